@@ -1,0 +1,54 @@
+/** The kinds of failure that a program can tell apart. */
+export type ErrorCode =
+  | 'ERR_MPI_ARG'
+  | 'ERR_MPI_BUFFER'
+  | 'ERR_MPI_COMM'
+  | 'ERR_MPI_COMPONENT'
+  | 'ERR_MPI_COUNT'
+  | 'ERR_MPI_INIT'
+  | 'ERR_MPI_NO_MEM'
+  | 'ERR_MPI_OP'
+  | 'ERR_MPI_PARAM'
+  | 'ERR_MPI_PLAN'
+  | 'ERR_MPI_PROC_FAILED'
+  | 'ERR_MPI_RANK'
+  | 'ERR_MPI_REQUEST'
+  | 'ERR_MPI_ROOT'
+  | 'ERR_MPI_STATE'
+  | 'ERR_MPI_TAG'
+  | 'ERR_MPI_TRUNCATE'
+  | 'ERR_MPI_TYPE';
+
+/** What tsmpi throws. The message names the call, the rank and the cause. */
+export class MpiError extends Error {
+  override readonly name = 'MpiError';
+  readonly code: ErrorCode;
+
+  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.code = code;
+    Object.defineProperty(this, 'name', { enumerable: false });
+    this.stack = this.stack?.replace(/^\w*Error/, `MpiError [${code}]`);
+  }
+
+  /** Also recognises the errors of another copy of this package. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    return (value as Partial<Error> | null | undefined)?.name === 'MpiError';
+  }
+}
+
+/** The message of anything that was thrown. */
+export function messageOf(thrown: unknown): string {
+  const message = (thrown as Partial<Error> | null | undefined)?.message;
+  return typeof message === 'string' ? message : String(thrown);
+}
+
+/** A value as an error message shows it: a primitive as written, an object by its kind. */
+export function describeValue(value: unknown): string {
+  if (typeof value === 'string') return `"${value}"`;
+  if (typeof value === 'bigint') return `${value}n`;
+  if (typeof value === 'function') return 'a function';
+  if (typeof value !== 'object' || value === null) return String(value);
+  const name = (value as { constructor?: { name?: string } }).constructor?.name || 'Object';
+  return `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
+}

@@ -1,0 +1,23 @@
+/** What moving data to one peer costs. Times are in microseconds, rates in bytes per microsecond. */
+export interface Link {
+  /** The time for a small fragment to reach the peer. */
+  readonly latency: number;
+  /** The rate of a stream of fragments, both copies included. */
+  readonly bandwidth: number;
+  /** The rate of a read, or 0 if the transport has none. */
+  readonly readBandwidth: number;
+  /** The rate of a write, or 0 if the transport has none. */
+  readonly writeBandwidth: number;
+  /** The time from starting a small read or write to its completion. */
+  readonly transferLatency: number;
+  /** Whether a read from one end and a write from the other each get their whole rate. */
+  readonly parallelTransfers: boolean;
+  /** Whether a read or a write advances only while the peer is in the library. */
+  readonly needsPeer: boolean;
+}
+
+/** The time of one message: `fixed` microseconds, and `perByte` more for each byte. */
+export interface Cost {
+  readonly fixed: number;
+  readonly perByte: number;
+}

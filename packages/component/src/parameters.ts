@@ -1,0 +1,102 @@
+import { describeValue } from './errors.ts';
+import { formatBytes, parseBytes } from './sizes.ts';
+import { suggest } from './suggest.ts';
+
+export type ParameterValue = number | boolean | string;
+
+interface Described {
+  /** One sentence for `tsmpi info`. */
+  readonly help: string;
+  readonly unit?: string;
+}
+
+interface NumericParameter extends Described {
+  readonly type: 'integer' | 'number' | 'bytes';
+  readonly default: number;
+  /** Zero unless given. */
+  readonly min?: number;
+  readonly max?: number;
+}
+
+interface BooleanParameter extends Described {
+  readonly type: 'boolean';
+  readonly default: boolean;
+}
+
+interface StringParameter extends Described {
+  readonly type: 'string';
+  readonly default: string;
+  readonly choices?: readonly string[];
+}
+
+/** A setting that describes itself. */
+export type Parameter = NumericParameter | BooleanParameter | StringParameter;
+
+/** Parameters by key. Users spell the key `ringSize` of the transport `shm` `btl_shm_ring_size`. */
+export type ParameterSet = Readonly<Record<string, Parameter>>;
+
+/** The values that a set of parameters was given. */
+export type ParameterValues<Set extends ParameterSet> = {
+  readonly [Key in keyof Set]: Set[Key] extends BooleanParameter
+    ? boolean
+    : Set[Key] extends StringParameter
+      ? string
+      : Set[Key] extends NumericParameter
+        ? number
+        : ParameterValue;
+};
+
+export type Parsed = { readonly value: ParameterValue } | { readonly problem: string };
+
+const EXPECTED = {
+  integer: 'a whole number',
+  number: 'a number',
+  bytes: 'a size such as 4096, 64k or 1MiB',
+  boolean: 'on or off',
+  string: 'a string',
+};
+
+function parseNumeric(parameter: NumericParameter, text: string): Parsed | undefined {
+  const value = parameter.type === 'bytes' ? parseBytes(text) : Number(text || NaN);
+  if (value === undefined || !Number.isFinite(value)) return undefined;
+  if (parameter.type === 'integer' && !Number.isInteger(value)) return undefined;
+  const { min = 0, max = Infinity } = parameter;
+  if (value < min) return { problem: `must be at least ${formatParameter(parameter, min)}.` };
+  if (value > max) return { problem: `must be at most ${formatParameter(parameter, max)}.` };
+  return { value };
+}
+
+function parseText(parameter: Parameter, text: string): Parsed | undefined {
+  switch (parameter.type) {
+    case 'boolean':
+      if (/^(on|true|yes|1)$/i.test(text)) return { value: true };
+      return /^(off|false|no|0)$/i.test(text) ? { value: false } : undefined;
+    case 'string':
+      return !parameter.choices || parameter.choices.includes(text)
+        ? { value: text }
+        : { problem: `cannot be "${text}". ${suggest(text, parameter.choices)}` };
+    default:
+      return parseNumeric(parameter, text);
+  }
+}
+
+/** Reads a value as a user gave it. A problem is a sentence that follows the parameter's name. */
+export function parseParameter(parameter: Parameter, given: unknown): Parsed {
+  const isList =
+    parameter.type === 'string' &&
+    Array.isArray(given) &&
+    given.every((item) => typeof item === 'string');
+  const readable = isList || ['string', 'number', 'boolean'].includes(typeof given);
+  return (
+    (readable ? parseText(parameter, String(given).trim()) : undefined) ?? {
+      problem: `must be ${EXPECTED[parameter.type]}, not ${describeValue(given)}.`,
+    }
+  );
+}
+
+/** A value as a user would read it, with its unit. */
+export function formatParameter(parameter: Parameter, value: ParameterValue): string {
+  if (typeof value === 'boolean') return value ? 'on' : 'off';
+  if (parameter.type === 'bytes') return formatBytes(Number(value));
+  return parameter.unit ? `${value} ${parameter.unit}` : `${value}`;
+}

@@ -1,0 +1,74 @@
+/**
+ * The vocabulary of compiled plans. The build generates the executor's C++ enumerations from this
+ * file, so every export is a number or a table of numbers.
+ */
+
+/** What a step does. Each comment lists the step's operands. */
+export const StepCode = {
+  /** region, first variable, offset, length */
+  Register: 0,
+  /** region */
+  Release: 1,
+  /** words… */
+  Announce: 2,
+  /** the peer's step, words… */
+  Notify: 3,
+  /** first variable, number of words */
+  Expect: 4,
+  /** region, offset, length, remote offset, the remote region's words… */
+  Read: 5,
+  /** As for `Read`. */
+  Write: 6,
+  /** the peer's step, offset, length, bytes per fragment */
+  SendFragments: 7,
+  /** length */
+  ReceiveFragments: 8,
+  /** length, buffer, offset, peer, ordinal */
+  Send: 9,
+  /** As for `Send`. */
+  Receive: 10,
+  /** length, target buffer and offset, source buffer and offset */
+  Copy: 11,
+  /** length, then buffer and offset of the target, the left operand and the right operand */
+  Reduce: 12,
+} as const;
+export type StepCode = (typeof StepCode)[keyof typeof StepCode];
+
+/** What an expression node computes, in 64-bit integers. */
+export const ExpressionCode = {
+  Constant: 0,
+  Variable: 1,
+  Add: 2,
+  Subtract: 3,
+  Multiply: 4,
+  Divide: 5,
+  Min: 6,
+  Max: 7,
+} as const;
+export type ExpressionCode = (typeof ExpressionCode)[keyof typeof ExpressionCode];
+
+/** The variables that the executor sets before a protocol's plan starts. */
+export const Variable = {
+  /** The message's length in bytes. */
+  Length: 0,
+  /** 1 if this side's buffer is in the shared heap, else 0. */
+  Shared: 1,
+  /** Where the announcement's words start, on the receiver. */
+  Announced: 2,
+} as const;
+
+/** The buffers that a plan can name. */
+export const BufferId = { Input: 0, Output: 1, Scratch: 2 } as const;
+export type BufferId = (typeof BufferId)[keyof typeof BufferId];
+
+/** How many transports one route may span. A region carries a key for each. */
+export const MAX_ROUTE_TRANSPORTS = 4;
+
+/** A region in variables and on the wire: address, length and keys. */
+export const REGION_WORDS = 2 + MAX_ROUTE_TRANSPORTS;
+
+/** The most words that an announcement or a notice carries. */
+export const MAX_NOTICE_WORDS = 32;
+
+/** The most steps in one side of a protocol: a notice names its step in 16 bits. */
+export const MAX_PROTOCOL_STEPS = 65536;

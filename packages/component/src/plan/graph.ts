@@ -1,0 +1,126 @@
+import { MpiError, describeValue } from '../errors.ts';
+import { ExpressionCode, StepCode } from './codes.ts';
+import type { Value } from './value.ts';
+
+/** A step of a plan, for other steps to wait on. */
+export interface Step {
+  readonly graph: object;
+  readonly index: number;
+}
+
+/** The steps to wait for. `undefined` stands for none, which suits a loop's first round. */
+export type After = Step | undefined | readonly After[];
+
+export interface StepOptions {
+  readonly after?: After;
+}
+
+export interface Node {
+  readonly code: StepCode;
+  operands: readonly Value[];
+  readonly after: Set<number>;
+}
+
+/** What the executor sets aside for one run of a plan. */
+export interface Needs {
+  readonly announcedWords?: number;
+  readonly variables?: number;
+  readonly regions?: number;
+  readonly scratchBytes?: number;
+}
+
+/** A plan as the executor loads it: its needs, its expressions, and its steps. */
+export type CompiledPlan = Float64Array;
+
+/** The steps of one plan. A step can wait only on earlier ones, so a graph has no cycle. */
+export class Graph {
+  readonly nodes: Node[] = [];
+  readonly #component: string;
+
+  constructor(component: string) {
+    this.#component = component;
+  }
+
+  reject(problem: string): never {
+    const sentence = /[.?]$/.test(problem) ? problem : `${problem}.`;
+    throw new MpiError('ERR_MPI_PLAN', `the plan of ${this.#component} is wrong: ${sentence}`);
+  }
+
+  add(code: StepCode, operands: readonly Value[], after: After): Step {
+    const node: Node = { code, operands, after: new Set() };
+    this.#collectSteps(after, node);
+    for (const operand of operands) this.#collectSources(operand, node);
+    return { graph: this, index: this.nodes.push(node) - 1 };
+  }
+
+  /** Whether `index` waits, directly or not, on a step with this code. */
+  follows(index: number, code: StepCode): boolean {
+    const ancestors = new Set(this.nodes[index].after);
+    for (const ancestor of ancestors) {
+      if (this.nodes[ancestor].code === code) return true;
+      for (const earlier of this.nodes[ancestor].after) ancestors.add(earlier);
+    }
+    return false;
+  }
+
+  compile(needs: Needs): CompiledPlan {
+    const expressions: number[] = [];
+    const indices = new Map<Value, number>();
+    const encode = (value: Value): number[] => {
+      if (typeof value === 'number') return [ExpressionCode.Constant, value];
+      return value.code === ExpressionCode.Variable
+        ? [value.code, value.of.first + value.at]
+        : [value.code, indexOf(value.left), indexOf(value.right)];
+    };
+    const indexOf = (value: Value): number => {
+      let index = indices.get(value);
+      if (index === undefined) {
+        expressions.push(...encode(value));
+        indices.set(value, (index = indices.size));
+      }
+      return index;
+    };
+    const steps = this.nodes.flatMap(({ code, operands, after }) => [
+      code,
+      operands.length,
+      ...operands.map(indexOf),
+      after.size,
+      ...after,
+    ]);
+    const { announcedWords = 0, variables = 0, regions = 0, scratchBytes = 0 } = needs;
+    const header = [announcedWords, variables, regions, scratchBytes];
+    return new Float64Array(header.concat(indices.size, expressions, this.nodes.length, steps));
+  }
+
+  #collectSteps(after: After, node: Node): void {
+    if (after === undefined) return;
+    if (Array.isArray(after)) {
+      for (const step of after as readonly After[]) this.#collectSteps(step, node);
+    } else if ((after as Partial<Step> | null)?.graph === this) {
+      node.after.add((after as Step).index);
+    } else {
+      this.reject(`${nameOf(node)} waits on ${describeValue(after)} that is no step of this plan`);
+    }
+  }
+
+  #collectSources(value: Value, node: Node): void {
+    if (Number.isSafeInteger(value)) return;
+    if (typeof value !== 'object' || (value as Partial<typeof value> | null)?.code === undefined) {
+      this.reject(`${nameOf(node)} has an unknown operand, ${describeValue(value)}`);
+    }
+    if (value.code !== ExpressionCode.Variable) {
+      this.#collectSources(value.left, node);
+      this.#collectSources(value.right, node);
+    } else if (value.of.graph === this) {
+      this.#collectSteps(value.of.source, node);
+    } else {
+      this.reject(`${nameOf(node)} has an unknown operand, which belongs to the other side`);
+    }
+  }
+}
+
+/** "a read step", for messages. */
+export function nameOf({ code }: Node): string {
+  const name = Object.keys(StepCode)[Object.values(StepCode).indexOf(code)];
+  return `${/^[AE]/.test(name) ? 'an' : 'a'} ${name[0].toLowerCase()}${name.slice(1)} step`;
+}

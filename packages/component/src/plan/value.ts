@@ -1,0 +1,54 @@
+import { ExpressionCode } from './codes.ts';
+import type { Step } from './graph.ts';
+
+/** Consecutive variables of one plan, and the step that sets them. */
+export interface Variables {
+  readonly graph: object;
+  first: number;
+  readonly source?: Step;
+}
+
+type Operator = Exclude<
+  ExpressionCode,
+  typeof ExpressionCode.Constant | typeof ExpressionCode.Variable
+>;
+
+/** A whole number that is known only when the plan runs. */
+export type Expression =
+  | { readonly code: typeof ExpressionCode.Variable; readonly of: Variables; readonly at: number }
+  | { readonly code: Operator; readonly left: Value; readonly right: Value };
+
+/** An operand of a step. A step that uses one also waits for the steps that it comes from. */
+export type Value = number | Expression;
+
+export function variable(of: Variables, at: number): Expression {
+  return { code: ExpressionCode.Variable, of, at };
+}
+
+function operator(
+  code: Operator,
+  fold: (left: number, right: number) => number,
+  neutral?: number,
+): (left: Value, right: Value) => Value {
+  return (left, right) => {
+    if (typeof left === 'number' && typeof right === 'number') return fold(left, right);
+    return right === neutral ? left : { code, left, right };
+  };
+}
+
+export const add = operator(ExpressionCode.Add, (x, y) => x + y, 0);
+export const subtract = operator(ExpressionCode.Subtract, (x, y) => x - y, 0);
+export const multiply = operator(ExpressionCode.Multiply, (x, y) => x * y, 1);
+/** Drops the remainder. */
+export const divide = operator(ExpressionCode.Divide, (x, y) => Math.trunc(x / y), 1);
+export const min = operator(ExpressionCode.Min, Math.min);
+export const max = operator(ExpressionCode.Max, Math.max);
+
+export function clamp(value: Value, least: Value, most: Value): Value {
+  return min(max(value, least), most);
+}
+
+/** The largest multiple of `unit` that is not above `value`. */
+export function roundDown(value: Value, unit: Value): Value {
+  return multiply(divide(value, unit), unit);
+}

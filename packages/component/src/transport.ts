@@ -1,0 +1,62 @@
+import { defineComponent } from './component.ts';
+import type { Component, Description, Job, Unavailable } from './component.ts';
+import type { Link } from './link.ts';
+import type { ParameterSet, ParameterValues } from './parameters.ts';
+
+declare const transportBrand: unique symbol;
+
+/** A `tsmpi_transport*` from an addon, as `tsmpi/transport.h` describes it. */
+export interface TransportHandle {
+  readonly [transportBrand]: true;
+}
+
+/** One connection to make: the transport, and the address for its `connect`. */
+export interface Rail {
+  readonly handle: TransportHandle;
+  readonly address: Uint8Array;
+}
+
+/** How a transport reaches one peer. */
+export interface Path {
+  readonly rails: readonly Rail[];
+  /** The largest message that is better sent at once than announced. */
+  readonly eagerBytes: number;
+  readonly link: Link;
+  /** The link for a message sent from `mpi.alloc`'s memory, if that is another. */
+  readonly sharedLink?: Link;
+}
+
+export interface Peer<Card> {
+  readonly rank: number;
+  /** What the peer's instance of the same transport published. */
+  readonly card: Card;
+  readonly sameHost: boolean;
+  /** Whether this host has more ranks than cores. */
+  readonly crowded: boolean;
+}
+
+/** An opened transport. `Card` is any JSON value. */
+export interface TransportModule<Card = unknown> {
+  /** Everything that the engine must poll. */
+  readonly handles: readonly TransportHandle[];
+  /** What peers need in order to reach this rank. */
+  readonly card: Card;
+  /** Whether it reaches only ranks of the same host. */
+  readonly local: boolean;
+  /** Typical costs. Of the transports that reach a peer, the one with the least latency is used. */
+  readonly link: Link;
+  /** Called on the first use of a peer. */
+  reach(peer: Peer<Card>): Path | Unavailable;
+}
+
+export type Transport = Component<'btl', TransportModule>;
+
+export interface TransportDefinition<Set extends ParameterSet, Card> extends Description<Set> {
+  open(params: ParameterValues<Set>, job: Job): TransportModule<Card> | Unavailable;
+}
+
+export function defineTransport<const Set extends ParameterSet, Card>(
+  definition: TransportDefinition<Set, Card>,
+): Transport {
+  return defineComponent('btl', definition, (params, job) => definition.open(params, job));
+}
