@@ -1,0 +1,42 @@
+// The Node-API entry of @tsmpi/pml.
+#include <napi.h>
+#include <sys/prctl.h>
+
+#include <csignal>
+
+#include "binding/rank.hpp"
+#include "binding/views.hpp"
+
+namespace tsmpi {
+
+Rank::Rank(const Napi::CallbackInfo& info)
+    : engine(info[0].As<Napi::Number>().Int32Value(), info[1].As<Napi::Number>().Int32Value(),
+             elements_of<int32_t>(info[2]), elements_of<double>(info[3])),
+      arrays(std::make_shared<HeapArrays>(engine.heap())) {
+  kept.push_back(Napi::Persistent(info[2]));
+  kept.push_back(Napi::Persistent(info[3]));
+}
+
+namespace {
+
+Napi::Value create_engine(const Napi::CallbackInfo& info) {
+  const auto engine = Napi::Object::New(info.Env());
+  Methods methods(engine, std::make_shared<Rank>(info));
+  add_setup_methods(methods);
+  add_operation_methods(methods);
+  return engine;
+}
+
+void end_with_parent(const Napi::CallbackInfo& /*info*/) { ::prctl(PR_SET_PDEATHSIG, SIGKILL); }
+
+Napi::Object initialize(Napi::Env env, Napi::Object exports) {
+  exports["createEngine"] = Napi::Function::New<create_engine>(env);
+  exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(tsmpi_engine, initialize)
+
+}  // namespace tsmpi

@@ -1,0 +1,119 @@
+// The calls that configure an engine and ask about it.
+#include <chrono>
+
+#include "binding/rank.hpp"
+#include "binding/transport_handle.hpp"
+
+namespace tsmpi {
+namespace {
+
+using Info = const Napi::CallbackInfo&;
+
+int32_t integer(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }
+std::string text(const Napi::Value& value) { return value.As<Napi::String>().Utf8Value(); }
+
+uint64_t size(const Napi::Value& value) {
+  return static_cast<uint64_t>(value.As<Napi::Number>().Int64Value());
+}
+
+template <class Convert>
+auto list(const Napi::Value& value, Convert convert) {
+  const auto array = value.As<Napi::Array>();
+  std::vector<decltype(convert(Napi::Object()))> items;
+  for (uint32_t i = 0; i < array.Length(); i++) {
+    items.push_back(convert(array.Get(i).As<Napi::Object>()));
+  }
+  return items;
+}
+
+Rail connect_rail(const Napi::Object& rail) {
+  tsmpi_transport& transport = unwrap_transport(rail.Get("handle"));
+  const ConstBytes address = view_of(rail.Get("address"));
+  tsmpi_endpoint* endpoint =
+      transport.operations->connect(&transport, address.data(), address.size());
+  if (endpoint == nullptr) throw std::invalid_argument("its address is malformed");
+  return {.transport = &transport, .endpoint = endpoint};
+}
+
+ProtocolChoice protocol_choice(const Napi::Object& choice) {
+  return {.most_bytes = size(choice.Get("mostBytes")),
+          .protocol = static_cast<uint16_t>(integer(choice.Get("protocol")))};
+}
+
+void set_route(Rank& rank, Info info) {
+  const auto route = info[1].As<Napi::Object>();
+  rank.engine.set_route(integer(info[0]),
+                        {.rails = list(route.Get("rails"), connect_rail),
+                         .eager_bytes = size(route.Get("eagerBytes")),
+                         .protocols = {list(route.Get("plain"), protocol_choice),
+                                       list(route.Get("shared"), protocol_choice)}});
+}
+
+Plan load_plan(const Napi::Value& words, PlanRole role, const Napi::Value& label) {
+  return Plan::load(elements_of<const double>(words), role, text(label));
+}
+
+void add_protocol(Rank& rank, Info info) {
+  rank.engine.messenger().add_protocol(
+      {.sender = std::make_shared<const Plan>(load_plan(info[0], PlanRole::Sender, info[2])),
+       .receiver = std::make_shared<const Plan>(load_plan(info[1], PlanRole::Receiver, info[2]))});
+}
+
+std::chrono::nanoseconds microseconds(const Napi::Value& value) {
+  return std::chrono::microseconds(size(value));
+}
+
+/// The counters, the heap's size, and the messages sent by each protocol.
+Napi::Value statistics(Rank& rank, Info info) {
+  auto values = Napi::Array::New(info.Env());
+  const auto push = [&](uint64_t value) { values[values.Length()] = static_cast<double>(value); };
+  for (const uint64_t value : rank.engine.counters().values) push(value);
+  push(rank.engine.heap()->allocated_bytes());
+  for (const Protocol& protocol : rank.engine.messenger().protocols()) push(protocol.messages_sent);
+  return values;
+}
+
+}  // namespace
+
+void add_setup_methods(Methods& methods) {
+  methods.add("addTransport", [](Rank& rank, Info info) {
+    rank.engine.add_transport(unwrap_transport(info[0]));
+    rank.kept.push_back(Napi::Persistent(info[0]));
+  });
+  methods.add("loopback", [](Rank& rank, Info info) {
+    return wrap_transport(info.Env(), rank.engine.loopback(), rank.shared_from_this());
+  });
+  methods.add("setWaitPolicy", [](Rank& rank, Info info) {
+    rank.engine.set_wait_policy({.spin = microseconds(info[0]), .yield = microseconds(info[1])});
+  });
+  methods.add("setRoute", set_route);
+  methods.add("setUnreachable", [](Rank& rank, Info info) {
+    rank.engine.set_unreachable(integer(info[0]), text(info[1]));
+  });
+
+  methods.add("addProtocol", add_protocol);
+  methods.add("addPlan", [](Rank& rank, Info info) {
+    return Napi::Number::New(
+        info.Env(), rank.engine.add_plan(load_plan(info[0], PlanRole::Collective, info[1])));
+  });
+  methods.add("removePlan",
+              [](Rank& rank, Info info) { rank.engine.remove_plan(integer(info[0])); });
+
+  methods.add("allocate", [](Rank& rank, Info info) {
+    return rank.arrays->allocate(info.Env(), size(info[0]));
+  });
+  methods.add("free", [](Rank& rank, Info info) {
+    return Napi::Boolean::New(
+        info.Env(), info[0].IsArrayBuffer() && rank.arrays->free(info[0].As<Napi::ArrayBuffer>()));
+  });
+
+  methods.add("statistics", statistics);
+  methods.add("describeFault", [](Rank& rank, Info info) {
+    return Napi::String::New(info.Env(), rank.engine.describe_fault());
+  });
+  methods.add("describeLoss", [](Rank& rank, Info info) {
+    return Napi::String::New(info.Env(), rank.engine.describe_loss(integer(info[0])));
+  });
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,155 @@
+#include "btl/shm/neighbour.hpp"
+
+#include <fcntl.h>
+#include <sys/uio.h>
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <stdexcept>
+
+namespace tsmpi::shm {
+namespace {
+
+constexpr const char* kEnded = "its process has ended";
+
+std::string reason_for(const std::system_error& error) {
+  const bool ended = error.code() == std::errc::no_such_file_or_directory ||
+                     error.code() == std::errc::no_such_process ||
+                     error.code() == std::errc::no_such_device_or_address;
+  return ended ? kEnded : std::string("its shared memory cannot be used: ") + error.what();
+}
+
+}  // namespace
+
+std::string segment_name(uint64_t token) { return "tsmpi-" + std::to_string(token); }
+
+Neighbour::Neighbour(const Address& address, const Address& own, const Poller& poller,
+                     bool single_copy)
+    : single_copy_(single_copy), address_(address), own_(own), poller_(poller) {}
+
+/// Process ids and descriptors are reused, so a file is opened only if its name starts as expected.
+Descriptor Neighbour::open_file(int32_t number, int flags, const std::string& name) const {
+  const std::string path =
+      "/proc/" + std::to_string(address_.process) + "/fd/" + std::to_string(number);
+  std::array<char, 128> target{};
+  if (::readlink(path.c_str(), target.data(), target.size() - 1) < 0) throw_errno(path);
+  if (!std::string_view(target.data()).starts_with(name)) {
+    throw std::system_error(std::make_error_code(std::errc::no_such_file_or_directory));
+  }
+  return Descriptor::checked(::open(path.c_str(), flags | O_CLOEXEC), path.c_str());
+}
+
+Descriptor Neighbour::open_segment() const {
+  return open_file(address_.segment_file, O_RDWR, "/memfd:" + segment_name(address_.token) + " ");
+}
+
+bool Neighbour::attach() {
+  if (gone_ || bell_) return !gone_;
+  try {
+    front_ = Mapping(open_segment(), 0, kFrontBytes);
+    Descriptor bell = open_file(address_.bell_file, O_WRONLY | O_NONBLOCK,
+                                "pipe:[" + std::to_string(address_.bell_inode) + "]");
+    poller_.add(bell.get(), 0, this);
+    bell_ = std::move(bell);
+  } catch (const std::system_error& error) {
+    mark_gone(reason_for(error));
+    return false;
+  }
+  uint64_t token = 0;
+  single_copy_ = single_copy_ &&
+                 copy_by_kernel(&token, segment().token_address, sizeof token, false) &&
+                 token == address_.token;
+  return true;
+}
+
+bool Neighbour::claim_ring() {
+  if (!attach()) return false;
+  try {
+    const Descriptor file = open_segment();
+    // Sequentially consistent: the owner's last look before sleeping covers new rings too.
+    const uint32_t index = segment().rings_claimed.fetch_add(1, std::memory_order_seq_cst);
+    if (index >= address_.ring_count) {
+      mark_gone("its shared memory has no ring left");
+      return false;
+    }
+    ring_ = Mapping(file, ring_offset(address_, index), ring_bytes(address_));
+  } catch (const std::system_error& error) {
+    mark_gone(reason_for(error));
+    return false;
+  }
+  writer_ = RingWriter(ring_.data(), address_.bulk_bytes);
+  writer_.control().sender = own_;
+  // Release: the owner reads the address after the flag.
+  writer_.control().ready.store(1, std::memory_order_release);
+  return true;
+}
+
+void Neighbour::ring_bell() {
+  if (!attach()) return;
+  // A full pipe has rung already, and a broken one is reported by the poller.
+  const char byte = 0;
+  [[maybe_unused]] const ssize_t written = ::write(bell_.get(), &byte, 1);
+}
+
+void Neighbour::close_bell() {
+  if (bell_) poller_.remove(bell_.get());
+  bell_.reset();
+}
+
+void Neighbour::mark_gone(const std::string& reason) {
+  if (gone_) return;
+  gone_ = true;
+  // Acquire: whatever the neighbour sent before finalizing is visible.
+  const bool finalized =
+      front_.data() != nullptr && segment().finalized.load(std::memory_order_acquire) != 0;
+  if (!finalized) reason_ = reason.empty() ? kEnded : reason;
+  close_bell();
+  heaps_.clear();
+}
+
+Neighbour::Access Neighbour::move(const tsmpi_transfer& transfer, uint64_t bytes) {
+  if (!attach()) return Access::Gone;
+  const bool writes = transfer.is_write != 0;
+  const uint64_t remote = transfer.remote + transfer.moved;
+  const auto* table = reinterpret_cast<const RegistrationSlot*>(front_.data() + kTableOffset);
+  const std::optional<Backing> backing =
+      check_access(table, transfer.remote_key, remote, bytes, writes);
+  if (!backing) return Access::Denied;
+
+  std::byte* local = static_cast<std::byte*>(transfer.local) + transfer.moved;
+  if (std::byte* shared = backing->file >= 0 ? map_shared(*backing, bytes) : nullptr) {
+    copy_bytes(writes ? shared : local, ConstBytes(writes ? local : shared, bytes));
+    return Access::Moved;
+  }
+  // Whatever the kernel's reason, the neighbour can still do its part, or will be found gone.
+  return single_copy_ && copy_by_kernel(local, remote, bytes, writes) ? Access::Moved
+                                                                      : Access::Unavailable;
+}
+
+/// Maps as much of the neighbour's heap as has been needed so far.
+std::byte* Neighbour::map_shared(const Backing& backing, uint64_t bytes) {
+  constexpr uint64_t kLeastBytes = uint64_t{64} << 20;
+  const uint64_t needed = std::max(std::bit_ceil(backing.offset + bytes), kLeastBytes);
+  auto heap = std::ranges::find(heaps_, backing.file, &MappedFile::number);
+  if (heap == heaps_.end()) {
+    try {
+      heaps_.push_back({.number = backing.file,
+                        .mapping = Mapping(open_file(backing.file, O_RDWR, "/memfd:"), 0, needed)});
+    } catch (const std::system_error&) {
+      return nullptr;
+    }
+    heap = std::prev(heaps_.end());
+  }
+  if (heap->mapping.size() < needed && !heap->mapping.grow(needed)) return nullptr;
+  return heap->mapping.data() + backing.offset;
+}
+
+bool Neighbour::copy_by_kernel(void* local, uint64_t remote, uint64_t bytes, bool writes) const {
+  const iovec here{.iov_base = local, .iov_len = bytes};
+  const iovec there{.iov_base = reinterpret_cast<void*>(remote), .iov_len = bytes};
+  const auto copy = writes ? ::process_vm_writev : ::process_vm_readv;
+  return copy(address_.process, &here, 1, &there, 1, 0) == static_cast<ssize_t>(bytes);
+}
+
+}  // namespace tsmpi::shm

@@ -1,0 +1,147 @@
+#pragma once
+
+#include <algorithm>
+#include <atomic>
+#include <cstdint>
+#include <cstring>
+#include <optional>
+
+#include "btl/shm/segment.hpp"
+#include "support/bytes.hpp"
+
+// A queue with one writer and one reader. Each entry is a cell, plus bulk bytes if its payload does
+// not fit there. Both ends place payloads by the same rule, so a cell holds no offset.
+namespace tsmpi::shm {
+
+class Ring {
+ public:
+  Ring() = default;
+  Ring(std::byte* memory, uint32_t bulk_bytes) : memory_(memory), bulk_bytes_(bulk_bytes) {}
+
+  explicit operator bool() const { return memory_ != nullptr; }
+  [[nodiscard]] RingControl& control() const { return *reinterpret_cast<RingControl*>(memory_); }
+
+ protected:
+  struct Position {
+    uint32_t cells = 0;
+    uint32_t bulk = 0;
+
+    [[nodiscard]] uint64_t packed() const { return uint64_t{cells} << 32 | bulk; }
+  };
+
+  struct Placement {
+    std::byte* payload;
+    Position next;
+  };
+
+  [[nodiscard]] Cell& cell() const {
+    return reinterpret_cast<Cell*>(memory_ + kCellsOffset)[position_.cells % kCells];
+  }
+
+  /// Where the next entry's payload lies. It never wraps around the end of the bulk.
+  [[nodiscard]] Placement place(uint32_t bytes) const {
+    Position next{.cells = position_.cells + 1, .bulk = position_.bulk};
+    if (bytes <= sizeof(Cell::payload)) return {.payload = cell().payload.data(), .next = next};
+    uint32_t offset = next.bulk & (bulk_bytes_ - 1);
+    if (offset + bytes > bulk_bytes_) {
+      next.bulk += bulk_bytes_ - offset;
+      offset = 0;
+    }
+    next.bulk += static_cast<uint32_t>(round_up(bytes, kApart));
+    return {.payload = memory_ + kBulkOffset + offset, .next = next};
+  }
+
+  std::byte* memory_ = nullptr;
+  uint32_t bulk_bytes_ = 0;
+  Position position_;
+};
+
+class RingWriter : public Ring {
+ public:
+  using Ring::Ring;
+
+  /// Returns false, having written nothing, if there is no room.
+  bool write(CellKind kind, const void* header, ConstBytes payload) {
+    const Placement placement = place(static_cast<uint32_t>(payload.size()));
+    if (!has_room(placement.next)) [[unlikely]] {
+      // Acquire: the reader is done with everything that it has counted.
+      consumed_ = control().consumed.load(std::memory_order_acquire);
+      if (!has_room(placement.next)) {
+        if (!refused_at_) refused_at_ = consumed_;
+        return false;
+      }
+    }
+    // The payload goes first: the reader polls the cell, and takes its line back after each store.
+    copy_bytes(placement.payload, payload);
+    Cell& entry = cell();
+    std::memcpy(entry.header.data(), header, TSMPI_HEADER_BYTES);
+    entry.payload_bytes = payload.size() & 0xffffff;
+    entry.kind = kind;
+    // Sequentially consistent: a reader that sees the stamp sees the entry, and the caller's next
+    // look at `sleeping` comes after it. So either that look or the sleeper's last one succeeds.
+    entry.stamp.store(placement.next.cells, std::memory_order_seq_cst);
+    position_ = placement.next;
+    return true;
+  }
+
+  /// After a refusal, asks to be woken for room. Returns false if some has come meanwhile.
+  bool arm() {
+    if (!refused_at_) return true;
+    // Sequentially consistent, as the mirror of `RingReader::publish`.
+    control().wants_room.store(1, std::memory_order_seq_cst);
+    if (control().consumed.load(std::memory_order_seq_cst) == *refused_at_) return true;
+    refused_at_.reset();
+    return false;
+  }
+
+ private:
+  [[nodiscard]] bool has_room(Position next) const {
+    return next.cells - static_cast<uint32_t>(consumed_ >> 32) <= kCells &&
+           next.bulk - static_cast<uint32_t>(consumed_) <= bulk_bytes_;
+  }
+
+  uint64_t consumed_ = 0;
+  std::optional<uint64_t> refused_at_;
+};
+
+class RingReader : public Ring {
+ public:
+  using Ring::Ring;
+
+  [[nodiscard]] bool has_entry() const {
+    // Sequentially consistent, as the mirror of `RingWriter::write`. It is a plain load on x86.
+    return cell().stamp.load(std::memory_order_seq_cst) == position_.cells + 1;
+  }
+
+  /// Calls `visit(kind, header, payload)` with the entry that `has_entry` found, then consumes it.
+  template <class Visit>
+  void read(Visit visit) {
+    const Cell& entry = cell();
+    const auto bytes =
+        static_cast<uint32_t>(std::min<uint64_t>(entry.payload_bytes, kMaxFragmentBytes));
+    const Placement placement = place(bytes);
+    __builtin_prefetch(placement.payload);
+    visit(entry.kind, entry.header.data(), ConstBytes(placement.payload, bytes));
+    position_ = placement.next;
+  }
+
+  /// Gives room back an eighth at a time, which still leaves an idle ring room for any entry.
+  /// Returns true if the writer's bell must be rung.
+  bool publish() {
+    if (position_.cells - published_.cells < kCells / 8 &&
+        position_.bulk - published_.bulk < bulk_bytes_ / 8) {
+      return false;
+    }
+    published_ = position_;
+    // Sequentially consistent: either the writer's last look finds the room, or this finds its
+    // flag.
+    control().consumed.store(position_.packed(), std::memory_order_seq_cst);
+    return control().wants_room.load(std::memory_order_seq_cst) != 0 &&
+           control().wants_room.exchange(0, std::memory_order_relaxed) != 0;
+  }
+
+ private:
+  Position published_;
+};
+
+}  // namespace tsmpi::shm

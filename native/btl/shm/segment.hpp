@@ -1,0 +1,86 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "support/mapping.hpp"
+#include "support/registrations.hpp"
+#include "tsmpi/transport.h"
+
+// The layout of a segment: the sparse memory file in which one transport receives.
+//
+//   SegmentHeader | registration table | ring 0 | ring 1 | …
+//   ring: RingControl | cells | bulk
+//
+// A sender claims a ring of the receiver's on first use, so its messages outlive it.
+namespace tsmpi::shm {
+
+/// Two cache lines, since processors fetch them in pairs.
+constexpr size_t kApart = 128;
+
+constexpr uint64_t kMaxFragmentBytes = uint64_t{64} << 10;
+constexpr uint32_t kCells = 256;
+
+/// Enough to open another process's segment and bell through /proc, and to be sure of them.
+struct Address {
+  uint64_t token;
+  uint64_t bell_inode;
+  int32_t process;
+  int32_t segment_file;
+  int32_t bell_file;
+  uint32_t ring_count;
+  uint32_t bulk_bytes;
+  uint32_t layout;
+
+  static constexpr uint32_t kLayout = 1;
+};
+
+struct SegmentHeader {
+  /// Where the owner keeps `Address::token`, for peers to try reading its memory.
+  uint64_t token_address;
+  std::atomic<uint32_t> finalized;
+  alignas(kApart) std::atomic<uint32_t> rings_claimed;
+  /// Set while the owner wants its bell rung for a new cell.
+  alignas(kApart) std::atomic<uint32_t> sleeping;
+};
+
+struct RingControl {
+  Address sender;
+  /// Set once `sender` is filled in.
+  std::atomic<uint32_t> ready;
+  /// Cells consumed in the high half, bulk bytes in the low one. Both wrap.
+  alignas(kApart) std::atomic<uint64_t> consumed;
+  /// Set while the sender wants its bell rung for more room.
+  alignas(kApart) std::atomic<uint32_t> wants_room;
+};
+
+enum class CellKind : uint8_t { Fragment, ReadRequest, ReadData, WriteData, TransferEnd };
+
+/// A fragment's header, and its payload if that is small. Up to 24 bytes of payload share the cache
+/// line of the stamp, so such a message costs the receiver a single miss.
+struct alignas(kApart) Cell {
+  /// One more than the cell's number in the ring's life.
+  std::atomic<uint32_t> stamp;
+  uint32_t payload_bytes : 24;
+  CellKind kind : 8;
+  std::array<std::byte, TSMPI_HEADER_BYTES> header;
+  std::array<std::byte, kApart - 8 - TSMPI_HEADER_BYTES> payload;
+};
+static_assert(sizeof(Cell) == kApart);
+
+/// Mappings start on a page, and pages are at most this large.
+constexpr uint64_t kMappingUnit = uint64_t{64} << 10;
+constexpr uint64_t kTableOffset = kMappingUnit;
+constexpr uint64_t kFrontBytes = kTableOffset + kRegistrationTableBytes;
+constexpr uint64_t kCellsOffset = sizeof(RingControl);
+constexpr uint64_t kBulkOffset = round_up(kCellsOffset + kCells * sizeof(Cell), kMappingUnit);
+
+constexpr uint64_t ring_bytes(const Address& owner) { return kBulkOffset + owner.bulk_bytes; }
+
+constexpr uint64_t ring_offset(const Address& owner, uint64_t index) {
+  return kFrontBytes + index * ring_bytes(owner);
+}
+
+}  // namespace tsmpi::shm

@@ -1,0 +1,219 @@
+#include "btl/shm/transport.hpp"
+
+#include <fcntl.h>
+#include <sys/random.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <array>
+#include <bit>
+#include <stdexcept>
+
+#include "support/transport_adapter.hpp"
+
+namespace tsmpi::shm {
+namespace {
+
+using Adapter = TransportAdapter<Transport, Endpoint>;
+
+/// What one poll takes from one ring at the most.
+constexpr uint64_t kDrainBytes = uint64_t{256} << 10;
+constexpr uint64_t kEntryCostBytes = 1024;
+
+bool is_valid_ring(uint32_t bulk_bytes) {
+  return std::has_single_bit(bulk_bytes) && bulk_bytes >= 4 * kMaxFragmentBytes &&
+         bulk_bytes <= uint32_t{1} << 30;
+}
+
+Address address_for(const Options& options) {
+  if (!is_valid_ring(options.ring_bytes)) throw std::invalid_argument("a ring's size is wrong");
+  Address address{.process = ::getpid(),
+                  .ring_count = options.neighbours,
+                  .bulk_bytes = options.ring_bytes,
+                  .layout = Address::kLayout};
+  if (::getrandom(&address.token, sizeof address.token, 0) < 0) throw_errno("getrandom");
+  return address;
+}
+
+}  // namespace
+
+Transport::Transport(const Options& options)
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
+                      .max_fragment_bytes = kMaxFragmentBytes,
+                      .max_transfer_bytes = UINT64_MAX,
+                      .operations = &Adapter::kOperations},
+      address_(address_for(options)),
+      single_copy_(options.single_copy),
+      file_(create_memory_file(segment_name(address_.token),
+                               ring_offset(address_, address_.ring_count))),
+      memory_(file_, 0, ring_offset(address_, address_.ring_count)),
+      registrations_(memory_.data() + kTableOffset) {
+  std::array<int, 2> ends{};
+  if (::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) throw_errno("pipe2");
+  bell_ = Descriptor(ends[0]);
+  bell_writer_ = Descriptor(ends[1]);
+  struct stat status {};
+  if (::fstat(bell_.get(), &status) != 0) throw_errno("fstat");
+  poller_.add(bell_.get(), EPOLLIN, nullptr);
+
+  descriptor = poller_.descriptor();
+  address_.segment_file = file_.get();
+  address_.bell_file = bell_.get();
+  address_.bell_inode = status.st_ino;
+  segment().token_address = reinterpret_cast<uintptr_t>(&address_.token);
+}
+
+Endpoint& Transport::endpoint_for(const Address& address) {
+  std::unique_ptr<Endpoint>& endpoint = endpoints_[address.token];
+  if (!endpoint) {
+    endpoint = std::make_unique<Endpoint>(address, address_, poller_, single_copy_, registrations_);
+  }
+  return *endpoint;
+}
+
+Endpoint* Transport::find(ConstBytes address) {
+  if (address.size() != sizeof(Address)) return nullptr;
+  const auto parsed = load<Address>(address.data());
+  if (parsed.layout != Address::kLayout || !is_valid_ring(parsed.bulk_bytes)) return nullptr;
+  Endpoint& endpoint = endpoint_for(parsed);
+  endpoint.attach();
+  return &endpoint;
+}
+
+Endpoint* Transport::connect(ConstBytes address) {
+  Endpoint* endpoint = find(address);
+  if (endpoint == nullptr) return nullptr;
+  endpoint->connected = true;
+  if (endpoint->gone()) list(*endpoint);
+  return endpoint;
+}
+
+tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload) {
+  const tsmpi_result result = endpoint.write(CellKind::Fragment, header, payload);
+  if (result == TSMPI_CLOSED) [[unlikely]]
+    list(endpoint);
+  return result;
+}
+
+void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
+  endpoint.transfers.enqueue(transfer);
+  list(endpoint);
+}
+
+void Transport::list(Endpoint& endpoint) {
+  if (!endpoint.listed) listed_.push_back(&endpoint);
+  endpoint.listed = true;
+}
+
+bool Transport::has_new_ring() const {
+  // Sequentially consistent, as the mirror of a sender's claim.
+  const uint32_t claimed = segment().rings_claimed.load(std::memory_order_seq_cst);
+  return std::min(claimed, address_.ring_count) > senders_.size();
+}
+
+bool Transport::accept() {
+  const RingReader reader(memory_.data() + ring_offset(address_, senders_.size()),
+                          address_.bulk_bytes);
+  // Acquire: the sender's address is written before the flag.
+  if (reader.control().ready.load(std::memory_order_acquire) == 0) return false;
+  Endpoint& endpoint = endpoint_for(reader.control().sender);
+  endpoint.reader = reader;
+  senders_.push_back(&endpoint);
+  return true;
+}
+
+bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
+  bool enough = false;
+  uint64_t taken = 0;
+  do {
+    endpoint.reader.read([&](CellKind kind, const void* header, ConstBytes payload) {
+      taken += kEntryCostBytes + payload.size();
+      if (kind == CellKind::Fragment) [[likely]] {
+        enough = events.fragment(events.context, header, payload.data(), payload.size()) != 0;
+      } else {
+        endpoint.transfers.on_cell(kind, header, payload, events);
+        list(endpoint);
+      }
+    });
+    if (endpoint.reader.publish()) {
+      endpoint.ring_bell();
+      if (endpoint.gone()) list(endpoint);
+    }
+  } while (!enough && taken < kDrainBytes && endpoint.reader.has_entry());
+  return enough;
+}
+
+bool Transport::poll(const tsmpi_events& events) {
+  bool moved = false;
+  while (has_new_ring() && accept()) moved = true;
+  for (size_t remaining = senders_.size(); remaining > 0; remaining--) {
+    Endpoint& endpoint = *senders_[turn_];
+    turn_ = turn_ + 1 == senders_.size() ? 0 : turn_ + 1;
+    if (!endpoint.reader.has_entry()) continue;
+    if (drain(endpoint, events)) return true;
+    moved = true;
+  }
+  return (!listed_.empty() && attend(events)) || moved;
+}
+
+bool Transport::attend(const tsmpi_events& events) {
+  bool moved = false;
+  std::erase_if(listed_, [&](Endpoint* endpoint) {
+    if (!endpoint->gone()) {
+      moved |= endpoint->transfers.advance(events);
+      endpoint->listed = endpoint->transfers.active() || endpoint->gone();
+      return !endpoint->listed;
+    }
+    // Its last messages may be in a ring that has not been accepted, or not been read.
+    moved = true;
+    if (has_new_ring() || (endpoint->reader && endpoint->reader.has_entry())) return false;
+    endpoint->transfers.fail_all(events);
+    if (std::exchange(endpoint->connected, false)) {
+      events.closed(events.context, Adapter::opaque(endpoint), endpoint->reason());
+    }
+    endpoint->listed = false;
+    return true;
+  });
+  return moved;
+}
+
+bool Transport::arm() {
+  // Sequentially consistent: either a sender sees the flag, or the looks below see its cell.
+  segment().sleeping.store(1, std::memory_order_seq_cst);
+  bool idle = !has_new_ring();
+  for (const auto& [token, endpoint] : endpoints_) {
+    idle &= endpoint->arm() && !(endpoint->reader && endpoint->reader.has_entry());
+    idle &= !(endpoint->listed && (endpoint->gone() || endpoint->transfers.has_fresh()));
+  }
+  return idle;
+}
+
+void Transport::disarm() {
+  // Relaxed: a sender that still sees the flag only rings in vain.
+  if (segment().sleeping.load(std::memory_order_relaxed) != 0) {
+    segment().sleeping.store(0, std::memory_order_relaxed);
+  }
+  std::array<epoll_event, 64> room;
+  for (const epoll_event& event : poller_.wait(room, 0)) {
+    if (event.data.ptr == nullptr) {
+      std::array<char, 256> rings;
+      [[maybe_unused]] const ssize_t count = ::read(bell_.get(), rings.data(), rings.size());
+    } else {
+      auto& endpoint = static_cast<Endpoint&>(*static_cast<Neighbour*>(event.data.ptr));
+      endpoint.mark_gone("");
+      list(endpoint);
+    }
+  }
+}
+
+tsmpi_result Transport::shutdown() {
+  if (!bell_) return TSMPI_OK;
+  // Release: a neighbour that sees the flag sees every cell written before it.
+  segment().finalized.store(1, std::memory_order_release);
+  poller_.remove(bell_.get());
+  bell_.reset();
+  bell_writer_.reset();
+  return TSMPI_OK;
+}
+
+}  // namespace tsmpi::shm

@@ -1,0 +1,92 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "btl/shm/neighbour.hpp"
+#include "btl/shm/ring.hpp"
+#include "btl/shm/transfers.hpp"
+#include "support/poller.hpp"
+#include "support/registrations.hpp"
+#include "tsmpi/transport.h"
+
+namespace tsmpi::shm {
+
+struct Options {
+  /// The most transports that may send to this one.
+  uint32_t neighbours;
+  /// The bulk of each ring: a power of two, and at least four fragments.
+  uint32_t ring_bytes;
+  /// Whether to try process_vm_readv and process_vm_writev.
+  bool single_copy;
+};
+
+struct Endpoint : Neighbour {
+  Endpoint(const Address& address, const Address& own, const Poller& poller, bool single_copy,
+           const Registrations& registrations)
+      : Neighbour(address, own, poller, single_copy), transfers(*this, registrations) {}
+
+  RingReader reader;
+  Transfers transfers;
+  /// Whether the engine holds this endpoint and has not been told that it is closed.
+  bool connected = false;
+  /// Whether it is in the transport's list of endpoints that need attention.
+  bool listed = false;
+};
+
+/// The transport between the ranks of one host.
+class Transport : public tsmpi_transport {
+ public:
+  /// Throws std::system_error or std::invalid_argument.
+  explicit Transport(const Options& options);
+
+  [[nodiscard]] ConstBytes address() const { return bytes_of(address_); }
+
+  Endpoint* connect(ConstBytes address);
+  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload);
+  tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
+    return registrations_.add(memory, registration);
+  }
+  void release_memory(uint64_t handle) { registrations_.release(handle); }
+  void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
+  bool poll(const tsmpi_events& events);
+  bool arm();
+  void disarm();
+  tsmpi_result shutdown();
+
+  /// The endpoint for an address, attached but not connected. Null if the address is malformed.
+  Endpoint* find(ConstBytes address);
+
+ private:
+  [[nodiscard]] SegmentHeader& segment() const {
+    return *reinterpret_cast<SegmentHeader*>(memory_.data());
+  }
+  Endpoint& endpoint_for(const Address& address);
+  [[nodiscard]] bool has_new_ring() const;
+  bool accept();
+  /// Returns true if the engine asked for the poll to end.
+  bool drain(Endpoint& endpoint, const tsmpi_events& events);
+  void list(Endpoint& endpoint);
+  bool attend(const tsmpi_events& events);
+
+  Address address_;
+  bool single_copy_;
+  Descriptor file_;
+  Mapping memory_;
+  Registrations registrations_;
+  Descriptor bell_;
+  /// With no writer, the pipe would always report a hang-up.
+  Descriptor bell_writer_;
+  Poller poller_;
+
+  std::unordered_map<uint64_t, std::unique_ptr<Endpoint>> endpoints_;
+  /// The endpoints that have claimed a ring here, and which of them is read first.
+  std::vector<Endpoint*> senders_;
+  size_t turn_ = 0;
+  /// Those with transfers to move, or an end to report.
+  std::vector<Endpoint*> listed_;
+};
+
+}  // namespace tsmpi::shm

@@ -1,0 +1,108 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <string>
+
+#include "engine/counters.hpp"
+#include "engine/journal.hpp"
+#include "engine/peers.hpp"
+#include "engine/run.hpp"
+#include "memory/heap.hpp"
+#include "support/pool.hpp"
+
+namespace tsmpi {
+
+class Messenger;
+
+/// Runs plans. A step starts when the steps that it depends on have finished, and every range that
+/// it names is checked first. Finishing a step only queues its successors, so nothing recurses.
+class Executor {
+ public:
+  Executor(Peers& peers, Messenger& messenger, Journal& journal, const Heap& heap,
+           Counters& counters);
+
+  // The graph (executor.cpp)
+
+  /// Starts one side of a protocol. `announced` holds the words that a receiver was sent.
+  void start_transfer(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,
+                      ConstBytes announced);
+  void start_collective(Request& request, const std::shared_ptr<const Plan>& plan, Bytes input,
+                        Bytes output, const Reduction& reduction);
+
+  /// Starts the steps that are ready. Returns whether there were any.
+  bool start_ready();
+  /// May end the run, so the caller touches neither it nor the task afterwards.
+  void complete(Task& task);
+  /// Starts no more steps, and ends the run once nothing of it is in flight.
+  void stop(Run& run, Outcome outcome);
+
+  [[nodiscard]] bool has_ready() const { return !ready_.empty(); }
+  [[nodiscard]] bool has_collectives() const { return collectives_ > 0; }
+  /// Which plan faulted last, and how.
+  [[nodiscard]] std::string describe_fault() const;
+
+  // Transfer steps (transfer_steps.cpp)
+
+  /// Sends the peer's notices and about `budget` bytes of fragments, and enqueues its reads and
+  /// writes. Returns whether anything left.
+  bool flush(Peer& peer, uint64_t budget);
+  void on_follow_up(Run& run, const Header& header, ConstBytes payload);
+  void on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result result);
+
+  // Message steps (message_steps.cpp)
+
+  /// Copies and reduces about `budget` bytes. Returns whether there was anything to do.
+  bool compute(uint64_t budget);
+  void on_child_finished(Task& task, const Event& event);
+  /// Copies out the operands of the run's next reduce step for TypeScript.
+  static bool fetch_operands(Run& run, Bytes left, Bytes right);
+  void store_result(Run& run, ConstBytes result);
+
+ private:
+  /// One read or write on one rail.
+  struct Stripe {
+    tsmpi_transfer transfer{};
+    Task* task = nullptr;
+    Rail* rail = nullptr;
+  };
+
+  Run& create(Request& request, const std::shared_ptr<const Plan>& plan);
+  void start(Task& task);
+  void fault(Task& task, const char* what);
+  void settle(Run& run);
+
+  void register_region(Task& task);
+  void release_region(Task& task);
+  static void release(Run& run, Region& region);
+  void start_sending(Task& task, List<Task>& queue);
+  void start_rdma(Task& task);
+  void complete_if_arrived(Task& task);
+  bool send_notices(Peer& peer);
+  bool send_fragments(Peer& peer, uint64_t budget);
+  bool issue_stripes(Peer& peer);
+
+  void start_message(Task& task);
+  void start_local(Task& task);
+  void ask_operator(Task& task);
+
+  Peers& peers_;
+  Messenger& messenger_;
+  Journal& journal_;
+  const Heap& heap_;
+  Counters& counters_;
+
+  Pool<Run> runs_;
+  Pool<Stripe> stripes_;
+  SpareBlock spare_;
+  List<Task> ready_;
+  List<Task> local_;
+  size_t collectives_ = 0;
+
+  std::shared_ptr<const Plan> faulted_plan_;
+  size_t faulted_step_ = 0;
+  const char* fault_ = "";
+};
+
+}  // namespace tsmpi

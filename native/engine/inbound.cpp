@@ -1,0 +1,188 @@
+// The receiving half of the messenger.
+#include <new>
+#include <utility>
+
+#include "engine/executor.hpp"
+#include "engine/messenger.hpp"
+
+namespace tsmpi {
+namespace {
+
+using State = Request::State;
+
+bool awaits_reply(const Header& header) {
+  return header.kind == Kind::Announcement || has(header.flags, Flag::Synchronous);
+}
+
+void bind(Request& request, const Header& header) {
+  request.label = label_of(header);
+  request.sequence = header.sequence;
+  request.remote = header.origin;
+}
+
+}  // namespace
+
+void Messenger::receive(Request& request) {
+  if (Message* message = matcher_.find(request.label)) {
+    matcher_.drop(*message);
+    deliver_kept(request, *message);
+    return;
+  }
+  if (request.label.peer != kWildcard) {
+    Peer& peer = peers_[request.label.peer];
+    if (peer.state == Peer::State::Closed) {
+      finish(request, peer.ending);
+      return;
+    }
+    // Only a connection can tell that the peer has ended.
+    peers_.request_route(peer);
+  }
+  request.state = State::Posted;
+  matcher_.post(request);
+}
+
+const Message* Messenger::probe(const Label& pattern) {
+  if (pattern.peer != kWildcard) peers_.request_route(peers_[pattern.peer]);
+  return matcher_.find(pattern);
+}
+
+void Messenger::supply(Request& request, Bytes buffer) {
+  request.buffer = buffer;
+  request.flags = 0;
+  deliver_kept(request, *std::exchange(request.claimed, nullptr));
+}
+
+void Messenger::deliver_kept(Request& request, Message& message) {
+  deliver(request, message.header, message.payload());
+  discard(message);
+}
+
+void Messenger::deliver(Request& request, const Header& header, ConstBytes payload) {
+  bind(request, header);
+  request.bytes = message_bytes(header, payload);
+
+  if (request.bytes > request.buffer.size()) [[unlikely]] {
+    if (has(request.flags, Flag::Elastic)) {
+      request.state = State::Claimed;
+      request.claimed = &keep(header, payload);
+      journal_.ask(
+          {.outcome = Outcome::NeedsBuffer, .request = request.id, .bytes = request.bytes});
+    } else if (awaits_reply(header)) {
+      reply(request, Outcome::Done, Outcome::Truncated);
+    } else {
+      finish(request, Outcome::Truncated);
+    }
+    return;
+  }
+
+  if (header.kind == Kind::Eager) {
+    copy_bytes(request.buffer.data(), payload);
+    if (awaits_reply(header)) {
+      reply(request, Outcome::Done, Outcome::Done);
+    } else {
+      finish(request, Outcome::Done);
+    }
+    return;
+  }
+
+  Peer& peer = peers_[header.source];
+  if (peer.state == Peer::State::Open) {
+    request.state = State::Running;
+    executor_.start_transfer(request, peer, protocols_[header.code].receiver,
+                             payload.subspan(sizeof(uint64_t)));
+  } else if (peer.state == Peer::State::Closed) {
+    finish(request, peer.ending);
+  } else {
+    request.claimed = &keep(header, payload);
+    park(peer, request);
+  }
+}
+
+void Messenger::on_fragment(const Header& header, ConstBytes payload) {
+  if (!peers_.exists(header.source) || header.destination != peers_.own_rank()) return;
+  Peer& peer = peers_[header.source];
+  if (!is_well_formed(header, payload)) [[unlikely]] {
+    peers_.lose(peer, "it sent a malformed fragment");
+  } else if (header.kind == Kind::Eager || header.kind == Kind::Announcement) {
+    on_message(peer, header, payload);
+  } else {
+    on_follow_up(header, payload);
+  }
+}
+
+bool Messenger::is_well_formed(const Header& header, ConstBytes payload) const {
+  switch (header.kind) {
+    case Kind::Eager: return header.value >= 0;
+    case Kind::Announcement:
+      return header.value >= 0 && header.code < protocols_.size() &&
+             payload.size() ==
+                 (1 + protocols_[header.code].receiver->announced_words) * sizeof(int64_t);
+    case Kind::Notice:
+    case Kind::Fragment:
+    case Kind::Verdict: return true;
+  }
+  return false;
+}
+
+void Messenger::on_message(Peer& peer, const Header& header, ConstBytes payload) {
+  if (header.sequence != peer.messages_received) [[unlikely]] {
+    peers_.lose(peer, "the transport lost or reordered its messages");
+    return;
+  }
+  peer.messages_received++;
+  if (Request* request = matcher_.match(label_of(header))) {
+    deliver(*request, header, payload);
+  } else {
+    counters_.add(Counter::UnexpectedMessages);
+    matcher_.hold(keep(header, payload));
+  }
+}
+
+void Messenger::on_follow_up(const Header& header, ConstBytes payload) {
+  if (header.target >= requests_.size()) return;
+  Request& request = requests_[header.target];
+  // The request that it was meant for may have ended, and its place been taken.
+  const bool current =
+      (request.state == State::Running || request.state == State::Sent) &&
+      request.label.peer == header.source && request.sequence == header.sequence &&
+      request.role == (header.flags != 0 ? Request::Role::Send : Request::Role::Receive);
+  if (!current) return;
+
+  if (header.kind == Kind::Verdict) {
+    const auto verdict = static_cast<Outcome>(header.code);
+    const bool known = verdict == Outcome::Done || verdict == Outcome::PeerEnded;
+    request.remote = Request::kNoRemote;
+    abandon(request, known ? verdict : Outcome::Abandoned);
+  } else if (request.run != nullptr && !request.run->stopped()) {
+    request.remote = header.origin;
+    executor_.on_follow_up(*request.run, header, payload);
+  }
+}
+
+void Messenger::refuse_held() {
+  while (Message* message = matcher_.oldest()) {
+    matcher_.drop(*message);
+    if (awaits_reply(message->header)) {
+      Request& request = create(Request::Role::Receive, Request::kUnreported, {}, {}, 0);
+      bind(request, message->header);
+      reply(request, Outcome::PeerEnded, Outcome::Cancelled);
+    }
+    discard(*message);
+  }
+}
+
+Message& Messenger::keep(const Header& header, ConstBytes payload) {
+  Message& message = messages_.take();
+  if (!spare_.lend(message.storage, payload.size())) throw std::bad_alloc();
+  message.header = header;
+  message.payload_bytes = payload.size();
+  copy_bytes(message.storage.data(), payload);
+  return message;
+}
+
+void Messenger::discard(Message& message) {
+  spare_.reclaim(message.storage);
+  messages_.give(message);
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,85 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+#include <vector>
+
+#include "engine/request.hpp"
+#include "support/list.hpp"
+
+namespace tsmpi {
+
+/// A first-in, first-out queue for each label, in an open-addressed table. A slot is in use exactly
+/// while its queue is not empty, so the table stays as small as the most labels ever pending.
+template <class T>
+class LabelMap {
+ public:
+  [[nodiscard]] T* front(const Label& label) const { return slots_[find(label)].queue.front(); }
+
+  void push_back(const Label& label, T& item, size_t lane = 0) {
+    if (2 * used_ >= slots_.size()) [[unlikely]]
+      grow();
+    Slot& slot = slots_[find(label)];
+    if (slot.queue.empty()) {
+      slot.label = label;
+      used_++;
+    }
+    slot.queue.push_back(item, lane);
+  }
+
+  void remove(const Label& label, T& item, size_t lane = 0) {
+    const size_t index = find(label);
+    slots_[index].queue.remove(item, lane);
+    if (slots_[index].queue.empty()) close_gap(index);
+  }
+
+ private:
+  struct Slot {
+    Label label;
+    List<T> queue;
+  };
+
+  [[nodiscard]] size_t home(const Label& label) const {
+    const uint64_t pair = uint64_t{label.context} << 32 | static_cast<uint32_t>(label.peer);
+    const uint64_t mixed = pair * 0xc2b2ae3d27d4eb4f + static_cast<uint64_t>(label.tag);
+    return (mixed * 0x9e3779b97f4a7c15) >> shift_;
+  }
+
+  /// The label's slot, or the empty one where it belongs.
+  [[nodiscard]] size_t find(const Label& label) const {
+    size_t index = home(label);
+    while (!slots_[index].queue.empty() && slots_[index].label != label) index = after(index);
+    return index;
+  }
+
+  [[nodiscard]] size_t after(size_t index) const { return (index + 1) & (slots_.size() - 1); }
+
+  /// Moves back the slots that a search would no longer reach across the gap.
+  void close_gap(size_t gap) {
+    used_--;
+    const size_t mask = slots_.size() - 1;
+    for (size_t index = after(gap); !slots_[index].queue.empty(); index = after(index)) {
+      if (((index - home(slots_[index].label)) & mask) >= ((index - gap) & mask)) {
+        slots_[gap] = std::exchange(slots_[index], {});
+        gap = index;
+      }
+    }
+  }
+
+  void grow() {
+    const std::vector<Slot> old = std::exchange(slots_, std::vector<Slot>(2 * slots_.size()));
+    shift_--;
+    for (const Slot& slot : old) {
+      if (!slot.queue.empty()) slots_[find(slot.label)] = slot;
+    }
+  }
+
+  static constexpr int kInitialBits = 6;
+
+  std::vector<Slot> slots_ = std::vector<Slot>(size_t{1} << kInitialBits);
+  int shift_ = 64 - kInitialBits;
+  size_t used_ = 0;
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,65 @@
+#include "engine/loopback.hpp"
+
+#include <algorithm>
+#include <cstring>
+
+#include "support/transport_adapter.hpp"
+
+namespace tsmpi {
+namespace {
+
+constexpr uint64_t kSliceBytes = uint64_t{256} << 10;
+
+}  // namespace
+
+Loopback::Loopback()
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
+                      .descriptor = -1,
+                      .max_fragment_bytes = UINT64_MAX,
+                      .max_transfer_bytes = UINT64_MAX,
+                      .operations = &TransportAdapter<Loopback, Loopback>::kOperations} {}
+
+tsmpi_result Loopback::send(Loopback& /*self*/, const void* header, ConstBytes payload) {
+  if (queued_bytes_ >= kSliceBytes) return TSMPI_AGAIN;
+  fragments_.push_back({.header = load<decltype(Fragment::header)>(header),
+                        .payload = {payload.begin(), payload.end()}});
+  queued_bytes_ += TSMPI_HEADER_BYTES + payload.size();
+  return TSMPI_OK;
+}
+
+tsmpi_result Loopback::register_memory(const tsmpi_memory& memory,
+                                       tsmpi_registration& registration) {
+  return registrations_.add(memory, registration);
+}
+
+bool Loopback::poll(const tsmpi_events& events) {
+  if (arm()) return false;
+  for (const Fragment& fragment : fragments_) {
+    events.fragment(events.context, fragment.header.data(), fragment.payload.data(),
+                    fragment.payload.size());
+  }
+  fragments_.clear();
+  queued_bytes_ = 0;
+  if (!transfers_.empty()) move_slice(events);
+  return true;
+}
+
+void Loopback::move_slice(const tsmpi_events& events) {
+  tsmpi_transfer& transfer = transfers_.front();
+  const uint64_t bytes = std::min(transfer.bytes - transfer.moved, kSliceBytes);
+  std::byte* remote = registrations_.resolve(transfer.remote_key, transfer.remote + transfer.moved,
+                                             bytes, transfer.is_write != 0);
+  if (remote == nullptr) return transfers_.complete_front(events, TSMPI_DENIED);
+
+  // A rank may receive into the very buffer that it sends.
+  std::byte* local = static_cast<std::byte*>(transfer.local) + transfer.moved;
+  if (transfer.is_write != 0) {
+    std::memmove(remote, local, bytes);
+  } else {
+    std::memmove(local, remote, bytes);
+  }
+  transfer.moved += bytes;
+  if (transfer.moved == transfer.bytes) transfers_.complete_front(events, TSMPI_OK);
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,64 @@
+#include "engine/matcher.hpp"
+
+namespace tsmpi {
+namespace {
+
+constexpr size_t kAnyPeer = 1;
+constexpr size_t kAnyTag = 2;
+constexpr size_t kArrivalLane = kPatterns;
+
+size_t pattern_of(const Label& label) {
+  return (label.peer == kWildcard ? kAnyPeer : 0) | (label.tag == kWildcard ? kAnyTag : 0);
+}
+
+Label with_pattern(Label label, size_t pattern) {
+  if ((pattern & kAnyPeer) != 0) label.peer = kWildcard;
+  if ((pattern & kAnyTag) != 0) label.tag = kWildcard;
+  return label;
+}
+
+size_t patterns_for(const Message& message) {
+  return has(message.header.flags, Flag::Exact) ? 1 : kPatterns;
+}
+
+}  // namespace
+
+void Matcher::post(Request& receive) {
+  receive.turn = next_turn_++;
+  posted_by_pattern_[pattern_of(receive.label)]++;
+  posted_.push_back(receive.label, receive);
+}
+
+void Matcher::withdraw(Request& receive) {
+  posted_by_pattern_[pattern_of(receive.label)]--;
+  posted_.remove(receive.label, receive);
+}
+
+Request* Matcher::match(const Label& label) {
+  Request* earliest = nullptr;
+  for (size_t pattern = 0; pattern < kPatterns; pattern++) {
+    if (posted_by_pattern_[pattern] == 0) continue;
+    Request* candidate = posted_.front(with_pattern(label, pattern));
+    if (candidate != nullptr && (earliest == nullptr || candidate->turn < earliest->turn)) {
+      earliest = candidate;
+    }
+  }
+  if (earliest != nullptr) withdraw(*earliest);
+  return earliest;
+}
+
+void Matcher::hold(Message& message) {
+  for (size_t pattern = 0; pattern < patterns_for(message); pattern++) {
+    held_.push_back(with_pattern(label_of(message.header), pattern), message, pattern);
+  }
+  arrivals_.push_back(message, kArrivalLane);
+}
+
+void Matcher::drop(Message& message) {
+  for (size_t pattern = 0; pattern < patterns_for(message); pattern++) {
+    held_.remove(with_pattern(label_of(message.header), pattern), message, pattern);
+  }
+  arrivals_.remove(message, kArrivalLane);
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,130 @@
+#include "engine/messenger.hpp"
+
+#include <utility>
+
+#include "engine/executor.hpp"
+
+namespace tsmpi {
+
+using State = Request::State;
+
+Messenger::Messenger(Peers& peers, Executor& executor, Journal& journal, const Heap& heap,
+                     Counters& counters)
+    : peers_(peers), executor_(executor), journal_(journal), heap_(heap), counters_(counters) {}
+
+Request& Messenger::create(Request::Role role, int32_t id, const Label& label, Bytes buffer,
+                           int32_t flags) {
+  Request& request = requests_.take(
+      [](Request& created, size_t index) { created.index = static_cast<uint32_t>(index); });
+  request.role = role;
+  request.id = id;
+  request.label = label;
+  request.buffer = buffer;
+  request.bytes = role == Request::Role::Send ? buffer.size() : 0;
+  request.flags = flags;
+  request.parent = nullptr;
+  request.remote = Request::kNoRemote;
+  if (id != Request::kUnreported) {
+    const auto place = static_cast<size_t>(id);
+    if (place >= by_id_.size()) [[unlikely]]
+      by_id_.resize(2 * place + 1);
+    by_id_[place] = &request;
+  }
+  return request;
+}
+
+Request* Messenger::find(int32_t id) const {
+  const auto place = static_cast<size_t>(id);
+  return place < by_id_.size() ? by_id_[place] : nullptr;
+}
+
+void Messenger::finish(Request& request, Outcome outcome) {
+  if (request.role == Request::Role::Receive && outcome == Outcome::Done) {
+    counters_.add(Counter::MessagesReceived);
+    counters_.add(Counter::BytesReceived, request.bytes);
+  }
+  const Event event{.outcome = outcome,
+                    .request = request.id,
+                    .peer = request.label.peer,
+                    .tag = request.label.tag,
+                    .bytes = request.bytes};
+  Task* parent = request.parent;
+  request.state = State::Free;
+  requests_.give(request);
+
+  if (parent != nullptr) {
+    executor_.on_child_finished(*parent, event);
+  } else if (event.request != Request::kUnreported) {
+    by_id_[static_cast<size_t>(event.request)] = nullptr;
+    journal_.report(event);
+  }
+}
+
+void Messenger::finish_transfer(Request& request, Outcome outcome) {
+  if (request.state == State::Queued) peers_[request.label.peer].outbox.remove(request);
+  if (outcome != Outcome::Done && request.remote != Request::kNoRemote) {
+    reply(request, Outcome::Abandoned, outcome);
+  } else {
+    finish(request, outcome);
+  }
+}
+
+void Messenger::abandon(Request& request, Outcome outcome) {
+  if (request.run != nullptr) {
+    executor_.stop(*request.run, outcome);
+    return;
+  }
+  if (request.state == State::Posted) matcher_.withdraw(request);
+  if (request.state == State::Unrouted) peers_[request.label.peer].unrouted.remove(request);
+  if (request.state == State::Queued) peers_[request.label.peer].outbox.remove(request);
+  if (request.state == State::Replying) {
+    peers_[request.label.peer].replies.remove(request);
+    outcome = request.outcome;
+  }
+  if (request.claimed != nullptr) {
+    Message& message = *std::exchange(request.claimed, nullptr);
+    discard(message);
+    reply(request, Outcome::Abandoned, outcome);
+    return;
+  }
+  finish(request, outcome);
+}
+
+void Messenger::park(Peer& peer, Request& request) {
+  request.state = State::Unrouted;
+  peer.unrouted.push_back(request);
+  peers_.request_route(peer);
+}
+
+void Messenger::resume(Peer& peer) {
+  while (Request* request = peer.unrouted.pop_front()) {
+    if (request->role == Request::Role::Send) {
+      send(*request);
+    } else {
+      deliver_kept(*request, *std::exchange(request->claimed, nullptr));
+    }
+  }
+  peers_.wake(peer);
+}
+
+void Messenger::fail(Peer& peer) {
+  for (size_t index = 0; index < requests_.size(); index++) {
+    Request& request = requests_[index];
+    // A claimed message may be whole, and then outlives its sender.
+    const bool involved = request.state != State::Free && request.state != State::Claimed &&
+                          request.role != Request::Role::Collective &&
+                          request.label.peer == peer.rank;
+    if (involved) abandon(request, peer.ending);
+  }
+}
+
+void Messenger::cancel_receives() {
+  for (size_t index = 0; index < requests_.size(); index++) {
+    Request& request = requests_[index];
+    if (request.state == State::Posted && request.parent == nullptr) {
+      abandon(request, Outcome::Cancelled);
+    }
+  }
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,65 @@
+#include "engine/peers.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+
+namespace tsmpi {
+
+Peers::Peers(int32_t rank, int32_t size, Journal& journal)
+    : rank_(rank), journal_(journal), peers_(static_cast<size_t>(size)) {}
+
+void Peers::request_route(Peer& peer) {
+  if (peer.state != Peer::State::Unknown) return;
+  peer.state = Peer::State::AwaitingRoute;
+  journal_.ask({.outcome = Outcome::NeedsRoute, .peer = peer.rank});
+}
+
+void Peers::open(Peer& peer, Route route) {
+  if (route.rails.empty()) throw std::invalid_argument("a route needs a rail");
+  for (Rail& rail : route.rails) {
+    const auto known = std::ranges::find(route.domains, rail.transport);
+    rail.domain = static_cast<size_t>(known - route.domains.begin());
+    if (known == route.domains.end()) route.domains.push_back(rail.transport);
+  }
+  if (route.domains.size() > kMaxRouteTransports) {
+    throw std::invalid_argument("a route spans too many transports");
+  }
+  route.eager_bytes = std::min(route.eager_bytes, route.rails[0].transport->max_fragment_bytes);
+
+  for (const Rail& rail : route.rails) by_endpoint_.emplace(rail.endpoint, &peer);
+  peer.route = std::move(route);
+  peer.state = Peer::State::Open;
+}
+
+void Peers::close_rail(tsmpi_endpoint* endpoint, const char* reason) {
+  const auto [first, last] = by_endpoint_.equal_range(endpoint);
+  for (auto entry = first; entry != last; ++entry) {
+    Peer& peer = *entry->second;
+    if (reason != nullptr) {
+      lose(peer, reason);
+    } else if (++peer.closed_rails == peer.route.rails.size()) {
+      mark_gone(peer, Outcome::PeerEnded, "");
+    }
+  }
+}
+
+void Peers::lose(Peer& peer, const std::string& reason) {
+  mark_gone(peer, Outcome::PeerLost, reason);
+}
+
+void Peers::mark_gone(Peer& peer, Outcome ending, const std::string& reason) {
+  if (peer.ending != Outcome::Pending) return;
+  peer.ending = ending;
+  peer.reason = reason;
+  gone_.push_back(&peer);
+}
+
+Peer* Peers::take_gone() {
+  if (gone_.empty()) return nullptr;
+  Peer* peer = gone_.back();
+  gone_.pop_back();
+  peer->state = Peer::State::Closed;
+  return peer;
+}
+
+}  // namespace tsmpi

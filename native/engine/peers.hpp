@@ -1,0 +1,131 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <unordered_map>
+#include <vector>
+
+#include "engine/journal.hpp"
+#include "engine/request.hpp"
+#include "engine/run.hpp"
+#include "tsmpi/transport.h"
+
+namespace tsmpi {
+
+struct Rail {
+  tsmpi_transport* transport = nullptr;
+  tsmpi_endpoint* endpoint = nullptr;
+  /// Which of the route's transports it belongs to, and so which of a region's keys it uses.
+  size_t domain = 0;
+  uint32_t transfers_in_flight = 0;
+
+  [[nodiscard]] tsmpi_result send(const Header& header, ConstBytes payload) const {
+    return transport->operations->send(transport, endpoint, &header, payload.data(),
+                                       payload.size());
+  }
+};
+
+/// The protocol for messages up to a length.
+struct ProtocolChoice {
+  uint64_t most_bytes;
+  uint16_t protocol;
+};
+
+/// How to reach one peer, as TypeScript decided it.
+struct Route {
+  /// Messages are announced on the first rail alone, which keeps them in order.
+  std::vector<Rail> rails;
+  /// The rails' distinct transports. Both ends list them in the same order.
+  std::vector<tsmpi_transport*> domains;
+  uint64_t eager_bytes = 0;
+  /// With several rails: how much of a read or write a rail takes at a time, and how many such
+  /// stripes it may have in flight.
+  uint64_t stripe_bytes = 1;
+  uint32_t stripe_depth = 1;
+  /// By ascending length: for private memory, and for the shared heap.
+  std::array<std::vector<ProtocolChoice>, 2> protocols;
+};
+
+struct Peer {
+  enum class State : uint8_t { Unknown, AwaitingRoute, Open, Closed };
+
+  std::array<Link<Peer>, 1> links;
+  int32_t rank = 0;
+  State state = State::Unknown;
+  bool busy = false;
+  uint32_t messages_sent = 0;
+  uint32_t messages_received = 0;
+  Route route;
+
+  List<Request> unrouted;
+  /// Sends whose eager fragment or announcement has yet to leave, in the order of their calls.
+  List<Request> outbox;
+  List<Request> replies;
+  List<Task> notices;
+  List<Task> streams;
+  List<Task> transfers;
+
+  size_t closed_rails = 0;
+  /// Pending until the peer is known to be gone.
+  Outcome ending = Outcome::Pending;
+  std::string reason;
+
+  /// Whether the peer is reachable, or never will be.
+  [[nodiscard]] bool resolved() const { return state >= State::Open; }
+};
+
+/// The other ranks, each known from its first use.
+class Peers {
+ public:
+  Peers(int32_t rank, int32_t size, Journal& journal);
+
+  [[nodiscard]] int32_t own_rank() const { return rank_; }
+  [[nodiscard]] bool exists(int64_t rank) const {
+    return static_cast<uint64_t>(rank) < peers_.size();
+  }
+
+  Peer& operator[](int32_t rank) {
+    std::unique_ptr<Peer>& peer = peers_[static_cast<size_t>(rank)];
+    if (!peer) [[unlikely]] {
+      peer = std::make_unique<Peer>();
+      peer->rank = rank;
+    }
+    return *peer;
+  }
+
+  /// Asks TypeScript for a route, the first time.
+  void request_route(Peer& peer);
+  void open(Peer& peer, Route route);
+
+  /// Takes note of a `closed` event. A peer is gone when all its rails have ended, or one is lost.
+  void close_rail(tsmpi_endpoint* endpoint, const char* reason);
+  void lose(Peer& peer, const std::string& reason);
+
+  /// The next peer that is gone and whose requests have yet to be failed.
+  Peer* take_gone();
+
+  /// Puts the peer on the list of those with something to send.
+  void wake(Peer& peer) {
+    if (!peer.busy) busy_.push_back(peer);
+    peer.busy = true;
+  }
+  void rest(Peer& peer) {
+    busy_.remove(peer);
+    peer.busy = false;
+  }
+  [[nodiscard]] Peer* first_busy() const { return busy_.front(); }
+
+ private:
+  void mark_gone(Peer& peer, Outcome ending, const std::string& reason);
+
+  int32_t rank_;
+  Journal& journal_;
+  std::vector<std::unique_ptr<Peer>> peers_;
+  std::unordered_multimap<tsmpi_endpoint*, Peer*> by_endpoint_;
+  List<Peer> busy_;
+  std::vector<Peer*> gone_;
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,178 @@
+#include "engine/plan.hpp"
+
+#include <algorithm>
+#include <cmath>
+#include <stdexcept>
+
+namespace tsmpi {
+namespace {
+
+constexpr int64_t kLargestWord = int64_t{1} << 53;
+constexpr int64_t kMostVariables = 1 << 16;
+/// Bounds the time and the stack that evaluating one expression takes.
+constexpr int64_t kMostNodes = 512;
+
+class Reader {
+ public:
+  Reader(std::span<const double> words, const std::string& label) : words_(words), label_(label) {}
+
+  int64_t next(const char* what, int64_t least, int64_t most) {
+    require(!words_.empty(), "it ends early");
+    const double word = words_.front();
+    words_ = words_.subspan(1);
+    require(word >= static_cast<double>(least) && word <= static_cast<double>(most) &&
+                word == std::floor(word),
+            what);
+    return static_cast<int64_t>(word);
+  }
+
+  /// A number of items that each take at least one word.
+  uint32_t count() {
+    return static_cast<uint32_t>(next("a count is wrong", 0, static_cast<int64_t>(words_.size())));
+  }
+
+  size_t index(const char* what, size_t limit) {
+    return static_cast<size_t>(next(what, 0, static_cast<int64_t>(limit) - 1));
+  }
+
+  void require(bool condition, const char* what) const {
+    if (!condition) throw std::invalid_argument("the plan of " + label_ + " is malformed: " + what);
+  }
+
+  [[nodiscard]] bool finished() const { return words_.empty(); }
+
+ private:
+  std::span<const double> words_;
+  const std::string& label_;
+};
+
+bool allows(PlanRole role, StepCode code) {
+  switch (code) {
+    case StepCode::Register:
+    case StepCode::Release:
+    case StepCode::Notify:
+    case StepCode::Expect: return role != PlanRole::Collective;
+    case StepCode::Announce:
+    case StepCode::Write:
+    case StepCode::SendFragments: return role == PlanRole::Sender;
+    case StepCode::Read:
+    case StepCode::ReceiveFragments: return role == PlanRole::Receiver;
+    case StepCode::Send:
+    case StepCode::Receive:
+    case StepCode::Copy:
+    case StepCode::Reduce: return role == PlanRole::Collective;
+  }
+  return false;
+}
+
+bool takes(StepCode code, size_t operands) {
+  switch (code) {
+    case StepCode::Announce: return operands <= kMaxNoticeWords;
+    case StepCode::Notify: return operands >= 1 && operands <= 1 + kMaxNoticeWords;
+    case StepCode::Release:
+    case StepCode::ReceiveFragments: return operands == 1;
+    case StepCode::Expect: return operands == 2;
+    case StepCode::Register:
+    case StepCode::SendFragments: return operands == 4;
+    case StepCode::Read:
+    case StepCode::Write: return operands == 4 + kRegionWords;
+    case StepCode::Send:
+    case StepCode::Receive:
+    case StepCode::Copy: return operands == 5;
+    case StepCode::Reduce: return operands == 7;
+  }
+  return false;
+}
+
+void read_expressions(Reader& reader, Plan& plan) {
+  std::vector<int64_t> nodes;
+  for (uint32_t remaining = reader.count(); remaining > 0; remaining--) {
+    Expression expression{};
+    expression.code = static_cast<ExpressionCode>(
+        reader.next("an unknown operator", 0, static_cast<int64_t>(ExpressionCode::Max)));
+    int64_t size = 1;
+    if (expression.code == ExpressionCode::Constant) {
+      expression.left = reader.next("a constant is no integer", -kLargestWord, kLargestWord);
+    } else if (expression.code == ExpressionCode::Variable) {
+      expression.left =
+          static_cast<int64_t>(reader.index("an unknown variable", plan.variable_count));
+    } else {
+      for (int64_t* operand : {&expression.left, &expression.right}) {
+        const size_t index = reader.index("an unknown operand", nodes.size());
+        *operand = static_cast<int64_t>(index);
+        size += nodes[index];
+      }
+    }
+    reader.require(size <= kMostNodes, "an expression is too large");
+    nodes.push_back(size);
+    plan.expressions.push_back(expression);
+  }
+}
+
+/// A step may depend only on earlier ones, so the graph has no cycle.
+void read_steps(Reader& reader, Plan& plan) {
+  const uint32_t count = reader.count();
+  for (uint32_t index = 0; index < count; index++) {
+    Step step{};
+    step.code = static_cast<StepCode>(reader.next("an unknown step", 0, INT16_MAX));
+    reader.require(allows(plan.role, step.code), "a step does not belong in it");
+    for (uint32_t remaining = reader.count(); remaining > 0; remaining--) {
+      const size_t operand = reader.index("an unknown operand", plan.expressions.size());
+      step.operands.push_back(plan.expressions[operand]);
+    }
+    reader.require(takes(step.code, step.operands.size()), "a step has the wrong operands");
+    step.dependency_count = reader.count();
+    for (uint32_t remaining = step.dependency_count; remaining > 0; remaining--) {
+      plan.steps[reader.index("a step waits on a later one", index)].successors.push_back(index);
+    }
+    plan.steps.push_back(std::move(step));
+  }
+}
+
+}  // namespace
+
+Plan Plan::load(std::span<const double> words, PlanRole role, std::string label) {
+  Plan plan;
+  plan.label = std::move(label);
+  plan.role = role;
+  Reader reader(words, plan.label);
+  const auto size = [&](int64_t least, int64_t most) {
+    return static_cast<uint64_t>(reader.next("its header is wrong", least, most));
+  };
+  plan.announced_words = size(0, kMaxNoticeWords);
+  const int64_t preset =
+      static_cast<int64_t>(Variable::Announced) + static_cast<int64_t>(plan.announced_words);
+  plan.variable_count = size(role == PlanRole::Collective ? 0 : preset, kMostVariables);
+  plan.region_count = size(0, kMostVariables);
+  plan.scratch_bytes = size(0, kLargestWord);
+  read_expressions(reader, plan);
+  read_steps(reader, plan);
+  reader.require(reader.finished(), "words follow its end");
+
+  if (role != PlanRole::Collective) {
+    reader.require(plan.steps.size() <= kMaxProtocolSteps, "it has too many steps");
+  }
+  if (role == PlanRole::Sender) {
+    reader.require(std::ranges::count(plan.steps, StepCode::Announce, &Step::code) == 1,
+                   "a sender announces exactly once");
+  }
+  return plan;
+}
+
+int64_t Plan::compute(const Expression& expression, const int64_t* variables) const {
+  const int64_t left = evaluate(expressions[static_cast<size_t>(expression.left)], variables);
+  const int64_t right = evaluate(expressions[static_cast<size_t>(expression.right)], variables);
+  // Unsigned, so that overflow wraps. The bounds checks then refuse the result.
+  const auto x = static_cast<uint64_t>(left);
+  const auto y = static_cast<uint64_t>(right);
+  switch (expression.code) {
+    case ExpressionCode::Add: return static_cast<int64_t>(x + y);
+    case ExpressionCode::Subtract: return static_cast<int64_t>(x - y);
+    case ExpressionCode::Multiply: return static_cast<int64_t>(x * y);
+    case ExpressionCode::Divide: return right > 0 ? left / right : -1;
+    case ExpressionCode::Min: return std::min(left, right);
+    default: return std::max(left, right);
+  }
+}
+
+}  // namespace tsmpi

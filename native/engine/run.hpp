@@ -1,0 +1,100 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <memory>
+#include <optional>
+#include <vector>
+
+#include "engine/plan.hpp"
+#include "engine/request.hpp"
+#include "memory/reduce.hpp"
+#include "memory/scratch.hpp"
+#include "tsmpi/transport.h"
+
+namespace tsmpi {
+
+struct Peer;
+
+/// The state of one step in one run.
+struct Task {
+  std::array<Link<Task>, 1> links;
+  /// The list that holds it, if any.
+  List<Task>* queue = nullptr;
+  Run* run = nullptr;
+  const Step* step = nullptr;
+  /// The send or receive that carries out a message step.
+  Request* child = nullptr;
+  /// Bytes dealt with so far. For an expect step, 1 once its notice has come.
+  uint64_t progress = 0;
+  /// Dependencies that have yet to finish.
+  uint32_t waiting = 0;
+  uint32_t transfers_in_flight = 0;
+  bool started = false;
+  bool finished = false;
+
+  [[nodiscard]] int64_t operand(size_t index) const;
+  /// An operand as an offset or a length. A negative one wraps, and so fails every bounds check.
+  [[nodiscard]] uint64_t size(size_t index) const { return static_cast<uint64_t>(operand(index)); }
+
+  void enter(List<Task>& list) {
+    queue = &list;
+    list.push_back(*this);
+  }
+
+  void leave() {
+    if (queue != nullptr) queue->remove(*this);
+    queue = nullptr;
+  }
+};
+
+/// Part of the message's buffer, registered with each of the route's transports.
+struct Region {
+  Bytes bytes;
+  std::array<uint64_t, kMaxRouteTransports> handles{};
+  /// How many of the handles are live.
+  size_t domains = 0;
+};
+
+/// One execution of a plan.
+struct Run {
+  std::shared_ptr<const Plan> plan;
+  Request* request = nullptr;
+  /// The other side of a protocol. Null for a collective.
+  Peer* peer = nullptr;
+  std::vector<Task> tasks;
+  std::vector<int64_t> variables;
+  std::vector<Region> regions;
+  std::array<Bytes, 3> buffers;
+  Block scratch;
+  Reduction reduction;
+
+  /// The announce step, once it is ready and waits for its turn in the outbox.
+  Task* announcement = nullptr;
+  /// Reduce steps that wait for TypeScript, in the order in which they asked.
+  List<Task> awaiting_operator;
+
+  size_t unfinished = 0;
+  /// Transfers and child requests that may still touch the buffers. The run outlives them.
+  size_t in_flight = 0;
+  /// Pending unless the run has been stopped.
+  Outcome outcome = Outcome::Pending;
+
+  [[nodiscard]] bool stopped() const { return outcome != Outcome::Pending; }
+
+  /// The buffer of the message that a protocol moves.
+  [[nodiscard]] Bytes message() const { return request->buffer.first(request->bytes); }
+
+  /// Nothing if the range is not within the buffer.
+  [[nodiscard]] std::optional<Bytes> slice(uint64_t buffer, uint64_t offset,
+                                           uint64_t length) const {
+    if (buffer >= buffers.size() || !fits(offset, length, buffers[buffer].size())) return {};
+    return buffers[buffer].subspan(offset, length);
+  }
+};
+
+inline int64_t Task::operand(size_t index) const {
+  return run->plan->evaluate(step->operands[index], run->variables.data());
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,24 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+#include "abi.hpp"
+
+namespace tsmpi {
+
+/// Sets target[i] = left[i] ∘ right[i]. The target may be either operand, but not overlap one.
+using ReduceKernel = void (*)(std::byte* target, const std::byte* left, const std::byte* right,
+                              size_t bytes);
+
+struct Reduction {
+  /// Null where TypeScript applies the operator.
+  ReduceKernel kernel = nullptr;
+  /// The bytes that the operator must see together.
+  uint64_t group_bytes = 1;
+};
+
+/// Throws if the operator does not suit the element type.
+Reduction find_reduction(OperatorCode code, ElementCode element, uint64_t width);
+
+}  // namespace tsmpi

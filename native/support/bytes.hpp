@@ -1,0 +1,53 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <cstring>
+#include <span>
+
+namespace tsmpi {
+
+using Bytes = std::span<std::byte>;
+using ConstBytes = std::span<const std::byte>;
+
+/// Whether [offset, offset + length) lies within `size` bytes. Negative operands wrap and fail.
+constexpr bool fits(uint64_t offset, uint64_t length, uint64_t size) {
+  return offset <= size && length <= size - offset;
+}
+
+inline bool overlap(ConstBytes one, ConstBytes other) {
+  const auto x = reinterpret_cast<uintptr_t>(one.data());
+  const auto y = reinterpret_cast<uintptr_t>(other.data());
+  return !one.empty() && !other.empty() && x < y + other.size() && y < x + one.size();
+}
+
+/// Copies between buffers that do not overlap, where one may sit in another core's cache.
+/// An empty source may have a null pointer.
+inline void copy_bytes(std::byte* target, ConstBytes source) {
+  const std::byte* from = source.data();
+  size_t bytes = source.size();
+#if defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
+  // A string move takes whole lines without fetching what they held. The C library chooses vector
+  // loops for some of these sizes, which are several times slower between cores.
+  if (bytes >= 512) {
+    asm volatile("rep movsb" : "+D"(target), "+S"(from), "+c"(bytes) : : "memory");
+    return;
+  }
+#endif
+  if (bytes > 0) std::memcpy(target, from, bytes);
+}
+
+template <class T>
+ConstBytes bytes_of(const T& value) {
+  return std::as_bytes(std::span(&value, 1));
+}
+
+/// Reads a value from memory of any alignment.
+template <class T>
+T load(const void* source) {
+  T value;
+  std::memcpy(&value, source, sizeof value);
+  return value;
+}
+
+}  // namespace tsmpi

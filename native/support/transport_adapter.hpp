@@ -1,0 +1,69 @@
+#pragma once
+
+#include <cstddef>
+
+#include "support/bytes.hpp"
+#include "tsmpi/transport.h"
+
+namespace tsmpi {
+
+/// The C operations of a class that derives from `tsmpi_transport` and has a method for each.
+/// An exception that reaches this boundary ends the process.
+template <class Transport, class Endpoint>
+class TransportAdapter {
+  static Transport& self(tsmpi_transport* transport) { return *static_cast<Transport*>(transport); }
+  static Endpoint& peer(tsmpi_endpoint* endpoint) { return *reinterpret_cast<Endpoint*>(endpoint); }
+  static ConstBytes view(const void* data, size_t bytes) {
+    return {static_cast<const std::byte*>(data), bytes};
+  }
+
+ public:
+  static tsmpi_endpoint* opaque(Endpoint* endpoint) {
+    return reinterpret_cast<tsmpi_endpoint*>(endpoint);
+  }
+
+  static constexpr tsmpi_operations kOperations{
+      .connect =
+          [](tsmpi_transport* transport, const void* address, size_t bytes) noexcept {
+            return opaque(self(transport).connect(view(address, bytes)));
+          },
+      .send =
+          [](tsmpi_transport* transport, tsmpi_endpoint* endpoint, const void* header,
+             const void* payload, size_t bytes) noexcept {
+            return self(transport).send(peer(endpoint), header, view(payload, bytes));
+          },
+      .register_memory =
+          [](tsmpi_transport* transport, const tsmpi_memory* memory,
+             tsmpi_registration* registration) noexcept {
+            return self(transport).register_memory(*memory, *registration);
+          },
+      .release_memory = [](tsmpi_transport* transport,
+                           uint64_t handle) noexcept { self(transport).release_memory(handle); },
+      .read =
+          [](tsmpi_transport* transport, tsmpi_endpoint* endpoint,
+             tsmpi_transfer* transfer) noexcept {
+            transfer->is_write = 0;
+            transfer->moved = 0;
+            self(transport).enqueue(peer(endpoint), *transfer);
+          },
+      .write =
+          [](tsmpi_transport* transport, tsmpi_endpoint* endpoint,
+             tsmpi_transfer* transfer) noexcept {
+            transfer->is_write = 1;
+            transfer->moved = 0;
+            self(transport).enqueue(peer(endpoint), *transfer);
+          },
+      .poll =
+          [](tsmpi_transport* transport, const tsmpi_events* events) noexcept {
+            return static_cast<int>(self(transport).poll(*events));
+          },
+      .arm =
+          [](tsmpi_transport* transport) noexcept {
+            return static_cast<int>(self(transport).arm());
+          },
+      .disarm = [](tsmpi_transport* transport) noexcept { self(transport).disarm(); },
+      .shutdown = [](tsmpi_transport* transport) noexcept { return self(transport).shutdown(); },
+  };
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,44 @@
+import type { Link } from '@tsmpi/component';
+
+/** What a rank publishes about one of its transports. */
+export interface TransportCard {
+  readonly name: string;
+  readonly local: boolean;
+  readonly link: Link;
+  readonly card: unknown;
+}
+
+/** What a rank publishes so that others can reach it. */
+export interface Contact {
+  /** Equal for ranks that can share memory. */
+  readonly host: string;
+  readonly transports: readonly TransportCard[];
+}
+
+/** Looks up a rank's contact, this rank's own included. */
+export type Directory = (rank: number) => Contact;
+
+/**
+ * The transports that two ranks can try, best first. The figures are those of `lower`, the lower
+ * rank, so both ends come to the same order.
+ */
+export function commonTransports(lower: Contact, higher: Contact): TransportCard[] {
+  return lower.transports
+    .filter(({ local }) => !local || lower.host === higher.host)
+    .filter(({ name }) => higher.transports.some((other) => other.name === name))
+    .toSorted((one, other) => one.link.latency - other.link.latency);
+}
+
+/** Says how two ranks without a common transport differ. */
+export function describeDisjoint(directory: Directory, ranks: readonly [number, number]): string {
+  const [one, other] = ranks.map((rank) => {
+    const names = directory(rank).transports.map(({ name }) => name);
+    return `rank ${rank} has ${names.join(', ') || 'none'}`;
+  });
+  const apart = directory(ranks[0]).host !== directory(ranks[1]).host;
+  return (
+    `ranks ${ranks.join(' and ')} have no transport that joins them: ${one}, ${other}` +
+    `${apart ? ', and they are on different hosts' : ''}. Check the parameter "btl", ` +
+    'and see "tsmpi info" for why a transport is unavailable'
+  );
+}

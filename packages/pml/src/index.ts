@@ -1,0 +1,10 @@
+export { ElementCode, Flag, OperatorCode, Outcome, WILDCARD } from './abi.ts';
+export * from './directory.ts';
+export type { Engine } from './engine.ts';
+export { loadEngineAddon } from './native.ts';
+export type * from './operation.ts';
+export * from './parameters.ts';
+export * from './pml.ts';
+export type { OpenProtocol } from './protocol-table.ts';
+export { SELF_LINK } from './router.ts';
+export type { OpenTransport } from './router.ts';

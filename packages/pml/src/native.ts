@@ -1,0 +1,63 @@
+import { loadAddon } from '@tsmpi/component';
+import type { CompiledPlan, Rail, TransportHandle } from '@tsmpi/component';
+
+/** The protocol, by its number, for messages up to a length. */
+export interface NativeChoice {
+  readonly mostBytes: number;
+  readonly protocol: number;
+}
+
+export interface NativeRoute {
+  readonly rails: readonly Rail[];
+  readonly eagerBytes: number;
+  readonly plain: readonly NativeChoice[];
+  readonly shared: readonly NativeChoice[];
+}
+
+/** One rank's engine. Integers that a method does not take come through the slots. */
+export interface NativeEngine {
+  addTransport(handle: TransportHandle): void;
+  loopback(): TransportHandle;
+  setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number): void;
+  setRoute(peer: number, route: NativeRoute): void;
+  setUnreachable(peer: number, reason: string): void;
+  addProtocol(sender: CompiledPlan, receiver: CompiledPlan, label: string): void;
+  addPlan(plan: CompiledPlan, label: string): number;
+  removePlan(plan: number): void;
+
+  send(data: ArrayBufferView): void;
+  receive(into: ArrayBufferView): void;
+  start(input: ArrayBufferView, output: ArrayBufferView): void;
+  probe(blocks: boolean): void;
+  cancel(): void;
+
+  resume(): void;
+  wait(): void;
+  test(): void;
+  refill(): void;
+  finalize(): void;
+  driveAndArm(): boolean;
+  watch(callback: () => void): void;
+  unwatch(): void;
+
+  supply(buffer: ArrayBufferView): void;
+  fetchOperands(left: ArrayBufferView, right: ArrayBufferView): boolean;
+  storeResult(result: ArrayBufferView): void;
+  abandon(): void;
+
+  allocate(bytes: number): ArrayBuffer;
+  free(buffer: ArrayBufferLike): boolean;
+  /** The counters, the bytes in the heap, and the messages sent by each protocol. */
+  statistics(): number[];
+  describeFault(): string;
+  describeLoss(peer: number): string;
+}
+
+interface Addon {
+  createEngine(rank: number, size: number, slots: Int32Array, events: Float64Array): NativeEngine;
+  endWithParent(): void;
+}
+
+export function loadEngineAddon(): Addon {
+  return loadAddon(new URL('../build/pml.node', import.meta.url)) as Addon;
+}

@@ -1,0 +1,80 @@
+import { MpiError, messageOf } from '@tsmpi/component';
+import { COUNTER_COUNT, Counter } from './abi.ts';
+import { Engine } from './engine.ts';
+import { Router } from './router.ts';
+import type { RouterOptions } from './router.ts';
+
+/** What a rank has done so far. The messages of collectives and of objects count too. */
+export interface Stats {
+  readonly messagesSent: number;
+  readonly bytesSent: number;
+  readonly messagesReceived: number;
+  readonly bytesReceived: number;
+  /** Messages that arrived before their receive was posted. */
+  readonly unexpectedMessages: number;
+  /** Announcements, notices and acknowledgements sent. */
+  readonly controlMessages: number;
+  readonly registrations: number;
+  /** How often the rank ran out of work and slept. */
+  readonly sleeps: number;
+  /** The memory that `mpi.alloc` holds now. */
+  readonly heapBytes: number;
+  /** Messages sent by each rendezvous protocol, and `eager`. */
+  readonly protocols: Readonly<Record<string, number>>;
+  /** The transport to each peer that has been used, by world rank. */
+  readonly routes: Readonly<Record<number, string>>;
+}
+
+/** The messaging layer of one rank: an engine, set up with its transports and protocols. */
+export class Pml {
+  readonly engine: Engine;
+  readonly #router: Router;
+  readonly #protocolNames: readonly string[];
+
+  constructor(size: number, options: RouterOptions) {
+    const { rank, crowded, transports, protocols, params } = options;
+    this.#router = new Router(options, () => native.loopback());
+    this.engine = new Engine(rank, size, (peer) => this.#router.route(peer));
+    this.#protocolNames = protocols.map(({ name }) => name);
+
+    const { native } = this.engine;
+    native.setWaitPolicy(crowded ? 0 : params.spinTime, params.yieldTime);
+    for (const { name, module } of transports) {
+      install(`btl/${name}`, () => module.handles.forEach((handle) => native.addTransport(handle)));
+    }
+    for (const { name, module } of protocols) {
+      const id = `rendezvous/${name}`;
+      install(id, () => native.addProtocol(module.sender, module.receiver, id));
+    }
+  }
+
+  stats(): Stats {
+    const values = this.engine.native.statistics();
+    const [heapBytes, ...byProtocol] = values.slice(COUNTER_COUNT);
+    const eager = byProtocol.reduce((rest, count) => rest - count, values[Counter.MessagesSent]);
+    return {
+      messagesSent: values[Counter.MessagesSent],
+      bytesSent: values[Counter.BytesSent],
+      messagesReceived: values[Counter.MessagesReceived],
+      bytesReceived: values[Counter.BytesReceived],
+      unexpectedMessages: values[Counter.UnexpectedMessages],
+      controlMessages: values[Counter.ControlMessages],
+      registrations: values[Counter.Registrations],
+      sleeps: values[Counter.Sleeps],
+      heapBytes,
+      protocols: {
+        eager,
+        ...Object.fromEntries(this.#protocolNames.map((name, index) => [name, byProtocol[index]])),
+      },
+      routes: Object.fromEntries(this.#router.chosen),
+    };
+  }
+}
+
+function install(id: string, action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    throw new MpiError('ERR_MPI_COMPONENT', `the engine refuses ${id}: ${messageOf(error)}.`);
+  }
+}
