@@ -1,0 +1,40 @@
+import { defineProtocol, divide, max, multiply, roundDown, subtract } from '@tsmpi/component';
+
+const CACHE_LINE_BYTES = 64;
+
+/**
+ * The sender writes the front of the message while the receiver reads the rest. Every byte is
+ * copied once, by one of two cores, so it halves the time where the initiator's core does the
+ * copying. It takes one control message more on each side than a plain read.
+ */
+export const cooperative = defineProtocol({
+  name: 'cooperative',
+  summary: 'The sender writes one half of the message while the receiver reads the other.',
+  needs: { read: true, write: true },
+  cost: (link) => ({
+    fixed: 3 * link.latency + link.transferLatency,
+    perByte:
+      1 / (Math.min(link.readBandwidth, link.writeBandwidth) * (link.parallelTransfers ? 2 : 1)),
+  }),
+
+  sender(plan) {
+    const source = plan.register(plan.buffer);
+    plan.announce({ source, senderShared: plan.shared });
+    const front = plan.expect('ready').region('front');
+    plan.notify('written', { after: plan.write(source.slice(0, front.length), front) });
+    plan.release(source, { after: plan.expect('read') });
+  },
+
+  receiver(plan, { source, senderShared }) {
+    // From the shared heap to private memory only the receiver can copy directly, so it does it all.
+    const alone = max(subtract(senderShared, plan.shared), 0);
+    const half = roundDown(divide(plan.length, 2), CACHE_LINE_BYTES);
+    const split = multiply(half, subtract(1, alone));
+
+    const target = plan.register(plan.buffer);
+    const ready = plan.notify('ready', { fields: { front: target.slice(0, split) } });
+    const read = plan.read(source.slice(split), target.slice(split), { after: ready });
+    plan.notify('read', { after: read });
+    plan.release(target, { after: plan.expect('written') });
+  },
+});
