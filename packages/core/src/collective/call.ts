@@ -1,0 +1,60 @@
+import type { Collective } from '@tsmpi/component';
+import { ElementCode, Flag } from '@tsmpi/pml';
+import type { CollectiveStart } from '@tsmpi/pml';
+import { NOTHING } from '../elements.ts';
+import type { TypedArray } from '../elements.ts';
+import { NO_OPERATOR } from './operators.ts';
+import type { Operator } from './operators.ts';
+
+/** One call of a collective, with its arguments checked: all that is needed to plan and start it. */
+export class Call implements CollectiveStart {
+  readonly collective: Collective;
+  /** The method that the program called. */
+  readonly name: string;
+  readonly algorithm: string | undefined;
+  input: TypedArray = NOTHING;
+  output: TypedArray = NOTHING;
+  root = 0;
+  /** See `Problem.blockBytes`. */
+  blockBytes = 0;
+  /** The bytes of each rank's block, where the call gives counts. */
+  inputBlocks: readonly number[] | undefined = undefined;
+  outputBlocks: readonly number[] | undefined = undefined;
+  /** How many bytes after the output's start the input starts, if the call is in place. */
+  inPlaceOffset = 0;
+  op: Operator = NO_OPERATOR;
+  element: number = ElementCode.Uint8;
+  /** The bytes that an algorithm must keep together. */
+  groupBytes = 1;
+  /** What the call returns: nothing, the output, or the output's one element as this type. */
+  returns: 'nothing' | 'array' | 'number' | 'bigint' = 'nothing';
+
+  plan = 0;
+  context = 0;
+  sequence = 0;
+  flags = 0;
+
+  constructor(collective: Collective, name: string, algorithm: string | undefined) {
+    this.collective = collective;
+    this.name = name;
+    this.algorithm = algorithm;
+  }
+
+  get operator(): number {
+    return this.op.code;
+  }
+
+  get width(): number {
+    return this.op.width;
+  }
+
+  get inPlace(): boolean {
+    return this.flags === Flag.InPlace;
+  }
+
+  result(): unknown {
+    if (this.returns === 'array') return this.output;
+    if (this.returns === 'nothing') return undefined;
+    return this.returns === 'number' ? Number(this.output[0]) : this.output[0];
+  }
+}

@@ -1,0 +1,211 @@
+import type { Channel } from '../channel.ts';
+import type { TypedArray } from '../elements.ts';
+import { PointToPoint } from '../messages/point-to-point.ts';
+import type { Request } from '../requests/request.ts';
+import { alltoall, barrier, bcast, gather, scatter } from './movements.ts';
+import type { Op } from './operators.ts';
+import type { AlltoallOptions, BlockOptions, CollectiveOptions, IntoOptions } from './options.ts';
+import type { Planner } from './planner.ts';
+import { ScalarRoom, reduce, reduceScatter } from './reductions.ts';
+import { Runner } from './runner.ts';
+
+/** What can be reduced: an array, element by element, or a single value. */
+export type Reducible = TypedArray | number | bigint;
+
+/** A number gives a number, a bigint a bigint, and an array one of its own type. */
+export type Reduced<Data extends Reducible> = Data extends number
+  ? number
+  : Data extends bigint
+    ? bigint
+    : Data;
+
+/** The array in which an operator sees the data. */
+type Boxed<Data extends Reducible> = Data extends TypedArray
+  ? Data
+  : Data extends bigint
+    ? BigInt64Array
+    : Float64Array;
+
+/**
+ * The part of a communicator in which all its ranks act together. They make the same calls in the
+ * same order. Each returns its result, and its form with an `i` returns a request for that.
+ */
+export class Collectives extends PointToPoint {
+  readonly #runner: Runner;
+  readonly #room = new ScalarRoom();
+
+  /** @internal */
+  constructor(channel: Channel, planner: Planner) {
+    super(channel);
+    this.#runner = new Runner(channel, planner);
+  }
+
+  /** Returns once every rank has called it. */
+  barrier(options?: CollectiveOptions): void {
+    this.#runner.run(barrier(this.channel, 'barrier', options));
+  }
+
+  ibarrier(options?: CollectiveOptions): Request<void> {
+    return this.#runner.start(barrier(this.channel, 'ibarrier', options));
+  }
+
+  /** Fills every rank's `data` with the root's. */
+  bcast<Data extends TypedArray>(data: Data, root: number, options?: CollectiveOptions): Data {
+    return this.#runner.run(bcast(this.channel, 'bcast', data, root, options));
+  }
+
+  ibcast<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: CollectiveOptions,
+  ): Request<Data> {
+    return this.#runner.start(bcast(this.channel, 'ibcast', data, root, options));
+  }
+
+  /** Combines all ranks' data at the root. The others get undefined. */
+  reduce<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    root: number,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Reduced<Data> | undefined {
+    return this.#runner.run(
+      reduce(this.channel, 'reduce', 'reduce', data, op, root, options, this.#room),
+    );
+  }
+
+  ireduce<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    root: number,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Request<Reduced<Data> | undefined> {
+    return this.#runner.start(reduce(this.channel, 'reduce', 'ireduce', data, op, root, options));
+  }
+
+  /** Combines all ranks' data, and gives every rank the same result. */
+  allreduce<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Reduced<Data> {
+    return this.#runner.run(
+      reduce(this.channel, 'allreduce', 'allreduce', data, op, 0, options, this.#room),
+    );
+  }
+
+  iallreduce<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Request<Reduced<Data>> {
+    return this.#runner.start(
+      reduce(this.channel, 'allreduce', 'iallreduce', data, op, 0, options),
+    );
+  }
+
+  /** Combines the data of this rank and those below it. */
+  scan<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Reduced<Data> {
+    return this.#runner.run(reduce(this.channel, 'scan', 'scan', data, op, 0, options, this.#room));
+  }
+
+  iscan<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Request<Reduced<Data>> {
+    return this.#runner.start(reduce(this.channel, 'scan', 'iscan', data, op, 0, options));
+  }
+
+  /** Combines the data of the ranks below this one. Rank 0 gets undefined. */
+  exscan<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Reduced<Data> | undefined {
+    return this.#runner.run(
+      reduce(this.channel, 'exscan', 'exscan', data, op, 0, options, this.#room),
+    );
+  }
+
+  iexscan<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Request<Reduced<Data> | undefined> {
+    return this.#runner.start(reduce(this.channel, 'exscan', 'iexscan', data, op, 0, options));
+  }
+
+  /** Combines all ranks' data, and gives each rank its block of the result. */
+  reduceScatter<Data extends TypedArray>(
+    data: Data,
+    op: Op<Data>,
+    options?: BlockOptions<Data>,
+  ): Data {
+    return this.#runner.run(reduceScatter(this.channel, 'reduceScatter', data, op, options));
+  }
+
+  ireduceScatter<Data extends TypedArray>(
+    data: Data,
+    op: Op<Data>,
+    options?: BlockOptions<Data>,
+  ): Request<Data> {
+    return this.#runner.start(reduceScatter(this.channel, 'ireduceScatter', data, op, options));
+  }
+
+  /** Joins all ranks' data in rank order at the root. The others get undefined. */
+  gather<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: BlockOptions<Data>,
+  ): Data | undefined {
+    return this.#runner.run(gather(this.channel, 'gather', 'gather', data, root, options));
+  }
+
+  igather<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: BlockOptions<Data>,
+  ): Request<Data | undefined> {
+    return this.#runner.start(gather(this.channel, 'gather', 'igather', data, root, options));
+  }
+
+  /** Joins all ranks' data in rank order, on every rank. */
+  allgather<Data extends TypedArray>(data: Data, options?: BlockOptions<Data>): Data {
+    return this.#runner.run(gather(this.channel, 'allgather', 'allgather', data, 0, options));
+  }
+
+  iallgather<Data extends TypedArray>(data: Data, options?: BlockOptions<Data>): Request<Data> {
+    return this.#runner.start(gather(this.channel, 'allgather', 'iallgather', data, 0, options));
+  }
+
+  /** Gives each rank its block of the root's data. The others pass no data, but `into`. */
+  scatter<Data extends TypedArray>(
+    data: Data | undefined,
+    root: number,
+    options?: BlockOptions<Data>,
+  ): Data {
+    return this.#runner.run(scatter(this.channel, 'scatter', data, root, options));
+  }
+
+  iscatter<Data extends TypedArray>(
+    data: Data | undefined,
+    root: number,
+    options?: BlockOptions<Data>,
+  ): Request<Data> {
+    return this.#runner.start(scatter(this.channel, 'iscatter', data, root, options));
+  }
+
+  /** Sends block i of `data` to rank i, and returns the blocks that came, in rank order. */
+  alltoall<Data extends TypedArray>(data: Data, options?: AlltoallOptions<Data>): Data {
+    return this.#runner.run(alltoall(this.channel, 'alltoall', data, options));
+  }
+
+  ialltoall<Data extends TypedArray>(data: Data, options?: AlltoallOptions<Data>): Request<Data> {
+    return this.#runner.start(alltoall(this.channel, 'ialltoall', data, options));
+  }
+}

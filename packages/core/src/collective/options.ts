@@ -1,0 +1,34 @@
+/** A number of elements for each rank, in rank order. Every rank passes them. */
+export type Counts = ArrayLike<number>;
+
+export interface CollectiveOptions {
+  /** The name of the algorithm to use. All ranks must give the same. */
+  readonly algorithm?: string;
+}
+
+export interface IntoOptions<Data> extends CollectiveOptions {
+  /** Where the result goes, instead of a new array. It has exactly the result's length. */
+  readonly into?: Data;
+}
+
+export interface BlockOptions<Data> extends IntoOptions<Data> {
+  /** The length of each rank's block, if they differ. */
+  readonly counts?: Counts;
+}
+
+export interface AlltoallOptions<Data> extends IntoOptions<Data> {
+  /** How much this rank sends to each. */
+  readonly sendCounts?: Counts;
+  /** How much this rank receives from each. It comes with `sendCounts`. */
+  readonly recvCounts?: Counts;
+}
+
+export const COLLECTIVE_OPTIONS: readonly string[] = ['algorithm'];
+export const INTO_OPTIONS: readonly string[] = ['into', 'algorithm'];
+export const BLOCK_OPTIONS: readonly string[] = ['into', 'counts', 'algorithm'];
+export const ALLTOALL_OPTIONS: readonly string[] = [
+  'into',
+  'sendCounts',
+  'recvCounts',
+  'algorithm',
+];

@@ -1,0 +1,112 @@
+import type { Link } from '@tsmpi/component';
+import type { Channel } from '../channel.ts';
+import type { Group } from '../group.ts';
+import type { Stack } from '../stack/stack.ts';
+import { chooseAlgorithm } from './algorithm-choice.ts';
+import type { Call } from './call.ts';
+
+/** How many plans the engine keeps. */
+const MOST_PLANS = 256;
+/** A plan this near the front stays where it is, so the calls of an inner loop move nothing. */
+const RECENT_PLANS = 8;
+
+/** A plan in the engine, and the shape of the calls that it serves. */
+class Entry {
+  readonly #group: Group;
+  readonly #collective: string;
+  readonly #algorithm: string | undefined;
+  readonly #root: number;
+  readonly #inputBytes: number;
+  readonly #outputBytes: number;
+  readonly #blockBytes: number;
+  readonly #groupBytes: number;
+  readonly #commutative: boolean;
+  readonly #flags: number;
+  readonly #inputBlocks: readonly number[] | undefined;
+  readonly #outputBlocks: readonly number[] | undefined;
+  readonly plan: number;
+
+  constructor(group: Group, call: Call, plan: number) {
+    this.#group = group;
+    this.#collective = call.collective;
+    this.#algorithm = call.algorithm;
+    this.#root = call.root;
+    this.#inputBytes = call.input.byteLength;
+    this.#outputBytes = call.output.byteLength;
+    this.#blockBytes = call.blockBytes;
+    this.#groupBytes = call.groupBytes;
+    this.#commutative = call.op.commutative;
+    this.#flags = call.flags;
+    this.#inputBlocks = call.inputBlocks;
+    this.#outputBlocks = call.outputBlocks;
+    this.plan = plan;
+  }
+
+  serves(group: Group, call: Call): boolean {
+    return (
+      this.#collective === call.collective &&
+      this.#blockBytes === call.blockBytes &&
+      this.#root === call.root &&
+      this.#group === group &&
+      this.#inputBytes === call.input.byteLength &&
+      this.#outputBytes === call.output.byteLength &&
+      this.#groupBytes === call.groupBytes &&
+      this.#commutative === call.op.commutative &&
+      this.#flags === call.flags &&
+      this.#algorithm === call.algorithm &&
+      sameBlocks(this.#inputBlocks, call.inputBlocks) &&
+      sameBlocks(this.#outputBlocks, call.outputBlocks)
+    );
+  }
+}
+
+function sameBlocks(one?: readonly number[], other?: readonly number[]): boolean {
+  if (one === undefined || other === undefined) return one === other;
+  return one.every((bytes, rank) => bytes === other[rank]);
+}
+
+/** Builds a plan for each shape of call, and keeps the most recently used in the engine. */
+export class Planner {
+  readonly #stack: Stack;
+  readonly #link: Link;
+  /** Roughly from the most recently used to the least. */
+  readonly #entries: Entry[] = [];
+
+  constructor(stack: Stack, link: Link) {
+    this.#stack = stack;
+    this.#link = link;
+  }
+
+  /** The engine's number for the call's plan. */
+  planFor(channel: Channel, call: Call): number {
+    const entries = this.#entries;
+    for (let index = 0; index < entries.length; index++) {
+      const entry = entries[index];
+      if (!entry.serves(channel.group, call)) continue;
+      if (index >= RECENT_PLANS) entries.copyWithin(1, 0, index)[0] = entry;
+      return entry.plan;
+    }
+    entries.unshift(new Entry(channel.group, call, this.#build(channel, call)));
+    for (const { plan } of entries.splice(MOST_PLANS)) channel.engine.native.removePlan(plan);
+    return entries[0].plan;
+  }
+
+  #build(channel: Channel, call: Call): number {
+    const { rank, size, members } = channel.group;
+    const problem = { size, blockBytes: call.blockBytes, commutative: call.op.commutative };
+    const { name, module } = chooseAlgorithm(channel, call, problem, this.#stack, this.#link);
+    const plan = module.plan({
+      ...problem,
+      rank,
+      members,
+      root: call.root,
+      groupBytes: call.groupBytes,
+      inPlace: call.inPlace,
+      inputBytes: call.input.byteLength,
+      outputBytes: call.output.byteLength,
+      inputBlocks: call.inputBlocks,
+      outputBlocks: call.outputBlocks,
+    });
+    return channel.engine.native.addPlan(plan, `coll/${call.collective}/${name}`);
+  }
+}

@@ -1,0 +1,57 @@
+import { ElementCode } from '@tsmpi/pml';
+
+/** What carries data: any typed array or `Buffer`, on plain or shared memory. */
+export type TypedArray = NodeJS.TypedArray;
+
+export interface ArrayType<Data extends TypedArray> {
+  new (buffer: ArrayBuffer, byteOffset: number, length: number): Data;
+  readonly BYTES_PER_ELEMENT: number;
+  readonly name: string;
+}
+
+/** The types that the engine can reduce, by the name of their array. */
+export const ELEMENT_CODES: ReadonlyMap<string, number> = new Map([
+  ['Int8Array', ElementCode.Int8],
+  ['Uint8Array', ElementCode.Uint8],
+  ['Uint8ClampedArray', ElementCode.Uint8Clamped],
+  ['Int16Array', ElementCode.Int16],
+  ['Uint16Array', ElementCode.Uint16],
+  ['Int32Array', ElementCode.Int32],
+  ['Uint32Array', ElementCode.Uint32],
+  ['BigInt64Array', ElementCode.Int64],
+  ['BigUint64Array', ElementCode.Uint64],
+  ['Float32Array', ElementCode.Float32],
+  ['Float64Array', ElementCode.Float64],
+]);
+
+/** The buffer of an operation that has none. */
+export const NOTHING: Uint8Array = new Uint8Array(0);
+
+export function isTypedArray(value: unknown): value is TypedArray {
+  return (
+    ArrayBuffer.isView(value) && (value as Partial<TypedArray>).BYTES_PER_ELEMENT !== undefined
+  );
+}
+
+/** The built-in type's name, also for a subclass or an array from another realm. */
+export function typeName(array: TypedArray): string {
+  return array[Symbol.toStringTag];
+}
+
+/** A zeroed array of the same type. */
+export function arrayLike<Data extends TypedArray>(model: Data, length: number): Data {
+  if (Buffer.isBuffer(model)) return Buffer.alloc(length) as TypedArray as Data;
+  const types = globalThis as unknown as Record<string, new (length: number) => Data>;
+  return new types[typeName(model)](length);
+}
+
+/** Whether the array's memory has been freed or transferred. */
+export function isDetached(array: TypedArray): boolean {
+  if (array.length > 0) return false;
+  try {
+    array.at(0);
+    return false;
+  } catch {
+    return true;
+  }
+}

@@ -1,0 +1,23 @@
+/** The ranks of a communicator, in order. Communicators with one group share their plans. */
+export class Group {
+  /** The world rank of each member. */
+  readonly members: Int32Array;
+  readonly size: number;
+  /** This rank's place among them. */
+  readonly rank: number;
+  /** Undefined where every member keeps its world rank. */
+  readonly #ranks?: ReadonlyMap<number, number>;
+
+  constructor(members: Int32Array, worldRank: number) {
+    this.members = members;
+    this.size = members.length;
+    this.rank = members.indexOf(worldRank);
+    if (members.some((member, rank) => member !== rank)) {
+      this.#ranks = new Map(Array.from(members, (member, rank) => [member, rank]));
+    }
+  }
+
+  rankOf(worldRank: number): number {
+    return this.#ranks?.get(worldRank) ?? worldRank;
+  }
+}

@@ -1,0 +1,27 @@
+export { MpiError } from '@tsmpi/component';
+export type { ErrorCode } from '@tsmpi/component';
+export type { Stats } from '@tsmpi/pml';
+export type { Reduced, Reducible } from './collective/collectives.ts';
+export { defineOp } from './collective/operators.ts';
+export type { Op, Operator, OperatorName, OperatorOptions } from './collective/operators.ts';
+export type {
+  AlltoallOptions,
+  BlockOptions,
+  CollectiveOptions,
+  Counts,
+  IntoOptions,
+} from './collective/options.ts';
+export type { Communicator } from './communicator.ts';
+export * from './constants.ts';
+export type { TypedArray } from './elements.ts';
+export { init, initWith } from './init.ts';
+export type { InitOptions } from './init.ts';
+export type { ReceiveOptions, SendOptions, SendReceiveOptions } from './messages/options.ts';
+export type { Envelope, ProbeStatus, Status } from './messages/status.ts';
+export type { Mpi } from './mpi.ts';
+export type { Objects } from './objects/objects.ts';
+export type { Received } from './objects/receive.ts';
+export { startAll, waitAll, waitAny } from './requests/many.ts';
+export type { ResultOf, Waitable } from './requests/many.ts';
+export type { PersistentRequest } from './requests/persistent.ts';
+export type { Request } from './requests/request.ts';

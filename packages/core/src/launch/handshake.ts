@@ -1,0 +1,70 @@
+import { COLLECTIVES, MpiError } from '@tsmpi/component';
+import type { Link } from '@tsmpi/component';
+import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml';
+import type { Contact, Directory } from '@tsmpi/pml';
+import { AUTOMATIC } from '../stack/stack.ts';
+import type { Stack } from '../stack/stack.ts';
+import { hostIdentity } from './host.ts';
+import type { Launcher } from './launcher.ts';
+
+/** What all ranks must have alike, by what a message calls it. */
+type Terms = Record<string, string>;
+
+function termsOf(stack: Stack): Terms {
+  const names = (modules: readonly { name: string }[]): string =>
+    modules.map(({ name }) => name).join(', ') || 'none';
+  const terms: Terms = { 'rendezvous protocols': names(stack.modules('rendezvous')) };
+  for (const collective of COLLECTIVES) {
+    const preferred = stack.preferred[collective];
+    terms[`${collective} algorithms`] =
+      names(stack.modules('coll', collective)) +
+      (preferred === AUTOMATIC ? '' : ` (set to ${preferred})`);
+  }
+  return terms;
+}
+
+function checkTerms(own: Terms, first: Terms, rank: number): void {
+  const differences = Object.keys(own)
+    .filter((what) => own[what] !== first[what])
+    .map((what) => `rank ${rank} has the ${what} ${own[what]}, but rank 0 has ${first[what]}`);
+  if (differences.length === 0) return;
+  throw new MpiError(
+    'ERR_MPI_INIT',
+    `the ranks' stacks differ: ${differences.join('; ')}. Give all the same components and parameters.`,
+  );
+}
+
+/** The best link between a rank and rank 0. */
+function linkToFirst(directory: Directory, rank: number): Link {
+  if (rank === 0) return SELF_LINK;
+  const best = commonTransports(directory(0), directory(rank)).at(0);
+  if (!best) throw new MpiError('ERR_MPI_INIT', `${describeDisjoint(directory, [0, rank])}.`);
+  return best.link;
+}
+
+/**
+ * Publishes this rank's contact, and checks its stack against that of rank 0. Other contacts are
+ * fetched on first use. `link` is the same on all ranks, so they can choose algorithms by it.
+ */
+export function handshake(launcher: Launcher, stack: Stack): { directory: Directory; link: Link } {
+  const own: Contact = {
+    host: hostIdentity(),
+    transports: stack
+      .modules('btl')
+      .map(({ name, module: { local, link, card } }) => ({ name, local, link, card })),
+  };
+  const terms = termsOf(stack);
+  launcher.put('contact', JSON.stringify(own));
+  if (launcher.rank === 0) launcher.put('terms', JSON.stringify(terms));
+  launcher.fence();
+
+  const contacts = new Map([[launcher.rank, own]]);
+  const directory: Directory = (rank) => {
+    const contact = contacts.get(rank) ?? (JSON.parse(launcher.get(rank, 'contact')) as Contact);
+    contacts.set(rank, contact);
+    return contact;
+  };
+  checkTerms(terms, JSON.parse(launcher.get(0, 'terms')) as Terms, launcher.rank);
+  linkToFirst(directory, launcher.rank);
+  return { directory, link: linkToFirst(directory, launcher.size - 1) };
+}

@@ -1,0 +1,20 @@
+export interface SendOptions {
+  /** From 0 to `MAX_TAG`. The default is 0. */
+  readonly tag?: number;
+  /** A `sync` send completes only once a receive has matched it. */
+  readonly mode?: 'standard' | 'sync';
+}
+
+export interface ReceiveOptions {
+  /** The default is `ANY_TAG`. */
+  readonly tag?: number;
+}
+
+export interface SendReceiveOptions {
+  readonly sendTag?: number;
+  readonly recvTag?: number;
+}
+
+export const SEND_OPTIONS: readonly (keyof SendOptions)[] = ['tag', 'mode'];
+export const RECEIVE_OPTIONS: readonly (keyof ReceiveOptions)[] = ['tag'];
+export const SEND_RECEIVE_OPTIONS: readonly (keyof SendReceiveOptions)[] = ['sendTag', 'recvTag'];

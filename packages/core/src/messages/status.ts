@@ -1,0 +1,84 @@
+import { Outcome } from '@tsmpi/pml';
+import type { Channel } from '../channel.ts';
+import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../constants.ts';
+import { typeName } from '../elements.ts';
+import type { TypedArray } from '../elements.ts';
+
+/** Where a message came from. */
+export interface Envelope {
+  readonly source: number;
+  readonly tag: number;
+  /** Present if the receive was cancelled, and so got no message. */
+  readonly cancelled?: true;
+}
+
+/** What a receive got. */
+export interface Status extends Envelope {
+  /** In elements of the receiving array. */
+  readonly count: number;
+}
+
+/** A message that waits to be received. */
+export interface ProbeStatus extends Envelope {
+  readonly bytes: number;
+}
+
+/** The details of an outcome, as the engine or a request holds them. `peer` is a world rank. */
+export interface Report {
+  readonly peer: number;
+  readonly tag: number;
+  readonly bytes: number;
+}
+
+export const FROM_NOWHERE: Envelope = { source: PROC_NULL, tag: ANY_TAG };
+export const CANCELLED: Envelope = { source: ANY_SOURCE, tag: ANY_TAG, cancelled: true };
+
+export function checkSent(channel: Channel, call: string, outcome: number, report: Report): void {
+  if (outcome !== Outcome.Done) channel.runtime.failWith(outcome, call, report.peer, report.bytes);
+}
+
+/** The result of a receive. Throws if it failed. */
+export function statusOf(
+  channel: Channel,
+  call: string,
+  into: TypedArray,
+  outcome: number,
+  report: Report,
+): Status {
+  const count = report.bytes / into.BYTES_PER_ELEMENT;
+  if (outcome === Outcome.Done && Number.isInteger(count)) {
+    return { source: channel.group.rankOf(report.peer), tag: report.tag, count };
+  }
+  return oddStatus(channel, call, into, outcome, report);
+}
+
+function oddStatus(
+  channel: Channel,
+  call: string,
+  into: TypedArray,
+  outcome: number,
+  report: Report,
+): Status {
+  const { peer, tag, bytes } = report;
+  const message = `the message from rank ${channel.group.rankOf(peer)} (tag ${tag}) has ${bytes} bytes`;
+  switch (outcome) {
+    case Outcome.Cancelled:
+      return { ...CANCELLED, count: 0 };
+    case Outcome.Truncated:
+      return channel.fail(
+        'ERR_MPI_TRUNCATE',
+        call,
+        `${message}, but the buffer holds ${into.byteLength}. ` +
+          'Pass a larger buffer, or call probe() for the size.',
+      );
+    case Outcome.Done:
+      return channel.fail(
+        'ERR_MPI_TYPE',
+        call,
+        `${message}, which is no whole number of ${typeName(into)} elements. ` +
+          'Receive it into the type that was sent.',
+      );
+    default:
+      return channel.runtime.failWith(outcome, call, peer, bytes);
+  }
+}

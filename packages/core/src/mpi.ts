@@ -1,0 +1,110 @@
+import { writeSync } from 'node:fs';
+import { describeValue, messageOf } from '@tsmpi/component';
+import type { Pml, Stats } from '@tsmpi/pml';
+import type { Communicator } from './communicator.ts';
+import { isDetached, isTypedArray } from './elements.ts';
+import type { ArrayType, TypedArray } from './elements.ts';
+import type { Launcher } from './launch/launcher.ts';
+import type { Runtime } from './runtime.ts';
+
+const STDERR = 2;
+
+/** This rank's part in the job. */
+export class Mpi {
+  /** All of the job's ranks. */
+  readonly world: Communicator;
+  readonly #runtime: Runtime;
+  readonly #pml: Pml;
+  readonly #launcher: Launcher;
+  #aborted = false;
+
+  /** @internal */
+  constructor(world: Communicator, pml: Pml, launcher: Launcher) {
+    this.world = world;
+    this.#runtime = world.channel.runtime;
+    this.#pml = pml;
+    this.#launcher = launcher;
+    // After a failure it could block, which would keep the error from being printed.
+    process.once('exit', (code) => {
+      if (Number(code) === 0 && !this.#aborted) this.finalize();
+    });
+  }
+
+  get finalized(): boolean {
+    return this.#runtime.engine.refusal === 'finalized';
+  }
+
+  /** A zeroed, page-aligned array that this host's ranks can copy to and from directly. */
+  alloc<Data extends TypedArray>(Type: ArrayType<Data>, length: number): Data {
+    const runtime = this.#runtime;
+    runtime.enter('alloc');
+    if (typeof Type !== 'function' || !(Type.BYTES_PER_ELEMENT > 0)) {
+      runtime.fail(
+        'ERR_MPI_TYPE',
+        'alloc',
+        `the type must be one such as Float64Array, not ${describeValue(Type)}.`,
+      );
+    }
+    if (!Number.isSafeInteger(length) || length < 0) {
+      runtime.fail(
+        'ERR_MPI_COUNT',
+        'alloc',
+        `the length must be a whole number from 0, not ${describeValue(length)}.`,
+      );
+    }
+    const bytes = length * Type.BYTES_PER_ELEMENT;
+    let memory: ArrayBuffer;
+    try {
+      memory = runtime.engine.native.allocate(bytes);
+    } catch (error) {
+      return runtime.fail(
+        'ERR_MPI_NO_MEM',
+        'alloc',
+        `${bytes} bytes cannot be allocated: ${messageOf(error)}.`,
+      );
+    }
+    return (Type as unknown) === Buffer
+      ? (Buffer.from(memory) as TypedArray as Data)
+      : new Type(memory, 0, length);
+  }
+
+  /** Gives back an array from `alloc` without waiting for the collector. Its views become empty. */
+  free(array: TypedArray): void {
+    const runtime = this.#runtime;
+    if (!this.finalized) runtime.enter('free');
+    const refuse = (cause: string): never => runtime.fail('ERR_MPI_BUFFER', 'free', cause);
+    if (!isTypedArray(array)) refuse(`it takes an array from alloc, not ${describeValue(array)}.`);
+    if (isDetached(array)) refuse('the array has been freed already.');
+    if (runtime.engine.uses(array.buffer))
+      refuse('an operation on the array is pending. Wait for it first.');
+    if (!runtime.engine.native.free(array.buffer)) refuse('the array does not come from alloc.');
+  }
+
+  stats(): Stats {
+    return this.#pml.stats();
+  }
+
+  /** Ends every rank of the job at once, with this exit code. */
+  abort(code: number = 1): never {
+    // An exit code is one byte, and a failure must not wrap around to success.
+    const exitCode = code === 0 ? 0 : Number(code) & 0xff || 1;
+    this.#aborted = true;
+    try {
+      writeSync(STDERR, `tsmpi: rank ${this.#runtime.rank} called abort(${code}).\n`);
+      this.#launcher.abort(exitCode);
+    } finally {
+      process.exit(exitCode);
+    }
+  }
+
+  /**
+   * Finishes this rank's sends, cancels its receives, and leaves the job. It is no barrier. It also
+   * runs when the program ends well.
+   */
+  finalize(): void {
+    if (this.finalized) return;
+    this.#runtime.enter('finalize');
+    this.#runtime.engine.finalize();
+    this.#launcher.finalize();
+  }
+}

@@ -1,0 +1,184 @@
+import { ERROR_CLASSES, HEADER_BYTES, Tag } from './format.ts';
+
+/** Memory that holds a message, with the two views that read it. Making them takes a while. */
+export class Sheet {
+  readonly bytes: Buffer;
+  readonly view: DataView;
+
+  constructor(size: number) {
+    this.bytes = Buffer.allocUnsafeSlow(size);
+    this.view = new DataView(this.bytes.buffer);
+  }
+}
+
+interface Shape {
+  readonly keys: readonly string[];
+  /** Whether assigning could meet something inherited, such as the setter `__proto__`. */
+  readonly inherits: boolean;
+}
+
+function define(owner: object, key: string, value: unknown, enumerable: boolean): void {
+  Object.defineProperty(owner, key, { value, enumerable, writable: true, configurable: true });
+}
+
+function binary(name: string, memory: ArrayBuffer): object {
+  if (name === 'ArrayBuffer') return memory;
+  if (name === 'Buffer') return Buffer.from(memory);
+  const Class = (globalThis as unknown as Record<string, new (memory: ArrayBuffer) => object>)[
+    name
+  ];
+  if (!/Array$|^DataView$/.test(name) || !Class) throw new TypeError(`this Node has no ${name}`);
+  return new Class(memory);
+}
+
+class Decoder {
+  readonly #bytes: Buffer;
+  readonly #view: DataView;
+  readonly #text: string;
+  #at: number;
+  #textAt = 0;
+  readonly #objects: unknown[] = [];
+  readonly #shapes: Shape[] = [];
+
+  constructor({ bytes, view }: Sheet, start: number, end: number) {
+    this.#bytes = bytes;
+    this.#view = view;
+    this.#at = start + HEADER_BYTES;
+    const text = start + view.getUint32(start, true);
+    this.#text = bytes.toString(bytes[text] ? 'utf16le' : 'latin1', text + 1, end);
+  }
+
+  value(): unknown {
+    const view = this.#view;
+    const tag = view.getUint8(this.#at++);
+    switch (tag) {
+      case Tag.Integer:
+        return view.getInt32(this.#skip(4), true);
+      case Tag.Number:
+        return view.getFloat64(this.#skip(8), true);
+      case Tag.ShortString:
+        return this.#text.substring(this.#textAt, (this.#textAt += view.getUint8(this.#at++)));
+      case Tag.Record:
+        return this.#record();
+      case Tag.Array:
+        return this.#array();
+      case Tag.Undefined:
+        return undefined;
+      case Tag.Null:
+        return null;
+      case Tag.False:
+        return false;
+      case Tag.True:
+        return true;
+      default:
+        return this.#rare(tag);
+    }
+  }
+
+  #rare(tag: number): unknown {
+    switch (tag) {
+      case Tag.BigInt: {
+        const digits = this.#string();
+        return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
+      }
+      case Tag.LongString: {
+        const encoding = this.#bytes[this.#at++] ? 'utf16le' : 'latin1';
+        return this.#run().toString(encoding);
+      }
+      case Tag.Reference:
+        return this.#objects[this.#count()];
+      case Tag.OddArray:
+        return this.#properties(new Array(this.#count()));
+      case Tag.BareObject:
+        return this.#properties(Object.create(null) as object);
+      case Tag.Map: {
+        const map = this.#note(new Map());
+        for (let left = this.#count(); left > 0; left -= 2) map.set(this.value(), this.value());
+        return map;
+      }
+      case Tag.Set: {
+        const set = this.#note(new Set());
+        for (let left = this.#count(); left > 0; left--) set.add(this.value());
+        return set;
+      }
+      case Tag.Date:
+        return this.#note(new Date(this.value() as number));
+      case Tag.RegExp:
+        return this.#note(new RegExp(this.#string(), this.#string()));
+      case Tag.Boxed:
+        return this.#note(Object(this.value()));
+      case Tag.Error: {
+        const error = new (ERROR_CLASSES.get(this.#string()) ?? Error)();
+        delete error.stack;
+        return this.#properties(error);
+      }
+      case Tag.Binary:
+        return this.#note(binary(this.#string(), new Uint8Array(this.#run()).buffer));
+      default:
+        throw new TypeError(`it has the unknown tag ${tag}`);
+    }
+  }
+
+  #record(): object {
+    const { keys, inherits } = this.#shapes[this.#count()] ?? this.#newShape();
+    const record: Record<string, unknown> = this.#note({});
+    for (const key of keys) {
+      if (inherits) define(record, key, this.value(), true);
+      else record[key] = this.value();
+    }
+    return record;
+  }
+
+  #newShape(): Shape {
+    const keys: string[] = [];
+    for (let left = this.#count(); left > 0; left--) keys.push(this.#string());
+    const shape = { keys, inherits: keys.some((key) => key in Object.prototype) };
+    this.#shapes.push(shape);
+    return shape;
+  }
+
+  #array(): unknown[] {
+    const length = this.#count();
+    const array = this.#note(new Array<unknown>(length));
+    for (let index = 0; index < length; index++) array[index] = this.value();
+    return array;
+  }
+
+  #properties(owner: object): object {
+    this.#note(owner);
+    for (let left = this.#count(); left > 0; left--) {
+      const [key, enumerable] = [this.#string(), this.value() as boolean];
+      define(owner, key, this.value(), enumerable);
+    }
+    return owner;
+  }
+
+  /** Gives an object its number. That comes before its contents, which may refer to it. */
+  #note<Made>(object: Made): Made {
+    this.#objects.push(object);
+    return object;
+  }
+
+  #string(): string {
+    return this.value() as string;
+  }
+
+  #count(): number {
+    return this.#view.getUint32(this.#skip(4), true);
+  }
+
+  #run(): Buffer {
+    const length = this.#count();
+    return this.#bytes.subarray(this.#skip(length), this.#at);
+  }
+
+  /** Passes over some bytes, and returns where they start. */
+  #skip(bytes: number): number {
+    return (this.#at += bytes) - bytes;
+  }
+}
+
+/** The value of the message between `start` and `end`. It shares no memory with the sheet. */
+export function decode(sheet: Sheet, start: number, end: number): unknown {
+  return new Decoder(sheet, start, end).value();
+}

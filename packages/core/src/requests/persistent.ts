@@ -1,0 +1,54 @@
+import type { Channel } from '../channel.ts';
+import { FinishedRequest } from './request.ts';
+import type { Request } from './request.ts';
+
+/** An operation whose arguments are given once, and which can then be started many times. */
+export class PersistentRequest<Result> {
+  /** @internal The latest start. */
+  current: Request<Result>;
+  #launch: (() => Request<Result>) | undefined;
+
+  /** @internal `idle` is what a wait gives before the first start. */
+  constructor(channel: Channel, call: string, idle: Result, launch: () => Request<Result>) {
+    this.current = new FinishedRequest(channel, call, idle);
+    this.current.returned = true;
+    this.#launch = launch;
+  }
+
+  /** Starts the operation on what its buffers hold now. The result can be awaited. */
+  start(): Request<Result> {
+    const { channel } = this.current;
+    channel.enter('start', undefined, []);
+    this.#checkIdle('start');
+    if (!this.#launch)
+      return channel.fail('ERR_MPI_REQUEST', 'start', 'the request has been freed.');
+    return (this.current = this.#launch());
+  }
+
+  wait(): Result {
+    return this.current.wait();
+  }
+
+  test(): boolean {
+    return this.current.test();
+  }
+
+  cancel(): boolean {
+    return this.current.cancel();
+  }
+
+  /** Lets go of the buffers. The request cannot be started again. */
+  free(): void {
+    this.#checkIdle('free');
+    this.#launch = undefined;
+  }
+
+  #checkIdle(call: string): void {
+    if (!this.current.pending) return;
+    this.current.channel.fail(
+      'ERR_MPI_REQUEST',
+      call,
+      'the request is still active. Wait for it first.',
+    );
+  }
+}

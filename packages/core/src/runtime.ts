@@ -1,0 +1,79 @@
+import { MpiError } from '@tsmpi/component';
+import type { ErrorCode } from '@tsmpi/component';
+import { Outcome } from '@tsmpi/pml';
+import type { Engine } from '@tsmpi/pml';
+import { sleep } from './sleep.ts';
+
+/**
+ * How long a rank keeps quiet about a peer's death. The launcher ends the job meanwhile, so the
+ * user reads the one error that matters, and not the echo from every other rank.
+ */
+const GRACE_MS = 500;
+
+/** What all of one rank's communicators and requests share. */
+export class Runtime {
+  /** In the world. */
+  readonly rank: number;
+  readonly engine: Engine;
+  /** No communicator of this rank has used this context, or any above it. */
+  nextContext = 0;
+  /** Numbers the calls of `waitAll`, so that each counts a request once. */
+  waitRounds = 0;
+  #graceOver = false;
+
+  constructor(rank: number, engine: Engine) {
+    this.rank = rank;
+    this.engine = engine;
+  }
+
+  /** Throws an error that names the call and the rank. */
+  fail(code: ErrorCode, call: string, cause: string, options?: ErrorOptions): never {
+    throw new MpiError(code, `${call} on rank ${this.rank}: ${cause}`, options);
+  }
+
+  /** Throws unless the engine may be called now. */
+  enter(call: string): void {
+    const { refusal } = this.engine;
+    if (refusal === undefined) return;
+    const cause =
+      refusal === 'finalized'
+        ? 'this rank has finalized.'
+        : 'an operator must not call tsmpi while it runs.';
+    this.fail('ERR_MPI_STATE', call, cause);
+  }
+
+  /** Throws for an outcome that any kind of operation can have. `peer` is a world rank. */
+  failWith(outcome: number, call: string, peer: number, bytes: number): never {
+    const { native } = this.engine;
+    switch (outcome) {
+      case Outcome.PeerEnded:
+        return this.fail(
+          'ERR_MPI_PROC_FAILED',
+          call,
+          `rank ${peer} has ended without making the matching call.`,
+        );
+      case Outcome.PeerLost:
+        if (!this.#graceOver) sleep(GRACE_MS);
+        this.#graceOver = true;
+        return this.fail(
+          'ERR_MPI_PROC_FAILED',
+          call,
+          `rank ${peer} cannot be reached: ${native.describeLoss(peer)}.`,
+        );
+      case Outcome.Faulted:
+        return this.fail('ERR_MPI_PLAN', call, `${native.describeFault()}.`);
+      case Outcome.NoMemory:
+        return this.fail(
+          'ERR_MPI_NO_MEM',
+          call,
+          `${bytes} bytes cannot be allocated or registered.`,
+        );
+      default:
+        return this.fail(
+          'ERR_MPI_PROC_FAILED',
+          call,
+          `rank ${peer} gave up its side of the message.`,
+        );
+    }
+  }
+}

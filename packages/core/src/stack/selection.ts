@@ -1,0 +1,48 @@
+import { FRAMEWORKS, MpiError, componentId, suggest } from '@tsmpi/component';
+import type { Component, Framework } from '@tsmpi/component';
+import type { Settings } from '../settings/settings.ts';
+
+/** Open MPI's users list this transport by habit. A rank always reaches itself. */
+const SELF = 'self';
+
+function selectIn(
+  framework: Framework,
+  all: readonly Component[],
+  settings: Settings,
+): Component[] {
+  const candidates = all.filter((component) => component.framework === framework);
+  const { value, origin } = settings.read(framework, {
+    type: 'string',
+    default: '',
+    help: 'The components to use, as "a,b", or those to leave out, as "^a,b". Empty means all.',
+  });
+  const excludes = String(value).startsWith('^');
+  const names = String(value)
+    .slice(excludes ? 1 : 0)
+    .split(/[,\s]+/)
+    .filter(Boolean);
+
+  const known = candidates.map(({ name }) => name);
+  for (const name of names) {
+    if (known.includes(name) || (framework === 'btl' && name === SELF)) continue;
+    const problem = name.startsWith('^')
+      ? 'has a ^ inside its list. Put one ^ at the start to leave out all that follow.'
+      : `names "${name}", which is no ${framework} component. ${suggest(name, known)}`;
+    throw new MpiError('ERR_MPI_PARAM', `the parameter ${framework} (from ${origin}) ${problem}`);
+  }
+  return candidates.filter(({ name }) => names.length === 0 || names.includes(name) !== excludes);
+}
+
+/** The components that the frameworks' parameters select, and those that they require. */
+export function select(
+  components: ReadonlyMap<string, Component>,
+  settings: Settings,
+): Set<Component> {
+  const all = [...components.values()];
+  const selected = new Set(FRAMEWORKS.flatMap((framework) => selectIn(framework, all, settings)));
+  for (const { requires } of selected) {
+    for (const required of requires)
+      selected.add(components.get(componentId(required)) ?? required);
+  }
+  return selected;
+}

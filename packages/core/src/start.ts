@@ -1,0 +1,56 @@
+import { MpiError } from '@tsmpi/component';
+import { Pml } from '@tsmpi/pml';
+import { Channel } from './channel.ts';
+import { Planner } from './collective/planner.ts';
+import { Communicator } from './communicator.ts';
+import { Group } from './group.ts';
+import { handshake } from './launch/handshake.ts';
+import { usableCores } from './launch/host.ts';
+import type { Launcher } from './launch/launcher.ts';
+import { Mpi } from './mpi.ts';
+import { Runtime } from './runtime.ts';
+import { Settings } from './settings/settings.ts';
+import { findSources } from './settings/sources.ts';
+import type { Source } from './settings/sources.ts';
+import { Stack } from './stack/stack.ts';
+
+function assemble(
+  launcher: Launcher,
+  components: readonly unknown[],
+  params: Source['values'],
+): Mpi {
+  const { rank, size, localSize } = launcher;
+  const stack = new Stack(components, new Settings(findSources(params)), { rank, size, localSize });
+  stack.require('rendezvous');
+  if (size > 1) stack.require('btl');
+
+  const { directory, link } = handshake(launcher, stack);
+  const pml = new Pml(size, {
+    rank,
+    crowded: localSize > usableCores(),
+    transports: stack.modules('btl'),
+    protocols: stack.modules('rendezvous'),
+    directory,
+    params: stack.pml,
+  });
+  const group = new Group(
+    Int32Array.from({ length: size }, (_, member) => member),
+    rank,
+  );
+  const channel = new Channel(new Runtime(rank, pml.engine), group, 0);
+  return new Mpi(new Communicator(channel, new Planner(stack, link)), pml, launcher);
+}
+
+/** Opens a stack and joins the job with it. */
+export function start(
+  launcher: Launcher,
+  components: readonly unknown[],
+  params: Source['values'],
+): Mpi {
+  try {
+    return assemble(launcher, components, params);
+  } catch (error) {
+    if (!(error instanceof MpiError)) throw error;
+    throw new MpiError(error.code, `init on rank ${launcher.rank}: ${error.message}`);
+  }
+}

@@ -1,0 +1,11 @@
+/** What the command needs of the core in order to start and describe jobs. */
+export { usableCores } from './launch/host.ts';
+export { formatPmiLine, parsePmiLine } from './launch/pmi-line.ts';
+export type { PmiLine } from './launch/pmi-line.ts';
+export { decodeText } from './settings/config-file.ts';
+export { Settings, parameterName } from './settings/settings.ts';
+export type { Setting } from './settings/settings.ts';
+export { findSources } from './settings/sources.ts';
+export { Stack, prefixOf } from './stack/stack.ts';
+export type { Entry } from './stack/stack.ts';
+export { sleep } from './sleep.ts';
