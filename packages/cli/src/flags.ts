@@ -1,0 +1,91 @@
+/** The flags that several commands share, and the readers of their values. */
+import { InvalidArgumentError } from 'commander';
+import type { Command } from 'commander';
+import { UsageError } from './usage-error.ts';
+
+const MOST_RANKS = 4096;
+const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
+/** A longer timer would fire at once. */
+const MOST_MS = 2 ** 31 - 1;
+
+/** The flags that change a rank's stack. */
+export interface StackFlags {
+  readonly mca?: Readonly<Record<string, string>>;
+  readonly component?: readonly string[];
+}
+
+export function parseRankCount(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MOST_RANKS) return Number(text);
+  throw new InvalidArgumentError(`Give a number of ranks from 1 to ${MOST_RANKS}.`);
+}
+
+/** Reads `30`, `1.5s`, `500ms`, `2m` or `1h`, in milliseconds. */
+export function parseDuration(text: string): number {
+  const [, amount, unit = 's'] = /^(\d*\.?\d+)\s*(ms|s|m|h)?$/.exec(text) ?? [];
+  const timeMs = Number(amount) * UNIT_MS[unit];
+  if (timeMs > 0 && timeMs <= MOST_MS) return timeMs;
+  throw new InvalidArgumentError('Give a time such as 30 (seconds), 500ms, 5m or 2h.');
+}
+
+function splitAssignment(text: string): [string, string | undefined] {
+  const at = text.indexOf('=');
+  return at < 0 ? [text, undefined] : [text.slice(0, at), text.slice(at + 1)];
+}
+
+/** Adds `NAME=VALUE`, or `NAME` with the value that it has here. */
+export function collectVariable(
+  text: string,
+  earlier: Record<string, string> = {},
+): Record<string, string> {
+  const [name, value = process.env[name]] = splitAssignment(text);
+  if (name !== '' && value !== undefined) return { ...earlier, [name]: value };
+  throw new InvalidArgumentError('Give NAME=VALUE, or the name of a variable that is set.');
+}
+
+function collectParameter(
+  text: string,
+  earlier: Record<string, string> = {},
+): Record<string, string> {
+  const [name, value = ''] = splitAssignment(text);
+  return { ...earlier, [name]: value };
+}
+
+export function addStackFlags(command: Command): Command {
+  return command
+    .option('--mca <name value>', 'set a parameter, as in --mca rendezvous copy', collectParameter)
+    .option(
+      '--component <package or file>',
+      'add the components that a module exports',
+      (text: string, earlier: string[] = []) => [...earlier, text],
+    );
+}
+
+/**
+ * Rewrites the spellings of mpirun that the parser cannot read: `-np`, and `--mca` with two words.
+ * Where a command takes a program, the words from there on stay as they are.
+ */
+export function normalize(
+  words: readonly string[],
+  command: Command,
+  takesProgram: boolean,
+): string[] {
+  const rest = [...words];
+  const result: string[] = [];
+  for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
+    if (word === '--' || (takesProgram && !word.startsWith('-'))) return [...result, word, ...rest];
+    const flag = word === '-np' || word === '-mca' ? `-${word}` : word;
+    result.push(flag);
+    if (flag === '--mca' && !rest.at(0)?.includes('=')) {
+      if (rest.length < 2)
+        throw new UsageError('--mca takes a name and a value, as in --mca btl shm.');
+      result.push(rest.splice(0, 2).join('='));
+    } else if (
+      command.options.some(
+        ({ short, long, required }) => required && (flag === short || flag === long),
+      )
+    ) {
+      result.push(...rest.splice(0, 1));
+    }
+  }
+  return result;
+}

@@ -1,0 +1,83 @@
+import { createRequire } from 'node:module';
+import { MpiError } from '@tsmpi/component';
+import { Command } from 'commander';
+import { bench, exec, info, run } from './commands.ts';
+import {
+  addStackFlags,
+  collectVariable,
+  normalize,
+  parseDuration,
+  parseRankCount,
+} from './flags.ts';
+import { UsageError } from './usage-error.ts';
+
+function addJobFlags(command: Command, ranks: string): Command {
+  return addStackFlags(command)
+    .option('-n, --np <ranks>', `how many ranks to start (default: ${ranks})`, parseRankCount)
+    .option(
+      '-x, --export <name[=value]>',
+      "set a variable in the ranks' environment",
+      collectVariable,
+    )
+    .option('--timeout <time>', 'end the job after so many seconds, or as in 5m', parseDuration);
+}
+
+function addProgram(command: Command): Command {
+  return command
+    .argument('<program>', 'a TypeScript or JavaScript file')
+    .argument('[args...]', "the program's own arguments")
+    .passThroughOptions();
+}
+
+function describeCommands(): Command {
+  const { version } = createRequire(import.meta.url)('../package.json') as { version: string };
+  const tsmpi = new Command('tsmpi')
+    .description('MPI for TypeScript on Node.js')
+    .version(version)
+    .enablePositionalOptions();
+
+  addProgram(addJobFlags(tsmpi.command('run'), 'one for each usable core'))
+    .description('run a program on several ranks')
+    .option('--tag-output', 'start each line of output with its rank')
+    .action(run);
+
+  addProgram(addStackFlags(tsmpi.command('exec')))
+    .description('run one rank of a job that another launcher starts')
+    .action(exec);
+
+  addStackFlags(tsmpi.command('info'))
+    .description('list the components and parameters, and where each value comes from')
+    .option('--json', 'print JSON')
+    .action(info);
+
+  addJobFlags(tsmpi.command('bench'), '2')
+    .description('measure latency, bandwidth and collectives')
+    .argument(
+      '[benchmarks...]',
+      'latency, bandwidth, bibandwidth, collectives, or one collective such as allreduce',
+      ['latency', 'bandwidth', 'collectives'],
+    )
+    .option('--sizes <list>', 'sizes, and ranges that double, as in 8,1KiB:1MiB', '1:4MiB')
+    .option('--time <time>', 'how long to measure each size', parseDuration, 50)
+    .option('--alloc', 'take the buffers from mpi.alloc')
+    .option('--json', 'print JSON')
+    .action(bench);
+  return tsmpi;
+}
+
+/** Runs the `tsmpi` command with the words that follow its name. */
+export async function main(words: readonly string[]): Promise<void> {
+  const tsmpi = describeCommands();
+  const [name, ...rest] = words;
+  const command = tsmpi.commands.find((candidate) => candidate.name() === name);
+  try {
+    const takesProgram = command?.registeredArguments.at(0)?.name() === 'program';
+    await tsmpi.parseAsync(command ? [name, ...normalize(rest, command, takesProgram)] : words, {
+      from: 'user',
+    });
+  } catch (error) {
+    if (!(error instanceof UsageError || error instanceof MpiError)) throw error;
+    console.error(`tsmpi: ${error.message}`);
+    process.exitCode = 1;
+  }
+}

@@ -1,0 +1,75 @@
+import { FRAMEWORKS, componentId, formatParameter } from '@tsmpi/component';
+import type { Component } from '@tsmpi/component';
+import { Settings, Stack, findSources, parameterName, prefixOf } from '@tsmpi/core/tooling';
+import type { Entry, Setting } from '@tsmpi/core/tooling';
+import { defaultComponents } from '@tsmpi/defaults';
+import { alignColumns } from './table.ts';
+
+function stateOf(entry: Entry): string {
+  if (entry.state === 'unavailable') return `unavailable: ${entry.reason}`;
+  return entry.state === 'open'
+    ? 'available'
+    : `left out by the parameter ${entry.component.framework}`;
+}
+
+function componentLines(entries: readonly Entry[]): string[] {
+  return alignColumns(
+    entries.flatMap((entry) => {
+      const row = [componentId(entry.component), entry.component.summary];
+      return entry.state === 'open' ? [row] : [row, ['', `(${stateOf(entry)})`]];
+    }),
+  );
+}
+
+function parameterLines(settings: readonly Setting[]): string[] {
+  return settings.flatMap(({ name, parameter, value, origin }) => {
+    const shown = (given: Setting['value']): string => formatParameter(parameter, given) || '""';
+    const source =
+      origin === 'default' ? origin : `from ${origin}; default ${shown(parameter.default)}`;
+    const choices =
+      parameter.type === 'string' && parameter.choices
+        ? ` One of: ${parameter.choices.join(', ')}.`
+        : '';
+    return [`${name} = ${shown(value)} (${source})`, `    ${parameter.help}${choices}`];
+  });
+}
+
+/** Describes the stack that a rank would have here, as text or as JSON. */
+export function info(
+  added: readonly Component[],
+  environment: NodeJS.ProcessEnv,
+  json: boolean,
+): string {
+  const settings = new Settings(findSources({}, environment));
+  const stack = new Stack([...defaultComponents, ...added], settings, {
+    rank: 0,
+    size: 1,
+    localSize: 1,
+  });
+  const entries = FRAMEWORKS.flatMap((framework) =>
+    stack.entries.filter(({ component }) => component.framework === framework),
+  );
+  const parameters = [...settings.known.values()].sort((one, other) =>
+    one.name < other.name ? -1 : 1,
+  );
+
+  if (json) {
+    const components = entries.map((entry) => ({
+      id: componentId(entry.component),
+      summary: entry.component.summary,
+      state: stateOf(entry),
+      parameters: Object.keys(entry.component.parameters).map((key) =>
+        parameterName(prefixOf(entry.component), key),
+      ),
+    }));
+    const described = parameters.map(({ name, parameter, value, origin }) => ({
+      name,
+      value,
+      origin,
+      ...parameter,
+    }));
+    return JSON.stringify({ components, parameters: described }, undefined, 2);
+  }
+  const section = (title: string, lines: string[]): string => [title, ...lines].join('\n  ');
+  return `${section('Components', componentLines(entries))}\n\n${section('Parameters', parameterLines(parameters))}`;
+}

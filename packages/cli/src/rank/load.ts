@@ -1,0 +1,54 @@
+import { createRequire } from 'node:module';
+import { pathToFileURL } from 'node:url';
+import { isComponent } from '@tsmpi/component';
+import type { Component } from '@tsmpi/component';
+import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank-process';
+import type { Program } from '../program.ts';
+import { UsageError } from '../usage-error.ts';
+
+const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
+
+const require = createRequire(import.meta.url);
+const Module = require('node:module') as typeof import('node:module');
+
+let loadsTypeScript = false;
+
+/** The loader costs a thread and over 10 MiB, so JavaScript goes without it. */
+async function prepareFor(file: string): Promise<void> {
+  if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
+  loadsTypeScript = true;
+  const [modules, commonJs] = await Promise.all([import('tsx/esm/api'), import('tsx/cjs/api')]);
+  Module.register('./format-hook.js', import.meta.url);
+  modules.register();
+  commonJs.register();
+  process.setSourceMapsEnabled(true);
+}
+
+/** Every component that the modules export, alone or in an array. */
+export async function loadComponents(urls: readonly string[]): Promise<Component[]> {
+  const components: Component[] = [];
+  for (const url of urls) {
+    await prepareFor(url);
+    const exported = (await import(url)) as Record<string, unknown>;
+    // A CommonJS module's exports are all under `default`.
+    const values = Object.values({ ...(exported.default as object | undefined), ...exported });
+    const found = values.flat().filter(isComponent);
+    if (found.length === 0) throw new UsageError(`${url} exports no component.`);
+    components.push(...found);
+  }
+  return components;
+}
+
+/** Makes this process a rank, and runs the program as if Node had been started with it. */
+export async function runProgram({ path, args, components }: Program): Promise<void> {
+  claimRank();
+  makeOutputBlocking();
+  addedComponents().push(...(await loadComponents(components)));
+  process.argv = [process.execPath, path, ...args];
+  await prepareFor(path);
+  // The program's errors must not become this function's, which its caller would take for its own.
+  setImmediate(() => {
+    if (TYPESCRIPT.test(path)) void import(pathToFileURL(path).href);
+    else Module.runMain();
+  });
+}

@@ -1,0 +1,196 @@
+import { spawn } from 'node:child_process';
+import type { ChildProcess } from 'node:child_process';
+import { constants } from 'node:os';
+import type { Duplex, Readable } from 'node:stream';
+import { setImmediate, setTimeout as delay } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { messageOf } from '@tsmpi/component';
+import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
+import type { Program } from '../program.ts';
+import { Output } from './output.ts';
+import { PmiServer } from './pmi-server.ts';
+
+const RANK_ENTRY = fileURLToPath(new URL('../rank/main.js', import.meta.url));
+const PMI_DESCRIPTOR = 3;
+/** How long a rank has between being asked to end and being killed. */
+const KILL_AFTER_MS = 1000;
+/** How long the output of a rank's children is waited for, once all ranks have ended. */
+const LINGER_MS = 100;
+/** As `timeout` has it. */
+const TIMED_OUT = 124;
+const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
+
+export interface JobOptions {
+  readonly size: number;
+  readonly program: Program;
+  /** Added to this process's own. */
+  readonly environment: NodeJS.ProcessEnv;
+  readonly tagOutput?: boolean;
+  readonly timeoutMs?: number;
+}
+
+function exitCodeOf(signal: NodeJS.Signals): number {
+  return 128 + constants.signals[signal];
+}
+
+/** The ranks of one job on this host. The first that fails ends them all. */
+class Job {
+  readonly #options: JobOptions;
+  readonly #running = new Map<number, ChildProcess>();
+  readonly #stdout = new Output(1, () => this.#end(exitCodeOf('SIGPIPE')));
+  readonly #stderr = new Output(2, () => {});
+  readonly #pmi: PmiServer;
+  readonly #streams: { readonly source: Readable; readonly flush: () => void }[] = [];
+  #anyJoined = false;
+  /** A rank that ended well, but without joining the job. */
+  #absent: number | undefined;
+  #ending: { readonly code: number; readonly cause?: string } | undefined;
+
+  constructor(options: JobOptions) {
+    this.#options = options;
+    this.#pmi = new PmiServer(options.size, {
+      joined: () => {
+        this.#anyJoined = true;
+        this.#checkAbsent();
+      },
+      aborted: (rank, code) => {
+        // It has said why, and is about to exit.
+        this.#end(code, undefined, 'SIGTERM', rank);
+      },
+    });
+  }
+
+  async run(): Promise<number> {
+    const { size, timeoutMs } = this.#options;
+    this.#forwardSignals();
+    if (timeoutMs !== undefined) {
+      const cause = `the job did not end within its time limit of ${timeoutMs / 1000} s`;
+      setTimeout(() => this.#end(TIMED_OUT, cause), timeoutMs).unref();
+    }
+    await Promise.all(Array.from({ length: size }, (_, rank) => this.#supervise(rank)));
+    await this.#drain();
+    if (this.#ending?.cause) this.#stderr.line(`tsmpi: ${this.#ending.cause}.`);
+    return this.#ending?.code ?? 0;
+  }
+
+  async #supervise(rank: number): Promise<void> {
+    if (this.#ending) return;
+    try {
+      const [code, signal] = await this.#start(rank);
+      if (signal) this.#end(exitCodeOf(signal), `rank ${rank} was killed by ${signal}`);
+      else if (code) this.#end(code, `rank ${rank} exited with code ${code}`);
+      else if (!this.#pmi.fenced.has(rank)) this.#absent ??= rank;
+      this.#checkAbsent();
+    } catch (error) {
+      this.#end(1, `rank ${rank} cannot be started: ${messageOf(error)}`);
+    }
+    // Whatever a rank of a failed job has started goes with it.
+    if (this.#ending) this.#signal(rank, 'SIGKILL');
+    this.#running.delete(rank);
+  }
+
+  #start(rank: number): Promise<[number | null, NodeJS.Signals | null]> {
+    const { size, program, environment, tagOutput } = this.#options;
+    const words = [
+      RANK_ENTRY,
+      `${process.pid}`,
+      JSON.stringify({ ...program, args: undefined }),
+      ...program.args,
+    ];
+    const child = spawn(process.execPath, words, {
+      env: {
+        ...process.env,
+        ...environment,
+        [RANK_PROCESS_VARIABLE]: undefined,
+        PMI_FD: `${PMI_DESCRIPTOR}`,
+        PMI_RANK: `${rank}`,
+        PMI_SIZE: `${size}`,
+      },
+      stdio: [rank === 0 ? 'inherit' : 'ignore', 'pipe', 'pipe', 'pipe'],
+      // In a process group of its own, a rank gets each signal once, and so do its children.
+      detached: true,
+    });
+    this.#running.set(rank, child);
+    return new Promise((resolve, reject) => {
+      child.on('error', reject).on('exit', (...ending) => resolve(ending));
+      if (child.pid === undefined) return;
+      this.#pmi.serve(rank, child.stdio[PMI_DESCRIPTOR] as Duplex);
+      for (const [source, output] of [
+        [child.stdout, this.#stdout],
+        [child.stderr, this.#stderr],
+      ] as const) {
+        if (source)
+          this.#streams.push({
+            source,
+            flush: output.relay(source, tagOutput ? `[${rank}] ` : ''),
+          });
+      }
+    });
+  }
+
+  #checkAbsent(): void {
+    if (this.#absent === undefined || !this.#anyJoined) return;
+    this.#end(1, `rank ${this.#absent} exited without calling init(), which the others wait for`);
+  }
+
+  #forwardSignals(): void {
+    for (const signal of ENDING_SIGNALS) {
+      process.on(signal, () => {
+        if (this.#ending) this.#signalAll('SIGKILL');
+        else this.#end(exitCodeOf(signal), `the job was ended by ${signal}`, signal);
+      });
+    }
+    process.on('SIGCONT', () => this.#signalAll('SIGCONT'));
+    process.on('SIGTSTP', () => {
+      this.#signalAll('SIGSTOP');
+      process.kill(process.pid, 'SIGSTOP');
+    });
+  }
+
+  #end(code: number, cause?: string, signal: NodeJS.Signals = 'SIGTERM', spared?: number): void {
+    if (this.#ending) return;
+    this.#ending = { code, cause };
+    for (const rank of this.#running.keys()) if (rank !== spared) this.#signal(rank, signal);
+    setTimeout(() => this.#signalAll('SIGKILL'), KILL_AFTER_MS).unref();
+  }
+
+  #signalAll(signal: NodeJS.Signals): void {
+    for (const rank of this.#running.keys()) this.#signal(rank, signal);
+  }
+
+  #signal(rank: number, signal: NodeJS.Signals): void {
+    const pid = this.#running.get(rank)?.pid;
+    try {
+      if (pid !== undefined) process.kill(-pid, signal);
+    } catch {
+      // Its whole group has ended.
+    }
+  }
+
+  /** Reads the ranks' output to its end. A child that outlives its rank may keep that open. */
+  async #drain(): Promise<void> {
+    const ended = Promise.all(
+      this.#streams.map(
+        ({ source }) =>
+          new Promise<unknown>((resolve) =>
+            source.closed ? resolve(0) : source.on('close', resolve),
+          ),
+      ),
+    );
+    const patience = new AbortController();
+    await Promise.race([ended, delay(LINGER_MS, undefined, { signal: patience.signal })]);
+    patience.abort();
+    // One more turn of the loop reads all that the ranks themselves left in the sockets.
+    await setImmediate();
+    await setImmediate();
+    for (const { source, flush } of this.#streams) {
+      flush();
+      source.destroy();
+    }
+  }
+}
+
+/** Runs a job to its end, and returns its exit code. */
+export function runJob(options: JobOptions): Promise<number> {
+  return new Job(options).run();
+}

@@ -1,0 +1,95 @@
+import type { Duplex } from 'node:stream';
+import { formatPmiLine, parsePmiLine } from '@tsmpi/core/tooling';
+import type { PmiLine } from '@tsmpi/core/tooling';
+
+const MOST_VALUE_CHARACTERS = 1024;
+const MOST_LINE_CHARACTERS = 4096;
+
+type Reply = Record<string, string | number>;
+
+export interface PmiEvents {
+  /** A rank has started to join the job. */
+  joined(rank: number): void;
+  aborted(rank: number, code: number): void;
+}
+
+/** The launcher's side of PMI-1, for the ranks of one host. */
+export class PmiServer {
+  /** The ranks that have reached the first barrier, and so are part of the job. */
+  readonly fenced = new Set<number>();
+  readonly #size: number;
+  readonly #events: PmiEvents;
+  readonly #values = new Map<string | undefined, string | undefined>();
+  #waiting: Duplex[] = [];
+
+  constructor(size: number, events: PmiEvents) {
+    this.#size = size;
+    this.#events = events;
+    this.#values.set('PMI_process_mapping', `(vector,(0,1,${size}))`);
+  }
+
+  serve(rank: number, socket: Duplex): void {
+    let rest = '';
+    // A broken socket means that the rank has ended, which its exit reports.
+    socket.on('error', () => {});
+    socket.setEncoding('latin1').on('data', (chunk: string) => {
+      const lines = (rest + chunk).split('\n');
+      rest = lines.pop() ?? '';
+      if (rest.length > MOST_LINE_CHARACTERS) socket.destroy();
+      for (const line of lines) {
+        const reply = this.#answer(rank, socket, parsePmiLine(line));
+        if (reply) socket.write(formatPmiLine(reply));
+      }
+    });
+  }
+
+  #answer(rank: number, socket: Duplex, request: PmiLine): Reply | undefined {
+    switch (request.cmd) {
+      case 'init':
+        this.#events.joined(rank);
+        return { cmd: 'response_to_init', rc: 0, pmi_version: 1, pmi_subversion: 1 };
+      case 'get_maxes':
+        return {
+          cmd: 'maxes',
+          rc: 0,
+          kvsname_max: 256,
+          keylen_max: 64,
+          vallen_max: MOST_VALUE_CHARACTERS,
+        };
+      case 'get_appnum':
+        return { cmd: 'appnum', rc: 0, appnum: 0 };
+      case 'get_universe_size':
+        return { cmd: 'universe_size', rc: 0, size: this.#size };
+      case 'get_my_kvsname':
+        return { cmd: 'my_kvsname', rc: 0, kvsname: 'tsmpi' };
+      case 'put':
+        this.#values.set(request.key, request.value);
+        return { cmd: 'put_result', rc: 0 };
+      case 'get': {
+        const value = this.#values.get(request.key);
+        return {
+          cmd: 'get_result',
+          ...(value === undefined ? { rc: -1, msg: 'no_such_key' } : { rc: 0, value }),
+        };
+      }
+      case 'barrier_in':
+        this.#arrive(rank, socket);
+        return undefined;
+      case 'finalize':
+        return { cmd: 'finalize_ack', rc: 0 };
+      case 'abort':
+        this.#events.aborted(rank, Number(request.exitcode ?? 1));
+        return undefined;
+      default:
+        return { cmd: 'unknown', rc: -1, msg: 'no_such_command' };
+    }
+  }
+
+  #arrive(rank: number, socket: Duplex): void {
+    this.fenced.add(rank);
+    if (this.#waiting.push(socket) < this.#size) return;
+    for (const waiting of this.#waiting)
+      waiting.write(formatPmiLine({ cmd: 'barrier_out', rc: 0 }));
+    this.#waiting = [];
+  }
+}
