@@ -11,10 +11,9 @@ namespace tsmpi {
 
 Rank::Rank(const Napi::CallbackInfo& info)
     : engine(info[0].As<Napi::Number>().Int32Value(), info[1].As<Napi::Number>().Int32Value(),
-             elements_of<int32_t>(info[2]), elements_of<double>(info[3])),
+             elements_of<int32_t>(info[2])),
       arrays(std::make_shared<HeapArrays>(engine.heap())) {
   kept.push_back(Napi::Persistent(info[2]));
-  kept.push_back(Napi::Persistent(info[3]));
 }
 
 namespace {

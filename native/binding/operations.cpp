@@ -19,14 +19,22 @@ int32_t request_of(Rank& rank) {
   return id;
 }
 
-void start(Rank& rank, Info info) {
+void send(Rank& rank, const std::array<Bytes, 1>& views) {
+  rank.engine.send(request_of(rank), label_of(rank), views[0], rank.slot(Slot::Flags));
+}
+
+void receive(Rank& rank, const std::array<Bytes, 1>& views) {
+  rank.engine.receive(request_of(rank), label_of(rank), views[0], rank.slot(Slot::Flags));
+}
+
+void start(Rank& rank, const std::array<Bytes, 2>& views) {
   const Reduction reduction = find_reduction(static_cast<OperatorCode>(rank.slot(Slot::Operator)),
                                              static_cast<ElementCode>(rank.slot(Slot::Element)),
                                              static_cast<uint32_t>(rank.slot(Slot::Width)));
   rank.engine.start(request_of(rank), {.plan = rank.slot(Slot::Plan),
                                        .label = label_of(rank),
-                                       .input = view_of(info[0]),
-                                       .output = view_of(info[1]),
+                                       .input = views[0],
+                                       .output = views[1],
                                        .reduction = reduction,
                                        .flags = rank.slot(Slot::Flags)});
 }
@@ -39,13 +47,9 @@ void watch(Rank& rank, Info info) {
 }  // namespace
 
 void add_operation_methods(Methods& methods) {
-  methods.add("send", [](Rank& rank, Info info) {
-    rank.engine.send(request_of(rank), label_of(rank), view_of(info[0]), rank.slot(Slot::Flags));
-  });
-  methods.add("receive", [](Rank& rank, Info info) {
-    rank.engine.receive(request_of(rank), label_of(rank), view_of(info[0]), rank.slot(Slot::Flags));
-  });
-  methods.add("start", start);
+  methods.add_quick<1, send>("send");
+  methods.add_quick<1, receive>("receive");
+  methods.add_quick<2, start>("start");
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(label_of(rank), info[0].As<Napi::Boolean>());
   });

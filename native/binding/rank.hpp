@@ -2,12 +2,14 @@
 
 #include <napi.h>
 
+#include <array>
 #include <memory>
 #include <mutex>
 #include <optional>
 #include <vector>
 
 #include "binding/heap_arrays.hpp"
+#include "binding/views.hpp"
 #include "binding/watcher.hpp"
 #include "engine/engine.hpp"
 
@@ -40,6 +42,33 @@ class Methods {
       return method(*rank, info);
     };
     target_[name] = Napi::Function::New(target_.Env(), call, name);
+  }
+
+  /// For the calls of which a program makes millions: `method(rank, views)` takes this many typed
+  /// arrays and returns nothing. Plain Node-API takes half the time of its C++ wrapper.
+  template <size_t kViews, void (*kMethod)(Rank&, const std::array<Bytes, kViews>&)>
+  void add_quick(const char* name) {
+    const auto call = [](napi_env env, napi_callback_info info) -> napi_value {
+      size_t count = kViews;
+      std::array<napi_value, kViews> arguments{};
+      void* data = nullptr;
+      napi_get_cb_info(env, info, &count, arguments.data(), nullptr, &data);
+      Rank& rank = *static_cast<Rank*>(data);
+      try {
+        std::array<Bytes, kViews> views;
+        for (size_t i = 0; i < kViews; i++) views[i] = view_of({env, arguments[i]});
+        const std::scoped_lock inside(rank.engine.gate());
+        kMethod(rank, views);
+      } catch (const std::exception& error) {
+        napi_throw_error(env, nullptr, error.what());
+      }
+      return nullptr;
+    };
+    napi_value made = nullptr;
+    napi_create_function(target_.Env(), name, NAPI_AUTO_LENGTH, call, rank_.get(), &made);
+    const Napi::Function function(target_.Env(), made);
+    function.AddFinalizer([rank = rank_](Napi::Env, Rank*) {}, rank_.get());
+    target_[name] = function;
   }
 
  private:

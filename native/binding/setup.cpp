@@ -84,7 +84,7 @@ void add_setup_methods(Methods& methods) {
     return wrap_transport(info.Env(), rank.engine.loopback(), rank.shared_from_this());
   });
   methods.add("setWaitPolicy", [](Rank& rank, Info info) {
-    rank.engine.set_wait_policy({.spin = microseconds(info[0]), .yield = microseconds(info[1])});
+    rank.engine.set_wait_policy({.spin = microseconds(info[0]), .yield = microseconds(info[1]), .home = integer(info[2])});
   });
   methods.add("setRoute", set_route);
   methods.add("setUnreachable", [](Rank& rank, Info info) {

@@ -7,8 +7,8 @@
 
 namespace tsmpi {
 
-Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> slots, std::span<double> events)
-    : journal_(slots, events),
+Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words)
+    : journal_(words),
       peers_(rank, size, journal_),
       messenger_(peers_, executor_, journal_, *heap_, counters_),
       executor_(peers_, messenger_, journal_, *heap_, counters_),
@@ -93,7 +93,7 @@ void Engine::remove_plan(int32_t plan) {
 }
 
 void Engine::follow(int32_t id) {
-  advance(kStartBytes);
+  if (has_work()) advance(kStartBytes);
   if (id == kBlockingRequest) wait_until([] { return false; });
   journal_.end();
 }
@@ -102,7 +102,7 @@ void Engine::send(int32_t id, const Label& label, Bytes data, int32_t flags) {
   check(label, false);
   data = heap_->unguarded(data);
   if (messenger_.try_send(label, data, flags)) [[likely]] {
-    journal_.slot(Slot::Outcome) = static_cast<int32_t>(Outcome::Done);
+    journal_.set_result({});
     return;
   }
   journal_.begin(id, Journal::kNoCount);

@@ -23,6 +23,8 @@ namespace tsmpi {
 struct WaitPolicy {
   std::chrono::nanoseconds spin{0};
   std::chrono::nanoseconds yield{0};
+  /// Which of its allowed cores the rank moves to on finding its own taken. Negative for none.
+  int32_t home = -1;
 };
 
 struct Collective {
@@ -41,7 +43,7 @@ struct Collective {
 /// it waits for that, but returns early when TypeScript has something to do first.
 class Engine {
  public:
-  Engine(int32_t rank, int32_t size, std::span<int32_t> slots, std::span<double> events);
+  Engine(int32_t rank, int32_t size, std::span<int32_t> words);
 
   // Set-up (engine.cpp)
 
@@ -107,6 +109,7 @@ class Engine {
   void follow(int32_t id);
   bool shut_down();
 
+  [[nodiscard]] bool has_work() const { return executor_.has_work() || peers_.first_busy() != nullptr; }
   /// Runs the steps that can run, moving about `budget` bytes for each peer and on this rank.
   bool advance(uint64_t budget);
   bool flush_peers(uint64_t budget);

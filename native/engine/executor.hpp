@@ -39,6 +39,7 @@ class Executor {
   void stop(Run& run, Outcome outcome);
 
   [[nodiscard]] bool has_ready() const { return !ready_.empty(); }
+  [[nodiscard]] bool has_work() const { return has_ready() || !local_.empty(); }
   [[nodiscard]] bool has_collectives() const { return collectives_ > 0; }
   /// Which plan faulted last, and how.
   [[nodiscard]] std::string describe_fault() const;

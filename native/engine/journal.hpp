@@ -22,9 +22,9 @@ struct Event {
 /// and a ring of completions and requests for service. It also knows when a wait is over.
 class Journal {
  public:
-  Journal(std::span<int32_t> slots, std::span<double> events);
+  explicit Journal(std::span<int32_t> words);
 
-  [[nodiscard]] int32_t& slot(Slot name) const { return slots_[static_cast<size_t>(name)]; }
+  [[nodiscard]] int32_t& slot(Slot name) const { return words_[at(name)]; }
 
   /// Opens a call. It is satisfied by the end of `request`, which becomes its result, or by `count`
   /// other completions. A failure or a request for service always satisfies it.
@@ -32,7 +32,7 @@ class Journal {
     current_ = request;
     remaining_ = count;
     satisfied_ = unread() > 0 || !overflow_.empty();
-    slot(Slot::Outcome) = static_cast<int32_t>(Outcome::Pending);
+    words_[at(Layout::Result) + at(EventField::Outcome)] = static_cast<int32_t>(Outcome::Pending);
   }
 
   /// Closes a call, so that the request's end goes to the ring.
@@ -41,8 +41,7 @@ class Journal {
   [[nodiscard]] bool satisfied() const { return satisfied_; }
 
   void set_result(const Event& event) {
-    write(kResultOffset, event);
-    slot(Slot::Outcome) = static_cast<int32_t>(event.outcome);
+    write(at(Layout::Result), event);
     satisfied_ = true;
   }
 
@@ -73,12 +72,40 @@ class Journal {
     return written_ - static_cast<uint32_t>(read);
   }
 
-  void append(const Event& event);
-  void publish(const Event& event);
-  void write(size_t offset, const Event& event) const;
+  template <class Name>
+  static constexpr size_t at(Name name) {
+    return static_cast<size_t>(name);
+  }
 
-  std::span<int32_t> slots_;
-  std::span<double> events_;
+  void append(const Event& event) {
+    if (overflow_.empty() && unread() < at(Layout::RingEvents)) [[likely]] {
+      publish(event);
+    } else {
+      overflow_.push_back(event);
+    }
+  }
+
+  void publish(const Event& event) {
+    write(at(Layout::Ring) + written_ % at(Layout::RingEvents) * at(Layout::EventWords), event);
+    // Release: a reader that sees the count sees the event, and the data that it reports.
+    std::atomic_ref(slot(Slot::EventsWritten))
+        .store(static_cast<int32_t>(++written_), std::memory_order_release);
+  }
+
+  void write(size_t offset, const Event& event) const {
+    int32_t* fields = &words_[offset];
+    const auto set_wide = [fields](EventField field, int64_t value) {
+      fields[at(field)] = static_cast<int32_t>(value & ((int64_t{1} << kWordBits) - 1));
+      fields[at(field) + 1] = static_cast<int32_t>(value >> kWordBits);
+    };
+    fields[at(EventField::Outcome)] = static_cast<int32_t>(event.outcome);
+    fields[at(EventField::Request)] = event.request;
+    fields[at(EventField::Peer)] = event.peer;
+    set_wide(EventField::Tag, event.tag);
+    set_wide(EventField::Length, static_cast<int64_t>(event.bytes));
+  }
+
+  std::span<int32_t> words_;
   std::deque<Event> overflow_;
   uint32_t written_ = 0;
   int32_t current_ = kNoRequest;

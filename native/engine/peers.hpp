@@ -88,10 +88,7 @@ class Peers {
 
   Peer& operator[](int32_t rank) {
     std::unique_ptr<Peer>& peer = peers_[static_cast<size_t>(rank)];
-    if (!peer) [[unlikely]] {
-      peer = std::make_unique<Peer>();
-      peer->rank = rank;
-    }
+    if (!peer) [[unlikely]] peer = create(rank);
     return *peer;
   }
 
@@ -118,6 +115,7 @@ class Peers {
   [[nodiscard]] Peer* first_busy() const { return busy_.front(); }
 
  private:
+  static std::unique_ptr<Peer> create(int32_t rank);
   void mark_gone(Peer& peer, Outcome ending, const std::string& reason);
 
   int32_t rank_;

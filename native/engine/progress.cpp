@@ -24,7 +24,7 @@ bool Engine::progress() {
   for (tsmpi_transport* transport : transports_) {
     moved |= transport->operations->poll(transport, &events_) != 0;
   }
-  moved |= advance(kPassBytes);
+  if (has_work()) moved |= advance(kPassBytes);
   // Only now, when its last fragments have had their effect, does a peer count as gone.
   while (Peer* gone = peers_.take_gone()) {
     messenger_.fail(*gone);

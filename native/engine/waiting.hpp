@@ -6,6 +6,7 @@
 #include <cstdint>
 
 #include "engine/engine.hpp"
+#include "support/cores.hpp"
 
 namespace tsmpi {
 
@@ -29,12 +30,13 @@ class Engine::Backoff {
       return true;
     }
     if (idle_ >= policy_.spin + policy_.yield) return false;
-    ::sched_yield();
+    give_way();
     return true;
   }
 
  private:
   static constexpr uint32_t kPassesPerClock = 64;
+  static constexpr std::chrono::microseconds kSharedCore{10};
 
   static void relax() {
 #if defined(__x86_64__)
@@ -42,6 +44,15 @@ class Engine::Backoff {
 #elif defined(__aarch64__)
     asm volatile("yield");
 #endif
+  }
+
+  /// The scheduler often wakes a rank on its waker's core, and leaves two that keep yielding there.
+  /// A yield that takes long shows that.
+  void give_way() const {
+    ::sched_yield();
+    if (policy_.home >= 0 && std::chrono::steady_clock::now() - (since_ + idle_) > kSharedCore) {
+      visit_core(static_cast<size_t>(policy_.home));
+    }
   }
 
   void update() {

@@ -13,6 +13,8 @@ export interface Job {
   readonly size: number;
   /** How many of the job's ranks the launcher put on this machine. */
   readonly localSize: number;
+  /** This rank's place among those. */
+  readonly localRank: number;
 }
 
 /** Why something cannot be used here, as a clause such as "libibverbs is not installed". */

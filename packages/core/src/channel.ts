@@ -2,10 +2,10 @@ import { describeValue, suggest } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
 import { Flag } from '@tsmpi/pml';
 import type { Engine } from '@tsmpi/pml';
-import { ANY_SOURCE, ANY_TAG, MAX_TAG, PROC_NULL } from './constants.ts';
 import { isDetached, isTypedArray } from './elements.ts';
 import type { TypedArray } from './elements.ts';
 import type { Group } from './group.ts';
+import { Addresses } from './messages/addresses.ts';
 import type { Runtime } from './runtime.ts';
 
 /** Buffers, objects and collectives each have a context, so that they never match each other. */
@@ -16,17 +16,19 @@ export class Channel {
   readonly runtime: Runtime;
   readonly engine: Engine;
   readonly group: Group;
-  readonly bufferContext: number;
-  readonly objectContext: number;
+  readonly isWorld: boolean;
+  readonly buffers: Addresses;
+  readonly objects: Addresses;
   readonly collectiveContext: number;
-  freed = false;
+  private freed = false;
 
   constructor(runtime: Runtime, group: Group, context: number) {
     this.runtime = runtime;
     this.engine = runtime.engine;
     this.group = group;
-    this.bufferContext = context;
-    this.objectContext = context + 1;
+    this.isWorld = context === 0;
+    this.buffers = new Addresses(this, context, 0);
+    this.objects = new Addresses(this, context + 1, Flag.Elastic);
     this.collectiveContext = context + 2;
     runtime.nextContext = context + CONTEXTS_PER_COMMUNICATOR;
   }
@@ -39,51 +41,34 @@ export class Channel {
   enter(call: string, options: object | undefined, known: readonly string[]): void {
     this.runtime.enter(call);
     if (this.freed) this.fail('ERR_MPI_COMM', call, 'the communicator has been freed.');
-    if (options !== undefined) this.#checkOptions(call, options, known);
+    if (options !== undefined) this.checkOptions(call, options, known);
   }
 
-  /** A destination as a world rank, or `PROC_NULL`. */
-  destination(call: string, rank: number): number {
-    if (this.#isMember(rank)) return this.group.members[rank];
-    return rank === PROC_NULL ? rank : this.#noSuchRank('ERR_MPI_RANK', call, 'destination', rank);
-  }
-
-  /** A source as a world rank, `ANY_SOURCE` or `PROC_NULL`. */
-  source(call: string, rank: number): number {
-    if (this.#isMember(rank)) return this.group.members[rank];
-    const special = rank === ANY_SOURCE || rank === PROC_NULL;
-    return special ? rank : this.#noSuchRank('ERR_MPI_RANK', call, 'source', rank);
+  /** The world rank of a member. `role` is what the call's signature names the argument. */
+  member(code: ErrorCode, call: string, role: string, rank: number): number {
+    const { members, size } = this.group;
+    if (typeof rank === 'number' && rank >>> 0 === rank && rank < size) return members[rank];
+    return this.fail(code, call, `the ${role} must be a rank from 0 to ${size - 1}, not ${describeValue(rank)}.`);
   }
 
   root(call: string, rank: number): number {
-    return this.#isMember(rank) ? rank : this.#noSuchRank('ERR_MPI_ROOT', call, 'root', rank);
+    this.member('ERR_MPI_ROOT', call, 'root', rank);
+    return rank;
   }
 
-  sendTag(call: string, tag: number = 0): number {
-    return typeof tag === 'number' && (tag & MAX_TAG) === tag ? tag : this.#wrongTag(call, tag);
+  free(): void {
+    this.freed = true;
+    this.buffers.forget();
+    this.objects.forget();
   }
 
-  receiveTag(call: string, tag: number = ANY_TAG): number {
-    return tag === ANY_TAG ? tag : this.sendTag(call, tag);
-  }
-
-  sendFlags(call: string, mode: string | undefined): number {
-    if (mode === undefined || mode === 'standard') return 0;
-    if (mode === 'sync') return Flag.Synchronous;
-    return this.fail(
-      'ERR_MPI_ARG',
-      call,
-      `mode must be "standard" or "sync", not ${describeValue(mode)}.`,
-    );
-  }
-
-  /** `role` is what the call's signature names the argument. */
   checkArray(call: string, role: string, value: unknown): asserts value is TypedArray {
-    if (!isTypedArray(value) || value.length === 0) this.#checkOddArray(call, role, value);
+    if (!(ArrayBuffer.isView(value) && (value as TypedArray).length > 0)) this.checkOddArray(call, role, value);
   }
 
   /** For an array that the engine uses after the call has returned. */
-  checkLasting(call: string, array: TypedArray): void {
+  checkLasting(call: string, role: string, array: TypedArray): void {
+    if (!(ArrayBuffer.isView(array) && array.length > 0)) this.checkOddArray(call, role, array);
     if ((array.buffer as { resizable?: boolean }).resizable) {
       this.fail(
         'ERR_MPI_BUFFER',
@@ -93,25 +78,7 @@ export class Channel {
     }
   }
 
-  #isMember(rank: number): boolean {
-    return typeof rank === 'number' && rank >>> 0 === rank && rank < this.group.size;
-  }
-
-  #noSuchRank(code: ErrorCode, call: string, role: string, rank: unknown): never {
-    const last = this.group.size - 1;
-    return this.fail(
-      code,
-      call,
-      `the ${role} must be a rank from 0 to ${last}, not ${describeValue(rank)}.`,
-    );
-  }
-
-  #wrongTag(call: string, tag: unknown): never {
-    const cause = `the tag must be a whole number from 0 to ${MAX_TAG}, not ${describeValue(tag)}.`;
-    return this.fail('ERR_MPI_TAG', call, cause);
-  }
-
-  #checkOddArray(call: string, role: string, value: unknown): void {
+  private checkOddArray(call: string, role: string, value: unknown): void {
     if (!isTypedArray(value)) {
       this.fail(
         'ERR_MPI_BUFFER',
@@ -124,7 +91,7 @@ export class Channel {
       this.fail('ERR_MPI_BUFFER', call, `${role} has been freed or transferred.`);
   }
 
-  #checkOptions(call: string, options: unknown, known: readonly string[]): void {
+  private checkOptions(call: string, options: unknown, known: readonly string[]): void {
     if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options)) {
       const cause = `options are named, as in { ${known.join(', ')} }, but it got ${describeValue(options)}.`;
       this.fail('ERR_MPI_ARG', call, cause);

@@ -68,9 +68,9 @@ export class Communicator extends Collectives {
   free(): void {
     const { channel } = this;
     channel.enter('free', undefined, []);
-    if (channel.bufferContext === 0)
+    if (channel.isWorld)
       channel.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
-    channel.freed = true;
+    channel.free();
   }
 
   /** `context` is one that no member has used. */

@@ -6,18 +6,18 @@ export class Group {
   /** This rank's place among them. */
   readonly rank: number;
   /** Undefined where every member keeps its world rank. */
-  readonly #ranks?: ReadonlyMap<number, number>;
+  private readonly ranks: ReadonlyMap<number, number> | undefined = undefined;
 
   constructor(members: Int32Array, worldRank: number) {
     this.members = members;
     this.size = members.length;
     this.rank = members.indexOf(worldRank);
     if (members.some((member, rank) => member !== rank)) {
-      this.#ranks = new Map(Array.from(members, (member, rank) => [member, rank]));
+      this.ranks = new Map(Array.from(members, (member, rank) => [member, rank]));
     }
   }
 
   rankOf(worldRank: number): number {
-    return this.#ranks?.get(worldRank) ?? worldRank;
+    return this.ranks?.get(worldRank) ?? worldRank;
   }
 }

@@ -1,7 +1,7 @@
 import { MpiError } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
 import { Outcome } from '@tsmpi/pml';
-import type { Engine } from '@tsmpi/pml';
+import type { Engine, Report } from '@tsmpi/pml';
 import { sleep } from './sleep.ts';
 
 /**
@@ -42,8 +42,8 @@ export class Runtime {
     this.fail('ERR_MPI_STATE', call, cause);
   }
 
-  /** Throws for an outcome that any kind of operation can have. `peer` is a world rank. */
-  failWith(outcome: number, call: string, peer: number, bytes: number): never {
+  /** Throws for an outcome that any kind of operation can have. */
+  failWith(call: string, { outcome, peer, bytes }: Report): never {
     const { native } = this.engine;
     switch (outcome) {
       case Outcome.PeerEnded:

@@ -19,14 +19,16 @@ function assemble(
   components: readonly unknown[],
   params: Source['values'],
 ): Mpi {
-  const { rank, size, localSize } = launcher;
-  const stack = new Stack(components, new Settings(findSources(params)), { rank, size, localSize });
+  const { rank, size, localSize, localRank } = launcher;
+ const job = { rank, size, localSize, localRank };
+  const stack = new Stack(components, new Settings(findSources(params)), job);
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');
 
   const { directory, link } = handshake(launcher, stack);
   const pml = new Pml(size, {
     rank,
+    localRank,
     crowded: localSize > usableCores(),
     transports: stack.modules('btl'),
     protocols: stack.modules('rendezvous'),

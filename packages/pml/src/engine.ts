@@ -1,251 +1,245 @@
 import { messageOf } from '@tsmpi/component';
-import {
-  BLOCKING_REQUEST,
-  EVENT_CAPACITY,
-  EVENT_FIELD_COUNT,
-  EventField,
-  Outcome,
-  RESULT_OFFSET,
-  SLOT_COUNT,
-  Slot,
-} from './abi.ts';
+import { BLOCKING_REQUEST, EventField, Layout, Outcome, Slot, WORD_BITS } from './abi.ts';
 import { loadEngineAddon } from './native.ts';
 import type { NativeEngine, NativeRoute } from './native.ts';
-import type { CollectiveStart, Operation } from './operation.ts';
+import type { Address, CollectiveStart, Operation, Report } from './operation.ts';
 import { Reactor } from './reactor.ts';
 
 /**
  * Calls one rank's native engine, and handles the events that each call leaves behind.
  *
- * Given no operation, `send`, `receive` and `start` block, and return their outcome; its details
- * are in `peer`, `tag` and `bytes`. Given one, they return at once and it is told its outcome.
+ * A blocking call returns `report`, which the next one overwrites. Given an operation, a call returns at
+ * once, and it gets its own report when it completes.
+ *
+ * Every message passes through here, so there are few functions and no `#private` members. A rank
+ * has no spare core for the optimizing compiler, and feels each function that is compiled.
  */
 export class Engine {
   readonly native: NativeEngine;
   readonly reactor: Reactor;
+  /** Of the last blocking call. */
+  readonly report: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
   /** Set while no call may be made. */
   refusal: 'operator' | 'finalized' | undefined = undefined;
 
-  readonly #slots = new Int32Array(new SharedArrayBuffer(SLOT_COUNT * 4));
-  readonly #events = new Float64Array(
-    new SharedArrayBuffer((RESULT_OFFSET + EVENT_FIELD_COUNT) * 8),
-  );
+  private readonly words = new Int32Array(new SharedArrayBuffer(Layout.Words * 4));
   /** By id. The first place stands for the blocking request. */
-  readonly #operations: (Operation | undefined)[] = [undefined];
-  readonly #freeIds: number[] = [];
-  readonly #route: (peer: number) => NativeRoute;
+  private readonly operations: (Operation | undefined)[] = [undefined];
+  /** Never empty: the last is the next operation's. */
+  private readonly freeIds: number[] = [1];
+  private readonly route: (peer: number) => NativeRoute;
 
   /** `route` is asked on the first use of each peer, and throws if there is no way to it. */
   constructor(rank: number, size: number, route: (peer: number) => NativeRoute) {
-    this.native = loadEngineAddon().createEngine(rank, size, this.#slots, this.#events);
-    this.reactor = new Reactor(this.native, () => this.#drain());
-    this.#route = route;
+    this.native = loadEngineAddon().createEngine(rank, size, this.words);
+    this.reactor = new Reactor(this.native, () => this.drain());
+    this.route = route;
   }
 
-  get peer(): number {
-    return this.#events[RESULT_OFFSET + EventField.Peer] | 0;
-  }
-
-  get tag(): number {
-    return this.#events[RESULT_OFFSET + EventField.Tag];
-  }
-
-  get bytes(): number {
-    return this.#events[RESULT_OFFSET + EventField.Length];
-  }
-
-  send(
-    data: ArrayBufferView,
-    peer: number,
-    tag: number,
-    context: number,
-    flags: number,
-    operation?: Operation,
-  ): number {
-    this.#address(peer, tag, context, flags, operation);
+  send(data: ArrayBufferView, address: Address): Report {
+    this.address(address, BLOCKING_REQUEST);
     this.native.send(data);
-    return operation ? this.#adopt(operation) : this.#block();
+    return this.block();
   }
 
-  receive(
-    into: ArrayBufferView,
-    peer: number,
-    tag: number,
-    context: number,
-    flags: number,
-    operation?: Operation,
-  ): number {
-    this.#address(peer, tag, context, flags, operation);
+  receive(into: ArrayBufferView, address: Address): Report {
+    this.address(address, BLOCKING_REQUEST);
     this.native.receive(into);
-    return operation ? this.#adopt(operation) : this.#block();
+    return this.block();
   }
 
-  /** With the outcome `Overlapping` nothing has started, and the operation is not told. */
-  start(collective: CollectiveStart, operation?: Operation): number {
-    const slots = this.#slots;
-    this.#address(0, collective.sequence, collective.context, collective.flags, operation);
-    slots[Slot.Plan] = collective.plan;
-    slots[Slot.Operator] = collective.operator;
-    slots[Slot.Element] = collective.element;
-    slots[Slot.Width] = collective.width;
+  startSend(data: ArrayBufferView, address: Address, operation: Operation): void {
+    this.address(address, this.freeIds[this.freeIds.length - 1]);
+    this.native.send(data);
+    this.adopt(operation);
+  }
+
+  startReceive(into: ArrayBufferView, address: Address, operation: Operation): void {
+    this.address(address, this.freeIds[this.freeIds.length - 1]);
+    this.native.receive(into);
+    this.adopt(operation);
+  }
+
+  /** With the outcome `Overlapping` nothing has started, and the operation can be used again. */
+  startCollective(collective: CollectiveStart, operation?: Operation): Report {
+    const { words, freeIds } = this;
+    this.address(collective, operation ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST);
+    words[Slot.Plan] = collective.plan;
+    words[Slot.Operator] = collective.operator;
+    words[Slot.Element] = collective.element;
+    words[Slot.Width] = collective.width;
     this.native.start(collective.input, collective.output);
-    if (slots[Slot.Outcome] === Outcome.Overlapping) return Outcome.Overlapping;
-    return operation ? this.#adopt(operation) : this.#block();
+    if (!operation) return this.block();
+    this.adopt(operation);
+    return operation;
   }
 
   /** Without `blocks`, the outcome is `Pending` if no such message is here. */
-  probe(peer: number, tag: number, context: number, blocks: boolean): number {
+  probe(address: Address, blocks: boolean): Report {
     do {
-      this.#address(peer, tag, context, 0, undefined);
+      this.address(address, BLOCKING_REQUEST);
       this.native.probe(blocks);
-      this.#attend();
-    } while (blocks && this.#slots[Slot.Outcome] === Outcome.Pending);
-    return this.#slots[Slot.Outcome];
+      this.read(Layout.Result, this.report);
+      this.attend();
+    } while (blocks && this.report.outcome === Outcome.Pending);
+    return this.report;
   }
 
   /** The operation completes as `Cancelled`, unless a message has matched it. */
   cancel(operation: Operation): void {
-    this.#slots[Slot.Request] = operation.id;
+    this.words[Slot.Request] = operation.id;
     this.native.cancel();
-    this.#attend();
+    this.attend();
   }
 
   /** Waits until `count` operations have completed, or one has failed. It may return earlier. */
   wait(count: number): void {
-    this.#slots[Slot.Count] = count;
+    this.words[Slot.Count] = count;
     this.native.wait();
-    this.#attend();
+    this.attend();
   }
 
   /** Makes one short pass over everything that can move. */
   test(): void {
     this.native.test();
-    this.#attend();
+    this.attend();
   }
 
   /** Finishes this rank's sends, cancels its receives, and closes its transports. */
   finalize(): void {
     do {
       this.native.finalize();
-      this.#attend();
-    } while (this.#slots[Slot.Outcome] === Outcome.Pending);
+      this.read(Layout.Result, this.report);
+      this.attend();
+    } while (this.report.outcome === Outcome.Pending);
     this.refusal = 'finalized';
   }
 
   /** Whether a pending operation reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean {
-    return this.#operations.some((operation) => operation?.uses(buffer));
+    return this.operations.some((operation) => operation?.uses(buffer));
   }
 
-  #address(peer: number, tag: number, context: number, flags: number, operation?: Operation): void {
-    const slots = this.#slots;
-    slots[Slot.Request] = operation ? this.#nextId() : BLOCKING_REQUEST;
-    slots[Slot.Peer] = peer;
-    slots[Slot.Tag] = tag;
-    slots[Slot.Context] = context;
-    slots[Slot.Flags] = flags;
+  private address({ peer, tag, context, flags }: Address, id: number): void {
+    const { words } = this;
+    words[Slot.Request] = id;
+    words[Slot.Peer] = peer;
+    words[Slot.Tag] = tag;
+    words[Slot.Context] = context;
+    words[Slot.Flags] = flags;
   }
 
-  #nextId(): number {
-    const free = this.#freeIds;
-    return free.length > 0 ? free[free.length - 1] : this.#operations.length;
+  /** Copies an event. Its numbers stay small integers, which need no allocation, where they can. */
+  private read(at: number, report: Report): void {
+    const { words } = this;
+    report.outcome = words[at + EventField.Outcome];
+    report.peer = words[at + EventField.Peer];
+    report.tag = words[at + EventField.Tag];
+    report.bytes = words[at + EventField.Length];
+    if ((words[at + EventField.Tag + 1] | words[at + EventField.Length + 1]) === 0) return;
+    report.tag += words[at + EventField.Tag + 1] * 2 ** WORD_BITS;
+    report.bytes += words[at + EventField.Length + 1] * 2 ** WORD_BITS;
   }
 
   /** An operation takes up its id only if it outlasts the call that starts it. */
-  #adopt(operation: Operation): number {
-    const outcome = this.#slots[Slot.Outcome];
-    if (outcome === Outcome.Pending) {
-      operation.id = this.#freeIds.pop() ?? this.#operations.length;
-      this.#operations[operation.id] = operation;
+  private adopt(operation: Operation): void {
+    const { words, operations, freeIds } = this;
+    if (words[Layout.Result] === (Outcome.Pending as number)) {
+      operation.outcome = Outcome.Pending;
+      operations[(operation.id = freeIds.pop() as number)] = operation;
+      if (freeIds.length === 0) freeIds.push(operations.length);
     } else {
-      operation.complete(outcome, this.peer, this.tag, this.bytes);
+      this.read(Layout.Result, operation);
     }
-    this.#attend();
-    return outcome;
+    if (words[Slot.EventsWritten] !== words[Slot.EventsRead] || this.reactor.armed) this.attend();
   }
 
-  #block(): number {
-    this.#attend();
-    while (this.#slots[Slot.Outcome] === Outcome.Pending) {
+  private block(): Report {
+    const { words, report } = this;
+    for (;;) {
+      this.read(Layout.Result, report);
+      if (words[Slot.EventsWritten] !== words[Slot.EventsRead] || this.reactor.armed) this.attend();
+      if (report.outcome !== Outcome.Pending) return report;
       this.native.resume();
-      this.#attend();
     }
-    return this.#slots[Slot.Outcome];
   }
 
-  #attend(): void {
-    if (this.#slots[Slot.EventsWritten] !== this.#slots[Slot.EventsRead]) this.#drain();
+  private attend(): void {
+    this.drain();
     if (this.reactor.armed) this.reactor.wake();
   }
 
-  #drain(): boolean {
-    const slots = this.#slots;
-    const first = slots[Slot.EventsRead];
+  /** Returns whether there were any events. */
+  private drain(): boolean {
+    const { words, operations, freeIds } = this;
+    const first = words[Slot.EventsRead];
     let read = first;
     let written: number;
-    while ((written = Atomics.load(slots, Slot.EventsWritten)) !== read) {
-      const full = ((written - read) | 0) === EVENT_CAPACITY;
+    while ((written = Atomics.load(words, Slot.EventsWritten)) !== read) {
+      const full = ((written - read) | 0) === (Layout.RingEvents as number);
       for (; read !== written; read = (read + 1) | 0) {
-        this.#handle((read & (EVENT_CAPACITY - 1)) * EVENT_FIELD_COUNT);
+        const at = Layout.Ring + (read & (Layout.RingEvents - 1)) * Layout.EventWords;
+        const id = words[at + EventField.Request];
+        const operation = operations[id];
+        if (words[at + EventField.Outcome] >= (Outcome.NeedsRoute as number)) {
+          this.serve(at, operation);
+        } else if (operation) {
+          operations[id] = undefined;
+          freeIds.push(id);
+          this.read(at, operation);
+          operation.onComplete?.();
+        } else {
+          // The blocking request, which has ended between two calls.
+          this.read(at, this.report);
+        }
       }
       // Serving an event can raise others, which overflow while these still count as unread.
-      const crowded = full || slots[Slot.EventsWritten] !== written;
-      Atomics.store(slots, Slot.EventsRead, read);
+      const crowded = full || words[Slot.EventsWritten] !== written;
+      Atomics.store(words, Slot.EventsRead, read);
       if (crowded) this.native.refill();
     }
     return read !== first;
   }
 
-  #handle(at: number): void {
-    const events = this.#events;
-    const outcome = events[at + EventField.Outcome] | 0;
-    const id = events[at + EventField.Request] | 0;
-    const peer = events[at + EventField.Peer] | 0;
-    const bytes = events[at + EventField.Length];
-    const operation = this.#operations[id];
+  private serve(at: number, operation: Operation | undefined): void {
+    const need: Report = { ...this.report };
+    this.read(at, need);
+    if (need.outcome === Outcome.NeedsRoute) return this.connect(need.peer);
+    if (!operation) return;
 
-    if (outcome === Outcome.NeedsRoute) {
-      this.#connect(peer);
-    } else if (outcome === Outcome.NeedsBuffer || outcome === Outcome.NeedsOperator) {
-      if (operation) this.#serve(operation, outcome, bytes);
-    } else if (operation) {
-      this.#operations[id] = undefined;
-      this.#freeIds.push(id);
-      operation.complete(outcome, peer, events[at + EventField.Tag], bytes);
-    } else {
-      // The blocking request, which has ended between two calls.
-      events.copyWithin(RESULT_OFFSET, at, at + EVENT_FIELD_COUNT);
-      this.#slots[Slot.Outcome] = outcome;
+    this.words[Slot.Request] = operation.id;
+    try {
+      const served = need.outcome === Outcome.NeedsBuffer ? this.supply(operation, need.bytes) : this.apply(operation, need.bytes);
+      if (!served) this.native.abandon();
+    } catch (error) {
+      operation.failed(error);
+      this.native.abandon();
+    } finally {
+      this.refusal = undefined;
     }
   }
 
-  #connect(peer: number): void {
+  private connect(peer: number): void {
     try {
-      this.native.setRoute(peer, this.#route(peer));
+      this.native.setRoute(peer, this.route(peer));
     } catch (error) {
       this.native.setUnreachable(peer, messageOf(error));
     }
   }
 
-  #serve(operation: Operation, need: number, bytes: number): void {
-    this.#slots[Slot.Request] = operation.id;
-    try {
-      if (need === Outcome.NeedsBuffer && operation.supply) {
-        this.native.supply(operation.supply(bytes));
-      } else if (need === Outcome.NeedsOperator && operation.operator) {
-        const call = operation.operator(bytes);
-        if (!this.native.fetchOperands(call.left, call.right)) return;
-        this.refusal = 'operator';
-        call.apply();
-        this.native.storeResult(call.right);
-      } else {
-        this.native.abandon();
-      }
-    } catch (error) {
-      operation.failed?.(error);
-      this.native.abandon();
-    } finally {
-      this.refusal = undefined;
+  private supply(operation: Operation, bytes: number): boolean {
+    const buffer = operation.supply(bytes);
+    if (buffer) this.native.supply(buffer);
+    return buffer !== undefined;
+  }
+
+  private apply(operation: Operation, bytes: number): boolean {
+    const call = operation.operator(bytes);
+    if (call && this.native.fetchOperands(call.left, call.right)) {
+      this.refusal = 'operator';
+      call.apply();
+      this.native.storeResult(call.right);
     }
+    return call !== undefined;
   }
 }

@@ -18,7 +18,7 @@ export interface NativeRoute {
 export interface NativeEngine {
   addTransport(handle: TransportHandle): void;
   loopback(): TransportHandle;
-  setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number): void;
+  setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number, homeCore: number): void;
   setRoute(peer: number, route: NativeRoute): void;
   setUnreachable(peer: number, reason: string): void;
   addProtocol(sender: CompiledPlan, receiver: CompiledPlan, label: string): void;
@@ -54,7 +54,7 @@ export interface NativeEngine {
 }
 
 interface Addon {
-  createEngine(rank: number, size: number, slots: Int32Array, events: Float64Array): NativeEngine;
+  createEngine(rank: number, size: number, words: Int32Array): NativeEngine;
   endWithParent(): void;
 }
 

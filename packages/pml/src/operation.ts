@@ -1,3 +1,21 @@
+import type { Outcome } from './abi.ts';
+
+/** Where a message goes or comes from, and how. `peer` is a world rank. */
+export interface Address {
+  readonly peer: number;
+  readonly tag: number;
+  readonly context: number;
+  readonly flags: number;
+}
+
+/** The details of an outcome. `peer` is a world rank. */
+export interface Report {
+  outcome: Outcome;
+  peer: number;
+  tag: number;
+  bytes: number;
+}
+
 /** The buffers on which a JavaScript operator works, and the call that applies it to them. */
 export interface OperatorCall {
   readonly left: ArrayBufferView;
@@ -5,32 +23,31 @@ export interface OperatorCall {
   apply(): void;
 }
 
-/** A request as the engine sees it. While it is pending the engine keeps it, and so its buffers. */
-export interface Operation {
+/**
+ * A request as the engine sees it. While it is pending the engine keeps it, and so its buffers.
+ * Then the engine fills in its report.
+ */
+export interface Operation extends Report {
   /** The engine's name for it, while it is pending. */
   id: number;
-  /** Called once. `peer` is a world rank. */
-  complete(outcome: number, peer: number, tag: number, bytes: number): void;
+  /** Called when it has completed, if that is after the call that started it. */
+  readonly onComplete: (() => void) | undefined;
   /** Whether it reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean;
   /** For an elastic receive: a buffer for the message that it has claimed. */
-  supply?(bytes: number): ArrayBufferView;
+  supply(bytes: number): ArrayBufferView | undefined;
   /** For a reduction with a JavaScript operator. */
-  operator?(bytes: number): OperatorCall;
+  operator(bytes: number): OperatorCall | undefined;
   /** Told what `supply` or the operator threw. The operation is then abandoned. */
-  failed?(error: unknown): void;
+  failed(error: unknown): void;
 }
 
-/** What starts a collective. */
-export interface CollectiveStart {
+/** What starts a collective. Its tag is its number on its communicator. */
+export interface CollectiveStart extends Address {
   readonly plan: number;
-  readonly context: number;
-  /** The collective's number on its communicator. */
-  readonly sequence: number;
   readonly input: ArrayBufferView;
   readonly output: ArrayBufferView;
   readonly operator: number;
   readonly element: number;
   readonly width: number;
-  readonly flags: number;
 }

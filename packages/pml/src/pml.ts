@@ -31,14 +31,14 @@ export class Pml {
   readonly #router: Router;
   readonly #protocolNames: readonly string[];
 
-  constructor(size: number, options: RouterOptions) {
-    const { rank, crowded, transports, protocols, params } = options;
+  constructor(size: number, options: RouterOptions & { readonly localRank: number }) {
+    const { rank, localRank, crowded, transports, protocols, params } = options;
     this.#router = new Router(options, () => native.loopback());
     this.engine = new Engine(rank, size, (peer) => this.#router.route(peer));
     this.#protocolNames = protocols.map(({ name }) => name);
 
     const { native } = this.engine;
-    native.setWaitPolicy(crowded ? 0 : params.spinTime, params.yieldTime);
+    native.setWaitPolicy(crowded ? 0 : params.spinTime, params.yieldTime, crowded ? -1 : localRank);
     for (const { name, module } of transports) {
       install(`btl/${name}`, () => module.handles.forEach((handle) => native.addTransport(handle)));
     }

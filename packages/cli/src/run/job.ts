@@ -6,11 +6,11 @@ import { setImmediate, setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { messageOf } from '@tsmpi/component';
 import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
+import { RANK_MAIN } from '../files.ts';
 import type { Program } from '../program.ts';
 import { Output } from './output.ts';
 import { PmiServer } from './pmi-server.ts';
 
-const RANK_ENTRY = fileURLToPath(new URL('../rank/main.js', import.meta.url));
 const PMI_DESCRIPTOR = 3;
 /** How long a rank has between being asked to end and being killed. */
 const KILL_AFTER_MS = 1000;
@@ -92,7 +92,7 @@ class Job {
   #start(rank: number): Promise<[number | null, NodeJS.Signals | null]> {
     const { size, program, environment, tagOutput } = this.#options;
     const words = [
-      RANK_ENTRY,
+      fileURLToPath(RANK_MAIN),
       `${process.pid}`,
       JSON.stringify({ ...program, args: undefined }),
       ...program.args,

@@ -31,7 +31,8 @@ export class Call implements CollectiveStart {
 
   plan = 0;
   context = 0;
-  sequence = 0;
+  readonly peer = 0;
+  tag = 0;
   flags = 0;
 
   constructor(collective: Collective, name: string, algorithm: string | undefined) {

@@ -12,50 +12,50 @@ const RECENT_PLANS = 8;
 
 /** A plan in the engine, and the shape of the calls that it serves. */
 class Entry {
-  readonly #group: Group;
-  readonly #collective: string;
-  readonly #algorithm: string | undefined;
-  readonly #root: number;
-  readonly #inputBytes: number;
-  readonly #outputBytes: number;
-  readonly #blockBytes: number;
-  readonly #groupBytes: number;
-  readonly #commutative: boolean;
-  readonly #flags: number;
-  readonly #inputBlocks: readonly number[] | undefined;
-  readonly #outputBlocks: readonly number[] | undefined;
+  private readonly group: Group;
+  private readonly collective: string;
+  private readonly algorithm: string | undefined;
+  private readonly root: number;
+  private readonly inputBytes: number;
+  private readonly outputBytes: number;
+  private readonly blockBytes: number;
+  private readonly groupBytes: number;
+  private readonly commutative: boolean;
+  private readonly flags: number;
+  private readonly inputBlocks: readonly number[] | undefined;
+  private readonly outputBlocks: readonly number[] | undefined;
   readonly plan: number;
 
   constructor(group: Group, call: Call, plan: number) {
-    this.#group = group;
-    this.#collective = call.collective;
-    this.#algorithm = call.algorithm;
-    this.#root = call.root;
-    this.#inputBytes = call.input.byteLength;
-    this.#outputBytes = call.output.byteLength;
-    this.#blockBytes = call.blockBytes;
-    this.#groupBytes = call.groupBytes;
-    this.#commutative = call.op.commutative;
-    this.#flags = call.flags;
-    this.#inputBlocks = call.inputBlocks;
-    this.#outputBlocks = call.outputBlocks;
+    this.group = group;
+    this.collective = call.collective;
+    this.algorithm = call.algorithm;
+    this.root = call.root;
+    this.inputBytes = call.input.byteLength;
+    this.outputBytes = call.output.byteLength;
+    this.blockBytes = call.blockBytes;
+    this.groupBytes = call.groupBytes;
+    this.commutative = call.op.commutative;
+    this.flags = call.flags;
+    this.inputBlocks = call.inputBlocks;
+    this.outputBlocks = call.outputBlocks;
     this.plan = plan;
   }
 
   serves(group: Group, call: Call): boolean {
     return (
-      this.#collective === call.collective &&
-      this.#blockBytes === call.blockBytes &&
-      this.#root === call.root &&
-      this.#group === group &&
-      this.#inputBytes === call.input.byteLength &&
-      this.#outputBytes === call.output.byteLength &&
-      this.#groupBytes === call.groupBytes &&
-      this.#commutative === call.op.commutative &&
-      this.#flags === call.flags &&
-      this.#algorithm === call.algorithm &&
-      sameBlocks(this.#inputBlocks, call.inputBlocks) &&
-      sameBlocks(this.#outputBlocks, call.outputBlocks)
+      this.collective === call.collective &&
+      this.blockBytes === call.blockBytes &&
+      this.root === call.root &&
+      this.group === group &&
+      this.inputBytes === call.input.byteLength &&
+      this.outputBytes === call.output.byteLength &&
+      this.groupBytes === call.groupBytes &&
+      this.commutative === call.op.commutative &&
+      this.flags === call.flags &&
+      this.algorithm === call.algorithm &&
+      sameBlocks(this.inputBlocks, call.inputBlocks) &&
+      sameBlocks(this.outputBlocks, call.outputBlocks)
     );
   }
 }
@@ -67,34 +67,34 @@ function sameBlocks(one?: readonly number[], other?: readonly number[]): boolean
 
 /** Builds a plan for each shape of call, and keeps the most recently used in the engine. */
 export class Planner {
-  readonly #stack: Stack;
-  readonly #link: Link;
+  private readonly stack: Stack;
+  private readonly link: Link;
   /** Roughly from the most recently used to the least. */
-  readonly #entries: Entry[] = [];
+  private readonly entries: Entry[] = [];
 
   constructor(stack: Stack, link: Link) {
-    this.#stack = stack;
-    this.#link = link;
+    this.stack = stack;
+    this.link = link;
   }
 
   /** The engine's number for the call's plan. */
   planFor(channel: Channel, call: Call): number {
-    const entries = this.#entries;
+    const entries = this.entries;
     for (let index = 0; index < entries.length; index++) {
       const entry = entries[index];
       if (!entry.serves(channel.group, call)) continue;
       if (index >= RECENT_PLANS) entries.copyWithin(1, 0, index)[0] = entry;
       return entry.plan;
     }
-    entries.unshift(new Entry(channel.group, call, this.#build(channel, call)));
+    entries.unshift(new Entry(channel.group, call, this.build(channel, call)));
     for (const { plan } of entries.splice(MOST_PLANS)) channel.engine.native.removePlan(plan);
     return entries[0].plan;
   }
 
-  #build(channel: Channel, call: Call): number {
+  private build(channel: Channel, call: Call): number {
     const { rank, size, members } = channel.group;
     const problem = { size, blockBytes: call.blockBytes, commutative: call.op.commutative };
-    const { name, module } = chooseAlgorithm(channel, call, problem, this.#stack, this.#link);
+    const { name, module } = chooseAlgorithm(channel, call, problem, this.stack, this.link);
     const plan = module.plan({
       ...problem,
       rank,

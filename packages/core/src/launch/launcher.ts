@@ -19,6 +19,7 @@ export function soloLauncher(): Launcher {
     rank: 0,
     size: 1,
     localSize: 1,
+    localRank: 0,
     put: (key, value) => void values.set(key, value),
     fence: nothing,
     get: (_rank, key) => values.get(key) ?? '',

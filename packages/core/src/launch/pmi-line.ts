@@ -12,10 +12,11 @@ export function formatPmiLine(fields: Readonly<Record<string, string | number>>)
 }
 
 /**
- * How many ranks share a node with `rank`. A mapping such as `(vector,(0,2,4))` lists blocks of
- * (first node, nodes, ranks on each), and repeats until it covers the job.
+ * The ranks that share a node with `rank`. A mapping such as `(vector,(0,2,4))` lists blocks of
+ * (first node, nodes, ranks on each), and repeats until it covers the job. Without one, all
+ * ranks count.
  */
-export function ranksOnNode(mapping: string, rank: number, size: number): number | undefined {
+export function ranksOnNode(mapping: string, rank: number, size: number): number[] {
   const nodes: number[] = [];
   for (const block of mapping.matchAll(/\((\d+),(\d+),(\d+)\)/g)) {
     const [first, count, each] = block.slice(1).map(Number);
@@ -23,9 +24,6 @@ export function ranksOnNode(mapping: string, rank: number, size: number): number
       nodes.push(first + Math.floor(index / each));
     }
   }
-  if (nodes.length === 0) return undefined;
-  const nodeOf = (other: number): number => nodes[other % nodes.length];
-  let count = 0;
-  for (let other = 0; other < size; other++) if (nodeOf(other) === nodeOf(rank)) count++;
-  return count;
+  const nodeOf = (other: number): number | undefined => nodes.at(other % nodes.length);
+  return [...Array(size).keys()].filter((other) => nodeOf(other) === nodeOf(rank));
 }

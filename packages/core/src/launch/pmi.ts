@@ -15,6 +15,7 @@ export class PmiLauncher implements Launcher {
   readonly rank: number;
   readonly size: number;
   readonly localSize: number;
+  readonly localRank: number;
   readonly #socket: number;
   readonly #store: string;
   readonly #partCharacters: number;
@@ -29,7 +30,9 @@ export class PmiLauncher implements Launcher {
       most > 2 ? Math.min(most - 2, MOST_VALUE_CHARACTERS) : MOST_VALUE_CHARACTERS;
     this.#store = this.#demand({ cmd: 'get_my_kvsname' }).kvsname ?? '';
     const mapping = this.#ask({ cmd: 'get', kvsname: this.#store, key: 'PMI_process_mapping' });
-    this.localSize = ranksOnNode(mapping.value ?? '', rank, size) ?? size;
+    const local = ranksOnNode(mapping.value ?? '', rank, size);
+ this.localSize = local.length;
+ this.localRank = local.indexOf(rank);
   }
 
   put(key: string, value: string): void {

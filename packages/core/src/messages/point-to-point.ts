@@ -1,13 +1,14 @@
+import { Outcome } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../constants.ts';
 import { arrayLike } from '../elements.ts';
 import type { TypedArray } from '../elements.ts';
 import { PersistentRequest } from '../requests/persistent.ts';
 import type { Request } from '../requests/request.ts';
-import { RECEIVE_OPTIONS, SEND_OPTIONS, SEND_RECEIVE_OPTIONS } from './options.ts';
+import { SEND_RECEIVE_OPTIONS } from './options.ts';
 import type { ReceiveOptions, SendOptions, SendReceiveOptions } from './options.ts';
 import { probe } from './probe.ts';
-import { FROM_NOWHERE, checkSent, statusOf } from './status.ts';
+import { FROM_NOWHERE, statusOf } from './status.ts';
 import type { ProbeStatus, Status } from './status.ts';
 import { startReceive, startSend } from './transfers.ts';
 
@@ -38,77 +39,57 @@ export class PointToPoint {
     this.rank = channel.group.rank;
     this.size = channel.group.size;
     this.channel = channel;
-    Object.defineProperty(this, 'channel', { enumerable: false });
   }
 
   /** Returns when `data` may be changed again, which may be before the message is received. */
   send(data: TypedArray, dest: number, options?: SendOptions): void {
     const channel: Channel = this.channel;
-    channel.enter('send', options, SEND_OPTIONS);
+    const address = channel.buffers.to('send', dest, options);
     channel.checkArray('send', 'data', data);
-    const peer = channel.destination('send', dest);
-    const tag = channel.sendTag('send', options?.tag);
-    const flags = channel.sendFlags('send', options?.mode);
-    if (peer === PROC_NULL) return;
-    const outcome = channel.engine.send(data, peer, tag, channel.bufferContext, flags);
-    checkSent(channel, 'send', outcome, channel.engine);
+    if (address.peer === PROC_NULL) return;
+    const report = channel.engine.send(data, address);
+    if (report.outcome !== Outcome.Done) channel.runtime.failWith('send', report);
   }
 
   /** Waits for a message, which may be shorter than `into`. */
   recv(into: TypedArray, source: number, options?: ReceiveOptions): Status {
     const channel: Channel = this.channel;
-    channel.enter('recv', options, RECEIVE_OPTIONS);
+    const address = channel.buffers.from('recv', source, options);
     channel.checkArray('recv', 'into', into);
-    const peer = channel.source('recv', source);
-    const tag = channel.receiveTag('recv', options?.tag);
-    if (peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
-    const outcome = channel.engine.receive(into, peer, tag, channel.bufferContext, 0);
-    return statusOf(channel, 'recv', into, outcome, channel.engine);
+    if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
+    return statusOf(channel, 'recv', into, channel.engine.receive(into, address));
   }
 
   /** Starts a send. `data` must stay unchanged until the request has completed. */
   isend(data: TypedArray, dest: number, options?: SendOptions): Request<void> {
-    const channel: Channel = this.channel;
-    channel.enter('isend', options, SEND_OPTIONS);
-    channel.checkArray('isend', 'data', data);
-    channel.checkLasting('isend', data);
-    const peer = channel.destination('isend', dest);
-    const tag = channel.sendTag('isend', options?.tag);
-    const flags = channel.sendFlags('isend', options?.mode);
-    return startSend(channel, 'isend', data, peer, tag, channel.bufferContext, flags);
+    const { channel } = this;
+    const address = channel.buffers.to('isend', dest, options);
+    channel.checkLasting('isend', 'data', data);
+    return startSend(channel, 'isend', data, address);
   }
 
   /** Starts a receive. `into` holds the message once the request has completed. */
   irecv(into: TypedArray, source: number, options?: ReceiveOptions): Request<Status> {
-    const channel: Channel = this.channel;
-    channel.enter('irecv', options, RECEIVE_OPTIONS);
-    channel.checkArray('irecv', 'into', into);
-    channel.checkLasting('irecv', into);
-    const peer = channel.source('irecv', source);
-    return startReceive(channel, 'irecv', into, peer, channel.receiveTag('irecv', options?.tag));
+    const { channel } = this;
+    const address = channel.buffers.from('irecv', source, options);
+    channel.checkLasting('irecv', 'into', into);
+    return startReceive(channel, 'irecv', into, address);
   }
 
-  /** Sends and receives at once, so that a ring of such calls cannot deadlock. `into` may be `data`. */
-  sendrecv(
-    data: TypedArray,
-    dest: number,
-    into: TypedArray,
-    source: number,
-    options?: SendReceiveOptions,
-  ): Status {
+  /** Sends and receives at once, so a ring of such calls cannot deadlock. `into` may be `data`. */
+  sendrecv(data: TypedArray, dest: number, into: TypedArray, source: number, options?: SendReceiveOptions): Status {
     const call = 'sendrecv';
     const channel: Channel = this.channel;
     channel.enter(call, options, SEND_RECEIVE_OPTIONS);
     channel.checkArray(call, 'data', data);
     channel.checkArray(call, 'into', into);
-    const [to, from] = [channel.destination(call, dest), channel.source(call, source)];
-    const sendTag = channel.sendTag(call, options?.sendTag);
-    const receiveTag = channel.receiveTag(call, options?.recvTag);
+    const to = channel.buffers.to(call, dest, options && { tag: options.sendTag });
+    const from = channel.buffers.from(call, source, options && { tag: options.recvTag });
 
     const outgoing = overlap(data, into) ? copyOf(data) : data;
-    const receive = startReceive(channel, call, into, from, receiveTag);
+    const receive = startReceive(channel, call, into, from);
     try {
-      startSend(channel, call, outgoing, to, sendTag, channel.bufferContext, 0).wait();
+      startSend(channel, call, outgoing, to).wait();
     } catch (error) {
       // The engine must be done with `into` before the caller has it back.
       receive.cancel();
@@ -121,43 +102,35 @@ export class PointToPoint {
   /** Waits for a message, and describes it without receiving it. */
   probe(source: number, options?: ReceiveOptions): ProbeStatus {
     const { channel } = this;
-    return probe(channel, 'probe', channel.bufferContext, source, options, true) as ProbeStatus;
+    return probe(channel, 'probe', channel.buffers.from('probe', source, options), true) as ProbeStatus;
   }
 
   /** Describes a message that could be received now, if there is one. */
   iprobe(source: number, options?: ReceiveOptions): ProbeStatus | undefined {
-    return probe(this.channel, 'iprobe', this.channel.bufferContext, source, options, false);
+    const { channel } = this;
+    return probe(channel, 'iprobe', channel.buffers.from('iprobe', source, options), false);
   }
 
   /** Prepares a send that can be started many times. */
   sendInit(data: TypedArray, dest: number, options?: SendOptions): PersistentRequest<void> {
-    const call = 'sendInit';
     const channel: Channel = this.channel;
-    channel.enter(call, options, SEND_OPTIONS);
-    channel.checkArray(call, 'data', data);
-    channel.checkLasting(call, data);
-    const peer = channel.destination(call, dest);
-    const tag = channel.sendTag(call, options?.tag);
-    const flags = channel.sendFlags(call, options?.mode);
-    return new PersistentRequest<void>(channel, call, undefined, () => {
+    const address = channel.buffers.to('sendInit', dest, options);
+    channel.checkLasting('sendInit', 'data', data);
+    return new PersistentRequest<void>(channel, 'sendInit', undefined, () => {
       channel.checkArray('start', 'data', data);
-      return startSend(channel, call, data, peer, tag, channel.bufferContext, flags);
+      return startSend(channel, 'sendInit', data, address);
     });
   }
 
   /** Prepares a receive that can be started many times. */
   recvInit(into: TypedArray, source: number, options?: ReceiveOptions): PersistentRequest<Status> {
-    const call = 'recvInit';
     const channel: Channel = this.channel;
-    channel.enter(call, options, RECEIVE_OPTIONS);
-    channel.checkArray(call, 'into', into);
-    channel.checkLasting(call, into);
-    const peer = channel.source(call, source);
-    const tag = channel.receiveTag(call, options?.tag);
+    const address = channel.buffers.from('recvInit', source, options);
+    channel.checkLasting('recvInit', 'into', into);
     const idle = { source: ANY_SOURCE, tag: ANY_TAG, count: 0 };
-    return new PersistentRequest<Status>(channel, call, idle, () => {
+    return new PersistentRequest<Status>(channel, 'recvInit', idle, () => {
       channel.checkArray('start', 'into', into);
-      return startReceive(channel, call, into, peer, tag);
+      return startReceive(channel, 'recvInit', into, address);
     });
   }
 }

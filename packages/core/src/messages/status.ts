@@ -1,4 +1,5 @@
 import { Outcome } from '@tsmpi/pml';
+import type { Report } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../constants.ts';
 import { typeName } from '../elements.ts';
@@ -23,43 +24,18 @@ export interface ProbeStatus extends Envelope {
   readonly bytes: number;
 }
 
-/** The details of an outcome, as the engine or a request holds them. `peer` is a world rank. */
-export interface Report {
-  readonly peer: number;
-  readonly tag: number;
-  readonly bytes: number;
-}
-
 export const FROM_NOWHERE: Envelope = { source: PROC_NULL, tag: ANY_TAG };
 export const CANCELLED: Envelope = { source: ANY_SOURCE, tag: ANY_TAG, cancelled: true };
 
-export function checkSent(channel: Channel, call: string, outcome: number, report: Report): void {
-  if (outcome !== Outcome.Done) channel.runtime.failWith(outcome, call, report.peer, report.bytes);
-}
-
 /** The result of a receive. Throws if it failed. */
-export function statusOf(
-  channel: Channel,
-  call: string,
-  into: TypedArray,
-  outcome: number,
-  report: Report,
-): Status {
+export function statusOf(channel: Channel, call: string, into: TypedArray, report: Report): Status {
   const count = report.bytes / into.BYTES_PER_ELEMENT;
-  if (outcome === Outcome.Done && Number.isInteger(count)) {
-    return { source: channel.group.rankOf(report.peer), tag: report.tag, count };
-  }
-  return oddStatus(channel, call, into, outcome, report);
+  if (report.outcome !== Outcome.Done || count % 1 !== 0) return oddStatus(channel, call, into, report);
+  return { source: channel.group.rankOf(report.peer), tag: report.tag, count };
 }
 
-function oddStatus(
-  channel: Channel,
-  call: string,
-  into: TypedArray,
-  outcome: number,
-  report: Report,
-): Status {
-  const { peer, tag, bytes } = report;
+function oddStatus(channel: Channel, call: string, into: TypedArray, report: Report): Status {
+  const { outcome, peer, tag, bytes } = report;
   const message = `the message from rank ${channel.group.rankOf(peer)} (tag ${tag}) has ${bytes} bytes`;
   switch (outcome) {
     case Outcome.Cancelled:
@@ -79,6 +55,6 @@ function oddStatus(
           'Receive it into the type that was sent.',
       );
     default:
-      return channel.runtime.failWith(outcome, call, peer, bytes);
+      return channel.runtime.failWith(call, report);
   }
 }

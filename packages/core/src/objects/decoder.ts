@@ -32,36 +32,36 @@ function binary(name: string, memory: ArrayBuffer): object {
 }
 
 class Decoder {
-  readonly #bytes: Buffer;
-  readonly #view: DataView;
-  readonly #text: string;
-  #at: number;
-  #textAt = 0;
-  readonly #objects: unknown[] = [];
-  readonly #shapes: Shape[] = [];
+  private readonly bytes: Buffer;
+  private readonly view: DataView;
+  private readonly text: string;
+  private at: number;
+  private textAt = 0;
+  private readonly objects: unknown[] = [];
+  private readonly shapes: Shape[] = [];
 
   constructor({ bytes, view }: Sheet, start: number, end: number) {
-    this.#bytes = bytes;
-    this.#view = view;
-    this.#at = start + HEADER_BYTES;
+    this.bytes = bytes;
+    this.view = view;
+    this.at = start + HEADER_BYTES;
     const text = start + view.getUint32(start, true);
-    this.#text = bytes.toString(bytes[text] ? 'utf16le' : 'latin1', text + 1, end);
+    this.text = bytes.toString(bytes[text] ? 'utf16le' : 'latin1', text + 1, end);
   }
 
   value(): unknown {
-    const view = this.#view;
-    const tag = view.getUint8(this.#at++);
+    const view = this.view;
+    const tag = view.getUint8(this.at++);
     switch (tag) {
       case Tag.Integer:
-        return view.getInt32(this.#skip(4), true);
+        return view.getInt32(this.skip(4), true);
       case Tag.Number:
-        return view.getFloat64(this.#skip(8), true);
+        return view.getFloat64(this.skip(8), true);
       case Tag.ShortString:
-        return this.#text.substring(this.#textAt, (this.#textAt += view.getUint8(this.#at++)));
+        return this.text.substring(this.textAt, (this.textAt += view.getUint8(this.at++)));
       case Tag.Record:
-        return this.#record();
+        return this.record();
       case Tag.Array:
-        return this.#array();
+        return this.array();
       case Tag.Undefined:
         return undefined;
       case Tag.Null:
@@ -71,57 +71,57 @@ class Decoder {
       case Tag.True:
         return true;
       default:
-        return this.#rare(tag);
+        return this.rare(tag);
     }
   }
 
-  #rare(tag: number): unknown {
+  private rare(tag: number): unknown {
     switch (tag) {
       case Tag.BigInt: {
-        const digits = this.#string();
+        const digits = this.string();
         return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
       }
       case Tag.LongString: {
-        const encoding = this.#bytes[this.#at++] ? 'utf16le' : 'latin1';
-        return this.#run().toString(encoding);
+        const encoding = this.bytes[this.at++] ? 'utf16le' : 'latin1';
+        return this.run().toString(encoding);
       }
       case Tag.Reference:
-        return this.#objects[this.#count()];
+        return this.objects[this.count()];
       case Tag.OddArray:
-        return this.#properties(new Array(this.#count()));
+        return this.properties(new Array(this.count()));
       case Tag.BareObject:
-        return this.#properties(Object.create(null) as object);
+        return this.properties(Object.create(null) as object);
       case Tag.Map: {
-        const map = this.#note(new Map());
-        for (let left = this.#count(); left > 0; left -= 2) map.set(this.value(), this.value());
+        const map = this.note(new Map());
+        for (let left = this.count(); left > 0; left -= 2) map.set(this.value(), this.value());
         return map;
       }
       case Tag.Set: {
-        const set = this.#note(new Set());
-        for (let left = this.#count(); left > 0; left--) set.add(this.value());
+        const set = this.note(new Set());
+        for (let left = this.count(); left > 0; left--) set.add(this.value());
         return set;
       }
       case Tag.Date:
-        return this.#note(new Date(this.value() as number));
+        return this.note(new Date(this.value() as number));
       case Tag.RegExp:
-        return this.#note(new RegExp(this.#string(), this.#string()));
+        return this.note(new RegExp(this.string(), this.string()));
       case Tag.Boxed:
-        return this.#note(Object(this.value()));
+        return this.note(Object(this.value()));
       case Tag.Error: {
-        const error = new (ERROR_CLASSES.get(this.#string()) ?? Error)();
+        const error = new (ERROR_CLASSES.get(this.string()) ?? Error)();
         delete error.stack;
-        return this.#properties(error);
+        return this.properties(error);
       }
       case Tag.Binary:
-        return this.#note(binary(this.#string(), new Uint8Array(this.#run()).buffer));
+        return this.note(binary(this.string(), new Uint8Array(this.run()).buffer));
       default:
         throw new TypeError(`it has the unknown tag ${tag}`);
     }
   }
 
-  #record(): object {
-    const { keys, inherits } = this.#shapes[this.#count()] ?? this.#newShape();
-    const record: Record<string, unknown> = this.#note({});
+  private record(): object {
+    const { keys, inherits } = this.shapes[this.count()] ?? this.newShape();
+    const record: Record<string, unknown> = this.note({});
     for (const key of keys) {
       if (inherits) define(record, key, this.value(), true);
       else record[key] = this.value();
@@ -129,52 +129,52 @@ class Decoder {
     return record;
   }
 
-  #newShape(): Shape {
+  private newShape(): Shape {
     const keys: string[] = [];
-    for (let left = this.#count(); left > 0; left--) keys.push(this.#string());
+    for (let left = this.count(); left > 0; left--) keys.push(this.string());
     const shape = { keys, inherits: keys.some((key) => key in Object.prototype) };
-    this.#shapes.push(shape);
+    this.shapes.push(shape);
     return shape;
   }
 
-  #array(): unknown[] {
-    const length = this.#count();
-    const array = this.#note(new Array<unknown>(length));
+  private array(): unknown[] {
+    const length = this.count();
+    const array = this.note(new Array<unknown>(length));
     for (let index = 0; index < length; index++) array[index] = this.value();
     return array;
   }
 
-  #properties(owner: object): object {
-    this.#note(owner);
-    for (let left = this.#count(); left > 0; left--) {
-      const [key, enumerable] = [this.#string(), this.value() as boolean];
+  private properties(owner: object): object {
+    this.note(owner);
+    for (let left = this.count(); left > 0; left--) {
+      const [key, enumerable] = [this.string(), this.value() as boolean];
       define(owner, key, this.value(), enumerable);
     }
     return owner;
   }
 
   /** Gives an object its number. That comes before its contents, which may refer to it. */
-  #note<Made>(object: Made): Made {
-    this.#objects.push(object);
+  private note<Made>(object: Made): Made {
+    this.objects.push(object);
     return object;
   }
 
-  #string(): string {
+  private string(): string {
     return this.value() as string;
   }
 
-  #count(): number {
-    return this.#view.getUint32(this.#skip(4), true);
+  private count(): number {
+    return this.view.getUint32(this.skip(4), true);
   }
 
-  #run(): Buffer {
-    const length = this.#count();
-    return this.#bytes.subarray(this.#skip(length), this.#at);
+  private run(): Buffer {
+    const length = this.count();
+    return this.bytes.subarray(this.skip(length), this.at);
   }
 
   /** Passes over some bytes, and returns where they start. */
-  #skip(bytes: number): number {
-    return (this.#at += bytes) - bytes;
+  private skip(bytes: number): number {
+    return (this.at += bytes) - bytes;
   }
 }
 

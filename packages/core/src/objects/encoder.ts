@@ -29,48 +29,48 @@ function isOdd(array: readonly unknown[]): boolean {
 
 /** Turns values into messages, and throws for one that would not arrive exactly as it is. */
 export class Encoder {
-  readonly #writer = new Writer();
-  #numbers = new Map<object, number>();
-  #shapes: string[][] = [];
+  private readonly writer = new Writer();
+  private numbers = new Map<object, number>();
+  private shapes: string[][] = [];
 
   /** The message is valid until the next call. */
   encode(value: unknown): Uint8Array {
-    this.#writer.begin();
+    this.writer.begin();
     try {
-      this.#value(value);
+      this.value(value);
     } finally {
-      if (this.#numbers.size > 0) this.#numbers = new Map();
-      this.#shapes = [];
+      if (this.numbers.size > 0) this.numbers = new Map();
+      this.shapes = [];
     }
-    return this.#writer.finish();
+    return this.writer.finish();
   }
 
-  #value(value: unknown): void {
-    const writer = this.#writer;
+  private value(value: unknown): void {
+    const writer = this.writer;
     if (typeof value === 'number') return writer.number(value);
     if (typeof value === 'string') return writer.string(value);
     if (typeof value === 'object')
-      return value === null ? writer.byte(Tag.Null) : this.#object(value);
+      return value === null ? writer.byte(Tag.Null) : this.object(value);
     if (typeof value === 'boolean') return writer.byte(value ? Tag.True : Tag.False);
     if (value === undefined) return writer.byte(Tag.Undefined);
     if (typeof value !== 'bigint') refuse(`a ${typeof value}`);
-    this.#tagged(Tag.BigInt, value.toString(16));
+    this.tagged(Tag.BigInt, value.toString(16));
   }
 
-  #object(value: object): void {
-    const number = this.#numbers.get(value);
-    if (number !== undefined) return this.#writer.counted(Tag.Reference, number);
-    this.#numbers.set(value, this.#numbers.size);
+  private object(value: object): void {
+    const number = this.numbers.get(value);
+    if (number !== undefined) return this.writer.counted(Tag.Reference, number);
+    this.numbers.set(value, this.numbers.size);
 
     const prototype = Object.getPrototypeOf(value) as object | null;
-    if (prototype === Object.prototype) return this.#record(value as Properties);
-    if (prototype === Array.prototype) return this.#array(value as unknown[]);
-    if (prototype !== null) return this.#instance(value, prototype);
-    this.#writer.byte(Tag.BareObject);
-    this.#properties(value, Object.keys(value));
+    if (prototype === Object.prototype) return this.record(value as Properties);
+    if (prototype === Array.prototype) return this.array(value as unknown[]);
+    if (prototype !== null) return this.instance(value, prototype);
+    this.writer.byte(Tag.BareObject);
+    this.properties(value, Object.keys(value));
   }
 
-  #record(record: Properties): void {
+  private record(record: Properties): void {
     if (
       Object.getOwnPropertySymbols(record).some((key) =>
         Object.prototype.propertyIsEnumerable.call(record, key),
@@ -79,85 +79,85 @@ export class Encoder {
       refuse('a symbol as a key');
     }
     const keys = Object.keys(record);
-    const shapes = this.#shapes;
+    const shapes = this.shapes;
     const oldest = Math.max(shapes.length - SHAPES_SEARCHED, 0);
     let shape = shapes.length - 1;
     while (shape >= oldest && !sameKeys(shapes[shape], keys)) shape--;
     if (shape >= oldest) {
-      this.#writer.counted(Tag.Record, shape);
+      this.writer.counted(Tag.Record, shape);
     } else {
-      this.#writer.counted(Tag.Record, shapes.push(keys) - 1);
-      this.#writer.count(keys.length);
-      for (const key of keys) this.#writer.string(key);
+      this.writer.counted(Tag.Record, shapes.push(keys) - 1);
+      this.writer.count(keys.length);
+      for (const key of keys) this.writer.string(key);
     }
-    for (const key of keys) this.#value(record[key]);
+    for (const key of keys) this.value(record[key]);
   }
 
-  #array(array: readonly unknown[]): void {
+  private array(array: readonly unknown[]): void {
     const { length } = array;
     if (isOdd(array)) {
-      this.#writer.counted(Tag.OddArray, length);
-      return this.#properties(array, Object.keys(array));
+      this.writer.counted(Tag.OddArray, length);
+      return this.properties(array, Object.keys(array));
     }
-    this.#writer.counted(Tag.Array, length);
-    for (let index = 0; index < length; index++) this.#value(array[index]);
+    this.writer.counted(Tag.Array, length);
+    for (let index = 0; index < length; index++) this.value(array[index]);
   }
 
-  #properties(owner: object, keys: readonly string[]): void {
-    this.#writer.count(keys.length);
+  private properties(owner: object, keys: readonly string[]): void {
+    this.writer.count(keys.length);
     for (const key of keys) {
-      this.#writer.string(key);
-      this.#value(Object.prototype.propertyIsEnumerable.call(owner, key));
-      this.#value((owner as Properties)[key]);
+      this.writer.string(key);
+      this.value(Object.prototype.propertyIsEnumerable.call(owner, key));
+      this.value((owner as Properties)[key]);
     }
   }
 
   /** Goes by names, which a built-in class keeps in another realm and its subclasses do not. */
-  #instance(value: object, prototype: object): void {
+  private instance(value: object, prototype: object): void {
     const kind = Object.prototype.toString.call(value).slice('[object '.length, -1);
     const name = Object.hasOwn(prototype, 'constructor') ? prototype.constructor.name : '';
     if (kind === 'Error' && ERROR_CLASSES.has(name)) {
-      this.#tagged(Tag.Error, name);
-      return this.#properties(value, Object.getOwnPropertyNames(value));
+      this.tagged(Tag.Error, name);
+      return this.properties(value, Object.getOwnPropertyNames(value));
     }
     if (ArrayBuffer.isView(value) && (name === kind || name === 'Buffer')) {
-      this.#tagged(Tag.Binary, name);
-      return this.#writer.run(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+      this.tagged(Tag.Binary, name);
+      return this.writer.run(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
     }
     switch (name === kind && kind) {
       case 'Object':
-        return this.#record(value as Properties);
+        return this.record(value as Properties);
       case 'Array':
-        return this.#array(value as unknown[]);
+        return this.array(value as unknown[]);
       case 'Map':
-        return this.#items(Tag.Map, [...(value as Map<unknown, unknown>)].flat());
+        return this.items(Tag.Map, [...(value as Map<unknown, unknown>)].flat());
       case 'Set':
-        return this.#items(Tag.Set, [...(value as Set<unknown>)]);
+        return this.items(Tag.Set, [...(value as Set<unknown>)]);
       case 'Date':
-        return this.#tagged(Tag.Date, (value as Date).getTime());
+        return this.tagged(Tag.Date, (value as Date).getTime());
       case 'RegExp':
-        this.#tagged(Tag.RegExp, (value as RegExp).source);
-        return this.#value((value as RegExp).flags);
+        this.tagged(Tag.RegExp, (value as RegExp).source);
+        return this.value((value as RegExp).flags);
       case 'Number':
       case 'String':
       case 'Boolean':
       case 'BigInt':
-        return this.#tagged(Tag.Boxed, value.valueOf());
+        return this.tagged(Tag.Boxed, value.valueOf());
       case 'ArrayBuffer':
-        this.#tagged(Tag.Binary, kind);
-        return this.#writer.run(new Uint8Array(value as ArrayBuffer));
+        this.tagged(Tag.Binary, kind);
+        return this.writer.run(new Uint8Array(value as ArrayBuffer));
       default:
         refuse(name === '' ? 'an object with a prototype of its own' : describeValue(value));
     }
   }
 
-  #tagged(tag: number, value: unknown): void {
-    this.#writer.byte(tag);
-    this.#value(value);
+  private tagged(tag: number, value: unknown): void {
+    this.writer.byte(tag);
+    this.value(value);
   }
 
-  #items(tag: number, items: readonly unknown[]): void {
-    this.#writer.counted(tag, items.length);
-    for (const item of items) this.#value(item);
+  private items(tag: number, items: readonly unknown[]): void {
+    this.writer.counted(tag, items.length);
+    for (const item of items) this.value(item);
   }
 }

@@ -9,46 +9,46 @@
  * a whole small record does. Objects are numbered as they are met, so that shared and circular
  * references arrive as such, and so are lists of keys, so that each is sent once.
  */
-export const Tag = {
-  Undefined: 0,
-  Null: 1,
-  False: 2,
-  True: 3,
+export enum Tag {
+  Undefined = 0,
+  Null = 1,
+  False = 2,
+  True = 3,
   /** int32 */
-  Integer: 4,
+  Integer = 4,
   /** float64 */
-  Number: 5,
+  Number = 5,
   /** its hexadecimal digits, as a value */
-  BigInt: 6,
+  BigInt = 6,
   /** its length in the text (uint8) */
-  ShortString: 7,
+  ShortString = 7,
   /** 1 if it is wide, else 0, then a run of bytes */
-  LongString: 8,
+  LongString = 8,
   /** the number of an earlier object */
-  Reference: 9,
+  Reference = 9,
   /** the number of its list of keys; if that is new, its length and the keys; then the values */
-  Record: 10,
+  Record = 10,
   /** the length, then the items */
-  Array: 11,
+  Array = 11,
   /** the length, then properties */
-  OddArray: 12,
+  OddArray = 12,
   /** properties */
-  BareObject: 13,
+  BareObject = 13,
   /** twice the size, then keys and values in turn */
-  Map: 14,
+  Map = 14,
   /** the size, then the items */
-  Set: 15,
+  Set = 15,
   /** the time, as a value */
-  Date: 16,
+  Date = 16,
   /** the source and the flags, as values */
-  RegExp: 17,
+  RegExp = 17,
   /** the primitive, as a value */
-  Boxed: 18,
+  Boxed = 18,
   /** the name of its class, as a value, then properties */
-  Error: 19,
+  Error = 19,
   /** the name of its class, as a value, then a run of bytes */
-  Binary: 20,
-} as const;
+  Binary = 20,
+}
 
 export const HEADER_BYTES = 4;
 

@@ -1,13 +1,12 @@
-import { Flag, Outcome } from '@tsmpi/pml';
-import type { Operation } from '@tsmpi/pml';
+import { Outcome } from '@tsmpi/pml';
+import type { Address } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { PROC_NULL } from '../constants.ts';
 import { NOTHING } from '../elements.ts';
-import { RECEIVE_OPTIONS } from '../messages/options.ts';
-import type { ReceiveOptions } from '../messages/options.ts';
 import { CANCELLED, FROM_NOWHERE } from '../messages/status.ts';
 import type { Envelope } from '../messages/status.ts';
-import { Request } from '../requests/request.ts';
+import { Request, finished } from '../requests/request.ts';
+import type { Kind } from '../requests/request.ts';
 import { Sheet, decode } from './decoder.ts';
 
 /** A value, and where it came from. */
@@ -15,45 +14,27 @@ export interface Received<Value = unknown> extends Envelope {
   readonly value: Value;
 }
 
-/** A receive that learns how much memory it needs from the message that it matches. */
-export class ObjectReceive<Value> extends Request<Received<Value>> implements Operation {
-  sheet: Sheet | undefined = undefined;
+/** Where a message is received. It gets another sheet if the message does not fit. */
+export interface Inbox {
+  sheet: Sheet | undefined;
+}
 
-  /** A message that fits in `sheet` needs no other memory. */
-  start(source: number, options: ReceiveOptions | undefined, sheet?: Sheet): this {
-    const { channel, call } = this;
-    channel.enter(call, options, RECEIVE_OPTIONS);
-    const peer = channel.source(call, source);
-    const tag = channel.receiveTag(call, options?.tag);
-    this.sheet = sheet;
-    if (peer === PROC_NULL) this.complete(Outcome.Done, peer, tag, 0);
-    else
-      channel.engine.receive(
-        sheet?.bytes ?? NOTHING,
-        peer,
-        tag,
-        channel.objectContext,
-        Flag.Elastic,
-        this,
-      );
-    return this;
-  }
+const RECEIVE: Kind<Inbox, Received> = {
+  supply: (inbox, bytes) => (inbox.sheet = new Sheet(bytes)).bytes,
+  conclude({ sheet }, request) {
+    const { channel, outcome } = request;
+    if (outcome === Outcome.Done && sheet) {
+      const value = decode(sheet, 0, request.bytes);
+      return { value, source: channel.group.rankOf(request.peer), tag: request.tag };
+    }
+    if (outcome === Outcome.Cancelled) return { value: undefined, ...CANCELLED };
+    return channel.runtime.failWith(request.call, request);
+  },
+};
 
-  uses(): boolean {
-    return false;
-  }
-
-  supply(bytes: number): Uint8Array {
-    this.sheet = new Sheet(bytes);
-    return this.sheet.bytes;
-  }
-
-  protected conclude(): Received<Value> {
-    const { channel, outcome, peer, sheet } = this;
-    if (outcome === Outcome.Cancelled) return { value: undefined as Value, ...CANCELLED };
-    if (outcome !== Outcome.Done) channel.runtime.failWith(outcome, this.call, peer, this.bytes);
-    if (peer === PROC_NULL || !sheet) return { value: undefined as Value, ...FROM_NOWHERE };
-    const value = decode(sheet, 0, this.bytes) as Value;
-    return { value, source: channel.group.rankOf(peer), tag: this.tag };
-  }
+export function startObjectReceive(channel: Channel, call: string, address: Address, inbox: Inbox): Request<Received> {
+  if (address.peer === PROC_NULL) return finished(channel, call, { value: undefined, ...FROM_NOWHERE });
+  const request = new Request(channel, call, RECEIVE, inbox);
+  channel.engine.startReceive(inbox.sheet?.bytes ?? NOTHING, address, request);
+  return request;
 }

@@ -11,109 +11,109 @@ const WIDE = /[\u0100-\uffff]/;
 
 /** Writes the numbers, strings and bytes of one message after another into a growing buffer. */
 export class Writer {
-  #bytes: Buffer = Buffer.allocUnsafeSlow(FIRST_BYTES);
-  #view: DataView = new DataView(this.#bytes.buffer);
-  #capacity = FIRST_BYTES;
-  #end = HEADER_BYTES;
-  #text = '';
-  #last: Uint8Array = new Uint8Array(0);
+  private bytes: Buffer = Buffer.allocUnsafeSlow(FIRST_BYTES);
+  private view: DataView = new DataView(this.bytes.buffer);
+  private capacity = FIRST_BYTES;
+  private end = HEADER_BYTES;
+  private text = '';
+  private last: Uint8Array = new Uint8Array(0);
 
   begin(): void {
-    this.#end = HEADER_BYTES;
-    this.#text = '';
+    this.end = HEADER_BYTES;
+    this.text = '';
   }
 
   /** The message, which is valid until the next `begin`. */
   finish(): Uint8Array {
-    const text = this.#text;
+    const text = this.text;
     const wide = WIDE.test(text);
-    this.#view.setUint32(0, this.#end, true);
+    this.view.setUint32(0, this.end, true);
     this.byte(wide ? 1 : 0);
-    this.#characters(text, wide);
-    const { buffer } = this.#view;
-    if (this.#capacity > KEPT_BYTES) {
-      this.#use(Buffer.allocUnsafeSlow(FIRST_BYTES));
-      return new Uint8Array(buffer, 0, this.#end);
+    this.characters(text, wide);
+    const { buffer } = this.view;
+    if (this.capacity > KEPT_BYTES) {
+      this.use(Buffer.allocUnsafeSlow(FIRST_BYTES));
+      return new Uint8Array(buffer, 0, this.end);
     }
-    if (this.#last.length !== this.#end) this.#last = new Uint8Array(buffer, 0, this.#end);
-    return this.#last;
+    if (this.last.length !== this.end) this.last = new Uint8Array(buffer, 0, this.end);
+    return this.last;
   }
 
   byte(value: number): void {
-    const at = this.#claim(1);
-    this.#view.setUint8(at, value);
+    const at = this.claim(1);
+    this.view.setUint8(at, value);
   }
 
   /** A tag and a count. */
   counted(tag: number, count: number): void {
-    const at = this.#claim(5);
-    this.#view.setUint8(at, tag);
-    this.#view.setUint32(at + 1, count, true);
+    const at = this.claim(5);
+    this.view.setUint8(at, tag);
+    this.view.setUint32(at + 1, count, true);
   }
 
   count(count: number): void {
-    const at = this.#claim(4);
-    this.#view.setUint32(at, count, true);
+    const at = this.claim(4);
+    this.view.setUint32(at, count, true);
   }
 
   number(value: number): void {
     if ((value | 0) === value && (value !== 0 || 1 / value > 0))
       return this.counted(Tag.Integer, value);
-    const at = this.#claim(9);
-    this.#view.setUint8(at, Tag.Number);
-    this.#view.setFloat64(at + 1, value, true);
+    const at = this.claim(9);
+    this.view.setUint8(at, Tag.Number);
+    this.view.setFloat64(at + 1, value, true);
   }
 
   string(value: string): void {
-    if (value.length > MOST_SHORT_STRING || this.#text.length > MOST_TEXT)
-      return this.#longString(value);
-    const at = this.#claim(2);
-    this.#view.setUint8(at, Tag.ShortString);
-    this.#view.setUint8(at + 1, value.length);
-    this.#text += value;
+    if (value.length > MOST_SHORT_STRING || this.text.length > MOST_TEXT)
+      return this.longString(value);
+    const at = this.claim(2);
+    this.view.setUint8(at, Tag.ShortString);
+    this.view.setUint8(at + 1, value.length);
+    this.text += value;
   }
 
   run(bytes: Uint8Array): void {
     this.count(bytes.length);
-    const at = this.#claim(bytes.length);
-    this.#bytes.set(bytes, at);
+    const at = this.claim(bytes.length);
+    this.bytes.set(bytes, at);
   }
 
-  #longString(value: string): void {
+  private longString(value: string): void {
     const wide = WIDE.test(value);
     this.byte(Tag.LongString);
     this.counted(wide ? 1 : 0, value.length * (wide ? 2 : 1));
-    this.#characters(value, wide);
+    this.characters(value, wide);
   }
 
   /** Not as UTF-8, which cannot hold half of a surrogate pair. */
-  #characters(text: string, wide: boolean): void {
+  private characters(text: string, wide: boolean): void {
     const bytes = text.length * (wide ? 2 : 1);
-    const at = this.#claim(bytes);
-    if (bytes > 0) this.#bytes.write(text, at, bytes, wide ? 'utf16le' : 'latin1');
+    const at = this.claim(bytes);
+    if (bytes > 0) this.bytes.write(text, at, bytes, wide ? 'utf16le' : 'latin1');
   }
 
   /** Makes room at the end, and returns where it starts. It may replace the buffer. */
-  #claim(bytes: number): number {
-    const at = this.#end;
-    if (at + bytes > this.#capacity) this.#grow(at + bytes);
-    this.#end = at + bytes;
+  private claim(bytes: number): number {
+    const at = this.end;
+    if (at + bytes > this.capacity) this.grow(at + bytes);
+    this.end = at + bytes;
     return at;
   }
 
-  #grow(needed: number): void {
+  private grow(needed: number): void {
     if (needed > MOST_BYTES) throw new RangeError('it takes 4 GiB or more');
     const larger = Buffer.allocUnsafeSlow(
-      Math.min(Math.max(needed + FIRST_BYTES, 2 * this.#capacity), MOST_BYTES),
+      Math.min(Math.max(needed + FIRST_BYTES, 2 * this.capacity), MOST_BYTES),
     );
-    larger.set(this.#bytes.subarray(0, this.#end));
-    this.#use(larger);
+    larger.set(this.bytes.subarray(0, this.end));
+    this.use(larger);
   }
 
-  #use(bytes: Buffer): void {
-    this.#bytes = bytes;
-    this.#view = new DataView(bytes.buffer);
-    this.#capacity = bytes.length;
-    this.#last = new Uint8Array(0);
+  private use(bytes: Buffer): void {
+    this.bytes = bytes;
+    this.view = new DataView(bytes.buffer);
+    this.capacity = bytes.length;
+    this.last = new Uint8Array(0);
   }
 }

@@ -1,5 +1,7 @@
 /** Starting and waiting for several requests at once. */
 import { MpiError, describeValue } from '@tsmpi/component';
+import { Outcome } from '@tsmpi/pml';
+import type { Runtime } from '../runtime.ts';
 import type { PersistentRequest } from './persistent.ts';
 import type { Request } from './request.ts';
 
@@ -8,53 +10,54 @@ export type Waitable<Result = unknown> = Request<Result> | PersistentRequest<Res
 
 export type ResultOf<Given> = Given extends { wait(): infer Result } ? Result : never;
 
-function currentOf(call: string, requests: readonly Waitable[]): Request<unknown>[] {
-  if (!Array.isArray(requests)) {
-    throw new MpiError(
-      'ERR_MPI_ARG',
-      `${call} takes an array of requests, not ${describeValue(requests)}.`,
-    );
-  }
-  const current = new Array<Request<unknown>>(requests.length);
-  for (let index = 0; index < requests.length; index++) {
-    const request = (requests[index] as Partial<Waitable> | null | undefined)?.current;
-    if (request?.channel === undefined) {
-      const given = describeValue(requests[index]);
-      throw new MpiError('ERR_MPI_REQUEST', `${call}: item ${index} is ${given}, not a request.`);
-    }
-    current[index] = request;
-  }
-  return current;
+/** The request that a wait is for. A persistent one has another after each start. */
+function currentOf(call: string, given: Waitable, index: number): Request<unknown> {
+  // Not by class, since the request may come from another copy of this package.
+  const request = (given as Partial<PersistentRequest<unknown>> | undefined)?.current ?? given;
+  if ((request as Partial<Request<unknown>> | undefined)?.channel) return request as Request<unknown>;
+  throw new MpiError('ERR_MPI_REQUEST', `${call}: item ${index} is ${describeValue(given)}, not a request.`);
 }
 
-/** Lets the engine work through all that are pending in one call. It returns early on a failure. */
-function waitTogether(requests: readonly Request<unknown>[], first: Request<unknown>): void {
-  const { runtime, engine } = first.channel;
-  runtime.enter('waitAll');
-  const round = ++runtime.waitRounds;
-  let count = 0;
-  for (const request of requests) {
-    if (request.pending && request.counted !== round) count++;
-    request.counted = round;
-  }
-  engine.wait(count);
+function checkList(call: string, requests: unknown): void {
+  if (Array.isArray(requests)) return;
+  throw new MpiError('ERR_MPI_ARG', `${call} takes an array of requests, not ${describeValue(requests)}.`);
+}
+
+function allCurrent(call: string, requests: readonly Waitable[]): Request<unknown>[] {
+  checkList(call, requests);
+  return Array.from(requests, (request, index) => currentOf(call, request, index));
 }
 
 /** Waits for every request, and returns their results in order. Throws the first one's error. */
 export function waitAll<const Requests extends readonly Waitable[]>(
   requests: Requests,
 ): { -readonly [Index in keyof Requests]: ResultOf<Requests[Index]> } {
-  const current = currentOf('waitAll', requests);
-  const first = current.find((request) => request.pending);
-  if (first) waitTogether(current, first);
-  return current.map((request) => request.wait()) as never;
+  checkList('waitAll', requests);
+  let runtime: Runtime | undefined;
+  let round = 0;
+  let pending = 0;
+  for (let index = 0; index < requests.length; index++) {
+    const request = currentOf('waitAll', requests[index], index);
+    if (request.outcome !== Outcome.Pending) continue;
+    runtime = request.channel.runtime;
+    round ||= ++runtime.waitRounds;
+    if (request.counted !== round) pending++;
+    request.counted = round;
+  }
+  // The engine works through all of them in one call, unless something needs this thread first.
+  runtime?.enter('waitAll');
+  runtime?.engine.wait(pending);
+
+  const results = new Array<unknown>(requests.length);
+  for (let index = 0; index < requests.length; index++) results[index] = requests[index].wait();
+  return results as never;
 }
 
 /** Waits for one of the requests that it has not returned before. Undefined when none remain. */
 export function waitAny<Given extends Waitable>(
   requests: readonly Given[],
 ): { index: number; result: ResultOf<Given> } | undefined {
-  const current = currentOf('waitAny', requests);
+  const current = allCurrent('waitAny', requests);
   const channel = current.find((request) => !request.returned)?.channel;
   if (!channel) return undefined;
   for (;;) {
@@ -72,7 +75,7 @@ export function waitAny<Given extends Waitable>(
 export function startAll<Result>(
   requests: readonly PersistentRequest<Result>[],
 ): Request<Result>[] {
-  const plain = currentOf('startAll', requests).findIndex(
+  const plain = allCurrent('startAll', requests).findIndex(
     (_, index) => !('start' in requests[index]),
   );
   if (plain >= 0)

@@ -1,5 +1,5 @@
 import type { Channel } from '../channel.ts';
-import { FinishedRequest } from './request.ts';
+import { finished } from './request.ts';
 import type { Request } from './request.ts';
 
 /** An operation whose arguments are given once, and which can then be started many times. */
@@ -10,7 +10,7 @@ export class PersistentRequest<Result> {
 
   /** @internal `idle` is what a wait gives before the first start. */
   constructor(channel: Channel, call: string, idle: Result, launch: () => Request<Result>) {
-    this.current = new FinishedRequest(channel, call, idle);
+    this.current = finished(channel, call, idle);
     this.current.returned = true;
     this.#launch = launch;
   }

@@ -1,41 +1,70 @@
 import { Outcome } from '@tsmpi/pml';
-import type { Operation } from '@tsmpi/pml';
+import type { OperatorCall } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 
-/** An operation that goes on after the call that started it. It keeps its buffers alive. */
-export abstract class Request<Result> implements PromiseLike<Result> {
+/** What sets one kind of request apart. `Subject` is what it works on, such as its array. */
+export interface Kind<Subject, Result> {
+  /** Turns the report into the result, or throws. */
+  conclude(subject: Subject, request: Request<unknown>): Result;
+  /** The arrays that the engine reads or writes. */
+  arrays?(subject: Subject): readonly ArrayBufferView[];
+  supply?(subject: Subject, bytes: number): ArrayBufferView;
+  operator?(subject: Subject, bytes: number): OperatorCall;
+}
+
+enum Stage {
+  Open,
+  Fulfilled,
+  Rejected,
+}
+
+/**
+ * An operation that goes on after the call that started it. It keeps its buffers alive.
+ *
+ * All kinds are this one class, so that the code which waits for them sees one shape.
+ */
+export class Request<Result> implements PromiseLike<Result> {
   /** @internal */ id = 0;
-  /** @internal */ readonly channel: Channel;
-  /** @internal The call that started it. */ readonly call: string;
-  /** @internal */ outcome: number = Outcome.Pending;
+  /** @internal */ outcome: Outcome = Outcome.Done;
   /** @internal */ peer = 0;
   /** @internal */ tag = 0;
   /** @internal */ bytes = 0;
+  /** @internal */ onComplete: (() => void) | undefined = undefined;
   /** @internal The last `waitAll` that counted it. */ counted = 0;
   /** @internal Whether `waitAny` has returned it. */ returned = false;
+  /** @internal */ readonly channel: Channel;
+  /** @internal The call that started it. */ readonly call: string;
 
-  #state: 'open' | 'fulfilled' | 'rejected' = 'open';
+  private readonly kind: Kind<unknown, Result>;
+  private stage = Stage.Open;
+  private readonly subject: unknown;
   /** The result, or what was thrown instead. */
-  #value: unknown = undefined;
-  #awaited: { readonly promise: Promise<Result>; readonly wake: () => void } | undefined =
-    undefined;
+  private value: unknown = undefined;
 
-  /** @internal */
-  constructor(channel: Channel, call: string) {
+  /** @internal It counts as done unless the engine is given it. */
+  constructor(channel: Channel, call: string, kind: Kind<never, Result>, subject: unknown) {
     this.channel = channel;
     this.call = call;
+    this.kind = kind;
+    this.subject = subject;
   }
 
   /** Blocks until the operation has completed, and returns its result. It may be repeated. */
   wait(): Result {
-    if (this.pending) {
+    while (this.outcome === Outcome.Pending) {
       this.channel.runtime.enter('wait');
-      do this.channel.engine.wait(1);
-      while (this.pending);
+      this.channel.engine.wait(1);
     }
-    if (this.#state === 'open') this.#settle();
-    if (this.#state === 'rejected') throw this.#value;
-    return this.#value as Result;
+    if (this.stage === Stage.Open) {
+      try {
+        this.value = this.kind.conclude(this.subject, this);
+        this.stage = Stage.Fulfilled;
+      } catch (error) {
+        this.failed(error);
+      }
+    }
+    if (this.stage === Stage.Rejected) throw this.value;
+    return this.value as Result;
   }
 
   /** Makes some progress, and returns whether the operation has completed. Throws if it failed. */
@@ -53,7 +82,7 @@ export abstract class Request<Result> implements PromiseLike<Result> {
   cancel(): boolean {
     if (this.pending) {
       this.channel.runtime.enter('cancel');
-      this.channel.engine.cancel(this as Operation);
+      this.channel.engine.cancel(this);
     }
     return this.outcome === Outcome.Cancelled;
   }
@@ -63,14 +92,18 @@ export abstract class Request<Result> implements PromiseLike<Result> {
     onFulfilled?: ((result: Result) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    if (!this.#awaited) {
-      let wake = (): void => {};
-      const completed = new Promise<void>((resolve) => (wake = resolve));
-      this.#awaited = { promise: completed.then(() => this.wait()), wake };
-      if (this.pending) this.channel.engine.reactor.retain();
-      else wake();
-    }
-    return this.#awaited.promise.then(onFulfilled, onRejected);
+    const completed = new Promise<void>((resolve) => {
+      if (!this.pending) return resolve();
+      const { reactor } = this.channel.engine;
+      const earlier = this.onComplete;
+      reactor.retain();
+      this.onComplete = () => {
+        earlier?.();
+        reactor.release();
+        resolve();
+      };
+    });
+    return completed.then(() => this.wait()).then(onFulfilled, onRejected);
   }
 
   /** @internal */
@@ -78,60 +111,29 @@ export abstract class Request<Result> implements PromiseLike<Result> {
     return this.outcome === Outcome.Pending;
   }
 
-  /** @internal The request that a wait is for. A persistent one has another after each start. */
-  get current(): Request<Result> {
-    return this;
-  }
-
-  /** @internal */
-  complete(outcome: number, peer: number, tag: number, bytes: number): void {
-    this.outcome = outcome;
-    this.peer = peer;
-    this.tag = tag;
-    this.bytes = bytes;
-    if (this.#awaited) {
-      this.#awaited.wake();
-      this.channel.engine.reactor.release();
-    }
-  }
-
   /** @internal Makes `error` the result, whatever the outcome. */
   failed(error: unknown): void {
-    this.#state = 'rejected';
-    this.#value = error;
+    this.stage = Stage.Rejected;
+    this.value = error;
   }
 
   /** @internal */
-  abstract uses(buffer: ArrayBufferLike): boolean;
+  uses(buffer: ArrayBufferLike): boolean {
+    return this.kind.arrays?.(this.subject).some((array) => array.buffer === buffer) ?? false;
+  }
 
-  /** @internal Turns the outcome into the result, or throws. Called once. */
-  protected abstract conclude(): Result;
+  /** @internal */
+  supply(bytes: number): ArrayBufferView | undefined {
+    return this.kind.supply?.(this.subject, bytes);
+  }
 
-  #settle(): void {
-    try {
-      this.#value = this.conclude();
-      this.#state = 'fulfilled';
-    } catch (error) {
-      this.failed(error);
-    }
+  /** @internal */
+  operator(bytes: number): OperatorCall | undefined {
+    return this.kind.operator?.(this.subject, bytes);
   }
 }
 
 /** A request with nothing to do, such as a send to `PROC_NULL`. */
-export class FinishedRequest<Result> extends Request<Result> {
-  readonly #result: Result;
-
-  constructor(channel: Channel, call: string, result: Result) {
-    super(channel, call);
-    this.outcome = Outcome.Done;
-    this.#result = result;
-  }
-
-  uses(): boolean {
-    return false;
-  }
-
-  protected conclude(): Result {
-    return this.#result;
-  }
+export function finished<Result>(channel: Channel, call: string, result: Result): Request<Result> {
+  return new Request(channel, call, { conclude: () => result }, undefined);
 }
