@@ -10,7 +10,7 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 include(CheckIPOSupported)
 check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
 
-add_compile_options(-Wall -Wextra -Wshadow -Wconversion -Wno-missing-field-initializers)
+add_compile_options(-fno-semantic-interposition -fno-plt -Wall -Wextra -Wshadow -Wconversion -Wno-missing-field-initializers)
 include_directories(. include ${PROJECT_BINARY_DIR}/generated)
 
 add_library(engine OBJECT
@@ -30,7 +30,11 @@ add_library(engine OBJECT
   memory/heap.cpp
   memory/reduce.cpp)
 
-add_library(shm OBJECT btl/shm/neighbour.cpp btl/shm/transfers.cpp btl/shm/transport.cpp)
+add_library(shm OBJECT
+  btl/shm/calibration.cpp
+  btl/shm/neighbour.cpp
+  btl/shm/transfers.cpp
+  btl/shm/transport.cpp)
 
 # Builds packages/<package>/build/<package>.node.
 function(add_addon package library)

@@ -14,7 +14,9 @@ function declare(name: string, value: Constants[string]): string {
     const words = name.split('_').map((word) => word[0] + word.slice(1).toLowerCase());
     return `constexpr int32_t k${words.join('')} = ${value};`;
   }
-  const members = Object.entries(value).filter(([, code]) => typeof code === 'number').map(([member, code]) => `  ${member} = ${code},\n`);
+  const members = Object.entries(value)
+    .filter(([, code]) => typeof code === 'number')
+    .map(([member, code]) => `  ${member} = ${code},\n`);
   const type = Object.values(value).some((code) => code > 255) ? 'uint16_t' : 'uint8_t';
   return `enum class ${name} : ${type} {\n${members.join('')}};`;
 }

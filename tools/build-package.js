@@ -12,7 +12,9 @@ if (status !== 0) process.exit(1);
 
 // `programs` lists the modules that a package starts by their path, which it does not export.
 const { exports, programs = [] } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-const exported = Object.values(exports).flatMap((entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default)?.[1] ?? []);
+const exported = Object.values(exports).flatMap(
+  (entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default)?.[1] ?? [],
+);
 const { outputFiles } = buildSync({
   absWorkingDir: folder,
   entryPoints: [...exported, ...programs].map((name) => `src/${name}.ts`),

@@ -40,13 +40,16 @@ ProtocolChoice protocol_choice(const Napi::Object& choice) {
           .protocol = static_cast<uint16_t>(integer(choice.Get("protocol")))};
 }
 
+ProtocolTables tables_of(const Napi::Object& tables) {
+  return {list(tables.Get("plain"), protocol_choice), list(tables.Get("shared"), protocol_choice)};
+}
+
 void set_route(Rank& rank, Info info) {
   const auto route = info[1].As<Napi::Object>();
-  rank.engine.set_route(integer(info[0]),
-                        {.rails = list(route.Get("rails"), connect_rail),
-                         .eager_bytes = size(route.Get("eagerBytes")),
-                         .protocols = {list(route.Get("plain"), protocol_choice),
-                                       list(route.Get("shared"), protocol_choice)}});
+  rank.engine.set_route(integer(info[0]), {.rails = list(route.Get("rails"), connect_rail),
+                                           .eager_bytes = size(route.Get("eagerBytes")),
+                                           .protocols = tables_of(route),
+                                           .provisional = route.Get("provisional").ToBoolean()});
 }
 
 Plan load_plan(const Napi::Value& words, PlanRole role, const Napi::Value& label) {
@@ -84,9 +87,13 @@ void add_setup_methods(Methods& methods) {
     return wrap_transport(info.Env(), rank.engine.loopback(), rank.shared_from_this());
   });
   methods.add("setWaitPolicy", [](Rank& rank, Info info) {
-    rank.engine.set_wait_policy({.spin = microseconds(info[0]), .yield = microseconds(info[1]), .home = integer(info[2])});
+    rank.engine.set_wait_policy(
+        {.spin = microseconds(info[0]), .yield = microseconds(info[1]), .home = integer(info[2])});
   });
   methods.add("setRoute", set_route);
+  methods.add("setTables", [](Rank& rank, Info info) {
+    rank.engine.set_tables(integer(info[0]), tables_of(info[1].As<Napi::Object>()));
+  });
   methods.add("setUnreachable", [](Rank& rank, Info info) {
     rank.engine.set_unreachable(integer(info[0]), text(info[1]));
   });

@@ -55,16 +55,25 @@ void Engine::check(const Label& label, bool wildcards) const {
     throw std::out_of_range("no such rank or tag");
 }
 
-void Engine::set_route(int32_t rank, Route route) {
+ProtocolTables Engine::checked(ProtocolTables tables) const {
   const auto exists = [&](const ProtocolChoice& choice) {
     return choice.protocol < messenger_.protocols().size();
   };
-  for (auto& choices : route.protocols) {
+  for (auto& choices : tables) {
     if (choices.empty() || !std::ranges::all_of(choices, exists)) {
       throw std::invalid_argument("a route needs a protocol for every length");
     }
     choices.back().most_bytes = UINT64_MAX;
   }
+  return tables;
+}
+
+void Engine::set_tables(int32_t rank, ProtocolTables tables) {
+  peer(rank).route.protocols = checked(std::move(tables));
+}
+
+void Engine::set_route(int32_t rank, Route route) {
+  route.protocols = checked(std::move(route.protocols));
   Peer& target = peer(rank);
   if (target.resolved()) return;
   peers_.open(target, std::move(route));

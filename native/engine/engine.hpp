@@ -50,6 +50,7 @@ class Engine {
   void add_transport(tsmpi_transport& transport);
   void set_wait_policy(const WaitPolicy& policy) { policy_ = policy; }
   void set_route(int32_t rank, Route route);
+  void set_tables(int32_t rank, ProtocolTables tables);
   void set_unreachable(int32_t rank, const std::string& reason);
   int32_t add_plan(Plan plan);
   /// Runs that have started are not affected.
@@ -104,12 +105,15 @@ class Engine {
   static constexpr uint64_t kStartBytes = uint64_t{16} << 10;
 
   Peer& peer(int32_t rank);
+  [[nodiscard]] ProtocolTables checked(ProtocolTables tables) const;
   void check(const Label& label, bool wildcards) const;
   /// Ends a call that has started request `id`.
   void follow(int32_t id);
   bool shut_down();
 
-  [[nodiscard]] bool has_work() const { return executor_.has_work() || peers_.first_busy() != nullptr; }
+  [[nodiscard]] bool has_work() const {
+    return executor_.has_work() || peers_.first_busy() != nullptr;
+  }
   /// Runs the steps that can run, moving about `budget` bytes for each peer and on this rank.
   bool advance(uint64_t budget);
   bool flush_peers(uint64_t budget);

@@ -23,18 +23,21 @@ size_t patterns_for(const Message& message) {
 
 }  // namespace
 
-void Matcher::post(Request& receive) {
-  receive.turn = next_turn_++;
-  posted_by_pattern_[pattern_of(receive.label)]++;
-  posted_.push_back(receive.label, receive);
-}
-
 void Matcher::withdraw(Request& receive) {
+  if (receive.turn == kUnfiled) return unfiled_.remove(receive);
+  filed_--;
   posted_by_pattern_[pattern_of(receive.label)]--;
   posted_.remove(receive.label, receive);
 }
 
-Request* Matcher::match(const Label& label) {
+Request* Matcher::search(const Label& label) {
+  while (Request* receive = unfiled_.pop_front()) {
+    receive->turn = next_turn_++;
+    filed_++;
+    posted_by_pattern_[pattern_of(receive->label)]++;
+    posted_.push_back(receive->label, *receive);
+  }
+
   Request* earliest = nullptr;
   for (size_t pattern = 0; pattern < kPatterns; pattern++) {
     if (posted_by_pattern_[pattern] == 0) continue;

@@ -15,11 +15,18 @@ namespace tsmpi {
 /// can find it. So the head of one queue is always the oldest candidate of its pattern.
 class Matcher {
  public:
-  void post(Request& receive);
+  void post(Request& receive) {
+    receive.turn = kUnfiled;
+    unfiled_.push_back(receive);
+  }
   void withdraw(Request& receive);
 
   /// Removes and returns the earliest posted receive that matches a message's label.
-  Request* match(const Label& label);
+  Request* match(const Label& label) {
+    Request* first = unfiled_.front();
+    if (filed_ > 0 || first == nullptr || !first->label.covers(label)) return search(label);
+    return unfiled_.pop_front();
+  }
 
   void hold(Message& message);
   void drop(Message& message);
@@ -32,6 +39,13 @@ class Matcher {
   [[nodiscard]] Message* oldest() const { return arrivals_.front(); }
 
  private:
+  static constexpr uint64_t kUnfiled = UINT64_MAX;
+
+  Request* search(const Label& label);
+
+  /// The latest receives. While messages come in the order of their receives, none is ever filed.
+  List<Request> unfiled_;
+  size_t filed_ = 0;
   LabelMap<Request> posted_;
   std::array<size_t, kPatterns> posted_by_pattern_{};
   uint64_t next_turn_ = 0;

@@ -49,6 +49,9 @@ void Messenger::send(Request& request) {
   const bool buffered = request.id == kBlockingRequest && peer.rank == peers_.own_rank();
   if (request.bytes <= peer.route.eager_bytes || buffered) return;
 
+  if (std::exchange(peer.route.provisional, false)) [[unlikely]] {
+    journal_.ask({.outcome = Outcome::NeedsMeasuring, .peer = peer.rank});
+  }
   const auto& choices = peer.route.protocols[heap_.holds(request.buffer.data()) ? 1 : 0];
   const auto choice = std::ranges::find_if(
       choices, [&](const ProtocolChoice& entry) { return request.bytes <= entry.most_bytes; });

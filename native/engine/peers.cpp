@@ -8,10 +8,10 @@ namespace tsmpi {
 Peers::Peers(int32_t rank, int32_t size, Journal& journal)
     : rank_(rank), journal_(journal), peers_(static_cast<size_t>(size)) {}
 
-[[gnu::noinline]] std::unique_ptr<Peer> Peers::create(int32_t rank) {
-  auto peer = std::make_unique<Peer>();
+[[gnu::noinline]] void Peers::create(int32_t rank) {
+  std::unique_ptr<Peer>& peer = peers_[static_cast<size_t>(rank)];
+  peer = std::make_unique<Peer>();
   peer->rank = rank;
-  return peer;
 }
 
 void Peers::request_route(Peer& peer) {

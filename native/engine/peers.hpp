@@ -33,6 +33,9 @@ struct ProtocolChoice {
   uint16_t protocol;
 };
 
+/// By ascending length: for private memory, and for the shared heap.
+using ProtocolTables = std::array<std::vector<ProtocolChoice>, 2>;
+
 /// How to reach one peer, as TypeScript decided it.
 struct Route {
   /// Messages are announced on the first rail alone, which keeps them in order.
@@ -44,8 +47,9 @@ struct Route {
   /// stripes it may have in flight.
   uint64_t stripe_bytes = 1;
   uint32_t stripe_depth = 1;
-  /// By ascending length: for private memory, and for the shared heap.
-  std::array<std::vector<ProtocolChoice>, 2> protocols;
+  ProtocolTables protocols;
+  /// Whether TypeScript wants to know of the tables' first use, in order to improve them.
+  bool provisional = false;
 };
 
 struct Peer {
@@ -86,9 +90,10 @@ class Peers {
     return static_cast<uint64_t>(rank) < peers_.size();
   }
 
-  Peer& operator[](int32_t rank) {
+  [[gnu::always_inline]] Peer& operator[](int32_t rank) {
     std::unique_ptr<Peer>& peer = peers_[static_cast<size_t>(rank)];
-    if (!peer) [[unlikely]] peer = create(rank);
+    if (!peer) [[unlikely]]
+      create(rank);
     return *peer;
   }
 
@@ -115,7 +120,7 @@ class Peers {
   [[nodiscard]] Peer* first_busy() const { return busy_.front(); }
 
  private:
-  static std::unique_ptr<Peer> create(int32_t rank);
+  void create(int32_t rank);
   void mark_gone(Peer& peer, Outcome ending, const std::string& reason);
 
   int32_t rank_;

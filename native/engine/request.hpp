@@ -21,6 +21,12 @@ struct Label {
   int64_t tag = 0;
 
   bool operator==(const Label&) const = default;
+
+  /// Whether a receive with this label takes a message with that one.
+  [[nodiscard]] bool covers(const Label& message) const {
+    return context == message.context && (peer == message.peer || peer == kWildcard) &&
+           (tag == message.tag || tag == kWildcard);
+  }
 };
 
 constexpr bool has(int32_t flags, Flag flag) { return (flags & static_cast<int32_t>(flag)) != 0; }

@@ -37,6 +37,15 @@ inline void copy_bytes(std::byte* target, ConstBytes source) {
   if (bytes > 0) std::memcpy(target, from, bytes);
 }
 
+inline void prefetch_to_write(const void* address) {
+#if defined(__x86_64__)
+  // The built-in gives a read for a portable build. Processors without this take it for a no-op.
+  asm volatile("prefetchw (%0)" : : "r"(address));
+#else
+  __builtin_prefetch(address, 1);
+#endif
+}
+
 template <class T>
 ConstBytes bytes_of(const T& value) {
   return std::as_bytes(std::span(&value, 1));

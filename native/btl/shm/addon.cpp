@@ -5,6 +5,7 @@
 #include <memory>
 
 #include "binding/transport_handle.hpp"
+#include "btl/shm/calibration.hpp"
 #include "btl/shm/transport.hpp"
 
 namespace tsmpi::shm {
@@ -34,9 +35,20 @@ Napi::Value allows_single_copy(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), endpoint != nullptr && endpoint->allows_single_copy());
 }
 
+Napi::Value measure(const Napi::CallbackInfo& info) {
+  const std::optional<CopyRates> rates =
+      measure_copy_rates(info[0].As<Napi::Number>().Uint32Value());
+  if (!rates) return info.Env().Undefined();
+  auto result = Napi::Object::New(info.Env());
+  result["direct"] = rates->direct;
+  result["kernel"] = rates->kernel;
+  return result;
+}
+
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["open"] = Napi::Function::New<open>(env);
   exports["allowsSingleCopy"] = Napi::Function::New<allows_single_copy>(env);
+  exports["measureCopyRates"] = Napi::Function::New<measure>(env);
   return exports;
 }
 

@@ -22,6 +22,8 @@ class Ring {
   [[nodiscard]] RingControl& control() const { return *reinterpret_cast<RingControl*>(memory_); }
 
  protected:
+  static constexpr uint32_t kLookAhead = 3;
+
   struct Position {
     uint32_t cells = 0;
     uint32_t bulk = 0;
@@ -34,8 +36,8 @@ class Ring {
     Position next;
   };
 
-  [[nodiscard]] Cell& cell() const {
-    return reinterpret_cast<Cell*>(memory_ + kCellsOffset)[position_.cells % kCells];
+  [[nodiscard]] Cell& cell(uint32_t ahead = 0) const {
+    return reinterpret_cast<Cell*>(memory_ + kCellsOffset)[(position_.cells + ahead) % kCells];
   }
 
   /// Where the next entry's payload lies. It never wraps around the end of the bulk.
@@ -81,6 +83,8 @@ class RingWriter : public Ring {
     // look at `sleeping` comes after it. So either that look or the sleeper's last one succeeds.
     entry.stamp.store(placement.next.cells, std::memory_order_seq_cst);
     position_ = placement.next;
+    // That store waits for its line, so a stream takes lines early. The reader polls the next one.
+    prefetch_to_write(&cell(kLookAhead));
     return true;
   }
 
@@ -124,6 +128,9 @@ class RingReader : public Ring {
     visit(entry.kind, entry.header.data(), ConstBytes(placement.payload, bytes));
     position_ = placement.next;
   }
+
+  /// For a reader that has fallen behind, so that its cache misses overlap.
+  void look_ahead() const { __builtin_prefetch(&cell(kLookAhead)); }
 
   /// Gives room back an eighth at a time, which still leaves an idle ring room for any entry.
   /// Returns true if the writer's bell must be rung.

@@ -126,6 +126,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   bool enough = false;
   uint64_t taken = 0;
   do {
+    if (taken > 0) endpoint.reader.look_ahead();
     endpoint.reader.read([&](CellKind kind, const void* header, ConstBytes payload) {
       taken += kEntryCostBytes + payload.size();
       if (kind == CellKind::Fragment) [[likely]] {

@@ -1,6 +1,7 @@
 import { defineTransport, loadAddon } from '@tsmpi/component';
-import type { TransportHandle, TransportModule } from '@tsmpi/component';
-import { linkFor } from './links.ts';
+import type { Links, TransportHandle, TransportModule } from '@tsmpi/component';
+import { TYPICAL_RATES, linkFor } from './links.ts';
+import type { CopyRates } from './links.ts';
 
 interface Addon {
   open(options: { neighbours: number; ringBytes: number; singleCopy: boolean }): {
@@ -8,6 +9,7 @@ interface Addon {
     address: Buffer;
   };
   allowsSingleCopy(handle: TransportHandle, address: Uint8Array): boolean;
+  measureCopyRates(homeCore: number): CopyRates | undefined;
 }
 
 /** Up to here, copying a message whole takes no longer than a handshake and two copies at once. */
@@ -41,18 +43,27 @@ export const shm = defineTransport({
       ringBytes: 2 ** Math.ceil(Math.log2(ringSize)),
       singleCopy,
     });
+    let measured: CopyRates | undefined;
+    const measure = (): CopyRates =>
+      (measured ??= addon.measureCopyRates(job.localRank) ?? TYPICAL_RATES);
     return {
       handles: [handle],
       card: address.toString('base64'),
       local: true,
-      link: linkFor('relayed', false),
+      link: linkFor('relayed', false, TYPICAL_RATES),
       reach({ card, crowded }) {
         const peer = Buffer.from(card, 'base64');
+        const access = addon.allowsSingleCopy(handle, peer) ? 'kernel' : 'relayed';
+        const linksAt = (rates: CopyRates): Links => ({
+          link: linkFor(access, crowded, rates),
+          sharedLink: linkFor('mapped', crowded, rates),
+        });
         return {
           rails: [{ handle, address: peer }],
           eagerBytes: EAGER_BYTES,
-          link: linkFor(addon.allowsSingleCopy(handle, peer) ? 'kernel' : 'relayed', crowded),
-          sharedLink: linkFor('mapped', crowded),
+          ...linksAt(TYPICAL_RATES),
+          // On a crowded host, visiting another core means waiting for it.
+          measure: access === 'kernel' && !crowded ? () => linksAt(measure()) : undefined,
         };
       },
     };

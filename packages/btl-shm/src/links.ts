@@ -1,22 +1,29 @@
 import type { Link } from '@tsmpi/component';
 
-// Between two cores of one server. What decides between protocols is their ratios.
+/** In bytes per microsecond, for data that another core has just written. */
+export interface CopyRates {
+  readonly direct: number;
+  /** Through `process_vm_readv`, which pins every page first. */
+  readonly kernel: number;
+}
+
+/** They stand until measured. Their ratio decides between protocols, and differs by processor. */
+export const TYPICAL_RATES: CopyRates = { direct: 20_000, kernel: 8_000 };
+
 const LATENCY = 0.3;
-/** One core copying to or from memory that another has used. */
-const COPY_BANDWIDTH = 28_000;
-/** `process_vm_readv`, which pins every page first. */
-const KERNEL_BANDWIDTH = 10_000;
-const KERNEL_LATENCY = 1;
+const KERNEL_LATENCY = 2.5;
+/** The share of one copy's rate that is left when two cores pass fragments through a ring. */
+const OVERLAP = 0.75;
 
 /** How a read or a write reaches the peer's memory. */
 export type Access = 'mapped' | 'kernel' | 'relayed';
 
-export function linkFor(access: Access, crowded: boolean): Link {
+export function linkFor(access: Access, crowded: boolean, rates: CopyRates): Link {
   // The two copies of a fragment overlap only if each rank has a core.
-  const bandwidth = crowded ? COPY_BANDWIDTH / 2 : COPY_BANDWIDTH;
+  const bandwidth = rates.direct * (crowded ? 0.5 : OVERLAP);
   const [rate, transferLatency] = {
-    mapped: [COPY_BANDWIDTH, LATENCY],
-    kernel: [KERNEL_BANDWIDTH, KERNEL_LATENCY],
+    mapped: [rates.direct, LATENCY],
+    kernel: [rates.kernel, KERNEL_LATENCY],
     relayed: [bandwidth, 2 * LATENCY],
   }[access];
   return {

@@ -44,7 +44,8 @@ export function info(
   const stack = new Stack([...defaultComponents, ...added], settings, {
     rank: 0,
     size: 1,
-    localSize: 1, localRank: 0,
+    localSize: 1,
+    localRank: 0,
   });
   const entries = FRAMEWORKS.flatMap((framework) =>
     stack.entries.filter(({ component }) => component.framework === framework),

@@ -16,14 +16,19 @@ export interface Rail {
   readonly address: Uint8Array;
 }
 
-/** How a transport reaches one peer. */
-export interface Path {
-  readonly rails: readonly Rail[];
-  /** The largest message that is better sent at once than announced. */
-  readonly eagerBytes: number;
+export interface Links {
   readonly link: Link;
   /** The link for a message sent from `mpi.alloc`'s memory, if that is another. */
   readonly sharedLink?: Link;
+}
+
+/** How a transport reaches one peer. */
+export interface Path extends Links {
+  readonly rails: readonly Rail[];
+  /** The largest message that is better sent at once than announced. */
+  readonly eagerBytes: number;
+  /** Gives better figures. It is called once, when the first longer message has been started. */
+  readonly measure?: () => Links;
 }
 
 export interface Peer<Card> {

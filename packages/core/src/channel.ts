@@ -48,7 +48,11 @@ export class Channel {
   member(code: ErrorCode, call: string, role: string, rank: number): number {
     const { members, size } = this.group;
     if (typeof rank === 'number' && rank >>> 0 === rank && rank < size) return members[rank];
-    return this.fail(code, call, `the ${role} must be a rank from 0 to ${size - 1}, not ${describeValue(rank)}.`);
+    return this.fail(
+      code,
+      call,
+      `the ${role} must be a rank from 0 to ${size - 1}, not ${describeValue(rank)}.`,
+    );
   }
 
   root(call: string, rank: number): number {
@@ -63,7 +67,8 @@ export class Channel {
   }
 
   checkArray(call: string, role: string, value: unknown): asserts value is TypedArray {
-    if (!(ArrayBuffer.isView(value) && (value as TypedArray).length > 0)) this.checkOddArray(call, role, value);
+    if (!(ArrayBuffer.isView(value) && (value as TypedArray).length > 0))
+      this.checkOddArray(call, role, value);
   }
 
   /** For an array that the engine uses after the call has returned. */

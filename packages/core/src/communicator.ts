@@ -68,8 +68,7 @@ export class Communicator extends Collectives {
   free(): void {
     const { channel } = this;
     channel.enter('free', undefined, []);
-    if (channel.isWorld)
-      channel.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
+    if (channel.isWorld) channel.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
     channel.free();
   }
 

@@ -20,7 +20,7 @@ function assemble(
   params: Source['values'],
 ): Mpi {
   const { rank, size, localSize, localRank } = launcher;
- const job = { rank, size, localSize, localRank };
+  const job = { rank, size, localSize, localRank };
   const stack = new Stack(components, new Settings(findSources(params)), job);
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');

@@ -27,6 +27,8 @@ export enum Outcome {
   NeedsRoute = 11,
   NeedsBuffer = 12,
   NeedsOperator = 13,
+  /** The first message to a peer that needs a protocol has been started. */
+  NeedsMeasuring = 14,
 }
 
 /** Indices into the shared Int32Array that carries a call's integers, which Node-API is slow at. */
@@ -129,4 +131,8 @@ export enum Counter {
 export const COUNTER_COUNT = 8;
 
 /** Which part of a job a plan is. */
-export enum PlanRole { Sender = 0, Receiver = 1, Collective = 2 }
+export enum PlanRole {
+  Sender = 0,
+  Receiver = 1,
+  Collective = 2,
+}

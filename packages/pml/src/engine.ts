@@ -1,9 +1,17 @@
 import { messageOf } from '@tsmpi/component';
 import { BLOCKING_REQUEST, EventField, Layout, Outcome, Slot, WORD_BITS } from './abi.ts';
 import { loadEngineAddon } from './native.ts';
-import type { NativeEngine, NativeRoute } from './native.ts';
-import type { Address, CollectiveStart, Operation, Report } from './operation.ts';
+import type { NativeEngine } from './native.ts';
+import type {
+  Address,
+  CollectiveStart,
+  Operation,
+  OperatorCall,
+  Report,
+  Service,
+} from './operation.ts';
 import { Reactor } from './reactor.ts';
+import type { Router } from './router.ts';
 
 /**
  * Calls one rank's native engine, and handles the events that each call leaves behind.
@@ -27,13 +35,14 @@ export class Engine {
   private readonly operations: (Operation | undefined)[] = [undefined];
   /** Never empty: the last is the next operation's. */
   private readonly freeIds: number[] = [1];
-  private readonly route: (peer: number) => NativeRoute;
+  private readonly router: Router;
+  /** The subject of the blocking request, if it may need service. */
+  private blocked: Service | undefined = undefined;
 
-  /** `route` is asked on the first use of each peer, and throws if there is no way to it. */
-  constructor(rank: number, size: number, route: (peer: number) => NativeRoute) {
+  constructor(rank: number, size: number, router: Router) {
     this.native = loadEngineAddon().createEngine(rank, size, this.words);
     this.reactor = new Reactor(this.native, () => this.drain());
-    this.route = route;
+    this.router = router;
   }
 
   send(data: ArrayBufferView, address: Address): Report {
@@ -42,10 +51,10 @@ export class Engine {
     return this.block();
   }
 
-  receive(into: ArrayBufferView, address: Address): Report {
+  receive(into: ArrayBufferView, address: Address, service?: Service): Report {
     this.address(address, BLOCKING_REQUEST);
     this.native.receive(into);
-    return this.block();
+    return this.block(service);
   }
 
   startSend(data: ArrayBufferView, address: Address, operation: Operation): void {
@@ -65,11 +74,11 @@ export class Engine {
     const { words, freeIds } = this;
     this.address(collective, operation ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST);
     words[Slot.Plan] = collective.plan;
-    words[Slot.Operator] = collective.operator;
+    words[Slot.Operator] = collective.operatorCode;
     words[Slot.Element] = collective.element;
     words[Slot.Width] = collective.width;
     this.native.start(collective.input, collective.output);
-    if (!operation) return this.block();
+    if (!operation) return this.block(collective);
     this.adopt(operation);
     return operation;
   }
@@ -154,11 +163,15 @@ export class Engine {
     if (words[Slot.EventsWritten] !== words[Slot.EventsRead] || this.reactor.armed) this.attend();
   }
 
-  private block(): Report {
+  private block(service?: Service): Report {
     const { words, report } = this;
     for (;;) {
       this.read(Layout.Result, report);
-      if (words[Slot.EventsWritten] !== words[Slot.EventsRead] || this.reactor.armed) this.attend();
+      if (words[Slot.EventsWritten] !== words[Slot.EventsRead] || this.reactor.armed) {
+        this.blocked = service;
+        this.attend();
+        this.blocked = undefined;
+      }
       if (report.outcome !== Outcome.Pending) return report;
       this.native.resume();
     }
@@ -182,7 +195,7 @@ export class Engine {
         const id = words[at + EventField.Request];
         const operation = operations[id];
         if (words[at + EventField.Outcome] >= (Outcome.NeedsRoute as number)) {
-          this.serve(at, operation);
+          this.serve(at, id, operation ? (operation.subject as Service) : this.blocked);
         } else if (operation) {
           operations[id] = undefined;
           freeIds.push(id);
@@ -201,18 +214,22 @@ export class Engine {
     return read !== first;
   }
 
-  private serve(at: number, operation: Operation | undefined): void {
+  private serve(at: number, id: number, service: Service | undefined): void {
     const need: Report = { ...this.report };
     this.read(at, need);
     if (need.outcome === Outcome.NeedsRoute) return this.connect(need.peer);
-    if (!operation) return;
+    if (need.outcome === Outcome.NeedsMeasuring) return this.measure(need.peer);
+    if (!service) return;
 
-    this.words[Slot.Request] = operation.id;
+    this.words[Slot.Request] = id;
     try {
-      const served = need.outcome === Outcome.NeedsBuffer ? this.supply(operation, need.bytes) : this.apply(operation, need.bytes);
-      if (!served) this.native.abandon();
+      if (need.outcome === Outcome.NeedsBuffer && service.supply)
+        this.native.supply(service.supply(need.bytes));
+      else if (need.outcome === Outcome.NeedsOperator && service.operator)
+        this.apply(service.operator(need.bytes));
+      else this.native.abandon();
     } catch (error) {
-      operation.failed(error);
+      service.failure = { error };
       this.native.abandon();
     } finally {
       this.refusal = undefined;
@@ -221,25 +238,25 @@ export class Engine {
 
   private connect(peer: number): void {
     try {
-      this.native.setRoute(peer, this.route(peer));
+      this.native.setRoute(peer, this.router.route(peer));
     } catch (error) {
       this.native.setUnreachable(peer, messageOf(error));
     }
   }
 
-  private supply(operation: Operation, bytes: number): boolean {
-    const buffer = operation.supply(bytes);
-    if (buffer) this.native.supply(buffer);
-    return buffer !== undefined;
+  private measure(peer: number): void {
+    try {
+      const tables = this.router.measure(peer);
+      if (tables) this.native.setTables(peer, tables);
+    } catch (error) {
+      process.emitWarning(`tsmpi keeps its typical costs for rank ${peer}: ${messageOf(error)}`);
+    }
   }
 
-  private apply(operation: Operation, bytes: number): boolean {
-    const call = operation.operator(bytes);
-    if (call && this.native.fetchOperands(call.left, call.right)) {
-      this.refusal = 'operator';
-      call.apply();
-      this.native.storeResult(call.right);
-    }
-    return call !== undefined;
+  private apply(call: OperatorCall): void {
+    if (!this.native.fetchOperands(call.left, call.right)) return;
+    this.refusal = 'operator';
+    call.apply();
+    this.native.storeResult(call.right);
   }
 }

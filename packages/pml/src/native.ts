@@ -7,11 +7,17 @@ export interface NativeChoice {
   readonly protocol: number;
 }
 
-export interface NativeRoute {
-  readonly rails: readonly Rail[];
-  readonly eagerBytes: number;
+/** For a message from private memory, and for one from the shared heap. */
+export interface NativeTables {
   readonly plain: readonly NativeChoice[];
   readonly shared: readonly NativeChoice[];
+}
+
+export interface NativeRoute extends NativeTables {
+  readonly rails: readonly Rail[];
+  readonly eagerBytes: number;
+  /** Whether the engine is to ask for better tables. */
+  readonly provisional: boolean;
 }
 
 /** One rank's engine. Integers that a method does not take come through the slots. */
@@ -20,6 +26,7 @@ export interface NativeEngine {
   loopback(): TransportHandle;
   setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number, homeCore: number): void;
   setRoute(peer: number, route: NativeRoute): void;
+  setTables(peer: number, tables: NativeTables): void;
   setUnreachable(peer: number, reason: string): void;
   addProtocol(sender: CompiledPlan, receiver: CompiledPlan, label: string): void;
   addPlan(plan: CompiledPlan, label: string): number;

@@ -23,6 +23,16 @@ export interface OperatorCall {
   apply(): void;
 }
 
+/** What the engine may need from TypeScript before an operation can go on. */
+export interface Service {
+  /** For an elastic receive: a buffer for the message that it has claimed. */
+  supply?(bytes: number): ArrayBufferView;
+  /** For a reduction with a JavaScript operator. */
+  operator?(bytes: number): OperatorCall;
+  /** What one of those threw. The operation was then abandoned. */
+  failure?: { readonly error: unknown };
+}
+
 /**
  * A request as the engine sees it. While it is pending the engine keeps it, and so its buffers.
  * Then the engine fills in its report.
@@ -32,22 +42,18 @@ export interface Operation extends Report {
   id: number;
   /** Called when it has completed, if that is after the call that started it. */
   readonly onComplete: (() => void) | undefined;
+  /** What it works on: an array, or something that may give service. */
+  readonly subject: unknown;
   /** Whether it reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean;
-  /** For an elastic receive: a buffer for the message that it has claimed. */
-  supply(bytes: number): ArrayBufferView | undefined;
-  /** For a reduction with a JavaScript operator. */
-  operator(bytes: number): OperatorCall | undefined;
-  /** Told what `supply` or the operator threw. The operation is then abandoned. */
-  failed(error: unknown): void;
 }
 
 /** What starts a collective. Its tag is its number on its communicator. */
-export interface CollectiveStart extends Address {
+export interface CollectiveStart extends Address, Service {
   readonly plan: number;
   readonly input: ArrayBufferView;
   readonly output: ArrayBufferView;
-  readonly operator: number;
+  readonly operatorCode: number;
   readonly element: number;
   readonly width: number;
 }

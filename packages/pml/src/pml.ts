@@ -34,7 +34,7 @@ export class Pml {
   constructor(size: number, options: RouterOptions & { readonly localRank: number }) {
     const { rank, localRank, crowded, transports, protocols, params } = options;
     this.#router = new Router(options, () => native.loopback());
-    this.engine = new Engine(rank, size, (peer) => this.#router.route(peer));
+    this.engine = new Engine(rank, size, this.#router);
     this.#protocolNames = protocols.map(({ name }) => name);
 
     const { native } = this.engine;
@@ -66,7 +66,9 @@ export class Pml {
         eager,
         ...Object.fromEntries(this.#protocolNames.map((name, index) => [name, byProtocol[index]])),
       },
-      routes: Object.fromEntries(this.#router.chosen),
+      routes: Object.fromEntries(
+        [...this.#router.chosen].map(([peer, { transport }]) => [peer, transport]),
+      ),
     };
   }
 }

@@ -1,8 +1,8 @@
 import { MpiError, isUnavailable } from '@tsmpi/component';
-import type { Link, Path, TransportHandle, TransportModule } from '@tsmpi/component';
+import type { Link, Links, Path, TransportHandle, TransportModule } from '@tsmpi/component';
 import { commonTransports, describeDisjoint } from './directory.ts';
 import type { Directory } from './directory.ts';
-import type { NativeChoice, NativeRoute } from './native.ts';
+import type { NativeRoute, NativeTables } from './native.ts';
 import type { PmlParameters } from './parameters.ts';
 import { protocolTable } from './protocol-table.ts';
 import type { OpenProtocol } from './protocol-table.ts';
@@ -34,10 +34,16 @@ export const SELF_LINK: Link = {
 };
 const SELF_EAGER_BYTES = 32 * 1024;
 
+interface Choice {
+  readonly transport: string;
+  readonly path: Path;
+  readonly eagerBytes: number;
+}
+
 /** Chooses the transport and the protocols for each peer, on its first use. */
 export class Router {
   /** The transport that reaches each peer that has been used. */
-  readonly chosen = new Map<number, string>();
+  readonly chosen = new Map<number, Choice>();
   readonly #options: RouterOptions;
   readonly #loopback: () => TransportHandle;
 
@@ -47,21 +53,37 @@ export class Router {
   }
 
   route(peer: number): NativeRoute {
-    const [name, path] = peer === this.#options.rank ? this.#toSelf() : this.#toOther(peer);
-    const eagerBytes = Math.min(path.eagerBytes, this.#options.params.eagerLimit);
-    const table = (link: Link): NativeChoice[] => {
-      const choices = protocolTable(this.#options.protocols, link, eagerBytes);
-      if (choices.length > 0) return choices;
-      throw new MpiError('ERR_MPI_COMPONENT', `no rendezvous protocol in use can run on ${name}`);
+    const [transport, path] = peer === this.#options.rank ? this.#toSelf() : this.#toOther(peer);
+    const choice = {
+      transport,
+      path,
+      eagerBytes: Math.min(path.eagerBytes, this.#options.params.eagerLimit),
     };
-    const plain = table(path.link);
-    this.chosen.set(peer, name);
+    const tables = this.#tables(choice, path);
+    this.chosen.set(peer, choice);
     return {
       rails: path.rails,
-      eagerBytes,
-      plain,
-      shared: path.sharedLink ? table(path.sharedLink) : plain,
+      eagerBytes: choice.eagerBytes,
+      provisional: path.measure !== undefined,
+      ...tables,
     };
+  }
+
+  /** The tables for a peer's measured costs. */
+  measure(peer: number): NativeTables | undefined {
+    const choice = this.chosen.get(peer);
+    return choice?.path.measure && this.#tables(choice, choice.path.measure());
+  }
+
+  #tables({ transport, eagerBytes }: Choice, { link, sharedLink = link }: Links): NativeTables {
+    const [plain, shared] = [link, sharedLink].map((each) =>
+      protocolTable(this.#options.protocols, each, eagerBytes),
+    );
+    if (plain.length > 0 && shared.length > 0) return { plain, shared };
+    throw new MpiError(
+      'ERR_MPI_COMPONENT',
+      `no rendezvous protocol in use can run on ${transport}`,
+    );
   }
 
   #toSelf(): [string, Path] {

@@ -1,7 +1,7 @@
 import type { Collective } from '@tsmpi/component';
 import { ElementCode, Flag } from '@tsmpi/pml';
-import type { CollectiveStart } from '@tsmpi/pml';
-import { NOTHING } from '../elements.ts';
+import type { CollectiveStart, OperatorCall } from '@tsmpi/pml';
+import { NOTHING, arrayLike } from '../elements.ts';
 import type { TypedArray } from '../elements.ts';
 import { NO_OPERATOR } from './operators.ts';
 import type { Operator } from './operators.ts';
@@ -34,6 +34,7 @@ export class Call implements CollectiveStart {
   readonly peer = 0;
   tag = 0;
   flags = 0;
+  failure: CollectiveStart['failure'] = undefined;
 
   constructor(collective: Collective, name: string, algorithm: string | undefined) {
     this.collective = collective;
@@ -41,7 +42,7 @@ export class Call implements CollectiveStart {
     this.algorithm = algorithm;
   }
 
-  get operator(): number {
+  get operatorCode(): number {
     return this.op.code;
   }
 
@@ -51,6 +52,13 @@ export class Call implements CollectiveStart {
 
   get inPlace(): boolean {
     return this.flags === Flag.InPlace;
+  }
+
+  operator(bytes: number): OperatorCall {
+    const [left, right] = [0, 1].map(() =>
+      arrayLike(this.input, bytes / this.input.BYTES_PER_ELEMENT),
+    );
+    return { left, right, apply: () => this.op.combine?.(left, right) };
   }
 
   result(): unknown {

@@ -2,7 +2,6 @@ import { Flag, Outcome } from '@tsmpi/pml';
 import type { Operation, Report } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { MAX_TAG } from '../constants.ts';
-import { arrayLike } from '../elements.ts';
 import { Request } from '../requests/request.ts';
 import type { Kind } from '../requests/request.ts';
 import type { Call } from './call.ts';
@@ -10,6 +9,7 @@ import type { Planner } from './planner.ts';
 
 function resultOf(channel: Channel, call: Call, report: Report): unknown {
   if (report.outcome === Outcome.Done) return call.result();
+  if (call.failure) throw call.failure.error;
   if (report.outcome !== Outcome.Mismatched) channel.runtime.failWith(call.name, report);
   // The report's tag holds the length that this rank expected.
   return channel.fail(
@@ -22,10 +22,6 @@ function resultOf(channel: Channel, call: Call, report: Report): unknown {
 
 const COLLECTIVE: Kind<Call, unknown> = {
   arrays: ({ input, output }) => [input, output],
-  operator({ input, op }, bytes) {
-    const [left, right] = [0, 1].map(() => arrayLike(input, bytes / input.BYTES_PER_ELEMENT));
-    return { left, right, apply: () => op.combine?.(left, right) };
-  },
   conclude(call, request) {
     const channel: Channel = request.channel;
     channel.checkArray(call.name, 'into', call.output);
@@ -46,18 +42,12 @@ export class Runner {
 
   /** Blocks, and returns the call's result. */
   run<Result>(call: Call): Result {
-    // The engine can only ask a request to apply a JavaScript operator.
-    if (call.op.combine) return this.request<Result>(call).wait();
     return resultOf(this.channel, call, this.launch(call)) as Result;
   }
 
   start<Result>(call: Call): Request<Result> {
     this.channel.checkLasting(call.name, 'data', call.input);
     this.channel.checkLasting(call.name, 'into', call.output);
-    return this.request(call);
-  }
-
-  private request<Result>(call: Call): Request<Result> {
     const request = new Request(this.channel, call.name, COLLECTIVE, call);
     this.launch(call, request);
     return request as Request<Result>;

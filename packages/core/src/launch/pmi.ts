@@ -31,8 +31,8 @@ export class PmiLauncher implements Launcher {
     this.#store = this.#demand({ cmd: 'get_my_kvsname' }).kvsname ?? '';
     const mapping = this.#ask({ cmd: 'get', kvsname: this.#store, key: 'PMI_process_mapping' });
     const local = ranksOnNode(mapping.value ?? '', rank, size);
- this.localSize = local.length;
- this.localRank = local.indexOf(rank);
+    this.localSize = local.length;
+    this.localRank = local.indexOf(rank);
   }
 
   put(key: string, value: string): void {

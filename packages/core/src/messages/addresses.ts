@@ -29,7 +29,8 @@ export class Addresses {
   }
 
   from(call: string, source: number, options: ReceiveOptions | undefined): Address {
-    const plain = options === undefined && typeof source === 'number' && !this.channel.engine.refusal;
+    const plain =
+      options === undefined && typeof source === 'number' && !this.channel.engine.refusal;
     return (plain && this.sources[source]) || this.checkSource(call, source, options);
   }
 
@@ -58,7 +59,10 @@ export class Addresses {
     const special = source === ANY_SOURCE || source === PROC_NULL;
     const address = {
       peer: special ? source : channel.member('ERR_MPI_RANK', call, 'source', source),
-      tag: options?.tag === undefined || options.tag === ANY_TAG ? ANY_TAG : this.tag(call, options.tag),
+      tag:
+        options?.tag === undefined || options.tag === ANY_TAG
+          ? ANY_TAG
+          : this.tag(call, options.tag),
       context: this.context,
       flags: this.receiveFlags,
     };
@@ -75,6 +79,10 @@ export class Addresses {
   private flags(call: string, mode: string): number {
     if (mode === 'sync') return Flag.Synchronous;
     if (mode === 'standard') return 0;
-    return this.channel.fail('ERR_MPI_ARG', call, `mode must be "standard" or "sync", not ${describeValue(mode)}.`);
+    return this.channel.fail(
+      'ERR_MPI_ARG',
+      call,
+      `mode must be "standard" or "sync", not ${describeValue(mode)}.`,
+    );
   }
 }

@@ -77,7 +77,13 @@ export class PointToPoint {
   }
 
   /** Sends and receives at once, so a ring of such calls cannot deadlock. `into` may be `data`. */
-  sendrecv(data: TypedArray, dest: number, into: TypedArray, source: number, options?: SendReceiveOptions): Status {
+  sendrecv(
+    data: TypedArray,
+    dest: number,
+    into: TypedArray,
+    source: number,
+    options?: SendReceiveOptions,
+  ): Status {
     const call = 'sendrecv';
     const channel: Channel = this.channel;
     channel.enter(call, options, SEND_RECEIVE_OPTIONS);
@@ -102,7 +108,12 @@ export class PointToPoint {
   /** Waits for a message, and describes it without receiving it. */
   probe(source: number, options?: ReceiveOptions): ProbeStatus {
     const { channel } = this;
-    return probe(channel, 'probe', channel.buffers.from('probe', source, options), true) as ProbeStatus;
+    return probe(
+      channel,
+      'probe',
+      channel.buffers.from('probe', source, options),
+      true,
+    ) as ProbeStatus;
   }
 
   /** Describes a message that could be received now, if there is one. */

@@ -6,7 +6,12 @@ import { FROM_NOWHERE } from './status.ts';
 import type { ProbeStatus } from './status.ts';
 
 /** Looks for a message, and leaves it there. */
-export function probe(channel: Channel, call: string, address: Address, blocks: boolean): ProbeStatus | undefined {
+export function probe(
+  channel: Channel,
+  call: string,
+  address: Address,
+  blocks: boolean,
+): ProbeStatus | undefined {
   if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, bytes: 0 };
   const report = channel.engine.probe(address, blocks);
   if (report.outcome === Outcome.Pending) return undefined;

@@ -30,7 +30,8 @@ export const CANCELLED: Envelope = { source: ANY_SOURCE, tag: ANY_TAG, cancelled
 /** The result of a receive. Throws if it failed. */
 export function statusOf(channel: Channel, call: string, into: TypedArray, report: Report): Status {
   const count = report.bytes / into.BYTES_PER_ELEMENT;
-  if (report.outcome !== Outcome.Done || count % 1 !== 0) return oddStatus(channel, call, into, report);
+  if (report.outcome !== Outcome.Done || count % 1 !== 0)
+    return oddStatus(channel, call, into, report);
   return { source: channel.group.rankOf(report.peer), tag: report.tag, count };
 }
 

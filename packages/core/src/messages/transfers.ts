@@ -25,13 +25,23 @@ const RECEIVE: Kind<TypedArray, Status> = {
   },
 };
 
-export function startSend(channel: Channel, call: string, data: TypedArray, address: Address): Request<void> {
+export function startSend(
+  channel: Channel,
+  call: string,
+  data: TypedArray,
+  address: Address,
+): Request<void> {
   const request = new Request(channel, call, SEND, data);
   if (address.peer !== PROC_NULL) channel.engine.startSend(data, address, request);
   return request;
 }
 
-export function startReceive(channel: Channel, call: string, into: TypedArray, address: Address): Request<Status> {
+export function startReceive(
+  channel: Channel,
+  call: string,
+  into: TypedArray,
+  address: Address,
+): Request<Status> {
   if (address.peer === PROC_NULL) return finished(channel, call, { ...FROM_NOWHERE, count: 0 });
   const request = new Request(channel, call, RECEIVE, into);
   channel.engine.startReceive(into, address, request);

@@ -180,5 +180,8 @@ class Decoder {
 
 /** The value of the message between `start` and `end`. It shares no memory with the sheet. */
 export function decode(sheet: Sheet, start: number, end: number): unknown {
+  if (sheet.view.getUint32(start, true) === 0) {
+    return JSON.parse(sheet.bytes.toString(undefined, start + HEADER_BYTES, end));
+  }
   return new Decoder(sheet, start, end).value();
 }

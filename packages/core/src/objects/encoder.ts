@@ -1,5 +1,6 @@
 import { describeValue } from '@tsmpi/component';
 import { ERROR_CLASSES, Tag } from './format.ts';
+import { suitsJson } from './json.ts';
 import { Writer } from './writer.ts';
 
 /** How many of the latest lists of keys a record is compared with. */
@@ -30,16 +31,20 @@ function isOdd(array: readonly unknown[]): boolean {
 /** Turns values into messages, and throws for one that would not arrive exactly as it is. */
 export class Encoder {
   private readonly writer = new Writer();
-  private numbers = new Map<object, number>();
+  /** The objects met so far. Their numbers are worked out only once one is met again. */
+  private met = new Set<object>();
+  private numbers: Map<object, number> | undefined = undefined;
   private shapes: string[][] = [];
 
   /** The message is valid until the next call. */
   encode(value: unknown): Uint8Array {
+    if (suitsJson(value)) return this.writer.json(JSON.stringify(value));
     this.writer.begin();
     try {
       this.value(value);
     } finally {
-      if (this.numbers.size > 0) this.numbers = new Map();
+      this.met = new Set();
+      this.numbers = undefined;
       this.shapes = [];
     }
     return this.writer.finish();
@@ -58,9 +63,9 @@ export class Encoder {
   }
 
   private object(value: object): void {
-    const number = this.numbers.get(value);
-    if (number !== undefined) return this.writer.counted(Tag.Reference, number);
-    this.numbers.set(value, this.numbers.size);
+    const number = this.met.size;
+    if (this.met.add(value).size === number) return this.reference(value);
+    this.numbers?.set(value, number);
 
     const prototype = Object.getPrototypeOf(value) as object | null;
     if (prototype === Object.prototype) return this.record(value as Properties);
@@ -68,6 +73,11 @@ export class Encoder {
     if (prototype !== null) return this.instance(value, prototype);
     this.writer.byte(Tag.BareObject);
     this.properties(value, Object.keys(value));
+  }
+
+  private reference(value: object): void {
+    this.numbers ??= new Map(Array.from(this.met, (object, number) => [object, number]));
+    this.writer.counted(Tag.Reference, this.numbers.get(value) as number);
   }
 
   private record(record: Properties): void {
@@ -90,7 +100,10 @@ export class Encoder {
       this.writer.count(keys.length);
       for (const key of keys) this.writer.string(key);
     }
-    for (const key of keys) this.value(record[key]);
+    // Reading by a key that varies is several times slower. A getter may have deleted one, though.
+    const values = Object.values(record);
+    if (values.length !== keys.length) refuse('an object that changes as it is read');
+    for (let index = 0; index < values.length; index++) this.value(values[index]);
   }
 
   private array(array: readonly unknown[]): void {

@@ -2,6 +2,7 @@
  * The encoding of a JavaScript value.
  *
  *   message: offset of the text (uint32) | value | 1 if the text is wide, else 0 | text
+ *            or: 0 (uint32) | JSON in UTF-8
  *   value:   tag | what the tag's comment lists
  *   properties: how many, then for each its key, whether it is enumerable, and its value
  *

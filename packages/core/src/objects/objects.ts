@@ -10,8 +10,8 @@ import { startSend } from '../messages/transfers.ts';
 import type { Request } from '../requests/request.ts';
 import { Sheet, decode } from './decoder.ts';
 import { Encoder } from './encoder.ts';
-import { startObjectReceive } from './receive.ts';
-import type { Inbox, Received } from './receive.ts';
+import { Inbox, NO_VALUE, startObjectReceive } from './receive.ts';
+import type { Received } from './receive.ts';
 
 /** The memory of a blocking receive is kept for the next one, up to this size. */
 const KEPT_BYTES = 16 * 1024 * 1024;
@@ -33,7 +33,7 @@ export class Objects {
   private readonly communicator: Collectives;
   private readonly channel: Channel;
   private encoder: Encoder | undefined = undefined;
-  private readonly inbox: Inbox = { sheet: undefined };
+  private inbox = new Inbox();
 
   /** @internal */
   constructor(communicator: Collectives) {
@@ -60,22 +60,27 @@ export class Objects {
   recv<Value = unknown>(source: number, options?: ReceiveOptions): Received<Value> {
     const { channel, inbox } = this;
     const address = channel.objects.from('objects.recv', source, options);
-    const request = startObjectReceive(channel, 'objects.recv', address, inbox);
-    const received = request.wait() as Received<Value>;
-    if (request.bytes > KEPT_BYTES) inbox.sheet = undefined;
-    return received;
+    if (address.peer === PROC_NULL) return { ...NO_VALUE } as Received<Value>;
+    const report = channel.engine.receive(inbox.bytes, address, inbox);
+    if (report.bytes > KEPT_BYTES) this.inbox = new Inbox();
+    return inbox.open(channel, 'objects.recv', report) as Received<Value>;
   }
 
   irecv<Value = unknown>(source: number, options?: ReceiveOptions): Request<Received<Value>> {
     const call = 'objects.irecv';
     const address = this.channel.objects.from(call, source, options);
-    return startObjectReceive(this.channel, call, address, { sheet: undefined }) as Request<Received<Value>>;
+    return startObjectReceive(this.channel, call, address) as Request<Received<Value>>;
   }
 
   /** Waits for a value, and describes it without receiving it. `bytes` is its encoded size. */
   probe(source: number, options?: ReceiveOptions): ProbeStatus {
     const call = 'objects.probe';
-    return probe(this.channel, call, this.channel.objects.from(call, source, options), true) as ProbeStatus;
+    return probe(
+      this.channel,
+      call,
+      this.channel.objects.from(call, source, options),
+      true,
+    ) as ProbeStatus;
   }
 
   iprobe(source: number, options?: ReceiveOptions): ProbeStatus | undefined {

@@ -1,5 +1,5 @@
 import { Outcome } from '@tsmpi/pml';
-import type { Address } from '@tsmpi/pml';
+import type { Address, Report, Service } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { PROC_NULL } from '../constants.ts';
 import { NOTHING } from '../elements.ts';
@@ -14,27 +14,46 @@ export interface Received<Value = unknown> extends Envelope {
   readonly value: Value;
 }
 
-/** Where a message is received. It gets another sheet if the message does not fit. */
-export interface Inbox {
-  sheet: Sheet | undefined;
+/** Where a message is received. It takes a larger sheet when one does not fit. */
+export class Inbox implements Service {
+  bytes: Uint8Array = NOTHING;
+  failure: Service['failure'] = undefined;
+  private sheet: Sheet | undefined = undefined;
+
+  supply(bytes: number): Uint8Array {
+    this.sheet = new Sheet(bytes);
+    return (this.bytes = this.sheet.bytes);
+  }
+
+  /** The result of a receive. Throws if it failed. */
+  open(channel: Channel, call: string, report: Report): Received {
+    const { sheet, failure } = this;
+    if (report.outcome === Outcome.Done && sheet) {
+      const value = decode(sheet, 0, report.bytes);
+      return { value, source: channel.group.rankOf(report.peer), tag: report.tag };
+    }
+    if (report.outcome === Outcome.Cancelled) return { value: undefined, ...CANCELLED };
+    this.failure = undefined;
+    return channel.runtime.failWith(
+      call,
+      failure ? { ...report, outcome: Outcome.NoMemory } : report,
+    );
+  }
 }
 
+export const NO_VALUE: Received = { value: undefined, ...FROM_NOWHERE };
+
 const RECEIVE: Kind<Inbox, Received> = {
-  supply: (inbox, bytes) => (inbox.sheet = new Sheet(bytes)).bytes,
-  conclude({ sheet }, request) {
-    const { channel, outcome } = request;
-    if (outcome === Outcome.Done && sheet) {
-      const value = decode(sheet, 0, request.bytes);
-      return { value, source: channel.group.rankOf(request.peer), tag: request.tag };
-    }
-    if (outcome === Outcome.Cancelled) return { value: undefined, ...CANCELLED };
-    return channel.runtime.failWith(request.call, request);
-  },
+  conclude: (inbox, request) => inbox.open(request.channel, request.call, request),
 };
 
-export function startObjectReceive(channel: Channel, call: string, address: Address, inbox: Inbox): Request<Received> {
-  if (address.peer === PROC_NULL) return finished(channel, call, { value: undefined, ...FROM_NOWHERE });
-  const request = new Request(channel, call, RECEIVE, inbox);
-  channel.engine.startReceive(inbox.sheet?.bytes ?? NOTHING, address, request);
+export function startObjectReceive(
+  channel: Channel,
+  call: string,
+  address: Address,
+): Request<Received> {
+  if (address.peer === PROC_NULL) return finished(channel, call, { ...NO_VALUE });
+  const request = new Request(channel, call, RECEIVE, new Inbox());
+  channel.engine.startReceive(NOTHING, address, request);
   return request;
 }

@@ -7,6 +7,8 @@ const KEPT_BYTES = 16 * 1024 * 1024;
 const MOST_SHORT_STRING = 255;
 /** Keeps the text far below the longest string that V8 allows. */
 const MOST_TEXT = 2 ** 26;
+/** For each UTF-16 code unit. */
+const MOST_UTF8_BYTES = 3;
 const WIDE = /[\u0100-\uffff]/;
 
 /** Writes the numbers, strings and bytes of one message after another into a growing buffer. */
@@ -30,13 +32,16 @@ export class Writer {
     this.view.setUint32(0, this.end, true);
     this.byte(wide ? 1 : 0);
     this.characters(text, wide);
-    const { buffer } = this.view;
-    if (this.capacity > KEPT_BYTES) {
-      this.use(Buffer.allocUnsafeSlow(FIRST_BYTES));
-      return new Uint8Array(buffer, 0, this.end);
-    }
-    if (this.last.length !== this.end) this.last = new Uint8Array(buffer, 0, this.end);
-    return this.last;
+    return this.message();
+  }
+
+  /** A whole message of JSON. */
+  json(text: string): Uint8Array {
+    this.begin();
+    this.claim(MOST_UTF8_BYTES * text.length);
+    this.view.setUint32(0, 0, true);
+    this.end = HEADER_BYTES + this.bytes.write(text, HEADER_BYTES);
+    return this.message();
   }
 
   byte(value: number): void {
@@ -77,6 +82,14 @@ export class Writer {
     this.count(bytes.length);
     const at = this.claim(bytes.length);
     this.bytes.set(bytes, at);
+  }
+
+  private message(): Uint8Array {
+    if (this.last.length === this.end) return this.last;
+    const message = new Uint8Array(this.view.buffer, 0, this.end);
+    if (this.capacity > KEPT_BYTES) this.use(Buffer.allocUnsafeSlow(FIRST_BYTES));
+    else this.last = message;
+    return message;
   }
 
   private longString(value: string): void {

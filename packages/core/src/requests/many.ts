@@ -14,13 +14,20 @@ export type ResultOf<Given> = Given extends { wait(): infer Result } ? Result : 
 function currentOf(call: string, given: Waitable, index: number): Request<unknown> {
   // Not by class, since the request may come from another copy of this package.
   const request = (given as Partial<PersistentRequest<unknown>> | undefined)?.current ?? given;
-  if ((request as Partial<Request<unknown>> | undefined)?.channel) return request as Request<unknown>;
-  throw new MpiError('ERR_MPI_REQUEST', `${call}: item ${index} is ${describeValue(given)}, not a request.`);
+  if ((request as Partial<Request<unknown>> | undefined)?.channel)
+    return request as Request<unknown>;
+  throw new MpiError(
+    'ERR_MPI_REQUEST',
+    `${call}: item ${index} is ${describeValue(given)}, not a request.`,
+  );
 }
 
 function checkList(call: string, requests: unknown): void {
   if (Array.isArray(requests)) return;
-  throw new MpiError('ERR_MPI_ARG', `${call} takes an array of requests, not ${describeValue(requests)}.`);
+  throw new MpiError(
+    'ERR_MPI_ARG',
+    `${call} takes an array of requests, not ${describeValue(requests)}.`,
+  );
 }
 
 function allCurrent(call: string, requests: readonly Waitable[]): Request<unknown>[] {

@@ -1,5 +1,4 @@
 import { Outcome } from '@tsmpi/pml';
-import type { OperatorCall } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 
 /** What sets one kind of request apart. `Subject` is what it works on, such as its array. */
@@ -8,8 +7,6 @@ export interface Kind<Subject, Result> {
   conclude(subject: Subject, request: Request<unknown>): Result;
   /** The arrays that the engine reads or writes. */
   arrays?(subject: Subject): readonly ArrayBufferView[];
-  supply?(subject: Subject, bytes: number): ArrayBufferView;
-  operator?(subject: Subject, bytes: number): OperatorCall;
 }
 
 enum Stage {
@@ -33,11 +30,11 @@ export class Request<Result> implements PromiseLike<Result> {
   /** @internal The last `waitAll` that counted it. */ counted = 0;
   /** @internal Whether `waitAny` has returned it. */ returned = false;
   /** @internal */ readonly channel: Channel;
+  /** @internal */ readonly subject: unknown;
   /** @internal The call that started it. */ readonly call: string;
 
   private readonly kind: Kind<unknown, Result>;
   private stage = Stage.Open;
-  private readonly subject: unknown;
   /** The result, or what was thrown instead. */
   private value: unknown = undefined;
 
@@ -60,7 +57,8 @@ export class Request<Result> implements PromiseLike<Result> {
         this.value = this.kind.conclude(this.subject, this);
         this.stage = Stage.Fulfilled;
       } catch (error) {
-        this.failed(error);
+        this.value = error;
+        this.stage = Stage.Rejected;
       }
     }
     if (this.stage === Stage.Rejected) throw this.value;
@@ -111,25 +109,9 @@ export class Request<Result> implements PromiseLike<Result> {
     return this.outcome === Outcome.Pending;
   }
 
-  /** @internal Makes `error` the result, whatever the outcome. */
-  failed(error: unknown): void {
-    this.stage = Stage.Rejected;
-    this.value = error;
-  }
-
   /** @internal */
   uses(buffer: ArrayBufferLike): boolean {
     return this.kind.arrays?.(this.subject).some((array) => array.buffer === buffer) ?? false;
-  }
-
-  /** @internal */
-  supply(bytes: number): ArrayBufferView | undefined {
-    return this.kind.supply?.(this.subject, bytes);
-  }
-
-  /** @internal */
-  operator(bytes: number): OperatorCall | undefined {
-    return this.kind.operator?.(this.subject, bytes);
   }
 }
 

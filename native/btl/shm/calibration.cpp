@@ -1,0 +1,54 @@
+#include "btl/shm/calibration.hpp"
+
+#include <sys/uio.h>
+
+#include <algorithm>
+#include <chrono>
+#include <cstring>
+
+#include "support/bytes.hpp"
+#include "support/cores.hpp"
+#include "support/mapping.hpp"
+
+namespace tsmpi::shm {
+namespace {
+
+/// Long enough to hide a system call, and short enough for a core's own cache.
+constexpr size_t kSampleBytes = size_t{192} << 10;
+constexpr int kRounds = 3;
+
+template <class Copy>
+double rate_of(Copy copy) {
+  const auto start = std::chrono::steady_clock::now();
+  copy();
+  const std::chrono::duration<double, std::micro> time = std::chrono::steady_clock::now() - start;
+  return kSampleBytes / time.count();
+}
+
+}  // namespace
+
+std::optional<CopyRates> measure_copy_rates(size_t home) {
+  const Mapping memory(3 * kSampleBytes);
+  std::byte* target = memory.data() + 2 * kSampleBytes;
+  const iovec here{.iov_base = target, .iov_len = kSampleBytes};
+  const iovec there{.iov_base = memory.data() + kSampleBytes, .iov_len = kSampleBytes};
+
+  CopyRates best{};
+  bool allowed = true;
+  for (int round = 1; round <= kRounds && allowed; round++) {
+    visit_core(home + 1);
+    std::memset(memory.data(), round, 2 * kSampleBytes);
+    visit_core(home);
+    std::memset(target, round, kSampleBytes);
+    // The first system call on a core is a slow one.
+    const iovec byte{.iov_base = target, .iov_len = 1};
+    ::process_vm_readv(::getpid(), &byte, 1, &here, 1, 0);
+    const double direct = rate_of([&] { copy_bytes(target, {memory.data(), kSampleBytes}); });
+    const double kernel =
+        rate_of([&] { allowed = ::process_vm_readv(::getpid(), &here, 1, &there, 1, 0) > 0; });
+    best = {.direct = std::max(best.direct, direct), .kernel = std::max(best.kernel, kernel)};
+  }
+  return allowed ? std::optional(best) : std::nullopt;
+}
+
+}  // namespace tsmpi::shm

@@ -1,0 +1,32 @@
+/** Small values that JSON holds exactly go as JSON, which V8 reads and writes with no warm-up. */
+const MOST_VALUES = 48;
+const MOST_CHARACTERS = 256;
+
+/** Whether a value is small, and `JSON.parse` would give back an exact copy of it. */
+export function suitsJson(root: unknown): boolean {
+  const values = [root];
+  for (let index = 0; index < values.length; index++) {
+    const value = values[index];
+    if (typeof value === 'number') {
+      if (value - value !== 0 || Object.is(value, -0)) return false;
+    } else if (typeof value === 'string') {
+      if (value.length > MOST_CHARACTERS) return false;
+    } else if (typeof value !== 'object') {
+      if (typeof value !== 'boolean') return false;
+    } else if (value !== null) {
+      const prototype: unknown = Object.getPrototypeOf(value);
+      const length = prototype === Array.prototype ? (value as unknown[]).length : -1;
+      if (length > MOST_VALUES || (length < 0 && prototype !== Object.prototype)) return false;
+      if (values.indexOf(value) < index || 'toJSON' in value) return false;
+
+      const items: unknown[] = Object.values(value);
+      const whole =
+        length < 0 ? Object.getOwnPropertySymbols(value).length === 0 : items.length === length;
+      if (!whole || values.length + items.length > MOST_VALUES) return false;
+      // An array is read by index, so that a hole shows as undefined.
+      const source = length < 0 ? items : (value as unknown[]);
+      for (let at = 0; at < items.length; at++) values.push(source[at]);
+    }
+  }
+  return true;
+}
