@@ -59,3 +59,8 @@ add_addon(pml engine
   binding/setup.cpp
   binding/watcher.cpp)
 add_addon(btl-shm shm btl/shm/addon.cpp)
+
+find_package(Threads REQUIRED)
+add_executable(native-test test/engine_test.cpp test/label_map_test.cpp test/main.cpp)
+target_link_libraries(native-test PRIVATE engine shm Threads::Threads)
+set_target_properties(native-test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -10,25 +10,40 @@ const dist = join(folder, 'dist');
 const { status } = spawnSync('tsc', ['-b', folder], { stdio: 'inherit' });
 if (status !== 0) process.exit(1);
 
-// `programs` lists the modules that a package starts by their path, which it does not export.
-const { exports, programs = [] } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
-const exported = Object.values(exports).flatMap(
-  (entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default)?.[1] ?? [],
-);
-const { outputFiles } = buildSync({
-  absWorkingDir: folder,
-  entryPoints: [...exported, ...programs].map((name) => `src/${name}.ts`),
-  outbase: 'src',
-  outdir: dist,
-  bundle: true,
-  splitting: true,
-  packages: 'external',
-  format: 'esm',
-  platform: 'node',
-  target: 'node20',
-  charset: 'utf8',
-  write: false,
-});
+const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+
+/**
+ * @param {string[]} names
+ * @param {import('esbuild').BuildOptions} options
+ */
+function bundle(names, options) {
+  return buildSync({
+    absWorkingDir: folder,
+    entryPoints: names.map((name) => `src/${name}.ts`),
+    outbase: 'src',
+    outdir: dist,
+    bundle: true,
+    format: 'esm',
+    platform: 'node',
+    target: 'node20',
+    charset: 'utf8',
+    ...options,
+    write: false,
+  }).outputFiles;
+}
+
+// `standalone` lists the modules that a rank starts from. Each takes in the tsmpi packages that it
+// uses, which saves a rank 4 MiB.
+const { standalone = [], dependencies = {} } = manifest;
+const exported = Object.values(manifest.exports)
+  .flatMap((entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default)?.[1] ?? [])
+  .filter((name) => !standalone.includes(name));
+const outputFiles = [
+  ...bundle(exported, { packages: 'external', splitting: true }),
+  ...bundle(standalone, {
+    external: Object.keys(dependencies).filter((name) => !name.startsWith('@tsmpi/')),
+  }),
+];
 
 // An unchanged file keeps its date.
 for (const { path, text } of outputFiles) {

@@ -33,7 +33,6 @@ struct Watcher::Handle {
 
   void close() {
     owner->handle_ = nullptr;
-    callback.Reset();
     uv_close(poll(), [](void* closed) {
       const auto* self = static_cast<Handle*>(uv_handle_get_data(closed));
       napi_remove_async_cleanup_hook(self->cleanup);

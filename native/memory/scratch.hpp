@@ -23,6 +23,7 @@ class Block {
   [[nodiscard]] uint64_t capacity() const { return capacity_; }
 
  private:
+  // NOLINTNEXTLINE(modernize-avoid-c-arrays): a vector would clear it.
   std::unique_ptr<std::byte[]> data_;
   uint64_t capacity_ = 0;
 };

@@ -2,7 +2,7 @@
 import { fileURLToPath } from 'node:url';
 import { usableCores } from '@tsmpi/core/tooling';
 import type { Schedule } from './bench/schedule.ts';
-import { BENCH_MAIN } from './files.ts';
+import { programUrl } from './files.ts';
 import type { StackFlags } from './flags.ts';
 import { findComponents, findProgram, parameterVariable } from './program.ts';
 import type { Program } from './program.ts';
@@ -60,6 +60,6 @@ export async function bench(words: string[], flags: BenchFlags): Promise<void> {
     json: flags.json ?? false,
   };
   if (flags.np === 1) throw new UsageError('a benchmark needs at least two ranks.');
-  const file = fileURLToPath(BENCH_MAIN);
+  const file = fileURLToPath(programUrl('bench/main'));
   await launch(flags.np ?? 2, await findProgram(file, [JSON.stringify(schedule)], flags), flags);
 }

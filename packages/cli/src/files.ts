@@ -1,6 +1,4 @@
-/** The package's programs. They are found from its exported entry, wherever this code is bundled. */
-const DIST = import.meta.resolve('@tsmpi/cli');
-
-export const RANK_MAIN: URL = new URL('rank/main.js', DIST);
-export const FORMAT_HOOK: URL = new URL('rank/format-hook.js', DIST);
-export const BENCH_MAIN: URL = new URL('bench/main.js', DIST);
+/** The URL of one of the package's programs, wherever the code that asks is bundled. */
+export function programUrl(name: 'rank/main' | 'rank/format-hook' | 'bench/main'): URL {
+  return new URL(`${name}.js`, import.meta.resolve('@tsmpi/cli'));
+}

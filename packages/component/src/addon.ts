@@ -1,8 +1,8 @@
 import { fileURLToPath } from 'node:url';
 import { MpiError, messageOf } from './errors.ts';
 
-/** Loads a package's native addon, and returns what it exports. */
-export function loadAddon(file: URL): unknown {
+/** Loads a package's native addon by its URL, and returns what it exports. */
+export function loadAddon(file: URL | string): unknown {
   const module = { exports: {} };
   try {
     process.dlopen(module, fileURLToPath(file));

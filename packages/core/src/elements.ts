@@ -10,7 +10,7 @@ export interface ArrayType<Data extends TypedArray> {
 }
 
 /** The types that the engine can reduce, by the name of their array. */
-export const ELEMENT_CODES: ReadonlyMap<string, number> = new Map([
+export const ELEMENT_CODES: ReadonlyMap<string, ElementCode> = new Map([
   ['Int8Array', ElementCode.Int8],
   ['Uint8Array', ElementCode.Uint8],
   ['Uint8ClampedArray', ElementCode.Uint8Clamped],

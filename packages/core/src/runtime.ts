@@ -5,7 +5,7 @@ import type { Engine, Report } from '@tsmpi/pml';
 import { sleep } from './sleep.ts';
 
 /**
- * How long a rank keeps quiet about a peer's death. The launcher ends the job meanwhile, so the
+ * How long a rank keeps quiet about a peer's failure. The launcher ends the job meanwhile, so the
  * user reads the one error that matters, and not the echo from every other rank.
  */
 const GRACE_MS = 500;
@@ -45,6 +45,10 @@ export class Runtime {
   /** Throws for an outcome that any kind of operation can have. */
   failWith(call: string, { outcome, peer, bytes }: Report): never {
     const { native } = this.engine;
+    if (!this.#graceOver && (outcome === Outcome.PeerLost || outcome === Outcome.Abandoned)) {
+      this.#graceOver = true;
+      sleep(GRACE_MS);
+    }
     switch (outcome) {
       case Outcome.PeerEnded:
         return this.fail(
@@ -53,8 +57,6 @@ export class Runtime {
           `rank ${peer} has ended without making the matching call.`,
         );
       case Outcome.PeerLost:
-        if (!this.#graceOver) sleep(GRACE_MS);
-        this.#graceOver = true;
         return this.fail(
           'ERR_MPI_PROC_FAILED',
           call,

@@ -66,5 +66,5 @@ interface Addon {
 }
 
 export function loadEngineAddon(): Addon {
-  return loadAddon(new URL('../build/pml.node', import.meta.url)) as Addon;
+  return loadAddon(import.meta.resolve('@tsmpi/pml/addon')) as Addon;
 }

@@ -3,7 +3,7 @@ import { pathToFileURL } from 'node:url';
 import { isComponent } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
 import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank-process';
-import { FORMAT_HOOK } from '../files.ts';
+import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import { UsageError } from '../usage-error.ts';
 
@@ -19,7 +19,7 @@ async function prepareFor(file: string): Promise<void> {
   if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
   loadsTypeScript = true;
   const [modules, commonJs] = await Promise.all([import('tsx/esm/api'), import('tsx/cjs/api')]);
-  Module.register(FORMAT_HOOK);
+  Module.register(programUrl('rank/format-hook'));
   modules.register();
   commonJs.register();
   process.setSourceMapsEnabled(true);

@@ -6,7 +6,7 @@ import { setImmediate, setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { messageOf } from '@tsmpi/component';
 import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
-import { RANK_MAIN } from '../files.ts';
+import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import { Output } from './output.ts';
 import { PmiServer } from './pmi-server.ts';
@@ -92,7 +92,7 @@ class Job {
   #start(rank: number): Promise<[number | null, NodeJS.Signals | null]> {
     const { size, program, environment, tagOutput } = this.#options;
     const words = [
-      fileURLToPath(RANK_MAIN),
+      fileURLToPath(programUrl('rank/main')),
       `${process.pid}`,
       JSON.stringify({ ...program, args: undefined }),
       ...program.args,

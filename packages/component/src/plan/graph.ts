@@ -96,8 +96,8 @@ export class Graph {
     if (after === undefined) return;
     if (Array.isArray(after)) {
       for (const step of after as readonly After[]) this.#collectSteps(step, node);
-    } else if ((after as Partial<Step> | null)?.graph === this) {
-      node.after.add((after as Step).index);
+    } else if ((after as Partial<Step> | null)?.graph === this && 'index' in after) {
+      node.after.add(after.index);
     } else {
       this.reject(`${nameOf(node)} waits on ${describeValue(after)} that is no step of this plan`);
     }

@@ -33,7 +33,7 @@ export class Call implements CollectiveStart {
   context = 0;
   readonly peer = 0;
   tag = 0;
-  flags = 0;
+  flags: Flag | 0 = 0;
   failure: CollectiveStart['failure'] = undefined;
 
   constructor(collective: Collective, name: string, algorithm: string | undefined) {

@@ -6,7 +6,7 @@ import type { TypedArray } from '../elements.ts';
 
 /** A way to combine two arrays, from `defineOp`. */
 export interface Operator<Data extends TypedArray = TypedArray> {
-  /** @internal */ readonly code: number;
+  /** @internal */ readonly code: OperatorCode;
   readonly commutative: boolean;
   /** The elements that it must see together. */
   readonly width: number;
@@ -20,7 +20,7 @@ export interface OperatorOptions {
   readonly width?: number;
 }
 
-function builtIn(code: number, width: number = 1): Operator {
+function builtIn(code: OperatorCode, width: number = 1): Operator {
   return { code, commutative: true, width, combine: undefined };
 }
 
@@ -93,7 +93,7 @@ export function elementFor(
   call: string,
   operator: Operator,
   data: TypedArray,
-): number {
+): ElementCode {
   const element = ELEMENT_CODES.get(typeName(data));
   if (element === undefined) {
     return channel.fail('ERR_MPI_TYPE', call, `a ${typeName(data)} cannot be reduced.`);

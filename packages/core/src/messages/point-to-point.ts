@@ -100,6 +100,7 @@ export class PointToPoint {
       // The engine must be done with `into` before the caller has it back.
       receive.cancel();
       while (receive.pending) channel.engine.wait(1);
+      if (receive.outcome === Outcome.Faulted) receive.wait();
       throw error;
     }
     return receive.wait();

@@ -50,7 +50,7 @@ class Decoder {
 
   value(): unknown {
     const view = this.view;
-    const tag = view.getUint8(this.at++);
+    const tag: Tag = view.getUint8(this.at++);
     switch (tag) {
       case Tag.Integer:
         return view.getInt32(this.skip(4), true);
@@ -75,7 +75,7 @@ class Decoder {
     }
   }
 
-  private rare(tag: number): unknown {
+  private rare(tag: Tag): unknown {
     switch (tag) {
       case Tag.BigInt: {
         const digits = this.string();

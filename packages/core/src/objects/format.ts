@@ -56,6 +56,6 @@ export const HEADER_BYTES = 4;
 export const ERROR_CLASSES: ReadonlyMap<string, ErrorConstructor> = new Map(
   [Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError].map((Class) => [
     Class.name,
-    Class as ErrorConstructor,
+    Class,
   ]),
 );

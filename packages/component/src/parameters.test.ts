@@ -1,0 +1,30 @@
+import { expect, test } from 'vitest';
+import { parseParameter } from './parameters.ts';
+
+const SIZE = { type: 'bytes', default: 0, help: '', max: 2 ** 30 } as const;
+const COUNT = { type: 'integer', default: 1, help: '', min: 1 } as const;
+const SWITCH = { type: 'boolean', default: false, help: '' } as const;
+
+test.each([
+  [SIZE, '64k', 65_536],
+  [SIZE, ' 64 KiB ', 65_536],
+  [SIZE, '1.5MB', 1_572_864],
+  [SIZE, 100, 100],
+  [COUNT, '12', 12],
+  [SWITCH, 'ON', true],
+  [SWITCH, 0, false],
+])('$0.type reads $1', (parameter, given, value) => {
+  expect(parseParameter(parameter, given)).toEqual({ value });
+});
+
+test.each([
+  [SIZE, '-1', /a size such as/],
+  [SIZE, '2GiB', /at most 1 GiB/],
+  [COUNT, '', /a whole number/],
+  [COUNT, 1.5, /a whole number/],
+  [COUNT, 0, /at least 1/],
+  [COUNT, null, /not null/],
+  [SWITCH, 'maybe', /on or off/],
+])('$0.type refuses $1', (parameter, given, problem) => {
+  expect(parseParameter(parameter, given)).toEqual({ problem: expect.stringMatching(problem) });
+});

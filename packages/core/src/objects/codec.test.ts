@@ -1,0 +1,90 @@
+import assert from 'node:assert/strict';
+import { runInNewContext } from 'node:vm';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { Sheet, decode } from './decoder.ts';
+import { Encoder } from './encoder.ts';
+
+const encoder = new Encoder();
+
+function roundTrip(value) {
+  const message = encoder.encode(value);
+  const sheet = new Sheet(message.length + 3);
+  sheet.bytes.set(message, 3);
+  return decode(sheet, 3, sheet.bytes.length);
+}
+
+test('random values arrive exactly as sent', () => {
+  const values = fc.anything({
+    stringUnit: 'binary',
+    withBigInt: true,
+    withBoxedValues: true,
+    withMap: true,
+    withSet: true,
+    withNullPrototype: true,
+    withSparseArray: true,
+    withTypedArray: true,
+  });
+  const property = fc.property(fc.oneof(values, fc.jsonValue()), (value) =>
+    assert.deepEqual(roundTrip(value), value),
+  );
+  fc.assert(property, { seed: 1, numRuns: 3000 });
+});
+
+test.each(
+  Object.entries({
+    'minus zero and NaN': [-0, NaN, -Infinity, 2 ** 31, -(2 ** 31)],
+    undefined: { missing: undefined },
+    'half of a surrogate pair': ['\ud800', 'é'.repeat(300), '\udc00'.repeat(300)],
+    'a hole beside a property': Object.assign(new Array(2), { 0: 1, extra: 2 }),
+    'a key named __proto__': [JSON.parse('{ "__proto__": { "a": 1 }, "toString": 2 }'), 1n],
+    'a key named toJSON': { toJSON: 1 },
+    'a match of a regular expression': /(?<digit>\d)/.exec('a1'),
+    'binary data': [
+      Buffer.from('abc'),
+      new DataView(new ArrayBuffer(3), 1),
+      new ArrayBuffer(2),
+      BigInt64Array.of(-1n),
+    ],
+    'dates and patterns': [new Date(5), /a.c/giu],
+    'an error': Object.assign(new RangeError('too far', { cause: { at: 1 } }), { code: 'E_FAR' }),
+    'a value beyond the kept buffer': new Uint8Array(17 << 20).fill(3),
+  }),
+)('%s arrives as sent', (_, value) => {
+  assert.deepEqual(roundTrip(value), value);
+});
+
+test('shared and circular references stay so', () => {
+  const shared = { name: 'once' };
+  const small = roundTrip([shared, shared]);
+  expect(small[0]).toBe(small[1]);
+
+  const ring = { first: new Date(1), shared, map: new Map([[shared, shared]]), later: [] };
+  Object.assign(ring, { self: ring, again: ring.later });
+  const copy = roundTrip(ring);
+  expect([
+    copy.self === copy,
+    copy.again === copy.later,
+    copy.map.get(copy.shared) === copy.shared,
+  ]).toEqual([true, true, true]);
+});
+
+test('values from another realm arrive as their own kinds', () => {
+  assert.deepEqual(roundTrip(runInNewContext('({ list: [new Map([[1, 2]])] })')), {
+    list: [new Map([[1, 2]])],
+  });
+});
+
+test.each([
+  ['a function', { run() {} }],
+  ['a symbol', [Symbol('s')]],
+  ['a symbol as a key', { [Symbol('s')]: 1 }],
+  ['a Point', [new (class Point {})()]],
+  ['a Stack', new (class Stack extends Array {})()],
+  ['a Refusal', new (class Refusal extends Error {})()],
+  ['a Promise', Promise.resolve()],
+  ['a SharedArrayBuffer', new SharedArrayBuffer(1)],
+  ['a prototype of its own', Object.create({ inherited: 1 })],
+])('%s is refused', (what, value) => {
+  expect(() => encoder.encode(value)).toThrow(what);
+});

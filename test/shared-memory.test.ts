@@ -1,0 +1,80 @@
+import { expect, test } from 'vitest';
+import { execute, job, tsmpi } from './harness/command.ts';
+import { describeSuites } from './harness/suites.ts';
+
+function on(ranks: number, flags = '') {
+  return (program: string[]) =>
+    tsmpi(['run', '-n', `${ranks}`, ...flags.split(' ').filter(Boolean), ...program]);
+}
+
+const MESSAGES = ['point-to-point', 'matching'];
+for (const ranks of [2, 3])
+  await describeSuites(`${ranks} ranks`, [...MESSAGES, 'collectives', 'operators'], on(ranks));
+await describeSuites('1 rank', ['matching', 'collectives'], on(1));
+for (const ranks of [4, 7]) await describeSuites(`${ranks} ranks`, ['collectives'], on(ranks));
+await describeSuites(
+  'no eager data, and no spinning',
+  MESSAGES,
+  on(2, '--mca pml_eager_limit 0 --mca pml_spin_time 0 --mca pml_yield_time 0'),
+);
+for (const protocol of ['copy', 'get-cqe', 'cooperative']) {
+  for (const singleCopy of protocol === 'copy' ? ['on'] : ['on', 'off']) {
+    const flags = `--mca rendezvous ${protocol} --mca btl_shm_single_copy ${singleCopy}`;
+    await describeSuites(flags, MESSAGES, on(2, flags));
+  }
+}
+
+test('stats count messages, bytes and the protocol that carried them', async () => {
+  const { stdout } = await job(
+    2,
+    `for (const bytes of [10, 1 << 20]) world.rank === 0 ? world.send(new Uint8Array(bytes), 1) : world.recv(new Uint8Array(bytes), 0);
+     if (world.rank === 0) console.log(JSON.stringify(mpi.stats()));`,
+    ['--mca', 'rendezvous', 'get-cqe'],
+  );
+  expect(JSON.parse(stdout)).toMatchObject({
+    messagesSent: 2,
+    bytesSent: 10 + 2 ** 20,
+    registrations: 1,
+    protocols: { eager: 1, 'get-cqe': 1 },
+    routes: { 1: 'shm' },
+  });
+});
+
+test('64 ranks run an all-to-all', async () => {
+  const { lines, code } = await job(
+    64,
+    `const got = world.alltoall(new Int32Array(64 * 256).map((_, at) => 64 * world.rank + (at >> 8)));
+     console.log(got.every((value, at) => value === 64 * (at >> 8) + world.rank));`,
+  );
+  expect([code, lines]).toEqual([0, Array(64).fill('true')]);
+});
+
+test('an idle rank holds at most 10 MiB more than bare Node', async () => {
+  const report = 'setTimeout(() => console.log(process.memoryUsage.rss() / 2 ** 20), 300);';
+  const bare = await execute([process.execPath, '-e', report]);
+  const { lines } = await job(4, `world.barrier(); ${report}`);
+  expect(lines).toHaveLength(4);
+  expect(Math.max(...lines.map(Number)) - Number(bare.stdout)).toBeLessThan(10);
+});
+
+test.each(['world.recv(into, 1)', 'await world.irecv(into, 1)'])(
+  '%s sleeps until the message comes',
+  async (call) => {
+    const { stdout } = await job(
+      2,
+      `const into = new Uint8Array(1);
+     world.barrier();
+     if (world.rank === 1) setTimeout(() => world.send(into, 0), 1000);
+     else {
+       const [before, sleeps] = [process.cpuUsage(), mpi.stats().sleeps];
+       ${call};
+       const { user, system } = process.cpuUsage(before);
+       console.log(JSON.stringify({ cpuMs: (user + system) / 1000, sleeps: mpi.stats().sleeps - sleeps }));
+     }`,
+    );
+    const { cpuMs, sleeps } = JSON.parse(stdout);
+    expect(cpuMs).toBeLessThan(200);
+    expect(sleeps).toBeGreaterThan(0);
+    expect(sleeps).toBeLessThan(5);
+  },
+);
