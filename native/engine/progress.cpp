@@ -21,7 +21,8 @@ constexpr std::chrono::microseconds kEventLoopShare{500};
 
 bool Engine::progress() {
   bool moved = false;
-  for (tsmpi_transport* transport : transports_) {
+  // The loopback comes first, and is nearly always idle.
+  for (tsmpi_transport* transport : std::span(transports_).subspan(loopback_.arm() ? 1 : 0)) {
     moved |= transport->operations->poll(transport, &events_) != 0;
   }
   if (has_work()) moved |= advance(kPassBytes);

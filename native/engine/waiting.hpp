@@ -26,7 +26,8 @@ class Engine::Backoff {
     // Reading the clock takes longer than a pass, and most waits end before it matters.
     if (!spinning || ++passes_ % kPassesPerClock == 0) update();
     if (spinning) {
-      relax();
+      // A pause takes as long as a message does, so it starts only once the wait is a long one.
+      if (passes_ > kPassesPerClock) relax();
       return true;
     }
     if (idle_ >= policy_.spin + policy_.yield) return false;

@@ -125,6 +125,7 @@ class RingReader : public Ring {
         static_cast<uint32_t>(std::min<uint64_t>(entry.payload_bytes, kMaxFragmentBytes));
     const Placement placement = place(bytes);
     __builtin_prefetch(placement.payload);
+    __builtin_prefetch(placement.payload + bytes - 1);
     visit(entry.kind, entry.header.data(), ConstBytes(placement.payload, bytes));
     position_ = placement.next;
   }

@@ -16,7 +16,7 @@ export const pmlParameters = {
   },
   yieldTime: {
     type: 'integer',
-    default: 1000,
+    default: 4000,
     max: 60_000_000,
     unit: 'µs',
     help: 'How long a waiting rank then polls while giving way to others, before it sleeps.',

@@ -21,7 +21,7 @@ class Entry {
   private readonly blockBytes: number;
   private readonly groupBytes: number;
   private readonly commutative: boolean;
-  private readonly flags: number;
+  private readonly flags: Call['flags'];
   private readonly inputBlocks: readonly number[] | undefined;
   private readonly outputBlocks: readonly number[] | undefined;
   readonly plan: number;

@@ -37,7 +37,8 @@ class Decoder {
   private readonly text: string;
   private at: number;
   private textAt = 0;
-  private readonly objects: unknown[] = [];
+  /** It starts with a value that is no number, so that its kind of elements never changes. */
+  private readonly objects: unknown[] = [undefined];
   private readonly shapes: Shape[] = [];
 
   constructor({ bytes, view }: Sheet, start: number, end: number) {
@@ -48,20 +49,44 @@ class Decoder {
     this.text = bytes.toString(bytes[text] ? 'utf16le' : 'latin1', text + 1, end);
   }
 
+  /** The common kinds are all read here, for the reason that the encoder gives. */
   value(): unknown {
-    const view = this.view;
-    const tag: Tag = view.getUint8(this.at++);
+    const { view, at } = this;
+    const tag: Tag = view.getUint8(at);
+    if (tag === Tag.Number) {
+      this.at = at + 9;
+      return view.getFloat64(at + 1, true);
+    }
+    if (tag === Tag.ShortString) {
+      this.at = at + 2;
+      return this.text.substring(this.textAt, (this.textAt += view.getUint8(at + 1)));
+    }
+    if (tag !== Tag.Integer && tag !== Tag.Array && tag !== Tag.Record) {
+      this.at = at + 1;
+      return this.rare(tag);
+    }
+
+    this.at = at + 5;
+    const count = view.getInt32(at + 1, true);
+    if (tag === Tag.Integer) return count;
+    if (tag === Tag.Array) {
+      const array = new Array<unknown>(count);
+      this.objects.push(array);
+      for (let index = 0; index < count; index++) array[index] = this.value();
+      return array;
+    }
+    const { keys, inherits } = count < this.shapes.length ? this.shapes[count] : this.newShape();
+    const record: Record<string, unknown> = {};
+    this.objects.push(record);
+    for (let index = 0; index < keys.length; index++) {
+      if (inherits) define(record, keys[index], this.value(), true);
+      else record[keys[index]] = this.value();
+    }
+    return record;
+  }
+
+  private rare(tag: Tag): unknown {
     switch (tag) {
-      case Tag.Integer:
-        return view.getInt32(this.skip(4), true);
-      case Tag.Number:
-        return view.getFloat64(this.skip(8), true);
-      case Tag.ShortString:
-        return this.text.substring(this.textAt, (this.textAt += view.getUint8(this.at++)));
-      case Tag.Record:
-        return this.record();
-      case Tag.Array:
-        return this.array();
       case Tag.Undefined:
         return undefined;
       case Tag.Null:
@@ -70,13 +95,6 @@ class Decoder {
         return false;
       case Tag.True:
         return true;
-      default:
-        return this.rare(tag);
-    }
-  }
-
-  private rare(tag: Tag): unknown {
-    switch (tag) {
       case Tag.BigInt: {
         const digits = this.string();
         return digits.startsWith('-') ? -BigInt(`0x${digits.slice(1)}`) : BigInt(`0x${digits}`);
@@ -86,7 +104,7 @@ class Decoder {
         return this.run().toString(encoding);
       }
       case Tag.Reference:
-        return this.objects[this.count()];
+        return this.objects[1 + this.count()];
       case Tag.OddArray:
         return this.properties(new Array(this.count()));
       case Tag.BareObject:
@@ -119,29 +137,13 @@ class Decoder {
     }
   }
 
-  private record(): object {
-    const { keys, inherits } = this.shapes[this.count()] ?? this.newShape();
-    const record: Record<string, unknown> = this.note({});
-    for (const key of keys) {
-      if (inherits) define(record, key, this.value(), true);
-      else record[key] = this.value();
-    }
-    return record;
-  }
-
   private newShape(): Shape {
-    const keys: string[] = [];
-    for (let left = this.count(); left > 0; left--) keys.push(this.string());
+    const names = Array.from({ length: this.count() }, () => this.string());
+    // As keys of an object they are interned, which a store by them would do every time.
+    const keys = Object.keys(Object.fromEntries(names.map((name) => [name, 0])));
     const shape = { keys, inherits: keys.some((key) => key in Object.prototype) };
     this.shapes.push(shape);
     return shape;
-  }
-
-  private array(): unknown[] {
-    const length = this.count();
-    const array = this.note(new Array<unknown>(length));
-    for (let index = 0; index < length; index++) array[index] = this.value();
-    return array;
   }
 
   private properties(owner: object): object {

@@ -6,6 +6,12 @@ import { Writer } from './writer.ts';
 /** How many of the latest lists of keys a record is compared with. */
 const SHAPES_SEARCHED = 16;
 
+/** A tag and a float64. */
+const SHORTEST_ROOM = 9;
+const MOST_SHORT_STRING = 255;
+/** Keeps the text far below the longest string that V8 allows. */
+const MOST_TEXT = 2 ** 26;
+
 type Properties = Record<string, unknown>;
 
 function refuse(what: string): never {
@@ -18,14 +24,15 @@ function sameKeys(one: readonly string[], other: readonly string[]): boolean {
   return true;
 }
 
-/** Whether an array has holes, or properties besides its items. */
-function isOdd(array: readonly unknown[]): boolean {
-  // The fastest way to count properties: listing keys makes a string of every index.
-  if (Object.values(array).length !== array.length) return true;
-  for (let index = 0; index < array.length; index++) {
-    if (array[index] === undefined && !(index in array)) return true;
-  }
-  return false;
+/** Whether an array with as many values as places has no hole, and so no other property either. */
+function isDense(array: readonly unknown[]): boolean {
+  return !array.includes(undefined) || array.filter(() => true).length === array.length;
+}
+
+function hasSymbolKey(record: object): boolean {
+  return Object.getOwnPropertySymbols(record).some((key) =>
+    Object.prototype.propertyIsEnumerable.call(record, key),
+  );
 }
 
 /** Turns values into messages, and throws for one that would not arrive exactly as it is. */
@@ -50,29 +57,80 @@ export class Encoder {
     return this.writer.finish();
   }
 
+  /**
+   * Numbers, strings, records and arrays are all written here. As several functions that call each
+   * other, V8 would inline each into the rest, and take five times as long to optimize them.
+   */
   private value(value: unknown): void {
-    const writer = this.writer;
-    if (typeof value === 'number') return writer.number(value);
-    if (typeof value === 'string') return writer.string(value);
-    if (typeof value === 'object')
-      return value === null ? writer.byte(Tag.Null) : this.object(value);
-    if (typeof value === 'boolean') return writer.byte(value ? Tag.True : Tag.False);
-    if (value === undefined) return writer.byte(Tag.Undefined);
-    if (typeof value !== 'bigint') refuse(`a ${typeof value}`);
-    this.tagged(Tag.BigInt, value.toString(16));
-  }
+    const { writer } = this;
+    if (writer.end + SHORTEST_ROOM > writer.capacity) writer.grow(writer.end + SHORTEST_ROOM);
+    const { view, end } = writer;
+    if (typeof value === 'number') {
+      const whole = (value | 0) === value && (value !== 0 || 1 / value > 0);
+      view.setUint8(end, whole ? Tag.Integer : Tag.Number);
+      if (whole) view.setInt32(end + 1, value, true);
+      else view.setFloat64(end + 1, value, true);
+      writer.end = end + (whole ? 5 : 9);
+      return;
+    }
+    if (
+      typeof value === 'string' &&
+      value.length <= MOST_SHORT_STRING &&
+      writer.text.length < MOST_TEXT
+    ) {
+      view.setUint8(end, Tag.ShortString);
+      view.setUint8(end + 1, value.length);
+      writer.text += value;
+      writer.end = end + 2;
+      return;
+    }
+    if (typeof value !== 'object' || value === null) return this.primitive(value);
 
-  private object(value: object): void {
     const number = this.met.size;
     if (this.met.add(value).size === number) return this.reference(value);
     this.numbers?.set(value, number);
-
     const prototype = Object.getPrototypeOf(value) as object | null;
-    if (prototype === Object.prototype) return this.record(value as Properties);
-    if (prototype === Array.prototype) return this.array(value as unknown[]);
-    if (prototype !== null) return this.instance(value, prototype);
-    this.writer.byte(Tag.BareObject);
-    this.properties(value, Object.keys(value));
+    if (
+      prototype !== Object.prototype &&
+      prototype !== Array.prototype &&
+      this.instance(value, prototype)
+    )
+      return;
+
+    writer.end = end + 5;
+    if (Array.isArray(value)) {
+      // Counting values finds an array's other properties without making a string of each index.
+      const items: unknown[] = Object.values(value);
+      const plain = items.length === value.length && isDense(value);
+      view.setUint8(end, plain ? Tag.Array : Tag.OddArray);
+      view.setUint32(end + 1, value.length, true);
+      if (!plain) return this.properties(value, Object.keys(value));
+      for (let index = 0; index < items.length; index++) this.value(items[index]);
+      return;
+    }
+
+    if (Object.getOwnPropertySymbols(value).length > 0 && hasSymbolKey(value))
+      refuse('a symbol as a key');
+    const keys = Object.keys(value);
+    const { shapes } = this;
+    const oldest = Math.max(shapes.length - SHAPES_SEARCHED, 0);
+    let shape = shapes.length - 1;
+    while (shape >= oldest && !sameKeys(shapes[shape], keys)) shape--;
+    view.setUint8(end, Tag.Record);
+    view.setUint32(end + 1, shape < oldest ? shapes.length : shape, true);
+    if (shape < oldest) this.newShape(keys);
+    for (let index = 0; index < keys.length; index++)
+      this.value((value as Properties)[keys[index]]);
+  }
+
+  private primitive(value: unknown): void {
+    const { writer } = this;
+    if (typeof value === 'boolean') return writer.byte(value ? Tag.True : Tag.False);
+    if (value === undefined || value === null)
+      return writer.byte(value === null ? Tag.Null : Tag.Undefined);
+    if (typeof value === 'string') return writer.longString(value);
+    if (typeof value !== 'bigint') refuse(`a ${typeof value}`);
+    this.tagged(Tag.BigInt, value.toString(16));
   }
 
   private reference(value: object): void {
@@ -80,55 +138,40 @@ export class Encoder {
     this.writer.counted(Tag.Reference, this.numbers.get(value) as number);
   }
 
-  private record(record: Properties): void {
-    if (
-      Object.getOwnPropertySymbols(record).some((key) =>
-        Object.prototype.propertyIsEnumerable.call(record, key),
-      )
-    ) {
-      refuse('a symbol as a key');
-    }
-    const keys = Object.keys(record);
-    const shapes = this.shapes;
-    const oldest = Math.max(shapes.length - SHAPES_SEARCHED, 0);
-    let shape = shapes.length - 1;
-    while (shape >= oldest && !sameKeys(shapes[shape], keys)) shape--;
-    if (shape >= oldest) {
-      this.writer.counted(Tag.Record, shape);
-    } else {
-      this.writer.counted(Tag.Record, shapes.push(keys) - 1);
-      this.writer.count(keys.length);
-      for (const key of keys) this.writer.string(key);
-    }
-    // Reading by a key that varies is several times slower. A getter may have deleted one, though.
-    const values = Object.values(record);
-    if (values.length !== keys.length) refuse('an object that changes as it is read');
-    for (let index = 0; index < values.length; index++) this.value(values[index]);
-  }
-
-  private array(array: readonly unknown[]): void {
-    const { length } = array;
-    if (isOdd(array)) {
-      this.writer.counted(Tag.OddArray, length);
-      return this.properties(array, Object.keys(array));
-    }
-    this.writer.counted(Tag.Array, length);
-    for (let index = 0; index < length; index++) this.value(array[index]);
+  private newShape(keys: string[]): void {
+    this.shapes.push(keys);
+    this.writer.count(keys.length);
+    for (const key of keys) this.value(key);
   }
 
   private properties(owner: object, keys: readonly string[]): void {
     this.writer.count(keys.length);
     for (const key of keys) {
-      this.writer.string(key);
+      this.value(key);
       this.value(Object.prototype.propertyIsEnumerable.call(owner, key));
       this.value((owner as Properties)[key]);
     }
   }
 
-  /** Goes by names, which a built-in class keeps in another realm and its subclasses do not. */
-  private instance(value: object, prototype: object): void {
+  /**
+   * Returns false, having written nothing, for a record or an array from another realm. It goes by
+   * names, which a built-in class keeps there and its subclasses do not.
+   */
+  private instance(value: object, prototype: object | null): boolean {
     const kind = Object.prototype.toString.call(value).slice('[object '.length, -1);
-    const name = Object.hasOwn(prototype, 'constructor') ? prototype.constructor.name : '';
+    const name =
+      prototype && Object.hasOwn(prototype, 'constructor') ? prototype.constructor.name : '';
+    if (name === kind && (kind === 'Object' || kind === 'Array')) return false;
+    if (prototype) {
+      this.builtIn(value, kind, name);
+    } else {
+      this.writer.byte(Tag.BareObject);
+      this.properties(value, Object.keys(value));
+    }
+    return true;
+  }
+
+  private builtIn(value: object, kind: string, name: string): void {
     if (kind === 'Error' && ERROR_CLASSES.has(name)) {
       this.tagged(Tag.Error, name);
       return this.properties(value, Object.getOwnPropertyNames(value));
@@ -138,10 +181,6 @@ export class Encoder {
       return this.writer.run(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
     }
     switch (name === kind && kind) {
-      case 'Object':
-        return this.record(value as Properties);
-      case 'Array':
-        return this.array(value as unknown[]);
       case 'Map':
         return this.items(Tag.Map, [...(value as Map<unknown, unknown>)].flat());
       case 'Set':

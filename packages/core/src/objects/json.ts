@@ -17,15 +17,16 @@ export function suitsJson(root: unknown): boolean {
       const prototype: unknown = Object.getPrototypeOf(value);
       const length = prototype === Array.prototype ? (value as unknown[]).length : -1;
       if (length > MOST_VALUES || (length < 0 && prototype !== Object.prototype)) return false;
-      if (values.indexOf(value) < index || 'toJSON' in value) return false;
+      if (values.indexOf(value) < index || (value as { toJSON?: unknown }).toJSON) return false;
 
-      const items: unknown[] = Object.values(value);
+      // A hole shows as undefined, or as a key too few.
+      const keys = Object.keys(value);
       const whole =
-        length < 0 ? Object.getOwnPropertySymbols(value).length === 0 : items.length === length;
-      if (!whole || values.length + items.length > MOST_VALUES) return false;
-      // An array is read by index, so that a hole shows as undefined.
-      const source = length < 0 ? items : (value as unknown[]);
-      for (let at = 0; at < items.length; at++) values.push(source[at]);
+        length < 0 ? Object.getOwnPropertySymbols(value).length === 0 : keys.length === length;
+      if (!whole || values.length + keys.length > MOST_VALUES) return false;
+      for (let at = 0; at < keys.length; at++) {
+        values.push((value as Record<string | number, unknown>)[length < 0 ? keys[at] : at]);
+      }
     }
   }
   return true;

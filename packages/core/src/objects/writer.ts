@@ -4,9 +4,6 @@ const MOST_BYTES = 2 ** 32 - 1;
 const FIRST_BYTES = 4096;
 /** A larger buffer is not kept for the next message. */
 const KEPT_BYTES = 16 * 1024 * 1024;
-const MOST_SHORT_STRING = 255;
-/** Keeps the text far below the longest string that V8 allows. */
-const MOST_TEXT = 2 ** 26;
 /** For each UTF-16 code unit. */
 const MOST_UTF8_BYTES = 3;
 const WIDE = /[\u0100-\uffff]/;
@@ -14,10 +11,10 @@ const WIDE = /[\u0100-\uffff]/;
 /** Writes the numbers, strings and bytes of one message after another into a growing buffer. */
 export class Writer {
   private bytes: Buffer = Buffer.allocUnsafeSlow(FIRST_BYTES);
-  private view: DataView = new DataView(this.bytes.buffer);
-  private capacity = FIRST_BYTES;
-  private end = HEADER_BYTES;
-  private text = '';
+  view: DataView = new DataView(this.bytes.buffer);
+  capacity = FIRST_BYTES;
+  end = HEADER_BYTES;
+  text = '';
   private last: Uint8Array = new Uint8Array(0);
 
   begin(): void {
@@ -37,11 +34,11 @@ export class Writer {
 
   /** A whole message of JSON. */
   json(text: string): Uint8Array {
-    this.begin();
-    this.claim(MOST_UTF8_BYTES * text.length);
+    const most = HEADER_BYTES + MOST_UTF8_BYTES * text.length;
+    if (most > this.capacity) this.grow(most);
     this.view.setUint32(0, 0, true);
     this.end = HEADER_BYTES + this.bytes.write(text, HEADER_BYTES);
-    return this.message();
+    return this.last.length === this.end ? this.last : this.message();
   }
 
   byte(value: number): void {
@@ -61,23 +58,6 @@ export class Writer {
     this.view.setUint32(at, count, true);
   }
 
-  number(value: number): void {
-    if ((value | 0) === value && (value !== 0 || 1 / value > 0))
-      return this.counted(Tag.Integer, value);
-    const at = this.claim(9);
-    this.view.setUint8(at, Tag.Number);
-    this.view.setFloat64(at + 1, value, true);
-  }
-
-  string(value: string): void {
-    if (value.length > MOST_SHORT_STRING || this.text.length > MOST_TEXT)
-      return this.longString(value);
-    const at = this.claim(2);
-    this.view.setUint8(at, Tag.ShortString);
-    this.view.setUint8(at + 1, value.length);
-    this.text += value;
-  }
-
   run(bytes: Uint8Array): void {
     this.count(bytes.length);
     const at = this.claim(bytes.length);
@@ -85,14 +65,13 @@ export class Writer {
   }
 
   private message(): Uint8Array {
-    if (this.last.length === this.end) return this.last;
     const message = new Uint8Array(this.view.buffer, 0, this.end);
     if (this.capacity > KEPT_BYTES) this.use(Buffer.allocUnsafeSlow(FIRST_BYTES));
     else this.last = message;
     return message;
   }
 
-  private longString(value: string): void {
+  longString(value: string): void {
     const wide = WIDE.test(value);
     this.byte(Tag.LongString);
     this.counted(wide ? 1 : 0, value.length * (wide ? 2 : 1));
@@ -114,7 +93,7 @@ export class Writer {
     return at;
   }
 
-  private grow(needed: number): void {
+  grow(needed: number): void {
     if (needed > MOST_BYTES) throw new RangeError('it takes 4 GiB or more');
     const larger = Buffer.allocUnsafeSlow(
       Math.min(Math.max(needed + FIRST_BYTES, 2 * this.capacity), MOST_BYTES),
