@@ -55,6 +55,30 @@ describe('starting', () => {
     },
   );
 
+  test.each([
+    [
+      'app.ts',
+      "import { init } from 'tsmpi'; if (require.main === module) console.log(init().world.size);",
+    ],
+    ['app.cts', "const { init } = require('tsmpi'); console.log(init().world.size as number);"],
+    ['app.ts', program("// No __dirname here.\nconsole.log(await world.iallreduce(1, 'sum'));")],
+  ])('%s is loaded as what it uses: %s', async (name, source) => {
+    expect(await tsmpi(`run -n 2 ${name}`, { cwd: project({ [name]: source }) })).toMatchObject({
+      lines: ['2', '2'],
+      stderr: '',
+    });
+  });
+
+  test('a top-level await that never settles is a failure', async () => {
+    expect(
+      (
+        await tsmpi('run -n 1 app.ts', {
+          cwd: project({ 'app.ts': 'await new Promise(() => {});' }),
+        })
+      ).code,
+    ).toBe(13);
+  });
+
   test('a CommonJS program is the main module', async () => {
     const cwd = project({
       'app.cjs':
@@ -210,6 +234,16 @@ describe('ending', () => {
       '1.5',
     ]);
     expect([code, stderr]).toEqual([124, expect.stringMatching(/time limit of 1.5 s/)]);
+  });
+
+  test('--timeout fires while nothing reads the output', async () => {
+    const cwd = project({ 'app.mjs': "for (;;) console.log('more'.repeat(1000));" });
+    const { child, result } = start([...TSMPI, 'run', '-n', '1', '--timeout', '1', 'app.mjs'], {
+      cwd,
+    });
+    child.stdout.pause();
+    child.on('exit', () => child.stdout.resume());
+    expect((await result).code).toBe(124);
   });
 
   test.each(['SIGINT', 'SIGKILL'] as const)(

@@ -252,7 +252,8 @@ void Executor::on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result resu
     task.transfers_in_flight++;
     return;
   }
-  if (result != TSMPI_OK) return fault(task, "reaches memory that the peer has not registered");
+  // The range was within the region that the peer named, so the peer has given that up.
+  if (result != TSMPI_OK) return stop(run, Outcome::Abandoned);
   if (task.queue == nullptr && task.transfers_in_flight == 0) complete(task);
 }
 

@@ -37,7 +37,7 @@ export const shm = defineTransport({
     },
   },
   open({ ringSize, singleCopy }, job): TransportModule<string> {
-    const addon = loadAddon(import.meta.resolve('@tsmpi/btl-shm/addon')) as Addon;
+    const addon = loadAddon('@tsmpi/btl-shm/addon', import.meta.url) as Addon;
     const { handle, address } = addon.open({
       neighbours: Math.min(job.size, MOST_NEIGHBOURS),
       ringBytes: 2 ** Math.ceil(Math.log2(ringSize)),

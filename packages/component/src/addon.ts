@@ -1,16 +1,15 @@
-import { fileURLToPath } from 'node:url';
+import { createRequire } from 'node:module';
 import { MpiError, messageOf } from './errors.ts';
 
-/** Loads a package's native addon by its URL, and returns what it exports. */
-export function loadAddon(file: URL | string): unknown {
-  const module = { exports: {} };
+/** Loads a native addon as the module at the URL `from` would find it, and returns its exports. */
+export function loadAddon(specifier: string, from: string): unknown {
   try {
-    process.dlopen(module, fileURLToPath(file));
+    return createRequire(from)(specifier);
   } catch (error) {
     throw new MpiError(
       'ERR_MPI_COMPONENT',
-      `a native addon cannot be loaded (${messageOf(error)}). In a checkout, run "npm run build".`,
+      `${specifier} cannot be loaded (${messageOf(error).split('\n')[0]}). In a checkout, run "npm run build"`,
+      { cause: error },
     );
   }
-  return module.exports;
 }

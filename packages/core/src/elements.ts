@@ -1,7 +1,24 @@
 import { ElementCode } from '@tsmpi/pml';
 
 /** What carries data: any typed array or `Buffer`, on plain or shared memory. */
-export type TypedArray = NodeJS.TypedArray;
+export type TypedArray =
+  | Int8Array
+  | Uint8Array
+  | Uint8ClampedArray
+  | Int16Array
+  | Uint16Array
+  | Int32Array
+  | Uint32Array
+  | BigInt64Array
+  | BigUint64Array
+  | Float32Array
+  | Float64Array;
+
+/** Any array with the same type of element, on whatever memory. */
+export type Like<Data extends TypedArray> = Extract<
+  TypedArray,
+  Pick<Data, typeof Symbol.toStringTag>
+>;
 
 export interface ArrayType<Data extends TypedArray> {
   new (buffer: ArrayBuffer, byteOffset: number, length: number): Data;

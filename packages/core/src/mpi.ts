@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { writeSync } from 'node:fs';
 import { describeValue, messageOf } from '@tsmpi/component';
 import type { Pml, Stats } from '@tsmpi/pml';
@@ -8,6 +9,7 @@ import type { Launcher } from './launch/launcher.ts';
 import type { Runtime } from './runtime.ts';
 
 const STDERR = 2;
+const MOST_BYTES = constants.MAX_LENGTH;
 
 /** This rank's part in the job. */
 export class Mpi {
@@ -35,7 +37,11 @@ export class Mpi {
   }
 
   /** A zeroed, page-aligned array that this host's ranks can copy to and from directly. */
-  alloc<Data extends TypedArray>(Type: ArrayType<Data>, length: number): Data {
+  alloc<Data extends TypedArray>(
+    type: ArrayType<Data> | { alloc(size: number): Data },
+    length: number,
+  ): Data {
+    const Type = type as ArrayType<Data>;
     const runtime = this.#runtime;
     runtime.enter('alloc');
     if (typeof Type !== 'function' || !(Type.BYTES_PER_ELEMENT > 0)) {
@@ -55,16 +61,19 @@ export class Mpi {
     const bytes = length * Type.BYTES_PER_ELEMENT;
     let memory: ArrayBuffer;
     try {
-      memory = runtime.engine.native.allocate(bytes);
+      if (bytes > MOST_BYTES)
+        throw new RangeError(`this Node allows ${MOST_BYTES} in one such array`);
+      // An empty buffer would have no address to free it by.
+      memory = runtime.engine.native.allocate(Math.max(bytes, 1));
     } catch (error) {
       return runtime.fail(
         'ERR_MPI_NO_MEM',
         'alloc',
-        `${bytes} bytes cannot be allocated: ${messageOf(error)}.`,
+        `${bytes} bytes cannot be allocated: ${messageOf(error)}. ${this.stats().heapBytes} are in arrays that have not been freed.`,
       );
     }
     return (Type as unknown) === Buffer
-      ? (Buffer.from(memory) as TypedArray as Data)
+      ? (Buffer.from(memory, 0, length) as TypedArray as Data)
       : new Type(memory, 0, length);
   }
 

@@ -8,4 +8,3 @@ export type { Setting } from './settings/settings.ts';
 export { findSources } from './settings/sources.ts';
 export { Stack, prefixOf } from './stack/stack.ts';
 export type { Entry } from './stack/stack.ts';
-export { sleep } from './sleep.ts';

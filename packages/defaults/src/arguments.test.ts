@@ -1,3 +1,4 @@
+import { constants } from 'node:buffer';
 import { afterAll, describe, expect, test } from 'vitest';
 import { ANY_SOURCE, MpiError, defineOp, init, waitAll } from './index.ts';
 
@@ -115,6 +116,11 @@ describe('alloc', () => {
     mpi.free(first);
     expect([first.length, mpi.stats().heapBytes]).toEqual([0, 0]);
     expect(mpi.alloc(Int32Array, 5000)).toEqual(new Int32Array(5000));
+  });
+
+  test('gives an empty array that can be freed, and no array larger than Node can hold', () => {
+    mpi.free(mpi.alloc(Float64Array, 0));
+    expect(() => mpi.alloc(Float64Array, constants.MAX_LENGTH / 8 + 1)).toThrow(MpiError);
   });
 
   test('refuses to free an array with a pending operation', () => {

@@ -66,5 +66,5 @@ interface Addon {
 }
 
 export function loadEngineAddon(): Addon {
-  return loadAddon(import.meta.resolve('@tsmpi/pml/addon')) as Addon;
+  return loadAddon('@tsmpi/pml/addon', import.meta.url) as Addon;
 }

@@ -6,8 +6,11 @@ import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import { UsageError } from '../usage-error.ts';
+import { needsCommonJs } from './commonjs.ts';
 
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
+/** Node's exit code for a top-level `await` that never settles. */
+const UNSETTLED_AWAIT = 13;
 
 const require = createRequire(import.meta.url);
 const Module = require('node:module') as typeof import('node:module');
@@ -40,6 +43,12 @@ export async function loadComponents(urls: readonly string[]): Promise<Component
   return components;
 }
 
+function importMain(path: string): void {
+  const onIdle = (): void => void (process.exitCode ??= UNSETTLED_AWAIT);
+  process.once('beforeExit', onIdle);
+  void import(pathToFileURL(path).href).finally(() => process.off('beforeExit', onIdle));
+}
+
 /** Makes this process a rank, and runs the program as if Node had been started with it. */
 export async function runProgram({ path, args, components }: Program): Promise<void> {
   claimRank();
@@ -47,9 +56,7 @@ export async function runProgram({ path, args, components }: Program): Promise<v
   addedComponents().push(...(await loadComponents(components)));
   process.argv = [process.execPath, path, ...args];
   await prepareFor(path);
+  const imports = TYPESCRIPT.test(path) && !path.endsWith('.cts') && !(await needsCommonJs(path));
   // The program's errors must not become this function's, which its caller would take for its own.
-  setImmediate(() => {
-    if (TYPESCRIPT.test(path)) void import(pathToFileURL(path).href);
-    else Module.runMain();
-  });
+  setImmediate(() => (imports ? importMain(path) : Module.runMain()));
 }

@@ -1,5 +1,6 @@
 import { spawn } from 'node:child_process';
 import type { ChildProcess } from 'node:child_process';
+import { fstatSync } from 'node:fs';
 import { constants } from 'node:os';
 import type { Duplex, Readable } from 'node:stream';
 import { setImmediate, setTimeout as delay } from 'node:timers/promises';
@@ -33,12 +34,18 @@ function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
 }
 
+/** Whether both outputs go to one pipe or file, where two queues would mix their lines. */
+function sharesOutput(): boolean {
+  const [one, other] = [fstatSync(1), fstatSync(2)];
+  return one.dev === other.dev && one.ino === other.ino;
+}
+
 /** The ranks of one job on this host. The first that fails ends them all. */
 class Job {
   readonly #options: JobOptions;
   readonly #running = new Map<number, ChildProcess>();
-  readonly #stdout = new Output(1, () => this.#end(exitCodeOf('SIGPIPE')));
-  readonly #stderr = new Output(2, () => {});
+  readonly #stdout = new Output(process.stdout, () => this.#end(exitCodeOf('SIGPIPE')));
+  readonly #stderr = sharesOutput() ? this.#stdout : new Output(process.stderr, () => {});
   readonly #pmi: PmiServer;
   readonly #streams: { readonly source: Readable; readonly flush: () => void }[] = [];
   #anyJoined = false;
@@ -65,11 +72,12 @@ class Job {
     this.#forwardSignals();
     if (timeoutMs !== undefined) {
       const cause = `the job did not end within its time limit of ${timeoutMs / 1000} s`;
-      setTimeout(() => this.#end(TIMED_OUT, cause), timeoutMs).unref();
+      setTimeout(() => this.#interrupt(TIMED_OUT, cause, 'SIGTERM'), timeoutMs).unref();
     }
     await Promise.all(Array.from({ length: size }, (_, rank) => this.#supervise(rank)));
     await this.#drain();
     if (this.#ending?.cause) this.#stderr.line(`tsmpi: ${this.#ending.cause}.`);
+    await Promise.all([this.#stdout.flushed(), this.#stderr.flushed()]);
     return this.#ending?.code ?? 0;
   }
 
@@ -137,7 +145,7 @@ class Job {
     for (const signal of ENDING_SIGNALS) {
       process.on(signal, () => {
         if (this.#ending) this.#signalAll('SIGKILL');
-        else this.#end(exitCodeOf(signal), `the job was ended by ${signal}`, signal);
+        this.#interrupt(exitCodeOf(signal), `the job was ended by ${signal}`, signal);
       });
     }
     process.on('SIGCONT', () => this.#signalAll('SIGCONT'));
@@ -152,6 +160,12 @@ class Job {
     this.#ending = { code, cause };
     for (const rank of this.#running.keys()) if (rank !== spared) this.#signal(rank, signal);
     setTimeout(() => this.#signalAll('SIGKILL'), KILL_AFTER_MS).unref();
+  }
+
+  /** Ends the job from outside, which a reader that takes no output must not prevent. */
+  #interrupt(code: number, cause: string, signal: NodeJS.Signals): void {
+    this.#end(code, cause, signal);
+    setTimeout(() => process.exit(this.#ending?.code), 2 * KILL_AFTER_MS).unref();
   }
 
   #signalAll(signal: NodeJS.Signals): void {
@@ -169,6 +183,8 @@ class Job {
 
   /** Reads the ranks' output to its end. A child that outlives its rank may keep that open. */
   async #drain(): Promise<void> {
+    this.#stdout.stopPausing();
+    this.#stderr.stopPausing();
     const ended = Promise.all(
       this.#streams.map(
         ({ source }) =>

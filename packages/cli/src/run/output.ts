@@ -1,7 +1,4 @@
-import { writeSync } from 'node:fs';
 import type { Readable } from 'node:stream';
-import { isatty } from 'node:tty';
-import { sleep } from '@tsmpi/core/tooling';
 
 const NEWLINE = 0x0a;
 /** Output with no line in it is passed on in pieces of this size. */
@@ -9,20 +6,32 @@ const MOST_HELD_BYTES = 64 * 1024 * 1024;
 /** On a terminal, an unfinished line such as a prompt is shown after this long. */
 const PROMPT_MS = 100;
 
-/**
- * One of this process's outputs, shared by many writers that each get whole lines. It writes
- * synchronously, so a slow reader holds the ranks back and nothing piles up here.
- */
+/** One of this process's outputs, shared by many writers that each get whole lines. */
 export class Output {
-  readonly #descriptor: number;
-  readonly #onClosed: () => void;
-  #closed = false;
+  readonly #stream: NodeJS.WriteStream;
+  /** The writers that a slow reader holds back, so that nothing piles up here. */
+  #paused: Set<Readable> | undefined = new Set();
   /** Whoever left the last line unfinished. */
   #interrupted: object | undefined;
 
-  constructor(descriptor: number, onClosed: () => void) {
-    this.#descriptor = descriptor;
-    this.#onClosed = onClosed;
+  constructor(stream: NodeJS.WriteStream, onClosed: () => void) {
+    this.#stream = stream;
+    stream.on('drain', () => this.#resume());
+    stream.on('error', () => {
+      this.stopPausing();
+      onClosed();
+    });
+  }
+
+  /** For when the ranks have ended, and all that they left must be read. */
+  stopPausing(): void {
+    this.#resume();
+    this.#paused = undefined;
+  }
+
+  /** Settles once the reader has taken everything, or has gone. */
+  flushed(): Promise<unknown> {
+    return new Promise((resolve) => this.#stream.write('', resolve));
   }
 
   /** Passes on what a rank writes, with `prefix` before each line. Returns how to flush the rest. */
@@ -38,7 +47,7 @@ export class Output {
       held.push(bytes);
       heldBytes += bytes.length;
     };
-    const prompt = isatty(this.#descriptor) ? setTimeout(flush, PROMPT_MS).unref() : undefined;
+    const prompt = this.#stream.isTTY ? setTimeout(flush, PROMPT_MS).unref() : undefined;
 
     source.on('data', (chunk: Buffer) => {
       const end = chunk.lastIndexOf(NEWLINE) + 1;
@@ -46,6 +55,7 @@ export class Output {
       if (end > 0 || heldBytes > MOST_HELD_BYTES) flush();
       hold(chunk.subarray(end));
       prompt?.refresh();
+      if (this.#stream.writableNeedDrain) this.#paused?.add(source.pause());
     });
     return flush;
   }
@@ -64,14 +74,11 @@ export class Output {
   }
 
   #put(bytes: Buffer): void {
-    for (let written = 0; written < bytes.length && !this.#closed;) {
-      try {
-        written += writeSync(this.#descriptor, bytes, written);
-      } catch (error) {
-        this.#closed = (error as NodeJS.ErrnoException).code !== 'EAGAIN';
-        if (this.#closed) this.#onClosed();
-        else sleep(1);
-      }
-    }
+    this.#stream.write(bytes);
+  }
+
+  #resume(): void {
+    for (const source of this.#paused ?? []) source.resume();
+    this.#paused?.clear();
   }
 }

@@ -1,5 +1,5 @@
 import type { Channel } from '../channel.ts';
-import type { TypedArray } from '../elements.ts';
+import type { Like, TypedArray } from '../elements.ts';
 import { PointToPoint } from '../messages/point-to-point.ts';
 import type { Request } from '../requests/request.ts';
 import { alltoall, barrier, bcast, gather, scatter } from './movements.ts';
@@ -21,7 +21,7 @@ export type Reduced<Data extends Reducible> = Data extends number
 
 /** The array in which an operator sees the data. */
 type Boxed<Data extends Reducible> = Data extends TypedArray
-  ? Data
+  ? Like<Data>
   : Data extends bigint
     ? BigInt64Array
     : Float64Array;
@@ -143,16 +143,16 @@ export class Collectives extends PointToPoint {
   /** Combines all ranks' data, and gives each rank its block of the result. */
   reduceScatter<Data extends TypedArray>(
     data: Data,
-    op: Op<Data>,
-    options?: BlockOptions<Data>,
+    op: Op<Like<Data>>,
+    options?: BlockOptions<Like<Data>>,
   ): Data {
     return this.#runner.run(reduceScatter(this.channel, 'reduceScatter', data, op, options));
   }
 
   ireduceScatter<Data extends TypedArray>(
     data: Data,
-    op: Op<Data>,
-    options?: BlockOptions<Data>,
+    op: Op<Like<Data>>,
+    options?: BlockOptions<Like<Data>>,
   ): Request<Data> {
     return this.#runner.start(reduceScatter(this.channel, 'ireduceScatter', data, op, options));
   }
@@ -161,7 +161,7 @@ export class Collectives extends PointToPoint {
   gather<Data extends TypedArray>(
     data: Data,
     root: number,
-    options?: BlockOptions<Data>,
+    options?: BlockOptions<Like<Data>>,
   ): Data | undefined {
     return this.#runner.run(gather(this.channel, 'gather', 'gather', data, root, options));
   }
@@ -169,17 +169,20 @@ export class Collectives extends PointToPoint {
   igather<Data extends TypedArray>(
     data: Data,
     root: number,
-    options?: BlockOptions<Data>,
+    options?: BlockOptions<Like<Data>>,
   ): Request<Data | undefined> {
     return this.#runner.start(gather(this.channel, 'gather', 'igather', data, root, options));
   }
 
   /** Joins all ranks' data in rank order, on every rank. */
-  allgather<Data extends TypedArray>(data: Data, options?: BlockOptions<Data>): Data {
+  allgather<Data extends TypedArray>(data: Data, options?: BlockOptions<Like<Data>>): Data {
     return this.#runner.run(gather(this.channel, 'allgather', 'allgather', data, 0, options));
   }
 
-  iallgather<Data extends TypedArray>(data: Data, options?: BlockOptions<Data>): Request<Data> {
+  iallgather<Data extends TypedArray>(
+    data: Data,
+    options?: BlockOptions<Like<Data>>,
+  ): Request<Data> {
     return this.#runner.start(gather(this.channel, 'allgather', 'iallgather', data, 0, options));
   }
 
@@ -187,7 +190,7 @@ export class Collectives extends PointToPoint {
   scatter<Data extends TypedArray>(
     data: Data | undefined,
     root: number,
-    options?: BlockOptions<Data>,
+    options?: BlockOptions<Like<Data>>,
   ): Data {
     return this.#runner.run(scatter(this.channel, 'scatter', data, root, options));
   }
@@ -195,17 +198,20 @@ export class Collectives extends PointToPoint {
   iscatter<Data extends TypedArray>(
     data: Data | undefined,
     root: number,
-    options?: BlockOptions<Data>,
+    options?: BlockOptions<Like<Data>>,
   ): Request<Data> {
     return this.#runner.start(scatter(this.channel, 'iscatter', data, root, options));
   }
 
   /** Sends block i of `data` to rank i, and returns the blocks that came, in rank order. */
-  alltoall<Data extends TypedArray>(data: Data, options?: AlltoallOptions<Data>): Data {
+  alltoall<Data extends TypedArray>(data: Data, options?: AlltoallOptions<Like<Data>>): Data {
     return this.#runner.run(alltoall(this.channel, 'alltoall', data, options));
   }
 
-  ialltoall<Data extends TypedArray>(data: Data, options?: AlltoallOptions<Data>): Request<Data> {
+  ialltoall<Data extends TypedArray>(
+    data: Data,
+    options?: AlltoallOptions<Like<Data>>,
+  ): Request<Data> {
     return this.#runner.start(alltoall(this.channel, 'ialltoall', data, options));
   }
 }

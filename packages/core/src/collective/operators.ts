@@ -20,6 +20,8 @@ export interface OperatorOptions {
   readonly width?: number;
 }
 
+const MAX_WIDTH = 2 ** 31 - 1;
+
 function builtIn(code: OperatorCode, width: number = 1): Operator {
   return { code, commutative: true, width, combine: undefined };
 }
@@ -60,18 +62,20 @@ export function defineOp<Data extends TypedArray = Float64Array>(
     throw new MpiError('ERR_MPI_OP', `defineOp: ${problem}`);
   };
   if (typeof combine !== 'function') refuse(`it takes a function, not ${describeValue(combine)}.`);
-  if (typeof options !== 'object') refuse('options are named, as in { commutative, width }.');
+  if (typeof options !== 'object' || options === null)
+    refuse('options are named, as in { commutative, width }.');
   const { commutative = false, width = 1, ...rest } = options;
   for (const name in rest)
     refuse(`there is no option "${name}". ${suggest(name, ['commutative', 'width'])}`);
   if (typeof commutative !== 'boolean')
     refuse(`commutative must be true or false, not ${describeValue(commutative)}.`);
-  if ((width | 0) !== width || width < 1)
+  if (!Number.isInteger(width) || width < 1 || width > MAX_WIDTH)
     refuse(`width must be a whole number from 1, not ${describeValue(width)}.`);
   return Object.freeze({ code: OperatorCode.User, commutative, width, combine });
 }
 
-export function isBitwise({ code }: Operator): boolean {
+export function isBitwise(operator: Operator): boolean {
+  const { code } = operator;
   return code === OperatorCode.Band || code === OperatorCode.Bor || code === OperatorCode.Bxor;
 }
 

@@ -15,7 +15,7 @@ function resultOf(channel: Channel, call: Call, report: Report): unknown {
   return channel.fail(
     report.bytes > report.tag ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
     call.name,
-    `rank ${channel.group.rankOf(report.peer)} sent ${report.bytes} bytes where ${report.tag} were expected. ` +
+    `rank ${report.peer} sent ${report.bytes} bytes where ${report.tag} were expected. ` +
       'All ranks must make the same call, with lengths and types that agree.',
   );
 }

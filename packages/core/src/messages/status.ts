@@ -37,7 +37,7 @@ export function statusOf(channel: Channel, call: string, into: TypedArray, repor
 
 function oddStatus(channel: Channel, call: string, into: TypedArray, report: Report): Status {
   const { outcome, peer, tag, bytes } = report;
-  const message = `the message from rank ${channel.group.rankOf(peer)} (tag ${tag}) has ${bytes} bytes`;
+  const message = `the message from rank ${peer} (tag ${tag}) has ${bytes} bytes`;
   switch (outcome) {
     case Outcome.Cancelled:
       return { ...CANCELLED, count: 0 };

@@ -82,6 +82,7 @@ test.each([
   ['a Point', [new (class Point {})()]],
   ['a Stack', new (class Stack extends Array {})()],
   ['a Refusal', new (class Refusal extends Error {})()],
+  ['a Map with state of its own', Object.assign(new Map(), { extra: 1 })],
   ['a Promise', Promise.resolve()],
   ['a SharedArrayBuffer', new SharedArrayBuffer(1)],
   ['a prototype of its own', Object.create({ inherited: 1 })],

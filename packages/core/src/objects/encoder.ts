@@ -145,6 +145,7 @@ export class Encoder {
   }
 
   private properties(owner: object, keys: readonly string[]): void {
+    if (hasSymbolKey(owner)) refuse('a symbol as a key');
     this.writer.count(keys.length);
     for (const key of keys) {
       this.value(key);
@@ -179,6 +180,17 @@ export class Encoder {
     if (ArrayBuffer.isView(value) && (name === kind || name === 'Buffer')) {
       this.tagged(Tag.Binary, name);
       return this.writer.run(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+    }
+    const places = kind === 'String' ? (value as unknown as string).length : 0;
+    const { resizable = false, lastIndex = 0 } = value as {
+      resizable?: boolean;
+      lastIndex?: number;
+    };
+    if (
+      name === kind &&
+      (Reflect.ownKeys({ ...value }).length > places || resizable || lastIndex !== 0)
+    ) {
+      refuse(`${describeValue(value)} with state of its own`);
     }
     switch (name === kind && kind) {
       case 'Map':
