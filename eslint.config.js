@@ -8,7 +8,7 @@ import typescript from 'typescript-eslint';
 const BELOW = {
   interface: [],
   engine: ['interface'],
-  component: ['interface'],
+  component: ['interface', 'component'],
   core: ['interface', 'engine'],
   stack: ['interface', 'component', 'core'],
   command: ['interface', 'core', 'stack'],

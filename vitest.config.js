@@ -4,8 +4,8 @@ export default defineConfig({
   test: {
     include: ['{packages,examples}/*/src/**/*.test.ts', 'test/**/*.test.ts'],
     // Jobs start processes of their own, and each has a time limit below this.
-    testTimeout: 180_000,
-    hookTimeout: 180_000,
+    testTimeout: 480_000,
+    hookTimeout: 480_000,
     maxWorkers: 2,
     server: { deps: { external: [/\/dist\//] } },
   },

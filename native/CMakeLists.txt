@@ -36,10 +36,22 @@ add_library(shm OBJECT
   btl/shm/transfers.cpp
   btl/shm/transport.cpp)
 
+find_package(Threads REQUIRED)
+add_library(net STATIC net/connector.cpp net/dial.cpp net/handshake.cpp net/socket.cpp)
+target_link_libraries(net PUBLIC Threads::Threads)
+
+add_library(tcp STATIC
+  btl/tcp/courier.cpp
+  btl/tcp/endpoint.cpp
+  btl/tcp/reading.cpp
+  btl/tcp/transport.cpp
+  btl/tcp/writing.cpp)
+target_link_libraries(tcp PUBLIC net)
+
 # Builds packages/<package>/build/<package>.node.
-function(add_addon package library)
+function(add_addon package libraries)
   add_library(${package} MODULE ${ARGN})
-  target_link_libraries(${package} PRIVATE ${library})
+  target_link_libraries(${package} PRIVATE ${libraries})
   target_include_directories(${package} SYSTEM PRIVATE ${CMAKE_JS_INC})
   target_compile_definitions(${package} PRIVATE
     NAPI_VERSION=8
@@ -52,15 +64,32 @@ function(add_addon package library)
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/packages/${package}/build)
 endfunction()
 
-add_addon(pml engine
+add_addon(pml "engine;${CMAKE_DL_LIBS}"
   binding/addon.cpp
   binding/heap_arrays.cpp
   binding/operations.cpp
+  binding/pmix.cpp
   binding/setup.cpp
-  binding/watcher.cpp)
+  binding/watcher.cpp
+  launch/pmix.cpp)
 add_addon(btl-shm shm btl/shm/addon.cpp)
+add_addon(btl-tcp tcp btl/tcp/addon.cpp)
+add_addon(testing "" binding/probe.cpp)
 
-find_package(Threads REQUIRED)
-add_executable(native-test test/engine_test.cpp test/label_map_test.cpp test/main.cpp)
-target_link_libraries(native-test PRIVATE engine shm Threads::Threads)
+# Without libibverbs there is no such addon, and the component says so.
+find_path(VERBS_HEADERS infiniband/verbs.h)
+find_library(VERBS_LIBRARY ibverbs)
+if(VERBS_HEADERS AND VERBS_LIBRARY)
+  include_directories(SYSTEM ${VERBS_HEADERS})
+  add_addon(btl-verbs "net;${VERBS_LIBRARY}"
+    btl/verbs/addon.cpp
+    btl/verbs/endpoint.cpp
+    btl/verbs/port.cpp
+    btl/verbs/queues.cpp
+    btl/verbs/traffic.cpp
+    btl/verbs/transport.cpp)
+endif()
+
+add_executable(native-test test/engine_test.cpp test/label_map_test.cpp test/main.cpp test/tcp_test.cpp)
+target_link_libraries(native-test PRIVATE engine shm tcp)
 set_target_properties(native-test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

@@ -10,6 +10,7 @@ function on(ranks: number, flags = '') {
 const MESSAGES = ['point-to-point', 'matching'];
 for (const ranks of [2, 3])
   await describeSuites(`${ranks} ranks`, [...MESSAGES, 'collectives', 'operators'], on(ranks));
+await describeSuites('the transport alone', ['transport'], on(3));
 await describeSuites('1 rank', ['matching', 'collectives'], on(1));
 for (const ranks of [4, 7]) await describeSuites(`${ranks} ranks`, ['collectives'], on(ranks));
 await describeSuites(

@@ -65,5 +65,6 @@ function install() {
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 checkTools();
 install();
-if (!existsSync('build')) console.error('Building, which takes about a minute the first time…');
+if (!existsSync('build/generated'))
+  console.error('Building, which takes about a minute the first time…');
 run('nx', 'run-many', '--target=build', '--output-style=static');

@@ -4,8 +4,10 @@
 
 #include <csignal>
 
+#include "binding/pmix.hpp"
 #include "binding/rank.hpp"
 #include "binding/views.hpp"
+#include "launch/last_word.hpp"
 
 namespace tsmpi {
 
@@ -28,9 +30,18 @@ Napi::Value create_engine(const Napi::CallbackInfo& info) {
 
 void end_with_parent(const Napi::CallbackInfo& /*info*/) { ::prctl(PR_SET_PDEATHSIG, SIGKILL); }
 
+void write_at_exit(const Napi::CallbackInfo& info) {
+  at_last([socket = info[0].As<Napi::Number>().Int32Value(),
+           text = info[1].As<Napi::String>().Utf8Value()] {
+    [[maybe_unused]] const ssize_t written = ::write(socket, text.data(), text.size());
+  });
+}
+
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["createEngine"] = Napi::Function::New<create_engine>(env);
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
+  exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
+  exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);
   return exports;
 }
 

@@ -44,12 +44,24 @@ ProtocolTables tables_of(const Napi::Object& tables) {
   return {list(tables.Get("plain"), protocol_choice), list(tables.Get("shared"), protocol_choice)};
 }
 
+Striping striping_of(const Napi::Object& striping) {
+  const auto positive = [&](const char* name) {
+    return std::max<uint64_t>(size(striping.Get(name)), 1);
+  };
+  return {.least_bytes = positive("leastBytes"),
+          .most_bytes = positive("mostBytes"),
+          .shares = positive("shares"),
+          .depth = positive("depth")};
+}
+
 void set_route(Rank& rank, Info info) {
   const auto route = info[1].As<Napi::Object>();
-  rank.engine.set_route(integer(info[0]), {.rails = list(route.Get("rails"), connect_rail),
-                                           .eager_bytes = size(route.Get("eagerBytes")),
-                                           .protocols = tables_of(route),
-                                           .provisional = route.Get("provisional").ToBoolean()});
+  rank.engine.set_route(integer(info[0]),
+                        {.rails = list(route.Get("rails"), connect_rail),
+                         .eager_bytes = size(route.Get("eagerBytes")),
+                         .striping = striping_of(route.Get("striping").As<Napi::Object>()),
+                         .protocols = tables_of(route),
+                         .provisional = route.Get("provisional").ToBoolean()});
 }
 
 Plan load_plan(const Napi::Value& words, PlanRole role, const Napi::Value& label) {

@@ -186,9 +186,13 @@ void Engine::wait(int32_t count) {
 }
 
 bool Engine::shut_down() {
-  // A running collective may yet post the receive for a held message.
-  if (!executor_.has_collectives()) messenger_.refuse_held();
-  if (!messenger_.idle()) return false;
+  // Once the transports are closing, they tell a sender whose message comes too late.
+  if (!closing_) {
+    // A running collective may yet post the receive for a held message.
+    if (!executor_.has_collectives()) messenger_.refuse_held();
+    if (!messenger_.idle()) return false;
+    closing_ = true;
+  }
   bool closed = true;
   for (tsmpi_transport* transport : transports_) {
     closed &= transport->operations->shutdown(transport) != TSMPI_AGAIN;

@@ -139,6 +139,7 @@ class Engine {
   Poller poller_;
   WaitPolicy policy_;
   uint32_t idle_tests_ = 0;
+  bool closing_ = false;
 
   std::vector<std::shared_ptr<const Plan>> plans_;
   std::vector<int32_t> free_plans_;

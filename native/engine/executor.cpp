@@ -58,6 +58,8 @@ void Executor::start_collective(Request& request, const std::shared_ptr<const Pl
 
 bool Executor::start_ready() {
   const bool any = has_ready();
+  if (!stranded_.empty()) [[unlikely]]
+    reissue_stranded();
   while (Task* task = ready_.front()) {
     task->leave();
     task->started = true;

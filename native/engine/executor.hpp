@@ -38,7 +38,7 @@ class Executor {
   /// Starts no more steps, and ends the run once nothing of it is in flight.
   void stop(Run& run, Outcome outcome);
 
-  [[nodiscard]] bool has_ready() const { return !ready_.empty(); }
+  [[nodiscard]] bool has_ready() const { return !ready_.empty() || !stranded_.empty(); }
   [[nodiscard]] bool has_work() const { return has_ready() || !local_.empty(); }
   [[nodiscard]] bool has_collectives() const { return collectives_ > 0; }
   /// Which plan faulted last, and how.
@@ -83,6 +83,8 @@ class Executor {
   bool send_notices(Peer& peer);
   bool send_fragments(Peer& peer, uint64_t budget);
   bool issue_stripes(Peer& peer);
+  static void issue(Stripe& stripe, Rail& rail);
+  void reissue_stranded();
 
   void start_message(Task& task);
   void start_local(Task& task);
@@ -96,6 +98,8 @@ class Executor {
 
   Pool<Run> runs_;
   Pool<Stripe> stripes_;
+  /// Their rail has closed, and they go again on the first one.
+  std::vector<Stripe*> stranded_;
   SpareBlock spare_;
   List<Task> ready_;
   List<Task> local_;

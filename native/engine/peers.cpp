@@ -41,11 +41,10 @@ void Peers::close_rail(tsmpi_endpoint* endpoint, const char* reason) {
   const auto [first, last] = by_endpoint_.equal_range(endpoint);
   for (auto entry = first; entry != last; ++entry) {
     Peer& peer = *entry->second;
-    if (reason != nullptr) {
-      lose(peer, reason);
-    } else if (++peer.closed_rails == peer.route.rails.size()) {
-      mark_gone(peer, Outcome::PeerEnded, "");
-    }
+    std::ranges::find(peer.route.rails, endpoint, &Rail::endpoint)->closed = true;
+    if (!peer.route.rails[0].closed) continue;
+    mark_gone(peer, reason != nullptr ? Outcome::PeerLost : Outcome::PeerEnded,
+              reason != nullptr ? reason : "");
   }
 }
 

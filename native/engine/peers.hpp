@@ -20,6 +20,7 @@ struct Rail {
   /// Which of the route's transports it belongs to, and so which of a region's keys it uses.
   size_t domain = 0;
   uint32_t transfers_in_flight = 0;
+  bool closed = false;
 
   [[nodiscard]] tsmpi_result send(const Header& header, ConstBytes payload) const {
     return transport->operations->send(transport, endpoint, &header, payload.data(),
@@ -36,6 +37,16 @@ struct ProtocolChoice {
 /// By ascending length: for private memory, and for the shared heap.
 using ProtocolTables = std::array<std::vector<ProtocolChoice>, 2>;
 
+/// How a read or a write is spread over several rails. A stripe is a share of what is left of it,
+/// so the last ones are short, and a slow rail does not hold up the end.
+struct Striping {
+  uint64_t least_bytes = 1;
+  uint64_t most_bytes = 1;
+  uint64_t shares = 1;
+  /// How many stripes a rail may have in flight.
+  uint64_t depth = 1;
+};
+
 /// How to reach one peer, as TypeScript decided it.
 struct Route {
   /// Messages are announced on the first rail alone, which keeps them in order.
@@ -43,10 +54,7 @@ struct Route {
   /// The rails' distinct transports. Both ends list them in the same order.
   std::vector<tsmpi_transport*> domains;
   uint64_t eager_bytes = 0;
-  /// With several rails: how much of a read or write a rail takes at a time, and how many such
-  /// stripes it may have in flight.
-  uint64_t stripe_bytes = 1;
-  uint32_t stripe_depth = 1;
+  Striping striping;
   ProtocolTables protocols;
   /// Whether TypeScript wants to know of the tables' first use, in order to improve them.
   bool provisional = false;
@@ -71,7 +79,6 @@ struct Peer {
   List<Task> streams;
   List<Task> transfers;
 
-  size_t closed_rails = 0;
   /// Pending until the peer is known to be gone.
   Outcome ending = Outcome::Pending;
   std::string reason;
@@ -101,7 +108,8 @@ class Peers {
   void request_route(Peer& peer);
   void open(Peer& peer, Route route);
 
-  /// Takes note of a `closed` event. A peer is gone when all its rails have ended, or one is lost.
+  /// Takes note of a `closed` event. A peer is gone with its first rail, and does without any
+  /// other.
   void close_rail(tsmpi_endpoint* endpoint, const char* reason);
   void lose(Peer& peer, const std::string& reason);
 

@@ -40,8 +40,22 @@ std::optional<Bytes> local_bytes(const Task& task) {
 /// carries a share in proportion to the bandwidth that it really has.
 Rail* free_rail(Route& route) {
   if (route.rails.size() == 1) return route.rails.data();
-  Rail& rail = *std::ranges::min_element(route.rails, {}, &Rail::transfers_in_flight);
-  return rail.transfers_in_flight < route.stripe_depth ? &rail : nullptr;
+  Rail* best = route.rails.data();
+  for (Rail& rail : route.rails) {
+    if (!rail.closed && rail.transfers_in_flight < best->transfers_in_flight) best = &rail;
+  }
+  return best->transfers_in_flight < route.striping.depth ? best : nullptr;
+}
+
+uint64_t stripe_bytes(const Route& route, uint64_t rest) {
+  // A stripe may have to go again on the first rail, so it suits every one.
+  uint64_t most = rest;
+  for (const tsmpi_transport* transport : route.domains)
+    most = std::min(most, transport->max_transfer_bytes);
+  if (route.rails.size() == 1) return most;
+  const Striping& striping = route.striping;
+  return std::min(
+      {std::max(rest / striping.shares, striping.least_bytes), striping.most_bytes, most});
 }
 
 }  // namespace
@@ -209,30 +223,37 @@ bool Executor::issue_stripes(Peer& peer) {
       continue;
     }
 
-    tsmpi_transport* transport = rail->transport;
-    uint64_t bytes = std::min(local->size() - task->progress, transport->max_transfer_bytes);
-    if (peer.route.rails.size() > 1) bytes = std::min(bytes, peer.route.stripe_bytes);
+    const uint64_t bytes = stripe_bytes(peer.route, local->size() - task->progress);
     Stripe& stripe = stripes_.take();
     stripe = {.transfer = {.local = local->data() + task->progress,
-                           .local_handle = region_of(*task)->handles[rail->domain],
                            .remote = task->size(kRemoteAddress) + task->size(kRemoteOffset) +
                                      task->progress,
-                           .remote_key = task->size(kRemoteKeys + rail->domain),
                            .bytes = bytes,
                            .context = &stripe},
-              .task = task,
-              .rail = rail};
-    rail->transfers_in_flight++;
+              .task = task};
     task->transfers_in_flight++;
     task->run->in_flight++;
     task->progress += bytes;
     if (task->progress == local->size()) task->leave();
-
-    const tsmpi_operations& operations = *transport->operations;
-    const auto enqueue = task->step->code == StepCode::Read ? operations.read : operations.write;
-    enqueue(transport, rail->endpoint, &stripe.transfer);
+    issue(stripe, *rail);
   }
   return moved;
+}
+
+void Executor::issue(Stripe& stripe, Rail& rail) {
+  const Task& task = *stripe.task;
+  stripe.rail = &rail;
+  stripe.transfer.local_handle = region_of(task)->handles[rail.domain];
+  stripe.transfer.remote_key = task.size(kRemoteKeys + rail.domain);
+  rail.transfers_in_flight++;
+  const tsmpi_operations& operations = *rail.transport->operations;
+  const auto enqueue = task.step->code == StepCode::Read ? operations.read : operations.write;
+  enqueue(rail.transport, rail.endpoint, &stripe.transfer);
+}
+
+void Executor::reissue_stranded() {
+  for (Stripe* stripe : std::exchange(stranded_, {}))
+    issue(*stripe, stripe->task->run->peer->route.rails[0]);
 }
 
 void Executor::on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result result) {
@@ -240,6 +261,10 @@ void Executor::on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result resu
   Task& task = *stripe.task;
   Run& run = *task.run;
   stripe.rail->transfers_in_flight--;
+  if (result == TSMPI_CLOSED && stripe.rail != run.peer->route.rails.data() && !run.stopped()) {
+    stripe.rail->closed = true;
+    return stranded_.push_back(&stripe);
+  }
   stripes_.give(stripe);
   task.transfers_in_flight--;
   run.in_flight--;

@@ -19,6 +19,10 @@ class Poller {
     if (!control(EPOLL_CTL_ADD, member, events, owner)) throw_errno("epoll_ctl");
   }
 
+  void change(int member, uint32_t events, void* owner) const {
+    control(EPOLL_CTL_MOD, member, events, owner);
+  }
+
   /// Comes before closing a member: a child between fork and exec keeps it in the set otherwise.
   void remove(int member) const { control(EPOLL_CTL_DEL, member, 0, nullptr); }
 

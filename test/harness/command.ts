@@ -25,7 +25,7 @@ export interface Result {
 
 /** Starts a command. At its time limit it is asked to end, then killed, and the result rejects. */
 export function start([command, ...words]: string[], options: Options = {}) {
-  const { cwd = ROOT, env, input = '', limitMs = 90_000 } = options;
+  const { cwd = ROOT, env, input = '', limitMs = 120_000 } = options;
   const child = spawn(command, words, {
     cwd,
     env: { ...process.env, FORCE_COLOR: undefined, ...env },

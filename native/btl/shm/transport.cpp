@@ -1,7 +1,6 @@
 #include "btl/shm/transport.hpp"
 
 #include <fcntl.h>
-#include <sys/random.h>
 #include <sys/stat.h>
 
 #include <algorithm>
@@ -9,6 +8,7 @@
 #include <bit>
 #include <stdexcept>
 
+#include "support/random.hpp"
 #include "support/transport_adapter.hpp"
 
 namespace tsmpi::shm {
@@ -27,12 +27,11 @@ bool is_valid_ring(uint32_t bulk_bytes) {
 
 Address address_for(const Options& options) {
   if (!is_valid_ring(options.ring_bytes)) throw std::invalid_argument("a ring's size is wrong");
-  Address address{.process = ::getpid(),
-                  .ring_count = options.neighbours,
-                  .bulk_bytes = options.ring_bytes,
-                  .layout = Address::kLayout};
-  if (::getrandom(&address.token, sizeof address.token, 0) < 0) throw_errno("getrandom");
-  return address;
+  return {.token = random_value<uint64_t>(),
+          .process = ::getpid(),
+          .ring_count = options.neighbours,
+          .bulk_bytes = options.ring_bytes,
+          .layout = Address::kLayout};
 }
 
 }  // namespace

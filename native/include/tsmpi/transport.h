@@ -98,7 +98,10 @@ typedef struct tsmpi_operations {
                                   tsmpi_registration* registration);
   void (*release_memory)(tsmpi_transport* self, uint64_t handle);
 
-  /* These only enqueue. Each ends in exactly one `completed` event. */
+  /*
+   * These only enqueue. Each ends in exactly one `completed` event, also on a closed endpoint.
+   * TSMPI_DENIED may cost the connection, as it does in verbs.
+   */
   void (*read)(tsmpi_transport* self, tsmpi_endpoint* endpoint, tsmpi_transfer* transfer);
   void (*write)(tsmpi_transport* self, tsmpi_endpoint* endpoint, tsmpi_transfer* transfer);
 

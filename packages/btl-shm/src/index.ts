@@ -15,9 +15,6 @@ interface Addon {
 /** Up to here, copying a message whole takes no longer than a handshake and two copies at once. */
 const EAGER_BYTES = 32 * 1024;
 
-/** More ranks than any one host has. A ring takes memory only once a peer uses it. */
-const MOST_NEIGHBOURS = 4096;
-
 /** Rings in shared memory between the ranks of one host, and direct copies where they are allowed. */
 export const shm = defineTransport({
   name: 'shm',
@@ -39,7 +36,7 @@ export const shm = defineTransport({
   open({ ringSize, singleCopy }, job): TransportModule<string> {
     const addon = loadAddon('@tsmpi/btl-shm/addon', import.meta.url) as Addon;
     const { handle, address } = addon.open({
-      neighbours: Math.min(job.size, MOST_NEIGHBOURS),
+      neighbours: job.localSize,
       ringBytes: 2 ** Math.ceil(Math.log2(ringSize)),
       singleCopy,
     });
@@ -51,7 +48,8 @@ export const shm = defineTransport({
       card: address.toString('base64'),
       local: true,
       link: linkFor('relayed', false, TYPICAL_RATES),
-      reach({ card, crowded }) {
+      reach({ card }) {
+        const { crowded } = job;
         const peer = Buffer.from(card, 'base64');
         const access = addon.allowsSingleCopy(handle, peer) ? 'kernel' : 'relayed';
         const linksAt = (rates: CopyRates): Links => ({

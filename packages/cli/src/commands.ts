@@ -2,17 +2,24 @@
 import { fileURLToPath } from 'node:url';
 import { usableCores } from '@tsmpi/core/tooling';
 import type { Schedule } from './bench/schedule.ts';
+import type { Host } from './cluster/hosts.ts';
 import { programUrl } from './files.ts';
 import type { StackFlags } from './flags.ts';
 import { findComponents, findProgram, parameterVariable } from './program.ts';
 import type { Program } from './program.ts';
 import { UsageError } from './usage-error.ts';
 
+const MOST_LOCAL_RANKS = 4096;
+
 export interface JobFlags extends StackFlags {
   readonly np?: number;
   readonly export?: Readonly<Record<string, string>>;
   readonly tagOutput?: boolean;
   readonly timeout?: number;
+  readonly host?: readonly string[];
+  readonly hostfile?: string;
+  readonly launcher?: string;
+  readonly dryRun?: boolean;
 }
 
 export interface BenchFlags extends JobFlags {
@@ -22,15 +29,47 @@ export interface BenchFlags extends JobFlags {
   readonly json?: boolean;
 }
 
-async function launch(size: number, program: Program, flags: JobFlags): Promise<void> {
-  const { runJob } = await import('./run/job.ts');
+/** The ranks for each host, if the flags name any. */
+async function placeRanks(
+  { host, hostfile }: JobFlags,
+  size: number | undefined,
+): Promise<Host[] | undefined> {
+  if (host === undefined && hostfile === undefined) return undefined;
+  const { parseHostList, place, readHostFile } = await import('./cluster/hosts.ts');
+  return place(
+    hostfile === undefined ? parseHostList(host?.join() ?? '') : readHostFile(hostfile),
+    size,
+  );
+}
+
+/** `localSize` is the number of ranks if neither it nor any host is given. */
+async function launch(program: Program, flags: JobFlags, localSize: number): Promise<void> {
+  const hosts = await placeRanks(flags, flags.np);
+  const size = hosts?.reduce((sum, { slots }) => sum + slots, 0) ?? flags.np ?? localSize;
+  if (!hosts && size > MOST_LOCAL_RANKS)
+    throw new UsageError(`one host takes a number of ranks from 1 to ${MOST_LOCAL_RANKS}.`);
+  if (!hosts && flags.launcher) throw new UsageError('--launcher goes with --host or --hostfile.');
   const environment = { ...flags.export, ...parameterVariable(flags) };
-  const { tagOutput, timeout: timeoutMs } = flags;
-  process.exit(await runJob({ size, program, environment, tagOutput, timeoutMs }));
+  const job = { size, program, environment, tagOutput: flags.tagOutput, timeoutMs: flags.timeout };
+
+  const cluster = hosts && (await import('./cluster/hand-over.ts'));
+  const command = hosts && cluster?.handOverCommand(job, hosts, flags.launcher);
+  if (flags.dryRun) {
+    const { describeStart } = await import('./cluster/dry-run.ts');
+    return console.log(
+      describeStart(
+        hosts ?? [{ name: 'localhost', slots: size }],
+        command ?? [program.path, ...program.args],
+      ),
+    );
+  }
+  if (cluster && command) process.exit(await cluster.handOver(command, job));
+  const { runJob } = await import('./run/job.ts');
+  process.exit(await runJob(job));
 }
 
 export async function run(file: string, args: string[], flags: JobFlags): Promise<void> {
-  await launch(flags.np ?? usableCores(), await findProgram(file, args, flags), flags);
+  await launch(await findProgram(file, args, flags), flags, usableCores());
 }
 
 export async function exec(file: string, args: string[], flags: StackFlags): Promise<void> {
@@ -61,5 +100,8 @@ export async function bench(words: string[], flags: BenchFlags): Promise<void> {
   };
   if (flags.np === 1) throw new UsageError('a benchmark needs at least two ranks.');
   const file = fileURLToPath(programUrl('bench/main'));
-  await launch(flags.np ?? 2, await findProgram(file, [JSON.stringify(schedule)], flags), flags);
+  const args = [JSON.stringify(schedule)];
+  // Under another launcher, this process is one of the ranks.
+  if (process.env.PMI_FD ?? process.env.PMIX_RANK) return exec(file, args, flags);
+  await launch(await findProgram(file, args, flags), flags, 2);
 }

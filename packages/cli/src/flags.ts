@@ -3,7 +3,7 @@ import { InvalidArgumentError } from 'commander';
 import type { Command } from 'commander';
 import { UsageError } from './usage-error.ts';
 
-const MOST_RANKS = 4096;
+const MOST_RANKS = 1_000_000;
 const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 /** A longer timer would fire at once. */
 const MOST_MS = 2 ** 31 - 1;
@@ -50,18 +50,18 @@ function collectParameter(
   return { ...earlier, [name]: value };
 }
 
+export function collect(text: string, earlier: string[] = []): string[] {
+  return [...earlier, text];
+}
+
 export function addStackFlags(command: Command): Command {
   return command
     .option('--mca <name value>', 'set a parameter, as in --mca rendezvous copy', collectParameter)
-    .option(
-      '--component <package or file>',
-      'add the components that a module exports',
-      (text: string, earlier: string[] = []) => [...earlier, text],
-    );
+    .option('--component <package or file>', 'add the components that a module exports', collect);
 }
 
 /**
- * Rewrites the spellings of mpirun that the parser cannot read: `-np`, and `--mca` with two words.
+ * Rewrites the spellings of mpirun that the parser cannot read: one dash as in `-np`, and `--mca` with two words.
  * Where a command takes a program, the words from there on stay as they are.
  */
 export function normalize(
@@ -73,7 +73,7 @@ export function normalize(
   const result: string[] = [];
   for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
     if (word === '--' || (takesProgram && !word.startsWith('-'))) return [...result, word, ...rest];
-    const flag = word === '-np' || word === '-mca' ? `-${word}` : word;
+    const flag = /^-(np|mca|host|hostfile)$/.test(word) ? `-${word}` : word;
     result.push(flag);
     if (flag === '--mca' && !rest.at(0)?.includes('=')) {
       if (rest.length < 2)

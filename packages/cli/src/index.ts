@@ -1,9 +1,10 @@
 import { createRequire } from 'node:module';
 import { MpiError } from '@tsmpi/component';
-import { Command } from 'commander';
+import { Command, Option } from 'commander';
 import { bench, exec, info, run } from './commands.ts';
 import {
   addStackFlags,
+  collect,
   collectVariable,
   normalize,
   parseDuration,
@@ -19,6 +20,16 @@ function addJobFlags(command: Command, ranks: string): Command {
       "set a variable in the ranks' environment",
       collectVariable,
     )
+    .option(
+      '-H, --host <list>',
+      'run on these hosts through an installed launcher, as in a:4,b:2',
+      collect,
+    )
+    .addOption(
+      new Option('--hostfile <file>', 'the same, with a host on each line').conflicts('host'),
+    )
+    .option('--launcher <name>', 'hydra, openmpi or slurm (default: the first that is installed)')
+    .option('--dry-run', 'print what would start where')
     .option('--timeout <time>', 'end the job after so many seconds, or as in 5m', parseDuration);
 }
 
@@ -36,7 +47,7 @@ function describeCommands(): Command {
     .version(version)
     .enablePositionalOptions();
 
-  addProgram(addJobFlags(tsmpi.command('run'), 'one for each usable core'))
+  addProgram(addJobFlags(tsmpi.command('run'), 'one for each usable core, or each slot'))
     .description('run a program on several ranks')
     .option('--tag-output', 'start each line of output with its rank')
     .action(run);

@@ -44,8 +44,11 @@ export function info(
   const stack = new Stack([...defaultComponents, ...added], settings, {
     rank: 0,
     size: 1,
-    localSize: 1,
+    host: 0,
+    hosts: 1,
     localRank: 0,
+    localSize: 1,
+    crowded: false,
   });
   const entries = FRAMEWORKS.flatMap((framework) =>
     stack.entries.filter(({ component }) => component.framework === framework),

@@ -11,10 +11,14 @@ export type Framework = (typeof FRAMEWORKS)[number];
 export interface Job {
   readonly rank: number;
   readonly size: number;
-  /** How many of the job's ranks the launcher put on this machine. */
-  readonly localSize: number;
-  /** This rank's place among those. */
+  /** The number of this rank's host. A container with its own network or processes is one too. */
+  readonly host: number;
+  readonly hosts: number;
+  /** This rank's place among those that share its machine's cores, and how many do. */
   readonly localRank: number;
+  readonly localSize: number;
+  /** Whether those are more than the cores. */
+  readonly crowded: boolean;
 }
 
 /** Why something cannot be used here, as a clause such as "libibverbs is not installed". */

@@ -27,6 +27,8 @@ interface StringParameter extends Described {
   readonly type: 'string';
   readonly default: string;
   readonly choices?: readonly string[];
+  /** What is wrong with a value, as a sentence that follows the parameter's name. */
+  check?(text: string): string | undefined;
 }
 
 /** A setting that describes itself. */
@@ -71,10 +73,13 @@ function parseText(parameter: Parameter, text: string): Parsed | undefined {
     case 'boolean':
       if (/^(on|true|yes|1)$/i.test(text)) return { value: true };
       return /^(off|false|no|0)$/i.test(text) ? { value: false } : undefined;
-    case 'string':
-      return !parameter.choices || parameter.choices.includes(text)
-        ? { value: text }
-        : { problem: `cannot be "${text}". ${suggest(text, parameter.choices)}` };
+    case 'string': {
+      const problem =
+        parameter.choices?.includes(text) === false
+          ? `cannot be "${text}". ${suggest(text, parameter.choices)}`
+          : parameter.check?.(text);
+      return problem ? { problem } : { value: text };
+    }
     default:
       return parseNumeric(parameter, text);
   }

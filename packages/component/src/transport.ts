@@ -36,8 +36,6 @@ export interface Peer<Card> {
   /** What the peer's instance of the same transport published. */
   readonly card: Card;
   readonly sameHost: boolean;
-  /** Whether this host has more ranks than cores. */
-  readonly crowded: boolean;
 }
 
 /** An opened transport. `Card` is any JSON value. */

@@ -1,5 +1,5 @@
 export { MpiError } from '@tsmpi/component';
-export type { ErrorCode } from '@tsmpi/component';
+export type { ErrorCode, Job } from '@tsmpi/component';
 export type { Stats } from '@tsmpi/pml';
 export type { Reduced, Reducible } from './collective/collectives.ts';
 export { defineOp } from './collective/operators.ts';

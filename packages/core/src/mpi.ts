@@ -1,6 +1,7 @@
 import { constants } from 'node:buffer';
 import { writeSync } from 'node:fs';
 import { describeValue, messageOf } from '@tsmpi/component';
+import type { Job } from '@tsmpi/component';
 import type { Pml, Stats } from '@tsmpi/pml';
 import type { Communicator } from './communicator.ts';
 import { isDetached, isTypedArray } from './elements.ts';
@@ -15,20 +16,25 @@ const MOST_BYTES = constants.MAX_LENGTH;
 export class Mpi {
   /** All of the job's ranks. */
   readonly world: Communicator;
+  /** How the job lies on its hosts. */
+  readonly job: Job;
   readonly #runtime: Runtime;
   readonly #pml: Pml;
   readonly #launcher: Launcher;
   #aborted = false;
 
   /** @internal */
-  constructor(world: Communicator, pml: Pml, launcher: Launcher) {
+  constructor(world: Communicator, job: Job, pml: Pml, launcher: Launcher) {
     this.world = world;
+    this.job = job;
     this.#runtime = world.channel.runtime;
     this.#pml = pml;
     this.#launcher = launcher;
-    // After a failure it could block, which would keep the error from being printed.
     process.once('exit', (code) => {
+      if (this.finalized) return;
+      // After a failure, finalizing could block, and not every launcher ends the job by itself.
       if (Number(code) === 0 && !this.#aborted) this.finalize();
+      else launcher.abortAtExit(Number(code) & 0xff);
     });
   }
 
@@ -100,7 +106,6 @@ export class Mpi {
     this.#aborted = true;
     try {
       writeSync(STDERR, `tsmpi: rank ${this.#runtime.rank} called abort(${code}).\n`);
-      this.#launcher.abort(exitCode);
     } finally {
       process.exit(exitCode);
     }

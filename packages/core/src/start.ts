@@ -5,8 +5,9 @@ import { Planner } from './collective/planner.ts';
 import { Communicator } from './communicator.ts';
 import { Group } from './group.ts';
 import { handshake } from './launch/handshake.ts';
-import { usableCores } from './launch/host.ts';
+import { whereabouts } from './launch/host.ts';
 import type { Launcher } from './launch/launcher.ts';
+import { discoverJob } from './launch/layout.ts';
 import { Mpi } from './mpi.ts';
 import { Runtime } from './runtime.ts';
 import { Settings } from './settings/settings.ts';
@@ -19,17 +20,15 @@ function assemble(
   components: readonly unknown[],
   params: Source['values'],
 ): Mpi {
-  const { rank, size, localSize, localRank } = launcher;
-  const job = { rank, size, localSize, localRank };
+  const job = discoverJob(launcher, whereabouts());
+  const { rank, size } = job;
   const stack = new Stack(components, new Settings(findSources(params)), job);
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');
 
-  const { directory, link } = handshake(launcher, stack);
-  const pml = new Pml(size, {
-    rank,
-    localRank,
-    crowded: localSize > usableCores(),
+  const { directory, link } = handshake(launcher, job, stack);
+  const pml = new Pml({
+    job,
     transports: stack.modules('btl'),
     protocols: stack.modules('rendezvous'),
     directory,
@@ -40,7 +39,7 @@ function assemble(
     rank,
   );
   const channel = new Channel(new Runtime(rank, pml.engine), group, 0);
-  return new Mpi(new Communicator(channel, new Planner(stack, link)), pml, launcher);
+  return new Mpi(new Communicator(channel, new Planner(stack, link)), job, pml, launcher);
 }
 
 /** Opens a stack and joins the job with it. */

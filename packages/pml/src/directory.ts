@@ -11,8 +11,10 @@ export interface TransportCard {
 /** What a rank publishes so that others can reach it. */
 export interface Contact {
   /** Equal for ranks that can share memory. */
-  readonly host: string;
+  readonly host: number;
   readonly transports: readonly TransportCard[];
+  /** Why it has none that leads to other hosts. */
+  readonly remarks?: string;
 }
 
 /** Looks up a rank's contact, this rank's own included. */
@@ -33,12 +35,10 @@ export function commonTransports(lower: Contact, higher: Contact): TransportCard
 export function describeDisjoint(directory: Directory, ranks: readonly [number, number]): string {
   const [one, other] = ranks.map((rank) => {
     const names = directory(rank).transports.map(({ name }) => name);
-    return `rank ${rank} has ${names.join(', ') || 'none'}`;
+    const { remarks } = directory(rank);
+    return `rank ${rank} has ${names.join(', ') || 'none'}${remarks ? ` (${remarks})` : ''}`;
   });
   const apart = directory(ranks[0]).host !== directory(ranks[1]).host;
-  return (
-    `ranks ${ranks.join(' and ')} have no transport that joins them: ${one}, ${other}` +
-    `${apart ? ', and they are on different hosts' : ''}. Check the parameter "btl", ` +
-    'and see "tsmpi info" for why a transport is unavailable'
-  );
+  const where = apart ? ' on different hosts' : '';
+  return `no transport joins ranks ${ranks.join(' and ')}${where}: ${one}, and ${other}`;
 }

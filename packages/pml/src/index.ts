@@ -2,6 +2,7 @@ export { ElementCode, Flag, OperatorCode, Outcome, WILDCARD } from './abi.ts';
 export * from './directory.ts';
 export type { Engine } from './engine.ts';
 export { loadEngineAddon } from './native.ts';
+export type { PmixClient } from './native.ts';
 export type * from './operation.ts';
 export * from './parameters.ts';
 export * from './pml.ts';

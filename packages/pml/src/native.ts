@@ -16,6 +16,7 @@ export interface NativeTables {
 export interface NativeRoute extends NativeTables {
   readonly rails: readonly Rail[];
   readonly eagerBytes: number;
+  readonly striping: Readonly<Record<'leastBytes' | 'mostBytes' | 'shares' | 'depth', number>>;
   /** Whether the engine is to ask for better tables. */
   readonly provisional: boolean;
 }
@@ -60,8 +61,21 @@ export interface NativeEngine {
   describeLoss(peer: number): string;
 }
 
+/** A connection to the launcher's PMIx server. */
+export interface PmixClient {
+  readonly rank: number;
+  readonly size: number;
+  put(key: string, value: string): void;
+  fence(): void;
+  get(rank: number, key: string): string;
+  finalize(): void;
+  abortAtExit(code: number): void;
+}
+
 interface Addon {
+  connectPmix(library: string): PmixClient;
   createEngine(rank: number, size: number, words: Int32Array): NativeEngine;
+  writeAtExit(descriptor: number, text: string): void;
   endWithParent(): void;
 }
 

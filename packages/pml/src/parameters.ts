@@ -7,6 +7,19 @@ export const pmlParameters = {
     default: 64 * 1024,
     help: 'No longer message is sent before its receive is posted. A transport may set less.',
   },
+  stripeSize: {
+    type: 'bytes',
+    default: 1024 * 1024,
+    min: 4096,
+    help: 'The most of a long message that one of several rails takes at a time.',
+  },
+  stripeDepth: {
+    type: 'integer',
+    default: 3,
+    min: 1,
+    max: 1024,
+    help: 'How many such stripes a rail has in flight.',
+  },
   spinTime: {
     type: 'integer',
     default: 30,

@@ -31,8 +31,9 @@ export class Pml {
   readonly #router: Router;
   readonly #protocolNames: readonly string[];
 
-  constructor(size: number, options: RouterOptions & { readonly localRank: number }) {
-    const { rank, localRank, crowded, transports, protocols, params } = options;
+  constructor(options: RouterOptions) {
+    const { job, transports, protocols, params } = options;
+    const { rank, size, localRank, crowded } = job;
     this.#router = new Router(options, () => native.loopback());
     this.engine = new Engine(rank, size, this.#router);
     this.#protocolNames = protocols.map(({ name }) => name);

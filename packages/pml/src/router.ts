@@ -1,5 +1,5 @@
 import { MpiError, isUnavailable } from '@tsmpi/component';
-import type { Link, Links, Path, TransportHandle, TransportModule } from '@tsmpi/component';
+import type { Job, Link, Links, Path, TransportHandle, TransportModule } from '@tsmpi/component';
 import { commonTransports, describeDisjoint } from './directory.ts';
 import type { Directory } from './directory.ts';
 import type { NativeRoute, NativeTables } from './native.ts';
@@ -13,9 +13,7 @@ export interface OpenTransport {
 }
 
 export interface RouterOptions {
-  readonly rank: number;
-  /** Whether this host has more ranks than cores. */
-  readonly crowded: boolean;
+  readonly job: Job;
   readonly transports: readonly OpenTransport[];
   readonly protocols: readonly OpenProtocol[];
   readonly directory: Directory;
@@ -33,6 +31,10 @@ export const SELF_LINK: Link = {
   needsPeer: false,
 };
 const SELF_EAGER_BYTES = 32 * 1024;
+
+const LEAST_STRIPE_BYTES = 32 * 1024;
+/** A rail this many times slower than the average still ends its stripes before the rest run out. */
+const SHARES_PER_STRIPE = 4;
 
 interface Choice {
   readonly transport: string;
@@ -53,17 +55,25 @@ export class Router {
   }
 
   route(peer: number): NativeRoute {
-    const [transport, path] = peer === this.#options.rank ? this.#toSelf() : this.#toOther(peer);
+    const { params } = this.#options;
+    const [transport, path] =
+      peer === this.#options.job.rank ? this.#toSelf() : this.#toOther(peer);
     const choice = {
       transport,
       path,
-      eagerBytes: Math.min(path.eagerBytes, this.#options.params.eagerLimit),
+      eagerBytes: Math.min(path.eagerBytes, params.eagerLimit),
     };
     const tables = this.#tables(choice, path);
     this.chosen.set(peer, choice);
     return {
       rails: path.rails,
       eagerBytes: choice.eagerBytes,
+      striping: {
+        leastBytes: Math.min(LEAST_STRIPE_BYTES, params.stripeSize),
+        mostBytes: params.stripeSize,
+        shares: SHARES_PER_STRIPE * params.stripeDepth * path.rails.length,
+        depth: params.stripeDepth,
+      },
       provisional: path.measure !== undefined,
       ...tables,
     };
@@ -92,7 +102,11 @@ export class Router {
   }
 
   #toOther(peer: number): [string, Path] {
-    const { rank, crowded, transports, directory } = this.#options;
+    const {
+      job: { rank },
+      transports,
+      directory,
+    } = this.#options;
     const [own, other] = [directory(rank), directory(peer)];
     const refusals: string[] = [];
     for (const { name } of rank < peer
@@ -101,7 +115,7 @@ export class Router {
       const card = other.transports.find((transport) => transport.name === name)?.card;
       const path = transports
         .find((transport) => transport.name === name)
-        ?.module.reach({ rank: peer, card, sameHost: own.host === other.host, crowded });
+        ?.module.reach({ rank: peer, card, sameHost: own.host === other.host });
       if (path && !isUnavailable(path)) return [name, path];
       refusals.push(`${name}: ${path?.unavailable}`);
     }

@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import type { ChildProcess } from 'node:child_process';
 import { fstatSync } from 'node:fs';
-import { constants } from 'node:os';
 import type { Duplex, Readable } from 'node:stream';
 import { setImmediate, setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
@@ -9,6 +8,7 @@ import { messageOf } from '@tsmpi/component';
 import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
+import { ENDING_SIGNALS, TIMED_OUT, describeTimeout, exitCodeOf } from './endings.ts';
 import { Output } from './output.ts';
 import { PmiServer } from './pmi-server.ts';
 
@@ -17,9 +17,6 @@ const PMI_DESCRIPTOR = 3;
 const KILL_AFTER_MS = 1000;
 /** How long the output of a rank's children is waited for, once all ranks have ended. */
 const LINGER_MS = 100;
-/** As `timeout` has it. */
-const TIMED_OUT = 124;
-const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
 export interface JobOptions {
   readonly size: number;
@@ -28,10 +25,6 @@ export interface JobOptions {
   readonly environment: NodeJS.ProcessEnv;
   readonly tagOutput?: boolean;
   readonly timeoutMs?: number;
-}
-
-function exitCodeOf(signal: NodeJS.Signals): number {
-  return 128 + constants.signals[signal];
 }
 
 /** Whether both outputs go to one pipe or file, where two queues would mix their lines. */
@@ -61,8 +54,7 @@ class Job {
         this.#checkAbsent();
       },
       aborted: (rank, code) => {
-        // It has said why, and is about to exit.
-        this.#end(code, undefined, 'SIGTERM', rank);
+        this.#end(code, `rank ${rank} exited with code ${code}`, 'SIGTERM', rank);
       },
     });
   }
@@ -71,7 +63,7 @@ class Job {
     const { size, timeoutMs } = this.#options;
     this.#forwardSignals();
     if (timeoutMs !== undefined) {
-      const cause = `the job did not end within its time limit of ${timeoutMs / 1000} s`;
+      const cause = describeTimeout(timeoutMs);
       setTimeout(() => this.#interrupt(TIMED_OUT, cause, 'SIGTERM'), timeoutMs).unref();
     }
     await Promise.all(Array.from({ length: size }, (_, rank) => this.#supervise(rank)));

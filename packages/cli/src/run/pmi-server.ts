@@ -25,7 +25,6 @@ export class PmiServer {
   constructor(size: number, events: PmiEvents) {
     this.#size = size;
     this.#events = events;
-    this.#values.set('PMI_process_mapping', `(vector,(0,1,${size}))`);
   }
 
   serve(rank: number, socket: Duplex): void {

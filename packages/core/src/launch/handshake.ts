@@ -1,10 +1,9 @@
 import { COLLECTIVES, MpiError } from '@tsmpi/component';
-import type { Link } from '@tsmpi/component';
+import type { Job, Link } from '@tsmpi/component';
 import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml';
 import type { Contact, Directory } from '@tsmpi/pml';
 import { AUTOMATIC } from '../stack/stack.ts';
 import type { Stack } from '../stack/stack.ts';
-import { hostIdentity } from './host.ts';
 import type { Launcher } from './launcher.ts';
 
 /** What all ranks must have alike, by what a message calls it. */
@@ -46,9 +45,16 @@ function linkToFirst(directory: Directory, rank: number): Link {
  * Publishes this rank's contact, and checks its stack against that of rank 0. Other contacts are
  * fetched on first use. `link` is the same on all ranks, so they can choose algorithms by it.
  */
-export function handshake(launcher: Launcher, stack: Stack): { directory: Directory; link: Link } {
+export function handshake(
+  launcher: Launcher,
+  job: Job,
+  stack: Stack,
+): { directory: Directory; link: Link } {
   const own: Contact = {
-    host: hostIdentity(),
+    host: job.host,
+    remarks: stack.modules('btl').some(({ module }) => !module.local)
+      ? undefined
+      : stack.absences('btl'),
     transports: stack
       .modules('btl')
       .map(({ name, module: { local, link, card } }) => ({ name, local, link, card })),

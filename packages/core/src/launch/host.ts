@@ -1,6 +1,7 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { availableParallelism, hostname } from 'node:os';
 import { dirname, join } from 'node:path';
+import type { Whereabouts } from './layout.ts';
 
 /** The answer of a system file, or nothing if this system does not have it. */
 function attempt(read: () => string): string {
@@ -13,15 +14,6 @@ function attempt(read: () => string): string {
 
 function readText(...path: string[]): string {
   return attempt(() => readFileSync(join(...path), 'utf8'));
-}
-
-/** Equal for processes that share a kernel, a user, and a view of processes and of the network. */
-export function hostIdentity(): string {
-  const kernel = readText('/proc/sys/kernel/random/boot_id') || hostname();
-  const spaces = ['pid', 'net', 'user'].map((kind) =>
-    attempt(() => readlinkSync(`/proc/self/ns/${kind}`)).replace(/\D/g, ''),
-  );
-  return [kernel, ...spaces, process.getuid?.()].join('/');
 }
 
 /** The cores that one control group's quota amounts to, in either version of the interface. */
@@ -43,10 +35,26 @@ export function cpuQuota(membership: string, root: string): number {
   return least;
 }
 
+function ownQuota(): number {
+  return cpuQuota(readText('/proc/self/cgroup'), '/sys/fs/cgroup');
+}
+
 /** The cores that this process may use, by its affinity mask and its control group's quota. */
 export function usableCores(): number {
-  return Math.min(
-    availableParallelism(),
-    cpuQuota(readText('/proc/self/cgroup'), '/sys/fs/cgroup'),
+  return Math.min(availableParallelism(), ownQuota());
+}
+
+export function whereabouts(): Whereabouts {
+  const spaces = ['pid', 'net', 'user'].map((kind) =>
+    attempt(() => readlinkSync(`/proc/self/ns/${kind}`)).replace(/\D/g, ''),
   );
+  const quota = ownQuota();
+  return {
+    machine: readText('/proc/sys/kernel/random/boot_id') || hostname(),
+    container: [hostname(), ...spaces, process.getuid?.()].join('/'),
+    cores:
+      /^Cpus_allowed_list:\s*(\S+)/m.exec(readText('/proc/self/status'))?.[1] ??
+      `1-${availableParallelism()}`,
+    quota: quota < Infinity ? quota : undefined,
+  };
 }

@@ -10,20 +10,3 @@ export function formatPmiLine(fields: Readonly<Record<string, string | number>>)
   const words = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
   return `${words.join(' ')}\n`;
 }
-
-/**
- * The ranks that share a node with `rank`. A mapping such as `(vector,(0,2,4))` lists blocks of
- * (first node, nodes, ranks on each), and repeats until it covers the job. Without one, all
- * ranks count.
- */
-export function ranksOnNode(mapping: string, rank: number, size: number): number[] {
-  const nodes: number[] = [];
-  for (const block of mapping.matchAll(/\((\d+),(\d+),(\d+)\)/g)) {
-    const [first, count, each] = block.slice(1).map(Number);
-    for (let index = 0; index < count * each && nodes.length < size; index++) {
-      nodes.push(first + Math.floor(index / each));
-    }
-  }
-  const nodeOf = (other: number): number | undefined => nodes.at(other % nodes.length);
-  return [...Array(size).keys()].filter((other) => nodeOf(other) === nodeOf(rank));
-}

@@ -1,8 +1,9 @@
 import { readSync, writeSync } from 'node:fs';
 import { MpiError, messageOf } from '@tsmpi/component';
+import { loadEngineAddon } from '@tsmpi/pml';
 import { sleep } from '../sleep.ts';
 import type { Launcher } from './launcher.ts';
-import { formatPmiLine, parsePmiLine, ranksOnNode } from './pmi-line.ts';
+import { formatPmiLine, parsePmiLine } from './pmi-line.ts';
 import type { PmiLine } from './pmi-line.ts';
 
 /** Leaves room for the rest of a request within the 1024 bytes that servers read. */
@@ -14,8 +15,6 @@ const CONTINUED = '.';
 export class PmiLauncher implements Launcher {
   readonly rank: number;
   readonly size: number;
-  readonly localSize: number;
-  readonly localRank: number;
   readonly #socket: number;
   readonly #store: string;
   readonly #partCharacters: number;
@@ -29,10 +28,6 @@ export class PmiLauncher implements Launcher {
     this.#partCharacters =
       most > 2 ? Math.min(most - 2, MOST_VALUE_CHARACTERS) : MOST_VALUE_CHARACTERS;
     this.#store = this.#demand({ cmd: 'get_my_kvsname' }).kvsname ?? '';
-    const mapping = this.#ask({ cmd: 'get', kvsname: this.#store, key: 'PMI_process_mapping' });
-    const local = ranksOnNode(mapping.value ?? '', rank, size);
-    this.localSize = local.length;
-    this.localRank = local.indexOf(rank);
   }
 
   put(key: string, value: string): void {
@@ -62,8 +57,8 @@ export class PmiLauncher implements Launcher {
     this.#demand({ cmd: 'finalize' });
   }
 
-  abort(code: number): void {
-    writeSync(this.#socket, formatPmiLine({ cmd: 'abort', exitcode: code }));
+  abortAtExit(code: number): void {
+    loadEngineAddon().writeAtExit(this.#socket, formatPmiLine({ cmd: 'abort', exitcode: code }));
   }
 
   #place(rank: number, key: string, part: number): Record<string, string> {

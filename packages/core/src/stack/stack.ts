@@ -108,19 +108,22 @@ export class Stack {
       .sort((one, other) => (one.name < other.name ? -1 : 1));
   }
 
-  /** Throws, with each component's reason, unless the framework has a working module. */
-  require(framework: 'btl' | 'rendezvous'): void {
-    if (this.modules(framework).length > 0) return;
-    const reasons = this.entries
-      .filter(({ component }) => component.framework === framework)
+  /** Why each of a framework's other components is not in use. */
+  absences(framework: keyof Modules): string {
+    return this.entries
+      .filter(({ component, state }) => component.framework === framework && state !== 'open')
       .map((entry) =>
         entry.state === 'unavailable'
-          ? `${entry.component.name} is unavailable (${entry.reason})`
+          ? `${entry.component.name} is unavailable: ${entry.reason}`
           : `${entry.component.name} is left out by the parameter ${framework}`,
-      );
-    throw new MpiError(
-      'ERR_MPI_COMPONENT',
-      `no ${framework} component can be used: ${reasons.join('; ') || 'the stack lists none'}.`,
-    );
+      )
+      .join('; ');
+  }
+
+  /** Throws unless the framework has a working module. */
+  require(framework: keyof Modules): void {
+    if (this.modules(framework).length > 0) return;
+    const reasons = this.absences(framework) || 'the stack lists none';
+    throw new MpiError('ERR_MPI_COMPONENT', `no ${framework} component can be used: ${reasons}.`);
   }
 }

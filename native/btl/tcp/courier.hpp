@@ -1,0 +1,45 @@
+#pragma once
+
+#include <optional>
+#include <thread>
+#include <vector>
+
+#include "support/descriptor.hpp"
+#include "support/threads.hpp"
+
+namespace tsmpi::tcp {
+
+class Endpoint;
+
+/// Writes the rest of a fragment of which a socket took only part. The send has returned by then,
+/// so without this the receiver would wait for as long as the sender computes.
+class Courier {
+ public:
+  Courier() = default;
+  Courier(const Courier&) = delete;
+  Courier& operator=(const Courier&) = delete;
+  ~Courier();
+
+  /// The owner writes nothing until it comes back through `returns`, whatever became of the bytes.
+  /// Returns false if there is no descriptor or thread to be had.
+  bool deliver(Endpoint& owner, const Descriptor& socket, std::vector<std::byte> bytes);
+  [[nodiscard]] Mailbox<Endpoint*>& returns() { return returns_; }
+
+ private:
+  struct Parcel {
+    Endpoint* owner;
+    /// A duplicate, since the owner may close its own.
+    Descriptor socket;
+    std::vector<std::byte> bytes;
+  };
+
+  void run();
+
+  /// An empty one tells the thread to stop.
+  Mailbox<std::optional<Parcel>> orders_;
+  Mailbox<Endpoint*> returns_;
+  /// Started on first use.
+  std::thread thread_;
+};
+
+}  // namespace tsmpi::tcp

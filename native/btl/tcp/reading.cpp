@@ -1,0 +1,144 @@
+// The reading half of an endpoint.
+#include <algorithm>
+
+#include "btl/tcp/endpoint.hpp"
+#include "net/socket.hpp"
+
+namespace tsmpi::tcp {
+namespace {
+
+/// How far a read goes past what is known to be missing. Bulk data within it is copied once more.
+constexpr size_t kReadAheadBytes = 4096;
+constexpr size_t kInboxBytes = sizeof(Frame) + kMaxFragmentBytes + kReadAheadBytes;
+constexpr const char* kMalformed = "it sent a malformed frame";
+
+}  // namespace
+
+bool Endpoint::read(const tsmpi_events& events) {
+  if (!socket_ || ended()) return false;
+  if (!inbox_.reserve(kInboxBytes)) {
+    end("this process has run out of memory");
+    return true;
+  }
+
+  std::byte* direct = incoming_.payload_bytes > 0 ? destination() : nullptr;
+  const size_t direct_bytes = direct != nullptr ? incoming_.payload_bytes : 0;
+  ssize_t count = 0;
+  if (direct != nullptr) {
+    std::array<iovec, 2> parts{iovec{direct, direct_bytes}, iovec{inbox_.data(), sizeof(Frame)}};
+    msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
+    count = ::recvmsg(socket_.get(), &message, 0);
+  } else {
+    const size_t room = std::min(missing_ + kReadAheadBytes, kInboxBytes - inbox_bytes_);
+    count = ::recv(socket_.get(), inbox_.data() + inbox_bytes_, room, 0);
+  }
+  if (count < 0 && net::would_block(errno)) return false;
+  if (count <= 0) {
+    end(count == 0 ? "its process has ended"
+                   : "its connection broke (" + net::describe_errno(errno) + ")");
+    return true;
+  }
+
+  const size_t placed = std::min(static_cast<size_t>(count), direct_bytes);
+  if (placed > 0) on_bulk(placed, events);
+  inbox_bytes_ += static_cast<size_t>(count) - placed;
+  parse(events);
+  return true;
+}
+
+void Endpoint::parse(const tsmpi_events& events) {
+  ConstBytes rest(inbox_.data(), inbox_bytes_);
+  missing_ = 0;
+  while (!ended() && !rest.empty()) {
+    if (incoming_.payload_bytes > 0) {
+      const ConstBytes part = rest.first(std::min<size_t>(rest.size(), incoming_.payload_bytes));
+      if (std::byte* target = destination()) copy_bytes(target, part);
+      on_bulk(part.size(), events);
+      rest = rest.subspan(part.size());
+      continue;
+    }
+    if (rest.size() < sizeof(Frame)) break;
+    const auto frame = load<Frame>(rest.data());
+    if (frame.kind != FrameKind::Fragment) {
+      begin(frame, events);
+      rest = rest.subspan(sizeof frame);
+      continue;
+    }
+    const size_t length = sizeof frame + frame.payload_bytes;
+    if (frame.payload_bytes > kMaxFragmentBytes) return end(kMalformed);
+    if (rest.size() < length) {
+      missing_ = length - rest.size();
+      break;
+    }
+    events.fragment(events.context, frame.header.data(), rest.data() + sizeof frame,
+                    frame.payload_bytes);
+    rest = rest.subspan(length);
+  }
+  if (!rest.empty() && rest.data() != inbox_.data())
+    std::memmove(inbox_.data(), rest.data(), rest.size());
+  inbox_bytes_ = rest.size();
+}
+
+void Endpoint::begin(const Frame& frame, const tsmpi_events& events) {
+  const bool is_bulk = frame.kind == FrameKind::ReadData || frame.kind == FrameKind::WriteData;
+  if (is_bulk != (frame.payload_bytes > 0) || frame.payload_bytes > kMaxBulkBytes)
+    return end(kMalformed);
+  // An answer to a write of which this side is still sending the last frame cannot be honest.
+  const bool still_writing = outgoing_ && outgoing_->frame.kind == FrameKind::WriteData &&
+                             outgoing_->frame.order.bytes == 0 && !unanswered_.empty() &&
+                             unanswered_.front().next == nullptr;
+  const tsmpi_transfer* answered =
+      unanswered_.empty() || still_writing ? nullptr : &unanswered_.front();
+
+  switch (frame.kind) {
+    case FrameKind::ReadRequest:
+      if (frame.order.bytes == 0) break;
+      return answers_.push_back({.kind = FrameKind::ReadData, .order = frame.order});
+    case FrameKind::ReadData:
+      if (answered == nullptr || answered->is_write != 0 ||
+          !fits(answered->moved, frame.payload_bytes, answered->bytes))
+        break;
+      [[fallthrough]];
+    case FrameKind::WriteData: incoming_ = frame; return;
+    case FrameKind::Written:
+      if (answered == nullptr || answered->is_write == 0) break;
+      return unanswered_.complete_front(events, TSMPI_OK);
+    case FrameKind::Refused:
+      if (answered == nullptr) break;
+      return unanswered_.complete_front(events, TSMPI_DENIED);
+    case FrameKind::Goodbye: return end("");
+    default: break;
+  }
+  end(kMalformed);
+}
+
+std::byte* Endpoint::destination() {
+  if (incoming_.kind == FrameKind::ReadData) {
+    const tsmpi_transfer& transfer = unanswered_.front();
+    return static_cast<std::byte*>(transfer.local) + transfer.moved;
+  }
+  // Checked each time and for all that is to come, since the memory may be released meanwhile.
+  const Order& order = incoming_.order;
+  const uint64_t bytes = incoming_.payload_bytes + order.bytes;
+  std::byte* target =
+      bytes < order.bytes ? nullptr : registrations_.resolve(order.key, order.address, bytes, true);
+  write_refused_ |= target == nullptr;
+  return write_refused_ ? nullptr : target;
+}
+
+void Endpoint::on_bulk(size_t bytes, const tsmpi_events& events) {
+  incoming_.payload_bytes -= static_cast<uint32_t>(bytes);
+  if (incoming_.kind == FrameKind::ReadData) {
+    tsmpi_transfer& transfer = unanswered_.front();
+    transfer.moved += bytes;
+    if (transfer.moved == transfer.bytes) unanswered_.complete_front(events, TSMPI_OK);
+    return;
+  }
+  incoming_.order.address += bytes;
+  if (incoming_.payload_bytes == 0 && incoming_.order.bytes == 0) {
+    answers_.push_back(
+        {.kind = std::exchange(write_refused_, false) ? FrameKind::Refused : FrameKind::Written});
+  }
+}
+
+}  // namespace tsmpi::tcp

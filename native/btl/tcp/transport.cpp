@@ -1,0 +1,152 @@
+#include "btl/tcp/transport.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "support/transport_adapter.hpp"
+
+namespace tsmpi::tcp {
+namespace {
+
+using Adapter = TransportAdapter<Transport, Endpoint>;
+
+constexpr std::chrono::milliseconds kShutdownTick{5};
+
+}  // namespace
+
+Transport::Transport(net::ConnectorOptions options)
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
+                      .max_fragment_bytes = kMaxFragmentBytes,
+                      .max_transfer_bytes = UINT64_MAX,
+                      .operations = &Adapter::kOperations},
+      connector_(std::move(options)) {
+  descriptor = poller_.descriptor();
+  for (const int bell :
+       {connector_.results().descriptor(), courier_.returns().descriptor(), ticker_.descriptor()}) {
+    poller_.add(bell, EPOLLIN, nullptr);
+  }
+}
+
+Endpoint& Transport::endpoint_for(const net::Key& key) {
+  std::unique_ptr<Endpoint>& endpoint = endpoints_[key];
+  if (!endpoint) endpoint = std::make_unique<Endpoint>(registrations_, courier_);
+  return *endpoint;
+}
+
+Endpoint* Transport::connect(ConstBytes address) {
+  std::optional<net::Target> target = net::Target::parse(address);
+  if (!target) return nullptr;
+  Endpoint& endpoint = endpoint_for(target->key);
+  endpoint.connected = true;
+  if (endpoint.ended()) list(endpoint);
+  connector_.dial(std::move(*target));
+  return &endpoint;
+}
+
+tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload) {
+  const tsmpi_result result = endpoint.send(header, payload);
+  if (result == TSMPI_CLOSED) [[unlikely]]
+    list(endpoint);
+  return result;
+}
+
+void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
+  endpoint.enqueue(transfer);
+  list(endpoint);
+}
+
+void Transport::list(Endpoint& endpoint) {
+  if (!std::exchange(endpoint.listed, true)) listed_.push_back(&endpoint);
+}
+
+bool Transport::take_mail() {
+  if (!connector_.results().has_mail() && !courier_.returns().has_mail()) [[likely]]
+    return false;
+  for (Endpoint* endpoint : courier_.returns().take()) endpoint->on_courier_returned();
+  for (net::Connection& connection : connector_.results().take()) {
+    Endpoint& endpoint = endpoint_for(connection.key);
+    list(endpoint);
+    try {
+      if (!connection.socket) throw std::runtime_error(connection.failure);
+      poller_.add(connection.socket.get(), EPOLLIN, &endpoint);
+      endpoint.open(std::move(connection.socket));
+      open_.push_back(&endpoint);
+    } catch (const std::runtime_error& error) {
+      endpoint.end(error.what());
+    }
+  }
+  return true;
+}
+
+bool Transport::read(Endpoint& endpoint, const tsmpi_events& events) {
+  if (!endpoint.read(events)) return false;
+  if (endpoint.has_output() || endpoint.ended()) list(endpoint);
+  return true;
+}
+
+bool Transport::poll(const tsmpi_events& events) {
+  bool moved = take_mail();
+  if (open_.size() == 1) {
+    // Asking first would add a system call to every message.
+    moved |= read(*open_[0], events);
+  } else if (!open_.empty()) {
+    std::array<epoll_event, 16> room;
+    for (const epoll_event& event : poller_.wait(room, 0)) {
+      if (event.data.ptr != nullptr) moved |= read(*static_cast<Endpoint*>(event.data.ptr), events);
+    }
+  }
+  return (!listed_.empty() && attend(events)) || moved;
+}
+
+bool Transport::attend(const tsmpi_events& events) {
+  bool moved = false;
+  std::erase_if(listed_, [&](Endpoint* endpoint) {
+    moved |= endpoint->write();
+    if (endpoint->ended()) {
+      if (endpoint->socket()) poller_.remove(endpoint->socket().get());
+      std::erase(open_, endpoint);
+      endpoint->clear(events);
+      if (std::exchange(endpoint->connected, false)) {
+        events.closed(events.context, Adapter::opaque(endpoint), endpoint->reason());
+      }
+      moved = true;
+    }
+    endpoint->listed = endpoint->has_output();
+    return !endpoint->listed;
+  });
+  return moved;
+}
+
+bool Transport::arm() {
+  const auto has_work = [](const Endpoint* endpoint) {
+    return endpoint->ended() || (endpoint->can_write() && !endpoint->stalled);
+  };
+  if (std::ranges::any_of(listed_, has_work)) return false;
+  for (Endpoint* endpoint : open_) {
+    if (!endpoint->stalled) continue;
+    poller_.change(endpoint->socket().get(), EPOLLIN | EPOLLOUT, endpoint);
+    awaiting_room_.push_back(endpoint);
+  }
+  return true;
+}
+
+void Transport::disarm() {
+  for (Endpoint* endpoint : std::exchange(awaiting_room_, {})) {
+    endpoint->stalled = false;
+    if (endpoint->socket()) poller_.change(endpoint->socket().get(), EPOLLIN, endpoint);
+  }
+}
+
+tsmpi_result Transport::shutdown() {
+  connector_.stop();
+  take_mail();
+  bool flushed = true;
+  for (Endpoint* endpoint : open_) {
+    flushed &= endpoint->take_leave();
+    if (endpoint->has_output()) list(*endpoint);
+  }
+  ticker_.set(flushed ? std::chrono::nanoseconds(0) : kShutdownTick);
+  return flushed ? TSMPI_OK : TSMPI_AGAIN;
+}
+
+}  // namespace tsmpi::tcp

@@ -1,0 +1,57 @@
+#pragma once
+
+#include <map>
+#include <memory>
+#include <vector>
+
+#include "btl/tcp/endpoint.hpp"
+#include "net/connector.hpp"
+#include "support/poller.hpp"
+#include "support/ticker.hpp"
+#include "tsmpi/transport.h"
+
+namespace tsmpi::tcp {
+
+/// The transport over TCP sockets.
+class Transport : public tsmpi_transport {
+ public:
+  explicit Transport(net::ConnectorOptions options);
+
+  [[nodiscard]] std::string identity() const { return connector_.identity(); }
+
+  Endpoint* connect(ConstBytes address);
+  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload);
+  tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
+    return registrations_.add(memory, registration);
+  }
+  void release_memory(uint64_t handle) { registrations_.release(handle); }
+  void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
+  bool poll(const tsmpi_events& events);
+  bool arm();
+  void disarm();
+  tsmpi_result shutdown();
+
+ private:
+  Endpoint& endpoint_for(const net::Key& key);
+  bool take_mail();
+  bool read(Endpoint& endpoint, const tsmpi_events& events);
+  void list(Endpoint& endpoint);
+  bool attend(const tsmpi_events& events);
+
+  PrivateRegistrations registrations_;
+  Poller poller_;
+  Courier courier_;
+  net::Connector connector_;
+  /// Runs during shutdown, since nothing reports that a socket's data has been acknowledged.
+  Ticker ticker_;
+
+  std::map<net::Key, std::unique_ptr<Endpoint>> endpoints_;
+  /// Those with a socket.
+  std::vector<Endpoint*> open_;
+  /// Those with something to write, or an end to report.
+  std::vector<Endpoint*> listed_;
+  /// Those whose sockets the poller also watches for room.
+  std::vector<Endpoint*> awaiting_room_;
+};
+
+}  // namespace tsmpi::tcp

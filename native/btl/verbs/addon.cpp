@@ -1,0 +1,75 @@
+// The Node-API entry of @tsmpi/btl-verbs.
+#include <napi.h>
+
+#include "binding/connector_options.hpp"
+#include "binding/transport_handle.hpp"
+#include "btl/verbs/transport.hpp"
+
+namespace tsmpi::verbs {
+namespace {
+
+template <class Item, class Fill>
+Napi::Array array_of(Napi::Env env, const std::vector<Item>& items, Fill fill) {
+  auto array = Napi::Array::New(env);
+  for (const Item& item : items) {
+    auto object = Napi::Object::New(env);
+    fill(object, item);
+    array[array.Length()] = object;
+  }
+  return array;
+}
+
+Napi::Value ports(const Napi::CallbackInfo& info) {
+  return array_of(info.Env(), list_ports(), [](Napi::Object& object, const PortInfo& port) {
+    object["device"] = port.device;
+    object["number"] = port.number;
+    object["active"] = port.active;
+    object["ethernet"] = port.ethernet;
+    object["speed"] = port.speed;
+    object["width"] = port.width;
+    object["gids"] = array_of(object.Env(), port.gids, [](Napi::Object& entry, const GidInfo& gid) {
+      entry["index"] = gid.index;
+      entry["address"] = gid.address;
+      entry["roceV2"] = gid.roce_v2;
+    });
+  });
+}
+
+Napi::Value open(const Napi::CallbackInfo& info) {
+  const auto settings = info[0].As<Napi::Object>();
+  const auto number = [&](const char* name) {
+    return settings.Get(name).As<Napi::Number>().Uint32Value();
+  };
+  Options options{.device = settings.Get("device").As<Napi::String>(),
+                  .port = static_cast<uint8_t>(number("port")),
+                  .gid = settings.Get("gid").As<Napi::Number>().Int32Value(),
+                  .inline_bytes = number("inlineBytes"),
+                  .wide_window = number("wideWindow"),
+                  .narrow_window = number("narrowWindow"),
+                  .wide_connections = number("wideConnections"),
+                  .queues = {.fragment_bytes = number("fragmentBytes"),
+                             .send_buffers = number("sendBuffers"),
+                             .most_connections = number("mostConnections")}};
+  const uint32_t connections = options.queues.most_connections;
+  options.queues.most_receives =
+      std::min(options.wide_connections, connections) * options.wide_window +
+      connections * (options.narrow_window + kReservedReceives);
+
+  auto transport = std::make_unique<Transport>(options, listen_as(info[1].As<Napi::Object>()));
+  auto result = Napi::Object::New(info.Env());
+  result["identity"] = transport->identity();
+  result["handle"] = wrap_transport(info.Env(), std::move(transport));
+  return result;
+}
+
+Napi::Object initialize(Napi::Env env, Napi::Object exports) {
+  exports["ports"] = Napi::Function::New<ports>(env);
+  exports["open"] = Napi::Function::New<open>(env);
+  return exports;
+}
+
+}  // namespace
+
+NODE_API_MODULE(tsmpi_btl_verbs, initialize)
+
+}  // namespace tsmpi::verbs

@@ -1,0 +1,73 @@
+#pragma once
+
+#include <infiniband/verbs.h>
+
+#include <cstdint>
+#include <memory>
+#include <string>
+#include <vector>
+
+#include "support/descriptor.hpp"
+
+namespace tsmpi::verbs {
+
+template <auto kDestroy>
+struct Destroyer {
+  template <class T>
+  void operator()(T* object) const {
+    kDestroy(object);
+  }
+};
+
+template <class T, auto kDestroy>
+using Owned = std::unique_ptr<T, Destroyer<kDestroy>>;
+
+/// Takes the result of the call `what`, and throws if that failed.
+template <class T>
+T* checked(T* object, const char* what) {
+  if (object == nullptr) throw_errno(what);
+  return object;
+}
+
+inline void check_status(int status, const char* what) {
+  if (status != 0)
+    throw std::system_error(status > 0 ? status : errno, std::generic_category(), what);
+}
+
+using Context = Owned<ibv_context, ibv_close_device>;
+
+struct GidInfo {
+  uint32_t index;
+  std::string address;
+  bool roce_v2;
+};
+
+/// What TypeScript chooses a port and its address by.
+struct PortInfo {
+  std::string device;
+  uint8_t number;
+  bool active;
+  bool ethernet;
+  /// As verbs encodes them.
+  uint8_t speed;
+  uint8_t width;
+  std::vector<GidInfo> gids;
+};
+
+/// The InfiniBand and RoCE ports of every device that this process may open.
+std::vector<PortInfo> list_ports();
+
+/// An opened port.
+struct Port {
+  /// With a negative `gid`, packets are addressed by LID alone. Throws std::system_error.
+  Port(const std::string& device, uint8_t port_number, int gid);
+
+  Context context;
+  uint8_t number;
+  int gid_index;
+  ibv_gid address{};
+  ibv_device_attr limits{};
+  ibv_port_attr state{};
+};
+
+}  // namespace tsmpi::verbs

@@ -1,0 +1,201 @@
+#include "btl/verbs/transport.hpp"
+
+#include <algorithm>
+
+#include "support/transport_adapter.hpp"
+
+namespace tsmpi::verbs {
+namespace {
+
+using Adapter = TransportAdapter<Transport, Endpoint>;
+
+}  // namespace
+
+Transport::Transport(const Options& options, net::ConnectorOptions listening)
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
+                      .max_fragment_bytes = options.queues.fragment_bytes,
+                      .operations = &Adapter::kOperations},
+      options_(options),
+      port_(options.device, options.port, options.gid),
+      queues_(port_, options.queues),
+      connector_(std::move(listening)) {
+  descriptor = poller_.descriptor();
+  max_transfer_bytes = port_.state.max_msg_sz;
+  poller_.add(connector_.results().descriptor(), EPOLLIN, nullptr);
+  poller_.add(queues_.channel()->fd, EPOLLIN, nullptr);
+}
+
+Endpoint& Transport::endpoint_for(const net::Key& key) {
+  std::unique_ptr<Endpoint>& endpoint = endpoints_[key];
+  if (!endpoint) endpoint = std::make_unique<Endpoint>(queues_);
+  return *endpoint;
+}
+
+Endpoint* Transport::connect(ConstBytes address) {
+  std::optional<net::Target> target = net::Target::parse(address);
+  if (!target) return nullptr;
+  Endpoint& endpoint = endpoint_for(target->key);
+  endpoint.connected = true;
+  list(endpoint);
+  connector_.dial(std::move(*target));
+  return &endpoint;
+}
+
+tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload) {
+  const tsmpi_result result = endpoint.send(header, payload);
+  if (result == TSMPI_CLOSED) [[unlikely]]
+    list(endpoint);
+  return result;
+}
+
+tsmpi_result Transport::register_memory(const tsmpi_memory& memory,
+                                        tsmpi_registration& registration) {
+  const unsigned access =
+      IBV_ACCESS_REMOTE_READ |
+      (memory.writable != 0 ? IBV_ACCESS_LOCAL_WRITE | IBV_ACCESS_REMOTE_WRITE : 0U);
+  const ibv_mr* region =
+      (::ibv_reg_mr)(queues_.domain(), memory.address, memory.bytes, static_cast<int>(access));
+  if (region == nullptr) return TSMPI_NO_MEMORY;
+  registration = {.handle = reinterpret_cast<uintptr_t>(region), .key = region->rkey};
+  return TSMPI_OK;
+}
+
+void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
+  endpoint.enqueue(transfer);
+  // Posting copies nothing, and the device then works while the caller does.
+  endpoint.flush();
+  list(endpoint);
+}
+
+void Transport::list(Endpoint& endpoint) {
+  if (!std::exchange(endpoint.listed, true)) listed_.push_back(&endpoint);
+}
+
+void Transport::take_connections() {
+  for (net::Connection& connection : connector_.results().take()) {
+    Endpoint& endpoint = endpoint_for(connection.key);
+    list(endpoint);
+    try {
+      if (!connection.socket) throw std::runtime_error(connection.failure);
+      const bool wide = opened_++ < options_.wide_connections;
+      endpoint.open(std::move(connection.socket),
+                    wide ? options_.wide_window : options_.narrow_window, options_.inline_bytes);
+      by_number_[endpoint.number()] = &endpoint;
+      poller_.add(endpoint.socket().get(), EPOLLIN, &endpoint);
+    } catch (const std::runtime_error& error) {
+      endpoint.end(error.what());
+    }
+  }
+}
+
+bool Transport::read_sockets() {
+  bool any = false;
+  std::array<epoll_event, 16> room;
+  for (const epoll_event& event : poller_.wait(room, 0)) {
+    auto* endpoint = static_cast<Endpoint*>(event.data.ptr);
+    if (endpoint == nullptr) continue;
+    endpoint->on_socket_readable();
+    list(*endpoint);
+    any = true;
+  }
+  return any;
+}
+
+void Transport::fetch_completions() {
+  if (fetched_count_ > 0) return;
+  const int count =
+      ::ibv_poll_cq(queues_.completions(), static_cast<int>(fetched_.size()), fetched_.data());
+  fetched_count_ = count > 0 ? static_cast<size_t>(count) : 0;
+}
+
+bool Transport::handle_completions(const tsmpi_events& events) {
+  fetch_completions();
+  const auto completions = std::span(fetched_).first(std::exchange(fetched_count_, 0));
+  for (const ibv_wc& completion : completions) {
+    const auto found = by_number_.find(completion.qp_num);
+    Endpoint* endpoint = found != by_number_.end() ? found->second : nullptr;
+    if ((completion.wr_id & kSendBit) == 0) {
+      on_received(endpoint, completion, events);
+    } else if (endpoint != nullptr) {
+      endpoint->on_sent(completion, events);
+    }
+    if (endpoint != nullptr && (endpoint->has_output() || endpoint->ended())) list(*endpoint);
+  }
+  return !completions.empty();
+}
+
+void Transport::on_received(Endpoint* endpoint, const ibv_wc& completion,
+                            const tsmpi_events& events) {
+  Buffer& buffer = *reinterpret_cast<Buffer*>(completion.wr_id);
+  const bool arrived = endpoint != nullptr && completion.status == IBV_WC_SUCCESS;
+  if (arrived && completion.byte_len >= TSMPI_HEADER_BYTES) {
+    events.fragment(events.context, buffer.data, buffer.data + TSMPI_HEADER_BYTES,
+                    completion.byte_len - TSMPI_HEADER_BYTES);
+  }
+  if (queues_.repost(buffer) && arrived) {
+    endpoint->on_received(completion);
+  } else if (endpoint != nullptr) {
+    endpoint->end(std::string("a receive failed (") + ::ibv_wc_status_str(completion.status) + ")");
+  }
+}
+
+bool Transport::poll(const tsmpi_events& events) {
+  bool moved = connector_.results().has_mail();
+  if (moved) take_connections();
+  if (!by_number_.empty()) moved |= handle_completions(events);
+  return (!listed_.empty() && attend(events)) || moved;
+}
+
+bool Transport::attend(const tsmpi_events& events) {
+  bool moved = std::ranges::any_of(listed_, &Endpoint::setting_up) && read_sockets();
+  // Closing one endpoint can list others.
+  for (Endpoint* endpoint : std::exchange(listed_, {})) {
+    moved |= endpoint->flush() || endpoint->ended();
+    if (endpoint->ended()) close(*endpoint, events);
+    endpoint->listed = false;
+    if (endpoint->has_output() || endpoint->setting_up()) list(*endpoint);
+  }
+  return moved;
+}
+
+void Transport::close(Endpoint& endpoint, const tsmpi_events& events) {
+  // Its last fragments may still be in the queue. Afterwards its number may be given out again.
+  while (handle_completions(events)) {
+  }
+  by_number_.erase(endpoint.number());
+  if (endpoint.socket()) poller_.remove(endpoint.socket().get());
+  endpoint.clear(events);
+  while (handle_completions(events)) {
+  }
+  if (std::exchange(endpoint.connected, false)) {
+    events.closed(events.context, Adapter::opaque(&endpoint), endpoint.reason());
+  }
+}
+
+bool Transport::arm() {
+  if (!std::exchange(notifying_, true)) ::ibv_req_notify_cq(queues_.completions(), 0);
+  // A completion that came before the request raises no event.
+  fetch_completions();
+  return fetched_count_ == 0 && std::ranges::none_of(listed_, [](const Endpoint* endpoint) {
+           return endpoint->ended() || endpoint->has_room();
+         });
+}
+
+void Transport::disarm() {
+  ibv_cq* queue = nullptr;
+  void* context = nullptr;
+  while (notifying_ && ::ibv_get_cq_event(queues_.channel(), &queue, &context) == 0) {
+    ::ibv_ack_cq_events(queue, 1);
+    notifying_ = false;
+  }
+  if (!by_number_.empty()) read_sockets();
+}
+
+tsmpi_result Transport::shutdown() {
+  connector_.stop();
+  bool flushed = true;
+  for (const auto& [key, endpoint] : endpoints_) flushed &= endpoint->take_leave();
+  return flushed ? TSMPI_OK : TSMPI_AGAIN;
+}
+
+}  // namespace tsmpi::verbs

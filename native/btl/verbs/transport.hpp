@@ -1,0 +1,73 @@
+#pragma once
+
+#include <array>
+#include <map>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "btl/verbs/endpoint.hpp"
+#include "net/connector.hpp"
+#include "support/poller.hpp"
+#include "tsmpi/transport.h"
+
+namespace tsmpi::verbs {
+
+struct Options {
+  std::string device;
+  uint8_t port;
+  int gid;
+  uint32_t inline_bytes;
+  /// The credits of the first `wide_connections`, and of the rest.
+  uint32_t wide_window;
+  uint32_t narrow_window;
+  uint32_t wide_connections;
+  QueueOptions queues;
+};
+
+/// The transport over one port of an RDMA device.
+class Transport : public tsmpi_transport {
+ public:
+  Transport(const Options& options, net::ConnectorOptions listening);
+
+  [[nodiscard]] std::string identity() const { return connector_.identity(); }
+
+  Endpoint* connect(ConstBytes address);
+  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload);
+  tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration);
+  static void release_memory(uint64_t handle) { ::ibv_dereg_mr(reinterpret_cast<ibv_mr*>(handle)); }
+  void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
+  bool poll(const tsmpi_events& events);
+  bool arm();
+  void disarm();
+  tsmpi_result shutdown();
+
+ private:
+  Endpoint& endpoint_for(const net::Key& key);
+  void take_connections();
+  bool read_sockets();
+  void fetch_completions();
+  bool handle_completions(const tsmpi_events& events);
+  void on_received(Endpoint* endpoint, const ibv_wc& completion, const tsmpi_events& events);
+  void list(Endpoint& endpoint);
+  bool attend(const tsmpi_events& events);
+  void close(Endpoint& endpoint, const tsmpi_events& events);
+
+  Options options_;
+  Port port_;
+  Queues queues_;
+  Poller poller_;
+  net::Connector connector_;
+
+  std::map<net::Key, std::unique_ptr<Endpoint>> endpoints_;
+  std::unordered_map<uint32_t, Endpoint*> by_number_;
+  /// Those that are being set up, have something to post, or have an end to report.
+  std::vector<Endpoint*> listed_;
+  uint32_t opened_ = 0;
+  bool notifying_ = false;
+  /// Completions that have been taken from the queue and not yet handled.
+  std::array<ibv_wc, 16> fetched_{};
+  size_t fetched_count_ = 0;
+};
+
+}  // namespace tsmpi::verbs

@@ -1,0 +1,80 @@
+#include "launch/pmix.hpp"
+
+#include <dlfcn.h>
+
+#include <cstdlib>
+#include <stdexcept>
+
+namespace tsmpi {
+namespace {
+
+constexpr uint16_t kBoolean = 1;
+constexpr uint16_t kString = 3;
+constexpr uint16_t kUint32 = 14;
+constexpr uint8_t kGlobalScope = 3;
+constexpr uint32_t kWholeJob = UINT32_MAX - 1;
+constexpr size_t kNone = 0;
+
+}  // namespace
+
+template <class... Arguments>
+void Pmix::call(const char* name, Arguments... arguments) const {
+  const auto function = reinterpret_cast<int (*)(Arguments...)>(::dlsym(library_, name));
+  if (function == nullptr) throw std::runtime_error(std::string("the library has no ") + name);
+  const int status = function(arguments...);
+  if (status != 0)
+    throw std::runtime_error(name + (" failed with status " + std::to_string(status)));
+}
+
+// Its plug-ins look for its symbols in the global scope.
+Pmix::Pmix(const std::string& library)
+    : library_(::dlopen(library.c_str(), RTLD_NOW | RTLD_GLOBAL)) {
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): each thread has its own message.
+  if (library_ == nullptr) throw std::runtime_error(::dlerror());
+  call("PMIx_Init", &self_, nullptr, kNone);
+}
+
+Pmix::Value Pmix::fetch(uint32_t rank, const std::string& key, uint16_t type) const {
+  const Process owner{.job = self_.job, .rank = rank};
+  Value* found = nullptr;
+  call("PMIx_Get", &owner, key.c_str(), nullptr, kNone, &found);
+  const Value value = found != nullptr ? *found : Value{};
+  std::free(found);
+  if (value.type != type) throw std::runtime_error("the value of " + key + " has the wrong type");
+  return value;
+}
+
+uint32_t Pmix::size() const { return fetch(kWholeJob, "pmix.job.size", kUint32).number; }
+
+std::string Pmix::get(uint32_t rank, const std::string& key) const {
+  char* found = fetch(rank, key, kString).text;
+  std::string text = found != nullptr ? found : "";
+  std::free(found);
+  return text;
+}
+
+void Pmix::put(const std::string& key, const std::string& text) const {
+  Value value{.type = kString};
+  value.text = const_cast<char*>(text.c_str());
+  call("PMIx_Put", kGlobalScope, key.c_str(), &value);
+}
+
+void Pmix::fence() const {
+  call("PMIx_Commit");
+  // The values go to each host's server now, so that they can be had after their rank has ended.
+  Info collect{.key = {"pmix.collect"}, .directives = 0, .value = {.type = kBoolean}};
+  collect.value.flag = true;
+  call("PMIx_Fence", nullptr, kNone, &collect, size_t{1});
+}
+
+void Pmix::finalize() const { call("PMIx_Finalize", nullptr, kNone); }
+
+void Pmix::abort(int code) const noexcept {
+  try {
+    call("PMIx_Abort", code, "tsmpi", nullptr, kNone);
+  } catch (const std::exception&) {
+    // The launcher still sees the exit code.
+  }
+}
+
+}  // namespace tsmpi

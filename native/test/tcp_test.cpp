@@ -1,0 +1,89 @@
+// What a TCP endpoint makes of frames that a correct peer never sends.
+#include <sys/socket.h>
+
+#include <array>
+#include <vector>
+
+#include "btl/tcp/endpoint.hpp"
+#include "net/siphash.hpp"
+#include "test/check.hpp"
+
+namespace tsmpi::test {
+namespace {
+
+using tcp::Frame;
+using tcp::FrameKind;
+
+/// An endpoint with 8 registered bytes in the middle of 24, and the socket at its other end.
+struct Bench {
+  Bench() {
+    std::array<int, 2> ends{};
+    check(::socketpair(AF_UNIX, SOCK_STREAM | SOCK_NONBLOCK, 0, ends.data()) == 0);
+    endpoint.open(Descriptor(ends[0]));
+    peer = Descriptor(ends[1]);
+    registrations.add({.address = &memory[1], .bytes = 8, .writable = 1, .file = -1}, registration);
+  }
+
+  void feed(const Frame& frame, size_t payload_bytes) {
+    std::vector<std::byte> bytes(sizeof frame + payload_bytes, std::byte{0xff});
+    std::memcpy(bytes.data(), &frame, sizeof frame);
+    // One byte at a time, so that every split is met.
+    for (const std::byte& byte : bytes) {
+      check(::write(peer.get(), &byte, 1) == 1);
+      endpoint.read({});
+    }
+    endpoint.write();
+  }
+
+  FrameKind answer() const {
+    Frame frame{};
+    check(::read(peer.get(), &frame, sizeof frame) == sizeof frame);
+    return frame.kind;
+  }
+
+  [[nodiscard]] uint64_t address() const { return reinterpret_cast<uintptr_t>(&memory[1]); }
+
+  PrivateRegistrations registrations;
+  tcp::Courier courier;
+  tcp::Endpoint endpoint{registrations, courier};
+  Descriptor peer;
+  std::array<uint64_t, 3> memory{};
+  tsmpi_registration registration{};
+};
+
+const Case kMalformed("an oversized, unknown or unasked frame ends its connection", [] {
+  for (const Frame& frame : {Frame{.kind = FrameKind::Fragment, .payload_bytes = UINT32_MAX},
+                             Frame{.kind = FrameKind::WriteData, .payload_bytes = UINT32_MAX},
+                             Frame{.kind = FrameKind::ReadData, .payload_bytes = 8},
+                             Frame{.kind = FrameKind::Written, .payload_bytes = 0},
+                             Frame{.kind = static_cast<FrameKind>(99), .payload_bytes = 0}}) {
+    Bench bench;
+    bench.feed(frame, 0);
+    check(bench.endpoint.ended() && bench.endpoint.reason() != nullptr);
+  }
+});
+
+const Case kBounds("a write whose length wraps around is refused, and a good one then lands", [] {
+  Bench bench;
+  const uint64_t key = bench.registration.key;
+  bench.feed({.kind = FrameKind::WriteData,
+              .payload_bytes = 16,
+              .order = {key, bench.address(), UINT64_MAX - 9}},
+             16);
+  bench.feed({.kind = FrameKind::WriteData, .payload_bytes = 8, .order = {key, bench.address(), 0}},
+             8);
+  check(bench.answer() == FrameKind::Refused && bench.memory == std::array<uint64_t, 3>{});
+  bench.feed({.kind = FrameKind::WriteData, .payload_bytes = 8, .order = {key, bench.address(), 0}},
+             8);
+  check(bench.answer() == FrameKind::Written &&
+        bench.memory == std::array<uint64_t, 3>{0, UINT64_MAX, 0});
+});
+
+const Case kSipHash("SipHash gives its published values for 0 and 8 bytes", [] {
+  const net::Secret key{0x0706050403020100, 0x0f0e0d0c0b0a0908};
+  check(net::siphash(key, {}) == 0x726fdb47dd0e0e31);
+  check(net::siphash(key, std::array{key[0]}) == 0x93f5f5799a932462);
+});
+
+}  // namespace
+}  // namespace tsmpi::test

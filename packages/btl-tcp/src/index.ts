@@ -1,0 +1,61 @@
+import { defineTransport, loadAddon } from '@tsmpi/component';
+import type { Link, TransportHandle, TransportModule } from '@tsmpi/component';
+import { listen, networkParameters, railAddresses } from './network.ts';
+import type { ListenOptions, NetworkCard } from './network.ts';
+
+interface Addon {
+  open(options: ListenOptions): { handle: TransportHandle; identity: string };
+}
+
+const EAGER_BYTES = 64 * 1024;
+const LATENCY = 10;
+const RAIL_BANDWIDTH = 4000;
+/** A fragment is copied once more than the data of a read or a write is. */
+const FRAGMENT_BANDWIDTH = 3000;
+
+/** Fragments take the first rail alone. Reads and writes are spread over all. */
+function linkOver(rails: number): Link {
+  return {
+    latency: LATENCY,
+    bandwidth: FRAGMENT_BANDWIDTH,
+    readBandwidth: rails * RAIL_BANDWIDTH,
+    writeBandwidth: rails * RAIL_BANDWIDTH,
+    transferLatency: LATENCY,
+    parallelTransfers: false,
+    needsPeer: true,
+  };
+}
+
+/** TCP sockets, with a rail for each subnet that two hosts share. */
+export const tcp = defineTransport({
+  name: 'tcp',
+  summary: 'TCP over IPv4 or IPv6, between any hosts.',
+  parameters: {
+    ...networkParameters,
+    rails: {
+      type: 'integer',
+      default: 8,
+      min: 1,
+      help: 'The most interfaces to spread a long message over.',
+    },
+  },
+  open(params, job): TransportModule<NetworkCard & { rails: number }> {
+    const addon = loadAddon('@tsmpi/btl-tcp/addon', import.meta.url) as Addon;
+    const { opened, card } = listen('btl_tcp', params, job, (options) => addon.open(options));
+    const { handle } = opened;
+    return {
+      handles: [handle],
+      card: { ...card, rails: params.rails },
+      local: false,
+      link: linkOver(1),
+      reach(peer) {
+        const addresses = railAddresses(card, job, peer).slice(
+          0,
+          Math.min(params.rails, peer.card.rails),
+        );
+        const rails = addresses.map((address) => ({ handle, address }));
+        return { rails, eagerBytes: EAGER_BYTES, link: linkOver(rails.length) };
+      },
+    };
+  },
+});

@@ -1,0 +1,130 @@
+/** How a transport listens for the job's ranks and addresses them. Verbs sets up its connections so too. */
+import { networkInterfaces } from 'node:os';
+import type { Job, ParameterSet, ParameterValues, Peer } from '@tsmpi/component';
+import { addressOf, checkInterfaceList, isLoopback, selectInterfaces } from './interfaces.ts';
+import type { Interface } from './interfaces.ts';
+import { planRails } from './rails.ts';
+
+const LAST_PORT = 65_535;
+/** Clients that may be waiting to prove themselves: so many, and more for each rank. */
+const UNPROVEN_BASE = 64;
+const UNPROVEN_PER_RANK = 4;
+
+function parsePorts(text: string): [number, number] {
+  const [, first, last = first] = /^(\d+)(?:\s*[-:]\s*(\d+))?$/.exec(text || '0') ?? [];
+  return [Number(first), Number(last)];
+}
+
+export const networkParameters = {
+  ifInclude: {
+    type: 'string',
+    default: '',
+    check: checkInterfaceList,
+    help: 'The interfaces that other hosts connect to, as in "eth0,ib*,10.1.0.0/16". Empty means all.',
+  },
+  ifExclude: {
+    type: 'string',
+    default: '',
+    check: checkInterfaceList,
+    help: 'Interfaces to leave out, in the same form.',
+  },
+  portRange: {
+    type: 'string',
+    default: '',
+    check(text) {
+      const [first, last] = parsePorts(text);
+      return first <= last && last <= LAST_PORT
+        ? undefined
+        : `must be a range such as 50000-50100, not "${text}".`;
+    },
+    help: 'The ports to listen on, as in "50000-50100": one for each rank of a host. Empty means any.',
+  },
+  connectTimeout: {
+    type: 'number',
+    default: 20,
+    min: 0.1,
+    max: 86_400,
+    unit: 's',
+    help: "How long all of a peer's addresses are tried, and a client has to prove itself.",
+  },
+} as const satisfies ParameterSet;
+
+/** What the addon takes. It fills in `ports`. */
+export interface ListenOptions {
+  readonly hosts: readonly string[];
+  readonly ports: number[];
+  readonly firstPort: number;
+  readonly lastPort: number;
+  readonly timeoutMs: number;
+  readonly mostUnproven: number;
+  readonly advice: string;
+}
+
+/** What a peer needs in order to connect. `identity` holds this listener's secret. */
+export interface NetworkCard {
+  readonly identity: string;
+  readonly listeners: readonly (Interface & { readonly port: number })[];
+}
+
+function chooseInterfaces(
+  prefix: string,
+  params: ParameterValues<typeof networkParameters>,
+  job: Job,
+): Interface[] {
+  const all = Object.entries(networkInterfaces()).flatMap(([name, entries = []]) =>
+    entries.flatMap(({ cidr }) => (cidr ? [{ name, cidr }] : [])),
+  );
+  const outward = job.hosts > 1 ? selectInterfaces(all, params.ifInclude, params.ifExclude) : [];
+  const chosen = [...all.filter(isLoopback).slice(0, 1), ...outward];
+  if (job.hosts > 1 ? outward.length > 0 : chosen.length > 0) return chosen;
+  const have = all.map(({ name, cidr }) => `${name} ${cidr}`).join(', ') || 'none';
+  throw new Error(
+    job.hosts > 1
+      ? `no interface leads to other hosts. This host has ${have}; see ${prefix}_if_include and ${prefix}_if_exclude`
+      : 'the loopback interface is down',
+  );
+}
+
+/**
+ * Has `open` listen on loopback, and on the chosen interfaces if the job has other hosts. `prefix`
+ * starts the names of the transport's parameters.
+ */
+export function listen<Opened extends { readonly identity: string }>(
+  prefix: string,
+  params: ParameterValues<typeof networkParameters>,
+  job: Job,
+  open: (options: ListenOptions) => Opened,
+): { opened: Opened; card: NetworkCard } {
+  const interfaces = chooseInterfaces(prefix, params, job);
+  const [firstPort, lastPort] = parsePorts(params.portRange);
+  const ports: number[] = [];
+  const opened = open({
+    hosts: interfaces.map(addressOf),
+    ports,
+    firstPort,
+    lastPort,
+    timeoutMs: params.connectTimeout * 1000,
+    mostUnproven: UNPROVEN_BASE + UNPROVEN_PER_RANK * job.size,
+    advice:
+      `Unless it has ended, set ${prefix}_if_include to a network that joins the hosts, ` +
+      `or ${prefix}_port_range to ports that their firewalls leave open`,
+  });
+  const listeners = interfaces
+    .map((entry, index) => ({ ...entry, port: ports[index] }))
+    .filter(({ port }) => port > 0);
+  return { opened, card: { identity: opened.identity, listeners } };
+}
+
+/** For each rail to a peer, the address for the transport's `connect`. */
+export function railAddresses(own: NetworkCard, job: Job, peer: Peer<NetworkCard>): Uint8Array[] {
+  const { identity, listeners } = peer.card;
+  // Loopback comes first, where there is one.
+  const rails = peer.sameHost
+    ? [listeners.slice(0, 1)]
+    : planRails(own.listeners, listeners, job.rank < peer.rank);
+  return rails.map((entries, rail) =>
+    Buffer.from(
+      [identity, rail, ...entries.flatMap((entry) => [addressOf(entry), entry.port])].join(' '),
+    ),
+  );
+}

@@ -1,0 +1,167 @@
+import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
+import type { ListenOptions, NetworkCard } from '@tsmpi/btl-tcp/network';
+import { defineTransport, loadAddon, messageOf } from '@tsmpi/component';
+import type { Link, TransportHandle, TransportModule } from '@tsmpi/component';
+import { AUTOMATIC_GID, bandwidthOf, chooseGid, choosePorts } from './ports.ts';
+import type { Port } from './ports.ts';
+
+interface Addon {
+  ports(): Port[];
+  open(
+    options: Record<string, number | string>,
+    listening: ListenOptions,
+  ): { handle: TransportHandle; identity: string };
+}
+
+interface Card {
+  readonly fragmentBytes: number;
+  readonly rails: readonly { readonly network: NetworkCard; readonly ethernet: boolean }[];
+}
+
+/** As many as one route can span. */
+const MOST_RAILS = 4;
+const LATENCY = 2;
+/** Of registering both buffers, before a read or a write can start. */
+const REGISTRATION_LATENCY = 10;
+const COPY_BANDWIDTH = 5000;
+/** The credits of a connection beyond the first few, which keeps locked memory small in a large job. */
+const NARROW_WINDOW = 4;
+
+function loadVerbs(): Addon {
+  try {
+    return loadAddon('@tsmpi/btl-verbs/addon', import.meta.url) as Addon;
+  } catch (error) {
+    const cause = (error as Error).cause as NodeJS.ErrnoException;
+    throw new Error(
+      cause.code === 'MODULE_NOT_FOUND'
+        ? 'tsmpi was built without libibverbs. Install libibverbs-dev, remove build/ and build again'
+        : `libibverbs cannot be loaded (${messageOf(cause)}). Install libibverbs1 and ibverbs-providers`,
+      { cause: error },
+    );
+  }
+}
+
+function linkOver(ports: readonly Port[]): Link {
+  const total = ports.reduce((sum, port) => sum + bandwidthOf(port), 0);
+  return {
+    latency: LATENCY,
+    // Fragments take the first rail alone, and are copied at both ends.
+    bandwidth: 1 / (1 / bandwidthOf(ports[0]) + 1 / COPY_BANDWIDTH),
+    readBandwidth: total,
+    writeBandwidth: total,
+    transferLatency: 2 * LATENCY + REGISTRATION_LATENCY,
+    parallelTransfers: false,
+    needsPeer: false,
+  };
+}
+
+/** Reliable connections on InfiniBand or RoCE. They are set up over TCP, on first use. */
+export const verbs = defineTransport({
+  name: 'verbs',
+  summary: 'RDMA on InfiniBand or RoCE, through libibverbs.',
+  parameters: {
+    device: {
+      type: 'string',
+      default: '',
+      help: 'A device for each rail, as in "mlx5_0,mlx5_1:2". Empty means the fastest active port.',
+    },
+    port: {
+      type: 'integer',
+      default: 0,
+      max: 255,
+      help: "The devices' port. 0 means any active one.",
+    },
+    gid: {
+      type: 'integer',
+      default: AUTOMATIC_GID,
+      min: AUTOMATIC_GID,
+      max: 255,
+      help: 'The index of the GID. -1 means the IPv4 one of RoCE v2, and none on InfiniBand.',
+    },
+    fragmentSize: {
+      type: 'bytes',
+      default: 8192,
+      min: 512,
+      max: 1024 ** 2,
+      help: 'The data that a send or receive buffer holds.',
+    },
+    inlineSize: {
+      type: 'bytes',
+      default: 224,
+      max: 1024,
+      help: 'Up to here, a fragment is sent from within its work request.',
+    },
+    sendBuffers: {
+      type: 'integer',
+      default: 64,
+      min: 2,
+      max: 65_536,
+      help: 'Send buffers for all connections together.',
+    },
+    credits: {
+      type: 'integer',
+      default: 32,
+      min: 2,
+      max: 4096,
+      help: 'Fragments that one of the first peers may have in flight.',
+    },
+    widePeers: {
+      type: 'integer',
+      default: 8,
+      help: `How many peers get those credits. Later ones get ${NARROW_WINDOW}.`,
+    },
+    ...networkParameters,
+  },
+  open(params, job): TransportModule<Card> {
+    const addon = loadVerbs();
+    const ports = choosePorts(addon.ports(), params.device, params.port);
+    if (ports.length > MOST_RAILS) throw new Error(`it takes at most ${MOST_RAILS} devices`);
+    const rails = ports.map((port) => {
+      const options = {
+        device: port.device,
+        port: port.number,
+        gid: chooseGid(port, params.gid),
+        inlineBytes: params.inlineSize,
+        wideWindow: params.credits,
+        narrowWindow: Math.min(NARROW_WINDOW, params.credits),
+        wideConnections: params.widePeers,
+        fragmentBytes: params.fragmentSize,
+        sendBuffers: params.sendBuffers,
+        mostConnections: job.size,
+      };
+      const { opened, card } = listen('btl_verbs', params, job, (listening) =>
+        addon.open(options, listening),
+      );
+      return { handle: opened.handle, network: card, ethernet: port.ethernet };
+    });
+
+    return {
+      handles: rails.map(({ handle }) => handle),
+      card: {
+        fragmentBytes: params.fragmentSize,
+        rails: rails.map(({ network, ethernet }) => ({ network, ethernet })),
+      },
+      local: false,
+      link: linkOver(ports),
+      reach(peer) {
+        const theirs = peer.card.rails;
+        const common = rails.slice(0, theirs.length);
+        if (peer.card.fragmentBytes !== params.fragmentSize)
+          return { unavailable: 'its btl_verbs_fragment_size differs' };
+        if (common.some(({ ethernet }, rail) => ethernet !== theirs[rail].ethernet)) {
+          return {
+            unavailable: 'one has InfiniBand where the other has RoCE; see btl_verbs_device',
+          };
+        }
+        return {
+          rails: common.map(({ handle, network }, rail) => ({
+            handle,
+            address: railAddresses(network, job, { ...peer, card: theirs[rail].network })[0],
+          })),
+          eagerBytes: params.fragmentSize,
+          link: linkOver(ports.slice(0, common.length)),
+        };
+      },
+    };
+  },
+});

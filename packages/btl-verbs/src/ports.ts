@@ -1,0 +1,89 @@
+import { suggest } from '@tsmpi/component';
+
+export interface Gid {
+  readonly index: number;
+  /** Written as an IPv6 address. */
+  readonly address: string;
+  readonly roceV2: boolean;
+}
+
+export interface Port {
+  readonly device: string;
+  readonly number: number;
+  readonly active: boolean;
+  readonly ethernet: boolean;
+  /** As verbs encodes them. */
+  readonly speed: number;
+  readonly width: number;
+  readonly gids: readonly Gid[];
+}
+
+/** As a GID's index: the best for RoCE, and none for InfiniBand. */
+export const AUTOMATIC_GID = -1;
+
+const LANE_GIGABITS: Readonly<Record<number, number>> = {
+  1: 2,
+  2: 4,
+  4: 8,
+  8: 10,
+  16: 14,
+  32: 25,
+  64: 50,
+  128: 100,
+};
+const LANES: Readonly<Record<number, number>> = { 1: 1, 2: 4, 4: 8, 8: 12, 16: 2 };
+
+/** In bytes per microsecond. A speed that is not listed is a newer one. */
+export function bandwidthOf({ speed, width }: Port): number {
+  return ((LANE_GIGABITS[speed] ?? 200) * (LANES[width] ?? 1) * 1000) / 8;
+}
+
+function nameOf({ device, number }: Port): string {
+  return `${device}:${number}`;
+}
+
+/**
+ * A port for each rail: the fastest active one, or that of each device in a list such as
+ * "mlx5_0,mlx5_1:2". `number` limits the choice unless it is 0. Throws if there is none.
+ */
+export function choosePorts(all: readonly Port[], devices: string, number: number): Port[] {
+  if (all.length === 0)
+    throw new Error('this host has no InfiniBand or RoCE device that this user may open');
+  const names = devices.split(/[,\s]+/).filter(Boolean);
+  return (names.length > 0 ? names : ['']).map((name) => {
+    const named = all.filter(
+      (port) =>
+        name === nameOf(port) ||
+        ([port.device, ''].includes(name) && [port.number, 0].includes(number)),
+    );
+    const best = named
+      .filter(({ active }) => active)
+      .sort((one, other) => bandwidthOf(other) - bandwidthOf(one))
+      .at(0);
+    if (best) return best;
+    if (named.length > 0) throw new Error(`no port is active of ${named.map(nameOf).join(', ')}`);
+    const wanted = [name, number || ''].filter(Boolean).join(':');
+    throw new Error(
+      `there is no port ${wanted}. ${suggest(wanted, all.map(nameOf)).replace(/\.$/, '')}`,
+    );
+  });
+}
+
+/** RoCE v2 can be routed, and an IPv4 address is the one that sites set up. */
+function merit({ address, roceV2 }: Gid): number {
+  return (
+    (roceV2 ? 4 : 0) +
+    (address.startsWith('::ffff:') ? 2 : 0) +
+    (address.startsWith('fe80:') ? 0 : 1)
+  );
+}
+
+/** The index of the GID to send from, or -1 to address by LID. */
+export function chooseGid(port: Port, wanted: number): number {
+  if (wanted === AUTOMATIC_GID && !port.ethernet) return -1;
+  const candidates = port.gids.filter(({ index }) => [index, AUTOMATIC_GID].includes(wanted));
+  const best = candidates.sort((one, other) => merit(other) - merit(one)).at(0);
+  if (best) return best.index;
+  const known = port.gids.map(({ index, address }) => `${index} (${address})`).join(', ') || 'none';
+  throw new Error(`${nameOf(port)} has no GID${wanted < 0 ? '' : ` ${wanted}`}. It has ${known}`);
+}

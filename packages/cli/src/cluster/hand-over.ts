@@ -1,0 +1,69 @@
+import { spawn } from 'node:child_process';
+import { once } from 'node:events';
+import { realpathSync } from 'node:fs';
+import { fileURLToPath } from 'node:url';
+import { COMMAND_LINE_VARIABLE, RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
+import { ENDING_SIGNALS, TIMED_OUT, describeTimeout, exitCodeOf } from '../run/endings.ts';
+import type { JobOptions } from '../run/job.ts';
+import type { Host } from './hosts.ts';
+import { launcherCommand } from './launchers.ts';
+
+/** How long a launcher has to end its ranks before it is killed. */
+const KILL_AFTER_MS = 10_000;
+
+/** The command that has an installed launcher run `tsmpi exec` on the hosts. */
+export function handOverCommand(
+  job: JobOptions,
+  hosts: readonly Host[],
+  launcher?: string,
+): string[] {
+  const { size, program, environment, tagOutput = false } = job;
+  const inherited = Object.keys(process.env).filter(
+    (name) => name.startsWith('TSMPI_') && name !== RANK_PROCESS_VARIABLE,
+  );
+  const variables = [...new Set([...inherited, ...Object.keys(environment)])].filter(
+    (name) => name !== COMMAND_LINE_VARIABLE,
+  );
+  const parameters = JSON.parse(environment[COMMAND_LINE_VARIABLE] ?? '{}') as Record<
+    string,
+    string
+  >;
+  return [
+    ...launcherCommand({ hosts, size, variables, tagOutput }, launcher),
+    ...[process.execPath, realpathSync(process.argv[1]), 'exec'],
+    // In one word, since mpirun takes a separate --mca for its own wherever it stands.
+    ...Object.entries(parameters).map(([name, value]) => `--mca=${name}=${value}`),
+    ...program.components.flatMap((url) => ['--component', fileURLToPath(url)]),
+    program.path,
+    ...program.args,
+  ];
+}
+
+/** Runs a launcher to its end, and returns its exit code. */
+export async function handOver(
+  [command, ...words]: readonly string[],
+  { environment, timeoutMs }: JobOptions,
+): Promise<number> {
+  const env = {
+    ...process.env,
+    ...environment,
+    [COMMAND_LINE_VARIABLE]: undefined,
+    [RANK_PROCESS_VARIABLE]: undefined,
+  };
+  const child = spawn(command, words, { env, stdio: 'inherit' });
+  for (const signal of ENDING_SIGNALS) {
+    // A terminal has sent its Ctrl-C to the launcher too, and a second one means something else.
+    process.on(signal, () => (signal === 'SIGINT' && process.stdin.isTTY) || child.kill(signal));
+  }
+  let timedOut = false;
+  if (timeoutMs !== undefined) {
+    setTimeout(() => {
+      timedOut = true;
+      console.error(`tsmpi: ${describeTimeout(timeoutMs)}.`);
+      child.kill('SIGTERM');
+      setTimeout(() => child.kill('SIGKILL'), KILL_AFTER_MS);
+    }, timeoutMs);
+  }
+  const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
+  return timedOut ? TIMED_OUT : (code ?? exitCodeOf(signal));
+}

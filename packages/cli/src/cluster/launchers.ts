@@ -1,0 +1,90 @@
+import { spawnSync } from 'node:child_process';
+import { suggest } from '@tsmpi/component';
+import { UsageError } from '../usage-error.ts';
+import type { Host } from './hosts.ts';
+
+/** What a launcher is asked for. */
+export interface Order {
+  readonly hosts: readonly Host[];
+  readonly size: number;
+  /** The variables of this process that the ranks need. */
+  readonly variables: readonly string[];
+  readonly tagOutput: boolean;
+}
+
+interface Launcher {
+  readonly commands: readonly string[];
+  /** Several install a command called `mpiexec`, so each is known by what `--version` prints. */
+  readonly version: RegExp;
+  readonly debianPackage: string;
+  /** The words that go between the command and the program. */
+  flags(order: Order): string[];
+}
+
+function withSlots(hosts: readonly Host[]): string {
+  return hosts.map(({ name, slots }) => `${name}:${slots}`).join();
+}
+
+// Hydra and Slurm pass on the whole environment.
+const LAUNCHERS: Readonly<Record<string, Launcher>> = {
+  hydra: {
+    commands: ['mpiexec.hydra', 'mpiexec'],
+    version: /HYDRA/,
+    debianPackage: 'mpich',
+    flags: ({ hosts, size, tagOutput }) => [
+      '-hosts',
+      withSlots(hosts),
+      '-n',
+      `${size}`,
+      ...(tagOutput ? ['-prepend-rank'] : []),
+    ],
+  },
+  openmpi: {
+    commands: ['mpirun.openmpi', 'mpirun'],
+    version: /Open MPI|OpenRTE/,
+    debianPackage: 'openmpi-bin',
+    flags: ({ hosts, size, variables, tagOutput }) => [
+      ...['--host', withSlots(hosts), '-n', `${size}`, '--map-by', 'slot', '--bind-to', 'none'],
+      ...variables.flatMap((name) => ['-x', name]),
+      ...(tagOutput ? ['--tag-output'] : []),
+    ],
+  },
+  slurm: {
+    commands: ['srun'],
+    version: /slurm/i,
+    debianPackage: 'slurm-client',
+    flags: ({ hosts, size, tagOutput }) => [
+      ...['--mpi=pmi2', '--kill-on-bad-exit', `--ntasks=${size}`, '--distribution=arbitrary'],
+      `--nodelist=${hosts.flatMap(({ name, slots }) => Array<string>(slots).fill(name)).join()}`,
+      ...(tagOutput ? ['--label'] : []),
+    ],
+  },
+};
+
+/**
+ * The command that starts a program as ordered. Unless one is named, it uses Slurm within one of
+ * its jobs, and otherwise the first launcher that is installed.
+ */
+export function launcherCommand(order: Order, named?: string): string[] {
+  const names = Object.keys(LAUNCHERS);
+  if (named !== undefined && !names.includes(named)) {
+    throw new UsageError(`there is no launcher "${named}". ${suggest(named, names)}`);
+  }
+  const candidates = (named ? [named] : process.env.SLURM_JOB_ID ? ['slurm', ...names] : names).map(
+    (name) => LAUNCHERS[name],
+  );
+  for (const launcher of candidates) {
+    const command = launcher.commands.find((name) => {
+      const { stdout } = spawnSync(name, ['--version'], {
+        encoding: 'utf8',
+        stdio: ['ignore', 'pipe', 'ignore'],
+      });
+      return launcher.version.test(stdout ?? '');
+    });
+    if (command) return [command, ...launcher.flags(order)];
+  }
+  const packages = [...new Set(candidates.map(({ debianPackage }) => debianPackage))].join(' or ');
+  throw new UsageError(
+    `other hosts need a launcher, and none was found. Install ${packages} on every host.`,
+  );
+}

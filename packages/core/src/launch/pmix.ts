@@ -1,0 +1,35 @@
+import { MpiError, messageOf } from '@tsmpi/component';
+import { loadEngineAddon } from '@tsmpi/pml';
+import type { PmixClient } from '@tsmpi/pml';
+import type { Launcher } from './launcher.ts';
+
+const LIBRARY_VARIABLE = 'TSMPI_PMIX_LIBRARY';
+
+function attempt<Result>(action: () => Result, advice: string = ''): Result {
+  try {
+    return action();
+  } catch (error) {
+    throw new MpiError(
+      'ERR_MPI_INIT',
+      `the launcher's PMIx does not work (${messageOf(error)}).${advice}`,
+    );
+  }
+}
+
+/** A launcher that speaks PMIx: Open MPI's `mpirun`, or `srun --mpi=pmix`. */
+export function pmixLauncher(): Launcher {
+  const library = process.env[LIBRARY_VARIABLE] || 'libpmix.so.2';
+  const client: PmixClient = attempt(
+    () => loadEngineAddon().connectPmix(library),
+    ` Install libpmix, or set ${LIBRARY_VARIABLE} to the one that the launcher uses.`,
+  );
+  return {
+    rank: client.rank,
+    size: client.size,
+    put: (key, value) => attempt(() => client.put(`tsmpi.${key}`, value)),
+    fence: () => attempt(() => client.fence()),
+    get: (rank, key) => attempt(() => client.get(rank, `tsmpi.${key}`)),
+    finalize: () => attempt(() => client.finalize()),
+    abortAtExit: (code) => client.abortAtExit(code),
+  };
+}

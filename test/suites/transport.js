@@ -1,0 +1,17 @@
+import { defaultComponents } from 'tsmpi';
+import { checkTransport, transportCases } from '@tsmpi/testing';
+
+/** The transport that the job itself uses between ranks 0 and 1. */
+function inUse(mpi) {
+  const name = mpi.world.objects.bcast(mpi.stats().routes[1], 0);
+  return defaultComponents.find(
+    (component) => component.framework === 'btl' && component.name === name,
+  );
+}
+
+export const cases = Object.fromEntries(
+  transportCases.map((name) => [
+    name,
+    (_comm, mpi) => checkTransport(mpi, inUse(mpi), { cases: [name] }),
+  ]),
+);
