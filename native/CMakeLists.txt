@@ -14,21 +14,26 @@ add_compile_options(-fno-semantic-interposition -fno-plt -Wall -Wextra -Wshadow 
 include_directories(. include ${PROJECT_BINARY_DIR}/generated)
 
 add_library(engine OBJECT
+  engine/chunk_steps.cpp
   engine/engine.cpp
   engine/executor.cpp
+  engine/fallback.cpp
   engine/inbound.cpp
   engine/journal.cpp
   engine/loopback.cpp
   engine/matcher.cpp
   engine/message_steps.cpp
   engine/messenger.cpp
+  engine/offers.cpp
   engine/outbound.cpp
   engine/peers.cpp
   engine/plan.cpp
   engine/progress.cpp
+  engine/sentinel_steps.cpp
   engine/transfer_steps.cpp
   memory/heap.cpp
-  memory/reduce.cpp)
+  memory/reduce.cpp
+  memory/registry.cpp)
 
 add_library(shm OBJECT
   btl/shm/calibration.cpp

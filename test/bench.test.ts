@@ -20,6 +20,23 @@ test('bench --json has a time for every benchmark and size', async () => {
   expect(results.every(({ microseconds }) => microseconds > 0)).toBe(true);
 });
 
+test("bench has the papers' benchmarks", async () => {
+  const { stdout } = await tsmpi(
+    'bench -n 3 bowtie reuse beff --sizes 100k --uses 1,3 --fill 0 --time 1ms --json',
+  );
+  const { results, effectiveMegabytesPerSecond } = JSON.parse(stdout);
+  expect(results.map(({ benchmark, uses }) => [benchmark, uses ?? 0].join())).toEqual([
+    'bowtie,0',
+    'reuse,1',
+    'reuse,3',
+    'ring,0',
+    'random,0',
+  ]);
+  expect(effectiveMegabytesPerSecond).toBeCloseTo(
+    3 * Math.sqrt(results[3].megabytesPerSecond * results[4].megabytesPerSecond),
+  );
+});
+
 test('bench prints a table', async () => {
   const { stdout } = await tsmpi('bench bandwidth --sizes 1k --time 1ms');
   expect(stdout).toMatch(/^bandwidth on 2 ranks.*\n +size +µs +MB\/s\n +1 KiB +\d+\.\d\d +\d+\n$/);

@@ -14,7 +14,7 @@ const run = (placement: string, flags = '') => [
   ...flags.split(' ').filter(Boolean),
 ];
 
-const ALL = ['transport', 'point-to-point', 'matching', 'collectives'];
+const ALL = ['transport', 'protocols', 'point-to-point', 'matching', 'collectives'];
 await describeSuites(
   'TCP between three hosts with 1, 3 and 2 ranks',
   ALL,
@@ -23,7 +23,7 @@ await describeSuites(
 );
 await describeSuites(
   'shared memory and TCP in one job',
-  ALL.slice(1),
+  ALL.slice(2),
   (words) => hosts.run([...run('a:2,b:1'), ...words]),
   hosts.missing,
 );

@@ -6,7 +6,10 @@ import { ROOT, TSMPI, program, project, tsmpi } from './harness/command.ts';
 
 const [hosts, slurm] = [await bed('hosts'), await bed('slurm')];
 
-const APP = program(`
+const EARLY = `if (process.argv[2] === 'early' && (process.env.PMI_RANK ?? process.env.PMIX_RANK) === '1') throw new Error('too early');`;
+const APP =
+  EARLY +
+  program(`
   const total: number = world.allreduce(world.rank, 'sum');
   const ending = process.argv[2];
   if (world.rank === 1 && ending === 'abort') mpi.abort(42);
@@ -38,6 +41,7 @@ describe.each([
 
   test.skipIf(where.missing).each([
     ['abort', 42, /rank 1 called abort\(42\)/],
+    ['early', 1, /too early/],
     ['exit', 7, /^/],
     ['throw', 1, /Error: broken 3/],
   ])('ends the job when a rank does %s', async (ending, expected, message) => {
@@ -74,14 +78,14 @@ describe.skipIf(slurm.missing)('under Slurm', () => {
 
 describe('tsmpi run with hosts', () => {
   const SHOW = program(
-    "console.log(world.rank, (await import('node:os')).hostname(), process.env.WORD, mpi.stats().protocols.copy, process.argv[2]);",
+    "const data = new Uint8Array(1e6); world.sendrecv(data, world.rank, data, world.rank); console.log(world.rank, (await import('node:os')).hostname(), process.env.WORD, mpi.stats().protocols.write, process.argv[2]);",
   );
   const flags = [
     '-x',
     'WORD=two words',
     '--mca',
     'rendezvous',
-    'get-cqe',
+    'write',
     '--hostfile',
     'hosts',
     'app.mjs',
@@ -91,7 +95,7 @@ describe('tsmpi run with hosts', () => {
   test.skipIf(hosts.missing).each(['hydra', 'openmpi'])('hands the job to %s', async (launcher) => {
     const cwd = project({ 'app.mjs': SHOW, hosts: '\uFEFFb slots=2 # first\r\n\r\na\r\n' });
     const { lines } = await hosts.run([...TSMPI, 'run', '--launcher', launcher, ...flags], { cwd });
-    expect(lines).toEqual(['0 b', '1 b', '2 a'].map((place) => `${place} two words undefined a b`));
+    expect(lines).toEqual(['0 b', '1 b', '2 a'].map((place) => `${place} two words 1 a b`));
   });
 
   test.skipIf(slurm.missing)('hands the job to srun within a Slurm job', async () => {
@@ -100,9 +104,7 @@ describe('tsmpi run with hosts', () => {
       ['salloc', '--quiet', '-n', '2', ...TSMPI, 'run', '--tag-output', ...flags],
       { cwd },
     );
-    expect(lines).toEqual(
-      [0, 1].map((rank) => `${rank}: ${rank} localhost two words undefined a b`),
-    );
+    expect(lines).toEqual([0, 1].map((rank) => `${rank}: ${rank} localhost two words 1 a b`));
   });
 
   test.skipIf(hosts.missing)('keeps its time limit', async () => {

@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, test } from 'vitest';
 import { bed } from './harness/beds.ts';
 import { TSMPI, program, project, tsmpi } from './harness/command.ts';
 import { describeSuites } from './harness/suites.ts';
@@ -32,6 +32,76 @@ await describeSuites(
   ),
   machine.missing,
 );
+
+await describeSuites(
+  'soft-RoCE, registering on demand',
+  ['protocols'],
+  inMachine(2, '--mca rcache none'),
+  machine.missing,
+);
+await describeSuites(
+  'soft-RoCE, with a cache',
+  ['cache', 'protocols'],
+  inMachine(2, '--mca rcache_leave_pinned_limit 8MiB'),
+  machine.missing,
+);
+
+describe.skipIf(machine.missing)('for a user who may lock little memory', () => {
+  /** Each case is the KiB that ranks 0 and 1 may lock, the flags, and the messages in MiB. */
+  const CASES = {
+    pipelined: ['8192 8192', '--mca rcache none --mca rendezvous pipeline', '256'],
+    senderShort: ['8192 65536', '--mca rendezvous get-cqe', '16'],
+    receiverShort: ['65536 8192', '--mca rendezvous put --mca rcache none', '16'],
+    bothShort: ['1400 1400', '--mca rendezvous write', '3 3 3'],
+    evicting: [
+      '8192 8192',
+      '--mca rendezvous put --mca rcache_leave_pinned_limit 1GiB',
+      '5 5 5 1 1 1 1 1 1 1 1',
+    ],
+  };
+  let seen;
+  beforeAll(async () => {
+    const limit =
+      'limits=($LIMITS); ulimit -l ${limits[PMI_RANK]}; exec setpriv --reuid 65534 --regid 65534 --clear-groups "$@"';
+    const jobs = Object.values(CASES).map(
+      ([limits, flags, sizes]) =>
+        `LIMITS='${limits}' mpiexec.hydra -hosts 127.0.0.1 -iface lo -n 2 bash -c '${limit}' bash "$@" exec --mca btl verbs ${flags} test/harness/locked.js ${sizes}`,
+    );
+    const { stdout, stderr } = await machine.script(jobs.join('\n'), TSMPI, { limitMs: 450_000 });
+    expect(stderr).toBe('');
+    seen = Object.fromEntries(
+      stdout
+        .trim()
+        .split('\n')
+        .map((line, index) => [Object.keys(CASES)[index], JSON.parse(line)]),
+    );
+  });
+
+  test('pipeline moves 256 MiB under a limit of 8 MiB, within depth × block', () => {
+    expect(seen.pipelined[0]).toMatchObject({
+      user: 65_534,
+      fallbacks: 0,
+      protocols: { pipeline: 1 },
+    });
+    for (const { mostPinnedBytes } of seen.pipelined)
+      expect(mostPinnedBytes).toBeLessThanOrEqual(4 * 2 ** 20);
+  });
+
+  test.each(['senderShort', 'receiverShort'])(
+    'a message that cannot be pinned whole is pipelined: %s',
+    (name) => {
+      expect(seen[name][0]).toMatchObject({ fallbacks: 1, protocols: { pipeline: 1 } });
+    },
+  );
+
+  test('where no block can be pinned, it is copied', () => {
+    expect(seen.bothShort[0]).toMatchObject({ fallbacks: 6, protocols: { copy: 3 } });
+  });
+
+  test('the cache gives way first', () => {
+    expect(seen.evicting[0].evictions).toBeGreaterThan(0);
+  });
+});
 
 describe.skipIf(machine.missing)('on soft-RoCE', () => {
   test('verbs is preferred to TCP, splits what the port cannot carry at once, and notices a death', async () => {

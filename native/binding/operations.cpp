@@ -20,23 +20,27 @@ int32_t request_of(Rank& rank) {
 }
 
 void send(Rank& rank, const std::array<Bytes, 1>& views) {
-  rank.engine.send(request_of(rank), label_of(rank), views[0], rank.slot(Slot::Flags));
+  rank.engine.send(request_of(rank), label_of(rank), views[0], rank.slot(Slot::Owner),
+                   rank.slot(Slot::Flags));
 }
 
 void receive(Rank& rank, const std::array<Bytes, 1>& views) {
-  rank.engine.receive(request_of(rank), label_of(rank), views[0], rank.slot(Slot::Flags));
+  rank.engine.receive(request_of(rank), label_of(rank), views[0], rank.slot(Slot::Owner),
+                      rank.slot(Slot::Flags));
 }
 
 void start(Rank& rank, const std::array<Bytes, 2>& views) {
   const Reduction reduction = find_reduction(static_cast<OperatorCode>(rank.slot(Slot::Operator)),
                                              static_cast<ElementCode>(rank.slot(Slot::Element)),
                                              static_cast<uint32_t>(rank.slot(Slot::Width)));
-  rank.engine.start(request_of(rank), {.plan = rank.slot(Slot::Plan),
-                                       .label = label_of(rank),
-                                       .input = views[0],
-                                       .output = views[1],
-                                       .reduction = reduction,
-                                       .flags = rank.slot(Slot::Flags)});
+  rank.engine.start(request_of(rank),
+                    {.plan = rank.slot(Slot::Plan),
+                     .label = label_of(rank),
+                     .input = views[0],
+                     .output = views[1],
+                     .owners = {rank.slot(Slot::Owner), rank.slot(Slot::SecondOwner)},
+                     .reduction = reduction,
+                     .flags = rank.slot(Slot::Flags)});
 }
 
 void watch(Rank& rank, Info info) {
@@ -53,7 +57,9 @@ void add_operation_methods(Methods& methods) {
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(label_of(rank), info[0].As<Napi::Boolean>());
   });
-  methods.add("cancel", [](Rank& rank, Info) { rank.engine.cancel(request_of(rank)); });
+  methods.add("cancel", [](Rank& rank, Info info) {
+    return Napi::Boolean::New(info.Env(), rank.engine.cancel(request_of(rank)));
+  });
 
   methods.add("resume", [](Rank& rank, Info) { rank.engine.resume(); });
   methods.add("wait", [](Rank& rank, Info) { rank.engine.wait(rank.slot(Slot::Count)); });

@@ -36,8 +36,7 @@ Rail connect_rail(const Napi::Object& rail) {
 }
 
 ProtocolChoice protocol_choice(const Napi::Object& choice) {
-  return {.most_bytes = size(choice.Get("mostBytes")),
-          .protocol = static_cast<uint16_t>(integer(choice.Get("protocol")))};
+  return {.most_bytes = size(choice.Get("mostBytes")), .protocol = integer(choice.Get("protocol"))};
 }
 
 ProtocolTables tables_of(const Napi::Object& tables) {
@@ -56,11 +55,18 @@ Striping striping_of(const Napi::Object& striping) {
 
 void set_route(Rank& rank, Info info) {
   const auto route = info[1].As<Napi::Object>();
+  std::array<int64_t, kRouteConstants> constants{};
+  const std::vector<uint64_t> given = list(route.Get("constants"), size);
+  std::ranges::copy_n(given.begin(),
+                      static_cast<ptrdiff_t>(std::min(given.size(), constants.size())),
+                      constants.begin());
   rank.engine.set_route(integer(info[0]),
                         {.rails = list(route.Get("rails"), connect_rail),
                          .eager_bytes = size(route.Get("eagerBytes")),
                          .striping = striping_of(route.Get("striping").As<Napi::Object>()),
                          .protocols = tables_of(route),
+                         .fallbacks = list(route.Get("fallbacks"), integer),
+                         .constants = constants,
                          .provisional = route.Get("provisional").ToBoolean()});
 }
 
@@ -111,6 +117,14 @@ void add_setup_methods(Methods& methods) {
   });
 
   methods.add("addProtocol", add_protocol);
+  methods.add("setContextTable", [](Rank& rank, Info info) {
+    rank.engine.messenger().set_table(static_cast<uint32_t>(integer(info[0])),
+                                      list(info[1], protocol_choice));
+  });
+  methods.add("setCacheLimit",
+              [](Rank& rank, Info info) { rank.engine.registry().set_limit(size(info[0])); });
+  methods.add("forget",
+              [](Rank& rank, Info info) { rank.engine.registry().forget(integer(info[0])); });
   methods.add("addPlan", [](Rank& rank, Info info) {
     return Napi::Number::New(
         info.Env(), rank.engine.add_plan(load_plan(info[0], PlanRole::Collective, info[1])));

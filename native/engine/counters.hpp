@@ -11,7 +11,8 @@ namespace tsmpi {
 struct Counters {
   std::array<uint64_t, kCounterCount> values{};
 
-  void add(Counter counter, uint64_t amount = 1) { values[static_cast<size_t>(counter)] += amount; }
+  uint64_t& operator[](Counter counter) { return values[static_cast<size_t>(counter)]; }
+  void add(Counter counter, uint64_t amount = 1) { (*this)[counter] += amount; }
 };
 
 }  // namespace tsmpi

@@ -11,7 +11,7 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words)
     : journal_(words),
       peers_(rank, size, journal_),
       messenger_(peers_, executor_, journal_, *heap_, counters_),
-      executor_(peers_, messenger_, journal_, *heap_, counters_),
+      executor_(peers_, messenger_, journal_, *heap_, registry_, counters_),
       events_{
           .context = this,
           .fragment =
@@ -31,6 +31,7 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words)
               },
       } {
   add_transport(loopback_);
+  poller_.add(ticker_.descriptor(), EPOLLIN, nullptr);
 }
 
 void Engine::add_transport(tsmpi_transport& transport) {
@@ -55,25 +56,21 @@ void Engine::check(const Label& label, bool wildcards) const {
     throw std::out_of_range("no such rank or tag");
 }
 
-ProtocolTables Engine::checked(ProtocolTables tables) const {
-  const auto exists = [&](const ProtocolChoice& choice) {
-    return choice.protocol < messenger_.protocols().size();
-  };
-  for (auto& choices : tables) {
-    if (choices.empty() || !std::ranges::all_of(choices, exists)) {
-      throw std::invalid_argument("a route needs a protocol for every length");
-    }
-    choices.back().most_bytes = UINT64_MAX;
-  }
-  return tables;
-}
-
 void Engine::set_tables(int32_t rank, ProtocolTables tables) {
-  peer(rank).route.protocols = checked(std::move(tables));
+  for (ProtocolTable& table : tables) messenger_.check_table(table, false);
+  peer(rank).route.protocols = std::move(tables);
 }
 
 void Engine::set_route(int32_t rank, Route route) {
-  route.protocols = checked(std::move(route.protocols));
+  for (ProtocolTable& table : route.protocols) messenger_.check_table(table, false);
+  const std::vector<Protocol>& protocols = messenger_.protocols();
+  const auto can_take_over = [&](int32_t next) {
+    return next < 0 || !protocols.at(static_cast<size_t>(next)).starts_at_receiver;
+  };
+  if (route.fallbacks.size() != protocols.size() ||
+      !std::ranges::all_of(route.fallbacks, can_take_over)) {
+    throw std::invalid_argument("a route's fallbacks are wrong");
+  }
   Peer& target = peer(rank);
   if (target.resolved()) return;
   peers_.open(target, std::move(route));
@@ -107,7 +104,7 @@ void Engine::follow(int32_t id) {
   journal_.end();
 }
 
-void Engine::send(int32_t id, const Label& label, Bytes data, int32_t flags) {
+void Engine::send(int32_t id, const Label& label, Bytes data, Owner owner, int32_t flags) {
   check(label, false);
   data = heap_->unguarded(data);
   if (messenger_.try_send(label, data, flags)) [[likely]] {
@@ -115,15 +112,22 @@ void Engine::send(int32_t id, const Label& label, Bytes data, int32_t flags) {
     return;
   }
   journal_.begin(id, Journal::kNoCount);
-  messenger_.send(messenger_.create(Request::Role::Send, id, label, data, flags));
+  // An offer that has come meanwhile spares the announcement.
+  if (messenger_.uses_offers()) [[unlikely]]
+    progress();
+  Request& request = messenger_.create(Request::Role::Send, id, label, data, flags);
+  request.owner = owner;
+  messenger_.send(request);
   follow(id);
 }
 
-void Engine::receive(int32_t id, const Label& label, Bytes buffer, int32_t flags) {
+void Engine::receive(int32_t id, const Label& label, Bytes buffer, Owner owner, int32_t flags) {
   check(label, true);
   journal_.begin(id, Journal::kNoCount);
-  messenger_.receive(
-      messenger_.create(Request::Role::Receive, id, label, heap_->unguarded(buffer), flags));
+  Request& request =
+      messenger_.create(Request::Role::Receive, id, label, heap_->unguarded(buffer), flags);
+  request.owner = owner;
+  messenger_.receive(request);
   follow(id);
 }
 
@@ -139,7 +143,8 @@ void Engine::start(int32_t id, const Collective& collective) {
   journal_.begin(id, Journal::kNoCount);
   Request& request = messenger_.create(Request::Role::Collective, id, collective.label, {}, 0);
   executor_.start_collective(request, plan, heap_->unguarded(collective.input),
-                             heap_->unguarded(collective.output), collective.reduction);
+                             heap_->unguarded(collective.output), collective.owners,
+                             collective.reduction);
   follow(id);
 }
 
@@ -170,9 +175,14 @@ void Engine::probe(const Label& pattern, bool blocks) {
 
 bool Engine::cancel(int32_t id) {
   Request* request = messenger_.find(id);
-  if (request == nullptr || request->state != Request::State::Posted) return false;
+  const auto decided = [&] {
+    return request == nullptr || request->state != Request::State::Posted;
+  };
+  if (decided()) return true;
+  journal_.begin(Journal::kNoRequest, Journal::kNoCount);
   messenger_.abandon(*request, Outcome::Cancelled);
-  return true;
+  wait_until([&] { return messenger_.find(id) == nullptr || decided(); });
+  return messenger_.find(id) == nullptr || decided();
 }
 
 void Engine::resume() {
@@ -192,6 +202,7 @@ bool Engine::shut_down() {
     if (!executor_.has_collectives()) messenger_.refuse_held();
     if (!messenger_.idle()) return false;
     closing_ = true;
+    registry_.evict_all();
   }
   bool closed = true;
   for (tsmpi_transport* transport : transports_) {

@@ -16,6 +16,7 @@
 #include "engine/peers.hpp"
 #include "memory/heap.hpp"
 #include "support/poller.hpp"
+#include "support/ticker.hpp"
 
 namespace tsmpi {
 
@@ -33,6 +34,7 @@ struct Collective {
   Label label;
   Bytes input;
   Bytes output;
+  std::array<Owner, 2> owners;
   Reduction reduction;
   int32_t flags;
 };
@@ -58,11 +60,12 @@ class Engine {
 
   // Operations (engine.cpp)
 
-  void send(int32_t id, const Label& label, Bytes data, int32_t flags);
-  void receive(int32_t id, const Label& label, Bytes buffer, int32_t flags);
+  void send(int32_t id, const Label& label, Bytes data, Owner owner, int32_t flags);
+  void receive(int32_t id, const Label& label, Bytes buffer, Owner owner, int32_t flags);
   void start(int32_t id, const Collective& collective);
   void probe(const Label& pattern, bool blocks);
-  /// Withdraws a receive that nothing has matched.
+  /// Withdraws a receive that nothing has matched. One that has made an offer needs its peer's
+  /// answer. Returns false if TypeScript has something to do first, and is then called again.
   bool cancel(int32_t id);
   /// Goes on with the blocking request.
   void resume();
@@ -92,6 +95,7 @@ class Engine {
   [[nodiscard]] Gate& gate() { return gate_; }
   [[nodiscard]] Journal& journal() { return journal_; }
   [[nodiscard]] Messenger& messenger() { return messenger_; }
+  [[nodiscard]] Registry& registry() { return registry_; }
   [[nodiscard]] Loopback& loopback() { return loopback_; }
   [[nodiscard]] const std::shared_ptr<Heap>& heap() const { return heap_; }
   [[nodiscard]] const Counters& counters() const { return counters_; }
@@ -105,7 +109,6 @@ class Engine {
   static constexpr uint64_t kStartBytes = uint64_t{16} << 10;
 
   Peer& peer(int32_t rank);
-  [[nodiscard]] ProtocolTables checked(ProtocolTables tables) const;
   void check(const Label& label, bool wildcards) const;
   /// Ends a call that has started request `id`.
   void follow(int32_t id);
@@ -129,6 +132,7 @@ class Engine {
   Journal journal_;
   /// Arrays from the heap may outlive the engine.
   std::shared_ptr<Heap> heap_ = std::make_shared<Heap>();
+  Registry registry_{*heap_, counters_};
   Peers peers_;
   Messenger messenger_;
   Executor executor_;
@@ -137,6 +141,8 @@ class Engine {
   std::vector<tsmpi_transport*> transports_;
   tsmpi_events events_;
   Poller poller_;
+  Ticker ticker_;
+  bool ticking_ = false;
   WaitPolicy policy_;
   uint32_t idle_tests_ = 0;
   bool closing_ = false;

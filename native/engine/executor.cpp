@@ -1,19 +1,29 @@
 #include "engine/executor.hpp"
 
+#include <algorithm>
+
 #include "engine/messenger.hpp"
 
 namespace tsmpi {
 
 Executor::Executor(Peers& peers, Messenger& messenger, Journal& journal, const Heap& heap,
-                   Counters& counters)
-    : peers_(peers), messenger_(messenger), journal_(journal), heap_(heap), counters_(counters) {}
+                   Registry& registry, Counters& counters)
+    : peers_(peers),
+      messenger_(messenger),
+      journal_(journal),
+      heap_(heap),
+      registry_(registry),
+      counters_(counters) {}
 
-Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan) {
+Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan, Task* loop) {
   Run& run = runs_.take();
   // A recycled run keeps its plan, which spares the count's atomics when the next one is the same.
   if (run.plan != plan) run.plan = plan;
   run.request = &request;
   run.peer = nullptr;
+  run.loop = loop;
+  run.root = loop != nullptr ? loop->run : &run;
+  run.halted = false;
   run.announcement = nullptr;
   run.outcome = Outcome::Pending;
   run.unfinished = plan->steps.size();
@@ -25,25 +35,40 @@ Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan)
     Task& task = run.tasks[index] = {.run = &run, .step = &step, .waiting = step.dependency_count};
     if (task.waiting == 0) task.enter(ready_);
   }
-  request.run = &run;
+  request.run = run.root;
   return run;
 }
 
-void Executor::start_transfer(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,
-                              ConstBytes announced) {
-  Run& run = create(request, plan);
+void Executor::prepare(Run& run, Peer& peer, Bytes window) {
   run.peer = &peer;
+  run.window = window;
+  const auto variable = [&](Variable name) -> int64_t& {
+    return run.variables[static_cast<size_t>(name)];
+  };
+  std::ranges::copy(peer.route.constants, &variable(Variable::ReadsInOrder));
+  variable(Variable::Length) = static_cast<int64_t>(window.size());
+  variable(Variable::Shared) = heap_.holds(window.data()) ? 1 : 0;
+  variable(Variable::Address) = static_cast<int64_t>(reinterpret_cast<uintptr_t>(window.data()));
+  variable(Variable::Random) = static_cast<int64_t>(random_() >> 8 & 0xff);
+  // A message that is announced again takes no data along.
+  if (run.request->state == Request::State::Running) variable(Variable::EagerBytes) = 0;
+}
+
+void Executor::start_transfer(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,
+                              Bytes window, ConstBytes announced) {
+  Run& run = create(request, plan, nullptr);
+  prepare(run, peer, window);
   const std::span variables(run.variables);
-  variables[static_cast<size_t>(Variable::Length)] = static_cast<int64_t>(request.bytes);
-  variables[static_cast<size_t>(Variable::Shared)] = heap_.holds(request.buffer.data()) ? 1 : 0;
   const auto words = variables.subspan(static_cast<size_t>(Variable::Announced));
   copy_bytes(std::as_writable_bytes(words).data(), announced);
   settle(run);
 }
 
 void Executor::start_collective(Request& request, const std::shared_ptr<const Plan>& plan,
-                                Bytes input, Bytes output, const Reduction& reduction) {
-  Run& run = create(request, plan);
+                                Bytes input, Bytes output, const std::array<Owner, 2>& owners,
+                                const Reduction& reduction) {
+  Run& run = create(request, plan, nullptr);
+  run.owners = {owners[0], owners[1], 0};
   collectives_++;
   request.state = Request::State::Running;
   if (!spare_.lend(run.scratch, plan->scratch_bytes)) {
@@ -73,9 +98,19 @@ void Executor::start(Task& task) {
   switch (task.step->code) {
     case StepCode::Register: return register_region(task);
     case StepCode::Release: return release_region(task);
-    case StepCode::Announce: run.announcement = &task; return peers_.wake(*run.peer);
-    case StepCode::Notify: return start_sending(task, run.peer->notices);
+    case StepCode::Announce: return start_announcement(task);
+    case StepCode::Offer:
+      messenger_.make_offer(*run.peer, *run.request, Words(task, 0).bytes());
+      peers_.wake(*run.peer);
+      return complete(task);
+    case StepCode::Notify:
+      return task.operand(1) != 0 ? start_sending(task, run.peer->notices) : complete(task);
+    case StepCode::Peek: return peek(task);
+    case StepCode::SetSentinel: return set_sentinel(task);
+    case StepCode::Watch: return start_watch(task);
+    case StepCode::ForEachChunk: return cut_chunks(task);
     case StepCode::SendFragments: return start_sending(task, run.peer->streams);
+    case StepCode::AwaitChunks:
     case StepCode::Expect:
     case StepCode::ReceiveFragments: return complete_if_arrived(task);
     case StepCode::Read:
@@ -113,14 +148,20 @@ std::string Executor::describe_fault() const {
   return "step " + std::to_string(faulted_step_) + " of " + faulted_plan_->label + " " + fault_;
 }
 
-void Executor::stop(Run& run, Outcome outcome) {
-  if (!run.stopped()) {
+void Executor::leave_queues(Run& root) {
+  root.announcement = nullptr;
+  for (Task& task : root.tasks) task.leave();
+  for (Run* chunk : root.chunks) leave_queues(*chunk);
+}
+
+void Executor::stop(Run& any, Outcome outcome) {
+  Run& run = *any.root;
+  if (run.outcome == Outcome::Pending) {
     run.outcome = outcome;
-    run.announcement = nullptr;
+    leave_queues(run);
     // A child that ends at once must not end the run under this loop.
     run.in_flight++;
-    for (Task& task : run.tasks) {
-      task.leave();
+    for (const Task& task : run.tasks) {
       if (task.child != nullptr) messenger_.abandon(*task.child, Outcome::Abandoned);
     }
     run.in_flight--;
@@ -128,14 +169,46 @@ void Executor::stop(Run& run, Outcome outcome) {
   settle(run);
 }
 
-void Executor::settle(Run& run) {
-  if (run.in_flight > 0 || (run.unfinished > 0 && !run.stopped())) return;
-  for (Region& region : run.regions) release(run, region);
+void Executor::halt(Run& any) {
+  any.root->halted = true;
+  leave_queues(*any.root);
+  settle(*any.root);
+}
+
+void Executor::recycle(Run& run) {
+  for (Run* chunk : run.chunks) recycle(*chunk);
+  run.chunks.clear();
+  for (Region& region : run.regions) release(region);
   spare_.reclaim(run.scratch);
+  // The sentinel stays only where the message has taken its place.
+  std::byte* sentinel = std::exchange(run.sentinel, nullptr);
+  if (sentinel != nullptr &&
+      (run.stopped() || sentinel >= run.window.data() + run.request->bytes)) {
+    *sentinel = run.beneath_sentinel;
+  }
+  runs_.give(run);
+}
+
+void Executor::discard(Run& run) {
+  run.halted = true;
+  leave_queues(run);
+  run.request->run = nullptr;
+  recycle(run);
+}
+
+void Executor::settle(Run& any) {
+  if (!any.stopped()) {
+    if (any.unfinished > 0) return;
+    if (any.loop != nullptr) return finish_chunk(any);
+  }
+  Run& run = *any.root;
   Request& request = *run.request;
+  if (run.in_flight > 0) return;
+  if (run.halted && run.outcome == Outcome::Pending) return messenger_.on_quiet(request);
+
   const Outcome outcome = run.stopped() ? run.outcome : Outcome::Done;
   request.run = nullptr;
-  runs_.give(run);
+  recycle(run);
 
   if (request.role == Request::Role::Collective) {
     collectives_--;

@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
+#include <random>
 #include <string>
 
 #include "engine/counters.hpp"
@@ -11,6 +12,7 @@
 #include "engine/run.hpp"
 #include "memory/heap.hpp"
 #include "support/pool.hpp"
+#include "support/random.hpp"
 
 namespace tsmpi {
 
@@ -21,22 +23,27 @@ class Messenger;
 class Executor {
  public:
   Executor(Peers& peers, Messenger& messenger, Journal& journal, const Heap& heap,
-           Counters& counters);
+           Registry& registry, Counters& counters);
 
   // The graph (executor.cpp)
 
-  /// Starts one side of a protocol. `announced` holds the words that a receiver was sent.
+  /// Starts one side of a protocol on `window`. `announced` holds the words that it was sent.
   void start_transfer(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,
-                      ConstBytes announced);
+                      Bytes window, ConstBytes announced);
   void start_collective(Request& request, const std::shared_ptr<const Plan>& plan, Bytes input,
-                        Bytes output, const Reduction& reduction);
+                        Bytes output, const std::array<Owner, 2>& owners,
+                        const Reduction& reduction);
 
   /// Starts the steps that are ready. Returns whether there were any.
   bool start_ready();
   /// May end the run, so the caller touches neither it nor the task afterwards.
   void complete(Task& task);
   /// Starts no more steps, and ends the run once nothing of it is in flight.
-  void stop(Run& run, Outcome outcome);
+  void stop(Run& any, Outcome outcome);
+  /// Starts no more steps, and tells the messenger once nothing of it is in flight.
+  void halt(Run& any);
+  /// Ends a run that has nothing in flight, and leaves its request as it is.
+  void discard(Run& run);
 
   [[nodiscard]] bool has_ready() const { return !ready_.empty() || !stranded_.empty(); }
   [[nodiscard]] bool has_work() const { return has_ready() || !local_.empty(); }
@@ -49,8 +56,14 @@ class Executor {
   /// Sends the peer's notices and about `budget` bytes of fragments, and enqueues its reads and
   /// writes. Returns whether anything left.
   bool flush(Peer& peer, uint64_t budget);
-  void on_follow_up(Run& run, const Header& header, ConstBytes payload);
+  void on_follow_up(Run& root, const Header& header, ConstBytes payload);
   void on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result result);
+
+  // Sentinels (sentinel_steps.cpp)
+
+  [[nodiscard]] bool is_watching() const { return !watching_.empty(); }
+  /// Returns whether any watched byte has changed.
+  bool check_watches();
 
   // Message steps (message_steps.cpp)
 
@@ -69,14 +82,19 @@ class Executor {
     Rail* rail = nullptr;
   };
 
-  Run& create(Request& request, const std::shared_ptr<const Plan>& plan);
+  Run& create(Request& request, const std::shared_ptr<const Plan>& plan, Task* loop);
+  void prepare(Run& run, Peer& peer, Bytes window);
+  void recycle(Run& run);
+  static void leave_queues(Run& root);
   void start(Task& task);
   void fault(Task& task, const char* what);
-  void settle(Run& run);
+  void settle(Run& any);
 
   void register_region(Task& task);
   void release_region(Task& task);
-  static void release(Run& run, Region& region);
+  void release(Region& region);
+  void start_announcement(Task& task);
+  void deliver_notice(Task& task, ConstBytes words);
   void start_sending(Task& task, List<Task>& queue);
   void start_rdma(Task& task);
   void complete_if_arrived(Task& task);
@@ -86,6 +104,16 @@ class Executor {
   static void issue(Stripe& stripe, Rail& rail);
   void reissue_stranded();
 
+  void peek(Task& task);
+  void set_sentinel(Task& task);
+  void start_watch(Task& task);
+
+  // These return null after a fault, and for a chunk that has ended.
+  Run* start_chunk(Task& loop, uint64_t offset, uint64_t length);
+  Run* find_chunk(Run& root, uint64_t offset, uint64_t length);
+  void cut_chunks(Task& loop);
+  void finish_chunk(Run& chunk);
+
   void start_message(Task& task);
   void start_local(Task& task);
   void ask_operator(Task& task);
@@ -94,6 +122,7 @@ class Executor {
   Messenger& messenger_;
   Journal& journal_;
   const Heap& heap_;
+  Registry& registry_;
   Counters& counters_;
 
   Pool<Run> runs_;
@@ -103,6 +132,8 @@ class Executor {
   SpareBlock spare_;
   List<Task> ready_;
   List<Task> local_;
+  List<Task> watching_;
+  std::minstd_rand random_{random_value<uint32_t>()};
   size_t collectives_ = 0;
 
   std::shared_ptr<const Plan> faulted_plan_;

@@ -36,6 +36,8 @@ void Messenger::receive(Request& request) {
     }
     // Only a connection can tell that the peer has ended.
     peers_.request_route(peer);
+    if (uses_offers_) [[unlikely]]
+      consider_offer(peer, request);
   }
   request.state = State::Posted;
   matcher_.post(request);
@@ -49,6 +51,7 @@ const Message* Messenger::probe(const Label& pattern) {
 void Messenger::supply(Request& request, Bytes buffer) {
   request.buffer = buffer;
   request.flags = 0;
+  request.owner = 0;
   deliver_kept(request, *std::exchange(request.claimed, nullptr));
 }
 
@@ -60,6 +63,9 @@ void Messenger::deliver_kept(Request& request, Message& message) {
 void Messenger::deliver(Request& request, const Header& header, ConstBytes payload) {
   bind(request, header);
   request.bytes = message_bytes(header, payload);
+  if (request.run != nullptr && keeps_offer(peers_[header.source], header, request.bytes))
+      [[unlikely]]
+    return;
 
   if (request.bytes > request.buffer.size()) [[unlikely]] {
     if (has(request.flags, Flag::Elastic)) {
@@ -88,8 +94,11 @@ void Messenger::deliver(Request& request, const Header& header, ConstBytes paylo
   Peer& peer = peers_[header.source];
   if (peer.state == Peer::State::Open) {
     request.state = State::Running;
-    executor_.start_transfer(request, peer, protocols_[header.code].receiver,
-                             payload.subspan(sizeof(uint64_t)));
+    const std::shared_ptr<const Plan>& plan = protocols_[header.protocol].receiver;
+    const ConstBytes words =
+        payload.subspan(sizeof(uint64_t), plan->announced_words * sizeof(int64_t));
+    copy_bytes(request.buffer.data(), payload.subspan(sizeof(uint64_t) + words.size()));
+    executor_.start_transfer(request, peer, plan, request.buffer.first(request.bytes), words);
   } else if (peer.state == Peer::State::Closed) {
     finish(request, peer.ending);
   } else {
@@ -105,23 +114,24 @@ void Messenger::on_fragment(const Header& header, ConstBytes payload) {
     peers_.lose(peer, "it sent a malformed fragment");
   } else if (header.kind == Kind::Eager || header.kind == Kind::Announcement) {
     on_message(peer, header, payload);
+  } else if (header.kind == Kind::Offer) {
+    on_offer(peer, header, payload);
+  } else if (header.kind == Kind::Withdrawal) {
+    on_withdrawal(peer);
+  } else if (header.kind == Kind::Withdrawn) {
+    on_withdrawn(peer, header);
   } else {
-    on_follow_up(header, payload);
+    on_follow_up(peer, header, payload);
   }
 }
 
 bool Messenger::is_well_formed(const Header& header, ConstBytes payload) const {
-  switch (header.kind) {
-    case Kind::Eager: return header.value >= 0;
-    case Kind::Announcement:
-      return header.value >= 0 && header.code < protocols_.size() &&
-             payload.size() ==
-                 (1 + protocols_[header.code].receiver->announced_words) * sizeof(int64_t);
-    case Kind::Notice:
-    case Kind::Fragment:
-    case Kind::Verdict: return true;
-  }
-  return false;
+  if (header.kind == Kind::Eager) return header.value >= 0;
+  if (header.kind != Kind::Announcement) return header.kind <= Kind::Restart;
+  if (header.value < 0 || header.protocol >= protocols_.size()) return false;
+  const size_t front =
+      (1 + protocols_[header.protocol].receiver->announced_words) * sizeof(int64_t);
+  return payload.size() >= front && payload.size() - front <= message_bytes(header, payload);
 }
 
 void Messenger::on_message(Peer& peer, const Header& header, ConstBytes payload) {
@@ -130,6 +140,11 @@ void Messenger::on_message(Peer& peer, const Header& header, ConstBytes payload)
     return;
   }
   peer.messages_received++;
+  if (uses_offers_) [[unlikely]] {
+    peer.offers.heard_used = header.used_offer;
+    if (header.kind == Kind::Announcement) peer.offers.last_tag = header.value;
+    if (settles_offer(peer, header, payload)) return;
+  }
   if (Request* request = matcher_.match(label_of(header))) {
     deliver(*request, header, payload);
   } else {
@@ -138,24 +153,36 @@ void Messenger::on_message(Peer& peer, const Header& header, ConstBytes payload)
   }
 }
 
-void Messenger::on_follow_up(const Header& header, ConstBytes payload) {
+void Messenger::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {
   if (header.target >= requests_.size()) return;
   Request& request = requests_[header.target];
   // The request that it was meant for may have ended, and its place been taken.
-  const bool current =
-      (request.state == State::Running || request.state == State::Sent) &&
-      request.label.peer == header.source && request.sequence == header.sequence &&
-      request.role == (header.flags != 0 ? Request::Role::Send : Request::Role::Receive);
-  if (!current) return;
+  if (request.label.peer != header.source || request.sequence != header.sequence ||
+      request.role != (header.flags != 0 ? Request::Role::Send : Request::Role::Receive)) {
+    return;
+  }
+  if (peer.offers.open == &request) on_offer_used(peer);
+  if (request.state != State::Running && request.state != State::Sent &&
+      request.state != State::Unanswered)
+    return;
 
+  request.remote = header.kind == Kind::Verdict ? Request::kNoRemote : header.origin;
   if (header.kind == Kind::Verdict) {
-    const auto verdict = static_cast<Outcome>(header.code);
+    const auto verdict = static_cast<Outcome>(header.code());
     const bool known = verdict == Outcome::Done || verdict == Outcome::PeerEnded;
-    request.remote = Request::kNoRemote;
     abandon(request, known ? verdict : Outcome::Abandoned);
-  } else if (request.run != nullptr && !request.run->stopped()) {
-    request.remote = header.origin;
+  } else if (header.kind == Kind::Halt) {
+    on_halt(peer, request);
+  } else if (header.kind == Kind::Restart) {
+    on_restart(peer, request, header, payload);
+  } else if (request.run != nullptr) {
     executor_.on_follow_up(*request.run, header, payload);
+  } else if (header.kind == Kind::Reply && request.state == State::Unanswered) {
+    if (payload.size() != protocols_[request.protocol].sender->announced_words * sizeof(int64_t)) {
+      return peers_.lose(peer, "it sent a malformed offer");
+    }
+    peer.offers.unanswered.remove(request);
+    use_offer(peer, request, header.origin, payload);
   }
 }
 

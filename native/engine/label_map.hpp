@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -32,6 +33,16 @@ class LabelMap {
     const size_t index = find(label);
     slots_[index].queue.remove(item, lane);
     if (slots_[index].queue.empty()) close_gap(index);
+  }
+
+  /// Whether any label in use passes the test. It answers yes for a table too large to search.
+  template <class Test>
+  [[nodiscard]] bool may_have(Test test) const {
+    constexpr size_t kMostSearched = 4096;
+    return used_ > 0 &&
+           (slots_.size() > kMostSearched || std::ranges::any_of(slots_, [&](const Slot& slot) {
+              return !slot.queue.empty() && test(slot.label);
+            }));
   }
 
  private:

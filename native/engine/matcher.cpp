@@ -30,14 +30,16 @@ void Matcher::withdraw(Request& receive) {
   posted_.remove(receive.label, receive);
 }
 
-Request* Matcher::search(const Label& label) {
+void Matcher::file_all() {
   while (Request* receive = unfiled_.pop_front()) {
     receive->turn = next_turn_++;
     filed_++;
     posted_by_pattern_[pattern_of(receive->label)]++;
     posted_.push_back(receive->label, *receive);
   }
+}
 
+Request* Matcher::earliest_for(const Label& label) const {
   Request* earliest = nullptr;
   for (size_t pattern = 0; pattern < kPatterns; pattern++) {
     if (posted_by_pattern_[pattern] == 0) continue;
@@ -46,8 +48,22 @@ Request* Matcher::search(const Label& label) {
       earliest = candidate;
     }
   }
+  return earliest;
+}
+
+Request* Matcher::search(const Label& label) {
+  file_all();
+  Request* earliest = earliest_for(label);
   if (earliest != nullptr) withdraw(*earliest);
   return earliest;
+}
+
+bool Matcher::competes_with(const Label& label) {
+  file_all();
+  if (label.tag != kWildcard) return earliest_for(label) != nullptr;
+  return posted_.may_have([&](const Label& other) {
+    return other.context == label.context && (other.peer == label.peer || other.peer == kWildcard);
+  });
 }
 
 void Matcher::hold(Message& message) {

@@ -28,6 +28,9 @@ class Matcher {
     return unfiled_.pop_front();
   }
 
+  /// Whether a posted receive might take a message that one with this label, from one peer, could.
+  bool competes_with(const Label& label);
+
   void hold(Message& message);
   void drop(Message& message);
 
@@ -41,6 +44,8 @@ class Matcher {
  private:
   static constexpr uint64_t kUnfiled = UINT64_MAX;
 
+  void file_all();
+  [[nodiscard]] Request* earliest_for(const Label& label) const;
   Request* search(const Label& label);
 
   /// The latest receives. While messages come in the order of their receives, none is ever filed.

@@ -79,6 +79,7 @@ void Executor::start_message(Task& task) {
   Request& child = messenger_.create(sends ? Request::Role::Send : Request::Role::Receive,
                                      Request::kUnreported, label, *bytes, kFlags);
   child.parent = &task;
+  child.owner = run.owners[task.size(1)];
   task.child = &child;
   run.in_flight++;
   if (sends) {

@@ -1,5 +1,7 @@
 #include "engine/messenger.hpp"
 
+#include <algorithm>
+#include <stdexcept>
 #include <utility>
 
 #include "engine/executor.hpp"
@@ -12,6 +14,46 @@ Messenger::Messenger(Peers& peers, Executor& executor, Journal& journal, const H
                      Counters& counters)
     : peers_(peers), executor_(executor), journal_(journal), heap_(heap), counters_(counters) {}
 
+void Messenger::add_protocol(Protocol protocol) {
+  protocol.starts_at_receiver = protocol.receiver->count(StepCode::Offer) > 0;
+  if (protocol.starts_at_receiver == (protocol.sender->count(StepCode::Announce) > 0)) {
+    throw std::invalid_argument("either its sender announces or its receiver offers");
+  }
+  if (protocols_.size() == kMaxProtocols) throw std::length_error("there are too many protocols");
+  protocols_.push_back(std::move(protocol));
+}
+
+void Messenger::check_table(ProtocolTable& table, bool may_defer) {
+  if (table.empty()) throw std::invalid_argument("a table needs a protocol for every length");
+  table.back().most_bytes = UINT64_MAX;
+  for (const ProtocolChoice& choice : table) {
+    if (may_defer && choice.protocol == kNoProtocol) continue;
+    uses_offers_ |= protocols_.at(static_cast<size_t>(choice.protocol)).starts_at_receiver;
+  }
+}
+
+void Messenger::set_table(uint32_t context, ProtocolTable table) {
+  tables_.erase(context);
+  if (table.empty()) return;
+  check_table(table, true);
+  tables_.emplace(context, std::move(table));
+}
+
+uint16_t Messenger::choose_protocol(const Peer& peer, const Request& request) const {
+  const auto look_up = [&](const ProtocolTable& table) {
+    const auto covers = [&](const ProtocolChoice& choice) {
+      return request.buffer.size() <= choice.most_bytes;
+    };
+    return std::ranges::find_if(table, covers)->protocol;
+  };
+  const auto own = tables_.find(request.label.context);
+  const int32_t wanted = own != tables_.end() ? look_up(own->second) : kNoProtocol;
+  const bool usable =
+      wanted != kNoProtocol && peer.route.fallbacks[static_cast<size_t>(wanted)] != kUnusable;
+  return static_cast<uint16_t>(
+      usable ? wanted : look_up(peer.route.protocols[heap_.holds(request.buffer.data()) ? 1 : 0]));
+}
+
 Request& Messenger::create(Request::Role role, int32_t id, const Label& label, Bytes buffer,
                            int32_t flags) {
   Request& request = requests_.take(
@@ -23,6 +65,8 @@ Request& Messenger::create(Request::Role role, int32_t id, const Label& label, B
   request.bytes = role == Request::Role::Send ? buffer.size() : 0;
   request.flags = flags;
   request.parent = nullptr;
+  request.said_halt = request.heard_halt = false;
+  request.outcome = Outcome::Pending;
   request.remote = Request::kNoRemote;
   if (id != Request::kUnreported) {
     const auto place = static_cast<size_t>(id);
@@ -61,6 +105,7 @@ void Messenger::finish(Request& request, Outcome outcome) {
 }
 
 void Messenger::finish_transfer(Request& request, Outcome outcome) {
+  if (request.state == State::Posted) matcher_.withdraw(close_offer(peers_[request.label.peer]));
   if (request.state == State::Queued) peers_[request.label.peer].outbox.remove(request);
   if (outcome != Outcome::Done && request.remote != Request::kNoRemote) {
     reply(request, Outcome::Abandoned, outcome);
@@ -70,6 +115,9 @@ void Messenger::finish_transfer(Request& request, Outcome outcome) {
 }
 
 void Messenger::abandon(Request& request, Outcome outcome) {
+  if (request.run != nullptr && request.state == State::Posted) {
+    return withdraw_offer(peers_[request.label.peer], outcome);
+  }
   if (request.run != nullptr) {
     executor_.stop(*request.run, outcome);
     return;
@@ -77,6 +125,8 @@ void Messenger::abandon(Request& request, Outcome outcome) {
   if (request.state == State::Posted) matcher_.withdraw(request);
   if (request.state == State::Unrouted) peers_[request.label.peer].unrouted.remove(request);
   if (request.state == State::Queued) peers_[request.label.peer].outbox.remove(request);
+  if (request.state == State::Unanswered)
+    peers_[request.label.peer].offers.unanswered.remove(request);
   if (request.state == State::Replying) {
     peers_[request.label.peer].replies.remove(request);
     outcome = request.outcome;
@@ -114,7 +164,9 @@ void Messenger::fail(Peer& peer) {
     const bool involved = request.state != State::Free && request.state != State::Claimed &&
                           request.role != Request::Role::Collective &&
                           request.label.peer == peer.rank;
-    if (involved) abandon(request, peer.ending);
+    // A receive that was being cancelled now is.
+    const bool cancelled = request.state == State::Posted && request.outcome == Outcome::Cancelled;
+    if (involved) abandon(request, cancelled ? Outcome::Cancelled : peer.ending);
   }
 }
 

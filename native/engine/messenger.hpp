@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <unordered_map>
 #include <vector>
 
 #include "engine/counters.hpp"
@@ -20,6 +21,7 @@ class Executor;
 struct Protocol {
   std::shared_ptr<const Plan> sender;
   std::shared_ptr<const Plan> receiver;
+  bool starts_at_receiver = false;
   uint64_t messages_sent = 0;
 };
 
@@ -30,7 +32,14 @@ class Messenger {
   Messenger(Peers& peers, Executor& executor, Journal& journal, const Heap& heap,
             Counters& counters);
 
-  void add_protocol(Protocol protocol) { protocols_.push_back(std::move(protocol)); }
+  /// Throws unless exactly one of its sides starts it.
+  void add_protocol(Protocol protocol);
+  /// A context's own table goes before the routes'. An empty one ends that.
+  void set_table(uint32_t context, ProtocolTable table);
+  /// Whether any table names a protocol that starts at the receiver.
+  [[nodiscard]] bool uses_offers() const { return uses_offers_; }
+  /// Throws if a table names a protocol that does not exist.
+  void check_table(ProtocolTable& table, bool may_defer);
   [[nodiscard]] const std::vector<Protocol>& protocols() const { return protocols_; }
 
   // Requests (messenger.cpp)
@@ -75,14 +84,49 @@ class Messenger {
   /// For finalizing: drops the held messages, and tells the senders that wait for them.
   void refuse_held();
 
+  // Protocols that start at the receiver (offers.cpp)
+
+  /// Sends what an offer step carries. The caller wakes the peer.
+  void make_offer(Peer& peer, Request& receive, ConstBytes words);
+  /// Called on the first sign that the sender has used the open offer without announcing.
+  void on_offer_used(Peer& peer);
+
+  // Changing protocols (fallback.cpp)
+
+  /// Called while a request's run is halted and has nothing in flight.
+  void on_quiet(Request& request);
+  /// Sends what an announce step carries, for a message that has been matched. The caller wakes the
+  /// peer.
+  void announce_again(Peer& peer, Request& send, ConstBytes words);
+
  private:
+  [[nodiscard]] uint16_t choose_protocol(const Peer& peer, const Request& request) const;
+
+  void consider_offer(Peer& peer, Request& receive);
+  static Request& close_offer(Peer& peer);
+  /// Notes what a message says of offers. Returns true if it only announces data that has come.
+  bool settles_offer(Peer& peer, const Header& header, ConstBytes payload);
+  /// For a message that has matched the open offer's receive: whether the sender uses the offer.
+  bool keeps_offer(Peer& peer, const Header& header, uint64_t bytes);
+  void withdraw_offer(Peer& peer, Outcome outcome);
+  void on_withdrawn(Peer& peer, const Header& header);
+  void on_offer(Peer& peer, const Header& header, ConstBytes payload);
+  void on_withdrawal(Peer& peer);
+  void use_offer(Peer& peer, Request& send, uint32_t receive, ConstBytes words);
+  bool send_on_offer(Peer& peer, Request& send);
+
+  void on_halt(Peer& peer, Request& request);
+  void fall_back(Peer& peer, Request& send);
+  void on_restart(Peer& peer, Request& receive, const Header& header, ConstBytes words);
+
+  bool announce(Peer& peer, Request& request);
   void park(Peer& peer, Request& request);
   void reply(Request& request, Outcome verdict, Outcome outcome);
   bool send_first_fragment(Peer& peer, const Label& label, Header header, ConstBytes payload);
   bool send_from_outbox(Peer& peer, Request& request);
 
   void on_message(Peer& peer, const Header& header, ConstBytes payload);
-  void on_follow_up(const Header& header, ConstBytes payload);
+  void on_follow_up(Peer& peer, const Header& header, ConstBytes payload);
   void deliver(Request& request, const Header& header, ConstBytes payload);
   void deliver_kept(Request& request, Message& message);
   [[nodiscard]] bool is_well_formed(const Header& header, ConstBytes payload) const;
@@ -101,6 +145,10 @@ class Messenger {
   Pool<Message> messages_;
   SpareBlock spare_;
   std::vector<Protocol> protocols_;
+  std::unordered_map<uint32_t, ProtocolTable> tables_;
+  bool uses_offers_ = false;
+  /// Where an announcement is put together.
+  std::vector<std::byte> staging_;
 };
 
 }  // namespace tsmpi

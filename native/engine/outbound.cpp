@@ -12,12 +12,15 @@ using State = Request::State;
 bool Messenger::send_first_fragment(Peer& peer, const Label& label, Header header,
                                     ConstBytes payload) {
   header.sequence = peer.messages_sent;
+  header.used_offer = peer.offers.used_silently;
   header.source = peers_.own_rank();
   header.destination = peer.rank;
   header.target = label.context;
   header.value = label.tag;
   if (peer.route.rails[0].send(header, payload) != TSMPI_OK) return false;
   peer.messages_sent++;
+  if (peer.offers.held && peer.offers.held->terms.covers(label)) [[unlikely]]
+    peer.offers.held.reset();
   counters_.add(Counter::MessagesSent);
   counters_.add(Counter::BytesSent, message_bytes(header, payload));
   return true;
@@ -47,44 +50,51 @@ void Messenger::send(Request& request) {
   peers_.wake(peer);
   // A rank that blocks in a send to itself cannot post the receive, so that message is buffered.
   const bool buffered = request.id == kBlockingRequest && peer.rank == peers_.own_rank();
-  if (request.bytes <= peer.route.eager_bytes || buffered) return;
+  request.announced = request.bytes > peer.route.eager_bytes && !buffered;
+  if (!request.announced) return;
 
   if (std::exchange(peer.route.provisional, false)) [[unlikely]] {
     journal_.ask({.outcome = Outcome::NeedsMeasuring, .peer = peer.rank});
   }
-  const auto& choices = peer.route.protocols[heap_.holds(request.buffer.data()) ? 1 : 0];
-  const auto choice = std::ranges::find_if(
-      choices, [&](const ProtocolChoice& entry) { return request.bytes <= entry.most_bytes; });
-  request.protocol = choice->protocol;
-  executor_.start_transfer(request, peer, protocols_[request.protocol].sender, {});
+  request.protocol = choose_protocol(peer, request);
+  const Protocol& protocol = protocols_[request.protocol];
+  if (!protocol.starts_at_receiver)
+    executor_.start_transfer(request, peer, protocol.sender, request.buffer, {});
+}
+
+bool Messenger::announce(Peer& peer, Request& request) {
+  Task* step = request.run->announcement;
+  if (step == nullptr) return false;
+  const Words words(*step, 1);
+  const size_t front = sizeof request.bytes + words.bytes().size();
+  staging_.resize(front + step->size(0));
+  copy_bytes(staging_.data(), bytes_of(request.bytes));
+  copy_bytes(staging_.data() + sizeof request.bytes, words.bytes());
+  copy_bytes(staging_.data() + front, request.buffer.first(step->size(0)));
+
+  const Header header{.kind = Kind::Announcement,
+                      .flags = static_cast<uint8_t>(request.flags),
+                      .protocol = static_cast<uint8_t>(request.protocol),
+                      .origin = request.index};
+  request.sequence = peer.messages_sent;
+  if (!send_first_fragment(peer, request.label, header, staging_)) return false;
+  peer.outbox.remove(request);
+  counters_.add(Counter::ControlMessages);
+  protocols_[request.protocol].messages_sent++;
+  request.state = State::Running;
+  executor_.complete(*step);
+  return true;
 }
 
 bool Messenger::send_from_outbox(Peer& peer, Request& request) {
-  Header header{
+  if (request.announced)
+    return request.run != nullptr ? announce(peer, request) : send_on_offer(peer, request);
+  const Header header{
       .kind = Kind::Eager, .flags = static_cast<uint8_t>(request.flags), .origin = request.index};
-  ConstBytes payload = request.buffer;
-  std::array<int64_t, 1 + kMaxNoticeWords> words;
-  Task* announcement = nullptr;
-  if (request.run != nullptr) {
-    announcement = request.run->announcement;
-    if (announcement == nullptr) return false;
-    header.kind = Kind::Announcement;
-    header.code = request.protocol;
-    const size_t count = announcement->step->operands.size();
-    words[0] = static_cast<int64_t>(request.bytes);
-    for (size_t i = 0; i < count; i++) words[1 + i] = announcement->operand(i);
-    payload = std::as_bytes(std::span(words).first(1 + count));
-  }
-
   request.sequence = peer.messages_sent;
-  if (!send_first_fragment(peer, request.label, header, payload)) return false;
+  if (!send_first_fragment(peer, request.label, header, request.buffer)) return false;
   peer.outbox.remove(request);
-  if (announcement != nullptr) {
-    counters_.add(Counter::ControlMessages);
-    protocols_[request.protocol].messages_sent++;
-    request.state = State::Running;
-    executor_.complete(*announcement);
-  } else if (has(request.flags, Flag::Synchronous)) {
+  if (has(request.flags, Flag::Synchronous)) {
     request.state = State::Sent;
   } else {
     finish(request, Outcome::Done);
@@ -108,6 +118,13 @@ void Messenger::reply(Request& request, Outcome verdict, Outcome outcome) {
 
 bool Messenger::flush(Peer& peer) {
   bool moved = false;
+  for (; !peer.controls.empty(); peer.controls.pop_front()) {
+    const Control& control = peer.controls.front();
+    // Nothing may overtake it: a verdict would come before the offer that it ends.
+    if (peer.route.rails[0].send(control.header, control.payload) == TSMPI_AGAIN) return moved;
+    counters_.add(Counter::ControlMessages);
+    moved = true;
+  }
   while (Request* request = peer.replies.front()) {
     const Header header =
         follow_up(*request, Kind::Verdict, static_cast<uint16_t>(request->verdict));
@@ -124,7 +141,8 @@ bool Messenger::flush(Peer& peer) {
 Header Messenger::follow_up(const Request& request, Kind kind, uint16_t code) const {
   return {.kind = kind,
           .flags = static_cast<uint8_t>(request.role == Request::Role::Receive),
-          .code = code,
+          .protocol = static_cast<uint8_t>(code),
+          .used_offer = static_cast<uint8_t>(code >> 8),
           .sequence = request.sequence,
           .source = peers_.own_rank(),
           .destination = request.label.peer,

@@ -2,12 +2,14 @@
 
 #include <array>
 #include <cstdint>
+#include <list>
 #include <memory>
 #include <string>
 #include <unordered_map>
 #include <vector>
 
 #include "engine/journal.hpp"
+#include "engine/offer.hpp"
 #include "engine/request.hpp"
 #include "engine/run.hpp"
 #include "tsmpi/transport.h"
@@ -31,11 +33,13 @@ struct Rail {
 /// The protocol for messages up to a length.
 struct ProtocolChoice {
   uint64_t most_bytes;
-  uint16_t protocol;
+  /// A communicator's own table may have `kNoProtocol`.
+  int32_t protocol;
 };
+using ProtocolTable = std::vector<ProtocolChoice>;
 
 /// By ascending length: for private memory, and for the shared heap.
-using ProtocolTables = std::array<std::vector<ProtocolChoice>, 2>;
+using ProtocolTables = std::array<ProtocolTable, 2>;
 
 /// How a read or a write is spread over several rails. A stripe is a share of what is left of it,
 /// so the last ones are short, and a slow rail does not hold up the end.
@@ -47,6 +51,15 @@ struct Striping {
   uint64_t depth = 1;
 };
 
+constexpr size_t kRouteConstants =
+    static_cast<size_t>(Variable::Announced) - static_cast<size_t>(Variable::ReadsInOrder);
+
+/// A control message that belongs to no step.
+struct Control {
+  Header header;
+  std::vector<std::byte> payload;
+};
+
 /// How to reach one peer, as TypeScript decided it.
 struct Route {
   /// Messages are announced on the first rail alone, which keeps them in order.
@@ -56,6 +69,10 @@ struct Route {
   uint64_t eager_bytes = 0;
   Striping striping;
   ProtocolTables protocols;
+  /// For each protocol, the one to go on with if memory cannot be registered.
+  std::vector<int32_t> fallbacks;
+  /// The variables that plans get from the route.
+  std::array<int64_t, kRouteConstants> constants{};
   /// Whether TypeScript wants to know of the tables' first use, in order to improve them.
   bool provisional = false;
 };
@@ -78,10 +95,25 @@ struct Peer {
   List<Task> notices;
   List<Task> streams;
   List<Task> transfers;
+  std::list<Control> controls;
+  Offers offers;
 
   /// Pending until the peer is known to be gone.
   Outcome ending = Outcome::Pending;
   std::string reason;
+
+  /// Its payload is the two parts together. The caller wakes the peer.
+  void queue(const Header& header, ConstBytes first, ConstBytes second) {
+    Control& control = controls.emplace_back(
+        Control{header, std::vector<std::byte>(first.size() + second.size())});
+    copy_bytes(control.payload.data(), first);
+    copy_bytes(control.payload.data() + first.size(), second);
+  }
+
+  [[nodiscard]] bool drained() const {
+    return outbox.empty() && replies.empty() && notices.empty() && streams.empty() &&
+           transfers.empty() && controls.empty();
+  }
 
   /// Whether the peer is reachable, or never will be.
   [[nodiscard]] bool resolved() const { return state >= State::Open; }

@@ -1,6 +1,7 @@
 #include "engine/plan.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <stdexcept>
 
@@ -51,11 +52,17 @@ bool allows(PlanRole role, StepCode code) {
     case StepCode::Register:
     case StepCode::Release:
     case StepCode::Notify:
+    case StepCode::Peek:
     case StepCode::Expect: return role != PlanRole::Collective;
     case StepCode::Announce:
     case StepCode::Write:
+    case StepCode::AwaitChunks:
     case StepCode::SendFragments: return role == PlanRole::Sender;
     case StepCode::Read:
+    case StepCode::Offer:
+    case StepCode::SetSentinel:
+    case StepCode::Watch:
+    case StepCode::ForEachChunk:
     case StepCode::ReceiveFragments: return role == PlanRole::Receiver;
     case StepCode::Send:
     case StepCode::Receive:
@@ -67,17 +74,23 @@ bool allows(PlanRole role, StepCode code) {
 
 bool takes(StepCode code, size_t operands) {
   switch (code) {
-    case StepCode::Announce: return operands <= kMaxNoticeWords;
-    case StepCode::Notify: return operands >= 1 && operands <= 1 + kMaxNoticeWords;
+    case StepCode::Offer: return operands <= kMaxNoticeWords;
+    case StepCode::Announce: return operands >= 1 && operands <= 1 + kMaxNoticeWords;
+    case StepCode::Notify: return operands >= 2 && operands <= 2 + kMaxNoticeWords;
     case StepCode::Release:
+    case StepCode::AwaitChunks:
     case StepCode::ReceiveFragments: return operands == 1;
+    case StepCode::Peek:
+    case StepCode::SetSentinel:
     case StepCode::Expect: return operands == 2;
-    case StepCode::Register:
+    case StepCode::Watch:
     case StepCode::SendFragments: return operands == 4;
+    case StepCode::ForEachChunk: return operands == 6;
     case StepCode::Read:
     case StepCode::Write: return operands == 4 + kRegionWords;
     case StepCode::Send:
     case StepCode::Receive:
+    case StepCode::Register:
     case StepCode::Copy: return operands == 5;
     case StepCode::Reduce: return operands == 7;
   }
@@ -129,13 +142,10 @@ void read_steps(Reader& reader, Plan& plan) {
   }
 }
 
-}  // namespace
-
-Plan Plan::load(std::span<const double> words, PlanRole role, std::string label) {
+Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
   Plan plan;
-  plan.label = std::move(label);
+  plan.label = label;
   plan.role = role;
-  Reader reader(words, plan.label);
   const auto size = [&](int64_t least, int64_t most) {
     return static_cast<uint64_t>(reader.next("its header is wrong", least, most));
   };
@@ -147,16 +157,36 @@ Plan Plan::load(std::span<const double> words, PlanRole role, std::string label)
   plan.scratch_bytes = size(0, kLargestWord);
   read_expressions(reader, plan);
   read_steps(reader, plan);
-  reader.require(reader.finished(), "words follow its end");
-
-  if (role != PlanRole::Collective) {
-    reader.require(plan.steps.size() <= kMaxProtocolSteps, "it has too many steps");
-  }
-  if (role == PlanRole::Sender) {
-    reader.require(std::ranges::count(plan.steps, StepCode::Announce, &Step::code) == 1,
-                   "a sender announces exactly once");
-  }
+  reader.require(role == PlanRole::Collective || plan.steps.size() <= kMaxProtocolSteps,
+                 "it has too many steps");
   return plan;
+}
+
+bool suits_chunk(const Step& step) {
+  constexpr std::array kAllowed{StepCode::Register, StepCode::Release, StepCode::Notify,
+                                StepCode::Expect,   StepCode::Read,    StepCode::Write};
+  return std::ranges::count(kAllowed, step.code) > 0;
+}
+
+}  // namespace
+
+Plan Plan::load(std::span<const double> words, PlanRole role, const std::string& label) {
+  Reader reader(words, label);
+  Plan plan = read_plan(reader, role, label);
+  const size_t loops = plan.count(StepCode::ForEachChunk) + plan.count(StepCode::AwaitChunks);
+  reader.require(loops <= 1 && plan.count(StepCode::Announce) + plan.count(StepCode::Offer) <= 1,
+                 "it repeats a step that may come once");
+  if (loops > 0) {
+    plan.body = std::make_shared<const Plan>(read_plan(reader, role, label));
+    reader.require(!plan.body->steps.empty() && std::ranges::all_of(plan.body->steps, suits_chunk),
+                   "a chunk has the wrong steps");
+  }
+  reader.require(reader.finished(), "words follow its end");
+  return plan;
+}
+
+size_t Plan::count(StepCode code) const {
+  return static_cast<size_t>(std::ranges::count(steps, code, &Step::code));
 }
 
 int64_t Plan::compute(const Expression& expression, const int64_t* variables) const {

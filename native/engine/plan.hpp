@@ -1,6 +1,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <string>
 #include <vector>
@@ -26,13 +27,15 @@ struct Step {
 /// A compiled graph of steps. Loading checks its structure; the executor checks its values.
 struct Plan {
   /// Throws std::invalid_argument, naming `label`, if the words are not a plan for this role.
-  static Plan load(std::span<const double> words, PlanRole role, std::string label);
+  static Plan load(std::span<const double> words, PlanRole role, const std::string& label);
 
   [[nodiscard]] int64_t evaluate(const Expression& expression, const int64_t* variables) const {
     if (expression.code == ExpressionCode::Constant) return expression.left;
     if (expression.code == ExpressionCode::Variable) return variables[expression.left];
     return compute(expression, variables);
   }
+
+  [[nodiscard]] size_t count(StepCode code) const;
 
   /// What errors call it.
   std::string label;
@@ -43,6 +46,8 @@ struct Plan {
   uint64_t scratch_bytes = 0;
   std::vector<Expression> expressions;
   std::vector<Step> steps;
+  /// What runs for each chunk, if it has such a step.
+  std::shared_ptr<const Plan> body;
 
  private:
   [[nodiscard]] int64_t compute(const Expression& expression, const int64_t* variables) const;

@@ -14,6 +14,9 @@ constexpr uint64_t kPassBytes = uint64_t{256} << 10;
 /// How often a caller that never sleeps looks at what only the descriptors report.
 constexpr uint32_t kTestsPerDisarm = 1024;
 
+/// Nothing wakes a sleeper when a watched byte changes, so it looks this often.
+constexpr std::chrono::milliseconds kWatchInterval{2};
+
 /// How long the engine may keep an event loop from its other work.
 constexpr std::chrono::microseconds kEventLoopShare{500};
 
@@ -25,6 +28,8 @@ bool Engine::progress() {
   for (tsmpi_transport* transport : std::span(transports_).subspan(loopback_.arm() ? 1 : 0)) {
     moved |= transport->operations->poll(transport, &events_) != 0;
   }
+  if (executor_.is_watching()) [[unlikely]]
+    moved |= executor_.check_watches();
   if (has_work()) moved |= advance(kPassBytes);
   // Only now, when its last fragments have had their effect, does a peer count as gone.
   while (Peer* gone = peers_.take_gone()) {
@@ -53,10 +58,8 @@ bool Engine::flush_peers(uint64_t budget) {
       moved |= messenger_.flush(*peer);
       moved |= executor_.flush(*peer, budget);
     }
-    const bool drained = peer->outbox.empty() && peer->replies.empty() && peer->notices.empty() &&
-                         peer->streams.empty() && peer->transfers.empty();
     Peer* next = peer->links[0].next;
-    if (drained || !open) peers_.rest(*peer);
+    if (peer->drained() || !open) peers_.rest(*peer);
     peer = next;
   }
   return moved;
@@ -75,10 +78,13 @@ bool Engine::arm() {
     return transport->operations->arm(transport) != 0;
   });
   if (armed) counters_.add(Counter::Sleeps);
+  ticking_ = armed && executor_.is_watching();
+  if (ticking_) ticker_.set(kWatchInterval);
   return armed;
 }
 
 void Engine::disarm() {
+  if (std::exchange(ticking_, false)) ticker_.set({});
   for (tsmpi_transport* transport : transports_) transport->operations->disarm(transport);
 }
 

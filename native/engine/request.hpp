@@ -5,6 +5,7 @@
 
 #include "abi.hpp"
 #include "engine/wire.hpp"
+#include "memory/registry.hpp"
 #include "memory/scratch.hpp"
 #include "support/bytes.hpp"
 #include "support/list.hpp"
@@ -60,13 +61,14 @@ struct Request {
 
   enum class State : uint8_t {
     Free,
-    Unrouted,  ///< In its peer's `unrouted` list.
-    Posted,    ///< In the matcher.
-    Claimed,   ///< Matched, and waiting for TypeScript to supply a buffer.
-    Queued,    ///< In its peer's `outbox`.
-    Sent,      ///< A synchronous eager send that awaits its verdict.
-    Running,   ///< Its plan has the rest to do.
-    Replying,  ///< Finished but for its verdict, in its peer's `replies`.
+    Unrouted,    ///< In its peer's `unrouted` list.
+    Posted,      ///< In the matcher.
+    Claimed,     ///< Matched, and waiting for TypeScript to supply a buffer.
+    Queued,      ///< In its peer's `outbox`.
+    Sent,        ///< A synchronous eager send that awaits its verdict.
+    Unanswered,  ///< Announced, and waiting for the receiver's offer.
+    Running,     ///< Its plan has the rest to do.
+    Replying,    ///< Finished but for its verdict, in its peer's `replies`.
   };
 
   static constexpr int32_t kUnreported = -1;
@@ -93,11 +95,17 @@ struct Request {
   uint32_t remote = kNoRemote;
   uint32_t sequence = 0;
 
+  Owner owner = 0;
   int32_t flags = 0;
   uint16_t protocol = 0;
   Role role = Role::Send;
   State state = State::Free;
-  /// While Replying: how the request ends here, and how it ends at the peer.
+  /// Whether a send goes by a protocol.
+  bool announced = false;
+  bool said_halt = false;
+  bool heard_halt = false;
+  /// While Replying: how the request ends here, and how it ends at the peer. While it withdraws an
+  /// offer, the first is how it ends if that succeeds.
   Outcome outcome = Outcome::Done;
   Outcome verdict = Outcome::Done;
 };

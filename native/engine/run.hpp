@@ -51,9 +51,8 @@ struct Task {
 /// Part of the message's buffer, registered with each of the route's transports.
 struct Region {
   Bytes bytes;
-  std::array<uint64_t, kMaxRouteTransports> handles{};
-  /// How many of the handles are live.
-  size_t domains = 0;
+  /// Null where it is not registered.
+  std::array<Registry::Entry*, kMaxRouteTransports> entries{};
 };
 
 /// One execution of a plan.
@@ -62,6 +61,15 @@ struct Run {
   Request* request = nullptr;
   /// The other side of a protocol. Null for a collective.
   Peer* peer = nullptr;
+  /// The message's buffer, or this chunk of it, or all of a buffer that is on offer.
+  Bytes window;
+  /// The run of the whole message: itself, unless it runs a chunk for the step `loop`.
+  Run* root = nullptr;
+  Task* loop = nullptr;
+  std::vector<Run*> chunks;
+  std::byte* sentinel = nullptr;
+  std::byte beneath_sentinel{};
+  std::array<Owner, 3> owners{};
   std::vector<Task> tasks;
   std::vector<int64_t> variables;
   std::vector<Region> regions;
@@ -75,15 +83,18 @@ struct Run {
   List<Task> awaiting_operator;
 
   size_t unfinished = 0;
+  // These three count in the root alone.
   /// Transfers and child requests that may still touch the buffers. The run outlives them.
   size_t in_flight = 0;
   /// Pending unless the run has been stopped.
   Outcome outcome = Outcome::Pending;
+  /// It starts no more steps, but keeps its registrations for as long as the peer may use them.
+  bool halted = false;
 
-  [[nodiscard]] bool stopped() const { return outcome != Outcome::Pending; }
-
-  /// The buffer of the message that a protocol moves.
-  [[nodiscard]] Bytes message() const { return request->buffer.first(request->bytes); }
+  [[nodiscard]] bool stopped() const { return root->outcome != Outcome::Pending || root->halted; }
+  [[nodiscard]] uint64_t offset() const {
+    return static_cast<uint64_t>(window.data() - root->window.data());
+  }
 
   /// Nothing if the range is not within the buffer.
   [[nodiscard]] std::optional<Bytes> slice(uint64_t buffer, uint64_t offset,
@@ -91,6 +102,23 @@ struct Run {
     if (buffer >= buffers.size() || !fits(offset, length, buffers[buffer].size())) return {};
     return buffers[buffer].subspan(offset, length);
   }
+};
+
+/// The operands of a step from `first` on, as a control message carries them.
+class Words {
+ public:
+  Words(const Task& task, size_t first) {
+    for (size_t index = first; index < task.step->operands.size(); index++)
+      push(task.operand(index));
+  }
+
+  void push(int64_t word) { words_[count_++] = word; }
+  [[nodiscard]] ConstBytes bytes() const { return std::as_bytes(std::span(words_).first(count_)); }
+
+ private:
+  /// A chunk's notice has one more, its length.
+  std::array<int64_t, kMaxNoticeWords + 1> words_;
+  size_t count_ = 0;
 };
 
 inline int64_t Task::operand(size_t index) const {

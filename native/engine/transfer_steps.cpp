@@ -9,6 +9,7 @@ namespace tsmpi {
 namespace {
 
 constexpr const char* kOutsideBuffer = "reaches outside the message's buffer";
+constexpr const char* kTooMuch = "is sent more than it expects";
 
 // Where a read's or a write's operands are.
 constexpr size_t kRegion = 0;
@@ -34,6 +35,17 @@ std::optional<Bytes> local_bytes(const Task& task) {
     return {};
   }
   return region->bytes.subspan(offset, length);
+}
+
+/// The range out to the nearest multiples of `segment` in memory, as far as `whole` goes.
+Bytes widen(Bytes range, uint64_t segment, Bytes whole) {
+  if (segment <= 1) return range;
+  const auto offset = static_cast<uint64_t>(range.data() - whole.data());
+  const auto address = reinterpret_cast<uintptr_t>(range.data());
+  const uint64_t before = std::min(address % segment, offset);
+  const uint64_t after = std::min((segment - (address + range.size()) % segment) % segment,
+                                  whole.size() - offset - range.size());
+  return whole.subspan(offset - before, before + range.size() + after);
 }
 
 /// The least busy rail that may take another stripe. A fast rail comes up more often, so each
@@ -66,27 +78,27 @@ void Executor::register_region(Task& task) {
   const uint64_t variable = task.size(1);
   const uint64_t offset = task.size(2);
   const uint64_t length = task.size(3);
-  if (region == nullptr || region->domains > 0 ||
+  if (region == nullptr || region->entries[0] != nullptr ||
       !fits(variable, kRegionWords, run.variables.size())) {
     return fault(task, "names an unknown region");
   }
-  if (!fits(offset, length, run.message().size())) return fault(task, kOutsideBuffer);
+  if (!fits(offset, length, run.window.size())) return fault(task, kOutsideBuffer);
 
-  region->bytes = run.message().subspan(offset, length);
+  region->bytes = run.window.subspan(offset, length);
   const auto words = std::span(run.variables).subspan(variable, kRegionWords);
   words[0] = static_cast<int64_t>(reinterpret_cast<uintptr_t>(region->bytes.data()));
   words[1] = static_cast<int64_t>(length);
   if (length == 0) return complete(task);
 
-  const tsmpi_memory memory = heap_.describe(region->bytes, run.plan->role == PlanRole::Receiver);
-  for (tsmpi_transport* transport : run.peer->route.domains) {
-    tsmpi_registration registration{};
-    if (transport->operations->register_memory(transport, &memory, &registration) != TSMPI_OK) {
-      return stop(run, Outcome::NoMemory);
-    }
-    counters_.add(Counter::Registrations);
-    words[2 + region->domains] = static_cast<int64_t>(registration.key);
-    region->handles[region->domains++] = registration.handle;
+  const Registry::Need need{.range = region->bytes,
+                            .widened = widen(region->bytes, task.size(4), run.root->window),
+                            .owner = run.request->owner,
+                            .writable = run.plan->role == PlanRole::Receiver};
+  const std::vector<tsmpi_transport*>& domains = run.peer->route.domains;
+  for (size_t domain = 0; domain < domains.size(); domain++) {
+    region->entries[domain] = registry_.acquire(*domains[domain], need);
+    if (region->entries[domain] == nullptr) return halt(run);
+    words[2 + domain] = static_cast<int64_t>(region->entries[domain]->registration.key);
   }
   complete(task);
 }
@@ -94,16 +106,29 @@ void Executor::register_region(Task& task) {
 void Executor::release_region(Task& task) {
   Region* region = region_of(task);
   if (region == nullptr) return fault(task, "names an unknown region");
-  release(*task.run, *region);
+  release(*region);
   complete(task);
 }
 
-void Executor::release(Run& run, Region& region) {
-  for (size_t domain = 0; domain < region.domains; domain++) {
-    tsmpi_transport* transport = run.peer->route.domains[domain];
-    transport->operations->release_memory(transport, region.handles[domain]);
+void Executor::release(Region& region) {
+  for (Registry::Entry* entry : region.entries) {
+    if (entry != nullptr) registry_.release(*entry);
   }
   region = {};
+}
+
+void Executor::start_announcement(Task& task) {
+  Run& run = *task.run;
+  const auto most = static_cast<uint64_t>(run.variables[static_cast<size_t>(Variable::EagerBytes)]);
+  if (task.size(0) > std::min(most, run.window.size()))
+    return fault(task, "takes more data along than it may");
+  peers_.wake(*run.peer);
+  if (run.request->state == Request::State::Queued) {
+    run.announcement = &task;
+    return;
+  }
+  messenger_.announce_again(*run.peer, *run.request, Words(task, 1).bytes());
+  complete(task);
 }
 
 void Executor::start_sending(Task& task, List<Task>& queue) {
@@ -122,34 +147,49 @@ void Executor::start_rdma(Task& task) {
 
 void Executor::complete_if_arrived(Task& task) {
   const uint64_t needed = task.step->code == StepCode::Expect ? 1 : task.size(0);
-  if (task.progress > needed) return fault(task, "is sent more than it expects");
+  if (task.progress > needed) return fault(task, kTooMuch);
   if (task.progress == needed) complete(task);
 }
 
-void Executor::on_follow_up(Run& run, const Header& header, ConstBytes payload) {
-  const StepCode expected =
-      header.kind == Kind::Notice ? StepCode::Expect : StepCode::ReceiveFragments;
-  if (header.code >= run.tasks.size() || run.tasks[header.code].step->code != expected) {
-    return peers_.lose(*run.peer, "its side of a protocol differs from this rank's");
+void Executor::on_follow_up(Run& root, const Header& header, ConstBytes payload) {
+  // A halted sender may have been waiting to learn whom to tell.
+  if (root.stopped()) return settle(root);
+  Run* run = &root;
+  if (header.kind == Kind::Notice && header.value > 0 && payload.size() >= sizeof(uint64_t)) {
+    const auto length = load<uint64_t>(payload.last(sizeof(uint64_t)).data());
+    payload = payload.first(payload.size() - sizeof(uint64_t));
+    run = find_chunk(root, static_cast<uint64_t>(header.value) - 1, length);
+    if (run == nullptr) return;
   }
-  Task& task = run.tasks[header.code];
-  if (task.finished) return fault(task, "is sent more than it expects");
 
-  if (header.kind == Kind::Notice) {
-    const uint64_t variable = task.size(0);
-    const uint64_t words = task.size(1);
-    if (!fits(variable, words, run.variables.size()) || payload.size() != words * sizeof(int64_t)) {
-      return fault(task, "is sent other fields than it expects");
-    }
-    copy_bytes(std::as_writable_bytes(std::span(run.variables).subspan(variable)).data(), payload);
-    task.progress++;
-  } else {
-    const auto offset = static_cast<uint64_t>(header.value);
-    if (!fits(offset, payload.size(), run.message().size())) return fault(task, kOutsideBuffer);
-    copy_bytes(run.message().data() + offset, payload);
-    task.progress += payload.size();
+  Task* task = header.code() < run->tasks.size() ? &run->tasks[header.code()] : nullptr;
+  const auto is = [&](StepCode code) { return task != nullptr && task->step->code == code; };
+  if (header.kind == Kind::Notice && (is(StepCode::Expect) || is(StepCode::Watch)))
+    return deliver_notice(*task, payload);
+  if (header.kind != Kind::Fragment || !is(StepCode::ReceiveFragments)) {
+    return peers_.lose(*root.peer, "its side of a protocol differs from this rank's");
   }
-  if (task.started) complete_if_arrived(task);
+  if (task->finished) return fault(*task, kTooMuch);
+  const auto offset = static_cast<uint64_t>(header.value);
+  if (!fits(offset, payload.size(), root.window.size())) return fault(*task, kOutsideBuffer);
+  copy_bytes(root.window.data() + offset, payload);
+  task->progress += payload.size();
+  if (task->started) complete_if_arrived(*task);
+}
+
+void Executor::deliver_notice(Task& task, ConstBytes words) {
+  Run& run = *task.run;
+  // A watch ends with its byte or its notice, whichever is first.
+  if (task.finished && task.step->code == StepCode::Watch) return;
+  if (task.progress > 0) return fault(task, kTooMuch);
+  const uint64_t variable = task.size(0);
+  if (!fits(variable, task.size(1), run.variables.size()) ||
+      words.size() != task.size(1) * sizeof(int64_t)) {
+    return fault(task, "is sent other fields than it expects");
+  }
+  copy_bytes(std::as_writable_bytes(std::span(run.variables).subspan(variable)).data(), words);
+  task.progress = 1;
+  if (task.started) complete(task);
 }
 
 bool Executor::flush(Peer& peer, uint64_t budget) {
@@ -161,14 +201,16 @@ bool Executor::flush(Peer& peer, uint64_t budget) {
 bool Executor::send_notices(Peer& peer) {
   bool moved = false;
   while (Task* task = peer.notices.front()) {
-    std::array<int64_t, kMaxNoticeWords> words;
-    const size_t count = task->step->operands.size() - 1;
-    for (size_t i = 0; i < count; i++) words[i] = task->operand(1 + i);
-    const Header header = messenger_.follow_up(*task->run->request, Kind::Notice,
-                                               static_cast<uint16_t>(task->operand(0)));
+    const Run& run = *task->run;
+    Words words(*task, 2);
+    Header header =
+        messenger_.follow_up(*run.request, Kind::Notice, static_cast<uint16_t>(task->operand(0)));
+    if (run.loop != nullptr) {
+      header.value = static_cast<int64_t>(run.offset()) + 1;
+      words.push(static_cast<int64_t>(run.window.size()));
+    }
     // A peer that has gone needs no notice. Whether this side can finish shows in its other steps.
-    const ConstBytes payload = std::as_bytes(std::span(words).first(count));
-    if (peer.route.rails[0].send(header, payload) == TSMPI_AGAIN) break;
+    if (peer.route.rails[0].send(header, words.bytes()) == TSMPI_AGAIN) break;
     counters_.add(Counter::ControlMessages);
     complete(*task);
     moved = true;
@@ -186,7 +228,7 @@ bool Executor::send_fragments(Peer& peer, uint64_t budget) {
     const uint64_t length = task->size(2);
     const uint64_t chunk =
         std::clamp<uint64_t>(task->size(3), 1, rail.transport->max_fragment_bytes);
-    if (!fits(offset, length, run.message().size())) {
+    if (!fits(offset, length, run.window.size())) {
       fault(*task, kOutsideBuffer);
       return true;
     }
@@ -197,8 +239,7 @@ bool Executor::send_fragments(Peer& peer, uint64_t budget) {
       // Out of budget counts as progress, so that the caller comes back and does not sleep.
       if (sent >= budget) return true;
       const uint64_t start = offset + task->progress;
-      const ConstBytes part =
-          run.message().subspan(start, std::min(chunk, length - task->progress));
+      const ConstBytes part = run.window.subspan(start, std::min(chunk, length - task->progress));
       header.value = static_cast<int64_t>(start);
       if (rail.send(header, part) != TSMPI_OK) return moved;
       task->progress += part.size();
@@ -232,7 +273,7 @@ bool Executor::issue_stripes(Peer& peer) {
                            .context = &stripe},
               .task = task};
     task->transfers_in_flight++;
-    task->run->in_flight++;
+    task->run->root->in_flight++;
     task->progress += bytes;
     if (task->progress == local->size()) task->leave();
     issue(stripe, *rail);
@@ -243,7 +284,7 @@ bool Executor::issue_stripes(Peer& peer) {
 void Executor::issue(Stripe& stripe, Rail& rail) {
   const Task& task = *stripe.task;
   stripe.rail = &rail;
-  stripe.transfer.local_handle = region_of(task)->handles[rail.domain];
+  stripe.transfer.local_handle = region_of(task)->entries[rail.domain]->registration.handle;
   stripe.transfer.remote_key = task.size(kRemoteKeys + rail.domain);
   rail.transfers_in_flight++;
   const tsmpi_operations& operations = *rail.transport->operations;
@@ -267,7 +308,7 @@ void Executor::on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result resu
   }
   stripes_.give(stripe);
   task.transfers_in_flight--;
-  run.in_flight--;
+  run.root->in_flight--;
 
   if (run.stopped()) return settle(run);
   if (result == TSMPI_CLOSED) {

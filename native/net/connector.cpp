@@ -57,7 +57,12 @@ Clock::time_point Connector::tend() {
   std::erase_if(dials_, [&](const auto& entry) { return concluded_.contains(entry.first); });
   clients_.remove_if(
       [&](Client& client) { return !client.handshake.socket() || client.deadline <= now; });
-  while (clients_.size() > options_.most_unproven) clients_.pop_front();
+  while (clients_.size() > options_.most_unproven) {
+    const auto silent = std::ranges::find_if(
+        clients_, [](const Client& client) { return client.handshake.silent(); });
+    // The newest is always silent, and has had no time to speak.
+    clients_.erase(std::distance(silent, clients_.end()) > 1 ? silent : clients_.begin());
+  }
   return clients_.empty() ? next : std::min(next, clients_.front().deadline);
 }
 

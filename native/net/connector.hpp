@@ -17,7 +17,7 @@ namespace tsmpi::net {
 struct ConnectorOptions {
   std::vector<Descriptor> listeners;
   std::chrono::milliseconds timeout{0};
-  /// Of more clients than this that have yet to prove themselves, the oldest is dropped.
+  /// Of more clients than this that have yet to prove themselves, the oldest silent one is dropped.
   size_t most_unproven = 0;
   /// Follows the addresses in the reason for a failure.
   std::string advice;

@@ -10,7 +10,9 @@ namespace {
 constexpr std::chrono::milliseconds kConnectHeadStart{250};
 constexpr std::chrono::milliseconds kAnswerHeadStart{1500};
 
-bool is_live(const Dial::Attempt& attempt) { return attempt.handshake.has_value(); }
+constexpr std::chrono::milliseconds kRetryPause{100};
+
+bool is_live(const Dial::Attempt& attempt) { return attempt.handshake || attempt.retry_at; }
 
 }  // namespace
 
@@ -38,19 +40,31 @@ Clock::time_point Dial::next_start() const {
   return last_start_ + (latest->connected() ? kAnswerHeadStart : kConnectHeadStart);
 }
 
+void Dial::start(size_t index) {
+  Attempt& attempt = attempts_[index];
+  attempt.retry_at.reset();
+  try {
+    attempt.handshake.emplace(target_.addresses[index].connect(), target_.secret,
+                              Key{own_id_, target_.key.rail});
+  } catch (const std::system_error& error) {
+    attempt.failure = describe_errno(error.code().value());
+  }
+}
+
 std::optional<Clock::time_point> Dial::tend(Clock::time_point now) {
   while (next_start() <= now) {
-    const SocketAddress& address = target_.addresses[attempts_.size()];
-    Attempt& attempt = attempts_.emplace_back();
+    attempts_.emplace_back();
     last_start_ = now;
-    try {
-      attempt.handshake.emplace(address.connect(), target_.secret, Key{own_id_, target_.key.rail});
-    } catch (const std::system_error& error) {
-      attempt.failure = describe_errno(error.code().value());
-    }
+    start(attempts_.size() - 1);
+  }
+  Clock::time_point due = std::min(deadline_, next_start());
+  for (size_t index = 0; index < attempts_.size(); index++) {
+    const Clock::time_point retry_at = attempts_[index].retry_at.value_or(Clock::time_point::max());
+    if (retry_at <= now) start(index);
+    if (retry_at > now) due = std::min(due, retry_at);
   }
   if (now >= deadline_ || (!declined_ && std::ranges::none_of(attempts_, is_live))) return {};
-  return std::min(deadline_, next_start());
+  return due;
 }
 
 Descriptor Dial::advance(Attempt& attempt) {
@@ -62,12 +76,17 @@ Descriptor Dial::advance(Attempt& attempt) {
   if (event == Handshake::Event::Proven && handshake.commit()) {
     committed_ = true;
     for (Attempt& other : attempts_) {
+      other.retry_at.reset();
       if (&other != &attempt) other.handshake.reset();
     }
     return {};
   }
   declined_ = event == Handshake::Event::Declined;
   if (!declined_) attempt.failure = handshake.failure();
+  if (event == Handshake::Event::HungUp) {
+    attempt.retry_at = Clock::now() + kRetryPause;
+    committed_ = false;
+  }
   attempt.handshake.reset();
   return {};
 }

@@ -30,6 +30,8 @@ class Dial {
   struct Attempt {
     std::optional<Handshake> handshake;
     std::string failure = "no answer";
+    /// Set if the listener hung up, as one that strangers crowd may do to anyone.
+    std::optional<Clock::time_point> retry_at;
   };
 
   Dial(Target target, uint64_t own_id, Clock::time_point deadline);
@@ -46,6 +48,7 @@ class Dial {
 
  private:
   [[nodiscard]] Clock::time_point next_start() const;
+  void start(size_t index);
 
   Target target_;
   uint64_t own_id_;

@@ -29,8 +29,11 @@ Handshake::Event Handshake::advance() {
   // Never more than one message, since data may follow the last.
   auto* rest = reinterpret_cast<std::byte*>(&incoming_) + received_;
   const ssize_t count = ::recv(socket_.get(), rest, sizeof incoming_ - received_, 0);
-  if (count < 0) return would_block(errno) ? Event::None : fail(describe_errno(errno));
-  if (count == 0) return fail("the connection was closed");
+  if (count < 0 && would_block(errno)) return Event::None;
+  if (count <= 0) {
+    fail("the connection was closed");
+    return Event::HungUp;
+  }
   received_ += static_cast<size_t>(count);
   if (received_ >= sizeof kMagic && incoming_.magic != kMagic) return fail(kStranger);
   if (received_ < sizeof incoming_) return Event::None;

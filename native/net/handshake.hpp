@@ -30,6 +30,7 @@ class Handshake {
   enum class Event : uint8_t {
     None,
     Failed,
+    HungUp,
     /// The other end belongs to the job. A dialer goes on with `commit`, a listener with `decide`.
     Proven,
     Accepted,
@@ -44,6 +45,7 @@ class Handshake {
   /// What to poll its socket for.
   [[nodiscard]] short interest() const;
   [[nodiscard]] bool connected() const { return stage_ != Stage::Connecting; }
+  [[nodiscard]] bool silent() const { return stage_ == Stage::AwaitsHello; }
   /// Called when that has come.
   Event advance();
   bool commit();

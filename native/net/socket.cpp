@@ -9,8 +9,8 @@
 namespace tsmpi::net {
 namespace {
 
-/// A connection that has broken unseen is found out within a minute. The peer's kernel answers the
-/// probes, so a rank that computes for long is never taken for dead.
+/// An idle connection that has broken unseen is found out within a minute. The peer's kernel
+/// answers the probes, so a rank that computes for long is never taken for dead.
 constexpr int kProbeSeconds = 10;
 constexpr int kProbes = 5;
 

@@ -12,9 +12,10 @@ namespace tsmpi::test {
 namespace {
 
 constexpr int32_t kMessages = 20'000;
-constexpr std::array<double, 9> kOnlyAnnounce{
-    0, 2, 0, 0, 0, 1, static_cast<double>(StepCode::Announce), 0, 0};
-constexpr std::array<double, 6> kNoSteps{0, 2, 0, 0, 0, 0};
+constexpr auto kVariables = static_cast<double>(Variable::Announced);
+constexpr auto kAnnounce = static_cast<double>(StepCode::Announce);
+constexpr std::array<double, 12> kOnlyAnnounce{0, kVariables, 0, 0, 1, 0, 0, 1, kAnnounce, 1, 0, 0};
+constexpr std::array<double, 6> kNoSteps{0, kVariables, 0, 0, 0, 0};
 
 /// An engine without Node. Its one protocol is never used, since every message is eager.
 struct Rank {
@@ -32,7 +33,8 @@ struct Rank {
     const std::vector<ProtocolChoice> table{{.most_bytes = UINT64_MAX, .protocol = 0}};
     engine.set_route(rank, {.rails = {{.transport = &transport, .endpoint = endpoint}},
                             .eager_bytes = 1024,
-                            .protocols = {table, table}});
+                            .protocols = {table, table},
+                            .fallbacks = {kNoProtocol}});
   }
 
   std::vector<int32_t> words = std::vector<int32_t>(static_cast<size_t>(Layout::Words));
@@ -53,13 +55,13 @@ struct Pair {
     };
     const std::jthread sending([&] {
       for (int32_t value = 0; value < kMessages; value++) {
-        sender.engine.send(kBlockingRequest, {.peer = 1}, bytes_in(value), 0);
+        sender.engine.send(kBlockingRequest, {.peer = 1}, bytes_in(value), 0, 0);
       }
     });
     for (int32_t expected = 0; expected < kMessages; expected++) {
       int32_t value = -1;
       const std::scoped_lock inside(receiver.engine.gate());
-      receiver.engine.receive(kBlockingRequest, {.peer = 0}, bytes_in(value), 0);
+      receiver.engine.receive(kBlockingRequest, {.peer = 0}, bytes_in(value), 0, 0);
       check(value == expected);
     }
   }

@@ -58,6 +58,8 @@ Napi::Value open(const Napi::CallbackInfo& info) {
   auto transport = std::make_unique<Transport>(options, listen_as(info[1].As<Napi::Object>()));
   auto result = Napi::Object::New(info.Env());
   result["identity"] = transport->identity();
+  result["readsInOrder"] = transport->queues().lands_in_order(IBV_WR_RDMA_READ);
+  result["writesInOrder"] = transport->queues().lands_in_order(IBV_WR_RDMA_WRITE);
   result["handle"] = wrap_transport(info.Env(), std::move(transport));
   return result;
 }

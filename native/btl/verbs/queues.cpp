@@ -47,6 +47,16 @@ std::vector<Buffer*> Queues::allocate(uint32_t count) {
   return buffers;
 }
 
+bool Queues::lands_in_order(ibv_wr_opcode opcode) const {
+  ibv_qp_init_attr wanted{.send_cq = completions(),
+                          .recv_cq = completions(),
+                          .srq = receives(),
+                          .cap = {.max_send_wr = 1, .max_send_sge = 1},
+                          .qp_type = IBV_QPT_RC};
+  const Owned<ibv_qp, ibv_destroy_qp> pair(::ibv_create_qp(domain(), &wanted));
+  return pair && ::ibv_query_qp_data_in_order(pair.get(), opcode, 0) == 1;
+}
+
 void Queues::add_receives(uint32_t count) {
   for (Buffer* buffer : allocate(count)) {
     if (!repost(*buffer))

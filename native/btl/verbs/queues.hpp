@@ -40,6 +40,9 @@ class Queues {
   [[nodiscard]] ibv_srq* receives() const { return receives_.get(); }
   [[nodiscard]] uint32_t buffer_bytes() const { return buffer_bytes_; }
 
+  /// Whether the device promises that the data of this kind of request lands here in order.
+  [[nodiscard]] bool lands_in_order(ibv_wr_opcode opcode) const;
+
   /// Posts this many more receive buffers, for a new connection.
   void add_receives(uint32_t count);
   /// A receive's completion carries the address of its buffer's record as its id.

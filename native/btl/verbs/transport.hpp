@@ -31,6 +31,7 @@ class Transport : public tsmpi_transport {
   Transport(const Options& options, net::ConnectorOptions listening);
 
   [[nodiscard]] std::string identity() const { return connector_.identity(); }
+  [[nodiscard]] const Queues& queues() const { return queues_; }
 
   Endpoint* connect(ConstBytes address);
   tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload);

@@ -5,7 +5,7 @@
  * tag below. It keeps the pointer valid until that external is collected.
  *
  * One thread at a time calls a transport, though not always the same one. No call blocks or throws.
- * Events are raised only inside `poll`, and their handlers never call back into the transport.
+ * Events are raised only inside `poll`, and their handlers call nothing but `release_memory`.
  */
 #ifndef TSMPI_TRANSPORT_H
 #define TSMPI_TRANSPORT_H

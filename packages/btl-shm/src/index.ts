@@ -1,4 +1,4 @@
-import { defineTransport, loadAddon } from '@tsmpi/component';
+import { blockSizeParameter, defineTransport, loadAddon } from '@tsmpi/component';
 import type { Links, TransportHandle, TransportModule } from '@tsmpi/component';
 import { TYPICAL_RATES, linkFor } from './links.ts';
 import type { CopyRates } from './links.ts';
@@ -20,6 +20,7 @@ export const shm = defineTransport({
   name: 'shm',
   summary: 'Shared memory between the ranks of one host.',
   parameters: {
+    blockSize: blockSizeParameter,
     ringSize: {
       type: 'bytes',
       default: 512 * 1024,
@@ -33,7 +34,7 @@ export const shm = defineTransport({
       help: 'Read and write with process_vm_readv and process_vm_writev where the system allows it.',
     },
   },
-  open({ ringSize, singleCopy }, job): TransportModule<string> {
+  open({ ringSize, singleCopy, blockSize }, job): TransportModule<string> {
     const addon = loadAddon('@tsmpi/btl-shm/addon', import.meta.url) as Addon;
     const { handle, address } = addon.open({
       neighbours: job.localSize,
@@ -47,14 +48,14 @@ export const shm = defineTransport({
       handles: [handle],
       card: address.toString('base64'),
       local: true,
-      link: linkFor('relayed', false, TYPICAL_RATES),
+      link: linkFor('relayed', false, TYPICAL_RATES, blockSize),
       reach({ card }) {
         const { crowded } = job;
         const peer = Buffer.from(card, 'base64');
         const access = addon.allowsSingleCopy(handle, peer) ? 'kernel' : 'relayed';
         const linksAt = (rates: CopyRates): Links => ({
-          link: linkFor(access, crowded, rates),
-          sharedLink: linkFor('mapped', crowded, rates),
+          link: linkFor(access, crowded, rates, blockSize),
+          sharedLink: linkFor('mapped', crowded, rates, blockSize),
         });
         return {
           rails: [{ handle, address: peer }],

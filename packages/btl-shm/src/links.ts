@@ -1,3 +1,4 @@
+import { FREE } from '@tsmpi/component';
 import type { Link } from '@tsmpi/component';
 
 /** In bytes per microsecond, for data that another core has just written. */
@@ -18,7 +19,12 @@ const OVERLAP = 0.75;
 /** How a read or a write reaches the peer's memory. */
 export type Access = 'mapped' | 'kernel' | 'relayed';
 
-export function linkFor(access: Access, crowded: boolean, rates: CopyRates): Link {
+export function linkFor(
+  access: Access,
+  crowded: boolean,
+  rates: CopyRates,
+  blockBytes: number,
+): Link {
   // The two copies of a fragment overlap only if each rank has a core.
   const bandwidth = rates.direct * (crowded ? 0.5 : OVERLAP);
   const [rate, transferLatency] = {
@@ -34,5 +40,10 @@ export function linkFor(access: Access, crowded: boolean, rates: CopyRates): Lin
     transferLatency,
     parallelTransfers: access !== 'relayed' && !crowded,
     needsPeer: access === 'relayed',
+    // A read is done by the thread that watches. A copy by another core promises no order.
+    readsInOrder: true,
+    writesInOrder: false,
+    registration: FREE,
+    blockBytes,
   };
 }

@@ -1,4 +1,4 @@
-import { defineTransport, loadAddon } from '@tsmpi/component';
+import { FREE, blockSizeParameter, defineTransport, loadAddon } from '@tsmpi/component';
 import type { Link, TransportHandle, TransportModule } from '@tsmpi/component';
 import { listen, networkParameters, railAddresses } from './network.ts';
 import type { ListenOptions, NetworkCard } from './network.ts';
@@ -14,7 +14,7 @@ const RAIL_BANDWIDTH = 4000;
 const FRAGMENT_BANDWIDTH = 3000;
 
 /** Fragments take the first rail alone. Reads and writes are spread over all. */
-function linkOver(rails: number): Link {
+function linkOver(rails: number, blockBytes: number): Link {
   return {
     latency: LATENCY,
     bandwidth: FRAGMENT_BANDWIDTH,
@@ -23,6 +23,10 @@ function linkOver(rails: number): Link {
     transferLatency: LATENCY,
     parallelTransfers: false,
     needsPeer: true,
+    readsInOrder: true,
+    writesInOrder: true,
+    registration: FREE,
+    blockBytes,
   };
 }
 
@@ -32,6 +36,7 @@ export const tcp = defineTransport({
   summary: 'TCP over IPv4 or IPv6, between any hosts.',
   parameters: {
     ...networkParameters,
+    blockSize: blockSizeParameter,
     rails: {
       type: 'integer',
       default: 8,
@@ -47,14 +52,14 @@ export const tcp = defineTransport({
       handles: [handle],
       card: { ...card, rails: params.rails },
       local: false,
-      link: linkOver(1),
+      link: linkOver(1, params.blockSize),
       reach(peer) {
         const addresses = railAddresses(card, job, peer).slice(
           0,
           Math.min(params.rails, peer.card.rails),
         );
         const rails = addresses.map((address) => ({ handle, address }));
-        return { rails, eagerBytes: EAGER_BYTES, link: linkOver(rails.length) };
+        return { rails, eagerBytes: EAGER_BYTES, link: linkOver(rails.length, params.blockSize) };
       },
     };
   },

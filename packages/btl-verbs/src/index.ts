@@ -1,6 +1,6 @@
 import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
 import type { ListenOptions, NetworkCard } from '@tsmpi/btl-tcp/network';
-import { defineTransport, loadAddon, messageOf } from '@tsmpi/component';
+import { blockSizeParameter, defineTransport, loadAddon, messageOf } from '@tsmpi/component';
 import type { Link, TransportHandle, TransportModule } from '@tsmpi/component';
 import { AUTOMATIC_GID, bandwidthOf, chooseGid, choosePorts } from './ports.ts';
 import type { Port } from './ports.ts';
@@ -10,19 +10,22 @@ interface Addon {
   open(
     options: Record<string, number | string>,
     listening: ListenOptions,
-  ): { handle: TransportHandle; identity: string };
+  ): { handle: TransportHandle; identity: string; readsInOrder: boolean; writesInOrder: boolean };
 }
+
+type Traits = Pick<Link, 'readsInOrder' | 'writesInOrder' | 'blockBytes'>;
 
 interface Card {
   readonly fragmentBytes: number;
+  readonly writesInOrder: boolean;
   readonly rails: readonly { readonly network: NetworkCard; readonly ethernet: boolean }[];
 }
 
 /** As many as one route can span. */
 const MOST_RAILS = 4;
 const LATENCY = 2;
-/** Of registering both buffers, before a read or a write can start. */
-const REGISTRATION_LATENCY = 10;
+/** Pinning pages and telling the device of them, and undoing both. */
+const REGISTRATION = { fixed: 30, perByte: 1 / 10_000 };
 const COPY_BANDWIDTH = 5000;
 /** The credits of a connection beyond the first few, which keeps locked memory small in a large job. */
 const NARROW_WINDOW = 4;
@@ -41,7 +44,7 @@ function loadVerbs(): Addon {
   }
 }
 
-function linkOver(ports: readonly Port[]): Link {
+function linkOver(ports: readonly Port[], traits: Traits): Link {
   const total = ports.reduce((sum, port) => sum + bandwidthOf(port), 0);
   return {
     latency: LATENCY,
@@ -49,9 +52,11 @@ function linkOver(ports: readonly Port[]): Link {
     bandwidth: 1 / (1 / bandwidthOf(ports[0]) + 1 / COPY_BANDWIDTH),
     readBandwidth: total,
     writeBandwidth: total,
-    transferLatency: 2 * LATENCY + REGISTRATION_LATENCY,
+    transferLatency: 2 * LATENCY,
     parallelTransfers: false,
     needsPeer: false,
+    registration: REGISTRATION,
+    ...traits,
   };
 }
 
@@ -110,6 +115,7 @@ export const verbs = defineTransport({
       default: 8,
       help: `How many peers get those credits. Later ones get ${NARROW_WINDOW}.`,
     },
+    blockSize: blockSizeParameter,
     ...networkParameters,
   },
   open(params, job): TransportModule<Card> {
@@ -132,17 +138,20 @@ export const verbs = defineTransport({
       const { opened, card } = listen('btl_verbs', params, job, (listening) =>
         addon.open(options, listening),
       );
-      return { handle: opened.handle, network: card, ethernet: port.ethernet };
+      return { ...opened, network: card, ethernet: port.ethernet };
     });
+    const { readsInOrder, writesInOrder } = rails[0];
+    const traits = { readsInOrder, writesInOrder, blockBytes: params.blockSize };
 
     return {
       handles: rails.map(({ handle }) => handle),
       card: {
         fragmentBytes: params.fragmentSize,
+        writesInOrder,
         rails: rails.map(({ network, ethernet }) => ({ network, ethernet })),
       },
       local: false,
-      link: linkOver(ports),
+      link: linkOver(ports, traits),
       reach(peer) {
         const theirs = peer.card.rails;
         const common = rails.slice(0, theirs.length);
@@ -159,7 +168,10 @@ export const verbs = defineTransport({
             address: railAddresses(network, job, { ...peer, card: theirs[rail].network })[0],
           })),
           eagerBytes: params.fragmentSize,
-          link: linkOver(ports.slice(0, common.length)),
+          link: linkOver(ports.slice(0, common.length), {
+            ...traits,
+            writesInOrder: peer.card.writesInOrder,
+          }),
         };
       },
     };

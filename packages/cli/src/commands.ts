@@ -1,6 +1,6 @@
 /** What each command does with its flags. Each loads only what it needs, since jobs wait for that. */
 import { fileURLToPath } from 'node:url';
-import { usableCores } from '@tsmpi/core/tooling';
+import { membership, usableCores } from '@tsmpi/core/tooling';
 import type { Schedule } from './bench/schedule.ts';
 import type { Host } from './cluster/hosts.ts';
 import { programUrl } from './files.ts';
@@ -24,6 +24,8 @@ export interface JobFlags extends StackFlags {
 
 export interface BenchFlags extends JobFlags {
   readonly sizes: string;
+  readonly uses: string;
+  readonly fill: string;
   readonly time: number;
   readonly alloc?: boolean;
   readonly json?: boolean;
@@ -52,17 +54,12 @@ async function launch(program: Program, flags: JobFlags, localSize: number): Pro
   const environment = { ...flags.export, ...parameterVariable(flags) };
   const job = { size, program, environment, tagOutput: flags.tagOutput, timeoutMs: flags.timeout };
 
+  const dryRun = flags.dryRun ? await import('./cluster/dry-run.ts') : undefined;
+  if (dryRun) console.log(dryRun.describePlacement(hosts ?? [{ name: 'localhost', slots: size }]));
   const cluster = hosts && (await import('./cluster/hand-over.ts'));
   const command = hosts && cluster?.handOverCommand(job, hosts, flags.launcher);
-  if (flags.dryRun) {
-    const { describeStart } = await import('./cluster/dry-run.ts');
-    return console.log(
-      describeStart(
-        hosts ?? [{ name: 'localhost', slots: size }],
-        command ?? [program.path, ...program.args],
-      ),
-    );
-  }
+  if (dryRun)
+    return console.log(dryRun.describeCommand(command ?? [program.path, ...program.args]));
   if (cluster && command) process.exit(await cluster.handOver(command, job));
   const { runJob } = await import('./run/job.ts');
   process.exit(await runJob(job));
@@ -74,6 +71,8 @@ export async function run(file: string, args: string[], flags: JobFlags): Promis
 
 export async function exec(file: string, args: string[], flags: StackFlags): Promise<void> {
   const { runProgram } = await import('./rank/load.ts');
+  // Other launchers may wait for ever for a rank that fails before it has joined.
+  membership();
   if (flags.mca) Object.assign(process.env, parameterVariable(flags));
   await runProgram(await findProgram(file, args, flags));
 }
@@ -89,12 +88,31 @@ export async function info(flags: StackFlags & { readonly json?: boolean }): Pro
   );
 }
 
+export async function explain(flags: StackFlags & { readonly np?: number }): Promise<void> {
+  const [{ loadComponents }, { explain: describe }] = await Promise.all([
+    import('./rank/load.ts'),
+    import('./explain.ts'),
+  ]);
+  const added = await loadComponents(await findComponents(flags));
+  const cores = usableCores();
+  console.log(
+    describe(
+      added,
+      { ...process.env, ...parameterVariable(flags) },
+      flags.np ?? Math.max(cores, 2),
+      cores,
+    ),
+  );
+}
+
 export async function bench(words: string[], flags: BenchFlags): Promise<void> {
-  const { parseNames, parseSizes } = await import('./bench/schedule.ts');
+  const { parseFill, parseNames, parseSizes, parseUses } = await import('./bench/schedule.ts');
   const schedule: Schedule = {
     names: parseNames(words),
     sizes: parseSizes(flags.sizes),
     timeMs: flags.time,
+    uses: parseUses(flags.uses),
+    fill: parseFill(flags.fill),
     alloc: flags.alloc ?? false,
     json: flags.json ?? false,
   };

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { MpiError } from '@tsmpi/component';
 import { Command, Option } from 'commander';
-import { bench, exec, info, run } from './commands.ts';
+import { bench, exec, explain, info, run } from './commands.ts';
 import {
   addStackFlags,
   collect,
@@ -61,15 +61,26 @@ function describeCommands(): Command {
     .option('--json', 'print JSON')
     .action(info);
 
+  addStackFlags(tsmpi.command('explain'))
+    .description('print the transport, protocol and algorithm for each peer and size, and why')
+    .option(
+      '-n, --np <ranks>',
+      'the size of the job (default: one rank for each usable core)',
+      parseRankCount,
+    )
+    .action(explain);
+
   addJobFlags(tsmpi.command('bench'), '2')
     .description('measure latency, bandwidth and collectives')
     .argument(
       '[benchmarks...]',
-      'latency, bandwidth, bibandwidth, collectives, or one collective such as allreduce',
+      'latency, bandwidth, bibandwidth, bowtie, reuse, beff, collectives, or one collective such as allreduce',
       ['latency', 'bandwidth', 'collectives'],
     )
     .option('--sizes <list>', 'sizes, and ranges that double, as in 8,1KiB:1MiB', '1:4MiB')
     .option('--time <time>', 'how long to measure each size', parseDuration, 50)
+    .option('--uses <list>', 'for reuse: how often each buffer is used', '1,2,4,8,16,50')
+    .option('--fill <byte>', 'the value of every byte that is sent', '1')
     .option('--alloc', 'take the buffers from mpi.alloc')
     .option('--json', 'print JSON')
     .action(bench);

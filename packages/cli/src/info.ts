@@ -1,4 +1,4 @@
-import { FRAMEWORKS, componentId, formatParameter } from '@tsmpi/component';
+import { FRAMEWORKS, SOLO_JOB, componentId, formatParameter } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
 import { Settings, Stack, findSources, parameterName, prefixOf } from '@tsmpi/core/tooling';
 import type { Entry, Setting } from '@tsmpi/core/tooling';
@@ -7,6 +7,8 @@ import { alignColumns } from './table.ts';
 
 function stateOf(entry: Entry): string {
   if (entry.state === 'unavailable') return `unavailable: ${entry.reason}`;
+  if (entry.state === 'open' && entry.reserve)
+    return 'in reserve: used where it is named, and as a fallback';
   return entry.state === 'open'
     ? 'available'
     : `left out by the parameter ${entry.component.framework}`;
@@ -16,7 +18,7 @@ function componentLines(entries: readonly Entry[]): string[] {
   return alignColumns(
     entries.flatMap((entry) => {
       const row = [componentId(entry.component), entry.component.summary];
-      return entry.state === 'open' ? [row] : [row, ['', `(${stateOf(entry)})`]];
+      return entry.state === 'open' && !entry.reserve ? [row] : [row, ['', `(${stateOf(entry)})`]];
     }),
   );
 }
@@ -41,15 +43,7 @@ export function info(
   json: boolean,
 ): string {
   const settings = new Settings(findSources({}, environment));
-  const stack = new Stack([...defaultComponents, ...added], settings, {
-    rank: 0,
-    size: 1,
-    host: 0,
-    hosts: 1,
-    localRank: 0,
-    localSize: 1,
-    crowded: false,
-  });
+  const stack = new Stack([...defaultComponents, ...added], settings, SOLO_JOB);
   const entries = FRAMEWORKS.flatMap((framework) =>
     stack.entries.filter(({ component }) => component.framework === framework),
   );

@@ -21,6 +21,17 @@ export interface Job {
   readonly crowded: boolean;
 }
 
+/** A job of one rank. */
+export const SOLO_JOB: Job = {
+  rank: 0,
+  size: 1,
+  host: 0,
+  hosts: 1,
+  localRank: 0,
+  localSize: 1,
+  crowded: false,
+};
+
 /** Why something cannot be used here, as a clause such as "libibverbs is not installed". */
 export interface Unavailable {
   readonly unavailable: string;

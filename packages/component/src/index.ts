@@ -1,9 +1,11 @@
 export { loadAddon } from './addon.ts';
 export * from './algorithm.ts';
+export * from './cache-policy.ts';
 export * from './component.ts';
 export * from './errors.ts';
-export type * from './link.ts';
+export * from './link.ts';
 export * from './parameters.ts';
+export * as codes from './plan/codes.ts';
 export type { CollectivePlan, ReduceOptions } from './plan/collective.ts';
 export type { After, CompiledPlan, Step, StepOptions } from './plan/graph.ts';
 export type {
@@ -14,11 +16,24 @@ export type {
   Region,
   RemoteRegion,
 } from './plan/operands.ts';
-export type { ReceiverPlan } from './plan/receiver.ts';
-export type { FragmentOptions, SenderPlan } from './plan/sender.ts';
-export type { NotifyOptions } from './plan/side.ts';
+export type { ChunkOptions, ReceiverPlan, Sentinel } from './plan/receiver.ts';
+export type { AnnounceOptions, FragmentOptions, SenderPlan } from './plan/sender.ts';
+export type { NotifyOptions, RegisterOptions } from './plan/side.ts';
 export type { Slice } from './plan/slice.ts';
-export { add, clamp, divide, max, min, multiply, roundDown, subtract } from './plan/value.ts';
+export {
+  add,
+  choose,
+  clamp,
+  divide,
+  either,
+  equal,
+  less,
+  max,
+  min,
+  multiply,
+  roundDown,
+  subtract,
+} from './plan/value.ts';
 export type { Value } from './plan/value.ts';
 export * from './protocol.ts';
 export * from './sizes.ts';

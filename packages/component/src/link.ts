@@ -14,6 +14,13 @@ export interface Link {
   readonly parallelTransfers: boolean;
   /** Whether a read or a write advances only while the peer is in the library. */
   readonly needsPeer: boolean;
+  /** Whether the last byte of a read, and of a write, is certain to land last. */
+  readonly readsInOrder: boolean;
+  readonly writesInOrder: boolean;
+  /** Of registering memory and releasing it again. */
+  readonly registration: Cost;
+  /** The size of the blocks in which a long message is best registered. */
+  readonly blockBytes: number;
 }
 
 /** The time of one message: `fixed` microseconds, and `perByte` more for each byte. */
@@ -21,3 +28,6 @@ export interface Cost {
   readonly fixed: number;
   readonly perByte: number;
 }
+
+/** The cost of what takes no time to speak of. */
+export const FREE: Cost = { fixed: 0, perByte: 0 };

@@ -12,43 +12,88 @@ import { SenderPlan } from './plan/sender.ts';
 export interface ProtocolModule {
   readonly sender: CompiledPlan;
   readonly receiver: CompiledPlan;
+  readonly startsAt: 'sender' | 'receiver';
+  /** How much of a message it has registered at a time. */
+  readonly pins: 'whole' | 'chunks' | 'none';
   /** Undefined on a link that lacks something which the protocol needs. */
   cost(link: Link): Cost | undefined;
 }
 
 export type Protocol = Component<'rendezvous', ProtocolModule>;
 
-export interface ProtocolDefinition<Set extends ParameterSet> extends Description<Set> {
+interface Costed<Set extends ParameterSet> extends Description<Set> {
   /** What it needs of a transport, besides fragments. */
   readonly needs?: { readonly read?: boolean; readonly write?: boolean };
   /** For each peer and length, the protocol that costs least is used. */
   cost(link: Link, params: ParameterValues<Set>): Cost;
+}
+
+export interface ProtocolDefinition<Set extends ParameterSet> extends Costed<Set> {
   sender(plan: SenderPlan, params: ParameterValues<Set>): void;
   receiver(plan: ReceiverPlan, announced: Announced, params: ParameterValues<Set>): void;
+}
+
+export interface OfferProtocolDefinition<Set extends ParameterSet> extends Costed<Set> {
+  receiver(plan: ReceiverPlan, params: ParameterValues<Set>): void;
+  sender(plan: SenderPlan, offered: Announced, params: ParameterValues<Set>): void;
+}
+
+function defineFrom<Set extends ParameterSet>(
+  definition: Costed<Set>,
+  build: (id: string, params: ParameterValues<Set>) => [SenderPlan, ReceiverPlan],
+): Protocol {
+  const id = componentId({ framework: 'rendezvous', name: definition.name });
+  const { read = false, write = false } = definition.needs ?? {};
+
+  return defineComponent('rendezvous', definition, (params): ProtocolModule => {
+    const [sender, receiver] = build(id, params);
+    const starter = sender.opening ? sender : receiver;
+    pair(sender, receiver, starter);
+    const registers = sender.registrations.length + receiver.registrations.length > 0;
+    return {
+      sender: sender.compile(),
+      receiver: receiver.compile(),
+      startsAt: starter.role,
+      pins: registers ? 'whole' : sender.loop ? 'chunks' : 'none',
+      cost: (link) =>
+        (read && link.readBandwidth === 0) || (write && link.writeBandwidth === 0)
+          ? undefined
+          : definition.cost(link, params),
+    };
+  });
 }
 
 /** Makes a rendezvous protocol: a way to move a message that is too long to send eagerly. */
 export function defineProtocol<const Set extends ParameterSet>(
   definition: ProtocolDefinition<Set>,
 ): Protocol {
-  const id = componentId({ framework: 'rendezvous', name: definition.name });
-  const { read = false, write = false } = definition.needs ?? {};
-
-  return defineComponent('rendezvous', definition, (params): ProtocolModule => {
+  return defineFrom(definition, (id, params) => {
     const sender = new SenderPlan(id);
     definition.sender(sender, params);
-    const announcement = sender.announcement ?? sender.graph.reject('the sender never announces');
-    const receiver = new ReceiverPlan(id, announcement);
-    definition.receiver(receiver, receiver.announced, params);
-    pair(sender, receiver, announcement.step);
+    const receiver = new ReceiverPlan(
+      id,
+      sender.opening ?? sender.graph.reject('the sender never announces'),
+    );
+    definition.receiver(receiver, receiver.heard, params);
+    return [sender, receiver];
+  });
+}
 
-    return {
-      sender: sender.compile(),
-      receiver: receiver.compile(),
-      cost: (link) =>
-        (read && link.readBandwidth === 0) || (write && link.writeBandwidth === 0)
-          ? undefined
-          : definition.cost(link, params),
-    };
+/**
+ * Makes a protocol that starts at the receiver. Its plan may start as soon as the receive is posted,
+ * on the whole buffer; or else when the message has been announced. The engine sees to the matching.
+ */
+export function defineOfferProtocol<const Set extends ParameterSet>(
+  definition: OfferProtocolDefinition<Set>,
+): Protocol {
+  return defineFrom(definition, (id, params) => {
+    const receiver = new ReceiverPlan(id);
+    definition.receiver(receiver, params);
+    const sender = new SenderPlan(
+      id,
+      receiver.opening ?? receiver.graph.reject('the receiver never offers'),
+    );
+    definition.sender(sender, sender.heard, params);
+    return [sender, receiver];
   });
 }

@@ -54,6 +54,15 @@ export interface TransportModule<Card = unknown> {
 
 export type Transport = Component<'btl', TransportModule>;
 
+/** The parameter behind `Link.blockBytes`, for a transport to list as `blockSize`. */
+export const blockSizeParameter = {
+  type: 'bytes',
+  default: 1024 * 1024,
+  min: 4096,
+  max: 1024 ** 3,
+  help: 'The blocks in which a pipelined message is registered.',
+} as const;
+
 export interface TransportDefinition<Set extends ParameterSet, Card> extends Description<Set> {
   open(params: ParameterValues<Set>, job: Job): TransportModule<Card> | Unavailable;
 }

@@ -1,6 +1,6 @@
 import { describeValue, suggest } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
-import { Flag } from '@tsmpi/pml';
+import { Flag, parseRules } from '@tsmpi/pml';
 import type { Engine } from '@tsmpi/pml';
 import { isDetached, isTypedArray } from './elements.ts';
 import type { TypedArray } from './elements.ts';
@@ -60,7 +60,19 @@ export class Channel {
     return rank;
   }
 
+  /** Sets the protocols of all three contexts. */
+  setProtocols(call: string, rules: string): void {
+    const table =
+      typeof rules === 'string'
+        ? parseRules(rules, this.runtime.protocolNames)
+        : `must be a string, not ${describeValue(rules)}.`;
+    if (typeof table === 'string') this.fail('ERR_MPI_ARG', call, `the rule ${table}`);
+    for (let back = 0; back < CONTEXTS_PER_COMMUNICATOR; back++)
+      this.engine.native.setContextTable(this.collectiveContext - back, table);
+  }
+
   free(): void {
+    this.setProtocols('free', '');
     this.freed = true;
     this.buffers.forget();
     this.objects.forget();

@@ -64,6 +64,15 @@ export class Communicator extends Collectives {
     );
   }
 
+  /**
+   * Sets the protocols of the long messages that this rank sends here: a name, or names by length as
+   * in "copy:256KiB,auto:4MiB,pipeline". For one that starts at the receiver, set it there too.
+   */
+  setProtocols(rules: string): void {
+    this.channel.enter('setProtocols', undefined, []);
+    this.channel.setProtocols('setProtocols', rules);
+  }
+
   /** Ends the communicator's use on this rank. Its pending operations still complete. */
   free(): void {
     const { channel } = this;

@@ -1,7 +1,7 @@
 import { MpiError, componentId, describeValue, isComponent, suggest } from '@tsmpi/component';
 import type { Component, ParameterValue } from '@tsmpi/component';
 import { discoverLauncher } from './launch/discover.ts';
-import type { Launcher } from './launch/launcher.ts';
+import { membership } from './launch/membership.ts';
 import { addedComponents } from './launch/rank-process.ts';
 import type { Mpi } from './mpi.ts';
 import { isRecord } from './settings/config-file.ts';
@@ -13,15 +13,6 @@ export interface InitOptions {
   /** Components for the stack. One replaces any other with its name. */
   readonly components?: readonly Component[];
 }
-
-/** A thread is one rank, however many copies of this package it has loaded. */
-const STATE = Symbol.for('tsmpi.state');
-const registry = globalThis as {
-  [STATE]?: {
-    readonly launcher: Launcher;
-    started?: { readonly mpi: Mpi; readonly options: string };
-  };
-};
 
 function refuse(problem: string): never {
   throw new MpiError('ERR_MPI_ARG', `init: ${problem}`);
@@ -52,7 +43,8 @@ export function initWith(defaults: readonly Component[]): (options?: InitOptions
   return function init(options: InitOptions = {}): Mpi {
     const given = check(options);
     const asked = fingerprint(given);
-    const state = (registry[STATE] ??= { launcher: discoverLauncher() });
+    const state = membership();
+    state.launcher ??= discoverLauncher();
     state.started ??= {
       mpi: start(
         state.launcher,
@@ -61,7 +53,7 @@ export function initWith(defaults: readonly Component[]): (options?: InitOptions
       ),
       options: asked,
     };
-    if (asked === '' || asked === state.started.options) return state.started.mpi;
+    if (asked === '' || asked === state.started.options) return state.started.mpi as Mpi;
     throw new MpiError(
       'ERR_MPI_INIT',
       `init on rank ${state.launcher.rank}: it was first called with ${state.started.options || 'no options'}, ` +

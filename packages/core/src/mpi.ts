@@ -92,6 +92,7 @@ export class Mpi {
     if (isDetached(array)) refuse('the array has been freed already.');
     if (runtime.engine.uses(array.buffer))
       refuse('an operation on the array is pending. Wait for it first.');
+    runtime.engine.owners?.end(array.buffer);
     if (!runtime.engine.native.free(array.buffer)) refuse('the array does not come from alloc.');
   }
 

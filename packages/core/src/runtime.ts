@@ -1,7 +1,7 @@
 import { MpiError } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
 import { Outcome } from '@tsmpi/pml';
-import type { Engine, Report } from '@tsmpi/pml';
+import type { Engine, Pml, Report } from '@tsmpi/pml';
 import { sleep } from './sleep.ts';
 
 /**
@@ -15,13 +15,15 @@ export class Runtime {
   /** In the world. */
   readonly rank: number;
   readonly engine: Engine;
+  readonly protocolNames: readonly string[];
   /** No communicator of this rank has used this context, or any above it. */
   nextContext = 0;
   /** Numbers the calls of `waitAll`, so that each counts a request once. */
   waitRounds = 0;
   #graceOver = false;
 
-  constructor(rank: number, engine: Engine) {
+  constructor(rank: number, { engine, protocolNames }: Pml) {
+    this.protocolNames = protocolNames;
     this.rank = rank;
     this.engine = engine;
   }
@@ -68,7 +70,7 @@ export class Runtime {
         return this.fail(
           'ERR_MPI_NO_MEM',
           call,
-          `${bytes} bytes cannot be allocated or registered.`,
+          `${bytes} bytes cannot be allocated or locked in memory (see "ulimit -l").`,
         );
       default:
         return this.fail(

@@ -30,7 +30,7 @@ function assemble(
   const pml = new Pml({
     job,
     transports: stack.modules('btl'),
-    protocols: stack.modules('rendezvous'),
+    preferences: stack.preferences,
     directory,
     params: stack.pml,
   });
@@ -38,7 +38,7 @@ function assemble(
     Int32Array.from({ length: size }, (_, member) => member),
     rank,
   );
-  const channel = new Channel(new Runtime(rank, pml.engine), group, 0);
+  const channel = new Channel(new Runtime(rank, pml), group, 0);
   return new Mpi(new Communicator(channel, new Planner(stack, link)), job, pml, launcher);
 }
 

@@ -8,3 +8,7 @@ export type { Setting } from './settings/settings.ts';
 export { findSources } from './settings/sources.ts';
 export { Stack, prefixOf } from './stack/stack.ts';
 export type { Entry } from './stack/stack.ts';
+export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml';
+export type { Choice } from '@tsmpi/pml';
+export { pickAlgorithm } from './collective/algorithm-choice.ts';
+export { membership } from './launch/membership.ts';

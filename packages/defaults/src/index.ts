@@ -5,6 +5,7 @@ import type { Component } from '@tsmpi/component';
 import { initWith } from '@tsmpi/core';
 import type { InitOptions, Mpi } from '@tsmpi/core';
 import { algorithms } from '@tsmpi/nbc';
+import { pipeline, policies } from '@tsmpi/rcache';
 import { protocols } from '@tsmpi/rendezvous';
 
 export * from '@tsmpi/core';
@@ -15,6 +16,8 @@ export const defaultComponents: readonly Component[] = [
   verbs,
   tcp,
   ...protocols,
+  pipeline,
+  ...policies,
   ...algorithms,
 ];
 

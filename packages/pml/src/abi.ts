@@ -47,6 +47,9 @@ export enum Slot {
   Count = 9,
   EventsWritten = 10,
   EventsRead = 11,
+  /** The allocations that a call's first and second buffer lie in, or 0. */
+  Owner = 12,
+  SecondOwner = 13,
 }
 
 /** An event's fields. A tag or a length takes two: its low `WORD_BITS`, then the rest. */
@@ -81,6 +84,8 @@ export enum Flag {
   Exact = 4,
   /** A collective's plan was built for its overlapping buffers. */
   InPlace = 8,
+  /** An announced message goes into the buffer that its receive has offered. */
+  Offered = 16,
 }
 
 /** Any source, or any tag. */
@@ -127,8 +132,13 @@ export enum Counter {
   ControlMessages = 5,
   Registrations = 6,
   Sleeps = 7,
+  RegistrationHits = 8,
+  Evictions = 9,
+  PinnedBytes = 10,
+  MostPinnedBytes = 11,
+  Fallbacks = 12,
 }
-export const COUNTER_COUNT = 8;
+export const COUNTER_COUNT = 13;
 
 /** Which part of a job a plan is. */
 export enum PlanRole {
@@ -136,3 +146,12 @@ export enum PlanRole {
   Receiver = 1,
   Collective = 2,
 }
+
+/** In a table of protocols: leave the choice to the route. As a fallback: there is none. */
+export const NO_PROTOCOL = -1;
+
+/** In place of a fallback: the protocol cannot run on the route. */
+export const UNUSABLE = -2;
+
+/** A header names a protocol in one byte. */
+export const MAX_PROTOCOLS = 256;

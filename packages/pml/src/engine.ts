@@ -10,6 +10,7 @@ import type {
   Report,
   Service,
 } from './operation.ts';
+import { Owners } from './owners.ts';
 import { Reactor } from './reactor.ts';
 import type { Router } from './router.ts';
 
@@ -35,6 +36,8 @@ export class Engine {
   private readonly operations: (Operation | undefined)[] = [undefined];
   /** Never empty: the last is the next operation's. */
   private readonly freeIds: number[] = [1];
+  /** Present if registrations are kept. */
+  owners: Owners | undefined = undefined;
   private readonly router: Router;
   /** The subject of the blocking request, if it may need service. */
   private blocked: Service | undefined = undefined;
@@ -45,26 +48,35 @@ export class Engine {
     this.router = router;
   }
 
+  keepRegistrations(mostBytes: number): void {
+    this.native.setCacheLimit(mostBytes);
+    this.owners = new Owners((owner) => this.native.forget(owner));
+  }
+
   send(data: ArrayBufferView, address: Address): Report {
     this.address(address, BLOCKING_REQUEST);
+    if (this.owners) this.words[Slot.Owner] = this.owners.of(data);
     this.native.send(data);
     return this.block();
   }
 
   receive(into: ArrayBufferView, address: Address, service?: Service): Report {
     this.address(address, BLOCKING_REQUEST);
+    if (this.owners) this.words[Slot.Owner] = this.owners.of(into);
     this.native.receive(into);
     return this.block(service);
   }
 
   startSend(data: ArrayBufferView, address: Address, operation: Operation): void {
     this.address(address, this.freeIds[this.freeIds.length - 1]);
+    if (this.owners) this.words[Slot.Owner] = this.owners.of(data);
     this.native.send(data);
     this.adopt(operation);
   }
 
   startReceive(into: ArrayBufferView, address: Address, operation: Operation): void {
     this.address(address, this.freeIds[this.freeIds.length - 1]);
+    if (this.owners) this.words[Slot.Owner] = this.owners.of(into);
     this.native.receive(into);
     this.adopt(operation);
   }
@@ -77,6 +89,10 @@ export class Engine {
     words[Slot.Operator] = collective.operatorCode;
     words[Slot.Element] = collective.element;
     words[Slot.Width] = collective.width;
+    if (this.owners) {
+      words[Slot.Owner] = this.owners.of(collective.input);
+      words[Slot.SecondOwner] = this.owners.of(collective.output);
+    }
     this.native.start(collective.input, collective.output);
     if (!operation) return this.block(collective);
     this.adopt(operation);
@@ -96,9 +112,12 @@ export class Engine {
 
   /** The operation completes as `Cancelled`, unless a message has matched it. */
   cancel(operation: Operation): void {
-    this.words[Slot.Request] = operation.id;
-    this.native.cancel();
-    this.attend();
+    let decided = false;
+    while (!decided && operation.outcome === Outcome.Pending) {
+      this.words[Slot.Request] = operation.id;
+      decided = this.native.cancel();
+      this.attend();
+    }
   }
 
   /** Waits until `count` operations have completed, or one has failed. It may return earlier. */

@@ -6,6 +6,8 @@ export type { PmixClient } from './native.ts';
 export type * from './operation.ts';
 export * from './parameters.ts';
 export * from './pml.ts';
+export * from './protocol-choice.ts';
 export type { OpenProtocol } from './protocol-table.ts';
 export { SELF_LINK } from './router.ts';
 export type { OpenTransport } from './router.ts';
+export { parseRules } from './rules.ts';

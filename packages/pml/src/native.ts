@@ -17,6 +17,10 @@ export interface NativeRoute extends NativeTables {
   readonly rails: readonly Rail[];
   readonly eagerBytes: number;
   readonly striping: Readonly<Record<'leastBytes' | 'mostBytes' | 'shares' | 'depth', number>>;
+  /** By protocol. */
+  readonly fallbacks: readonly number[];
+  /** The variables that plans get from the route, in their order. */
+  readonly constants: readonly number[];
   /** Whether the engine is to ask for better tables. */
   readonly provisional: boolean;
 }
@@ -30,6 +34,9 @@ export interface NativeEngine {
   setTables(peer: number, tables: NativeTables): void;
   setUnreachable(peer: number, reason: string): void;
   addProtocol(sender: CompiledPlan, receiver: CompiledPlan, label: string): void;
+  setContextTable(context: number, table: readonly NativeChoice[]): void;
+  setCacheLimit(bytes: number): void;
+  forget(owner: number): void;
   addPlan(plan: CompiledPlan, label: string): number;
   removePlan(plan: number): void;
 
@@ -37,7 +44,8 @@ export interface NativeEngine {
   receive(into: ArrayBufferView): void;
   start(input: ArrayBufferView, output: ArrayBufferView): void;
   probe(blocks: boolean): void;
-  cancel(): void;
+  /** Returns false if it is to be called again. */
+  cancel(): boolean;
 
   resume(): void;
   wait(): void;

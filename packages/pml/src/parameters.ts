@@ -7,6 +7,11 @@ export const pmlParameters = {
     default: 64 * 1024,
     help: 'No longer message is sent before its receive is posted. A transport may set less.',
   },
+  protocols: {
+    type: 'string',
+    default: '',
+    help: 'Protocols by length, as in "copy:256KiB,auto:4MiB,pipeline". Empty leaves it to their costs.',
+  },
   stripeSize: {
     type: 'bytes',
     default: 1024 * 1024,

@@ -15,6 +15,14 @@ export interface Stats {
   /** Announcements, notices and acknowledgements sent. */
   readonly controlMessages: number;
   readonly registrations: number;
+  /** Registrations that were found in the cache, and that were put out of it to make room. */
+  readonly registrationHits: number;
+  readonly evictions: number;
+  /** The memory that is registered now, and the most that has been at once. */
+  readonly pinnedBytes: number;
+  readonly mostPinnedBytes: number;
+  /** How often a send changed its protocol because memory could not be registered. */
+  readonly fallbacks: number;
   /** How often the rank ran out of work and slept. */
   readonly sleeps: number;
   /** The memory that `mpi.alloc` holds now. */
@@ -29,17 +37,20 @@ export interface Stats {
 export class Pml {
   readonly engine: Engine;
   readonly #router: Router;
-  readonly #protocolNames: readonly string[];
+  /** In the order of their numbers. */
+  readonly protocolNames: readonly string[];
 
   constructor(options: RouterOptions) {
-    const { job, transports, protocols, params } = options;
+    const { job, transports, preferences, params } = options;
+    const { protocols, keptBytes } = preferences;
     const { rank, size, localRank, crowded } = job;
     this.#router = new Router(options, () => native.loopback());
     this.engine = new Engine(rank, size, this.#router);
-    this.#protocolNames = protocols.map(({ name }) => name);
+    this.protocolNames = protocols.map(({ name }) => name);
 
     const { native } = this.engine;
     native.setWaitPolicy(crowded ? 0 : params.spinTime, params.yieldTime, crowded ? -1 : localRank);
+    if (keptBytes > 0) this.engine.keepRegistrations(keptBytes);
     for (const { name, module } of transports) {
       install(`btl/${name}`, () => module.handles.forEach((handle) => native.addTransport(handle)));
     }
@@ -61,11 +72,16 @@ export class Pml {
       unexpectedMessages: values[Counter.UnexpectedMessages],
       controlMessages: values[Counter.ControlMessages],
       registrations: values[Counter.Registrations],
+      registrationHits: values[Counter.RegistrationHits],
+      evictions: values[Counter.Evictions],
+      pinnedBytes: values[Counter.PinnedBytes],
+      mostPinnedBytes: values[Counter.MostPinnedBytes],
+      fallbacks: values[Counter.Fallbacks],
       sleeps: values[Counter.Sleeps],
       heapBytes,
       protocols: {
         eager,
-        ...Object.fromEntries(this.#protocolNames.map((name, index) => [name, byProtocol[index]])),
+        ...Object.fromEntries(this.protocolNames.map((name, index) => [name, byProtocol[index]])),
       },
       routes: Object.fromEntries(
         [...this.#router.chosen].map(([peer, { transport }]) => [peer, transport]),

@@ -6,13 +6,15 @@ import type { NativeChoice } from './native.ts';
 export interface OpenProtocol {
   readonly name: string;
   readonly module: ProtocolModule;
+  /** Whether it is used only by name, and as a fallback. */
+  readonly reserve?: boolean;
 }
 
 type Line = Cost & { readonly protocol: number };
 
 function linesFor(protocols: readonly OpenProtocol[], link: Link): Line[] {
-  return protocols.flatMap(({ name, module }, protocol) => {
-    const cost = module.cost(link);
+  return protocols.flatMap(({ name, module, reserve }, protocol) => {
+    const cost = reserve ? undefined : module.cost(link);
     if (!cost) return [];
     if (!(cost.fixed >= 0 && cost.perByte >= 0)) {
       throw new MpiError(

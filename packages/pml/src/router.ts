@@ -1,11 +1,11 @@
-import { MpiError, isUnavailable } from '@tsmpi/component';
+import { FREE, MpiError, codes, isUnavailable } from '@tsmpi/component';
 import type { Job, Link, Links, Path, TransportHandle, TransportModule } from '@tsmpi/component';
 import { commonTransports, describeDisjoint } from './directory.ts';
 import type { Directory } from './directory.ts';
 import type { NativeRoute, NativeTables } from './native.ts';
 import type { PmlParameters } from './parameters.ts';
-import { protocolTable } from './protocol-table.ts';
-import type { OpenProtocol } from './protocol-table.ts';
+import { chooseFallbacks, chooseProtocols } from './protocol-choice.ts';
+import type { Preferences } from './protocol-choice.ts';
 
 export interface OpenTransport {
   readonly name: string;
@@ -15,7 +15,7 @@ export interface OpenTransport {
 export interface RouterOptions {
   readonly job: Job;
   readonly transports: readonly OpenTransport[];
-  readonly protocols: readonly OpenProtocol[];
+  readonly preferences: Preferences;
   readonly directory: Directory;
   readonly params: PmlParameters;
 }
@@ -29,9 +29,15 @@ export const SELF_LINK: Link = {
   transferLatency: 0.1,
   parallelTransfers: false,
   needsPeer: false,
+  readsInOrder: true,
+  writesInOrder: true,
+  registration: FREE,
+  blockBytes: 1024 * 1024,
 };
 const SELF_EAGER_BYTES = 32 * 1024;
 
+/** The most that an announcement takes of a fragment: the length, and its words. */
+const ANNOUNCEMENT_BYTES = 8 * (1 + codes.MAX_NOTICE_WORDS);
 const LEAST_STRIPE_BYTES = 32 * 1024;
 /** A rail this many times slower than the average still ends its stripes before the rest run out. */
 const SHARES_PER_STRIPE = 4;
@@ -55,7 +61,7 @@ export class Router {
   }
 
   route(peer: number): NativeRoute {
-    const { params } = this.#options;
+    const { params, preferences } = this.#options;
     const [transport, path] =
       peer === this.#options.job.rank ? this.#toSelf() : this.#toOther(peer);
     const choice = {
@@ -74,6 +80,15 @@ export class Router {
         shares: SHARES_PER_STRIPE * params.stripeDepth * path.rails.length,
         depth: params.stripeDepth,
       },
+      fallbacks: chooseFallbacks(preferences.protocols, path.link),
+      constants: [
+        // Stripes on several rails land in any order.
+        Number(path.link.readsInOrder && path.rails.length === 1),
+        Number(path.link.writesInOrder && path.rails.length === 1),
+        path.link.blockBytes,
+        Math.max(choice.eagerBytes - ANNOUNCEMENT_BYTES, 0),
+        Number(preferences.keptBytes > 0),
+      ],
       provisional: path.measure !== undefined,
       ...tables,
     };
@@ -87,7 +102,7 @@ export class Router {
 
   #tables({ transport, eagerBytes }: Choice, { link, sharedLink = link }: Links): NativeTables {
     const [plain, shared] = [link, sharedLink].map((each) =>
-      protocolTable(this.#options.protocols, each, eagerBytes),
+      chooseProtocols(this.#options.preferences, each, eagerBytes),
     );
     if (plain.length > 0 && shared.length > 0) return { plain, shared };
     throw new MpiError(

@@ -1,4 +1,5 @@
 import { defineProtocol, divide, max, multiply, roundDown, subtract } from '@tsmpi/component';
+import { copy } from './copy.ts';
 
 const CACHE_LINE_BYTES = 64;
 
@@ -11,10 +12,12 @@ export const cooperative = defineProtocol({
   name: 'cooperative',
   summary: 'The sender writes one half of the message while the receiver reads the other.',
   needs: { read: true, write: true },
+  requires: [copy],
   cost: (link) => ({
-    fixed: 3 * link.latency + link.transferLatency,
+    fixed: 3 * link.latency + link.transferLatency + 2 * link.registration.fixed,
     perByte:
-      1 / (Math.min(link.readBandwidth, link.writeBandwidth) * (link.parallelTransfers ? 2 : 1)),
+      1 / (Math.min(link.readBandwidth, link.writeBandwidth) * (link.parallelTransfers ? 2 : 1)) +
+      2 * link.registration.perByte,
   }),
 
   sender(plan) {

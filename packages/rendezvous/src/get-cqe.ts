@@ -1,4 +1,5 @@
 import { defineProtocol } from '@tsmpi/component';
+import { copy } from './copy.ts';
 
 /**
  * The sender announces where the message is, the receiver reads it, and the read's completion entry
@@ -8,9 +9,10 @@ export const getCqe = defineProtocol({
   name: 'get-cqe',
   summary: 'The receiver reads the send buffer and waits for the completion entry.',
   needs: { read: true },
+  requires: [copy],
   cost: (link) => ({
-    fixed: 2 * link.latency + link.transferLatency,
-    perByte: 1 / link.readBandwidth,
+    fixed: 2 * link.latency + link.transferLatency + 2 * link.registration.fixed,
+    perByte: 1 / link.readBandwidth + 2 * link.registration.perByte,
   }),
 
   sender(plan) {

@@ -1,41 +1,9 @@
-import { messageOf } from '@tsmpi/component';
-import type { ParameterValue, Transport } from '@tsmpi/component';
-import type { Mpi } from '@tsmpi/core';
-import { Station } from './station.ts';
-import { TRANSPORT_CASES } from './transport-cases.ts';
-
-export interface ConformanceOptions {
-  /** The component's parameters, by its own keys. The rest have their defaults. */
-  readonly params?: Readonly<Record<string, ParameterValue>>;
-  /** The cases to run. The default is all. */
-  readonly cases?: readonly string[];
-}
-
-/** The names of the cases that `checkTransport` runs. */
-export const transportCases: readonly string[] = Object.keys(TRANSPORT_CASES);
-
-/**
- * Checks a transport against its interface, and throws at the first case that fails. Every rank of
- * a job of at least two calls it. Each case opens the transport anew, beside the job's own stack.
- */
-export function checkTransport(
-  mpi: Mpi,
-  transport: Transport,
-  options: ConformanceOptions = {},
-): void {
-  const { params = {}, cases = transportCases } = options;
-  if (mpi.world.size < 2) throw new RangeError('checkTransport needs at least two ranks.');
-  const comm = mpi.world.dup();
-  for (const name of cases) {
-    if (!transportCases.includes(name)) throw new RangeError(`there is no case "${name}".`);
-    try {
-      const station = new Station({ comm, job: mpi.job, transport, params });
-      TRANSPORT_CASES[name](station);
-      station.meet();
-      station.shutDown();
-    } catch (error) {
-      throw new Error(`${transport.name} fails "${name}": ${messageOf(error)}`, { cause: error });
-    }
-  }
-  comm.free();
-}
+export { openComponent } from './open.ts';
+export type { Params } from './open.ts';
+export * from './protocol/check.ts';
+export * from './protocol/plans.ts';
+export * from './simulator/experiments.ts';
+export * from './simulator/message.ts';
+export * from './simulator/network.ts';
+export type { Memory } from './simulator/party.ts';
+export * from './transport/check.ts';

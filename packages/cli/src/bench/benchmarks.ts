@@ -1,28 +1,10 @@
 import { waitAll } from '@tsmpi/core';
 import type { Communicator, TypedArray } from '@tsmpi/core';
+import type { Benchmark } from './benchmark.ts';
+import { PATTERNS, pingPong } from './patterns.ts';
 
 /** Messages in flight in the bandwidth benchmarks. */
 const WINDOW = 64;
-
-export interface Setting {
-  readonly comm: Communicator;
-  readonly bytes: number;
-  /** Filled arrays that last for one measurement. */
-  readonly makeBytes: (length: number) => Uint8Array;
-  readonly makeFloats: (length: number) => Float64Array;
-}
-
-export interface Benchmark {
-  readonly summary: string;
-  /** Whether it runs between the first and the last rank alone. */
-  readonly pair?: boolean;
-  /** The messages in one step. The time is given for one of them. */
-  readonly messages?: number;
-  /** Sizes are whole multiples of this. 0 means that it has no size. */
-  readonly unitBytes?: number;
-  /** Returns one step. */
-  prepare(setting: Setting): () => unknown;
-}
 
 function repeat<Made>(make: () => Made): Made[] {
   return Array.from({ length: WINDOW }, make);
@@ -62,23 +44,18 @@ function movement(
   };
 }
 
-export const BENCHMARKS: Readonly<Record<string, Benchmark>> = {
+const PAIRS: Readonly<Record<string, Benchmark>> = {
   latency: {
     summary: 'half of a round trip',
     pair: true,
+    hasRate: true,
     messages: 2,
-    prepare({ comm, bytes, makeBytes }) {
-      const [data, into] = [makeBytes(bytes), makeBytes(bytes)];
-      return () => {
-        if (comm.rank === 0) comm.send(data, 1);
-        comm.recv(into, 1 - comm.rank);
-        if (comm.rank === 1) comm.send(data, 0);
-      };
-    },
+    prepare: pingPong,
   },
   bandwidth: {
     summary: `${WINDOW} messages in flight, then a reply`,
     pair: true,
+    hasRate: true,
     messages: WINDOW,
     prepare({ comm, bytes, makeBytes }) {
       const [data, reply] = [makeBytes(bytes), new Uint8Array(0)];
@@ -92,6 +69,7 @@ export const BENCHMARKS: Readonly<Record<string, Benchmark>> = {
   bibandwidth: {
     summary: `${WINDOW} messages in flight each way`,
     pair: true,
+    hasRate: true,
     messages: 2 * WINDOW,
     prepare({ comm, bytes, makeBytes }) {
       const [data, into, other] = [makeBytes(bytes), makeBytes(bytes), 1 - comm.rank];
@@ -102,6 +80,9 @@ export const BENCHMARKS: Readonly<Record<string, Benchmark>> = {
         ]);
     },
   },
+};
+
+export const COLLECTIVES: Readonly<Record<string, Benchmark>> = {
   barrier: {
     summary: 'one barrier',
     unitBytes: 0,
@@ -148,4 +129,10 @@ export const BENCHMARKS: Readonly<Record<string, Benchmark>> = {
   alltoall: movement("the size is one rank's block", ['all', 'all'], (comm, data, options) =>
     comm.alltoall(data, options),
   ),
+};
+
+export const BENCHMARKS: Readonly<Record<string, Benchmark>> = {
+  ...PAIRS,
+  ...PATTERNS,
+  ...COLLECTIVES,
 };

@@ -3,14 +3,16 @@ import { formatBytes } from '@tsmpi/component';
 import type { Communicator, TypedArray } from '@tsmpi/core';
 import { init } from '@tsmpi/defaults';
 import { BENCHMARKS } from './benchmarks.ts';
-import type { Benchmark } from './benchmarks.ts';
+import type { Benchmark } from './benchmark.ts';
 import { measure } from './measure.ts';
+import { EFFECTIVE_PATTERNS } from './schedule.ts';
 import type { Schedule } from './schedule.ts';
 
 interface Result {
   readonly benchmark: string;
   readonly ranks: number;
   readonly bytes: number;
+  readonly uses?: number;
   readonly iterations: number;
   readonly microseconds: number;
   readonly megabytesPerSecond?: number;
@@ -31,23 +33,52 @@ function print(...cells: string[]): void {
     );
 }
 
-function run(name: string, benchmark: Benchmark, comm: Communicator, bytes: number): Result {
+function run(
+  name: string,
+  benchmark: Benchmark,
+  comm: Communicator,
+  bytes: number,
+  uses?: number,
+): Result {
   const held: TypedArray[] = [];
   const makeBytes = (length: number): Uint8Array => {
-    if (!schedule.alloc) return new Uint8Array(length).fill(1);
-    const array = mpi.alloc(Uint8Array, length).fill(1);
+    if (!schedule.alloc) return new Uint8Array(length).fill(schedule.fill);
+    const array = mpi.alloc(Uint8Array, length).fill(schedule.fill);
     held.push(array);
     return array;
   };
   const makeFloats = (length: number): Float64Array =>
     new Float64Array(makeBytes(8 * length).buffer).fill(1);
 
-  const step = benchmark.prepare({ comm, bytes, makeBytes, makeFloats });
-  const { iterations, stepMs } = measure(comm, step, schedule.timeMs);
+  const setting = { comm, bytes, makeBytes, makeFloats };
+  const { iterations, stepMs } =
+    benchmark.measureUses?.(setting, uses ?? 1) ??
+    measure(comm, benchmark.prepare(setting), schedule.timeMs);
   for (const array of held) mpi.free(array);
   const microseconds = (1000 * stepMs) / (benchmark.messages ?? 1);
-  const megabytesPerSecond = benchmark.pair ? bytes / microseconds : undefined;
-  return { benchmark: name, ranks: comm.size, bytes, iterations, microseconds, megabytesPerSecond };
+  const megabytesPerSecond = benchmark.hasRate ? bytes / microseconds : undefined;
+  return {
+    benchmark: name,
+    ranks: comm.size,
+    bytes,
+    uses,
+    iterations,
+    microseconds,
+    megabytesPerSecond,
+  };
+}
+
+/** The geometric mean over the patterns of their mean rate over the sizes, for all ranks together. */
+function effectiveBandwidth(results: readonly Result[]): number | undefined {
+  const means = EFFECTIVE_PATTERNS.map((name) => {
+    const rates = results.flatMap((result) =>
+      result.benchmark === name ? (result.megabytesPerSecond ?? 0) : [],
+    );
+    return rates.reduce((sum, rate) => sum + rate, 0) / rates.length;
+  });
+  return (
+    world.size * means.reduce((product, mean) => product * mean) ** (1 / means.length) || undefined
+  );
 }
 
 const results: Result[] = [];
@@ -58,27 +89,35 @@ for (const name of schedule.names) {
   if (comm) {
     if (comm.size < 2 && benchmark.pair) throw new Error(`${name} needs two ranks.`);
     print(`${results.length > 0 ? '\n' : ''}${name} on ${comm.size} ranks: ${benchmark.summary}`);
-    print('size', 'µs', benchmark.pair ? 'MB/s' : '');
+    print('size', 'µs', benchmark.hasRate ? 'MB/s' : '', benchmark.measureUses ? 'uses' : '');
     for (const bytes of new Set(
       schedule.sizes.map((size) => unitBytes && unitBytes * Math.ceil(size / unitBytes)),
     )) {
-      const result = run(name, benchmark, comm, bytes);
-      results.push(result);
-      print(
-        formatBytes(bytes),
-        result.microseconds.toFixed(2),
-        result.megabytesPerSecond?.toFixed(0) ?? '',
-      );
+      for (const uses of benchmark.measureUses ? schedule.uses : [undefined]) {
+        const result = run(name, benchmark, comm, bytes, uses);
+        results.push(result);
+        print(
+          formatBytes(bytes),
+          result.microseconds.toFixed(2),
+          result.megabytesPerSecond?.toFixed(0) ?? '',
+          `${uses ?? ''}`,
+        );
+      }
     }
   }
   world.barrier();
 }
+
+const effectiveMegabytesPerSecond = effectiveBandwidth(results);
+if (effectiveMegabytesPerSecond)
+  print(`\neffective bandwidth: ${effectiveMegabytesPerSecond.toFixed(0)} MB/s`);
 if (world.rank === 0 && schedule.json) {
-  console.log(
-    JSON.stringify(
-      { node: process.version, ranks: world.size, alloc: schedule.alloc, results },
-      undefined,
-      2,
-    ),
-  );
+  const report = {
+    node: process.version,
+    ranks: world.size,
+    alloc: schedule.alloc,
+    results,
+    effectiveMegabytesPerSecond,
+  };
+  console.log(JSON.stringify(report, undefined, 2));
 }

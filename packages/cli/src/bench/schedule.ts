@@ -1,13 +1,19 @@
 import { parseBytes, suggest } from '@tsmpi/component';
 import { UsageError } from '../usage-error.ts';
-import { BENCHMARKS } from './benchmarks.ts';
+import { BENCHMARKS, COLLECTIVES } from './benchmarks.ts';
 
 const MOST_BYTES = 2 ** 31;
+
+/** The benchmarks that make up the effective bandwidth. */
+export const EFFECTIVE_PATTERNS: readonly string[] = ['ring', 'random'];
 
 /** What the ranks of `tsmpi bench` are to measure. */
 export interface Schedule {
   readonly names: readonly string[];
   readonly sizes: readonly number[];
+  readonly uses: readonly number[];
+  /** The value of every byte. */
+  readonly fill: number;
   readonly timeMs: number;
   readonly alloc: boolean;
   readonly json: boolean;
@@ -34,9 +40,20 @@ export function parseNames(words: readonly string[]): string[] {
   const all = Object.keys(BENCHMARKS);
   return words.flatMap((word) => {
     if (all.includes(word)) return [word];
-    if (word === 'collectives') return all.filter((name) => !BENCHMARKS[name].pair);
+    if (word === 'collectives') return Object.keys(COLLECTIVES);
+    if (word === 'beff') return EFFECTIVE_PATTERNS;
     throw new UsageError(
-      `there is no benchmark "${word}". ${suggest(word, [...all, 'collectives'])}`,
+      `there is no benchmark "${word}". ${suggest(word, [...all, 'collectives', 'beff'])}`,
     );
   });
+}
+
+export function parseUses(text: string): number[] {
+  if (/^[1-9]\d{0,5}(,[1-9]\d{0,5})*$/.test(text)) return text.split(',').map(Number);
+  throw new UsageError(`--uses takes numbers such as 1,2,50, not "${text}".`);
+}
+
+export function parseFill(text: string): number {
+  if (/^\d+$/.test(text) && Number(text) <= 255) return Number(text);
+  throw new UsageError(`--fill takes a byte from 0 to 255, not "${text}".`);
 }

@@ -5,12 +5,16 @@ function quote(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-/** Which ranks would start where, and by what command. */
-export function describeStart(hosts: readonly Host[], command: readonly string[]): string {
+/** Which ranks would start where. */
+export function describePlacement(hosts: readonly Host[]): string {
   let next = 0;
   const rows = hosts.map(({ name, slots }) => {
     next += slots;
     return [name, slots === 1 ? `rank ${next - 1}` : `ranks ${next - slots}-${next - 1}`];
   });
-  return [...alignColumns(rows), '', command.map(quote).join(' ')].join('\n');
+  return [...alignColumns(rows), ''].join('\n');
+}
+
+export function describeCommand(command: readonly string[]): string {
+  return command.map(quote).join(' ');
 }

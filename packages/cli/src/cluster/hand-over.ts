@@ -5,6 +5,7 @@ import { fileURLToPath } from 'node:url';
 import { COMMAND_LINE_VARIABLE, RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import { ENDING_SIGNALS, TIMED_OUT, describeTimeout, exitCodeOf } from '../run/endings.ts';
 import type { JobOptions } from '../run/job.ts';
+import { UsageError } from '../usage-error.ts';
 import type { Host } from './hosts.ts';
 import { launcherCommand } from './launchers.ts';
 
@@ -18,6 +19,11 @@ export function handOverCommand(
   launcher?: string,
 ): string[] {
   const { size, program, environment, tagOutput = false } = job;
+  if (program.args.includes(':')) {
+    throw new UsageError(
+      'a launcher takes an argument ":" for the start of another program. Pass it within a word, as in --separator=:.',
+    );
+  }
   const inherited = Object.keys(process.env).filter(
     (name) => name.startsWith('TSMPI_') && name !== RANK_PROCESS_VARIABLE,
   );

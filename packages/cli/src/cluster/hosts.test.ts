@@ -16,7 +16,7 @@ function shown(hosts) {
 }
 
 const FILE =
-  '# the rack\r\n\r\na slots=4 max_slots=8\r\n  b:2  # new\r\nc\r\nc\r\nd\tslots = 3\r\n[fd00::1]:2\r\nfd00::2\r\nme@e.example:0';
+  '# the rack\r\n\r\na slots=4 max_slots=8\r\n  b:2  # new\r\nc\r\nc\r\nd\tslots = 3\r\nme@e.example:0';
 
 test.each([
   ['CRLF', FILE],
@@ -24,7 +24,7 @@ test.each([
   ['UTF-16', Buffer.from(`\uFEFF${FILE}`, 'utf16le')],
   ['CR', FILE.replaceAll('\n', '')],
 ])('a host file with %s is read as written', (_, content) => {
-  expect(shown(place(read(content)))).toBe('a×4 b×2 c×2 d×3 fd00::1×2 fd00::2×1');
+  expect(shown(place(read(content)))).toBe('a×4 b×2 c×2 d×3');
 });
 
 test.each([
@@ -32,6 +32,7 @@ test.each([
   ['b:-1', '"-1" is no number'],
   ['b slot=2', '"slot=2" is not understood'],
   ['b:2 slots=2', 'it gives the slots twice'],
+  ['[fd00::1]:2', 'launchers take no IPv6 address'],
   ['-b', '"-b" is no host name'],
   ['slots=2', '"slots=2" is no host name'],
 ])('the line %j is named by its number', (line, problem) => {

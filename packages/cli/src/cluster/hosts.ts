@@ -11,7 +11,7 @@ export interface Host {
 
 const MOST_SLOTS = 1_000_000;
 const NAME = /^(?:[\w.-]+@)?\w[\w.-]*$/;
-const IPV6 = /^[\da-f]*:[\da-f]*:[\da-f:.]*$/i;
+const IPV6 = /^\[?[\da-f]*:[\da-f]*:/i;
 
 function parseCount(text: string): number {
   if (/^\d+$/.test(text) && Number(text) <= MOST_SLOTS) return Number(text);
@@ -24,12 +24,9 @@ function parseEntry(entry: string): Host {
     .replace(/\s*=\s*/g, '=')
     .replace(/\s*:\s*/g, ':')
     .split(/\s+/);
-  const [, name, count] =
-    /^\[(.*)\](?::(.*))?$/.exec(first) ??
-    (IPV6.test(first) ? [first, first] : /^([^:]*)(?::(.*))?$/.exec(first)) ??
-    [];
-  if (name === undefined || !(NAME.test(name) || IPV6.test(name)))
-    throw new Error(`"${first}" is no host name`);
+  if (IPV6.test(first)) throw new Error('launchers take no IPv6 address, so give the host a name');
+  const [, name, count] = /^([^:]*)(?::(.*))?$/.exec(first) ?? [];
+  if (name === undefined || !NAME.test(name)) throw new Error(`"${first}" is no host name`);
 
   let slots = count === undefined ? undefined : parseCount(count);
   let most: number | undefined;

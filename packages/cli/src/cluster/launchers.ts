@@ -21,6 +21,16 @@ interface Launcher {
   flags(order: Order): string[];
 }
 
+/** Empty if there is no such command. */
+function outputOf(command: string, flag: string): string {
+  return (
+    spawnSync(command, [flag], {
+      encoding: 'utf8',
+      stdio: ['ignore', 'pipe', 'pipe'],
+    }).output?.join('') ?? ''
+  );
+}
+
 function withSlots(hosts: readonly Host[]): string {
   return hosts.map(({ name, slots }) => `${name}:${slots}`).join();
 }
@@ -54,7 +64,12 @@ const LAUNCHERS: Readonly<Record<string, Launcher>> = {
     version: /slurm/i,
     debianPackage: 'slurm-client',
     flags: ({ hosts, size, tagOutput }) => [
-      ...['--mpi=pmi2', '--kill-on-bad-exit', `--ntasks=${size}`, '--distribution=arbitrary'],
+      ...[
+        `--mpi=${/\bpmix\b/.test(outputOf('srun', '--mpi=list')) ? 'pmix' : 'pmi2'}`,
+        '--kill-on-bad-exit',
+        `--ntasks=${size}`,
+        '--distribution=arbitrary',
+      ],
       `--nodelist=${hosts.flatMap(({ name, slots }) => Array<string>(slots).fill(name)).join()}`,
       ...(tagOutput ? ['--label'] : []),
     ],
@@ -74,13 +89,9 @@ export function launcherCommand(order: Order, named?: string): string[] {
     (name) => LAUNCHERS[name],
   );
   for (const launcher of candidates) {
-    const command = launcher.commands.find((name) => {
-      const { stdout } = spawnSync(name, ['--version'], {
-        encoding: 'utf8',
-        stdio: ['ignore', 'pipe', 'ignore'],
-      });
-      return launcher.version.test(stdout ?? '');
-    });
+    const command = launcher.commands.find((name) =>
+      launcher.version.test(outputOf(name, '--version')),
+    );
     if (command) return [command, ...launcher.flags(order)];
   }
   const packages = [...new Set(candidates.map(({ debianPackage }) => debianPackage))].join(' or ');

@@ -5,13 +5,13 @@
 
 /** What a step does. Each comment lists the step's operands. */
 export const StepCode = {
-  /** region, first variable, offset, length */
+  /** region, first variable, offset, length, the segment that a kept registration is widened to */
   Register: 0,
   /** region */
   Release: 1,
-  /** words… */
+  /** bytes of data that go with it, words… */
   Announce: 2,
-  /** the peer's step, words… */
+  /** the peer's step, whether to send it, words… */
   Notify: 3,
   /** first variable, number of words */
   Expect: 4,
@@ -31,6 +31,18 @@ export const StepCode = {
   Copy: 11,
   /** length, then buffer and offset of the target, the left operand and the right operand */
   Reduce: 12,
+  /** words… */
+  Offer: 13,
+  /** variable, offset */
+  Peek: 14,
+  /** offset, value */
+  SetSentinel: 15,
+  /** As for `Expect`, then offset, value */
+  Watch: 16,
+  /** length, offset, bytes per chunk, chunks in flight, and two phases that shift the cuts */
+  ForEachChunk: 17,
+  /** length */
+  AwaitChunks: 18,
 } as const;
 export type StepCode = (typeof StepCode)[keyof typeof StepCode];
 
@@ -53,8 +65,20 @@ export const Variable = {
   Length: 0,
   /** 1 if this side's buffer is in the shared heap, else 0. */
   Shared: 1,
-  /** Where the announcement's words start, on the receiver. */
-  Announced: 2,
+  /** Where this side's buffer starts in memory. */
+  Address: 2,
+  /** From 0 to 255, anew for each run. */
+  Random: 3,
+  /** From here on, the route's constants. 1 if a read places its last byte last, else 0. */
+  ReadsInOrder: 4,
+  WritesInOrder: 5,
+  BlockBytes: 6,
+  /** The most data that can go with an announcement. */
+  EagerBytes: 7,
+  /** 1 if registrations are kept for reuse, else 0. */
+  Caching: 8,
+  /** Where the words of the peer's announcement or offer start. */
+  Announced: 9,
 } as const;
 
 /** The buffers that a plan can name. */

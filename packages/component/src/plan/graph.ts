@@ -122,5 +122,5 @@ export class Graph {
 /** "a read step", for messages. */
 export function nameOf({ code }: Node): string {
   const name = Object.keys(StepCode)[Object.values(StepCode).indexOf(code)];
-  return `${/^[AE]/.test(name) ? 'an' : 'a'} ${name[0].toLowerCase()}${name.slice(1)} step`;
+  return `${/^[AEO]/.test(name) ? 'an' : 'a'} ${name[0].toLowerCase()}${name.slice(1)} step`;
 }

@@ -10,6 +10,17 @@ import type { Value } from './value.ts';
 /** For a step that waits on the other side, the step there that it waits on. */
 type Crossings = Map<Node, Node>;
 
+/** The steps that finish on some word from the other side. */
+const HEARING = [StepCode.Expect, StepCode.ReceiveFragments, StepCode.Watch];
+const CHUNK_STEPS: StepCode[] = [
+  StepCode.Register,
+  StepCode.Release,
+  StepCode.Notify,
+  StepCode.Expect,
+  StepCode.Read,
+  StepCode.Write,
+];
+
 function nodeOf(side: Side, step: Step): Node {
   return side.graph.nodes[step.index];
 }
@@ -38,9 +49,13 @@ function pairNotices(from: Side, to: Side, crossings: Crossings): void {
       wanted.variables.first = to.reserve(wanted.words);
       words.push(...(given ?? []));
     }
-    nodeOf(from, notice.step).operands = [expected.step.index, ...words];
-    nodeOf(to, expected.step).operands = [first, words.length];
-    crossings.set(nodeOf(to, expected.step), nodeOf(from, notice.step));
+    const [sending, waiting] = [nodeOf(from, notice.step), nodeOf(to, expected.step)];
+    if (notice.when !== undefined && waiting.code !== StepCode.Watch) {
+      to.graph.reject(`the ${to.role} expects "${name}", which is not always sent`);
+    }
+    sending.operands = [expected.step.index, notice.when ?? 1, ...words];
+    waiting.operands = [first, words.length, ...waiting.operands.slice(2)];
+    crossings.set(waiting, sending);
   }
 }
 
@@ -56,10 +71,12 @@ function pairStreams(sender: Side, receiver: Side, crossings: Crossings): void {
 }
 
 /** Runs both sides on paper. A step that never gets its turn is part of a cycle. */
-function checkCycles(sender: Side, receiver: Side, crossings: Crossings, start: Node): void {
+function checkCycles(sender: Side, receiver: Side, crossings: Crossings): void {
   const finished = new Set<Node | undefined>([undefined]);
+  const hasStarted = (other: Side): boolean =>
+    finished.has(other.opening && nodeOf(other, other.opening.step));
   const canRun = (side: Side, node: Node): boolean =>
-    (side === sender || finished.has(start)) &&
+    hasStarted(side === sender ? receiver : sender) &&
     finished.has(crossings.get(node)) &&
     [...node.after].every((index) => finished.has(side.graph.nodes[index]));
 
@@ -82,11 +99,7 @@ function checkCycles(sender: Side, receiver: Side, crossings: Crossings, start: 
 function checkRegistrations(side: Side): void {
   for (const { release, exposed } of side.registrations) {
     if (!release) side.graph.reject(`the ${side.role} leaks a registration: release it`);
-    else if (
-      exposed &&
-      !side.graph.follows(release.index, StepCode.Expect) &&
-      !side.graph.follows(release.index, StepCode.ReceiveFragments)
-    ) {
+    else if (exposed && !HEARING.some((code) => side.graph.follows(release.index, code))) {
       side.graph.reject(
         `the ${side.role} releases a region that the peer may still be using: ` +
           'release it after an expect',
@@ -95,33 +108,54 @@ function checkRegistrations(side: Side): void {
   }
 }
 
-/** The sender learns which receive took its message from the first notice that it gets. */
-function checkAddressed({ graph }: Side): void {
+/** The side that starts learns who has answered from the first notice that it gets. */
+function checkAddressed({ graph, role }: Side): void {
+  const sending: StepCode[] = [StepCode.Notify, StepCode.SendFragments, StepCode.ForEachChunk];
   graph.nodes.forEach((node, index) => {
-    const sends = node.code === StepCode.Notify || node.code === StepCode.SendFragments;
-    if (sends && !graph.follows(index, StepCode.Expect)) {
+    if (sending.includes(node.code) && !graph.follows(index, StepCode.Expect)) {
       graph.reject(
-        `the sender has ${nameOf(node)} that comes after no expect, and so may find no receive`,
+        `the ${role} has ${nameOf(node)} that comes after no expect, and so may find nobody`,
       );
     }
   });
 }
 
-function checkMovesData(sender: Side, receiver: Side): void {
-  const movers: StepCode[] = [StepCode.Read, StepCode.Write, StepCode.SendFragments];
-  const nodes = [...sender.graph.nodes, ...receiver.graph.nodes];
-  if (!nodes.some(({ code }) => movers.includes(code))) sender.graph.reject('it moves no data');
-  if (nodes.length > MAX_PROTOCOL_STEPS) sender.graph.reject('it has too many steps');
-}
-
-export function pair(sender: SenderPlan, receiver: ReceiverPlan, announcement: Step): void {
+function join(sender: Side, receiver: Side, starter: Side): void {
   const crossings: Crossings = new Map();
   pairNotices(sender, receiver, crossings);
   pairNotices(receiver, sender, crossings);
   pairStreams(sender, receiver, crossings);
-  checkCycles(sender, receiver, crossings, nodeOf(sender, announcement));
+  if (sender.loop && receiver.loop)
+    crossings.set(nodeOf(sender, sender.loop.step), nodeOf(receiver, receiver.loop.step));
+  checkCycles(sender, receiver, crossings);
   checkRegistrations(sender);
   checkRegistrations(receiver);
-  checkAddressed(sender);
-  checkMovesData(sender, receiver);
+  checkAddressed(starter);
+}
+
+function joinChunks(sender: Side, receiver: Side): void {
+  const stray = [...sender.graph.nodes, ...receiver.graph.nodes].find(
+    ({ code }) => !CHUNK_STEPS.includes(code),
+  );
+  if (stray) sender.graph.reject(`a chunk has ${nameOf(stray)}`);
+  if (sender.expected.size === 0)
+    sender.graph.reject("the sender's chunks expect no notice to start them");
+  join(sender, receiver, sender);
+}
+
+/** `starter` is the side that announces or offers. */
+export function pair(sender: SenderPlan, receiver: ReceiverPlan, starter: Side): void {
+  const { graph } = sender;
+  if (sender.opening && receiver.opening)
+    graph.reject('the sender announces and the receiver offers');
+  if (!sender.loop !== !receiver.loop) graph.reject('every forEachChunk needs an awaitChunks');
+  join(sender, receiver, starter);
+  if (sender.loop && receiver.loop) joinChunks(sender.loop.body, receiver.loop.body);
+
+  const movers: StepCode[] = [StepCode.Read, StepCode.Write, StepCode.SendFragments];
+  const nodes = [sender, receiver, sender.loop?.body, receiver.loop?.body].flatMap(
+    (side) => side?.graph.nodes ?? [],
+  );
+  if (!nodes.some(({ code }) => movers.includes(code))) graph.reject('it moves no data');
+  if (nodes.length > MAX_PROTOCOL_STEPS) graph.reject('it has too many steps');
 }

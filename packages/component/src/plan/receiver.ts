@@ -1,35 +1,74 @@
-import { suggest } from '../suggest.ts';
-import { StepCode, Variable } from './codes.ts';
+import { StepCode } from './codes.ts';
 import type { Step, StepOptions } from './graph.ts';
-import type { Announced, BufferSpan, Region, RemoteRegion } from './operands.ts';
-import { Side, remoteRegion } from './side.ts';
+import type { BufferSpan, Fields, Region, RemoteRegion } from './operands.ts';
+import { Side } from './side.ts';
 import type { Outgoing } from './side.ts';
-import { variable } from './value.ts';
+import { subtract } from './value.ts';
 import type { Value } from './value.ts';
+
+/** The step that has put a value in the buffer's last byte. */
+export interface Sentinel extends Step {
+  readonly value: Value;
+}
+
+export interface ChunkOptions extends StepOptions {
+  readonly chunkBytes: Value;
+  /** The most chunks that are under way at once. */
+  readonly depth: Value;
+  /** Cuts fall where the offset plus either of these is a multiple of `chunkBytes`. */
+  readonly phases?: readonly [Value, Value];
+}
 
 /** Builds the receiver's side of a protocol. */
 export class ReceiverPlan extends Side {
-  /** @internal */ readonly announced: Announced;
-
   /** @internal */
-  constructor(component: string, { fields }: Outgoing) {
-    super(component, 'receiver', [...fields.values()].flat().length);
-    const known: Record<string, Value | RemoteRegion> = {};
-    let first: number = Variable.Announced;
-    for (const [name, words] of fields) {
-      const variables = { graph: this.graph, first };
-      known[name] = words.length === 1 ? variable(variables, 0) : remoteRegion(variables);
-      first += words.length;
-    }
-    this.announced = new Proxy(known as Announced, {
-      get: (target, name): unknown =>
-        typeof name === 'symbol' || name in target
-          ? Reflect.get(target, name)
-          : this.graph.reject(
-              `the receiver uses an unknown operand, "${name}", which the sender does not ` +
-                `announce. ${suggest(name, fields.keys())}`,
-            ),
-    });
+  constructor(component: string, announcement?: Outgoing) {
+    super(component, 'receiver', announcement);
+  }
+
+  /** Sends the sender the fields with which its plan starts. */
+  offer(fields: Fields, { after }: StepOptions = {}): Step {
+    return this.open(StepCode.Offer, [], fields, after);
+  }
+
+  /** Puts `value` in the last byte. What was there comes back if the message does not reach it. */
+  setSentinel(value: Value, { after }: StepOptions = {}): Sentinel {
+    return {
+      ...this.graph.add(StepCode.SetSentinel, [subtract(this.length, 1), value], after),
+      value,
+    };
+  }
+
+  /** Finishes when the last byte differs from the sentinel, or the notice named `or` has come. */
+  watch(sentinel: Sentinel, { or }: { readonly or?: string } = {}): Step {
+    const step = this.graph.add(
+      StepCode.Watch,
+      [0, 0, subtract(this.length, 1), sentinel.value],
+      sentinel,
+    );
+    if (or === undefined) return step;
+    if (this.expected.has(or)) this.graph.reject(`the receiver expects "${or}" twice`);
+    this.expected.set(or, { step, fields: new Map() });
+    return step;
+  }
+
+  /**
+   * Cuts `span` into chunks, and runs `build`'s plan on each. That has its own values, with the
+   * chunk as its buffer. It may register, release, notify, expect, read and write.
+   */
+  forEachChunk(
+    span: BufferSpan,
+    options: ChunkOptions,
+    build: (chunk: ReceiverPlan) => void,
+  ): Step {
+    this.check(span, 'buffer', 'forEachChunk');
+    const { chunkBytes, depth, phases = [0, 0], after } = options;
+    const step = this.graph.add(
+      StepCode.ForEachChunk,
+      [span.length, span.offset, chunkBytes, depth, ...phases],
+      after,
+    );
+    return this.repeat(step, new ReceiverPlan(this.component), build);
   }
 
   /** Fills `target` from the start of `source`. It finishes when the bytes are there. */

@@ -1,8 +1,9 @@
-import { StepCode } from './codes.ts';
+import { StepCode, Variable } from './codes.ts';
 import type { Step, StepOptions } from './graph.ts';
 import type { BufferSpan, Fields, Region, RemoteRegion } from './operands.ts';
 import { Side } from './side.ts';
 import type { Outgoing } from './side.ts';
+import { variable } from './value.ts';
 import type { Value } from './value.ts';
 
 export interface FragmentOptions extends StepOptions {
@@ -10,20 +11,35 @@ export interface FragmentOptions extends StepOptions {
   readonly chunkBytes?: Value;
 }
 
+export interface AnnounceOptions extends StepOptions {
+  /** So many of the message's first bytes go with it, up to `plan.eagerBytes`. */
+  readonly withBytes?: Value;
+}
+
 /** Builds the sender's side of a protocol. */
 export class SenderPlan extends Side {
-  /** @internal */ announcement?: Outgoing;
+  /** The most data that can go with the announcement. */
+  readonly eagerBytes: Value;
 
   /** @internal */
-  constructor(component: string) {
-    super(component, 'sender', 0);
+  constructor(component: string, offer?: Outgoing) {
+    super(component, 'sender', offer);
+    this.eagerBytes = variable({ graph: this.graph, first: 0 }, Variable.EagerBytes);
   }
 
-  /** Offers the message for matching. The receiver's plan starts when a receive takes it. */
-  announce(fields: Fields = {}, { after }: StepOptions = {}): Step {
-    if (this.announcement) this.graph.reject('the sender announces twice');
-    this.announcement = this.tell(StepCode.Announce, fields, after);
-    return this.announcement.step;
+  /** Presents the message for matching. The receiver's plan starts when a receive takes it. */
+  announce(fields: Fields = {}, { withBytes = 0, after }: AnnounceOptions = {}): Step {
+    return this.open(StepCode.Announce, [withBytes], fields, after);
+  }
+
+  /** Runs `build`'s plan for each chunk that the receiver cuts from `span`, on its first notice. */
+  awaitChunks(span: BufferSpan, build: (chunk: SenderPlan) => void): Step {
+    this.check(span, 'buffer', 'awaitChunks');
+    return this.repeat(
+      this.graph.add(StepCode.AwaitChunks, [span.length], undefined),
+      new SenderPlan(this.component),
+      build,
+    );
   }
 
   /** Copies `source` to the start of `target`. It finishes when the bytes are there. */

@@ -1,16 +1,26 @@
 import { describeValue } from '../errors.ts';
+import { suggest } from '../suggest.ts';
 import { MAX_NOTICE_WORDS, REGION_WORDS, StepCode, Variable } from './codes.ts';
 import { Graph } from './graph.ts';
 import type { After, CompiledPlan, Step, StepOptions } from './graph.ts';
 import { Span } from './operands.ts';
-import type { BufferSpan, Fields, Notice, Region, Registration, RemoteRegion } from './operands.ts';
-import { add, variable } from './value.ts';
+import type {
+  Announced,
+  BufferSpan,
+  Fields,
+  Notice,
+  Region,
+  Registration,
+  RemoteRegion,
+} from './operands.ts';
+import { add, subtract, variable } from './value.ts';
 import type { Value, Variables } from './value.ts';
 
 /** A notice or an announcement: the words of each of its fields. */
 export interface Outgoing {
   readonly step: Step;
   readonly fields: ReadonlyMap<string, readonly Value[]>;
+  readonly when?: Value;
 }
 
 /** An expected notice: the fields that this side has asked it for. */
@@ -21,16 +31,41 @@ export interface Incoming {
 
 export interface NotifyOptions extends StepOptions {
   readonly fields?: Fields;
+  /** It is sent only if this is not 0. Only a `watch` can wait for such a notice. */
+  readonly when?: Value;
+}
+
+export interface RegisterOptions extends StepOptions {
+  /** A registration that is kept is widened to multiples of this in memory, within the message. */
+  readonly segmentBytes?: Value;
 }
 
 /** The steps that both sides of a protocol have. */
 export abstract class Side {
-  /** The message's length in bytes. The receiver's buffer is cut to it. */
+  /** The message's length in bytes. The receiver's buffer is cut to it, unless it is on offer. */
   readonly length: Value;
   /** 1 if this side's buffer comes from `mpi.alloc`, else 0. */
   readonly shared: Value;
   readonly buffer: BufferSpan;
+  /** Where the buffer starts in memory. */
+  readonly address: Value;
+  /** From 0 to 255, anew for each message. */
+  readonly randomByte: Value;
+  /** 1 if the route is certain to land the last byte of a read, or of a write, last. Else 0. */
+  readonly readsInOrder: Value;
+  readonly writesInOrder: Value;
+  /** The size of the blocks in which the route's transport best registers a long message. */
+  readonly blockBytes: Value;
+  /** 1 if this side keeps registrations for reuse, else 0. */
+  readonly caching: Value;
 
+  /** @internal The fields of the peer's announcement or offer. */ readonly heard: Announced;
+  /** @internal This side's announcement or offer. */ opening?: Outgoing;
+  /** @internal The step that runs `body` for each chunk. */ loop?: {
+    readonly step: Step;
+    readonly body: Side;
+  };
+  /** @internal */ readonly component: string;
   /** @internal */ readonly role: 'sender' | 'receiver';
   /** @internal */ readonly graph: Graph;
   /** @internal */ readonly notices = new Map<string, Outgoing>();
@@ -43,25 +78,34 @@ export abstract class Side {
   readonly #announcedWords: number;
 
   /** @internal */
-  constructor(component: string, role: 'sender' | 'receiver', announcedWords: number) {
+  constructor(component: string, role: 'sender' | 'receiver', heard?: Outgoing) {
+    const announcedWords = [...(heard?.fields.values() ?? [])].flat().length;
+    this.component = component;
     this.role = role;
     this.graph = new Graph(component);
     const preset = { graph: this.graph, first: 0 };
     this.length = variable(preset, Variable.Length);
     this.shared = variable(preset, Variable.Shared);
+    this.address = variable(preset, Variable.Address);
+    this.randomByte = variable(preset, Variable.Random);
+    this.readsInOrder = variable(preset, Variable.ReadsInOrder);
+    this.writesInOrder = variable(preset, Variable.WritesInOrder);
+    this.blockBytes = variable(preset, Variable.BlockBytes);
+    this.caching = variable(preset, Variable.Caching);
+    this.heard = fieldsOf(this, heard);
     this.buffer = new Span({ kind: 'buffer', graph: this.graph }, 0, this.length);
     this.#announcedWords = announcedWords;
     this.#variables = Variable.Announced + announcedWords;
   }
 
   /** Lets reads and writes, this side's or the peer's, use part of the buffer until its release. */
-  register(span: BufferSpan, { after }: StepOptions = {}): Region {
+  register(span: BufferSpan, { after, segmentBytes = 0 }: RegisterOptions = {}): Region {
     this.check(span, 'buffer', 'register');
     const index = this.registrations.length;
     const first = this.reserve(REGION_WORDS);
     const source = this.graph.add(
       StepCode.Register,
-      [index, first, span.offset, span.length],
+      [index, first, span.offset, span.length, segmentBytes],
       after,
     );
     const words = wordsOf({ graph: this.graph, first, source }, REGION_WORDS);
@@ -85,9 +129,9 @@ export abstract class Side {
   }
 
   /** Sends the peer a control message, for its `expect` of the same name. */
-  notify(name: string, { fields = {}, after }: NotifyOptions = {}): Step {
+  notify(name: string, { fields = {}, when, after }: NotifyOptions = {}): Step {
     if (this.notices.has(name)) this.graph.reject(`the ${this.role} notifies "${name}" twice`);
-    const notice = this.tell(StepCode.Notify, fields, after);
+    const notice = { ...this.tell(StepCode.Notify, [when ?? 1], fields, after), when };
     this.notices.set(name, notice);
     return notice.step;
   }
@@ -113,6 +157,13 @@ export abstract class Side {
     };
   }
 
+  /** The value of the buffer's last byte. */
+  lastByte({ after }: StepOptions = {}): Value {
+    const first = this.reserve(1);
+    const source = this.graph.add(StepCode.Peek, [first, subtract(this.length, 1)], after);
+    return variable({ graph: this.graph, first, source }, 0);
+  }
+
   /** @internal Sets aside variables, and returns the first. */
   reserve(count: number): number {
     return (this.#variables += count) - count;
@@ -120,15 +171,30 @@ export abstract class Side {
 
   /** @internal */
   compile(): CompiledPlan {
-    return this.graph.compile({
+    const own = this.graph.compile({
       announcedWords: this.#announcedWords,
       variables: this.#variables,
       regions: this.registrations.length,
     });
+    return this.loop ? Float64Array.of(...own, ...this.loop.body.compile()) : own;
+  }
+
+  /** @internal An announcement or an offer. */
+  protected open(code: StepCode, leading: Value[], fields: Fields, after: After): Step {
+    if (this.opening) this.graph.reject(`the ${this.role} starts the protocol twice`);
+    return (this.opening = this.tell(code, leading, fields, after)).step;
   }
 
   /** @internal */
-  protected tell(code: StepCode, fields: Fields, after: After): Outgoing {
+  protected repeat<Body extends Side>(step: Step, body: Body, build: (chunk: Body) => void): Step {
+    if (this.loop) this.graph.reject(`the ${this.role} has two loops over chunks`);
+    this.loop = { step, body };
+    build(body);
+    return step;
+  }
+
+  /** @internal `leading` are the operands before the fields. */
+  private tell(code: StepCode, leading: Value[], fields: Fields, after: After): Outgoing {
     const entries = Object.entries(fields).map(
       ([name, field]) => [name, this.#encode(name, field)] as const,
     );
@@ -139,7 +205,7 @@ export abstract class Side {
           `(a region takes ${REGION_WORDS})`,
       );
     }
-    return { step: this.graph.add(code, words, after), fields: new Map(entries) };
+    return { step: this.graph.add(code, [...leading, ...words], after), fields: new Map(entries) };
   }
 
   /** @internal A read or a write, as long as its local range. */
@@ -186,7 +252,25 @@ function wordsOf(variables: Variables, count: number): Registration['words'] {
   return Array.from({ length: count }, (_, at) => variable(variables, at));
 }
 
-export function remoteRegion(variables: Variables): RemoteRegion {
+function fieldsOf({ graph, role }: Side, heard: Outgoing | undefined): Announced {
+  const known: Record<string, Value | RemoteRegion> = {};
+  let first: number = Variable.Announced;
+  for (const [name, words] of heard?.fields ?? []) {
+    const variables = { graph, first };
+    known[name] = words.length === 1 ? variable(variables, 0) : remoteRegion(variables);
+    first += words.length;
+  }
+  return new Proxy(known as Announced, {
+    get: (target, name): unknown =>
+      typeof name === 'symbol' || name in target
+        ? Reflect.get(target, name)
+        : graph.reject(
+            `the ${role} uses an unknown operand, "${name}", which it is not sent. ${suggest(name, Object.keys(known))}`,
+          ),
+  });
+}
+
+function remoteRegion(variables: Variables): RemoteRegion {
   const words = wordsOf(variables, REGION_WORDS);
   return new Span({ kind: 'remote region', graph: variables.graph, words }, 0, words[1]);
 }

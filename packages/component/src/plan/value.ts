@@ -52,3 +52,20 @@ export function clamp(value: Value, least: Value, most: Value): Value {
 export function roundDown(value: Value, unit: Value): Value {
   return multiply(divide(value, unit), unit);
 }
+
+/** 1 if `left` is below `right`, else 0. */
+export function less(left: Value, right: Value): Value {
+  return clamp(subtract(right, left), 0, 1);
+}
+
+/** 1 if any of two such answers is. */
+export const either = max;
+
+export function equal(left: Value, right: Value): Value {
+  return subtract(1, either(less(left, right), less(right, left)));
+}
+
+/** `condition` is 1 or 0. */
+export function choose(condition: Value, ifSo: Value, ifNot: Value): Value {
+  return add(multiply(condition, subtract(ifSo, ifNot)), ifNot);
+}

@@ -12,7 +12,11 @@ type Terms = Record<string, string>;
 function termsOf(stack: Stack): Terms {
   const names = (modules: readonly { name: string }[]): string =>
     modules.map(({ name }) => name).join(', ') || 'none';
-  const terms: Terms = { 'rendezvous protocols': names(stack.modules('rendezvous')) };
+  const protocols = stack.modules('rendezvous');
+  const terms: Terms = {
+    'rendezvous protocols': names(protocols.filter(({ reserve }) => !reserve)),
+    'reserve protocols': names(protocols.filter(({ reserve }) => reserve)),
+  };
   for (const collective of COLLECTIVES) {
     const preferred = stack.preferred[collective];
     terms[`${collective} algorithms`] =

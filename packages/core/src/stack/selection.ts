@@ -5,11 +5,14 @@ import type { Settings } from '../settings/settings.ts';
 /** Open MPI's users list this transport by habit. A rank always reaches itself. */
 const SELF = 'self';
 
+/** A protocol in reserve is used only where it is named, and as a fallback. */
+export type Standing = 'selected' | 'reserve';
+
 function selectIn(
   framework: Framework,
   all: readonly Component[],
   settings: Settings,
-): Component[] {
+): Map<Component, Standing> {
   const candidates = all.filter((component) => component.framework === framework);
   const { value, origin } = settings.read(framework, {
     type: 'string',
@@ -30,19 +33,29 @@ function selectIn(
       : `names "${name}", which is no ${framework} component. ${suggest(name, known)}`;
     throw new MpiError('ERR_MPI_PARAM', `the parameter ${framework} (from ${origin}) ${problem}`);
   }
-  return candidates.filter(({ name }) => names.length === 0 || names.includes(name) !== excludes);
+  return new Map(
+    candidates.flatMap((component): [Component, Standing][] => {
+      if (names.length === 0 || names.includes(component.name) !== excludes)
+        return [[component, 'selected']];
+      return framework === 'rendezvous' && !excludes ? [[component, 'reserve']] : [];
+    }),
+  );
 }
 
-/** The components that the frameworks' parameters select, and those that they require. */
+/** The components to open: those that the frameworks' parameters leave, and what they require. */
 export function select(
   components: ReadonlyMap<string, Component>,
   settings: Settings,
-): Set<Component> {
+): Map<Component, Standing> {
   const all = [...components.values()];
-  const selected = new Set(FRAMEWORKS.flatMap((framework) => selectIn(framework, all, settings)));
-  for (const { requires } of selected) {
-    for (const required of requires)
-      selected.add(components.get(componentId(required)) ?? required);
+  const chosen = new Map(
+    FRAMEWORKS.flatMap((framework) => [...selectIn(framework, all, settings)]),
+  );
+  for (const { requires } of chosen.keys()) {
+    for (const required of requires.map((other) => components.get(componentId(other)) ?? other)) {
+      if (!chosen.has(required))
+        chosen.set(required, required.framework === 'rendezvous' ? 'reserve' : 'selected');
+    }
   }
-  return selected;
+  return chosen;
 }

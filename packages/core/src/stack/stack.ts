@@ -1,6 +1,7 @@
 import { COLLECTIVES, MpiError, isUnavailable, messageOf } from '@tsmpi/component';
 import type {
   AlgorithmModule,
+  CachePolicyModule,
   Collective,
   Component,
   Job,
@@ -10,8 +11,8 @@ import type {
   TransportModule,
   Unavailable,
 } from '@tsmpi/component';
-import { pmlParameters } from '@tsmpi/pml';
-import type { PmlParameters } from '@tsmpi/pml';
+import { parseRules, pmlParameters } from '@tsmpi/pml';
+import type { PmlParameters, Preferences } from '@tsmpi/pml';
 import { parameterName } from '../settings/settings.ts';
 import type { Settings } from '../settings/settings.ts';
 import { catalogue } from './catalogue.ts';
@@ -22,7 +23,7 @@ export const AUTOMATIC = 'auto';
 
 /** A component, and what became of it. */
 export type Entry = { readonly component: Component } & (
-  | { readonly state: 'open'; readonly module: object }
+  | { readonly state: 'open'; readonly module: object; readonly reserve: boolean }
   | { readonly state: 'unavailable'; readonly reason: string }
   | { readonly state: 'unselected' }
 );
@@ -30,12 +31,14 @@ export type Entry = { readonly component: Component } & (
 interface Modules {
   btl: TransportModule;
   rendezvous: ProtocolModule;
+  rcache: CachePolicyModule;
   coll: AlgorithmModule;
 }
 
 export interface Opened<Module> {
   readonly name: string;
   readonly module: Module;
+  readonly reserve: boolean;
 }
 
 /** What the names of a component's parameters start with. */
@@ -43,7 +46,12 @@ export function prefixOf({ framework, scope, name }: Component): string {
   return parameterName(framework, scope, name);
 }
 
-function open(component: Component, params: ParameterValues<ParameterSet>, job: Job): Entry {
+function open(
+  component: Component,
+  params: ParameterValues<ParameterSet>,
+  job: Job,
+  reserve: boolean,
+): Entry {
   let result: object | Unavailable;
   try {
     result = component.open(params, job);
@@ -54,7 +62,7 @@ function open(component: Component, params: ParameterValues<ParameterSet>, job: 
   }
   return isUnavailable(result)
     ? { component, state: 'unavailable', reason: result.unavailable }
-    : { component, state: 'open', module: result };
+    : { component, state: 'open', module: result, reserve };
 }
 
 /** One rank's components: selected, given their parameters, and opened. */
@@ -63,6 +71,9 @@ export class Stack {
   readonly pml: PmlParameters;
   /** For each collective, the name of the algorithm that a parameter asks for, or `AUTOMATIC`. */
   readonly preferred: Readonly<Record<Collective, string>>;
+  /** The name of the policy for registrations. */
+  readonly cachePolicy: string;
+  readonly preferences: Preferences;
 
   constructor(listed: readonly unknown[], settings: Settings, job: Job) {
     const components = catalogue(listed);
@@ -74,7 +85,7 @@ export class Stack {
     this.pml = settings.readAll('pml', pmlParameters);
 
     const preferred = COLLECTIVES.map((collective) => {
-      const names = [...selected]
+      const names = [...selected.keys()]
         .filter(({ scope }) => scope === collective)
         .map(({ name }) => name);
       const { value } = settings.read(parameterName('coll', collective, 'algorithm'), {
@@ -90,9 +101,25 @@ export class Stack {
 
     this.entries = all.map((component, index) =>
       selected.has(component)
-        ? open(component, params[index], job)
+        ? open(component, params[index], job, selected.get(component) === 'reserve')
         : { component, state: 'unselected' },
     );
+
+    const links = this.modules('btl').map(({ module }) => module.link);
+    const costOf = ({ module }: Opened<CachePolicyModule>): number =>
+      Math.max(0, ...links.map((link) => module.cost(link)));
+    const policy = this.modules('rcache')
+      .sort((one, other) => costOf(one) - costOf(other))
+      .at(0);
+    const protocols = this.modules('rendezvous');
+    const rules = parseRules(
+      this.pml.protocols,
+      protocols.map(({ name }) => name),
+    );
+    if (typeof rules === 'string')
+      throw new MpiError('ERR_MPI_PARAM', `the parameter pml_protocols ${rules}`);
+    this.cachePolicy = policy?.name ?? 'none';
+    this.preferences = { protocols, rules, keptBytes: policy?.module.keptBytes ?? 0 };
   }
 
   /** A framework's working modules, by name, so that all ranks have them in one order. */
@@ -102,7 +129,13 @@ export class Stack {
         entry.state === 'open' &&
         entry.component.framework === framework &&
         entry.component.scope === scope
-          ? [{ name: entry.component.name, module: entry.module as Modules[Kind] }]
+          ? [
+              {
+                name: entry.component.name,
+                module: entry.module as Modules[Kind],
+                reserve: entry.reserve,
+              },
+            ]
           : [],
       )
       .sort((one, other) => (one.name < other.name ? -1 : 1));
@@ -122,7 +155,7 @@ export class Stack {
 
   /** Throws unless the framework has a working module. */
   require(framework: keyof Modules): void {
-    if (this.modules(framework).length > 0) return;
+    if (this.modules(framework).some(({ reserve }) => !reserve)) return;
     const reasons = this.absences(framework) || 'the stack lists none';
     throw new MpiError('ERR_MPI_COMPONENT', `no ${framework} component can be used: ${reasons}.`);
   }

@@ -1,5 +1,6 @@
 /** What `tsmpi/transport.h` asks of a transport. Every case runs on all ranks. */
 import assert from 'node:assert/strict';
+import { UNTOUCHED, assertSame, pattern, range } from '../pattern.ts';
 import { HEADER_BYTES, Result } from './probe.ts';
 import type { Registration } from './probe.ts';
 import type { Station } from './station.ts';
@@ -9,22 +10,6 @@ const LONG_BYTES = 2_200_003;
 const MOST_FRAGMENT_BYTES = 1024 * 1024;
 /** Far more than any transport should hold for a peer that takes nothing. */
 const FLOOD_BYTES = 256 * 1024 * 1024;
-const UNTOUCHED = 0xee;
-
-function pattern(length: number, seed: number): Uint8Array {
-  const period = Uint8Array.from({ length: 251 }, (_, at) =>
-    at === 0 ? seed : at * 7 + seed * 13 + (seed >> 8),
-  );
-  return new Uint8Array(Buffer.alloc(length, period));
-}
-
-function assertSame(actual: Uint8Array, expected: Uint8Array, what: string): void {
-  assert.ok(Buffer.compare(actual, expected) === 0, `${what} has the wrong bytes`);
-}
-
-function range(count: number): number[] {
-  return [...Array(count).keys()];
-}
 
 function at(registration: Registration, offset: number): Registration {
   return { ...registration, address: registration.address + BigInt(offset) };

@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict';
 import { isUnavailable } from '@tsmpi/component';
-import type { Job, ParameterValue, Transport, TransportModule } from '@tsmpi/component';
+import type { Job, Transport, TransportModule } from '@tsmpi/component';
 import type { Communicator } from '@tsmpi/core';
+import { openComponent } from '../open.ts';
+import type { Params } from '../open.ts';
 import { Result, createProbe } from './probe.ts';
 import type { Probe, Registration, TransportEvent } from './probe.ts';
 
@@ -13,8 +15,7 @@ export interface Setting {
   readonly comm: Communicator;
   readonly job: Job;
   readonly transport: Transport;
-  /** By the component's own keys. */
-  readonly params: Readonly<Record<string, ParameterValue>>;
+  readonly params: Params;
 }
 
 /**
@@ -39,13 +40,8 @@ export class Station {
   readonly #held: Uint8Array[] = [];
 
   constructor({ comm, job, transport, params }: Setting) {
-    const defaults = Object.entries(transport.parameters).map(
-      ([key, parameter]) => [key, parameter.default] as const,
-    );
     this.#job = { ...job, rank: comm.rank, size: comm.size };
-    const module = transport.open({ ...Object.fromEntries(defaults), ...params }, this.#job);
-    if (isUnavailable(module))
-      assert.fail(`${transport.name} is unavailable: ${module.unavailable}`);
+    const module = openComponent(transport, params, this.#job);
     this.comm = comm;
     this.probe = createProbe(module.handles[0]);
     this.#module = module;

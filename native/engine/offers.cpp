@@ -1,0 +1,188 @@
+// The messenger's part in protocols that start at the receiver. offer.hpp gives the rules.
+#include <utility>
+
+#include "engine/executor.hpp"
+#include "engine/messenger.hpp"
+
+namespace tsmpi {
+
+using State = Request::State;
+
+// The receiver
+
+void Messenger::consider_offer(Peer& peer, Request& receive) {
+  const uint64_t capacity = receive.buffer.size();
+  const bool eligible = peer.state == Peer::State::Open && peer.offers.open == nullptr &&
+                        capacity > peer.route.eager_bytes && !has(receive.flags, Flag::Elastic);
+  if (!eligible) return;
+  receive.protocol = choose_protocol(peer, receive);
+  if (!protocols_[receive.protocol].starts_at_receiver || matcher_.competes_with(receive.label))
+    return;
+  peer.offers.open = &receive;
+  executor_.start_transfer(receive, peer, protocols_[receive.protocol].receiver, receive.buffer,
+                           {});
+}
+
+void Messenger::make_offer(Peer& peer, Request& receive, ConstBytes words) {
+  Offers& offers = peer.offers;
+  if (offers.open != &receive) return peer.queue(follow_up(receive, Kind::Reply, 0), words, {});
+
+  // Zero stands for none, and the peer may go on naming one id for ever.
+  do {
+    offers.last_id++;
+  } while (offers.last_id == 0 || offers.last_id == offers.heard_used);
+  const Label& label = receive.label;
+  receive.sequence = peer.messages_received;
+  offers.made = {.context = label.context,
+                 .tag = label.tag,
+                 .expected_tag = label.tag == kWildcard ? offers.last_tag : label.tag,
+                 .capacity = receive.buffer.size(),
+                 .sequence = receive.sequence,
+                 .protocol = receive.protocol,
+                 .id = offers.last_id};
+  peer.queue(follow_up(receive, Kind::Offer, 0), bytes_of(*offers.made), words);
+}
+
+Request& Messenger::close_offer(Peer& peer) {
+  peer.offers.made.reset();
+  return *std::exchange(peer.offers.open, nullptr);
+}
+
+void Messenger::on_offer_used(Peer& peer) {
+  if (!peer.offers.made) return;
+  const OfferTerms terms = *peer.offers.made;
+  Request& receive = close_offer(peer);
+  matcher_.withdraw(receive);
+  receive.state = State::Running;
+  receive.label.tag = terms.expected_tag;
+  receive.bytes = terms.capacity;
+  peer.offers.filled = terms;
+}
+
+bool Messenger::settles_offer(Peer& peer, const Header& header, ConstBytes payload) {
+  Offers& offers = peer.offers;
+  if (offers.made && header.used_offer == offers.made->id) on_offer_used(peer);
+  const std::optional<OfferTerms> filled = std::exchange(offers.filled, {});
+  return filled && header.used_offer != filled->id && header.sequence == filled->sequence &&
+         header.kind == Kind::Announcement &&
+         filled->suits(label_of(header), message_bytes(header, payload), header.protocol);
+}
+
+bool Messenger::keeps_offer(Peer& peer, const Header& header, uint64_t bytes) {
+  const std::optional<OfferTerms> terms = peer.offers.made;
+  Request& receive = close_offer(peer);
+  const bool used = terms && header.kind == Kind::Announcement &&
+                    terms->suits(label_of(header), bytes, header.protocol) &&
+                    (header.sequence == terms->sequence || has(header.flags, Flag::Offered));
+  if (used) {
+    receive.state = State::Running;
+  } else {
+    executor_.discard(*receive.run);
+  }
+  return used;
+}
+
+void Messenger::withdraw_offer(Peer& peer, Outcome outcome) {
+  Request& receive = *peer.offers.open;
+  if (peer.offers.made && peer.state == Peer::State::Open) {
+    // The sender may be writing already, so only it can say that the buffer is free.
+    if (std::exchange(receive.outcome, outcome) == Outcome::Pending) {
+      peer.queue(follow_up(receive, Kind::Withdrawal, 0), {}, {});
+      peers_.wake(peer);
+    }
+    return;
+  }
+  executor_.discard(*close_offer(peer).run);
+  abandon(receive, outcome);
+}
+
+void Messenger::on_withdrawn(Peer& peer, const Header& header) {
+  Offers& offers = peer.offers;
+  offers.heard_used = header.used_offer;
+  if (!offers.made || header.value != offers.made->id) return;
+  if (header.used_offer == offers.made->id) return on_offer_used(peer);
+  offers.made.reset();
+  withdraw_offer(peer, offers.open->outcome);
+}
+
+// The sender
+
+void Messenger::on_offer(Peer& peer, const Header& header, ConstBytes payload) {
+  Offer offer{.receive = header.origin};
+  if (payload.size() >= sizeof offer.terms) offer.terms = load<OfferTerms>(payload.data());
+  const uint16_t protocol = offer.terms.protocol;
+  if (protocol >= protocols_.size() ||
+      payload.size() !=
+          sizeof offer.terms + protocols_[protocol].sender->announced_words * sizeof(int64_t)) {
+    return peers_.lose(peer, "it sent a malformed offer");
+  }
+  copy_bytes(std::as_writable_bytes(std::span(offer.words)).data(),
+             payload.subspan(sizeof offer.terms));
+
+  peer.offers.last_heard_id = offer.terms.id;
+  peer.offers.held.reset();
+  if (offer.terms.sequence == peer.messages_sent) peer.offers.held = offer;
+  for (Request* send = peer.offers.unanswered.front(); send != nullptr;
+       send = send->links[0].next) {
+    if (send->sequence != offer.terms.sequence) continue;
+    if (offer.terms.suits(send->label, send->bytes, send->protocol)) {
+      peer.offers.unanswered.remove(*send);
+      use_offer(peer, *send, offer.receive, std::as_bytes(std::span(offer.words)));
+    }
+    return;
+  }
+}
+
+void Messenger::on_withdrawal(Peer& peer) {
+  peer.offers.held.reset();
+  peer.queue({.kind = Kind::Withdrawn,
+              .used_offer = peer.offers.used_silently,
+              .source = peers_.own_rank(),
+              .destination = peer.rank,
+              .value = peer.offers.last_heard_id},
+             {}, {});
+  peers_.request_route(peer);
+  peers_.wake(peer);
+}
+
+void Messenger::use_offer(Peer& peer, Request& send, uint32_t receive, ConstBytes words) {
+  const std::shared_ptr<const Plan>& plan = protocols_[send.protocol].sender;
+  send.state = State::Running;
+  send.remote = receive;
+  executor_.start_transfer(send, peer, plan, send.buffer,
+                           words.first(plan->announced_words * sizeof(int64_t)));
+}
+
+bool Messenger::send_on_offer(Peer& peer, Request& send) {
+  std::optional<Offer> offer = peer.offers.held;
+  if (offer && !offer->terms.suits(send.label, send.bytes, send.protocol)) offer.reset();
+
+  if (offer && send.bytes == offer->terms.capacity) {
+    peer.offers.held.reset();
+    peer.offers.used_silently = offer->terms.id;
+    send.sequence = offer->terms.sequence;
+    counters_.add(Counter::MessagesSent);
+    counters_.add(Counter::BytesSent, send.bytes);
+  } else {
+    const Header header{.kind = Kind::Announcement,
+                        .flags = static_cast<uint8_t>(
+                            send.flags | (offer ? static_cast<int32_t>(Flag::Offered) : 0)),
+                        .protocol = static_cast<uint8_t>(send.protocol),
+                        .origin = send.index};
+    send.sequence = peer.messages_sent;
+    if (!send_first_fragment(peer, send.label, header, bytes_of(send.bytes))) return false;
+    counters_.add(Counter::ControlMessages);
+  }
+
+  protocols_[send.protocol].messages_sent++;
+  peer.outbox.remove(send);
+  if (offer) {
+    use_offer(peer, send, offer->receive, std::as_bytes(std::span(offer->words)));
+  } else {
+    send.state = State::Unanswered;
+    peer.offers.unanswered.push_back(send);
+  }
+  return true;
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,109 @@
+#include "memory/registry.hpp"
+
+#include <algorithm>
+
+namespace tsmpi {
+namespace {
+
+bool holds(const Registry::Entry& entry, Owner owner, const tsmpi_transport* transport,
+           Bytes range) {
+  return entry.owner == owner && entry.transport == transport &&
+         fits(static_cast<uint64_t>(range.data() - entry.range.data()), range.size(),
+              entry.range.size());
+}
+
+}  // namespace
+
+Registry::Entry* Registry::find(const tsmpi_transport& transport, const Need& need) {
+  const auto after = kept_.upper_bound(key_of(need.owner, &transport, need.range.data()));
+  if (after == kept_.begin()) return nullptr;
+  Entry* entry = std::prev(after)->second;
+  return holds(*entry, need.owner, &transport, need.range) ? entry : nullptr;
+}
+
+Registry::Entry* Registry::acquire(tsmpi_transport& transport, const Need& need) {
+  if (Entry* hit = find(transport, need)) {
+    counters_.add(Counter::RegistrationHits);
+    if (hit->uses++ == 0) idle_.remove(*hit);
+    return hit;
+  }
+
+  bool keeps = need.owner != 0 && need.widened.size() <= limit_;
+  while (keeps && kept_bytes_ + need.widened.size() > limit_) keeps = evict_one();
+  const Bytes range = keeps ? need.widened : need.range;
+  // A buffer that is sent now may well be received into next.
+  const tsmpi_memory memory = heap_.describe(range, need.writable || keeps);
+  tsmpi_registration registration{};
+  while (transport.operations->register_memory(&transport, &memory, &registration) != TSMPI_OK) {
+    if (idle_.empty()) return nullptr;
+    for (const uint64_t before = kept_bytes_; before - kept_bytes_ < range.size() && evict_one();) {
+    }
+  }
+
+  counters_.add(Counter::Registrations);
+  counters_.add(Counter::PinnedBytes, range.size());
+  counters_[Counter::MostPinnedBytes] =
+      std::max(counters_[Counter::MostPinnedBytes], counters_[Counter::PinnedBytes]);
+  Entry& entry = entries_.take();
+  entry = {.transport = &transport,
+           .registration = registration,
+           .range = range,
+           .owner = need.owner,
+           .uses = 1};
+  if (keeps) keep(entry);
+  return &entry;
+}
+
+void Registry::keep(Entry& entry) {
+  const Key key = key_of(entry.owner, entry.transport, entry.range.data());
+  for (auto next = kept_.lower_bound(key); next != kept_.end();) {
+    Entry& other = *next++->second;
+    if (!holds(entry, other.owner, other.transport, other.range)) break;
+    drop(other);
+  }
+  entry.kept = true;
+  kept_bytes_ += entry.range.size();
+  kept_.emplace(key, &entry);
+}
+
+void Registry::release(Entry& entry) {
+  if (--entry.uses > 0) return;
+  if (entry.kept) {
+    idle_.push_back(entry);
+  } else {
+    destroy(entry);
+  }
+}
+
+void Registry::forget(Owner owner) {
+  auto next = kept_.lower_bound(key_of(owner, nullptr, nullptr));
+  while (next != kept_.end() && next->second->owner == owner) drop(*next++->second);
+}
+
+bool Registry::evict_one() {
+  if (idle_.empty()) return false;
+  counters_.add(Counter::Evictions);
+  drop(*idle_.front());
+  return true;
+}
+
+void Registry::evict_all() {
+  while (!idle_.empty()) drop(*idle_.front());
+}
+
+void Registry::drop(Entry& entry) {
+  kept_.erase(key_of(entry.owner, entry.transport, entry.range.data()));
+  kept_bytes_ -= entry.range.size();
+  entry.kept = false;
+  if (entry.uses > 0) return;
+  idle_.remove(entry);
+  destroy(entry);
+}
+
+void Registry::destroy(Entry& entry) {
+  entry.transport->operations->release_memory(entry.transport, entry.registration.handle);
+  counters_[Counter::PinnedBytes] -= entry.range.size();
+  entries_.give(entry);
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,24 @@
+import { defineComponent } from './component.ts';
+import type { Component, Description } from './component.ts';
+import type { Link } from './link.ts';
+import type { ParameterSet, ParameterValues } from './parameters.ts';
+
+export interface CachePolicyModule {
+  /** How much memory may stay registered after its transfer. */
+  readonly keptBytes: number;
+  /** Of the selected policies, the one that costs least on the job's links is used. */
+  cost(link: Link): number;
+}
+
+export type CachePolicy = Component<'rcache', CachePolicyModule>;
+
+export interface CachePolicyDefinition<Set extends ParameterSet> extends Description<Set> {
+  open(params: ParameterValues<Set>): CachePolicyModule;
+}
+
+/** Makes a policy for registrations. The engine does the lookup, and evicts the least recently used. */
+export function defineCachePolicy<const Set extends ParameterSet>(
+  definition: CachePolicyDefinition<Set>,
+): CachePolicy {
+  return defineComponent('rcache', definition, (params) => definition.open(params));
+}

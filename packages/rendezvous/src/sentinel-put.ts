@@ -1,0 +1,43 @@
+/**
+ * The timeline that `put-nr` and `put` share. The receiver puts a sentinel in its last byte and
+ * offers its buffer. The sender writes, and the receiver sees the sentinel change: one control
+ * message in all. A second is needed if the data ends in the sentinel's value, or does not reach it.
+ *
+ * A receive from any source has nobody to offer to, and one that comes late finds the message
+ * announced. Its offer then answers the announcement, which makes this sender-initiated.
+ */
+import { either, equal, less } from '@tsmpi/component';
+import type { Announced, Cost, Link, ReceiverPlan, SenderPlan, Value } from '@tsmpi/component';
+import { endingInOrder } from './last-byte.ts';
+
+export function offerWithSentinel(plan: ReceiverPlan, value: Value): void {
+  const sentinel = plan.setSentinel(value);
+  const target = plan.register(plan.buffer);
+  plan.offer({ target, sentinel: value }, { after: sentinel });
+  plan.release(target, { after: plan.watch(sentinel, { or: 'written' }) });
+}
+
+export function writeOverSentinel(plan: SenderPlan, { target, sentinel }: Announced): void {
+  const source = plan.register(plan.buffer);
+  const written = endingInOrder(plan.length, plan.writesInOrder, (offset, bytes, after) =>
+    plan.write(source.slice(offset, bytes), target.slice(offset), { after }),
+  );
+  const unseen = either(less(plan.length, target.length), equal(plan.lastByte(), sentinel));
+  plan.notify('written', { when: unseen, after: written });
+  plan.release(source);
+}
+
+/**
+ * For a sender that comes first, since nothing tells who will. `extraMessages` is how often the
+ * second control message is expected.
+ */
+export function sentinelPutCost(link: Link, extraMessages: number): Cost {
+  const { latency, transferLatency, writeBandwidth, writesInOrder, registration } = link;
+  return {
+    fixed:
+      (2.1 + extraMessages) * latency +
+      (writesInOrder ? 1 : 2) * transferLatency +
+      2 * registration.fixed,
+    perByte: 1 / writeBandwidth + 2 * registration.perByte,
+  };
+}

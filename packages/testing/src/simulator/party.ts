@@ -1,0 +1,146 @@
+import type { Network, Rank } from './network.ts';
+
+/** The pieces in which a transfer lands, besides its last byte. */
+const PIECES = 4;
+
+export interface Region {
+  readonly start: number;
+  readonly end: number;
+  /** Whether the cache takes it over. */
+  readonly kept: boolean;
+}
+
+/** A buffer, at an address of its own. */
+export interface Memory {
+  readonly bytes: Uint8Array;
+  readonly address: number;
+}
+
+/** One side of one message: its memory and registrations, and its way to the other side. */
+export class Party {
+  readonly network: Network;
+  readonly role: 'sender' | 'receiver';
+  readonly memory: Memory;
+  peer: Party = this;
+  /** Once its plan has ended, the application has the buffer back. */
+  finished = false;
+  /** Called when bytes have landed in its buffer. */
+  readonly watchers = new Set<() => void>();
+  readonly regions = new Map<number, Region>();
+  readonly #rank: Rank;
+  #keys = 0;
+  #lastArrival = 0;
+
+  constructor(network: Network, role: Party['role'], rank: Rank, memory: Memory) {
+    this.network = network;
+    this.role = role;
+    this.#rank = rank;
+    this.memory = memory;
+  }
+
+  fail(problem: string): never {
+    throw new Error(`the ${this.role} ${problem}`);
+  }
+
+  work(time: number, done: () => void): void {
+    this.network.use(this.#rank.core, time, done);
+  }
+
+  /** Registers the offsets from `start` to `end`, or a whole segment if that is kept. Gives a key. */
+  register(start: number, end: number, segment: number, done: (key: number) => void): void {
+    const { network, memory } = this;
+    const { kept } = this.#rank;
+    const [first, last] = [memory.address + start, memory.address + end];
+    const hit = start === end || kept.some(([from, to]) => from <= first && last <= to);
+    const unit = network.caching ? Math.max(segment, 1) : 1;
+    const from = Math.max(Math.floor(first / unit) * unit, memory.address);
+    const to = Math.min(Math.ceil(last / unit) * unit, memory.address + memory.bytes.length);
+    if (!hit) network.registrations++;
+    if (!hit && network.caching) kept.push([from, to]);
+    const { fixed, perByte } = network.hardware.register;
+    this.work(hit ? 0 : fixed + perByte * (to - from), () => {
+      this.regions.set(++this.#keys, { start, end, kept: hit || network.caching });
+      done(this.#keys);
+    });
+  }
+
+  release(key: number, done: () => void): void {
+    const region = this.regions.get(key);
+    const { fixed, perByte } = this.network.hardware.release;
+    this.regions.delete(key);
+    this.work(!region || region.kept ? 0 : fixed + perByte * (region.end - region.start), done);
+  }
+
+  /** Sends a message with this much data. They arrive in order. */
+  send(bytes: number, sent: () => void, arrived: () => void): void {
+    const { network, peer } = this;
+    const { overhead, copyBandwidth, latency } = network.hardware;
+    const handling = overhead + bytes / copyBandwidth;
+    this.work(handling, () => {
+      sent();
+      this.#transmit(bytes, () => {
+        this.#lastArrival = Math.max(this.#lastArrival, network.now + network.delay(latency));
+        network.at(this.#lastArrival, () => peer.work(handling, arrived));
+      });
+    });
+  }
+
+  /** Puts bytes that have arrived in the buffer. */
+  land(offset: number, bytes: Uint8Array): void {
+    if (this.finished) this.fail('completes before all of the data is in');
+    if (offset < 0 || offset + bytes.length > this.memory.bytes.length)
+      this.fail('is sent data outside its buffer');
+    this.memory.bytes.set(bytes, offset);
+    for (const watcher of [...this.watchers]) watcher();
+  }
+
+  /** A write if this is the sender, and else a read. Each end is an offset and a key. */
+  transfer(
+    local: readonly [number, number],
+    remote: readonly [number, number],
+    bytes: number,
+    done: () => void,
+  ): void {
+    const { network } = this;
+    const { overhead, latency, completion, inOrder } = network.hardware;
+    const writes = this.role === 'sender';
+    const [source, target] = writes ? [this, this.peer] : [this.peer, this];
+    const [from, to] = writes ? [local, remote] : [remote, local];
+    const move = (start: number, end: number): void => {
+      if (start === end) return;
+      source.#check(from[1], from[0] + start, from[0] + end);
+      target.#check(to[1], to[0] + start, to[0] + end);
+      target.land(to[0] + start, source.memory.bytes.subarray(from[0] + start, from[0] + end));
+    };
+    const cuts = Array.from({ length: PIECES + 1 }, (_, piece) =>
+      Math.floor(((bytes - 1) * piece) / PIECES),
+    ).concat(bytes);
+
+    const stream = (): void => {
+      const flight = network.delay(latency);
+      for (let piece = 0; piece <= PIECES; piece++) {
+        const share = inOrder ? 1 : network.random();
+        network.at(network.now + share * flight, () => move(cuts[piece], cuts[piece + 1]));
+      }
+      // A write is acknowledged before it completes.
+      network.at(network.now + flight + (writes ? latency : 0) + network.delay(completion), done);
+    };
+    const request = (): void =>
+      network.at(network.now + network.delay(latency), () => source.#transmit(bytes, stream));
+    this.work(overhead, () =>
+      writes ? this.#transmit(bytes, stream) : this.#transmit(0, request),
+    );
+  }
+
+  #transmit(bytes: number, done: () => void): void {
+    const { gap, bandwidth } = this.network.hardware;
+    this.network.use(this.#rank.adapter, gap + bytes / bandwidth, done);
+  }
+
+  #check(key: number, start: number, end: number): void {
+    const region =
+      this.regions.get(key) ?? this.fail('releases its memory while a transfer still uses it');
+    if (start < region.start || end > region.end)
+      this.fail('has a transfer outside its registered region');
+  }
+}

@@ -1,0 +1,82 @@
+import { join } from 'node:path';
+import { checkProtocolPlans } from '@tsmpi/testing';
+import { defaultComponents } from 'tsmpi';
+import { describe, expect, test } from 'vitest';
+import { ROOT, job, project, tsmpi } from './harness/command.ts';
+import { describeSuites } from './harness/suites.ts';
+
+function on(ranks: number, flags: string) {
+  return (program: string[]) => tsmpi(['run', '-n', `${ranks}`, ...flags.split(' '), ...program]);
+}
+
+test.each(defaultComponents.filter(({ framework }) => framework === 'rendezvous'))(
+  'the plans of $name pass in the simulator',
+  (protocol) => {
+    expect(() => checkProtocolPlans(protocol)).not.toThrow();
+  },
+);
+
+for (const transport of ['shm', 'tcp']) {
+  const [onDemand, pinned] = ['none', 'leave-pinned --mca rcache_leave_pinned_limit 8MiB'].map(
+    (policy) => `--mca btl ${transport} --mca rcache ${policy}`,
+  );
+  await describeSuites(onDemand, ['protocols', 'mechanisms'], on(2, onDemand));
+  await describeSuites(pinned, ['cache', 'protocols'], on(2, pinned));
+}
+await describeSuites(
+  'relayed transfers, and no spinning',
+  ['protocols'],
+  on(2, '--mca btl_shm_single_copy off --mca pml_spin_time 0 --mca pml_yield_time 0'),
+);
+for (const flags of [
+  '--mca rendezvous put --mca pml_eager_limit 0',
+  '--mca rendezvous pipeline --mca btl_shm_block_size 16k',
+]) {
+  await describeSuites(flags, ['point-to-point', 'matching', 'collectives'], on(3, flags));
+}
+
+test('without a cache, pipeline never pins more than depth × block', async () => {
+  const { lines } = await job(
+    2,
+    `const data = new Uint8Array(32 << 20).fill(world.rank);
+     world.rank === 1 ? world.send(data, 0) : world.recv(data, 1);
+     const { mostPinnedBytes, pinnedBytes } = mpi.stats();
+     console.log(data.indexOf(0), mostPinnedBytes > 0 && mostPinnedBytes <= 3 * 65_536, pinnedBytes);`,
+    '--mca rendezvous pipeline --mca rcache none --mca rendezvous_pipeline_depth 3 --mca btl_shm_block_size 64k'.split(
+      ' ',
+    ),
+  );
+  expect(lines).toEqual(['-1 true 0', '-1 true 0']);
+});
+
+test('pml_protocols sets protocols by length', async () => {
+  const { stdout } = await job(
+    2,
+    `for (const bytes of [100_000, 1 << 20, 3 << 20]) world.bcast(new Uint8Array(bytes), 0);
+     if (world.rank === 0) console.log(JSON.stringify(mpi.stats().protocols));`,
+    ['--mca', 'pml_protocols', 'put:128k,auto:2m,write', '--mca', 'rendezvous', 'get'],
+  );
+  expect(JSON.parse(stdout)).toMatchObject({ put: 1, get: 1, write: 1, copy: 0 });
+});
+
+test("the example's package loads with --component, and conforms", async () => {
+  const example = join(ROOT, 'examples/protocol');
+  const result = await tsmpi(
+    ['run', '-n', '2', '--component', example, join(example, 'check.ts')],
+    { cwd: project({}) },
+  );
+  expect(result).toMatchObject({ code: 0, stdout: 'pull conforms\n' });
+});
+
+describe('tsmpi explain', () => {
+  test('gives the transport and the protocol for each peer and size, with reasons', async () => {
+    const { stdout } = await tsmpi(
+      'explain -n 4 --mca btl shm,tcp --mca pml_protocols auto:1m,pipeline',
+    );
+    expect(stdout).toMatch(/To a rank of this host: shm.*\n +up to 32 KiB +eager/);
+    expect(stdout).toMatch(
+      /another host: tcp.*\n.*eager.*\n +up to 1 MiB +get-cqe +predicted [\d.]+ µs at 128 KiB, against .*\n +above 1 MiB +pipeline +set by pml_protocols/,
+    );
+    expect(stdout).toMatch(/Collectives on 4 ranks[^]*allreduce +any size +recursive-doubling/);
+  });
+});
