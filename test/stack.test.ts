@@ -135,12 +135,12 @@ describe('tsmpi info', () => {
       'absent.mjs': `import { defineTransport } from '@tsmpi/component';
         export default defineTransport({ name: 'pigeon', summary: 'By air.', open: () => ({ unavailable: 'no loft' }) });`,
     });
-    const { stdout } = await tsmpi('info --mca rendezvous ^copy --component absent.mjs', {
+    const { stdout } = await tsmpi('info --mca rendezvous ^write --component absent.mjs', {
       cwd,
       env: { TSMPI_MCA_pml_eager_limit: '16k' },
     });
     expect(stdout).toMatch(/btl\/pigeon +By air.\n +\(unavailable: no loft\)/);
-    expect(stdout).toMatch(/rendezvous\/copy .*\n +\(left out by the parameter rendezvous\)/);
+    expect(stdout).toMatch(/rendezvous\/write .*\n +\(left out by the parameter rendezvous\)/);
     expect(stdout).toContain(
       'pml_eager_limit = 16 KiB (from TSMPI_MCA_pml_eager_limit; default 64 KiB)',
     );

@@ -1,6 +1,6 @@
 // tsmpi run -n 2 --component examples/protocol examples/protocol/check.ts
+import { init } from '@tsmpi/defaults';
 import { checkProtocol, checkProtocolPlans } from '@tsmpi/testing';
-import { init } from 'tsmpi';
 import { pull } from './index.ts';
 
 const mpi = init();

@@ -85,8 +85,19 @@ bool Executor::start_ready() {
   const bool any = has_ready();
   if (!stranded_.empty()) [[unlikely]]
     reissue_stranded();
-  while (Task* task = ready_.front()) {
+  // Registering can take long, so what one makes ready is sent before the next starts.
+  bool registered = false;
+  while (Task* task = !ready_.empty() ? ready_.front()
+                      : registered    ? nullptr
+                                      : registering_.front()) {
+    const bool registers = task->step->code == StepCode::Register;
+    const bool waits = registers && task->queue == &ready_;
     task->leave();
+    if (waits) {
+      task->enter(registering_);
+      continue;
+    }
+    registered |= registers;
     task->started = true;
     start(*task);
   }

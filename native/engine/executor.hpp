@@ -45,7 +45,9 @@ class Executor {
   /// Ends a run that has nothing in flight, and leaves its request as it is.
   void discard(Run& run);
 
-  [[nodiscard]] bool has_ready() const { return !ready_.empty() || !stranded_.empty(); }
+  [[nodiscard]] bool has_ready() const {
+    return !ready_.empty() || !registering_.empty() || !stranded_.empty();
+  }
   [[nodiscard]] bool has_work() const { return has_ready() || !local_.empty(); }
   [[nodiscard]] bool has_collectives() const { return collectives_ > 0; }
   /// Which plan faulted last, and how.
@@ -131,6 +133,7 @@ class Executor {
   std::vector<Stripe*> stranded_;
   SpareBlock spare_;
   List<Task> ready_;
+  List<Task> registering_;
   List<Task> local_;
   List<Task> watching_;
   std::minstd_rand random_{random_value<uint32_t>()};

@@ -11,6 +11,7 @@ export type Standing = 'selected' | 'reserve';
 function selectIn(
   framework: Framework,
   all: readonly Component[],
+  listed: ReadonlySet<unknown>,
   settings: Settings,
 ): Map<Component, Standing> {
   const candidates = all.filter((component) => component.framework === framework);
@@ -35,9 +36,16 @@ function selectIn(
   }
   return new Map(
     candidates.flatMap((component): [Component, Standing][] => {
-      if (names.length === 0 || names.includes(component.name) !== excludes)
-        return [[component, 'selected']];
-      return framework === 'rendezvous' && !excludes ? [[component, 'reserve']] : [];
+      const named = names.includes(component.name);
+      if (excludes && named) return [];
+      const isProtocol = framework === 'rendezvous';
+      // A protocol that is here only because another requires it is that one's fallback.
+      const implied = (excludes || names.length === 0) && (!isProtocol || listed.has(component));
+      return named || implied
+        ? [[component, 'selected']]
+        : isProtocol
+          ? [[component, 'reserve']]
+          : [];
     }),
   );
 }
@@ -45,11 +53,12 @@ function selectIn(
 /** The components to open: those that the frameworks' parameters leave, and what they require. */
 export function select(
   components: ReadonlyMap<string, Component>,
+  listed: ReadonlySet<unknown>,
   settings: Settings,
 ): Map<Component, Standing> {
   const all = [...components.values()];
   const chosen = new Map(
-    FRAMEWORKS.flatMap((framework) => [...selectIn(framework, all, settings)]),
+    FRAMEWORKS.flatMap((framework) => [...selectIn(framework, all, listed, settings)]),
   );
   for (const { requires } of chosen.keys()) {
     for (const required of requires.map((other) => components.get(componentId(other)) ?? other)) {

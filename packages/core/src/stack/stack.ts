@@ -78,7 +78,7 @@ export class Stack {
   constructor(listed: readonly unknown[], settings: Settings, job: Job) {
     const components = catalogue(listed);
     const all = [...components.values()];
-    const selected = select(components, settings);
+    const selected = select(components, new Set(listed.flat()), settings);
     const params = all.map((component) =>
       settings.readAll(prefixOf(component), component.parameters),
     );

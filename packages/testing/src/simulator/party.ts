@@ -58,7 +58,7 @@ export class Party {
     if (!hit) network.registrations++;
     if (!hit && network.caching) kept.push([from, to]);
     const { fixed, perByte } = network.hardware.register;
-    this.work(hit ? 0 : fixed + perByte * (to - from), () => {
+    this.#whenIdle(hit ? 0 : fixed + perByte * (to - from), () => {
       this.regions.set(++this.#keys, { start, end, kept: hit || network.caching });
       done(this.#keys);
     });
@@ -130,6 +130,13 @@ export class Party {
     this.work(overhead, () =>
       writes ? this.#transmit(bytes, stream) : this.#transmit(0, request),
     );
+  }
+
+  /** As in the engine, what one registration has made ready goes before the next. */
+  #whenIdle(time: number, done: () => void): void {
+    const { freeAt } = this.#rank.core;
+    if (freeAt <= this.network.now) this.work(time, done);
+    else this.network.at(freeAt, () => this.#whenIdle(time, done));
   }
 
   #transmit(bytes: number, done: () => void): void {
