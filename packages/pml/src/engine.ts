@@ -28,6 +28,8 @@ export class Engine {
   readonly reactor: Reactor;
   /** Of the last blocking call. */
   readonly report: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
+  /** Of a send that went well, which needs no details. */
+ private readonly sent: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
   /** Set while no call may be made. */
   refusal: 'operator' | 'finalized' | undefined = undefined;
 
@@ -57,14 +59,23 @@ export class Engine {
     this.address(address, BLOCKING_REQUEST);
     if (this.owners) this.words[Slot.Owner] = this.owners.of(data);
     this.native.send(data);
-    return this.block();
+    const { words } = this;
+    const quiet = words[Slot.EventsWritten] === words[Slot.EventsRead] && !this.reactor.armed;
+    return quiet && words[Layout.Result] === (Outcome.Done as number) ? this.sent : this.block();
   }
 
   receive(into: ArrayBufferView, address: Address, service?: Service): Report {
     this.address(address, BLOCKING_REQUEST);
     if (this.owners) this.words[Slot.Owner] = this.owners.of(into);
     this.native.receive(into);
-    return this.block(service);
+    const { words, report } = this;
+    const quiet = words[Slot.EventsWritten] === words[Slot.EventsRead] && !this.reactor.armed;
+    if (!quiet || (words[Layout.Result] | words[Layout.Result + EventField.Length + 1]) !== 0) return this.block(service);
+    report.outcome = Outcome.Done;
+    report.peer = words[Layout.Result + EventField.Peer];
+    report.tag = words[Layout.Result + EventField.Tag];
+    report.bytes = words[Layout.Result + EventField.Length];
+    return report;
   }
 
   startSend(data: ArrayBufferView, address: Address, operation: Operation): void {

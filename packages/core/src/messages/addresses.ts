@@ -14,8 +14,9 @@ export class Addresses {
   private readonly channel: Channel;
   private readonly context: number;
   private readonly receiveFlags: number;
-  private destinations: (Address | undefined)[] = [];
-  private sources: (Address | undefined)[] = [];
+  /** By rank. They may be used as they are while the engine refuses nothing. */
+  destinations: (Address | undefined)[] = [];
+  sources: (Address | undefined)[] = [];
 
   constructor(channel: Channel, context: number, receiveFlags: number) {
     this.channel = channel;

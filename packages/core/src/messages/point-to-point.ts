@@ -44,20 +44,28 @@ export class PointToPoint {
   /** Returns when `data` may be changed again, which may be before the message is received. */
   send(data: TypedArray, dest: number, options?: SendOptions): void {
     const channel: Channel = this.channel;
-    const address = channel.buffers.to('send', dest, options);
-    channel.checkArray('send', 'data', data);
+    const { engine, buffers } = channel;
+    // Latency is measured here, so a plain call has its checks in line.
+    const plain = options === undefined && typeof dest === 'number' && engine.refusal === undefined;
+    const address = (plain && buffers.destinations[dest]) || buffers.to('send', dest, options);
+    if (!(ArrayBuffer.isView(data) && data.length > 0)) channel.checkArray('send', 'data', data);
     if (address.peer === PROC_NULL) return;
-    const report = channel.engine.send(data, address);
+    const report = engine.send(data, address);
     if (report.outcome !== Outcome.Done) channel.runtime.failWith('send', report);
   }
 
   /** Waits for a message, which may be shorter than `into`. */
   recv(into: TypedArray, source: number, options?: ReceiveOptions): Status {
     const channel: Channel = this.channel;
-    const address = channel.buffers.from('recv', source, options);
-    channel.checkArray('recv', 'into', into);
+    const { engine, buffers } = channel;
+    const plain = options === undefined && typeof source === 'number' && engine.refusal === undefined;
+    const address = (plain && buffers.sources[source]) || buffers.from('recv', source, options);
+    if (!(ArrayBuffer.isView(into) && into.length > 0)) channel.checkArray('recv', 'into', into);
     if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
-    return statusOf(channel, 'recv', into, channel.engine.receive(into, address));
+    const report = engine.receive(into, address);
+    const count = report.bytes / into.BYTES_PER_ELEMENT;
+    if (report.outcome !== Outcome.Done || report.peer !== address.peer || count % 1 !== 0) return statusOf(channel, 'recv', into, report);
+    return { source, tag: report.tag, count };
   }
 
   /** Starts a send. `data` must stay unchanged until the request has completed. */
