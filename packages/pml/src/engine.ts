@@ -29,7 +29,7 @@ export class Engine {
   /** Of the last blocking call. */
   readonly report: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
   /** Of a send that went well, which needs no details. */
- private readonly sent: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
+  private readonly sent: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
   /** Set while no call may be made. */
   refusal: 'operator' | 'finalized' | undefined = undefined;
 
@@ -70,7 +70,8 @@ export class Engine {
     this.native.receive(into);
     const { words, report } = this;
     const quiet = words[Slot.EventsWritten] === words[Slot.EventsRead] && !this.reactor.armed;
-    if (!quiet || (words[Layout.Result] | words[Layout.Result + EventField.Length + 1]) !== 0) return this.block(service);
+    if (!quiet || (words[Layout.Result] | words[Layout.Result + EventField.Length + 1]) !== 0)
+      return this.block(service);
     report.outcome = Outcome.Done;
     report.peer = words[Layout.Result + EventField.Peer];
     report.tag = words[Layout.Result + EventField.Tag];

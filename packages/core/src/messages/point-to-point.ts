@@ -58,13 +58,15 @@ export class PointToPoint {
   recv(into: TypedArray, source: number, options?: ReceiveOptions): Status {
     const channel: Channel = this.channel;
     const { engine, buffers } = channel;
-    const plain = options === undefined && typeof source === 'number' && engine.refusal === undefined;
+    const plain =
+      options === undefined && typeof source === 'number' && engine.refusal === undefined;
     const address = (plain && buffers.sources[source]) || buffers.from('recv', source, options);
     if (!(ArrayBuffer.isView(into) && into.length > 0)) channel.checkArray('recv', 'into', into);
     if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
     const report = engine.receive(into, address);
     const count = report.bytes / into.BYTES_PER_ELEMENT;
-    if (report.outcome !== Outcome.Done || report.peer !== address.peer || count % 1 !== 0) return statusOf(channel, 'recv', into, report);
+    if (report.outcome !== Outcome.Done || report.peer !== address.peer || count % 1 !== 0)
+      return statusOf(channel, 'recv', into, report);
     return { source, tag: report.tag, count };
   }
 
