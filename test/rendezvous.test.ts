@@ -68,6 +68,41 @@ test("the example's package loads with --component, and conforms", async () => {
   expect(result).toMatchObject({ code: 0, stdout: 'pull conforms\n' });
 });
 
+test.each(['shm', 'tcp'])(
+  'on %s, a notice that comes after its sentinel has changed ends no later receive',
+  async (transport) => {
+    const cwd = project({
+      'app.mjs': `
+      import { defineOfferProtocol, subtract } from '@tsmpi/component';
+      import { checkProtocol } from '@tsmpi/testing';
+      import { init } from 'tsmpi';
+      const chatty = defineOfferProtocol({
+        name: 'chatty',
+        summary: 'It always says that it has written.',
+        cost: () => ({ fixed: 1e9, perByte: 1 }),
+        receiver(plan) {
+          const sentinel = plan.setSentinel(0);
+          const target = plan.register(plan.buffer);
+          plan.offer({ target }, { after: sentinel });
+          plan.release(target, { after: plan.watch(sentinel, { or: 'written' }) });
+        },
+        sender(plan, { target }) {
+          const source = plan.register(plan.buffer);
+          const last = subtract(plan.length, 1);
+          const front = plan.write(source.slice(0, last), target);
+          plan.notify('written', { after: plan.write(source.slice(last), target.slice(last), { after: front }) });
+          plan.release(source);
+        },
+      });
+      checkProtocol(init({ components: [chatty] }), 'chatty');`,
+    });
+    expect(await tsmpi(`run -n 2 --mca btl ${transport} app.mjs`, { cwd })).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
+  },
+);
+
 describe('tsmpi explain', () => {
   test('gives the transport and the protocol for each peer and size, with reasons', async () => {
     const { stdout } = await tsmpi(

@@ -87,7 +87,7 @@ class Messenger {
   // Protocols that start at the receiver (offers.cpp)
 
   /// Sends what an offer step carries. The caller wakes the peer.
-  void make_offer(Peer& peer, Request& receive, ConstBytes words);
+  void make_offer(Peer& peer, Request& receive, ConstBytes words) const;
   /// Called on the first sign that the sender has used the open offer without announcing.
   void on_offer_used(Peer& peer);
 

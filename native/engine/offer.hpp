@@ -33,6 +33,10 @@ struct OfferTerms {
   uint16_t protocol;
   uint8_t id;
 
+  /// What stands for the message's number in later notices, if it is never announced. Such messages
+  /// take no number, so without the id a late notice would be taken for the next one's.
+  [[nodiscard]] uint32_t silent_sequence() const { return sequence + (uint32_t{id} << 24); }
+
   [[nodiscard]] bool covers(const Label& message) const {
     return context == message.context && (tag == kWildcard || tag == message.tag);
   }
@@ -66,6 +70,8 @@ struct Offers {
   std::optional<OfferTerms> made;
   /// An offer whose data came before any word of it. An announcement that it crossed may follow.
   std::optional<OfferTerms> filled;
+  /// Its receive, which may have ended since.
+  Request* filled_receive = nullptr;
   uint8_t last_id = 0;
   /// What the peer's last message said of `used_silently`, and its last announced tag.
   uint8_t heard_used = 0;

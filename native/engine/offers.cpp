@@ -23,7 +23,7 @@ void Messenger::consider_offer(Peer& peer, Request& receive) {
                            {});
 }
 
-void Messenger::make_offer(Peer& peer, Request& receive, ConstBytes words) {
+void Messenger::make_offer(Peer& peer, Request& receive, ConstBytes words) const {
   Offers& offers = peer.offers;
   if (offers.open != &receive) return peer.queue(follow_up(receive, Kind::Reply, 0), words, {});
 
@@ -32,14 +32,14 @@ void Messenger::make_offer(Peer& peer, Request& receive, ConstBytes words) {
     offers.last_id++;
   } while (offers.last_id == 0 || offers.last_id == offers.heard_used);
   const Label& label = receive.label;
-  receive.sequence = peer.messages_received;
   offers.made = {.context = label.context,
                  .tag = label.tag,
                  .expected_tag = label.tag == kWildcard ? offers.last_tag : label.tag,
                  .capacity = receive.buffer.size(),
-                 .sequence = receive.sequence,
+                 .sequence = peer.messages_received,
                  .protocol = receive.protocol,
                  .id = offers.last_id};
+  receive.sequence = offers.made->silent_sequence();
   peer.queue(follow_up(receive, Kind::Offer, 0), bytes_of(*offers.made), words);
 }
 
@@ -57,15 +57,21 @@ void Messenger::on_offer_used(Peer& peer) {
   receive.label.tag = terms.expected_tag;
   receive.bytes = terms.capacity;
   peer.offers.filled = terms;
+  peer.offers.filled_receive = &receive;
 }
 
 bool Messenger::settles_offer(Peer& peer, const Header& header, ConstBytes payload) {
   Offers& offers = peer.offers;
   if (offers.made && header.used_offer == offers.made->id) on_offer_used(peer);
   const std::optional<OfferTerms> filled = std::exchange(offers.filled, {});
-  return filled && header.used_offer != filled->id && header.sequence == filled->sequence &&
-         header.kind == Kind::Announcement &&
-         filled->suits(label_of(header), message_bytes(header, payload), header.protocol);
+  const bool crossed =
+      filled && header.used_offer != filled->id && header.sequence == filled->sequence &&
+      header.kind == Kind::Announcement &&
+      filled->suits(label_of(header), message_bytes(header, payload), header.protocol);
+  if (crossed && offers.filled_receive->sequence == filled->silent_sequence()) {
+    offers.filled_receive->sequence = header.sequence;
+  }
+  return crossed;
 }
 
 bool Messenger::keeps_offer(Peer& peer, const Header& header, uint64_t bytes) {
@@ -160,7 +166,7 @@ bool Messenger::send_on_offer(Peer& peer, Request& send) {
   if (offer && send.bytes == offer->terms.capacity) {
     peer.offers.held.reset();
     peer.offers.used_silently = offer->terms.id;
-    send.sequence = offer->terms.sequence;
+    send.sequence = offer->terms.silent_sequence();
     counters_.add(Counter::MessagesSent);
     counters_.add(Counter::BytesSent, send.bytes);
   } else {

@@ -117,16 +117,16 @@ void Connector::serve(Client& client) {
   Handshake& handshake = client.handshake;
   const Handshake::Event event = handshake.advance();
   if (event == Handshake::Event::None) return;
-  Descriptor& socket = handshake.socket();
   if (event == Handshake::Event::Proven) {
     // If both ends have gone too far to withdraw their own connection, the lower id's is kept.
     const Key key = handshake.key();
     const auto own = dials_.find(key);
     const bool keeps_own = own != dials_.end() && own->second.committed() && id_ < key.peer;
     const bool accepts = !keeps_own && !concluded_.contains(key);
-    if (handshake.decide(accepts) && accepts) conclude({.key = key, .socket = std::move(socket)});
+    if (handshake.decide(accepts) && accepts)
+      conclude({.key = key, .socket = std::exchange(handshake.socket(), {})});
   }
-  socket.reset();
+  handshake.socket().reset();
 }
 
 void Connector::conclude(Connection connection) {

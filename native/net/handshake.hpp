@@ -1,9 +1,9 @@
 #pragma once
 
 #include <array>
-#include <compare>
 #include <cstdint>
 #include <string>
+#include <utility>
 
 #include "net/siphash.hpp"
 #include "support/descriptor.hpp"
@@ -15,7 +15,9 @@ struct Key {
   uint64_t peer = 0;
   uint64_t rail = 0;
 
-  auto operator<=>(const Key&) const = default;
+  bool operator<(const Key& other) const {
+    return std::pair(peer, rail) < std::pair(other.peer, other.rail);
+  }
 };
 
 /// One end of the exchange in which both prove that they know the listener's secret. The secret

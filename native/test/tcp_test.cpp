@@ -35,7 +35,7 @@ struct Bench {
     endpoint.write();
   }
 
-  FrameKind answer() const {
+  [[nodiscard]] FrameKind answer() const {
     Frame frame{};
     check(::read(peer.get(), &frame, sizeof frame) == sizeof frame);
     return frame.kind;
