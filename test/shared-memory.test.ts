@@ -41,6 +41,18 @@ test('stats count messages, bytes and the protocol that carried them', async () 
   });
 });
 
+test("a rank's shared memory has no name, and is closed to other users", async () => {
+  const { lines } = await job(
+    2,
+    `const { readdirSync, readlinkSync, statSync } = await import('node:fs');
+     const array = mpi.alloc(Uint8Array, 1);
+     const paths = readdirSync('/proc/self/fd').map((number) => '/proc/self/fd/' + number);
+     const own = paths.filter((path) => statSync(path, { throwIfNoEntry: false }) && readlinkSync(path).startsWith('/memfd:tsmpi'));
+     console.log(own.map((path) => (statSync(path).mode & 0o777).toString(8)).join(), array.length);`,
+  );
+  expect(lines).toEqual(['600,600 1', '600,600 1']);
+});
+
 test('64 ranks run an all-to-all', async () => {
   const { lines, code } = await job(
     64,

@@ -1,4 +1,4 @@
-// Installs what is missing and builds what has changed. It is plain JavaScript, since it runs first.
+// Installs what is missing and builds what has changed. It runs first, so it is JavaScript.
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';

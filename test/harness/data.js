@@ -21,7 +21,9 @@ export function range(count) {
   return [...Array(count).keys()];
 }
 
-/** Runs the first function on rank 0 and the second on the last rank, each given the other's rank. */
+/**
+ * Runs the first function on rank 0 and the second on the last rank, each given the other's rank.
+ */
 export function between(comm, first, last) {
   if (comm.rank === 0) return first(comm.size - 1);
   return comm.rank === comm.size - 1 ? last(0) : undefined;

@@ -7,7 +7,9 @@ import { predict, scripts } from '../harness/matching-model.js';
 const SEED = Number(process.env.TEST_SEED ?? 20_260_101);
 const RUNS = Number(process.env.TEST_RUNS ?? 60);
 
-/** Rank 0 receives. It lets each sender go in turn, so that messages arrive in the script's order. */
+/**
+ * Rank 0 receives. It lets each sender go in turn, so that messages arrive in the script's order.
+ */
 function perform(control, contexts, steps) {
   const pending = new Map();
   for (const step of steps) {

@@ -13,7 +13,9 @@ export function changeIn(mpi, action) {
   );
 }
 
-/** The sender's control messages for so many messages that end in zero, with each offer made first. */
+/**
+ * The sender's control messages for so many messages that end in zero, with each offer made first.
+ */
 function senderControls(comm, mpi, protocol, count) {
   const [data, control] = [new Uint8Array(LONG), comm.dup()];
   comm.setProtocols(protocol);

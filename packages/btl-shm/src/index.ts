@@ -15,7 +15,9 @@ interface Addon {
 /** Up to here, copying a message whole takes no longer than a handshake and two copies at once. */
 const EAGER_BYTES = 32 * 1024;
 
-/** Rings in shared memory between the ranks of one host, and direct copies where they are allowed. */
+/**
+ * Rings in shared memory between the ranks of one host, and direct copies where they are allowed.
+ */
 export const shm = defineTransport({
   name: 'shm',
   summary: 'Shared memory between the ranks of one host.',

@@ -1,4 +1,7 @@
-/** How a transport listens for the job's ranks and addresses them. Verbs sets up its connections so too. */
+/**
+ * How a transport listens for the job's ranks and addresses them. Verbs sets up its connections so
+ * too.
+ */
 import { networkInterfaces } from 'node:os';
 import type { Job, ParameterSet, ParameterValues, Peer } from '@tsmpi/component';
 import { addressOf, checkInterfaceList, isLoopback, selectInterfaces } from './interfaces.ts';

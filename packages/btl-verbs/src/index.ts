@@ -27,7 +27,9 @@ const LATENCY = 2;
 /** Pinning pages and telling the device of them, and undoing both. */
 const REGISTRATION = { fixed: 30, perByte: 1 / 10_000 };
 const COPY_BANDWIDTH = 5000;
-/** The credits of a connection beyond the first few, which keeps locked memory small in a large job. */
+/**
+ * The credits of a connection beyond the first few, which keeps locked memory small in a large job.
+ */
 const NARROW_WINDOW = 4;
 
 function loadVerbs(): Addon {

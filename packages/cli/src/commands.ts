@@ -1,4 +1,6 @@
-/** What each command does with its flags. Each loads only what it needs, since jobs wait for that. */
+/**
+ * What each command does with its flags. Each loads only what it needs, since jobs wait for that.
+ */
 import { fileURLToPath } from 'node:url';
 import { membership, usableCores } from '@tsmpi/core/tooling';
 import type { Schedule } from './bench/schedule.ts';

@@ -5,7 +5,7 @@ import type { ParameterSet, ParameterValues } from './parameters.ts';
 
 export interface CachePolicyModule {
   /** How much memory may stay registered after its transfer. */
-  readonly keptBytes: number;
+  keptBytes(link: Link): number;
   /** Of the selected policies, the one that costs least on the job's links is used. */
   cost(link: Link): number;
 }
@@ -16,7 +16,9 @@ export interface CachePolicyDefinition<Set extends ParameterSet> extends Descrip
   open(params: ParameterValues<Set>): CachePolicyModule;
 }
 
-/** Makes a policy for registrations. The engine does the lookup, and evicts the least recently used. */
+/**
+ * Makes a policy for registrations. The engine does the lookup, and evicts the least recently used.
+ */
 export function defineCachePolicy<const Set extends ParameterSet>(
   definition: CachePolicyDefinition<Set>,
 ): CachePolicy {

@@ -58,7 +58,9 @@ export interface Component<
   Module extends object = object,
 > extends Required<Description> {
   readonly framework: Kind;
-  /** Tells apart components of one name in one framework, as the collective of an algorithm does. */
+  /**
+   * Tells apart components of one name in one framework, as the collective of an algorithm does.
+   */
   readonly scope?: string;
   readonly interfaceVersion: number;
   /** Returns one working instance, or the reason why there can be none here. */

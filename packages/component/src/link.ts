@@ -1,4 +1,6 @@
-/** What moving data to one peer costs. Times are in microseconds, rates in bytes per microsecond. */
+/**
+ * What moving data to one peer costs. Times are in microseconds, rates in bytes per microsecond.
+ */
 export interface Link {
   /** The time for a small fragment to reach the peer. */
   readonly latency: number;

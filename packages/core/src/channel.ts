@@ -11,7 +11,9 @@ import type { Runtime } from './runtime.ts';
 /** Buffers, objects and collectives each have a context, so that they never match each other. */
 export const CONTEXTS_PER_COMMUNICATOR = 3;
 
-/** The inside of a communicator: its ranks, its contexts, and the checks on its calls' arguments. */
+/**
+ * The inside of a communicator: its ranks, its contexts, and the checks on its calls' arguments.
+ */
 export class Channel {
   readonly runtime: Runtime;
   readonly engine: Engine;

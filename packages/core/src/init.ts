@@ -62,5 +62,7 @@ export function initWith(defaults: readonly Component[]): (options?: InitOptions
   };
 }
 
-/** Joins the job with a stack of only the listed components. Later calls return the same instance. */
+/**
+ * Joins the job with a stack of only the listed components. Later calls return the same instance.
+ */
 export const init: (options?: InitOptions) => Mpi = initWith([]);

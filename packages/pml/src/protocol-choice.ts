@@ -57,7 +57,9 @@ export function chooseProtocols(
   });
 }
 
-/** For each protocol, the one to go on with if memory cannot be registered: the next that pins less. */
+/**
+ * For each protocol, the one to go on with if memory cannot be registered: the next that pins less.
+ */
 export function chooseFallbacks(protocols: readonly OpenProtocol[], link: Link): number[] {
   const rungs = protocols.map(({ module }, protocol) => ({
     protocol,

@@ -39,7 +39,9 @@ const SELF_EAGER_BYTES = 32 * 1024;
 /** The most that an announcement takes of a fragment: the length, and its words. */
 const ANNOUNCEMENT_BYTES = 8 * (1 + codes.MAX_NOTICE_WORDS);
 const LEAST_STRIPE_BYTES = 32 * 1024;
-/** A rail this many times slower than the average still ends its stripes before the rest run out. */
+/**
+ * A rail this many times slower than the average still ends its stripes before the rest run out.
+ */
 const SHARES_PER_STRIPE = 4;
 
 interface Choice {

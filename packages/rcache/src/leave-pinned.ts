@@ -1,15 +1,23 @@
 import { readFileSync } from 'node:fs';
 import { defineCachePolicy } from '@tsmpi/component';
+import type { Link } from '@tsmpi/component';
 
 const MOST_AUTOMATIC_BYTES = 1024 ** 3;
 /** Of finding a buffer's registration, in microseconds. */
 const LOOKUP = 0.1;
 
+/** The capability that lifts the limit on locked memory. */
+const IPC_LOCK = 1n << 14n;
+
+function ownField(file: string, pattern: RegExp): string | undefined {
+  return pattern.exec(readFileSync(`/proc/self/${file}`, 'utf8'))?.[1];
+}
+
 /** Half of what this process may lock. The rest is for the transports' buffers, and for misses. */
-function automaticLimit(): number {
-  const allowed = /^Max locked memory\s+(\d+)/m.exec(
-    readFileSync('/proc/self/limits', 'utf8'),
-  )?.[1];
+function automaticLimit({ registration }: Link): number {
+  const capabilities = BigInt(`0x${ownField('status', /^CapEff:\s*(\w+)/m) ?? 0}`);
+  const limited = registration.fixed > 0 && (capabilities & IPC_LOCK) === 0n;
+  const allowed = limited ? ownField('limits', /^Max locked memory\s+(\d+)/m) : undefined;
   return Math.min(Number(allowed ?? Infinity) / 2, MOST_AUTOMATIC_BYTES);
 }
 
@@ -25,8 +33,8 @@ export const leavePinned = defineCachePolicy({
     limit: {
       type: 'bytes',
       default: 0,
-      help: 'The most that is kept. 0 means half of "ulimit -l", up to 1 GiB.',
+      help: 'The most that is kept. 0 means 1 GiB, or half of "ulimit -l" where that applies.',
     },
   },
-  open: ({ limit }) => ({ keptBytes: limit || automaticLimit(), cost: () => LOOKUP }),
+  open: ({ limit }) => ({ keptBytes: (link) => limit || automaticLimit(link), cost: () => LOOKUP }),
 });

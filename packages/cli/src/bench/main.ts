@@ -68,7 +68,9 @@ function run(
   };
 }
 
-/** The geometric mean over the patterns of their mean rate over the sizes, for all ranks together. */
+/**
+ * The geometric mean over the patterns of their mean rate over the sizes, for all ranks together.
+ */
 function effectiveBandwidth(results: readonly Result[]): number | undefined {
   const means = EFFECTIVE_PATTERNS.map((name) => {
     const rates = results.flatMap((result) =>

@@ -1,4 +1,7 @@
-/** The entry of each process that `tsmpi run` starts. Its arguments are the launcher and the program. */
+/**
+ * The entry of each process that `tsmpi run` starts. Its arguments are the launcher and the
+ * program.
+ */
 import { endWithParent } from '@tsmpi/core/rank-process';
 import type { Program } from '../program.ts';
 import { runProgram } from './load.ts';

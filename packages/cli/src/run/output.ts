@@ -34,7 +34,9 @@ export class Output {
     return new Promise((resolve) => this.#stream.write('', resolve));
   }
 
-  /** Passes on what a rank writes, with `prefix` before each line. Returns how to flush the rest. */
+  /**
+   * Passes on what a rank writes, with `prefix` before each line. Returns how to flush the rest.
+   */
   relay(source: Readable, prefix: string): () => void {
     let held: Buffer[] = [];
     let heldBytes = 0;

@@ -54,7 +54,9 @@ export type RemoteRegion = Span<RemoteRegistration>;
 /** What an announcement or a notice carries, by name. */
 export type Fields = Readonly<Record<string, Value | Region>>;
 
-/** The announcement's fields. Each is a value or a remote region, whichever the sender put there. */
+/**
+ * The announcement's fields. Each is a value or a remote region, whichever the sender put there.
+ */
 export type Announced = Readonly<Record<string, Expression & RemoteRegion>>;
 
 /** A step that finishes when the peer's notice has come. */

@@ -7,7 +7,9 @@ import { variable } from './value.ts';
 import type { Value } from './value.ts';
 
 export interface FragmentOptions extends StepOptions {
-  /** The bytes in each fragment. The default, and the limit, is the most that the transport takes. */
+  /**
+   * The bytes in each fragment. The default, and the limit, is the most that the transport takes.
+   */
   readonly chunkBytes?: Value;
 }
 

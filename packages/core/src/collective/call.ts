@@ -6,7 +6,9 @@ import type { TypedArray } from '../elements.ts';
 import { NO_OPERATOR } from './operators.ts';
 import type { Operator } from './operators.ts';
 
-/** One call of a collective, with its arguments checked: all that is needed to plan and start it. */
+/**
+ * One call of a collective, with its arguments checked: all that is needed to plan and start it.
+ */
 export class Call implements CollectiveStart {
   readonly collective: Collective;
   /** The method that the program called. */

@@ -10,7 +10,10 @@ interface Membership {
   started?: { readonly mpi: object; readonly options: string };
 }
 
-/** This thread's part in a job. From the first call on, a failure before `init` is done ends the job. */
+/**
+ * This thread's part in a job. From the first call on, a failure before `init` is done ends the
+ * job.
+ */
 export function membership(): Membership {
   const registry = globalThis as { [MEMBERSHIP]?: Membership };
   if (registry[MEMBERSHIP]) return registry[MEMBERSHIP];

@@ -41,11 +41,8 @@ function selectIn(
       const isProtocol = framework === 'rendezvous';
       // A protocol that is here only because another requires it is that one's fallback.
       const implied = (excludes || names.length === 0) && (!isProtocol || listed.has(component));
-      return named || implied
-        ? [[component, 'selected']]
-        : isProtocol
-          ? [[component, 'reserve']]
-          : [];
+      if (named || implied) return [[component, 'selected']];
+      return isProtocol ? [[component, 'reserve']] : [];
     }),
   );
 }

@@ -11,7 +11,7 @@ import type {
   TransportModule,
   Unavailable,
 } from '@tsmpi/component';
-import { parseRules, pmlParameters } from '@tsmpi/pml';
+import { SELF_LINK, parseRules, pmlParameters } from '@tsmpi/pml';
 import type { PmlParameters, Preferences } from '@tsmpi/pml';
 import { parameterName } from '../settings/settings.ts';
 import type { Settings } from '../settings/settings.ts';
@@ -105,9 +105,9 @@ export class Stack {
         : { component, state: 'unselected' },
     );
 
-    const links = this.modules('btl').map(({ module }) => module.link);
+    const links = [SELF_LINK, ...this.modules('btl').map(({ module }) => module.link)];
     const costOf = ({ module }: Opened<CachePolicyModule>): number =>
-      Math.max(0, ...links.map((link) => module.cost(link)));
+      Math.max(...links.map((link) => module.cost(link)));
     const policy = this.modules('rcache')
       .sort((one, other) => costOf(one) - costOf(other))
       .at(0);
@@ -119,7 +119,8 @@ export class Stack {
     if (typeof rules === 'string')
       throw new MpiError('ERR_MPI_PARAM', `the parameter pml_protocols ${rules}`);
     this.cachePolicy = policy?.name ?? 'none';
-    this.preferences = { protocols, rules, keptBytes: policy?.module.keptBytes ?? 0 };
+    const keptBytes = Math.min(...links.map((link) => policy?.module.keptBytes(link) ?? 0));
+    this.preferences = { protocols, rules, keptBytes };
   }
 
   /** A framework's working modules, by name, so that all ranks have them in one order. */

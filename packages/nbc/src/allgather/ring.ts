@@ -2,7 +2,9 @@ import { defineAlgorithm, wrap } from '@tsmpi/component';
 import type { After } from '@tsmpi/component';
 import { messageTime } from '../costs.ts';
 
-/** Blocks travel around a ring in p − 1 hops, so a rank has only two peers. Best for long blocks. */
+/**
+ * Blocks travel around a ring in p − 1 hops, so a rank has only two peers. Best for long blocks.
+ */
 export const ring = defineAlgorithm('allgather', {
   name: 'ring',
   summary: 'Each block travels once around a ring.',

@@ -1,4 +1,6 @@
-/** Benchmarks on simulated hardware. Their figures are predictions, and are to be called simulated. */
+/**
+ * Benchmarks on simulated hardware. Their figures are predictions, and are to be called simulated.
+ */
 import type { ProtocolModule } from '@tsmpi/component';
 import { Message } from './message.ts';
 import { Network } from './network.ts';

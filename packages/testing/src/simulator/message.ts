@@ -10,7 +10,9 @@ export interface End {
   readonly memory: Memory;
 }
 
-/** One message under a protocol. Each side calls when it gets there, and is told when it is done. */
+/**
+ * One message under a protocol. Each side calls when it gets there, and is told when it is done.
+ */
 export class Message {
   readonly #protocol: ProtocolModule;
   readonly #parties: Record<Party['role'], Party>;

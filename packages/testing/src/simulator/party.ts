@@ -46,7 +46,9 @@ export class Party {
     this.network.use(this.#rank.core, time, done);
   }
 
-  /** Registers the offsets from `start` to `end`, or a whole segment if that is kept. Gives a key. */
+  /**
+   * Registers the offsets from `start` to `end`, or a whole segment if that is kept. Gives a key.
+   */
   register(start: number, end: number, segment: number, done: (key: number) => void): void {
     const { network, memory } = this;
     const { kept } = this.#rank;
