@@ -52,12 +52,8 @@ describe.skipIf(machine.missing)('for a user who may lock little memory', () => 
     pipelined: ['8192 8192', '--mca rcache none --mca rendezvous pipeline', '256'],
     senderShort: ['8192 65536', '--mca rendezvous get-cqe', '16'],
     receiverShort: ['65536 8192', '--mca rendezvous put --mca rcache none', '16'],
-    bothShort: ['1400 1400', '--mca rendezvous write', '3 3 3'],
-    evicting: [
-      '8192 8192',
-      '--mca rendezvous put --mca rcache_leave_pinned_limit 1GiB',
-      '5 5 5 1 1 1 1 1 1 1 1',
-    ],
+    bothShort: ['1400 1400', '--mca rendezvous write', '3,3,3'],
+    evicting: ['8192 8192', '--mca rendezvous put --mca rcache_leave_pinned_limit 1GiB', '5 5 5'],
   };
   let seen;
   beforeAll(async () => {
@@ -99,7 +95,7 @@ describe.skipIf(machine.missing)('for a user who may lock little memory', () => 
   });
 
   test('the cache gives way first', () => {
-    expect(seen.evicting[0].evictions).toBeGreaterThan(0);
+    expect(seen.evicting).toMatchObject([{ evictions: 2, fallbacks: 0 }, { evictions: 2 }]);
   });
 });
 

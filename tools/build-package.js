@@ -26,7 +26,6 @@ function bundle(names, options) {
     format: 'esm',
     platform: 'node',
     target: 'node20',
-    charset: 'utf8',
     ...options,
     write: false,
   }).outputFiles;

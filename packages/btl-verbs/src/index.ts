@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs';
 import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
 import type { ListenOptions, NetworkCard } from '@tsmpi/btl-tcp/network';
 import { blockSizeParameter, defineTransport, loadAddon, messageOf } from '@tsmpi/component';
@@ -21,6 +22,7 @@ interface Card {
   readonly rails: readonly { readonly network: NetworkCard; readonly ethernet: boolean }[];
 }
 
+const DEVICES = '/dev/infiniband';
 /** As many as one route can span. */
 const MOST_RAILS = 4;
 const LATENCY = 2;
@@ -121,6 +123,9 @@ export const verbs = defineTransport({
     ...networkParameters,
   },
   open(params, job): TransportModule<Card> {
+    // The library and its providers cost every rank a MiB, also where they find nothing.
+    if (!existsSync(DEVICES))
+      throw new Error(`this host has no InfiniBand or RoCE device (no ${DEVICES})`);
     const addon = loadVerbs();
     const ports = choosePorts(addon.ports(), params.device, params.port);
     if (ports.length > MOST_RAILS) throw new Error(`it takes at most ${MOST_RAILS} devices`);
