@@ -22,7 +22,7 @@ constexpr size_t kPhases = 2;
 Run* Executor::start_chunk(Task& loop, uint64_t offset, uint64_t length) {
   Run& root = *loop.run;
   if (length == 0 || !fits(offset, length, root.window.size())) {
-    fault(loop, "reaches outside the message's buffer");
+    fault(loop, kOutsideWindow);
     return nullptr;
   }
   Run& chunk = create(*root.request, root.plan->body, &loop);

@@ -77,6 +77,8 @@ class Executor {
   void store_result(Run& run, ConstBytes result);
 
  private:
+  static constexpr const char* kOutsideWindow = "reaches outside the message's buffer";
+
   /// One read or write on one rail.
   struct Stripe {
     tsmpi_transfer transfer{};

@@ -7,8 +7,6 @@
 namespace tsmpi {
 namespace {
 
-constexpr const char* kOutsideBuffer = "reaches outside the message's buffer";
-
 std::byte* byte_at(const Task& task, size_t operand) {
   const uint64_t offset = task.size(operand);
   return offset < task.run->window.size() ? &task.run->window[offset] : nullptr;
@@ -24,7 +22,7 @@ int64_t value_of(std::byte& byte) {
 void Executor::peek(Task& task) {
   std::byte* byte = byte_at(task, 1);
   if (byte == nullptr || task.size(0) >= task.run->variables.size())
-    return fault(task, kOutsideBuffer);
+    return fault(task, kOutsideWindow);
   task.run->variables[task.size(0)] = value_of(*byte);
   complete(task);
 }
@@ -32,14 +30,14 @@ void Executor::peek(Task& task) {
 void Executor::set_sentinel(Task& task) {
   Run& run = *task.run;
   std::byte* byte = byte_at(task, 0);
-  if (byte == nullptr || run.sentinel != nullptr) return fault(task, kOutsideBuffer);
+  if (byte == nullptr || run.sentinel != nullptr) return fault(task, kOutsideWindow);
   run.sentinel = byte;
   run.beneath_sentinel = std::exchange(*byte, static_cast<std::byte>(task.operand(1)));
   complete(task);
 }
 
 void Executor::start_watch(Task& task) {
-  if (byte_at(task, 2) == nullptr) return fault(task, kOutsideBuffer);
+  if (byte_at(task, 2) == nullptr) return fault(task, kOutsideWindow);
   if (task.progress > 0) return complete(task);
   task.enter(watching_);
 }

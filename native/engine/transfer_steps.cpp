@@ -8,7 +8,6 @@
 namespace tsmpi {
 namespace {
 
-constexpr const char* kOutsideBuffer = "reaches outside the message's buffer";
 constexpr const char* kTooMuch = "is sent more than it expects";
 
 // Where a read's or a write's operands are.
@@ -82,7 +81,7 @@ void Executor::register_region(Task& task) {
       !fits(variable, kRegionWords, run.variables.size())) {
     return fault(task, "names an unknown region");
   }
-  if (!fits(offset, length, run.window.size())) return fault(task, kOutsideBuffer);
+  if (!fits(offset, length, run.window.size())) return fault(task, kOutsideWindow);
 
   region->bytes = run.window.subspan(offset, length);
   const auto words = std::span(run.variables).subspan(variable, kRegionWords);
@@ -171,7 +170,7 @@ void Executor::on_follow_up(Run& root, const Header& header, ConstBytes payload)
   }
   if (task->finished) return fault(*task, kTooMuch);
   const auto offset = static_cast<uint64_t>(header.value);
-  if (!fits(offset, payload.size(), root.window.size())) return fault(*task, kOutsideBuffer);
+  if (!fits(offset, payload.size(), root.window.size())) return fault(*task, kOutsideWindow);
   copy_bytes(root.window.data() + offset, payload);
   task->progress += payload.size();
   if (task->started) complete_if_arrived(*task);
@@ -229,7 +228,7 @@ bool Executor::send_fragments(Peer& peer, uint64_t budget) {
     const uint64_t chunk =
         std::clamp<uint64_t>(task->size(3), 1, rail.transport->max_fragment_bytes);
     if (!fits(offset, length, run.window.size())) {
-      fault(*task, kOutsideBuffer);
+      fault(*task, kOutsideWindow);
       return true;
     }
 

@@ -68,15 +68,11 @@ export class Output {
 
   #write(writer: object, bytes: Buffer, prefix: string): void {
     const continues = this.#interrupted === writer;
-    if (this.#interrupted && !continues) this.#put(Buffer.of(NEWLINE));
+    if (this.#interrupted && !continues) this.#stream.write(Buffer.of(NEWLINE));
     this.#interrupted = bytes.at(-1) === NEWLINE ? undefined : writer;
-    if (prefix === '') return this.#put(bytes);
+    if (prefix === '') return void this.#stream.write(bytes);
     const tagged = bytes.toString('latin1').replace(/\n(?!$)/g, `\n${prefix}`);
-    this.#put(Buffer.from(continues ? tagged : prefix + tagged, 'latin1'));
-  }
-
-  #put(bytes: Buffer): void {
-    this.#stream.write(bytes);
+    this.#stream.write(Buffer.from(continues ? tagged : prefix + tagged, 'latin1'));
   }
 
   #resume(): void {
