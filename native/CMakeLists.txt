@@ -25,15 +25,25 @@ add_library(engine OBJECT
   engine/message_steps.cpp
   engine/messenger.cpp
   engine/offers.cpp
+  engine/operations.cpp
   engine/outbound.cpp
   engine/peers.cpp
   engine/plan.cpp
   engine/progress.cpp
+  engine/region_steps.cpp
   engine/sentinel_steps.cpp
+  engine/threads.cpp
   engine/transfer_steps.cpp
   memory/heap.cpp
   memory/reduce.cpp
-  memory/registry.cpp)
+  memory/registry.cpp
+  progress/alarm.cpp
+  progress/collaborator.cpp
+  progress/helper.cpp
+  progress/interrupter.cpp
+  progress/sentry.cpp
+  progress/signal_line.cpp
+  progress/turn.cpp)
 
 add_library(shm OBJECT
   btl/shm/calibration.cpp
@@ -42,7 +52,7 @@ add_library(shm OBJECT
   btl/shm/transport.cpp)
 
 find_package(Threads REQUIRED)
-add_library(net STATIC net/connector.cpp net/dial.cpp net/handshake.cpp net/socket.cpp)
+add_library(net STATIC net/connector.cpp net/dial.cpp net/handshake.cpp net/hub.cpp net/hub_events.cpp net/socket.cpp)
 target_link_libraries(net PUBLIC Threads::Threads)
 
 add_library(tcp STATIC
@@ -57,6 +67,8 @@ target_link_libraries(tcp PUBLIC net)
 function(add_addon package libraries)
   add_library(${package} MODULE ${ARGN})
   target_link_libraries(${package} PRIVATE ${libraries})
+  # Node unloads an addon with the last worker that used it, which would take a handler's code away.
+  target_link_options(${package} PRIVATE -Wl,-z,nodelete)
   target_include_directories(${package} SYSTEM PRIVATE ${CMAKE_JS_INC})
   target_compile_definitions(${package} PRIVATE
     NAPI_VERSION=8
@@ -69,8 +81,9 @@ function(add_addon package libraries)
     LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/packages/${package}/build)
 endfunction()
 
-add_addon(pml "engine;${CMAKE_DL_LIBS}"
+add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/addon.cpp
+  binding/drivers.cpp
   binding/heap_arrays.cpp
   binding/operations.cpp
   binding/pmix.cpp

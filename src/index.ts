@@ -1,1 +1,3 @@
+export { runThreads } from '@tsmpi/cli/threads';
+export type { ThreadsOptions } from '@tsmpi/cli/threads';
 export * from '@tsmpi/defaults';

@@ -6,26 +6,76 @@
 
 #include "binding/pmix.hpp"
 #include "binding/rank.hpp"
+#include "binding/values.hpp"
 #include "binding/views.hpp"
 #include "launch/last_word.hpp"
+#include "progress/signal_line.hpp"
+#include "support/by_name.hpp"
 
 namespace tsmpi {
 
-Rank::Rank(const Napi::CallbackInfo& info)
-    : engine(info[0].As<Napi::Number>().Int32Value(), info[1].As<Napi::Number>().Int32Value(),
-             elements_of<int32_t>(info[2])),
-      arrays(std::make_shared<HeapArrays>(engine.heap())) {
-  kept.push_back(Napi::Persistent(info[2]));
+Rank::Rank(std::shared_ptr<Engine> its_engine, Caller& its_caller, const Napi::Value& words)
+    : held(std::move(its_engine)),
+      engine(*held),
+      caller(its_caller),
+      arrays(std::make_shared<HeapArrays>(engine.heap())),
+      env_(words.Env()) {
+  kept.push_back(Napi::Persistent(words));
+  napi_add_env_cleanup_hook(env_, let_go, this);
+}
+
+Rank::~Rank() {
+  if (gone_) return;
+  napi_remove_env_cleanup_hook(env_, let_go, this);
+  let_go(this);
+}
+
+void Rank::let_go(void* rank) {
+  Rank& self = *static_cast<Rank*>(rank);
+  self.gone_ = true;
+  if (&self.caller == &self.engine.owner()) {
+    self.engine.close();
+  } else {
+    self.engine.detach(self.caller);
+  }
 }
 
 namespace {
 
-Napi::Value create_engine(const Napi::CallbackInfo& info) {
-  const auto engine = Napi::Object::New(info.Env());
-  Methods methods(engine, std::make_shared<Rank>(info));
+Napi::Value describe(Napi::Env env, std::shared_ptr<Rank> rank) {
+  const auto engine = Napi::Object::New(env);
+  Methods methods(engine, std::move(rank));
   add_setup_methods(methods);
   add_operation_methods(methods);
+  add_driver_methods(methods);
   return engine;
+}
+
+Napi::Value create_engine(const Napi::CallbackInfo& info) {
+  const auto engine = std::make_shared<Engine>(integer(info[2]), integer(info[3]),
+                                               elements_of<int32_t>(info[0]), integer(info[1]));
+  return describe(info.Env(), std::make_shared<Rank>(engine, engine->owner(), info[0]));
+}
+
+Napi::Value attach_engine(const Napi::CallbackInfo& info) {
+  const std::shared_ptr<Engine> engine =
+      ByName<Engine>::find(text(info[2]), [] { return nullptr; });
+  if (!engine) return info.Env().Undefined();
+  Caller& caller = engine->attach(elements_of<int32_t>(info[0]), integer(info[1]));
+  return describe(info.Env(), std::make_shared<Rank>(engine, caller, info[0]));
+}
+
+Napi::Value bind(const Napi::CallbackInfo& info) {
+  return Napi::Boolean::New(info.Env(), bind_thread(integer(info[0]), list(info[1], integer)));
+}
+
+Napi::Value current_processor(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), ::sched_getcpu());
+}
+
+Napi::Value signal_cost(const Napi::CallbackInfo& info) {
+  const std::chrono::duration<double, std::micro> cost = measure_signal_cost();
+  return Napi::Number::New(info.Env(), cost.count());
 }
 
 void end_with_parent(const Napi::CallbackInfo& /*info*/) { ::prctl(PR_SET_PDEATHSIG, SIGKILL); }
@@ -39,6 +89,10 @@ void write_at_exit(const Napi::CallbackInfo& info) {
 
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["createEngine"] = Napi::Function::New<create_engine>(env);
+  exports["attachEngine"] = Napi::Function::New<attach_engine>(env);
+  exports["bindThread"] = Napi::Function::New<bind>(env);
+  exports["currentProcessor"] = Napi::Function::New<current_processor>(env);
+  exports["measureSignalCost"] = Napi::Function::New<signal_cost>(env);
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
   exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);

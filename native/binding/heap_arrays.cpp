@@ -3,17 +3,18 @@
 namespace tsmpi {
 
 Napi::ArrayBuffer HeapArrays::allocate(Napi::Env env, uint64_t bytes) {
-  const Bytes block = heap_->allocate(bytes);
-  const uint64_t serial = ++serial_;
-  live_[block.data()] = {.block = block, .serial = serial};
+  const Heap::Block block = heap_->allocate(bytes);
+  live_[block.bytes.data()] = block;
   Napi::MemoryManagement::AdjustExternalMemory(env, static_cast<int64_t>(bytes));
-  const auto on_collected = [self = shared_from_this(), serial](Napi::Env current, void* address) {
+  // By the time that a finalizer runs, a later block may have the address.
+  const auto on_collected = [self = shared_from_this(), serial = block.serial](Napi::Env current,
+                                                                               void* address) {
     const auto entry = self->live_.find(address);
     if (entry != self->live_.end() && entry->second.serial == serial) {
       self->give_back(current, address);
     }
   };
-  return Napi::ArrayBuffer::New(env, block.data(), block.size(), on_collected);
+  return Napi::ArrayBuffer::New(env, block.bytes.data(), bytes, on_collected);
 }
 
 bool HeapArrays::free(Napi::ArrayBuffer buffer) {
@@ -24,12 +25,24 @@ bool HeapArrays::free(Napi::ArrayBuffer buffer) {
   return true;
 }
 
+Heap::Serial HeapArrays::serial_of(Napi::ArrayBuffer buffer) const {
+  const auto entry = live_.find(buffer.Data());
+  return entry != live_.end() ? entry->second.serial : 0;
+}
+
+Napi::Value HeapArrays::view(Napi::Env env, Heap::Serial serial) {
+  const std::optional<Heap::Block> block = heap_->hold(serial);
+  if (!block) return env.Undefined();
+  return Napi::ArrayBuffer::New(env, block->bytes.data(), block->bytes.size(),
+                                [heap = heap_, serial](Napi::Env, void*) { heap->let_go(serial); });
+}
+
 void HeapArrays::give_back(Napi::BasicEnv env, const void* address) {
   const auto entry = live_.extract(address);
   if (entry.empty()) return;
-  heap_->free(entry.mapped().block);
+  heap_->let_go(entry.mapped().serial);
   Napi::MemoryManagement::AdjustExternalMemory(env,
-                                               -static_cast<int64_t>(entry.mapped().block.size()));
+                                               -static_cast<int64_t>(entry.mapped().bytes.size()));
 }
 
 }  // namespace tsmpi

@@ -20,18 +20,16 @@ class HeapArrays : public std::enable_shared_from_this<HeapArrays> {
   /// Detaches the buffer, so that its views become empty. Returns false if it is not from here.
   bool free(Napi::ArrayBuffer buffer);
 
- private:
-  struct Allocation {
-    Bytes block;
-    /// Tells this allocation from a later one at its address, when its finalizer runs at last.
-    uint64_t serial;
-  };
+  /// 0 if the buffer is not from here.
+  [[nodiscard]] Heap::Serial serial_of(Napi::ArrayBuffer buffer) const;
+  /// Another thread's block, which the buffer holds until it is collected. Undefined if it is gone.
+  Napi::Value view(Napi::Env env, Heap::Serial serial);
 
+ private:
   void give_back(Napi::BasicEnv env, const void* address);
 
   std::shared_ptr<Heap> heap_;
-  std::unordered_map<const void*, Allocation> live_;
-  uint64_t serial_ = 0;
+  std::unordered_map<const void*, Heap::Block> live_;
 };
 
 }  // namespace tsmpi

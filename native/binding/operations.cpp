@@ -29,31 +29,53 @@ void receive(Rank& rank, const std::array<Bytes, 1>& views) {
                       rank.slot(Slot::Flags));
 }
 
+Operation describe(Rank& rank, Request::Role role, Bytes input, Bytes output) {
+  return {.role = role,
+          .id = request_of(rank),
+          .label = label_of(rank),
+          .flags = rank.slot(Slot::Flags),
+          .input = input,
+          .output = output,
+          .owners = {rank.slot(Slot::Owner), rank.slot(Slot::SecondOwner)}};
+}
+
+Operation describe_send(Rank& rank, const std::array<Bytes, 1>& views) {
+  return describe(rank, Request::Role::Send, views[0], {});
+}
+
+Operation describe_receive(Rank& rank, const std::array<Bytes, 1>& views) {
+  return describe(rank, Request::Role::Receive, {}, views[0]);
+}
+
+Operation describe_collective(Rank& rank, const std::array<Bytes, 2>& views) {
+  Operation collective = describe(rank, Request::Role::Collective, views[0], views[1]);
+  collective.plan = rank.slot(Slot::Plan);
+  collective.reduction = find_reduction(static_cast<OperatorCode>(rank.slot(Slot::Operator)),
+                                        static_cast<ElementCode>(rank.slot(Slot::Element)),
+                                        static_cast<uint32_t>(rank.slot(Slot::Width)));
+  return collective;
+}
+
 void start(Rank& rank, const std::array<Bytes, 2>& views) {
-  const Reduction reduction = find_reduction(static_cast<OperatorCode>(rank.slot(Slot::Operator)),
-                                             static_cast<ElementCode>(rank.slot(Slot::Element)),
-                                             static_cast<uint32_t>(rank.slot(Slot::Width)));
-  rank.engine.start(request_of(rank),
-                    {.plan = rank.slot(Slot::Plan),
-                     .label = label_of(rank),
-                     .input = views[0],
-                     .output = views[1],
-                     .owners = {rank.slot(Slot::Owner), rank.slot(Slot::SecondOwner)},
-                     .reduction = reduction,
-                     .flags = rank.slot(Slot::Flags)});
+  rank.engine.start(describe_collective(rank, views));
 }
 
 void watch(Rank& rank, Info info) {
-  if (!rank.watcher) rank.watcher.emplace(info.Env(), rank.engine.descriptor());
+  if (!rank.watcher) {
+    const Poller& poller = rank.loop_poller.emplace();
+    poller.add(rank.engine.descriptor(), EPOLLIN, nullptr);
+    poller.add(rank.caller.bell.descriptor(), EPOLLIN, nullptr);
+    rank.watcher.emplace(info.Env(), poller.descriptor());
+  }
   rank.watcher->start(info[0].As<Napi::Function>());
 }
 
 }  // namespace
 
 void add_operation_methods(Methods& methods) {
-  methods.add_quick<1, send>("send");
-  methods.add_quick<1, receive>("receive");
-  methods.add_quick<2, start>("start");
+  methods.add_quick<1, send, describe_send>("send");
+  methods.add_quick<1, receive, describe_receive>("receive");
+  methods.add_quick<2, start, describe_collective>("start");
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(label_of(rank), info[0].As<Napi::Boolean>());
   });
@@ -64,7 +86,7 @@ void add_operation_methods(Methods& methods) {
   methods.add("resume", [](Rank& rank, Info) { rank.engine.resume(); });
   methods.add("wait", [](Rank& rank, Info) { rank.engine.wait(rank.slot(Slot::Count)); });
   methods.add("test", [](Rank& rank, Info) { rank.engine.test(); });
-  methods.add("refill", [](Rank& rank, Info) { rank.engine.journal().refill(); });
+  methods.add("refill", [](Rank& rank, Info) { rank.caller.journal.refill(); });
   methods.add("finalize", [](Rank& rank, Info) { rank.engine.finalize(); });
 
   methods.add("driveAndArm", [](Rank& rank, Info info) {
@@ -72,6 +94,7 @@ void add_operation_methods(Methods& methods) {
   });
   methods.add("watch", watch);
   methods.add("unwatch", [](Rank& rank, Info) {
+    rank.engine.wake_up();
     if (rank.watcher) rank.watcher->stop();
   });
 

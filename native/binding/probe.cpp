@@ -49,7 +49,7 @@ Napi::Value send(Probe& probe, Info info) {
   const ConstBytes payload = bytes.subspan(TSMPI_HEADER_BYTES);
   return Napi::Number::New(
       info.Env(), probe.operations().send(&probe.transport, endpoint_of(info[0]), bytes.data(),
-                                          payload.data(), payload.size()));
+                                          payload.data(), payload.size(), 0));
 }
 
 Napi::Value register_memory(Probe& probe, Info info) {
@@ -100,7 +100,8 @@ Napi::Value poll(Probe& probe, Info info) {
   const tsmpi_events events{
       .context = &found,
       .fragment =
-          [](void* context, const void* header, const void* payload, size_t bytes) {
+          [](void* context, tsmpi_endpoint*, const void* header, const void* payload,
+             size_t bytes) {
             const Napi::Env env = env_of(context);
             append(context, "fragment",
                    copy_to_buffer(env, {static_cast<const std::byte*>(header), TSMPI_HEADER_BYTES}),
@@ -127,7 +128,7 @@ Napi::Value poll(Probe& probe, Info info) {
 /// Arms, sleeps and disarms. Returns false if the time ran out.
 Napi::Value sleep(Probe& probe, Info info) {
   pollfd watched{.fd = probe.transport.descriptor, .events = POLLIN};
-  const bool woken = probe.operations().arm(&probe.transport) == 0 ||
+  const bool woken = probe.operations().arm(&probe.transport, 0) == 0 ||
                      ::poll(&watched, 1, info[0].As<Napi::Number>()) != 0;
   probe.operations().disarm(&probe.transport);
   return Napi::Boolean::New(info.Env(), woken);

@@ -4,7 +4,6 @@
 
 #include <array>
 #include <memory>
-#include <mutex>
 #include <optional>
 #include <vector>
 
@@ -15,16 +14,35 @@
 
 namespace tsmpi {
 
-/// An engine, with the JavaScript values that it depends on.
+/// One thread's hold on an engine, with the JavaScript values that it depends on.
 struct Rank : std::enable_shared_from_this<Rank> {
-  explicit Rank(const Napi::CallbackInfo& info);
+  /// `its_caller` is the engine's owner, or has just attached.
+  Rank(std::shared_ptr<Engine> its_engine, Caller& its_caller, const Napi::Value& words);
+  Rank(const Rank&) = delete;
+  Rank& operator=(const Rank&) = delete;
+  ~Rank();
 
-  [[nodiscard]] int32_t slot(Slot name) { return engine.journal().slot(name); }
+  [[nodiscard]] int32_t slot(Slot name) const { return caller.journal.slot(name); }
+  void check_open() const {
+    if (engine.is_closed()) [[unlikely]]
+      throw std::runtime_error("the rank has ended");
+  }
 
-  Engine engine;
+  const std::shared_ptr<Engine> held;
+  Engine& engine;
+  Caller& caller;
   std::shared_ptr<HeapArrays> arrays;
+  /// The engine's descriptor and the caller's bell, for the event loop.
+  std::optional<Poller> loop_poller;
   std::optional<Watcher> watcher;
   std::vector<Napi::Reference<Napi::Value>> kept;
+
+ private:
+  /// As the thread ends, before its buffers and transports do.
+  static void let_go(void* rank);
+
+  napi_env env_;
+  bool gone_ = false;
 };
 
 /// Adds functions to the object that TypeScript knows as `NativeEngine`. Each is a closure over the
@@ -38,15 +56,18 @@ class Methods {
   template <class Method>
   void add(const char* name, Method method) {
     const auto call = [rank = rank_, method](const Napi::CallbackInfo& info) {
-      const std::scoped_lock inside(rank->engine.gate());
+      const Engine::Call inside(rank->engine, rank->caller);
+      rank->check_open();
       return method(*rank, info);
     };
     target_[name] = Napi::Function::New(target_.Env(), call, name);
   }
 
   /// For the calls of which a program makes millions: `method(rank, views)` takes this many typed
-  /// arrays and returns nothing. Plain Node-API takes half the time of its C++ wrapper.
-  template <size_t kViews, void (*kMethod)(Rank&, const std::array<Bytes, kViews>&)>
+  /// arrays and returns nothing, and `describe` gives the same as an order. Plain Node-API takes
+  /// half the time of its C++ wrapper.
+  template <size_t kViews, void (*kMethod)(Rank&, const std::array<Bytes, kViews>&),
+            Operation (*kDescribe)(Rank&, const std::array<Bytes, kViews>&)>
   void add_quick(const char* name) {
     const auto call = [](napi_env env, napi_callback_info info) -> napi_value {
       size_t count = kViews;
@@ -57,7 +78,10 @@ class Methods {
       try {
         std::array<Bytes, kViews> views;
         for (size_t i = 0; i < kViews; i++) views[i] = view_of({env, arguments[i]});
-        const std::scoped_lock inside(rank.engine.gate());
+        if (rank.engine.takes_orders() && rank.engine.queue(kDescribe(rank, views))) [[unlikely]]
+          return nullptr;
+        const Engine::Call inside(rank.engine, rank.caller);
+        rank.check_open();
         kMethod(rank, views);
       } catch (const std::exception& error) {
         napi_throw_error(env, nullptr, error.what());
@@ -78,5 +102,6 @@ class Methods {
 
 void add_setup_methods(Methods& methods);
 void add_operation_methods(Methods& methods);
+void add_driver_methods(Methods& methods);
 
 }  // namespace tsmpi

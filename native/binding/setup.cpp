@@ -1,30 +1,14 @@
 // The calls that configure an engine and ask about it.
-#include <chrono>
 
 #include "binding/rank.hpp"
 #include "binding/transport_handle.hpp"
+#include "binding/values.hpp"
+#include "support/by_name.hpp"
 
 namespace tsmpi {
 namespace {
 
 using Info = const Napi::CallbackInfo&;
-
-int32_t integer(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }
-std::string text(const Napi::Value& value) { return value.As<Napi::String>().Utf8Value(); }
-
-uint64_t size(const Napi::Value& value) {
-  return static_cast<uint64_t>(value.As<Napi::Number>().Int64Value());
-}
-
-template <class Convert>
-auto list(const Napi::Value& value, Convert convert) {
-  const auto array = value.As<Napi::Array>();
-  std::vector<decltype(convert(Napi::Object()))> items;
-  for (uint32_t i = 0; i < array.Length(); i++) {
-    items.push_back(convert(array.Get(i).As<Napi::Object>()));
-  }
-  return items;
-}
 
 Rail connect_rail(const Napi::Object& rail) {
   tsmpi_transport& transport = unwrap_transport(rail.Get("handle"));
@@ -67,7 +51,8 @@ void set_route(Rank& rank, Info info) {
                          .protocols = tables_of(route),
                          .fallbacks = list(route.Get("fallbacks"), integer),
                          .constants = constants,
-                         .provisional = route.Get("provisional").ToBoolean()});
+                         .provisional = route.Get("provisional").ToBoolean(),
+                         .needs_polling = route.Get("needsPolling").ToBoolean()});
 }
 
 Plan load_plan(const Napi::Value& words, PlanRole role, const Napi::Value& label) {
@@ -80,15 +65,12 @@ void add_protocol(Rank& rank, Info info) {
        .receiver = std::make_shared<const Plan>(load_plan(info[1], PlanRole::Receiver, info[2]))});
 }
 
-std::chrono::nanoseconds microseconds(const Napi::Value& value) {
-  return std::chrono::microseconds(size(value));
-}
-
 /// The counters, the heap's size, and the messages sent by each protocol.
 Napi::Value statistics(Rank& rank, Info info) {
   auto values = Napi::Array::New(info.Env());
   const auto push = [&](uint64_t value) { values[values.Length()] = static_cast<double>(value); };
-  for (const uint64_t value : rank.engine.counters().values) push(value);
+  for (int32_t counter = 0; counter < kCounterCount; counter++)
+    push(rank.engine.counters().read(static_cast<Counter>(counter)));
   push(rank.engine.heap()->allocated_bytes());
   for (const Protocol& protocol : rank.engine.messenger().protocols()) push(protocol.messages_sent);
   return values;
@@ -108,6 +90,8 @@ void add_setup_methods(Methods& methods) {
     rank.engine.set_wait_policy(
         {.spin = microseconds(info[0]), .yield = microseconds(info[1]), .home = integer(info[2])});
   });
+  methods.add("requestRoute",
+              [](Rank& rank, Info info) { rank.engine.request_route(integer(info[0])); });
   methods.add("setRoute", set_route);
   methods.add("setTables", [](Rank& rank, Info info) {
     rank.engine.set_tables(integer(info[0]), tables_of(info[1].As<Napi::Object>()));
@@ -138,6 +122,20 @@ void add_setup_methods(Methods& methods) {
   methods.add("free", [](Rank& rank, Info info) {
     return Napi::Boolean::New(
         info.Env(), info[0].IsArrayBuffer() && rank.arrays->free(info[0].As<Napi::ArrayBuffer>()));
+  });
+
+  methods.add("serialOf", [](Rank& rank, Info info) {
+    return Napi::Number::New(
+        info.Env(),
+        info[0].IsArrayBuffer()
+            ? static_cast<double>(rank.arrays->serial_of(info[0].As<Napi::ArrayBuffer>()))
+            : 0);
+  });
+  methods.add("view",
+              [](Rank& rank, Info info) { return rank.arrays->view(info.Env(), size(info[0])); });
+  methods.add("share", [](Rank& rank, Info info) {
+    rank.engine.share();
+    ByName<Engine>::find(text(info[0]), [&] { return rank.held; });
   });
 
   methods.add("statistics", statistics);

@@ -25,8 +25,8 @@ Run* Executor::start_chunk(Task& loop, uint64_t offset, uint64_t length) {
     fault(loop, kOutsideWindow);
     return nullptr;
   }
-  Run& chunk = create(*root.request, root.plan->body, &loop);
-  prepare(chunk, *root.peer, root.window.subspan(offset, length));
+  Run& chunk = create(*root.request, root.plan->body, root.peer, &loop);
+  prepare(chunk, root.window.subspan(offset, length));
   root.chunks.push_back(&chunk);
   return &chunk;
 }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 
@@ -13,6 +14,14 @@ struct Counters {
 
   uint64_t& operator[](Counter counter) { return values[static_cast<size_t>(counter)]; }
   void add(Counter counter, uint64_t amount = 1) { (*this)[counter] += amount; }
+
+  /// For what is counted outside the gate. Relaxed: a count orders nothing.
+  void tally(Counter counter) {
+    std::atomic_ref((*this)[counter]).fetch_add(1, std::memory_order_relaxed);
+  }
+  uint64_t read(Counter counter) {
+    return std::atomic_ref((*this)[counter]).load(std::memory_order_relaxed);
+  }
 };
 
 }  // namespace tsmpi

@@ -2,19 +2,22 @@
 
 #include <chrono>
 #include <cstdint>
+#include <list>
 #include <memory>
 #include <span>
 #include <string>
 #include <vector>
 
+#include "engine/caller.hpp"
 #include "engine/counters.hpp"
+#include "engine/driver.hpp"
 #include "engine/executor.hpp"
-#include "engine/gate.hpp"
-#include "engine/journal.hpp"
 #include "engine/loopback.hpp"
 #include "engine/messenger.hpp"
 #include "engine/peers.hpp"
 #include "memory/heap.hpp"
+#include "support/gate.hpp"
+#include "support/mailbox.hpp"
 #include "support/poller.hpp"
 #include "support/ticker.hpp"
 
@@ -24,28 +27,76 @@ namespace tsmpi {
 struct WaitPolicy {
   std::chrono::nanoseconds spin{0};
   std::chrono::nanoseconds yield{0};
-  /// Which of its allowed cores the rank moves to on finding its own taken. Negative for none.
+  /// The processor that the rank moves to on finding its own taken. Negative for none.
   int32_t home = -1;
 };
 
-struct Collective {
-  int32_t plan;
-  /// The tag is the collective's number on its communicator.
+/// The arguments of a send, which has only an input; of a receive, which has only an output; or of
+/// a collective, whose tag is its number on its communicator.
+struct Operation {
+  Request::Role role;
+  int32_t id;
   Label label;
+  int32_t flags;
   Bytes input;
   Bytes output;
+  /// Of the first buffer that it has, and of the second.
   std::array<Owner, 2> owners;
+  int32_t plan;
   Reduction reduction;
-  int32_t flags;
 };
 
-/// One rank. It has no global state and knows nothing of Node; whoever calls it holds `gate`.
+/// What an armed engine's descriptor reports.
+enum class Wake : uint8_t { Solicited, SolicitedOrCompletion, Anything };
+
+/// One rank. It has no global state and knows nothing of Node.
+///
+/// One thread at a time is inside it: a caller, for the length of a `Call`, or a driver, for that
+/// of a `Loan`. The rank's own thread keeps the gate between its calls unless something is left for
+/// a driver to do, so a program that only blocks never touches it.
 ///
 /// A call that starts a request puts its outcome in the journal's result. With `kBlockingRequest`
 /// it waits for that, but returns early when TypeScript has something to do first.
 class Engine {
  public:
-  Engine(int32_t rank, int32_t size, std::span<int32_t> words);
+  class Call {
+   public:
+    Call(Engine& engine, Caller& caller) : engine_(engine) {
+      if (!engine.retained_) [[unlikely]]
+        engine.enter();
+      engine.caller_ = &caller;
+    }
+    Call(const Call&) = delete;
+    Call& operator=(const Call&) = delete;
+    ~Call() {
+      if (!engine_.retained_ || engine_.sleepers_ > 0 || !engine_.messenger_.idle())
+        engine_.leave();
+    }
+
+   private:
+    Engine& engine_;
+  };
+
+  /// Never waits. It is false if another thread is inside, or wants to be.
+  class Loan {
+   public:
+    enum class Place : uint8_t { Thread, Handler };
+
+    Loan(Engine& engine, Place place);
+    Loan(const Loan&) = delete;
+    Loan& operator=(const Loan&) = delete;
+    ~Loan();
+
+    explicit operator bool() const { return engine_ != nullptr; }
+
+   private:
+    Engine* engine_;
+  };
+
+  Engine(int32_t rank, int32_t size, std::span<int32_t> words, int nap_ms);
+  Engine(const Engine&) = delete;
+  Engine& operator=(const Engine&) = delete;
+  ~Engine() = default;
 
   // Set-up (engine.cpp)
 
@@ -54,15 +105,22 @@ class Engine {
   void set_route(int32_t rank, Route route);
   void set_tables(int32_t rank, ProtocolTables tables);
   void set_unreachable(int32_t rank, const std::string& reason);
+  /// Asks for the route to a peer, unless that has been done.
+  void request_route(int32_t rank) { peers_.request_route(peer(rank)); }
   int32_t add_plan(Plan plan);
   /// Runs that have started are not affected.
   void remove_plan(int32_t plan);
 
-  // Operations (engine.cpp)
+  // Operations (operations.cpp)
 
   void send(int32_t id, const Label& label, Bytes data, Owner owner, int32_t flags);
   void receive(int32_t id, const Label& label, Bytes buffer, Owner owner, int32_t flags);
-  void start(int32_t id, const Collective& collective);
+  void start(const Operation& collective);
+  /// For the rank's own thread, outside a `Call`: whether `queue` might spare it a wait at the
+  /// gate.
+  [[nodiscard]] bool takes_orders() const { return takes_orders_ && !retained_ && gate_.is_held(); }
+  /// Leaves an operation to the driver that is inside. Returns false if it needs a `Call`.
+  bool queue(const Operation& operation);
   void probe(const Label& pattern, bool blocks);
   /// Withdraws a receive that nothing has matched. One that has made an offer needs its peer's
   /// answer. Returns false if TypeScript has something to do first, and is then called again.
@@ -74,7 +132,7 @@ class Engine {
   /// Finishes this rank's sends and closes its transports. Called until its outcome is Done.
   void finalize();
 
-  // Service from TypeScript (engine.cpp)
+  // Service from TypeScript (operations.cpp)
 
   void supply(int32_t id, Bytes buffer);
   bool fetch_operands(int32_t id, Bytes left, Bytes right);
@@ -88,19 +146,53 @@ class Engine {
   /// A pass on behalf of a caller that polls in a loop of its own.
   void test();
   /// For an event loop: works for a short while. Returns true if nothing more can happen until
-  /// `descriptor` is readable.
+  /// `descriptor` or the caller's bell is readable. It then counts as asleep until `wake_up`.
   bool drive_and_arm();
+  void wake_up();
+  /// Returns false if there is work already.
+  bool arm(Wake wake);
+  void disarm();
+  [[nodiscard]] bool is_armed() const { return armed_; }
   [[nodiscard]] int descriptor() const { return poller_.descriptor(); }
 
-  [[nodiscard]] Gate& gate() { return gate_; }
-  [[nodiscard]] Journal& journal() { return journal_; }
+  // Several threads (threads.cpp)
+
+  /// Comes after the transports.
+  void set_driver(std::unique_ptr<Driver> driver);
+  /// From now on, other threads may attach.
+  void share();
+  /// These come outside a `Call`. `detach` returns once nothing touches the thread's buffers.
+  Caller& attach(std::span<int32_t> words, int nap_ms);
+  void detach(Caller& caller);
+  /// For the rank's own thread, as it ends: nothing touches its memory or its transports
+  /// afterwards.
+  void close();
+  [[nodiscard]] bool is_closed() const { return closed_; }
+
+  // For drivers (threads.cpp)
+
+  /// A pass, after whatever has been queued.
+  bool take_turn();
+  /// Whether a pending plan has something for this rank's processor to do, now or later.
+  [[nodiscard]] bool needs_progress() const {
+    return executor_.has_active_steps() || peers_.first_busy() != nullptr ||
+           messenger_.awaits_more_than(least_eager_bytes_);
+  }
+  [[nodiscard]] bool has_requests() const { return !messenger_.idle(); }
+  [[nodiscard]] bool is_wanted() const { return gate_.is_wanted(); }
+  /// Whether this loan has met work that a handler cannot do.
+  [[nodiscard]] bool has_put_off() const;
+  /// It may be asked outside the gate.
+  [[nodiscard]] bool has_orders() const { return !orders_.empty(); }
+
+  [[nodiscard]] Caller& owner() { return owner_; }
   [[nodiscard]] Messenger& messenger() { return messenger_; }
   [[nodiscard]] Registry& registry() { return registry_; }
   [[nodiscard]] Loopback& loopback() { return loopback_; }
   [[nodiscard]] const std::shared_ptr<Heap>& heap() const { return heap_; }
-  [[nodiscard]] const Counters& counters() const { return counters_; }
+  [[nodiscard]] Counters& counters() { return counters_; }
   [[nodiscard]] std::string describe_fault() const { return executor_.describe_fault(); }
-  [[nodiscard]] const std::string& describe_loss(int32_t rank) { return peer(rank).reason; }
+  [[nodiscard]] const char* describe_loss(int32_t rank) { return peer(rank).reason.c_str(); }
 
  private:
   class Backoff;
@@ -109,7 +201,15 @@ class Engine {
   static constexpr uint64_t kStartBytes = uint64_t{16} << 10;
 
   Peer& peer(int32_t rank);
+  Journal& journal() { return caller_->journal; }
   void check(const Label& label, bool wildcards) const;
+  void check_plan(const Operation& collective) const;
+  /// Opens a call that starts request `id`. Returns false if it is too late for that.
+  bool begin(int32_t id);
+  Request& create_message(Request::Role role, Caller& caller, int32_t id, const Label& label,
+                          Bytes buffer, Owner owner, int32_t flags);
+  void start_collective(Caller& caller, const Operation& collective);
+  bool carry_out_orders();
   /// Ends a call that has started request `id`.
   void follow(int32_t id);
   bool shut_down();
@@ -120,16 +220,46 @@ class Engine {
   /// Runs the steps that can run, moving about `budget` bytes for each peer and on this rank.
   bool advance(uint64_t budget);
   bool flush_peers(uint64_t budget);
-  bool arm();
-  void disarm();
-  void sleep();
-  /// Makes progress until `done()` holds or the journal is satisfied.
+  void fall_asleep();
+  /// Returns false if the caller's nap has run out.
+  bool sleep();
+  /// Makes progress until the journal is satisfied, or the caller's nap runs out.
+  void wait_for_journal();
+  /// The same, or until `done()` holds.
   template <class Condition>
   void wait_until(Condition done);
+  template <class Condition>
+  void keep_moving(Condition done);
+
+  void enter();
+  void leave();
+  /// Lets other threads in, in the middle of a call.
+  void step_out();
+  void step_in(Caller& caller);
+  void set_in_handler(bool in_handler);
+  /// Rings the sleeping callers that have news, or all of them.
+  void ring_sleepers(bool all);
+  /// Whoever leaves may have used up what the sleepers wait for.
+  void arm_for_sleepers();
 
   Gate gate_;
+  /// Whether the rank's own thread holds the gate outside its calls. Only it sets this.
+  bool retained_ = true;
+  bool shared_ = false;
+  bool lent_ = false;
+  bool new_request_ = false;
+  bool helps_ = false;
+  bool takes_orders_ = false;
+  uint32_t sleepers_ = 0;
+  Caller owner_;
+  std::list<Caller> attached_;
+  /// Null during a loan.
+  Caller* caller_ = &owner_;
+  LockFreeQueue<Operation> orders_;
+  /// By rank. The rank's own thread reads it outside the gate.
+  std::vector<bool> routed_;
+
   Counters counters_;
-  Journal journal_;
   /// Arrays from the heap may outlive the engine.
   std::shared_ptr<Heap> heap_ = std::make_shared<Heap>();
   Registry registry_{*heap_, counters_};
@@ -142,13 +272,19 @@ class Engine {
   tsmpi_events events_;
   Poller poller_;
   Ticker ticker_;
+  bool armed_ = false;
   bool ticking_ = false;
   WaitPolicy policy_;
   uint32_t idle_tests_ = 0;
+  uint64_t least_eager_bytes_ = UINT64_MAX;
+  bool finalizing_ = false;
   bool closing_ = false;
+  bool closed_ = false;
 
   std::vector<std::shared_ptr<const Plan>> plans_;
   std::vector<int32_t> free_plans_;
+  /// Last, so that it stops first.
+  std::unique_ptr<Driver> driver_;
 };
 
 }  // namespace tsmpi

@@ -6,21 +6,17 @@
 
 namespace tsmpi {
 
-Executor::Executor(Peers& peers, Messenger& messenger, Journal& journal, const Heap& heap,
-                   Registry& registry, Counters& counters)
-    : peers_(peers),
-      messenger_(messenger),
-      journal_(journal),
-      heap_(heap),
-      registry_(registry),
-      counters_(counters) {}
+Executor::Executor(Peers& peers, Messenger& messenger, const Heap& heap, Registry& registry,
+                   Counters& counters)
+    : peers_(peers), messenger_(messenger), heap_(heap), registry_(registry), counters_(counters) {}
 
-Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan, Task* loop) {
+Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan, Peer* peer,
+                      Task* loop) {
   Run& run = runs_.take();
   // A recycled run keeps its plan, which spares the count's atomics when the next one is the same.
   if (run.plan != plan) run.plan = plan;
   run.request = &request;
-  run.peer = nullptr;
+  run.peer = peer;
   run.loop = loop;
   run.root = loop != nullptr ? loop->run : &run;
   run.halted = false;
@@ -30,22 +26,26 @@ Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan,
   run.variables.assign(plan->variable_count, 0);
   run.regions.assign(plan->region_count, {});
   run.tasks.resize(plan->steps.size());
+  const bool always_active = peer != nullptr && peer->route.needs_polling;
   for (size_t index = 0; index < run.tasks.size(); index++) {
     const Step& step = plan->steps[index];
-    Task& task = run.tasks[index] = {.run = &run, .step = &step, .waiting = step.dependency_count};
+    Task& task = run.tasks[index] = {.run = &run,
+                                     .step = &step,
+                                     .waiting = step.dependency_count,
+                                     .active = always_active || step.is_active()};
+    active_steps_ += static_cast<size_t>(task.active);
     if (task.waiting == 0) task.enter(ready_);
   }
   request.run = run.root;
   return run;
 }
 
-void Executor::prepare(Run& run, Peer& peer, Bytes window) {
-  run.peer = &peer;
+void Executor::prepare(Run& run, Bytes window) {
   run.window = window;
   const auto variable = [&](Variable name) -> int64_t& {
     return run.variables[static_cast<size_t>(name)];
   };
-  std::ranges::copy(peer.route.constants, &variable(Variable::ReadsInOrder));
+  std::ranges::copy(run.peer->route.constants, &variable(Variable::ReadsInOrder));
   variable(Variable::Length) = static_cast<int64_t>(window.size());
   variable(Variable::Shared) = heap_.holds(window.data()) ? 1 : 0;
   variable(Variable::Address) = static_cast<int64_t>(reinterpret_cast<uintptr_t>(window.data()));
@@ -56,8 +56,8 @@ void Executor::prepare(Run& run, Peer& peer, Bytes window) {
 
 void Executor::start_transfer(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,
                               Bytes window, ConstBytes announced) {
-  Run& run = create(request, plan, nullptr);
-  prepare(run, peer, window);
+  Run& run = create(request, plan, &peer, nullptr);
+  prepare(run, window);
   const std::span variables(run.variables);
   const auto words = variables.subspan(static_cast<size_t>(Variable::Announced));
   copy_bytes(std::as_writable_bytes(words).data(), announced);
@@ -67,7 +67,7 @@ void Executor::start_transfer(Request& request, Peer& peer, const std::shared_pt
 void Executor::start_collective(Request& request, const std::shared_ptr<const Plan>& plan,
                                 Bytes input, Bytes output, const std::array<Owner, 2>& owners,
                                 const Reduction& reduction) {
-  Run& run = create(request, plan, nullptr);
+  Run& run = create(request, plan, nullptr, nullptr);
   run.owners = {owners[0], owners[1], 0};
   collectives_++;
   request.state = Request::State::Running;
@@ -78,6 +78,10 @@ void Executor::start_collective(Request& request, const std::shared_ptr<const Pl
   }
   run.buffers = {input, output, Bytes(run.scratch.data(), plan->scratch_bytes)};
   run.reduction = reduction;
+  for (size_t index = 0; registers_early() && index < run.buffers.size(); index++) {
+    register_for(request, run.buffers[index], run.owners[index],
+                 index != static_cast<size_t>(BufferId::Input));
+  }
   settle(run);
 }
 
@@ -137,6 +141,7 @@ void Executor::complete(Task& task) {
   Run& run = *task.run;
   task.leave();
   task.finished = true;
+  retire(task);
   run.unfinished--;
   if (!run.stopped()) {
     for (const uint32_t index : task.step->successors) {
@@ -156,7 +161,8 @@ void Executor::fault(Task& task, const char* what) {
 
 std::string Executor::describe_fault() const {
   if (!faulted_plan_) return {};
-  return "step " + std::to_string(faulted_step_) + " of " + faulted_plan_->label + " " + fault_;
+  return "step " + std::to_string(faulted_step_) + " of " + faulted_plan_->label.c_str() + " " +
+         fault_;
 }
 
 void Executor::leave_queues(Run& root) {
@@ -189,6 +195,8 @@ void Executor::halt(Run& any) {
 void Executor::recycle(Run& run) {
   for (Run* chunk : run.chunks) recycle(*chunk);
   run.chunks.clear();
+  for (size_t index = 0; run.unfinished > 0 && index < run.tasks.size(); index++)
+    retire(run.tasks[index]);
   for (Region& region : run.regions) release(region);
   spare_.reclaim(run.scratch);
   // The sentinel stays only where the message has taken its place.

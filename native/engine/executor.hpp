@@ -22,8 +22,8 @@ class Messenger;
 /// it names is checked first. Finishing a step only queues its successors, so nothing recurses.
 class Executor {
  public:
-  Executor(Peers& peers, Messenger& messenger, Journal& journal, const Heap& heap,
-           Registry& registry, Counters& counters);
+  Executor(Peers& peers, Messenger& messenger, const Heap& heap, Registry& registry,
+           Counters& counters);
 
   // The graph (executor.cpp)
 
@@ -50,8 +50,22 @@ class Executor {
   }
   [[nodiscard]] bool has_work() const { return has_ready() || !local_.empty(); }
   [[nodiscard]] bool has_collectives() const { return collectives_ > 0; }
+  /// Whether any step that needs this rank's processor has yet to finish.
+  [[nodiscard]] bool has_active_steps() const { return active_steps_ > 0; }
+  [[nodiscard]] bool has_transfers() const { return stripes_.taken() > 0; }
   /// Which plan faulted last, and how.
   [[nodiscard]] std::string describe_fault() const;
+
+  // Registration (region_steps.cpp)
+
+  /// Has requests' buffers registered at once with those transports that cannot do so in a handler.
+  void register_early(std::span<tsmpi_transport*> transports);
+  [[nodiscard]] bool registers_early() const { return !early_.empty(); }
+  void register_for(Request& request, Bytes buffer, Owner owner, bool writable);
+  void release_registered(Request& request);
+  /// Whether a handler has left a registration to do. Outside one, `resume_put_off` takes it up.
+  [[nodiscard]] bool has_put_off() const { return !put_off_.empty(); }
+  bool resume_put_off();
 
   // Transfer steps (transfer_steps.cpp)
 
@@ -86,14 +100,19 @@ class Executor {
     Rail* rail = nullptr;
   };
 
-  Run& create(Request& request, const std::shared_ptr<const Plan>& plan, Task* loop);
-  void prepare(Run& run, Peer& peer, Bytes window);
+  Run& create(Request& request, const std::shared_ptr<const Plan>& plan, Peer* peer, Task* loop);
+  void prepare(Run& run, Bytes window);
+  void retire(Task& task) {
+    active_steps_ -= static_cast<size_t>(std::exchange(task.active, false));
+  }
   void recycle(Run& run);
   static void leave_queues(Run& root);
   void start(Task& task);
   void fault(Task& task, const char* what);
   void settle(Run& any);
 
+  static Registry::Entry* find_registered(const Request& request, const tsmpi_transport& transport,
+                                          const Registry::Need& need);
   void register_region(Task& task);
   void release_region(Task& task);
   void release(Region& region);
@@ -102,6 +121,7 @@ class Executor {
   void start_sending(Task& task, List<Task>& queue);
   void start_rdma(Task& task);
   void complete_if_arrived(Task& task);
+  [[nodiscard]] bool solicits(const Task& notice) const;
   bool send_notices(Peer& peer);
   bool send_fragments(Peer& peer, uint64_t budget);
   bool issue_stripes(Peer& peer);
@@ -120,11 +140,10 @@ class Executor {
 
   void start_message(Task& task);
   void start_local(Task& task);
-  void ask_operator(Task& task);
+  static void ask_operator(Task& task);
 
   Peers& peers_;
   Messenger& messenger_;
-  Journal& journal_;
   const Heap& heap_;
   Registry& registry_;
   Counters& counters_;
@@ -132,14 +151,17 @@ class Executor {
   Pool<Run> runs_;
   Pool<Stripe> stripes_;
   /// Their rail has closed, and they go again on the first one.
-  std::vector<Stripe*> stranded_;
+  safe::Vector<Stripe*> stranded_;
   SpareBlock spare_;
   List<Task> ready_;
   List<Task> registering_;
+  List<Task> put_off_;
   List<Task> local_;
   List<Task> watching_;
   std::minstd_rand random_{random_value<uint32_t>()};
   size_t collectives_ = 0;
+  size_t active_steps_ = 0;
+  std::vector<tsmpi_transport*> early_;
 
   std::shared_ptr<const Plan> faulted_plan_;
   size_t faulted_step_ = 0;

@@ -55,7 +55,8 @@ void Messenger::on_restart(Peer& peer, Request& receive, const Header& header, C
       words.size() != protocols_[header.code()].receiver->announced_words * sizeof(int64_t)) {
     return peers_.lose(peer, "its side of a protocol differs from this rank's");
   }
-  executor_.start_transfer(receive, peer, protocols_[header.code()].receiver,
+  receive.protocol = header.code();
+  executor_.start_transfer(receive, peer, protocols_[receive.protocol].receiver,
                            receive.buffer.first(receive.bytes), words);
 }
 

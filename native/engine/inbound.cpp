@@ -71,7 +71,7 @@ void Messenger::deliver(Request& request, const Header& header, ConstBytes paylo
     if (has(request.flags, Flag::Elastic)) {
       request.state = State::Claimed;
       request.claimed = &keep(header, payload);
-      journal_.ask(
+      request.caller->journal.ask(
           {.outcome = Outcome::NeedsBuffer, .request = request.id, .bytes = request.bytes});
     } else if (awaits_reply(header)) {
       reply(request, Outcome::Done, Outcome::Truncated);
@@ -94,6 +94,7 @@ void Messenger::deliver(Request& request, const Header& header, ConstBytes paylo
   Peer& peer = peers_[header.source];
   if (peer.state == Peer::State::Open) {
     request.state = State::Running;
+    request.protocol = header.protocol;
     const std::shared_ptr<const Plan>& plan = protocols_[header.protocol].receiver;
     const ConstBytes words =
         payload.subspan(sizeof(uint64_t), plan->announced_words * sizeof(int64_t));
@@ -190,7 +191,7 @@ void Messenger::refuse_held() {
   while (Message* message = matcher_.oldest()) {
     matcher_.drop(*message);
     if (awaits_reply(message->header)) {
-      Request& request = create(Request::Role::Receive, Request::kUnreported, {}, {}, 0);
+      Request& request = create(Request::Role::Receive, nullptr, Request::kUnreported, {}, {}, 0);
       bind(request, message->header);
       reply(request, Outcome::PeerEnded, Outcome::Cancelled);
     }

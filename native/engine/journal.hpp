@@ -3,10 +3,10 @@
 #include <array>
 #include <atomic>
 #include <cstdint>
-#include <deque>
 #include <span>
 
 #include "abi.hpp"
+#include "support/safe_containers.hpp"
 
 namespace tsmpi {
 
@@ -31,7 +31,14 @@ class Journal {
   void begin(int32_t request, int32_t count) {
     current_ = request;
     remaining_ = count;
-    satisfied_ = unread() > 0 || !overflow_.empty();
+    if (!overflow_.empty()) [[unlikely]]
+      refill();
+    satisfied_ = unread() > 0;
+    set_pending();
+  }
+
+  /// The one method that the journal's own thread may call outside the gate.
+  void set_pending() const {
     words_[at(Layout::Result) + at(EventField::Outcome)] = static_cast<int32_t>(Outcome::Pending);
   }
 
@@ -106,7 +113,7 @@ class Journal {
   }
 
   std::span<int32_t> words_;
-  std::deque<Event> overflow_;
+  safe::Deque<Event> overflow_;
   uint32_t written_ = 0;
   int32_t current_ = kNoRequest;
   int64_t remaining_ = kNoCount;

@@ -4,10 +4,10 @@
 #include <cstddef>
 #include <cstdint>
 #include <utility>
-#include <vector>
 
 #include "engine/request.hpp"
 #include "support/list.hpp"
+#include "support/safe_containers.hpp"
 
 namespace tsmpi {
 
@@ -79,7 +79,7 @@ class LabelMap {
   }
 
   void grow() {
-    const std::vector<Slot> old = std::exchange(slots_, std::vector<Slot>(2 * slots_.size()));
+    const safe::Vector<Slot> old = std::exchange(slots_, safe::Vector<Slot>(2 * slots_.size()));
     shift_--;
     for (const Slot& slot : old) {
       if (!slot.queue.empty()) slots_[find(slot.label)] = slot;
@@ -88,7 +88,7 @@ class LabelMap {
 
   static constexpr int kInitialBits = 6;
 
-  std::vector<Slot> slots_ = std::vector<Slot>(size_t{1} << kInitialBits);
+  safe::Vector<Slot> slots_ = safe::Vector<Slot>(size_t{1} << kInitialBits);
   int shift_ = 64 - kInitialBits;
   size_t used_ = 0;
 };

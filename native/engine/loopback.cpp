@@ -8,6 +8,8 @@
 namespace tsmpi {
 namespace {
 
+using Adapter = TransportAdapter<Loopback, Loopback>;
+
 constexpr uint64_t kSliceBytes = uint64_t{256} << 10;
 
 }  // namespace
@@ -17,9 +19,11 @@ Loopback::Loopback()
                       .descriptor = -1,
                       .max_fragment_bytes = UINT64_MAX,
                       .max_transfer_bytes = UINT64_MAX,
-                      .operations = &TransportAdapter<Loopback, Loopback>::kOperations} {}
+                      .operations = &Adapter::kOperations,
+                      .registers_in_handler = 1} {}
 
-tsmpi_result Loopback::send(Loopback& /*self*/, const void* header, ConstBytes payload) {
+tsmpi_result Loopback::send(Loopback& /*self*/, const void* header, ConstBytes payload,
+                            bool /*solicited*/) {
   if (queued_bytes_ >= kSliceBytes) return TSMPI_AGAIN;
   fragments_.push_back({.header = load<decltype(Fragment::header)>(header),
                         .payload = {payload.begin(), payload.end()}});
@@ -33,10 +37,10 @@ tsmpi_result Loopback::register_memory(const tsmpi_memory& memory,
 }
 
 bool Loopback::poll(const tsmpi_events& events) {
-  if (arm()) return false;
+  if (idle()) return false;
   for (const Fragment& fragment : fragments_) {
-    events.fragment(events.context, fragment.header.data(), fragment.payload.data(),
-                    fragment.payload.size());
+    events.fragment(events.context, Adapter::opaque(this), fragment.header.data(),
+                    fragment.payload.data(), fragment.payload.size());
   }
   fragments_.clear();
   queued_bytes_ = 0;

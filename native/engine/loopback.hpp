@@ -2,11 +2,10 @@
 
 #include <array>
 #include <cstddef>
-#include <deque>
-#include <vector>
 
 #include "support/bytes.hpp"
 #include "support/registrations.hpp"
+#include "support/safe_containers.hpp"
 #include "support/transfer_queue.hpp"
 #include "tsmpi/transport.h"
 
@@ -18,24 +17,25 @@ class Loopback : public tsmpi_transport {
   Loopback();
 
   Loopback* connect(ConstBytes /*address*/) { return this; }
-  tsmpi_result send(Loopback& self, const void* header, ConstBytes payload);
+  tsmpi_result send(Loopback& self, const void* header, ConstBytes payload, bool /*solicited*/);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration);
   void release_memory(uint64_t handle) { registrations_.release(handle); }
   void enqueue(Loopback& /*self*/, tsmpi_transfer& transfer) { transfers_.push(transfer); }
   bool poll(const tsmpi_events& events);
-  [[nodiscard]] bool arm() const { return fragments_.empty() && transfers_.empty(); }
+  [[nodiscard]] bool idle() const { return fragments_.empty() && transfers_.empty(); }
+  [[nodiscard]] bool arm(bool /*solicited_only*/) const { return idle(); }
   void disarm() {}
   static tsmpi_result shutdown() { return TSMPI_OK; }
 
  private:
   struct Fragment {
     std::array<std::byte, TSMPI_HEADER_BYTES> header;
-    std::vector<std::byte> payload;
+    safe::Vector<std::byte> payload;
   };
 
   void move_slice(const tsmpi_events& events);
 
-  std::deque<Fragment> fragments_;
+  safe::Deque<Fragment> fragments_;
   uint64_t queued_bytes_ = 0;
   TransferQueue transfers_;
   PrivateRegistrations registrations_;

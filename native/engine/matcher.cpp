@@ -24,6 +24,7 @@ size_t patterns_for(const Message& message) {
 }  // namespace
 
 void Matcher::withdraw(Request& receive) {
+  posted_bytes_ -= receive.buffer.size();
   if (receive.turn == kUnfiled) return unfiled_.remove(receive);
   filed_--;
   posted_by_pattern_[pattern_of(receive.label)]--;

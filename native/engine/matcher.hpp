@@ -18,6 +18,7 @@ class Matcher {
   void post(Request& receive) {
     receive.turn = kUnfiled;
     unfiled_.push_back(receive);
+    posted_bytes_ += receive.buffer.size();
   }
   void withdraw(Request& receive);
 
@@ -25,11 +26,15 @@ class Matcher {
   Request* match(const Label& label) {
     Request* first = unfiled_.front();
     if (filed_ > 0 || first == nullptr || !first->label.covers(label)) return search(label);
+    posted_bytes_ -= first->buffer.size();
     return unfiled_.pop_front();
   }
 
   /// Whether a posted receive might take a message that one with this label, from one peer, could.
   bool competes_with(const Label& label);
+
+  /// Of all posted receives' buffers.
+  [[nodiscard]] uint64_t posted_bytes() const { return posted_bytes_; }
 
   void hold(Message& message);
   void drop(Message& message);
@@ -51,6 +56,7 @@ class Matcher {
   /// The latest receives. While messages come in the order of their receives, none is ever filed.
   List<Request> unfiled_;
   size_t filed_ = 0;
+  uint64_t posted_bytes_ = 0;
   LabelMap<Request> posted_;
   std::array<size_t, kPatterns> posted_by_pattern_{};
   uint64_t next_turn_ = 0;

@@ -67,20 +67,23 @@ void Executor::start_message(Task& task) {
   const std::optional<Bytes> bytes = range(task, kTarget);
   if (!bytes) return fault(task, kOutsideBuffer);
   if (!sends && writes_input(task)) return fault(task, kWritesInput);
-  if (!peers_.exists(task.operand(3))) return fault(task, "names a rank that does not exist");
+  if (!peers_.exists(task.operand(kPeerOperand)))
+    return fault(task, "names a rank that does not exist");
 
   const Label& collective = run.request->label;
   const Label label{.context = collective.context,
-                    .peer = static_cast<int32_t>(task.operand(3)),
+                    .peer = static_cast<int32_t>(task.operand(kPeerOperand)),
                     .tag = collective.tag << kOrdinalBits | static_cast<uint32_t>(task.operand(4))};
   constexpr auto kFlags = static_cast<int32_t>(Flag::Exact);
   if (sends && messenger_.try_send(label, *bytes, kFlags)) return complete(task);
 
-  Request& child = messenger_.create(sends ? Request::Role::Send : Request::Role::Receive,
+  Request& child = messenger_.create(sends ? Request::Role::Send : Request::Role::Receive, nullptr,
                                      Request::kUnreported, label, *bytes, kFlags);
   child.parent = &task;
   child.owner = run.owners[task.size(1)];
   task.child = &child;
+  // From here on the child says whether it needs the processor.
+  retire(task);
   run.in_flight++;
   if (sends) {
     messenger_.send(child);
@@ -134,9 +137,10 @@ bool Executor::compute(uint64_t budget) {
 
 void Executor::ask_operator(Task& task) {
   task.enter(task.run->awaiting_operator);
-  journal_.ask({.outcome = Outcome::NeedsOperator,
-                .request = task.run->request->id,
-                .bytes = segment(task, kTarget, kOperatorSegmentBytes).size()});
+  task.run->request->caller->journal.ask(
+      {.outcome = Outcome::NeedsOperator,
+       .request = task.run->request->id,
+       .bytes = segment(task, kTarget, kOperatorSegmentBytes).size()});
 }
 
 bool Executor::fetch_operands(Run& run, Bytes left, Bytes right) {

@@ -10,9 +10,8 @@ namespace tsmpi {
 
 using State = Request::State;
 
-Messenger::Messenger(Peers& peers, Executor& executor, Journal& journal, const Heap& heap,
-                     Counters& counters)
-    : peers_(peers), executor_(executor), journal_(journal), heap_(heap), counters_(counters) {}
+Messenger::Messenger(Peers& peers, Executor& executor, const Heap& heap, Counters& counters)
+    : peers_(peers), executor_(executor), heap_(heap), counters_(counters) {}
 
 void Messenger::add_protocol(Protocol protocol) {
   protocol.starts_at_receiver = protocol.receiver->count(StepCode::Offer) > 0;
@@ -54,11 +53,12 @@ uint16_t Messenger::choose_protocol(const Peer& peer, const Request& request) co
       usable ? wanted : look_up(peer.route.protocols[heap_.holds(request.buffer.data()) ? 1 : 0]));
 }
 
-Request& Messenger::create(Request::Role role, int32_t id, const Label& label, Bytes buffer,
-                           int32_t flags) {
+Request& Messenger::create(Request::Role role, Caller* caller, int32_t id, const Label& label,
+                           Bytes buffer, int32_t flags) {
   Request& request = requests_.take(
       [](Request& created, size_t index) { created.index = static_cast<uint32_t>(index); });
   request.role = role;
+  request.caller = caller;
   request.id = id;
   request.label = label;
   request.buffer = buffer;
@@ -68,18 +68,13 @@ Request& Messenger::create(Request::Role role, int32_t id, const Label& label, B
   request.said_halt = request.heard_halt = false;
   request.outcome = Outcome::Pending;
   request.remote = Request::kNoRemote;
-  if (id != Request::kUnreported) {
+  if (caller != nullptr) {
     const auto place = static_cast<size_t>(id);
-    if (place >= by_id_.size()) [[unlikely]]
-      by_id_.resize(2 * place + 1);
-    by_id_[place] = &request;
+    if (place >= caller->requests.size()) [[unlikely]]
+      caller->requests.resize(2 * place + 1);
+    caller->requests[place] = &request;
   }
   return request;
-}
-
-Request* Messenger::find(int32_t id) const {
-  const auto place = static_cast<size_t>(id);
-  return place < by_id_.size() ? by_id_[place] : nullptr;
 }
 
 void Messenger::finish(Request& request, Outcome outcome) {
@@ -93,14 +88,17 @@ void Messenger::finish(Request& request, Outcome outcome) {
                     .tag = request.label.tag,
                     .bytes = request.bytes};
   Task* parent = request.parent;
+  if (std::exchange(request.needs_offer, false)) sends_on_offer_--;
+  if (!request.registered.empty()) [[unlikely]]
+    executor_.release_registered(request);
   request.state = State::Free;
   requests_.give(request);
 
   if (parent != nullptr) {
     executor_.on_child_finished(*parent, event);
-  } else if (event.request != Request::kUnreported) {
-    by_id_[static_cast<size_t>(event.request)] = nullptr;
-    journal_.report(event);
+  } else if (Caller* caller = request.caller) {
+    caller->requests[static_cast<size_t>(event.request)] = nullptr;
+    caller->journal.report(event);
   }
 }
 
@@ -174,7 +172,8 @@ void Messenger::cancel_receives() {
   for (size_t index = 0; index < requests_.size(); index++) {
     Request& request = requests_[index];
     if (request.state == State::Posted && request.parent == nullptr) {
-      abandon(request, Outcome::Cancelled);
+      // Only an attached thread can be blocked in one.
+      abandon(request, request.id == kBlockingRequest ? Outcome::Finalized : Outcome::Cancelled);
     }
   }
 }

@@ -5,8 +5,8 @@
 #include <unordered_map>
 #include <vector>
 
+#include "engine/caller.hpp"
 #include "engine/counters.hpp"
-#include "engine/journal.hpp"
 #include "engine/matcher.hpp"
 #include "engine/peers.hpp"
 #include "engine/plan.hpp"
@@ -29,8 +29,7 @@ struct Protocol {
 /// protocol's plan for everything larger.
 class Messenger {
  public:
-  Messenger(Peers& peers, Executor& executor, Journal& journal, const Heap& heap,
-            Counters& counters);
+  Messenger(Peers& peers, Executor& executor, const Heap& heap, Counters& counters);
 
   /// Throws unless exactly one of its sides starts it.
   void add_protocol(Protocol protocol);
@@ -44,10 +43,13 @@ class Messenger {
 
   // Requests (messenger.cpp)
 
-  Request& create(Request::Role role, int32_t id, const Label& label, Bytes buffer, int32_t flags);
-  /// The pending request that TypeScript calls `id`.
-  [[nodiscard]] Request* find(int32_t id) const;
+  Request& create(Request::Role role, Caller* caller, int32_t id, const Label& label, Bytes buffer,
+                  int32_t flags);
   [[nodiscard]] bool idle() const { return requests_.taken() == 0; }
+  /// Whether a send waits for an offer, or the posted receives for more than `bytes` together.
+  [[nodiscard]] bool awaits_more_than(uint64_t bytes) const {
+    return sends_on_offer_ > 0 || matcher_.posted_bytes() > bytes;
+  }
 
   /// Reports a request, to TypeScript or to the step that it serves, and frees it.
   void finish(Request& request, Outcome outcome);
@@ -135,20 +137,19 @@ class Messenger {
 
   Peers& peers_;
   Executor& executor_;
-  Journal& journal_;
   const Heap& heap_;
   Counters& counters_;
 
   Matcher matcher_;
   Pool<Request> requests_;
-  std::vector<Request*> by_id_;
+  size_t sends_on_offer_ = 0;
   Pool<Message> messages_;
   SpareBlock spare_;
   std::vector<Protocol> protocols_;
   std::unordered_map<uint32_t, ProtocolTable> tables_;
   bool uses_offers_ = false;
   /// Where an announcement is put together.
-  std::vector<std::byte> staging_;
+  safe::Vector<std::byte> staging_;
 };
 
 }  // namespace tsmpi

@@ -17,7 +17,10 @@ bool Messenger::send_first_fragment(Peer& peer, const Label& label, Header heade
   header.destination = peer.rank;
   header.target = label.context;
   header.value = label.tag;
-  if (peer.route.rails[0].send(header, payload) != TSMPI_OK) return false;
+  // A plain eager message can wait for the receiver's next call. A collective's has steps after it.
+  const bool solicited = header.kind != Kind::Eager || has(header.flags, Flag::Synchronous) ||
+                         has(header.flags, Flag::Exact);
+  if (peer.route.rails[0].send(header, payload, solicited) != TSMPI_OK) return false;
   peer.messages_sent++;
   if (peer.offers.held && peer.offers.held->terms.covers(label)) [[unlikely]]
     peer.offers.held.reset();
@@ -53,13 +56,15 @@ void Messenger::send(Request& request) {
   request.announced = request.bytes > peer.route.eager_bytes && !buffered;
   if (!request.announced) return;
 
-  if (std::exchange(peer.route.provisional, false)) [[unlikely]] {
-    journal_.ask({.outcome = Outcome::NeedsMeasuring, .peer = peer.rank});
-  }
+  peers_.request_measuring(peer);
   request.protocol = choose_protocol(peer, request);
   const Protocol& protocol = protocols_[request.protocol];
-  if (!protocol.starts_at_receiver)
+  request.needs_offer = protocol.starts_at_receiver;
+  if (request.needs_offer) {
+    sends_on_offer_++;
+  } else {
     executor_.start_transfer(request, peer, protocol.sender, request.buffer, {});
+  }
 }
 
 bool Messenger::announce(Peer& peer, Request& request) {

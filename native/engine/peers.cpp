@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <stdexcept>
+#include <utility>
 
 namespace tsmpi {
 
@@ -9,8 +10,8 @@ Peers::Peers(int32_t rank, int32_t size, Journal& journal)
     : rank_(rank), journal_(journal), peers_(static_cast<size_t>(size)) {}
 
 [[gnu::noinline]] void Peers::create(int32_t rank) {
-  std::unique_ptr<Peer>& peer = peers_[static_cast<size_t>(rank)];
-  peer = std::make_unique<Peer>();
+  safe::Owned<Peer>& peer = peers_[static_cast<size_t>(rank)];
+  peer = safe::make<Peer>();
   peer->rank = rank;
 }
 
@@ -18,6 +19,11 @@ void Peers::request_route(Peer& peer) {
   if (peer.state != Peer::State::Unknown) return;
   peer.state = Peer::State::AwaitingRoute;
   journal_.ask({.outcome = Outcome::NeedsRoute, .peer = peer.rank});
+}
+
+void Peers::request_measuring(Peer& peer) {
+  if (std::exchange(peer.route.provisional, false)) [[unlikely]]
+    journal_.ask({.outcome = Outcome::NeedsMeasuring, .peer = peer.rank});
 }
 
 void Peers::open(Peer& peer, Route route) {
@@ -48,11 +54,11 @@ void Peers::close_rail(tsmpi_endpoint* endpoint, const char* reason) {
   }
 }
 
-void Peers::lose(Peer& peer, const std::string& reason) {
+void Peers::lose(Peer& peer, std::string_view reason) {
   mark_gone(peer, Outcome::PeerLost, reason);
 }
 
-void Peers::mark_gone(Peer& peer, Outcome ending, const std::string& reason) {
+void Peers::mark_gone(Peer& peer, Outcome ending, std::string_view reason) {
   if (peer.ending != Outcome::Pending) return;
   peer.ending = ending;
   peer.reason = reason;

@@ -2,9 +2,8 @@
 
 #include <array>
 #include <cstdint>
-#include <list>
 #include <memory>
-#include <string>
+#include <string_view>
 #include <unordered_map>
 #include <vector>
 
@@ -24,9 +23,10 @@ struct Rail {
   uint32_t transfers_in_flight = 0;
   bool closed = false;
 
-  [[nodiscard]] tsmpi_result send(const Header& header, ConstBytes payload) const {
-    return transport->operations->send(transport, endpoint, &header, payload.data(),
-                                       payload.size());
+  [[nodiscard]] tsmpi_result send(const Header& header, ConstBytes payload,
+                                  bool solicited = true) const {
+    return transport->operations->send(transport, endpoint, &header, payload.data(), payload.size(),
+                                       static_cast<int>(solicited));
   }
 };
 
@@ -57,7 +57,7 @@ constexpr size_t kRouteConstants =
 /// A control message that belongs to no step.
 struct Control {
   Header header;
-  std::vector<std::byte> payload;
+  safe::Vector<std::byte> payload;
 };
 
 /// How to reach one peer, as TypeScript decided it.
@@ -75,6 +75,8 @@ struct Route {
   std::array<int64_t, kRouteConstants> constants{};
   /// Whether TypeScript wants to know of the tables' first use, in order to improve them.
   bool provisional = false;
+  /// Whether the peer's reads and writes advance only while this rank polls.
+  bool needs_polling = false;
 };
 
 struct Peer {
@@ -95,17 +97,17 @@ struct Peer {
   List<Task> notices;
   List<Task> streams;
   List<Task> transfers;
-  std::list<Control> controls;
+  safe::List<Control> controls;
   Offers offers;
 
   /// Pending until the peer is known to be gone.
   Outcome ending = Outcome::Pending;
-  std::string reason;
+  safe::String reason;
 
   /// Its payload is the two parts together. The caller wakes the peer.
   void queue(const Header& header, ConstBytes first, ConstBytes second) {
     Control& control = controls.emplace_back(
-        Control{header, std::vector<std::byte>(first.size() + second.size())});
+        Control{header, safe::Vector<std::byte>(first.size() + second.size())});
     copy_bytes(control.payload.data(), first);
     copy_bytes(control.payload.data() + first.size(), second);
   }
@@ -130,7 +132,7 @@ class Peers {
   }
 
   [[gnu::always_inline]] Peer& operator[](int32_t rank) {
-    std::unique_ptr<Peer>& peer = peers_[static_cast<size_t>(rank)];
+    safe::Owned<Peer>& peer = peers_[static_cast<size_t>(rank)];
     if (!peer) [[unlikely]]
       create(rank);
     return *peer;
@@ -138,12 +140,14 @@ class Peers {
 
   /// Asks TypeScript for a route, the first time.
   void request_route(Peer& peer);
+  /// Asks TypeScript for better tables, if the route's are provisional.
+  void request_measuring(Peer& peer);
   void open(Peer& peer, Route route);
 
   /// Takes note of a `closed` event. A peer is gone with its first rail, and does without any
   /// other.
   void close_rail(tsmpi_endpoint* endpoint, const char* reason);
-  void lose(Peer& peer, const std::string& reason);
+  void lose(Peer& peer, std::string_view reason);
 
   /// The next peer that is gone and whose requests have yet to be failed.
   Peer* take_gone();
@@ -161,14 +165,14 @@ class Peers {
 
  private:
   void create(int32_t rank);
-  void mark_gone(Peer& peer, Outcome ending, const std::string& reason);
+  void mark_gone(Peer& peer, Outcome ending, std::string_view reason);
 
   int32_t rank_;
   Journal& journal_;
-  std::vector<std::unique_ptr<Peer>> peers_;
+  std::vector<safe::Owned<Peer>> peers_;
   std::unordered_multimap<tsmpi_endpoint*, Peer*> by_endpoint_;
   List<Peer> busy_;
-  std::vector<Peer*> gone_;
+  safe::Vector<Peer*> gone_;
 };
 
 }  // namespace tsmpi

@@ -140,6 +140,11 @@ void read_steps(Reader& reader, Plan& plan) {
     }
     plan.steps.push_back(std::move(step));
   }
+  for (auto step = plan.steps.rbegin(); step != plan.steps.rend(); ++step) {
+    step->leads_on = std::ranges::any_of(step->successors, [&](uint32_t next) {
+      return plan.steps[next].is_active() || plan.steps[next].leads_on;
+    });
+  }
 }
 
 Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
@@ -177,7 +182,7 @@ Plan Plan::load(std::span<const double> words, PlanRole role, const std::string&
   reader.require(loops <= 1 && plan.count(StepCode::Announce) + plan.count(StepCode::Offer) <= 1,
                  "it repeats a step that may come once");
   if (loops > 0) {
-    plan.body = std::make_shared<const Plan>(read_plan(reader, role, label));
+    plan.body = safe::share(read_plan(reader, role, label));
     reader.require(!plan.body->steps.empty() && std::ranges::all_of(plan.body->steps, suits_chunk),
                    "a chunk has the wrong steps");
   }
@@ -187,6 +192,16 @@ Plan Plan::load(std::span<const double> words, PlanRole role, const std::string&
 
 size_t Plan::count(StepCode code) const {
   return static_cast<size_t>(std::ranges::count(steps, code, &Step::code));
+}
+
+std::vector<int64_t> Plan::peers() const {
+  std::vector<int64_t> ranks;
+  for (const Step& step : steps) {
+    if (step.code != StepCode::Send && step.code != StepCode::Receive) continue;
+    const Expression& rank = step.operands[kPeerOperand];
+    if (rank.code == ExpressionCode::Constant) ranks.push_back(rank.left);
+  }
+  return ranks;
 }
 
 int64_t Plan::compute(const Expression& expression, const int64_t* variables) const {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "abi.hpp"
+#include "support/safe_containers.hpp"
 
 namespace tsmpi {
 
@@ -17,14 +18,25 @@ struct Expression {
   int64_t right;
 };
 
+/// Where a send or receive step names its peer.
+constexpr size_t kPeerOperand = 3;
+
 struct Step {
   StepCode code;
   uint32_t dependency_count;
-  std::vector<Expression> operands;
-  std::vector<uint32_t> successors;
+  safe::Vector<Expression> operands;
+  safe::Vector<uint32_t> successors;
+  /// Whether a step that comes after it is active.
+  bool leads_on;
+
+  /// Whether it takes this rank's processor before the peer can finish, or the data is in place.
+  [[nodiscard]] bool is_active() const {
+    return code != StepCode::Expect && code != StepCode::Watch && code != StepCode::Release;
+  }
 };
 
-/// A compiled graph of steps. Loading checks its structure; the executor checks its values.
+/// A compiled graph of steps. Loading checks its structure; the executor checks its values. Its
+/// last user may be a signal handler.
 struct Plan {
   /// Throws std::invalid_argument, naming `label`, if the words are not a plan for this role.
   static Plan load(std::span<const double> words, PlanRole role, const std::string& label);
@@ -36,16 +48,18 @@ struct Plan {
   }
 
   [[nodiscard]] size_t count(StepCode code) const;
+  /// The ranks that its message steps name outright.
+  [[nodiscard]] std::vector<int64_t> peers() const;
 
   /// What errors call it.
-  std::string label;
+  safe::String label;
   PlanRole role = PlanRole::Collective;
   uint64_t variable_count = 0;
   uint64_t region_count = 0;
   uint64_t announced_words = 0;
   uint64_t scratch_bytes = 0;
-  std::vector<Expression> expressions;
-  std::vector<Step> steps;
+  safe::Vector<Expression> expressions;
+  safe::Vector<Step> steps;
   /// What runs for each chunk, if it has such a step.
   std::shared_ptr<const Plan> body;
 

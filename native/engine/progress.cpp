@@ -1,6 +1,5 @@
 // How the engine moves, and how it sleeps when it cannot.
 #include <algorithm>
-#include <array>
 
 #include "engine/engine.hpp"
 #include "engine/waiting.hpp"
@@ -25,7 +24,7 @@ constexpr std::chrono::microseconds kEventLoopShare{500};
 bool Engine::progress() {
   bool moved = false;
   // The loopback comes first, and is nearly always idle.
-  for (tsmpi_transport* transport : std::span(transports_).subspan(loopback_.arm() ? 1 : 0)) {
+  for (tsmpi_transport* transport : std::span(transports_).subspan(loopback_.idle() ? 1 : 0)) {
     moved |= transport->operations->poll(transport, &events_) != 0;
   }
   if (executor_.is_watching()) [[unlikely]]
@@ -36,6 +35,8 @@ bool Engine::progress() {
     messenger_.fail(*gone);
     moved = true;
   }
+  if (sleepers_ > 0 && moved) [[unlikely]]
+    ring_sleepers(false);
   return moved;
 }
 
@@ -66,49 +67,81 @@ bool Engine::flush_peers(uint64_t budget) {
 }
 
 void Engine::test() {
-  journal_.begin(Journal::kNoRequest, Journal::kNoCount);
+  journal().begin(Journal::kNoRequest, Journal::kNoCount);
   if (progress()) return;
   if (++idle_tests_ % kTestsPerDisarm == 0) disarm();
   // A policy that never spins means that other ranks want this core.
   if (policy_.spin.count() == 0) ::sched_yield();
 }
 
-bool Engine::arm() {
-  const bool armed = std::ranges::all_of(transports_, [](tsmpi_transport* transport) {
-    return transport->operations->arm(transport) != 0;
+bool Engine::arm(Wake wake) {
+  if (has_work() && advance(kStartBytes)) return false;
+  // What has been refused waits for room, which no solicited fragment brings.
+  const bool solicited_only = wake != Wake::Anything && peers_.first_busy() == nullptr &&
+                              (wake == Wake::Solicited || !executor_.has_transfers());
+  armed_ = true;
+  const bool idle = std::ranges::all_of(transports_, [&](tsmpi_transport* transport) {
+    return transport->operations->arm(transport, static_cast<int>(solicited_only)) != 0;
   });
-  if (armed) counters_.add(Counter::Sleeps);
-  ticking_ = armed && executor_.is_watching();
-  if (ticking_) ticker_.set(kWatchInterval);
-  return armed;
+  if (idle && executor_.is_watching()) {
+    ticking_ = true;
+    ticker_.set(kWatchInterval);
+  }
+  return idle;
 }
 
 void Engine::disarm() {
+  armed_ = false;
   if (std::exchange(ticking_, false)) ticker_.set({});
   for (tsmpi_transport* transport : transports_) transport->operations->disarm(transport);
 }
 
-void Engine::sleep() {
-  if (arm()) {
-    std::array<epoll_event, 1> room{};
-    static_cast<void>(poller_.wait(room, -1));
+void Engine::fall_asleep() {
+  counters_.add(Counter::Sleeps);
+  if (!std::exchange(caller_->asleep, true)) sleepers_++;
+}
+
+void Engine::wake_up() {
+  if (std::exchange(caller_->asleep, false)) sleepers_--;
+  if (std::exchange(caller_->rung, false)) caller_->bell.silence();
+}
+
+bool Engine::sleep() {
+  Caller& caller = *caller_;
+  wake_up();
+  std::vector<pollfd> watched{{.fd = descriptor(), .events = POLLIN},
+                              {.fd = caller.bell.descriptor(), .events = POLLIN}};
+  const bool dozes = !helps_ || driver_->doze(watched);
+  bool woken = true;
+  if (dozes && arm(Wake::Anything)) {
+    fall_asleep();
+    if (shared_) step_out();
+    woken = ::poll(watched.data(), watched.size(), caller.nap_ms) != 0;
+    if (shared_) step_in(caller);
+    wake_up();
   }
+  if (helps_) driver_->rouse();
+  if (!dozes) ::sched_yield();
   disarm();
+  return woken;
 }
 
 bool Engine::drive_and_arm() {
+  wake_up();
   disarm();
-  journal_.begin(Journal::kNoRequest, 1);
+  journal().begin(Journal::kNoRequest, 1);
   const auto start = std::chrono::steady_clock::now();
   auto last_moved = start;
   while (true) {
     const bool moved = progress();
     const auto now = std::chrono::steady_clock::now();
     if (moved) last_moved = now;
-    if (journal_.satisfied() || (moved && now - start > kEventLoopShare)) return false;
+    if (journal().satisfied() || (moved && now - start > kEventLoopShare)) return false;
     if (!moved &&
         now - last_moved >= std::min<std::chrono::nanoseconds>(policy_.spin, kEventLoopShare)) {
-      return arm();
+      if (!arm(Wake::Anything) || journal().satisfied()) return false;
+      fall_asleep();
+      return true;
     }
   }
 }

@@ -12,6 +12,7 @@
 
 namespace tsmpi {
 
+struct Caller;
 struct Run;
 struct Task;
 
@@ -88,7 +89,11 @@ struct Request {
   /// A matched message that the request cannot act on yet.
   Message* claimed = nullptr;
 
-  /// TypeScript's name for it.
+  /// Registered when it was posted, for the steps that a signal handler may come to run.
+  safe::Vector<Registry::Entry*> registered;
+
+  /// The thread that it is reported to, if any, and that thread's name for it.
+  Caller* caller = nullptr;
   int32_t id = kUnreported;
   /// Its name on the wire, and that of its counterpart at the peer.
   uint32_t index = 0;
@@ -102,6 +107,8 @@ struct Request {
   State state = State::Free;
   /// Whether a send goes by a protocol.
   bool announced = false;
+  /// Whether that protocol starts at the receiver.
+  bool needs_offer = false;
   bool said_halt = false;
   bool heard_halt = false;
   /// While Replying: how the request ends here, and how it ends at the peer. While it withdraws an

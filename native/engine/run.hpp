@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <memory>
 #include <optional>
-#include <vector>
 
 #include "engine/plan.hpp"
 #include "engine/request.hpp"
@@ -15,6 +14,7 @@
 namespace tsmpi {
 
 struct Peer;
+struct Region;
 
 /// The state of one step in one run.
 struct Task {
@@ -32,10 +32,15 @@ struct Task {
   uint32_t transfers_in_flight = 0;
   bool started = false;
   bool finished = false;
+  /// Whether it counts among the executor's active steps.
+  bool active = false;
 
   [[nodiscard]] int64_t operand(size_t index) const;
   /// An operand as an offset or a length. A negative one wraps, and so fails every bounds check.
   [[nodiscard]] uint64_t size(size_t index) const { return static_cast<uint64_t>(operand(index)); }
+
+  /// The region that its first operand names, or null.
+  [[nodiscard]] Region* region() const;
 
   void enter(List<Task>& list) {
     queue = &list;
@@ -66,13 +71,13 @@ struct Run {
   /// The run of the whole message: itself, unless it runs a chunk for the step `loop`.
   Run* root = nullptr;
   Task* loop = nullptr;
-  std::vector<Run*> chunks;
+  safe::Vector<Run*> chunks;
   std::byte* sentinel = nullptr;
   std::byte beneath_sentinel{};
   std::array<Owner, 3> owners{};
-  std::vector<Task> tasks;
-  std::vector<int64_t> variables;
-  std::vector<Region> regions;
+  safe::Vector<Task> tasks;
+  safe::Vector<int64_t> variables;
+  safe::Vector<Region> regions;
   std::array<Bytes, 3> buffers;
   Block scratch;
   Reduction reduction;
@@ -120,6 +125,10 @@ class Words {
   std::array<int64_t, kMaxNoticeWords + 1> words_;
   size_t count_ = 0;
 };
+
+inline Region* Task::region() const {
+  return size(0) < run->regions.size() ? &run->regions[size(0)] : nullptr;
+}
 
 inline int64_t Task::operand(size_t index) const {
   return run->plan->evaluate(step->operands[index], run->variables.data());

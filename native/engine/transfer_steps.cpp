@@ -11,7 +11,6 @@ namespace {
 constexpr const char* kTooMuch = "is sent more than it expects";
 
 // Where a read's or a write's operands are.
-constexpr size_t kRegion = 0;
 constexpr size_t kOffset = 1;
 constexpr size_t kLength = 2;
 constexpr size_t kRemoteOffset = 3;
@@ -19,14 +18,9 @@ constexpr size_t kRemoteAddress = 4;
 constexpr size_t kRemoteLength = 5;
 constexpr size_t kRemoteKeys = 6;
 
-Region* region_of(const Task& task) {
-  const uint64_t index = task.size(kRegion);
-  return index < task.run->regions.size() ? &task.run->regions[index] : nullptr;
-}
-
 /// The registered bytes that a read or write names, if its region is live and both ends fit.
 std::optional<Bytes> local_bytes(const Task& task) {
-  const Region* region = region_of(task);
+  const Region* region = task.region();
   const uint64_t offset = task.size(kOffset);
   const uint64_t length = task.size(kLength);
   if (region == nullptr || !fits(offset, length, region->bytes.size()) ||
@@ -34,17 +28,6 @@ std::optional<Bytes> local_bytes(const Task& task) {
     return {};
   }
   return region->bytes.subspan(offset, length);
-}
-
-/// The range out to the nearest multiples of `segment` in memory, as far as `whole` goes.
-Bytes widen(Bytes range, uint64_t segment, Bytes whole) {
-  if (segment <= 1) return range;
-  const auto offset = static_cast<uint64_t>(range.data() - whole.data());
-  const auto address = reinterpret_cast<uintptr_t>(range.data());
-  const uint64_t before = std::min(address % segment, offset);
-  const uint64_t after = std::min((segment - (address + range.size()) % segment) % segment,
-                                  whole.size() - offset - range.size());
-  return whole.subspan(offset - before, before + range.size() + after);
 }
 
 /// The least busy rail that may take another stripe. A fast rail comes up more often, so each
@@ -70,51 +53,6 @@ uint64_t stripe_bytes(const Route& route, uint64_t rest) {
 }
 
 }  // namespace
-
-void Executor::register_region(Task& task) {
-  Run& run = *task.run;
-  Region* region = region_of(task);
-  const uint64_t variable = task.size(1);
-  const uint64_t offset = task.size(2);
-  const uint64_t length = task.size(3);
-  if (region == nullptr || region->entries[0] != nullptr ||
-      !fits(variable, kRegionWords, run.variables.size())) {
-    return fault(task, "names an unknown region");
-  }
-  if (!fits(offset, length, run.window.size())) return fault(task, kOutsideWindow);
-
-  region->bytes = run.window.subspan(offset, length);
-  const auto words = std::span(run.variables).subspan(variable, kRegionWords);
-  words[0] = static_cast<int64_t>(reinterpret_cast<uintptr_t>(region->bytes.data()));
-  words[1] = static_cast<int64_t>(length);
-  if (length == 0) return complete(task);
-
-  const Registry::Need need{.range = region->bytes,
-                            .widened = widen(region->bytes, task.size(4), run.root->window),
-                            .owner = run.request->owner,
-                            .writable = run.plan->role == PlanRole::Receiver};
-  const std::vector<tsmpi_transport*>& domains = run.peer->route.domains;
-  for (size_t domain = 0; domain < domains.size(); domain++) {
-    region->entries[domain] = registry_.acquire(*domains[domain], need);
-    if (region->entries[domain] == nullptr) return halt(run);
-    words[2 + domain] = static_cast<int64_t>(region->entries[domain]->registration.key);
-  }
-  complete(task);
-}
-
-void Executor::release_region(Task& task) {
-  Region* region = region_of(task);
-  if (region == nullptr) return fault(task, "names an unknown region");
-  release(*region);
-  complete(task);
-}
-
-void Executor::release(Region& region) {
-  for (Registry::Entry* entry : region.entries) {
-    if (entry != nullptr) registry_.release(*entry);
-  }
-  region = {};
-}
 
 void Executor::start_announcement(Task& task) {
   Run& run = *task.run;
@@ -197,6 +135,15 @@ bool Executor::flush(Peer& peer, uint64_t budget) {
   return send_fragments(peer, budget) || noticed || issued;
 }
 
+/// Whether the peer has something to do once it has this notice.
+bool Executor::solicits(const Task& notice) const {
+  const Run& run = *notice.run;
+  if (run.loop != nullptr || run.request->parent != nullptr) return true;
+  const Protocol& protocol = messenger_.protocols()[run.request->protocol];
+  const Plan& theirs = run.plan->role == PlanRole::Sender ? *protocol.receiver : *protocol.sender;
+  return notice.size(0) >= theirs.steps.size() || theirs.steps[notice.size(0)].leads_on;
+}
+
 bool Executor::send_notices(Peer& peer) {
   bool moved = false;
   while (Task* task = peer.notices.front()) {
@@ -209,7 +156,7 @@ bool Executor::send_notices(Peer& peer) {
       words.push(static_cast<int64_t>(run.window.size()));
     }
     // A peer that has gone needs no notice. Whether this side can finish shows in its other steps.
-    if (peer.route.rails[0].send(header, words.bytes()) == TSMPI_AGAIN) break;
+    if (peer.route.rails[0].send(header, words.bytes(), solicits(*task)) == TSMPI_AGAIN) break;
     counters_.add(Counter::ControlMessages);
     complete(*task);
     moved = true;
@@ -283,7 +230,7 @@ bool Executor::issue_stripes(Peer& peer) {
 void Executor::issue(Stripe& stripe, Rail& rail) {
   const Task& task = *stripe.task;
   stripe.rail = &rail;
-  stripe.transfer.local_handle = region_of(task)->entries[rail.domain]->registration.handle;
+  stripe.transfer.local_handle = task.region()->entries[rail.domain]->registration.handle;
   stripe.transfer.remote_key = task.size(kRemoteKeys + rail.domain);
   rail.transfers_in_flight++;
   const tsmpi_operations& operations = *rail.transport->operations;

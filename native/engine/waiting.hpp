@@ -15,6 +15,12 @@ class Engine::Backoff {
  public:
   explicit Backoff(const WaitPolicy& policy) : policy_(policy) {}
 
+  /// As if the policy's time were up.
+  void exhaust() {
+    idle_ = policy_.spin + policy_.yield + std::chrono::nanoseconds(1);
+    since_ = std::chrono::steady_clock::now() - idle_;
+  }
+
   void reset() {
     passes_ = 0;
     idle_ = {};
@@ -39,20 +45,12 @@ class Engine::Backoff {
   static constexpr uint32_t kPassesPerClock = 64;
   static constexpr std::chrono::microseconds kSharedCore{10};
 
-  static void relax() {
-#if defined(__x86_64__)
-    __builtin_ia32_pause();
-#elif defined(__aarch64__)
-    asm volatile("yield");
-#endif
-  }
-
   /// The scheduler often wakes a rank on its waker's core, and leaves two that keep yielding there.
   /// A yield that takes long shows that.
   void give_way() const {
     ::sched_yield();
     if (policy_.home >= 0 && std::chrono::steady_clock::now() - (since_ + idle_) > kSharedCore) {
-      visit_core(static_cast<size_t>(policy_.home));
+      visit_processor(policy_.home);
     }
   }
 
@@ -69,15 +67,36 @@ class Engine::Backoff {
 };
 
 template <class Condition>
-void Engine::wait_until(Condition done) {
+void Engine::keep_moving(Condition done) {
+  Caller& caller = *caller_;
   Backoff backoff(policy_);
-  while (!done() && !journal_.satisfied()) {
-    if (progress()) {
+  if (caller.drowsy) [[unlikely]] {
+    caller.drowsy = false;
+    backoff.exhaust();
+  }
+  while (!done() && !caller.journal.satisfied()) {
+    if (progress() || (helps_ && driver_->help())) {
       backoff.reset();
-    } else if (!backoff.pause()) {
-      sleep();
+    } else if (!backoff.pause() && !sleep()) {
+      caller.drowsy = true;
+      return;
+    }
+    if (shared_ && gate_.is_wanted()) [[unlikely]] {
+      step_out();
+      step_in(caller);
     }
   }
+}
+
+inline void Engine::wait_for_journal() {
+  keep_moving([] { return false; });
+}
+
+template <class Condition>
+void Engine::wait_until(Condition done) {
+  caller_->restless = true;
+  keep_moving(done);
+  caller_->restless = false;
 }
 
 }  // namespace tsmpi

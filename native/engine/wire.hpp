@@ -18,6 +18,8 @@ enum class Kind : uint8_t {
   Withdrawn,     ///< The answer. The value is the id of the last offer that the sender has had.
   Halt,          ///< This side has stopped its plan, and has nothing in flight.
   Restart,       ///< Announces a message again, for another protocol. The payload is words.
+  Greeting,      ///< Between hubs: the source wants to know when the destination shuts down.
+  Farewell,      ///< Between hubs: the source has.
 };
 
 /// The front of every fragment. It names both ranks, since a transport may serve several engines.

@@ -22,7 +22,8 @@ void Heap::reserve() {
   add_gap(0, capacity);
 }
 
-Bytes Heap::allocate(uint64_t bytes) {
+Heap::Block Heap::allocate(uint64_t bytes) {
+  const std::scoped_lock inside(mutex_);
   if (!file_) reserve();
   const uint64_t needed = footprint(bytes);
   const auto best = gaps_by_size_.lower_bound({needed, 0});
@@ -32,7 +33,22 @@ Bytes Heap::allocate(uint64_t bytes) {
   remove_gap(offset, size);
   if (size > needed) add_gap(offset + needed, size - needed);
   allocated_bytes_ += needed;
-  return {application_.data() + offset, bytes};
+  const Block block{.serial = ++last_serial_, .bytes = {application_.data() + offset, bytes}};
+  blocks_[block.serial] = {.bytes = block.bytes, .holders = 1};
+  return block;
+}
+
+std::optional<Heap::Block> Heap::hold(Serial serial) {
+  const std::scoped_lock inside(mutex_);
+  const auto found = blocks_.find(serial);
+  if (found == blocks_.end()) return {};
+  found->second.holders++;
+  return Block{.serial = serial, .bytes = found->second.bytes};
+}
+
+void Heap::let_go(Serial serial) {
+  const std::scoped_lock inside(mutex_);
+  if (--blocks_.at(serial).holders == 0) free(blocks_.extract(serial).mapped().bytes);
 }
 
 void Heap::free(Bytes block) {

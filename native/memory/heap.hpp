@@ -3,6 +3,8 @@
 #include <cstddef>
 #include <cstdint>
 #include <map>
+#include <mutex>
+#include <optional>
 #include <set>
 #include <utility>
 
@@ -18,11 +20,21 @@ namespace tsmpi {
 /// and the transports work through the other, which never is.
 class Heap {
  public:
-  /// Zeroed memory in the application's view. Throws if there is no room.
-  Bytes allocate(uint64_t bytes);
+  /// Names a block, and is never given to another.
+  using Serial = uint64_t;
 
-  /// Returns a block's pages to the system.
-  void free(Bytes block);
+  struct Block {
+    Serial serial;
+    /// In the application's view.
+    Bytes bytes;
+  };
+
+  /// Zeroed memory with one holder. Throws if there is no room.
+  Block allocate(uint64_t bytes);
+  /// Adds a holder, unless the block has lost its last.
+  std::optional<Block> hold(Serial serial);
+  /// With its last holder, a block's pages go back to the system. Any thread may call it.
+  void let_go(Serial serial);
 
   /// The same bytes in the engine's view. Memory from elsewhere stays as it is.
   [[nodiscard]] Bytes unguarded(Bytes bytes) const {
@@ -38,20 +50,32 @@ class Heap {
   /// What a transport needs to know in order to register `bytes`.
   [[nodiscard]] tsmpi_memory describe(Bytes bytes, bool writable) const;
 
-  [[nodiscard]] uint64_t allocated_bytes() const { return allocated_bytes_; }
+  [[nodiscard]] uint64_t allocated_bytes() const {
+    const std::scoped_lock inside(mutex_);
+    return allocated_bytes_;
+  }
 
  private:
   static uint64_t offset_in(const Mapping& view, const std::byte* address) {
     return reinterpret_cast<uintptr_t>(address) - reinterpret_cast<uintptr_t>(view.data());
   }
 
+  struct Held {
+    Bytes bytes;
+    size_t holders;
+  };
+
   void reserve();
+  void free(Bytes block);
   void add_gap(uint64_t offset, uint64_t bytes);
   void remove_gap(uint64_t offset, uint64_t bytes);
 
   Descriptor file_;
   Mapping application_;
   Mapping engine_;
+  mutable std::mutex mutex_;
+  std::map<Serial, Held> blocks_;
+  Serial last_serial_ = 0;
   std::map<uint64_t, uint64_t> gaps_by_offset_;
   std::set<std::pair<uint64_t, uint64_t>> gaps_by_size_;
   uint64_t allocated_bytes_ = 0;

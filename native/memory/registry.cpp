@@ -3,30 +3,23 @@
 #include <algorithm>
 
 namespace tsmpi {
-namespace {
-
-bool holds(const Registry::Entry& entry, Owner owner, const tsmpi_transport* transport,
-           Bytes range) {
-  return entry.owner == owner && entry.transport == transport &&
-         fits(static_cast<uint64_t>(range.data() - entry.range.data()), range.size(),
-              entry.range.size());
-}
-
-}  // namespace
 
 Registry::Entry* Registry::find(const tsmpi_transport& transport, const Need& need) {
   const auto after = kept_.upper_bound(key_of(need.owner, &transport, need.range.data()));
   if (after == kept_.begin()) return nullptr;
   Entry* entry = std::prev(after)->second;
-  return holds(*entry, need.owner, &transport, need.range) ? entry : nullptr;
+  return entry->serves(transport, need) ? entry : nullptr;
+}
+
+Registry::Entry* Registry::reuse(Entry& entry) {
+  counters_.add(Counter::RegistrationHits);
+  if (entry.uses++ == 0) idle_.remove(entry);
+  return &entry;
 }
 
 Registry::Entry* Registry::acquire(tsmpi_transport& transport, const Need& need) {
-  if (Entry* hit = find(transport, need)) {
-    counters_.add(Counter::RegistrationHits);
-    if (hit->uses++ == 0) idle_.remove(*hit);
-    return hit;
-  }
+  if (Entry* hit = find(transport, need)) return reuse(*hit);
+  if (is_barred(transport)) return nullptr;
 
   bool keeps = need.owner != 0 && need.widened.size() <= limit_;
   while (keeps && kept_bytes_ + need.widened.size() > limit_) keeps = evict_one();
@@ -49,7 +42,8 @@ Registry::Entry* Registry::acquire(tsmpi_transport& transport, const Need& need)
            .registration = registration,
            .range = range,
            .owner = need.owner,
-           .uses = 1};
+           .uses = 1,
+           .writable = memory.writable != 0};
   if (keeps) keep(entry);
   return &entry;
 }
@@ -58,7 +52,7 @@ void Registry::keep(Entry& entry) {
   const Key key = key_of(entry.owner, entry.transport, entry.range.data());
   for (auto next = kept_.lower_bound(key); next != kept_.end();) {
     Entry& other = *next++->second;
-    if (!holds(entry, other.owner, other.transport, other.range)) break;
+    if (!entry.serves(*other.transport, {.range = other.range, .owner = other.owner})) break;
     drop(other);
   }
   entry.kept = true;
@@ -100,9 +94,21 @@ void Registry::drop(Entry& entry) {
   destroy(entry);
 }
 
+void Registry::release_put_off() {
+  while (Entry* entry = put_off_.pop_front()) destroy(*entry);
+}
+
+void Registry::revoke_all() {
+  for (size_t index = 0; index < entries_.size(); index++) {
+    if (entries_[index].transport != nullptr) destroy(entries_[index]);
+  }
+}
+
 void Registry::destroy(Entry& entry) {
+  if (is_barred(*entry.transport)) return put_off_.push_back(entry);
   entry.transport->operations->release_memory(entry.transport, entry.registration.handle);
   counters_[Counter::PinnedBytes] -= entry.range.size();
+  entry.transport = nullptr;
   entries_.give(entry);
 }
 

@@ -2,7 +2,6 @@
 
 #include <array>
 #include <cstdint>
-#include <map>
 #include <tuple>
 
 #include "engine/counters.hpp"
@@ -20,16 +19,6 @@ using Owner = int32_t;
 /// Registers memory with transports, and keeps registrations for reuse up to a limit in bytes.
 class Registry {
  public:
-  struct Entry {
-    std::array<Link<Entry>, 1> links;
-    tsmpi_transport* transport = nullptr;
-    tsmpi_registration registration{};
-    Bytes range;
-    Owner owner = 0;
-    uint32_t uses = 0;
-    bool kept = false;
-  };
-
   struct Need {
     Bytes range;
     /// What to register instead if the entry is kept. It holds `range`.
@@ -38,16 +27,44 @@ class Registry {
     bool writable;
   };
 
+  struct Entry {
+    std::array<Link<Entry>, 1> links;
+    /// Null once it has been released.
+    tsmpi_transport* transport = nullptr;
+    tsmpi_registration registration{};
+    Bytes range;
+    Owner owner = 0;
+    uint32_t uses = 0;
+    bool writable = false;
+    bool kept = false;
+
+    [[nodiscard]] bool serves(const tsmpi_transport& wanted, const Need& need) const {
+      return transport == &wanted && owner == need.owner && (writable || !need.writable) &&
+             fits(static_cast<uint64_t>(need.range.data() - range.data()), need.range.size(),
+                  range.size());
+    }
+  };
+
   Registry(const Heap& heap, Counters& counters) : heap_(heap), counters_(counters) {}
 
   void set_limit(uint64_t bytes) { limit_ = bytes; }
 
-  /// Null if the transport refuses even after every idle entry has gone.
+  /// Whether this is a signal handler, in which the transport can neither register nor release.
+  static bool is_barred(const tsmpi_transport& transport) {
+    return transport.in_handler != 0 && transport.registers_in_handler == 0;
+  }
+
+  /// Null if the transport is barred, or refuses even after every idle entry has gone.
   Entry* acquire(tsmpi_transport& transport, const Need& need);
+  Entry* reuse(Entry& entry);
   void release(Entry& entry);
+  /// Outside a handler: releases what a barred transport could not.
+  void release_put_off();
   /// Drops the entries of an allocation that has ended.
   void forget(Owner owner);
   void evict_all();
+  /// Releases every entry, in use or not. Nothing may be called afterwards.
+  void revoke_all();
 
  private:
   using Key = std::tuple<Owner, uintptr_t, const std::byte*>;
@@ -70,9 +87,10 @@ class Registry {
   Pool<Entry> entries_;
   /// No range here holds another, so only the last that starts at or before an address can cover
   /// it.
-  std::map<Key, Entry*> kept_;
+  safe::Map<Key, Entry*> kept_;
   /// From the least recently used.
   List<Entry> idle_;
+  List<Entry> put_off_;
 };
 
 }  // namespace tsmpi

@@ -2,9 +2,9 @@
 
 #include <cstddef>
 #include <cstdint>
-#include <memory>
-#include <new>
 #include <utility>
+
+#include "support/safe_containers.hpp"
 
 namespace tsmpi {
 
@@ -14,7 +14,7 @@ class Block {
   /// Makes room for `bytes`, dropping the contents. Returns false if there is no memory.
   [[nodiscard]] bool reserve(uint64_t bytes) {
     if (bytes <= capacity_) return true;
-    data_.reset(new (std::nothrow) std::byte[bytes]);
+    data_.reset(static_cast<std::byte*>(safe::Memory::take(bytes)));
     capacity_ = data_ ? bytes : 0;
     return capacity_ > 0;
   }
@@ -23,8 +23,7 @@ class Block {
   [[nodiscard]] uint64_t capacity() const { return capacity_; }
 
  private:
-  // NOLINTNEXTLINE(modernize-avoid-c-arrays): a vector would clear it.
-  std::unique_ptr<std::byte[]> data_;
+  safe::Owned<std::byte> data_;
   uint64_t capacity_ = 0;
 };
 

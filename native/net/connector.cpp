@@ -52,7 +52,9 @@ Clock::time_point Connector::tend() {
     if (concluded_.contains(key)) continue;
     const std::optional<Clock::time_point> due = dial.tend(now);
     if (due) next = std::min(next, *due);
-    if (!due) conclude({.key = key, .failure = dial.describe_failure() + ". " + options_.advice});
+    if (!due)
+      conclude(
+          {.key = key, .failure = safe::String(dial.describe_failure() + ". " + options_.advice)});
   }
   std::erase_if(dials_, [&](const auto& entry) { return concluded_.contains(entry.first); });
   clients_.remove_if(

@@ -10,12 +10,15 @@
 #include <vector>
 
 #include "net/dial.hpp"
+#include "support/mailbox.hpp"
 #include "support/threads.hpp"
 
 namespace tsmpi::net {
 
 struct ConnectorOptions {
   std::vector<Descriptor> listeners;
+  /// For each address that it was to listen on. 0 where it does not.
+  std::vector<uint16_t> ports;
   std::chrono::milliseconds timeout{0};
   /// Of more clients than this that have yet to prove themselves, the oldest silent one is dropped.
   size_t most_unproven = 0;
@@ -27,7 +30,7 @@ struct ConnectorOptions {
 struct Connection {
   Key key;
   Descriptor socket;
-  std::string failure;
+  safe::String failure;
 };
 
 /// Makes the connections of one transport, in both directions, with members of the job alone.
@@ -43,6 +46,7 @@ class Connector {
 
   /// How a `Target` that names this connector starts. It holds the secret.
   [[nodiscard]] std::string identity() const;
+  [[nodiscard]] const std::vector<uint16_t>& ports() const { return options_.ports; }
 
   void dial(Target target) { orders_.post(std::move(target)); }
   [[nodiscard]] Mailbox<Connection>& results() { return results_; }

@@ -3,25 +3,47 @@
 #include <sched.h>
 
 #include <cstddef>
+#include <cstdint>
+#include <span>
 
 namespace tsmpi {
 
-/// Moves this thread to the `index`th core that it may use. It stays free to leave again, so two
-/// jobs are never tied to the same cores.
-inline void visit_core(size_t index) {
-  cpu_set_t allowed;
-  if (::sched_getaffinity(0, sizeof allowed, &allowed) != 0) return;
-  size_t skipped = index % static_cast<size_t>(CPU_COUNT(&allowed));
-  size_t core = 0;
-  while (!CPU_ISSET(core, &allowed) || skipped-- > 0) core++;
-  if (static_cast<int>(core) == ::sched_getcpu()) return;
+/// Tells the processor that this thread is spinning.
+inline void relax() {
+#if defined(__x86_64__)
+  __builtin_ia32_pause();
+#elif defined(__aarch64__)
+  asm volatile("yield");
+#endif
+}
 
+/// Confines a thread to these processors. Thread 0 is the caller. Returns whether that worked.
+inline bool bind_thread(pid_t thread, std::span<const int32_t> processors) {
   cpu_set_t only;
   CPU_ZERO(&only);
-  CPU_SET(core, &only);
-  if (::sched_setaffinity(0, sizeof only, &only) == 0) {
+  for (const int32_t processor : processors) CPU_SET(static_cast<size_t>(processor), &only);
+  return ::sched_setaffinity(thread, sizeof only, &only) == 0;
+}
+
+/// Moves this thread to a processor, if it may use that. It stays free to leave again, so two jobs
+/// are never tied to the same cores.
+inline void visit_processor(int32_t processor) {
+  cpu_set_t allowed;
+  if (processor == ::sched_getcpu() || ::sched_getaffinity(0, sizeof allowed, &allowed) != 0)
+    return;
+  if (CPU_ISSET(static_cast<size_t>(processor), &allowed) && bind_thread(0, {&processor, 1})) {
     ::sched_setaffinity(0, sizeof allowed, &allowed);
   }
+}
+
+/// The allowed processor after this one, going round.
+inline int32_t processor_after(int32_t processor) {
+  cpu_set_t allowed;
+  if (::sched_getaffinity(0, sizeof allowed, &allowed) != 0) return processor;
+  do {
+    processor = (processor + 1) % CPU_SETSIZE;
+  } while (!CPU_ISSET(static_cast<size_t>(processor), &allowed));
+  return processor;
 }
 
 }  // namespace tsmpi

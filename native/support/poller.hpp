@@ -16,7 +16,10 @@ class Poller {
 
   /// Hang-ups and errors are reported whatever `events` holds.
   void add(int member, uint32_t events, void* owner) const {
-    if (!control(EPOLL_CTL_ADD, member, events, owner)) throw_errno("epoll_ctl");
+    if (!try_add(member, events, owner)) throw_errno("epoll_ctl");
+  }
+  [[nodiscard]] bool try_add(int member, uint32_t events, void* owner) const {
+    return control(EPOLL_CTL_ADD, member, events, owner);
   }
 
   void change(int member, uint32_t events, void* owner) const {

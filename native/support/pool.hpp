@@ -1,8 +1,8 @@
 #pragma once
 
 #include <cstddef>
-#include <memory>
-#include <vector>
+
+#include "support/safe_containers.hpp"
 
 namespace tsmpi {
 
@@ -14,7 +14,7 @@ class Pool {
   template <class OnCreate>
   T& take(OnCreate on_create) {
     if (free_.empty()) [[unlikely]] {
-      T& item = *all_.emplace_back(std::make_unique<T>());
+      T& item = *all_.emplace_back(safe::make<T>());
       free_.reserve(all_.capacity());
       on_create(item, all_.size() - 1);
       return item;
@@ -37,8 +37,8 @@ class Pool {
   T& operator[](size_t index) const { return *all_[index]; }
 
  private:
-  std::vector<std::unique_ptr<T>> all_;
-  std::vector<T*> free_;
+  safe::Vector<safe::Owned<T>> all_;
+  safe::Vector<T*> free_;
 };
 
 }  // namespace tsmpi

@@ -1,14 +1,16 @@
 #pragma once
 
+#include <sched.h>
+
 #include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <optional>
 #include <span>
-#include <vector>
 
 #include "support/bytes.hpp"
 #include "support/mapping.hpp"
+#include "support/safe_containers.hpp"
 #include "tsmpi/transport.h"
 
 namespace tsmpi {
@@ -23,6 +25,8 @@ struct alignas(64) RegistrationSlot {
   std::atomic<uint64_t> file_offset;
   std::atomic<int32_t> file;
   std::atomic<int32_t> writable;
+  /// Threads of the owner's process that are copying to or from the memory.
+  std::atomic<uint32_t> visitors;
 };
 
 constexpr uint64_t kRegistrationSlots = uint64_t{1} << 20;
@@ -38,8 +42,8 @@ struct Backing {
 inline std::optional<Backing> check_access(const RegistrationSlot* table, uint64_t key,
                                            uint64_t address, uint64_t bytes, bool writes) {
   const RegistrationSlot& slot = table[key % kRegistrationSlots];
-  // Acquire, here and below: the fields are read after the key, and before it is read again.
-  if (key == 0 || slot.key.load(std::memory_order_acquire) != key) return {};
+  // At least acquire: the fields are read after the key, and before it is read again.
+  if (key == 0 || slot.key.load(std::memory_order_seq_cst) != key) return {};
   const uint64_t offset = address - slot.address.load(std::memory_order_acquire);
   const bool allowed = fits(offset, bytes, slot.bytes.load(std::memory_order_acquire)) &&
                        (!writes || slot.writable.load(std::memory_order_acquire) != 0);
@@ -48,6 +52,22 @@ inline std::optional<Backing> check_access(const RegistrationSlot* table, uint64
   if (!allowed || slot.key.load(std::memory_order_relaxed) != key) return {};
   return backing;
 }
+
+/// Keeps a registration from being released, and so its memory from being freed, by another thread
+/// of this process. It comes before `check_access`.
+class Visit {
+ public:
+  // Sequentially consistent, as the mirror of `Registrations::release`.
+  Visit(RegistrationSlot* table, uint64_t key) : slot_(table[key % kRegistrationSlots]) {
+    slot_.visitors.fetch_add(1, std::memory_order_seq_cst);
+  }
+  Visit(const Visit&) = delete;
+  Visit& operator=(const Visit&) = delete;
+  ~Visit() { slot_.visitors.fetch_sub(1, std::memory_order_seq_cst); }
+
+ private:
+  RegistrationSlot& slot_;
+};
 
 /// The owner's side of a table of `kRegistrationSlots` slots. A key is never given out twice.
 class Registrations {
@@ -74,8 +94,10 @@ class Registrations {
   }
 
   void release(uint64_t key) {
-    // Relaxed: the stores of the next `add` order it.
-    table_[key % kRegistrationSlots].key.store(0, std::memory_order_relaxed);
+    RegistrationSlot& slot = table_[key % kRegistrationSlots];
+    // Sequentially consistent: either a visitor finds the key gone, or this finds the visitor.
+    slot.key.store(0, std::memory_order_seq_cst);
+    while (slot.visitors.load(std::memory_order_seq_cst) != 0) ::sched_yield();
     free_.push_back(key % kRegistrationSlots);
   }
 
@@ -88,7 +110,7 @@ class Registrations {
 
  private:
   RegistrationSlot* table_;
-  std::vector<uint64_t> free_;
+  safe::Vector<uint64_t> free_;
   uint64_t used_ = 0;
   uint64_t issued_ = 0;
 };

@@ -7,6 +7,12 @@
 
 namespace tsmpi {
 
+/// For work that a signal handler cannot do: whether the call comes from one. If so, that is noted.
+inline bool puts_off(tsmpi_transport& transport) {
+  transport.put_off |= transport.in_handler;
+  return transport.in_handler != 0;
+}
+
 /// The C operations of a class that derives from `tsmpi_transport` and has a method for each.
 /// An exception that reaches this boundary ends the process.
 template <class Transport, class Endpoint>
@@ -29,8 +35,9 @@ class TransportAdapter {
           },
       .send =
           [](tsmpi_transport* transport, tsmpi_endpoint* endpoint, const void* header,
-             const void* payload, size_t bytes) noexcept {
-            return self(transport).send(peer(endpoint), header, view(payload, bytes));
+             const void* payload, size_t bytes, int solicited) noexcept {
+            return self(transport).send(peer(endpoint), header, view(payload, bytes),
+                                        solicited != 0);
           },
       .register_memory =
           [](tsmpi_transport* transport, const tsmpi_memory* memory,
@@ -58,8 +65,8 @@ class TransportAdapter {
             return static_cast<int>(self(transport).poll(*events));
           },
       .arm =
-          [](tsmpi_transport* transport) noexcept {
-            return static_cast<int>(self(transport).arm());
+          [](tsmpi_transport* transport, int solicited_only) noexcept {
+            return static_cast<int>(self(transport).arm(solicited_only != 0));
           },
       .disarm = [](tsmpi_transport* transport) noexcept { self(transport).disarm(); },
       .shutdown = [](tsmpi_transport* transport) noexcept { return self(transport).shutdown(); },

@@ -19,7 +19,7 @@ constexpr std::array<double, 6> kNoSteps{0, kVariables, 0, 0, 0, 0};
 
 /// An engine without Node. Its one protocol is never used, since every message is eager.
 struct Rank {
-  explicit Rank(int32_t rank) : engine(rank, 2, words) {
+  explicit Rank(int32_t rank) : engine(rank, 2, words, -1) {
     engine.add_transport(transport);
     engine.messenger().add_protocol(
         {.sender = std::make_shared<Plan>(Plan::load(kOnlyAnnounce, PlanRole::Sender, "sender")),
@@ -60,7 +60,6 @@ struct Pair {
     });
     for (int32_t expected = 0; expected < kMessages; expected++) {
       int32_t value = -1;
-      const std::scoped_lock inside(receiver.engine.gate());
       receiver.engine.receive(kBlockingRequest, {.peer = 0}, bytes_in(value), 0, 0);
       check(value == expected);
     }
@@ -72,19 +71,6 @@ struct Pair {
 
 const Case kTwoEngines("two engines in one process lose no message and no wake-up",
                        [] { Pair().stream(); });
-
-const Case kTwoDrivers("a second thread may drive an engine through its gate", [] {
-  Pair pair;
-  Engine& engine = pair.receiver.engine;
-  engine.gate().share();
-  const std::jthread helper([&](const std::stop_token& stop) {
-    while (!stop.stop_requested()) {
-      if (const std::unique_lock inside(engine.gate(), std::try_to_lock); inside) engine.progress();
-      std::this_thread::yield();
-    }
-  });
-  pair.stream();
-});
 
 const Case kMalformedPlan("a plan that ends early is refused, wherever it ends", [] {
   size_t refused = 0;

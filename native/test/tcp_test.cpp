@@ -59,7 +59,7 @@ const Case kMalformed("an oversized, unknown or unasked frame ends its connectio
                              Frame{.kind = static_cast<FrameKind>(99), .payload_bytes = 0}}) {
     Bench bench;
     bench.feed(frame, 0);
-    check(bench.endpoint.ended() && bench.endpoint.reason() != nullptr);
+    check(bench.endpoint.ended() && !bench.endpoint.reason().empty());
   }
 });
 

@@ -36,8 +36,7 @@ Napi::Value allows_single_copy(const Napi::CallbackInfo& info) {
 }
 
 Napi::Value measure(const Napi::CallbackInfo& info) {
-  const std::optional<CopyRates> rates =
-      measure_copy_rates(info[0].As<Napi::Number>().Uint32Value());
+  const std::optional<CopyRates> rates = measure_copy_rates();
   if (!rates) return info.Env().Undefined();
   auto result = Napi::Object::New(info.Env());
   result["direct"] = rates->direct;

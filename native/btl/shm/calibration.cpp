@@ -27,7 +27,8 @@ double rate_of(Copy copy) {
 
 }  // namespace
 
-std::optional<CopyRates> measure_copy_rates(size_t home) {
+std::optional<CopyRates> measure_copy_rates() {
+  const int32_t home = ::sched_getcpu();
   const Mapping memory(3 * kSampleBytes);
   std::byte* target = memory.data() + 2 * kSampleBytes;
   const iovec here{.iov_base = target, .iov_len = kSampleBytes};
@@ -36,9 +37,9 @@ std::optional<CopyRates> measure_copy_rates(size_t home) {
   CopyRates best{};
   bool allowed = true;
   for (int round = 1; round <= kRounds && allowed; round++) {
-    visit_core(home + 1);
+    visit_processor(processor_after(home));
     std::memset(memory.data(), round, 2 * kSampleBytes);
-    visit_core(home);
+    visit_processor(home);
     std::memset(target, round, kSampleBytes);
     // The first system call on a core is a slow one.
     const iovec byte{.iov_base = target, .iov_len = 1};

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <cstddef>
 #include <optional>
 
 namespace tsmpi::shm {
@@ -12,8 +11,8 @@ struct CopyRates {
   double kernel;
 };
 
-/// Takes about a millisecond, in which this thread visits its `home`th core and the next.
+/// Takes about a millisecond, in which this thread visits the next core.
 /// Nothing if the kernel refuses to copy.
-std::optional<CopyRates> measure_copy_rates(size_t home);
+std::optional<CopyRates> measure_copy_rates();
 
 }  // namespace tsmpi::shm

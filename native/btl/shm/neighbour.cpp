@@ -24,9 +24,8 @@ std::string reason_for(const std::system_error& error) {
 
 std::string segment_name(uint64_t token) { return "tsmpi-" + std::to_string(token); }
 
-Neighbour::Neighbour(const Address& address, const Address& own, const Poller& poller,
-                     bool single_copy)
-    : single_copy_(single_copy), address_(address), own_(own), poller_(poller) {}
+Neighbour::Neighbour(const Address& address, const Home& home)
+    : single_copy_(home.single_copy), address_(address), home_(home) {}
 
 /// Process ids and descriptors are reused, so a file is opened only if its name starts as expected.
 Descriptor Neighbour::open_file(int32_t number, int flags, const std::string& name) const {
@@ -45,12 +44,12 @@ Descriptor Neighbour::open_segment() const {
 }
 
 bool Neighbour::attach() {
-  if (gone_ || bell_) return !gone_;
+  if (attached()) return !gone_;
   try {
     front_ = Mapping(open_segment(), 0, kFrontBytes);
     Descriptor bell = open_file(address_.bell_file, O_WRONLY | O_NONBLOCK,
                                 "pipe:[" + std::to_string(address_.bell_inode) + "]");
-    poller_.add(bell.get(), 0, this);
+    home_.poller.add(bell.get(), 0, this);
     bell_ = std::move(bell);
   } catch (const std::system_error& error) {
     mark_gone(reason_for(error));
@@ -64,7 +63,7 @@ bool Neighbour::attach() {
 }
 
 bool Neighbour::claim_ring() {
-  if (!attach()) return false;
+  if (!attach() || writer_) return !gone_;
   try {
     const Descriptor file = open_segment();
     // Sequentially consistent: the owner's last look before sleeping covers new rings too.
@@ -79,7 +78,7 @@ bool Neighbour::claim_ring() {
     return false;
   }
   writer_ = RingWriter(ring_.data(), address_.bulk_bytes);
-  writer_.control().sender = own_;
+  writer_.control().sender = home_.address;
   // Release: the owner reads the address after the flag.
   writer_.control().ready.store(1, std::memory_order_release);
   return true;
@@ -93,11 +92,11 @@ void Neighbour::ring_bell() {
 }
 
 void Neighbour::close_bell() {
-  if (bell_) poller_.remove(bell_.get());
+  if (bell_) home_.poller.remove(bell_.get());
   bell_.reset();
 }
 
-void Neighbour::mark_gone(const std::string& reason) {
+void Neighbour::mark_gone(std::string_view reason) {
   if (gone_) return;
   gone_ = true;
   // Acquire: whatever the neighbour sent before finalizing is visible.
@@ -110,11 +109,12 @@ void Neighbour::mark_gone(const std::string& reason) {
 
 Neighbour::Access Neighbour::move(const tsmpi_transfer& transfer, uint64_t bytes) {
   if (!attach()) return Access::Gone;
+  if (address_.process == home_.address.process)
+    return move_in_process(transfer, bytes) ? Access::Moved : Access::Denied;
   const bool writes = transfer.is_write != 0;
   const uint64_t remote = transfer.remote + transfer.moved;
-  const auto* table = reinterpret_cast<const RegistrationSlot*>(front_.data() + kTableOffset);
   const std::optional<Backing> backing =
-      check_access(table, transfer.remote_key, remote, bytes, writes);
+      check_access(table(), transfer.remote_key, remote, bytes, writes);
   if (!backing) return Access::Denied;
 
   std::byte* local = static_cast<std::byte*>(transfer.local) + transfer.moved;
@@ -127,12 +127,24 @@ Neighbour::Access Neighbour::move(const tsmpi_transfer& transfer, uint64_t bytes
                                                                       : Access::Unavailable;
 }
 
+bool Neighbour::move_in_process(const tsmpi_transfer& transfer, uint64_t bytes) {
+  const bool writes = transfer.is_write != 0;
+  const uint64_t address = transfer.remote + transfer.moved;
+  const Visit visit(table(), transfer.remote_key);
+  if (!check_access(table(), transfer.remote_key, address, bytes, writes)) return false;
+  auto* remote = reinterpret_cast<std::byte*>(address);
+  std::byte* local = static_cast<std::byte*>(transfer.local) + transfer.moved;
+  copy_bytes(writes ? remote : local, ConstBytes(writes ? local : remote, bytes));
+  return true;
+}
+
 /// Maps as much of the neighbour's heap as has been needed so far.
 std::byte* Neighbour::map_shared(const Backing& backing, uint64_t bytes) {
   constexpr uint64_t kLeastBytes = uint64_t{64} << 20;
   const uint64_t needed = std::max(std::bit_ceil(backing.offset + bytes), kLeastBytes);
   auto heap = std::ranges::find(heaps_, backing.file, &MappedFile::number);
   if (heap == heaps_.end()) {
+    if (home_.transport.in_handler != 0) return nullptr;
     try {
       heaps_.push_back({.number = backing.file,
                         .mapping = Mapping(open_file(backing.file, O_RDWR, "/memfd:"), 0, needed)});

@@ -2,17 +2,27 @@
 
 #include <cstdint>
 #include <string>
-#include <vector>
+#include <string_view>
 
 #include "btl/shm/ring.hpp"
 #include "btl/shm/segment.hpp"
 #include "support/descriptor.hpp"
 #include "support/mapping.hpp"
 #include "support/poller.hpp"
+#include "support/safe_containers.hpp"
+#include "support/transport_adapter.hpp"
 
 namespace tsmpi::shm {
 
 std::string segment_name(uint64_t token);
+
+/// What all of one transport's neighbours need of it.
+struct Home {
+  tsmpi_transport& transport;
+  const Address& address;
+  const Poller& poller;
+  bool single_copy;
+};
 
 /// Another transport on this host: the ring to it, its bell, and its memory.
 ///
@@ -22,26 +32,31 @@ class Neighbour {
  public:
   enum class Access : uint8_t { Moved, Denied, Gone, Unavailable };
 
-  Neighbour(const Address& address, const Address& own, const Poller& poller, bool single_copy);
+  Neighbour(const Address& address, const Home& home);
   Neighbour(const Neighbour&) = delete;
   Neighbour& operator=(const Neighbour&) = delete;
   ~Neighbour() { close_bell(); }
 
   /// Opens the neighbour's segment and bell, the first time. Returns false if it is gone.
   bool attach();
+  [[nodiscard]] bool attached() const { return gone_ || bell_; }
+  /// Attaches, and takes a ring in the neighbour's segment, the first time.
+  bool claim_ring();
 
-  tsmpi_result write(CellKind kind, const void* header, ConstBytes payload) {
+  tsmpi_result write(CellKind kind, const void* header, ConstBytes payload, bool solicited = true) {
     if (!writer_ || gone_) [[unlikely]] {
+      if (!gone_ && puts_off(home_.transport)) return TSMPI_AGAIN;
       if (!claim_ring()) return TSMPI_CLOSED;
     }
-    if (!writer_.write(kind, header, payload)) return TSMPI_AGAIN;
-    std::atomic<uint32_t>& sleeping = segment().sleeping;
+    const bool written = writer_.write(kind, header, payload);
+    std::atomic<Sleep>& sleeping = segment().sleeping;
     // Sequentially consistent, after the stamp. The exchange only spares a second system call.
-    if (sleeping.load(std::memory_order_seq_cst) != 0 &&
-        sleeping.exchange(0, std::memory_order_relaxed) != 0) {
+    const Sleep sleep = sleeping.load(std::memory_order_seq_cst);
+    if (sleep != Sleep::Awake && (sleep == Sleep::Light || solicited || !written) &&
+        sleeping.exchange(Sleep::Awake, std::memory_order_relaxed) != Sleep::Awake) {
       ring_bell();
     }
-    return TSMPI_OK;
+    return written ? TSMPI_OK : TSMPI_AGAIN;
   }
 
   void ring_bell();
@@ -53,7 +68,7 @@ class Neighbour {
   /// Moves the next `bytes` of a transfer without the neighbour's help, if there is a way to.
   Access move(const tsmpi_transfer& transfer, uint64_t bytes);
 
-  void mark_gone(const std::string& reason);
+  void mark_gone(std::string_view reason);
   [[nodiscard]] bool gone() const { return gone_; }
   /// Null if the neighbour shut down in good order.
   [[nodiscard]] const char* reason() const { return reason_.empty() ? nullptr : reason_.c_str(); }
@@ -67,9 +82,12 @@ class Neighbour {
   [[nodiscard]] SegmentHeader& segment() const {
     return *reinterpret_cast<SegmentHeader*>(front_.data());
   }
+  [[nodiscard]] RegistrationSlot* table() const {
+    return reinterpret_cast<RegistrationSlot*>(front_.data() + kTableOffset);
+  }
   [[nodiscard]] Descriptor open_file(int32_t number, int flags, const std::string& name) const;
   [[nodiscard]] Descriptor open_segment() const;
-  bool claim_ring();
+  bool move_in_process(const tsmpi_transfer& transfer, uint64_t bytes);
   void close_bell();
   std::byte* map_shared(const Backing& backing, uint64_t bytes);
   [[nodiscard]] bool copy_by_kernel(void* local, uint64_t remote, uint64_t bytes,
@@ -80,12 +98,11 @@ class Neighbour {
   bool gone_ = false;
   bool single_copy_;
   Address address_;
-  const Address& own_;
-  const Poller& poller_;
+  const Home& home_;
   Mapping ring_;
   Descriptor bell_;
-  std::vector<MappedFile> heaps_;
-  std::string reason_;
+  safe::Vector<MappedFile> heaps_;
+  safe::String reason_;
 };
 
 }  // namespace tsmpi::shm

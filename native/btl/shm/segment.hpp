@@ -37,13 +37,15 @@ struct Address {
   static constexpr uint32_t kLayout = 1;
 };
 
+/// Which new cells an owner wants its bell rung for.
+enum class Sleep : uint32_t { Awake, Light, SolicitedOnly };
+
 struct SegmentHeader {
   /// Where the owner keeps `Address::token`, for peers to try reading its memory.
   uint64_t token_address;
   std::atomic<uint32_t> finalized;
   alignas(kApart) std::atomic<uint32_t> rings_claimed;
-  /// Set while the owner wants its bell rung for a new cell.
-  alignas(kApart) std::atomic<uint32_t> sleeping;
+  alignas(kApart) std::atomic<Sleep> sleeping;
 };
 
 struct RingControl {

@@ -1,7 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
 
 #include "btl/shm/neighbour.hpp"
 #include "support/registrations.hpp"
@@ -53,7 +52,7 @@ class Transfers {
   TransferQueue relaying_;
   TransferQueue unanswered_;
   /// What the neighbour has asked for: bytes to send, if any, and then a result.
-  std::deque<Order> answers_;
+  safe::Deque<Order> answers_;
   /// Whether part of the write that is arriving was refused.
   bool write_denied_ = false;
 };

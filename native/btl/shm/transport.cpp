@@ -40,13 +40,14 @@ Transport::Transport(const Options& options)
     : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
                       .max_fragment_bytes = kMaxFragmentBytes,
                       .max_transfer_bytes = UINT64_MAX,
-                      .operations = &Adapter::kOperations},
+                      .operations = &Adapter::kOperations,
+                      .registers_in_handler = 1},
       address_(address_for(options)),
-      single_copy_(options.single_copy),
       file_(create_memory_file(segment_name(address_.token),
                                ring_offset(address_, address_.ring_count))),
       memory_(file_, 0, ring_offset(address_, address_.ring_count)),
-      registrations_(memory_.data() + kTableOffset) {
+      registrations_(memory_.data() + kTableOffset),
+      home_{*this, address_, poller_, options.single_copy} {
   std::array<int, 2> ends{};
   if (::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) throw_errno("pipe2");
   bell_ = Descriptor(ends[0]);
@@ -63,11 +64,7 @@ Transport::Transport(const Options& options)
 }
 
 Endpoint& Transport::endpoint_for(const Address& address) {
-  std::unique_ptr<Endpoint>& endpoint = endpoints_[address.token];
-  if (!endpoint) {
-    endpoint = std::make_unique<Endpoint>(address, address_, poller_, single_copy_, registrations_);
-  }
-  return *endpoint;
+  return endpoints_.try_emplace(address.token, address, home_, registrations_).first->second;
 }
 
 Endpoint* Transport::find(ConstBytes address) {
@@ -83,12 +80,14 @@ Endpoint* Transport::connect(ConstBytes address) {
   Endpoint* endpoint = find(address);
   if (endpoint == nullptr) return nullptr;
   endpoint->connected = true;
-  if (endpoint->gone()) list(*endpoint);
+  // Now, since the first fragment may be sent from a signal handler.
+  if (!endpoint->claim_ring()) list(*endpoint);
   return endpoint;
 }
 
-tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload) {
-  const tsmpi_result result = endpoint.write(CellKind::Fragment, header, payload);
+tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload,
+                             bool solicited) {
+  const tsmpi_result result = endpoint.write(CellKind::Fragment, header, payload, solicited);
   if (result == TSMPI_CLOSED) [[unlikely]]
     list(endpoint);
   return result;
@@ -129,7 +128,8 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
     endpoint.reader.read([&](CellKind kind, const void* header, ConstBytes payload) {
       taken += kEntryCostBytes + payload.size();
       if (kind == CellKind::Fragment) [[likely]] {
-        enough = events.fragment(events.context, header, payload.data(), payload.size()) != 0;
+        enough = events.fragment(events.context, Adapter::opaque(&endpoint), header, payload.data(),
+                                 payload.size()) != 0;
       } else {
         endpoint.transfers.on_cell(kind, header, payload, events);
         list(endpoint);
@@ -150,6 +150,8 @@ bool Transport::poll(const tsmpi_events& events) {
     Endpoint& endpoint = *senders_[turn_];
     turn_ = turn_ + 1 == senders_.size() ? 0 : turn_ + 1;
     if (!endpoint.reader.has_entry()) continue;
+    // Reading may ring the sender's bell, which has to be opened first.
+    if (!endpoint.attached() && puts_off(*this)) continue;
     if (drain(endpoint, events)) return true;
     moved = true;
   }
@@ -177,21 +179,22 @@ bool Transport::attend(const tsmpi_events& events) {
   return moved;
 }
 
-bool Transport::arm() {
+bool Transport::arm(bool solicited_only) {
   // Sequentially consistent: either a sender sees the flag, or the looks below see its cell.
-  segment().sleeping.store(1, std::memory_order_seq_cst);
+  segment().sleeping.store(solicited_only ? Sleep::SolicitedOnly : Sleep::Light,
+                           std::memory_order_seq_cst);
   bool idle = !has_new_ring();
-  for (const auto& [token, endpoint] : endpoints_) {
-    idle &= endpoint->arm() && !(endpoint->reader && endpoint->reader.has_entry());
-    idle &= !(endpoint->listed && (endpoint->gone() || endpoint->transfers.has_fresh()));
+  for (auto& [token, endpoint] : endpoints_) {
+    idle &= endpoint.arm() && !(endpoint.reader && endpoint.reader.has_entry());
+    idle &= !(endpoint.listed && (endpoint.gone() || endpoint.transfers.has_fresh()));
   }
   return idle;
 }
 
 void Transport::disarm() {
   // Relaxed: a sender that still sees the flag only rings in vain.
-  if (segment().sleeping.load(std::memory_order_relaxed) != 0) {
-    segment().sleeping.store(0, std::memory_order_relaxed);
+  if (segment().sleeping.load(std::memory_order_relaxed) != Sleep::Awake) {
+    segment().sleeping.store(Sleep::Awake, std::memory_order_relaxed);
   }
   std::array<epoll_event, 64> room;
   for (const epoll_event& event : poller_.wait(room, 0)) {

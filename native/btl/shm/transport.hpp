@@ -1,9 +1,6 @@
 #pragma once
 
 #include <cstdint>
-#include <memory>
-#include <unordered_map>
-#include <vector>
 
 #include "btl/shm/neighbour.hpp"
 #include "btl/shm/ring.hpp"
@@ -24,9 +21,8 @@ struct Options {
 };
 
 struct Endpoint : Neighbour {
-  Endpoint(const Address& address, const Address& own, const Poller& poller, bool single_copy,
-           const Registrations& registrations)
-      : Neighbour(address, own, poller, single_copy), transfers(*this, registrations) {}
+  Endpoint(const Address& address, const Home& home, const Registrations& registrations)
+      : Neighbour(address, home), transfers(*this, registrations) {}
 
   RingReader reader;
   Transfers transfers;
@@ -45,14 +41,14 @@ class Transport : public tsmpi_transport {
   [[nodiscard]] ConstBytes address() const { return bytes_of(address_); }
 
   Endpoint* connect(ConstBytes address);
-  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload);
+  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool solicited);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
     return registrations_.add(memory, registration);
   }
   void release_memory(uint64_t handle) { registrations_.release(handle); }
   void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
   bool poll(const tsmpi_events& events);
-  bool arm();
+  bool arm(bool solicited_only);
   void disarm();
   tsmpi_result shutdown();
 
@@ -72,7 +68,6 @@ class Transport : public tsmpi_transport {
   bool attend(const tsmpi_events& events);
 
   Address address_;
-  bool single_copy_;
   Descriptor file_;
   Mapping memory_;
   Registrations registrations_;
@@ -80,13 +75,14 @@ class Transport : public tsmpi_transport {
   /// With no writer, the pipe would always report a hang-up.
   Descriptor bell_writer_;
   Poller poller_;
+  Home home_;
 
-  std::unordered_map<uint64_t, std::unique_ptr<Endpoint>> endpoints_;
+  safe::Map<uint64_t, Endpoint> endpoints_;
   /// The endpoints that have claimed a ring here, and which of them is read first.
-  std::vector<Endpoint*> senders_;
+  safe::Vector<Endpoint*> senders_;
   size_t turn_ = 0;
   /// Those with transfers to move, or an end to report.
-  std::vector<Endpoint*> listed_;
+  safe::Vector<Endpoint*> listed_;
 };
 
 }  // namespace tsmpi::shm

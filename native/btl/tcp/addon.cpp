@@ -1,18 +1,17 @@
 // The Node-API entry of @tsmpi/btl-tcp.
 #include <napi.h>
 
-#include "binding/connector_options.hpp"
-#include "binding/transport_handle.hpp"
+#include "binding/network.hpp"
 #include "btl/tcp/transport.hpp"
 
 namespace tsmpi::tcp {
 namespace {
 
 Napi::Value open(const Napi::CallbackInfo& info) {
-  auto transport = std::make_unique<Transport>(listen_as(info[0].As<Napi::Object>()));
-  auto result = Napi::Object::New(info.Env());
-  result["identity"] = transport->identity();
-  result["handle"] = wrap_transport(info.Env(), std::move(transport));
+  const auto result = Napi::Object::New(info.Env());
+  open_network<Transport>(info[0].As<Napi::Object>(), result, [](net::ConnectorOptions listening) {
+    return std::make_shared<Transport>(std::move(listening));
+  });
   return result;
 }
 

@@ -13,16 +13,19 @@ Courier::~Courier() {
   thread_.join();
 }
 
-bool Courier::deliver(Endpoint& owner, const Descriptor& socket, std::vector<std::byte> bytes) {
+void Courier::start() {
   try {
-    Descriptor duplicate = Descriptor::checked(::fcntl(socket.get(), F_DUPFD_CLOEXEC, 0), "fcntl");
     if (!thread_.joinable()) thread_ = start_thread("tsmpi-courier", [this] { run(); });
-    orders_.post(
-        Parcel{.owner = &owner, .socket = std::move(duplicate), .bytes = std::move(bytes)});
-    return true;
   } catch (const std::system_error&) {
-    return false;
+    // Most connections never need it, and `deliver` tells one that does.
   }
+}
+
+bool Courier::deliver(Endpoint& owner, const Descriptor& socket, safe::Vector<std::byte> bytes) {
+  Descriptor duplicate(::fcntl(socket.get(), F_DUPFD_CLOEXEC, 0));
+  if (!duplicate || !thread_.joinable()) return false;
+  orders_.post(Parcel{.owner = &owner, .socket = std::move(duplicate), .bytes = std::move(bytes)});
+  return true;
 }
 
 void Courier::run() {

@@ -2,9 +2,9 @@
 
 #include <optional>
 #include <thread>
-#include <vector>
 
 #include "support/descriptor.hpp"
+#include "support/mailbox.hpp"
 #include "support/threads.hpp"
 
 namespace tsmpi::tcp {
@@ -20,9 +20,11 @@ class Courier {
   Courier& operator=(const Courier&) = delete;
   ~Courier();
 
+  /// Starts the thread, the first time. A signal handler cannot.
+  void start();
   /// The owner writes nothing until it comes back through `returns`, whatever became of the bytes.
   /// Returns false if there is no descriptor or thread to be had.
-  bool deliver(Endpoint& owner, const Descriptor& socket, std::vector<std::byte> bytes);
+  bool deliver(Endpoint& owner, const Descriptor& socket, safe::Vector<std::byte> bytes);
   [[nodiscard]] Mailbox<Endpoint*>& returns() { return returns_; }
 
  private:
@@ -30,7 +32,7 @@ class Courier {
     Endpoint* owner;
     /// A duplicate, since the owner may close its own.
     Descriptor socket;
-    std::vector<std::byte> bytes;
+    safe::Vector<std::byte> bytes;
   };
 
   void run();
@@ -38,7 +40,6 @@ class Courier {
   /// An empty one tells the thread to stop.
   Mailbox<std::optional<Parcel>> orders_;
   Mailbox<Endpoint*> returns_;
-  /// Started on first use.
   std::thread thread_;
 };
 

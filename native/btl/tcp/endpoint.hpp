@@ -1,9 +1,9 @@
 #pragma once
 
 #include <cstdint>
-#include <deque>
 #include <optional>
 #include <string>
+#include <string_view>
 
 #include "btl/tcp/courier.hpp"
 #include "btl/tcp/frame.hpp"
@@ -23,15 +23,13 @@ class Endpoint {
 
   void open(Descriptor socket);
   /// Only the first call counts. An empty reason stands for a goodbye.
-  void end(std::string reason);
+  void end(std::string_view reason, int error_number = 0);
   /// Closes the socket of an endpoint that has ended, and fails its transfers.
   void clear(const tsmpi_events& events);
 
   [[nodiscard]] const Descriptor& socket() const { return socket_; }
   [[nodiscard]] bool ended() const { return reason_.has_value(); }
-  [[nodiscard]] const char* reason() const {
-    return reason_ && !reason_->empty() ? reason_->c_str() : nullptr;
-  }
+  [[nodiscard]] std::string reason() const;
 
   // Writing (writing.cpp)
 
@@ -57,6 +55,8 @@ class Endpoint {
 
   /// Whether something found the socket full, and would like to be woken when it has room.
   bool stalled = false;
+  /// Whether the poller watches its socket for that.
+  bool awaits_room = false;
   /// Whether the engine holds this endpoint and has not been told that it is closed.
   bool connected = false;
   /// Whether it is in the transport's list of endpoints that need attention.
@@ -90,11 +90,12 @@ class Endpoint {
   const Registrations& registrations_;
   Courier& courier_;
   Descriptor socket_;
-  std::optional<std::string> reason_;
+  std::optional<safe::String> reason_;
+  int error_number_ = 0;
 
   TransferQueue fresh_;
   TransferQueue unanswered_;
-  std::deque<Answer> answers_;
+  safe::Deque<Answer> answers_;
   std::optional<Outgoing> outgoing_;
   bool answered_last_ = false;
   /// A fragment was refused, and gets the next turn.

@@ -34,8 +34,7 @@ bool Endpoint::read(const tsmpi_events& events) {
   }
   if (count < 0 && net::would_block(errno)) return false;
   if (count <= 0) {
-    end(count == 0 ? "its process has ended"
-                   : "its connection broke (" + net::describe_errno(errno) + ")");
+    end(count == 0 ? "its process has ended" : "its connection broke", count == 0 ? 0 : errno);
     return true;
   }
 
@@ -70,8 +69,8 @@ void Endpoint::parse(const tsmpi_events& events) {
       missing_ = length - rest.size();
       break;
     }
-    events.fragment(events.context, frame.header.data(), rest.data() + sizeof frame,
-                    frame.payload_bytes);
+    events.fragment(events.context, reinterpret_cast<tsmpi_endpoint*>(this), frame.header.data(),
+                    rest.data() + sizeof frame, frame.payload_bytes);
     rest = rest.subspan(length);
   }
   if (!rest.empty() && rest.data() != inbox_.data())

@@ -18,7 +18,8 @@ Transport::Transport(net::ConnectorOptions options)
     : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
                       .max_fragment_bytes = kMaxFragmentBytes,
                       .max_transfer_bytes = UINT64_MAX,
-                      .operations = &Adapter::kOperations},
+                      .operations = &Adapter::kOperations,
+                      .registers_in_handler = 1},
       connector_(std::move(options)) {
   descriptor = poller_.descriptor();
   for (const int bell :
@@ -28,9 +29,7 @@ Transport::Transport(net::ConnectorOptions options)
 }
 
 Endpoint& Transport::endpoint_for(const net::Key& key) {
-  std::unique_ptr<Endpoint>& endpoint = endpoints_[key];
-  if (!endpoint) endpoint = std::make_unique<Endpoint>(registrations_, courier_);
-  return *endpoint;
+  return endpoints_.try_emplace(key, registrations_, courier_).first->second;
 }
 
 Endpoint* Transport::connect(ConstBytes address) {
@@ -39,11 +38,13 @@ Endpoint* Transport::connect(ConstBytes address) {
   Endpoint& endpoint = endpoint_for(target->key);
   endpoint.connected = true;
   if (endpoint.ended()) list(endpoint);
+  courier_.start();
   connector_.dial(std::move(*target));
   return &endpoint;
 }
 
-tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload) {
+tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload,
+                             bool /*solicited*/) {
   const tsmpi_result result = endpoint.send(header, payload);
   if (result == TSMPI_CLOSED) [[unlikely]]
     list(endpoint);
@@ -66,13 +67,13 @@ bool Transport::take_mail() {
   for (net::Connection& connection : connector_.results().take()) {
     Endpoint& endpoint = endpoint_for(connection.key);
     list(endpoint);
-    try {
-      if (!connection.socket) throw std::runtime_error(connection.failure);
-      poller_.add(connection.socket.get(), EPOLLIN, &endpoint);
+    if (!connection.socket) {
+      endpoint.end(connection.failure);
+    } else if (!poller_.try_add(connection.socket.get(), EPOLLIN, &endpoint)) {
+      endpoint.end("its socket cannot be watched", errno);
+    } else {
       endpoint.open(std::move(connection.socket));
       open_.push_back(&endpoint);
-    } catch (const std::runtime_error& error) {
-      endpoint.end(error.what());
     }
   }
   return true;
@@ -103,11 +104,14 @@ bool Transport::attend(const tsmpi_events& events) {
   std::erase_if(listed_, [&](Endpoint* endpoint) {
     moved |= endpoint->write();
     if (endpoint->ended()) {
+      if (puts_off(*this)) return false;
       if (endpoint->socket()) poller_.remove(endpoint->socket().get());
       std::erase(open_, endpoint);
       endpoint->clear(events);
       if (std::exchange(endpoint->connected, false)) {
-        events.closed(events.context, Adapter::opaque(endpoint), endpoint->reason());
+        const std::string reason = endpoint->reason();
+        events.closed(events.context, Adapter::opaque(endpoint),
+                      reason.empty() ? nullptr : reason.c_str());
       }
       moved = true;
     }
@@ -117,13 +121,13 @@ bool Transport::attend(const tsmpi_events& events) {
   return moved;
 }
 
-bool Transport::arm() {
+bool Transport::arm(bool /*solicited_only*/) {
   const auto has_work = [](const Endpoint* endpoint) {
     return endpoint->ended() || (endpoint->can_write() && !endpoint->stalled);
   };
   if (std::ranges::any_of(listed_, has_work)) return false;
   for (Endpoint* endpoint : open_) {
-    if (!endpoint->stalled) continue;
+    if (!endpoint->stalled || std::exchange(endpoint->awaits_room, true)) continue;
     poller_.change(endpoint->socket().get(), EPOLLIN | EPOLLOUT, endpoint);
     awaiting_room_.push_back(endpoint);
   }
@@ -132,7 +136,7 @@ bool Transport::arm() {
 
 void Transport::disarm() {
   for (Endpoint* endpoint : std::exchange(awaiting_room_, {})) {
-    endpoint->stalled = false;
+    endpoint->stalled = endpoint->awaits_room = false;
     if (endpoint->socket()) poller_.change(endpoint->socket().get(), EPOLLIN, endpoint);
   }
 }

@@ -1,9 +1,5 @@
 #pragma once
 
-#include <map>
-#include <memory>
-#include <vector>
-
 #include "btl/tcp/endpoint.hpp"
 #include "net/connector.hpp"
 #include "support/poller.hpp"
@@ -17,17 +13,18 @@ class Transport : public tsmpi_transport {
  public:
   explicit Transport(net::ConnectorOptions options);
 
-  [[nodiscard]] std::string identity() const { return connector_.identity(); }
+  [[nodiscard]] const net::Connector& connector() const { return connector_; }
 
   Endpoint* connect(ConstBytes address);
-  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload);
+  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool /*solicited*/);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
     return registrations_.add(memory, registration);
   }
   void release_memory(uint64_t handle) { registrations_.release(handle); }
   void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
   bool poll(const tsmpi_events& events);
-  bool arm();
+  /// A socket wakes its sleeper for any data.
+  bool arm(bool /*solicited_only*/);
   void disarm();
   tsmpi_result shutdown();
 
@@ -45,13 +42,13 @@ class Transport : public tsmpi_transport {
   /// Runs during shutdown, since nothing reports that a socket's data has been acknowledged.
   Ticker ticker_;
 
-  std::map<net::Key, std::unique_ptr<Endpoint>> endpoints_;
+  safe::Map<net::Key, Endpoint> endpoints_;
   /// Those with a socket.
-  std::vector<Endpoint*> open_;
+  safe::Vector<Endpoint*> open_;
   /// Those with something to write, or an end to report.
-  std::vector<Endpoint*> listed_;
+  safe::Vector<Endpoint*> listed_;
   /// Those whose sockets the poller also watches for room.
-  std::vector<Endpoint*> awaiting_room_;
+  safe::Vector<Endpoint*> awaiting_room_;
 };
 
 }  // namespace tsmpi::tcp

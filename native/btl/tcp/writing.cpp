@@ -66,7 +66,7 @@ tsmpi_result Endpoint::send(const void* header, ConstBytes payload) {
   if (written == length_of(fragment.frame)) [[likely]]
     return TSMPI_OK;
 
-  std::vector<std::byte> rest;
+  safe::Vector<std::byte> rest;
   for (const ConstBytes part : rest_of(fragment.frame, payload.data(), written)) {
     rest.insert(rest.end(), part.begin(), part.end());
   }

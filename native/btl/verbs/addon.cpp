@@ -1,8 +1,7 @@
 // The Node-API entry of @tsmpi/btl-verbs.
 #include <napi.h>
 
-#include "binding/connector_options.hpp"
-#include "binding/transport_handle.hpp"
+#include "binding/network.hpp"
 #include "btl/verbs/transport.hpp"
 
 namespace tsmpi::verbs {
@@ -55,12 +54,13 @@ Napi::Value open(const Napi::CallbackInfo& info) {
       std::min(options.wide_connections, connections) * options.wide_window +
       connections * (options.narrow_window + kReservedReceives);
 
-  auto transport = std::make_unique<Transport>(options, listen_as(info[1].As<Napi::Object>()));
   auto result = Napi::Object::New(info.Env());
-  result["identity"] = transport->identity();
-  result["readsInOrder"] = transport->queues().lands_in_order(IBV_WR_RDMA_READ);
-  result["writesInOrder"] = transport->queues().lands_in_order(IBV_WR_RDMA_WRITE);
-  result["handle"] = wrap_transport(info.Env(), std::move(transport));
+  const auto& transport = open_network<Transport>(
+      info[1].As<Napi::Object>(), result, [&](net::ConnectorOptions listening) {
+        return std::make_shared<Transport>(options, std::move(listening));
+      });
+  result["readsInOrder"] = transport.queues().lands_in_order(IBV_WR_RDMA_READ);
+  result["writesInOrder"] = transport.queues().lands_in_order(IBV_WR_RDMA_WRITE);
   return result;
 }
 

@@ -123,8 +123,10 @@ void Endpoint::on_socket_readable() {
   }
 }
 
-void Endpoint::end(const std::string& reason) {
-  if (!std::exchange(ended_, true)) reason_ = reason;
+void Endpoint::end(std::string_view reason, std::string_view detail) {
+  if (std::exchange(ended_, true)) return;
+  reason_ = reason;
+  if (!detail.empty()) reason_.append(" (").append(detail).append(")");
 }
 
 void Endpoint::clear(const tsmpi_events& events) {

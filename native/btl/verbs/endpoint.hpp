@@ -3,10 +3,11 @@
 #include <array>
 #include <cstdint>
 #include <optional>
-#include <string>
+#include <string_view>
 
 #include "btl/verbs/queues.hpp"
 #include "support/bytes.hpp"
+#include "support/safe_containers.hpp"
 #include "support/transfer_queue.hpp"
 
 namespace tsmpi::verbs {
@@ -30,7 +31,7 @@ class Endpoint {
   void open(Descriptor socket, uint32_t window, uint32_t inline_bytes);
   void on_socket_readable();
   /// Only the first reason counts, and none does once the peer has said goodbye.
-  void end(const std::string& reason);
+  void end(std::string_view reason, std::string_view detail = {});
   /// Destroys the queue pair, after which nothing touches memory, and fails the transfers.
   void clear(const tsmpi_events& events);
 
@@ -42,7 +43,7 @@ class Endpoint {
 
   // Traffic (traffic.cpp)
 
-  tsmpi_result send(const void* header, ConstBytes payload);
+  tsmpi_result send(const void* header, ConstBytes payload, bool solicited);
   void enqueue(tsmpi_transfer& transfer) { fresh_.push(transfer); }
   /// Posts the credits and the transfers that wait. Returns whether it posted any.
   bool flush();
@@ -88,8 +89,8 @@ class Endpoint {
   [[nodiscard]] bool owes_credits() const {
     return window_ > 0 && 2 * owed_ >= window_ && !said_goodbye_;
   }
-  bool post(ibv_send_wr request, Pending pending, bool signalled);
-  bool post_message(std::span<ibv_sge> parts, uint32_t marks, Buffer* buffer, bool signalled);
+  bool post(ibv_send_wr request, Pending pending);
+  bool post_message(std::span<ibv_sge> parts, uint32_t marks, Buffer* buffer, unsigned flags);
   void retire(tsmpi_result result, const tsmpi_events& events);
 
   Queues& queues_;
@@ -103,7 +104,7 @@ class Endpoint {
   bool ended_ = false;
   bool heard_goodbye_ = false;
   bool said_goodbye_ = false;
-  std::string reason_;
+  safe::String reason_;
 
   /// Fragments that this side may still send; that the peer may have in flight; and that have been
   /// taken here without the peer being told.

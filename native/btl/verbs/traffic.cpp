@@ -20,7 +20,8 @@ ibv_sge part_of(const void* data, size_t bytes, uint32_t key) {
 
 }  // namespace
 
-bool Endpoint::post(ibv_send_wr request, Pending pending, bool signalled) {
+bool Endpoint::post(ibv_send_wr request, Pending pending) {
+  const bool signalled = (request.send_flags & IBV_SEND_SIGNALED) != 0;
   unsignalled_ = signalled ? 0 : (unsignalled_ + 1) % kSignalEvery;
   if (unsignalled_ == 0) request.send_flags |= IBV_SEND_SIGNALED;
   request.wr_id = posted_ << 1 | kSendBit;
@@ -32,17 +33,17 @@ bool Endpoint::post(ibv_send_wr request, Pending pending, bool signalled) {
 }
 
 bool Endpoint::post_message(std::span<ibv_sge> parts, uint32_t marks, Buffer* buffer,
-                            bool signalled) {
+                            unsigned flags) {
   ibv_send_wr request{
       .sg_list = parts.data(),
       .num_sge = static_cast<int>(parts.size()),
       .opcode = IBV_WR_SEND_WITH_IMM,
-      .send_flags = buffer == nullptr && !parts.empty() ? unsigned{IBV_SEND_INLINE} : 0U};
+      .send_flags = buffer == nullptr && !parts.empty() ? flags | IBV_SEND_INLINE : flags};
   request.imm_data = htonl(std::exchange(owed_, 0) | marks);
-  return post(request, {.buffer = buffer}, signalled);
+  return post(request, {.buffer = buffer});
 }
 
-tsmpi_result Endpoint::send(const void* header, ConstBytes payload) {
+tsmpi_result Endpoint::send(const void* header, ConstBytes payload, bool solicited) {
   if (ended_) return TSMPI_CLOSED;
   if (credits_ == 0 || !has_room()) return TSMPI_AGAIN;
   const size_t bytes = TSMPI_HEADER_BYTES + payload.size();
@@ -59,25 +60,28 @@ tsmpi_result Endpoint::send(const void* header, ConstBytes payload) {
   credits_--;
   // A quiet connection keeps the buffers of its unsignalled sends, so half are never used for
   // those.
-  const bool signalled = buffer != nullptr && queues_.short_of_send_buffers();
+  unsigned flags =
+      buffer != nullptr && queues_.short_of_send_buffers() ? unsigned{IBV_SEND_SIGNALED} : 0;
+  // Credits come back only from a peer that is awake.
+  if (solicited || credits_ == 0) flags |= IBV_SEND_SOLICITED;
   const size_t count = buffer != nullptr || payload.empty() ? 1 : 2;
-  return post_message(std::span(parts).first(count), 0, buffer, signalled) ? TSMPI_OK
-                                                                           : TSMPI_CLOSED;
+  return post_message(std::span(parts).first(count), 0, buffer, flags) ? TSMPI_OK : TSMPI_CLOSED;
 }
 
 bool Endpoint::flush() {
   const uint64_t before = posted_;
-  if (owes_credits() && has_room()) post_message({}, 0, nullptr, false);
+  if (owes_credits() && has_room()) post_message({}, 0, nullptr, 0);
   while (!fresh_.empty() && has_room()) {
     tsmpi_transfer& transfer = fresh_.pop();
     ibv_sge local = part_of(transfer.local, transfer.bytes,
                             reinterpret_cast<ibv_mr*>(transfer.local_handle)->lkey);
     ibv_send_wr request{.sg_list = &local,
                         .num_sge = 1,
-                        .opcode = transfer.is_write != 0 ? IBV_WR_RDMA_WRITE : IBV_WR_RDMA_READ};
+                        .opcode = transfer.is_write != 0 ? IBV_WR_RDMA_WRITE : IBV_WR_RDMA_READ,
+                        .send_flags = IBV_SEND_SIGNALED};
     request.wr.rdma = {.remote_addr = transfer.remote,
                        .rkey = static_cast<uint32_t>(transfer.remote_key)};
-    post(request, {.transfer = &transfer}, true);
+    post(request, {.transfer = &transfer});
   }
   return posted_ != before;
 }
@@ -86,7 +90,7 @@ bool Endpoint::take_leave() {
   if (!ready_ || ended_) return true;
   if (!said_goodbye_ && has_room()) {
     said_goodbye_ = true;
-    post_message({}, kGoodbye, nullptr, true);
+    post_message({}, kGoodbye, nullptr, IBV_SEND_SIGNALED | IBV_SEND_SOLICITED);
   }
   return said_goodbye_ && retired_ == posted_;
 }
@@ -105,7 +109,7 @@ void Endpoint::on_sent(const ibv_wc& completion, const tsmpi_events& events) {
   while (retired_ < number) retire(TSMPI_CLOSED, events);
   if (completion.status == IBV_WC_SUCCESS) return retire(TSMPI_OK, events);
   retire(completion.status == IBV_WC_REM_ACCESS_ERR ? TSMPI_DENIED : TSMPI_CLOSED, events);
-  end(std::string("its connection failed (") + ::ibv_wc_status_str(completion.status) + ")");
+  end("its connection failed", ::ibv_wc_status_str(completion.status));
 }
 
 void Endpoint::retire(tsmpi_result result, const tsmpi_events& events) {

@@ -41,8 +41,9 @@ Endpoint* Transport::connect(ConstBytes address) {
   return &endpoint;
 }
 
-tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload) {
-  const tsmpi_result result = endpoint.send(header, payload);
+tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload,
+                             bool solicited) {
+  const tsmpi_result result = endpoint.send(header, payload, solicited);
   if (result == TSMPI_CLOSED) [[unlikely]]
     list(endpoint);
   return result;
@@ -76,7 +77,7 @@ void Transport::take_connections() {
     Endpoint& endpoint = endpoint_for(connection.key);
     list(endpoint);
     try {
-      if (!connection.socket) throw std::runtime_error(connection.failure);
+      if (!connection.socket) throw std::runtime_error(connection.failure.c_str());
       const bool wide = opened_++ < options_.wide_connections;
       endpoint.open(std::move(connection.socket),
                     wide ? options_.wide_window : options_.narrow_window, options_.inline_bytes);
@@ -93,7 +94,7 @@ bool Transport::read_sockets() {
   std::array<epoll_event, 16> room;
   for (const epoll_event& event : poller_.wait(room, 0)) {
     auto* endpoint = static_cast<Endpoint*>(event.data.ptr);
-    if (endpoint == nullptr) continue;
+    if (endpoint == nullptr || puts_off(*this)) continue;
     endpoint->on_socket_readable();
     list(*endpoint);
     any = true;
@@ -129,18 +130,18 @@ void Transport::on_received(Endpoint* endpoint, const ibv_wc& completion,
   Buffer& buffer = *reinterpret_cast<Buffer*>(completion.wr_id);
   const bool arrived = endpoint != nullptr && completion.status == IBV_WC_SUCCESS;
   if (arrived && completion.byte_len >= TSMPI_HEADER_BYTES) {
-    events.fragment(events.context, buffer.data, buffer.data + TSMPI_HEADER_BYTES,
-                    completion.byte_len - TSMPI_HEADER_BYTES);
+    events.fragment(events.context, Adapter::opaque(endpoint), buffer.data,
+                    buffer.data + TSMPI_HEADER_BYTES, completion.byte_len - TSMPI_HEADER_BYTES);
   }
   if (queues_.repost(buffer) && arrived) {
     endpoint->on_received(completion);
   } else if (endpoint != nullptr) {
-    endpoint->end(std::string("a receive failed (") + ::ibv_wc_status_str(completion.status) + ")");
+    endpoint->end("a receive failed", ::ibv_wc_status_str(completion.status));
   }
 }
 
 bool Transport::poll(const tsmpi_events& events) {
-  bool moved = connector_.results().has_mail();
+  bool moved = connector_.results().has_mail() && !puts_off(*this);
   if (moved) take_connections();
   if (!by_number_.empty()) moved |= handle_completions(events);
   return (!listed_.empty() && attend(events)) || moved;
@@ -150,10 +151,13 @@ bool Transport::attend(const tsmpi_events& events) {
   bool moved = std::ranges::any_of(listed_, &Endpoint::setting_up) && read_sockets();
   // Closing one endpoint can list others.
   for (Endpoint* endpoint : std::exchange(listed_, {})) {
-    moved |= endpoint->flush() || endpoint->ended();
-    if (endpoint->ended()) close(*endpoint, events);
+    moved |= endpoint->flush();
+    const bool closes = endpoint->ended() && !puts_off(*this);
+    if (closes) close(*endpoint, events);
+    moved |= closes;
     endpoint->listed = false;
-    if (endpoint->has_output() || endpoint->setting_up()) list(*endpoint);
+    if (endpoint->has_output() || endpoint->setting_up() || endpoint->ended() != closes)
+      list(*endpoint);
   }
   return moved;
 }
@@ -172,8 +176,12 @@ void Transport::close(Endpoint& endpoint, const tsmpi_events& events) {
   }
 }
 
-bool Transport::arm() {
-  if (!std::exchange(notifying_, true)) ::ibv_req_notify_cq(queues_.completions(), 0);
+bool Transport::arm(bool solicited_only) {
+  // A listed endpoint waits for room, which comes with a completion.
+  const Notice wanted = solicited_only && listed_.empty() ? Notice::Solicited : Notice::Any;
+  if (wanted > notice_)
+    ::ibv_req_notify_cq(queues_.completions(), wanted == Notice::Solicited ? 1 : 0);
+  notice_ = std::max(notice_, wanted);
   // A completion that came before the request raises no event.
   fetch_completions();
   return fetched_count_ == 0 && std::ranges::none_of(listed_, [](const Endpoint* endpoint) {
@@ -184,9 +192,11 @@ bool Transport::arm() {
 void Transport::disarm() {
   ibv_cq* queue = nullptr;
   void* context = nullptr;
-  while (notifying_ && ::ibv_get_cq_event(queues_.channel(), &queue, &context) == 0) {
+  while (::ibv_get_cq_event(queues_.channel(), &queue, &context) == 0) {
+    // This takes the queue's own lock, as polling does. Code that a handler interrupts never has
+    // it.
     ::ibv_ack_cq_events(queue, 1);
-    notifying_ = false;
+    notice_ = Notice::None;
   }
   if (!by_number_.empty()) read_sockets();
 }

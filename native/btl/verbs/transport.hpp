@@ -4,7 +4,6 @@
 #include <map>
 #include <memory>
 #include <unordered_map>
-#include <vector>
 
 #include "btl/verbs/endpoint.hpp"
 #include "net/connector.hpp"
@@ -30,16 +29,16 @@ class Transport : public tsmpi_transport {
  public:
   Transport(const Options& options, net::ConnectorOptions listening);
 
-  [[nodiscard]] std::string identity() const { return connector_.identity(); }
+  [[nodiscard]] const net::Connector& connector() const { return connector_; }
   [[nodiscard]] const Queues& queues() const { return queues_; }
 
   Endpoint* connect(ConstBytes address);
-  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload);
+  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool solicited);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration);
   static void release_memory(uint64_t handle) { ::ibv_dereg_mr(reinterpret_cast<ibv_mr*>(handle)); }
   void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
   bool poll(const tsmpi_events& events);
-  bool arm();
+  bool arm(bool solicited_only);
   void disarm();
   tsmpi_result shutdown();
 
@@ -63,9 +62,10 @@ class Transport : public tsmpi_transport {
   std::map<net::Key, std::unique_ptr<Endpoint>> endpoints_;
   std::unordered_map<uint32_t, Endpoint*> by_number_;
   /// Those that are being set up, have something to post, or have an end to report.
-  std::vector<Endpoint*> listed_;
+  safe::Vector<Endpoint*> listed_;
   uint32_t opened_ = 0;
-  bool notifying_ = false;
+  /// What the completion queue has been asked to raise an event for. That cannot be withdrawn.
+  enum class Notice : uint8_t { None, Solicited, Any } notice_ = Notice::None;
   /// Completions that have been taken from the queue and not yet handled.
   std::array<ibv_wc, 16> fetched_{};
   size_t fetched_count_ = 0;

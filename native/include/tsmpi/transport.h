@@ -6,6 +6,10 @@
  *
  * One thread at a time calls a transport, though not always the same one. No call blocks or throws.
  * Events are raised only inside `poll`, and their handlers call nothing but `release_memory`.
+ *
+ * Calls may come from a signal handler, which `in_handler` says. They must then neither use
+ * `malloc` nor wait for a lock. What cannot be done so is put off: `send` gives TSMPI_AGAIN, `poll`
+ * skips it, and both set `put_off`. `connect` and `shutdown` never come from a handler.
  */
 #ifndef TSMPI_TRANSPORT_H
 #define TSMPI_TRANSPORT_H
@@ -67,8 +71,13 @@ typedef struct tsmpi_transfer {
 typedef struct tsmpi_events {
   void* context;
 
-  /* Both pointers are valid during the call. Non-zero asks `poll` to return soon. */
-  int (*fragment)(void* context, const void* header, const void* payload, size_t payload_bytes);
+  /*
+   * Header and payload are valid during the call. `from` is the endpoint that leads back to the
+   * sender, connected or not. Only a transport that several ranks share needs to give it. Non-zero
+   * asks `poll` to return soon.
+   */
+  int (*fragment)(void* context, tsmpi_endpoint* from, const void* header, const void* payload,
+                  size_t payload_bytes);
 
   /* With TSMPI_OK, every byte is in place and visible at its destination. */
   void (*completed)(void* context, tsmpi_transfer* transfer, tsmpi_result result);
@@ -90,9 +99,12 @@ typedef struct tsmpi_operations {
    */
   tsmpi_endpoint* (*connect)(tsmpi_transport* self, const void* address, size_t address_bytes);
 
-  /* Takes all of a fragment or none of it. One endpoint's fragments arrive in order. */
+  /*
+   * Takes all of a fragment or none of it. One endpoint's fragments arrive in order. A solicited
+   * one wakes the peer however it has armed.
+   */
   tsmpi_result (*send)(tsmpi_transport* self, tsmpi_endpoint* endpoint, const void* header,
-                       const void* payload, size_t payload_bytes);
+                       const void* payload, size_t payload_bytes, int solicited);
 
   tsmpi_result (*register_memory)(tsmpi_transport* self, const tsmpi_memory* memory,
                                   tsmpi_registration* registration);
@@ -110,9 +122,12 @@ typedef struct tsmpi_operations {
 
   /*
    * Asks for `descriptor` to become readable when `poll` next has work. Returns zero if it has some
-   * already, in which case the caller must not sleep.
+   * already, in which case the caller must not sleep. It may be repeated.
+   *
+   * With `solicited_only` it may stay quiet for other fragments, as long as their sender has room,
+   * and for completions.
    */
-  int (*arm)(tsmpi_transport* self);
+  int (*arm)(tsmpi_transport* self, int solicited_only);
 
   /* Withdraws `arm`, and takes note of what `descriptor` reports. Also called when not armed. */
   void (*disarm)(tsmpi_transport* self);
@@ -130,6 +145,10 @@ struct tsmpi_transport {
   uint64_t max_fragment_bytes;
   uint64_t max_transfer_bytes;
   const tsmpi_operations* operations;
+  int32_t registers_in_handler; /* Whether a handler may register and release memory. */
+
+  int32_t in_handler; /* Set by the caller. */
+  int32_t put_off;    /* Set by the transport, and cleared by the caller. */
 };
 
 #ifdef __cplusplus

@@ -1,10 +1,10 @@
 import { FREE, blockSizeParameter, defineTransport, loadAddon } from '@tsmpi/component';
-import type { Link, TransportHandle, TransportModule } from '@tsmpi/component';
+import type { Link, TransportModule } from '@tsmpi/component';
 import { listen, networkParameters, railAddresses } from './network.ts';
-import type { ListenOptions, NetworkCard } from './network.ts';
+import type { ListenOptions, Listening, NetworkCard } from './network.ts';
 
 interface Addon {
-  open(options: ListenOptions): { handle: TransportHandle; identity: string };
+  open(options: ListenOptions): Listening;
 }
 
 const EAGER_BYTES = 64 * 1024;
@@ -51,7 +51,7 @@ export const tcp = defineTransport({
     return {
       handles: [handle],
       card: { ...card, rails: params.rails },
-      local: false,
+      reaches: 'any',
       link: linkOver(1, params.blockSize),
       reach(peer) {
         const addresses = railAddresses(card, job, peer).slice(

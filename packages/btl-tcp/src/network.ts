@@ -3,7 +3,7 @@
  * too.
  */
 import { networkInterfaces } from 'node:os';
-import type { Job, ParameterSet, ParameterValues, Peer } from '@tsmpi/component';
+import type { Job, ParameterSet, ParameterValues, Peer, TransportHandle } from '@tsmpi/component';
 import { addressOf, checkInterfaceList, isLoopback, selectInterfaces } from './interfaces.ts';
 import type { Interface } from './interfaces.ts';
 import { planRails } from './rails.ts';
@@ -52,15 +52,24 @@ export const networkParameters = {
   },
 } as const satisfies ParameterSet;
 
-/** What the addon takes. It fills in `ports`. */
+/** What the addon takes. */
 export interface ListenOptions {
   readonly hosts: readonly string[];
-  readonly ports: number[];
   readonly firstPort: number;
   readonly lastPort: number;
   readonly timeoutMs: number;
   readonly mostUnproven: number;
   readonly advice: string;
+  /** Ranks that give one name share one transport, and so its connections. */
+  readonly sharing?: { readonly name: string; readonly rank: number };
+}
+
+/** What the addon gives. */
+export interface Listening {
+  readonly handle: TransportHandle;
+  readonly identity: string;
+  /** For each of the hosts. 0 where it cannot listen. */
+  readonly ports: readonly number[];
 }
 
 /** What a peer needs in order to connect. `identity` holds this listener's secret. */
@@ -90,20 +99,19 @@ function chooseInterfaces(
 
 /**
  * Has `open` listen on loopback, and on the chosen interfaces if the job has other hosts. `prefix`
- * starts the names of the transport's parameters.
+ * starts the names of the transport's parameters, and `rail` tells several of its kind apart.
  */
-export function listen<Opened extends { readonly identity: string }>(
+export function listen<Opened extends Listening>(
   prefix: string,
   params: ParameterValues<typeof networkParameters>,
   job: Job,
   open: (options: ListenOptions) => Opened,
+  rail: number = 0,
 ): { opened: Opened; card: NetworkCard } {
   const interfaces = chooseInterfaces(prefix, params, job);
   const [firstPort, lastPort] = parsePorts(params.portRange);
-  const ports: number[] = [];
   const opened = open({
     hosts: interfaces.map(addressOf),
-    ports,
     firstPort,
     lastPort,
     timeoutMs: params.connectTimeout * 1000,
@@ -111,9 +119,10 @@ export function listen<Opened extends { readonly identity: string }>(
     advice:
       `Unless it has ended, set ${prefix}_if_include to a network that joins the hosts, ` +
       `or ${prefix}_port_range to ports that their firewalls leave open`,
+    sharing: job.threads && { name: `${job.threads.process}/${rail}`, rank: job.rank },
   });
   const listeners = interfaces
-    .map((entry, index) => ({ ...entry, port: ports[index] }))
+    .map((entry, index) => ({ ...entry, port: opened.ports[index] }))
     .filter(({ port }) => port > 0);
   return { opened, card: { identity: opened.identity, listeners } };
 }
@@ -125,9 +134,10 @@ export function railAddresses(own: NetworkCard, job: Job, peer: Peer<NetworkCard
   const rails = peer.sameHost
     ? [listeners.slice(0, 1)]
     : planRails(own.listeners, listeners, job.rank < peer.rank);
-  return rails.map((entries, rail) =>
-    Buffer.from(
-      [identity, rail, ...entries.flatMap((entry) => [addressOf(entry), entry.port])].join(' '),
-    ),
-  );
+  // A shared transport is told which of the ranks behind the address is meant.
+  const front = new Uint8Array(Int32Array.from(job.threads ? [peer.rank] : []).buffer);
+  return rails.map((entries, rail) => {
+    const words = [identity, rail, ...entries.flatMap((entry) => [addressOf(entry), entry.port])];
+    return Buffer.concat([front, Buffer.from(words.join(' '))]);
+  });
 }

@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
-import type { ListenOptions, NetworkCard } from '@tsmpi/btl-tcp/network';
+import type { ListenOptions, Listening, NetworkCard } from '@tsmpi/btl-tcp/network';
 import { blockSizeParameter, defineTransport, loadAddon, messageOf } from '@tsmpi/component';
-import type { Link, TransportHandle, TransportModule } from '@tsmpi/component';
+import type { Link, TransportModule } from '@tsmpi/component';
 import { AUTOMATIC_GID, bandwidthOf, chooseGid, choosePorts } from './ports.ts';
 import type { Port } from './ports.ts';
 
@@ -11,7 +11,7 @@ interface Addon {
   open(
     options: Record<string, number | string>,
     listening: ListenOptions,
-  ): { handle: TransportHandle; identity: string; readsInOrder: boolean; writesInOrder: boolean };
+  ): Listening & { readsInOrder: boolean; writesInOrder: boolean };
 }
 
 type Traits = Pick<Link, 'readsInOrder' | 'writesInOrder' | 'blockBytes'>;
@@ -129,7 +129,7 @@ export const verbs = defineTransport({
     const addon = loadVerbs();
     const ports = choosePorts(addon.ports(), params.device, params.port);
     if (ports.length > MOST_RAILS) throw new Error(`it takes at most ${MOST_RAILS} devices`);
-    const rails = ports.map((port) => {
+    const rails = ports.map((port, rail) => {
       const options = {
         device: port.device,
         port: port.number,
@@ -142,8 +142,12 @@ export const verbs = defineTransport({
         sendBuffers: params.sendBuffers,
         mostConnections: job.size,
       };
-      const { opened, card } = listen('btl_verbs', params, job, (listening) =>
-        addon.open(options, listening),
+      const { opened, card } = listen(
+        'btl_verbs',
+        params,
+        job,
+        (listening) => addon.open(options, listening),
+        rail,
       );
       return { ...opened, network: card, ethernet: port.ethernet };
     });
@@ -157,7 +161,7 @@ export const verbs = defineTransport({
         writesInOrder,
         rails: rails.map(({ network, ethernet }) => ({ network, ethernet })),
       },
-      local: false,
+      reaches: 'any',
       link: linkOver(ports, traits),
       reach(peer) {
         const theirs = peer.card.rails;

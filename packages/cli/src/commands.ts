@@ -4,28 +4,14 @@
 import { fileURLToPath } from 'node:url';
 import { membership, usableCores } from '@tsmpi/core/tooling';
 import type { Schedule } from './bench/schedule.ts';
-import type { Host } from './cluster/hosts.ts';
 import { programUrl } from './files.ts';
-import type { StackFlags } from './flags.ts';
-import { findComponents, findProgram, parameterVariable } from './program.ts';
-import type { Program } from './program.ts';
+import type { JobFlags, RankFlags, StackFlags } from './flags.ts';
+import { launch } from './launch.ts';
+import { findComponents, findProgram, parameterVariable, parametersOf } from './program.ts';
 import { UsageError } from './usage-error.ts';
 
-const MOST_LOCAL_RANKS = 4096;
-
-export interface JobFlags extends StackFlags {
-  readonly np?: number;
-  readonly export?: Readonly<Record<string, string>>;
-  readonly tagOutput?: boolean;
-  readonly timeout?: number;
-  readonly host?: readonly string[];
-  readonly hostfile?: string;
-  readonly launcher?: string;
-  readonly dryRun?: boolean;
-}
-
 export interface BenchFlags extends JobFlags {
-  readonly sizes: string;
+  readonly sizes?: string;
   readonly uses: string;
   readonly fill: string;
   readonly time: number;
@@ -33,50 +19,30 @@ export interface BenchFlags extends JobFlags {
   readonly json?: boolean;
 }
 
-/** The ranks for each host, if the flags name any. */
-async function placeRanks(
-  { host, hostfile }: JobFlags,
-  size: number | undefined,
-): Promise<Host[] | undefined> {
-  if (host === undefined && hostfile === undefined) return undefined;
-  const { parseHostList, place, readHostFile } = await import('./cluster/hosts.ts');
-  return place(
-    hostfile === undefined ? parseHostList(host?.join() ?? '') : readHostFile(hostfile),
-    size,
-  );
-}
-
-/** `localSize` is the number of ranks if neither it nor any host is given. */
-async function launch(program: Program, flags: JobFlags, localSize: number): Promise<void> {
-  const hosts = await placeRanks(flags, flags.np);
-  const size = hosts?.reduce((sum, { slots }) => sum + slots, 0) ?? flags.np ?? localSize;
-  if (!hosts && size > MOST_LOCAL_RANKS)
-    throw new UsageError(`one host takes a number of ranks from 1 to ${MOST_LOCAL_RANKS}.`);
-  if (!hosts && flags.launcher) throw new UsageError('--launcher goes with --host or --hostfile.');
-  const environment = { ...flags.export, ...parameterVariable(flags) };
-  const job = { size, program, environment, tagOutput: flags.tagOutput, timeoutMs: flags.timeout };
-
-  const dryRun = flags.dryRun ? await import('./cluster/dry-run.ts') : undefined;
-  if (dryRun) console.log(dryRun.describePlacement(hosts ?? [{ name: 'localhost', slots: size }]));
-  const cluster = hosts && (await import('./cluster/hand-over.ts'));
-  const command = hosts && cluster?.handOverCommand(job, hosts, flags.launcher);
-  if (dryRun)
-    return console.log(dryRun.describeCommand(command ?? [program.path, ...program.args]));
-  if (cluster && command) process.exit(await cluster.handOver(command, job));
-  const { runJob } = await import('./run/job.ts');
-  process.exit(await runJob(job));
+export interface ExecFlags extends RankFlags {
+  readonly threadsPerProcess?: readonly number[];
+  readonly tagOutput?: boolean;
 }
 
 export async function run(file: string, args: string[], flags: JobFlags): Promise<void> {
-  await launch(await findProgram(file, args, flags), flags, usableCores());
+  process.exit(await launch(await findProgram(file, args, flags), flags, usableCores()));
 }
 
-export async function exec(file: string, args: string[], flags: StackFlags): Promise<void> {
-  const { runProgram } = await import('./rank/load.ts');
+export async function exec(file: string, args: string[], flags: ExecFlags): Promise<void> {
   // Other launchers may wait for ever for a rank that fails before it has joined.
   membership();
-  if (flags.mca) Object.assign(process.env, parameterVariable(flags));
-  await runProgram(await findProgram(file, args, flags));
+  if (Object.keys(parametersOf(flags)).length > 0)
+    Object.assign(process.env, parameterVariable(flags));
+  const program = await findProgram(file, args, flags);
+  if (flags.threadsPerProcess) {
+    const { hostThreads } = await import('./threads/host.ts');
+    return hostThreads(program, flags.threadsPerProcess, flags.tagOutput);
+  }
+  if (flags.tagOutput)
+    throw new UsageError(
+      "here, --tag-output goes with --threads-per-process. Otherwise use the launcher's own flag.",
+    );
+  await (await import('./rank/load.ts')).runProgram(program);
 }
 
 export async function info(flags: StackFlags & { readonly json?: boolean }): Promise<void> {
@@ -108,10 +74,12 @@ export async function explain(flags: StackFlags & { readonly np?: number }): Pro
 }
 
 export async function bench(words: string[], flags: BenchFlags): Promise<void> {
-  const { parseFill, parseNames, parseSizes, parseUses } = await import('./bench/schedule.ts');
+  const { OVERLAP, parseFill, parseNames, parseSizes, parseUses } =
+    await import('./bench/schedule.ts');
+  const names = parseNames(words);
   const schedule: Schedule = {
-    names: parseNames(words),
-    sizes: parseSizes(flags.sizes),
+    names,
+    sizes: parseSizes(flags.sizes ?? (names.includes(OVERLAP) ? '8MiB' : '1:4MiB')),
     timeMs: flags.time,
     uses: parseUses(flags.uses),
     fill: parseFill(flags.fill),
@@ -122,6 +90,16 @@ export async function bench(words: string[], flags: BenchFlags): Promise<void> {
   const file = fileURLToPath(programUrl('bench/main'));
   const args = [JSON.stringify(schedule)];
   // Under another launcher, this process is one of the ranks.
-  if (process.env.PMI_FD ?? process.env.PMIX_RANK) return exec(file, args, flags);
-  await launch(await findProgram(file, args, flags), flags, 2);
+  if (process.env.PMI_FD ?? process.env.PMIX_RANK) {
+    const { threadsPerProcess: count } = flags;
+    return exec(file, args, {
+      ...flags,
+      threadsPerProcess: count === undefined ? undefined : [count],
+    });
+  }
+  if (names.includes(OVERLAP) && flags.mca?.progress === undefined && !flags.dryRun) {
+    const { compareEngines } = await import('./bench/engines.ts');
+    process.exit(compareEngines(schedule.json, Boolean(flags.threads ?? flags.threadsPerProcess)));
+  }
+  process.exit(await launch(await findProgram(file, args, flags), flags, 2));
 }

@@ -34,7 +34,9 @@ function rangeOf(from: number, to: number): string {
 
 /** The best transport to a peer like this rank. Nothing is connected. */
 function wayTo(stack: Stack, sameHost: boolean): Way | undefined {
-  const candidates = stack.modules('btl').filter(({ module }) => sameHost || !module.local);
+  const candidates = stack
+    .modules('btl')
+    .filter(({ module }) => sameHost || module.reaches === 'any');
   for (const { name, module } of candidates.sort(
     (one, other) => one.module.link.latency - other.module.link.latency,
   )) {
@@ -141,6 +143,7 @@ export function explain(
   return [
     ...peerSections(stack, 'To a rank of this host', near),
     ...peerSections(stack, 'To a rank of another host', far),
+    `Progress: ${stack.last('progress')?.name ?? 'none'}`,
     `Registrations: ${stack.cachePolicy}${keptBytes > 0 ? `, which keeps up to ${roughly(keptBytes)}` : ''}`,
     ...(link
       ? [section(`Collectives on ${size} ranks of one host`, collectiveRows(stack, size, link))]

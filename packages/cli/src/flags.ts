@@ -1,4 +1,5 @@
 /** The flags that several commands share, and the readers of their values. */
+import { placementParameters } from '@tsmpi/component';
 import { InvalidArgumentError } from 'commander';
 import type { Command } from 'commander';
 import { UsageError } from './usage-error.ts';
@@ -14,9 +15,34 @@ export interface StackFlags {
   readonly component?: readonly string[];
 }
 
+/** Those that say where each rank runs, too. */
+export interface RankFlags extends StackFlags {
+  readonly bindTo?: string;
+  readonly mapBy?: string;
+  readonly reportBindings?: boolean;
+}
+
+export interface JobFlags extends RankFlags {
+  readonly np?: number;
+  readonly threads?: boolean;
+  readonly threadsPerProcess?: number;
+  readonly export?: Readonly<Record<string, string>>;
+  readonly tagOutput?: boolean;
+  readonly timeout?: number;
+  readonly host?: readonly string[];
+  readonly hostfile?: string;
+  readonly launcher?: string;
+  readonly dryRun?: boolean;
+}
+
 export function parseRankCount(text: string): number {
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MOST_RANKS) return Number(text);
   throw new InvalidArgumentError(`Give a number of ranks from 1 to ${MOST_RANKS}.`);
+}
+
+/** Reads one number for all processes, or one for each: `4`, or `4,4,3`. */
+export function parseThreadCounts(text: string): number[] {
+  return text.split(',').map(parseRankCount);
 }
 
 /** Reads `30`, `1.5s`, `500ms`, `2m` or `1h`, in milliseconds. */
@@ -60,6 +86,32 @@ export function addStackFlags(command: Command): Command {
     .option('--component <package or file>', 'add the components that a module exports', collect);
 }
 
+function checkedBy(parameter: {
+  check(text: string): string | undefined;
+}): (text: string) => string {
+  return (text) => {
+    const problem = parameter.check(text);
+    if (problem) throw new InvalidArgumentError(`It ${problem}`);
+    return text;
+  };
+}
+
+export function addRankFlags(command: Command): Command {
+  const { bindTo, mapBy } = placementParameters;
+  return addStackFlags(command)
+    .option(
+      '--bind-to <object>',
+      'confine each rank to a hwthread, core, numa or socket (default: none)',
+      checkedBy(bindTo),
+    )
+    .option(
+      '--map-by <object>',
+      'deal ranks out by hwthread, core, numa or socket, as in numa:PE=2',
+      checkedBy(mapBy),
+    )
+    .option('--report-bindings', 'print where each rank is bound');
+}
+
 /**
  * Rewrites the spellings of mpirun that the parser cannot read: one dash as in `-np`, and `--mca` with two words.
  * Where a command takes a program, the words from there on stay as they are.
@@ -73,7 +125,9 @@ export function normalize(
   const result: string[] = [];
   for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
     if (word === '--' || (takesProgram && !word.startsWith('-'))) return [...result, word, ...rest];
-    const flag = /^-(np|mca|host|hostfile)$/.test(word) ? `-${word}` : word;
+    const flag = /^-(np|mca|host|hostfile|bind-to|map-by|report-bindings)$/.test(word)
+      ? `-${word}`
+      : word;
     result.push(flag);
     if (flag === '--mca' && !rest.at(0)?.includes('=')) {
       if (rest.length < 2)

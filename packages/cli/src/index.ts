@@ -3,18 +3,26 @@ import { MpiError } from '@tsmpi/component';
 import { Command, Option } from 'commander';
 import { bench, exec, explain, info, run } from './commands.ts';
 import {
+  addRankFlags,
   addStackFlags,
   collect,
   collectVariable,
   normalize,
   parseDuration,
   parseRankCount,
+  parseThreadCounts,
 } from './flags.ts';
 import { UsageError } from './usage-error.ts';
 
 function addJobFlags(command: Command, ranks: string): Command {
-  return addStackFlags(command)
+  return addRankFlags(command)
     .option('-n, --np <ranks>', `how many ranks to start (default: ${ranks})`, parseRankCount)
+    .option('--threads', "run each host's ranks as threads of one process")
+    .option(
+      '--threads-per-process <ranks>',
+      'the same, with at most so many in a process',
+      parseRankCount,
+    )
     .option(
       '-x, --export <name[=value]>',
       "set a variable in the ranks' environment",
@@ -52,8 +60,14 @@ function describeCommands(): Command {
     .option('--tag-output', 'start each line of output with its rank')
     .action(run);
 
-  addProgram(addStackFlags(tsmpi.command('exec')))
-    .description('run one rank of a job that another launcher starts')
+  addProgram(addRankFlags(tsmpi.command('exec')))
+    .description('run one process of a job that another launcher starts')
+    .option(
+      '--threads-per-process <ranks>',
+      'run so many ranks as its threads, or as in 4,4,3 for each process',
+      parseThreadCounts,
+    )
+    .option('--tag-output', "start each line of those threads' output with its rank")
     .action(exec);
 
   addStackFlags(tsmpi.command('info'))
@@ -71,13 +85,16 @@ function describeCommands(): Command {
     .action(explain);
 
   addJobFlags(tsmpi.command('bench'), '2')
-    .description('measure latency, bandwidth and collectives')
+    .description('measure latency, bandwidth, overlap and collectives')
     .argument(
       '[benchmarks...]',
-      'latency, bandwidth, bibandwidth, bowtie, reuse, beff, collectives, or one collective such as allreduce',
+      'latency, bandwidth, bibandwidth, bowtie, reuse, beff, overlap, collectives, or one collective such as allreduce',
       ['latency', 'bandwidth', 'collectives'],
     )
-    .option('--sizes <list>', 'sizes, and ranges that double, as in 8,1KiB:1MiB', '1:4MiB')
+    .option(
+      '--sizes <list>',
+      'sizes, and ranges that double, as in 8,1KiB:1MiB (default: 1:4MiB, or 8MiB for overlap)',
+    )
     .option('--time <time>', 'how long to measure each size', parseDuration, 50)
     .option('--uses <list>', 'for reuse: how often each buffer is used', '1,2,4,8,16,50')
     .option('--fill <byte>', 'the value of every byte that is sent', '1')

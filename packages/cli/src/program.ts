@@ -2,7 +2,7 @@ import { statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { COMMAND_LINE_VARIABLE } from '@tsmpi/core/rank-process';
-import type { StackFlags } from './flags.ts';
+import type { RankFlags, StackFlags } from './flags.ts';
 import { UsageError } from './usage-error.ts';
 
 /** What a rank runs. */
@@ -54,7 +54,22 @@ export async function findProgram(
   return { path: resolve(file), args, components: await findComponents(flags) };
 }
 
-/** The variable that carries `--mca` to `init`. */
-export function parameterVariable({ mca = {} }: StackFlags): NodeJS.ProcessEnv {
-  return { [COMMAND_LINE_VARIABLE]: JSON.stringify(mca) };
+/** The parameters that the flags set. */
+export function parametersOf({
+  mca,
+  bindTo,
+  mapBy,
+  reportBindings,
+}: RankFlags): Record<string, string> {
+  return {
+    ...mca,
+    ...(bindTo && { placement_bind_to: bindTo }),
+    ...(mapBy && { placement_map_by: mapBy }),
+    ...(reportBindings && { placement_report: 'on' }),
+  };
+}
+
+/** The variable that carries them to `init`. */
+export function parameterVariable(flags: RankFlags): NodeJS.ProcessEnv {
+  return { [COMMAND_LINE_VARIABLE]: JSON.stringify(parametersOf(flags)) };
 }

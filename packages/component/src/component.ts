@@ -7,6 +7,25 @@ export const INTERFACE_VERSION = 1;
 export const FRAMEWORKS = ['btl', 'rendezvous', 'rcache', 'coll', 'progress', 'placement'] as const;
 export type Framework = (typeof FRAMEWORKS)[number];
 
+/** The ranks that are threads of one process. */
+export interface Threads {
+  /** A name that no other process, and no other job in this one, has. */
+  readonly process: string;
+  readonly index: number;
+  readonly count: number;
+}
+
+/** The processors that a rank may use as it starts. A launcher's binding shows here. */
+export interface Processors {
+  /** As in "0-3,8". */
+  readonly allowed: string;
+  /** This rank's place among those of its machine that have the same ones, and how many do. */
+  readonly rank: number;
+  readonly size: number;
+  /** Where the scheduler started it, or a free one if another rank was there too. */
+  readonly home: number;
+}
+
 /** What a component is told about the job when it is opened. */
 export interface Job {
   readonly rank: number;
@@ -19,6 +38,9 @@ export interface Job {
   readonly localSize: number;
   /** Whether those are more than the cores. */
   readonly crowded: boolean;
+  readonly processors: Processors;
+  /** Present on every rank of a job whose ranks are threads. */
+  readonly threads?: Threads;
 }
 
 /** A job of one rank. */
@@ -30,6 +52,7 @@ export const SOLO_JOB: Job = {
   localRank: 0,
   localSize: 1,
   crowded: false,
+  processors: { allowed: '0', rank: 0, size: 1, home: 0 },
 };
 
 /** Why something cannot be used here, as a clause such as "libibverbs is not installed". */

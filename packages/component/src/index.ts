@@ -2,9 +2,11 @@ export { loadAddon } from './addon.ts';
 export * from './algorithm.ts';
 export * from './cache-policy.ts';
 export * from './component.ts';
+export * from './cpu-list.ts';
 export * from './errors.ts';
 export * from './link.ts';
 export * from './parameters.ts';
+export * from './placement.ts';
 export * as codes from './plan/codes.ts';
 export type { CollectivePlan, ReduceOptions } from './plan/collective.ts';
 export type { After, CompiledPlan, Step, StepOptions } from './plan/graph.ts';
@@ -35,6 +37,7 @@ export {
   subtract,
 } from './plan/value.ts';
 export type { Value } from './plan/value.ts';
+export * from './progress.ts';
 export * from './protocol.ts';
 export * from './sizes.ts';
 export * from './suggest.ts';

@@ -10,7 +10,7 @@ interface Described {
   readonly unit?: string;
 }
 
-interface NumericParameter extends Described {
+export interface NumericParameter extends Described {
   readonly type: 'integer' | 'number' | 'bytes';
   readonly default: number;
   /** Zero unless given. */

@@ -38,14 +38,16 @@ export interface Peer<Card> {
   readonly sameHost: boolean;
 }
 
+/** The ranks that a transport is for. One for a single process goes before any other. */
+export type Reach = 'process' | 'host' | 'any';
+
 /** An opened transport. `Card` is any JSON value. */
 export interface TransportModule<Card = unknown> {
   /** Everything that the engine must poll. */
   readonly handles: readonly TransportHandle[];
   /** What peers need in order to reach this rank. */
   readonly card: Card;
-  /** Whether it reaches only ranks of the same host. */
-  readonly local: boolean;
+  readonly reaches: Reach;
   /** Typical costs. Of the transports that reach a peer, the one with the least latency is used. */
   readonly link: Link;
   /** Called on the first use of a peer. */

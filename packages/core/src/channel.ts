@@ -22,6 +22,8 @@ export class Channel {
   readonly buffers: Addresses;
   readonly objects: Addresses;
   readonly collectiveContext: number;
+  /** Holds the number of its next collective, in shared memory once a thread may attach. */
+  sequence: Int32Array = new Int32Array(1);
   private freed = false;
 
   constructor(runtime: Runtime, group: Group, context: number) {
@@ -32,7 +34,7 @@ export class Channel {
     this.buffers = new Addresses(this, context, 0);
     this.objects = new Addresses(this, context + 1, Flag.Elastic);
     this.collectiveContext = context + 2;
-    runtime.nextContext = context + CONTEXTS_PER_COMMUNICATOR;
+    if (context >= runtime.nextContext) runtime.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;
   }
 
   fail(code: ErrorCode, call: string, cause: string): never {

@@ -9,13 +9,14 @@ import { Objects } from './objects/objects.ts';
 export class Communicator extends Collectives {
   /** Sends and receives JavaScript values. They never match the calls that take arrays. */
   readonly objects: Objects;
-  readonly #planner: Planner;
+  /** @internal */
+  readonly planner: Planner;
 
   /** @internal */
   constructor(channel: Channel, planner: Planner) {
     super(channel, planner);
     this.objects = new Objects(this);
-    this.#planner = planner;
+    this.planner = planner;
   }
 
   /**
@@ -83,6 +84,6 @@ export class Communicator extends Collectives {
 
   /** `context` is one that no member has used. */
   #derive(group: Group, context: number): Communicator {
-    return new Communicator(new Channel(this.channel.runtime, group, context | 0), this.#planner);
+    return new Communicator(new Channel(this.channel.runtime, group, context | 0), this.planner);
   }
 }

@@ -62,6 +62,18 @@ export function arrayLike<Data extends TypedArray>(model: Data, length: number):
   return new types[typeName(model)](length);
 }
 
+/** A view on `memory` of the type with this name, which may be `Buffer`. */
+export function arrayOn(
+  memory: ArrayBuffer,
+  type: string,
+  byteOffset: number,
+  length: number,
+): TypedArray {
+  if (type === 'Buffer') return Buffer.from(memory, byteOffset, length);
+  const types = globalThis as unknown as Record<string, ArrayType<TypedArray>>;
+  return new types[type](memory, byteOffset, length);
+}
+
 /** Whether the array's memory has been freed or transferred. */
 export function isDetached(array: TypedArray): boolean {
   if (array.length > 0) return false;

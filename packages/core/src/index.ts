@@ -1,6 +1,8 @@
 export { MpiError } from '@tsmpi/component';
 export type { ErrorCode, Job } from '@tsmpi/component';
-export type { Stats } from '@tsmpi/pml';
+export type { ProgressStats, Stats } from '@tsmpi/pml';
+export { attach, attachWith } from './attach.ts';
+export type { AttachOptions, Attachment, RankHandle } from './attach.ts';
 export type { Reduced, Reducible } from './collective/collectives.ts';
 export { defineOp } from './collective/operators.ts';
 export type { Op, Operator, OperatorName, OperatorOptions } from './collective/operators.ts';
@@ -25,3 +27,4 @@ export { startAll, waitAll, waitAny } from './requests/many.ts';
 export type { ResultOf, Waitable } from './requests/many.ts';
 export type { PersistentRequest } from './requests/persistent.ts';
 export type { Request } from './requests/request.ts';
+export type { ShareOptions } from './share.ts';

@@ -3,11 +3,14 @@ import { writeSync } from 'node:fs';
 import { describeValue, messageOf } from '@tsmpi/component';
 import type { Job } from '@tsmpi/component';
 import type { Pml, Stats } from '@tsmpi/pml';
+import type { RankHandle } from './attach.ts';
 import type { Communicator } from './communicator.ts';
 import { isDetached, isTypedArray } from './elements.ts';
 import type { ArrayType, TypedArray } from './elements.ts';
 import type { Launcher } from './launch/launcher.ts';
 import type { Runtime } from './runtime.ts';
+import { shareRank } from './share.ts';
+import type { ShareOptions } from './share.ts';
 
 const STDERR = 2;
 const MOST_BYTES = constants.MAX_LENGTH;
@@ -94,6 +97,14 @@ export class Mpi {
       refuse('an operation on the array is pending. Wait for it first.');
     runtime.engine.owners?.end(array.buffer);
     if (!runtime.engine.native.free(array.buffer)) refuse('the array does not come from alloc.');
+  }
+
+  /**
+   * A handle with which a worker thread can `attach` to this rank, and communicate for it. It connects
+   * to every rank of the communicator.
+   */
+  share(options: ShareOptions = {}): RankHandle {
+    return shareRank(this.world, this.job, options);
   }
 
   stats(): Stats {

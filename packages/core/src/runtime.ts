@@ -16,16 +16,26 @@ export class Runtime {
   readonly rank: number;
   readonly engine: Engine;
   readonly protocolNames: readonly string[];
-  /** No communicator of this rank has used this context, or any above it. */
-  nextContext = 0;
+  /** Holds `nextContext`, in shared memory once a thread may attach. */
+  contexts: Int32Array;
   /** Numbers the calls of `waitAll`, so that each counts a request once. */
   waitRounds = 0;
   #graceOver = false;
 
-  constructor(rank: number, { engine, protocolNames }: Pml) {
+  constructor(
+    rank: number,
+    { engine, protocolNames }: Pick<Pml, 'engine' | 'protocolNames'>,
+    contexts: Int32Array = new Int32Array(1),
+  ) {
+    this.contexts = contexts;
     this.protocolNames = protocolNames;
     this.rank = rank;
     this.engine = engine;
+  }
+
+  /** No communicator of this rank has used this context, or any above it. */
+  get nextContext(): number {
+    return this.contexts[0];
   }
 
   /** Throws an error that names the call and the rank. */
@@ -64,6 +74,8 @@ export class Runtime {
           call,
           `rank ${peer} cannot be reached: ${native.describeLoss(peer)}.`,
         );
+      case Outcome.Finalized:
+        return this.fail('ERR_MPI_STATE', call, 'this rank has finalized.');
       case Outcome.Faulted:
         return this.fail('ERR_MPI_PLAN', call, `${native.describeFault()}.`);
       case Outcome.NoMemory:

@@ -4,6 +4,7 @@ import { Channel } from './channel.ts';
 import { Planner } from './collective/planner.ts';
 import { Communicator } from './communicator.ts';
 import { Group } from './group.ts';
+import { takeSeat } from './launch/binding.ts';
 import { handshake } from './launch/handshake.ts';
 import { whereabouts } from './launch/host.ts';
 import type { Launcher } from './launch/launcher.ts';
@@ -26,6 +27,7 @@ function assemble(
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');
 
+  const seat = takeSeat(stack, job);
   const { directory, link } = handshake(launcher, job, stack);
   const pml = new Pml({
     job,
@@ -33,6 +35,8 @@ function assemble(
     preferences: stack.preferences,
     directory,
     params: stack.pml,
+    seat,
+    progress: stack.last('progress'),
   });
   const group = new Group(
     Int32Array.from({ length: size }, (_, member) => member),

@@ -12,3 +12,5 @@ export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml';
 export type { Choice } from '@tsmpi/pml';
 export { pickAlgorithm } from './collective/algorithm-choice.ts';
 export { membership } from './launch/membership.ts';
+export { discoverLauncher } from './launch/discover.ts';
+export type { Launcher } from './launch/launcher.ts';

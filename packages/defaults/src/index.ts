@@ -2,9 +2,11 @@ import { shm } from '@tsmpi/btl-shm';
 import { tcp } from '@tsmpi/btl-tcp';
 import { verbs } from '@tsmpi/btl-verbs';
 import type { Component } from '@tsmpi/component';
-import { initWith } from '@tsmpi/core';
-import type { InitOptions, Mpi } from '@tsmpi/core';
+import { attachWith, initWith } from '@tsmpi/core';
+import type { AttachOptions, Attachment, InitOptions, Mpi, RankHandle } from '@tsmpi/core';
 import { algorithms } from '@tsmpi/nbc';
+import { placements } from '@tsmpi/placement';
+import { engines } from '@tsmpi/progress';
 import { pipeline, policies } from '@tsmpi/rcache';
 import { protocols } from '@tsmpi/rendezvous';
 
@@ -19,7 +21,13 @@ export const defaultComponents: readonly Component[] = [
   pipeline,
   ...policies,
   ...algorithms,
+  ...engines,
+  ...placements,
 ];
 
 /** Joins the job. Options add to the default stack. Later calls return the same instance. */
 export const init: (options?: InitOptions) => Mpi = initWith(defaultComponents);
+
+/** In a worker thread: joins the rank that made the handle with `mpi.share()`. */
+export const attach: (handle: RankHandle, options?: AttachOptions) => Attachment =
+  attachWith(defaultComponents);

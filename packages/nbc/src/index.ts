@@ -1,6 +1,7 @@
 import type { Algorithm } from '@tsmpi/component';
 import { ring as allgatherRing } from './allgather/ring.ts';
 import { recursiveDoubling as allreduceRecursiveDoubling } from './allreduce/recursive-doubling.ts';
+import { ring as allreduceRing } from './allreduce/ring.ts';
 import { linear as alltoallLinear } from './alltoall/linear.ts';
 import { dissemination as barrierDissemination } from './barrier/dissemination.ts';
 import { binomial as bcastBinomial } from './bcast/binomial.ts';
@@ -16,6 +17,7 @@ export const algorithms: readonly Algorithm[] = [
   bcastBinomial,
   reduceBinomial,
   allreduceRecursiveDoubling,
+  allreduceRing,
   inclusive,
   exclusive,
   reduceScatterLinear,

@@ -23,12 +23,14 @@ export enum Outcome {
   Abandoned = 9,
   /** A collective's buffers overlap. Nothing has started. */
   Overlapping = 10,
+  /** An attached thread's call has come after its rank finalized. */
+  Finalized = 11,
   /** From here on: requests for service. */
-  NeedsRoute = 11,
-  NeedsBuffer = 12,
-  NeedsOperator = 13,
+  NeedsRoute = 12,
+  NeedsBuffer = 13,
+  NeedsOperator = 14,
   /** The first message to a peer that needs a protocol has been started. */
-  NeedsMeasuring = 14,
+  NeedsMeasuring = 15,
 }
 
 /** Indices into the shared Int32Array that carries a call's integers, which Node-API is slow at. */
@@ -137,8 +139,17 @@ export enum Counter {
   PinnedBytes = 10,
   MostPinnedBytes = 11,
   Fallbacks = 12,
+  Turns = 13,
+  Wakeups = 14,
+  Signals = 15,
+  TimerStarts = 16,
+  QueuedOperations = 17,
+  NearSteals = 18,
+  FarSteals = 19,
+  /** 1 if the helper has been granted a real-time policy. */
+  RealTime = 20,
 }
-export const COUNTER_COUNT = 13;
+export const COUNTER_COUNT = 21;
 
 /** Which part of a job a plan is. */
 export enum PlanRole {

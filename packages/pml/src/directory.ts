@@ -1,9 +1,9 @@
-import type { Link } from '@tsmpi/component';
+import type { Link, Reach } from '@tsmpi/component';
 
 /** What a rank publishes about one of its transports. */
 export interface TransportCard {
   readonly name: string;
-  readonly local: boolean;
+  readonly reaches: Reach;
   readonly link: Link;
   readonly card: unknown;
 }
@@ -12,6 +12,8 @@ export interface TransportCard {
 export interface Contact {
   /** Equal for ranks that can share memory. */
   readonly host: number;
+  /** Equal for ranks that are threads of one process. */
+  readonly process?: string;
   readonly transports: readonly TransportCard[];
   /** Why it has none that leads to other hosts. */
   readonly remarks?: string;
@@ -25,10 +27,17 @@ export type Directory = (rank: number) => Contact;
  * rank, so both ends come to the same order.
  */
 export function commonTransports(lower: Contact, higher: Contact): TransportCard[] {
+  const within = {
+    process: lower.process !== undefined && lower.process === higher.process,
+    host: lower.host === higher.host,
+    any: true,
+  };
+  const latencyOf = ({ reaches, link }: TransportCard): number =>
+    reaches === 'process' ? 0 : link.latency;
   return lower.transports
-    .filter(({ local }) => !local || lower.host === higher.host)
+    .filter(({ reaches }) => within[reaches])
     .filter(({ name }) => higher.transports.some((other) => other.name === name))
-    .toSorted((one, other) => one.link.latency - other.link.latency);
+    .toSorted((one, other) => latencyOf(one) - latencyOf(other));
 }
 
 /** Says how two ranks without a common transport differ. */

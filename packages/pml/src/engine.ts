@@ -1,3 +1,4 @@
+import { isMainThread, threadId } from 'node:worker_threads';
 import { messageOf } from '@tsmpi/component';
 import { BLOCKING_REQUEST, EventField, Layout, Outcome, Slot, WORD_BITS } from './abi.ts';
 import { loadEngineAddon } from './native.ts';
@@ -13,6 +14,13 @@ import type {
 import { Owners } from './owners.ts';
 import { Reactor } from './reactor.ts';
 import type { Router } from './router.ts';
+
+/** A worker thread can be ended only while it is in JavaScript, so its waits come back this often. */
+const NAP_MS = isMainThread ? -1 : 100;
+
+function createWords(): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(Layout.Words * Int32Array.BYTES_PER_ELEMENT));
+}
 
 /**
  * Calls one rank's native engine, and handles the events that each call leaves behind.
@@ -33,21 +41,44 @@ export class Engine {
   /** Set while no call may be made. */
   refusal: 'operator' | 'finalized' | undefined = undefined;
 
-  private readonly words = new Int32Array(new SharedArrayBuffer(Layout.Words * 4));
+  private readonly words: Int32Array;
   /** By id. The first place stands for the blocking request. */
   private readonly operations: (Operation | undefined)[] = [undefined];
   /** Never empty: the last is the next operation's. */
   private readonly freeIds: number[] = [1];
   /** Present if registrations are kept. */
   owners: Owners | undefined = undefined;
-  private readonly router: Router;
+  /** Only the rank's own thread has one, and only that is asked for routes. */
+  private readonly router: Router | undefined;
+  private sharedAs: string | undefined = undefined;
   /** The subject of the blocking request, if it may need service. */
   private blocked: Service | undefined = undefined;
 
-  constructor(rank: number, size: number, router: Router) {
-    this.native = loadEngineAddon().createEngine(rank, size, this.words);
+  static create(rank: number, size: number, router: Router): Engine {
+    const words = createWords();
+    return new Engine(loadEngineAddon().createEngine(words, NAP_MS, rank, size), words, router);
+  }
+
+  /** Another thread's engine, by the name that its `share` gave. */
+  static attach(name: string): Engine | undefined {
+    const words = createWords();
+    const native = loadEngineAddon().attachEngine(words, NAP_MS, name);
+    return native && new Engine(native, words, undefined);
+  }
+
+  private constructor(native: NativeEngine, words: Int32Array, router: Router | undefined) {
+    this.native = native;
+    this.words = words;
     this.reactor = new Reactor(this.native, () => this.drain());
     this.router = router;
+  }
+
+  /** Lets other threads attach by the name that it returns, and talk to these ranks. */
+  share(peers: Iterable<number>): string {
+    this.native.share((this.sharedAs ??= `${process.pid}/${threadId}/${process.hrtime.bigint()}`));
+    for (const peer of peers) this.native.requestRoute(peer);
+    this.attend();
+    return this.sharedAs;
   }
 
   keepRegistrations(mostBytes: number): void {
@@ -269,7 +300,7 @@ export class Engine {
 
   private connect(peer: number): void {
     try {
-      this.native.setRoute(peer, this.router.route(peer));
+      if (this.router) this.native.setRoute(peer, this.router.route(peer));
     } catch (error) {
       this.native.setUnreachable(peer, messageOf(error));
     }
@@ -277,7 +308,7 @@ export class Engine {
 
   private measure(peer: number): void {
     try {
-      const tables = this.router.measure(peer);
+      const tables = this.router?.measure(peer);
       if (tables) this.native.setTables(peer, tables);
     } catch (error) {
       process.emitWarning(`tsmpi keeps its typical costs for rank ${peer}: ${messageOf(error)}`);

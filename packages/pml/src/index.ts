@@ -1,6 +1,6 @@
 export { ElementCode, Flag, OperatorCode, Outcome, WILDCARD } from './abi.ts';
 export * from './directory.ts';
-export type { Engine } from './engine.ts';
+export { Engine } from './engine.ts';
 export { loadEngineAddon } from './native.ts';
 export type { PmixClient } from './native.ts';
 export type * from './operation.ts';
@@ -10,4 +10,5 @@ export * from './protocol-choice.ts';
 export type { OpenProtocol } from './protocol-table.ts';
 export { SELF_LINK } from './router.ts';
 export type { OpenTransport } from './router.ts';
+export type { ProgressStats, Stats } from './stats.ts';
 export { parseRules } from './rules.ts';

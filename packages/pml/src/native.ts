@@ -1,5 +1,5 @@
 import { loadAddon } from '@tsmpi/component';
-import type { CompiledPlan, Rail, TransportHandle } from '@tsmpi/component';
+import type { CompiledPlan, Mechanism, Rail, TransportHandle } from '@tsmpi/component';
 
 /** The protocol, by its number, for messages up to a length. */
 export interface NativeChoice {
@@ -23,13 +23,17 @@ export interface NativeRoute extends NativeTables {
   readonly constants: readonly number[];
   /** Whether the engine is to ask for better tables. */
   readonly provisional: boolean;
+  /** Whether the peer's reads and writes advance only while this rank polls. */
+  readonly needsPolling: boolean;
 }
 
 /** One rank's engine. Integers that a method does not take come through the slots. */
 export interface NativeEngine {
   addTransport(handle: TransportHandle): void;
   loopback(): TransportHandle;
-  setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number, homeCore: number): void;
+  setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number, homeProcessor: number): void;
+  setDriver(mechanism: Mechanism): void;
+  requestRoute(peer: number): void;
   setRoute(peer: number, route: NativeRoute): void;
   setTables(peer: number, tables: NativeTables): void;
   setUnreachable(peer: number, reason: string): void;
@@ -63,6 +67,12 @@ export interface NativeEngine {
 
   allocate(bytes: number): ArrayBuffer;
   free(buffer: ArrayBufferLike): boolean;
+  /** The number of the heap's block behind a buffer, or 0. */
+  serialOf(buffer: ArrayBufferLike): number;
+  /** Undefined if the block has been freed. */
+  view(serial: number): ArrayBuffer | undefined;
+  /** Lets other threads attach by this name. */
+  share(name: string): void;
   /** The counters, the bytes in the heap, and the messages sent by each protocol. */
   statistics(): number[];
   describeFault(): string;
@@ -82,7 +92,14 @@ export interface PmixClient {
 
 interface Addon {
   connectPmix(library: string): PmixClient;
-  createEngine(rank: number, size: number, words: Int32Array): NativeEngine;
+  /** A wait returns after sleeping for `napMs`, unless that is -1. */
+  createEngine(words: Int32Array, napMs: number, rank: number, size: number): NativeEngine;
+  attachEngine(words: Int32Array, napMs: number, name: string): NativeEngine | undefined;
+  /** Thread 0 is the caller. Returns whether it could. */
+  bindThread(thread: number, processors: readonly number[]): boolean;
+  currentProcessor(): number;
+  /** In microseconds. */
+  measureSignalCost(): number;
   writeAtExit(descriptor: number, text: string): void;
   endWithParent(): void;
 }

@@ -92,6 +92,7 @@ export class Router {
         Number(preferences.keptBytes > 0),
       ],
       provisional: path.measure !== undefined,
+      needsPolling: path.link.needsPeer,
       ...tables,
     };
   }

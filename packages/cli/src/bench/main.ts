@@ -3,9 +3,12 @@ import { formatBytes } from '@tsmpi/component';
 import type { Communicator, TypedArray } from '@tsmpi/core';
 import { init } from '@tsmpi/defaults';
 import { BENCHMARKS } from './benchmarks.ts';
-import type { Benchmark } from './benchmark.ts';
+import type { Benchmark, Setting } from './benchmark.ts';
 import { measure } from './measure.ts';
-import { EFFECTIVE_PATTERNS } from './schedule.ts';
+import { describeOverlaps } from './overlap-table.ts';
+import { ORDERS, measureOverlap } from './overlap.ts';
+import type { Overlap } from './overlap.ts';
+import { EFFECTIVE_PATTERNS, OVERLAP } from './schedule.ts';
 import type { Schedule } from './schedule.ts';
 
 interface Result {
@@ -33,13 +36,12 @@ function print(...cells: string[]): void {
     );
 }
 
-function run(
-  name: string,
-  benchmark: Benchmark,
+/** Calls `use` with arrays that last for that long. */
+function withSetting<Outcome>(
   comm: Communicator,
   bytes: number,
-  uses?: number,
-): Result {
+  use: (setting: Setting) => Outcome,
+): Outcome {
   const held: TypedArray[] = [];
   const makeBytes = (length: number): Uint8Array => {
     if (!schedule.alloc) return new Uint8Array(length).fill(schedule.fill);
@@ -49,12 +51,39 @@ function run(
   };
   const makeFloats = (length: number): Float64Array =>
     new Float64Array(makeBytes(8 * length).buffer).fill(1);
-
-  const setting = { comm, bytes, makeBytes, makeFloats };
-  const { iterations, stepMs } =
-    benchmark.measureUses?.(setting, uses ?? 1) ??
-    measure(comm, benchmark.prepare(setting), schedule.timeMs);
+  const outcome = use({ comm, bytes, makeBytes, makeFloats });
   for (const array of held) mpi.free(array);
+  return outcome;
+}
+
+function runOverlap(comm: Communicator): Overlap[] {
+  if (comm.size < 2) throw new Error(`${OVERLAP} needs two ranks.`);
+  const { engine } = mpi.stats().progress;
+  const overlaps = schedule.sizes.flatMap((bytes) =>
+    ORDERS.map((first) =>
+      withSetting(comm, bytes, (setting) =>
+        measureOverlap(setting, engine, first, schedule.timeMs),
+      ),
+    ),
+  );
+  print(describeOverlaps(overlaps));
+  return overlaps;
+}
+
+function run(
+  name: string,
+  benchmark: Benchmark,
+  comm: Communicator,
+  bytes: number,
+  uses?: number,
+): Result {
+  const { iterations, stepMs } = withSetting(
+    comm,
+    bytes,
+    (setting) =>
+      benchmark.measureUses?.(setting, uses ?? 1) ??
+      measure(comm, benchmark.prepare(setting), schedule.timeMs),
+  );
   const microseconds = (1000 * stepMs) / (benchmark.messages ?? 1);
   const megabytesPerSecond = benchmark.hasRate ? bytes / microseconds : undefined;
   return {
@@ -84,7 +113,8 @@ function effectiveBandwidth(results: readonly Result[]): number | undefined {
 }
 
 const results: Result[] = [];
-for (const name of schedule.names) {
+const overlaps = pair && schedule.names.includes(OVERLAP) ? runOverlap(pair) : undefined;
+for (const name of schedule.names.filter((other) => other !== OVERLAP)) {
   const benchmark = BENCHMARKS[name];
   const { unitBytes = 1 } = benchmark;
   const comm = benchmark.pair ? pair : world;
@@ -119,6 +149,7 @@ if (world.rank === 0 && schedule.json) {
     ranks: world.size,
     alloc: schedule.alloc,
     results,
+    overlaps,
     effectiveMegabytesPerSecond,
   };
   console.log(JSON.stringify(report, undefined, 2));

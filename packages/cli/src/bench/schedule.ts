@@ -7,6 +7,9 @@ const MOST_BYTES = 2 ** 31;
 /** The benchmarks that make up the effective bandwidth. */
 export const EFFECTIVE_PATTERNS: readonly string[] = ['ring', 'random'];
 
+/** The benchmark of the progress engines. It has a table of its own, and runs alone. */
+export const OVERLAP = 'overlap';
+
 /** What the ranks of `tsmpi bench` are to measure. */
 export interface Schedule {
   readonly names: readonly string[];
@@ -37,7 +40,9 @@ export function parseSizes(text: string): number[] {
 
 /** The benchmarks that the words name. `collectives` stands for all of those. */
 export function parseNames(words: readonly string[]): string[] {
-  const all = Object.keys(BENCHMARKS);
+  const all = [...Object.keys(BENCHMARKS), OVERLAP];
+  if (words.includes(OVERLAP) && words.length > 1)
+    throw new UsageError(`${OVERLAP} runs without other benchmarks.`);
   return words.flatMap((word) => {
     if (all.includes(word)) return [word];
     if (word === 'collectives') return Object.keys(COLLECTIVES);

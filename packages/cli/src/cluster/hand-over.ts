@@ -18,7 +18,7 @@ export function handOverCommand(
   hosts: readonly Host[],
   launcher?: string,
 ): string[] {
-  const { size, program, environment, tagOutput = false } = job;
+  const { size, threads, program, environment, tagOutput = false } = job;
   if (program.args.includes(':')) {
     throw new UsageError(
       'a launcher takes an argument ":" for the start of another program. Pass it within a word, as in --separator=:.',
@@ -35,8 +35,12 @@ export function handOverCommand(
     string
   >;
   return [
-    ...launcherCommand({ hosts, size, variables, tagOutput }, launcher),
+    ...launcherCommand({ hosts, size, variables, tagOutput: tagOutput && !threads }, launcher),
     ...[process.execPath, realpathSync(process.argv[1]), 'exec'],
+    ...(threads
+      ? [`--threads-per-process=${new Set(threads).size > 1 ? threads.join() : threads[0]}`]
+      : []),
+    ...(threads && tagOutput ? ['--tag-output'] : []),
     // In one word, since mpirun takes a separate --mca for its own wherever it stands.
     ...Object.entries(parameters).map(([name, value]) => `--mca=${name}=${value}`),
     ...program.components.flatMap((url) => ['--component', fileURLToPath(url)]),

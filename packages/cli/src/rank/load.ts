@@ -18,7 +18,7 @@ const Module = require('node:module') as typeof import('node:module');
 let loadsTypeScript = false;
 
 /** The loader costs a thread and over 10 MiB, so JavaScript goes without it. */
-async function prepareFor(file: string): Promise<void> {
+export async function prepareFor(file: string): Promise<void> {
   if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
   loadsTypeScript = true;
   const [modules, commonJs] = await Promise.all([import('tsx/esm/api'), import('tsx/cjs/api')]);

@@ -1,11 +1,11 @@
 /**
- * The entry of each process that `tsmpi run` starts. Its arguments are the launcher and the
- * program.
+ * The entry of each process that `tsmpi run` starts. Its arguments are the launcher, the
+ * program, and the program's own.
  */
 import { endWithParent } from '@tsmpi/core/rank-process';
-import type { Program } from '../program.ts';
+import type { JobOptions } from '../run/job.ts';
 import { runProgram } from './load.ts';
 
-const [launcher, program] = process.argv.slice(2);
+const [launcher, order, ...args] = process.argv.slice(2);
 endWithParent(Number(launcher));
-await runProgram({ ...(JSON.parse(program) as Program), args: process.argv.slice(4) });
+await runProgram({ ...(JSON.parse(order) as JobOptions).program, args });

@@ -13,3 +13,7 @@ export function exitCodeOf(signal: NodeJS.Signals): number {
 export function describeTimeout(timeoutMs: number): string {
   return `the job did not end within its time limit of ${timeoutMs / 1000} s`;
 }
+
+export function describeAbsence(rank: number): string {
+  return `rank ${rank} exited without calling init(), which the others wait for`;
+}

@@ -8,7 +8,13 @@ import { messageOf } from '@tsmpi/component';
 import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
-import { ENDING_SIGNALS, TIMED_OUT, describeTimeout, exitCodeOf } from './endings.ts';
+import {
+  ENDING_SIGNALS,
+  TIMED_OUT,
+  describeAbsence,
+  describeTimeout,
+  exitCodeOf,
+} from './endings.ts';
 import { Output } from './output.ts';
 import { PmiServer } from './pmi-server.ts';
 
@@ -19,7 +25,10 @@ const KILL_AFTER_MS = 1000;
 const LINGER_MS = 100;
 
 export interface JobOptions {
+  /** In processes. */
   readonly size: number;
+  /** How many ranks each process runs as threads, if they are. */
+  readonly threads?: readonly number[];
   readonly program: Program;
   /** Added to this process's own. */
   readonly environment: NodeJS.ProcessEnv;
@@ -53,8 +62,8 @@ class Job {
         this.#anyJoined = true;
         this.#checkAbsent();
       },
-      aborted: (rank, code) => {
-        this.#end(code, `rank ${rank} exited with code ${code}`, 'SIGTERM', rank);
+      aborted: (rank, code, culprit) => {
+        this.#end(code, `rank ${culprit ?? rank} exited with code ${code}`, 'SIGTERM', rank);
       },
     });
   }
@@ -77,12 +86,12 @@ class Job {
     if (this.#ending) return;
     try {
       const [code, signal] = await this.#start(rank);
-      if (signal) this.#end(exitCodeOf(signal), `rank ${rank} was killed by ${signal}`);
-      else if (code) this.#end(code, `rank ${rank} exited with code ${code}`);
+      if (signal) this.#end(exitCodeOf(signal), `${this.#name(rank)} was killed by ${signal}`);
+      else if (code) this.#end(code, `${this.#name(rank)} exited with code ${code}`);
       else if (!this.#pmi.fenced.has(rank)) this.#absent ??= rank;
       this.#checkAbsent();
     } catch (error) {
-      this.#end(1, `rank ${rank} cannot be started: ${messageOf(error)}`);
+      this.#end(1, `${this.#name(rank)} cannot be started: ${messageOf(error)}`);
     }
     // Whatever a rank of a failed job has started goes with it.
     if (this.#ending) this.#signal(rank, 'SIGKILL');
@@ -90,11 +99,11 @@ class Job {
   }
 
   #start(rank: number): Promise<[number | null, NodeJS.Signals | null]> {
-    const { size, program, environment, tagOutput } = this.#options;
+    const { size, threads, program, environment, tagOutput } = this.#options;
     const words = [
-      fileURLToPath(programUrl('rank/main')),
+      fileURLToPath(programUrl(threads ? 'threads/host-main' : 'rank/main')),
       `${process.pid}`,
-      JSON.stringify({ ...program, args: undefined }),
+      JSON.stringify({ program: { ...program, args: undefined }, threads, tagOutput }),
       ...program.args,
     ];
     const child = spawn(process.execPath, words, {
@@ -122,15 +131,23 @@ class Job {
         if (source)
           this.#streams.push({
             source,
-            flush: output.relay(source, tagOutput ? `[${rank}] ` : ''),
+            flush: output.relay(source, tagOutput && !threads ? `[${rank}] ` : ''),
           });
       }
     });
   }
 
+  /** What messages call a process. */
+  #name(process: number): string {
+    const { threads } = this.#options;
+    const first = threads?.slice(0, process).reduce((sum, count) => sum + count, 0) ?? process;
+    const count = threads?.[process] ?? 1;
+    return count > 1 ? `the process of ranks ${first}-${first + count - 1}` : `rank ${first}`;
+  }
+
   #checkAbsent(): void {
     if (this.#absent === undefined || !this.#anyJoined) return;
-    this.#end(1, `rank ${this.#absent} exited without calling init(), which the others wait for`);
+    this.#end(1, describeAbsence(this.#absent));
   }
 
   #forwardSignals(): void {

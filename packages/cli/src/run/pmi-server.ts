@@ -10,7 +10,8 @@ type Reply = Record<string, string | number>;
 export interface PmiEvents {
   /** A rank has started to join the job. */
   joined(rank: number): void;
-  aborted(rank: number, code: number): void;
+  /** `culprit` is the rank at fault, if the process has several. */
+  aborted(rank: number, code: number, culprit?: string): void;
 }
 
 /** The launcher's side of PMI-1, for the ranks of one host. */
@@ -77,7 +78,7 @@ export class PmiServer {
       case 'finalize':
         return { cmd: 'finalize_ack', rc: 0 };
       case 'abort':
-        this.#events.aborted(rank, Number(request.exitcode ?? 1));
+        this.#events.aborted(rank, Number(request.exitcode ?? 1), request.culprit);
         return undefined;
       default:
         return { cmd: 'unknown', rc: -1, msg: 'no_such_command' };

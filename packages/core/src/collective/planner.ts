@@ -67,8 +67,8 @@ function sameBlocks(one?: readonly number[], other?: readonly number[]): boolean
 
 /** Builds a plan for each shape of call, and keeps the most recently used in the engine. */
 export class Planner {
-  private readonly stack: Stack;
-  private readonly link: Link;
+  readonly stack: Stack;
+  readonly link: Link;
   /** Roughly from the most recently used to the least. */
   private readonly entries: Entry[] = [];
 

@@ -33,7 +33,6 @@ const COLLECTIVE: Kind<Call, unknown> = {
 export class Runner {
   private readonly channel: Channel;
   private readonly planner: Planner;
-  private sequence = 0;
 
   constructor(channel: Channel, planner: Planner) {
     this.channel = channel;
@@ -56,13 +55,13 @@ export class Runner {
   private launch(call: Call, operation?: Operation): Report {
     const { channel } = this;
     call.context = channel.collectiveContext;
-    call.tag = this.sequence;
+    call.tag = channel.sequence[0];
     if (call.input === call.output && call.input.length > 0) this.placeInside(call, 0);
     for (;;) {
       call.plan = this.planner.planFor(channel, call);
       const report = channel.engine.startCollective(call, operation);
       if (report.outcome !== Outcome.Overlapping) {
-        this.sequence = (this.sequence + 1) & MAX_TAG;
+        channel.sequence[0] = (call.tag + 1) & MAX_TAG;
         return report;
       }
       // Only the engine sees addresses, and it reports in the tag how far apart they are.

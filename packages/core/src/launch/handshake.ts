@@ -7,33 +7,45 @@ import type { Stack } from '../stack/stack.ts';
 import type { Launcher } from './launcher.ts';
 
 /** What all ranks must have alike, by what a message calls it. */
-type Terms = Record<string, string>;
+export type Terms = Readonly<Record<string, string>>;
+
+function namesOf(modules: readonly { name: string }[]): string {
+  return modules.map(({ name }) => name).join(', ') || 'none';
+}
+
+export function algorithmTerms(stack: Stack): Terms {
+  return Object.fromEntries(
+    COLLECTIVES.map((collective) => {
+      const preferred = stack.preferred[collective];
+      const setting = preferred === AUTOMATIC ? '' : ` (set to ${preferred})`;
+      return [`${collective} algorithms`, namesOf(stack.modules('coll', collective)) + setting];
+    }),
+  );
+}
 
 function termsOf(stack: Stack): Terms {
-  const names = (modules: readonly { name: string }[]): string =>
-    modules.map(({ name }) => name).join(', ') || 'none';
   const protocols = stack.modules('rendezvous');
-  const terms: Terms = {
-    'rendezvous protocols': names(protocols.filter(({ reserve }) => !reserve)),
-    'reserve protocols': names(protocols.filter(({ reserve }) => reserve)),
+  return {
+    'rendezvous protocols': namesOf(protocols.filter(({ reserve }) => !reserve)),
+    'reserve protocols': namesOf(protocols.filter(({ reserve }) => reserve)),
+    ...algorithmTerms(stack),
   };
-  for (const collective of COLLECTIVES) {
-    const preferred = stack.preferred[collective];
-    terms[`${collective} algorithms`] =
-      names(stack.modules('coll', collective)) +
-      (preferred === AUTOMATIC ? '' : ` (set to ${preferred})`);
-  }
-  return terms;
+}
+
+/** Says how the terms of two named parties differ. Empty if they do not. */
+export function differences([one, own]: [string, Terms], [other, theirs]: [string, Terms]): string {
+  return Object.keys(own)
+    .filter((what) => own[what] !== theirs[what])
+    .map((what) => `${one} has the ${what} ${own[what]}, but ${other} has ${theirs[what]}`)
+    .join('; ');
 }
 
 function checkTerms(own: Terms, first: Terms, rank: number): void {
-  const differences = Object.keys(own)
-    .filter((what) => own[what] !== first[what])
-    .map((what) => `rank ${rank} has the ${what} ${own[what]}, but rank 0 has ${first[what]}`);
-  if (differences.length === 0) return;
+  const differing = differences([`rank ${rank}`, own], ['rank 0', first]);
+  if (!differing) return;
   throw new MpiError(
     'ERR_MPI_INIT',
-    `the ranks' stacks differ: ${differences.join('; ')}. Give all the same components and parameters.`,
+    `the ranks' stacks differ: ${differing}. Give all the same components and parameters.`,
   );
 }
 
@@ -56,12 +68,13 @@ export function handshake(
 ): { directory: Directory; link: Link } {
   const own: Contact = {
     host: job.host,
-    remarks: stack.modules('btl').some(({ module }) => !module.local)
+    process: job.threads?.process,
+    remarks: stack.modules('btl').some(({ module }) => module.reaches === 'any')
       ? undefined
       : stack.absences('btl'),
     transports: stack
       .modules('btl')
-      .map(({ name, module: { local, link, card } }) => ({ name, local, link, card })),
+      .map(({ name, module: { reaches, link, card } }) => ({ name, reaches, link, card })),
   };
   const terms = termsOf(stack);
   launcher.put('contact', JSON.stringify(own));

@@ -1,6 +1,7 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { availableParallelism, hostname } from 'node:os';
 import { dirname, join } from 'node:path';
+import { loadEngineAddon } from '@tsmpi/pml';
 import type { Whereabouts } from './layout.ts';
 
 /** The answer of a system file, or nothing if this system does not have it. */
@@ -54,7 +55,8 @@ export function whereabouts(): Whereabouts {
     container: [hostname(), ...spaces, process.getuid?.()].join('/'),
     cores:
       /^Cpus_allowed_list:\s*(\S+)/m.exec(readText('/proc/self/status'))?.[1] ??
-      `1-${availableParallelism()}`,
+      `0-${availableParallelism() - 1}`,
+    processor: loadEngineAddon().currentProcessor(),
     quota: quota < Infinity ? quota : undefined,
   };
 }

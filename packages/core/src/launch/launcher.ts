@@ -1,14 +1,17 @@
+import type { Threads } from '@tsmpi/component';
+
 /** What started this rank: it numbers the ranks, and carries a few values between them. */
 export interface Launcher {
   readonly rank: number;
   readonly size: number;
+  readonly threads?: Threads;
   put(key: string, value: string): void;
   /** Waits for all ranks. Afterwards each can get what any has put. */
   fence(): void;
   get(rank: number, key: string): string;
   finalize(): void;
-  /** As this process exits, asks for the whole job to end with this exit code. */
-  abortAtExit(code: number): void;
+  /** As this process exits, asks for the whole job to end with this exit code. `culprit` is the thread's rank, if the process has several. */
+  abortAtExit(code: number, culprit?: number): void;
 }
 
 /** With no launcher, a program is a world of one. */

@@ -1,4 +1,5 @@
-import type { Job } from '@tsmpi/component';
+import { parseCpuList } from '@tsmpi/component';
+import type { Job, Processors } from '@tsmpi/component';
 import type { Launcher } from './launcher.ts';
 
 /** Where a rank runs. */
@@ -9,6 +10,8 @@ export interface Whereabouts {
   readonly container: string;
   /** The cores that it may use, as in "0-3,8". */
   readonly cores: string;
+  /** The one that it is on. */
+  readonly processor: number;
   /** Its control group's quota in cores, if it has one. */
   readonly quota?: number;
 }
@@ -19,17 +22,36 @@ function hostOf({ machine, container }: Whereabouts): string {
 
 /** A launcher may give each rank a few cores of its own, so all their masks count together. */
 function coresOf(ranks: readonly Whereabouts[]): number {
-  const cores = new Set<number>();
-  for (const list of new Set(ranks.map((rank) => rank.cores))) {
-    for (const [, first, last = first] of list.matchAll(/(\d+)(?:-(\d+))?/g)) {
-      for (let core = Number(first); core <= Number(last); core++) cores.add(core);
-    }
-  }
+  const cores = new Set([...new Set(ranks.map((rank) => rank.cores))].flatMap(parseCpuList));
   const quotas = new Map(ranks.map(({ container, quota = Infinity }) => [container, quota]));
   return Math.min(
     cores.size,
     [...quotas.values()].reduce((sum, quota) => sum + quota),
   );
+}
+
+/**
+ * For each rank of one machine. The scheduler starts a process where there is room, whatever other
+ * jobs run, so a rank's home is where it started, unless an earlier rank has that.
+ */
+function processorsOf(ranks: readonly Whereabouts[]): Processors[] {
+  const sharers = new Map<string, number>();
+  const places = ranks.map(({ cores }) => {
+    const place = sharers.get(cores) ?? 0;
+    sharers.set(cores, place + 1);
+    return place;
+  });
+  const taken = new Set(ranks.map(({ processor }) => processor));
+  const kept = new Set<number>();
+  return ranks.map(({ cores, processor }, index) => {
+    const allowed = kept.has(processor)
+      ? parseCpuList(cores).filter((other) => !taken.has(other))
+      : [];
+    const home = allowed.find((other) => other > processor) ?? allowed.at(0) ?? processor;
+    taken.add(home);
+    kept.add(home);
+    return { allowed: cores, rank: places[index], size: sharers.get(cores) ?? 1, home };
+  });
 }
 
 /** Each rank's view of the job. */
@@ -42,6 +64,9 @@ export function layOut(all: readonly Whereabouts[]): Job[] {
     return neighbours.push(rank) - 1;
   });
   const cores = new Map([...machines].map(([machine, ranks]) => [machine, coresOf(ranks)]));
+  const processors = new Map(
+    [...machines].map(([machine, ranks]) => [machine, processorsOf(ranks)]),
+  );
   return all.map((where, rank) => {
     const localSize = machines.get(where.machine)?.length ?? 1;
     return {
@@ -52,6 +77,7 @@ export function layOut(all: readonly Whereabouts[]): Job[] {
       localRank: localRanks[rank],
       localSize,
       crowded: localSize > (cores.get(where.machine) ?? 1),
+      processors: (processors.get(where.machine) as Processors[])[localRanks[rank]],
     };
   });
 }
@@ -71,5 +97,6 @@ export function discoverJob(launcher: Launcher, own: Whereabouts): Job {
     for (const job of layOut(all)) launcher.put(`job${job.rank}`, JSON.stringify(job));
   }
   launcher.fence();
-  return JSON.parse(launcher.get(0, `job${launcher.rank}`)) as Job;
+  const job = JSON.parse(launcher.get(0, `job${launcher.rank}`)) as Job;
+  return launcher.threads ? { ...job, threads: launcher.threads } : job;
 }

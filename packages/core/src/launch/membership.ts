@@ -8,6 +8,8 @@ interface Membership {
   launcher?: Launcher;
   /** Once set, the rank's `Mpi` sees to its ending. */
   started?: { readonly mpi: object; readonly options: string };
+  /** The other threads' ranks that this one has attached to, by the name of their engine. */
+  readonly attachments: Map<string, object>;
 }
 
 /**
@@ -17,7 +19,7 @@ interface Membership {
 export function membership(): Membership {
   const registry = globalThis as { [MEMBERSHIP]?: Membership };
   if (registry[MEMBERSHIP]) return registry[MEMBERSHIP];
-  const own: Membership = (registry[MEMBERSHIP] = {});
+  const own: Membership = (registry[MEMBERSHIP] = { attachments: new Map() });
   process.once('exit', (code) => {
     if (Number(code) === 0 || own.started) return;
     try {

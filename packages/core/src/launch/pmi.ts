@@ -57,8 +57,9 @@ export class PmiLauncher implements Launcher {
     this.#demand({ cmd: 'finalize' });
   }
 
-  abortAtExit(code: number): void {
-    loadEngineAddon().writeAtExit(this.#socket, formatPmiLine({ cmd: 'abort', exitcode: code }));
+  abortAtExit(code: number, culprit?: number): void {
+    const request = { cmd: 'abort', exitcode: code, ...(culprit === undefined ? {} : { culprit }) };
+    loadEngineAddon().writeAtExit(this.#socket, formatPmiLine(request));
   }
 
   #place(rank: number, key: string, part: number): Record<string, string> {

@@ -12,7 +12,7 @@ import type { ReceiveOptions, SendOptions } from './options.ts';
  */
 export class Addresses {
   private readonly channel: Channel;
-  private readonly context: number;
+  readonly context: number;
   private readonly receiveFlags: number;
   /** By rank. They may be used as they are while the engine refuses nothing. */
   destinations: (Address | undefined)[] = [];

@@ -42,8 +42,11 @@ function check(value: unknown): Component {
  */
 export function catalogue(listed: readonly unknown[]): Map<string, Component> {
   const components = new Map<string, Component>();
-  for (const component of listed.flat().map(check))
+  for (const component of listed.flat().map(check)) {
+    // It takes the later place too, since that decides between progress engines.
+    components.delete(componentId(component));
     components.set(componentId(component), component);
+  }
   for (const { requires } of components.values()) {
     for (const required of requires.map(check)) {
       if (!components.has(componentId(required))) components.set(componentId(required), required);

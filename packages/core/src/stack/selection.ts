@@ -4,6 +4,8 @@ import type { Settings } from '../settings/settings.ts';
 
 /** Open MPI's users list this transport by habit. A rank always reaches itself. */
 const SELF = 'self';
+/** Nor need this one be named: ranks that share a process's connections cannot meet through them. */
+const THREADS = 'btl/threads';
 
 /** A protocol in reserve is used only where it is named, and as a fallback. */
 export type Standing = 'selected' | 'reserve';
@@ -41,7 +43,7 @@ function selectIn(
       const isProtocol = framework === 'rendezvous';
       // A protocol that is here only because another requires it is that one's fallback.
       const implied = (excludes || names.length === 0) && (!isProtocol || listed.has(component));
-      if (named || implied) return [[component, 'selected']];
+      if (named || implied || componentId(component) === THREADS) return [[component, 'selected']];
       return isProtocol ? [[component, 'reserve']] : [];
     }),
   );

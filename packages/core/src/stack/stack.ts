@@ -1,4 +1,10 @@
-import { COLLECTIVES, MpiError, isUnavailable, messageOf } from '@tsmpi/component';
+import {
+  COLLECTIVES,
+  MpiError,
+  isUnavailable,
+  messageOf,
+  placementParameters,
+} from '@tsmpi/component';
 import type {
   AlgorithmModule,
   CachePolicyModule,
@@ -7,6 +13,9 @@ import type {
   Job,
   ParameterSet,
   ParameterValues,
+  PlacementModule,
+  PlacementWishes,
+  ProgressModule,
   ProtocolModule,
   TransportModule,
   Unavailable,
@@ -33,6 +42,8 @@ interface Modules {
   rendezvous: ProtocolModule;
   rcache: CachePolicyModule;
   coll: AlgorithmModule;
+  progress: ProgressModule;
+  placement: PlacementModule;
 }
 
 export interface Opened<Module> {
@@ -69,6 +80,9 @@ function open(
 export class Stack {
   readonly entries: readonly Entry[];
   readonly pml: PmlParameters;
+  readonly wishes: PlacementWishes;
+  /** The parameters that another thread needs in order to make the same choice of algorithms. */
+  readonly algorithmParams: Readonly<Record<string, unknown>>;
   /** For each collective, the name of the algorithm that a parameter asks for, or `AUTOMATIC`. */
   readonly preferred: Readonly<Record<Collective, string>>;
   /** The name of the policy for registrations. */
@@ -83,6 +97,7 @@ export class Stack {
       settings.readAll(prefixOf(component), component.parameters),
     );
     this.pml = settings.readAll('pml', pmlParameters);
+    this.wishes = settings.readAll('placement', placementParameters);
 
     const preferred = COLLECTIVES.map((collective) => {
       const names = [...selected.keys()]
@@ -98,6 +113,11 @@ export class Stack {
     });
     this.preferred = Object.fromEntries(preferred) as Record<Collective, string>;
     settings.rejectUnknown();
+    this.algorithmParams = Object.fromEntries(
+      [...settings.known.values()]
+        .filter(({ name, origin }) => /^coll(_|$)/.test(name) && origin !== 'default')
+        .map(({ name, value }) => [name, value]),
+    );
 
     this.entries = all.map((component, index) =>
       selected.has(component)
@@ -140,6 +160,14 @@ export class Stack {
           : [],
       )
       .sort((one, other) => (one.name < other.name ? -1 : 1));
+  }
+
+  /** Of a framework that has one component in use: the last that was listed, of those that work. */
+  last<Kind extends 'progress' | 'placement'>(framework: Kind): Opened<Modules[Kind]> | undefined {
+    const name = this.entries.findLast(
+      ({ component, state }) => component.framework === framework && state === 'open',
+    )?.component.name;
+    return this.modules(framework).find((opened) => opened.name === name);
   }
 
   /** Why each of a framework's other components is not in use. */

@@ -1,6 +1,6 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import type { After, Slice } from '@tsmpi/component';
-import { doublings, messageTime } from '../costs.ts';
+import { doublings, messageTime, reduceTime } from '../costs.ts';
 
 /**
  * Ranks swap whole partial results with partners 1, 2, 4, … away: log₂ p rounds, best for short
@@ -12,7 +12,8 @@ export const recursiveDoubling = defineAlgorithm('allreduce', {
   summary: 'Ranks swap partial results with partners 1, 2, 4, … away.',
   inPlace: true,
   cost: ({ size, blockBytes }, link) =>
-    (doublings(size) + (size & (size - 1) ? 1 : 0)) * messageTime(blockBytes, link),
+    (doublings(size) + (size & (size - 1) ? 1 : 0)) * messageTime(blockBytes, link) +
+    doublings(size) * reduceTime(blockBytes),
   build(plan, { rank, size, input, output }) {
     if (size === 1) {
       plan.copy(input, output);

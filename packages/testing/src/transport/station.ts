@@ -40,7 +40,7 @@ export class Station {
   readonly #held: Uint8Array[] = [];
 
   constructor({ comm, job, transport, params }: Setting) {
-    this.#job = { ...job, rank: comm.rank, size: comm.size };
+    this.#job = { ...job, rank: comm.rank, size: comm.size, threads: undefined };
     const module = openComponent(transport, params, this.#job);
     this.comm = comm;
     this.probe = createProbe(module.handles[0]);

@@ -1,0 +1,65 @@
+// The call that gives an engine the mechanism which a progress engine has described.
+#include "binding/rank.hpp"
+#include "binding/values.hpp"
+#include "progress/alarm.hpp"
+#include "progress/collaborator.hpp"
+#include "progress/helper.hpp"
+#include "progress/interrupter.hpp"
+#include "support/by_name.hpp"
+
+namespace tsmpi {
+namespace {
+
+ThreadOptions thread_of(const Napi::Object& mechanism) {
+  const auto thread = mechanism.Get("thread").As<Napi::Object>();
+  const std::string policy = text(thread.Get("scheduling"));
+  const int real_time = policy == "fifo" ? SCHED_FIFO : SCHED_RR;
+  return {.policy = policy == "default" ? SCHED_OTHER : real_time,
+          .processors = list(thread.Get("processors"), integer),
+          .spin = microseconds(thread.Get("spin"))};
+}
+
+TurnLimits limits_of(const Napi::Object& mechanism) {
+  return {.linger = microseconds(mechanism.Get("linger")),
+          .slice = microseconds(mechanism.Get("slice"))};
+}
+
+std::unique_ptr<Driver> make_driver(Engine& engine, const Napi::Object& mechanism) {
+  const std::string kind = text(mechanism.Get("kind"));
+  const auto time = [&](const char* name) { return microseconds(mechanism.Get(name)); };
+  if (kind == "helper") {
+    return std::make_unique<Helper>(engine, HelperOptions{.thread = thread_of(mechanism),
+                                                          .delay = time("delay"),
+                                                          .longest_delay = time("longestDelay"),
+                                                          .linger = time("linger")});
+  }
+  if (kind == "signal") {
+    return std::make_unique<Interrupter>(
+        engine, InterrupterOptions{.thread = thread_of(mechanism),
+                                   .delay = time("delay"),
+                                   .limits = limits_of(mechanism),
+                                   .on_completion = mechanism.Get("onCompletion").ToBoolean()});
+  }
+  if (kind == "alarm") {
+    return std::make_unique<Alarm>(
+        engine, AlarmOptions{.delays = list(mechanism.Get("delays"), microseconds),
+                             .limits = limits_of(mechanism)});
+  }
+  if (kind != "neighbours") throw std::invalid_argument("there is no mechanism \"" + kind + "\"");
+  const auto threads = mechanism.Get("threads").As<Napi::Object>();
+  auto team = ByName<Team>::find(text(threads.Get("process")), [&] {
+    return std::make_shared<Team>(size(threads.Get("count")));
+  });
+  return std::make_unique<Collaborator>(engine, std::move(team), size(threads.Get("index")),
+                                        integer(mechanism.Get("node")));
+}
+
+}  // namespace
+
+void add_driver_methods(Methods& methods) {
+  methods.add("setDriver", [](Rank& rank, const Napi::CallbackInfo& info) {
+    rank.engine.set_driver(make_driver(rank.engine, info[0].As<Napi::Object>()));
+  });
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,232 @@
+// The calls that start, wait for and serve requests.
+#include <stdexcept>
+
+#include "engine/engine.hpp"
+#include "engine/waiting.hpp"
+
+namespace tsmpi {
+namespace {
+
+using Role = Request::Role;
+
+bool overlaps(const Operation& collective) {
+  return !has(collective.flags, Flag::InPlace) && overlap(collective.input, collective.output);
+}
+
+}  // namespace
+
+void Engine::check(const Label& label, bool wildcards) const {
+  const bool valid = (peers_.exists(label.peer) || (wildcards && label.peer == kWildcard)) &&
+                     label.tag >= (wildcards ? kWildcard : 0);
+  if (!valid) [[unlikely]]
+    throw std::out_of_range("no such rank or tag");
+}
+
+void Engine::check_plan(const Operation& collective) const {
+  if (!plans_.at(static_cast<size_t>(collective.plan)) || collective.label.tag < 0)
+    throw std::out_of_range("no such plan or tag");
+}
+
+bool Engine::begin(int32_t id) {
+  if (finalizing_) [[unlikely]] {
+    journal().set_result({.outcome = Outcome::Finalized});
+    return false;
+  }
+  journal().begin(id, Journal::kNoCount);
+  new_request_ |= id > kBlockingRequest;
+  return true;
+}
+
+Request& Engine::create_message(Role role, Caller& caller, int32_t id, const Label& label,
+                                Bytes buffer, Owner owner, int32_t flags) {
+  Request& request = messenger_.create(role, &caller, id, label, heap_->unguarded(buffer), flags);
+  request.owner = owner;
+  if (executor_.registers_early() && buffer.size() > least_eager_bytes_) [[unlikely]]
+    executor_.register_for(request, request.buffer, owner, role == Role::Receive);
+  return request;
+}
+
+void Engine::follow(int32_t id) {
+  if (has_work()) advance(kStartBytes);
+  if (id == kBlockingRequest) wait_for_journal();
+  journal().end();
+}
+
+void Engine::send(int32_t id, const Label& label, Bytes data, Owner owner, int32_t flags) {
+  check(label, false);
+  if (!finalizing_ && messenger_.try_send(label, heap_->unguarded(data), flags)) [[likely]] {
+    journal().set_result({});
+    return;
+  }
+  if (!begin(id)) return;
+  // An offer that has come meanwhile spares the announcement.
+  if (messenger_.uses_offers()) [[unlikely]]
+    progress();
+  messenger_.send(create_message(Role::Send, *caller_, id, label, data, owner, flags));
+  follow(id);
+}
+
+void Engine::receive(int32_t id, const Label& label, Bytes buffer, Owner owner, int32_t flags) {
+  check(label, true);
+  if (!begin(id)) return;
+  messenger_.receive(create_message(Role::Receive, *caller_, id, label, buffer, owner, flags));
+  follow(id);
+}
+
+void Engine::start_collective(Caller& caller, const Operation& collective) {
+  Request& request =
+      messenger_.create(Role::Collective, &caller, collective.id, collective.label, {}, 0);
+  executor_.start_collective(
+      request, plans_[static_cast<size_t>(collective.plan)], heap_->unguarded(collective.input),
+      heap_->unguarded(collective.output), collective.owners, collective.reduction);
+}
+
+void Engine::start(const Operation& collective) {
+  check_plan(collective);
+  if (overlaps(collective)) {
+    // The tag tells TypeScript how far into the output the input starts.
+    journal().set_result({.outcome = Outcome::Overlapping,
+                          .tag = collective.input.data() - collective.output.data()});
+    return;
+  }
+  if (!begin(collective.id)) return;
+  start_collective(*caller_, collective);
+  follow(collective.id);
+}
+
+bool Engine::queue(const Operation& operation) {
+  if (operation.id == kBlockingRequest) return false;
+  if (operation.role == Role::Collective) {
+    check_plan(operation);
+    if (overlaps(operation)) return false;
+  } else {
+    check(operation.label, operation.role == Role::Receive);
+    const int32_t rank = operation.label.peer;
+    if (rank != kWildcard && !routed_[static_cast<size_t>(rank)]) return false;
+  }
+  owner_.journal.set_pending();
+  orders_.push(operation);
+  // A driver looks once more after it has left, but this one may have done so already.
+  if (!gate_.is_held()) const Call call(*this, owner_);
+  return true;
+}
+
+bool Engine::carry_out_orders() {
+  if (orders_.empty()) return false;
+  orders_.drain([&](const Operation& order) {
+    counters_.add(Counter::QueuedOperations);
+    const auto message = [&](Bytes buffer) -> Request& {
+      return create_message(order.role, owner_, order.id, order.label, buffer, order.owners[0],
+                            order.flags);
+    };
+    switch (order.role) {
+      case Role::Send: return messenger_.send(message(order.input));
+      case Role::Receive: return messenger_.receive(message(order.output));
+      case Role::Collective: return start_collective(owner_, order);
+    }
+  });
+  return true;
+}
+
+void Engine::probe(const Label& pattern, bool blocks) {
+  check(pattern, true);
+  bool answered = false;
+  const auto answer = [&] {
+    if (finalizing_) {
+      journal().set_result({.outcome = Outcome::Finalized});
+      answered = true;
+    } else if (const Message* message = messenger_.probe(pattern)) {
+      journal().set_result({.peer = message->header.source,
+                            .tag = message->header.value,
+                            .bytes = message_bytes(message->header, message->payload())});
+      answered = true;
+    } else if (blocks && pattern.peer != kWildcard &&
+               peers_[pattern.peer].state == Peer::State::Closed) {
+      journal().set_result({.outcome = peers_[pattern.peer].ending, .peer = pattern.peer});
+      answered = true;
+    }
+    return answered;
+  };
+  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  if (blocks) {
+    wait_until(answer);
+  } else if (!answer()) {
+    test();
+    answer();
+  }
+}
+
+bool Engine::cancel(int32_t id) {
+  Request* request = caller_->find(id);
+  const auto decided = [&] {
+    return request == nullptr || request->state != Request::State::Posted;
+  };
+  if (decided()) return true;
+  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  messenger_.abandon(*request, Outcome::Cancelled);
+  wait_until([&] { return caller_->find(id) == nullptr || decided(); });
+  return caller_->find(id) == nullptr || decided();
+}
+
+void Engine::resume() {
+  journal().begin(kBlockingRequest, Journal::kNoCount);
+  follow(kBlockingRequest);
+}
+
+void Engine::wait(int32_t count) {
+  journal().begin(Journal::kNoRequest, count);
+  wait_for_journal();
+}
+
+bool Engine::shut_down() {
+  // Once the transports are closing, they tell a sender whose message comes too late.
+  if (!closing_) {
+    // A running collective may yet post the receive for a held message.
+    if (!executor_.has_collectives()) messenger_.refuse_held();
+    if (!messenger_.idle()) return false;
+    closing_ = true;
+    registry_.evict_all();
+  }
+  bool closed = true;
+  for (tsmpi_transport* transport : transports_) {
+    closed &= transport->operations->shutdown(transport) != TSMPI_AGAIN;
+  }
+  if (closed) journal().set_result({});
+  return closed;
+}
+
+void Engine::finalize() {
+  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  finalizing_ = true;
+  set_driver(nullptr);
+  messenger_.cancel_receives();
+  ring_sleepers(true);
+  wait_until([&] { return shut_down(); });
+}
+
+void Engine::supply(int32_t id, Bytes buffer) {
+  Request* request = caller_->find(id);
+  if (request == nullptr || request->state != Request::State::Claimed) return;
+  messenger_.supply(*request, heap_->unguarded(buffer));
+  advance(kStartBytes);
+}
+
+bool Engine::fetch_operands(int32_t id, Bytes left, Bytes right) {
+  const Request* request = caller_->find(id);
+  return request != nullptr && request->run != nullptr &&
+         Executor::fetch_operands(*request->run, left, right);
+}
+
+void Engine::store_result(int32_t id, ConstBytes result) {
+  const Request* request = caller_->find(id);
+  if (request == nullptr || request->run == nullptr) return;
+  executor_.store_result(*request->run, result);
+  advance(kStartBytes);
+}
+
+void Engine::abandon(int32_t id) {
+  if (Request* request = caller_->find(id)) messenger_.abandon(*request, Outcome::Abandoned);
+  advance(kStartBytes);
+}
+
+}  // namespace tsmpi

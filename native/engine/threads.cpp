@@ -1,0 +1,147 @@
+// How an engine passes between its rank's thread, a driver, and threads that have attached.
+#include <algorithm>
+#include <mutex>
+#include <stdexcept>
+#include <thread>
+
+#include "engine/engine.hpp"
+
+namespace tsmpi {
+
+void Engine::set_driver(std::unique_ptr<Driver> driver) {
+  driver_ = std::move(driver);
+  const Driver::Traits traits = driver_ ? driver_->traits : Driver::Traits{};
+  helps_ = traits.helps;
+  // An order must not overtake the call of another thread that the program has put before it.
+  takes_orders_ = traits.takes_orders && !shared_;
+  executor_.register_early(traits.uses_handlers ? std::span(transports_)
+                                                : std::span<tsmpi_transport*>());
+}
+
+void Engine::share() {
+  if (shared_) return;
+  shared_ = true;
+  retained_ = takes_orders_ = false;
+}
+
+void Engine::enter() {
+  gate_.lock();
+  if (closed_) return;
+  caller_ = nullptr;
+  if (std::exchange(lent_, false)) driver_->reclaim();
+  if (executor_.resume_put_off() | carry_out_orders()) advance(kStartBytes);
+}
+
+void Engine::leave() {
+  // A call that returns only to be served, or after a nap, comes straight back.
+  const bool lends = driver_ &&
+                     (driver_->traits.for_any_request ? has_requests() : needs_progress()) &&
+                     caller_->find(kBlockingRequest) == nullptr && !caller_->drowsy;
+  if (lends) {
+    lent_ = true;
+    driver_->lend(std::exchange(new_request_, false));
+  }
+  if (sleepers_ > 0) arm_for_sleepers();
+  if (!shared_) retained_ = !lends;
+  if (!retained_) gate_.unlock();
+}
+
+void Engine::step_out() {
+  if (sleepers_ > 0) arm_for_sleepers();
+  gate_.unlock();
+}
+
+void Engine::step_in(Caller& caller) {
+  enter();
+  caller_ = &caller;
+  if (closed_) throw std::runtime_error("the rank has ended");
+}
+
+Engine::Loan::Loan(Engine& engine, Place place)
+    : engine_(engine.gate_.try_lock() ? &engine : nullptr) {
+  if (engine_ == nullptr) return;
+  engine.caller_ = nullptr;
+  if (place == Place::Handler) {
+    engine.set_in_handler(true);
+  } else {
+    engine.executor_.resume_put_off();
+  }
+}
+
+Engine::Loan::~Loan() {
+  if (engine_ == nullptr) return;
+  if (engine_->sleepers_ > 0) engine_->arm_for_sleepers();
+  engine_->set_in_handler(false);
+  engine_->gate_.unlock();
+}
+
+void Engine::set_in_handler(bool in_handler) {
+  for (tsmpi_transport* transport : transports_) {
+    transport->in_handler = static_cast<int32_t>(in_handler);
+    transport->put_off = 0;
+  }
+}
+
+bool Engine::has_put_off() const {
+  return executor_.has_put_off() || std::ranges::any_of(transports_, [](const auto* transport) {
+           return transport->put_off != 0;
+         });
+}
+
+bool Engine::take_turn() {
+  const bool ordered = carry_out_orders();
+  return progress() || ordered;
+}
+
+void Engine::ring_sleepers(bool all) {
+  const auto ring = [&](Caller& caller) {
+    if (!caller.asleep || !(all || caller.restless || caller.journal.satisfied())) return;
+    caller.asleep = false;
+    caller.rung = true;
+    sleepers_--;
+    caller.bell.ring();
+  };
+  ring(owner_);
+  std::ranges::for_each(attached_, ring);
+}
+
+void Engine::arm_for_sleepers() {
+  if (!arm(Wake::Anything)) return ring_sleepers(true);
+  const auto has_news = [](const Caller& caller) {
+    return caller.asleep && caller.journal.satisfied();
+  };
+  if (has_news(owner_) || std::ranges::any_of(attached_, has_news)) ring_sleepers(false);
+}
+
+Caller& Engine::attach(std::span<int32_t> words, int nap_ms) {
+  const std::scoped_lock inside(gate_);
+  return attached_.emplace_back(words, nap_ms);
+}
+
+void Engine::detach(Caller& caller) {
+  constexpr std::chrono::milliseconds kPause{1};
+  while (true) {
+    const Call call(*this, caller);
+    wake_up();
+    for (Request* request : caller.requests) {
+      if (request != nullptr && !closed_) messenger_.abandon(*request, Outcome::Abandoned);
+    }
+    if (closed_ || std::ranges::count(caller.requests, nullptr) == std::ssize(caller.requests)) {
+      caller_ = &owner_;
+      attached_.remove_if([&](const Caller& other) { return &other == &caller; });
+      return;
+    }
+    if (!progress()) std::this_thread::sleep_for(kPause);
+  }
+}
+
+void Engine::close() {
+  const Call call(*this, owner_);
+  if (std::exchange(closed_, true)) return;
+  set_driver(nullptr);
+  ring_sleepers(true);
+  registry_.revoke_all();
+  transports_.clear();
+}
+
+}  // namespace tsmpi

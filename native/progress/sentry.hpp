@@ -1,0 +1,71 @@
+#pragma once
+
+#include <sched.h>
+
+#include <atomic>
+#include <functional>
+#include <memory>
+#include <thread>
+#include <vector>
+
+#include "progress/turn.hpp"
+
+namespace tsmpi {
+
+struct ThreadOptions {
+  /// As `sched_setscheduler` takes it. Without the privilege for it, the default stays.
+  int policy = SCHED_OTHER;
+  /// Empty leaves it those of the rank.
+  std::vector<int32_t> processors;
+  /// How long it polls before it sleeps.
+  Clock::duration spin{0};
+};
+
+/// A thread that sleeps until a delay is over or an armed engine has work, and then calls a
+/// function. A signal handler may call everything but `start`.
+class Sentry {
+ public:
+  Sentry(Engine& engine, ThreadOptions options, std::function<void()> on_wake);
+  Sentry(const Sentry&) = delete;
+  Sentry& operator=(const Sentry&) = delete;
+  ~Sentry() = default;
+
+  // Inside the engine's gate.
+
+  /// Starts the thread, the first time. Returns false if the system has none to give.
+  bool start();
+  /// For an armed engine: wakes the thread once.
+  void watch();
+  /// Disarms the engine too, if it was watched.
+  void unwatch();
+
+  // Anywhere.
+
+  /// Replaces an earlier delay.
+  void wake_after(Clock::duration delay);
+  void cancel_delay();
+
+ private:
+  /// It exists only once the engine has been lent, so a program that only blocks has none.
+  struct Post {
+    ~Post();
+
+    Poller poller;
+    Ticker ticker;
+    Bell bell;
+    std::atomic<bool> stops = false;
+    std::thread thread;
+  };
+
+  void set_scheduling() const;
+  void run(Post& post);
+
+  Engine& engine_;
+  const ThreadOptions options_;
+  const std::function<void()> on_wake_;
+  bool watching_ = false;
+  bool failed_ = false;
+  std::unique_ptr<Post> post_;
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,20 @@
+import { loadAddon } from '@tsmpi/component';
+import type { TransportHandle } from '@tsmpi/component';
+import type { CopyRates } from './links.ts';
+
+interface Addon {
+  open(options: { neighbours: number; ringBytes: number; singleCopy: boolean }): {
+    handle: TransportHandle;
+    address: Buffer;
+  };
+  allowsSingleCopy(handle: TransportHandle, address: Uint8Array): boolean;
+  measureCopyRates(): CopyRates | undefined;
+}
+
+export function loadShm(): Addon {
+  return loadAddon('@tsmpi/btl-shm/addon', import.meta.url) as Addon;
+}
+
+/** Up to here, copying a message whole takes no longer than a handshake and two copies at once. */
+export const EAGER_BYTES = 32 * 1024;
+export const RING_BYTES = 512 * 1024;

@@ -1,0 +1,62 @@
+import { blockSizeParameter, defineTransport } from '@tsmpi/component';
+import type { Links, TransportModule } from '@tsmpi/component';
+import { TYPICAL_RATES, linkFor } from './links.ts';
+import type { CopyRates } from './links.ts';
+import { EAGER_BYTES, RING_BYTES, loadShm } from './native.ts';
+import { threads } from './threads.ts';
+
+/**
+ * Rings in shared memory between the ranks of one host, and direct copies where they are allowed.
+ */
+export const shm = defineTransport({
+  name: 'shm',
+  summary: 'Shared memory between the ranks of one host.',
+  requires: [threads],
+  parameters: {
+    blockSize: blockSizeParameter,
+    ringSize: {
+      type: 'bytes',
+      default: RING_BYTES,
+      min: 256 * 1024,
+      max: 1024 ** 3,
+      help: 'The most data in transit from one peer, rounded up to a power of two.',
+    },
+    singleCopy: {
+      type: 'boolean',
+      default: true,
+      help: 'Read and write with process_vm_readv and process_vm_writev where the system allows it.',
+    },
+  },
+  open({ ringSize, singleCopy, blockSize }, job): TransportModule<string> {
+    const addon = loadShm();
+    const { handle, address } = addon.open({
+      neighbours: job.localSize,
+      ringBytes: 2 ** Math.ceil(Math.log2(ringSize)),
+      singleCopy,
+    });
+    let measured: CopyRates | undefined;
+    const measure = (): CopyRates => (measured ??= addon.measureCopyRates() ?? TYPICAL_RATES);
+    return {
+      handles: [handle],
+      card: address.toString('base64'),
+      reaches: 'host',
+      link: linkFor('relayed', false, TYPICAL_RATES, blockSize),
+      reach({ card }) {
+        const { crowded } = job;
+        const peer = Buffer.from(card, 'base64');
+        const access = addon.allowsSingleCopy(handle, peer) ? 'kernel' : 'relayed';
+        const linksAt = (rates: CopyRates): Links => ({
+          link: linkFor(access, crowded, rates, blockSize),
+          sharedLink: linkFor('mapped', crowded, rates, blockSize),
+        });
+        return {
+          rails: [{ handle, address: peer }],
+          eagerBytes: EAGER_BYTES,
+          ...linksAt(TYPICAL_RATES),
+          // On a crowded host, visiting another core means waiting for it.
+          measure: access === 'kernel' && !crowded ? () => linksAt(measure()) : undefined,
+        };
+      },
+    };
+  },
+});

@@ -1,0 +1,84 @@
+/** A process whose ranks are threads. Its main thread speaks to the job's launcher for them. */
+import { discoverLauncher, membership } from '@tsmpi/core/tooling';
+import type { Launcher } from '@tsmpi/core/tooling';
+import type { Program } from '../program.ts';
+import { describeAbsence } from '../run/endings.ts';
+import { UsageError } from '../usage-error.ts';
+import { ThreadGroup } from './group.ts';
+import type { Failure, Outside } from './group.ts';
+
+const JOINED = 'joined';
+
+/** The first rank of each process, and then the job's size. */
+function firstRanks(counts: readonly number[], processes: number): number[] {
+  if (counts.length !== 1 && counts.length !== processes) {
+    throw new UsageError(
+      `--threads-per-process lists ${counts.length} processes, but the job has ${processes}.`,
+    );
+  }
+  const firsts = [0];
+  for (let index = 0; index < processes; index++)
+    firsts.push(firsts[index] + counts[index % counts.length]);
+  return firsts;
+}
+
+function outsideOf(launcher: Launcher, firsts: readonly number[]): Outside {
+  let fenced = false;
+  return {
+    put: (rank, key, value) => launcher.put(`${key}.${rank}`, value),
+    fence() {
+      if (!fenced) launcher.put(JOINED, 'yes');
+      fenced = true;
+      launcher.fence();
+    },
+    get: (rank, key) =>
+      launcher.get(
+        firsts.findLastIndex((first) => first <= rank),
+        `${key}.${rank}`,
+      ),
+  };
+}
+
+/** For a process in which no rank has called `init`: whether those of another wait for that. */
+function isMissed(launcher: Launcher): boolean {
+  launcher.put(JOINED, 'no');
+  launcher.fence();
+  return [...Array(launcher.size).keys()].some((other) => launcher.get(other, JOINED) === 'yes');
+}
+
+function fail(
+  launcher: Launcher,
+  { rank, code, thrown, absent }: Failure,
+  tagOutput: boolean,
+): never {
+  if (thrown) console.error(...(tagOutput ? [`[${rank}]`] : []), thrown.error);
+  if (absent) console.error(`tsmpi: ${describeAbsence(rank)}.`);
+  // This comes after any earlier hook, which cannot know the rank.
+  process.once('exit', () => launcher.abortAtExit(code & 0xff, rank));
+  return process.exit(code);
+}
+
+/** `counts` has the threads of each process, or one number for all. */
+export async function hostThreads(
+  program: Program,
+  counts: readonly number[],
+  tagOutput: boolean = false,
+): Promise<void> {
+  const launcher = (membership().launcher ??= discoverLauncher());
+  const firsts = firstRanks(counts, launcher.size);
+  const first = firsts[launcher.rank];
+  const group = new ThreadGroup({
+    task: { kind: 'program', program },
+    first,
+    count: firsts[launcher.rank + 1] - first,
+    size: firsts[launcher.size],
+    environment: process.env,
+    tagOutput,
+    outside: outsideOf(launcher, firsts),
+  });
+  const failure = await group.ended;
+  if (failure) fail(launcher, failure, tagOutput);
+  if (group.joined.size === 0 && isMissed(launcher))
+    fail(launcher, { rank: first, code: 1, absent: true }, tagOutput);
+  launcher.finalize();
+}

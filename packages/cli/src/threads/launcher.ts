@@ -1,0 +1,27 @@
+import { receiveMessageOnPort } from 'node:worker_threads';
+import { MpiError } from '@tsmpi/component';
+import type { Launcher } from '@tsmpi/core/tooling';
+import type { Briefing, Message, Reply } from './messages.ts';
+
+/** The launcher of a rank that is a thread. The thread that started it answers. */
+export function threadLauncher({ rank, size, threads, port, replies }: Briefing): Launcher {
+  const tell = (message: Message): void => port.postMessage(message);
+  const ask = (message: Message): string => {
+    const before = Atomics.load(replies, 0);
+    tell(message);
+    Atomics.wait(replies, 0, before);
+    const reply = receiveMessageOnPort(port)?.message as Reply;
+    if ('problem' in reply) throw new MpiError('ERR_MPI_INIT', reply.problem);
+    return reply.value;
+  };
+  return {
+    rank,
+    size,
+    threads,
+    put: (key, value) => tell({ kind: 'put', key, value }),
+    fence: () => void ask({ kind: 'fence' }),
+    get: (owner, key) => ask({ kind: 'get', rank: owner, key }),
+    finalize: () => {},
+    abortAtExit: () => tell({ kind: 'abort' }),
+  };
+}

@@ -1,0 +1,34 @@
+/** What passes between a rank that is a thread and the thread that started it. */
+import type { MessagePort } from 'node:worker_threads';
+import type { Threads } from '@tsmpi/component';
+import type { Program } from '../program.ts';
+
+/** A program, or a function that gets the rank's `Mpi` and gives its result. */
+export type Task =
+  | { readonly kind: 'program'; readonly program: Program }
+  | { readonly kind: 'module'; readonly url: string; readonly args: readonly unknown[] }
+  | { readonly kind: 'source'; readonly source: string; readonly args: readonly unknown[] };
+
+/** A thread's `workerData`. */
+export interface Briefing {
+  readonly task: Task;
+  readonly rank: number;
+  readonly size: number;
+  readonly threads: Threads;
+  readonly port: MessagePort;
+  /** Counts the replies on the port, so that the thread can block for one. */
+  readonly replies: Int32Array;
+  /** 1 while one of the process's ranks writes its output. */
+  readonly outputLock: Int32Array;
+  readonly tagOutput: boolean;
+}
+
+export type Message =
+  | { readonly kind: 'put'; readonly key: string; readonly value: string }
+  | { readonly kind: 'fence' }
+  | { readonly kind: 'get'; readonly rank: number; readonly key: string }
+  | { readonly kind: 'abort' }
+  | { readonly kind: 'result'; readonly value: unknown };
+
+/** To a fence or a get. */
+export type Reply = { readonly value: string } | { readonly problem: string };

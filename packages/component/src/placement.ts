@@ -1,0 +1,70 @@
+import { defineComponent } from './component.ts';
+import type { Component, Description, Job } from './component.ts';
+import type { ParameterSet, ParameterValues } from './parameters.ts';
+
+const OBJECTS = 'hwthread|core|numa|socket|package';
+
+/** What a user asks of any placement. The names start with `placement_`. */
+export const placementParameters = {
+  bindTo: {
+    type: 'string',
+    default: '',
+    check: (text) =>
+      new RegExp(`^((none|${OBJECTS})(:overload-allowed)?)?$`, 'i').test(text)
+        ? undefined
+        : `must be none, hwthread, core, numa or socket, not "${text}".`,
+    help: 'What each rank is confined to: none, hwthread, core, numa or socket.',
+  },
+  mapBy: {
+    type: 'string',
+    default: '',
+    check: (text) =>
+      new RegExp(`^((slot|${OBJECTS})(:pe=[1-9]\\d{0,3}|:oversubscribe)*)?$`, 'i').test(text)
+        ? undefined
+        : `must be slot, hwthread, core, numa or socket, perhaps with cores for each rank as in "numa:PE=2", not "${text}".`,
+    help: 'What ranks are dealt out over: hwthread, core, numa or socket. Empty spreads them evenly.',
+  },
+  report: {
+    type: 'boolean',
+    default: false,
+    help: 'Each rank prints where it is bound.',
+  },
+  topology: {
+    type: 'string',
+    default: '/sys/devices/system',
+    help: "The folder that describes the machine's processors and NUMA nodes.",
+  },
+} as const satisfies ParameterSet;
+
+export type PlacementWishes = ParameterValues<typeof placementParameters>;
+
+/** Where one rank runs. */
+export interface Seat {
+  /** The processors that it is bound to. Empty leaves it as it is. */
+  readonly processors: readonly number[];
+  /** Those of its helper thread. Empty means the rank's. */
+  readonly helperProcessors: readonly number[];
+  /** Its NUMA node. */
+  node(): number;
+  /** A clause that follows "rank 3". */
+  describe(): string;
+}
+
+export interface PlacementModule {
+  /** The processors that it gives out must be among `job.processors.allowed`. */
+  seat(job: Job, wishes: PlacementWishes): Seat;
+}
+
+export type Placement = Component<'placement', PlacementModule>;
+
+export interface PlacementDefinition<Set extends ParameterSet> extends Description<Set> {
+  seat(job: Job, wishes: PlacementWishes, params: ParameterValues<Set>): Seat;
+}
+
+export function definePlacement<const Set extends ParameterSet>(
+  definition: PlacementDefinition<Set>,
+): Placement {
+  return defineComponent('placement', definition, (params): PlacementModule => ({
+    seat: (job, wishes) => definition.seat(job, wishes, params),
+  }));
+}

@@ -1,0 +1,94 @@
+import { COUNTER_COUNT, Counter } from './abi.ts';
+
+/** What a rank's progress engine has done so far. */
+export interface ProgressStats {
+  readonly engine: string;
+  /** How often a helper or a signal's handler has had the engine. */
+  readonly turns: number;
+  /** How often the helper has woken. */
+  readonly wakeups: number;
+  /** Those that the rank's thread has taken. */
+  readonly signals: number;
+  /** How often the timer has been set. */
+  readonly timerStarts: number;
+  /** Operations that reached the helper through its queue. */
+  readonly queuedOperations: number;
+  /** How often this rank has advanced a neighbour on its own NUMA node, and on another. */
+  readonly nearSteals: number;
+  readonly farSteals: number;
+  /** Whether the helper has started, and has the real-time policy that was asked for. */
+  readonly realTime: boolean;
+}
+
+/** What a rank has done so far. The messages of collectives and of objects count too. */
+export interface Stats {
+  readonly messagesSent: number;
+  readonly bytesSent: number;
+  readonly messagesReceived: number;
+  readonly bytesReceived: number;
+  /** Messages that arrived before their receive was posted. */
+  readonly unexpectedMessages: number;
+  /** Announcements, notices and acknowledgements sent. */
+  readonly controlMessages: number;
+  readonly registrations: number;
+  /** Registrations that were found in the cache, and that were put out of it to make room. */
+  readonly registrationHits: number;
+  readonly evictions: number;
+  /** The memory that is registered now, and the most that has been at once. */
+  readonly pinnedBytes: number;
+  readonly mostPinnedBytes: number;
+  /** How often a send changed its protocol because memory could not be registered. */
+  readonly fallbacks: number;
+  /** How often the rank ran out of work and slept. */
+  readonly sleeps: number;
+  /** The memory that `mpi.alloc` holds now. */
+  readonly heapBytes: number;
+  /** Messages sent by each rendezvous protocol, and `eager`. */
+  readonly protocols: Readonly<Record<string, number>>;
+  /** The transport to each peer that has been used, by world rank. */
+  readonly routes: Readonly<Record<number, string>>;
+  readonly progress: ProgressStats;
+}
+
+/** Names what `NativeEngine.statistics` gives. */
+export function readStats(
+  values: readonly number[],
+  protocolNames: readonly string[],
+  engine: string,
+  routes: Stats['routes'],
+): Stats {
+  const [heapBytes, ...byProtocol] = values.slice(COUNTER_COUNT);
+  const eager = byProtocol.reduce((rest, count) => rest - count, values[Counter.MessagesSent]);
+  return {
+    messagesSent: values[Counter.MessagesSent],
+    bytesSent: values[Counter.BytesSent],
+    messagesReceived: values[Counter.MessagesReceived],
+    bytesReceived: values[Counter.BytesReceived],
+    unexpectedMessages: values[Counter.UnexpectedMessages],
+    controlMessages: values[Counter.ControlMessages],
+    registrations: values[Counter.Registrations],
+    registrationHits: values[Counter.RegistrationHits],
+    evictions: values[Counter.Evictions],
+    pinnedBytes: values[Counter.PinnedBytes],
+    mostPinnedBytes: values[Counter.MostPinnedBytes],
+    fallbacks: values[Counter.Fallbacks],
+    sleeps: values[Counter.Sleeps],
+    heapBytes,
+    protocols: {
+      eager,
+      ...Object.fromEntries(protocolNames.map((name, index) => [name, byProtocol[index]])),
+    },
+    routes,
+    progress: {
+      engine,
+      turns: values[Counter.Turns],
+      wakeups: values[Counter.Wakeups],
+      signals: values[Counter.Signals],
+      timerStarts: values[Counter.TimerStarts],
+      queuedOperations: values[Counter.QueuedOperations],
+      nearSteals: values[Counter.NearSteals],
+      farSteals: values[Counter.FarSteals],
+      realTime: values[Counter.RealTime] > 0,
+    },
+  };
+}

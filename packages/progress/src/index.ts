@@ -1,0 +1,12 @@
+import type { Progress } from '@tsmpi/component';
+import { auto } from './auto.ts';
+import { collaborative } from './collaborative.ts';
+import { interrupt } from './interrupt.ts';
+import { none } from './none.ts';
+import { thread } from './thread.ts';
+import { timer } from './timer.ts';
+
+export { auto, collaborative, interrupt, none, thread, timer };
+
+/** Every engine of this package. A stack uses the last that it lists, unless another is named. */
+export const engines: readonly Progress[] = [none, thread, interrupt, timer, collaborative, auto];
