@@ -10,8 +10,15 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 include(CheckIPOSupported)
 check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
 
+set(TSMPI_SANITIZER "" CACHE STRING "A sanitizer for native-test, such as thread")
+if(TSMPI_SANITIZER)
+  set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
+  add_compile_options(-fsanitize=${TSMPI_SANITIZER} -O1 -g)
+  add_link_options(-fsanitize=${TSMPI_SANITIZER})
+endif()
+
 add_compile_options(-fno-semantic-interposition -fno-plt -Wall -Wextra -Wshadow -Wconversion -Wno-missing-field-initializers)
-include_directories(. include ${PROJECT_BINARY_DIR}/generated)
+include_directories(. include ${PROJECT_SOURCE_DIR}/build/generated)
 
 add_library(engine OBJECT
   engine/chunk_steps.cpp
@@ -108,6 +115,12 @@ if(VERBS_HEADERS AND VERBS_LIBRARY)
     btl/verbs/transport.cpp)
 endif()
 
-add_executable(native-test test/engine_test.cpp test/label_map_test.cpp test/main.cpp test/tcp_test.cpp)
-target_link_libraries(native-test PRIVATE engine shm tcp)
+add_executable(native-test
+  test/engine_test.cpp
+  test/label_map_test.cpp
+  test/main.cpp
+  test/progress_test.cpp
+  test/safe_memory_test.cpp
+  test/tcp_test.cpp)
+target_link_libraries(native-test PRIVATE engine shm tcp rt)
 set_target_properties(native-test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

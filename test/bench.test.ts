@@ -20,6 +20,28 @@ test('bench --json has a time for every benchmark and size', async () => {
   expect(results.every(({ microseconds }) => microseconds > 0)).toBe(true);
 });
 
+test('bench overlap has every engine, in each order of arrival', async () => {
+  const { overlaps } = JSON.parse(
+    (await tsmpi('bench overlap --sizes 256KiB --time 1ms --json')).stdout,
+  );
+  expect(overlaps.map(({ engine, first }) => `${engine} ${first}`)).toEqual(
+    ['none', 'thread', 'interrupt', 'timer', 'collaborative', 'auto'].flatMap((engine) => [
+      `${engine} sender`,
+      `${engine} receiver`,
+    ]),
+  );
+  for (const { sleeping, senderComputing, receiverComputing, bothComputing } of overlaps) {
+    expect(
+      [sleeping, senderComputing, receiverComputing, bothComputing].every(
+        (share) => share >= 0 && share <= 1,
+      ),
+    ).toBe(true);
+  }
+  expect((await tsmpi('bench overlap --sizes 64k --time 1ms --mca progress timer')).stdout).toMatch(
+    /timer +64 KiB +receiver +\d+( +\d+%){4}/,
+  );
+});
+
 test("bench has the papers' benchmarks", async () => {
   const { stdout } = await tsmpi(
     'bench -n 3 bowtie reuse beff --sizes 100k --uses 1,3 --fill 0 --time 1ms --json',

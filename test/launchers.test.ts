@@ -35,6 +35,12 @@ describe.each([
       cwd: project({ 'app.ts': APP }),
     });
 
+  test.skipIf(where.missing)('runs ranks as threads of its processes', async () => {
+    const words = [...command.split(' '), ...TSMPI, 'exec', '--threads-per-process', '2', 'app.ts'];
+    const { code, lines } = await where.run(words, { cwd: project({ 'app.ts': APP }) });
+    expect([code, lines]).toEqual([0, [0, 1, 2, 3, 4, 5].map((rank) => `${rank} 6 15`)]);
+  });
+
   test.skipIf(where.missing)('runs a TypeScript program', async () => {
     expect(await launch()).toMatchObject({ code: 0, lines: ['0 3 3', '1 3 3', '2 3 3'] });
   });

@@ -23,9 +23,14 @@ for (const flags of [
 
 /** The addresses on which a process listens, in the kernel's hexadecimal. */
 function listenersOf(pid: string) {
-  const owned = readdirSync(`/proc/${pid}/fd`).map((number) =>
-    readlinkSync(`/proc/${pid}/fd/${number}`),
-  );
+  const owned = readdirSync(`/proc/${pid}/fd`).map((number) => {
+    try {
+      return readlinkSync(`/proc/${pid}/fd/${number}`);
+    } catch {
+      // The rank has closed it since, which it does not do with a listener.
+      return '';
+    }
+  });
   return ['tcp', 'tcp6']
     .flatMap((table) => readFileSync(`/proc/${pid}/net/${table}`, 'utf8').trim().split('\n'))
     .map((line) => line.trim().split(/\s+/))

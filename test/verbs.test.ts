@@ -46,6 +46,20 @@ await describeSuites(
   machine.missing,
 );
 
+for (const flags of [
+  '--mca progress auto',
+  '--mca progress interrupt --mca rcache none',
+  '--mca progress timer --mca rcache none',
+  '--mca progress thread --threads-per-process 2',
+]) {
+  await describeSuites(
+    `soft-RoCE, ${flags}`,
+    ['progress'],
+    inMachine(flags.includes('--threads') ? 3 : 2, flags),
+    machine.missing,
+  );
+}
+
 describe.skipIf(machine.missing)('for a user who may lock little memory', () => {
   /** Each case is the KiB that ranks 0 and 1 may lock, the flags, and the messages in MiB. */
   const CASES = {
@@ -100,6 +114,32 @@ describe.skipIf(machine.missing)('for a user who may lock little memory', () => 
 });
 
 describe.skipIf(machine.missing)('on soft-RoCE', () => {
+  test('interrupt takes one signal for a transfer, and a second for its completion', async () => {
+    const cwd = project({
+      'app.mjs': program(`
+        const data = new Uint8Array(4 << 20).fill(world.rank);
+        world.barrier();
+        if (world.rank === 1) {
+          world.recv(new Uint8Array(0), 0);
+          world.send(data, 0);
+        } else {
+          const before = mpi.stats().progress.signals;
+          const request = world.irecv(data, 1);
+          world.send(new Uint8Array(0), 1);
+          const pause = (timeMs) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, timeMs);
+          while (data.at(-1) === 0) pause(10);
+          pause(1000);
+          console.log(mpi.stats().progress.signals - before);
+          request.wait();
+        }`),
+    });
+    const flags =
+      '--mca progress interrupt --mca rendezvous get-cqe --mca progress_interrupt_slice 60000000 --mca progress_interrupt_linger 0';
+    const script = `for second in off on; do "$@" --mca progress_interrupt_on_completion $second app.mjs; done`;
+    const { stdout } = await machine.script(script, run(2, flags), { cwd, limitMs: 300_000 });
+    expect(stdout).toBe('1\n2\n');
+  });
+
   test('verbs is preferred to TCP, splits what the port cannot carry at once, and notices a death', async () => {
     const cwd = project({
       'app.mjs': program(`

@@ -33,6 +33,7 @@ bool Engine::begin(int32_t id) {
     return false;
   }
   journal().begin(id, Journal::kNoCount);
+  caller_->drowsy = false;
   new_request_ |= id > kBlockingRequest;
   return true;
 }

@@ -136,6 +136,9 @@ void Member::send_notes() {
 
 bool Member::poll(const tsmpi_events& events) {
   events_ = &events;
+  // A rank that talks to nobody here must not pay for the gate's cache line in each pass.
+  constexpr uint32_t kPollsPerLook = 64;
+  if (endpoints_.empty() && polls_++ % kPollsPerLook != 0) return take_pending();
   const Turn turn(*this, Turn::Patience::Tries);
   // Nothing joins the list during its turn, so what it then polls for itself comes in order.
   const bool moved = take_pending();
@@ -144,6 +147,7 @@ bool Member::poll(const tsmpi_events& events) {
   send_notes();
   if (!poll_shared()) return moved;
   hub_->stirs++;
+  polls_ = 0;
   take_pending();
   return true;
 }
@@ -173,6 +177,7 @@ void Member::ring() {
 }
 
 void Member::disarm() {
+  polls_ = 0;
   bell_.silence();
   const Turn turn(*this, Turn::Patience::Waits);
   if (!turn) return;

@@ -125,6 +125,7 @@ class Member : public tsmpi_transport {
   safe::List<Endpoint> endpoints_;
   safe::Vector<Errand*> errands_;
   const tsmpi_events* events_ = nullptr;
+  uint32_t polls_ = 0;
   bool has_turn_ = false;
   bool finished_ = false;
 

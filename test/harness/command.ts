@@ -28,7 +28,7 @@ export function start([command, ...words]: string[], options: Options = {}) {
   const { cwd = ROOT, env, input = '', limitMs = 120_000 } = options;
   const child = spawn(command, words, {
     cwd,
-    env: { ...process.env, FORCE_COLOR: undefined, ...env },
+    env: { ...process.env, FORCE_COLOR: undefined, NO_COLOR: '1', ...env },
   });
   const output = { stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (text) => (output.stdout += text));

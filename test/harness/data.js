@@ -30,3 +30,14 @@ export function between(comm, first, last) {
 }
 
 export const NOTHING = new Uint8Array(0);
+
+/** Gives a function that draws whole numbers below its argument, the same ones for the same seed. */
+export function seeded(seed) {
+  let state = Math.imul(seed + 1, 0x9e3779b1) | 1;
+  return (limit) => {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+    return (state >>> 0) % limit;
+  };
+}

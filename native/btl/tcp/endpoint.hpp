@@ -52,6 +52,9 @@ class Endpoint {
 
   /// Reads once, and acts on what that completes. Returns whether anything came.
   bool read(const tsmpi_events& events);
+  /// For a sleeper: in the middle of a long frame, the socket reports data only in large helpings.
+  void raise_low_water();
+  void drop_low_water() { set_low_water(1); }
 
   /// Whether something found the socket full, and would like to be woken when it has room.
   bool stalled = false;
@@ -81,6 +84,7 @@ class Endpoint {
   Outgoing next_own();
   Outgoing next_answer();
 
+  void set_low_water(int bytes);
   void parse(const tsmpi_events& events);
   void begin(const Frame& frame, const tsmpi_events& events);
   /// Where the next bytes of a read or a write go. Null if they are refused.
@@ -105,6 +109,7 @@ class Endpoint {
   bool write_failed_ = false;
   bool said_goodbye_ = false;
 
+  int low_water_ = 1;
   Block inbox_;
   size_t inbox_bytes_ = 0;
   /// The bytes that the frame at the front of the inbox lacks.

@@ -14,6 +14,18 @@ constexpr const char* kMalformed = "it sent a malformed frame";
 
 }  // namespace
 
+void Endpoint::raise_low_water() {
+  // Each wake-up takes some ten microseconds from a rank that computes. A frame's rest is sure to
+  // come.
+  constexpr uint32_t kHelpingBytes = uint32_t{512} << 10;
+  set_low_water(static_cast<int>(std::clamp<uint32_t>(incoming_.payload_bytes, 1, kHelpingBytes)));
+}
+
+void Endpoint::set_low_water(int bytes) {
+  if (std::exchange(low_water_, bytes) != bytes)
+    ::setsockopt(socket_.get(), SOL_SOCKET, SO_RCVLOWAT, &bytes, sizeof bytes);
+}
+
 bool Endpoint::read(const tsmpi_events& events) {
   if (!socket_ || ended()) return false;
   if (!inbox_.reserve(kInboxBytes)) {
@@ -38,6 +50,7 @@ bool Endpoint::read(const tsmpi_events& events) {
     return true;
   }
 
+  drop_low_water();
   const size_t placed = std::min(static_cast<size_t>(count), direct_bytes);
   if (placed > 0) on_bulk(placed, events);
   inbox_bytes_ += static_cast<size_t>(count) - placed;

@@ -127,6 +127,7 @@ bool Transport::arm(bool /*solicited_only*/) {
   };
   if (std::ranges::any_of(listed_, has_work)) return false;
   for (Endpoint* endpoint : open_) {
+    endpoint->raise_low_water();
     if (!endpoint->stalled || std::exchange(endpoint->awaits_room, true)) continue;
     poller_.change(endpoint->socket().get(), EPOLLIN | EPOLLOUT, endpoint);
     awaiting_room_.push_back(endpoint);
@@ -135,6 +136,7 @@ bool Transport::arm(bool /*solicited_only*/) {
 }
 
 void Transport::disarm() {
+  for (Endpoint* endpoint : open_) endpoint->drop_low_water();
   for (Endpoint* endpoint : std::exchange(awaiting_room_, {})) {
     endpoint->stalled = endpoint->awaits_room = false;
     if (endpoint->socket()) poller_.change(endpoint->socket().get(), EPOLLIN, endpoint);

@@ -108,6 +108,7 @@ export function listen<Opened extends Listening>(
   open: (options: ListenOptions) => Opened,
   rail: number = 0,
 ): { opened: Opened; card: NetworkCard } {
+  if (job.threads?.count === job.size) throw new Error('all ranks are in one process');
   const interfaces = chooseInterfaces(prefix, params, job);
   const [firstPort, lastPort] = parsePorts(params.portRange);
   const opened = open({

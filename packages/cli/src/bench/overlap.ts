@@ -78,26 +78,27 @@ export function measureOverlap(
     work();
     request.wait();
   };
-  /** The median of the slower rank's time, or of the sender's. */
-  const sample = (samples: number, step: Work, ofSender = false): number =>
-    median(
-      Array.from({ length: samples }, () => {
-        comm.barrier();
-        const own = timeMs(step);
-        return comm.allreduce(ofSender && !sends ? 0 : own, 'max');
-      }),
-    );
+  /** The slower rank's time, or the sender's. */
+  const timed = (step: Work, ofSender = false): number => {
+    comm.barrier();
+    const own = timeMs(step);
+    return comm.allreduce(ofSender && !sends ? 0 : own, 'max');
+  };
+  const typical = (samples: number, take: () => number): number =>
+    median(Array.from({ length: samples }, take));
 
-  const estimateMs = sample(3, () => transfer(idle));
+  const alone = (): number => timed(() => transfer(idle));
   const samples = Math.min(
-    Math.max(Math.round(budgetMs / estimateMs), LEAST_SAMPLES),
+    Math.max(Math.round(budgetMs / typical(3, alone)), LEAST_SAMPLES),
     MOST_SAMPLES,
   );
-  const pureMs = sample(samples, () => transfer(idle));
-  const overlap = (work: Work): number => {
-    const [workMs, bothMs] = [sample(samples, work), sample(samples, () => transfer(work))];
-    return Math.max(0, Math.min(1, (pureMs + workMs - bothMs) / Math.min(pureMs, workMs)));
-  };
+  const pureMs = typical(samples, alone);
+  // Each sample has its own three times, since a machine's speed drifts.
+  const overlap = (work: Work): number =>
+    typical(samples, () => {
+      const [aloneMs, workMs, bothMs] = [alone(), timed(work), timed(() => transfer(work))];
+      return Math.max(0, Math.min(1, (aloneMs + workMs - bothMs) / Math.min(aloneMs, workMs)));
+    });
   const computing =
     (times: number): Work =>
     () =>
@@ -112,6 +113,9 @@ export function measureOverlap(
     receiverComputing: overlap(sends ? idle : computing(1)),
     bothComputing: overlap(computing(1)),
     sendMicroseconds:
-      1000 * sample(LEAST_SAMPLES, () => transfer(sends ? idle : computing(LONG_WORK)), true),
+      1000 *
+      typical(LEAST_SAMPLES, () =>
+        timed(() => transfer(sends ? idle : computing(LONG_WORK)), true),
+      ),
   };
 }

@@ -1,0 +1,221 @@
+// Drivers and attached threads under seeded traffic. ThreadSanitizer finds their races here, and
+// any call of `malloc` in a signal handler.
+#include <algorithm>
+#include <array>
+#include <functional>
+#include <random>
+#include <thread>
+
+#include "btl/tcp/transport.hpp"
+#include "net/hub.hpp"
+#include "progress/alarm.hpp"
+#include "progress/collaborator.hpp"
+#include "progress/helper.hpp"
+#include "progress/interrupter.hpp"
+#include "test/rank.hpp"
+
+namespace tsmpi::test {
+namespace {
+
+using namespace std::chrono_literals;
+using MakeDriver = std::function<std::unique_ptr<Driver>(Engine&, size_t seat)>;
+
+constexpr int32_t kRounds = 60;
+constexpr int32_t kMessagesPerRound = 4;
+constexpr size_t kAllreduceLength = 50'000;
+
+Bytes bytes_in(std::vector<int32_t>& values) { return std::as_writable_bytes(std::span(values)); }
+
+/// One thread's exchanges with `peer`. In some rounds one side never calls, and leaves it to the
+/// driver.
+struct Traffic {
+  void start(const Operation& operation) {
+    if (!rank.engine.takes_orders() || !rank.engine.queue(operation)) {
+      const Engine::Call call(rank.engine, caller);
+      const auto& [role, id, label, flags, input, output, owners, plan, reduction] = operation;
+      if (role == Request::Role::Send) rank.engine.send(id, label, input, 0, flags);
+      if (role == Request::Role::Receive) rank.engine.receive(id, label, output, 0, flags);
+      if (role == Request::Role::Collective) rank.engine.start(operation);
+    }
+    pending += static_cast<int32_t>(client.result() == Outcome::Pending);
+  }
+
+  void finish() {
+    while ((pending -= client.drain()) > 0) {
+      const Engine::Call call(rank.engine, caller);
+      rank.engine.wait(1);
+    }
+  }
+
+  void round(int32_t number, const std::function<void()>& meanwhile) {
+    std::minstd_rand common(static_cast<uint32_t>(1 + number));
+    std::vector<std::vector<int32_t>> sent;
+    std::vector<std::vector<int32_t>> received;
+    int32_t id = kBlockingRequest;
+    for (int32_t message = 0; message < kMessagesPerRound; message++) {
+      const size_t length = message == 0 ? 20'000 : 1 + common() % (size_t{1} << (common() % 17));
+      const Label label{
+          .context = static_cast<uint32_t>(common() % rank.protocols), .peer = peer, .tag = tag};
+      start({.role = Request::Role::Receive,
+             .id = ++id,
+             .label = label,
+             .output = bytes_in(received.emplace_back(length))});
+      start({.role = Request::Role::Send,
+             .id = ++id,
+             .label = label,
+             .input = bytes_in(sent.emplace_back(length, number + message))});
+    }
+    std::vector<int32_t> addends(kAllreduceLength, number);
+    std::vector<int32_t> sums(kAllreduceLength);
+    if (allreduce) {
+      start({.role = Request::Role::Collective,
+             .id = ++id,
+             .label = {.context = rank.protocols, .tag = number},
+             .input = bytes_in(addends),
+             .output = bytes_in(sums),
+             .plan = *allreduce,
+             .reduction = find_reduction(OperatorCode::Sum, ElementCode::Int32, 1)});
+    }
+    meanwhile();
+    finish();
+    check(sent == received);
+    check(!allreduce || std::ranges::count(sums, 2 * number) == kAllreduceLength);
+  }
+
+  Rank& rank;
+  Client& client;
+  Caller& caller;
+  int32_t peer;
+  int32_t tag = 0;
+  std::optional<int32_t> allreduce;
+  int32_t pending = 0;
+};
+
+/// Ranks 2N and 2N + 1 are partners. In turn, one stays away until the other has finished its
+/// round.
+void run(std::span<Rank* const> ranks, const MakeDriver& make) {
+  std::vector<std::atomic<int32_t>> finished(ranks.size());
+  std::vector<std::jthread> threads;
+  for (size_t seat = 0; seat < ranks.size(); seat++) {
+    threads.emplace_back([&, seat] {
+      Rank& rank = *ranks[seat];
+      Engine& engine = rank.engine;
+      Traffic traffic{rank, rank.client, engine.owner(), static_cast<int32_t>(seat ^ 1)};
+      if (ranks.size() == 2)
+        traffic.allreduce = engine.add_plan(
+            Plan::load(plans_in("TEST_ALLREDUCE")[seat], PlanRole::Collective, "sum"));
+      engine.set_driver(make(engine, seat));
+      for (int32_t number = 0; number < kRounds; number++) {
+        traffic.round(number, [&] {
+          // The first round makes the connections, and every third has nobody away.
+          const bool away = number % 3 == 1 + static_cast<int32_t>(seat % 2);
+          while (away && finished[seat ^ 1] <= number) std::this_thread::sleep_for(100us);
+        });
+        finished[seat] = number + 1;
+      }
+      do {
+        const Engine::Call call(engine, engine.owner());
+        engine.finalize();
+      } while (rank.client.result() == Outcome::Pending);
+    });
+  }
+}
+
+void over_shared_memory(const MakeDriver& make) {
+  Pair pair;
+  run(std::array{&pair.first, &pair.second}, make);
+}
+
+/// Two hubs on loopback, each with one rank of both pairs.
+void over_shared_sockets(const MakeDriver& make) {
+  std::vector<std::shared_ptr<net::Hub>> hubs;
+  std::vector<std::string> addresses;
+  for (int hub = 0; hub < 2; hub++) {
+    net::Listener listener = net::listen_in_range("127.0.0.1", 0, 0);
+    net::ConnectorOptions options{.timeout = 60s, .most_unproven = 8};
+    options.listeners.push_back(std::move(listener.socket));
+    const auto transport = std::make_shared<tcp::Transport>(std::move(options));
+    addresses.push_back(transport->connector().identity() + " 0 127.0.0.1 " +
+                        std::to_string(listener.port));
+    hubs.push_back(std::make_shared<net::Hub>(transport));
+  }
+  std::list<net::Member> members;
+  std::list<Rank> ranks;
+  std::vector<Rank*> all;
+  for (int32_t rank = 0; rank < 4; rank++) {
+    const int32_t peer = rank ^ 1;
+    std::string address(reinterpret_cast<const char*>(&peer), sizeof peer);
+    address += addresses[static_cast<size_t>(peer % 2)];
+    all.push_back(&ranks.emplace_back(
+        rank, 4, members.emplace_back(hubs[static_cast<size_t>(rank % 2)], rank)));
+    all.back()->connect(peer, std::as_bytes(std::span(address)), true);
+  }
+  run(all, make);
+}
+
+std::unique_ptr<Driver> helper(Engine& engine, size_t seat) {
+  // One is eager and busy, so that operations go through its queue.
+  const HelperOptions patient{.delay = 20us, .longest_delay = 500us};
+  return std::make_unique<Helper>(engine, seat == 0 ? HelperOptions{.linger = 200us} : patient);
+}
+
+std::unique_ptr<Driver> interrupter(Engine& engine, size_t /*seat*/) {
+  return std::make_unique<Interrupter>(
+      engine, InterrupterOptions{.delay = 10us, .limits = {.slice = 100us}});
+}
+
+std::unique_ptr<Driver> alarm(Engine& engine, size_t /*seat*/) {
+  return std::make_unique<Alarm>(
+      engine, AlarmOptions{.delays = std::vector<Clock::duration>(1'000'000, 200us)});
+}
+
+const Case kHelper("a helper advances a rank that is away", [] {
+  over_shared_memory(helper);
+  over_shared_sockets(helper);
+});
+
+const Case kInterrupter("so does a signal from a helper", [] {
+  over_shared_memory(interrupter);
+  over_shared_sockets(interrupter);
+});
+
+const Case kAlarm("so does a timer", [] {
+  over_shared_memory(alarm);
+  over_shared_sockets(alarm);
+});
+
+const Case kCollaborator("so does a neighbour that waits", [] {
+  for (const auto over : {over_shared_memory, over_shared_sockets}) {
+    const auto team = std::make_shared<Team>(4);
+    over([&](Engine& engine, size_t seat) {
+      return std::make_unique<Collaborator>(engine, team, seat, seat / 2);
+    });
+  }
+});
+
+const Case kAttached("threads that have attached to a rank all get their messages", [] {
+  Pair pair;
+  std::vector<std::jthread> threads;
+  for (Rank* rank : {&pair.first, &pair.second}) {
+    {
+      const Engine::Call call(rank->engine, rank->engine.owner());
+      rank->engine.set_driver(helper(rank->engine, 1));
+      rank->engine.share();
+    }
+    for (int32_t tag = 0; tag < 3; tag++) {
+      threads.emplace_back([&pair, rank, tag] {
+        Client client;
+        Traffic traffic{*rank, client, rank->engine.attach(client.words, -1),
+                        rank == &pair.first ? 1 : 0, tag};
+        for (int32_t number = 0; number < kRounds; number++) traffic.round(number, [] {});
+        rank->engine.detach(traffic.caller);
+      });
+    }
+  }
+  threads.clear();
+  pair.first.engine.close();
+  pair.second.engine.close();
+});
+
+}  // namespace
+}  // namespace tsmpi::test
