@@ -81,6 +81,7 @@ function(add_addon package libraries)
     NAPI_VERSION=8
     NAPI_CPP_EXCEPTIONS
     NODE_ADDON_API_CPP_EXCEPTIONS_ALL
+    NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS
     NODE_ADDON_API_DISABLE_DEPRECATED)
   set_target_properties(${package} PROPERTIES
     PREFIX ""

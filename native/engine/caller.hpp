@@ -1,6 +1,6 @@
 #pragma once
 
-#include <algorithm>
+#include <chrono>
 #include <cstdint>
 #include <span>
 #include <vector>
@@ -24,6 +24,15 @@ struct Caller {
     return place < requests.size() ? requests[place] : nullptr;
   }
 
+  /// True once for each `nap_ms`, however often the thread is woken for nothing.
+  bool nap_is_over() {
+    if (nap_ms < 0) return false;
+    const auto now = std::chrono::steady_clock::now();
+    if (now - last_nap < std::chrono::milliseconds(nap_ms)) return false;
+    last_nap = now;
+    return true;
+  }
+
   Journal journal;
   /// By id.
   std::vector<Request*> requests;
@@ -36,8 +45,9 @@ struct Caller {
   /// Whether it waits for something that its journal does not show.
   bool restless = false;
 
-  /// A worker can be ended only in JavaScript, so its waits return there after sleeping this long.
+  /// A worker can be ended only in JavaScript, so its waits return there this often.
   int nap_ms;
+  std::chrono::steady_clock::time_point last_nap;
   /// Whether its last wait ended so. The next then sleeps at once.
   bool drowsy = false;
 };

@@ -112,18 +112,17 @@ bool Engine::sleep() {
   std::vector<pollfd> watched{{.fd = descriptor(), .events = POLLIN},
                               {.fd = caller.bell.descriptor(), .events = POLLIN}};
   const bool dozes = !helps_ || driver_->doze(watched);
-  bool woken = true;
   if (dozes && arm(Wake::Anything)) {
     fall_asleep();
     if (shared_) step_out();
-    woken = ::poll(watched.data(), watched.size(), caller.nap_ms) != 0;
+    ::poll(watched.data(), watched.size(), caller.nap_ms);
     if (shared_) step_in(caller);
     wake_up();
   }
   if (helps_) driver_->rouse();
   if (!dozes) ::sched_yield();
   disarm();
-  return woken;
+  return !caller.nap_is_over();
 }
 
 bool Engine::drive_and_arm() {

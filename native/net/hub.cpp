@@ -153,7 +153,11 @@ bool Member::poll(const tsmpi_events& events) {
 }
 
 bool Member::arm_shared() {
-  if (hub_->broken) return true;
+  if (hub_->broken) {
+    // Nobody will take what it reports.
+    poller_.remove(hub_->inner->descriptor);
+    return true;
+  }
   send_notes();
   const bool solicited_only =
       hub_->notes.empty() && std::ranges::none_of(hub_->members, [](const auto& entry) {
