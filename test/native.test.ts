@@ -62,6 +62,8 @@ describe.runIf(process.env.CI)('under ThreadSanitizer', () => {
   test.each(names)('%s', async (name) => {
     // Its shadow memory does not fit with the address randomisation of recent kernels.
     const words = ['setarch', machine(), '--addr-no-randomize', join(folder, 'native-test'), name];
-    expect(await execute(words, { env })).toMatchObject({ code: 0, stderr: '' });
+    expect(
+      await execute(words, { env: { ...env, TSAN_OPTIONS: 'halt_on_error=1' } }),
+    ).toMatchObject({ code: 0, stderr: '' });
   });
 });

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <cstdint>
 #include <cstring>
@@ -35,6 +36,13 @@ inline void copy_bytes(std::byte* target, ConstBytes source) {
   }
 #endif
   if (bytes > 0) std::memcpy(target, from, bytes);
+}
+
+/// For a transfer's bytes, whose owner may be another thread.
+inline void land_bytes(std::byte* target, ConstBytes source) {
+  if (source.size() != 1) return copy_bytes(target, source);
+  // Release: a single byte may be a sentinel, whose watcher takes all before it to be in place.
+  std::atomic_ref(*target).store(source[0], std::memory_order_release);
 }
 
 inline void prefetch_to_write(const void* address) {

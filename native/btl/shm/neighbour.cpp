@@ -20,6 +20,10 @@ std::string reason_for(const std::system_error& error) {
   return ended ? kEnded : std::string("its shared memory cannot be used: ") + error.what();
 }
 
+void copy_directly(std::byte* local, std::byte* remote, uint64_t bytes, bool writes) {
+  land_bytes(writes ? remote : local, ConstBytes(writes ? local : remote, bytes));
+}
+
 }  // namespace
 
 std::string segment_name(uint64_t token) { return "tsmpi-" + std::to_string(token); }
@@ -119,7 +123,7 @@ Neighbour::Access Neighbour::move(const tsmpi_transfer& transfer, uint64_t bytes
 
   std::byte* local = static_cast<std::byte*>(transfer.local) + transfer.moved;
   if (std::byte* shared = backing->file >= 0 ? map_shared(*backing, bytes) : nullptr) {
-    copy_bytes(writes ? shared : local, ConstBytes(writes ? local : shared, bytes));
+    copy_directly(local, shared, bytes, writes);
     return Access::Moved;
   }
   // Whatever the kernel's reason, the neighbour can still do its part, or will be found gone.
@@ -132,9 +136,8 @@ bool Neighbour::move_in_process(const tsmpi_transfer& transfer, uint64_t bytes) 
   const uint64_t address = transfer.remote + transfer.moved;
   const Visit visit(table(), transfer.remote_key);
   if (!check_access(table(), transfer.remote_key, address, bytes, writes)) return false;
-  auto* remote = reinterpret_cast<std::byte*>(address);
-  std::byte* local = static_cast<std::byte*>(transfer.local) + transfer.moved;
-  copy_bytes(writes ? remote : local, ConstBytes(writes ? local : remote, bytes));
+  copy_directly(static_cast<std::byte*>(transfer.local) + transfer.moved,
+                reinterpret_cast<std::byte*>(address), bytes, writes);
   return true;
 }
 

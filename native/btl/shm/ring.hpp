@@ -6,6 +6,10 @@
 #include <cstring>
 #include <optional>
 
+#ifdef __SANITIZE_THREAD__
+#include <sanitizer/tsan_interface.h>
+#endif
+
 #include "btl/shm/segment.hpp"
 #include "support/bytes.hpp"
 
@@ -35,6 +39,19 @@ class Ring {
     std::byte* payload;
     Position next;
   };
+
+#ifdef __SANITIZE_THREAD__
+  // The sanitizer cannot tell that a ring's two mappings hold the same stamps.
+  [[nodiscard]] void* identity() const {
+    static std::array<uint64_t, 4096> identities;
+    return &identities[control().sender.token % identities.size()];
+  }
+  void note_release() const { __tsan_release(identity()); }
+  void note_acquire() const { __tsan_acquire(identity()); }
+#else
+  static void note_release() {}
+  static void note_acquire() {}
+#endif
 
   [[nodiscard]] Cell& cell(uint32_t ahead = 0) const {
     return reinterpret_cast<Cell*>(memory_ + kCellsOffset)[(position_.cells + ahead) % kCells];
@@ -79,6 +96,7 @@ class RingWriter : public Ring {
     std::memcpy(entry.header.data(), header, TSMPI_HEADER_BYTES);
     entry.payload_bytes = payload.size() & 0xffffff;
     entry.kind = kind;
+    note_release();
     // Sequentially consistent: a reader that sees the stamp sees the entry, and the caller's next
     // look at `sleeping` comes after it. So either that look or the sleeper's last one succeeds.
     entry.stamp.store(placement.next.cells, std::memory_order_seq_cst);
@@ -120,6 +138,7 @@ class RingReader : public Ring {
   /// Calls `visit(kind, header, payload)` with the entry that `has_entry` found, then consumes it.
   template <class Visit>
   void read(Visit visit) {
+    note_acquire();
     const Cell& entry = cell();
     const auto bytes =
         static_cast<uint32_t>(std::min<uint64_t>(entry.payload_bytes, kMaxFragmentBytes));

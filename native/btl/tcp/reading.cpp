@@ -33,7 +33,7 @@ bool Endpoint::read(const tsmpi_events& events) {
     return true;
   }
 
-  std::byte* direct = incoming_.payload_bytes > 0 ? destination() : nullptr;
+  std::byte* direct = incoming_.payload_bytes > 1 ? destination() : nullptr;
   const size_t direct_bytes = direct != nullptr ? incoming_.payload_bytes : 0;
   ssize_t count = 0;
   if (direct != nullptr) {
@@ -64,7 +64,7 @@ void Endpoint::parse(const tsmpi_events& events) {
   while (!ended() && !rest.empty()) {
     if (incoming_.payload_bytes > 0) {
       const ConstBytes part = rest.first(std::min<size_t>(rest.size(), incoming_.payload_bytes));
-      if (std::byte* target = destination()) copy_bytes(target, part);
+      if (std::byte* target = destination()) land_bytes(target, part);
       on_bulk(part.size(), events);
       rest = rest.subspan(part.size());
       continue;

@@ -1,5 +1,5 @@
 import { FREE, blockSizeParameter, defineTransport, loadAddon } from '@tsmpi/component';
-import type { Link, TransportModule } from '@tsmpi/component';
+import type { Job, Link, TransportModule } from '@tsmpi/component';
 import { listen, networkParameters, railAddresses } from './network.ts';
 import type { ListenOptions, Listening, NetworkCard } from './network.ts';
 
@@ -14,7 +14,7 @@ const RAIL_BANDWIDTH = 4000;
 const FRAGMENT_BANDWIDTH = 3000;
 
 /** Fragments take the first rail alone. Reads and writes are spread over all. */
-function linkOver(rails: number, blockBytes: number): Link {
+function linkOver(rails: number, blockBytes: number, { threads }: Job): Link {
   return {
     latency: LATENCY,
     bandwidth: FRAGMENT_BANDWIDTH,
@@ -23,8 +23,9 @@ function linkOver(rails: number, blockBytes: number): Link {
     transferLatency: LATENCY,
     parallelTransfers: false,
     needsPeer: true,
-    readsInOrder: true,
-    writesInOrder: true,
+    // A copy by another of the process's ranks promises no order.
+    readsInOrder: !threads,
+    writesInOrder: !threads,
     registration: FREE,
     blockBytes,
   };
@@ -52,14 +53,18 @@ export const tcp = defineTransport({
       handles: [handle],
       card: { ...card, rails: params.rails },
       reaches: 'any',
-      link: linkOver(1, params.blockSize),
+      link: linkOver(1, params.blockSize, job),
       reach(peer) {
         const addresses = railAddresses(card, job, peer).slice(
           0,
           Math.min(params.rails, peer.card.rails),
         );
         const rails = addresses.map((address) => ({ handle, address }));
-        return { rails, eagerBytes: EAGER_BYTES, link: linkOver(rails.length, params.blockSize) };
+        return {
+          rails,
+          eagerBytes: EAGER_BYTES,
+          link: linkOver(rails.length, params.blockSize, job),
+        };
       },
     };
   },
