@@ -21,7 +21,8 @@ export function blockOf(
 export function multiplyAdd(c: Float64Array, a: Float64Array, b: Float64Array, edge: number): void {
   for (let row = 0; row < edge * edge; row += edge) {
     for (let inner = 0; inner < edge; inner++) {
-      const [factor, from] = [a[row + inner], inner * edge];
+      const factor = a[row + inner];
+      const from = inner * edge;
       for (let column = 0; column < edge; column++) c[row + column] += factor * b[from + column];
     }
   }

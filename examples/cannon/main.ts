@@ -70,7 +70,7 @@ if (!/^[1-9]\d{0,3}$/.test(values.size))
 const side = Math.floor(Math.sqrt(world.size));
 const square = world.split(world.rank < side * side ? 0 : undefined);
 if (square) {
-  const edge = Math.ceil(Number(values.size) / side);
+  const edge = Math.ceil(Number(values.size) / side) | 0;
   const products = Array.from({ length: REPEATS }, () => multiply(square, side, edge));
   const { block, timeMs, waitingMs } = products.sort((one, other) => one.timeMs - other.timeMs)[
     REPEATS >> 1
