@@ -15,7 +15,7 @@ async function loadBody(task: Task & { kind: 'module' | 'source' }): Promise<unk
   }
   // esbuild, and so tsx, wraps a function's inner functions in a call that keeps their names.
   const make = compileFunction(`return (${task.source})`, ['__name'], { filename: 'runThreads' });
-  return make((named: unknown) => named) as unknown;
+  return (make as (keepName: (named: unknown) => unknown) => unknown)((named) => named);
 }
 
 const briefing = workerData as Briefing;
