@@ -118,15 +118,19 @@ describe.skipIf(machine.missing)('on soft-RoCE', () => {
     const cwd = project({
       'app.mjs': program(`
         const data = new Uint8Array(4 << 20).fill(world.rank);
+        const pause = (timeMs) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, timeMs);
         world.barrier();
         if (world.rank === 1) {
+          // Rank 0 sleeps for this, and so asks for an event that its engine must not take for news.
+          pause(500);
+          world.send(new Uint8Array(0), 0);
           world.recv(new Uint8Array(0), 0);
           world.send(data, 0);
         } else {
+          world.recv(new Uint8Array(0), 1);
           const before = mpi.stats().progress.signals;
           const request = world.irecv(data, 1);
           world.send(new Uint8Array(0), 1);
-          const pause = (timeMs) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, timeMs);
           while (data.at(-1) === 0) pause(10);
           pause(1000);
           console.log(mpi.stats().progress.signals - before);

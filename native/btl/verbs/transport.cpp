@@ -179,6 +179,8 @@ void Transport::close(Endpoint& endpoint, const tsmpi_events& events) {
 bool Transport::arm(bool solicited_only) {
   // A listed endpoint waits for room, which comes with a completion.
   const Notice wanted = solicited_only && listed_.empty() ? Notice::Solicited : Notice::Any;
+  // A request cannot be withdrawn, so an earlier one may have left an event that is no news.
+  if (notice_ != Notice::None) take_events();
   if (wanted > notice_)
     ::ibv_req_notify_cq(queues_.completions(), wanted == Notice::Solicited ? 1 : 0);
   notice_ = std::max(notice_, wanted);
@@ -189,7 +191,7 @@ bool Transport::arm(bool solicited_only) {
          });
 }
 
-void Transport::disarm() {
+void Transport::take_events() {
   ibv_cq* queue = nullptr;
   void* context = nullptr;
   while (::ibv_get_cq_event(queues_.channel(), &queue, &context) == 0) {
@@ -198,6 +200,10 @@ void Transport::disarm() {
     ::ibv_ack_cq_events(queue, 1);
     notice_ = Notice::None;
   }
+}
+
+void Transport::disarm() {
+  take_events();
   if (!by_number_.empty()) read_sockets();
 }
 

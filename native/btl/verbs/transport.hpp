@@ -45,6 +45,7 @@ class Transport : public tsmpi_transport {
  private:
   Endpoint& endpoint_for(const net::Key& key);
   void take_connections();
+  void take_events();
   bool read_sockets();
   void fetch_completions();
   bool handle_completions(const tsmpi_events& events);
