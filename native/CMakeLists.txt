@@ -27,6 +27,7 @@ add_library(engine OBJECT
   engine/fallback.cpp
   engine/inbound.cpp
   engine/journal.cpp
+  engine/local_steps.cpp
   engine/loopback.cpp
   engine/matcher.cpp
   engine/message_steps.cpp
@@ -51,6 +52,9 @@ add_library(engine OBJECT
   progress/sentry.cpp
   progress/signal_line.cpp
   progress/turn.cpp)
+
+# A comparison that might trap cannot be vectorised, and nothing here reads the traps.
+set_source_files_properties(memory/reduce.cpp PROPERTIES COMPILE_OPTIONS -fno-trapping-math)
 
 add_library(shm OBJECT
   btl/shm/calibration.cpp
@@ -121,6 +125,7 @@ add_executable(native-test
   test/label_map_test.cpp
   test/main.cpp
   test/progress_test.cpp
+  test/reduce_test.cpp
   test/safe_memory_test.cpp
   test/tcp_test.cpp)
 target_link_libraries(native-test PRIVATE engine shm tcp rt)

@@ -1,6 +1,6 @@
 import { availableParallelism, machine } from 'node:os';
 import { join } from 'node:path';
-import { SOLO_JOB } from '@tsmpi/component';
+import { Repertoire, SOLO_JOB } from '@tsmpi/component';
 import { defaultComponents } from 'tsmpi';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ROOT, execute } from './harness/command.ts';
@@ -23,16 +23,19 @@ function planVariables() {
   const protocols = ['get-cqe', 'copy', 'put', 'pipeline'].map((name) => open(name));
   const bytes = 200_000;
   const allreduce = [0, 1].map((rank) =>
-    open('ring', 'allreduce').plan({
-      rank,
-      size: 2,
-      members: [0, 1],
-      root: 0,
-      groupBytes: 4,
-      inPlace: false,
-      inputBytes: bytes,
-      outputBytes: bytes,
-    }),
+    new Repertoire([]).plan(
+      { collective: 'allreduce', name: 'ring', module: open('ring', 'allreduce') },
+      {
+        rank,
+        size: 2,
+        members: [0, 1],
+        root: 0,
+        groupBytes: 4,
+        inPlace: false,
+        inputBytes: bytes,
+        outputBytes: bytes,
+      },
+    ),
   );
   const text = (plans) => plans.map((plan) => plan.join(' ')).join('\n');
   return {

@@ -71,7 +71,7 @@ Napi::Value statistics(Rank& rank, Info info) {
   const auto push = [&](uint64_t value) { values[values.Length()] = static_cast<double>(value); };
   for (int32_t counter = 0; counter < kCounterCount; counter++)
     push(rank.engine.counters().read(static_cast<Counter>(counter)));
-  push(rank.engine.heap()->allocated_bytes());
+  push(rank.engine.allocated_bytes());
   for (const Protocol& protocol : rank.engine.messenger().protocols()) push(protocol.messages_sent);
   return values;
 }
@@ -92,6 +92,9 @@ void add_setup_methods(Methods& methods) {
   });
   methods.add("requestRoute",
               [](Rank& rank, Info info) { rank.engine.request_route(integer(info[0])); });
+  methods.add("maps", [](Rank& rank, Info info) {
+    return Napi::Boolean::New(info.Env(), rank.engine.maps(integer(info[0])));
+  });
   methods.add("setRoute", set_route);
   methods.add("setTables", [](Rank& rank, Info info) {
     rank.engine.set_tables(integer(info[0]), tables_of(info[1].As<Napi::Object>()));

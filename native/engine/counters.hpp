@@ -14,6 +14,12 @@ struct Counters {
 
   uint64_t& operator[](Counter counter) { return values[static_cast<size_t>(counter)]; }
   void add(Counter counter, uint64_t amount = 1) { (*this)[counter] += amount; }
+  void add_level(Counter first, uint32_t level) {
+    static_assert(static_cast<int32_t>(Counter::RankLevels) + kMaxLevel ==
+                      static_cast<int32_t>(Counter::HelperLevels) &&
+                  static_cast<int32_t>(Counter::HelperLevels) + kMaxLevel == kCounterCount);
+    values[static_cast<size_t>(first) + level - 1]++;
+  }
 
   /// For what is counted outside the gate. Relaxed: a count orders nothing.
   void tally(Counter counter) {

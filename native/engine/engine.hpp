@@ -107,6 +107,8 @@ class Engine {
   void set_unreachable(int32_t rank, const std::string& reason);
   /// Asks for the route to a peer, unless that has been done.
   void request_route(int32_t rank) { peers_.request_route(peer(rank)); }
+  /// Whether its route is known, and lets the two ranks lend each other memory.
+  [[nodiscard]] bool maps(int32_t rank) { return peer(rank).maps(); }
   int32_t add_plan(Plan plan);
   /// Runs that have started are not affected.
   void remove_plan(int32_t plan);
@@ -179,6 +181,10 @@ class Engine {
            messenger_.awaits_more_than(least_eager_bytes_);
   }
   [[nodiscard]] bool has_requests() const { return !messenger_.idle(); }
+  /// Whether a pending collective has this among its flags.
+  [[nodiscard]] bool is_asked_for(Flag manner) const {
+    return executor_.manners().count(manner) > 0;
+  }
   [[nodiscard]] bool is_wanted() const { return gate_.is_wanted(); }
   /// Whether this loan has met work that a handler cannot do.
   [[nodiscard]] bool has_put_off() const;
@@ -190,6 +196,10 @@ class Engine {
   [[nodiscard]] Registry& registry() { return registry_; }
   [[nodiscard]] Loopback& loopback() { return loopback_; }
   [[nodiscard]] const std::shared_ptr<Heap>& heap() const { return heap_; }
+  /// What the program's arrays take of the heap.
+  [[nodiscard]] uint64_t allocated_bytes() const {
+    return heap_->allocated_bytes() - executor_.shared_bytes();
+  }
   [[nodiscard]] Counters& counters() { return counters_; }
   [[nodiscard]] std::string describe_fault() const { return executor_.describe_fault(); }
   [[nodiscard]] const char* describe_loss(int32_t rank) { return peer(rank).reason.c_str(); }
@@ -209,6 +219,11 @@ class Engine {
   Request& create_message(Request::Role role, Caller& caller, int32_t id, const Label& label,
                           Bytes buffer, Owner owner, int32_t flags);
   void start_collective(Caller& caller, const Operation& collective);
+  [[nodiscard]] bool has_lanes(const Operation& collective) const {
+    return plans_[static_cast<size_t>(collective.plan)]->has_lanes;
+  }
+  /// Ends a call that has started a collective with lanes, and does not block.
+  void run_start_lane(int32_t id);
   bool carry_out_orders();
   /// Ends a call that has started request `id`.
   void follow(int32_t id);

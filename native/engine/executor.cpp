@@ -6,9 +6,14 @@
 
 namespace tsmpi {
 
-Executor::Executor(Peers& peers, Messenger& messenger, const Heap& heap, Registry& registry,
+Executor::Executor(Peers& peers, Messenger& messenger, Heap& heap, Registry& registry,
                    Counters& counters)
-    : peers_(peers), messenger_(messenger), heap_(heap), registry_(registry), counters_(counters) {}
+    : peers_(peers),
+      messenger_(messenger),
+      heap_(heap),
+      registry_(registry),
+      counters_(counters),
+      shared_(heap) {}
 
 Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan, Peer* peer,
                       Task* loop) {
@@ -68,15 +73,19 @@ void Executor::start_collective(Request& request, const std::shared_ptr<const Pl
                                 Bytes input, Bytes output, const std::array<Owner, 2>& owners,
                                 const Reduction& reduction) {
   Run& run = create(request, plan, nullptr, nullptr);
-  run.owners = {owners[0], owners[1], 0};
+  run.owners = {owners[0], owners[1], 0, 0};
   collectives_++;
+  manners_.add(request.flags);
   request.state = Request::State::Running;
-  if (!spare_.lend(run.scratch, plan->scratch_bytes)) {
-    request.bytes = plan->scratch_bytes;
+  if (plan->shared_bytes > 0) run.shared = shared_.take(plan->shared_bytes);
+  if (!spare_.lend(run.scratch, plan->scratch_bytes) || (plan->shared_bytes > 0 && !run.shared)) {
+    request.bytes = plan->scratch_bytes + plan->shared_bytes;
     stop(run, Outcome::NoMemory);
     return;
   }
-  run.buffers = {input, output, Bytes(run.scratch.data(), plan->scratch_bytes)};
+  run.buffers = {
+      input, output, Bytes(run.scratch.data(), plan->scratch_bytes),
+      run.shared ? heap_.unguarded(run.shared->bytes).first(plan->shared_bytes) : Bytes()};
   run.reduction = reduction;
   for (size_t index = 0; registers_early() && index < run.buffers.size(); index++) {
     register_for(request, run.buffers[index], run.owners[index],
@@ -97,8 +106,8 @@ bool Executor::start_ready() {
     const bool registers = task->step->code == StepCode::Register;
     const bool waits = registers && task->queue == &ready_;
     task->leave();
-    if (waits) {
-      task->enter(registering_);
+    if (waits || (static_cast<int32_t>(task->step->lane) & closed_lanes_) != 0) {
+      task->enter(waits ? registering_ : held_);
       continue;
     }
     registered |= registers;
@@ -130,6 +139,8 @@ void Executor::start(Task& task) {
     case StepCode::ReceiveFragments: return complete_if_arrived(task);
     case StepCode::Read:
     case StepCode::Write: return start_rdma(task);
+    case StepCode::Lend:
+    case StepCode::Borrow:
     case StepCode::Send:
     case StepCode::Receive: return start_message(task);
     case StepCode::Copy:
@@ -143,6 +154,8 @@ void Executor::complete(Task& task) {
   task.finished = true;
   retire(task);
   run.unfinished--;
+  if (task.step->level > 0) [[unlikely]]
+    counters_.add_level(on_helper_ ? Counter::HelperLevels : Counter::RankLevels, task.step->level);
   if (!run.stopped()) {
     for (const uint32_t index : task.step->successors) {
       Task& successor = run.tasks[index];
@@ -161,8 +174,8 @@ void Executor::fault(Task& task, const char* what) {
 
 std::string Executor::describe_fault() const {
   if (!faulted_plan_) return {};
-  return "step " + std::to_string(faulted_step_) + " of " + faulted_plan_->label.c_str() + " " +
-         fault_;
+  return "step " + std::to_string(faulted_step_) + " of " + std::string(faulted_plan_->label) +
+         " " + fault_;
 }
 
 void Executor::leave_queues(Run& root) {
@@ -199,6 +212,8 @@ void Executor::recycle(Run& run) {
     retire(run.tasks[index]);
   for (Region& region : run.regions) release(region);
   spare_.reclaim(run.scratch);
+  if (run.shared) shared_.give(*run.shared);
+  run.shared.reset();
   // The sentinel stays only where the message has taken its place.
   std::byte* sentinel = std::exchange(run.sentinel, nullptr);
   if (sentinel != nullptr &&
@@ -231,6 +246,7 @@ void Executor::settle(Run& any) {
 
   if (request.role == Request::Role::Collective) {
     collectives_--;
+    manners_.remove(request.flags);
     messenger_.finish(request, outcome);
   } else {
     messenger_.finish_transfer(request, outcome);

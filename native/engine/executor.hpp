@@ -8,9 +8,11 @@
 
 #include "engine/counters.hpp"
 #include "engine/journal.hpp"
+#include "engine/manners.hpp"
 #include "engine/peers.hpp"
 #include "engine/run.hpp"
 #include "memory/heap.hpp"
+#include "memory/shared_blocks.hpp"
 #include "support/pool.hpp"
 #include "support/random.hpp"
 
@@ -22,8 +24,7 @@ class Messenger;
 /// it names is checked first. Finishing a step only queues its successors, so nothing recurses.
 class Executor {
  public:
-  Executor(Peers& peers, Messenger& messenger, const Heap& heap, Registry& registry,
-           Counters& counters);
+  Executor(Peers& peers, Messenger& messenger, Heap& heap, Registry& registry, Counters& counters);
 
   // The graph (executor.cpp)
 
@@ -53,6 +54,20 @@ class Executor {
   /// Whether any step that needs this rank's processor has yet to finish.
   [[nodiscard]] bool has_active_steps() const { return active_steps_ > 0; }
   [[nodiscard]] bool has_transfers() const { return stripes_.taken() > 0; }
+  [[nodiscard]] const Manners& manners() const { return manners_; }
+  /// What its scratch takes of the heap.
+  [[nodiscard]] uint64_t shared_bytes() const { return shared_.bytes(); }
+
+  /// Holds back the steps of these lanes until the next call. `on_helper` is for the counts.
+  void close_lanes(int32_t lanes, bool on_helper) {
+    closed_lanes_ = lanes;
+    on_helper_ = on_helper;
+    while (Task* task = held_.front()) {
+      task->leave();
+      task->enter(ready_);
+    }
+  }
+
   /// Which plan faulted last, and how.
   [[nodiscard]] std::string describe_fault() const;
 
@@ -83,15 +98,34 @@ class Executor {
 
   // Message steps (message_steps.cpp)
 
+  void on_child_finished(Task& task, const Event& event);
+
+  // Copying and reducing (local_steps.cpp)
+
   /// Copies and reduces about `budget` bytes. Returns whether there was anything to do.
   bool compute(uint64_t budget);
-  void on_child_finished(Task& task, const Event& event);
   /// Copies out the operands of the run's next reduce step for TypeScript.
-  static bool fetch_operands(Run& run, Bytes left, Bytes right);
+  bool fetch_operands(Run& run, Bytes left, Bytes right);
   void store_result(Run& run, ConstBytes result);
 
  private:
   static constexpr const char* kOutsideWindow = "reaches outside the message's buffer";
+
+  static constexpr const char* kOutsideBuffer = "reaches outside its buffer";
+  static constexpr const char* kWritesInput = "writes to the input";
+
+  /// What a lend step sends: a range of its rank's heap.
+  struct Reference {
+    /// Tells it from the data of a rank that has made another call.
+    static constexpr uint64_t kMark = 0x8d3f'51c6'e97a'24b1;
+
+    uint64_t mark = kMark;
+    int32_t rank;
+    int32_t file;
+    uint64_t offset;
+    uint64_t bytes;
+  };
+  static_assert(sizeof(Reference) == kReferenceWords * sizeof(int64_t));
 
   /// One read or write on one rail.
   struct Stripe {
@@ -139,7 +173,19 @@ class Executor {
   void finish_chunk(Run& chunk);
 
   void start_message(Task& task);
+  /// What the step's message carries. Nothing after a fault.
+  std::optional<Bytes> payload_of(Task& task);
+  /// The reference that makes a borrowed buffer, if the run has such variables.
+  static std::optional<Reference> reference_of(const Run& run, uint64_t buffer);
+
   void start_local(Task& task);
+  static const char* check_local(const Task& task);
+  /// Where the step goes on in its left and its right operand, until the next call on a transport.
+  /// Nothing if a neighbour's memory cannot be mapped, which stops the run.
+  std::optional<std::array<const std::byte*, 2>> sources_of(Task& task);
+  const std::byte* source_of(Task& task, size_t which);
+  /// Does about `most` bytes of the step, and returns how many.
+  uint64_t advance_local(Task& task, uint64_t most);
   static void ask_operator(Task& task);
 
   Peers& peers_;
@@ -153,6 +199,11 @@ class Executor {
   /// Their rail has closed, and they go again on the first one.
   safe::Vector<Stripe*> stranded_;
   SpareBlock spare_;
+  SharedBlocks shared_;
+  Manners manners_;
+  int32_t closed_lanes_ = 0;
+  bool on_helper_ = false;
+  List<Task> held_;
   List<Task> ready_;
   List<Task> registering_;
   List<Task> put_off_;

@@ -73,6 +73,7 @@ Request& Messenger::create(Request::Role role, Caller* caller, int32_t id, const
     if (place >= caller->requests.size()) [[unlikely]]
       caller->requests.resize(2 * place + 1);
     caller->requests[place] = &request;
+    callers_requests_++;
   }
   return request;
 }
@@ -98,6 +99,7 @@ void Messenger::finish(Request& request, Outcome outcome) {
     executor_.on_child_finished(*parent, event);
   } else if (Caller* caller = request.caller) {
     caller->requests[static_cast<size_t>(event.request)] = nullptr;
+    callers_requests_--;
     caller->journal.report(event);
   }
 }

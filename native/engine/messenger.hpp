@@ -46,6 +46,8 @@ class Messenger {
   Request& create(Request::Role role, Caller* caller, int32_t id, const Label& label, Bytes buffer,
                   int32_t flags);
   [[nodiscard]] bool idle() const { return requests_.taken() == 0; }
+  /// The pending requests that a program has made itself.
+  [[nodiscard]] int32_t callers_requests() const { return callers_requests_; }
   /// Whether a send waits for an offer, or the posted receives for more than `bytes` together.
   [[nodiscard]] bool awaits_more_than(uint64_t bytes) const {
     return sends_on_offer_ > 0 || matcher_.posted_bytes() > bytes;
@@ -143,6 +145,7 @@ class Messenger {
   Matcher matcher_;
   Pool<Request> requests_;
   size_t sends_on_offer_ = 0;
+  int32_t callers_requests_ = 0;
   Pool<Message> messages_;
   SpareBlock spare_;
   std::vector<Protocol> protocols_;

@@ -1,4 +1,5 @@
 // The calls that start, wait for and serve requests.
+#include <algorithm>
 #include <stdexcept>
 
 #include "engine/engine.hpp"
@@ -75,8 +76,8 @@ void Engine::receive(int32_t id, const Label& label, Bytes buffer, Owner owner, 
 }
 
 void Engine::start_collective(Caller& caller, const Operation& collective) {
-  Request& request =
-      messenger_.create(Role::Collective, &caller, collective.id, collective.label, {}, 0);
+  Request& request = messenger_.create(Role::Collective, &caller, collective.id, collective.label,
+                                       {}, collective.flags);
   executor_.start_collective(
       request, plans_[static_cast<size_t>(collective.plan)], heap_->unguarded(collective.input),
       heap_->unguarded(collective.output), collective.owners, collective.reduction);
@@ -92,14 +93,39 @@ void Engine::start(const Operation& collective) {
   }
   if (!begin(collective.id)) return;
   start_collective(*caller_, collective);
+  if (collective.id != kBlockingRequest && has_lanes(collective)) [[unlikely]]
+    return run_start_lane(collective.id);
   follow(collective.id);
+}
+
+void Engine::run_start_lane(int32_t id) {
+  const auto is_due = [](const Task& task) {
+    return task.step->lane == Lane::Start && !task.finished;
+  };
+  const auto has_due = [&] {
+    const Request* request = caller_->find(id);
+    return request != nullptr && request->run != nullptr &&
+           std::ranges::any_of(request->run->tasks, is_due);
+  };
+  executor_.close_lanes(static_cast<int32_t>(Lane::Helper) | static_cast<int32_t>(Lane::Wait),
+                        false);
+  // The call must return though a peer is late, or waits for this rank's next call.
+  for (Backoff backoff(policy_); has_due() && !journal().satisfied();) {
+    if (progress()) {
+      backoff.reset();
+    } else if (!backoff.pause()) {
+      break;
+    }
+  }
+  executor_.close_lanes(0, false);
+  journal().end();
 }
 
 bool Engine::queue(const Operation& operation) {
   if (operation.id == kBlockingRequest) return false;
   if (operation.role == Role::Collective) {
     check_plan(operation);
-    if (overlaps(operation)) return false;
+    if (overlaps(operation) || has_lanes(operation)) return false;
   } else {
     check(operation.label, operation.role == Role::Receive);
     const int32_t rank = operation.label.peer;
@@ -215,7 +241,7 @@ void Engine::supply(int32_t id, Bytes buffer) {
 bool Engine::fetch_operands(int32_t id, Bytes left, Bytes right) {
   const Request* request = caller_->find(id);
   return request != nullptr && request->run != nullptr &&
-         Executor::fetch_operands(*request->run, left, right);
+         executor_.fetch_operands(*request->run, left, right);
 }
 
 void Engine::store_result(int32_t id, ConstBytes result) {

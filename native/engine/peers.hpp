@@ -117,6 +117,11 @@ struct Peer {
            transfers.empty() && controls.empty();
   }
 
+  /// Whether this rank can read the peer's heap in place, and so the peer this rank's.
+  [[nodiscard]] bool maps() const {
+    return !route.rails.empty() && route.rails[0].transport->operations->map != nullptr;
+  }
+
   /// Whether the peer is reachable, or never will be.
   [[nodiscard]] bool resolved() const { return state >= State::Open; }
 };

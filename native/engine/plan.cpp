@@ -10,6 +10,7 @@ namespace {
 
 constexpr int64_t kLargestWord = int64_t{1} << 53;
 constexpr int64_t kMostVariables = 1 << 16;
+constexpr int64_t kMostReferenceWords = 1 << 26;
 /// Bounds the time and the stack that evaluating one expression takes.
 constexpr int64_t kMostNodes = 512;
 
@@ -66,6 +67,8 @@ bool allows(PlanRole role, StepCode code) {
     case StepCode::ReceiveFragments: return role == PlanRole::Receiver;
     case StepCode::Send:
     case StepCode::Receive:
+    case StepCode::Lend:
+    case StepCode::Borrow:
     case StepCode::Copy:
     case StepCode::Reduce: return role == PlanRole::Collective;
   }
@@ -85,6 +88,8 @@ bool takes(StepCode code, size_t operands) {
     case StepCode::Expect: return operands == 2;
     case StepCode::Watch:
     case StepCode::SendFragments: return operands == 4;
+    case StepCode::Lend:
+    case StepCode::Borrow:
     case StepCode::ForEachChunk: return operands == 6;
     case StepCode::Read:
     case StepCode::Write: return operands == 4 + kRegionWords;
@@ -129,9 +134,19 @@ void read_steps(Reader& reader, Plan& plan) {
     Step step{};
     step.code = static_cast<StepCode>(reader.next("an unknown step", 0, INT16_MAX));
     reader.require(allows(plan.role, step.code), "a step does not belong in it");
+    const bool collective = plan.role == PlanRole::Collective;
+    if (collective) {
+      step.lane =
+          static_cast<Lane>(reader.next("an unknown lane", 0, static_cast<int64_t>(Lane::Wait)));
+      step.level = static_cast<uint32_t>(reader.next("an unknown level", 0, kMaxLevel));
+      plan.has_lanes |= step.lane != Lane::Any;
+    }
     for (uint32_t remaining = reader.count(); remaining > 0; remaining--) {
-      const size_t operand = reader.index("an unknown operand", plan.expressions.size());
-      step.operands.push_back(plan.expressions[operand]);
+      step.operands.push_back(
+          collective
+              ? Expression{.code = ExpressionCode::Constant,
+                           .left = reader.next("an operand is no integer", 0, kLargestWord)}
+              : plan.expressions[reader.index("an unknown operand", plan.expressions.size())]);
     }
     reader.require(takes(step.code, step.operands.size()), "a step has the wrong operands");
     step.dependency_count = reader.count();
@@ -154,13 +169,18 @@ Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
   const auto size = [&](int64_t least, int64_t most) {
     return static_cast<uint64_t>(reader.next("its header is wrong", least, most));
   };
-  plan.announced_words = size(0, kMaxNoticeWords);
-  const int64_t preset =
-      static_cast<int64_t>(Variable::Announced) + static_cast<int64_t>(plan.announced_words);
-  plan.variable_count = size(role == PlanRole::Collective ? 0 : preset, kMostVariables);
-  plan.region_count = size(0, kMostVariables);
-  plan.scratch_bytes = size(0, kLargestWord);
-  read_expressions(reader, plan);
+  if (role == PlanRole::Collective) {
+    plan.variable_count = size(0, kMostReferenceWords);
+    plan.scratch_bytes = size(0, kLargestWord);
+    plan.shared_bytes = size(0, kLargestWord);
+  } else {
+    plan.announced_words = size(0, kMaxNoticeWords);
+    plan.variable_count =
+        size(static_cast<int64_t>(Variable::Announced) + static_cast<int64_t>(plan.announced_words),
+             kMostVariables);
+    plan.region_count = size(0, kMostVariables);
+    read_expressions(reader, plan);
+  }
   read_steps(reader, plan);
   reader.require(role == PlanRole::Collective || plan.steps.size() <= kMaxProtocolSteps,
                  "it has too many steps");
@@ -197,9 +217,7 @@ size_t Plan::count(StepCode code) const {
 std::vector<int64_t> Plan::peers() const {
   std::vector<int64_t> ranks;
   for (const Step& step : steps) {
-    if (step.code != StepCode::Send && step.code != StepCode::Receive) continue;
-    const Expression& rank = step.operands[kPeerOperand];
-    if (rank.code == ExpressionCode::Constant) ranks.push_back(rank.left);
+    if (step.is_message()) ranks.push_back(step.operands[kPeerOperand].left);
   }
   return ranks;
 }

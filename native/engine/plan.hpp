@@ -18,16 +18,24 @@ struct Expression {
   int64_t right;
 };
 
-/// Where a send or receive step names its peer.
+/// Where a message step names its peer.
 constexpr size_t kPeerOperand = 3;
 
 struct Step {
   StepCode code;
+  Lane lane;
+  /// 0 for none.
+  uint32_t level;
   uint32_t dependency_count;
   safe::Vector<Expression> operands;
   safe::Vector<uint32_t> successors;
   /// Whether a step that comes after it is active.
   bool leads_on;
+
+  [[nodiscard]] bool is_message() const {
+    return code == StepCode::Send || code == StepCode::Receive || code == StepCode::Lend ||
+           code == StepCode::Borrow;
+  }
 
   /// Whether it takes this rank's processor before the peer can finish, or the data is in place.
   [[nodiscard]] bool is_active() const {
@@ -48,7 +56,7 @@ struct Plan {
   }
 
   [[nodiscard]] size_t count(StepCode code) const;
-  /// The ranks that its message steps name outright.
+  /// The ranks that its message steps name.
   [[nodiscard]] std::vector<int64_t> peers() const;
 
   /// What errors call it.
@@ -58,6 +66,9 @@ struct Plan {
   uint64_t region_count = 0;
   uint64_t announced_words = 0;
   uint64_t scratch_bytes = 0;
+  uint64_t shared_bytes = 0;
+  /// Whether any step has a lane. Only a collective's can.
+  bool has_lanes = false;
   safe::Vector<Expression> expressions;
   safe::Vector<Step> steps;
   /// What runs for each chunk, if it has such a step.

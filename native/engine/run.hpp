@@ -7,6 +7,7 @@
 
 #include "engine/plan.hpp"
 #include "engine/request.hpp"
+#include "memory/heap.hpp"
 #include "memory/reduce.hpp"
 #include "memory/scratch.hpp"
 #include "tsmpi/transport.h"
@@ -15,6 +16,8 @@ namespace tsmpi {
 
 struct Peer;
 struct Region;
+
+constexpr auto kOwnBuffers = static_cast<size_t>(BufferId::Borrowed);
 
 /// The state of one step in one run.
 struct Task {
@@ -74,12 +77,13 @@ struct Run {
   safe::Vector<Run*> chunks;
   std::byte* sentinel = nullptr;
   std::byte beneath_sentinel{};
-  std::array<Owner, 3> owners{};
+  std::array<Owner, kOwnBuffers> owners{};
   safe::Vector<Task> tasks;
   safe::Vector<int64_t> variables;
   safe::Vector<Region> regions;
-  std::array<Bytes, 3> buffers;
+  std::array<Bytes, kOwnBuffers> buffers;
   Block scratch;
+  std::optional<Heap::Block> shared;
   Reduction reduction;
 
   /// The announce step, once it is ready and waits for its turn in the outbox.

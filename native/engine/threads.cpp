@@ -29,14 +29,16 @@ void Engine::enter() {
   if (closed_) return;
   caller_ = nullptr;
   if (std::exchange(lent_, false)) driver_->reclaim();
-  if (executor_.resume_put_off() | carry_out_orders()) advance(kStartBytes);
+  const bool resumed = executor_.resume_put_off();
+  if (carry_out_orders() || resumed) advance(kStartBytes);
 }
 
 void Engine::leave() {
   // A call that returns only to be served, or after a nap, comes straight back.
-  const bool lends = driver_ &&
-                     (driver_->traits.for_any_request ? has_requests() : needs_progress()) &&
-                     caller_->find(kBlockingRequest) == nullptr && !caller_->drowsy;
+  const bool lends =
+      driver_ && (driver_->traits.for_any_request ? has_requests() : needs_progress()) &&
+      caller_->find(kBlockingRequest) == nullptr && !caller_->drowsy &&
+      executor_.manners().count(Flag::Unattended) < std::max(messenger_.callers_requests(), 1);
   if (lends) {
     lent_ = true;
     driver_->lend(std::exchange(new_request_, false));
@@ -65,12 +67,15 @@ Engine::Loan::Loan(Engine& engine, Place place)
     engine.set_in_handler(true);
   } else {
     engine.executor_.resume_put_off();
+    // A rank that sleeps is in its wait already, and nothing would wake it for those steps.
+    engine.executor_.close_lanes(engine.sleepers_ > 0 ? 0 : static_cast<int32_t>(Lane::Wait), true);
   }
 }
 
 Engine::Loan::~Loan() {
   if (engine_ == nullptr) return;
   if (engine_->sleepers_ > 0) engine_->arm_for_sleepers();
+  engine_->executor_.close_lanes(0, false);
   engine_->set_in_handler(false);
   engine_->gate_.unlock();
 }

@@ -77,7 +77,7 @@ void Engine::keep_moving(Condition done) {
   while (!done() && !caller.journal.satisfied()) {
     if (progress() || (helps_ && driver_->help())) {
       backoff.reset();
-    } else if (!backoff.pause() && !sleep()) {
+    } else if ((is_asked_for(Flag::SleepingWait) || !backoff.pause()) && !sleep()) {
       caller.drowsy = true;
       return;
     }

@@ -10,13 +10,52 @@ namespace tsmpi {
 namespace {
 
 template <class T, class Combine>
-void apply(std::byte* target, const std::byte* left, const std::byte* right, size_t bytes) {
+[[gnu::always_inline]] inline void combine(std::byte* target, const std::byte* left,
+                                           const std::byte* right, size_t bytes) {
   auto* result = reinterpret_cast<T*>(target);
   const auto* lower = reinterpret_cast<const T*>(left);
   const auto* upper = reinterpret_cast<const T*>(right);
+  // The target is an operand or apart from it, so no element depends on another.
+#if defined(__clang__)
+#pragma clang loop vectorize(assume_safety)
+#else
+#pragma GCC ivdep
+#endif
   for (size_t i = 0; i < bytes / sizeof(T); i++) {
     result[i] = static_cast<T>(Combine{}(lower[i], upper[i]));
   }
+}
+
+// One loop, which the compiler vectorises anew for each set of instructions.
+
+template <class T, class Combine>
+void portable(std::byte* target, const std::byte* left, const std::byte* right, size_t bytes) {
+  combine<T, Combine>(target, left, right, bytes);
+}
+
+#if defined(__x86_64__)
+template <class T, class Combine>
+[[gnu::target("avx2")]] void avx2(std::byte* target, const std::byte* left, const std::byte* right,
+                                  size_t bytes) {
+  combine<T, Combine>(target, left, right, bytes);
+}
+
+template <class T, class Combine>
+[[gnu::target("avx512f,avx512bw,avx512dq,avx512vl")]] void avx512(std::byte* target,
+                                                                  const std::byte* left,
+                                                                  const std::byte* right,
+                                                                  size_t bytes) {
+  combine<T, Combine>(target, left, right, bytes);
+}
+#endif
+
+template <class T, class Combine>
+ReduceKernel kernel([[maybe_unused]] Instructions set) {
+#if defined(__x86_64__)
+  if (set == Instructions::Avx512) return avx512<T, Combine>;
+  if (set == Instructions::Avx2) return avx2<T, Combine>;
+#endif
+  return portable<T, Combine>;
 }
 
 /// Integers wrap, as they do when stored to a typed array.
@@ -25,7 +64,8 @@ struct Wrapping {
   template <class T>
   auto operator()(T left, T right) const {
     if constexpr (std::is_integral_v<T>) {
-      return Arithmetic{}(static_cast<uint64_t>(left), static_cast<uint64_t>(right));
+      using Unsigned = std::make_unsigned_t<decltype(left + right)>;
+      return Arithmetic{}(static_cast<Unsigned>(left), static_cast<Unsigned>(right));
     } else {
       return Arithmetic{}(left, right);
     }
@@ -52,10 +92,14 @@ struct Extreme {
   template <class T>
   T operator()(T left, T right) const {
     if constexpr (std::is_floating_point_v<T>) {
-      if (std::isnan(left)) return left;
-      if (left == right) return Before{}(std::copysign(T{1}, left), T{0}) ? left : right;
+      // Selections without a branch, so that it vectorises.
+      const T extreme = Before{}(left, right) ? left : right;
+      const T of_equals = Before{}(std::copysign(T{1}, left), T{0}) ? left : right;
+      const T ordered = left == right ? of_equals : extreme;
+      return std::isnan(left) ? left : ordered;
+    } else {
+      return Before{}(left, right) ? left : right;
     }
-    return Before{}(left, right) ? left : right;
   }
 };
 
@@ -82,52 +126,63 @@ struct ExtremeLocation {
 };
 
 template <class T, class Bitwise>
-ReduceKernel bitwise() {
-  if constexpr (std::is_integral_v<T>) return apply<T, Bitwise>;
+ReduceKernel bitwise(Instructions set) {
+  if constexpr (std::is_integral_v<T>) return kernel<T, Bitwise>(set);
   throw std::invalid_argument("a bitwise operator needs integers");
 }
 
 template <class T, template <class> class Overflow>
-ReduceKernel kernel_for(OperatorCode code) {
+ReduceKernel kernel_for(OperatorCode code, Instructions set) {
   switch (code) {
-    case OperatorCode::Sum: return apply<T, Overflow<std::plus<>>>;
-    case OperatorCode::Prod: return apply<T, Overflow<std::multiplies<>>>;
-    case OperatorCode::Min: return apply<T, Extreme<std::less<>>>;
-    case OperatorCode::Max: return apply<T, Extreme<std::greater<>>>;
-    case OperatorCode::Land: return apply<T, Logical<std::logical_and<>>>;
-    case OperatorCode::Lor: return apply<T, Logical<std::logical_or<>>>;
-    case OperatorCode::Lxor: return apply<T, Logical<std::not_equal_to<>>>;
-    case OperatorCode::Band: return bitwise<T, std::bit_and<>>();
-    case OperatorCode::Bor: return bitwise<T, std::bit_or<>>();
-    case OperatorCode::Bxor: return bitwise<T, std::bit_xor<>>();
-    case OperatorCode::Minloc: return apply<Located<T>, ExtremeLocation<std::less<>>>;
-    case OperatorCode::Maxloc: return apply<Located<T>, ExtremeLocation<std::greater<>>>;
+    case OperatorCode::Sum: return kernel<T, Overflow<std::plus<>>>(set);
+    case OperatorCode::Prod: return kernel<T, Overflow<std::multiplies<>>>(set);
+    case OperatorCode::Min: return kernel<T, Extreme<std::less<>>>(set);
+    case OperatorCode::Max: return kernel<T, Extreme<std::greater<>>>(set);
+    case OperatorCode::Land: return kernel<T, Logical<std::logical_and<>>>(set);
+    case OperatorCode::Lor: return kernel<T, Logical<std::logical_or<>>>(set);
+    case OperatorCode::Lxor: return kernel<T, Logical<std::not_equal_to<>>>(set);
+    case OperatorCode::Band: return bitwise<T, std::bit_and<>>(set);
+    case OperatorCode::Bor: return bitwise<T, std::bit_or<>>(set);
+    case OperatorCode::Bxor: return bitwise<T, std::bit_xor<>>(set);
+    case OperatorCode::Minloc: return kernel<Located<T>, ExtremeLocation<std::less<>>>(set);
+    case OperatorCode::Maxloc: return kernel<Located<T>, ExtremeLocation<std::greater<>>>(set);
     case OperatorCode::User: return nullptr;
   }
   throw std::invalid_argument("unknown operator");
 }
 
 template <class T, template <class> class Overflow = Wrapping>
-Reduction reduction_of(OperatorCode code, uint64_t width) {
-  return {.kernel = kernel_for<T, Overflow>(code), .group_bytes = width * sizeof(T)};
+Reduction reduction_of(OperatorCode code, uint64_t width, Instructions set) {
+  return {.kernel = kernel_for<T, Overflow>(code, set), .group_bytes = width * sizeof(T)};
 }
 
 }  // namespace
 
-Reduction find_reduction(OperatorCode code, ElementCode element, uint64_t width) {
+Instructions widest_instructions() {
+#if defined(__x86_64__)
+  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512bw") &&
+      __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl")) {
+    return Instructions::Avx512;
+  }
+  if (__builtin_cpu_supports("avx2")) return Instructions::Avx2;
+#endif
+  return Instructions::Portable;
+}
+
+Reduction find_reduction(OperatorCode code, ElementCode element, uint64_t width, Instructions set) {
   if (width == 0) throw std::invalid_argument("an operator's width is at least 1");
   switch (element) {
-    case ElementCode::Int8: return reduction_of<int8_t>(code, width);
-    case ElementCode::Uint8: return reduction_of<uint8_t>(code, width);
-    case ElementCode::Uint8Clamped: return reduction_of<uint8_t, Clamping>(code, width);
-    case ElementCode::Int16: return reduction_of<int16_t>(code, width);
-    case ElementCode::Uint16: return reduction_of<uint16_t>(code, width);
-    case ElementCode::Int32: return reduction_of<int32_t>(code, width);
-    case ElementCode::Uint32: return reduction_of<uint32_t>(code, width);
-    case ElementCode::Int64: return reduction_of<int64_t>(code, width);
-    case ElementCode::Uint64: return reduction_of<uint64_t>(code, width);
-    case ElementCode::Float32: return reduction_of<float>(code, width);
-    case ElementCode::Float64: return reduction_of<double>(code, width);
+    case ElementCode::Int8: return reduction_of<int8_t>(code, width, set);
+    case ElementCode::Uint8: return reduction_of<uint8_t>(code, width, set);
+    case ElementCode::Uint8Clamped: return reduction_of<uint8_t, Clamping>(code, width, set);
+    case ElementCode::Int16: return reduction_of<int16_t>(code, width, set);
+    case ElementCode::Uint16: return reduction_of<uint16_t>(code, width, set);
+    case ElementCode::Int32: return reduction_of<int32_t>(code, width, set);
+    case ElementCode::Uint32: return reduction_of<uint32_t>(code, width, set);
+    case ElementCode::Int64: return reduction_of<int64_t>(code, width, set);
+    case ElementCode::Uint64: return reduction_of<uint64_t>(code, width, set);
+    case ElementCode::Float32: return reduction_of<float>(code, width, set);
+    case ElementCode::Float64: return reduction_of<double>(code, width, set);
   }
   throw std::invalid_argument("unknown element type");
 }

@@ -18,7 +18,13 @@ struct Reduction {
   uint64_t group_bytes = 1;
 };
 
+/// Each processor that has one set has those before it. All give the same results.
+enum class Instructions : uint8_t { Portable, Avx2, Avx512 };
+
+Instructions widest_instructions();
+
 /// Throws if the operator does not suit the element type.
-Reduction find_reduction(OperatorCode code, ElementCode element, uint64_t width);
+Reduction find_reduction(OperatorCode code, ElementCode element, uint64_t width,
+                         Instructions set = widest_instructions());
 
 }  // namespace tsmpi

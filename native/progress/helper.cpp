@@ -13,7 +13,10 @@ Helper::Helper(Engine& engine, const HelperOptions& options)
 
 void Helper::lend(bool /*new_request*/) {
   if (!sentry_.start()) return;
+  const bool spins = engine_.is_asked_for(Flag::SpinningHelper);
+  sentry_.adjust({.spins = spins, .near = engine_.is_asked_for(Flag::NearHelper)});
   absence_.begin();
+  if (spins) return sentry_.wake_after({});
   look_after(delay_.load(std::memory_order_relaxed));
 }
 
@@ -35,7 +38,7 @@ void Helper::on_wake() {
   looking_.store(false);
   const std::optional<Clock::duration> away = absence_.length();
   // The look was timed from the first of several calls, so half the delay must do.
-  if (away >= options_.delay / 2) return drive();
+  if (away >= options_.delay / 2 || (away && sentry_.manner().spins)) return drive();
   const Clock::duration delay =
       std::min(2 * delay_.load(std::memory_order_relaxed), options_.longest_delay);
   delay_.store(std::max(delay, options_.delay), std::memory_order_relaxed);
@@ -53,7 +56,9 @@ void Helper::drive() {
       return;
     }
     sentry_.unwatch();
-    const Turn turn = take_turn(engine_, {.linger = options_.linger}, Wake::SolicitedOrCompletion);
+    const Clock::duration linger =
+        sentry_.manner().spins ? Clock::duration::max() : options_.linger;
+    const Turn turn = take_turn(engine_, {.linger = linger}, Wake::SolicitedOrCompletion);
     if (turn.end == Turn::End::Idle) sentry_.watch();
   } while (engine_.has_orders());
 }

@@ -9,6 +9,9 @@
 namespace tsmpi {
 namespace {
 
+/// A thread that has been asked to spin goes to sleep once it has had nothing to do for this long.
+constexpr Clock::duration kIdleSpin = std::chrono::milliseconds(10);
+
 /// With a short slice, a thread that wakes goes before one that computes. Linux 6.12 has that, and
 /// earlier kernels ignore it.
 void ask_for_short_slice() {
@@ -90,8 +93,9 @@ void Sentry::set_scheduling() const {
 void Sentry::run(Post& post) {
   set_scheduling();
   std::array<epoll_event, 3> room{};
+  bool near = false;
   for (Clock::time_point last = Clock::now();;) {
-    const bool spins = Clock::now() - last < options_.spin;
+    const bool spins = Clock::now() - last < (manner().spins ? kIdleSpin : options_.spin);
     const std::span<epoll_event> events = post.poller.wait(room, spins ? 0 : -1);
     if (events.empty()) {
       ::sched_yield();
@@ -103,6 +107,10 @@ void Sentry::run(Post& post) {
     }
     if (post.stops) return;
     engine_.counters().tally(Counter::Wakeups);
+    if (manner().near != near && !options_.processors.empty()) {
+      near = !near;
+      bind_thread(0, near ? ranks_processors_ : options_.processors);
+    }
     on_wake_();
     last = Clock::now();
   }

@@ -9,6 +9,7 @@
 #include <vector>
 
 #include "progress/turn.hpp"
+#include "support/cores.hpp"
 
 namespace tsmpi {
 
@@ -25,6 +26,13 @@ struct ThreadOptions {
 /// function. A signal handler may call everything but `start`.
 class Sentry {
  public:
+  /// How the thread departs from its options, from when it next wakes.
+  struct Manner {
+    bool spins = false;
+    /// Whether it runs on the rank's processors.
+    bool near = false;
+  };
+
   Sentry(Engine& engine, ThreadOptions options, std::function<void()> on_wake);
   Sentry(const Sentry&) = delete;
   Sentry& operator=(const Sentry&) = delete;
@@ -45,6 +53,10 @@ class Sentry {
   void wake_after(Clock::duration delay);
   void cancel_delay();
 
+  // Relaxed: any recent manner will do.
+  void adjust(Manner manner) { manner_.store(manner, std::memory_order_relaxed); }
+  [[nodiscard]] Manner manner() const { return manner_.load(std::memory_order_relaxed); }
+
  private:
   /// It exists only once the engine has been lent, so a program that only blocks has none.
   struct Post {
@@ -63,6 +75,8 @@ class Sentry {
   Engine& engine_;
   const ThreadOptions options_;
   const std::function<void()> on_wake_;
+  const std::vector<int32_t> ranks_processors_ = allowed_processors();
+  std::atomic<Manner> manner_{};
   bool watching_ = false;
   bool failed_ = false;
   std::unique_ptr<Post> post_;

@@ -5,6 +5,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <span>
+#include <vector>
 
 namespace tsmpi {
 
@@ -23,6 +24,17 @@ inline bool bind_thread(pid_t thread, std::span<const int32_t> processors) {
   CPU_ZERO(&only);
   for (const int32_t processor : processors) CPU_SET(static_cast<size_t>(processor), &only);
   return ::sched_setaffinity(thread, sizeof only, &only) == 0;
+}
+
+/// Those that this thread may use.
+inline std::vector<int32_t> allowed_processors() {
+  std::vector<int32_t> processors;
+  cpu_set_t allowed;
+  if (::sched_getaffinity(0, sizeof allowed, &allowed) != 0) return processors;
+  for (int32_t processor = 0; processor < CPU_SETSIZE; processor++) {
+    if (CPU_ISSET(static_cast<size_t>(processor), &allowed)) processors.push_back(processor);
+  }
+  return processors;
 }
 
 /// Moves this thread to a processor, if it may use that. It stays free to leave again, so two jobs

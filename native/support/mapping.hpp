@@ -44,6 +44,13 @@ class Mapping {
     if (data_ != nullptr) ::munmap(data_, bytes_);
   }
 
+  /// The start of a file, or an empty mapping where the constructor would throw.
+  static Mapping attempt(const Descriptor& file, uint64_t bytes) {
+    Mapping mapping;
+    mapping.map(MAP_SHARED, file.get(), 0, bytes);
+    return mapping;
+  }
+
   [[nodiscard]] std::byte* data() const { return data_; }
   [[nodiscard]] uint64_t size() const { return bytes_; }
 
@@ -57,13 +64,19 @@ class Mapping {
   }
 
  private:
-  Mapping(int kind, int file, uint64_t offset, uint64_t bytes) : bytes_(bytes) {
+  Mapping(int kind, int file, uint64_t offset, uint64_t bytes) {
+    if (!map(kind, file, offset, bytes)) throw_errno("mmap");
+  }
+
+  bool map(int kind, int file, uint64_t offset, uint64_t bytes) {
     void* address = ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, kind | MAP_NORESERVE, file,
                            static_cast<off_t>(offset));
-    if (address == MAP_FAILED) throw_errno("mmap");
+    if (address == MAP_FAILED) return false;
     data_ = static_cast<std::byte*>(address);
+    bytes_ = bytes;
     // A core dump would fill every hole of a sparse file.
     ::madvise(address, bytes, MADV_DONTDUMP);
+    return true;
   }
 
   std::byte* data_ = nullptr;

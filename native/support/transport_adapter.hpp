@@ -23,6 +23,17 @@ class TransportAdapter {
     return {static_cast<const std::byte*>(data), bytes};
   }
 
+  static constexpr decltype(tsmpi_operations::map) map_if_any() {
+    if constexpr (requires { &Transport::map; }) {
+      return [](tsmpi_transport*, tsmpi_endpoint* endpoint, int32_t file, uint64_t offset,
+                uint64_t bytes, const void** address) noexcept {
+        return Transport::map(peer(endpoint), file, offset, bytes, *address);
+      };
+    } else {
+      return nullptr;
+    }
+  }
+
  public:
   static tsmpi_endpoint* opaque(Endpoint* endpoint) {
     return reinterpret_cast<tsmpi_endpoint*>(endpoint);
@@ -70,6 +81,7 @@ class TransportAdapter {
           },
       .disarm = [](tsmpi_transport* transport) noexcept { self(transport).disarm(); },
       .shutdown = [](tsmpi_transport* transport) noexcept { return self(transport).shutdown(); },
+      .map = map_if_any(),
   };
 };
 

@@ -11,7 +11,7 @@ namespace {
 constexpr int32_t kMessages = 20'000;
 constexpr auto kVariables = static_cast<double>(Variable::Announced);
 constexpr auto kAnnounce = static_cast<double>(StepCode::Announce);
-constexpr std::array<double, 12> kOnlyAnnounce{0, kVariables, 0, 0, 1, 0, 0, 1, kAnnounce, 1, 0, 0};
+constexpr std::array<double, 11> kOnlyAnnounce{0, kVariables, 0, 1, 0, 0, 1, kAnnounce, 1, 0, 0};
 
 const Case kTwoEngines("two engines in one process lose no message and no wake-up", [] {
   // Neither spins, so each wait sleeps.

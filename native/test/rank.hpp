@@ -60,11 +60,10 @@ struct Rank {
       : transport(its_transport), engine(rank, size, client.words, -1) {
     engine.add_transport(transport);
     const auto plans = plans_in("TEST_PROTOCOLS");
-    for (; 2 * protocols < plans.size(); protocols++) {
+    for (size_t first = 0; first < plans.size(); first += 2, protocols++) {
       engine.messenger().add_protocol(
-          {.sender = safe::share(Plan::load(plans[2 * protocols], PlanRole::Sender, "sender")),
-           .receiver =
-               safe::share(Plan::load(plans[2 * protocols + 1], PlanRole::Receiver, "receiver"))});
+          {.sender = safe::share(Plan::load(plans[first], PlanRole::Sender, "sender")),
+           .receiver = safe::share(Plan::load(plans[first + 1], PlanRole::Receiver, "receiver"))});
       engine.messenger().set_table(protocols, {{.protocol = static_cast<int32_t>(protocols)}});
     }
   }

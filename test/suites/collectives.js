@@ -1,19 +1,9 @@
 import assert from 'node:assert/strict';
 import { defineOp, waitAll } from 'tsmpi';
+import { block, compose, join } from '../harness/calls.js';
 import { range } from '../harness/data.js';
 
 const LENGTHS = [0, 1, 7, 20_001];
-
-/** What a rank contributes. Every rank can work out every other's. */
-function block(rank, length) {
-  return new Int32Array(length).map((_, at) => 1000 * rank + (at % 997));
-}
-
-function join(blocks) {
-  return new Int32Array(
-    new Uint8Array(Buffer.concat(blocks.map((part) => Buffer.from(part.slice().buffer)))).buffer,
-  );
-}
 
 function sum(ranks, length) {
   return ranks
@@ -35,17 +25,6 @@ function forEveryShape(comm, check) {
     }
   });
 }
-
-/** Composes the maps x → a·x + b, given as pairs. The order of its operands matters. */
-const compose = defineOp(
-  (left, right) => {
-    for (let at = 0; at < left.length; at += 2) {
-      right[at + 1] += Math.imul(right[at], left[at + 1]);
-      right[at] = Math.imul(right[at], left[at]);
-    }
-  },
-  { width: 2 },
-);
 
 export const cases = {
   'a barrier lets no rank out before the last is in'(comm) {

@@ -6,6 +6,8 @@
 #include <algorithm>
 #include <array>
 #include <bit>
+#include <charconv>
+#include <cstring>
 #include <stdexcept>
 
 namespace tsmpi::shm {
@@ -32,15 +34,29 @@ Neighbour::Neighbour(const Address& address, const Home& home)
     : single_copy_(home.single_copy), address_(address), home_(home) {}
 
 /// Process ids and descriptors are reused, so a file is opened only if its name starts as expected.
-Descriptor Neighbour::open_file(int32_t number, int flags, const std::string& name) const {
-  const std::string path =
-      "/proc/" + std::to_string(address_.process) + "/fd/" + std::to_string(number);
+/// It allocates nothing, and sets `errno` if it fails.
+Descriptor Neighbour::try_open_file(int32_t number, int flags, std::string_view name) const {
+  std::array<char, 64> path{};
+  char* end = path.data();
+  for (const auto& [folder, entry] :
+       {std::pair{"/proc/", address_.process}, std::pair{"/fd/", number}})
+    end = std::to_chars(::stpcpy(end, folder), &path.back(), entry).ptr;
   std::array<char, 128> target{};
-  if (::readlink(path.c_str(), target.data(), target.size() - 1) < 0) throw_errno(path);
+  if (::readlink(path.data(), target.data(), target.size() - 1) < 0) return {};
   if (!std::string_view(target.data()).starts_with(name)) {
-    throw std::system_error(std::make_error_code(std::errc::no_such_file_or_directory));
+    errno = ENOENT;
+    return {};
   }
-  return Descriptor::checked(::open(path.c_str(), flags | O_CLOEXEC), path.c_str());
+  return Descriptor(::open(path.data(), flags | O_CLOEXEC));
+}
+
+Descriptor Neighbour::open_file(int32_t number, int flags, const std::string& name) const {
+  Descriptor file = try_open_file(number, flags, name);
+  if (file) return file;
+  const int cause = errno;
+  throw std::system_error(
+      cause, std::generic_category(),
+      "/proc/" + std::to_string(address_.process) + "/fd/" + std::to_string(number));
 }
 
 Descriptor Neighbour::open_segment() const {
@@ -147,13 +163,10 @@ std::byte* Neighbour::map_shared(const Backing& backing, uint64_t bytes) {
   const uint64_t needed = std::max(std::bit_ceil(backing.offset + bytes), kLeastBytes);
   auto heap = std::ranges::find(heaps_, backing.file, &MappedFile::number);
   if (heap == heaps_.end()) {
-    if (home_.transport.in_handler != 0) return nullptr;
-    try {
-      heaps_.push_back({.number = backing.file,
-                        .mapping = Mapping(open_file(backing.file, O_RDWR, "/memfd:"), 0, needed)});
-    } catch (const std::system_error&) {
-      return nullptr;
-    }
+    const Descriptor file = try_open_file(backing.file, O_RDWR, "/memfd:");
+    Mapping mapping = file ? Mapping::attempt(file, needed) : Mapping();
+    if (mapping.data() == nullptr) return nullptr;
+    heaps_.push_back({.number = backing.file, .mapping = std::move(mapping)});
     heap = std::prev(heaps_.end());
   }
   if (heap->mapping.size() < needed && !heap->mapping.grow(needed)) return nullptr;

@@ -68,6 +68,10 @@ class Neighbour {
   /// Moves the next `bytes` of a transfer without the neighbour's help, if there is a way to.
   Access move(const tsmpi_transfer& transfer, uint64_t bytes);
 
+  /// Null, with `errno` set, if the neighbour's heap cannot be mapped. A signal handler may call
+  /// it.
+  std::byte* map_shared(const Backing& backing, uint64_t bytes);
+
   void mark_gone(std::string_view reason);
   [[nodiscard]] bool gone() const { return gone_; }
   /// Null if the neighbour shut down in good order.
@@ -85,11 +89,11 @@ class Neighbour {
   [[nodiscard]] RegistrationSlot* table() const {
     return reinterpret_cast<RegistrationSlot*>(front_.data() + kTableOffset);
   }
+  [[nodiscard]] Descriptor try_open_file(int32_t number, int flags, std::string_view name) const;
   [[nodiscard]] Descriptor open_file(int32_t number, int flags, const std::string& name) const;
   [[nodiscard]] Descriptor open_segment() const;
   bool move_in_process(const tsmpi_transfer& transfer, uint64_t bytes);
   void close_bell();
-  std::byte* map_shared(const Backing& backing, uint64_t bytes);
   [[nodiscard]] bool copy_by_kernel(void* local, uint64_t remote, uint64_t bytes,
                                     bool writes) const;
 

@@ -98,6 +98,14 @@ void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   list(endpoint);
 }
 
+tsmpi_result Transport::map(Endpoint& endpoint, int32_t file, uint64_t offset, uint64_t bytes,
+                            const void*& address) {
+  if (endpoint.gone()) return TSMPI_CLOSED;
+  address = endpoint.map_shared({.file = file, .offset = offset}, bytes);
+  if (address != nullptr) return TSMPI_OK;
+  return errno == ENOENT || errno == ESRCH ? TSMPI_CLOSED : TSMPI_NO_MEMORY;
+}
+
 void Transport::list(Endpoint& endpoint) {
   if (!endpoint.listed) listed_.push_back(&endpoint);
   endpoint.listed = true;

@@ -51,6 +51,8 @@ class Transport : public tsmpi_transport {
   bool arm(bool solicited_only);
   void disarm();
   tsmpi_result shutdown();
+  static tsmpi_result map(Endpoint& endpoint, int32_t file, uint64_t offset, uint64_t bytes,
+                          const void*& address);
 
   /// The endpoint for an address, attached but not connected. Null if the address is malformed.
   Endpoint* find(ConstBytes address);

@@ -137,6 +137,14 @@ typedef struct tsmpi_operations {
    * polling, until every fragment that `send` took would outlive this process.
    */
   tsmpi_result (*shutdown)(tsmpi_transport* self);
+
+  /*
+   * Null unless its peers share memory with this rank. Gives the address at which a range of one of
+   * the peer's memory files can be read. That holds until the next `poll` or `disarm`, or the next
+   * `map` of a range further on in the file. It is never put off.
+   */
+  tsmpi_result (*map)(tsmpi_transport* self, tsmpi_endpoint* endpoint, int32_t file,
+                      uint64_t offset, uint64_t bytes, const void** address);
 } tsmpi_operations;
 
 struct tsmpi_transport {

@@ -12,6 +12,7 @@ export interface CopyRates {
 export const TYPICAL_RATES: CopyRates = { direct: 20_000, kernel: 8_000 };
 
 const LATENCY = 0.3;
+const OVERHEAD = 0.15;
 const KERNEL_LATENCY = 2.5;
 /** The share of one copy's rate that is left when two cores pass fragments through a ring. */
 const OVERLAP = 0.75;
@@ -34,6 +35,8 @@ export function linkFor(
   }[access];
   return {
     latency: LATENCY,
+    overhead: OVERHEAD,
+    sharesMemory: true,
     bandwidth,
     readBandwidth: rate,
     writeBandwidth: rate,

@@ -9,6 +9,7 @@ interface Addon {
 
 const EAGER_BYTES = 64 * 1024;
 const LATENCY = 10;
+const OVERHEAD = 4;
 const RAIL_BANDWIDTH = 4000;
 /** A fragment is copied once more than the data of a read or a write is. */
 const FRAGMENT_BANDWIDTH = 3000;
@@ -17,6 +18,8 @@ const FRAGMENT_BANDWIDTH = 3000;
 function linkOver(rails: number, blockBytes: number, { threads }: Job): Link {
   return {
     latency: LATENCY,
+    overhead: OVERHEAD,
+    sharesMemory: false,
     bandwidth: FRAGMENT_BANDWIDTH,
     readBandwidth: rails * RAIL_BANDWIDTH,
     writeBandwidth: rails * RAIL_BANDWIDTH,

@@ -25,6 +25,7 @@ interface Card {
 const DEVICES = '/dev/infiniband';
 /** As many as one route can span. */
 const MOST_RAILS = 4;
+const OVERHEAD = 0.3;
 const LATENCY = 2;
 /** Pinning pages and telling the device of them, and undoing both. */
 const REGISTRATION = { fixed: 30, perByte: 1 / 10_000 };
@@ -52,6 +53,8 @@ function linkOver(ports: readonly Port[], traits: Traits): Link {
   const total = ports.reduce((sum, port) => sum + bandwidthOf(port), 0);
   return {
     latency: LATENCY,
+    overhead: OVERHEAD,
+    sharesMemory: false,
     // Fragments take the first rail alone, and are copied at both ends.
     bandwidth: 1 / (1 / bandwidthOf(ports[0]) + 1 / COPY_BANDWIDTH),
     readBandwidth: total,

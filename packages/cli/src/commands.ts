@@ -56,20 +56,19 @@ export async function info(flags: StackFlags & { readonly json?: boolean }): Pro
   );
 }
 
-export async function explain(flags: StackFlags & { readonly np?: number }): Promise<void> {
+export async function explain(
+  flags: StackFlags & { readonly np?: number; readonly hosts: number },
+): Promise<void> {
   const [{ loadComponents }, { explain: describe }] = await Promise.all([
     import('./rank/load.ts'),
     import('./explain.ts'),
   ]);
   const added = await loadComponents(await findComponents(flags));
   const cores = usableCores();
+  const size = flags.np ?? Math.max(flags.hosts * cores, 2);
+  if (size < flags.hosts) throw new UsageError(`${size} ranks cannot fill ${flags.hosts} hosts.`);
   console.log(
-    describe(
-      added,
-      { ...process.env, ...parameterVariable(flags) },
-      flags.np ?? Math.max(cores, 2),
-      cores,
-    ),
+    describe(added, { ...process.env, ...parameterVariable(flags) }, size, flags.hosts, cores),
   );
 }
 

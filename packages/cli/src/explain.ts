@@ -1,12 +1,11 @@
-import { COLLECTIVES, SOLO_JOB, formatBytes, isUnavailable } from '@tsmpi/component';
-import type { Component, Job, Link, Path } from '@tsmpi/component';
+import { COLLECTIVES, SOLO_JOB, formatBytes, isUnavailable, layoutOf } from '@tsmpi/component';
+import type { Component, Job, Layout, Link, Path } from '@tsmpi/component';
 import {
   Settings,
   Stack,
   chooseFallbacks,
   chooseProtocols,
   findSources,
-  pickAlgorithm,
 } from '@tsmpi/core/tooling';
 import type { Choice } from '@tsmpi/core/tooling';
 import { defaultComponents } from '@tsmpi/defaults';
@@ -100,22 +99,25 @@ function peerSections(stack: Stack, title: string, way: Way | undefined): string
   ];
 }
 
-function collectiveRows(stack: Stack, size: number, link: Link): string[][] {
+function collectiveRows(stack: Stack, layout: Layout): string[][] {
+  const repertoire = stack.repertoire();
+  const problem = { size: layout.hostOf.length, even: true, commutative: true, layout };
   return COLLECTIVES.flatMap((collective) => {
-    const at = (blockBytes: number) =>
-      pickAlgorithm(stack, collective, undefined, { size, blockBytes, commutative: true }, link)
-        ?.name ?? 'none';
+    const at = (blockBytes: number) => repertoire.pick(collective, { ...problem, blockBytes });
     const rows: string[][] = [];
-    for (let bytes = 1, from = -1; bytes <= MOST_BLOCK_BYTES; bytes *= 2) {
-      const [name, last] = [at(bytes), bytes === MOST_BLOCK_BYTES];
-      if (!last && at(2 * bytes) === name) continue;
-      const only = stack.modules('coll', collective).length < 2;
+    const most = collective === 'barrier' ? 1 : MOST_BLOCK_BYTES;
+    for (let bytes = 1, from = -1; bytes <= most; bytes *= 2) {
+      const [name = 'none', last] = [at(bytes)?.name, bytes === most];
+      if (!last && (at(2 * bytes)?.name ?? 'none') === name) continue;
+      const blockBytes = collective === 'barrier' ? 0 : from < 0 ? Math.min(bytes, 8) : 2 * from;
+      const [own, rival] = repertoire.ranked(collective, { ...problem, blockBytes });
+      const size = collective === 'barrier' ? '' : ` at ${roughly(blockBytes)}`;
       const reason =
         name === stack.preferred[collective]
           ? 'set by its parameter'
-          : only
-            ? 'no other is in use'
-            : 'costs least';
+          : rival
+            ? `predicted ${own.cost.toFixed(1)} µs${size}, against ${rival.cost.toFixed(1)} for ${rival.name}`
+            : 'no other applies';
       rows.push([collective, rangeOf(from, last ? Infinity : bytes), name, reason]);
       from = bytes;
     }
@@ -123,14 +125,36 @@ function collectiveRows(stack: Stack, size: number, link: Link): string[][] {
   });
 }
 
+function collectiveSections(
+  stack: Stack,
+  ways: readonly (Way | undefined)[],
+  size: number,
+  hosts: number,
+  cores: number,
+): string[] {
+  const [near, far] = ways.map(
+    (way) => stack.modules('btl').find(({ name }) => name === way?.transport)?.module.link,
+  );
+  if (!near || (hosts > 1 && !far)) return [];
+  const places = Array.from({ length: size }, (_, rank) => Math.floor((rank * hosts) / size));
+  const layout = layoutOf(
+    { near, far: far ?? near, ranksPerCore: Math.ceil(size / hosts / cores) },
+    places,
+  );
+  const where = hosts > 1 ? `${hosts} hosts like this` : 'one host';
+  return [section(`Collectives on ${size} ranks of ${where}`, collectiveRows(stack, layout))];
+}
+
 /** What a job of `size` ranks would choose on this machine, and why. */
 export function explain(
   added: readonly Component[],
   environment: NodeJS.ProcessEnv,
   size: number,
+  hosts: number,
   cores: number,
 ): string {
-  const job: Job = { ...SOLO_JOB, size, localSize: size, crowded: size > cores };
+  const localSize = Math.ceil(size / hosts);
+  const job: Job = { ...SOLO_JOB, size, hosts, localSize, crowded: localSize > cores };
   const stack = new Stack(
     [...defaultComponents, ...added],
     new Settings(findSources({}, environment)),
@@ -139,14 +163,11 @@ export function explain(
   stack.require('rendezvous');
   const [near, far] = [wayTo(stack, true), wayTo(stack, false)];
   const { keptBytes } = stack.preferences;
-  const link = stack.modules('btl').find(({ name }) => name === near?.transport)?.module.link;
   return [
     ...peerSections(stack, 'To a rank of this host', near),
     ...peerSections(stack, 'To a rank of another host', far),
     `Progress: ${stack.last('progress')?.name ?? 'none'}`,
     `Registrations: ${stack.cachePolicy}${keptBytes > 0 ? `, which keeps up to ${roughly(keptBytes)}` : ''}`,
-    ...(link
-      ? [section(`Collectives on ${size} ranks of one host`, collectiveRows(stack, size, link))]
-      : []),
+    ...collectiveSections(stack, [near, far], size, hosts, cores),
   ].join('\n\n');
 }

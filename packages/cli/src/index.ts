@@ -82,6 +82,7 @@ function describeCommands(): Command {
       'the size of the job (default: one rank for each usable core)',
       parseRankCount,
     )
+    .option('--hosts <count>', 'how many hosts like this one they are on', parseRankCount, 1)
     .action(explain);
 
   addJobFlags(tsmpi.command('bench'), '2')

@@ -1,10 +1,10 @@
-import { componentId, defineComponent } from './component.ts';
+import { defineComponent } from './component.ts';
 import type { Component, Description } from './component.ts';
+import type { Layout } from './layout.ts';
 import type { Link } from './link.ts';
 import type { ParameterSet, ParameterValues } from './parameters.ts';
-import { BufferId } from './plan/codes.ts';
-import { CollectivePlan } from './plan/collective.ts';
-import type { CompiledPlan } from './plan/graph.ts';
+import type { CollectivePlan } from './plan/collective.ts';
+import type { After, StepOptions } from './plan/graph.ts';
 import type { Slice } from './plan/slice.ts';
 
 export const COLLECTIVES = [
@@ -30,7 +30,10 @@ export interface Problem {
    * a scan. It is 0 for an all-to-all with counts, where no rank knows what the others send.
    */
   readonly blockBytes: number;
+  /** False where the call gives counts. */
+  readonly even: boolean;
   readonly commutative: boolean;
+  readonly layout: Layout;
 }
 
 /** One rank's view of a call. */
@@ -42,6 +45,20 @@ export interface Shape extends Problem {
   readonly groupBytes: number;
   /** Whether one buffer is, or lies within, the other. */
   readonly inPlace: boolean;
+  /** The cores of this host that placement has given to helper threads alone. */
+  readonly communicationCores: number;
+}
+
+/** A collective among some of the ranks, as a phase of another. */
+export interface Delegation extends StepOptions {
+  /** They include this rank. The default is all. */
+  readonly ranks?: readonly number[];
+  /** One of them. The default is the first. */
+  readonly root?: number;
+  readonly input?: Slice;
+  readonly output?: Slice;
+  /** For a collective with blocks: the bytes of each one's. All of them pass the same, except in an all-to-all. */
+  readonly blocks?: readonly number[];
 }
 
 /** What an algorithm builds from. A buffer that this rank does not have is empty. */
@@ -49,23 +66,25 @@ export interface Operands extends Shape {
   /** Read only. A broadcast has none: its array is the output, also at the root. */
   readonly input: Slice;
   readonly output: Slice;
+  /** In a gather, an allgather, a scatter or a reduce-scatter: the bytes of any rank's block. */
+  readonly bytesOf: (rank: number) => number;
+  /** Adds the steps of the stack's cheapest algorithm for a phase, and returns what to wait on for all. */
+  readonly delegate: (collective: Collective, phase: Delegation) => After;
 }
 
-/** Everything that a plan depends on. */
-export interface PlanRequest extends Shape {
-  /** The world rank of each of the communicator's ranks. */
-  readonly members: ArrayLike<number>;
-  readonly inputBytes: number;
-  readonly outputBytes: number;
-  /** The bytes of each rank's block, where the call gives counts. */
-  readonly inputBlocks?: readonly number[];
-  readonly outputBlocks?: readonly number[];
-}
+/** The cost of a phase that is delegated, among all ranks by default. */
+export type Estimate = (
+  collective: Collective,
+  blockBytes: number,
+  ranks?: readonly number[],
+) => number;
 
 export interface AlgorithmModule {
+  /** Whether it is right when input and output are in place. */
+  readonly inPlace: boolean;
   /** In microseconds, or Infinity where the algorithm does not apply. */
-  cost(problem: Problem, link: Link): number;
-  plan(request: PlanRequest): CompiledPlan;
+  cost(problem: Problem, estimate: Estimate): number;
+  build(plan: CollectivePlan, operands: Operands): void;
 }
 
 export type Algorithm = Component<'coll', AlgorithmModule>;
@@ -78,7 +97,7 @@ export interface AlgorithmDefinition<Set extends ParameterSet> extends Omit<
   /** Whether it is right when input and output are in place. If not, it is given a copy. */
   readonly inPlace?: boolean;
   /** In microseconds, or Infinity where it does not apply. The least cost is chosen. */
-  cost(problem: Problem, link: Link, params: ParameterValues<Set>): number;
+  cost(problem: Problem, link: Link, params: ParameterValues<Set>, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands, params: ParameterValues<Set>): void;
 }
 
@@ -88,20 +107,10 @@ export function defineAlgorithm<const Set extends ParameterSet>(
   definition: AlgorithmDefinition<Set>,
 ): Algorithm {
   const description = { summary: '', ...definition, scope: collective };
-  const id = componentId({ ...description, framework: 'coll' });
-
   return defineComponent('coll', description, (params): AlgorithmModule => ({
-    cost: (problem, link) => definition.cost(problem, link, params),
-    plan(request) {
-      const plan = new CollectivePlan(id, request.members, request.groupBytes);
-      let input = plan.whole(BufferId.Input, request.inputBytes, request.inputBlocks);
-      const output = plan.whole(BufferId.Output, request.outputBytes, request.outputBlocks);
-      const staged = request.inPlace && !definition.inPlace;
-      if (staged) input = plan.stage(input, request.inputBlocks);
-      const inPlace = request.inPlace && !staged;
-      definition.build(plan, { ...request, inPlace, input, output }, params);
-      return plan.compile();
-    },
+    inPlace: definition.inPlace ?? false,
+    cost: (problem, estimate) => definition.cost(problem, problem.layout.link, params, estimate),
+    build: (plan, operands) => definition.build(plan, operands, params),
   }));
 }
 

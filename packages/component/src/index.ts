@@ -4,6 +4,7 @@ export * from './cache-policy.ts';
 export * from './component.ts';
 export * from './cpu-list.ts';
 export * from './errors.ts';
+export * from './layout.ts';
 export * from './link.ts';
 export * from './parameters.ts';
 export * from './placement.ts';
@@ -21,7 +22,8 @@ export type {
 export type { ChunkOptions, ReceiverPlan, Sentinel } from './plan/receiver.ts';
 export type { AnnounceOptions, FragmentOptions, SenderPlan } from './plan/sender.ts';
 export type { NotifyOptions, RegisterOptions } from './plan/side.ts';
-export type { Slice } from './plan/slice.ts';
+export type { CollectiveStepOptions } from './plan/schedule.ts';
+export type { Division, Slice } from './plan/slice.ts';
 export {
   add,
   choose,
@@ -39,6 +41,9 @@ export {
 export type { Value } from './plan/value.ts';
 export * from './progress.ts';
 export * from './protocol.ts';
+export * from './repertoire.ts';
 export * from './sizes.ts';
 export * from './suggest.ts';
+export * from './text.ts';
 export * from './transport.ts';
+export * from './tuner.ts';

@@ -4,6 +4,10 @@
 export interface Link {
   /** The time for a small fragment to reach the peer. */
   readonly latency: number;
+  /** What one more small fragment takes of a rank's processor, to send it and to take one. */
+  readonly overhead: number;
+  /** Whether the peer can read this rank's heap in place. */
+  readonly sharesMemory: boolean;
   /** The rate of a stream of fragments, both copies included. */
   readonly bandwidth: number;
   /** The rate of a read, or 0 if the transport has none. */

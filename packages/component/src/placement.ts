@@ -44,6 +44,8 @@ export interface Seat {
   readonly processors: readonly number[];
   /** Those of its helper thread. Empty means the rank's. */
   readonly helperProcessors: readonly number[];
+  /** How many of the host's cores go to helper threads alone. */
+  readonly communicationCores: number;
   /** Its NUMA node. */
   node(): number;
   /** A clause that follows "rank 3". */

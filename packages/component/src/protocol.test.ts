@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { defineAlgorithm, defineProtocol } from './index.ts';
+import { Repertoire, defineAlgorithm, defineProtocol } from './index.ts';
 
 const JOB = { rank: 0, size: 2, localSize: 2, localRank: 0 };
 
@@ -84,6 +84,10 @@ describe('an algorithm', () => {
       'pairs a range of 8 bytes with one of 16',
       (plan, { input, output }) => plan.copy(input, output),
     ],
+    ['lends memory that is not shared', (plan, { input }) => plan.lend(input, 1)],
+    ['can only be copied or reduced from', (plan) => plan.send(plan.borrow(8, 1), 1)],
+    ['has the lane "mine"', (plan, { input }) => plan.send(input, 1, { lane: 'mine' })],
+    ['has the level 33', (plan, { input }) => plan.send(input, 1, { level: 33 })],
     ['unknown operand', (plan) => plan.send(new Uint8Array(8), 1)],
     ['no step of this plan', (plan, { input }) => plan.send(input, 1, { after: input })],
   ])('is rejected by name: %s', (problem, build) => {
@@ -97,11 +101,12 @@ describe('an algorithm', () => {
       root: 0,
       members: [0, 1],
       groupBytes: 1,
+      maps: () => true,
       inputBytes: 8,
       outputBytes: 16,
     };
-    expect(() => module.plan(shape)).toThrow(
-      new RegExp(`plan of coll/allgather/mine is wrong: .*${problem}`),
-    );
+    expect(() =>
+      new Repertoire([]).plan({ collective: 'allgather', name: 'mine', module }, shape),
+    ).toThrow(new RegExp(`plan of coll/allgather/mine is wrong: .*${problem}`));
   });
 });

@@ -1,9 +1,10 @@
 /** How a worker thread comes to communicate for its parent's rank. */
 import { MpiError, describeValue } from '@tsmpi/component';
-import type { Component, Job, Link } from '@tsmpi/component';
+import type { Component, Job, Layout } from '@tsmpi/component';
 import { Engine } from '@tsmpi/pml';
 import { Channel } from './channel.ts';
 import { Planner } from './collective/planner.ts';
+import type { Resources } from './collective/resources.ts';
 import { Communicator } from './communicator.ts';
 import { arrayOn } from './elements.ts';
 import type { TypedArray } from './elements.ts';
@@ -31,7 +32,8 @@ export interface RankHandle {
   /** @internal */ readonly job: Job;
   /** @internal */ readonly protocolNames: readonly string[];
   /** @internal */ readonly contexts: Int32Array;
-  /** @internal */ readonly link: Link;
+  /** @internal */ readonly layout: Layout;
+  /** @internal */ readonly resources: Resources;
   /** @internal */ readonly terms: Terms;
   /** @internal */ readonly params: Readonly<Record<string, unknown>>;
   /** @internal */ readonly members: Int32Array;
@@ -74,7 +76,7 @@ function plannerFor(handle: RankHandle, components: readonly Component[]): Plann
   const stack = new Stack(algorithms, settings, handle.job);
   const differing = differences(['this thread', algorithmTerms(stack)], ['its rank', handle.terms]);
   if (differing) refuse(`${differing}. Pass the same ones as { components }.`);
-  return new Planner(stack, handle.link);
+  return new Planner(stack, handle.layout, handle.resources);
 }
 
 /** Makes an `attach` that has the algorithms among these components. */

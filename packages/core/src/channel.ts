@@ -8,8 +8,8 @@ import type { Group } from './group.ts';
 import { Addresses } from './messages/addresses.ts';
 import type { Runtime } from './runtime.ts';
 
-/** Buffers, objects and collectives each have a context, so that they never match each other. */
-export const CONTEXTS_PER_COMMUNICATOR = 3;
+/** Buffers, objects, collectives and persistent collectives never match each other. */
+export const CONTEXTS_PER_COMMUNICATOR = 4;
 
 /**
  * The inside of a communicator: its ranks, its contexts, and the checks on its calls' arguments.
@@ -22,8 +22,9 @@ export class Channel {
   readonly buffers: Addresses;
   readonly objects: Addresses;
   readonly collectiveContext: number;
-  /** Holds the number of its next collective, in shared memory once a thread may attach. */
-  sequence: Int32Array = new Int32Array(1);
+  readonly persistentContext: number;
+  /** The next tag in each of those two, in shared memory once a thread may attach. */
+  sequence: Int32Array = new Int32Array(2);
   private freed = false;
 
   constructor(runtime: Runtime, group: Group, context: number) {
@@ -34,6 +35,7 @@ export class Channel {
     this.buffers = new Addresses(this, context, 0);
     this.objects = new Addresses(this, context + 1, Flag.Elastic);
     this.collectiveContext = context + 2;
+    this.persistentContext = context + 3;
     if (context >= runtime.nextContext) runtime.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;
   }
 
@@ -64,7 +66,7 @@ export class Channel {
     return rank;
   }
 
-  /** Sets the protocols of all three contexts. */
+  /** Sets the protocols of all its contexts. */
   setProtocols(call: string, rules: string): void {
     const table =
       typeof rules === 'string'
@@ -72,7 +74,7 @@ export class Channel {
         : `must be a string, not ${describeValue(rules)}.`;
     if (typeof table === 'string') this.fail('ERR_MPI_ARG', call, `the rule ${table}`);
     for (let back = 0; back < CONTEXTS_PER_COMMUNICATOR; back++)
-      this.engine.native.setContextTable(this.collectiveContext - back, table);
+      this.engine.native.setContextTable(this.persistentContext - back, table);
   }
 
   free(): void {

@@ -1,12 +1,12 @@
 import { describeValue } from '@tsmpi/component';
 import { Channel } from './channel.ts';
-import { Collectives } from './collective/collectives.ts';
 import type { Planner } from './collective/planner.ts';
 import { Group } from './group.ts';
 import { Objects } from './objects/objects.ts';
+import { PersistentCollectives } from './persistent/persistent-collectives.ts';
 
 /** A group of ranks with messages of its own, which no other communicator's calls can match. */
-export class Communicator extends Collectives {
+export class Communicator extends PersistentCollectives {
   /** Sends and receives JavaScript values. They never match the calls that take arrays. */
   readonly objects: Objects;
   /** @internal */

@@ -1,5 +1,5 @@
 export { MpiError } from '@tsmpi/component';
-export type { ErrorCode, Job } from '@tsmpi/component';
+export type { Choice, ErrorCode, Hints, Job } from '@tsmpi/component';
 export type { ProgressStats, Stats } from '@tsmpi/pml';
 export { attach, attachWith } from './attach.ts';
 export type { AttachOptions, Attachment, RankHandle } from './attach.ts';
@@ -23,6 +23,9 @@ export type { Envelope, ProbeStatus, Status } from './messages/status.ts';
 export type { Mpi } from './mpi.ts';
 export type { Objects } from './objects/objects.ts';
 export type { Received } from './objects/receive.ts';
+export type { PersistentCollective } from './persistent/persistent-collective.ts';
+export type { WithHints } from './persistent/persistent-collectives.ts';
+export type { TuningStatus } from './persistent/tuning.ts';
 export { startAll, waitAll, waitAny } from './requests/many.ts';
 export type { ResultOf, Waitable } from './requests/many.ts';
 export type { PersistentRequest } from './requests/persistent.ts';

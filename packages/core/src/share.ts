@@ -17,7 +17,9 @@ export interface ShareOptions {
 
 function inSharedMemory(counter: Int32Array): Int32Array {
   if (counter.buffer instanceof SharedArrayBuffer) return counter;
-  return new Int32Array(new SharedArrayBuffer(counter.byteLength)).fill(counter[0]);
+  const shared = new Int32Array(new SharedArrayBuffer(counter.byteLength));
+  shared.set(counter);
+  return shared;
 }
 
 function describeArray(runtime: Runtime, array: TypedArray, index: number): SharedArray {
@@ -54,7 +56,8 @@ export function shareRank(world: Communicator, job: Job, options: ShareOptions):
     job,
     protocolNames: runtime.protocolNames,
     contexts: (runtime.contexts = inSharedMemory(runtime.contexts)),
-    link: planner.link,
+    layout: planner.layout,
+    resources: planner.resources,
     terms: algorithmTerms(planner.stack),
     params: planner.stack.algorithmParams,
     members: channel.group.members,

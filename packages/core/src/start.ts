@@ -2,6 +2,7 @@ import { MpiError } from '@tsmpi/component';
 import { Pml } from '@tsmpi/pml';
 import { Channel } from './channel.ts';
 import { Planner } from './collective/planner.ts';
+import { resourcesOf } from './collective/resources.ts';
 import { Communicator } from './communicator.ts';
 import { Group } from './group.ts';
 import { takeSeat } from './launch/binding.ts';
@@ -21,14 +22,14 @@ function assemble(
   components: readonly unknown[],
   params: Source['values'],
 ): Mpi {
-  const job = discoverJob(launcher, whereabouts());
+  const { job, map } = discoverJob(launcher, whereabouts());
   const { rank, size } = job;
   const stack = new Stack(components, new Settings(findSources(params)), job);
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');
 
   const seat = takeSeat(stack, job);
-  const { directory, link } = handshake(launcher, job, stack);
+  const { directory, layout } = handshake(launcher, job, map, stack);
   const pml = new Pml({
     job,
     transports: stack.modules('btl'),
@@ -43,7 +44,8 @@ function assemble(
     rank,
   );
   const channel = new Channel(new Runtime(rank, pml), group, 0);
-  return new Mpi(new Communicator(channel, new Planner(stack, link)), job, pml, launcher);
+  const planner = new Planner(stack, layout, resourcesOf(job, seat, pml.mechanism));
+  return new Mpi(new Communicator(channel, planner), job, pml, launcher);
 }
 
 /** Opens a stack and joins the job with it. */

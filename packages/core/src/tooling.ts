@@ -2,7 +2,6 @@
 export { usableCores } from './launch/host.ts';
 export { formatPmiLine, parsePmiLine } from './launch/pmi-line.ts';
 export type { PmiLine } from './launch/pmi-line.ts';
-export { decodeText } from './settings/config-file.ts';
 export { Settings, parameterName } from './settings/settings.ts';
 export type { Setting } from './settings/settings.ts';
 export { findSources } from './settings/sources.ts';
@@ -10,7 +9,6 @@ export { Stack, prefixOf } from './stack/stack.ts';
 export type { Entry } from './stack/stack.ts';
 export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml';
 export type { Choice } from '@tsmpi/pml';
-export { pickAlgorithm } from './collective/algorithm-choice.ts';
 export { membership } from './launch/membership.ts';
 export { discoverLauncher } from './launch/discover.ts';
 export type { Launcher } from './launch/launcher.ts';

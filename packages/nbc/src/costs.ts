@@ -1,18 +1,75 @@
-import type { Link } from '@tsmpi/component';
+import type { Link, Problem } from '@tsmpi/component';
 
-/** The time of one message of `bytes`. */
-export function messageTime(bytes: number, link: Link): number {
-  return link.latency + bytes / link.bandwidth;
+/** Of one core, on arrays beyond its first caches, in bytes per microsecond. */
+const REDUCE_BANDWIDTH = 20_000;
+const COPY_BANDWIDTH = 30_000;
+/** In microseconds: for a core to pass from one rank to the next, and to start a short copy. */
+const SWITCH_TIME = 2;
+const STEP_TIME = 0.03;
+
+/** What an algorithm has its busiest rank do. */
+export interface Work {
+  /** Messages that wait for one another. */
+  readonly rounds: number;
+  /** All that it sends or all that it takes, whichever is more. The default is one a round. */
+  readonly messages?: number;
+  /** The bytes that those carry, and that it reduces and copies. */
+  readonly sent?: number;
+  readonly reduced?: number;
+  readonly copied?: number;
+  /** Short copies, if there are many. */
+  readonly steps?: number;
+  /** The share of this that an average rank does. The default is all. */
+  readonly average?: number;
+  /** How many ranks of a host send as much to other hosts. The default is all. */
+  readonly senders?: number;
 }
 
-/** Of one core, on arrays beyond its cache, in bytes per microsecond. */
-const REDUCE_BANDWIDTH = 8000;
+/**
+ * The microseconds that work takes. The ranks of a host share its link to the others. Where ranks
+ * share cores, they also wait for each other's work, and for a turn in each round.
+ */
+export function predict({ layout }: Problem, link: Link, work: Work): number {
+  const { rounds, messages = rounds, sent = 0, reduced = 0, copied = 0, steps = 0 } = work;
+  const { hosts, mostPerHost, ranksPerCore } = layout;
+  const crowd = Math.min(ranksPerCore, mostPerHost);
+  const turns = crowd > 1 ? crowd * SWITCH_TIME : 0;
+  const load = Math.max(crowd * (work.average ?? 1), 1);
+  const sharers = hosts.length > 1 ? (work.senders ?? mostPerHost) : load;
+  const busy =
+    messages * link.overhead +
+    reduced / REDUCE_BANDWIDTH +
+    copied / COPY_BANDWIDTH +
+    steps * STEP_TIME;
+  return rounds * (link.latency + turns) + (sharers * sent) / link.bandwidth + load * busy;
+}
 
-export function reduceTime(bytes: number): number {
-  return bytes / REDUCE_BANDWIDTH;
+/** The `senders` of an algorithm in which each rank sends only to the next. */
+export function ringSenders({ layout }: Problem): number {
+  return layout.contiguous ? 1 : layout.mostPerHost;
 }
 
 /** ⌈log₂ size⌉: the rounds in which something that doubles reaches every rank. */
 export function doublings(size: number): number {
   return Math.ceil(Math.log2(size));
+}
+
+/** Of a gather or a scatter in which every block goes straight between its rank and the root. */
+export function flatTreeCost(problem: Problem, link: Link): number {
+  const { size, blockBytes } = problem;
+  return predict(problem, link, {
+    rounds: 1,
+    messages: size - 1,
+    sent: (size - 1) * blockBytes,
+    average: 2 / size,
+    senders: 1,
+  });
+}
+
+/** The same in a binomial tree, where the blocks of a subtree wait for each other. */
+export function binomialTreeCost(problem: Problem, link: Link): number {
+  const { size, blockBytes } = problem;
+  const rounds = Math.max(doublings(size), 1);
+  const [sent, copied] = [(size - 1) * blockBytes, (size / 2) * blockBytes];
+  return predict(problem, link, { rounds, sent, copied, average: (rounds + 1) / size, senders: 1 });
 }

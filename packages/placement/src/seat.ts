@@ -18,6 +18,7 @@ export function freeSeat(job: Job, wishes: PlacementWishes): Seat {
   return {
     processors: [],
     helperProcessors: [],
+    communicationCores: 0,
     node: () => readTopology(wishes.topology, [home])[0].node,
     describe: () => `is not bound (or bound to all available processors: ${allowed})`,
   };
@@ -34,10 +35,13 @@ export function boundSeat(job: Job, wishes: PlacementWishes, helperRule: HelperR
   const processors = widen(topology, share, levelOf(wishes.bindTo) ?? mapped ?? 'core');
 
   const [own] = share.cores;
-  const helper = helperRule(topology, new Set(shares.flatMap(({ cores }) => cores)), own);
+  const taken = new Set(shares.flatMap(({ cores }) => cores));
+  const helpers = shares.map(({ cores }) => helperRule(topology, taken, cores[0]));
+  const helper = helpers[job.processors.rank];
   return {
     processors,
     helperProcessors: helper === own ? [] : helper.processors,
+    communicationCores: new Set(helpers.filter((core) => !taken.has(core))).size,
     node: () => own.node,
     describe: () =>
       `bound to ${describeBinding(topology, processors)}, ` +

@@ -88,6 +88,15 @@ export enum Flag {
   InPlace = 8,
   /** An announced message goes into the buffer that its receive has offered. */
   Offered = 16,
+  // How a collective wants to be advanced. Each holds while any that asks for it is pending.
+  /** Only inside calls, unless other requests are pending too. */
+  Unattended = 32,
+  /** The helper starts at once and never sleeps. */
+  SpinningHelper = 64,
+  /** The helper leaves a core of its own for those of the rank. */
+  NearHelper = 128,
+  /** A wait sleeps as soon as nothing moves. */
+  SleepingWait = 256,
 }
 
 /** Any source, or any tag. */
@@ -148,8 +157,11 @@ export enum Counter {
   FarSteals = 19,
   /** 1 if the helper has been granted a real-time policy. */
   RealTime = 20,
+  /** The steps of each level that have ended on the rank's thread, and on another. */
+  RankLevels = 21,
+  HelperLevels = 53,
 }
-export const COUNTER_COUNT = 21;
+export const COUNTER_COUNT = 85;
 
 /** Which part of a job a plan is. */
 export enum PlanRole {

@@ -81,6 +81,13 @@ export class Engine {
     return this.sharedAs;
   }
 
+  /** Whether this rank and a peer can read each other's heap. It connects them. */
+  maps(peer: number): boolean {
+    this.native.requestRoute(peer);
+    this.attend();
+    return this.native.maps(peer);
+  }
+
   keepRegistrations(mostBytes: number): void {
     this.native.setCacheLimit(mostBytes);
     this.owners = new Owners((owner) => this.native.forget(owner));

@@ -34,6 +34,8 @@ export interface NativeEngine {
   setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number, homeProcessor: number): void;
   setDriver(mechanism: Mechanism): void;
   requestRoute(peer: number): void;
+  /** Whether its route is known, and lets the two ranks lend each other memory. */
+  maps(peer: number): boolean;
   setRoute(peer: number, route: NativeRoute): void;
   setTables(peer: number, tables: NativeTables): void;
   setUnreachable(peer: number, reason: string): void;

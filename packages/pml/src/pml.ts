@@ -1,5 +1,5 @@
 import { MpiError, messageOf } from '@tsmpi/component';
-import type { ProgressModule, Seat } from '@tsmpi/component';
+import type { Mechanism, ProgressModule, Seat } from '@tsmpi/component';
 import { Engine } from './engine.ts';
 import { loadEngineAddon } from './native.ts';
 import { Router } from './router.ts';
@@ -19,6 +19,8 @@ export class Pml {
   readonly #progressName: string;
   /** In the order of their numbers. */
   readonly protocolNames: readonly string[];
+  /** What advances this rank's plans between its calls. */
+  mechanism: Mechanism['kind'] | undefined = undefined;
 
   constructor(options: PmlOptions) {
     const { job, transports, preferences, params, seat, progress } = options;
@@ -44,6 +46,7 @@ export class Pml {
       const signalCost = (): number => loadEngineAddon().measureSignalCost();
       const mechanism = progress?.module.mechanism({ job, seat, signalCost });
       if (mechanism) native.setDriver(mechanism);
+      this.mechanism = mechanism?.kind;
     });
   }
 

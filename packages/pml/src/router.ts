@@ -23,6 +23,8 @@ export interface RouterOptions {
 /** A rank's link to itself: a fragment is copied twice by one core, a read or a write once. */
 export const SELF_LINK: Link = {
   latency: 0.1,
+  overhead: 0.1,
+  sharesMemory: false,
   bandwidth: 10_000,
   readBandwidth: 30_000,
   writeBandwidth: 30_000,

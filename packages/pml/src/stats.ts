@@ -1,3 +1,4 @@
+import { codes } from '@tsmpi/component';
 import { COUNTER_COUNT, Counter } from './abi.ts';
 
 /** What a rank's progress engine has done so far. */
@@ -48,6 +49,16 @@ export interface Stats {
   /** The transport to each peer that has been used, by world rank. */
   readonly routes: Readonly<Record<number, string>>;
   readonly progress: ProgressStats;
+  /** For each level of the collectives' trees, from the leaves: how many steps have ended on which thread. */
+  readonly levels: readonly { readonly rank: number; readonly helper: number }[];
+}
+
+function readLevels(values: readonly number[]): Stats['levels'] {
+  const levels = Array.from({ length: codes.MAX_LEVEL }, (_, index) => ({
+    rank: values[Counter.RankLevels + index],
+    helper: values[Counter.HelperLevels + index],
+  }));
+  return levels.slice(0, levels.findLastIndex(({ rank, helper }) => rank + helper > 0) + 1);
 }
 
 /** Names what `NativeEngine.statistics` gives. */
@@ -79,6 +90,7 @@ export function readStats(
       ...Object.fromEntries(protocolNames.map((name, index) => [name, byProtocol[index]])),
     },
     routes,
+    levels: readLevels(values),
     progress: {
       engine,
       turns: values[Counter.Turns],

@@ -1,3 +1,6 @@
+export * from './collective/check.ts';
+export type { HostModel } from './collective/cluster.ts';
+export * from './collective/prediction.ts';
 export { openComponent } from './open.ts';
 export type { Params } from './open.ts';
 export * from './protocol/check.ts';

@@ -1,6 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { messageOf } from '@tsmpi/component';
-import { decodeText } from '@tsmpi/core/tooling';
+import { decodeText, messageOf } from '@tsmpi/component';
 import { UsageError } from '../usage-error.ts';
 
 /** A host, and how many ranks it takes or gets. */

@@ -43,6 +43,10 @@ export const StepCode = {
   ForEachChunk: 17,
   /** length */
   AwaitChunks: 18,
+  /** As for `Send`, then the first variable of the reference that goes instead of the bytes. */
+  Lend: 19,
+  /** As for `Lend`. Its buffer is the one that the reference makes. */
+  Borrow: 20,
 } as const;
 export type StepCode = (typeof StepCode)[keyof typeof StepCode];
 
@@ -82,8 +86,34 @@ export const Variable = {
 } as const;
 
 /** The buffers that a plan can name. */
-export const BufferId = { Input: 0, Output: 1, Scratch: 2 } as const;
+export const BufferId = {
+  Input: 0,
+  Output: 1,
+  Scratch: 2,
+  /** Scratch that can be lent. */
+  Shared: 3,
+  /** From here on, a neighbour's memory, by the first variable of its reference. */
+  Borrowed: 4,
+} as const;
 export type BufferId = (typeof BufferId)[keyof typeof BufferId];
+
+/** The variables that a reference to lent memory takes. */
+export const REFERENCE_WORDS = 4;
+
+/** Who may start a step of a collective that does not block. Each is a bit. */
+export const Lane = {
+  Any: 0,
+  /** The call that starts the collective stays for it, for as long as a wait would poll. */
+  Start: 1,
+  /** Anyone but that call. */
+  Helper: 2,
+  /** A later call of the rank. */
+  Wait: 4,
+} as const;
+export type Lane = (typeof Lane)[keyof typeof Lane];
+
+/** A step may have a level from 1 to this, by which the engine counts it. */
+export const MAX_LEVEL = 32;
 
 /** How many transports one route may span. A region carries a key for each. */
 export const MAX_ROUTE_TRANSPORTS = 4;

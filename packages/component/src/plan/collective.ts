@@ -1,125 +1,261 @@
 import { describeValue } from '../errors.ts';
 import { BufferId, StepCode } from './codes.ts';
-import { Graph } from './graph.ts';
 import type { After, CompiledPlan, Step, StepOptions } from './graph.ts';
+import { Schedule } from './schedule.ts';
+import type { CollectiveStepOptions, Phase } from './schedule.ts';
 import { Slice } from './slice.ts';
+import type { Borrowing } from './slice.ts';
 
-export interface ReduceOptions extends StepOptions {
+export interface ReduceOptions extends CollectiveStepOptions {
   /** Where the result goes. The default is the right operand. */
   readonly into?: Slice;
 }
 
-const CACHE_LINE_BYTES = 64;
+/** The message that gives lent memory back has the ordinal of the loan, and this more. */
+const RETURN_ORDINALS = 2 ** 31;
+
+const NO_OPTIONS: CollectiveStepOptions = {};
+
+/** What all parts of one plan share. Peers are world ranks. */
+interface Whole {
+  readonly schedule: Schedule;
+  readonly maps: (peer: number) => boolean;
+  readonly sent: Map<number, number>;
+  readonly received: Map<number, number>;
+  readonly borrowed: (Borrowing & { readonly peer: number; readonly ordinal: number })[];
+}
+
+function nextOrdinal(counts: Map<number, number>, peer: number): number {
+  const ordinal = counts.get(peer) ?? 0;
+  counts.set(peer, ordinal + 1);
+  return ordinal;
+}
 
 /**
- * Builds one rank's part of a collective. The nth `send` to a peer pairs with that peer's nth
- * `recv` from this rank, counted in the order of building, whenever they come to run.
+ * Builds one rank's part of a collective. The nth `send` or `lend` to a peer pairs with that peer's
+ * nth `recv` or `borrow` from this rank, counted in the order of building, whenever they come to run.
  */
 export class CollectivePlan {
-  readonly #graph: Graph;
+  readonly #whole: Whole;
+  readonly #schedule: Schedule;
+  /** The world rank of each of its ranks. */
   readonly #members: ArrayLike<number>;
-  readonly #groupBytes: number;
-  readonly #sent = new Map<number, number>();
-  readonly #received = new Map<number, number>();
-  #scratchBytes = 0;
-  /** A step that every later one waits for. */
-  #prologue?: Step;
+  readonly #phase: Phase;
 
-  /** @internal `members` holds the world rank of each of the communicator's ranks. */
-  constructor(component: string, members: ArrayLike<number>, groupBytes: number) {
-    this.#graph = new Graph(component);
+  /** @internal `maps` says whether this rank and a world rank can read each other's heap. */
+  static create(
+    component: string,
+    members: ArrayLike<number>,
+    groupBytes: number,
+    maps: Whole['maps'],
+  ): CollectivePlan {
+    const schedule = new Schedule(component, groupBytes);
+    const whole = { schedule, maps, sent: new Map(), received: new Map(), borrowed: [] };
+    return new CollectivePlan(whole, members, undefined);
+  }
+
+  private constructor(whole: Whole, members: ArrayLike<number>, after: After) {
+    this.#whole = whole;
+    this.#schedule = whole.schedule;
     this.#members = members;
-    this.#groupBytes = groupBytes;
+    this.#phase = { first: whole.schedule.steps, after };
   }
 
   /** Uninitialised memory that lasts as long as one run. */
   scratch(bytes: number): Slice {
-    if (!Number.isSafeInteger(bytes) || bytes < 0) {
-      this.#graph.reject(`it asks for ${describeValue(bytes)} bytes of scratch`);
-    }
-    const unit = this.#groupBytes * Math.ceil(CACHE_LINE_BYTES / this.#groupBytes);
-    const offset = Math.ceil(this.#scratchBytes / unit) * unit;
-    this.#scratchBytes = offset + bytes;
-    return this.#slice(BufferId.Scratch, offset, bytes);
+    return this.buffer(
+      BufferId.Scratch,
+      this.#schedule.reserve(BufferId.Scratch, bytes),
+      bytes,
+      false,
+    );
+  }
+
+  /** The same, but it can be lent. */
+  shared(bytes: number): Slice {
+    return this.buffer(
+      BufferId.Shared,
+      this.#schedule.reserve(BufferId.Shared, bytes),
+      bytes,
+      true,
+    );
   }
 
   /** Finishes when `source` may be changed again. */
-  send(source: Slice, peer: number, { after }: StepOptions = {}): Step {
-    const operands = [...this.#read(source), ...this.#address(peer, this.#sent)];
-    return this.#add(StepCode.Send, source.length, operands, after);
+  send(source: Slice, peer: number, options: CollectiveStepOptions = NO_OPTIONS): Step {
+    return this.#message(StepCode.Send, this.#own(source), peer, this.#whole.sent, options);
   }
 
   /** The peer's message must be exactly as long as `target`. */
-  recv(target: Slice, peer: number, { after }: StepOptions = {}): Step {
-    const operands = [...this.#written(target), ...this.#address(peer, this.#received)];
-    return this.#add(StepCode.Receive, target.length, operands, after);
+  recv(target: Slice, peer: number, options: CollectiveStepOptions = NO_OPTIONS): Step {
+    return this.#message(
+      StepCode.Receive,
+      this.#written(target),
+      peer,
+      this.#whole.received,
+      options,
+    );
+  }
+
+  /**
+   * Lets a peer read shared memory in place. It finishes when the peer is done with it. Where the two
+   * ranks share no memory, it is a send.
+   */
+  lend(source: Slice, peer: number, { after }: StepOptions = NO_OPTIONS): Step {
+    const { length, offset, memory } = this.#own(source);
+    if (length > 0 && !memory.shared) this.reject('it lends memory that is not shared');
+    const member = this.#member(peer);
+    if (length === 0 || !this.#whole.maps(member)) return this.send(source, peer, { after });
+    const ordinal = nextOrdinal(this.#whole.sent, member);
+    const operands = [
+      length,
+      memory.id,
+      offset,
+      member,
+      ordinal,
+      this.#schedule.reserveReference(),
+    ];
+    const lent = this.#add(StepCode.Lend, operands, { after });
+    return this.#giveOrTakeBack(StepCode.Receive, member, ordinal, lent);
+  }
+
+  /**
+   * What a peer lends. Copy and reduce steps can read it, and wait for it by themselves. It goes back
+   * after the last of them.
+   */
+  borrow(bytes: number, peer: number): Slice {
+    const schedule = this.#schedule;
+    const member = this.#member(peer);
+    if (!(Number.isSafeInteger(bytes) && bytes > 0 && this.#whole.maps(member))) {
+      const copy = this.scratch(bytes);
+      const borrowing = { arrival: this.recv(copy, peer), readers: [] };
+      return new Slice({ ...copy.memory, borrowing }, copy.offset, bytes, this.#members.length);
+    }
+    const ordinal = nextOrdinal(this.#whole.received, member);
+    const reference = schedule.reserveReference();
+    const id = BufferId.Borrowed + reference;
+    const arrival = this.#add(
+      StepCode.Borrow,
+      [bytes, id, 0, member, ordinal, reference],
+      NO_OPTIONS,
+    );
+    const borrowing = { arrival, readers: [], peer: member, ordinal };
+    this.#whole.borrowed.push(borrowing);
+    return new Slice({ schedule, id, shared: false, borrowing }, 0, bytes, this.#members.length);
   }
 
   /** Costs nothing if both are the same memory. */
-  copy(source: Slice, target: Slice, { after }: StepOptions = {}): Step {
-    const operands = [...this.#written(target), ...this.#read(source, target.length)];
-    return this.#add(StepCode.Copy, target.length, operands, after);
+  copy(source: Slice, target: Slice, options: CollectiveStepOptions = NO_OPTIONS): Step {
+    return this.#compute(StepCode.Copy, target, [source], options);
   }
 
   /** Applies the call's operator. `left` holds the data of the lower ranks. */
-  reduce(left: Slice, right: Slice, { into = right, after }: ReduceOptions = {}): Step {
-    const operands = [
-      ...this.#written(into),
-      ...this.#read(left, into.length),
-      ...this.#read(right, into.length),
-    ];
-    return this.#add(StepCode.Reduce, into.length, operands, after);
+  reduce(left: Slice, right: Slice, options: ReduceOptions = NO_OPTIONS): Step {
+    return this.#compute(StepCode.Reduce, options.into ?? right, [left, right], options);
   }
 
-  /** @internal The whole of the input or the output. */
-  whole(buffer: BufferId, bytes: number, blockBytes?: readonly number[]): Slice {
-    let end = 0;
-    const starts = blockBytes && [0, ...blockBytes.map((block) => (end += block))];
-    return this.#slice(buffer, 0, bytes, starts);
+  /** A step that only waits. If many wait on many, one of these between them keeps the plan short. */
+  join(after: After): Step {
+    return this.#add(StepCode.Copy, [0, BufferId.Scratch, 0, BufferId.Scratch, 0], { after });
   }
 
-  /** @internal Copies the input to scratch before any other step, and returns the copy. */
-  stage(input: Slice, blockBytes?: readonly number[]): Slice {
-    this.#prologue = this.copy(input, this.scratch(input.length));
-    return this.whole(BufferId.Scratch, input.length, blockBytes);
+  /** @internal */
+  reject(problem: string): never {
+    return this.#schedule.reject(problem);
+  }
+
+  /** @internal */
+  buffer(id: number, offset: number, bytes: number, shared: boolean): Slice {
+    return new Slice({ schedule: this.#schedule, id, shared }, offset, bytes, this.#members.length);
+  }
+
+  /** @internal Builds a phase among some of the ranks, or all, and returns what to wait on for it. */
+  phase(
+    ranks: readonly number[] | undefined,
+    after: After,
+    build: (plan: CollectivePlan) => void,
+  ): After {
+    const members = ranks?.map((rank) => this.#member(rank)) ?? this.#members;
+    const earlier = [this.#phase.after, after].flat(2).filter((step) => step !== undefined);
+    const inner = new CollectivePlan(
+      this.#whole,
+      members,
+      earlier.length > 1 ? this.join(earlier) : earlier.at(0),
+    );
+    build(inner);
+    return this.#schedule.endOf(inner.#phase);
   }
 
   /** @internal */
   compile(): CompiledPlan {
-    return this.#graph.compile({ scratchBytes: this.#scratchBytes });
+    for (const { arrival, readers, peer, ordinal } of this.#whole.borrowed)
+      this.#giveOrTakeBack(StepCode.Send, peer, ordinal, readers.length > 0 ? readers : arrival);
+    return this.#schedule.compile();
   }
 
-  #slice(buffer: BufferId, offset: number, bytes: number, starts?: readonly number[]): Slice {
-    const division = { ranks: this.#members.length, groupBytes: this.#groupBytes, starts };
-    return new Slice(this.#graph, buffer, offset, bytes, division);
+  #add(code: StepCode, operands: readonly number[], options: CollectiveStepOptions): Step {
+    return this.#schedule.add(code, operands, options, this.#phase);
   }
 
-  #add(code: StepCode, length: number, operands: number[], after: After): Step {
-    return this.#graph.add(code, [length, ...operands], [after, this.#prologue]);
+  #message(
+    code: StepCode,
+    { length, memory, offset }: Slice,
+    peer: number,
+    counts: Map<number, number>,
+    options: CollectiveStepOptions,
+  ): Step {
+    const member = this.#member(peer);
+    return this.#add(
+      code,
+      [length, memory.id, offset, member, nextOrdinal(counts, member)],
+      options,
+    );
   }
 
-  #read(slice: Slice, length?: number): number[] {
-    if ((slice as Partial<Slice> | undefined)?.graph !== this.#graph) {
-      this.#graph.reject(`a step has an unknown operand, ${describeValue(slice)}`);
+  #giveOrTakeBack(code: StepCode, peer: number, ordinal: number, after: After): Step {
+    return this.#add(code, [0, BufferId.Scratch, 0, peer, RETURN_ORDINALS + ordinal], { after });
+  }
+
+  #compute(
+    code: StepCode,
+    target: Slice,
+    sources: readonly Slice[],
+    options: CollectiveStepOptions,
+  ): Step {
+    const { length, memory, offset } = this.#written(target);
+    const operands = [length, memory.id, offset];
+    const after = [options.after];
+    for (const source of sources) {
+      if (this.#known(source).length !== length)
+        this.reject(`a step pairs a range of ${source.length} bytes with one of ${length}`);
+      operands.push(source.memory.id, source.offset);
+      after.push(source.memory.borrowing?.arrival);
     }
-    if (length !== undefined && slice.length !== length) {
-      this.#graph.reject(`a step pairs a range of ${slice.length} bytes with one of ${length}`);
-    }
-    return [slice.buffer, slice.offset];
+    const step = this.#add(code, operands, { after, lane: options.lane, level: options.level });
+    for (const source of sources) source.memory.borrowing?.readers.push(step);
+    return step;
   }
 
-  #written(slice: Slice): number[] {
-    const operands = this.#read(slice);
-    if (slice.buffer === BufferId.Input) this.#graph.reject('a step writes to the input');
-    return operands;
+  #known(slice: Slice): Slice {
+    if ((slice as Partial<Slice> | undefined)?.memory?.schedule !== this.#schedule)
+      this.reject(`a step has an unknown operand, ${describeValue(slice)}`);
+    return slice;
   }
 
-  #address(peer: number, counts: Map<number, number>): number[] {
-    if (!Number.isInteger(peer) || peer < 0 || peer >= this.#members.length) {
-      this.#graph.reject(`a step names rank ${describeValue(peer)} of ${this.#members.length}`);
-    }
-    const ordinal = counts.get(peer) ?? 0;
-    counts.set(peer, ordinal + 1);
-    return [this.#members[peer], ordinal];
+  #own(slice: Slice): Slice {
+    if (this.#known(slice).memory.borrowing)
+      this.reject('borrowed memory can only be copied or reduced from');
+    return slice;
+  }
+
+  #written(slice: Slice): Slice {
+    if (this.#own(slice).memory.id === BufferId.Input) this.reject('a step writes to the input');
+    return slice;
+  }
+
+  #member(peer: number): number {
+    if (!Number.isInteger(peer) || peer < 0 || peer >= this.#members.length)
+      this.reject(`a step names rank ${describeValue(peer)} of ${this.#members.length}`);
+    return this.#members[peer];
   }
 }

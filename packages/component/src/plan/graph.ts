@@ -26,13 +26,18 @@ export interface Needs {
   readonly announcedWords?: number;
   readonly variables?: number;
   readonly regions?: number;
-  readonly scratchBytes?: number;
 }
 
-/** A plan as the executor loads it: its needs, its expressions, and its steps. */
+/** A plan as the executor loads it: its needs, a protocol's expressions, and its steps. */
 export type CompiledPlan = Float64Array;
 
-/** The steps of one plan. A step can wait only on earlier ones, so a graph has no cycle. */
+/** Throws for a mistake in a component's plan. */
+export function rejectPlan(component: string, problem: string): never {
+  const sentence = /[.?]$/.test(problem) ? problem : `${problem}.`;
+  throw new MpiError('ERR_MPI_PLAN', `the plan of ${component} is wrong: ${sentence}`);
+}
+
+/** The steps of one side of a protocol. A step can wait only on earlier ones, so a graph has no cycle. */
 export class Graph {
   readonly nodes: Node[] = [];
   readonly #component: string;
@@ -42,8 +47,7 @@ export class Graph {
   }
 
   reject(problem: string): never {
-    const sentence = /[.?]$/.test(problem) ? problem : `${problem}.`;
-    throw new MpiError('ERR_MPI_PLAN', `the plan of ${this.#component} is wrong: ${sentence}`);
+    return rejectPlan(this.#component, problem);
   }
 
   add(code: StepCode, operands: readonly Value[], after: After): Step {
@@ -87,8 +91,8 @@ export class Graph {
       after.size,
       ...after,
     ]);
-    const { announcedWords = 0, variables = 0, regions = 0, scratchBytes = 0 } = needs;
-    const header = [announcedWords, variables, regions, scratchBytes];
+    const { announcedWords = 0, variables = 0, regions = 0 } = needs;
+    const header = [announcedWords, variables, regions];
     return new Float64Array(header.concat(indices.size, expressions, this.nodes.length, steps));
   }
 
@@ -120,7 +124,7 @@ export class Graph {
 }
 
 /** "a read step", for messages. */
-export function nameOf({ code }: Node): string {
+export function nameOf({ code }: Pick<Node, 'code'>): string {
   const name = Object.keys(StepCode)[Object.values(StepCode).indexOf(code)];
   return `${/^[AEO]/.test(name) ? 'an' : 'a'} ${name[0].toLowerCase()}${name.slice(1)} step`;
 }

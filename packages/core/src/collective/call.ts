@@ -13,13 +13,16 @@ export class Call implements CollectiveStart {
   readonly collective: Collective;
   /** The method that the program called. */
   readonly name: string;
-  readonly algorithm: string | undefined;
+  algorithm: string | undefined;
   input: TypedArray = NOTHING;
   output: TypedArray = NOTHING;
+  /** Whether each is from `mpi.alloc`. */
+  sharedInput = false;
+  sharedOutput = false;
   root = 0;
   /** See `Problem.blockBytes`. */
   blockBytes = 0;
-  /** The bytes of each rank's block, where the call gives counts. */
+  /** The bytes of each rank's block, where the call gives counts, even if this rank has no such array. */
   inputBlocks: readonly number[] | undefined = undefined;
   outputBlocks: readonly number[] | undefined = undefined;
   /** How many bytes after the output's start the input starts, if the call is in place. */
@@ -35,7 +38,7 @@ export class Call implements CollectiveStart {
   context = 0;
   readonly peer = 0;
   tag = 0;
-  flags: Flag | 0 = 0;
+  flags = 0;
   failure: CollectiveStart['failure'] = undefined;
 
   constructor(collective: Collective, name: string, algorithm: string | undefined) {
@@ -53,7 +56,7 @@ export class Call implements CollectiveStart {
   }
 
   get inPlace(): boolean {
-    return this.flags === Flag.InPlace;
+    return (this.flags & Flag.InPlace) !== 0;
   }
 
   operator(bytes: number): OperatorCall {

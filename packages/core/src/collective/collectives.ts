@@ -31,27 +31,28 @@ type Boxed<Data extends Reducible> = Data extends TypedArray
  * same order. Each returns its result, and its form with an `i` returns a request for that.
  */
 export class Collectives extends PointToPoint {
-  readonly #runner: Runner;
+  /** @internal */
+  protected readonly runner: Runner;
   readonly #room = new ScalarRoom();
 
   /** @internal */
   constructor(channel: Channel, planner: Planner) {
     super(channel);
-    this.#runner = new Runner(channel, planner);
+    this.runner = new Runner(channel, planner);
   }
 
   /** Returns once every rank has called it. */
   barrier(options?: CollectiveOptions): void {
-    this.#runner.run(barrier(this.channel, 'barrier', options));
+    this.runner.run(barrier(this.channel, 'barrier', options));
   }
 
   ibarrier(options?: CollectiveOptions): Request<void> {
-    return this.#runner.start(barrier(this.channel, 'ibarrier', options));
+    return this.runner.start(barrier(this.channel, 'ibarrier', options));
   }
 
   /** Fills every rank's `data` with the root's. */
   bcast<Data extends TypedArray>(data: Data, root: number, options?: CollectiveOptions): Data {
-    return this.#runner.run(bcast(this.channel, 'bcast', data, root, options));
+    return this.runner.run(bcast(this.channel, 'bcast', data, root, options));
   }
 
   ibcast<Data extends TypedArray>(
@@ -59,7 +60,7 @@ export class Collectives extends PointToPoint {
     root: number,
     options?: CollectiveOptions,
   ): Request<Data> {
-    return this.#runner.start(bcast(this.channel, 'ibcast', data, root, options));
+    return this.runner.start(bcast(this.channel, 'ibcast', data, root, options));
   }
 
   /** Combines all ranks' data at the root. The others get undefined. */
@@ -69,7 +70,7 @@ export class Collectives extends PointToPoint {
     root: number,
     options?: IntoOptions<Boxed<Data>>,
   ): Reduced<Data> | undefined {
-    return this.#runner.run(
+    return this.runner.run(
       reduce(this.channel, 'reduce', 'reduce', data, op, root, options, this.#room),
     );
   }
@@ -80,7 +81,7 @@ export class Collectives extends PointToPoint {
     root: number,
     options?: IntoOptions<Boxed<Data>>,
   ): Request<Reduced<Data> | undefined> {
-    return this.#runner.start(reduce(this.channel, 'reduce', 'ireduce', data, op, root, options));
+    return this.runner.start(reduce(this.channel, 'reduce', 'ireduce', data, op, root, options));
   }
 
   /** Combines all ranks' data, and gives every rank the same result. */
@@ -89,7 +90,7 @@ export class Collectives extends PointToPoint {
     op: Op<Boxed<Data>>,
     options?: IntoOptions<Boxed<Data>>,
   ): Reduced<Data> {
-    return this.#runner.run(
+    return this.runner.run(
       reduce(this.channel, 'allreduce', 'allreduce', data, op, 0, options, this.#room),
     );
   }
@@ -99,9 +100,7 @@ export class Collectives extends PointToPoint {
     op: Op<Boxed<Data>>,
     options?: IntoOptions<Boxed<Data>>,
   ): Request<Reduced<Data>> {
-    return this.#runner.start(
-      reduce(this.channel, 'allreduce', 'iallreduce', data, op, 0, options),
-    );
+    return this.runner.start(reduce(this.channel, 'allreduce', 'iallreduce', data, op, 0, options));
   }
 
   /** Combines the data of this rank and those below it. */
@@ -110,7 +109,7 @@ export class Collectives extends PointToPoint {
     op: Op<Boxed<Data>>,
     options?: IntoOptions<Boxed<Data>>,
   ): Reduced<Data> {
-    return this.#runner.run(reduce(this.channel, 'scan', 'scan', data, op, 0, options, this.#room));
+    return this.runner.run(reduce(this.channel, 'scan', 'scan', data, op, 0, options, this.#room));
   }
 
   iscan<Data extends Reducible>(
@@ -118,7 +117,7 @@ export class Collectives extends PointToPoint {
     op: Op<Boxed<Data>>,
     options?: IntoOptions<Boxed<Data>>,
   ): Request<Reduced<Data>> {
-    return this.#runner.start(reduce(this.channel, 'scan', 'iscan', data, op, 0, options));
+    return this.runner.start(reduce(this.channel, 'scan', 'iscan', data, op, 0, options));
   }
 
   /** Combines the data of the ranks below this one. Rank 0 gets undefined. */
@@ -127,7 +126,7 @@ export class Collectives extends PointToPoint {
     op: Op<Boxed<Data>>,
     options?: IntoOptions<Boxed<Data>>,
   ): Reduced<Data> | undefined {
-    return this.#runner.run(
+    return this.runner.run(
       reduce(this.channel, 'exscan', 'exscan', data, op, 0, options, this.#room),
     );
   }
@@ -137,7 +136,7 @@ export class Collectives extends PointToPoint {
     op: Op<Boxed<Data>>,
     options?: IntoOptions<Boxed<Data>>,
   ): Request<Reduced<Data> | undefined> {
-    return this.#runner.start(reduce(this.channel, 'exscan', 'iexscan', data, op, 0, options));
+    return this.runner.start(reduce(this.channel, 'exscan', 'iexscan', data, op, 0, options));
   }
 
   /** Combines all ranks' data, and gives each rank its block of the result. */
@@ -146,7 +145,7 @@ export class Collectives extends PointToPoint {
     op: Op<Like<Data>>,
     options?: BlockOptions<Like<Data>>,
   ): Data {
-    return this.#runner.run(reduceScatter(this.channel, 'reduceScatter', data, op, options));
+    return this.runner.run(reduceScatter(this.channel, 'reduceScatter', data, op, options));
   }
 
   ireduceScatter<Data extends TypedArray>(
@@ -154,7 +153,7 @@ export class Collectives extends PointToPoint {
     op: Op<Like<Data>>,
     options?: BlockOptions<Like<Data>>,
   ): Request<Data> {
-    return this.#runner.start(reduceScatter(this.channel, 'ireduceScatter', data, op, options));
+    return this.runner.start(reduceScatter(this.channel, 'ireduceScatter', data, op, options));
   }
 
   /** Joins all ranks' data in rank order at the root. The others get undefined. */
@@ -163,7 +162,7 @@ export class Collectives extends PointToPoint {
     root: number,
     options?: BlockOptions<Like<Data>>,
   ): Data | undefined {
-    return this.#runner.run(gather(this.channel, 'gather', 'gather', data, root, options));
+    return this.runner.run(gather(this.channel, 'gather', 'gather', data, root, options));
   }
 
   igather<Data extends TypedArray>(
@@ -171,19 +170,19 @@ export class Collectives extends PointToPoint {
     root: number,
     options?: BlockOptions<Like<Data>>,
   ): Request<Data | undefined> {
-    return this.#runner.start(gather(this.channel, 'gather', 'igather', data, root, options));
+    return this.runner.start(gather(this.channel, 'gather', 'igather', data, root, options));
   }
 
   /** Joins all ranks' data in rank order, on every rank. */
   allgather<Data extends TypedArray>(data: Data, options?: BlockOptions<Like<Data>>): Data {
-    return this.#runner.run(gather(this.channel, 'allgather', 'allgather', data, 0, options));
+    return this.runner.run(gather(this.channel, 'allgather', 'allgather', data, 0, options));
   }
 
   iallgather<Data extends TypedArray>(
     data: Data,
     options?: BlockOptions<Like<Data>>,
   ): Request<Data> {
-    return this.#runner.start(gather(this.channel, 'allgather', 'iallgather', data, 0, options));
+    return this.runner.start(gather(this.channel, 'allgather', 'iallgather', data, 0, options));
   }
 
   /** Gives each rank its block of the root's data. The others pass no data, but `into`. */
@@ -192,7 +191,7 @@ export class Collectives extends PointToPoint {
     root: number,
     options?: BlockOptions<Like<Data>>,
   ): Data {
-    return this.#runner.run(scatter(this.channel, 'scatter', data, root, options));
+    return this.runner.run(scatter(this.channel, 'scatter', data, root, options));
   }
 
   iscatter<Data extends TypedArray>(
@@ -200,18 +199,18 @@ export class Collectives extends PointToPoint {
     root: number,
     options?: BlockOptions<Like<Data>>,
   ): Request<Data> {
-    return this.#runner.start(scatter(this.channel, 'iscatter', data, root, options));
+    return this.runner.start(scatter(this.channel, 'iscatter', data, root, options));
   }
 
   /** Sends block i of `data` to rank i, and returns the blocks that came, in rank order. */
   alltoall<Data extends TypedArray>(data: Data, options?: AlltoallOptions<Like<Data>>): Data {
-    return this.#runner.run(alltoall(this.channel, 'alltoall', data, options));
+    return this.runner.run(alltoall(this.channel, 'alltoall', data, options));
   }
 
   ialltoall<Data extends TypedArray>(
     data: Data,
     options?: AlltoallOptions<Like<Data>>,
   ): Request<Data> {
-    return this.#runner.start(alltoall(this.channel, 'ialltoall', data, options));
+    return this.runner.start(alltoall(this.channel, 'ialltoall', data, options));
   }
 }

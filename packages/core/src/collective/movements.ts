@@ -57,10 +57,10 @@ export function gather(
   }
 
   call.input = data;
+  call.outputBlocks = inBytes(blocks, data);
   call.blockBytes = (blocks.total * data.BYTES_PER_ELEMENT) / size;
   if (collective === 'allgather' || rank === root) {
     setOutput(channel, call, options?.into, data, blocks.total);
-    call.outputBlocks = inBytes(blocks, data);
     call.inPlaceOffset = blocks.start * data.BYTES_PER_ELEMENT;
   }
   return call;
@@ -112,6 +112,7 @@ export function scatter(
       ? evenBlocks(channel, into.length)
       : countedBlocks(channel, call, 'counts', counts);
   setOutput(channel, call, into, into, blocks.length);
+  call.inputBlocks = inBytes(blocks, into);
   call.blockBytes = (blocks.total * into.BYTES_PER_ELEMENT) / channel.group.size;
   return call;
 }

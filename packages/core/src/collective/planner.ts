@@ -1,14 +1,23 @@
-import type { Link } from '@tsmpi/component';
+import { among } from '@tsmpi/component';
+import type { Layout, Problem, Repertoire } from '@tsmpi/component';
 import type { Channel } from '../channel.ts';
+import type { TypedArray } from '../elements.ts';
 import type { Group } from '../group.ts';
 import type { Stack } from '../stack/stack.ts';
 import { chooseAlgorithm } from './algorithm-choice.ts';
 import type { Call } from './call.ts';
+import type { Resources } from './resources.ts';
 
 /** How many plans the engine keeps. */
 const MOST_PLANS = 256;
 /** A plan this near the front stays where it is, so the calls of an inner loop move nothing. */
 const RECENT_PLANS = 8;
+/** Copying a shorter array takes less than asking whether it is from `mpi.alloc`. */
+const LEAST_SHARED_BYTES = 4096;
+
+function isShared({ engine }: Channel, array: TypedArray): boolean {
+  return array.byteLength >= LEAST_SHARED_BYTES && engine.native.serialOf(array.buffer) !== 0;
+}
 
 /** A plan in the engine, and the shape of the calls that it serves. */
 class Entry {
@@ -21,7 +30,9 @@ class Entry {
   private readonly blockBytes: number;
   private readonly groupBytes: number;
   private readonly commutative: boolean;
-  private readonly flags: Call['flags'];
+  private readonly inPlace: boolean;
+  private readonly sharedInput: boolean;
+  private readonly sharedOutput: boolean;
   private readonly inputBlocks: readonly number[] | undefined;
   private readonly outputBlocks: readonly number[] | undefined;
   readonly plan: number;
@@ -36,7 +47,9 @@ class Entry {
     this.blockBytes = call.blockBytes;
     this.groupBytes = call.groupBytes;
     this.commutative = call.op.commutative;
-    this.flags = call.flags;
+    this.inPlace = call.inPlace;
+    this.sharedInput = call.sharedInput;
+    this.sharedOutput = call.sharedOutput;
     this.inputBlocks = call.inputBlocks;
     this.outputBlocks = call.outputBlocks;
     this.plan = plan;
@@ -52,7 +65,9 @@ class Entry {
       this.outputBytes === call.output.byteLength &&
       this.groupBytes === call.groupBytes &&
       this.commutative === call.op.commutative &&
-      this.flags === call.flags &&
+      this.inPlace === call.inPlace &&
+      this.sharedInput === call.sharedInput &&
+      this.sharedOutput === call.sharedOutput &&
       this.algorithm === call.algorithm &&
       sameBlocks(this.inputBlocks, call.inputBlocks) &&
       sameBlocks(this.outputBlocks, call.outputBlocks)
@@ -68,17 +83,40 @@ function sameBlocks(one?: readonly number[], other?: readonly number[]): boolean
 /** Builds a plan for each shape of call, and keeps the most recently used in the engine. */
 export class Planner {
   readonly stack: Stack;
-  readonly link: Link;
+  readonly repertoire: Repertoire;
+  /** Of the world. */
+  readonly layout: Layout;
+  readonly resources: Resources;
+  /** How many persistent requests have had each shape. */
+  readonly shapesTuned = new Map<string, number>();
+  private readonly layouts = new WeakMap<Group, Layout>();
   /** Roughly from the most recently used to the least. */
   private readonly entries: Entry[] = [];
 
-  constructor(stack: Stack, link: Link) {
+  constructor(stack: Stack, layout: Layout, resources: Resources) {
     this.stack = stack;
-    this.link = link;
+    this.repertoire = stack.repertoire();
+    this.layout = layout;
+    this.resources = resources;
+  }
+
+  problemOf({ group }: Channel, call: Call): Problem {
+    const layout = this.layouts.get(group) ?? among(this.layout, group.members);
+    this.layouts.set(group, layout);
+    const even = (call.inputBlocks ?? call.outputBlocks) === undefined;
+    return {
+      size: group.size,
+      blockBytes: call.blockBytes,
+      even,
+      commutative: call.op.commutative,
+      layout,
+    };
   }
 
   /** The engine's number for the call's plan. */
   planFor(channel: Channel, call: Call): number {
+    call.sharedInput = isShared(channel, call.input);
+    call.sharedOutput = isShared(channel, call.output);
     const entries = this.entries;
     for (let index = 0; index < entries.length; index++) {
       const entry = entries[index];
@@ -92,10 +130,10 @@ export class Planner {
   }
 
   private build(channel: Channel, call: Call): number {
-    const { rank, size, members } = channel.group;
-    const problem = { size, blockBytes: call.blockBytes, commutative: call.op.commutative };
-    const { name, module } = chooseAlgorithm(channel, call, problem, this.stack, this.link);
-    const plan = module.plan({
+    const { rank, members } = channel.group;
+    const problem = this.problemOf(channel, call);
+    const algorithm = chooseAlgorithm(channel, call, problem, this.repertoire);
+    const plan = this.repertoire.plan(algorithm, {
       ...problem,
       rank,
       members,
@@ -106,7 +144,11 @@ export class Planner {
       outputBytes: call.output.byteLength,
       inputBlocks: call.inputBlocks,
       outputBlocks: call.outputBlocks,
+      sharedInput: call.sharedInput,
+      sharedOutput: call.sharedOutput,
+      communicationCores: this.resources.communicationCores,
+      maps: (member) => channel.engine.maps(member),
     });
-    return channel.engine.native.addPlan(plan, `coll/${call.collective}/${name}`);
+    return channel.engine.native.addPlan(plan, `coll/${call.collective}/${algorithm.name}`);
   }
 }

@@ -20,7 +20,7 @@ function resultOf(channel: Channel, call: Call, report: Report): unknown {
   );
 }
 
-const COLLECTIVE: Kind<Call, unknown> = {
+export const COLLECTIVE: Kind<Call, unknown> = {
   arrays: ({ input, output }) => [input, output],
   conclude(call, request) {
     const channel: Channel = request.channel;
@@ -31,8 +31,8 @@ const COLLECTIVE: Kind<Call, unknown> = {
 
 /** Starts one communicator's collectives, and numbers them so that their messages stay apart. */
 export class Runner {
-  private readonly channel: Channel;
-  private readonly planner: Planner;
+  readonly channel: Channel;
+  readonly planner: Planner;
 
   constructor(channel: Channel, planner: Planner) {
     this.channel = channel;
@@ -41,36 +41,45 @@ export class Runner {
 
   /** Blocks, and returns the call's result. */
   run<Result>(call: Call): Result {
-    return resultOf(this.channel, call, this.launch(call)) as Result;
+    return resultOf(this.channel, call, this.launchNext(call)) as Result;
   }
 
   start<Result>(call: Call): Request<Result> {
-    this.channel.checkLasting(call.name, 'data', call.input);
-    this.channel.checkLasting(call.name, 'into', call.output);
+    this.checkLasting(call);
     const request = new Request(this.channel, call.name, COLLECTIVE, call);
-    this.launch(call, request);
+    this.launchNext(call, request);
     return request as Request<Result>;
   }
 
-  private launch(call: Call, operation?: Operation): Report {
+  checkLasting(call: Call): void {
+    this.channel.checkLasting(call.name, 'data', call.input);
+    this.channel.checkLasting(call.name, 'into', call.output);
+  }
+
+  /** Starts a call that has its context and its tag. Without an operation it blocks. */
+  launch(call: Call, operation?: Operation): Report {
     const { channel } = this;
-    call.context = channel.collectiveContext;
-    call.tag = channel.sequence[0];
     if (call.input === call.output && call.input.length > 0) this.placeInside(call, 0);
     for (;;) {
       call.plan = this.planner.planFor(channel, call);
       const report = channel.engine.startCollective(call, operation);
-      if (report.outcome !== Outcome.Overlapping) {
-        channel.sequence[0] = (call.tag + 1) & MAX_TAG;
-        return report;
-      }
+      if (report.outcome !== Outcome.Overlapping) return report;
       // Only the engine sees addresses, and it reports in the tag how far apart they are.
       this.placeInside(call, report.tag);
     }
   }
 
+  private launchNext(call: Call, operation?: Operation): Report {
+    const { sequence, collectiveContext } = this.channel;
+    call.context = collectiveContext;
+    call.tag = sequence[0];
+    const report = this.launch(call, operation);
+    sequence[0] = (call.tag + 1) & MAX_TAG;
+    return report;
+  }
+
   private placeInside(call: Call, offset: number): void {
-    call.flags = Flag.InPlace;
+    call.flags |= Flag.InPlace;
     if (offset === call.inPlaceOffset) return;
     this.channel.fail(
       'ERR_MPI_BUFFER',

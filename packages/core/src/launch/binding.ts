@@ -11,6 +11,7 @@ const STDERR = 2;
 const ANYWHERE: Seat = {
   processors: [],
   helperProcessors: [],
+  communicationCores: 0,
   node: () => 0,
   describe: () => 'is not bound',
 };

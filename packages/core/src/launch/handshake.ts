@@ -1,10 +1,11 @@
-import { COLLECTIVES, MpiError } from '@tsmpi/component';
-import type { Job, Link } from '@tsmpi/component';
+import { COLLECTIVES, MpiError, layoutOf } from '@tsmpi/component';
+import type { Job, Layout, Link } from '@tsmpi/component';
 import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml';
 import type { Contact, Directory } from '@tsmpi/pml';
 import { AUTOMATIC } from '../stack/stack.ts';
 import type { Stack } from '../stack/stack.ts';
 import type { Launcher } from './launcher.ts';
+import type { HostMap } from './layout.ts';
 
 /** What all ranks must have alike, by what a message calls it. */
 export type Terms = Readonly<Record<string, string>>;
@@ -14,13 +15,20 @@ function namesOf(modules: readonly { name: string }[]): string {
 }
 
 export function algorithmTerms(stack: Stack): Terms {
-  return Object.fromEntries(
-    COLLECTIVES.map((collective) => {
-      const preferred = stack.preferred[collective];
-      const setting = preferred === AUTOMATIC ? '' : ` (set to ${preferred})`;
-      return [`${collective} algorithms`, namesOf(stack.modules('coll', collective)) + setting];
-    }),
-  );
+  const algorithms = COLLECTIVES.map((collective): [string, string] => {
+    const preferred = stack.preferred[collective];
+    const setting = preferred === AUTOMATIC ? '' : ` (set to ${preferred})`;
+    return [`${collective} algorithms`, namesOf(stack.modules('coll', collective)) + setting];
+  });
+  // Only rank 0 of a communicator reads a tuner's file, and the lists show what `coll` selects.
+  const parameters = Object.entries(stack.algorithmParams)
+    .filter(([name]) => !/^coll$|_(file|algorithm)$/.test(name))
+    .map(([name, value]) => `${name}=${String(value)}`);
+  return {
+    ...Object.fromEntries(algorithms),
+    tuner: stack.tuner?.name ?? 'none',
+    'collective parameters': parameters.join(', ') || 'unchanged',
+  };
 }
 
 function termsOf(stack: Stack): Terms {
@@ -49,23 +57,34 @@ function checkTerms(own: Terms, first: Terms, rank: number): void {
   );
 }
 
-/** The best link between a rank and rank 0. */
-function linkToFirst(directory: Directory, rank: number): Link {
-  if (rank === 0) return SELF_LINK;
-  const best = commonTransports(directory(0), directory(rank)).at(0);
-  if (!best) throw new MpiError('ERR_MPI_INIT', `${describeDisjoint(directory, [0, rank])}.`);
+/** The best link between two ranks, of which `lower` is not the higher. */
+function linkBetween(directory: Directory, lower: number, higher: number): Link {
+  if (lower === higher) return SELF_LINK;
+  const best = commonTransports(directory(lower), directory(higher)).at(0);
+  if (!best) throw new MpiError('ERR_MPI_INIT', `${describeDisjoint(directory, [lower, higher])}.`);
   return best.link;
+}
+
+/** Two pairs of ranks stand for all: one within a host, and one across two. */
+function worldLayout(directory: Directory, { runs, ranksPerCore }: HostMap): Layout {
+  const places = runs.flatMap(([host, ranks]) => Array<number>(ranks).fill(host));
+  const { hosts } = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore }, places);
+  const local = hosts.find(({ length }) => length > 1) ?? hosts[0];
+  const near = linkBetween(directory, local[0], local[local.length - 1]);
+  const far = hosts.length > 1 ? linkBetween(directory, 0, hosts[1][0]) : near;
+  return layoutOf({ near, far, ranksPerCore }, places);
 }
 
 /**
  * Publishes this rank's contact, and checks its stack against that of rank 0. Other contacts are
- * fetched on first use. `link` is the same on all ranks, so they can choose algorithms by it.
+ * fetched on first use. `layout` is the same on all ranks, so they can choose algorithms by it.
  */
 export function handshake(
   launcher: Launcher,
   job: Job,
+  map: HostMap,
   stack: Stack,
-): { directory: Directory; link: Link } {
+): { directory: Directory; layout: Layout } {
   const own: Contact = {
     host: job.host,
     process: job.threads?.process,
@@ -88,6 +107,6 @@ export function handshake(
     return contact;
   };
   checkTerms(terms, JSON.parse(launcher.get(0, 'terms')) as Terms, launcher.rank);
-  linkToFirst(directory, launcher.rank);
-  return { directory, link: linkToFirst(directory, launcher.size - 1) };
+  linkBetween(directory, 0, launcher.rank);
+  return { directory, layout: worldLayout(directory, map) };
 }

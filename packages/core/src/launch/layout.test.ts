@@ -2,11 +2,11 @@ import { expect, test } from 'vitest';
 import { layOut } from './layout.ts';
 
 function crowded(...ranks) {
-  return layOut(ranks.map((rank) => ({ machine: 'a', container: '', ...rank })))[0].crowded;
+  return layOut(ranks.map((rank) => ({ machine: 'a', container: '', ...rank }))).jobs[0].crowded;
 }
 
 test('containers on one machine are hosts of their own, but share its cores', () => {
-  const jobs = layOut(
+  const { jobs } = layOut(
     ['a/1', 'b/1', 'a/2', 'a/1'].map((name) => ({
       machine: name[0],
       container: name[2],

@@ -54,8 +54,15 @@ function processorsOf(ranks: readonly Whereabouts[]): Processors[] {
   });
 }
 
-/** Each rank's view of the job. */
-export function layOut(all: readonly Whereabouts[]): Job[] {
+/** What all ranks know of each other's places. */
+export interface HostMap {
+  /** The ranks in order, as runs: a host's number, and how many in a row are on it. */
+  readonly runs: readonly (readonly [host: number, ranks: number])[];
+  readonly ranksPerCore: number;
+}
+
+/** Each rank's view of the job, and the map for all. */
+export function layOut(all: readonly Whereabouts[]): { jobs: Job[]; map: HostMap } {
   const hosts = new Map([...new Set(all.map(hostOf))].map((host, index) => [host, index]));
   const machines = new Map<string, Whereabouts[]>();
   const localRanks = all.map((rank) => {
@@ -67,7 +74,7 @@ export function layOut(all: readonly Whereabouts[]): Job[] {
   const processors = new Map(
     [...machines].map(([machine, ranks]) => [machine, processorsOf(ranks)]),
   );
-  return all.map((where, rank) => {
+  const jobs = all.map((where, rank): Job => {
     const localSize = machines.get(where.machine)?.length ?? 1;
     return {
       rank,
@@ -80,13 +87,21 @@ export function layOut(all: readonly Whereabouts[]): Job[] {
       processors: (processors.get(where.machine) as Processors[])[localRanks[rank]],
     };
   });
+  const runs: [number, number][] = [];
+  for (const { host } of jobs) {
+    const last = runs.at(-1);
+    if (last?.[0] === host) last[1]++;
+    else runs.push([host, 1]);
+  }
+  const loads = [...machines].map(([machine, ranks]) => ranks.length / (cores.get(machine) ?? 1));
+  return { jobs, map: { runs, ranksPerCore: Math.ceil(Math.max(...loads)) } };
 }
 
 /**
  * Finds out how the job lies on its hosts. Launchers know too little of that: nothing of containers
  * or of each other's masks. Rank 0 alone reads every rank's entry, and each then reads its answer.
  */
-export function discoverJob(launcher: Launcher, own: Whereabouts): Job {
+export function discoverJob(launcher: Launcher, own: Whereabouts): { job: Job; map: HostMap } {
   launcher.put('where', JSON.stringify(own));
   launcher.fence();
   if (launcher.rank === 0) {
@@ -94,9 +109,12 @@ export function discoverJob(launcher: Launcher, own: Whereabouts): Job {
       { length: launcher.size },
       (_, rank) => JSON.parse(launcher.get(rank, 'where')) as Whereabouts,
     );
-    for (const job of layOut(all)) launcher.put(`job${job.rank}`, JSON.stringify(job));
+    const { jobs, map } = layOut(all);
+    for (const job of jobs) launcher.put(`job${job.rank}`, JSON.stringify(job));
+    launcher.put('map', JSON.stringify(map));
   }
   launcher.fence();
   const job = JSON.parse(launcher.get(0, `job${launcher.rank}`)) as Job;
-  return launcher.threads ? { ...job, threads: launcher.threads } : job;
+  const map = JSON.parse(launcher.get(0, 'map')) as HostMap;
+  return { job: launcher.threads ? { ...job, threads: launcher.threads } : job, map };
 }

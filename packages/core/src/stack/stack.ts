@@ -1,6 +1,7 @@
 import {
   COLLECTIVES,
   MpiError,
+  Repertoire,
   isUnavailable,
   messageOf,
   placementParameters,
@@ -18,6 +19,7 @@ import type {
   ProgressModule,
   ProtocolModule,
   TransportModule,
+  TunerModule,
   Unavailable,
 } from '@tsmpi/component';
 import { SELF_LINK, parseRules, pmlParameters } from '@tsmpi/pml';
@@ -164,10 +166,19 @@ export class Stack {
 
   /** Of a framework that has one component in use: the last that was listed, of those that work. */
   last<Kind extends 'progress' | 'placement'>(framework: Kind): Opened<Modules[Kind]> | undefined {
-    const name = this.entries.findLast(
-      ({ component, state }) => component.framework === framework && state === 'open',
-    )?.component.name;
-    return this.modules(framework).find((opened) => opened.name === name);
+    return this.#last(framework) as Opened<Modules[Kind]> | undefined;
+  }
+
+  /** A `coll` component for no one collective. */
+  get tuner(): Opened<TunerModule> | undefined {
+    return this.#last('coll') as Opened<TunerModule> | undefined;
+  }
+
+  repertoire(): Repertoire {
+    const algorithms = COLLECTIVES.flatMap((collective) =>
+      this.modules('coll', collective).map(({ name, module }) => ({ collective, name, module })),
+    );
+    return new Repertoire(algorithms, this.preferred);
   }
 
   /** Why each of a framework's other components is not in use. */
@@ -187,5 +198,13 @@ export class Stack {
     if (this.modules(framework).some(({ reserve }) => !reserve)) return;
     const reasons = this.absences(framework) || 'the stack lists none';
     throw new MpiError('ERR_MPI_COMPONENT', `no ${framework} component can be used: ${reasons}.`);
+  }
+
+  #last(framework: keyof Modules): Opened<object> | undefined {
+    const name = this.entries.findLast(
+      ({ component, state }) =>
+        component.framework === framework && !component.scope && state === 'open',
+    )?.component.name;
+    return this.modules(framework).find((opened) => opened.name === name);
   }
 }

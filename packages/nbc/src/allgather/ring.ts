@@ -1,15 +1,21 @@
 import { defineAlgorithm, wrap } from '@tsmpi/component';
 import type { After } from '@tsmpi/component';
-import { messageTime } from '../costs.ts';
+import { predict, ringSenders } from '../costs.ts';
 
-/**
- * Blocks travel around a ring in p − 1 hops, so a rank has only two peers. Best for long blocks.
- */
+/** Blocks travel around a ring in p − 1 hops, so a rank has only two peers. Best for long blocks. */
 export const ring = defineAlgorithm('allgather', {
   name: 'ring',
   summary: 'Each block travels once around a ring.',
   inPlace: true,
-  cost: ({ size, blockBytes }, link) => (size - 1) * messageTime(blockBytes, link),
+  cost(problem, link) {
+    const bytes = (problem.size - 1) * problem.blockBytes;
+    return predict(problem, link, {
+      rounds: problem.size - 1,
+      sent: bytes,
+      copied: bytes,
+      senders: ringSenders(problem),
+    });
+  },
   build(plan, { rank, size, input, output }) {
     const [previous, next] = [wrap(rank - 1, size), wrap(rank + 1, size)];
     let block = input;

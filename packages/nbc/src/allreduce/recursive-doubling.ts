@@ -1,29 +1,38 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import type { After, Slice } from '@tsmpi/component';
-import { doublings, messageTime, reduceTime } from '../costs.ts';
+import { predict } from '../costs.ts';
+import { Pairing, pairedRounds } from '../pairing.ts';
 
 /**
  * Ranks swap whole partial results with partners 1, 2, 4, … away: log₂ p rounds, best for short
- * arrays. Beyond a power of two, the first ranks pair up beforehand and one of each pair sits out.
- * Partners combine the same operands in rank order, so every rank gets the same bits.
+ * arrays. Partners combine the same operands in rank order, so every rank gets the same bits.
  */
 export const recursiveDoubling = defineAlgorithm('allreduce', {
   name: 'recursive-doubling',
   summary: 'Ranks swap partial results with partners 1, 2, 4, … away.',
   inPlace: true,
-  cost: ({ size, blockBytes }, link) =>
-    (doublings(size) + (size & (size - 1) ? 1 : 0)) * messageTime(blockBytes, link) +
-    doublings(size) * reduceTime(blockBytes),
+  cost(problem, link) {
+    const { rounds, folds } = pairedRounds(problem.size);
+    const bytes = problem.blockBytes;
+    return predict(problem, link, {
+      rounds: rounds + 2 * folds,
+      sent: (rounds + 2 * folds) * bytes,
+      reduced: (rounds + folds) * bytes,
+      // Both ranks of a round send, so each does both of a message's copies.
+      copied: rounds * bytes,
+    });
+  },
   build(plan, { rank, size, input, output }) {
     if (size === 1) {
       plan.copy(input, output);
       return;
     }
-    const players = 2 ** Math.floor(Math.log2(size));
-    const pairs = size - players;
-    const paired = rank < 2 * pairs;
-    if (paired && rank % 2 === 0) {
-      plan.recv(output, rank + 1, { after: plan.send(input, rank + 1) });
+    const pairing = new Pairing(rank, size);
+    const { players, player, partner } = pairing;
+    if (!pairing.plays) {
+      plan.recv(output, pairing.rankOf(player), {
+        after: plan.send(input, pairing.rankOf(player)),
+      });
       return;
     }
 
@@ -37,13 +46,11 @@ export const recursiveDoubling = defineAlgorithm('allreduce', {
       partial = output;
     };
 
-    if (paired) combine(rank - 1);
-    const player = paired ? (rank - 1) / 2 : rank - pairs;
+    if (partner !== undefined) combine(partner);
     for (let distance = 1; distance < players; distance *= 2) {
-      const partner = player ^ distance;
-      const peer = partner < pairs ? 2 * partner + 1 : partner + pairs;
+      const peer = pairing.rankOf(player ^ distance);
       combine(peer, plan.send(partial, peer, { after: ready }));
     }
-    if (paired) plan.send(output, rank - 1, { after: ready });
+    if (partner !== undefined) plan.send(output, partner, { after: ready });
   },
 });

@@ -1,9 +1,7 @@
 import { defineAlgorithm, wrap } from '@tsmpi/component';
 import type { After, Slice } from '@tsmpi/component';
-import { messageTime, reduceTime } from '../costs.ts';
-
-/** More segments than this gain nothing, and make the plan long. */
-const MOST_SEGMENTS = 64;
+import { predict, ringSenders } from '../costs.ts';
+import { countSegments, segmentSize } from '../segments.ts';
 
 /**
  * Each block goes round the ring once to be reduced and once to be handed out: 2 (p − 1) messages,
@@ -14,30 +12,27 @@ export const ring = defineAlgorithm('allreduce', {
   name: 'ring',
   summary: 'Blocks go round a ring to be reduced, and again to be handed out.',
   inPlace: true,
-  parameters: {
-    segmentSize: {
-      type: 'bytes',
-      default: 512 * 1024,
-      min: 64,
-      help: 'A block travels in parts of about this size, each reduced while it is in the cache.',
-    },
+  parameters: { segmentSize: segmentSize(512 * 1024) },
+  cost(problem, link) {
+    const { size, blockBytes, commutative } = problem;
+    if (!commutative || size < 2) return Infinity;
+    const bytes = blockBytes * (1 - 1 / size);
+    return predict(problem, link, {
+      rounds: 2 * (size - 1),
+      sent: 2 * bytes,
+      reduced: bytes,
+      copied: 2 * bytes,
+      senders: ringSenders(problem),
+    });
   },
-  cost: ({ size, blockBytes, commutative }, link) =>
-    commutative && size > 1
-      ? (size - 1) * (2 * messageTime(blockBytes / size, link) + reduceTime(blockBytes / size))
-      : Infinity,
-  build(plan, { rank, size, input, output, inPlace, groupBytes }, { segmentSize }) {
+  build(plan, { rank, size, input, output, inPlace }, params) {
     const [left, right] = [wrap(rank - 1, size), wrap(rank + 1, size)];
-    const segments = Math.min(Math.ceil(input.length / size / segmentSize), MOST_SEGMENTS);
+    const segments = countSegments(input.length / size, params.segmentSize);
     const incoming = inPlace ? plan.scratch(input.length) : output;
 
     for (let segment = 0; segment < segments; segment++) {
-      const part = (whole: Slice, owner: number): Slice => {
-        const block = whole.block(wrap(owner, size));
-        const cut = (at: number): number =>
-          Math.floor(((block.length / groupBytes) * at) / segments) * groupBytes;
-        return block.slice(cut(segment), cut(segment + 1) - cut(segment));
-      };
+      const part = (whole: Slice, owner: number): Slice =>
+        whole.block(wrap(owner, size)).part(segment, segments);
       // What comes back in the second round may land only where the first has finished sending.
       const sent = [plan.send(part(input, rank), right)];
       let ready: After;

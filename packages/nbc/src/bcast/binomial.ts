@@ -1,15 +1,33 @@
 import { defineAlgorithm } from '@tsmpi/component';
+import type { After } from '@tsmpi/component';
 import { binomialTree } from '../binomial-tree.ts';
-import { doublings, messageTime } from '../costs.ts';
+import { doublings, predict } from '../costs.ts';
+import { split, splitTree } from '../split-tree.ts';
 
 /** The ranks that hold the data double in each of ⌈log₂ p⌉ rounds. Best for short arrays. */
 export const binomial = defineAlgorithm('bcast', {
   name: 'binomial',
   summary: 'The array goes down a binomial tree.',
-  cost: ({ size, blockBytes }, link) => doublings(size) * messageTime(blockBytes, link),
-  build(plan, { rank, size, root, output }) {
+  parameters: { split },
+  cost(problem, link) {
+    const rounds = doublings(problem.size);
+    const senders = problem.layout.contiguous ? 1 : undefined;
+    return predict(problem, link, {
+      rounds,
+      sent: rounds * problem.blockBytes,
+      average: 1 / Math.max(rounds, 1),
+      senders,
+    });
+  },
+  build(plan, operands, params) {
+    const { rank, size, root, output } = operands;
     const { parent, children } = binomialTree(rank, size, root);
-    const arrived = parent === undefined ? undefined : plan.recv(output, parent);
-    for (const child of children.toReversed()) plan.send(output, child, { after: arrived });
+    const at = splitTree(operands, params.split, 'constant', 'wait');
+    let ready: After = parent && plan.recv(output, parent.peer, at(parent.level));
+    // The largest subtree has the longest way to go, so it gets the whole link first.
+    for (const { peer, level } of children.toReversed()) {
+      const sent = plan.send(output, peer, { ...at(level), after: ready });
+      if (!operands.layout.link.sharesMemory) ready = sent;
+    }
   },
 });

@@ -1,12 +1,12 @@
 import { defineAlgorithm } from '@tsmpi/component';
-import { messageTime } from '../costs.ts';
+import { flatTreeCost } from '../costs.ts';
 
 /** Every rank sends its block straight to the root: p − 1 messages, and no byte moves twice. */
 export const linear = defineAlgorithm('gather', {
   name: 'linear',
   summary: 'Every rank sends its block straight to the root.',
   inPlace: true,
-  cost: ({ size, blockBytes }, link) => (size - 1) * messageTime(blockBytes, link),
+  cost: flatTreeCost,
   build(plan, { rank, size, root, input, output }) {
     if (rank !== root) {
       plan.send(input, root);

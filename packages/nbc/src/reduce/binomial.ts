@@ -1,7 +1,8 @@
 import { defineAlgorithm } from '@tsmpi/component';
-import type { After } from '@tsmpi/component';
+import type { After, Slice } from '@tsmpi/component';
 import { binomialTree } from '../binomial-tree.ts';
-import { doublings, messageTime } from '../costs.ts';
+import { doublings, predict } from '../costs.ts';
+import { split, splitTree } from '../split-tree.ts';
 
 /**
  * Partial results go up a binomial tree in ⌈log₂ p⌉ rounds. An ordered operator needs the tree to
@@ -11,24 +12,38 @@ export const binomial = defineAlgorithm('reduce', {
   name: 'binomial',
   summary: 'Partial results go up a binomial tree.',
   inPlace: true,
-  cost: ({ size, blockBytes }, link) => doublings(size) * messageTime(blockBytes, link),
-  build(plan, { rank, size, root, commutative, input, output }) {
+  parameters: { split },
+  cost(problem, link) {
+    const rounds = doublings(problem.size);
+    const bytes = rounds * problem.blockBytes;
+    const senders = problem.layout.contiguous ? 1 : undefined;
+    return predict(problem, link, {
+      rounds,
+      sent: bytes,
+      reduced: bytes,
+      average: 1 / Math.max(rounds, 1),
+      senders,
+    });
+  },
+  build(plan, operands, params) {
+    const { rank, size, root, commutative, input, output } = operands;
     const top = commutative ? root : 0;
     const { parent, children } = binomialTree(rank, size, top);
-    const room = (needed: boolean) => plan.scratch(needed ? input.length : 0);
-    const total = rank === root ? output : room(children.length > 0);
-    const incoming = room(children.length > 0);
+    const at = splitTree(operands, params.split, 'constant', 'start');
+    const room = (): Slice => plan.scratch(children.length > 0 ? input.length : 0);
+    const total = rank === root ? output : room();
+    const incoming = room();
 
     let partial = input;
     let ready: After;
-    for (const child of children) {
-      const arrived = plan.recv(incoming, child, { after: ready });
-      ready = plan.reduce(partial, incoming, { into: total, after: arrived });
+    for (const { peer, level } of children) {
+      const arrived = plan.recv(incoming, peer, { ...at(level), after: ready });
+      ready = plan.reduce(partial, incoming, { ...at(level), into: total, after: arrived });
       partial = total;
     }
 
-    if (parent !== undefined) {
-      const sent = plan.send(partial, parent, { after: ready });
+    if (parent) {
+      const sent = plan.send(partial, parent.peer, { ...at(parent.level), after: ready });
       if (rank === root) plan.recv(output, top, { after: sent });
     } else if (rank === root) {
       plan.copy(partial, output, { after: ready });

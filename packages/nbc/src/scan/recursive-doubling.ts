@@ -1,17 +1,21 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import type { After, Algorithm } from '@tsmpi/component';
-import { doublings, messageTime } from '../costs.ts';
+import { doublings, predict } from '../costs.ts';
 
 /**
  * After round k a rank's running result covers the 2ᵏ ranks that end with it, and goes to the rank
  * 2ᵏ ahead. ⌈log₂ p⌉ rounds. The exclusive scan also keeps the same result without its own data.
  */
-function recursiveDoublingFor(collective: 'scan' | 'exscan'): Algorithm {
+export function recursiveDoublingFor(collective: 'scan' | 'exscan'): Algorithm {
   return defineAlgorithm(collective, {
     name: 'recursive-doubling',
     summary: 'Running results go to the ranks 1, 2, 4, … ahead.',
     inPlace: true,
-    cost: ({ size, blockBytes }, link) => doublings(size) * messageTime(blockBytes, link),
+    cost(problem, link) {
+      const rounds = doublings(problem.size);
+      const bytes = rounds * problem.blockBytes;
+      return predict(problem, link, { rounds, sent: bytes, reduced: bytes, copied: bytes });
+    },
     build(plan, { rank, size, input, output }) {
       const exclusive = collective === 'exscan';
       const running = exclusive ? plan.scratch(input.length) : output;
@@ -35,6 +39,3 @@ function recursiveDoublingFor(collective: 'scan' | 'exscan'): Algorithm {
     },
   });
 }
-
-export const inclusive = recursiveDoublingFor('scan');
-export const exclusive = recursiveDoublingFor('exscan');

@@ -1,12 +1,12 @@
 import { defineAlgorithm } from '@tsmpi/component';
-import { messageTime } from '../costs.ts';
+import { flatTreeCost } from '../costs.ts';
 
 /** The root sends every rank its block: p − 1 messages, and no byte moves twice. */
 export const linear = defineAlgorithm('scatter', {
   name: 'linear',
   summary: 'The root sends every rank its block.',
   inPlace: true,
-  cost: ({ size, blockBytes }, link) => (size - 1) * messageTime(blockBytes, link),
+  cost: flatTreeCost,
   build(plan, { rank, size, root, input, output }) {
     if (rank !== root) {
       plan.recv(output, root);

@@ -28,7 +28,7 @@ const OPERATORS: Readonly<Record<number, (left: number, right: number) => number
 };
 
 /** The words of a plan's header, which say only how much room it needs. */
-const HEADER_WORDS = 4;
+const HEADER_WORDS = 3;
 
 export function readPlan(words: CompiledPlan): Program {
   let at = 0;

@@ -1,4 +1,6 @@
 import type { Cost } from '@tsmpi/component';
+import { Clock } from './clock.ts';
+import { seededRandom } from './random.ts';
 
 /** A machine in the terms of LogGP. Times are in microseconds, rates in bytes per microsecond. */
 export interface Hardware {
@@ -43,34 +45,25 @@ export interface Rank {
   readonly kept: [number, number][];
 }
 
-/** A clock with its pending events, and the counts of what has happened. */
-export class Network {
+/** The hardware in simulated time, and the counts of what has happened. */
+export class Network extends Clock {
   readonly hardware: Hardware;
   readonly caching: boolean;
-  now = 0;
+  /** From 0 up to 1. */
+  readonly random: () => number;
   controlMessages = 0;
   registrations = 0;
   readonly #jitter: boolean;
-  #state: number;
-  /** From the latest to the next. */
-  readonly #events: { readonly time: number; readonly action: () => void }[] = [];
 
   constructor(
     hardware: Hardware,
     { seed = 1, jitter = false, caching = false }: NetworkOptions = {},
   ) {
+    super();
     this.hardware = hardware;
     this.caching = caching;
     this.#jitter = jitter;
-    this.#state = seed;
-  }
-
-  /** From 0 up to 1: a counter, mixed by two rounds of multiplying and shifting. */
-  random(): number {
-    let bits = (this.#state = (this.#state + 0x9e3779b9) | 0);
-    bits = Math.imul(bits ^ (bits >>> 16), 0x85ebca6b);
-    bits = Math.imul(bits ^ (bits >>> 13), 0xc2b2ae35);
-    return ((bits ^ (bits >>> 16)) >>> 0) / 2 ** 32;
+    this.random = seededRandom(seed);
   }
 
   host(ranks: number): Rank[] {
@@ -82,23 +75,9 @@ export class Network {
     return this.#jitter ? time * 30 ** (2 * this.random() - 1) : time;
   }
 
-  /** Events of one time keep the order in which they were made. */
-  at(time: number, action: () => void): void {
-    const index = this.#events.findLastIndex((event) => event.time > time) + 1;
-    this.#events.splice(index, 0, { time, action });
-  }
-
   /** Occupies a resource from now, or from when it is free, and then acts. */
   use(resource: Resource, time: number, action: () => void): void {
     resource.freeAt = Math.max(resource.freeAt, this.now) + this.delay(time);
     this.at(resource.freeAt, action);
-  }
-
-  /** Runs until nothing is left to happen. */
-  run(): void {
-    for (let event = this.#events.pop(); event; event = this.#events.pop()) {
-      this.now = Math.max(this.now, event.time);
-      event.action();
-    }
   }
 }

@@ -1,0 +1,32 @@
+import { defineAlgorithm } from '@tsmpi/component';
+import { predict } from '../costs.ts';
+import { ranksAfter } from '../ranks.ts';
+import { countSegments } from '../segments.ts';
+import { Slots, canReadDirectly, directParameters } from '../slots.ts';
+
+/** On one host: a rank copies its block once for all the others, or not at all if it is shared. */
+export const direct = defineAlgorithm('allgather', {
+  name: 'direct',
+  summary: "Every rank copies the blocks straight from the others' shared memory.",
+  inPlace: true,
+  parameters: directParameters,
+  cost(problem, link, params) {
+    if (!canReadDirectly(problem, link)) return Infinity;
+    const { size, blockBytes } = problem;
+    const messages = 2 * (size - 1) * countSegments(blockBytes, params.segmentSize);
+    return predict(problem, link, { rounds: 3, messages, copied: size * blockBytes });
+  },
+  build(plan, { rank, size, blockBytes, input, output, groupBytes }, params) {
+    const segments = countSegments(blockBytes, params.segmentSize);
+    const others = ranksAfter(rank, size);
+    const slots = new Slots(plan, groupBytes);
+    for (let index = 0; index < segments; index++) {
+      slots.offer(input.part(index, segments), others);
+      for (const peer of others) {
+        const segment = output.block(peer).part(index, segments);
+        plan.copy(plan.borrow(segment.length, peer), segment);
+      }
+    }
+    plan.copy(input, output.block(rank));
+  },
+});

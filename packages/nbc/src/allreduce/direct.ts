@@ -1,0 +1,52 @@
+import { defineAlgorithm } from '@tsmpi/component';
+import type { After, Slice } from '@tsmpi/component';
+import { predict } from '../costs.ts';
+import { reduceDirectly } from '../direct-reduction.ts';
+import { ranksAfter } from '../ranks.ts';
+import { countSegments } from '../segments.ts';
+import { Slots, canReadDirectly, directParameters } from '../slots.ts';
+
+/**
+ * On one host: the ring's division of work in two rounds, and with one copy less. Between arrays from
+ * `mpi.alloc`, each byte crosses from core to core and is not copied otherwise.
+ */
+export const direct = defineAlgorithm('allreduce', {
+  name: 'direct',
+  summary: "Each rank reduces a block out of the others' shared memory, and they copy the result.",
+  inPlace: true,
+  parameters: directParameters,
+  cost(problem, link, params) {
+    if (!canReadDirectly(problem, link)) return Infinity;
+    const { size, blockBytes } = problem;
+    const bytes = blockBytes * (1 - 1 / size);
+    const messages = 4 * (size - 1) * countSegments(blockBytes / size, params.segmentSize);
+    return predict(problem, link, {
+      rounds: 4,
+      messages,
+      reduced: bytes,
+      copied: bytes + blockBytes,
+    });
+  },
+  build(plan, operands, params) {
+    const { rank, size, output, inPlace, groupBytes } = operands;
+    const others = ranksAfter(rank, size);
+    const results = new Slots(plan, groupBytes);
+    const lend = (result: Slice, after: After): After =>
+      others.map((peer) => plan.lend(result, peer, { after }));
+
+    reduceDirectly(plan, operands, params.segmentSize, ({ part, combine }) => {
+      const own = part(output, rank);
+      if (output.shared && !inPlace) {
+        lend(own, combine(own));
+      } else {
+        results.take(own.length, (slot, free) => {
+          const ready = combine(slot, free);
+          return [lend(slot, ready), plan.copy(slot, own, { after: ready })];
+        });
+      }
+      // A peer has read this rank's operand before it has a result, so that is safe in place too.
+      for (const peer of others)
+        plan.copy(plan.borrow(part(output, peer).length, peer), part(output, peer));
+    });
+  },
+});

@@ -1,0 +1,28 @@
+import { defineAlgorithm } from '@tsmpi/component';
+import { levelsOf, twoLevelCost } from '../two-levels.ts';
+
+/** Only one rank of each host uses the network. */
+export const twoLevel = defineAlgorithm('allreduce', {
+  name: 'two-level',
+  summary: "Each host's ranks reduce to a leader, which brings them the leaders' result.",
+  inPlace: true,
+  cost(problem, _link, _params, estimate) {
+    const bytes = problem.blockBytes;
+    return twoLevelCost(
+      problem,
+      (local, leaders) =>
+        estimate('reduce', bytes, local) +
+        estimate('allreduce', bytes, leaders) +
+        estimate('bcast', bytes, local),
+    );
+  },
+  build(plan, operands) {
+    const { input, output, delegate } = operands;
+    const { local, leaders, leads } = levelsOf(operands);
+    const partial = plan.scratch(leads ? input.length : 0);
+    let ready = delegate('reduce', { ranks: local, input, output: partial });
+    if (leads)
+      ready = delegate('allreduce', { ranks: leaders, input: partial, output, after: ready });
+    delegate('bcast', { ranks: local, output, after: ready });
+  },
+});

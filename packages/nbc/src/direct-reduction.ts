@@ -1,0 +1,36 @@
+import type { After, CollectivePlan, Operands, Slice } from '@tsmpi/component';
+import { fold } from './fold.ts';
+import { allRanks, ranksAfter } from './ranks.ts';
+import { countSegments } from './segments.ts';
+import { Slots } from './slots.ts';
+
+/** One segment of every rank's block. */
+export interface Segment {
+  /** A rank's part of an array that is divided like the input. */
+  readonly part: (whole: Slice, owner: number) => Slice;
+  /** Of an array that is this rank's block alone. */
+  readonly ownPart: (block: Slice) => Slice;
+  /** Combines this rank's part of all inputs, in rank order. `target` must not be the input. */
+  readonly combine: (target: Slice, after?: After) => After;
+}
+
+/** Each rank reduces its own block straight out of the others' memory, segment by segment. */
+export function reduceDirectly(
+  plan: CollectivePlan,
+  { rank, size, input, groupBytes }: Operands,
+  segmentBytes: number,
+  finish: (segment: Segment) => void,
+): void {
+  const count = countSegments(input.length / size, segmentBytes);
+  const slots = new Slots(plan, groupBytes, size - 1);
+  for (let index = 0; index < count; index++) {
+    const ownPart = (block: Slice): Slice => block.part(index, count);
+    const part = (whole: Slice, owner: number): Slice => ownPart(whole.block(owner));
+    for (const peer of ranksAfter(rank, size)) slots.offer(part(input, peer), [peer]);
+    const own = part(input, rank);
+    const operands = allRanks(size).map((peer) => ({
+      data: peer === rank ? own : plan.borrow(own.length, peer),
+    }));
+    finish({ part, ownPart, combine: (target, after) => fold(plan, operands, target, after) });
+  }
+}

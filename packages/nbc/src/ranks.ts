@@ -1,0 +1,10 @@
+import { wrap } from '@tsmpi/component';
+
+export function allRanks(size: number): number[] {
+  return [...Array<undefined>(size).keys()];
+}
+
+/** The others, from the next one on, so that not all ranks turn to the same one first. */
+export function ranksAfter(rank: number, size: number): number[] {
+  return allRanks(size - 1).map((index) => wrap(rank + 1 + index, size));
+}

@@ -1,0 +1,23 @@
+import { defineAlgorithm } from '@tsmpi/component';
+import { levelsOf, twoLevelCost } from '../two-levels.ts';
+
+/** One array leaves each host. */
+export const twoLevel = defineAlgorithm('reduce', {
+  name: 'two-level',
+  summary: "Each host's ranks reduce to a leader, and the leaders to the root.",
+  inPlace: true,
+  cost: (problem, _link, _params, estimate) =>
+    twoLevelCost(
+      problem,
+      (local, leaders) =>
+        estimate('reduce', problem.blockBytes, local) +
+        estimate('reduce', problem.blockBytes, leaders),
+    ),
+  build(plan, operands) {
+    const { root, input, output, delegate } = operands;
+    const { local, leader, leaders, leads } = levelsOf(operands);
+    const partial = plan.scratch(leads ? input.length : 0);
+    const ready = delegate('reduce', { ranks: local, root: leader, input, output: partial });
+    if (leads) delegate('reduce', { ranks: leaders, root, input: partial, output, after: ready });
+  },
+});

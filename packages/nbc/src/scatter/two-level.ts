@@ -1,0 +1,44 @@
+import { defineAlgorithm } from '@tsmpi/component';
+import type { After } from '@tsmpi/component';
+import { hostTotals, levelsOf, reorder, roomByHost, twoLevelCost } from '../two-levels.ts';
+
+/** One bundle enters each host. */
+export const twoLevel = defineAlgorithm('scatter', {
+  name: 'two-level',
+  summary: "The root scatters to one leader on each host, and each leader to its host's ranks.",
+  inPlace: true,
+  cost: (problem, _link, _params, estimate) =>
+    twoLevelCost(
+      problem,
+      (local, leaders) =>
+        estimate('scatter', local.length * problem.blockBytes, leaders) +
+        estimate('scatter', problem.blockBytes, local),
+    ),
+  build(plan, operands) {
+    const { rank, root, layout, input, output, bytesOf, delegate } = operands;
+    const { local, leader, leaders, leads } = levelsOf(operands);
+    const totals = hostTotals(operands);
+    const own = plan.scratch(leads ? totals[layout.hostOf[rank]] : 0);
+    let ready: After;
+    if (leads) {
+      const byHost = roomByHost(plan, layout, input);
+      if (rank === root) ready = reorder(plan, layout, input, byHost, 'byHost');
+      ready = delegate('scatter', {
+        ranks: leaders,
+        root,
+        blocks: totals,
+        input: byHost,
+        output: own,
+        after: ready,
+      });
+    }
+    delegate('scatter', {
+      ranks: local,
+      root: leader,
+      blocks: local.map(bytesOf),
+      input: own,
+      output,
+      after: ready,
+    });
+  },
+});

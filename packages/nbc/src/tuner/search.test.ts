@@ -1,0 +1,54 @@
+import { expect, test } from 'vitest';
+import { search } from './search.ts';
+
+const usual = { algorithm: 'a', progress: 'shared-core', waiting: 'spin', helperWaiting: 'sleep' };
+const PROBLEM = {
+  algorithms: [
+    { name: 'a', cost: 10 },
+    { name: 'b', cost: 30 },
+    { name: 'c', cost: 50 },
+  ],
+  modes: ['none', 'spare-core', 'shared-core'],
+  helperSpins: true,
+  usual,
+  hints: {},
+};
+
+function run(hints, timeOf) {
+  const rounds = search({ ...PROBLEM, hints }, { callsPerTrial: 5, costRatio: 4 });
+  const calls = [];
+  let next = rounds.next();
+  while (!next.done)
+    next = rounds.next(next.value.map((choice) => timeOf(choice, calls.push(choice))));
+  return {
+    best: next.value,
+    calls,
+    algorithms: [...new Set(calls.map(({ algorithm }) => algorithm))],
+  };
+}
+
+test('the fastest wins, though a spell of noise hits it', () => {
+  const isBest = ({ algorithm, progress }) => algorithm === 'b' && progress === 'none';
+  const { best } = run({}, (choice, call) => (isBest(choice) ? (call % 5 < 2 ? 1000 : 80) : 100));
+  expect(isBest(best)).toBe(true);
+});
+
+test('the usual choice wins if it was slow only while the program warmed up', () => {
+  expect(run({}, (choice, call) => (call <= 5 ? 1000 : choice === usual ? 80 : 100)).best).toBe(
+    usual,
+  );
+});
+
+test('what the costs rule out is never tried', () => {
+  expect(run({}, () => 1).algorithms).toEqual(['a', 'b']);
+});
+
+test.each([
+  [240, ['a', 'b']],
+  [239, ['a']],
+  [179, []],
+])('trials take at most half of %i expected calls', (expectedCalls, algorithms) => {
+  const result = run({ expectedCalls }, () => 1);
+  expect(result.algorithms).toEqual(algorithms);
+  expect(result.calls.length).toBeLessThanOrEqual(expectedCalls / 2);
+});

@@ -1,0 +1,123 @@
+import type { Collective, Layout, PlanRequest, Problem } from '@tsmpi/component';
+
+/** One call of a collective, as all ranks make it. */
+export interface CallShape {
+  readonly collective: Collective;
+  readonly layout: Layout;
+  readonly root: number;
+  /** Of a block, or of the whole array where the collective has no blocks. */
+  readonly bytes: number;
+  /** For a call with counts: the bytes of a rank's block, or in an all-to-all those that it sends to a peer. */
+  readonly blockOf?: (rank: number, peer: number) => number;
+  readonly commutative: boolean;
+  readonly groupBytes: number;
+}
+
+export const REDUCTIONS: readonly Collective[] = [
+  'reduce',
+  'allreduce',
+  'scan',
+  'exscan',
+  'reduceScatter',
+];
+export const WITH_BLOCKS: readonly Collective[] = [
+  'reduceScatter',
+  'gather',
+  'allgather',
+  'scatter',
+  'alltoall',
+];
+export const WITH_ROOT: readonly Collective[] = ['bcast', 'reduce', 'gather', 'scatter'];
+
+function sum(values: readonly number[]): number {
+  return values.reduce((total, value) => total + value, 0);
+}
+
+/** Gives each rank's view of a call, as the core would. */
+export class SimulatedCall {
+  readonly shape: CallShape;
+  readonly problem: Problem;
+  readonly #members: Int32Array;
+  readonly #blocks: readonly number[] | undefined;
+
+  constructor(shape: CallShape) {
+    const { collective, layout, bytes, blockOf, commutative } = shape;
+    const size = layout.hostOf.length;
+    this.shape = shape;
+    this.#members = Int32Array.from(layout.hostOf.keys());
+    this.#blocks = blockOf && layout.hostOf.map((_, rank) => blockOf(rank, 0));
+    const blockBytes = !this.#blocks
+      ? bytes
+      : collective === 'alltoall'
+        ? 0
+        : sum(this.#blocks) / size;
+    this.problem = { size, blockBytes, even: !blockOf, commutative, layout };
+  }
+
+  /** For arrays that are private and apart. */
+  requestOf(rank: number): PlanRequest {
+    const { layout, root, groupBytes } = this.shape;
+    const maps = (peer: number): boolean =>
+      layout.near.sharesMemory && layout.hostOf[peer] === layout.hostOf[rank];
+    const common = {
+      rank,
+      root,
+      groupBytes,
+      maps,
+      members: this.#members,
+      inPlace: false,
+      communicationCores: 0,
+    };
+    return { ...this.problem, ...common, ...this.#buffersOf(rank) };
+  }
+
+  #buffersOf(
+    rank: number,
+  ): Pick<PlanRequest, 'inputBytes' | 'outputBytes' | 'inputBlocks' | 'outputBlocks'> {
+    const { collective, root, bytes, blockOf } = this.shape;
+    const blocks = this.#blocks;
+    const own = blocks?.[rank] ?? bytes;
+    const all = blocks ? sum(blocks) : this.problem.size * bytes;
+    const atRoot = (length: number): number => (rank === root ? length : 0);
+    switch (collective) {
+      case 'barrier':
+        return { inputBytes: 0, outputBytes: 0 };
+      case 'bcast':
+        return { inputBytes: 0, outputBytes: bytes };
+      case 'reduce':
+        return { inputBytes: bytes, outputBytes: atRoot(bytes) };
+      case 'allreduce':
+      case 'scan':
+      case 'exscan':
+        return {
+          inputBytes: bytes,
+          outputBytes: collective === 'exscan' && rank === 0 ? 0 : bytes,
+        };
+      case 'gather':
+      case 'allgather':
+        return {
+          inputBytes: own,
+          outputBytes: collective === 'gather' ? atRoot(all) : all,
+          outputBlocks: blocks,
+        };
+      case 'scatter':
+      case 'reduceScatter':
+        return {
+          inputBytes: collective === 'scatter' ? atRoot(all) : all,
+          outputBytes: own,
+          inputBlocks: blocks,
+        };
+      case 'alltoall': {
+        if (!blockOf) return { inputBytes: all, outputBytes: all };
+        const inputBlocks = Array.from(this.#members, (peer) => blockOf(rank, peer));
+        const outputBlocks = Array.from(this.#members, (peer) => blockOf(peer, rank));
+        return {
+          inputBytes: sum(inputBlocks),
+          outputBytes: sum(outputBlocks),
+          inputBlocks,
+          outputBlocks,
+        };
+      }
+    }
+  }
+}

@@ -1,0 +1,191 @@
+import { codes } from '@tsmpi/component';
+import type { CompiledPlan } from '@tsmpi/component';
+import type { RankMemory } from './memory.ts';
+import { Steps } from './steps.ts';
+
+const { StepCode } = codes;
+// The operands of a message step.
+const [LENGTH, BUFFER, OFFSET, PEER, ORDINAL] = [0, 1, 2, 3, 4];
+
+/** Decides when things happen. It never calls back before it has returned. */
+export interface Machine {
+  /** Whether a message leaves before its receive is posted. */
+  isEager(from: number, to: number, bytes: number): boolean;
+  carry(
+    from: number,
+    to: number,
+    bytes: number,
+    eager: boolean,
+    left: () => void,
+    arrived: () => void,
+  ): void;
+  /** For a copy or a reduction, and with no bytes for a step that only has to be started. */
+  compute(rank: number, bytes: number, reduces: boolean, done: () => void): void;
+  run(): void;
+}
+
+/** A message of which at least one end has been started. */
+interface Transfer {
+  readonly from: number;
+  readonly to: number;
+  send: number;
+  receive: number;
+  /** What the sender's step says. */
+  length: number;
+  lends: boolean;
+  state: 'unsent' | 'announced' | 'moving' | 'arrived';
+  /** What an eager send has taken along. */
+  data: Uint8Array | undefined;
+}
+
+function carriedBytes({ lends, length }: Transfer): number {
+  return lends ? 0 : length;
+}
+
+/** Runs every rank's plan of one collective. With memory it moves the data too. */
+export class Execution {
+  readonly #machine: Machine;
+  readonly #ranks: readonly Steps[];
+  readonly #memories: readonly RankMemory[] | undefined;
+  /** By receiver, and then by sender and ordinal. */
+  readonly #transfers: readonly Map<number, Transfer>[];
+
+  constructor(
+    plans: readonly CompiledPlan[],
+    machine: Machine,
+    memoryFor?: (rank: number, steps: Steps) => RankMemory,
+  ) {
+    this.#machine = machine;
+    this.#ranks = plans.map((plan) => new Steps(plan));
+    this.#memories = memoryFor && this.#ranks.map((steps, rank) => memoryFor(rank, steps));
+    this.#transfers = plans.map(() => new Map<number, Transfer>());
+  }
+
+  /** Throws unless all ranks finish, and every message is received. */
+  run(): void {
+    this.#ranks.forEach((steps, rank) =>
+      this.#machine.compute(rank, 0, false, () => {
+        if (steps.unfinished === 0) this.#memories?.[rank].end();
+        for (const step of steps.ready()) this.#start(rank, step);
+      }),
+    );
+    this.#machine.run();
+    for (const transfers of this.#transfers) {
+      for (const { from, to, send, receive } of transfers.values()) {
+        throw new Error(
+          send < 0
+            ? `rank ${to} waits for ever in step ${receive}, for a message from rank ${from}`
+            : `rank ${to} never receives what step ${send} of rank ${from} sends`,
+        );
+      }
+    }
+  }
+
+  #finish(rank: number, step: number): void {
+    const steps = this.#ranks[rank];
+    steps.finish(step, (next) => this.#start(rank, next));
+    if (steps.unfinished === 0) this.#memories?.[rank].end();
+  }
+
+  #start(rank: number, step: number): void {
+    const steps = this.#ranks[rank];
+    const code = steps.code(step);
+    if (code === StepCode.Send || code === StepCode.Lend) return this.#send(rank, step);
+    if (code === StepCode.Receive || code === StepCode.Borrow) return this.#receive(rank, step);
+    this.#machine.compute(rank, steps.operand(step, LENGTH), code === StepCode.Reduce, () => {
+      this.#memories?.[rank].compute(steps, step);
+      this.#finish(rank, step);
+    });
+  }
+
+  #keyOf(from: number, steps: Steps, step: number): number {
+    // The highest bit of an ordinal goes last, which keeps the key a small integer.
+    const ordinal = steps.operand(step, ORDINAL);
+    return (2 * (ordinal & 0x7fffffff) + (ordinal >>> 31)) * this.#ranks.length + from;
+  }
+
+  #transferFor(from: number, to: number, key: number): Transfer {
+    let transfer = this.#transfers[to].get(key);
+    if (!transfer) {
+      transfer = {
+        from,
+        to,
+        send: -1,
+        receive: -1,
+        length: 0,
+        lends: false,
+        state: 'unsent',
+        data: undefined,
+      };
+      this.#transfers[to].set(key, transfer);
+    }
+    return transfer;
+  }
+
+  #send(rank: number, step: number): void {
+    const steps = this.#ranks[rank];
+    const to = steps.operand(step, PEER);
+    const transfer = this.#transferFor(rank, to, this.#keyOf(rank, steps, step));
+    transfer.send = step;
+    transfer.length = steps.operand(step, LENGTH);
+    transfer.lends = steps.code(step) === StepCode.Lend;
+    transfer.state = 'announced';
+    if (this.#machine.isEager(rank, to, carriedBytes(transfer))) this.#move(transfer, true);
+    else if (transfer.receive >= 0) this.#move(transfer, false);
+  }
+
+  #receive(rank: number, step: number): void {
+    const steps = this.#ranks[rank];
+    const from = steps.operand(step, PEER);
+    const transfer = this.#transferFor(from, rank, this.#keyOf(from, steps, step));
+    transfer.receive = step;
+    // A protocol may write to the buffer from now on.
+    if (steps.code(step) === StepCode.Receive) this.#bufferOf(rank, step)?.fill(0xee);
+    if (transfer.state === 'announced') this.#move(transfer, false);
+    else if (transfer.state === 'arrived')
+      this.#machine.compute(rank, 0, false, () => this.#deliver(transfer));
+  }
+
+  #bufferOf(rank: number, step: number): Uint8Array | undefined {
+    const steps = this.#ranks[rank];
+    const length = steps.operand(step, LENGTH);
+    return length === 0
+      ? undefined
+      : this.#memories?.[rank].view(
+          steps.operand(step, BUFFER),
+          steps.operand(step, OFFSET),
+          length,
+        );
+  }
+
+  #move(transfer: Transfer, eager: boolean): void {
+    const { from, to, send } = transfer;
+    transfer.state = 'moving';
+    const left = (): void => {
+      const source = this.#bufferOf(from, send);
+      transfer.data = transfer.lends ? source : source?.slice();
+      this.#finish(from, send);
+    };
+    this.#machine.carry(from, to, carriedBytes(transfer), eager, left, () => {
+      transfer.state = 'arrived';
+      if (transfer.receive >= 0) this.#deliver(transfer);
+    });
+  }
+
+  #deliver(transfer: Transfer): void {
+    const { from, to, receive, data, length: sent } = transfer;
+    const steps = this.#ranks[to];
+    const expected = steps.operand(receive, LENGTH);
+    const borrows = steps.code(receive) === StepCode.Borrow;
+    if (sent !== expected || borrows !== transfer.lends) {
+      const gives = `${transfer.lends ? 'lends' : 'sends'} ${sent} bytes`;
+      throw new Error(
+        `rank ${from} ${gives} where rank ${to} ${borrows ? 'borrows' : 'receives'} ${expected}`,
+      );
+    }
+    this.#transfers[to].delete(this.#keyOf(from, steps, receive));
+    if (data && borrows) this.#memories?.[to].borrow(steps.operand(receive, BUFFER), data);
+    else if (data) this.#bufferOf(to, receive)?.set(data);
+    this.#finish(to, receive);
+  }
+}

@@ -1,0 +1,81 @@
+import { codes } from '@tsmpi/component';
+import type { Steps } from './steps.ts';
+
+const { BufferId, StepCode } = codes;
+const ELEMENT_BYTES = Uint32Array.BYTES_PER_ELEMENT;
+
+/** Combines two elements of 32 bits. `left` comes from the lower ranks. */
+export type Combine = (left: number, right: number) => number;
+
+function elementAt(bytes: Uint8Array, at: number): number {
+  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
+}
+
+/** One simulated rank's buffers. */
+export class RankMemory {
+  /** Copies, from the moment at which the rank's plan ended. */
+  final: { input: Uint8Array; output: Uint8Array } | undefined;
+  /** By `BufferId`. */
+  readonly #own: readonly Uint8Array[];
+  readonly #borrowed = new Map<number, Uint8Array>();
+  readonly #combine: Combine;
+
+  constructor(
+    input: Uint8Array,
+    output: Uint8Array,
+    { scratchBytes, sharedBytes }: Steps,
+    combine: Combine,
+  ) {
+    this.#own = [
+      input,
+      output,
+      ...[scratchBytes, sharedBytes].map((bytes) => new Uint8Array(bytes).fill(0xcc)),
+    ];
+    this.#combine = combine;
+  }
+
+  view(buffer: number, offset: number, length: number): Uint8Array {
+    return this.#buffer(buffer).subarray(offset, offset + length);
+  }
+
+  borrow(buffer: number, lent: Uint8Array): void {
+    this.#borrowed.set(buffer, lent);
+  }
+
+  /** Runs a copy or a reduce step. */
+  compute(steps: Steps, step: number): void {
+    const length = steps.operand(step, 0);
+    if (length === 0) return;
+    const [target, to] = [this.#buffer(steps.operand(step, 1)), steps.operand(step, 2)];
+    const [left, from] = [this.#buffer(steps.operand(step, 3)), steps.operand(step, 4)];
+    const distance = Math.abs(target.byteOffset + to - left.byteOffset - from);
+    if (distance > 0 && distance < length && target.buffer === left.buffer)
+      throw new Error(`step ${step} writes over part of its own operand`);
+    if (steps.code(step) === StepCode.Copy) {
+      for (let at = 0; at < length; at++) target[to + at] = left[from + at];
+      return;
+    }
+    const [right, second] = [this.#buffer(steps.operand(step, 5)), steps.operand(step, 6)];
+    if ((length | to | from | second) % ELEMENT_BYTES !== 0)
+      throw new Error(`step ${step} splits one of the operator's groups`);
+    for (let at = 0; at < length; at += ELEMENT_BYTES) {
+      const result = this.#combine(elementAt(left, from + at), elementAt(right, second + at));
+      for (let byte = 0; byte < ELEMENT_BYTES; byte++)
+        target[to + at + byte] = result >>> (8 * byte);
+    }
+  }
+
+  /** The program may now do anything with its arrays, and the scratch goes to the next call. */
+  end(): void {
+    this.final = {
+      input: this.#buffer(BufferId.Input).slice(),
+      output: this.#buffer(BufferId.Output).slice(),
+    };
+    for (const buffer of this.#own) buffer.fill(0xdd);
+    this.#borrowed.clear();
+  }
+
+  #buffer(id: number): Uint8Array {
+    return id < BufferId.Borrowed ? this.#own[id] : (this.#borrowed.get(id) as Uint8Array);
+  }
+}

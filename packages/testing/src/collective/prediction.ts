@@ -1,0 +1,90 @@
+import { layoutOf } from '@tsmpi/component';
+import type { Collective, Layout, NamedAlgorithm, Repertoire } from '@tsmpi/component';
+import { REDUCTIONS, SimulatedCall } from './call.ts';
+import { Cluster } from './cluster.ts';
+import type { HostModel } from './cluster.ts';
+import { Execution } from './execution.ts';
+import { countSteps } from './steps.ts';
+
+export interface PredictionRequest extends HostModel {
+  readonly collective: Collective;
+  readonly layout: Layout;
+  /** Of a block, or of the whole array where the collective has no blocks. Operands are doubles. */
+  readonly bytes: number;
+  /** The most steps to run, over all ranks. */
+  readonly mostSteps: number;
+}
+
+export interface Prediction {
+  readonly algorithm: string;
+  /** Simulated microseconds, from a common start until the last rank ends. */
+  readonly time: number;
+  /** Set if the plans were too long: the smaller job that was run, and scaled up by the cost function. */
+  readonly scaledFrom?: number;
+}
+
+function callOn({ collective, bytes }: PredictionRequest, layout: Layout): SimulatedCall {
+  const groupBytes = REDUCTIONS.includes(collective) ? Float64Array.BYTES_PER_ELEMENT : 1;
+  const whole = collective === 'barrier' ? 0 : Math.ceil(bytes / groupBytes) * groupBytes;
+  return new SimulatedCall({
+    collective,
+    layout,
+    root: 0,
+    bytes: whole,
+    commutative: true,
+    groupBytes,
+  });
+}
+
+/** Half the hosts, or, of only a few, half of each one's ranks. */
+function halved(layout: Layout): Layout {
+  const { hosts } = layout;
+  const kept =
+    hosts.length > 3
+      ? hosts.slice(0, hosts.length >> 1)
+      : hosts.map((ranks) => ranks.slice(0, (ranks.length + 1) >> 1));
+  return layoutOf(
+    layout,
+    kept.flatMap((ranks, host) => ranks.map(() => host)),
+  );
+}
+
+function predictOne(
+  repertoire: Repertoire,
+  algorithm: NamedAlgorithm,
+  cost: number,
+  request: PredictionRequest,
+): Prediction {
+  for (let { layout } = request; ; layout = halved(layout)) {
+    const call = callOn(request, layout);
+    const { size } = call.problem;
+    const planOf = (rank: number): Float64Array => repertoire.plan(algorithm, call.requestOf(rank));
+    // A host's first rank may have far more to do than the rest.
+    const leaders = layout.hosts.length;
+    const steps =
+      leaders * countSteps(planOf(layout.hosts[leaders - 1][0])) +
+      (size - leaders) * countSteps(planOf(size - 1));
+    if (steps > request.mostSteps && size > 8) continue;
+
+    const cluster = new Cluster(layout, request);
+    new Execution(
+      layout.hostOf.map((_, rank) => planOf(rank)),
+      cluster,
+    ).run();
+    if (layout === request.layout) return { algorithm: algorithm.name, time: cluster.now };
+    const smaller = repertoire.pick(request.collective, call.problem, algorithm.name)?.cost ?? cost;
+    return { algorithm: algorithm.name, time: (cluster.now * cost) / smaller, scaledFrom: size };
+  }
+}
+
+/** Runs each algorithm that applies on simulated hardware, in the order of their costs. */
+export function* predictCollective(
+  repertoire: Repertoire,
+  request: PredictionRequest,
+): Generator<Prediction> {
+  for (const algorithm of repertoire.ranked(
+    request.collective,
+    callOn(request, request.layout).problem,
+  ))
+    yield predictOne(repertoire, algorithm, algorithm.cost, request);
+}

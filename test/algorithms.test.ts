@@ -1,0 +1,124 @@
+import { componentId, defineAlgorithm, wrap } from '@tsmpi/component';
+import { bestSplit, schedules } from '@tsmpi/nbc';
+import { checkAlgorithm } from '@tsmpi/testing';
+import { describe, expect, test } from 'vitest';
+
+const range = (first, last) =>
+  Array.from({ length: last - first + 1 }, (_, index) => first + index);
+
+describe.each(schedules.map((algorithm) => [componentId(algorithm), algorithm]))(
+  '%s',
+  (_id, algorithm) => {
+    const options = { others: schedules };
+
+    test('is right on 1 to 33 ranks, from every root', () => {
+      expect(checkAlgorithm(algorithm, options)).toEqual(expect.arrayContaining(range(3, 33)));
+    });
+
+    if (!('segmentSize' in algorithm.parameters)) return;
+    test('is right in many segments', () => {
+      const sizes = range(2, 7);
+      expect(
+        checkAlgorithm(algorithm, {
+          ...options,
+          sizes,
+          mostElements: 90,
+          params: { segmentSize: 8 },
+        }),
+      ).toEqual(sizes);
+    });
+  },
+);
+
+describe('the simulator finds', () => {
+  const next = ({ rank, size }) => wrap(rank + 1, size);
+  test.each([
+    [
+      'a send that does not wait for its data',
+      'bcast',
+      /wrong result/,
+      (plan, operands) => {
+        if (operands.rank !== operands.root)
+          plan.recv(operands.output, wrap(operands.rank - 1, operands.size));
+        if (next(operands) !== operands.root) plan.send(operands.output, next(operands));
+      },
+    ],
+    [
+      'a plan that ends only if messages are buffered',
+      'barrier',
+      /never receives|waits for ever/,
+      (plan, { rank, size, output }) => {
+        const others = range(0, size - 1).filter((peer) => peer !== rank);
+        const sent = others.map((peer) => plan.send(output, peer));
+        for (const peer of others) plan.recv(output, peer, { after: sent });
+      },
+    ],
+    [
+      'a barrier that lets a rank leave early',
+      'barrier',
+      /leaves before/,
+      (plan, operands) => {
+        plan.send(operands.output, next(operands));
+        plan.recv(operands.output, wrap(operands.rank - 1, operands.size));
+      },
+    ],
+    [
+      'operands out of order',
+      'scan',
+      /an ordered operator.*wrong result/,
+      (plan, { rank, size, input, output }) => {
+        const ready =
+          rank === 0
+            ? plan.copy(input, output)
+            : plan.reduce(input, output, { after: plan.recv(output, rank - 1) });
+        if (rank + 1 < size) plan.send(output, rank + 1, { after: ready });
+      },
+    ],
+    [
+      'ranks that add in different orders',
+      'allreduce',
+      /group the operands differently/,
+      (plan, { rank, size, input, output }) => {
+        let ready = plan.copy(input, output);
+        for (const distance of range(1, size - 1)) {
+          const incoming = plan.scratch(input.length);
+          plan.send(input, wrap(rank - distance, size));
+          ready = plan.reduce(incoming, output, {
+            after: [ready, plan.recv(incoming, wrap(rank + distance, size))],
+          });
+        }
+      },
+    ],
+    [
+      'lengths that do not agree',
+      'bcast',
+      /sends 1 bytes where rank \d receives 0/,
+      (plan, { rank }) =>
+        rank < 2 && (rank === 0 ? plan.send(plan.scratch(1), 1) : plan.recv(plan.scratch(0), 0)),
+    ],
+  ])('%s', (_what, collective, problem, build) => {
+    const cost = ({ commutative }) => (commutative || collective === 'scan' ? 1 : Infinity);
+    expect(() =>
+      checkAlgorithm(defineAlgorithm(collective, { name: 'mine', cost, build }), { sizes: [3, 4] }),
+    ).toThrow(problem);
+  });
+});
+
+describe('the model of the split tree', () => {
+  const switches = (growth) =>
+    range(2, 62).filter(
+      (ranks) => bestSplit(ranks, 64, growth) !== bestSplit(ranks - 1, 64, growth),
+    );
+
+  test('switches at 52, 58 and 62 ranks on 64 cores', () => {
+    expect(switches('constant')).toEqual([52, 58, 62]);
+    expect([51, 52, 58, 62].map((ranks) => bestSplit(ranks, 64, 'constant'))).toEqual([0, 1, 2, 3]);
+  });
+
+  test('leaves the light levels of a gather to the communication cores for longer', () => {
+    // With 4 spare cores: 8 + 2 × 4 + 4 × 2 + 8 + 16 + 32 = 80 for all levels, against a computation of
+    // 67.2. Two levels on the ranks give 3 + 67.2, one gives 1 + 72, and three give 7 + 67.2.
+    expect(bestSplit(60, 64, 'doubling')).toBe(2);
+    expect(switches('doubling')[0]).toBeGreaterThan(48);
+  });
+});
