@@ -40,6 +40,7 @@ Napi::Value measure(const Napi::CallbackInfo& info) {
   if (!rates) return info.Env().Undefined();
   auto result = Napi::Object::New(info.Env());
   result["direct"] = rates->direct;
+  result["refill"] = rates->refill;
   result["kernel"] = rates->kernel;
   return result;
 }

@@ -29,16 +29,19 @@ double rate_of(Copy copy) {
 
 std::optional<CopyRates> measure_copy_rates() {
   const int32_t home = ::sched_getcpu();
-  const Mapping memory(3 * kSampleBytes);
+  const Mapping memory(4 * kSampleBytes);
   std::byte* target = memory.data() + 2 * kSampleBytes;
+  std::byte* ring = memory.data() + 3 * kSampleBytes;
   const iovec here{.iov_base = target, .iov_len = kSampleBytes};
   const iovec there{.iov_base = memory.data() + kSampleBytes, .iov_len = kSampleBytes};
 
   CopyRates best{};
   bool allowed = true;
   for (int round = 1; round <= kRounds && allowed; round++) {
+    std::memset(ring, round, kSampleBytes);
     visit_processor(processor_after(home));
-    std::memset(memory.data(), round, 2 * kSampleBytes);
+    copy_bytes(memory.data(), {ring, kSampleBytes});
+    std::memset(memory.data() + kSampleBytes, round, kSampleBytes);
     visit_processor(home);
     std::memset(target, round, kSampleBytes);
     // The first system call on a core is a slow one.
@@ -47,7 +50,10 @@ std::optional<CopyRates> measure_copy_rates() {
     const double direct = rate_of([&] { copy_bytes(target, {memory.data(), kSampleBytes}); });
     const double kernel =
         rate_of([&] { allowed = ::process_vm_readv(::getpid(), &here, 1, &there, 1, 0) > 0; });
-    best = {.direct = std::max(best.direct, direct), .kernel = std::max(best.kernel, kernel)};
+    const double refill = rate_of([&] { copy_bytes(ring, {target, kSampleBytes}); });
+    best = {.direct = std::max(best.direct, direct),
+            .refill = std::max(best.refill, refill),
+            .kernel = std::max(best.kernel, kernel)};
   }
   return allowed ? std::optional(best) : std::nullopt;
 }

@@ -7,6 +7,8 @@ namespace tsmpi::shm {
 /// In bytes per microsecond, for data that another core has just written.
 struct CopyRates {
   double direct;
+  /// Into memory that another core has just read, as a ring's writer does.
+  double refill;
   /// Through process_vm_readv.
   double kernel;
 };

@@ -1,15 +1,18 @@
-import { FREE } from '@tsmpi/component';
+import { readFileSync } from 'node:fs';
+import { FREE, parseBytes } from '@tsmpi/component';
 import type { Link } from '@tsmpi/component';
 
 /** In bytes per microsecond, for data that another core has just written. */
 export interface CopyRates {
   readonly direct: number;
+  /** Into memory that another core has just read, as a ring's writer does. */
+  readonly refill: number;
   /** Through `process_vm_readv`, which pins every page first. */
   readonly kernel: number;
 }
 
 /** They stand until measured. Their ratio decides between protocols, and differs by processor. */
-export const TYPICAL_RATES: CopyRates = { direct: 20_000, kernel: 8_000 };
+export const TYPICAL_RATES: CopyRates = { direct: 20_000, refill: 20_000, kernel: 8_000 };
 
 const LATENCY = 0.3;
 const OVERHEAD = 0.15;
@@ -27,7 +30,7 @@ export function linkFor(
   blockBytes: number,
 ): Link {
   // The two copies of a fragment overlap only if each rank has a core.
-  const bandwidth = rates.direct * (crowded ? 0.5 : OVERLAP);
+  const bandwidth = Math.min(rates.direct, rates.refill) * (crowded ? 0.5 : OVERLAP);
   const [rate, transferLatency] = {
     mapped: [rates.direct, LATENCY],
     kernel: [rates.kernel, KERNEL_LATENCY],
@@ -48,5 +51,34 @@ export function linkFor(
     writesInOrder: false,
     registration: FREE,
     blockBytes,
+  };
+}
+
+/** What one core copies from memory to memory, in bytes per microsecond. */
+const MEMORY_RATE = 6000;
+
+function lastCacheBytes(): number | undefined {
+  try {
+    return parseBytes(
+      readFileSync('/sys/devices/system/cpu/cpu0/cache/index3/size', 'latin1').trim(),
+    );
+  } catch {
+    return undefined;
+  }
+}
+
+/**
+ * Adds the rates of messages whose two buffers overflow the cache. Memory then bounds each core's copy,
+ * and the kernel's pinning counts for less.
+ */
+export function withCacheLimit(link: Link, { direct, kernel }: CopyRates): Link {
+  const cacheBytes = lastCacheBytes();
+  if (!cacheBytes) return link;
+  const pinning = Math.max(1 / kernel - 1 / direct, 0);
+  const rate = Math.min(direct, MEMORY_RATE);
+  const rates = { direct: rate, refill: rate, kernel: 1 / (1 / rate + pinning) };
+  return {
+    ...link,
+    beyond: { bytes: cacheBytes / 2, link: linkFor('kernel', false, rates, link.blockBytes) },
   };
 }

@@ -1,6 +1,6 @@
 import { blockSizeParameter, defineTransport } from '@tsmpi/component';
 import type { Links, TransportModule } from '@tsmpi/component';
-import { TYPICAL_RATES, linkFor } from './links.ts';
+import { TYPICAL_RATES, linkFor, withCacheLimit } from './links.ts';
 import type { CopyRates } from './links.ts';
 import { EAGER_BYTES, RING_BYTES, loadShm } from './native.ts';
 import { threads } from './threads.ts';
@@ -49,12 +49,16 @@ export const shm = defineTransport({
           link: linkFor(access, crowded, rates, blockSize),
           sharedLink: linkFor('mapped', crowded, rates, blockSize),
         });
+        const measuredLinks = (): Links => {
+          const links = linksAt(measure());
+          return { ...links, link: withCacheLimit(links.link, measure()) };
+        };
         return {
           rails: [{ handle, address: peer }],
           eagerBytes: EAGER_BYTES,
           ...linksAt(TYPICAL_RATES),
           // On a crowded host, visiting another core means waiting for it.
-          measure: access === 'kernel' && !crowded ? () => linksAt(measure()) : undefined,
+          measure: access === 'kernel' && !crowded ? measuredLinks : undefined,
         };
       },
     };

@@ -27,6 +27,8 @@ export interface Link {
   readonly registration: Cost;
   /** The size of the blocks in which a long message is best registered. */
   readonly blockBytes: number;
+  /** For messages longer than `bytes`, if they have other rates because no cache holds them. */
+  readonly beyond?: { readonly bytes: number; readonly link: Link };
 }
 
 /** The time of one message: `fixed` microseconds, and `perByte` more for each byte. */

@@ -34,6 +34,16 @@ test.each([
   ).toBe(expected);
 });
 
+test('lengths beyond the cache go by the rates that hold there', () => {
+  const link = {
+    ...LINK,
+    beyond: { bytes: 5000, link: { registration: { fixed: 0, perByte: 0 } } },
+  };
+  const table = chooseProtocols({ protocols: PROTOCOLS, rules: [], keptBytes: 0 }, link, 100);
+  expect(table.map(({ protocol }) => NAMES[protocol])).toEqual(['chunks', 'whole']);
+  expect(table[0].mostBytes).toBe(5000);
+});
+
 test.each([
   ['cpy', /Did you mean "copy"/],
   ['copy:2k,whole:1k', /growing sizes/],

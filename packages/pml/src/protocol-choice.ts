@@ -38,8 +38,15 @@ export function chooseProtocols(
   link: Link,
   eagerBytes: number,
 ): Choice[] {
-  const byCost = (costs: Link): Choice[] =>
-    protocolTable(protocols, costs, eagerBytes).map((choice) => ({ ...choice, link: costs }));
+  const byCost = (costs: Link): Choice[] => {
+    const table = protocolTable(protocols, costs, eagerBytes).map((choice) => ({
+      ...choice,
+      link: costs,
+    }));
+    if (!costs.beyond) return table;
+    const { bytes, link: longer } = costs.beyond;
+    return [...between(table, eagerBytes, bytes), ...between(byCost(longer), bytes, Infinity)];
+  };
   // Where the cache has room for a send buffer and a receive buffer, both count as registered.
   const cachedBytes = link.registration.fixed > 0 ? Math.floor(keptBytes / 2) : 0;
   const cheapest = [
