@@ -18,6 +18,8 @@ if(TSMPI_SANITIZER)
 endif()
 
 add_compile_options(-fno-semantic-interposition -fno-plt -Wall -Wextra -Wshadow -Wconversion -Wno-missing-field-initializers)
+# Packing neighbouring stores into vectors makes the loads that follow stall, all along the fast path.
+add_compile_options(-fno-tree-slp-vectorize)
 include_directories(. include ${PROJECT_SOURCE_DIR}/build/generated)
 
 add_library(engine OBJECT

@@ -26,6 +26,7 @@ function bundle(names, options) {
     format: 'esm',
     platform: 'node',
     target: 'node20',
+    logOverride: { 'ignored-bare-import': 'silent' },
     ...options,
     write: false,
   }).outputFiles;
@@ -41,6 +42,10 @@ const outputFiles = [
   ...bundle(exported, { packages: 'external', splitting: true }),
   ...bundle(standalone, {
     external: Object.keys(dependencies).filter((name) => !name.startsWith('@tsmpi/')),
+    // Every rank keeps the source, and one character beyond ASCII in a comment doubles its size.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    lineLimit: 100,
   }),
 ];
 

@@ -69,6 +69,10 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), bind_thread(integer(info[0]), list(info[1], integer)));
 }
 
+Napi::Value thread_id(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), ::gettid());
+}
+
 Napi::Value current_processor(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), ::sched_getcpu());
 }
@@ -91,6 +95,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["createEngine"] = Napi::Function::New<create_engine>(env);
   exports["attachEngine"] = Napi::Function::New<attach_engine>(env);
   exports["bindThread"] = Napi::Function::New<bind>(env);
+  exports["threadId"] = Napi::Function::New<thread_id>(env);
   exports["currentProcessor"] = Napi::Function::New<current_processor>(env);
   exports["measureSignalCost"] = Napi::Function::New<signal_cost>(env);
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);

@@ -29,14 +29,17 @@ void receive(Rank& rank, const std::array<Bytes, 1>& views) {
                       rank.slot(Slot::Flags));
 }
 
-Operation describe(Rank& rank, Request::Role role, Bytes input, Bytes output) {
+Operation describe(Rank& rank, Request::Role role, Bytes input, Bytes output,
+                   const Reduction& reduction = {}) {
   return {.role = role,
           .id = request_of(rank),
           .label = label_of(rank),
           .flags = rank.slot(Slot::Flags),
           .input = input,
           .output = output,
-          .owners = {rank.slot(Slot::Owner), rank.slot(Slot::SecondOwner)}};
+          .owners = {rank.slot(Slot::Owner), rank.slot(Slot::SecondOwner)},
+          .plan = rank.slot(Slot::Plan),
+          .reduction = reduction};
 }
 
 Operation describe_send(Rank& rank, const std::array<Bytes, 1>& views) {
@@ -48,12 +51,10 @@ Operation describe_receive(Rank& rank, const std::array<Bytes, 1>& views) {
 }
 
 Operation describe_collective(Rank& rank, const std::array<Bytes, 2>& views) {
-  Operation collective = describe(rank, Request::Role::Collective, views[0], views[1]);
-  collective.plan = rank.slot(Slot::Plan);
-  collective.reduction = find_reduction(static_cast<OperatorCode>(rank.slot(Slot::Operator)),
-                                        static_cast<ElementCode>(rank.slot(Slot::Element)),
-                                        static_cast<uint32_t>(rank.slot(Slot::Width)));
-  return collective;
+  const Reduction reduction = find_reduction(static_cast<OperatorCode>(rank.slot(Slot::Operator)),
+                                             static_cast<ElementCode>(rank.slot(Slot::Element)),
+                                             static_cast<uint32_t>(rank.slot(Slot::Width)));
+  return describe(rank, Request::Role::Collective, views[1], views[0], reduction);
 }
 
 void start(Rank& rank, const std::array<Bytes, 2>& views) {

@@ -2,6 +2,7 @@
 
 #include <napi.h>
 
+#include <algorithm>
 #include <array>
 #include <memory>
 #include <optional>
@@ -63,9 +64,9 @@ class Methods {
     target_[name] = Napi::Function::New(target_.Env(), call, name);
   }
 
-  /// For the calls of which a program makes millions: `method(rank, views)` takes this many typed
-  /// arrays and returns nothing, and `describe` gives the same as an order. Plain Node-API takes
-  /// half the time of its C++ wrapper.
+  /// For the calls of which a program makes millions: `method(rank, views)` takes up to this many
+  /// typed arrays and returns nothing, and `describe` gives the same as an order. Plain Node-API
+  /// takes half the time of its C++ wrapper.
   template <size_t kViews, void (*kMethod)(Rank&, const std::array<Bytes, kViews>&),
             Operation (*kDescribe)(Rank&, const std::array<Bytes, kViews>&)>
   void add_quick(const char* name) {
@@ -77,7 +78,8 @@ class Methods {
       Rank& rank = *static_cast<Rank*>(data);
       try {
         std::array<Bytes, kViews> views;
-        for (size_t i = 0; i < kViews; i++) views[i] = view_of({env, arguments[i]});
+        for (size_t i = 0; i < std::min(count, kViews); i++)
+          views[i] = view_of({env, arguments[i]});
         if (rank.engine.takes_orders() && rank.engine.queue(kDescribe(rank, views))) [[unlikely]]
           return nullptr;
         const Engine::Call inside(rank.engine, rank.caller);

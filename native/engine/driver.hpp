@@ -30,6 +30,9 @@ class Driver {
   /// The rank is back.
   virtual void reclaim() = 0;
 
+  /// A collective wants no helper spinning, though an earlier one has left it so.
+  virtual void stop_spinning() {}
+
   /// The rank waits, and has nothing to do. Returns whether something else has moved.
   virtual bool help() { return false; }
   /// The rank is about to sleep. Adds what else should wake it, or returns false to keep it up.

@@ -28,16 +28,15 @@ Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan,
   run.announcement = nullptr;
   run.outcome = Outcome::Pending;
   run.unfinished = plan->steps.size();
-  run.variables.assign(plan->variable_count, 0);
-  run.regions.assign(plan->region_count, {});
-  run.tasks.resize(plan->steps.size());
+  run.variables.clear();
+  run.regions.clear();
+  if (plan->variable_count > 0) run.variables.resize(plan->variable_count);
+  if (plan->region_count > 0) run.regions.resize(plan->region_count);
+  run.tasks.resize(run.unfinished);
   const bool always_active = peer != nullptr && peer->route.needs_polling;
-  for (size_t index = 0; index < run.tasks.size(); index++) {
-    const Step& step = plan->steps[index];
-    Task& task = run.tasks[index] = {.run = &run,
-                                     .step = &step,
-                                     .waiting = step.dependency_count,
-                                     .active = always_active || step.is_active()};
+  const Step* step = plan->steps.data();
+  for (Task& task : run.tasks) {
+    task.reset(run, *step++, always_active);
     active_steps_ += static_cast<size_t>(task.active);
     if (task.waiting == 0) task.enter(ready_);
   }
@@ -83,9 +82,13 @@ void Executor::start_collective(Request& request, const std::shared_ptr<const Pl
     stop(run, Outcome::NoMemory);
     return;
   }
-  run.buffers = {
-      input, output, Bytes(run.scratch.data(), plan->scratch_bytes),
-      run.shared ? heap_.unguarded(run.shared->bytes).first(plan->shared_bytes) : Bytes()};
+  const auto buffer = [&](BufferId id) -> Bytes& { return run.buffers[static_cast<size_t>(id)]; };
+  buffer(BufferId::Input) = input;
+  buffer(BufferId::Output) = output;
+  buffer(BufferId::Scratch) = {run.scratch.data(), plan->scratch_bytes};
+  buffer(BufferId::Shared) = {};
+  if (run.shared)
+    buffer(BufferId::Shared) = heap_.unguarded(run.shared->bytes).first(plan->shared_bytes);
   run.reduction = reduction;
   for (size_t index = 0; registers_early() && index < run.buffers.size(); index++) {
     register_for(request, run.buffers[index], run.owners[index],
@@ -112,7 +115,13 @@ bool Executor::start_ready() {
     }
     registered |= registers;
     task->started = true;
-    start(*task);
+    // A short collective is little else, and a branch is predicted better than a jump through a
+    // table.
+    if (task->step->is_message()) {
+      start_message(*task);
+    } else {
+      start(*task);
+    }
   }
   return any;
 }

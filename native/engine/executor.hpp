@@ -127,6 +127,11 @@ class Executor {
   };
   static_assert(sizeof(Reference) == kReferenceWords * sizeof(int64_t));
 
+  struct Sources {
+    const std::byte* left = nullptr;
+    const std::byte* right = nullptr;
+  };
+
   /// One read or write on one rail.
   struct Stripe {
     tsmpi_transfer transfer{};
@@ -173,17 +178,20 @@ class Executor {
   void finish_chunk(Run& chunk);
 
   void start_message(Task& task);
-  /// What the step's message carries. Nothing after a fault.
-  std::optional<Bytes> payload_of(Task& task);
+  /// Why the step cannot run, or null.
+  [[nodiscard]] const char* check_message(const Task& task) const;
+  /// What the message of a lend or a borrow step carries.
+  Bytes reference_words(Task& task);
   /// The reference that makes a borrowed buffer, if the run has such variables.
   static std::optional<Reference> reference_of(const Run& run, uint64_t buffer);
 
   void start_local(Task& task);
   static const char* check_local(const Task& task);
   /// Where the step goes on in its left and its right operand, until the next call on a transport.
-  /// Nothing if a neighbour's memory cannot be mapped, which stops the run.
-  std::optional<std::array<const std::byte*, 2>> sources_of(Task& task);
+  /// The left is null if a neighbour's memory cannot be mapped, which stops the run.
+  Sources sources_of(Task& task);
   const std::byte* source_of(Task& task, size_t which);
+  const std::byte* map_borrowed(Task& task, size_t which);
   /// Does about `most` bytes of the step, and returns how many.
   uint64_t advance_local(Task& task, uint64_t most);
   static void ask_operator(Task& task);

@@ -18,8 +18,8 @@ constexpr size_t kTarget = 0;
 constexpr size_t kLeft = 1;
 constexpr size_t kRight = 2;
 
-uint64_t buffer_of(const Task& task, size_t which) { return task.size(1 + 2 * which); }
-uint64_t offset_of(const Task& task, size_t which) { return task.size(2 + 2 * which); }
+uint64_t buffer_of(const Task& task, size_t which) { return task.literal(1 + 2 * which); }
+uint64_t offset_of(const Task& task, size_t which) { return task.literal(2 + 2 * which); }
 
 /// For one of the run's own buffers, once the step has been checked.
 std::byte* position(const Task& task, size_t which) {
@@ -30,7 +30,7 @@ bool reduces(const Task& task) { return task.step->code == StepCode::Reduce; }
 
 /// The length of the step's next part: whole groups, and about `most` bytes.
 uint64_t next_bytes(const Task& task, uint64_t most) {
-  const uint64_t rest = task.size(0) - task.progress;
+  const uint64_t rest = task.literal(0) - task.progress;
   if (rest <= most) return rest;
   const uint64_t group = reduces(task) ? task.run->reduction.group_bytes : 1;
   return std::max(most / group * group, group);
@@ -41,15 +41,16 @@ uint64_t next_bytes(const Task& task, uint64_t most) {
 /// Why the step cannot run, or null.
 const char* Executor::check_local(const Task& task) {
   const Run& run = *task.run;
-  const uint64_t length = task.size(0);
-  const std::optional<Bytes> target =
-      run.slice(buffer_of(task, kTarget), offset_of(task, kTarget), length);
-  if (!target) return kOutsideBuffer;
+  const uint64_t length = task.literal(0);
+  if (!run.has_range(buffer_of(task, kTarget), offset_of(task, kTarget), length))
+    return kOutsideBuffer;
+  const ConstBytes target(position(task, kTarget), length);
   if (buffer_of(task, kTarget) == static_cast<uint64_t>(BufferId::Input)) return kWritesInput;
   for (size_t which = kLeft; which <= (reduces(task) ? kRight : kLeft); which++) {
     const uint64_t buffer = buffer_of(task, which);
-    if (const std::optional<Bytes> source = run.slice(buffer, offset_of(task, which), length)) {
-      if (source->data() != target->data() && overlap(*source, *target))
+    if (run.has_range(buffer, offset_of(task, which), length)) {
+      const ConstBytes source(position(task, which), length);
+      if (source.data() != target.data() && overlap(source, target))
         return "writes over part of its own operand";
       continue;
     }
@@ -65,15 +66,17 @@ const char* Executor::check_local(const Task& task) {
     return ((group & (group - 1)) == 0 ? bytes & (group - 1) : bytes % group) != 0;
   };
   for (const size_t length_or_offset : {0U, 2U, 4U, 6U}) {
-    if (splits(task.size(length_or_offset))) return "splits one of the operator's groups";
+    if (splits(task.literal(length_or_offset))) return "splits one of the operator's groups";
   }
   return nullptr;
 }
 
 const std::byte* Executor::source_of(Task& task, size_t which) {
-  Run& run = *task.run;
-  if (buffer_of(task, which) < kOwnBuffers) return position(task, which);
+  return buffer_of(task, which) < kOwnBuffers ? position(task, which) : map_borrowed(task, which);
+}
 
+[[gnu::noinline]] const std::byte* Executor::map_borrowed(Task& task, size_t which) {
+  Run& run = *task.run;
   const Reference lent = reference_of(run, buffer_of(task, which)).value_or(Reference{});
   const void* address = nullptr;
   tsmpi_result result = TSMPI_CLOSED;
@@ -90,31 +93,28 @@ const std::byte* Executor::source_of(Task& task, size_t which) {
   return nullptr;
 }
 
-std::optional<std::array<const std::byte*, 2>> Executor::sources_of(Task& task) {
+Executor::Sources Executor::sources_of(Task& task) {
   const std::byte* left = source_of(task, kLeft);
-  if (left == nullptr) return {};
-  if (!reduces(task)) return std::array{left, left};
+  if (left == nullptr || !reduces(task)) return {.left = left, .right = left};
   const std::byte* right = source_of(task, kRight);
   if (right == nullptr) return {};
   // Mapping more of one neighbour's heap may have moved what was mapped before.
   if (buffer_of(task, kRight) >= kOwnBuffers) left = source_of(task, kLeft);
-  if (left == nullptr) return {};
-  return std::array{left, right};
+  return {.left = left, .right = right};
 }
 
 void Executor::start_local(Task& task) {
-  if (task.size(0) == 0) return complete(task);
+  if (task.literal(0) == 0) return complete(task);
   if (const char* what = check_local(task)) return fault(task, what);
   if (reduces(task) && task.run->reduction.kernel == nullptr) return ask_operator(task);
-  if (task.size(0) > kShortBytes) return task.enter(local_);
+  if (task.literal(0) > kShortBytes) return task.enter(local_);
   advance_local(task, kShortBytes);
 }
 
 uint64_t Executor::advance_local(Task& task, uint64_t most) {
   const uint64_t bytes = next_bytes(task, most);
-  const auto sources = sources_of(task);
-  if (!sources) return bytes;
-  const auto [left, right] = *sources;
+  const auto [left, right] = sources_of(task);
+  if (left == nullptr) return bytes;
   std::byte* target = position(task, kTarget);
   if (reduces(task)) {
     task.run->reduction.kernel(target, left, right, bytes);
@@ -122,7 +122,7 @@ uint64_t Executor::advance_local(Task& task, uint64_t most) {
     copy_bytes(target, {left, bytes});
   }
   task.progress += bytes;
-  if (task.progress == task.size(0)) complete(task);
+  if (task.progress == task.literal(0)) complete(task);
   return bytes;
 }
 
@@ -146,10 +146,10 @@ bool Executor::fetch_operands(Run& run, Bytes left, Bytes right) {
   if (task == nullptr) return false;
   const uint64_t bytes = next_bytes(*task, kOperatorSegmentBytes);
   if (left.size() != bytes || right.size() != bytes) return false;
-  const auto sources = sources_of(*task);
-  if (!sources) return false;
-  copy_bytes(left.data(), {(*sources)[0], bytes});
-  copy_bytes(right.data(), {(*sources)[1], bytes});
+  const Sources sources = sources_of(*task);
+  if (sources.left == nullptr) return false;
+  copy_bytes(left.data(), {sources.left, bytes});
+  copy_bytes(right.data(), {sources.right, bytes});
   return true;
 }
 
@@ -161,7 +161,7 @@ void Executor::store_result(Run& run, ConstBytes result) {
   copy_bytes(position(*task, kTarget), result);
   task->progress += result.size();
   task->leave();
-  if (task->progress == task->size(0)) return complete(*task);
+  if (task->progress == task->literal(0)) return complete(*task);
   ask_operator(*task);
 }
 

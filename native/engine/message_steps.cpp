@@ -15,6 +15,10 @@ bool by_reference(const Task& task) {
   return task.step->code == StepCode::Lend || task.step->code == StepCode::Borrow;
 }
 
+Bytes range_of(const Task& task) {
+  return task.run->buffers[task.literal(1)].subspan(task.literal(2), task.literal(0));
+}
+
 }  // namespace
 
 std::optional<Executor::Reference> Executor::reference_of(const Run& run, uint64_t buffer) {
@@ -23,27 +27,28 @@ std::optional<Executor::Reference> Executor::reference_of(const Run& run, uint64
   return load<Reference>(&run.variables[first]);
 }
 
-std::optional<Bytes> Executor::payload_of(Task& task) {
-  Run& run = *task.run;
-  const auto refuse = [&](const char* what) {
-    fault(task, what);
-    return std::nullopt;
-  };
+const char* Executor::check_message(const Task& task) const {
+  const Run& run = *task.run;
   const StepCode code = task.step->code;
-  const std::optional<Bytes> bytes = run.slice(task.size(1), task.size(2), task.size(0));
-  if (!bytes && code != StepCode::Borrow) return refuse(kOutsideBuffer);
-  if (code == StepCode::Receive && task.operand(1) == static_cast<int64_t>(BufferId::Input))
-    return refuse(kWritesInput);
-  if (!by_reference(task)) return bytes;
+  if (!peers_.exists(static_cast<int64_t>(task.literal(kPeerOperand))))
+    return "names a rank that does not exist";
+  if (code != StepCode::Borrow && !run.has_range(task.literal(1), task.literal(2), task.literal(0)))
+    return kOutsideBuffer;
+  if (code == StepCode::Receive && task.literal(1) == static_cast<uint64_t>(BufferId::Input))
+    return kWritesInput;
+  if (!by_reference(task)) return nullptr;
+  if (!fits(task.literal(kReferenceOperand), kReferenceWords, run.variables.size()))
+    return kOutsideBuffer;
+  return code == StepCode::Lend && !heap_.holds(range_of(task).data())
+             ? "lends memory that is not shared"
+             : nullptr;
+}
 
-  const uint64_t first = task.size(kReferenceOperand);
-  if (!fits(first, kReferenceWords, run.variables.size())) return refuse(kOutsideBuffer);
-  const Bytes words =
-      std::as_writable_bytes(std::span(run.variables).subspan(first, kReferenceWords));
-  if (code == StepCode::Borrow) return words;
-
-  const tsmpi_memory memory = heap_.describe(bytes.value_or(Bytes()), false);
-  if (memory.file < 0) return refuse("lends memory that is not shared");
+Bytes Executor::reference_words(Task& task) {
+  const Bytes words = std::as_writable_bytes(
+      std::span(task.run->variables).subspan(task.literal(kReferenceOperand), kReferenceWords));
+  if (task.step->code == StepCode::Borrow) return words;
+  const tsmpi_memory memory = heap_.describe(range_of(task), false);
   copy_bytes(words.data(), bytes_of(Reference{.rank = peers_.own_rank(),
                                               .file = memory.file,
                                               .offset = memory.file_offset,
@@ -54,22 +59,21 @@ std::optional<Bytes> Executor::payload_of(Task& task) {
 void Executor::start_message(Task& task) {
   Run& run = *task.run;
   const bool sends = task.step->code == StepCode::Send || task.step->code == StepCode::Lend;
-  const int64_t peer = task.operand(kPeerOperand);
-  if (!peers_.exists(peer)) return fault(task, "names a rank that does not exist");
-  const std::optional<Bytes> bytes = payload_of(task);
-  if (!bytes) return;
+  if (const char* what = check_message(task)) [[unlikely]]
+    return fault(task, what);
+  const Bytes bytes = by_reference(task) ? reference_words(task) : range_of(task);
 
   const Label& collective = run.request->label;
   const Label label{.context = collective.context,
-                    .peer = static_cast<int32_t>(peer),
-                    .tag = collective.tag << kOrdinalBits | static_cast<uint32_t>(task.operand(4))};
+                    .peer = static_cast<int32_t>(task.literal(kPeerOperand)),
+                    .tag = collective.tag << kOrdinalBits | static_cast<uint32_t>(task.literal(4))};
   constexpr auto kFlags = static_cast<int32_t>(Flag::Exact);
-  if (sends && messenger_.try_send(label, *bytes, kFlags)) return complete(task);
+  if (sends && messenger_.try_send(label, bytes, kFlags)) return complete(task);
 
   Request& child = messenger_.create(sends ? Request::Role::Send : Request::Role::Receive, nullptr,
-                                     Request::kUnreported, label, *bytes, kFlags);
+                                     Request::kUnreported, label, bytes, kFlags);
   child.parent = &task;
-  child.owner = by_reference(task) ? 0 : run.owners[task.size(1)];
+  child.owner = by_reference(task) ? 0 : run.owners[task.literal(1)];
   task.child = &child;
   // From here on the child says whether it needs the processor.
   retire(task);
@@ -91,11 +95,11 @@ void Executor::on_child_finished(Task& task, const Event& event) {
   uint64_t bytes = event.bytes;
   bool usable = event.outcome == Outcome::Done;
   if (usable && by_reference(task)) {
-    const auto reference = load<Reference>(&run.variables[task.size(kReferenceOperand)]);
+    const auto reference = load<Reference>(&run.variables[task.literal(kReferenceOperand)]);
     usable = bytes == sizeof reference && reference.mark == Reference::kMark;
     if (usable) bytes = reference.bytes;
   }
-  if (usable && bytes == task.size(0)) return complete(task);
+  if (usable && bytes == task.literal(0)) return complete(task);
   // The collective's report names the message that failed, and the length that was expected.
   run.request->label.peer = event.peer;
   run.request->label.tag = task.operand(0);

@@ -60,7 +60,10 @@ Request& Messenger::create(Request::Role role, Caller* caller, int32_t id, const
   request.role = role;
   request.caller = caller;
   request.id = id;
-  request.label = label;
+  // Field by field, since a wide load of what has just been stored in pieces stalls.
+  request.label.context = label.context;
+  request.label.peer = label.peer;
+  request.label.tag = label.tag;
   request.buffer = buffer;
   request.bytes = role == Request::Role::Send ? buffer.size() : 0;
   request.flags = flags;

@@ -92,6 +92,11 @@ void Engine::start(const Operation& collective) {
     return;
   }
   if (!begin(collective.id)) return;
+  const bool has_manner =
+      has(collective.flags, Flag::Unattended) || has(collective.flags, Flag::NearHelper);
+  if (has_manner && driver_ && !has(collective.flags, Flag::SpinningHelper) &&
+      !is_asked_for(Flag::SpinningHelper)) [[unlikely]]
+    driver_->stop_spinning();
   start_collective(*caller_, collective);
   if (collective.id != kBlockingRequest && has_lanes(collective)) [[unlikely]]
     return run_start_lane(collective.id);

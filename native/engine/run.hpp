@@ -38,9 +38,28 @@ struct Task {
   /// Whether it counts among the executor's active steps.
   bool active = false;
 
+  /// Field by field: copying a fresh one would load at once what has just been stored in pieces,
+  /// which stalls.
+  void reset(Run& its_run, const Step& its_step, bool always_active) {
+    queue = nullptr;
+    run = &its_run;
+    step = &its_step;
+    child = nullptr;
+    progress = 0;
+    waiting = its_step.dependency_count;
+    transfers_in_flight = 0;
+    started = finished = false;
+    active = always_active || its_step.is_active();
+  }
+
   [[nodiscard]] int64_t operand(size_t index) const;
   /// An operand as an offset or a length. A negative one wraps, and so fails every bounds check.
   [[nodiscard]] uint64_t size(size_t index) const { return static_cast<uint64_t>(operand(index)); }
+
+  /// The same for a collective's step, whose operands are all constants.
+  [[nodiscard]] uint64_t literal(size_t index) const {
+    return static_cast<uint64_t>(step->operands[index].left);
+  }
 
   /// The region that its first operand names, or null.
   [[nodiscard]] Region* region() const;
@@ -105,10 +124,14 @@ struct Run {
     return static_cast<uint64_t>(window.data() - root->window.data());
   }
 
+  [[nodiscard]] bool has_range(uint64_t buffer, uint64_t offset, uint64_t length) const {
+    return buffer < buffers.size() && fits(offset, length, buffers[buffer].size());
+  }
+
   /// Nothing if the range is not within the buffer.
   [[nodiscard]] std::optional<Bytes> slice(uint64_t buffer, uint64_t offset,
                                            uint64_t length) const {
-    if (buffer >= buffers.size() || !fits(offset, length, buffers[buffer].size())) return {};
+    if (!has_range(buffer, offset, length)) return {};
     return buffers[buffer].subspan(offset, length);
   }
 };

@@ -30,7 +30,11 @@ class Engine::Backoff {
   bool pause() {
     const bool spinning = idle_ < policy_.spin;
     // Reading the clock takes longer than a pass, and most waits end before it matters.
-    if (!spinning || ++passes_ % kPassesPerClock == 0) update();
+    // Where ranks share cores, it also adds to the pages that each turn has to bring back.
+    const uint32_t interval = spinning                    ? kPassesPerClock
+                              : policy_.spin.count() == 0 ? kYieldsPerClock
+                                                          : 1;
+    if (++passes_ % interval == 0) update();
     if (spinning) {
       // A pause takes as long as a message does, so it starts only once the wait is a long one.
       if (passes_ > kPassesPerClock) relax();
@@ -43,13 +47,15 @@ class Engine::Backoff {
 
  private:
   static constexpr uint32_t kPassesPerClock = 64;
+  static constexpr uint32_t kYieldsPerClock = 8;
   static constexpr std::chrono::microseconds kSharedCore{10};
 
   /// The scheduler often wakes a rank on its waker's core, and leaves two that keep yielding there.
   /// A yield that takes long shows that.
   void give_way() const {
     ::sched_yield();
-    if (policy_.home >= 0 && std::chrono::steady_clock::now() - (since_ + idle_) > kSharedCore) {
+    if (policy_.home >= 0 && policy_.spin.count() > 0 &&
+        std::chrono::steady_clock::now() - (since_ + idle_) > kSharedCore) {
       visit_processor(policy_.home);
     }
   }

@@ -23,6 +23,7 @@ class Helper final : public Driver {
   Helper(Engine& engine, const HelperOptions& options);
 
   void lend(bool new_request) override;
+  void stop_spinning() override { sentry_.adjust({.spins = false, .near = sentry_.manner().near}); }
   void reclaim() override;
 
  private:

@@ -6,6 +6,10 @@
 #include <cstring>
 #include <span>
 
+#if defined(__x86_64__)
+#include <cpuid.h>
+#endif
+
 namespace tsmpi {
 
 using Bytes = std::span<std::byte>;
@@ -22,6 +26,18 @@ inline bool overlap(ConstBytes one, ConstBytes other) {
   return !one.empty() && !other.empty() && x < y + other.size() && y < x + one.size();
 }
 
+#if defined(__x86_64__)
+/// Whether the processor has "enhanced REP MOVSB". Without that, a vector loop is faster.
+inline const bool kHasFastStringMove = []() noexcept {
+  constexpr unsigned kLeaf = 7;
+  constexpr unsigned kBit = 9;
+  unsigned features = 0;
+  unsigned other = 0;
+  return __get_cpuid_count(kLeaf, 0, &other, &features, &other, &other) != 0 &&
+         (features >> kBit & 1) != 0;
+}();
+#endif
+
 /// Copies between buffers that do not overlap, where one may sit in another core's cache.
 /// An empty source may have a null pointer.
 inline void copy_bytes(std::byte* target, ConstBytes source) {
@@ -30,7 +46,7 @@ inline void copy_bytes(std::byte* target, ConstBytes source) {
 #if defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
   // A string move takes whole lines without fetching what they held. The C library chooses vector
   // loops for some of these sizes, which are several times slower between cores.
-  if (bytes >= 512) {
+  if (bytes >= 512 && kHasFastStringMove) {
     asm volatile("rep movsb" : "+D"(target), "+S"(from), "+c"(bytes) : : "memory");
     return;
   }

@@ -27,6 +27,43 @@ function forEveryShape(comm, check) {
 }
 
 export const cases = {
+  'a repeated short call follows its arguments, and is still checked'(comm, mpi) {
+    const { rank, size } = comm;
+    const own = comm.dup();
+    const triangle = (size * (size - 1)) / 2;
+    for (const round of range(4)) {
+      for (const Type of [Float64Array, Int32Array, Float32Array]) {
+        const [data, into] = [Type.of(rank + round, 1), new Type(2)];
+        assert.deepEqual(
+          own.allreduce(data, 'sum', { into }),
+          Type.of(triangle + size * round, size),
+        );
+        assert.deepEqual(own.allreduce(data, 'max', { into }), Type.of(size - 1 + round, 1));
+        assert.deepEqual(own.allreduce(data, 'min', { into: data }), Type.of(round, 1));
+        assert.deepEqual(own.bcast(Type.of(rank), round % size), Type.of(round % size));
+      }
+      assert.equal(own.allreduce(rank + round, 'sum'), triangle + size * round);
+      assert.equal(own.reduce(round, 'max', 0), rank === 0 ? round : undefined);
+      // So many shapes push the plans of those calls out.
+      for (const length of range(round === 2 ? 300 : 0))
+        own.allreduce(new Int8Array(length), 'bor');
+    }
+    const [whole, freed] = [new Float32Array(3), mpi.alloc(Float32Array, 2)];
+    const sum = (data, options) => () => own.allreduce(data, 'sum', options);
+    sum(freed, { into: whole.subarray(1) })();
+    mpi.free(freed);
+    assert.throws(sum(freed, { into: whole.subarray(1) }), /has been freed/);
+    assert.throws(sum(whole.subarray(0, 2), { into: whole.subarray(1) }), /overlap/);
+    assert.throws(sum(new Float32Array(2), { into: new Int32Array(2) }), { code: 'ERR_MPI_TYPE' });
+    assert.throws(
+      sum(new Float32Array(2), { into: new Float32Array(2), tag: 1 }),
+      /no option "tag"/,
+    );
+    own.barrier();
+    own.free();
+    assert.throws(() => own.barrier(), { code: 'ERR_MPI_COMM' });
+  },
+
   'a barrier lets no rank out before the last is in'(comm) {
     const last = comm.size - 1;
     if (comm.rank === last) {

@@ -60,9 +60,7 @@ void Transport::list(Endpoint& endpoint) {
   if (!std::exchange(endpoint.listed, true)) listed_.push_back(&endpoint);
 }
 
-bool Transport::take_mail() {
-  if (!connector_.results().has_mail() && !courier_.returns().has_mail()) [[likely]]
-    return false;
+[[gnu::noinline]] void Transport::take_mail() {
   for (Endpoint* endpoint : courier_.returns().take()) endpoint->on_courier_returned();
   for (net::Connection& connection : connector_.results().take()) {
     Endpoint& endpoint = endpoint_for(connection.key);
@@ -76,7 +74,6 @@ bool Transport::take_mail() {
       open_.push_back(&endpoint);
     }
   }
-  return true;
 }
 
 bool Transport::read(Endpoint& endpoint, const tsmpi_events& events) {
@@ -86,7 +83,9 @@ bool Transport::read(Endpoint& endpoint, const tsmpi_events& events) {
 }
 
 bool Transport::poll(const tsmpi_events& events) {
-  bool moved = take_mail();
+  bool moved = connector_.results().has_mail() || courier_.returns().has_mail();
+  if (moved) [[unlikely]]
+    take_mail();
   if (open_.size() == 1) {
     // Asking first would add a system call to every message.
     moved |= read(*open_[0], events);

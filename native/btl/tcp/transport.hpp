@@ -30,7 +30,7 @@ class Transport : public tsmpi_transport {
 
  private:
   Endpoint& endpoint_for(const net::Key& key);
-  bool take_mail();
+  void take_mail();
   bool read(Endpoint& endpoint, const tsmpi_events& events);
   void list(Endpoint& endpoint);
   bool attend(const tsmpi_events& events);

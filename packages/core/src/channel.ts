@@ -25,7 +25,7 @@ export class Channel {
   readonly persistentContext: number;
   /** The next tag in each of those two, in shared memory once a thread may attach. */
   sequence: Int32Array = new Int32Array(2);
-  private freed = false;
+  freed = false;
 
   constructor(runtime: Runtime, group: Group, context: number) {
     this.runtime = runtime;

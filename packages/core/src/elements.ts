@@ -41,9 +41,6 @@ export const ELEMENT_CODES: ReadonlyMap<string, ElementCode> = new Map([
   ['Float64Array', ElementCode.Float64],
 ]);
 
-/** The buffer of an operation that has none. */
-export const NOTHING: Uint8Array = new Uint8Array(0);
-
 export function isTypedArray(value: unknown): value is TypedArray {
   return (
     ArrayBuffer.isView(value) && (value as Partial<TypedArray>).BYTES_PER_ELEMENT !== undefined

@@ -1,7 +1,6 @@
-import { isMainThread, threadId } from 'node:worker_threads';
 import { messageOf } from '@tsmpi/component';
 import { BLOCKING_REQUEST, EventField, Layout, Outcome, Slot, WORD_BITS } from './abi.ts';
-import { loadEngineAddon } from './native.ts';
+import { isMainThread, loadEngineAddon } from './native.ts';
 import type { NativeEngine } from './native.ts';
 import type {
   Address,
@@ -16,7 +15,12 @@ import { Reactor } from './reactor.ts';
 import type { Router } from './router.ts';
 
 /** A worker thread can be ended only while it is in JavaScript, so its waits come back this often. */
-const NAP_MS = isMainThread ? -1 : 100;
+function napMs(): number {
+  return isMainThread() ? -1 : 100;
+}
+
+/** The buffer of an operation that has none. */
+export const NOTHING: Uint8Array = new Uint8Array(0);
 
 function createWords(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(Layout.Words * Int32Array.BYTES_PER_ELEMENT));
@@ -36,7 +40,7 @@ export class Engine {
   readonly reactor: Reactor;
   /** Of the last blocking call. */
   readonly report: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
-  /** Of a send that went well, which needs no details. */
+  /** Of a send or a collective that went well, which needs no details. */
   private readonly sent: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
   /** Set while no call may be made. */
   refusal: 'operator' | 'finalized' | undefined = undefined;
@@ -56,18 +60,19 @@ export class Engine {
 
   static create(rank: number, size: number, router: Router): Engine {
     const words = createWords();
-    return new Engine(loadEngineAddon().createEngine(words, NAP_MS, rank, size), words, router);
+    return new Engine(loadEngineAddon().createEngine(words, napMs(), rank, size), words, router);
   }
 
   /** Another thread's engine, by the name that its `share` gave. */
   static attach(name: string): Engine | undefined {
     const words = createWords();
-    const native = loadEngineAddon().attachEngine(words, NAP_MS, name);
+    const native = loadEngineAddon().attachEngine(words, napMs(), name);
     return native && new Engine(native, words, undefined);
   }
 
   private constructor(native: NativeEngine, words: Int32Array, router: Router | undefined) {
-    this.native = native;
+    // Node-API leaves the object a hash table, in which each call would look its function up.
+    this.native = { ...native };
     this.words = words;
     this.reactor = new Reactor(this.native, () => this.drain());
     this.router = router;
@@ -75,7 +80,8 @@ export class Engine {
 
   /** Lets other threads attach by the name that it returns, and talk to these ranks. */
   share(peers: Iterable<number>): string {
-    this.native.share((this.sharedAs ??= `${process.pid}/${threadId}/${process.hrtime.bigint()}`));
+    this.sharedAs ??= `${process.pid}/${loadEngineAddon().threadId()}/${process.hrtime.bigint()}`;
+    this.native.share(this.sharedAs);
     for (const peer of peers) this.native.requestRoute(peer);
     this.attend();
     return this.sharedAs;
@@ -132,21 +138,38 @@ export class Engine {
   }
 
   /** With the outcome `Overlapping` nothing has started, and the operation can be used again. */
-  startCollective(collective: CollectiveStart, operation?: Operation): Report {
+  startCollective(
+    collective: CollectiveStart,
+    input: ArrayBufferView,
+    output: ArrayBufferView,
+    operation?: Operation,
+  ): Report {
     const { words, freeIds } = this;
-    this.address(collective, operation ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST);
+    words[Slot.Request] = operation ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
+    words[Slot.Peer] = 0;
+    words[Slot.Tag] = collective.tag;
+    words[Slot.Context] = collective.context;
+    words[Slot.Flags] = collective.flags;
     words[Slot.Plan] = collective.plan;
     words[Slot.Operator] = collective.operatorCode;
     words[Slot.Element] = collective.element;
     words[Slot.Width] = collective.width;
     if (this.owners) {
-      words[Slot.Owner] = this.owners.of(collective.input);
-      words[Slot.SecondOwner] = this.owners.of(collective.output);
+      words[Slot.Owner] = this.owners.of(input);
+      words[Slot.SecondOwner] = this.owners.of(output);
     }
-    this.native.start(collective.input, collective.output);
-    if (!operation) return this.block(collective);
-    this.adopt(operation);
-    return operation;
+    // Each array takes Node-API as long as the rest of the call.
+    if (input !== NOTHING) this.native.start(output, input);
+    else if (output !== NOTHING) this.native.start(output);
+    else this.native.start();
+    if (operation) {
+      this.adopt(operation);
+      return operation;
+    }
+    const quiet = words[Slot.EventsWritten] === words[Slot.EventsRead] && !this.reactor.armed;
+    return quiet && words[Layout.Result] === (Outcome.Done as number)
+      ? this.sent
+      : this.block(collective);
   }
 
   /** Without `blocks`, the outcome is `Pending` if no such message is here. */

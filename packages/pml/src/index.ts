@@ -1,7 +1,7 @@
 export { ElementCode, Flag, OperatorCode, Outcome, WILDCARD } from './abi.ts';
 export * from './directory.ts';
-export { Engine } from './engine.ts';
-export { loadEngineAddon } from './native.ts';
+export { Engine, NOTHING } from './engine.ts';
+export { isMainThread, loadEngineAddon } from './native.ts';
 export type { PmixClient } from './native.ts';
 export type * from './operation.ts';
 export * from './parameters.ts';

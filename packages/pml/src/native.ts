@@ -48,7 +48,7 @@ export interface NativeEngine {
 
   send(data: ArrayBufferView): void;
   receive(into: ArrayBufferView): void;
-  start(input: ArrayBufferView, output: ArrayBufferView): void;
+  start(output?: ArrayBufferView, input?: ArrayBufferView): void;
   probe(blocks: boolean): void;
   /** Returns false if it is to be called again. */
   cancel(): boolean;
@@ -99,6 +99,8 @@ interface Addon {
   attachEngine(words: Int32Array, napMs: number, name: string): NativeEngine | undefined;
   /** Thread 0 is the caller. Returns whether it could. */
   bindThread(thread: number, processors: readonly number[]): boolean;
+  /** The kernel's. */
+  threadId(): number;
   currentProcessor(): number;
   /** In microseconds. */
   measureSignalCost(): number;
@@ -108,4 +110,9 @@ interface Addon {
 
 export function loadEngineAddon(): Addon {
   return loadAddon('@tsmpi/pml/addon', import.meta.url) as Addon;
+}
+
+/** Asking `node:worker_threads` would load it, which costs every rank a third of a MiB. */
+export function isMainThread(): boolean {
+  return loadEngineAddon().threadId() === process.pid;
 }

@@ -49,10 +49,8 @@ export interface Operation extends Report {
 }
 
 /** What starts a collective. Its tag is its number on its communicator. */
-export interface CollectiveStart extends Address, Service {
+export interface CollectiveStart extends Omit<Address, 'peer'>, Service {
   readonly plan: number;
-  readonly input: ArrayBufferView;
-  readonly output: ArrayBufferView;
   readonly operatorCode: number;
   readonly element: number;
   readonly width: number;

@@ -1,7 +1,12 @@
-import { MessageChannel, Worker, receiveMessageOnPort, threadId } from 'node:worker_threads';
+import type * as Threads from 'node:worker_threads';
 import { messageOf } from '@tsmpi/component';
 import { programUrl } from '../files.ts';
 import type { Briefing, Message, Reply, Task } from './messages.ts';
+
+/** Every rank has this file, and only those that start threads should pay for the module. */
+function workerThreads(): typeof Threads {
+  return process.getBuiltinModule('node:worker_threads');
+}
 
 /** The way to the ranks of a job's other processes. */
 export interface Outside {
@@ -43,7 +48,7 @@ export class ThreadGroup {
   /** The ranks that have reached a fence, and so are part of the job. */
   readonly joined = new Set<number>();
   readonly #options: GroupOptions;
-  readonly #workers: Worker[] = [];
+  readonly #workers: Threads.Worker[] = [];
   readonly #values = new Map<string, string>();
   #waiting: ((reply: Reply) => void)[] = [];
   #absent: number | undefined;
@@ -53,7 +58,7 @@ export class ThreadGroup {
     this.#options = options;
     this.results = Array<unknown>(options.count).fill(undefined);
     this.ended = new Promise((resolve) => (this.#end = resolve));
-    const name = `${process.pid}/${threadId}/${process.hrtime.bigint()}/${Math.random()}`;
+    const name = `${process.pid}/${workerThreads().threadId}/${process.hrtime.bigint()}/${Math.random()}`;
     const outputLock = sharedCounter();
     const all = this.results.map((_, index) => this.#supervise(index, name, outputLock));
     void Promise.all(all).then(() => this.#end());
@@ -67,7 +72,7 @@ export class ThreadGroup {
   async #supervise(index: number, process: string, outputLock: Int32Array): Promise<void> {
     const { task, first, count, size, environment, tagOutput = false } = this.#options;
     const rank = first + index;
-    const { port1: port, port2: theirs } = new MessageChannel();
+    const { port1: port, port2: theirs } = new (workerThreads().MessageChannel)();
     const replies = sharedCounter();
     const reply = (answer: Reply): void => {
       port.postMessage(answer);
@@ -96,7 +101,7 @@ export class ThreadGroup {
         outputLock,
         tagOutput,
       };
-      const worker = new Worker(programUrl('threads/main'), {
+      const worker = new (workerThreads().Worker)(programUrl('threads/main'), {
         workerData,
         transferList: [theirs],
         env: environment,
@@ -108,7 +113,8 @@ export class ThreadGroup {
     } catch (error) {
       thrown = { error };
     }
-    for (let left; (left = receiveMessageOnPort(port));) onMessage(left.message as Message);
+    for (let left; (left = workerThreads().receiveMessageOnPort(port));)
+      onMessage(left.message as Message);
     port.close();
     if (code !== 0 || aborted || thrown) return this.#end({ rank, code, thrown });
     if (!this.joined.has(rank)) this.#absent ??= rank;

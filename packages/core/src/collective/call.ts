@@ -1,7 +1,7 @@
 import type { Collective } from '@tsmpi/component';
-import { ElementCode, Flag } from '@tsmpi/pml';
+import { ElementCode, Flag, NOTHING } from '@tsmpi/pml';
 import type { CollectiveStart, OperatorCall } from '@tsmpi/pml';
-import { NOTHING, arrayLike } from '../elements.ts';
+import { arrayLike } from '../elements.ts';
 import type { TypedArray } from '../elements.ts';
 import { NO_OPERATOR } from './operators.ts';
 import type { Operator } from './operators.ts';
@@ -36,7 +36,6 @@ export class Call implements CollectiveStart {
 
   plan = 0;
   context = 0;
-  readonly peer = 0;
   tag = 0;
   flags = 0;
   failure: CollectiveStart['failure'] = undefined;

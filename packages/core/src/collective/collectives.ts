@@ -8,6 +8,7 @@ import type { AlltoallOptions, BlockOptions, CollectiveOptions, IntoOptions } fr
 import type { Planner } from './planner.ts';
 import { ScalarRoom, reduce, reduceScatter } from './reductions.ts';
 import { Runner } from './runner.ts';
+import { Shortcuts, UNKNOWN } from './shortcuts.ts';
 
 /** What can be reduced: an array, element by element, or a single value. */
 export type Reducible = TypedArray | number | bigint;
@@ -33,17 +34,25 @@ type Boxed<Data extends Reducible> = Data extends TypedArray
 export class Collectives extends PointToPoint {
   /** @internal */
   protected readonly runner: Runner;
+  private readonly shortcuts: Shortcuts;
   readonly #room = new ScalarRoom();
 
   /** @internal */
   constructor(channel: Channel, planner: Planner) {
     super(channel);
     this.runner = new Runner(channel, planner);
+    this.shortcuts = new Shortcuts(this.runner);
   }
 
   /** Returns once every rank has called it. */
   barrier(options?: CollectiveOptions): void {
-    this.runner.run(barrier(this.channel, 'barrier', options));
+    if (this.shortcuts.repeat('barrier', undefined, undefined, 0, options) === UNKNOWN)
+      this.shortcuts.learn(
+        barrier(this.channel, 'barrier', options),
+        undefined,
+        undefined,
+        options,
+      );
   }
 
   ibarrier(options?: CollectiveOptions): Request<void> {
@@ -52,7 +61,14 @@ export class Collectives extends PointToPoint {
 
   /** Fills every rank's `data` with the root's. */
   bcast<Data extends TypedArray>(data: Data, root: number, options?: CollectiveOptions): Data {
-    return this.runner.run(bcast(this.channel, 'bcast', data, root, options));
+    const result = this.shortcuts.repeat('bcast', data, undefined, root, options);
+    if (result !== UNKNOWN) return result as Data;
+    return this.shortcuts.learn(
+      bcast(this.channel, 'bcast', data, root, options),
+      data,
+      undefined,
+      options,
+    );
   }
 
   ibcast<Data extends TypedArray>(
@@ -70,8 +86,13 @@ export class Collectives extends PointToPoint {
     root: number,
     options?: IntoOptions<Boxed<Data>>,
   ): Reduced<Data> | undefined {
-    return this.runner.run(
+    const result = this.shortcuts.repeat('reduce', data, op, root, options);
+    if (result !== UNKNOWN) return result as Reduced<Data> | undefined;
+    return this.shortcuts.learn(
       reduce(this.channel, 'reduce', 'reduce', data, op, root, options, this.#room),
+      data,
+      op,
+      options,
     );
   }
 
@@ -90,8 +111,13 @@ export class Collectives extends PointToPoint {
     op: Op<Boxed<Data>>,
     options?: IntoOptions<Boxed<Data>>,
   ): Reduced<Data> {
-    return this.runner.run(
+    const result = this.shortcuts.repeat('allreduce', data, op, 0, options);
+    if (result !== UNKNOWN) return result as Reduced<Data>;
+    return this.shortcuts.learn(
       reduce(this.channel, 'allreduce', 'allreduce', data, op, 0, options, this.#room),
+      data,
+      op,
+      options,
     );
   }
 
@@ -175,7 +201,14 @@ export class Collectives extends PointToPoint {
 
   /** Joins all ranks' data in rank order, on every rank. */
   allgather<Data extends TypedArray>(data: Data, options?: BlockOptions<Like<Data>>): Data {
-    return this.runner.run(gather(this.channel, 'allgather', 'allgather', data, 0, options));
+    const result = this.shortcuts.repeat('allgather', data, undefined, 0, options);
+    if (result !== UNKNOWN) return result as Data;
+    return this.shortcuts.learn(
+      gather(this.channel, 'allgather', 'allgather', data, 0, options),
+      data,
+      undefined,
+      options,
+    );
   }
 
   iallgather<Data extends TypedArray>(
@@ -204,7 +237,14 @@ export class Collectives extends PointToPoint {
 
   /** Sends block i of `data` to rank i, and returns the blocks that came, in rank order. */
   alltoall<Data extends TypedArray>(data: Data, options?: AlltoallOptions<Like<Data>>): Data {
-    return this.runner.run(alltoall(this.channel, 'alltoall', data, options));
+    const result = this.shortcuts.repeat('alltoall', data, undefined, 0, options);
+    if (result !== UNKNOWN) return result as Data;
+    return this.shortcuts.learn(
+      alltoall(this.channel, 'alltoall', data, options),
+      data,
+      undefined,
+      options,
+    );
   }
 
   ialltoall<Data extends TypedArray>(

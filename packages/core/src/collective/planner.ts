@@ -13,7 +13,7 @@ const MOST_PLANS = 256;
 /** A plan this near the front stays where it is, so the calls of an inner loop move nothing. */
 const RECENT_PLANS = 8;
 /** Copying a shorter array takes less than asking whether it is from `mpi.alloc`. */
-const LEAST_SHARED_BYTES = 4096;
+export const LEAST_SHARED_BYTES = 4096;
 
 function isShared({ engine }: Channel, array: TypedArray): boolean {
   return array.byteLength >= LEAST_SHARED_BYTES && engine.native.serialOf(array.buffer) !== 0;
@@ -89,6 +89,8 @@ export class Planner {
   readonly resources: Resources;
   /** How many persistent requests have had each shape. */
   readonly shapesTuned = new Map<string, number>();
+  /** How often a plan has been removed. Until that changes, every plan's number holds. */
+  removals = 0;
   private readonly layouts = new WeakMap<Group, Layout>();
   /** Roughly from the most recently used to the least. */
   private readonly entries: Entry[] = [];
@@ -125,7 +127,10 @@ export class Planner {
       return entry.plan;
     }
     entries.unshift(new Entry(channel.group, call, this.build(channel, call)));
-    for (const { plan } of entries.splice(MOST_PLANS)) channel.engine.native.removePlan(plan);
+    for (const { plan } of entries.splice(MOST_PLANS)) {
+      channel.engine.native.removePlan(plan);
+      this.removals++;
+    }
     return entries[0].plan;
   }
 

@@ -7,17 +7,21 @@ import type { Kind } from '../requests/request.ts';
 import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
-function resultOf(channel: Channel, call: Call, report: Report): unknown {
-  if (report.outcome === Outcome.Done) return call.result();
-  if (call.failure) throw call.failure.error;
-  if (report.outcome !== Outcome.Mismatched) channel.runtime.failWith(call.name, report);
+export function failCollective(channel: Channel, call: string, report: Report): never {
+  if (report.outcome !== Outcome.Mismatched) channel.runtime.failWith(call, report);
   // The report's tag holds the length that this rank expected.
   return channel.fail(
     report.bytes > report.tag ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
-    call.name,
+    call,
     `rank ${report.peer} sent ${report.bytes} bytes where ${report.tag} were expected. ` +
       'All ranks must make the same call, with lengths and types that agree.',
   );
+}
+
+function resultOf(channel: Channel, call: Call, report: Report): unknown {
+  if (report.outcome === Outcome.Done) return call.result();
+  if (call.failure) throw call.failure.error;
+  return failCollective(channel, call.name, report);
 }
 
 export const COLLECTIVE: Kind<Call, unknown> = {
@@ -62,7 +66,7 @@ export class Runner {
     if (call.input === call.output && call.input.length > 0) this.placeInside(call, 0);
     for (;;) {
       call.plan = this.planner.planFor(channel, call);
-      const report = channel.engine.startCollective(call, operation);
+      const report = channel.engine.startCollective(call, call.input, call.output, operation);
       if (report.outcome !== Outcome.Overlapping) return report;
       // Only the engine sees addresses, and it reports in the tag how far apart they are.
       this.placeInside(call, report.tag);

@@ -1,5 +1,5 @@
-import { isMainThread } from 'node:worker_threads';
 import { MpiError } from '@tsmpi/component';
+import { isMainThread } from '@tsmpi/pml';
 import { soloLauncher } from './launcher.ts';
 import type { Launcher } from './launcher.ts';
 import { PmiLauncher } from './pmi.ts';
@@ -19,7 +19,7 @@ function integerVariable(name: string, limit: number = 2 ** 31): number {
 export function discoverLauncher(): Launcher {
   const { PMI_FD, PMIX_RANK, SLURM_STEP_NUM_TASKS = '1' } = process.env;
   const launched = PMI_FD !== undefined || PMIX_RANK !== undefined || SLURM_STEP_NUM_TASKS !== '1';
-  if (!launched || !isMainThread || !claimRank()) return soloLauncher();
+  if (!launched || !isMainThread() || !claimRank()) return soloLauncher();
   makeOutputBlocking();
   if (PMI_FD === undefined && PMIX_RANK !== undefined) return pmixLauncher();
   if (PMI_FD === undefined) {

@@ -1,8 +1,7 @@
-import { Outcome } from '@tsmpi/pml';
+import { NOTHING, Outcome } from '@tsmpi/pml';
 import type { Address, Report, Service } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { PROC_NULL } from '../constants.ts';
-import { NOTHING } from '../elements.ts';
 import { CANCELLED, FROM_NOWHERE } from '../messages/status.ts';
 import type { Envelope } from '../messages/status.ts';
 import { Request, finished } from '../requests/request.ts';

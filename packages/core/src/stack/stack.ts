@@ -148,19 +148,13 @@ export class Stack {
   /** A framework's working modules, by name, so that all ranks have them in one order. */
   modules<Kind extends keyof Modules>(framework: Kind, scope?: string): Opened<Modules[Kind]>[] {
     return this.entries
-      .flatMap((entry) =>
-        entry.state === 'open' &&
-        entry.component.framework === framework &&
-        entry.component.scope === scope
-          ? [
-              {
-                name: entry.component.name,
-                module: entry.module as Modules[Kind],
-                reserve: entry.reserve,
-              },
-            ]
-          : [],
-      )
+      .filter(({ component }) => component.framework === framework && component.scope === scope)
+      .filter((entry) => entry.state === 'open')
+      .map(({ component, module, reserve }) => ({
+        name: component.name,
+        module: module as Modules[Kind],
+        reserve,
+      }))
       .sort((one, other) => (one.name < other.name ? -1 : 1));
   }
 
