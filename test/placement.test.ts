@@ -68,6 +68,21 @@ describe.runIf(hasHwloc || process.env.CI)('on machines that hwloc describes', (
     expect(layout(numa, machine(PAPER), '0-7', ranks)).toBe(expected);
   });
 
+  test.each([
+    [numa, 3, 3],
+    [numa, 6, 2],
+    [numa, 8, 0],
+    [sameCore, 3, 0],
+  ])(
+    'every rank knows how many cores the helpers have to themselves (%#)',
+    (rule, ranks, cores) => {
+      const counts = seats(rule, machine(PAPER), '0-7', ranks).map(
+        (seat) => seat.communicationCores,
+      );
+      expect(counts).toEqual(Array(ranks).fill(cores));
+    },
+  );
+
   test("the baseline leaves each helper on its rank's core", () => {
     expect(layout(sameCore, machine(PAPER), '0-7', 3)).toBe('0→0 2→2 4→4');
   });

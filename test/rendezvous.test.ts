@@ -113,7 +113,7 @@ describe('tsmpi explain', () => {
       /another host: tcp.*\n.*eager.*\n +up to 1 MiB +get-cqe +predicted [\d.]+ µs at 128 KiB, against .*\n +above 1 MiB +pipeline +set by pml_protocols/,
     );
     expect(stdout).toMatch(
-      /Collectives on 4 ranks[^]*allreduce +up to .* recursive-doubling.*\n +allreduce +above .* ring/,
+      /Collectives on 4 ranks[^]*allreduce +up to .* recursive-doubling[^]*allreduce +above .* (ring|direct)/,
     );
   });
 });

@@ -70,7 +70,7 @@ export const cases = {
     ]);
     assert.equal(comm.barrierInit({ hints: { expectedCalls: 30 } }).tuning.state, 'untuned');
     assert.ok(
-      tune(comm.barrierInit({ hints: { callsPerTrial: 1, expectedCalls: 36 } })).length <= 21,
+      tune(comm.barrierInit({ hints: { callsPerTrial: 1, expectedCalls: 74 } })).length <= 40,
     );
   },
 
@@ -111,7 +111,7 @@ export const cases = {
   "a start does not wait for another rank's wait"(comm) {
     const data = new Int32Array(1);
     const step = comm.bcastInit(data, 0, { hints: { ...QUICK, algorithm: 'binomial' } });
-    const rounds = 30;
+    const rounds = 60;
     if (comm.rank === 0) step.start();
     for (let round = 0; round < rounds; round++) {
       if (comm.rank === 0) {

@@ -13,7 +13,7 @@ export interface Work {
   readonly rounds: number;
   /** All that it sends or all that it takes, whichever is more. The default is one a round. */
   readonly messages?: number;
-  /** The bytes that those carry, and that it reduces and copies. */
+  /** The bytes that those carry or lend, and that it reduces and copies. */
   readonly sent?: number;
   readonly reduced?: number;
   readonly copied?: number;

@@ -17,20 +17,21 @@ export interface Segment {
 /** Each rank reduces its own block straight out of the others' memory, segment by segment. */
 export function reduceDirectly(
   plan: CollectivePlan,
-  { rank, size, input, groupBytes }: Operands,
+  operands: Operands,
   segmentBytes: number,
   finish: (segment: Segment) => void,
 ): void {
+  const { rank, size, input } = operands;
   const count = countSegments(input.length / size, segmentBytes);
-  const slots = new Slots(plan, groupBytes, size - 1);
+  const slots = new Slots(plan, operands, size - 1);
   for (let index = 0; index < count; index++) {
     const ownPart = (block: Slice): Slice => block.part(index, count);
     const part = (whole: Slice, owner: number): Slice => ownPart(whole.block(owner));
     for (const peer of ranksAfter(rank, size)) slots.offer(part(input, peer), [peer]);
     const own = part(input, rank);
-    const operands = allRanks(size).map((peer) => ({
+    const parts = allRanks(size).map((peer) => ({
       data: peer === rank ? own : plan.borrow(own.length, peer),
     }));
-    finish({ part, ownPart, combine: (target, after) => fold(plan, operands, target, after) });
+    finish({ part, ownPart, combine: (target, after) => fold(plan, parts, target, after) });
   }
 }

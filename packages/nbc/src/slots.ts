@@ -1,10 +1,12 @@
-import type { After, CollectivePlan, Link, Problem, Slice } from '@tsmpi/component';
+import type { After, CollectivePlan, Link, Problem, Shape, Slice } from '@tsmpi/component';
 import { segmentSize } from './segments.ts';
 
 /** How many segments a rank may be ahead of those that read them. */
 const DEPTH = 4;
+/** The same where ranks share cores, and a reader may be long in coming. */
+const CROWDED_DEPTH = 16;
 
-export const directParameters = { segmentSize: segmentSize(128 * 1024) };
+export const directParameters = { segmentSize: segmentSize(64 * 1024) };
 
 /** Whether the ranks can read each other's memory. */
 export function canReadDirectly({ size }: Problem, link: Link): boolean {
@@ -20,10 +22,10 @@ export class Slots {
   readonly #groupBytes: number;
 
   /** `width` is how many slots one segment takes. */
-  constructor(plan: CollectivePlan, groupBytes: number, width: number = 1) {
+  constructor(plan: CollectivePlan, { groupBytes, layout }: Shape, width: number = 1) {
     this.#plan = plan;
     this.#groupBytes = groupBytes;
-    this.#count = width * DEPTH;
+    this.#count = width * (layout.ranksPerCore > 1 ? CROWDED_DEPTH : DEPTH);
   }
 
   /** `use` may write the slot after `free`, and returns the steps after which it is free again. */

@@ -14,12 +14,18 @@ export const direct = defineAlgorithm('allgather', {
     if (!canReadDirectly(problem, link)) return Infinity;
     const { size, blockBytes } = problem;
     const messages = 2 * (size - 1) * countSegments(blockBytes, params.segmentSize);
-    return predict(problem, link, { rounds: 3, messages, copied: size * blockBytes });
+    return predict(problem, link, {
+      rounds: 3,
+      messages,
+      sent: (size - 1) * blockBytes,
+      copied: blockBytes,
+    });
   },
-  build(plan, { rank, size, blockBytes, input, output, groupBytes }, params) {
+  build(plan, operands, params) {
+    const { rank, size, blockBytes, input, output } = operands;
     const segments = countSegments(blockBytes, params.segmentSize);
     const others = ranksAfter(rank, size);
-    const slots = new Slots(plan, groupBytes);
+    const slots = new Slots(plan, operands);
     for (let index = 0; index < segments; index++) {
       slots.offer(input.part(index, segments), others);
       for (const peer of others) {

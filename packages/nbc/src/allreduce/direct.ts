@@ -7,7 +7,7 @@ import { countSegments } from '../segments.ts';
 import { Slots, canReadDirectly, directParameters } from '../slots.ts';
 
 /**
- * On one host: the ring's division of work in two rounds, and with one copy less. Between arrays from
+ * On one host: the ring's division of work in two rounds, with fewer copies. Between arrays from
  * `mpi.alloc`, each byte crosses from core to core and is not copied otherwise.
  */
 export const direct = defineAlgorithm('allreduce', {
@@ -23,14 +23,15 @@ export const direct = defineAlgorithm('allreduce', {
     return predict(problem, link, {
       rounds: 4,
       messages,
+      sent: 2 * bytes,
       reduced: bytes,
-      copied: bytes + blockBytes,
+      copied: blockBytes,
     });
   },
   build(plan, operands, params) {
-    const { rank, size, output, inPlace, groupBytes } = operands;
+    const { rank, size, output, inPlace } = operands;
     const others = ranksAfter(rank, size);
-    const results = new Slots(plan, groupBytes);
+    const results = new Slots(plan, operands);
     const lend = (result: Slice, after: After): After =>
       others.map((peer) => plan.lend(result, peer, { after }));
 

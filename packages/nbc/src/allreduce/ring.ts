@@ -3,6 +3,9 @@ import type { After, Slice } from '@tsmpi/component';
 import { predict, ringSenders } from '../costs.ts';
 import { countSegments, segmentSize } from '../segments.ts';
 
+/** The segments that are being reduced at a time. With more, each would have left the cache by its turn. */
+const WINDOW = 2;
+
 /**
  * Each block goes round the ring once to be reduced and once to be handed out: 2 (p − 1) messages,
  * but less than twice the array in all, so it is best for long ones. Each element is reduced by one
@@ -12,15 +15,17 @@ export const ring = defineAlgorithm('allreduce', {
   name: 'ring',
   summary: 'Blocks go round a ring to be reduced, and again to be handed out.',
   inPlace: true,
-  parameters: { segmentSize: segmentSize(512 * 1024) },
-  cost(problem, link) {
+  parameters: { segmentSize: segmentSize(256 * 1024) },
+  cost(problem, link, params) {
     const { size, blockBytes, commutative } = problem;
     if (!commutative || size < 2) return Infinity;
     const bytes = blockBytes * (1 - 1 / size);
     return predict(problem, link, {
       rounds: 2 * (size - 1),
       sent: 2 * bytes,
-      reduced: bytes,
+
+      // All segments but the last are reduced while others move.
+      reduced: bytes / countSegments(blockBytes / size, params.segmentSize),
       copied: 2 * bytes,
       senders: ringSenders(problem),
     });
@@ -30,11 +35,12 @@ export const ring = defineAlgorithm('allreduce', {
     const segments = countSegments(input.length / size, params.segmentSize);
     const incoming = inPlace ? plan.scratch(input.length) : output;
 
+    const reduced: After[] = [];
     for (let segment = 0; segment < segments; segment++) {
       const part = (whole: Slice, owner: number): Slice =>
         whole.block(wrap(owner, size)).part(segment, segments);
       // What comes back in the second round may land only where the first has finished sending.
-      const sent = [plan.send(part(input, rank), right)];
+      const sent = [plan.send(part(input, rank), right, { after: reduced.at(-WINDOW) })];
       let ready: After;
       for (let hop = 1; hop < size; hop++) {
         const [partial, into] = [part(incoming, rank - hop), part(output, rank - hop)];
@@ -44,6 +50,7 @@ export const ring = defineAlgorithm('allreduce', {
         });
         sent.push(plan.send(into, right, { after: ready }));
       }
+      reduced.push(ready);
       for (let hop = 0; hop < size - 1; hop++) {
         const block = part(output, rank - hop);
         ready = plan.recv(block, left, { after: sent[hop] });

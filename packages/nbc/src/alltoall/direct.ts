@@ -14,10 +14,12 @@ export const direct = defineAlgorithm('alltoall', {
     if (!canReadDirectly(problem, link)) return Infinity;
     const { size, blockBytes } = problem;
     const messages = 2 * (size - 1) * countSegments(blockBytes, params.segmentSize);
-    return predict(problem, link, { rounds: 3, messages, copied: 2 * (size - 1) * blockBytes });
+    const bytes = (size - 1) * blockBytes;
+    return predict(problem, link, { rounds: 3, messages, sent: bytes, copied: bytes });
   },
-  build(plan, { rank, size, input, output, groupBytes }, params) {
-    const slots = new Slots(plan, groupBytes, size - 1);
+  build(plan, operands, params) {
+    const { rank, size, input, output } = operands;
+    const slots = new Slots(plan, operands, size - 1);
     const segmentsOf = (block: Slice): Slice[] => {
       const count = countSegments(block.length, params.segmentSize);
       return allRanks(count).map((index) => block.part(index, count));

@@ -15,7 +15,7 @@ export const binomial = defineAlgorithm('bcast', {
     return predict(problem, link, {
       rounds,
       sent: rounds * problem.blockBytes,
-      average: 1 / Math.max(rounds, 1),
+      average: 2 / Math.max(rounds, 2),
       senders,
     });
   },

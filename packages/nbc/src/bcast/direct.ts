@@ -14,11 +14,17 @@ export const direct = defineAlgorithm('bcast', {
     const { size, blockBytes } = problem;
     const segments = countSegments(blockBytes, params.segmentSize);
     const messages = 2 * segments * (size - 1);
-    return predict(problem, link, { rounds: 3, messages, copied: blockBytes * (1 + 1 / segments) });
+    return predict(problem, link, {
+      rounds: 3,
+      messages,
+      sent: blockBytes,
+      copied: blockBytes / segments,
+    });
   },
-  build(plan, { rank, size, root, output, groupBytes }, params) {
+  build(plan, operands, params) {
+    const { rank, size, root, output } = operands;
     const segments = countSegments(output.length, params.segmentSize);
-    const slots = new Slots(plan, groupBytes);
+    const slots = new Slots(plan, operands);
     for (let index = 0; index < segments; index++) {
       const segment = output.part(index, segments);
       if (rank === root) slots.offer(segment, ranksAfter(root, size));

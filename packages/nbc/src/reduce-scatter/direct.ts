@@ -14,7 +14,7 @@ export const direct = defineAlgorithm('reduceScatter', {
     const { size, blockBytes } = problem;
     const bytes = (size - 1) * blockBytes;
     const messages = 2 * (size - 1) * countSegments(blockBytes, params.segmentSize);
-    return predict(problem, link, { rounds: 3, messages, reduced: bytes, copied: bytes });
+    return predict(problem, link, { rounds: 3, messages, sent: bytes, copied: bytes });
   },
   build(plan, operands, params) {
     reduceDirectly(plan, operands, params.segmentSize, ({ ownPart, combine }) =>

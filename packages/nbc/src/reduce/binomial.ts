@@ -21,7 +21,7 @@ export const binomial = defineAlgorithm('reduce', {
       rounds,
       sent: bytes,
       reduced: bytes,
-      average: 1 / Math.max(rounds, 1),
+      average: 2 / Math.max(rounds, 2),
       senders,
     });
   },

@@ -15,11 +15,11 @@ export const direct = defineAlgorithm('reduce', {
     const { size, blockBytes } = problem;
     const bytes = blockBytes * (1 - 1 / size);
     const messages = 3 * (size - 1) * countSegments(blockBytes / size, params.segmentSize);
-    return predict(problem, link, { rounds: 4, messages, reduced: bytes, copied: 2 * bytes });
+    return predict(problem, link, { rounds: 4, messages, sent: 2 * bytes, reduced: bytes });
   },
   build(plan, operands, params) {
-    const { rank, size, root, input, output, groupBytes } = operands;
-    const results = new Slots(plan, groupBytes);
+    const { rank, size, root, input, output } = operands;
+    const results = new Slots(plan, operands);
     reduceDirectly(plan, operands, params.segmentSize, ({ part, combine }) => {
       if (rank !== root) {
         results.take(part(input, rank).length, (slot, free) =>

@@ -16,10 +16,10 @@ export const tuner = defineTuner({
   parameters: {
     callsPerTrial: {
       type: 'integer',
-      default: 10,
+      default: 6,
       min: 1,
       max: 10_000,
-      help: 'How many calls each candidate is timed on, unless a hint says so.',
+      help: 'How many calls in a row a candidate is timed on, unless a hint says so. Short calls get more.',
     },
     costRatio: {
       type: 'number',

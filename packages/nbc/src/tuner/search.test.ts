@@ -29,7 +29,7 @@ function run(hints, timeOf) {
 
 test('the fastest wins, though a spell of noise hits it', () => {
   const isBest = ({ algorithm, progress }) => algorithm === 'b' && progress === 'none';
-  const { best } = run({}, (choice, call) => (isBest(choice) ? (call % 5 < 2 ? 1000 : 80) : 100));
+  const { best } = run({}, (choice, call) => (isBest(choice) ? (call < 720 ? 1000 : 80) : 100));
   expect(isBest(best)).toBe(true);
 });
 
@@ -44,11 +44,19 @@ test('what the costs rule out is never tried', () => {
 });
 
 test.each([
-  [240, ['a', 'b']],
-  [239, ['a']],
-  [179, []],
+  [490, ['a', 'b']],
+  [489, ['a']],
+  [369, []],
 ])('trials take at most half of %i expected calls', (expectedCalls, algorithms) => {
   const result = run({ expectedCalls }, () => 1);
   expect(result.algorithms).toEqual(algorithms);
   expect(result.calls.length).toBeLessThanOrEqual(expectedCalls / 2);
+});
+
+test('short calls get longer trials, unless a hint sets them or the calls would run out', () => {
+  const callsAt = (time, hints = {}) => run(hints, () => time).calls.length;
+  expect(callsAt(1000)).toBe(49 * 5);
+  expect(callsAt(100)).toBe(24 * 5 + 49 * 50);
+  expect(callsAt(100, { callsPerTrial: 5 })).toBe(49 * 5);
+  expect(callsAt(100, { expectedCalls: 2200 })).toBe(24 * 5 + 49 * 20);
 });
