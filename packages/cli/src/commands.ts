@@ -8,6 +8,7 @@ import { programUrl } from './files.ts';
 import type { JobFlags, RankFlags, StackFlags } from './flags.ts';
 import { launch } from './launch.ts';
 import { findComponents, findProgram, parameterVariable, parametersOf } from './program.ts';
+import type { Cluster } from './simulate.ts';
 import { UsageError } from './usage-error.ts';
 
 export interface BenchFlags extends JobFlags {
@@ -70,6 +71,29 @@ export async function explain(
   console.log(
     describe(added, { ...process.env, ...parameterVariable(flags) }, size, flags.hosts, cores),
   );
+}
+
+export async function simulate(
+  collective: string,
+  flags: StackFlags & Cluster & { readonly sizes: string; readonly json?: boolean },
+): Promise<void> {
+  const [{ loadComponents }, { parseSizes }, { simulate: predict }] = await Promise.all([
+    import('./rank/load.ts'),
+    import('./bench/schedule.ts'),
+    import('./simulate.ts'),
+  ]);
+  const added = await loadComponents(await findComponents(flags));
+  const show = (text: string): void =>
+    void (process.stderr.isTTY && process.stderr.write(`\r\x1b[K${text}`));
+  const simulation = {
+    collective,
+    sizes: parseSizes(flags.sizes),
+    cluster: flags,
+    json: flags.json ?? false,
+  };
+  const text = predict(added, { ...process.env, ...parameterVariable(flags) }, simulation, show);
+  show('');
+  console.log(text);
 }
 
 export async function bench(words: string[], flags: BenchFlags): Promise<void> {

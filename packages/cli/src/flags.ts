@@ -53,6 +53,24 @@ export function parseDuration(text: string): number {
   throw new InvalidArgumentError('Give a time such as 30 (seconds), 500ms, 5m or 2h.');
 }
 
+/** Reads `25`, `25us`, `800ns` or `1.5ms`, in microseconds. */
+export function parseMicroseconds(text: string): number {
+  const [, amount, unit] = /^(\d*\.?\d+)\s*(ns|[uµμ]s|ms)?$/.exec(text) ?? [];
+  const time = Number(amount) * (unit === 'ns' ? 1e-3 : unit === 'ms' ? 1e3 : 1);
+  if (time > 0 && time < Infinity) return time;
+  throw new InvalidArgumentError('Give a time such as 25 (microseconds), 800ns or 1.5ms.');
+}
+
+/** Reads `100Gbit`, `400mbit/s`, `25Gbps` or `950MB/s`, in bytes per microsecond. */
+export function parseRate(text: string): number {
+  const [, amount, prefix = '', unit] =
+    /^(\d*\.?\d+)\s*([kmgtKMGT])([Bb]it|bps|b|B)(?:\/s)?$/.exec(text) ?? [];
+  const rate =
+    (Number(amount) * 1000 ** ('kmgt'.indexOf(prefix.toLowerCase()) - 1)) / (unit === 'B' ? 1 : 8);
+  if (rate > 0 && rate < Infinity) return rate;
+  throw new InvalidArgumentError('Give a rate such as 100Gbit, 400Mbit or 950MB/s.');
+}
+
 function splitAssignment(text: string): [string, string | undefined] {
   const at = text.indexOf('=');
   return at < 0 ? [text, undefined] : [text.slice(0, at), text.slice(at + 1)];

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { MpiError } from '@tsmpi/component';
 import { Command, Option } from 'commander';
-import { bench, exec, explain, info, run } from './commands.ts';
+import { bench, exec, explain, info, run, simulate } from './commands.ts';
 import {
   addRankFlags,
   addStackFlags,
@@ -9,7 +9,9 @@ import {
   collectVariable,
   normalize,
   parseDuration,
+  parseMicroseconds,
   parseRankCount,
+  parseRate,
   parseThreadCounts,
 } from './flags.ts';
 import { UsageError } from './usage-error.ts';
@@ -84,6 +86,27 @@ function describeCommands(): Command {
     )
     .option('--hosts <count>', 'how many hosts like this one they are on', parseRankCount, 1)
     .action(explain);
+
+  addStackFlags(tsmpi.command('simulate'))
+    .description("predict a collective's time by each algorithm, on a cluster that you describe")
+    .argument('<collective>', 'such as allreduce')
+    .option('-n, --np <ranks>', 'up to 4096 (default: one for each core)', parseRankCount)
+    .option('--hosts <count>', 'they are dealt out evenly over so many', parseRankCount, 1)
+    .option('--cores <count>', 'of each host (default: one for each of its ranks)', parseRankCount)
+    .option(
+      '--latency <time>',
+      'of a short message between two hosts, as in 25us',
+      parseMicroseconds,
+    )
+    .option('--overhead <time>', 'the part of that which takes processors', parseMicroseconds)
+    .option('--bandwidth <rate>', "of each host's link, as in 100Gbit", parseRate)
+    .option(
+      '--sizes <list>',
+      'of a block, or of an array without blocks, as in 8,1KiB:1MiB',
+      '8,64KiB,1MiB',
+    )
+    .option('--json', 'print JSON')
+    .action(simulate);
 
   addJobFlags(tsmpi.command('bench'), '2')
     .description('measure latency, bandwidth, overlap and collectives')

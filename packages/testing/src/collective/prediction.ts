@@ -19,6 +19,8 @@ export interface Prediction {
   readonly algorithm: string;
   /** Simulated microseconds, from a common start until the last rank ends. */
   readonly time: number;
+  /** Whether a call would get it by default. */
+  readonly chosen: boolean;
   /** Set if the plans were too long: the smaller job that was run, and scaled up by the cost function. */
   readonly scaledFrom?: number;
 }
@@ -54,7 +56,7 @@ function predictOne(
   algorithm: NamedAlgorithm,
   cost: number,
   request: PredictionRequest,
-): Prediction {
+): Pick<Prediction, 'time' | 'scaledFrom'> {
   for (let { layout } = request; ; layout = halved(layout)) {
     const call = callOn(request, layout);
     const { size } = call.problem;
@@ -71,9 +73,9 @@ function predictOne(
       layout.hostOf.map((_, rank) => planOf(rank)),
       cluster,
     ).run();
-    if (layout === request.layout) return { algorithm: algorithm.name, time: cluster.now };
+    if (layout === request.layout) return { time: cluster.now };
     const smaller = repertoire.pick(request.collective, call.problem, algorithm.name)?.cost ?? cost;
-    return { algorithm: algorithm.name, time: (cluster.now * cost) / smaller, scaledFrom: size };
+    return { time: (cluster.now * cost) / smaller, scaledFrom: size };
   }
 }
 
@@ -82,9 +84,14 @@ export function* predictCollective(
   repertoire: Repertoire,
   request: PredictionRequest,
 ): Generator<Prediction> {
-  for (const algorithm of repertoire.ranked(
-    request.collective,
-    callOn(request, request.layout).problem,
-  ))
-    yield predictOne(repertoire, algorithm, algorithm.cost, request);
+  const { problem } = callOn(request, request.layout);
+  const usual = repertoire.pick(request.collective, problem)?.name;
+  for (const algorithm of repertoire.ranked(request.collective, problem)) {
+    const { name, cost } = algorithm;
+    yield {
+      algorithm: name,
+      ...predictOne(repertoire, algorithm, cost, request),
+      chosen: name === usual,
+    };
+  }
 }

@@ -1,0 +1,123 @@
+import { COLLECTIVES, SOLO_JOB, formatBytes, layoutOf, suggest } from '@tsmpi/component';
+import type { Collective, Component, Layout, Link } from '@tsmpi/component';
+import { Settings, Stack, findSources } from '@tsmpi/core/tooling';
+import { defaultComponents } from '@tsmpi/defaults';
+import { predictCollective } from '@tsmpi/testing';
+import type { Prediction } from '@tsmpi/testing';
+import { alignColumns } from './table.ts';
+import { UsageError } from './usage-error.ts';
+
+const MOST_RANKS = 4096;
+/** A few seconds' worth. */
+const MOST_STEPS = 1_000_000;
+/** Typical of one core, in bytes per microsecond. */
+const CORE = { copyBandwidth: 20_000, reduceBandwidth: 15_000 };
+
+/** Times are in microseconds, and the rate in bytes per microsecond. */
+export interface Cluster {
+  readonly np?: number;
+  readonly hosts: number;
+  readonly cores?: number;
+  readonly latency?: number;
+  readonly overhead?: number;
+  readonly bandwidth?: number;
+}
+
+export interface Simulation {
+  readonly collective: string;
+  readonly sizes: readonly number[];
+  readonly cluster: Cluster;
+  readonly json: boolean;
+}
+
+/** What the cluster leaves open is as the stack's transports typically have it. */
+function layoutFor(stack: Stack, { np, hosts, cores, ...given }: Cluster): Layout {
+  const size = np ?? Math.max(hosts * (cores ?? 1), 2);
+  if (size > MOST_RANKS)
+    throw new UsageError(`it simulates up to ${MOST_RANKS} ranks, not ${size}.`);
+  if (size < hosts) throw new UsageError(`${size} ranks cannot fill ${hosts} hosts.`);
+  const best = (reaches: (reach: string) => boolean): Link | undefined =>
+    stack
+      .modules('btl')
+      .flatMap(({ module }) => (reaches(module.reaches) ? module.link : []))
+      .sort((one, other) => one.latency - other.latency)
+      .at(0);
+  const near = best(() => true);
+  const network = hosts > 1 ? best((reach) => reach === 'any') : near;
+  if (!near || !network)
+    throw new UsageError(`no transport joins such ranks: ${stack.absences('btl')}.`);
+  const { latency = network.latency, bandwidth = network.bandwidth } = given;
+  const far = {
+    ...network,
+    latency,
+    bandwidth,
+    overhead: given.overhead ?? Math.min(network.overhead, latency),
+  };
+  const places = Array.from({ length: size }, (_, rank) => Math.floor((rank * hosts) / size));
+  const ranksPerCore = cores ? Math.ceil(size / hosts / cores) : 1;
+  return layoutOf({ near: hosts > 1 ? near : far, far, ranksPerCore }, places);
+}
+
+function formatCell(prediction: Prediction | undefined): string {
+  if (!prediction) return '';
+  const { time, scaledFrom, chosen } = prediction;
+  return `${scaledFrom ? '~' : ''}${time.toFixed(time < 100 ? 1 : 0)}${chosen ? ' *' : ''}`;
+}
+
+function tableOf(
+  collective: Collective,
+  layout: Layout,
+  sizes: readonly number[],
+  columns: readonly Prediction[][],
+): string {
+  const { hosts, hostOf, link } = layout;
+  const names = [...new Set(columns.flat().map(({ algorithm }) => algorithm))].sort();
+  const rows = names.map((name) => [
+    name,
+    ...columns.map((column) => formatCell(column.find(({ algorithm }) => algorithm === name))),
+  ]);
+  const scaled = columns.flat().some(({ scaledFrom }) => scaledFrom);
+  return [
+    `Simulated µs of one ${collective} on ${hostOf.length} ranks of ${hosts.length} ${hosts.length > 1 ? 'hosts' : 'host'}, with ${link.latency} µs and ${Number(link.bandwidth.toPrecision(4))} MB/s between them`,
+    ...alignColumns([['algorithm', ...sizes.map(formatBytes)], ...rows]),
+    `* is what a job with such links would choose.${scaled ? ' ~ is scaled up from fewer ranks by its cost function.' : ''}`,
+  ].join('\n');
+}
+
+/** Predicts a collective's time by each algorithm, and reports each as it comes. */
+export function simulate(
+  added: readonly Component[],
+  environment: NodeJS.ProcessEnv,
+  { collective: name, sizes: given, cluster, json }: Simulation,
+  onProgress: (text: string) => void,
+): string {
+  const collective = COLLECTIVES.find((known) => known === name);
+  if (!collective)
+    throw new UsageError(`there is no collective "${name}". ${suggest(name, COLLECTIVES)}`);
+  const job = { ...SOLO_JOB, size: 2, localSize: 2, hosts: cluster.hosts };
+  const stack = new Stack(
+    [...defaultComponents, ...added],
+    new Settings(findSources({}, environment)),
+    job,
+  );
+  const layout = layoutFor(stack, cluster);
+  const sizes = collective === 'barrier' ? [0] : given;
+  const model = {
+    ...CORE,
+    collective,
+    layout,
+    eagerBytes: stack.pml.eagerLimit,
+    mostSteps: MOST_STEPS,
+  };
+  const columns = sizes.map((bytes) =>
+    Array.from(predictCollective(stack.repertoire(), { ...model, bytes }), (prediction) => {
+      onProgress(`${formatBytes(bytes)}: ${prediction.algorithm}`);
+      return prediction;
+    }),
+  );
+  if (!json) return tableOf(collective, layout, sizes, columns);
+  const results = columns.flatMap((column, index) =>
+    column.map((prediction) => ({ bytes: sizes[index], ...prediction })),
+  );
+  return JSON.stringify({ simulated: true, collective, ranks: layout.hostOf.length, results });
+}

@@ -1,0 +1,78 @@
+import { describe, expect, test } from 'vitest';
+import { project, tsmpi } from './harness/command.ts';
+
+async function simulate(words: string, options = {}) {
+  const { stdout, stderr } = await tsmpi(`simulate ${words} --json`, options);
+  expect(stderr).toBe('');
+  return Object.fromEntries(JSON.parse(stdout).results.map((result) => [result.algorithm, result]));
+}
+
+describe('tsmpi simulate', () => {
+  test("gives the textbook's times where the link's rate decides", async () => {
+    const one = 2 ** 24 / 100;
+    const bcast = await simulate('bcast -n 16 --hosts 16 --bandwidth 800Mbit --sizes 16MiB');
+    expect(bcast.binomial.time / one).toBeCloseTo(4, 1);
+    // The textbook's is a bound: ranks that start the ring early take links from the scatter.
+    const overBound = bcast['scatter-allgather'].time / one / ((2 * 15) / 16);
+    expect(overBound).toBeGreaterThanOrEqual(1);
+    expect(overBound).toBeLessThan(1.15);
+    expect(bcast.chain.time / one).toBeCloseTo(1 + 14 / 128, 1);
+    expect(bcast.chain.chosen).toBe(true);
+    // The four ranks of a host share its link.
+    const { linear } = await simulate('alltoall -n 8 --hosts 2 --bandwidth 100MB/s --sizes 1MiB');
+    expect(linear.time / one).toBeCloseTo(1, 1);
+  });
+
+  test('reaches 4,096 ranks, and marks what it has scaled up', async () => {
+    const cluster = '-n 4096 --hosts 4096 --latency 0.1ms --overhead 1ns';
+    expect((await simulate(`barrier ${cluster}`)).dissemination.time / 100).toBeCloseTo(12, 1);
+    const { ring } = await simulate(`allgather ${cluster} --sizes 0 --mca coll ring`);
+    expect(ring.scaledFrom).toBeLessThan(4096);
+    expect(ring.time / 100 / 4095).toBeCloseTo(1, 1);
+  });
+
+  test('takes in an algorithm of your own, and calls its table simulated', async () => {
+    const cwd = project({
+      'flat.mjs': `import { defineAlgorithm } from '@tsmpi/component';
+        export const flat = defineAlgorithm('bcast', {
+          name: 'flat',
+          cost: () => 0,
+          build(plan, { rank, size, root, output }) {
+            if (rank !== root) return void plan.recv(output, root);
+            for (let peer = 0; peer < size; peer++) if (peer !== root) plan.send(output, peer);
+          },
+        });`,
+    });
+    const { stdout } = await tsmpi(
+      'simulate bcast -n 5 --hosts 5 --bandwidth 8Mbit --sizes 1MiB --component ./flat.mjs',
+      { cwd },
+    );
+    expect(stdout).toMatch(/^Simulated µs of one bcast on 5 ranks of 5 hosts/);
+    expect(stdout).toMatch(/^flat +419\d{4} \*$/m);
+  });
+
+  test.each([
+    ['alreduce', /no collective "alreduce".*"allreduce"/],
+    ['bcast -n 5000', /up to 4096 ranks/],
+    ['bcast -n 2 --hosts 3', /2 ranks cannot fill 3 hosts/],
+    ['bcast --bandwidth 100', /Give a rate such as/],
+    ['bcast --latency fast', /Give a time such as/],
+  ])('refuses %s', async (words, message) => {
+    expect(await tsmpi(`simulate ${words}`)).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(message),
+    });
+  });
+});
+
+test('tsmpi explain shows how the algorithm follows the size and the hosts', async () => {
+  const { stdout } = await tsmpi(
+    'explain -n 16 --hosts 8 --mca btl shm,tcp --mca coll_scan_algorithm chain',
+  );
+  expect(stdout).toMatch(/Collectives on 16 ranks of 8 hosts/);
+  expect(stdout).toMatch(
+    /bcast +up to .* (binomial|two-level) +predicted [\d.]+ µs at 8 B, against/,
+  );
+  expect(stdout).toMatch(/allreduce +above .* ring +predicted/);
+  expect(stdout).toMatch(/ scan +any size +chain +set by its parameter/);
+});
