@@ -127,13 +127,6 @@ struct Run {
   [[nodiscard]] bool has_range(uint64_t buffer, uint64_t offset, uint64_t length) const {
     return buffer < buffers.size() && fits(offset, length, buffers[buffer].size());
   }
-
-  /// Nothing if the range is not within the buffer.
-  [[nodiscard]] std::optional<Bytes> slice(uint64_t buffer, uint64_t offset,
-                                           uint64_t length) const {
-    if (!has_range(buffer, offset, length)) return {};
-    return buffers[buffer].subspan(offset, length);
-  }
 };
 
 /// The operands of a step from `first` on, as a control message carries them.

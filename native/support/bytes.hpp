@@ -36,6 +36,27 @@ inline const bool kHasFastStringMove = []() noexcept {
   return __get_cpuid_count(kLeaf, 0, &other, &features, &other, &other) != 0 &&
          (features >> kBit & 1) != 0;
 }();
+
+/// Whether the target lies just behind the source within a page, as an array from the C library
+/// does behind an aligned one. On AMD's Zen 3 that slows a string move more than tenfold.
+inline bool is_aliased(const std::byte* target, const std::byte* source) {
+  constexpr uintptr_t kPageBytes = 4096;
+  constexpr uintptr_t kNearBytes = 32;
+  const uintptr_t distance =
+      (reinterpret_cast<uintptr_t>(target) - reinterpret_cast<uintptr_t>(source)) % kPageBytes;
+  return distance > 0 && distance < kNearBytes;
+}
+
+/// A vector loop. The C library may itself choose a string move.
+[[gnu::noinline]] inline void copy_lines(std::byte* target, const std::byte* source, size_t bytes) {
+  constexpr size_t kStepBytes = 128;
+  for (; bytes >= kStepBytes; target += kStepBytes, source += kStepBytes, bytes -= kStepBytes) {
+    std::memcpy(target, source, kStepBytes);
+    // Keeps the compiler from making one call of the loop.
+    asm volatile("" : : : "memory");
+  }
+  std::memcpy(target, source, bytes);
+}
 #endif
 
 /// Copies between buffers that do not overlap, where one may sit in another core's cache.
@@ -47,6 +68,7 @@ inline void copy_bytes(std::byte* target, ConstBytes source) {
   // A string move takes whole lines without fetching what they held. The C library chooses vector
   // loops for some of these sizes, which are several times slower between cores.
   if (bytes >= 512 && kHasFastStringMove) {
+    if (is_aliased(target, from)) return copy_lines(target, from, bytes);
     asm volatile("rep movsb" : "+D"(target), "+S"(from), "+c"(bytes) : : "memory");
     return;
   }
