@@ -30,6 +30,7 @@ add_library(engine OBJECT
   engine/inbound.cpp
   engine/journal.cpp
   engine/local_steps.cpp
+  engine/strided_steps.cpp
   engine/loopback.cpp
   engine/matcher.cpp
   engine/message_steps.cpp
@@ -46,6 +47,7 @@ add_library(engine OBJECT
   engine/transfer_steps.cpp
   memory/heap.cpp
   memory/reduce.cpp
+  memory/strided.cpp
   memory/registry.cpp
   progress/alarm.cpp
   progress/collaborator.cpp

@@ -9,6 +9,7 @@
 #include "binding/values.hpp"
 #include "binding/views.hpp"
 #include "launch/last_word.hpp"
+#include "memory/strided.hpp"
 #include "progress/signal_line.hpp"
 #include "support/by_name.hpp"
 
@@ -82,6 +83,24 @@ Napi::Value signal_cost(const Napi::CallbackInfo& info) {
   return Napi::Number::New(info.Env(), cost.count());
 }
 
+/// Takes the target, the source, and as doubles: how many bytes, both offsets, and the strides.
+void copy_strided(const Napi::CallbackInfo& info) {
+  const Bytes target = view_of(info[0]);
+  const Bytes source = view_of(info[1]);
+  const std::span words = elements_of<double>(info[2]);
+  const auto word = [&](size_t index) {
+    return index < words.size() && words[index] > 0 && words[index] < 0x1p63
+               ? static_cast<uint64_t>(words[index])
+               : 0;
+  };
+  const Strides strides = Strides::from([&](size_t index) { return word(3 + index); });
+  const std::optional<Strides::Extent> extent = strides.extent();
+  if (!extent || word(0) > extent->bytes || !fits(word(1), extent->target, target.size()) ||
+      !fits(word(2), extent->source, source.size()))
+    throw std::out_of_range("a strided copy reaches outside its buffer");
+  strides.copy(target.data() + word(1), source.data() + word(2), 0, word(0));
+}
+
 void end_with_parent(const Napi::CallbackInfo& /*info*/) { ::prctl(PR_SET_PDEATHSIG, SIGKILL); }
 
 void write_at_exit(const Napi::CallbackInfo& info) {
@@ -98,6 +117,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["threadId"] = Napi::Function::New<thread_id>(env);
   exports["currentProcessor"] = Napi::Function::New<current_processor>(env);
   exports["measureSignalCost"] = Napi::Function::New<signal_cost>(env);
+  exports["copyStrided"] = Napi::Function::New<copy_strided>(env);
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
   exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);

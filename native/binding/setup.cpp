@@ -113,8 +113,9 @@ void add_setup_methods(Methods& methods) {
   methods.add("forget",
               [](Rank& rank, Info info) { rank.engine.registry().forget(integer(info[0])); });
   methods.add("addPlan", [](Rank& rank, Info info) {
-    return Napi::Number::New(
-        info.Env(), rank.engine.add_plan(load_plan(info[0], PlanRole::Collective, info[1])));
+    Plan plan = load_plan(info[0], PlanRole::Collective, info[1]);
+    for (const Bytes array : list(info[2], view_of)) plan.arrays.push_back(array);
+    return Napi::Number::New(info.Env(), rank.engine.add_plan(std::move(plan)));
   });
   methods.add("removePlan",
               [](Rank& rank, Info info) { rank.engine.remove_plan(integer(info[0])); });

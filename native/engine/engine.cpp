@@ -86,6 +86,7 @@ int32_t Engine::add_plan(Plan plan) {
   for (const int64_t rank : plan.peers()) {
     if (peers_.exists(rank)) request_route(static_cast<int32_t>(rank));
   }
+  for (Bytes& array : plan.arrays) array = heap_->unguarded(array);
   if (free_plans_.empty()) {
     free_plans_.push_back(static_cast<int32_t>(plans_.size()));
     plans_.emplace_back();

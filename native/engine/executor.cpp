@@ -154,6 +154,7 @@ void Executor::start(Task& task) {
     case StepCode::Receive: return start_message(task);
     case StepCode::Copy:
     case StepCode::Reduce: return start_local(task);
+    case StepCode::CopyStrided: return start_strided(task);
   }
 }
 

@@ -191,10 +191,14 @@ class Executor {
   /// The left is null if a neighbour's memory cannot be mapped, which stops the run.
   Sources sources_of(Task& task);
   const std::byte* source_of(Task& task, size_t which);
-  const std::byte* map_borrowed(Task& task, size_t which);
+  const std::byte* map_borrowed(Run& run, uint64_t buffer);
   /// Does about `most` bytes of the step, and returns how many.
   uint64_t advance_local(Task& task, uint64_t most);
   static void ask_operator(Task& task);
+
+  void start_strided(Task& task);
+  /// Returns the work that it has done, as bytes of a plain copy.
+  uint64_t advance_strided(Task& task, uint64_t most);
 
   Peers& peers_;
   Messenger& messenger_;

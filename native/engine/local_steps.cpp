@@ -72,12 +72,13 @@ const char* Executor::check_local(const Task& task) {
 }
 
 const std::byte* Executor::source_of(Task& task, size_t which) {
-  return buffer_of(task, which) < kOwnBuffers ? position(task, which) : map_borrowed(task, which);
+  if (buffer_of(task, which) < kOwnBuffers) return position(task, which);
+  const std::byte* lent = map_borrowed(*task.run, buffer_of(task, which));
+  return lent != nullptr ? lent + offset_of(task, which) + task.progress : nullptr;
 }
 
-[[gnu::noinline]] const std::byte* Executor::map_borrowed(Task& task, size_t which) {
-  Run& run = *task.run;
-  const Reference lent = reference_of(run, buffer_of(task, which)).value_or(Reference{});
+[[gnu::noinline]] const std::byte* Executor::map_borrowed(Run& run, uint64_t buffer) {
+  const Reference lent = reference_of(run, buffer).value_or(Reference{});
   const void* address = nullptr;
   tsmpi_result result = TSMPI_CLOSED;
   if (peers_.exists(lent.rank) && peers_[lent.rank].maps()) {
@@ -85,8 +86,7 @@ const std::byte* Executor::source_of(Task& task, size_t which) {
     result = rail.transport->operations->map(rail.transport, rail.endpoint, lent.file, lent.offset,
                                              lent.bytes, &address);
   }
-  if (result == TSMPI_OK)
-    return static_cast<const std::byte*>(address) + offset_of(task, which) + task.progress;
+  if (result == TSMPI_OK) return static_cast<const std::byte*>(address);
   run.request->label.peer = lent.rank;
   run.request->bytes = lent.bytes;
   stop(run, result == TSMPI_CLOSED ? Outcome::Abandoned : Outcome::NoMemory);
@@ -129,8 +129,11 @@ uint64_t Executor::advance_local(Task& task, uint64_t most) {
 bool Executor::compute(uint64_t budget) {
   uint64_t spent = 0;
   // What a step has made ready goes first, since a peer may be waiting for it.
-  while (spent < budget && !local_.empty() && (spent == 0 || ready_.empty()))
-    spent += advance_local(*local_.front(), budget);
+  while (spent < budget && !local_.empty() && (spent == 0 || ready_.empty())) {
+    Task& task = *local_.front();
+    spent += task.step->code == StepCode::CopyStrided ? advance_strided(task, budget)
+                                                      : advance_local(task, budget);
+  }
   return spent > 0;
 }
 

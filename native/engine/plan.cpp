@@ -70,6 +70,7 @@ bool allows(PlanRole role, StepCode code) {
     case StepCode::Lend:
     case StepCode::Borrow:
     case StepCode::Copy:
+    case StepCode::CopyStrided:
     case StepCode::Reduce: return role == PlanRole::Collective;
   }
   return false;
@@ -98,6 +99,7 @@ bool takes(StepCode code, size_t operands) {
     case StepCode::Register:
     case StepCode::Copy: return operands == 5;
     case StepCode::Reduce: return operands == 7;
+    case StepCode::CopyStrided: return operands == 12;
   }
   return false;
 }

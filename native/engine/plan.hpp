@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "abi.hpp"
+#include "support/bytes.hpp"
 #include "support/safe_containers.hpp"
 
 namespace tsmpi {
@@ -71,6 +72,8 @@ struct Plan {
   bool has_lanes = false;
   safe::Vector<Expression> expressions;
   safe::Vector<Step> steps;
+  /// The program's arrays that its strided copies name. Whoever starts it keeps them alive.
+  safe::Vector<Bytes> arrays;
   /// What runs for each chunk, if it has such a step.
   std::shared_ptr<const Plan> body;
 

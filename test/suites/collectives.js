@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { defineOp, waitAll } from 'tsmpi';
+import { waitAll } from 'tsmpi';
 import { block, compose, join } from '../harness/calls.js';
 import { range } from '../harness/data.js';
 

@@ -19,11 +19,15 @@ export type {
   Region,
   RemoteRegion,
 } from './plan/operands.ts';
+export { compilePattern } from './plan/pattern.ts';
+export type { PlanBuilder } from './plan/pattern.ts';
 export type { ChunkOptions, ReceiverPlan, Sentinel } from './plan/receiver.ts';
 export type { AnnounceOptions, FragmentOptions, SenderPlan } from './plan/sender.ts';
 export type { NotifyOptions, RegisterOptions } from './plan/side.ts';
 export type { CollectiveStepOptions } from './plan/schedule.ts';
 export type { Division, Slice } from './plan/slice.ts';
+export { boxCopy, stridedPieces } from './plan/strides.ts';
+export type { Placed, StrideLoop, Strides } from './plan/strides.ts';
 export {
   add,
   choose,

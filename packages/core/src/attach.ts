@@ -45,6 +45,8 @@ export interface RankHandle {
 export interface AttachOptions {
   /** Any collective algorithms that the rank has beyond the defaults. */
   readonly components?: readonly Component[];
+  /** False for a thread that makes no collective call, and so needs no algorithms. */
+  readonly collectives?: boolean;
 }
 
 /** What a worker thread gets of its parent's rank. */
@@ -70,24 +72,27 @@ function runtimeFor({ rank, engine: name, protocolNames, contexts }: RankHandle)
   return attachments.get(name) as Runtime;
 }
 
-function plannerFor(handle: RankHandle, components: readonly Component[]): Planner {
+function stackFor(handle: RankHandle, components: readonly Component[]): Stack {
   const algorithms = components.flat().filter(({ framework }) => framework === 'coll');
   const settings = new Settings([{ origin: `rank ${handle.rank}`, values: handle.params }]);
   const stack = new Stack(algorithms, settings, handle.job);
   const differing = differences(['this thread', algorithmTerms(stack)], ['its rank', handle.terms]);
   if (differing) refuse(`${differing}. Pass the same ones as { components }.`);
-  return new Planner(stack, handle.layout, handle.resources);
+  return stack;
 }
 
 /** Makes an `attach` that has the algorithms among these components. */
 export function attachWith(
   defaults: readonly Component[],
 ): (handle: RankHandle, options?: AttachOptions) => Attachment {
-  return function attach(handle, { components = [] } = {}) {
+  return function attach(handle, { components = [], collectives = true } = {}) {
     const sequence: unknown = (handle as Partial<RankHandle> | null | undefined)?.sequence;
     if (!ArrayBuffer.isView(sequence))
       refuse(`it takes what mpi.share() gives, not ${describeValue(handle)}.`);
-    const planner = plannerFor(handle, [...defaults, ...components]);
+    const stack = collectives
+      ? stackFor(handle, [...defaults, ...components])
+      : new Stack([], new Settings([]), handle.job);
+    const planner = new Planner(stack, handle.layout, handle.resources);
     const runtime = runtimeFor(handle);
     const channel = new Channel(runtime, new Group(handle.members, handle.rank), handle.context);
     channel.sequence = handle.sequence;

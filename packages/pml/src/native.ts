@@ -43,7 +43,8 @@ export interface NativeEngine {
   setContextTable(context: number, table: readonly NativeChoice[]): void;
   setCacheLimit(bytes: number): void;
   forget(owner: number): void;
-  addPlan(plan: CompiledPlan, label: string): number;
+  /** The plan may be started only while all its arrays are alive. */
+  addPlan(plan: CompiledPlan, label: string, arrays: readonly ArrayBufferView[]): number;
   removePlan(plan: number): void;
 
   send(data: ArrayBufferView): void;
@@ -104,6 +105,8 @@ interface Addon {
   currentProcessor(): number;
   /** In microseconds. */
   measureSignalCost(): number;
+  /** The words are how many bytes, the offset in each, and the strides as a plan's step has them. */
+  copyStrided(target: ArrayBufferView, source: ArrayBufferView, words: Float64Array): void;
   writeAtExit(descriptor: number, text: string): void;
   endWithParent(): void;
 }

@@ -47,6 +47,8 @@ export const StepCode = {
   Lend: 19,
   /** As for `Lend`. Its buffer is the one that the reference makes. */
   Borrow: 20,
+  /** As for `Copy`, then the bytes of a run, and for two loops: turns, target and source stride */
+  CopyStrided: 21,
 } as const;
 export type StepCode = (typeof StepCode)[keyof typeof StepCode];
 
@@ -96,6 +98,9 @@ export const BufferId = {
   Borrowed: 4,
 } as const;
 export type BufferId = (typeof BufferId)[keyof typeof BufferId];
+
+/** From this buffer on: the arrays that a plan was made for. Only a strided copy can name one. */
+export const FIRST_ARRAY = 2 ** 30;
 
 /** The variables that a reference to lent memory takes. */
 export const REFERENCE_WORDS = 4;

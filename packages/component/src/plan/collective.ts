@@ -1,10 +1,12 @@
 import { describeValue } from '../errors.ts';
-import { BufferId, StepCode } from './codes.ts';
+import { BufferId, FIRST_ARRAY, StepCode } from './codes.ts';
 import type { After, CompiledPlan, Step, StepOptions } from './graph.ts';
 import { Schedule } from './schedule.ts';
 import type { CollectiveStepOptions, Phase } from './schedule.ts';
 import { Slice } from './slice.ts';
 import type { Borrowing } from './slice.ts';
+import { reachOf, stridedPieces } from './strides.ts';
+import type { Strides } from './strides.ts';
 
 export interface ReduceOptions extends CollectiveStepOptions {
   /** Where the result goes. The default is the right operand. */
@@ -146,7 +148,48 @@ export class CollectivePlan {
 
   /** Costs nothing if both are the same memory. */
   copy(source: Slice, target: Slice, options: CollectiveStepOptions = NO_OPTIONS): Step {
-    return this.#compute(StepCode.Copy, target, [source], options);
+    if (![source, target].some((slice) => this.#known(slice).memory.id >= FIRST_ARRAY))
+      return this.#compute(StepCode.Copy, target, [source], options);
+    this.#checkLength(source, target.length);
+    return this.copyStrided(source, target, { runBytes: source.length, loops: [] }, options);
+  }
+
+  /** Packs, unpacks, or copies between two patterns. The first run is at the start of each range. */
+  copyStrided(
+    source: Slice,
+    target: Slice,
+    strides: Strides,
+    options: CollectiveStepOptions = NO_OPTIONS,
+  ): Step {
+    const { borrowing } = this.#known(source).memory;
+    this.#written(target);
+    const numbers = [
+      strides.runBytes,
+      ...strides.loops.flatMap((loop) => [loop.count, loop.source, loop.target]),
+    ];
+    if (!numbers.every((value) => Number.isSafeInteger(value) && value >= 0))
+      this.reject('the counts and strides of a copy must be whole numbers from 0');
+    const pieces = stridedPieces(strides);
+    if (pieces.length === 0) return this.join(options.after);
+    if (reachOf(strides, 'source') > source.length || reachOf(strides, 'target') > target.length)
+      this.reject('a strided copy reaches outside its range');
+    const steps = pieces.map((piece) =>
+      this.#add(
+        StepCode.CopyStrided,
+        [
+          piece.bytes,
+          target.memory.id,
+          target.offset + piece.target,
+          source.memory.id,
+          source.offset + piece.source,
+          ...piece.words,
+        ],
+        { ...options, after: [options.after, borrowing?.arrival] },
+      ),
+    );
+    const step = steps.length > 1 ? this.join(steps) : steps[0];
+    borrowing?.readers.push(step);
+    return step;
   }
 
   /** Applies the call's operator. `left` holds the data of the lower ranks. */
@@ -167,6 +210,12 @@ export class CollectivePlan {
   /** @internal */
   buffer(id: number, offset: number, bytes: number, shared: boolean): Slice {
     return new Slice({ schedule: this.#schedule, id, shared }, offset, bytes, this.#members.length);
+  }
+
+  /** @internal Another plan, whose messages are numbered on from this one's. */
+  sibling(component: string): CollectivePlan {
+    const schedule = new Schedule(component, this.#schedule.groupBytes);
+    return new CollectivePlan({ ...this.#whole, schedule, borrowed: [] }, this.#members, undefined);
   }
 
   /** @internal Builds a phase among some of the ranks, or all, and returns what to wait on for it. */
@@ -199,11 +248,13 @@ export class CollectivePlan {
 
   #message(
     code: StepCode,
-    { length, memory, offset }: Slice,
+    range: Slice,
     peer: number,
     counts: Map<number, number>,
     options: CollectiveStepOptions,
   ): Step {
+    this.#checkNoArray(range);
+    const { length, memory, offset } = range;
     const member = this.#member(peer);
     return this.#add(
       code,
@@ -223,17 +274,28 @@ export class CollectivePlan {
     options: CollectiveStepOptions,
   ): Step {
     const { length, memory, offset } = this.#written(target);
+    this.#checkNoArray(target);
     const operands = [length, memory.id, offset];
     const after = [options.after];
     for (const source of sources) {
-      if (this.#known(source).length !== length)
-        this.reject(`a step pairs a range of ${source.length} bytes with one of ${length}`);
+      this.#checkLength(source, length);
+      this.#checkNoArray(source);
       operands.push(source.memory.id, source.offset);
       after.push(source.memory.borrowing?.arrival);
     }
     const step = this.#add(code, operands, { after, lane: options.lane, level: options.level });
     for (const source of sources) source.memory.borrowing?.readers.push(step);
     return step;
+  }
+
+  #checkLength(source: Slice, length: number): void {
+    if (this.#known(source).length !== length)
+      this.reject(`a step pairs a range of ${source.length} bytes with one of ${length}`);
+  }
+
+  #checkNoArray({ memory }: Slice): void {
+    if (memory.id >= FIRST_ARRAY)
+      this.reject("the program's arrays can only be copied to and from");
   }
 
   #known(slice: Slice): Slice {

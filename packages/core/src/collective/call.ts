@@ -28,7 +28,7 @@ export class Call implements CollectiveStart {
   /** How many bytes after the output's start the input starts, if the call is in place. */
   inPlaceOffset = 0;
   op: Operator = NO_OPERATOR;
-  element: number = ElementCode.Uint8;
+  element: ElementCode = ElementCode.Uint8;
   /** The bytes that an algorithm must keep together. */
   groupBytes = 1;
   /** What the call returns: nothing, the output, or the output's one element as this type. */

@@ -154,6 +154,6 @@ export class Planner {
       communicationCores: this.resources.communicationCores,
       maps: (member) => channel.engine.maps(member),
     });
-    return channel.engine.native.addPlan(plan, `coll/${call.collective}/${algorithm.name}`);
+    return channel.engine.native.addPlan(plan, `coll/${call.collective}/${algorithm.name}`, []);
   }
 }

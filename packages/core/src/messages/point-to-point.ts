@@ -10,7 +10,9 @@ import type { ReceiveOptions, SendOptions, SendReceiveOptions } from './options.
 import { probe } from './probe.ts';
 import { FROM_NOWHERE, statusOf } from './status.ts';
 import type { ProbeStatus, Status } from './status.ts';
-import { startReceive, startSend } from './transfers.ts';
+import { isStrided } from './strided.ts';
+import { arrayOf, startReceive, startSend } from './transfers.ts';
+import type { Payload } from './transfers.ts';
 
 function overlap(one: TypedArray, other: TypedArray): boolean {
   return (
@@ -42,26 +44,32 @@ export class PointToPoint {
   }
 
   /** Returns when `data` may be changed again, which may be before the message is received. */
-  send(data: TypedArray, dest: number, options?: SendOptions): void {
+  send(data: Payload, dest: number, options?: SendOptions): void {
     const channel: Channel = this.channel;
     const { engine, buffers } = channel;
     // Latency is measured here, so a plain call has its checks in line.
     const plain = options === undefined && typeof dest === 'number' && engine.refusal === undefined;
     const address = (plain && buffers.destinations[dest]) || buffers.to('send', dest, options);
-    if (!(ArrayBuffer.isView(data) && data.length > 0)) channel.checkArray('send', 'data', data);
+    if (!(ArrayBuffer.isView(data) && data.length > 0)) {
+      channel.checkArray('send', 'data', arrayOf(data));
+      if (isStrided(data)) data = data.pack();
+    }
     if (address.peer === PROC_NULL) return;
     const report = engine.send(data, address);
     if (report.outcome !== Outcome.Done) channel.runtime.failWith('send', report);
   }
 
   /** Waits for a message, which may be shorter than `into`. */
-  recv(into: TypedArray, source: number, options?: ReceiveOptions): Status {
+  recv(into: Payload, source: number, options?: ReceiveOptions): Status {
     const channel: Channel = this.channel;
     const { engine, buffers } = channel;
     const plain =
       options === undefined && typeof source === 'number' && engine.refusal === undefined;
     const address = (plain && buffers.sources[source]) || buffers.from('recv', source, options);
-    if (!(ArrayBuffer.isView(into) && into.length > 0)) channel.checkArray('recv', 'into', into);
+    if (!(ArrayBuffer.isView(into) && into.length > 0)) {
+      channel.checkArray('recv', 'into', arrayOf(into));
+      if (isStrided(into)) return startReceive(channel, 'recv', into, address).wait();
+    }
     if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
     const report = engine.receive(into, address);
     const count = report.bytes / into.BYTES_PER_ELEMENT;
@@ -71,38 +79,42 @@ export class PointToPoint {
   }
 
   /** Starts a send. `data` must stay unchanged until the request has completed. */
-  isend(data: TypedArray, dest: number, options?: SendOptions): Request<void> {
+  isend(data: Payload, dest: number, options?: SendOptions): Request<void> {
     const { channel } = this;
     const address = channel.buffers.to('isend', dest, options);
-    channel.checkLasting('isend', 'data', data);
+    channel.checkLasting('isend', 'data', arrayOf(data));
     return startSend(channel, 'isend', data, address);
   }
 
   /** Starts a receive. `into` holds the message once the request has completed. */
-  irecv(into: TypedArray, source: number, options?: ReceiveOptions): Request<Status> {
+  irecv(into: Payload, source: number, options?: ReceiveOptions): Request<Status> {
     const { channel } = this;
     const address = channel.buffers.from('irecv', source, options);
-    channel.checkLasting('irecv', 'into', into);
+    channel.checkLasting('irecv', 'into', arrayOf(into));
     return startReceive(channel, 'irecv', into, address);
   }
 
   /** Sends and receives at once, so a ring of such calls cannot deadlock. `into` may be `data`. */
   sendrecv(
-    data: TypedArray,
+    data: Payload,
     dest: number,
-    into: TypedArray,
+    into: Payload,
     source: number,
     options?: SendReceiveOptions,
   ): Status {
     const call = 'sendrecv';
     const channel: Channel = this.channel;
     channel.enter(call, options, SEND_RECEIVE_OPTIONS);
-    channel.checkArray(call, 'data', data);
-    channel.checkArray(call, 'into', into);
+    channel.checkArray(call, 'data', arrayOf(data));
+    channel.checkArray(call, 'into', arrayOf(into));
     const to = channel.buffers.to(call, dest, options && { tag: options.sendTag });
     const from = channel.buffers.from(call, source, options && { tag: options.recvTag });
 
-    const outgoing = overlap(data, into) ? copyOf(data) : data;
+    const outgoing = isStrided(data)
+      ? data.pack()
+      : overlap(data, arrayOf(into))
+        ? copyOf(data)
+        : data;
     const receive = startReceive(channel, call, into, from);
     try {
       startSend(channel, call, outgoing, to).wait();
@@ -134,24 +146,24 @@ export class PointToPoint {
   }
 
   /** Prepares a send that can be started many times. */
-  sendInit(data: TypedArray, dest: number, options?: SendOptions): PersistentRequest<void> {
+  sendInit(data: Payload, dest: number, options?: SendOptions): PersistentRequest<void> {
     const channel: Channel = this.channel;
     const address = channel.buffers.to('sendInit', dest, options);
-    channel.checkLasting('sendInit', 'data', data);
+    channel.checkLasting('sendInit', 'data', arrayOf(data));
     return new PersistentRequest<void>(channel, 'sendInit', undefined, () => {
-      channel.checkArray('start', 'data', data);
+      channel.checkArray('start', 'data', arrayOf(data));
       return startSend(channel, 'sendInit', data, address);
     });
   }
 
   /** Prepares a receive that can be started many times. */
-  recvInit(into: TypedArray, source: number, options?: ReceiveOptions): PersistentRequest<Status> {
+  recvInit(into: Payload, source: number, options?: ReceiveOptions): PersistentRequest<Status> {
     const channel: Channel = this.channel;
     const address = channel.buffers.from('recvInit', source, options);
-    channel.checkLasting('recvInit', 'into', into);
+    channel.checkLasting('recvInit', 'into', arrayOf(into));
     const idle = { source: ANY_SOURCE, tag: ANY_TAG, count: 0 };
     return new PersistentRequest<Status>(channel, 'recvInit', idle, () => {
-      channel.checkArray('start', 'into', into);
+      channel.checkArray('start', 'into', arrayOf(into));
       return startReceive(channel, 'recvInit', into, address);
     });
   }

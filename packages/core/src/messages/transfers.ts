@@ -3,11 +3,22 @@ import { Outcome } from '@tsmpi/pml';
 import type { Address } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { PROC_NULL } from '../constants.ts';
+import { arrayLike } from '../elements.ts';
 import type { TypedArray } from '../elements.ts';
 import { Request, finished } from '../requests/request.ts';
 import type { Kind } from '../requests/request.ts';
 import { FROM_NOWHERE, statusOf } from './status.ts';
 import type { Status } from './status.ts';
+import { isStrided } from './strided.ts';
+import type { Strided } from './strided.ts';
+
+/** What a message is sent from or received into. */
+export type Payload = TypedArray | Strided;
+
+/** The array behind it. Anything else comes back as it is, for the caller's check to refuse. */
+export function arrayOf(payload: Payload): TypedArray {
+  return isStrided(payload) ? payload.array : payload;
+}
 
 const SEND: Kind<TypedArray, void> = {
   arrays: (data) => [data],
@@ -25,12 +36,22 @@ const RECEIVE: Kind<TypedArray, Status> = {
   },
 };
 
+const STRIDED_RECEIVE: Kind<{ packed: TypedArray; into: Strided }, Status> = {
+  arrays: ({ into }) => [into.array],
+  conclude({ packed, into }, request) {
+    const status = statusOf(request.channel, request.call, packed, request);
+    into.unpack(packed.subarray(0, status.count));
+    return status;
+  },
+};
+
 export function startSend(
   channel: Channel,
   call: string,
-  data: TypedArray,
+  payload: Payload,
   address: Address,
 ): Request<void> {
+  const data = isStrided(payload) ? payload.pack() : payload;
   const request = new Request(channel, call, SEND, data);
   if (address.peer !== PROC_NULL) channel.engine.startSend(data, address, request);
   return request;
@@ -39,10 +60,16 @@ export function startSend(
 export function startReceive(
   channel: Channel,
   call: string,
-  into: TypedArray,
+  into: Payload,
   address: Address,
 ): Request<Status> {
   if (address.peer === PROC_NULL) return finished(channel, call, { ...FROM_NOWHERE, count: 0 });
+  if (isStrided(into)) {
+    const packed = arrayLike(into.array, into.length);
+    const unpacking = new Request(channel, call, STRIDED_RECEIVE, { packed, into });
+    channel.engine.startReceive(packed, address, unpacking);
+    return unpacking;
+  }
   const request = new Request(channel, call, RECEIVE, into);
   channel.engine.startReceive(into, address, request);
   return request;

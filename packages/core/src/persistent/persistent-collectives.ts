@@ -1,4 +1,4 @@
-import type { Hints } from '@tsmpi/component';
+import type { Hints, PlanBuilder } from '@tsmpi/component';
 import type { Call } from '../collective/call.ts';
 import { Collectives } from '../collective/collectives.ts';
 import { alltoall, barrier, bcast, gather, scatter } from '../collective/movements.ts';
@@ -18,7 +18,9 @@ import type {
 import { reduce, reduceScatter } from '../collective/reductions.ts';
 import { isTypedArray } from '../elements.ts';
 import type { Like, TypedArray } from '../elements.ts';
+import type { PersistentRequest } from '../requests/persistent.ts';
 import { PersistentCollective } from './persistent-collective.ts';
+import { plannedRequests } from './planned.ts';
 
 export type WithHints<Options> = Options & { readonly hints?: Hints };
 
@@ -122,6 +124,19 @@ export class PersistentCollectives extends Collectives {
     return this.#init('alltoallInit', options, ALLTOALL_OPTIONS, (name, rest) =>
       alltoall(this.channel, name, data, rest),
     );
+  }
+
+  /**
+   * Makes a pattern of your own on these arrays, as one request for each builder. All ranks call it, each
+   * with as many builders as it needs. Messages pair up in the order of building, through all of them.
+   * `name` is what errors call it.
+   */
+  plansInit(
+    name: string,
+    arrays: readonly TypedArray[],
+    builders: readonly PlanBuilder[],
+  ): PersistentRequest<void>[] {
+    return plannedRequests(this.channel, name, arrays, builders);
   }
 
   #initReduction<Result>(

@@ -1,6 +1,5 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import { binomialTree } from '../binomial-tree.ts';
-import { halve } from '../halving.ts';
 import { binomialTreeCost } from '../costs.ts';
 import { split, splitTree } from '../split-tree.ts';
 import { subtreeBlocks } from '../subtree-blocks.ts';

@@ -11,6 +11,19 @@ function elementAt(bytes: Uint8Array, at: number): number {
   return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
 }
 
+function copyStrided(
+  target: Uint8Array,
+  source: Uint8Array,
+  word: (index: number) => number,
+): void {
+  for (let row = 0; row < word(1); row++) {
+    for (let column = 0; column < word(4); column++) {
+      const from = row * word(3) + column * word(6);
+      target.set(source.subarray(from, from + word(0)), row * word(2) + column * word(5));
+    }
+  }
+}
+
 /** One simulated rank's buffers. */
 export class RankMemory {
   /** Copies, from the moment at which the rank's plan ended. */
@@ -48,6 +61,10 @@ export class RankMemory {
     if (length === 0) return;
     const [target, to] = [this.#buffer(steps.operand(step, 1)), steps.operand(step, 2)];
     const [left, from] = [this.#buffer(steps.operand(step, 3)), steps.operand(step, 4)];
+    if (steps.code(step) === StepCode.CopyStrided)
+      return copyStrided(target.subarray(to), left.subarray(from), (index) =>
+        steps.operand(step, 5 + index),
+      );
     const distance = Math.abs(target.byteOffset + to - left.byteOffset - from);
     if (distance > 0 && distance < length && target.buffer === left.buffer)
       throw new Error(`step ${step} writes over part of its own operand`);

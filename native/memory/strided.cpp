@@ -1,0 +1,88 @@
+#include "memory/strided.hpp"
+
+#include <algorithm>
+#include <cstring>
+
+#include "support/bytes.hpp"
+
+namespace tsmpi {
+namespace {
+
+/// A size that the compiler knows makes each run one load and one store.
+template <size_t kBytes>
+void copy_elements(std::byte* target, const std::byte* source, Strides::Loop loop) {
+  for (; loop.count > 0; loop.count--, target += loop.target, source += loop.source)
+    std::memmove(target, source, kBytes);
+}
+
+/// A string move takes longer to start than a row of a grid takes to copy.
+constexpr uint64_t kLongRunBytes = 4096;
+
+void copy_run(std::byte* target, const std::byte* source, uint64_t bytes) {
+  if (bytes >= kLongRunBytes && !overlap({target, bytes}, {source, bytes}))
+    return copy_bytes(target, {source, bytes});
+  std::memmove(target, source, bytes);
+}
+
+void copy_runs(std::byte* target, const std::byte* source, Strides::Loop loop, uint64_t bytes) {
+  switch (bytes) {
+    case 1: return copy_elements<1>(target, source, loop);
+    case 2: return copy_elements<2>(target, source, loop);
+    case 4: return copy_elements<4>(target, source, loop);
+    case 8: return copy_elements<8>(target, source, loop);
+    case 16: return copy_elements<16>(target, source, loop);
+    default:
+      for (; loop.count > 0; loop.count--, target += loop.target, source += loop.source)
+        copy_run(target, source, bytes);
+  }
+}
+
+}  // namespace
+
+std::optional<Strides::Extent> Strides::extent() const {
+  bool overflows = false;
+  const auto sum = [&](uint64_t start, uint64_t count, uint64_t each) {
+    uint64_t total = 0;
+    overflows |= __builtin_mul_overflow(count, each, &total);
+    overflows |= __builtin_add_overflow(total, start, &total);
+    return total;
+  };
+  const auto reach = [&](uint64_t Loop::*side) {
+    return sum(sum(run_bytes, inner.count - 1, inner.*side), outer.count - 1, outer.*side);
+  };
+  const Extent extent{.bytes = sum(0, sum(0, run_bytes, inner.count), outer.count),
+                      .target = reach(&Loop::target),
+                      .source = reach(&Loop::source)};
+  return overflows || extent.bytes == 0 ? std::nullopt : std::optional(extent);
+}
+
+void Strides::copy(std::byte* target, const std::byte* source, uint64_t first,
+                   uint64_t bytes) const {
+  uint64_t within = first % run_bytes;
+  uint64_t column = first / run_bytes % inner.count;
+  uint64_t row = first / run_bytes / inner.count;
+  while (bytes > 0) {
+    std::byte* to = target + row * outer.target + column * inner.target + within;
+    const std::byte* from = source + row * outer.source + column * inner.source + within;
+    if (within > 0 || bytes < run_bytes) {
+      const uint64_t part = std::min(run_bytes - within, bytes);
+      copy_run(to, from, part);
+      bytes -= part;
+      within = 0;
+      column++;
+    } else {
+      Loop loop = inner;
+      loop.count -= column;
+      if (loop.count * run_bytes > bytes) loop.count = bytes / run_bytes;
+      copy_runs(to, from, loop, run_bytes);
+      bytes -= loop.count * run_bytes;
+      column += loop.count;
+    }
+    if (column == inner.count) {
+      column = 0;
+      row++;
+    }
+  }
+}
+
+}  // namespace tsmpi

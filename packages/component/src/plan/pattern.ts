@@ -1,0 +1,33 @@
+/** Plans that a program or a library builds for arrays of its own. */
+import { FIRST_ARRAY } from './codes.ts';
+import { CollectivePlan } from './collective.ts';
+import type { CompiledPlan } from './graph.ts';
+import type { Slice } from './slice.ts';
+
+/** Builds one plan. It gets a range for each of the arrays, which it can copy to and from. */
+export type PlanBuilder = (plan: CollectivePlan, arrays: readonly Slice[]) => void;
+
+export interface Pattern {
+  readonly name: string;
+  /** The world rank of each rank. */
+  readonly members: ArrayLike<number>;
+  /** Whether this rank and a world rank can read each other's heap. */
+  readonly maps: (member: number) => boolean;
+  readonly arrayBytes: readonly number[];
+}
+
+/** Messages pair up in the order of building, through all of the plans. */
+export function compilePattern(
+  { name, members, maps, arrayBytes }: Pattern,
+  builders: readonly PlanBuilder[],
+): CompiledPlan[] {
+  const first = CollectivePlan.create(name, members, 1, maps);
+  return builders.map((build) => {
+    const plan = first.sibling(name);
+    build(
+      plan,
+      arrayBytes.map((bytes, index) => plan.buffer(FIRST_ARRAY + index, 0, bytes, false)),
+    );
+    return plan.compile();
+  });
+}
