@@ -1,0 +1,44 @@
+/** One area of a field, to or from the neighbour in one direction. (After Fukazawa et al.) */
+import { subarray } from '@tsmpi/core';
+import type { Communicator, Request, Status, Strided, TypedArray } from '@tsmpi/core';
+import { borderRegion, ghostRegion, opposite } from './block.ts';
+import type { Block, Region } from './block.ts';
+
+/** The cells of a region in an array of `shape`, each with all its components. */
+export function cellsOf<Data extends TypedArray>(
+  array: Data,
+  shape: readonly number[],
+  { start, end }: Region,
+): Strided<Data> {
+  const components = shape.reduce((length, cells) => length / cells, array.length);
+  return subarray(array, {
+    shape: [...shape, components],
+    start: [...start, 0],
+    end: [...end, components],
+  });
+}
+
+/** The tag is the sender's direction, which tells apart the messages of a neighbour that is met twice. */
+export function sendArea(
+  comm: Communicator,
+  block: Block,
+  field: TypedArray,
+  direction: number,
+  area: Region = borderRegion(block, block.directions[direction]),
+): Request<void> {
+  return comm.isend(cellsOf(field, block.fieldShape, area), block.neighbors[direction], {
+    tag: direction,
+  });
+}
+
+export function receiveArea(
+  comm: Communicator,
+  block: Block,
+  field: TypedArray,
+  direction: number,
+  area: Region = ghostRegion(block, block.directions[direction]),
+): Request<Status> {
+  return comm.irecv(cellsOf(field, block.fieldShape, area), block.neighbors[direction], {
+    tag: opposite(block, direction),
+  });
+}

@@ -1,0 +1,10 @@
+export type { Block, Direction, Edge, Neighbors, Region } from './block.ts';
+export type { GridOptions } from './decomposition.ts';
+export type { Exchange, ExchangeOptions } from './exchange.ts';
+export { createGrid } from './grid.ts';
+export type { FieldOptions, Grid } from './grid.ts';
+export { createSolver } from './solver/index.ts';
+export type { Solver, SolverOptions } from './solver/solver.ts';
+export type { Kernel, KernelContext, Stage } from './solver/kernel.ts';
+export { MODES } from './solver/modes.ts';
+export type { Mode } from './solver/modes.ts';

@@ -1,0 +1,84 @@
+/** What a kernel module gives, and how a thread loads it. */
+import type { TypedArray } from '@tsmpi/core';
+import type { Block, Edge, Neighbors, Region } from '../block.ts';
+import type { Checks } from '../checks.ts';
+
+/** One sweep over the block. Both functions get the numbers that `run` was given. */
+export interface Stage {
+  /** The fields whose ghosts it reads. They are exchanged, so it must not write their own cells. */
+  readonly reads: readonly TypedArray[];
+  /** The default is `all`. */
+  readonly neighbors?: Neighbors;
+  /** Sets the ghosts of one edge, from the cells inside it or otherwise. */
+  boundary?(edge: Edge, ...values: number[]): void;
+  /** Computes the cells of a region, and writes no others. Threads call it at once on different regions. */
+  compute(region: Region, ...values: number[]): void;
+}
+
+export interface KernelContext<Fields = Record<string, TypedArray>, Params = unknown> {
+  readonly block: Block;
+  readonly fields: Fields;
+  readonly params: Params;
+}
+
+/** A kernel module's default export. Each thread calls it once, and gets the stages by name. */
+export type Kernel<Fields = Record<string, TypedArray>, Params = unknown> = (
+  context: KernelContext<Fields, Params>,
+) => Record<string, Stage>;
+
+const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
+
+/** A worker does not inherit its parent's loader. */
+async function importModule(url: string): Promise<unknown> {
+  if (!TYPESCRIPT.test(new URL(url).pathname)) return import(url);
+  const { tsImport } = await import('tsx/esm/api');
+  return tsImport(url, import.meta.url);
+}
+
+export async function loadStages(
+  checks: Checks,
+  url: string,
+  context: KernelContext,
+): Promise<Map<string, Stage>> {
+  type Exports = { readonly default?: Exports } | undefined;
+  const { default: exported } = (await importModule(url)) as NonNullable<Exports>;
+  // A CommonJS module's exports are all under `default`.
+  const kernel: unknown = exported?.default ?? exported;
+  checks.require(
+    typeof kernel === 'function',
+    `the default export of ${url}`,
+    'a function',
+    kernel,
+  );
+  const stages = new Map(
+    Object.entries((await Promise.resolve((kernel as Kernel)(context))) ?? {}),
+  );
+  if (stages.size === 0)
+    checks.fail(
+      'ERR_MPI_ARG',
+      'the kernel must return its stages, as in { step: { reads, compute } }.',
+    );
+  for (const [name, stage] of stages) {
+    const {
+      reads,
+      compute,
+      boundary,
+      neighbors = 'all',
+    } = { ...(stage as Partial<Record<keyof Stage, unknown>>) };
+    checks.options(stage, ['reads', 'neighbors', 'boundary', 'compute']);
+    checks.neighbors(neighbors as Neighbors);
+    checks.require(typeof compute === 'function', `${name}.compute`, 'a function', compute);
+    checks.require(
+      boundary === undefined || typeof boundary === 'function',
+      `${name}.boundary`,
+      'a function',
+      boundary,
+    );
+    const fields = Object.values(context.fields);
+    const known =
+      Array.isArray(reads) &&
+      reads.every((field: TypedArray) => fields.some(({ buffer }) => buffer === field?.buffer));
+    checks.require(known, `${name}.reads`, "a list of the solver's fields", reads);
+  }
+  return stages;
+}

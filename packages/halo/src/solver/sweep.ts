@@ -1,0 +1,98 @@
+import { waitAll } from '@tsmpi/core';
+import type { Communicator } from '@tsmpi/core';
+import { receiveArea, sendArea } from '../areas.ts';
+import { ghostDirections, isEmpty, opposite, sizeOf } from '../block.ts';
+import type { Block, Edge, Region } from '../block.ts';
+import { Exchange } from '../exchange.ts';
+import { Readiness, setOf } from '../readiness.ts';
+import type { Directions } from '../readiness.ts';
+import type { Stage } from './kernel.ts';
+
+/** One of `count` even slabs, across the slowest axis that is long enough to give each thread some. */
+function slabOf(region: Region, index: number, count: number): Region {
+  const size = sizeOf(region);
+  const long = size.findIndex((cells) => cells >= count);
+  const axis = long >= 0 ? long : size.indexOf(Math.max(...size));
+  const cut = (at: number): number => region.start[axis] + Math.floor((size[axis] * at) / count);
+  return { start: region.start.with(axis, cut(index)), end: region.end.with(axis, cut(index + 1)) };
+}
+
+/** A compute thread's part in a stage. */
+export class Share {
+  readonly #stage: Stage;
+  readonly #slabs: Record<'owned' | 'interior', Region | undefined>;
+
+  constructor(block: Block, stage: Stage, thread: number, threads: number) {
+    const [owned, interior] = [block.owned, block.interior]
+      .map((region) => slabOf(region, thread, threads))
+      .map((slab) => (isEmpty(slab) ? undefined : slab));
+    this.#stage = stage;
+    this.#slabs = { owned, interior };
+  }
+
+  compute(cells: 'owned' | 'interior', values: readonly number[]): void {
+    const slab = this.#slabs[cells];
+    if (slab) this.#stage.compute(slab, ...values);
+  }
+}
+
+/** The part of a stage that has to do with ghosts. It ends its messages even if the kernel throws. */
+export class Rim {
+  readonly #comm: Communicator;
+  readonly #block: Block;
+  readonly #stage: Stage;
+  readonly #readiness: Readiness;
+  readonly #edges: readonly Edge[];
+  readonly exchange: Exchange;
+
+  constructor(comm: Communicator, block: Block, stage: Stage) {
+    const { reads, neighbors = 'all' } = stage;
+    this.#comm = comm;
+    this.#block = block;
+    this.#stage = stage;
+    this.#readiness = new Readiness(block, neighbors);
+    this.#edges = this.#readiness.edges;
+    this.exchange = new Exchange(comm, block, reads, { neighbors });
+  }
+
+  /** Fills every ghost, and computes nothing. */
+  fill(values: readonly number[]): void {
+    void this.exchange.start();
+    this.exchange.wait();
+    for (const edge of this.#edges) this.#stage.boundary?.(edge, ...values);
+  }
+
+  /** Computes each region as its ghosts come. The exchange has been started. */
+  computeAsReady(values: readonly number[]): void {
+    const stage = this.#stage;
+    for (const region of this.exchange.ready((edge) => stage.boundary?.(edge, ...values)))
+      stage.compute(region, ...values);
+  }
+
+  /** Exchanges in one direction at a time, and computes between them what that allows. */
+  computeInTurn(values: readonly number[]): void {
+    const stage = this.#stage;
+    const arrivals = this.#exchangeInTurn();
+    try {
+      for (const region of this.#readiness.follow(arrivals, (edge) =>
+        stage.boundary?.(edge, ...values),
+      ))
+        stage.compute(region, ...values);
+    } finally {
+      while (!arrivals.next().done);
+    }
+  }
+
+  *#exchangeInTurn(): Generator<Directions> {
+    const [comm, block, { reads, neighbors = 'all' }] = [this.#comm, this.#block, this.#stage];
+    for (const direction of ghostDirections(block, neighbors)) {
+      waitAll(
+        reads.flatMap((field) => [
+          receiveArea(comm, block, field, direction),
+          sendArea(comm, block, field, opposite(block, direction)),
+        ]),
+      );
+      yield setOf([direction]);
+    }
+  }
+}
