@@ -1,0 +1,70 @@
+/**
+ * Times the MHD example's step in each of the solver's modes, in turns in the same job:
+ *
+ *   tsmpi run -n 2 tools/measure-halo.ts 128,64,64 [turns]
+ */
+import { MODES, init } from 'tsmpi';
+import { UNKNOWNS } from '../examples/mhd/equations.ts';
+import { alfven } from '../examples/mhd/problems.ts';
+import { Simulation } from '../examples/mhd/simulation.ts';
+
+const TURN_MS = 20;
+const LEAST_STEPS = 2;
+
+const { world } = init();
+const [size, turns = '21'] = process.argv.slice(2);
+const shape = size.split(',').map(Number);
+
+const entries: { name: string; step: () => void }[] = [];
+for (const mode of MODES) {
+  const simulation = await Simulation.create(world, {
+    problem: alfven,
+    shape,
+    dims: [world.size, 1, 1],
+    cycle: 8,
+    mode,
+    threads: 1,
+  });
+  const chosen = (): string[] =>
+    ['corners', 'cells'].map((stage) => simulation.solver.modeOf(stage));
+  do simulation.step();
+  while (chosen().includes('auto'));
+  entries.push({
+    name: mode === 'auto' ? `auto (${chosen().join(', ')})` : mode,
+    step: () => simulation.step(),
+  });
+  if (mode !== 'auto') continue;
+
+  const { grid } = simulation;
+  const exchange = grid.exchange([grid.field(Float64Array, { components: UNKNOWNS })]);
+  const step = (): void => {
+    for (let stage = 0; stage < 2; stage++) {
+      exchange.start();
+      exchange.wait();
+    }
+  };
+  entries.push({ name: 'the exchanges alone', step });
+}
+
+/** The slowest rank's milliseconds for a step. */
+function timeOf(step: () => void, steps: number): number {
+  step();
+  world.barrier();
+  const start = performance.now();
+  for (let turn = 0; turn < steps; turn++) step();
+  return world.allreduce((performance.now() - start) / steps, 'max');
+}
+
+function median(values: readonly number[]): number {
+  return values.toSorted((one, other) => one - other)[values.length >> 1];
+}
+
+const steps = Math.max(Math.ceil(TURN_MS / timeOf(entries[0].step, LEAST_STEPS)), LEAST_STEPS);
+const rounds = Array.from({ length: Number(turns) }, () =>
+  entries.map(({ step }) => timeOf(step, steps)),
+);
+for (const [index, { name }] of world.rank === 0 ? entries.entries() : []) {
+  const time = median(rounds.map((round) => round[index]));
+  const ratio = median(rounds.map((round) => round[index] / round[0]));
+  console.log(`${time.toFixed(3).padStart(10)} ms  ${ratio.toFixed(2)} of plain  ${name}`);
+}
