@@ -169,8 +169,22 @@ export const cases = {
     refuses(init({ hints: { callsPerTrial: 1 + comm.rank } }), 'ERR_MPI_ARG', /the ranks differ/);
     refuses(() => comm.allreduceInit(1, 'sum'), 'ERR_MPI_BUFFER', /Pass an array of one/);
     refuses(() => comm.allreduce(data, 'sum', { hints: {} }), 'ERR_MPI_ARG', /no option "hints"/);
-    const overlapping = comm.allreduceInit(data.subarray(0, 3), 'sum', { into: data.subarray(1) });
-    refuses(() => overlapping.start(), 'ERR_MPI_BUFFER', /overlap/);
+    refuses(
+      () => comm.allreduceInit(data.subarray(0, 3), 'sum', { into: data.subarray(1) }),
+      'ERR_MPI_BUFFER',
+      /overlap/,
+    );
+    // Only the engine can tell that these two are the same memory, and it says so every time.
+    const memory = new SharedArrayBuffer(32);
+    const into = new Float64Array(structuredClone(memory), 8);
+    const hidden = comm.allreduceInit(new Float64Array(memory, 0, 3), 'sum', { into });
+    for (let turn = 0; turn < 2; turn++) refuses(() => hidden.start(), 'ERR_MPI_BUFFER', /overlap/);
+    refuses(() => comm.bcastInit(data, comm.rank), 'ERR_MPI_ARG', /the ranks differ/);
+    refuses(
+      () => comm.allreduceInit(data, comm.rank ? 'sum' : 'max'),
+      'ERR_MPI_ARG',
+      /the ranks differ/,
+    );
 
     const shared = mpi.alloc(Int32Array, 4);
     const freed = comm.bcastInit(shared, 0);

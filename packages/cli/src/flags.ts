@@ -37,7 +37,7 @@ export interface JobFlags extends RankFlags {
 
 export function parseRankCount(text: string): number {
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MOST_RANKS) return Number(text);
-  throw new InvalidArgumentError(`Give a number of ranks from 1 to ${MOST_RANKS}.`);
+  throw new InvalidArgumentError(`Give a whole number from 1 to ${MOST_RANKS}.`);
 }
 
 /** Reads one number for all processes, or one for each: `4`, or `4,4,3`. */

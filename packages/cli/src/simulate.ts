@@ -47,6 +47,10 @@ function layoutFor(stack: Stack, { np, hosts, cores, ...given }: Cluster): Layou
   if (!near || !network)
     throw new UsageError(`no transport joins such ranks: ${stack.absences('btl')}.`);
   const { latency = network.latency, bandwidth = network.bandwidth } = given;
+  if (given.overhead !== undefined && given.overhead > latency)
+    throw new UsageError(
+      `the overhead is a part of the latency, ${latency} µs, and cannot be more.`,
+    );
   const far = {
     ...network,
     latency,
@@ -78,7 +82,7 @@ function tableOf(
   ]);
   const scaled = columns.flat().some(({ scaledFrom }) => scaledFrom);
   return [
-    `Simulated µs of one ${collective} on ${hostOf.length} ranks of ${hosts.length} ${hosts.length > 1 ? 'hosts' : 'host'}, with ${link.latency} µs and ${Number(link.bandwidth.toPrecision(4))} MB/s between them`,
+    `Simulated µs of one ${collective} on ${hostOf.length} ${hostOf.length > 1 ? 'ranks' : 'rank'} of ${hosts.length} ${hosts.length > 1 ? 'hosts' : 'host'}, with ${link.latency} µs and ${Number(link.bandwidth.toPrecision(4))} MB/s between them`,
     ...alignColumns([['algorithm', ...sizes.map(formatBytes)], ...rows]),
     `* is what a job with such links would choose.${scaled ? ' ~ is scaled up from fewer ranks by its cost function.' : ''}`,
   ].join('\n');

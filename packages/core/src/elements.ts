@@ -59,6 +59,17 @@ export function arrayLike<Data extends TypedArray>(model: Data, length: number):
   return new types[typeName(model)](length);
 }
 
+export function copyOf(data: TypedArray): TypedArray {
+  const copy = arrayLike(data, data.length);
+  copy.set(data as never);
+  return copy;
+}
+
+export function overlap(one: TypedArray, other: TypedArray): boolean {
+  const end = Math.min(one.byteOffset + one.byteLength, other.byteOffset + other.byteLength);
+  return one.buffer === other.buffer && Math.max(one.byteOffset, other.byteOffset) < end;
+}
+
 /** A view on `memory` of the type with this name, which may be `Buffer`. */
 export function arrayOn(
   memory: ArrayBuffer,

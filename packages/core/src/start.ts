@@ -44,7 +44,11 @@ function assemble(
     rank,
   );
   const channel = new Channel(new Runtime(rank, pml), group, 0);
-  const planner = new Planner(stack, layout, resourcesOf(job, seat, pml.mechanism));
+  const planner = new Planner(
+    stack,
+    layout,
+    resourcesOf(job, seat, pml.progressName, pml.mechanism),
+  );
   return new Mpi(new Communicator(channel, planner), job, pml, launcher);
 }
 

@@ -16,7 +16,7 @@ export interface PmlOptions extends RouterOptions {
 export class Pml {
   readonly engine: Engine;
   readonly #router: Router;
-  readonly #progressName: string;
+  readonly progressName: string;
   /** In the order of their numbers. */
   readonly protocolNames: readonly string[];
   /** What advances this rank's plans between its calls. */
@@ -41,8 +41,8 @@ export class Pml {
       const id = `rendezvous/${name}`;
       install(id, () => native.addProtocol(module.sender, module.receiver, id));
     }
-    this.#progressName = progress?.name ?? 'none';
-    install(`progress/${this.#progressName}`, () => {
+    this.progressName = progress?.name ?? 'none';
+    install(`progress/${this.progressName}`, () => {
       const signalCost = (): number => loadEngineAddon().measureSignalCost();
       const mechanism = progress?.module.mechanism({ job, seat, signalCost });
       if (mechanism) native.setDriver(mechanism);
@@ -57,7 +57,7 @@ export class Pml {
     return readStats(
       this.engine.native.statistics(),
       this.protocolNames,
-      this.#progressName,
+      this.progressName,
       Object.fromEntries(routes),
     );
   }

@@ -27,6 +27,12 @@ function refuse(problem: string): never {
 }
 
 function taskOf(body: unknown, args: readonly unknown[]): Task {
+  if (
+    typeof body === 'function' &&
+    (String(body).endsWith('{ [native code] }') ||
+      /^(async\s+)?(?!function\b|async\b)[\w$]+\s*\(/.test(String(body)))
+  )
+    refuse('a method or a bound function has no source of its own. Pass an arrow function.');
   if (typeof body === 'function') return { kind: 'source', source: String(body), args };
   if (typeof body !== 'string' && !(body instanceof URL))
     refuse(`it runs a function, or a module's path or URL, not ${describeValue(body)}.`);

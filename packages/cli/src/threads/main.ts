@@ -30,7 +30,12 @@ if (task.kind === 'program') {
   if (typeof body === 'function') {
     const { init } = await import('@tsmpi/defaults');
     const value: unknown = await (body as (...args: unknown[]) => unknown)(init(), ...task.args);
-    port.postMessage({ kind: 'result', value } satisfies Message);
+    try {
+      port.postMessage({ kind: 'result', value } satisfies Message);
+    } catch (cause) {
+      // A DOMException would itself arrive empty.
+      throw new Error(`runThreads: the result cannot be returned: ${String(cause)}`, { cause });
+    }
     process.exit(0);
   }
 }

@@ -145,7 +145,8 @@ export function alltoall(
   call.blockBytes = sendCounts === undefined ? sent.length * data.BYTES_PER_ELEMENT : 0;
   // Of arrays that differ in length, the shorter is in place as this rank's block of the longer.
   if (sent.total !== received.total) {
-    call.inPlaceOffset = (received.start - sent.start) * data.BYTES_PER_ELEMENT;
+    const isOwnBlock = Math.min(sent.total, received.total) === sent.length;
+    call.inPlaceOffset = isOwnBlock ? (received.start - sent.start) * data.BYTES_PER_ELEMENT : NaN;
   }
   return call;
 }

@@ -62,6 +62,7 @@ export function defineOp<Data extends TypedArray = Float64Array>(
     throw new MpiError('ERR_MPI_OP', `defineOp: ${problem}`);
   };
   if (typeof combine !== 'function') refuse(`it takes a function, not ${describeValue(combine)}.`);
+  if (combine.constructor.name === 'AsyncFunction') refuse('an operator cannot be async.');
   if (typeof options !== 'object' || options === null)
     refuse('options are named, as in { commutative, width }.');
   const { commutative = false, width = 1, ...rest } = options;

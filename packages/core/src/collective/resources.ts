@@ -4,7 +4,11 @@ import type { Job, Layout, Mechanism, Seat } from '@tsmpi/component';
 
 /** What one rank has for advancing its collectives. */
 export interface Resources {
+  /** The progress engine's name, and what it comes to here. */
+  readonly engine: string;
   readonly mechanism: Mechanism['kind'] | undefined;
+  /** How many ranks are threads of this one's process, or 0 if it is a process. */
+  readonly threads: number;
   /** Its share of the processors, and at least 1. */
   readonly processors: number;
   /** Whether its helper has a core besides those. */
@@ -12,11 +16,18 @@ export interface Resources {
   readonly communicationCores: number;
 }
 
-export function resourcesOf(job: Job, seat: Seat, mechanism: Resources['mechanism']): Resources {
+export function resourcesOf(
+  job: Job,
+  seat: Seat,
+  engine: string,
+  mechanism: Resources['mechanism'],
+): Resources {
   const share = Math.floor(parseCpuList(job.processors.allowed).length / job.processors.size);
   const helps = mechanism === 'helper';
   return {
+    engine,
     mechanism,
+    threads: job.threads?.count ?? 0,
     processors: job.crowded ? 1 : Math.max(Math.min(share, seat.processors.length || share), 1),
     helperHasCore: helps && seat.helperProcessors.length > 0,
     communicationCores: helps ? seat.communicationCores : 0,
@@ -28,15 +39,15 @@ export function describeMachine(
   { hosts, near, far, ranksPerCore }: Layout,
   resources: Resources,
 ): string {
-  const { mechanism = 'no', processors, helperHasCore } = resources;
+  const { engine, threads, processors, helperHasCore } = resources;
   const sizes = [...new Set(hosts.map(({ length }) => length))].join(' or ');
   return [
-    `${hosts.length} × ${sizes} ranks`,
+    `${hosts.length} × ${sizes} ranks${threads > 0 ? ` in threads of ${threads}` : ''}`,
     cpus().at(0)?.model.trim() ?? 'an unknown processor',
     ranksPerCore > 1
       ? `${ranksPerCore} ranks a core`
       : `${processors}${helperHasCore ? ' + 1' : ''} processors a rank`,
     `links of ${near.latency} and ${far.latency} µs`,
-    `${mechanism} progress`,
+    `the progress engine ${engine}`,
   ].join(', ');
 }

@@ -2,6 +2,7 @@ import { Flag, Outcome } from '@tsmpi/pml';
 import type { Operation, Report } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { MAX_TAG } from '../constants.ts';
+import { overlap } from '../elements.ts';
 import { Request } from '../requests/request.ts';
 import type { Kind } from '../requests/request.ts';
 import type { Call } from './call.ts';
@@ -60,6 +61,12 @@ export class Runner {
     this.channel.checkLasting(call.name, 'into', call.output);
   }
 
+  /** Refuses now what a start would. Two views of different buffers may yet turn out to overlap. */
+  checkOverlap(call: Call): void {
+    const { input, output } = call;
+    if (overlap(input, output)) this.placeInside(call, input.byteOffset - output.byteOffset);
+  }
+
   /** Starts a call that has its context and its tag. Without an operation it blocks. */
   launch(call: Call, operation?: Operation): Report {
     const { channel } = this;
@@ -83,12 +90,12 @@ export class Runner {
   }
 
   private placeInside(call: Call, offset: number): void {
+    if (offset !== call.inPlaceOffset)
+      this.channel.fail(
+        'ERR_MPI_BUFFER',
+        call.name,
+        "data and into overlap. In place, they are the same, or the shorter is this rank's block of the longer.",
+      );
     call.flags |= Flag.InPlace;
-    if (offset === call.inPlaceOffset) return;
-    this.channel.fail(
-      'ERR_MPI_BUFFER',
-      call.name,
-      "data and into overlap. In place, they are the same, or the shorter is this rank's block of the longer.",
-    );
   }
 }

@@ -1,8 +1,7 @@
 import { Outcome } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../constants.ts';
-import { arrayLike } from '../elements.ts';
-import type { TypedArray } from '../elements.ts';
+import { copyOf, overlap } from '../elements.ts';
 import { PersistentRequest } from '../requests/persistent.ts';
 import type { Request } from '../requests/request.ts';
 import { SEND_RECEIVE_OPTIONS } from './options.ts';
@@ -13,20 +12,6 @@ import type { ProbeStatus, Status } from './status.ts';
 import { isStrided } from './strided.ts';
 import { arrayOf, startReceive, startSend } from './transfers.ts';
 import type { Payload } from './transfers.ts';
-
-function overlap(one: TypedArray, other: TypedArray): boolean {
-  return (
-    one.buffer === other.buffer &&
-    one.byteOffset < other.byteOffset + other.byteLength &&
-    other.byteOffset < one.byteOffset + one.byteLength
-  );
-}
-
-function copyOf(data: TypedArray): TypedArray {
-  const copy = arrayLike(data, data.length);
-  copy.set(data as never);
-  return copy;
-}
 
 /** The part of a communicator that sends arrays from one rank to another. */
 export class PointToPoint {

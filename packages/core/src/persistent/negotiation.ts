@@ -7,6 +7,7 @@ import type { Call } from '../collective/call.ts';
 import { reduce } from '../collective/reductions.ts';
 import { describeMachine } from '../collective/resources.ts';
 import type { Runner } from '../collective/runner.ts';
+import { AUTOMATIC } from '../stack/stack.ts';
 import { Tuning } from './tuning.ts';
 
 /** Whether another order of operations can give another result. */
@@ -41,14 +42,17 @@ function algorithmsFor(
 /** Requests of one shape may have different work beside them, so each has its number in the run. */
 function keyFor({ channel, planner }: Runner, call: Call, hints: Hints): TuningKey {
   const { layout, even } = planner.problemOf(channel, call);
+  const preferred = planner.stack.preferred[call.collective];
+  // An all-to-all with counts has no size that all ranks know, so this rank's stands for it.
+  const bytes = call.blockBytes || Math.round(call.input.byteLength / channel.group.size);
   const fixed = {
     ...hints,
     expectedCalls: undefined,
     callsPerTrial: undefined,
-    algorithm: call.algorithm,
+    algorithm: call.algorithm ?? (preferred === AUTOMATIC ? undefined : preferred),
   };
   const shape = [
-    `${call.collective} of ${call.blockBytes} bytes${even ? '' : ' with counts'}`,
+    `${call.collective} of ${bytes} bytes${even ? '' : ' with counts'}`,
     `root ${call.root} of ${layout.hostOf.length}`,
     ...Object.entries(fixed).flatMap(([name, value]) =>
       value === undefined ? [] : `${name} ${value}`,
@@ -91,7 +95,17 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
   const names = algorithms.map(({ name }) => name);
   const key = channel.group.rank === 0 && tuner ? keyFor(runner, call, hints) : undefined;
 
-  const hash = hashOf(JSON.stringify([call.collective, names, { ...hints, threads: undefined }]));
+  const hash = hashOf(
+    JSON.stringify([
+      call.collective,
+      call.root,
+      call.op.code,
+      call.element,
+      call.blockBytes,
+      names,
+      { ...hints, threads: undefined },
+    ]),
+  );
   const lacks = [
     mechanism === undefined,
     mechanism !== 'helper',
@@ -119,13 +133,19 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
   if (!noProgress) modes.push('shared-core');
   const usual: Choice = {
     algorithm: names[0],
-    progress: hints.progress ?? (noProgress ? 'none' : noOwnCore ? 'shared-core' : 'spare-core'),
+    progress: noProgress ? 'none' : (hints.progress ?? (noOwnCore ? 'shared-core' : 'spare-core')),
     waiting: hints.waiting ?? 'spin',
     helperWaiting: hints.helperWaiting ?? 'sleep',
   };
   const recalled = decode(saved, names);
   if (recalled) return new Tuning(recalled, 'loaded');
-  const search = tuner?.search({ algorithms, modes, helperSpins: !noHelper, usual, hints });
+  const search = tuner?.search({
+    algorithms,
+    modes,
+    helperSpins: !noHelper,
+    usual,
+    hints: noProgress ? { ...hints, progress: 'none' } : hints,
+  });
   return new Tuning(usual, 'untuned').begin(
     search,
     (choice) => key && tuner?.remember(key, choice),

@@ -72,6 +72,7 @@ export class PersistentCollective<Result> extends PersistentRequest<Result> {
     if ((call.algorithm ??= hints.algorithm) !== (hints.algorithm ?? call.algorithm))
       channel.fail('ERR_MPI_ARG', call.name, 'the option algorithm and the hint algorithm differ.');
     runner.checkLasting(call);
+    runner.checkOverlap(call);
     const threads = hints.threads ?? planner.resources.processors;
     const tuning = negotiate(runner, call, hints, threads);
     const launch = launcherFor(runner, call, tuning) as () => Request<Result>;
