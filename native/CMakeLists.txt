@@ -45,6 +45,11 @@ add_library(engine OBJECT
   engine/sentinel_steps.cpp
   engine/threads.cpp
   engine/transfer_steps.cpp
+  guard/backstage.cpp
+  guard/faults.cpp
+  guard/guard.cpp
+  guard/keeper.cpp
+  guard/trace.cpp
   memory/heap.cpp
   memory/reduce.cpp
   memory/strided.cpp
@@ -100,6 +105,7 @@ endfunction()
 add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/addon.cpp
   binding/drivers.cpp
+  binding/guards.cpp
   binding/heap_arrays.cpp
   binding/operations.cpp
   binding/pmix.cpp

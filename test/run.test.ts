@@ -106,8 +106,8 @@ describe('starting', () => {
   });
 
   test.each([
-    ['run -n 0 app.mjs', /number of ranks from 1/],
-    ['run -n 1e9 app.mjs', /number of ranks from 1/],
+    ['run -n 0 app.mjs', /whole number from 1/],
+    ['run -n 1e9 app.mjs', /whole number from 1/],
     ['run missing.ts', /no program file missing.ts/],
     ['run node app.mjs', /without "node"/],
     ['run --timeout soon app.mjs', /Give a time/],

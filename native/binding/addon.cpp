@@ -36,6 +36,8 @@ void Rank::let_go(void* rank) {
   self.gone_ = true;
   if (&self.caller == &self.engine.owner()) {
     self.engine.close();
+    self.guards.keeper.reset();
+    self.guards.entries.clear();
   } else {
     self.engine.detach(self.caller);
   }
@@ -49,6 +51,7 @@ Napi::Value describe(Napi::Env env, std::shared_ptr<Rank> rank) {
   add_setup_methods(methods);
   add_operation_methods(methods);
   add_driver_methods(methods);
+  add_guard_methods(methods);
   return engine;
 }
 
@@ -121,6 +124,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
   exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);
+  add_fence_functions(exports);
   return exports;
 }
 

@@ -58,7 +58,14 @@ Operation describe_collective(Rank& rank, const std::array<Bytes, 2>& views) {
 }
 
 void start(Rank& rank, const std::array<Bytes, 2>& views) {
-  rank.engine.start(describe_collective(rank, views));
+  Operation collective = describe_collective(rank, views);
+  if (has(collective.flags, Flag::Covered)) [[unlikely]] {
+    Cover& cover = rank.guards.latest_cover();
+    collective.input = cover.input.view();
+    collective.output = cover.output.view();
+    collective.custody = &cover;
+  }
+  rank.engine.start(collective);
 }
 
 void watch(Rank& rank, Info info) {
@@ -74,9 +81,9 @@ void watch(Rank& rank, Info info) {
 }  // namespace
 
 void add_operation_methods(Methods& methods) {
-  methods.add_quick<1, send, describe_send>("send");
-  methods.add_quick<1, receive, describe_receive>("receive");
-  methods.add_quick<2, start, describe_collective>("start");
+  methods.add_quick<1, 0, send, describe_send>("send");
+  methods.add_quick<1, 1, receive, describe_receive>("receive");
+  methods.add_quick<2, 1, start, describe_collective>("start");
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(label_of(rank), info[0].As<Napi::Boolean>());
   });

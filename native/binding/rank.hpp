@@ -8,6 +8,7 @@
 #include <optional>
 #include <vector>
 
+#include "binding/guards.hpp"
 #include "binding/heap_arrays.hpp"
 #include "binding/views.hpp"
 #include "binding/watcher.hpp"
@@ -37,6 +38,7 @@ struct Rank : std::enable_shared_from_this<Rank> {
   std::optional<Poller> loop_poller;
   std::optional<Watcher> watcher;
   std::vector<Napi::Reference<Napi::Value>> kept;
+  Guards guards;
 
  private:
   /// As the thread ends, before its buffers and transports do.
@@ -66,8 +68,9 @@ class Methods {
 
   /// For the calls of which a program makes millions: `method(rank, views)` takes up to this many
   /// typed arrays and returns nothing, and `describe` gives the same as an order. Plain Node-API
-  /// takes half the time of its C++ wrapper.
-  template <size_t kViews, void (*kMethod)(Rank&, const std::array<Bytes, kViews>&),
+  /// takes half the time of its C++ wrapper. The first `kWritten` of the arrays are written.
+  template <size_t kViews, size_t kWritten,
+            void (*kMethod)(Rank&, const std::array<Bytes, kViews>&),
             Operation (*kDescribe)(Rank&, const std::array<Bytes, kViews>&)>
   void add_quick(const char* name) {
     const auto call = [](napi_env env, napi_callback_info info) -> napi_value {
@@ -80,6 +83,10 @@ class Methods {
         std::array<Bytes, kViews> views;
         for (size_t i = 0; i < std::min(count, kViews); i++)
           views[i] = view_of({env, arguments[i]});
+        // Inside the gate, a fault would wait for ever for the thread that opens the page.
+        if (has_fences()) [[unlikely]] {
+          for (size_t i = 0; i < kViews; i++) pass_fences(views[i], i < kWritten);
+        }
         if (rank.engine.takes_orders() && rank.engine.queue(kDescribe(rank, views))) [[unlikely]]
           return nullptr;
         const Engine::Call inside(rank.engine, rank.caller);
@@ -105,5 +112,6 @@ class Methods {
 void add_setup_methods(Methods& methods);
 void add_operation_methods(Methods& methods);
 void add_driver_methods(Methods& methods);
+void add_guard_methods(Methods& methods);
 
 }  // namespace tsmpi

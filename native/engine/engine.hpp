@@ -2,6 +2,7 @@
 
 #include <chrono>
 #include <cstdint>
+#include <functional>
 #include <list>
 #include <memory>
 #include <span>
@@ -44,6 +45,8 @@ struct Operation {
   std::array<Owner, 2> owners;
   int32_t plan;
   Reduction reduction;
+  /// For a collective, if its buffers are guarded. It outlasts the run.
+  Custody* custody = nullptr;
 };
 
 /// What an armed engine's descriptor reports.
@@ -131,6 +134,8 @@ class Engine {
   void resume();
   /// Waits for `count` completions.
   void wait(int32_t count);
+  /// Waits until `done()` holds, or TypeScript has something to do first.
+  void wait_for(const std::function<bool()>& done);
   /// Finishes this rank's sends and closes its transports. Called until its outcome is Done.
   void finalize();
 
@@ -147,6 +152,9 @@ class Engine {
   bool progress();
   /// A pass on behalf of a caller that polls in a loop of its own.
   void test();
+  /// For an attached thread that shares its core with a computation: makes progress until `done()`
+  /// holds, and sleeps as soon as nothing moves, unless `is_awaited()`.
+  void work_behind(const std::function<bool()>& done, bool (*is_awaited)());
   /// For an event loop: works for a short while. Returns true if nothing more can happen until
   /// `descriptor` or the caller's bell is readable. It then counts as asleep until `wake_up`.
   bool drive_and_arm();

@@ -70,8 +70,9 @@ void Executor::start_transfer(Request& request, Peer& peer, const std::shared_pt
 
 void Executor::start_collective(Request& request, const std::shared_ptr<const Plan>& plan,
                                 Bytes input, Bytes output, const std::array<Owner, 2>& owners,
-                                const Reduction& reduction) {
+                                const Reduction& reduction, Custody* custody) {
   Run& run = create(request, plan, nullptr, nullptr);
+  run.custody = custody;
   run.owners = {owners[0], owners[1], 0, 0};
   collectives_++;
   manners_.add(request.flags);
@@ -155,6 +156,7 @@ void Executor::start(Task& task) {
     case StepCode::Copy:
     case StepCode::Reduce: return start_local(task);
     case StepCode::CopyStrided: return start_strided(task);
+    case StepCode::HandBack: return hand_back(task);
   }
 }
 
@@ -251,12 +253,18 @@ void Executor::settle(Run& any) {
   if (run.halted && run.outcome == Outcome::Pending) return messenger_.on_quiet(request);
 
   const Outcome outcome = run.stopped() ? run.outcome : Outcome::Done;
+  Custody* custody = std::exchange(run.custody, nullptr);
   request.run = nullptr;
   recycle(run);
 
   if (request.role == Request::Role::Collective) {
     collectives_--;
     manners_.remove(request.flags);
+    if (custody != nullptr) [[unlikely]]
+      custody->end({.outcome = outcome,
+                    .peer = request.label.peer,
+                    .tag = request.label.tag,
+                    .bytes = request.bytes});
     messenger_.finish(request, outcome);
   } else {
     messenger_.finish_transfer(request, outcome);

@@ -33,7 +33,7 @@ class Executor {
                       Bytes window, ConstBytes announced);
   void start_collective(Request& request, const std::shared_ptr<const Plan>& plan, Bytes input,
                         Bytes output, const std::array<Owner, 2>& owners,
-                        const Reduction& reduction);
+                        const Reduction& reduction, Custody* custody);
 
   /// Starts the steps that are ready. Returns whether there were any.
   bool start_ready();
@@ -195,6 +195,7 @@ class Executor {
   /// Does about `most` bytes of the step, and returns how many.
   uint64_t advance_local(Task& task, uint64_t most);
   static void ask_operator(Task& task);
+  void hand_back(Task& task);
 
   void start_strided(Task& task);
   /// Returns the work that it has done, as bytes of a plain copy.

@@ -137,6 +137,18 @@ bool Executor::compute(uint64_t budget) {
   return spent > 0;
 }
 
+void Executor::hand_back(Task& task) {
+  const Run& run = *task.run;
+  const uint64_t buffer = buffer_of(task, kTarget);
+  if (buffer > static_cast<uint64_t>(BufferId::Output) ||
+      !run.has_range(buffer, offset_of(task, kTarget), task.literal(0)))
+    return fault(task, kOutsideBuffer);
+  if (run.custody != nullptr)
+    run.custody->hand_back(static_cast<BufferId>(buffer), offset_of(task, kTarget),
+                           task.literal(0));
+  complete(task);
+}
+
 void Executor::ask_operator(Task& task) {
   task.enter(task.run->awaiting_operator);
   task.run->request->caller->journal.ask({.outcome = Outcome::NeedsOperator,

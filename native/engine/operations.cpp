@@ -78,9 +78,10 @@ void Engine::receive(int32_t id, const Label& label, Bytes buffer, Owner owner, 
 void Engine::start_collective(Caller& caller, const Operation& collective) {
   Request& request = messenger_.create(Role::Collective, &caller, collective.id, collective.label,
                                        {}, collective.flags);
-  executor_.start_collective(
-      request, plans_[static_cast<size_t>(collective.plan)], heap_->unguarded(collective.input),
-      heap_->unguarded(collective.output), collective.owners, collective.reduction);
+  executor_.start_collective(request, plans_[static_cast<size_t>(collective.plan)],
+                             heap_->unguarded(collective.input),
+                             heap_->unguarded(collective.output), collective.owners,
+                             collective.reduction, collective.custody);
 }
 
 void Engine::start(const Operation& collective) {
@@ -208,6 +209,11 @@ void Engine::resume() {
 void Engine::wait(int32_t count) {
   journal().begin(Journal::kNoRequest, count);
   wait_for_journal();
+}
+
+void Engine::wait_for(const std::function<bool()>& done) {
+  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  wait_until(done);
 }
 
 bool Engine::shut_down() {

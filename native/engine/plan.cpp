@@ -71,6 +71,7 @@ bool allows(PlanRole role, StepCode code) {
     case StepCode::Borrow:
     case StepCode::Copy:
     case StepCode::CopyStrided:
+    case StepCode::HandBack:
     case StepCode::Reduce: return role == PlanRole::Collective;
   }
   return false;
@@ -100,6 +101,7 @@ bool takes(StepCode code, size_t operands) {
     case StepCode::Copy: return operands == 5;
     case StepCode::Reduce: return operands == 7;
     case StepCode::CopyStrided: return operands == 12;
+    case StepCode::HandBack: return operands == 3;
   }
   return false;
 }

@@ -125,6 +125,24 @@ bool Engine::sleep() {
   return !caller.nap_is_over();
 }
 
+void Engine::work_behind(const std::function<bool()>& done, bool (*is_awaited)()) {
+  Caller& caller = *caller_;
+  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  caller.restless = true;
+  for (Backoff backoff(policy_); !done();) {
+    if (progress()) {
+      backoff.reset();
+    } else if (!is_awaited() || !backoff.pause()) {
+      sleep();
+    }
+    if (gate_.is_wanted()) {
+      step_out();
+      step_in(caller);
+    }
+  }
+  caller.restless = false;
+}
+
 bool Engine::drive_and_arm() {
   wake_up();
   disarm();

@@ -5,6 +5,7 @@
 #include <memory>
 #include <optional>
 
+#include "engine/custody.hpp"
 #include "engine/plan.hpp"
 #include "engine/request.hpp"
 #include "memory/heap.hpp"
@@ -104,6 +105,7 @@ struct Run {
   Block scratch;
   std::optional<Heap::Block> shared;
   Reduction reduction;
+  Custody* custody = nullptr;
 
   /// The announce step, once it is ready and waits for its turn in the outbox.
   Task* announcement = nullptr;

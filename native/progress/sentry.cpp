@@ -1,7 +1,5 @@
 #include "progress/sentry.hpp"
 
-#include <sys/syscall.h>
-
 #include <array>
 
 #include "support/threads.hpp"
@@ -11,22 +9,6 @@ namespace {
 
 /// A thread that has been asked to spin goes to sleep once it has had nothing to do for this long.
 constexpr Clock::duration kIdleSpin = std::chrono::milliseconds(10);
-
-/// With a short slice, a thread that wakes goes before one that computes. Linux 6.12 has that, and
-/// earlier kernels ignore it.
-void ask_for_short_slice() {
-  constexpr uint64_t kSliceNanoseconds = 100'000;
-  struct {
-    uint32_t size, policy;
-    uint64_t flags;
-    int32_t nice;
-    uint32_t priority;
-    uint64_t runtime, deadline, period;
-  } attributes{};
-  if (::syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0) return;
-  attributes.runtime = kSliceNanoseconds;
-  ::syscall(SYS_sched_setattr, 0, &attributes, 0);
-}
 
 }  // namespace
 

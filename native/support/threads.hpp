@@ -1,8 +1,11 @@
 #pragma once
 
 #include <pthread.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #include <csignal>
+#include <cstdint>
 #include <thread>
 #include <utility>
 
@@ -23,6 +26,22 @@ std::thread start_thread(const char* name, Body body) {
   std::thread thread(std::move(body));
   ::pthread_setname_np(thread.native_handle(), name);
   return thread;
+}
+
+/// With a short slice, a thread that wakes goes before one that computes. Linux 6.12 has that, and
+/// earlier kernels ignore it.
+inline void ask_for_short_slice() {
+  constexpr uint64_t kSliceNanoseconds = 100'000;
+  struct {
+    uint32_t size, policy;
+    uint64_t flags;
+    int32_t nice;
+    uint32_t priority;
+    uint64_t runtime, deadline, period;
+  } attributes{};
+  if (::syscall(SYS_sched_getattr, 0, &attributes, sizeof attributes, 0) != 0) return;
+  attributes.runtime = kSliceNanoseconds;
+  ::syscall(SYS_sched_setattr, 0, &attributes, 0);
 }
 
 }  // namespace tsmpi

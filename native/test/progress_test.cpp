@@ -32,7 +32,8 @@ struct Traffic {
   void start(const Operation& operation) {
     if (!rank.engine.takes_orders() || !rank.engine.queue(operation)) {
       const Engine::Call call(rank.engine, caller);
-      const auto& [role, id, label, flags, input, output, owners, plan, reduction] = operation;
+      const auto& [role, id, label, flags, input, output, owners, plan, reduction, custody] =
+          operation;
       if (role == Request::Role::Send) rank.engine.send(id, label, input, 0, flags);
       if (role == Request::Role::Receive) rank.engine.receive(id, label, output, 0, flags);
       if (role == Request::Role::Collective) rank.engine.start(operation);

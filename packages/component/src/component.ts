@@ -4,7 +4,15 @@ import type { ParameterSet, ParameterValues } from './parameters.ts';
 export const INTERFACE_VERSION = 1;
 
 /** The places in a stack that a component can fill. */
-export const FRAMEWORKS = ['btl', 'rendezvous', 'rcache', 'coll', 'progress', 'placement'] as const;
+export const FRAMEWORKS = [
+  'btl',
+  'rendezvous',
+  'rcache',
+  'coll',
+  'progress',
+  'placement',
+  'transparent',
+] as const;
 export type Framework = (typeof FRAMEWORKS)[number];
 
 /** The ranks that are threads of one process. */

@@ -4,12 +4,13 @@ export * from './cache-policy.ts';
 export * from './component.ts';
 export * from './cpu-list.ts';
 export * from './errors.ts';
+export * from './json-lines.ts';
 export * from './layout.ts';
 export * from './link.ts';
 export * from './parameters.ts';
 export * from './placement.ts';
 export * as codes from './plan/codes.ts';
-export type { CollectivePlan, ReduceOptions } from './plan/collective.ts';
+export type { CollectivePlan, MessageOptions, ReduceOptions } from './plan/collective.ts';
 export type { After, CompiledPlan, Step, StepOptions } from './plan/graph.ts';
 export type {
   Announced,
@@ -19,7 +20,7 @@ export type {
   Region,
   RemoteRegion,
 } from './plan/operands.ts';
-export { compilePattern } from './plan/pattern.ts';
+export { compileCall, compilePattern } from './plan/pattern.ts';
 export type { PlanBuilder } from './plan/pattern.ts';
 export type { ChunkOptions, ReceiverPlan, Sentinel } from './plan/receiver.ts';
 export type { AnnounceOptions, FragmentOptions, SenderPlan } from './plan/sender.ts';
@@ -51,3 +52,4 @@ export * from './suggest.ts';
 export * from './text.ts';
 export * from './transport.ts';
 export * from './tuner.ts';
+export * from './transparent.ts';

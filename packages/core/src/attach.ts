@@ -73,7 +73,9 @@ function runtimeFor({ rank, engine: name, protocolNames, contexts }: RankHandle)
 }
 
 function stackFor(handle: RankHandle, components: readonly Component[]): Stack {
-  const algorithms = components.flat().filter(({ framework }) => framework === 'coll');
+  const algorithms = components
+    .flat()
+    .filter(({ framework }) => ['coll', 'transparent'].includes(framework));
   const settings = new Settings([{ origin: `rank ${handle.rank}`, values: handle.params }]);
   const stack = new Stack(algorithms, settings, handle.job);
   const differing = differences(['this thread', algorithmTerms(stack)], ['its rank', handle.terms]);

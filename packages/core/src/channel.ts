@@ -23,8 +23,11 @@ export class Channel {
   readonly objects: Addresses;
   readonly collectiveContext: number;
   readonly persistentContext: number;
-  /** The next tag in each of those two, in shared memory once a thread may attach. */
-  sequence: Int32Array = new Int32Array(2);
+  /**
+   * The next tag in each of those two, and the count of transparent calls. It is in shared memory once
+   * a thread may attach.
+   */
+  sequence: Int32Array = new Int32Array(3);
   freed = false;
 
   constructor(runtime: Runtime, group: Group, context: number) {

@@ -93,6 +93,7 @@ export class Communicator extends PersistentCollectives {
     const { channel } = this;
     channel.enter('free', undefined, []);
     if (channel.isWorld) channel.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
+    this.interceptor?.dropPlans();
     channel.free();
   }
 

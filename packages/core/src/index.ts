@@ -12,6 +12,7 @@ export type {
   CollectiveOptions,
   Counts,
   IntoOptions,
+  OrderHint,
 } from './collective/options.ts';
 export type { CartCommunicator, CartOptions, Communicator } from './communicator.ts';
 export * from './constants.ts';
@@ -36,3 +37,4 @@ export type { ResultOf, Waitable } from './requests/many.ts';
 export type { PersistentRequest } from './requests/persistent.ts';
 export type { Request } from './requests/request.ts';
 export type { ShareOptions } from './share.ts';
+export { settle } from './transparent/settle.ts';

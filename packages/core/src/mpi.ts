@@ -11,6 +11,7 @@ import type { Launcher } from './launch/launcher.ts';
 import type { Runtime } from './runtime.ts';
 import { shareRank } from './share.ts';
 import type { ShareOptions } from './share.ts';
+import { settle } from './transparent/settle.ts';
 
 const STDERR = 2;
 const MOST_BYTES = constants.MAX_LENGTH;
@@ -93,8 +94,10 @@ export class Mpi {
     const refuse = (cause: string): never => runtime.fail('ERR_MPI_BUFFER', 'free', cause);
     if (!isTypedArray(array)) refuse(`it takes an array from alloc, not ${describeValue(array)}.`);
     if (isDetached(array)) refuse('the array has been freed already.');
+    settle(new Uint8Array(array.buffer));
     if (runtime.engine.uses(array.buffer))
       refuse('an operation on the array is pending. Wait for it first.');
+    if (!this.finalized) runtime.guards?.endTrace();
     runtime.engine.owners?.end(array.buffer);
     if (!runtime.engine.native.free(array.buffer)) refuse('the array does not come from alloc.');
   }
@@ -105,6 +108,11 @@ export class Mpi {
    */
   share(options: ShareOptions = {}): RankHandle {
     return shareRank(this.world, this.job, options);
+  }
+
+  /** Under `--mca transparent on`: waits until a system call can use the array, and returns it. */
+  settle<Data extends TypedArray>(array: Data): Data {
+    return settle(array);
   }
 
   stats(): Stats {
@@ -130,6 +138,7 @@ export class Mpi {
   finalize(): void {
     if (this.finalized) return;
     this.#runtime.enter('finalize');
+    this.#runtime.guards?.finish();
     this.#runtime.engine.finalize();
     this.#launcher.finalize();
   }

@@ -3,12 +3,13 @@ import type { ErrorCode } from '@tsmpi/component';
 import { Outcome } from '@tsmpi/pml';
 import type { Engine, Pml, Report } from '@tsmpi/pml';
 import { sleep } from './sleep.ts';
+import type { Guards } from './transparent/guards.ts';
 
 /**
  * How long a rank keeps quiet about a peer's failure. The launcher ends the job meanwhile, so the
  * user reads the one error that matters, and not the echo from every other rank.
  */
-const GRACE_MS = 500;
+export const GRACE_MS = 500;
 
 /** What all of one rank's communicators and requests share. */
 export class Runtime {
@@ -20,6 +21,8 @@ export class Runtime {
   contexts: Int32Array;
   /** Numbers the calls of `waitAll`, so that each counts a request once. */
   waitRounds = 0;
+  /** Present on the rank's own thread, if its blocking collectives may return early. */
+  guards: Guards | undefined = undefined;
   #graceOver = false;
 
   constructor(

@@ -16,6 +16,7 @@ import { Settings } from './settings/settings.ts';
 import { findSources } from './settings/sources.ts';
 import type { Source } from './settings/sources.ts';
 import { Stack } from './stack/stack.ts';
+import { Guards } from './transparent/guards.ts';
 
 function assemble(
   launcher: Launcher,
@@ -44,6 +45,7 @@ function assemble(
     rank,
   );
   const channel = new Channel(new Runtime(rank, pml), group, 0);
+  if (stack.last('transparent')) channel.runtime.guards = new Guards(pml.engine);
   const planner = new Planner(
     stack,
     layout,

@@ -9,6 +9,7 @@ import { placements } from '@tsmpi/placement';
 import { engines } from '@tsmpi/progress';
 import { pipeline, policies } from '@tsmpi/rcache';
 import { protocols } from '@tsmpi/rendezvous';
+import { transparent } from '@tsmpi/transparent';
 
 export * from '@tsmpi/core';
 
@@ -23,6 +24,7 @@ export const defaultComponents: readonly Component[] = [
   ...algorithms,
   ...engines,
   ...placements,
+  transparent,
 ];
 
 /** Joins the job. Options add to the default stack. Later calls return the same instance. */

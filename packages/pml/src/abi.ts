@@ -97,6 +97,21 @@ export enum Flag {
   NearHelper = 128,
   /** A wait sleeps as soon as nothing moves. */
   SleepingWait = 256,
+  /** A collective's buffers are those that have just been covered. */
+  Covered = 512,
+}
+
+/** How the program is kept from a buffer that a collective still uses. */
+export enum Protection {
+  /** It is not: the call waits for the buffer. */
+  None = 0,
+  ReadOnly = 1,
+  /** An ordinary array, whose pages move to where only the engine sees them. */
+  Hidden = 2,
+  /** Part of an array from `alloc`, for which the engine has a mapping of its own. */
+  HiddenPart = 3,
+  /** All of one, so that its last page holds nothing else. */
+  HiddenBlock = 4,
 }
 
 /** Any source, or any tag. */

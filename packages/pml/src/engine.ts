@@ -200,6 +200,11 @@ export class Engine {
     this.attend();
   }
 
+  /** Waits until nothing that is left of the latest covered collective is unguarded. */
+  leaveCovered(call: string): void {
+    for (let left = false; !left; this.attend()) left = this.native.leaveCovered(call);
+  }
+
   /** Makes one short pass over everything that can move. */
   test(): void {
     this.native.test();

@@ -1,5 +1,6 @@
 import { loadAddon } from '@tsmpi/component';
 import type { CompiledPlan, Mechanism, Rail, TransportHandle } from '@tsmpi/component';
+import type { Protection } from './abi.ts';
 
 /** The protocol, by its number, for messages up to a length. */
 export interface NativeChoice {
@@ -68,6 +69,20 @@ export interface NativeEngine {
   storeResult(result: ArrayBufferView): void;
   abandon(): void;
 
+  /** Guards a collective's buffers for the next start. A late failure is reported after `grace` µs. */
+  cover(
+    input: ArrayBufferView,
+    forInput: Protection,
+    output: ArrayBufferView,
+    forOutput: Protection,
+    grace: number,
+  ): number;
+  /** Waits until the call that made the latest cover may return. With false it is to be called again. */
+  leaveCovered(call: string): boolean;
+  trace(array: ArrayBufferView, partBytes: readonly number[]): number;
+  /** Ends a trace, or a cover whose collective has ended. A trace gives each part's place from 1, or 0. */
+  uncover(guard: number): number[];
+
   allocate(bytes: number): ArrayBuffer;
   free(buffer: ArrayBufferLike): boolean;
   /** The number of the heap's block behind a buffer, or 0. */
@@ -107,6 +122,10 @@ interface Addon {
   measureSignalCost(): number;
   /** The words are how many bytes, the offset in each, and the strides as a plan's step has them. */
   copyStrided(target: ArrayBufferView, source: ArrayBufferView, words: Float64Array): void;
+  /** Waits until no page of the array is guarded. */
+  settle(array: ArrayBufferView): void;
+  /** How many bytes after the other's start the one starts, if they overlap. */
+  overlapOf(one: ArrayBufferView, other: ArrayBufferView): number | undefined;
   writeAtExit(descriptor: number, text: string): void;
   endWithParent(): void;
 }

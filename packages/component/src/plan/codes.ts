@@ -49,6 +49,8 @@ export const StepCode = {
   Borrow: 20,
   /** As for `Copy`, then the bytes of a run, and for two loops: turns, target and source stride */
   CopyStrided: 21,
+  /** length, buffer, offset */
+  HandBack: 22,
 } as const;
 export type StepCode = (typeof StepCode)[keyof typeof StepCode];
 

@@ -13,6 +13,11 @@ export interface ReduceOptions extends CollectiveStepOptions {
   readonly into?: Slice;
 }
 
+export interface MessageOptions extends CollectiveStepOptions {
+  /** Pairs it with the peer's step of this number, for plans that the two build in different orders. */
+  readonly ordinal?: number;
+}
+
 /** The message that gives lent memory back has the ordinal of the loan, and this more. */
 const RETURN_ORDINALS = 2 ** 31;
 
@@ -84,12 +89,12 @@ export class CollectivePlan {
   }
 
   /** Finishes when `source` may be changed again. */
-  send(source: Slice, peer: number, options: CollectiveStepOptions = NO_OPTIONS): Step {
+  send(source: Slice, peer: number, options: MessageOptions = NO_OPTIONS): Step {
     return this.#message(StepCode.Send, this.#own(source), peer, this.#whole.sent, options);
   }
 
   /** The peer's message must be exactly as long as `target`. */
-  recv(target: Slice, peer: number, options: CollectiveStepOptions = NO_OPTIONS): Step {
+  recv(target: Slice, peer: number, options: MessageOptions = NO_OPTIONS): Step {
     return this.#message(
       StepCode.Receive,
       this.#written(target),
@@ -197,6 +202,13 @@ export class CollectivePlan {
     return this.#compute(StepCode.Reduce, options.into ?? right, [left, right], options);
   }
 
+  /** Says that the plan is done with part of the input or the output, so that a guard on it can open. */
+  handBack(range: Slice, options: StepOptions = NO_OPTIONS): Step {
+    const { length, memory, offset } = this.#known(range);
+    if (memory.id > BufferId.Output) this.reject("it hands back memory that is not the call's");
+    return this.#add(StepCode.HandBack, [length, memory.id, offset], options);
+  }
+
   /** A step that only waits. If many wait on many, one of these between them keeps the plan short. */
   join(after: After): Step {
     return this.#add(StepCode.Copy, [0, BufferId.Scratch, 0, BufferId.Scratch, 0], { after });
@@ -251,14 +263,14 @@ export class CollectivePlan {
     range: Slice,
     peer: number,
     counts: Map<number, number>,
-    options: CollectiveStepOptions,
+    options: MessageOptions,
   ): Step {
     this.#checkNoArray(range);
     const { length, memory, offset } = range;
     const member = this.#member(peer);
     return this.#add(
       code,
-      [length, memory.id, offset, member, nextOrdinal(counts, member)],
+      [length, memory.id, offset, member, options.ordinal ?? nextOrdinal(counts, member)],
       options,
     );
   }

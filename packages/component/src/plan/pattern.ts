@@ -1,8 +1,8 @@
-/** Plans that a program or a library builds for arrays of its own. */
-import { FIRST_ARRAY } from './codes.ts';
+/** Plans that no algorithm builds. */
+import { BufferId, FIRST_ARRAY } from './codes.ts';
 import { CollectivePlan } from './collective.ts';
 import type { CompiledPlan } from './graph.ts';
-import type { Slice } from './slice.ts';
+import type { Division, Slice } from './slice.ts';
 
 /** Builds one plan. It gets a range for each of the arrays, which it can copy to and from. */
 export type PlanBuilder = (plan: CollectivePlan, arrays: readonly Slice[]) => void;
@@ -30,4 +30,18 @@ export function compilePattern(
     );
     return plan.compile();
   });
+}
+
+/** For a call whose arrays are an input and an output, each with its blocks. */
+export function compileCall(
+  { name, members, maps, arrayBytes }: Pattern,
+  divisions: readonly Division[],
+  build: (plan: CollectivePlan, input: Slice, output: Slice) => void,
+): CompiledPlan {
+  const plan = CollectivePlan.create(name, members, 1, maps);
+  const [input, output] = [BufferId.Input, BufferId.Output].map((id) =>
+    plan.buffer(id, 0, arrayBytes[id], false).divided(divisions[id]),
+  );
+  build(plan, input, output);
+  return plan.compile();
 }

@@ -27,6 +27,8 @@ export class Call implements CollectiveStart {
   outputBlocks: readonly number[] | undefined = undefined;
   /** How many bytes after the output's start the input starts, if the call is in place. */
   inPlaceOffset = 0;
+  /** See `BlockingCall.order`. */
+  order: readonly number[] | undefined = undefined;
   op: Operator = NO_OPERATOR;
   element: ElementCode = ElementCode.Uint8;
   /** The bytes that an algorithm must keep together. */

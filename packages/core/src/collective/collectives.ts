@@ -1,10 +1,20 @@
+import type { TransparentCollective } from '@tsmpi/component';
 import type { Channel } from '../channel.ts';
 import type { Like, TypedArray } from '../elements.ts';
 import { PointToPoint } from '../messages/point-to-point.ts';
 import type { Request } from '../requests/request.ts';
+import { Interceptor } from '../transparent/interceptor.ts';
+import { checkOrderHint } from '../transparent/order-hint.ts';
+import type { Call } from './call.ts';
 import { alltoall, barrier, bcast, gather, scatter } from './movements.ts';
 import type { Op } from './operators.ts';
-import type { AlltoallOptions, BlockOptions, CollectiveOptions, IntoOptions } from './options.ts';
+import type {
+  AlltoallOptions,
+  BlockOptions,
+  CollectiveOptions,
+  IntoOptions,
+  OrderHint,
+} from './options.ts';
 import type { Planner } from './planner.ts';
 import { ScalarRoom, reduce, reduceScatter } from './reductions.ts';
 import { Runner } from './runner.ts';
@@ -34,6 +44,8 @@ type Boxed<Data extends Reducible> = Data extends TypedArray
 export class Collectives extends PointToPoint {
   /** @internal */
   protected readonly runner: Runner;
+  /** @internal */
+  protected readonly interceptor: Interceptor | undefined;
   private readonly shortcuts: Shortcuts;
   readonly #room = new ScalarRoom();
 
@@ -42,6 +54,8 @@ export class Collectives extends PointToPoint {
     super(channel);
     this.runner = new Runner(channel, planner);
     this.shortcuts = new Shortcuts(this.runner);
+    const transparent = planner.stack.last('transparent')?.module;
+    this.interceptor = transparent && new Interceptor(this.runner, transparent);
   }
 
   /** Returns once every rank has called it. */
@@ -60,14 +74,15 @@ export class Collectives extends PointToPoint {
   }
 
   /** Fills every rank's `data` with the root's. */
-  bcast<Data extends TypedArray>(data: Data, root: number, options?: CollectiveOptions): Data {
+  bcast<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: CollectiveOptions & OrderHint,
+  ): Data {
     const result = this.shortcuts.repeat('bcast', data, undefined, root, options);
     if (result !== UNKNOWN) return result as Data;
-    return this.shortcuts.learn(
-      bcast(this.channel, 'bcast', data, root, options),
-      data,
-      undefined,
-      options,
+    return this.#move('bcast', data, options, (rest) =>
+      bcast(this.channel, 'bcast', data, root, rest),
     );
   }
 
@@ -200,14 +215,14 @@ export class Collectives extends PointToPoint {
   }
 
   /** Joins all ranks' data in rank order, on every rank. */
-  allgather<Data extends TypedArray>(data: Data, options?: BlockOptions<Like<Data>>): Data {
+  allgather<Data extends TypedArray>(
+    data: Data,
+    options?: BlockOptions<Like<Data>> & OrderHint,
+  ): Data {
     const result = this.shortcuts.repeat('allgather', data, undefined, 0, options);
     if (result !== UNKNOWN) return result as Data;
-    return this.shortcuts.learn(
-      gather(this.channel, 'allgather', 'allgather', data, 0, options),
-      data,
-      undefined,
-      options,
+    return this.#move('allgather', data, options, (rest) =>
+      gather(this.channel, 'allgather', 'allgather', data, 0, rest),
     );
   }
 
@@ -236,14 +251,14 @@ export class Collectives extends PointToPoint {
   }
 
   /** Sends block i of `data` to rank i, and returns the blocks that came, in rank order. */
-  alltoall<Data extends TypedArray>(data: Data, options?: AlltoallOptions<Like<Data>>): Data {
+  alltoall<Data extends TypedArray>(
+    data: Data,
+    options?: AlltoallOptions<Like<Data>> & OrderHint,
+  ): Data {
     const result = this.shortcuts.repeat('alltoall', data, undefined, 0, options);
     if (result !== UNKNOWN) return result as Data;
-    return this.shortcuts.learn(
-      alltoall(this.channel, 'alltoall', data, options),
-      data,
-      undefined,
-      options,
+    return this.#move('alltoall', data, options, (rest) =>
+      alltoall(this.channel, 'alltoall', data, rest),
     );
   }
 
@@ -252,5 +267,21 @@ export class Collectives extends PointToPoint {
     options?: AlltoallOptions<Like<Data>>,
   ): Request<Data> {
     return this.runner.start(alltoall(this.channel, 'ialltoall', data, options));
+  }
+
+  /** Runs a blocking call that may return early. */
+  #move<Data, Options extends IntoOptions<TypedArray>>(
+    name: TransparentCollective,
+    data: TypedArray,
+    options: (Options & OrderHint) | undefined,
+    describe: (options: Options | undefined) => Call,
+  ): Data {
+    const hinted = typeof options === 'object' && options !== null && 'hints' in options;
+    const { hints, ...rest } = hinted ? options : {};
+    const call = describe(hinted ? (rest as Options) : options);
+    if (hints !== undefined) call.order = checkOrderHint(this.channel, name, hints);
+    // eslint-disable-next-line @typescript-eslint/unbound-method -- It only marks a stack frame.
+    if (this.interceptor?.run(call, this[name])) return call.output as Data;
+    return this.shortcuts.learn(call, data, undefined, options);
   }
 }

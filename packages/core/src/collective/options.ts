@@ -23,6 +23,12 @@ export interface AlltoallOptions<Data> extends IntoOptions<Data> {
   readonly recvCounts?: Counts;
 }
 
+/** For the blocking calls that `--mca transparent on` lets return early. */
+export interface OrderHint {
+  /** The parts of the result in the order of their first use: ranks' blocks, or a broadcast's segments. */
+  readonly hints?: { readonly order?: readonly number[] };
+}
+
 export const COLLECTIVE_OPTIONS: readonly string[] = ['algorithm'];
 export const INTO_OPTIONS: readonly string[] = ['into', 'algorithm'];
 export const BLOCK_OPTIONS: readonly string[] = ['into', 'counts', 'algorithm'];

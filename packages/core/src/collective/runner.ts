@@ -80,6 +80,14 @@ export class Runner {
     }
   }
 
+  /** Gives a call that is sure to start its context and its tag. */
+  number(call: Call): void {
+    const { sequence, collectiveContext } = this.channel;
+    call.context = collectiveContext;
+    call.tag = sequence[0];
+    sequence[0] = (call.tag + 1) & MAX_TAG;
+  }
+
   private launchNext(call: Call, operation?: Operation): Report {
     const { sequence, collectiveContext } = this.channel;
     call.context = collectiveContext;
@@ -89,7 +97,8 @@ export class Runner {
     return report;
   }
 
-  private placeInside(call: Call, offset: number): void {
+  /** Throws unless the buffers, whose starts are so far apart, are in place. */
+  placeInside(call: Call, offset: number): void {
     if (offset !== call.inPlaceOffset)
       this.channel.fail(
         'ERR_MPI_BUFFER',

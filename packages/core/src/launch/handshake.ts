@@ -22,11 +22,12 @@ export function algorithmTerms(stack: Stack): Terms {
   });
   // Only rank 0 of a communicator reads a tuner's file, and the lists show what `coll` selects.
   const parameters = Object.entries(stack.algorithmParams)
-    .filter(([name]) => !/^coll$|_(file|algorithm)$/.test(name))
+    .filter(([name]) => !/^(coll|transparent)$|^coll_.*_(file|algorithm)$/.test(name))
     .map(([name, value]) => `${name}=${String(value)}`);
   return {
     ...Object.fromEntries(algorithms),
     tuner: stack.tuner?.name ?? 'none',
+    'transparent collectives': stack.last('transparent') ? 'on' : 'off',
     'collective parameters': parameters.join(', ') || 'unchanged',
   };
 }

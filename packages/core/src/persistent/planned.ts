@@ -1,7 +1,7 @@
 /** Persistent requests that run plans which the program or a library has built. */
 import { compilePattern, describeValue } from '@tsmpi/component';
 import type { PlanBuilder } from '@tsmpi/component';
-import { NOTHING, Outcome } from '@tsmpi/pml';
+import { NOTHING, Outcome, loadEngineAddon } from '@tsmpi/pml';
 import type { CollectiveStart, Engine } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { NO_OPERATOR } from '../collective/operators.ts';
@@ -34,8 +34,13 @@ class PlannedRequest extends PersistentRequest<void> {
   #start: Start | undefined;
 
   constructor(channel: Channel, name: string, start: Start) {
+    const addon = loadEngineAddon();
     super(channel, name, undefined, () => {
-      for (const array of start.arrays) channel.checkArray(name, 'an array', array);
+      for (const array of start.arrays) {
+        channel.checkArray(name, 'an array', array);
+        // The engine settles only the arrays that a call passes it.
+        addon.settle(array);
+      }
       const request = new Request(channel, name, PLANNED, start);
       channel.engine.startCollective(start, NOTHING, NOTHING, request);
       return request;

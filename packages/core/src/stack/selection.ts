@@ -49,6 +49,25 @@ function selectIn(
   );
 }
 
+/** This framework changes what a call promises, so its parameter is a switch, and is off. */
+function selectTransparent(
+  all: readonly Component[],
+  settings: Settings,
+): Map<Component, Standing> {
+  const { value, origin } = settings.read('transparent', {
+    type: 'boolean',
+    default: false,
+    help: 'Lets large blocking collectives return early. Call mpi.settle(array) before a system call uses their arrays.',
+  });
+  const component = all.findLast(({ framework }) => framework === 'transparent');
+  if (value && !component)
+    throw new MpiError(
+      'ERR_MPI_PARAM',
+      `the parameter transparent (from ${origin}) is on, but the stack lacks @tsmpi/transparent.`,
+    );
+  return new Map(value && component ? [[component, 'selected']] : []);
+}
+
 /** The components to open: those that the frameworks' parameters leave, and what they require. */
 export function select(
   components: ReadonlyMap<string, Component>,
@@ -57,7 +76,11 @@ export function select(
 ): Map<Component, Standing> {
   const all = [...components.values()];
   const chosen = new Map(
-    FRAMEWORKS.flatMap((framework) => [...selectIn(framework, all, listed, settings)]),
+    FRAMEWORKS.flatMap((framework) => [
+      ...(framework === 'transparent'
+        ? selectTransparent(all, settings)
+        : selectIn(framework, all, listed, settings)),
+    ]),
   );
   for (const { requires } of chosen.keys()) {
     for (const required of requires.map((other) => components.get(componentId(other)) ?? other)) {

@@ -18,6 +18,7 @@ import type {
   PlacementWishes,
   ProgressModule,
   ProtocolModule,
+  TransparentModule,
   TransportModule,
   TunerModule,
   Unavailable,
@@ -46,6 +47,7 @@ interface Modules {
   coll: AlgorithmModule;
   progress: ProgressModule;
   placement: PlacementModule;
+  transparent: TransparentModule;
 }
 
 export interface Opened<Module> {
@@ -56,7 +58,7 @@ export interface Opened<Module> {
 
 /** What the names of a component's parameters start with. */
 export function prefixOf({ framework, scope, name }: Component): string {
-  return parameterName(framework, scope, name);
+  return framework === 'transparent' ? framework : parameterName(framework, scope, name);
 }
 
 function open(
@@ -117,7 +119,7 @@ export class Stack {
     settings.rejectUnknown();
     this.algorithmParams = Object.fromEntries(
       [...settings.known.values()]
-        .filter(({ name, origin }) => /^coll(_|$)/.test(name) && origin !== 'default')
+        .filter(({ name, origin }) => /^(coll|transparent)(_|$)/.test(name) && origin !== 'default')
         .map(({ name, value }) => [name, value]),
     );
 
@@ -159,7 +161,9 @@ export class Stack {
   }
 
   /** Of a framework that has one component in use: the last that was listed, of those that work. */
-  last<Kind extends 'progress' | 'placement'>(framework: Kind): Opened<Modules[Kind]> | undefined {
+  last<Kind extends 'progress' | 'placement' | 'transparent'>(
+    framework: Kind,
+  ): Opened<Modules[Kind]> | undefined {
     return this.#last(framework) as Opened<Modules[Kind]> | undefined;
   }
 

@@ -58,7 +58,7 @@ export class RankMemory {
   /** Runs a copy or a reduce step. */
   compute(steps: Steps, step: number): void {
     const length = steps.operand(step, 0);
-    if (length === 0) return;
+    if (length === 0 || steps.code(step) === StepCode.HandBack) return;
     const [target, to] = [this.#buffer(steps.operand(step, 1)), steps.operand(step, 2)];
     const [left, from] = [this.#buffer(steps.operand(step, 3)), steps.operand(step, 4)];
     if (steps.code(step) === StepCode.CopyStrided)

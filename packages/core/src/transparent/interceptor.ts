@@ -1,0 +1,129 @@
+import { TRANSPARENT_COLLECTIVES, compileCall } from '@tsmpi/component';
+import type { Arrangement, BlockingCall, TransparentModule } from '@tsmpi/component';
+import { NOTHING, Outcome, loadEngineAddon } from '@tsmpi/pml';
+import type { Call } from '../collective/call.ts';
+import { gather } from '../collective/movements.ts';
+import { failCollective } from '../collective/runner.ts';
+import type { Runner } from '../collective/runner.ts';
+import { copyOf } from '../elements.ts';
+import type { TypedArray } from '../elements.ts';
+
+const MOST_PLANS = 16;
+
+/** The place in the program that has called a method. */
+function siteOf(method: (...args: never[]) => unknown): string {
+  const holder: { stack?: unknown } = {};
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = 1;
+  Error.captureStackTrace(holder, method);
+  Error.stackTraceLimit = stackTraceLimit;
+  const place = /([^\s(]+)\)?$/.exec(String(holder.stack))?.[1] ?? '';
+  return place.replace('file://', '').replace(`${process.cwd()}/`, '');
+}
+
+/** Gives one communicator's blocking collectives to the stack's `transparent` component. */
+export class Interceptor {
+  readonly #runner: Runner;
+  readonly #module: TransparentModule;
+  readonly #attend: (call: BlockingCall) => void;
+  /** From the least recently used. */
+  readonly #plans = new Map<string, number>();
+
+  constructor(runner: Runner, module: TransparentModule) {
+    this.#runner = runner;
+    this.#module = module;
+    this.#attend = module.attend();
+  }
+
+  /** Returns false if the call is left to the algorithms. `method` is what the program has called. */
+  run(call: Call, method: (...args: never[]) => unknown): boolean {
+    const runner = this.#runner;
+    const { channel, planner } = runner;
+    const { guards } = channel.runtime;
+    const collective = TRANSPARENT_COLLECTIVES.find((name) => name === call.collective);
+    if (!collective || call.algorithm !== undefined) return false;
+    const problem = planner.problemOf(channel, call);
+    if (!this.#module.takes(collective, problem)) return false;
+
+    const offset = loadEngineAddon().overlapOf(call.input, call.output);
+    if (offset !== undefined) {
+      runner.placeInside(call, offset);
+      call.input = copyOf(call.input);
+    }
+    const { rank } = channel.group;
+    const sends = collective === 'bcast' && rank === call.root;
+    const [input, output] = sends ? [call.output, NOTHING] : [call.input, call.output];
+    guards?.endTrace();
+    this.#attend({
+      ...problem,
+      collective,
+      rank,
+      root: call.root,
+      inputBytes: input.byteLength,
+      outputBytes: output.byteLength,
+      outputBlocks: call.outputBlocks,
+      ownsInput: offset !== undefined,
+      mayGuard: guards !== undefined,
+      order: call.order,
+      turn: channel.sequence[2]++,
+      site: () => siteOf(method),
+      share(values) {
+        const request = runner.start<Int32Array>(
+          gather(channel, 'allgather', call.name, values, 0),
+        );
+        return () => request.wait();
+      },
+      run: (arrangement) => this.#start(call, input, output, arrangement),
+      trace: (partBytes, onEnd) => guards?.trace(output, partBytes, onEnd),
+    });
+    return true;
+  }
+
+  /** Runs that have started are not affected. */
+  dropPlans(kept: number = 0): void {
+    for (const [key, plan] of this.#plans) {
+      if (this.#plans.size <= kept) return;
+      this.#runner.channel.engine.native.removePlan(plan);
+      this.#plans.delete(key);
+    }
+  }
+
+  #start(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): void {
+    const { channel } = this.#runner;
+    const { guards } = channel.runtime;
+    call.plan = this.#planFor(call, input, output, arrangement);
+    this.#runner.number(call);
+    if (arrangement.guards && guards)
+      return guards.run(channel, call, input, output, arrangement.guards.input);
+    const report = channel.engine.startCollective(call, input, output);
+    if (report.outcome !== Outcome.Done) failCollective(channel, call.name, report);
+  }
+
+  #planFor(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): number {
+    const { engine, group } = this.#runner.channel;
+    const arrayBytes = [input.byteLength, output.byteLength];
+    const divisions = [call.inputBlocks ?? group.size, call.outputBlocks ?? group.size];
+    const key = [call.collective, call.root, ...arrayBytes, ...divisions, arrangement.key].join(
+      '/',
+    );
+    let plan = this.#plans.get(key);
+    if (plan === undefined) {
+      const name = `transparent/${call.collective}`;
+      const pattern = {
+        name,
+        members: group.members,
+        maps: (member: number) => engine.maps(member),
+        arrayBytes,
+      };
+      plan = engine.native.addPlan(
+        compileCall(pattern, divisions, (...operands) => arrangement.build(...operands)),
+        name,
+        [],
+      );
+    }
+    this.#plans.delete(key);
+    this.#plans.set(key, plan);
+    this.dropPlans(MOST_PLANS);
+    return plan;
+  }
+}

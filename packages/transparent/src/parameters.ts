@@ -1,0 +1,35 @@
+import type { ParameterSet, ParameterValues } from '@tsmpi/component';
+
+export const parameters = {
+  leastSize: {
+    type: 'bytes',
+    default: 1024 * 1024,
+    help: 'A call with a shorter result simply blocks.',
+  },
+  sendBuffer: {
+    type: 'string',
+    default: 'auto',
+    choices: ['auto', 'copy', 'guard'],
+    help: 'Whether the send buffer is copied, or is read-only until sent. auto guards it within a host, and copies it between hosts.',
+  },
+  segments: {
+    type: 'integer',
+    default: 4,
+    min: 1,
+    max: 1024,
+    help: 'How many parts of a broadcast have a priority of their own.',
+  },
+  trace: {
+    type: 'string',
+    default: 'auto',
+    choices: ['auto', 'on', 'off'],
+    help: "Whether a call site's second call records the order in which its parts are used. auto does between hosts, and for a file.",
+  },
+  file: {
+    type: 'string',
+    default: '',
+    help: 'Where those orders are saved, and loaded from in later runs. Empty keeps none.',
+  },
+} as const satisfies ParameterSet;
+
+export type Parameters = ParameterValues<typeof parameters>;

@@ -1,0 +1,284 @@
+// For jobs with `--mca transparent on --mca transparent_least_size 8KiB`.
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { Worker } from 'node:worker_threads';
+import { createGrid, vector } from 'tsmpi';
+import { NOTHING, assertBytes, pattern, range, seeded } from '../harness/data.js';
+
+const BLOCK = 300_000;
+const SEED = Number(process.env.TEST_SEED ?? 1);
+const RUNS = Number(process.env.TEST_RUNS ?? 60);
+
+const blocksOf = (comm, seedOf, bytes = BLOCK) =>
+  Buffer.concat(range(comm.size).map((rank) => pattern(bytes, seedOf(rank))));
+const sentBy = (comm) => blocksOf(comm, (peer) => 10 * comm.rank + peer);
+const expectedBy = (comm) => blocksOf(comm, (peer) => 10 * peer + comm.rank);
+const blockOf = (array, rank) => array.subarray(rank * BLOCK, (rank + 1) * BLOCK);
+const sum = (counts) => counts.reduce((total, count) => total + count, 0);
+
+function pause(ms) {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}
+
+/**
+ * Rank 1 makes its call only once every other has returned from its own and run `early`, and then after
+ * a pause. So a call that blocked would hang. The others then run `late`, with that part still to come.
+ */
+async function withLateRank(comm, call, early, late) {
+  if (comm.size < 3) return;
+  if (comm.rank === 1) {
+    for (const peer of range(comm.size)) if (peer !== 1) comm.recv(NOTHING, peer);
+    pause(40);
+    return late(call());
+  }
+  const result = call();
+  await early(result);
+  comm.send(NOTHING, 1);
+  await late(result);
+}
+
+/** The send buffer's ends go to the first and the last rank, and so do not wait for rank 1. */
+function lateAlltoall(comm, into, early, late = () => {}) {
+  return withLateRank(
+    comm,
+    () => comm.alltoall(sentBy(comm), { into }),
+    early,
+    async (result) => {
+      await late(result);
+      if (result.length > 0) assertBytes(result, expectedBy(comm));
+    },
+  );
+}
+
+export const cases = {
+  async 'the parts that have come are read while a late one is awaited'(comm, mpi) {
+    const length = comm.size * BLOCK;
+    for (const into of [
+      new Uint8Array(length),
+      new Uint8Array(new SharedArrayBuffer(length)),
+      mpi.alloc(Uint8Array, length),
+    ]) {
+      await lateAlltoall(comm, into.fill(9), () => {
+        // The page that a block shares with the late one opens with that.
+        const inner = (array, rank) => blockOf(array, rank).subarray(4096, -4096);
+        for (const rank of range(comm.size))
+          if (rank !== 1) assertBytes(inner(into, rank), inner(expectedBy(comm), rank));
+      });
+    }
+  },
+
+  async 'a write waits too, and is not lost'(comm) {
+    await withLateRank(
+      comm,
+      () => comm.alltoall(sentBy(comm)),
+      () => {},
+      (result) => {
+        const expected = expectedBy(comm);
+        for (const array of [result, expected]) array.fill(1, 1.2 * BLOCK, 1.4 * BLOCK);
+        assertBytes(result, expected);
+      },
+    );
+  },
+
+  async 'a broadcast into an allocated array returns before its root has called'(comm, mpi) {
+    const data = mpi.alloc(Uint8Array, BLOCK);
+    if (comm.rank === 1) data.set(pattern(BLOCK, 3));
+    await withLateRank(
+      comm,
+      () => comm.bcast(data, 1),
+      () => {},
+      () => assertBytes(data, pattern(BLOCK, 3)),
+    );
+  },
+
+  async 'a system call fails until the array has settled'(comm, mpi) {
+    const late = (array) => array.subarray(1.5 * BLOCK, 1.6 * BLOCK);
+    const folder = mkdtempSync(join(tmpdir(), 'tsmpi-test-'));
+    const file = openSync(join(folder, 'part'), 'w');
+    rmSync(folder, { recursive: true });
+    await lateAlltoall(
+      comm,
+      undefined,
+      (result) => assert.throws(() => writeSync(file, late(result)), { code: 'EFAULT' }),
+      (result) => assert.ok(writeSync(file, late(mpi.settle(result))) > 0),
+    );
+    closeSync(file);
+  },
+
+  async 'a guarded array goes into other calls'(comm, mpi) {
+    const expected = expectedBy(comm);
+    for (const use of [
+      (result) => {
+        const copy = new Uint8Array(result.length);
+        comm.sendrecv(result, comm.rank, copy, comm.rank);
+        assertBytes(copy, expected);
+      },
+      (result) => assertBytes(comm.alltoall(result), sentBy(comm)),
+      (result) => assertBytes(comm.allreduce(result, 'max'), comm.allreduce(expected, 'max')),
+      (result) =>
+        assert.equal(
+          vector(result, { count: 1, stride: 1, offset: 1.5 * BLOCK }).pack()[0],
+          expected[1.5 * BLOCK],
+        ),
+    ]) {
+      for (const into of [undefined, mpi.alloc(Buffer, expected.length)])
+        await lateAlltoall(comm, into, () => {}, use);
+    }
+    await lateAlltoall(
+      comm,
+      mpi.alloc(Buffer, expected.length),
+      () => {},
+      (result) => mpi.free(result),
+    );
+
+    const grid = createGrid(comm, {
+      shape: [comm.size, (comm.size * BLOCK) / 3],
+      dims: [comm.size],
+      ghost: [1, 0],
+      periodic: true,
+    });
+    const field = mpi.alloc(Uint8Array, expected.length);
+    const exchange = grid.exchange([field]);
+    await withLateRank(
+      comm,
+      () => comm.allgather(pattern(BLOCK, comm.rank), { into: field }),
+      () => {},
+      () => {
+        exchange.start();
+        exchange.wait();
+        const third = field.length / 3;
+        assertBytes(
+          field.subarray(0, third),
+          blocksOf(comm, (rank) => rank).subarray(third, 2 * third),
+        );
+      },
+    );
+  },
+
+  async 'a worker waits for a late part, in shared memory or after a transfer'(comm) {
+    const source = `require('node:worker_threads').parentPort.on('message', function (array) {
+      this.postMessage(array[${1.5 * BLOCK}]);
+    });`;
+    const worker = new Worker(source, { eval: true });
+    for (const Memory of [SharedArrayBuffer, ArrayBuffer]) {
+      const into = new Uint8Array(new Memory(comm.size * BLOCK));
+      await lateAlltoall(
+        comm,
+        into,
+        () => {},
+        async () => {
+          worker.postMessage(into, Memory === ArrayBuffer ? [into.buffer] : []);
+          assert.deepEqual(await once(worker, 'message'), [expectedBy(comm)[1.5 * BLOCK]]);
+        },
+      );
+    }
+    await worker.terminate();
+  },
+
+  async 'the memory of an array that is transferred and dropped is not reused meanwhile'(comm) {
+    const others = [];
+    await lateAlltoall(comm, new Uint8Array(comm.size * BLOCK), async (result) => {
+      const worker = new Worker('', {
+        eval: true,
+        workerData: result,
+        transferList: [result.buffer],
+      });
+      await once(worker, 'exit');
+      others.push(...range(8).map(() => new Uint8Array(comm.size * BLOCK).fill(5)));
+    });
+    comm.barrier();
+    assert.ok(others.every((array) => array.every((byte) => byte === 5)));
+  },
+
+  'arrays that cannot be guarded block'(comm) {
+    const length = comm.size * BLOCK;
+    const pages = Math.ceil(length / 65536);
+    for (const shared of [false, true]) {
+      const memory = new WebAssembly.Memory({ initial: pages, maximum: pages + 1, shared });
+      comm.alltoall(sentBy(comm), { into: new Uint8Array(memory.buffer, 0, length) });
+      memory.grow(1);
+      assertBytes(new Uint8Array(memory.buffer, 0, length), expectedBy(comm));
+    }
+    const memory = new ArrayBuffer(length, { maxByteLength: length });
+    comm.alltoall(sentBy(comm), { into: new Uint8Array(memory) });
+    memory.resize(BLOCK);
+    assertBytes(new Uint8Array(memory), blockOf(expectedBy(comm), 0));
+  },
+
+  'random offsets, counts and orders of access give the blocking result'(comm, mpi) {
+    const { rank, size } = comm;
+    const [common, own] = [seeded(SEED), seeded(1000 * SEED + rank)];
+    const arenas = range(6).map((index) =>
+      [
+        () => new Uint8Array(4e6),
+        () => new Uint8Array(new SharedArrayBuffer(4e6)),
+        () => mpi.alloc(Uint8Array, 4e6),
+      ][index % 3](),
+    );
+    for (const run of range(RUNS)) {
+      const scale = [3000, 40_000, 400_000][common(3)];
+      const drawn = range(size).map(() => range(size).map(() => (common(5) ? common(scale) : 0)));
+      const kind = common(6);
+      const root = common(size);
+      const sendCounts = kind === 0 ? drawn[rank] : range(size).map(() => drawn[0][0]);
+      const recvCounts =
+        kind === 0 ? drawn.map((row) => row[rank]) : kind === 2 ? drawn[0] : sendCounts;
+      const [sent, received] =
+        kind === 5
+          ? [0, sum(drawn[0])]
+          : [kind === 2 || kind === 3 ? recvCounts[rank] : sum(sendCounts), sum(recvCounts)];
+      const [from, to] = [arenas[own(3)], arenas[3 + own(3)]];
+      const start = 1 + own(9000);
+      const into = to.fill(7, start - 1, start + received + 1).subarray(start, start + received);
+      const place = sum(recvCounts.slice(0, rank));
+      const data =
+        kind === 4
+          ? into
+          : kind === 3
+            ? into.subarray(place, place + sent)
+            : from.subarray(own(9000)).subarray(0, sent);
+      data.set(pattern(sent, run + 100 * rank));
+      if (kind === 5 && rank === root) into.set(pattern(received, run));
+
+      const hints = own(3) ? undefined : { order: range(size).sort(() => own(3) - 1) };
+      const call = (input, output, more) => {
+        if (kind === 5) return comm.bcast(output, root, more);
+        if (kind === 2 || kind === 3)
+          return comm.allgather(input, { into: output, counts: recvCounts, ...more });
+        return comm.alltoall(input, {
+          into: output,
+          ...(kind === 0 && { sendCounts, recvCounts }),
+          ...more,
+        });
+      };
+      const expected = call(data.slice(), into.slice(), {
+        algorithm: kind === 5 ? 'binomial' : 'ring',
+      });
+      if (own(4) === 0) pause(own(4));
+      // The ranks call from different places.
+      if (own(2)) call(data, into, { hints });
+      else call(data, into, { hints });
+
+      if (kind < 3) data.fill(0);
+      if (kind === 5 && rank === root) for (const array of [expected, into]) array.fill(0);
+      for (let probe = 0; probe < 8 && received > 0; probe++) {
+        const at = own(received);
+        if (own(2)) into[at] = expected[at] = probe;
+        else assert.equal(into[at], expected[at], `run ${run}`);
+      }
+      if (own(3)) assertBytes(into, expected, `the result of run ${run}`);
+      assert.deepEqual([to[start - 1], to[start + received]], [7, 7]);
+    }
+  },
+
+  'mistakes are named'(comm, mpi) {
+    const data = sentBy(comm);
+    assert.throws(() => comm.alltoall(data, { hints: { order: [0, 0] } }), /each at most once/);
+    assert.throws(() => comm.bcast(data, 0, { hints: { expectedCalls: 1 } }), /are for bcastInit/);
+    assert.throws(() => comm.allgather(data.subarray(1, 1 + BLOCK), { into: data }), /overlap/);
+    assert.throws(() => mpi.settle([]), { code: 'ERR_MPI_BUFFER' });
+  },
+};
