@@ -68,6 +68,17 @@ void start(Rank& rank, const std::array<Bytes, 2>& views) {
   rank.engine.start(collective);
 }
 
+/// A wait that the caller's nap cuts short.
+void wait_briefly(Rank& rank, Info info) {
+  Caller& caller = rank.caller;
+  const int usual =
+      std::exchange(caller.nap_ms, std::max(info[0].As<Napi::Number>().Int32Value(), 0));
+  caller.last_nap = std::chrono::steady_clock::now();
+  rank.engine.wait(1);
+  caller.nap_ms = usual;
+  caller.drowsy = false;
+}
+
 void watch(Rank& rank, Info info) {
   if (!rank.watcher) {
     const Poller& poller = rank.loop_poller.emplace();
@@ -93,6 +104,7 @@ void add_operation_methods(Methods& methods) {
 
   methods.add("resume", [](Rank& rank, Info) { rank.engine.resume(); });
   methods.add("wait", [](Rank& rank, Info) { rank.engine.wait(rank.slot(Slot::Count)); });
+  methods.add("waitBriefly", wait_briefly);
   methods.add("test", [](Rank& rank, Info) { rank.engine.test(); });
   methods.add("refill", [](Rank& rank, Info) { rank.caller.journal.refill(); });
   methods.add("finalize", [](Rank& rank, Info) { rank.engine.finalize(); });

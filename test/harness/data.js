@@ -41,3 +41,7 @@ export function seeded(seed) {
     return (state >>> 0) % limit;
   };
 }
+
+export function pause(ms) {
+  Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms);
+}

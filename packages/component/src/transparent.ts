@@ -40,6 +40,8 @@ export interface BlockingCall extends Problem {
   site(): string;
   /** Starts an allgather on the communicator, and gives what waits for it. */
   share(values: Int32Array): () => Int32Array;
+  /** Whether any rank says yes, or undefined if not all have voted in time. All vote, or none. */
+  vote(yes: boolean, mostMs: number): boolean | undefined;
   run(arrangement: Arrangement): void;
   /** After a run without guards. `onEnd` gets each part's place in the order of first use from 1, or 0. */
   trace(partBytes: readonly number[], onEnd: (places: readonly number[]) => void): void;
@@ -48,8 +50,11 @@ export interface BlockingCall extends Problem {
 export interface TransparentModule {
   /** It must give all ranks the same answer. The others go to the stack's algorithms. */
   takes(collective: TransparentCollective, problem: Problem): boolean;
-  /** Gives what runs the calls that one thread makes on one communicator. */
-  attend(): (call: BlockingCall) => void;
+  /**
+   * Gives what runs the calls that one thread makes on one communicator. That may yet leave one to the
+   * algorithms, by returning false on all ranks.
+   */
+  attend(): (call: BlockingCall) => boolean;
 }
 
 export type Transparent = Component<'transparent', TransparentModule>;

@@ -200,6 +200,19 @@ export class Engine {
     this.attend();
   }
 
+  /** Waits for one operation, until about a time has passed. */
+  waitAtMost(operation: Operation, mostMs: number): void {
+    const end = performance.now() + mostMs;
+    for (
+      let left = mostMs;
+      left > 0 && operation.outcome === Outcome.Pending;
+      left = end - performance.now()
+    ) {
+      this.native.waitBriefly(Math.ceil(left));
+      this.attend();
+    }
+  }
+
   /** Waits until nothing that is left of the latest covered collective is unguarded. */
   leaveCovered(call: string): void {
     for (let left = false; !left; this.attend()) left = this.native.leaveCovered(call);

@@ -57,6 +57,7 @@ export interface NativeEngine {
 
   resume(): void;
   wait(): void;
+  waitBriefly(mostMs: number): void;
   test(): void;
   refill(): void;
   finalize(): void;
@@ -130,8 +131,10 @@ interface Addon {
   endWithParent(): void;
 }
 
+let addon: Addon | undefined;
+
 export function loadEngineAddon(): Addon {
-  return loadAddon('@tsmpi/pml/addon', import.meta.url) as Addon;
+  return (addon ??= loadAddon('@tsmpi/pml/addon', import.meta.url) as Addon);
 }
 
 /** Asking `node:worker_threads` would load it, which costs every rank a third of a MiB. */

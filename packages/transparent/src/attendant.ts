@@ -12,6 +12,9 @@ import { WishBoard } from './wish-board.ts';
 /** A call that is made only once has no use for an order, and does better to return early. */
 const TRACED_CALL = 2;
 
+/** Guarding so many bytes and opening them again takes about as long as the default patience. */
+const DOUBLING_BYTES = 64 * 2 ** 20;
+
 /** Decides how each of a communicator's calls runs. */
 export class Attendant {
   readonly #params: Parameters;
@@ -24,27 +27,42 @@ export class Attendant {
     this.#board = new WishBoard(params.segments);
   }
 
-  run(call: BlockingCall): void {
+  run(call: BlockingCall): boolean {
     const { trace, file, leastSize, sendBuffer } = this.#params;
-    const isSpread = call.layout.hosts.length > 1;
-    const hasOrders = isSpread || trace === 'on' || file !== '';
+    const hasOrders = call.layout.hosts.length > 1 || trace === 'on' || file !== '';
     const isLong = call.mayGuard && Math.max(call.inputBytes, call.outputBytes) >= leastSize;
     const site = hasOrders && isLong ? this.#sites.find(call) : undefined;
     if (site) site.order = call.order ?? site.order;
-    const wishes = hasOrders ? this.#board.swap(call, site) : [];
-
     const traces =
-      site &&
+      site !== undefined &&
       ++site.calls === TRACED_CALL &&
       !site.order &&
       trace !== 'off' &&
       call.outputBytes > 0;
-    const copies = sendBuffer === 'copy' || (sendBuffer === 'auto' && isSpread);
+    if (!this.#isWorthIt(call, isLong, traces)) return false;
+
+    const wishes = hasOrders ? this.#board.swap(call, site) : [];
+    const copies =
+      sendBuffer === 'copy' || (sendBuffer === 'auto' && !call.layout.link.sharesMemory);
     const returnsEarly = isLong && !traces;
     const sending = call.ownsInput ? 'own' : returnsEarly && copies ? 'copy' : 'guard';
     const guards = returnsEarly ? { input: sending === 'guard' } : undefined;
     call.run({ ...this.#arrange(call, sending, wishes, call.order ?? site?.order), guards });
     if (traces) call.trace(this.#partBytes(call), (places) => this.#sites.record(site, places));
+    return true;
+  }
+
+  /** All ranks get the same answer. None that wants to return early waits for the others to get it. */
+  #isWorthIt(call: BlockingCall, isLong: boolean, traces: boolean): boolean {
+    const { collective, even, layout, inputBytes, outputBytes } = call;
+    const anySays = (yes: boolean): boolean => call.vote(yes, yes ? 0 : Infinity) ?? yes;
+    // No rank knows how long an all-to-all with counts is on the others.
+    if (!layout.link.sharesMemory) return even || collective !== 'alltoall' || anySays(isLong);
+    // Shared memory moves a page in less time than guarding it takes, so only a late rank is worth that.
+    const patienceMs =
+      this.#params.patience * (1 + Math.max(inputBytes, outputBytes) / DOUBLING_BYTES);
+    const anyIsLong = call.vote(isLong, isLong ? patienceMs : Infinity);
+    return anyIsLong !== false && anySays(anyIsLong === undefined || traces);
   }
 
   #partBytes({ collective, size, outputBytes, outputBlocks }: BlockingCall): readonly number[] {

@@ -16,7 +16,6 @@ export const transparent = defineTransparent({
   open(params) {
     const sites = new Sites(params.file === '' ? undefined : resolve(params.file));
     return {
-      // No rank knows how long an all-to-all with counts is on the others, so each of those is taken.
       takes: (collective, { size, blockBytes, even }) =>
         size > 1 &&
         ((collective === 'alltoall' && !even) ||

@@ -3,14 +3,21 @@ import type { ParameterSet, ParameterValues } from '@tsmpi/component';
 export const parameters = {
   leastSize: {
     type: 'bytes',
-    default: 1024 * 1024,
+    default: 256 * 1024,
     help: 'A call with a shorter result simply blocks.',
+  },
+  patience: {
+    type: 'number',
+    default: 20,
+    unit: 'ms',
+    max: 1_000_000,
+    help: 'On shared memory a call returns early only if a rank is so late, and as much again for each 64 MiB.',
   },
   sendBuffer: {
     type: 'string',
     default: 'auto',
     choices: ['auto', 'copy', 'guard'],
-    help: 'Whether the send buffer is copied, or is read-only until sent. auto guards it within a host, and copies it between hosts.',
+    help: 'Whether the send buffer is copied, or is read-only until sent. auto guards it on shared memory, and copies it on a network.',
   },
   segments: {
     type: 'integer',

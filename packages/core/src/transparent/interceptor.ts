@@ -3,6 +3,7 @@ import type { Arrangement, BlockingCall, TransparentModule } from '@tsmpi/compon
 import { NOTHING, Outcome, loadEngineAddon } from '@tsmpi/pml';
 import type { Call } from '../collective/call.ts';
 import { gather } from '../collective/movements.ts';
+import { reduce } from '../collective/reductions.ts';
 import { failCollective } from '../collective/runner.ts';
 import type { Runner } from '../collective/runner.ts';
 import { copyOf } from '../elements.ts';
@@ -25,7 +26,7 @@ function siteOf(method: (...args: never[]) => unknown): string {
 export class Interceptor {
   readonly #runner: Runner;
   readonly #module: TransparentModule;
-  readonly #attend: (call: BlockingCall) => void;
+  readonly #attend: (call: BlockingCall) => boolean;
   /** From the least recently used. */
   readonly #plans = new Map<string, number>();
 
@@ -46,15 +47,12 @@ export class Interceptor {
     if (!this.#module.takes(collective, problem)) return false;
 
     const offset = loadEngineAddon().overlapOf(call.input, call.output);
-    if (offset !== undefined) {
-      runner.placeInside(call, offset);
-      call.input = copyOf(call.input);
-    }
+    if (offset !== undefined) runner.placeInside(call, offset);
     const { rank } = channel.group;
     const sends = collective === 'bcast' && rank === call.root;
     const [input, output] = sends ? [call.output, NOTHING] : [call.input, call.output];
     guards?.endTrace();
-    this.#attend({
+    return this.#attend({
       ...problem,
       collective,
       rank,
@@ -73,10 +71,13 @@ export class Interceptor {
         );
         return () => request.wait();
       },
-      run: (arrangement) => this.#start(call, input, output, arrangement),
+      vote: (yes, mostMs) => this.#vote(call.name, yes, mostMs),
+      run: (arrangement) => {
+        if (offset !== undefined) call.input = copyOf(input);
+        this.#start(call, offset === undefined ? input : call.input, output, arrangement);
+      },
       trace: (partBytes, onEnd) => guards?.trace(output, partBytes, onEnd),
     });
-    return true;
   }
 
   /** Runs that have started are not affected. */
@@ -86,6 +87,23 @@ export class Interceptor {
       this.#runner.channel.engine.native.removePlan(plan);
       this.#plans.delete(key);
     }
+  }
+
+  #vote(name: string, yes: boolean, mostMs: number): boolean | undefined {
+    const runner = this.#runner;
+    const call = reduce(
+      runner.channel,
+      'allreduce',
+      name,
+      Uint8Array.of(Number(yes)),
+      'max',
+      0,
+      undefined,
+    );
+    if (mostMs === Infinity) return runner.run<Uint8Array>(call)[0] > 0;
+    const request = runner.start<Uint8Array>(call);
+    runner.channel.engine.waitAtMost(request, mostMs);
+    return request.pending || mostMs === 0 ? undefined : request.wait()[0] > 0;
   }
 
   #start(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): void {
