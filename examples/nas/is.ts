@@ -31,9 +31,9 @@ let share = { keys: room, least: 0, beyond: 0, lower: 0 };
 /** For each of its values, how many of the rank's keys are less. */
 const ranks = new Int32Array(limit + 1);
 
-function runningSums(counts: Int32Array): Int32Array {
-  let sum = 0;
-  return counts.map((count) => (sum += count) - count);
+function accumulate(counts: Int32Array): Int32Array {
+  for (let at = 1; at < counts.length; at++) counts[at] += counts[at - 1];
+  return counts;
 }
 
 function countKeys(given: Int32Array, counts: Int32Array, bits: number): void {
@@ -48,15 +48,15 @@ function fillBuckets(next: Int32Array): void {
 function rankKeys(iteration: number): boolean {
   if (world.rank === 0)
     [keys[iteration], keys[iteration + ITERATIONS]] = [iteration, limit - iteration];
-  // One more than the buckets, for their end; and then the keys that are checked.
+  // A zero, the buckets' counts, and the keys that are checked.
   const own = new Int32Array(BUCKETS + 1 + indices.length);
-  countKeys(keys, own, bucketBits);
+  countKeys(keys, own.subarray(1), bucketBits);
   own.set(
     indices.map((index) => keys[index - first] ?? 0),
     BUCKETS + 1,
   );
   const all = world.allreduce(own, 'sum');
-  const [starts, before] = [own, all].map((counts) => runningSums(counts.subarray(0, BUCKETS + 1)));
+  const [starts, before] = [own, all].map((counts) => accumulate(counts.subarray(0, BUCKETS + 1)));
   fillBuckets(starts.slice());
 
   const cuts = Array.from({ length: world.size + 1 }, (_, rank) =>
@@ -78,7 +78,7 @@ function rankKeys(iteration: number): boolean {
   share = { keys: into, least, beyond, lower: before[low] };
   ranks.fill(0, least, beyond + 1);
   countKeys(into, ranks.subarray(1), 0);
-  for (let key = least; key < beyond; key++) ranks[key + 1] += ranks[key];
+  accumulate(ranks.subarray(least, beyond + 1));
   return Array.from(all.subarray(BUCKETS + 1)).every(
     (key, check) =>
       key < least ||

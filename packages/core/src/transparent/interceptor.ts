@@ -1,6 +1,6 @@
 import { TRANSPARENT_COLLECTIVES, compileCall } from '@tsmpi/component';
 import type { Arrangement, BlockingCall, TransparentModule } from '@tsmpi/component';
-import { NOTHING, Outcome, loadEngineAddon } from '@tsmpi/pml';
+import { Flag, NOTHING, Outcome, loadEngineAddon } from '@tsmpi/pml';
 import type { Call } from '../collective/call.ts';
 import { gather } from '../collective/movements.ts';
 import { reduce } from '../collective/reductions.ts';
@@ -101,6 +101,8 @@ export class Interceptor {
       undefined,
     );
     if (mostMs === Infinity) return runner.run<Uint8Array>(call)[0] > 0;
+    // The call itself follows, and advances it.
+    call.flags |= Flag.Unattended;
     const request = runner.start<Uint8Array>(call);
     runner.channel.engine.waitAtMost(request, mostMs);
     return request.pending || mostMs === 0 ? undefined : request.wait()[0] > 0;
