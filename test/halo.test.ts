@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT, program, project, tsmpi } from './harness/command.ts';
+import { ROOT, job, program, project, tsmpi } from './harness/command.ts';
 import { describeSuites } from './harness/suites.ts';
 
 const TCP = '--mca btl tcp --mca btl_tcp_if_include lo';
@@ -50,6 +50,19 @@ test('a halo thread that ends is an error, and no hang', async () => {
     code: 1,
     stderr: expect.stringMatching(/a thread has ended/),
   });
+});
+
+test('fields that differ between ranks are an error, and no hang', async () => {
+  const { code, stderr } = await job(
+    2,
+    `const grid = tsmpi.createGrid(world, { shape: [8, 4000], dims: [2] });
+     [...grid.exchange([grid.field(world.rank ? Float32Array : Float64Array)]).ready()];`,
+    ['--timeout', '30'],
+  );
+  expect([code, stderr]).toEqual([
+    1,
+    expect.stringMatching(/exchange on rank \d: rank \d sent \d+ bytes where/),
+  ]);
 });
 
 test("the tutorial's programs all print what its serial one does", async () => {

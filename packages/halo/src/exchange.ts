@@ -19,8 +19,10 @@ export class Exchange {
   /** Those of them that fill ghosts, and which each one fills. */
   readonly #receives: PersistentRequest<void>[];
   readonly #fills: Directions[];
+  /** Receives first: one that fails leaves its peer's send pending for ever. */
+  readonly #waitOrder: PersistentRequest<void>[];
   #state: 'idle' | 'active' | 'freed' = 'idle';
-  /** Whether `ready` has yet to follow the latest start. */
+  /** Whether neither `ready` nor `wait` has followed the latest start. */
   #unfollowed = false;
 
   /** @internal */
@@ -53,6 +55,7 @@ export class Exchange {
     );
     this.#receives = this.#requests.filter((_, index) => parts[index].fills !== 0);
     this.#fills = parts.map(({ fills }) => fills).filter((fills) => fills !== 0);
+    this.#waitOrder = this.#requests.toReversed();
     this.#readiness = new Readiness(block, neighbors);
   }
 
@@ -66,29 +69,35 @@ export class Exchange {
     return {
       then: (resolve, reject) =>
         Promise.all(started)
-          .then(() => this.wait())
+          .then(() => this.#end())
           .then(resolve, reject),
     };
   }
 
   wait(): void {
-    waitAll(this.#requests);
-    if (this.#state === 'active') this.#state = 'idle';
+    this.#end();
+    this.#unfollowed = false;
   }
 
   /** Makes some progress, and returns whether it has ended. */
   test(): boolean {
-    if (!this.#requests.every((request) => request.test())) return false;
-    this.wait();
+    if (!this.#waitOrder.every((request) => request.test())) return false;
+    this.#end();
     return true;
   }
 
   /**
    * Yields each region outside the interior as soon as all the ghosts that it reads are there, and then
-   * waits for the end. It follows the latest start, or makes one if that has been followed already.
+   * waits for the end. It follows the latest start, or makes one if that has been waited for already.
    * `setEdge` is called for each edge, after the cells inside it have come and before a region reads it.
    */
   *ready(setEdge?: (edge: Edge) => void): Generator<Region, void> {
+    this.#checks.require(
+      setEdge === undefined || typeof setEdge === 'function',
+      'setEdge',
+      'a function',
+      setEdge,
+    );
     if (!this.#unfollowed) void this.start();
     this.#unfollowed = false;
     try {
@@ -104,6 +113,11 @@ export class Exchange {
     for (const request of this.#requests) request.free();
     this.#state = 'freed';
     this.#unfollowed = false;
+  }
+
+  #end(): void {
+    waitAll(this.#waitOrder);
+    if (this.#state === 'active') this.#state = 'idle';
   }
 
   *#arrivals(): Generator<Directions> {

@@ -39,7 +39,7 @@ function isRepeatable(call: Call, data: unknown, into: TypedArray | undefined): 
   if (Math.max(input.byteLength, output.byteLength) >= LEAST_SHARED_BYTES) return false;
   const form = formOf(call, data);
   // A number for a bitwise operator has to be checked.
-  if (form === Form.Own) return call.element !== (ElementCode.Int64 as number);
+  if (form === Form.Own) return call.element !== ElementCode.Int64;
   // An array that has been freed or transferred looks like an empty one.
   if (!isTypedArray(data) || data.length === 0) return false;
   return (
@@ -154,8 +154,9 @@ export class Shortcuts {
   /** Runs a call that `repeat` did not know, and keeps its shape if that can serve again. */
   learn<Result>(call: Call, data: unknown, op: unknown, options?: IntoOptions<TypedArray>): Result {
     const { known, runner } = this;
+    const { checker } = runner.channel.runtime;
     const result = runner.run<Result>(call);
-    if (isRepeatable(call, data, options?.into)) {
+    if (!checker && isRepeatable(call, data, options?.into)) {
       known.unshift(new Shortcut(call, data, op, options?.into, runner.planner.removals));
       known.splice(MOST_SHORTCUTS);
     }

@@ -2,7 +2,7 @@
 import { MpiError, boxCopy, describeValue, stridedPieces, suggest } from '@tsmpi/component';
 import type { ErrorCode, Strides } from '@tsmpi/component';
 import { loadEngineAddon } from '@tsmpi/pml';
-import { arrayLike, isDetached, isTypedArray, typeName } from '../elements.ts';
+import { arrayLike, isDetached, isTypedArray, overlap, typeName } from '../elements.ts';
 import type { Like, TypedArray } from '../elements.ts';
 
 /** All are in elements. */
@@ -67,6 +67,8 @@ export class Strided<Data extends TypedArray = TypedArray> {
         call,
         `it takes a ${typeName(this.array)}, not ${describeValue(packed)}.`,
       );
+    if (overlap(packed, this.array))
+      refuse('ERR_MPI_BUFFER', call, "the packed array overlaps the layout's.");
     if (packed.length < leastLength || packed.length > this.length)
       refuse(
         'ERR_MPI_COUNT',

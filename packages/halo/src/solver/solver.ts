@@ -41,6 +41,7 @@ interface Sweep {
 /** Runs a kernel's stages on a grid, with all their communication. */
 export class Solver {
   readonly #checks: Checks;
+  readonly #comm: Communicator;
   readonly #crew: Crew;
   readonly #sweeps = new Map<string, Sweep>();
   #freed = false;
@@ -54,6 +55,7 @@ export class Solver {
     mode: Mode,
   ) {
     this.#checks = new Checks('the solver', comm.rank);
+    this.#comm = comm;
     this.#crew = crew;
     for (const [name, stage] of stages) {
       const rim = stage.reads.length > 0 ? new Rim(comm, block, stage) : undefined;
@@ -94,9 +96,11 @@ export class Solver {
 
   /** Ends its threads. They also end with the program. */
   free(): void {
+    if (this.#freed) return;
     this.#freed = true;
     for (const hand of [...this.#crew.computers, this.#crew.halo]) hand?.stop();
     for (const { rim } of this.#sweeps.values()) rim?.exchange.free();
+    this.#comm.free();
   }
 
   #find(stage: string): Sweep {
