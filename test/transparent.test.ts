@@ -82,6 +82,29 @@ describe('a job with a call under way', () => {
     expect(stderr).toMatch(cause);
   });
 
+  test('first connects the sender of a wildcard receive', async () => {
+    const body = `const data = mpi.alloc(Uint8Array, 1e6);
+      const request = world.rank === 3 && world.irecv(new Uint8Array(1e6), tsmpi.ANY_SOURCE);
+      if (world.rank === 0) {
+        await new Promise((resolve) => setTimeout(resolve, 300));
+        world.send(data.fill(7), 3);
+      }
+      console.log(world.bcast(data, 0)[5e5]);
+      await request;`;
+    expect((await job(4, body, words(`--timeout 30 ${ON}`))).lines).toEqual(Array(4).fill('7'));
+  });
+
+  test('votes on every call, though one rank repeats a short one', async () => {
+    const body = `const data = new Uint8Array(2048), options = world.rank ? { into: data.slice() } : undefined;
+      for (let turn = 0; turn < 3; turn++) console.log(world.alltoall(data.fill(5), options)[2047]);`;
+    const { lines } = await job(
+      2,
+      body,
+      words('--mca transparent on --mca transparent_least_size 1KiB'),
+    );
+    expect(lines).toEqual(Array(6).fill('5'));
+  });
+
   test('fails at its end if the call has', async () => {
     const { code, stderr } = await late('', '');
     expect(code).not.toBe(0);

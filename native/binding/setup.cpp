@@ -47,6 +47,7 @@ void set_route(Rank& rank, Info info) {
   rank.engine.set_route(integer(info[0]),
                         {.rails = list(route.Get("rails"), connect_rail),
                          .eager_bytes = size(route.Get("eagerBytes")),
+                         .credit_bytes = size(route.Get("creditBytes")),
                          .striping = striping_of(route.Get("striping").As<Napi::Object>()),
                          .protocols = tables_of(route),
                          .fallbacks = list(route.Get("fallbacks"), integer),
@@ -63,6 +64,18 @@ void add_protocol(Rank& rank, Info info) {
   rank.engine.messenger().add_protocol(
       {.sender = std::make_shared<const Plan>(load_plan(info[0], PlanRole::Sender, info[2])),
        .receiver = std::make_shared<const Plan>(load_plan(info[1], PlanRole::Receiver, info[2]))});
+}
+
+Napi::Value pending_messages(Rank& rank, Info info) {
+  auto messages = Napi::Array::New(info.Env());
+  for (const Request* request : rank.engine.messenger().pending_messages(size(info[0]))) {
+    auto message = Napi::Object::New(info.Env());
+    message["sends"] = request->role == Request::Role::Send;
+    message["peer"] = request->label.peer;
+    if (request->parent == nullptr) message["tag"] = static_cast<double>(request->label.tag);
+    messages[messages.Length()] = message;
+  }
+  return messages;
 }
 
 /// The counters, the heap's size, and the messages sent by each protocol.
@@ -142,6 +155,10 @@ void add_setup_methods(Methods& methods) {
     ByName<Engine>::find(text(info[0]), [&] { return rank.held; });
   });
 
+  methods.add("pendingMessages", pending_messages);
+  methods.add("moves", [](Rank& rank, Info info) {
+    return Napi::Number::New(info.Env(), static_cast<double>(rank.engine.moves()));
+  });
   methods.add("statistics", statistics);
   methods.add("describeFault", [](Rank& rank, Info info) {
     return Napi::String::New(info.Env(), rank.engine.describe_fault());

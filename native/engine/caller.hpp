@@ -45,7 +45,7 @@ struct Caller {
   /// Whether it waits for something that its journal does not show.
   bool restless = false;
 
-  /// A worker can be ended only in JavaScript, so its waits return there this often.
+  /// Its waits return to JavaScript this often, where a worker can be ended, and a stall reported.
   int nap_ms;
   std::chrono::steady_clock::time_point last_nap;
   /// Whether its last wait ended so. The next then sleeps at once.

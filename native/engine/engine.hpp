@@ -208,6 +208,8 @@ class Engine {
   [[nodiscard]] uint64_t allocated_bytes() const {
     return heap_->allocated_bytes() - executor_.shared_bytes();
   }
+  /// It stands still for as long as nothing happens here.
+  [[nodiscard]] uint64_t moves() { return moves_ + counters_[Counter::MessagesSent]; }
   [[nodiscard]] Counters& counters() { return counters_; }
   [[nodiscard]] std::string describe_fault() const { return executor_.describe_fault(); }
   [[nodiscard]] const char* describe_loss(int32_t rank) { return peer(rank).reason.c_str(); }
@@ -299,6 +301,7 @@ class Engine {
   bool ticking_ = false;
   WaitPolicy policy_;
   uint32_t idle_tests_ = 0;
+  uint64_t moves_ = 0;
   uint64_t least_eager_bytes_ = UINT64_MAX;
   bool finalizing_ = false;
   bool closing_ = false;

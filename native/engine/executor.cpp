@@ -54,8 +54,9 @@ void Executor::prepare(Run& run, Bytes window) {
   variable(Variable::Shared) = heap_.holds(window.data()) ? 1 : 0;
   variable(Variable::Address) = static_cast<int64_t>(reinterpret_cast<uintptr_t>(window.data()));
   variable(Variable::Random) = static_cast<int64_t>(random_() >> 8 & 0xff);
-  // A message that is announced again takes no data along.
-  if (run.request->state == Request::State::Running) variable(Variable::EagerBytes) = 0;
+  // A message that is announced again, or without credit, takes no data along.
+  if (run.request->state == Request::State::Running || !run.peer->has_credit())
+    variable(Variable::EagerBytes) = 0;
 }
 
 void Executor::start_transfer(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,

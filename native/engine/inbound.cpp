@@ -1,4 +1,5 @@
 // The receiving half of the messenger.
+#include <algorithm>
 #include <new>
 #include <utility>
 
@@ -25,6 +26,7 @@ void bind(Request& request, const Header& header) {
 void Messenger::receive(Request& request) {
   if (Message* message = matcher_.find(request.label)) {
     matcher_.drop(*message);
+    let_go(peers_[message->header.source], message->payload());
     deliver_kept(request, *message);
     return;
   }
@@ -117,6 +119,8 @@ void Messenger::on_fragment(const Header& header, ConstBytes payload) {
     on_message(peer, header, payload);
   } else if (header.kind == Kind::Offer) {
     on_offer(peer, header, payload);
+  } else if (header.kind == Kind::Credit) {
+    peer.spent -= std::min(peer.spent, static_cast<uint64_t>(header.value));
   } else if (header.kind == Kind::Withdrawal) {
     on_withdrawal(peer);
   } else if (header.kind == Kind::Withdrawn) {
@@ -144,14 +148,28 @@ void Messenger::on_message(Peer& peer, const Header& header, ConstBytes payload)
   if (uses_offers_) [[unlikely]] {
     peer.offers.heard_used = header.used_offer;
     if (header.kind == Kind::Announcement) peer.offers.last_tag = header.value;
-    if (settles_offer(peer, header, payload)) return;
+    if (settles_offer(peer, header, payload)) return let_go(peer, payload);
   }
   if (Request* request = matcher_.match(label_of(header))) {
+    let_go(peer, payload);
     deliver(*request, header, payload);
   } else {
     counters_.add(Counter::UnexpectedMessages);
     matcher_.hold(keep(header, payload));
   }
+}
+
+void Messenger::let_go(Peer& peer, ConstBytes payload) {
+  peer.owed += weight_of(payload);
+  // A sender that runs out makes its receiver connect, so credit never has to.
+  if (peer.owed < peer.route.credit_bytes / 2 || peer.state != Peer::State::Open) [[likely]]
+    return;
+  peer.queue({.kind = Kind::Credit,
+              .source = peers_.own_rank(),
+              .destination = peer.rank,
+              .value = static_cast<int64_t>(std::exchange(peer.owed, 0))},
+             {}, {});
+  peers_.wake(peer);
 }
 
 void Messenger::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {

@@ -173,6 +173,16 @@ void Messenger::fail(Peer& peer) {
   }
 }
 
+std::vector<const Request*> Messenger::pending_messages(size_t most) {
+  std::vector<const Request*> pending;
+  for (size_t index = 0; index < requests_.size() && pending.size() < most; index++) {
+    const Request& request = requests_[index];
+    if (request.state != State::Free && request.role != Request::Role::Collective)
+      pending.push_back(&request);
+  }
+  return pending;
+}
+
 void Messenger::cancel_receives() {
   for (size_t index = 0; index < requests_.size(); index++) {
     Request& request = requests_[index];

@@ -53,6 +53,9 @@ class Messenger {
     return sends_on_offer_ > 0 || matcher_.posted_bytes() > bytes;
   }
 
+  /// The first few that are pending, collectives' messages among them.
+  [[nodiscard]] std::vector<const Request*> pending_messages(size_t most);
+
   /// Reports a request, to TypeScript or to the step that it serves, and frees it.
   void finish(Request& request, Outcome outcome);
   /// Called when a protocol's plan has ended, well or not.
@@ -130,6 +133,8 @@ class Messenger {
   bool send_from_outbox(Peer& peer, Request& request);
 
   void on_message(Peer& peer, const Header& header, ConstBytes payload);
+  /// Notes that a first fragment is kept no longer, and now and then gives its sender credit.
+  void let_go(Peer& peer, ConstBytes payload);
   void on_follow_up(Peer& peer, const Header& header, ConstBytes payload);
   void deliver(Request& request, const Header& header, ConstBytes payload);
   void deliver_kept(Request& request, Message& message);

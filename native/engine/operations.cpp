@@ -61,8 +61,8 @@ void Engine::send(int32_t id, const Label& label, Bytes data, Owner owner, int32
     return;
   }
   if (!begin(id)) return;
-  // An offer that has come meanwhile spares the announcement.
-  if (messenger_.uses_offers()) [[unlikely]]
+  // An offer or credit that has come meanwhile spares the announcement.
+  if (messenger_.uses_offers() || !peers_[label.peer].has_credit()) [[unlikely]]
     progress();
   messenger_.send(create_message(Role::Send, *caller_, id, label, data, owner, flags));
   follow(id);

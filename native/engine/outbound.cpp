@@ -22,6 +22,7 @@ bool Messenger::send_first_fragment(Peer& peer, const Label& label, Header heade
                          has(header.flags, Flag::Exact);
   if (peer.route.rails[0].send(header, payload, solicited) != TSMPI_OK) return false;
   peer.messages_sent++;
+  if (header.kind != Kind::Eager) peer.spent += weight_of(payload);
   if (peer.offers.held && peer.offers.held->terms.covers(label)) [[unlikely]]
     peer.offers.held.reset();
   counters_.add(Counter::MessagesSent);
@@ -31,10 +32,13 @@ bool Messenger::send_first_fragment(Peer& peer, const Label& label, Header heade
 
 bool Messenger::try_send(const Label& label, ConstBytes data, int32_t flags) {
   Peer& peer = peers_[label.peer];
-  return peer.state == Peer::State::Open && peer.outbox.empty() &&
-         data.size() <= peer.route.eager_bytes && !has(flags, Flag::Synchronous) &&
-         send_first_fragment(peer, label,
-                             {.kind = Kind::Eager, .flags = static_cast<uint8_t>(flags)}, data);
+  const bool sent =
+      peer.state == Peer::State::Open && peer.outbox.empty() && peer.has_credit() &&
+      data.size() <= peer.route.eager_bytes && !has(flags, Flag::Synchronous) &&
+      send_first_fragment(peer, label, {.kind = Kind::Eager, .flags = static_cast<uint8_t>(flags)},
+                          data);
+  if (sent) peer.spent += weight_of(data);
+  return sent;
 }
 
 void Messenger::send(Request& request) {
@@ -53,7 +57,16 @@ void Messenger::send(Request& request) {
   peers_.wake(peer);
   // A rank that blocks in a send to itself cannot post the receive, so that message is buffered.
   const bool buffered = request.id == kBlockingRequest && peer.rank == peers_.own_rank();
-  request.announced = request.bytes > peer.route.eager_bytes && !buffered;
+  const uint64_t most_eager = peer.route.eager_bytes;
+  request.announced =
+      request.bytes >
+          (peer.has_credit() ? most_eager : std::min(most_eager, kMessageOverheadBytes)) &&
+      !buffered;
+  // So short a message is no heavier than its announcement, and only has to hold its sender back.
+  if (!request.announced && !peer.has_credit())
+    request.flags |= static_cast<int32_t>(Flag::Synchronous);
+  // It may wait in the outbox, and later sends must reckon with it.
+  if (!request.announced) peer.spent += weight_of(request.buffer);
   if (!request.announced) return;
 
   peers_.request_measuring(peer);

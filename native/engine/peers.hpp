@@ -67,6 +67,8 @@ struct Route {
   /// The rails' distinct transports. Both ends list them in the same order.
   std::vector<tsmpi_transport*> domains;
   uint64_t eager_bytes = 0;
+  /// The weight of its messages that either rank may have the other keep.
+  uint64_t credit_bytes = UINT64_MAX;
   Striping striping;
   ProtocolTables protocols;
   /// For each protocol, the one to go on with if memory cannot be registered.
@@ -88,6 +90,9 @@ struct Peer {
   bool busy = false;
   uint32_t messages_sent = 0;
   uint32_t messages_received = 0;
+  /// The weight that has been sent and not credited, and that has been taken and not credited.
+  uint64_t spent = 0;
+  uint64_t owed = 0;
   Route route;
 
   List<Request> unrouted;
@@ -121,6 +126,9 @@ struct Peer {
   [[nodiscard]] bool maps() const {
     return !route.rails.empty() && route.rails[0].transport->operations->map != nullptr;
   }
+
+  /// Without it, no data goes before its receive is posted.
+  [[nodiscard]] bool has_credit() const { return spent < route.credit_bytes; }
 
   /// Whether the peer is reachable, or never will be.
   [[nodiscard]] bool resolved() const { return state >= State::Open; }

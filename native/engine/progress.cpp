@@ -37,6 +37,7 @@ bool Engine::progress() {
   }
   if (sleepers_ > 0 && moved) [[unlikely]]
     ring_sleepers(false);
+  moves_ += static_cast<uint64_t>(moved);
   return moved;
 }
 

@@ -56,6 +56,12 @@ inline uint64_t message_bytes(const Header& header, ConstBytes payload) {
   return header.kind == Kind::Eager ? payload.size() : load<uint64_t>(payload.data());
 }
 
+/// About what keeping a message takes besides its payload.
+constexpr uint64_t kMessageOverheadBytes = 192;
+
+/// What a first fragment counts for against its sender's credit.
+inline uint64_t weight_of(ConstBytes payload) { return kMessageOverheadBytes + payload.size(); }
+
 /// A send, a receive or a collective, from its start until it is reported.
 struct Request {
   enum class Role : uint8_t { Send, Receive, Collective };

@@ -85,6 +85,7 @@ void Engine::keep_moving(Condition done) {
       backoff.reset();
     } else if ((is_asked_for(Flag::SleepingWait) || !backoff.pause()) && !sleep()) {
       caller.drowsy = true;
+      caller.journal.ask({.outcome = Outcome::Napped});
       return;
     }
     if (shared_ && gate_.is_wanted()) [[unlikely]] {

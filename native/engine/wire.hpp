@@ -16,6 +16,7 @@ enum class Kind : uint8_t {
   Reply,         ///< An offer for an announced message. The payload is words.
   Withdrawal,    ///< Asks the sender to drop the offer that it holds.
   Withdrawn,     ///< The answer. The value is the id of the last offer that the sender has had.
+  Credit,        ///< The value is how much of its messages' weight the receiver has let go of.
   Halt,          ///< This side has stopped its plan, and has nothing in flight.
   Restart,       ///< Announces a message again, for another protocol. The payload is words.
   Greeting,      ///< Between hubs: the source wants to know when the destination shuts down.

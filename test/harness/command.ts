@@ -60,9 +60,9 @@ export function tsmpi(words: string | string[], options?: Options) {
 }
 
 /** A user's folder with these files and tsmpi installed, which lasts for the current test. */
-export function project(files: Record<string, string | Buffer>) {
+export function project(files: Record<string, string | Buffer>, atEnd = onTestFinished) {
   const folder = mkdtempSync(join(tmpdir(), 'tsmpi-test-'));
-  onTestFinished(() => rmSync(folder, { recursive: true }));
+  atEnd(() => rmSync(folder, { recursive: true }));
   mkdirSync(join(folder, 'node_modules'));
   symlinkSync(ROOT, join(folder, 'node_modules/tsmpi'));
   symlinkSync(join(ROOT, 'node_modules/@tsmpi'), join(folder, 'node_modules/@tsmpi'));

@@ -5,7 +5,7 @@ import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
-import { createGrid, vector } from 'tsmpi';
+import { createGrid, defineOp, vector } from 'tsmpi';
 import { NOTHING, assertBytes, pattern, pause, range } from '../harness/data.js';
 
 const BLOCK = 300_000;
@@ -184,6 +184,23 @@ export const cases = {
     });
     comm.barrier();
     assert.ok(others.every((array) => array.every((byte) => byte === 5)));
+  },
+
+  'a call blocks while a late rank may need this thread'(comm) {
+    const big = 'x'.repeat(1e6);
+    const sum = defineOp((left, right) => (right[0] += left[0]));
+    for (const [start, sendLate] of [
+      [() => comm.rank === 0 && comm.objects.irecv(1), () => comm.objects.send(big, 0)],
+      [() => comm.iallreduce(Float64Array.of(1), sum), (request) => request.wait()],
+    ]) {
+      const request = start();
+      if (comm.rank === 1) {
+        pause(100);
+        sendLate(request);
+      }
+      assertBytes(comm.alltoall(sentBy(comm)), expectedBy(comm));
+      if (request) request.wait();
+    }
   },
 
   'arrays that cannot be guarded block'(comm) {

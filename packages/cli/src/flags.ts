@@ -20,6 +20,7 @@ export interface RankFlags extends StackFlags {
   readonly bindTo?: string;
   readonly mapBy?: string;
   readonly reportBindings?: boolean;
+  readonly check?: boolean;
 }
 
 export interface JobFlags extends RankFlags {
@@ -127,7 +128,8 @@ export function addRankFlags(command: Command): Command {
       'deal ranks out by hwthread, core, numa or socket, as in numa:PE=2',
       checkedBy(mapBy),
     )
-    .option('--report-bindings', 'print where each rank is bound');
+    .option('--report-bindings', 'print where each rank is bound')
+    .option('--check', 'buffer no message, and check collectives and requests');
 }
 
 /**

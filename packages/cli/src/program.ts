@@ -60,12 +60,14 @@ export function parametersOf({
   bindTo,
   mapBy,
   reportBindings,
+  check,
 }: RankFlags): Record<string, string> {
   return {
     ...mca,
     ...(bindTo && { placement_bind_to: bindTo }),
     ...(mapBy && { placement_map_by: mapBy }),
     ...(reportBindings && { placement_report: 'on' }),
+    ...(check && { pml_check: 'on' }),
   };
 }
 

@@ -9,6 +9,7 @@ export type ErrorCode =
   | 'ERR_MPI_NO_MEM'
   | 'ERR_MPI_OP'
   | 'ERR_MPI_PARAM'
+  | 'ERR_MPI_MISMATCH'
   | 'ERR_MPI_PLAN'
   | 'ERR_MPI_PROC_FAILED'
   | 'ERR_MPI_RANK'

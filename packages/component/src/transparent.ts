@@ -30,7 +30,7 @@ export interface BlockingCall extends Problem {
   readonly outputBlocks: readonly number[] | undefined;
   /** Whether the input is a copy that the program cannot see. */
   readonly ownsInput: boolean;
-  /** False on an attached thread. */
+  /** False on an attached thread, and while another request may need JavaScript. */
   readonly mayGuard: boolean;
   /** The hint: the parts of the result, in the order in which they will be used. */
   readonly order: readonly number[] | undefined;

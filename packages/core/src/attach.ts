@@ -6,6 +6,7 @@ import { Channel } from './channel.ts';
 import { Planner } from './collective/planner.ts';
 import type { Resources } from './collective/resources.ts';
 import { Communicator } from './communicator.ts';
+import { Checker } from './diagnosis/checker.ts';
 import { arrayOn } from './elements.ts';
 import type { TypedArray } from './elements.ts';
 import { Group } from './group.ts';
@@ -36,6 +37,7 @@ export interface RankHandle {
   /** @internal */ readonly resources: Resources;
   /** @internal */ readonly terms: Terms;
   /** @internal */ readonly params: Readonly<Record<string, unknown>>;
+  /** @internal */ readonly checks: boolean;
   /** @internal */ readonly members: Int32Array;
   /** @internal */ readonly context: number;
   /** @internal */ readonly sequence: Int32Array;
@@ -96,6 +98,7 @@ export function attachWith(
       : new Stack([], new Settings([]), handle.job);
     const planner = new Planner(stack, handle.layout, handle.resources);
     const runtime = runtimeFor(handle);
+    if (handle.checks) runtime.checker ??= new Checker(runtime);
     const channel = new Channel(runtime, new Group(handle.members, handle.rank), handle.context);
     channel.sequence = handle.sequence;
     const arrays = handle.arrays.map(({ block, type, byteOffset, length }, index) => {

@@ -6,6 +6,7 @@ import { isDetached, isTypedArray } from './elements.ts';
 import type { TypedArray } from './elements.ts';
 import type { Group } from './group.ts';
 import { Addresses } from './messages/addresses.ts';
+import { isStrided } from './messages/strided.ts';
 import type { Runtime } from './runtime.ts';
 
 /** Buffers, objects, collectives and persistent collectives never match each other. */
@@ -95,6 +96,7 @@ export class Channel {
   /** For an array that the engine uses after the call has returned. */
   checkLasting(call: string, role: string, array: TypedArray): void {
     if (!(ArrayBuffer.isView(array) && array.length > 0)) this.checkOddArray(call, role, array);
+    this.runtime.checker?.pin(array);
     if ((array.buffer as { resizable?: boolean }).resizable) {
       this.fail(
         'ERR_MPI_BUFFER',
@@ -110,7 +112,9 @@ export class Channel {
         'ERR_MPI_BUFFER',
         call,
         `${role} must be a typed array or a Buffer, not ${describeValue(value)}. ` +
-          "Other values go through the communicator's objects.",
+          (isStrided(value)
+            ? 'A collective takes what its pack() gives.'
+            : "Other values go through the communicator's objects."),
       );
     }
     if (isDetached(value))

@@ -138,8 +138,10 @@ export class Mpi {
   finalize(): void {
     if (this.finalized) return;
     this.#runtime.enter('finalize');
+    this.#runtime.checker?.finish();
     this.#runtime.guards?.finish();
     this.#runtime.engine.finalize();
+    this.#launcher.report?.({ rank: this.#runtime.rank, hasEnded: true });
     this.#launcher.finalize();
   }
 }

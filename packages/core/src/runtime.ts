@@ -2,6 +2,7 @@ import { MpiError } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
 import { Outcome } from '@tsmpi/pml';
 import type { Engine, Pml, Report } from '@tsmpi/pml';
+import type { Checker } from './diagnosis/checker.ts';
 import { sleep } from './sleep.ts';
 import type { Guards } from './transparent/guards.ts';
 
@@ -23,6 +24,8 @@ export class Runtime {
   waitRounds = 0;
   /** Present on the rank's own thread, if its blocking collectives may return early. */
   guards: Guards | undefined = undefined;
+  /** Present under `--check`. */
+  checker: Checker | undefined = undefined;
   #graceOver = false;
 
   constructor(

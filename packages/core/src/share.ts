@@ -60,6 +60,7 @@ export function shareRank(world: Communicator, job: Job, options: ShareOptions):
     resources: planner.resources,
     terms: algorithmTerms(planner.stack),
     params: planner.stack.algorithmParams,
+    checks: runtime.checker !== undefined,
     members: channel.group.members,
     context: channel.buffers.context,
     sequence: (channel.sequence = inSharedMemory(channel.sequence)),

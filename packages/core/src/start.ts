@@ -4,6 +4,8 @@ import { Channel } from './channel.ts';
 import { Planner } from './collective/planner.ts';
 import { resourcesOf } from './collective/resources.ts';
 import { Communicator } from './communicator.ts';
+import { Checker } from './diagnosis/checker.ts';
+import { StallReporter } from './diagnosis/stalls.ts';
 import { Group } from './group.ts';
 import { takeSeat } from './launch/binding.ts';
 import { handshake } from './launch/handshake.ts';
@@ -46,6 +48,8 @@ function assemble(
   );
   const channel = new Channel(new Runtime(rank, pml), group, 0);
   if (stack.last('transparent')) channel.runtime.guards = new Guards(pml.engine);
+  if (stack.pml.check) channel.runtime.checker = new Checker(channel.runtime);
+  if (launcher.report) new StallReporter(channel.runtime, launcher.report, stack.pml.deadlocks);
   const planner = new Planner(
     stack,
     layout,

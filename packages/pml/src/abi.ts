@@ -31,6 +31,8 @@ export enum Outcome {
   NeedsOperator = 14,
   /** The first message to a peer that needs a protocol has been started. */
   NeedsMeasuring = 15,
+  /** A wait has slept for a while, and goes on. */
+  Napped = 16,
 }
 
 /** Indices into the shared Int32Array that carries a call's integers, which Node-API is slow at. */

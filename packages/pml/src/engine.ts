@@ -1,5 +1,14 @@
 import { messageOf } from '@tsmpi/component';
-import { BLOCKING_REQUEST, EventField, Layout, Outcome, Slot, WORD_BITS } from './abi.ts';
+import {
+  BLOCKING_REQUEST,
+  EventField,
+  Layout,
+  OperatorCode,
+  Outcome,
+  Slot,
+  WILDCARD,
+  WORD_BITS,
+} from './abi.ts';
 import { isMainThread, loadEngineAddon } from './native.ts';
 import type { NativeEngine } from './native.ts';
 import type {
@@ -14,9 +23,9 @@ import { Owners } from './owners.ts';
 import { Reactor } from './reactor.ts';
 import type { Router } from './router.ts';
 
-/** A worker thread can be ended only while it is in JavaScript, so its waits come back this often. */
+/** Waits come back to JavaScript this often, where a stall can be reported and a worker be ended. */
 function napMs(): number {
-  return isMainThread() ? -1 : 100;
+  return isMainThread() ? 500 : 100;
 }
 
 /** The buffer of an operation that has none. */
@@ -54,7 +63,12 @@ export class Engine {
   owners: Owners | undefined = undefined;
   /** Only the rank's own thread has one, and only that is asked for routes. */
   private readonly router: Router | undefined;
-  private sharedAs: string | undefined = undefined;
+  /** Set once other threads may attach. */
+  sharedAs: string | undefined = undefined;
+  /** Called inside a blocking call, now and then while it sleeps. */
+  onNap: (() => void) | undefined = undefined;
+  /** What a blocking probe looks for. */
+  probing: Address | undefined = undefined;
   /** The subject of the blocking request, if it may need service. */
   private blocked: Service | undefined = undefined;
 
@@ -134,6 +148,7 @@ export class Engine {
     this.address(address, this.freeIds[this.freeIds.length - 1]);
     if (this.owners) this.words[Slot.Owner] = this.owners.of(into);
     this.native.receive(into);
+    operation.peer = address.peer;
     this.adopt(operation);
   }
 
@@ -174,12 +189,14 @@ export class Engine {
 
   /** Without `blocks`, the outcome is `Pending` if no such message is here. */
   probe(address: Address, blocks: boolean): Report {
+    this.probing = address;
     do {
       this.address(address, BLOCKING_REQUEST);
       this.native.probe(blocks);
       this.read(Layout.Result, this.report);
       this.attend();
     } while (blocks && this.report.outcome === Outcome.Pending);
+    this.probing = undefined;
     return this.report;
   }
 
@@ -232,6 +249,18 @@ export class Engine {
       this.attend();
     } while (this.report.outcome === Outcome.Pending);
     this.refusal = 'finalized';
+  }
+
+  /** Whether a pending operation may yet need this thread: for a buffer, an operator or a route. */
+  mayNeedService(): boolean {
+    return this.operations.some((operation) => {
+      const subject = operation?.subject as Partial<CollectiveStart> | undefined;
+      return (
+        operation?.peer === WILDCARD ||
+        subject?.supply !== undefined ||
+        subject?.operatorCode === OperatorCode.User
+      );
+    });
   }
 
   /** Whether a pending operation reads or writes this memory. */
@@ -329,6 +358,7 @@ export class Engine {
     this.read(at, need);
     if (need.outcome === Outcome.NeedsRoute) return this.connect(need.peer);
     if (need.outcome === Outcome.NeedsMeasuring) return this.measure(need.peer);
+    if (need.outcome === Outcome.Napped) return this.onNap?.();
     if (!service) return;
 
     this.words[Slot.Request] = id;

@@ -2,7 +2,7 @@ export { ElementCode, Flag, OperatorCode, Outcome, Protection, WILDCARD } from '
 export * from './directory.ts';
 export { Engine, NOTHING } from './engine.ts';
 export { isMainThread, loadEngineAddon } from './native.ts';
-export type { PmixClient } from './native.ts';
+export type { PendingMessage, PmixClient } from './native.ts';
 export type * from './operation.ts';
 export * from './parameters.ts';
 export * from './pml.ts';

@@ -17,6 +17,7 @@ export interface NativeTables {
 export interface NativeRoute extends NativeTables {
   readonly rails: readonly Rail[];
   readonly eagerBytes: number;
+  readonly creditBytes: number;
   readonly striping: Readonly<Record<'leastBytes' | 'mostBytes' | 'shares' | 'depth', number>>;
   /** By protocol. */
   readonly fallbacks: readonly number[];
@@ -94,8 +95,18 @@ export interface NativeEngine {
   share(name: string): void;
   /** The counters, the bytes in the heap, and the messages sent by each protocol. */
   statistics(): number[];
+  pendingMessages(most: number): PendingMessage[];
+  /** A count that stands still for as long as nothing happens. */
+  moves(): number;
   describeFault(): string;
   describeLoss(peer: number): string;
+}
+
+/** A send or a receive. One that is part of a collective has no tag. */
+export interface PendingMessage {
+  readonly sends: boolean;
+  readonly peer: number;
+  readonly tag?: number;
 }
 
 /** A connection to the launcher's PMIx server. */

@@ -7,6 +7,22 @@ export const pmlParameters = {
     default: 64 * 1024,
     help: 'No longer message is sent before its receive is posted. A transport may set less.',
   },
+  unexpectedLimit: {
+    type: 'bytes',
+    default: 256 * 1024 * 1024,
+    min: 4096,
+    help: 'The most that a rank keeps of messages that have no receive yet. Beyond its share, a sender waits.',
+  },
+  check: {
+    type: 'boolean',
+    default: false,
+    help: 'What --check sets: no buffering, and checks on collectives and requests.',
+  },
+  deadlocks: {
+    type: 'boolean',
+    default: true,
+    help: 'Whether tsmpi run ends a job whose ranks all wait for each other.',
+  },
   protocols: {
     type: 'string',
     default: '',

@@ -4,6 +4,8 @@ import type { NativeEngine } from './native.ts';
 export class Reactor {
   /** Whether the loop sleeps on the engine's descriptor. Any other call makes that stale. */
   armed = false;
+  /** Called each time that it does. */
+  onSleep: (() => void) | undefined = undefined;
   readonly #native: NativeEngine;
   readonly #drain: () => boolean;
   #awaited = 0;
@@ -47,6 +49,7 @@ export class Reactor {
     if (idle && !served) {
       this.armed = true;
       this.#native.watch(this.#run);
+      this.onSleep?.();
     } else {
       this.wake();
     }

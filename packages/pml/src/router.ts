@@ -7,6 +7,9 @@ import type { PmlParameters } from './parameters.ts';
 import { chooseFallbacks, chooseProtocols } from './protocol-choice.ts';
 import type { Preferences } from './protocol-choice.ts';
 
+/** No one sender gets more than one of so many shares of the room for unexpected messages. */
+const LEAST_SHARES = 4;
+
 export interface OpenTransport {
   readonly name: string;
   readonly module: TransportModule;
@@ -65,9 +68,8 @@ export class Router {
   }
 
   route(peer: number): NativeRoute {
-    const { params, preferences } = this.#options;
-    const [transport, path] =
-      peer === this.#options.job.rank ? this.#toSelf() : this.#toOther(peer);
+    const { job, params, preferences } = this.#options;
+    const [transport, path] = peer === job.rank ? this.#toSelf() : this.#toOther(peer);
     const choice = {
       transport,
       path,
@@ -78,6 +80,10 @@ export class Router {
     return {
       rails: path.rails,
       eagerBytes: choice.eagerBytes,
+      creditBytes:
+        peer === job.rank
+          ? Number.MAX_SAFE_INTEGER
+          : Math.floor(params.unexpectedLimit / Math.max(job.size - 1, LEAST_SHARES)),
       striping: {
         leastBytes: Math.min(LEAST_STRIPE_BYTES, params.stripeSize),
         mostBytes: params.stripeSize,

@@ -15,6 +15,7 @@ import {
   describeTimeout,
   exitCodeOf,
 } from './endings.ts';
+import { Stalls } from './deadlock.ts';
 import { Output } from './output.ts';
 import { PmiServer } from './pmi-server.ts';
 
@@ -49,6 +50,7 @@ class Job {
   readonly #stdout = new Output(process.stdout, () => this.#end(exitCodeOf('SIGPIPE')));
   readonly #stderr = sharesOutput() ? this.#stdout : new Output(process.stderr, () => {});
   readonly #pmi: PmiServer;
+  readonly #stalls: Stalls;
   readonly #streams: { readonly source: Readable; readonly flush: () => void }[] = [];
   #anyJoined = false;
   /** A rank that ended well, but without joining the job. */
@@ -57,6 +59,7 @@ class Job {
 
   constructor(options: JobOptions) {
     this.#options = options;
+    this.#stalls = new Stalls(options.threads?.reduce((sum, count) => sum + count) ?? options.size);
     this.#pmi = new PmiServer(options.size, {
       joined: () => {
         this.#anyJoined = true;
@@ -65,6 +68,10 @@ class Job {
       aborted: (rank, code, culprit) => {
         this.#end(code, `rank ${culprit ?? rank} exited with code ${code}`, 'SIGTERM', rank);
       },
+      heard: (news) => {
+        if (this.#stalls.hear(news))
+          this.#end(1, `the job is deadlocked:${this.#stalls.describe()}`);
+      },
     });
   }
 
@@ -72,8 +79,8 @@ class Job {
     const { size, timeoutMs } = this.#options;
     this.#forwardSignals();
     if (timeoutMs !== undefined) {
-      const cause = describeTimeout(timeoutMs);
-      setTimeout(() => this.#interrupt(TIMED_OUT, cause, 'SIGTERM'), timeoutMs).unref();
+      const cause = (): string => `${describeTimeout(timeoutMs)}:${this.#stalls.describe()}`;
+      setTimeout(() => this.#interrupt(TIMED_OUT, cause(), 'SIGTERM'), timeoutMs).unref();
     }
     await Promise.all(Array.from({ length: size }, (_, rank) => this.#supervise(rank)));
     await this.#drain();

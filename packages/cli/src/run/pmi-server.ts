@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
-import { formatPmiLine, parsePmiLine } from '@tsmpi/core/tooling';
-import type { PmiLine } from '@tsmpi/core/tooling';
+import { NEWS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from '@tsmpi/core/tooling';
+import type { PmiLine, RankNews } from '@tsmpi/core/tooling';
 
 const MOST_VALUE_CHARACTERS = 1024;
-const MOST_LINE_CHARACTERS = 4096;
+const MOST_LINE_CHARACTERS = 16_384;
 
 type Reply = Record<string, string | number>;
 
@@ -12,6 +12,16 @@ export interface PmiEvents {
   joined(rank: number): void;
   /** `culprit` is the rank at fault, if the process has several. */
   aborted(rank: number, code: number, culprit?: string): void;
+  heard(news: RankNews): void;
+}
+
+function parseNews(value: string = ''): RankNews | undefined {
+  try {
+    const news = JSON.parse(Buffer.from(value, 'base64url').toString()) as RankNews;
+    return Number.isInteger(news.rank) ? news : undefined;
+  } catch {
+    return undefined;
+  }
 }
 
 /** The launcher's side of PMI-1, for the ranks of one host. */
@@ -61,7 +71,7 @@ export class PmiServer {
       case 'get_universe_size':
         return { cmd: 'universe_size', rc: 0, size: this.#size };
       case 'get_my_kvsname':
-        return { cmd: 'my_kvsname', rc: 0, kvsname: 'tsmpi' };
+        return { cmd: 'my_kvsname', rc: 0, kvsname: OWN_STORE };
       case 'put':
         this.#values.set(request.key, request.value);
         return { cmd: 'put_result', rc: 0 };
@@ -75,6 +85,11 @@ export class PmiServer {
       case 'barrier_in':
         this.#arrive(rank, socket);
         return undefined;
+      case NEWS_COMMAND: {
+        const news = parseNews(request.value);
+        if (news) this.#events.heard(news);
+        return { cmd: 'news_ack', rc: 0 };
+      }
       case 'finalize':
         return { cmd: 'finalize_ack', rc: 0 };
       case 'abort':

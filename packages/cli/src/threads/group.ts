@@ -1,5 +1,6 @@
 import type * as Threads from 'node:worker_threads';
 import { messageOf } from '@tsmpi/component';
+import type { RankNews } from '@tsmpi/core/tooling';
 import { programUrl } from '../files.ts';
 import type { Briefing, Message, Reply, Task } from './messages.ts';
 
@@ -13,6 +14,7 @@ export interface Outside {
   put(rank: number, key: string, value: string): void;
   fence(): void;
   get(rank: number, key: string): string;
+  readonly report?: (news: RankNews) => void;
 }
 
 export interface GroupOptions {
@@ -82,6 +84,7 @@ export class ThreadGroup {
     let aborted = false;
     const onMessage = (message: Message): void => {
       if (message.kind === 'abort') aborted = true;
+      else if (message.kind === 'news') this.#options.outside?.report?.(message.news);
       else if (message.kind === 'result') this.results[index] = message.value;
       else this.#serve(rank, message, reply);
     };

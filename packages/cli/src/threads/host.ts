@@ -26,6 +26,7 @@ function outsideOf(launcher: Launcher, firsts: readonly number[]): Outside {
   let fenced = false;
   return {
     put: (rank, key, value) => launcher.put(`${key}.${rank}`, value),
+    report: launcher.report,
     fence() {
       if (!fenced) launcher.put(JOINED, 'yes');
       fenced = true;

@@ -21,6 +21,7 @@ export function threadLauncher({ rank, size, threads, port, replies }: Briefing)
     put: (key, value) => tell({ kind: 'put', key, value }),
     fence: () => void ask({ kind: 'fence' }),
     get: (owner, key) => ask({ kind: 'get', rank: owner, key }),
+    report: (news) => tell({ kind: 'news', news }),
     finalize: () => {},
     abortAtExit: () => tell({ kind: 'abort' }),
   };

@@ -1,6 +1,7 @@
 /** What passes between a rank that is a thread and the thread that started it. */
 import type { MessagePort } from 'node:worker_threads';
 import type { Threads } from '@tsmpi/component';
+import type { RankNews } from '@tsmpi/core/tooling';
 import type { Program } from '../program.ts';
 
 /** A program, or a function that gets the rank's `Mpi` and gives its result. */
@@ -28,6 +29,7 @@ export type Message =
   | { readonly kind: 'fence' }
   | { readonly kind: 'get'; readonly rank: number; readonly key: string }
   | { readonly kind: 'abort' }
+  | { readonly kind: 'news'; readonly news: RankNews }
   | { readonly kind: 'result'; readonly value: unknown };
 
 /** To a fence or a get. */

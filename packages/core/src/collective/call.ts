@@ -36,6 +36,9 @@ export class Call implements CollectiveStart {
   /** What the call returns: nothing, the output, or the output's one element as this type. */
   returns: 'nothing' | 'array' | 'number' | 'bigint' = 'nothing';
 
+  /** Whether `--check` has seen it, or has no need to. */
+  isCompared = false;
+
   plan = 0;
   context = 0;
   tag = 0;

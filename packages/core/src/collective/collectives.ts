@@ -280,8 +280,7 @@ export class Collectives extends PointToPoint {
     const { hints, ...rest } = hinted ? options : {};
     const call = describe(hinted ? (rest as Options) : options);
     if (hints !== undefined) call.order = checkOrderHint(this.channel, name, hints);
-    // eslint-disable-next-line @typescript-eslint/unbound-method -- It only marks a stack frame.
-    if (this.interceptor?.run(call, this[name])) return call.output as Data;
+    if (this.interceptor?.run(call)) return call.output as Data;
     return this.shortcuts.learn(call, data, undefined, options);
   }
 }

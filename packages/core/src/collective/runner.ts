@@ -46,11 +46,19 @@ export class Runner {
 
   /** Blocks, and returns the call's result. */
   run<Result>(call: Call): Result {
+    this.compare(call);
     return resultOf(this.channel, call, this.launchNext(call)) as Result;
+  }
+
+  /** For `--check`, once for each blocking call. */
+  compare(call: Call): void {
+    if (!call.isCompared) this.channel.runtime.checker?.compare(this.channel, call, true);
+    call.isCompared = true;
   }
 
   start<Result>(call: Call): Request<Result> {
     this.checkLasting(call);
+    if (call.name.startsWith('i')) this.channel.runtime.checker?.compare(this.channel, call, false);
     const request = new Request(this.channel, call.name, COLLECTIVE, call);
     this.launchNext(call, request);
     return request as Request<Result>;

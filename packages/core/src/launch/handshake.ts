@@ -37,6 +37,7 @@ function termsOf(stack: Stack): Terms {
   return {
     'rendezvous protocols': namesOf(protocols.filter(({ reserve }) => !reserve)),
     'reserve protocols': namesOf(protocols.filter(({ reserve }) => reserve)),
+    checks: stack.pml.check ? 'on' : 'off',
     ...algorithmTerms(stack),
   };
 }

@@ -1,5 +1,18 @@
 import type { Threads } from '@tsmpi/component';
 
+/** A wait in which nothing has moved for a while. */
+export interface Stall {
+  readonly rank: number;
+  /** It is the same for as long as the stall lasts. */
+  readonly moves: number;
+  /** Whether something of the rank's own could still end it. */
+  readonly mayAct: boolean;
+  /** What it waits in and for, as a clause after the rank. */
+  readonly text: string;
+}
+
+export type RankNews = Stall | { readonly rank: number; readonly hasEnded: true };
+
 /** What started this rank: it numbers the ranks, and carries a few values between them. */
 export interface Launcher {
   readonly rank: number;
@@ -9,6 +22,8 @@ export interface Launcher {
   /** Waits for all ranks. Afterwards each can get what any has put. */
   fence(): void;
   get(rank: number, key: string): string;
+  /** Only `tsmpi run` has it. */
+  readonly report?: (news: RankNews) => void;
   finalize(): void;
   /** As this process exits, asks for the whole job to end with this exit code. `culprit` is the thread's rank, if the process has several. */
   abortAtExit(code: number, culprit?: number): void;

@@ -10,3 +10,7 @@ export function formatPmiLine(fields: Readonly<Record<string, string | number>>)
   const words = Object.entries(fields).map(([name, value]) => `${name}=${value}`);
   return `${words.join(' ')}\n`;
 }
+
+/** The store's name tells `tsmpi run` from other launchers. It alone knows this further command. */
+export const OWN_STORE = 'tsmpi';
+export const NEWS_COMMAND = 'tsmpi_news';

@@ -2,8 +2,8 @@ import { readSync, writeSync } from 'node:fs';
 import { MpiError, messageOf } from '@tsmpi/component';
 import { loadEngineAddon } from '@tsmpi/pml';
 import { sleep } from '../sleep.ts';
-import type { Launcher } from './launcher.ts';
-import { formatPmiLine, parsePmiLine } from './pmi-line.ts';
+import type { Launcher, RankNews } from './launcher.ts';
+import { NEWS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './pmi-line.ts';
 import type { PmiLine } from './pmi-line.ts';
 
 /** Leaves room for the rest of a request within the 1024 bytes that servers read. */
@@ -15,6 +15,7 @@ const CONTINUED = '.';
 export class PmiLauncher implements Launcher {
   readonly rank: number;
   readonly size: number;
+  readonly report: ((news: RankNews) => void) | undefined;
   readonly #socket: number;
   readonly #store: string;
   readonly #partCharacters: number;
@@ -28,6 +29,7 @@ export class PmiLauncher implements Launcher {
     this.#partCharacters =
       most > 2 ? Math.min(most - 2, MOST_VALUE_CHARACTERS) : MOST_VALUE_CHARACTERS;
     this.#store = this.#demand({ cmd: 'get_my_kvsname' }).kvsname ?? '';
+    this.report = this.#store === OWN_STORE ? (news) => this.#tell(news) : undefined;
   }
 
   put(key: string, value: string): void {
@@ -60,6 +62,11 @@ export class PmiLauncher implements Launcher {
   abortAtExit(code: number, culprit?: number): void {
     const request = { cmd: 'abort', exitcode: code, ...(culprit === undefined ? {} : { culprit }) };
     loadEngineAddon().writeAtExit(this.#socket, formatPmiLine(request));
+  }
+
+  #tell(news: RankNews): void {
+    const value = Buffer.from(JSON.stringify(news)).toString('base64url');
+    this.#demand({ cmd: NEWS_COMMAND, value });
   }
 
   #place(rank: number, key: string, part: number): Record<string, string> {

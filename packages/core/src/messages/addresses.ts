@@ -50,6 +50,8 @@ export class Addresses {
       context: this.context,
       flags: options?.mode === undefined ? 0 : this.flags(call, options.mode),
     };
+    if (channel.runtime.checker && address.peer !== channel.runtime.rank)
+      address.flags = Flag.Synchronous;
     if (options === undefined && dest >= 0) this.destinations[dest] = address;
     return address;
   }

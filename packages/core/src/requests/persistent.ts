@@ -12,6 +12,7 @@ export class PersistentRequest<Result> {
   constructor(channel: Channel, call: string, idle: Result, launch: () => Request<Result>) {
     this.current = finished(channel, call, idle);
     this.current.returned = true;
+    this.current.wait();
     this.#launch = launch;
   }
 

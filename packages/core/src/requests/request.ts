@@ -44,6 +44,7 @@ export class Request<Result> implements PromiseLike<Result> {
     this.call = call;
     this.kind = kind;
     this.subject = subject;
+    channel.runtime.checker?.started(this);
   }
 
   /** Blocks until the operation has completed, and returns its result. It may be repeated. */
@@ -53,6 +54,7 @@ export class Request<Result> implements PromiseLike<Result> {
       this.channel.engine.wait(1);
     }
     if (this.stage === Stage.Open) {
+      this.channel.runtime.checker?.completed(this);
       try {
         this.value = this.kind.conclude(this.subject, this);
         this.stage = Stage.Fulfilled;

@@ -6,21 +6,11 @@ import { gather } from '../collective/movements.ts';
 import { reduce } from '../collective/reductions.ts';
 import { failCollective } from '../collective/runner.ts';
 import type { Runner } from '../collective/runner.ts';
+import { findCaller } from '../diagnosis/caller.ts';
 import { copyOf } from '../elements.ts';
 import type { TypedArray } from '../elements.ts';
 
 const MOST_PLANS = 16;
-
-/** The place in the program that has called a method. */
-function siteOf(method: (...args: never[]) => unknown): string {
-  const holder: { stack?: unknown } = {};
-  const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = 1;
-  Error.captureStackTrace(holder, method);
-  Error.stackTraceLimit = stackTraceLimit;
-  const place = /([^\s(]+)\)?$/.exec(String(holder.stack))?.[1] ?? '';
-  return place.replace('file://', '').replace(`${process.cwd()}/`, '');
-}
 
 /** Gives one communicator's blocking collectives to the stack's `transparent` component. */
 export class Interceptor {
@@ -36,13 +26,14 @@ export class Interceptor {
     this.#attend = module.attend();
   }
 
-  /** Returns false if the call is left to the algorithms. `method` is what the program has called. */
-  run(call: Call, method: (...args: never[]) => unknown): boolean {
+  /** Returns false, and does nothing, for a call that the component does not take. */
+  run(call: Call): boolean {
     const runner = this.#runner;
     const { channel, planner } = runner;
     const { guards } = channel.runtime;
     const collective = TRANSPARENT_COLLECTIVES.find((name) => name === call.collective);
     if (!collective || call.algorithm !== undefined) return false;
+    runner.compare(call);
     const problem = planner.problemOf(channel, call);
     if (!this.#module.takes(collective, problem)) return false;
 
@@ -52,7 +43,7 @@ export class Interceptor {
     const sends = collective === 'bcast' && rank === call.root;
     const [input, output] = sends ? [call.output, NOTHING] : [call.input, call.output];
     guards?.endTrace();
-    return this.#attend({
+    const hasRun = this.#attend({
       ...problem,
       collective,
       rank,
@@ -61,10 +52,11 @@ export class Interceptor {
       outputBytes: output.byteLength,
       outputBlocks: call.outputBlocks,
       ownsInput: offset !== undefined,
-      mayGuard: guards !== undefined,
+      // A thread at a guard serves nothing, and a late rank may be waiting for just that.
+      mayGuard: guards !== undefined && !channel.engine.mayNeedService(),
       order: call.order,
       turn: channel.sequence[2]++,
-      site: () => siteOf(method),
+      site: () => findCaller().place ?? '',
       share(values) {
         const request = runner.start<Int32Array>(
           gather(channel, 'allgather', call.name, values, 0),
@@ -78,6 +70,9 @@ export class Interceptor {
       },
       trace: (partBytes, onEnd) => guards?.trace(output, partBytes, onEnd),
     });
+    // It must not become a shortcut, which would skip the next one's vote.
+    if (!hasRun) runner.run(call);
+    return true;
   }
 
   /** Runs that have started are not affected. */
@@ -100,6 +95,7 @@ export class Interceptor {
       0,
       undefined,
     );
+    call.isCompared = true;
     if (mostMs === Infinity) return runner.run<Uint8Array>(call)[0] > 0;
     // The call itself follows, and advances it.
     call.flags |= Flag.Unattended;

@@ -1,0 +1,25 @@
+import { expect, test } from 'vitest';
+import { Stalls } from './deadlock.ts';
+
+/** The time of the alarm, if two ranks report twice a second what `newsAt` gives. */
+function alarmAt(newsAt) {
+  const stalls = new Stalls(2);
+  for (let now = 0; now < 10_000; now += 500) {
+    for (const rank of [0, 1]) {
+      const news = newsAt(rank, now);
+      if (news && stalls.hear({ rank, moves: 1, mayAct: false, text: '', ...news }, now))
+        return now;
+    }
+  }
+}
+
+test('the alarm comes two seconds after the last rank has stopped', () => {
+  expect(alarmAt((rank, now) => (rank === 0 || now >= 3000) && {})).toBe(5000);
+  expect(alarmAt((rank, now) => ({ mayAct: rank === 0 && now < 3000 }))).toBe(5000);
+  expect(alarmAt((rank) => (rank === 0 ? { hasEnded: true } : {}))).toBe(2000);
+});
+
+test('there is none while a rank moves, or is silent', () => {
+  expect(alarmAt((rank, now) => ({ moves: rank * Math.floor(now / 1500) }))).toBeUndefined();
+  expect(alarmAt((rank, now) => (rank === 0 || now < 1500) && {})).toBeUndefined();
+});

@@ -1,0 +1,113 @@
+import { messageOf } from '@tsmpi/component';
+import { OperatorCode, Outcome } from '@tsmpi/pml';
+import type { Channel } from '../channel.ts';
+import type { Call } from '../collective/call.ts';
+import { typeName } from '../elements.ts';
+import type { TypedArray } from '../elements.ts';
+import { startReceive, startSend } from '../messages/transfers.ts';
+import type { Request } from '../requests/request.ts';
+import type { Runtime } from '../runtime.ts';
+import { findCaller } from './caller.ts';
+
+/** No communicator gets so high a context of its own. */
+const CHECK_CONTEXTS = 2 ** 30;
+const MOST_SIGNATURE_BYTES = 1024;
+const MOST_LISTED = 5;
+/** The calls whose requests the program gets, and has to complete. */
+const STARTS = /^((objects\.)?i[a-z]|(send|recv)Init$)/;
+const ROOTED: readonly string[] = ['bcast', 'reduce', 'gather', 'scatter'];
+const REDUCING = /reduce|scan/i;
+
+/** What all ranks must agree on. */
+function signatureOf(call: Call): string {
+  const { collective, blockBytes, op } = call;
+  const counted = call.inputBlocks ?? call.outputBlocks;
+  const size = !counted
+    ? ` of ${blockBytes} bytes`
+    : collective === 'alltoall'
+      ? ' with counts'
+      : ` with blocks of ${counted.join(', ').slice(0, 600)} bytes`;
+  const operator =
+    op.code === OperatorCode.User ? 'its own operator' : OperatorCode[op.code].toLowerCase();
+  return [
+    call.name,
+    collective === 'barrier' ? '' : size,
+    REDUCING.test(collective) ? ` in a ${typeName(call.input)}, by ${operator}` : '',
+    ROOTED.includes(collective) ? `, with root ${call.root}` : '',
+  ].join('');
+}
+
+/** The checks of `--check`, on one rank. */
+export class Checker {
+  readonly #runtime: Runtime;
+  /** The requests that have yet to be waited for, and where each was started. */
+  readonly #open = new Map<Request<unknown>, string | undefined>();
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+  }
+
+  started(request: Request<unknown>): void {
+    if (STARTS.test(request.call)) this.#open.set(request, findCaller().place);
+  }
+
+  completed(request: Request<unknown>): void {
+    this.#open.delete(request);
+  }
+
+  awaitedPlace(): string | undefined {
+    return [...this.#open].find(([request]) => request.pending && request.onComplete)?.[1];
+  }
+
+  /** For the rest of its life, a transfer copies the array, or throws. */
+  pin({ buffer }: TypedArray): void {
+    process.getBuiltinModule('node:worker_threads').markAsUntransferable(buffer);
+  }
+
+  /** Sets a collective against the one that the rank before this has made at the same point. */
+  compare(channel: Channel, call: Call, blocks: boolean): void {
+    const { rank, size, members } = channel.group;
+    if (size === 1) return;
+    const own = signatureOf(call);
+    const address = { tag: 0, context: channel.collectiveContext + CHECK_CONTEXTS, flags: 0 };
+    const previous = members[(rank + size - 1) % size];
+    const into = Buffer.alloc(MOST_SIGNATURE_BYTES);
+    startSend(channel, 'check', Buffer.from(own), { ...address, peer: members[(rank + 1) % size] });
+    const arriving = startReceive(channel, 'check', into, { ...address, peer: previous });
+    const judge = (): void => {
+      const theirs = into.toString('utf8', 0, arriving.bytes);
+      if (arriving.outcome === Outcome.Done && theirs !== own)
+        channel.fail(
+          'ERR_MPI_MISMATCH',
+          call.name,
+          `it is ${own}, but rank ${previous} has made ${theirs}.`,
+        );
+    };
+    while (blocks && arriving.pending) channel.engine.wait(1);
+    if (!arriving.pending) return judge();
+    const { place } = findCaller();
+    arriving.onComplete = () => {
+      try {
+        judge();
+      } catch (error) {
+        // Its call has returned, and its wait may never.
+        console.error(`MpiError [ERR_MPI_MISMATCH]: ${messageOf(error)}\n    at ${place}`);
+        process.exit(1);
+      }
+    };
+  }
+
+  /** Throws if the program has left requests behind. */
+  finish(): void {
+    const left = [...this.#open].filter(([request]) => request.outcome !== Outcome.Cancelled);
+    this.#open.clear();
+    if (left.length === 0) return;
+    const places = [...new Set(left.map(([request, place]) => `${request.call} at ${place}`))];
+    const count = left.length > 1 ? `${left.length} requests were` : 'a request was';
+    this.#runtime.fail(
+      'ERR_MPI_REQUEST',
+      'finalize',
+      `${count} never waited for: ${places.slice(0, MOST_LISTED).join(', ')}.`,
+    );
+  }
+}

@@ -1,0 +1,50 @@
+/** The kinds of libuv's handles that bring events from outside. Its one timer stands for all of JavaScript's. */
+const SOURCES = ['tcp', 'udp', 'pipe', 'tty', 'process', 'fs_event', 'fs_poll'];
+/** Node lists the standard streams though they are idle. */
+const IDLE_RESOURCES = ['PipeWrap', 'TTYWrap'];
+/** A process that uses more of a core than this is working on something, such as a key or a compression. */
+const BUSY_SHARE = 0.1;
+
+interface Handle {
+  readonly type: string;
+  readonly is_active: boolean;
+}
+
+function activeHandles(): readonly Handle[] {
+  const report = process.report as NodeJS.ProcessReport & { excludeNetwork?: boolean };
+  const { excludeNetwork } = report;
+  report.excludeNetwork = true;
+  const { libuv } = report.getReport() as { libuv: Handle[] };
+  report.excludeNetwork = excludeNetwork;
+  const timer = libuv.find(({ type }) => type === 'timer');
+  return libuv.filter(
+    (handle) => handle.is_active && (handle === timer || SOURCES.includes(handle.type)),
+  );
+}
+
+/** Tells whether anything but tsmpi could still make this thread's event loop run the program. */
+export class EventLoop {
+  readonly #workers = new Set<{ readonly threadId: number }>();
+  #usage = process.cpuUsage();
+  #at = performance.now();
+
+  constructor() {
+    process.on('worker', (worker) => {
+      this.#workers.add(worker);
+      worker.once('exit', () => this.#workers.delete(worker));
+    });
+  }
+
+  /** It must be asked while no timer of the asker's is set. Those that keep nothing alive count too. */
+  mayAct(): boolean {
+    const { user, system } = process.cpuUsage(this.#usage);
+    const mayAct =
+      (user + system) / 1000 > BUSY_SHARE * (performance.now() - this.#at) ||
+      this.#workers.size > 0 ||
+      process.getActiveResourcesInfo().some((kind) => !IDLE_RESOURCES.includes(kind)) ||
+      activeHandles().length > 0;
+    this.#usage = process.cpuUsage();
+    this.#at = performance.now();
+    return mayAct;
+  }
+}
