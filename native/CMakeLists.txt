@@ -10,11 +10,19 @@ set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 include(CheckIPOSupported)
 check_ipo_supported(RESULT CMAKE_INTERPROCEDURAL_OPTIMIZATION)
 
-set(TSMPI_SANITIZER "" CACHE STRING "A sanitizer for native-test, such as thread")
+set(TSMPI_SANITIZER "" CACHE STRING "Sanitizers for native-test, such as thread or address,undefined")
+option(TSMPI_FUZZ "Instrument for libFuzzer, which needs Clang" OFF)
+if(TSMPI_FUZZ)
+  set(TSMPI_SANITIZER address,undefined,fuzzer-no-link)
+endif()
 if(TSMPI_SANITIZER)
   set(CMAKE_INTERPROCEDURAL_OPTIMIZATION OFF)
-  add_compile_options(-fsanitize=${TSMPI_SANITIZER} -O1 -g)
+  add_compile_options(-fsanitize=${TSMPI_SANITIZER} -fno-sanitize-recover=all -O1 -g1)
+  add_compile_definitions(_GLIBCXX_ASSERTIONS)
   add_link_options(-fsanitize=${TSMPI_SANITIZER})
+endif()
+if(TSMPI_SANITIZER MATCHES address)
+  add_compile_definitions(TSMPI_ADDRESS_SANITIZER)
 endif()
 
 add_compile_options(-fno-semantic-interposition -fno-plt -Wall -Wextra -Wshadow -Wconversion -Wno-missing-field-initializers)
@@ -44,6 +52,7 @@ add_library(engine OBJECT
   engine/region_steps.cpp
   engine/sentinel_steps.cpp
   engine/threads.cpp
+  engine/timeline.cpp
   engine/transfer_steps.cpp
   guard/backstage.cpp
   guard/faults.cpp
@@ -72,7 +81,14 @@ add_library(shm OBJECT
   btl/shm/transport.cpp)
 
 find_package(Threads REQUIRED)
-add_library(net STATIC net/connector.cpp net/dial.cpp net/handshake.cpp net/hub.cpp net/hub_events.cpp net/socket.cpp)
+add_library(net STATIC
+  net/connector.cpp
+  net/dial.cpp
+  net/handshake.cpp
+  net/hub.cpp
+  net/hub_events.cpp
+  net/link_watch.cpp
+  net/socket.cpp)
 target_link_libraries(net PUBLIC Threads::Threads)
 
 add_library(tcp STATIC
@@ -109,6 +125,7 @@ add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/heap_arrays.cpp
   binding/operations.cpp
   binding/pmix.cpp
+  binding/reports.cpp
   binding/setup.cpp
   binding/watcher.cpp
   launch/pmix.cpp)
@@ -130,7 +147,7 @@ if(VERBS_HEADERS AND VERBS_LIBRARY)
     btl/verbs/transport.cpp)
 endif()
 
-add_executable(native-test
+add_executable(native-test EXCLUDE_FROM_ALL
   test/engine_test.cpp
   test/label_map_test.cpp
   test/main.cpp
@@ -140,3 +157,14 @@ add_executable(native-test
   test/tcp_test.cpp)
 target_link_libraries(native-test PRIVATE engine shm tcp rt)
 set_target_properties(native-test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+add_executable(deny test/deny.cpp)
+set_target_properties(deny PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+# They link only with TSMPI_FUZZ, and are listed without it for clang-tidy's sake.
+foreach(target fragments frames plans)
+  add_executable(fuzz-${target} EXCLUDE_FROM_ALL fuzz/${target}.cpp)
+  target_link_libraries(fuzz-${target} PRIVATE engine tcp rt)
+  target_link_options(fuzz-${target} PRIVATE -fsanitize=fuzzer)
+  set_target_properties(fuzz-${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endforeach()

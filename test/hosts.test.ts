@@ -111,6 +111,31 @@ describe.skipIf(hosts.missing)('between hosts', () => {
     );
   });
 
+  test('a rank that stays away beyond the link timeout, behind a full socket, is not taken for dead', async () => {
+    const cwd = project({
+      'app.mjs': program(`const data = new Uint8Array(50_000);
+        world.barrier();
+        if (world.rank) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 9000);
+        for (let turn = 0; turn < 500; turn++) world.rank ? world.recv(data, 0) : world.send(data, 1);`),
+    });
+    const words = [...run('a,b', '--mca btl_tcp_link_timeout 3'), 'app.mjs'];
+    expect(await hosts.run(words, { cwd })).toMatchObject({ code: 0, stderr: '' });
+  });
+
+  test('killing the command ends the job that it has handed over', async () => {
+    const script = `touch out; "$@" >out & until grep -q ready out; do sleep 0.05; done
+      kill -KILL $!
+      while pgrep -f 'tsmpi.js e[x]ec' >left; do sleep 0.05; done`;
+    const cwd = project({
+      'app.mjs': program("console.log('ready'); world.probe(1 - world.rank);"),
+    });
+    const { code } = await hosts.script(script, [...run('a,b'), 'app.mjs'], {
+      cwd,
+      limitMs: 30_000,
+    });
+    expect(code).toBe(0);
+  });
+
   test('a message arrives although its second rail breaks under it', async () => {
     const rule = 'iifname eth2 meta length > 200 quota over 1 mbytes reject with tcp reset';
     const { code, stdout, stderr } = await transfer('', firewall('b', rule));

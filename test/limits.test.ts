@@ -1,3 +1,4 @@
+import { freemem } from 'node:os';
 import { expect, test } from 'vitest';
 import { job, tsmpi } from './harness/command.ts';
 import { describeSuites } from './harness/suites.ts';
@@ -89,9 +90,75 @@ test('a million operations and 10,000 communicators leave memory and descriptors
        gc();
        return [process.memoryUsage.rss() / 2 ** 20, readdirSync('/proc/self/fd').length];
      };
-     const [before, after] = [round(), round()];
+     const [, before, after] = [round(), round(), round()];
      console.log(after[0] - before[0] < 8 || after[0] - before[0], after[1] - before[1]);`,
-    ['-x', 'NODE_OPTIONS=--expose-gc'],
+    // The young generation would otherwise grow and shrink by more than a leak would show.
+    ['-x', 'NODE_OPTIONS=--expose-gc --max-semi-space-size=1'],
   );
   expect(lines).toEqual(['true 0', 'true 0']);
 });
+
+test.runIf(freemem() > 12 * 2 ** 30).each(['shm', 'tcp'])(
+  'a message beyond 4 GiB arrives over %s',
+  async (btl) => {
+    const { stdout } = await job(
+      2,
+      `const data = new Float64Array(2 ** 29 + 1000), places = [0, 2 ** 28 + 1, 2 ** 29 - 1, 2 ** 29, data.length - 1];
+     if (world.rank === 0) {
+       for (const place of places) data[place] = place + 1;
+       world.send(data, 1);
+     } else {
+       const [{ bytes }, { count }] = [world.probe(0), world.recv(data, 0)];
+       console.log(bytes, count, places.every((place) => data[place] === place + 1));
+     }`,
+      ['--mca', 'btl', btl],
+    );
+    expect(stdout).toBe(`${2 ** 32 + 8000} ${2 ** 29 + 1000} true\n`);
+  },
+);
+
+test.each([
+  'world.irecv(into, other)',
+  'world.isend(into, other)',
+  "world.iallreduce(data, 'sum', { into })",
+])('%s keeps its buffer through a collection, and reports a transfer', async (call) => {
+  const { lines } = await job(
+    2,
+    `const other = 1 - world.rank, data = new Uint8Array(1 << 25).fill(1);
+     const start = (into) => ${call};
+     const finish = (request) => {
+       gc();
+       if (${call.includes('irecv')}) world.send(data, other);
+       if (${call.includes('isend')}) world.recv(data, other);
+       request.wait();
+     };
+     finish(start(new Uint8Array(data.length)));
+     let into = new Uint8Array(data.length);
+     const request = start(into);
+     const moved = structuredClone(into, { transfer: [into.buffer] });
+     try { finish(request); } catch (error) { console.log(error.code, /transferred/.test(error.message), moved.length > 0); }`,
+    ['-x', 'NODE_OPTIONS=--expose-gc'],
+  );
+  expect(lines).toEqual(Array(2).fill('ERR_MPI_BUFFER true true'));
+});
+
+test.each(['interrupt', 'timer', 'thread'])(
+  'a rank starts children amid transfers under %s',
+  async (engine) => {
+    const { lines } = await job(
+      2,
+      `const { execSync } = await import('node:child_process');
+     const other = 1 - world.rank, data = new Uint8Array(1 << 23), into = mpi.alloc(Uint8Array, 1 << 23);
+     const heard = new Set();
+     for (let turn = 1; turn <= 10; turn++) {
+       const requests = [world.irecv(into, other), world.isend(data.fill(turn), other)];
+       heard.add(execSync('ls -l /proc/self/fd | grep -c memfd; true', { encoding: 'utf8' }).trim());
+       tsmpi.waitAll(requests);
+       if (into[0] !== turn || into.at(-1) !== turn) throw new Error('wrong data');
+     }
+     console.log(...heard);`,
+      ['--mca', 'progress', engine],
+    );
+    expect(lines).toEqual(['0', '0']);
+  },
+);

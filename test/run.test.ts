@@ -246,6 +246,16 @@ describe('ending', () => {
     expect((await result).code).toBe(124);
   });
 
+  test("Ctrl-C reaches a rank's handler, and then ends it", async () => {
+    const body =
+      "process.on('SIGINT', () => console.log('heard')); setInterval(() => {}, 1000); console.log('ready');";
+    const cwd = project({ 'app.mjs': program(body) });
+    const { child, output, result } = start([...TSMPI, 'run', '-n', '2', 'app.mjs'], { cwd });
+    await vi.waitFor(() => expect(output.stdout).toBe('ready\nready\n'), { timeout: 60_000 });
+    child.kill('SIGINT');
+    expect(await result).toMatchObject({ code: 130, lines: ['heard', 'heard', 'ready', 'ready'] });
+  });
+
   test.each(['SIGINT', 'SIGKILL'] as const)(
     '%s to the launcher leaves no rank behind',
     async (signal) => {

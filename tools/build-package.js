@@ -3,7 +3,8 @@
 import { spawnSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { buildSync } from 'esbuild';
+import { build } from 'esbuild';
+import { minify } from 'terser';
 
 const folder = resolve(process.argv[2]);
 const dist = join(folder, 'dist');
@@ -16,8 +17,8 @@ const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
  * @param {string[]} names
  * @param {import('esbuild').BuildOptions} options
  */
-function bundle(names, options) {
-  return buildSync({
+async function bundle(names, options) {
+  const { outputFiles } = await build({
     absWorkingDir: folder,
     entryPoints: names.map((name) => `src/${name}.ts`),
     outbase: 'src',
@@ -29,7 +30,45 @@ function bundle(names, options) {
     logOverride: { 'ignored-bare-import': 'silent' },
     ...options,
     write: false,
-  }).outputFiles;
+  });
+  return outputFiles;
+}
+
+/**
+ * Importing one of Node's modules loads all that it would otherwise load on first use.
+ * @type {import('esbuild').Plugin}
+ */
+const lazyBuiltins = {
+  name: 'lazy-builtins',
+  setup(builder) {
+    builder.onResolve({ filter: /^node:/ }, ({ path }) => ({ path, namespace: 'builtin' }));
+    builder.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
+      contents: Object.keys(process.getBuiltinModule(path) ?? {})
+        .map(
+          (name) =>
+            `export const ${name} = /* @__PURE__ */ (() => process.getBuiltinModule('${path}').${name})();`,
+        )
+        .join('\n'),
+    }));
+  },
+};
+
+/**
+ * Every rank keeps the source, and one character beyond ASCII would double its size. Only local names
+ * are shortened, so that stack traces stay readable.
+ * @param {{ path: string, text: string }} file
+ */
+async function shorten({ path, text }) {
+  const { code = '' } = await minify(text, {
+    module: true,
+    mangle: { toplevel: false },
+    keep_classnames: true,
+    compress: false,
+    format: { ascii_only: true, comments: false, max_line_len: 100 },
+  });
+  // Above an uncaught error Node quotes the line that threw it, unless that holds these words.
+  const quiet = 'throw/*node-do-not-add-exception-line*/';
+  return { path, text: code.replace(/throw (?=new MpiError|this\.value)/g, quiet) };
 }
 
 // `standalone` lists the modules that a rank starts from. Each takes in the tsmpi packages that it
@@ -38,16 +77,13 @@ const { standalone = [], dependencies = {} } = manifest;
 const exported = Object.values(manifest.exports)
   .flatMap((entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default)?.[1] ?? [])
   .filter((name) => !standalone.includes(name));
-const outputFiles = [
-  ...bundle(exported, { packages: 'external', splitting: true }),
-  ...bundle(standalone, {
-    external: Object.keys(dependencies).filter((name) => !name.startsWith('@tsmpi/')),
-    // Every rank keeps the source, and one character beyond ASCII in a comment doubles its size.
-    minifyWhitespace: true,
-    minifySyntax: true,
-    lineLimit: 100,
-  }),
-];
+const libraries = await bundle(exported, { packages: 'external', splitting: true });
+const programs = await bundle(standalone, {
+  plugins: [lazyBuiltins],
+  external: Object.keys(dependencies).filter((name) => !name.startsWith('@tsmpi/')),
+  minifySyntax: true,
+});
+const outputFiles = [...libraries, ...(await Promise.all(programs.map(shorten)))];
 
 // An unchanged file keeps its date.
 for (const { path, text } of outputFiles) {

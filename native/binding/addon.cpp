@@ -50,6 +50,7 @@ Napi::Value describe(Napi::Env env, std::shared_ptr<Rank> rank) {
   Methods methods(engine, std::move(rank));
   add_setup_methods(methods);
   add_operation_methods(methods);
+  add_report_methods(methods);
   add_driver_methods(methods);
   add_guard_methods(methods);
   return engine;

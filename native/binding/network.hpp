@@ -17,6 +17,7 @@ inline net::ConnectorOptions listen_as(const Napi::Object& settings) {
     return settings.Get(name).As<Napi::Number>().Uint32Value();
   };
   net::ConnectorOptions options{.timeout = std::chrono::milliseconds(number("timeoutMs")),
+                                .link_timeout = std::chrono::milliseconds(number("linkTimeoutMs")),
                                 .most_unproven = number("mostUnproven"),
                                 .advice = settings.Get("advice").As<Napi::String>()};
   const auto hosts = settings.Get("hosts").As<Napi::Array>();

@@ -111,6 +111,7 @@ class Methods {
 
 void add_setup_methods(Methods& methods);
 void add_operation_methods(Methods& methods);
+void add_report_methods(Methods& methods);
 void add_driver_methods(Methods& methods);
 void add_guard_methods(Methods& methods);
 

@@ -1,4 +1,4 @@
-// The calls that configure an engine and ask about it.
+// The calls that configure an engine.
 
 #include "binding/rank.hpp"
 #include "binding/transport_handle.hpp"
@@ -66,29 +66,6 @@ void add_protocol(Rank& rank, Info info) {
        .receiver = std::make_shared<const Plan>(load_plan(info[1], PlanRole::Receiver, info[2]))});
 }
 
-Napi::Value pending_messages(Rank& rank, Info info) {
-  auto messages = Napi::Array::New(info.Env());
-  for (const Request* request : rank.engine.messenger().pending_messages(size(info[0]))) {
-    auto message = Napi::Object::New(info.Env());
-    message["sends"] = request->role == Request::Role::Send;
-    message["peer"] = request->label.peer;
-    if (request->parent == nullptr) message["tag"] = static_cast<double>(request->label.tag);
-    messages[messages.Length()] = message;
-  }
-  return messages;
-}
-
-/// The counters, the heap's size, and the messages sent by each protocol.
-Napi::Value statistics(Rank& rank, Info info) {
-  auto values = Napi::Array::New(info.Env());
-  const auto push = [&](uint64_t value) { values[values.Length()] = static_cast<double>(value); };
-  for (int32_t counter = 0; counter < kCounterCount; counter++)
-    push(rank.engine.counters().read(static_cast<Counter>(counter)));
-  push(rank.engine.allocated_bytes());
-  for (const Protocol& protocol : rank.engine.messenger().protocols()) push(protocol.messages_sent);
-  return values;
-}
-
 }  // namespace
 
 void add_setup_methods(Methods& methods) {
@@ -153,18 +130,6 @@ void add_setup_methods(Methods& methods) {
   methods.add("share", [](Rank& rank, Info info) {
     rank.engine.share();
     ByName<Engine>::find(text(info[0]), [&] { return rank.held; });
-  });
-
-  methods.add("pendingMessages", pending_messages);
-  methods.add("moves", [](Rank& rank, Info info) {
-    return Napi::Number::New(info.Env(), static_cast<double>(rank.engine.moves()));
-  });
-  methods.add("statistics", statistics);
-  methods.add("describeFault", [](Rank& rank, Info info) {
-    return Napi::String::New(info.Env(), rank.engine.describe_fault());
-  });
-  methods.add("describeLoss", [](Rank& rank, Info info) {
-    return Napi::String::New(info.Env(), rank.engine.describe_loss(integer(info[0])));
   });
 }
 

@@ -6,10 +6,15 @@
 #include <cstdint>
 
 #include "abi.hpp"
+#include "engine/timeline.hpp"
 
 namespace tsmpi {
 
+/// What is observed of an engine.
 struct Counters {
+  /// Null unless it is traced.
+  safe::Owned<Timeline> timeline;
+  bool times_waits = false;
   std::array<uint64_t, kCounterCount> values{};
 
   uint64_t& operator[](Counter counter) { return values[static_cast<size_t>(counter)]; }

@@ -117,6 +117,8 @@ bool Executor::start_ready() {
     }
     registered |= registers;
     task->started = true;
+    if (counters_.timeline) [[unlikely]]
+      task->began = Timeline::now();
     // A short collective is little else, and a branch is predicted better than a jump through a
     // table.
     if (task->step->is_message()) {
@@ -167,6 +169,8 @@ void Executor::complete(Task& task) {
   task.finished = true;
   retire(task);
   run.unfinished--;
+  if (counters_.timeline) [[unlikely]]
+    counters_.timeline->add_step(task);
   if (task.step->level > 0) [[unlikely]]
     counters_.add_level(on_helper_ ? Counter::HelperLevels : Counter::RankLevels, task.step->level);
   if (!run.stopped()) {

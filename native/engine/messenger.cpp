@@ -85,6 +85,9 @@ void Messenger::finish(Request& request, Outcome outcome) {
   if (request.role == Request::Role::Receive && outcome == Outcome::Done) {
     counters_.add(Counter::MessagesReceived);
     counters_.add(Counter::BytesReceived, request.bytes);
+    if (counters_.timeline) [[unlikely]]
+      counters_.timeline->add_message(Happening::Received, request.label, request.sequence,
+                                      request.bytes);
   }
   const Event event{.outcome = outcome,
                     .request = request.id,

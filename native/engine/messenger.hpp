@@ -126,6 +126,12 @@ class Messenger {
   void fall_back(Peer& peer, Request& send);
   void on_restart(Peer& peer, Request& receive, const Header& header, ConstBytes words);
 
+  void count_sent(const Label& label, uint32_t sequence, uint64_t bytes) {
+    counters_.add(Counter::MessagesSent);
+    counters_.add(Counter::BytesSent, bytes);
+    if (counters_.timeline) [[unlikely]]
+      counters_.timeline->add_message(Happening::Sent, label, sequence, bytes);
+  }
   bool announce(Peer& peer, Request& request);
   void park(Peer& peer, Request& request);
   void reply(Request& request, Outcome verdict, Outcome outcome);

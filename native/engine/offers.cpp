@@ -167,8 +167,9 @@ bool Messenger::send_on_offer(Peer& peer, Request& send) {
     peer.offers.held.reset();
     peer.offers.used_silently = offer->terms.id;
     send.sequence = offer->terms.silent_sequence();
-    counters_.add(Counter::MessagesSent);
-    counters_.add(Counter::BytesSent, send.bytes);
+    if (counters_.timeline) [[unlikely]]
+      counters_.timeline->note_departure();
+    count_sent(send.label, send.sequence, send.bytes);
   } else {
     const Header header{.kind = Kind::Announcement,
                         .flags = static_cast<uint8_t>(

@@ -20,13 +20,14 @@ bool Messenger::send_first_fragment(Peer& peer, const Label& label, Header heade
   // A plain eager message can wait for the receiver's next call. A collective's has steps after it.
   const bool solicited = header.kind != Kind::Eager || has(header.flags, Flag::Synchronous) ||
                          has(header.flags, Flag::Exact);
+  if (counters_.timeline) [[unlikely]]
+    counters_.timeline->note_departure();
   if (peer.route.rails[0].send(header, payload, solicited) != TSMPI_OK) return false;
   peer.messages_sent++;
   if (header.kind != Kind::Eager) peer.spent += weight_of(payload);
   if (peer.offers.held && peer.offers.held->terms.covers(label)) [[unlikely]]
     peer.offers.held.reset();
-  counters_.add(Counter::MessagesSent);
-  counters_.add(Counter::BytesSent, message_bytes(header, payload));
+  count_sent(label, header.sequence, message_bytes(header, payload));
   return true;
 }
 

@@ -31,6 +31,8 @@ struct Task {
   Request* child = nullptr;
   /// Bytes dealt with so far. For an expect step, 1 once its notice has come.
   uint64_t progress = 0;
+  /// When it started, if there is a timeline.
+  double began = 0;
   /// Dependencies that have yet to finish.
   uint32_t waiting = 0;
   uint32_t transfers_in_flight = 0;

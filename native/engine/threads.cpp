@@ -81,6 +81,7 @@ Engine::Loan::~Loan() {
 }
 
 void Engine::set_in_handler(bool in_handler) {
+  if (counters_.timeline) counters_.timeline->in_handler = in_handler;
   for (tsmpi_transport* transport : transports_) {
     transport->in_handler = static_cast<int32_t>(in_handler);
     transport->put_off = 0;

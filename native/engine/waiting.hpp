@@ -81,12 +81,19 @@ void Engine::keep_moving(Condition done) {
     backoff.exhaust();
   }
   while (!done() && !caller.journal.satisfied()) {
+    const double began = counters_.times_waits ? Timeline::now() : 0;
     if (progress() || (helps_ && driver_->help())) {
       backoff.reset();
-    } else if ((is_asked_for(Flag::SleepingWait) || !backoff.pause()) && !sleep()) {
-      caller.drowsy = true;
-      caller.journal.ask({.outcome = Outcome::Napped});
-      return;
+    } else {
+      const bool naps = (is_asked_for(Flag::SleepingWait) || !backoff.pause()) && !sleep();
+      if (counters_.times_waits && &caller == &owner_) [[unlikely]]
+        counters_.add(Counter::WaitingNanoseconds,
+                      static_cast<uint64_t>(1e3 * (Timeline::now() - began)));
+      if (naps) {
+        caller.drowsy = true;
+        caller.journal.ask({.outcome = Outcome::Napped});
+        return;
+      }
     }
     if (shared_ && gate_.is_wanted()) [[unlikely]] {
       step_out();

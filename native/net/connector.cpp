@@ -4,6 +4,7 @@
 
 #include <algorithm>
 
+#include "net/link_watch.hpp"
 #include "support/random.hpp"
 
 namespace tsmpi::net {
@@ -133,6 +134,7 @@ void Connector::serve(Client& client) {
 
 void Connector::conclude(Connection connection) {
   concluded_.insert(connection.key);
+  if (connection.socket) LinkWatch::have_probed(connection.socket, options_.link_timeout);
   results_.post(std::move(connection));
 }
 

@@ -20,6 +20,8 @@ struct ConnectorOptions {
   /// For each address that it was to listen on. 0 where it does not.
   std::vector<uint16_t> ports;
   std::chrono::milliseconds timeout{0};
+  /// For a connection that has been made.
+  std::chrono::milliseconds link_timeout{0};
   /// Of more clients than this that have yet to prove themselves, the oldest silent one is dropped.
   size_t most_unproven = 0;
   /// Follows the addresses in the reason for a failure.
@@ -47,6 +49,8 @@ class Connector {
   /// How a `Target` that names this connector starts. It holds the secret.
   [[nodiscard]] std::string identity() const;
   [[nodiscard]] const std::vector<uint16_t>& ports() const { return options_.ports; }
+
+  [[nodiscard]] std::chrono::milliseconds link_timeout() const { return options_.link_timeout; }
 
   void dial(Target target) { orders_.post(std::move(target)); }
   [[nodiscard]] Mailbox<Connection>& results() { return results_; }

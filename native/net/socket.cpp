@@ -9,11 +9,6 @@
 namespace tsmpi::net {
 namespace {
 
-/// An idle connection that has broken unseen is found out within a minute. The peer's kernel
-/// answers the probes, so a rank that computes for long is never taken for dead.
-constexpr int kProbeSeconds = 10;
-constexpr int kProbes = 5;
-
 void set(const Descriptor& socket, int level, int option, int value = 1) {
   if (::setsockopt(socket.get(), level, option, &value, sizeof value) != 0)
     throw_errno("setsockopt");
@@ -49,12 +44,8 @@ std::optional<SocketAddress> SocketAddress::parse(const std::string& host, uint1
 Descriptor SocketAddress::create() const {
   Descriptor socket = Descriptor::checked(
       ::socket(storage_.ss_family, SOCK_STREAM | SOCK_NONBLOCK | SOCK_CLOEXEC, 0), "socket");
-  // An accepted socket inherits these.
+  // An accepted socket inherits this.
   set(socket, IPPROTO_TCP, TCP_NODELAY);
-  set(socket, SOL_SOCKET, SO_KEEPALIVE);
-  set(socket, IPPROTO_TCP, TCP_KEEPIDLE, kProbeSeconds);
-  set(socket, IPPROTO_TCP, TCP_KEEPINTVL, kProbeSeconds);
-  set(socket, IPPROTO_TCP, TCP_KEEPCNT, kProbes);
   return socket;
 }
 

@@ -10,6 +10,8 @@
 #include <cstdint>
 #include <new>
 
+#include "support/poison.hpp"
+
 // Memory that a signal handler may take and give back. A handler can interrupt `malloc`, so this
 // never calls it, and takes no lock.
 namespace tsmpi::safe {
@@ -22,20 +24,28 @@ class Memory {
   /// Null if there is none.
   static void* take(size_t bytes) noexcept {
     if (bytes > SIZE_MAX / 2) return nullptr;
+    const size_t needed = bytes + kRedZoneBytes;
     const size_t capacity =
-        bytes > kSmallBytes ? bytes : std::bit_ceil(std::max(bytes, kAlignment));
+        needed > kSmallBytes ? needed : std::bit_ceil(std::max(needed, kAlignment));
     Header* header = capacity > kSmallBytes ? nullptr : pop(stack_for(capacity));
-    if (header != nullptr) return header + 1;
-    void* fresh = (capacity > kSmallBytes ? map : cut)(sizeof(Header) + capacity);
-    return fresh != nullptr ? new (fresh) Header{.capacity = capacity} + 1 : nullptr;
+    if (header == nullptr) {
+      void* fresh = (capacity > kSmallBytes ? map : cut)(sizeof(Header) + capacity);
+      if (fresh == nullptr) return nullptr;
+      header = new (fresh) Header{.capacity = capacity};
+      poison(header + 1, capacity);
+    }
+    unpoison(header + 1, bytes);
+    return header + 1;
   }
 
   static void give(void* block) noexcept {
     if (block == nullptr) return;
     Header* header = static_cast<Header*>(block) - 1;
     if (header->capacity > kSmallBytes) {
+      unpoison(block, header->capacity);
       ::munmap(header, sizeof(Header) + header->capacity);
     } else {
+      poison(block, header->capacity);
       push(stack_for(header->capacity), *header);
     }
   }

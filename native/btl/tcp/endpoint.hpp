@@ -8,6 +8,7 @@
 #include "btl/tcp/courier.hpp"
 #include "btl/tcp/frame.hpp"
 #include "memory/scratch.hpp"
+#include "net/link_watch.hpp"
 #include "support/registrations.hpp"
 #include "support/transfer_queue.hpp"
 
@@ -64,6 +65,7 @@ class Endpoint {
   bool connected = false;
   /// Whether it is in the transport's list of endpoints that need attention.
   bool listed = false;
+  net::LinkWatch::Pulse pulse;
 
  private:
   /// What the peer is owed: the rest of a read, or the end of a transfer.

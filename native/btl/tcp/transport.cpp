@@ -22,8 +22,8 @@ Transport::Transport(net::ConnectorOptions options)
                       .registers_in_handler = 1},
       connector_(std::move(options)) {
   descriptor = poller_.descriptor();
-  for (const int bell :
-       {connector_.results().descriptor(), courier_.returns().descriptor(), ticker_.descriptor()}) {
+  for (const int bell : {connector_.results().descriptor(), courier_.returns().descriptor(),
+                         ticker_.descriptor(), links_.descriptor()}) {
     poller_.add(bell, EPOLLIN, nullptr);
   }
 }
@@ -72,6 +72,7 @@ void Transport::list(Endpoint& endpoint) {
     } else {
       endpoint.open(std::move(connection.socket));
       open_.push_back(&endpoint);
+      links_.start();
     }
   }
 }
@@ -135,7 +136,14 @@ bool Transport::arm(bool /*solicited_only*/) {
 }
 
 void Transport::disarm() {
-  for (Endpoint* endpoint : open_) endpoint->drop_low_water();
+  const bool looks = links_.is_due();
+  for (Endpoint* endpoint : open_) {
+    endpoint->drop_low_water();
+    if (looks && net::LinkWatch::is_silent(endpoint->socket(), endpoint->pulse)) {
+      endpoint->end(net::LinkWatch::kSilent);
+      list(*endpoint);
+    }
+  }
   for (Endpoint* endpoint : std::exchange(awaiting_room_, {})) {
     endpoint->stalled = endpoint->awaits_room = false;
     if (endpoint->socket()) poller_.change(endpoint->socket().get(), EPOLLIN, endpoint);

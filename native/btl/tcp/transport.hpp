@@ -39,6 +39,7 @@ class Transport : public tsmpi_transport {
   Poller poller_;
   Courier courier_;
   net::Connector connector_;
+  net::LinkWatch links_{connector_.link_timeout()};
   /// Runs during shutdown, since nothing reports that a socket's data has been acknowledged.
   Ticker ticker_;
 

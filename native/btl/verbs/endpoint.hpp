@@ -6,6 +6,7 @@
 #include <string_view>
 
 #include "btl/verbs/queues.hpp"
+#include "net/link_watch.hpp"
 #include "support/bytes.hpp"
 #include "support/safe_containers.hpp"
 #include "support/transfer_queue.hpp"
@@ -62,6 +63,7 @@ class Endpoint {
   bool connected = false;
   /// Whether it is in the transport's list of endpoints that need attention.
   bool listed = false;
+  net::LinkWatch::Pulse pulse;
 
  private:
   /// What each end tells the other. One more byte follows once it can receive.

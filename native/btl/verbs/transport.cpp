@@ -22,6 +22,7 @@ Transport::Transport(const Options& options, net::ConnectorOptions listening)
   descriptor = poller_.descriptor();
   max_transfer_bytes = port_.state.max_msg_sz;
   poller_.add(connector_.results().descriptor(), EPOLLIN, nullptr);
+  poller_.add(links_.descriptor(), EPOLLIN, nullptr);
   poller_.add(queues_.channel()->fd, EPOLLIN, nullptr);
 }
 
@@ -83,6 +84,7 @@ void Transport::take_connections() {
                     wide ? options_.wide_window : options_.narrow_window, options_.inline_bytes);
       by_number_[endpoint.number()] = &endpoint;
       poller_.add(endpoint.socket().get(), EPOLLIN, &endpoint);
+      links_.start();
     } catch (const std::runtime_error& error) {
       endpoint.end(error.what());
     }
@@ -205,6 +207,12 @@ void Transport::take_events() {
 void Transport::disarm() {
   take_events();
   if (!by_number_.empty()) read_sockets();
+  if (!links_.is_due()) return;
+  for (const auto& [number, endpoint] : by_number_) {
+    if (!net::LinkWatch::is_silent(endpoint->socket(), endpoint->pulse)) continue;
+    endpoint->end(net::LinkWatch::kSilent);
+    list(*endpoint);
+  }
 }
 
 tsmpi_result Transport::shutdown() {

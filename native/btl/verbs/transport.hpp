@@ -59,6 +59,7 @@ class Transport : public tsmpi_transport {
   Queues queues_;
   Poller poller_;
   net::Connector connector_;
+  net::LinkWatch links_{connector_.link_timeout()};
 
   std::map<net::Key, std::unique_ptr<Endpoint>> endpoints_;
   std::unordered_map<uint32_t, Endpoint*> by_number_;

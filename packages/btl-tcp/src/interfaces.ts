@@ -1,10 +1,19 @@
-import { BlockList, isIP } from 'node:net';
+import type * as Net from 'node:net';
 
 /** One address of a network interface. */
 export interface Interface {
   readonly name: string;
   /** The address with its prefix length, as in `10.0.0.7/24`. */
   readonly cidr: string;
+}
+
+/** A job on one host does without it. */
+function net(): typeof Net {
+  return process.getBuiltinModule('node:net');
+}
+
+function isIP(text: string): number {
+  return net().isIP(text);
 }
 
 export function addressOf({ cidr }: Interface): string {
@@ -15,7 +24,7 @@ export function inSubnet(address: string, cidr: string): boolean {
   const [base, prefix] = cidr.split('/');
   if (isIP(base) !== isIP(address)) return false;
   const family = isIP(base) === 6 ? 'ipv6' : 'ipv4';
-  const subnet = new BlockList();
+  const subnet = new (net().BlockList)();
   if (prefix === undefined) subnet.addAddress(base, family);
   else subnet.addSubnet(base, Number(prefix), family);
   return subnet.check(address, family);

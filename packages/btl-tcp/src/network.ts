@@ -50,6 +50,14 @@ export const networkParameters = {
     unit: 's',
     help: "How long all of a peer's addresses are tried, and a client has to prove itself.",
   },
+  linkTimeout: {
+    type: 'number',
+    default: 30,
+    min: 3,
+    max: 900,
+    unit: 's',
+    help: "How long a peer's host may be silent before the peer counts as lost. All ranks need the same.",
+  },
 } as const satisfies ParameterSet;
 
 /** What the addon takes. */
@@ -58,6 +66,7 @@ export interface ListenOptions {
   readonly firstPort: number;
   readonly lastPort: number;
   readonly timeoutMs: number;
+  readonly linkTimeoutMs: number;
   readonly mostUnproven: number;
   readonly advice: string;
   /** Ranks that give one name share one transport, and so its connections. */
@@ -116,6 +125,7 @@ export function listen<Opened extends Listening>(
     firstPort,
     lastPort,
     timeoutMs: params.connectTimeout * 1000,
+    linkTimeoutMs: params.linkTimeout * 1000,
     mostUnproven: UNPROVEN_BASE + UNPROVEN_PER_RANK * job.size,
     advice:
       `Unless it has ended, set ${prefix}_if_include to a network that joins the hosts, ` +

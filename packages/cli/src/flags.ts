@@ -21,6 +21,8 @@ export interface RankFlags extends StackFlags {
   readonly mapBy?: string;
   readonly reportBindings?: boolean;
   readonly check?: boolean;
+  readonly trace?: string;
+  readonly stats?: boolean;
 }
 
 export interface JobFlags extends RankFlags {
@@ -129,7 +131,9 @@ export function addRankFlags(command: Command): Command {
       checkedBy(mapBy),
     )
     .option('--report-bindings', 'print where each rank is bound')
-    .option('--check', 'buffer no message, and check collectives and requests');
+    .option('--check', 'buffer no message, and check collectives and requests')
+    .option('--trace <file>', 'write a timeline of all ranks, for ui.perfetto.dev')
+    .option('--stats', "print each rank's time in communication, and its traffic");
 }
 
 /**

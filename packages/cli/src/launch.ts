@@ -64,6 +64,11 @@ export async function launch(
     console.log(dryRun.describeCommand(command ?? [program.path, ...program.args]));
     return 0;
   }
+  if (flags.trace !== undefined) {
+    const [{ prepareTrace, closeTrace }, path] = [await import('./run/trace.ts'), flags.trace];
+    prepareTrace(path);
+    process.once('exit', () => closeTrace(path, ranks.length));
+  }
   if (cluster && command) return cluster.handOver(command, job);
   return (await import('./run/job.ts')).runJob(job);
 }

@@ -61,6 +61,8 @@ export function parametersOf({
   mapBy,
   reportBindings,
   check,
+  trace,
+  stats,
 }: RankFlags): Record<string, string> {
   return {
     ...mca,
@@ -68,6 +70,8 @@ export function parametersOf({
     ...(mapBy && { placement_map_by: mapBy }),
     ...(reportBindings && { placement_report: 'on' }),
     ...(check && { pml_check: 'on' }),
+    ...(trace && { pml_trace: resolve(trace) }),
+    ...(stats && { pml_stats: 'on' }),
   };
 }
 

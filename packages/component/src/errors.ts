@@ -26,7 +26,7 @@ export class MpiError extends Error {
   readonly code: ErrorCode;
 
   constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
-    super(message, options);
+    super(message + descriptorAdvice(message), options);
     this.code = code;
     Object.defineProperty(this, 'name', { enumerable: false });
     this.stack = this.stack?.replace(/^\w*Error/, `MpiError [${code}]`);
@@ -36,6 +36,14 @@ export class MpiError extends Error {
   static override [Symbol.hasInstance](value: unknown): boolean {
     return (value as Partial<Error> | null | undefined)?.name === 'MpiError';
   }
+}
+
+/** A sentence to put after a cause which says that descriptors have run out. Otherwise empty. */
+export function descriptorAdvice(cause: string): string {
+  return /EMFILE|too many open files|out of descriptors/i.test(cause) &&
+    !cause.includes('ulimit -n')
+    ? ' Allow more open files, with "ulimit -n" or a container\'s "--ulimit nofile".'
+    : '';
 }
 
 /** The message of anything that was thrown. */

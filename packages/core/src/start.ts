@@ -1,4 +1,4 @@
-import { MpiError } from '@tsmpi/component';
+import { MpiError, messageOf } from '@tsmpi/component';
 import { Pml } from '@tsmpi/pml';
 import { Channel } from './channel.ts';
 import { Planner } from './collective/planner.ts';
@@ -11,8 +11,12 @@ import { takeSeat } from './launch/binding.ts';
 import { handshake } from './launch/handshake.ts';
 import { whereabouts } from './launch/host.ts';
 import type { Launcher } from './launch/launcher.ts';
-import { discoverJob } from './launch/layout.ts';
+import { discoverJob, firstRankOn } from './launch/layout.ts';
 import { Mpi } from './mpi.ts';
+import { observeCalls } from './observation/calls.ts';
+import { Summary } from './observation/summary.ts';
+import { TraceFile } from './observation/trace-file.ts';
+import { Tracer } from './observation/tracer.ts';
 import { Runtime } from './runtime.ts';
 import { Settings } from './settings/settings.ts';
 import { findSources } from './settings/sources.ts';
@@ -32,6 +36,8 @@ function assemble(
   if (size > 1) stack.require('btl');
 
   const seat = takeSeat(stack, job);
+  const traceFile =
+    stack.pml.trace && new TraceFile(stack.pml.trace, job, firstRankOn(job.host, map) === rank);
   const { directory, layout } = handshake(launcher, job, map, stack);
   const pml = new Pml({
     job,
@@ -55,7 +61,16 @@ function assemble(
     layout,
     resourcesOf(job, seat, pml.progressName, pml.mechanism),
   );
-  return new Mpi(new Communicator(channel, planner), job, pml, launcher);
+  const mpi = new Mpi(new Communicator(channel, planner), job, pml, launcher);
+
+  const observers = [
+    ...(traceFile ? [new Tracer(traceFile, job, pml.engine)] : []),
+    ...(stack.pml.stats ? [new Summary(rank, pml)] : []),
+  ];
+  if (observers.length > 0) observeCalls(channel.runtime, observers);
+  // This comes after the rank has finalized.
+  for (const observer of observers) process.once('exit', () => observer.finish());
+  return mpi;
 }
 
 /** Opens a stack and joins the job with it. */
@@ -67,7 +82,8 @@ export function start(
   try {
     return assemble(launcher, components, params);
   } catch (error) {
-    if (!(error instanceof MpiError)) throw error;
-    throw new MpiError(error.code, `init on rank ${launcher.rank}: ${error.message}`);
+    const where = `init on rank ${launcher.rank}`;
+    if (error instanceof MpiError) throw new MpiError(error.code, `${where}: ${error.message}`);
+    throw new MpiError('ERR_MPI_INIT', `${where}: ${messageOf(error)}.`, { cause: error });
   }
 }

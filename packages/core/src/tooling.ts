@@ -12,3 +12,4 @@ export type { Choice } from '@tsmpi/pml';
 export { membership } from './launch/membership.ts';
 export { discoverLauncher } from './launch/discover.ts';
 export type { Launcher, RankNews, Stall } from './launch/launcher.ts';
+export { TRACE_START, tracePathOn } from './observation/trace-file.ts';

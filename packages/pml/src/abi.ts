@@ -174,11 +174,38 @@ export enum Counter {
   FarSteals = 19,
   /** 1 if the helper has been granted a real-time policy. */
   RealTime = 20,
+  /** Only if waits are timed. */
+  WaitingNanoseconds = 21,
   /** The steps of each level that have ended on the rank's thread, and on another. */
-  RankLevels = 21,
-  HelperLevels = 53,
+  RankLevels = 22,
+  HelperLevels = 54,
 }
-export const COUNTER_COUNT = 85;
+export const COUNTER_COUNT = 86;
+
+/** What a timeline's entry is of. */
+export enum Happening {
+  Sent = 0,
+  Received = 1,
+  Step = 2,
+}
+
+/** The numbers of such an entry. Times are microseconds on the monotonic clock. */
+export enum TimelineField {
+  Happening = 0,
+  Time = 1,
+  /** This and `Plan` are places in the timeline's list of names. */
+  Thread = 2,
+  Peer = 3,
+  /** A message's number among those from its sender to its receiver, its length and its tag. */
+  Sequence = 4,
+  Bytes = 5,
+  Tag = 6,
+  /** When a step started, in which plan, and what it did. */
+  Began = 7,
+  Plan = 8,
+  Code = 9,
+  Length = 10,
+}
 
 /** Which part of a job a plan is. */
 export enum PlanRole {

@@ -12,3 +12,5 @@ export { SELF_LINK } from './router.ts';
 export type { OpenTransport } from './router.ts';
 export type { ProgressStats, Stats } from './stats.ts';
 export { parseRules } from './rules.ts';
+export { Timeline } from './timeline.ts';
+export type { TimelineEntry } from './timeline.ts';

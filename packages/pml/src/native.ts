@@ -95,6 +95,10 @@ export interface NativeEngine {
   share(name: string): void;
   /** The counters, the bytes in the heap, and the messages sent by each protocol. */
   statistics(): number[];
+  timeWaits(): void;
+  keepTimeline(): void;
+  /** What has happened since the last call. Of the names, it leaves out so many. */
+  takeTimeline(knownNames: number): { numbers: Float64Array; names: string[]; dropped: number };
   pendingMessages(most: number): PendingMessage[];
   /** A count that stands still for as long as nothing happens. */
   moves(): number;

@@ -18,6 +18,16 @@ export const pmlParameters = {
     default: false,
     help: 'What --check sets: no buffering, and checks on collectives and requests.',
   },
+  trace: {
+    type: 'string',
+    default: '',
+    help: 'What --trace sets: the file for a timeline of all ranks.',
+  },
+  stats: {
+    type: 'boolean',
+    default: false,
+    help: 'What --stats sets: each rank prints its times and its traffic as it ends.',
+  },
   deadlocks: {
     type: 'boolean',
     default: true,

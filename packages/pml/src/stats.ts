@@ -42,6 +42,8 @@ export interface Stats {
   readonly fallbacks: number;
   /** How often the rank ran out of work and slept. */
   readonly sleeps: number;
+  /** The time in blocking calls in which nothing moved. It is 0 without `--stats`. */
+  readonly waitingMs: number;
   /** The memory that `mpi.alloc` holds now. */
   readonly heapBytes: number;
   /** Messages sent by each rendezvous protocol, and `eager`. */
@@ -84,6 +86,7 @@ export function readStats(
     mostPinnedBytes: values[Counter.MostPinnedBytes],
     fallbacks: values[Counter.Fallbacks],
     sleeps: values[Counter.Sleeps],
+    waitingMs: values[Counter.WaitingNanoseconds] / 1e6,
     heapBytes,
     protocols: {
       eager,

@@ -1,4 +1,4 @@
-import { spawn } from 'node:child_process';
+import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import { realpathSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
@@ -11,6 +11,8 @@ import { launcherCommand } from './launchers.ts';
 
 /** How long a launcher has to end its ranks before it is killed. */
 const KILL_AFTER_MS = 10_000;
+/** Has the launcher end its job if this process is killed. */
+const TIED = ['setpriv', '--pdeathsig', 'TERM'];
 
 /** The command that has an installed launcher run `tsmpi exec` on the hosts. */
 export function handOverCommand(
@@ -51,7 +53,7 @@ export function handOverCommand(
 
 /** Runs a launcher to its end, and returns its exit code. */
 export async function handOver(
-  [command, ...words]: readonly string[],
+  launcher: readonly string[],
   { environment, timeoutMs }: JobOptions,
 ): Promise<number> {
   const env = {
@@ -60,6 +62,8 @@ export async function handOver(
     [COMMAND_LINE_VARIABLE]: undefined,
     [RANK_PROCESS_VARIABLE]: undefined,
   };
+  const canTie = spawnSync(TIED[0], [...TIED.slice(1), 'true']).status === 0;
+  const [command, ...words] = [...(canTie ? TIED : []), ...launcher];
   const child = spawn(command, words, { env, stdio: 'inherit' });
   for (const signal of ENDING_SIGNALS) {
     // A terminal has sent its Ctrl-C to the launcher too, and a second one means something else.

@@ -4,7 +4,7 @@ import { fstatSync } from 'node:fs';
 import type { Duplex, Readable } from 'node:stream';
 import { setImmediate, setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import { messageOf } from '@tsmpi/component';
+import { descriptorAdvice, messageOf } from '@tsmpi/component';
 import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
@@ -84,7 +84,8 @@ class Job {
     }
     await Promise.all(Array.from({ length: size }, (_, rank) => this.#supervise(rank)));
     await this.#drain();
-    if (this.#ending?.cause) this.#stderr.line(`tsmpi: ${this.#ending.cause}.`);
+    const cause = this.#ending?.cause;
+    if (cause) this.#stderr.line(`tsmpi: ${cause}.${descriptorAdvice(cause)}`);
     await Promise.all([this.#stdout.flushed(), this.#stderr.flushed()]);
     return this.#ending?.code ?? 0;
   }

@@ -18,7 +18,8 @@ export interface PmiEvents {
 function parseNews(value: string = ''): RankNews | undefined {
   try {
     const news = JSON.parse(Buffer.from(value, 'base64url').toString()) as RankNews;
-    return Number.isInteger(news.rank) ? news : undefined;
+    const isWhole = 'hasEnded' in news || typeof news.text === 'string';
+    return Number.isInteger(news.rank) && isWhole ? news : undefined;
   } catch {
     return undefined;
   }
@@ -31,7 +32,7 @@ export class PmiServer {
   readonly #size: number;
   readonly #events: PmiEvents;
   readonly #values = new Map<string | undefined, string | undefined>();
-  #waiting: Duplex[] = [];
+  readonly #waiting = new Set<Duplex>();
 
   constructor(size: number, events: PmiEvents) {
     this.#size = size;
@@ -92,9 +93,12 @@ export class PmiServer {
       }
       case 'finalize':
         return { cmd: 'finalize_ack', rc: 0 };
-      case 'abort':
-        this.#events.aborted(rank, Number(request.exitcode ?? 1), request.culprit);
+      case 'abort': {
+        // An exit code is one byte, and a failure must not wrap around to success.
+        const code = request.exitcode === '0' ? 0 : Number(request.exitcode) & 0xff || 1;
+        this.#events.aborted(rank, code, request.culprit?.match(/^\d+$/)?.[0]);
         return undefined;
+      }
       default:
         return { cmd: 'unknown', rc: -1, msg: 'no_such_command' };
     }
@@ -102,9 +106,9 @@ export class PmiServer {
 
   #arrive(rank: number, socket: Duplex): void {
     this.fenced.add(rank);
-    if (this.#waiting.push(socket) < this.#size) return;
+    if (this.#waiting.add(socket).size < this.#size) return;
     for (const waiting of this.#waiting)
       waiting.write(formatPmiLine({ cmd: 'barrier_out', rc: 0 }));
-    this.#waiting = [];
+    this.#waiting.clear();
   }
 }

@@ -30,6 +30,7 @@ export const COLLECTIVE: Kind<Call, unknown> = {
   conclude(call, request) {
     const channel: Channel = request.channel;
     channel.checkArray(call.name, 'into', call.output);
+    if (request.id !== 0) channel.checkArray(call.name, 'data', call.input);
     return resultOf(channel, call, request);
   },
 };

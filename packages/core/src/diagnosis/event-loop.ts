@@ -5,6 +5,11 @@ const IDLE_RESOURCES = ['PipeWrap', 'TTYWrap'];
 /** A process that uses more of a core than this is working on something, such as a key or a compression. */
 const BUSY_SHARE = 0.1;
 
+/** Unlike `performance`, it loads no module. */
+export function uptimeMs(): number {
+  return 1000 * process.uptime();
+}
+
 interface Handle {
   readonly type: string;
   readonly is_active: boolean;
@@ -26,7 +31,7 @@ function activeHandles(): readonly Handle[] {
 export class EventLoop {
   readonly #workers = new Set<{ readonly threadId: number }>();
   #usage = process.cpuUsage();
-  #at = performance.now();
+  #at = uptimeMs();
 
   constructor() {
     process.on('worker', (worker) => {
@@ -39,12 +44,12 @@ export class EventLoop {
   mayAct(): boolean {
     const { user, system } = process.cpuUsage(this.#usage);
     const mayAct =
-      (user + system) / 1000 > BUSY_SHARE * (performance.now() - this.#at) ||
+      (user + system) / 1000 > BUSY_SHARE * (uptimeMs() - this.#at) ||
       this.#workers.size > 0 ||
       process.getActiveResourcesInfo().some((kind) => !IDLE_RESOURCES.includes(kind)) ||
       activeHandles().length > 0;
     this.#usage = process.cpuUsage();
-    this.#at = performance.now();
+    this.#at = uptimeMs();
     return mayAct;
   }
 }

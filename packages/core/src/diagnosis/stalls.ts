@@ -4,7 +4,7 @@ import type { Stall } from '../launch/launcher.ts';
 import type { Runtime } from '../runtime.ts';
 import { findCaller } from './caller.ts';
 import type { Caller } from './caller.ts';
-import { EventLoop } from './event-loop.ts';
+import { EventLoop, uptimeMs } from './event-loop.ts';
 
 const BEAT_MS = 500;
 const MOST_MESSAGES = 4;
@@ -56,8 +56,8 @@ export class StallReporter {
     const moves = engine.native.moves();
     if (moves !== this.#moves) {
       this.#moves = moves;
-    } else if (performance.now() - this.#reportedAt > 0.8 * BEAT_MS) {
-      this.#reportedAt = performance.now();
+    } else if (uptimeMs() - this.#reportedAt > 0.8 * BEAT_MS) {
+      this.#reportedAt = uptimeMs();
       const mayAct = !this.#mayEnd || engine.sharedAs !== undefined || loopMayAct();
       this.#report({ rank, moves, mayAct, text: this.#describe(caller()) });
     }

@@ -118,3 +118,11 @@ export function discoverJob(launcher: Launcher, own: Whereabouts): { job: Job; m
   const map = JSON.parse(launcher.get(0, 'map')) as HostMap;
   return { job: launcher.threads ? { ...job, threads: launcher.threads } : job, map };
 }
+
+export function firstRankOn(host: number, { runs }: HostMap): number {
+  const earlier = runs.slice(
+    0,
+    runs.findIndex(([other]) => other === host),
+  );
+  return earlier.reduce((sum, [, ranks]) => sum + ranks, 0);
+}

@@ -23,9 +23,19 @@ export function claimRank(): boolean {
 
 /** Node queues output for the event loop, which a blocked or killed rank never returns to. */
 export function makeOutputBlocking(): void {
-  for (const stream of [process.stdout, process.stderr]) {
-    const { _handle: handle } = stream as { _handle?: { setBlocking?(on: boolean): void } };
-    handle?.setBlocking?.(true);
+  for (const name of ['stdout', 'stderr'] as const) {
+    // Node opens each on first use, which takes time and memory.
+    const original = Object.getOwnPropertyDescriptor(process, name) as PropertyDescriptor;
+    Object.defineProperty(process, name, {
+      get() {
+        const stream = Object.defineProperty(process, name, original)[name];
+        const { _handle: handle } = stream as { _handle?: { setBlocking?(on: boolean): void } };
+        handle?.setBlocking?.(true);
+        return stream;
+      },
+    });
+    // A preloaded module may hold it already.
+    if (process.execArgv.length > 0 || process.env.NODE_OPTIONS) void process[name];
   }
 }
 

@@ -22,8 +22,11 @@ export function arrayOf(payload: Payload): TypedArray {
 
 const SEND: Kind<TypedArray, void> = {
   arrays: (data) => [data],
-  conclude(_data, request) {
-    if (request.outcome !== Outcome.Done) request.channel.runtime.failWith(request.call, request);
+  conclude(data, request) {
+    const channel: Channel = request.channel;
+    // One that took no id had left before its call returned.
+    if (data.length === 0 && request.id !== 0) channel.checkArray(request.call, 'data', data);
+    if (request.outcome !== Outcome.Done) channel.runtime.failWith(request.call, request);
   },
 };
 

@@ -1,0 +1,75 @@
+#include "engine/timeline.hpp"
+
+#include <sys/prctl.h>
+
+#include "engine/peers.hpp"
+
+namespace tsmpi {
+namespace {
+
+constexpr size_t kMostEntries = size_t{1} << 20;
+
+template <class Value>
+void set(Timeline::Entry& entry, TimelineField field, Value value) {
+  entry[static_cast<size_t>(field)] = static_cast<double>(value);
+}
+
+}  // namespace
+
+size_t Timeline::place_of(std::string_view name) {
+  const auto known = places_.find(name);
+  if (known != places_.end()) return known->second;
+  places_.emplace(name, names_.size());
+  names_.emplace_back(name);
+  return names_.size() - 1;
+}
+
+size_t Timeline::place_of_thread() {
+  if (in_handler) return place_of("signal handler");
+  const auto [thread, is_new] = threads_.try_emplace(::gettid());
+  if (is_new) {
+    std::array<char, 16> name{};
+    ::prctl(PR_GET_NAME, name.data());
+    thread->second = names_.size();
+    names_.emplace_back(name.data());
+  }
+  return thread->second;
+}
+
+Timeline::Entry* Timeline::add(Happening happening, int32_t peer) {
+  if (entries_.size() == kMostEntries) {
+    dropped_++;
+    return nullptr;
+  }
+  Entry& entry = entries_.emplace_back();
+  set(entry, TimelineField::Happening, happening);
+  set(entry, TimelineField::Time, now());
+  set(entry, TimelineField::Thread, place_of_thread());
+  set(entry, TimelineField::Peer, peer);
+  return &entry;
+}
+
+void Timeline::add_message(Happening happening, const Label& label, uint32_t sequence,
+                           uint64_t bytes) {
+  Entry* entry = add(happening, label.peer);
+  if (entry == nullptr) return;
+  if (happening == Happening::Sent) set(*entry, TimelineField::Time, departure_);
+  set(*entry, TimelineField::Sequence, sequence);
+  set(*entry, TimelineField::Bytes, bytes);
+  set(*entry, TimelineField::Tag, label.tag);
+}
+
+void Timeline::add_step(const Task& task) {
+  const Run& run = *task.run;
+  const int32_t peer = run.peer != nullptr       ? run.peer->rank
+                       : task.step->is_message() ? static_cast<int32_t>(task.literal(kPeerOperand))
+                                                 : kWildcard;
+  Entry* entry = add(Happening::Step, peer);
+  if (entry == nullptr) return;
+  set(*entry, TimelineField::Began,
+      task.started ? task.began : (*entry)[static_cast<size_t>(TimelineField::Time)]);
+  set(*entry, TimelineField::Plan, place_of(run.plan->label));
+  set(*entry, TimelineField::Code, task.step->code);
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,77 @@
+import { codes } from '@tsmpi/component';
+import { Happening, TimelineField as Field, WILDCARD } from './abi.ts';
+import type { NativeEngine } from './native.ts';
+
+/** Something that an engine has done. Times are microseconds on the monotonic clock. */
+export type TimelineEntry = {
+  readonly time: number;
+  /** Threads with one number are the same. The rank's own is 0. */
+  readonly thread: number;
+  readonly threadName: string;
+} & (
+  | {
+      readonly kind: 'sent' | 'received';
+      readonly peer: number;
+      /** Both ends know the message by it. */
+      readonly sequence: number;
+      readonly bytes: number;
+      readonly tag: number;
+    }
+  | {
+      readonly kind: 'step';
+      readonly peer: number | undefined;
+      readonly began: number;
+      readonly plan: string;
+      readonly step: string;
+    }
+);
+
+/** Has an engine record what it does, and reads that. */
+export class Timeline {
+  /** The entries that were lost, since too many came between two reads. */
+  dropped = 0;
+  readonly #native: NativeEngine;
+  readonly #names: string[] = [];
+  readonly #steps: string[] = [];
+
+  constructor(native: NativeEngine) {
+    this.#native = native;
+    for (const [name, code] of Object.entries(codes.StepCode))
+      this.#steps[code] = name.replace(/\B[A-Z]/g, ' $&').toLowerCase();
+    native.keepTimeline();
+  }
+
+  *take(): Generator<TimelineEntry> {
+    const { numbers, names, dropped } = this.#native.takeTimeline(this.#names.length);
+    this.dropped = dropped;
+    for (const name of names) this.#names.push(name);
+    for (let at = 0; at < numbers.length; at += Field.Length) {
+      const time = numbers[at + Field.Time];
+      const thread = numbers[at + Field.Thread];
+      const threadName = this.#names[thread];
+      const peer = numbers[at + Field.Peer];
+      const happening: Happening = numbers[at + Field.Happening];
+      yield happening === Happening.Step
+        ? {
+            kind: 'step',
+            time,
+            thread,
+            threadName,
+            peer: peer === WILDCARD ? undefined : peer,
+            began: numbers[at + Field.Began],
+            plan: this.#names[numbers[at + Field.Plan]],
+            step: this.#steps[numbers[at + Field.Code]],
+          }
+        : {
+            kind: happening === Happening.Sent ? 'sent' : 'received',
+            time,
+            thread,
+            threadName,
+            peer,
+            sequence: numbers[at + Field.Sequence],
+            bytes: numbers[at + Field.Bytes],
+            tag: numbers[at + Field.Tag],
+          };
+    }
+  }
+}

@@ -1,0 +1,16 @@
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { ROOT, execute } from './command.ts';
+
+/** Builds native programs. With settings, that happens in a folder of their own, which it returns. */
+export async function buildNative(targets: string[], name = '', settings: string[] = []) {
+  const folder = join(ROOT, 'build', name);
+  for (const words of [
+    ...(name ? [['-S', ROOT, '-B', folder, ...settings]] : []),
+    ['--build', folder, '--parallel', `${availableParallelism()}`, '--target', ...targets],
+  ]) {
+    const { code, stderr } = await execute(['cmake', ...words], { limitMs: 450_000 });
+    if (code !== 0) throw new Error(stderr);
+  }
+  return folder;
+}

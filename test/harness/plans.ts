@@ -1,0 +1,37 @@
+import { Repertoire, SOLO_JOB } from '@tsmpi/component';
+import { defaultComponents } from 'tsmpi';
+
+/** The engine's tests run real plans, which they get as words in variables. */
+export function planVariables(bytes = 200_000) {
+  const open = (name: string, scope?: string) => {
+    const component = defaultComponents.find(
+      (other) => other.name === name && other.scope === scope,
+    );
+    const defaults = Object.entries(component.parameters).map(([key, parameter]) => [
+      key,
+      parameter.default,
+    ]);
+    return component.open(Object.fromEntries(defaults), SOLO_JOB);
+  };
+  const protocols = ['get-cqe', 'copy', 'put', 'pipeline'].map((name) => open(name));
+  const allreduce = [0, 1].map((rank) =>
+    new Repertoire([]).plan(
+      { collective: 'allreduce', name: 'ring', module: open('ring', 'allreduce') },
+      {
+        rank,
+        size: 2,
+        members: [0, 1],
+        root: 0,
+        groupBytes: 4,
+        inPlace: false,
+        inputBytes: bytes,
+        outputBytes: bytes,
+      },
+    ),
+  );
+  const text = (plans) => plans.map((plan) => plan.join(' ')).join('\n');
+  return {
+    TEST_PROTOCOLS: text(protocols.flatMap(({ sender, receiver }) => [sender, receiver])),
+    TEST_ALLREDUCE: text(allreduce),
+  };
+}
