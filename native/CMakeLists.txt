@@ -28,6 +28,11 @@ endif()
 add_compile_options(-fno-semantic-interposition -fno-plt -Wall -Wextra -Wshadow -Wconversion -Wno-missing-field-initializers)
 # Packing neighbouring stores into vectors makes the loads that follow stall, all along the fast path.
 add_compile_options(-fno-tree-slp-vectorize)
+if(CMAKE_CXX_COMPILER_ID MATCHES Clang)
+  add_compile_options(-Wno-pass-failed)
+  # It does not see that an atomic of a class is aligned, and calls the library.
+  link_libraries(atomic)
+endif()
 include_directories(. include ${PROJECT_SOURCE_DIR}/build/generated)
 
 add_library(engine OBJECT

@@ -1,0 +1,94 @@
+// Loads plans, and runs those that load from a rank to itself. The input is a kind, and the words
+// of a collective's plan or of a protocol's two.
+#include <stdexcept>
+
+#include "fuzz/input.hpp"
+#include "test/rank.hpp"
+
+namespace tsmpi::fuzz {
+namespace {
+
+constexpr size_t kBufferBytes = 4096;
+constexpr uint64_t kMostScratch = 1 << 16;
+constexpr int kPasses = 20;
+
+struct Solo {
+  void connect(const std::vector<int32_t>& fallbacks) {
+    Loopback& loopback = engine.loopback();
+    const ProtocolTable table{{.protocol = 0}};
+    engine.set_route(0, {.rails = {{.transport = &loopback,
+                                    .endpoint = reinterpret_cast<tsmpi_endpoint*>(&loopback)}},
+                         .eager_bytes = 256,
+                         .protocols = {table, table},
+                         .fallbacks = fallbacks,
+                         .constants = {1, 0, 1024}});
+  }
+
+  void run() {
+    for (int pass = 0; pass < kPasses; pass++) engine.test();
+  }
+
+  test::Client client;
+  std::vector<std::byte> input = std::vector<std::byte>(kBufferBytes);
+  std::vector<std::byte> output = std::vector<std::byte>(kBufferBytes);
+  std::vector<std::byte> array = std::vector<std::byte>(kBufferBytes);
+  Engine engine{0, 1, client.words, -1};
+};
+
+void add_protocol(Solo& solo, const std::vector<double>& sender,
+                  const std::vector<double>& receiver) {
+  solo.engine.messenger().add_protocol(
+      {.sender = safe::share(Plan::load(sender, PlanRole::Sender, "sender")),
+       .receiver = safe::share(Plan::load(receiver, PlanRole::Receiver, "receiver"))});
+  solo.connect({kNoProtocol});
+}
+
+void try_collective(Input& input) {
+  static const auto protocols = test::plans_in("TEST_PROTOCOLS");
+  Plan plan = Plan::load(input.list<double>(), PlanRole::Collective, "collective");
+  if (std::max({plan.scratch_bytes, plan.shared_bytes, plan.variable_count}) > kMostScratch) return;
+  Solo solo;
+  add_protocol(solo, protocols[0], protocols[1]);
+  plan.arrays.emplace_back(solo.array);
+  solo.engine.start({.role = Request::Role::Collective,
+                     .id = 1,
+                     .label = {.peer = 0},
+                     .input = solo.input,
+                     .output = solo.output,
+                     .plan = solo.engine.add_plan(std::move(plan)),
+                     .reduction = find_reduction(OperatorCode::Sum, ElementCode::Int32, 1)});
+  solo.run();
+}
+
+void try_protocol(Input& input, bool receives_first) {
+  const std::vector<double> sender = input.list<double>();
+  Solo solo;
+  add_protocol(solo, sender, input.list<double>());
+  for (const bool receives : {receives_first, !receives_first}) {
+    if (receives) {
+      solo.engine.receive(1, {.peer = 0}, solo.output, 0, 0);
+    } else {
+      solo.engine.send(2, {.peer = 0}, solo.input, 0, 0);
+    }
+    solo.run();
+  }
+}
+
+}  // namespace
+}  // namespace tsmpi::fuzz
+
+// NOLINTNEXTLINE(readability-identifier-naming): libFuzzer calls it so.
+extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t bytes) {
+  tsmpi::fuzz::Input input(data, bytes);
+  try {
+    const uint8_t kind = input.byte() % 3;
+    if (kind == 0) {
+      tsmpi::fuzz::try_collective(input);
+    } else {
+      tsmpi::fuzz::try_protocol(input, kind == 1);
+    }
+  } catch (const std::invalid_argument&) {
+    // Refusing a plan is right.
+  }
+  return 0;
+}
