@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
 import { expect, test } from 'vitest';
+import { BROWSER, newPage } from './harness/browser.ts';
 import { ROOT, project, tsmpi } from './harness/command.ts';
 
 test('bench --json has a time for every benchmark and size', async () => {
@@ -62,6 +63,65 @@ test("bench has the papers' benchmarks", async () => {
 test('bench prints a table', async () => {
   const { stdout } = await tsmpi('bench bandwidth --sizes 1k --time 1ms');
   expect(stdout).toMatch(/^bandwidth on 2 ranks.*\n +size +µs +MB\/s\n +1 KiB +\d+\.\d\d +\d+\n$/);
+});
+
+test('--compare runs each combination with its own parameters', async () => {
+  const { stdout, stderr } = await tsmpi(
+    'bench latency --sizes 1MiB --time 1ms --rounds 1 --stats --json --compare rendezvous=get,put --compare btl=shm+tcp,tcp',
+  );
+  expect(JSON.parse(stdout).stacks.map(({ params, results }) => [params, results.length])).toEqual([
+    [{ rendezvous: 'get', btl: 'shm,tcp' }, 1],
+    [{ rendezvous: 'get', btl: 'tcp' }, 1],
+    [{ rendezvous: 'put', btl: 'shm,tcp' }, 1],
+    [{ rendezvous: 'put', btl: 'tcp' }, 1],
+  ]);
+  const used = [...stderr.matchAll(/rank 0 ran .* (\S+)\)/g)].map(([, name]) => name);
+  expect(used).toEqual(['get', 'get', 'put', 'put']);
+  expect(stderr).toMatch('100% of the measurements');
+});
+
+test.each([
+  ['--compare rendezvous=get,putt', /putt.*Did you mean "put"/],
+  ['--compare rendezvous', /a parameter and its values/],
+  ['--compare btl=shm --compare btl=tcp', /names btl twice/],
+  ['--html notes.txt', /is some other file/],
+  ['--html nowhere/charts.html', /cannot be written/],
+  ['overlap --html charts.html', /takes no --compare/],
+])('bench %s is refused before anything is measured', async (words, cause) => {
+  const cwd = project({ 'notes.txt': 'mine' });
+  const { code, stderr } = await tsmpi(`bench ${words}`, { cwd });
+  expect([code, stderr]).toEqual([1, expect.stringMatching(cause)]);
+  expect(stderr).not.toMatch('measurements');
+  expect(readFileSync(join(cwd, 'notes.txt'), 'utf8')).toBe('mine');
+});
+
+test.runIf(BROWSER ?? process.env.CI)('--html draws in a browser what the table says', async () => {
+  const cwd = project({});
+  const { stdout } = await tsmpi(
+    'bench latency barrier --sizes 0,64k:256k --time 1ms --rounds 1 --compare rendezvous=get,put,pipeline --html charts.html',
+    { cwd },
+  );
+  const lastRow = /^ *(256 KiB) +(\S+) +(\S+) +(\S+) +(get|put|pipeline)$/m.exec(stdout).slice(1);
+
+  const page = await newPage();
+  const [errors, requests] = [[], []];
+  page.on('pageerror', (error) => errors.push(error));
+  page.on('request', (request) => requests.push(request.url()));
+  const url = `file://${join(cwd, 'charts.html')}`;
+  await page.goto(url);
+  const latency = page.locator('section').first();
+  expect(await latency.locator('details tr:last-child td').allTextContents()).toEqual(lastRow);
+  expect(await page.locator('canvas').count()).toBe(2);
+
+  const chart = latency.locator('figure').first();
+  const { width, height } = await chart.locator('.u-over').boundingBox();
+  await chart.locator('.u-over').hover({ position: { x: width - 2, y: height / 2 } });
+  await expect.poll(() => chart.locator('.u-value').first().textContent()).toBe('256 KiB');
+  const [, ...shown] = await chart.locator('.u-value').allTextContents();
+  shown.forEach((text, index) =>
+    expect(Number(text.replaceAll(',', '')) / Number(lastRow[1 + index])).toBeCloseTo(1, 1),
+  );
+  expect([errors, requests]).toEqual([[], [url]]);
 });
 
 test('the demo agrees with the analytic solution, and draws the same picture on any number of ranks', async () => {

@@ -39,7 +39,7 @@ const folder = await buildNative([`fuzz-${target}`], 'fuzz', settings);
 const corpus = join(folder, `corpus-${target}`);
 mkdirSync(corpus, { recursive: true });
 if (target === 'plans') seedPlans(corpus);
-const flags = [`-max_total_time=${seconds}`, '-timeout=10', '-max_len=1024'];
+const flags = [`-max_total_time=${seconds}`, '-timeout=10', '-max_len=1024', '-print_funcs=0'];
 const { status } = spawnSync(
   'setarch',
   [machine(), '--addr-no-randomize', `./fuzz-${target}`, ...flags, corpus],

@@ -1,8 +1,9 @@
-/** Generates the constants that C++ shares with TypeScript, then builds the addons. */
+/** Generates the constants that C++ shares with TypeScript, and builds the addons. */
 import { execFileSync } from 'node:child_process';
 import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
+import { shipSources } from './ship-sources.ts';
 
 const SOURCES = ['packages/component/src/plan/codes.ts', 'packages/pml/src/abi.ts'];
 const HEADER = 'build/generated/abi.hpp';
@@ -41,6 +42,8 @@ if (!existsSync(HEADER) || readFileSync(HEADER, 'utf8') !== header) {
   mkdirSync(dirname(HEADER), { recursive: true });
   writeFileSync(HEADER, header);
 }
+
+shipSources();
 
 const options = ['--log-level', 'error', '--parallel', `${availableParallelism()}`];
 try {

@@ -1,7 +1,15 @@
 // Builds the package in a folder: declarations with tsc, and code with esbuild. Every rank loads
 // the packages when it starts, and Node takes several times as long over a file for each module.
 import { spawnSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  mkdirSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { minify } from 'terser';
@@ -84,6 +92,8 @@ const programs = await bundle(standalone, {
   minifySyntax: true,
 });
 const outputFiles = [...libraries, ...(await Promise.all(programs.map(shorten)))];
+
+if (folder !== process.cwd()) copyFileSync('LICENSE', join(dist, 'LICENSE'));
 
 // An unchanged file keeps its date.
 for (const { path, text } of outputFiles) {

@@ -66,5 +66,5 @@ process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 checkTools();
 install();
 if (!existsSync('build/generated'))
-  console.error('Building, which takes about a minute the first time…');
+  console.error('Building, which takes a few minutes the first time…');
 run('nx', 'run-many', '--target=build', '--output-style=static');

@@ -115,6 +115,7 @@ void write_at_exit(const Napi::CallbackInfo& info) {
 }
 
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
+  exports["interfaceVersion"] = kInterfaceVersion;
   exports["createEngine"] = Napi::Function::New<create_engine>(env);
   exports["attachEngine"] = Napi::Function::New<attach_engine>(env);
   exports["bindThread"] = Napi::Function::New<bind>(env);

@@ -39,13 +39,11 @@ function loadVerbs(): Addon {
   try {
     return loadAddon('@tsmpi/btl-verbs/addon', import.meta.url) as Addon;
   } catch (error) {
-    const cause = (error as Error).cause as NodeJS.ErrnoException;
-    throw new Error(
-      cause.code === 'MODULE_NOT_FOUND'
-        ? 'tsmpi was built without libibverbs. Install libibverbs-dev, remove build/ and build again'
-        : `libibverbs cannot be loaded (${messageOf(cause)}). Install libibverbs1 and ibverbs-providers`,
-      { cause: error },
-    );
+    const { cause } = error as Error;
+    const need = messageOf(cause).includes('libibverbs.so')
+      ? 'It needs libibverbs1 and ibverbs-providers, which are not installed'
+      : `${messageOf(error)}, with libibverbs-dev installed`;
+    throw new Error(need, { cause: error });
   }
 }
 

@@ -1,24 +1,12 @@
 /**
  * What each command does with its flags. Each loads only what it needs, since jobs wait for that.
  */
-import { fileURLToPath } from 'node:url';
 import { membership, usableCores } from '@tsmpi/core/tooling';
-import type { Schedule } from './bench/schedule.ts';
-import { programUrl } from './files.ts';
 import type { JobFlags, RankFlags, StackFlags } from './flags.ts';
 import { launch } from './launch.ts';
 import { findComponents, findProgram, parameterVariable, parametersOf } from './program.ts';
 import type { Cluster } from './simulate.ts';
 import { UsageError } from './usage-error.ts';
-
-export interface BenchFlags extends JobFlags {
-  readonly sizes?: string;
-  readonly uses: string;
-  readonly fill: string;
-  readonly time: number;
-  readonly alloc?: boolean;
-  readonly json?: boolean;
-}
 
 export interface ExecFlags extends RankFlags {
   readonly threadsPerProcess?: readonly number[];
@@ -94,35 +82,4 @@ export async function simulate(
   const text = predict(added, { ...process.env, ...parameterVariable(flags) }, simulation, show);
   show('');
   console.log(text);
-}
-
-export async function bench(words: string[], flags: BenchFlags): Promise<void> {
-  const { OVERLAP, parseFill, parseNames, parseSizes, parseUses } =
-    await import('./bench/schedule.ts');
-  const names = parseNames(words);
-  const schedule: Schedule = {
-    names,
-    sizes: parseSizes(flags.sizes ?? (names.includes(OVERLAP) ? '8MiB' : '1:4MiB')),
-    timeMs: flags.time,
-    uses: parseUses(flags.uses),
-    fill: parseFill(flags.fill),
-    alloc: flags.alloc ?? false,
-    json: flags.json ?? false,
-  };
-  if (flags.np === 1) throw new UsageError('a benchmark needs at least two ranks.');
-  const file = fileURLToPath(programUrl('bench/main'));
-  const args = [JSON.stringify(schedule)];
-  // Under another launcher, this process is one of the ranks.
-  if (process.env.PMI_FD ?? process.env.PMIX_RANK) {
-    const { threadsPerProcess: count } = flags;
-    return exec(file, args, {
-      ...flags,
-      threadsPerProcess: count === undefined ? undefined : [count],
-    });
-  }
-  if (names.includes(OVERLAP) && flags.mca?.progress === undefined && !flags.dryRun) {
-    const { compareEngines } = await import('./bench/engines.ts');
-    process.exit(compareEngines(schedule.json, Boolean(flags.threads ?? flags.threadsPerProcess)));
-  }
-  process.exit(await launch(await findProgram(file, args, flags), flags, 2));
 }

@@ -1,7 +1,7 @@
-import { createRequire } from 'node:module';
 import { MpiError } from '@tsmpi/component';
 import { Command, Option } from 'commander';
-import { bench, exec, explain, info, run, simulate } from './commands.ts';
+import type { BenchFlags } from './bench/command.ts';
+import { exec, explain, info, run, simulate } from './commands.ts';
 import {
   addRankFlags,
   addStackFlags,
@@ -50,8 +50,7 @@ function addProgram(command: Command): Command {
     .passThroughOptions();
 }
 
-function describeCommands(): Command {
-  const { version } = createRequire(import.meta.url)('../package.json') as { version: string };
+function describeCommands(version: string): Command {
   const tsmpi = new Command('tsmpi')
     .description('MPI for TypeScript on Node.js')
     .version(version)
@@ -123,14 +122,28 @@ function describeCommands(): Command {
     .option('--uses <list>', 'for reuse: how often each buffer is used', '1,2,4,8,16,50')
     .option('--fill <byte>', 'the value of every byte that is sent', '1')
     .option('--alloc', 'take the buffers from mpi.alloc')
+    .option(
+      '--compare <name=values>',
+      'measure a stack for each value, as in rendezvous=get,put,pipeline',
+      collect,
+    )
+    .option(
+      '--rounds <count>',
+      'take the median of so many jobs (default: 3 with --compare)',
+      parseRankCount,
+    )
+    .option('--html <file>', 'also write charts, as one self-contained page')
     .option('--json', 'print JSON')
-    .action(bench);
+    .addOption(new Option('--steps').hideHelp())
+    .action(async (words: string[], flags: BenchFlags) =>
+      (await import('./bench/command.ts')).bench(words, flags),
+    );
   return tsmpi;
 }
 
-/** Runs the `tsmpi` command with the words that follow its name. */
-export async function main(words: readonly string[]): Promise<void> {
-  const tsmpi = describeCommands();
+/** Runs the `tsmpi` command with the words that follow its name. `version` is what `--version` prints. */
+export async function main(words: readonly string[], version: string): Promise<void> {
+  const tsmpi = describeCommands(version);
   const [name, ...rest] = words;
   const command = tsmpi.commands.find((candidate) => candidate.name() === name);
   try {

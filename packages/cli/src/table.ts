@@ -1,11 +1,12 @@
-/** Lines of aligned columns. The last column is not padded. */
-export function alignColumns(rows: readonly (readonly string[])[]): string[] {
-  const widthOf = (column: number): number =>
-    Math.max(...rows.map((row) => (column < row.length - 1 ? row[column].length : 0)));
-  return rows.map((row) =>
-    row
-      .map((cell, column) => cell.padEnd(widthOf(column)))
-      .join('  ')
-      .trimEnd(),
-  );
+/** Lines of aligned columns. Aligned to the left, a row's last cell widens no column. */
+export function alignColumns(
+  rows: readonly (readonly string[])[],
+  side: 'left' | 'right' = 'left',
+): string[] {
+  const spare = side === 'left' ? 1 : 0;
+  const pad = (cell: string, column: number): string => {
+    const widths = rows.map((row) => (column < row.length - spare ? row[column].length : 0));
+    return cell[side === 'left' ? 'padEnd' : 'padStart'](Math.max(...widths));
+  };
+  return rows.map((row) => row.map(pad).join('  ').trimEnd());
 }

@@ -1,7 +1,7 @@
 import type { ParameterSet, ParameterValues } from './parameters.ts';
+import { INTERFACE_VERSION } from './plan/codes.ts';
 
-/** The version of this interface. A stack refuses a component that was written for another. */
-export const INTERFACE_VERSION = 1;
+export { INTERFACE_VERSION };
 
 /** The places in a stack that a component can fill. */
 export const FRAMEWORKS = [

@@ -1,4 +1,4 @@
-import { loadAddon } from '@tsmpi/component';
+import { INTERFACE_VERSION, MpiError, loadAddon } from '@tsmpi/component';
 import type { CompiledPlan, Mechanism, Rail, TransportHandle } from '@tsmpi/component';
 import type { Protection } from './abi.ts';
 
@@ -125,6 +125,7 @@ export interface PmixClient {
 }
 
 interface Addon {
+  readonly interfaceVersion: number;
   connectPmix(library: string): PmixClient;
   /** A wait returns after sleeping for `napMs`, unless that is -1. */
   createEngine(words: Int32Array, napMs: number, rank: number, size: number): NativeEngine;
@@ -149,7 +150,14 @@ interface Addon {
 let addon: Addon | undefined;
 
 export function loadEngineAddon(): Addon {
-  return (addon ??= loadAddon('@tsmpi/pml/addon', import.meta.url) as Addon);
+  if (addon) return addon;
+  const loaded = loadAddon('@tsmpi/pml/addon', import.meta.url) as Addon;
+  if (loaded.interfaceVersion === INTERFACE_VERSION) return (addon = loaded);
+  throw new MpiError(
+    'ERR_MPI_COMPONENT',
+    `the addon of @tsmpi/pml has version ${loaded.interfaceVersion} of the component interface, ` +
+      `and this tsmpi has version ${INTERFACE_VERSION}. Update the older of the two.`,
+  );
 }
 
 /** Asking `node:worker_threads` would load it, which costs every rank a third of a MiB. */

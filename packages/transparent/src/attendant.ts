@@ -28,8 +28,8 @@ export class Attendant {
   }
 
   run(call: BlockingCall): boolean {
-    const { trace, file, leastSize, sendBuffer } = this.#params;
-    const hasOrders = call.layout.hosts.length > 1 || trace === 'on' || file !== '';
+    const { record, file, leastSize, sendBuffer } = this.#params;
+    const hasOrders = call.layout.hosts.length > 1 || record === 'on' || file !== '';
     const isLong = call.mayGuard && Math.max(call.inputBytes, call.outputBytes) >= leastSize;
     const site = hasOrders && isLong ? this.#sites.find(call) : undefined;
     if (site) site.order = call.order ?? site.order;
@@ -37,7 +37,7 @@ export class Attendant {
       site !== undefined &&
       ++site.calls === TRACED_CALL &&
       !site.order &&
-      trace !== 'off' &&
+      record !== 'off' &&
       call.outputBytes > 0;
     if (!this.#isWorthIt(call, isLong, traces)) return false;
 

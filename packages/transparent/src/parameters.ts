@@ -26,7 +26,7 @@ export const parameters = {
     max: 1024,
     help: 'How many parts of a broadcast have a priority of their own.',
   },
-  trace: {
+  record: {
     type: 'string',
     default: 'auto',
     choices: ['auto', 'on', 'off'],

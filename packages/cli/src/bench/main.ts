@@ -8,26 +8,23 @@ import { measure } from './measure.ts';
 import { describeOverlaps } from './overlap-table.ts';
 import { ORDERS, measureOverlap } from './overlap.ts';
 import type { Overlap } from './overlap.ts';
-import { EFFECTIVE_PATTERNS, OVERLAP } from './schedule.ts';
+import { effectiveBandwidth } from './report.ts';
+import type { Report, Result } from './report.ts';
+import { OVERLAP, STEP_LINE, casesOf } from './schedule.ts';
 import type { Schedule } from './schedule.ts';
-
-interface Result {
-  readonly benchmark: string;
-  readonly ranks: number;
-  readonly bytes: number;
-  readonly uses?: number;
-  readonly iterations: number;
-  readonly microseconds: number;
-  readonly megabytesPerSecond?: number;
-}
 
 const schedule = JSON.parse(process.argv[2]) as Schedule;
 const mpi = init();
 const { world } = mpi;
 const pair = world.split(world.rank === 0 || world.rank === world.size - 1 ? 0 : undefined);
 
+/** Tells the command that has started this one of a step. */
+function tick(): void {
+  if (world.rank === 0 && schedule.output === 'steps') console.log(STEP_LINE);
+}
+
 function print(...cells: string[]): void {
-  if (world.rank === 0 && !schedule.json)
+  if (world.rank === 0 && schedule.output === 'table')
     console.log(
       cells
         .map((cell) => cell.padStart(12))
@@ -67,6 +64,7 @@ function runOverlap(comm: Communicator): Overlap[] {
     ),
   );
   print(describeOverlaps(overlaps));
+  tick();
   return overlaps;
 }
 
@@ -97,54 +95,35 @@ function run(
   };
 }
 
-/**
- * The geometric mean over the patterns of their mean rate over the sizes, for all ranks together.
- */
-function effectiveBandwidth(results: readonly Result[]): number | undefined {
-  const means = EFFECTIVE_PATTERNS.map((name) => {
-    const rates = results.flatMap((result) =>
-      result.benchmark === name ? (result.megabytesPerSecond ?? 0) : [],
-    );
-    return rates.reduce((sum, rate) => sum + rate, 0) / rates.length;
-  });
-  return (
-    world.size * means.reduce((product, mean) => product * mean) ** (1 / means.length) || undefined
-  );
-}
-
 const results: Result[] = [];
 const overlaps = pair && schedule.names.includes(OVERLAP) ? runOverlap(pair) : undefined;
 for (const name of schedule.names.filter((other) => other !== OVERLAP)) {
   const benchmark = BENCHMARKS[name];
-  const { unitBytes = 1 } = benchmark;
   const comm = benchmark.pair ? pair : world;
   if (comm) {
     if (comm.size < 2 && benchmark.pair) throw new Error(`${name} needs two ranks.`);
     print(`${results.length > 0 ? '\n' : ''}${name} on ${comm.size} ranks: ${benchmark.summary}`);
     print('size', 'µs', benchmark.hasRate ? 'MB/s' : '', benchmark.measureUses ? 'uses' : '');
-    for (const bytes of new Set(
-      schedule.sizes.map((size) => unitBytes && unitBytes * Math.ceil(size / unitBytes)),
-    )) {
-      for (const uses of benchmark.measureUses ? schedule.uses : [undefined]) {
-        const result = run(name, benchmark, comm, bytes, uses);
-        results.push(result);
-        print(
-          formatBytes(bytes),
-          result.microseconds.toFixed(2),
-          result.megabytesPerSecond?.toFixed(0) ?? '',
-          `${uses ?? ''}`,
-        );
-      }
+    for (const { bytes, uses } of casesOf(name, schedule)) {
+      const result = run(name, benchmark, comm, bytes, uses);
+      results.push(result);
+      print(
+        formatBytes(bytes),
+        result.microseconds.toFixed(2),
+        result.megabytesPerSecond?.toFixed(0) ?? '',
+        `${uses ?? ''}`,
+      );
+      tick();
     }
   }
   world.barrier();
 }
 
-const effectiveMegabytesPerSecond = effectiveBandwidth(results);
+const effectiveMegabytesPerSecond = effectiveBandwidth(results, world.size);
 if (effectiveMegabytesPerSecond)
   print(`\neffective bandwidth: ${effectiveMegabytesPerSecond.toFixed(0)} MB/s`);
-if (world.rank === 0 && schedule.json) {
-  const report = {
+if (world.rank === 0 && schedule.output !== 'table') {
+  const report: Report = {
     node: process.version,
     ranks: world.size,
     alloc: schedule.alloc,

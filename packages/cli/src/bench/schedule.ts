@@ -19,7 +19,27 @@ export interface Schedule {
   readonly fill: number;
   readonly timeMs: number;
   readonly alloc: boolean;
-  readonly json: boolean;
+  /** `steps` is a line for each measurement and then the JSON, for a command that runs several jobs. */
+  readonly output: 'table' | 'json' | 'steps';
+}
+
+export const STEP_LINE = 'tsmpi-bench-step';
+
+/** The measurements that one benchmark makes. */
+export function casesOf(name: string, schedule: Schedule): { bytes: number; uses?: number }[] {
+  const benchmark = BENCHMARKS[name];
+  const { unitBytes = 1 } = benchmark;
+  const sizes = schedule.sizes.map((size) => unitBytes && unitBytes * Math.ceil(size / unitBytes));
+  return [...new Set(sizes)].flatMap((bytes) =>
+    benchmark.measureUses ? schedule.uses.map((uses) => ({ bytes, uses })) : { bytes },
+  );
+}
+
+export function countSteps(schedule: Schedule): number {
+  const counts = schedule.names.map((name) =>
+    name === OVERLAP ? 1 : casesOf(name, schedule).length,
+  );
+  return counts.reduce((sum, count) => sum + count);
 }
 
 /** Reads a list of sizes and of ranges that double: `8,1KiB:1MiB`. */
@@ -43,7 +63,7 @@ export function parseNames(words: readonly string[]): string[] {
   const all = [...Object.keys(BENCHMARKS), OVERLAP];
   if (words.includes(OVERLAP) && words.length > 1)
     throw new UsageError(`${OVERLAP} runs without other benchmarks.`);
-  return words.flatMap((word) => {
+  const names = words.flatMap((word) => {
     if (all.includes(word)) return [word];
     if (word === 'collectives') return Object.keys(COLLECTIVES);
     if (word === 'beff') return EFFECTIVE_PATTERNS;
@@ -51,6 +71,7 @@ export function parseNames(words: readonly string[]): string[] {
       `there is no benchmark "${word}". ${suggest(word, [...all, 'collectives', 'beff'])}`,
     );
   });
+  return [...new Set(names)];
 }
 
 export function parseUses(text: string): number[] {

@@ -3,6 +3,9 @@
  * file, so every export is a number or a table of numbers.
  */
 
+/** Of the component interface and of these codes. A component or an engine with another is refused. */
+export const INTERFACE_VERSION = 1;
+
 /** What a step does. Each comment lists the step's operands. */
 export const StepCode = {
   /** region, first variable, offset, length, the segment that a kept registration is widened to */

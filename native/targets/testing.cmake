@@ -1,0 +1,1 @@
+add_addon(testing "" binding/probe.cpp)

@@ -1,0 +1,21 @@
+add_executable(native-test EXCLUDE_FROM_ALL
+  test/engine_test.cpp
+  test/label_map_test.cpp
+  test/main.cpp
+  test/progress_test.cpp
+  test/reduce_test.cpp
+  test/safe_memory_test.cpp
+  test/tcp_test.cpp)
+target_link_libraries(native-test PRIVATE engine shm tcp rt)
+set_target_properties(native-test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+add_executable(deny test/deny.cpp)
+set_target_properties(deny PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+# They link only with TSMPI_FUZZ, and are listed without it for clang-tidy's sake.
+foreach(target fragments frames plans)
+  add_executable(fuzz-${target} EXCLUDE_FROM_ALL fuzz/${target}.cpp)
+  target_link_libraries(fuzz-${target} PRIVATE engine tcp rt)
+  target_link_options(fuzz-${target} PRIVATE -fsanitize=fuzzer)
+  set_target_properties(fuzz-${target} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endforeach()

@@ -1,0 +1,162 @@
+import { existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ROOT, TSMPI, execute } from './harness/command.ts';
+import { startRegistry } from './harness/registry.ts';
+
+const NAMES = ['tsmpi', ...readdirSync(join(ROOT, 'packages')).map((name) => `@tsmpi/${name}`)];
+const SUM = `const total: number = world.allreduce(new Float64Array(1 << 17).fill(world.rank + 1), 'sum')[9];
+  if (world.rank === 0) console.log(total);`;
+const APP = { 'app.ts': `import { init } from 'tsmpi'; const { world } = init(); ${SUM}` };
+const RUN = 'node_modules/.bin/tsmpi run -n 2 app.ts';
+
+let registry, checkout, tarball;
+beforeAll(async () => {
+  registry = await startRegistry();
+  checkout = await registry.copyCheckout();
+  tarball = await pack('.');
+  await checkout.run('npx nx release publish --first-release');
+});
+afterAll(() => registry.stop());
+
+async function pack(folder: string) {
+  const name = await checkout.run(`npm pack --silent --pack-destination .. ${folder}`);
+  return join(checkout.path, '..', name.trim());
+}
+
+async function install(words: string, files = APP) {
+  const folder = registry.folder(files);
+  await folder.run(`npm install ${words}`);
+  return folder;
+}
+
+function versionsOf(names: string[]) {
+  const latest = async (name) =>
+    (await (await fetch(registry.url + name)).json())['dist-tags'].latest;
+  return Promise.all(names.map(latest));
+}
+
+describe('from npm pack', () => {
+  let folder;
+  const inPackage = (path: string) => join(folder.path, 'node_modules/tsmpi/node_modules', path);
+  beforeAll(async () => void (folder = await install(`--offline ${tarball}`)));
+
+  test('tsmpi runs a job, with no registry, script or compiler', async () => {
+    const words = [process.execPath, ...RUN.split(' ')];
+    expect(await folder.run(words, { PATH: '/nowhere' })).toBe('3\n');
+  });
+
+  test.each([
+    ['run -n 2 --threads --mca btl tcp app.ts', /^3\n$/],
+    ['bench latency --sizes 8,16 --time 1ms --html charts.html', /16 B/],
+    ['simulate barrier -n 4', /dissemination/],
+  ])('so does %s', async (words, output) => {
+    expect(await folder.run(`node_modules/.bin/tsmpi ${words}`)).toMatch(output);
+  });
+
+  test('its types are complete', async () => {
+    const types = `--typeRoots ${join(ROOT, 'node_modules/@types')} --types node`;
+    const tsc = `${join(ROOT, 'node_modules/.bin/tsc')} --strict --noEmit --module nodenext ${types}`;
+    writeFileSync(join(folder.path, 'typed.mts'), APP['app.ts']);
+    expect(await folder.run(`${tsc} typed.mts`)).toBe('');
+  });
+
+  // The engine takes a minute to compile.
+  const broken = process.env.CI ? ['pml', 'btl-shm', 'btl-tcp'] : ['btl-shm'];
+  test('where its binaries do not fit, the command that it prints builds them', async () => {
+    for (const name of broken) {
+      // 183 is the ELF number of 64-bit Arm, and 62 that of x86-64.
+      const path = inPackage(`@tsmpi/${name}/build/${name}.node`);
+      const binary = readFileSync(path);
+      binary[18] = binary[18] === 183 ? 62 : 183;
+      writeFileSync(path, binary);
+    }
+    const { code, stderr } = await folder.attempt(RUN.replace('app.ts', '--mca btl shm app.ts'));
+    expect([code, stderr]).toEqual([1, expect.stringMatching(`@tsmpi/${broken[0]}/addon cannot`)]);
+    const [, command] = /for this machine, run: (node ".*?")/.exec(stderr);
+
+    const without = await folder.attempt([process.execPath, command.slice(6, -1)], { PATH: '' });
+    expect([without.code, without.stderr]).toEqual([1, expect.stringMatching(/needs a C\+\+20/)]);
+    await folder.run(['sh', '-c', command]);
+    for (const btl of ['shm', 'tcp'])
+      expect(await folder.run(RUN.replace('app.ts', `--mca btl ${btl} app.ts`))).toBe('3\n');
+  });
+
+  test('an engine of another interface version is refused by name', async () => {
+    const addon = inPackage('@tsmpi/pml/build/pml.node');
+    const source = `#include <node_api.h>
+      NAPI_MODULE_INIT() {
+        napi_value version;
+        napi_create_int32(env, 99, &version);
+        napi_set_named_property(env, exports, "interfaceVersion", version);
+        return exports;
+      }`;
+    const include = inPackage('@tsmpi/pml/build/source/node');
+    rmSync(addon);
+    await execute(['cc', '-shared', '-fPIC', '-I', include, '-o', addon, '-xc', '-'], {
+      input: source,
+    });
+    expect((await folder.attempt(RUN)).stderr).toMatch(
+      /@tsmpi\/pml has version 99 .* has version 1/,
+    );
+  });
+});
+
+// It installs the tools of the build, and compiles everything.
+test.runIf(process.env.CI)('tsmpi installs from a git URL', async () => {
+  const { path } = registry.folder(APP);
+  const words = ['npm', 'install', '--offline', '--no-audit', `git+file://${checkout.path}`];
+  expect(await execute(words, { cwd: path, limitMs: 470_000 })).toMatchObject({ code: 0 });
+  expect(await execute(RUN.split(' '), { cwd: path })).toMatchObject({ code: 0, stdout: '3\n' });
+});
+
+describe('from a registry', () => {
+  test('a custom stack needs only the packages that it lists', async () => {
+    const folder = await install(
+      '@tsmpi/core @tsmpi/btl-shm @tsmpi/rendezvous @tsmpi/nbc @tsmpi/progress',
+      {
+        'app.ts': `
+        import { init } from '@tsmpi/core';
+        import { shm } from '@tsmpi/btl-shm';
+        import { put } from '@tsmpi/rendezvous';
+        import { algorithms } from '@tsmpi/nbc';
+        import { timer } from '@tsmpi/progress';
+        const { world } = init({ components: [shm, put, timer, ...algorithms] }); ${SUM}`,
+      },
+    );
+    expect(await folder.run([...TSMPI, 'run', '-n', '2', 'app.ts'])).toBe('3\n');
+    expect(readdirSync(join(folder.path, 'node_modules/@tsmpi')).join(' ')).toBe(
+      'btl-shm component core nbc pml progress rendezvous',
+    );
+  });
+
+  test('the example protocol works as a package beside tsmpi', async () => {
+    const folder = await install(`tsmpi ${await pack('./examples/protocol')}`);
+    const flags =
+      '--component tsmpi-protocol-pull --mca rendezvous pull --mca coll_allreduce_algorithm ring --stats';
+    expect(await folder.attempt(RUN.replace('app.ts', `${flags} app.ts`))).toMatchObject({
+      code: 0,
+      stdout: '3\n',
+      stderr: expect.stringMatching(/\d+ pull\)/),
+    });
+  });
+
+  test('nx release gives new versions to one package and to those that hold it, and to no other', async () => {
+    const before = await versionsOf(NAMES);
+    // It updates the lock file, for which npm's own cache stands in for the public registry.
+    const words = 'npx nx release version patch --projects @tsmpi/nbc'.split(' ');
+    const env = { npm_config_offline: 'true', npm_config_ignore_scripts: 'true' };
+    expect(await execute(words, { cwd: checkout.path, env })).toMatchObject({ code: 0 });
+    await checkout.run('npx nx release publish');
+    const after = await versionsOf(NAMES);
+    expect(NAMES.filter((_, index) => after[index] !== before[index])).toEqual([
+      'tsmpi',
+      '@tsmpi/cli',
+      '@tsmpi/defaults',
+      '@tsmpi/nbc',
+    ]);
+    const folder = await install('tsmpi');
+    expect(await folder.run('node_modules/.bin/tsmpi --version')).toBe(`${after[0]}\n`);
+    expect(existsSync(join(folder.path, 'node_modules/@tsmpi'))).toBe(false);
+  });
+});

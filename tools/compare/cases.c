@@ -1,0 +1,173 @@
+// The comparison's cases for a C MPI. cases.ts has the same, and describes the method.
+#include <mpi.h>
+#include <stdbool.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <time.h>
+
+#define WORLD MPI_COMM_WORLD
+#define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
+
+enum { kBatches = 7, kWindow = 64, kDirections = 27, kMostRequests = 2 * kWindow };
+static const double kBatchSeconds = 0.02;
+
+static int rank, size, amount, turn;
+static char *input, *output;
+static MPI_Request requests[kMostRequests];
+static int persistent;
+static bool pauses;
+static double paused_seconds;
+
+static void pause_and_wait(int count) {
+  if (pauses) {
+    const double start = MPI_Wtime();
+    const long nanoseconds = 1000000L + amount;
+    nanosleep(&(struct timespec){nanoseconds / 1000000000, nanoseconds % 1000000000}, NULL);
+    paused_seconds += MPI_Wtime() - start;
+  }
+  MPI_Waitall(count, requests, MPI_STATUSES_IGNORE);
+}
+
+static void pingpong(void) {
+  for (int sender = 0; sender < 2; sender++) {
+    if (rank == sender)
+      MPI_Send(input, amount, MPI_BYTE, 1 - rank, 0, WORLD);
+    else
+      MPI_Recv(input, amount, MPI_BYTE, sender, 0, WORLD, MPI_STATUS_IGNORE);
+  }
+}
+
+static void stream(void) {
+  for (int slot = 0; slot < kWindow; slot++) {
+    char* part = input + (size_t)slot * amount;
+    if (rank == 0)
+      MPI_Isend(part, amount, MPI_BYTE, 1, 0, WORLD, &requests[slot]);
+    else
+      MPI_Irecv(part, amount, MPI_BYTE, 0, 0, WORLD, &requests[slot]);
+  }
+  MPI_Waitall(kWindow, requests, MPI_STATUSES_IGNORE);
+  if (rank == 0)
+    MPI_Recv(output, 0, MPI_BYTE, 1, 0, WORLD, MPI_STATUS_IGNORE);
+  else
+    MPI_Send(output, 0, MPI_BYTE, 0, 0, WORLD);
+}
+
+static void exchange(void) {
+  MPI_Irecv(output, amount, MPI_BYTE, 1 - rank, 0, WORLD, &requests[0]);
+  MPI_Isend(input, amount, MPI_BYTE, 1 - rank, 0, WORLD, &requests[1]);
+  pause_and_wait(2);
+}
+
+static void barrier(void) { MPI_Barrier(WORLD); }
+static void bcast(void) { MPI_Bcast(input, amount, MPI_BYTE, turn++ % size, WORLD); }
+static void alltoall(void) {
+  MPI_Alltoall(input, amount, MPI_BYTE, output, amount, MPI_BYTE, WORLD);
+}
+static void allreduce(void) {
+  MPI_Allreduce(input, output, amount / 8, MPI_DOUBLE, MPI_SUM, WORLD);
+}
+
+static void iallreduce(void) {
+  MPI_Iallreduce(input, output, amount / 8, MPI_DOUBLE, MPI_SUM, WORLD, requests);
+  pause_and_wait(1);
+}
+
+// The cells of a cube that lie next to the neighbour in a direction, or the ghosts beyond them.
+static MPI_Datatype side_of(int direction, bool ghosts) {
+  int shape[3], extent[3], start[3];
+  for (int axis = 2; axis >= 0; axis--, direction /= 3) {
+    const int step = direction % 3 - 1;
+    shape[axis] = amount + 2;
+    extent[axis] = step == 0 ? amount : 1;
+    start[axis] = (step > 0 ? amount : 1) + (ghosts ? step : 0);
+  }
+  MPI_Datatype type;
+  MPI_Type_create_subarray(3, shape, extent, start, MPI_ORDER_C, MPI_DOUBLE, &type);
+  MPI_Type_commit(&type);
+  return type;
+}
+
+static void prepare_halo(void) {
+  for (int direction = 0; direction < kDirections; direction++) {
+    const int opposite = kDirections - 1 - direction;
+    const int peer = (rank + size + direction / 9 - 1) % size;
+    if (direction == opposite) continue;
+    MPI_Recv_init(input, 1, side_of(direction, true), peer, opposite, WORLD,
+                  &requests[persistent++]);
+    MPI_Send_init(input, 1, side_of(direction, false), peer, direction, WORLD,
+                  &requests[persistent++]);
+  }
+}
+
+static void halo(void) {
+  MPI_Startall(persistent, requests);
+  MPI_Waitall(persistent, requests, MPI_STATUSES_IGNORE);
+}
+
+typedef struct {
+  const char* name;
+  void (*step)(void);
+  int messages;
+} Case;
+
+static const Case kCases[] = {
+    {"pingpong", pingpong, 2},   {"stream", stream, kWindow},   {"exchange", exchange, 1},
+    {"barrier", barrier, 1},     {"bcast", bcast, 1},           {"alltoall", alltoall, 1},
+    {"allreduce", allreduce, 1}, {"iallreduce", iallreduce, 1}, {"halo", halo, 1},
+};
+
+static double time_batch(const Case* chosen, int steps) {
+  MPI_Barrier(WORLD);
+  paused_seconds = 0;
+  double seconds = -MPI_Wtime();
+  for (int step = 0; step < steps; step++) chosen->step();
+  seconds += MPI_Wtime();
+  MPI_Bcast(&seconds, 1, MPI_DOUBLE, 0, WORLD);
+  return seconds;
+}
+
+static int ascending(const void* one, const void* other) {
+  return *(const double*)one < *(const double*)other ? -1 : 1;
+}
+
+static double measure(const Case* chosen) {
+  const size_t edge = (size_t)amount + 2;
+  const size_t blocks = chosen->step == stream ? kWindow : chosen->step == alltoall ? size : 1;
+  const size_t bytes = chosen->step == halo ? 8 * edge * edge * edge : blocks * amount + 1;
+  input = memset(malloc(bytes), 1, bytes);
+  output = memset(malloc(bytes), 1, bytes);
+  if (chosen->step == halo) prepare_halo();
+
+  int steps = 2;
+  time_batch(chosen, steps);
+  while (time_batch(chosen, steps) < kBatchSeconds) steps *= 2;
+  double times[kBatches];
+  for (int batch = 0; batch < kBatches; batch++) {
+    times[batch] = time_batch(chosen, steps);
+    times[batch] -= paused_seconds;
+  }
+  qsort(times, kBatches, sizeof *times, ascending);
+
+  while (persistent > 0) MPI_Request_free(&requests[--persistent]);
+  free(input);
+  free(output);
+  return 1e6 * times[kBatches / 2] / steps / chosen->messages;
+}
+
+int main(int argc, char** argv) {
+  MPI_Init(&argc, &argv);
+  MPI_Comm_rank(WORLD, &rank);
+  MPI_Comm_size(WORLD, &size);
+  for (char** word = argv + 1; *word; word++) {
+    const size_t length = strcspn(*word, "-:");
+    const Case* chosen = kCases;
+    while (strlen(chosen->name) != length || strncmp(chosen->name, *word, length) != 0)
+      if (++chosen == kCases + COUNT(kCases)) MPI_Abort(WORLD, 2);
+    pauses = (*word)[length] == '-';
+    amount = atoi(strchr(*word, ':') + 1);
+    const double microseconds = measure(chosen);
+    if (rank == 0) printf("%f\n", microseconds);
+  }
+  return MPI_Finalize();
+}
