@@ -20,13 +20,16 @@ describe.each(FOLDERS)('%s', (folder) => {
         .filter((file) => /\.(js|d\.ts)$/.test(file))
         .map((file) => read(folder, part, file)),
     );
-    const named = texts
-      .join('\n')
-      .matchAll(
-        /(?:\bfrom ?|\bimport\(|\.resolve\(|(?=.[@\w/-]+\/addon))\s*["'`](@[\w-]+\/[\w-]+|[a-z][\w-]*)["'/]/g,
-      );
-    const used = new Set([...named].map(([, used]) => used).filter((used) => used !== name));
-    expect([...used].sort()).toEqual(Object.keys(dependencies));
+    const text = texts.join('\n');
+    const imports = text.matchAll(
+      /(?:\bfrom ?|\bimport\(|\.resolve\(|(?=.[@\w/-]+\/addon))\s*["'`](@[\w-]+\/[\w-]+|[a-z][\w-]*)["'/]/g,
+    );
+    const declared = [name, ...Object.keys(dependencies)];
+    const isNamed = (other) => other === name || new RegExp(`["'\`]${other}["'/]`).test(text);
+    expect([...imports].map(([, used]) => used).filter((used) => !declared.includes(used))).toEqual(
+      [],
+    );
+    expect(declared.filter((other) => !isNamed(other))).toEqual([]);
   });
 });
 

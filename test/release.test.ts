@@ -105,7 +105,7 @@ describe('from npm pack', () => {
 // It installs the tools of the build, and compiles everything.
 test.runIf(process.env.CI)('tsmpi installs from a git URL', async () => {
   const { path } = registry.folder(APP);
-  const words = ['npm', 'install', '--offline', '--no-audit', `git+file://${checkout.path}`];
+  const words = ['npm', 'install', '--prefer-offline', '--no-audit', `git+file://${checkout.path}`];
   expect(await execute(words, { cwd: path, limitMs: 470_000 })).toMatchObject({ code: 0 });
   expect(await execute(RUN.split(' '), { cwd: path })).toMatchObject({ code: 0, stdout: '3\n' });
 });
@@ -143,9 +143,9 @@ describe('from a registry', () => {
 
   test('nx release gives new versions to one package and to those that hold it, and to no other', async () => {
     const before = await versionsOf(NAMES);
-    // It updates the lock file, for which npm's own cache stands in for the public registry.
+    // It updates the lock file, so it needs the registry that the tools came from.
     const words = 'npx nx release version patch --projects @tsmpi/nbc'.split(' ');
-    const env = { npm_config_offline: 'true', npm_config_ignore_scripts: 'true' };
+    const env = { npm_config_prefer_offline: 'true', npm_config_ignore_scripts: 'true' };
     expect(await execute(words, { cwd: checkout.path, env })).toMatchObject({ code: 0 });
     await checkout.run('npx nx release publish');
     const after = await versionsOf(NAMES);

@@ -38,47 +38,6 @@ describe('starting', () => {
     expect((await tsmpi('exec app.ts a', { cwd })).lines).toEqual(['0 of 1 a']);
   });
 
-  test.each(['{}', '{ "type": "commonjs" }', '{ "type": "module" }'])(
-    'TypeScript may await at its top level beside %s',
-    async (manifest) => {
-      const cwd = project({
-        'package.json': manifest,
-        'twice.ts': 'export const twice = (value: number): number => 2 * value;',
-        'app.ts': program(
-          "import { twice } from './twice';\nconsole.log(twice(await world.iallreduce(1, 'sum')));",
-        ),
-      });
-      expect(await tsmpi('run -n 2 app.ts', { cwd })).toMatchObject({
-        lines: ['4', '4'],
-        stderr: '',
-      });
-    },
-  );
-
-  test.each([
-    [
-      'app.ts',
-      "import { init } from 'tsmpi'; if (require.main === module) console.log(init().world.size);",
-    ],
-    ['app.cts', "const { init } = require('tsmpi'); console.log(init().world.size as number);"],
-    ['app.ts', program("// No __dirname here.\nconsole.log(await world.iallreduce(1, 'sum'));")],
-  ])('%s is loaded as what it uses: %s', async (name, source) => {
-    expect(await tsmpi(`run -n 2 ${name}`, { cwd: project({ [name]: source }) })).toMatchObject({
-      lines: ['2', '2'],
-      stderr: '',
-    });
-  });
-
-  test('a top-level await that never settles is a failure', async () => {
-    expect(
-      (
-        await tsmpi('run -n 1 app.ts', {
-          cwd: project({ 'app.ts': 'await new Promise(() => {});' }),
-        })
-      ).code,
-    ).toBe(13);
-  });
-
   test('a CommonJS program is the main module', async () => {
     const cwd = project({
       'app.cjs':

@@ -86,10 +86,10 @@ bool Messenger::announce(Peer& peer, Request& request) {
   if (step == nullptr) return false;
   const Words words(*step, 1);
   const size_t front = sizeof request.bytes + words.bytes().size();
-  staging_.resize(front + step->size(0));
+  staging_.resize(front + step->progress);
   copy_bytes(staging_.data(), bytes_of(request.bytes));
   copy_bytes(staging_.data() + sizeof request.bytes, words.bytes());
-  copy_bytes(staging_.data() + front, request.buffer.first(step->size(0)));
+  copy_bytes(staging_.data() + front, request.buffer.first(step->progress));
 
   const Header header{.kind = Kind::Announcement,
                       .flags = static_cast<uint8_t>(request.flags),

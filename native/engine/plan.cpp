@@ -9,7 +9,8 @@ namespace tsmpi {
 namespace {
 
 constexpr int64_t kLargestWord = int64_t{1} << 53;
-constexpr int64_t kMostVariables = 1 << 16;
+/// Each chunk in flight has its own variables and regions.
+constexpr int64_t kMostVariables = 1 << 12;
 constexpr int64_t kMostReferenceWords = 1 << 26;
 /// Bounds the time and the stack that evaluating one expression takes.
 constexpr int64_t kMostNodes = 512;

@@ -44,7 +44,13 @@ void Executor::start_watch(Task& task) {
 
 bool Executor::check_watches() {
   for (Task* task = watching_.front(); task != nullptr; task = task->links[0].next) {
-    if (value_of(*byte_at(*task, 2)) == (task->operand(3) & 0xff)) continue;
+    // A wrong plan may have changed the variable that says where.
+    std::byte* byte = byte_at(*task, 2);
+    if (byte == nullptr) {
+      fault(*task, kOutsideWindow);
+      return true;
+    }
+    if (value_of(*byte) == (task->operand(3) & 0xff)) continue;
     Peer& peer = *task->run->peer;
     if (peer.offers.open == task->run->request) messenger_.on_offer_used(peer);
     complete(*task);

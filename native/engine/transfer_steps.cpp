@@ -59,6 +59,8 @@ void Executor::start_announcement(Task& task) {
   const auto most = static_cast<uint64_t>(run.variables[static_cast<size_t>(Variable::EagerBytes)]);
   if (task.size(0) > std::min(most, run.window.size()))
     return fault(task, "takes more data along than it may");
+  // It may wait for its turn, and the length that is sent must be the one that was checked.
+  task.progress = task.size(0);
   peers_.wake(*run.peer);
   if (run.request->state == Request::State::Queued) {
     run.announcement = &task;

@@ -17,14 +17,25 @@ const Module = require('node:module') as typeof import('node:module');
 
 let loadsTypeScript = false;
 
+/** Has tsx take over `require` when that first meets TypeScript. */
+function awaitTypeScriptRequire(): void {
+  const { extensions } = require;
+  const names = ['.ts', '.cts', '.mts', '.tsx'];
+  for (const name of names) {
+    extensions[name] = (module, file): unknown => {
+      for (const other of names) delete extensions[other];
+      (require('tsx/cjs/api') as typeof import('tsx/cjs/api')).register();
+      return (extensions[name] ?? extensions['.js'])(module, file);
+    };
+  }
+}
+
 /** The loader costs a thread and over 10 MiB, so JavaScript goes without it. */
-export async function prepareFor(file: string): Promise<void> {
+export function prepareFor(file: string): void {
   if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
   loadsTypeScript = true;
-  const [modules, commonJs] = await Promise.all([import('tsx/esm/api'), import('tsx/cjs/api')]);
-  Module.register(programUrl('rank/format-hook'));
-  modules.register();
-  commonJs.register();
+  Module.register(programUrl('rank/hooks'));
+  awaitTypeScriptRequire();
   process.setSourceMapsEnabled(true);
 }
 
@@ -32,7 +43,7 @@ export async function prepareFor(file: string): Promise<void> {
 export async function loadComponents(urls: readonly string[]): Promise<Component[]> {
   const components: Component[] = [];
   for (const url of urls) {
-    await prepareFor(url);
+    prepareFor(url);
     const exported = (await import(url)) as Record<string, unknown>;
     // A CommonJS module's exports are all under `default`.
     const values = Object.values({ ...(exported.default as object | undefined), ...exported });
@@ -55,7 +66,7 @@ export async function runProgram({ path, args, components }: Program): Promise<v
   makeOutputBlocking();
   addedComponents().push(...(await loadComponents(components)));
   process.argv = [process.execPath, path, ...args];
-  await prepareFor(path);
+  prepareFor(path);
   const imports = TYPESCRIPT.test(path) && !path.endsWith('.cts') && !(await needsCommonJs(path));
   // The program's errors must not become this function's, which its caller would take for its own.
   setImmediate(() => (imports ? importMain(path) : Module.runMain()));

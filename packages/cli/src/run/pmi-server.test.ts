@@ -32,6 +32,9 @@ const line = fc
   .tuple(command, fc.array(field, { maxLength: 3 }))
   .map(([name, fields]) => `cmd=${name} ${fields.map((pair) => pair.join('=')).join(' ')}\n`);
 
+const withoutMoves = Buffer.from('{"rank":0,"text":"waits"}').toString('base64url');
+const examples = [[[[0, `cmd=tsmpi_news value=${withoutMoves}\n`]]]];
+
 // `FUZZ_SECONDS` makes it a long run.
 const seconds = Number(process.env.FUZZ_SECONDS ?? 0);
 
@@ -73,7 +76,9 @@ test(
     );
     fc.assert(
       property,
-      seconds ? { numRuns: Infinity, interruptAfterTimeLimit: 1000 * seconds } : { numRuns: 500 },
+      seconds
+        ? { numRuns: Infinity, interruptAfterTimeLimit: 1000 * seconds }
+        : { numRuns: 500, examples },
     );
   },
 );

@@ -18,7 +18,8 @@ export interface PmiEvents {
 function parseNews(value: string = ''): RankNews | undefined {
   try {
     const news = JSON.parse(Buffer.from(value, 'base64url').toString()) as RankNews;
-    const isWhole = 'hasEnded' in news || typeof news.text === 'string';
+    const isWhole =
+      'hasEnded' in news || (typeof news.text === 'string' && Number.isFinite(news.moves));
     return Number.isInteger(news.rank) && isWhole ? news : undefined;
   } catch {
     return undefined;

@@ -10,7 +10,7 @@ import { takeOverStdio } from './stdio.ts';
 /** Undefined for a module that has no default function, and has run as a program. */
 async function loadBody(task: Task & { kind: 'module' | 'source' }): Promise<unknown> {
   if (task.kind === 'module') {
-    await prepareFor(task.url);
+    prepareFor(task.url);
     return ((await import(task.url)) as { default?: unknown }).default;
   }
   // esbuild, and so tsx, wraps a function's inner functions in a call that keeps their names.

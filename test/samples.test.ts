@@ -1,0 +1,114 @@
+import { existsSync, readFileSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { ROOT, execute, project, tsmpi } from './harness/command.ts';
+
+const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
+const PAGES = [
+  'README.md',
+  'CONTRIBUTING.md',
+  ...readdirSync(join(ROOT, 'docs')).flatMap((name) =>
+    name.endsWith('.md') ? `docs/${name}` : [],
+  ),
+  ...readdirSync(join(ROOT, 'packages')).map((name) => `packages/${name}/README.md`),
+];
+
+/** What a sample that is no whole program takes for granted. The job has four ranks, in pairs. */
+const SETTING = `
+  import { ANY_SOURCE, attach, createGrid, createSolver, defineOp, init, subarray, vector } from 'tsmpi';
+  import { Worker } from 'node:worker_threads';
+  const mpi = init(), { world } = mpi;
+  const [data, into] = [new Float64Array(64), new Float64Array(64)];`;
+const PAIR = 'const dest = world.rank ^ 1, source = dest, tag = 3, sendTag = 4, recvTag = 4;';
+
+/** Each makes a program of the sample that holds its key. */
+const FRAGMENTS = {
+  "mode: 'sync'": (code) => {
+    const [send, recv, sendrecv, probe] = code.split('\n');
+    return `${PAIR} if (world.rank % 2) { ${send} } else { ${recv.replace('{ source, tag,', '{ tag: _,')} }
+      ${sendrecv} world.send(data, dest, { tag }); ${probe}`;
+  },
+  'vector(matrix': (code) =>
+    `${PAIR} const rows = 64, columns = 3, matrix = new Float64Array(192), field = new Float64Array(66 * 66); ${code}`,
+  'const hypot': (code) => `${code} if (Math.abs(world.allreduce(3, hypot) - 6) > 1e-9) throw new Error('wrong');`,
+  'world.objects.send(': (code) => `${PAIR} ${code.replace('{ value, source, tag }', '{ value }')}`,
+  allreduceInit: (code) =>
+    `const compute = (_threads: number) => {}; ${code.replaceAll('5000', '50')}`,
+  'hints: { order': (code) => code,
+  'const grid = createGrid': (code) => code,
+  'await createSolver': (code) => `
+    const grid = createGrid(world, { shape: [16, 16], periodic: true });
+    const [now, next] = [grid.field(Float64Array), grid.field(Float64Array)];
+    const kernel = 'kernel.mjs', params = {}, mode = 'auto', threads = 1, timeStep = 0.1; ${code} solver.free();`,
+  '// In the worker': (code) => {
+    const [rank, worker] = code.split('// In the worker');
+    return `const file = new URL('worker.mjs', import.meta.url);
+      (await import('node:fs')).writeFileSync(new URL(world.rank + '.mjs', file), ${JSON.stringify(
+        `import { attach } from 'tsmpi'; import { workerData } from 'node:worker_threads'; ${worker}`,
+      )});
+      ${rank.replace('Worker(file', "Worker(new URL(world.rank + '.mjs', file)").replace('1024', '8')}`;
+  },
+};
+
+const samples = PAGES.filter((page) => !page.includes('stencil-tutorial')).flatMap((page) =>
+  [...read(page).matchAll(/```ts\n([^]*?)```/g)].map(([, code], index) => ({ page, index, code })),
+);
+const isExcerpt = ({ page }) => page === 'docs/writing-a-protocol.md';
+
+test.each(samples.filter(isExcerpt))('sample $index of $page is from the example', ({ code }) => {
+  const flatten = (text: string) => text.replace(/^ +/gm, '');
+  expect(flatten(read('examples/protocol/index.ts'))).toContain(flatten(code));
+});
+
+test.each(samples.filter((sample) => !isExcerpt(sample)))(
+  'sample $index of $page runs',
+  async ({ code }) => {
+    const isWhole = code.startsWith('import');
+    const complete = Object.entries(FRAGMENTS).find(([key]) => code.includes(key))?.[1];
+    const cwd = project({
+      'app.ts': isWhole ? code : `${SETTING}\n${complete(code)}`,
+      'kernel.mjs': "export default ({ fields }) => ({ forth: { reads: [fields.now], compute() {} } });",
+    });
+    const ranks = code.includes('runThreads') ? 1 : isWhole ? 2 : 4;
+    expect(await tsmpi(`run -n ${ranks} --timeout 60 app.ts`, { cwd })).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
+  },
+);
+
+test('the samples that are whole programs have the right types', async () => {
+  const whole = samples.filter(({ code }) => code.startsWith('import'));
+  const files = Object.fromEntries(whole.map(({ code }, index) => [`${index}.mts`, code]));
+  const flags = `--strict --noEmit --skipLibCheck --module nodenext --types node --typeRoots ${ROOT}node_modules/@types`;
+  const words = [join(ROOT, 'node_modules/.bin/tsc'), ...flags.split(' '), ...Object.keys(files)];
+  expect(await execute(words, { cwd: project(files) })).toMatchObject({ code: 0, stdout: '' });
+});
+
+describe('the manual', () => {
+  test.each(PAGES)('links from %s to what exists', (page) => {
+    const anchorsOf = (text: string) =>
+      [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
+        title
+          .toLowerCase()
+          .replace(/[^\w -]/g, '')
+          .replaceAll(' ', '-'),
+      );
+    const broken = [...read(page).matchAll(/\]\((?!http)([^#)]*)#?([^)]*)\)/g)].filter(
+      ([, file, anchor]) => {
+        const target = file ? join(dirname(page), file) : page;
+        return (
+          !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(read(target)).includes(anchor))
+        );
+      },
+    );
+    expect(broken.map(([link]) => link)).toEqual([]);
+  });
+
+  test('has a cure for each error code', () => {
+    const codesIn = (page: string, pattern: RegExp) => read(page).match(pattern).sort();
+    expect(codesIn('docs/troubleshooting.md', /(?<=^\| `)ERR_MPI_\w+/gm)).toEqual(
+      codesIn('packages/component/src/errors.ts', /ERR_MPI_\w+/g),
+    );
+  });
+});

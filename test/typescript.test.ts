@@ -1,0 +1,111 @@
+import { describe, expect, test } from 'vitest';
+import { program, project, tsmpi } from './harness/command.ts';
+
+const TWICE = 'export const twice = (value: number): number => 2 * value;';
+const USE = "console.log(twice(await world.iallreduce(1, 'sum')));";
+
+function run(files: Record<string, string>) {
+  return tsmpi('run -n 2 app.ts', { cwd: project(files) });
+}
+
+describe('a program finds', () => {
+  test.each([
+    ['./twice.ts', { 'twice.ts': TWICE }],
+    ['./twice.js', { 'twice.ts': TWICE, 'twice.js': 'throw new Error("stale");' }],
+    ['./twice.mjs', { 'twice.mts': TWICE }],
+    ['./lib', { 'lib/index.ts': TWICE }],
+    ['./twice', { 'twice.js': 'export const twice = (value) => 2 * value;' }],
+    ['./twice.cjs', { 'twice.cts': TWICE }],
+    ['./old.ts', { 'old.ts': "export const twice = require('./new.js').twice;", 'new.ts': TWICE }],
+    ['./plain.ts', { 'plain.ts': 'exports.twice = (value: number) => 2 * value;' }],
+    [
+      '@/twice',
+      {
+        'tsconfig.json':
+          '{ /* An alias. */ "compilerOptions": { "paths": { "@/*": ["./src/*"] } } }',
+        'src/twice.ts': TWICE,
+      },
+    ],
+  ])('%s', async (specifier, files) => {
+    const source = program(`import { twice } from '${specifier}';\n${USE}`);
+    expect(await run({ ...files, 'app.ts': source })).toMatchObject({
+      lines: ['4', '4'],
+      stderr: '',
+    });
+  });
+
+  test('JSON', async () => {
+    const source = "import { steps } from './settings.json'; console.log(steps);";
+    expect((await run({ 'app.ts': source, 'settings.json': '{ "steps": 7 }' })).lines).toEqual([
+      '7',
+      '7',
+    ]);
+  });
+
+  test('a module that it imports after the compiler has been ended', async () => {
+    const source = program(`await new Promise((resolve) => setTimeout(resolve, 1500));
+      const { twice } = await import('./twice.ts'); ${USE}`);
+    expect((await run({ 'app.ts': source, 'twice.ts': TWICE })).lines).toEqual(['4', '4']);
+  });
+});
+
+test("enums and decorators work, by tsconfig.json's settings", async () => {
+  const { lines } = await run({
+    'tsconfig.json': '{ "compilerOptions": { "experimentalDecorators": true } }',
+    'app.ts': `enum Axis { X, Y }
+      const note = (_target: object, name: unknown) => console.log(name, Axis.Y);
+      class Solver { @note step() {} }`,
+  });
+  expect(lines).toEqual(['step 1', 'step 1']);
+});
+
+test.each([
+  ['\nconst x: = 1;', /app\.ts:2:9: ERROR: Unexpected "="/],
+  ["import './absent.ts';", /Cannot find module '.*absent\.ts' imported from .*app\.ts/],
+])('a mistake is reported with its place: %j', async (source, report) => {
+  expect(await run({ 'app.ts': source })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(report),
+  });
+});
+
+test.each(['{}', '{ "type": "commonjs" }', '{ "type": "module" }'])(
+  'TypeScript may await at its top level beside %s',
+  async (manifest) => {
+    const cwd = project({
+      'package.json': manifest,
+      'twice.ts': 'export const twice = (value: number): number => 2 * value;',
+      'app.ts': program(
+        "import { twice } from './twice';\nconsole.log(twice(await world.iallreduce(1, 'sum')));",
+      ),
+    });
+    expect(await tsmpi('run -n 2 app.ts', { cwd })).toMatchObject({
+      lines: ['4', '4'],
+      stderr: '',
+    });
+  },
+);
+
+test.each([
+  [
+    'app.ts',
+    "import { init } from 'tsmpi'; if (require.main === module) console.log(init().world.size);",
+  ],
+  ['app.cts', "const { init } = require('tsmpi'); console.log(init().world.size as number);"],
+  ['app.ts', program("// No __dirname here.\nconsole.log(await world.iallreduce(1, 'sum'));")],
+])('%s is loaded as what it uses: %s', async (name, source) => {
+  expect(await tsmpi(`run -n 2 ${name}`, { cwd: project({ [name]: source }) })).toMatchObject({
+    lines: ['2', '2'],
+    stderr: '',
+  });
+});
+
+test('a top-level await that never settles is a failure', async () => {
+  expect(
+    (
+      await tsmpi('run -n 1 app.ts', {
+        cwd: project({ 'app.ts': 'await new Promise(() => {});' }),
+      })
+    ).code,
+  ).toBe(13);
+});
