@@ -48,6 +48,11 @@ export default defineConfig(
   {
     files: ['packages/**', 'src/**', 'bin/**'].map((folder) => `${folder}/*.{js,ts}`),
     plugins: { '@nx': nx },
-    rules: { '@nx/enforce-module-boundaries': ['error', { depConstraints }] },
+    rules: {
+      '@nx/enforce-module-boundaries': [
+        'error',
+        { depConstraints, checkDynamicDependenciesExceptions: ['@tsmpi/defaults'] },
+      ],
+    },
   },
 );

@@ -76,7 +76,7 @@ describe.concurrent('a deadlock', () => {
     expect(await run(context, 2, body, ['--timeout', '12'])).toMatchObject({
       code: 124,
       stderr: expect.stringMatching(
-        /limit of 12 s:\n  rank 0 waits in recv at app.mjs:3.*\n  rank 1 is running/,
+        /limit of 12 s:\n {2}rank 0 waits in recv at app.mjs:3.*\n {2}rank 1 is running/,
       ),
     });
   });
@@ -85,7 +85,7 @@ describe.concurrent('a deadlock', () => {
     const body = 'await world.isend(data, other);\nworld.recv(data, other);';
     expect(await run(context, 2, body)).toMatchObject({ code: 0, stderr: '' });
     expect((await run(context, 2, body, ['--check'])).stderr).toMatch(
-      /deadlocked:\n  rank 0 waits in await at app.mjs:3:\d+, for rank 1 to receive/,
+      /deadlocked:\n {2}rank 0 waits in await at app.mjs:3:\d+, for rank 1 to receive/,
     );
   });
 });

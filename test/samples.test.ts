@@ -30,7 +30,8 @@ const FRAGMENTS = {
   },
   'vector(matrix': (code) =>
     `${PAIR} const rows = 64, columns = 3, matrix = new Float64Array(192), field = new Float64Array(66 * 66); ${code}`,
-  'const hypot': (code) => `${code} if (Math.abs(world.allreduce(3, hypot) - 6) > 1e-9) throw new Error('wrong');`,
+  'const hypot': (code) =>
+    `${code} if (Math.abs(world.allreduce(3, hypot) - 6) > 1e-9) throw new Error('wrong');`,
   'world.objects.send(': (code) => `${PAIR} ${code.replace('{ value, source, tag }', '{ value }')}`,
   allreduceInit: (code) =>
     `const compute = (_threads: number) => {}; ${code.replaceAll('5000', '50')}`,
@@ -67,7 +68,8 @@ test.each(samples.filter((sample) => !isExcerpt(sample)))(
     const complete = Object.entries(FRAGMENTS).find(([key]) => code.includes(key))?.[1];
     const cwd = project({
       'app.ts': isWhole ? code : `${SETTING}\n${complete(code)}`,
-      'kernel.mjs': "export default ({ fields }) => ({ forth: { reads: [fields.now], compute() {} } });",
+      'kernel.mjs':
+        'export default ({ fields }) => ({ forth: { reads: [fields.now], compute() {} } });',
     });
     const ranks = code.includes('runThreads') ? 1 : isWhole ? 2 : 4;
     expect(await tsmpi(`run -n ${ranks} --timeout 60 app.ts`, { cwd })).toMatchObject({

@@ -86,8 +86,11 @@ void Executor::start_rdma(Task& task) {
 
 void Executor::complete_if_arrived(Task& task) {
   const uint64_t needed = task.step->code == StepCode::Expect ? 1 : task.size(0);
-  if (task.progress > needed) return fault(task, kTooMuch);
-  if (task.progress == needed) complete(task);
+  if (task.progress < needed) return;
+  // A chunk that is still under way is one too many, and must not outlive its run.
+  const bool has_chunks = task.step->code == StepCode::AwaitChunks && !task.run->chunks.empty();
+  if (task.progress > needed || has_chunks) return fault(task, kTooMuch);
+  complete(task);
 }
 
 void Executor::on_follow_up(Run& root, const Header& header, ConstBytes payload) {

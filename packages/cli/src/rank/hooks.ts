@@ -14,6 +14,9 @@ import { compile, hasAliases } from './compiler.ts';
 const TYPESCRIPT = /^file:[^?#]*\.([cm]?ts|tsx)($|[?#])/;
 const FOR_TSX = /^file:[^?#]*\.(jsx|json)($|[?#])/;
 
+/** It has no types. */
+const TSX_HOOKS = 'tsx/esm';
+
 interface Hooks {
   initialize(options: object): Promise<void>;
   resolve: ResolveHook;
@@ -23,7 +26,7 @@ interface Hooks {
 let tsx: Promise<Hooks> | undefined;
 
 function loadTsx(): Promise<Hooks> {
-  return (tsx ??= (import('tsx/esm' as string) as Promise<Hooks>).then(async (hooks) => {
+  return (tsx ??= (import(TSX_HOOKS) as Promise<Hooks>).then(async (hooks) => {
     await hooks.initialize({});
     return hooks;
   }));
