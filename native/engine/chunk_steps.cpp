@@ -10,8 +10,8 @@ namespace tsmpi {
 namespace {
 
 // Where the operands of a ForEachChunk step are.
-constexpr size_t kLength = 0;
-constexpr size_t kOffset = 1;
+constexpr size_t kLoopLength = 0;
+constexpr size_t kLoopOffset = 1;
 constexpr size_t kChunkBytes = 2;
 constexpr size_t kDepth = 3;
 constexpr size_t kFirstPhase = 4;
@@ -34,10 +34,10 @@ Run* Executor::start_chunk(Task& loop, uint64_t offset, uint64_t length) {
 void Executor::cut_chunks(Task& loop) {
   const Run& root = *loop.run;
   const uint64_t most = std::max<uint64_t>(loop.size(kChunkBytes), 1);
-  while (loop.progress < loop.size(kLength) &&
+  while (loop.progress < loop.size(kLoopLength) &&
          root.chunks.size() < std::max<uint64_t>(loop.size(kDepth), 1)) {
-    const uint64_t offset = loop.size(kOffset) + loop.progress;
-    uint64_t length = loop.size(kLength) - loop.progress;
+    const uint64_t offset = loop.size(kLoopOffset) + loop.progress;
+    uint64_t length = loop.size(kLoopLength) - loop.progress;
     for (size_t phase = kFirstPhase; phase < kFirstPhase + kPhases; phase++) {
       length = std::min(length, most - (loop.size(phase) + offset) % most);
     }

@@ -1,7 +1,7 @@
 #include "net/socket.hpp"
 
 #include <arpa/inet.h>
-#include <netinet/tcp.h>
+#include <linux/tcp.h>
 
 #include <cctype>
 #include <cstring>

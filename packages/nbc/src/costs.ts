@@ -6,6 +6,9 @@ const COPY_BANDWIDTH = 30_000;
 /** In microseconds: for a core to pass from one rank to the next, and to start a short copy. */
 const SWITCH_TIME = 2;
 const STEP_TIME = 0.03;
+const MOST_CACHED_RANKS = 4;
+/** Beyond this, a message has its own protocol's cost alone. */
+const BUFFERED_BYTES = 128 * 1024;
 
 /** What an algorithm has its busiest rank do. */
 export interface Work {
@@ -42,6 +45,15 @@ export function predict({ layout }: Problem, link: Link, work: Work): number {
     copied / COPY_BANDWIDTH +
     steps * STEP_TIME;
   return rounds * (link.latency + turns) + (sharers * sent) / link.bandwidth + load * busy;
+}
+
+/**
+ * What a message to every other rank costs besides, in bytes copied. On shared memory each pair has a
+ * buffer of its own, and those of more than a few ranks overflow the caches.
+ */
+export function coldBytes({ size, blockBytes }: Problem, link: Link): number {
+  const isCold = link.sharesMemory && size > MOST_CACHED_RANKS;
+  return isCold ? (size - 1) * Math.min(blockBytes, BUFFERED_BYTES) : 0;
 }
 
 /** The `senders` of an algorithm in which each rank sends only to the next. */

@@ -12,8 +12,8 @@ import type { Resources } from './resources.ts';
 const MOST_PLANS = 256;
 /** A plan this near the front stays where it is, so the calls of an inner loop move nothing. */
 const RECENT_PLANS = 8;
-/** Copying a shorter array takes less than asking whether it is from `mpi.alloc`. */
-export const LEAST_SHARED_BYTES = 4096;
+/** Copying a shorter array takes less than asking whether it is from `mpi.alloc`, and planning by that. */
+export const LEAST_SHARED_BYTES = 32 * 1024;
 
 function isShared({ engine }: Channel, array: TypedArray): boolean {
   return array.byteLength >= LEAST_SHARED_BYTES && engine.native.serialOf(array.buffer) !== 0;

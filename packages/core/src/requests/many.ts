@@ -1,9 +1,13 @@
 /** Starting and waiting for several requests at once. */
 import { MpiError, describeValue } from '@tsmpi/component';
 import { Outcome } from '@tsmpi/pml';
+import type { Channel } from '../channel.ts';
 import type { Runtime } from '../runtime.ts';
 import type { PersistentRequest } from './persistent.ts';
 import type { Request } from './request.ts';
+
+/** Looking at so many requests takes about as long as an idle pass of the engine. */
+const REQUESTS_PER_PASS = 64;
 
 /** A request of either kind. */
 export type Waitable<Result = unknown> = Request<Result> | PersistentRequest<Result>;
@@ -60,21 +64,33 @@ export function waitAll<const Requests extends readonly Waitable[]>(
   return results as never;
 }
 
+/** Where the last search of each list ended, so that taking all of a long one is no quadratic work. */
+const cursors = new WeakMap<readonly Waitable[], number>();
+
 /** Waits for one of the requests that it has not returned before. Undefined when none remain. */
 export function waitAny<Given extends Waitable>(
   requests: readonly Given[],
 ): { index: number; result: ResultOf<Given> } | undefined {
-  const current = allCurrent('waitAny', requests);
-  const channel = current.find((request) => !request.returned)?.channel;
-  if (!channel) return undefined;
+  if (!cursors.has(requests)) allCurrent('waitAny', requests);
+  const first = cursors.get(requests) ?? 0;
   for (;;) {
-    const index = current.findIndex((request) => !request.returned && !request.pending);
-    if (index >= 0) {
-      current[index].returned = true;
-      return { index, result: current[index].wait() as ResultOf<Given> };
+    let channel: Channel | undefined;
+    for (let step = 0; step < requests.length; step++) {
+      const index = (first + step) % requests.length;
+      const request = currentOf('waitAny', requests[index], index);
+      if (request.returned) continue;
+      channel = request.channel;
+      if (request.pending) continue;
+      request.returned = true;
+      cursors.set(requests, index + 1);
+      return { index, result: request.wait() as ResultOf<Given> };
     }
+    if (!channel) return undefined;
     channel.runtime.enter('waitAny');
     channel.engine.wait(1);
+    // A search takes longer than a message does, so the next one is to find all that have come.
+    for (let pass = Math.floor(requests.length / REQUESTS_PER_PASS); pass > 0; pass--)
+      channel.engine.test();
   }
 }
 

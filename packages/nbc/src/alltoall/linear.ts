@@ -1,5 +1,5 @@
 import { defineAlgorithm, wrap } from '@tsmpi/component';
-import { predict } from '../costs.ts';
+import { coldBytes, predict } from '../costs.ts';
 
 /** What many streams lose on a network by meeting at one host, as a share of its rate. */
 const CONGESTION = 0.1;
@@ -12,7 +12,8 @@ export const linear = defineAlgorithm('alltoall', {
     const { size, blockBytes, layout } = problem;
     const bytes = (size - 1) * blockBytes;
     const sent = layout.hosts.length > 2 ? bytes * (1 + CONGESTION) : bytes;
-    return predict(problem, link, { rounds: 1, messages: size - 1, sent, copied: bytes });
+    const copied = bytes + coldBytes(problem, link);
+    return predict(problem, link, { rounds: 1, messages: size - 1, sent, copied });
   },
   build(plan, { rank, size, input, output }) {
     for (let distance = 1; distance < size; distance++) {

@@ -1,6 +1,6 @@
 import { defineAlgorithm, wrap } from '@tsmpi/component';
 import type { After } from '@tsmpi/component';
-import { predict } from '../costs.ts';
+import { coldBytes, predict } from '../costs.ts';
 
 /** In each of p − 1 rounds a rank sends one block and takes one. Best for long blocks on a network. */
 export const ring = defineAlgorithm('alltoall', {
@@ -11,7 +11,7 @@ export const ring = defineAlgorithm('alltoall', {
     return predict(problem, link, {
       rounds: Math.max(problem.size - 1, 1),
       sent: bytes,
-      copied: bytes,
+      copied: bytes + coldBytes(problem, link),
     });
   },
   build(plan, { rank, size, input, output }) {
