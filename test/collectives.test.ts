@@ -1,23 +1,20 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { ALL, some } from './harness/all.ts';
 import { bed } from './harness/beds.ts';
 import { TSMPI, job, program, project, tsmpi } from './harness/command.ts';
-import { describeSuites } from './harness/suites.ts';
+import { describeSuites, on } from './harness/suites.ts';
 
 const TCP = '--mca btl tcp --mca btl_tcp_if_include lo';
 const hosts = await bed('hosts');
 
-function on(ranks: number, flags = '') {
-  return (words: string[]) =>
-    tsmpi(['run', '-n', `${ranks}`, ...flags.split(' ').filter(Boolean), ...words]);
-}
-
-for (const ranks of [2, 3, 5, 8]) await describeSuites(`${ranks} ranks`, ['algorithms'], on(ranks));
-for (const ranks of [3, 8])
+for (const ranks of some([2, 3, 8], [5]))
+  await describeSuites(`${ranks} ranks`, ['algorithms'], on(ranks));
+for (const ranks of some([3], [8]))
   await describeSuites(`${ranks} ranks on TCP`, ['algorithms'], on(ranks, TCP));
 await describeSuites('threads and processes', ['algorithms'], on(4, '--threads-per-process 2'));
-await describeSuites('3 ranks under a timer', ['algorithms'], on(3, '--mca progress timer'));
+await describeSuites('3 ranks under a timer', ['algorithms'], on(3, '--mca progress timer'), !ALL);
 await describeSuites(
   '1 + 4 + 2 ranks on three hosts',
   ['algorithms', 'collectives'],

@@ -38,9 +38,10 @@ describe.concurrent('a deadlock', () => {
   );
 
   test('is found in an await, and in a collective', async (context) => {
-    const body = 'if (world.rank) world.barrier(); else await world.irecv(data, other);';
+    const body =
+      'if (world.rank) tsmpi.waitAll([world.ibarrier()]); else await world.irecv(data, other);';
     expect((await run(context, 2, body)).stderr).toMatch(
-      /rank 0 waits in await .*any tag from rank 1\n.*rank 1 waits in barrier at app.mjs:3.*of a collective from rank 0/,
+      /rank 0 waits in await .*any tag from rank 1\n.*rank 1 waits in waitAll at app.mjs:3.*of a collective from rank 0/,
     );
   });
 

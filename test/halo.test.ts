@@ -1,19 +1,16 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { some } from './harness/all.ts';
 import { ROOT, job, program, project, tsmpi } from './harness/command.ts';
-import { describeSuites } from './harness/suites.ts';
+import { describeSuites, on } from './harness/suites.ts';
 
 const TCP = '--mca btl tcp --mca btl_tcp_if_include lo';
 
-function on(ranks: number, flags = '') {
-  return (words: string[]) =>
-    tsmpi(['run', '-n', `${ranks}`, ...flags.split(' ').filter(Boolean), ...words]);
-}
-
 for (const ranks of [1, 2])
   await describeSuites(`${ranks} ranks`, ['layouts', 'halo', 'solver'], on(ranks));
-for (const ranks of [6, 8]) await describeSuites(`${ranks} ranks`, ['layouts', 'halo'], on(ranks));
+for (const ranks of some([8], [6]))
+  await describeSuites(`${ranks} ranks`, ['layouts', 'halo'], on(ranks));
 await describeSuites('4 ranks on TCP', ['layouts', 'halo'], on(4, TCP));
 await describeSuites('2 ranks on TCP', ['solver'], on(2, TCP));
 await describeSuites('3 ranks under a timer', ['halo'], on(3, '--mca progress timer'));

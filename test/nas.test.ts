@@ -1,6 +1,7 @@
 import { protocols } from '@tsmpi/rendezvous';
 import { engines } from '@tsmpi/progress';
 import { expect, test } from 'vitest';
+import { some } from './harness/all.ts';
 import { tsmpi } from './harness/command.ts';
 
 const ON = '--mca transparent on --mca transparent_least_size 8KiB --mca transparent_patience 0';
@@ -14,14 +15,18 @@ async function verifies(flags: string, size: string) {
   }
 }
 
-test.each([
-  ['S', '-n 1'],
-  ['S', `-n 1 ${ON}`],
-  ['W', '-n 2'],
-  ['W', '-n 4'],
-  ['W', `-n 4 ${ON}`],
-  ['A', `-n 2 ${ON}`],
-])('FT and IS verify in class %s with %s', (size, flags) => verifies(flags, size));
+test.each(
+  some(
+    [
+      ['S', '-n 1'],
+      ['S', `-n 1 ${ON}`],
+      ['W', '-n 2'],
+      ['W', '-n 4'],
+      ['W', `-n 4 ${ON}`],
+    ],
+    [['A', `-n 2 ${ON}`]],
+  ),
+)('FT and IS verify in class %s with %s', (size, flags) => verifies(flags, size));
 
 test.each([
   ...protocols.map(({ name }) => `--mca pml_eager_limit 2KiB --mca rendezvous ${name}`),

@@ -66,8 +66,9 @@ describe('--trace', () => {
       const { code, events } = await trace(OVERLAP, flags);
       expect(code).toBe(0);
       const calls = events.filter(({ cat, rank }) => cat === 'call' && rank === 'rank 0');
+      // A wait that comes back to JavaScript for service shows in parts.
       expect(calls.map(({ name }) => name).join(' ')).toMatch(
-        /^barrier recv send iallreduce (waitAll )?objects.bcast finalize$/,
+        /^barrier recv send iallreduce (waitAll )*objects.bcast finalize$/,
       );
       const count = (phase: string) => events.filter(({ ph }) => ph === phase).length;
       expect([count('E'), count('e')]).toEqual([count('B'), count('b')]);

@@ -1,15 +1,12 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { ALL, some } from './harness/all.ts';
 import { ROOT, TSMPI, execute, job, program, project, tsmpi } from './harness/command.ts';
-import { describeSuites } from './harness/suites.ts';
+import { describeSuites, on } from './harness/suites.ts';
 
 const ENGINES = ['auto', 'thread', 'interrupt', 'timer'];
 const AWAY = `const { computeFor, computeUntil, progressDuring, withFlag } = await import('${join(ROOT, 'test/harness/away.js')}');`;
-
-function on(ranks: number, flags: string) {
-  return (words: string[]) => tsmpi(['run', '-n', `${ranks}`, ...flags.split(' '), ...words]);
-}
 
 /** What the ranks print as JSON, in a job whose body has the functions of away.js. */
 async function report(ranks: number, flags: string, body: string) {
@@ -19,12 +16,12 @@ async function report(ranks: number, flags: string, body: string) {
 }
 
 for (const engine of ENGINES) {
-  for (const transport of ['shm', 'tcp', 'shm --mca btl_shm_single_copy off']) {
+  for (const transport of some(['shm', 'tcp'], ['shm --mca btl_shm_single_copy off'])) {
     const flags = `--mca progress ${engine} --mca btl ${transport}`;
     await describeSuites(flags, ['progress', 'stress'], on(3, flags));
   }
   const shared = `--mca progress ${engine} --mca btl tcp --threads-per-process 2`;
-  await describeSuites(shared, ['progress', 'stress'], on(3, shared));
+  await describeSuites(shared, ['progress', 'stress'], on(3, shared), !ALL && engine !== 'timer');
   await describeSuites(
     `${engine} at rest`,
     ['quiet'],

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { ALL } from './harness/all.ts';
 import { ROOT, TSMPI, execute } from './harness/command.ts';
 import { startRegistry } from './harness/registry.ts';
 
@@ -62,7 +63,7 @@ describe('from npm pack', () => {
   });
 
   // The engine takes a minute to compile.
-  const broken = process.env.CI ? ['pml', 'btl-shm', 'btl-tcp'] : ['btl-shm'];
+  const broken = ALL ? ['pml', 'btl-shm', 'btl-tcp'] : ['btl-shm'];
   test('where its binaries do not fit, the command that it prints builds them', async () => {
     for (const name of broken) {
       // 183 is the ELF number of 64-bit Arm, and 62 that of x86-64.
@@ -141,22 +142,25 @@ describe('from a registry', () => {
     });
   });
 
-  test('nx release gives new versions to one package and to those that hold it, and to no other', async () => {
-    const before = await versionsOf(NAMES);
-    // It updates the lock file, so it needs the registry that the tools came from.
-    const words = 'npx nx release version patch --projects @tsmpi/nbc'.split(' ');
-    const env = { npm_config_prefer_offline: 'true', npm_config_ignore_scripts: 'true' };
-    expect(await execute(words, { cwd: checkout.path, env })).toMatchObject({ code: 0 });
-    await checkout.run('npx nx release publish');
-    const after = await versionsOf(NAMES);
-    expect(NAMES.filter((_, index) => after[index] !== before[index])).toEqual([
-      'tsmpi',
-      '@tsmpi/cli',
-      '@tsmpi/defaults',
-      '@tsmpi/nbc',
-    ]);
-    const folder = await install('tsmpi');
-    expect(await folder.run('node_modules/.bin/tsmpi --version')).toBe(`${after[0]}\n`);
-    expect(existsSync(join(folder.path, 'node_modules/@tsmpi'))).toBe(false);
-  });
+  test.runIf(process.env.CI)(
+    'nx release gives new versions to one package and to those that hold it, and to no other',
+    async () => {
+      const before = await versionsOf(NAMES);
+      // It updates the lock file, so it needs the registry that the tools came from.
+      const words = 'npx nx release version patch --projects @tsmpi/nbc'.split(' ');
+      const env = { npm_config_prefer_offline: 'true', npm_config_ignore_scripts: 'true' };
+      expect(await execute(words, { cwd: checkout.path, env })).toMatchObject({ code: 0 });
+      await checkout.run('npx nx release publish');
+      const after = await versionsOf(NAMES);
+      expect(NAMES.filter((_, index) => after[index] !== before[index])).toEqual([
+        'tsmpi',
+        '@tsmpi/cli',
+        '@tsmpi/defaults',
+        '@tsmpi/nbc',
+      ]);
+      const folder = await install('tsmpi');
+      expect(await folder.run('node_modules/.bin/tsmpi --version')).toBe(`${after[0]}\n`);
+      expect(existsSync(join(folder.path, 'node_modules/@tsmpi'))).toBe(false);
+    },
+  );
 });

@@ -3,11 +3,7 @@ import { checkProtocolPlans } from '@tsmpi/testing';
 import { defaultComponents } from 'tsmpi';
 import { describe, expect, test } from 'vitest';
 import { ROOT, job, project, tsmpi } from './harness/command.ts';
-import { describeSuites } from './harness/suites.ts';
-
-function on(ranks: number, flags: string) {
-  return (program: string[]) => tsmpi(['run', '-n', `${ranks}`, ...flags.split(' '), ...program]);
-}
+import { describeSuites, on } from './harness/suites.ts';
 
 test.each(defaultComponents.filter(({ framework }) => framework === 'rendezvous'))(
   'the plans of $name pass in the simulator',

@@ -1,18 +1,15 @@
 import { expect, test } from 'vitest';
+import { some } from './harness/all.ts';
 import { execute, job, tsmpi } from './harness/command.ts';
-import { describeSuites } from './harness/suites.ts';
-
-function on(ranks: number, flags = '') {
-  return (program: string[]) =>
-    tsmpi(['run', '-n', `${ranks}`, ...flags.split(' ').filter(Boolean), ...program]);
-}
+import { describeSuites, on } from './harness/suites.ts';
 
 const MESSAGES = ['point-to-point', 'matching'];
 for (const ranks of [2, 3])
   await describeSuites(`${ranks} ranks`, [...MESSAGES, 'collectives', 'operators'], on(ranks));
 await describeSuites('the transport alone', ['transport'], on(3));
 await describeSuites('1 rank', ['matching', 'collectives'], on(1));
-for (const ranks of [4, 7]) await describeSuites(`${ranks} ranks`, ['collectives'], on(ranks));
+for (const ranks of some([7], [4]))
+  await describeSuites(`${ranks} ranks`, ['collectives'], on(ranks));
 await describeSuites(
   'no eager data, and no spinning',
   MESSAGES,

@@ -69,7 +69,7 @@ const lazyBuiltins = {
 async function shorten({ path, text }) {
   const { code = '' } = await minify(text, {
     module: true,
-    mangle: { toplevel: false },
+    mangle: { toplevel: false, module: false },
     keep_classnames: true,
     compress: false,
     format: { ascii_only: true, comments: false, max_line_len: 100 },

@@ -133,7 +133,7 @@ void over_shared_sockets(const MakeDriver& make) {
   std::vector<std::string> addresses;
   for (int hub = 0; hub < 2; hub++) {
     net::Listener listener = net::listen_in_range("127.0.0.1", 0, 0);
-    net::ConnectorOptions options{.timeout = 60s, .most_unproven = 8};
+    net::ConnectorOptions options{.timeout = 60s, .link_timeout = 60s, .most_unproven = 8};
     options.listeners.push_back(std::move(listener.socket));
     const auto transport = std::make_shared<tcp::Transport>(std::move(options));
     addresses.push_back(transport->connector().identity() + " 0 127.0.0.1 " +

@@ -1,6 +1,6 @@
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { ROOT } from './command.ts';
+import { ROOT, tsmpi } from './command.ts';
 import type { Result } from './command.ts';
 
 /**
@@ -29,4 +29,10 @@ export async function describeSuites(
       expect(result).toMatchObject({ code: 0, stderr: '' });
     });
   });
+}
+
+/** For `describeSuites`: starts the job on this host. */
+export function on(ranks: number, flags = '') {
+  return (words: string[]) =>
+    tsmpi(['run', '-n', `${ranks}`, ...flags.split(' ').filter(Boolean), ...words]);
 }
