@@ -109,3 +109,40 @@ test('a top-level await that never settles is a failure', async () => {
     ).code,
   ).toBe(13);
 });
+
+test('a file that uses the names of CommonJS is still one module, with live exports', async () => {
+  const { lines, stderr } = await run({
+    'state.ts': 'export const state = { count: 0 };',
+    'counter.ts': `import { state } from './state';
+      import path = require('node:path');
+      export * from './state';
+      export let calls = 0;
+      export const bump = () => (state.count++, calls++);
+      export const [name, isMain] = [path.relative(__dirname, __filename), require.main === module];`,
+    'app.ts': `import { bump, calls, isMain, name, state } from './counter';
+      await bump();
+      console.log(state.count, calls, name, isMain, require.main === module, import.meta.main);`,
+  });
+  expect([lines[0], stderr]).toEqual(['1 1 counter.ts false true true', '']);
+});
+
+test('a program that exports as CommonJS is the main module', async () => {
+  const source = 'module.exports = { size: 1 as number }; console.log(require.main === module);';
+  expect((await run({ 'app.ts': source })).lines).toEqual(['true', 'true']);
+});
+
+test('a tsconfig.json that cannot be read is named, and the program runs', async () => {
+  const result = await run({ 'tsconfig.json': '{ "extends": "./absent" }', 'app.ts': '' });
+  expect(result).toMatchObject({ code: 0, stderr: expect.stringMatching(/is ignored: .*absent/) });
+});
+
+test.concurrent.for([
+  "import { init } from 'tsmpi'; // This module waits.\nconst { world } = init(); await",
+  "const { world } = require('tsmpi').init(); module.exports = {}; Promise.resolve",
+])('the compiler does not hide a deadlock: %j', async (start, { onTestFinished }) => {
+  const cwd = project(
+    { 'app.ts': `${start}(world.irecv(new Uint8Array(1), 1 - world.rank));` },
+    onTestFinished,
+  );
+  expect((await tsmpi('run -n 2 --timeout 40 app.ts', { cwd })).stderr).toMatch('is deadlocked');
+});

@@ -1,10 +1,16 @@
 import { existsSync, readdirSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { ALL } from './harness/all.ts';
 import { bed } from './harness/beds.ts';
 import { TSMPI, program, project, tsmpi } from './harness/command.ts';
 import { describeSuites } from './harness/suites.ts';
 
 const machine = await bed('verbs');
+/** The machine is emulated, and each of these jobs takes about a minute. */
+const [skipsLong, skipsMore] = [
+  machine.missing || !(process.env.CI || ALL),
+  machine.missing || !ALL,
+];
 const run = (ranks: number, flags = '') => [
   ...TSMPI,
   'run',
@@ -19,8 +25,8 @@ function inMachine(ranks: number, flags?: string) {
 
 await describeSuites(
   'soft-RoCE',
-  ['transport', 'point-to-point', 'matching', 'collectives'],
-  inMachine(3),
+  skipsLong ? ['transport'] : ['transport', 'point-to-point', 'matching', 'collectives'],
+  inMachine(ALL ? 3 : 2),
   machine.missing,
 );
 await describeSuites(
@@ -30,20 +36,20 @@ await describeSuites(
     2,
     '--mca btl_verbs_device rxe0,rxe1 --mca rendezvous cooperative --mca btl_verbs_credits 2 --mca btl_verbs_send_buffers 2 --mca pml_yield_time 0',
   ),
-  machine.missing,
+  skipsMore,
 );
 
 await describeSuites(
   'soft-RoCE, registering on demand',
   ['protocols'],
   inMachine(2, '--mca rcache none'),
-  machine.missing,
+  skipsMore,
 );
 await describeSuites(
   'soft-RoCE, with a cache',
   ['cache', 'protocols'],
   inMachine(2, '--mca rcache_leave_pinned_limit 8MiB'),
-  machine.missing,
+  skipsLong,
 );
 
 for (const flags of [
@@ -56,11 +62,11 @@ for (const flags of [
     `soft-RoCE, ${flags}`,
     ['progress'],
     inMachine(flags.includes('--threads') ? 3 : 2, flags),
-    machine.missing,
+    flags.includes('--threads') ? skipsMore : skipsLong,
   );
 }
 
-describe.skipIf(machine.missing)('for a user who may lock little memory', () => {
+describe.skipIf(skipsLong)('for a user who may lock little memory', () => {
   /** Each case is the KiB that ranks 0 and 1 may lock, the flags, and the messages in MiB. */
   const CASES = {
     pipelined: ['8192 8192', '--mca rcache none --mca rendezvous pipeline', '256'],
@@ -113,7 +119,7 @@ describe.skipIf(machine.missing)('for a user who may lock little memory', () => 
   });
 });
 
-describe.skipIf(machine.missing)('on soft-RoCE', () => {
+describe.skipIf(skipsLong)('on soft-RoCE', () => {
   test('interrupt takes one signal for a transfer, and a second for its completion', async () => {
     const cwd = project({
       'app.mjs': program(`

@@ -53,7 +53,9 @@ export function parseDuration(text: string): number {
   const [, amount, unit = 's'] = /^(\d*\.?\d+)\s*(ms|s|m|h)?$/.exec(text) ?? [];
   const timeMs = Number(amount) * UNIT_MS[unit];
   if (timeMs > 0 && timeMs <= MOST_MS) return timeMs;
-  throw new InvalidArgumentError('Give a time such as 30 (seconds), 500ms, 5m or 2h.');
+  throw new InvalidArgumentError(
+    'Give a time such as 30 (seconds), 500ms, 5m or 2h, and under 24 days.',
+  );
 }
 
 /** Reads `25`, `25us`, `800ns` or `1.5ms`, in microseconds. */

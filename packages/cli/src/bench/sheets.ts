@@ -34,17 +34,15 @@ export function sheetsOf(reports: readonly StackReport[]): Sheet[] {
 /** Its header and its rows, with times in µs. */
 export function cellsOf({ sizes, columns }: Sheet): string[][] {
   const compares = columns.length > 1;
+  const hasRate = columns[0].results[0].megabytesPerSecond !== undefined;
   const rows = sizes.map((bytes, row) => {
     const times = columns.map(({ results }) => results[row].microseconds);
+    const rate = columns[0].results[row].megabytesPerSecond?.toFixed(0) ?? '';
     const fastest = columns[times.indexOf(Math.min(...times))].label;
-    return [
-      formatBytes(bytes),
-      ...times.map((time) => time.toFixed(2)),
-      ...(compares ? [fastest] : []),
-    ];
+    return [formatBytes(bytes), ...times.map((time) => time.toFixed(2)), compares ? fastest : rate];
   });
   const labels = columns.map(({ label }) => `${label}, µs`);
-  return [['size', ...labels, ...(compares ? ['fastest'] : [])], ...rows];
+  return [['size', ...labels, compares ? 'fastest' : hasRate ? 'MB/s' : ''], ...rows];
 }
 
 export function describeSheets(reports: readonly StackReport[]): string {

@@ -40,8 +40,12 @@ function parseStacks(words: readonly string[]): Params[] {
 async function checkStacks(stacks: readonly Params[], flags: BenchFlags): Promise<void> {
   const components = [...defaultComponents, ...(await loadComponents(await findComponents(flags)))];
   for (const params of stacks) {
-    const variable = parameterVariable({ mca: { ...flags.mca, ...params } });
-    new Stack(components, new Settings(findSources({}, { ...process.env, ...variable })), SOLO_JOB);
+    const others = findSources({}, { ...process.env, ...parameterVariable(flags) });
+    new Stack(
+      components,
+      new Settings([{ origin: '--compare', values: params }, ...others]),
+      SOLO_JOB,
+    );
   }
 }
 

@@ -1,18 +1,58 @@
+/** What a TypeScript file uses of CommonJS. */
 import { readFileSync } from 'node:fs';
+import { loadEsbuild } from './esbuild.ts';
 
-const NAMES = ['require', 'module', 'exports', '__dirname', '__filename'];
+/** What an ES module gets in their place. `$isMain` says whether it is the program. */
+const STAND_INS: Readonly<Record<string, string>> = {
+  __dirname: 'import.meta.dirname',
+  __filename: 'import.meta.filename',
+  module: '$module',
+  require:
+    "Object.assign(process.getBuiltinModule('module').createRequire(import.meta.url), { main: $isMain ? $module : undefined })",
+};
+const NAMES = [...Object.keys(STAND_INS), 'exports'];
 const MENTIONED = new RegExp(`\\b(${NAMES.join('|')})\\b|\\bexport\\s*=`);
-const MARK = '__tsmpi_commonjs__';
+const MARK = '__tsmpi_';
 
-/** Whether a TypeScript file uses something that only a CommonJS module has. */
-export async function needsCommonJs(file: string): Promise<boolean> {
+export interface Usage {
+  /** Whether it exports as only CommonJS can. */
+  readonly isCommonJs: boolean;
+  /** The names of CommonJS that it uses, and does not declare. */
+  readonly names: readonly string[];
+}
+
+export function usageOf(file: string): Usage {
+  if (file.endsWith('.cts')) return { isCommonJs: true, names: [] };
   const source = readFileSync(file, 'utf8');
-  if (!MENTIONED.test(source)) return false;
+  if (!MENTIONED.test(source)) return { isCommonJs: false, names: [] };
   // Only a parser can tell a use of these names from a comment, a string or a variable.
-  const { transform } = await import('esbuild');
-  const define = Object.fromEntries(NAMES.map((name) => [name, MARK]));
-  const loader = file.endsWith('x') ? 'tsx' : 'ts';
-  // The loader reports a syntax error, with its place.
-  const { code } = await transform(source, { loader, define }).catch(() => ({ code: '' }));
-  return code.includes(MARK) || /^module\.exports = /m.test(code);
+  const define = Object.fromEntries(NAMES.map((name) => [name, MARK + name]));
+  let code = '';
+  try {
+    ({ code } = loadEsbuild().transformSync(source, {
+      loader: file.endsWith('x') ? 'tsx' : 'ts',
+      define,
+    }));
+  } catch {
+    // Compiling reports the syntax error, with its place.
+  }
+  const exports = new RegExp(`${MARK}(exports|module\\.exports)|^module\\.exports = `, 'm').test(
+    code,
+  );
+  // `import x = require()` becomes a call that has no mark.
+  const uses = (name: string): boolean =>
+    code.includes(MARK + name) ||
+    (name === 'require' && /\bimport\s+\w+\s*=\s*require\b/.test(source));
+  return {
+    isCommonJs: exports && !file.endsWith('.mts'),
+    names: Object.keys(STAND_INS).filter(uses),
+  };
+}
+
+/** One line that gives an ES module those names, and tells the program that it is the main one. */
+export function preludeFor({ names }: Usage, isMain: boolean): string {
+  const main = isMain ? 'import.meta.main = true;' : '';
+  if (names.length === 0) return main;
+  const declared = names.map((name) => `${name} = ${STAND_INS[name]}`);
+  return `${main} const $isMain = ${isMain}, $module = {}, ${declared.join(', ')};`;
 }

@@ -6,9 +6,9 @@
  * CommonJS, in which `await request` cannot stand at the top level.
  */
 import { existsSync } from 'node:fs';
-import type { LoadFnOutput, LoadHook, ResolveHook } from 'node:module';
+import type { InitializeHook, LoadFnOutput, LoadHook, ResolveHook } from 'node:module';
 import { fileURLToPath } from 'node:url';
-import { needsCommonJs } from './commonjs.ts';
+import { preludeFor, usageOf } from './commonjs.ts';
 import { compile, hasAliases } from './compiler.ts';
 
 const TYPESCRIPT = /^file:[^?#]*\.([cm]?ts|tsx)($|[?#])/;
@@ -31,6 +31,11 @@ function loadTsx(): Promise<Hooks> {
     return hooks;
   }));
 }
+
+/** The real path of the program. */
+let main: string | undefined;
+
+export const initialize: InitializeHook<string | undefined> = (path) => void (main = path);
 
 /** `./grid.js` and `./grid` both mean `./grid.ts`, if that is there. */
 function sourceOf(specifier: string, parent: string): string {
@@ -63,8 +68,8 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
  * statements, and a module in between hands them on.
  */
 async function loadCommonJs(path: string): Promise<LoadFnOutput> {
-  const code = await compile(path, 'cjs');
-  const [, names] = /^0 && \(module\.exports = \{([\w$,\s]*)\}\)/m.exec(code) ?? [];
+  const code = await compile(path, { format: 'cjs' });
+  const [, names] = /^0 && \(module\.exports = \{([\w$,\s]*)[.}]/m.exec(code) ?? [];
   if (names === undefined) return { format: 'commonjs', shortCircuit: true };
   const source = `
     const $exports = process.getBuiltinModule('module').createRequire(import.meta.url)(${JSON.stringify(path)});
@@ -77,7 +82,8 @@ export const load: LoadHook = async (url, context, next) => {
   if (!TYPESCRIPT.test(url))
     return FOR_TSX.test(url) ? (await loadTsx()).load(url, context, next) : next(url, context);
   const path = fileURLToPath(url);
-  if (path.endsWith('.cts') || (!path.endsWith('.mts') && (await needsCommonJs(path))))
-    return loadCommonJs(path);
-  return { format: 'module', source: await compile(path, 'esm'), shortCircuit: true };
+  const usage = usageOf(path);
+  if (usage.isCommonJs) return loadCommonJs(path);
+  const source = await compile(path, { banner: preludeFor(usage, path === main) });
+  return { format: 'module', source, shortCircuit: true };
 };

@@ -1,3 +1,4 @@
+import { realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { isComponent } from '@tsmpi/component';
@@ -6,7 +7,8 @@ import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import { UsageError } from '../usage-error.ts';
-import { needsCommonJs } from './commonjs.ts';
+import { usageOf } from './commonjs.ts';
+import { awaitTypeScriptRequire } from './require.ts';
 
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 /** Node's exit code for a top-level `await` that never settles. */
@@ -16,25 +18,13 @@ const require = createRequire(import.meta.url);
 const Module = require('node:module') as typeof import('node:module');
 
 let loadsTypeScript = false;
-
-/** Has tsx take over `require` when that first meets TypeScript. */
-function awaitTypeScriptRequire(): void {
-  const { extensions } = require;
-  const names = ['.ts', '.cts', '.mts', '.tsx'];
-  for (const name of names) {
-    extensions[name] = (module, file): unknown => {
-      for (const other of names) delete extensions[other];
-      (require('tsx/cjs/api') as typeof import('tsx/cjs/api')).register();
-      return (extensions[name] ?? extensions['.js'])(module, file);
-    };
-  }
-}
+let main: string | undefined;
 
 /** The loader costs a thread and over 10 MiB, so JavaScript goes without it. */
 export function prepareFor(file: string): void {
   if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
   loadsTypeScript = true;
-  Module.register(programUrl('rank/hooks'));
+  Module.register(programUrl('rank/hooks'), { data: main && realpathSync(main) });
   awaitTypeScriptRequire();
   process.setSourceMapsEnabled(true);
 }
@@ -62,12 +52,13 @@ function importMain(path: string): void {
 
 /** Makes this process a rank, and runs the program as if Node had been started with it. */
 export async function runProgram({ path, args, components }: Program): Promise<void> {
+  main = path;
   claimRank();
   makeOutputBlocking();
   addedComponents().push(...(await loadComponents(components)));
   process.argv = [process.execPath, path, ...args];
   prepareFor(path);
-  const imports = TYPESCRIPT.test(path) && !path.endsWith('.cts') && !(await needsCommonJs(path));
+  const imports = TYPESCRIPT.test(path) && !usageOf(path).isCommonJs;
   // The program's errors must not become this function's, which its caller would take for its own.
   setImmediate(() => (imports ? importMain(path) : Module.runMain()));
 }

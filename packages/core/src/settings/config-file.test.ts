@@ -25,6 +25,9 @@ test.each([
 
 test.each([
   ['{\n  "btl": "shm",\n}', /tsmpi.config.json cannot be read: .* line 3/],
+  ['{\n  "on": true,\n  "btl": shm\n}', /Unexpected token 's' at line 3, column 10\.$/],
+  ['// Mine\n{}', /Unexpected token '\/' at line 1, column 1\.$/],
+  ['{ "btl": "shm"', /at line 1, column 15\.$/],
   ['[]', /must be an object/],
   ['{ "params": 3 }', /"params" in .* must be an object/],
 ])('%j is refused with its place', (content, message) => {

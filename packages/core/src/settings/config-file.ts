@@ -7,12 +7,27 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]';
 }
 
-/** Turns JSON.parse's offset into what an editor shows. */
+/** Whether JSON could go on from here. */
+function isUnfinished(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch (error) {
+    return new RegExp(`end of JSON|position ${text.length}\\b`).test(messageOf(error));
+  }
+}
+
+/** Words JSON.parse's complaint with a line and a column. Some of its messages give no position. */
 function locate(problem: string, text: string): string {
-  return problem.replace(/ in JSON at position (\d+).*/, (_, offset: string) => {
-    const lines = text.slice(0, Number(offset)).split('\n');
-    return ` at line ${lines.length}, column ${lines[lines.length - 1].length + 1}`;
-  });
+  let [good, bad] = [0, text.length + 1];
+  while (bad - good > 1) {
+    const middle = (good + bad) >> 1;
+    if (isUnfinished(text.slice(0, middle))) good = middle;
+    else bad = middle;
+  }
+  const lines = text.slice(0, good).split('\n');
+  const cause = problem.replace(/( in JSON)? at position \d+.*|, (\.\.\.)?".*/s, '');
+  return `${cause} at line ${lines.length}, column ${lines[lines.length - 1].length + 1}`;
 }
 
 /** The parameters in a configuration file: those under `params`, and any at its top level. */
@@ -24,10 +39,8 @@ export function readConfigFile(path: string): Record<string, unknown> {
     content = text.trim() === '' ? {} : JSON.parse(text);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return {};
-    throw new MpiError(
-      'ERR_MPI_PARAM',
-      `${path} cannot be read: ${locate(messageOf(error), text)}.`,
-    );
+    const cause = error instanceof SyntaxError ? locate(error.message, text) : messageOf(error);
+    throw new MpiError('ERR_MPI_PARAM', `${path} cannot be read: ${cause}.`);
   }
 
   const asRecord = (value: unknown, what: string): Record<string, unknown> => {
