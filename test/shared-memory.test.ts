@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { some } from './harness/all.ts';
-import { execute, job, tsmpi } from './harness/command.ts';
+import { execute, job } from './harness/command.ts';
 import { describeSuites, on } from './harness/suites.ts';
 
 const MESSAGES = ['point-to-point', 'matching'];
