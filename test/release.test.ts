@@ -104,7 +104,7 @@ describe('from npm pack', () => {
 });
 
 // It installs the tools of the build, and compiles everything.
-test.runIf(process.env.CI)('tsmpi installs from a git URL', async () => {
+test.runIf(ALL)('tsmpi installs from a git URL', async () => {
   const { path } = registry.folder(APP);
   const words = ['npm', 'install', '--prefer-offline', '--no-audit', `git+file://${checkout.path}`];
   expect(await execute(words, { cwd: path, limitMs: 470_000 })).toMatchObject({ code: 0 });

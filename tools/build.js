@@ -1,6 +1,13 @@
 // Installs what is missing and builds what has changed. It runs first, so it is JavaScript.
 import { spawnSync } from 'node:child_process';
-import { existsSync, readFileSync, writeFileSync } from 'node:fs';
+import {
+  copyFileSync,
+  existsSync,
+  readFileSync,
+  renameSync,
+  statSync,
+  writeFileSync,
+} from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
@@ -62,9 +69,18 @@ function install() {
   writeFileSync(INSTALLED_LOCK, lock);
 }
 
+/** esbuild's install script makes this a hard link, which npm packs, but then does not unpack. */
+function copyHardLink() {
+  const path = 'node_modules/esbuild/bin/esbuild';
+  if (statSync(path).nlink === 1) return;
+  copyFileSync(path, `${path}.copy`);
+  renameSync(`${path}.copy`, path);
+}
+
 process.chdir(fileURLToPath(new URL('..', import.meta.url)));
 checkTools();
 install();
+copyHardLink();
 if (!existsSync('build/generated'))
   console.error('Building, which takes a few minutes the first time…');
 run('nx', 'run-many', '--target=build', '--output-style=static');
