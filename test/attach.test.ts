@@ -100,6 +100,15 @@ describe('a worker that has attached', () => {
     expect(await run(parent, worker)).toMatchObject({ code: 0, lines: ['7', '7'] });
   });
 
+  test('gets a shared array that its parent has dropped', async () => {
+    const parent = `(await import('node:v8')).setFlagsFromString('--expose-gc');
+      const gc = (await import('node:vm')).runInNewContext('gc');
+      const handle = (() => mpi.share({ arrays: [mpi.alloc(Uint8Array, 5000).fill(3)] }))();
+      for (let turn = 0; turn < 3; turn++) await new Promise((resolve) => setTimeout(resolve, 0, gc()));
+      await start(handle).ended;`;
+    expect(await run(parent, 'print(arrays[0][4999]);')).toMatchObject({ lines: ['3', '3'] });
+  });
+
   test('keeps a shared array that its parent frees', async () => {
     const parent = `const array = mpi.alloc(Uint8Array, 5000).fill(3);
       const worker = start(mpi.share({ arrays: [array] }));

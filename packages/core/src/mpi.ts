@@ -99,6 +99,7 @@ export class Mpi {
       refuse('an operation on the array is pending. Wait for it first.');
     if (!this.finalized) runtime.guards?.endTrace();
     runtime.engine.owners?.end(array.buffer);
+    runtime.sharedBuffers.delete(array.buffer);
     if (!runtime.engine.native.free(array.buffer)) refuse('the array does not come from alloc.');
   }
 

@@ -26,6 +26,10 @@ export class Runtime {
   guards: Guards | undefined = undefined;
   /** Present under `--check`. */
   checker: Checker | undefined = undefined;
+  /** The memory that handles name. Nothing else keeps it until a worker has attached. */
+  readonly sharedBuffers: Set<ArrayBufferLike> = new Set();
+  /** Present while calls are observed, but not inside one. It runs `body` as the call of that name. */
+  observe: (<Result>(call: string, body: () => Result) => Result) | undefined = undefined;
   #graceOver = false;
 
   constructor(

@@ -11,7 +11,7 @@ import type { Runtime } from './runtime.ts';
 export interface ShareOptions {
   /** The default is the world. */
   readonly comm?: Communicator;
-  /** Arrays from `alloc`, which a worker cannot be sent in any other way. */
+  /** Arrays from `alloc`, which a worker cannot be sent in any other way. They then last until `free`. */
   readonly arrays?: readonly TypedArray[];
 }
 
@@ -50,6 +50,7 @@ export function shareRank(world: Communicator, job: Job, options: ShareOptions):
   const { channel, planner } = comm;
   channel.enter('share', undefined, []);
   const shared = options.arrays?.map((array, index) => describeArray(runtime, array, index)) ?? [];
+  for (const { buffer } of options.arrays ?? []) runtime.sharedBuffers.add(buffer);
   return {
     rank: runtime.rank,
     engine: runtime.engine.share(channel.group.members),

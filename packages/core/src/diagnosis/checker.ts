@@ -61,6 +61,8 @@ export class Checker {
 
   /** For the rest of its life, a transfer copies the array, or throws. */
   pin({ buffer }: TypedArray): void {
+    // One from `alloc` is so already, and Node 24 could not free it once it has been marked.
+    if (this.#runtime.engine.native.serialOf(buffer) !== 0) return;
     process.getBuiltinModule('node:worker_threads').markAsUntransferable(buffer);
   }
 
