@@ -19,6 +19,8 @@ const OVERLAP = program(`
     while (Atomics.load(data, data.length - 1) === 0);
     request.wait();
   }
+  // Rank 0 waits for longer than one nap of the engine.
+  if (world.rank === 1) await new Promise((resolve) => setTimeout(resolve, 700));
   tsmpi.waitAll([world.iallreduce(1, 'sum')]);
   world.objects.bcast('text', 0);`);
 
@@ -66,9 +68,8 @@ describe('--trace', () => {
       const { code, events } = await trace(OVERLAP, flags);
       expect(code).toBe(0);
       const calls = events.filter(({ cat, rank }) => cat === 'call' && rank === 'rank 0');
-      // A wait that comes back to JavaScript for service shows in parts.
-      expect(calls.map(({ name }) => name).join(' ')).toMatch(
-        /^barrier recv send iallreduce (waitAll )*objects.bcast finalize$/,
+      expect(calls.map(({ name }) => name).join(' ')).toBe(
+        'barrier recv send iallreduce waitAll objects.bcast finalize',
       );
       const count = (phase: string) => events.filter(({ ph }) => ph === phase).length;
       expect([count('E'), count('e')]).toEqual([count('B'), count('b')]);

@@ -23,8 +23,18 @@ const INNER = ['constructor', 'isRoot', 'encode'];
 /** Wraps this thread's methods, so that a program which is not observed has no check for it. */
 export function observeCalls(runtime: Runtime, observers: readonly CallObserver[]): void {
   const { engine } = runtime;
-  let isInside = false;
-  let entered = '';
+
+  function observe<Result>(call: string, body: () => Result): Result {
+    runtime.observe = undefined;
+    for (const observer of observers) observer.began(call);
+    try {
+      return body();
+    } finally {
+      runtime.observe = observe;
+      for (const observer of observers) observer.ended();
+    }
+  }
+  runtime.observe = observe;
 
   /** `nameOf` gives nothing for a call that is not worth showing. */
   function wrap(owner: object, key: string, nameOf: (self: unknown) => string | undefined): void {
@@ -33,16 +43,9 @@ export function observeCalls(runtime: Runtime, observers: readonly CallObserver[
     // Stack traces show it by its key.
     methods[key] = {
       [key](this: unknown, ...args: unknown[]): unknown {
-        const name = isInside ? undefined : nameOf(this);
-        if (name === undefined) return method.apply(this, args);
-        isInside = true;
-        for (const observer of observers) observer.began(name);
-        try {
-          return method.apply(this, args);
-        } finally {
-          isInside = false;
-          for (const observer of observers) observer.ended();
-        }
+        const name = runtime.observe && nameOf(this);
+        const body = (): unknown => method.apply(this, args);
+        return name === undefined ? body() : observe(name, body);
       },
     }[key];
   }
@@ -58,11 +61,6 @@ export function observeCalls(runtime: Runtime, observers: readonly CallObserver[
     wrap(Request.prototype, key, (self) => ((self as Request<unknown>).pending ? key : undefined));
   wrap(engine, 'finalize', () => 'finalize');
   wrap(engine.native, 'driveAndArm', () => 'await');
-
-  // `waitAll` and `waitAny` are no methods, but name themselves just before they wait.
-  const enter = runtime.enter.bind(runtime);
-  runtime.enter = (call) => enter((entered = call));
-  wrap(engine, 'wait', () => entered);
 
   const andRest = (earlier: (() => void) | undefined) => (): void => {
     for (const observer of observers) observer.rests?.();

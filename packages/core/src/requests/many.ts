@@ -55,6 +55,7 @@ export function waitAll<const Requests extends readonly Waitable[]>(
     if (request.counted !== round) pending++;
     request.counted = round;
   }
+  if (runtime?.observe) return runtime.observe('waitAll', () => waitAll(requests));
   // The engine works through all of them in one call, unless something needs this thread first.
   runtime?.enter('waitAll');
   runtime?.engine.wait(pending);
@@ -93,6 +94,7 @@ export function waitAny<Given extends Waitable>(
       return { index, result: request.wait() as ResultOf<Given> };
     }
     if (!channel) return undefined;
+    if (channel.runtime.observe) return channel.runtime.observe('waitAny', () => waitAny(requests));
     channel.runtime.enter('waitAny');
     channel.engine.wait(1);
     // A search takes longer than a message does, so the next one is to find all that have come.
