@@ -7,6 +7,7 @@ import { MODES, init } from 'tsmpi';
 import { UNKNOWNS } from '../examples/mhd/equations.ts';
 import { alfven } from '../examples/mhd/problems.ts';
 import { Simulation } from '../examples/mhd/simulation.ts';
+import { median } from './median.ts';
 
 const TURN_MS = 20;
 const LEAST_STEPS = 2;
@@ -53,10 +54,6 @@ function timeOf(step: () => void, steps: number): number {
   const start = performance.now();
   for (let turn = 0; turn < steps; turn++) step();
   return world.allreduce((performance.now() - start) / steps, 'max');
-}
-
-function median(values: readonly number[]): number {
-  return values.toSorted((one, other) => one - other)[values.length >> 1];
 }
 
 const steps = Math.max(Math.ceil(TURN_MS / timeOf(entries[0].step, LEAST_STEPS)), LEAST_STEPS);

@@ -6,6 +6,7 @@
  * WORK is the work's time over the blocking call's. It runs through the parts from the first or the last.
  */
 import { init } from 'tsmpi';
+import { median } from './median.ts';
 
 const ROUNDS = 9;
 const WARM_UP_ROUNDS = 4;
@@ -45,7 +46,7 @@ function timeOf(step: () => void): number {
     step();
     return world.allreduce(performance.now() - start, 'max');
   });
-  return times.slice(WARM_UP_ROUNDS).sort((one, other) => one - other)[ROUNDS >> 1];
+  return median(times.slice(WARM_UP_ROUNDS));
 }
 
 // A call that names its algorithm always blocks.

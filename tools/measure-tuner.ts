@@ -5,6 +5,7 @@
  */
 import { defaultComponents, init } from 'tsmpi';
 import type { Choice, Hints, PersistentCollective } from 'tsmpi';
+import { median } from './median.ts';
 
 const TURN_MS = 5;
 
@@ -96,7 +97,7 @@ function measure(
   return entries
     .map((entry, index) => ({
       ...entry,
-      time: rows.map((row) => row[index]).sort((one, other) => one - other)[turns >> 1],
+      time: median(rows.map((row) => row[index])),
     }))
     .sort((one, other) => one.time - other.time);
 }

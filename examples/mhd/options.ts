@@ -24,7 +24,7 @@ function triple(flag: string, text: string): number[] {
   return [0, 1, 2].map((axis) => numbers[axis % numbers.length]);
 }
 
-export function readOptions(): Options {
+function parseOptions(): Options {
   const { values } = parseArgs({
     options: {
       problem: { type: 'string', default: 'vortex' },
@@ -49,4 +49,14 @@ export function readOptions(): Options {
     threads: wholeNumber('threads', values.threads),
     output: values.output,
   };
+}
+
+/** Ends the program if a flag is wrong. */
+export function readOptions(): Options {
+  try {
+    return parseOptions();
+  } catch (error) {
+    console.error((error as Error).message);
+    process.exit(2);
+  }
 }

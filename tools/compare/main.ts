@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { formatBytes, messageOf } from '@tsmpi/component';
+import { median } from '../median.ts';
 import { drawChart } from './chart.ts';
 import type { Bar } from './chart.ts';
 import { buildContenders, measure } from './contenders.ts';
@@ -20,10 +21,6 @@ const CHARTED: Readonly<Record<string, string>> = {
   'overlap exchange-paused:8388608': 'Wait after a pause, 8 MiB',
   'python pingpong:8': 'Message, 8 B, beside mpi4py',
 };
-
-function median(values: readonly number[]): number {
-  return values.toSorted((one, other) => one - other)[values.length >> 1];
-}
 
 function labelOf(word: string): string {
   return word.replace(/:(\d+)$/, (_, amount: string) =>

@@ -4,7 +4,7 @@
 import { membership, usableCores } from '@tsmpi/core/tooling';
 import type { JobFlags, RankFlags, StackFlags } from './flags.ts';
 import { launch } from './launch.ts';
-import { findComponents, findProgram, parameterVariable, parametersOf } from './program.ts';
+import { findProgram, parameterVariable, parametersOf } from './program.ts';
 import type { Cluster } from './simulate.ts';
 import { UsageError } from './usage-error.ts';
 
@@ -35,42 +35,26 @@ export async function exec(file: string, args: string[], flags: ExecFlags): Prom
 }
 
 export async function info(flags: StackFlags & { readonly json?: boolean }): Promise<void> {
-  const [{ loadComponents }, { info: describe }] = await Promise.all([
-    import('./rank/load.ts'),
-    import('./info.ts'),
-  ]);
-  const added = await loadComponents(await findComponents(flags));
-  console.log(
-    describe(added, { ...process.env, ...parameterVariable(flags) }, flags.json ?? false),
-  );
+  console.log(await (await import('./info.ts')).info(flags, flags.json ?? false));
 }
 
 export async function explain(
   flags: StackFlags & { readonly np?: number; readonly hosts: number },
 ): Promise<void> {
-  const [{ loadComponents }, { explain: describe }] = await Promise.all([
-    import('./rank/load.ts'),
-    import('./explain.ts'),
-  ]);
-  const added = await loadComponents(await findComponents(flags));
   const cores = usableCores();
   const size = flags.np ?? Math.max(flags.hosts * cores, 2);
   if (size < flags.hosts) throw new UsageError(`${size} ranks cannot fill ${flags.hosts} hosts.`);
-  console.log(
-    describe(added, { ...process.env, ...parameterVariable(flags) }, size, flags.hosts, cores),
-  );
+  console.log(await (await import('./explain.ts')).explain(flags, size, flags.hosts, cores));
 }
 
 export async function simulate(
   collective: string,
   flags: StackFlags & Cluster & { readonly sizes: string; readonly json?: boolean },
 ): Promise<void> {
-  const [{ loadComponents }, { parseSizes }, { simulate: predict }] = await Promise.all([
-    import('./rank/load.ts'),
+  const [{ parseSizes }, { simulate: predict }] = await Promise.all([
     import('./bench/schedule.ts'),
     import('./simulate.ts'),
   ]);
-  const added = await loadComponents(await findComponents(flags));
   const show = (text: string): void =>
     void (process.stderr.isTTY && process.stderr.write(`\r\x1b[K${text}`));
   const simulation = {
@@ -79,7 +63,7 @@ export async function simulate(
     cluster: flags,
     json: flags.json ?? false,
   };
-  const text = predict(added, { ...process.env, ...parameterVariable(flags) }, simulation, show);
+  const text = await predict(flags, simulation, show);
   show('');
   console.log(text);
 }

@@ -1,14 +1,9 @@
-import { COLLECTIVES, SOLO_JOB, formatBytes, isUnavailable, layoutOf } from '@tsmpi/component';
-import type { Component, Job, Layout, Link, Path } from '@tsmpi/component';
-import {
-  Settings,
-  Stack,
-  chooseFallbacks,
-  chooseProtocols,
-  findSources,
-} from '@tsmpi/core/tooling';
-import type { Choice } from '@tsmpi/core/tooling';
-import { defaultComponents } from '@tsmpi/defaults';
+import { COLLECTIVES, formatBytes, isUnavailable, layoutOf } from '@tsmpi/component';
+import type { Layout, Link, Path } from '@tsmpi/component';
+import { chooseFallbacks, chooseProtocols } from '@tsmpi/core/tooling';
+import type { Choice, Stack } from '@tsmpi/core/tooling';
+import type { StackFlags } from './flags.ts';
+import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';
 
 /** The largest block for which algorithms are compared. */
@@ -146,20 +141,14 @@ function collectiveSections(
 }
 
 /** What a job of `size` ranks would choose on this machine, and why. */
-export function explain(
-  added: readonly Component[],
-  environment: NodeJS.ProcessEnv,
+export async function explain(
+  flags: StackFlags,
   size: number,
   hosts: number,
   cores: number,
-): string {
+): Promise<string> {
   const localSize = Math.ceil(size / hosts);
-  const job: Job = { ...SOLO_JOB, size, hosts, localSize, crowded: localSize > cores };
-  const stack = new Stack(
-    [...defaultComponents, ...added],
-    new Settings(findSources({}, environment)),
-    job,
-  );
+  const { stack } = await openStack(flags, { size, hosts, localSize, crowded: localSize > cores });
   stack.require('rendezvous');
   const [near, far] = [wayTo(stack, true), wayTo(stack, false)];
   const { keptBytes } = stack.preferences;

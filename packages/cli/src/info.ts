@@ -1,8 +1,8 @@
-import { FRAMEWORKS, SOLO_JOB, componentId, formatParameter } from '@tsmpi/component';
-import type { Component } from '@tsmpi/component';
-import { Settings, Stack, findSources, parameterName, prefixOf } from '@tsmpi/core/tooling';
+import { FRAMEWORKS, componentId, formatParameter } from '@tsmpi/component';
+import { parameterName, prefixOf } from '@tsmpi/core/tooling';
 import type { Entry, Setting } from '@tsmpi/core/tooling';
-import { defaultComponents } from '@tsmpi/defaults';
+import type { StackFlags } from './flags.ts';
+import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';
 
 function stateOf(entry: Entry): string {
@@ -37,13 +37,8 @@ function parameterLines(settings: readonly Setting[]): string[] {
 }
 
 /** Describes the stack that a rank would have here, as text or as JSON. */
-export function info(
-  added: readonly Component[],
-  environment: NodeJS.ProcessEnv,
-  json: boolean,
-): string {
-  const settings = new Settings(findSources({}, environment));
-  const stack = new Stack([...defaultComponents, ...added], settings, SOLO_JOB);
+export async function info(flags: StackFlags, json: boolean): Promise<string> {
+  const { stack, settings } = await openStack(flags);
   const entries = FRAMEWORKS.flatMap((framework) =>
     stack.entries.filter(({ component }) => component.framework === framework),
   );

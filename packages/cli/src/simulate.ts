@@ -1,9 +1,10 @@
-import { COLLECTIVES, SOLO_JOB, formatBytes, layoutOf, suggest } from '@tsmpi/component';
-import type { Collective, Component, Layout, Link } from '@tsmpi/component';
-import { Settings, Stack, findSources } from '@tsmpi/core/tooling';
-import { defaultComponents } from '@tsmpi/defaults';
+import { COLLECTIVES, formatBytes, layoutOf, suggest } from '@tsmpi/component';
+import type { Collective, Layout, Link } from '@tsmpi/component';
+import type { Stack } from '@tsmpi/core/tooling';
 import { predictCollective } from '@tsmpi/testing';
 import type { Prediction } from '@tsmpi/testing';
+import type { StackFlags } from './flags.ts';
+import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';
 import { UsageError } from './usage-error.ts';
 
@@ -89,21 +90,15 @@ function tableOf(
 }
 
 /** Predicts a collective's time by each algorithm, and reports each as it comes. */
-export function simulate(
-  added: readonly Component[],
-  environment: NodeJS.ProcessEnv,
+export async function simulate(
+  flags: StackFlags,
   { collective: name, sizes: given, cluster, json }: Simulation,
   onProgress: (text: string) => void,
-): string {
+): Promise<string> {
   const collective = COLLECTIVES.find((known) => known === name);
   if (!collective)
     throw new UsageError(`there is no collective "${name}". ${suggest(name, COLLECTIVES)}`);
-  const job = { ...SOLO_JOB, size: 2, localSize: 2, hosts: cluster.hosts };
-  const stack = new Stack(
-    [...defaultComponents, ...added],
-    new Settings(findSources({}, environment)),
-    job,
-  );
+  const { stack } = await openStack(flags, { size: 2, localSize: 2, hosts: cluster.hosts });
   const layout = layoutFor(stack, cluster);
   const sizes = collective === 'barrier' ? [0] : given;
   const model = {

@@ -5,6 +5,7 @@ export type { PmiLine } from './launch/pmi-line.ts';
 export { Settings, parameterName } from './settings/settings.ts';
 export type { Setting } from './settings/settings.ts';
 export { findSources } from './settings/sources.ts';
+export type { Source } from './settings/sources.ts';
 export { Stack, prefixOf } from './stack/stack.ts';
 export type { Entry } from './stack/stack.ts';
 export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml';

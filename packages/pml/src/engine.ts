@@ -1,4 +1,3 @@
-import { messageOf } from '@tsmpi/component';
 import {
   BLOCKING_REQUEST,
   EventField,
@@ -11,14 +10,8 @@ import {
 } from './abi.ts';
 import { isMainThread, loadEngineAddon } from './native.ts';
 import type { NativeEngine } from './native.ts';
-import type {
-  Address,
-  CollectiveStart,
-  Operation,
-  OperatorCall,
-  Report,
-  Service,
-} from './operation.ts';
+import { meetNeed } from './needs.ts';
+import type { Address, CollectiveStart, Operation, Report, Service } from './operation.ts';
 import { Owners } from './owners.ts';
 import { Reactor } from './reactor.ts';
 import type { Router } from './router.ts';
@@ -62,7 +55,7 @@ export class Engine {
   /** Present if registrations are kept. */
   owners: Owners | undefined = undefined;
   /** Only the rank's own thread has one, and only that is asked for routes. */
-  private readonly router: Router | undefined;
+  readonly router: Router | undefined;
   /** Set once other threads may attach. */
   sharedAs: string | undefined = undefined;
   /** Called inside a blocking call, now and then while it sleeps. */
@@ -356,47 +349,7 @@ export class Engine {
   private serve(at: number, id: number, service: Service | undefined): void {
     const need: Report = { ...this.report };
     this.read(at, need);
-    if (need.outcome === Outcome.NeedsRoute) return this.connect(need.peer);
-    if (need.outcome === Outcome.NeedsMeasuring) return this.measure(need.peer);
-    if (need.outcome === Outcome.Napped) return this.onNap?.();
-    if (!service) return;
-
     this.words[Slot.Request] = id;
-    try {
-      if (need.outcome === Outcome.NeedsBuffer && service.supply)
-        this.native.supply(service.supply(need.bytes));
-      else if (need.outcome === Outcome.NeedsOperator && service.operator)
-        this.apply(service.operator(need.bytes));
-      else this.native.abandon();
-    } catch (error) {
-      service.failure = { error };
-      this.native.abandon();
-    } finally {
-      this.refusal = undefined;
-    }
-  }
-
-  private connect(peer: number): void {
-    try {
-      if (this.router) this.native.setRoute(peer, this.router.route(peer));
-    } catch (error) {
-      this.native.setUnreachable(peer, messageOf(error));
-    }
-  }
-
-  private measure(peer: number): void {
-    try {
-      const tables = this.router?.measure(peer);
-      if (tables) this.native.setTables(peer, tables);
-    } catch (error) {
-      process.emitWarning(`tsmpi keeps its typical costs for rank ${peer}: ${messageOf(error)}`);
-    }
-  }
-
-  private apply(call: OperatorCall): void {
-    if (!this.native.fetchOperands(call.left, call.right)) return;
-    this.refusal = 'operator';
-    call.apply();
-    this.native.storeResult(call.right);
+    meetNeed(this, need, service);
   }
 }

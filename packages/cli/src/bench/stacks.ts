@@ -1,9 +1,5 @@
 /** Measures several stacks in turn, and sets their results side by side. */
-import { SOLO_JOB } from '@tsmpi/component';
-import { Settings, Stack, findSources } from '@tsmpi/core/tooling';
-import { defaultComponents } from '@tsmpi/defaults';
-import { findComponents, parameterVariable } from '../program.ts';
-import { loadComponents } from '../rank/load.ts';
+import { openStack } from '../stack.ts';
 import { UsageError } from '../usage-error.ts';
 import type { BenchFlags } from './command.ts';
 import { runJobs } from './jobs.ts';
@@ -36,23 +32,11 @@ function parseStacks(words: readonly string[]): Params[] {
   return stacks;
 }
 
-/** A misspelled value is to be found before anything is measured. */
-async function checkStacks(stacks: readonly Params[], flags: BenchFlags): Promise<void> {
-  const components = [...defaultComponents, ...(await loadComponents(await findComponents(flags)))];
-  for (const params of stacks) {
-    const others = findSources({}, { ...process.env, ...parameterVariable(flags) });
-    new Stack(
-      components,
-      new Settings([{ origin: '--compare', values: params }, ...others]),
-      SOLO_JOB,
-    );
-  }
-}
-
 /** Returns an exit code. */
 export async function compareStacks(schedule: Schedule, flags: BenchFlags): Promise<number> {
   const stacks = parseStacks(flags.compare ?? []);
-  await checkStacks(stacks, flags);
+  // A misspelled value is to be found before anything is measured.
+  for (const values of stacks) await openStack(flags, {}, [{ origin: '--compare', values }]);
   if (flags.html !== undefined) checkPagePath(flags.html);
 
   const rounds = flags.rounds ?? (stacks.length > 1 ? DEFAULT_ROUNDS : 1);
