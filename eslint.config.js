@@ -29,6 +29,7 @@ export default defineConfig(
     languageOptions: { globals: globals.node },
     rules: { '@typescript-eslint/no-unused-vars': ['error', { argsIgnorePattern: '^_' }] },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['**/*.ts'],
     ignores: TESTS,
@@ -46,7 +47,7 @@ export default defineConfig(
     },
   },
   {
-    files: ['packages/**', 'src/**', 'bin/**'].map((folder) => `${folder}/*.{js,ts}`),
+    files: ['packages/**', 'src/**', 'bin/**'].map((folder) => `${folder}/*.{js,cjs,ts}`),
     plugins: { '@nx': nx },
     rules: {
       '@nx/enforce-module-boundaries': [

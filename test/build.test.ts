@@ -1,5 +1,6 @@
-import { symlinkSync } from 'node:fs';
+import { readFileSync, readdirSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
+import { Script } from 'node:vm';
 import { expect, test } from 'vitest';
 import { ROOT, execute, project } from './harness/command.ts';
 
@@ -39,4 +40,13 @@ test('the published types take ordinary programs, and refuse wrong ones', async 
     'app.mts',
   ];
   expect(await execute(words, { cwd })).toMatchObject({ code: 0, stdout: '' });
+});
+
+test('V8 takes the bytecode that the build has saved for this Node', ({ skip }) => {
+  const saved = readdirSync(join(ROOT, 'dist')).find((name) => name.endsWith('.bytecode'));
+  skip(!saved.includes(process.version), 'another Node has built it');
+  const [source, cachedData] = ['index.script.js', saved].map((name) =>
+    readFileSync(join(ROOT, 'dist', name)),
+  );
+  expect(new Script(String(source), { cachedData }).cachedDataRejected).toBe(false);
 });

@@ -75,7 +75,7 @@ describe.skipIf(hosts.missing)('a cut link', () => {
         ip link set port-${trial.victim}2 nomaster
         wait $job || echo "exit $?"
         cat out
-        for turn in {1..200}; do pgrep -f 'tsmpi.js e[x]ec' >left || break; sleep 0.05; done; cat left`;
+        for turn in {1..200}; do pgrep -f 'tsmpi.cjs e[x]ec' >left || break; sleep 0.05; done; cat left`;
       const { stdout, stderr } = await hosts.script(script, command(trial, FLAGS), {
         cwd: project({}, onTestFinished),
         limitMs: 60_000,

@@ -5,7 +5,7 @@ import { describeSuites } from './harness/suites.ts';
 
 const container = await bed('container');
 const run = (words: string[]) =>
-  container.run(['node', 'bin/tsmpi.js', 'run', ...words.map((word) => word.replace(ROOT, ''))]);
+  container.run(['node', 'bin/tsmpi.cjs', 'run', ...words.map((word) => word.replace(ROOT, ''))]);
 
 await describeSuites(
   'in a strict container',

@@ -125,7 +125,7 @@ describe.skipIf(hosts.missing)('between hosts', () => {
   test('killing the command ends the job that it has handed over', async () => {
     const script = `touch out; "$@" >out & until grep -q ready out; do sleep 0.05; done
       kill -KILL $!
-      while pgrep -f 'tsmpi.js e[x]ec' >left; do sleep 0.05; done`;
+      while pgrep -f 'tsmpi.cjs e[x]ec' >left; do sleep 0.05; done`;
     const cwd = project({
       'app.mjs': program("console.log('ready'); world.probe(1 - world.rank);"),
     });

@@ -72,7 +72,7 @@ describe.skipIf(slurm.missing)('under Slurm', () => {
     )!;
     const cwd = project({ 'job.sh': script, 'app.ts': APP });
     const submit =
-      'mkdir node_modules/.bin; ln -s ../tsmpi/bin/tsmpi.js node_modules/.bin/tsmpi; sbatch --quiet --wait job.sh; cat *.out';
+      'mkdir node_modules/.bin; ln -s ../tsmpi/bin/tsmpi.cjs node_modules/.bin/tsmpi; sbatch --quiet --wait job.sh; cat *.out';
     expect((await slurm.script(submit, [], { cwd })).lines).toEqual([
       '0 4 6',
       '1 4 6',

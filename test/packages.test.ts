@@ -17,7 +17,7 @@ describe.each(FOLDERS)('%s', (folder) => {
     const folders = ['dist', 'bin'].filter((part) => existsSync(join(ROOT, folder, part)));
     const texts = folders.flatMap((part) =>
       readdirSync(join(ROOT, folder, part), { recursive: true })
-        .filter((file) => /\.(js|d\.ts)$/.test(file))
+        .filter((file) => /\.(c?js|d\.ts)$/.test(file))
         .map((file) => read(folder, part, file)),
     );
     const text = texts.join('\n');

@@ -1,3 +1,5 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { program, project, tsmpi } from './harness/command.ts';
 
@@ -145,4 +147,32 @@ test.concurrent.for([
     onTestFinished,
   );
   expect((await tsmpi('run -n 2 --timeout 40 app.ts', { cwd })).stderr).toMatch('is deadlocked');
+});
+
+describe('compiled code', () => {
+  const FIELD =
+    'class Cell { size?: number } console.log(Object.keys(new Cell()).length, typeof require);';
+
+  test('serves a second job, which then needs no compiler', async () => {
+    const cwd = project({ 'app.ts': FIELD });
+    await tsmpi('run -n 2 app.ts', { cwd });
+    const env = { ESBUILD_BINARY_PATH: '/bin/false' };
+    expect((await tsmpi('run -n 1 app.ts', { cwd, env })).stdout).toBe('1 function\n');
+  });
+
+  test.each([
+    ['app.ts', FIELD.replace('size?: number', '/* nothing */'), '0'],
+    ['tsconfig.json', '{ "compilerOptions": { "useDefineForClassFields": false } }', '0'],
+    ['node_modules/.cache/tsmpi/app.ts.compiled.json', '{"key":', '1'],
+  ])('is made anew once %s has changed', async (name, text, fields) => {
+    const cwd = project({ 'app.ts': FIELD });
+    await tsmpi('run -n 1 app.ts', { cwd });
+    writeFileSync(join(cwd, name), text);
+    expect((await tsmpi('run -n 1 app.ts', { cwd })).stdout).toBe(`${fields} function\n`);
+  });
+
+  test('need not be kept', async () => {
+    const { lines } = await run({ 'app.ts': FIELD, 'node_modules/.cache': 'no folder' });
+    expect(lines).toEqual(['1 function', '1 function']);
+  });
 });

@@ -13,6 +13,7 @@ import {
 import { dirname, join, resolve } from 'node:path';
 import { build } from 'esbuild';
 import { minify } from 'terser';
+import { SCRIPT_PARAMETERS, precompile } from './precompile.js';
 
 const folder = resolve(process.argv[2]);
 const dist = join(folder, 'dist');
@@ -25,8 +26,8 @@ const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
  * @param {string[]} names
  * @param {import('esbuild').BuildOptions} options
  */
-async function bundle(names, options) {
-  const { outputFiles } = await build({
+function bundle(names, options) {
+  return build({
     absWorkingDir: folder,
     entryPoints: names.map((name) => `src/${name}.ts`),
     outbase: 'src',
@@ -38,8 +39,8 @@ async function bundle(names, options) {
     logOverride: { 'ignored-bare-import': 'silent' },
     ...options,
     write: false,
+    metafile: true,
   });
-  return outputFiles;
 }
 
 /**
@@ -49,7 +50,13 @@ async function bundle(names, options) {
 const lazyBuiltins = {
   name: 'lazy-builtins',
   setup(builder) {
-    builder.onResolve({ filter: /^node:/ }, ({ path }) => ({ path, namespace: 'builtin' }));
+    builder.onResolve({ filter: /^node:/ }, ({ path, kind }) => ({
+      path,
+      namespace: kind === 'require-call' ? 'required' : 'builtin',
+    }));
+    builder.onLoad({ filter: /./, namespace: 'required' }, ({ path }) => ({
+      contents: `module.exports = process.getBuiltinModule('${path}');`,
+    }));
     builder.onLoad({ filter: /./, namespace: 'builtin' }, ({ path }) => ({
       contents: Object.keys(process.getBuiltinModule(path) ?? {})
         .map(
@@ -76,31 +83,51 @@ async function shorten({ path, text }) {
   });
   // Above an uncaught error Node quotes the line that threw it, unless that holds these words.
   const quiet = 'throw/*node-do-not-add-exception-line*/';
-  return { path, text: code.replace(/throw (?=new MpiError|this\.value)/g, quiet) };
+  return { path, contents: code.replace(/throw (?=new MpiError|this\.value)/g, quiet) };
 }
 
-// `standalone` lists the modules that a rank starts from. Each takes in the tsmpi packages that it
-// uses, which saves a rank 4 MiB.
-const { standalone = [], dependencies = {} } = manifest;
-const exported = Object.values(manifest.exports)
-  .flatMap((entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default)?.[1] ?? [])
-  .filter((name) => !standalone.includes(name));
-const libraries = await bundle(exported, { packages: 'external', splitting: true });
-const programs = await bundle(standalone, {
+// `standalone` and `precompiled` list the modules that a job starts from. Each takes in the tsmpi
+// packages that it uses, which saves a rank 4 MiB.
+const { standalone = [], precompiled = [], dependencies = {} } = manifest;
+const whole = {
   plugins: [lazyBuiltins],
-  external: Object.keys(dependencies).filter((name) => !name.startsWith('@tsmpi/')),
+  external: Object.keys(dependencies).filter((name) => !/^(@tsmpi\/|commander$)/.test(name)),
   minifySyntax: true,
-});
-const outputFiles = [...libraries, ...(await Promise.all(programs.map(shorten)))];
+};
+
+/** @param {string} file */
+async function buildPrecompiled(file) {
+  const names = [file.replace(/\.c?js$/, '')];
+  const [{ exports, imports }] = Object.values((await bundle(names, whole)).metafile.outputs);
+  const needed = imports.find(({ kind }) => kind !== 'dynamic-import');
+  if (needed) throw new Error(`${file} can load ${needed.path} only by import().`);
+  const define = { 'import.meta': SCRIPT_PARAMETERS.meta };
+  const [script] = (await bundle(names, { ...whole, format: 'cjs', define })).outputFiles;
+  const { contents } = await shorten(script);
+  const code = contents.replace(/\bimport\(/g, () => `${SCRIPT_PARAMETERS.import}(`);
+  return precompile(join(dist, file), code, exports);
+}
+
+const exported = Object.values(manifest.exports)
+  .flatMap((entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default ?? '')?.[1] ?? [])
+  .filter((name) => !standalone.includes(name) && !precompiled.includes(`${name}.js`));
+const files = [
+  ...(await bundle(exported, { packages: 'external', splitting: true })).outputFiles,
+  ...(await Promise.all((await bundle(standalone, whole)).outputFiles.map(shorten))),
+  ...(await Promise.all(precompiled.map(buildPrecompiled))).flat(),
+];
 
 if (folder !== process.cwd()) copyFileSync('LICENSE', join(dist, 'LICENSE'));
+if ('commander' in dependencies)
+  copyFileSync('node_modules/commander/LICENSE', join(dist, 'LICENSE.commander'));
 
 // An unchanged file keeps its date.
-for (const { path, text } of outputFiles) {
+for (const { path, contents } of files) {
   mkdirSync(dirname(path), { recursive: true });
-  if (!existsSync(path) || readFileSync(path, 'utf8') !== text) writeFileSync(path, text);
+  if (!existsSync(path) || !readFileSync(path).equals(Buffer.from(contents)))
+    writeFileSync(path, contents);
 }
 for (const name of readdirSync(dist, { recursive: true, encoding: 'utf8' })) {
   const path = join(dist, name);
-  if (name.endsWith('.js') && !outputFiles.some((file) => file.path === path)) rmSync(path);
+  if (/\.(c?js|bytecode)$/.test(name) && !files.some((file) => file.path === path)) rmSync(path);
 }

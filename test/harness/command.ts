@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { onTestFinished } from 'vitest';
 
 export const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-export const TSMPI = [process.execPath, join(ROOT, 'bin/tsmpi.js')];
+export const TSMPI = [process.execPath, join(ROOT, 'bin/tsmpi.cjs')];
 
 export interface Options {
   cwd?: string;

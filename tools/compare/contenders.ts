@@ -58,7 +58,7 @@ export function measure(contender: Contender, suite: Suite): number[] {
   const { cases, ranks = 2, flags = [], args = [] } = suite;
   const start =
     contender === 'tsmpi'
-      ? [process.execPath, join(SOURCES, '../../bin/tsmpi.js'), 'run', '-n', `${ranks}`, ...flags]
+      ? [process.execPath, join(SOURCES, '../../bin/tsmpi.cjs'), 'run', '-n', `${ranks}`, ...flags]
       : [...PEERS[contender][0].split(' '), '-n', `${ranks}`, PEERS[contender][1]];
 
   if (cases[0] in WHOLE_JOBS) {

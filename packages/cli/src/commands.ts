@@ -2,8 +2,7 @@
  * What each command does with its flags. Each loads only what it needs, since jobs wait for that.
  */
 import { membership, usableCores } from '@tsmpi/core/tooling';
-import type { JobFlags, RankFlags, StackFlags } from './flags.ts';
-import { launch } from './launch.ts';
+import type { RankFlags, StackFlags } from './flags.ts';
 import { findProgram, parameterVariable, parametersOf } from './program.ts';
 import type { Cluster } from './simulate.ts';
 import { UsageError } from './usage-error.ts';
@@ -11,10 +10,6 @@ import { UsageError } from './usage-error.ts';
 export interface ExecFlags extends RankFlags {
   readonly threadsPerProcess?: readonly number[];
   readonly tagOutput?: boolean;
-}
-
-export async function run(file: string, args: string[], flags: JobFlags): Promise<void> {
-  process.exit(await launch(await findProgram(file, args, flags), flags, usableCores()));
 }
 
 export async function exec(file: string, args: string[], flags: ExecFlags): Promise<void> {

@@ -1,13 +1,14 @@
-/** The flags that several commands share, and the readers of their values. */
+/** The flags that several commands share. */
 import { placementParameters } from '@tsmpi/component';
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
-import { UsageError } from './usage-error.ts';
-
-const MOST_RANKS = 1_000_000;
-const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
-/** A longer timer would fire at once. */
-const MOST_MS = 2 ** 31 - 1;
+import {
+  collect,
+  collectParameter,
+  collectVariable,
+  parseDuration,
+  parseRankCount,
+} from './flag-values.ts';
 
 /** The flags that change a rank's stack. */
 export interface StackFlags {
@@ -36,71 +37,6 @@ export interface JobFlags extends RankFlags {
   readonly hostfile?: string;
   readonly launcher?: string;
   readonly dryRun?: boolean;
-}
-
-export function parseRankCount(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MOST_RANKS) return Number(text);
-  throw new InvalidArgumentError(`Give a whole number from 1 to ${MOST_RANKS}.`);
-}
-
-/** Reads one number for all processes, or one for each: `4`, or `4,4,3`. */
-export function parseThreadCounts(text: string): number[] {
-  return text.split(',').map(parseRankCount);
-}
-
-/** Reads `30`, `1.5s`, `500ms`, `2m` or `1h`, in milliseconds. */
-export function parseDuration(text: string): number {
-  const [, amount, unit = 's'] = /^(\d*\.?\d+)\s*(ms|s|m|h)?$/.exec(text) ?? [];
-  const timeMs = Number(amount) * UNIT_MS[unit];
-  if (timeMs > 0 && timeMs <= MOST_MS) return timeMs;
-  throw new InvalidArgumentError(
-    'Give a time such as 30 (seconds), 500ms, 5m or 2h, and under 24 days.',
-  );
-}
-
-/** Reads `25`, `25us`, `800ns` or `1.5ms`, in microseconds. */
-export function parseMicroseconds(text: string): number {
-  const [, amount, unit] = /^(\d*\.?\d+)\s*(ns|[uµμ]s|ms)?$/.exec(text) ?? [];
-  const time = Number(amount) * (unit === 'ns' ? 1e-3 : unit === 'ms' ? 1e3 : 1);
-  if (time > 0 && time < Infinity) return time;
-  throw new InvalidArgumentError('Give a time such as 25 (microseconds), 800ns or 1.5ms.');
-}
-
-/** Reads `100Gbit`, `400mbit/s`, `25Gbps` or `950MB/s`, in bytes per microsecond. */
-export function parseRate(text: string): number {
-  const [, amount, prefix = '', unit] =
-    /^(\d*\.?\d+)\s*([kmgtKMGT])([Bb]it|bps|b|B)(?:\/s)?$/.exec(text) ?? [];
-  const rate =
-    (Number(amount) * 1000 ** ('kmgt'.indexOf(prefix.toLowerCase()) - 1)) / (unit === 'B' ? 1 : 8);
-  if (rate > 0 && rate < Infinity) return rate;
-  throw new InvalidArgumentError('Give a rate such as 100Gbit, 400Mbit or 950MB/s.');
-}
-
-function splitAssignment(text: string): [string, string | undefined] {
-  const at = text.indexOf('=');
-  return at < 0 ? [text, undefined] : [text.slice(0, at), text.slice(at + 1)];
-}
-
-/** Adds `NAME=VALUE`, or `NAME` with the value that it has here. */
-export function collectVariable(
-  text: string,
-  earlier: Record<string, string> = {},
-): Record<string, string> {
-  const [name, value = process.env[name]] = splitAssignment(text);
-  if (name !== '' && value !== undefined) return { ...earlier, [name]: value };
-  throw new InvalidArgumentError('Give NAME=VALUE, or the name of a variable that is set.');
-}
-
-function collectParameter(
-  text: string,
-  earlier: Record<string, string> = {},
-): Record<string, string> {
-  const [name, value = ''] = splitAssignment(text);
-  return { ...earlier, [name]: value };
-}
-
-export function collect(text: string, earlier: string[] = []): string[] {
-  return [...earlier, text];
 }
 
 export function addStackFlags(command: Command): Command {
@@ -138,34 +74,36 @@ export function addRankFlags(command: Command): Command {
     .option('--stats', "print each rank's time in communication, and its traffic");
 }
 
-/**
- * Rewrites the spellings of mpirun that the parser cannot read: one dash as in `-np`, and `--mca` with two words.
- * Where a command takes a program, the words from there on stay as they are.
- */
-export function normalize(
-  words: readonly string[],
-  command: Command,
-  takesProgram: boolean,
-): string[] {
-  const rest = [...words];
-  const result: string[] = [];
-  for (let word = rest.shift(); word !== undefined; word = rest.shift()) {
-    if (word === '--' || (takesProgram && !word.startsWith('-'))) return [...result, word, ...rest];
-    const flag = /^-(np|mca|host|hostfile|bind-to|map-by|report-bindings)$/.test(word)
-      ? `-${word}`
-      : word;
-    result.push(flag);
-    if (flag === '--mca' && !rest.at(0)?.includes('=')) {
-      if (rest.length < 2)
-        throw new UsageError('--mca takes a name and a value, as in --mca btl shm.');
-      result.push(rest.splice(0, 2).join('='));
-    } else if (
-      command.options.some(
-        ({ short, long, required }) => required && (flag === short || flag === long),
-      )
-    ) {
-      result.push(...rest.splice(0, 1));
-    }
-  }
-  return result;
+export function addJobFlags(command: Command, ranks: string): Command {
+  return addRankFlags(command)
+    .option('-n, --np <ranks>', `how many ranks to start (default: ${ranks})`, parseRankCount)
+    .option('--threads', "run each host's ranks as threads of one process")
+    .option(
+      '--threads-per-process <ranks>',
+      'the same, with at most so many in a process',
+      parseRankCount,
+    )
+    .option(
+      '-x, --export <name[=value]>',
+      "set a variable in the ranks' environment",
+      collectVariable,
+    )
+    .option(
+      '-H, --host <list>',
+      'run on these hosts through an installed launcher, as in a:4,b:2',
+      collect,
+    )
+    .addOption(
+      new Option('--hostfile <file>', 'the same, with a host on each line').conflicts('host'),
+    )
+    .option('--launcher <name>', 'hydra, openmpi or slurm (default: the first that is installed)')
+    .option('--dry-run', 'print what would start where')
+    .option('--timeout <time>', 'end the job after so many seconds, or as in 5m', parseDuration);
+}
+
+export function addProgram(command: Command): Command {
+  return command
+    .argument('<program>', 'a TypeScript or JavaScript file')
+    .argument('[args...]', "the program's own arguments")
+    .passThroughOptions();
 }

@@ -1,65 +1,22 @@
-import { MpiError } from '@tsmpi/component';
 import { Command, Option } from 'commander';
 import type { BenchFlags } from './bench/command.ts';
-import { exec, explain, info, run, simulate } from './commands.ts';
+import { exec, explain, info, simulate } from './commands.ts';
+import { dispatch } from './dispatch.ts';
 import {
-  addRankFlags,
-  addStackFlags,
   collect,
-  collectVariable,
-  normalize,
   parseDuration,
   parseMicroseconds,
   parseRankCount,
   parseRate,
   parseThreadCounts,
-} from './flags.ts';
-import { UsageError } from './usage-error.ts';
-
-function addJobFlags(command: Command, ranks: string): Command {
-  return addRankFlags(command)
-    .option('-n, --np <ranks>', `how many ranks to start (default: ${ranks})`, parseRankCount)
-    .option('--threads', "run each host's ranks as threads of one process")
-    .option(
-      '--threads-per-process <ranks>',
-      'the same, with at most so many in a process',
-      parseRankCount,
-    )
-    .option(
-      '-x, --export <name[=value]>',
-      "set a variable in the ranks' environment",
-      collectVariable,
-    )
-    .option(
-      '-H, --host <list>',
-      'run on these hosts through an installed launcher, as in a:4,b:2',
-      collect,
-    )
-    .addOption(
-      new Option('--hostfile <file>', 'the same, with a host on each line').conflicts('host'),
-    )
-    .option('--launcher <name>', 'hydra, openmpi or slurm (default: the first that is installed)')
-    .option('--dry-run', 'print what would start where')
-    .option('--timeout <time>', 'end the job after so many seconds, or as in 5m', parseDuration);
-}
-
-function addProgram(command: Command): Command {
-  return command
-    .argument('<program>', 'a TypeScript or JavaScript file')
-    .argument('[args...]', "the program's own arguments")
-    .passThroughOptions();
-}
+} from './flag-values.ts';
+import { addJobFlags, addProgram, addRankFlags, addStackFlags } from './flags.ts';
+import { addRunCommand } from './run/command.ts';
 
 function describeCommands(version: string): Command {
-  const tsmpi = new Command('tsmpi')
-    .description('MPI for TypeScript on Node.js')
-    .version(version)
-    .enablePositionalOptions();
+  const tsmpi = new Command('tsmpi').description('MPI for TypeScript on Node.js').version(version);
 
-  addProgram(addJobFlags(tsmpi.command('run'), 'one for each usable core, or each slot'))
-    .description('run a program on several ranks')
-    .option('--tag-output', 'start each line of output with its rank')
-    .action(run);
+  addRunCommand(tsmpi);
 
   addProgram(addRankFlags(tsmpi.command('exec')))
     .description('run one process of a job that another launcher starts')
@@ -142,18 +99,6 @@ function describeCommands(version: string): Command {
 }
 
 /** Runs the `tsmpi` command with the words that follow its name. `version` is what `--version` prints. */
-export async function main(words: readonly string[], version: string): Promise<void> {
-  const tsmpi = describeCommands(version);
-  const [name, ...rest] = words;
-  const command = tsmpi.commands.find((candidate) => candidate.name() === name);
-  try {
-    const takesProgram = command?.registeredArguments.at(0)?.name() === 'program';
-    await tsmpi.parseAsync(command ? [name, ...normalize(rest, command, takesProgram)] : words, {
-      from: 'user',
-    });
-  } catch (error) {
-    if (!(error instanceof UsageError || error instanceof MpiError)) throw error;
-    console.error(`tsmpi: ${error.message}`);
-    process.exitCode = 1;
-  }
+export function main(words: readonly string[], version: string): Promise<void> {
+  return dispatch(describeCommands(version), words);
 }

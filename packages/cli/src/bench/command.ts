@@ -39,7 +39,7 @@ function scheduleOf(words: readonly string[], flags: BenchFlags): Schedule {
 export async function bench(words: string[], flags: BenchFlags): Promise<void> {
   const schedule = scheduleOf(words, flags);
   if (flags.np === 1) throw new UsageError('a benchmark needs at least two ranks.');
-  const [file, args] = [fileURLToPath(programUrl('bench/main')), [JSON.stringify(schedule)]];
+  const [file, args] = [fileURLToPath(programUrl('bench')), [JSON.stringify(schedule)]];
   const isOverlap = schedule.names.includes(OVERLAP);
   const compares = (flags.compare ?? flags.html ?? flags.rounds) !== undefined;
   if (compares && isOverlap)

@@ -1,5 +1,6 @@
 /** What a TypeScript file uses of CommonJS. */
 import { readFileSync } from 'node:fs';
+import { cacheEntry } from './cache.ts';
 import { loadEsbuild } from './esbuild.ts';
 
 /** What an ES module gets in their place. `$isMain` says whether it is the program. */
@@ -21,21 +22,24 @@ export interface Usage {
   readonly names: readonly string[];
 }
 
+/** Only a parser can tell a use of the names from a comment, a string or a variable. */
+function markNames(file: string, source: string): string {
+  const define = Object.fromEntries(NAMES.map((name) => [name, MARK + name]));
+  const options = { loader: file.endsWith('x') ? 'tsx' : 'ts', define } as const;
+  const entry = cacheEntry(file, 'marked', { source, options });
+  try {
+    return entry.code ?? entry.keep(loadEsbuild().transformSync(source, options).code);
+  } catch {
+    // Compiling reports the syntax error, with its place.
+    return '';
+  }
+}
+
 export function usageOf(file: string): Usage {
   if (file.endsWith('.cts')) return { isCommonJs: true, names: [] };
   const source = readFileSync(file, 'utf8');
   if (!MENTIONED.test(source)) return { isCommonJs: false, names: [] };
-  // Only a parser can tell a use of these names from a comment, a string or a variable.
-  const define = Object.fromEntries(NAMES.map((name) => [name, MARK + name]));
-  let code = '';
-  try {
-    ({ code } = loadEsbuild().transformSync(source, {
-      loader: file.endsWith('x') ? 'tsx' : 'ts',
-      define,
-    }));
-  } catch {
-    // Compiling reports the syntax error, with its place.
-  }
+  const code = markNames(file, source);
   const exports = new RegExp(`${MARK}(exports|module\\.exports)|^module\\.exports = `, 'm').test(
     code,
   );

@@ -2,6 +2,7 @@ import { readFileSync, writeSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import type { TransformOptions } from 'esbuild';
 import { messageOf } from '@tsmpi/component';
+import { cacheEntry } from './cache.ts';
 import { loadEsbuild } from './esbuild.ts';
 
 /** esbuild's process is ended once nothing has been compiled for so long. */
@@ -11,7 +12,6 @@ const IDLE_MS = 1000;
 const require = createRequire(import.meta.url);
 const { createFilesMatcher, getTsconfig } =
   require('get-tsconfig') as typeof import('get-tsconfig');
-const esbuild = loadEsbuild();
 
 /** One that cannot be read must not stop a program, which may not need it. */
 function findTsconfig(): ReturnType<typeof getTsconfig> {
@@ -31,25 +31,33 @@ const { paths, baseUrl } = tsconfig?.config.compilerOptions ?? {};
 export const hasAliases: boolean = (paths ?? baseUrl) !== undefined;
 
 let compiling = 0;
-const idle = setTimeout(() => compiling === 0 && void esbuild.stop(), IDLE_MS).unref();
+let idle: NodeJS.Timeout | undefined;
 
-/** A TypeScript file as JavaScript for this Node, by the working folder's `tsconfig.json`. */
-export async function compile(path: string, options: TransformOptions): Promise<string> {
+async function transform(source: string, options: TransformOptions): Promise<string> {
+  const esbuild = loadEsbuild();
   compiling++;
   try {
-    const { code } = await esbuild.transform(readFileSync(path), {
-      loader: path.endsWith('x') ? 'tsx' : 'ts',
-      ...options,
-      platform: 'node',
-      target: `node${process.versions.node}`,
-      sourcefile: path,
-      sourcemap: 'inline',
-      sourcesContent: false,
-      tsconfigRaw: settingsFor(path) as TransformOptions['tsconfigRaw'],
-    });
-    return code;
+    return (await esbuild.transform(source, options)).code;
   } finally {
     compiling--;
-    idle.refresh();
+    clearTimeout(idle);
+    idle = setTimeout(() => compiling === 0 && void esbuild.stop(), IDLE_MS).unref();
   }
+}
+
+/** A TypeScript file as JavaScript for this Node, by the working folder's `tsconfig.json`. */
+export async function compile(path: string, given: TransformOptions): Promise<string> {
+  const source = readFileSync(path, 'utf8');
+  const options: TransformOptions = {
+    loader: path.endsWith('x') ? 'tsx' : 'ts',
+    ...given,
+    platform: 'node',
+    target: `node${process.versions.node}`,
+    sourcefile: path,
+    sourcemap: 'inline',
+    sourcesContent: false,
+    tsconfigRaw: settingsFor(path) as TransformOptions['tsconfigRaw'],
+  };
+  const entry = cacheEntry(path, 'compiled', { source, options });
+  return entry.code ?? entry.keep(await transform(source, options));
 }

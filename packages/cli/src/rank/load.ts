@@ -24,7 +24,7 @@ let main: string | undefined;
 export function prepareFor(file: string): void {
   if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
   loadsTypeScript = true;
-  Module.register(programUrl('rank/hooks'), { data: main && realpathSync(main) });
+  Module.register(programUrl('hooks'), { data: main && realpathSync(main) });
   awaitTypeScriptRequire();
   process.setSourceMapsEnabled(true);
 }

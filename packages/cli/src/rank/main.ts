@@ -8,4 +8,4 @@ import { runProgram } from './load.ts';
 
 const [launcher, order, ...args] = process.argv.slice(2);
 endWithParent(Number(launcher));
-await runProgram({ ...(JSON.parse(order) as JobOptions).program, args });
+void runProgram({ ...(JSON.parse(order) as JobOptions).program, args });

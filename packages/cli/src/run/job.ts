@@ -109,7 +109,7 @@ class Job {
   #start(rank: number): Promise<[number | null, NodeJS.Signals | null]> {
     const { size, threads, program, environment, tagOutput } = this.#options;
     const words = [
-      fileURLToPath(programUrl(threads ? 'threads/host-main' : 'rank/main')),
+      fileURLToPath(programUrl(threads ? 'threadHost' : 'rank')),
       `${process.pid}`,
       JSON.stringify({ program: { ...program, args: undefined }, threads, tagOutput }),
       ...program.args,

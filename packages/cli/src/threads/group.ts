@@ -104,7 +104,7 @@ export class ThreadGroup {
         outputLock,
         tagOutput,
       };
-      const worker = new (workerThreads().Worker)(programUrl('threads/main'), {
+      const worker = new (workerThreads().Worker)(programUrl('thread'), {
         workerData,
         transferList: [theirs],
         env: environment,

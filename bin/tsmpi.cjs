@@ -1,0 +1,9 @@
+#!/usr/bin/env node
+// Every job waits for its launcher, and Node loads CommonJS sooner than ES modules.
+const words = process.argv.slice(2);
+if (words[0] === 'run') {
+  void require('@tsmpi/cli/internal/run').main(words);
+} else {
+  const { version } = require('../package.json');
+  void import('@tsmpi/cli').then(({ main }) => main(words, version));
+}
