@@ -15,7 +15,7 @@ namespace {
 
 /// Long enough to hide a system call, and short enough for a core's own cache.
 constexpr size_t kSampleBytes = size_t{192} << 10;
-constexpr int kRounds = 3;
+constexpr int kRounds = 5;
 
 template <class Copy>
 double rate_of(Copy copy) {

@@ -1,6 +1,6 @@
 import { loadAddon } from '@tsmpi/component';
 import type { TransportHandle } from '@tsmpi/component';
-import type { CopyRates } from './links.ts';
+import type { CopySamples } from './links.ts';
 
 interface Addon {
   open(options: { neighbours: number; ringBytes: number; singleCopy: boolean }): {
@@ -8,7 +8,7 @@ interface Addon {
     address: Buffer;
   };
   allowsSingleCopy(handle: TransportHandle, address: Uint8Array): boolean;
-  measureCopyRates(): CopyRates | undefined;
+  measureCopyRates(): CopySamples | undefined;
 }
 
 export function loadShm(): Addon {

@@ -1,6 +1,6 @@
 import { blockSizeParameter, defineTransport } from '@tsmpi/component';
 import type { Links, TransportModule } from '@tsmpi/component';
-import { TYPICAL_RATES, linkFor, withCacheLimit } from './links.ts';
+import { TYPICAL_RATES, linkFor, ratesOf, withCacheLimit } from './links.ts';
 import type { CopyRates } from './links.ts';
 import { EAGER_BYTES, RING_BYTES, loadShm } from './native.ts';
 import { threads } from './threads.ts';
@@ -35,7 +35,10 @@ export const shm = defineTransport({
       singleCopy,
     });
     let measured: CopyRates | undefined;
-    const measure = (): CopyRates => (measured ??= addon.measureCopyRates() ?? TYPICAL_RATES);
+    const measure = (): CopyRates => {
+      const samples = measured ? undefined : addon.measureCopyRates();
+      return (measured ??= samples ? ratesOf(samples) : TYPICAL_RATES);
+    };
     return {
       handles: [handle],
       card: address.toString('base64'),
