@@ -78,10 +78,17 @@ class Decoder {
     const { keys, inherits } = count < this.shapes.length ? this.shapes[count] : this.newShape();
     const record: Record<string, unknown> = {};
     this.objects.push(record);
-    for (let index = 0; index < keys.length; index++) {
-      if (inherits) define(record, keys[index], this.value(), true);
-      else record[keys[index]] = this.value();
+    if (inherits) {
+      for (const key of keys) define(record, key, this.value(), true);
+      return record;
     }
+    // A store is several times quicker at a place in the code that always sees the same key.
+    const { length } = keys;
+    if (length > 0) record[keys[0]] = this.value();
+    if (length > 1) record[keys[1]] = this.value();
+    if (length > 2) record[keys[2]] = this.value();
+    if (length > 3) record[keys[3]] = this.value();
+    for (let index = 4; index < length; index++) record[keys[index]] = this.value();
     return record;
   }
 

@@ -9,6 +9,7 @@ const SHAPES_SEARCHED = 16;
 /** A tag and a float64. */
 const SHORTEST_ROOM = 9;
 const MOST_SHORT_STRING = 255;
+const MOST_LISTED_BY_KEY = 8;
 /** Keeps the text far below the longest string that V8 allows. */
 const MOST_TEXT = 2 ** 26;
 
@@ -99,13 +100,14 @@ export class Encoder {
 
     writer.end = end + 5;
     if (Array.isArray(value)) {
-      // Counting values finds an array's other properties without making a string of each index.
-      const items: unknown[] = Object.values(value);
-      const plain = items.length === value.length && isDense(value);
+      const { length } = value;
+      // Either count finds an array's other properties. V8 has strings ready only for low indices.
+      const count = (length <= MOST_LISTED_BY_KEY ? Object.keys(value) : Object.values(value)).length;
+      const plain = count === length && isDense(value);
       view.setUint8(end, plain ? Tag.Array : Tag.OddArray);
-      view.setUint32(end + 1, value.length, true);
+      view.setUint32(end + 1, length, true);
       if (!plain) return this.properties(value, Object.keys(value));
-      for (let index = 0; index < items.length; index++) this.value(items[index]);
+      for (let index = 0; index < length; index++) this.value(value[index]);
       return;
     }
 
