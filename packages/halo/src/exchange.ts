@@ -1,4 +1,4 @@
-import { waitAll, waitAny } from '@tsmpi/core';
+import { waitAny } from '@tsmpi/core';
 import type { Communicator, PersistentRequest, TypedArray } from '@tsmpi/core';
 import type { Block, Edge, Neighbors, Region } from './block.ts';
 import { Checks } from './checks.ts';
@@ -63,7 +63,9 @@ export class Exchange {
   start(): PromiseLike<void> {
     this.#checkIdle();
     if (this.#state === 'freed') this.#checks.fail('ERR_MPI_REQUEST', 'it has been freed.');
-    const started = this.#requests.map((request) => request.start());
+    const requests = this.#requests;
+    const started = new Array<PromiseLike<void>>(requests.length);
+    for (let index = 0; index < requests.length; index++) started[index] = requests[index].start();
     this.#state = 'active';
     this.#unfollowed = true;
     return {
@@ -116,7 +118,8 @@ export class Exchange {
   }
 
   #end(): void {
-    waitAll(this.#waitOrder);
+    // V8 takes several times as long to optimize `waitAll`, and does so on the ranks' cores.
+    for (let index = 0; index < this.#waitOrder.length; index++) this.#waitOrder[index].wait();
     if (this.#state === 'active') this.#state = 'idle';
   }
 

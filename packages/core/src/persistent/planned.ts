@@ -36,8 +36,9 @@ class PlannedRequest extends PersistentRequest<void> {
   constructor(channel: Channel, name: string, start: Start) {
     const addon = loadEngineAddon();
     super(channel, name, undefined, () => {
-      for (const array of start.arrays) {
-        channel.checkArray(name, 'an array', array);
+      for (let index = 0; index < start.arrays.length; index++) {
+        const array = start.arrays[index];
+        if (array.length === 0) channel.checkArray(name, 'an array', array);
         // The engine settles only the arrays that a call passes it.
         addon.settle(array);
       }

@@ -1,3 +1,4 @@
+import { Outcome } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { finished } from './request.ts';
 import type { Request } from './request.ts';
@@ -18,12 +19,9 @@ export class PersistentRequest<Result> {
 
   /** Starts the operation on what its buffers hold now. The result can be awaited. */
   start(): Request<Result> {
-    const { channel } = this.current;
-    channel.enter('start', undefined, []);
-    this.#checkIdle('start');
-    if (!this.#launch)
-      return channel.fail('ERR_MPI_REQUEST', 'start', 'the request has been freed.');
-    return (this.current = this.#launch());
+    const { channel, outcome } = this.current;
+    const mayStart = outcome !== Outcome.Pending && !channel.freed && !channel.engine.refusal;
+    return mayStart && this.#launch ? (this.current = this.#launch()) : this.#refuseStart();
   }
 
   wait(): Result {
@@ -42,6 +40,13 @@ export class PersistentRequest<Result> {
   free(): void {
     this.#checkIdle('free');
     this.#launch = undefined;
+  }
+
+  #refuseStart(): never {
+    const { channel } = this.current;
+    channel.enter('start', undefined, []);
+    this.#checkIdle('start');
+    return channel.fail('ERR_MPI_REQUEST', 'start', 'the request has been freed.');
   }
 
   #checkIdle(call: string): void {
