@@ -61,14 +61,7 @@ export function waitAll<const Requests extends readonly Waitable[]>(
   runtime?.engine.wait(pending);
 
   const results = new Array<unknown>(requests.length);
-  for (let index = 0; index < requests.length; index++) {
-    const request = currentOf('waitAll', requests[index], index);
-    while (request.outcome === Outcome.Pending) {
-      request.channel.runtime.enter('waitAll');
-      request.channel.engine.wait(1);
-    }
-    results[index] = requests[index].wait();
-  }
+  for (let index = 0; index < requests.length; index++) results[index] = requests[index].wait();
   return results as never;
 }
 
