@@ -3,52 +3,21 @@
 #include <stdexcept>
 
 #include "fuzz/input.hpp"
-#include "test/rank.hpp"
+#include "test/solo.hpp"
 
 namespace tsmpi::fuzz {
 namespace {
 
-constexpr size_t kBufferBytes = 4096;
+using test::Solo;
+
 constexpr uint64_t kMostScratch = 1 << 16;
-constexpr int kPasses = 20;
-
-struct Solo {
-  void connect(const std::vector<int32_t>& fallbacks) {
-    Loopback& loopback = engine.loopback();
-    const ProtocolTable table{{.protocol = 0}};
-    engine.set_route(0, {.rails = {{.transport = &loopback,
-                                    .endpoint = reinterpret_cast<tsmpi_endpoint*>(&loopback)}},
-                         .eager_bytes = 256,
-                         .protocols = {table, table},
-                         .fallbacks = fallbacks,
-                         .constants = {1, 0, 1024}});
-  }
-
-  void run() {
-    for (int pass = 0; pass < kPasses; pass++) engine.test();
-  }
-
-  test::Client client;
-  std::vector<std::byte> input = std::vector<std::byte>(kBufferBytes);
-  std::vector<std::byte> output = std::vector<std::byte>(kBufferBytes);
-  std::vector<std::byte> array = std::vector<std::byte>(kBufferBytes);
-  Engine engine{0, 1, client.words, -1};
-};
-
-void add_protocol(Solo& solo, const std::vector<double>& sender,
-                  const std::vector<double>& receiver) {
-  solo.engine.messenger().add_protocol(
-      {.sender = safe::share(Plan::load(sender, PlanRole::Sender, "sender")),
-       .receiver = safe::share(Plan::load(receiver, PlanRole::Receiver, "receiver"))});
-  solo.connect({kNoProtocol});
-}
 
 void try_collective(Input& input) {
   static const auto protocols = test::plans_in("TEST_PROTOCOLS");
   Plan plan = Plan::load(input.list<double>(), PlanRole::Collective, "collective");
   if (std::max({plan.scratch_bytes, plan.shared_bytes, plan.variable_count}) > kMostScratch) return;
   Solo solo;
-  add_protocol(solo, protocols[0], protocols[1]);
+  solo.add_protocol(protocols[0], protocols[1]);
   plan.arrays.emplace_back(solo.array);
   solo.engine.start({.role = Request::Role::Collective,
                      .id = 1,
@@ -63,7 +32,7 @@ void try_collective(Input& input) {
 void try_protocol(Input& input, bool receives_first) {
   const std::vector<double> sender = input.list<double>();
   Solo solo;
-  add_protocol(solo, sender, input.list<double>());
+  solo.add_protocol(sender, input.list<double>());
   for (const bool receives : {receives_first, !receives_first}) {
     if (receives) {
       solo.engine.receive(1, {.peer = 0}, solo.output, 0, 0);

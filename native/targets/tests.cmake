@@ -2,6 +2,7 @@ add_executable(native-test EXCLUDE_FROM_ALL
   test/engine_test.cpp
   test/label_map_test.cpp
   test/main.cpp
+  test/plan_test.cpp
   test/progress_test.cpp
   test/reduce_test.cpp
   test/safe_memory_test.cpp

@@ -102,7 +102,8 @@ export class Encoder {
     if (Array.isArray(value)) {
       const { length } = value;
       // Either count finds an array's other properties. V8 has strings ready only for low indices.
-      const count = (length <= MOST_LISTED_BY_KEY ? Object.keys(value) : Object.values(value)).length;
+      const count = (length <= MOST_LISTED_BY_KEY ? Object.keys(value) : Object.values(value))
+        .length;
       const plain = count === length && isDense(value);
       view.setUint8(end, plain ? Tag.Array : Tag.OddArray);
       view.setUint32(end + 1, length, true);

@@ -1,0 +1,88 @@
+// Plans that the builder would never make, and that must not harm the engine.
+#include <algorithm>
+#include <stdexcept>
+
+#include "test/solo.hpp"
+
+namespace tsmpi::test {
+namespace {
+
+using Words = std::vector<double>;
+
+template <class Code>
+constexpr double word(Code code) {
+  return static_cast<double>(code);
+}
+
+/// The expressions of every side, by their places. `kStray` is 0 until the first byte is peeked at.
+enum Operand : uint8_t { kZero, kOwnVariable, kFill, kPeeked, kStray };
+constexpr int kFillByte = 200;
+constexpr double kOwn = word(Variable::Announced);
+
+struct FreeStep {
+  StepCode code;
+  Words operands;
+};
+
+/// One side of a protocol, whose steps wait for nothing.
+Words side(const std::vector<FreeStep>& steps, double variables = kOwn + 1) {
+  Words words{0, variables, 0, kStray + 1};
+  const auto add = [&](const Words& more) { words.insert(words.end(), more.begin(), more.end()); };
+  for (const double constant : {0.0, kOwn, double{kFillByte}})
+    add({word(ExpressionCode::Constant), constant});
+  add({word(ExpressionCode::Variable), kOwn});
+  add({word(ExpressionCode::Multiply), kPeeked, kFill});
+  add({word(steps.size())});
+  for (const auto& [code, operands] : steps) {
+    add({word(code), word(operands.size())});
+    add(operands);
+    add({0});
+  }
+  return words;
+}
+
+Words only_announce() { return side({{StepCode::Announce, {kZero}}}); }
+FreeStep peek() { return {StepCode::Peek, {kOwnVariable, kZero}}; }
+
+bool is_refused(std::span<const double> words) {
+  try {
+    Plan::load(words, PlanRole::Sender, "wrong");
+    return false;
+  } catch (const std::invalid_argument&) {
+    return true;
+  }
+}
+
+/// How the receive of one message ends.
+Outcome transfer(const Words& sender, const Words& receiver) {
+  Solo solo;
+  solo.add_protocol(sender, receiver);
+  std::ranges::fill(solo.input, std::byte{kFillByte});
+  std::ranges::fill(solo.output, std::byte{kFillByte});
+  solo.engine.send(1, {.peer = 0}, solo.input, 0, 0);
+  solo.run();
+  solo.client.drain();
+  solo.engine.receive(kBlockingRequest, {.peer = 0}, solo.output, 0, 0);
+  return solo.client.result();
+}
+
+const Case kCut("a plan that ends early is refused, wherever it ends", [] {
+  const Words whole = only_announce();
+  for (size_t length = 0; length <= whole.size(); length++)
+    check(is_refused(std::span(whole).first(length)) == (length < whole.size()));
+});
+
+const Case kVariables("a plan with tens of thousands of variables is refused",
+                      [] { check(is_refused(side({}, 50'000))); });
+
+const Case kWatch("a watch whose offset moves out of the buffer is a fault", [] {
+  const FreeStep watch{StepCode::Watch, {kZero, kZero, kStray, kFill}};
+  check(transfer(only_announce(), side({watch, peek()})) == Outcome::Faulted);
+});
+
+const Case kAnnouncement("an announcement takes along no more data than was checked", [] {
+  check(transfer(side({{StepCode::Announce, {kStray}}, peek()}), side({})) == Outcome::Done);
+});
+
+}  // namespace
+}  // namespace tsmpi::test
