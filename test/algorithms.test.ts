@@ -1,7 +1,8 @@
 import { componentId, defineAlgorithm, wrap } from '@tsmpi/component';
-import { bestSplit, schedules } from '@tsmpi/nbc';
+import { schedules } from '@tsmpi/nbc';
 import { checkAlgorithm } from '@tsmpi/testing';
 import { describe, expect, test } from 'vitest';
+import { bestSplit } from '../packages/nbc/src/split-tree.ts';
 
 const range = (first, last) =>
   Array.from({ length: last - first + 1 }, (_, index) => first + index);

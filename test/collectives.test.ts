@@ -1,9 +1,10 @@
 import { readFileSync, writeFileSync } from 'node:fs';
+import { cpus } from 'node:os';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ALL, some } from './harness/all.ts';
 import { bed } from './harness/beds.ts';
-import { TSMPI, job, program, project, tsmpi } from './harness/command.ts';
+import { TSMPI, execute, job, program, project, tsmpi } from './harness/command.ts';
 import { describeSuites, on } from './harness/suites.ts';
 
 const TCP = '--mca btl tcp --mca btl_tcp_if_include lo';
@@ -120,6 +121,30 @@ describe('a tuning file', () => {
     );
     expect(other.stdout.match(/"tuned"/g)).toHaveLength(9);
     expect(await run(cwd)).toMatchObject({ stderr: '', lines: loaded });
+  });
+
+  test('in format 1 is loaded, for the operator and the type that it names', async () => {
+    const saved = {
+      format: 1,
+      machine: `1 × 2 ranks, ${cpus()[0].model.trim()}, ranks per core 2, btl tcp, progress auto`,
+      request: 'allreduce of 800 bytes, sum of Int32Array, root 0 of 2, number 1',
+      algorithm: 'ring',
+      progress: 'none',
+      waiting: 'spin',
+      helperWaiting: 'spin',
+    };
+    const cwd = project({
+      'tuning.jsonl': JSON.stringify(saved),
+      'app.mjs': program(`for (const op of ['sum', 'max']) {
+        const { tuning } = world.allreduceInit(new Int32Array(200), op);
+        if (world.rank === 0) console.log(op, tuning.state === 'loaded' && tuning.algorithm);
+      }`),
+    });
+    const words = 'run -n 2 --mca btl tcp --mca coll_tuner_file tuning.jsonl app.mjs'.split(' ');
+    expect(await execute(['taskset', '-c', '0', ...TSMPI, ...words], { cwd })).toMatchObject({
+      stderr: '',
+      lines: ['max false', 'sum ring'],
+    });
   });
 
   test('survives an editor, and lines that are not understood', async () => {

@@ -72,3 +72,16 @@ test("the tutorial's programs all print what its serial one does", async () => {
   for (const words of commands)
     expect(await tsmpi(words, { cwd }), words).toMatchObject({ code: 0, stdout: `${expected}\n` });
 });
+
+test('an exchange that has failed can be freed', async () => {
+  const { stdout } = await job(
+    2,
+    `const grid = tsmpi.createGrid(world, { shape: [8, 8], dims: [2] });
+     const exchange = grid.exchange([grid.field(Float64Array)]);
+     if (world.rank === 0) {
+       exchange.start();
+       try { exchange.wait(); } catch ({ code }) { exchange.free(); console.log(code); }
+     }`,
+  );
+  expect(stdout).toBe('ERR_MPI_PROC_FAILED\n');
+});

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { PNG } from 'pngjs';
-import { MODES } from 'tsmpi';
+import { SOLVER_MODES } from 'tsmpi';
 import { expect, test } from 'vitest';
 import { ROOT, project, tsmpi } from './harness/command.ts';
 
@@ -31,7 +31,7 @@ test(
     expect(new Set(serial.picture.data).size).toBeGreaterThan(100);
     expect(serial.drift).toBeLessThan(1e-11);
     for (const [ranks, flags] of [
-      ...MODES.map((mode) => [2, `--mode ${mode}`]),
+      ...SOLVER_MODES.map((mode) => [2, `--mode ${mode}`]),
       [4, '--mode halo-thread --threads 2'],
       [16, '--mode auto --dims 2,2,4'],
     ])

@@ -4,7 +4,7 @@ import { expect, test } from 'vitest';
 import { some } from './harness/all.ts';
 import { tsmpi } from './harness/command.ts';
 
-const ON = '--mca transparent on --mca transparent_least_size 8KiB --mca transparent_patience 0';
+const ON = '--mca transparent on --mca transparent_min_size 8KiB --mca transparent_patience 0';
 
 async function verifies(flags: string, size: string) {
   for (const kernel of ['ft', 'is']) {

@@ -55,6 +55,13 @@ describe('from npm pack', () => {
     expect(await folder.run(`node_modules/.bin/tsmpi ${words}`)).toMatch(output);
   });
 
+  test("a deadlock report names the program's own line", async () => {
+    const source = "import { init } from 'tsmpi';\ninit().world.probe(0);";
+    writeFileSync(join(folder.path, 'stuck.mjs'), source);
+    const { stderr } = await folder.attempt(RUN.replace('app.ts', 'stuck.mjs'));
+    expect(stderr).toMatch(/waits in probe at stuck\.mjs:2:/);
+  });
+
   test('its types are complete', async () => {
     const types = `--typeRoots ${join(ROOT, 'node_modules/@types')} --types node`;
     const tsc = `${join(ROOT, 'node_modules/.bin/tsc')} --strict --noEmit --module nodenext ${types}`;

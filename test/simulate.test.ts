@@ -11,24 +11,27 @@ describe('tsmpi simulate', () => {
   test("gives the textbook's times where the link's rate decides", async () => {
     const one = 2 ** 24 / 100;
     const bcast = await simulate('bcast -n 16 --hosts 16 --bandwidth 800Mbit --sizes 16MiB');
-    expect(bcast.binomial.time / one).toBeCloseTo(4, 1);
+    expect(bcast.binomial.microseconds / one).toBeCloseTo(4, 1);
     // The textbook's is a bound: ranks that start the ring early take links from the scatter.
-    const overBound = bcast['scatter-allgather'].time / one / ((2 * 15) / 16);
+    const overBound = bcast['scatter-allgather'].microseconds / one / ((2 * 15) / 16);
     expect(overBound).toBeGreaterThanOrEqual(1);
     expect(overBound).toBeLessThan(1.15);
-    expect(bcast.chain.time / one).toBeCloseTo(1 + 14 / 128, 1);
+    expect(bcast.chain.microseconds / one).toBeCloseTo(1 + 14 / 128, 1);
     expect(bcast.chain.chosen).toBe(true);
     // The four ranks of a host share its link.
     const { linear } = await simulate('alltoall -n 8 --hosts 2 --bandwidth 100MB/s --sizes 1MiB');
-    expect(linear.time / one).toBeCloseTo(1, 1);
+    expect(linear.microseconds / one).toBeCloseTo(1, 1);
   });
 
   test('reaches 4,096 ranks, and marks what it has scaled up', async () => {
     const cluster = '-n 4096 --hosts 4096 --latency 0.1ms --overhead 1ns';
-    expect((await simulate(`barrier ${cluster}`)).dissemination.time / 100).toBeCloseTo(12, 1);
+    expect((await simulate(`barrier ${cluster}`)).dissemination.microseconds / 100).toBeCloseTo(
+      12,
+      1,
+    );
     const { ring } = await simulate(`allgather ${cluster} --sizes 0 --mca coll ring`);
     expect(ring.scaledFrom).toBeLessThan(4096);
-    expect(ring.time / 100 / 4095).toBeCloseTo(1, 1);
+    expect(ring.microseconds / 100 / 4095).toBeCloseTo(1, 1);
   });
 
   test('takes in an algorithm of your own, and calls its table simulated', async () => {

@@ -6,7 +6,7 @@ import { bed } from './harness/beds.ts';
 import { TSMPI, job, program, project, tsmpi } from './harness/command.ts';
 import { describeSuites } from './harness/suites.ts';
 
-const ON = '--mca transparent on --mca transparent_least_size 8KiB';
+const ON = '--mca transparent on --mca transparent_min_size 8KiB';
 const ALWAYS = `${ON} --mca transparent_patience 0`;
 const TCP = '--mca btl tcp --mca btl_tcp_if_include lo';
 const hosts = await bed('hosts');
@@ -27,7 +27,7 @@ for (const [ranks, flags] of [
 await describeSuites('the usual calls', ['collectives'], (rest) =>
   tsmpi([
     ...words(
-      'run -n 3 --mca transparent on --mca transparent_least_size 0 --mca transparent_patience 0',
+      'run -n 3 --mca transparent on --mca transparent_min_size 0 --mca transparent_patience 0',
     ),
     ...rest,
   ]),
@@ -100,7 +100,7 @@ describe('a job with a call under way', () => {
     const { lines } = await job(
       2,
       body,
-      words('--mca transparent on --mca transparent_least_size 1KiB'),
+      words('--mca transparent on --mca transparent_min_size 1KiB'),
     );
     expect(lines).toEqual(Array(6).fill('5'));
   });

@@ -1,4 +1,4 @@
-import { writeFileSync } from 'node:fs';
+import { statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { program, project, tsmpi } from './harness/command.ts';
@@ -156,6 +156,8 @@ describe('compiled code', () => {
   test('serves a second job, which then needs no compiler', async () => {
     const cwd = project({ 'app.ts': FIELD });
     await tsmpi('run -n 2 app.ts', { cwd });
+    const kept = statSync(join(cwd, 'node_modules/.cache/tsmpi/app.ts.compiled.json'));
+    expect(kept.mode & 0o077).toBe(0);
     const env = { ESBUILD_BINARY_PATH: '/bin/false' };
     expect((await tsmpi('run -n 1 app.ts', { cwd, env })).stdout).toBe('1 function\n');
   });
@@ -174,5 +176,24 @@ describe('compiled code', () => {
   test('need not be kept', async () => {
     const { lines } = await run({ 'app.ts': FIELD, 'node_modules/.cache': 'no folder' });
     expect(lines).toEqual(['1 function', '1 function']);
+  });
+});
+
+test.each(['run -n 1', 'exec'])(
+  'under %s, a library does not take tsmpi for the program',
+  async (words) => {
+    const cwd = project({
+      'app.ts': "import './library.cjs';",
+      'library.cjs': 'console.log(require.main?.id);',
+    });
+    expect((await tsmpi(`${words} app.ts`, { cwd })).stdout).toBe('undefined\n');
+  },
+);
+
+test('a module without a component is reported in one line', async () => {
+  const cwd = project({ 'app.ts': '', 'none.ts': 'export const nothing: number = 0;' });
+  expect(await tsmpi('run -n 1 --component none.ts app.ts', { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/^tsmpi: \S*none.ts exports no component.\n/),
   });
 });

@@ -176,7 +176,10 @@ test('info says whether verbs can be used here, and if not, why', async () => {
   const { components } = JSON.parse((await tsmpi('info --json')).stdout);
   const hasDevice = existsSync('/dev/infiniband') && readdirSync('/dev/infiniband').length > 0;
   const expected = hasDevice
-    ? /available/
-    : /^unavailable: .*(no InfiniBand or RoCE device|libibverbs)/;
-  expect(components.find(({ id }) => id === 'btl/verbs').state).toMatch(expected);
+    ? { state: 'open' }
+    : {
+        state: 'unavailable',
+        reason: expect.stringMatching(/no InfiniBand or RoCE device|libibverbs/),
+      };
+  expect(components.find(({ id }) => id === 'btl/verbs')).toMatchObject(expected);
 });

@@ -3,7 +3,7 @@
  *
  *   tsmpi run -n 2 tools/measure-halo.ts 128,64,64 [turns]
  */
-import { MODES, init } from 'tsmpi';
+import { SOLVER_MODES, init } from 'tsmpi';
 import { UNKNOWNS } from '../examples/mhd/equations.ts';
 import { alfven } from '../examples/mhd/problems.ts';
 import { Simulation } from '../examples/mhd/simulation.ts';
@@ -17,7 +17,7 @@ const [size, turns = '21'] = process.argv.slice(2);
 const shape = size.split(',').map(Number);
 
 const entries: { name: string; step: () => void }[] = [];
-for (const mode of MODES) {
+for (const mode of SOLVER_MODES) {
   const simulation = await Simulation.create(world, {
     problem: alfven,
     shape,

@@ -1,7 +1,7 @@
 // Compiling takes a third of a job's start, and Node 20 keeps bytecode only for scripts. So the code
 // that every job loads is a script with its bytecode beside it, and a short module that runs it.
 import { existsSync, readFileSync } from 'node:fs';
-import { basename } from 'node:path';
+import { basename, relative } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
 
@@ -24,18 +24,26 @@ function bytecodePath(script) {
  */
 function runScript(filename, meta) {
   const [fs, vm] = [process.getBuiltinModule('fs'), process.getBuiltinModule('vm')];
-  const bytecode = bytecodePath(filename);
-  const cachedData = fs.existsSync(bytecode) ? fs.readFileSync(bytecode) : undefined;
+  let cachedData;
+  try {
+    cachedData = fs.readFileSync(bytecodePath(filename));
+  } catch {
+    // This Node compiles the script itself.
+  }
   const script = new vm.Script(fs.readFileSync(filename, 'latin1'), { filename, cachedData });
   const module = { exports: {} };
   script.runInThisContext()(module, meta, (/** @type {string} */ name) => import(name));
   return module.exports;
 }
 
-/** @param {string} source */
-function compileWhole(source) {
+/**
+ * @param {string} source
+ * @param {string} path
+ */
+function compileWhole(source, path) {
   setFlagsFromString('--no-lazy');
-  const script = new Script(source);
+  // Node 20 shows this name in stack traces, wherever the file is installed. `findCaller` knows it.
+  const script = new Script(source, { filename: `tsmpi:${relative('.', path)}` });
   // V8 takes bytecode only under the flags with which it was saved.
   setFlagsFromString('--lazy');
   return script.createCachedData();
@@ -60,7 +68,7 @@ module.exports = runScript(__dirname + '/${basename(script)}', { url });`
   const bytecode = bytecodePath(script);
   const isCurrent = [bytecode, script].every(existsSync) && readFileSync(script, 'utf8') === source;
   return [
-    { path: bytecode, contents: isCurrent ? readFileSync(bytecode) : compileWhole(source) },
+    { path: bytecode, contents: isCurrent ? readFileSync(bytecode) : compileWhole(source, script) },
     { path: script, contents: source },
     { path, contents: `${bytecodePath}\n\n${runScript}\n\n${start}\n` },
   ];

@@ -1,5 +1,5 @@
 import { parseArgs } from 'node:util';
-import type { Mode } from 'tsmpi';
+import type { SolverMode } from 'tsmpi';
 import { alfven, vortex } from './problems.ts';
 import type { Settings } from './simulation.ts';
 
@@ -45,7 +45,7 @@ function parseOptions(): Options {
     dims: values.dims === undefined ? undefined : triple('dims', values.dims),
     steps: values.steps === undefined ? undefined : wholeNumber('steps', values.steps),
     cycle: wholeNumber('cycle', values.cycle),
-    mode: values.mode as Mode,
+    mode: values.mode as SolverMode,
     threads: wholeNumber('threads', values.threads),
     output: values.output,
   };

@@ -1,5 +1,5 @@
 import { createGrid, createSolver } from 'tsmpi';
-import type { Communicator, Grid, Mode, Solver } from 'tsmpi';
+import type { Communicator, Grid, SolverMode, Solver } from 'tsmpi';
 import { INDEX, UNKNOWNS } from './equations.ts';
 import type { Params } from './kernel.ts';
 import { SIDE } from './problems.ts';
@@ -14,7 +14,7 @@ export interface Settings {
   readonly dims?: readonly number[];
   /** One Lax–Wendroff step damps what so many leap-frog steps, less one, leave. */
   readonly cycle: number;
-  readonly mode: Mode;
+  readonly mode: SolverMode;
   readonly threads: number;
 }
 

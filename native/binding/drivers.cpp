@@ -30,7 +30,7 @@ std::unique_ptr<Driver> make_driver(Engine& engine, const Napi::Object& mechanis
   if (kind == "helper") {
     return std::make_unique<Helper>(engine, HelperOptions{.thread = thread_of(mechanism),
                                                           .delay = time("delay"),
-                                                          .longest_delay = time("longestDelay"),
+                                                          .max_delay = time("maxDelay"),
                                                           .linger = time("linger")});
   }
   if (kind == "signal") {
@@ -45,7 +45,7 @@ std::unique_ptr<Driver> make_driver(Engine& engine, const Napi::Object& mechanis
         engine, AlarmOptions{.delays = list(mechanism.Get("delays"), microseconds),
                              .limits = limits_of(mechanism)});
   }
-  if (kind != "neighbours") throw std::invalid_argument("there is no mechanism \"" + kind + "\"");
+  if (kind != "neighbors") throw std::invalid_argument("there is no mechanism \"" + kind + "\"");
   const auto threads = mechanism.Get("threads").As<Napi::Object>();
   auto team = ByName<Team>::find(text(threads.Get("process")), [&] {
     return std::make_shared<Team>(size(threads.Get("count")));

@@ -40,7 +40,7 @@ void Helper::on_wake() {
   // The look was timed from the first of several calls, so half the delay must do.
   if (away >= options_.delay / 2 || (away && sentry_.manner().spins)) return drive();
   const Clock::duration delay =
-      std::min(2 * delay_.load(std::memory_order_relaxed), options_.longest_delay);
+      std::min(2 * delay_.load(std::memory_order_relaxed), options_.max_delay);
   delay_.store(std::max(delay, options_.delay), std::memory_order_relaxed);
   if (away) look_after(delay);
 }

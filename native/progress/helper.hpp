@@ -12,7 +12,7 @@ struct HelperOptions {
   /// How long the rank must have been away before the helper steps in.
   Clock::duration delay{0};
   /// Each look that finds the rank back doubles the time to the next, up to this.
-  Clock::duration longest_delay{0};
+  Clock::duration max_delay{0};
   Clock::duration linger{0};
 };
 

@@ -156,7 +156,7 @@ void over_shared_sockets(const MakeDriver& make) {
 
 std::unique_ptr<Driver> helper(Engine& engine, size_t seat) {
   // One is eager and busy, so that operations go through its queue.
-  const HelperOptions patient{.delay = 20us, .longest_delay = 500us};
+  const HelperOptions patient{.delay = 20us, .max_delay = 500us};
   return std::make_unique<Helper>(engine, seat == 0 ? HelperOptions{.linger = 200us} : patient);
 }
 

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { createGrid, processGrids, waitAll } from 'tsmpi';
+import { processGrids } from '@tsmpi/core/extend';
+import { createGrid, waitAll } from 'tsmpi';
 import { Labelled, cellsIn, everyCell, flatIndex, placeOf, sidesOf } from '../harness/cells.js';
 import { NOTHING, range } from '../harness/data.js';
 

@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict';
-import { MODES, createGrid, createSolver } from 'tsmpi';
+import { SOLVER_MODES, createGrid, createSolver } from 'tsmpi';
 import { blur } from '../harness/blur.js';
 import { cellsIn, flatIndex } from '../harness/cells.js';
 import { range } from '../harness/data.js';
@@ -58,7 +58,7 @@ async function setUp(comm, options, shape = SHAPE) {
 
 export const cases = {
   async 'every mode gives the serial result, on one compute thread or more'(comm) {
-    for (const [index, mode] of MODES.entries()) {
+    for (const [index, mode] of SOLVER_MODES.entries()) {
       const { solver, check } = await setUp(comm, { mode, threads: [2, 3, 2, 1, 1][index] });
       check(mode === 'auto' ? 20 : 3);
       assert.equal(solver.modeOf('forth'), mode);

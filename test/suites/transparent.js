@@ -1,4 +1,4 @@
-// For jobs with `--mca transparent on --mca transparent_least_size 8KiB`.
+// For jobs with `--mca transparent on --mca transparent_min_size 8KiB`.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { closeSync, mkdtempSync, openSync, rmSync, writeSync } from 'node:fs';

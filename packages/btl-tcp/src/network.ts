@@ -29,7 +29,7 @@ export const networkParameters = {
     type: 'string',
     default: '',
     check: checkInterfaceList,
-    help: 'Interfaces to leave out, in the same form.',
+    help: 'Interfaces to leave out, written as for if_include.',
   },
   portRange: {
     type: 'string',

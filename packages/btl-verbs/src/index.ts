@@ -118,7 +118,7 @@ export const verbs = defineTransport({
     widePeers: {
       type: 'integer',
       default: 8,
-      help: `How many peers get those credits. Later ones get ${NARROW_WINDOW}.`,
+      help: `How many peers get all of btl_verbs_credits. Later ones get ${NARROW_WINDOW}.`,
     },
     blockSize: blockSizeParameter,
     ...networkParameters,

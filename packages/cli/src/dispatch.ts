@@ -1,6 +1,5 @@
-import { MpiError } from '@tsmpi/component';
 import type { Command } from 'commander';
-import { UsageError } from './usage-error.ts';
+import { UsageError, reportMistake } from './usage-error.ts';
 
 /**
  * Rewrites the spellings of mpirun that the parser cannot read: one dash as in `-np`, and `--mca` with two words.
@@ -40,8 +39,6 @@ export async function dispatch(tsmpi: Command, words: readonly string[]): Promis
       from: 'user',
     });
   } catch (error) {
-    if (!(error instanceof UsageError || error instanceof MpiError)) throw error;
-    console.error(`tsmpi: ${error.message}`);
-    process.exitCode = 1;
+    reportMistake(error);
   }
 }

@@ -75,7 +75,11 @@ function describeCommands(version: string): Command {
       '--sizes <list>',
       'sizes, and ranges that double, as in 8,1KiB:1MiB (default: 1:4MiB, or 8MiB for overlap)',
     )
-    .option('--time <time>', 'how long to measure each size', parseDuration, 50)
+    .addOption(
+      new Option('--time <time>', 'how long to measure each size')
+        .argParser(parseDuration)
+        .default(50, '50ms'),
+    )
     .option('--uses <list>', 'for reuse: how often each buffer is used', '1,2,4,8,16,50')
     .option('--fill <byte>', 'the value of every byte that is sent', '1')
     .option('--alloc', 'take the buffers from mpi.alloc')

@@ -5,20 +5,19 @@ import type { StackFlags } from './flags.ts';
 import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';
 
-function stateOf(entry: Entry): string {
+/** Why it is not simply in use. */
+function remarkOn(entry: Entry): string | undefined {
   if (entry.state === 'unavailable') return `unavailable: ${entry.reason}`;
-  if (entry.state === 'open' && entry.reserve)
-    return 'in reserve: used where it is named, and as a fallback';
-  return entry.state === 'open'
-    ? 'available'
-    : `left out by the parameter ${entry.component.framework}`;
+  if (entry.state === 'unselected') return `left out by the parameter ${entry.component.framework}`;
+  return entry.reserve ? 'in reserve: used where it is named, and as a fallback' : undefined;
 }
 
 function componentLines(entries: readonly Entry[]): string[] {
   return alignColumns(
     entries.flatMap((entry) => {
       const row = [componentId(entry.component), entry.component.summary];
-      return entry.state === 'open' && !entry.reserve ? [row] : [row, ['', `(${stateOf(entry)})`]];
+      const remark = remarkOn(entry);
+      return remark ? [row, ['', `(${remark})`]] : [row];
     }),
   );
 }
@@ -50,7 +49,8 @@ export async function info(flags: StackFlags, json: boolean): Promise<string> {
     const components = entries.map((entry) => ({
       id: componentId(entry.component),
       summary: entry.component.summary,
-      state: stateOf(entry),
+      state: entry.state === 'open' && entry.reserve ? 'reserve' : entry.state,
+      reason: entry.state === 'unavailable' ? entry.reason : undefined,
       parameters: Object.keys(entry.component.parameters).map((key) =>
         parameterName(prefixOf(entry.component), key),
       ),

@@ -116,7 +116,7 @@ export async function simulate(
   );
   if (!json) return tableOf(collective, layout, sizes, columns);
   const results = columns.flatMap((column, index) =>
-    column.map((prediction) => ({ bytes: sizes[index], ...prediction })),
+    column.map(({ time, ...rest }) => ({ bytes: sizes[index], ...rest, microseconds: time })),
   );
   return JSON.stringify({ simulated: true, collective, ranks: layout.hostOf.length, results });
 }

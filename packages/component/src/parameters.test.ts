@@ -3,6 +3,7 @@ import { parseParameter } from './parameters.ts';
 
 const SIZE = { type: 'bytes', default: 0, help: '', max: 2 ** 30 } as const;
 const COUNT = { type: 'integer', default: 1, help: '', min: 1 } as const;
+const TIME = { type: 'number', default: 1, unit: 'ms', help: '' } as const;
 const SWITCH = { type: 'boolean', default: false, help: '' } as const;
 
 test.each([
@@ -11,6 +12,10 @@ test.each([
   [SIZE, '1.5MB', 1_572_864],
   [SIZE, 100, 100],
   [COUNT, '12', 12],
+  [TIME, '2.5', 2.5],
+  [TIME, '30 µs', 0.03],
+  [TIME, '500us', 0.5],
+  [TIME, '2s', 2000],
   [SWITCH, 'ON', true],
   [SWITCH, 0, false],
 ])('$0.type reads $1', (parameter, given, value) => {
@@ -21,6 +26,8 @@ test.each([
   [SIZE, '-1', /a size such as/],
   [SIZE, '2GiB', /at most 1 GiB/],
   [COUNT, '', /a whole number/],
+  [COUNT, '3s', /a whole number/],
+  [TIME, '3 days', /a number/],
   [COUNT, 1.5, /a whole number/],
   [COUNT, 0, /at least 1/],
   [COUNT, null, /not null/],

@@ -58,8 +58,16 @@ const EXPECTED = {
   string: 'a string',
 };
 
+const NANOSECONDS: Readonly<Record<string, number>> = { ns: 1, µs: 1e3, ms: 1e6, s: 1e9 };
+
+/** A time may have any unit, and is given in the parameter's. */
+function parseNumber(text: string, unit = ''): number {
+  const [, amount, given] = /^([\d.]+)\s*([nmµ]?s)$/.exec(text.replace(/[uμ]s$/, 'µs')) ?? [];
+  return given ? (Number(amount) * NANOSECONDS[given]) / NANOSECONDS[unit] : Number(text || NaN);
+}
+
 function parseNumeric(parameter: NumericParameter, text: string): Parsed | undefined {
-  const value = parameter.type === 'bytes' ? parseBytes(text) : Number(text || NaN);
+  const value = parameter.type === 'bytes' ? parseBytes(text) : parseNumber(text, parameter.unit);
   if (value === undefined || !Number.isFinite(value)) return undefined;
   if (parameter.type === 'integer' && !Number.isInteger(value)) return undefined;
   const { min = 0, max = Infinity } = parameter;

@@ -34,7 +34,7 @@ export interface HelperMechanism {
   /** How long the rank must have been away. */
   readonly delay: number;
   /** Each look that finds the rank back doubles the time to the next, up to this. */
-  readonly longestDelay: number;
+  readonly maxDelay: number;
   /** How long it polls the engine with nothing moving. */
   readonly linger: number;
 }
@@ -60,14 +60,14 @@ export interface AlarmMechanism extends TurnLimits {
 }
 
 /** The process's waiting ranks advance this one while it has any request pending, and it them. */
-export interface NeighboursMechanism {
-  readonly kind: 'neighbours';
+export interface NeighborsMechanism {
+  readonly kind: 'neighbors';
   readonly threads: Threads;
   /** Neighbours with the same number are helped first. */
   readonly node: number;
 }
 
-export type Mechanism = HelperMechanism | SignalMechanism | AlarmMechanism | NeighboursMechanism;
+export type Mechanism = HelperMechanism | SignalMechanism | AlarmMechanism | NeighborsMechanism;
 
 /** What a progress engine decides by. */
 export interface Surroundings {

@@ -1,7 +1,7 @@
 export { MpiError } from '@tsmpi/component';
 export type { Choice, ErrorCode, Hints, Job, PlanBuilder } from '@tsmpi/component';
 export type { ProgressStats, Stats } from '@tsmpi/pml';
-export { attach, attachWith } from './attach.ts';
+export { attach } from './attach.ts';
 export type { AttachOptions, Attachment, RankHandle } from './attach.ts';
 export type { Reduced, Reducible } from './collective/collectives.ts';
 export { defineOp } from './collective/operators.ts';
@@ -16,9 +16,8 @@ export type {
 } from './collective/options.ts';
 export type { CartCommunicator, CartOptions, Communicator } from './communicator.ts';
 export * from './constants.ts';
-export { isTypedArray } from './elements.ts';
 export type { ArrayType, Like, TypedArray } from './elements.ts';
-export { init, initWith } from './init.ts';
+export { init } from './init.ts';
 export type { InitOptions } from './init.ts';
 export type { ReceiveOptions, SendOptions, SendReceiveOptions } from './messages/options.ts';
 export type { Envelope, ProbeStatus, Status } from './messages/status.ts';
@@ -31,7 +30,6 @@ export type { Received } from './objects/receive.ts';
 export type { PersistentCollective } from './persistent/persistent-collective.ts';
 export type { WithHints } from './persistent/persistent-collectives.ts';
 export type { TuningStatus } from './persistent/tuning.ts';
-export { processGrids } from './process-grid.ts';
 export { startAll, waitAll, waitAny } from './requests/many.ts';
 export type { ResultOf, Waitable } from './requests/many.ts';
 export type { PersistentRequest } from './requests/persistent.ts';

@@ -59,7 +59,13 @@ function assemble(
   const planner = new Planner(
     stack,
     layout,
-    resourcesOf(job, seat, pml.progressName, pml.mechanism),
+    resourcesOf(
+      job,
+      seat,
+      stack.modules('btl').map(({ name }) => name),
+      pml.progressName,
+      pml.mechanism,
+    ),
   );
   const mpi = new Mpi(new Communicator(channel, planner), job, pml, launcher);
 

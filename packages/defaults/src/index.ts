@@ -2,7 +2,7 @@ import { shm } from '@tsmpi/btl-shm';
 import { tcp } from '@tsmpi/btl-tcp';
 import { verbs } from '@tsmpi/btl-verbs';
 import type { Component } from '@tsmpi/component';
-import { attachWith, initWith } from '@tsmpi/core';
+import { attachWith, initWith } from '@tsmpi/core/extend';
 import type { AttachOptions, Attachment, InitOptions, Mpi, RankHandle } from '@tsmpi/core';
 import { algorithms } from '@tsmpi/nbc';
 import { placements } from '@tsmpi/placement';

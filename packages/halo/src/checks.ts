@@ -1,6 +1,6 @@
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
-import { isTypedArray } from '@tsmpi/core';
+import { isTypedArray } from '@tsmpi/core/extend';
 import type { TypedArray } from '@tsmpi/core';
 import { cellsIn } from './block.ts';
 import type { Block, Neighbors } from './block.ts';

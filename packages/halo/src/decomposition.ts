@@ -1,5 +1,6 @@
 /** How a grid divides among ranks. */
-import { PROC_NULL, processGrids } from '@tsmpi/core';
+import { PROC_NULL } from '@tsmpi/core';
+import { processGrids } from '@tsmpi/core/extend';
 import type { CartCommunicator } from '@tsmpi/core';
 import { cellsIn, combinations, ghostRegion, isEmpty } from './block.ts';
 import type { Block, Direction, Edge } from './block.ts';

@@ -111,8 +111,11 @@ export class Exchange {
 
   /** Lets go of the fields. It cannot be started again. */
   free(): void {
-    this.#checkIdle();
-    for (const request of this.#requests) request.free();
+    // After a failure, a send may be pending for ever, and the engine keeps what that needs.
+    if (this.#state !== 'active' || !this.#hasFailed()) {
+      this.#checkIdle();
+      for (const request of this.#requests) request.free();
+    }
     this.#state = 'freed';
     this.#unfollowed = false;
   }
@@ -121,6 +124,15 @@ export class Exchange {
     // V8 takes several times as long to optimize `waitAll`, and does so on the ranks' cores.
     for (let index = 0; index < this.#waitOrder.length; index++) this.#waitOrder[index].wait();
     if (this.#state === 'active') this.#state = 'idle';
+  }
+
+  #hasFailed(): boolean {
+    try {
+      for (const request of this.#requests) request.test();
+      return false;
+    } catch {
+      return true;
+    }
   }
 
   *#arrivals(): Generator<Directions> {

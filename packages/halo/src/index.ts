@@ -6,5 +6,5 @@ export type { FieldOptions, Grid } from './grid.ts';
 export { createSolver } from './solver/index.ts';
 export type { Solver, SolverOptions } from './solver/solver.ts';
 export type { Kernel, KernelContext, Stage } from './solver/kernel.ts';
-export { MODES } from './solver/modes.ts';
-export type { Mode } from './solver/modes.ts';
+export { SOLVER_MODES } from './solver/modes.ts';
+export type { SolverMode } from './solver/modes.ts';

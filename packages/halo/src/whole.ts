@@ -1,6 +1,6 @@
 /** Moves a field between its blocks and one array of the whole grid, which has no ghosts. */
 import { describeValue } from '@tsmpi/component';
-import { isTypedArray } from '@tsmpi/core';
+import { isTypedArray } from '@tsmpi/core/extend';
 import type { CartCommunicator, Strided, TypedArray } from '@tsmpi/core';
 import { cellsOf } from './areas.ts';
 import { cellsIn } from './block.ts';

@@ -3,8 +3,6 @@ import { schedules } from './schedules.ts';
 import { tuner } from './tuner/index.ts';
 
 export { schedules, tuner };
-export { bestSplit, overlappedTime } from './split-tree.ts';
-export type { Growth } from './split-tree.ts';
 
 /** All of this package: several algorithms for each collective, and the tuner that tries them. */
 export const algorithms: readonly Component[] = [...schedules, tuner];

@@ -20,12 +20,7 @@ export const split: NumericParameter = {
  * The time of a collective and of computation beside it, in messages of the first level. The
  * computation is as long as the blocking collective on all cores, and only the ranks' cores do it.
  */
-export function overlappedTime(
-  levels: number,
-  ranks: number,
-  cores: number,
-  growth: Growth,
-): number {
+function overlappedTime(levels: number, ranks: number, cores: number, growth: Growth): number {
   const sum = (first: number, last: number, turns: (level: number) => number = () => 1): number => {
     let time = 0;
     for (let level = first; level <= last; level++)

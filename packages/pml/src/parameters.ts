@@ -49,7 +49,7 @@ export const pmlParameters = {
     default: 3,
     min: 1,
     max: 1024,
-    help: 'How many such stripes a rail has in flight.',
+    help: 'How many stripes of a long message a rail has in flight.',
   },
   spinTime: {
     type: 'integer',

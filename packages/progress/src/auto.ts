@@ -4,7 +4,7 @@ import { linger, time } from './parameters.ts';
 
 const parameters = {
   delay: time(40, 'How long the rank must have been away before the helper steps in.'),
-  longestDelay: time(
+  maxDelay: time(
     2000,
     'While the rank keeps coming straight back, the helper looks ever more rarely, up to this.',
   ),
@@ -16,7 +16,7 @@ export function patientHelper(
   seat: Seat,
   times: Record<keyof typeof parameters, number> = {
     delay: parameters.delay.default,
-    longestDelay: parameters.longestDelay.default,
+    maxDelay: parameters.maxDelay.default,
     linger: linger.default,
   },
 ): Mechanism {

@@ -12,6 +12,6 @@ export const collaborative = defineProgress({
   summary: 'Waiting ranks advance the busy ranks of their process. It goes with --threads.',
   mechanism: (_params, { job: { threads }, seat }) =>
     threads && threads.count > 1
-      ? { kind: 'neighbours', threads, node: seat.node() }
+      ? { kind: 'neighbors', threads, node: seat.node() }
       : patientHelper(seat),
 });

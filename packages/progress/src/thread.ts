@@ -31,7 +31,7 @@ export const thread = defineProgress({
         spin: spins ? IDLE_SPIN : 0,
       },
       delay: 0,
-      longestDelay: 0,
+      maxDelay: 0,
       linger: spins ? Infinity : params.linger,
     };
   },

@@ -29,7 +29,12 @@ export const pipeline = defineProtocol({
       default: 64 * 1024,
       help: 'How much goes as sends while the first block is registered.',
     },
-    maxSend: { type: 'bytes', default: 64 * 1024, min: 1, help: 'The largest of those sends.' },
+    maxSend: {
+      type: 'bytes',
+      default: 64 * 1024,
+      min: 1,
+      help: 'The largest of the sends that carry the start of a message.',
+    },
   },
   cost({ latency, transferLatency, writeBandwidth, registration, blockBytes }, { depth }) {
     const pinning = registration.fixed + registration.perByte * blockBytes;

@@ -28,9 +28,9 @@ export class Attendant {
   }
 
   run(call: BlockingCall): boolean {
-    const { record, file, leastSize, sendBuffer } = this.#params;
+    const { record, file, minSize, sendBuffer } = this.#params;
     const hasOrders = call.layout.hosts.length > 1 || record === 'on' || file !== '';
-    const isLong = call.mayGuard && Math.max(call.inputBytes, call.outputBytes) >= leastSize;
+    const isLong = call.mayGuard && Math.max(call.inputBytes, call.outputBytes) >= minSize;
     const site = hasOrders && isLong ? this.#sites.find(call) : undefined;
     if (site) site.order = call.order ?? site.order;
     const traces =

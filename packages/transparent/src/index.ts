@@ -19,7 +19,7 @@ export const transparent = defineTransparent({
       takes: (collective, { size, blockBytes, even }) =>
         size > 1 &&
         ((collective === 'alltoall' && !even) ||
-          blockBytes * (collective === 'bcast' ? 1 : size) >= params.leastSize),
+          blockBytes * (collective === 'bcast' ? 1 : size) >= params.minSize),
       attend() {
         const attendant = new Attendant(params, sites);
         return (call) => attendant.run(call);

@@ -1,7 +1,7 @@
 import type { ParameterSet, ParameterValues } from '@tsmpi/component';
 
 export const parameters = {
-  leastSize: {
+  minSize: {
     type: 'bytes',
     default: 256 * 1024,
     help: 'A call with a shorter result simply blocks.',
@@ -35,7 +35,7 @@ export const parameters = {
   file: {
     type: 'string',
     default: '',
-    help: 'Where those orders are saved, and loaded from in later runs. Empty keeps none.',
+    help: 'Where the recorded orders of use are saved, and loaded from in later runs. Empty keeps none.',
   },
 } as const satisfies ParameterSet;
 

@@ -30,11 +30,12 @@ function read(place: string, key: string): string | undefined {
 }
 
 /** Ranks on any host may write at once, and a reader sees one whole file. */
-function write(place: string, key: string, code: string): void {
+function write(place: string, text: string): void {
   const draft = `${place}.${Math.random().toString(36).slice(2)}`;
   try {
     mkdirSync(dirname(place), { recursive: true });
-    writeFileSync(draft, JSON.stringify({ key, code }));
+    // It shows the source, so no one else may read it.
+    writeFileSync(draft, text, { mode: 0o600 });
     renameSync(draft, place);
   } catch {
     // A full or read-only disk costs only time.
@@ -49,7 +50,7 @@ export function cacheEntry(file: string, purpose: string, inputs: object): Cache
   return {
     code: place && read(place, key),
     keep(code) {
-      if (place) write(place, key, code);
+      if (place) write(place, JSON.stringify({ key, code }));
       return code;
     },
   };

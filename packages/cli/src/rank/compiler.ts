@@ -56,7 +56,7 @@ export async function compile(path: string, given: TransformOptions): Promise<st
     sourcefile: path,
     sourcemap: 'inline',
     sourcesContent: false,
-    tsconfigRaw: settingsFor(path) as TransformOptions['tsconfigRaw'],
+    tsconfigRaw: settingsFor(path),
   };
   const entry = cacheEntry(path, 'compiled', { source, options });
   return entry.code ?? entry.keep(await transform(source, options));

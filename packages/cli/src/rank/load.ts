@@ -56,6 +56,8 @@ export async function runProgram({ path, args, components }: Program): Promise<v
   claimRank();
   makeOutputBlocking();
   addedComponents().push(...(await loadComponents(components)));
+  // Libraries take it for the program, which sets it anew if it is CommonJS.
+  delete process.mainModule;
   process.argv = [process.execPath, path, ...args];
   prepareFor(path);
   const imports = TYPESCRIPT.test(path) && !usageOf(path).isCommonJs;

@@ -4,8 +4,9 @@
  */
 import { endWithParent } from '@tsmpi/core/rank-process';
 import type { JobOptions } from '../run/job.ts';
+import { reportMistake } from '../usage-error.ts';
 import { runProgram } from './load.ts';
 
 const [launcher, order, ...args] = process.argv.slice(2);
 endWithParent(Number(launcher));
-void runProgram({ ...(JSON.parse(order) as JobOptions).program, args });
+runProgram({ ...(JSON.parse(order) as JobOptions).program, args }).catch(reportMistake);

@@ -1,5 +1,5 @@
 import type { Collective } from '@tsmpi/component';
-import { ElementCode, Flag, NOTHING } from '@tsmpi/pml';
+import { ElementCode, Flag, NOTHING, OperatorCode } from '@tsmpi/pml';
 import type { CollectiveStart, OperatorCall } from '@tsmpi/pml';
 import { arrayLike } from '../elements.ts';
 import type { TypedArray } from '../elements.ts';
@@ -75,4 +75,13 @@ export class Call implements CollectiveStart {
     if (this.returns === 'nothing') return undefined;
     return this.returns === 'number' ? Number(this.output[0]) : this.output[0];
   }
+}
+
+export function reduces({ collective }: Call): boolean {
+  return /reduce|scan/i.test(collective);
+}
+
+/** Tuning files hold it. */
+export function operatorName({ op }: Call): string {
+  return op.code === OperatorCode.User ? 'its own operator' : OperatorCode[op.code].toLowerCase();
 }

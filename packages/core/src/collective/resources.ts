@@ -4,6 +4,8 @@ import type { Job, Layout, Mechanism, Seat } from '@tsmpi/component';
 
 /** What one rank has for advancing its collectives. */
 export interface Resources {
+  /** The names of those that are open. */
+  readonly transports: readonly string[];
   /** The progress engine's name, and what it comes to here. */
   readonly engine: string;
   readonly mechanism: Mechanism['kind'] | undefined;
@@ -19,12 +21,14 @@ export interface Resources {
 export function resourcesOf(
   job: Job,
   seat: Seat,
+  transports: readonly string[],
   engine: string,
   mechanism: Resources['mechanism'],
 ): Resources {
   const share = Math.floor(parseCpuList(job.processors.allowed).length / job.processors.size);
   const helps = mechanism === 'helper';
   return {
+    transports,
     engine,
     mechanism,
     threads: job.threads?.count ?? 0,
@@ -34,20 +38,17 @@ export function resourcesOf(
   };
 }
 
-/** What a tuning result holds for. */
-export function describeMachine(
-  { hosts, near, far, ranksPerCore }: Layout,
-  resources: Resources,
-): string {
-  const { engine, threads, processors, helperHasCore } = resources;
+/** What a tuning result holds for. Saved results are found by this text, so it must not change. */
+export function describeMachine({ hosts, ranksPerCore }: Layout, resources: Resources): string {
+  const { transports, engine, threads, processors, helperHasCore } = resources;
   const sizes = [...new Set(hosts.map(({ length }) => length))].join(' or ');
   return [
     `${hosts.length} × ${sizes} ranks${threads > 0 ? ` in threads of ${threads}` : ''}`,
     cpus().at(0)?.model.trim() ?? 'an unknown processor',
     ranksPerCore > 1
-      ? `${ranksPerCore} ranks a core`
-      : `${processors}${helperHasCore ? ' + 1' : ''} processors a rank`,
-    `links of ${near.latency} and ${far.latency} µs`,
-    `the progress engine ${engine}`,
+      ? `ranks per core ${ranksPerCore}`
+      : `processors per rank ${processors}${helperHasCore ? ' + 1' : ''}`,
+    `btl ${transports.toSorted().join('+') || 'none'}`,
+    `progress ${engine}`,
   ].join(', ');
 }

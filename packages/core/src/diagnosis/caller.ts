@@ -11,7 +11,8 @@ export interface Caller {
 
 const FRAMES = 40;
 const OWN_FOLDER = dirname(fileURLToPath(import.meta.url));
-const SIBLING = /\/(@tsmpi|packages)\/(pml|halo)\/dist\//;
+/** Code that runs from saved bytecode may have a name in place of its path. */
+const SIBLING = /^tsmpi:|\/(@tsmpi|packages)\/(pml|halo)\/dist\//;
 
 export function findCaller(): Caller {
   const { stackTraceLimit } = Error;
@@ -21,7 +22,7 @@ export function findCaller(): Caller {
 
   let call = '';
   for (const [, name = '', file] of String(stack).matchAll(
-    /^ +at (?:async )?(?:(.*?) \()?(?:file:\/\/)?(\/.*:\d+:\d+)\)?$/gm,
+    /^ +at (?:async )?(?:(.*?) \()?(?:file:\/\/)?((?:\/|tsmpi:).*:\d+:\d+)\)?$/gm,
   )) {
     const path =
       file.includes('%') && URL.canParse(`file://${file}`) ? fileURLToPath(`file://${file}`) : file;

@@ -1,6 +1,7 @@
 import { messageOf } from '@tsmpi/component';
-import { OperatorCode, Outcome } from '@tsmpi/pml';
+import { Outcome } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
+import { operatorName, reduces } from '../collective/call.ts';
 import type { Call } from '../collective/call.ts';
 import { typeName } from '../elements.ts';
 import type { TypedArray } from '../elements.ts';
@@ -16,23 +17,20 @@ const MOST_LISTED = 5;
 /** The calls whose requests the program gets, and has to complete. */
 const STARTS = /^((objects\.)?i[a-z]|(send|recv)Init$)/;
 const ROOTED: readonly string[] = ['bcast', 'reduce', 'gather', 'scatter'];
-const REDUCING = /reduce|scan/i;
 
 /** What all ranks must agree on. */
 function signatureOf(call: Call): string {
-  const { collective, blockBytes, op } = call;
+  const { collective, blockBytes } = call;
   const counted = call.inputBlocks ?? call.outputBlocks;
   const size = !counted
     ? ` of ${blockBytes} bytes`
     : collective === 'alltoall'
       ? ' with counts'
       : ` with blocks of ${counted.join(', ').slice(0, 600)} bytes`;
-  const operator =
-    op.code === OperatorCode.User ? 'its own operator' : OperatorCode[op.code].toLowerCase();
   return [
     call.name,
     collective === 'barrier' ? '' : size,
-    REDUCING.test(collective) ? ` in a ${typeName(call.input)}, by ${operator}` : '',
+    reduces(call) ? ` in a ${typeName(call.input)}, by ${operatorName(call)}` : '',
     ROOTED.includes(collective) ? `, with root ${call.root}` : '',
   ].join('');
 }

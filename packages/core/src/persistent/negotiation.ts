@@ -3,10 +3,12 @@ import { PROGRESS_MODES, WAITING_MODES } from '@tsmpi/component';
 import type { Choice, Hints, ProgressMode, TuningKey, TuningProblem } from '@tsmpi/component';
 import { ElementCode, OperatorCode } from '@tsmpi/pml';
 import { chooseAlgorithm } from '../collective/algorithm-choice.ts';
+import { operatorName, reduces } from '../collective/call.ts';
 import type { Call } from '../collective/call.ts';
 import { reduce } from '../collective/reductions.ts';
 import { describeMachine } from '../collective/resources.ts';
 import type { Runner } from '../collective/runner.ts';
+import { typeName } from '../elements.ts';
 import { AUTOMATIC } from '../stack/stack.ts';
 import { Tuning } from './tuning.ts';
 
@@ -39,7 +41,10 @@ function algorithmsFor(
   return usable.map(({ name, cost }) => ({ name, cost }));
 }
 
-/** Requests of one shape may have different work beside them, so each has its number in the run. */
+/**
+ * Requests of one shape may have different work beside them, so each has its number in the run. Saved
+ * results are found by this text, so it must not change.
+ */
 function keyFor({ channel, planner }: Runner, call: Call, hints: Hints): TuningKey {
   const { layout, even } = planner.problemOf(channel, call);
   const preferred = planner.stack.preferred[call.collective];
@@ -53,6 +58,7 @@ function keyFor({ channel, planner }: Runner, call: Call, hints: Hints): TuningK
   };
   const shape = [
     `${call.collective} of ${bytes} bytes${even ? '' : ' with counts'}`,
+    ...(reduces(call) ? [`${operatorName(call)} of ${typeName(call.input)}`] : []),
     `root ${call.root} of ${layout.hostOf.length}`,
     ...Object.entries(fixed).flatMap(([name, value]) =>
       value === undefined ? [] : `${name} ${value}`,

@@ -9,7 +9,7 @@ import type { Grid } from '../grid.ts';
 import { Hand } from './hand.ts';
 import { loadStages } from './kernel.ts';
 import type { KernelContext } from './kernel.ts';
-import { MODES } from './modes.ts';
+import { SOLVER_MODES } from './modes.ts';
 import { Solver } from './solver.ts';
 import type { SolverOptions } from './solver.ts';
 
@@ -68,7 +68,7 @@ export async function create(grid: Grid, options: SolverOptions): Promise<Solver
   const checks = grid.enter('createSolver');
   checks.options(options, ['kernel', 'fields', 'params', 'mode', 'threads']);
   const { mode = 'auto', threads = 1 } = options;
-  checks.require(MODES.includes(mode), 'mode', `one of ${MODES.join(', ')}`, mode);
+  checks.require(SOLVER_MODES.includes(mode), 'mode', `one of ${SOLVER_MODES.join(', ')}`, mode);
   checks.require(
     isWhole(threads, 1) && threads <= MOST_THREADS,
     'threads',

@@ -5,7 +5,7 @@ import { Checks } from '../checks.ts';
 import type { Hand } from './hand.ts';
 import type { Stage } from './kernel.ts';
 import { tryModes } from './mode-trial.ts';
-import type { FixedMode, Mode } from './modes.ts';
+import type { FixedMode, SolverMode } from './modes.ts';
 import { MOST_VALUES } from './orders.ts';
 import type { Failure } from './orders.ts';
 import { Rim, Share } from './sweep.ts';
@@ -18,7 +18,7 @@ export interface SolverOptions {
   /** Each thread's kernel gets a structured clone. */
   readonly params?: unknown;
   /** The default is `auto`. It is the same on all ranks. */
-  readonly mode?: Mode;
+  readonly mode?: SolverMode;
   /** The compute threads, with the rank's own and without the halo thread. The default is 1. */
   readonly threads?: number;
 }
@@ -52,7 +52,7 @@ export class Solver {
     block: Block,
     stages: ReadonlyMap<string, Stage>,
     crew: Crew,
-    mode: Mode,
+    mode: SolverMode,
   ) {
     this.#checks = new Checks('the solver', comm.rank);
     this.#comm = comm;
@@ -89,7 +89,7 @@ export class Solver {
   }
 
   /** It is `auto` while the stage is still trying the others. */
-  modeOf(stage: string): Mode {
+  modeOf(stage: string): SolverMode {
     const { trial, mode } = this.#find(stage);
     return trial ? 'auto' : mode;
   }
