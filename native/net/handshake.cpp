@@ -9,7 +9,7 @@ namespace tsmpi::net {
 namespace {
 
 /// "tsmpi" and the version of everything that follows on the socket.
-constexpr uint64_t kMagic = 0x01'00'00'69'70'6d'73'74;
+constexpr uint64_t kMagic = 0x02'00'00'69'70'6d'73'74;
 constexpr uint64_t kDialer = 1;
 constexpr uint64_t kListener = 2;
 constexpr const char* kStranger = "something else answers there";

@@ -39,7 +39,10 @@ struct Frame {
     Order order;
     std::array<std::byte, TSMPI_HEADER_BYTES> header{};
   };
+  /// A large array starts 16 bytes into a page, and the kernel copies a payload to just behind its
+  /// frame, at the start of another. With less than 32 bytes between them, that `is_aliased`.
+  uint64_t padding = 0;
 };
-static_assert(sizeof(Frame) == 8 + TSMPI_HEADER_BYTES);
+static_assert(sizeof(Frame) == 16 + TSMPI_HEADER_BYTES);
 
 }  // namespace tsmpi::tcp
