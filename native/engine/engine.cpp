@@ -20,8 +20,10 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int nap_ms)
                 Engine& self = *static_cast<Engine*>(context);
                 self.messenger_.on_fragment(load<Header>(header),
                                             {static_cast<const std::byte*>(payload), bytes});
-                return static_cast<int>(self.caller_ != nullptr &&
-                                        self.caller_->journal.satisfied());
+                // A look for the next fragment is a cache miss, and costs its sender another.
+                return static_cast<int>(
+                    self.executor_.has_ready() ||
+                    (self.caller_ != nullptr && self.caller_->journal.satisfied()));
               },
           .completed =
               [](void* context, tsmpi_transfer* transfer, tsmpi_result result) noexcept {

@@ -27,6 +27,9 @@ class Ring {
 
  protected:
   static constexpr uint32_t kLookAhead = 3;
+  static constexpr uint32_t kLineBytes = 64;
+  /// How much of a payload is prefetched. The processor finds the rest of a long one by itself.
+  static constexpr uint32_t kPrefetchBytes = 2048;
 
   struct Position {
     uint32_t cells = 0;
@@ -48,9 +51,12 @@ class Ring {
   }
   void note_release() const { __tsan_release(identity()); }
   void note_acquire() const { __tsan_acquire(identity()); }
+  // It has no fences either, and its own updates are as strong.
+  void fence() const { cell().stamp.fetch_add(0, std::memory_order_seq_cst); }
 #else
   static void note_release() {}
   static void note_acquire() {}
+  static void fence() { std::atomic_thread_fence(std::memory_order_seq_cst); }
 #endif
 
   [[nodiscard]] Cell& cell(uint32_t ahead = 0) const {
@@ -81,7 +87,8 @@ class RingWriter : public Ring {
 
   /// Returns false, having written nothing, if there is no room.
   bool write(CellKind kind, const void* header, ConstBytes payload) {
-    const Placement placement = place(static_cast<uint32_t>(payload.size()));
+    const auto bytes = static_cast<uint32_t>(payload.size());
+    const Placement placement = place(bytes);
     if (!has_room(placement.next)) [[unlikely]] {
       // Acquire: the reader is done with everything that it has counted.
       consumed_ = control().consumed.load(std::memory_order_acquire);
@@ -97,12 +104,13 @@ class RingWriter : public Ring {
     entry.payload_bytes = payload.size() & 0xffffff;
     entry.kind = kind;
     note_release();
-    // Sequentially consistent: a reader that sees the stamp sees the entry, and the caller's next
-    // look at `sleeping` comes after it. So either that look or the sleeper's last one succeeds.
-    entry.stamp.store(placement.next.cells, std::memory_order_seq_cst);
+    // Release: a reader that sees the stamp sees the entry.
+    entry.stamp.store(placement.next.cells, std::memory_order_release);
+    // The caller's next look at `sleeping` comes after that, so either that look or the sleeper's
+    // last one succeeds. A fence is quicker than an exchange on the line that is being polled.
+    fence();
     position_ = placement.next;
-    // That store waits for its line, so a stream takes lines early. The reader polls the next one.
-    prefetch_to_write(&cell(kLookAhead));
+    take_lines(bytes);
     return true;
   }
 
@@ -117,6 +125,17 @@ class RingWriter : public Ring {
   }
 
  private:
+  /// The fence waits for every line that an entry is written to. So those of the next one are taken
+  /// from the reader's cache now, on the guess that it is as long, and for a stream a later cell.
+  void take_lines(uint32_t bytes) const {
+    prefetch_to_write(&cell(kLookAhead));
+    prefetch_to_write(&cell());
+    if (bytes <= sizeof(Cell::payload)) return;
+    const std::byte* payload = place(bytes).payload;
+    for (uint32_t offset = 0; offset < std::min(bytes, kPrefetchBytes); offset += kLineBytes)
+      prefetch_to_write(payload + offset);
+  }
+
   [[nodiscard]] bool has_room(Position next) const {
     return next.cells - static_cast<uint32_t>(consumed_ >> 32) <= kCells &&
            next.bulk - static_cast<uint32_t>(consumed_) <= bulk_bytes_;
@@ -143,11 +162,15 @@ class RingReader : public Ring {
     const auto bytes =
         static_cast<uint32_t>(std::min<uint64_t>(entry.payload_bytes, kMaxFragmentBytes));
     const Placement placement = place(bytes);
-    __builtin_prefetch(placement.payload);
+    for (uint32_t offset = 0; offset < std::min(bytes, kPrefetchBytes); offset += kLineBytes)
+      __builtin_prefetch(placement.payload + offset);
     __builtin_prefetch(placement.payload + bytes - 1);
     visit(entry.kind, entry.header.data(), ConstBytes(placement.payload, bytes));
     position_ = placement.next;
   }
+
+  /// For a reader that is about to wait for the next entry.
+  void expect() const { __builtin_prefetch(&cell()); }
 
   /// For a reader that has fallen behind, so that its cache misses overlap.
   void look_ahead() const { __builtin_prefetch(&cell(kLookAhead)); }

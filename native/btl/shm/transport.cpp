@@ -90,6 +90,8 @@ tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes 
   const tsmpi_result result = endpoint.write(CellKind::Fragment, header, payload, solicited);
   if (result == TSMPI_CLOSED) [[unlikely]]
     list(endpoint);
+  // In an exchange, the peer's fragment then arrives while the receive is being posted.
+  if (endpoint.reader) endpoint.reader.expect();
   return result;
 }
 
