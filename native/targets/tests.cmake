@@ -1,5 +1,6 @@
 add_executable(native-test EXCLUDE_FROM_ALL
   test/engine_test.cpp
+  test/kernel_copy_test.cpp
   test/label_map_test.cpp
   test/main.cpp
   test/plan_test.cpp

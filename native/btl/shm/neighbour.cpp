@@ -1,7 +1,6 @@
 #include "btl/shm/neighbour.hpp"
 
 #include <fcntl.h>
-#include <sys/uio.h>
 
 #include <algorithm>
 #include <array>
@@ -77,7 +76,8 @@ bool Neighbour::attach() {
   }
   uint64_t token = 0;
   single_copy_ = single_copy_ &&
-                 copy_by_kernel(&token, segment().token_address, sizeof token, false) &&
+                 home_.copier.copy(address_.process, std::as_writable_bytes(std::span(&token, 1)),
+                                   segment().token_address, false) &&
                  token == address_.token;
   return true;
 }
@@ -143,8 +143,9 @@ Neighbour::Access Neighbour::move(const tsmpi_transfer& transfer, uint64_t bytes
     return Access::Moved;
   }
   // Whatever the kernel's reason, the neighbour can still do its part, or will be found gone.
-  return single_copy_ && copy_by_kernel(local, remote, bytes, writes) ? Access::Moved
-                                                                      : Access::Unavailable;
+  const bool moved =
+      single_copy_ && home_.copier.copy(address_.process, {local, bytes}, remote, writes);
+  return moved ? Access::Moved : Access::Unavailable;
 }
 
 bool Neighbour::move_in_process(const tsmpi_transfer& transfer, uint64_t bytes) {
@@ -171,13 +172,6 @@ std::byte* Neighbour::map_shared(const Backing& backing, uint64_t bytes) {
   }
   if (heap->mapping.size() < needed && !heap->mapping.grow(needed)) return nullptr;
   return heap->mapping.data() + backing.offset;
-}
-
-bool Neighbour::copy_by_kernel(void* local, uint64_t remote, uint64_t bytes, bool writes) const {
-  const iovec here{.iov_base = local, .iov_len = bytes};
-  const iovec there{.iov_base = reinterpret_cast<void*>(remote), .iov_len = bytes};
-  const auto copy = writes ? ::process_vm_writev : ::process_vm_readv;
-  return copy(address_.process, &here, 1, &there, 1, 0) == static_cast<ssize_t>(bytes);
 }
 
 }  // namespace tsmpi::shm

@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "btl/shm/kernel_copy.hpp"
 #include "btl/shm/ring.hpp"
 #include "btl/shm/segment.hpp"
 #include "support/descriptor.hpp"
@@ -21,6 +22,7 @@ struct Home {
   tsmpi_transport& transport;
   const Address& address;
   const Poller& poller;
+  KernelCopier& copier;
   bool single_copy;
 };
 
@@ -94,8 +96,6 @@ class Neighbour {
   [[nodiscard]] Descriptor open_segment() const;
   bool move_in_process(const tsmpi_transfer& transfer, uint64_t bytes);
   void close_bell();
-  [[nodiscard]] bool copy_by_kernel(void* local, uint64_t remote, uint64_t bytes,
-                                    bool writes) const;
 
   RingWriter writer_;
   Mapping front_;

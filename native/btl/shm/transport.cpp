@@ -47,7 +47,7 @@ Transport::Transport(const Options& options)
                                ring_offset(address_, address_.ring_count))),
       memory_(file_, 0, ring_offset(address_, address_.ring_count)),
       registrations_(memory_.data() + kTableOffset),
-      home_{*this, address_, poller_, options.single_copy} {
+      home_{*this, address_, poller_, copier_, options.single_copy} {
   std::array<int, 2> ends{};
   if (::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) throw_errno("pipe2");
   bell_ = Descriptor(ends[0]);

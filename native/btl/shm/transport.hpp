@@ -77,6 +77,7 @@ class Transport : public tsmpi_transport {
   /// With no writer, the pipe would always report a hang-up.
   Descriptor bell_writer_;
   Poller poller_;
+  KernelCopier copier_;
   Home home_;
 
   safe::Map<uint64_t, Endpoint> endpoints_;
