@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { ALL, some } from './harness/all.ts';
 import { bed } from './harness/beds.ts';
 import { TSMPI, execute, job, program, project, tsmpi } from './harness/command.ts';
+import { ON_ONE_CORE } from './harness/cores.ts';
 import { describeSuites, on } from './harness/suites.ts';
 
 const TCP = '--mca btl tcp --mca btl_tcp_if_include lo';
@@ -141,7 +142,7 @@ describe('a tuning file', () => {
       }`),
     });
     const words = 'run -n 2 --mca btl tcp --mca coll_tuner_file tuning.jsonl app.mjs'.split(' ');
-    expect(await execute(['taskset', '-c', '0', ...TSMPI, ...words], { cwd })).toMatchObject({
+    expect(await execute([...ON_ONE_CORE, ...TSMPI, ...words], { cwd })).toMatchObject({
       stderr: '',
       lines: ['max false', 'sum ring'],
     });

@@ -1,6 +1,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { describe, expect, test, vi } from 'vitest';
 import { TSMPI, execute, job, program, project, start, tsmpi } from './harness/command.ts';
+import { ON_ONE_CORE } from './harness/cores.ts';
 
 const HELLO = program('console.log(`${world.rank} of ${world.size}`, ...process.argv.slice(2));');
 const WAIT_FOR_EVER = 'world.recv(new Uint8Array(1), tsmpi.ANY_SOURCE);';
@@ -25,8 +26,7 @@ describe('starting', () => {
   );
 
   test('without -n there is a rank for each usable core', async () => {
-    const core = /Cpus_allowed_list:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))![1];
-    const { lines } = await execute(['taskset', '-c', core, ...TSMPI, 'run', 'app.mjs'], {
+    const { lines } = await execute([...ON_ONE_CORE, ...TSMPI, 'run', 'app.mjs'], {
       cwd: project({ 'app.mjs': HELLO }),
     });
     expect(lines).toEqual(['0 of 1']);
