@@ -36,8 +36,9 @@ export const shm = defineTransport({
     });
     let measured: CopyRates | undefined;
     const measure = (): CopyRates => {
-      const samples = measured ? undefined : addon.measureCopyRates();
-      return (measured ??= samples ? ratesOf(samples) : TYPICAL_RATES);
+      if (measured) return measured;
+      const samples = addon.measureCopyRates();
+      return (measured = samples ? ratesOf(samples) : TYPICAL_RATES);
     };
     return {
       handles: [handle],

@@ -1,8 +1,8 @@
 /** The readers of flags' values. */
+import { parseTime } from '@tsmpi/component';
 import { InvalidArgumentError } from 'commander';
 
 const MOST_RANKS = 1_000_000;
-const UNIT_MS: Readonly<Record<string, number>> = { ms: 1, s: 1000, m: 60_000, h: 3_600_000 };
 /** A longer timer would fire at once. */
 const MOST_MS = 2 ** 31 - 1;
 
@@ -18,8 +18,7 @@ export function parseThreadCounts(text: string): number[] {
 
 /** Reads `30`, `1.5s`, `500ms`, `2m` or `1h`, in milliseconds. */
 export function parseDuration(text: string): number {
-  const [, amount, unit = 's'] = /^(\d*\.?\d+)\s*(ms|s|m|h)?$/.exec(text) ?? [];
-  const timeMs = Number(amount) * UNIT_MS[unit];
+  const timeMs = parseTime(text, 'ms', 's') ?? 0;
   if (timeMs > 0 && timeMs <= MOST_MS) return timeMs;
   throw new InvalidArgumentError(
     'Give a time such as 30 (seconds), 500ms, 5m or 2h, and under 24 days.',
@@ -28,9 +27,8 @@ export function parseDuration(text: string): number {
 
 /** Reads `25`, `25us`, `800ns` or `1.5ms`, in microseconds. */
 export function parseMicroseconds(text: string): number {
-  const [, amount, unit] = /^(\d*\.?\d+)\s*(ns|[uµμ]s|ms)?$/.exec(text) ?? [];
-  const time = Number(amount) * (unit === 'ns' ? 1e-3 : unit === 'ms' ? 1e3 : 1);
-  if (time > 0 && time < Infinity) return time;
+  const time = parseTime(text, 'µs') ?? 0;
+  if (time > 0) return time;
   throw new InvalidArgumentError('Give a time such as 25 (microseconds), 800ns or 1.5ms.');
 }
 

@@ -48,6 +48,7 @@ export * from './progress.ts';
 export * from './protocol.ts';
 export * from './repertoire.ts';
 export * from './sizes.ts';
+export * from './times.ts';
 export * from './suggest.ts';
 export * from './text.ts';
 export * from './transport.ts';

@@ -16,6 +16,7 @@ test.each([
   [TIME, '30 µs', 0.03],
   [TIME, '500us', 0.5],
   [TIME, '2s', 2000],
+  [TIME, '1.5m', 90_000],
   [SWITCH, 'ON', true],
   [SWITCH, 0, false],
 ])('$0.type reads $1', (parameter, given, value) => {
@@ -28,6 +29,7 @@ test.each([
   [COUNT, '', /a whole number/],
   [COUNT, '3s', /a whole number/],
   [TIME, '3 days', /a number/],
+  [COUNT, '3s', /a whole number/],
   [COUNT, 1.5, /a whole number/],
   [COUNT, 0, /at least 1/],
   [COUNT, null, /not null/],

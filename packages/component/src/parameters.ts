@@ -1,5 +1,6 @@
 import { describeValue } from './errors.ts';
 import { formatBytes, parseBytes } from './sizes.ts';
+import { parseTime } from './times.ts';
 import { suggest } from './suggest.ts';
 
 export type ParameterValue = number | boolean | string;
@@ -58,12 +59,10 @@ const EXPECTED = {
   string: 'a string',
 };
 
-const NANOSECONDS: Readonly<Record<string, number>> = { ns: 1, µs: 1e3, ms: 1e6, s: 1e9 };
-
 /** A time may have any unit, and is given in the parameter's. */
-function parseNumber(text: string, unit = ''): number {
-  const [, amount, given] = /^([\d.]+)\s*([nmµ]?s)$/.exec(text.replace(/[uμ]s$/, 'µs')) ?? [];
-  return given ? (Number(amount) * NANOSECONDS[given]) / NANOSECONDS[unit] : Number(text || NaN);
+function parseNumber(text: string, unit = ''): number | undefined {
+  const number = Number(text || NaN);
+  return Number.isNaN(number) ? parseTime(text, unit) : number;
 }
 
 function parseNumeric(parameter: NumericParameter, text: string): Parsed | undefined {

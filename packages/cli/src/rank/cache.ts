@@ -43,9 +43,11 @@ function write(place: string, text: string): void {
   }
 }
 
+let esbuild: { readonly version: string } | undefined;
+
 export function cacheEntry(file: string, purpose: string, inputs: object): CacheEntry {
-  const { version } = createRequire(import.meta.url)('esbuild/package.json') as { version: string };
-  const key = JSON.stringify([version, inputs]);
+  esbuild ??= createRequire(import.meta.url)('esbuild/package.json') as { version: string };
+  const key = JSON.stringify([esbuild.version, inputs]);
   const place = placeFor(file, purpose);
   return {
     code: place && read(place, key),
