@@ -130,8 +130,10 @@ class RingWriter : public Ring {
   void take_lines(uint32_t bytes) const {
     prefetch_to_write(&cell(kLookAhead));
     prefetch_to_write(&cell());
-    if (bytes <= sizeof(Cell::payload)) return;
+    if (bytes == 0) return;
     const std::byte* payload = place(bytes).payload;
+    // A cell's own payload starts in its first line, and may end in its second.
+    if (bytes <= sizeof(Cell::payload)) return prefetch_to_write(payload + bytes - 1);
     for (uint32_t offset = 0; offset < std::min(bytes, kPrefetchBytes); offset += kLineBytes)
       prefetch_to_write(payload + offset);
   }
