@@ -10,6 +10,7 @@
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
 enum { kBatches = 7, kWindow = 64, kDirections = 27, kMostRequests = 2 * kWindow };
+enum { kPageBytes = 4096 };
 static const double kBatchSeconds = 0.02;
 
 static int rank, size, amount, turn;
@@ -131,12 +132,18 @@ static int ascending(const void* one, const void* other) {
   return *(const double*)one < *(const double*)other ? -1 : 1;
 }
 
+// Two blocks in a row from malloc can lie 16 bytes apart within a page. Some processors copy
+// between those several times slower, which would count against the MPI.
+static char* page_aligned(size_t bytes) {
+  return memset(aligned_alloc(kPageBytes, (bytes / kPageBytes + 1) * kPageBytes), 1, bytes);
+}
+
 static double measure(const Case* chosen) {
   const size_t edge = (size_t)amount + 2;
   const size_t blocks = chosen->step == stream ? kWindow : chosen->step == alltoall ? size : 1;
   const size_t bytes = chosen->step == halo ? 8 * edge * edge * edge : blocks * amount + 1;
-  input = memset(malloc(bytes), 1, bytes);
-  output = memset(malloc(bytes), 1, bytes);
+  input = page_aligned(bytes);
+  output = page_aligned(bytes);
   if (chosen->step == halo) prepare_halo();
 
   int steps = 2;
