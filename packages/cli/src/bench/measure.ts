@@ -21,12 +21,17 @@ function timeBatch(comm: Communicator, step: () => unknown, iterations: number):
 
 /**
  * The time of one step: the median of several batches that together take about `timeMs`. Finding
- * the batches' length also warms up the compiler, the caches and the connections.
+ * the batches' length also warms up the compiler, the caches and the connections. Every batch has
+ * to be long enough, so one that a pause has stretched cannot end that early.
  */
 export function measure(comm: Communicator, step: () => unknown, timeMs: number): Timing {
   let iterations = 1;
   timeBatch(comm, step, iterations);
-  while (timeBatch(comm, step, iterations) < timeMs / BATCHES) iterations *= 2;
-  const times = Array.from({ length: BATCHES }, () => timeBatch(comm, step, iterations));
+  let times: number[] = [];
+  while (times.length < BATCHES) {
+    const batchMs = timeBatch(comm, step, iterations);
+    if (batchMs >= timeMs / BATCHES) times.push(batchMs);
+    else [iterations, times] = [2 * iterations, []];
+  }
   return { iterations: iterations * BATCHES, stepMs: median(times) / iterations };
 }
