@@ -1,0 +1,48 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ROOT, execute, project } from './harness/command.ts';
+
+function compare(words, cwd = ROOT) {
+  const command = [join(ROOT, 'node_modules/.bin/tsx'), join(ROOT, 'tools/compare/main.ts')];
+  return execute([...command, ...words.split(' ')], { cwd });
+}
+
+/** The numbers in a case's row: each peer's time, tsmpi's, and the ratio. */
+function rowOf(stdout, label) {
+  const line = stdout.split('\n').find((each) => each.startsWith(`│ ${label} `));
+  return line.split('│').slice(2, -1).map(Number);
+}
+
+test.runIf(process.env.CI)(
+  "the table and the chart give tsmpi over the best peer's time",
+  async () => {
+    const cwd = project({});
+    const { code, stdout, stderr } = await compare('--rounds 1 --chart peers.svg halo python', cwd);
+    expect(code, stderr).toBe(0);
+
+    const chart = readFileSync(join(cwd, 'peers.svg'), 'utf8');
+    for (const [label, peers] of [
+      ['halo 128', 3],
+      ['pingpong 8 B', 1],
+    ]) {
+      const row = rowOf(stdout, label);
+      expect(row).toHaveLength(peers + 2);
+      const [own, ratio] = row.slice(peers);
+      const expected = own / Math.min(...row.slice(0, peers));
+      expect(expected).toBeGreaterThan(0);
+      // Times are printed with three digits, and the ratio with two decimals.
+      expect(Math.abs(ratio - expected)).toBeLessThan(0.005 + 0.011 * expected);
+      expect(chart).toContain(`>${ratio.toFixed(2)}<`);
+    }
+  },
+);
+
+test.each([
+  ['hallo', /there is no suite hallo, but there are .*halo/],
+  ['--rounds 0', /--rounds takes a whole number/],
+])('the comparison refuses %s', async (words, message) => {
+  const { code, stderr } = await compare(words);
+  expect(code).toBe(1);
+  expect(stderr).toMatch(message);
+});
