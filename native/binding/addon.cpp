@@ -8,14 +8,14 @@
 #include "binding/rank.hpp"
 #include "binding/values.hpp"
 #include "binding/views.hpp"
-#include "launch/last_word.hpp"
 #include "memory/strided.hpp"
 #include "progress/signal_line.hpp"
-#include "support/by_name.hpp"
+#include "util/at_exit.hpp"
+#include "util/by_name.hpp"
 
 namespace tsmpi {
 
-Rank::Rank(std::shared_ptr<Engine> its_engine, Caller& its_caller, const Napi::Value& words)
+Rank::Rank(std::shared_ptr<Engine> its_engine, AppThread& its_caller, const Napi::Value& words)
     : held(std::move(its_engine)),
       engine(*held),
       caller(its_caller),
@@ -34,7 +34,7 @@ Rank::~Rank() {
 void Rank::let_go(void* rank) {
   Rank& self = *static_cast<Rank*>(rank);
   self.gone_ = true;
-  if (&self.caller == &self.engine.owner()) {
+  if (&self.caller == &self.engine.main_thread()) {
     self.engine.close();
     self.guards.keeper.reset();
     self.guards.entries.clear();
@@ -59,14 +59,14 @@ Napi::Value describe(Napi::Env env, std::shared_ptr<Rank> rank) {
 Napi::Value create_engine(const Napi::CallbackInfo& info) {
   const auto engine = std::make_shared<Engine>(integer(info[2]), integer(info[3]),
                                                elements_of<int32_t>(info[0]), integer(info[1]));
-  return describe(info.Env(), std::make_shared<Rank>(engine, engine->owner(), info[0]));
+  return describe(info.Env(), std::make_shared<Rank>(engine, engine->main_thread(), info[0]));
 }
 
 Napi::Value attach_engine(const Napi::CallbackInfo& info) {
   const std::shared_ptr<Engine> engine =
       ByName<Engine>::find(text(info[2]), [] { return nullptr; });
   if (!engine) return info.Env().Undefined();
-  Caller& caller = engine->attach(elements_of<int32_t>(info[0]), integer(info[1]));
+  AppThread& caller = engine->attach(elements_of<int32_t>(info[0]), integer(info[1]));
   return describe(info.Env(), std::make_shared<Rank>(engine, caller, info[0]));
 }
 

@@ -5,7 +5,7 @@
 #include "progress/collaborator.hpp"
 #include "progress/helper.hpp"
 #include "progress/interrupter.hpp"
-#include "support/by_name.hpp"
+#include "util/by_name.hpp"
 
 namespace tsmpi {
 namespace {

@@ -22,7 +22,7 @@ struct Guards {
     std::unique_ptr<Trace> trace;
   };
 
-  /// For a start with `Flag::Covered`.
+  /// For a start with `Flag::Protected`.
   [[nodiscard]] Cover& latest_cover() const {
     Cover* cover = entries.at(last_number).cover.get();
     if (cover == nullptr) throw std::out_of_range("no such cover");

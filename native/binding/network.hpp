@@ -4,9 +4,9 @@
 
 #include "binding/transport_handle.hpp"
 #include "binding/values.hpp"
-#include "net/connector.hpp"
-#include "net/hub.hpp"
-#include "support/by_name.hpp"
+#include "btl/common/connector.hpp"
+#include "btl/common/hub.hpp"
+#include "util/by_name.hpp"
 
 namespace tsmpi {
 

@@ -7,76 +7,78 @@ namespace {
 
 using Info = const Napi::CallbackInfo&;
 
-Label label_of(Rank& rank) {
-  return {.context = static_cast<uint32_t>(rank.slot(Slot::Context)),
-          .peer = rank.slot(Slot::Peer),
-          .tag = rank.slot(Slot::Tag)};
+MatchKey match_key_of(Rank& rank) {
+  return {.context = static_cast<uint32_t>(rank.argument(Argument::Context)),
+          .peer = rank.argument(Argument::Peer),
+          .tag = rank.argument(Argument::Tag)};
 }
 
 int32_t request_of(Rank& rank) {
-  const int32_t id = rank.slot(Slot::Request);
+  const int32_t id = rank.argument(Argument::Request);
   if (id < 0) throw std::out_of_range("no such request");
   return id;
 }
 
 void send(Rank& rank, const std::array<Bytes, 1>& views) {
-  rank.engine.send(request_of(rank), label_of(rank), views[0], rank.slot(Slot::Owner),
-                   rank.slot(Slot::Flags));
+  rank.engine.send(request_of(rank), match_key_of(rank), views[0],
+                   rank.argument(Argument::Allocation), rank.argument(Argument::Flags));
 }
 
 void receive(Rank& rank, const std::array<Bytes, 1>& views) {
-  rank.engine.receive(request_of(rank), label_of(rank), views[0], rank.slot(Slot::Owner),
-                      rank.slot(Slot::Flags));
+  rank.engine.receive(request_of(rank), match_key_of(rank), views[0],
+                      rank.argument(Argument::Allocation), rank.argument(Argument::Flags));
 }
 
-Operation describe(Rank& rank, Request::Role role, Bytes input, Bytes output,
-                   const Reduction& reduction = {}) {
+Submission describe(Rank& rank, Request::Role role, Bytes input, Bytes output,
+                    const Reduction& reduction = {}) {
   return {.role = role,
           .id = request_of(rank),
-          .label = label_of(rank),
-          .flags = rank.slot(Slot::Flags),
+          .label = match_key_of(rank),
+          .flags = rank.argument(Argument::Flags),
           .input = input,
           .output = output,
-          .owners = {rank.slot(Slot::Owner), rank.slot(Slot::SecondOwner)},
-          .plan = rank.slot(Slot::Plan),
+          .allocations = {rank.argument(Argument::Allocation),
+                          rank.argument(Argument::SecondAllocation)},
+          .plan = rank.argument(Argument::Plan),
           .reduction = reduction};
 }
 
-Operation describe_send(Rank& rank, const std::array<Bytes, 1>& views) {
+Submission describe_send(Rank& rank, const std::array<Bytes, 1>& views) {
   return describe(rank, Request::Role::Send, views[0], {});
 }
 
-Operation describe_receive(Rank& rank, const std::array<Bytes, 1>& views) {
+Submission describe_receive(Rank& rank, const std::array<Bytes, 1>& views) {
   return describe(rank, Request::Role::Receive, {}, views[0]);
 }
 
-Operation describe_collective(Rank& rank, const std::array<Bytes, 2>& views) {
-  const Reduction reduction = find_reduction(static_cast<OperatorCode>(rank.slot(Slot::Operator)),
-                                             static_cast<ElementCode>(rank.slot(Slot::Element)),
-                                             static_cast<uint32_t>(rank.slot(Slot::Width)));
+Submission describe_collective(Rank& rank, const std::array<Bytes, 2>& views) {
+  const Reduction reduction =
+      find_reduction(static_cast<OperatorCode>(rank.argument(Argument::Operator)),
+                     static_cast<ElementCode>(rank.argument(Argument::Element)),
+                     static_cast<uint32_t>(rank.argument(Argument::Width)));
   return describe(rank, Request::Role::Collective, views[1], views[0], reduction);
 }
 
 void start(Rank& rank, const std::array<Bytes, 2>& views) {
-  Operation collective = describe_collective(rank, views);
-  if (has(collective.flags, Flag::Covered)) [[unlikely]] {
+  Submission collective = describe_collective(rank, views);
+  if (has(collective.flags, Flag::Protected)) [[unlikely]] {
     Cover& cover = rank.guards.latest_cover();
     collective.input = cover.input.view();
     collective.output = cover.output.view();
-    collective.custody = &cover;
+    collective.observer = &cover;
   }
   rank.engine.start(collective);
 }
 
 /// A wait that the caller's nap cuts short.
 void wait_briefly(Rank& rank, Info info) {
-  Caller& caller = rank.caller;
+  AppThread& caller = rank.caller;
   const int usual =
-      std::exchange(caller.nap_ms, std::max(info[0].As<Napi::Number>().Int32Value(), 0));
-  caller.last_nap = std::chrono::steady_clock::now();
+      std::exchange(caller.wait_timeout_ms, std::max(info[0].As<Napi::Number>().Int32Value(), 0));
+  caller.last_timeout = std::chrono::steady_clock::now();
   rank.engine.wait(1);
-  caller.nap_ms = usual;
-  caller.drowsy = false;
+  caller.wait_timeout_ms = usual;
+  caller.timed_out = false;
 }
 
 void watch(Rank& rank, Info info) {
@@ -96,17 +98,17 @@ void add_operation_methods(Methods& methods) {
   methods.add_quick<1, 1, receive, describe_receive>("receive");
   methods.add_quick<2, 1, start, describe_collective>("start");
   methods.add("probe", [](Rank& rank, Info info) {
-    rank.engine.probe(label_of(rank), info[0].As<Napi::Boolean>());
+    rank.engine.probe(match_key_of(rank), info[0].As<Napi::Boolean>());
   });
   methods.add("cancel", [](Rank& rank, Info info) {
     return Napi::Boolean::New(info.Env(), rank.engine.cancel(request_of(rank)));
   });
 
   methods.add("resume", [](Rank& rank, Info) { rank.engine.resume(); });
-  methods.add("wait", [](Rank& rank, Info) { rank.engine.wait(rank.slot(Slot::Count)); });
+  methods.add("wait", [](Rank& rank, Info) { rank.engine.wait(rank.argument(Argument::Count)); });
   methods.add("waitBriefly", wait_briefly);
   methods.add("test", [](Rank& rank, Info) { rank.engine.test(); });
-  methods.add("refill", [](Rank& rank, Info) { rank.caller.journal.refill(); });
+  methods.add("refill", [](Rank& rank, Info) { rank.caller.completions.refill(); });
   methods.add("finalize", [](Rank& rank, Info) { rank.engine.finalize(); });
 
   methods.add("driveAndArm", [](Rank& rank, Info info) {

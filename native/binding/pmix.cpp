@@ -3,7 +3,7 @@
 #include <memory>
 
 #include "binding/pmix.hpp"
-#include "launch/last_word.hpp"
+#include "util/at_exit.hpp"
 
 namespace tsmpi {
 

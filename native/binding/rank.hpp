@@ -10,8 +10,8 @@
 
 #include "binding/guards.hpp"
 #include "binding/heap_arrays.hpp"
+#include "binding/uv_poll.hpp"
 #include "binding/views.hpp"
-#include "binding/watcher.hpp"
 #include "engine/engine.hpp"
 
 namespace tsmpi {
@@ -19,12 +19,12 @@ namespace tsmpi {
 /// One thread's hold on an engine, with the JavaScript values that it depends on.
 struct Rank : std::enable_shared_from_this<Rank> {
   /// `its_caller` is the engine's owner, or has just attached.
-  Rank(std::shared_ptr<Engine> its_engine, Caller& its_caller, const Napi::Value& words);
+  Rank(std::shared_ptr<Engine> its_engine, AppThread& its_caller, const Napi::Value& words);
   Rank(const Rank&) = delete;
   Rank& operator=(const Rank&) = delete;
   ~Rank();
 
-  [[nodiscard]] int32_t slot(Slot name) const { return caller.journal.slot(name); }
+  [[nodiscard]] int32_t argument(Argument name) const { return caller.completions.argument(name); }
   void check_open() const {
     if (engine.is_closed()) [[unlikely]]
       throw std::runtime_error("the rank has ended");
@@ -32,11 +32,11 @@ struct Rank : std::enable_shared_from_this<Rank> {
 
   const std::shared_ptr<Engine> held;
   Engine& engine;
-  Caller& caller;
+  AppThread& caller;
   std::shared_ptr<HeapArrays> arrays;
   /// The engine's descriptor and the caller's bell, for the event loop.
   std::optional<Poller> loop_poller;
-  std::optional<Watcher> watcher;
+  std::optional<UvPoll> watcher;
   std::vector<Napi::Reference<Napi::Value>> kept;
   Guards guards;
 
@@ -59,7 +59,7 @@ class Methods {
   template <class Method>
   void add(const char* name, Method method) {
     const auto call = [rank = rank_, method](const Napi::CallbackInfo& info) {
-      const Engine::Call inside(rank->engine, rank->caller);
+      const Engine::LockGuard inside(rank->engine, rank->caller);
       rank->check_open();
       return method(*rank, info);
     };
@@ -71,7 +71,7 @@ class Methods {
   /// takes half the time of its C++ wrapper. The first `kWritten` of the arrays are written.
   template <size_t kViews, size_t kWritten,
             void (*kMethod)(Rank&, const std::array<Bytes, kViews>&),
-            Operation (*kDescribe)(Rank&, const std::array<Bytes, kViews>&)>
+            Submission (*kDescribe)(Rank&, const std::array<Bytes, kViews>&)>
   void add_quick(const char* name) {
     const auto call = [](napi_env env, napi_callback_info info) -> napi_value {
       size_t count = kViews;
@@ -87,9 +87,10 @@ class Methods {
         if (has_fences()) [[unlikely]] {
           for (size_t i = 0; i < kViews; i++) pass_fences(views[i], i < kWritten);
         }
-        if (rank.engine.takes_orders() && rank.engine.queue(kDescribe(rank, views))) [[unlikely]]
+        if (rank.engine.uses_submission_queue() && rank.engine.queue(kDescribe(rank, views)))
+            [[unlikely]]
           return nullptr;
-        const Engine::Call inside(rank.engine, rank.caller);
+        const Engine::LockGuard inside(rank.engine, rank.caller);
         rank.check_open();
         kMethod(rank, views);
       } catch (const std::exception& error) {

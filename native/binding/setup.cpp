@@ -3,7 +3,7 @@
 #include "binding/rank.hpp"
 #include "binding/transport_handle.hpp"
 #include "binding/values.hpp"
-#include "support/by_name.hpp"
+#include "util/by_name.hpp"
 
 namespace tsmpi {
 namespace {
@@ -98,10 +98,12 @@ void add_setup_methods(Methods& methods) {
     rank.engine.messenger().set_table(static_cast<uint32_t>(integer(info[0])),
                                       list(info[1], protocol_choice));
   });
-  methods.add("setCacheLimit",
-              [](Rank& rank, Info info) { rank.engine.registry().set_limit(size(info[0])); });
-  methods.add("forget",
-              [](Rank& rank, Info info) { rank.engine.registry().forget(integer(info[0])); });
+  methods.add("setCacheLimit", [](Rank& rank, Info info) {
+    rank.engine.registration_cache().set_limit(size(info[0]));
+  });
+  methods.add("forget", [](Rank& rank, Info info) {
+    rank.engine.registration_cache().forget(integer(info[0]));
+  });
   methods.add("addPlan", [](Rank& rank, Info info) {
     Plan plan = load_plan(info[0], PlanRole::Collective, info[1]);
     for (const Bytes array : list(info[2], view_of)) plan.arrays.push_back(array);

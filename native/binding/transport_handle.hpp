@@ -12,11 +12,11 @@ namespace tsmpi {
 
 inline constexpr napi_type_tag kTransportTag{TSMPI_TRANSPORT_TAG_LOWER, TSMPI_TRANSPORT_TAG_UPPER};
 
-/// `owner` keeps the transport alive until the handle is collected.
+/// `allocation` keeps the transport alive until the handle is collected.
 inline Napi::Value wrap_transport(Napi::Env env, tsmpi_transport& transport,
-                                  std::shared_ptr<void> owner) {
+                                  std::shared_ptr<void> allocation) {
   const auto handle = Napi::External<tsmpi_transport>::New(
-      env, &transport, [owner = std::move(owner)](Napi::Env, tsmpi_transport*) {});
+      env, &transport, [allocation = std::move(allocation)](Napi::Env, tsmpi_transport*) {});
   handle.TypeTag(&kTransportTag);
   return handle;
 }

@@ -4,7 +4,7 @@
 
 #include <cstddef>
 
-#include "support/bytes.hpp"
+#include "util/bytes.hpp"
 
 namespace tsmpi {
 

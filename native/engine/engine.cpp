@@ -6,12 +6,12 @@
 
 namespace tsmpi {
 
-Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int nap_ms)
-    : owner_(words, nap_ms),
+Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_timeout_ms)
+    : main_thread_(words, wait_timeout_ms),
       routed_(static_cast<size_t>(size)),
-      peers_(rank, size, owner_.journal),
+      peers_(rank, size, main_thread_.completions),
       messenger_(peers_, executor_, *heap_, counters_),
-      executor_(peers_, messenger_, *heap_, registry_, counters_),
+      executor_(peers_, messenger_, *heap_, registration_cache_, counters_),
       events_{
           .context = this,
           .fragment =
@@ -23,7 +23,7 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int nap_ms)
                 // A look for the next fragment is a cache miss, and costs its sender another.
                 return static_cast<int>(
                     self.executor_.has_ready() ||
-                    (self.caller_ != nullptr && self.caller_->journal.satisfied()));
+                    (self.caller_ != nullptr && self.caller_->completions.satisfied()));
               },
           .completed =
               [](void* context, tsmpi_transfer* transfer, tsmpi_result result) noexcept {
@@ -34,7 +34,7 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int nap_ms)
                 static_cast<Engine*>(context)->peers_.close_rail(endpoint, reason);
               },
       } {
-  gate_.lock();
+  lock_.lock();
   add_transport(loopback_);
   poller_.add(ticker_.descriptor(), EPOLLIN, nullptr);
 }

@@ -9,18 +9,18 @@
 #include <string>
 #include <vector>
 
+#include "core/driver.hpp"
 #include "engine/caller.hpp"
 #include "engine/counters.hpp"
-#include "engine/driver.hpp"
 #include "engine/executor.hpp"
 #include "engine/loopback.hpp"
 #include "engine/messenger.hpp"
 #include "engine/peers.hpp"
 #include "memory/heap.hpp"
-#include "support/gate.hpp"
-#include "support/mailbox.hpp"
-#include "support/poller.hpp"
-#include "support/ticker.hpp"
+#include "util/mpsc_queue.hpp"
+#include "util/poller.hpp"
+#include "util/ticket_lock.hpp"
+#include "util/timer_fd.hpp"
 
 namespace tsmpi {
 
@@ -34,19 +34,19 @@ struct WaitPolicy {
 
 /// The arguments of a send, which has only an input; of a receive, which has only an output; or of
 /// a collective, whose tag is its number on its communicator.
-struct Operation {
+struct Submission {
   Request::Role role;
   int32_t id;
-  Label label;
+  MatchKey label;
   int32_t flags;
   Bytes input;
   Bytes output;
   /// Of the first buffer that it has, and of the second.
-  std::array<Owner, 2> owners;
+  std::array<AllocationId, 2> allocations;
   int32_t plan;
   Reduction reduction;
   /// For a collective, if its buffers are guarded. It outlasts the run.
-  Custody* custody = nullptr;
+  BufferObserver* observer = nullptr;
 };
 
 /// What an armed engine's descriptor reports.
@@ -54,24 +54,24 @@ enum class Wake : uint8_t { Solicited, SolicitedOrCompletion, Anything };
 
 /// One rank. It has no global state and knows nothing of Node.
 ///
-/// One thread at a time is inside it: a caller, for the length of a `Call`, or a driver, for that
-/// of a `Loan`. The rank's own thread keeps the gate between its calls unless something is left for
-/// a driver to do, so a program that only blocks never touches it.
+/// One thread at a time is inside it: a caller, for the length of a `LockGuard`, or a driver, for
+/// that of a `TryGuard`. The rank's own thread keeps the gate between its calls unless something is
+/// left for a driver to do, so a program that only blocks never touches it.
 ///
 /// A call that starts a request puts its outcome in the journal's result. With `kBlockingRequest`
 /// it waits for that, but returns early when TypeScript has something to do first.
 class Engine {
  public:
-  class Call {
+  class LockGuard {
    public:
-    Call(Engine& engine, Caller& caller) : engine_(engine) {
+    LockGuard(Engine& engine, AppThread& caller) : engine_(engine) {
       if (!engine.retained_) [[unlikely]]
         engine.enter();
       engine.caller_ = &caller;
     }
-    Call(const Call&) = delete;
-    Call& operator=(const Call&) = delete;
-    ~Call() {
+    LockGuard(const LockGuard&) = delete;
+    LockGuard& operator=(const LockGuard&) = delete;
+    ~LockGuard() {
       if (!engine_.retained_ || engine_.sleepers_ > 0 || !engine_.messenger_.idle())
         engine_.leave();
     }
@@ -81,14 +81,14 @@ class Engine {
   };
 
   /// Never waits. It is false if another thread is inside, or wants to be.
-  class Loan {
+  class TryGuard {
    public:
     enum class Place : uint8_t { Thread, Handler };
 
-    Loan(Engine& engine, Place place);
-    Loan(const Loan&) = delete;
-    Loan& operator=(const Loan&) = delete;
-    ~Loan();
+    TryGuard(Engine& engine, Place place);
+    TryGuard(const TryGuard&) = delete;
+    TryGuard& operator=(const TryGuard&) = delete;
+    ~TryGuard();
 
     explicit operator bool() const { return engine_ != nullptr; }
 
@@ -96,7 +96,7 @@ class Engine {
     Engine* engine_;
   };
 
-  Engine(int32_t rank, int32_t size, std::span<int32_t> words, int nap_ms);
+  Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_timeout_ms);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
   ~Engine() = default;
@@ -118,15 +118,18 @@ class Engine {
 
   // Operations (operations.cpp)
 
-  void send(int32_t id, const Label& label, Bytes data, Owner owner, int32_t flags);
-  void receive(int32_t id, const Label& label, Bytes buffer, Owner owner, int32_t flags);
-  void start(const Operation& collective);
-  /// For the rank's own thread, outside a `Call`: whether `queue` might spare it a wait at the
+  void send(int32_t id, const MatchKey& label, Bytes data, AllocationId allocation, int32_t flags);
+  void receive(int32_t id, const MatchKey& label, Bytes buffer, AllocationId allocation,
+               int32_t flags);
+  void start(const Submission& collective);
+  /// For the rank's own thread, outside a `LockGuard`: whether `queue` might spare it a wait at the
   /// gate.
-  [[nodiscard]] bool takes_orders() const { return takes_orders_ && !retained_ && gate_.is_held(); }
-  /// Leaves an operation to the driver that is inside. Returns false if it needs a `Call`.
-  bool queue(const Operation& operation);
-  void probe(const Label& pattern, bool blocks);
+  [[nodiscard]] bool uses_submission_queue() const {
+    return uses_submission_queue_ && !retained_ && lock_.is_held();
+  }
+  /// Leaves an operation to the driver that is inside. Returns false if it needs a `LockGuard`.
+  bool queue(const Submission& operation);
+  void probe(const MatchKey& pattern, bool blocks);
   /// Withdraws a receive that nothing has matched. One that has made an offer needs its peer's
   /// answer. Returns false if TypeScript has something to do first, and is then called again.
   bool cancel(int32_t id);
@@ -171,9 +174,9 @@ class Engine {
   void set_driver(std::unique_ptr<Driver> driver);
   /// From now on, other threads may attach.
   void share();
-  /// These come outside a `Call`. `detach` returns once nothing touches the thread's buffers.
-  Caller& attach(std::span<int32_t> words, int nap_ms);
-  void detach(Caller& caller);
+  /// These come outside a `LockGuard`. `detach` returns once nothing touches the thread's buffers.
+  AppThread& attach(std::span<int32_t> words, int wait_timeout_ms);
+  void detach(AppThread& caller);
   /// For the rank's own thread, as it ends: nothing touches its memory or its transports
   /// afterwards.
   void close();
@@ -182,7 +185,7 @@ class Engine {
   // For drivers (threads.cpp)
 
   /// A pass, after whatever has been queued.
-  bool take_turn();
+  bool progress_pass();
   /// Whether a pending plan has something for this rank's processor to do, now or later.
   [[nodiscard]] bool needs_progress() const {
     return executor_.has_active_steps() || peers_.first_busy() != nullptr ||
@@ -190,18 +193,16 @@ class Engine {
   }
   [[nodiscard]] bool has_requests() const { return !messenger_.idle(); }
   /// Whether a pending collective has this among its flags.
-  [[nodiscard]] bool is_asked_for(Flag manner) const {
-    return executor_.manners().count(manner) > 0;
-  }
-  [[nodiscard]] bool is_wanted() const { return gate_.is_wanted(); }
+  [[nodiscard]] bool has_hint(Flag manner) const { return executor_.manners().count(manner) > 0; }
+  [[nodiscard]] bool is_wanted() const { return lock_.is_wanted(); }
   /// Whether this loan has met work that a handler cannot do.
   [[nodiscard]] bool has_put_off() const;
   /// It may be asked outside the gate.
-  [[nodiscard]] bool has_orders() const { return !orders_.empty(); }
+  [[nodiscard]] bool has_submissions() const { return !submissions_.empty(); }
 
-  [[nodiscard]] Caller& owner() { return owner_; }
+  [[nodiscard]] AppThread& main_thread() { return main_thread_; }
   [[nodiscard]] Messenger& messenger() { return messenger_; }
-  [[nodiscard]] Registry& registry() { return registry_; }
+  [[nodiscard]] RegistrationCache& registration_cache() { return registration_cache_; }
   [[nodiscard]] Loopback& loopback() { return loopback_; }
   [[nodiscard]] const std::shared_ptr<Heap>& heap() const { return heap_; }
   /// What the program's arrays take of the heap.
@@ -221,15 +222,15 @@ class Engine {
   static constexpr uint64_t kStartBytes = uint64_t{16} << 10;
 
   Peer& peer(int32_t rank);
-  Journal& journal() { return caller_->journal; }
-  void check(const Label& label, bool wildcards) const;
-  void check_plan(const Operation& collective) const;
+  CompletionQueue& completions() { return caller_->completions; }
+  void check(const MatchKey& label, bool wildcards) const;
+  void check_plan(const Submission& collective) const;
   /// Opens a call that starts request `id`. Returns false if it is too late for that.
   bool begin(int32_t id);
-  Request& create_message(Request::Role role, Caller& caller, int32_t id, const Label& label,
-                          Bytes buffer, Owner owner, int32_t flags);
-  void start_collective(Caller& caller, const Operation& collective);
-  [[nodiscard]] bool has_lanes(const Operation& collective) const {
+  Request& create_message(Request::Role role, AppThread& caller, int32_t id, const MatchKey& label,
+                          Bytes buffer, AllocationId allocation, int32_t flags);
+  void start_collective(AppThread& caller, const Submission& collective);
+  [[nodiscard]] bool has_lanes(const Submission& collective) const {
     return plans_[static_cast<size_t>(collective.plan)]->has_lanes;
   }
   /// Ends a call that has started a collective with lanes, and does not block.
@@ -249,7 +250,7 @@ class Engine {
   /// Returns false if the caller's nap has run out.
   bool sleep();
   /// Makes progress until the journal is satisfied, or the caller's nap runs out.
-  void wait_for_journal();
+  void wait_for_completions();
   /// The same, or until `done()` holds.
   template <class Condition>
   void wait_until(Condition done);
@@ -260,34 +261,34 @@ class Engine {
   void leave();
   /// Lets other threads in, in the middle of a call.
   void step_out();
-  void step_in(Caller& caller);
+  void step_in(AppThread& caller);
   void set_in_handler(bool in_handler);
   /// Rings the sleeping callers that have news, or all of them.
   void ring_sleepers(bool all);
   /// Whoever leaves may have used up what the sleepers wait for.
   void arm_for_sleepers();
 
-  Gate gate_;
+  TicketLock lock_;
   /// Whether the rank's own thread holds the gate outside its calls. Only it sets this.
   bool retained_ = true;
   bool shared_ = false;
   bool lent_ = false;
   bool new_request_ = false;
   bool helps_ = false;
-  bool takes_orders_ = false;
+  bool uses_submission_queue_ = false;
   uint32_t sleepers_ = 0;
-  Caller owner_;
-  std::list<Caller> attached_;
+  AppThread main_thread_;
+  std::list<AppThread> attached_;
   /// Null during a loan.
-  Caller* caller_ = &owner_;
-  LockFreeQueue<Operation> orders_;
+  AppThread* caller_ = &main_thread_;
+  LockFreeQueue<Submission> submissions_;
   /// By rank. The rank's own thread reads it outside the gate.
   std::vector<bool> routed_;
 
   Counters counters_;
   /// Arrays from the heap may outlive the engine.
   std::shared_ptr<Heap> heap_ = std::make_shared<Heap>();
-  Registry registry_{*heap_, counters_};
+  RegistrationCache registration_cache_{*heap_, counters_};
   Peers peers_;
   Messenger messenger_;
   Executor executor_;
@@ -296,7 +297,7 @@ class Engine {
   std::vector<tsmpi_transport*> transports_;
   tsmpi_events events_;
   Poller poller_;
-  Ticker ticker_;
+  TimerFd ticker_;
   bool armed_ = false;
   bool ticking_ = false;
   WaitPolicy policy_;

@@ -6,12 +6,12 @@
 
 namespace tsmpi {
 
-Executor::Executor(Peers& peers, Messenger& messenger, Heap& heap, Registry& registry,
-                   Counters& counters)
+Executor::Executor(Peers& peers, Messenger& messenger, Heap& heap,
+                   RegistrationCache& registration_cache, Counters& counters)
     : peers_(peers),
       messenger_(messenger),
       heap_(heap),
-      registry_(registry),
+      registration_cache_(registration_cache),
       counters_(counters),
       shared_(heap) {}
 
@@ -26,7 +26,7 @@ Run& Executor::create(Request& request, const std::shared_ptr<const Plan>& plan,
   run.root = loop != nullptr ? loop->run : &run;
   run.halted = false;
   run.announcement = nullptr;
-  run.outcome = Outcome::Pending;
+  run.status = StatusCode::Pending;
   run.unfinished = plan->steps.size();
   run.variables.clear();
   run.regions.clear();
@@ -70,18 +70,19 @@ void Executor::start_transfer(Request& request, Peer& peer, const std::shared_pt
 }
 
 void Executor::start_collective(Request& request, const std::shared_ptr<const Plan>& plan,
-                                Bytes input, Bytes output, const std::array<Owner, 2>& owners,
-                                const Reduction& reduction, Custody* custody) {
+                                Bytes input, Bytes output,
+                                const std::array<AllocationId, 2>& allocations,
+                                const Reduction& reduction, BufferObserver* observer) {
   Run& run = create(request, plan, nullptr, nullptr);
-  run.custody = custody;
-  run.owners = {owners[0], owners[1], 0, 0};
+  run.observer = observer;
+  run.allocations = {allocations[0], allocations[1], 0, 0};
   collectives_++;
   manners_.add(request.flags);
   request.state = Request::State::Running;
   if (plan->shared_bytes > 0) run.shared = shared_.take(plan->shared_bytes);
   if (!spare_.lend(run.scratch, plan->scratch_bytes) || (plan->shared_bytes > 0 && !run.shared)) {
     request.bytes = plan->scratch_bytes + plan->shared_bytes;
-    stop(run, Outcome::NoMemory);
+    stop(run, StatusCode::NoMemory);
     return;
   }
   const auto buffer = [&](BufferId id) -> Bytes& { return run.buffers[static_cast<size_t>(id)]; };
@@ -93,7 +94,7 @@ void Executor::start_collective(Request& request, const std::shared_ptr<const Pl
     buffer(BufferId::Shared) = heap_.unguarded(run.shared->bytes).first(plan->shared_bytes);
   run.reduction = reduction;
   for (size_t index = 0; registers_early() && index < run.buffers.size(); index++) {
-    register_for(request, run.buffers[index], run.owners[index],
+    register_for(request, run.buffers[index], run.allocations[index],
                  index != static_cast<size_t>(BufferId::Input));
   }
   settle(run);
@@ -186,7 +187,7 @@ void Executor::fault(Task& task, const char* what) {
   faulted_plan_ = task.run->plan;
   faulted_step_ = static_cast<size_t>(&task - task.run->tasks.data());
   fault_ = what;
-  stop(*task.run, Outcome::Faulted);
+  stop(*task.run, StatusCode::Faulted);
 }
 
 std::string Executor::describe_fault() const {
@@ -201,15 +202,15 @@ void Executor::leave_queues(Run& root) {
   for (Run* chunk : root.chunks) leave_queues(*chunk);
 }
 
-void Executor::stop(Run& any, Outcome outcome) {
+void Executor::stop(Run& any, StatusCode status) {
   Run& run = *any.root;
-  if (run.outcome == Outcome::Pending) {
-    run.outcome = outcome;
+  if (run.status == StatusCode::Pending) {
+    run.status = status;
     leave_queues(run);
     // A child that ends at once must not end the run under this loop.
     run.in_flight++;
     for (const Task& task : run.tasks) {
-      if (task.child != nullptr) messenger_.abandon(*task.child, Outcome::Abandoned);
+      if (task.child != nullptr) messenger_.abandon(*task.child, StatusCode::Abandoned);
     }
     run.in_flight--;
   }
@@ -255,24 +256,24 @@ void Executor::settle(Run& any) {
   Run& run = *any.root;
   Request& request = *run.request;
   if (run.in_flight > 0) return;
-  if (run.halted && run.outcome == Outcome::Pending) return messenger_.on_quiet(request);
+  if (run.halted && run.status == StatusCode::Pending) return messenger_.on_quiet(request);
 
-  const Outcome outcome = run.stopped() ? run.outcome : Outcome::Done;
-  Custody* custody = std::exchange(run.custody, nullptr);
+  const StatusCode status = run.stopped() ? run.status : StatusCode::Done;
+  BufferObserver* observer = std::exchange(run.observer, nullptr);
   request.run = nullptr;
   recycle(run);
 
   if (request.role == Request::Role::Collective) {
     collectives_--;
     manners_.remove(request.flags);
-    if (custody != nullptr) [[unlikely]]
-      custody->end({.outcome = outcome,
-                    .peer = request.label.peer,
-                    .tag = request.label.tag,
-                    .bytes = request.bytes});
-    messenger_.finish(request, outcome);
+    if (observer != nullptr) [[unlikely]]
+      observer->end({.status = status,
+                     .peer = request.label.peer,
+                     .tag = request.label.tag,
+                     .bytes = request.bytes});
+    messenger_.finish(request, status);
   } else {
-    messenger_.finish_transfer(request, outcome);
+    messenger_.finish_transfer(request, status);
   }
 }
 

@@ -6,15 +6,15 @@
 #include <random>
 #include <string>
 
+#include "core/completion_queue.hpp"
 #include "engine/counters.hpp"
-#include "engine/journal.hpp"
 #include "engine/manners.hpp"
 #include "engine/peers.hpp"
 #include "engine/run.hpp"
 #include "memory/heap.hpp"
 #include "memory/shared_blocks.hpp"
-#include "support/pool.hpp"
-#include "support/random.hpp"
+#include "util/pool.hpp"
+#include "util/random.hpp"
 
 namespace tsmpi {
 
@@ -24,7 +24,8 @@ class Messenger;
 /// it names is checked first. Finishing a step only queues its successors, so nothing recurses.
 class Executor {
  public:
-  Executor(Peers& peers, Messenger& messenger, Heap& heap, Registry& registry, Counters& counters);
+  Executor(Peers& peers, Messenger& messenger, Heap& heap, RegistrationCache& registration_cache,
+           Counters& counters);
 
   // The graph (executor.cpp)
 
@@ -32,15 +33,15 @@ class Executor {
   void start_transfer(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,
                       Bytes window, ConstBytes announced);
   void start_collective(Request& request, const std::shared_ptr<const Plan>& plan, Bytes input,
-                        Bytes output, const std::array<Owner, 2>& owners,
-                        const Reduction& reduction, Custody* custody);
+                        Bytes output, const std::array<AllocationId, 2>& allocations,
+                        const Reduction& reduction, BufferObserver* observer);
 
   /// Starts the steps that are ready. Returns whether there were any.
   bool start_ready();
   /// May end the run, so the caller touches neither it nor the task afterwards.
   void complete(Task& task);
   /// Starts no more steps, and ends the run once nothing of it is in flight.
-  void stop(Run& any, Outcome outcome);
+  void stop(Run& any, StatusCode status);
   /// Starts no more steps, and tells the messenger once nothing of it is in flight.
   void halt(Run& any);
   /// Ends a run that has nothing in flight, and leaves its request as it is.
@@ -76,7 +77,7 @@ class Executor {
   /// Has requests' buffers registered at once with those transports that cannot do so in a handler.
   void register_early(std::span<tsmpi_transport*> transports);
   [[nodiscard]] bool registers_early() const { return !early_.empty(); }
-  void register_for(Request& request, Bytes buffer, Owner owner, bool writable);
+  void register_for(Request& request, Bytes buffer, AllocationId allocation, bool writable);
   void release_registered(Request& request);
   /// Whether a handler has left a registration to do. Outside one, `resume_put_off` takes it up.
   [[nodiscard]] bool has_put_off() const { return !put_off_.empty(); }
@@ -98,7 +99,7 @@ class Executor {
 
   // Message steps (message_steps.cpp)
 
-  void on_child_finished(Task& task, const Event& event);
+  void on_child_finished(Task& task, const Completion& event);
 
   // Copying and reducing (local_steps.cpp)
 
@@ -150,8 +151,9 @@ class Executor {
   void fault(Task& task, const char* what);
   void settle(Run& any);
 
-  static Registry::Entry* find_registered(const Request& request, const tsmpi_transport& transport,
-                                          const Registry::Need& need);
+  static RegistrationCache::Entry* find_registered(const Request& request,
+                                                   const tsmpi_transport& transport,
+                                                   const RegistrationCache::Need& need);
   void register_region(Task& task);
   void release_region(Task& task);
   void release(Region& region);
@@ -204,7 +206,7 @@ class Executor {
   Peers& peers_;
   Messenger& messenger_;
   const Heap& heap_;
-  Registry& registry_;
+  RegistrationCache& registration_cache_;
   Counters& counters_;
 
   Pool<Run> runs_;

@@ -38,7 +38,7 @@ void Messenger::on_quiet(Request& request) {
 
 void Messenger::fall_back(Peer& peer, Request& send) {
   const int32_t next = peer.route.fallbacks[send.protocol];
-  if (next < 0) return finish_transfer(send, Outcome::NoMemory);
+  if (next < 0) return finish_transfer(send, StatusCode::NoMemory);
   counters_.add(Counter::Fallbacks);
   if (send.state != State::Queued) protocols_[send.protocol].messages_sent--;
   send.protocol = static_cast<uint16_t>(next);

@@ -16,7 +16,7 @@ bool awaits_reply(const Header& header) {
 }
 
 void bind(Request& request, const Header& header) {
-  request.label = label_of(header);
+  request.label = match_key_of(header);
   request.sequence = header.sequence;
   request.remote = header.origin;
 }
@@ -45,7 +45,7 @@ void Messenger::receive(Request& request) {
   matcher_.post(request);
 }
 
-const Message* Messenger::probe(const Label& pattern) {
+const Message* Messenger::probe(const MatchKey& pattern) {
   if (pattern.peer != kWildcard) peers_.request_route(peers_[pattern.peer]);
   return matcher_.find(pattern);
 }
@@ -53,7 +53,7 @@ const Message* Messenger::probe(const Label& pattern) {
 void Messenger::supply(Request& request, Bytes buffer) {
   request.buffer = buffer;
   request.flags = 0;
-  request.owner = 0;
+  request.allocation = 0;
   deliver_kept(request, *std::exchange(request.claimed, nullptr));
 }
 
@@ -70,15 +70,15 @@ void Messenger::deliver(Request& request, const Header& header, ConstBytes paylo
     return;
 
   if (request.bytes > request.buffer.size()) [[unlikely]] {
-    if (has(request.flags, Flag::Elastic)) {
+    if (has(request.flags, Flag::AnySize)) {
       request.state = State::Claimed;
       request.claimed = &keep(header, payload);
-      request.caller->journal.ask(
-          {.outcome = Outcome::NeedsBuffer, .request = request.id, .bytes = request.bytes});
+      request.caller->completions.ask(
+          {.status = StatusCode::NeedsBuffer, .request = request.id, .bytes = request.bytes});
     } else if (awaits_reply(header)) {
-      reply(request, Outcome::Done, Outcome::Truncated);
+      reply(request, StatusCode::Done, StatusCode::Truncated);
     } else {
-      finish(request, Outcome::Truncated);
+      finish(request, StatusCode::Truncated);
     }
     return;
   }
@@ -86,9 +86,9 @@ void Messenger::deliver(Request& request, const Header& header, ConstBytes paylo
   if (header.kind == Kind::Eager) {
     copy_bytes(request.buffer.data(), payload);
     if (awaits_reply(header)) {
-      reply(request, Outcome::Done, Outcome::Done);
+      reply(request, StatusCode::Done, StatusCode::Done);
     } else {
-      finish(request, Outcome::Done);
+      finish(request, StatusCode::Done);
     }
     return;
   }
@@ -150,7 +150,7 @@ void Messenger::on_message(Peer& peer, const Header& header, ConstBytes payload)
     if (header.kind == Kind::Announcement) peer.offers.last_tag = header.value;
     if (settles_offer(peer, header, payload)) return let_go(peer, payload);
   }
-  if (Request* request = matcher_.match(label_of(header))) {
+  if (Request* request = matcher_.match(match_key_of(header))) {
     let_go(peer, payload);
     deliver(*request, header, payload);
   } else {
@@ -187,9 +187,9 @@ void Messenger::on_follow_up(Peer& peer, const Header& header, ConstBytes payloa
 
   request.remote = header.kind == Kind::Verdict ? Request::kNoRemote : header.origin;
   if (header.kind == Kind::Verdict) {
-    const auto verdict = static_cast<Outcome>(header.code());
-    const bool known = verdict == Outcome::Done || verdict == Outcome::PeerEnded;
-    abandon(request, known ? verdict : Outcome::Abandoned);
+    const auto verdict = static_cast<StatusCode>(header.code());
+    const bool known = verdict == StatusCode::Done || verdict == StatusCode::PeerEnded;
+    abandon(request, known ? verdict : StatusCode::Abandoned);
   } else if (header.kind == Kind::Halt) {
     on_halt(peer, request);
   } else if (header.kind == Kind::Restart) {
@@ -211,7 +211,7 @@ void Messenger::refuse_held() {
     if (awaits_reply(message->header)) {
       Request& request = create(Request::Role::Receive, nullptr, Request::kUnreported, {}, {}, 0);
       bind(request, message->header);
-      reply(request, Outcome::PeerEnded, Outcome::Cancelled);
+      reply(request, StatusCode::PeerEnded, StatusCode::Cancelled);
     }
     discard(*message);
   }

@@ -6,19 +6,19 @@
 #include <utility>
 
 #include "engine/request.hpp"
-#include "support/list.hpp"
-#include "support/safe_containers.hpp"
+#include "util/list.hpp"
+#include "util/safe_containers.hpp"
 
 namespace tsmpi {
 
 /// A first-in, first-out queue for each label, in an open-addressed table. A slot is in use exactly
 /// while its queue is not empty, so the table stays as small as the most labels ever pending.
 template <class T>
-class LabelMap {
+class MatchKeyMap {
  public:
-  [[nodiscard]] T* front(const Label& label) const { return slots_[find(label)].queue.front(); }
+  [[nodiscard]] T* front(const MatchKey& label) const { return slots_[find(label)].queue.front(); }
 
-  void push_back(const Label& label, T& item, size_t lane = 0) {
+  void push_back(const MatchKey& label, T& item, size_t lane = 0) {
     if (2 * used_ >= slots_.size()) [[unlikely]]
       grow();
     Slot& slot = slots_[find(label)];
@@ -29,7 +29,7 @@ class LabelMap {
     slot.queue.push_back(item, lane);
   }
 
-  void remove(const Label& label, T& item, size_t lane = 0) {
+  void remove(const MatchKey& label, T& item, size_t lane = 0) {
     const size_t index = find(label);
     slots_[index].queue.remove(item, lane);
     if (slots_[index].queue.empty()) close_gap(index);
@@ -47,18 +47,18 @@ class LabelMap {
 
  private:
   struct Slot {
-    Label label;
+    MatchKey label;
     List<T> queue;
   };
 
-  [[nodiscard]] size_t home(const Label& label) const {
+  [[nodiscard]] size_t home(const MatchKey& label) const {
     const uint64_t pair = uint64_t{label.context} << 32 | static_cast<uint32_t>(label.peer);
     const uint64_t mixed = pair * 0xc2b2ae3d27d4eb4f + static_cast<uint64_t>(label.tag);
     return (mixed * 0x9e3779b97f4a7c15) >> shift_;
   }
 
   /// The label's slot, or the empty one where it belongs.
-  [[nodiscard]] size_t find(const Label& label) const {
+  [[nodiscard]] size_t find(const MatchKey& label) const {
     size_t index = home(label);
     while (!slots_[index].queue.empty() && slots_[index].label != label) index = after(index);
     return index;

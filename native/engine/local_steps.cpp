@@ -89,7 +89,7 @@ const std::byte* Executor::source_of(Task& task, size_t which) {
   if (result == TSMPI_OK) return static_cast<const std::byte*>(address);
   run.request->label.peer = lent.rank;
   run.request->bytes = lent.bytes;
-  stop(run, result == TSMPI_CLOSED ? Outcome::Abandoned : Outcome::NoMemory);
+  stop(run, result == TSMPI_CLOSED ? StatusCode::Abandoned : StatusCode::NoMemory);
   return nullptr;
 }
 
@@ -143,17 +143,17 @@ void Executor::hand_back(Task& task) {
   if (buffer > static_cast<uint64_t>(BufferId::Output) ||
       !run.has_range(buffer, offset_of(task, kTarget), task.literal(0)))
     return fault(task, kOutsideBuffer);
-  if (run.custody != nullptr)
-    run.custody->hand_back(static_cast<BufferId>(buffer), offset_of(task, kTarget),
-                           task.literal(0));
+  if (run.observer != nullptr)
+    run.observer->hand_back(static_cast<BufferId>(buffer), offset_of(task, kTarget),
+                            task.literal(0));
   complete(task);
 }
 
 void Executor::ask_operator(Task& task) {
   task.enter(task.run->awaiting_operator);
-  task.run->request->caller->journal.ask({.outcome = Outcome::NeedsOperator,
-                                          .request = task.run->request->id,
-                                          .bytes = next_bytes(task, kOperatorSegmentBytes)});
+  task.run->request->caller->completions.ask({.status = StatusCode::NeedsOperator,
+                                              .request = task.run->request->id,
+                                              .bytes = next_bytes(task, kOperatorSegmentBytes)});
 }
 
 bool Executor::fetch_operands(Run& run, Bytes left, Bytes right) {
@@ -172,7 +172,7 @@ void Executor::store_result(Run& run, ConstBytes result) {
   Task* task = run.awaiting_operator.front();
   if (task == nullptr) return;
   if (result.size() != next_bytes(*task, kOperatorSegmentBytes))
-    return stop(run, Outcome::Abandoned);
+    return stop(run, StatusCode::Abandoned);
   copy_bytes(position(*task, kTarget), result);
   task->progress += result.size();
   task->leave();

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "support/transport_adapter.hpp"
+#include "util/transport_adapter.hpp"
 
 namespace tsmpi {
 namespace {

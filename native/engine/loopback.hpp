@@ -3,11 +3,11 @@
 #include <array>
 #include <cstddef>
 
-#include "support/bytes.hpp"
-#include "support/registrations.hpp"
-#include "support/safe_containers.hpp"
-#include "support/transfer_queue.hpp"
 #include "tsmpi/transport.h"
+#include "util/bytes.hpp"
+#include "util/registrations.hpp"
+#include "util/safe_containers.hpp"
+#include "util/transfer_queue.hpp"
 
 namespace tsmpi {
 

@@ -8,7 +8,8 @@
 
 namespace tsmpi {
 
-/// How the pending collectives want to be advanced: a count for each flag from `Unattended` on.
+/// How the pending collectives want to be advanced: a count for each flag from `NoAsyncProgress`
+/// on.
 class Manners {
  public:
   void add(int32_t flags) { change(flags, 1); }
@@ -16,7 +17,7 @@ class Manners {
   [[nodiscard]] int32_t count(Flag flag) const { return counts_[bit_of(flag) - bit_of(kFirst)]; }
 
  private:
-  static constexpr Flag kFirst = Flag::Unattended;
+  static constexpr Flag kFirst = Flag::NoAsyncProgress;
 
   static constexpr size_t bit_of(Flag flag) {
     return static_cast<size_t>(std::countr_zero(static_cast<uint32_t>(flag)));

@@ -23,7 +23,7 @@ class Matcher {
   void withdraw(Request& receive);
 
   /// Removes and returns the earliest posted receive that matches a message's label.
-  Request* match(const Label& label) {
+  Request* match(const MatchKey& label) {
     Request* first = unfiled_.front();
     if (filed_ > 0 || first == nullptr || !first->label.covers(label)) return search(label);
     posted_bytes_ -= first->buffer.size();
@@ -31,7 +31,7 @@ class Matcher {
   }
 
   /// Whether a posted receive might take a message that one with this label, from one peer, could.
-  bool competes_with(const Label& label);
+  bool competes_with(const MatchKey& label);
 
   /// Of all posted receives' buffers.
   [[nodiscard]] uint64_t posted_bytes() const { return posted_bytes_; }
@@ -40,7 +40,7 @@ class Matcher {
   void drop(Message& message);
 
   /// The earliest held message that a receive with this label would get.
-  [[nodiscard]] Message* find(const Label& pattern) const {
+  [[nodiscard]] Message* find(const MatchKey& pattern) const {
     return arrivals_.empty() ? nullptr : held_.front(pattern);
   }
 
@@ -50,17 +50,17 @@ class Matcher {
   static constexpr uint64_t kUnfiled = UINT64_MAX;
 
   void file_all();
-  [[nodiscard]] Request* earliest_for(const Label& label) const;
-  Request* search(const Label& label);
+  [[nodiscard]] Request* earliest_for(const MatchKey& label) const;
+  Request* search(const MatchKey& label);
 
   /// The latest receives. While messages come in the order of their receives, none is ever filed.
   List<Request> unfiled_;
   size_t filed_ = 0;
   uint64_t posted_bytes_ = 0;
-  LabelMap<Request> posted_;
+  MatchKeyMap<Request> posted_;
   std::array<size_t, kPatterns> posted_by_pattern_{};
   uint64_t next_turn_ = 0;
-  LabelMap<Message> held_;
+  MatchKeyMap<Message> held_;
   List<Message> arrivals_;
 };
 

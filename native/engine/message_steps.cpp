@@ -63,17 +63,18 @@ void Executor::start_message(Task& task) {
     return fault(task, what);
   const Bytes bytes = by_reference(task) ? reference_words(task) : range_of(task);
 
-  const Label& collective = run.request->label;
-  const Label label{.context = collective.context,
-                    .peer = static_cast<int32_t>(task.literal(kPeerOperand)),
-                    .tag = collective.tag << kOrdinalBits | static_cast<uint32_t>(task.literal(4))};
-  constexpr auto kFlags = static_cast<int32_t>(Flag::Exact);
+  const MatchKey& collective = run.request->label;
+  const MatchKey label{
+      .context = collective.context,
+      .peer = static_cast<int32_t>(task.literal(kPeerOperand)),
+      .tag = collective.tag << kOrdinalBits | static_cast<uint32_t>(task.literal(4))};
+  constexpr auto kFlags = static_cast<int32_t>(Flag::NoWildcard);
   if (sends && messenger_.try_send(label, bytes, kFlags)) return complete(task);
 
   Request& child = messenger_.create(sends ? Request::Role::Send : Request::Role::Receive, nullptr,
                                      Request::kUnreported, label, bytes, kFlags);
   child.parent = &task;
-  child.owner = by_reference(task) ? 0 : run.owners[task.literal(1)];
+  child.allocation = by_reference(task) ? 0 : run.allocations[task.literal(1)];
   task.child = &child;
   // From here on the child says whether it needs the processor.
   retire(task);
@@ -85,15 +86,15 @@ void Executor::start_message(Task& task) {
   }
 }
 
-void Executor::on_child_finished(Task& task, const Event& event) {
+void Executor::on_child_finished(Task& task, const Completion& event) {
   Run& run = *task.run;
   task.child = nullptr;
   run.in_flight--;
   if (run.stopped()) return settle(run);
 
-  const bool arrived = event.outcome == Outcome::Done || event.outcome == Outcome::Truncated;
+  const bool arrived = event.status == StatusCode::Done || event.status == StatusCode::Truncated;
   uint64_t bytes = event.bytes;
-  bool usable = event.outcome == Outcome::Done;
+  bool usable = event.status == StatusCode::Done;
   if (usable && by_reference(task)) {
     const auto reference = load<Reference>(&run.variables[task.literal(kReferenceOperand)]);
     usable = bytes == sizeof reference && reference.mark == Reference::kMark;
@@ -104,7 +105,7 @@ void Executor::on_child_finished(Task& task, const Event& event) {
   run.request->label.peer = event.peer;
   run.request->label.tag = task.operand(0);
   run.request->bytes = bytes;
-  stop(run, arrived ? Outcome::Mismatched : event.outcome);
+  stop(run, arrived ? StatusCode::Mismatched : event.status);
 }
 
 }  // namespace tsmpi

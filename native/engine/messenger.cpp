@@ -53,7 +53,7 @@ uint16_t Messenger::choose_protocol(const Peer& peer, const Request& request) co
       usable ? wanted : look_up(peer.route.protocols[heap_.holds(request.buffer.data()) ? 1 : 0]));
 }
 
-Request& Messenger::create(Request::Role role, Caller* caller, int32_t id, const Label& label,
+Request& Messenger::create(Request::Role role, AppThread* caller, int32_t id, const MatchKey& label,
                            Bytes buffer, int32_t flags) {
   Request& request = requests_.take(
       [](Request& created, size_t index) { created.index = static_cast<uint32_t>(index); });
@@ -69,7 +69,7 @@ Request& Messenger::create(Request::Role role, Caller* caller, int32_t id, const
   request.flags = flags;
   request.parent = nullptr;
   request.said_halt = request.heard_halt = false;
-  request.outcome = Outcome::Pending;
+  request.status = StatusCode::Pending;
   request.remote = Request::kNoRemote;
   if (caller != nullptr) {
     const auto place = static_cast<size_t>(id);
@@ -81,19 +81,19 @@ Request& Messenger::create(Request::Role role, Caller* caller, int32_t id, const
   return request;
 }
 
-void Messenger::finish(Request& request, Outcome outcome) {
-  if (request.role == Request::Role::Receive && outcome == Outcome::Done) {
+void Messenger::finish(Request& request, StatusCode status) {
+  if (request.role == Request::Role::Receive && status == StatusCode::Done) {
     counters_.add(Counter::MessagesReceived);
     counters_.add(Counter::BytesReceived, request.bytes);
     if (counters_.timeline) [[unlikely]]
-      counters_.timeline->add_message(Happening::Received, request.label, request.sequence,
+      counters_.timeline->add_message(TraceEventType::Received, request.label, request.sequence,
                                       request.bytes);
   }
-  const Event event{.outcome = outcome,
-                    .request = request.id,
-                    .peer = request.label.peer,
-                    .tag = request.label.tag,
-                    .bytes = request.bytes};
+  const Completion event{.status = status,
+                         .request = request.id,
+                         .peer = request.label.peer,
+                         .tag = request.label.tag,
+                         .bytes = request.bytes};
   Task* parent = request.parent;
   if (std::exchange(request.needs_offer, false)) sends_on_offer_--;
   if (!request.registered.empty()) [[unlikely]]
@@ -103,29 +103,29 @@ void Messenger::finish(Request& request, Outcome outcome) {
 
   if (parent != nullptr) {
     executor_.on_child_finished(*parent, event);
-  } else if (Caller* caller = request.caller) {
+  } else if (AppThread* caller = request.caller) {
     caller->requests[static_cast<size_t>(event.request)] = nullptr;
     callers_requests_--;
-    caller->journal.report(event);
+    caller->completions.report(event);
   }
 }
 
-void Messenger::finish_transfer(Request& request, Outcome outcome) {
+void Messenger::finish_transfer(Request& request, StatusCode status) {
   if (request.state == State::Posted) matcher_.withdraw(close_offer(peers_[request.label.peer]));
   if (request.state == State::Queued) peers_[request.label.peer].outbox.remove(request);
-  if (outcome != Outcome::Done && request.remote != Request::kNoRemote) {
-    reply(request, Outcome::Abandoned, outcome);
+  if (status != StatusCode::Done && request.remote != Request::kNoRemote) {
+    reply(request, StatusCode::Abandoned, status);
   } else {
-    finish(request, outcome);
+    finish(request, status);
   }
 }
 
-void Messenger::abandon(Request& request, Outcome outcome) {
+void Messenger::abandon(Request& request, StatusCode status) {
   if (request.run != nullptr && request.state == State::Posted) {
-    return withdraw_offer(peers_[request.label.peer], outcome);
+    return withdraw_offer(peers_[request.label.peer], status);
   }
   if (request.run != nullptr) {
-    executor_.stop(*request.run, outcome);
+    executor_.stop(*request.run, status);
     return;
   }
   if (request.state == State::Posted) matcher_.withdraw(request);
@@ -135,15 +135,15 @@ void Messenger::abandon(Request& request, Outcome outcome) {
     peers_[request.label.peer].offers.unanswered.remove(request);
   if (request.state == State::Replying) {
     peers_[request.label.peer].replies.remove(request);
-    outcome = request.outcome;
+    status = request.status;
   }
   if (request.claimed != nullptr) {
     Message& message = *std::exchange(request.claimed, nullptr);
     discard(message);
-    reply(request, Outcome::Abandoned, outcome);
+    reply(request, StatusCode::Abandoned, status);
     return;
   }
-  finish(request, outcome);
+  finish(request, status);
 }
 
 void Messenger::park(Peer& peer, Request& request) {
@@ -171,8 +171,9 @@ void Messenger::fail(Peer& peer) {
                           request.role != Request::Role::Collective &&
                           request.label.peer == peer.rank;
     // A receive that was being cancelled now is.
-    const bool cancelled = request.state == State::Posted && request.outcome == Outcome::Cancelled;
-    if (involved) abandon(request, cancelled ? Outcome::Cancelled : peer.ending);
+    const bool cancelled =
+        request.state == State::Posted && request.status == StatusCode::Cancelled;
+    if (involved) abandon(request, cancelled ? StatusCode::Cancelled : peer.ending);
   }
 }
 
@@ -191,7 +192,8 @@ void Messenger::cancel_receives() {
     Request& request = requests_[index];
     if (request.state == State::Posted && request.parent == nullptr) {
       // Only an attached thread can be blocked in one.
-      abandon(request, request.id == kBlockingRequest ? Outcome::Finalized : Outcome::Cancelled);
+      abandon(request,
+              request.id == kBlockingRequest ? StatusCode::Finalized : StatusCode::Cancelled);
     }
   }
 }

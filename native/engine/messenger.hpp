@@ -11,7 +11,7 @@
 #include "engine/peers.hpp"
 #include "engine/plan.hpp"
 #include "memory/heap.hpp"
-#include "support/pool.hpp"
+#include "util/pool.hpp"
 
 namespace tsmpi {
 
@@ -43,8 +43,8 @@ class Messenger {
 
   // Requests (messenger.cpp)
 
-  Request& create(Request::Role role, Caller* caller, int32_t id, const Label& label, Bytes buffer,
-                  int32_t flags);
+  Request& create(Request::Role role, AppThread* caller, int32_t id, const MatchKey& label,
+                  Bytes buffer, int32_t flags);
   [[nodiscard]] bool idle() const { return requests_.taken() == 0; }
   /// The pending requests that a program has made itself.
   [[nodiscard]] int32_t callers_requests() const { return callers_requests_; }
@@ -57,11 +57,11 @@ class Messenger {
   [[nodiscard]] std::vector<const Request*> pending_messages(size_t most);
 
   /// Reports a request, to TypeScript or to the step that it serves, and frees it.
-  void finish(Request& request, Outcome outcome);
+  void finish(Request& request, StatusCode status);
   /// Called when a protocol's plan has ended, well or not.
-  void finish_transfer(Request& request, Outcome outcome);
+  void finish_transfer(Request& request, StatusCode status);
   /// Ends a request in any state, as soon as nothing touches its buffer.
-  void abandon(Request& request, Outcome outcome);
+  void abandon(Request& request, StatusCode status);
 
   /// Starts what has waited for the peer's route.
   void resume(Peer& peer);
@@ -74,7 +74,7 @@ class Messenger {
 
   /// The fast path: sends at once and without a request, if the message is small and has no queue
   /// ahead of it.
-  bool try_send(const Label& label, ConstBytes data, int32_t flags);
+  bool try_send(const MatchKey& label, ConstBytes data, int32_t flags);
   void send(Request& request);
   /// Sends the peer's verdicts and the front of its outbox. Returns whether anything left.
   bool flush(Peer& peer);
@@ -86,7 +86,7 @@ class Messenger {
   void receive(Request& request);
   /// Gives a claimed message its buffer.
   void supply(Request& request, Bytes buffer);
-  [[nodiscard]] const Message* probe(const Label& pattern);
+  [[nodiscard]] const Message* probe(const MatchKey& pattern);
   void on_fragment(const Header& header, ConstBytes payload);
   /// For finalizing: drops the held messages, and tells the senders that wait for them.
   void refuse_held();
@@ -115,7 +115,7 @@ class Messenger {
   bool settles_offer(Peer& peer, const Header& header, ConstBytes payload);
   /// For a message that has matched the open offer's receive: whether the sender uses the offer.
   bool keeps_offer(Peer& peer, const Header& header, uint64_t bytes);
-  void withdraw_offer(Peer& peer, Outcome outcome);
+  void withdraw_offer(Peer& peer, StatusCode status);
   void on_withdrawn(Peer& peer, const Header& header);
   void on_offer(Peer& peer, const Header& header, ConstBytes payload);
   void on_withdrawal(Peer& peer);
@@ -126,16 +126,16 @@ class Messenger {
   void fall_back(Peer& peer, Request& send);
   void on_restart(Peer& peer, Request& receive, const Header& header, ConstBytes words);
 
-  void count_sent(const Label& label, uint32_t sequence, uint64_t bytes) {
+  void count_sent(const MatchKey& label, uint32_t sequence, uint64_t bytes) {
     counters_.add(Counter::MessagesSent);
     counters_.add(Counter::BytesSent, bytes);
     if (counters_.timeline) [[unlikely]]
-      counters_.timeline->add_message(Happening::Sent, label, sequence, bytes);
+      counters_.timeline->add_message(TraceEventType::Sent, label, sequence, bytes);
   }
   bool announce(Peer& peer, Request& request);
   void park(Peer& peer, Request& request);
-  void reply(Request& request, Outcome verdict, Outcome outcome);
-  bool send_first_fragment(Peer& peer, const Label& label, Header header, ConstBytes payload);
+  void reply(Request& request, StatusCode verdict, StatusCode status);
+  bool send_first_fragment(Peer& peer, const MatchKey& label, Header header, ConstBytes payload);
   bool send_from_outbox(Peer& peer, Request& request);
 
   void on_message(Peer& peer, const Header& header, ConstBytes payload);

@@ -37,11 +37,11 @@ struct OfferTerms {
   /// take no number, so without the id a late notice would be taken for the next one's.
   [[nodiscard]] uint32_t silent_sequence() const { return sequence + (uint32_t{id} << 24); }
 
-  [[nodiscard]] bool covers(const Label& message) const {
+  [[nodiscard]] bool covers(const MatchKey& message) const {
     return context == message.context && (tag == kWildcard || tag == message.tag);
   }
 
-  [[nodiscard]] bool suits(const Label& message, uint64_t bytes, uint16_t its_protocol) const {
+  [[nodiscard]] bool suits(const MatchKey& message, uint64_t bytes, uint16_t its_protocol) const {
     return covers(message) && message.tag == expected_tag && bytes <= capacity &&
            its_protocol == protocol;
   }

@@ -13,7 +13,7 @@ using State = Request::State;
 void Messenger::consider_offer(Peer& peer, Request& receive) {
   const uint64_t capacity = receive.buffer.size();
   const bool eligible = peer.state == Peer::State::Open && peer.offers.open == nullptr &&
-                        capacity > peer.route.eager_bytes && !has(receive.flags, Flag::Elastic);
+                        capacity > peer.route.eager_bytes && !has(receive.flags, Flag::AnySize);
   if (!eligible) return;
   receive.protocol = choose_protocol(peer, receive);
   if (!protocols_[receive.protocol].starts_at_receiver || matcher_.competes_with(receive.label))
@@ -31,7 +31,7 @@ void Messenger::make_offer(Peer& peer, Request& receive, ConstBytes words) const
   do {
     offers.last_id++;
   } while (offers.last_id == 0 || offers.last_id == offers.heard_used);
-  const Label& label = receive.label;
+  const MatchKey& label = receive.label;
   offers.made = {.context = label.context,
                  .tag = label.tag,
                  .expected_tag = label.tag == kWildcard ? offers.last_tag : label.tag,
@@ -67,7 +67,7 @@ bool Messenger::settles_offer(Peer& peer, const Header& header, ConstBytes paylo
   const bool crossed =
       filled && header.used_offer != filled->id && header.sequence == filled->sequence &&
       header.kind == Kind::Announcement &&
-      filled->suits(label_of(header), message_bytes(header, payload), header.protocol);
+      filled->suits(match_key_of(header), message_bytes(header, payload), header.protocol);
   if (crossed && offers.filled_receive->sequence == filled->silent_sequence()) {
     offers.filled_receive->sequence = header.sequence;
   }
@@ -78,7 +78,7 @@ bool Messenger::keeps_offer(Peer& peer, const Header& header, uint64_t bytes) {
   const std::optional<OfferTerms> terms = peer.offers.made;
   Request& receive = close_offer(peer);
   const bool used = terms && header.kind == Kind::Announcement &&
-                    terms->suits(label_of(header), bytes, header.protocol) &&
+                    terms->suits(match_key_of(header), bytes, header.protocol) &&
                     (header.sequence == terms->sequence || has(header.flags, Flag::Offered));
   if (used) {
     receive.state = State::Running;
@@ -88,18 +88,18 @@ bool Messenger::keeps_offer(Peer& peer, const Header& header, uint64_t bytes) {
   return used;
 }
 
-void Messenger::withdraw_offer(Peer& peer, Outcome outcome) {
+void Messenger::withdraw_offer(Peer& peer, StatusCode status) {
   Request& receive = *peer.offers.open;
   if (peer.offers.made && peer.state == Peer::State::Open) {
     // The sender may be writing already, so only it can say that the buffer is free.
-    if (std::exchange(receive.outcome, outcome) == Outcome::Pending) {
+    if (std::exchange(receive.status, status) == StatusCode::Pending) {
       peer.queue(follow_up(receive, Kind::Withdrawal, 0), {}, {});
       peers_.wake(peer);
     }
     return;
   }
   executor_.discard(*close_offer(peer).run);
-  abandon(receive, outcome);
+  abandon(receive, status);
 }
 
 void Messenger::on_withdrawn(Peer& peer, const Header& header) {
@@ -108,7 +108,7 @@ void Messenger::on_withdrawn(Peer& peer, const Header& header) {
   if (!offers.made || header.value != offers.made->id) return;
   if (header.used_offer == offers.made->id) return on_offer_used(peer);
   offers.made.reset();
-  withdraw_offer(peer, offers.open->outcome);
+  withdraw_offer(peer, offers.open->status);
 }
 
 // The sender

@@ -10,93 +10,95 @@ namespace {
 
 using Role = Request::Role;
 
-bool overlaps(const Operation& collective) {
+bool overlaps(const Submission& collective) {
   return !has(collective.flags, Flag::InPlace) && overlap(collective.input, collective.output);
 }
 
 }  // namespace
 
-void Engine::check(const Label& label, bool wildcards) const {
+void Engine::check(const MatchKey& label, bool wildcards) const {
   const bool valid = (peers_.exists(label.peer) || (wildcards && label.peer == kWildcard)) &&
                      label.tag >= (wildcards ? kWildcard : 0);
   if (!valid) [[unlikely]]
     throw std::out_of_range("no such rank or tag");
 }
 
-void Engine::check_plan(const Operation& collective) const {
+void Engine::check_plan(const Submission& collective) const {
   if (!plans_.at(static_cast<size_t>(collective.plan)) || collective.label.tag < 0)
     throw std::out_of_range("no such plan or tag");
 }
 
 bool Engine::begin(int32_t id) {
   if (finalizing_) [[unlikely]] {
-    journal().set_result({.outcome = Outcome::Finalized});
+    completions().set_result({.status = StatusCode::Finalized});
     return false;
   }
-  journal().begin(id, Journal::kNoCount);
-  caller_->drowsy = false;
+  completions().begin(id, CompletionQueue::kNoCount);
+  caller_->timed_out = false;
   new_request_ |= id > kBlockingRequest;
   return true;
 }
 
-Request& Engine::create_message(Role role, Caller& caller, int32_t id, const Label& label,
-                                Bytes buffer, Owner owner, int32_t flags) {
+Request& Engine::create_message(Role role, AppThread& caller, int32_t id, const MatchKey& label,
+                                Bytes buffer, AllocationId allocation, int32_t flags) {
   Request& request = messenger_.create(role, &caller, id, label, heap_->unguarded(buffer), flags);
-  request.owner = owner;
+  request.allocation = allocation;
   if (executor_.registers_early() && buffer.size() > least_eager_bytes_) [[unlikely]]
-    executor_.register_for(request, request.buffer, owner, role == Role::Receive);
+    executor_.register_for(request, request.buffer, allocation, role == Role::Receive);
   return request;
 }
 
 void Engine::follow(int32_t id) {
   if (has_work()) advance(kStartBytes);
-  if (id == kBlockingRequest) wait_for_journal();
-  journal().end();
+  if (id == kBlockingRequest) wait_for_completions();
+  completions().end();
 }
 
-void Engine::send(int32_t id, const Label& label, Bytes data, Owner owner, int32_t flags) {
+void Engine::send(int32_t id, const MatchKey& label, Bytes data, AllocationId allocation,
+                  int32_t flags) {
   check(label, false);
   if (!finalizing_ && messenger_.try_send(label, heap_->unguarded(data), flags)) [[likely]] {
-    journal().set_result({});
+    completions().set_result({});
     return;
   }
   if (!begin(id)) return;
   // An offer or credit that has come meanwhile spares the announcement.
   if (messenger_.uses_offers() || !peers_[label.peer].has_credit()) [[unlikely]]
     progress();
-  messenger_.send(create_message(Role::Send, *caller_, id, label, data, owner, flags));
+  messenger_.send(create_message(Role::Send, *caller_, id, label, data, allocation, flags));
   follow(id);
 }
 
-void Engine::receive(int32_t id, const Label& label, Bytes buffer, Owner owner, int32_t flags) {
+void Engine::receive(int32_t id, const MatchKey& label, Bytes buffer, AllocationId allocation,
+                     int32_t flags) {
   check(label, true);
   if (!begin(id)) return;
-  messenger_.receive(create_message(Role::Receive, *caller_, id, label, buffer, owner, flags));
+  messenger_.receive(create_message(Role::Receive, *caller_, id, label, buffer, allocation, flags));
   follow(id);
 }
 
-void Engine::start_collective(Caller& caller, const Operation& collective) {
+void Engine::start_collective(AppThread& caller, const Submission& collective) {
   Request& request = messenger_.create(Role::Collective, &caller, collective.id, collective.label,
                                        {}, collective.flags);
   executor_.start_collective(request, plans_[static_cast<size_t>(collective.plan)],
                              heap_->unguarded(collective.input),
-                             heap_->unguarded(collective.output), collective.owners,
-                             collective.reduction, collective.custody);
+                             heap_->unguarded(collective.output), collective.allocations,
+                             collective.reduction, collective.observer);
 }
 
-void Engine::start(const Operation& collective) {
+void Engine::start(const Submission& collective) {
   check_plan(collective);
   if (overlaps(collective)) {
     // The tag tells TypeScript how far into the output the input starts.
-    journal().set_result({.outcome = Outcome::Overlapping,
-                          .tag = collective.input.data() - collective.output.data()});
+    completions().set_result({.status = StatusCode::Overlapping,
+                              .tag = collective.input.data() - collective.output.data()});
     return;
   }
   if (!begin(collective.id)) return;
   const bool has_manner =
-      has(collective.flags, Flag::Unattended) || has(collective.flags, Flag::NearHelper);
+      has(collective.flags, Flag::NoAsyncProgress) || has(collective.flags, Flag::NearHelper);
   if (has_manner && driver_ && !has(collective.flags, Flag::SpinningHelper) &&
-      !is_asked_for(Flag::SpinningHelper)) [[unlikely]]
+      !has_hint(Flag::SpinningHelper)) [[unlikely]]
     driver_->stop_spinning();
   start_collective(*caller_, collective);
   if (collective.id != kBlockingRequest && has_lanes(collective)) [[unlikely]]
@@ -116,7 +118,7 @@ void Engine::run_start_lane(int32_t id) {
   executor_.close_lanes(static_cast<int32_t>(Lane::Helper) | static_cast<int32_t>(Lane::Wait),
                         false);
   // The call must return though a peer is late, or waits for this rank's next call.
-  for (Backoff backoff(policy_); has_due() && !journal().satisfied();) {
+  for (Backoff backoff(policy_); has_due() && !completions().satisfied();) {
     if (progress()) {
       backoff.reset();
     } else if (!backoff.pause()) {
@@ -124,10 +126,10 @@ void Engine::run_start_lane(int32_t id) {
     }
   }
   executor_.close_lanes(0, false);
-  journal().end();
+  completions().end();
 }
 
-bool Engine::queue(const Operation& operation) {
+bool Engine::queue(const Submission& operation) {
   if (operation.id == kBlockingRequest) return false;
   if (operation.role == Role::Collective) {
     check_plan(operation);
@@ -137,50 +139,50 @@ bool Engine::queue(const Operation& operation) {
     const int32_t rank = operation.label.peer;
     if (rank != kWildcard && !routed_[static_cast<size_t>(rank)]) return false;
   }
-  owner_.journal.set_pending();
-  orders_.push(operation);
+  main_thread_.completions.set_pending();
+  submissions_.push(operation);
   // A driver looks once more after it has left, but this one may have done so already.
-  if (!gate_.is_held()) const Call call(*this, owner_);
+  if (!lock_.is_held()) const LockGuard call(*this, main_thread_);
   return true;
 }
 
 bool Engine::carry_out_orders() {
-  if (orders_.empty()) return false;
-  orders_.drain([&](const Operation& order) {
+  if (submissions_.empty()) return false;
+  submissions_.drain([&](const Submission& order) {
     counters_.add(Counter::QueuedOperations);
     const auto message = [&](Bytes buffer) -> Request& {
-      return create_message(order.role, owner_, order.id, order.label, buffer, order.owners[0],
-                            order.flags);
+      return create_message(order.role, main_thread_, order.id, order.label, buffer,
+                            order.allocations[0], order.flags);
     };
     switch (order.role) {
       case Role::Send: return messenger_.send(message(order.input));
       case Role::Receive: return messenger_.receive(message(order.output));
-      case Role::Collective: return start_collective(owner_, order);
+      case Role::Collective: return start_collective(main_thread_, order);
     }
   });
   return true;
 }
 
-void Engine::probe(const Label& pattern, bool blocks) {
+void Engine::probe(const MatchKey& pattern, bool blocks) {
   check(pattern, true);
   bool answered = false;
   const auto answer = [&] {
     if (finalizing_) {
-      journal().set_result({.outcome = Outcome::Finalized});
+      completions().set_result({.status = StatusCode::Finalized});
       answered = true;
     } else if (const Message* message = messenger_.probe(pattern)) {
-      journal().set_result({.peer = message->header.source,
-                            .tag = message->header.value,
-                            .bytes = message_bytes(message->header, message->payload())});
+      completions().set_result({.peer = message->header.source,
+                                .tag = message->header.value,
+                                .bytes = message_bytes(message->header, message->payload())});
       answered = true;
     } else if (blocks && pattern.peer != kWildcard &&
                peers_[pattern.peer].state == Peer::State::Closed) {
-      journal().set_result({.outcome = peers_[pattern.peer].ending, .peer = pattern.peer});
+      completions().set_result({.status = peers_[pattern.peer].ending, .peer = pattern.peer});
       answered = true;
     }
     return answered;
   };
-  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
   if (blocks) {
     wait_until(answer);
   } else if (!answer()) {
@@ -195,24 +197,24 @@ bool Engine::cancel(int32_t id) {
     return request == nullptr || request->state != Request::State::Posted;
   };
   if (decided()) return true;
-  journal().begin(Journal::kNoRequest, Journal::kNoCount);
-  messenger_.abandon(*request, Outcome::Cancelled);
+  completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
+  messenger_.abandon(*request, StatusCode::Cancelled);
   wait_until([&] { return caller_->find(id) == nullptr || decided(); });
   return caller_->find(id) == nullptr || decided();
 }
 
 void Engine::resume() {
-  journal().begin(kBlockingRequest, Journal::kNoCount);
+  completions().begin(kBlockingRequest, CompletionQueue::kNoCount);
   follow(kBlockingRequest);
 }
 
 void Engine::wait(int32_t count) {
-  journal().begin(Journal::kNoRequest, count);
-  wait_for_journal();
+  completions().begin(CompletionQueue::kNoRequest, count);
+  wait_for_completions();
 }
 
 void Engine::wait_for(const std::function<bool()>& done) {
-  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
   wait_until(done);
 }
 
@@ -223,18 +225,18 @@ bool Engine::shut_down() {
     if (!executor_.has_collectives()) messenger_.refuse_held();
     if (!messenger_.idle()) return false;
     closing_ = true;
-    registry_.evict_all();
+    registration_cache_.evict_all();
   }
   bool closed = true;
   for (tsmpi_transport* transport : transports_) {
     closed &= transport->operations->shutdown(transport) != TSMPI_AGAIN;
   }
-  if (closed) journal().set_result({});
+  if (closed) completions().set_result({});
   return closed;
 }
 
 void Engine::finalize() {
-  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
   finalizing_ = true;
   set_driver(nullptr);
   messenger_.cancel_receives();
@@ -263,7 +265,7 @@ void Engine::store_result(int32_t id, ConstBytes result) {
 }
 
 void Engine::abandon(int32_t id) {
-  if (Request* request = caller_->find(id)) messenger_.abandon(*request, Outcome::Abandoned);
+  if (Request* request = caller_->find(id)) messenger_.abandon(*request, StatusCode::Abandoned);
   advance(kStartBytes);
 }
 

@@ -9,7 +9,7 @@ namespace tsmpi {
 
 using State = Request::State;
 
-bool Messenger::send_first_fragment(Peer& peer, const Label& label, Header header,
+bool Messenger::send_first_fragment(Peer& peer, const MatchKey& label, Header header,
                                     ConstBytes payload) {
   header.sequence = peer.messages_sent;
   header.used_offer = peer.offers.used_silently;
@@ -19,7 +19,7 @@ bool Messenger::send_first_fragment(Peer& peer, const Label& label, Header heade
   header.value = label.tag;
   // A plain eager message can wait for the receiver's next call. A collective's has steps after it.
   const bool solicited = header.kind != Kind::Eager || has(header.flags, Flag::Synchronous) ||
-                         has(header.flags, Flag::Exact);
+                         has(header.flags, Flag::NoWildcard);
   if (counters_.timeline) [[unlikely]]
     counters_.timeline->note_departure();
   if (peer.route.rails[0].send(header, payload, solicited) != TSMPI_OK) return false;
@@ -31,7 +31,7 @@ bool Messenger::send_first_fragment(Peer& peer, const Label& label, Header heade
   return true;
 }
 
-bool Messenger::try_send(const Label& label, ConstBytes data, int32_t flags) {
+bool Messenger::try_send(const MatchKey& label, ConstBytes data, int32_t flags) {
   Peer& peer = peers_[label.peer];
   const bool sent =
       peer.state == Peer::State::Open && peer.outbox.empty() && peer.has_credit() &&
@@ -116,20 +116,20 @@ bool Messenger::send_from_outbox(Peer& peer, Request& request) {
   if (has(request.flags, Flag::Synchronous)) {
     request.state = State::Sent;
   } else {
-    finish(request, Outcome::Done);
+    finish(request, StatusCode::Done);
   }
   return true;
 }
 
-void Messenger::reply(Request& request, Outcome verdict, Outcome outcome) {
+void Messenger::reply(Request& request, StatusCode verdict, StatusCode status) {
   Peer& peer = peers_[request.label.peer];
   if (peer.state == Peer::State::Closed) {
-    finish(request, outcome);
+    finish(request, status);
     return;
   }
   request.state = State::Replying;
   request.verdict = verdict;
-  request.outcome = outcome;
+  request.status = status;
   peer.replies.push_back(request);
   peers_.request_route(peer);
   peers_.wake(peer);
@@ -150,7 +150,7 @@ bool Messenger::flush(Peer& peer) {
     if (peer.route.rails[0].send(header, {}) == TSMPI_AGAIN) break;
     counters_.add(Counter::ControlMessages);
     peer.replies.remove(*request);
-    finish(*request, request->outcome);
+    finish(*request, request->status);
     moved = true;
   }
   while (!peer.outbox.empty() && send_from_outbox(peer, *peer.outbox.front())) moved = true;

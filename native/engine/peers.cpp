@@ -6,8 +6,8 @@
 
 namespace tsmpi {
 
-Peers::Peers(int32_t rank, int32_t size, Journal& journal)
-    : rank_(rank), journal_(journal), peers_(static_cast<size_t>(size)) {}
+Peers::Peers(int32_t rank, int32_t size, CompletionQueue& completions)
+    : rank_(rank), completions_(completions), peers_(static_cast<size_t>(size)) {}
 
 [[gnu::noinline]] void Peers::create(int32_t rank) {
   safe::Owned<Peer>& peer = peers_[static_cast<size_t>(rank)];
@@ -18,12 +18,12 @@ Peers::Peers(int32_t rank, int32_t size, Journal& journal)
 void Peers::request_route(Peer& peer) {
   if (peer.state != Peer::State::Unknown) return;
   peer.state = Peer::State::AwaitingRoute;
-  journal_.ask({.outcome = Outcome::NeedsRoute, .peer = peer.rank});
+  completions_.ask({.status = StatusCode::NeedsRoute, .peer = peer.rank});
 }
 
 void Peers::request_measuring(Peer& peer) {
   if (std::exchange(peer.route.provisional, false)) [[unlikely]]
-    journal_.ask({.outcome = Outcome::NeedsMeasuring, .peer = peer.rank});
+    completions_.ask({.status = StatusCode::NeedsMeasuring, .peer = peer.rank});
 }
 
 void Peers::open(Peer& peer, Route route) {
@@ -49,17 +49,17 @@ void Peers::close_rail(tsmpi_endpoint* endpoint, const char* reason) {
     Peer& peer = *entry->second;
     std::ranges::find(peer.route.rails, endpoint, &Rail::endpoint)->closed = true;
     if (!peer.route.rails[0].closed) continue;
-    mark_gone(peer, reason != nullptr ? Outcome::PeerLost : Outcome::PeerEnded,
+    mark_gone(peer, reason != nullptr ? StatusCode::PeerLost : StatusCode::PeerEnded,
               reason != nullptr ? reason : "");
   }
 }
 
 void Peers::lose(Peer& peer, std::string_view reason) {
-  mark_gone(peer, Outcome::PeerLost, reason);
+  mark_gone(peer, StatusCode::PeerLost, reason);
 }
 
-void Peers::mark_gone(Peer& peer, Outcome ending, std::string_view reason) {
-  if (peer.ending != Outcome::Pending) return;
+void Peers::mark_gone(Peer& peer, StatusCode ending, std::string_view reason) {
+  if (peer.ending != StatusCode::Pending) return;
   peer.ending = ending;
   peer.reason = reason;
   gone_.push_back(&peer);

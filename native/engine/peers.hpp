@@ -7,7 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
-#include "engine/journal.hpp"
+#include "core/completion_queue.hpp"
 #include "engine/offer.hpp"
 #include "engine/request.hpp"
 #include "engine/run.hpp"
@@ -106,7 +106,7 @@ struct Peer {
   Offers offers;
 
   /// Pending until the peer is known to be gone.
-  Outcome ending = Outcome::Pending;
+  StatusCode ending = StatusCode::Pending;
   safe::String reason;
 
   /// Its payload is the two parts together. The caller wakes the peer.
@@ -137,7 +137,7 @@ struct Peer {
 /// The other ranks, each known from its first use.
 class Peers {
  public:
-  Peers(int32_t rank, int32_t size, Journal& journal);
+  Peers(int32_t rank, int32_t size, CompletionQueue& completions);
 
   [[nodiscard]] int32_t own_rank() const { return rank_; }
   [[nodiscard]] bool exists(int64_t rank) const {
@@ -178,10 +178,10 @@ class Peers {
 
  private:
   void create(int32_t rank);
-  void mark_gone(Peer& peer, Outcome ending, std::string_view reason);
+  void mark_gone(Peer& peer, StatusCode ending, std::string_view reason);
 
   int32_t rank_;
-  Journal& journal_;
+  CompletionQueue& completions_;
   std::vector<safe::Owned<Peer>> peers_;
   std::unordered_multimap<tsmpi_endpoint*, Peer*> by_endpoint_;
   List<Peer> busy_;

@@ -7,8 +7,8 @@
 #include <vector>
 
 #include "abi.hpp"
-#include "support/bytes.hpp"
-#include "support/safe_containers.hpp"
+#include "util/bytes.hpp"
+#include "util/safe_containers.hpp"
 
 namespace tsmpi {
 

@@ -68,7 +68,7 @@ bool Engine::flush_peers(uint64_t budget) {
 }
 
 void Engine::test() {
-  journal().begin(Journal::kNoRequest, Journal::kNoCount);
+  completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
   if (progress()) return;
   if (++idle_tests_ % kTestsPerDisarm == 0) disarm();
   // A policy that never spins means that other ranks want this core.
@@ -108,56 +108,56 @@ void Engine::wake_up() {
 }
 
 bool Engine::sleep() {
-  Caller& caller = *caller_;
+  AppThread& caller = *caller_;
   wake_up();
   std::vector<pollfd> watched{{.fd = descriptor(), .events = POLLIN},
                               {.fd = caller.bell.descriptor(), .events = POLLIN}};
-  const bool dozes = !helps_ || driver_->doze(watched);
+  const bool dozes = !helps_ || driver_->before_sleep(watched);
   if (dozes && arm(Wake::Anything)) {
     fall_asleep();
     if (shared_) step_out();
-    ::poll(watched.data(), watched.size(), caller.nap_ms);
+    ::poll(watched.data(), watched.size(), caller.wait_timeout_ms);
     if (shared_) step_in(caller);
     wake_up();
   }
-  if (helps_) driver_->rouse();
+  if (helps_) driver_->after_sleep();
   if (!dozes) ::sched_yield();
   disarm();
   return !caller.nap_is_over();
 }
 
 void Engine::work_behind(const std::function<bool()>& done, bool (*is_awaited)()) {
-  Caller& caller = *caller_;
-  journal().begin(Journal::kNoRequest, Journal::kNoCount);
-  caller.restless = true;
+  AppThread& caller = *caller_;
+  completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
+  caller.wake_on_any_progress = true;
   for (Backoff backoff(policy_); !done();) {
     if (progress()) {
       backoff.reset();
     } else if (!is_awaited() || !backoff.pause()) {
       sleep();
     }
-    if (gate_.is_wanted()) {
+    if (lock_.is_wanted()) {
       step_out();
       step_in(caller);
     }
   }
-  caller.restless = false;
+  caller.wake_on_any_progress = false;
 }
 
 bool Engine::drive_and_arm() {
   wake_up();
   disarm();
-  journal().begin(Journal::kNoRequest, 1);
+  completions().begin(CompletionQueue::kNoRequest, 1);
   const auto start = std::chrono::steady_clock::now();
   auto last_moved = start;
   while (true) {
     const bool moved = progress();
     const auto now = std::chrono::steady_clock::now();
     if (moved) last_moved = now;
-    if (journal().satisfied() || (moved && now - start > kEventLoopShare)) return false;
+    if (completions().satisfied() || (moved && now - start > kEventLoopShare)) return false;
     if (!moved &&
         now - last_moved >= std::min<std::chrono::nanoseconds>(policy_.spin, kEventLoopShare)) {
-      if (!arm(Wake::Anything) || journal().satisfied()) return false;
+      if (!arm(Wake::Anything) || completions().satisfied()) return false;
       fall_asleep();
       return true;
     }

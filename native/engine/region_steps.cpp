@@ -28,7 +28,8 @@ void Executor::register_early(std::span<tsmpi_transport*> transports) {
   std::erase_if(early_, [](const auto* transport) { return transport->registers_in_handler != 0; });
 }
 
-void Executor::register_for(Request& request, Bytes buffer, Owner owner, bool writable) {
+void Executor::register_for(Request& request, Bytes buffer, AllocationId allocation,
+                            bool writable) {
   if (request.id == kBlockingRequest || buffer.empty()) return;
   const bool has_peer =
       request.role != Request::Role::Collective && request.label.peer != kWildcard;
@@ -37,28 +38,30 @@ void Executor::register_for(Request& request, Bytes buffer, Owner owner, bool wr
     if (peer != nullptr && peer->resolved() &&
         std::ranges::count(peer->route.domains, transport) == 0)
       continue;
-    Registry::Entry* entry = registry_.acquire(
-        *transport, {.range = buffer, .widened = buffer, .owner = owner, .writable = writable});
+    RegistrationCache::Entry* entry = registration_cache_.acquire(
+        *transport,
+        {.range = buffer, .widened = buffer, .allocation = allocation, .writable = writable});
     if (entry != nullptr) request.registered.push_back(entry);
   }
 }
 
 void Executor::release_registered(Request& request) {
-  for (Registry::Entry* entry : request.registered) registry_.release(*entry);
+  for (RegistrationCache::Entry* entry : request.registered) registration_cache_.release(*entry);
   request.registered.clear();
 }
 
-Registry::Entry* Executor::find_registered(const Request& request, const tsmpi_transport& transport,
-                                           const Registry::Need& need) {
+RegistrationCache::Entry* Executor::find_registered(const Request& request,
+                                                    const tsmpi_transport& transport,
+                                                    const RegistrationCache::Need& need) {
   const Request& posted = request.parent != nullptr ? *request.parent->run->request : request;
-  const auto found = std::ranges::find_if(posted.registered, [&](const Registry::Entry* entry) {
-    return entry->serves(transport, need);
-  });
+  const auto found = std::ranges::find_if(
+      posted.registered,
+      [&](const RegistrationCache::Entry* entry) { return entry->serves(transport, need); });
   return found != posted.registered.end() ? *found : nullptr;
 }
 
 bool Executor::resume_put_off() {
-  registry_.release_put_off();
+  registration_cache_.release_put_off();
   const bool any = has_put_off();
   while (Task* task = put_off_.front()) {
     task->leave();
@@ -85,17 +88,19 @@ void Executor::register_region(Task& task) {
   words[1] = static_cast<int64_t>(length);
   if (length == 0) return complete(task);
 
-  const Registry::Need need{.range = region->bytes,
-                            .widened = widen(region->bytes, task.size(4), run.root->window),
-                            .owner = run.request->owner,
-                            .writable = run.plan->role == PlanRole::Receiver};
+  const RegistrationCache::Need need{
+      .range = region->bytes,
+      .widened = widen(region->bytes, task.size(4), run.root->window),
+      .allocation = run.request->allocation,
+      .writable = run.plan->role == PlanRole::Receiver};
   const std::vector<tsmpi_transport*>& domains = run.peer->route.domains;
   for (size_t domain = 0; domain < domains.size(); domain++) {
     tsmpi_transport& transport = *domains[domain];
-    Registry::Entry*& entry = region->entries[domain];
+    RegistrationCache::Entry*& entry = region->entries[domain];
     entry = find_registered(*run.request, transport, need);
-    entry = entry != nullptr ? registry_.reuse(*entry) : registry_.acquire(transport, need);
-    if (entry == nullptr && Registry::is_barred(transport)) {
+    entry = entry != nullptr ? registration_cache_.reuse(*entry)
+                             : registration_cache_.acquire(transport, need);
+    if (entry == nullptr && RegistrationCache::is_barred(transport)) {
       release(*region);
       return task.enter(put_off_);
     }
@@ -113,8 +118,8 @@ void Executor::release_region(Task& task) {
 }
 
 void Executor::release(Region& region) {
-  for (Registry::Entry* entry : region.entries) {
-    if (entry != nullptr) registry_.release(*entry);
+  for (RegistrationCache::Entry* entry : region.entries) {
+    if (entry != nullptr) registration_cache_.release(*entry);
   }
   region = {};
 }

@@ -4,28 +4,28 @@
 #include <cstdint>
 
 #include "abi.hpp"
-#include "engine/wire.hpp"
-#include "memory/registry.hpp"
-#include "memory/scratch.hpp"
-#include "support/bytes.hpp"
-#include "support/list.hpp"
+#include "core/wire.hpp"
+#include "memory/registration_cache.hpp"
+#include "util/block.hpp"
+#include "util/bytes.hpp"
+#include "util/list.hpp"
 
 namespace tsmpi {
 
-struct Caller;
+struct AppThread;
 struct Run;
 struct Task;
 
 /// What matching compares. A receive's peer and tag may be `kWildcard`.
-struct Label {
+struct MatchKey {
   uint32_t context = 0;
   int32_t peer = kWildcard;
   int64_t tag = 0;
 
-  bool operator==(const Label&) const = default;
+  bool operator==(const MatchKey&) const = default;
 
   /// Whether a receive with this label takes a message with that one.
-  [[nodiscard]] bool covers(const Label& message) const {
+  [[nodiscard]] bool covers(const MatchKey& message) const {
     return context == message.context && (peer == message.peer || peer == kWildcard) &&
            (tag == message.tag || tag == kWildcard);
   }
@@ -47,7 +47,7 @@ struct Message {
   [[nodiscard]] ConstBytes payload() const { return {storage.data(), payload_bytes}; }
 };
 
-inline Label label_of(const Header& header) {
+inline MatchKey match_key_of(const Header& header) {
   return {.context = header.target, .peer = header.source, .tag = header.value};
 }
 
@@ -82,7 +82,7 @@ struct Request {
   static constexpr uint32_t kNoRemote = UINT32_MAX;
 
   std::array<Link<Request>, 1> links;
-  Label label;
+  MatchKey label;
   Bytes buffer;
   /// The message's length, once it is known.
   uint64_t bytes = 0;
@@ -96,17 +96,17 @@ struct Request {
   Message* claimed = nullptr;
 
   /// Registered when it was posted, for the steps that a signal handler may come to run.
-  safe::Vector<Registry::Entry*> registered;
+  safe::Vector<RegistrationCache::Entry*> registered;
 
   /// The thread that it is reported to, if any, and that thread's name for it.
-  Caller* caller = nullptr;
+  AppThread* caller = nullptr;
   int32_t id = kUnreported;
   /// Its name on the wire, and that of its counterpart at the peer.
   uint32_t index = 0;
   uint32_t remote = kNoRemote;
   uint32_t sequence = 0;
 
-  Owner owner = 0;
+  AllocationId allocation = 0;
   int32_t flags = 0;
   uint16_t protocol = 0;
   Role role = Role::Send;
@@ -119,8 +119,8 @@ struct Request {
   bool heard_halt = false;
   /// While Replying: how the request ends here, and how it ends at the peer. While it withdraws an
   /// offer, the first is how it ends if that succeeds.
-  Outcome outcome = Outcome::Done;
-  Outcome verdict = Outcome::Done;
+  StatusCode status = StatusCode::Done;
+  StatusCode verdict = StatusCode::Done;
 };
 
 }  // namespace tsmpi

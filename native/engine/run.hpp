@@ -5,13 +5,13 @@
 #include <memory>
 #include <optional>
 
-#include "engine/custody.hpp"
+#include "core/buffer_observer.hpp"
 #include "engine/plan.hpp"
 #include "engine/request.hpp"
 #include "memory/heap.hpp"
 #include "memory/reduce.hpp"
-#include "memory/scratch.hpp"
 #include "tsmpi/transport.h"
+#include "util/block.hpp"
 
 namespace tsmpi {
 
@@ -82,7 +82,7 @@ struct Task {
 struct Region {
   Bytes bytes;
   /// Null where it is not registered.
-  std::array<Registry::Entry*, kMaxRouteTransports> entries{};
+  std::array<RegistrationCache::Entry*, kMaxRouteTransports> entries{};
 };
 
 /// One execution of a plan.
@@ -99,7 +99,7 @@ struct Run {
   safe::Vector<Run*> chunks;
   std::byte* sentinel = nullptr;
   std::byte beneath_sentinel{};
-  std::array<Owner, kOwnBuffers> owners{};
+  std::array<AllocationId, kOwnBuffers> allocations{};
   safe::Vector<Task> tasks;
   safe::Vector<int64_t> variables;
   safe::Vector<Region> regions;
@@ -107,7 +107,7 @@ struct Run {
   Block scratch;
   std::optional<Heap::Block> shared;
   Reduction reduction;
-  Custody* custody = nullptr;
+  BufferObserver* observer = nullptr;
 
   /// The announce step, once it is ready and waits for its turn in the outbox.
   Task* announcement = nullptr;
@@ -119,11 +119,11 @@ struct Run {
   /// Transfers and child requests that may still touch the buffers. The run outlives them.
   size_t in_flight = 0;
   /// Pending unless the run has been stopped.
-  Outcome outcome = Outcome::Pending;
+  StatusCode status = StatusCode::Pending;
   /// It starts no more steps, but keeps its registrations for as long as the peer may use them.
   bool halted = false;
 
-  [[nodiscard]] bool stopped() const { return root->outcome != Outcome::Pending || root->halted; }
+  [[nodiscard]] bool stopped() const { return root->status != StatusCode::Pending || root->halted; }
   [[nodiscard]] uint64_t offset() const {
     return static_cast<uint64_t>(window.data() - root->window.data());
   }

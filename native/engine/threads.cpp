@@ -13,7 +13,7 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
   const Driver::Traits traits = driver_ ? driver_->traits : Driver::Traits{};
   helps_ = traits.helps;
   // An order must not overtake the call of another thread that the program has put before it.
-  takes_orders_ = traits.takes_orders && !shared_;
+  uses_submission_queue_ = traits.uses_submission_queue && !shared_;
   executor_.register_early(traits.uses_handlers ? std::span(transports_)
                                                 : std::span<tsmpi_transport*>());
 }
@@ -21,14 +21,14 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
 void Engine::share() {
   if (shared_) return;
   shared_ = true;
-  retained_ = takes_orders_ = false;
+  retained_ = uses_submission_queue_ = false;
 }
 
 void Engine::enter() {
-  gate_.lock();
+  lock_.lock();
   if (closed_) return;
   caller_ = nullptr;
-  if (std::exchange(lent_, false)) driver_->reclaim();
+  if (std::exchange(lent_, false)) driver_->on_enter();
   const bool resumed = executor_.resume_put_off();
   if (carry_out_orders() || resumed) advance(kStartBytes);
 }
@@ -37,30 +37,30 @@ void Engine::leave() {
   // A call that returns only to be served, or after a nap, comes straight back.
   const bool lends =
       driver_ && (driver_->traits.for_any_request ? has_requests() : needs_progress()) &&
-      caller_->find(kBlockingRequest) == nullptr && !caller_->drowsy &&
-      executor_.manners().count(Flag::Unattended) < std::max(messenger_.callers_requests(), 1);
+      caller_->find(kBlockingRequest) == nullptr && !caller_->timed_out &&
+      executor_.manners().count(Flag::NoAsyncProgress) < std::max(messenger_.callers_requests(), 1);
   if (lends) {
     lent_ = true;
-    driver_->lend(std::exchange(new_request_, false));
+    driver_->on_leave(std::exchange(new_request_, false));
   }
   if (sleepers_ > 0) arm_for_sleepers();
   if (!shared_) retained_ = !lends;
-  if (!retained_) gate_.unlock();
+  if (!retained_) lock_.unlock();
 }
 
 void Engine::step_out() {
   if (sleepers_ > 0) arm_for_sleepers();
-  gate_.unlock();
+  lock_.unlock();
 }
 
-void Engine::step_in(Caller& caller) {
+void Engine::step_in(AppThread& caller) {
   enter();
   caller_ = &caller;
   if (closed_) throw std::runtime_error("the rank has ended");
 }
 
-Engine::Loan::Loan(Engine& engine, Place place)
-    : engine_(engine.gate_.try_lock() ? &engine : nullptr) {
+Engine::TryGuard::TryGuard(Engine& engine, Place place)
+    : engine_(engine.lock_.try_lock() ? &engine : nullptr) {
   if (engine_ == nullptr) return;
   engine.caller_ = nullptr;
   if (place == Place::Handler) {
@@ -72,12 +72,12 @@ Engine::Loan::Loan(Engine& engine, Place place)
   }
 }
 
-Engine::Loan::~Loan() {
+Engine::TryGuard::~TryGuard() {
   if (engine_ == nullptr) return;
   if (engine_->sleepers_ > 0) engine_->arm_for_sleepers();
   engine_->executor_.close_lanes(0, false);
   engine_->set_in_handler(false);
-  engine_->gate_.unlock();
+  engine_->lock_.unlock();
 }
 
 void Engine::set_in_handler(bool in_handler) {
@@ -94,47 +94,48 @@ bool Engine::has_put_off() const {
          });
 }
 
-bool Engine::take_turn() {
+bool Engine::progress_pass() {
   const bool ordered = carry_out_orders();
   return progress() || ordered;
 }
 
 void Engine::ring_sleepers(bool all) {
-  const auto ring = [&](Caller& caller) {
-    if (!caller.asleep || !(all || caller.restless || caller.journal.satisfied())) return;
+  const auto ring = [&](AppThread& caller) {
+    if (!caller.asleep || !(all || caller.wake_on_any_progress || caller.completions.satisfied()))
+      return;
     caller.asleep = false;
     caller.rung = true;
     sleepers_--;
     caller.bell.ring();
   };
-  ring(owner_);
+  ring(main_thread_);
   std::ranges::for_each(attached_, ring);
 }
 
 void Engine::arm_for_sleepers() {
   if (!arm(Wake::Anything)) return ring_sleepers(true);
-  const auto has_news = [](const Caller& caller) {
-    return caller.asleep && caller.journal.satisfied();
+  const auto has_news = [](const AppThread& caller) {
+    return caller.asleep && caller.completions.satisfied();
   };
-  if (has_news(owner_) || std::ranges::any_of(attached_, has_news)) ring_sleepers(false);
+  if (has_news(main_thread_) || std::ranges::any_of(attached_, has_news)) ring_sleepers(false);
 }
 
-Caller& Engine::attach(std::span<int32_t> words, int nap_ms) {
-  const std::scoped_lock inside(gate_);
-  return attached_.emplace_back(words, nap_ms);
+AppThread& Engine::attach(std::span<int32_t> words, int wait_timeout_ms) {
+  const std::scoped_lock inside(lock_);
+  return attached_.emplace_back(words, wait_timeout_ms);
 }
 
-void Engine::detach(Caller& caller) {
+void Engine::detach(AppThread& caller) {
   constexpr std::chrono::milliseconds kPause{1};
   while (true) {
-    const Call call(*this, caller);
+    const LockGuard call(*this, caller);
     wake_up();
     for (Request* request : caller.requests) {
-      if (request != nullptr && !closed_) messenger_.abandon(*request, Outcome::Abandoned);
+      if (request != nullptr && !closed_) messenger_.abandon(*request, StatusCode::Abandoned);
     }
     if (closed_ || std::ranges::count(caller.requests, nullptr) == std::ssize(caller.requests)) {
-      caller_ = &owner_;
-      attached_.remove_if([&](const Caller& other) { return &other == &caller; });
+      caller_ = &main_thread_;
+      attached_.remove_if([&](const AppThread& other) { return &other == &caller; });
       return;
     }
     if (!progress()) std::this_thread::sleep_for(kPause);
@@ -142,11 +143,11 @@ void Engine::detach(Caller& caller) {
 }
 
 void Engine::close() {
-  const Call call(*this, owner_);
+  const LockGuard call(*this, main_thread_);
   if (std::exchange(closed_, true)) return;
   set_driver(nullptr);
   ring_sleepers(true);
-  registry_.revoke_all();
+  registration_cache_.revoke_all();
   transports_.clear();
 }
 

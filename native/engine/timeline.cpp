@@ -36,24 +36,24 @@ size_t Timeline::place_of_thread() {
   return thread->second;
 }
 
-Timeline::Entry* Timeline::add(Happening happening, int32_t peer) {
+Timeline::Entry* Timeline::add(TraceEventType happening, int32_t peer) {
   if (entries_.size() == kMostEntries) {
     dropped_++;
     return nullptr;
   }
   Entry& entry = entries_.emplace_back();
-  set(entry, TimelineField::Happening, happening);
+  set(entry, TimelineField::TraceEventType, happening);
   set(entry, TimelineField::Time, now());
   set(entry, TimelineField::Thread, place_of_thread());
   set(entry, TimelineField::Peer, peer);
   return &entry;
 }
 
-void Timeline::add_message(Happening happening, const Label& label, uint32_t sequence,
+void Timeline::add_message(TraceEventType happening, const MatchKey& label, uint32_t sequence,
                            uint64_t bytes) {
   Entry* entry = add(happening, label.peer);
   if (entry == nullptr) return;
-  if (happening == Happening::Sent) set(*entry, TimelineField::Time, departure_);
+  if (happening == TraceEventType::Sent) set(*entry, TimelineField::Time, departure_);
   set(*entry, TimelineField::Sequence, sequence);
   set(*entry, TimelineField::Bytes, bytes);
   set(*entry, TimelineField::Tag, label.tag);
@@ -64,7 +64,7 @@ void Timeline::add_step(const Task& task) {
   const int32_t peer = run.peer != nullptr       ? run.peer->rank
                        : task.step->is_message() ? static_cast<int32_t>(task.literal(kPeerOperand))
                                                  : kWildcard;
-  Entry* entry = add(Happening::Step, peer);
+  Entry* entry = add(TraceEventType::Step, peer);
   if (entry == nullptr) return;
   set(*entry, TimelineField::Began,
       task.started ? task.began : (*entry)[static_cast<size_t>(TimelineField::Time)]);

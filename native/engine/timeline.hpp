@@ -9,11 +9,11 @@
 #include <utility>
 
 #include "abi.hpp"
-#include "support/safe_containers.hpp"
+#include "util/safe_containers.hpp"
 
 namespace tsmpi {
 
-struct Label;
+struct MatchKey;
 struct Task;
 
 /// What an engine has done, when, and on which thread, until TypeScript takes it. A signal handler
@@ -31,7 +31,7 @@ class Timeline {
 
   /// A message may have arrived by the time that its send returns, so it is timed before.
   [[gnu::cold]] void note_departure() { departure_ = now(); }
-  [[gnu::cold]] void add_message(Happening happening, const Label& label, uint32_t sequence,
+  [[gnu::cold]] void add_message(TraceEventType happening, const MatchKey& label, uint32_t sequence,
                                  uint64_t bytes);
   /// For a step that has just finished.
   [[gnu::cold]] void add_step(const Task& task);
@@ -45,7 +45,7 @@ class Timeline {
 
  private:
   /// Null if too many have not been taken.
-  Entry* add(Happening happening, int32_t peer);
+  Entry* add(TraceEventType happening, int32_t peer);
   size_t place_of(std::string_view name);
   size_t place_of_thread();
 

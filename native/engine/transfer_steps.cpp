@@ -270,7 +270,7 @@ void Executor::on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result resu
     return;
   }
   // The range was within the region that the peer named, so the peer has given that up.
-  if (result != TSMPI_OK) return stop(run, Outcome::Abandoned);
+  if (result != TSMPI_OK) return stop(run, StatusCode::Abandoned);
   if (task.queue == nullptr && task.transfers_in_flight == 0) complete(task);
 }
 

@@ -6,7 +6,7 @@
 #include <cstdint>
 
 #include "engine/engine.hpp"
-#include "support/cores.hpp"
+#include "util/cores.hpp"
 
 namespace tsmpi {
 
@@ -74,43 +74,43 @@ class Engine::Backoff {
 
 template <class Condition>
 void Engine::keep_moving(Condition done) {
-  Caller& caller = *caller_;
+  AppThread& caller = *caller_;
   Backoff backoff(policy_);
-  if (caller.drowsy) [[unlikely]] {
-    caller.drowsy = false;
+  if (caller.timed_out) [[unlikely]] {
+    caller.timed_out = false;
     backoff.exhaust();
   }
-  while (!done() && !caller.journal.satisfied()) {
+  while (!done() && !caller.completions.satisfied()) {
     const double began = counters_.times_waits ? Timeline::now() : 0;
     if (progress() || (helps_ && driver_->help())) {
       backoff.reset();
     } else {
-      const bool naps = (is_asked_for(Flag::SleepingWait) || !backoff.pause()) && !sleep();
-      if (counters_.times_waits && &caller == &owner_) [[unlikely]]
+      const bool naps = (has_hint(Flag::SleepingWait) || !backoff.pause()) && !sleep();
+      if (counters_.times_waits && &caller == &main_thread_) [[unlikely]]
         counters_.add(Counter::WaitingNanoseconds,
                       static_cast<uint64_t>(1e3 * (Timeline::now() - began)));
       if (naps) {
-        caller.drowsy = true;
-        caller.journal.ask({.outcome = Outcome::Napped});
+        caller.timed_out = true;
+        caller.completions.ask({.status = StatusCode::WaitTimedOut});
         return;
       }
     }
-    if (shared_ && gate_.is_wanted()) [[unlikely]] {
+    if (shared_ && lock_.is_wanted()) [[unlikely]] {
       step_out();
       step_in(caller);
     }
   }
 }
 
-inline void Engine::wait_for_journal() {
+inline void Engine::wait_for_completions() {
   keep_moving([] { return false; });
 }
 
 template <class Condition>
 void Engine::wait_until(Condition done) {
-  caller_->restless = true;
+  caller_->wake_on_any_progress = true;
   keep_moving(done);
-  caller_->restless = false;
+  caller_->wake_on_any_progress = false;
 }
 
 }  // namespace tsmpi

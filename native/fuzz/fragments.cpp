@@ -1,7 +1,7 @@
 // An engine with real protocols, whose peer sends whatever it likes between the rank's own calls.
 #include "fuzz/input.hpp"
-#include "support/transport_adapter.hpp"
 #include "test/rank.hpp"
+#include "util/transport_adapter.hpp"
 
 namespace tsmpi::fuzz {
 namespace {
@@ -76,7 +76,8 @@ void play(Input& input) {
   while (!input.empty()) {
     const uint8_t action = input.byte() % 8;
     if (action < 2 && buffers.size() < kMostRequests) {
-      const Label label{.context = input.byte() % rank.protocols, .peer = 1, .tag = input.byte()};
+      const MatchKey label{
+          .context = input.byte() % rank.protocols, .peer = 1, .tag = input.byte()};
       const Bytes buffer = buffers.emplace_back(size_t{input.byte()} * 256);
       const auto id = static_cast<int32_t>(buffers.size());
       if (action == 0) engine.send(id, label, buffer, 0, input.byte() & 1);

@@ -3,9 +3,9 @@
 
 #include <list>
 
+#include "btl/common/dial.hpp"
 #include "btl/tcp/endpoint.hpp"
 #include "fuzz/input.hpp"
-#include "net/dial.hpp"
 #include "test/check.hpp"
 
 namespace tsmpi::fuzz {

@@ -4,7 +4,7 @@
 #include <cstdint>
 #include <vector>
 
-#include "support/bytes.hpp"
+#include "util/bytes.hpp"
 
 namespace tsmpi::fuzz {
 

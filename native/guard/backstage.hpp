@@ -4,7 +4,7 @@
 #include <vector>
 
 #include "guard/pages.hpp"
-#include "support/mapping.hpp"
+#include "util/mapping.hpp"
 
 namespace tsmpi {
 

@@ -2,13 +2,13 @@
 
 #include <optional>
 
-#include "engine/custody.hpp"
+#include "core/buffer_observer.hpp"
 #include "guard/guard.hpp"
 
 namespace tsmpi {
 
 /// The guards on the buffers of one collective. It is used inside the engine's gate.
-class Cover final : public Custody {
+class Cover final : public BufferObserver {
  public:
   Cover(Bytes its_input, Protection for_input, Bytes its_output, Protection for_output)
       : input(its_input, for_input), output(its_output, for_output) {}
@@ -17,10 +17,10 @@ class Cover final : public Custody {
     (buffer == BufferId::Input ? input : output).hand_back(offset, bytes);
   }
 
-  void end(const Event& event) override {
+  void end(const Completion& event) override {
     ending = event;
     // Once the call has returned, what has failed to arrive must never be seen.
-    if (has_returned && event.outcome != Outcome::Done) return;
+    if (has_returned && event.status != StatusCode::Done) return;
     input.hand_back_all();
     output.hand_back_all();
   }
@@ -31,7 +31,7 @@ class Cover final : public Custody {
   Guard output;
   /// Whether the program's call has returned before the end.
   bool has_returned = false;
-  std::optional<Event> ending;
+  std::optional<Completion> ending;
 };
 
 }  // namespace tsmpi

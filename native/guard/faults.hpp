@@ -3,7 +3,7 @@
 #include <atomic>
 #include <cstdint>
 
-#include "support/bytes.hpp"
+#include "util/bytes.hpp"
 
 // The process's page faults, and the fences that cause them. All but `raise_fence` and
 // `remove_fence` may be called in a signal handler.

@@ -5,13 +5,13 @@
 #include <algorithm>
 #include <stdexcept>
 
-#include "support/threads.hpp"
+#include "util/threads.hpp"
 
 namespace tsmpi {
 namespace {
 
 bool has_failed(const Cover& cover) {
-  return cover.ending && cover.ending->outcome != Outcome::Done;
+  return cover.ending && cover.ending->status != StatusCode::Done;
 }
 
 }  // namespace
@@ -44,8 +44,8 @@ void Keeper::forget(const Cover& cover) {
 
 void Keeper::run() {
   ask_for_short_slice();
-  std::vector<int32_t> words(static_cast<size_t>(Layout::Words));
-  Caller& caller = engine_.attach(words, -1);
+  std::vector<int32_t> words(static_cast<size_t>(SharedBlock::Words));
+  AppThread& caller = engine_.attach(words, -1);
   std::unique_lock inside(mutex_);
   while (true) {
     changed_.wait(inside, [&] { return has_work_ || stops_; });
@@ -62,7 +62,7 @@ void Keeper::run() {
   engine_.detach(caller);
 }
 
-std::string Keeper::attend(Caller& caller) {
+std::string Keeper::attend(AppThread& caller) {
   const auto failed = [&] {
     return std::ranges::find_if(wards_, [](const Ward& ward) { return has_failed(*ward.cover); });
   };
@@ -72,13 +72,12 @@ std::string Keeper::attend(Caller& caller) {
            });
   };
   try {
-    const Engine::Call call(engine_, caller);
+    const Engine::LockGuard call(engine_, caller);
     if (engine_.is_closed()) return {};
     engine_.work_behind(is_over, is_fence_awaited);
     if (const auto ward = failed(); ward != wards_.end())
-      return "tsmpi: " + ward->call +
-             " has failed after it returned: " + describe(ward->cover->ending.value_or(Event{})) +
-             ".\n";
+      return "tsmpi: " + ward->call + " has failed after it returned: " +
+             describe(ward->cover->ending.value_or(Completion{})) + ".\n";
   } catch (const std::runtime_error& error) {
     // A sleep ends so when the engine closes.
     return std::string("tsmpi: ") + error.what() + ".\n";
@@ -86,17 +85,17 @@ std::string Keeper::attend(Caller& caller) {
   return {};
 }
 
-std::string Keeper::describe(const Event& failure) {
+std::string Keeper::describe(const Completion& failure) {
   const std::string peer = "rank " + std::to_string(failure.peer);
   const std::string bytes = std::to_string(failure.bytes) + " bytes";
-  switch (failure.outcome) {
-    case Outcome::PeerEnded: return peer + " has ended without making the matching call";
-    case Outcome::PeerLost:
+  switch (failure.status) {
+    case StatusCode::PeerEnded: return peer + " has ended without making the matching call";
+    case StatusCode::PeerLost:
       return peer + " cannot be reached: " + engine_.describe_loss(failure.peer);
-    case Outcome::Mismatched:
+    case StatusCode::Mismatched:
       return peer + " sent " + bytes + " where " + std::to_string(failure.tag) + " were expected";
-    case Outcome::Faulted: return engine_.describe_fault();
-    case Outcome::NoMemory: return bytes + " cannot be allocated or locked in memory";
+    case StatusCode::Faulted: return engine_.describe_fault();
+    case StatusCode::NoMemory: return bytes + " cannot be allocated or locked in memory";
     default: return peer + " gave up its side of a message";
   }
 }

@@ -37,8 +37,8 @@ class Keeper {
 
   void run();
   /// Returns what has failed, or nothing.
-  std::string attend(Caller& caller);
-  [[nodiscard]] std::string describe(const Event& failure);
+  std::string attend(AppThread& caller);
+  [[nodiscard]] std::string describe(const Completion& failure);
 
   Engine& engine_;
   const std::chrono::nanoseconds grace_;

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "support/bytes.hpp"
-#include "support/mapping.hpp"
+#include "util/bytes.hpp"
+#include "util/mapping.hpp"
 
 namespace tsmpi {
 

@@ -8,9 +8,9 @@
 #include <set>
 #include <utility>
 
-#include "support/bytes.hpp"
-#include "support/mapping.hpp"
 #include "tsmpi/transport.h"
+#include "util/bytes.hpp"
+#include "util/mapping.hpp"
 
 namespace tsmpi {
 

@@ -7,7 +7,7 @@
 #include <optional>
 
 #include "memory/heap.hpp"
-#include "support/safe_containers.hpp"
+#include "util/safe_containers.hpp"
 
 namespace tsmpi {
 

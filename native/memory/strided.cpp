@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cstring>
 
-#include "support/bytes.hpp"
+#include "util/bytes.hpp"
 
 namespace tsmpi {
 namespace {

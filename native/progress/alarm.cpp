@@ -18,12 +18,12 @@ void Alarm::set() {
   line_.send_after(std::max(options_.delays[turn], Clock::duration(1)));
 }
 
-void Alarm::lend(bool new_request) {
+void Alarm::on_leave(bool new_request) {
   if (new_request) turn_ = 0;
   set();
 }
 
-void Alarm::reclaim() {
+void Alarm::on_enter() {
   if (running_.exchange(false)) line_.send_after({});
 }
 
@@ -32,9 +32,9 @@ void Alarm::on_signal() {
   if (!running_) return;
   // A turn that comes before the rank has left counts too, or a short delay would keep it there.
   turn_++;
-  const Engine::Loan loan(engine_, Engine::Loan::Place::Handler);
+  const Engine::TryGuard loan(engine_, Engine::TryGuard::Place::Handler);
   if (loan) {
-    const Turn turn = take_turn(engine_, options_.limits, {});
+    const Turn turn = progress_pass(engine_, options_.limits, {});
     if (turn.moved) turn_ = 1;
     running_ = turn.end != Turn::End::Finished;
   }

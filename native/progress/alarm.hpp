@@ -20,8 +20,8 @@ class Alarm final : public Driver {
  public:
   Alarm(Engine& engine, AlarmOptions options);
 
-  void lend(bool new_request) override;
-  void reclaim() override;
+  void on_leave(bool new_request) override;
+  void on_enter() override;
 
  private:
   void set();

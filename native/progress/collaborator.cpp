@@ -34,11 +34,11 @@ template <class Use>
 bool Collaborator::borrow(Seat& seat, Use use) {
   const std::unique_lock inside(seat.mutex, std::try_to_lock);
   if (!inside || seat.engine == nullptr) return false;
-  const Engine::Loan loan(*seat.engine, Engine::Loan::Place::Thread);
+  const Engine::TryGuard loan(*seat.engine, Engine::TryGuard::Place::Thread);
   return loan && use(*seat.engine);
 }
 
-void Collaborator::lend(bool /*new_request*/) {
+void Collaborator::on_leave(bool /*new_request*/) {
   own_.lent = true;
   any_other([](Seat& seat) {
     const bool wakes = seat.asleep && seat.asleep.exchange(false);
@@ -47,7 +47,7 @@ void Collaborator::lend(bool /*new_request*/) {
   });
 }
 
-void Collaborator::reclaim() {
+void Collaborator::on_enter() {
   own_.lent = false;
   if (engine_.is_armed()) engine_.disarm();
 }
@@ -57,7 +57,7 @@ bool Collaborator::help() {
     const bool moved = any_other([&](Seat& seat) {
       return seat.lent && (seat.node == own_.node) == near && borrow(seat, [&](Engine& engine) {
                if (engine.is_armed()) engine.disarm();
-               const bool any = engine.take_turn();
+               const bool any = engine.progress_pass();
                if (!engine.has_requests()) seat.lent = false;
                return any;
              });
@@ -68,7 +68,7 @@ bool Collaborator::help() {
   return steal(true) || steal(false);
 }
 
-bool Collaborator::doze(std::vector<pollfd>& watched) {
+bool Collaborator::before_sleep(std::vector<pollfd>& watched) {
   own_.asleep = true;
   watched.push_back({.fd = own_.bell.descriptor(), .events = POLLIN});
   return !any_other([&](Seat& seat) {
@@ -79,7 +79,7 @@ bool Collaborator::doze(std::vector<pollfd>& watched) {
   });
 }
 
-void Collaborator::rouse() {
+void Collaborator::after_sleep() {
   own_.asleep = false;
   own_.bell.silence();
 }

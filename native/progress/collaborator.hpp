@@ -19,7 +19,7 @@ struct Team {
     /// Sequentially consistent: either a rank that lends finds a sleeper, or that finds the loan.
     std::atomic<bool> lent = false;
     std::atomic<bool> asleep = false;
-    Bell bell;
+    EventFd bell;
   };
 
   explicit Team(size_t size) : seats(size) {}
@@ -34,11 +34,11 @@ class Collaborator final : public Driver {
   Collaborator(Engine& engine, std::shared_ptr<Team> team, size_t seat, int32_t node);
   ~Collaborator() override;
 
-  void lend(bool new_request) override;
-  void reclaim() override;
+  void on_leave(bool new_request) override;
+  void on_enter() override;
   bool help() override;
-  bool doze(std::vector<pollfd>& watched) override;
-  void rouse() override;
+  bool before_sleep(std::vector<pollfd>& watched) override;
+  void after_sleep() override;
 
  private:
   /// Whether `test` holds for another seat. Each rank starts with the one after its own.

@@ -5,22 +5,22 @@
 namespace tsmpi {
 
 Helper::Helper(Engine& engine, const HelperOptions& options)
-    : Driver({.takes_orders = true}),
+    : Driver({.uses_submission_queue = true}),
       engine_(engine),
       options_(options),
       delay_(options.delay),
       sentry_(engine, options.thread, [this] { on_wake(); }) {}
 
-void Helper::lend(bool /*new_request*/) {
+void Helper::on_leave(bool /*new_request*/) {
   if (!sentry_.start()) return;
-  const bool spins = engine_.is_asked_for(Flag::SpinningHelper);
-  sentry_.adjust({.spins = spins, .near = engine_.is_asked_for(Flag::NearHelper)});
+  const bool spins = engine_.has_hint(Flag::SpinningHelper);
+  sentry_.adjust({.spins = spins, .near = engine_.has_hint(Flag::NearHelper)});
   absence_.begin();
   if (spins) return sentry_.wake_after({});
   look_after(delay_.load(std::memory_order_relaxed));
 }
 
-void Helper::reclaim() {
+void Helper::on_enter() {
   // The helper has missed an absence that was worth its while.
   if (delay_.load(std::memory_order_relaxed) > options_.delay &&
       absence_.length() > 2 * options_.delay) {
@@ -49,7 +49,7 @@ void Helper::drive() {
   constexpr std::chrono::microseconds kRetry{20};
   delay_.store(options_.delay, std::memory_order_relaxed);
   do {
-    const Engine::Loan loan(engine_, Engine::Loan::Place::Thread);
+    const Engine::TryGuard loan(engine_, Engine::TryGuard::Place::Thread);
     if (!loan) {
       // Whoever is inside has yet to leave, or to say that it is back.
       if (absence_.length()) look_after(std::max<Clock::duration>(options_.delay, kRetry));
@@ -58,9 +58,9 @@ void Helper::drive() {
     sentry_.unwatch();
     const Clock::duration linger =
         sentry_.manner().spins ? Clock::duration::max() : options_.linger;
-    const Turn turn = take_turn(engine_, {.linger = linger}, Wake::SolicitedOrCompletion);
+    const Turn turn = progress_pass(engine_, {.linger = linger}, Wake::SolicitedOrCompletion);
     if (turn.end == Turn::End::Idle) sentry_.watch();
-  } while (engine_.has_orders());
+  } while (engine_.has_submissions());
 }
 
 }  // namespace tsmpi

@@ -22,9 +22,9 @@ class Helper final : public Driver {
  public:
   Helper(Engine& engine, const HelperOptions& options);
 
-  void lend(bool new_request) override;
+  void on_leave(bool new_request) override;
   void stop_spinning() override { sentry_.adjust({.spins = false, .near = sentry_.manner().near}); }
-  void reclaim() override;
+  void on_enter() override;
 
  private:
   void look_after(Clock::duration delay);

@@ -4,7 +4,7 @@
 
 namespace tsmpi {
 
-using Place = Engine::Loan::Place;
+using Place = Engine::TryGuard::Place;
 
 Interrupter::Interrupter(Engine& engine, const InterrupterOptions& options)
     : Driver({.uses_handlers = true}),
@@ -16,7 +16,7 @@ Interrupter::Interrupter(Engine& engine, const InterrupterOptions& options)
       }),
       sentry_(engine, options.thread, [this] { on_wake(); }) {}
 
-void Interrupter::lend(bool /*new_request*/) {
+void Interrupter::on_leave(bool /*new_request*/) {
   if (!sentry_.start()) return;
   absence_.begin();
   if (engine_.arm(wake())) return sentry_.watch();
@@ -24,7 +24,7 @@ void Interrupter::lend(bool /*new_request*/) {
   wake_after(options_.delay);
 }
 
-void Interrupter::reclaim() {
+void Interrupter::on_enter() {
   absence_.end();
   put_off_ = false;
   sentry_.unwatch();
@@ -49,10 +49,10 @@ void Interrupter::on_wake() {
 void Interrupter::drive(Place place) {
   // A signal that is late must not arm what the rank has disarmed.
   if (!absence_.length()) return;
-  const Engine::Loan loan(engine_, place);
+  const Engine::TryGuard loan(engine_, place);
   if (!loan) return wake_after(options_.delay);
   sentry_.unwatch();
-  const Turn turn = take_turn(engine_, options_.limits, wake());
+  const Turn turn = progress_pass(engine_, options_.limits, wake());
   if (turn.end == Turn::End::Idle) return sentry_.watch();
   if (engine_.is_armed()) engine_.disarm();
   put_off_ = turn.end == Turn::End::PutOff;

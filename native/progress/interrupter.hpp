@@ -23,8 +23,8 @@ class Interrupter final : public Driver {
  public:
   Interrupter(Engine& engine, const InterrupterOptions& options);
 
-  void lend(bool new_request) override;
-  void reclaim() override;
+  void on_leave(bool new_request) override;
+  void on_enter() override;
 
  private:
   [[nodiscard]] Wake wake() const {
@@ -32,7 +32,7 @@ class Interrupter final : public Driver {
   }
   void wake_after(Clock::duration delay);
   void on_wake();
-  void drive(Engine::Loan::Place place);
+  void drive(Engine::TryGuard::Place place);
 
   Engine& engine_;
   const InterrupterOptions options_;

@@ -2,7 +2,7 @@
 
 #include <array>
 
-#include "support/threads.hpp"
+#include "util/threads.hpp"
 
 namespace tsmpi {
 namespace {

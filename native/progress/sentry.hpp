@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "progress/turn.hpp"
-#include "support/cores.hpp"
+#include "util/cores.hpp"
 
 namespace tsmpi {
 
@@ -63,8 +63,8 @@ class Sentry {
     ~Post();
 
     Poller poller;
-    Ticker ticker;
-    Bell bell;
+    TimerFd ticker;
+    EventFd bell;
     std::atomic<bool> stops = false;
     std::thread thread;
   };

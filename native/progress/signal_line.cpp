@@ -7,7 +7,7 @@
 #include <atomic>
 #include <stdexcept>
 
-#include "support/ticker.hpp"
+#include "util/timer_fd.hpp"
 
 namespace tsmpi {
 

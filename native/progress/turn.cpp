@@ -2,13 +2,13 @@
 
 namespace tsmpi {
 
-Turn take_turn(Engine& engine, const TurnLimits& limits, std::optional<Wake> arming) {
+Turn progress_pass(Engine& engine, const TurnLimits& limits, std::optional<Wake> arming) {
   engine.counters().add(Counter::Turns);
   const Clock::time_point start = Clock::now();
   Clock::time_point last_moved = start;
   bool any = false;
   while (true) {
-    const bool moved = engine.take_turn();
+    const bool moved = engine.progress_pass();
     const Clock::time_point now = Clock::now();
     any |= moved;
     if (moved) last_moved = now;

@@ -31,6 +31,6 @@ struct Turn {
 };
 
 /// Advances a borrowed engine for as long as it moves.
-Turn take_turn(Engine& engine, const TurnLimits& limits, std::optional<Wake> arming);
+Turn progress_pass(Engine& engine, const TurnLimits& limits, std::optional<Wake> arming);
 
 }  // namespace tsmpi

@@ -1,9 +1,9 @@
 add_library(net STATIC
-  net/connector.cpp
-  net/dial.cpp
-  net/handshake.cpp
-  net/hub.cpp
-  net/hub_events.cpp
-  net/link_watch.cpp
-  net/socket.cpp)
+  btl/common/connector.cpp
+  btl/common/dial.cpp
+  btl/common/handshake.cpp
+  btl/common/hub.cpp
+  btl/common/hub_events.cpp
+  btl/common/link_watch.cpp
+  btl/common/socket.cpp)
 target_link_libraries(net PUBLIC Threads::Threads)

@@ -4,7 +4,7 @@ add_library(engine OBJECT
   engine/executor.cpp
   engine/fallback.cpp
   engine/inbound.cpp
-  engine/journal.cpp
+  core/completion_queue.cpp
   engine/local_steps.cpp
   engine/strided_steps.cpp
   engine/loopback.cpp
@@ -30,7 +30,7 @@ add_library(engine OBJECT
   memory/heap.cpp
   memory/reduce.cpp
   memory/strided.cpp
-  memory/registry.cpp
+  memory/registration_cache.cpp
   progress/alarm.cpp
   progress/collaborator.cpp
   progress/helper.cpp
@@ -51,5 +51,5 @@ add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/pmix.cpp
   binding/reports.cpp
   binding/setup.cpp
-  binding/watcher.cpp
+  binding/uv_poll.cpp
   launch/pmix.cpp)

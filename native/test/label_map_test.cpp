@@ -15,9 +15,9 @@ const Case kAgainstModel("the table of labels agrees with a plain map as it grow
   std::mt19937 random(seed);
   std::deque<Request> requests;
   std::map<int64_t, std::deque<Request*>> model;
-  LabelMap<Request> table;
+  MatchKeyMap<Request> table;
   for (int step = 0; step < kSteps; step++) {
-    const Label label{.peer = 1, .tag = static_cast<int64_t>(random() % kTags)};
+    const MatchKey label{.peer = 1, .tag = static_cast<int64_t>(random() % kTags)};
     std::deque<Request*>& queue = model[label.tag];
     check(table.front(label) == (queue.empty() ? nullptr : queue.front()));
     if (random() % 3 == 0) {

@@ -54,7 +54,7 @@ bool is_refused(std::span<const double> words) {
 }
 
 /// How the receive of one message ends.
-Outcome transfer(const Words& sender, const Words& receiver) {
+StatusCode transfer(const Words& sender, const Words& receiver) {
   Solo solo;
   solo.add_protocol(sender, receiver);
   std::ranges::fill(solo.input, std::byte{kFillByte});
@@ -77,11 +77,11 @@ const Case kVariables("a plan with tens of thousands of variables is refused",
 
 const Case kWatch("a watch whose offset moves out of the buffer is a fault", [] {
   const FreeStep watch{StepCode::Watch, {kZero, kZero, kStray, kFill}};
-  check(transfer(only_announce(), side({watch, peek()})) == Outcome::Faulted);
+  check(transfer(only_announce(), side({watch, peek()})) == StatusCode::Faulted);
 });
 
 const Case kAnnouncement("an announcement takes along no more data than was checked", [] {
-  check(transfer(side({{StepCode::Announce, {kStray}}, peek()}), side({})) == Outcome::Done);
+  check(transfer(side({{StepCode::Announce, {kStray}}, peek()}), side({})) == StatusCode::Done);
 });
 
 }  // namespace

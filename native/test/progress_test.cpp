@@ -6,8 +6,8 @@
 #include <random>
 #include <thread>
 
+#include "btl/common/hub.hpp"
 #include "btl/tcp/transport.hpp"
-#include "net/hub.hpp"
 #include "progress/alarm.hpp"
 #include "progress/collaborator.hpp"
 #include "progress/helper.hpp"
@@ -29,21 +29,21 @@ Bytes bytes_in(std::vector<int32_t>& values) { return std::as_writable_bytes(std
 /// One thread's exchanges with `peer`. In some rounds one side never calls, and leaves it to the
 /// driver.
 struct Traffic {
-  void start(const Operation& operation) {
-    if (!rank.engine.takes_orders() || !rank.engine.queue(operation)) {
-      const Engine::Call call(rank.engine, caller);
-      const auto& [role, id, label, flags, input, output, owners, plan, reduction, custody] =
+  void start(const Submission& operation) {
+    if (!rank.engine.uses_submission_queue() || !rank.engine.queue(operation)) {
+      const Engine::LockGuard call(rank.engine, caller);
+      const auto& [role, id, label, flags, input, output, allocations, plan, reduction, observer] =
           operation;
       if (role == Request::Role::Send) rank.engine.send(id, label, input, 0, flags);
       if (role == Request::Role::Receive) rank.engine.receive(id, label, output, 0, flags);
       if (role == Request::Role::Collective) rank.engine.start(operation);
     }
-    pending += static_cast<int32_t>(client.result() == Outcome::Pending);
+    pending += static_cast<int32_t>(client.result() == StatusCode::Pending);
   }
 
   void finish() {
     while ((pending -= client.drain()) > 0) {
-      const Engine::Call call(rank.engine, caller);
+      const Engine::LockGuard call(rank.engine, caller);
       rank.engine.wait(1);
     }
   }
@@ -55,7 +55,7 @@ struct Traffic {
     int32_t id = kBlockingRequest;
     for (int32_t message = 0; message < kMessagesPerRound; message++) {
       const size_t length = message == 0 ? 20'000 : 1 + common() % (size_t{1} << (common() % 17));
-      const Label label{
+      const MatchKey label{
           .context = static_cast<uint32_t>(common() % rank.protocols), .peer = peer, .tag = tag};
       start({.role = Request::Role::Receive,
              .id = ++id,
@@ -85,7 +85,7 @@ struct Traffic {
 
   Rank& rank;
   Client& client;
-  Caller& caller;
+  AppThread& caller;
   int32_t peer;
   int32_t tag = 0;
   std::optional<int32_t> allreduce;
@@ -101,7 +101,7 @@ void run(std::span<Rank* const> ranks, const MakeDriver& make) {
     threads.emplace_back([&, seat] {
       Rank& rank = *ranks[seat];
       Engine& engine = rank.engine;
-      Traffic traffic{rank, rank.client, engine.owner(), static_cast<int32_t>(seat ^ 1)};
+      Traffic traffic{rank, rank.client, engine.main_thread(), static_cast<int32_t>(seat ^ 1)};
       if (ranks.size() == 2)
         traffic.allreduce = engine.add_plan(
             Plan::load(plans_in("TEST_ALLREDUCE")[seat], PlanRole::Collective, "sum"));
@@ -115,9 +115,9 @@ void run(std::span<Rank* const> ranks, const MakeDriver& make) {
         finished[seat] = number + 1;
       }
       do {
-        const Engine::Call call(engine, engine.owner());
+        const Engine::LockGuard call(engine, engine.main_thread());
         engine.finalize();
-      } while (rank.client.result() == Outcome::Pending);
+      } while (rank.client.result() == StatusCode::Pending);
     });
   }
 }
@@ -199,7 +199,7 @@ const Case kAttached("threads that have attached to a rank all get their message
   std::vector<std::jthread> threads;
   for (Rank* rank : {&pair.first, &pair.second}) {
     {
-      const Engine::Call call(rank->engine, rank->engine.owner());
+      const Engine::LockGuard call(rank->engine, rank->engine.main_thread());
       rank->engine.set_driver(helper(rank->engine, 1));
       rank->engine.share();
     }

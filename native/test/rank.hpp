@@ -29,27 +29,27 @@ inline std::vector<std::vector<double>> plans_in(const char* variable) {
 /// What TypeScript is to an engine: one thread's words, and its reading of them.
 struct Client {
   int32_t& operator[](Slot slot) { return words[static_cast<size_t>(slot)]; }
-  [[nodiscard]] Outcome result() const {
-    return static_cast<Outcome>(words[static_cast<size_t>(Layout::Result)]);
+  [[nodiscard]] StatusCode result() const {
+    return static_cast<StatusCode>(words[static_cast<size_t>(SharedBlock::Result)]);
   }
 
   /// Takes the events, which must all be completions that went well, and returns how many.
   int32_t drain() {
     // Acquire and release, as the mirror of the journal.
     const int32_t written =
-        std::atomic_ref((*this)[Slot::EventsWritten]).load(std::memory_order_acquire);
-    const int32_t first = (*this)[Slot::EventsRead];
+        std::atomic_ref((*this)[Argument::CompletionsWritten]).load(std::memory_order_acquire);
+    const int32_t first = (*this)[Argument::CompletionsRead];
     for (int32_t read = first; read < written; read++) {
-      const auto place = static_cast<size_t>(read) % static_cast<size_t>(Layout::RingEvents);
-      check(words[static_cast<size_t>(Layout::Ring) +
-                  place * static_cast<size_t>(Layout::EventWords)] ==
-            static_cast<int32_t>(Outcome::Done));
+      const auto place = static_cast<size_t>(read) % static_cast<size_t>(SharedBlock::RingEntries);
+      check(words[static_cast<size_t>(SharedBlock::Ring) +
+                  place * static_cast<size_t>(SharedBlock::CompletionWords)] ==
+            static_cast<int32_t>(StatusCode::Done));
     }
-    std::atomic_ref((*this)[Slot::EventsRead]).store(written, std::memory_order_release);
+    std::atomic_ref((*this)[Argument::CompletionsRead]).store(written, std::memory_order_release);
     return written - first;
   }
 
-  std::vector<int32_t> words = std::vector<int32_t>(static_cast<size_t>(Layout::Words));
+  std::vector<int32_t> words = std::vector<int32_t>(static_cast<size_t>(SharedBlock::Words));
 };
 
 /// An engine without Node. Its context N sends long messages by protocol N.

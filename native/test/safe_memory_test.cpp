@@ -3,8 +3,8 @@
 #include <thread>
 #include <vector>
 
-#include "support/mailbox.hpp"
 #include "test/check.hpp"
+#include "util/mpsc_queue.hpp"
 
 namespace tsmpi::test {
 namespace {

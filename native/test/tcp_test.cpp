@@ -4,8 +4,8 @@
 #include <array>
 #include <vector>
 
+#include "btl/common/siphash.hpp"
 #include "btl/tcp/endpoint.hpp"
-#include "net/siphash.hpp"
 #include "test/check.hpp"
 
 namespace tsmpi::test {

@@ -6,9 +6,9 @@
 #include <chrono>
 #include <cstring>
 
-#include "support/bytes.hpp"
-#include "support/cores.hpp"
-#include "support/mapping.hpp"
+#include "util/bytes.hpp"
+#include "util/cores.hpp"
+#include "util/mapping.hpp"
 
 namespace tsmpi::shm {
 namespace {

@@ -5,8 +5,8 @@
 #include <algorithm>
 #include <cstdint>
 
-#include "memory/scratch.hpp"
-#include "support/bytes.hpp"
+#include "util/block.hpp"
+#include "util/bytes.hpp"
 
 namespace tsmpi::shm {
 

@@ -7,11 +7,11 @@
 #include "btl/shm/kernel_copy.hpp"
 #include "btl/shm/ring.hpp"
 #include "btl/shm/segment.hpp"
-#include "support/descriptor.hpp"
-#include "support/mapping.hpp"
-#include "support/poller.hpp"
-#include "support/safe_containers.hpp"
-#include "support/transport_adapter.hpp"
+#include "util/descriptor.hpp"
+#include "util/mapping.hpp"
+#include "util/poller.hpp"
+#include "util/safe_containers.hpp"
+#include "util/transport_adapter.hpp"
 
 namespace tsmpi::shm {
 

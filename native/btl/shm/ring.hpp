@@ -11,7 +11,7 @@
 #endif
 
 #include "btl/shm/segment.hpp"
-#include "support/bytes.hpp"
+#include "util/bytes.hpp"
 
 // A queue with one writer and one reader. Each entry is a cell, plus bulk bytes if its payload does
 // not fit there. Both ends place payloads by the same rule, so a cell holds no offset.

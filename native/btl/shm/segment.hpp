@@ -5,9 +5,9 @@
 #include <cstddef>
 #include <cstdint>
 
-#include "support/mapping.hpp"
-#include "support/registrations.hpp"
 #include "tsmpi/transport.h"
+#include "util/mapping.hpp"
+#include "util/registrations.hpp"
 
 // The layout of a segment: the sparse memory file in which one transport receives.
 //

@@ -3,8 +3,8 @@
 #include <cstdint>
 
 #include "btl/shm/neighbour.hpp"
-#include "support/registrations.hpp"
-#include "support/transfer_queue.hpp"
+#include "util/registrations.hpp"
+#include "util/transfer_queue.hpp"
 
 namespace tsmpi::shm {
 

@@ -8,8 +8,8 @@
 #include <bit>
 #include <stdexcept>
 
-#include "support/random.hpp"
-#include "support/transport_adapter.hpp"
+#include "util/random.hpp"
+#include "util/transport_adapter.hpp"
 
 namespace tsmpi::shm {
 namespace {

@@ -5,9 +5,9 @@
 #include "btl/shm/neighbour.hpp"
 #include "btl/shm/ring.hpp"
 #include "btl/shm/transfers.hpp"
-#include "support/poller.hpp"
-#include "support/registrations.hpp"
 #include "tsmpi/transport.h"
+#include "util/poller.hpp"
+#include "util/registrations.hpp"
 
 namespace tsmpi::shm {
 

@@ -3,7 +3,7 @@
 #include <fcntl.h>
 #include <poll.h>
 
-#include "net/socket.hpp"
+#include "btl/common/socket.hpp"
 
 namespace tsmpi::tcp {
 

@@ -3,9 +3,9 @@
 #include <optional>
 #include <thread>
 
-#include "support/descriptor.hpp"
-#include "support/mailbox.hpp"
-#include "support/threads.hpp"
+#include "util/descriptor.hpp"
+#include "util/mpsc_queue.hpp"
+#include "util/threads.hpp"
 
 namespace tsmpi::tcp {
 

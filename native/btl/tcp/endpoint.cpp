@@ -1,6 +1,6 @@
 #include "btl/tcp/endpoint.hpp"
 
-#include "net/socket.hpp"
+#include "btl/common/socket.hpp"
 
 namespace tsmpi::tcp {
 

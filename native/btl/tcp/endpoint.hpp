@@ -5,12 +5,12 @@
 #include <string>
 #include <string_view>
 
+#include "btl/common/link_watch.hpp"
 #include "btl/tcp/courier.hpp"
 #include "btl/tcp/frame.hpp"
-#include "memory/scratch.hpp"
-#include "net/link_watch.hpp"
-#include "support/registrations.hpp"
-#include "support/transfer_queue.hpp"
+#include "util/block.hpp"
+#include "util/registrations.hpp"
+#include "util/transfer_queue.hpp"
 
 namespace tsmpi::tcp {
 

@@ -1,8 +1,8 @@
 // The reading half of an endpoint.
 #include <algorithm>
 
+#include "btl/common/socket.hpp"
 #include "btl/tcp/endpoint.hpp"
-#include "net/socket.hpp"
 
 namespace tsmpi::tcp {
 namespace {

@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "support/transport_adapter.hpp"
+#include "util/transport_adapter.hpp"
 
 namespace tsmpi::tcp {
 namespace {

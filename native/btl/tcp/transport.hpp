@@ -1,10 +1,10 @@
 #pragma once
 
+#include "btl/common/connector.hpp"
 #include "btl/tcp/endpoint.hpp"
-#include "net/connector.hpp"
-#include "support/poller.hpp"
-#include "support/ticker.hpp"
 #include "tsmpi/transport.h"
+#include "util/poller.hpp"
+#include "util/timer_fd.hpp"
 
 namespace tsmpi::tcp {
 
@@ -41,7 +41,7 @@ class Transport : public tsmpi_transport {
   net::Connector connector_;
   net::LinkWatch links_{connector_.link_timeout()};
   /// Runs during shutdown, since nothing reports that a socket's data has been acknowledged.
-  Ticker ticker_;
+  TimerFd ticker_;
 
   safe::Map<net::Key, Endpoint> endpoints_;
   /// Those with a socket.

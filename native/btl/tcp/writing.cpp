@@ -4,8 +4,8 @@
 
 #include <algorithm>
 
+#include "btl/common/socket.hpp"
 #include "btl/tcp/endpoint.hpp"
-#include "net/socket.hpp"
 
 namespace tsmpi::tcp {
 namespace {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "net/socket.hpp"
-#include "support/random.hpp"
+#include "btl/common/socket.hpp"
+#include "util/random.hpp"
 
 namespace tsmpi::verbs {
 namespace {

@@ -5,11 +5,11 @@
 #include <optional>
 #include <string_view>
 
+#include "btl/common/link_watch.hpp"
 #include "btl/verbs/queues.hpp"
-#include "net/link_watch.hpp"
-#include "support/bytes.hpp"
-#include "support/safe_containers.hpp"
-#include "support/transfer_queue.hpp"
+#include "util/bytes.hpp"
+#include "util/safe_containers.hpp"
+#include "util/transfer_queue.hpp"
 
 namespace tsmpi::verbs {
 

@@ -7,7 +7,7 @@
 #include <string>
 #include <vector>
 
-#include "support/descriptor.hpp"
+#include "util/descriptor.hpp"
 
 namespace tsmpi::verbs {
 

@@ -5,7 +5,7 @@
 #include <vector>
 
 #include "btl/verbs/port.hpp"
-#include "support/mapping.hpp"
+#include "util/mapping.hpp"
 
 namespace tsmpi::verbs {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "support/transport_adapter.hpp"
+#include "util/transport_adapter.hpp"
 
 namespace tsmpi::verbs {
 namespace {

@@ -5,10 +5,10 @@
 #include <memory>
 #include <unordered_map>
 
+#include "btl/common/connector.hpp"
 #include "btl/verbs/endpoint.hpp"
-#include "net/connector.hpp"
-#include "support/poller.hpp"
 #include "tsmpi/transport.h"
+#include "util/poller.hpp"
 
 namespace tsmpi::verbs {
 

@@ -37,7 +37,7 @@ export class Channel {
     this.group = group;
     this.isWorld = context === 0;
     this.buffers = new Addresses(this, context, 0);
-    this.objects = new Addresses(this, context + 1, Flag.Elastic);
+    this.objects = new Addresses(this, context + 1, Flag.AnySize);
     this.collectiveContext = context + 2;
     this.persistentContext = context + 3;
     if (context >= runtime.nextContext) runtime.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;

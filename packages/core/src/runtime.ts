@@ -1,6 +1,6 @@
 import { MpiError } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Engine, Pml, Report } from '@tsmpi/pml';
 import type { Checker } from './diagnosis/checker.ts';
 import { sleep } from './sleep.ts';
@@ -65,30 +65,30 @@ export class Runtime {
   }
 
   /** Throws for an outcome that any kind of operation can have. */
-  failWith(call: string, { outcome, peer, bytes }: Report): never {
+  failWith(call: string, { status, peer, bytes }: Report): never {
     const { native } = this.engine;
-    if (!this.#graceOver && (outcome === Outcome.PeerLost || outcome === Outcome.Abandoned)) {
+    if (!this.#graceOver && (status === StatusCode.PeerLost || status === StatusCode.Abandoned)) {
       this.#graceOver = true;
       sleep(GRACE_MS);
     }
-    switch (outcome) {
-      case Outcome.PeerEnded:
+    switch (status) {
+      case StatusCode.PeerEnded:
         return this.fail(
           'ERR_MPI_PROC_FAILED',
           call,
           `rank ${peer} has ended without making the matching call.`,
         );
-      case Outcome.PeerLost:
+      case StatusCode.PeerLost:
         return this.fail(
           'ERR_MPI_PROC_FAILED',
           call,
           `rank ${peer} cannot be reached: ${native.describeLoss(peer)}.`,
         );
-      case Outcome.Finalized:
+      case StatusCode.Finalized:
         return this.fail('ERR_MPI_STATE', call, 'this rank has finalized.');
-      case Outcome.Faulted:
+      case StatusCode.Faulted:
         return this.fail('ERR_MPI_PLAN', call, `${native.describeFault()}.`);
-      case Outcome.NoMemory:
+      case StatusCode.NoMemory:
         return this.fail(
           'ERR_MPI_NO_MEM',
           call,

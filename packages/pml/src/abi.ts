@@ -4,7 +4,7 @@
  */
 
 /** How an operation ended, or what it needs from TypeScript in order to go on. */
-export enum Outcome {
+export enum StatusCode {
   Done = 0,
   Pending = 1,
   Cancelled = 2,
@@ -32,11 +32,11 @@ export enum Outcome {
   /** The first message to a peer that needs a protocol has been started. */
   NeedsMeasuring = 15,
   /** A wait has slept for a while, and goes on. */
-  Napped = 16,
+  WaitTimedOut = 16,
 }
 
 /** Indices into the shared Int32Array that carries a call's integers, which Node-API is slow at. */
-export enum Slot {
+export enum Argument {
   Request = 0,
   Peer = 1,
   Tag = 2,
@@ -49,16 +49,16 @@ export enum Slot {
   Width = 8,
   /** How many events to wait for. */
   Count = 9,
-  EventsWritten = 10,
-  EventsRead = 11,
+  CompletionsWritten = 10,
+  CompletionsRead = 11,
   /** The allocations that a call's first and second buffer lie in, or 0. */
-  Owner = 12,
-  SecondOwner = 13,
+  Allocation = 12,
+  SecondAllocation = 13,
 }
 
 /** An event's fields. A tag or a length takes two: its low `WORD_BITS`, then the rest. */
-export enum EventField {
-  Outcome = 0,
+export enum CompletionField {
+  StatusCode = 0,
   Request = 1,
   Peer = 2,
   Tag = 3,
@@ -66,14 +66,14 @@ export enum EventField {
 }
 export const WORD_BITS = 31;
 
-export enum Layout {
-  EventWords = 8,
+export enum SharedBlock {
+  CompletionWords = 8,
   /** Behind the slots, the result of the current call, as an event. */
   Result = 16,
   /** Then a ring of events. */
   Ring = 24,
-  RingEvents = 256,
-  Words = Ring + RingEvents * EventWords,
+  RingEntries = 256,
+  Words = Ring + RingEntries * CompletionWords,
 }
 
 /** The request id with which a call blocks. */
@@ -83,16 +83,16 @@ export enum Flag {
   /** A send completes only once it is matched. */
   Synchronous = 1,
   /** A receive claims a message of any length, then asks for a buffer if it needs one. */
-  Elastic = 2,
+  AnySize = 2,
   /** No wildcard ever looks for this message. */
-  Exact = 4,
+  NoWildcard = 4,
   /** A collective's plan was built for its overlapping buffers. */
   InPlace = 8,
   /** An announced message goes into the buffer that its receive has offered. */
   Offered = 16,
   // How a collective wants to be advanced. Each holds while any that asks for it is pending.
   /** Only inside calls, unless other requests are pending too. */
-  Unattended = 32,
+  NoAsyncProgress = 32,
   /** The helper starts at once and never sleeps. */
   SpinningHelper = 64,
   /** The helper leaves a core of its own for those of the rank. */
@@ -100,7 +100,7 @@ export enum Flag {
   /** A wait sleeps as soon as nothing moves. */
   SleepingWait = 256,
   /** A collective's buffers are those that have just been covered. */
-  Covered = 512,
+  Protected = 512,
 }
 
 /** How the program is kept from a buffer that a collective still uses. */
@@ -183,7 +183,7 @@ export enum Counter {
 export const COUNTER_COUNT = 86;
 
 /** What a timeline's entry is of. */
-export enum Happening {
+export enum TraceEventType {
   Sent = 0,
   Received = 1,
   Step = 2,
@@ -191,7 +191,7 @@ export enum Happening {
 
 /** The numbers of such an entry. Times are microseconds on the monotonic clock. */
 export enum TimelineField {
-  Happening = 0,
+  TraceEventType = 0,
   Time = 1,
   /** This and `Plan` are places in the timeline's list of names. */
   Thread = 2,

@@ -1,10 +1,10 @@
 import {
   BLOCKING_REQUEST,
-  EventField,
-  Layout,
+  CompletionField,
+  SharedBlock,
   OperatorCode,
-  Outcome,
-  Slot,
+  StatusCode,
+  Argument,
   WILDCARD,
   WORD_BITS,
 } from './abi.ts';
@@ -25,7 +25,7 @@ function napMs(): number {
 export const NOTHING: Uint8Array = new Uint8Array(0);
 
 function createWords(): Int32Array {
-  return new Int32Array(new SharedArrayBuffer(Layout.Words * Int32Array.BYTES_PER_ELEMENT));
+  return new Int32Array(new SharedArrayBuffer(SharedBlock.Words * Int32Array.BYTES_PER_ELEMENT));
 }
 
 /**
@@ -41,9 +41,9 @@ export class Engine {
   readonly native: NativeEngine;
   readonly reactor: Reactor;
   /** Of the last blocking call. */
-  readonly report: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
+  readonly report: Report = { status: StatusCode.Done, peer: 0, tag: 0, bytes: 0 };
   /** Of a send or a collective that went well, which needs no details. */
-  private readonly sent: Report = { outcome: Outcome.Done, peer: 0, tag: 0, bytes: 0 };
+  private readonly sent: Report = { status: StatusCode.Done, peer: 0, tag: 0, bytes: 0 };
   /** Set while no call may be made. */
   refusal: 'operator' | 'finalized' | undefined = undefined;
 
@@ -108,38 +108,45 @@ export class Engine {
 
   send(data: ArrayBufferView, address: Address): Report {
     this.address(address, BLOCKING_REQUEST);
-    if (this.owners) this.words[Slot.Owner] = this.owners.of(data);
+    if (this.owners) this.words[Argument.Allocation] = this.owners.of(data);
     this.native.send(data);
     const { words } = this;
-    const quiet = words[Slot.EventsWritten] === words[Slot.EventsRead] && !this.reactor.armed;
-    return quiet && words[Layout.Result] === (Outcome.Done as number) ? this.sent : this.block();
+    const quiet =
+      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] && !this.reactor.armed;
+    return quiet && words[SharedBlock.Result] === (StatusCode.Done as number)
+      ? this.sent
+      : this.block();
   }
 
   receive(into: ArrayBufferView, address: Address, service?: Service): Report {
     this.address(address, BLOCKING_REQUEST);
-    if (this.owners) this.words[Slot.Owner] = this.owners.of(into);
+    if (this.owners) this.words[Argument.Allocation] = this.owners.of(into);
     this.native.receive(into);
     const { words, report } = this;
-    const quiet = words[Slot.EventsWritten] === words[Slot.EventsRead] && !this.reactor.armed;
-    if (!quiet || (words[Layout.Result] | words[Layout.Result + EventField.Length + 1]) !== 0)
+    const quiet =
+      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] && !this.reactor.armed;
+    if (
+      !quiet ||
+      (words[SharedBlock.Result] | words[SharedBlock.Result + CompletionField.Length + 1]) !== 0
+    )
       return this.block(service);
-    report.outcome = Outcome.Done;
-    report.peer = words[Layout.Result + EventField.Peer];
-    report.tag = words[Layout.Result + EventField.Tag];
-    report.bytes = words[Layout.Result + EventField.Length];
+    report.status = StatusCode.Done;
+    report.peer = words[SharedBlock.Result + CompletionField.Peer];
+    report.tag = words[SharedBlock.Result + CompletionField.Tag];
+    report.bytes = words[SharedBlock.Result + CompletionField.Length];
     return report;
   }
 
   startSend(data: ArrayBufferView, address: Address, operation: Operation): void {
     this.address(address, this.freeIds[this.freeIds.length - 1]);
-    if (this.owners) this.words[Slot.Owner] = this.owners.of(data);
+    if (this.owners) this.words[Argument.Allocation] = this.owners.of(data);
     this.native.send(data);
     this.adopt(operation);
   }
 
   startReceive(into: ArrayBufferView, address: Address, operation: Operation): void {
     this.address(address, this.freeIds[this.freeIds.length - 1]);
-    if (this.owners) this.words[Slot.Owner] = this.owners.of(into);
+    if (this.owners) this.words[Argument.Allocation] = this.owners.of(into);
     this.native.receive(into);
     operation.peer = address.peer;
     this.adopt(operation);
@@ -153,18 +160,18 @@ export class Engine {
     operation?: Operation,
   ): Report {
     const { words, freeIds } = this;
-    words[Slot.Request] = operation ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
-    words[Slot.Peer] = 0;
-    words[Slot.Tag] = collective.tag;
-    words[Slot.Context] = collective.context;
-    words[Slot.Flags] = collective.flags;
-    words[Slot.Plan] = collective.plan;
-    words[Slot.Operator] = collective.operatorCode;
-    words[Slot.Element] = collective.element;
-    words[Slot.Width] = collective.width;
+    words[Argument.Request] = operation ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
+    words[Argument.Peer] = 0;
+    words[Argument.Tag] = collective.tag;
+    words[Argument.Context] = collective.context;
+    words[Argument.Flags] = collective.flags;
+    words[Argument.Plan] = collective.plan;
+    words[Argument.Operator] = collective.operatorCode;
+    words[Argument.Element] = collective.element;
+    words[Argument.Width] = collective.width;
     if (this.owners) {
-      words[Slot.Owner] = this.owners.of(input);
-      words[Slot.SecondOwner] = this.owners.of(output);
+      words[Argument.Allocation] = this.owners.of(input);
+      words[Argument.SecondAllocation] = this.owners.of(output);
     }
     // Each array takes Node-API as long as the rest of the call.
     if (input !== NOTHING) this.native.start(output, input);
@@ -174,8 +181,9 @@ export class Engine {
       this.adopt(operation);
       return operation;
     }
-    const quiet = words[Slot.EventsWritten] === words[Slot.EventsRead] && !this.reactor.armed;
-    return quiet && words[Layout.Result] === (Outcome.Done as number)
+    const quiet =
+      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] && !this.reactor.armed;
+    return quiet && words[SharedBlock.Result] === (StatusCode.Done as number)
       ? this.sent
       : this.block(collective);
   }
@@ -186,9 +194,9 @@ export class Engine {
     do {
       this.address(address, BLOCKING_REQUEST);
       this.native.probe(blocks);
-      this.read(Layout.Result, this.report);
+      this.read(SharedBlock.Result, this.report);
       this.attend();
-    } while (blocks && this.report.outcome === Outcome.Pending);
+    } while (blocks && this.report.status === StatusCode.Pending);
     this.probing = undefined;
     return this.report;
   }
@@ -196,8 +204,8 @@ export class Engine {
   /** The operation completes as `Cancelled`, unless a message has matched it. */
   cancel(operation: Operation): void {
     let decided = false;
-    while (!decided && operation.outcome === Outcome.Pending) {
-      this.words[Slot.Request] = operation.id;
+    while (!decided && operation.status === StatusCode.Pending) {
+      this.words[Argument.Request] = operation.id;
       decided = this.native.cancel();
       this.attend();
     }
@@ -205,7 +213,7 @@ export class Engine {
 
   /** Waits until `count` operations have completed, or one has failed. It may return earlier. */
   wait(count: number): void {
-    this.words[Slot.Count] = count;
+    this.words[Argument.Count] = count;
     this.native.wait();
     this.attend();
   }
@@ -215,7 +223,7 @@ export class Engine {
     const end = performance.now() + mostMs;
     for (
       let left = mostMs;
-      left > 0 && operation.outcome === Outcome.Pending;
+      left > 0 && operation.status === StatusCode.Pending;
       left = end - performance.now()
     ) {
       this.native.waitBriefly(Math.ceil(left));
@@ -238,9 +246,9 @@ export class Engine {
   finalize(): void {
     do {
       this.native.finalize();
-      this.read(Layout.Result, this.report);
+      this.read(SharedBlock.Result, this.report);
       this.attend();
-    } while (this.report.outcome === Outcome.Pending);
+    } while (this.report.status === StatusCode.Pending);
     this.refusal = 'finalized';
   }
 
@@ -263,48 +271,56 @@ export class Engine {
 
   private address({ peer, tag, context, flags }: Address, id: number): void {
     const { words } = this;
-    words[Slot.Request] = id;
-    words[Slot.Peer] = peer;
-    words[Slot.Tag] = tag;
-    words[Slot.Context] = context;
-    words[Slot.Flags] = flags;
+    words[Argument.Request] = id;
+    words[Argument.Peer] = peer;
+    words[Argument.Tag] = tag;
+    words[Argument.Context] = context;
+    words[Argument.Flags] = flags;
   }
 
   /** Copies an event. Its numbers stay small integers, which need no allocation, where they can. */
   private read(at: number, report: Report): void {
     const { words } = this;
-    report.outcome = words[at + EventField.Outcome];
-    report.peer = words[at + EventField.Peer];
-    report.tag = words[at + EventField.Tag];
-    report.bytes = words[at + EventField.Length];
-    if ((words[at + EventField.Tag + 1] | words[at + EventField.Length + 1]) === 0) return;
-    report.tag += words[at + EventField.Tag + 1] * 2 ** WORD_BITS;
-    report.bytes += words[at + EventField.Length + 1] * 2 ** WORD_BITS;
+    report.status = words[at + CompletionField.StatusCode];
+    report.peer = words[at + CompletionField.Peer];
+    report.tag = words[at + CompletionField.Tag];
+    report.bytes = words[at + CompletionField.Length];
+    if ((words[at + CompletionField.Tag + 1] | words[at + CompletionField.Length + 1]) === 0)
+      return;
+    report.tag += words[at + CompletionField.Tag + 1] * 2 ** WORD_BITS;
+    report.bytes += words[at + CompletionField.Length + 1] * 2 ** WORD_BITS;
   }
 
   /** An operation takes up its id only if it outlasts the call that starts it. */
   private adopt(operation: Operation): void {
     const { words, operations, freeIds } = this;
-    if (words[Layout.Result] === (Outcome.Pending as number)) {
-      operation.outcome = Outcome.Pending;
+    if (words[SharedBlock.Result] === (StatusCode.Pending as number)) {
+      operation.status = StatusCode.Pending;
       operations[(operation.id = freeIds.pop() as number)] = operation;
       if (freeIds.length === 0) freeIds.push(operations.length);
     } else {
-      this.read(Layout.Result, operation);
+      this.read(SharedBlock.Result, operation);
     }
-    if (words[Slot.EventsWritten] !== words[Slot.EventsRead] || this.reactor.armed) this.attend();
+    if (
+      words[Argument.CompletionsWritten] !== words[Argument.CompletionsRead] ||
+      this.reactor.armed
+    )
+      this.attend();
   }
 
   private block(service?: Service): Report {
     const { words, report } = this;
     for (;;) {
-      this.read(Layout.Result, report);
-      if (words[Slot.EventsWritten] !== words[Slot.EventsRead] || this.reactor.armed) {
+      this.read(SharedBlock.Result, report);
+      if (
+        words[Argument.CompletionsWritten] !== words[Argument.CompletionsRead] ||
+        this.reactor.armed
+      ) {
         this.blocked = service;
         this.attend();
         this.blocked = undefined;
       }
-      if (report.outcome !== Outcome.Pending) return report;
+      if (report.status !== StatusCode.Pending) return report;
       this.native.resume();
     }
   }
@@ -317,16 +333,17 @@ export class Engine {
   /** Returns whether there were any events. */
   private drain(): boolean {
     const { words, operations, freeIds } = this;
-    const first = words[Slot.EventsRead];
+    const first = words[Argument.CompletionsRead];
     let read = first;
     let written: number;
-    while ((written = Atomics.load(words, Slot.EventsWritten)) !== read) {
-      const full = ((written - read) | 0) === (Layout.RingEvents as number);
+    while ((written = Atomics.load(words, Argument.CompletionsWritten)) !== read) {
+      const full = ((written - read) | 0) === (SharedBlock.RingEntries as number);
       for (; read !== written; read = (read + 1) | 0) {
-        const at = Layout.Ring + (read & (Layout.RingEvents - 1)) * Layout.EventWords;
-        const id = words[at + EventField.Request];
+        const at =
+          SharedBlock.Ring + (read & (SharedBlock.RingEntries - 1)) * SharedBlock.CompletionWords;
+        const id = words[at + CompletionField.Request];
         const operation = operations[id];
-        if (words[at + EventField.Outcome] >= (Outcome.NeedsRoute as number)) {
+        if (words[at + CompletionField.StatusCode] >= (StatusCode.NeedsRoute as number)) {
           this.serve(at, id, operation ? (operation.subject as Service) : this.blocked);
         } else if (operation) {
           operations[id] = undefined;
@@ -339,8 +356,8 @@ export class Engine {
         }
       }
       // Serving an event can raise others, which overflow while these still count as unread.
-      const crowded = full || words[Slot.EventsWritten] !== written;
-      Atomics.store(words, Slot.EventsRead, read);
+      const crowded = full || words[Argument.CompletionsWritten] !== written;
+      Atomics.store(words, Argument.CompletionsRead, read);
       if (crowded) this.native.refill();
     }
     return read !== first;
@@ -349,7 +366,7 @@ export class Engine {
   private serve(at: number, id: number, service: Service | undefined): void {
     const need: Report = { ...this.report };
     this.read(at, need);
-    this.words[Slot.Request] = id;
+    this.words[Argument.Request] = id;
     meetNeed(this, need, service);
   }
 }

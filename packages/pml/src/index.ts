@@ -1,4 +1,4 @@
-export { ElementCode, Flag, OperatorCode, Outcome, Protection, WILDCARD } from './abi.ts';
+export { ElementCode, Flag, OperatorCode, StatusCode, Protection, WILDCARD } from './abi.ts';
 export * from './directory.ts';
 export { Engine, NOTHING } from './engine.ts';
 export { isMainThread, loadEngineAddon } from './native.ts';

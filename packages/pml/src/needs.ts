@@ -1,6 +1,6 @@
 /** Does for the engine what only TypeScript can, when one of its events asks for that. */
 import { messageOf } from '@tsmpi/component';
-import { Outcome } from './abi.ts';
+import { StatusCode } from './abi.ts';
 import type { NativeEngine } from './native.ts';
 import type { OperatorCall, Report, Service } from './operation.ts';
 import type { Router } from './router.ts';
@@ -38,15 +38,15 @@ function apply(engine: Asker, call: OperatorCall): void {
 
 /** The request that has the need is in the engine's slot, and `service` is its subject. */
 export function meetNeed(engine: Asker, need: Report, service: Service | undefined): void {
-  if (need.outcome === Outcome.NeedsRoute) return connect(engine, need.peer);
-  if (need.outcome === Outcome.NeedsMeasuring) return measure(engine, need.peer);
-  if (need.outcome === Outcome.Napped) return engine.onNap?.();
+  if (need.status === StatusCode.NeedsRoute) return connect(engine, need.peer);
+  if (need.status === StatusCode.NeedsMeasuring) return measure(engine, need.peer);
+  if (need.status === StatusCode.WaitTimedOut) return engine.onNap?.();
   if (!service) return;
 
   try {
-    if (need.outcome === Outcome.NeedsBuffer && service.supply)
+    if (need.status === StatusCode.NeedsBuffer && service.supply)
       engine.native.supply(service.supply(need.bytes));
-    else if (need.outcome === Outcome.NeedsOperator && service.operator)
+    else if (need.status === StatusCode.NeedsOperator && service.operator)
       apply(engine, service.operator(need.bytes));
     else engine.native.abandon();
   } catch (error) {

@@ -1,4 +1,4 @@
-import type { Outcome } from './abi.ts';
+import type { StatusCode } from './abi.ts';
 
 /** Where a message goes or comes from, and how. `peer` is a world rank. */
 export interface Address {
@@ -10,7 +10,7 @@ export interface Address {
 
 /** The details of an outcome. `peer` is a world rank. */
 export interface Report {
-  outcome: Outcome;
+  status: StatusCode;
   peer: number;
   tag: number;
   bytes: number;

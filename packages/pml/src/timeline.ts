@@ -1,5 +1,5 @@
 import { codes } from '@tsmpi/component';
-import { Happening, TimelineField as Field, WILDCARD } from './abi.ts';
+import { TraceEventType, TimelineField as Field, WILDCARD } from './abi.ts';
 import type { NativeEngine } from './native.ts';
 
 /** Something that an engine has done. Times are microseconds on the monotonic clock. */
@@ -50,8 +50,8 @@ export class Timeline {
       const thread = numbers[at + Field.Thread];
       const threadName = this.#names[thread];
       const peer = numbers[at + Field.Peer];
-      const happening: Happening = numbers[at + Field.Happening];
-      yield happening === Happening.Step
+      const happening: TraceEventType = numbers[at + Field.TraceEventType];
+      yield happening === TraceEventType.Step
         ? {
             kind: 'step',
             time,
@@ -63,7 +63,7 @@ export class Timeline {
             step: this.#steps[numbers[at + Field.Code]],
           }
         : {
-            kind: happening === Happening.Sent ? 'sent' : 'received',
+            kind: happening === TraceEventType.Sent ? 'sent' : 'received',
             time,
             thread,
             threadName,

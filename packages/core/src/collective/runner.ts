@@ -1,4 +1,4 @@
-import { Flag, Outcome } from '@tsmpi/pml';
+import { Flag, StatusCode } from '@tsmpi/pml';
 import type { Operation, Report } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { MAX_TAG } from '../constants.ts';
@@ -9,7 +9,7 @@ import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
 export function failCollective(channel: Channel, call: string, report: Report): never {
-  if (report.outcome !== Outcome.Mismatched) channel.runtime.failWith(call, report);
+  if (report.status !== StatusCode.Mismatched) channel.runtime.failWith(call, report);
   // The report's tag holds the length that this rank expected.
   return channel.fail(
     report.bytes > report.tag ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
@@ -20,7 +20,7 @@ export function failCollective(channel: Channel, call: string, report: Report): 
 }
 
 function resultOf(channel: Channel, call: Call, report: Report): unknown {
-  if (report.outcome === Outcome.Done) return call.result();
+  if (report.status === StatusCode.Done) return call.result();
   if (call.failure) throw call.failure.error;
   return failCollective(channel, call.name, report);
 }
@@ -83,7 +83,7 @@ export class Runner {
     for (;;) {
       call.plan = this.planner.planFor(channel, call);
       const report = channel.engine.startCollective(call, call.input, call.output, operation);
-      if (report.outcome !== Outcome.Overlapping) return report;
+      if (report.status !== StatusCode.Overlapping) return report;
       // Only the engine sees addresses, and it reports in the tag how far apart they are.
       this.placeInside(call, report.tag);
     }

@@ -1,5 +1,5 @@
 import type { Collective } from '@tsmpi/component';
-import { ElementCode, NOTHING, OperatorCode, Outcome } from '@tsmpi/pml';
+import { ElementCode, NOTHING, OperatorCode, StatusCode } from '@tsmpi/pml';
 import type { CollectiveStart } from '@tsmpi/pml';
 import { MAX_TAG } from '../constants.ts';
 import { isTypedArray } from '../elements.ts';
@@ -143,9 +143,9 @@ export class Shortcuts {
       const { sequence } = channel;
       shortcut.tag = sequence[0];
       const report = channel.engine.startCollective(shortcut, input, output);
-      if (report.outcome === Outcome.Overlapping) break;
+      if (report.status === StatusCode.Overlapping) break;
       sequence[0] = (shortcut.tag + 1) & MAX_TAG;
-      if (report.outcome !== Outcome.Done) failCollective(channel, collective, report);
+      if (report.status !== StatusCode.Done) failCollective(channel, collective, report);
       return output === NOTHING ? undefined : form === Form.Own ? output[0] : output;
     }
     return UNKNOWN;

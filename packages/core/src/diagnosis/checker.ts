@@ -1,5 +1,5 @@
 import { messageOf } from '@tsmpi/component';
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { operatorName, reduces } from '../collective/call.ts';
 import type { Call } from '../collective/call.ts';
@@ -76,7 +76,7 @@ export class Checker {
     const arriving = startReceive(channel, 'check', into, { ...address, peer: previous });
     const judge = (): void => {
       const theirs = into.toString('utf8', 0, arriving.bytes);
-      if (arriving.outcome === Outcome.Done && theirs !== own)
+      if (arriving.status === StatusCode.Done && theirs !== own)
         channel.fail(
           'ERR_MPI_MISMATCH',
           call.name,
@@ -99,7 +99,7 @@ export class Checker {
 
   /** Throws if the program has left requests behind. */
   finish(): void {
-    const left = [...this.#open].filter(([request]) => request.outcome !== Outcome.Cancelled);
+    const left = [...this.#open].filter(([request]) => request.status !== StatusCode.Cancelled);
     this.#open.clear();
     if (left.length === 0) return;
     const places = [...new Set(left.map(([request, place]) => `${request.call} at ${place}`))];

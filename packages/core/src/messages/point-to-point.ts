@@ -1,4 +1,4 @@
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../constants.ts';
 import { copyOf, overlap } from '../elements.ts';
@@ -41,7 +41,7 @@ export class PointToPoint {
     }
     if (address.peer === PROC_NULL) return;
     const report = engine.send(data, address);
-    if (report.outcome !== Outcome.Done) channel.runtime.failWith('send', report);
+    if (report.status !== StatusCode.Done) channel.runtime.failWith('send', report);
   }
 
   /** Waits for a message, which may be shorter than `into`. */
@@ -58,7 +58,7 @@ export class PointToPoint {
     if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
     const report = engine.receive(into, address);
     const count = report.bytes / into.BYTES_PER_ELEMENT;
-    if (report.outcome !== Outcome.Done || report.peer !== address.peer || count % 1 !== 0)
+    if (report.status !== StatusCode.Done || report.peer !== address.peer || count % 1 !== 0)
       return statusOf(channel, 'recv', into, report);
     return { source, tag: report.tag, count };
   }
@@ -107,7 +107,7 @@ export class PointToPoint {
       // The engine must be done with `into` before the caller has it back.
       receive.cancel();
       while (receive.pending) channel.engine.wait(1);
-      if (receive.outcome === Outcome.Faulted) receive.wait();
+      if (receive.status === StatusCode.Faulted) receive.wait();
       throw error;
     }
     return receive.wait();

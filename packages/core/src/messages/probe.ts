@@ -1,4 +1,4 @@
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Address } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { PROC_NULL } from '../constants.ts';
@@ -14,7 +14,7 @@ export function probe(
 ): ProbeStatus | undefined {
   if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, bytes: 0 };
   const report = channel.engine.probe(address, blocks);
-  if (report.outcome === Outcome.Pending) return undefined;
-  if (report.outcome !== Outcome.Done) channel.runtime.failWith(call, report);
+  if (report.status === StatusCode.Pending) return undefined;
+  if (report.status !== StatusCode.Done) channel.runtime.failWith(call, report);
   return { source: channel.group.rankOf(report.peer), tag: report.tag, bytes: report.bytes };
 }

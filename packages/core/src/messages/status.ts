@@ -1,4 +1,4 @@
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Report } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../constants.ts';
@@ -30,25 +30,25 @@ export const CANCELLED: Envelope = { source: ANY_SOURCE, tag: ANY_TAG, cancelled
 /** The result of a receive. Throws if it failed. */
 export function statusOf(channel: Channel, call: string, into: TypedArray, report: Report): Status {
   const count = report.bytes / into.BYTES_PER_ELEMENT;
-  if (report.outcome !== Outcome.Done || count % 1 !== 0)
+  if (report.status !== StatusCode.Done || count % 1 !== 0)
     return oddStatus(channel, call, into, report);
   return { source: channel.group.rankOf(report.peer), tag: report.tag, count };
 }
 
 function oddStatus(channel: Channel, call: string, into: TypedArray, report: Report): Status {
-  const { outcome, peer, tag, bytes } = report;
+  const { status, peer, tag, bytes } = report;
   const message = `the message from rank ${peer} (tag ${tag}) has ${bytes} bytes`;
-  switch (outcome) {
-    case Outcome.Cancelled:
+  switch (status) {
+    case StatusCode.Cancelled:
       return { ...CANCELLED, count: 0 };
-    case Outcome.Truncated:
+    case StatusCode.Truncated:
       return channel.fail(
         'ERR_MPI_TRUNCATE',
         call,
         `${message}, but the buffer holds ${into.byteLength}. ` +
           'Pass a larger buffer, or call probe() for the size.',
       );
-    case Outcome.Done:
+    case StatusCode.Done:
       return channel.fail(
         'ERR_MPI_TYPE',
         call,

@@ -1,5 +1,5 @@
 /** The requests for one message, whose arguments have been checked. */
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Address } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { PROC_NULL } from '../constants.ts';
@@ -26,7 +26,7 @@ const SEND: Kind<TypedArray, void> = {
     const channel: Channel = request.channel;
     // One that took no id had left before its call returned.
     if (data.length === 0 && request.id !== 0) channel.checkArray(request.call, 'data', data);
-    if (request.outcome !== Outcome.Done) channel.runtime.failWith(request.call, request);
+    if (request.status !== StatusCode.Done) channel.runtime.failWith(request.call, request);
   },
 };
 

@@ -1,5 +1,5 @@
 import { describeValue, messageOf } from '@tsmpi/component';
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import type { Collectives } from '../collective/collectives.ts';
 import { PROC_NULL } from '../constants.ts';
@@ -47,7 +47,7 @@ export class Objects {
     const message = this.encode('objects.send', value);
     if (address.peer === PROC_NULL) return;
     const report = channel.engine.send(message, address);
-    if (report.outcome !== Outcome.Done) channel.runtime.failWith('objects.send', report);
+    if (report.status !== StatusCode.Done) channel.runtime.failWith('objects.send', report);
   }
 
   /** The value is copied at once, so it may be changed while the request is pending. */

@@ -1,4 +1,4 @@
-import { NOTHING, Outcome } from '@tsmpi/pml';
+import { NOTHING, StatusCode } from '@tsmpi/pml';
 import type { Address, Report, Service } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { PROC_NULL } from '../constants.ts';
@@ -27,15 +27,15 @@ export class Inbox implements Service {
   /** The result of a receive. Throws if it failed. */
   open(channel: Channel, call: string, report: Report): Received {
     const { sheet, failure } = this;
-    if (report.outcome === Outcome.Done && sheet) {
+    if (report.status === StatusCode.Done && sheet) {
       const value = decode(sheet, 0, report.bytes);
       return { value, source: channel.group.rankOf(report.peer), tag: report.tag };
     }
-    if (report.outcome === Outcome.Cancelled) return { value: undefined, ...CANCELLED };
+    if (report.status === StatusCode.Cancelled) return { value: undefined, ...CANCELLED };
     this.failure = undefined;
     return channel.runtime.failWith(
       call,
-      failure ? { ...report, outcome: Outcome.NoMemory } : report,
+      failure ? { ...report, status: StatusCode.NoMemory } : report,
     );
   }
 }

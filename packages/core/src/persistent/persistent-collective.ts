@@ -14,7 +14,11 @@ import type { Agree, Tuning, TuningStatus } from './tuning.ts';
 
 function flagsFor({ progress, waiting, helperWaiting }: Choice): number {
   return (
-    (progress === 'none' ? Flag.Unattended : progress === 'shared-core' ? Flag.NearHelper : 0) |
+    (progress === 'none'
+      ? Flag.NoAsyncProgress
+      : progress === 'shared-core'
+        ? Flag.NearHelper
+        : 0) |
     (waiting === 'sleep' ? Flag.SleepingWait : 0) |
     (helperWaiting === 'spin' && progress !== 'none' ? Flag.SpinningHelper : 0)
   );

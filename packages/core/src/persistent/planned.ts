@@ -1,7 +1,7 @@
 /** Persistent requests that run plans which the program or a library has built. */
 import { compilePattern, describeValue } from '@tsmpi/component';
 import type { PlanBuilder } from '@tsmpi/component';
-import { NOTHING, Outcome, loadEngineAddon } from '@tsmpi/pml';
+import { NOTHING, StatusCode, loadEngineAddon } from '@tsmpi/pml';
 import type { CollectiveStart, Engine } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { NO_OPERATOR } from '../collective/operators.ts';
@@ -19,7 +19,7 @@ interface Start extends CollectiveStart {
 const PLANNED: Kind<Start, void> = {
   arrays: ({ arrays }) => arrays,
   conclude(_start, request) {
-    if (request.outcome !== Outcome.Done) failCollective(request.channel, request.call, request);
+    if (request.status !== StatusCode.Done) failCollective(request.channel, request.call, request);
   },
 };
 

@@ -1,6 +1,6 @@
 /** Starting and waiting for several requests at once. */
 import { MpiError, describeValue } from '@tsmpi/component';
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import type { Runtime } from '../runtime.ts';
 import type { PersistentRequest } from './persistent.ts';
@@ -49,7 +49,7 @@ export function waitAll<const Requests extends readonly Waitable[]>(
   let pending = 0;
   for (let index = 0; index < requests.length; index++) {
     const request = currentOf('waitAll', requests[index], index);
-    if (request.outcome !== Outcome.Pending) continue;
+    if (request.status !== StatusCode.Pending) continue;
     runtime = request.channel.runtime;
     round ||= ++runtime.waitRounds;
     if (request.counted !== round) pending++;

@@ -1,4 +1,4 @@
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import { finished } from './request.ts';
 import type { Request } from './request.ts';
@@ -19,8 +19,8 @@ export class PersistentRequest<Result> {
 
   /** Starts the operation on what its buffers hold now. The result can be awaited. */
   start(): Request<Result> {
-    const { channel, outcome } = this.current;
-    const mayStart = outcome !== Outcome.Pending && !channel.freed && !channel.engine.refusal;
+    const { channel, status } = this.current;
+    const mayStart = status !== StatusCode.Pending && !channel.freed && !channel.engine.refusal;
     return mayStart && this.#launch ? (this.current = this.#launch()) : this.#refuseStart();
   }
 

@@ -1,4 +1,4 @@
-import { Outcome } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 
 /** What sets one kind of request apart. `Subject` is what it works on, such as its array. */
@@ -22,7 +22,7 @@ enum Stage {
  */
 export class Request<Result> implements PromiseLike<Result> {
   /** @internal */ id = 0;
-  /** @internal */ outcome: Outcome = Outcome.Done;
+  /** @internal */ status: StatusCode = StatusCode.Done;
   /** @internal */ peer = 0;
   /** @internal */ tag = 0;
   /** @internal */ bytes = 0;
@@ -49,7 +49,7 @@ export class Request<Result> implements PromiseLike<Result> {
 
   /** Blocks until the operation has completed, and returns its result. It may be repeated. */
   wait(): Result {
-    while (this.outcome === Outcome.Pending) {
+    while (this.status === StatusCode.Pending) {
       this.channel.runtime.enter('wait');
       this.channel.engine.wait(1);
     }
@@ -84,7 +84,7 @@ export class Request<Result> implements PromiseLike<Result> {
       this.channel.runtime.enter('cancel');
       this.channel.engine.cancel(this);
     }
-    return this.outcome === Outcome.Cancelled;
+    return this.status === StatusCode.Cancelled;
   }
 
   /** Lets `await` wait for the result, which leaves the event loop free. */
@@ -108,7 +108,7 @@ export class Request<Result> implements PromiseLike<Result> {
 
   /** @internal */
   get pending(): boolean {
-    return this.outcome === Outcome.Pending;
+    return this.status === StatusCode.Pending;
   }
 
   /** @internal */

@@ -1,4 +1,4 @@
-import { Flag, NOTHING, Outcome, Protection, loadEngineAddon } from '@tsmpi/pml';
+import { Flag, NOTHING, StatusCode, Protection, loadEngineAddon } from '@tsmpi/pml';
 import type { Engine } from '@tsmpi/pml';
 import type { Channel } from '../channel.ts';
 import type { Call } from '../collective/call.ts';
@@ -11,7 +11,7 @@ import { GRACE_MS } from '../runtime.ts';
 /** It names no arrays: once an array has settled, the engine is done with it. */
 const COVERED: Kind<Call, void> = {
   conclude(call, request) {
-    if (request.outcome !== Outcome.Done) failCollective(request.channel, call.name, request);
+    if (request.status !== StatusCode.Done) failCollective(request.channel, call.name, request);
   },
 };
 
@@ -54,7 +54,7 @@ export class Guards {
       1000 * GRACE_MS,
     );
     const request = new Request(channel, call.name, COVERED, call);
-    call.flags = Flag.Covered | Flag.Unattended;
+    call.flags = Flag.Protected | Flag.NoAsyncProgress;
     engine.startCollective(call, NOTHING, NOTHING, request);
     engine.leaveCovered(`${call.name} on rank ${channel.runtime.rank}`);
     if (!request.pending) {
@@ -64,7 +64,7 @@ export class Guards {
     this.#pending.add(request);
     request.onComplete = () => {
       // After a failure the guards stay, until the job has ended.
-      if (request.outcome !== Outcome.Done) return;
+      if (request.status !== StatusCode.Done) return;
       this.#pending.delete(request);
       native.uncover(guard);
     };

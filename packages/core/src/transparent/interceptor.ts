@@ -1,6 +1,6 @@
 import { TRANSPARENT_COLLECTIVES, compileCall } from '@tsmpi/component';
 import type { Arrangement, BlockingCall, TransparentModule } from '@tsmpi/component';
-import { Flag, NOTHING, Outcome, loadEngineAddon } from '@tsmpi/pml';
+import { Flag, NOTHING, StatusCode, loadEngineAddon } from '@tsmpi/pml';
 import type { Call } from '../collective/call.ts';
 import { gather } from '../collective/movements.ts';
 import { reduce } from '../collective/reductions.ts';
@@ -98,7 +98,7 @@ export class Interceptor {
     call.isCompared = true;
     if (mostMs === Infinity) return runner.run<Uint8Array>(call)[0] > 0;
     // The call itself follows, and advances it.
-    call.flags |= Flag.Unattended;
+    call.flags |= Flag.NoAsyncProgress;
     const request = runner.start<Uint8Array>(call);
     runner.channel.engine.waitAtMost(request, mostMs);
     return request.pending || mostMs === 0 ? undefined : request.wait()[0] > 0;
@@ -112,7 +112,7 @@ export class Interceptor {
     if (arrangement.guards && guards)
       return guards.run(channel, call, input, output, arrangement.guards.input);
     const report = channel.engine.startCollective(call, input, output);
-    if (report.outcome !== Outcome.Done) failCollective(channel, call.name, report);
+    if (report.status !== StatusCode.Done) failCollective(channel, call.name, report);
   }
 
   #planFor(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): number {

@@ -1,0 +1,103 @@
+#include "btl/common/dial.hpp"
+
+#include <algorithm>
+#include <sstream>
+
+namespace tsmpi::net {
+namespace {
+
+/// How long an address has to itself: until it has connected, and then until it has answered.
+constexpr std::chrono::milliseconds kConnectHeadStart{250};
+constexpr std::chrono::milliseconds kAnswerHeadStart{1500};
+
+constexpr std::chrono::milliseconds kRetryPause{100};
+
+bool is_live(const Dial::Attempt& attempt) { return attempt.handshake || attempt.retry_at; }
+
+}  // namespace
+
+std::optional<Target> Target::parse(ConstBytes text) {
+  std::istringstream words(std::string(reinterpret_cast<const char*>(text.data()), text.size()));
+  Target target;
+  words >> target.key.peer >> target.secret[0] >> target.secret[1] >> target.key.rail;
+  std::string host;
+  for (uint16_t port = 0; words >> host >> port;) {
+    const std::optional<SocketAddress> address = SocketAddress::parse(host, port);
+    if (!address) return std::nullopt;
+    target.addresses.push_back(*address);
+  }
+  return target.addresses.empty() ? std::nullopt : std::optional(std::move(target));
+}
+
+Dial::Dial(Target target, uint64_t own_id, Clock::time_point deadline)
+    : target_(std::move(target)), own_id_(own_id), deadline_(deadline) {}
+
+Clock::time_point Dial::next_start() const {
+  if (committed_ || attempts_.size() == target_.addresses.size()) return Clock::time_point::max();
+  if (attempts_.empty()) return {};
+  const std::optional<Handshake>& latest = attempts_.back().handshake;
+  if (!latest) return {};
+  return last_start_ + (latest->connected() ? kAnswerHeadStart : kConnectHeadStart);
+}
+
+void Dial::start(size_t index) {
+  Attempt& attempt = attempts_[index];
+  attempt.retry_at.reset();
+  try {
+    attempt.handshake.emplace(target_.addresses[index].connect(), target_.secret,
+                              Key{own_id_, target_.key.rail});
+  } catch (const std::system_error& error) {
+    attempt.failure = describe_errno(error.code().value());
+  }
+}
+
+std::optional<Clock::time_point> Dial::tend(Clock::time_point now) {
+  while (next_start() <= now) {
+    attempts_.emplace_back();
+    last_start_ = now;
+    start(attempts_.size() - 1);
+  }
+  Clock::time_point due = std::min(deadline_, next_start());
+  for (size_t index = 0; index < attempts_.size(); index++) {
+    const Clock::time_point retry_at = attempts_[index].retry_at.value_or(Clock::time_point::max());
+    if (retry_at <= now) start(index);
+    if (retry_at > now) due = std::min(due, retry_at);
+  }
+  if (now >= deadline_ || (!declined_ && std::ranges::none_of(attempts_, is_live))) return {};
+  return due;
+}
+
+Descriptor Dial::advance(Attempt& attempt) {
+  if (!attempt.handshake) return {};
+  Handshake& handshake = *attempt.handshake;
+  const Handshake::Event event = handshake.advance();
+  if (event == Handshake::Event::None) return {};
+  if (event == Handshake::Event::Accepted) return std::move(handshake.socket());
+  if (event == Handshake::Event::Proven && handshake.commit()) {
+    committed_ = true;
+    for (Attempt& other : attempts_) {
+      other.retry_at.reset();
+      if (&other != &attempt) other.handshake.reset();
+    }
+    return {};
+  }
+  declined_ = event == Handshake::Event::Declined;
+  if (!declined_) attempt.failure = handshake.failure();
+  if (event == Handshake::Event::HungUp) {
+    attempt.retry_at = Clock::now() + kRetryPause;
+    committed_ = false;
+  }
+  attempt.handshake.reset();
+  return {};
+}
+
+std::string Dial::describe_failure() const {
+  std::string tried;
+  for (size_t index = 0; index < attempts_.size(); index++) {
+    tried += (index > 0 ? ", " : "") + target_.addresses[index].text() + " (" +
+             attempts_[index].failure + ")";
+  }
+  return "tried " + tried;
+}
+
+}  // namespace tsmpi::net

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include "util/safe_containers.hpp"
+
+namespace tsmpi {
+
+/// Uninitialised memory that is kept for its next use.
+class Block {
+ public:
+  /// Makes room for `bytes`, dropping the contents. Returns false if there is no memory.
+  [[nodiscard]] bool reserve(uint64_t bytes) {
+    if (bytes <= capacity_) return true;
+    data_.reset(static_cast<std::byte*>(safe::Memory::take(bytes)));
+    capacity_ = data_ ? bytes : 0;
+    return capacity_ > 0;
+  }
+
+  [[nodiscard]] std::byte* data() const { return data_.get(); }
+  [[nodiscard]] uint64_t capacity() const { return capacity_; }
+
+ private:
+  safe::Owned<std::byte> data_;
+  uint64_t capacity_ = 0;
+};
+
+/// Keeps one large block between uses, since faulting its pages in costs more than filling them.
+/// Small blocks stay with the pooled objects that own them.
+class SpareBlock {
+ public:
+  [[nodiscard]] bool lend(Block& block, uint64_t bytes) {
+    if (bytes > kSmallBytes && bytes <= spare_.capacity()) block = std::exchange(spare_, {});
+    return block.reserve(bytes);
+  }
+
+  void reclaim(Block& block) {
+    if (block.capacity() <= kSmallBytes) return;
+    if (block.capacity() > spare_.capacity() && block.capacity() <= kMostBytes) {
+      std::swap(block, spare_);
+    }
+    block = {};
+  }
+
+ private:
+  static constexpr uint64_t kSmallBytes = 1024;
+  static constexpr uint64_t kMostBytes = uint64_t{128} << 20;
+
+  Block spare_;
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,86 @@
+#pragma once
+
+#include <sys/mman.h>
+#include <sys/stat.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <utility>
+
+#include "util/descriptor.hpp"
+
+namespace tsmpi {
+
+constexpr uint64_t round_up(uint64_t value, uint64_t unit) {
+  return (value + unit - 1) / unit * unit;
+}
+
+inline uint64_t page_bytes() { return static_cast<uint64_t>(::sysconf(_SC_PAGESIZE)); }
+
+/// A sparse file that lives in memory, is closed to other users, and ends with its last user.
+inline Descriptor create_memory_file(const std::string& name, uint64_t bytes) {
+  Descriptor file = Descriptor::checked(::memfd_create(name.c_str(), MFD_CLOEXEC), "memfd_create");
+  if (::fchmod(file.get(), S_IRUSR | S_IWUSR) != 0) throw_errno("fchmod");
+  if (::ftruncate(file.get(), static_cast<off_t>(bytes)) != 0) throw_errno("ftruncate");
+  return file;
+}
+
+/// Owns a writable mapping. Pages are taken when first touched.
+class Mapping {
+ public:
+  Mapping() = default;
+  /// Zeroed memory of this process alone.
+  explicit Mapping(uint64_t bytes) : Mapping(MAP_PRIVATE | MAP_ANONYMOUS, -1, 0, bytes) {}
+  Mapping(const Descriptor& file, uint64_t offset, uint64_t bytes)
+      : Mapping(MAP_SHARED, file.get(), offset, bytes) {}
+  Mapping(Mapping&& other) noexcept
+      : data_(std::exchange(other.data_, nullptr)), bytes_(std::exchange(other.bytes_, 0)) {}
+  Mapping& operator=(Mapping&& other) noexcept {
+    std::swap(data_, other.data_);
+    std::swap(bytes_, other.bytes_);
+    return *this;
+  }
+  ~Mapping() {
+    if (data_ != nullptr) ::munmap(data_, bytes_);
+  }
+
+  /// The start of a file, or an empty mapping where the constructor would throw.
+  static Mapping attempt(const Descriptor& file, uint64_t bytes) {
+    Mapping mapping;
+    mapping.map(MAP_SHARED, file.get(), 0, bytes);
+    return mapping;
+  }
+
+  [[nodiscard]] std::byte* data() const { return data_; }
+  [[nodiscard]] uint64_t size() const { return bytes_; }
+
+  /// Maps more of the same file. The mapping may move.
+  [[nodiscard]] bool grow(uint64_t bytes) {
+    void* address = ::mremap(data_, bytes_, bytes, MREMAP_MAYMOVE);
+    if (address == MAP_FAILED) return false;
+    data_ = static_cast<std::byte*>(address);
+    bytes_ = bytes;
+    return true;
+  }
+
+ private:
+  Mapping(int kind, int file, uint64_t offset, uint64_t bytes) {
+    if (!map(kind, file, offset, bytes)) throw_errno("mmap");
+  }
+
+  bool map(int kind, int file, uint64_t offset, uint64_t bytes) {
+    void* address = ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, kind | MAP_NORESERVE, file,
+                           static_cast<off_t>(offset));
+    if (address == MAP_FAILED) return false;
+    data_ = static_cast<std::byte*>(address);
+    bytes_ = bytes;
+    // A core dump would fill every hole of a sparse file.
+    ::madvise(address, bytes, MADV_DONTDUMP);
+    return true;
+  }
+
+  std::byte* data_ = nullptr;
+  uint64_t bytes_ = 0;
+};
+
+}  // namespace tsmpi
