@@ -8,5 +8,5 @@ export * from './protocol/plans.ts';
 export * from './simulator/experiments.ts';
 export * from './simulator/message.ts';
 export * from './simulator/network.ts';
-export type { Memory } from './simulator/party.ts';
+export type { Memory } from './simulator/endpoint.ts';
 export * from './transport/check.ts';

@@ -1,32 +1,37 @@
-/** What MPI asks of a protocol. In every case rank 0 sends and rank 1 receives. */
+/**
+ * The MPI semantics that every protocol must keep. In each case rank 0 sends and rank 1 receives.
+ */
 import assert from 'node:assert/strict';
 import { ANY_SOURCE, waitAll } from '@tsmpi/core';
 import type { Communicator, Request, Status } from '@tsmpi/core';
 import { UNTOUCHED, assertReceived, pattern, range } from '../pattern.ts';
 
 const LONG = 200_003;
-/** Around the eager limits and the fragment and block sizes of the bundled transports. */
+/** Lengths around the eager limits, fragment sizes and block sizes of the bundled transports. */
 const LENGTHS = [0, 8192, 32_768, 65_536, 131_072, 1_048_576]
   .flatMap((bytes) => [bytes, bytes + 1])
   .concat(2_300_007);
 const NOTHING = new Uint8Array(0);
 
 export interface Pair {
-  /** Its long messages go by the protocol under test. */
+  /** A communicator whose long messages use the protocol under test. */
   readonly comm: Communicator;
-  /** The same ranks, for keeping order. */
+  /** A duplicate of `comm`, used only to synchronize the ranks. */
   readonly control: Communicator;
-  /** Runs each function on its rank, and the second only after the first. */
-  inTurn(first: 'sender' | 'receiver', send: () => void, receive: () => void): void;
+  /**
+   * Runs `send` on rank 0 and `receive` on rank 1. The `first` side returns before the other
+   * starts.
+   */
+  inOrder(first: 'sender' | 'receiver', send: () => void, receive: () => void): void;
 }
 
-function room(bytes: number): Uint8Array {
+function untouchedBuffer(bytes: number): Uint8Array {
   return new Uint8Array(bytes).fill(UNTOUCHED);
 }
 
 interface Exchange {
   readonly messages: readonly { readonly data: Uint8Array; readonly tag?: number }[];
-  /** With the index of the message that each must get. */
+  /** In each receive, `gets` is the index of the message that it must match. */
   readonly receives: readonly {
     readonly bytes: number;
     readonly gets: number;
@@ -39,7 +44,7 @@ interface Exchange {
 function exchange(pair: Pair, { messages, receives }: Exchange): void {
   const { comm } = pair;
   for (const first of ['sender', 'receiver', undefined] as const) {
-    const buffers = comm.rank === 1 ? receives.map(({ bytes }) => room(bytes)) : [];
+    const buffers = comm.rank === 1 ? receives.map(({ bytes }) => untouchedBuffer(bytes)) : [];
     let requests: Request<Status | void>[] = [];
     const send = (): void =>
       void (requests = messages.map(({ data, tag }) => comm.isend(data, 1, { tag })));
@@ -47,7 +52,7 @@ function exchange(pair: Pair, { messages, receives }: Exchange): void {
       void (requests = receives.map(({ source = 0, tag }, index) =>
         comm.irecv(buffers[index], source, { tag }),
       ));
-    if (first) pair.inTurn(first, send, receive);
+    if (first) pair.inOrder(first, send, receive);
     else [send, receive].at(comm.rank)?.();
 
     const results = waitAll(requests);
@@ -122,9 +127,9 @@ export const PROTOCOL_CASES: Readonly<Record<string, (pair: Pair) => void>> = {
   'a longer message is truncated, and the next is not harmed'(pair) {
     const { comm } = pair;
     for (const first of ['sender', 'receiver'] as const) {
-      const buffer = room(LONG + 1);
+      const buffer = untouchedBuffer(LONG + 1);
       let request: Request<unknown> | undefined;
-      pair.inTurn(
+      pair.inOrder(
         first,
         () => void (request = comm.isend(pattern(LONG + 1, 1), 1)),
         () => void (request = comm.irecv(buffer.subarray(0, LONG), 0)),
@@ -138,7 +143,7 @@ export const PROTOCOL_CASES: Readonly<Record<string, (pair: Pair) => void>> = {
 
   'a cancelled receive leaves its buffer unchanged, and its message to the next'(pair) {
     const { comm, control } = pair;
-    const buffer = room(LONG);
+    const buffer = untouchedBuffer(LONG);
     const request = comm.rank === 1 ? comm.irecv(buffer, 0) : undefined;
     control.barrier();
     assert.equal(request?.cancel() ?? true, true);
@@ -148,13 +153,13 @@ export const PROTOCOL_CASES: Readonly<Record<string, (pair: Pair) => void>> = {
   },
 
   'a cancel that races with its message loses nothing'({ comm, control }) {
-    for (const turn of range(30)) {
-      const [message, buffer] = [pattern(LONG, turn), room(LONG)];
+    for (const round of range(30)) {
+      const [message, buffer] = [pattern(LONG, round), untouchedBuffer(LONG)];
       let request = comm.rank === 1 ? comm.irecv(buffer, 0) : undefined;
       control.barrier();
       if (comm.rank === 0) comm.send(message, 1);
       if (!request) continue;
-      for (let pause = 0; pause < turn % 6; pause++) request.test();
+      for (let pause = 0; pause < round % 6; pause++) request.test();
       if (request.cancel()) {
         assertReceived(buffer, NOTHING);
         request = comm.irecv(buffer, 0);
@@ -165,11 +170,11 @@ export const PROTOCOL_CASES: Readonly<Record<string, (pair: Pair) => void>> = {
   },
 
   'both ranks send at once, again and again, from buffers that change'({ comm }) {
-    const [data, buffer] = [room(LONG), room(LONG)];
-    for (const turn of comm.rank < 2 ? range(60) : []) {
-      data.set(pattern(LONG, 2 * turn + comm.rank));
+    const [data, buffer] = [untouchedBuffer(LONG), untouchedBuffer(LONG)];
+    for (const round of comm.rank < 2 ? range(60) : []) {
+      data.set(pattern(LONG, 2 * round + comm.rank));
       waitAll([comm.irecv(buffer, 1 - comm.rank), comm.isend(data, 1 - comm.rank)]);
-      assertReceived(buffer, pattern(LONG, 2 * turn + 1 - comm.rank));
+      assertReceived(buffer, pattern(LONG, 2 * round + 1 - comm.rank));
     }
   },
 };

@@ -8,8 +8,8 @@ import type { Pair } from './cases.ts';
 export const protocolCases: readonly string[] = Object.keys(PROTOCOL_CASES);
 
 /**
- * Checks one of the stack's protocols between ranks 0 and 1, on the transport that joins them, and
- * throws at the first case that fails. Every rank of the job calls it.
+ * Runs the conformance cases for the named protocol between ranks 0 and 1, over the transport that
+ * connects them. Throws at the first case that fails. Every rank of the job must call it.
  */
 export function checkProtocol(
   mpi: Mpi,
@@ -19,7 +19,7 @@ export function checkProtocol(
   if (mpi.world.size < 2) throw new RangeError('checkProtocol needs at least two ranks.');
   const [comm, control] = [mpi.world.dup(), mpi.world.dup()];
   comm.setProtocols(name);
-  const inTurn: Pair['inTurn'] = (first, send, receive) => {
+  const inOrder: Pair['inOrder'] = (first, send, receive) => {
     const leader = first === 'sender' ? 0 : 1;
     if (comm.rank === 1 - leader) control.recv(new Uint8Array(0), leader);
     [send, receive].at(comm.rank)?.();
@@ -30,7 +30,7 @@ export function checkProtocol(
     if (!protocolCases.includes(title)) throw new RangeError(`there is no case "${title}".`);
     try {
       const before = mpi.stats().protocols[name];
-      PROTOCOL_CASES[title]({ comm, control, inTurn });
+      PROTOCOL_CASES[title]({ comm, control, inOrder });
       assert.ok(comm.rank > 0 || mpi.stats().protocols[name] > before, 'it carried no message');
       control.barrier();
     } catch (error) {

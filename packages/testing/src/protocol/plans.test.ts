@@ -4,7 +4,7 @@ import { checkProtocolPlans } from './plans.ts';
 
 const BASE = { name: 'broken', summary: '', cost: () => ({ fixed: 1, perByte: 1 }) };
 
-/** A receiver-initiated write, as the paper has it, but for what `sender` leaves out. */
+/** A receiver-initiated write protocol. Each test supplies a faulty `sender` for it. */
 function offering(sender) {
   return defineOfferProtocol({
     ...BASE,

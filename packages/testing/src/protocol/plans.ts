@@ -30,12 +30,14 @@ const HEAD_START = 10_000;
 
 export interface PlanCheckOptions {
   readonly params?: Params;
-  /** Interleavings for each length and order of arrival. The default is 12. */
+  /**
+   * How many random interleavings to try for each length and order of arrival. The default is 12.
+   */
   readonly runs?: number;
   readonly seed?: number;
 }
 
-function play(
+function simulateMessage(
   module: ProtocolModule,
   bytes: number,
   order: (typeof ORDERS)[number],
@@ -49,10 +51,8 @@ function play(
     choices[Math.floor(network.random() * choices.length)];
   const message = pattern(bytes, seed);
   message[bytes - 1] = pick(0, 255, UNTOUCHED, message[bytes - 1]);
-  const [data, into] = [
-    message.slice(),
-    new Uint8Array(bytes + pick(0, 0, 1, 5000)).fill(UNTOUCHED),
-  ];
+  const data = message.slice();
+  const into = new Uint8Array(bytes + pick(0, 0, 1, 5000)).fill(UNTOUCHED);
   const [from, to] = [data, into].map((memory) => ({
     rank: network.host(1)[0],
     memory: { bytes: memory, address: 2 ** 32 + pick(0, 16, 16_383) },
@@ -73,9 +73,11 @@ function play(
 }
 
 /**
- * Runs a protocol's plans in the simulator, and throws at the first run that goes wrong. It tries
- * every order of arrival, lengths around every threshold and buffers longer than their message,
- * under seeded delays, on a link that lands the bytes of a transfer in any order. It needs no job.
+ * Runs a protocol's plans in the simulator, and throws at the first run that fails. It needs no
+ * job.
+ *
+ * It tries every order of arrival, lengths around every threshold, and buffers longer than their
+ * message. Delays are random but seeded, and the link may deliver a transfer's bytes in any order.
  */
 export function checkProtocolPlans(protocol: Protocol, options: PlanCheckOptions = {}): void {
   const { params, runs = 12, seed: firstSeed = 1 } = options;
@@ -85,7 +87,7 @@ export function checkProtocolPlans(protocol: Protocol, options: PlanCheckOptions
     for (const order of ORDERS) {
       for (let run = 0; run < runs; run++, seed++) {
         try {
-          play(module, bytes, order, seed);
+          simulateMessage(module, bytes, order, seed);
         } catch (error) {
           throw new Error(
             `${protocol.name} fails with ${bytes} bytes and ${order} (seed ${seed}): ${messageOf(error)}`,

@@ -8,14 +8,16 @@ function precedes(one: Event, other: Event): boolean {
   return one.time < other.time || (one.time === other.time && one.serial < other.serial);
 }
 
-/** Simulated time, in microseconds, and what is yet to happen. */
+/** A discrete-event clock: the simulated time in microseconds, and the queue of future events. */
 export class Clock {
   now = 0;
   #serial = 0;
   /** A binary heap, with the next event first. */
   readonly #events: Event[] = [];
 
-  /** Events of one time keep the order in which they were made. */
+  /**
+   * Schedules `action`. Events with the same time run in the order in which they were scheduled.
+   */
   at(time: number, action: () => void): void {
     const events = this.#events;
     const event = { time, serial: this.#serial++, action };
@@ -27,7 +29,7 @@ export class Clock {
     events[place] = event;
   }
 
-  /** Runs until nothing is left to happen. */
+  /** Runs events until the queue is empty. */
   run(): void {
     while (this.#events.length > 0) {
       const { time, action } = this.#takeNext();

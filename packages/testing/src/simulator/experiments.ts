@@ -1,25 +1,28 @@
-/**
- * Benchmarks on simulated hardware. Their figures are predictions, and are to be called simulated.
- */
+/** Benchmarks on simulated hardware. The results are predictions: label them as simulated. */
 import type { ProtocolModule } from '@tsmpi/component';
 import { Message } from './message.ts';
 import { Network } from './network.ts';
 import type { Hardware, Rank } from './network.ts';
-import type { Memory } from './party.ts';
+import type { Memory } from './endpoint.ts';
 
-/** As malloc places a large block. */
+/** A typical address of a large block from malloc: 16 bytes past a page boundary. */
 const ADDRESS = 2 ** 32 + 16;
 
 export interface BowtieOptions {
   readonly bytes: number;
-  /** Pairs of ranks, which share one adapter on each of two hosts. */
+  /**
+   * The number of rank pairs. Each pair spans two hosts, and the ranks of a host share one adapter.
+   */
   readonly pairs: number;
   /** The value of every byte that is sent. */
   readonly fill: number;
   readonly steps?: number;
 }
 
-/** The microseconds of a step in which each rank of a pair receives, sends, and waits for both. */
+/**
+ * Returns the mean time of one step, in microseconds. In a step, both ranks of each pair post a
+ * receive and a send, and wait for both.
+ */
 export function simulateBowtie(
   protocol: ProtocolModule,
   hardware: Hardware,
@@ -28,17 +31,15 @@ export function simulateBowtie(
   const { bytes, pairs, fill, steps = 200 } = options;
   const network = new Network(hardware, { caching: true });
   const hosts = [network.host(pairs), network.host(pairs)];
-  const memory = (place: number): Memory => ({
+  const memory = (slot: number): Memory => ({
     bytes: new Uint8Array(bytes).fill(fill),
-    address: place * ADDRESS,
+    address: slot * ADDRESS,
   });
   const ends: number[][] = [[], []];
 
   for (let pair = 0; pair < pairs; pair++) {
-    const [sides, all] = [
-      hosts.map((host) => ({ rank: host[pair], data: memory(1), into: memory(2) })),
-      steps + 1,
-    ];
+    const sides = hosts.map((host) => ({ rank: host[pair], data: memory(1), into: memory(2) }));
+    const all = steps + 1;
     const messages = sides.map((from, side) => {
       const to = sides[1 - side];
       return Array.from(
@@ -52,14 +53,14 @@ export function simulateBowtie(
           ),
       );
     });
-    const step = (side: number, turn: number): void => {
-      // The first step registers the buffers, and does not count.
-      if (turn === 1 || turn === all) ends[turn === all ? 1 : 0].push(network.now);
-      if (turn === all) return;
+    const step = (side: number, index: number): void => {
+      // The first step registers the buffers, so it is not timed.
+      if (index === 1 || index === all) ends[index === all ? 1 : 0].push(network.now);
+      if (index === all) return;
       let waiting = 2;
-      const done = (): void => void (--waiting === 0 && step(side, turn + 1));
-      messages[1 - side][turn].receive(done);
-      messages[side][turn].send(done);
+      const done = (): void => void (--waiting === 0 && step(side, index + 1));
+      messages[1 - side][index].receive(done);
+      messages[side][index].send(done);
     };
     step(0, 0);
     step(1, 0);
@@ -71,12 +72,12 @@ export function simulateBowtie(
 
 export interface ReuseOptions {
   readonly bytes: number;
-  /** The round trips that one pair of fresh buffers makes. */
+  /** How many round trips are made with the same, initially unregistered, buffers. */
   readonly uses: number;
   readonly caching: boolean;
 }
 
-/** The bandwidth of a ping-pong, in bytes per microsecond. */
+/** Returns the bandwidth of a ping-pong, in bytes per microsecond. */
 export function simulateReuse(
   protocol: ProtocolModule,
   hardware: Hardware,
@@ -90,15 +91,15 @@ export function simulateReuse(
   const sides = [side(network.host(1)[0]), side(network.host(1)[0])];
   const messages = Array.from(
     { length: 2 * uses },
-    (_, turn) => new Message(network, protocol, sides[turn % 2].data, sides[1 - (turn % 2)].into),
+    (_, index) => new Message(network, protocol, sides[index % 2].data, sides[1 - (index % 2)].into),
   );
-  const play = (own: number, turn: number): void => {
-    const next = (): void => play(own, turn + 1);
-    if (turn % 2 === own) messages.at(turn)?.send(next);
-    else messages.at(turn)?.receive(next);
+  const continueFrom = (own: number, index: number): void => {
+    const next = (): void => continueFrom(own, index + 1);
+    if (index % 2 === own) messages.at(index)?.send(next);
+    else messages.at(index)?.receive(next);
   };
-  play(0, 0);
-  play(1, 0);
+  continueFrom(0, 0);
+  continueFrom(1, 0);
   network.run();
   return (2 * uses * bytes) / network.now;
 }

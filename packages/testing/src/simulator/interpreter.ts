@@ -1,63 +1,63 @@
 import { codes } from '@tsmpi/component';
 import type { Program } from './compiled.ts';
-import type { Party } from './party.ts';
+import type { SimEndpoint } from './endpoint.ts';
 
 const { StepCode, Variable, REGION_WORDS } = codes;
 
-/** How the two sides of a message find each other. */
+/** Connects a plan instance to the other side of its message. */
 export interface Matching {
-  /** Carries out an announce or an offer step, and calls `sent`. */
-  open(words: number[], bytesAlong: number, sent: () => void): void;
-  /** The other side's run of the whole message, once it has one. */
-  other(): Run | undefined;
+  /** Sends the RTS (an announce step) or the RTR (an offer step), and then calls `sent`. */
+  open(words: number[], inlineBytes: number, sent: () => void): void;
+  /** The other side's top-level plan instance, or undefined if it has not started. */
+  other(): PlanInstance | undefined;
 }
 
-/** A part of the buffer. */
-interface Window {
+/** A byte range of the message's buffer. */
+interface BufferRange {
   readonly offset: number;
   readonly length: number;
 }
 
-/** Runs one side's plan, or its body for one chunk, by the engine's rules. */
-export class Run {
-  /** Where the sentinel is, and what it has replaced. */
-  sentinel?: { readonly offset: number; readonly beneath: number };
+/** Interprets one side's plan, or its loop body for one chunk, by the native executor's rules. */
+export class PlanInstance {
+  /** The offset of the sentinel byte, and the value that it overwrote. */
+  sentinel?: { readonly offset: number; readonly savedByte: number };
   readonly #program: Program;
-  readonly #party: Party;
+  readonly #endpoint: SimEndpoint;
   readonly #matching: Matching;
-  readonly #window: Window;
+  readonly #range: BufferRange;
   readonly #isChunk: boolean;
   readonly #onEnd: () => void;
   readonly #variables: number[] = [];
   readonly #started = new Set<number>();
   readonly #finished = new Set<number>();
-  /** By step: the notices, or the bytes, that have come for it. */
+  /** For each step, how many control messages or bytes have arrived for it. */
   readonly #arrived = new Map<number, number>();
-  readonly #regions = new Map<number, Window & { readonly key: number }>();
-  readonly #chunks = new Map<number, Run>();
+  readonly #regions = new Map<number, BufferRange & { readonly key: number }>();
+  readonly #chunks = new Map<number, PlanInstance>();
 
   constructor(
     program: Program,
-    party: Party,
+    endpoint: SimEndpoint,
     matching: Matching,
-    window: Window,
+    range: BufferRange,
     isChunk: boolean,
     onEnd: () => void,
   ) {
     this.#program = program;
-    this.#party = party;
+    this.#endpoint = endpoint;
     this.#matching = matching;
-    this.#window = window;
+    this.#range = range;
     this.#isChunk = isChunk;
     this.#onEnd = onEnd;
   }
 
-  /** `words` are those of the peer's announcement or offer. */
+  /** Starts the plan. `words` are the fields of the peer's RTS or RTR. */
   start(words: readonly number[]): this {
-    const { network, memory } = this.#party;
+    const { network, memory } = this.#endpoint;
     const variables = this.#variables;
-    variables[Variable.Length] = this.#window.length;
-    variables[Variable.Address] = memory.address + this.#window.offset;
+    variables[Variable.Length] = this.#range.length;
+    variables[Variable.Address] = memory.address + this.#range.offset;
     variables[Variable.Random] = Math.floor(256 * network.random());
     variables[Variable.ReadsInOrder] = variables[Variable.WritesInOrder] = Number(
       network.hardware.inOrder,
@@ -92,23 +92,23 @@ export class Run {
     else this.#startReady();
   }
 
-  /** An offset in the whole buffer. */
-  #locate(offset: number, length: number): number {
-    if (offset < 0 || length < 0 || offset + length > this.#window.length)
-      this.#party.fail("reaches outside the message's buffer");
-    return this.#window.offset + offset;
+  /** Checks a range against this instance's part of the buffer, and returns its absolute offset. */
+  #checkedOffset(offset: number, length: number): number {
+    if (offset < 0 || length < 0 || offset + length > this.#range.length)
+      this.#endpoint.fail("reaches outside the message's buffer");
+    return this.#range.offset + offset;
   }
 
   #execute(step: number, operands: number[], done: () => void): void {
-    const party = this.#party;
+    const endpoint = this.#endpoint;
     const [first, second, third, fourth] = operands;
     switch (this.#program.steps[step].code) {
       case StepCode.Register: {
-        const offset = this.#locate(third, fourth);
-        return party.register(offset, offset + fourth, operands[4], (key) => {
+        const offset = this.#checkedOffset(third, fourth);
+        return endpoint.register(offset, offset + fourth, operands[4], (key) => {
           this.#regions.set(first, { offset, length: fourth, key });
           this.#store(second, [
-            party.memory.address + offset,
+            endpoint.memory.address + offset,
             fourth,
             ...Array<number>(REGION_WORDS - 2).fill(key),
           ]);
@@ -116,9 +116,9 @@ export class Run {
         });
       }
       case StepCode.Release:
-        return party.release(this.#regions.get(first)?.key ?? 0, done);
+        return endpoint.release(this.#regions.get(first)?.key ?? 0, done);
       case StepCode.Announce:
-        this.#locate(0, first);
+        this.#checkedOffset(0, first);
         return this.#matching.open(operands.slice(1), first, done);
       case StepCode.Offer:
         return this.#matching.open(operands, 0, done);
@@ -128,45 +128,47 @@ export class Run {
       case StepCode.Write:
         return third === 0 ? done() : this.#transfer(operands, done);
       case StepCode.SendFragments:
-        return this.#sendFragments(first, this.#locate(second, third), third, fourth, done);
+        return this.#sendFragments(first, this.#checkedOffset(second, third), third, fourth, done);
       case StepCode.Peek:
-        this.#variables[first] = party.memory.bytes[this.#locate(second, 1)];
+        this.#variables[first] = endpoint.memory.bytes[this.#checkedOffset(second, 1)];
         return done();
       case StepCode.SetSentinel:
-        this.sentinel = { offset: this.#locate(first, 1), beneath: party.memory.bytes[first] };
-        party.memory.bytes[first] = second;
+        this.sentinel = { offset: this.#checkedOffset(first, 1), savedByte: endpoint.memory.bytes[first] };
+        endpoint.memory.bytes[first] = second;
         return done();
       case StepCode.Watch:
-        party.watchers.add(() => party.memory.bytes[third] !== (fourth & 0xff) && done());
-        return this.#count(step, 0);
+        endpoint.watchers.add(() => endpoint.memory.bytes[third] !== (fourth & 0xff) && done());
+        return this.#recordArrival(step, 0);
       case StepCode.ForEachChunk:
-        return this.#cutChunks(operands, done);
+        return this.#forEachChunk(operands, done);
       default:
-        return this.#count(step, 0);
+        return this.#recordArrival(step, 0);
     }
   }
 
-  /** Notes what has come for a step that waits, and ends it if that is all. */
-  #count(step: number, amount: number): void {
+  /**
+   * Counts an arrival for a waiting step, and finishes the step once it has all that it expects.
+   */
+  #recordArrival(step: number, amount: number): void {
     const total = (this.#arrived.get(step) ?? 0) + amount;
     this.#arrived.set(step, total);
     if (!this.#started.has(step)) return;
     const { code } = this.#program.steps[step];
     const needed =
       code === StepCode.Expect || code === StepCode.Watch ? 1 : this.#operands(step)[0];
-    if (total > needed) this.#party.fail('is sent more than it expects');
+    if (total > needed) this.#endpoint.fail('is sent more than it expects');
     if (total === needed) this.#finish(step);
   }
 
   #notify(step: number, words: number[], done: () => void): void {
-    this.#party.network.controlMessages++;
-    this.#party.send(0, done, () => {
+    this.#endpoint.network.controlMessages++;
+    this.#endpoint.send(0, done, () => {
       const root =
         this.#matching.other() ??
-        this.#party.fail('sends a notice before the other side has started');
-      const run = this.#isChunk ? root.#chunkAt(this.#window) : root;
+        this.#endpoint.fail('sends a notice before the other side has started');
+      const run = this.#isChunk ? root.#chunkAt(this.#range) : root;
       run.#store(run.#operands(step)[0], words);
-      run.#count(step, 1);
+      run.#recordArrival(step, 1);
     });
   }
 
@@ -183,10 +185,10 @@ export class Run {
       remoteOffset < 0 ||
       remoteOffset + length > remoteLength
     ) {
-      return this.#party.fail('reaches outside a registered region');
+      return this.#endpoint.fail('reaches outside a registered region');
     }
-    const remote = address + remoteOffset - this.#party.peer.memory.address;
-    this.#party.transfer([local.offset + offset, local.key], [remote, key], length, done);
+    const remote = address + remoteOffset - this.#endpoint.peer.memory.address;
+    this.#endpoint.transfer([local.offset + offset, local.key], [remote, key], length, done);
   }
 
   #sendFragments(
@@ -197,54 +199,54 @@ export class Run {
     done: () => void,
   ): void {
     if (length === 0) return done();
-    const party = this.#party;
-    const bytes = Math.min(length, Math.max(chunk, 1), party.network.hardware.fragmentBytes);
-    const data = party.memory.bytes.slice(offset, offset + bytes);
+    const endpoint = this.#endpoint;
+    const bytes = Math.min(length, Math.max(chunk, 1), endpoint.network.hardware.fragmentBytes);
+    const data = endpoint.memory.bytes.slice(offset, offset + bytes);
     const arrived = (): void => {
-      party.peer.land(offset, data);
+      endpoint.peer.land(offset, data);
       const other = this.#matching.other();
-      if (other) other.#count(step, bytes);
+      if (other) other.#recordArrival(step, bytes);
     };
-    party.send(
+    endpoint.send(
       bytes,
       () => this.#sendFragments(step, offset + bytes, length - bytes, chunk, done),
       arrived,
     );
   }
 
-  #startChunk(window: Window, onEnd: () => void): Run {
-    this.#locate(window.offset, window.length);
+  #startChunk(range: BufferRange, onEnd: () => void): PlanInstance {
+    this.#checkedOffset(range.offset, range.length);
     const end = (): void => {
-      this.#chunks.delete(window.offset);
+      this.#chunks.delete(range.offset);
       onEnd();
     };
-    const chunk = new Run(
+    const chunk = new PlanInstance(
       this.#program.body ?? { steps: [] },
-      this.#party,
+      this.#endpoint,
       this.#matching,
-      window,
+      range,
       true,
       end,
     );
-    this.#chunks.set(window.offset, chunk);
+    this.#chunks.set(range.offset, chunk);
     return chunk.start([]);
   }
 
-  #chunkAt(window: Window): Run {
+  #chunkAt(range: BufferRange): PlanInstance {
     const loop = this.#program.steps.findIndex(({ code }) => code === StepCode.AwaitChunks);
-    const known = this.#chunks.get(window.offset);
-    if (!known && loop < 0) this.#party.fail('is sent a notice for a chunk that has ended');
-    return known ?? this.#startChunk(window, () => this.#count(loop, window.length));
+    const known = this.#chunks.get(range.offset);
+    if (!known && loop < 0) this.#endpoint.fail('is sent a notice for a chunk that has ended');
+    return known ?? this.#startChunk(range, () => this.#recordArrival(loop, range.length));
   }
 
-  #cutChunks([total, start, chunkBytes, depth, ...phases]: number[], done: () => void): void {
-    const most = Math.max(chunkBytes, 1);
+  #forEachChunk([total, start, chunkBytes, depth, ...phases]: number[], done: () => void): void {
+    const maxBytes = Math.max(chunkBytes, 1);
     let offset = start;
     const refill = (): void => {
       while (offset < start + total && this.#chunks.size < Math.max(depth, 1)) {
         const length = Math.min(
           start + total - offset,
-          ...phases.map((phase) => most - ((phase + offset) % most)),
+          ...phases.map((phase) => maxBytes - ((phase + offset) % maxBytes)),
         );
         this.#startChunk({ offset, length }, refill);
         offset += length;

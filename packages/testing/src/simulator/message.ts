@@ -1,42 +1,44 @@
 import type { ProtocolModule } from '@tsmpi/component';
 import { readPlan } from './compiled.ts';
-import { Run } from './interpreter.ts';
+import { PlanInstance } from './interpreter.ts';
 import type { Network, Rank } from './network.ts';
-import { Party } from './party.ts';
-import type { Memory } from './party.ts';
+import { SimEndpoint } from './endpoint.ts';
+import type { Memory } from './endpoint.ts';
 
+/** One end of a simulated message: a rank and its buffer. */
 export interface End {
   readonly rank: Rank;
   readonly memory: Memory;
 }
 
 /**
- * One message under a protocol. Each side calls when it gets there, and is told when it is done.
+ * One simulated message, moved by the given protocol. The sender calls `send` and the receiver
+ * calls `receive`, in either order. Each side's callback runs when that side completes.
  */
 export class Message {
   readonly #protocol: ProtocolModule;
-  readonly #parties: Record<Party['role'], Party>;
-  readonly #runs: Partial<Record<Party['role'], Run>> = {};
-  readonly #onDone: Partial<Record<Party['role'], () => void>> = {};
-  /** What has reached each side before it was ready for it. */
+  readonly #endpoints: Record<SimEndpoint['role'], SimEndpoint>;
+  readonly #instances: Partial<Record<SimEndpoint['role'], PlanInstance>> = {};
+  readonly #onDone: Partial<Record<SimEndpoint['role'], () => void>> = {};
+  /** The RTS and the RTR, kept here in case they arrive before the send or receive is posted. */
   #announcement?: { readonly words: number[]; readonly data: Uint8Array };
   #offer?: number[];
 
   constructor(network: Network, protocol: ProtocolModule, from: End, to: End) {
-    const sender = new Party(network, 'sender', from.rank, from.memory);
-    const receiver = new Party(network, 'receiver', to.rank, to.memory);
+    const sender = new SimEndpoint(network, 'sender', from.rank, from.memory);
+    const receiver = new SimEndpoint(network, 'receiver', to.rank, to.memory);
     sender.peer = receiver;
     receiver.peer = sender;
     this.#protocol = protocol;
-    this.#parties = { sender, receiver };
+    this.#endpoints = { sender, receiver };
   }
 
   send(done: () => void): void {
     this.#onDone.sender = done;
-    const { sender, receiver } = this.#parties;
+    const { sender, receiver } = this.#endpoints;
     if (this.#protocol.startsAt === 'sender') return this.#start('sender', []);
-    const silent = this.#offer && sender.memory.bytes.length === receiver.memory.bytes.length;
-    if (!silent) this.#announce([], 0, () => {});
+    const skipsAnnouncement = this.#offer && sender.memory.bytes.length === receiver.memory.bytes.length;
+    if (!skipsAnnouncement) this.#announce([], 0, () => {});
     if (this.#offer) this.#start('sender', this.#offer);
   }
 
@@ -46,18 +48,18 @@ export class Message {
     else if (this.#protocol.startsAt === 'receiver' && !fromAnySource) this.#start('receiver', []);
   }
 
-  #announce(words: number[], bytesAlong: number, sent: () => void): void {
-    const { sender } = this.#parties;
-    const data = sender.memory.bytes.slice(0, bytesAlong);
+  #announce(words: number[], inlineBytes: number, sent: () => void): void {
+    const { sender } = this.#endpoints;
+    const data = sender.memory.bytes.slice(0, inlineBytes);
     sender.network.controlMessages++;
-    sender.send(bytesAlong, sent, () => {
+    sender.send(inlineBytes, sent, () => {
       this.#announcement = { words, data };
       if (this.#onDone.receiver) this.#match();
     });
   }
 
   #makeOffer(words: number[], sent: () => void): void {
-    const { receiver } = this.#parties;
+    const { receiver } = this.#endpoints;
     receiver.network.controlMessages++;
     receiver.send(0, sent, () => {
       this.#offer = words;
@@ -66,36 +68,36 @@ export class Message {
   }
 
   #match(): void {
-    if (this.#runs.receiver || !this.#announcement) return;
-    this.#parties.receiver.land(0, this.#announcement.data);
+    if (this.#instances.receiver || !this.#announcement) return;
+    this.#endpoints.receiver.land(0, this.#announcement.data);
     this.#start('receiver', this.#announcement.words);
   }
 
-  #start(role: Party['role'], words: number[]): void {
-    const party = this.#parties[role];
-    const sent = this.#parties.sender.memory.bytes.length;
-    // A receive that has yet to meet its message works on all of its buffer.
-    const length = role === 'receiver' && !this.#announcement ? party.memory.bytes.length : sent;
+  #start(role: SimEndpoint['role'], words: number[]): void {
+    const endpoint = this.#endpoints[role];
+    const sent = this.#endpoints.sender.memory.bytes.length;
+    // An unmatched receive does not know the message's length, so its plan covers the whole buffer.
+    const length = role === 'receiver' && !this.#announcement ? endpoint.memory.bytes.length : sent;
     const matching = {
-      open: (fields: number[], bytesAlong: number, left: () => void) =>
+      open: (fields: number[], inlineBytes: number, onSent: () => void) =>
         role === 'sender'
-          ? this.#announce(fields, bytesAlong, left)
-          : this.#makeOffer(fields, left),
-      other: () => this.#runs[party.peer.role],
+          ? this.#announce(fields, inlineBytes, onSent)
+          : this.#makeOffer(fields, onSent),
+      other: () => this.#instances[endpoint.peer.role],
     };
-    const run: Run = new Run(
+    const instance: PlanInstance = new PlanInstance(
       readPlan(this.#protocol[role]),
-      party,
+      endpoint,
       matching,
       { offset: 0, length },
       false,
       () => {
-        if (run.sentinel && run.sentinel.offset >= sent)
-          party.memory.bytes[run.sentinel.offset] = run.sentinel.beneath;
-        party.finished = true;
+        if (instance.sentinel && instance.sentinel.offset >= sent)
+          endpoint.memory.bytes[instance.sentinel.offset] = instance.sentinel.savedByte;
+        endpoint.finished = true;
         this.#onDone[role]?.();
       },
     );
-    this.#runs[role] = run.start(words);
+    this.#instances[role] = instance.start(words);
   }
 }

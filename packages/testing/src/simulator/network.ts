@@ -2,19 +2,19 @@ import type { Cost } from '@tsmpi/component';
 import { Clock } from './clock.ts';
 import { seededRandom } from './random.ts';
 
-/** A machine in the terms of LogGP. Times are in microseconds, rates in bytes per microsecond. */
+/** The LogGP parameters of a machine. Times are in microseconds, rates in bytes per microsecond. */
 export interface Hardware {
-  /** L: for a packet to cross the network. */
+  /** L: the time for a packet to cross the network. */
   readonly latency: number;
-  /** o: of a core, to post or take one message or transfer. */
+  /** o: the CPU time to post or receive one message or transfer. */
   readonly overhead: number;
-  /** g: of a host's adapter, for one message or transfer. */
+  /** g: the time that one message or transfer occupies a host's adapter. */
   readonly gap: number;
-  /** 1/G. */
+  /** 1/G: the bandwidth of the link. */
   readonly bandwidth: number;
-  /** Of a core that copies a fragment. */
+  /** The rate at which a core copies a fragment. */
   readonly copyBandwidth: number;
-  /** From the end of a transfer until its completion entry is seen. */
+  /** The time from the end of a transfer until its completion entry is visible. */
   readonly completion: number;
   readonly register: Cost;
   readonly release: Cost;
@@ -26,30 +26,30 @@ export interface Hardware {
 
 export interface NetworkOptions {
   readonly seed?: number;
-  /** Whether every delay is scaled at random, which reorders whatever may be reordered. */
+  /** Whether every delay is scaled by a random factor, to expose every legal reordering. */
   readonly jitter?: boolean;
-  /** Whether registrations are kept. */
+  /** Whether the registration cache is on. */
   readonly caching?: boolean;
 }
 
-/** Something that does one thing at a time: a core, or the sending side of an adapter. */
+/** A resource that serves one operation at a time: a core, or the sending side of an adapter. */
 export interface Resource {
   freeAt: number;
 }
 
 export interface Rank {
   readonly core: Resource;
-  /** The ranks of a host share one. */
+  /** The network adapter, which all ranks of a host share. */
   readonly adapter: Resource;
-  /** The address ranges that are registered and kept. */
+  /** The address ranges in this rank's registration cache. */
   readonly kept: [number, number][];
 }
 
-/** The hardware in simulated time, and the counts of what has happened. */
+/** A simulated network, with its clock and its counters. */
 export class Network extends Clock {
   readonly hardware: Hardware;
   readonly caching: boolean;
-  /** From 0 up to 1. */
+  /** Returns a seeded random number in [0, 1). */
   readonly random: () => number;
   controlMessages = 0;
   registrations = 0;
@@ -66,16 +66,18 @@ export class Network extends Clock {
     this.random = seededRandom(seed);
   }
 
+  /** Adds a host, and returns its ranks. */
   host(ranks: number): Rank[] {
     const adapter = { freeAt: 0 };
     return Array.from({ length: ranks }, () => ({ core: { freeAt: 0 }, adapter, kept: [] }));
   }
 
+  /** Returns `time`, scaled by a random factor if `jitter` is on. */
   delay(time: number): number {
     return this.#jitter ? time * 30 ** (2 * this.random() - 1) : time;
   }
 
-  /** Occupies a resource from now, or from when it is free, and then acts. */
+  /** Occupies `resource` for `time` as soon as it is free, and then calls `action`. */
   use(resource: Resource, time: number, action: () => void): void {
     resource.freeAt = Math.max(resource.freeAt, this.now) + this.delay(time);
     this.at(resource.freeAt, action);

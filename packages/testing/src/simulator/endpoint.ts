@@ -1,28 +1,28 @@
 import type { Network, Rank } from './network.ts';
 
-/** The pieces in which a transfer lands, besides its last byte. */
+/** A transfer lands in this many pieces, plus one for its last byte. */
 const PIECES = 4;
 
 export interface Region {
   readonly start: number;
   readonly end: number;
-  /** Whether the cache takes it over. */
-  readonly kept: boolean;
+  /** Whether the registration cache owns it, so that releasing it costs nothing. */
+  readonly cached: boolean;
 }
 
-/** A buffer, at an address of its own. */
+/** A buffer and its simulated address. */
 export interface Memory {
   readonly bytes: Uint8Array;
   readonly address: number;
 }
 
-/** One side of one message: its memory and registrations, and its way to the other side. */
-export class Party {
+/** One side of a simulated message: its buffer, its registrations and its link to the peer. */
+export class SimEndpoint {
   readonly network: Network;
   readonly role: 'sender' | 'receiver';
   readonly memory: Memory;
-  peer: Party = this;
-  /** Once its plan has ended, the application has the buffer back. */
+  peer: SimEndpoint = this;
+  /** Set when the plan has ended. From then on the application owns the buffer again. */
   finished = false;
   /** Called when bytes have landed in its buffer. */
   readonly watchers = new Set<() => void>();
@@ -31,7 +31,7 @@ export class Party {
   #keys = 0;
   #lastArrival = 0;
 
-  constructor(network: Network, role: Party['role'], rank: Rank, memory: Memory) {
+  constructor(network: Network, role: SimEndpoint['role'], rank: Rank, memory: Memory) {
     this.network = network;
     this.role = role;
     this.#rank = rank;
@@ -47,7 +47,8 @@ export class Party {
   }
 
   /**
-   * Registers the offsets from `start` to `end`, or a whole segment if that is kept. Gives a key.
+   * Registers the bytes from `start` to `end`, and passes the key to `done`. With the cache on, the
+   * registration is widened to whole segments of `segment` bytes.
    */
   register(start: number, end: number, segment: number, done: (key: number) => void): void {
     const { network, memory } = this;
@@ -60,8 +61,8 @@ export class Party {
     if (!hit) network.registrations++;
     if (!hit && network.caching) kept.push([from, to]);
     const { fixed, perByte } = network.hardware.register;
-    this.#whenIdle(hit ? 0 : fixed + perByte * (to - from), () => {
-      this.regions.set(++this.#keys, { start, end, kept: hit || network.caching });
+    this.#workWhenIdle(hit ? 0 : fixed + perByte * (to - from), () => {
+      this.regions.set(++this.#keys, { start, end, cached: hit || network.caching });
       done(this.#keys);
     });
   }
@@ -70,10 +71,10 @@ export class Party {
     const region = this.regions.get(key);
     const { fixed, perByte } = this.network.hardware.release;
     this.regions.delete(key);
-    this.work(!region || region.kept ? 0 : fixed + perByte * (region.end - region.start), done);
+    this.work(!region || region.cached ? 0 : fixed + perByte * (region.end - region.start), done);
   }
 
-  /** Sends a message with this much data. They arrive in order. */
+  /** Sends a fragment with `bytes` of payload. Fragments arrive in order. */
   send(bytes: number, sent: () => void, arrived: () => void): void {
     const { network, peer } = this;
     const { overhead, copyBandwidth, latency } = network.hardware;
@@ -87,7 +88,7 @@ export class Party {
     });
   }
 
-  /** Puts bytes that have arrived in the buffer. */
+  /** Stores arriving bytes in the buffer, and wakes the steps that watch it. */
   land(offset: number, bytes: Uint8Array): void {
     if (this.finished) this.fail('completes before all of the data is in');
     if (offset < 0 || offset + bytes.length > this.memory.bytes.length)
@@ -96,7 +97,9 @@ export class Party {
     for (const watcher of [...this.watchers]) watcher();
   }
 
-  /** A write if this is the sender, and else a read. Each end is an offset and a key. */
+  /**
+   * An RDMA write on the sender, or an RDMA read on the receiver. Each end is an offset and a key.
+   */
   transfer(
     local: readonly [number, number],
     remote: readonly [number, number],
@@ -134,11 +137,14 @@ export class Party {
     );
   }
 
-  /** As in the engine, what one registration has made ready goes before the next. */
-  #whenIdle(time: number, done: () => void): void {
+  /**
+   * Waits for the core to be idle before it starts. So, as in the native executor, the steps that
+   * one registration has made ready run before the next registration.
+   */
+  #workWhenIdle(time: number, done: () => void): void {
     const { freeAt } = this.#rank.core;
     if (freeAt <= this.network.now) this.work(time, done);
-    else this.network.at(freeAt, () => this.#whenIdle(time, done));
+    else this.network.at(freeAt, () => this.#workWhenIdle(time, done));
   }
 
   #transmit(bytes: number, done: () => void): void {
