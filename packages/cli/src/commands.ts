@@ -1,6 +1,4 @@
-/**
- * What each command does with its flags. Each loads only what it needs, since jobs wait for that.
- */
+/** The commands' actions. Each imports only what it needs, because loading delays a job's start. */
 import { membership, usableCores } from '@tsmpi/core/tooling';
 import type { RankFlags, StackFlags } from './flags.ts';
 import { findProgram, parameterVariable, parametersOf } from './program.ts';
@@ -13,7 +11,8 @@ export interface ExecFlags extends RankFlags {
 }
 
 export async function exec(file: string, args: string[], flags: ExecFlags): Promise<void> {
-  // Other launchers may wait for ever for a rank that fails before it has joined.
+  // Install the exit hook first: other launchers may wait for ever for a rank that fails before
+  // `init`.
   membership();
   if (Object.keys(parametersOf(flags)).length > 0)
     Object.assign(process.env, parameterVariable(flags));

@@ -1,9 +1,10 @@
 import type { Command } from 'commander';
-import { UsageError, reportMistake } from './usage-error.ts';
+import { UsageError, reportUsageError } from './usage-error.ts';
 
 /**
- * Rewrites the spellings of mpirun that the parser cannot read: one dash as in `-np`, and `--mca` with two words.
- * Where a command takes a program, the words from there on stay as they are.
+ * Rewrites the mpirun spellings that the parser cannot read: a single dash as in `-np`, and `--mca`
+ * with two arguments. If the command takes a program, the program and its arguments are left
+ * unchanged.
  */
 function normalize(words: readonly string[], command: Command, takesProgram: boolean): string[] {
   const rest = [...words];
@@ -29,7 +30,7 @@ function normalize(words: readonly string[], command: Command, takesProgram: boo
   return result;
 }
 
-/** Runs the one of the commands that the words name, and reports a user's mistake in one line. */
+/** Runs the command that the arguments name, and reports a usage error in one line. */
 export async function dispatch(tsmpi: Command, words: readonly string[]): Promise<void> {
   const [name, ...rest] = words;
   const command = tsmpi.commands.find((candidate) => candidate.name() === name);
@@ -39,6 +40,6 @@ export async function dispatch(tsmpi: Command, words: readonly string[]): Promis
       from: 'user',
     });
   } catch (error) {
-    reportMistake(error);
+    reportUsageError(error);
   }
 }

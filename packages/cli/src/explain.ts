@@ -7,9 +7,9 @@ import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';
 
 /** The largest block for which algorithms are compared. */
-const MOST_BLOCK_BYTES = 2 ** 30;
+const MAX_BLOCK_BYTES = 2 ** 30;
 
-interface Way {
+interface Route {
   readonly transport: string;
   readonly path: Path;
 }
@@ -26,8 +26,10 @@ function rangeOf(from: number, to: number): string {
   return `up to ${roughly(to)}`;
 }
 
-/** The best transport to a peer like this rank. Nothing is connected. */
-function wayTo(stack: Stack, sameHost: boolean): Way | undefined {
+/**
+ * The lowest-latency transport to a peer that is configured like this rank. It makes no connection.
+ */
+function routeTo(stack: Stack, sameHost: boolean): Route | undefined {
   const candidates = stack
     .modules('btl')
     .filter(({ module }) => sameHost || module.reaches === 'any');
@@ -81,11 +83,11 @@ function section(title: string, rows: readonly (readonly string[])[]): string {
   return [title, ...alignColumns(rows)].join('\n  ');
 }
 
-function peerSections(stack: Stack, title: string, way: Way | undefined): string[] {
-  if (!way) return [`${title}: no transport (${stack.absences('btl')})`];
-  const { link, sharedLink } = way.path;
-  const eagerBytes = Math.min(way.path.eagerBytes, stack.pml.eagerLimit);
-  const heading = `${title}: ${way.transport}, which has the least latency (${link.latency} µs) of those that reach it`;
+function peerSections(stack: Stack, title: string, route: Route | undefined): string[] {
+  if (!route) return [`${title}: no transport (${stack.absences('btl')})`];
+  const { link, sharedLink } = route.path;
+  const eagerBytes = Math.min(route.path.eagerBytes, stack.pml.eagerLimit);
+  const heading = `${title}: ${route.transport}, which has the least latency (${link.latency} µs) of those that reach it`;
   return [
     section(heading, messageRows(stack, link, eagerBytes)),
     ...(sharedLink
@@ -100,9 +102,9 @@ function collectiveRows(stack: Stack, layout: Layout): string[][] {
   return COLLECTIVES.flatMap((collective) => {
     const at = (blockBytes: number) => repertoire.pick(collective, { ...problem, blockBytes });
     const rows: string[][] = [];
-    const most = collective === 'barrier' ? 1 : MOST_BLOCK_BYTES;
-    for (let bytes = 1, from = -1; bytes <= most; bytes *= 2) {
-      const [name = 'none', last] = [at(bytes)?.name, bytes === most];
+    const maxBytes = collective === 'barrier' ? 1 : MAX_BLOCK_BYTES;
+    for (let bytes = 1, from = -1; bytes <= maxBytes; bytes *= 2) {
+      const [name = 'none', last] = [at(bytes)?.name, bytes === maxBytes];
       if (!last && (at(2 * bytes)?.name ?? 'none') === name) continue;
       const blockBytes = collective === 'barrier' ? 0 : from < 0 ? Math.min(bytes, 8) : 2 * from;
       const [own, rival] = repertoire.ranked(collective, { ...problem, blockBytes });
@@ -122,13 +124,13 @@ function collectiveRows(stack: Stack, layout: Layout): string[][] {
 
 function collectiveSections(
   stack: Stack,
-  ways: readonly (Way | undefined)[],
+  routes: readonly (Route | undefined)[],
   size: number,
   hosts: number,
   cores: number,
 ): string[] {
-  const [near, far] = ways.map(
-    (way) => stack.modules('btl').find(({ name }) => name === way?.transport)?.module.link,
+  const [near, far] = routes.map(
+    (route) => stack.modules('btl').find(({ name }) => name === route?.transport)?.module.link,
   );
   if (!near || (hosts > 1 && !far)) return [];
   const places = Array.from({ length: size }, (_, rank) => Math.floor((rank * hosts) / size));
@@ -140,7 +142,7 @@ function collectiveSections(
   return [section(`Collectives on ${size} ranks of ${where}`, collectiveRows(stack, layout))];
 }
 
-/** What a job of `size` ranks would choose on this machine, and why. */
+/** Describes what a job of `size` ranks would choose on this machine, and why. */
 export async function explain(
   flags: StackFlags,
   size: number,
@@ -150,7 +152,7 @@ export async function explain(
   const localSize = Math.ceil(size / hosts);
   const { stack } = await openStack(flags, { size, hosts, localSize, crowded: localSize > cores });
   stack.require('rendezvous');
-  const [near, far] = [wayTo(stack, true), wayTo(stack, false)];
+  const [near, far] = [routeTo(stack, true), routeTo(stack, false)];
   const { keptBytes } = stack.preferences;
   return [
     ...peerSections(stack, 'To a rank of this host', near),

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 
-/** The files in `dist` that Node is started with. */
+/** The entry points in `dist` that run as a process, a thread or a loader. */
 const PROGRAMS = {
   rank: 'rank/main.cjs',
   hooks: 'rank/hooks.js',
@@ -10,7 +10,10 @@ const PROGRAMS = {
   threadHost: 'threads/host-main.js',
 };
 
-/** The URL of one of the package's programs, wherever the code that asks is bundled. */
+/**
+ * The URL of an entry point. It is resolved through the package, because the caller may be bundled
+ * elsewhere.
+ */
 export function programUrl(name: keyof typeof PROGRAMS): URL {
   const entry = createRequire(import.meta.url).resolve('@tsmpi/cli');
   return new URL(PROGRAMS[name], pathToFileURL(entry));

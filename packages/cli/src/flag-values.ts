@@ -1,14 +1,14 @@
-/** The readers of flags' values. */
+/** Parsers for the values of flags. */
 import { parseTime } from '@tsmpi/component';
 import { InvalidArgumentError } from 'commander';
 
-const MOST_RANKS = 1_000_000;
-/** A longer timer would fire at once. */
-const MOST_MS = 2 ** 31 - 1;
+const MAX_RANKS = 1_000_000;
+/** Node fires a timer with a longer delay at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export function parseRankCount(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MOST_RANKS) return Number(text);
-  throw new InvalidArgumentError(`Give a whole number from 1 to ${MOST_RANKS}.`);
+  if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MAX_RANKS) return Number(text);
+  throw new InvalidArgumentError(`Give a whole number from 1 to ${MAX_RANKS}.`);
 }
 
 /** Reads one number for all processes, or one for each: `4`, or `4,4,3`. */
@@ -19,7 +19,7 @@ export function parseThreadCounts(text: string): number[] {
 /** Reads `30`, `1.5s`, `500ms`, `2m` or `1h`, in milliseconds. */
 export function parseDuration(text: string): number {
   const timeMs = parseTime(text, 'ms', 's') ?? 0;
-  if (timeMs > 0 && timeMs <= MOST_MS) return timeMs;
+  if (timeMs > 0 && timeMs <= MAX_TIMER_MS) return timeMs;
   throw new InvalidArgumentError(
     'Give a time such as 30 (seconds), 500ms, 5m or 2h, and under 24 days.',
   );
@@ -47,7 +47,7 @@ function splitAssignment(text: string): [string, string | undefined] {
   return at < 0 ? [text, undefined] : [text.slice(0, at), text.slice(at + 1)];
 }
 
-/** Adds `NAME=VALUE`, or `NAME` with the value that it has here. */
+/** Adds `NAME=VALUE`, or `NAME` with its value in this process's environment. */
 export function collectVariable(
   text: string,
   earlier: Record<string, string> = {},

@@ -1,4 +1,4 @@
-/** The flags that several commands share. */
+/** The commands' flags, and the definitions of those that several commands share. */
 import { placementParameters } from '@tsmpi/component';
 import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
@@ -16,7 +16,7 @@ export interface StackFlags {
   readonly component?: readonly string[];
 }
 
-/** Those that say where each rank runs, too. */
+/** Adds the flags for a rank's CPU binding and diagnostics. */
 export interface RankFlags extends StackFlags {
   readonly bindTo?: string;
   readonly mapBy?: string;
@@ -37,6 +37,20 @@ export interface JobFlags extends RankFlags {
   readonly hostfile?: string;
   readonly launcher?: string;
   readonly dryRun?: boolean;
+}
+
+export interface BenchFlags extends JobFlags {
+  readonly sizes?: string;
+  readonly uses: string;
+  readonly fill: string;
+  readonly time: number;
+  readonly alloc?: boolean;
+  readonly json?: boolean;
+  readonly compare?: readonly string[];
+  readonly rounds?: number;
+  readonly html?: string;
+  /** Set on each job of a comparison, which then reports its progress to the parent. */
+  readonly steps?: boolean;
 }
 
 export function addStackFlags(command: Command): Command {

@@ -1,5 +1,4 @@
 import { Command, Option } from 'commander';
-import type { BenchFlags } from './bench/command.ts';
 import { exec, explain, info, simulate } from './commands.ts';
 import { dispatch } from './dispatch.ts';
 import {
@@ -11,6 +10,7 @@ import {
   parseThreadCounts,
 } from './flag-values.ts';
 import { addJobFlags, addProgram, addRankFlags, addStackFlags } from './flags.ts';
+import type { BenchFlags } from './flags.ts';
 import { addRunCommand } from './run/command.ts';
 
 function describeCommands(version: string): Command {
@@ -102,7 +102,7 @@ function describeCommands(version: string): Command {
   return tsmpi;
 }
 
-/** Runs the `tsmpi` command with the words that follow its name. `version` is what `--version` prints. */
+/** Runs the `tsmpi` command with the given arguments. `version` is what `--version` prints. */
 export function main(words: readonly string[], version: string): Promise<void> {
   return dispatch(describeCommands(version), words);
 }

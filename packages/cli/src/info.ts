@@ -5,7 +5,7 @@ import type { StackFlags } from './flags.ts';
 import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';
 
-/** Why it is not simply in use. */
+/** Says why a component is not in use, or is used only as a fallback. */
 function remarkOn(entry: Entry): string | undefined {
   if (entry.state === 'unavailable') return `unavailable: ${entry.reason}`;
   if (entry.state === 'unselected') return `left out by the parameter ${entry.component.framework}`;

@@ -1,4 +1,4 @@
-/** Starts a job as its flags say: here, through another launcher, or only in print. */
+/** Starts a job on this host or through an external launcher, or prints it for `--dry-run`. */
 import type { Host } from './cluster/hosts.ts';
 import type { JobFlags } from './flags.ts';
 import { parameterVariable } from './program.ts';
@@ -7,9 +7,9 @@ import type { JobOptions } from './run/job.ts';
 import { threadCounts } from './threads/counts.ts';
 import { UsageError } from './usage-error.ts';
 
-const MOST_LOCAL_RANKS = 4096;
+const MAX_LOCAL_RANKS = 4096;
 
-/** The ranks for each host, if the flags name any. */
+/** Assigns ranks to hosts, if the flags name any hosts. */
 async function placeRanks({ host, hostfile, np }: JobFlags): Promise<Host[] | undefined> {
   if (host === undefined && hostfile === undefined) return undefined;
   const { parseHostList, place, readHostFile } = await import('./cluster/hosts.ts');
@@ -21,13 +21,16 @@ async function placeRanks({ host, hostfile, np }: JobFlags): Promise<Host[] | un
 
 function localHost({ np, launcher }: JobFlags, defaultSize: number): Host {
   const slots = np ?? defaultSize;
-  if (slots > MOST_LOCAL_RANKS)
-    throw new UsageError(`one host takes a number of ranks from 1 to ${MOST_LOCAL_RANKS}.`);
+  if (slots > MAX_LOCAL_RANKS)
+    throw new UsageError(`one host takes a number of ranks from 1 to ${MAX_LOCAL_RANKS}.`);
   if (launcher) throw new UsageError('--launcher goes with --host or --hostfile.');
   return { name: 'localhost', slots };
 }
 
-/** Returns the job's exit code. `defaultSize` counts if neither a size nor any host is given. */
+/**
+ * Runs the job and returns its exit code. `defaultSize` applies if the flags give no size and no
+ * hosts.
+ */
 export async function launch(
   program: Program,
   flags: JobFlags,
@@ -35,13 +38,13 @@ export async function launch(
 ): Promise<number> {
   const named = await placeRanks(flags);
   const ranks = named ?? [localHost(flags, defaultSize)];
-  const most = flags.threadsPerProcess ?? (flags.threads ? Infinity : undefined);
+  const maxThreads = flags.threadsPerProcess ?? (flags.threads ? Infinity : undefined);
   const counts =
-    most === undefined
+    maxThreads === undefined
       ? undefined
       : threadCounts(
           ranks.map(({ slots }) => slots),
-          most,
+          maxThreads,
         );
   const processes = ranks.map(({ name, slots }, host) => ({
     name,
@@ -58,8 +61,8 @@ export async function launch(
 
   const dryRun = flags.dryRun ? await import('./cluster/dry-run.ts') : undefined;
   if (dryRun) console.log(dryRun.describePlacement(ranks));
-  const cluster = named && (await import('./cluster/hand-over.ts'));
-  const command = cluster?.handOverCommand(job, processes, flags.launcher);
+  const cluster = named && (await import('./cluster/external-launch.ts'));
+  const command = cluster?.externalLaunchCommand(job, processes, flags.launcher);
   if (dryRun) {
     console.log(dryRun.describeCommand(command ?? [program.path, ...program.args]));
     return 0;
@@ -69,6 +72,6 @@ export async function launch(
     prepareTrace(path);
     process.once('exit', () => closeTrace(path, ranks.length));
   }
-  if (cluster && command) return cluster.handOver(command, job);
+  if (cluster && command) return cluster.runExternalLauncher(command, job);
   return (await import('./run/job.ts')).runJob(job);
 }

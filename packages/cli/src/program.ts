@@ -23,7 +23,8 @@ async function findComponent(name: string): Promise<string> {
   const manifest = join(name, 'package.json');
   try {
     if (!isFile(manifest)) return moduleResolve(name, pathToFileURL('./')).href;
-    // A package's folder: its exports are found by its own name, and failing that by its main file.
+    // The name is a package's directory. Resolve its `exports` by self-reference, or else its main
+    // file.
     const require = (await import('node:module')).createRequire(resolve(manifest));
     const { name: own, exports } = require('./package.json') as { name: string; exports?: unknown };
     return (
@@ -75,7 +76,7 @@ export function parametersOf({
   };
 }
 
-/** The variable that carries them to `init`. */
+/** The environment variable that passes those parameters to `init`. */
 export function parameterVariable(flags: RankFlags): NodeJS.ProcessEnv {
   return { [COMMAND_LINE_VARIABLE]: JSON.stringify(parametersOf(flags)) };
 }

@@ -8,13 +8,15 @@ import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';
 import { UsageError } from './usage-error.ts';
 
-const MOST_RANKS = 4096;
-/** A few seconds' worth. */
-const MOST_STEPS = 1_000_000;
-/** Typical of one core, in bytes per microsecond. */
+const MAX_RANKS = 4096;
+/** The most plan steps to simulate for one prediction. They take a few seconds. */
+const MAX_STEPS = 1_000_000;
+/** Typical rates of one core, in bytes per microsecond. */
 const CORE = { copyBandwidth: 20_000, reduceBandwidth: 15_000 };
 
-/** Times are in microseconds, and the rate in bytes per microsecond. */
+/**
+ * The cluster to simulate. Times are in microseconds, and the bandwidth in bytes per microsecond.
+ */
 export interface Cluster {
   readonly np?: number;
   readonly hosts: number;
@@ -31,11 +33,13 @@ export interface Simulation {
   readonly json: boolean;
 }
 
-/** What the cluster leaves open is as the stack's transports typically have it. */
+/**
+ * Lays the ranks out on the cluster. Values that are not given come from the transports' typical
+ * links.
+ */
 function layoutFor(stack: Stack, { np, hosts, cores, ...given }: Cluster): Layout {
   const size = np ?? Math.max(hosts * (cores ?? 1), 2);
-  if (size > MOST_RANKS)
-    throw new UsageError(`it simulates up to ${MOST_RANKS} ranks, not ${size}.`);
+  if (size > MAX_RANKS) throw new UsageError(`it simulates up to ${MAX_RANKS} ranks, not ${size}.`);
   if (size < hosts) throw new UsageError(`${size} ranks cannot fill ${hosts} hosts.`);
   const best = (reaches: (reach: string) => boolean): Link | undefined =>
     stack
@@ -89,7 +93,9 @@ function tableOf(
   ].join('\n');
 }
 
-/** Predicts a collective's time by each algorithm, and reports each as it comes. */
+/**
+ * Predicts a collective's time under each algorithm, and calls `onProgress` after each prediction.
+ */
 export async function simulate(
   flags: StackFlags,
   { collective: name, sizes: given, cluster, json }: Simulation,
@@ -106,7 +112,7 @@ export async function simulate(
     collective,
     layout,
     eagerBytes: stack.pml.eagerLimit,
-    mostSteps: MOST_STEPS,
+    mostSteps: MAX_STEPS,
   };
   const columns = sizes.map((bytes) =>
     Array.from(predictCollective(stack.repertoire(), { ...model, bytes }), (prediction) => {

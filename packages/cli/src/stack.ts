@@ -7,15 +7,18 @@ import type { StackFlags } from './flags.ts';
 import { findComponents, parameterVariable } from './program.ts';
 import { loadComponents } from './rank/load.ts';
 
-/** The stack that a rank of such a job would open here. `stronger` beats even the flags. */
+/**
+ * Opens the stack that a rank of such a job would have here. `overrides` take precedence over the
+ * flags.
+ */
 export async function openStack(
   flags: StackFlags,
   job: Partial<Job> = {},
-  stronger: readonly Source[] = [],
+  overrides: readonly Source[] = [],
 ): Promise<{ stack: Stack; settings: Settings }> {
   const added = await loadComponents(await findComponents(flags));
   const sources = findSources({}, { ...process.env, ...parameterVariable(flags) });
-  const settings = new Settings([...stronger, ...sources]);
+  const settings = new Settings([...overrides, ...sources]);
   const stack = new Stack([...defaultComponents, ...added], settings, { ...SOLO_JOB, ...job });
   return { stack, settings };
 }

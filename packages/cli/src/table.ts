@@ -1,4 +1,7 @@
-/** Lines of aligned columns. Aligned to the left, a row's last cell widens no column. */
+/**
+ * Formats rows as aligned columns. With left alignment, a row's last cell does not widen its
+ * column.
+ */
 export function alignColumns(
   rows: readonly (readonly string[])[],
   side: 'left' | 'right' = 'left',

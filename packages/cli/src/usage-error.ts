@@ -1,10 +1,10 @@
 import { MpiError } from '@tsmpi/component';
 
-/** A mistake on the command line. It is shown as one message, without a stack. */
+/** A mistake on the command line. It is printed as one message, without a stack trace. */
 export class UsageError extends Error {}
 
-/** Prints a user's mistake in one line, and throws anything else. */
-export function reportMistake(error: unknown): void {
+/** Prints a `UsageError` or an `MpiError` in one line, and rethrows anything else. */
+export function reportUsageError(error: unknown): void {
   if (!(error instanceof UsageError || error instanceof MpiError)) throw error;
   console.error(`tsmpi: ${error.message}`);
   process.exitCode = 1;

@@ -1,10 +1,13 @@
-/** One area of a field, to or from the neighbour in one direction. (After Fukazawa et al.) */
+/**
+ * Sends or receives one area of a field, with the neighbour in one direction (after Fukazawa et
+ * al.).
+ */
 import { subarray } from '@tsmpi/core';
 import type { Communicator, Request, Status, Strided, TypedArray } from '@tsmpi/core';
 import { borderRegion, ghostRegion, opposite } from './block.ts';
 import type { Block, Region } from './block.ts';
 
-/** The cells of a region in an array of `shape`, each with all its components. */
+/** A strided view of a region in an array of `shape`, with all components of each cell. */
 export function cellsOf<Data extends TypedArray>(
   array: Data,
   shape: readonly number[],
@@ -18,7 +21,10 @@ export function cellsOf<Data extends TypedArray>(
   });
 }
 
-/** The tag is the sender's direction, which tells apart the messages of a neighbour that is met twice. */
+/**
+ * The tag is the direction of the send. That keeps messages apart when one rank is the neighbour in
+ * several directions.
+ */
 export function sendArea(
   comm: Communicator,
   block: Block,

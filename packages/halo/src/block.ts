@@ -1,6 +1,8 @@
-/** The geometry of one rank's part of a grid. Every list has an entry for each of the array's axes. */
+/**
+ * The geometry of one rank's block of a grid. Coordinates and shapes have one entry for each axis.
+ */
 
-/** A half-open range of indices into a field along each axis, ghosts counted. */
+/** A half-open range of indices along each axis of a field. Index 0 is the first ghost cell. */
 export interface Region {
   readonly start: readonly number[];
   readonly end: readonly number[];
@@ -9,39 +11,44 @@ export interface Region {
 /** −1, 0 or 1 along each axis. */
 export type Direction = readonly number[];
 
-/** Whose cells a stencil reads: those across a face only, or across edges and corners too. */
+/**
+ * Which neighbours a stencil reads: only those across a face, or also those across edges and
+ * corners.
+ */
 export type Neighbors = 'all' | 'faces';
 
-/** Ghosts beyond the end of an axis that is not periodic. No exchange writes them. */
+/** Ghost cells beyond the end of a non-periodic axis. No exchange writes them. */
 export interface Edge extends Region {
   readonly direction: Direction;
-  /** The same, but 0 along the axes on which they are still within the grid. */
+  /** Like `direction`, but 0 on each axis along which these cells are still inside the grid. */
   readonly outward: Direction;
 }
 
-/** It is plain data, so a worker thread can be sent it. */
+/** One rank's block of a grid. It is plain data, so it can be sent to a worker thread. */
 export interface Block {
-  /** Of the whole grid. */
+  /** The shape of the whole grid. */
   readonly shape: readonly number[];
   readonly periodic: readonly boolean[];
   readonly ghost: readonly number[];
-  /** The block's cells, and where in the grid the first lies. Neither counts ghosts. */
+  /**
+   * The shape of the block without ghost cells. `offset` is its first cell's position in the grid.
+   */
   readonly localShape: readonly number[];
   readonly offset: readonly number[];
-  /** A field's cells with its ghosts, and how many lie between two neighbours along each axis. */
+  /** The shape of a field with its ghost cells. `strides` is the step along each axis, in cells. */
   readonly fieldShape: readonly number[];
   readonly strides: readonly number[];
-  /** This rank's own cells, and those of them that read no ghost. */
+  /** The cells that this rank owns. `interior` is the part of them that reads no ghost cell. */
   readonly owned: Region;
   readonly interior: Region;
   readonly edges: readonly Edge[];
-  /** The 2, 8 or 26. The opposite of each stands as far from the end as it does from the start. */
+  /** The 2, 8 or 26 directions, ordered so that reversing the list gives each one's opposite. */
   readonly directions: readonly Direction[];
-  /** For each of them, the neighbour's rank or `PROC_NULL`. */
+  /** For each direction, the neighbour's rank or `PROC_NULL`. */
   readonly neighbors: readonly number[];
 }
 
-/** Every way to take one item from each list, the last fastest. */
+/** The Cartesian product of the lists, with the last list varying fastest. */
 export function combinations<Item>(lists: readonly (readonly Item[])[]): Item[][] {
   return lists.reduce<Item[][]>(
     (all, list) => all.flatMap((some) => list.map((item) => [...some, item])),
@@ -65,7 +72,7 @@ export function isAmong(direction: Direction, neighbors: Neighbors): boolean {
   return neighbors === 'all' || direction.filter((side) => side !== 0).length === 1;
 }
 
-/** Its place among the block's directions, or −1. */
+/** The index of a direction in the block's `directions`, or −1. */
 export function indexOf({ directions }: Block, direction: Direction): number {
   return directions.findIndex((known) => known.every((side, axis) => side === direction[axis]));
 }
@@ -76,7 +83,7 @@ export function opposite({ directions }: Block, index: number): number {
 
 type Extents = Pick<Block, 'ghost' | 'localShape'>;
 
-/** The ghosts in a direction. */
+/** The ghost cells in a direction. */
 export function ghostRegion({ ghost, localShape }: Extents, direction: Direction): Region {
   const cut = (axis: number, index: number): number =>
     [0, ghost[axis], ghost[axis] + localShape[axis], 2 * ghost[axis] + localShape[axis]][index];
@@ -86,7 +93,7 @@ export function ghostRegion({ ghost, localShape }: Extents, direction: Direction
   };
 }
 
-/** The own cells of which the neighbour in a direction has ghosts. */
+/** The owned cells that the neighbour in a direction holds as ghost cells. */
 export function borderRegion(block: Extents, direction: Direction): Region {
   const { start, end } = ghostRegion(block, direction);
   const inward = (index: number, axis: number): number =>
@@ -94,7 +101,7 @@ export function borderRegion(block: Extents, direction: Direction): Region {
   return { start: start.map(inward), end: end.map(inward) };
 }
 
-/** The places of the directions in which an exchange has ghosts to fill. */
+/** The indices of the directions in which an exchange has ghost cells to fill. */
 export function ghostDirections(block: Block, neighbors: Neighbors): number[] {
   return block.directions.flatMap((direction, index) =>
     isAmong(direction, neighbors) && !isEmpty(ghostRegion(block, direction)) ? index : [],

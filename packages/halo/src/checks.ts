@@ -5,8 +5,8 @@ import type { TypedArray } from '@tsmpi/core';
 import { cellsIn } from './block.ts';
 import type { Block, Neighbors } from './block.ts';
 
-export function isWhole(value: unknown, least: number): value is number {
-  return Number.isSafeInteger(value) && (value as number) >= least;
+export function isIntegerFrom(value: unknown, min: number): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= min;
 }
 
 export function isListOf(value: unknown, isValid: (item: unknown) => boolean): value is unknown[] {
@@ -17,7 +17,7 @@ function show(value: unknown): string {
   return Array.isArray(value) ? `[${value.map(describeValue).join(', ')}]` : describeValue(value);
 }
 
-/** The checks on one call's arguments. */
+/** Argument checks for one call. Their errors name the call and the rank. */
 export class Checks {
   readonly #where: string;
 
@@ -50,12 +50,14 @@ export class Checks {
     );
   }
 
-  /** Returns how many components each cell has. */
+  /**
+   * Checks that an array is a field of the block, and returns the number of components in a cell.
+   */
   field({ fieldShape }: Block, field: TypedArray): number {
     if (!isTypedArray(field))
       this.fail('ERR_MPI_BUFFER', `a field must be a typed array, not ${describeValue(field)}.`);
     const components = field.length / cellsIn(fieldShape);
-    if (isWhole(components, 1)) return components;
+    if (isIntegerFrom(components, 1)) return components;
     return this.fail(
       'ERR_MPI_BUFFER',
       `a field has ${fieldShape.join(' × ')} cells with its ghosts, but this array has ${field.length} elements. Make it with grid.field.`,

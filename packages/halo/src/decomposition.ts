@@ -1,28 +1,36 @@
-/** How a grid divides among ranks. */
+/** Domain decomposition: divides a grid among ranks. */
 import { PROC_NULL } from '@tsmpi/core';
 import { processGrids } from '@tsmpi/core/extend';
 import type { CartCommunicator } from '@tsmpi/core';
 import { cellsIn, combinations, ghostRegion, isEmpty } from './block.ts';
 import type { Block, Direction, Edge } from './block.ts';
-import { isListOf, isWhole } from './checks.ts';
+import { isListOf, isIntegerFrom } from './checks.ts';
 import type { Checks } from './checks.ts';
 
-const MOST_AXES = 3;
+const MAX_AXES = 3;
 
 export interface GridOptions {
-  /** The cells along each of one to three axes, the last fastest. */
+  /**
+   * The number of cells along each of one to three axes. The last axis varies fastest in memory.
+   */
   readonly shape: readonly number[];
-  /** The depth of the ghosts, for all axes or for each. The default is 1. */
+  /** The depth of the ghost layer, as one value or one for each axis. The default is 1. */
   readonly ghost?: number | readonly number[];
-  /** For all axes or for each. The default is false. */
+  /** Whether the grid wraps around, as one value or one for each axis. The default is false. */
   readonly periodic?: boolean | readonly boolean[];
-  /** The ranks along each axis of the process grid. A 0 is chosen, as all are by default. */
+  /**
+   * The number of ranks along each axis of the process grid. An entry of 0, the default, is chosen
+   * automatically.
+   */
   readonly dims?: readonly number[];
-  /** The array's axis that each axis of the process grid divides. The default is 0, 1, 2. */
+  /**
+   * For each axis of the process grid, the axis of the array that it divides. The default is 0, 1,
+   * 2.
+   */
   readonly axes?: readonly number[];
 }
 
-/** The options, with nothing left open. */
+/** The options with all defaults filled in. */
 export interface Decomposition {
   readonly shape: readonly number[];
   readonly ghost: readonly number[];
@@ -35,7 +43,9 @@ function readOptions(checks: Checks, options: GridOptions): Decomposition {
   checks.options(options, ['shape', 'ghost', 'periodic', 'dims', 'axes']);
   const { shape } = options;
   const isShape =
-    isListOf(shape, (cells) => isWhole(cells, 1)) && shape.length > 0 && shape.length <= MOST_AXES;
+    isListOf(shape, (cells) => isIntegerFrom(cells, 1)) &&
+    shape.length > 0 &&
+    shape.length <= MAX_AXES;
   checks.require(isShape, 'shape', 'a list of one to three whole numbers from 1', shape);
 
   const perAxis = <Item>(
@@ -54,7 +64,7 @@ function readOptions(checks: Checks, options: GridOptions): Decomposition {
     return list;
   };
   const ghost = perAxis('ghost', options.ghost ?? 1, 'a whole number from 0', (depth) =>
-    isWhole(depth, 0),
+    isIntegerFrom(depth, 0),
   );
   const periodic = perAxis(
     'periodic',
@@ -64,11 +74,11 @@ function readOptions(checks: Checks, options: GridOptions): Decomposition {
   );
 
   const dims = options.dims ?? (Array.isArray(options.axes) ? options.axes : shape).map(() => 0);
-  const isDims = isListOf(dims, (ranks) => isWhole(ranks, 0)) && dims.length <= shape.length;
+  const isDims = isListOf(dims, (ranks) => isIntegerFrom(ranks, 0)) && dims.length <= shape.length;
   checks.require(isDims, 'dims', `a list of up to ${shape.length} whole numbers from 0`, dims);
   const axes = options.axes ?? dims.map((_, axis) => axis);
   const isMap =
-    isListOf(axes, (axis) => isWhole(axis, 0) && axis < shape.length) &&
+    isListOf(axes, (axis) => isIntegerFrom(axis, 0) && axis < shape.length) &&
     axes.length === dims.length &&
     new Set(axes).size === axes.length;
   checks.require(
@@ -80,20 +90,23 @@ function readOptions(checks: Checks, options: GridOptions): Decomposition {
   return { shape: [...shape], ghost, periodic, dims, axes: [...axes] };
 }
 
-/** By the array's axis. */
+/** The number of ranks along each axis of the array. */
 function ranksAlong({ shape, dims, axes }: Decomposition): number[] {
   return shape.map((_, axis) => dims[axes.indexOf(axis)] ?? 1);
 }
 
-/** An axis on which some block is empty, or thinner than its ghosts; else −1. */
+/**
+ * An axis on which some block would be empty or thinner than its ghost layer, or −1 if there is
+ * none.
+ */
 function thinAxis(grid: Decomposition): number {
   return ranksAlong(grid).findIndex(
     (ranks, axis) => Math.floor(grid.shape[axis] / ranks) < Math.max(grid.ghost[axis], 1),
   );
 }
 
-/** The cells of the largest block, with its ghosts. */
-function burden(grid: Decomposition): number {
+/** The number of cells in the largest block, including ghost cells. */
+function largestBlockCells(grid: Decomposition): number {
   return cellsIn(
     ranksAlong(grid).map(
       (ranks, axis) => Math.ceil(grid.shape[axis] / ranks) + 2 * grid.ghost[axis],
@@ -101,11 +114,11 @@ function burden(grid: Decomposition): number {
   );
 }
 
-/** Checks the options, and chooses the process grid that leaves a rank the least to do. */
+/** Checks the options, and chooses the process grid whose largest block is smallest. */
 export function decompose(checks: Checks, size: number, options: GridOptions): Decomposition {
   const wanted = readOptions(checks, options);
   const all = Array.from(processGrids(size, wanted.dims), (dims) => ({ ...wanted, dims }));
-  all.sort((one, other) => burden(one) - burden(other));
+  all.sort((one, other) => largestBlockCells(one) - largestBlockCells(other));
   if (all.length === 0)
     checks.fail(
       'ERR_MPI_ARG',
@@ -123,7 +136,10 @@ export function decompose(checks: Checks, size: number, options: GridOptions): D
   );
 }
 
-/** The cells of the rank at `coords`. Where they do not divide evenly, the first blocks get one more. */
+/**
+ * The shape and offset of the block at `coords`. Where an axis does not divide evenly, the first
+ * blocks get one extra cell.
+ */
 export function extentsAt(
   grid: Decomposition,
   coords: readonly number[],

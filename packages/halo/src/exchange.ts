@@ -2,7 +2,7 @@ import { waitAny } from '@tsmpi/core';
 import type { Communicator, PersistentRequest, TypedArray } from '@tsmpi/core';
 import type { Block, Edge, Neighbors, Region } from './block.ts';
 import { Checks } from './checks.ts';
-import { Parts } from './plans.ts';
+import { ExchangePlans } from './plans.ts';
 import { Readiness } from './readiness.ts';
 import type { Directions } from './readiness.ts';
 
@@ -11,19 +11,25 @@ export interface ExchangeOptions {
   readonly neighbors?: Neighbors;
 }
 
-/** Fills the ghosts of some fields from the cells that they stand for, as often as it is started. */
+/**
+ * A persistent halo exchange. Each start fills the fields' ghost cells from the ranks that own
+ * those cells.
+ */
 export class Exchange {
   readonly #checks: Checks;
   readonly #readiness: Readiness;
   readonly #requests: PersistentRequest<void>[];
-  /** Those of them that fill ghosts, and which each one fills. */
+  /** The requests that fill ghost cells. `#fills` has the directions that each one fills. */
   readonly #receives: PersistentRequest<void>[];
   readonly #fills: Directions[];
-  /** Receives first: one that fails leaves its peer's send pending for ever. */
+  /**
+   * Receives are waited for first, because after a failed receive the send to that peer may never
+   * complete.
+   */
   readonly #waitOrder: PersistentRequest<void>[];
   #state: 'idle' | 'active' | 'freed' = 'idle';
-  /** Whether neither `ready` nor `wait` has followed the latest start. */
-  #unfollowed = false;
+  /** Whether `start` has been called, with no `ready` or `wait` since. */
+  #freshlyStarted = false;
 
   /** @internal */
   constructor(
@@ -47,7 +53,7 @@ export class Exchange {
       (field) => checks.field(block, field) * field.BYTES_PER_ELEMENT,
     );
 
-    const parts = new Parts(block, cellBytes).all(comm.rank, neighbors);
+    const parts = new ExchangePlans(block, cellBytes).all(comm.rank, neighbors);
     this.#requests = comm.plansInit(
       'exchange',
       fields,
@@ -59,7 +65,10 @@ export class Exchange {
     this.#readiness = new Readiness(block, neighbors);
   }
 
-  /** Until it has ended, the fields must not be written, nor their ghosts read. The result can be awaited. */
+  /**
+   * Starts the exchange. Until it completes, do not write the fields or read their ghost cells. The
+   * result can be awaited.
+   */
   start(): PromiseLike<void> {
     this.#checkIdle();
     if (this.#state === 'freed') this.#checks.fail('ERR_MPI_REQUEST', 'it has been freed.');
@@ -67,7 +76,7 @@ export class Exchange {
     const started = new Array<PromiseLike<void>>(requests.length);
     for (let index = 0; index < requests.length; index++) started[index] = requests[index].start();
     this.#state = 'active';
-    this.#unfollowed = true;
+    this.#freshlyStarted = true;
     return {
       then: (resolve, reject) =>
         Promise.all(started)
@@ -76,12 +85,13 @@ export class Exchange {
     };
   }
 
+  /** Blocks until the exchange is complete. */
   wait(): void {
     this.#end();
-    this.#unfollowed = false;
+    this.#freshlyStarted = false;
   }
 
-  /** Makes some progress, and returns whether it has ended. */
+  /** Makes progress without blocking, and returns whether the exchange is complete. */
   test(): boolean {
     if (!this.#waitOrder.every((request) => request.test())) return false;
     this.#end();
@@ -89,9 +99,12 @@ export class Exchange {
   }
 
   /**
-   * Yields each region outside the interior as soon as all the ghosts that it reads are there, and then
-   * waits for the end. It follows the latest start, or makes one if that has been waited for already.
-   * `setEdge` is called for each edge, after the cells inside it have come and before a region reads it.
+   * Yields each region outside the interior as soon as the ghost cells that it reads have arrived,
+   * and then waits for the exchange to complete. It starts an exchange, unless you have called
+   * `start()` and not yet waited for it.
+   *
+   * `setEdge` is called for each edge, after the cells just inside it have arrived and before any
+   * region that reads it is yielded.
    */
   *ready(setEdge?: (edge: Edge) => void): Generator<Region, void> {
     this.#checks.require(
@@ -100,8 +113,8 @@ export class Exchange {
       'a function',
       setEdge,
     );
-    if (!this.#unfollowed) void this.start();
-    this.#unfollowed = false;
+    if (!this.#freshlyStarted) void this.start();
+    this.#freshlyStarted = false;
     try {
       yield* this.#readiness.follow(this.#arrivals(), setEdge);
     } finally {
@@ -109,19 +122,20 @@ export class Exchange {
     }
   }
 
-  /** Lets go of the fields. It cannot be started again. */
+  /** Frees the exchange and its references to the fields. It cannot be started again. */
   free(): void {
-    // After a failure, a send may be pending for ever, and the engine keeps what that needs.
+    // After a failure a send may never complete. Its request is then left to the engine, not freed.
     if (this.#state !== 'active' || !this.#hasFailed()) {
       this.#checkIdle();
       for (const request of this.#requests) request.free();
     }
     this.#state = 'freed';
-    this.#unfollowed = false;
+    this.#freshlyStarted = false;
   }
 
   #end(): void {
-    // V8 takes several times as long to optimize `waitAll`, and does so on the ranks' cores.
+    // Not `waitAll`: V8 takes several times as long to optimize that, and compiles on the ranks'
+    // cores.
     for (let index = 0; index < this.#waitOrder.length; index++) this.#waitOrder[index].wait();
     if (this.#state === 'active') this.#state = 'idle';
   }

@@ -11,19 +11,19 @@ import type {
 import { receiveArea, sendArea } from './areas.ts';
 import { borderRegion, cellsIn, ghostRegion, indexOf } from './block.ts';
 import type { Block, Direction, Edge, Region } from './block.ts';
-import { Checks, isListOf, isWhole } from './checks.ts';
+import { Checks, isListOf, isIntegerFrom } from './checks.ts';
 import { blockOf, decompose } from './decomposition.ts';
 import type { Decomposition, GridOptions } from './decomposition.ts';
 import { Exchange } from './exchange.ts';
 import type { ExchangeOptions } from './exchange.ts';
-import { WholeField } from './whole.ts';
+import { GatherScatter } from './gather-scatter.ts';
 
 export interface FieldOptions {
   /** How many values each cell has, side by side. The default is 1. */
   readonly components?: number;
 }
 
-/** A grid of cells that is divided among ranks, and this rank's block of it. */
+/** A grid that is divided among ranks, together with this rank's block of it. */
 export class Grid implements Block {
   declare readonly shape: readonly number[];
   declare readonly periodic: readonly boolean[];
@@ -37,12 +37,12 @@ export class Grid implements Block {
   declare readonly edges: readonly Edge[];
   declare readonly directions: readonly Direction[];
   declare readonly neighbors: readonly number[];
-  /** The process grid, and this rank's place on it. */
+  /** The shape of the process grid. `coords` is this rank's position in it. */
   readonly dims: readonly number[];
   readonly coords: readonly number[];
-  /** @internal It carries the grid's messages alone. */ readonly comm: CartCommunicator;
+  /** @internal The grid's private communicator. */ readonly comm: CartCommunicator;
   /** @internal A copy that the program cannot change. */ readonly block: Block;
-  readonly #whole: WholeField;
+  readonly #gatherScatter: GatherScatter;
   #freed = false;
 
   /** @internal */
@@ -51,11 +51,14 @@ export class Grid implements Block {
     this.dims = comm.dims;
     this.coords = comm.coords;
     this.block = blockOf(decomposition, comm);
-    this.#whole = new WholeField(comm, decomposition, this.block);
+    this.#gatherScatter = new GatherScatter(comm, decomposition, this.block);
     Object.assign(this, structuredClone(this.block));
   }
 
-  /** A zeroed array for the block and its ghosts, the last axis fastest, in memory that threads can share. */
+  /**
+   * Allocates a zeroed array for the block and its ghost cells, in a SharedArrayBuffer. The last
+   * axis varies fastest.
+   */
   field<Data extends TypedArray>(
     type: ArrayType<Data> | { alloc(size: number): Data },
     options: FieldOptions = {},
@@ -63,7 +66,7 @@ export class Grid implements Block {
     const checks = this.enter('field');
     checks.options(options, ['components']);
     const { components = 1 } = options;
-    checks.require(isWhole(components, 1), 'components', 'a whole number from 1', components);
+    checks.require(isIntegerFrom(components, 1), 'components', 'a whole number from 1', components);
     const Type = type as ArrayType<Data>;
     if (typeof Type !== 'function' || !(Type.BYTES_PER_ELEMENT > 0))
       checks.fail(
@@ -86,25 +89,31 @@ export class Grid implements Block {
     }
   }
 
-  /** Prepares an exchange of these fields' ghosts, in one message for each neighbour. All ranks call it. */
+  /**
+   * Creates a persistent exchange of these fields' ghost cells, with one message for each
+   * neighbour. All ranks call it.
+   */
   exchange(fields: readonly TypedArray[], options?: ExchangeOptions): Exchange {
     this.enter('exchange');
     return new Exchange(this.comm, this.block, fields, options);
   }
 
-  /** The ghosts in a direction. */
+  /** The ghost cells in a direction. */
   ghostRegion(direction: Direction): Region {
     this.#indexOf(this.enter('ghostRegion'), direction);
     return ghostRegion(this.block, direction);
   }
 
-  /** The own cells of which the neighbour in a direction has ghosts. */
+  /** The owned cells that the neighbour in a direction holds as ghost cells. */
   borderRegion(direction: Direction): Region {
     this.#indexOf(this.enter('borderRegion'), direction);
     return borderRegion(this.block, direction);
   }
 
-  /** Starts to send an area to the neighbour in a direction. The default is that direction's border. */
+  /**
+   * Starts sending an area to the neighbour in a direction. The default area is
+   * `borderRegion(direction)`.
+   */
   isend(field: TypedArray, direction: Direction, area?: Region): Request<void> {
     return sendArea(
       this.comm,
@@ -115,7 +124,10 @@ export class Grid implements Block {
     );
   }
 
-  /** Starts to receive what the neighbour in a direction sends this way. The default area is its ghosts. */
+  /**
+   * Starts receiving an area from the neighbour in a direction. The default area is
+   * `ghostRegion(direction)`.
+   */
   irecv(field: TypedArray, direction: Direction, area?: Region): Request<Status> {
     return receiveArea(
       this.comm,
@@ -126,7 +138,10 @@ export class Grid implements Block {
     );
   }
 
-  /** Gives the root the whole field without ghosts, and the others undefined. All ranks call it. */
+  /**
+   * Returns the whole field, without ghost cells, on the root, and undefined elsewhere. All ranks
+   * call it.
+   */
   gather<Data extends TypedArray>(
     field: Data,
     root: number,
@@ -134,16 +149,22 @@ export class Grid implements Block {
   ): Like<Data> | undefined {
     const checks = this.enter('gather');
     checks.options(options, ['into']);
-    return this.#whole.gather(checks, field, root, options.into) as Like<Data> | undefined;
+    return this.#gatherScatter.gather(checks, field, root, options.into) as Like<Data> | undefined;
   }
 
-  /** Fills every rank's own cells of `field` from the root's `whole`, and returns it. All ranks call it. */
+  /**
+   * Fills each rank's owned cells of `field` from the root's `whole`, and returns `field`. All
+   * ranks call it.
+   */
   scatter<Data extends TypedArray>(whole: Like<Data> | undefined, field: Data, root: number): Data {
-    this.#whole.scatter(this.enter('scatter'), whole, field, root);
+    this.#gatherScatter.scatter(this.enter('scatter'), whole, field, root);
     return field;
   }
 
-  /** Ends the use of the grid and its exchanges on this rank. What is pending still completes. */
+  /**
+   * Frees the grid on this rank, which ends the use of its exchanges too. Pending operations still
+   * complete.
+   */
   free(): void {
     this.enter('free');
     this.comm.free();
@@ -180,7 +201,7 @@ export class Grid implements Block {
     const { fieldShape } = this.block;
     checks.field(this.block, field);
     const isCorner = (list: unknown): boolean =>
-      isListOf(list, (index) => isWhole(index, 0)) && list.length === fieldShape.length;
+      isListOf(list, (index) => isIntegerFrom(index, 0)) && list.length === fieldShape.length;
     const isWithin = ({ start, end }: Region): boolean =>
       isCorner(start) &&
       isCorner(end) &&

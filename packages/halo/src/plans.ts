@@ -1,4 +1,7 @@
-/** An exchange as plans: one message for each neighbouring rank, and plain copies within this one. */
+/**
+ * Builds the plans of an exchange: one message for each neighbouring rank, and copies within this
+ * rank.
+ */
 import { boxCopy } from '@tsmpi/component';
 import type { CollectivePlan, Placed, Slice, Step } from '@tsmpi/component';
 import { PROC_NULL } from '@tsmpi/core';
@@ -8,12 +11,15 @@ import type { Block, Neighbors, Region } from './block.ts';
 import { setOf } from './readiness.ts';
 import type { Directions } from './readiness.ts';
 
-/** From here on, two copies fewer are worth the message that gives lent memory back. */
-const LEAST_LENT_BYTES = 4096;
+/**
+ * From this size on, the receiver unpacks straight from the sender's memory (`lend` and `borrow`).
+ * That saves two copies, and costs one more message to release the memory.
+ */
+const MIN_SHARED_BYTES = 4096;
 
-export interface Part {
+export interface ExchangePlan {
   readonly build: PlanBuilder;
-  /** The ghosts that are there when it ends. */
+  /** The directions whose ghost cells are filled when this plan completes. */
   readonly fills: Directions;
 }
 
@@ -37,8 +43,8 @@ function bytesOf(region: Region, cellBytes: number): number {
   return cellsIn(sizeOf(region)) * cellBytes;
 }
 
-/** Builds one block's parts, for fields whose cells have these sizes. */
-export class Parts {
+/** Builds one block's plans. `cellBytes` has the size of a cell in each field. */
+export class ExchangePlans {
   readonly #block: Block;
   readonly #cellBytes: readonly number[];
 
@@ -47,8 +53,11 @@ export class Parts {
     this.#cellBytes = cellBytes;
   }
 
-  /** In the order in which to start them, so that the neighbours have work soonest. */
-  all(rank: number, neighbors: Neighbors): Part[] {
+  /**
+   * All plans, in the order to start them. Sends come first, so that the neighbours get data
+   * soonest.
+   */
+  all(rank: number, neighbors: Neighbors): ExchangePlan[] {
     const block = this.#block;
     const directions = ghostDirections(block, neighbors);
     const towards = (peer: number): number[] =>
@@ -59,18 +68,18 @@ export class Parts {
     return [
       ...peers.map((peer) => this.#send(peer, towards(peer))),
       ...(towards(rank).length > 0 ? [this.#wrapAround(towards(rank))] : []),
-      // The peer's directions are the opposite ones, so its order is the reverse.
+      // The peer sends in the opposite directions, so it packs them in reverse order.
       ...peers.map((peer) => this.#receive(peer, towards(peer).reverse())),
     ];
   }
 
-  #send(peer: number, directions: readonly number[]): Part {
+  #send(peer: number, directions: readonly number[]): ExchangePlan {
     const regions = directions.map((index) =>
       borderRegion(this.#block, this.#block.directions[index]),
     );
     const bytes = this.#messageBytes(regions);
     const build: PlanBuilder = (plan, fields) => {
-      const lends = bytes >= LEAST_LENT_BYTES;
+      const lends = bytes >= MIN_SHARED_BYTES;
       const message = lends ? plan.shared(bytes) : plan.scratch(bytes);
       const after = this.#layOut(regions, fields, message, (region, cellBytes, field, packed) =>
         copyBox(plan, region, cellBytes, field, packed),
@@ -81,13 +90,13 @@ export class Parts {
     return { build, fills: 0 };
   }
 
-  #receive(peer: number, directions: readonly number[]): Part {
+  #receive(peer: number, directions: readonly number[]): ExchangePlan {
     const regions = directions.map((index) =>
       ghostRegion(this.#block, this.#block.directions[index]),
     );
     const bytes = this.#messageBytes(regions);
     const build: PlanBuilder = (plan, fields) => {
-      const borrows = bytes >= LEAST_LENT_BYTES;
+      const borrows = bytes >= MIN_SHARED_BYTES;
       const message = borrows ? plan.borrow(bytes, peer) : plan.scratch(bytes);
       const arrival = borrows ? undefined : plan.recv(message, peer);
       this.#layOut(regions, fields, message, (region, cellBytes, field, packed) =>
@@ -97,8 +106,8 @@ export class Parts {
     return { build, fills: setOf(directions) };
   }
 
-  /** For the periodic axes along which this rank is its own neighbour. */
-  #wrapAround(directions: readonly number[]): Part {
+  /** Local copies, for the periodic axes along which this rank is its own neighbour. */
+  #wrapAround(directions: readonly number[]): ExchangePlan {
     const block = this.#block;
     const build: PlanBuilder = (plan, fields) => {
       fields.forEach((memory, field) => {
@@ -127,7 +136,9 @@ export class Parts {
     return regions.reduce((sum, region) => sum + bytesOf(region, cellBytes), 0);
   }
 
-  /** Gives each field's regions their places in a message, one after another. */
+  /**
+   * Lays out each field's regions one after another in a message, and adds a copy step for each.
+   */
   #layOut(
     regions: readonly Region[],
     fields: readonly Slice[],

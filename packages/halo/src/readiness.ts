@@ -1,24 +1,30 @@
-/** What can be set and computed as a block's ghosts arrive. */
+/** Tracks which edges can be set, and which regions computed, as a block's ghost cells arrive. */
 import { PROC_NULL } from '@tsmpi/core';
 import { combinations, indexOf, isAmong, isEmpty } from './block.ts';
 import type { Block, Edge, Neighbors, Region } from './block.ts';
 
-/** A set of the block's directions, with a bit for each. */
+/** A bit set of indices into the block's `directions`. */
 export type Directions = number;
 
 export function setOf(indices: readonly number[]): Directions {
   return indices.reduce((set, index) => set | (1 << index), 0);
 }
 
-/** A stretch of an axis whose cells all read ghosts on the same sides. 0 stands for the own cells. */
-interface Stretch {
+/**
+ * An interval of an axis whose cells all read the same sides: −1 and 1 are ghost cells, 0 is owned
+ * cells.
+ */
+interface Interval {
   readonly start: number;
   readonly end: number;
   readonly sides: readonly number[];
 }
 
-/** In a block of less than twice its ghosts' depth, the middle reads both sides. */
-function stretchesOf(cells: number, depth: number): Stretch[] {
+/**
+ * Splits an axis into three. If the block is thinner than two ghost layers, the middle reads both
+ * sides.
+ */
+function intervalsOf(cells: number, depth: number): Interval[] {
   const [low, high] = [Math.min(2 * depth, cells), Math.max(2 * depth, cells)];
   return [
     { start: depth, end: low, sides: [-1, 0] },
@@ -40,18 +46,19 @@ export class Readiness {
           .filter((index) => index >= 0 && block.neighbors[index] !== PROC_NULL),
       );
     this.#regions = combinations(
-      block.localShape.map((cells, axis) => stretchesOf(cells, block.ghost[axis])),
+      block.localShape.map((cells, axis) => intervalsOf(cells, block.ghost[axis])),
     )
-      .filter((stretches) => stretches.some(({ sides }) => sides.length > 1))
-      .map((stretches) => ({
+      .filter((intervals) => intervals.some(({ sides }) => sides.length > 1))
+      .map((intervals) => ({
         region: {
-          start: stretches.map(({ start }) => start),
-          end: stretches.map(({ end }) => end),
+          start: intervals.map(({ start }) => start),
+          end: intervals.map(({ end }) => end),
         },
-        needs: exchanged(combinations(stretches.map(({ sides }) => sides))),
+        needs: exchanged(combinations(intervals.map(({ sides }) => sides))),
       }))
       .filter(({ region }) => !isEmpty(region));
-    // An edge is set from the cells just inside it, which may be ghosts. Whatever reads it reads those too.
+    // An edge is set from the cells just inside it, which may themselves be ghost cells. Any region
+    // that reads the edge also reads those, so it never becomes ready before the edge.
     this.#edges = block.edges
       .filter(({ direction }) => isAmong(direction, neighbors))
       .map((edge) => ({
@@ -64,7 +71,10 @@ export class Readiness {
     return this.#edges.map(({ edge }) => edge);
   }
 
-  /** Gives each region once all that it reads is there. `arrivals` waits for more ghosts, until none are left. */
+  /**
+   * Yields each region once all ghost cells that it reads have arrived. `arrivals` blocks for the
+   * next directions to arrive, and ends when all have.
+   */
   *follow(arrivals: Iterator<Directions>, setEdge?: (edge: Edge) => void): Generator<Region, void> {
     let before: Directions | undefined;
     let arrived: Directions = 0;

@@ -1,6 +1,6 @@
 import { definePlacement } from '@tsmpi/component';
 import type { Placement } from '@tsmpi/component';
-import { boundSeat, freeSeat } from './seat.ts';
+import { bindRank, leaveUnbound } from './binding.ts';
 import { spareCore } from './spare-core.ts';
 
 export { spareCore };
@@ -11,23 +11,31 @@ export type { Core, Topology } from './topology.ts';
 export const numa = definePlacement({
   name: 'numa',
   summary: 'Ranks are spread over the NUMA nodes, and each helper gets a free core of its node.',
-  seat: (job, wishes) => boundSeat(job, wishes, spareCore),
+  seat: (job, options) => bindRank(job, options, spareCore),
 });
 
-/** The paper's baseline. */
+/** The baseline of Taboada (2016): each progress thread runs on its rank's core. */
 export const sameCore = definePlacement({
   name: 'same-core',
   summary: "Ranks are spread over the NUMA nodes, and each helper shares its rank's core.",
-  seat: (job, wishes) => boundSeat(job, wishes, (_topology, _taken, own) => own),
+  seat: (job, options) => bindRank(job, options, (_topology, _taken, own) => own),
 });
 
-/** Binding by default would put two jobs on the same cores, and all of a rank's workers on one. */
+/**
+ * Binds only on request. Binding by default would put two jobs on the same cores, and all of a
+ * rank's worker threads on one core.
+ */
 export const auto = definePlacement({
   name: 'auto',
   summary: 'Nothing is bound, unless --bind-to or --map-by asks for it. Then as numa.',
-  seat: (job, wishes) =>
-    wishes.bindTo || wishes.mapBy ? boundSeat(job, wishes, spareCore) : freeSeat(job, wishes),
+  seat: (job, options) =>
+    options.bindTo || options.mapBy
+      ? bindRank(job, options, spareCore)
+      : leaveUnbound(job, options),
 });
 
-/** Every placement of this package. A stack uses the last that it lists, unless another is named. */
+/**
+ * All placements of this package. A stack uses the last one listed, unless a parameter names
+ * another.
+ */
 export const placements: readonly Placement[] = [numa, sameCore, auto];

@@ -2,7 +2,7 @@ import { spread } from './spread.ts';
 import { groupsOf } from './topology.ts';
 import type { Core, Topology } from './topology.ts';
 
-/** What ranks are dealt out over, or bound to. */
+/** A level of the topology, over which ranks are mapped or to which they are bound. */
 export type Level = 'hwthread' | 'core' | 'node' | 'socket';
 
 const LEVELS: Readonly<Record<string, Level | undefined>> = {
@@ -19,25 +19,29 @@ export function levelOf(text: string): Level | undefined {
   return LEVELS[text.split(':')[0].toLowerCase()];
 }
 
-/** What one rank is given, before its binding widens that. */
-export interface Share {
+/** The cores and hardware threads that a rank is mapped to. `--bind-to` may widen them. */
+export interface Allotment {
   readonly cores: readonly Core[];
   readonly hwthreads: readonly number[];
 }
 
-/** Ranks that come to one core take its SMT siblings in turn. */
-function withHwthreads(coresByRank: readonly (readonly Core[])[]): Share[] {
-  const tenants = new Map<Core, number>();
+/**
+ * Picks a hardware thread on each core. Ranks on the same core take its SMT siblings round-robin.
+ */
+function withHwthreads(coresByRank: readonly (readonly Core[])[]): Allotment[] {
+  const ranksOnCore = new Map<Core, number>();
   const next = (core: Core): number => {
-    const earlier = tenants.get(core) ?? 0;
-    tenants.set(core, earlier + 1);
+    const earlier = ranksOnCore.get(core) ?? 0;
+    ranksOnCore.set(core, earlier + 1);
     return core.processors[earlier % core.processors.length];
   };
   return coresByRank.map((cores) => ({ cores: [...new Set(cores)], hwthreads: cores.map(next) }));
 }
 
-/** Each rank's share, as `--map-by` asks. More ranks than fit go round again. */
-export function mapRanks(topology: Topology, ranks: number, mapBy: string): Share[] {
+/**
+ * Maps each rank as `--map-by` asks. If there are more ranks than slots, the mapping wraps around.
+ */
+export function mapRanks(topology: Topology, ranks: number, mapBy: string): Allotment[] {
   const level = levelOf(mapBy);
   if (!level) return withHwthreads(spread(topology, ranks).map((core) => [core]));
 
@@ -46,22 +50,22 @@ export function mapRanks(topology: Topology, ranks: number, mapBy: string): Shar
     level === 'node' || level === 'socket'
       ? groupsOf(topology, level)
       : [topology.flatMap((core) => (level === 'core' ? core : core.processors.map(() => core)))];
-  // One rank to each group in turn, for as long as it has room.
+  // Round-robin over the groups, skipping those that are full.
   const slots = groups
     .flatMap((cores) =>
-      Array.from({ length: Math.max(Math.floor(cores.length / width), 1) }, (_, turn) => ({
-        turn,
-        cores: cores.slice(turn * width, (turn + 1) * width),
+      Array.from({ length: Math.max(Math.floor(cores.length / width), 1) }, (_, round) => ({
+        round,
+        cores: cores.slice(round * width, (round + 1) * width),
       })),
     )
-    .sort((one, other) => one.turn - other.turn);
+    .sort((one, other) => one.round - other.round);
   return withHwthreads(
     Array.from({ length: ranks }, (_, rank) => slots[rank % slots.length].cores),
   );
 }
 
-/** The processors of all objects at `level` that a share touches. */
-export function widen(topology: Topology, { cores, hwthreads }: Share, level: Level): number[] {
+/** The processors of every object at `level` that overlaps the allotment. */
+export function widen(topology: Topology, { cores, hwthreads }: Allotment, level: Level): number[] {
   if (level === 'hwthread') return [...hwthreads];
   const touched = (core: Core): boolean =>
     cores.some((own) => (level === 'core' ? own === core : own[level] === core[level]));

@@ -1,7 +1,7 @@
 import { groupsOf } from './topology.ts';
 import type { Topology } from './topology.ts';
 
-/** As Open MPI prints a binding: "socket 0[core 1[hwt 0-1]]: [../BB][../..]". */
+/** Formats a binding as Open MPI does: "socket 0[core 1[hwt 0-1]]: [../BB][../..]". */
 export function describeBinding(topology: Topology, processors: readonly number[]): string {
   const isBound = (processor: number): boolean => processors.includes(processor);
   const names = topology.flatMap((core, index) => {

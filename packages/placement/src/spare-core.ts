@@ -1,10 +1,12 @@
 import type { Core, Topology } from './topology.ts';
 
 /**
- * The core for the helper of the rank on `own`: a free one of the same NUMA node, or `own` if that
- * has none. The node is cut into as many even stretches as it has free cores, and the ranks of a
- * stretch share one. (Taboada, 2016: Algorithm 2. That computes where `spread` leaves the free cores;
- * looking them up gives the same, and suits any other mapping too.)
+ * Chooses the core for the progress thread of the rank on `own`: a free core of the same NUMA node,
+ * or `own` if there is none. The node is divided into as many equal ranges as it has free cores,
+ * and the ranks of a range share one.
+ *
+ * This is Algorithm 2 of Taboada (2016). The paper computes which cores `spread` leaves free.
+ * Looking them up gives the same result, and works for any other mapping too.
  */
 export function spareCore(topology: Topology, taken: ReadonlySet<Core>, own: Core): Core {
   const node = topology.filter((core) => core.node === own.node);

@@ -2,9 +2,11 @@ import { groupsOf } from './topology.ts';
 import type { Core, Topology } from './topology.ts';
 
 /**
- * The core of each rank: every NUMA node gets its share of consecutive ranks, as far apart as they
- * can be. (Taboada, 2016: Algorithm 1. A node's share is that of its cores, since an allowed set can
- * leave nodes of different sizes.)
+ * Returns the core of each rank. Every NUMA node gets a run of consecutive ranks, spaced as far
+ * apart as possible.
+ *
+ * This is Algorithm 1 of Taboada (2016), except that a node's number of ranks is proportional to
+ * its cores, because the allowed set can leave nodes of different sizes.
  */
 export function spread(topology: Topology, ranks: number): Core[] {
   const ranksBefore = (cores: number): number => Math.ceil((cores * ranks) / topology.length);

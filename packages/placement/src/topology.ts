@@ -3,16 +3,16 @@ import { join } from 'node:path';
 import { parseCpuList } from '@tsmpi/component';
 
 export interface Core {
-  /** Its SMT siblings, as far as they are allowed. */
+  /** The core's hardware threads that are in the allowed set. */
   readonly processors: readonly number[];
   readonly node: number;
   readonly socket: number;
 }
 
-/** The usable cores, with those of one NUMA node together. */
+/** The usable cores, sorted by NUMA node. */
 export type Topology = readonly Core[];
 
-/** A container may hide any of these files. */
+/** Returns undefined if `read` throws. A container may hide any file of the topology. */
 function attempt<Result>(read: () => Result): Result | undefined {
   try {
     return read();
@@ -21,7 +21,7 @@ function attempt<Result>(read: () => Result): Result | undefined {
   }
 }
 
-/** Reads the kernel's description under `root`, which is /sys/devices/system on a real machine. */
+/** Reads the topology from sysfs. On a real machine, `root` is /sys/devices/system. */
 export function readTopology(root: string, allowed: readonly number[]): Topology {
   const read = (...path: string[]): string =>
     attempt(() => readFileSync(join(root, ...path), 'utf8')) ?? '';

@@ -1,18 +1,21 @@
 import { defineProgress } from '@tsmpi/component';
 import type { Mechanism, Seat } from '@tsmpi/component';
-import { linger, time } from './parameters.ts';
+import { linger, microseconds } from './parameters.ts';
 
 const parameters = {
-  delay: time(40, 'How long the rank must have been away before the helper steps in.'),
-  maxDelay: time(
+  delay: microseconds(
+    40,
+    'How long the rank must be outside the library before the helper thread takes over.',
+  ),
+  maxDelay: microseconds(
     2000,
-    'While the rank keeps coming straight back, the helper looks ever more rarely, up to this.',
+    'While the rank keeps returning to the library quickly, the delay doubles, up to this.',
   ),
   linger,
 };
 
-/** The helper of `auto`, by default as that has it. */
-export function patientHelper(
+/** The progress thread of `auto`. The times default to those of its parameters. */
+export function delayedProgressThread(
   seat: Seat,
   times: Record<keyof typeof parameters, number> = {
     delay: parameters.delay.default,
@@ -25,12 +28,13 @@ export function patientHelper(
 }
 
 /**
- * A sleeping helper that waits to see whether the rank stays away. A rank that starts its transfers
- * and then waits for them does that work best itself, so the helper learns to leave it alone.
+ * A sleeping progress thread that takes over only after the rank has been outside the library for a
+ * while. A rank that posts its transfers and then waits for them drives them faster itself, so the
+ * thread backs off when the rank keeps returning quickly.
  */
 export const auto = defineProgress({
   name: 'auto',
-  summary: 'A sleeping helper thread advances transfers once the rank stays away.',
+  summary: 'A sleeping helper thread advances transfers once the rank stays outside the library.',
   parameters,
-  mechanism: (params, { seat }) => patientHelper(seat, params),
+  mechanism: (params, { seat }) => delayedProgressThread(seat, params),
 });

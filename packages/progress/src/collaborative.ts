@@ -1,11 +1,11 @@
 import { defineProgress } from '@tsmpi/component';
-import { patientHelper } from './auto.ts';
+import { delayedProgressThread } from './auto.ts';
 
 /**
- * A waiting rank with nothing of its own to do advances the ranks of its process that compute, those
- * on its NUMA node first. It takes only time that would be wasted. (Didelot et al., 2012.)
+ * Work stealing among the ranks of one process (Didelot et al., 2012). A rank that is idle in a
+ * wait makes progress for the ranks that are computing, those on its NUMA node first.
  *
- * A rank that has its process to itself has nobody to help it, and gets the helper of `auto`.
+ * A rank that is alone in its process gets the progress thread of `auto` instead.
  */
 export const collaborative = defineProgress({
   name: 'collaborative',
@@ -13,5 +13,5 @@ export const collaborative = defineProgress({
   mechanism: (_params, { job: { threads }, seat }) =>
     threads && threads.count > 1
       ? { kind: 'neighbors', threads, node: seat.node() }
-      : patientHelper(seat),
+      : delayedProgressThread(seat),
 });

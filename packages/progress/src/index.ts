@@ -8,5 +8,8 @@ import { timer } from './timer.ts';
 
 export { auto, collaborative, interrupt, none, thread, timer };
 
-/** Every engine of this package. A stack uses the last that it lists, unless another is named. */
+/**
+ * All progress engines of this package. A stack uses the last one listed, unless a parameter names
+ * another.
+ */
 export const engines: readonly Progress[] = [none, thread, interrupt, timer, collaborative, auto];

@@ -1,9 +1,9 @@
 import { defineProgress } from '@tsmpi/component';
-import { linger, scheduling, slice, time } from './parameters.ts';
+import { linger, scheduling, slice, microseconds } from './parameters.ts';
 
 /**
- * A helper sleeps on solicited events and signals the rank's thread, which advances the transfer
- * itself, so neither waits for a lock. (Kumar et al., 2008.)
+ * A thread sleeps on solicited events, and signals the rank's thread when one arrives. The signal
+ * handler makes the progress, so the two threads never contend for a lock (Kumar et al., 2008).
  */
 export const interrupt = defineProgress({
   name: 'interrupt',
@@ -15,9 +15,9 @@ export const interrupt = defineProgress({
       help: 'Interrupt again when a read or a write ends, so that the peer hears of it at once.',
     },
     scheduling: { ...scheduling, default: 'round-robin' },
-    delay: time(
+    delay: microseconds(
       40,
-      'How long the rank must have been away, so that it can start its other transfers.',
+      'How long the rank must be outside the library before a signal, so that it can start its other transfers.',
     ),
     linger,
     slice,

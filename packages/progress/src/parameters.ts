@@ -1,9 +1,9 @@
-/** What several engines let a user set. */
+/** Parameters that several progress engines share. */
 import { SCHEDULING_POLICIES } from '@tsmpi/component';
 import type { NumericParameter } from '@tsmpi/component';
 
-/** A time in microseconds. */
-export function time(initial: number, help: string): NumericParameter {
+/** Describes a parameter that is a time in microseconds. */
+export function microseconds(initial: number, help: string): NumericParameter {
   return { type: 'number', default: initial, max: 60_000_000, unit: 'µs', help };
 }
 
@@ -14,9 +14,12 @@ export const scheduling = {
   help: "The helper's scheduling policy. Without the privilege for it, the default stays.",
 } as const;
 
-export const linger = time(5, 'How long a turn goes on polling when nothing moves.');
+export const linger = microseconds(
+  5,
+  'How long a progress pass keeps polling while nothing moves.',
+);
 
 export const slice = {
-  ...time(2000, "The longest that one turn keeps the rank's thread."),
+  ...microseconds(2000, "The longest that one progress pass may hold the rank's thread."),
   min: 1,
 } as const;

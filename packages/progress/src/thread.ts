@@ -1,12 +1,13 @@
 import { defineProgress } from '@tsmpi/component';
 import { linger, scheduling } from './parameters.ts';
 
-/** A busy-waiting helper goes to sleep once the rank has had nothing for it for this long. */
+/** A spinning progress thread goes to sleep after this many microseconds without work. */
 const IDLE_SPIN = 10_000;
 
 /**
- * A helper takes over as soon as the rank leaves the library, and gets the operations that the rank
- * starts meanwhile through a lock-free queue. Best with a core of its own.
+ * A progress thread takes over as soon as the rank leaves the library. Operations that the rank
+ * starts meanwhile reach it through a lock-free submission queue. It works best on a core of its
+ * own.
  */
 export const thread = defineProgress({
   name: 'thread',

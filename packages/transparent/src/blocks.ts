@@ -1,84 +1,91 @@
-/** An all-to-all or an allgather: every rank sends each other its block, as they are wanted. */
+/**
+ * An all-to-all or an allgather, in which each rank sends its blocks directly, in priority order.
+ */
 import { wrap } from '@tsmpi/component';
 import type { After, BlockingCall, CollectivePlan, Slice } from '@tsmpi/component';
-import { IN_FLIGHT, cutEnds, piecesOf } from './pieces.ts';
-import type { Outbox, Parcel } from './pieces.ts';
+import { MAX_IN_FLIGHT, splitEnds, chunksOf } from './chunks.ts';
+import type { ChunkSender, InputChunk } from './chunks.ts';
 
 export interface BlockPriorities {
-  /** By rank. */
-  readonly urgencies: readonly number[];
-  /** The ranks of this host whose blocks leave it before this one's. */
+  /** The priority of the block for each rank. Lower is sent first. */
+  readonly sendPriorities: readonly number[];
+  /** The ranks of this host that use the network link before this rank does. */
   readonly predecessors: readonly number[];
 }
 
-/** The two kinds of piece, in the order in which they travel. Both ranks cut a block alike. */
-const endsOf = (block: Slice): Slice[] => cutEnds(block).ends;
-const bodyOf = (block: Slice): Slice[] => piecesOf(cutEnds(block).body);
+/**
+ * A block's ends are sent first, and then its body. Sender and receiver split it in the same way.
+ */
+const endsOf = (block: Slice): Slice[] => splitEnds(block).ends;
+const bodyOf = (block: Slice): Slice[] => chunksOf(splitEnds(block).body);
 
-/** By rank. In an allgather, all get the same. */
-function wrapAll(
-  outbox: Outbox,
+/** Prepares the chunks to send to each rank. In an allgather, all ranks get the same chunks. */
+function prepareAll(
+  sender: ChunkSender,
   call: BlockingCall,
   input: Slice,
   ranks: readonly number[],
   cut: typeof endsOf,
-): Map<number, Parcel[]> {
+): Map<number, InputChunk[]> {
   const common =
-    call.collective === 'allgather' ? cut(input).map((piece) => outbox.wrap(piece)) : undefined;
+    call.collective === 'allgather' ? cut(input).map((slice) => sender.prepare(slice)) : undefined;
   return new Map(
     ranks.map((peer) => [
       peer,
-      common ?? cut(input.block(peer)).map((piece) => outbox.wrap(piece, peer !== call.rank)),
+      common ?? cut(input.block(peer)).map((slice) => sender.prepare(slice, peer !== call.rank)),
     ]),
   );
 }
 
 export function buildBlocks(
   plan: CollectivePlan,
-  outbox: Outbox,
+  sender: ChunkSender,
   call: BlockingCall,
   [input, output]: readonly Slice[],
-  { urgencies, predecessors }: BlockPriorities,
+  { sendPriorities, predecessors }: BlockPriorities,
 ): void {
   const { rank, size, layout } = call;
   const peers = Array.from({ length: size - 1 }, (_, hop) => wrap(rank + 1 + hop, size)).sort(
-    (one, other) => urgencies[one] - urgencies[other],
+    (one, other) => sendPriorities[one] - sendPriorities[other],
   );
-  const mates = peers.filter((peer) => layout.hostOf[peer] === layout.hostOf[rank]);
+  const localPeers = peers.filter((peer) => layout.hostOf[peer] === layout.hostOf[rank]);
   const remote = peers.filter((peer) => layout.hostOf[peer] !== layout.hostOf[rank]);
 
   for (const peer of peers)
-    for (const piece of [endsOf, bodyOf].flatMap((cut) => cut(output.block(peer))))
-      plan.handBack(piece, { after: plan.recv(piece, peer) });
-  // Each rank tells all of its host when it is done with the link, whether or not they wait for that.
+    for (const slice of [endsOf, bodyOf].flatMap((cut) => cut(output.block(peer))))
+      plan.handBack(slice, { after: plan.recv(slice, peer) });
+  // When a rank has finished with the link it notifies every rank of its host, even those that do
+  // not wait for it. So the messages are the same whatever the priorities are.
   const nothing = plan.scratch(0);
-  const told = remote.length > 0 ? mates : [];
-  let turn: After = told
-    .map((mate) => plan.recv(nothing, mate))
-    .filter((_, index) => predecessors.includes(told[index]));
+  const notified = remote.length > 0 ? localPeers : [];
+  let linkFree: After = notified
+    .map((localPeer) => plan.recv(nothing, localPeer))
+    .filter((_, index) => predecessors.includes(notified[index]));
 
   const [ends, bodies] = [endsOf, bodyOf].map((cut) => {
-    const parcels = wrapAll(outbox, call, input, [...remote, ...mates, rank], cut);
+    const chunks = prepareAll(sender, call, input, [...remote, ...localPeers, rank], cut);
     cut(output.block(rank)).forEach((target, index) => {
-      const { piece, readers } = (parcels.get(rank) as Parcel[])[index];
-      plan.handBack(target, { after: readers[readers.push(plan.copy(piece, target)) - 1] });
+      const { slice, readers } = (chunks.get(rank) as InputChunk[])[index];
+      plan.handBack(target, { after: readers[readers.push(plan.copy(slice, target)) - 1] });
     });
-    return parcels;
+    return chunks;
   });
   for (const peer of peers)
-    for (const parcel of ends.get(peer) ?? []) outbox.send(parcel, peer, undefined);
+    for (const chunk of ends.get(peer) ?? []) sender.send(chunk, peer, undefined);
 
-  /** Returns the step at whose end only the last piece is left, so that the link never falls idle. */
+  /** Returns the second-last send, so that the next block starts while the link is still busy. */
   const sendBody = (peer: number, after: After): After => {
     const sent: After[] = [];
-    for (const parcel of bodies.get(peer) ?? [])
-      sent.push(outbox.send(parcel, peer, sent.at(-IN_FLIGHT) ?? after));
+    for (const chunk of bodies.get(peer) ?? [])
+      sent.push(sender.send(chunk, peer, sent.at(-MAX_IN_FLIGHT) ?? after));
     return sent.at(-2) ?? sent.at(-1) ?? after;
   };
-  for (const mate of mates) sendBody(mate, undefined);
-  for (const urgency of new Set(remote.map((peer) => urgencies[peer])))
-    turn = plan.join(
-      remote.filter((peer) => urgencies[peer] === urgency).map((peer) => sendBody(peer, turn)),
+  for (const localPeer of localPeers) sendBody(localPeer, undefined);
+  for (const priority of new Set(remote.map((peer) => sendPriorities[peer])))
+    linkFree = plan.join(
+      remote
+        .filter((peer) => sendPriorities[peer] === priority)
+        .map((peer) => sendBody(peer, linkFree)),
     );
-  for (const mate of told) plan.send(nothing, mate, { after: turn });
+  for (const localPeer of notified) plan.send(nothing, localPeer, { after: linkFree });
 }

@@ -1,28 +1,28 @@
 import { resolve } from 'node:path';
 import { defineTransparent } from '@tsmpi/component';
-import { Attendant } from './attendant.ts';
+import { OverlapPolicy } from './overlap-policy.ts';
 import { parameters } from './parameters.ts';
-import { Sites } from './sites.ts';
+import { CallSites } from './call-sites.ts';
 
 /**
- * A large blocking collective returns at once, with its buffers guarded. The program waits only where it
- * touches a part that is still under way, and the parts go in the order in which it uses them.
- * (After T-NBC, by Li et al.)
+ * Transparent overlap, after T-NBC by Li et al. A large blocking collective returns at once, with
+ * its buffers' pages protected. The program blocks only when it touches a part that is still in
+ * flight, and the parts are sent in the order in which the program uses them.
  */
 export const transparent = defineTransparent({
   name: 'guards',
   summary: 'Blocking all-to-all, allgather and broadcast return early, behind page guards.',
   parameters,
   open(params) {
-    const sites = new Sites(params.file === '' ? undefined : resolve(params.file));
+    const sites = new CallSites(params.file === '' ? undefined : resolve(params.file));
     return {
       takes: (collective, { size, blockBytes, even }) =>
         size > 1 &&
         ((collective === 'alltoall' && !even) ||
           blockBytes * (collective === 'bcast' ? 1 : size) >= params.minSize),
       attend() {
-        const attendant = new Attendant(params, sites);
-        return (call) => attendant.run(call);
+        const policy = new OverlapPolicy(params, sites);
+        return (call) => policy.run(call);
       },
     };
   },

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { placesOf, predecessors, segmentOrder, urgencies } from './priorities.ts';
+import { positionsOf, predecessors, segmentOrder, sendPriorities } from './priorities.ts';
 
 const LAYOUT = {
   hosts: [
@@ -11,8 +11,8 @@ const LAYOUT = {
 const RANKS = [0, 1, 2, 3, 4];
 
 test("a host's ranks take its link in the order in which the other hosts want their blocks", () => {
-  const wishes = RANKS.map((rank) => placesOf(rank < 3 ? [0, 1, 2, 4, 3] : [1, 2, 0], 5));
-  expect(RANKS.map((rank) => predecessors(wishes, LAYOUT, rank))).toEqual([
+  const accessOrders = RANKS.map((rank) => positionsOf(rank < 3 ? [0, 1, 2, 4, 3] : [1, 2, 0], 5));
+  expect(RANKS.map((rank) => predecessors(accessOrders, LAYOUT, rank))).toEqual([
     [1, 2],
     [],
     [1],
@@ -21,19 +21,21 @@ test("a host's ranks take its link in the order in which the other hosts want th
   ]);
 });
 
-test('without wishes nobody waits', () => {
-  const wishes = RANKS.map(() => undefined);
-  expect(RANKS.flatMap((rank) => predecessors(wishes, LAYOUT, rank))).toEqual([]);
-  expect(urgencies(wishes, 2)).toEqual([0, 0, 0, 0, 0]);
+test('without access orders no rank waits for another', () => {
+  const accessOrders = RANKS.map(() => undefined);
+  expect(RANKS.flatMap((rank) => predecessors(accessOrders, LAYOUT, rank))).toEqual([]);
+  expect(sendPriorities(accessOrders, 2)).toEqual([0, 0, 0, 0, 0]);
 });
 
 test('a sender serves first the rank that wants it first', () => {
-  const wishes = [0, 1, 2].map((rank) => placesOf([rank, (rank + 1) % 3, (rank + 2) % 3], 3));
-  expect(urgencies(wishes, 0)).toEqual([0, 2, 1]);
+  const accessOrders = [0, 1, 2].map((rank) =>
+    positionsOf([rank, (rank + 1) % 3, (rank + 2) % 3], 3),
+  );
+  expect(sendPriorities(accessOrders, 0)).toEqual([0, 2, 1]);
 });
 
-test("a broadcast's segments follow the ranks that have said, and unused ones come last", () => {
-  expect(segmentOrder([undefined, placesOf([3, 1, 2], 4), placesOf([3, 1], 4)], 4)).toEqual([
+test("a broadcast's segments follow the known access orders, and unused ones come last", () => {
+  expect(segmentOrder([undefined, positionsOf([3, 1, 2], 4), positionsOf([3, 1], 4)], 4)).toEqual([
     3, 1, 2, 0,
   ]);
 });

@@ -1,39 +1,43 @@
-/** From the orders in which ranks use their parts to the order in which those are sent. Lower goes first. */
+/** Turns the ranks' access orders into send priorities. A lower value is sent first. */
 import type { Layout } from '@tsmpi/component';
 
-/** For each part, its place in one rank's order. */
-export type Places = ArrayLike<number>;
+/** For each part, its position in one rank's access order. */
+export type Positions = ArrayLike<number>;
 
-/** By rank. Undefined for one whose order is not known. */
-export type Wishes = readonly (Places | undefined)[];
+/** Each rank's access order, or undefined where it is not known. */
+export type AccessOrders = readonly (Positions | undefined)[];
 
-export function placesOf(order: readonly number[], parts: number): number[] {
-  const places = Array<number>(parts).fill(parts);
-  order.forEach((part, place) => part < parts && (places[part] = place));
-  return places;
+export function positionsOf(order: readonly number[], parts: number): number[] {
+  const positions = Array<number>(parts).fill(parts);
+  order.forEach((part, place) => part < parts && (positions[part] = place));
+  return positions;
 }
 
-/** The segments of a broadcast, by the sum of their places. */
-export function segmentOrder(wishes: Wishes, segments: number): number[] {
+/** Sorts the segments of a broadcast by the sum of their positions over all ranks. */
+export function segmentOrder(accessOrders: AccessOrders, segments: number): number[] {
   const sums = Array.from({ length: segments }, (_, part) =>
-    wishes.reduce((sum, places) => sum + (places?.[part] ?? 0), 0),
+    accessOrders.reduce((sum, positions) => sum + (positions?.[part] ?? 0), 0),
   );
   return [...sums.keys()].sort((one, other) => sums[one] - sums[other]);
 }
 
-/** For each rank, how soon it wants this one's block. */
-export function urgencies(wishes: Wishes, rank: number): number[] {
-  return wishes.map((places) => places?.[rank] ?? 0);
+/** For each rank, the position of this rank's block in its access order. */
+export function sendPriorities(accessOrders: AccessOrders, rank: number): number[] {
+  return accessOrders.map((positions) => positions?.[rank] ?? 0);
 }
 
 /**
- * The ranks of this host that have the link before this one, since the other hosts want their blocks
- * sooner. From the same wishes, no two ranks wait for each other.
+ * The ranks of this host that use the link before this rank, because the other hosts need their
+ * blocks sooner. All ranks compute this from the same orders, so no two wait for each other.
  */
-export function predecessors(wishes: Wishes, { hosts, hostOf }: Layout, rank: number): number[] {
-  const remote = wishes.filter((_, peer) => hostOf[peer] !== hostOf[rank]);
+export function predecessors(
+  accessOrders: AccessOrders,
+  { hosts, hostOf }: Layout,
+  rank: number,
+): number[] {
+  const remote = accessOrders.filter((_, peer) => hostOf[peer] !== hostOf[rank]);
   const score = (sender: number): number =>
-    remote.reduce((sum, places) => sum + (places?.[sender] ?? 0), 0);
+    remote.reduce((sum, positions) => sum + (positions?.[sender] ?? 0), 0);
   const own = score(rank);
-  return hosts[hostOf[rank]].filter((mate) => score(mate) < own);
+  return hosts[hostOf[rank]].filter((localPeer) => score(localPeer) < own);
 }

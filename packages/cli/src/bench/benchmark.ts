@@ -1,26 +1,26 @@
 import type { Communicator } from '@tsmpi/core';
 import type { Timing } from './measure.ts';
 
-export interface Setting {
+export interface BenchmarkContext {
   readonly comm: Communicator;
   readonly bytes: number;
-  /** Filled arrays that last for one measurement. */
+  /** These allocate filled arrays, which stay valid for one measurement. */
   readonly makeBytes: (length: number) => Uint8Array;
   readonly makeFloats: (length: number) => Float64Array;
 }
 
 export interface Benchmark {
   readonly summary: string;
-  /** Whether it runs between the first and the last rank alone. */
+  /** Whether it runs on only two ranks: the first and the last. */
   readonly pair?: boolean;
   /** Whether its result is also given in MB/s. */
   readonly hasRate?: boolean;
-  /** The messages in one step. The time is given for one of them. */
+  /** The number of messages in one step. The reported time is for one message. */
   readonly messages?: number;
-  /** Sizes are whole multiples of this. 0 means that it has no size. */
+  /** Sizes are rounded up to a multiple of this. 0 means that the benchmark has no size. */
   readonly unitBytes?: number;
-  /** Returns one step. */
-  prepare(setting: Setting): () => unknown;
-  /** For one that is measured anew for each number of uses of its buffers. */
-  measureUses?(setting: Setting, uses: number): Timing;
+  /** Allocates the buffers, and returns the step to be timed. */
+  prepare(context: BenchmarkContext): () => unknown;
+  /** Replaces the usual timing, in a benchmark that varies how often its buffers are reused. */
+  measureUses?(context: BenchmarkContext, uses: number): Timing;
 }

@@ -95,8 +95,8 @@ export const COLLECTIVES: Readonly<Record<string, Benchmark>> = {
     summary: 'from each rank in turn',
     prepare({ comm, bytes, makeBytes }) {
       const data = makeBytes(bytes);
-      let turn = 0;
-      return () => comm.bcast(data, turn++ % comm.size);
+      let calls = 0;
+      return () => comm.bcast(data, calls++ % comm.size);
     },
   },
   reduce: reduction('a sum of doubles at rank 0', (comm, data, options) =>

@@ -1,26 +1,12 @@
 import { fileURLToPath } from 'node:url';
 import { exec } from '../commands.ts';
 import { programUrl } from '../files.ts';
-import type { JobFlags } from '../flags.ts';
+import type { BenchFlags } from '../flags.ts';
 import { launch } from '../launch.ts';
 import { findProgram } from '../program.ts';
 import { UsageError } from '../usage-error.ts';
 import { OVERLAP, parseFill, parseNames, parseSizes, parseUses } from './schedule.ts';
 import type { Schedule } from './schedule.ts';
-
-export interface BenchFlags extends JobFlags {
-  readonly sizes?: string;
-  readonly uses: string;
-  readonly fill: string;
-  readonly time: number;
-  readonly alloc?: boolean;
-  readonly json?: boolean;
-  readonly compare?: readonly string[];
-  readonly rounds?: number;
-  readonly html?: string;
-  /** Marks one of the jobs of a comparison. */
-  readonly steps?: boolean;
-}
 
 function scheduleOf(words: readonly string[], flags: BenchFlags): Schedule {
   const names = parseNames(words);
@@ -35,7 +21,10 @@ function scheduleOf(words: readonly string[], flags: BenchFlags): Schedule {
   };
 }
 
-/** What `tsmpi bench` does: it is a rank, starts one job, or starts several and compares them. */
+/**
+ * Runs `tsmpi bench`: as one rank under another launcher, as one job, or as several jobs to
+ * compare.
+ */
 export async function bench(words: string[], flags: BenchFlags): Promise<void> {
   const schedule = scheduleOf(words, flags);
   if (flags.np === 1) throw new UsageError('a benchmark needs at least two ranks.');
@@ -67,7 +56,8 @@ export async function bench(words: string[], flags: BenchFlags): Promise<void> {
       process.exitCode = await compareEngines(flags.json ?? false, hasThreads);
       return;
     }
-    // A table shows its progress row by row, and JSON needs a bar for that.
+    // A table shows progress row by row. JSON is printed only at the end, so it gets a progress
+    // bar.
     if (compares || (flags.json && process.stderr.isTTY && !isOverlap)) {
       process.exitCode = await (await import('./stacks.ts')).compareStacks(schedule, flags);
       return;

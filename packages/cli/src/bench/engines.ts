@@ -2,7 +2,7 @@ import { defaultComponents } from '@tsmpi/defaults';
 import { runJobs } from './jobs.ts';
 import { describeOverlaps } from './overlap-table.ts';
 
-/** It has nobody to work with among processes. */
+/** This progress engine works only among ranks that are threads of one process. */
 const NEEDS_THREADS = 'collaborative';
 
 /** Measures the overlap of every progress engine, and returns an exit code. */

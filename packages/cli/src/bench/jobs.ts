@@ -1,4 +1,6 @@
-/** A job has one stack, so a comparison repeats its own command line as one job for each. */
+/**
+ * A job has one stack, so a comparison runs its own command line again as one job for each stack.
+ */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
@@ -12,7 +14,7 @@ export interface Variant {
   readonly flags: readonly string[];
 }
 
-/** A job has failed, and has said why. */
+/** The exit code of a failed job, which has already printed its error. */
 export interface Failure {
   readonly code: number;
 }
@@ -32,7 +34,10 @@ async function runOne({ flags }: Variant, onStep: () => void): Promise<Report | 
   return code === 0 ? (JSON.parse(text) as Report) : { code: code ?? 1 };
 }
 
-/** Runs them in turn, and shows on standard error how far it is. Each makes `steps` measurements. */
+/**
+ * Runs the jobs one after another, with a progress bar on standard error. Each job makes `steps`
+ * measurements.
+ */
 export async function runJobs(
   variants: readonly Variant[],
   steps: number,

@@ -3,7 +3,7 @@ import { formatBytes } from '@tsmpi/component';
 import type { Communicator, TypedArray } from '@tsmpi/core';
 import { init } from '@tsmpi/defaults';
 import { BENCHMARKS } from './benchmarks.ts';
-import type { Benchmark, Setting } from './benchmark.ts';
+import type { Benchmark, BenchmarkContext } from './benchmark.ts';
 import { measure } from './measure.ts';
 import { describeOverlaps } from './overlap-table.ts';
 import { ORDERS, measureOverlap } from './overlap.ts';
@@ -18,7 +18,7 @@ const mpi = init();
 const { world } = mpi;
 const pair = world.split(world.rank === 0 || world.rank === world.size - 1 ? 0 : undefined);
 
-/** Tells the command that has started this one of a step. */
+/** Tells the parent command that one measurement is done. */
 function tick(): void {
   if (world.rank === 0 && schedule.output === 'steps') console.log(STEP_LINE);
 }
@@ -33,11 +33,11 @@ function print(...cells: string[]): void {
     );
 }
 
-/** Calls `use` with arrays that last for that long. */
-function withSetting<Outcome>(
+/** Calls `use`, and then frees the arrays that it took from `mpi.alloc`. */
+function withContext<Outcome>(
   comm: Communicator,
   bytes: number,
-  use: (setting: Setting) => Outcome,
+  use: (context: BenchmarkContext) => Outcome,
 ): Outcome {
   const held: TypedArray[] = [];
   const makeBytes = (length: number): Uint8Array => {
@@ -58,8 +58,8 @@ function runOverlap(comm: Communicator): Overlap[] {
   const { engine } = mpi.stats().progress;
   const overlaps = schedule.sizes.flatMap((bytes) =>
     ORDERS.map((first) =>
-      withSetting(comm, bytes, (setting) =>
-        measureOverlap(setting, engine, first, schedule.timeMs),
+      withContext(comm, bytes, (context) =>
+        measureOverlap(context, engine, first, schedule.timeMs),
       ),
     ),
   );
@@ -75,12 +75,12 @@ function run(
   bytes: number,
   uses?: number,
 ): Result {
-  const { iterations, stepMs } = withSetting(
+  const { iterations, stepMs } = withContext(
     comm,
     bytes,
-    (setting) =>
-      benchmark.measureUses?.(setting, uses ?? 1) ??
-      measure(comm, benchmark.prepare(setting), schedule.timeMs),
+    (context) =>
+      benchmark.measureUses?.(context, uses ?? 1) ??
+      measure(comm, benchmark.prepare(context), schedule.timeMs),
   );
   const microseconds = (1000 * stepMs) / (benchmark.messages ?? 1);
   const megabytesPerSecond = benchmark.hasRate ? bytes / microseconds : undefined;

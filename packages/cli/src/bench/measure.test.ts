@@ -6,7 +6,7 @@ const { world } = init();
 
 afterEach(() => vi.restoreAllMocks());
 
-/** Measures on a clock that only the steps move, each by what `costMs` gives for its number. */
+/** Measures with a fake clock, which each step advances by `costMs` of its call number. */
 function measureSteps(costMs) {
   let [nowMs, calls] = [0, 0];
   vi.spyOn(performance, 'now').mockImplementation(() => nowMs);

@@ -20,9 +20,9 @@ function timeBatch(comm: Communicator, step: () => unknown, iterations: number):
 }
 
 /**
- * The time of one step: the median of several batches that together take about `timeMs`. Finding
- * the batches' length also warms up the compiler, the caches and the connections. Every batch has
- * to be long enough, so one that a pause has stretched cannot end that early.
+ * Times one step, as the median of several batches that together take about `timeMs`. Finding the
+ * batch length also warms up the compiler, the caches and the connections. Every batch must reach
+ * the minimum time, so a single batch that a pause has stretched cannot end the warm-up early.
  */
 export function measure(comm: Communicator, step: () => unknown, timeMs: number): Timing {
   let iterations = 1;

@@ -1,42 +1,52 @@
 /** How much of one message's time a progress engine hides behind computation. */
 import type { Communicator } from '@tsmpi/core';
-import type { Setting } from './benchmark.ts';
+import type { BenchmarkContext } from './benchmark.ts';
 import { median } from './measure.ts';
 
 export const ORDERS = ['sender', 'receiver'] as const;
 
-/** Overlaps are from 0 to 1, as in Intel's MPI Benchmarks. */
+/**
+ * One overlap measurement. Each overlap is a fraction from 0 to 1, as in the Intel MPI Benchmarks.
+ */
 export interface Overlap {
   readonly engine: string;
   readonly bytes: number;
-  /** Who posts before the other does. */
+  /** Which side posts its operation first. */
   readonly first: (typeof ORDERS)[number];
-  /** The transfer alone. */
+  /** The time of the transfer without any computation. */
   readonly microseconds: number;
-  /** Both ranks sleep, which stands for a spare core. */
+  /** The overlap while both ranks sleep, which models having a spare core. */
   readonly sleeping: number;
-  /** One rank computes, and the other waits. */
+  /** The overlap while one rank computes and the other waits. */
   readonly senderComputing: number;
   readonly receiverComputing: number;
-  /** Without spare cores, only a slow link leaves anything to hide here. */
+  /** The overlap while both compute. Without spare cores, it is above 0 only on a slow link. */
   readonly bothComputing: number;
-  /** The sender's time beside a receiver that computes `LONG_WORK` times as long as the transfer. */
+  /**
+   * The time of the send, while the receiver computes for `LONG_WORK` times the transfer's time.
+   */
   readonly sendMicroseconds: number;
 }
 
 export const LONG_WORK = 8;
-/** A sleep lasts this many transfers, so that an engine is not judged by how soon it starts. */
+/**
+ * A sleep lasts this many transfer times, so that a progress engine's start-up delay does not
+ * count.
+ */
 const SLEEP = 2;
 const SENDER = 0;
-const LEAST_SAMPLES = 7;
-const MOST_SAMPLES = 101;
+const MIN_SAMPLES = 7;
+const MAX_SAMPLES = 101;
 const SIGNAL = new Uint8Array(0);
 const NEVER = new Int32Array(new SharedArrayBuffer(4));
 
 type Work = () => unknown;
 const idle: Work = () => {};
 
-/** A fixed amount of work. A loop that watched the clock would hide what is taken from it. */
+/**
+ * A fixed amount of work. A loop that ran until a deadline would hide the CPU time that progress
+ * takes from it.
+ */
 function compute(rounds: number): number {
   let state = 1;
   for (let round = 0; round < rounds; round++) state = (Math.imul(state, 1_664_525) + round) | 0;
@@ -51,15 +61,17 @@ function timeMs(work: Work): number {
 
 function roundsPerMs(comm: Communicator): number {
   const rounds = 2_000_000;
-  const least = Math.min(
-    ...Array.from({ length: LEAST_SAMPLES }, () => timeMs(() => compute(rounds))),
+  const bestMs = Math.min(
+    ...Array.from({ length: MIN_SAMPLES }, () => timeMs(() => compute(rounds))),
   );
-  return rounds / comm.allreduce(least, 'max');
+  return rounds / comm.allreduce(bestMs, 'max');
 }
 
-/** Between two ranks. `budgetMs` is about the time for each figure. */
+/**
+ * Measures the overlap between two ranks. `budgetMs` is roughly the time to spend on each figure.
+ */
 export function measureOverlap(
-  { comm, bytes, makeBytes }: Setting,
+  { comm, bytes, makeBytes }: BenchmarkContext,
   engine: string,
   first: Overlap['first'],
   budgetMs: number,
@@ -70,7 +82,7 @@ export function measureOverlap(
   const leads = sends === (first === 'sender');
   const rate = roundsPerMs(comm);
 
-  /** The later rank posts only once it has heard that the earlier has. */
+  /** One transfer. The second rank posts only after the first has signalled that it has posted. */
   const transfer = (work: Work): void => {
     if (!leads) comm.recv(SIGNAL, other, { tag: 1 });
     const request = sends ? comm.isend(data, other) : comm.irecv(data, other, { tag: 0 });
@@ -78,7 +90,7 @@ export function measureOverlap(
     work();
     request.wait();
   };
-  /** The slower rank's time, or the sender's. */
+  /** Times a step on the slower rank, or on the sender if `ofSender` is set. */
   const timed = (step: Work, ofSender = false): number => {
     comm.barrier();
     const own = timeMs(step);
@@ -89,11 +101,11 @@ export function measureOverlap(
 
   const alone = (): number => timed(() => transfer(idle));
   const samples = Math.min(
-    Math.max(Math.round(budgetMs / typical(3, alone)), LEAST_SAMPLES),
-    MOST_SAMPLES,
+    Math.max(Math.round(budgetMs / typical(3, alone)), MIN_SAMPLES),
+    MAX_SAMPLES,
   );
   const pureMs = typical(samples, alone);
-  // Each sample has its own three times, since a machine's speed drifts.
+  // Each sample measures all three times again, because a machine's speed drifts.
   const overlap = (work: Work): number =>
     typical(samples, () => {
       const [aloneMs, workMs, bothMs] = [alone(), timed(work), timed(() => transfer(work))];
@@ -114,8 +126,6 @@ export function measureOverlap(
     bothComputing: overlap(computing(1)),
     sendMicroseconds:
       1000 *
-      typical(LEAST_SAMPLES, () =>
-        timed(() => transfer(sends ? idle : computing(LONG_WORK)), true),
-      ),
+      typical(MIN_SAMPLES, () => timed(() => transfer(sends ? idle : computing(LONG_WORK)), true)),
   };
 }

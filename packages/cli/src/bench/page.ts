@@ -1,15 +1,15 @@
-/** Writes results as one HTML file, which needs no other and no network. */
+/** Writes results as one self-contained HTML file. */
 import { accessSync, constants, existsSync, readFileSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { availableParallelism, cpus } from 'node:os';
 import { dirname } from 'node:path';
 import { formatBytes, messageOf } from '@tsmpi/component';
 import { UsageError } from '../usage-error.ts';
-import { cellsOf } from './sheets.ts';
-import type { Sheet } from './sheets.ts';
+import { cellsOf } from './result-tables.ts';
+import type { ResultTable } from './result-tables.ts';
 
 const OPENING = '<!doctype html>\n<html lang="en">\n<meta name="generator" content="tsmpi bench">';
-/** Those of Okabe and Ito, which the colour-blind can tell apart. */
+/** The Okabe–Ito palette, whose colours colour-blind readers can tell apart. */
 const COLOURS = ['#0072b2', '#d55e00', '#009e73', '#cc79a7', '#e69f00', '#56b4e9', '#000000'];
 
 const STYLE = `
@@ -20,7 +20,9 @@ const STYLE = `
   details { overflow-x: auto }
   td, th { text-align: right; padding: 0 0.75rem; font-variant-numeric: tabular-nums }`;
 
-/** Draws each figure from its data. The sizes are evenly spaced, so that 0 has a place too. */
+/**
+ * The page's script, which draws the charts. Sizes are spaced evenly, so that size 0 can be shown.
+ */
 const SCRIPT = `
   const colours = ${JSON.stringify(COLOURS)};
   const short = (value) => (value == null ? '' : Number(value.toPrecision(3)).toLocaleString('en'));
@@ -52,7 +54,7 @@ function escape(text: string): string {
   return text.replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
-function figure({ sizes, columns }: Sheet, unit: 'µs' | 'MB/s'): string {
+function figure({ sizes, columns }: ResultTable, unit: 'µs' | 'MB/s'): string {
   const key = unit === 'µs' ? 'microseconds' : 'megabytesPerSecond';
   if (sizes.length < 2 || columns[0].results[0][key] === undefined) return '';
   const lines = columns.map(({ label, results }) => ({
@@ -63,20 +65,20 @@ function figure({ sizes, columns }: Sheet, unit: 'µs' | 'MB/s'): string {
   return `<figure data-chart="${escape(JSON.stringify(chart))}"></figure>`;
 }
 
-function section(sheet: Sheet): string {
-  const rows = cellsOf(sheet).map((cells, row) => {
+function section(table: ResultTable): string {
+  const rows = cellsOf(table).map((cells, row) => {
     const tag = row === 0 ? 'th' : 'td';
     return `<tr>${cells.map((cell) => `<${tag}>${escape(cell)}</${tag}>`).join('')}</tr>`;
   });
   return `<section>
-<h2>${escape(sheet.title)}</h2>
-<p>${escape(sheet.summary)}</p>
-<div class="charts">${figure(sheet, 'µs')}${figure(sheet, 'MB/s')}</div>
-<details${sheet.sizes.length < 2 ? ' open' : ''}><summary>Table</summary><table>${rows.join('\n')}</table></details>
+<h2>${escape(table.title)}</h2>
+<p>${escape(table.summary)}</p>
+<div class="charts">${figure(table, 'µs')}${figure(table, 'MB/s')}</div>
+<details${table.sizes.length < 2 ? ' open' : ''}><summary>Table</summary><table>${rows.join('\n')}</table></details>
 </section>`;
 }
 
-/** Refuses a path that cannot be written, or that holds anything but an earlier page. */
+/** Throws if the path cannot be written, or holds a file that `tsmpi bench` did not write. */
 export function checkPagePath(path: string): void {
   let present: string;
   try {
@@ -90,7 +92,11 @@ export function checkPagePath(path: string): void {
     throw new UsageError(`--html ${path} is some other file. Remove it, or give another name.`);
 }
 
-export function writePage(path: string, sheets: readonly Sheet[], rounds: number): void {
+export function writePage(
+  path: string,
+  resultTables: readonly ResultTable[],
+  rounds: number,
+): void {
   const library = (name: string): string =>
     readFileSync(createRequire(import.meta.url).resolve(`uplot/dist/${name}`), 'utf8');
   const setting =
@@ -104,7 +110,7 @@ export function writePage(path: string, sheets: readonly Sheet[], rounds: number
 <style>${library('uPlot.min.css')}${STYLE}</style>
 <h1>tsmpi bench</h1>
 <p><code>tsmpi ${escape(process.argv.slice(2).join(' '))}</code><br>${escape(setting)}</p>
-${sheets.map(section).join('\n')}
+${resultTables.map(section).join('\n')}
 <script>${library('uPlot.iife.min.js')}</script>
 <script>${SCRIPT}</script>
 </html>

@@ -1,19 +1,22 @@
 /** The benchmarks from the papers on rendezvous protocols and on registration. */
 import { PROC_NULL, waitAll } from '@tsmpi/core';
-import type { Benchmark, Setting } from './benchmark.ts';
+import type { Benchmark, BenchmarkContext } from './benchmark.ts';
 import { median } from './measure.ts';
 
 const FRESH_PAIRS = 5;
 const RANDOM_RINGS = 4;
 
-/** An order of the ranks that all of them find alike. */
+/** A pseudo-random permutation of the ranks, which is the same on every rank. */
 function shuffled(size: number, seed: number): number[] {
   const keyOf = (rank: number): number => (Math.sin(rank * 7919 + seed * 104_729) * 1e4) % 1;
   return [...Array(size).keys()].sort((one, other) => keyOf(one) - keyOf(other));
 }
 
 /** Each rank exchanges with both of its neighbours, on each ring in turn. */
-function onRings({ comm, bytes, makeBytes }: Setting, rings: readonly number[][]): () => void {
+function onRings(
+  { comm, bytes, makeBytes }: BenchmarkContext,
+  rings: readonly number[][],
+): () => void {
   const [data, fromLeft, fromRight] = [makeBytes(bytes), makeBytes(bytes), makeBytes(bytes)];
   const neighbours = rings.map((ring) => {
     const place = ring.indexOf(comm.rank);
@@ -31,7 +34,7 @@ function onRings({ comm, bytes, makeBytes }: Setting, rings: readonly number[][]
   };
 }
 
-export function pingPong({ comm, bytes, makeBytes }: Setting): () => void {
+export function pingPong({ comm, bytes, makeBytes }: BenchmarkContext): () => void {
   const [data, into] = [makeBytes(bytes), makeBytes(bytes)];
   return () => {
     if (comm.rank === 0) comm.send(data, 1);
@@ -56,10 +59,10 @@ export const PATTERNS: Readonly<Record<string, Benchmark>> = {
     hasRate: true,
     messages: 2,
     prepare: pingPong,
-    measureUses(setting, uses) {
+    measureUses(context, uses) {
       const times = Array.from({ length: FRESH_PAIRS }, () => {
-        const step = pingPong(setting);
-        setting.comm.barrier();
+        const step = pingPong(context);
+        context.comm.barrier();
         const start = performance.now();
         for (let use = 0; use < uses; use++) step();
         return (performance.now() - start) / uses;
@@ -71,16 +74,16 @@ export const PATTERNS: Readonly<Record<string, Benchmark>> = {
     summary: "each rank exchanges with both neighbours; the rate is one rank's",
     hasRate: true,
     messages: 2,
-    prepare: (setting) => onRings(setting, [[...Array(setting.comm.size).keys()]]),
+    prepare: (context) => onRings(context, [[...Array(context.comm.size).keys()]]),
   },
   random: {
     summary: `the same on ${RANDOM_RINGS} rings in random order`,
     hasRate: true,
     messages: 2 * RANDOM_RINGS,
-    prepare: (setting) =>
+    prepare: (context) =>
       onRings(
-        setting,
-        Array.from({ length: RANDOM_RINGS }, (_, seed) => shuffled(setting.comm.size, seed)),
+        context,
+        Array.from({ length: RANDOM_RINGS }, (_, seed) => shuffled(context.comm.size, seed)),
       ),
   },
 };

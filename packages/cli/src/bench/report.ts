@@ -11,7 +11,7 @@ export interface Result {
   readonly megabytesPerSecond?: number;
 }
 
-/** What `tsmpi bench --json` prints of one stack. */
+/** What `tsmpi bench --json` prints for one stack. */
 export interface Report {
   readonly node: string;
   readonly ranks: number;
@@ -21,7 +21,7 @@ export interface Report {
   readonly effectiveMegabytesPerSecond?: number;
 }
 
-/** One of several, with the parameters that set it apart. */
+/** The report of one stack in a comparison, with the parameters that distinguish it. */
 export interface StackReport extends Report {
   readonly params: Readonly<Record<string, string>>;
 }
@@ -31,7 +31,8 @@ export function labelOf(params: StackReport['params']): string {
 }
 
 /**
- * The geometric mean over the patterns of their mean rate over the sizes, for all ranks together.
+ * The effective bandwidth of all ranks together: each pattern's rate is averaged over the sizes,
+ * and the geometric mean of those averages is multiplied by the number of ranks.
  */
 export function effectiveBandwidth(results: readonly Result[], ranks: number): number | undefined {
   const means = EFFECTIVE_PATTERNS.map((name) => {
@@ -43,7 +44,7 @@ export function effectiveBandwidth(results: readonly Result[], ranks: number): n
   return ranks * means.reduce((product, mean) => product * mean) ** (1 / means.length) || undefined;
 }
 
-/** Keeps, for each measurement, that of the round with the median time. */
+/** Merges several rounds. For each measurement, it keeps the result with the median time. */
 export function medianReport(rounds: readonly Report[]): Report {
   const results = rounds[0].results.map(
     (_, index) =>

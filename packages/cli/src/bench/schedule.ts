@@ -2,7 +2,7 @@ import { parseBytes, suggest } from '@tsmpi/component';
 import { UsageError } from '../usage-error.ts';
 import { BENCHMARKS, COLLECTIVES } from './benchmarks.ts';
 
-const MOST_BYTES = 2 ** 31;
+const MAX_BYTES = 2 ** 31;
 
 /** The benchmarks that make up the effective bandwidth. */
 export const EFFECTIVE_PATTERNS: readonly string[] = ['ring', 'random'];
@@ -19,7 +19,7 @@ export interface Schedule {
   readonly fill: number;
   readonly timeMs: number;
   readonly alloc: boolean;
-  /** `steps` is a line for each measurement and then the JSON, for a command that runs several jobs. */
+  /** `steps` prints a line after each measurement and then the JSON. A parent command reads it. */
   readonly output: 'table' | 'json' | 'steps';
 }
 
@@ -42,23 +42,23 @@ export function countSteps(schedule: Schedule): number {
   return counts.reduce((sum, count) => sum + count);
 }
 
-/** Reads a list of sizes and of ranges that double: `8,1KiB:1MiB`. */
+/** Parses a list of sizes and ranges, as in `8,1KiB:1MiB`. Within a range, the size doubles. */
 export function parseSizes(text: string): number[] {
   return text.split(',').flatMap((item) => {
     const bounds = item.split(':').map((bound) => parseBytes(bound) ?? NaN);
-    const [least, most = least] = bounds;
-    if (bounds.length > 2 || !(least <= most && most <= MOST_BYTES)) {
+    const [min, max = min] = bounds;
+    if (bounds.length > 2 || !(min <= max && max <= MAX_BYTES)) {
       throw new UsageError(
         `"${item}" is neither a size of up to 2GiB, such as 64KiB, nor a range, such as 1:4MiB.`,
       );
     }
     const sizes: number[] = [];
-    for (let bytes = least; bytes <= most; bytes = 2 * bytes || 1) sizes.push(bytes);
+    for (let bytes = min; bytes <= max; bytes = 2 * bytes || 1) sizes.push(bytes);
     return sizes;
   });
 }
 
-/** The benchmarks that the words name. `collectives` stands for all of those. */
+/** Resolves benchmark names. `collectives` and `beff` each stand for a group. */
 export function parseNames(words: readonly string[]): string[] {
   const all = [...Object.keys(BENCHMARKS), OVERLAP];
   if (words.includes(OVERLAP) && words.length > 1)

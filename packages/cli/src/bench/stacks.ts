@@ -1,21 +1,21 @@
-/** Measures several stacks in turn, and sets their results side by side. */
+/** Measures several stacks one after another, and shows their results side by side. */
+import type { BenchFlags } from '../flags.ts';
 import { openStack } from '../stack.ts';
 import { UsageError } from '../usage-error.ts';
-import type { BenchFlags } from './command.ts';
 import { runJobs } from './jobs.ts';
 import { checkPagePath, writePage } from './page.ts';
 import { labelOf, medianReport } from './report.ts';
 import type { StackReport } from './report.ts';
 import { countSteps } from './schedule.ts';
 import type { Schedule } from './schedule.ts';
-import { describeSheets, sheetsOf } from './sheets.ts';
+import { describeResults, resultTablesOf } from './result-tables.ts';
 
-/** With fewer, a change in the machine's state looks like a difference between the stacks. */
+/** With fewer rounds, drift in the machine's speed looks like a difference between the stacks. */
 const DEFAULT_ROUNDS = 3;
 
 type Params = StackReport['params'];
 
-/** Every combination of the values in words such as `btl=tcp,shm+tcp`. */
+/** Returns every combination of the values in arguments such as `btl=tcp,shm+tcp`. */
 function parseStacks(words: readonly string[]): Params[] {
   let stacks: Params[] = [{}];
   for (const word of words) {
@@ -35,7 +35,7 @@ function parseStacks(words: readonly string[]): Params[] {
 /** Returns an exit code. */
 export async function compareStacks(schedule: Schedule, flags: BenchFlags): Promise<number> {
   const stacks = parseStacks(flags.compare ?? []);
-  // A misspelled value is to be found before anything is measured.
+  // Open each stack once, to report a misspelled value before anything is measured.
   for (const values of stacks) await openStack(flags, {}, [{ origin: '--compare', values }]);
   if (flags.html !== undefined) checkPagePath(flags.html);
 
@@ -53,7 +53,7 @@ export async function compareStacks(schedule: Schedule, flags: BenchFlags): Prom
     ...medianReport(outcome.filter((_, job) => job % stacks.length === index)),
   }));
   const json = flags.compare ? { stacks: reports } : reports[0];
-  console.log(flags.json ? JSON.stringify(json, undefined, 2) : describeSheets(reports));
-  if (flags.html !== undefined) writePage(flags.html, sheetsOf(reports), rounds);
+  console.log(flags.json ? JSON.stringify(json, undefined, 2) : describeResults(reports));
+  if (flags.html !== undefined) writePage(flags.html, resultTablesOf(reports), rounds);
   return 0;
 }

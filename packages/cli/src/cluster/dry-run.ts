@@ -5,7 +5,7 @@ function quote(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
 }
 
-/** Which ranks would start where. */
+/** Lists the ranks that each host would get. */
 export function describePlacement(hosts: readonly Host[]): string {
   let next = 0;
   const rows = hosts.map(({ name, slots }) => {

@@ -2,18 +2,18 @@ import { readFileSync } from 'node:fs';
 import { decodeText, messageOf } from '@tsmpi/component';
 import { UsageError } from '../usage-error.ts';
 
-/** A host, and how many ranks it takes or gets. */
+/** A host with its number of slots or, after `place`, its number of ranks. */
 export interface Host {
   readonly name: string;
   readonly slots: number;
 }
 
-const MOST_SLOTS = 1_000_000;
+const MAX_SLOTS = 1_000_000;
 const NAME = /^(?:[\w.-]+@)?\w[\w.-]*$/;
 const IPV6 = /^\[?[\da-f]*:[\da-f]*:/i;
 
 function parseCount(text: string): number {
-  if (/^\d+$/.test(text) && Number(text) <= MOST_SLOTS) return Number(text);
+  if (/^\d+$/.test(text) && Number(text) <= MAX_SLOTS) return Number(text);
   throw new Error(`"${text}" is no number of slots`);
 }
 
@@ -28,15 +28,15 @@ function parseEntry(entry: string): Host {
   if (name === undefined || !NAME.test(name)) throw new Error(`"${first}" is no host name`);
 
   let slots = count === undefined ? undefined : parseCount(count);
-  let most: number | undefined;
+  let maxSlots: number | undefined;
   for (const setting of settings) {
     const [, key, value] = /^(slots|cpu|count|max[-_]slots)=(.*)$/i.exec(setting) ?? [];
     if (key === undefined) throw new Error(`"${setting}" is not understood`);
-    if (/^max/i.test(key)) most = parseCount(value);
+    if (/^max/i.test(key)) maxSlots = parseCount(value);
     else if (slots === undefined) slots = parseCount(value);
     else throw new Error('it gives the slots twice');
   }
-  return { name, slots: slots ?? most ?? 1 };
+  return { name, slots: slots ?? maxSlots ?? 1 };
 }
 
 function parseAt(place: string, entry: string): Host {
@@ -69,8 +69,8 @@ export function readHostFile(path: string): Host[] {
 }
 
 /**
- * The ranks for each host. The slots of a repeated name add up. Hosts are filled in order, and again
- * from the first if there are more ranks than slots. Without `size`, every slot gets a rank.
+ * Assigns ranks to hosts. The slots of a repeated name add up. Hosts are filled in order, starting
+ * again from the first if there are more ranks than slots. Without `size`, every slot gets a rank.
  */
 export function place(entries: readonly Host[], size?: number): Host[] {
   const slots = new Map<string, number>();

@@ -3,25 +3,25 @@ import { suggest } from '@tsmpi/component';
 import { UsageError } from '../usage-error.ts';
 import type { Host } from './hosts.ts';
 
-/** What a launcher is asked for. */
-export interface Order {
+/** The job that a launcher is to start. */
+export interface LaunchRequest {
   readonly hosts: readonly Host[];
   readonly size: number;
-  /** The variables of this process that the ranks need. */
+  /** The environment variables to forward to the ranks. */
   readonly variables: readonly string[];
   readonly tagOutput: boolean;
 }
 
 interface Launcher {
   readonly commands: readonly string[];
-  /** Several install a command called `mpiexec`, so each is known by what `--version` prints. */
+  /** Matches the output of `--version`. Several launchers install a command called `mpiexec`. */
   readonly version: RegExp;
   readonly debianPackage: string;
-  /** The words that go between the command and the program. */
-  flags(order: Order): string[];
+  /** The arguments that go between the command and the program. */
+  flags(request: LaunchRequest): string[];
 }
 
-/** Empty if there is no such command. */
+/** Runs a command and returns its output, which is empty if the command does not exist. */
 function outputOf(command: string, flag: string): string {
   return (
     spawnSync(command, [flag], {
@@ -77,10 +77,10 @@ const LAUNCHERS: Readonly<Record<string, Launcher>> = {
 };
 
 /**
- * The command that starts a program as ordered. Unless one is named, it uses Slurm within one of
- * its jobs, and otherwise the first launcher that is installed.
+ * Builds the launcher's part of the command line. Unless a launcher is named, it uses Slurm inside
+ * a Slurm job, and otherwise the first launcher that is installed.
  */
-export function launcherCommand(order: Order, named?: string): string[] {
+export function launcherCommand(request: LaunchRequest, named?: string): string[] {
   const names = Object.keys(LAUNCHERS);
   if (named !== undefined && !names.includes(named)) {
     throw new UsageError(`there is no launcher "${named}". ${suggest(named, names)}`);
@@ -92,7 +92,7 @@ export function launcherCommand(order: Order, named?: string): string[] {
     const command = launcher.commands.find((name) =>
       launcher.version.test(outputOf(name, '--version')),
     );
-    if (command) return [command, ...launcher.flags(order)];
+    if (command) return [command, ...launcher.flags(request)];
   }
   const packages = [...new Set(candidates.map(({ debianPackage }) => debianPackage))].join(' or ');
   throw new UsageError(

@@ -1,17 +1,20 @@
-/** Keeps what esbuild has made of a file, so that a rank seldom has to start it. */
+/** A disk cache of esbuild's output, so that a rank seldom has to start esbuild. */
 import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join, relative } from 'node:path';
 
-/** The one result that is kept for a file and a purpose. */
+/** The cache slot for one file and purpose. */
 export interface CacheEntry {
-  /** Undefined unless it was made from the same inputs. */
+  /** The cached code, or undefined if there is none for these inputs. */
   readonly code: string | undefined;
-  keep(code: string): string;
+  store(code: string): string;
 }
 
-/** In the nearest `node_modules`, which the file trusts with its imports too. */
-function placeFor(file: string, purpose: string): string | undefined {
+/**
+ * The cache lives in the nearest `node_modules`, from which the file already loads code that it
+ * trusts.
+ */
+function cachePathFor(file: string, purpose: string): string | undefined {
   for (let folder = dirname(file); folder !== dirname(folder); folder = dirname(folder)) {
     const packages = join(folder, 'node_modules');
     if (existsSync(packages))
@@ -20,25 +23,25 @@ function placeFor(file: string, purpose: string): string | undefined {
   return undefined;
 }
 
-function read(place: string, key: string): string | undefined {
+function read(path: string, key: string): string | undefined {
   try {
-    const kept = JSON.parse(readFileSync(place, 'utf8')) as { key: string; code: string };
-    return kept.key === key ? kept.code : undefined;
+    const stored = JSON.parse(readFileSync(path, 'utf8')) as { key: string; code: string };
+    return stored.key === key ? stored.code : undefined;
   } catch {
     return undefined;
   }
 }
 
-/** Ranks on any host may write at once, and a reader sees one whole file. */
-function write(place: string, text: string): void {
-  const draft = `${place}.${Math.random().toString(36).slice(2)}`;
+/** Writes by renaming a temporary file, because ranks on any host may write at the same time. */
+function write(path: string, text: string): void {
+  const draft = `${path}.${Math.random().toString(36).slice(2)}`;
   try {
-    mkdirSync(dirname(place), { recursive: true });
-    // It shows the source, so no one else may read it.
+    mkdirSync(dirname(path), { recursive: true });
+    // The entry contains the source, so only its owner may read it.
     writeFileSync(draft, text, { mode: 0o600 });
-    renameSync(draft, place);
+    renameSync(draft, path);
   } catch {
-    // A full or read-only disk costs only time.
+    // On a full or read-only disk, go on without caching.
     if (existsSync(draft)) rmSync(draft);
   }
 }
@@ -48,11 +51,11 @@ let esbuild: { readonly version: string } | undefined;
 export function cacheEntry(file: string, purpose: string, inputs: object): CacheEntry {
   esbuild ??= createRequire(import.meta.url)('esbuild/package.json') as { version: string };
   const key = JSON.stringify([esbuild.version, inputs]);
-  const place = placeFor(file, purpose);
+  const path = cachePathFor(file, purpose);
   return {
-    code: place && read(place, key),
-    keep(code) {
-      if (place) write(place, JSON.stringify({ key, code }));
+    code: path && read(path, key),
+    store(code) {
+      if (path) write(path, JSON.stringify({ key, code }));
       return code;
     },
   };

@@ -5,15 +5,15 @@ import { messageOf } from '@tsmpi/component';
 import { cacheEntry } from './cache.ts';
 import { loadEsbuild } from './esbuild.ts';
 
-/** esbuild's process is ended once nothing has been compiled for so long. */
+/** esbuild's child process is stopped after being idle for this long. */
 const IDLE_MS = 1000;
 
-// Importing it would have Node search its source for the names that it exports.
+// Use `require`: an import would make Node scan the package's source for its export names.
 const require = createRequire(import.meta.url);
 const { createFilesMatcher, getTsconfig } =
   require('get-tsconfig') as typeof import('get-tsconfig');
 
-/** One that cannot be read must not stop a program, which may not need it. */
+/** An unreadable tsconfig.json is only a warning, because the program may not need it. */
 function findTsconfig(): ReturnType<typeof getTsconfig> {
   try {
     return getTsconfig();
@@ -27,7 +27,7 @@ const tsconfig = findTsconfig();
 const settingsFor = tsconfig ? createFilesMatcher(tsconfig) : () => undefined;
 const { paths, baseUrl } = tsconfig?.config.compilerOptions ?? {};
 
-/** Whether a package's name in an import may stand for a file of the project. */
+/** Whether tsconfig.json can map a bare import specifier to a file of the project. */
 export const hasAliases: boolean = (paths ?? baseUrl) !== undefined;
 
 let compiling = 0;
@@ -45,7 +45,10 @@ async function transform(source: string, options: TransformOptions): Promise<str
   }
 }
 
-/** A TypeScript file as JavaScript for this Node, by the working folder's `tsconfig.json`. */
+/**
+ * Compiles a TypeScript file for this version of Node, using the working directory's
+ * `tsconfig.json`.
+ */
 export async function compile(path: string, given: TransformOptions): Promise<string> {
   const source = readFileSync(path, 'utf8');
   const options: TransformOptions = {
@@ -59,5 +62,5 @@ export async function compile(path: string, given: TransformOptions): Promise<st
     tsconfigRaw: settingsFor(path),
   };
   const entry = cacheEntry(path, 'compiled', { source, options });
-  return entry.code ?? entry.keep(await transform(source, options));
+  return entry.code ?? entry.store(await transform(source, options));
 }

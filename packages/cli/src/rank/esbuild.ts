@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 
 /**
- * Loads esbuild such that its synchronous calls leave no process behind. One that stayed would look like a
- * child that may yet wake the rank, and so hide a deadlock.
+ * Loads esbuild so that its synchronous calls leave no child process running. The deadlock detector
+ * assumes that a live child may still wake the rank, so one would hide a deadlock.
  */
 export function loadEsbuild(): typeof import('esbuild') {
   const { ESBUILD_WORKER_THREADS: earlier } = process.env;

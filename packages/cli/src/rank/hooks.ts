@@ -1,9 +1,10 @@
 /**
- * The module hooks for TypeScript. Loading tsx takes longer than all the rest of a rank's start, so the
- * usual case is handled here: ES modules that import each other by relative paths. tsx gets the others.
+ * The module loader hooks for TypeScript. Loading tsx takes longer than the rest of a rank's
+ * start-up, so the usual case is handled here: ES modules that import each other by relative paths.
+ * Everything else goes to tsx.
  *
- * TypeScript is an ES module wherever it can be. Left alone, a folder without `"type": "module"` makes it
- * CommonJS, in which `await request` cannot stand at the top level.
+ * TypeScript is loaded as an ES module wherever possible. By default, a directory without `"type":
+ * "module"` would make it CommonJS, which does not allow `await request` at the top level.
  */
 import { existsSync } from 'node:fs';
 import type { InitializeHook, LoadFnOutput, LoadHook, ResolveHook } from 'node:module';
@@ -14,7 +15,7 @@ import { compile, hasAliases } from './compiler.ts';
 const TYPESCRIPT = /^file:[^?#]*\.([cm]?ts|tsx)($|[?#])/;
 const FOR_TSX = /^file:[^?#]*\.(jsx|json)($|[?#])/;
 
-/** It has no types. */
+/** A constant, so that TypeScript does not look for this module's types. It has none. */
 const TSX_HOOKS = 'tsx/esm';
 
 interface Hooks {
@@ -37,7 +38,7 @@ let main: string | undefined;
 
 export const initialize: InitializeHook<string | undefined> = (path) => void (main = path);
 
-/** `./grid.js` and `./grid` both mean `./grid.ts`, if that is there. */
+/** Resolves `./grid.js` and `./grid` to `./grid.ts`, if that file exists. */
 function sourceOf(specifier: string, parent: string): string {
   const candidates = [specifier.replace(/\.(m?)js$/, '.$1ts'), `${specifier}.ts`];
   const isSource = (name: string): boolean =>
@@ -56,16 +57,17 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
       const name = fromTypeScript && isRelative ? sourceOf(specifier, parent) : specifier;
       return await next(name, context);
     } catch {
-      // tsx knows more spellings, or else gives the same error.
+      // Fall back on tsx, which resolves more forms of specifier or throws the same error.
     }
   }
-  // Only the place is taken from it, since it would have its `require` compile JavaScript too.
+  // Use only the URL that tsx finds. Its full result would make its `require` compile JavaScript
+  // too.
   return next((await (await loadTsx()).resolve(specifier, context, next)).url, context);
 };
 
 /**
- * Node cannot find the names that CommonJS exports before it is compiled. esbuild lists those of `export`
- * statements, and a module in between hands them on.
+ * Loads a CommonJS TypeScript file. Node cannot detect its export names before it is compiled.
+ * esbuild lists the names of `export` statements, and a generated ES module re-exports them.
  */
 async function loadCommonJs(path: string): Promise<LoadFnOutput> {
   const code = await compile(path, { format: 'cjs' });

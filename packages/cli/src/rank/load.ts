@@ -8,7 +8,7 @@ import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import { UsageError } from '../usage-error.ts';
 import { usageOf } from './commonjs.ts';
-import { awaitTypeScriptRequire } from './require.ts';
+import { hookTypeScriptRequire } from './require.ts';
 
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 /** Node's exit code for a top-level `await` that never settles. */
@@ -20,16 +20,18 @@ const Module = require('node:module') as typeof import('node:module');
 let loadsTypeScript = false;
 let main: string | undefined;
 
-/** The loader costs a thread and over 10 MiB, so JavaScript goes without it. */
+/**
+ * Registers the TypeScript loader if `file` needs it. The loader costs a thread and over 10 MiB.
+ */
 export function prepareFor(file: string): void {
   if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
   loadsTypeScript = true;
   Module.register(programUrl('hooks'), { data: main && realpathSync(main) });
-  awaitTypeScriptRequire();
+  hookTypeScriptRequire();
   process.setSourceMapsEnabled(true);
 }
 
-/** Every component that the modules export, alone or in an array. */
+/** Imports the modules, and returns every component that they export, directly or in an array. */
 export async function loadComponents(urls: readonly string[]): Promise<Component[]> {
   const components: Component[] = [];
   for (const url of urls) {
@@ -56,11 +58,13 @@ export async function runProgram({ path, args, components }: Program): Promise<v
   claimRank();
   makeOutputBlocking();
   addedComponents().push(...(await loadComponents(components)));
-  // Libraries take it for the program, which sets it anew if it is CommonJS.
+  // Libraries would take this entry point for the program. Node sets it again for a CommonJS
+  // program.
   delete process.mainModule;
   process.argv = [process.execPath, path, ...args];
   prepareFor(path);
   const imports = TYPESCRIPT.test(path) && !usageOf(path).isCommonJs;
-  // The program's errors must not become this function's, which its caller would take for its own.
+  // Run it outside this promise, so that the caller does not report the program's errors as usage
+  // errors.
   setImmediate(() => (imports ? importMain(path) : Module.runMain()));
 }

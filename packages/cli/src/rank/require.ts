@@ -7,15 +7,18 @@ interface Resolver {
   _resolveFilename: (request: string, parent?: NodeJS.Module, ...rest: unknown[]) => string;
 }
 
-/** Has tsx take over `require` once that meets TypeScript, or fails to find what TypeScript asks for. */
-export function awaitTypeScriptRequire(): void {
+/**
+ * Registers tsx for `require` lazily: when a TypeScript file is first required, or when a `require`
+ * from a TypeScript file fails to resolve.
+ */
+export function hookTypeScriptRequire(): void {
   const require = createRequire(import.meta.url);
   const { extensions } = require;
   const resolver = require('node:module') as Resolver;
   const resolve = resolver._resolveFilename;
   let isWaiting = true;
 
-  function handOver(): void {
+  function registerTsx(): void {
     isWaiting = false;
     for (const name of EXTENSIONS) delete extensions[name];
     loadEsbuild();
@@ -24,7 +27,7 @@ export function awaitTypeScriptRequire(): void {
 
   for (const name of EXTENSIONS) {
     extensions[name] = (module, file): unknown => {
-      handOver();
+      registerTsx();
       return (extensions[name] ?? extensions['.js'])(module, file);
     };
   }
@@ -33,7 +36,7 @@ export function awaitTypeScriptRequire(): void {
       return resolve.call(resolver, request, parent, ...rest);
     } catch (error) {
       if (!isWaiting || !EXTENSIONS.some((name) => parent?.filename?.endsWith(name))) throw error;
-      handOver();
+      registerTsx();
       return resolver._resolveFilename(request, parent, ...rest);
     }
   };

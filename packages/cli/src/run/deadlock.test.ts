@@ -1,13 +1,13 @@
 import { expect, test } from 'vitest';
-import { Stalls } from './deadlock.ts';
+import { DeadlockDetector } from './deadlock.ts';
 
-/** The time of the alarm, if two ranks report twice a second what `newsAt` gives. */
+/** When a deadlock is detected, if two ranks report what `newsAt` returns twice a second. */
 function alarmAt(newsAt) {
-  const stalls = new Stalls(2);
+  const detector = new DeadlockDetector(2);
   for (let now = 0; now < 10_000; now += 500) {
     for (const rank of [0, 1]) {
       const news = newsAt(rank, now);
-      if (news && stalls.hear({ rank, moves: 1, mayAct: false, text: '', ...news }, now))
+      if (news && detector.record({ rank, moves: 1, mayAct: false, text: '', ...news }, now))
         return now;
     }
   }

@@ -1,12 +1,15 @@
 import type { RankNews, Stall } from '@tsmpi/core/tooling';
 
-/** All ranks must have stood still together for this long. Whatever was in flight has arrived by then. */
-const STILL_MS = 2000;
-/** A rank whose last word is older than this has gone on, or has been stopped. */
-const FRESH_MS = 1500;
+/**
+ * All ranks must be blocked at the same time for this long. By then any message in flight has
+ * arrived.
+ */
+const BLOCKED_MS = 2000;
+/** A rank whose last report is older than this has resumed, or has been suspended. */
+const MAX_REPORT_AGE_MS = 1500;
 
-interface Heard extends Stall {
-  /** When it first said so, and when last. */
+interface TimedReport extends Stall {
+  /** `since` is when the rank first reported this wait, and `at` when it last did. */
   readonly since: number;
   readonly at: number;
 }
@@ -15,41 +18,41 @@ function nameRanks(first: number, last: number): string {
   return first === last ? `rank ${first}` : `each of ranks ${first} to ${last}`;
 }
 
-/** Gathers what the ranks say of their stalls. */
-export class Stalls {
-  readonly #heard: (Heard | 'ended' | undefined)[];
+/** Collects the reports of blocked ranks, and detects when all ranks are blocked. */
+export class DeadlockDetector {
+  readonly #reports: (TimedReport | 'ended' | undefined)[];
 
   constructor(size: number) {
-    this.#heard = Array<undefined>(size).fill(undefined);
+    this.#reports = Array<undefined>(size).fill(undefined);
   }
 
-  /** Returns whether the job is now known to be deadlocked. */
-  hear(news: RankNews, now: number = performance.now()): boolean {
-    const before = this.#heard[news.rank];
-    if (!(news.rank in this.#heard) || before === 'ended') return false;
-    if ('hasEnded' in news) {
-      this.#heard[news.rank] = 'ended';
+  /** Records a rank's report, and returns whether the job is deadlocked. */
+  record(status: RankNews, now: number = performance.now()): boolean {
+    const before = this.#reports[status.rank];
+    if (!(status.rank in this.#reports) || before === 'ended') return false;
+    if ('hasEnded' in status) {
+      this.#reports[status.rank] = 'ended';
       return false;
     }
-    const lasts = before?.moves === news.moves && !before.mayAct;
-    this.#heard[news.rank] = { ...news, since: lasts ? before.since : now, at: now };
+    const stillBlocked = before?.moves === status.moves && !before.mayAct;
+    this.#reports[status.rank] = { ...status, since: stillBlocked ? before.since : now, at: now };
 
     let [since, until] = [-Infinity, Infinity];
-    for (const heard of this.#heard) {
-      if (heard === 'ended') continue;
-      if (!heard || heard.mayAct || now - heard.at > FRESH_MS) return false;
-      [since, until] = [Math.max(since, heard.since), Math.min(until, heard.at)];
+    for (const report of this.#reports) {
+      if (report === 'ended') continue;
+      if (!report || report.mayAct || now - report.at > MAX_REPORT_AGE_MS) return false;
+      [since, until] = [Math.max(since, report.since), Math.min(until, report.at)];
     }
-    return until - since >= STILL_MS;
+    return until - since >= BLOCKED_MS;
   }
 
-  /** A line for each rank, or for each run of ranks that are alike. */
+  /** Describes each rank's state on a line. Consecutive ranks in the same state share a line. */
   describe(now: number = performance.now()): string {
-    const texts = this.#heard.map((heard) =>
-      heard === 'ended'
+    const texts = this.#reports.map((report) =>
+      report === 'ended'
         ? 'has ended'
-        : heard && now - heard.at <= FRESH_MS
-          ? heard.text
+        : report && now - report.at <= MAX_REPORT_AGE_MS
+          ? report.text
           : 'is running, or has only just begun to wait',
     );
     return texts

@@ -9,68 +9,73 @@ import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import {
-  ENDING_SIGNALS,
+  TERMINATION_SIGNALS,
   TIMED_OUT,
-  describeAbsence,
+  describeMissingInit,
   describeTimeout,
   exitCodeOf,
-} from './endings.ts';
-import { Stalls } from './deadlock.ts';
+} from './termination.ts';
+import { DeadlockDetector } from './deadlock.ts';
 import { Output } from './output.ts';
 import { PmiServer } from './pmi-server.ts';
 
 const PMI_DESCRIPTOR = 3;
-/** How long a rank has between being asked to end and being killed. */
+/** The grace period between asking a rank to terminate and killing it. */
 const KILL_AFTER_MS = 1000;
-/** How long the output of a rank's children is waited for, once all ranks have ended. */
+/** After all ranks have exited, how long to wait for output from their child processes. */
 const LINGER_MS = 100;
 
 export interface JobOptions {
-  /** In processes. */
+  /** The number of processes. */
   readonly size: number;
-  /** How many ranks each process runs as threads, if they are. */
+  /** The number of ranks in each process, if ranks run as threads. */
   readonly threads?: readonly number[];
   readonly program: Program;
-  /** Added to this process's own. */
+  /** Added to this process's environment. */
   readonly environment: NodeJS.ProcessEnv;
   readonly tagOutput?: boolean;
   readonly timeoutMs?: number;
 }
 
-/** Whether both outputs go to one pipe or file, where two queues would mix their lines. */
+/**
+ * Whether stdout and stderr are the same pipe or file, where two write queues would mix their
+ * lines.
+ */
 function sharesOutput(): boolean {
   const [one, other] = [fstatSync(1), fstatSync(2)];
   return one.dev === other.dev && one.ino === other.ino;
 }
 
-/** The ranks of one job on this host. The first that fails ends them all. */
+/** The processes of one job on this host. The first failure terminates them all. */
 class Job {
   readonly #options: JobOptions;
   readonly #running = new Map<number, ChildProcess>();
   readonly #stdout = new Output(process.stdout, () => this.#end(exitCodeOf('SIGPIPE')));
   readonly #stderr = sharesOutput() ? this.#stdout : new Output(process.stderr, () => {});
   readonly #pmi: PmiServer;
-  readonly #stalls: Stalls;
+  readonly #detector: DeadlockDetector;
   readonly #streams: { readonly source: Readable; readonly flush: () => void }[] = [];
   #anyJoined = false;
-  /** A rank that ended well, but without joining the job. */
-  #absent: number | undefined;
+  /** A rank that exited with code 0 without having called `init`. */
+  #exitedWithoutInit: number | undefined;
   #ending: { readonly code: number; readonly cause?: string } | undefined;
 
   constructor(options: JobOptions) {
     this.#options = options;
-    this.#stalls = new Stalls(options.threads?.reduce((sum, count) => sum + count) ?? options.size);
+    this.#detector = new DeadlockDetector(
+      options.threads?.reduce((sum, count) => sum + count) ?? options.size,
+    );
     this.#pmi = new PmiServer(options.size, {
       joined: () => {
         this.#anyJoined = true;
-        this.#checkAbsent();
+        this.#checkMissingInit();
       },
       aborted: (rank, code, culprit) => {
         this.#end(code, `rank ${culprit ?? rank} exited with code ${code}`, 'SIGTERM', rank);
       },
-      heard: (news) => {
-        if (this.#stalls.hear(news))
-          this.#end(1, `the job is deadlocked:${this.#stalls.describe()}`);
+      reported: (news) => {
+        if (this.#detector.record(news))
+          this.#end(1, `the job is deadlocked:${this.#detector.describe()}`);
       },
     });
   }
@@ -79,7 +84,7 @@ class Job {
     const { size, timeoutMs } = this.#options;
     this.#forwardSignals();
     if (timeoutMs !== undefined) {
-      const cause = (): string => `${describeTimeout(timeoutMs)}:${this.#stalls.describe()}`;
+      const cause = (): string => `${describeTimeout(timeoutMs)}:${this.#detector.describe()}`;
       setTimeout(() => this.#interrupt(TIMED_OUT, cause(), 'SIGTERM'), timeoutMs).unref();
     }
     await Promise.all(Array.from({ length: size }, (_, rank) => this.#supervise(rank)));
@@ -96,12 +101,12 @@ class Job {
       const [code, signal] = await this.#start(rank);
       if (signal) this.#end(exitCodeOf(signal), `${this.#name(rank)} was killed by ${signal}`);
       else if (code) this.#end(code, `${this.#name(rank)} exited with code ${code}`);
-      else if (!this.#pmi.fenced.has(rank)) this.#absent ??= rank;
-      this.#checkAbsent();
+      else if (!this.#pmi.fenced.has(rank)) this.#exitedWithoutInit ??= rank;
+      this.#checkMissingInit();
     } catch (error) {
       this.#end(1, `${this.#name(rank)} cannot be started: ${messageOf(error)}`);
     }
-    // Whatever a rank of a failed job has started goes with it.
+    // If the job has failed, also kill any processes that the rank started.
     if (this.#ending) this.#signal(rank, 'SIGKILL');
     this.#running.delete(rank);
   }
@@ -124,7 +129,7 @@ class Job {
         PMI_SIZE: `${size}`,
       },
       stdio: [rank === 0 ? 'inherit' : 'ignore', 'pipe', 'pipe', 'pipe'],
-      // In a process group of its own, a rank gets each signal once, and so do its children.
+      // In its own process group, a rank and its children get each signal exactly once.
       detached: true,
     });
     this.#running.set(rank, child);
@@ -145,7 +150,7 @@ class Job {
     });
   }
 
-  /** What messages call a process. */
+  /** How error messages refer to a process. */
   #name(process: number): string {
     const { threads } = this.#options;
     const first = threads?.slice(0, process).reduce((sum, count) => sum + count, 0) ?? process;
@@ -153,13 +158,13 @@ class Job {
     return count > 1 ? `the process of ranks ${first}-${first + count - 1}` : `rank ${first}`;
   }
 
-  #checkAbsent(): void {
-    if (this.#absent === undefined || !this.#anyJoined) return;
-    this.#end(1, describeAbsence(this.#absent));
+  #checkMissingInit(): void {
+    if (this.#exitedWithoutInit === undefined || !this.#anyJoined) return;
+    this.#end(1, describeMissingInit(this.#exitedWithoutInit));
   }
 
   #forwardSignals(): void {
-    for (const signal of ENDING_SIGNALS) {
+    for (const signal of TERMINATION_SIGNALS) {
       process.on(signal, () => {
         if (this.#ending) this.#signalAll('SIGKILL');
         this.#interrupt(exitCodeOf(signal), `the job was ended by ${signal}`, signal);
@@ -179,7 +184,9 @@ class Job {
     setTimeout(() => this.#signalAll('SIGKILL'), KILL_AFTER_MS).unref();
   }
 
-  /** Ends the job from outside, which a reader that takes no output must not prevent. */
+  /**
+   * Terminates the job on a signal or a timeout. It exits even if nothing is reading the output.
+   */
   #interrupt(code: number, cause: string, signal: NodeJS.Signals): void {
     this.#end(code, cause, signal);
     setTimeout(() => process.exit(this.#ending?.code), 2 * KILL_AFTER_MS).unref();
@@ -194,11 +201,14 @@ class Job {
     try {
       if (pid !== undefined) process.kill(-pid, signal);
     } catch {
-      // Its whole group has ended.
+      // The whole process group has already exited.
     }
   }
 
-  /** Reads the ranks' output to its end. A child that outlives its rank may keep that open. */
+  /**
+   * Reads the ranks' remaining output. The wait is bounded, because a rank's child may keep a pipe
+   * open.
+   */
   async #drain(): Promise<void> {
     this.#stdout.stopPausing();
     this.#stderr.stopPausing();
@@ -210,10 +220,10 @@ class Job {
           ),
       ),
     );
-    const patience = new AbortController();
-    await Promise.race([ended, delay(LINGER_MS, undefined, { signal: patience.signal })]);
-    patience.abort();
-    // One more turn of the loop reads all that the ranks themselves left in the sockets.
+    const lingerTimer = new AbortController();
+    await Promise.race([ended, delay(LINGER_MS, undefined, { signal: lingerTimer.signal })]);
+    lingerTimer.abort();
+    // One more full iteration of the event loop reads whatever the ranks left in the sockets.
     await setImmediate();
     await setImmediate();
     for (const { source, flush } of this.#streams) {

@@ -1,4 +1,4 @@
-/** `tsmpi run` alone, which loads sooner than the whole command. */
+/** An entry point with only `tsmpi run`, which loads faster than the whole command. */
 import { Command } from 'commander';
 import { dispatch } from '../dispatch.ts';
 import { addRunCommand } from './command.ts';

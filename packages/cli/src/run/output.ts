@@ -1,18 +1,22 @@
 import type { Readable } from 'node:stream';
 
 const NEWLINE = 0x0a;
-/** Output with no line in it is passed on in pieces of this size. */
-const MOST_HELD_BYTES = 64 * 1024 * 1024;
+/** Output without a newline is flushed once it exceeds this size. */
+const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
 /** On a terminal, an unfinished line such as a prompt is shown after this long. */
 const PROMPT_MS = 100;
 
-/** One of this process's outputs, shared by many writers that each get whole lines. */
+/**
+ * This process's stdout or stderr. It merges the output of many ranks, keeping their lines whole.
+ */
 export class Output {
   readonly #stream: NodeJS.WriteStream;
-  /** The writers that a slow reader holds back, so that nothing piles up here. */
+  /**
+   * The sources that are paused because the reader is slow. This bounds the output buffered here.
+   */
   #paused: Set<Readable> | undefined = new Set();
-  /** Whoever left the last line unfinished. */
-  #interrupted: object | undefined;
+  /** The writer whose output ended without a newline, if any. */
+  #unfinishedLineWriter: object | undefined;
 
   constructor(stream: NodeJS.WriteStream, onClosed: () => void) {
     this.#stream = stream;
@@ -23,19 +27,20 @@ export class Output {
     });
   }
 
-  /** For when the ranks have ended, and all that they left must be read. */
+  /** Turns off backpressure, so that the output of ranks that have exited can be read in full. */
   stopPausing(): void {
     this.#resume();
     this.#paused = undefined;
   }
 
-  /** Settles once the reader has taken everything, or has gone. */
+  /** Resolves once everything has been written, or the reader has closed the stream. */
   flushed(): Promise<unknown> {
     return new Promise((resolve) => this.#stream.write('', resolve));
   }
 
   /**
-   * Passes on what a rank writes, with `prefix` before each line. Returns how to flush the rest.
+   * Relays a rank's output, with `prefix` before each line. Returns a function that flushes the
+   * last, unfinished line.
    */
   relay(source: Readable, prefix: string): () => void {
     let held: Buffer[] = [];
@@ -54,7 +59,7 @@ export class Output {
     source.on('data', (chunk: Buffer) => {
       const end = chunk.lastIndexOf(NEWLINE) + 1;
       hold(chunk.subarray(0, end));
-      if (end > 0 || heldBytes > MOST_HELD_BYTES) flush();
+      if (end > 0 || heldBytes > MAX_BUFFERED_BYTES) flush();
       hold(chunk.subarray(end));
       prompt?.refresh();
       if (this.#stream.writableNeedDrain) this.#paused?.add(source.pause());
@@ -67,9 +72,9 @@ export class Output {
   }
 
   #write(writer: object, bytes: Buffer, prefix: string): void {
-    const continues = this.#interrupted === writer;
-    if (this.#interrupted && !continues) this.#stream.write(Buffer.of(NEWLINE));
-    this.#interrupted = bytes.at(-1) === NEWLINE ? undefined : writer;
+    const continues = this.#unfinishedLineWriter === writer;
+    if (this.#unfinishedLineWriter && !continues) this.#stream.write(Buffer.of(NEWLINE));
+    this.#unfinishedLineWriter = bytes.at(-1) === NEWLINE ? undefined : writer;
     if (prefix === '') return void this.#stream.write(bytes);
     const tagged = bytes.toString('latin1').replace(/\n(?!$)/g, `\n${prefix}`);
     this.#stream.write(Buffer.from(continues ? tagged : prefix + tagged, 'latin1'));

@@ -2,7 +2,7 @@ import { Duplex } from 'node:stream';
 import { parsePmiLine } from '@tsmpi/core/tooling';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Stalls } from './deadlock.ts';
+import { DeadlockDetector } from './deadlock.ts';
 import { PmiServer } from './pmi-server.ts';
 
 const SIZE = 2;
@@ -45,16 +45,16 @@ test(
     const property = fc.property(
       fc.array(fc.tuple(fc.nat(SIZE - 1), fc.oneof(line, line, junk))),
       (chunks) => {
-        const stalls = new Stalls(SIZE);
+        const detector = new DeadlockDetector(SIZE);
         const server = new PmiServer(SIZE, {
           joined: () => {},
           aborted(_rank, code, culprit) {
             expect(code).toBe(code & 0xff);
             expect(culprit ?? '0').toMatch(/^\d+$/);
           },
-          heard(what) {
-            stalls.hear(what);
-            expect(stalls.describe()).not.toMatch(/undefined|object Object/);
+          reported(what) {
+            detector.record(what);
+            expect(detector.describe()).not.toMatch(/undefined|object Object/);
           },
         });
         const sockets = Array.from({ length: SIZE }, (_, rank) => {

@@ -2,8 +2,8 @@ import type { Duplex } from 'node:stream';
 import { NEWS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from '@tsmpi/core/tooling';
 import type { PmiLine, RankNews } from '@tsmpi/core/tooling';
 
-const MOST_VALUE_CHARACTERS = 1024;
-const MOST_LINE_CHARACTERS = 16_384;
+const MAX_VALUE_CHARACTERS = 1024;
+const MAX_LINE_CHARACTERS = 16_384;
 
 type Reply = Record<string, string | number>;
 
@@ -12,15 +12,15 @@ export interface PmiEvents {
   joined(rank: number): void;
   /** `culprit` is the rank at fault, if the process has several. */
   aborted(rank: number, code: number, culprit?: string): void;
-  heard(news: RankNews): void;
+  reported(news: RankNews): void;
 }
 
-function parseNews(value: string = ''): RankNews | undefined {
+function parseRankStatus(value: string = ''): RankNews | undefined {
   try {
     const news = JSON.parse(Buffer.from(value, 'base64url').toString()) as RankNews;
-    const isWhole =
+    const isComplete =
       'hasEnded' in news || (typeof news.text === 'string' && Number.isFinite(news.moves));
-    return Number.isInteger(news.rank) && isWhole ? news : undefined;
+    return Number.isInteger(news.rank) && isComplete ? news : undefined;
   } catch {
     return undefined;
   }
@@ -42,12 +42,12 @@ export class PmiServer {
 
   serve(rank: number, socket: Duplex): void {
     let rest = '';
-    // A broken socket means that the rank has ended, which its exit reports.
+    // A socket error means that the rank has exited, which its exit event reports.
     socket.on('error', () => {});
     socket.setEncoding('latin1').on('data', (chunk: string) => {
       const lines = (rest + chunk).split('\n');
       rest = lines.pop() ?? '';
-      if (rest.length > MOST_LINE_CHARACTERS) socket.destroy();
+      if (rest.length > MAX_LINE_CHARACTERS) socket.destroy();
       for (const line of lines) {
         const reply = this.#answer(rank, socket, parsePmiLine(line));
         if (reply) socket.write(formatPmiLine(reply));
@@ -66,7 +66,7 @@ export class PmiServer {
           rc: 0,
           kvsname_max: 256,
           keylen_max: 64,
-          vallen_max: MOST_VALUE_CHARACTERS,
+          vallen_max: MAX_VALUE_CHARACTERS,
         };
       case 'get_appnum':
         return { cmd: 'appnum', rc: 0, appnum: 0 };
@@ -88,8 +88,8 @@ export class PmiServer {
         this.#arrive(rank, socket);
         return undefined;
       case NEWS_COMMAND: {
-        const news = parseNews(request.value);
-        if (news) this.#events.heard(news);
+        const news = parseRankStatus(request.value);
+        if (news) this.#events.reported(news);
         return { cmd: 'news_ack', rc: 0 };
       }
       case 'finalize':

@@ -1,4 +1,6 @@
-/** The command's part in a trace, which the ranks write. */
+/**
+ * Creates the `--trace` file before a job, and finishes it afterwards. The ranks write the events.
+ */
 import {
   appendFileSync,
   closeSync,
@@ -32,7 +34,9 @@ function withFile(path: string, flags: string, use: (descriptor: number) => void
   }
 }
 
-/** Cuts off the start of an event whose writer was killed, and returns the length that is left. */
+/**
+ * Removes a partial last event, left by a rank that was killed. Returns the new length of the file.
+ */
 function trim(descriptor: number): number {
   const start = Math.max(fstatSync(descriptor).size - BLOCK_BYTES, 0);
   const length = start + readAt(descriptor, start).lastIndexOf('\n') + 1;
@@ -46,7 +50,7 @@ function holdsTrace(path: string): boolean {
   return /^(\[\n(\{"ph"|\]|$)|$)/.test(head);
 }
 
-/** Fails before any rank starts if the file cannot be written, or is something else than a trace. */
+/** Creates the trace file. Throws if it cannot be written, or if it exists and is not a trace. */
 export function prepareTrace(path: string): void {
   try {
     const found = statSync(path, { throwIfNoEntry: false });
@@ -60,7 +64,7 @@ export function prepareTrace(path: string): void {
   }
 }
 
-/** Takes in the files of the other hosts, and ends the array. */
+/** Appends the other hosts' trace files, and closes the JSON array. */
 export function closeTrace(path: string, hosts: number): void {
   try {
     withFile(path, 'r+', trim);

@@ -2,15 +2,15 @@ import type * as Threads from 'node:worker_threads';
 import { messageOf } from '@tsmpi/component';
 import type { RankNews } from '@tsmpi/core/tooling';
 import { programUrl } from '../files.ts';
-import type { Briefing, Message, Reply, Task } from './messages.ts';
+import type { WorkerInit, Message, Reply, Task } from './messages.ts';
 
-/** Every rank has this file, and only those that start threads should pay for the module. */
+/** Loaded on demand: this file is bundled into every rank, and few ranks start threads. */
 function workerThreads(): typeof Threads {
   return process.getBuiltinModule('node:worker_threads');
 }
 
-/** The way to the ranks of a job's other processes. */
-export interface Outside {
+/** The job's launcher, through which this process reaches the ranks of other processes. */
+export interface ExternalLauncher {
   put(rank: number, key: string, value: string): void;
   fence(): void;
   get(rank: number, key: string): string;
@@ -19,41 +19,44 @@ export interface Outside {
 
 export interface GroupOptions {
   readonly task: Task;
-  /** The ranks of this process are `count` from `first` on, of `size` in all. */
+  /** This process runs the `count` ranks from `first` on, in a job of `size` ranks. */
   readonly first: number;
   readonly count: number;
   readonly size: number;
   readonly environment: NodeJS.ProcessEnv;
   readonly tagOutput?: boolean;
-  readonly outside?: Outside;
+  readonly external?: ExternalLauncher;
 }
 
-/** How the first rank that ended the job did so. With `abort`, the code may be 0. */
+/** How the rank that terminated the job exited. After `abort`, the code may be 0. */
 export interface Failure {
   readonly rank: number;
   readonly code: number;
   readonly thrown?: { readonly error: unknown };
-  /** Whether it ended well, but without joining a job that others wait in. */
-  readonly absent?: boolean;
+  /** Whether it exited with code 0 without calling `init`, while other ranks wait for it there. */
+  readonly exitedWithoutInit?: boolean;
 }
 
 function sharedCounter(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(Int32Array.BYTES_PER_ELEMENT));
 }
 
-/** The ranks of one process, as worker threads. This thread's event loop is their launcher. */
+/**
+ * The ranks of one process, as worker threads. This thread acts as their launcher, from its event
+ * loop.
+ */
 export class ThreadGroup {
-  /** Settles when all have ended well, or with the first that has not. */
+  /** Resolves with the first failure, or with undefined when all ranks have succeeded. */
   readonly ended: Promise<Failure | undefined>;
-  /** By thread, for a task that gives one. */
+  /** Each thread's result, if the task returns one. */
   readonly results: unknown[];
-  /** The ranks that have reached a fence, and so are part of the job. */
+  /** The ranks that have reached a PMI barrier, and so have joined the job. */
   readonly joined = new Set<number>();
   readonly #options: GroupOptions;
   readonly #workers: Threads.Worker[] = [];
   readonly #values = new Map<string, string>();
   #waiting: ((reply: Reply) => void)[] = [];
-  #absent: number | undefined;
+  #exitedWithoutInit: number | undefined;
   #end: (failure?: Failure) => void = () => {};
 
   constructor(options: GroupOptions) {
@@ -66,7 +69,7 @@ export class ThreadGroup {
     void Promise.all(all).then(() => this.#end());
   }
 
-  /** Ends the ranks that still run. */
+  /** Terminates the ranks that are still running. */
   async stop(): Promise<void> {
     await Promise.all(this.#workers.map((worker) => worker.terminate()));
   }
@@ -84,7 +87,7 @@ export class ThreadGroup {
     let aborted = false;
     const onMessage = (message: Message): void => {
       if (message.kind === 'abort') aborted = true;
-      else if (message.kind === 'news') this.#options.outside?.report?.(message.news);
+      else if (message.kind === 'news') this.#options.external?.report?.(message.news);
       else if (message.kind === 'result') this.results[index] = message.value;
       else this.#serve(rank, message, reply);
     };
@@ -94,7 +97,7 @@ export class ThreadGroup {
     let code = 1;
     try {
       const threads = { process, index, count };
-      const workerData: Briefing = {
+      const workerData: WorkerInit = {
         task,
         rank,
         size,
@@ -120,31 +123,31 @@ export class ThreadGroup {
       onMessage(left.message as Message);
     port.close();
     if (code !== 0 || aborted || thrown) return this.#end({ rank, code, thrown });
-    if (!this.joined.has(rank)) this.#absent ??= rank;
-    this.#checkAbsent();
+    if (!this.joined.has(rank)) this.#exitedWithoutInit ??= rank;
+    this.#checkMissingInit();
   }
 
-  #checkAbsent(): void {
-    if (this.#absent !== undefined && this.joined.size > 0)
-      this.#end({ rank: this.#absent, code: 1, absent: true });
+  #checkMissingInit(): void {
+    if (this.#exitedWithoutInit !== undefined && this.joined.size > 0)
+      this.#end({ rank: this.#exitedWithoutInit, code: 1, exitedWithoutInit: true });
   }
 
   #serve(rank: number, message: Message, reply: (answer: Reply) => void): void {
-    const { outside, count } = this.#options;
+    const { external, count } = this.#options;
     try {
       if (message.kind === 'put') {
         this.#values.set(`${rank}/${message.key}`, message.value);
-        outside?.put(rank, message.key, message.value);
+        external?.put(rank, message.key, message.value);
       } else if (message.kind === 'get') {
         const known = this.#values.get(`${message.rank}/${message.key}`);
-        const value = known ?? outside?.get(message.rank, message.key) ?? '';
+        const value = known ?? external?.get(message.rank, message.key) ?? '';
         this.#values.set(`${message.rank}/${message.key}`, value);
         reply({ value });
       } else {
         this.joined.add(rank);
-        this.#checkAbsent();
+        this.#checkMissingInit();
         if (this.#waiting.push(reply) < count) return;
-        outside?.fence();
+        external?.fence();
         for (const answer of this.#waiting.splice(0)) answer({ value: '' });
       }
     } catch (error) {

@@ -1,15 +1,17 @@
-/** A process whose ranks are threads. Its main thread speaks to the job's launcher for them. */
+/**
+ * A process whose ranks are threads. Its main thread talks to the job's launcher on their behalf.
+ */
 import { discoverLauncher, membership } from '@tsmpi/core/tooling';
 import type { Launcher } from '@tsmpi/core/tooling';
 import type { Program } from '../program.ts';
-import { describeAbsence } from '../run/endings.ts';
+import { describeMissingInit } from '../run/termination.ts';
 import { UsageError } from '../usage-error.ts';
 import { ThreadGroup } from './group.ts';
-import type { Failure, Outside } from './group.ts';
+import type { Failure, ExternalLauncher } from './group.ts';
 
 const JOINED = 'joined';
 
-/** The first rank of each process, and then the job's size. */
+/** The first rank of each process, followed by the job's size. */
 function firstRanks(counts: readonly number[], processes: number): number[] {
   if (counts.length !== 1 && counts.length !== processes) {
     throw new UsageError(
@@ -22,7 +24,7 @@ function firstRanks(counts: readonly number[], processes: number): number[] {
   return firsts;
 }
 
-function outsideOf(launcher: Launcher, firsts: readonly number[]): Outside {
+function externalLauncherOf(launcher: Launcher, firsts: readonly number[]): ExternalLauncher {
   let fenced = false;
   return {
     put: (rank, key, value) => launcher.put(`${key}.${rank}`, value),
@@ -40,8 +42,11 @@ function outsideOf(launcher: Launcher, firsts: readonly number[]): Outside {
   };
 }
 
-/** For a process in which no rank has called `init`: whether those of another wait for that. */
-function isMissed(launcher: Launcher): boolean {
+/**
+ * Called when no rank of this process has called `init`. Returns whether another process's ranks
+ * have, and so wait for these.
+ */
+function othersHaveJoined(launcher: Launcher): boolean {
   launcher.put(JOINED, 'no');
   launcher.fence();
   return [...Array(launcher.size).keys()].some((other) => launcher.get(other, JOINED) === 'yes');
@@ -49,17 +54,20 @@ function isMissed(launcher: Launcher): boolean {
 
 function fail(
   launcher: Launcher,
-  { rank, code, thrown, absent }: Failure,
+  { rank, code, thrown, exitedWithoutInit }: Failure,
   tagOutput: boolean,
 ): never {
   if (thrown) console.error(...(tagOutput ? [`[${rank}]`] : []), thrown.error);
-  if (absent) console.error(`tsmpi: ${describeAbsence(rank)}.`);
-  // This comes after any earlier hook, which cannot know the rank.
+  if (exitedWithoutInit) console.error(`tsmpi: ${describeMissingInit(rank)}.`);
+  // This runs after any earlier exit hook, none of which knows which rank failed.
   process.once('exit', () => launcher.abortAtExit(code & 0xff, rank));
   return process.exit(code);
 }
 
-/** `counts` has the threads of each process, or one number for all. */
+/**
+ * Runs this process's ranks. `counts` has the number of threads for each process, or one number for
+ * all.
+ */
 export async function hostThreads(
   program: Program,
   counts: readonly number[],
@@ -75,11 +83,11 @@ export async function hostThreads(
     size: firsts[launcher.size],
     environment: process.env,
     tagOutput,
-    outside: outsideOf(launcher, firsts),
+    external: externalLauncherOf(launcher, firsts),
   });
   const failure = await group.ended;
   if (failure) fail(launcher, failure, tagOutput);
-  if (group.joined.size === 0 && isMissed(launcher))
-    fail(launcher, { rank: first, code: 1, absent: true }, tagOutput);
+  if (group.joined.size === 0 && othersHaveJoined(launcher))
+    fail(launcher, { rank: first, code: 1, exitedWithoutInit: true }, tagOutput);
   launcher.finalize();
 }

@@ -3,22 +3,24 @@ import { pathToFileURL } from 'node:url';
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
 import type { InitOptions, Mpi } from '@tsmpi/core';
 import { COMMAND_LINE_VARIABLE } from '@tsmpi/core/rank-process';
-import { describeAbsence, describeTimeout } from '../run/endings.ts';
+import { describeMissingInit, describeTimeout } from '../run/termination.ts';
 import { ThreadGroup } from './group.ts';
 import type { Failure } from './group.ts';
 import type { Task } from './messages.ts';
 
-const MOST_THREADS = 4096;
-/** A longer timer would fire at once. */
-const MOST_MS = 2 ** 31 - 1;
+const MAX_THREADS = 4096;
+/** Node fires a timer with a longer delay at once. */
+const MAX_TIMER_MS = 2 ** 31 - 1;
 const OPTIONS = ['args', 'params', 'timeoutMs'];
 
 export interface ThreadsOptions<Args extends readonly unknown[]> {
-  /** Each rank gets a structured clone. Shared memory stays shared. */
+  /**
+   * Arguments for `body`. Each rank gets a structured clone, in which shared memory stays shared.
+   */
   readonly args?: Args;
-  /** As `--mca` would set them. */
+  /** Parameters, as `--mca` would set them. */
   readonly params?: InitOptions['params'];
-  /** After this long the ranks are ended, and the promise rejects. */
+  /** After this long the ranks are terminated, and the promise rejects. */
   readonly timeoutMs?: number;
 }
 
@@ -40,9 +42,11 @@ function taskOf(body: unknown, args: readonly unknown[]): Task {
   return { kind: 'module', url: String(url), args };
 }
 
-function errorFor({ rank, code, thrown, absent }: Failure, task: Task): unknown {
+function errorFor({ rank, code, thrown, exitedWithoutInit }: Failure, task: Task): unknown {
   if (!thrown) {
-    const cause = absent ? describeAbsence(rank) : `rank ${rank} exited with code ${code}`;
+    const cause = exitedWithoutInit
+      ? describeMissingInit(rank)
+      : `rank ${rank} exited with code ${code}`;
     return Object.assign(new MpiError('ERR_MPI_PROC_FAILED', `runThreads: ${cause}.`), { rank });
   }
   const error = thrown.error as Partial<Error> | null;
@@ -54,10 +58,12 @@ function errorFor({ rank, code, thrown, absent }: Failure, task: Task): unknown 
 }
 
 /**
- * Runs a job of `size` ranks as worker threads of this process, and gives their results in rank
- * order. `body` is a function, which is sent as its source and so can use nothing around it, or a
- * module whose default export is one. The first rank that fails ends the others, and its error
- * rejects the promise, with `rank` added.
+ * Runs a job of `size` ranks as worker threads of this process, and returns their results in rank
+ * order.
+ *
+ * `body` is a function, or a module whose default export is one. A function is sent as source text,
+ * so it cannot use variables from its enclosing scope. The first rank that fails terminates the
+ * others, and the promise rejects with its error, with `rank` added.
  */
 export async function runThreads<Result = unknown, const Args extends readonly unknown[] = []>(
   size: number,
@@ -66,13 +72,11 @@ export async function runThreads<Result = unknown, const Args extends readonly u
 ): Promise<Awaited<Result>[]> {
   const { args = [], params = {}, timeoutMs, ...rest } = options;
   for (const name in rest) refuse(`there is no option "${name}". ${suggest(name, OPTIONS)}`);
-  if (!Number.isInteger(size) || size < 1 || size > MOST_THREADS)
-    refuse(
-      `the size must be a whole number from 1 to ${MOST_THREADS}, not ${describeValue(size)}.`,
-    );
+  if (!Number.isInteger(size) || size < 1 || size > MAX_THREADS)
+    refuse(`the size must be a whole number from 1 to ${MAX_THREADS}, not ${describeValue(size)}.`);
   if (!Array.isArray(args)) refuse(`args must be an array, not ${describeValue(args)}.`);
-  if (timeoutMs !== undefined && !(timeoutMs > 0 && timeoutMs <= MOST_MS))
-    refuse(`timeoutMs must be from 1 to ${MOST_MS}, not ${describeValue(timeoutMs)}.`);
+  if (timeoutMs !== undefined && !(timeoutMs > 0 && timeoutMs <= MAX_TIMER_MS))
+    refuse(`timeoutMs must be from 1 to ${MAX_TIMER_MS}, not ${describeValue(timeoutMs)}.`);
 
   const task = taskOf(body, args);
   const environment = { ...process.env, [COMMAND_LINE_VARIABLE]: JSON.stringify(params) };

@@ -1,10 +1,10 @@
 import { receiveMessageOnPort } from 'node:worker_threads';
 import { MpiError } from '@tsmpi/component';
 import type { Launcher } from '@tsmpi/core/tooling';
-import type { Briefing, Message, Reply } from './messages.ts';
+import type { WorkerInit, Message, Reply } from './messages.ts';
 
-/** The launcher of a rank that is a thread. The thread that started it answers. */
-export function threadLauncher({ rank, size, threads, port, replies }: Briefing): Launcher {
+/** The launcher client of a rank that is a thread. The parent thread serves its requests. */
+export function threadLauncher({ rank, size, threads, port, replies }: WorkerInit): Launcher {
   const tell = (message: Message): void => port.postMessage(message);
   const ask = (message: Message): string => {
     const before = Atomics.load(replies, 0);

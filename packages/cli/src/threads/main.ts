@@ -1,27 +1,30 @@
-/** The entry of each rank that is a worker thread. */
+/** The entry point of each rank that is a worker thread. */
 import { compileFunction } from 'node:vm';
 import { workerData } from 'node:worker_threads';
 import { membership } from '@tsmpi/core/tooling';
 import { prepareFor, runProgram } from '../rank/load.ts';
 import { threadLauncher } from './launcher.ts';
-import type { Briefing, Message, Task } from './messages.ts';
+import type { WorkerInit, Message, Task } from './messages.ts';
 import { takeOverStdio } from './stdio.ts';
 
-/** Undefined for a module that has no default function, and has run as a program. */
+/**
+ * Loads the function to run. A module without a default export has already run as a program, and
+ * gives undefined.
+ */
 async function loadBody(task: Task & { kind: 'module' | 'source' }): Promise<unknown> {
   if (task.kind === 'module') {
     prepareFor(task.url);
     return ((await import(task.url)) as { default?: unknown }).default;
   }
-  // esbuild, and so tsx, wraps a function's inner functions in a call that keeps their names.
+  // esbuild, and so tsx, wraps inner functions in calls to `__name`, which the source text needs.
   const make = compileFunction(`return (${task.source})`, ['__name'], { filename: 'runThreads' });
   return (make as (keepName: (named: unknown) => unknown) => unknown)((named) => named);
 }
 
-const briefing = workerData as Briefing;
-const { task, port } = briefing;
-membership().launcher = threadLauncher(briefing);
-takeOverStdio(briefing);
+const workerInit = workerData as WorkerInit;
+const { task, port } = workerInit;
+membership().launcher = threadLauncher(workerInit);
+takeOverStdio(workerInit);
 
 if (task.kind === 'program') {
   await runProgram(task.program);
@@ -33,7 +36,7 @@ if (task.kind === 'program') {
     try {
       port.postMessage({ kind: 'result', value } satisfies Message);
     } catch (cause) {
-      // A DOMException would itself arrive empty.
+      // A DOMException would arrive empty in the parent thread, so wrap it.
       throw new Error(`runThreads: the result cannot be returned: ${String(cause)}`, { cause });
     }
     process.exit(0);

@@ -1,17 +1,17 @@
-/** What passes between a rank that is a thread and the thread that started it. */
+/** The messages between a rank that is a thread and its parent thread. */
 import type { MessagePort } from 'node:worker_threads';
 import type { Threads } from '@tsmpi/component';
 import type { RankNews } from '@tsmpi/core/tooling';
 import type { Program } from '../program.ts';
 
-/** A program, or a function that gets the rank's `Mpi` and gives its result. */
+/** A program, or a function that takes the rank's `Mpi` and returns a result. */
 export type Task =
   | { readonly kind: 'program'; readonly program: Program }
   | { readonly kind: 'module'; readonly url: string; readonly args: readonly unknown[] }
   | { readonly kind: 'source'; readonly source: string; readonly args: readonly unknown[] };
 
 /** A thread's `workerData`. */
-export interface Briefing {
+export interface WorkerInit {
   readonly task: Task;
   readonly rank: number;
   readonly size: number;
@@ -19,7 +19,7 @@ export interface Briefing {
   readonly port: MessagePort;
   /** Counts the replies on the port, so that the thread can block for one. */
   readonly replies: Int32Array;
-  /** 1 while one of the process's ranks writes its output. */
+  /** A lock, which is 1 while one of the process's ranks is writing output. */
   readonly outputLock: Int32Array;
   readonly tagOutput: boolean;
 }
@@ -32,5 +32,5 @@ export type Message =
   | { readonly kind: 'news'; readonly news: RankNews }
   | { readonly kind: 'result'; readonly value: unknown };
 
-/** To a fence or a get. */
+/** The reply to a `fence` or a `get`. */
 export type Reply = { readonly value: string } | { readonly problem: string };

@@ -1,15 +1,16 @@
 /**
  * The standard streams of a rank that is a thread. Node passes a worker's output through the event
- * loop, which a blocked rank never returns to, so this writes to the process's descriptors instead.
+ * loop, which a blocked rank does not run. So these streams write directly to the process's
+ * descriptors.
  */
 import { createReadStream, writeSync } from 'node:fs';
-import type { Briefing } from './messages.ts';
+import type { WorkerInit } from './messages.ts';
 
 const NEWLINE = 0x0a;
-/** Output with no line in it is passed on in pieces of this size. */
-const MOST_HELD_BYTES = 64 * 1024 * 1024;
+/** Output without a newline is flushed once it exceeds this size. */
+const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
 
-/** One rank at a time, since the system may take a long line in parts. */
+/** Writes all of `bytes` under the lock, because the system may split a long write. */
 function writeWhole(descriptor: number, bytes: Buffer, lock: Int32Array): void {
   while (Atomics.compareExchange(lock, 0, 0, 1) !== 0) Atomics.wait(lock, 0, 1);
   try {
@@ -27,8 +28,8 @@ function writeWhole(descriptor: number, bytes: Buffer, lock: Int32Array): void {
   }
 }
 
-function redirect(stream: NodeJS.WriteStream, descriptor: number, briefing: Briefing): void {
-  const prefix = briefing.tagOutput ? `[${briefing.rank}] ` : '';
+function redirect(stream: NodeJS.WriteStream, descriptor: number, workerInit: WorkerInit): void {
+  const prefix = workerInit.tagOutput ? `[${workerInit.rank}] ` : '';
   let held: Buffer[] = [];
   let heldBytes = 0;
   const hold = (bytes: Buffer): void => {
@@ -39,7 +40,7 @@ function redirect(stream: NodeJS.WriteStream, descriptor: number, briefing: Brie
     const lines = Buffer.concat(held);
     [held, heldBytes] = [[], 0];
     const tagged = prefix && prefix + lines.toString('latin1').replace(/\n(?!$)/g, `\n${prefix}`);
-    writeWhole(descriptor, tagged ? Buffer.from(tagged, 'latin1') : lines, briefing.outputLock);
+    writeWhole(descriptor, tagged ? Buffer.from(tagged, 'latin1') : lines, workerInit.outputLock);
   };
 
   stream._writev = (chunks, done) => {
@@ -48,7 +49,7 @@ function redirect(stream: NodeJS.WriteStream, descriptor: number, briefing: Brie
         typeof chunk === 'string' ? Buffer.from(chunk, encoding) : Buffer.from(chunk as Buffer);
       const end = bytes.lastIndexOf(NEWLINE) + 1;
       hold(bytes.subarray(0, end));
-      if (end > 0 || heldBytes > MOST_HELD_BYTES) flush();
+      if (end > 0 || heldBytes > MAX_BUFFERED_BYTES) flush();
       hold(bytes.subarray(end));
     }
     done();
@@ -56,10 +57,10 @@ function redirect(stream: NodeJS.WriteStream, descriptor: number, briefing: Brie
   process.on('exit', () => heldBytes > 0 && stream.write('\n'));
 }
 
-export function takeOverStdio(briefing: Briefing): void {
-  redirect(process.stdout, 1, briefing);
-  redirect(process.stderr, 2, briefing);
-  if (briefing.rank !== 0 || briefing.task.kind !== 'program') return;
+export function takeOverStdio(workerInit: WorkerInit): void {
+  redirect(process.stdout, 1, workerInit);
+  redirect(process.stderr, 2, workerInit);
+  if (workerInit.rank !== 0 || workerInit.task.kind !== 'program') return;
   let input: NodeJS.ReadableStream | undefined;
   Object.defineProperty(process, 'stdin', {
     get: () => (input ??= createReadStream('', { fd: 0, autoClose: false })),

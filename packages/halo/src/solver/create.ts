@@ -3,17 +3,17 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { MpiError, describeValue, messageOf } from '@tsmpi/component';
 import { init } from '@tsmpi/core';
-import { isWhole } from '../checks.ts';
+import { isIntegerFrom } from '../checks.ts';
 import type { Checks } from '../checks.ts';
 import type { Grid } from '../grid.ts';
-import { Hand } from './hand.ts';
+import { WorkerHandle } from './worker-handle.ts';
 import { loadStages } from './kernel.ts';
 import type { KernelContext } from './kernel.ts';
 import { SOLVER_MODES } from './modes.ts';
 import { Solver } from './solver.ts';
 import type { SolverOptions } from './solver.ts';
 
-const MOST_THREADS = 1024;
+const MAX_THREADS = 1024;
 
 function urlOf(checks: Checks, kernel: URL | string): string {
   checks.require(
@@ -70,35 +70,35 @@ export async function create(grid: Grid, options: SolverOptions): Promise<Solver
   const { mode = 'auto', threads = 1 } = options;
   checks.require(SOLVER_MODES.includes(mode), 'mode', `one of ${SOLVER_MODES.join(', ')}`, mode);
   checks.require(
-    isWhole(threads, 1) && threads <= MOST_THREADS,
+    isIntegerFrom(threads, 1) && threads <= MAX_THREADS,
     'threads',
-    `a whole number from 1 to ${MOST_THREADS}`,
+    `a whole number from 1 to ${MAX_THREADS}`,
     threads,
   );
   const kernel = urlOf(checks, options.kernel);
   const context = contextOf(checks, grid, options);
 
-  // Its own messages, so that the halo thread's never meet those of the program on the same grid.
+  // A private communicator, so that the halo thread's messages cannot match the program's.
   const comm = grid.comm.dup();
   const firstMode = comm.objects.bcast(mode, 0);
   checks.require(mode === firstMode, 'mode', `"${firstMode}" as on rank 0`, mode);
   const stages = await loadStages(checks, kernel, context);
 
-  const briefing = { kernel, context: contextOf(checks, grid, options), rank: comm.rank };
-  const computers = Array.from(
+  const workerInit = { kernel, context: contextOf(checks, grid, options), rank: comm.rank };
+  const computeThreads = Array.from(
     { length: threads - 1 },
-    (_, index) => new Hand({ ...briefing, role: { thread: index + 1, threads } }),
+    (_, index) => new WorkerHandle({ ...workerInit, role: { thread: index + 1, threads } }),
   );
   const halo =
     mode === 'plain' || mode === 'overlapped'
       ? undefined
-      : new Hand({ ...briefing, role: { handle: init().share({ comm }) } });
-  const hands = halo ? [...computers, halo] : computers;
+      : new WorkerHandle({ ...workerInit, role: { handle: init().share({ comm }) } });
+  const workers = halo ? [...computeThreads, halo] : computeThreads;
   try {
-    await Promise.all(hands.map(({ ready }) => ready));
-    return new Solver(comm, grid.block, stages, { computers, halo }, mode);
+    await Promise.all(workers.map(({ ready }) => ready));
+    return new Solver(comm, grid.block, stages, { computeThreads, halo }, mode);
   } catch (error) {
-    for (const hand of hands) hand.stop();
+    for (const worker of workers) worker.stop();
     throw error;
   }
 }

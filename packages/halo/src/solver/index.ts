@@ -2,9 +2,12 @@ import type { Grid } from '../grid.ts';
 import type * as Creation from './create.ts';
 import type { Solver, SolverOptions } from './solver.ts';
 
-/** Loads a kernel on this thread and on the workers that it starts. All of the grid's ranks call it. */
+/**
+ * Starts a solver's worker threads, and loads the kernel on each and on this thread. All ranks of
+ * the grid call it.
+ */
 export async function createSolver(grid: Grid, options: SolverOptions): Promise<Solver> {
-  // Not bundled, since every rank would keep it in memory and few need it.
+  // Loaded on demand: bundled, it would take memory in every rank, and few programs use it.
   const { create } = (await import(
     import.meta.resolve('@tsmpi/halo/internal/solver')
   )) as typeof Creation;

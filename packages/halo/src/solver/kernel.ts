@@ -1,17 +1,25 @@
-/** What a kernel module gives, and how a thread loads it. */
+/** The interface of a kernel module, and its loader. */
 import type { TypedArray } from '@tsmpi/core';
 import type { Block, Edge, Neighbors, Region } from '../block.ts';
 import type { Checks } from '../checks.ts';
 
-/** One sweep over the block. Both functions get the numbers that `run` was given. */
+/**
+ * One sweep over the block. `boundary` and `compute` receive the values that were passed to `run`.
+ */
 export interface Stage {
-  /** The fields whose ghosts it reads. They are exchanged, so it must not write their own cells. */
+  /**
+   * The fields whose ghost cells the stage reads. They are exchanged while it runs, so the stage
+   * must not write their owned cells.
+   */
   readonly reads: readonly TypedArray[];
   /** The default is `all`. */
   readonly neighbors?: Neighbors;
-  /** Sets the ghosts of one edge, from the cells inside it or otherwise. */
+  /** Applies the boundary condition: sets the ghost cells of one edge. */
   boundary?(edge: Edge, ...values: number[]): void;
-  /** Computes the cells of a region, and writes no others. Threads call it at once on different regions. */
+  /**
+   * Computes the cells of a region, and must write no others. Threads call it concurrently on
+   * different regions.
+   */
   compute(region: Region, ...values: number[]): void;
 }
 
@@ -21,14 +29,16 @@ export interface KernelContext<Fields = Record<string, TypedArray>, Params = unk
   readonly params: Params;
 }
 
-/** A kernel module's default export. Each thread calls it once, and gets the stages by name. */
+/**
+ * A kernel module's default export. Each thread calls it once, and it returns the stages by name.
+ */
 export type Kernel<Fields = Record<string, TypedArray>, Params = unknown> = (
   context: KernelContext<Fields, Params>,
 ) => Record<string, Stage>;
 
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 
-/** A worker does not inherit its parent's loader. */
+/** A worker does not inherit its parent's module loader, so TypeScript is imported through tsx. */
 async function importModule(url: string): Promise<unknown> {
   if (!TYPESCRIPT.test(new URL(url).pathname)) return import(url);
   const { tsImport } = await import('tsx/esm/api');

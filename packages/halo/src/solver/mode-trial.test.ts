@@ -1,8 +1,8 @@
 import { expect, test } from 'vitest';
 import { tryModes } from './mode-trial.ts';
 
-function run(timeOf, agree = (times) => times) {
-  const trial = tryModes(agree);
+function run(timeOf, maxOverRanks = (times) => times) {
+  const trial = tryModes(maxOverRanks);
   const calls = [];
   let next = trial.next();
   while (!next.done) next = trial.next(timeOf(next.value, calls.push(next.value)));

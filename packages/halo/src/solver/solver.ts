@@ -2,48 +2,54 @@ import { suggest } from '@tsmpi/component';
 import type { Communicator, TypedArray } from '@tsmpi/core';
 import type { Block } from '../block.ts';
 import { Checks } from '../checks.ts';
-import type { Hand } from './hand.ts';
+import type { WorkerHandle } from './worker-handle.ts';
 import type { Stage } from './kernel.ts';
 import { tryModes } from './mode-trial.ts';
 import type { FixedMode, SolverMode } from './modes.ts';
-import { MOST_VALUES } from './orders.ts';
-import type { Failure } from './orders.ts';
-import { Rim, Share } from './sweep.ts';
+import { MAX_VALUES } from './commands.ts';
+import type { Failure } from './commands.ts';
+import { BoundaryPhase, ComputePhase } from './phases.ts';
 
 export interface SolverOptions {
-  /** The module whose default export is the `Kernel`: a URL, or a path from the working folder. */
+  /**
+   * The module whose default export is the `Kernel`: a URL, or a path relative to the working
+   * directory.
+   */
   readonly kernel: URL | string;
-  /** By the names that the kernel knows them by. They come from `grid.field`. */
+  /** The fields, under the names that the kernel uses. Each must come from `grid.field`. */
   readonly fields: Readonly<Record<string, TypedArray>>;
-  /** Each thread's kernel gets a structured clone. */
+  /** Passed to the kernel. Each thread gets a structured clone. */
   readonly params?: unknown;
-  /** The default is `auto`. It is the same on all ranks. */
+  /** The default is `auto`. All ranks must pass the same mode. */
   readonly mode?: SolverMode;
-  /** The compute threads, with the rank's own and without the halo thread. The default is 1. */
+  /**
+   * The number of compute threads, counting the rank's own but not the halo thread. The default is
+   * 1.
+   */
   readonly threads?: number;
 }
 
-/** The threads besides the rank's own. */
-export interface Crew {
-  readonly computers: readonly Hand[];
-  readonly halo: Hand | undefined;
+/** A solver's worker threads. */
+export interface WorkerPool {
+  readonly computeThreads: readonly WorkerHandle[];
+  readonly halo: WorkerHandle | undefined;
 }
 
-interface Sweep {
+interface StageState {
   readonly index: number;
-  readonly share: Share;
+  readonly computePhase: ComputePhase;
   /** Undefined for a stage that reads no ghost. */
-  readonly rim: Rim | undefined;
+  readonly boundaryPhase: BoundaryPhase | undefined;
   mode: FixedMode;
   trial: ReturnType<typeof tryModes> | undefined;
 }
 
-/** Runs a kernel's stages on a grid, with all their communication. */
+/** Runs a kernel's stages on a grid, including their halo exchanges. */
 export class Solver {
   readonly #checks: Checks;
   readonly #comm: Communicator;
-  readonly #crew: Crew;
-  readonly #sweeps = new Map<string, Sweep>();
+  readonly #pool: WorkerPool;
+  readonly #stages = new Map<string, StageState>();
   #freed = false;
 
   /** @internal */
@@ -51,92 +57,103 @@ export class Solver {
     comm: Communicator,
     block: Block,
     stages: ReadonlyMap<string, Stage>,
-    crew: Crew,
+    pool: WorkerPool,
     mode: SolverMode,
   ) {
     this.#checks = new Checks('the solver', comm.rank);
     this.#comm = comm;
-    this.#crew = crew;
+    this.#pool = pool;
     for (const [name, stage] of stages) {
-      const rim = stage.reads.length > 0 ? new Rim(comm, block, stage) : undefined;
+      const boundaryPhase =
+        stage.reads.length > 0 ? new BoundaryPhase(comm, block, stage) : undefined;
       const trial =
-        rim && mode === 'auto' ? tryModes((times) => comm.allreduce(times, 'max')) : undefined;
-      this.#sweeps.set(name, {
-        index: this.#sweeps.size,
-        share: new Share(block, stage, 0, crew.computers.length + 1),
-        rim,
-        mode: trial?.next().value ?? (rim && mode !== 'auto' ? mode : 'plain'),
+        boundaryPhase && mode === 'auto'
+          ? tryModes((times) => comm.allreduce(times, 'max'))
+          : undefined;
+      this.#stages.set(name, {
+        index: this.#stages.size,
+        computePhase: new ComputePhase(block, stage, 0, pool.computeThreads.length + 1),
+        boundaryPhase,
+        mode: trial?.next().value ?? (boundaryPhase && mode !== 'auto' ? mode : 'plain'),
         trial,
       });
     }
   }
 
-  /** Runs a stage on all of the block's cells, and throws what the kernel does. All ranks call it. */
+  /**
+   * Runs a stage on all cells of the block, and rethrows any error of the kernel. All ranks call
+   * it.
+   */
   run(stage: string, ...values: number[]): void {
-    const sweep = this.#find(stage);
-    const valid =
-      values.length <= MOST_VALUES && values.every((value) => typeof value === 'number');
-    this.#checks.require(valid, "a stage's values", `up to ${MOST_VALUES} numbers`, values);
-    if (!sweep.trial) return this.#sweep(sweep, values);
+    const state = this.#find(stage);
+    const valid = values.length <= MAX_VALUES && values.every((value) => typeof value === 'number');
+    this.#checks.require(valid, "a stage's values", `up to ${MAX_VALUES} numbers`, values);
+    if (!state.trial) return this.#runStage(state, values);
     const start = performance.now();
     try {
-      this.#sweep(sweep, values);
+      this.#runStage(state, values);
     } finally {
-      const next = sweep.trial.next(performance.now() - start);
-      sweep.mode = next.value;
-      if (next.done) sweep.trial = undefined;
+      const next = state.trial.next(performance.now() - start);
+      state.mode = next.value;
+      if (next.done) state.trial = undefined;
     }
   }
 
-  /** It is `auto` while the stage is still trying the others. */
+  /**
+   * The mode that a stage runs in. It is `auto` while the solver is still timing the candidates.
+   */
   modeOf(stage: string): SolverMode {
     const { trial, mode } = this.#find(stage);
     return trial ? 'auto' : mode;
   }
 
-  /** Ends its threads. They also end with the program. */
+  /** Stops the solver's threads. They also stop when the program ends. */
   free(): void {
     if (this.#freed) return;
     this.#freed = true;
-    for (const hand of [...this.#crew.computers, this.#crew.halo]) hand?.stop();
-    for (const { rim } of this.#sweeps.values()) rim?.exchange.free();
+    for (const worker of [...this.#pool.computeThreads, this.#pool.halo]) worker?.stop();
+    for (const { boundaryPhase } of this.#stages.values()) boundaryPhase?.exchange.free();
     this.#comm.free();
   }
 
-  #find(stage: string): Sweep {
+  #find(stage: string): StageState {
     if (this.#freed) this.#checks.fail('ERR_MPI_STATE', 'it has been freed.');
     return (
-      this.#sweeps.get(stage) ??
+      this.#stages.get(stage) ??
       this.#checks.fail(
         'ERR_MPI_ARG',
-        `the kernel has no stage "${stage}". ${suggest(String(stage), [...this.#sweeps.keys()])}`,
+        `the kernel has no stage "${stage}". ${suggest(String(stage), [...this.#stages.keys()])}`,
       )
     );
   }
 
-  #sweep({ index, share, rim, mode }: Sweep, values: readonly number[]): void {
-    const { computers } = this.#crew;
+  #runStage(
+    { index, computePhase, boundaryPhase, mode }: StageState,
+    values: readonly number[],
+  ): void {
+    const { computeThreads } = this.#pool;
     const cells = mode === 'plain' ? 'owned' : 'interior';
-    const halo = mode === 'plain' || mode === 'overlapped' ? undefined : this.#crew.halo;
-    if (mode === 'plain') rim?.fill(values);
-    else if (mode === 'overlapped') void rim?.exchange.start();
-    else halo?.begin(mode === 'halo-thread' ? 'as-ready' : 'in-turn', index, values);
+    const halo = mode === 'plain' || mode === 'overlapped' ? undefined : this.#pool.halo;
+    if (mode === 'plain') boundaryPhase?.fill(values);
+    else if (mode === 'overlapped') void boundaryPhase?.exchange.start();
+    else halo?.begin(mode === 'halo-thread' ? 'as-ready' : 'sequential', index, values);
 
     let failure: Failure | undefined;
-    for (const hand of computers) hand.begin(cells, index, values);
+    for (const worker of computeThreads) worker.begin(cells, index, values);
     try {
-      share.compute(cells, values);
-      if (mode === 'overlapped') rim?.computeAsReady(values);
+      computePhase.compute(cells, values);
+      if (mode === 'overlapped') boundaryPhase?.computeAsReady(values);
     } catch (error) {
       failure = { error };
     }
-    // The stage's one synchronisation. Nothing is left running when an error reaches the caller.
-    for (const hand of halo ? [...computers, halo] : computers) {
-      const own = hand.join();
+    // The only synchronization in a stage. Join every worker, so that none is still running when an
+    // error reaches the caller.
+    for (const worker of halo ? [...computeThreads, halo] : computeThreads) {
+      const own = worker.join();
       failure ??= own;
     }
     if (!failure) return;
-    rim?.exchange.wait();
+    boundaryPhase?.exchange.wait();
     throw failure.error;
   }
 }

@@ -1,4 +1,4 @@
-/** The entry of a solver's worker: a compute thread, or the halo thread. (After Fukazawa et al.) */
+/** The entry point of a solver's worker: a compute thread, or the halo thread of Fukazawa et al. */
 import { Console } from 'node:console';
 import { readlinkSync, writeFileSync } from 'node:fs';
 import { basename } from 'node:path';
@@ -9,15 +9,18 @@ import { attach } from '@tsmpi/core';
 import { Checks } from '../checks.ts';
 import { loadStages } from './kernel.ts';
 import type { Stage } from './kernel.ts';
-import { State, TASKS, Word } from './orders.ts';
-import type { Briefing, Failure, Task } from './orders.ts';
-import { Rim, Share } from './sweep.ts';
+import { State, TASKS, Word } from './commands.ts';
+import type { WorkerInit, Failure, Task } from './commands.ts';
+import { BoundaryPhase, ComputePhase } from './phases.ts';
 
 type Work = (task: Task, values: readonly number[]) => void;
 
-const { kernel, context, rank, role, words, values, port } = workerData as Briefing;
+const { kernel, context, rank, role, words, values, port } = workerData as WorkerInit;
 
-/** A worker's usual streams need its event loop, which never turns here. */
+/**
+ * Writes straight to a descriptor. A worker's usual streams need its event loop, which never runs
+ * here.
+ */
 function directStream(descriptor: number): Writable {
   return new Writable({
     write(chunk: Buffer, _encoding, done) {
@@ -30,16 +33,18 @@ function directStream(descriptor: number): Writable {
 function prepare(stages: readonly Stage[]): (Work | undefined)[] {
   if ('thread' in role) {
     return stages.map((stage) => {
-      const share = new Share(context.block, stage, role.thread, role.threads);
-      return (task, numbers) => share.compute(task === 'owned' ? task : 'interior', numbers);
+      const computePhase = new ComputePhase(context.block, stage, role.thread, role.threads);
+      return (task, numbers) => computePhase.compute(task === 'owned' ? task : 'interior', numbers);
     });
   }
   const { comm } = attach(role.handle, { collectives: false });
   return stages.map((stage) => {
     if (stage.reads.length === 0) return undefined;
-    const rim = new Rim(comm, context.block, stage);
+    const boundaryPhase = new BoundaryPhase(comm, context.block, stage);
     return (task, numbers) =>
-      task === 'in-turn' ? rim.computeInTurn(numbers) : rim.computeAsReady(numbers);
+      task === 'sequential'
+        ? boundaryPhase.computeSequentially(numbers)
+        : boundaryPhase.computeAsReady(numbers);
   });
 }
 
@@ -52,20 +57,20 @@ function report(error: unknown): void {
   }
 }
 
-function announce(state: State): void {
+function publishState(state: State): void {
   Atomics.store(words, Word.State, state);
   Atomics.notify(words, Word.State);
 }
 
 globalThis.console = new Console(directStream(1), directStream(2));
 words[Word.Thread] = Number(basename(readlinkSync('/proc/thread-self')));
-process.once('exit', () => announce(State.Ended));
+process.once('exit', () => publishState(State.Ended));
 const works = prepare([
   ...(await loadStages(new Checks('createSolver', rank), kernel, context)).values(),
 ]);
 parentPort?.postMessage('ready');
 
-for (let state = State.Idle; ; announce(state)) {
+for (let state = State.Idle; ; publishState(state)) {
   while (Atomics.load(words, Word.State) === (state as number))
     Atomics.wait(words, Word.State, state);
   try {

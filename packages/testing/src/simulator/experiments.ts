@@ -91,7 +91,8 @@ export function simulateReuse(
   const sides = [side(network.host(1)[0]), side(network.host(1)[0])];
   const messages = Array.from(
     { length: 2 * uses },
-    (_, index) => new Message(network, protocol, sides[index % 2].data, sides[1 - (index % 2)].into),
+    (_, index) =>
+      new Message(network, protocol, sides[index % 2].data, sides[1 - (index % 2)].into),
   );
   const continueFrom = (own: number, index: number): void => {
     const next = (): void => continueFrom(own, index + 1);

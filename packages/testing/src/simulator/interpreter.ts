@@ -133,7 +133,10 @@ export class PlanInstance {
         this.#variables[first] = endpoint.memory.bytes[this.#checkedOffset(second, 1)];
         return done();
       case StepCode.SetSentinel:
-        this.sentinel = { offset: this.#checkedOffset(first, 1), savedByte: endpoint.memory.bytes[first] };
+        this.sentinel = {
+          offset: this.#checkedOffset(first, 1),
+          savedByte: endpoint.memory.bytes[first],
+        };
         endpoint.memory.bytes[first] = second;
         return done();
       case StepCode.Watch:

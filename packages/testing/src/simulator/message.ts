@@ -37,7 +37,8 @@ export class Message {
     this.#onDone.sender = done;
     const { sender, receiver } = this.#endpoints;
     if (this.#protocol.startsAt === 'sender') return this.#start('sender', []);
-    const skipsAnnouncement = this.#offer && sender.memory.bytes.length === receiver.memory.bytes.length;
+    const skipsAnnouncement =
+      this.#offer && sender.memory.bytes.length === receiver.memory.bytes.length;
     if (!skipsAnnouncement) this.#announce([], 0, () => {});
     if (this.#offer) this.#start('sender', this.#offer);
   }

@@ -8,7 +8,9 @@ import { Readiness, setOf } from '../readiness.ts';
 import type { Directions } from '../readiness.ts';
 import type { Stage } from './kernel.ts';
 
-/** One of `count` even slabs, across the slowest axis that is long enough to give each thread some. */
+/**
+ * One of `count` equal slabs of a region, cut along the slowest axis that has a cell for each slab.
+ */
 function slabOf(region: Region, index: number, count: number): Region {
   const size = sizeOf(region);
   const long = size.findIndex((cells) => cells >= count);
@@ -17,8 +19,8 @@ function slabOf(region: Region, index: number, count: number): Region {
   return { start: region.start.with(axis, cut(index)), end: region.end.with(axis, cut(index + 1)) };
 }
 
-/** A compute thread's part in a stage. */
-export class Share {
+/** The slab of a stage that one compute thread computes. */
+export class ComputePhase {
   readonly #stage: Stage;
   readonly #slabs: Record<'owned' | 'interior', Region | undefined>;
 
@@ -36,8 +38,11 @@ export class Share {
   }
 }
 
-/** The part of a stage that has to do with ghosts. It ends its messages even if the kernel throws. */
-export class Rim {
+/**
+ * The part of a stage that depends on ghost cells: the exchange, the boundary conditions, and the
+ * cells outside the interior. Its messages complete even if the kernel throws.
+ */
+export class BoundaryPhase {
   readonly #comm: Communicator;
   readonly #block: Block;
   readonly #stage: Stage;
@@ -55,24 +60,29 @@ export class Rim {
     this.exchange = new Exchange(comm, block, reads, { neighbors });
   }
 
-  /** Fills every ghost, and computes nothing. */
+  /** Fills all ghost cells, without computing. */
   fill(values: readonly number[]): void {
     void this.exchange.start();
     this.exchange.wait();
     for (const edge of this.#edges) this.#stage.boundary?.(edge, ...values);
   }
 
-  /** Computes each region as its ghosts come. The exchange has been started. */
+  /**
+   * Computes each region as soon as its ghost cells arrive. Starts the exchange if the caller has
+   * not.
+   */
   computeAsReady(values: readonly number[]): void {
     const stage = this.#stage;
     for (const region of this.exchange.ready((edge) => stage.boundary?.(edge, ...values)))
       stage.compute(region, ...values);
   }
 
-  /** Exchanges in one direction at a time, and computes between them what that allows. */
-  computeInTurn(values: readonly number[]): void {
+  /**
+   * Exchanges one direction at a time, and after each computes the regions that have become ready.
+   */
+  computeSequentially(values: readonly number[]): void {
     const stage = this.#stage;
-    const arrivals = this.#exchangeInTurn();
+    const arrivals = this.#exchangeSequentially();
     try {
       for (const region of this.#readiness.follow(arrivals, (edge) =>
         stage.boundary?.(edge, ...values),
@@ -83,7 +93,7 @@ export class Rim {
     }
   }
 
-  *#exchangeInTurn(): Generator<Directions> {
+  *#exchangeSequentially(): Generator<Directions> {
     const [comm, block, { reads, neighbors = 'all' }] = [this.#comm, this.#block, this.#stage];
     for (const direction of ghostDirections(block, neighbors)) {
       waitAll(

@@ -5,7 +5,7 @@ import { labelOf } from './report.ts';
 import type { Result, StackReport } from './report.ts';
 
 /** One benchmark's results, with a row for each size and a column for each stack. */
-export interface Sheet {
+export interface ResultTable {
   readonly title: string;
   readonly summary: string;
   readonly sizes: readonly number[];
@@ -17,7 +17,7 @@ function titleOf({ benchmark, ranks, uses }: Result): string {
   return `${benchmark} on ${ranks} ranks${reuse}`;
 }
 
-export function sheetsOf(reports: readonly StackReport[]): Sheet[] {
+export function resultTablesOf(reports: readonly StackReport[]): ResultTable[] {
   return [...new Set(reports[0].results.map(titleOf))].map((title) => {
     const columns = reports.map(({ params, results }) => ({
       label: labelOf(params),
@@ -31,8 +31,8 @@ export function sheetsOf(reports: readonly StackReport[]): Sheet[] {
   });
 }
 
-/** Its header and its rows, with times in µs. */
-export function cellsOf({ sizes, columns }: Sheet): string[][] {
+/** The table's header and rows as text, with times in µs. */
+export function cellsOf({ sizes, columns }: ResultTable): string[][] {
   const compares = columns.length > 1;
   const hasRate = columns[0].results[0].megabytesPerSecond !== undefined;
   const rows = sizes.map((bytes, row) => {
@@ -45,9 +45,9 @@ export function cellsOf({ sizes, columns }: Sheet): string[][] {
   return [['size', ...labels, compares ? 'fastest' : hasRate ? 'MB/s' : ''], ...rows];
 }
 
-export function describeSheets(reports: readonly StackReport[]): string {
-  const tables = sheetsOf(reports).map((sheet) =>
-    [`${sheet.title}: ${sheet.summary}`, ...alignColumns(cellsOf(sheet), 'right')].join('\n'),
+export function describeResults(reports: readonly StackReport[]): string {
+  const tables = resultTablesOf(reports).map((table) =>
+    [`${table.title}: ${table.summary}`, ...alignColumns(cellsOf(table), 'right')].join('\n'),
   );
   const effective = reports.flatMap(({ params, effectiveMegabytesPerSecond: rate }) =>
     rate ? `effective bandwidth, ${labelOf(params)}: ${rate.toFixed(0)} MB/s` : [],

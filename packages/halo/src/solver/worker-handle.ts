@@ -2,15 +2,18 @@ import { existsSync } from 'node:fs';
 import { MessageChannel, Worker, receiveMessageOnPort } from 'node:worker_threads';
 import type { MessagePort } from 'node:worker_threads';
 import { MpiError } from '@tsmpi/component';
-import { MOST_VALUES, State, TASKS, Word } from './orders.ts';
-import type { Briefing, Failure, Task } from './orders.ts';
+import { MAX_VALUES, State, TASKS, Word } from './commands.ts';
+import type { WorkerInit, Failure, Task } from './commands.ts';
 
-/** A worker that runs out of memory cannot say so, and Node tells only an event loop that turns. */
+/**
+ * How often `join` checks that the worker's thread still exists. A worker that runs out of memory
+ * cannot report it, and Node reports it only through the event loop, which `join` blocks.
+ */
 const CHECK_EVERY_MS = 500;
 
-/** One of a solver's workers, as the rank's thread sees it. */
-export class Hand {
-  /** Settles when it has loaded the kernel. */
+/** The rank's handle on one worker thread. Commands pass through shared memory. */
+export class WorkerHandle {
+  /** Resolves when the worker has loaded the kernel. */
   readonly ready: Promise<void>;
   readonly #worker: Worker;
   readonly #port: MessagePort;
@@ -19,14 +22,19 @@ export class Hand {
     new SharedArrayBuffer(Word.Count * Int32Array.BYTES_PER_ELEMENT),
   );
   readonly #values = new Float64Array(
-    new SharedArrayBuffer(MOST_VALUES * Float64Array.BYTES_PER_ELEMENT),
+    new SharedArrayBuffer(MAX_VALUES * Float64Array.BYTES_PER_ELEMENT),
   );
 
-  constructor(briefing: Omit<Briefing, 'words' | 'values' | 'port'>) {
+  constructor(workerInit: Omit<WorkerInit, 'words' | 'values' | 'port'>) {
     const { port1, port2: port } = new MessageChannel();
-    const workerData: Briefing = { ...briefing, words: this.#words, values: this.#values, port };
+    const workerData: WorkerInit = {
+      ...workerInit,
+      words: this.#words,
+      values: this.#values,
+      port,
+    };
     this.#port = port1;
-    this.#rank = briefing.rank;
+    this.#rank = workerInit.rank;
     this.#worker = new Worker(new URL(import.meta.resolve('@tsmpi/halo/internal/worker')), {
       workerData,
       transferList: [port],
@@ -51,7 +59,7 @@ export class Hand {
     Atomics.notify(words, Word.State);
   }
 
-  /** Waits for its task to end, and gives what that threw. */
+  /** Blocks until the worker's task ends. Returns the failure if the task threw. */
   join(): Failure | undefined {
     const words = this.#words;
     while (Atomics.load(words, Word.State) === (State.Busy as number)) {

@@ -1,10 +1,10 @@
-/** How a job that is ended from outside reports that. */
+/** The exit codes and messages of a job that is terminated. */
 import { constants } from 'node:os';
 
-/** As `timeout` has it. */
+/** The exit code that the `timeout` command uses. */
 export const TIMED_OUT = 124;
 
-export const ENDING_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
+export const TERMINATION_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
 
 export function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
@@ -14,6 +14,6 @@ export function describeTimeout(timeoutMs: number): string {
   return `the job did not end within its time limit of ${timeoutMs / 1000} s`;
 }
 
-export function describeAbsence(rank: number): string {
+export function describeMissingInit(rank: number): string {
   return `rank ${rank} exited without calling init(), which the others wait for`;
 }

@@ -1,22 +1,22 @@
 import { JsonLinesFile } from '@tsmpi/component';
 import type { BlockingCall, JsonLinesFormat } from '@tsmpi/component';
 
-/** What tells one rank's call sites apart. */
-interface Place {
+/** Identifies a call site on one rank. These are also fields of the recording file. */
+interface CallSiteId {
   readonly site: string;
   readonly collective: string;
   readonly rank: number;
   readonly size: number;
 }
 
-interface Recording extends Place {
+interface Recording extends CallSiteId {
   readonly order: readonly number[];
 }
 
-export interface Site {
-  readonly place: Place;
+export interface CallSite {
+  readonly id: CallSiteId;
   calls: number;
-  /** The parts in the order of their first use. Those that are missing come last. */
+  /** The access order: the result's parts, in the order of first use. Unlisted parts come last. */
   order: readonly number[] | undefined;
 }
 
@@ -32,29 +32,29 @@ const FORMAT: JsonLinesFormat<Recording> = {
     ),
 };
 
-function keyOf({ site, collective, rank, size }: Place): string {
+function keyOf({ site, collective, rank, size }: CallSiteId): string {
   return `${collective} ${rank} ${size} ${site}`;
 }
 
-/** The places in a program that make collective calls, and the file that keeps their orders. */
-export class Sites {
-  readonly #known = new Map<string, Site>();
+/** The call sites of a program's collectives, and the file that stores their access orders. */
+export class CallSites {
+  readonly #known = new Map<string, CallSite>();
   readonly #file: JsonLinesFile<Recording> | undefined;
 
   constructor(path: string | undefined) {
     this.#file = path === undefined ? undefined : new JsonLinesFile(path, FORMAT);
   }
 
-  find(call: BlockingCall): Site {
-    const place = {
+  find(call: BlockingCall): CallSite {
+    const id = {
       site: call.site(),
       collective: call.collective,
       rank: call.rank,
       size: call.size,
     };
-    const key = keyOf(place);
+    const key = keyOf(id);
     const site = this.#known.get(key) ?? {
-      place,
+      id,
       calls: 0,
       order: this.#file?.entries.findLast((saved) => keyOf(saved) === key)?.order,
     };
@@ -62,11 +62,13 @@ export class Sites {
     return site;
   }
 
-  /** `places` has each part's place from 1, or 0. */
-  record(site: Site, places: readonly number[]): void {
-    site.order = [...places.keys()]
-      .filter((part) => places[part] > 0)
-      .sort((one, other) => places[one] - places[other]);
-    this.#file?.append({ ...site.place, order: site.order });
+  /**
+   * Saves a recorded order. `positions` gives each part's position from 1, or 0 if it was not used.
+   */
+  record(site: CallSite, positions: readonly number[]): void {
+    site.order = [...positions.keys()]
+      .filter((part) => positions[part] > 0)
+      .sort((one, other) => positions[one] - positions[other]);
+    this.#file?.append({ ...site.id, order: site.order });
   }
 }

@@ -3,19 +3,21 @@ import { once } from 'node:events';
 import { realpathSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { COMMAND_LINE_VARIABLE, RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
-import { ENDING_SIGNALS, TIMED_OUT, describeTimeout, exitCodeOf } from '../run/endings.ts';
+import { TERMINATION_SIGNALS, TIMED_OUT, describeTimeout, exitCodeOf } from '../run/termination.ts';
 import type { JobOptions } from '../run/job.ts';
 import { UsageError } from '../usage-error.ts';
 import type { Host } from './hosts.ts';
 import { launcherCommand } from './launchers.ts';
 
-/** How long a launcher has to end its ranks before it is killed. */
+/** How long a launcher may take to stop its ranks before it is killed. */
 const KILL_AFTER_MS = 10_000;
-/** Has the launcher end its job if this process is killed. */
-const TIED = ['setpriv', '--pdeathsig', 'TERM'];
+/**
+ * A command prefix that sends the launcher SIGTERM if this process dies, so that it ends the job.
+ */
+const SIGNAL_ON_PARENT_DEATH = ['setpriv', '--pdeathsig', 'TERM'];
 
-/** The command that has an installed launcher run `tsmpi exec` on the hosts. */
-export function handOverCommand(
+/** Builds the command line on which an installed launcher runs `tsmpi exec` on the hosts. */
+export function externalLaunchCommand(
   job: JobOptions,
   hosts: readonly Host[],
   launcher?: string,
@@ -43,7 +45,7 @@ export function handOverCommand(
       ? [`--threads-per-process=${new Set(threads).size > 1 ? threads.join() : threads[0]}`]
       : []),
     ...(threads && tagOutput ? ['--tag-output'] : []),
-    // In one word, since mpirun takes a separate --mca for its own wherever it stands.
+    // One argument each, because mpirun takes a separate --mca as its own flag wherever it appears.
     ...Object.entries(parameters).map(([name, value]) => `--mca=${name}=${value}`),
     ...program.components.flatMap((url) => ['--component', fileURLToPath(url)]),
     program.path,
@@ -51,8 +53,8 @@ export function handOverCommand(
   ];
 }
 
-/** Runs a launcher to its end, and returns its exit code. */
-export async function handOver(
+/** Runs the launcher until it exits, and returns its exit code. */
+export async function runExternalLauncher(
   launcher: readonly string[],
   { environment, timeoutMs }: JobOptions,
 ): Promise<number> {
@@ -62,11 +64,13 @@ export async function handOver(
     [COMMAND_LINE_VARIABLE]: undefined,
     [RANK_PROCESS_VARIABLE]: undefined,
   };
-  const canTie = spawnSync(TIED[0], [...TIED.slice(1), 'true']).status === 0;
-  const [command, ...words] = [...(canTie ? TIED : []), ...launcher];
+  const hasSetpriv =
+    spawnSync(SIGNAL_ON_PARENT_DEATH[0], [...SIGNAL_ON_PARENT_DEATH.slice(1), 'true']).status === 0;
+  const [command, ...words] = [...(hasSetpriv ? SIGNAL_ON_PARENT_DEATH : []), ...launcher];
   const child = spawn(command, words, { env, stdio: 'inherit' });
-  for (const signal of ENDING_SIGNALS) {
-    // A terminal has sent its Ctrl-C to the launcher too, and a second one means something else.
+  for (const signal of TERMINATION_SIGNALS) {
+    // Do not forward a terminal's Ctrl-C: the launcher has received it too, and treats a second one
+    // differently.
     process.on(signal, () => (signal === 'SIGINT' && process.stdin.isTTY) || child.kill(signal));
   }
   let timedOut = false;

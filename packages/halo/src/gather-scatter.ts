@@ -1,4 +1,7 @@
-/** Moves a field between its blocks and one array of the whole grid, which has no ghosts. */
+/**
+ * Gathers and scatters a field between its blocks and one array of the whole grid, without ghost
+ * cells.
+ */
 import { describeValue } from '@tsmpi/component';
 import { isTypedArray } from '@tsmpi/core/extend';
 import type { CartCommunicator, Strided, TypedArray } from '@tsmpi/core';
@@ -9,8 +12,11 @@ import type { Checks } from './checks.ts';
 import { extentsAt } from './decomposition.ts';
 import type { Decomposition } from './decomposition.ts';
 
-/** The root goes from rank to rank, so it needs memory for only one block besides the whole. */
-export class WholeField {
+/**
+ * The root handles one rank at a time, so it needs memory for only one block besides the whole
+ * field.
+ */
+export class GatherScatter {
   readonly #comm: CartCommunicator;
   readonly #grid: Decomposition;
   readonly #block: Block;
@@ -49,7 +55,10 @@ export class WholeField {
     }
   }
 
-  /** Gives this rank's cells, the length of the whole, and a tag that no direction has. */
+  /**
+   * Checks the arguments. Returns this rank's owned cells, the length of the whole field, and a tag
+   * that no direction uses.
+   */
   #prepare(checks: Checks, field: TypedArray, root: number): [Strided, number, { tag: number }] {
     const { fieldShape, owned, shape, directions } = this.#block;
     const { size } = this.#comm;
@@ -75,7 +84,7 @@ export class WholeField {
       );
   }
 
-  /** By rank. */
+  /** Each rank's block, as a strided view of `whole`. */
   #partsOf(checks: Checks, whole: unknown, field: TypedArray, length: number): Strided[] {
     const type = field[Symbol.toStringTag];
     if (!(isTypedArray(whole) && whole[Symbol.toStringTag] === type && whole.length === length))

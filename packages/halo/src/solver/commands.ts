@@ -1,21 +1,21 @@
-/** What a rank's thread and one of its workers tell each other. */
+/** The commands and replies between a rank's thread and one of its workers. */
 import type { MessagePort } from 'node:worker_threads';
 import type { RankHandle } from '@tsmpi/core';
 import type { KernelContext } from './kernel.ts';
 
-/** The first two are for a compute thread, and the others for the halo thread. */
-export const TASKS = ['owned', 'interior', 'as-ready', 'in-turn'] as const;
+/** `owned` and `interior` are for a compute thread. The other two are for the halo thread. */
+export const TASKS = ['owned', 'interior', 'as-ready', 'sequential'] as const;
 export type Task = (typeof TASKS)[number];
 
-export const MOST_VALUES = 16;
+export const MAX_VALUES = 16;
 
-/** Places in a worker's shared words. */
+/** Indices into a worker's shared control words. */
 export enum Word {
   State = 0,
   Task = 1,
   Stage = 2,
   ValueCount = 3,
-  /** The kernel's number for the thread. */
+  /** The worker's Linux thread id. */
   Thread = 4,
   Count = 5,
 }
@@ -23,13 +23,13 @@ export enum Word {
 export enum State {
   Idle = 0,
   Busy = 1,
-  /** Idle, with an error on the port. */
+  /** Idle, and an error is waiting on the message port. */
   Failed = 2,
   Ended = 3,
 }
 
-/** What a worker starts from. */
-export interface Briefing {
+/** A worker's `workerData`. */
+export interface WorkerInit {
   readonly kernel: string;
   readonly context: KernelContext;
   readonly rank: number;
@@ -40,7 +40,10 @@ export interface Briefing {
   readonly port: MessagePort;
 }
 
-/** Cloning an error drops its name and its own properties, so they go beside it. */
+/**
+ * An error from a worker. Cloning drops an error's name and own properties, so they are sent
+ * separately.
+ */
 export interface Failure {
   readonly error: unknown;
   readonly properties?: object;
