@@ -22,7 +22,10 @@ export async function describeSuites(
     const names = suites.flatMap((suite, index) =>
       Object.keys(modules[index].cases).map((name) => `${suite}: ${name}`),
     );
-    test.each(names)('%s', (name) => {
+    test.for(names)('%s', (name, context) => {
+      const prefix = `skipped: ${name}: `;
+      const skipped = result.lines.find((line) => line.startsWith(prefix));
+      if (skipped) context.skip(skipped.slice(prefix.length));
       expect(result.lines.includes(`passed: ${name}`), result.stderr).toBe(true);
     });
     test('the job ends well', () => {

@@ -4,6 +4,7 @@ import { processGrids } from '@tsmpi/core/extend';
 import { createGrid, waitAll } from 'tsmpi';
 import { Labelled, cellsIn, everyCell, flatIndex, placeOf, sidesOf } from '../harness/cells.js';
 import { NOTHING, range } from '../harness/data.js';
+import { needRanks } from '../harness/skip.js';
 
 const TYPES = [Uint8Array, Int16Array, Float32Array, Float64Array, BigInt64Array];
 const SEED = Number(process.env.TEST_SEED ?? 1);
@@ -200,7 +201,7 @@ export const cases = {
   },
 
   'a region does not wait for a late rank that it does not read'(comm) {
-    if (comm.size < 3) return;
+    needRanks(comm, 3);
     const grid = createGrid(comm, { shape: [4 * comm.size] });
     const exchange = grid.exchange([grid.field(Float64Array)]);
     if (comm.rank === 0) comm.recv(NOTHING, 1);

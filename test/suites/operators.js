@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { defineOp } from 'tsmpi';
 import { range } from '../harness/data.js';
+import { needRanks } from '../harness/skip.js';
 
 const FLOATS = [Float32Array, Float64Array];
 const BIG = [BigInt64Array, BigUint64Array];
@@ -86,7 +87,9 @@ export const cases = {
   },
 
   "an operator's error reaches the caller, and it may not call back in"(comm) {
+    needRanks(comm, 2);
     const pair = comm.split(comm.rank >> 1);
+    // The last of an odd number of ranks has no partner.
     if (pair.size < 2) return;
     const broken = defineOp(() => assert.fail('in the operator'));
     assert.throws(() => pair.allreduce(1, broken), /in the operator/);

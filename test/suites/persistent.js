@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { defineOp, startAll, waitAll } from 'tsmpi';
 import { DATA_COLLECTIVES, describeCall } from '../harness/calls.js';
 import { NOTHING, range } from '../harness/data.js';
+import { needRanks } from '../harness/skip.js';
 
 const QUICK = { callsPerTrial: 1, reorder: true };
 
@@ -75,7 +76,7 @@ export const cases = {
   },
 
   'a floating-point sum keeps its bits unless a hint frees its order'(comm) {
-    if (comm.size < 3) return;
+    needRanks(comm, 3);
     const data = new Float64Array(3000).map(
       (_, at) => Math.sin(at + comm.rank) * 10 ** (comm.rank + (at % 7)),
     );

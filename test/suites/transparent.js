@@ -7,6 +7,7 @@ import { join } from 'node:path';
 import { Worker } from 'node:worker_threads';
 import { createGrid, defineOp, vector } from 'tsmpi';
 import { NOTHING, assertBytes, pattern, pause, range } from '../harness/data.js';
+import { needRanks } from '../harness/skip.js';
 
 const BLOCK = 300_000;
 
@@ -21,7 +22,7 @@ const blockOf = (array, rank) => array.subarray(rank * BLOCK, (rank + 1) * BLOCK
  * a pause. So a call that blocked would hang. The others then run `late`, with that part still to come.
  */
 async function withLateRank(comm, call, early, late) {
-  if (comm.size < 3) return;
+  needRanks(comm, 3);
   if (comm.rank === 1) {
     for (const peer of range(comm.size)) if (peer !== 1) comm.recv(NOTHING, peer);
     pause(40);
