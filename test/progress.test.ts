@@ -110,8 +110,8 @@ test('a busy helper gets new operations through its queue, in order', async () =
        const long = world.irecv(new Uint8Array(1 << 20), 1, { tag: 1 });
        const sends = [];
        let queued = 0;
-       // Asking for the counters takes the engine back, so it is done once for each burst.
-       while (queued === 0) {
+       // Reading the counters takes the lock back from the helper, so it is done once for each burst.
+       for (let burst = 0; burst < 500 && queued === 0; burst++) {
          computeFor(20);
          queued = progressDuring(mpi, () => {
            computeFor(20);

@@ -14,6 +14,8 @@ import { assertBytes, pattern, range } from './data.js';
 const mpi = init();
 const { world } = mpi;
 const [MESSAGES, BYTES] = [100, 100_000];
+/** An activity is repeated until it has met so many signals. A working engine needs a few rounds. */
+const [MIN_SIGNALS, MAX_ROUNDS] = [100, 200];
 const CONTENT = pattern(3_000_000, 5);
 
 const ACTIVITIES = {
@@ -47,7 +49,8 @@ const ACTIVITIES = {
 };
 
 for (const [name, activity] of Object.entries(ACTIVITIES)) {
-  for (let signals = 0; signals < 100;) {
+  let signals = 0;
+  for (let round = 0; round < MAX_ROUNDS && signals < MIN_SIGNALS; round++) {
     const before = mpi.stats().progress.signals;
     if (world.rank === 0) {
       const targets = range(MESSAGES).map(() => new Uint8Array(BYTES));
@@ -62,5 +65,6 @@ for (const [name, activity] of Object.entries(ACTIVITIES)) {
     }
     signals += world.allreduce(mpi.stats().progress.signals - before, 'max');
   }
+  assert.ok(signals >= MIN_SIGNALS, `${name}: only ${signals} signals in ${MAX_ROUNDS} rounds`);
   if (world.rank === 0) console.log(`${name}: undisturbed`);
 }
