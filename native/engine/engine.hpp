@@ -9,11 +9,11 @@
 #include <string>
 #include <vector>
 
+#include "btl/self/loopback.hpp"
 #include "core/driver.hpp"
 #include "engine/caller.hpp"
 #include "engine/counters.hpp"
 #include "engine/executor.hpp"
-#include "engine/loopback.hpp"
 #include "engine/messenger.hpp"
 #include "engine/peers.hpp"
 #include "memory/heap.hpp"

@@ -1,7 +1,7 @@
 // An engine with real protocols, whose peer sends whatever it likes between the rank's own calls.
+#include "btl/common/transport_adapter.hpp"
 #include "fuzz/input.hpp"
 #include "test/rank.hpp"
-#include "util/transport_adapter.hpp"
 
 namespace tsmpi::fuzz {
 namespace {
@@ -45,7 +45,7 @@ class Sink : public tsmpi_transport {
   bool is_out_of_memory = false;
 
  private:
-  PrivateRegistrations registrations_;
+  PrivateKeyTable registrations_;
   TransferQueue transfers_;
   std::vector<std::byte> last_;
 };

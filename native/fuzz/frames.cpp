@@ -3,7 +3,7 @@
 
 #include <list>
 
-#include "btl/common/dial.hpp"
+#include "btl/common/connect_attempt.hpp"
 #include "btl/tcp/endpoint.hpp"
 #include "fuzz/input.hpp"
 #include "test/check.hpp"
@@ -28,14 +28,14 @@ void play(Input& input) {
   std::vector<std::byte> open(kRegionBytes);
   std::vector<std::byte> closed(kRegionBytes);
   std::vector<std::byte> local(kRegionBytes);
-  PrivateRegistrations registrations;
+  PrivateKeyTable registrations;
   std::array<tsmpi_registration, 2> regions{};
   registrations.add({.address = open.data(), .bytes = kRegionBytes, .writable = 1, .file = -1},
                     regions[0]);
   registrations.add({.address = closed.data(), .bytes = kRegionBytes, .file = -1}, regions[1]);
   std::list<tsmpi_transfer> transfers;
-  tcp::Courier courier;
-  tcp::Endpoint endpoint{registrations, courier};
+  tcp::BackgroundWriter writer;
+  tcp::Endpoint endpoint{registrations, writer};
   endpoint.open(Descriptor(ends[0]));
 
   const auto feed = [&](ConstBytes bytes) {

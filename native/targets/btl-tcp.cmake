@@ -1,9 +1,9 @@
 add_library(tcp STATIC
-  btl/tcp/courier.cpp
+  btl/tcp/background_writer.cpp
   btl/tcp/endpoint.cpp
   btl/tcp/reading.cpp
   btl/tcp/transport.cpp
   btl/tcp/writing.cpp)
 target_link_libraries(tcp PUBLIC net)
 
-add_addon(btl-tcp tcp btl/tcp/addon.cpp)
+add_addon(btl-tcp tcp binding/transports/tcp_addon.cpp)

@@ -4,7 +4,7 @@ find_library(VERBS_LIBRARY ibverbs)
 if(VERBS_HEADERS AND VERBS_LIBRARY)
   include_directories(SYSTEM ${VERBS_HEADERS})
   add_addon(btl-verbs "net;${VERBS_LIBRARY}"
-    btl/verbs/addon.cpp
+    binding/transports/verbs_addon.cpp
     btl/verbs/endpoint.cpp
     btl/verbs/port.cpp
     btl/verbs/queues.cpp

@@ -1,9 +1,9 @@
 add_library(net STATIC
   btl/common/connector.cpp
-  btl/common/dial.cpp
+  btl/common/connect_attempt.cpp
   btl/common/handshake.cpp
-  btl/common/hub.cpp
-  btl/common/hub_events.cpp
-  btl/common/link_watch.cpp
+  btl/common/mux.cpp
+  btl/common/mux_events.cpp
+  btl/common/keepalive.cpp
   btl/common/socket.cpp)
 target_link_libraries(net PUBLIC Threads::Threads)

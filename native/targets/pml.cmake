@@ -7,7 +7,7 @@ add_library(engine OBJECT
   core/completion_queue.cpp
   engine/local_steps.cpp
   engine/strided_steps.cpp
-  engine/loopback.cpp
+  btl/self/loopback.cpp
   engine/matcher.cpp
   engine/message_steps.cpp
   engine/messenger.cpp

@@ -1,1 +1,1 @@
-add_addon(testing "" binding/probe.cpp)
+add_addon(testing "" binding/transports/testing_addon.cpp)

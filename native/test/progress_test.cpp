@@ -6,7 +6,7 @@
 #include <random>
 #include <thread>
 
-#include "btl/common/hub.hpp"
+#include "btl/common/mux.hpp"
 #include "btl/tcp/transport.hpp"
 #include "progress/alarm.hpp"
 #include "progress/collaborator.hpp"
@@ -129,18 +129,18 @@ void over_shared_memory(const MakeDriver& make) {
 
 /// Two hubs on loopback, each with one rank of both pairs.
 void over_shared_sockets(const MakeDriver& make) {
-  std::vector<std::shared_ptr<net::Hub>> hubs;
+  std::vector<std::shared_ptr<net::TransportMux>> hubs;
   std::vector<std::string> addresses;
   for (int hub = 0; hub < 2; hub++) {
     net::Listener listener = net::listen_in_range("127.0.0.1", 0, 0);
-    net::ConnectorOptions options{.timeout = 60s, .link_timeout = 60s, .most_unproven = 8};
+    net::ConnectorOptions options{.timeout = 60s, .link_timeout = 60s, .max_unauthenticated = 8};
     options.listeners.push_back(std::move(listener.socket));
     const auto transport = std::make_shared<tcp::Transport>(std::move(options));
     addresses.push_back(transport->connector().identity() + " 0 127.0.0.1 " +
                         std::to_string(listener.port));
-    hubs.push_back(std::make_shared<net::Hub>(transport));
+    hubs.push_back(std::make_shared<net::TransportMux>(transport));
   }
-  std::list<net::Member> members;
+  std::list<net::MuxPort> members;
   std::list<Rank> ranks;
   std::vector<Rank*> all;
   for (int32_t rank = 0; rank < 4; rank++) {

@@ -89,7 +89,7 @@ struct Rank {
 
 /// Two ranks over shared memory.
 struct Pair {
-  static constexpr shm::Options kOptions{.neighbours = 2, .ring_bytes = 256 << 10};
+  static constexpr shm::Options kOptions{.max_peers = 2, .ring_bytes = 256 << 10};
 
   Pair() {
     first.connect(1, second_transport.address(), false);

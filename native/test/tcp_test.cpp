@@ -43,9 +43,9 @@ struct Bench {
 
   [[nodiscard]] uint64_t address() const { return reinterpret_cast<uintptr_t>(&memory[1]); }
 
-  PrivateRegistrations registrations;
-  tcp::Courier courier;
-  tcp::Endpoint endpoint{registrations, courier};
+  PrivateKeyTable registrations;
+  tcp::BackgroundWriter writer;
+  tcp::Endpoint endpoint{registrations, writer};
   Descriptor peer;
   std::array<uint64_t, 3> memory{};
   tsmpi_registration registration{};

@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "btl/common/link_watch.hpp"
+#include "btl/common/keepalive.hpp"
 #include "util/random.hpp"
 
 namespace tsmpi::net {
@@ -26,41 +26,41 @@ std::string Connector::identity() const {
 
 void Connector::stop() {
   if (!thread_.joinable()) return;
-  orders_.post(std::nullopt);
+  requests_.post(std::nullopt);
   thread_.join();
   options_.listeners.clear();
-  dials_.clear();
+  attempts_.clear();
   clients_.clear();
 }
 
 void Connector::run() {
-  while (take_orders()) wait(tend());
+  while (take_requests()) wait(run_timers());
 }
 
-bool Connector::take_orders() {
-  for (std::optional<Target>& target : orders_.take()) {
+bool Connector::take_requests() {
+  for (std::optional<Target>& target : requests_.take()) {
     if (!target) return false;
     const Key key = target->key;
-    dials_.try_emplace(key, std::move(*target), id_, Clock::now() + options_.timeout);
+    attempts_.try_emplace(key, std::move(*target), id_, Clock::now() + options_.timeout);
   }
   return true;
 }
 
-Clock::time_point Connector::tend() {
+Clock::time_point Connector::run_timers() {
   const Clock::time_point now = Clock::now();
   Clock::time_point next = accepts_from_ > now ? accepts_from_ : Clock::time_point::max();
-  for (auto& [key, dial] : dials_) {
-    if (concluded_.contains(key)) continue;
-    const std::optional<Clock::time_point> due = dial.tend(now);
+  for (auto& [key, attempt] : attempts_) {
+    if (finished_.contains(key)) continue;
+    const std::optional<Clock::time_point> due = attempt.run_timers(now);
     if (due) next = std::min(next, *due);
     if (!due)
-      conclude(
-          {.key = key, .failure = safe::String(dial.describe_failure() + ". " + options_.advice)});
+      finish({.key = key,
+              .failure = safe::String(attempt.describe_failure() + ". " + options_.advice)});
   }
-  std::erase_if(dials_, [&](const auto& entry) { return concluded_.contains(entry.first); });
+  std::erase_if(attempts_, [&](const auto& entry) { return finished_.contains(entry.first); });
   clients_.remove_if(
       [&](Client& client) { return !client.handshake.socket() || client.deadline <= now; });
-  while (clients_.size() > options_.most_unproven) {
+  while (clients_.size() > options_.max_unauthenticated) {
     const auto silent = std::ranges::find_if(
         clients_, [](const Client& client) { return client.handshake.silent(); });
     // The newest is always silent, and has had no time to speak.
@@ -78,16 +78,16 @@ void Connector::wait(Clock::time_point until) {
     handlers.push_back(std::move(handler));
   };
 
-  watch(orders_.descriptor(), POLLIN, [] {});
+  watch(requests_.descriptor(), POLLIN, [] {});
   for (Client& client : clients_)
     watch(client.handshake.socket().get(), POLLIN, [&] { serve(client); });
-  for (auto& entry : dials_) {
-    for (Dial::Attempt& attempt : entry.second.attempts()) {
-      if (!attempt.handshake) continue;
-      watch(attempt.handshake->socket().get(), attempt.handshake->interest(), [&] {
-        if (concluded_.contains(entry.first)) return;
-        if (Descriptor socket = entry.second.advance(attempt)) {
-          conclude({.key = entry.first, .socket = std::move(socket)});
+  for (auto& entry : attempts_) {
+    for (ConnectAttempt::Candidate& candidate : entry.second.candidates()) {
+      if (!candidate.handshake) continue;
+      watch(candidate.handshake->socket().get(), candidate.handshake->interest(), [&] {
+        if (finished_.contains(entry.first)) return;
+        if (Descriptor socket = entry.second.advance(candidate)) {
+          finish({.key = entry.first, .socket = std::move(socket)});
         }
       });
     }
@@ -120,21 +120,21 @@ void Connector::serve(Client& client) {
   Handshake& handshake = client.handshake;
   const Handshake::Event event = handshake.advance();
   if (event == Handshake::Event::None) return;
-  if (event == Handshake::Event::Proven) {
+  if (event == Handshake::Event::Authenticated) {
     // If both ends have gone too far to withdraw their own connection, the lower id's is kept.
     const Key key = handshake.key();
-    const auto own = dials_.find(key);
-    const bool keeps_own = own != dials_.end() && own->second.committed() && id_ < key.peer;
-    const bool accepts = !keeps_own && !concluded_.contains(key);
+    const auto own = attempts_.find(key);
+    const bool keeps_own = own != attempts_.end() && own->second.committed() && id_ < key.peer;
+    const bool accepts = !keeps_own && !finished_.contains(key);
     if (handshake.decide(accepts) && accepts)
-      conclude({.key = key, .socket = std::exchange(handshake.socket(), {})});
+      finish({.key = key, .socket = std::exchange(handshake.socket(), {})});
   }
   handshake.socket().reset();
 }
 
-void Connector::conclude(Connection connection) {
-  concluded_.insert(connection.key);
-  if (connection.socket) LinkWatch::have_probed(connection.socket, options_.link_timeout);
+void Connector::finish(Connection connection) {
+  finished_.insert(connection.key);
+  if (connection.socket) Keepalive::enable_probes(connection.socket, options_.link_timeout);
   results_.post(std::move(connection));
 }
 

@@ -9,7 +9,7 @@
 #include <thread>
 #include <vector>
 
-#include "btl/common/dial.hpp"
+#include "btl/common/connect_attempt.hpp"
 #include "util/mpsc_queue.hpp"
 #include "util/threads.hpp"
 
@@ -23,7 +23,7 @@ struct ConnectorOptions {
   /// For a connection that has been made.
   std::chrono::milliseconds link_timeout{0};
   /// Of more clients than this that have yet to prove themselves, the oldest silent one is dropped.
-  size_t most_unproven = 0;
+  size_t max_unauthenticated = 0;
   /// Follows the addresses in the reason for a failure.
   std::string advice;
 };
@@ -52,7 +52,7 @@ class Connector {
 
   [[nodiscard]] std::chrono::milliseconds link_timeout() const { return options_.link_timeout; }
 
-  void dial(Target target) { orders_.post(std::move(target)); }
+  void connect(Target target) { requests_.post(std::move(target)); }
   [[nodiscard]] Mailbox<Connection>& results() { return results_; }
   /// Ends the thread, and closes the listeners.
   void stop();
@@ -65,25 +65,25 @@ class Connector {
 
   void run();
   /// Returns false when told to stop.
-  bool take_orders();
+  bool take_requests();
   /// Drops what has run out of time, and returns when to look again.
-  Clock::time_point tend();
+  Clock::time_point run_timers();
   void wait(Clock::time_point until);
   void accept(const Descriptor& listener);
   void serve(Client& client);
-  void conclude(Connection connection);
+  void finish(Connection connection);
 
   ConnectorOptions options_;
   const uint64_t id_;
   const Secret secret_;
   /// An empty one tells the thread to stop.
-  Mailbox<std::optional<Target>> orders_;
+  Mailbox<std::optional<Target>> requests_;
   Mailbox<Connection> results_;
 
   // The thread's own.
-  std::map<Key, Dial> dials_;
+  std::map<Key, ConnectAttempt> attempts_;
   std::list<Client> clients_;
-  std::set<Key> concluded_;
+  std::set<Key> finished_;
   /// Out of descriptors, a listener stays readable, and is left alone for a while.
   Clock::time_point accepts_from_;
 

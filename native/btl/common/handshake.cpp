@@ -10,9 +10,9 @@ namespace {
 
 /// "tsmpi" and the version of everything that follows on the socket.
 constexpr uint64_t kMagic = 0x02'00'00'69'70'6d'73'74;
-constexpr uint64_t kDialer = 1;
+constexpr uint64_t kInitiator = 1;
 constexpr uint64_t kListener = 2;
-constexpr const char* kStranger = "something else answers there";
+constexpr const char* kNotOfThisJob = "something else answers there";
 
 }  // namespace
 
@@ -35,7 +35,7 @@ Handshake::Event Handshake::advance() {
     return Event::HungUp;
   }
   received_ += static_cast<size_t>(count);
-  if (received_ >= sizeof kMagic && incoming_.magic != kMagic) return fail(kStranger);
+  if (received_ >= sizeof kMagic && incoming_.magic != kMagic) return fail(kNotOfThisJob);
   if (received_ < sizeof incoming_) return Event::None;
   received_ = 0;
   return on_message();
@@ -47,8 +47,8 @@ Handshake::Event Handshake::on_connected() {
   ::getsockopt(socket_.get(), SOL_SOCKET, SO_ERROR, &error, &length);
   if (error != 0) return fail(describe_errno(error));
   stage_ = Stage::AwaitsChallenge;
-  dialer_number_ = random_value<Secret>();
-  return send({.key = key_, .number = dialer_number_}) ? Event::None : Event::Failed;
+  initiator_nonce_ = random_value<Secret>();
+  return send({.key = key_, .nonce = initiator_nonce_}) ? Event::None : Event::Failed;
 }
 
 Handshake::Event Handshake::on_message() {
@@ -56,30 +56,31 @@ Handshake::Event Handshake::on_message() {
     case Stage::AwaitsHello:
       stage_ = Stage::AwaitsProof;
       key_ = incoming_.key;
-      dialer_number_ = incoming_.number;
-      listener_number_ = random_value<Secret>();
-      return send({.number = listener_number_, .proof = proof_of(kListener)}) ? Event::None
-                                                                              : Event::Failed;
+      initiator_nonce_ = incoming_.nonce;
+      listener_nonce_ = random_value<Secret>();
+      return send({.nonce = listener_nonce_, .proof = proof_of(kListener)}) ? Event::None
+                                                                            : Event::Failed;
     case Stage::AwaitsChallenge:
-      listener_number_ = incoming_.number;
-      return is_proof_of(kListener) ? Event::Proven : fail(kStranger);
-    case Stage::AwaitsProof: return is_proof_of(kDialer) ? Event::Proven : fail(kStranger);
+      listener_nonce_ = incoming_.nonce;
+      return is_proof_of(kListener) ? Event::Authenticated : fail(kNotOfThisJob);
+    case Stage::AwaitsProof:
+      return is_proof_of(kInitiator) ? Event::Authenticated : fail(kNotOfThisJob);
     default: return incoming_.accepted != 0 ? Event::Accepted : Event::Declined;
   }
 }
 
 bool Handshake::commit() {
-  stage_ = Stage::AwaitsVerdict;
-  return send({.proof = proof_of(kDialer)});
+  stage_ = Stage::AwaitsDecision;
+  return send({.proof = proof_of(kInitiator)});
 }
 
 bool Handshake::decide(bool accepts) { return send({.accepted = accepts ? 1U : 0U}); }
 
 Secret Handshake::proof_of(uint64_t role) const {
   const auto half = [&](uint64_t which) {
-    return siphash(
-        secret_, std::array{role, which, key_.peer, key_.rail, dialer_number_[0], dialer_number_[1],
-                            listener_number_[0], listener_number_[1]});
+    return siphash(secret_,
+                   std::array{role, which, key_.peer, key_.rail, initiator_nonce_[0],
+                              initiator_nonce_[1], listener_nonce_[0], listener_nonce_[1]});
   };
   return {half(0), half(1)};
 }

@@ -34,7 +34,7 @@ class Handshake {
     Failed,
     HungUp,
     /// The other end belongs to the job. A dialer goes on with `commit`, a listener with `decide`.
-    Proven,
+    Authenticated,
     Accepted,
     Declined,
   };
@@ -62,7 +62,7 @@ class Handshake {
   enum class Stage : uint8_t {
     Connecting,
     AwaitsChallenge,
-    AwaitsVerdict,
+    AwaitsDecision,
     AwaitsHello,
     AwaitsProof
   };
@@ -70,7 +70,7 @@ class Handshake {
   struct Message {
     uint64_t magic;
     Key key;
-    Secret number;
+    Secret nonce;
     Secret proof;
     uint64_t accepted;
   };
@@ -86,8 +86,8 @@ class Handshake {
   Secret secret_;
   Stage stage_;
   Key key_;
-  Secret dialer_number_{};
-  Secret listener_number_{};
+  Secret initiator_nonce_{};
+  Secret listener_nonce_{};
   Message incoming_{};
   size_t received_ = 0;
   std::string failure_;

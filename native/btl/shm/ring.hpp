@@ -52,7 +52,7 @@ class Ring {
   void note_release() const { __tsan_release(identity()); }
   void note_acquire() const { __tsan_acquire(identity()); }
   // It has no fences either, and its own updates are as strong.
-  void fence() const { cell().stamp.fetch_add(0, std::memory_order_seq_cst); }
+  void fence() const { cell().sequence.fetch_add(0, std::memory_order_seq_cst); }
 #else
   static void note_release() {}
   static void note_acquire() {}
@@ -72,7 +72,7 @@ class Ring {
       next.bulk += bulk_bytes_ - offset;
       offset = 0;
     }
-    next.bulk += static_cast<uint32_t>(round_up(bytes, kApart));
+    next.bulk += static_cast<uint32_t>(round_up(bytes, kFalseSharingBytes));
     return {.payload = memory_ + kBulkOffset + offset, .next = next};
   }
 
@@ -105,7 +105,7 @@ class RingWriter : public Ring {
     entry.kind = kind;
     note_release();
     // Release: a reader that sees the stamp sees the entry.
-    entry.stamp.store(placement.next.cells, std::memory_order_release);
+    entry.sequence.store(placement.next.cells, std::memory_order_release);
     // The caller's next look at `sleeping` comes after that, so either that look or the sleeper's
     // last one succeeds. A fence is quicker than an exchange on the line that is being polled.
     fence();
@@ -153,7 +153,7 @@ class RingReader : public Ring {
 
   [[nodiscard]] bool has_entry() const {
     // Sequentially consistent, as the mirror of `RingWriter::write`. It is a plain load on x86.
-    return cell().stamp.load(std::memory_order_seq_cst) == position_.cells + 1;
+    return cell().sequence.load(std::memory_order_seq_cst) == position_.cells + 1;
   }
 
   /// Calls `visit(kind, header, payload)` with the entry that `has_entry` found, then consumes it.

@@ -5,9 +5,9 @@
 #include <cstddef>
 #include <cstdint>
 
+#include "btl/common/software_key_table.hpp"
 #include "tsmpi/transport.h"
 #include "util/mapping.hpp"
-#include "util/registrations.hpp"
 
 // The layout of a segment: the sparse memory file in which one transport receives.
 //
@@ -18,7 +18,7 @@
 namespace tsmpi::shm {
 
 /// Two cache lines, since processors fetch them in pairs.
-constexpr size_t kApart = 128;
+constexpr size_t kFalseSharingBytes = 128;
 
 constexpr uint64_t kMaxFragmentBytes = uint64_t{64} << 10;
 constexpr uint32_t kCells = 256;
@@ -26,10 +26,10 @@ constexpr uint32_t kCells = 256;
 /// Enough to open another process's segment and bell through /proc, and to be sure of them.
 struct Address {
   uint64_t token;
-  uint64_t bell_inode;
+  uint64_t doorbell_inode;
   int32_t process;
   int32_t segment_file;
-  int32_t bell_file;
+  int32_t doorbell_file;
   uint32_t ring_count;
   uint32_t bulk_bytes;
   uint32_t layout;
@@ -44,8 +44,8 @@ struct SegmentHeader {
   /// Where the owner keeps `Address::token`, for peers to try reading its memory.
   uint64_t token_address;
   std::atomic<uint32_t> finalized;
-  alignas(kApart) std::atomic<uint32_t> rings_claimed;
-  alignas(kApart) std::atomic<Sleep> sleeping;
+  alignas(kFalseSharingBytes) std::atomic<uint32_t> rings_claimed;
+  alignas(kFalseSharingBytes) std::atomic<Sleep> sleeping;
 };
 
 struct RingControl {
@@ -53,24 +53,24 @@ struct RingControl {
   /// Set once `sender` is filled in.
   std::atomic<uint32_t> ready;
   /// Cells consumed in the high half, bulk bytes in the low one. Both wrap.
-  alignas(kApart) std::atomic<uint64_t> consumed;
+  alignas(kFalseSharingBytes) std::atomic<uint64_t> consumed;
   /// Set while the sender wants its bell rung for more room.
-  alignas(kApart) std::atomic<uint32_t> wants_room;
+  alignas(kFalseSharingBytes) std::atomic<uint32_t> wants_room;
 };
 
 enum class CellKind : uint8_t { Fragment, ReadRequest, ReadData, WriteData, TransferEnd };
 
 /// A fragment's header, and its payload if that is small. Up to 24 bytes of payload share the cache
 /// line of the stamp, so such a message costs the receiver a single miss.
-struct alignas(kApart) Cell {
+struct alignas(kFalseSharingBytes) Cell {
   /// One more than the cell's number in the ring's life.
-  std::atomic<uint32_t> stamp;
+  std::atomic<uint32_t> sequence;
   uint32_t payload_bytes : 24;
   CellKind kind : 8;
   std::array<std::byte, TSMPI_HEADER_BYTES> header;
-  std::array<std::byte, kApart - 8 - TSMPI_HEADER_BYTES> payload;
+  std::array<std::byte, kFalseSharingBytes - 8 - TSMPI_HEADER_BYTES> payload;
 };
-static_assert(sizeof(Cell) == kApart);
+static_assert(sizeof(Cell) == kFalseSharingBytes);
 
 /// Mappings start on a page, and pages are at most this large.
 constexpr uint64_t kMappingUnit = uint64_t{64} << 10;

@@ -2,9 +2,9 @@
 
 #include <cstdint>
 
-#include "btl/shm/neighbour.hpp"
-#include "util/registrations.hpp"
-#include "util/transfer_queue.hpp"
+#include "btl/common/software_key_table.hpp"
+#include "btl/common/transfer_queue.hpp"
+#include "btl/shm/peer.hpp"
 
 namespace tsmpi::shm {
 
@@ -14,16 +14,15 @@ namespace tsmpi::shm {
 /// through the rings, and the neighbour answers each in order with a `TransferEnd`.
 class Transfers {
  public:
-  Transfers(Neighbour& neighbour, const Registrations& registrations)
-      : neighbour_(neighbour), registrations_(registrations) {}
+  Transfers(ShmPeer& peer, const SoftwareKeyTable& keys) : peer_(peer), keys_(keys) {}
 
-  void enqueue(tsmpi_transfer& transfer) { fresh_.push(transfer); }
+  void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
 
-  [[nodiscard]] bool has_fresh() const { return !fresh_.empty(); }
+  [[nodiscard]] bool has_unposted() const { return !unposted_.empty(); }
 
   /// Whether `advance` may have something to do.
   [[nodiscard]] bool active() const {
-    return !fresh_.empty() || !relaying_.empty() || !answers_.empty();
+    return !unposted_.empty() || !relaying_.empty() || !answers_.empty();
   }
 
   /// Moves one slice. Returns false if it could not.
@@ -33,26 +32,26 @@ class Transfers {
 
  private:
   /// The header of every relayed cell.
-  struct Order {
+  struct RdmaRequest {
     uint64_t key;
     uint64_t address;
     /// ReadRequest: how many to send. WriteData: how many follow this cell's.
     uint64_t bytes;
     uint64_t result;
   };
-  static_assert(sizeof(Order) == TSMPI_HEADER_BYTES);
+  static_assert(sizeof(RdmaRequest) == TSMPI_HEADER_BYTES);
 
   bool move_directly(const tsmpi_events& events);
   bool relay();
   bool answer();
 
-  Neighbour& neighbour_;
-  const Registrations& registrations_;
-  TransferQueue fresh_;
+  ShmPeer& peer_;
+  const SoftwareKeyTable& keys_;
+  TransferQueue unposted_;
   TransferQueue relaying_;
   TransferQueue unanswered_;
   /// What the neighbour has asked for: bytes to send, if any, and then a result.
-  safe::Deque<Order> answers_;
+  safe::Deque<RdmaRequest> answers_;
   /// Whether part of the write that is arriving was refused.
   bool write_denied_ = false;
 };

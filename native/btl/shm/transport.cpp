@@ -8,8 +8,8 @@
 #include <bit>
 #include <stdexcept>
 
+#include "btl/common/transport_adapter.hpp"
 #include "util/random.hpp"
-#include "util/transport_adapter.hpp"
 
 namespace tsmpi::shm {
 namespace {
@@ -29,7 +29,7 @@ Address address_for(const Options& options) {
   if (!is_valid_ring(options.ring_bytes)) throw std::invalid_argument("a ring's size is wrong");
   return {.token = random_value<uint64_t>(),
           .process = ::getpid(),
-          .ring_count = options.neighbours,
+          .ring_count = options.max_peers,
           .bulk_bytes = options.ring_bytes,
           .layout = Address::kLayout};
 }
@@ -46,25 +46,25 @@ Transport::Transport(const Options& options)
       file_(create_memory_file(segment_name(address_.token),
                                ring_offset(address_, address_.ring_count))),
       memory_(file_, 0, ring_offset(address_, address_.ring_count)),
-      registrations_(memory_.data() + kTableOffset),
-      home_{*this, address_, poller_, copier_, options.single_copy} {
+      keys_(memory_.data() + kTableOffset),
+      context_{*this, address_, poller_, copier_, options.single_copy} {
   std::array<int, 2> ends{};
   if (::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) throw_errno("pipe2");
-  bell_ = Descriptor(ends[0]);
-  bell_writer_ = Descriptor(ends[1]);
+  doorbell_ = Descriptor(ends[0]);
+  doorbell_writer_ = Descriptor(ends[1]);
   struct stat status {};
-  if (::fstat(bell_.get(), &status) != 0) throw_errno("fstat");
-  poller_.add(bell_.get(), EPOLLIN, nullptr);
+  if (::fstat(doorbell_.get(), &status) != 0) throw_errno("fstat");
+  poller_.add(doorbell_.get(), EPOLLIN, nullptr);
 
   descriptor = poller_.descriptor();
   address_.segment_file = file_.get();
-  address_.bell_file = bell_.get();
-  address_.bell_inode = status.st_ino;
+  address_.doorbell_file = doorbell_.get();
+  address_.doorbell_inode = status.st_ino;
   segment().token_address = reinterpret_cast<uintptr_t>(&address_.token);
 }
 
 Endpoint& Transport::endpoint_for(const Address& address) {
-  return endpoints_.try_emplace(address.token, address, home_, registrations_).first->second;
+  return endpoints_.try_emplace(address.token, address, context_, keys_).first->second;
 }
 
 Endpoint* Transport::find(ConstBytes address) {
@@ -81,7 +81,7 @@ Endpoint* Transport::connect(ConstBytes address) {
   if (endpoint == nullptr) return nullptr;
   endpoint->connected = true;
   // Now, since the first fragment may be sent from a signal handler.
-  if (!endpoint->claim_ring()) list(*endpoint);
+  if (!endpoint->claim_ring()) mark_pending(*endpoint);
   return endpoint;
 }
 
@@ -89,7 +89,7 @@ tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes 
                              bool solicited) {
   const tsmpi_result result = endpoint.write(CellKind::Fragment, header, payload, solicited);
   if (result == TSMPI_CLOSED) [[unlikely]]
-    list(endpoint);
+    mark_pending(endpoint);
   // In an exchange, the peer's fragment then arrives while the receive is being posted.
   if (endpoint.reader) endpoint.reader.expect();
   return result;
@@ -97,7 +97,7 @@ tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes 
 
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.transfers.enqueue(transfer);
-  list(endpoint);
+  mark_pending(endpoint);
 }
 
 tsmpi_result Transport::map(Endpoint& endpoint, int32_t file, uint64_t offset, uint64_t bytes,
@@ -108,9 +108,9 @@ tsmpi_result Transport::map(Endpoint& endpoint, int32_t file, uint64_t offset, u
   return errno == ENOENT || errno == ESRCH ? TSMPI_CLOSED : TSMPI_NO_MEMORY;
 }
 
-void Transport::list(Endpoint& endpoint) {
-  if (!endpoint.listed) listed_.push_back(&endpoint);
-  endpoint.listed = true;
+void Transport::mark_pending(Endpoint& endpoint) {
+  if (!endpoint.pending) pending_.push_back(&endpoint);
+  endpoint.pending = true;
 }
 
 bool Transport::has_new_ring() const {
@@ -142,12 +142,12 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
                                  payload.size()) != 0;
       } else {
         endpoint.transfers.on_cell(kind, header, payload, events);
-        list(endpoint);
+        mark_pending(endpoint);
       }
     });
     if (endpoint.reader.publish()) {
-      endpoint.ring_bell();
-      if (endpoint.gone()) list(endpoint);
+      endpoint.ring_doorbell();
+      if (endpoint.gone()) mark_pending(endpoint);
     }
   } while (!enough && taken < kDrainBytes && endpoint.reader.has_entry());
   return enough;
@@ -157,24 +157,24 @@ bool Transport::poll(const tsmpi_events& events) {
   bool moved = false;
   while (has_new_ring() && accept()) moved = true;
   for (size_t remaining = senders_.size(); remaining > 0; remaining--) {
-    Endpoint& endpoint = *senders_[turn_];
-    turn_ = turn_ + 1 == senders_.size() ? 0 : turn_ + 1;
+    Endpoint& endpoint = *senders_[next_sender_];
+    next_sender_ = next_sender_ + 1 == senders_.size() ? 0 : next_sender_ + 1;
     if (!endpoint.reader.has_entry()) continue;
     // Reading may ring the sender's bell, which has to be opened first.
     if (!endpoint.attached() && puts_off(*this)) continue;
     if (drain(endpoint, events)) return true;
     moved = true;
   }
-  return (!listed_.empty() && attend(events)) || moved;
+  return (!pending_.empty() && progress_pending(events)) || moved;
 }
 
-bool Transport::attend(const tsmpi_events& events) {
+bool Transport::progress_pending(const tsmpi_events& events) {
   bool moved = false;
-  std::erase_if(listed_, [&](Endpoint* endpoint) {
+  std::erase_if(pending_, [&](Endpoint* endpoint) {
     if (!endpoint->gone()) {
       moved |= endpoint->transfers.advance(events);
-      endpoint->listed = endpoint->transfers.active() || endpoint->gone();
-      return !endpoint->listed;
+      endpoint->pending = endpoint->transfers.active() || endpoint->gone();
+      return !endpoint->pending;
     }
     // Its last messages may be in a ring that has not been accepted, or not been read.
     moved = true;
@@ -183,7 +183,7 @@ bool Transport::attend(const tsmpi_events& events) {
     if (std::exchange(endpoint->connected, false)) {
       events.closed(events.context, Adapter::opaque(endpoint), endpoint->reason());
     }
-    endpoint->listed = false;
+    endpoint->pending = false;
     return true;
   });
   return moved;
@@ -196,7 +196,7 @@ bool Transport::arm(bool solicited_only) {
   bool idle = !has_new_ring();
   for (auto& [token, endpoint] : endpoints_) {
     idle &= endpoint.arm() && !(endpoint.reader && endpoint.reader.has_entry());
-    idle &= !(endpoint.listed && (endpoint.gone() || endpoint.transfers.has_fresh()));
+    idle &= !(endpoint.pending && (endpoint.gone() || endpoint.transfers.has_unposted()));
   }
   return idle;
 }
@@ -210,22 +210,22 @@ void Transport::disarm() {
   for (const epoll_event& event : poller_.wait(room, 0)) {
     if (event.data.ptr == nullptr) {
       std::array<char, 256> rings;
-      [[maybe_unused]] const ssize_t count = ::read(bell_.get(), rings.data(), rings.size());
+      [[maybe_unused]] const ssize_t count = ::read(doorbell_.get(), rings.data(), rings.size());
     } else {
-      auto& endpoint = static_cast<Endpoint&>(*static_cast<Neighbour*>(event.data.ptr));
+      auto& endpoint = static_cast<Endpoint&>(*static_cast<ShmPeer*>(event.data.ptr));
       endpoint.mark_gone("");
-      list(endpoint);
+      mark_pending(endpoint);
     }
   }
 }
 
 tsmpi_result Transport::shutdown() {
-  if (!bell_) return TSMPI_OK;
+  if (!doorbell_) return TSMPI_OK;
   // Release: a neighbour that sees the flag sees every cell written before it.
   segment().finalized.store(1, std::memory_order_release);
-  poller_.remove(bell_.get());
-  bell_.reset();
-  bell_writer_.reset();
+  poller_.remove(doorbell_.get());
+  doorbell_.reset();
+  doorbell_writer_.reset();
   return TSMPI_OK;
 }
 

@@ -2,34 +2,34 @@
 
 #include <cstdint>
 
-#include "btl/shm/neighbour.hpp"
+#include "btl/common/software_key_table.hpp"
+#include "btl/shm/peer.hpp"
 #include "btl/shm/ring.hpp"
 #include "btl/shm/transfers.hpp"
 #include "tsmpi/transport.h"
 #include "util/poller.hpp"
-#include "util/registrations.hpp"
 
 namespace tsmpi::shm {
 
 struct Options {
   /// The most transports that may send to this one.
-  uint32_t neighbours;
+  uint32_t max_peers;
   /// The bulk of each ring: a power of two, and at least four fragments.
   uint32_t ring_bytes;
   /// Whether to try process_vm_readv and process_vm_writev.
   bool single_copy;
 };
 
-struct Endpoint : Neighbour {
-  Endpoint(const Address& address, const Home& home, const Registrations& registrations)
-      : Neighbour(address, home), transfers(*this, registrations) {}
+struct Endpoint : ShmPeer {
+  Endpoint(const Address& address, const ShmContext& context, const SoftwareKeyTable& keys)
+      : ShmPeer(address, context), transfers(*this, keys) {}
 
   RingReader reader;
   Transfers transfers;
   /// Whether the engine holds this endpoint and has not been told that it is closed.
   bool connected = false;
   /// Whether it is in the transport's list of endpoints that need attention.
-  bool listed = false;
+  bool pending = false;
 };
 
 /// The transport between the ranks of one host.
@@ -43,9 +43,9 @@ class Transport : public tsmpi_transport {
   Endpoint* connect(ConstBytes address);
   tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool solicited);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
-    return registrations_.add(memory, registration);
+    return keys_.add(memory, registration);
   }
-  void release_memory(uint64_t handle) { registrations_.release(handle); }
+  void release_memory(uint64_t handle) { keys_.release(handle); }
   void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
   bool poll(const tsmpi_events& events);
   bool arm(bool solicited_only);
@@ -66,26 +66,26 @@ class Transport : public tsmpi_transport {
   bool accept();
   /// Returns true if the engine asked for the poll to end.
   bool drain(Endpoint& endpoint, const tsmpi_events& events);
-  void list(Endpoint& endpoint);
-  bool attend(const tsmpi_events& events);
+  void mark_pending(Endpoint& endpoint);
+  bool progress_pending(const tsmpi_events& events);
 
   Address address_;
   Descriptor file_;
   Mapping memory_;
-  Registrations registrations_;
-  Descriptor bell_;
+  SoftwareKeyTable keys_;
+  Descriptor doorbell_;
   /// With no writer, the pipe would always report a hang-up.
-  Descriptor bell_writer_;
+  Descriptor doorbell_writer_;
   Poller poller_;
   KernelCopier copier_;
-  Home home_;
+  ShmContext context_;
 
   safe::Map<uint64_t, Endpoint> endpoints_;
   /// The endpoints that have claimed a ring here, and which of them is read first.
   safe::Vector<Endpoint*> senders_;
-  size_t turn_ = 0;
+  size_t next_sender_ = 0;
   /// Those with transfers to move, or an end to report.
-  safe::Vector<Endpoint*> listed_;
+  safe::Vector<Endpoint*> pending_;
 };
 
 }  // namespace tsmpi::shm

@@ -19,11 +19,11 @@ std::string Endpoint::reason() const {
 
 void Endpoint::clear(const tsmpi_events& events) {
   socket_.reset();
-  inbox_ = {};
+  receive_buffer_ = {};
   outgoing_.reset();
   answers_.clear();
   unanswered_.fail_all(events);
-  fresh_.fail_all(events);
+  unposted_.fail_all(events);
 }
 
 }  // namespace tsmpi::tcp

@@ -5,20 +5,20 @@
 #include <string>
 #include <string_view>
 
-#include "btl/common/link_watch.hpp"
-#include "btl/tcp/courier.hpp"
+#include "btl/common/keepalive.hpp"
+#include "btl/common/software_key_table.hpp"
+#include "btl/common/transfer_queue.hpp"
+#include "btl/tcp/background_writer.hpp"
 #include "btl/tcp/frame.hpp"
 #include "util/block.hpp"
-#include "util/registrations.hpp"
-#include "util/transfer_queue.hpp"
 
 namespace tsmpi::tcp {
 
 /// One connection. Reads and writes go straight between the socket and registered memory.
 class Endpoint {
  public:
-  Endpoint(const Registrations& registrations, Courier& courier)
-      : registrations_(registrations), courier_(courier) {}
+  Endpoint(const SoftwareKeyTable& keys, BackgroundWriter& background_writer)
+      : keys_(keys), background_writer_(background_writer) {}
 
   // Its life (endpoint.cpp)
 
@@ -35,18 +35,18 @@ class Endpoint {
   // Writing (writing.cpp)
 
   tsmpi_result send(const void* header, ConstBytes payload);
-  void enqueue(tsmpi_transfer& transfer) { fresh_.push(transfer); }
+  void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
   /// Writes once, if there is anything to write. Returns whether that changed anything.
   bool write();
   /// Sends a goodbye, and returns whether the peer's host has all that came before it.
-  bool take_leave();
-  void on_courier_returned() { with_courier_ = false; }
+  bool graceful_close();
+  void on_background_write_done() { writing_in_background_ = false; }
 
   [[nodiscard]] bool has_output() const {
-    return outgoing_ || !fresh_.empty() || !answers_.empty();
+    return outgoing_ || !unposted_.empty() || !answers_.empty();
   }
   [[nodiscard]] bool can_write() const {
-    return socket_ && !ended() && !with_courier_ && !write_failed_;
+    return socket_ && !ended() && !writing_in_background_ && !write_failed_;
   }
 
   // Reading (reading.cpp)
@@ -64,14 +64,14 @@ class Endpoint {
   /// Whether the engine holds this endpoint and has not been told that it is closed.
   bool connected = false;
   /// Whether it is in the transport's list of endpoints that need attention.
-  bool listed = false;
-  net::LinkWatch::Pulse pulse;
+  bool pending = false;
+  net::Keepalive::State keepalive;
 
  private:
   /// What the peer is owed: the rest of a read, or the end of a transfer.
-  struct Answer {
+  struct RdmaResponse {
     FrameKind kind;
-    Order order{};
+    RdmaRequest order{};
   };
 
   struct Outgoing {
@@ -93,27 +93,27 @@ class Endpoint {
   std::byte* destination();
   void on_bulk(size_t bytes, const tsmpi_events& events);
 
-  const Registrations& registrations_;
-  Courier& courier_;
+  const SoftwareKeyTable& keys_;
+  BackgroundWriter& background_writer_;
   Descriptor socket_;
   std::optional<safe::String> reason_;
   int error_number_ = 0;
 
-  TransferQueue fresh_;
+  TransferQueue unposted_;
   TransferQueue unanswered_;
-  safe::Deque<Answer> answers_;
+  safe::Deque<RdmaResponse> answers_;
   std::optional<Outgoing> outgoing_;
   bool answered_last_ = false;
   /// A fragment was refused, and gets the next turn.
   bool fragment_waits_ = false;
-  bool with_courier_ = false;
+  bool writing_in_background_ = false;
   /// What the peer sent before it went can still be read.
   bool write_failed_ = false;
   bool said_goodbye_ = false;
 
   int low_water_ = 1;
-  Block inbox_;
-  size_t inbox_bytes_ = 0;
+  Block receive_buffer_;
+  size_t buffered_bytes_ = 0;
   /// The bytes that the frame at the front of the inbox lacks.
   size_t missing_ = 0;
   /// The read or write that is arriving. Its length and address advance as it does.

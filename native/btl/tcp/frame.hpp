@@ -25,7 +25,7 @@ enum class FrameKind : uint32_t {
 };
 
 /// The header of a read request or of written data.
-struct Order {
+struct RdmaRequest {
   uint64_t key;
   uint64_t address;
   /// ReadRequest: how many to send. WriteData: how many follow this frame's.
@@ -36,7 +36,7 @@ struct Frame {
   FrameKind kind;
   uint32_t payload_bytes;
   union {
-    Order order;
+    RdmaRequest order;
     std::array<std::byte, TSMPI_HEADER_BYTES> header{};
   };
   /// A large array starts 16 bytes into a page, and the kernel copies a payload to just behind its

@@ -9,7 +9,7 @@ namespace {
 
 /// How far a read goes past what is known to be missing. Bulk data within it is copied once more.
 constexpr size_t kReadAheadBytes = 4096;
-constexpr size_t kInboxBytes = sizeof(Frame) + kMaxFragmentBytes + kReadAheadBytes;
+constexpr size_t kReceiveBufferBytes = sizeof(Frame) + kMaxFragmentBytes + kReadAheadBytes;
 constexpr const char* kMalformed = "it sent a malformed frame";
 
 }  // namespace
@@ -17,8 +17,8 @@ constexpr const char* kMalformed = "it sent a malformed frame";
 void Endpoint::raise_low_water() {
   // Each wake-up takes some ten microseconds from a rank that computes. A frame's rest is sure to
   // come.
-  constexpr uint32_t kHelpingBytes = uint32_t{512} << 10;
-  set_low_water(static_cast<int>(std::clamp<uint32_t>(incoming_.payload_bytes, 1, kHelpingBytes)));
+  constexpr uint32_t kWakeUpBytes = uint32_t{512} << 10;
+  set_low_water(static_cast<int>(std::clamp<uint32_t>(incoming_.payload_bytes, 1, kWakeUpBytes)));
 }
 
 void Endpoint::set_low_water(int bytes) {
@@ -28,7 +28,7 @@ void Endpoint::set_low_water(int bytes) {
 
 bool Endpoint::read(const tsmpi_events& events) {
   if (!socket_ || ended()) return false;
-  if (!inbox_.reserve(kInboxBytes)) {
+  if (!receive_buffer_.reserve(kReceiveBufferBytes)) {
     end("this process has run out of memory");
     return true;
   }
@@ -37,12 +37,13 @@ bool Endpoint::read(const tsmpi_events& events) {
   const size_t direct_bytes = direct != nullptr ? incoming_.payload_bytes : 0;
   ssize_t count = 0;
   if (direct != nullptr) {
-    std::array<iovec, 2> parts{iovec{direct, direct_bytes}, iovec{inbox_.data(), sizeof(Frame)}};
+    std::array<iovec, 2> parts{iovec{direct, direct_bytes},
+                               iovec{receive_buffer_.data(), sizeof(Frame)}};
     msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
     count = ::recvmsg(socket_.get(), &message, 0);
   } else {
-    const size_t room = std::min(missing_ + kReadAheadBytes, kInboxBytes - inbox_bytes_);
-    count = ::recv(socket_.get(), inbox_.data() + inbox_bytes_, room, 0);
+    const size_t room = std::min(missing_ + kReadAheadBytes, kReceiveBufferBytes - buffered_bytes_);
+    count = ::recv(socket_.get(), receive_buffer_.data() + buffered_bytes_, room, 0);
   }
   if (count < 0 && net::would_block(errno)) return false;
   if (count <= 0) {
@@ -53,13 +54,13 @@ bool Endpoint::read(const tsmpi_events& events) {
   drop_low_water();
   const size_t placed = std::min(static_cast<size_t>(count), direct_bytes);
   if (placed > 0) on_bulk(placed, events);
-  inbox_bytes_ += static_cast<size_t>(count) - placed;
+  buffered_bytes_ += static_cast<size_t>(count) - placed;
   parse(events);
   return true;
 }
 
 void Endpoint::parse(const tsmpi_events& events) {
-  ConstBytes rest(inbox_.data(), inbox_bytes_);
+  ConstBytes rest(receive_buffer_.data(), buffered_bytes_);
   missing_ = 0;
   while (!ended() && !rest.empty()) {
     if (incoming_.payload_bytes > 0) {
@@ -86,9 +87,9 @@ void Endpoint::parse(const tsmpi_events& events) {
                     rest.data() + sizeof frame, frame.payload_bytes);
     rest = rest.subspan(length);
   }
-  if (!rest.empty() && rest.data() != inbox_.data())
-    std::memmove(inbox_.data(), rest.data(), rest.size());
-  inbox_bytes_ = rest.size();
+  if (!rest.empty() && rest.data() != receive_buffer_.data())
+    std::memmove(receive_buffer_.data(), rest.data(), rest.size());
+  buffered_bytes_ = rest.size();
 }
 
 void Endpoint::begin(const Frame& frame, const tsmpi_events& events) {
@@ -130,10 +131,10 @@ std::byte* Endpoint::destination() {
     return static_cast<std::byte*>(transfer.local) + transfer.moved;
   }
   // Checked each time and for all that is to come, since the memory may be released meanwhile.
-  const Order& order = incoming_.order;
+  const RdmaRequest& order = incoming_.order;
   const uint64_t bytes = incoming_.payload_bytes + order.bytes;
   std::byte* target =
-      bytes < order.bytes ? nullptr : registrations_.resolve(order.key, order.address, bytes, true);
+      bytes < order.bytes ? nullptr : keys_.resolve(order.key, order.address, bytes, true);
   write_refused_ |= target == nullptr;
   return write_refused_ ? nullptr : target;
 }

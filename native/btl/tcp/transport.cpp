@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <array>
 
-#include "util/transport_adapter.hpp"
+#include "btl/common/transport_adapter.hpp"
 
 namespace tsmpi::tcp {
 namespace {
@@ -22,14 +22,15 @@ Transport::Transport(net::ConnectorOptions options)
                       .registers_in_handler = 1},
       connector_(std::move(options)) {
   descriptor = poller_.descriptor();
-  for (const int bell : {connector_.results().descriptor(), courier_.returns().descriptor(),
-                         ticker_.descriptor(), links_.descriptor()}) {
-    poller_.add(bell, EPOLLIN, nullptr);
+  for (const int source :
+       {connector_.results().descriptor(), background_writer_.finished().descriptor(),
+        shutdown_timer_.descriptor(), keepalive_.descriptor()}) {
+    poller_.add(source, EPOLLIN, nullptr);
   }
 }
 
 Endpoint& Transport::endpoint_for(const net::Key& key) {
-  return endpoints_.try_emplace(key, registrations_, courier_).first->second;
+  return endpoints_.try_emplace(key, keys_, background_writer_).first->second;
 }
 
 Endpoint* Transport::connect(ConstBytes address) {
@@ -37,9 +38,9 @@ Endpoint* Transport::connect(ConstBytes address) {
   if (!target) return nullptr;
   Endpoint& endpoint = endpoint_for(target->key);
   endpoint.connected = true;
-  if (endpoint.ended()) list(endpoint);
-  courier_.start();
-  connector_.dial(std::move(*target));
+  if (endpoint.ended()) mark_pending(endpoint);
+  background_writer_.start();
+  connector_.connect(std::move(*target));
   return &endpoint;
 }
 
@@ -47,24 +48,25 @@ tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes 
                              bool /*solicited*/) {
   const tsmpi_result result = endpoint.send(header, payload);
   if (result == TSMPI_CLOSED) [[unlikely]]
-    list(endpoint);
+    mark_pending(endpoint);
   return result;
 }
 
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.enqueue(transfer);
-  list(endpoint);
+  mark_pending(endpoint);
 }
 
-void Transport::list(Endpoint& endpoint) {
-  if (!std::exchange(endpoint.listed, true)) listed_.push_back(&endpoint);
+void Transport::mark_pending(Endpoint& endpoint) {
+  if (!std::exchange(endpoint.pending, true)) pending_.push_back(&endpoint);
 }
 
-[[gnu::noinline]] void Transport::take_mail() {
-  for (Endpoint* endpoint : courier_.returns().take()) endpoint->on_courier_returned();
+[[gnu::noinline]] void Transport::take_thread_results() {
+  for (Endpoint* endpoint : background_writer_.finished().take())
+    endpoint->on_background_write_done();
   for (net::Connection& connection : connector_.results().take()) {
     Endpoint& endpoint = endpoint_for(connection.key);
-    list(endpoint);
+    mark_pending(endpoint);
     if (!connection.socket) {
       endpoint.end(connection.failure);
     } else if (!poller_.try_add(connection.socket.get(), EPOLLIN, &endpoint)) {
@@ -72,21 +74,21 @@ void Transport::list(Endpoint& endpoint) {
     } else {
       endpoint.open(std::move(connection.socket));
       open_.push_back(&endpoint);
-      links_.start();
+      keepalive_.start();
     }
   }
 }
 
 bool Transport::read(Endpoint& endpoint, const tsmpi_events& events) {
   if (!endpoint.read(events)) return false;
-  if (endpoint.has_output() || endpoint.ended()) list(endpoint);
+  if (endpoint.has_output() || endpoint.ended()) mark_pending(endpoint);
   return true;
 }
 
 bool Transport::poll(const tsmpi_events& events) {
-  bool moved = connector_.results().has_mail() || courier_.returns().has_mail();
+  bool moved = connector_.results().has_mail() || background_writer_.finished().has_mail();
   if (moved) [[unlikely]]
-    take_mail();
+    take_thread_results();
   if (open_.size() == 1) {
     // Asking first would add a system call to every message.
     moved |= read(*open_[0], events);
@@ -96,12 +98,12 @@ bool Transport::poll(const tsmpi_events& events) {
       if (event.data.ptr != nullptr) moved |= read(*static_cast<Endpoint*>(event.data.ptr), events);
     }
   }
-  return (!listed_.empty() && attend(events)) || moved;
+  return (!pending_.empty() && progress_pending(events)) || moved;
 }
 
-bool Transport::attend(const tsmpi_events& events) {
+bool Transport::progress_pending(const tsmpi_events& events) {
   bool moved = false;
-  std::erase_if(listed_, [&](Endpoint* endpoint) {
+  std::erase_if(pending_, [&](Endpoint* endpoint) {
     moved |= endpoint->write();
     if (endpoint->ended()) {
       if (puts_off(*this)) return false;
@@ -115,8 +117,8 @@ bool Transport::attend(const tsmpi_events& events) {
       }
       moved = true;
     }
-    endpoint->listed = endpoint->has_output();
-    return !endpoint->listed;
+    endpoint->pending = endpoint->has_output();
+    return !endpoint->pending;
   });
   return moved;
 }
@@ -125,7 +127,7 @@ bool Transport::arm(bool /*solicited_only*/) {
   const auto has_work = [](const Endpoint* endpoint) {
     return endpoint->ended() || (endpoint->can_write() && !endpoint->stalled);
   };
-  if (std::ranges::any_of(listed_, has_work)) return false;
+  if (std::ranges::any_of(pending_, has_work)) return false;
   for (Endpoint* endpoint : open_) {
     endpoint->raise_low_water();
     if (!endpoint->stalled || std::exchange(endpoint->awaits_room, true)) continue;
@@ -136,12 +138,12 @@ bool Transport::arm(bool /*solicited_only*/) {
 }
 
 void Transport::disarm() {
-  const bool looks = links_.is_due();
+  const bool looks = keepalive_.is_due();
   for (Endpoint* endpoint : open_) {
     endpoint->drop_low_water();
-    if (looks && net::LinkWatch::is_silent(endpoint->socket(), endpoint->pulse)) {
-      endpoint->end(net::LinkWatch::kSilent);
-      list(*endpoint);
+    if (looks && net::Keepalive::is_silent(endpoint->socket(), endpoint->keepalive)) {
+      endpoint->end(net::Keepalive::kSilent);
+      mark_pending(*endpoint);
     }
   }
   for (Endpoint* endpoint : std::exchange(awaiting_room_, {})) {
@@ -152,13 +154,13 @@ void Transport::disarm() {
 
 tsmpi_result Transport::shutdown() {
   connector_.stop();
-  take_mail();
+  take_thread_results();
   bool flushed = true;
   for (Endpoint* endpoint : open_) {
-    flushed &= endpoint->take_leave();
-    if (endpoint->has_output()) list(*endpoint);
+    flushed &= endpoint->graceful_close();
+    if (endpoint->has_output()) mark_pending(*endpoint);
   }
-  ticker_.set(flushed ? std::chrono::nanoseconds(0) : kShutdownTick);
+  shutdown_timer_.set(flushed ? std::chrono::nanoseconds(0) : kShutdownTick);
   return flushed ? TSMPI_OK : TSMPI_AGAIN;
 }
 

@@ -18,9 +18,9 @@ class Transport : public tsmpi_transport {
   Endpoint* connect(ConstBytes address);
   tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool /*solicited*/);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
-    return registrations_.add(memory, registration);
+    return keys_.add(memory, registration);
   }
-  void release_memory(uint64_t handle) { registrations_.release(handle); }
+  void release_memory(uint64_t handle) { keys_.release(handle); }
   void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
   bool poll(const tsmpi_events& events);
   /// A socket wakes its sleeper for any data.
@@ -30,24 +30,24 @@ class Transport : public tsmpi_transport {
 
  private:
   Endpoint& endpoint_for(const net::Key& key);
-  void take_mail();
+  void take_thread_results();
   bool read(Endpoint& endpoint, const tsmpi_events& events);
-  void list(Endpoint& endpoint);
-  bool attend(const tsmpi_events& events);
+  void mark_pending(Endpoint& endpoint);
+  bool progress_pending(const tsmpi_events& events);
 
-  PrivateRegistrations registrations_;
+  PrivateKeyTable keys_;
   Poller poller_;
-  Courier courier_;
+  BackgroundWriter background_writer_;
   net::Connector connector_;
-  net::LinkWatch links_{connector_.link_timeout()};
+  net::Keepalive keepalive_{connector_.link_timeout()};
   /// Runs during shutdown, since nothing reports that a socket's data has been acknowledged.
-  TimerFd ticker_;
+  TimerFd shutdown_timer_;
 
   safe::Map<net::Key, Endpoint> endpoints_;
   /// Those with a socket.
   safe::Vector<Endpoint*> open_;
   /// Those with something to write, or an end to report.
-  safe::Vector<Endpoint*> listed_;
+  safe::Vector<Endpoint*> pending_;
   /// Those whose sockets the poller also watches for room.
   safe::Vector<Endpoint*> awaiting_room_;
 };

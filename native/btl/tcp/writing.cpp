@@ -71,13 +71,13 @@ tsmpi_result Endpoint::send(const void* header, ConstBytes payload) {
     rest.insert(rest.end(), part.begin(), part.end());
   }
   stalled = false;
-  with_courier_ = courier_.deliver(*this, socket_, std::move(rest));
-  if (!with_courier_) end("this process has run out of descriptors or threads");
-  return with_courier_ ? TSMPI_OK : TSMPI_CLOSED;
+  writing_in_background_ = background_writer_.submit(*this, socket_, std::move(rest));
+  if (!writing_in_background_) end("this process has run out of descriptors or threads");
+  return writing_in_background_ ? TSMPI_OK : TSMPI_CLOSED;
 }
 
 Endpoint::Outgoing Endpoint::next_own() {
-  tsmpi_transfer& transfer = fresh_.front();
+  tsmpi_transfer& transfer = unposted_.front();
   const bool writes = transfer.is_write != 0;
   const uint64_t rest = transfer.bytes - transfer.moved;
   const uint32_t bytes = writes ? bulk_part(rest) : 0;
@@ -89,16 +89,16 @@ Endpoint::Outgoing Endpoint::next_own() {
                           .bytes = rest - bytes}},
       .payload = static_cast<const std::byte*>(transfer.local) + transfer.moved};
   transfer.moved += bytes;
-  if (!writes || bytes == rest) unanswered_.push(fresh_.pop());
+  if (!writes || bytes == rest) unanswered_.push(unposted_.pop());
   return outgoing;
 }
 
 Endpoint::Outgoing Endpoint::next_answer() {
-  Answer& answer = answers_.front();
-  Order& order = answer.order;
+  RdmaResponse& answer = answers_.front();
+  RdmaRequest& order = answer.order;
   Outgoing outgoing{.frame = {.kind = answer.kind, .payload_bytes = 0}};
   if (answer.kind == FrameKind::ReadData) {
-    outgoing.payload = registrations_.resolve(order.key, order.address, order.bytes, false);
+    outgoing.payload = keys_.resolve(order.key, order.address, order.bytes, false);
     if (outgoing.payload == nullptr) {
       outgoing.frame.kind = FrameKind::Refused;
     } else {
@@ -117,14 +117,13 @@ bool Endpoint::write() {
   if (!outgoing_) {
     // While the socket is full the fragment is still refused, and nothing has changed.
     if (std::exchange(fragment_waits_, false)) return !stalled;
-    answered_last_ = !answers_.empty() && (fresh_.empty() || !answered_last_);
+    answered_last_ = !answers_.empty() && (unposted_.empty() || !answered_last_);
     outgoing_ = answered_last_ ? next_answer() : next_own();
   }
 
   const Frame& frame = outgoing_->frame;
   if (frame.kind == FrameKind::ReadData &&
-      registrations_.resolve(frame.order.key, frame.order.address, frame.payload_bytes, false) ==
-          nullptr) {
+      keys_.resolve(frame.order.key, frame.order.address, frame.payload_bytes, false) == nullptr) {
     end("it was reading memory that has been released");
     return true;
   }
@@ -134,7 +133,7 @@ bool Endpoint::write() {
   return written > 0;
 }
 
-bool Endpoint::take_leave() {
+bool Endpoint::graceful_close() {
   if (!socket_ || ended() || write_failed_) return true;
   if (!said_goodbye_ && !has_output()) {
     said_goodbye_ = true;
@@ -145,7 +144,8 @@ bool Endpoint::take_leave() {
   // Closing earlier could lose data: one more packet from the peer would reset the connection.
   int unacknowledged = 0;
   ::ioctl(socket_.get(), SIOCOUTQ, &unacknowledged);
-  return !has_output() && !with_courier_ && static_cast<size_t>(unacknowledged) <= sizeof(Frame);
+  return !has_output() && !writing_in_background_ &&
+         static_cast<size_t>(unacknowledged) <= sizeof(Frame);
 }
 
 }  // namespace tsmpi::tcp

@@ -9,7 +9,7 @@ namespace tsmpi::verbs {
 namespace {
 
 constexpr uint32_t kPacketNumberMask = 0xffffff;
-constexpr int kMostReads = 16;
+constexpr int kMaxReads = 16;
 constexpr uint8_t kHopLimit = 64;
 /// 4.096 µs × 2¹⁸ is about a second, which is tried seven times.
 constexpr uint8_t kAcknowledgeTimeout = 18;
@@ -42,9 +42,9 @@ void Endpoint::open(Descriptor socket, uint32_t window, uint32_t inline_bytes) {
   own_.lid = port.state.lid;
   own_.mtu = static_cast<uint8_t>(port.state.active_mtu);
   own_.reads = static_cast<uint8_t>(
-      std::min({port.limits.max_qp_rd_atom, port.limits.max_qp_init_rd_atom, kMostReads}));
+      std::min({port.limits.max_qp_rd_atom, port.limits.max_qp_init_rd_atom, kMaxReads}));
   socket_ = std::move(socket);
-  tell(bytes_of(own_));
+  send_setup(bytes_of(own_));
 }
 
 /// No query tells how much inline data a device takes.
@@ -63,7 +63,7 @@ void Endpoint::create_pair(uint32_t inline_bytes) {
   }
 }
 
-void Endpoint::join(const Offer& peer) {
+void Endpoint::connect_pair(const QueuePairInfo& peer) {
   const Port& port = queues_.port();
   if (peer.buffer_bytes != own_.buffer_bytes)
     throw std::runtime_error("its fragments have another size");
@@ -98,26 +98,27 @@ void Endpoint::join(const Offer& peer) {
                                    IBV_QP_TIMEOUT | IBV_QP_RETRY_CNT | IBV_QP_RNR_RETRY),
                "ibv_modify_qp");
   credits_ = peer.window;
-  tell(bytes_of(uint8_t{1}));
+  send_setup(bytes_of(uint8_t{1}));
 }
 
 /// A new socket has room for the whole set-up. If it is broken, reading says so.
-void Endpoint::tell(ConstBytes bytes) {
+void Endpoint::send_setup(ConstBytes bytes) {
   ::send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
 }
 
 void Endpoint::on_socket_readable() {
   std::byte surplus{};
-  const Bytes room = ready_ ? Bytes(&surplus, 1) : Bytes(heard_).subspan(heard_bytes_);
+  const Bytes room = ready_ ? Bytes(&surplus, 1) : Bytes(setup_).subspan(setup_bytes_);
   const ssize_t count = ::recv(socket_.get(), room.data(), room.size(), 0);
   if (count < 0 && net::would_block(errno)) return;
   if (count <= 0 || ready_) return end("its process has ended");
 
-  const bool had_offer = heard_bytes_ >= sizeof(Offer);
-  heard_bytes_ += static_cast<size_t>(count);
+  const bool had_info = setup_bytes_ >= sizeof(QueuePairInfo);
+  setup_bytes_ += static_cast<size_t>(count);
   try {
-    if (!had_offer && heard_bytes_ >= sizeof(Offer)) join(load<Offer>(heard_.data()));
-    ready_ = heard_bytes_ == heard_.size();
+    if (!had_info && setup_bytes_ >= sizeof(QueuePairInfo))
+      connect_pair(load<QueuePairInfo>(setup_.data()));
+    ready_ = setup_bytes_ == setup_.size();
   } catch (const std::runtime_error& error) {
     end(error.what());
   }
@@ -134,7 +135,7 @@ void Endpoint::clear(const tsmpi_events& events) {
   socket_.reset();
   window_ = 0;
   while (retired_ < posted_) retire(TSMPI_CLOSED, events);
-  fresh_.fail_all(events);
+  unposted_.fail_all(events);
 }
 
 }  // namespace tsmpi::verbs

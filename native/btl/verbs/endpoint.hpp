@@ -5,11 +5,11 @@
 #include <optional>
 #include <string_view>
 
-#include "btl/common/link_watch.hpp"
+#include "btl/common/keepalive.hpp"
+#include "btl/common/transfer_queue.hpp"
 #include "btl/verbs/queues.hpp"
 #include "util/bytes.hpp"
 #include "util/safe_containers.hpp"
-#include "util/transfer_queue.hpp"
 
 namespace tsmpi::verbs {
 
@@ -45,15 +45,15 @@ class Endpoint {
   // Traffic (traffic.cpp)
 
   tsmpi_result send(const void* header, ConstBytes payload, bool solicited);
-  void enqueue(tsmpi_transfer& transfer) { fresh_.push(transfer); }
+  void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
   /// Posts the credits and the transfers that wait. Returns whether it posted any.
   bool flush();
-  [[nodiscard]] bool has_output() const { return !fresh_.empty() || owes_credits(); }
+  [[nodiscard]] bool has_output() const { return !unposted_.empty() || must_return_credits(); }
   [[nodiscard]] bool has_room() const {
     return ready_ && !ended_ && posted_ - retired_ < kSendQueueDepth;
   }
   /// Sends a goodbye, and returns whether the peer's device has all that came before it.
-  bool take_leave();
+  bool graceful_close();
 
   /// For a message that the engine has seen, and whose buffer has been posted again.
   void on_received(const ibv_wc& completion);
@@ -62,12 +62,12 @@ class Endpoint {
   /// Whether the engine holds this endpoint and has not been told that it is closed.
   bool connected = false;
   /// Whether it is in the transport's list of endpoints that need attention.
-  bool listed = false;
-  net::LinkWatch::Pulse pulse;
+  bool pending = false;
+  net::Keepalive::State keepalive;
 
  private:
   /// What each end tells the other. One more byte follows once it can receive.
-  struct Offer {
+  struct QueuePairInfo {
     ibv_gid gid;
     uint32_t number;
     uint32_t first_packet;
@@ -79,28 +79,28 @@ class Endpoint {
   };
 
   /// What a work request holds until it, or a later one, completes.
-  struct Pending {
+  struct PostedWork {
     Buffer* buffer = nullptr;
     tsmpi_transfer* transfer = nullptr;
   };
 
   void create_pair(uint32_t inline_bytes);
-  void join(const Offer& peer);
-  void tell(ConstBytes bytes);
+  void connect_pair(const QueuePairInfo& peer);
+  void send_setup(ConstBytes bytes);
 
-  [[nodiscard]] bool owes_credits() const {
-    return window_ > 0 && 2 * owed_ >= window_ && !said_goodbye_;
+  [[nodiscard]] bool must_return_credits() const {
+    return window_ > 0 && 2 * credits_to_return_ >= window_ && !said_goodbye_;
   }
-  bool post(ibv_send_wr request, Pending pending);
+  bool post(ibv_send_wr request, PostedWork work);
   bool post_message(std::span<ibv_sge> parts, uint32_t marks, Buffer* buffer, unsigned flags);
   void retire(tsmpi_result result, const tsmpi_events& events);
 
   Queues& queues_;
   Descriptor socket_;
   Owned<ibv_qp, ibv_destroy_qp> pair_;
-  Offer own_{};
-  std::array<std::byte, sizeof(Offer) + 1> heard_{};
-  size_t heard_bytes_ = 0;
+  QueuePairInfo own_{};
+  std::array<std::byte, sizeof(QueuePairInfo) + 1> setup_{};
+  size_t setup_bytes_ = 0;
   uint32_t inline_bytes_ = 0;
   bool ready_ = false;
   bool ended_ = false;
@@ -112,10 +112,10 @@ class Endpoint {
   /// taken here without the peer being told.
   uint32_t credits_ = 0;
   uint32_t window_ = 0;
-  uint32_t owed_ = 0;
+  uint32_t credits_to_return_ = 0;
 
-  TransferQueue fresh_;
-  std::array<Pending, kSendQueueDepth> pending_{};
+  TransferQueue unposted_;
+  std::array<PostedWork, kSendQueueDepth> posted_work_{};
   uint64_t posted_ = 0;
   uint64_t retired_ = 0;
   uint32_t unsignalled_ = 0;

@@ -20,13 +20,13 @@ Queues::Queues(const Port& port, const QueueOptions& options)
     return std::min(wanted, static_cast<uint64_t>(limit));
   };
   const uint64_t entries =
-      options.most_receives + uint64_t{options.most_connections} * kSendQueueDepth;
+      options.max_receives + uint64_t{options.max_connections} * kSendQueueDepth;
   completions_.reset(checked(
       ::ibv_create_cq(port.context.get(), static_cast<int>(at_most(entries, port.limits.max_cqe)),
                       nullptr, channel(), 0),
       "ibv_create_cq"));
   ibv_srq_init_attr shared{.attr = {.max_wr = static_cast<uint32_t>(
-                                        at_most(options.most_receives, port.limits.max_srq_wr)),
+                                        at_most(options.max_receives, port.limits.max_srq_wr)),
                                     .max_sge = 1}};
   receives_.reset(checked(::ibv_create_srq(domain(), &shared), "ibv_create_srq"));
   free_sends_ = allocate(send_buffers_);

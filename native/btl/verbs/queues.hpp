@@ -14,8 +14,8 @@ struct QueueOptions {
   uint32_t fragment_bytes;
   uint32_t send_buffers;
   /// The most receive buffers that the connections may ever need together.
-  uint32_t most_receives;
-  uint32_t most_connections;
+  uint32_t max_receives;
+  uint32_t max_connections;
 };
 
 /// The work requests that one connection may have outstanding.

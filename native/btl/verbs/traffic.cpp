@@ -20,12 +20,12 @@ ibv_sge part_of(const void* data, size_t bytes, uint32_t key) {
 
 }  // namespace
 
-bool Endpoint::post(ibv_send_wr request, Pending pending) {
+bool Endpoint::post(ibv_send_wr request, PostedWork work) {
   const bool signalled = (request.send_flags & IBV_SEND_SIGNALED) != 0;
   unsignalled_ = signalled ? 0 : (unsignalled_ + 1) % kSignalEvery;
   if (unsignalled_ == 0) request.send_flags |= IBV_SEND_SIGNALED;
   request.wr_id = posted_ << 1 | kSendBit;
-  pending_[posted_++ % kSendQueueDepth] = pending;
+  posted_work_[posted_++ % kSendQueueDepth] = work;
   ibv_send_wr* refused = nullptr;
   if (::ibv_post_send(pair_.get(), &request, &refused) != 0)
     end("its queue pair takes no more work");
@@ -39,7 +39,7 @@ bool Endpoint::post_message(std::span<ibv_sge> parts, uint32_t marks, Buffer* bu
       .num_sge = static_cast<int>(parts.size()),
       .opcode = IBV_WR_SEND_WITH_IMM,
       .send_flags = buffer == nullptr && !parts.empty() ? flags | IBV_SEND_INLINE : flags};
-  request.imm_data = htonl(std::exchange(owed_, 0) | marks);
+  request.imm_data = htonl(std::exchange(credits_to_return_, 0) | marks);
   return post(request, {.buffer = buffer});
 }
 
@@ -70,9 +70,9 @@ tsmpi_result Endpoint::send(const void* header, ConstBytes payload, bool solicit
 
 bool Endpoint::flush() {
   const uint64_t before = posted_;
-  if (owes_credits() && has_room()) post_message({}, 0, nullptr, 0);
-  while (!fresh_.empty() && has_room()) {
-    tsmpi_transfer& transfer = fresh_.pop();
+  if (must_return_credits() && has_room()) post_message({}, 0, nullptr, 0);
+  while (!unposted_.empty() && has_room()) {
+    tsmpi_transfer& transfer = unposted_.pop();
     ibv_sge local = part_of(transfer.local, transfer.bytes,
                             reinterpret_cast<ibv_mr*>(transfer.local_handle)->lkey);
     ibv_send_wr request{.sg_list = &local,
@@ -86,7 +86,7 @@ bool Endpoint::flush() {
   return posted_ != before;
 }
 
-bool Endpoint::take_leave() {
+bool Endpoint::graceful_close() {
   if (!ready_ || ended_) return true;
   if (!said_goodbye_ && has_room()) {
     said_goodbye_ = true;
@@ -98,7 +98,7 @@ bool Endpoint::take_leave() {
 void Endpoint::on_received(const ibv_wc& completion) {
   const uint32_t immediate = ntohl(completion.imm_data);
   credits_ += immediate & ~kGoodbye;
-  if (completion.byte_len > 0) owed_++;
+  if (completion.byte_len > 0) credits_to_return_++;
   if ((immediate & kGoodbye) != 0) heard_goodbye_ = ended_ = true;
 }
 
@@ -113,9 +113,9 @@ void Endpoint::on_sent(const ibv_wc& completion, const tsmpi_events& events) {
 }
 
 void Endpoint::retire(tsmpi_result result, const tsmpi_events& events) {
-  const Pending pending = pending_[retired_++ % kSendQueueDepth];
-  if (pending.buffer != nullptr) queues_.give_send_buffer(*pending.buffer);
-  if (pending.transfer != nullptr) events.completed(events.context, pending.transfer, result);
+  const PostedWork work = posted_work_[retired_++ % kSendQueueDepth];
+  if (work.buffer != nullptr) queues_.give_send_buffer(*work.buffer);
+  if (work.transfer != nullptr) events.completed(events.context, work.transfer, result);
 }
 
 }  // namespace tsmpi::verbs

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "util/transport_adapter.hpp"
+#include "btl/common/transport_adapter.hpp"
 
 namespace tsmpi::verbs {
 namespace {
@@ -22,7 +22,7 @@ Transport::Transport(const Options& options, net::ConnectorOptions listening)
   descriptor = poller_.descriptor();
   max_transfer_bytes = port_.state.max_msg_sz;
   poller_.add(connector_.results().descriptor(), EPOLLIN, nullptr);
-  poller_.add(links_.descriptor(), EPOLLIN, nullptr);
+  poller_.add(keepalive_.descriptor(), EPOLLIN, nullptr);
   poller_.add(queues_.channel()->fd, EPOLLIN, nullptr);
 }
 
@@ -37,8 +37,8 @@ Endpoint* Transport::connect(ConstBytes address) {
   if (!target) return nullptr;
   Endpoint& endpoint = endpoint_for(target->key);
   endpoint.connected = true;
-  list(endpoint);
-  connector_.dial(std::move(*target));
+  mark_pending(endpoint);
+  connector_.connect(std::move(*target));
   return &endpoint;
 }
 
@@ -46,7 +46,7 @@ tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes 
                              bool solicited) {
   const tsmpi_result result = endpoint.send(header, payload, solicited);
   if (result == TSMPI_CLOSED) [[unlikely]]
-    list(endpoint);
+    mark_pending(endpoint);
   return result;
 }
 
@@ -66,17 +66,17 @@ void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.enqueue(transfer);
   // Posting copies nothing, and the device then works while the caller does.
   endpoint.flush();
-  list(endpoint);
+  mark_pending(endpoint);
 }
 
-void Transport::list(Endpoint& endpoint) {
-  if (!std::exchange(endpoint.listed, true)) listed_.push_back(&endpoint);
+void Transport::mark_pending(Endpoint& endpoint) {
+  if (!std::exchange(endpoint.pending, true)) pending_.push_back(&endpoint);
 }
 
 void Transport::take_connections() {
   for (net::Connection& connection : connector_.results().take()) {
     Endpoint& endpoint = endpoint_for(connection.key);
-    list(endpoint);
+    mark_pending(endpoint);
     try {
       if (!connection.socket) throw std::runtime_error(connection.failure.c_str());
       const bool wide = opened_++ < options_.wide_connections;
@@ -84,7 +84,7 @@ void Transport::take_connections() {
                     wide ? options_.wide_window : options_.narrow_window, options_.inline_bytes);
       by_number_[endpoint.number()] = &endpoint;
       poller_.add(endpoint.socket().get(), EPOLLIN, &endpoint);
-      links_.start();
+      keepalive_.start();
     } catch (const std::runtime_error& error) {
       endpoint.end(error.what());
     }
@@ -98,7 +98,7 @@ bool Transport::read_sockets() {
     auto* endpoint = static_cast<Endpoint*>(event.data.ptr);
     if (endpoint == nullptr || puts_off(*this)) continue;
     endpoint->on_socket_readable();
-    list(*endpoint);
+    mark_pending(*endpoint);
     any = true;
   }
   return any;
@@ -122,7 +122,8 @@ bool Transport::handle_completions(const tsmpi_events& events) {
     } else if (endpoint != nullptr) {
       endpoint->on_sent(completion, events);
     }
-    if (endpoint != nullptr && (endpoint->has_output() || endpoint->ended())) list(*endpoint);
+    if (endpoint != nullptr && (endpoint->has_output() || endpoint->ended()))
+      mark_pending(*endpoint);
   }
   return !completions.empty();
 }
@@ -146,20 +147,20 @@ bool Transport::poll(const tsmpi_events& events) {
   bool moved = connector_.results().has_mail() && !puts_off(*this);
   if (moved) take_connections();
   if (!by_number_.empty()) moved |= handle_completions(events);
-  return (!listed_.empty() && attend(events)) || moved;
+  return (!pending_.empty() && progress_pending(events)) || moved;
 }
 
-bool Transport::attend(const tsmpi_events& events) {
-  bool moved = std::ranges::any_of(listed_, &Endpoint::setting_up) && read_sockets();
+bool Transport::progress_pending(const tsmpi_events& events) {
+  bool moved = std::ranges::any_of(pending_, &Endpoint::setting_up) && read_sockets();
   // Closing one endpoint can list others.
-  for (Endpoint* endpoint : std::exchange(listed_, {})) {
+  for (Endpoint* endpoint : std::exchange(pending_, {})) {
     moved |= endpoint->flush();
     const bool closes = endpoint->ended() && !puts_off(*this);
     if (closes) close(*endpoint, events);
     moved |= closes;
-    endpoint->listed = false;
+    endpoint->pending = false;
     if (endpoint->has_output() || endpoint->setting_up() || endpoint->ended() != closes)
-      list(*endpoint);
+      mark_pending(*endpoint);
   }
   return moved;
 }
@@ -180,15 +181,16 @@ void Transport::close(Endpoint& endpoint, const tsmpi_events& events) {
 
 bool Transport::arm(bool solicited_only) {
   // A listed endpoint waits for room, which comes with a completion.
-  const Notice wanted = solicited_only && listed_.empty() ? Notice::Solicited : Notice::Any;
+  const Notification wanted =
+      solicited_only && pending_.empty() ? Notification::Solicited : Notification::Any;
   // A request cannot be withdrawn, so an earlier one may have left an event that is no news.
-  if (notice_ != Notice::None) take_events();
-  if (wanted > notice_)
-    ::ibv_req_notify_cq(queues_.completions(), wanted == Notice::Solicited ? 1 : 0);
-  notice_ = std::max(notice_, wanted);
+  if (notification_ != Notification::None) take_events();
+  if (wanted > notification_)
+    ::ibv_req_notify_cq(queues_.completions(), wanted == Notification::Solicited ? 1 : 0);
+  notification_ = std::max(notification_, wanted);
   // A completion that came before the request raises no event.
   fetch_completions();
-  return fetched_count_ == 0 && std::ranges::none_of(listed_, [](const Endpoint* endpoint) {
+  return fetched_count_ == 0 && std::ranges::none_of(pending_, [](const Endpoint* endpoint) {
            return endpoint->ended() || endpoint->has_room();
          });
 }
@@ -200,25 +202,25 @@ void Transport::take_events() {
     // This takes the queue's own lock, as polling does. Code that a handler interrupts never has
     // it.
     ::ibv_ack_cq_events(queue, 1);
-    notice_ = Notice::None;
+    notification_ = Notification::None;
   }
 }
 
 void Transport::disarm() {
   take_events();
   if (!by_number_.empty()) read_sockets();
-  if (!links_.is_due()) return;
+  if (!keepalive_.is_due()) return;
   for (const auto& [number, endpoint] : by_number_) {
-    if (!net::LinkWatch::is_silent(endpoint->socket(), endpoint->pulse)) continue;
-    endpoint->end(net::LinkWatch::kSilent);
-    list(*endpoint);
+    if (!net::Keepalive::is_silent(endpoint->socket(), endpoint->keepalive)) continue;
+    endpoint->end(net::Keepalive::kSilent);
+    mark_pending(*endpoint);
   }
 }
 
 tsmpi_result Transport::shutdown() {
   connector_.stop();
   bool flushed = true;
-  for (const auto& [key, endpoint] : endpoints_) flushed &= endpoint->take_leave();
+  for (const auto& [key, endpoint] : endpoints_) flushed &= endpoint->graceful_close();
   return flushed ? TSMPI_OK : TSMPI_AGAIN;
 }
 

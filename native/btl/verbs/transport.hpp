@@ -50,8 +50,8 @@ class Transport : public tsmpi_transport {
   void fetch_completions();
   bool handle_completions(const tsmpi_events& events);
   void on_received(Endpoint* endpoint, const ibv_wc& completion, const tsmpi_events& events);
-  void list(Endpoint& endpoint);
-  bool attend(const tsmpi_events& events);
+  void mark_pending(Endpoint& endpoint);
+  bool progress_pending(const tsmpi_events& events);
   void close(Endpoint& endpoint, const tsmpi_events& events);
 
   Options options_;
@@ -59,15 +59,15 @@ class Transport : public tsmpi_transport {
   Queues queues_;
   Poller poller_;
   net::Connector connector_;
-  net::LinkWatch links_{connector_.link_timeout()};
+  net::Keepalive keepalive_{connector_.link_timeout()};
 
   std::map<net::Key, std::unique_ptr<Endpoint>> endpoints_;
   std::unordered_map<uint32_t, Endpoint*> by_number_;
   /// Those that are being set up, have something to post, or have an end to report.
-  safe::Vector<Endpoint*> listed_;
+  safe::Vector<Endpoint*> pending_;
   uint32_t opened_ = 0;
   /// What the completion queue has been asked to raise an event for. That cannot be withdrawn.
-  enum class Notice : uint8_t { None, Solicited, Any } notice_ = Notice::None;
+  enum class Notification : uint8_t { None, Solicited, Any } notification_ = Notification::None;
   /// Completions that have been taken from the queue and not yet handled.
   std::array<ibv_wc, 16> fetched_{};
   size_t fetched_count_ = 0;

@@ -26,8 +26,21 @@ extern "C" {
 #define TSMPI_TRANSPORT_TAG_LOWER 0x74736d70692d6274ULL
 #define TSMPI_TRANSPORT_TAG_UPPER 0x9c41e07b5a2d83f6ULL
 
-/* Every fragment starts with this many bytes of header, which only the engine interprets. */
+/* Every fragment starts with a header of this size, which must arrive unchanged. */
 #define TSMPI_HEADER_BYTES 32
+
+/* The engine's kinds are below this. A transport may use the rest for fragments of its own. */
+#define TSMPI_FIRST_TRANSPORT_KIND 0xf0
+
+/* The fields of a header that a transport may read. One that serves several ranks routes by them.
+ */
+typedef struct tsmpi_header {
+  uint8_t kind;
+  uint8_t opaque_front[7];
+  int32_t source;
+  int32_t destination;
+  uint8_t opaque_back[16];
+} tsmpi_header;
 
 typedef enum tsmpi_result {
   TSMPI_OK = 0,

@@ -12,8 +12,8 @@ namespace {
 
 using Info = const Napi::CallbackInfo&;
 
-struct Probe {
-  explicit Probe(const Napi::Value& handle)
+struct TransportDriver {
+  explicit TransportDriver(const Napi::Value& handle)
       : transport(unwrap_transport(handle)), kept(Napi::Persistent(handle)) {}
 
   [[nodiscard]] const tsmpi_operations& operations() const { return *transport.operations; }
@@ -37,29 +37,29 @@ tsmpi_endpoint* endpoint_of(const Napi::Value& value) {
   return reinterpret_cast<tsmpi_endpoint*>(word(value));
 }
 
-Napi::Value connect(Probe& probe, Info info) {
+Napi::Value connect(TransportDriver& driver, Info info) {
   const ConstBytes address = view_of(info[0]);
   return word(info.Env(),
-              probe.operations().connect(&probe.transport, address.data(), address.size()));
+              driver.operations().connect(&driver.transport, address.data(), address.size()));
 }
 
-Napi::Value send(Probe& probe, Info info) {
+Napi::Value send(TransportDriver& driver, Info info) {
   const ConstBytes bytes = view_of(info[1]);
   if (bytes.size() < TSMPI_HEADER_BYTES) throw std::length_error("a fragment starts with a header");
   const ConstBytes payload = bytes.subspan(TSMPI_HEADER_BYTES);
   return Napi::Number::New(
-      info.Env(), probe.operations().send(&probe.transport, endpoint_of(info[0]), bytes.data(),
-                                          payload.data(), payload.size(), 0));
+      info.Env(), driver.operations().send(&driver.transport, endpoint_of(info[0]), bytes.data(),
+                                           payload.data(), payload.size(), 0));
 }
 
-Napi::Value register_memory(Probe& probe, Info info) {
+Napi::Value register_memory(TransportDriver& driver, Info info) {
   const Bytes bytes = view_of(info[0]);
   const tsmpi_memory memory{.address = bytes.data(),
                             .bytes = bytes.size(),
                             .writable = info[1].ToBoolean() ? 1 : 0,
                             .file = -1};
   tsmpi_registration registration{};
-  if (probe.operations().register_memory(&probe.transport, &memory, &registration) != TSMPI_OK) {
+  if (driver.operations().register_memory(&driver.transport, &memory, &registration) != TSMPI_OK) {
     throw std::runtime_error("the memory cannot be registered");
   }
   auto result = Napi::Object::New(info.Env());
@@ -69,17 +69,17 @@ Napi::Value register_memory(Probe& probe, Info info) {
   return result;
 }
 
-Napi::Value transfer(Probe& probe, Info info) {
+Napi::Value transfer(TransportDriver& driver, Info info) {
   const auto local = info[2].As<Napi::Object>();
   const auto remote = info[3].As<Napi::Object>();
-  tsmpi_transfer& started = probe.transfers.emplace_back(
+  tsmpi_transfer& started = driver.transfers.emplace_back(
       tsmpi_transfer{.local = reinterpret_cast<void*>(word(local.Get("address"))),
                      .local_handle = word(local.Get("handle")),
                      .remote = word(remote.Get("address")),
                      .remote_key = word(remote.Get("key")),
                      .bytes = info[4].As<Napi::Number>().Uint32Value()});
-  const auto start = info[1].ToBoolean() ? probe.operations().write : probe.operations().read;
-  start(&probe.transport, endpoint_of(info[0]), &started);
+  const auto start = info[1].ToBoolean() ? driver.operations().write : driver.operations().read;
+  start(&driver.transport, endpoint_of(info[0]), &started);
   return word(info.Env(), &started);
 }
 
@@ -95,7 +95,7 @@ void append(void* context, const char* kind, const Napi::Value& subject,
 
 Napi::Env env_of(void* context) { return static_cast<Napi::Array*>(context)->Env(); }
 
-Napi::Value poll(Probe& probe, Info info) {
+Napi::Value poll(TransportDriver& driver, Info info) {
   auto found = Napi::Array::New(info.Env());
   const tsmpi_events events{
       .context = &found,
@@ -120,47 +120,47 @@ Napi::Value poll(Probe& probe, Info info) {
                    reason != nullptr ? Napi::String::New(env, reason) : env.Null());
           }};
   auto result = Napi::Object::New(info.Env());
-  result["worked"] = probe.operations().poll(&probe.transport, &events) != 0;
+  result["worked"] = driver.operations().poll(&driver.transport, &events) != 0;
   result["events"] = found;
   return result;
 }
 
 /// Arms, sleeps and disarms. Returns false if the time ran out.
-Napi::Value sleep(Probe& probe, Info info) {
-  pollfd watched{.fd = probe.transport.descriptor, .events = POLLIN};
-  const bool woken = probe.operations().arm(&probe.transport, 0) == 0 ||
+Napi::Value sleep(TransportDriver& driver, Info info) {
+  pollfd watched{.fd = driver.transport.descriptor, .events = POLLIN};
+  const bool woken = driver.operations().arm(&driver.transport, 0) == 0 ||
                      ::poll(&watched, 1, info[0].As<Napi::Number>()) != 0;
-  probe.operations().disarm(&probe.transport);
+  driver.operations().disarm(&driver.transport);
   return Napi::Boolean::New(info.Env(), woken);
 }
 
-Napi::Value create_probe(Info info) {
-  const auto probe = std::make_shared<Probe>(info[0]);
+Napi::Value create_driver(Info info) {
+  const auto driver = std::make_shared<TransportDriver>(info[0]);
   auto object = Napi::Object::New(info.Env());
   const auto add = [&](const char* name, auto method) {
     object[name] = Napi::Function::New(
-        info.Env(), [probe, method](Info call) { return method(*probe, call); }, name);
+        info.Env(), [driver, method](Info call) { return method(*driver, call); }, name);
   };
-  object["version"] = probe->transport.version;
-  object["maxFragmentBytes"] = static_cast<double>(probe->transport.max_fragment_bytes);
-  object["maxTransferBytes"] = static_cast<double>(probe->transport.max_transfer_bytes);
+  object["version"] = driver->transport.version;
+  object["maxFragmentBytes"] = static_cast<double>(driver->transport.max_fragment_bytes);
+  object["maxTransferBytes"] = static_cast<double>(driver->transport.max_transfer_bytes);
   add("connect", connect);
   add("send", send);
   add("register", register_memory);
-  add("release", [](Probe& self, Info call) {
+  add("release", [](TransportDriver& self, Info call) {
     self.operations().release_memory(&self.transport, word(call[0]));
   });
   add("transfer", transfer);
   add("poll", poll);
   add("sleep", sleep);
-  add("shutdown", [](Probe& self, Info call) {
+  add("shutdown", [](TransportDriver& self, Info call) {
     return Napi::Number::New(call.Env(), self.operations().shutdown(&self.transport));
   });
   return object;
 }
 
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
-  exports["createProbe"] = Napi::Function::New<create_probe>(env);
+  exports["createProbe"] = Napi::Function::New<create_driver>(env);
   return exports;
 }
 

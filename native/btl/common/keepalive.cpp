@@ -1,4 +1,4 @@
-#include "btl/common/link_watch.hpp"
+#include "btl/common/keepalive.hpp"
 
 #include <linux/tcp.h>
 #include <netinet/in.h>
@@ -9,15 +9,15 @@
 namespace tsmpi::net {
 namespace {
 
-constexpr int kLooksPerTimeout = 8;
+constexpr int kChecksPerTimeout = 8;
 /// So a probe may be lost.
 constexpr int kProbesPerTimeout = 3;
 
 }  // namespace
 
-LinkWatch::LinkWatch(std::chrono::milliseconds timeout) : interval_(timeout / kLooksPerTimeout) {}
+Keepalive::Keepalive(std::chrono::milliseconds timeout) : interval_(timeout / kChecksPerTimeout) {}
 
-void LinkWatch::have_probed(const Descriptor& socket, std::chrono::milliseconds timeout) {
+void Keepalive::enable_probes(const Descriptor& socket, std::chrono::milliseconds timeout) {
   const auto set = [&](int level, int option, int value) {
     ::setsockopt(socket.get(), level, option, &value, sizeof value);
   };
@@ -29,22 +29,22 @@ void LinkWatch::have_probed(const Descriptor& socket, std::chrono::milliseconds 
   set(SOL_SOCKET, SO_KEEPALIVE, 1);
 }
 
-void LinkWatch::start() {
-  if (next_ == Clock::time_point::max()) wind();
+void Keepalive::start() {
+  if (next_ == Clock::time_point::max()) restart_timer();
 }
 
-void LinkWatch::wind() {
+void Keepalive::restart_timer() {
   next_ = Clock::now() + interval_;
-  ticker_.set(interval_);
+  timer_.set(interval_);
 }
 
-bool LinkWatch::is_due() {
+bool Keepalive::is_due() {
   if (next_ == Clock::time_point::max() || Clock::now() < next_) return false;
-  wind();
+  restart_timer();
   return true;
 }
 
-bool LinkWatch::is_silent(const Descriptor& socket, Pulse& pulse) {
+bool Keepalive::is_silent(const Descriptor& socket, State& state) {
   tcp_info info{};
   socklen_t length = sizeof info;
   // Some sandboxes count no packets.
@@ -52,11 +52,11 @@ bool LinkWatch::is_silent(const Descriptor& socket, Pulse& pulse) {
       info.tcpi_segs_in == 0)
     return false;
   // Looks count, not time: while this rank was away, its full socket may have held the peer up.
-  if (std::exchange(pulse.packets, info.tcpi_segs_in) != info.tcpi_segs_in) {
-    pulse.silent_looks = 0;
+  if (std::exchange(state.packets, info.tcpi_segs_in) != info.tcpi_segs_in) {
+    state.silent_checks = 0;
     return false;
   }
-  return ++pulse.silent_looks >= kLooksPerTimeout - 1;
+  return ++state.silent_checks >= kChecksPerTimeout - 1;
 }
 
 }  // namespace tsmpi::net

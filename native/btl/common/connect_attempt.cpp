@@ -1,4 +1,4 @@
-#include "btl/common/dial.hpp"
+#include "btl/common/connect_attempt.hpp"
 
 #include <algorithm>
 #include <sstream>
@@ -12,7 +12,9 @@ constexpr std::chrono::milliseconds kAnswerHeadStart{1500};
 
 constexpr std::chrono::milliseconds kRetryPause{100};
 
-bool is_live(const Dial::Attempt& attempt) { return attempt.handshake || attempt.retry_at; }
+bool is_live(const ConnectAttempt::Candidate& candidate) {
+  return candidate.handshake || candidate.retry_at;
+}
 
 }  // namespace
 
@@ -29,73 +31,74 @@ std::optional<Target> Target::parse(ConstBytes text) {
   return target.addresses.empty() ? std::nullopt : std::optional(std::move(target));
 }
 
-Dial::Dial(Target target, uint64_t own_id, Clock::time_point deadline)
+ConnectAttempt::ConnectAttempt(Target target, uint64_t own_id, Clock::time_point deadline)
     : target_(std::move(target)), own_id_(own_id), deadline_(deadline) {}
 
-Clock::time_point Dial::next_start() const {
-  if (committed_ || attempts_.size() == target_.addresses.size()) return Clock::time_point::max();
-  if (attempts_.empty()) return {};
-  const std::optional<Handshake>& latest = attempts_.back().handshake;
+Clock::time_point ConnectAttempt::next_start() const {
+  if (committed_ || candidates_.size() == target_.addresses.size()) return Clock::time_point::max();
+  if (candidates_.empty()) return {};
+  const std::optional<Handshake>& latest = candidates_.back().handshake;
   if (!latest) return {};
   return last_start_ + (latest->connected() ? kAnswerHeadStart : kConnectHeadStart);
 }
 
-void Dial::start(size_t index) {
-  Attempt& attempt = attempts_[index];
-  attempt.retry_at.reset();
+void ConnectAttempt::start(size_t index) {
+  Candidate& candidate = candidates_[index];
+  candidate.retry_at.reset();
   try {
-    attempt.handshake.emplace(target_.addresses[index].connect(), target_.secret,
-                              Key{own_id_, target_.key.rail});
+    candidate.handshake.emplace(target_.addresses[index].connect(), target_.secret,
+                                Key{own_id_, target_.key.rail});
   } catch (const std::system_error& error) {
-    attempt.failure = describe_errno(error.code().value());
+    candidate.failure = describe_errno(error.code().value());
   }
 }
 
-std::optional<Clock::time_point> Dial::tend(Clock::time_point now) {
+std::optional<Clock::time_point> ConnectAttempt::run_timers(Clock::time_point now) {
   while (next_start() <= now) {
-    attempts_.emplace_back();
+    candidates_.emplace_back();
     last_start_ = now;
-    start(attempts_.size() - 1);
+    start(candidates_.size() - 1);
   }
   Clock::time_point due = std::min(deadline_, next_start());
-  for (size_t index = 0; index < attempts_.size(); index++) {
-    const Clock::time_point retry_at = attempts_[index].retry_at.value_or(Clock::time_point::max());
+  for (size_t index = 0; index < candidates_.size(); index++) {
+    const Clock::time_point retry_at =
+        candidates_[index].retry_at.value_or(Clock::time_point::max());
     if (retry_at <= now) start(index);
     if (retry_at > now) due = std::min(due, retry_at);
   }
-  if (now >= deadline_ || (!declined_ && std::ranges::none_of(attempts_, is_live))) return {};
+  if (now >= deadline_ || (!declined_ && std::ranges::none_of(candidates_, is_live))) return {};
   return due;
 }
 
-Descriptor Dial::advance(Attempt& attempt) {
-  if (!attempt.handshake) return {};
-  Handshake& handshake = *attempt.handshake;
+Descriptor ConnectAttempt::advance(Candidate& candidate) {
+  if (!candidate.handshake) return {};
+  Handshake& handshake = *candidate.handshake;
   const Handshake::Event event = handshake.advance();
   if (event == Handshake::Event::None) return {};
   if (event == Handshake::Event::Accepted) return std::move(handshake.socket());
-  if (event == Handshake::Event::Proven && handshake.commit()) {
+  if (event == Handshake::Event::Authenticated && handshake.commit()) {
     committed_ = true;
-    for (Attempt& other : attempts_) {
+    for (Candidate& other : candidates_) {
       other.retry_at.reset();
-      if (&other != &attempt) other.handshake.reset();
+      if (&other != &candidate) other.handshake.reset();
     }
     return {};
   }
   declined_ = event == Handshake::Event::Declined;
-  if (!declined_) attempt.failure = handshake.failure();
+  if (!declined_) candidate.failure = handshake.failure();
   if (event == Handshake::Event::HungUp) {
-    attempt.retry_at = Clock::now() + kRetryPause;
+    candidate.retry_at = Clock::now() + kRetryPause;
     committed_ = false;
   }
-  attempt.handshake.reset();
+  candidate.handshake.reset();
   return {};
 }
 
-std::string Dial::describe_failure() const {
+std::string ConnectAttempt::describe_failure() const {
   std::string tried;
-  for (size_t index = 0; index < attempts_.size(); index++) {
+  for (size_t index = 0; index < candidates_.size(); index++) {
     tried += (index > 0 ? ", " : "") + target_.addresses[index].text() + " (" +
-             attempts_[index].failure + ")";
+             candidates_[index].failure + ")";
   }
   return "tried " + tried;
 }

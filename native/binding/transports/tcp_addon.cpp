@@ -1,7 +1,7 @@
 // The Node-API entry of @tsmpi/btl-tcp.
 #include <napi.h>
 
-#include "binding/network.hpp"
+#include "binding/transports/network.hpp"
 #include "btl/tcp/transport.hpp"
 
 namespace tsmpi::tcp {

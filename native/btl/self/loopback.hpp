@@ -3,11 +3,11 @@
 #include <array>
 #include <cstddef>
 
+#include "btl/common/software_key_table.hpp"
+#include "btl/common/transfer_queue.hpp"
 #include "tsmpi/transport.h"
 #include "util/bytes.hpp"
-#include "util/registrations.hpp"
 #include "util/safe_containers.hpp"
-#include "util/transfer_queue.hpp"
 
 namespace tsmpi {
 
@@ -19,7 +19,7 @@ class Loopback : public tsmpi_transport {
   Loopback* connect(ConstBytes /*address*/) { return this; }
   tsmpi_result send(Loopback& self, const void* header, ConstBytes payload, bool /*solicited*/);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration);
-  void release_memory(uint64_t handle) { registrations_.release(handle); }
+  void release_memory(uint64_t handle) { keys_.release(handle); }
   void enqueue(Loopback& /*self*/, tsmpi_transfer& transfer) { transfers_.push(transfer); }
   bool poll(const tsmpi_events& events);
   [[nodiscard]] bool idle() const { return fragments_.empty() && transfers_.empty(); }
@@ -38,7 +38,7 @@ class Loopback : public tsmpi_transport {
   safe::Deque<Fragment> fragments_;
   uint64_t queued_bytes_ = 0;
   TransferQueue transfers_;
-  PrivateRegistrations registrations_;
+  PrivateKeyTable keys_;
 };
 
 }  // namespace tsmpi

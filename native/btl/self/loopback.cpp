@@ -1,9 +1,9 @@
-#include "engine/loopback.hpp"
+#include "btl/self/loopback.hpp"
 
 #include <algorithm>
 #include <cstring>
 
-#include "util/transport_adapter.hpp"
+#include "btl/common/transport_adapter.hpp"
 
 namespace tsmpi {
 namespace {
@@ -33,7 +33,7 @@ tsmpi_result Loopback::send(Loopback& /*self*/, const void* header, ConstBytes p
 
 tsmpi_result Loopback::register_memory(const tsmpi_memory& memory,
                                        tsmpi_registration& registration) {
-  return registrations_.add(memory, registration);
+  return keys_.add(memory, registration);
 }
 
 bool Loopback::poll(const tsmpi_events& events) {
@@ -51,8 +51,8 @@ bool Loopback::poll(const tsmpi_events& events) {
 void Loopback::move_slice(const tsmpi_events& events) {
   tsmpi_transfer& transfer = transfers_.front();
   const uint64_t bytes = std::min(transfer.bytes - transfer.moved, kSliceBytes);
-  std::byte* remote = registrations_.resolve(transfer.remote_key, transfer.remote + transfer.moved,
-                                             bytes, transfer.is_write != 0);
+  std::byte* remote = keys_.resolve(transfer.remote_key, transfer.remote + transfer.moved, bytes,
+                                    transfer.is_write != 0);
   if (remote == nullptr) return transfers_.complete_front(events, TSMPI_DENIED);
 
   // A rank may receive into the very buffer that it sends.

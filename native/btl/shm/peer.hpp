@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "btl/common/transport_adapter.hpp"
 #include "btl/shm/kernel_copy.hpp"
 #include "btl/shm/ring.hpp"
 #include "btl/shm/segment.hpp"
@@ -11,14 +12,13 @@
 #include "util/mapping.hpp"
 #include "util/poller.hpp"
 #include "util/safe_containers.hpp"
-#include "util/transport_adapter.hpp"
 
 namespace tsmpi::shm {
 
 std::string segment_name(uint64_t token);
 
 /// What all of one transport's neighbours need of it.
-struct Home {
+struct ShmContext {
   tsmpi_transport& transport;
   const Address& address;
   const Poller& poller;
@@ -30,24 +30,24 @@ struct Home {
 ///
 /// The bell is a pipe that only its owner reads. A byte wakes the owner; an error on the writing
 /// end says that the owner has gone, however that happened.
-class Neighbour {
+class ShmPeer {
  public:
   enum class Access : uint8_t { Moved, Denied, Gone, Unavailable };
 
-  Neighbour(const Address& address, const Home& home);
-  Neighbour(const Neighbour&) = delete;
-  Neighbour& operator=(const Neighbour&) = delete;
-  ~Neighbour() { close_bell(); }
+  ShmPeer(const Address& address, const ShmContext& context);
+  ShmPeer(const ShmPeer&) = delete;
+  ShmPeer& operator=(const ShmPeer&) = delete;
+  ~ShmPeer() { close_doorbell(); }
 
   /// Opens the neighbour's segment and bell, the first time. Returns false if it is gone.
   bool attach();
-  [[nodiscard]] bool attached() const { return gone_ || bell_; }
+  [[nodiscard]] bool attached() const { return gone_ || doorbell_; }
   /// Attaches, and takes a ring in the neighbour's segment, the first time.
   bool claim_ring();
 
   tsmpi_result write(CellKind kind, const void* header, ConstBytes payload, bool solicited = true) {
     if (!writer_ || gone_) [[unlikely]] {
-      if (!gone_ && puts_off(home_.transport)) return TSMPI_AGAIN;
+      if (!gone_ && puts_off(context_.transport)) return TSMPI_AGAIN;
       if (!claim_ring()) return TSMPI_CLOSED;
     }
     const bool written = writer_.write(kind, header, payload);
@@ -56,12 +56,12 @@ class Neighbour {
     const Sleep sleep = sleeping.load(std::memory_order_seq_cst);
     if (sleep != Sleep::Awake && (sleep == Sleep::Light || solicited || !written) &&
         sleeping.exchange(Sleep::Awake, std::memory_order_relaxed) != Sleep::Awake) {
-      ring_bell();
+      ring_doorbell();
     }
     return written ? TSMPI_OK : TSMPI_AGAIN;
   }
 
-  void ring_bell();
+  void ring_doorbell();
   bool arm() { return gone_ || writer_.arm(); }
 
   /// Whether the kernel lets this process copy to and from the neighbour's private memory.
@@ -95,16 +95,16 @@ class Neighbour {
   [[nodiscard]] Descriptor open_file(int32_t number, int flags, const std::string& name) const;
   [[nodiscard]] Descriptor open_segment() const;
   bool move_in_process(const tsmpi_transfer& transfer, uint64_t bytes);
-  void close_bell();
+  void close_doorbell();
 
   RingWriter writer_;
   Mapping front_;
   bool gone_ = false;
   bool single_copy_;
   Address address_;
-  const Home& home_;
+  const ShmContext& context_;
   Mapping ring_;
-  Descriptor bell_;
+  Descriptor doorbell_;
   safe::Vector<MappedFile> heaps_;
   safe::String reason_;
 };

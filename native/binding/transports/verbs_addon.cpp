@@ -1,7 +1,7 @@
 // The Node-API entry of @tsmpi/btl-verbs.
 #include <napi.h>
 
-#include "binding/network.hpp"
+#include "binding/transports/network.hpp"
 #include "btl/verbs/transport.hpp"
 
 namespace tsmpi::verbs {
@@ -48,9 +48,9 @@ Napi::Value open(const Napi::CallbackInfo& info) {
                   .wide_connections = number("wideConnections"),
                   .queues = {.fragment_bytes = number("fragmentBytes"),
                              .send_buffers = number("sendBuffers"),
-                             .most_connections = number("mostConnections")}};
-  const uint32_t connections = options.queues.most_connections;
-  options.queues.most_receives =
+                             .max_connections = number("mostConnections")}};
+  const uint32_t connections = options.queues.max_connections;
+  options.queues.max_receives =
       std::min(options.wide_connections, connections) * options.wide_window +
       connections * (options.narrow_window + kReservedReceives);
 

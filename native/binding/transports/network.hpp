@@ -5,7 +5,7 @@
 #include "binding/transport_handle.hpp"
 #include "binding/values.hpp"
 #include "btl/common/connector.hpp"
-#include "btl/common/hub.hpp"
+#include "btl/common/mux.hpp"
 #include "util/by_name.hpp"
 
 namespace tsmpi {
@@ -18,7 +18,7 @@ inline net::ConnectorOptions listen_as(const Napi::Object& settings) {
   };
   net::ConnectorOptions options{.timeout = std::chrono::milliseconds(number("timeoutMs")),
                                 .link_timeout = std::chrono::milliseconds(number("linkTimeoutMs")),
-                                .most_unproven = number("mostUnproven"),
+                                .max_unauthenticated = number("mostUnproven"),
                                 .advice = settings.Get("advice").As<Napi::String>()};
   const auto hosts = settings.Get("hosts").As<Napi::Array>();
   for (uint32_t index = 0; index < hosts.Length(); index++) {
@@ -49,12 +49,12 @@ const Transport& open_network(const Napi::Object& settings, Napi::Object result,
   std::shared_ptr<Transport> transport;
   if (settings.Get("sharing").IsObject()) {
     const auto sharing = settings.Get("sharing").As<Napi::Object>();
-    const auto hub = ByName<net::Hub>::find(text(sharing.Get("name")), [&] {
-      return std::make_shared<net::Hub>(make(listen_as(settings)));
+    const auto mux = ByName<net::TransportMux>::find(text(sharing.Get("name")), [&] {
+      return std::make_shared<net::TransportMux>(make(listen_as(settings)));
     });
-    transport = std::static_pointer_cast<Transport>(hub->inner);
+    transport = std::static_pointer_cast<Transport>(mux->inner);
     result["handle"] =
-        wrap_transport(env, std::make_unique<net::Member>(hub, integer(sharing.Get("rank"))));
+        wrap_transport(env, std::make_unique<net::MuxPort>(mux, integer(sharing.Get("rank"))));
   } else {
     transport = make(listen_as(settings));
     result["handle"] = wrap_transport(env, *transport, transport);

@@ -26,7 +26,7 @@ struct alignas(64) RegistrationSlot {
   std::atomic<int32_t> file;
   std::atomic<int32_t> writable;
   /// Threads of the owner's process that are copying to or from the memory.
-  std::atomic<uint32_t> visitors;
+  std::atomic<uint32_t> references;
 };
 
 constexpr uint64_t kRegistrationSlots = uint64_t{1} << 20;
@@ -55,24 +55,25 @@ inline std::optional<Backing> check_access(const RegistrationSlot* table, uint64
 
 /// Keeps a registration from being released, and so its memory from being freed, by another thread
 /// of this process. It comes before `check_access`.
-class Visit {
+class RegistrationRef {
  public:
-  // Sequentially consistent, as the mirror of `Registrations::release`.
-  Visit(RegistrationSlot* table, uint64_t key) : slot_(table[key % kRegistrationSlots]) {
-    slot_.visitors.fetch_add(1, std::memory_order_seq_cst);
+  // Sequentially consistent, as the mirror of `SoftwareKeyTable::release`.
+  RegistrationRef(RegistrationSlot* table, uint64_t key) : slot_(table[key % kRegistrationSlots]) {
+    slot_.references.fetch_add(1, std::memory_order_seq_cst);
   }
-  Visit(const Visit&) = delete;
-  Visit& operator=(const Visit&) = delete;
-  ~Visit() { slot_.visitors.fetch_sub(1, std::memory_order_seq_cst); }
+  RegistrationRef(const RegistrationRef&) = delete;
+  RegistrationRef& operator=(const RegistrationRef&) = delete;
+  ~RegistrationRef() { slot_.references.fetch_sub(1, std::memory_order_seq_cst); }
 
  private:
   RegistrationSlot& slot_;
 };
 
 /// The owner's side of a table of `kRegistrationSlots` slots. A key is never given out twice.
-class Registrations {
+class SoftwareKeyTable {
  public:
-  explicit Registrations(std::byte* table) : table_(reinterpret_cast<RegistrationSlot*>(table)) {}
+  explicit SoftwareKeyTable(std::byte* table)
+      : table_(reinterpret_cast<RegistrationSlot*>(table)) {}
 
   tsmpi_result add(const tsmpi_memory& memory, tsmpi_registration& registration) {
     if (free_.empty()) {
@@ -97,7 +98,7 @@ class Registrations {
     RegistrationSlot& slot = table_[key % kRegistrationSlots];
     // Sequentially consistent: either a visitor finds the key gone, or this finds the visitor.
     slot.key.store(0, std::memory_order_seq_cst);
-    while (slot.visitors.load(std::memory_order_seq_cst) != 0) ::sched_yield();
+    while (slot.references.load(std::memory_order_seq_cst) != 0) ::sched_yield();
     free_.push_back(key % kRegistrationSlots);
   }
 
@@ -116,9 +117,9 @@ class Registrations {
 };
 
 /// Registrations in a table of their own, which no other process reads.
-class PrivateRegistrations : Mapping, public Registrations {
+class PrivateKeyTable : Mapping, public SoftwareKeyTable {
  public:
-  PrivateRegistrations() : Mapping(kRegistrationTableBytes), Registrations(data()) {}
+  PrivateKeyTable() : Mapping(kRegistrationTableBytes), SoftwareKeyTable(data()) {}
 };
 
 }  // namespace tsmpi

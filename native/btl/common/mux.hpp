@@ -5,7 +5,6 @@
 #include <optional>
 #include <variant>
 
-#include "core/wire.hpp"
 #include "tsmpi/transport.h"
 #include "util/bytes.hpp"
 #include "util/mpsc_queue.hpp"
@@ -14,36 +13,41 @@
 
 // One transport, with its connections and its completion queue, shared by the ranks of a process.
 //
-// Each rank has a `Member`, which is a transport to its engine. One member at a time polls, and
+// Each rank has a `MuxPort`, which is a transport to its engine. One member at a time polls, and
 // puts what is for the others on their pending lists. Hubs talk to each other too: a member greets
 // every rank that it connects to, and is told when that one has shut down, since the connection
 // lives on.
 namespace tsmpi::net {
 
-class Member;
+class MuxPort;
 
-/// Everything here is guarded by `gate`.
-struct Hub {
+/// Asks the destination rank to say when it shuts down.
+constexpr uint8_t kSubscribe = TSMPI_FIRST_TRANSPORT_KIND;
+/// Says that the source rank has shut down.
+constexpr uint8_t kClosed = TSMPI_FIRST_TRANSPORT_KIND + 1;
+
+/// Everything here is guarded by `lock`.
+struct TransportMux {
   /// A greeting or a farewell that has yet to leave.
-  struct Note {
+  struct Control {
     tsmpi_endpoint* endpoint;
-    Header header;
+    tsmpi_header header;
   };
 
-  explicit Hub(std::shared_ptr<tsmpi_transport> transport) : inner(std::move(transport)) {}
+  explicit TransportMux(std::shared_ptr<tsmpi_transport> transport) : inner(std::move(transport)) {}
 
-  TicketLock gate;
+  TicketLock lock;
   const std::shared_ptr<tsmpi_transport> inner;
   /// By rank, until their shutdown has finished.
-  safe::Map<int32_t, Member*> members;
-  safe::List<Note> notes;
+  safe::Map<int32_t, MuxPort*> ports;
+  safe::List<Control> controls;
   /// Counts the times when a refused send may have got room.
-  uint64_t stirs = 0;
+  uint64_t send_epoch = 0;
   /// Set once a member has gone without shutting down, and left transfers to memory that is gone.
   bool broken = false;
 };
 
-class Member : public tsmpi_transport {
+class MuxPort : public tsmpi_transport {
  public:
   /// The way to one rank.
   struct Endpoint {
@@ -55,10 +59,10 @@ class Member : public tsmpi_transport {
     bool reported = false;
   };
 
-  Member(std::shared_ptr<Hub> hub, int32_t rank);
-  Member(const Member&) = delete;
-  Member& operator=(const Member&) = delete;
-  ~Member();
+  MuxPort(std::shared_ptr<TransportMux> mux, int32_t rank);
+  MuxPort(const MuxPort&) = delete;
+  MuxPort& operator=(const MuxPort&) = delete;
+  ~MuxPort();
 
   // The operations (hub.cpp)
 
@@ -74,67 +78,67 @@ class Member : public tsmpi_transport {
   tsmpi_result shutdown();
 
  private:
-  class Turn;
+  class Guard;
 
   /// A read or a write, as the shared transport gets it.
-  struct Errand {
+  struct MuxTransfer {
     tsmpi_transfer transfer;
     tsmpi_transfer* original;
     Endpoint* endpoint;
-    Member* member;
+    MuxPort* port;
   };
 
   struct Fragment {
-    Header header;
+    tsmpi_header header;
     safe::Vector<std::byte> payload;
   };
   struct Completion {
-    safe::Owned<Errand> errand;
+    safe::Owned<MuxTransfer> forwarded;
     tsmpi_result result;
   };
-  struct Ending {
+  struct Closed {
     tsmpi_endpoint* inner;
     /// Nothing for all ranks behind the endpoint.
     std::optional<int32_t> rank;
     safe::String reason;
   };
-  using Pending = std::variant<Fragment, Completion, Ending>;
+  using Event = std::variant<Fragment, Completion, Closed>;
 
-  void issue_errands();
-  void send_notes();
+  void post_transfers();
+  void send_controls();
   /// Arms the shared transport for all members that are armed.
   bool arm_shared();
-  void ring();
+  void wake();
 
   // The shared transport's events (hub_events.cpp)
 
   bool poll_shared();
-  int on_fragment(tsmpi_endpoint* from, const Header& header, ConstBytes payload);
-  void say_farewell(tsmpi_endpoint* endpoint, int32_t from, int32_t to);
-  void post(Pending pending);
-  bool take_pending();
-  void report_endings();
+  int on_fragment(tsmpi_endpoint* from, const tsmpi_header& header, ConstBytes payload);
+  void queue_closed(tsmpi_endpoint* endpoint, int32_t from, int32_t to);
+  void post(Event event);
+  bool deliver_queued();
+  void report_closed();
 
-  const std::shared_ptr<Hub> hub_;
+  const std::shared_ptr<TransportMux> mux_;
   const int32_t rank_;
   Poller poller_;
-  EventFd bell_;
-  LockFreeQueue<Pending> pending_;
+  EventFd wakeup_;
+  LockFreeQueue<Event> queued_;
 
   // Its engine's own.
   safe::List<Endpoint> endpoints_;
-  safe::Vector<Errand*> errands_;
+  safe::Vector<MuxTransfer*> unposted_;
   const tsmpi_events* events_ = nullptr;
   uint32_t polls_ = 0;
-  bool has_turn_ = false;
+  bool holds_lock_ = false;
   bool finished_ = false;
 
   // Guarded by the hub's gate.
   enum class Armed : uint8_t { No, ForSolicited, ForAll } armed_ = Armed::No;
-  /// The hub's `stirs` when a send was last refused.
+  /// The hub's `send_epoch` when a send was last refused.
   std::optional<uint64_t> refused_at_;
-  safe::Vector<Hub::Note> greetings_;
-  bool leaving_ = false;
+  safe::Vector<TransportMux::Control> subscribers_;
+  bool shutting_down_ = false;
 };
 
 }  // namespace tsmpi::net

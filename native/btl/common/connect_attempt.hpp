@@ -25,25 +25,25 @@ struct Target {
 
 /// The attempts to reach one target. An address that is slow to answer keeps its chance, but does
 /// not hold up the next. The first whose listener proves itself is used.
-class Dial {
+class ConnectAttempt {
  public:
-  struct Attempt {
+  struct Candidate {
     std::optional<Handshake> handshake;
     std::string failure = "no answer";
     /// Set if the listener hung up, as one that strangers crowd may do to anyone.
     std::optional<Clock::time_point> retry_at;
   };
 
-  Dial(Target target, uint64_t own_id, Clock::time_point deadline);
+  ConnectAttempt(Target target, uint64_t own_id, Clock::time_point deadline);
 
   /// Starts the attempts that are due. Returns when to call it again, or nothing if all is lost.
-  std::optional<Clock::time_point> tend(Clock::time_point now);
+  std::optional<Clock::time_point> run_timers(Clock::time_point now);
   /// Called when an attempt's socket is ready. Returns the socket once the connection stands.
-  Descriptor advance(Attempt& attempt);
+  Descriptor advance(Candidate& candidate);
 
   /// Whether the listener may take this connection at any moment.
   [[nodiscard]] bool committed() const { return committed_; }
-  [[nodiscard]] std::vector<Attempt>& attempts() { return attempts_; }
+  [[nodiscard]] std::vector<Candidate>& candidates() { return candidates_; }
   [[nodiscard]] std::string describe_failure() const;
 
  private:
@@ -54,7 +54,7 @@ class Dial {
   uint64_t own_id_;
   Clock::time_point deadline_;
   Clock::time_point last_start_;
-  std::vector<Attempt> attempts_;
+  std::vector<Candidate> candidates_;
   bool committed_ = false;
   /// The peer dialled at the same time, and its connection is to be used.
   bool declined_ = false;

@@ -1,4 +1,4 @@
-#include "btl/shm/neighbour.hpp"
+#include "btl/shm/peer.hpp"
 
 #include <fcntl.h>
 
@@ -29,12 +29,12 @@ void copy_directly(std::byte* local, std::byte* remote, uint64_t bytes, bool wri
 
 std::string segment_name(uint64_t token) { return "tsmpi-" + std::to_string(token); }
 
-Neighbour::Neighbour(const Address& address, const Home& home)
-    : single_copy_(home.single_copy), address_(address), home_(home) {}
+ShmPeer::ShmPeer(const Address& address, const ShmContext& context)
+    : single_copy_(context.single_copy), address_(address), context_(context) {}
 
 /// Process ids and descriptors are reused, so a file is opened only if its name starts as expected.
 /// It allocates nothing, and sets `errno` if it fails.
-Descriptor Neighbour::try_open_file(int32_t number, int flags, std::string_view name) const {
+Descriptor ShmPeer::try_open_file(int32_t number, int flags, std::string_view name) const {
   std::array<char, 64> path{};
   char* end = path.data();
   for (const auto& [folder, entry] :
@@ -49,7 +49,7 @@ Descriptor Neighbour::try_open_file(int32_t number, int flags, std::string_view 
   return Descriptor(::open(path.data(), flags | O_CLOEXEC));
 }
 
-Descriptor Neighbour::open_file(int32_t number, int flags, const std::string& name) const {
+Descriptor ShmPeer::open_file(int32_t number, int flags, const std::string& name) const {
   Descriptor file = try_open_file(number, flags, name);
   if (file) return file;
   const int cause = errno;
@@ -58,31 +58,32 @@ Descriptor Neighbour::open_file(int32_t number, int flags, const std::string& na
       "/proc/" + std::to_string(address_.process) + "/fd/" + std::to_string(number));
 }
 
-Descriptor Neighbour::open_segment() const {
+Descriptor ShmPeer::open_segment() const {
   return open_file(address_.segment_file, O_RDWR, "/memfd:" + segment_name(address_.token) + " ");
 }
 
-bool Neighbour::attach() {
+bool ShmPeer::attach() {
   if (attached()) return !gone_;
   try {
     front_ = Mapping(open_segment(), 0, kFrontBytes);
-    Descriptor bell = open_file(address_.bell_file, O_WRONLY | O_NONBLOCK,
-                                "pipe:[" + std::to_string(address_.bell_inode) + "]");
-    home_.poller.add(bell.get(), 0, this);
-    bell_ = std::move(bell);
+    Descriptor doorbell = open_file(address_.doorbell_file, O_WRONLY | O_NONBLOCK,
+                                    "pipe:[" + std::to_string(address_.doorbell_inode) + "]");
+    context_.poller.add(doorbell.get(), 0, this);
+    doorbell_ = std::move(doorbell);
   } catch (const std::system_error& error) {
     mark_gone(reason_for(error));
     return false;
   }
   uint64_t token = 0;
-  single_copy_ = single_copy_ &&
-                 home_.copier.copy(address_.process, std::as_writable_bytes(std::span(&token, 1)),
-                                   segment().token_address, false) &&
-                 token == address_.token;
+  single_copy_ =
+      single_copy_ &&
+      context_.copier.copy(address_.process, std::as_writable_bytes(std::span(&token, 1)),
+                           segment().token_address, false) &&
+      token == address_.token;
   return true;
 }
 
-bool Neighbour::claim_ring() {
+bool ShmPeer::claim_ring() {
   if (!attach() || writer_) return !gone_;
   try {
     const Descriptor file = open_segment();
@@ -98,38 +99,38 @@ bool Neighbour::claim_ring() {
     return false;
   }
   writer_ = RingWriter(ring_.data(), address_.bulk_bytes);
-  writer_.control().sender = home_.address;
+  writer_.control().sender = context_.address;
   // Release: the owner reads the address after the flag.
   writer_.control().ready.store(1, std::memory_order_release);
   return true;
 }
 
-void Neighbour::ring_bell() {
+void ShmPeer::ring_doorbell() {
   if (!attach()) return;
   // A full pipe has rung already, and a broken one is reported by the poller.
   const char byte = 0;
-  [[maybe_unused]] const ssize_t written = ::write(bell_.get(), &byte, 1);
+  [[maybe_unused]] const ssize_t written = ::write(doorbell_.get(), &byte, 1);
 }
 
-void Neighbour::close_bell() {
-  if (bell_) home_.poller.remove(bell_.get());
-  bell_.reset();
+void ShmPeer::close_doorbell() {
+  if (doorbell_) context_.poller.remove(doorbell_.get());
+  doorbell_.reset();
 }
 
-void Neighbour::mark_gone(std::string_view reason) {
+void ShmPeer::mark_gone(std::string_view reason) {
   if (gone_) return;
   gone_ = true;
   // Acquire: whatever the neighbour sent before finalizing is visible.
   const bool finalized =
       front_.data() != nullptr && segment().finalized.load(std::memory_order_acquire) != 0;
   if (!finalized) reason_ = reason.empty() ? kEnded : reason;
-  close_bell();
+  close_doorbell();
   heaps_.clear();
 }
 
-Neighbour::Access Neighbour::move(const tsmpi_transfer& transfer, uint64_t bytes) {
+ShmPeer::Access ShmPeer::move(const tsmpi_transfer& transfer, uint64_t bytes) {
   if (!attach()) return Access::Gone;
-  if (address_.process == home_.address.process)
+  if (address_.process == context_.address.process)
     return move_in_process(transfer, bytes) ? Access::Moved : Access::Denied;
   const bool writes = transfer.is_write != 0;
   const uint64_t remote = transfer.remote + transfer.moved;
@@ -144,14 +145,14 @@ Neighbour::Access Neighbour::move(const tsmpi_transfer& transfer, uint64_t bytes
   }
   // Whatever the kernel's reason, the neighbour can still do its part, or will be found gone.
   const bool moved =
-      single_copy_ && home_.copier.copy(address_.process, {local, bytes}, remote, writes);
+      single_copy_ && context_.copier.copy(address_.process, {local, bytes}, remote, writes);
   return moved ? Access::Moved : Access::Unavailable;
 }
 
-bool Neighbour::move_in_process(const tsmpi_transfer& transfer, uint64_t bytes) {
+bool ShmPeer::move_in_process(const tsmpi_transfer& transfer, uint64_t bytes) {
   const bool writes = transfer.is_write != 0;
   const uint64_t address = transfer.remote + transfer.moved;
-  const Visit visit(table(), transfer.remote_key);
+  const RegistrationRef reference(table(), transfer.remote_key);
   if (!check_access(table(), transfer.remote_key, address, bytes, writes)) return false;
   copy_directly(static_cast<std::byte*>(transfer.local) + transfer.moved,
                 reinterpret_cast<std::byte*>(address), bytes, writes);
@@ -159,9 +160,9 @@ bool Neighbour::move_in_process(const tsmpi_transfer& transfer, uint64_t bytes) 
 }
 
 /// Maps as much of the neighbour's heap as has been needed so far.
-std::byte* Neighbour::map_shared(const Backing& backing, uint64_t bytes) {
-  constexpr uint64_t kLeastBytes = uint64_t{64} << 20;
-  const uint64_t needed = std::max(std::bit_ceil(backing.offset + bytes), kLeastBytes);
+std::byte* ShmPeer::map_shared(const Backing& backing, uint64_t bytes) {
+  constexpr uint64_t kMinBytes = uint64_t{64} << 20;
+  const uint64_t needed = std::max(std::bit_ceil(backing.offset + bytes), kMinBytes);
   auto heap = std::ranges::find(heaps_, backing.file, &MappedFile::number);
   if (heap == heaps_.end()) {
     const Descriptor file = try_open_file(backing.file, O_RDWR, "/memfd:");

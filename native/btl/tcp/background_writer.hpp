@@ -13,22 +13,22 @@ class Endpoint;
 
 /// Writes the rest of a fragment of which a socket took only part. The send has returned by then,
 /// so without this the receiver would wait for as long as the sender computes.
-class Courier {
+class BackgroundWriter {
  public:
-  Courier() = default;
-  Courier(const Courier&) = delete;
-  Courier& operator=(const Courier&) = delete;
-  ~Courier();
+  BackgroundWriter() = default;
+  BackgroundWriter(const BackgroundWriter&) = delete;
+  BackgroundWriter& operator=(const BackgroundWriter&) = delete;
+  ~BackgroundWriter();
 
   /// Starts the thread, the first time. A signal handler cannot.
   void start();
-  /// The owner writes nothing until it comes back through `returns`, whatever became of the bytes.
+  /// The owner writes nothing until it comes back through `finished`, whatever became of the bytes.
   /// Returns false if there is no descriptor or thread to be had.
-  bool deliver(Endpoint& owner, const Descriptor& socket, safe::Vector<std::byte> bytes);
-  [[nodiscard]] Mailbox<Endpoint*>& returns() { return returns_; }
+  bool submit(Endpoint& owner, const Descriptor& socket, safe::Vector<std::byte> bytes);
+  [[nodiscard]] Mailbox<Endpoint*>& finished() { return finished_; }
 
  private:
-  struct Parcel {
+  struct PendingWrite {
     Endpoint* owner;
     /// A duplicate, since the owner may close its own.
     Descriptor socket;
@@ -38,8 +38,8 @@ class Courier {
   void run();
 
   /// An empty one tells the thread to stop.
-  Mailbox<std::optional<Parcel>> orders_;
-  Mailbox<Endpoint*> returns_;
+  Mailbox<std::optional<PendingWrite>> requests_;
+  Mailbox<Endpoint*> finished_;
   std::thread thread_;
 };
 
