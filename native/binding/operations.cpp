@@ -33,7 +33,7 @@ Submission describe(Rank& rank, Request::Role role, Bytes input, Bytes output,
                     const Reduction& reduction = {}) {
   return {.role = role,
           .id = request_of(rank),
-          .label = match_key_of(rank),
+          .key = match_key_of(rank),
           .flags = rank.argument(Argument::Flags),
           .input = input,
           .output = output,

@@ -11,11 +11,11 @@ using Info = const Napi::CallbackInfo&;
 
 Napi::Value pending_messages(Rank& rank, Info info) {
   auto messages = Napi::Array::New(info.Env());
-  for (const Request* request : rank.engine.messenger().pending_messages(size(info[0]))) {
+  for (const Request* request : rank.engine.pml().pending_messages(size(info[0]))) {
     auto message = Napi::Object::New(info.Env());
     message["sends"] = request->role == Request::Role::Send;
-    message["peer"] = request->label.peer;
-    if (request->parent == nullptr) message["tag"] = static_cast<double>(request->label.tag);
+    message["peer"] = request->key.peer;
+    if (request->parent == nullptr) message["tag"] = static_cast<double>(request->key.tag);
     messages[messages.Length()] = message;
   }
   return messages;
@@ -26,9 +26,9 @@ Napi::Value statistics(Rank& rank, Info info) {
   auto values = Napi::Array::New(info.Env());
   const auto push = [&](uint64_t value) { values[values.Length()] = static_cast<double>(value); };
   for (int32_t counter = 0; counter < kCounterCount; counter++)
-    push(rank.engine.counters().read(static_cast<Counter>(counter)));
+    push(rank.engine.read_counter(static_cast<Counter>(counter)));
   push(rank.engine.allocated_bytes());
-  for (const Protocol& protocol : rank.engine.messenger().protocols()) push(protocol.messages_sent);
+  for (const Protocol& protocol : rank.engine.pml().protocols().all()) push(protocol.messages_sent);
   return values;
 }
 

@@ -61,7 +61,7 @@ Plan load_plan(const Napi::Value& words, PlanRole role, const Napi::Value& label
 }
 
 void add_protocol(Rank& rank, Info info) {
-  rank.engine.messenger().add_protocol(
+  rank.engine.pml().protocols().add(
       {.sender = std::make_shared<const Plan>(load_plan(info[0], PlanRole::Sender, info[2])),
        .receiver = std::make_shared<const Plan>(load_plan(info[1], PlanRole::Receiver, info[2]))});
 }
@@ -95,8 +95,8 @@ void add_setup_methods(Methods& methods) {
 
   methods.add("addProtocol", add_protocol);
   methods.add("setContextTable", [](Rank& rank, Info info) {
-    rank.engine.messenger().set_table(static_cast<uint32_t>(integer(info[0])),
-                                      list(info[1], protocol_choice));
+    rank.engine.pml().protocols().set_table(static_cast<uint32_t>(integer(info[0])),
+                                            list(info[1], protocol_choice));
   });
   methods.add("setCacheLimit", [](Rank& rank, Info info) {
     rank.engine.registration_cache().set_limit(size(info[0]));

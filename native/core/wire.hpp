@@ -19,8 +19,6 @@ enum class Kind : uint8_t {
   Credit,        ///< The value is how much of its messages' weight the receiver has let go of.
   Halt,          ///< This side has stopped its plan, and has nothing in flight.
   Restart,       ///< Announces a message again, for another protocol. The payload is words.
-  Greeting,      ///< Between hubs: the source wants to know when the destination shuts down.
-  Farewell,      ///< Between hubs: the source has.
 };
 
 /// The front of every fragment. It names both ranks, since a transport may serve several engines.

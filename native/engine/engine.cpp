@@ -10,24 +10,23 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
     : main_thread_(words, wait_timeout_ms),
       routed_(static_cast<size_t>(size)),
       peers_(rank, size, main_thread_.completions),
-      messenger_(peers_, executor_, *heap_, counters_),
-      executor_(peers_, messenger_, *heap_, registration_cache_, counters_),
       events_{
           .context = this,
           .fragment =
               [](void* context, tsmpi_endpoint*, const void* header, const void* payload,
                  size_t bytes) noexcept {
                 Engine& self = *static_cast<Engine*>(context);
-                self.messenger_.on_fragment(load<Header>(header),
-                                            {static_cast<const std::byte*>(payload), bytes});
+                self.pml_.on_fragment(load<Header>(header),
+                                      {static_cast<const std::byte*>(payload), bytes});
                 // A look for the next fragment is a cache miss, and costs its sender another.
                 return static_cast<int>(
-                    self.executor_.has_ready() ||
+                    self.has_ready() ||
                     (self.caller_ != nullptr && self.caller_->completions.satisfied()));
               },
           .completed =
               [](void* context, tsmpi_transfer* transfer, tsmpi_result result) noexcept {
-                static_cast<Engine*>(context)->executor_.on_transfer_completed(*transfer, result);
+                static_cast<Engine*>(context)->pml_.transfers().on_transfer_completed(*transfer,
+                                                                                      result);
               },
           .closed =
               [](void* context, tsmpi_endpoint* endpoint, const char* reason) noexcept {
@@ -55,13 +54,13 @@ Peer& Engine::peer(int32_t rank) {
 }
 
 void Engine::set_tables(int32_t rank, ProtocolTables tables) {
-  for (ProtocolTable& table : tables) messenger_.check_table(table, false);
+  for (ProtocolTable& table : tables) pml_.protocols().check_table(table, false);
   peer(rank).route.protocols = std::move(tables);
 }
 
 void Engine::set_route(int32_t rank, Route route) {
-  for (ProtocolTable& table : route.protocols) messenger_.check_table(table, false);
-  const std::vector<Protocol>& protocols = messenger_.protocols();
+  for (ProtocolTable& table : route.protocols) pml_.protocols().check_table(table, false);
+  const std::vector<Protocol>& protocols = pml_.protocols().all();
   const auto can_take_over = [&](int32_t next) {
     return next < 0 || !protocols.at(static_cast<size_t>(next)).starts_at_receiver;
   };
@@ -74,7 +73,7 @@ void Engine::set_route(int32_t rank, Route route) {
   peers_.open(target, std::move(route));
   routed_[static_cast<size_t>(rank)] = true;
   least_eager_bytes_ = std::min(least_eager_bytes_, target.route.eager_bytes);
-  messenger_.resume(target);
+  pml_.resume(target);
   advance(kStartBytes);
 }
 
@@ -101,6 +100,18 @@ int32_t Engine::add_plan(Plan plan) {
 
 void Engine::remove_plan(int32_t plan) {
   if (std::exchange(plans_.at(static_cast<size_t>(plan)), nullptr)) free_plans_.push_back(plan);
+}
+
+uint64_t Engine::read_counter(Counter counter) {
+  const RegistrationCache::Statistics& cache = registration_cache_.statistics();
+  switch (counter) {
+    case Counter::Registrations: return cache.registrations;
+    case Counter::RegistrationHits: return cache.hits;
+    case Counter::Evictions: return cache.evictions;
+    case Counter::PinnedBytes: return cache.pinned_bytes;
+    case Counter::MostPinnedBytes: return cache.max_pinned_bytes;
+    default: return counters_.read(counter);
+  }
 }
 
 }  // namespace tsmpi

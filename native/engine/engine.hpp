@@ -10,13 +10,13 @@
 #include <vector>
 
 #include "btl/self/loopback.hpp"
+#include "coll/collective_executor.hpp"
+#include "core/app_thread.hpp"
+#include "core/counters.hpp"
 #include "core/driver.hpp"
-#include "engine/caller.hpp"
-#include "engine/counters.hpp"
-#include "engine/executor.hpp"
-#include "engine/messenger.hpp"
-#include "engine/peers.hpp"
+#include "core/peers.hpp"
 #include "memory/heap.hpp"
+#include "pml/pml.hpp"
 #include "util/mpsc_queue.hpp"
 #include "util/poller.hpp"
 #include "util/ticket_lock.hpp"
@@ -37,7 +37,7 @@ struct WaitPolicy {
 struct Submission {
   Request::Role role;
   int32_t id;
-  MatchKey label;
+  MatchKey key;
   int32_t flags;
   Bytes input;
   Bytes output;
@@ -72,8 +72,7 @@ class Engine {
     LockGuard(const LockGuard&) = delete;
     LockGuard& operator=(const LockGuard&) = delete;
     ~LockGuard() {
-      if (!engine_.retained_ || engine_.sleepers_ > 0 || !engine_.messenger_.idle())
-        engine_.leave();
+      if (!engine_.retained_ || engine_.sleepers_ > 0 || !engine_.pml_.idle()) engine_.leave();
     }
 
    private:
@@ -118,8 +117,8 @@ class Engine {
 
   // Operations (operations.cpp)
 
-  void send(int32_t id, const MatchKey& label, Bytes data, AllocationId allocation, int32_t flags);
-  void receive(int32_t id, const MatchKey& label, Bytes buffer, AllocationId allocation,
+  void send(int32_t id, const MatchKey& key, Bytes data, AllocationId allocation, int32_t flags);
+  void receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId allocation,
                int32_t flags);
   void start(const Submission& collective);
   /// For the rank's own thread, outside a `LockGuard`: whether `queue` might spare it a wait at the
@@ -188,12 +187,12 @@ class Engine {
   bool progress_pass();
   /// Whether a pending plan has something for this rank's processor to do, now or later.
   [[nodiscard]] bool needs_progress() const {
-    return executor_.has_active_steps() || peers_.first_busy() != nullptr ||
-           messenger_.awaits_more_than(least_eager_bytes_);
+    return scheduler_.has_active_steps() || peers_.first_busy() != nullptr ||
+           pml_.awaits_more_than(least_eager_bytes_);
   }
-  [[nodiscard]] bool has_requests() const { return !messenger_.idle(); }
+  [[nodiscard]] bool has_requests() const { return !pml_.idle(); }
   /// Whether a pending collective has this among its flags.
-  [[nodiscard]] bool has_hint(Flag manner) const { return executor_.manners().count(manner) > 0; }
+  [[nodiscard]] bool has_hint(Flag hint) const { return collectives_.hints().count(hint) > 0; }
   [[nodiscard]] bool is_wanted() const { return lock_.is_wanted(); }
   /// Whether this loan has met work that a handler cannot do.
   [[nodiscard]] bool has_put_off() const;
@@ -201,18 +200,19 @@ class Engine {
   [[nodiscard]] bool has_submissions() const { return !submissions_.empty(); }
 
   [[nodiscard]] AppThread& main_thread() { return main_thread_; }
-  [[nodiscard]] Messenger& messenger() { return messenger_; }
+  [[nodiscard]] Pml& pml() { return pml_; }
   [[nodiscard]] RegistrationCache& registration_cache() { return registration_cache_; }
   [[nodiscard]] Loopback& loopback() { return loopback_; }
   [[nodiscard]] const std::shared_ptr<Heap>& heap() const { return heap_; }
   /// What the program's arrays take of the heap.
   [[nodiscard]] uint64_t allocated_bytes() const {
-    return heap_->allocated_bytes() - executor_.shared_bytes();
+    return heap_->allocated_bytes() - collectives_.shared_bytes();
   }
   /// It stands still for as long as nothing happens here.
   [[nodiscard]] uint64_t moves() { return moves_ + counters_[Counter::MessagesSent]; }
   [[nodiscard]] Counters& counters() { return counters_; }
-  [[nodiscard]] std::string describe_fault() const { return executor_.describe_fault(); }
+  [[nodiscard]] uint64_t read_counter(Counter counter);
+  [[nodiscard]] std::string describe_fault() const { return scheduler_.describe_fault(); }
   [[nodiscard]] const char* describe_loss(int32_t rank) { return peer(rank).reason.c_str(); }
 
  private:
@@ -223,11 +223,11 @@ class Engine {
 
   Peer& peer(int32_t rank);
   CompletionQueue& completions() { return caller_->completions; }
-  void check(const MatchKey& label, bool wildcards) const;
+  void check(const MatchKey& key, bool wildcards) const;
   void check_plan(const Submission& collective) const;
   /// Opens a call that starts request `id`. Returns false if it is too late for that.
   bool begin(int32_t id);
-  Request& create_message(Request::Role role, AppThread& caller, int32_t id, const MatchKey& label,
+  Request& create_message(Request::Role role, AppThread& caller, int32_t id, const MatchKey& key,
                           Bytes buffer, AllocationId allocation, int32_t flags);
   void start_collective(AppThread& caller, const Submission& collective);
   [[nodiscard]] bool has_lanes(const Submission& collective) const {
@@ -238,10 +238,15 @@ class Engine {
   bool carry_out_orders();
   /// Ends a call that has started request `id`.
   void follow(int32_t id);
+  void abandon(Request& request);
   bool shut_down();
 
+  [[nodiscard]] bool has_ready() const {
+    return scheduler_.has_ready() || pml_.transfers().has_retries();
+  }
+  bool start_ready();
   [[nodiscard]] bool has_work() const {
-    return executor_.has_work() || peers_.first_busy() != nullptr;
+    return has_ready() || collectives_.has_local_steps() || peers_.first_busy() != nullptr;
   }
   /// Runs the steps that can run, moving about `budget` bytes for each peer and on this rank.
   bool advance(uint64_t budget);
@@ -288,10 +293,12 @@ class Engine {
   Counters counters_;
   /// Arrays from the heap may outlive the engine.
   std::shared_ptr<Heap> heap_ = std::make_shared<Heap>();
-  RegistrationCache registration_cache_{*heap_, counters_};
+  RegistrationCache registration_cache_{*heap_};
   Peers peers_;
-  Messenger messenger_;
-  Executor executor_;
+  FragmentTable fragments_;
+  Scheduler scheduler_{counters_};
+  Pml pml_{peers_, scheduler_, fragments_, *heap_, registration_cache_, counters_};
+  CollectiveExecutor collectives_{scheduler_, pml_, peers_, *heap_};
 
   Loopback loopback_;
   std::vector<tsmpi_transport*> transports_;

@@ -16,15 +16,15 @@ bool overlaps(const Submission& collective) {
 
 }  // namespace
 
-void Engine::check(const MatchKey& label, bool wildcards) const {
-  const bool valid = (peers_.exists(label.peer) || (wildcards && label.peer == kWildcard)) &&
-                     label.tag >= (wildcards ? kWildcard : 0);
+void Engine::check(const MatchKey& key, bool wildcards) const {
+  const bool valid = (peers_.exists(key.peer) || (wildcards && key.peer == kWildcard)) &&
+                     key.tag >= (wildcards ? kWildcard : 0);
   if (!valid) [[unlikely]]
     throw std::out_of_range("no such rank or tag");
 }
 
 void Engine::check_plan(const Submission& collective) const {
-  if (!plans_.at(static_cast<size_t>(collective.plan)) || collective.label.tag < 0)
+  if (!plans_.at(static_cast<size_t>(collective.plan)) || collective.key.tag < 0)
     throw std::out_of_range("no such plan or tag");
 }
 
@@ -39,12 +39,12 @@ bool Engine::begin(int32_t id) {
   return true;
 }
 
-Request& Engine::create_message(Role role, AppThread& caller, int32_t id, const MatchKey& label,
+Request& Engine::create_message(Role role, AppThread& caller, int32_t id, const MatchKey& key,
                                 Bytes buffer, AllocationId allocation, int32_t flags) {
-  Request& request = messenger_.create(role, &caller, id, label, heap_->unguarded(buffer), flags);
+  Request& request = pml_.create(role, &caller, id, key, heap_->unguarded(buffer), flags);
   request.allocation = allocation;
-  if (executor_.registers_early() && buffer.size() > least_eager_bytes_) [[unlikely]]
-    executor_.register_for(request, request.buffer, allocation, role == Role::Receive);
+  if (pml_.transfers().registers_early() && buffer.size() > least_eager_bytes_) [[unlikely]]
+    pml_.transfers().register_for(request, request.buffer, allocation, role == Role::Receive);
   return request;
 }
 
@@ -54,36 +54,35 @@ void Engine::follow(int32_t id) {
   completions().end();
 }
 
-void Engine::send(int32_t id, const MatchKey& label, Bytes data, AllocationId allocation,
+void Engine::send(int32_t id, const MatchKey& key, Bytes data, AllocationId allocation,
                   int32_t flags) {
-  check(label, false);
-  if (!finalizing_ && messenger_.try_send(label, heap_->unguarded(data), flags)) [[likely]] {
+  check(key, false);
+  if (!finalizing_ && pml_.try_send(key, heap_->unguarded(data), flags)) [[likely]] {
     completions().set_result({});
     return;
   }
   if (!begin(id)) return;
   // An offer or credit that has come meanwhile spares the announcement.
-  if (messenger_.uses_offers() || !peers_[label.peer].has_credit()) [[unlikely]]
+  if (pml_.protocols().uses_offers() || !peers_[key.peer].has_credit()) [[unlikely]]
     progress();
-  messenger_.send(create_message(Role::Send, *caller_, id, label, data, allocation, flags));
+  pml_.send(create_message(Role::Send, *caller_, id, key, data, allocation, flags));
   follow(id);
 }
 
-void Engine::receive(int32_t id, const MatchKey& label, Bytes buffer, AllocationId allocation,
+void Engine::receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId allocation,
                      int32_t flags) {
-  check(label, true);
+  check(key, true);
   if (!begin(id)) return;
-  messenger_.receive(create_message(Role::Receive, *caller_, id, label, buffer, allocation, flags));
+  pml_.receive(create_message(Role::Receive, *caller_, id, key, buffer, allocation, flags));
   follow(id);
 }
 
 void Engine::start_collective(AppThread& caller, const Submission& collective) {
-  Request& request = messenger_.create(Role::Collective, &caller, collective.id, collective.label,
-                                       {}, collective.flags);
-  executor_.start_collective(request, plans_[static_cast<size_t>(collective.plan)],
-                             heap_->unguarded(collective.input),
-                             heap_->unguarded(collective.output), collective.allocations,
-                             collective.reduction, collective.observer);
+  Request& request =
+      pml_.create(Role::Collective, &caller, collective.id, collective.key, {}, collective.flags);
+  collectives_.start(request, plans_[static_cast<size_t>(collective.plan)],
+                     heap_->unguarded(collective.input), heap_->unguarded(collective.output),
+                     collective.allocations, collective.reduction, collective.observer);
 }
 
 void Engine::start(const Submission& collective) {
@@ -107,16 +106,16 @@ void Engine::start(const Submission& collective) {
 }
 
 void Engine::run_start_lane(int32_t id) {
-  const auto is_due = [](const Task& task) {
-    return task.step->lane == Lane::Start && !task.finished;
+  const auto is_due = [](const StepState& step) {
+    return step.spec->lane == Lane::Start && !step.finished;
   };
   const auto has_due = [&] {
     const Request* request = caller_->find(id);
-    return request != nullptr && request->run != nullptr &&
-           std::ranges::any_of(request->run->tasks, is_due);
+    return request != nullptr && request->instance != nullptr &&
+           std::ranges::any_of(request->instance->steps, is_due);
   };
-  executor_.close_lanes(static_cast<int32_t>(Lane::Helper) | static_cast<int32_t>(Lane::Wait),
-                        false);
+  scheduler_.close_lanes(static_cast<int32_t>(Lane::Helper) | static_cast<int32_t>(Lane::Wait),
+                         false);
   // The call must return though a peer is late, or waits for this rank's next call.
   for (Backoff backoff(policy_); has_due() && !completions().satisfied();) {
     if (progress()) {
@@ -125,7 +124,7 @@ void Engine::run_start_lane(int32_t id) {
       break;
     }
   }
-  executor_.close_lanes(0, false);
+  scheduler_.close_lanes(0, false);
   completions().end();
 }
 
@@ -135,8 +134,8 @@ bool Engine::queue(const Submission& operation) {
     check_plan(operation);
     if (overlaps(operation) || has_lanes(operation)) return false;
   } else {
-    check(operation.label, operation.role == Role::Receive);
-    const int32_t rank = operation.label.peer;
+    check(operation.key, operation.role == Role::Receive);
+    const int32_t rank = operation.key.peer;
     if (rank != kWildcard && !routed_[static_cast<size_t>(rank)]) return false;
   }
   main_thread_.completions.set_pending();
@@ -151,12 +150,12 @@ bool Engine::carry_out_orders() {
   submissions_.drain([&](const Submission& order) {
     counters_.add(Counter::QueuedOperations);
     const auto message = [&](Bytes buffer) -> Request& {
-      return create_message(order.role, main_thread_, order.id, order.label, buffer,
+      return create_message(order.role, main_thread_, order.id, order.key, buffer,
                             order.allocations[0], order.flags);
     };
     switch (order.role) {
-      case Role::Send: return messenger_.send(message(order.input));
-      case Role::Receive: return messenger_.receive(message(order.output));
+      case Role::Send: return pml_.send(message(order.input));
+      case Role::Receive: return pml_.receive(message(order.output));
       case Role::Collective: return start_collective(main_thread_, order);
     }
   });
@@ -170,7 +169,7 @@ void Engine::probe(const MatchKey& pattern, bool blocks) {
     if (finalizing_) {
       completions().set_result({.status = StatusCode::Finalized});
       answered = true;
-    } else if (const Message* message = messenger_.probe(pattern)) {
+    } else if (const Message* message = pml_.probe(pattern)) {
       completions().set_result({.peer = message->header.source,
                                 .tag = message->header.value,
                                 .bytes = message_bytes(message->header, message->payload())});
@@ -198,7 +197,7 @@ bool Engine::cancel(int32_t id) {
   };
   if (decided()) return true;
   completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
-  messenger_.abandon(*request, StatusCode::Cancelled);
+  pml_.abandon(*request, StatusCode::Cancelled);
   wait_until([&] { return caller_->find(id) == nullptr || decided(); });
   return caller_->find(id) == nullptr || decided();
 }
@@ -222,8 +221,8 @@ bool Engine::shut_down() {
   // Once the transports are closing, they tell a sender whose message comes too late.
   if (!closing_) {
     // A running collective may yet post the receive for a held message.
-    if (!executor_.has_collectives()) messenger_.refuse_held();
-    if (!messenger_.idle()) return false;
+    if (!collectives_.has_pending()) pml_.refuse_held();
+    if (!pml_.idle()) return false;
     closing_ = true;
     registration_cache_.evict_all();
   }
@@ -239,7 +238,7 @@ void Engine::finalize() {
   completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
   finalizing_ = true;
   set_driver(nullptr);
-  messenger_.cancel_receives();
+  pml_.cancel_receives();
   ring_sleepers(true);
   wait_until([&] { return shut_down(); });
 }
@@ -247,26 +246,35 @@ void Engine::finalize() {
 void Engine::supply(int32_t id, Bytes buffer) {
   Request* request = caller_->find(id);
   if (request == nullptr || request->state != Request::State::Claimed) return;
-  messenger_.supply(*request, heap_->unguarded(buffer));
+  pml_.supply(*request, heap_->unguarded(buffer));
   advance(kStartBytes);
 }
 
 bool Engine::fetch_operands(int32_t id, Bytes left, Bytes right) {
   const Request* request = caller_->find(id);
-  return request != nullptr && request->run != nullptr &&
-         executor_.fetch_operands(*request->run, left, right);
+  CollectiveInstance* instance = request != nullptr ? collective_of(*request) : nullptr;
+  return instance != nullptr && collectives_.fetch_operands(*instance, left, right);
 }
 
 void Engine::store_result(int32_t id, ConstBytes result) {
   const Request* request = caller_->find(id);
-  if (request == nullptr || request->run == nullptr) return;
-  executor_.store_result(*request->run, result);
+  CollectiveInstance* instance = request != nullptr ? collective_of(*request) : nullptr;
+  if (instance == nullptr) return;
+  collectives_.store_result(*instance, result);
   advance(kStartBytes);
 }
 
 void Engine::abandon(int32_t id) {
-  if (Request* request = caller_->find(id)) messenger_.abandon(*request, StatusCode::Abandoned);
+  if (Request* request = caller_->find(id)) abandon(*request);
   advance(kStartBytes);
+}
+
+void Engine::abandon(Request& request) {
+  if (CollectiveInstance* instance = collective_of(request)) {
+    collectives_.stop(*instance, StatusCode::Abandoned);
+  } else {
+    pml_.abandon(request, StatusCode::Abandoned);
+  }
 }
 
 }  // namespace tsmpi

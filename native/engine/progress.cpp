@@ -27,12 +27,12 @@ bool Engine::progress() {
   for (tsmpi_transport* transport : std::span(transports_).subspan(loopback_.idle() ? 1 : 0)) {
     moved |= transport->operations->poll(transport, &events_) != 0;
   }
-  if (executor_.is_watching()) [[unlikely]]
-    moved |= executor_.check_watches();
+  if (pml_.transfers().is_watching()) [[unlikely]]
+    moved |= pml_.transfers().check_watches();
   if (has_work()) moved |= advance(kPassBytes);
   // Only now, when its last fragments have had their effect, does a peer count as gone.
   while (Peer* gone = peers_.take_gone()) {
-    messenger_.fail(*gone);
+    pml_.fail(*gone);
     moved = true;
   }
   if (sleepers_ > 0 && moved) [[unlikely]]
@@ -41,14 +41,32 @@ bool Engine::progress() {
   return moved;
 }
 
+bool Engine::start_ready() {
+  const bool retries = pml_.transfers().has_retries();
+  if (retries) [[unlikely]]
+    pml_.transfers().reissue_retries();
+  const auto start = [this](StepState& step) {
+    // A short collective is little but messages, and a branch is predicted better than a jump
+    // table.
+    if (step.spec->is_message()) {
+      collectives_.start_message(step);
+    } else if (step.instance->plan->role == PlanRole::Collective) {
+      collectives_.start_step(step);
+    } else {
+      pml_.transfers().start_step(step);
+    }
+  };
+  return scheduler_.start_ready(start) || retries;
+}
+
 bool Engine::advance(uint64_t budget) {
   bool moved = false;
   do {
-    moved |= executor_.start_ready();
+    moved |= start_ready();
     moved |= flush_peers(budget);
-    moved |= executor_.compute(budget);
+    moved |= collectives_.compute(budget);
     budget = std::min(budget, kStartBytes);
-  } while (executor_.has_ready());
+  } while (has_ready());
   return moved;
 }
 
@@ -57,8 +75,8 @@ bool Engine::flush_peers(uint64_t budget) {
   for (Peer* peer = peers_.first_busy(); peer != nullptr;) {
     const bool open = peer->state == Peer::State::Open;
     if (open) {
-      moved |= messenger_.flush(*peer);
-      moved |= executor_.flush(*peer, budget);
+      moved |= pml_.flush(*peer);
+      moved |= pml_.transfers().flush(*peer, budget);
     }
     Peer* next = peer->links[0].next;
     if (peer->drained() || !open) peers_.rest(*peer);
@@ -79,12 +97,12 @@ bool Engine::arm(Wake wake) {
   if (has_work() && advance(kStartBytes)) return false;
   // What has been refused waits for room, which no solicited fragment brings.
   const bool solicited_only = wake != Wake::Anything && peers_.first_busy() == nullptr &&
-                              (wake == Wake::Solicited || !executor_.has_transfers());
+                              (wake == Wake::Solicited || !pml_.transfers().has_rdma_in_flight());
   armed_ = true;
   const bool idle = std::ranges::all_of(transports_, [&](tsmpi_transport* transport) {
     return transport->operations->arm(transport, static_cast<int>(solicited_only)) != 0;
   });
-  if (idle && executor_.is_watching()) {
+  if (idle && pml_.transfers().is_watching()) {
     ticking_ = true;
     ticker_.set(kWatchInterval);
   }

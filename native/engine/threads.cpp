@@ -14,8 +14,8 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
   helps_ = traits.helps;
   // An order must not overtake the call of another thread that the program has put before it.
   uses_submission_queue_ = traits.uses_submission_queue && !shared_;
-  executor_.register_early(traits.uses_handlers ? std::span(transports_)
-                                                : std::span<tsmpi_transport*>());
+  pml_.transfers().register_early(traits.uses_handlers ? std::span(transports_)
+                                                       : std::span<tsmpi_transport*>());
 }
 
 void Engine::share() {
@@ -29,7 +29,7 @@ void Engine::enter() {
   if (closed_) return;
   caller_ = nullptr;
   if (std::exchange(lent_, false)) driver_->on_enter();
-  const bool resumed = executor_.resume_put_off();
+  const bool resumed = pml_.transfers().resume_put_off();
   if (carry_out_orders() || resumed) advance(kStartBytes);
 }
 
@@ -38,7 +38,7 @@ void Engine::leave() {
   const bool lends =
       driver_ && (driver_->traits.for_any_request ? has_requests() : needs_progress()) &&
       caller_->find(kBlockingRequest) == nullptr && !caller_->timed_out &&
-      executor_.manners().count(Flag::NoAsyncProgress) < std::max(messenger_.callers_requests(), 1);
+      collectives_.hints().count(Flag::NoAsyncProgress) < std::max(pml_.callers_requests(), 1);
   if (lends) {
     lent_ = true;
     driver_->on_leave(std::exchange(new_request_, false));
@@ -66,16 +66,17 @@ Engine::TryGuard::TryGuard(Engine& engine, Place place)
   if (place == Place::Handler) {
     engine.set_in_handler(true);
   } else {
-    engine.executor_.resume_put_off();
+    engine.pml_.transfers().resume_put_off();
     // A rank that sleeps is in its wait already, and nothing would wake it for those steps.
-    engine.executor_.close_lanes(engine.sleepers_ > 0 ? 0 : static_cast<int32_t>(Lane::Wait), true);
+    engine.scheduler_.close_lanes(engine.sleepers_ > 0 ? 0 : static_cast<int32_t>(Lane::Wait),
+                                  true);
   }
 }
 
 Engine::TryGuard::~TryGuard() {
   if (engine_ == nullptr) return;
   if (engine_->sleepers_ > 0) engine_->arm_for_sleepers();
-  engine_->executor_.close_lanes(0, false);
+  engine_->scheduler_.close_lanes(0, false);
   engine_->set_in_handler(false);
   engine_->lock_.unlock();
 }
@@ -89,9 +90,9 @@ void Engine::set_in_handler(bool in_handler) {
 }
 
 bool Engine::has_put_off() const {
-  return executor_.has_put_off() || std::ranges::any_of(transports_, [](const auto* transport) {
-           return transport->put_off != 0;
-         });
+  return pml_.transfers().has_put_off() ||
+         std::ranges::any_of(transports_,
+                             [](const auto* transport) { return transport->put_off != 0; });
 }
 
 bool Engine::progress_pass() {
@@ -131,7 +132,7 @@ void Engine::detach(AppThread& caller) {
     const LockGuard call(*this, caller);
     wake_up();
     for (Request* request : caller.requests) {
-      if (request != nullptr && !closed_) messenger_.abandon(*request, StatusCode::Abandoned);
+      if (request != nullptr && !closed_) abandon(*request);
     }
     if (closed_ || std::ranges::count(caller.requests, nullptr) == std::ssize(caller.requests)) {
       caller_ = &main_thread_;

@@ -64,7 +64,7 @@ void deliver(Engine& engine, Input& input) {
   const ConstBytes front = std::as_bytes(std::span(words));
   std::vector<std::byte> payload(front.size() + input.next<uint16_t>());
   copy_bytes(payload.data(), front);
-  engine.messenger().on_fragment(header, payload);
+  engine.pml().on_fragment(header, payload);
 }
 
 void play(Input& input) {
@@ -76,12 +76,11 @@ void play(Input& input) {
   while (!input.empty()) {
     const uint8_t action = input.byte() % 8;
     if (action < 2 && buffers.size() < kMostRequests) {
-      const MatchKey label{
-          .context = input.byte() % rank.protocols, .peer = 1, .tag = input.byte()};
+      const MatchKey key{.context = input.byte() % rank.protocols, .peer = 1, .tag = input.byte()};
       const Bytes buffer = buffers.emplace_back(size_t{input.byte()} * 256);
       const auto id = static_cast<int32_t>(buffers.size());
-      if (action == 0) engine.send(id, label, buffer, 0, input.byte() & 1);
-      if (action == 1) engine.receive(id, label, buffer, 0, 0);
+      if (action == 0) engine.send(id, key, buffer, 0, input.byte() & 1);
+      if (action == 1) engine.receive(id, key, buffer, 0, 0);
     } else if (action == 2) {
       engine.test();
     } else if (action == 3) {

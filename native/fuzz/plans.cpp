@@ -21,7 +21,7 @@ void try_collective(Input& input) {
   plan.arrays.emplace_back(solo.array);
   solo.engine.start({.role = Request::Role::Collective,
                      .id = 1,
-                     .label = {.peer = 0},
+                     .key = {.peer = 0},
                      .input = solo.input,
                      .output = solo.output,
                      .plan = solo.engine.add_plan(std::move(plan)),

@@ -13,7 +13,7 @@ RegistrationCache::Entry* RegistrationCache::find(const tsmpi_transport& transpo
 }
 
 RegistrationCache::Entry* RegistrationCache::reuse(Entry& entry) {
-  counters_.add(Counter::RegistrationHits);
+  statistics_.hits++;
   if (entry.uses++ == 0) idle_.remove(entry);
   return &entry;
 }
@@ -34,10 +34,9 @@ RegistrationCache::Entry* RegistrationCache::acquire(tsmpi_transport& transport,
     }
   }
 
-  counters_.add(Counter::Registrations);
-  counters_.add(Counter::PinnedBytes, range.size());
-  counters_[Counter::MostPinnedBytes] =
-      std::max(counters_[Counter::MostPinnedBytes], counters_[Counter::PinnedBytes]);
+  statistics_.registrations++;
+  statistics_.pinned_bytes += range.size();
+  statistics_.max_pinned_bytes = std::max(statistics_.max_pinned_bytes, statistics_.pinned_bytes);
   Entry& entry = entries_.take();
   entry = {.transport = &transport,
            .registration = registration,
@@ -78,7 +77,7 @@ void RegistrationCache::forget(AllocationId allocation) {
 
 bool RegistrationCache::evict_one() {
   if (idle_.empty()) return false;
-  counters_.add(Counter::Evictions);
+  statistics_.evictions++;
   drop(*idle_.front());
   return true;
 }
@@ -109,7 +108,7 @@ void RegistrationCache::revoke_all() {
 void RegistrationCache::destroy(Entry& entry) {
   if (is_barred(*entry.transport)) return put_off_.push_back(entry);
   entry.transport->operations->release_memory(entry.transport, entry.registration.handle);
-  counters_[Counter::PinnedBytes] -= entry.range.size();
+  statistics_.pinned_bytes -= entry.range.size();
   entry.transport = nullptr;
   entries_.give(entry);
 }

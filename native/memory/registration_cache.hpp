@@ -4,7 +4,6 @@
 #include <cstdint>
 #include <tuple>
 
-#include "engine/counters.hpp"
 #include "memory/heap.hpp"
 #include "util/list.hpp"
 #include "util/pool.hpp"
@@ -46,7 +45,17 @@ class RegistrationCache {
     }
   };
 
-  RegistrationCache(const Heap& heap, Counters& counters) : heap_(heap), counters_(counters) {}
+  struct Statistics {
+    uint64_t registrations = 0;
+    uint64_t hits = 0;
+    uint64_t evictions = 0;
+    uint64_t pinned_bytes = 0;
+    uint64_t max_pinned_bytes = 0;
+  };
+
+  explicit RegistrationCache(const Heap& heap) : heap_(heap) {}
+
+  [[nodiscard]] const Statistics& statistics() const { return statistics_; }
 
   void set_limit(uint64_t bytes) { limit_ = bytes; }
 
@@ -83,7 +92,7 @@ class RegistrationCache {
   void destroy(Entry& entry);
 
   const Heap& heap_;
-  Counters& counters_;
+  Statistics statistics_;
   uint64_t limit_ = 0;
   uint64_t kept_bytes_ = 0;
   Pool<Entry> entries_;

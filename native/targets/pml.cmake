@@ -1,27 +1,16 @@
 add_library(engine OBJECT
-  engine/chunk_steps.cpp
-  engine/engine.cpp
-  engine/executor.cpp
-  engine/fallback.cpp
-  engine/inbound.cpp
+  coll/collective_executor.cpp
+  coll/local_steps.cpp
+  coll/message_steps.cpp
+  coll/strided_steps.cpp
   core/completion_queue.cpp
-  engine/local_steps.cpp
-  engine/strided_steps.cpp
+  core/peers.cpp
+  core/timeline.cpp
+  engine/engine.cpp
   btl/self/loopback.cpp
-  engine/matcher.cpp
-  engine/message_steps.cpp
-  engine/messenger.cpp
-  engine/offers.cpp
   engine/operations.cpp
-  engine/outbound.cpp
-  engine/peers.cpp
-  engine/plan.cpp
   engine/progress.cpp
-  engine/region_steps.cpp
-  engine/sentinel_steps.cpp
   engine/threads.cpp
-  engine/timeline.cpp
-  engine/transfer_steps.cpp
   guard/backstage.cpp
   guard/faults.cpp
   guard/guard.cpp
@@ -29,15 +18,29 @@ add_library(engine OBJECT
   guard/trace.cpp
   memory/heap.cpp
   memory/reduce.cpp
-  memory/strided.cpp
   memory/registration_cache.cpp
+  memory/strided.cpp
+  pml/chunk_steps.cpp
+  pml/fallback.cpp
+  pml/matcher.cpp
+  pml/pml.cpp
+  pml/protocols.cpp
+  pml/receive.cpp
+  pml/region_steps.cpp
+  pml/rtr.cpp
+  pml/send.cpp
+  pml/sentinel_steps.cpp
+  pml/transfer_executor.cpp
+  pml/transfer_steps.cpp
   progress/alarm.cpp
   progress/collaborator.cpp
   progress/helper.cpp
   progress/interrupter.cpp
   progress/sentry.cpp
   progress/signal_line.cpp
-  progress/turn.cpp)
+  progress/turn.cpp
+  sched/plan.cpp
+  sched/scheduler.cpp)
 
 # A comparison that might trap cannot be vectorised, and nothing here reads the traps.
 set_source_files_properties(memory/reduce.cpp PROPERTIES COMPILE_OPTIONS -fno-trapping-math)

@@ -1,8 +1,8 @@
 add_executable(native-test EXCLUDE_FROM_ALL
   test/engine_test.cpp
   test/kernel_copy_test.cpp
-  test/label_map_test.cpp
   test/main.cpp
+  test/match_key_map_test.cpp
   test/plan_test.cpp
   test/progress_test.cpp
   test/reduce_test.cpp

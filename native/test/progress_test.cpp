@@ -59,11 +59,11 @@ struct Traffic {
           .context = static_cast<uint32_t>(common() % rank.protocols), .peer = peer, .tag = tag};
       start({.role = Request::Role::Receive,
              .id = ++id,
-             .label = label,
+             .key = label,
              .output = bytes_in(received.emplace_back(length))});
       start({.role = Request::Role::Send,
              .id = ++id,
-             .label = label,
+             .key = label,
              .input = bytes_in(sent.emplace_back(length, number + message))});
     }
     std::vector<int32_t> addends(kAllreduceLength, number);
@@ -71,7 +71,7 @@ struct Traffic {
     if (allreduce) {
       start({.role = Request::Role::Collective,
              .id = ++id,
-             .label = {.context = rank.protocols, .tag = number},
+             .key = {.context = rank.protocols, .tag = number},
              .input = bytes_in(addends),
              .output = bytes_in(sums),
              .plan = *allreduce,

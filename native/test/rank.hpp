@@ -61,10 +61,11 @@ struct Rank {
     engine.add_transport(transport);
     const auto plans = plans_in("TEST_PROTOCOLS");
     for (size_t first = 0; first < plans.size(); first += 2, protocols++) {
-      engine.messenger().add_protocol(
+      engine.pml().protocols().add(
           {.sender = safe::share(Plan::load(plans[first], PlanRole::Sender, "sender")),
            .receiver = safe::share(Plan::load(plans[first + 1], PlanRole::Receiver, "receiver"))});
-      engine.messenger().set_table(protocols, {{.protocol = static_cast<int32_t>(protocols)}});
+      engine.pml().protocols().set_table(protocols,
+                                         {{.protocol = static_cast<int32_t>(protocols)}});
     }
   }
 

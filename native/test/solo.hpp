@@ -12,7 +12,7 @@ struct Solo {
   static constexpr int kPasses = 20;
 
   void add_protocol(std::span<const double> sender, std::span<const double> receiver) {
-    engine.messenger().add_protocol(
+    engine.pml().protocols().add(
         {.sender = safe::share(Plan::load(sender, PlanRole::Sender, "sender")),
          .receiver = safe::share(Plan::load(receiver, PlanRole::Receiver, "receiver"))});
     Loopback& loopback = engine.loopback();

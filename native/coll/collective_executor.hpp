@@ -1,0 +1,119 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <optional>
+
+#include "coll/collective_instance.hpp"
+#include "coll/progress_hints.hpp"
+#include "memory/shared_blocks.hpp"
+#include "pml/pml.hpp"
+#include "sched/scheduler.hpp"
+#include "util/pool.hpp"
+
+namespace tsmpi {
+
+/// Executes the steps of collectives' plans: messages, copies and reductions. It checks every range
+/// that a step names before touching it.
+class CollectiveExecutor final : public Pml::ChildListener {
+ public:
+  CollectiveExecutor(Scheduler& scheduler, Pml& pml, Peers& peers, Heap& heap);
+
+  // Instances (collective_executor.cpp)
+
+  void start(Request& request, const std::shared_ptr<const Plan>& plan, Bytes input, Bytes output,
+             const std::array<AllocationId, 2>& allocations, const Reduction& reduction,
+             BufferObserver* observer);
+  /// Starts a ready step other than a message.
+  void start_step(StepState& step);
+  /// Starts no more steps, and ends the instance with `status` once nothing of it is in flight.
+  void stop(CollectiveInstance& instance, StatusCode status);
+
+  [[nodiscard]] bool has_pending() const { return instances_.taken() > 0; }
+  [[nodiscard]] const ProgressHints& hints() const { return hints_; }
+  /// How much of the shared heap its scratch buffers take.
+  [[nodiscard]] uint64_t shared_bytes() const { return shared_.bytes(); }
+
+  // Messages (message_steps.cpp)
+
+  void start_message(StepState& step);
+  void on_child_finished(StepState& step, const Completion& event) override;
+
+  // Copies and reductions (local_steps.cpp)
+
+  [[nodiscard]] bool has_local_steps() const { return !local_.empty(); }
+  /// Copies and reduces about `budget` bytes. Returns whether there was anything to do.
+  bool compute(uint64_t budget);
+  /// Copies out the operands of the instance's next reduce step for a JavaScript operator.
+  bool fetch_operands(CollectiveInstance& instance, Bytes left, Bytes right);
+  void store_result(CollectiveInstance& instance, ConstBytes result);
+
+ private:
+  static constexpr const char* kOutsideBuffer = "reaches outside its buffer";
+  static constexpr const char* kWritesInput = "writes to the input";
+
+  /// What a lend step sends: a range of its rank's heap.
+  struct Reference {
+    /// Distinguishes a reference from the data of a rank that has called another collective.
+    static constexpr uint64_t kMark = 0x8d3f'51c6'e97a'24b1;
+
+    uint64_t mark = kMark;
+    int32_t rank;
+    int32_t file;
+    uint64_t offset;
+    uint64_t bytes;
+  };
+  static_assert(sizeof(Reference) == kReferenceWords * sizeof(int64_t));
+
+  struct Sources {
+    const std::byte* left = nullptr;
+    const std::byte* right = nullptr;
+  };
+
+  /// May end the instance, so the caller must touch neither it nor the step afterwards.
+  void complete(StepState& step);
+  void fault(StepState& step, const char* what);
+  /// Ends the instance if it has finished or stopped, and nothing of it is in flight.
+  void maybe_finish(CollectiveInstance& instance) {
+    if ((instance.unfinished == 0 || instance.stopped()) && instance.in_flight == 0)
+      finish(instance);
+  }
+  void finish(CollectiveInstance& instance);
+
+  /// Why the step cannot run, or null.
+  [[nodiscard]] const char* check_message(const StepState& step) const;
+  /// What the message of a lend or a borrow step carries.
+  Bytes reference_words(StepState& step);
+  /// The reference behind a borrowed buffer, if the instance has such variables.
+  static std::optional<Reference> reference_of(const CollectiveInstance& instance, uint64_t buffer);
+
+  void start_local(StepState& step);
+  static const char* check_local(const StepState& step);
+  /// Where the step continues in its two operands. Valid until the next call on a transport. The
+  /// left is null if a peer's memory cannot be mapped, which stops the instance.
+  Sources sources_of(StepState& step);
+  const std::byte* source_of(StepState& step, size_t which);
+  const std::byte* map_borrowed(CollectiveInstance& instance, uint64_t buffer);
+  /// Does about `max_bytes` of the step, and returns how many.
+  uint64_t advance_local(StepState& step, uint64_t max_bytes);
+  static void ask_operator(StepState& step);
+  void hand_back(StepState& step);
+
+  void start_strided(StepState& step);
+  /// Returns the work that it has done, as bytes of a contiguous copy.
+  uint64_t advance_strided(StepState& step, uint64_t max_bytes);
+
+  Scheduler& scheduler_;
+  Pml& pml_;
+  Peers& peers_;
+  const Heap& heap_;
+
+  Pool<CollectiveInstance> instances_;
+  /// Copies and reductions that are too long to do at once.
+  List<StepState> local_;
+  ProgressHints hints_;
+  SpareBlock spare_;
+  SharedBlocks shared_;
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,47 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <optional>
+
+#include "core/buffer_observer.hpp"
+#include "memory/heap.hpp"
+#include "memory/reduce.hpp"
+#include "sched/plan_instance.hpp"
+#include "util/block.hpp"
+
+namespace tsmpi {
+
+constexpr auto kOwnBuffers = static_cast<size_t>(BufferId::Borrowed);
+
+/// One execution of a collective's plan.
+struct CollectiveInstance : PlanInstance {
+  /// By `BufferId`.
+  std::array<Bytes, kOwnBuffers> buffers;
+  std::array<AllocationId, kOwnBuffers> allocations{};
+  Block scratch;
+  std::optional<Heap::Block> shared;
+  Reduction reduction;
+  BufferObserver* observer = nullptr;
+  /// Reduce steps that wait for a JavaScript operator, in the order of their upcalls.
+  List<StepState> awaiting_operator;
+
+  [[nodiscard]] bool stopped() const { return status != StatusCode::Pending; }
+  [[nodiscard]] bool has_range(uint64_t buffer, uint64_t offset, uint64_t length) const {
+    return buffer < buffers.size() && fits(offset, length, buffers[buffer].size());
+  }
+};
+
+/// The instance of a step that belongs to a collective's plan.
+inline CollectiveInstance& collective_of(const StepState& step) {
+  return static_cast<CollectiveInstance&>(*step.instance);
+}
+
+/// Null unless the request is a collective that is running.
+inline CollectiveInstance* collective_of(const Request& request) {
+  return request.role == Request::Role::Collective
+             ? static_cast<CollectiveInstance*>(request.instance)
+             : nullptr;
+}
+
+}  // namespace tsmpi

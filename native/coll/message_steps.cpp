@@ -1,0 +1,114 @@
+// A collective's steps that pass messages. Their operands are listed with
+// `StepCode`.
+#include "coll/collective_executor.hpp"
+#include "pml/pml.hpp"
+
+namespace tsmpi {
+namespace {
+
+/// A message's tag holds the collective's number on its communicator, then the message's ordinal.
+constexpr int kOrdinalBits = 32;
+
+constexpr size_t kReferenceOperand = 5;
+
+bool by_reference(const StepState& step) {
+  return step.spec->code == StepCode::Lend || step.spec->code == StepCode::Borrow;
+}
+
+Bytes range_of(const StepState& step) {
+  return collective_of(step).buffers[step.literal(1)].subspan(step.literal(2), step.literal(0));
+}
+
+}  // namespace
+
+std::optional<CollectiveExecutor::Reference> CollectiveExecutor::reference_of(
+    const CollectiveInstance& instance, uint64_t buffer) {
+  const uint64_t first = buffer - kOwnBuffers;
+  if (!fits(first, kReferenceWords, instance.variables.size())) return {};
+  return load<Reference>(&instance.variables[first]);
+}
+
+const char* CollectiveExecutor::check_message(const StepState& step) const {
+  const CollectiveInstance& instance = collective_of(step);
+  const StepCode code = step.spec->code;
+  if (!peers_.exists(static_cast<int64_t>(step.literal(kPeerOperand))))
+    return "names a rank that does not exist";
+  if (code != StepCode::Borrow &&
+      !instance.has_range(step.literal(1), step.literal(2), step.literal(0)))
+    return kOutsideBuffer;
+  if (code == StepCode::Receive && step.literal(1) == static_cast<uint64_t>(BufferId::Input))
+    return kWritesInput;
+  if (!by_reference(step)) return nullptr;
+  if (!fits(step.literal(kReferenceOperand), kReferenceWords, instance.variables.size()))
+    return kOutsideBuffer;
+  return code == StepCode::Lend && !heap_.holds(range_of(step).data())
+             ? "lends memory that is not shared"
+             : nullptr;
+}
+
+Bytes CollectiveExecutor::reference_words(StepState& step) {
+  const Bytes words =
+      std::as_writable_bytes(std::span(collective_of(step).variables)
+                                 .subspan(step.literal(kReferenceOperand), kReferenceWords));
+  if (step.spec->code == StepCode::Borrow) return words;
+  const tsmpi_memory memory = heap_.describe(range_of(step), false);
+  copy_bytes(words.data(), bytes_of(Reference{.rank = peers_.own_rank(),
+                                              .file = memory.file,
+                                              .offset = memory.file_offset,
+                                              .bytes = memory.bytes}));
+  return words;
+}
+
+void CollectiveExecutor::start_message(StepState& step) {
+  CollectiveInstance& instance = collective_of(step);
+  const bool sends = step.spec->code == StepCode::Send || step.spec->code == StepCode::Lend;
+  if (const char* what = check_message(step)) [[unlikely]]
+    return fault(step, what);
+  const Bytes bytes = by_reference(step) ? reference_words(step) : range_of(step);
+
+  const MatchKey& collective = instance.request->key;
+  const MatchKey key{
+      .context = collective.context,
+      .peer = static_cast<int32_t>(step.literal(kPeerOperand)),
+      .tag = collective.tag << kOrdinalBits | static_cast<uint32_t>(step.literal(4))};
+  constexpr auto kFlags = static_cast<int32_t>(Flag::NoWildcard);
+  if (sends && pml_.try_send(key, bytes, kFlags)) return complete(step);
+
+  Request& child = pml_.create(sends ? Request::Role::Send : Request::Role::Receive, nullptr,
+                               Request::kUnreported, key, bytes, kFlags);
+  child.parent = &step;
+  child.allocation = by_reference(step) ? 0 : instance.allocations[step.literal(1)];
+  step.child = &child;
+  // From here on the child says whether it needs the processor.
+  scheduler_.deactivate(step);
+  instance.in_flight++;
+  if (sends) {
+    pml_.send(child);
+  } else {
+    pml_.receive(child);
+  }
+}
+
+void CollectiveExecutor::on_child_finished(StepState& step, const Completion& event) {
+  CollectiveInstance& instance = collective_of(step);
+  step.child = nullptr;
+  instance.in_flight--;
+  if (instance.stopped()) return maybe_finish(instance);
+
+  const bool arrived = event.status == StatusCode::Done || event.status == StatusCode::Truncated;
+  uint64_t bytes = event.bytes;
+  bool usable = event.status == StatusCode::Done;
+  if (usable && by_reference(step)) {
+    const auto reference = load<Reference>(&instance.variables[step.literal(kReferenceOperand)]);
+    usable = bytes == sizeof reference && reference.mark == Reference::kMark;
+    if (usable) bytes = reference.bytes;
+  }
+  if (usable && bytes == step.literal(0)) return complete(step);
+  // The collective's report names the message that failed, and the length that was expected.
+  instance.request->key.peer = event.peer;
+  instance.request->key.tag = step.operand(0);
+  instance.request->bytes = bytes;
+  stop(instance, arrived ? StatusCode::Mismatched : event.status);
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,38 @@
+#pragma once
+
+#include <array>
+#include <atomic>
+#include <cstddef>
+#include <cstdint>
+
+#include "abi.hpp"
+#include "core/timeline.hpp"
+
+namespace tsmpi {
+
+/// What is observed of an engine.
+struct Counters {
+  /// Null unless it is traced.
+  safe::Owned<Timeline> timeline;
+  bool times_waits = false;
+  std::array<uint64_t, kCounterCount> values{};
+
+  uint64_t& operator[](Counter counter) { return values[static_cast<size_t>(counter)]; }
+  void add(Counter counter, uint64_t amount = 1) { (*this)[counter] += amount; }
+  void add_level(Counter first, uint32_t level) {
+    static_assert(static_cast<int32_t>(Counter::RankLevels) + kMaxLevel ==
+                      static_cast<int32_t>(Counter::HelperLevels) &&
+                  static_cast<int32_t>(Counter::HelperLevels) + kMaxLevel == kCounterCount);
+    values[static_cast<size_t>(first) + level - 1]++;
+  }
+
+  /// For what is counted outside the gate. Relaxed: a count orders nothing.
+  void tally(Counter counter) {
+    std::atomic_ref((*this)[counter]).fetch_add(1, std::memory_order_relaxed);
+  }
+  uint64_t read(Counter counter) {
+    return std::atomic_ref((*this)[counter]).load(std::memory_order_relaxed);
+  }
+};
+
+}  // namespace tsmpi

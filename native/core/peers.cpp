@@ -1,0 +1,76 @@
+#include "core/peers.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+namespace tsmpi {
+
+Peers::Peers(int32_t rank, int32_t size, CompletionQueue& completions)
+    : rank_(rank), completions_(completions), peers_(static_cast<size_t>(size)) {}
+
+[[gnu::noinline]] void Peers::create(int32_t rank) {
+  safe::Owned<Peer>& peer = peers_[static_cast<size_t>(rank)];
+  peer = safe::make<Peer>();
+  peer->rank = rank;
+}
+
+void Peers::request_route(Peer& peer) {
+  if (peer.state != Peer::State::Unknown) return;
+  peer.state = Peer::State::AwaitingRoute;
+  completions_.ask({.status = StatusCode::NeedsRoute, .peer = peer.rank});
+}
+
+void Peers::request_measuring(Peer& peer) {
+  if (std::exchange(peer.route.provisional, false)) [[unlikely]]
+    completions_.ask({.status = StatusCode::NeedsMeasuring, .peer = peer.rank});
+}
+
+void Peers::open(Peer& peer, Route route) {
+  if (route.rails.empty()) throw std::invalid_argument("a route needs a rail");
+  for (Rail& rail : route.rails) {
+    const auto known = std::ranges::find(route.domains, rail.transport);
+    rail.domain = static_cast<size_t>(known - route.domains.begin());
+    if (known == route.domains.end()) route.domains.push_back(rail.transport);
+  }
+  if (route.domains.size() > kMaxRouteTransports) {
+    throw std::invalid_argument("a route spans too many transports");
+  }
+  route.eager_bytes = std::min(route.eager_bytes, route.rails[0].transport->max_fragment_bytes);
+
+  for (const Rail& rail : route.rails) by_endpoint_.emplace(rail.endpoint, &peer);
+  peer.route = std::move(route);
+  peer.state = Peer::State::Open;
+}
+
+void Peers::close_rail(tsmpi_endpoint* endpoint, const char* reason) {
+  const auto [first, last] = by_endpoint_.equal_range(endpoint);
+  for (auto entry = first; entry != last; ++entry) {
+    Peer& peer = *entry->second;
+    std::ranges::find(peer.route.rails, endpoint, &Rail::endpoint)->closed = true;
+    if (!peer.route.rails[0].closed) continue;
+    mark_gone(peer, reason != nullptr ? StatusCode::PeerLost : StatusCode::PeerEnded,
+              reason != nullptr ? reason : "");
+  }
+}
+
+void Peers::lose(Peer& peer, std::string_view reason) {
+  mark_gone(peer, StatusCode::PeerLost, reason);
+}
+
+void Peers::mark_gone(Peer& peer, StatusCode ending, std::string_view reason) {
+  if (peer.ending != StatusCode::Pending) return;
+  peer.ending = ending;
+  peer.reason = reason;
+  gone_.push_back(&peer);
+}
+
+Peer* Peers::take_gone() {
+  if (gone_.empty()) return nullptr;
+  Peer* peer = gone_.back();
+  gone_.pop_back();
+  peer->state = Peer::State::Closed;
+  return peer;
+}
+
+}  // namespace tsmpi

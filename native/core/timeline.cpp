@@ -1,0 +1,72 @@
+#include "core/timeline.hpp"
+
+#include <sys/prctl.h>
+
+#include "core/request.hpp"
+
+namespace tsmpi {
+namespace {
+
+constexpr size_t kMostEntries = size_t{1} << 20;
+
+template <class Value>
+void set(Timeline::Entry& entry, TimelineField field, Value value) {
+  entry[static_cast<size_t>(field)] = static_cast<double>(value);
+}
+
+}  // namespace
+
+size_t Timeline::place_of(std::string_view name) {
+  const auto known = places_.find(name);
+  if (known != places_.end()) return known->second;
+  places_.emplace(name, names_.size());
+  names_.emplace_back(name);
+  return names_.size() - 1;
+}
+
+size_t Timeline::place_of_thread() {
+  if (in_handler) return place_of("signal handler");
+  const auto [thread, is_new] = threads_.try_emplace(::gettid());
+  if (is_new) {
+    std::array<char, 16> name{};
+    ::prctl(PR_GET_NAME, name.data());
+    thread->second = names_.size();
+    names_.emplace_back(name.data());
+  }
+  return thread->second;
+}
+
+Timeline::Entry* Timeline::add(TraceEventType happening, int32_t peer) {
+  if (entries_.size() == kMostEntries) {
+    dropped_++;
+    return nullptr;
+  }
+  Entry& entry = entries_.emplace_back();
+  set(entry, TimelineField::TraceEventType, happening);
+  set(entry, TimelineField::Time, now());
+  set(entry, TimelineField::Thread, place_of_thread());
+  set(entry, TimelineField::Peer, peer);
+  return &entry;
+}
+
+void Timeline::add_message(TraceEventType happening, const MatchKey& key, uint32_t sequence,
+                           uint64_t bytes) {
+  Entry* entry = add(happening, key.peer);
+  if (entry == nullptr) return;
+  if (happening == TraceEventType::Sent) set(*entry, TimelineField::Time, departure_);
+  set(*entry, TimelineField::Sequence, sequence);
+  set(*entry, TimelineField::Bytes, bytes);
+  set(*entry, TimelineField::Tag, key.tag);
+}
+
+void Timeline::add_step(std::string_view plan, StepCode code, int32_t peer,
+                        std::optional<double> began) {
+  Entry* entry = add(TraceEventType::Step, peer);
+  if (entry == nullptr) return;
+  set(*entry, TimelineField::Began,
+      began.value_or((*entry)[static_cast<size_t>(TimelineField::Time)]));
+  set(*entry, TimelineField::Plan, place_of(plan));
+  set(*entry, TimelineField::Code, code);
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,49 @@
+#include "pml/protocols.hpp"
+
+#include <algorithm>
+#include <stdexcept>
+#include <utility>
+
+namespace tsmpi {
+
+void Protocols::add(Protocol protocol) {
+  protocol.starts_at_receiver = protocol.receiver->count(StepCode::Offer) > 0;
+  if (protocol.starts_at_receiver == (protocol.sender->count(StepCode::Announce) > 0)) {
+    throw std::invalid_argument("either its sender announces or its receiver offers");
+  }
+  if (protocols_.size() == kMaxProtocols) throw std::length_error("there are too many protocols");
+  protocols_.push_back(std::move(protocol));
+}
+
+void Protocols::check_table(ProtocolTable& table, bool may_defer) {
+  if (table.empty()) throw std::invalid_argument("a table needs a protocol for every length");
+  table.back().most_bytes = UINT64_MAX;
+  for (const ProtocolChoice& choice : table) {
+    if (may_defer && choice.protocol == kNoProtocol) continue;
+    uses_offers_ |= protocols_.at(static_cast<size_t>(choice.protocol)).starts_at_receiver;
+  }
+}
+
+void Protocols::set_table(uint32_t context, ProtocolTable table) {
+  tables_.erase(context);
+  if (table.empty()) return;
+  check_table(table, true);
+  tables_.emplace(context, std::move(table));
+}
+
+uint16_t Protocols::choose(const Peer& peer, const Request& request) const {
+  const auto look_up = [&](const ProtocolTable& table) {
+    const auto covers = [&](const ProtocolChoice& choice) {
+      return request.buffer.size() <= choice.most_bytes;
+    };
+    return std::ranges::find_if(table, covers)->protocol;
+  };
+  const auto own = tables_.find(request.key.context);
+  const int32_t wanted = own != tables_.end() ? look_up(own->second) : kNoProtocol;
+  const bool usable =
+      wanted != kNoProtocol && peer.route.fallbacks[static_cast<size_t>(wanted)] != kUnusable;
+  return static_cast<uint16_t>(
+      usable ? wanted : look_up(peer.route.protocols[heap_.holds(request.buffer.data()) ? 1 : 0]));
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,50 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "core/peers.hpp"
+#include "memory/heap.hpp"
+#include "sched/plan.hpp"
+
+namespace tsmpi {
+
+/// The two plans of a rendezvous protocol. All ranks number their protocols alike.
+struct Protocol {
+  std::shared_ptr<const Plan> sender;
+  std::shared_ptr<const Plan> receiver;
+  bool starts_at_receiver = false;
+  uint64_t messages_sent = 0;
+};
+
+/// The rendezvous protocols that TypeScript has compiled, and the choice among them for a message.
+class Protocols {
+ public:
+  explicit Protocols(const Heap& heap) : heap_(heap) {}
+
+  /// Throws unless exactly one of its two sides starts the protocol.
+  void add(Protocol protocol);
+  /// Gives a context a table that takes precedence over the routes'. An empty table removes it.
+  void set_table(uint32_t context, ProtocolTable table);
+  /// Throws if a table names a protocol that does not exist. With `may_defer`, an entry may be
+  /// `kNoProtocol`. Extends the last entry to every length.
+  void check_table(ProtocolTable& table, bool may_defer);
+  [[nodiscard]] uint16_t choose(const Peer& peer, const Request& request) const;
+
+  /// Whether any table names a protocol that starts at the receiver.
+  [[nodiscard]] bool uses_offers() const { return uses_offers_; }
+  [[nodiscard]] const std::vector<Protocol>& all() const { return protocols_; }
+  [[nodiscard]] size_t size() const { return protocols_.size(); }
+  Protocol& operator[](size_t index) { return protocols_[index]; }
+  const Protocol& operator[](size_t index) const { return protocols_[index]; }
+
+ private:
+  const Heap& heap_;
+  std::vector<Protocol> protocols_;
+  std::unordered_map<uint32_t, ProtocolTable> tables_;
+  bool uses_offers_ = false;
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,63 @@
+// The executor's steps that read, set and watch single bytes of the message's buffer.
+#include <atomic>
+
+#include "pml/transfer_executor.hpp"
+
+namespace tsmpi {
+namespace {
+
+std::byte* byte_at(const StepState& step, size_t operand) {
+  const uint64_t offset = step.size(operand);
+  return offset < transfer_of(step).buffer.size() ? &transfer_of(step).buffer[offset] : nullptr;
+}
+
+/// Acquire: what was written before this byte is visible once it is.
+int64_t value_of(std::byte& byte) {
+  return static_cast<int64_t>(std::atomic_ref(byte).load(std::memory_order_acquire));
+}
+
+}  // namespace
+
+void TransferExecutor::peek(StepState& step) {
+  std::byte* byte = byte_at(step, 1);
+  if (byte == nullptr || step.size(0) >= transfer_of(step).variables.size())
+    return fault(step, kOutsideMessage);
+  transfer_of(step).variables[step.size(0)] = value_of(*byte);
+  complete(step);
+}
+
+void TransferExecutor::set_sentinel(StepState& step) {
+  TransferInstance& instance = transfer_of(step);
+  std::byte* byte = byte_at(step, 0);
+  if (byte == nullptr || instance.sentinel != nullptr) return fault(step, kOutsideMessage);
+  instance.sentinel = byte;
+  instance.beneath_sentinel = std::exchange(*byte, static_cast<std::byte>(step.operand(1)));
+  complete(step);
+}
+
+void TransferExecutor::start_watch(StepState& step) {
+  if (byte_at(step, 2) == nullptr) return fault(step, kOutsideMessage);
+  if (step.progress > 0) return complete(step);
+  step.enter(watching_);
+}
+
+bool TransferExecutor::check_watches() {
+  for (StepState* step = watching_.front(); step != nullptr; step = step->links[0].next) {
+    // A wrong plan may have changed the variable that says where.
+    std::byte* byte = byte_at(*step, 2);
+    if (byte == nullptr) {
+      fault(*step, kOutsideMessage);
+      return true;
+    }
+    if (value_of(*byte) == (step->operand(3) & 0xff)) continue;
+    Peer& peer = *transfer_of(*step).peer;
+    if (peer.offers.open == transfer_of(*step).request) listener_.on_offer_used(peer);
+    complete(*step);
+    // That may have ended other watches, so the search starts again.
+    check_watches();
+    return true;
+  }
+  return false;
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,155 @@
+#include "pml/transfer_executor.hpp"
+
+#include <algorithm>
+
+namespace tsmpi {
+
+TransferExecutor::TransferExecutor(Listener& listener, Scheduler& scheduler, Peers& peers,
+                                   const Protocols& protocols, const Heap& heap,
+                                   RegistrationCache& registration_cache, Counters& counters)
+    : listener_(listener),
+      scheduler_(scheduler),
+      peers_(peers),
+      protocols_(protocols),
+      heap_(heap),
+      registration_cache_(registration_cache),
+      counters_(counters) {}
+
+TransferInstance& TransferExecutor::create(Request& request,
+                                           const std::shared_ptr<const Plan>& plan, Peer& peer,
+                                           StepState* loop) {
+  TransferInstance& instance = instances_.take();
+  scheduler_.begin(instance, request, plan, peer.route.needs_polling);
+  instance.peer = &peer;
+  instance.loop = loop;
+  instance.root = loop != nullptr ? &transfer_of(*loop) : &instance;
+  instance.halted = false;
+  instance.announcement = nullptr;
+  instance.regions.clear();
+  if (plan->region_count > 0) instance.regions.resize(plan->region_count);
+  request.instance = instance.root;
+  return instance;
+}
+
+void TransferExecutor::prepare(TransferInstance& instance, Bytes buffer) {
+  instance.buffer = buffer;
+  const auto variable = [&](Variable name) -> int64_t& {
+    return instance.variables[static_cast<size_t>(name)];
+  };
+  std::ranges::copy(instance.peer->route.constants, &variable(Variable::ReadsInOrder));
+  variable(Variable::Length) = static_cast<int64_t>(buffer.size());
+  variable(Variable::Shared) = heap_.holds(buffer.data()) ? 1 : 0;
+  variable(Variable::Address) = static_cast<int64_t>(reinterpret_cast<uintptr_t>(buffer.data()));
+  variable(Variable::Random) = static_cast<int64_t>(random_() >> 8 & 0xff);
+  // A message that is announced again, or without credit, takes no data along.
+  if (instance.request->state == Request::State::Running || !instance.peer->has_credit())
+    variable(Variable::EagerBytes) = 0;
+}
+
+void TransferExecutor::start(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,
+                             Bytes buffer, ConstBytes announced) {
+  TransferInstance& instance = create(request, plan, peer, nullptr);
+  prepare(instance, buffer);
+  const std::span variables(instance.variables);
+  const auto words = variables.subspan(static_cast<size_t>(Variable::Announced));
+  copy_bytes(std::as_writable_bytes(words).data(), announced);
+  maybe_finish(instance);
+}
+
+void TransferExecutor::start_step(StepState& step) {
+  TransferInstance& instance = transfer_of(step);
+  switch (step.spec->code) {
+    case StepCode::Register: return register_region(step);
+    case StepCode::Release: return release_region(step);
+    case StepCode::Announce: return start_announcement(step);
+    case StepCode::Offer:
+      listener_.make_offer(*instance.peer, *instance.request, Words(step, 0).bytes());
+      peers_.wake(*instance.peer);
+      return complete(step);
+    case StepCode::Notify:
+      return step.operand(1) != 0 ? start_sending(step, instance.peer->notices) : complete(step);
+    case StepCode::Peek: return peek(step);
+    case StepCode::SetSentinel: return set_sentinel(step);
+    case StepCode::Watch: return start_watch(step);
+    case StepCode::ForEachChunk: return cut_chunks(step);
+    case StepCode::SendFragments: return start_sending(step, instance.peer->streams);
+    case StepCode::AwaitChunks:
+    case StepCode::Expect:
+    case StepCode::ReceiveFragments: return complete_if_arrived(step);
+    case StepCode::Read:
+    case StepCode::Write: return start_rdma(step);
+    default: return fault(step, "does not belong in a protocol");
+  }
+}
+
+void TransferExecutor::complete(StepState& step) {
+  TransferInstance& instance = transfer_of(step);
+  scheduler_.complete(step, instance.stopped());
+  maybe_finish(instance);
+}
+
+void TransferExecutor::fault(StepState& step, const char* what) {
+  scheduler_.record_fault(step, what);
+  stop(transfer_of(step), StatusCode::Faulted);
+}
+
+void TransferExecutor::leave_queues(TransferInstance& root) {
+  root.announcement = nullptr;
+  root.dequeue_steps();
+  for (TransferInstance* chunk : root.chunks) leave_queues(*chunk);
+}
+
+void TransferExecutor::stop(TransferInstance& any, StatusCode status) {
+  TransferInstance& instance = *any.root;
+  if (instance.status == StatusCode::Pending) {
+    instance.status = status;
+    leave_queues(instance);
+  }
+  maybe_finish(instance);
+}
+
+void TransferExecutor::halt(TransferInstance& any) {
+  any.root->halted = true;
+  leave_queues(*any.root);
+  maybe_finish(*any.root);
+}
+
+void TransferExecutor::recycle(TransferInstance& instance) {
+  for (TransferInstance* chunk : instance.chunks) recycle(*chunk);
+  instance.chunks.clear();
+  scheduler_.end(instance);
+  for (Region& region : instance.regions) release(region);
+  // The sentinel stays only where the message has taken its place.
+  std::byte* sentinel = std::exchange(instance.sentinel, nullptr);
+  if (sentinel != nullptr &&
+      (instance.stopped() || sentinel >= instance.buffer.data() + instance.request->bytes)) {
+    *sentinel = instance.beneath_sentinel;
+  }
+  instances_.give(instance);
+}
+
+void TransferExecutor::discard(TransferInstance& instance) {
+  instance.halted = true;
+  leave_queues(instance);
+  instance.request->instance = nullptr;
+  recycle(instance);
+}
+
+void TransferExecutor::maybe_finish(TransferInstance& any) {
+  if (!any.stopped()) {
+    if (any.unfinished > 0) return;
+    if (any.loop != nullptr) return finish_chunk(any);
+  }
+  TransferInstance& instance = *any.root;
+  Request& request = *instance.request;
+  if (instance.in_flight > 0) return;
+  if (instance.halted && instance.status == StatusCode::Pending)
+    return listener_.on_quiesced(request);
+
+  const StatusCode status = instance.stopped() ? instance.status : StatusCode::Done;
+  request.instance = nullptr;
+  recycle(instance);
+  listener_.finish_transfer(request, status);
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,152 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <random>
+
+#include "core/counters.hpp"
+#include "core/peers.hpp"
+#include "memory/heap.hpp"
+#include "pml/protocols.hpp"
+#include "pml/transfer_instance.hpp"
+#include "sched/scheduler.hpp"
+#include "util/pool.hpp"
+#include "util/random.hpp"
+
+namespace tsmpi {
+
+/// Executes the steps of rendezvous protocols: registration, control messages, fragments and RDMA.
+/// It checks every range that a step names before touching it, and knows nothing of matching.
+class TransferExecutor {
+ public:
+  /// The events that change the state of a request.
+  class Listener {
+   public:
+    /// The request's plan has ended, well or not.
+    virtual void finish_transfer(Request& request, StatusCode status) = 0;
+    /// The request's plan is halted and has nothing in flight.
+    virtual void on_quiesced(Request& request) = 0;
+    /// An offer step is ready: queues an RTR, or a CTS if the receive has been matched.
+    virtual void make_offer(Peer& peer, Request& receive, ConstBytes words) = 0;
+    /// Data has arrived in the buffer of the open RTR, so the sender has used it without an RTS.
+    virtual void on_offer_used(Peer& peer) = 0;
+    /// An announce step is ready for a message that has been matched already.
+    virtual void announce_again(Peer& peer, Request& send, ConstBytes words) = 0;
+
+   protected:
+    ~Listener() = default;
+  };
+
+  TransferExecutor(Listener& listener, Scheduler& scheduler, Peers& peers,
+                   const Protocols& protocols, const Heap& heap,
+                   RegistrationCache& registration_cache, Counters& counters);
+
+  // Instances (transfer_executor.cpp)
+
+  /// Starts one side of a protocol on `buffer`. `announced` holds the words that the peer has sent.
+  void start(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan, Bytes buffer,
+             ConstBytes announced);
+  void start_step(StepState& step);
+  /// May end the instance, so the caller must touch neither it nor the step afterwards.
+  void complete(StepState& step);
+  /// Starts no more steps, and ends the transfer with `status` once nothing of it is in flight.
+  void stop(TransferInstance& any, StatusCode status);
+  /// Starts no more steps, and calls `on_quiesced` once nothing of the transfer is in flight.
+  void halt(TransferInstance& any);
+  /// Ends an instance that has nothing in flight, without finishing its request.
+  void discard(TransferInstance& instance);
+
+  // Registration (region_steps.cpp)
+
+  /// Has requests' buffers registered at once with those transports that cannot do so in a handler.
+  void register_early(std::span<tsmpi_transport*> transports);
+  [[nodiscard]] bool registers_early() const { return !early_.empty(); }
+  void register_for(Request& request, Bytes buffer, AllocationId allocation, bool writable);
+  void release_registered(Request& request);
+  /// Whether a handler has left a registration to do. Outside one, `resume_put_off` takes it up.
+  [[nodiscard]] bool has_put_off() const { return !put_off_.empty(); }
+  bool resume_put_off();
+
+  // Transfer steps (transfer_steps.cpp)
+
+  /// Sends the peer's notices and about `budget` bytes of fragments, and enqueues its reads and
+  /// writes. Returns whether anything left.
+  bool flush(Peer& peer, uint64_t budget);
+  void on_follow_up(TransferInstance& root, const Header& header, ConstBytes payload);
+  void on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result result);
+  [[nodiscard]] bool has_rdma_in_flight() const { return stripes_.taken() > 0; }
+  [[nodiscard]] bool has_retries() const { return !retries_.empty(); }
+  void reissue_retries();
+
+  // Sentinels (sentinel_steps.cpp)
+
+  [[nodiscard]] bool is_watching() const { return !watching_.empty(); }
+  /// Returns whether any watched byte has changed.
+  bool check_watches();
+
+ private:
+  static constexpr const char* kOutsideMessage = "reaches outside the message's buffer";
+
+  /// One read or write on one rail.
+  struct Stripe {
+    tsmpi_transfer transfer{};
+    StepState* step = nullptr;
+    Rail* rail = nullptr;
+  };
+
+  TransferInstance& create(Request& request, const std::shared_ptr<const Plan>& plan, Peer& peer,
+                           StepState* loop);
+  void prepare(TransferInstance& instance, Bytes buffer);
+  void recycle(TransferInstance& instance);
+  static void leave_queues(TransferInstance& root);
+  void fault(StepState& step, const char* what);
+  void maybe_finish(TransferInstance& any);
+
+  static RegistrationCache::Entry* find_registered(const Request& request,
+                                                   const tsmpi_transport& transport,
+                                                   const RegistrationCache::Need& need);
+  void register_region(StepState& step);
+  void release_region(StepState& step);
+  void release(Region& region);
+  void start_announcement(StepState& step);
+  void deliver_notice(StepState& step, ConstBytes words);
+  void start_sending(StepState& step, List<StepState>& queue);
+  void start_rdma(StepState& step);
+  void complete_if_arrived(StepState& step);
+  [[nodiscard]] bool solicits(const StepState& notice) const;
+  bool send_notices(Peer& peer);
+  bool send_fragments(Peer& peer, uint64_t budget);
+  bool issue_stripes(Peer& peer);
+  static void issue(Stripe& stripe, Rail& rail);
+
+  void peek(StepState& step);
+  void set_sentinel(StepState& step);
+  void start_watch(StepState& step);
+
+  // These return null after a fault, and for a chunk that has ended.
+  TransferInstance* start_chunk(StepState& loop, uint64_t offset, uint64_t length);
+  TransferInstance* find_chunk(TransferInstance& root, uint64_t offset, uint64_t length);
+  void cut_chunks(StepState& loop);
+  void finish_chunk(TransferInstance& chunk);
+
+  Listener& listener_;
+  Scheduler& scheduler_;
+  Peers& peers_;
+  const Protocols& protocols_;
+  const Heap& heap_;
+  RegistrationCache& registration_cache_;
+  Counters& counters_;
+
+  Pool<TransferInstance> instances_;
+  Pool<Stripe> stripes_;
+  /// Stripes whose rail has closed. They are issued again on the first rail.
+  safe::Vector<Stripe*> retries_;
+  /// Register steps that could not run in a signal handler.
+  List<StepState> put_off_;
+  List<StepState> watching_;
+  std::minstd_rand random_{random_value<uint32_t>()};
+  /// The transports that cannot register memory in a signal handler, if a driver uses one.
+  std::vector<tsmpi_transport*> early_;
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,77 @@
+#pragma once
+
+#include <array>
+#include <cstdint>
+
+#include "core/peers.hpp"
+#include "memory/registration_cache.hpp"
+#include "sched/plan_instance.hpp"
+
+namespace tsmpi {
+
+/// Part of the message's buffer, registered with each of the route's transports.
+struct Region {
+  Bytes bytes;
+  /// Null where it is not registered.
+  std::array<RegistrationCache::Entry*, kMaxRouteTransports> entries{};
+};
+
+/// One execution of one side of a rendezvous protocol, for a whole message or for a chunk of it.
+/// `in_flight`, `status` and `halted` are kept only in the root.
+struct TransferInstance : PlanInstance {
+  Peer* peer = nullptr;
+  /// The message's buffer, or this chunk of it, or the whole buffer of a receive that sends an RTR.
+  Bytes buffer;
+  /// The instance for the whole message. That is this one, unless it is a chunk of the step `loop`.
+  TransferInstance* root = nullptr;
+  StepState* loop = nullptr;
+  safe::Vector<TransferInstance*> chunks;
+  safe::Vector<Region> regions;
+  /// The byte that a sentinel has overwritten, and its previous value.
+  std::byte* sentinel = nullptr;
+  std::byte beneath_sentinel{};
+  /// The announce step, while it is ready and its request waits in the send queue.
+  StepState* announcement = nullptr;
+  /// It starts no more steps, but keeps its registrations for as long as the peer may use them.
+  bool halted = false;
+
+  [[nodiscard]] bool stopped() const { return root->status != StatusCode::Pending || root->halted; }
+  [[nodiscard]] uint64_t offset() const {
+    return static_cast<uint64_t>(buffer.data() - root->buffer.data());
+  }
+};
+
+/// The instance of a step that belongs to a protocol's plan.
+inline TransferInstance& transfer_of(const StepState& step) {
+  return static_cast<TransferInstance&>(*step.instance);
+}
+
+/// The root instance of a send or a receive that has one.
+inline TransferInstance& transfer_of(const Request& request) {
+  return static_cast<TransferInstance&>(*request.instance);
+}
+
+/// The region that the step's first operand names, or null.
+inline Region* region_of(const StepState& step) {
+  safe::Vector<Region>& regions = transfer_of(step).regions;
+  return step.size(0) < regions.size() ? &regions[step.size(0)] : nullptr;
+}
+
+/// The operands of a step from `first` on, as a control message carries them.
+class Words {
+ public:
+  Words(const StepState& step, size_t first) {
+    for (size_t index = first; index < step.spec->operands.size(); index++)
+      push(step.operand(index));
+  }
+
+  void push(int64_t word) { words_[count_++] = word; }
+  [[nodiscard]] ConstBytes bytes() const { return std::as_bytes(std::span(words_).first(count_)); }
+
+ private:
+  /// A chunk's notice has one more, its length.
+  std::array<int64_t, kMaxNoticeWords + 1> words_;
+  size_t count_ = 0;
+};
+
+}  // namespace tsmpi

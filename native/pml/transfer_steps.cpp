@@ -1,0 +1,283 @@
+// The executor's steps for protocols. Their operands are listed with `StepCode`.
+#include <algorithm>
+#include <array>
+
+#include "pml/transfer_executor.hpp"
+
+namespace tsmpi {
+namespace {
+
+constexpr const char* kTooMuch = "is sent more than it expects";
+
+// Where a read's or a write's operands are.
+constexpr size_t kOffset = 1;
+constexpr size_t kLength = 2;
+constexpr size_t kRemoteOffset = 3;
+constexpr size_t kRemoteAddress = 4;
+constexpr size_t kRemoteLength = 5;
+constexpr size_t kRemoteKeys = 6;
+
+/// The registered bytes that a read or write names, if its region is live and both ends fit.
+std::optional<Bytes> local_bytes(const StepState& step) {
+  const Region* region = region_of(step);
+  const uint64_t offset = step.size(kOffset);
+  const uint64_t length = step.size(kLength);
+  if (region == nullptr || !fits(offset, length, region->bytes.size()) ||
+      !fits(step.size(kRemoteOffset), length, step.size(kRemoteLength))) {
+    return {};
+  }
+  return region->bytes.subspan(offset, length);
+}
+
+/// The least busy rail that may take another stripe. A fast rail comes up more often, so each
+/// carries a share in proportion to the bandwidth that it really has.
+Rail* free_rail(Route& route) {
+  if (route.rails.size() == 1) return route.rails.data();
+  Rail* best = route.rails.data();
+  for (Rail& rail : route.rails) {
+    if (!rail.closed && rail.transfers_in_flight < best->transfers_in_flight) best = &rail;
+  }
+  return best->transfers_in_flight < route.striping.depth ? best : nullptr;
+}
+
+uint64_t stripe_bytes(const Route& route, uint64_t rest) {
+  // A stripe may have to go again on the first rail, so it suits every one.
+  uint64_t most = rest;
+  for (const tsmpi_transport* transport : route.domains)
+    most = std::min(most, transport->max_transfer_bytes);
+  if (route.rails.size() == 1) return most;
+  const Striping& striping = route.striping;
+  return std::min(
+      {std::max(rest / striping.shares, striping.least_bytes), striping.most_bytes, most});
+}
+
+}  // namespace
+
+void TransferExecutor::start_announcement(StepState& step) {
+  TransferInstance& instance = transfer_of(step);
+  const auto most =
+      static_cast<uint64_t>(instance.variables[static_cast<size_t>(Variable::EagerBytes)]);
+  if (step.size(0) > std::min(most, instance.buffer.size()))
+    return fault(step, "takes more data along than it may");
+  // It may wait for its turn, and the length that is sent must be the one that was checked.
+  step.progress = step.size(0);
+  peers_.wake(*instance.peer);
+  if (instance.request->state == Request::State::Queued) {
+    instance.announcement = &step;
+    return;
+  }
+  listener_.announce_again(*instance.peer, *instance.request, Words(step, 1).bytes());
+  complete(step);
+}
+
+void TransferExecutor::start_sending(StepState& step, List<StepState>& queue) {
+  if (transfer_of(step).request->remote == Request::kNoRemote) {
+    return fault(step, "sends before it has heard from the receiver");
+  }
+  step.enter(queue);
+  peers_.wake(*transfer_of(step).peer);
+}
+
+void TransferExecutor::start_rdma(StepState& step) {
+  if (step.size(kLength) == 0) return complete(step);
+  step.enter(transfer_of(step).peer->transfers);
+  peers_.wake(*transfer_of(step).peer);
+}
+
+void TransferExecutor::complete_if_arrived(StepState& step) {
+  const uint64_t needed = step.spec->code == StepCode::Expect ? 1 : step.size(0);
+  if (step.progress < needed) return;
+  // A chunk that is still under way is one too many, and must not outlive its run.
+  const bool has_chunks =
+      step.spec->code == StepCode::AwaitChunks && !transfer_of(step).chunks.empty();
+  if (step.progress > needed || has_chunks) return fault(step, kTooMuch);
+  complete(step);
+}
+
+void TransferExecutor::on_follow_up(TransferInstance& root, const Header& header,
+                                    ConstBytes payload) {
+  // A halted sender may have been waiting to learn whom to tell.
+  if (root.stopped()) return maybe_finish(root);
+  TransferInstance* instance = &root;
+  if (header.kind == Kind::Notice && header.value > 0 && payload.size() >= sizeof(uint64_t)) {
+    const auto length = load<uint64_t>(payload.last(sizeof(uint64_t)).data());
+    payload = payload.first(payload.size() - sizeof(uint64_t));
+    instance = find_chunk(root, static_cast<uint64_t>(header.value) - 1, length);
+    if (instance == nullptr) return;
+  }
+
+  StepState* step =
+      header.code() < instance->steps.size() ? &instance->steps[header.code()] : nullptr;
+  const auto is = [&](StepCode code) { return step != nullptr && step->spec->code == code; };
+  if (header.kind == Kind::Notice && (is(StepCode::Expect) || is(StepCode::Watch)))
+    return deliver_notice(*step, payload);
+  if (header.kind != Kind::Fragment || !is(StepCode::ReceiveFragments)) {
+    return peers_.lose(*root.peer, "its side of a protocol differs from this rank's");
+  }
+  if (step->finished) return fault(*step, kTooMuch);
+  const auto offset = static_cast<uint64_t>(header.value);
+  if (!fits(offset, payload.size(), root.buffer.size())) return fault(*step, kOutsideMessage);
+  copy_bytes(root.buffer.data() + offset, payload);
+  step->progress += payload.size();
+  if (step->started) complete_if_arrived(*step);
+}
+
+void TransferExecutor::deliver_notice(StepState& step, ConstBytes words) {
+  TransferInstance& instance = transfer_of(step);
+  // A watch ends with its byte or its notice, whichever is first.
+  if (step.finished && step.spec->code == StepCode::Watch) return;
+  if (step.progress > 0) return fault(step, kTooMuch);
+  const uint64_t variable = step.size(0);
+  if (!fits(variable, step.size(1), instance.variables.size()) ||
+      words.size() != step.size(1) * sizeof(int64_t)) {
+    return fault(step, "is sent other fields than it expects");
+  }
+  copy_bytes(std::as_writable_bytes(std::span(instance.variables).subspan(variable)).data(), words);
+  step.progress = 1;
+  if (step.started) complete(step);
+}
+
+bool TransferExecutor::flush(Peer& peer, uint64_t budget) {
+  const bool noticed = send_notices(peer);
+  const bool issued = issue_stripes(peer);
+  return send_fragments(peer, budget) || noticed || issued;
+}
+
+/// Whether the peer has something to do once it has this notice.
+bool TransferExecutor::solicits(const StepState& notice) const {
+  const TransferInstance& instance = transfer_of(notice);
+  if (instance.loop != nullptr || instance.request->parent != nullptr) return true;
+  const Protocol& protocol = protocols_[instance.request->protocol];
+  const Plan& theirs =
+      instance.plan->role == PlanRole::Sender ? *protocol.receiver : *protocol.sender;
+  return notice.size(0) >= theirs.steps.size() || theirs.steps[notice.size(0)].has_active_successor;
+}
+
+bool TransferExecutor::send_notices(Peer& peer) {
+  bool moved = false;
+  while (StepState* step = peer.notices.front()) {
+    const TransferInstance& instance = transfer_of(*step);
+    Words words(*step, 2);
+    Header header =
+        peers_.follow_up(*instance.request, Kind::Notice, static_cast<uint16_t>(step->operand(0)));
+    if (instance.loop != nullptr) {
+      header.value = static_cast<int64_t>(instance.offset()) + 1;
+      words.push(static_cast<int64_t>(instance.buffer.size()));
+    }
+    // A peer that has gone needs no notice. Whether this side can finish shows in its other steps.
+    if (peer.route.rails[0].send(header, words.bytes(), solicits(*step)) == TSMPI_AGAIN) break;
+    counters_.add(Counter::ControlMessages);
+    complete(*step);
+    moved = true;
+  }
+  return moved;
+}
+
+bool TransferExecutor::send_fragments(Peer& peer, uint64_t budget) {
+  const Rail& rail = peer.route.rails[0];
+  bool moved = false;
+  uint64_t sent = 0;
+  while (StepState* step = peer.streams.front()) {
+    const TransferInstance& instance = transfer_of(*step);
+    const uint64_t offset = step->size(1);
+    const uint64_t length = step->size(2);
+    const uint64_t chunk =
+        std::clamp<uint64_t>(step->size(3), 1, rail.transport->max_fragment_bytes);
+    if (!fits(offset, length, instance.buffer.size())) {
+      fault(*step, kOutsideMessage);
+      return true;
+    }
+
+    Header header = peers_.follow_up(*instance.request, Kind::Fragment,
+                                     static_cast<uint16_t>(step->operand(0)));
+    while (step->progress < length) {
+      // Out of budget counts as progress, so that the caller comes back and does not sleep.
+      if (sent >= budget) return true;
+      const uint64_t start = offset + step->progress;
+      const ConstBytes part =
+          instance.buffer.subspan(start, std::min(chunk, length - step->progress));
+      header.value = static_cast<int64_t>(start);
+      if (rail.send(header, part) != TSMPI_OK) return moved;
+      step->progress += part.size();
+      sent += part.size();
+      moved = true;
+    }
+    complete(*step);
+    moved = true;
+  }
+  return moved;
+}
+
+bool TransferExecutor::issue_stripes(Peer& peer) {
+  bool moved = false;
+  while (StepState* step = peer.transfers.front()) {
+    Rail* rail = free_rail(peer.route);
+    if (rail == nullptr) break;
+    moved = true;
+    const std::optional<Bytes> local = local_bytes(*step);
+    if (!local || step->progress >= local->size()) {
+      fault(*step, "reaches outside a registered region");
+      continue;
+    }
+
+    const uint64_t bytes = stripe_bytes(peer.route, local->size() - step->progress);
+    Stripe& stripe = stripes_.take();
+    stripe = {.transfer = {.local = local->data() + step->progress,
+                           .remote = step->size(kRemoteAddress) + step->size(kRemoteOffset) +
+                                     step->progress,
+                           .bytes = bytes,
+                           .context = &stripe},
+              .step = step};
+    step->transfers_in_flight++;
+    transfer_of(*step).root->in_flight++;
+    step->progress += bytes;
+    if (step->progress == local->size()) step->leave();
+    issue(stripe, *rail);
+  }
+  return moved;
+}
+
+void TransferExecutor::issue(Stripe& stripe, Rail& rail) {
+  const StepState& step = *stripe.step;
+  stripe.rail = &rail;
+  stripe.transfer.local_handle = region_of(step)->entries[rail.domain]->registration.handle;
+  stripe.transfer.remote_key = step.size(kRemoteKeys + rail.domain);
+  rail.transfers_in_flight++;
+  const tsmpi_operations& operations = *rail.transport->operations;
+  const auto enqueue = step.spec->code == StepCode::Read ? operations.read : operations.write;
+  enqueue(rail.transport, rail.endpoint, &stripe.transfer);
+}
+
+void TransferExecutor::reissue_retries() {
+  for (Stripe* stripe : std::exchange(retries_, {}))
+    issue(*stripe, transfer_of(*stripe->step).peer->route.rails[0]);
+}
+
+void TransferExecutor::on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result result) {
+  Stripe& stripe = *static_cast<Stripe*>(transfer.context);
+  StepState& step = *stripe.step;
+  TransferInstance& instance = transfer_of(step);
+  stripe.rail->transfers_in_flight--;
+  if (result == TSMPI_CLOSED && stripe.rail != instance.peer->route.rails.data() &&
+      !instance.stopped()) {
+    stripe.rail->closed = true;
+    return retries_.push_back(&stripe);
+  }
+  stripes_.give(stripe);
+  step.transfers_in_flight--;
+  instance.root->in_flight--;
+
+  if (instance.stopped()) return maybe_finish(instance);
+  if (result == TSMPI_CLOSED) {
+    // The `closed` event follows, and ends the run with its cause. Until then the step stays
+    // undone.
+    step.leave();
+    step.transfers_in_flight++;
+    return;
+  }
+  // The range was within the region that the peer named, so the peer has given that up.
+  if (result != TSMPI_OK) return stop(instance, StatusCode::Abandoned);
+  if (step.queue == nullptr && step.transfers_in_flight == 0) complete(step);
+}
+
+}  // namespace tsmpi

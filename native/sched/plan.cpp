@@ -1,0 +1,246 @@
+#include "sched/plan.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <stdexcept>
+
+namespace tsmpi {
+namespace {
+
+constexpr int64_t kLargestWord = int64_t{1} << 53;
+/// Each chunk in flight has its own variables and regions.
+constexpr int64_t kMostVariables = 1 << 12;
+constexpr int64_t kMostReferenceWords = 1 << 26;
+/// Bounds the time and the stack that evaluating one expression takes.
+constexpr int64_t kMostNodes = 512;
+
+class Reader {
+ public:
+  Reader(std::span<const double> words, const std::string& label) : words_(words), label_(label) {}
+
+  int64_t next(const char* what, int64_t least, int64_t most) {
+    require(!words_.empty(), "it ends early");
+    const double word = words_.front();
+    words_ = words_.subspan(1);
+    require(word >= static_cast<double>(least) && word <= static_cast<double>(most) &&
+                word == std::floor(word),
+            what);
+    return static_cast<int64_t>(word);
+  }
+
+  /// A number of items that each take at least one word.
+  uint32_t count() {
+    return static_cast<uint32_t>(next("a count is wrong", 0, static_cast<int64_t>(words_.size())));
+  }
+
+  size_t index(const char* what, size_t limit) {
+    return static_cast<size_t>(next(what, 0, static_cast<int64_t>(limit) - 1));
+  }
+
+  void require(bool condition, const char* what) const {
+    if (!condition) throw std::invalid_argument("the plan of " + label_ + " is malformed: " + what);
+  }
+
+  [[nodiscard]] bool finished() const { return words_.empty(); }
+
+ private:
+  std::span<const double> words_;
+  const std::string& label_;
+};
+
+bool allows(PlanRole role, StepCode code) {
+  switch (code) {
+    case StepCode::Register:
+    case StepCode::Release:
+    case StepCode::Notify:
+    case StepCode::Peek:
+    case StepCode::Expect: return role != PlanRole::Collective;
+    case StepCode::Announce:
+    case StepCode::Write:
+    case StepCode::AwaitChunks:
+    case StepCode::SendFragments: return role == PlanRole::Sender;
+    case StepCode::Read:
+    case StepCode::Offer:
+    case StepCode::SetSentinel:
+    case StepCode::Watch:
+    case StepCode::ForEachChunk:
+    case StepCode::ReceiveFragments: return role == PlanRole::Receiver;
+    case StepCode::Send:
+    case StepCode::Receive:
+    case StepCode::Lend:
+    case StepCode::Borrow:
+    case StepCode::Copy:
+    case StepCode::CopyStrided:
+    case StepCode::HandBack:
+    case StepCode::Reduce: return role == PlanRole::Collective;
+  }
+  return false;
+}
+
+bool takes(StepCode code, size_t operands) {
+  switch (code) {
+    case StepCode::Offer: return operands <= kMaxNoticeWords;
+    case StepCode::Announce: return operands >= 1 && operands <= 1 + kMaxNoticeWords;
+    case StepCode::Notify: return operands >= 2 && operands <= 2 + kMaxNoticeWords;
+    case StepCode::Release:
+    case StepCode::AwaitChunks:
+    case StepCode::ReceiveFragments: return operands == 1;
+    case StepCode::Peek:
+    case StepCode::SetSentinel:
+    case StepCode::Expect: return operands == 2;
+    case StepCode::Watch:
+    case StepCode::SendFragments: return operands == 4;
+    case StepCode::Lend:
+    case StepCode::Borrow:
+    case StepCode::ForEachChunk: return operands == 6;
+    case StepCode::Read:
+    case StepCode::Write: return operands == 4 + kRegionWords;
+    case StepCode::Send:
+    case StepCode::Receive:
+    case StepCode::Register:
+    case StepCode::Copy: return operands == 5;
+    case StepCode::Reduce: return operands == 7;
+    case StepCode::CopyStrided: return operands == 12;
+    case StepCode::HandBack: return operands == 3;
+  }
+  return false;
+}
+
+void read_expressions(Reader& reader, Plan& plan) {
+  std::vector<int64_t> nodes;
+  for (uint32_t remaining = reader.count(); remaining > 0; remaining--) {
+    Expression expression{};
+    expression.code = static_cast<ExpressionCode>(
+        reader.next("an unknown operator", 0, static_cast<int64_t>(ExpressionCode::Max)));
+    int64_t size = 1;
+    if (expression.code == ExpressionCode::Constant) {
+      expression.left = reader.next("a constant is no integer", -kLargestWord, kLargestWord);
+    } else if (expression.code == ExpressionCode::Variable) {
+      expression.left =
+          static_cast<int64_t>(reader.index("an unknown variable", plan.variable_count));
+    } else {
+      for (int64_t* operand : {&expression.left, &expression.right}) {
+        const size_t index = reader.index("an unknown operand", nodes.size());
+        *operand = static_cast<int64_t>(index);
+        size += nodes[index];
+      }
+    }
+    reader.require(size <= kMostNodes, "an expression is too large");
+    nodes.push_back(size);
+    plan.expressions.push_back(expression);
+  }
+}
+
+/// A step may depend only on earlier ones, so the graph has no cycle.
+void read_steps(Reader& reader, Plan& plan) {
+  const uint32_t count = reader.count();
+  for (uint32_t index = 0; index < count; index++) {
+    Step step{};
+    step.code = static_cast<StepCode>(reader.next("an unknown step", 0, INT16_MAX));
+    reader.require(allows(plan.role, step.code), "a step does not belong in it");
+    const bool collective = plan.role == PlanRole::Collective;
+    if (collective) {
+      step.lane =
+          static_cast<Lane>(reader.next("an unknown lane", 0, static_cast<int64_t>(Lane::Wait)));
+      step.level = static_cast<uint32_t>(reader.next("an unknown level", 0, kMaxLevel));
+      plan.has_lanes |= step.lane != Lane::Any;
+    }
+    for (uint32_t remaining = reader.count(); remaining > 0; remaining--) {
+      step.operands.push_back(
+          collective
+              ? Expression{.code = ExpressionCode::Constant,
+                           .left = reader.next("an operand is no integer", 0, kLargestWord)}
+              : plan.expressions[reader.index("an unknown operand", plan.expressions.size())]);
+    }
+    reader.require(takes(step.code, step.operands.size()), "a step has the wrong operands");
+    step.dependency_count = reader.count();
+    for (uint32_t remaining = step.dependency_count; remaining > 0; remaining--) {
+      plan.steps[reader.index("a step waits on a later one", index)].successors.push_back(index);
+    }
+    plan.steps.push_back(std::move(step));
+  }
+  for (auto step = plan.steps.rbegin(); step != plan.steps.rend(); ++step) {
+    step->has_active_successor = std::ranges::any_of(step->successors, [&](uint32_t next) {
+      return plan.steps[next].is_active() || plan.steps[next].has_active_successor;
+    });
+  }
+}
+
+Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
+  Plan plan;
+  plan.label = label;
+  plan.role = role;
+  const auto size = [&](int64_t least, int64_t most) {
+    return static_cast<uint64_t>(reader.next("its header is wrong", least, most));
+  };
+  if (role == PlanRole::Collective) {
+    plan.variable_count = size(0, kMostReferenceWords);
+    plan.scratch_bytes = size(0, kLargestWord);
+    plan.shared_bytes = size(0, kLargestWord);
+  } else {
+    plan.announced_words = size(0, kMaxNoticeWords);
+    plan.variable_count =
+        size(static_cast<int64_t>(Variable::Announced) + static_cast<int64_t>(plan.announced_words),
+             kMostVariables);
+    plan.region_count = size(0, kMostVariables);
+    read_expressions(reader, plan);
+  }
+  read_steps(reader, plan);
+  reader.require(role == PlanRole::Collective || plan.steps.size() <= kMaxProtocolSteps,
+                 "it has too many steps");
+  return plan;
+}
+
+bool suits_chunk(const Step& step) {
+  constexpr std::array kAllowed{StepCode::Register, StepCode::Release, StepCode::Notify,
+                                StepCode::Expect,   StepCode::Read,    StepCode::Write};
+  return std::ranges::count(kAllowed, step.code) > 0;
+}
+
+}  // namespace
+
+Plan Plan::load(std::span<const double> words, PlanRole role, const std::string& label) {
+  Reader reader(words, label);
+  Plan plan = read_plan(reader, role, label);
+  const size_t loops = plan.count(StepCode::ForEachChunk) + plan.count(StepCode::AwaitChunks);
+  reader.require(loops <= 1 && plan.count(StepCode::Announce) + plan.count(StepCode::Offer) <= 1,
+                 "it repeats a step that may come once");
+  if (loops > 0) {
+    plan.body = safe::share(read_plan(reader, role, label));
+    reader.require(!plan.body->steps.empty() && std::ranges::all_of(plan.body->steps, suits_chunk),
+                   "a chunk has the wrong steps");
+  }
+  reader.require(reader.finished(), "words follow its end");
+  return plan;
+}
+
+size_t Plan::count(StepCode code) const {
+  return static_cast<size_t>(std::ranges::count(steps, code, &Step::code));
+}
+
+std::vector<int64_t> Plan::peers() const {
+  std::vector<int64_t> ranks;
+  for (const Step& step : steps) {
+    if (step.is_message()) ranks.push_back(step.operands[kPeerOperand].left);
+  }
+  return ranks;
+}
+
+int64_t Plan::compute(const Expression& expression, const int64_t* variables) const {
+  const int64_t left = evaluate(expressions[static_cast<size_t>(expression.left)], variables);
+  const int64_t right = evaluate(expressions[static_cast<size_t>(expression.right)], variables);
+  // Unsigned, so that overflow wraps. The bounds checks then refuse the result.
+  const auto x = static_cast<uint64_t>(left);
+  const auto y = static_cast<uint64_t>(right);
+  switch (expression.code) {
+    case ExpressionCode::Add: return static_cast<int64_t>(x + y);
+    case ExpressionCode::Subtract: return static_cast<int64_t>(x - y);
+    case ExpressionCode::Multiply: return static_cast<int64_t>(x * y);
+    case ExpressionCode::Divide: return right > 0 ? left / right : -1;
+    case ExpressionCode::Min: return std::min(left, right);
+    default: return std::max(left, right);
+  }
+}
+
+}  // namespace tsmpi

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "abi.hpp"
+#include "util/bytes.hpp"
+#include "util/safe_containers.hpp"
+
+namespace tsmpi {
+
+/// A constant or a variable's index in `left`, or an operator and the indices of its two operands.
+struct Expression {
+  ExpressionCode code;
+  int64_t left;
+  int64_t right;
+};
+
+/// Where a message step names its peer.
+constexpr size_t kPeerOperand = 3;
+
+struct Step {
+  StepCode code;
+  Lane lane;
+  /// 0 for none.
+  uint32_t level;
+  uint32_t dependency_count;
+  safe::Vector<Expression> operands;
+  safe::Vector<uint32_t> successors;
+  /// Whether a step that comes after it is active.
+  bool has_active_successor;
+
+  [[nodiscard]] bool is_message() const {
+    return code == StepCode::Send || code == StepCode::Receive || code == StepCode::Lend ||
+           code == StepCode::Borrow;
+  }
+
+  /// Whether it may take long, as registering memory does.
+  [[nodiscard]] bool is_slow() const { return code == StepCode::Register; }
+
+  /// Whether it takes this rank's processor before the peer can finish, or the data is in place.
+  [[nodiscard]] bool is_active() const {
+    return code != StepCode::Expect && code != StepCode::Watch && code != StepCode::Release;
+  }
+};
+
+/// A compiled graph of steps. Loading checks its structure; the executor checks its values. Its
+/// last user may be a signal handler.
+struct Plan {
+  /// Throws std::invalid_argument, naming `label`, if the words are not a plan for this role.
+  static Plan load(std::span<const double> words, PlanRole role, const std::string& label);
+
+  [[nodiscard]] int64_t evaluate(const Expression& expression, const int64_t* variables) const {
+    if (expression.code == ExpressionCode::Constant) return expression.left;
+    if (expression.code == ExpressionCode::Variable) return variables[expression.left];
+    return compute(expression, variables);
+  }
+
+  [[nodiscard]] size_t count(StepCode code) const;
+  /// The ranks that its message steps name.
+  [[nodiscard]] std::vector<int64_t> peers() const;
+
+  /// What errors call it.
+  safe::String label;
+  PlanRole role = PlanRole::Collective;
+  uint64_t variable_count = 0;
+  uint64_t region_count = 0;
+  uint64_t announced_words = 0;
+  uint64_t scratch_bytes = 0;
+  uint64_t shared_bytes = 0;
+  /// Whether any step has a lane. Only a collective's can.
+  bool has_lanes = false;
+  safe::Vector<Expression> expressions;
+  safe::Vector<Step> steps;
+  /// The program's arrays that its strided copies name. Whoever starts it keeps them alive.
+  safe::Vector<Bytes> arrays;
+  /// What runs for each chunk, if it has such a step.
+  std::shared_ptr<const Plan> body;
+
+ private:
+  [[nodiscard]] int64_t compute(const Expression& expression, const int64_t* variables) const;
+};
+
+}  // namespace tsmpi
