@@ -1,5 +1,5 @@
 /** For the packages that build on the core: default stacks, and libraries such as the halo's. */
-export { attachWith } from './attach.ts';
-export { isTypedArray } from './elements.ts';
-export { initWith } from './init.ts';
-export { processGrids } from './process-grid.ts';
+export { attachWith } from './boot/attach.ts';
+export { isTypedArray } from './base/typed-arrays.ts';
+export { initWith } from './boot/init.ts';
+export { processGrids } from './comm/process-grid.ts';

@@ -1,11 +1,11 @@
 import { NOTHING, StatusCode } from '@tsmpi/pml';
 import type { Address, Report, Service } from '@tsmpi/pml';
-import type { Channel } from '../channel.ts';
-import { PROC_NULL } from '../constants.ts';
-import { CANCELLED, FROM_NOWHERE } from '../messages/status.ts';
-import type { Envelope } from '../messages/status.ts';
-import { Request, finished } from '../requests/request.ts';
-import type { Kind } from '../requests/request.ts';
+import type { Channel } from '../comm/comm-state.ts';
+import { PROC_NULL } from '../base/constants.ts';
+import { CANCELLED, FROM_NOWHERE } from '../p2p/status.ts';
+import type { Envelope } from '../p2p/status.ts';
+import { Request, finished } from '../request/request.ts';
+import type { Kind } from '../request/request.ts';
 import { Sheet, decode } from './decoder.ts';
 
 /** A value, and where it came from. */

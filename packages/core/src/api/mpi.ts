@@ -1,0 +1,148 @@
+import { constants } from 'node:buffer';
+import { writeSync } from 'node:fs';
+import { describeValue, messageOf } from '@tsmpi/component';
+import type { Job } from '@tsmpi/component';
+import type { Pml, Stats } from '@tsmpi/pml';
+import type { RankHandle } from '../boot/attach.ts';
+import type { Communicator } from './communicator.ts';
+import { isDetached, isTypedArray } from '../base/typed-arrays.ts';
+import type { ArrayType, TypedArray } from '../base/typed-arrays.ts';
+import type { Launcher } from '../boot/launch/launcher.ts';
+import type { Runtime } from '../engine/rank-engine.ts';
+import { shareRank } from './share.ts';
+import type { ShareOptions } from './share.ts';
+import { settle } from '../engine/settle.ts';
+
+const STDERR = 2;
+const MOST_BYTES = constants.MAX_LENGTH;
+
+/** This rank's part in the job. */
+export class Mpi {
+  /** All of the job's ranks. */
+  readonly world: Communicator;
+  /** How the job lies on its hosts. */
+  readonly job: Job;
+  readonly #runtime: Runtime;
+  readonly #pml: Pml;
+  readonly #launcher: Launcher;
+  #aborted = false;
+
+  /** @internal */
+  constructor(world: Communicator, job: Job, pml: Pml, launcher: Launcher) {
+    this.world = world;
+    this.job = job;
+    this.#runtime = world.channel.runtime;
+    this.#pml = pml;
+    this.#launcher = launcher;
+    process.once('exit', (code) => {
+      if (this.finalized) return;
+      // After a failure, finalizing could block, and not every launcher ends the job by itself.
+      if (Number(code) === 0 && !this.#aborted) this.finalize();
+      else launcher.abortAtExit(Number(code) & 0xff);
+    });
+  }
+
+  get finalized(): boolean {
+    return this.#runtime.engine.refusal === 'finalized';
+  }
+
+  /** A zeroed, page-aligned array that this host's ranks can copy to and from directly. */
+  alloc<Data extends TypedArray>(
+    type: ArrayType<Data> | { alloc(size: number): Data },
+    length: number,
+  ): Data {
+    const Type = type as ArrayType<Data>;
+    const runtime = this.#runtime;
+    runtime.enter('alloc');
+    if (typeof Type !== 'function' || !(Type.BYTES_PER_ELEMENT > 0)) {
+      runtime.fail(
+        'ERR_MPI_TYPE',
+        'alloc',
+        `the type must be one such as Float64Array, not ${describeValue(Type)}.`,
+      );
+    }
+    if (!Number.isSafeInteger(length) || length < 0) {
+      runtime.fail(
+        'ERR_MPI_COUNT',
+        'alloc',
+        `the length must be a whole number from 0, not ${describeValue(length)}.`,
+      );
+    }
+    const bytes = length * Type.BYTES_PER_ELEMENT;
+    let memory: ArrayBuffer;
+    try {
+      if (bytes > MOST_BYTES)
+        throw new RangeError(`this Node allows ${MOST_BYTES} in one such array`);
+      // An empty buffer would have no address to free it by.
+      memory = runtime.engine.native.allocate(Math.max(bytes, 1));
+    } catch (error) {
+      return runtime.fail(
+        'ERR_MPI_NO_MEM',
+        'alloc',
+        `${bytes} bytes cannot be allocated: ${messageOf(error)}. ${this.stats().heapBytes} are in arrays that have not been freed.`,
+      );
+    }
+    return (Type as unknown) === Buffer
+      ? (Buffer.from(memory, 0, length) as TypedArray as Data)
+      : new Type(memory, 0, length);
+  }
+
+  /** Gives back an array from `alloc` without waiting for the collector. Its views become empty. */
+  free(array: TypedArray): void {
+    const runtime = this.#runtime;
+    if (!this.finalized) runtime.enter('free');
+    const refuse = (cause: string): never => runtime.fail('ERR_MPI_BUFFER', 'free', cause);
+    if (!isTypedArray(array)) refuse(`it takes an array from alloc, not ${describeValue(array)}.`);
+    if (isDetached(array)) refuse('the array has been freed already.');
+    settle(new Uint8Array(array.buffer));
+    if (runtime.engine.uses(array.buffer))
+      refuse('an operation on the array is pending. Wait for it first.');
+    if (!this.finalized) runtime.guards?.endTrace();
+    runtime.engine.owners?.end(array.buffer);
+    runtime.sharedBuffers.delete(array.buffer);
+    if (!runtime.engine.native.free(array.buffer)) refuse('the array does not come from alloc.');
+  }
+
+  /**
+   * A handle with which a worker thread can `attach` to this rank, and communicate for it. It connects
+   * to every rank of the communicator.
+   */
+  share(options: ShareOptions = {}): RankHandle {
+    return shareRank(this.world, this.job, options);
+  }
+
+  /** Under `--mca transparent on`: waits until a system call can use the array, and returns it. */
+  settle<Data extends TypedArray>(array: Data): Data {
+    return settle(array);
+  }
+
+  stats(): Stats {
+    return this.#pml.stats();
+  }
+
+  /** Ends every rank of the job at once, with this exit code. */
+  abort(code: number = 1): never {
+    // An exit code is one byte, and a failure must not wrap around to success.
+    const exitCode = code === 0 ? 0 : Number(code) & 0xff || 1;
+    this.#aborted = true;
+    try {
+      writeSync(STDERR, `tsmpi: rank ${this.#runtime.rank} called abort(${code}).\n`);
+    } finally {
+      process.exit(exitCode);
+    }
+  }
+
+  /**
+   * Finishes this rank's sends, cancels its receives, and leaves the job. It is no barrier. It also
+   * runs when the program ends well.
+   */
+  finalize(): void {
+    if (this.finalized) return;
+    this.#runtime.enter('finalize');
+    this.#runtime.checker?.finish();
+    this.#runtime.guards?.finish();
+    this.#runtime.engine.finalize();
+    this.#launcher.report?.({ rank: this.#runtime.rank, hasEnded: true });
+    this.#launcher.finalize();
+  }
+}

@@ -1,0 +1,41 @@
+import { readdirSync, writeSync } from 'node:fs';
+import { hostname } from 'node:os';
+import { MpiError } from '@tsmpi/component';
+import type { Job, Seat } from '@tsmpi/component';
+import { loadEngineAddon } from '@tsmpi/pml';
+import type { Stack } from './stack/stack.ts';
+
+const STDERR = 2;
+
+/** The seat of a rank whose stack has no placement. */
+const ANYWHERE: Seat = {
+  processors: [],
+  helperProcessors: [],
+  communicationCores: 0,
+  node: () => 0,
+  describe: () => 'is not bound',
+};
+
+function bind({ threads }: Job, processors: readonly number[]): void {
+  const addon = loadEngineAddon();
+  if (!addon.bindThread(0, processors)) {
+    throw new MpiError(
+      'ERR_MPI_INIT',
+      `it cannot be bound to the processors ${processors.join()}.`,
+    );
+  }
+  // A rank that is a process takes Node's own threads along.
+  for (const thread of threads ? [] : readdirSync('/proc/self/task'))
+    addon.bindThread(Number(thread), processors);
+}
+
+/** Binds this rank as its stack's placement says. */
+export function takeSeat(stack: Stack, job: Job): Seat {
+  const { wishes } = stack;
+  if (wishes.mapBy || !/^(none|$)/i.test(wishes.bindTo)) stack.require('placement');
+  const seat = stack.last('placement')?.module.seat(job, wishes) ?? ANYWHERE;
+  if (seat.processors.length > 0) bind(job, seat.processors);
+  if (wishes.report)
+    writeSync(STDERR, `[${hostname()}:${process.pid}] MCW rank ${job.rank} ${seat.describe()}\n`);
+  return seat;
+}

@@ -1,0 +1,62 @@
+import { readFileSync, readlinkSync } from 'node:fs';
+import { availableParallelism, hostname } from 'node:os';
+import { dirname, join } from 'node:path';
+import { loadEngineAddon } from '@tsmpi/pml';
+import type { Whereabouts } from './host-map.ts';
+
+/** The answer of a system file, or nothing if this system does not have it. */
+function attempt(read: () => string): string {
+  try {
+    return read().trim();
+  } catch {
+    return '';
+  }
+}
+
+function readText(...path: string[]): string {
+  return attempt(() => readFileSync(join(...path), 'utf8'));
+}
+
+/** The cores that one control group's quota amounts to, in either version of the interface. */
+function quotaOf(root: string, group: string): number {
+  const [quota, period] =
+    readText(root, group, 'cpu.max').match(/\S+/g) ??
+    ['cpu.cfs_quota_us', 'cpu.cfs_period_us'].map((file) => readText(root, 'cpu', group, file));
+  return Number(quota) > 0 ? Math.ceil(Number(quota) / Number(period)) : Infinity;
+}
+
+/** The least quota of a process's control group and those above it, in cores. */
+export function cpuQuota(membership: string, root: string): number {
+  const own =
+    /^\d+:(?:[^:]*,)?cpu(?:,[^:]*)?:(.*)$/m.exec(membership) ?? /^0::(.*)$/m.exec(membership);
+  let least = quotaOf(root, '/');
+  for (let group = own?.[1] ?? '/'; group !== dirname(group); group = dirname(group)) {
+    least = Math.min(least, quotaOf(root, group));
+  }
+  return least;
+}
+
+function ownQuota(): number {
+  return cpuQuota(readText('/proc/self/cgroup'), '/sys/fs/cgroup');
+}
+
+/** The cores that this process may use, by its affinity mask and its control group's quota. */
+export function usableCores(): number {
+  return Math.min(availableParallelism(), ownQuota());
+}
+
+export function whereabouts(): Whereabouts {
+  const spaces = ['pid', 'net', 'user'].map((kind) =>
+    attempt(() => readlinkSync(`/proc/self/ns/${kind}`)).replace(/\D/g, ''),
+  );
+  const quota = ownQuota();
+  return {
+    machine: readText('/proc/sys/kernel/random/boot_id') || hostname(),
+    container: [hostname(), ...spaces, process.getuid?.()].join('/'),
+    cores:
+      /^Cpus_allowed_list:\s*(\S+)/m.exec(readText('/proc/self/status'))?.[1] ??
+      `0-${availableParallelism() - 1}`,
+    processor: loadEngineAddon().currentProcessor(),
+    quota: quota < Infinity ? quota : undefined,
+  };
+}

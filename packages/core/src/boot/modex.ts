@@ -1,0 +1,114 @@
+import { COLLECTIVES, MpiError, layoutOf } from '@tsmpi/component';
+import type { Job, Layout, Link } from '@tsmpi/component';
+import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml';
+import type { Contact, Directory } from '@tsmpi/pml';
+import { AUTOMATIC } from './stack/stack.ts';
+import type { Stack } from './stack/stack.ts';
+import type { Launcher } from './launch/launcher.ts';
+import type { HostMap } from './host-map.ts';
+
+/** What all ranks must have alike, by what a message calls it. */
+export type Terms = Readonly<Record<string, string>>;
+
+function namesOf(modules: readonly { name: string }[]): string {
+  return modules.map(({ name }) => name).join(', ') || 'none';
+}
+
+export function algorithmTerms(stack: Stack): Terms {
+  const algorithms = COLLECTIVES.map((collective): [string, string] => {
+    const preferred = stack.preferred[collective];
+    const setting = preferred === AUTOMATIC ? '' : ` (set to ${preferred})`;
+    return [`${collective} algorithms`, namesOf(stack.modules('coll', collective)) + setting];
+  });
+  // Only rank 0 of a communicator reads a tuner's file, and the lists show what `coll` selects.
+  const parameters = Object.entries(stack.algorithmParams)
+    .filter(([name]) => !/^(coll|transparent)$|^coll_.*_(file|algorithm)$/.test(name))
+    .map(([name, value]) => `${name}=${String(value)}`);
+  return {
+    ...Object.fromEntries(algorithms),
+    tuner: stack.tuner?.name ?? 'none',
+    'transparent collectives': stack.last('transparent') ? 'on' : 'off',
+    'collective parameters': parameters.join(', ') || 'unchanged',
+  };
+}
+
+function termsOf(stack: Stack): Terms {
+  const protocols = stack.modules('rendezvous');
+  return {
+    'rendezvous protocols': namesOf(protocols.filter(({ reserve }) => !reserve)),
+    'reserve protocols': namesOf(protocols.filter(({ reserve }) => reserve)),
+    checks: stack.pml.check ? 'on' : 'off',
+    ...algorithmTerms(stack),
+  };
+}
+
+/** Says how the terms of two named parties differ. Empty if they do not. */
+export function differences([one, own]: [string, Terms], [other, theirs]: [string, Terms]): string {
+  return Object.keys(own)
+    .filter((what) => own[what] !== theirs[what])
+    .map((what) => `${one} has the ${what} ${own[what]}, but ${other} has ${theirs[what]}`)
+    .join('; ');
+}
+
+function checkTerms(own: Terms, first: Terms, rank: number): void {
+  const differing = differences([`rank ${rank}`, own], ['rank 0', first]);
+  if (!differing) return;
+  throw new MpiError(
+    'ERR_MPI_INIT',
+    `the ranks' stacks differ: ${differing}. Give all the same components and parameters.`,
+  );
+}
+
+/** The best link between two ranks, of which `lower` is not the higher. */
+function linkBetween(directory: Directory, lower: number, higher: number): Link {
+  if (lower === higher) return SELF_LINK;
+  const best = commonTransports(directory(lower), directory(higher)).at(0);
+  if (!best) throw new MpiError('ERR_MPI_INIT', `${describeDisjoint(directory, [lower, higher])}.`);
+  return best.link;
+}
+
+/** Two pairs of ranks stand for all: one within a host, and one across two. */
+function worldLayout(directory: Directory, { runs, ranksPerCore }: HostMap): Layout {
+  const places = runs.flatMap(([host, ranks]) => Array<number>(ranks).fill(host));
+  const { hosts } = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore }, places);
+  const local = hosts.find(({ length }) => length > 1) ?? hosts[0];
+  const near = linkBetween(directory, local[0], local[local.length - 1]);
+  const far = hosts.length > 1 ? linkBetween(directory, 0, hosts[1][0]) : near;
+  return layoutOf({ near, far, ranksPerCore }, places);
+}
+
+/**
+ * Publishes this rank's contact, and checks its stack against that of rank 0. Other contacts are
+ * fetched on first use. `layout` is the same on all ranks, so they can choose algorithms by it.
+ */
+export function handshake(
+  launcher: Launcher,
+  job: Job,
+  map: HostMap,
+  stack: Stack,
+): { directory: Directory; layout: Layout } {
+  const own: Contact = {
+    host: job.host,
+    process: job.threads?.process,
+    remarks: stack.modules('btl').some(({ module }) => module.reaches === 'any')
+      ? undefined
+      : stack.absences('btl'),
+    transports: stack
+      .modules('btl')
+      .map(({ name, module: { reaches, link, card } }) => ({ name, reaches, link, card })),
+  };
+  const terms = termsOf(stack);
+  launcher.put('contact', JSON.stringify(own));
+  if (launcher.rank === 0) launcher.put('terms', JSON.stringify(terms));
+  launcher.fence();
+
+  const contacts = new Map([[launcher.rank, own]]);
+  const directory: Directory = (rank) => {
+    const contact = contacts.get(rank) ?? (JSON.parse(launcher.get(rank, 'contact')) as Contact);
+    contacts.set(rank, contact);
+    return contact;
+  };
+  checkTerms(terms, JSON.parse(launcher.get(0, 'terms')) as Terms, launcher.rank);
+  linkBetween(directory, 0, launcher.rank);
+  return { directory, layout: worldLayout(directory, map) };
+}

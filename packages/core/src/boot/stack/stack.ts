@@ -1,0 +1,208 @@
+import {
+  COLLECTIVES,
+  MpiError,
+  Repertoire,
+  isUnavailable,
+  messageOf,
+  placementParameters,
+} from '@tsmpi/component';
+import type {
+  AlgorithmModule,
+  CachePolicyModule,
+  Collective,
+  Component,
+  Job,
+  ParameterSet,
+  ParameterValues,
+  PlacementModule,
+  PlacementWishes,
+  ProgressModule,
+  ProtocolModule,
+  TransparentModule,
+  TransportModule,
+  TunerModule,
+  Unavailable,
+} from '@tsmpi/component';
+import { SELF_LINK, parseRules, pmlParameters } from '@tsmpi/pml';
+import type { PmlParameters, Preferences } from '@tsmpi/pml';
+import { parameterName } from '../settings/settings.ts';
+import type { Settings } from '../settings/settings.ts';
+import { catalogue } from './registry.ts';
+import { select } from './selection.ts';
+
+/** The value of `coll_<collective>_algorithm` that leaves the choice to the costs. */
+export const AUTOMATIC = 'auto';
+
+/** A component, and what became of it. */
+export type Entry = { readonly component: Component } & (
+  | { readonly state: 'open'; readonly module: object; readonly reserve: boolean }
+  | { readonly state: 'unavailable'; readonly reason: string }
+  | { readonly state: 'unselected' }
+);
+
+interface Modules {
+  btl: TransportModule;
+  rendezvous: ProtocolModule;
+  rcache: CachePolicyModule;
+  coll: AlgorithmModule;
+  progress: ProgressModule;
+  placement: PlacementModule;
+  transparent: TransparentModule;
+}
+
+export interface Opened<Module> {
+  readonly name: string;
+  readonly module: Module;
+  readonly reserve: boolean;
+}
+
+/** What the names of a component's parameters start with. */
+export function prefixOf({ framework, scope, name }: Component): string {
+  return framework === 'transparent' ? framework : parameterName(framework, scope, name);
+}
+
+function open(
+  component: Component,
+  params: ParameterValues<ParameterSet>,
+  job: Job,
+  reserve: boolean,
+): Entry {
+  let result: object | Unavailable;
+  try {
+    result = component.open(params, job);
+  } catch (error) {
+    // A wrong plan is its author's mistake, which another component must not paper over.
+    if (error instanceof MpiError && error.code === 'ERR_MPI_PLAN') throw error;
+    result = { unavailable: messageOf(error) };
+  }
+  return isUnavailable(result)
+    ? { component, state: 'unavailable', reason: result.unavailable }
+    : { component, state: 'open', module: result, reserve };
+}
+
+/** One rank's components: selected, given their parameters, and opened. */
+export class Stack {
+  readonly entries: readonly Entry[];
+  readonly pml: PmlParameters;
+  readonly wishes: PlacementWishes;
+  /** The parameters that another thread needs in order to make the same choice of algorithms. */
+  readonly algorithmParams: Readonly<Record<string, unknown>>;
+  /** For each collective, the name of the algorithm that a parameter asks for, or `AUTOMATIC`. */
+  readonly preferred: Readonly<Record<Collective, string>>;
+  /** The name of the policy for registrations. */
+  readonly cachePolicy: string;
+  readonly preferences: Preferences;
+
+  constructor(listed: readonly unknown[], settings: Settings, job: Job) {
+    const components = catalogue(listed);
+    const all = [...components.values()];
+    const selected = select(components, new Set(listed.flat()), settings);
+    const params = all.map((component) =>
+      settings.readAll(prefixOf(component), component.parameters),
+    );
+    this.pml = settings.readAll('pml', pmlParameters);
+    this.wishes = settings.readAll('placement', placementParameters);
+
+    const preferred = COLLECTIVES.map((collective) => {
+      const names = [...selected.keys()]
+        .filter(({ scope }) => scope === collective)
+        .map(({ name }) => name);
+      const { value } = settings.read(parameterName('coll', collective, 'algorithm'), {
+        type: 'string',
+        default: AUTOMATIC,
+        choices: [AUTOMATIC, ...names],
+        help: `The algorithm for every ${collective} that it applies to.`,
+      });
+      return [collective, value];
+    });
+    this.preferred = Object.fromEntries(preferred) as Record<Collective, string>;
+    settings.rejectUnknown();
+    this.algorithmParams = Object.fromEntries(
+      [...settings.known.values()]
+        .filter(({ name, origin }) => /^(coll|transparent)(_|$)/.test(name) && origin !== 'default')
+        .map(({ name, value }) => [name, value]),
+    );
+
+    this.entries = all.map((component, index) =>
+      selected.has(component)
+        ? open(component, params[index], job, selected.get(component) === 'reserve')
+        : { component, state: 'unselected' },
+    );
+
+    const links = [SELF_LINK, ...this.modules('btl').map(({ module }) => module.link)];
+    const costOf = ({ module }: Opened<CachePolicyModule>): number =>
+      Math.max(...links.map((link) => module.cost(link)));
+    const policy = this.modules('rcache')
+      .sort((one, other) => costOf(one) - costOf(other))
+      .at(0);
+    const protocols = this.modules('rendezvous');
+    const rules = parseRules(
+      this.pml.protocols,
+      protocols.map(({ name }) => name),
+    );
+    if (typeof rules === 'string')
+      throw new MpiError('ERR_MPI_PARAM', `the parameter pml_protocols ${rules}`);
+    this.cachePolicy = policy?.name ?? 'none';
+    const keptBytes = Math.min(...links.map((link) => policy?.module.keptBytes(link) ?? 0));
+    this.preferences = { protocols, rules, keptBytes };
+  }
+
+  /** A framework's working modules, by name, so that all ranks have them in one order. */
+  modules<Kind extends keyof Modules>(framework: Kind, scope?: string): Opened<Modules[Kind]>[] {
+    return this.entries
+      .filter(({ component }) => component.framework === framework && component.scope === scope)
+      .filter((entry) => entry.state === 'open')
+      .map(({ component, module, reserve }) => ({
+        name: component.name,
+        module: module as Modules[Kind],
+        reserve,
+      }))
+      .sort((one, other) => (one.name < other.name ? -1 : 1));
+  }
+
+  /** Of a framework that has one component in use: the last that was listed, of those that work. */
+  last<Kind extends 'progress' | 'placement' | 'transparent'>(
+    framework: Kind,
+  ): Opened<Modules[Kind]> | undefined {
+    return this.#last(framework) as Opened<Modules[Kind]> | undefined;
+  }
+
+  /** A `coll` component for no one collective. */
+  get tuner(): Opened<TunerModule> | undefined {
+    return this.#last('coll') as Opened<TunerModule> | undefined;
+  }
+
+  repertoire(): Repertoire {
+    const algorithms = COLLECTIVES.flatMap((collective) =>
+      this.modules('coll', collective).map(({ name, module }) => ({ collective, name, module })),
+    );
+    return new Repertoire(algorithms, this.preferred);
+  }
+
+  /** Why each of a framework's other components is not in use. */
+  absences(framework: keyof Modules): string {
+    return this.entries
+      .filter(({ component, state }) => component.framework === framework && state !== 'open')
+      .map((entry) =>
+        entry.state === 'unavailable'
+          ? `${entry.component.name} is unavailable: ${entry.reason}`
+          : `${entry.component.name} is left out by the parameter ${framework}`,
+      )
+      .join('; ');
+  }
+
+  /** Throws unless the framework has a working module. */
+  require(framework: keyof Modules): void {
+    if (this.modules(framework).some(({ reserve }) => !reserve)) return;
+    const reasons = this.absences(framework) || 'the stack lists none';
+    throw new MpiError('ERR_MPI_COMPONENT', `no ${framework} component can be used: ${reasons}.`);
+  }
+
+  #last(framework: keyof Modules): Opened<object> | undefined {
+    const name = this.entries.findLast(
+      ({ component, state }) =>
+        component.framework === framework && !component.scope && state === 'open',
+    )?.component.name;
+    return this.modules(framework).find((opened) => opened.name === name);
+  }
+}

@@ -1,0 +1,114 @@
+import { MpiError, describeValue, suggest } from '@tsmpi/component';
+import { ElementCode, OperatorCode } from '@tsmpi/pml';
+import type { Channel } from '../comm/comm-state.ts';
+import { ELEMENT_CODES, typeName } from '../base/typed-arrays.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+
+/** A way to combine two arrays, from `defineOp`. */
+export interface Operator<Data extends TypedArray = TypedArray> {
+  /** @internal */ readonly code: OperatorCode;
+  readonly commutative: boolean;
+  /** The elements that it must see together. */
+  readonly width: number;
+  combine?(left: Data, right: Data): void;
+}
+
+export interface OperatorOptions {
+  /** Whether the operands may be swapped. The default is false. */
+  readonly commutative?: boolean;
+  /** It is never given part of a group of this many elements. The default is 1. */
+  readonly width?: number;
+}
+
+const MAX_WIDTH = 2 ** 31 - 1;
+
+function builtIn(code: OperatorCode, width: number = 1): Operator {
+  return { code, commutative: true, width, combine: undefined };
+}
+
+const BUILT_IN = {
+  sum: builtIn(OperatorCode.Sum),
+  prod: builtIn(OperatorCode.Prod),
+  min: builtIn(OperatorCode.Min),
+  max: builtIn(OperatorCode.Max),
+  land: builtIn(OperatorCode.Land),
+  lor: builtIn(OperatorCode.Lor),
+  lxor: builtIn(OperatorCode.Lxor),
+  band: builtIn(OperatorCode.Band),
+  bor: builtIn(OperatorCode.Bor),
+  bxor: builtIn(OperatorCode.Bxor),
+  minloc: builtIn(OperatorCode.Minloc, 2),
+  maxloc: builtIn(OperatorCode.Maxloc, 2),
+};
+const BY_NAME: ReadonlyMap<unknown, Operator> = new Map(Object.entries(BUILT_IN));
+
+export type OperatorName = keyof typeof BUILT_IN;
+
+/** A built-in operator's name, or an operator of your own. */
+export type Op<Data extends TypedArray = TypedArray> = OperatorName | Operator<Data>;
+
+/** What a collective that only moves data passes to the engine. */
+export const NO_OPERATOR: Operator = BUILT_IN.sum;
+
+/**
+ * Makes an operator from an associative function that sets `right[i] = left[i] ∘ right[i]`, where
+ * `left` comes from the lower ranks. It may be called on segments of the arrays.
+ */
+export function defineOp<Data extends TypedArray = Float64Array>(
+  combine: (left: Data, right: Data) => void,
+  options: OperatorOptions = {},
+): Operator<Data> {
+  const refuse = (problem: string): never => {
+    throw new MpiError('ERR_MPI_OP', `defineOp: ${problem}`);
+  };
+  if (typeof combine !== 'function') refuse(`it takes a function, not ${describeValue(combine)}.`);
+  if (combine.constructor.name === 'AsyncFunction') refuse('an operator cannot be async.');
+  if (typeof options !== 'object' || options === null)
+    refuse('options are named, as in { commutative, width }.');
+  const { commutative = false, width = 1, ...rest } = options;
+  for (const name in rest)
+    refuse(`there is no option "${name}". ${suggest(name, ['commutative', 'width'])}`);
+  if (typeof commutative !== 'boolean')
+    refuse(`commutative must be true or false, not ${describeValue(commutative)}.`);
+  if (!Number.isInteger(width) || width < 1 || width > MAX_WIDTH)
+    refuse(`width must be a whole number from 1, not ${describeValue(width)}.`);
+  return Object.freeze({ code: OperatorCode.User, commutative, width, combine });
+}
+
+export function isBitwise(operator: Operator): boolean {
+  const { code } = operator;
+  return code === OperatorCode.Band || code === OperatorCode.Bor || code === OperatorCode.Bxor;
+}
+
+export function findOperator(channel: Channel, call: string, op: unknown): Operator {
+  const operator = BY_NAME.get(op);
+  if (operator) return operator;
+  if ((op as Partial<Operator> | null | undefined)?.code === OperatorCode.User)
+    return op as Operator;
+  const problem =
+    typeof op === 'string'
+      ? `there is no operator "${op}". ${suggest(op, Object.keys(BUILT_IN))}`
+      : `the operator must be a name such as "sum", or come from defineOp, not ${describeValue(op)}.`;
+  return channel.fail('ERR_MPI_OP', call, problem);
+}
+
+/** The engine's code for the array's elements. Throws unless the operator suits the array. */
+export function elementFor(
+  channel: Channel,
+  call: string,
+  operator: Operator,
+  data: TypedArray,
+): ElementCode {
+  const element = ELEMENT_CODES.get(typeName(data));
+  if (element === undefined) {
+    return channel.fail('ERR_MPI_TYPE', call, `a ${typeName(data)} cannot be reduced.`);
+  }
+  if (isBitwise(operator) && (element === ElementCode.Float32 || element === ElementCode.Float64)) {
+    channel.fail('ERR_MPI_OP', call, `a bitwise operator needs integers, not a ${typeName(data)}.`);
+  }
+  if (data.length % operator.width !== 0) {
+    const cause = `the operator works on groups of ${operator.width} elements, but data has ${data.length}.`;
+    channel.fail('ERR_MPI_COUNT', call, cause);
+  }
+  return element;
+}

@@ -1,0 +1,99 @@
+import type { Choice, Hints } from '@tsmpi/component';
+import { Flag } from '@tsmpi/pml';
+import type { Call } from './call.ts';
+import { reduce } from './reductions.ts';
+import { COLLECTIVE } from './runner.ts';
+import type { Runner } from './runner.ts';
+import { MAX_TAG } from '../base/constants.ts';
+import { PersistentRequest } from '../request/persistent.ts';
+import { Request } from '../request/request.ts';
+import type { Kind } from '../request/request.ts';
+import { checkHints } from './hints.ts';
+import { negotiate } from './tuning-agreement.ts';
+import type { Agree, Tuning, TuningStatus } from './tuning.ts';
+
+function flagsFor({ progress, waiting, helperWaiting }: Choice): number {
+  return (
+    (progress === 'none'
+      ? Flag.NoAsyncProgress
+      : progress === 'shared-core'
+        ? Flag.NearHelper
+        : 0) |
+    (waiting === 'sleep' ? Flag.SleepingWait : 0) |
+    (helperWaiting === 'spin' && progress !== 'none' ? Flag.SpinningHelper : 0)
+  );
+}
+
+/**
+ * Gives the call tags of its own, so that the ranks may start their persistent collectives in any order.
+ * Successive runs share them: the messages between two ranks with one tag keep their order.
+ */
+function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<unknown> {
+  const channel: Runner['channel'] = runner.channel;
+  const tag = channel.sequence[1];
+  channel.sequence[1] = (tag + 2) & MAX_TAG;
+  const launch = (what: Call, kind: Kind<Call, unknown>, ownTag: number): Request<unknown> => {
+    const request = new Request(channel, what.name, kind, what);
+    what.context = channel.persistentContext;
+    what.tag = ownTag;
+    runner.launch(what, request);
+    return request;
+  };
+  const agree: Agree = (times) =>
+    launch(
+      reduce(channel, 'allreduce', call.name, times, 'max', 0, undefined),
+      COLLECTIVE,
+      tag + 1,
+    ) as Request<Float64Array>;
+  const timed: Kind<Call, unknown> = {
+    ...COLLECTIVE,
+    conclude(subject, request) {
+      tuning.stop();
+      return COLLECTIVE.conclude(subject, request);
+    },
+  };
+  return () => {
+    channel.checkArray('start', 'data', call.input);
+    channel.checkArray('start', 'into', call.output);
+    tuning.start(agree);
+    call.algorithm = tuning.choice.algorithm;
+    call.flags = (call.flags & Flag.InPlace) | flagsFor(tuning.choice);
+    call.failure = undefined;
+    return launch(call, timed, tag);
+  };
+}
+
+/** A collective whose arguments are given once. It tunes itself on its first calls. */
+export class PersistentCollective<Result> extends PersistentRequest<Result> {
+  readonly #tuning: Tuning;
+  readonly #threads: number;
+  readonly #helperHasCore: boolean;
+
+  /** @internal */
+  constructor(runner: Runner, call: Call, given: Hints | undefined) {
+    const { channel, planner } = runner;
+    const hints = checkHints(channel, call.name, given);
+    if ((call.algorithm ??= hints.algorithm) !== (hints.algorithm ?? call.algorithm))
+      channel.fail('ERR_MPI_ARG', call.name, 'the option algorithm and the hint algorithm differ.');
+    runner.checkLasting(call);
+    runner.checkOverlap(call);
+    const threads = hints.threads ?? planner.resources.processors;
+    const tuning = negotiate(runner, call, hints, threads);
+    const launch = launcherFor(runner, call, tuning) as () => Request<Result>;
+    super(channel, call.name, call.result() as Result, launch);
+    this.#tuning = tuning;
+    this.#threads = threads;
+    this.#helperHasCore = planner.resources.helperHasCore;
+  }
+
+  /** As of the latest start. It is the same on all ranks. */
+  get tuning(): TuningStatus {
+    return { ...this.#tuning.choice, state: this.#tuning.state };
+  }
+
+  /** How many threads should compute between the latest start and its wait. */
+  get computeThreads(): number {
+    const lends = this.#tuning.choice.progress === 'spare-core' && !this.#helperHasCore;
+    return lends ? Math.max(this.#threads - 1, 1) : this.#threads;
+  }
+}

@@ -1,0 +1,159 @@
+/** What the ranks settle when they make a persistent collective. */
+import { PROGRESS_MODES, WAITING_MODES } from '@tsmpi/component';
+import type { Choice, Hints, ProgressMode, TuningKey, TuningProblem } from '@tsmpi/component';
+import { ElementCode, OperatorCode } from '@tsmpi/pml';
+import { chooseAlgorithm } from './algorithm-choice.ts';
+import { operatorName, reduces } from './call.ts';
+import type { Call } from './call.ts';
+import { reduce } from './reductions.ts';
+import { describeMachine } from './resources.ts';
+import type { Runner } from './runner.ts';
+import { typeName } from '../base/typed-arrays.ts';
+import { AUTOMATIC } from '../boot/stack/stack.ts';
+import { Tuning } from './tuning.ts';
+
+/** Whether another order of operations can give another result. */
+function dependsOnOrder({ op, element }: Call): boolean {
+  const rounds = element === ElementCode.Float32 || element === ElementCode.Float64;
+  return (
+    op.code === OperatorCode.User ||
+    (rounds && (op.code === OperatorCode.Sum || op.code === OperatorCode.Prod))
+  );
+}
+
+/** FNV-1a. */
+function hashOf(text: string): number {
+  return Buffer.from(text).reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5);
+}
+
+function algorithmsFor(
+  { channel, planner }: Runner,
+  call: Call,
+  hints: Hints,
+): TuningProblem['algorithms'] {
+  const problem = planner.problemOf(channel, call);
+  const usual = chooseAlgorithm(channel, call, problem, planner.repertoire);
+  const fixed =
+    call.algorithm !== undefined ||
+    planner.stack.preferred[call.collective] === usual.name ||
+    (dependsOnOrder(call) && hints.reorder !== true && problem.size > 2);
+  const usable = fixed ? [usual] : planner.repertoire.ranked(call.collective, problem);
+  return usable.map(({ name, cost }) => ({ name, cost }));
+}
+
+/**
+ * Requests of one shape may have different work beside them, so each has its number in the run. Saved
+ * results are found by this text, so it must not change.
+ */
+function keyFor({ channel, planner }: Runner, call: Call, hints: Hints): TuningKey {
+  const { layout, even } = planner.problemOf(channel, call);
+  const preferred = planner.stack.preferred[call.collective];
+  // An all-to-all with counts has no size that all ranks know, so this rank's stands for it.
+  const bytes = call.blockBytes || Math.round(call.input.byteLength / channel.group.size);
+  const fixed = {
+    ...hints,
+    expectedCalls: undefined,
+    callsPerTrial: undefined,
+    algorithm: call.algorithm ?? (preferred === AUTOMATIC ? undefined : preferred),
+  };
+  const shape = [
+    `${call.collective} of ${bytes} bytes${even ? '' : ' with counts'}`,
+    ...(reduces(call) ? [`${operatorName(call)} of ${typeName(call.input)}`] : []),
+    `root ${call.root} of ${layout.hostOf.length}`,
+    ...Object.entries(fixed).flatMap(([name, value]) =>
+      value === undefined ? [] : `${name} ${value}`,
+    ),
+  ].join(', ');
+  const number = (planner.shapesTuned.get(shape) ?? 0) + 1;
+  planner.shapesTuned.set(shape, number);
+  return {
+    machine: describeMachine(planner.layout, planner.resources),
+    request: `${shape}, number ${number}`,
+  };
+}
+
+/** Rank 0's saved choice as numbers, which are all 0 where it has none. */
+function encode(saved: Choice | undefined, names: readonly string[]): number[] {
+  if (!saved) return [0, 0, 0, 0];
+  const waits = [saved.waiting, saved.helperWaiting].map((mode) => WAITING_MODES.indexOf(mode));
+  return [names.indexOf(saved.algorithm) + 1, PROGRESS_MODES.indexOf(saved.progress), ...waits];
+}
+
+function decode(
+  [algorithm, progress, waiting, helper]: number[],
+  names: readonly string[],
+): Choice | undefined {
+  if (algorithm === 0) return undefined;
+  return {
+    algorithm: names[algorithm - 1],
+    progress: PROGRESS_MODES[progress],
+    waiting: WAITING_MODES[waiting],
+    helperWaiting: WAITING_MODES[helper],
+  };
+}
+
+/** With a tuner in the stack it is an allreduce, so that all ranks go on to try the same. */
+export function negotiate(runner: Runner, call: Call, hints: Hints, threads: number): Tuning {
+  const { channel, planner } = runner;
+  const { mechanism, helperHasCore } = planner.resources;
+  const tuner = planner.stack.tuner?.module;
+  const algorithms = algorithmsFor(runner, call, hints);
+  const names = algorithms.map(({ name }) => name);
+  const key = channel.group.rank === 0 && tuner ? keyFor(runner, call, hints) : undefined;
+
+  const hash = hashOf(
+    JSON.stringify([
+      call.collective,
+      call.root,
+      call.op.code,
+      call.element,
+      call.blockBytes,
+      names,
+      { ...hints, threads: undefined },
+    ]),
+  );
+  const lacks = [
+    mechanism === undefined,
+    mechanism !== 'helper',
+    !helperHasCore,
+    !helperHasCore && threads < 2,
+  ];
+  const own = Float64Array.of(
+    hash,
+    -hash,
+    ...lacks.map(Number),
+    ...encode(key && tuner?.recall(key), names),
+  );
+  const [most, least, noProgress, noHelper, noOwnCore, noSpareCore, ...saved] = tuner
+    ? runner.run<Float64Array>(reduce(channel, 'allreduce', call.name, own, 'max', 0, undefined))
+    : own;
+  if (most !== -least)
+    channel.fail(
+      'ERR_MPI_ARG',
+      call.name,
+      'the ranks differ in the call or its hints. All but threads must be the same.',
+    );
+
+  const modes: ProgressMode[] = ['none'];
+  if (!noHelper && !noSpareCore) modes.push('spare-core');
+  if (!noProgress) modes.push('shared-core');
+  const usual: Choice = {
+    algorithm: names[0],
+    progress: noProgress ? 'none' : (hints.progress ?? (noOwnCore ? 'shared-core' : 'spare-core')),
+    waiting: hints.waiting ?? 'spin',
+    helperWaiting: hints.helperWaiting ?? 'sleep',
+  };
+  const recalled = decode(saved, names);
+  if (recalled) return new Tuning(recalled, 'loaded');
+  const search = tuner?.search({
+    algorithms,
+    modes,
+    helperSpins: !noHelper,
+    usual,
+    hints: noProgress ? { ...hints, progress: 'none' } : hints,
+  });
+  return new Tuning(usual, 'untuned').begin(
+    search,
+    (choice) => key && tuner?.remember(key, choice),
+  );
+}

@@ -1,0 +1,60 @@
+import { StatusCode } from '@tsmpi/pml';
+import type { Channel } from '../comm/comm-state.ts';
+import { finished } from './request.ts';
+import type { Request } from './request.ts';
+
+/** An operation whose arguments are given once, and which can then be started many times. */
+export class PersistentRequest<Result> {
+  /** @internal The latest start. */
+  current: Request<Result>;
+  #launch: (() => Request<Result>) | undefined;
+
+  /** @internal `idle` is what a wait gives before the first start. */
+  constructor(channel: Channel, call: string, idle: Result, launch: () => Request<Result>) {
+    this.current = finished(channel, call, idle);
+    this.current.returned = true;
+    this.current.wait();
+    this.#launch = launch;
+  }
+
+  /** Starts the operation on what its buffers hold now. The result can be awaited. */
+  start(): Request<Result> {
+    const { channel, status } = this.current;
+    const mayStart = status !== StatusCode.Pending && !channel.freed && !channel.engine.refusal;
+    return mayStart && this.#launch ? (this.current = this.#launch()) : this.#refuseStart();
+  }
+
+  wait(): Result {
+    return this.current.wait();
+  }
+
+  test(): boolean {
+    return this.current.test();
+  }
+
+  cancel(): boolean {
+    return this.current.cancel();
+  }
+
+  /** Lets go of the buffers. The request cannot be started again. */
+  free(): void {
+    this.#checkIdle('free');
+    this.#launch = undefined;
+  }
+
+  #refuseStart(): never {
+    const { channel } = this.current;
+    channel.enter('start', undefined, []);
+    this.#checkIdle('start');
+    return channel.fail('ERR_MPI_REQUEST', 'start', 'the request has been freed.');
+  }
+
+  #checkIdle(call: string): void {
+    if (!this.current.pending) return;
+    this.current.channel.fail(
+      'ERR_MPI_REQUEST',
+      call,
+      'the request is still active. Wait for it first.',
+    );
+  }
+}

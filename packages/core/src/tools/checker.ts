@@ -1,0 +1,113 @@
+import { messageOf } from '@tsmpi/component';
+import { StatusCode } from '@tsmpi/pml';
+import type { Channel } from '../comm/comm-state.ts';
+import { operatorName, reduces } from '../coll/call.ts';
+import type { Call } from '../coll/call.ts';
+import { typeName } from '../base/typed-arrays.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+import { startReceive, startSend } from '../p2p/transfers.ts';
+import type { Request } from '../request/request.ts';
+import type { Runtime } from '../engine/rank-engine.ts';
+import { findCaller } from '../base/caller.ts';
+
+/** No communicator gets so high a context of its own. */
+const CHECK_CONTEXTS = 2 ** 30;
+const MOST_SIGNATURE_BYTES = 1024;
+const MOST_LISTED = 5;
+/** The calls whose requests the program gets, and has to complete. */
+const STARTS = /^((objects\.)?i[a-z]|(send|recv)Init$)/;
+const ROOTED: readonly string[] = ['bcast', 'reduce', 'gather', 'scatter'];
+
+/** What all ranks must agree on. */
+function signatureOf(call: Call): string {
+  const { collective, blockBytes } = call;
+  const counted = call.inputBlocks ?? call.outputBlocks;
+  const size = !counted
+    ? ` of ${blockBytes} bytes`
+    : collective === 'alltoall'
+      ? ' with counts'
+      : ` with blocks of ${counted.join(', ').slice(0, 600)} bytes`;
+  return [
+    call.name,
+    collective === 'barrier' ? '' : size,
+    reduces(call) ? ` in a ${typeName(call.input)}, by ${operatorName(call)}` : '',
+    ROOTED.includes(collective) ? `, with root ${call.root}` : '',
+  ].join('');
+}
+
+/** The checks of `--check`, on one rank. */
+export class Checker {
+  readonly #runtime: Runtime;
+  /** The requests that have yet to be waited for, and where each was started. */
+  readonly #open = new Map<Request<unknown>, string | undefined>();
+
+  constructor(runtime: Runtime) {
+    this.#runtime = runtime;
+  }
+
+  started(request: Request<unknown>): void {
+    if (STARTS.test(request.call)) this.#open.set(request, findCaller().place);
+  }
+
+  completed(request: Request<unknown>): void {
+    this.#open.delete(request);
+  }
+
+  awaitedPlace(): string | undefined {
+    return [...this.#open].find(([request]) => request.pending && request.onComplete)?.[1];
+  }
+
+  /** For the rest of its life, a transfer copies the array, or throws. */
+  pin({ buffer }: TypedArray): void {
+    // One from `alloc` is so already, and Node 24 could not free it once it has been marked.
+    if (this.#runtime.engine.native.serialOf(buffer) !== 0) return;
+    process.getBuiltinModule('node:worker_threads').markAsUntransferable(buffer);
+  }
+
+  /** Sets a collective against the one that the rank before this has made at the same point. */
+  compare(channel: Channel, call: Call, blocks: boolean): void {
+    const { rank, size, members } = channel.group;
+    if (size === 1) return;
+    const own = signatureOf(call);
+    const address = { tag: 0, context: channel.collectiveContext + CHECK_CONTEXTS, flags: 0 };
+    const previous = members[(rank + size - 1) % size];
+    const into = Buffer.alloc(MOST_SIGNATURE_BYTES);
+    startSend(channel, 'check', Buffer.from(own), { ...address, peer: members[(rank + 1) % size] });
+    const arriving = startReceive(channel, 'check', into, { ...address, peer: previous });
+    const judge = (): void => {
+      const theirs = into.toString('utf8', 0, arriving.bytes);
+      if (arriving.status === StatusCode.Done && theirs !== own)
+        channel.fail(
+          'ERR_MPI_MISMATCH',
+          call.name,
+          `it is ${own}, but rank ${previous} has made ${theirs}.`,
+        );
+    };
+    while (blocks && arriving.pending) channel.engine.wait(1);
+    if (!arriving.pending) return judge();
+    const { place } = findCaller();
+    arriving.onComplete = () => {
+      try {
+        judge();
+      } catch (error) {
+        // Its call has returned, and its wait may never.
+        console.error(`MpiError [ERR_MPI_MISMATCH]: ${messageOf(error)}\n    at ${place}`);
+        process.exit(1);
+      }
+    };
+  }
+
+  /** Throws if the program has left requests behind. */
+  finish(): void {
+    const left = [...this.#open].filter(([request]) => request.status !== StatusCode.Cancelled);
+    this.#open.clear();
+    if (left.length === 0) return;
+    const places = [...new Set(left.map(([request, place]) => `${request.call} at ${place}`))];
+    const count = left.length > 1 ? `${left.length} requests were` : 'a request was';
+    this.#runtime.fail(
+      'ERR_MPI_REQUEST',
+      'finalize',
+      `${count} never waited for: ${places.slice(0, MOST_LISTED).join(', ')}.`,
+    );
+  }
+}
