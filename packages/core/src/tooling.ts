@@ -12,5 +12,6 @@ export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml';
 export type { Choice } from '@tsmpi/pml';
 export { membership } from './boot/process-state.ts';
 export { discoverLauncher } from './boot/launch/discover.ts';
-export type { Launcher, RankNews, Stall } from './boot/launch/launcher.ts';
+export type { Launcher, RankNews } from './boot/launch/launcher.ts';
+export type { Stall } from './tools/stalls.ts';
 export { TRACE_START, tracePathOn } from './tools/trace-file.ts';

@@ -28,6 +28,28 @@ function createWords(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(SharedBlock.Words * Int32Array.BYTES_PER_ELEMENT));
 }
 
+/** One thread's connection to a native engine. */
+export interface EngineConnection {
+  readonly native: NativeEngine;
+  /** The memory that both sides use for a call's arguments and for the completion queue. */
+  readonly words: Int32Array;
+  /** Only the rank's own thread has one. */
+  readonly router: Router | undefined;
+}
+
+/** Creates a rank's native engine. */
+export function createEngine(rank: number, size: number, router: Router): EngineConnection {
+  const words = createWords();
+  return { native: loadEngineAddon().createEngine(words, napMs(), rank, size), words, router };
+}
+
+/** Connects to another thread's engine, by the name that its `share` returned. */
+export function attachEngine(name: string): EngineConnection | undefined {
+  const words = createWords();
+  const native = loadEngineAddon().attachEngine(words, napMs(), name);
+  return native && { native, words, router: undefined };
+}
+
 /**
  * Calls one rank's native engine, and handles the events that each call leaves behind.
  *
@@ -66,18 +88,16 @@ export class Engine {
   private blocked: Service | undefined = undefined;
 
   static create(rank: number, size: number, router: Router): Engine {
-    const words = createWords();
-    return new Engine(loadEngineAddon().createEngine(words, napMs(), rank, size), words, router);
+    return new Engine(createEngine(rank, size, router));
   }
 
   /** Another thread's engine, by the name that its `share` gave. */
   static attach(name: string): Engine | undefined {
-    const words = createWords();
-    const native = loadEngineAddon().attachEngine(words, napMs(), name);
-    return native && new Engine(native, words, undefined);
+    const connection = attachEngine(name);
+    return connection && new Engine(connection);
   }
 
-  private constructor(native: NativeEngine, words: Int32Array, router: Router | undefined) {
+  constructor({ native, words, router }: EngineConnection) {
     // Node-API leaves the object a hash table, in which each call would look its function up.
     this.native = { ...native };
     this.words = words;

@@ -1,6 +1,7 @@
 export { ElementCode, Flag, OperatorCode, StatusCode, Protection, WILDCARD } from './abi.ts';
 export * from './directory.ts';
-export { Engine, NOTHING } from './engine.ts';
+export { Engine, NOTHING, attachEngine } from './engine.ts';
+export type { EngineConnection } from './engine.ts';
 export { isMainThread, loadEngineAddon } from './native.ts';
 export type { PendingMessage, PmixClient } from './native.ts';
 export type * from './operation.ts';

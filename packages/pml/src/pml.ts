@@ -1,6 +1,7 @@
 import { MpiError, messageOf } from '@tsmpi/component';
 import type { Mechanism, ProgressModule, Seat } from '@tsmpi/component';
-import { Engine } from './engine.ts';
+import { Engine, createEngine } from './engine.ts';
+import type { EngineConnection } from './engine.ts';
 import { loadEngineAddon } from './native.ts';
 import { Router } from './router.ts';
 import type { RouterOptions } from './router.ts';
@@ -13,8 +14,8 @@ export interface PmlOptions extends RouterOptions {
 }
 
 /** The messaging layer of one rank: an engine, set up with its transports and protocols. */
-export class Pml {
-  readonly engine: Engine;
+export class Pml<Wrapper extends Engine = Engine> {
+  readonly engine: Wrapper;
   readonly #router: Router;
   readonly progressName: string;
   /** In the order of their numbers. */
@@ -22,12 +23,14 @@ export class Pml {
   /** What advances this rank's plans between its calls. */
   mechanism: Mechanism['kind'] | undefined = undefined;
 
-  constructor(options: PmlOptions) {
+  /** `wrap` lets the caller use a subclass of `Engine`. */
+  constructor(options: PmlOptions, wrap?: (connection: EngineConnection) => Wrapper) {
     const { job, transports, preferences, params, seat, progress } = options;
     const { protocols, keptBytes } = preferences;
     const { rank, size, crowded } = job;
     this.#router = new Router(options, () => native.loopback());
-    this.engine = Engine.create(rank, size, this.#router);
+    const connection = createEngine(rank, size, this.#router);
+    this.engine = wrap?.(connection) ?? (new Engine(connection) as Wrapper);
     this.protocolNames = protocols.map(({ name }) => name);
 
     const { native } = this.engine;

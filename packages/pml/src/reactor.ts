@@ -6,6 +6,8 @@ export class Reactor {
   armed = false;
   /** Called each time that it does. */
   onSleep: (() => void) | undefined = undefined;
+  /** If set, it is given each progress pass to run, so that it can time the pass. */
+  aroundProgress: ((progress: () => boolean) => boolean) | undefined = undefined;
   readonly #native: NativeEngine;
   readonly #drain: () => boolean;
   #awaited = 0;
@@ -40,10 +42,12 @@ export class Reactor {
     this.armed = false;
   }
 
+  readonly #progress = (): boolean => this.#native.driveAndArm();
+
   readonly #run = (): void => {
     this.#turn = undefined;
     this.armed = false;
-    const idle = this.#native.driveAndArm();
+    const idle = this.aroundProgress?.(this.#progress) ?? this.#native.driveAndArm();
     const served = this.#drain();
     if (this.#awaited === 0) return;
     if (idle && !served) {

@@ -1,29 +1,650 @@
+/* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { describeValue, wrap } from '@tsmpi/component';
-import { Channel } from '../comm/comm-state.ts';
-import type { Planner } from '../coll/planner.ts';
+import type { PlanBuilder, TransparentCollective } from '@tsmpi/component';
+import { StatusCode } from '@tsmpi/pml';
 import { PROC_NULL } from '../base/constants.ts';
-import { Group } from '../base/group.ts';
+import type { Like, TypedArray } from '../base/typed-arrays.ts';
+import type { Call } from '../coll/call.ts';
+import { alltoall, barrier, bcast, gather, scatter } from '../coll/data-movement.ts';
+import type { Op } from '../coll/operators.ts';
+import { ALLTOALL_OPTIONS, BLOCK_OPTIONS, COLLECTIVE_OPTIONS } from '../coll/options.ts';
+import type {
+  AlltoallOptions,
+  BlockOptions,
+  CollectiveOptions,
+  IntoOptions,
+  OrderHint,
+  WithHints,
+} from '../coll/options.ts';
+import type { PersistentCollective } from '../coll/persistent-collective.ts';
+import { initCollective, initReduction } from '../coll/persistent-init.ts';
+import type { Planner } from '../coll/planner.ts';
+import { ScalarScratch, reduce, reduceScatter } from '../coll/reductions.ts';
+import type { Boxed, Reduced, Reducible } from '../coll/reductions.ts';
+import { Runner } from '../coll/runner.ts';
+import { Shortcuts, UNKNOWN } from '../coll/shortcuts.ts';
+import { plannedRequests } from '../coll/user-plans.ts';
+import { CommState } from '../comm/comm-state.ts';
+import type { ReceiveOptions, SendOptions, SendReceiveOptions } from '../comm/message-options.ts';
+import { chooseGrid } from '../comm/process-grid.ts';
+import { splitByColor, splitEntry } from '../comm/split.ts';
+import { isStrided } from '../datatype/strided.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import { Objects } from '../objects/objects.ts';
-import { PersistentCollectives } from '../coll/persistent-collectives.ts';
-import { settleGrid } from '../comm/process-grid.ts';
+import type { Guards } from '../overlap/guards.ts';
+import { Interceptor } from '../overlap/interceptor.ts';
+import { checkOrderHint } from '../overlap/order-hint.ts';
+import { recvInit, sendInit } from '../p2p/persistent.ts';
+import { probe } from '../p2p/probe.ts';
+import { sendrecv } from '../p2p/sendrecv.ts';
+import { FROM_NOWHERE, statusOf } from '../p2p/status.ts';
+import type { ProbeStatus, Status } from '../p2p/status.ts';
+import { arrayOf, startReceive, startSend } from '../p2p/transfers.ts';
+import type { Payload } from '../p2p/transfers.ts';
+import type { PersistentRequest } from '../request/persistent.ts';
+import type { Request } from '../request/request.ts';
 
 export interface CartOptions {
   /** For all axes, or for each. The default is false. */
   readonly periodic?: boolean | readonly boolean[];
 }
 
-/** A group of ranks with messages of its own, which no other communicator's calls can match. */
-export class Communicator extends PersistentCollectives {
+/** @internal What the communicators of one thread have in common, besides the engine. */
+export interface SharedByCommunicators {
+  readonly planner: Planner;
+  /** Present on the rank's own thread, if its blocking collectives may return early. */
+  readonly guards: Guards | undefined;
+}
+
+/**
+ * A group of ranks with messages of its own, which no other communicator's calls can match.
+ *
+ * All its ranks make the same collective calls in the same order. A collective returns its result.
+ * Its form with an `i` returns a request for the result. Its form with `Init` returns a persistent
+ * request, each start of which works on what the arrays hold then, and fills the same result array.
+ */
+export class Communicator {
+  /** This rank's number in the communicator. */
+  readonly rank: number;
+  /** How many ranks the communicator has. */
+  readonly size: number;
   /** Sends and receives JavaScript values. They never match the calls that take arrays. */
   readonly objects: Objects;
   /** @internal */
-  readonly planner: Planner;
+  readonly state: CommState;
+  /** @internal */
+  readonly shared: SharedByCommunicators;
+  private readonly engine: RankEngine;
+  private readonly runner: Runner;
+  private readonly shortcuts: Shortcuts;
+  private readonly interceptor: Interceptor | undefined;
+  private readonly scratch = new ScalarScratch();
 
   /** @internal */
-  constructor(channel: Channel, planner: Planner) {
-    super(channel, planner);
-    this.objects = new Objects(this);
-    this.planner = planner;
+  constructor(state: CommState, shared: SharedByCommunicators) {
+    this.rank = state.group.rank;
+    this.size = state.group.size;
+    this.objects = new Objects(state, this);
+    this.state = state;
+    this.shared = shared;
+    this.engine = state.engine;
+    this.runner = new Runner(state, shared.planner);
+    this.shortcuts = new Shortcuts(this.runner);
+    const { transparent } = shared.planner.components;
+    this.interceptor = transparent && new Interceptor(this.runner, transparent, shared.guards);
+  }
+
+  /** Returns when `data` may be changed again, which may be before the message is received. */
+  send(data: Payload, dest: number, options?: SendOptions): void {
+    if (this.engine.observesCall)
+      return this.engine.observe('send', this, this.send, data, dest, options);
+    const comm: CommState = this.state;
+    const { engine, buffers } = comm;
+    // Latency is measured here, so a plain call has its checks in line.
+    const plain = options === undefined && typeof dest === 'number' && engine.refusal === undefined;
+    const address = (plain && buffers.destinations[dest]) || buffers.to('send', dest, options);
+    if (!(ArrayBuffer.isView(data) && data.length > 0)) {
+      comm.checkArray('send', 'data', arrayOf(data));
+      if (isStrided(data)) data = data.pack();
+    }
+    if (address.peer === PROC_NULL) return;
+    const report = engine.send(data, address);
+    if (report.status !== StatusCode.Done) engine.failWith('send', report);
+  }
+
+  /** Waits for a message, which may be shorter than `into`. */
+  recv(into: Payload, source: number, options?: ReceiveOptions): Status {
+    if (this.engine.observesCall)
+      return this.engine.observe('recv', this, this.recv, into, source, options);
+    const comm: CommState = this.state;
+    const { engine, buffers } = comm;
+    const plain =
+      options === undefined && typeof source === 'number' && engine.refusal === undefined;
+    const address = (plain && buffers.sources[source]) || buffers.from('recv', source, options);
+    if (!(ArrayBuffer.isView(into) && into.length > 0)) {
+      comm.checkArray('recv', 'into', arrayOf(into));
+      if (isStrided(into)) return startReceive(comm, 'recv', into, address).wait();
+    }
+    if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
+    const report = engine.receive(into, address);
+    const count = report.bytes / into.BYTES_PER_ELEMENT;
+    if (report.status !== StatusCode.Done || report.peer !== address.peer || count % 1 !== 0)
+      return statusOf(engine, comm.group, 'recv', into, report);
+    return { source, tag: report.tag, count };
+  }
+
+  /** Starts a send. `data` must stay unchanged until the request has completed. */
+  isend(data: Payload, dest: number, options?: SendOptions): Request<void> {
+    if (this.engine.observesCall)
+      return this.engine.observe('isend', this, this.isend, data, dest, options);
+    const comm = this.state;
+    const address = comm.buffers.to('isend', dest, options);
+    comm.checkAsyncBuffer('isend', 'data', arrayOf(data));
+    return startSend(comm, 'isend', data, address);
+  }
+
+  /** Starts a receive. `into` holds the message once the request has completed. */
+  irecv(into: Payload, source: number, options?: ReceiveOptions): Request<Status> {
+    if (this.engine.observesCall)
+      return this.engine.observe('irecv', this, this.irecv, into, source, options);
+    const comm = this.state;
+    const address = comm.buffers.from('irecv', source, options);
+    comm.checkAsyncBuffer('irecv', 'into', arrayOf(into));
+    return startReceive(comm, 'irecv', into, address);
+  }
+
+  /** Sends and receives at once, so a ring of such calls cannot deadlock. `into` may be `data`. */
+  sendrecv(
+    data: Payload,
+    dest: number,
+    into: Payload,
+    source: number,
+    options?: SendReceiveOptions,
+  ): Status {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'sendrecv',
+        this,
+        this.sendrecv,
+        data,
+        dest,
+        into,
+        source,
+        options,
+      );
+    return sendrecv(this.state, data, dest, into, source, options);
+  }
+
+  /** Waits for a message, and describes it without receiving it. */
+  probe(source: number, options?: ReceiveOptions): ProbeStatus {
+    if (this.engine.observesCall)
+      return this.engine.observe('probe', this, this.probe, source, options);
+    const comm = this.state;
+    return probe(comm, 'probe', comm.buffers.from('probe', source, options), true) as ProbeStatus;
+  }
+
+  /** Describes a message that could be received now, if there is one. */
+  iprobe(source: number, options?: ReceiveOptions): ProbeStatus | undefined {
+    if (this.engine.observesCall)
+      return this.engine.observe('iprobe', this, this.iprobe, source, options);
+    const comm = this.state;
+    return probe(comm, 'iprobe', comm.buffers.from('iprobe', source, options), false);
+  }
+
+  /** Prepares a send that can be started many times. */
+  sendInit(data: Payload, dest: number, options?: SendOptions): PersistentRequest<void> {
+    if (this.engine.observesCall)
+      return this.engine.observe('sendInit', this, this.sendInit, data, dest, options);
+    return sendInit(this.state, data, dest, options);
+  }
+
+  /** Prepares a receive that can be started many times. */
+  recvInit(into: Payload, source: number, options?: ReceiveOptions): PersistentRequest<Status> {
+    if (this.engine.observesCall)
+      return this.engine.observe('recvInit', this, this.recvInit, into, source, options);
+    return recvInit(this.state, into, source, options);
+  }
+
+  /** Returns once every rank has called it. */
+  barrier(options?: CollectiveOptions): void {
+    if (this.engine.observesCall)
+      return this.engine.observe('barrier', this, this.barrier, options);
+    if (this.shortcuts.repeat('barrier', undefined, undefined, 0, options) === UNKNOWN)
+      this.shortcuts.learn(barrier(this.state, 'barrier', options), undefined, undefined, options);
+  }
+
+  /** Starts `barrier`, and returns a request for its result. */
+  ibarrier(options?: CollectiveOptions): Request<void> {
+    if (this.engine.observesCall)
+      return this.engine.observe('ibarrier', this, this.ibarrier, options);
+    return this.runner.start(barrier(this.state, 'ibarrier', options));
+  }
+
+  /** Fills every rank's `data` with the root's. */
+  bcast<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: CollectiveOptions & OrderHint,
+  ): Data {
+    if (this.engine.observesCall)
+      return this.engine.observe('bcast', this, this.bcast<Data>, data, root, options);
+    const result = this.shortcuts.repeat('bcast', data, undefined, root, options);
+    if (result !== UNKNOWN) return result as Data;
+    return this.#move('bcast', data, options, (rest) =>
+      bcast(this.state, 'bcast', data, root, rest),
+    );
+  }
+
+  /** Starts `bcast`, and returns a request for its result. */
+  ibcast<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: CollectiveOptions,
+  ): Request<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('ibcast', this, this.ibcast<Data>, data, root, options);
+    return this.runner.start(bcast(this.state, 'ibcast', data, root, options));
+  }
+
+  /** Combines all ranks' data at the root. The others get undefined. */
+  reduce<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    root: number,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Reduced<Data> | undefined {
+    if (this.engine.observesCall)
+      return this.engine.observe('reduce', this, this.reduce<Data>, data, op, root, options);
+    const result = this.shortcuts.repeat('reduce', data, op, root, options);
+    if (result !== UNKNOWN) return result as Reduced<Data> | undefined;
+    return this.shortcuts.learn(
+      reduce(this.state, 'reduce', 'reduce', data, op, root, options, this.scratch),
+      data,
+      op,
+      options,
+    );
+  }
+
+  /** Starts `reduce`, and returns a request for its result. */
+  ireduce<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    root: number,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Request<Reduced<Data> | undefined> {
+    if (this.engine.observesCall)
+      return this.engine.observe('ireduce', this, this.ireduce<Data>, data, op, root, options);
+    return this.runner.start(reduce(this.state, 'reduce', 'ireduce', data, op, root, options));
+  }
+
+  /** Combines all ranks' data, and gives every rank the same result. */
+  allreduce<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Reduced<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('allreduce', this, this.allreduce<Data>, data, op, options);
+    const result = this.shortcuts.repeat('allreduce', data, op, 0, options);
+    if (result !== UNKNOWN) return result as Reduced<Data>;
+    return this.shortcuts.learn(
+      reduce(this.state, 'allreduce', 'allreduce', data, op, 0, options, this.scratch),
+      data,
+      op,
+      options,
+    );
+  }
+
+  /** Starts `allreduce`, and returns a request for its result. */
+  iallreduce<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Request<Reduced<Data>> {
+    if (this.engine.observesCall)
+      return this.engine.observe('iallreduce', this, this.iallreduce<Data>, data, op, options);
+    return this.runner.start(reduce(this.state, 'allreduce', 'iallreduce', data, op, 0, options));
+  }
+
+  /** Combines the data of this rank and those below it. */
+  scan<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Reduced<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('scan', this, this.scan<Data>, data, op, options);
+    return this.runner.run(reduce(this.state, 'scan', 'scan', data, op, 0, options, this.scratch));
+  }
+
+  /** Starts `scan`, and returns a request for its result. */
+  iscan<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Request<Reduced<Data>> {
+    if (this.engine.observesCall)
+      return this.engine.observe('iscan', this, this.iscan<Data>, data, op, options);
+    return this.runner.start(reduce(this.state, 'scan', 'iscan', data, op, 0, options));
+  }
+
+  /** Combines the data of the ranks below this one. Rank 0 gets undefined. */
+  exscan<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Reduced<Data> | undefined {
+    if (this.engine.observesCall)
+      return this.engine.observe('exscan', this, this.exscan<Data>, data, op, options);
+    return this.runner.run(
+      reduce(this.state, 'exscan', 'exscan', data, op, 0, options, this.scratch),
+    );
+  }
+
+  /** Starts `exscan`, and returns a request for its result. */
+  iexscan<Data extends Reducible>(
+    data: Data,
+    op: Op<Boxed<Data>>,
+    options?: IntoOptions<Boxed<Data>>,
+  ): Request<Reduced<Data> | undefined> {
+    if (this.engine.observesCall)
+      return this.engine.observe('iexscan', this, this.iexscan<Data>, data, op, options);
+    return this.runner.start(reduce(this.state, 'exscan', 'iexscan', data, op, 0, options));
+  }
+
+  /** Combines all ranks' data, and gives each rank its block of the result. */
+  reduceScatter<Data extends TypedArray>(
+    data: Data,
+    op: Op<Like<Data>>,
+    options?: BlockOptions<Like<Data>>,
+  ): Data {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'reduceScatter',
+        this,
+        this.reduceScatter<Data>,
+        data,
+        op,
+        options,
+      );
+    return this.runner.run(reduceScatter(this.state, 'reduceScatter', data, op, options));
+  }
+
+  /** Starts `reduceScatter`, and returns a request for its result. */
+  ireduceScatter<Data extends TypedArray>(
+    data: Data,
+    op: Op<Like<Data>>,
+    options?: BlockOptions<Like<Data>>,
+  ): Request<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'ireduceScatter',
+        this,
+        this.ireduceScatter<Data>,
+        data,
+        op,
+        options,
+      );
+    return this.runner.start(reduceScatter(this.state, 'ireduceScatter', data, op, options));
+  }
+
+  /** Joins all ranks' data in rank order at the root. The others get undefined. */
+  gather<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: BlockOptions<Like<Data>>,
+  ): Data | undefined {
+    if (this.engine.observesCall)
+      return this.engine.observe('gather', this, this.gather<Data>, data, root, options);
+    return this.runner.run(gather(this.state, 'gather', 'gather', data, root, options));
+  }
+
+  /** Starts `gather`, and returns a request for its result. */
+  igather<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: BlockOptions<Like<Data>>,
+  ): Request<Data | undefined> {
+    if (this.engine.observesCall)
+      return this.engine.observe('igather', this, this.igather<Data>, data, root, options);
+    return this.runner.start(gather(this.state, 'gather', 'igather', data, root, options));
+  }
+
+  /** Joins all ranks' data in rank order, on every rank. */
+  allgather<Data extends TypedArray>(
+    data: Data,
+    options?: BlockOptions<Like<Data>> & OrderHint,
+  ): Data {
+    if (this.engine.observesCall)
+      return this.engine.observe('allgather', this, this.allgather<Data>, data, options);
+    const result = this.shortcuts.repeat('allgather', data, undefined, 0, options);
+    if (result !== UNKNOWN) return result as Data;
+    return this.#move('allgather', data, options, (rest) =>
+      gather(this.state, 'allgather', 'allgather', data, 0, rest),
+    );
+  }
+
+  /** Starts `allgather`, and returns a request for its result. */
+  iallgather<Data extends TypedArray>(
+    data: Data,
+    options?: BlockOptions<Like<Data>>,
+  ): Request<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('iallgather', this, this.iallgather<Data>, data, options);
+    return this.runner.start(gather(this.state, 'allgather', 'iallgather', data, 0, options));
+  }
+
+  /** Gives each rank its block of the root's data. The others pass no data, but `into`. */
+  scatter<Data extends TypedArray>(
+    data: Data | undefined,
+    root: number,
+    options?: BlockOptions<Like<Data>>,
+  ): Data {
+    if (this.engine.observesCall)
+      return this.engine.observe('scatter', this, this.scatter<Data>, data, root, options);
+    return this.runner.run(scatter(this.state, 'scatter', data, root, options));
+  }
+
+  /** Starts `scatter`, and returns a request for its result. */
+  iscatter<Data extends TypedArray>(
+    data: Data | undefined,
+    root: number,
+    options?: BlockOptions<Like<Data>>,
+  ): Request<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('iscatter', this, this.iscatter<Data>, data, root, options);
+    return this.runner.start(scatter(this.state, 'iscatter', data, root, options));
+  }
+
+  /** Sends block i of `data` to rank i, and returns the blocks that came, in rank order. */
+  alltoall<Data extends TypedArray>(
+    data: Data,
+    options?: AlltoallOptions<Like<Data>> & OrderHint,
+  ): Data {
+    if (this.engine.observesCall)
+      return this.engine.observe('alltoall', this, this.alltoall<Data>, data, options);
+    const result = this.shortcuts.repeat('alltoall', data, undefined, 0, options);
+    if (result !== UNKNOWN) return result as Data;
+    return this.#move('alltoall', data, options, (rest) =>
+      alltoall(this.state, 'alltoall', data, rest),
+    );
+  }
+
+  /** Starts `alltoall`, and returns a request for its result. */
+  ialltoall<Data extends TypedArray>(
+    data: Data,
+    options?: AlltoallOptions<Like<Data>>,
+  ): Request<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('ialltoall', this, this.ialltoall<Data>, data, options);
+    return this.runner.start(alltoall(this.state, 'ialltoall', data, options));
+  }
+
+  /** Prepares `barrier` to be started many times. All ranks call it. */
+  barrierInit(options?: WithHints<CollectiveOptions>): PersistentCollective<void> {
+    if (this.engine.observesCall)
+      return this.engine.observe('barrierInit', this, this.barrierInit, options);
+    return initCollective(this.runner, 'barrierInit', options, COLLECTIVE_OPTIONS, (name, rest) =>
+      barrier(this.state, name, rest),
+    );
+  }
+
+  /** Prepares `bcast` to be started many times. All ranks call it. */
+  bcastInit<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: WithHints<CollectiveOptions>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('bcastInit', this, this.bcastInit<Data>, data, root, options);
+    return initCollective(this.runner, 'bcastInit', options, COLLECTIVE_OPTIONS, (name, rest) =>
+      bcast(this.state, name, data, root, rest),
+    );
+  }
+
+  /** Prepares `reduce` to be started many times. All ranks call it. */
+  reduceInit<Data extends TypedArray>(
+    data: Data,
+    op: Op<Like<Data>>,
+    root: number,
+    options?: WithHints<IntoOptions<Like<Data>>>,
+  ): PersistentCollective<Data | undefined> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'reduceInit',
+        this,
+        this.reduceInit<Data>,
+        data,
+        op,
+        root,
+        options,
+      );
+    return initReduction(this.runner, 'reduce', data, op, root, options);
+  }
+
+  /** Prepares `allreduce` to be started many times. All ranks call it. */
+  allreduceInit<Data extends TypedArray>(
+    data: Data,
+    op: Op<Like<Data>>,
+    options?: WithHints<IntoOptions<Like<Data>>>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'allreduceInit',
+        this,
+        this.allreduceInit<Data>,
+        data,
+        op,
+        options,
+      );
+    return initReduction(this.runner, 'allreduce', data, op, 0, options);
+  }
+
+  /** Prepares `scan` to be started many times. All ranks call it. */
+  scanInit<Data extends TypedArray>(
+    data: Data,
+    op: Op<Like<Data>>,
+    options?: WithHints<IntoOptions<Like<Data>>>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('scanInit', this, this.scanInit<Data>, data, op, options);
+    return initReduction(this.runner, 'scan', data, op, 0, options);
+  }
+
+  /** Prepares `exscan` to be started many times. All ranks call it. */
+  exscanInit<Data extends TypedArray>(
+    data: Data,
+    op: Op<Like<Data>>,
+    options?: WithHints<IntoOptions<Like<Data>>>,
+  ): PersistentCollective<Data | undefined> {
+    if (this.engine.observesCall)
+      return this.engine.observe('exscanInit', this, this.exscanInit<Data>, data, op, options);
+    return initReduction(this.runner, 'exscan', data, op, 0, options);
+  }
+
+  /** Prepares `reduceScatter` to be started many times. All ranks call it. */
+  reduceScatterInit<Data extends TypedArray>(
+    data: Data,
+    op: Op<Like<Data>>,
+    options?: WithHints<BlockOptions<Like<Data>>>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'reduceScatterInit',
+        this,
+        this.reduceScatterInit<Data>,
+        data,
+        op,
+        options,
+      );
+    return initCollective(this.runner, 'reduceScatterInit', options, BLOCK_OPTIONS, (name, rest) =>
+      reduceScatter(this.state, name, data, op, rest),
+    );
+  }
+
+  /** Prepares `gather` to be started many times. All ranks call it. */
+  gatherInit<Data extends TypedArray>(
+    data: Data,
+    root: number,
+    options?: WithHints<BlockOptions<Like<Data>>>,
+  ): PersistentCollective<Data | undefined> {
+    if (this.engine.observesCall)
+      return this.engine.observe('gatherInit', this, this.gatherInit<Data>, data, root, options);
+    return initCollective(this.runner, 'gatherInit', options, BLOCK_OPTIONS, (name, rest) =>
+      gather(this.state, 'gather', name, data, root, rest),
+    );
+  }
+
+  /** Prepares `allgather` to be started many times. All ranks call it. */
+  allgatherInit<Data extends TypedArray>(
+    data: Data,
+    options?: WithHints<BlockOptions<Like<Data>>>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('allgatherInit', this, this.allgatherInit<Data>, data, options);
+    return initCollective(this.runner, 'allgatherInit', options, BLOCK_OPTIONS, (name, rest) =>
+      gather(this.state, 'allgather', name, data, 0, rest),
+    );
+  }
+
+  /** Prepares `scatter` to be started many times. All ranks call it. */
+  scatterInit<Data extends TypedArray>(
+    data: Data | undefined,
+    root: number,
+    options?: WithHints<BlockOptions<Like<Data>>>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('scatterInit', this, this.scatterInit<Data>, data, root, options);
+    return initCollective(this.runner, 'scatterInit', options, BLOCK_OPTIONS, (name, rest) =>
+      scatter(this.state, name, data, root, rest),
+    );
+  }
+
+  /** Prepares `alltoall` to be started many times. All ranks call it. */
+  alltoallInit<Data extends TypedArray>(
+    data: Data,
+    options?: WithHints<AlltoallOptions<Like<Data>>>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('alltoallInit', this, this.alltoallInit<Data>, data, options);
+    return initCollective(this.runner, 'alltoallInit', options, ALLTOALL_OPTIONS, (name, rest) =>
+      alltoall(this.state, name, data, rest),
+    );
+  }
+
+  /**
+   * Makes a pattern of your own on these arrays, as one request for each builder. All ranks call it, each
+   * with as many builders as it needs. Messages pair up in the order of building, through all of them.
+   * `name` is what errors call it.
+   */
+  plansInit(
+    name: string,
+    arrays: readonly TypedArray[],
+    builders: readonly PlanBuilder[],
+  ): PersistentRequest<void>[] {
+    if (this.engine.observesCall)
+      return this.engine.observe('plansInit', this, this.plansInit, name, arrays, builders);
+    return plannedRequests(this.state, name, arrays, builders);
   }
 
   /**
@@ -33,49 +654,27 @@ export class Communicator extends PersistentCollectives {
   split(color: number, key?: number): Communicator;
   split(color: number | undefined, key?: number): Communicator | undefined;
   split(color: number | undefined, key: number = 0): Communicator | undefined {
-    const { runtime, group } = this.channel;
-    this.channel.enter('split', undefined, []);
-    if (color !== undefined && !Number.isSafeInteger(color)) {
-      runtime.fail(
-        'ERR_MPI_ARG',
-        'split',
-        `the color must be a whole number or undefined, not ${describeValue(color)}.`,
-      );
-    }
-    if (!Number.isFinite(key)) {
-      runtime.fail(
-        'ERR_MPI_ARG',
-        'split',
-        `the key must be a finite number, not ${describeValue(key)}.`,
-      );
-    }
-
-    const all = this.allgather(Float64Array.of(color ?? NaN, key, runtime.nextContext));
+    if (this.engine.observesCall) return this.engine.observe('split', this, this.split, color, key);
+    const entries = this.allgather(splitEntry(this.state, color, key));
     if (color === undefined) return undefined;
-    const joined = Array.from(group.members, (member, rank) => {
-      const [theirs, order, context] = all.subarray(3 * rank);
-      return { member, color: theirs, order, context };
-    })
-      .filter((other) => other.color === color)
-      .sort((one, other) => one.order - other.order);
-    const members = Int32Array.from(joined, ({ member }) => member);
-    const context = joined.reduce((most, other) => Math.max(most, other.context), 0);
-    return this.#derive(new Group(members, runtime.rank), context);
+    return new Communicator(splitByColor(this.state, color, entries), this.shared);
   }
 
   /** Makes a communicator with the same ranks. All of them call it. */
   dup(): Communicator {
-    this.channel.enter('dup', undefined, []);
-    return this.#derive(
-      this.channel.group,
-      this.allreduce(this.channel.runtime.nextContext, 'max'),
-    );
+    if (this.engine.observesCall) return this.engine.observe('dup', this, this.dup);
+    const { engine, group } = this.state;
+    this.state.enter('dup', undefined, []);
+    const context = this.allreduce(engine.nextContext, 'max');
+    return new Communicator(new CommState(engine, group, context | 0), this.shared);
   }
 
   /** The same ranks, as a grid with `dims` ranks along each axis. A 0 is chosen. All ranks call it. */
   cart(dims: readonly number[], options?: CartOptions): CartCommunicator {
-    this.channel.enter('cart', options, ['periodic']);
-    const grid = settleGrid(this.channel, dims, options?.periodic ?? false);
+    if (this.engine.observesCall)
+      return this.engine.observe('cart', this, this.cart, dims, options);
+    this.state.enter('cart', options, ['periodic']);
+    const grid = chooseGrid(this.state, dims, options?.periodic ?? false);
     return new CartCommunicator(this.dup(), grid.dims, grid.periodic);
   }
 
@@ -84,22 +683,35 @@ export class Communicator extends PersistentCollectives {
    * in "copy:256KiB,auto:4MiB,pipeline". For one that starts at the receiver, set it there too.
    */
   setProtocols(rules: string): void {
-    this.channel.enter('setProtocols', undefined, []);
-    this.channel.setProtocols('setProtocols', rules);
+    if (this.engine.observesCall)
+      return this.engine.observe('setProtocols', this, this.setProtocols, rules);
+    this.state.enter('setProtocols', undefined, []);
+    this.state.setProtocols('setProtocols', rules);
   }
 
   /** Ends the communicator's use on this rank. Its pending operations still complete. */
   free(): void {
-    const { channel } = this;
-    channel.enter('free', undefined, []);
-    if (channel.isWorld) channel.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
+    if (this.engine.observesCall) return this.engine.observe('free', this, this.free);
+    const comm = this.state;
+    comm.enter('free', undefined, []);
+    if (comm.isWorld) comm.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
     this.interceptor?.dropPlans();
-    channel.free();
+    comm.free();
   }
 
-  /** `context` is one that no member has used. */
-  #derive(group: Group, context: number): Communicator {
-    return new Communicator(new Channel(this.channel.runtime, group, context | 0), this.planner);
+  /** Runs a blocking call that may return early. */
+  #move<Data, Options extends IntoOptions<TypedArray>>(
+    name: TransparentCollective,
+    data: TypedArray,
+    options: (Options & OrderHint) | undefined,
+    describe: (options: Options | undefined) => Call,
+  ): Data {
+    const hinted = typeof options === 'object' && options !== null && 'hints' in options;
+    const { hints, ...rest } = hinted ? options : {};
+    const call = describe(hinted ? (rest as Options) : options);
+    if (hints !== undefined) call.order = checkOrderHint(this.state, name, hints);
+    if (this.interceptor?.run(call)) return call.output as Data;
+    return this.shortcuts.learn(call, data, undefined, options);
   }
 }
 
@@ -112,14 +724,14 @@ export class CartCommunicator extends Communicator {
 
   /** @internal It takes the place of `plain`. */
   constructor(plain: Communicator, dims: readonly number[], periodic: readonly boolean[]) {
-    super(plain.channel, plain.planner);
+    super(plain.state, plain.shared);
     this.dims = Object.freeze(dims);
     this.periodic = Object.freeze(periodic);
     this.coords = Object.freeze(this.coordsOf(this.rank));
   }
 
   coordsOf(rank: number): number[] {
-    this.channel.member('ERR_MPI_RANK', 'coordsOf', 'rank', rank);
+    this.state.member('ERR_MPI_RANK', 'coordsOf', 'rank', rank);
     let stride = this.size;
     return this.dims.map((length) => Math.floor(rank / (stride /= length)) % length);
   }
@@ -136,7 +748,7 @@ export class CartCommunicator extends Communicator {
   /** The peers of this rank when all pass data so many places along an axis. */
   shift(axis: number, distance: number = 1): { source: number; dest: number } {
     if (!(typeof axis === 'number' && axis in this.dims && Number.isSafeInteger(distance)))
-      this.channel.fail(
+      this.state.fail(
         'ERR_MPI_ARG',
         'shift',
         `it takes an axis from 0 to ${this.dims.length - 1} and a whole distance, not ${describeValue(axis)} and ${describeValue(distance)}.`,
@@ -156,7 +768,7 @@ export class CartCommunicator extends Communicator {
   #checkList(call: string, list: unknown, isValid: (item: unknown) => boolean, what: string): void {
     const { length } = this.dims;
     if (!(Array.isArray(list) && list.length === length && Array.from(list).every(isValid)))
-      this.channel.fail(
+      this.state.fail(
         'ERR_MPI_ARG',
         call,
         `it takes a list of ${length} ${what}, not ${describeValue(list)}.`,

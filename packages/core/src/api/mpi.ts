@@ -2,19 +2,27 @@ import { constants } from 'node:buffer';
 import { writeSync } from 'node:fs';
 import { describeValue, messageOf } from '@tsmpi/component';
 import type { Job } from '@tsmpi/component';
-import type { Pml, Stats } from '@tsmpi/pml';
-import type { RankHandle } from '../boot/attach.ts';
+import type { Stats } from '@tsmpi/pml';
 import type { Communicator } from './communicator.ts';
 import { isDetached, isTypedArray } from '../base/typed-arrays.ts';
 import type { ArrayType, TypedArray } from '../base/typed-arrays.ts';
-import type { Launcher } from '../boot/launch/launcher.ts';
-import type { Runtime } from '../engine/rank-engine.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import { shareRank } from './share.ts';
-import type { ShareOptions } from './share.ts';
+import type { RankHandle, ShareOptions, ThreadConfig } from './share.ts';
 import { settle } from '../engine/settle.ts';
 
 const STDERR = 2;
-const MOST_BYTES = constants.MAX_LENGTH;
+const MAX_BYTES = constants.MAX_LENGTH;
+
+/** @internal What `Mpi` needs from the code that started the rank. */
+export interface RankServices {
+  readonly threadConfig: ThreadConfig;
+  stats(): Stats;
+  /** Tells the launcher that this rank has finalized. */
+  leaveJob(): void;
+  /** Asks the launcher to end the whole job with this exit code, once this process exits. */
+  abortAtExit(code: number): void;
+}
 
 /** This rank's part in the job. */
 export class Mpi {
@@ -22,28 +30,26 @@ export class Mpi {
   readonly world: Communicator;
   /** How the job lies on its hosts. */
   readonly job: Job;
-  readonly #runtime: Runtime;
-  readonly #pml: Pml;
-  readonly #launcher: Launcher;
+  readonly #engine: RankEngine;
+  readonly #services: RankServices;
   #aborted = false;
 
   /** @internal */
-  constructor(world: Communicator, job: Job, pml: Pml, launcher: Launcher) {
+  constructor(world: Communicator, job: Job, services: RankServices) {
     this.world = world;
     this.job = job;
-    this.#runtime = world.channel.runtime;
-    this.#pml = pml;
-    this.#launcher = launcher;
+    this.#engine = world.state.engine;
+    this.#services = services;
     process.once('exit', (code) => {
       if (this.finalized) return;
       // After a failure, finalizing could block, and not every launcher ends the job by itself.
       if (Number(code) === 0 && !this.#aborted) this.finalize();
-      else launcher.abortAtExit(Number(code) & 0xff);
+      else services.abortAtExit(Number(code) & 0xff);
     });
   }
 
   get finalized(): boolean {
-    return this.#runtime.engine.refusal === 'finalized';
+    return this.#engine.refusal === 'finalized';
   }
 
   /** A zeroed, page-aligned array that this host's ranks can copy to and from directly. */
@@ -52,17 +58,17 @@ export class Mpi {
     length: number,
   ): Data {
     const Type = type as ArrayType<Data>;
-    const runtime = this.#runtime;
-    runtime.enter('alloc');
+    const engine = this.#engine;
+    engine.enter('alloc');
     if (typeof Type !== 'function' || !(Type.BYTES_PER_ELEMENT > 0)) {
-      runtime.fail(
+      engine.fail(
         'ERR_MPI_TYPE',
         'alloc',
         `the type must be one such as Float64Array, not ${describeValue(Type)}.`,
       );
     }
     if (!Number.isSafeInteger(length) || length < 0) {
-      runtime.fail(
+      engine.fail(
         'ERR_MPI_COUNT',
         'alloc',
         `the length must be a whole number from 0, not ${describeValue(length)}.`,
@@ -71,12 +77,11 @@ export class Mpi {
     const bytes = length * Type.BYTES_PER_ELEMENT;
     let memory: ArrayBuffer;
     try {
-      if (bytes > MOST_BYTES)
-        throw new RangeError(`this Node allows ${MOST_BYTES} in one such array`);
-      // An empty buffer would have no address to free it by.
-      memory = runtime.engine.native.allocate(Math.max(bytes, 1));
+      if (bytes > MAX_BYTES)
+        throw new RangeError(`this Node allows ${MAX_BYTES} in one such array`);
+      memory = engine.heap.allocate(bytes);
     } catch (error) {
-      return runtime.fail(
+      return engine.fail(
         'ERR_MPI_NO_MEM',
         'alloc',
         `${bytes} bytes cannot be allocated: ${messageOf(error)}. ${this.stats().heapBytes} are in arrays that have not been freed.`,
@@ -89,18 +94,16 @@ export class Mpi {
 
   /** Gives back an array from `alloc` without waiting for the collector. Its views become empty. */
   free(array: TypedArray): void {
-    const runtime = this.#runtime;
-    if (!this.finalized) runtime.enter('free');
-    const refuse = (cause: string): never => runtime.fail('ERR_MPI_BUFFER', 'free', cause);
+    const engine = this.#engine;
+    if (!this.finalized) engine.enter('free');
+    const refuse = (cause: string): never => engine.fail('ERR_MPI_BUFFER', 'free', cause);
     if (!isTypedArray(array)) refuse(`it takes an array from alloc, not ${describeValue(array)}.`);
     if (isDetached(array)) refuse('the array has been freed already.');
     settle(new Uint8Array(array.buffer));
-    if (runtime.engine.uses(array.buffer))
+    if (engine.uses(array.buffer))
       refuse('an operation on the array is pending. Wait for it first.');
-    if (!this.finalized) runtime.guards?.endTrace();
-    runtime.engine.owners?.end(array.buffer);
-    runtime.sharedBuffers.delete(array.buffer);
-    if (!runtime.engine.native.free(array.buffer)) refuse('the array does not come from alloc.');
+    if (!this.finalized) this.world.shared.guards?.endTrace();
+    if (!engine.heap.free(array.buffer)) refuse('the array does not come from alloc.');
   }
 
   /**
@@ -108,7 +111,7 @@ export class Mpi {
    * to every rank of the communicator.
    */
   share(options: ShareOptions = {}): RankHandle {
-    return shareRank(this.world, this.job, options);
+    return shareRank(this.world, this.job, this.#services.threadConfig, options);
   }
 
   /** Under `--mca transparent on`: waits until a system call can use the array, and returns it. */
@@ -117,7 +120,7 @@ export class Mpi {
   }
 
   stats(): Stats {
-    return this.#pml.stats();
+    return this.#services.stats();
   }
 
   /** Ends every rank of the job at once, with this exit code. */
@@ -126,7 +129,7 @@ export class Mpi {
     const exitCode = code === 0 ? 0 : Number(code) & 0xff || 1;
     this.#aborted = true;
     try {
-      writeSync(STDERR, `tsmpi: rank ${this.#runtime.rank} called abort(${code}).\n`);
+      writeSync(STDERR, `tsmpi: rank ${this.#engine.rank} called abort(${code}).\n`);
     } finally {
       process.exit(exitCode);
     }
@@ -138,11 +141,11 @@ export class Mpi {
    */
   finalize(): void {
     if (this.finalized) return;
-    this.#runtime.enter('finalize');
-    this.#runtime.checker?.finish();
-    this.#runtime.guards?.finish();
-    this.#runtime.engine.finalize();
-    this.#launcher.report?.({ rank: this.#runtime.rank, hasEnded: true });
-    this.#launcher.finalize();
+    const engine = this.#engine;
+    engine.enter('finalize');
+    for (const hooks of engine.hooks) hooks.finalizing?.();
+    this.world.shared.guards?.finish();
+    engine.observe('finalize', undefined, () => engine.finalize());
+    this.#services.leaveJob();
   }
 }

@@ -1,12 +1,46 @@
 /** The parent's half of attaching a worker thread to a rank. */
 import { describeValue } from '@tsmpi/component';
-import type { Job } from '@tsmpi/component';
-import type { RankHandle, SharedArray } from '../boot/attach.ts';
+import type { Job, Layout } from '@tsmpi/component';
+import type { Resources } from '../coll/resources.ts';
 import type { Communicator } from './communicator.ts';
 import { isTypedArray, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { algorithmTerms } from '../boot/modex.ts';
-import type { Runtime } from '../engine/rank-engine.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
+
+/** The part of a rank's configuration that a thread which attaches must have too. */
+export interface ThreadConfig {
+  /** The rank's collective algorithms, for the thread to compare with its own. */
+  readonly digest: Readonly<Record<string, string>>;
+  /** The parameters that affect the choice of algorithms. */
+  readonly params: Readonly<Record<string, unknown>>;
+  /** Whether `--check` is on. */
+  readonly checks: boolean;
+}
+
+/** An array from `alloc`, by the number of its block. */
+export interface SharedArray {
+  readonly block: number;
+  readonly type: string;
+  readonly byteOffset: number;
+  readonly length: number;
+}
+
+/** What `mpi.share` gives. It can be posted to a worker thread, or be its `workerData`. */
+export interface RankHandle {
+  /** The rank in the world. */
+  readonly rank: number;
+  /** @internal */ readonly engine: string;
+  /** @internal */ readonly job: Job;
+  /** @internal */ readonly protocolNames: readonly string[];
+  /** @internal */ readonly contexts: Int32Array;
+  /** @internal */ readonly layout: Layout;
+  /** @internal */ readonly resources: Resources;
+  /** @internal */ readonly config: ThreadConfig;
+  /** @internal */ readonly members: Int32Array;
+  /** @internal */ readonly context: number;
+  /** @internal */ readonly sequence: Int32Array;
+  /** @internal */ readonly arrays: readonly SharedArray[];
+}
 
 export interface ShareOptions {
   /** The default is the world. */
@@ -22,10 +56,10 @@ function inSharedMemory(counter: Int32Array): Int32Array {
   return shared;
 }
 
-function describeArray(runtime: Runtime, array: TypedArray, index: number): SharedArray {
-  const block = isTypedArray(array) ? runtime.engine.native.serialOf(array.buffer) : 0;
+function describeArray(engine: RankEngine, array: TypedArray, index: number): SharedArray {
+  const block = isTypedArray(array) ? engine.heap.blockOf(array.buffer) : 0;
   if (block === 0) {
-    runtime.fail(
+    engine.fail(
       'ERR_MPI_BUFFER',
       'share',
       `array ${index} does not come from alloc, or has been freed. An array on a SharedArrayBuffer can be posted as it is.`,
@@ -35,36 +69,40 @@ function describeArray(runtime: Runtime, array: TypedArray, index: number): Shar
   return { block, type, byteOffset: array.byteOffset, length: array.length };
 }
 
-export function shareRank(world: Communicator, job: Job, options: ShareOptions): RankHandle {
-  world.channel.enter('share', options, ['comm', 'arrays']);
-  const { runtime } = world.channel;
+export function shareRank(
+  world: Communicator,
+  job: Job,
+  config: ThreadConfig,
+  options: ShareOptions,
+): RankHandle {
+  world.state.enter('share', options, ['comm', 'arrays']);
+  const { engine } = world.state;
   const { comm = world, arrays = [] } = options;
-  if ((comm as Partial<Communicator> | null)?.channel?.runtime !== runtime)
-    runtime.fail(
+  if ((comm as Partial<Communicator> | null)?.state?.engine !== engine)
+    engine.fail(
       'ERR_MPI_COMM',
       'share',
       `comm must be a communicator, not ${describeValue(comm)}.`,
     );
   if (!Array.isArray(arrays))
-    runtime.fail('ERR_MPI_ARG', 'share', `arrays must be a list, not ${describeValue(arrays)}.`);
-  const { channel, planner } = comm;
-  channel.enter('share', undefined, []);
-  const shared = options.arrays?.map((array, index) => describeArray(runtime, array, index)) ?? [];
-  for (const { buffer } of options.arrays ?? []) runtime.sharedBuffers.add(buffer);
+    engine.fail('ERR_MPI_ARG', 'share', `arrays must be a list, not ${describeValue(arrays)}.`);
+  const { state } = comm;
+  const { planner } = comm.shared;
+  state.enter('share', undefined, []);
+  const shared = options.arrays?.map((array, index) => describeArray(engine, array, index)) ?? [];
+  for (const { buffer } of options.arrays ?? []) engine.heap.retain(buffer);
   return {
-    rank: runtime.rank,
-    engine: runtime.engine.share(channel.group.members),
+    rank: engine.rank,
+    engine: engine.share(state.group.members),
     job,
-    protocolNames: runtime.protocolNames,
-    contexts: (runtime.contexts = inSharedMemory(runtime.contexts)),
+    protocolNames: engine.protocolNames,
+    contexts: (engine.contexts = inSharedMemory(engine.contexts)),
     layout: planner.layout,
     resources: planner.resources,
-    terms: algorithmTerms(planner.stack),
-    params: planner.stack.algorithmParams,
-    checks: runtime.checker !== undefined,
-    members: channel.group.members,
-    context: channel.buffers.context,
-    sequence: (channel.sequence = inSharedMemory(channel.sequence)),
+    config,
+    members: state.group.members,
+    context: state.buffers.context,
+    sequence: (state.sequence = inSharedMemory(state.sequence)),
     arrays: shared,
   };
 }

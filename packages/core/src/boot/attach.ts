@@ -1,48 +1,20 @@
 /** How a worker thread comes to communicate for its parent's rank. */
 import { MpiError, describeValue } from '@tsmpi/component';
-import type { Component, Job, Layout } from '@tsmpi/component';
-import { Engine } from '@tsmpi/pml';
-import { Channel } from '../comm/comm-state.ts';
+import type { Component } from '@tsmpi/component';
+import { attachEngine } from '@tsmpi/pml';
+import { CommState } from '../comm/comm-state.ts';
 import { Planner } from '../coll/planner.ts';
-import type { Resources } from '../coll/resources.ts';
+import type { RankHandle } from '../api/share.ts';
 import { Communicator } from '../api/communicator.ts';
 import { Checker } from '../tools/checker.ts';
 import { arrayOn } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { Group } from '../base/group.ts';
-import { algorithmTerms, differences } from './modex.ts';
-import type { Terms } from './modex.ts';
+import { algorithmDigest, differences } from './modex.ts';
 import { membership } from './process-state.ts';
-import { Runtime } from '../engine/rank-engine.ts';
+import { RankEngine } from '../engine/rank-engine.ts';
 import { Settings } from './settings/settings.ts';
-import { Stack } from './stack/stack.ts';
-
-/** An array from `alloc`, by the number of its block. */
-export interface SharedArray {
-  readonly block: number;
-  readonly type: string;
-  readonly byteOffset: number;
-  readonly length: number;
-}
-
-/** What `mpi.share` gives. It can be posted to a worker thread, or be its `workerData`. */
-export interface RankHandle {
-  /** The rank in the world. */
-  readonly rank: number;
-  /** @internal */ readonly engine: string;
-  /** @internal */ readonly job: Job;
-  /** @internal */ readonly protocolNames: readonly string[];
-  /** @internal */ readonly contexts: Int32Array;
-  /** @internal */ readonly layout: Layout;
-  /** @internal */ readonly resources: Resources;
-  /** @internal */ readonly terms: Terms;
-  /** @internal */ readonly params: Readonly<Record<string, unknown>>;
-  /** @internal */ readonly checks: boolean;
-  /** @internal */ readonly members: Int32Array;
-  /** @internal */ readonly context: number;
-  /** @internal */ readonly sequence: Int32Array;
-  /** @internal */ readonly arrays: readonly SharedArray[];
-}
+import { Stack, collectiveComponents } from './stack/stack.ts';
 
 export interface AttachOptions {
   /** Any collective algorithms that the rank has beyond the defaults. */
@@ -64,23 +36,26 @@ function refuse(problem: string): never {
 }
 
 /** A thread attaches to an engine once, and stays so for as long as it lives. */
-function runtimeFor({ rank, engine: name, protocolNames, contexts }: RankHandle): Runtime {
+function engineFor({ rank, engine: name, protocolNames, contexts }: RankHandle): RankEngine {
   const { attachments } = membership();
   if (!attachments.has(name)) {
-    const engine =
-      Engine.attach(name) ?? refuse(`rank ${rank} has ended, or is not in this process.`);
-    attachments.set(name, new Runtime(rank, { engine, protocolNames }, contexts));
+    const connection =
+      attachEngine(name) ?? refuse(`rank ${rank} has ended, or is not in this process.`);
+    attachments.set(name, new RankEngine(connection, rank, protocolNames, contexts));
   }
-  return attachments.get(name) as Runtime;
+  return attachments.get(name) as RankEngine;
 }
 
 function stackFor(handle: RankHandle, components: readonly Component[]): Stack {
   const algorithms = components
     .flat()
     .filter(({ framework }) => ['coll', 'transparent'].includes(framework));
-  const settings = new Settings([{ origin: `rank ${handle.rank}`, values: handle.params }]);
+  const settings = new Settings([{ origin: `rank ${handle.rank}`, values: handle.config.params }]);
   const stack = new Stack(algorithms, settings, handle.job);
-  const differing = differences(['this thread', algorithmTerms(stack)], ['its rank', handle.terms]);
+  const differing = differences(
+    ['this thread', algorithmDigest(stack)],
+    ['its rank', handle.config.digest],
+  );
   if (differing) refuse(`${differing}. Pass the same ones as { components }.`);
   return stack;
 }
@@ -96,16 +71,16 @@ export function attachWith(
     const stack = collectives
       ? stackFor(handle, [...defaults, ...components])
       : new Stack([], new Settings([]), handle.job);
-    const planner = new Planner(stack, handle.layout, handle.resources);
-    const runtime = runtimeFor(handle);
-    if (handle.checks) runtime.checker ??= new Checker(runtime);
-    const channel = new Channel(runtime, new Group(handle.members, handle.rank), handle.context);
-    channel.sequence = handle.sequence;
+    const planner = new Planner(collectiveComponents(stack), handle.layout, handle.resources);
+    const engine = engineFor(handle);
+    if (handle.config.checks && !engine.hasCallHooks) engine.addHooks(new Checker(engine));
+    const comm = new CommState(engine, new Group(handle.members, handle.rank), handle.context);
+    comm.sequence = handle.sequence;
     const arrays = handle.arrays.map(({ block, type, byteOffset, length }, index) => {
-      const memory = runtime.engine.native.view(block) ?? refuse(`array ${index} has been freed.`);
+      const memory = engine.heap.view(block) ?? refuse(`array ${index} has been freed.`);
       return arrayOn(memory, type, byteOffset, length);
     });
-    return { comm: new Communicator(channel, planner), arrays };
+    return { comm: new Communicator(comm, { planner, guards: undefined }), arrays };
   };
 }
 

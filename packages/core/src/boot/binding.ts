@@ -2,7 +2,7 @@ import { readdirSync, writeSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { MpiError } from '@tsmpi/component';
 import type { Job, Seat } from '@tsmpi/component';
-import { loadEngineAddon } from '@tsmpi/pml';
+import { bindThread } from '../engine/system.ts';
 import type { Stack } from './stack/stack.ts';
 
 const STDERR = 2;
@@ -17,8 +17,7 @@ const ANYWHERE: Seat = {
 };
 
 function bind({ threads }: Job, processors: readonly number[]): void {
-  const addon = loadEngineAddon();
-  if (!addon.bindThread(0, processors)) {
+  if (!bindThread(0, processors)) {
     throw new MpiError(
       'ERR_MPI_INIT',
       `it cannot be bound to the processors ${processors.join()}.`,
@@ -26,11 +25,11 @@ function bind({ threads }: Job, processors: readonly number[]): void {
   }
   // A rank that is a process takes Node's own threads along.
   for (const thread of threads ? [] : readdirSync('/proc/self/task'))
-    addon.bindThread(Number(thread), processors);
+    bindThread(Number(thread), processors);
 }
 
 /** Binds this rank as its stack's placement says. */
-export function takeSeat(stack: Stack, job: Job): Seat {
+export function applyBinding(stack: Stack, job: Job): Seat {
   const { wishes } = stack;
   if (wishes.mapBy || !/^(none|$)/i.test(wishes.bindTo)) stack.require('placement');
   const seat = stack.last('placement')?.module.seat(job, wishes) ?? ANYWHERE;

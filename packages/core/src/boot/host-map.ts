@@ -3,7 +3,7 @@ import type { Job, Processors } from '@tsmpi/component';
 import type { Launcher } from './launch/launcher.ts';
 
 /** Where a rank runs. */
-export interface Whereabouts {
+export interface Locality {
   /** Equal for ranks that share cores. */
   readonly machine: string;
   /** With `machine`, equal for ranks that can share memory and loopback. */
@@ -16,12 +16,12 @@ export interface Whereabouts {
   readonly quota?: number;
 }
 
-function hostOf({ machine, container }: Whereabouts): string {
+function hostOf({ machine, container }: Locality): string {
   return `${machine}/${container}`;
 }
 
 /** A launcher may give each rank a few cores of its own, so all their masks count together. */
-function coresOf(ranks: readonly Whereabouts[]): number {
+function coresOf(ranks: readonly Locality[]): number {
   const cores = new Set([...new Set(ranks.map((rank) => rank.cores))].flatMap(parseCpuList));
   const quotas = new Map(ranks.map(({ container, quota = Infinity }) => [container, quota]));
   return Math.min(
@@ -31,10 +31,10 @@ function coresOf(ranks: readonly Whereabouts[]): number {
 }
 
 /**
- * For each rank of one machine. The scheduler starts a process where there is room, whatever other
+ * For each rank of one machine. The scheduler starts a process where there is scratch, whatever other
  * jobs run, so a rank's home is where it started, unless an earlier rank has that.
  */
-function processorsOf(ranks: readonly Whereabouts[]): Processors[] {
+function processorsOf(ranks: readonly Locality[]): Processors[] {
   const sharers = new Map<string, number>();
   const places = ranks.map(({ cores }) => {
     const place = sharers.get(cores) ?? 0;
@@ -62,9 +62,9 @@ export interface HostMap {
 }
 
 /** Each rank's view of the job, and the map for all. */
-export function layOut(all: readonly Whereabouts[]): { jobs: Job[]; map: HostMap } {
+export function layOut(all: readonly Locality[]): { jobs: Job[]; map: HostMap } {
   const hosts = new Map([...new Set(all.map(hostOf))].map((host, index) => [host, index]));
-  const machines = new Map<string, Whereabouts[]>();
+  const machines = new Map<string, Locality[]>();
   const localRanks = all.map((rank) => {
     const neighbours = machines.get(rank.machine) ?? [];
     machines.set(rank.machine, neighbours);
@@ -101,13 +101,13 @@ export function layOut(all: readonly Whereabouts[]): { jobs: Job[]; map: HostMap
  * Finds out how the job lies on its hosts. Launchers know too little of that: nothing of containers
  * or of each other's masks. Rank 0 alone reads every rank's entry, and each then reads its answer.
  */
-export function discoverJob(launcher: Launcher, own: Whereabouts): { job: Job; map: HostMap } {
+export function discoverJob(launcher: Launcher, own: Locality): { job: Job; map: HostMap } {
   launcher.put('where', JSON.stringify(own));
   launcher.fence();
   if (launcher.rank === 0) {
     const all = Array.from(
       { length: launcher.size },
-      (_, rank) => JSON.parse(launcher.get(rank, 'where')) as Whereabouts,
+      (_, rank) => JSON.parse(launcher.get(rank, 'where')) as Locality,
     );
     const { jobs, map } = layOut(all);
     for (const job of jobs) launcher.put(`job${job.rank}`, JSON.stringify(job));

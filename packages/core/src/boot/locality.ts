@@ -1,8 +1,8 @@
 import { readFileSync, readlinkSync } from 'node:fs';
 import { availableParallelism, hostname } from 'node:os';
 import { dirname, join } from 'node:path';
-import { loadEngineAddon } from '@tsmpi/pml';
-import type { Whereabouts } from './host-map.ts';
+import { currentProcessor } from '../engine/system.ts';
+import type { Locality } from './host-map.ts';
 
 /** The answer of a system file, or nothing if this system does not have it. */
 function attempt(read: () => string): string {
@@ -45,7 +45,7 @@ export function usableCores(): number {
   return Math.min(availableParallelism(), ownQuota());
 }
 
-export function whereabouts(): Whereabouts {
+export function locality(): Locality {
   const spaces = ['pid', 'net', 'user'].map((kind) =>
     attempt(() => readlinkSync(`/proc/self/ns/${kind}`)).replace(/\D/g, ''),
   );
@@ -56,7 +56,7 @@ export function whereabouts(): Whereabouts {
     cores:
       /^Cpus_allowed_list:\s*(\S+)/m.exec(readText('/proc/self/status'))?.[1] ??
       `0-${availableParallelism() - 1}`,
-    processor: loadEngineAddon().currentProcessor(),
+    processor: currentProcessor(),
     quota: quota < Infinity ? quota : undefined,
   };
 }

@@ -2,19 +2,19 @@ import { COLLECTIVES, MpiError, layoutOf } from '@tsmpi/component';
 import type { Job, Layout, Link } from '@tsmpi/component';
 import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml';
 import type { Contact, Directory } from '@tsmpi/pml';
-import { AUTOMATIC } from './stack/stack.ts';
+import { AUTOMATIC } from '../coll/components.ts';
 import type { Stack } from './stack/stack.ts';
 import type { Launcher } from './launch/launcher.ts';
 import type { HostMap } from './host-map.ts';
 
 /** What all ranks must have alike, by what a message calls it. */
-export type Terms = Readonly<Record<string, string>>;
+export type ConfigDigest = Readonly<Record<string, string>>;
 
 function namesOf(modules: readonly { name: string }[]): string {
   return modules.map(({ name }) => name).join(', ') || 'none';
 }
 
-export function algorithmTerms(stack: Stack): Terms {
+export function algorithmDigest(stack: Stack): ConfigDigest {
   const algorithms = COLLECTIVES.map((collective): [string, string] => {
     const preferred = stack.preferred[collective];
     const setting = preferred === AUTOMATIC ? '' : ` (set to ${preferred})`;
@@ -32,25 +32,28 @@ export function algorithmTerms(stack: Stack): Terms {
   };
 }
 
-function termsOf(stack: Stack): Terms {
+function digestOf(stack: Stack): ConfigDigest {
   const protocols = stack.modules('rendezvous');
   return {
     'rendezvous protocols': namesOf(protocols.filter(({ reserve }) => !reserve)),
     'reserve protocols': namesOf(protocols.filter(({ reserve }) => reserve)),
     checks: stack.pml.check ? 'on' : 'off',
-    ...algorithmTerms(stack),
+    ...algorithmDigest(stack),
   };
 }
 
 /** Says how the terms of two named parties differ. Empty if they do not. */
-export function differences([one, own]: [string, Terms], [other, theirs]: [string, Terms]): string {
+export function differences(
+  [one, own]: [string, ConfigDigest],
+  [other, theirs]: [string, ConfigDigest],
+): string {
   return Object.keys(own)
     .filter((what) => own[what] !== theirs[what])
     .map((what) => `${one} has the ${what} ${own[what]}, but ${other} has ${theirs[what]}`)
     .join('; ');
 }
 
-function checkTerms(own: Terms, first: Terms, rank: number): void {
+function checkDigest(own: ConfigDigest, first: ConfigDigest, rank: number): void {
   const differing = differences([`rank ${rank}`, own], ['rank 0', first]);
   if (!differing) return;
   throw new MpiError(
@@ -81,7 +84,7 @@ function worldLayout(directory: Directory, { runs, ranksPerCore }: HostMap): Lay
  * Publishes this rank's contact, and checks its stack against that of rank 0. Other contacts are
  * fetched on first use. `layout` is the same on all ranks, so they can choose algorithms by it.
  */
-export function handshake(
+export function modex(
   launcher: Launcher,
   job: Job,
   map: HostMap,
@@ -97,7 +100,7 @@ export function handshake(
       .modules('btl')
       .map(({ name, module: { reaches, link, card } }) => ({ name, reaches, link, card })),
   };
-  const terms = termsOf(stack);
+  const terms = digestOf(stack);
   launcher.put('contact', JSON.stringify(own));
   if (launcher.rank === 0) launcher.put('terms', JSON.stringify(terms));
   launcher.fence();
@@ -108,7 +111,7 @@ export function handshake(
     contacts.set(rank, contact);
     return contact;
   };
-  checkTerms(terms, JSON.parse(launcher.get(0, 'terms')) as Terms, launcher.rank);
+  checkDigest(terms, JSON.parse(launcher.get(0, 'terms')) as ConfigDigest, launcher.rank);
   linkBetween(directory, 0, launcher.rank);
   return { directory, layout: worldLayout(directory, map) };
 }

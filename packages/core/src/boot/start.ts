@@ -1,27 +1,27 @@
 import { MpiError, messageOf } from '@tsmpi/component';
 import { Pml } from '@tsmpi/pml';
-import { Channel } from '../comm/comm-state.ts';
+import type { Stats } from '@tsmpi/pml';
+import { CommState } from '../comm/comm-state.ts';
 import { Planner } from '../coll/planner.ts';
 import { resourcesOf } from '../coll/resources.ts';
 import { Communicator } from '../api/communicator.ts';
 import { Checker } from '../tools/checker.ts';
 import { StallReporter } from '../tools/stalls.ts';
 import { Group } from '../base/group.ts';
-import { takeSeat } from './binding.ts';
-import { handshake } from './modex.ts';
-import { whereabouts } from './locality.ts';
+import { applyBinding } from './binding.ts';
+import { algorithmDigest, modex } from './modex.ts';
+import { locality } from './locality.ts';
 import type { Launcher } from './launch/launcher.ts';
 import { discoverJob, firstRankOn } from './host-map.ts';
 import { Mpi } from '../api/mpi.ts';
-import { observeCalls } from '../tools/calls.ts';
 import { Summary } from '../tools/summary.ts';
 import { TraceFile } from '../tools/trace-file.ts';
 import { Tracer } from '../tools/tracer.ts';
-import { Runtime } from '../engine/rank-engine.ts';
+import { RankEngine } from '../engine/rank-engine.ts';
 import { Settings } from './settings/settings.ts';
 import { findSources } from './settings/sources.ts';
 import type { Source } from './settings/sources.ts';
-import { Stack } from './stack/stack.ts';
+import { Stack, collectiveComponents } from './stack/stack.ts';
 import { Guards } from '../overlap/guards.ts';
 
 function assemble(
@@ -29,35 +29,42 @@ function assemble(
   components: readonly unknown[],
   params: Source['values'],
 ): Mpi {
-  const { job, map } = discoverJob(launcher, whereabouts());
+  const { job, map } = discoverJob(launcher, locality());
   const { rank, size } = job;
   const stack = new Stack(components, new Settings(findSources(params)), job);
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');
 
-  const seat = takeSeat(stack, job);
+  const seat = applyBinding(stack, job);
   const traceFile =
     stack.pml.trace && new TraceFile(stack.pml.trace, job, firstRankOn(job.host, map) === rank);
-  const { directory, layout } = handshake(launcher, job, map, stack);
-  const pml = new Pml({
-    job,
-    transports: stack.modules('btl'),
-    preferences: stack.preferences,
-    directory,
-    params: stack.pml,
-    seat,
-    progress: stack.last('progress'),
-  });
+  const { directory, layout } = modex(launcher, job, map, stack);
+  const pml = new Pml(
+    {
+      job,
+      transports: stack.modules('btl'),
+      preferences: stack.preferences,
+      directory,
+      params: stack.pml,
+      seat,
+      progress: stack.last('progress'),
+    },
+    (connection) =>
+      new RankEngine(
+        connection,
+        rank,
+        stack.preferences.protocols.map(({ name }) => name),
+      ),
+  );
+  const { engine } = pml;
+  const stats = (): Stats => pml.stats();
   const group = new Group(
     Int32Array.from({ length: size }, (_, member) => member),
     rank,
   );
-  const channel = new Channel(new Runtime(rank, pml), group, 0);
-  if (stack.last('transparent')) channel.runtime.guards = new Guards(pml.engine);
-  if (stack.pml.check) channel.runtime.checker = new Checker(channel.runtime);
-  if (launcher.report) new StallReporter(channel.runtime, launcher.report, stack.pml.deadlocks);
+  const guards = stack.last('transparent') && new Guards(engine);
   const planner = new Planner(
-    stack,
+    collectiveComponents(stack),
     layout,
     resourcesOf(
       job,
@@ -67,15 +74,30 @@ function assemble(
       pml.mechanism,
     ),
   );
-  const mpi = new Mpi(new Communicator(channel, planner), job, pml, launcher);
+  const world = new Communicator(new CommState(engine, group, 0), { planner, guards });
+  const mpi = new Mpi(world, job, {
+    threadConfig: {
+      digest: algorithmDigest(stack),
+      params: stack.algorithmParams,
+      checks: stack.pml.check,
+    },
+    stats,
+    leaveJob() {
+      launcher.report?.({ rank, hasEnded: true });
+      launcher.finalize();
+    },
+    abortAtExit: (code) => launcher.abortAtExit(code),
+  });
 
-  const observers = [
-    ...(traceFile ? [new Tracer(traceFile, job, pml.engine)] : []),
-    ...(stack.pml.stats ? [new Summary(rank, pml)] : []),
-  ];
-  if (observers.length > 0) observeCalls(channel.runtime, observers);
-  // This comes after the rank has finalized.
-  for (const observer of observers) process.once('exit', () => observer.finish());
+  const checker = stack.pml.check ? new Checker(engine) : undefined;
+  // The tracer comes before the stall reports, so that it has written its file when they end the job.
+  if (traceFile) engine.addHooks(new Tracer(traceFile, job, engine));
+  if (stack.pml.stats) engine.addHooks(new Summary(engine, stats));
+  if (checker) engine.addHooks(checker);
+  if (launcher.report)
+    engine.addHooks(new StallReporter(engine, launcher.report, stack.pml.deadlocks, checker));
+  // `Mpi` has added its listener already, so this one runs after the rank has finalized.
+  process.once('exit', () => engine.hooks.forEach((hooks) => hooks.exiting?.()));
   return mpi;
 }
 

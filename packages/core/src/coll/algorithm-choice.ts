@@ -1,11 +1,11 @@
 import { describeValue, suggest } from '@tsmpi/component';
 import type { PricedAlgorithm, Problem, Repertoire } from '@tsmpi/component';
-import type { Channel } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
 import type { Call } from './call.ts';
 
 /** The algorithm that the call names, or else the repertoire's choice. Throws if there is none. */
 export function chooseAlgorithm(
-  channel: Channel,
+  comm: CommState,
   { collective, name: call, algorithm: wanted }: Call,
   problem: Problem,
   repertoire: Repertoire,
@@ -14,12 +14,12 @@ export function chooseAlgorithm(
   if (picked) return picked;
   if (wanted === undefined) {
     const cause = `the stack has no ${collective} algorithm for this call. Add those of @tsmpi/nbc, or check the parameter coll.`;
-    return channel.fail('ERR_MPI_COMPONENT', call, cause);
+    return comm.fail('ERR_MPI_COMPONENT', call, cause);
   }
   const names = repertoire.of(collective).map(({ name }) => name);
   const usable = repertoire.ranked(collective, problem).map(({ name }) => name);
   const cause = names.includes(wanted)
     ? `the algorithm "${wanted}" does not apply to this call. These do: ${usable.join(', ') || 'none'}.`
     : `there is no ${collective} algorithm ${describeValue(wanted)}. ${suggest(String(wanted), names)}`;
-  return channel.fail('ERR_MPI_ARG', call, cause);
+  return comm.fail('ERR_MPI_ARG', call, cause);
 }

@@ -1,6 +1,6 @@
 /** The checks on a collective's result array and on its counts. */
 import { describeValue, messageOf } from '@tsmpi/component';
-import type { Channel } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
 import { arrayLike, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { Call } from './call.ts';
@@ -8,7 +8,7 @@ import type { Counts } from './options.ts';
 
 /** Gives the call its result: `into` if that suits, or else a new array like `model`. */
 export function setOutput(
-  channel: Channel,
+  comm: CommState,
   call: Call,
   into: unknown,
   model: TypedArray,
@@ -20,17 +20,17 @@ export function setOutput(
       call.output = arrayLike(model, length);
     } catch (error) {
       const cause = `the result's ${length} elements cannot be allocated (${messageOf(error)}).`;
-      channel.fail('ERR_MPI_NO_MEM', call.name, cause);
+      comm.fail('ERR_MPI_NO_MEM', call.name, cause);
     }
     return;
   }
-  channel.checkArray(call.name, 'into', into);
+  comm.checkArray(call.name, 'into', into);
   if (typeName(into) !== typeName(model)) {
     const cause = `into is ${describeValue(into)}, but data is ${describeValue(model)}.`;
-    channel.fail('ERR_MPI_TYPE', call.name, cause);
+    comm.fail('ERR_MPI_TYPE', call.name, cause);
   }
   if (into.length !== length) {
-    channel.fail(
+    comm.fail(
       'ERR_MPI_BUFFER',
       call.name,
       `the result has ${length} elements, but into has ${into.length}.`,
@@ -49,14 +49,14 @@ export interface Blocks {
   readonly counts?: readonly number[];
 }
 
-export function evenBlocks({ group }: Channel, length: number): Blocks {
+export function evenBlocks({ group }: CommState, length: number): Blocks {
   return { total: length * group.size, start: length * group.rank, length, counts: undefined };
 }
 
-export function countedBlocks(channel: Channel, call: Call, role: string, given: Counts): Blocks {
-  const { rank, size } = channel.group;
+export function countedBlocks(comm: CommState, call: Call, role: string, given: Counts): Blocks {
+  const { rank, size } = comm.group;
   if (typeof given !== 'object' || (given as Counts | null)?.length !== size) {
-    channel.fail(
+    comm.fail(
       'ERR_MPI_COUNT',
       call.name,
       `${role} must be an array with a count for each of the ${size} ranks.`,
@@ -66,7 +66,7 @@ export function countedBlocks(channel: Channel, call: Call, role: string, given:
   const wrong = counts.findIndex((count) => !Number.isSafeInteger(count) || count < 0);
   if (wrong >= 0) {
     const cause = `${role}[${wrong}] must be a whole number from 0, not ${describeValue(counts[wrong])}.`;
-    channel.fail('ERR_MPI_COUNT', call.name, cause);
+    comm.fail('ERR_MPI_COUNT', call.name, cause);
   }
   const sum = (part: number[]): number => part.reduce((total, count) => total + count, 0);
   return { total: sum(counts), start: sum(counts.slice(0, rank)), length: counts[rank], counts };
@@ -74,21 +74,21 @@ export function countedBlocks(channel: Channel, call: Call, role: string, given:
 
 /** The blocks of an array that holds one for each rank. */
 export function divide(
-  channel: Channel,
+  comm: CommState,
   call: Call,
   data: TypedArray,
   role: string,
   counts: Counts | undefined,
 ): Blocks {
-  const { size } = channel.group;
+  const { size } = comm.group;
   if (counts === undefined) {
-    if (data.length % size === 0) return evenBlocks(channel, data.length / size);
+    if (data.length % size === 0) return evenBlocks(comm, data.length / size);
     const cause = `data's ${data.length} elements do not divide among ${size} ranks. Pass ${role}.`;
-    return channel.fail('ERR_MPI_COUNT', call.name, cause);
+    return comm.fail('ERR_MPI_COUNT', call.name, cause);
   }
-  const blocks = countedBlocks(channel, call, role, counts);
+  const blocks = countedBlocks(comm, call, role, counts);
   if (blocks.total !== data.length) {
-    channel.fail(
+    comm.fail(
       'ERR_MPI_COUNT',
       call.name,
       `${role} add up to ${blocks.total}, but data has ${data.length} elements.`,

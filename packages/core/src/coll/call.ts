@@ -1,6 +1,7 @@
 import type { Collective } from '@tsmpi/component';
 import { ElementCode, Flag, NOTHING, OperatorCode } from '@tsmpi/pml';
 import type { CollectiveStart, OperatorCall } from '@tsmpi/pml';
+import type { CollectiveSignature } from '../base/hooks.ts';
 import { arrayLike } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { NO_OPERATOR } from './operators.ts';
@@ -77,11 +78,11 @@ export class Call implements CollectiveStart {
   }
 }
 
-export function reduces({ collective }: Call): boolean {
+export function reduces({ collective }: CollectiveSignature): boolean {
   return /reduce|scan/i.test(collective);
 }
 
 /** Tuning files hold it. */
-export function operatorName({ op }: Call): string {
+export function operatorName({ op }: CollectiveSignature): string {
   return op.code === OperatorCode.User ? 'its own operator' : OperatorCode[op.code].toLowerCase();
 }

@@ -1,5 +1,5 @@
 /** Turns the arguments of the collectives that only move data into calls. */
-import type { Channel } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { countedBlocks, divide, evenBlocks, inBytes, setOutput } from './buffers.ts';
 import type { Blocks } from './buffers.ts';
@@ -7,22 +7,22 @@ import { Call } from './call.ts';
 import { ALLTOALL_OPTIONS, BLOCK_OPTIONS, COLLECTIVE_OPTIONS } from './options.ts';
 import type { AlltoallOptions, BlockOptions, CollectiveOptions } from './options.ts';
 
-export function barrier(channel: Channel, name: string, options?: CollectiveOptions): Call {
-  channel.enter(name, options, COLLECTIVE_OPTIONS);
+export function barrier(comm: CommState, name: string, options?: CollectiveOptions): Call {
+  comm.enter(name, options, COLLECTIVE_OPTIONS);
   return new Call('barrier', name, options?.algorithm);
 }
 
 export function bcast(
-  channel: Channel,
+  comm: CommState,
   name: string,
   data: TypedArray,
   root: number,
   options?: CollectiveOptions,
 ): Call {
-  channel.enter(name, options, COLLECTIVE_OPTIONS);
-  channel.checkArray(name, 'data', data);
+  comm.enter(name, options, COLLECTIVE_OPTIONS);
+  comm.checkArray(name, 'data', data);
   const call = new Call('bcast', name, options?.algorithm);
-  call.root = channel.root(name, root);
+  call.root = comm.root(name, root);
   call.output = data;
   call.blockBytes = data.byteLength;
   call.returns = 'array';
@@ -31,25 +31,25 @@ export function bcast(
 
 /** Serves `allgather` too, which has no root. */
 export function gather(
-  channel: Channel,
+  comm: CommState,
   collective: 'gather' | 'allgather',
   name: string,
   data: TypedArray,
   root: number,
   options?: BlockOptions<TypedArray>,
 ): Call {
-  channel.enter(name, options, BLOCK_OPTIONS);
-  channel.checkArray(name, 'data', data);
-  const { rank, size } = channel.group;
+  comm.enter(name, options, BLOCK_OPTIONS);
+  comm.checkArray(name, 'data', data);
+  const { rank, size } = comm.group;
   const call = new Call(collective, name, options?.algorithm);
-  call.root = channel.root(name, root);
+  call.root = comm.root(name, root);
   const counts = options?.counts;
   const blocks =
     counts === undefined
-      ? evenBlocks(channel, data.length)
-      : countedBlocks(channel, call, 'counts', counts);
+      ? evenBlocks(comm, data.length)
+      : countedBlocks(comm, call, 'counts', counts);
   if (blocks.length !== data.length) {
-    channel.fail(
+    comm.fail(
       'ERR_MPI_COUNT',
       name,
       `counts[${rank}] is ${blocks.length}, but data has ${data.length} elements.`,
@@ -60,7 +60,7 @@ export function gather(
   call.outputBlocks = inBytes(blocks, data);
   call.blockBytes = (blocks.total * data.BYTES_PER_ELEMENT) / size;
   if (collective === 'allgather' || rank === root) {
-    setOutput(channel, call, options?.into, data, blocks.total);
+    setOutput(comm, call, options?.into, data, blocks.total);
     call.inPlaceOffset = blocks.start * data.BYTES_PER_ELEMENT;
   }
   return call;
@@ -68,77 +68,73 @@ export function gather(
 
 /** For a call that divides its input and gives each rank its own block of something. */
 export function takeOwnBlock(
-  channel: Channel,
+  comm: CommState,
   call: Call,
   data: TypedArray,
   options?: BlockOptions<TypedArray>,
 ): Blocks {
-  const blocks = divide(channel, call, data, 'counts', options?.counts);
-  setOutput(channel, call, options?.into, data, blocks.length);
+  const blocks = divide(comm, call, data, 'counts', options?.counts);
+  setOutput(comm, call, options?.into, data, blocks.length);
   call.input = data;
   call.inputBlocks = inBytes(blocks, data);
-  call.blockBytes = data.byteLength / channel.group.size;
+  call.blockBytes = data.byteLength / comm.group.size;
   call.inPlaceOffset = -blocks.start * data.BYTES_PER_ELEMENT;
   return blocks;
 }
 
 export function scatter(
-  channel: Channel,
+  comm: CommState,
   name: string,
   data: TypedArray | undefined,
   root: number,
   options?: BlockOptions<TypedArray>,
 ): Call {
-  channel.enter(name, options, BLOCK_OPTIONS);
+  comm.enter(name, options, BLOCK_OPTIONS);
   const call = new Call('scatter', name, options?.algorithm);
-  call.root = channel.root(name, root);
-  if (channel.group.rank === root) {
-    channel.checkArray(name, 'data', data);
-    takeOwnBlock(channel, call, data, options);
+  call.root = comm.root(name, root);
+  if (comm.group.rank === root) {
+    comm.checkArray(name, 'data', data);
+    takeOwnBlock(comm, call, data, options);
     return call;
   }
 
   const { into, counts } = options ?? {};
   if (into === undefined) {
-    channel.fail(
-      'ERR_MPI_BUFFER',
-      name,
-      'away from the root, pass { into } to say what is received.',
-    );
+    comm.fail('ERR_MPI_BUFFER', name, 'away from the root, pass { into } to say what is received.');
   }
-  channel.checkArray(name, 'into', into);
+  comm.checkArray(name, 'into', into);
   const blocks =
     counts === undefined
-      ? evenBlocks(channel, into.length)
-      : countedBlocks(channel, call, 'counts', counts);
-  setOutput(channel, call, into, into, blocks.length);
+      ? evenBlocks(comm, into.length)
+      : countedBlocks(comm, call, 'counts', counts);
+  setOutput(comm, call, into, into, blocks.length);
   call.inputBlocks = inBytes(blocks, into);
-  call.blockBytes = (blocks.total * into.BYTES_PER_ELEMENT) / channel.group.size;
+  call.blockBytes = (blocks.total * into.BYTES_PER_ELEMENT) / comm.group.size;
   return call;
 }
 
 export function alltoall(
-  channel: Channel,
+  comm: CommState,
   name: string,
   data: TypedArray,
   options?: AlltoallOptions<TypedArray>,
 ): Call {
-  channel.enter(name, options, ALLTOALL_OPTIONS);
-  channel.checkArray(name, 'data', data);
+  comm.enter(name, options, ALLTOALL_OPTIONS);
+  comm.checkArray(name, 'data', data);
   const call = new Call('alltoall', name, options?.algorithm);
   const { into, sendCounts, recvCounts } = options ?? {};
   if ((sendCounts === undefined) !== (recvCounts === undefined)) {
-    channel.fail('ERR_MPI_COUNT', name, 'pass both sendCounts and recvCounts, or neither.');
+    comm.fail('ERR_MPI_COUNT', name, 'pass both sendCounts and recvCounts, or neither.');
   }
-  const sent = divide(channel, call, data, 'sendCounts', sendCounts);
+  const sent = divide(comm, call, data, 'sendCounts', sendCounts);
   const received =
-    recvCounts === undefined ? sent : countedBlocks(channel, call, 'recvCounts', recvCounts);
+    recvCounts === undefined ? sent : countedBlocks(comm, call, 'recvCounts', recvCounts);
   if (sent.length !== received.length) {
     const cause = `this rank sends itself ${sent.length} elements, but expects ${received.length}.`;
-    channel.fail('ERR_MPI_COUNT', name, cause);
+    comm.fail('ERR_MPI_COUNT', name, cause);
   }
 
-  setOutput(channel, call, into, data, received.total);
+  setOutput(comm, call, into, data, received.total);
   call.input = data;
   call.inputBlocks = inBytes(sent, data);
   call.outputBlocks = inBytes(received, data);

@@ -1,11 +1,11 @@
 import { PROGRESS_MODES, WAITING_MODES, describeValue, suggest } from '@tsmpi/component';
 import type { Hints } from '@tsmpi/component';
-import type { Channel } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
 
 /** What a value must be, if it is not. */
 type Check = (value: unknown) => string | undefined;
 
-const MOST_CALLS_PER_TRIAL = 10_000;
+const MAX_CALLS_PER_TRIAL = 10_000;
 
 function wholeNumber(least: number, most: number = Infinity): Check {
   return (value) =>
@@ -23,7 +23,7 @@ function oneOf(choices: readonly unknown[]): Check {
 
 const CHECKS: Readonly<Record<keyof Hints, Check>> = {
   expectedCalls: wholeNumber(0),
-  callsPerTrial: wholeNumber(1, MOST_CALLS_PER_TRIAL),
+  callsPerTrial: wholeNumber(1, MAX_CALLS_PER_TRIAL),
   algorithm: (value) => (typeof value === 'string' ? undefined : 'a name'),
   progress: oneOf(PROGRESS_MODES),
   waiting: oneOf(WAITING_MODES),
@@ -34,8 +34,8 @@ const CHECKS: Readonly<Record<keyof Hints, Check>> = {
 const NAMES = Object.keys(CHECKS) as (keyof Hints)[];
 
 /** Returns a copy, in one order whatever was given. */
-export function checkHints(channel: Channel, call: string, hints: Hints = {}): Hints {
-  const refuse = (cause: string): never => channel.fail('ERR_MPI_ARG', call, cause);
+export function checkHints(comm: CommState, call: string, hints: Hints = {}): Hints {
+  const refuse = (cause: string): never => comm.fail('ERR_MPI_ARG', call, cause);
   if (typeof hints !== 'object' || hints === null || Array.isArray(hints))
     refuse(`hints are named, as in { expectedCalls: 1000 }, but it got ${describeValue(hints)}.`);
   for (const name in hints)

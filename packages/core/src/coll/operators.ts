@@ -1,6 +1,6 @@
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
 import { ElementCode, OperatorCode } from '@tsmpi/pml';
-import type { Channel } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
 import { ELEMENT_CODES, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 
@@ -80,7 +80,7 @@ export function isBitwise(operator: Operator): boolean {
   return code === OperatorCode.Band || code === OperatorCode.Bor || code === OperatorCode.Bxor;
 }
 
-export function findOperator(channel: Channel, call: string, op: unknown): Operator {
+export function findOperator(comm: CommState, call: string, op: unknown): Operator {
   const operator = BY_NAME.get(op);
   if (operator) return operator;
   if ((op as Partial<Operator> | null | undefined)?.code === OperatorCode.User)
@@ -89,26 +89,26 @@ export function findOperator(channel: Channel, call: string, op: unknown): Opera
     typeof op === 'string'
       ? `there is no operator "${op}". ${suggest(op, Object.keys(BUILT_IN))}`
       : `the operator must be a name such as "sum", or come from defineOp, not ${describeValue(op)}.`;
-  return channel.fail('ERR_MPI_OP', call, problem);
+  return comm.fail('ERR_MPI_OP', call, problem);
 }
 
 /** The engine's code for the array's elements. Throws unless the operator suits the array. */
 export function elementFor(
-  channel: Channel,
+  comm: CommState,
   call: string,
   operator: Operator,
   data: TypedArray,
 ): ElementCode {
   const element = ELEMENT_CODES.get(typeName(data));
   if (element === undefined) {
-    return channel.fail('ERR_MPI_TYPE', call, `a ${typeName(data)} cannot be reduced.`);
+    return comm.fail('ERR_MPI_TYPE', call, `a ${typeName(data)} cannot be reduced.`);
   }
   if (isBitwise(operator) && (element === ElementCode.Float32 || element === ElementCode.Float64)) {
-    channel.fail('ERR_MPI_OP', call, `a bitwise operator needs integers, not a ${typeName(data)}.`);
+    comm.fail('ERR_MPI_OP', call, `a bitwise operator needs integers, not a ${typeName(data)}.`);
   }
   if (data.length % operator.width !== 0) {
     const cause = `the operator works on groups of ${operator.width} elements, but data has ${data.length}.`;
-    channel.fail('ERR_MPI_COUNT', call, cause);
+    comm.fail('ERR_MPI_COUNT', call, cause);
   }
   return element;
 }

@@ -1,3 +1,5 @@
+import type { Hints } from '@tsmpi/component';
+
 /** A number of elements for each rank, in rank order. Every rank passes them. */
 export type Counts = ArrayLike<number>;
 
@@ -28,6 +30,9 @@ export interface OrderHint {
   /** The parts of the result in the order of their first use: ranks' blocks, or a broadcast's segments. */
   readonly hints?: { readonly order?: readonly number[] };
 }
+
+/** The options of a persistent collective. */
+export type WithHints<Options> = Options & { readonly hints?: Hints };
 
 export const COLLECTIVE_OPTIONS: readonly string[] = ['algorithm'];
 export const INTO_OPTIONS: readonly string[] = ['into', 'algorithm'];

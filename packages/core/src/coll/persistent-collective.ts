@@ -1,5 +1,6 @@
 import type { Choice, Hints } from '@tsmpi/component';
 import { Flag } from '@tsmpi/pml';
+import { Sequence } from '../comm/comm-state.ts';
 import type { Call } from './call.ts';
 import { reduce } from './reductions.ts';
 import { COLLECTIVE } from './runner.ts';
@@ -7,7 +8,7 @@ import type { Runner } from './runner.ts';
 import { MAX_TAG } from '../base/constants.ts';
 import { PersistentRequest } from '../request/persistent.ts';
 import { Request } from '../request/request.ts';
-import type { Kind } from '../request/request.ts';
+import type { RequestOps } from '../request/request.ts';
 import { checkHints } from './hints.ts';
 import { negotiate } from './tuning-agreement.ts';
 import type { Agree, Tuning, TuningStatus } from './tuning.ts';
@@ -29,32 +30,37 @@ function flagsFor({ progress, waiting, helperWaiting }: Choice): number {
  * Successive runs share them: the messages between two ranks with one tag keep their order.
  */
 function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<unknown> {
-  const channel: Runner['channel'] = runner.channel;
-  const tag = channel.sequence[1];
-  channel.sequence[1] = (tag + 2) & MAX_TAG;
-  const launch = (what: Call, kind: Kind<Call, unknown>, ownTag: number): Request<unknown> => {
-    const request = new Request(channel, what.name, kind, what);
-    what.context = channel.persistentContext;
+  const comm: Runner['comm'] = runner.comm;
+  const tag = comm.sequence[Sequence.NextPersistentTag];
+  comm.sequence[Sequence.NextPersistentTag] = (tag + 2) & MAX_TAG;
+  const launch = (
+    what: Call,
+    kind: RequestOps<Call, unknown>,
+    ownTag: number,
+  ): Request<unknown> => {
+    const request = new Request(comm.engine, comm.group, what.name, kind, what);
+    what.context = comm.persistentContext;
     what.tag = ownTag;
     runner.launch(what, request);
     return request;
   };
   const agree: Agree = (times) =>
     launch(
-      reduce(channel, 'allreduce', call.name, times, 'max', 0, undefined),
+      reduce(comm, 'allreduce', call.name, times, 'max', 0, undefined),
       COLLECTIVE,
       tag + 1,
     ) as Request<Float64Array>;
-  const timed: Kind<Call, unknown> = {
+  const timed: RequestOps<Call, unknown> = {
     ...COLLECTIVE,
-    conclude(subject, request) {
+    finish(subject, request) {
       tuning.stop();
-      return COLLECTIVE.conclude(subject, request);
+      return COLLECTIVE.finish(subject, request);
     },
   };
   return () => {
-    channel.checkArray('start', 'data', call.input);
-    channel.checkArray('start', 'into', call.output);
+    comm.checkStart();
+    comm.checkArray('start', 'data', call.input);
+    comm.checkArray('start', 'into', call.output);
     tuning.start(agree);
     call.algorithm = tuning.choice.algorithm;
     call.flags = (call.flags & Flag.InPlace) | flagsFor(tuning.choice);
@@ -71,16 +77,17 @@ export class PersistentCollective<Result> extends PersistentRequest<Result> {
 
   /** @internal */
   constructor(runner: Runner, call: Call, given: Hints | undefined) {
-    const { channel, planner } = runner;
-    const hints = checkHints(channel, call.name, given);
+    const { comm, planner } = runner;
+    const hints = checkHints(comm, call.name, given);
     if ((call.algorithm ??= hints.algorithm) !== (hints.algorithm ?? call.algorithm))
-      channel.fail('ERR_MPI_ARG', call.name, 'the option algorithm and the hint algorithm differ.');
-    runner.checkLasting(call);
+      comm.fail('ERR_MPI_ARG', call.name, 'the option algorithm and the hint algorithm differ.');
+    comm.checkPersistentBuffer(call.name, 'data', call.input);
+    comm.checkPersistentBuffer(call.name, 'into', call.output);
     runner.checkOverlap(call);
     const threads = hints.threads ?? planner.resources.processors;
     const tuning = negotiate(runner, call, hints, threads);
     const launch = launcherFor(runner, call, tuning) as () => Request<Result>;
-    super(channel, call.name, call.result() as Result, launch);
+    super(comm.engine, comm.group, call.name, call.result() as Result, launch);
     this.#tuning = tuning;
     this.#threads = threads;
     this.#helperHasCore = planner.resources.helperHasCore;

@@ -1,22 +1,22 @@
 import { among } from '@tsmpi/component';
 import type { Layout, Problem, Repertoire } from '@tsmpi/component';
-import type { Channel } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { Group } from '../base/group.ts';
-import type { Stack } from '../boot/stack/stack.ts';
+import type { CollectiveComponents } from './components.ts';
 import { chooseAlgorithm } from './algorithm-choice.ts';
 import type { Call } from './call.ts';
 import type { Resources } from './resources.ts';
 
 /** How many plans the engine keeps. */
-const MOST_PLANS = 256;
+const MAX_PLANS = 256;
 /** A plan this near the front stays where it is, so the calls of an inner loop move nothing. */
 const RECENT_PLANS = 8;
 /** Copying a shorter array takes less than asking whether it is from `mpi.alloc`, and planning by that. */
-export const LEAST_SHARED_BYTES = 32 * 1024;
+export const MIN_SHARED_BYTES = 32 * 1024;
 
-function isShared({ engine }: Channel, array: TypedArray): boolean {
-  return array.byteLength >= LEAST_SHARED_BYTES && engine.native.serialOf(array.buffer) !== 0;
+function isShared({ engine }: CommState, array: TypedArray): boolean {
+  return array.byteLength >= MIN_SHARED_BYTES && engine.heap.blockOf(array.buffer) !== 0;
 }
 
 /** A plan in the engine, and the shape of the calls that it serves. */
@@ -82,7 +82,7 @@ function sameBlocks(one?: readonly number[], other?: readonly number[]): boolean
 
 /** Builds a plan for each shape of call, and keeps the most recently used in the engine. */
 export class Planner {
-  readonly stack: Stack;
+  readonly components: CollectiveComponents;
   readonly repertoire: Repertoire;
   /** Of the world. */
   readonly layout: Layout;
@@ -95,14 +95,14 @@ export class Planner {
   /** Roughly from the most recently used to the least. */
   private readonly entries: Entry[] = [];
 
-  constructor(stack: Stack, layout: Layout, resources: Resources) {
-    this.stack = stack;
-    this.repertoire = stack.repertoire();
+  constructor(components: CollectiveComponents, layout: Layout, resources: Resources) {
+    this.components = components;
+    this.repertoire = components.repertoire;
     this.layout = layout;
     this.resources = resources;
   }
 
-  problemOf({ group }: Channel, call: Call): Problem {
+  problemOf({ group }: CommState, call: Call): Problem {
     const layout = this.layouts.get(group) ?? among(this.layout, group.members);
     this.layouts.set(group, layout);
     const even = (call.inputBlocks ?? call.outputBlocks) === undefined;
@@ -116,28 +116,28 @@ export class Planner {
   }
 
   /** The engine's number for the call's plan. */
-  planFor(channel: Channel, call: Call): number {
-    call.sharedInput = isShared(channel, call.input);
-    call.sharedOutput = isShared(channel, call.output);
+  planFor(comm: CommState, call: Call): number {
+    call.sharedInput = isShared(comm, call.input);
+    call.sharedOutput = isShared(comm, call.output);
     const entries = this.entries;
     for (let index = 0; index < entries.length; index++) {
       const entry = entries[index];
-      if (!entry.serves(channel.group, call)) continue;
+      if (!entry.serves(comm.group, call)) continue;
       if (index >= RECENT_PLANS) entries.copyWithin(1, 0, index)[0] = entry;
       return entry.plan;
     }
-    entries.unshift(new Entry(channel.group, call, this.build(channel, call)));
-    for (const { plan } of entries.splice(MOST_PLANS)) {
-      channel.engine.native.removePlan(plan);
+    entries.unshift(new Entry(comm.group, call, this.build(comm, call)));
+    for (const { plan } of entries.splice(MAX_PLANS)) {
+      comm.engine.removePlan(plan);
       this.removals++;
     }
     return entries[0].plan;
   }
 
-  private build(channel: Channel, call: Call): number {
-    const { rank, members } = channel.group;
-    const problem = this.problemOf(channel, call);
-    const algorithm = chooseAlgorithm(channel, call, problem, this.repertoire);
+  private build(comm: CommState, call: Call): number {
+    const { rank, members } = comm.group;
+    const problem = this.problemOf(comm, call);
+    const algorithm = chooseAlgorithm(comm, call, problem, this.repertoire);
     const plan = this.repertoire.plan(algorithm, {
       ...problem,
       rank,
@@ -152,8 +152,8 @@ export class Planner {
       sharedInput: call.sharedInput,
       sharedOutput: call.sharedOutput,
       communicationCores: this.resources.communicationCores,
-      maps: (member) => channel.engine.maps(member),
+      maps: (member) => comm.engine.maps(member),
     });
-    return channel.engine.native.addPlan(plan, `coll/${call.collective}/${algorithm.name}`, []);
+    return comm.engine.addPlan(plan, `coll/${call.collective}/${algorithm.name}`, []);
   }
 }

@@ -1,7 +1,7 @@
 /** Turns the arguments of the collectives that apply an operator into calls. */
 import { describeValue } from '@tsmpi/component';
-import type { Channel } from '../comm/comm-state.ts';
-import type { TypedArray } from '../base/typed-arrays.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import type { Like, TypedArray } from '../base/typed-arrays.ts';
 import { setOutput } from './buffers.ts';
 import { Call } from './call.ts';
 import { takeOwnBlock } from './data-movement.ts';
@@ -9,8 +9,25 @@ import { elementFor, findOperator, isBitwise } from './operators.ts';
 import { BLOCK_OPTIONS, INTO_OPTIONS } from './options.ts';
 import type { BlockOptions, IntoOptions } from './options.ts';
 
+/** What can be reduced: an array, element by element, or a single value. */
+export type Reducible = TypedArray | number | bigint;
+
+/** A number gives a number, a bigint a bigint, and an array one of its own type. */
+export type Reduced<Data extends Reducible> = Data extends number
+  ? number
+  : Data extends bigint
+    ? bigint
+    : Data;
+
+/** The array in which an operator sees the data. */
+export type Boxed<Data extends Reducible> = Data extends TypedArray
+  ? Like<Data>
+  : Data extends bigint
+    ? BigInt64Array
+    : Float64Array;
+
 /** Room for a scalar's operand and result. Making it takes longer than the reduction does. */
-export class ScalarRoom {
+export class ScalarScratch {
   readonly floats: readonly [Float64Array, Float64Array];
   readonly integers: readonly [BigInt64Array, BigInt64Array];
 
@@ -21,8 +38,8 @@ export class ScalarRoom {
   }
 }
 
-function setInput(channel: Channel, call: Call, data: TypedArray): void {
-  call.element = elementFor(channel, call.name, call.op, data);
+function setInput(comm: CommState, call: Call, data: TypedArray): void {
+  call.element = elementFor(comm, call.name, call.op, data);
   call.groupBytes = call.op.width * data.BYTES_PER_ELEMENT;
   call.input = data;
   call.blockBytes = data.byteLength;
@@ -30,58 +47,58 @@ function setInput(channel: Channel, call: Call, data: TypedArray): void {
 
 /** Puts a scalar in an array, and returns that and the array for the result. */
 function box(
-  channel: Channel,
+  comm: CommState,
   call: Call,
   value: number | bigint,
-  room: ScalarRoom,
+  scratch: ScalarScratch,
 ): readonly [TypedArray, TypedArray] {
   if (typeof value === 'number' && !isBitwise(call.op)) {
-    room.floats[0][0] = value;
-    return room.floats;
+    scratch.floats[0][0] = value;
+    return scratch.floats;
   }
   if (typeof value === 'number' && !Number.isSafeInteger(value)) {
-    channel.fail('ERR_MPI_OP', call.name, `a bitwise operator needs a whole number, not ${value}.`);
+    comm.fail('ERR_MPI_OP', call.name, `a bitwise operator needs a whole number, not ${value}.`);
   }
-  room.integers[0][0] = BigInt(value);
-  if (room.integers[0][0] !== BigInt(value)) {
-    channel.fail(
+  scratch.integers[0][0] = BigInt(value);
+  if (scratch.integers[0][0] !== BigInt(value)) {
+    comm.fail(
       'ERR_MPI_ARG',
       call.name,
       `${describeValue(value)} does not fit in a signed 64-bit integer.`,
     );
   }
-  return room.integers;
+  return scratch.integers;
 }
 
-/** A reduction or a scan. A blocking call lends it `room`, since that is free again on return. */
+/** A reduction or a scan. A blocking call lends it `scratch`, since that is free again on return. */
 export function reduce(
-  channel: Channel,
+  comm: CommState,
   collective: 'reduce' | 'allreduce' | 'scan' | 'exscan',
   name: string,
   data: TypedArray | number | bigint,
   op: unknown,
   root: number,
   options: IntoOptions<TypedArray> | undefined,
-  room?: ScalarRoom,
+  scratch?: ScalarScratch,
 ): Call {
-  channel.enter(name, options, INTO_OPTIONS);
+  comm.enter(name, options, INTO_OPTIONS);
   const call = new Call(collective, name, options?.algorithm);
-  call.op = findOperator(channel, name, op);
-  call.root = channel.root(name, root);
-  const { rank } = channel.group;
+  call.op = findOperator(comm, name, op);
+  call.root = comm.root(name, root);
+  const { rank } = comm.group;
   const hasResult = collective === 'reduce' ? rank === root : collective !== 'exscan' || rank > 0;
 
   if (typeof data !== 'number' && typeof data !== 'bigint') {
-    channel.checkArray(name, 'data', data);
-    setInput(channel, call, data);
-    if (hasResult) setOutput(channel, call, options?.into, data, data.length);
+    comm.checkArray(name, 'data', data);
+    setInput(comm, call, data);
+    if (hasResult) setOutput(comm, call, options?.into, data, data.length);
     return call;
   }
   if (options?.into !== undefined) {
-    channel.fail('ERR_MPI_ARG', name, 'the result for a single value is returned. Leave out into.');
+    comm.fail('ERR_MPI_ARG', name, 'the result for a single value is returned. Leave out into.');
   }
-  const arrays = box(channel, call, data, room ?? new ScalarRoom());
-  setInput(channel, call, arrays[0]);
+  const arrays = box(comm, call, data, scratch ?? new ScalarScratch());
+  setInput(comm, call, arrays[0]);
   if (hasResult) {
     call.output = arrays[1];
     call.returns = typeof data === 'number' ? 'number' : 'bigint';
@@ -90,20 +107,20 @@ export function reduce(
 }
 
 export function reduceScatter(
-  channel: Channel,
+  comm: CommState,
   name: string,
   data: TypedArray,
   op: unknown,
   options?: BlockOptions<TypedArray>,
 ): Call {
-  channel.enter(name, options, BLOCK_OPTIONS);
-  channel.checkArray(name, 'data', data);
+  comm.enter(name, options, BLOCK_OPTIONS);
+  comm.checkArray(name, 'data', data);
   const call = new Call('reduceScatter', name, options?.algorithm);
-  call.op = findOperator(channel, name, op);
-  setInput(channel, call, data);
-  const { counts, length } = takeOwnBlock(channel, call, data, options);
+  call.op = findOperator(comm, name, op);
+  setInput(comm, call, data);
+  const { counts, length } = takeOwnBlock(comm, call, data, options);
   if ((counts ?? [length]).some((count) => count % call.width !== 0)) {
-    channel.fail(
+    comm.fail(
       'ERR_MPI_COUNT',
       name,
       `each rank's block must hold whole groups of ${call.width} elements.`,

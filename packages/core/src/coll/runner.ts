@@ -1,17 +1,20 @@
 import { Flag, StatusCode } from '@tsmpi/pml';
 import type { Operation, Report } from '@tsmpi/pml';
-import type { Channel } from '../comm/comm-state.ts';
+import { Sequence } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import { checkArraySlow } from '../base/checks.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import { MAX_TAG } from '../base/constants.ts';
 import { overlap } from '../base/typed-arrays.ts';
 import { Request } from '../request/request.ts';
-import type { Kind } from '../request/request.ts';
+import type { RequestOps } from '../request/request.ts';
 import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
-export function failCollective(channel: Channel, call: string, report: Report): never {
-  if (report.status !== StatusCode.Mismatched) channel.runtime.failWith(call, report);
+export function failCollective(engine: RankEngine, call: string, report: Report): never {
+  if (report.status !== StatusCode.Mismatched) engine.failWith(call, report);
   // The report's tag holds the length that this rank expected.
-  return channel.fail(
+  return engine.fail(
     report.bytes > report.tag ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
     call,
     `rank ${report.peer} sent ${report.bytes} bytes where ${report.tag} were expected. ` +
@@ -19,55 +22,56 @@ export function failCollective(channel: Channel, call: string, report: Report): 
   );
 }
 
-function resultOf(channel: Channel, call: Call, report: Report): unknown {
+function resultOf(engine: RankEngine, call: Call, report: Report): unknown {
   if (report.status === StatusCode.Done) return call.result();
   if (call.failure) throw call.failure.error;
-  return failCollective(channel, call.name, report);
+  return failCollective(engine, call.name, report);
 }
 
-export const COLLECTIVE: Kind<Call, unknown> = {
+export const COLLECTIVE: RequestOps<Call, unknown> = {
   arrays: ({ input, output }) => [input, output],
-  conclude(call, request) {
-    const channel: Channel = request.channel;
-    channel.checkArray(call.name, 'into', call.output);
-    if (request.id !== 0) channel.checkArray(call.name, 'data', call.input);
-    return resultOf(channel, call, request);
+  finish(call, request) {
+    const { engine } = request;
+    const { name, input, output } = call;
+    if (output.length === 0) checkArraySlow(engine.rank, name, 'into', output);
+    if (request.id !== 0 && input.length === 0) checkArraySlow(engine.rank, name, 'data', input);
+    return resultOf(engine, call, request);
   },
 };
 
 /** Starts one communicator's collectives, and numbers them so that their messages stay apart. */
 export class Runner {
-  readonly channel: Channel;
+  readonly comm: CommState;
   readonly planner: Planner;
 
-  constructor(channel: Channel, planner: Planner) {
-    this.channel = channel;
+  constructor(comm: CommState, planner: Planner) {
+    this.comm = comm;
     this.planner = planner;
   }
 
   /** Blocks, and returns the call's result. */
   run<Result>(call: Call): Result {
     this.compare(call);
-    return resultOf(this.channel, call, this.launchNext(call)) as Result;
+    return resultOf(this.comm.engine, call, this.launchNext(call)) as Result;
   }
 
   /** For `--check`, once for each blocking call. */
   compare(call: Call): void {
-    if (!call.isCompared) this.channel.runtime.checker?.compare(this.channel, call, true);
+    if (!call.isCompared) this.announce(call, true);
     call.isCompared = true;
   }
 
   start<Result>(call: Call): Request<Result> {
-    this.checkLasting(call);
-    if (call.name.startsWith('i')) this.channel.runtime.checker?.compare(this.channel, call, false);
-    const request = new Request(this.channel, call.name, COLLECTIVE, call);
+    this.checkAsyncBuffer(call);
+    if (call.name.startsWith('i')) this.announce(call, false);
+    const request = new Request(this.comm.engine, this.comm.group, call.name, COLLECTIVE, call);
     this.launchNext(call, request);
     return request as Request<Result>;
   }
 
-  checkLasting(call: Call): void {
-    this.channel.checkLasting(call.name, 'data', call.input);
-    this.channel.checkLasting(call.name, 'into', call.output);
+  checkAsyncBuffer(call: Call): void {
+    this.comm.checkAsyncBuffer(call.name, 'data', call.input);
+    this.comm.checkAsyncBuffer(call.name, 'into', call.output);
   }
 
   /** Refuses now what a start would. Two views of different buffers may yet turn out to overlap. */
@@ -78,11 +82,11 @@ export class Runner {
 
   /** Starts a call that has its context and its tag. Without an operation it blocks. */
   launch(call: Call, operation?: Operation): Report {
-    const { channel } = this;
+    const { comm } = this;
     if (call.input === call.output && call.input.length > 0) this.placeInside(call, 0);
     for (;;) {
-      call.plan = this.planner.planFor(channel, call);
-      const report = channel.engine.startCollective(call, call.input, call.output, operation);
+      call.plan = this.planner.planFor(comm, call);
+      const report = comm.engine.startCollective(call, call.input, call.output, operation);
       if (report.status !== StatusCode.Overlapping) return report;
       // Only the engine sees addresses, and it reports in the tag how far apart they are.
       this.placeInside(call, report.tag);
@@ -91,25 +95,32 @@ export class Runner {
 
   /** Gives a call that is sure to start its context and its tag. */
   number(call: Call): void {
-    const { sequence, collectiveContext } = this.channel;
+    const { sequence, collectiveContext } = this.comm;
     call.context = collectiveContext;
-    call.tag = sequence[0];
-    sequence[0] = (call.tag + 1) & MAX_TAG;
+    call.tag = sequence[Sequence.NextCollectiveTag];
+    sequence[Sequence.NextCollectiveTag] = (call.tag + 1) & MAX_TAG;
+  }
+
+  private announce(call: Call, blocks: boolean): void {
+    const { engine, group, collectiveContext } = this.comm;
+    if (engine.hasCallHooks)
+      for (const hooks of engine.hooks)
+        hooks.collectiveStarting?.(group, collectiveContext, call, blocks);
   }
 
   private launchNext(call: Call, operation?: Operation): Report {
-    const { sequence, collectiveContext } = this.channel;
+    const { sequence, collectiveContext } = this.comm;
     call.context = collectiveContext;
-    call.tag = sequence[0];
+    call.tag = sequence[Sequence.NextCollectiveTag];
     const report = this.launch(call, operation);
-    sequence[0] = (call.tag + 1) & MAX_TAG;
+    sequence[Sequence.NextCollectiveTag] = (call.tag + 1) & MAX_TAG;
     return report;
   }
 
   /** Throws unless the buffers, whose starts are so far apart, are in place. */
   placeInside(call: Call, offset: number): void {
     if (offset !== call.inPlaceOffset)
-      this.channel.fail(
+      this.comm.fail(
         'ERR_MPI_BUFFER',
         call.name,
         "data and into overlap. In place, they are the same, or the shorter is this rank's block of the longer.",

@@ -1,19 +1,20 @@
 import type { Collective } from '@tsmpi/component';
 import { ElementCode, NOTHING, OperatorCode, StatusCode } from '@tsmpi/pml';
 import type { CollectiveStart } from '@tsmpi/pml';
+import { Sequence } from '../comm/comm-state.ts';
 import { MAX_TAG } from '../base/constants.ts';
 import { isTypedArray } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { Call } from './call.ts';
 import type { IntoOptions } from './options.ts';
-import { LEAST_SHARED_BYTES } from './planner.ts';
+import { MIN_SHARED_BYTES } from './planner.ts';
 import { failCollective } from './runner.ts';
 import type { Runner } from './runner.ts';
 
 /** What `repeat` gives for a call that has no shortcut. */
 export const UNKNOWN = Symbol('no shortcut');
 
-const MOST_SHORTCUTS = 8;
+const MAX_SHORTCUTS = 8;
 
 /** Where a call's input and output come from. */
 enum Form {
@@ -36,7 +37,7 @@ function isRepeatable(call: Call, data: unknown, into: TypedArray | undefined): 
   const { input, output } = call;
   if (call.algorithm !== undefined || call.op.code === OperatorCode.User) return false;
   if (call.inputBlocks ?? call.outputBlocks) return false;
-  if (Math.max(input.byteLength, output.byteLength) >= LEAST_SHARED_BYTES) return false;
+  if (Math.max(input.byteLength, output.byteLength) >= MIN_SHARED_BYTES) return false;
   const form = formOf(call, data);
   // A number for a bitwise operator has to be checked.
   if (form === Form.Own) return call.element !== ElementCode.Int64;
@@ -120,7 +121,7 @@ export class Shortcuts {
     options?: IntoOptions<TypedArray>,
   ): unknown {
     const { known } = this;
-    const { channel, planner } = this.runner;
+    const { comm, planner } = this.runner;
     const into = options?.into;
     if (options !== undefined) {
       if (!ArrayBuffer.isView(into)) return UNKNOWN;
@@ -135,17 +136,17 @@ export class Shortcuts {
       if (array.constructor !== type || array.length !== shortcut.dataLength) continue;
       if (into?.length !== shortcut.intoLength || (into && into.constructor !== type)) continue;
       if ((array === into) !== (form === Form.InPlace)) continue;
-      if (shortcut.removals !== planner.removals || channel.freed || channel.engine.refusal) break;
+      if (shortcut.removals !== planner.removals || comm.freed || comm.engine.refusal) break;
 
       const input = form === Form.Own || form === Form.Filled ? shortcut.input : array;
       const output = form === Form.Filled ? array : (into ?? shortcut.output);
       if (type === Number) input[0] = data as number;
-      const { sequence } = channel;
-      shortcut.tag = sequence[0];
-      const report = channel.engine.startCollective(shortcut, input, output);
+      const { sequence } = comm;
+      shortcut.tag = sequence[Sequence.NextCollectiveTag];
+      const report = comm.engine.startCollective(shortcut, input, output);
       if (report.status === StatusCode.Overlapping) break;
-      sequence[0] = (shortcut.tag + 1) & MAX_TAG;
-      if (report.status !== StatusCode.Done) failCollective(channel, collective, report);
+      sequence[Sequence.NextCollectiveTag] = (shortcut.tag + 1) & MAX_TAG;
+      if (report.status !== StatusCode.Done) failCollective(comm.engine, collective, report);
       return output === NOTHING ? undefined : form === Form.Own ? output[0] : output;
     }
     return UNKNOWN;
@@ -154,11 +155,11 @@ export class Shortcuts {
   /** Runs a call that `repeat` did not know, and keeps its shape if that can serve again. */
   learn<Result>(call: Call, data: unknown, op: unknown, options?: IntoOptions<TypedArray>): Result {
     const { known, runner } = this;
-    const { checker } = runner.channel.runtime;
+    const isChecked = runner.comm.engine.hooks.some((hooks) => hooks.collectiveStarting);
     const result = runner.run<Result>(call);
-    if (!checker && isRepeatable(call, data, options?.into)) {
+    if (!isChecked && isRepeatable(call, data, options?.into)) {
       known.unshift(new Shortcut(call, data, op, options?.into, runner.planner.removals));
-      known.splice(MOST_SHORTCUTS);
+      known.splice(MAX_SHORTCUTS);
     }
     return result;
   }

@@ -9,7 +9,7 @@ import { reduce } from './reductions.ts';
 import { describeMachine } from './resources.ts';
 import type { Runner } from './runner.ts';
 import { typeName } from '../base/typed-arrays.ts';
-import { AUTOMATIC } from '../boot/stack/stack.ts';
+import { AUTOMATIC } from './components.ts';
 import { Tuning } from './tuning.ts';
 
 /** Whether another order of operations can give another result. */
@@ -27,15 +27,15 @@ function hashOf(text: string): number {
 }
 
 function algorithmsFor(
-  { channel, planner }: Runner,
+  { comm, planner }: Runner,
   call: Call,
   hints: Hints,
 ): TuningProblem['algorithms'] {
-  const problem = planner.problemOf(channel, call);
-  const usual = chooseAlgorithm(channel, call, problem, planner.repertoire);
+  const problem = planner.problemOf(comm, call);
+  const usual = chooseAlgorithm(comm, call, problem, planner.repertoire);
   const fixed =
     call.algorithm !== undefined ||
-    planner.stack.preferred[call.collective] === usual.name ||
+    planner.components.preferred[call.collective] === usual.name ||
     (dependsOnOrder(call) && hints.reorder !== true && problem.size > 2);
   const usable = fixed ? [usual] : planner.repertoire.ranked(call.collective, problem);
   return usable.map(({ name, cost }) => ({ name, cost }));
@@ -45,11 +45,11 @@ function algorithmsFor(
  * Requests of one shape may have different work beside them, so each has its number in the run. Saved
  * results are found by this text, so it must not change.
  */
-function keyFor({ channel, planner }: Runner, call: Call, hints: Hints): TuningKey {
-  const { layout, even } = planner.problemOf(channel, call);
-  const preferred = planner.stack.preferred[call.collective];
+function keyFor({ comm, planner }: Runner, call: Call, hints: Hints): TuningKey {
+  const { layout, even } = planner.problemOf(comm, call);
+  const preferred = planner.components.preferred[call.collective];
   // An all-to-all with counts has no size that all ranks know, so this rank's stands for it.
-  const bytes = call.blockBytes || Math.round(call.input.byteLength / channel.group.size);
+  const bytes = call.blockBytes || Math.round(call.input.byteLength / comm.group.size);
   const fixed = {
     ...hints,
     expectedCalls: undefined,
@@ -94,12 +94,12 @@ function decode(
 
 /** With a tuner in the stack it is an allreduce, so that all ranks go on to try the same. */
 export function negotiate(runner: Runner, call: Call, hints: Hints, threads: number): Tuning {
-  const { channel, planner } = runner;
+  const { comm, planner } = runner;
   const { mechanism, helperHasCore } = planner.resources;
-  const tuner = planner.stack.tuner?.module;
+  const tuner = planner.components.tuner;
   const algorithms = algorithmsFor(runner, call, hints);
   const names = algorithms.map(({ name }) => name);
-  const key = channel.group.rank === 0 && tuner ? keyFor(runner, call, hints) : undefined;
+  const key = comm.group.rank === 0 && tuner ? keyFor(runner, call, hints) : undefined;
 
   const hash = hashOf(
     JSON.stringify([
@@ -125,10 +125,10 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
     ...encode(key && tuner?.recall(key), names),
   );
   const [most, least, noProgress, noHelper, noOwnCore, noSpareCore, ...saved] = tuner
-    ? runner.run<Float64Array>(reduce(channel, 'allreduce', call.name, own, 'max', 0, undefined))
+    ? runner.run<Float64Array>(reduce(comm, 'allreduce', call.name, own, 'max', 0, undefined))
     : own;
   if (most !== -least)
-    channel.fail(
+    comm.fail(
       'ERR_MPI_ARG',
       call.name,
       'the ranks differ in the call or its hints. All but threads must be the same.',

@@ -1,57 +1,59 @@
-import { describeValue, suggest } from '@tsmpi/component';
+import { describeValue } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
-import { Flag, parseRules } from '@tsmpi/pml';
-import type { Engine } from '@tsmpi/pml';
-import { isDetached, isTypedArray } from '../base/typed-arrays.ts';
-import type { TypedArray } from '../base/typed-arrays.ts';
+import { Flag } from '@tsmpi/pml';
+import { checkArraySlow, checkOptions } from '../base/checks.ts';
 import type { Group } from '../base/group.ts';
-import { Addresses } from './envelopes.ts';
-import { isStrided } from '../datatype/strided.ts';
-import type { Runtime } from '../engine/rank-engine.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
+import { Envelopes } from './envelopes.ts';
 
-/** Buffers, objects, collectives and persistent collectives never match each other. */
+/** Arrays, objects, collectives and persistent collectives each have a context, so they never match. */
 export const CONTEXTS_PER_COMMUNICATOR = 4;
 
-/**
- * The inside of a communicator: its ranks, its contexts, and the checks on its calls' arguments.
- */
-export class Channel {
-  readonly runtime: Runtime;
-  readonly engine: Engine;
+/** The indices of `CommState.sequence`. */
+export enum Sequence {
+  NextCollectiveTag,
+  NextPersistentTag,
+  /** How many blocking collectives the `transparent` component has been offered. */
+  InterceptedCalls,
+  Length,
+}
+
+/** A communicator's state: its group, contexts and tags. It also checks arguments against them. */
+export class CommState {
+  readonly engine: RankEngine;
   readonly group: Group;
   readonly isWorld: boolean;
-  readonly buffers: Addresses;
-  readonly objects: Addresses;
+  /** The envelopes of messages that carry arrays, and of those that carry objects. */
+  readonly buffers: Envelopes;
+  readonly objects: Envelopes;
   readonly collectiveContext: number;
   readonly persistentContext: number;
-  /**
-   * The next tag in each of those two, and the count of transparent calls. It is in shared memory once
-   * a thread may attach.
-   */
-  sequence: Int32Array = new Int32Array(3);
+  /** Counters that advance alike on all ranks. They move to shared memory once a thread may attach. */
+  sequence: Int32Array = new Int32Array(Sequence.Length);
   freed = false;
 
-  constructor(runtime: Runtime, group: Group, context: number) {
-    this.runtime = runtime;
-    this.engine = runtime.engine;
+  /** `context` is the first of the communicator's contexts. */
+  constructor(engine: RankEngine, group: Group, context: number) {
+    this.engine = engine;
     this.group = group;
     this.isWorld = context === 0;
-    this.buffers = new Addresses(this, context, 0);
-    this.objects = new Addresses(this, context + 1, Flag.AnySize);
+    this.buffers = new Envelopes(this, context, 0);
+    this.objects = new Envelopes(this, context + 1, Flag.AnySize);
     this.collectiveContext = context + 2;
     this.persistentContext = context + 3;
-    if (context >= runtime.nextContext) runtime.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;
+    if (context >= engine.nextContext) engine.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;
   }
 
   fail(code: ErrorCode, call: string, cause: string): never {
-    return this.runtime.fail(code, call, cause);
+    return this.engine.fail(code, call, cause);
   }
 
-  /** Opens every call: checks that it may be made, and that it knows each of its options. */
+  /** Every call begins with this. It throws if no call may be made now, or if an option is unknown. */
   enter(call: string, options: object | undefined, known: readonly string[]): void {
-    this.runtime.enter(call);
+    this.engine.enter(call);
     if (this.freed) this.fail('ERR_MPI_COMM', call, 'the communicator has been freed.');
-    if (options !== undefined) this.checkOptions(call, options, known);
+    if (options !== undefined) checkOptions(this.engine.rank, call, options, known);
   }
 
   /** The world rank of a member. `role` is what the call's signature names the argument. */
@@ -72,13 +74,11 @@ export class Channel {
 
   /** Sets the protocols of all its contexts. */
   setProtocols(call: string, rules: string): void {
-    const table =
-      typeof rules === 'string'
-        ? parseRules(rules, this.runtime.protocolNames)
-        : `must be a string, not ${describeValue(rules)}.`;
-    if (typeof table === 'string') this.fail('ERR_MPI_ARG', call, `the rule ${table}`);
-    for (let back = 0; back < CONTEXTS_PER_COMMUNICATOR; back++)
-      this.engine.native.setContextTable(this.persistentContext - back, table);
+    if (typeof rules !== 'string')
+      this.fail('ERR_MPI_ARG', call, `the rule must be a string, not ${describeValue(rules)}.`);
+    const { buffers, objects, collectiveContext, persistentContext } = this;
+    const contexts = [buffers.context, objects.context, collectiveContext, persistentContext];
+    this.engine.setProtocols(call, contexts, rules);
   }
 
   free(): void {
@@ -90,13 +90,13 @@ export class Channel {
 
   checkArray(call: string, role: string, value: unknown): asserts value is TypedArray {
     if (!(ArrayBuffer.isView(value) && (value as TypedArray).length > 0))
-      this.checkOddArray(call, role, value);
+      checkArraySlow(this.engine.rank, call, role, value);
   }
 
-  /** For an array that the engine uses after the call has returned. */
-  checkLasting(call: string, role: string, array: TypedArray): void {
-    if (!(ArrayBuffer.isView(array) && array.length > 0)) this.checkOddArray(call, role, array);
-    this.runtime.checker?.pin(array);
+  /** Checks an array that the engine will use after the call has returned. */
+  checkAsyncBuffer(call: string, role: string, array: TypedArray): void {
+    if (!(ArrayBuffer.isView(array) && array.length > 0))
+      checkArraySlow(this.engine.rank, call, role, array);
     if ((array.buffer as { resizable?: boolean }).resizable) {
       this.fail(
         'ERR_MPI_BUFFER',
@@ -106,30 +106,14 @@ export class Channel {
     }
   }
 
-  private checkOddArray(call: string, role: string, value: unknown): void {
-    if (!isTypedArray(value)) {
-      this.fail(
-        'ERR_MPI_BUFFER',
-        call,
-        `${role} must be a typed array or a Buffer, not ${describeValue(value)}. ` +
-          (isStrided(value)
-            ? 'A collective takes what its pack() gives.'
-            : "Other values go through the communicator's objects."),
-      );
-    }
-    if (isDetached(value))
-      this.fail('ERR_MPI_BUFFER', call, `${role} has been freed or transferred.`);
+  /** Checks an array of a persistent request, and reports it to the hooks. */
+  checkPersistentBuffer(call: string, role: string, array: TypedArray): void {
+    this.checkAsyncBuffer(call, role, array);
+    for (const hooks of this.engine.hooks) hooks.arrayRetained?.(array);
   }
 
-  private checkOptions(call: string, options: unknown, known: readonly string[]): void {
-    if (typeof options !== 'object' || options === null || ArrayBuffer.isView(options)) {
-      const cause = `options are named, as in { ${known.join(', ')} }, but it got ${describeValue(options)}.`;
-      this.fail('ERR_MPI_ARG', call, cause);
-    }
-    for (const name in options) {
-      if (!known.includes(name)) {
-        this.fail('ERR_MPI_ARG', call, `there is no option "${name}". ${suggest(name, known)}`);
-      }
-    }
+  /** Begins each start of a persistent request, which may have outlived the communicator. */
+  checkStart(): void {
+    if (this.freed) this.enter('start', undefined, []);
   }
 }

@@ -1,37 +1,44 @@
 import { Flag } from '@tsmpi/pml';
 import type { Address } from '@tsmpi/pml';
 import { describeValue } from '@tsmpi/component';
-import type { Channel } from './comm-state.ts';
+import type { ErrorCode } from '@tsmpi/component';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import { ANY_SOURCE, ANY_TAG, MAX_TAG, PROC_NULL } from '../base/constants.ts';
 import { RECEIVE_OPTIONS, SEND_OPTIONS } from './message-options.ts';
 import type { ReceiveOptions, SendOptions } from './message-options.ts';
+
+/** What `Envelopes` needs of its `CommState`. */
+interface ArgumentChecks {
+  readonly engine: RankEngine;
+  enter(call: string, options: object | undefined, known: readonly string[]): void;
+  member(code: ErrorCode, call: string, role: string, rank: number): number;
+}
 
 /**
  * Checks the rank and the options of a message in one context, and gives its address. The peer may
  * be `PROC_NULL`. The answer for a call without options is kept, which spares the next its checks.
  */
-export class Addresses {
-  private readonly channel: Channel;
+export class Envelopes {
+  private readonly comm: ArgumentChecks;
   readonly context: number;
   private readonly receiveFlags: number;
   /** By rank. They may be used as they are while the engine refuses nothing. */
   destinations: (Address | undefined)[] = [];
   sources: (Address | undefined)[] = [];
 
-  constructor(channel: Channel, context: number, receiveFlags: number) {
-    this.channel = channel;
+  constructor(comm: ArgumentChecks, context: number, receiveFlags: number) {
+    this.comm = comm;
     this.context = context;
     this.receiveFlags = receiveFlags;
   }
 
   to(call: string, dest: number, options: SendOptions | undefined): Address {
-    const plain = options === undefined && typeof dest === 'number' && !this.channel.engine.refusal;
+    const plain = options === undefined && typeof dest === 'number' && !this.comm.engine.refusal;
     return (plain && this.destinations[dest]) || this.checkDestination(call, dest, options);
   }
 
   from(call: string, source: number, options: ReceiveOptions | undefined): Address {
-    const plain =
-      options === undefined && typeof source === 'number' && !this.channel.engine.refusal;
+    const plain = options === undefined && typeof source === 'number' && !this.comm.engine.refusal;
     return (plain && this.sources[source]) || this.checkSource(call, source, options);
   }
 
@@ -42,26 +49,26 @@ export class Addresses {
   }
 
   private checkDestination(call: string, dest: number, options: SendOptions | undefined): Address {
-    const { channel } = this;
-    channel.enter(call, options, SEND_OPTIONS);
+    const { comm } = this;
+    comm.enter(call, options, SEND_OPTIONS);
     const address = {
-      peer: dest === PROC_NULL ? dest : channel.member('ERR_MPI_RANK', call, 'destination', dest),
+      peer: dest === PROC_NULL ? dest : comm.member('ERR_MPI_RANK', call, 'destination', dest),
       tag: options?.tag === undefined ? 0 : this.tag(call, options.tag),
       context: this.context,
       flags: options?.mode === undefined ? 0 : this.flags(call, options.mode),
     };
-    if (channel.runtime.checker && address.peer !== channel.runtime.rank)
+    if (comm.engine.synchronousSends && address.peer !== comm.engine.rank)
       address.flags = Flag.Synchronous;
     if (options === undefined && dest >= 0) this.destinations[dest] = address;
     return address;
   }
 
   private checkSource(call: string, source: number, options: ReceiveOptions | undefined): Address {
-    const { channel } = this;
-    channel.enter(call, options, RECEIVE_OPTIONS);
+    const { comm } = this;
+    comm.enter(call, options, RECEIVE_OPTIONS);
     const special = source === ANY_SOURCE || source === PROC_NULL;
     const address = {
-      peer: special ? source : channel.member('ERR_MPI_RANK', call, 'source', source),
+      peer: special ? source : comm.member('ERR_MPI_RANK', call, 'source', source),
       tag:
         options?.tag === undefined || options.tag === ANY_TAG
           ? ANY_TAG
@@ -76,13 +83,13 @@ export class Addresses {
   private tag(call: string, tag: number): number {
     if (typeof tag === 'number' && (tag & MAX_TAG) === tag) return tag & MAX_TAG;
     const cause = `the tag must be a whole number from 0 to ${MAX_TAG}, not ${describeValue(tag)}.`;
-    return this.channel.fail('ERR_MPI_TAG', call, cause);
+    return this.comm.engine.fail('ERR_MPI_TAG', call, cause);
   }
 
   private flags(call: string, mode: string): number {
     if (mode === 'sync') return Flag.Synchronous;
     if (mode === 'standard') return 0;
-    return this.channel.fail(
+    return this.comm.engine.fail(
       'ERR_MPI_ARG',
       call,
       `mode must be "standard" or "sync", not ${describeValue(mode)}.`,

@@ -1,6 +1,6 @@
 /** The arithmetic of ranks on a grid, whose last axis is fastest. */
 import { describeValue } from '@tsmpi/component';
-import type { Channel } from './comm-state.ts';
+import type { CommState } from './comm-state.ts';
 
 /** Every way to fill in the zeros of `dims` so that the product is `size`, from the largest first axis. */
 export function* processGrids(size: number, dims: readonly number[]): Generator<number[]> {
@@ -16,12 +16,12 @@ export function* processGrids(size: number, dims: readonly number[]): Generator<
 }
 
 /** Checks the arguments of `cart`, and fills in the lengths that are 0 as evenly as can be. */
-export function settleGrid(
-  channel: Channel,
+export function chooseGrid(
+  comm: CommState,
   dims: readonly number[],
   periodic: boolean | readonly boolean[],
 ): { dims: number[]; periodic: boolean[] } {
-  const refuse = (cause: string): never => channel.fail('ERR_MPI_ARG', 'cart', cause);
+  const refuse = (cause: string): never => comm.fail('ERR_MPI_ARG', 'cart', cause);
   if (
     !Array.isArray(dims) ||
     !Array.from(dims).every((length) => Number.isSafeInteger(length) && length >= 0)
@@ -35,7 +35,7 @@ export function settleGrid(
   )
     refuse(`periodic must be true, false, or a list of ${dims.length} of those.`);
 
-  const { size } = channel.group;
+  const { size } = comm.group;
   const spread = (grid: readonly number[]): number =>
     grid.reduce((sum, length) => sum + length ** 2, 0);
   let best: number[] | undefined;

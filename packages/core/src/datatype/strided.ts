@@ -1,7 +1,8 @@
 /** Parts of an array that are not contiguous, and travel as if they were. */
 import { MpiError, boxCopy, describeValue, stridedPieces, suggest } from '@tsmpi/component';
 import type { ErrorCode, Strides } from '@tsmpi/component';
-import { loadEngineAddon } from '@tsmpi/pml';
+import { hasLayout } from '../base/checks.ts';
+import { copyStrided } from '../engine/memory.ts';
 import { arrayLike, isDetached, isTypedArray, overlap, typeName } from '../base/typed-arrays.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
 
@@ -84,7 +85,6 @@ export class Strided<Data extends TypedArray = TypedArray> {
       source: target,
       target: source,
     }));
-    const addon = loadEngineAddon();
     let left = packed.byteLength;
     for (const { bytes, source, target, words } of stridedPieces({
       runBytes,
@@ -95,13 +95,9 @@ export class Strided<Data extends TypedArray = TypedArray> {
         ? [target, source + this.#offsetBytes]
         : [target + this.#offsetBytes, source];
       const operands = Float64Array.of(Math.min(bytes, left), ...offsets, ...words);
-      if (packs) addon.copyStrided(packed, this.array, operands);
+      if (packs) copyStrided(packed, this.array, operands);
       else
-        addon.copyStrided(
-          this.array,
-          left < bytes ? padded(packed, source + bytes) : packed,
-          operands,
-        );
+        copyStrided(this.array, left < bytes ? padded(packed, source + bytes) : packed, operands);
       left -= bytes;
     }
   }
@@ -114,12 +110,7 @@ function padded({ buffer, byteOffset, byteLength }: TypedArray, bytes: number): 
   return longer;
 }
 
-/** Not by class, since it may come from another copy of this package. */
-export function isStrided(value: unknown): value is Strided {
-  return (
-    !ArrayBuffer.isView(value) && typeof (value as Partial<Strided> | null)?.unpack === 'function'
-  );
-}
+export const isStrided = hasLayout as (value: unknown) => value is Strided;
 
 function checkArguments(
   call: string,

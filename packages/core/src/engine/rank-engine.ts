@@ -1,61 +1,102 @@
-import { MpiError } from '@tsmpi/component';
-import type { ErrorCode } from '@tsmpi/component';
-import { StatusCode } from '@tsmpi/pml';
-import type { Engine, Pml, Report } from '@tsmpi/pml';
-import type { Checker } from '../tools/checker.ts';
+import type { CompiledPlan, ErrorCode } from '@tsmpi/component';
+import { Engine, StatusCode, Timeline, parseRules } from '@tsmpi/pml';
+import type { EngineConnection, PendingMessage, Report } from '@tsmpi/pml';
+import { fail } from '../base/checks.ts';
+import type { Hooks } from '../base/hooks.ts';
 import { sleep } from '../base/sleep.ts';
-import type { Guards } from '../overlap/guards.ts';
+import { Heap } from './heap.ts';
 
 /**
- * How long a rank keeps quiet about a peer's failure. The launcher ends the job meanwhile, so the
- * user reads the one error that matters, and not the echo from every other rank.
+ * How long a rank waits before it reports a peer's failure. The launcher ends the job meanwhile, so
+ * the user sees the error that caused it, and not a follow-up error from every other rank.
  */
 export const GRACE_MS = 500;
 
-/** What all of one rank's communicators and requests share. */
-export class Runtime {
-  /** In the world. */
+/**
+ * One thread's way into its rank's native engine. To the operations of `@tsmpi/pml` it adds errors,
+ * plan handles, the heap and the hooks. It is a subclass so that a message passes through one object.
+ */
+export class RankEngine extends Engine {
+  /** The rank in the world. */
   readonly rank: number;
-  readonly engine: Engine;
   readonly protocolNames: readonly string[];
-  /** Holds `nextContext`, in shared memory once a thread may attach. */
+  readonly heap: Heap;
+  /** Holds `nextContext`. It moves to shared memory once another thread may attach. */
   contexts: Int32Array;
   /** Numbers the calls of `waitAll`, so that each counts a request once. */
   waitRounds = 0;
-  /** Present on the rank's own thread, if its blocking collectives may return early. */
-  guards: Guards | undefined = undefined;
-  /** Present under `--check`. */
-  checker: Checker | undefined = undefined;
-  /** The memory that handles name. Nothing else keeps it until a worker has attached. */
-  readonly sharedBuffers: Set<ArrayBufferLike> = new Set();
-  /** Present while calls are observed, but not inside one. It runs `body` as the call of that name. */
-  observe: (<Result>(call: string, body: () => Result) => Result) | undefined = undefined;
-  #graceOver = false;
+  /** In the order in which they are called. */
+  readonly hooks: Hooks[] = [];
+  /** Whether any hook watches calls. The deadlock reports, which are on by default, do not. */
+  hasCallHooks = false;
+  /**
+   * Whether the next call must go through `observe`: some hook watches calls, and no call is under
+   * way. Testing this is all that a call pays for hooks when there are none.
+   */
+  observesCall = false;
+  /** See `Hooks.synchronousSends`. */
+  synchronousSends = false;
+  private graceOver = false;
 
   constructor(
+    connection: EngineConnection,
     rank: number,
-    { engine, protocolNames }: Pick<Pml, 'engine' | 'protocolNames'>,
+    protocolNames: readonly string[],
     contexts: Int32Array = new Int32Array(1),
   ) {
-    this.contexts = contexts;
-    this.protocolNames = protocolNames;
+    super(connection);
     this.rank = rank;
-    this.engine = engine;
+    this.protocolNames = protocolNames;
+    this.heap = new Heap(this);
+    this.contexts = contexts;
+    this.onNap = () => this.hooks.forEach((hooks) => hooks.waitTimedOut?.());
+    this.reactor.onSleep = () => this.hooks.forEach((hooks) => hooks.eventLoopIdle?.());
   }
 
-  /** No communicator of this rank has used this context, or any above it. */
+  /** The lowest context above all that this rank's communicators have used. */
   get nextContext(): number {
     return this.contexts[0];
   }
 
+  addHooks(hooks: Hooks): void {
+    this.hooks.push(hooks);
+    this.synchronousSends ||= hooks.synchronousSends ?? false;
+    if (!(hooks.callBegan || hooks.callEnded || hooks.requestWaited || hooks.collectiveStarting))
+      return;
+    this.hasCallHooks = this.observesCall = true;
+    this.reactor.aroundProgress = (progress) => this.observe('await', undefined, progress);
+  }
+
+  /**
+   * Calls `method` on `self`, and reports it to the hooks as `call`, unless it is inside another call.
+   * It takes no closure, because V8 would allocate a closure's variables even in unobserved calls.
+   */
+  observe<Args extends unknown[], Result>(
+    call: string,
+    self: unknown,
+    method: (...args: Args) => Result,
+    ...args: Args
+  ): Result {
+    if (!this.observesCall) return method.apply(self, args);
+    this.observesCall = false;
+    let result: Result | undefined;
+    try {
+      for (const hooks of this.hooks) hooks.callBegan?.(call);
+      return (result = method.apply(self, args));
+    } finally {
+      this.observesCall = true;
+      for (const hooks of this.hooks) hooks.callEnded?.(result);
+    }
+  }
+
   /** Throws an error that names the call and the rank. */
-  fail(code: ErrorCode, call: string, cause: string, options?: ErrorOptions): never {
-    throw new MpiError(code, `${call} on rank ${this.rank}: ${cause}`, options);
+  fail(code: ErrorCode, call: string, cause: string): never {
+    return fail(this.rank, code, call, cause);
   }
 
   /** Throws unless the engine may be called now. */
   enter(call: string): void {
-    const { refusal } = this.engine;
+    const { refusal } = this;
     if (refusal === undefined) return;
     const cause =
       refusal === 'finalized'
@@ -64,11 +105,11 @@ export class Runtime {
     this.fail('ERR_MPI_STATE', call, cause);
   }
 
-  /** Throws for an outcome that any kind of operation can have. */
+  /** Throws the error for a status code that any kind of operation can end with. */
   failWith(call: string, { status, peer, bytes }: Report): never {
-    const { native } = this.engine;
-    if (!this.#graceOver && (status === StatusCode.PeerLost || status === StatusCode.Abandoned)) {
-      this.#graceOver = true;
+    const { native } = this;
+    if (!this.graceOver && (status === StatusCode.PeerLost || status === StatusCode.Abandoned)) {
+      this.graceOver = true;
       sleep(GRACE_MS);
     }
     switch (status) {
@@ -101,5 +142,42 @@ export class Runtime {
           `rank ${peer} gave up its side of the message.`,
         );
     }
+  }
+
+  /** Loads a plan, and returns its handle. It may be started only while `arrays` are alive. */
+  addPlan(plan: CompiledPlan, label: string, arrays: readonly ArrayBufferView[]): number {
+    return this.native.addPlan(plan, label, arrays);
+  }
+
+  /** Frees a plan's handle. Runs that have started are not affected. */
+  removePlan(plan: number): void {
+    this.native.removePlan(plan);
+  }
+
+  /** Sets the protocols for the long messages of these contexts. See `Communicator.setProtocols`. */
+  setProtocols(call: string, contexts: readonly number[], rules: string): void {
+    const table = parseRules(rules, this.protocolNames);
+    if (typeof table === 'string') this.fail('ERR_MPI_ARG', call, `the rule ${table}`);
+    for (const context of contexts) this.native.setContextTable(context, table);
+  }
+
+  /** Starts to measure `Stats.waitingMs`. */
+  timeWaits(): void {
+    this.native.timeWaits();
+  }
+
+  /** Starts to record messages and steps. */
+  recordTimeline(): Timeline {
+    return new Timeline(this.native);
+  }
+
+  /** A number that changes whenever the engine makes any progress. */
+  progressCount(): number {
+    return this.native.moves();
+  }
+
+  /** The messages that this rank is waiting for, up to `limit` of them. */
+  pendingMessages(limit: number): PendingMessage[] {
+    return this.probing ? [{ ...this.probing, sends: false }] : this.native.pendingMessages(limit);
   }
 }

@@ -1,7 +1,7 @@
 import { MpiError, describeValue } from '@tsmpi/component';
-import { loadEngineAddon } from '@tsmpi/pml';
 import { isTypedArray } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import { waitUntilUnprotected } from './memory.ts';
 
 /** Waits until no collective guards the array, so that a system call can use it. Any thread may call it. */
 export function settle<Data extends TypedArray>(array: Data): Data {
@@ -10,6 +10,6 @@ export function settle<Data extends TypedArray>(array: Data): Data {
       'ERR_MPI_BUFFER',
       `settle takes a typed array, not ${describeValue(array)}.`,
     );
-  loadEngineAddon().settle(array);
+  waitUntilUnprotected(array);
   return array;
 }

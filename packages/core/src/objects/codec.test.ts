@@ -2,14 +2,14 @@ import assert from 'node:assert/strict';
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Sheet, decode } from './decoder.ts';
+import { DecodeBuffer, decode } from './decoder.ts';
 import { Encoder } from './encoder.ts';
 
 const encoder = new Encoder();
 
 function roundTrip(value) {
   const message = encoder.encode(value);
-  const sheet = new Sheet(message.length + 3);
+  const sheet = new DecodeBuffer(message.length + 3);
   sheet.bytes.set(message, 3);
   return decode(sheet, 3, sheet.bytes.length);
 }

@@ -1,7 +1,7 @@
 import { ERROR_CLASSES, HEADER_BYTES, Tag } from './format.ts';
 
 /** Memory that holds a message, with the two views that read it. Making them takes a while. */
-export class Sheet {
+export class DecodeBuffer {
   readonly bytes: Buffer;
   readonly view: DataView;
 
@@ -41,7 +41,7 @@ class Decoder {
   private readonly objects: unknown[] = [undefined];
   private readonly shapes: Shape[] = [];
 
-  constructor({ bytes, view }: Sheet, start: number, end: number) {
+  constructor({ bytes, view }: DecodeBuffer, start: number, end: number) {
     this.bytes = bytes;
     this.view = view;
     this.at = start + HEADER_BYTES;
@@ -188,7 +188,7 @@ class Decoder {
 }
 
 /** The value of the message between `start` and `end`. It shares no memory with the sheet. */
-export function decode(sheet: Sheet, start: number, end: number): unknown {
+export function decode(sheet: DecodeBuffer, start: number, end: number): unknown {
   if (sheet.view.getUint32(start, true) === 0) {
     return JSON.parse(sheet.bytes.toString(undefined, start + HEADER_BYTES, end));
   }

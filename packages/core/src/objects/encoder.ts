@@ -8,10 +8,10 @@ const SHAPES_SEARCHED = 16;
 
 /** A tag and a float64. */
 const SHORTEST_ROOM = 9;
-const MOST_SHORT_STRING = 255;
-const MOST_LISTED_BY_KEY = 8;
+const MAX_SHORT_STRING = 255;
+const MAX_LISTED_BY_KEY = 8;
 /** Keeps the text far below the longest string that V8 allows. */
-const MOST_TEXT = 2 ** 26;
+const MAX_TEXT = 2 ** 26;
 
 type Properties = Record<string, unknown>;
 
@@ -76,8 +76,8 @@ export class Encoder {
     }
     if (
       typeof value === 'string' &&
-      value.length <= MOST_SHORT_STRING &&
-      writer.text.length < MOST_TEXT
+      value.length <= MAX_SHORT_STRING &&
+      writer.text.length < MAX_TEXT
     ) {
       view.setUint8(end, Tag.ShortString);
       view.setUint8(end + 1, value.length);
@@ -102,7 +102,7 @@ export class Encoder {
     if (Array.isArray(value)) {
       const { length } = value;
       // Either count finds an array's other properties. V8 has strings ready only for low indices.
-      const count = (length <= MOST_LISTED_BY_KEY ? Object.keys(value) : Object.values(value))
+      const count = (length <= MAX_LISTED_BY_KEY ? Object.keys(value) : Object.values(value))
         .length;
       const plain = count === length && isDense(value);
       view.setUint8(end, plain ? Tag.Array : Tag.OddArray);

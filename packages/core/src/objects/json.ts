@@ -1,6 +1,6 @@
 /** Small values that JSON holds exactly go as JSON, which V8 reads and writes with no warm-up. */
-const MOST_VALUES = 48;
-const MOST_CHARACTERS = 256;
+const MAX_VALUES = 48;
+const MAX_CHARACTERS = 256;
 
 /** Whether a value is small, and `JSON.parse` would give back an exact copy of it. */
 export function suitsJson(root: unknown): boolean {
@@ -10,20 +10,20 @@ export function suitsJson(root: unknown): boolean {
     if (typeof value === 'number') {
       if (value - value !== 0 || Object.is(value, -0)) return false;
     } else if (typeof value === 'string') {
-      if (value.length > MOST_CHARACTERS) return false;
+      if (value.length > MAX_CHARACTERS) return false;
     } else if (typeof value !== 'object') {
       if (typeof value !== 'boolean') return false;
     } else if (value !== null) {
       const prototype: unknown = Object.getPrototypeOf(value);
       const length = prototype === Array.prototype ? (value as unknown[]).length : -1;
-      if (length > MOST_VALUES || (length < 0 && prototype !== Object.prototype)) return false;
+      if (length > MAX_VALUES || (length < 0 && prototype !== Object.prototype)) return false;
       if (values.indexOf(value) < index || (value as { toJSON?: unknown }).toJSON) return false;
 
       // A hole shows as undefined, or as a key too few.
       const keys = Object.keys(value);
       const whole =
         length < 0 ? Object.getOwnPropertySymbols(value).length === 0 : keys.length === length;
-      if (!whole || values.length + keys.length > MOST_VALUES) return false;
+      if (!whole || values.length + keys.length > MAX_VALUES) return false;
       for (let at = 0; at < keys.length; at++) {
         values.push((value as Record<string | number, unknown>)[length < 0 ? keys[at] : at]);
       }

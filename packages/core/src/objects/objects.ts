@@ -1,28 +1,39 @@
+/* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { describeValue, messageOf } from '@tsmpi/component';
 import { StatusCode } from '@tsmpi/pml';
-import type { Channel } from '../comm/comm-state.ts';
-import type { Collectives } from '../coll/collectives.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import type { BlockOptions } from '../coll/options.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
 import { PROC_NULL } from '../base/constants.ts';
 import type { ReceiveOptions, SendOptions } from '../comm/message-options.ts';
 import { probe } from '../p2p/probe.ts';
 import type { ProbeStatus } from '../p2p/status.ts';
 import { startSend } from '../p2p/transfers.ts';
 import type { Request } from '../request/request.ts';
-import { Sheet, decode } from './decoder.ts';
+import { DecodeBuffer, decode } from './decoder.ts';
 import { Encoder } from './encoder.ts';
-import { Inbox, NO_VALUE, startObjectReceive } from './receive.ts';
+import { ReceiveBuffer, NO_VALUE, startObjectReceive } from './receive.ts';
 import type { Received } from './receive.ts';
 
 /** The memory of a blocking receive is kept for the next one, up to this size. */
 const KEPT_BYTES = 16 * 1024 * 1024;
 
-function decodeEach<Value>(sheet: Sheet, counts: Float64Array): Value[] {
+/** @internal The communicator's collectives on arrays, which carry the encoded values. */
+export interface ArrayCollectives {
+  bcast<Data extends TypedArray>(data: Data, root: number): Data;
+  gather(data: Uint8Array, root: number, options: BlockOptions<Uint8Array>): unknown;
+  allgather(data: Float64Array): Float64Array;
+  allgather(data: Uint8Array, options: BlockOptions<Uint8Array>): unknown;
+  scatter(data: Uint8Array | undefined, root: number, options: BlockOptions<Uint8Array>): unknown;
+}
+
+function decodeEach<Value>(sheet: DecodeBuffer, counts: Float64Array): Value[] {
   let end = 0;
   return Array.from(counts, (count) => decode(sheet, end, (end += count)) as Value);
 }
 
-function sheetFor(counts: Float64Array): Sheet {
-  return new Sheet(counts.reduce((total, count) => total + count));
+function sheetFor(counts: Float64Array): DecodeBuffer {
+  return new DecodeBuffer(counts.reduce((total, count) => total + count));
 }
 
 /**
@@ -30,66 +41,80 @@ function sheetFor(counts: Float64Array): Sheet {
  * else, such as a function or an instance of your own class, throws before it is sent.
  */
 export class Objects {
-  private readonly communicator: Collectives;
-  private readonly channel: Channel;
+  private readonly communicator: ArrayCollectives;
+  private readonly comm: CommState;
   private encoder: Encoder | undefined = undefined;
-  private inbox = new Inbox();
+  private inbox = new ReceiveBuffer();
 
   /** @internal */
-  constructor(communicator: Collectives) {
+  constructor(comm: CommState, communicator: ArrayCollectives) {
     this.communicator = communicator;
-    this.channel = communicator.channel;
+    this.comm = comm;
   }
 
   send(value: unknown, dest: number, options?: SendOptions): void {
-    const { channel } = this;
-    const address = channel.objects.to('objects.send', dest, options);
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.send', this, this.send, value, dest, options);
+    const { comm } = this;
+    const address = comm.objects.to('objects.send', dest, options);
     const message = this.encode('objects.send', value);
     if (address.peer === PROC_NULL) return;
-    const report = channel.engine.send(message, address);
-    if (report.status !== StatusCode.Done) channel.runtime.failWith('objects.send', report);
+    const report = comm.engine.send(message, address);
+    if (report.status !== StatusCode.Done) comm.engine.failWith('objects.send', report);
   }
 
   /** The value is copied at once, so it may be changed while the request is pending. */
   isend(value: unknown, dest: number, options?: SendOptions): Request<void> {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.isend', this, this.isend, value, dest, options);
     const call = 'objects.isend';
-    const address = this.channel.objects.to(call, dest, options);
-    return startSend(this.channel, call, this.encode(call, value).slice(), address);
+    const address = this.comm.objects.to(call, dest, options);
+    return startSend(this.comm, call, this.encode(call, value).slice(), address);
   }
 
   recv<Value = unknown>(source: number, options?: ReceiveOptions): Received<Value> {
-    const { channel, inbox } = this;
-    const address = channel.objects.from('objects.recv', source, options);
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.recv', this, this.recv<Value>, source, options);
+    const { comm, inbox } = this;
+    const address = comm.objects.from('objects.recv', source, options);
     if (address.peer === PROC_NULL) return { ...NO_VALUE } as Received<Value>;
-    const report = channel.engine.receive(inbox.bytes, address, inbox);
-    if (report.bytes > KEPT_BYTES) this.inbox = new Inbox();
-    return inbox.open(channel, 'objects.recv', report) as Received<Value>;
+    const report = comm.engine.receive(inbox.bytes, address, inbox);
+    if (report.bytes > KEPT_BYTES) this.inbox = new ReceiveBuffer();
+    return inbox.open(comm.engine, comm.group, 'objects.recv', report) as Received<Value>;
   }
 
   irecv<Value = unknown>(source: number, options?: ReceiveOptions): Request<Received<Value>> {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.irecv', this, this.irecv<Value>, source, options);
     const call = 'objects.irecv';
-    const address = this.channel.objects.from(call, source, options);
-    return startObjectReceive(this.channel, call, address) as Request<Received<Value>>;
+    const address = this.comm.objects.from(call, source, options);
+    return startObjectReceive(this.comm, call, address) as Request<Received<Value>>;
   }
 
   /** Waits for a value, and describes it without receiving it. `bytes` is its encoded size. */
   probe(source: number, options?: ReceiveOptions): ProbeStatus {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.probe', this, this.probe, source, options);
     const call = 'objects.probe';
     return probe(
-      this.channel,
+      this.comm,
       call,
-      this.channel.objects.from(call, source, options),
+      this.comm.objects.from(call, source, options),
       true,
     ) as ProbeStatus;
   }
 
   iprobe(source: number, options?: ReceiveOptions): ProbeStatus | undefined {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.iprobe', this, this.iprobe, source, options);
     const call = 'objects.iprobe';
-    return probe(this.channel, call, this.channel.objects.from(call, source, options), false);
+    return probe(this.comm, call, this.comm.objects.from(call, source, options), false);
   }
 
   /** Returns the root's value on every rank. What the others pass is ignored. */
   bcast<Value>(value: Value | undefined, root: number): Value {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.bcast', this, this.bcast<Value>, value, root);
     const communicator = this.communicator;
     const message = this.isRoot('objects.bcast', root)
       ? this.encode('objects.bcast', value)
@@ -99,13 +124,15 @@ export class Objects {
       communicator.bcast(message, root);
       return value as Value;
     }
-    const sheet = new Sheet(length);
+    const sheet = new DecodeBuffer(length);
     communicator.bcast(sheet.bytes, root);
     return decode(sheet, 0, length) as Value;
   }
 
   /** Returns every rank's value at the root, in rank order. The others get undefined. */
   gather<Value>(value: Value, root: number): Value[] | undefined {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.gather', this, this.gather<Value>, value, root);
     const isRoot = this.isRoot('objects.gather', root);
     const message = this.encode('objects.gather', value);
     const counts = this.communicator.allgather(Float64Array.of(message.length));
@@ -116,7 +143,9 @@ export class Objects {
 
   /** Returns every rank's value, in rank order. */
   allgather<Value>(value: Value): Value[] {
-    this.channel.enter('objects.allgather', undefined, []);
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.allgather', this, this.allgather<Value>, value);
+    this.comm.enter('objects.allgather', undefined, []);
     const message = this.encode('objects.allgather', value);
     const counts = this.communicator.allgather(Float64Array.of(message.length));
     const sheet = sheetFor(counts);
@@ -126,14 +155,16 @@ export class Objects {
 
   /** Gives each rank its item of the root's array. What the others pass is ignored. */
   scatter<Value>(values: readonly Value[] | undefined, root: number): Value {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.scatter', this, this.scatter<Value>, values, root);
     const call = 'objects.scatter';
-    const { rank, size } = this.communicator;
+    const { rank, size } = this.comm.group;
     const counts = new Float64Array(size);
     let all: Uint8Array | undefined;
     if (this.isRoot(call, root)) {
       if (!Array.isArray(values) || values.length !== size) {
         const given = Array.isArray(values) ? `one of ${values.length}` : describeValue(values);
-        this.channel.fail(
+        this.comm.fail(
           'ERR_MPI_COUNT',
           call,
           `the root passes an array of ${size} values, not ${given}.`,
@@ -144,14 +175,14 @@ export class Objects {
       all = Buffer.concat(messages);
     }
     this.communicator.bcast(counts, root);
-    const sheet = new Sheet(counts[rank]);
+    const sheet = new DecodeBuffer(counts[rank]);
     this.communicator.scatter(all, root, { counts, into: sheet.bytes });
     return decode(sheet, 0, counts[rank]) as Value;
   }
 
   private isRoot(call: string, root: number): boolean {
-    this.channel.enter(call, undefined, []);
-    return this.channel.root(call, root) === this.communicator.rank;
+    this.comm.enter(call, undefined, []);
+    return this.comm.root(call, root) === this.comm.group.rank;
   }
 
   /** The message is valid until the next one is encoded. */
@@ -163,7 +194,7 @@ export class Objects {
       return encoder.encode(value);
     } catch (error) {
       const cause = `the value cannot be sent: ${messageOf(error)}.`;
-      return this.channel.runtime.fail('ERR_MPI_TYPE', call, cause);
+      return this.comm.engine.fail('ERR_MPI_TYPE', call, cause);
     } finally {
       this.encoder = encoder;
     }

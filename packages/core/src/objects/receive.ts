@@ -1,12 +1,14 @@
 import { NOTHING, StatusCode } from '@tsmpi/pml';
 import type { Address, Report, Service } from '@tsmpi/pml';
-import type { Channel } from '../comm/comm-state.ts';
+import type { Group } from '../base/group.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
+import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
 import { CANCELLED, FROM_NOWHERE } from '../p2p/status.ts';
 import type { Envelope } from '../p2p/status.ts';
 import { Request, finished } from '../request/request.ts';
-import type { Kind } from '../request/request.ts';
-import { Sheet, decode } from './decoder.ts';
+import type { RequestOps } from '../request/request.ts';
+import { DecodeBuffer, decode } from './decoder.ts';
 
 /** A value, and where it came from. */
 export interface Received<Value = unknown> extends Envelope {
@@ -14,45 +16,42 @@ export interface Received<Value = unknown> extends Envelope {
 }
 
 /** Where a message is received. It takes a larger sheet when one does not fit. */
-export class Inbox implements Service {
+export class ReceiveBuffer implements Service {
   bytes: Uint8Array = NOTHING;
   failure: Service['failure'] = undefined;
-  private sheet: Sheet | undefined = undefined;
+  private sheet: DecodeBuffer | undefined = undefined;
 
   supply(bytes: number): Uint8Array {
-    this.sheet = new Sheet(bytes);
+    this.sheet = new DecodeBuffer(bytes);
     return (this.bytes = this.sheet.bytes);
   }
 
   /** The result of a receive. Throws if it failed. */
-  open(channel: Channel, call: string, report: Report): Received {
+  open(engine: RankEngine, group: Group, call: string, report: Report): Received {
     const { sheet, failure } = this;
     if (report.status === StatusCode.Done && sheet) {
       const value = decode(sheet, 0, report.bytes);
-      return { value, source: channel.group.rankOf(report.peer), tag: report.tag };
+      return { value, source: group.rankOf(report.peer), tag: report.tag };
     }
     if (report.status === StatusCode.Cancelled) return { value: undefined, ...CANCELLED };
     this.failure = undefined;
-    return channel.runtime.failWith(
-      call,
-      failure ? { ...report, status: StatusCode.NoMemory } : report,
-    );
+    return engine.failWith(call, failure ? { ...report, status: StatusCode.NoMemory } : report);
   }
 }
 
 export const NO_VALUE: Received = { value: undefined, ...FROM_NOWHERE };
 
-const RECEIVE: Kind<Inbox, Received> = {
-  conclude: (inbox, request) => inbox.open(request.channel, request.call, request),
+const RECEIVE: RequestOps<ReceiveBuffer, Received> = {
+  finish: (inbox, request) => inbox.open(request.engine, request.group, request.call, request),
 };
 
 export function startObjectReceive(
-  channel: Channel,
+  comm: CommState,
   call: string,
   address: Address,
 ): Request<Received> {
-  if (address.peer === PROC_NULL) return finished(channel, call, { ...NO_VALUE });
-  const request = new Request(channel, call, RECEIVE, new Inbox());
-  channel.engine.startReceive(NOTHING, address, request);
+  if (address.peer === PROC_NULL) return finished(comm.engine, comm.group, call, { ...NO_VALUE });
+  const request = new Request(comm.engine, comm.group, call, RECEIVE, new ReceiveBuffer());
+  comm.engine.startReceive(NOTHING, address, request);
   return request;
 }

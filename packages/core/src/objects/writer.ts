@@ -1,11 +1,11 @@
 import { HEADER_BYTES, Tag } from './format.ts';
 
-const MOST_BYTES = 2 ** 32 - 1;
+const MAX_BYTES = 2 ** 32 - 1;
 const FIRST_BYTES = 4096;
 /** A larger buffer is not kept for the next message. */
 const KEPT_BYTES = 16 * 1024 * 1024;
 /** For each UTF-16 code unit. */
-const MOST_UTF8_BYTES = 3;
+const MAX_UTF8_BYTES = 3;
 const WIDE = /[\u0100-\uffff]/;
 
 /** Writes the numbers, strings and bytes of one message after another into a growing buffer. */
@@ -34,7 +34,7 @@ export class Writer {
 
   /** A whole message of JSON. */
   json(text: string): Uint8Array {
-    const most = HEADER_BYTES + MOST_UTF8_BYTES * text.length;
+    const most = HEADER_BYTES + MAX_UTF8_BYTES * text.length;
     if (most > this.capacity) this.grow(most);
     this.view.setUint32(0, 0, true);
     this.end = HEADER_BYTES + this.bytes.write(text, HEADER_BYTES);
@@ -94,9 +94,9 @@ export class Writer {
   }
 
   grow(needed: number): void {
-    if (needed > MOST_BYTES) throw new RangeError('it takes 4 GiB or more');
+    if (needed > MAX_BYTES) throw new RangeError('it takes 4 GiB or more');
     const larger = Buffer.allocUnsafeSlow(
-      Math.min(Math.max(needed + FIRST_BYTES, 2 * this.capacity), MOST_BYTES),
+      Math.min(Math.max(needed + FIRST_BYTES, 2 * this.capacity), MAX_BYTES),
     );
     larger.set(this.bytes.subarray(0, this.end));
     this.use(larger);

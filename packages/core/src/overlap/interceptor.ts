@@ -1,6 +1,7 @@
 import { TRANSPARENT_COLLECTIVES, compileCall } from '@tsmpi/component';
 import type { Arrangement, BlockingCall, TransparentModule } from '@tsmpi/component';
-import { Flag, NOTHING, StatusCode, loadEngineAddon } from '@tsmpi/pml';
+import { Flag, NOTHING, StatusCode } from '@tsmpi/pml';
+import { Sequence } from '../comm/comm-state.ts';
 import type { Call } from '../coll/call.ts';
 import { gather } from '../coll/data-movement.ts';
 import { reduce } from '../coll/reductions.ts';
@@ -9,18 +10,22 @@ import type { Runner } from '../coll/runner.ts';
 import { findCaller } from '../base/caller.ts';
 import { copyOf } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import { overlapOffset } from '../engine/memory.ts';
+import type { Guards } from './guards.ts';
 
-const MOST_PLANS = 16;
+const MAX_PLANS = 16;
 
 /** Gives one communicator's blocking collectives to the stack's `transparent` component. */
 export class Interceptor {
   readonly #runner: Runner;
   readonly #module: TransparentModule;
+  readonly #guards: Guards | undefined;
   readonly #attend: (call: BlockingCall) => boolean;
   /** From the least recently used. */
   readonly #plans = new Map<string, number>();
 
-  constructor(runner: Runner, module: TransparentModule) {
+  constructor(runner: Runner, module: TransparentModule, guards: Guards | undefined) {
+    this.#guards = guards;
     this.#runner = runner;
     this.#module = module;
     this.#attend = module.attend();
@@ -29,17 +34,17 @@ export class Interceptor {
   /** Returns false, and does nothing, for a call that the component does not take. */
   run(call: Call): boolean {
     const runner = this.#runner;
-    const { channel, planner } = runner;
-    const { guards } = channel.runtime;
+    const { comm, planner } = runner;
+    const guards = this.#guards;
     const collective = TRANSPARENT_COLLECTIVES.find((name) => name === call.collective);
     if (!collective || call.algorithm !== undefined) return false;
     runner.compare(call);
-    const problem = planner.problemOf(channel, call);
+    const problem = planner.problemOf(comm, call);
     if (!this.#module.takes(collective, problem)) return false;
 
-    const offset = loadEngineAddon().overlapOf(call.input, call.output);
+    const offset = overlapOffset(call.input, call.output);
     if (offset !== undefined) runner.placeInside(call, offset);
-    const { rank } = channel.group;
+    const { rank } = comm.group;
     const sends = collective === 'bcast' && rank === call.root;
     const [input, output] = sends ? [call.output, NOTHING] : [call.input, call.output];
     guards?.endTrace();
@@ -53,14 +58,12 @@ export class Interceptor {
       outputBlocks: call.outputBlocks,
       ownsInput: offset !== undefined,
       // A thread at a guard serves nothing, and a late rank may be waiting for just that.
-      mayGuard: guards !== undefined && !channel.engine.mayNeedService(),
+      mayGuard: guards !== undefined && !comm.engine.mayNeedService(),
       order: call.order,
-      turn: channel.sequence[2]++,
+      turn: comm.sequence[Sequence.InterceptedCalls]++,
       site: () => findCaller().place ?? '',
       share(values) {
-        const request = runner.start<Int32Array>(
-          gather(channel, 'allgather', call.name, values, 0),
-        );
+        const request = runner.start<Int32Array>(gather(comm, 'allgather', call.name, values, 0));
         return () => request.wait();
       },
       vote: (yes, mostMs) => this.#vote(call.name, yes, mostMs),
@@ -79,7 +82,7 @@ export class Interceptor {
   dropPlans(kept: number = 0): void {
     for (const [key, plan] of this.#plans) {
       if (this.#plans.size <= kept) return;
-      this.#runner.channel.engine.native.removePlan(plan);
+      this.#runner.comm.engine.removePlan(plan);
       this.#plans.delete(key);
     }
   }
@@ -87,7 +90,7 @@ export class Interceptor {
   #vote(name: string, yes: boolean, mostMs: number): boolean | undefined {
     const runner = this.#runner;
     const call = reduce(
-      runner.channel,
+      runner.comm,
       'allreduce',
       name,
       Uint8Array.of(Number(yes)),
@@ -100,23 +103,23 @@ export class Interceptor {
     // The call itself follows, and advances it.
     call.flags |= Flag.NoAsyncProgress;
     const request = runner.start<Uint8Array>(call);
-    runner.channel.engine.waitAtMost(request, mostMs);
+    runner.comm.engine.waitAtMost(request, mostMs);
     return request.pending || mostMs === 0 ? undefined : request.wait()[0] > 0;
   }
 
   #start(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): void {
-    const { channel } = this.#runner;
-    const { guards } = channel.runtime;
+    const { comm } = this.#runner;
+    const guards = this.#guards;
     call.plan = this.#planFor(call, input, output, arrangement);
     this.#runner.number(call);
     if (arrangement.guards && guards)
-      return guards.run(channel, call, input, output, arrangement.guards.input);
-    const report = channel.engine.startCollective(call, input, output);
-    if (report.status !== StatusCode.Done) failCollective(channel, call.name, report);
+      return guards.run(comm, call, input, output, arrangement.guards.input);
+    const report = comm.engine.startCollective(call, input, output);
+    if (report.status !== StatusCode.Done) failCollective(comm.engine, call.name, report);
   }
 
   #planFor(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): number {
-    const { engine, group } = this.#runner.channel;
+    const { engine, group } = this.#runner.comm;
     const arrayBytes = [input.byteLength, output.byteLength];
     const divisions = [call.inputBlocks ?? group.size, call.outputBlocks ?? group.size];
     const key = [call.collective, call.root, ...arrayBytes, ...divisions, arrangement.key].join(
@@ -131,7 +134,7 @@ export class Interceptor {
         maps: (member: number) => engine.maps(member),
         arrayBytes,
       };
-      plan = engine.native.addPlan(
+      plan = engine.addPlan(
         compileCall(pattern, divisions, (...operands) => arrangement.build(...operands)),
         name,
         [],
@@ -139,7 +142,7 @@ export class Interceptor {
     }
     this.#plans.delete(key);
     this.#plans.set(key, plan);
-    this.dropPlans(MOST_PLANS);
+    this.dropPlans(MAX_PLANS);
     return plan;
   }
 }

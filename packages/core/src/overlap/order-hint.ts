@@ -1,28 +1,24 @@
-import type { Channel } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
 import type { OrderHint } from '../coll/options.ts';
 
 /** It is checked though it may go unused, so that turning the feature on brings no new error. */
 export function checkOrderHint(
-  channel: Channel,
+  comm: CommState,
   call: string,
   hints: OrderHint['hints'],
 ): number[] | undefined {
-  const parts = call === 'bcast' ? Infinity : channel.group.size;
+  const parts = call === 'bcast' ? Infinity : comm.group.size;
   const isPart = (part: number): boolean => Number.isSafeInteger(part) && part >= 0 && part < parts;
   const { order, ...others } = hints ?? {};
   if (typeof hints !== 'object' || hints === null || Object.keys(others).length > 0)
-    channel.fail(
-      'ERR_MPI_ARG',
-      call,
-      `its only hint is { order }. The others are for ${call}Init.`,
-    );
+    comm.fail('ERR_MPI_ARG', call, `its only hint is { order }. The others are for ${call}Init.`);
   if (order === undefined) return undefined;
   if (!(
     Array.isArray(order) &&
     Array.from(order as number[]).every(isPart) &&
     new Set(order).size === order.length
   ))
-    channel.fail(
+    comm.fail(
       'ERR_MPI_ARG',
       call,
       `the hint order must list ${call === 'bcast' ? 'segments from 0' : `ranks from 0 to ${parts - 1}`}, each at most once.`,

@@ -1,6 +1,7 @@
 import { StatusCode } from '@tsmpi/pml';
 import type { Report } from '@tsmpi/pml';
-import type { Channel } from '../comm/comm-state.ts';
+import type { Group } from '../base/group.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../base/constants.ts';
 import { typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
@@ -28,34 +29,40 @@ export const FROM_NOWHERE: Envelope = { source: PROC_NULL, tag: ANY_TAG };
 export const CANCELLED: Envelope = { source: ANY_SOURCE, tag: ANY_TAG, cancelled: true };
 
 /** The result of a receive. Throws if it failed. */
-export function statusOf(channel: Channel, call: string, into: TypedArray, report: Report): Status {
+export function statusOf(
+  engine: RankEngine,
+  group: Group,
+  call: string,
+  into: TypedArray,
+  report: Report,
+): Status {
   const count = report.bytes / into.BYTES_PER_ELEMENT;
   if (report.status !== StatusCode.Done || count % 1 !== 0)
-    return oddStatus(channel, call, into, report);
-  return { source: channel.group.rankOf(report.peer), tag: report.tag, count };
+    return errorStatus(engine, call, into, report);
+  return { source: group.rankOf(report.peer), tag: report.tag, count };
 }
 
-function oddStatus(channel: Channel, call: string, into: TypedArray, report: Report): Status {
+function errorStatus(engine: RankEngine, call: string, into: TypedArray, report: Report): Status {
   const { status, peer, tag, bytes } = report;
   const message = `the message from rank ${peer} (tag ${tag}) has ${bytes} bytes`;
   switch (status) {
     case StatusCode.Cancelled:
       return { ...CANCELLED, count: 0 };
     case StatusCode.Truncated:
-      return channel.fail(
+      return engine.fail(
         'ERR_MPI_TRUNCATE',
         call,
         `${message}, but the buffer holds ${into.byteLength}. ` +
           'Pass a larger buffer, or call probe() for the size.',
       );
     case StatusCode.Done:
-      return channel.fail(
+      return engine.fail(
         'ERR_MPI_TYPE',
         call,
         `${message}, which is no whole number of ${typeName(into)} elements. ` +
           'Receive it into the type that was sent.',
       );
     default:
-      return channel.runtime.failWith(call, report);
+      return engine.failWith(call, report);
   }
 }

@@ -1,5 +1,7 @@
+/* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { StatusCode } from '@tsmpi/pml';
-import type { Channel } from '../comm/comm-state.ts';
+import type { Group } from '../base/group.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import { finished } from './request.ts';
 import type { Request } from './request.ts';
 
@@ -10,8 +12,14 @@ export class PersistentRequest<Result> {
   #launch: (() => Request<Result>) | undefined;
 
   /** @internal `idle` is what a wait gives before the first start. */
-  constructor(channel: Channel, call: string, idle: Result, launch: () => Request<Result>) {
-    this.current = finished(channel, call, idle);
+  constructor(
+    engine: RankEngine,
+    group: Group,
+    call: string,
+    idle: Result,
+    launch: () => Request<Result>,
+  ) {
+    this.current = finished(engine, group, call, idle);
     this.current.returned = true;
     this.current.wait();
     this.#launch = launch;
@@ -19,8 +27,9 @@ export class PersistentRequest<Result> {
 
   /** Starts the operation on what its buffers hold now. The result can be awaited. */
   start(): Request<Result> {
-    const { channel, status } = this.current;
-    const mayStart = status !== StatusCode.Pending && !channel.freed && !channel.engine.refusal;
+    const { engine, status } = this.current;
+    if (engine.observesCall) return engine.observe('start', this, this.start);
+    const mayStart = status !== StatusCode.Pending && !engine.refusal;
     return mayStart && this.#launch ? (this.current = this.#launch()) : this.#refuseStart();
   }
 
@@ -43,15 +52,15 @@ export class PersistentRequest<Result> {
   }
 
   #refuseStart(): never {
-    const { channel } = this.current;
-    channel.enter('start', undefined, []);
+    const { engine } = this.current;
+    engine.enter('start');
     this.#checkIdle('start');
-    return channel.fail('ERR_MPI_REQUEST', 'start', 'the request has been freed.');
+    return engine.fail('ERR_MPI_REQUEST', 'start', 'the request has been freed.');
   }
 
   #checkIdle(call: string): void {
     if (!this.current.pending) return;
-    this.current.channel.fail(
+    this.current.engine.fail(
       'ERR_MPI_REQUEST',
       call,
       'the request is still active. Wait for it first.',

@@ -1,12 +1,15 @@
+/* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { StatusCode } from '@tsmpi/pml';
-import type { Channel } from '../comm/comm-state.ts';
+import type { Group } from '../base/group.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 
-/** What sets one kind of request apart. `Subject` is what it works on, such as its array. */
-export interface Kind<Subject, Result> {
+/** What sets one kind of request apart. `Args` is what it works on, such as its array. */
+export interface RequestOps<Args, Result> {
   /** Turns the report into the result, or throws. */
-  conclude(subject: Subject, request: Request<unknown>): Result;
+  finish(args: Args, request: Request<unknown>): Result;
   /** The arrays that the engine reads or writes. */
-  arrays?(subject: Subject): readonly ArrayBufferView[];
+  arrays?(args: Args): readonly TypedArray[];
 }
 
 enum Stage {
@@ -29,34 +32,45 @@ export class Request<Result> implements PromiseLike<Result> {
   /** @internal */ onComplete: (() => void) | undefined = undefined;
   /** @internal The last `waitAll` that counted it. */ counted = 0;
   /** @internal Whether `waitAny` has returned it. */ returned = false;
-  /** @internal */ readonly channel: Channel;
+  /** @internal */ readonly engine: RankEngine;
+  /** @internal Turns the world rank in `peer` into the communicator's. */ readonly group: Group;
   /** @internal */ readonly subject: unknown;
   /** @internal The call that started it. */ readonly call: string;
 
-  private readonly kind: Kind<unknown, Result>;
+  private readonly ops: RequestOps<unknown, Result>;
   private stage = Stage.Open;
   /** The result, or what was thrown instead. */
   private value: unknown = undefined;
 
   /** @internal It counts as done unless the engine is given it. */
-  constructor(channel: Channel, call: string, kind: Kind<never, Result>, subject: unknown) {
-    this.channel = channel;
+  constructor(
+    engine: RankEngine,
+    group: Group,
+    call: string,
+    ops: RequestOps<never, Result>,
+    subject: unknown,
+  ) {
+    this.engine = engine;
+    this.group = group;
     this.call = call;
-    this.kind = kind;
+    this.ops = ops;
     this.subject = subject;
-    channel.runtime.checker?.started(this);
   }
 
   /** Blocks until the operation has completed, and returns its result. It may be repeated. */
   wait(): Result {
+    const { engine } = this;
+    if (engine.hasCallHooks) {
+      if (engine.observesCall && this.pending) return engine.observe('wait', this, this.wait);
+      for (const hooks of engine.hooks) hooks.requestWaited?.(this);
+    }
     while (this.status === StatusCode.Pending) {
-      this.channel.runtime.enter('wait');
-      this.channel.engine.wait(1);
+      engine.enter('wait');
+      engine.wait(1);
     }
     if (this.stage === Stage.Open) {
-      this.channel.runtime.checker?.completed(this);
       try {
-        this.value = this.kind.conclude(this.subject, this);
+        this.value = this.ops.finish(this.subject, this);
         this.stage = Stage.Fulfilled;
       } catch (error) {
         this.value = error;
@@ -70,8 +84,9 @@ export class Request<Result> implements PromiseLike<Result> {
   /** Makes some progress, and returns whether the operation has completed. Throws if it failed. */
   test(): boolean {
     if (this.pending) {
-      this.channel.runtime.enter('test');
-      this.channel.engine.test();
+      if (this.engine.observesCall) return this.engine.observe('test', this, this.test);
+      this.engine.enter('test');
+      this.engine.test();
     }
     if (this.pending) return false;
     this.wait();
@@ -81,8 +96,9 @@ export class Request<Result> implements PromiseLike<Result> {
   /** Withdraws a receive that no message has matched, and returns whether that succeeded. */
   cancel(): boolean {
     if (this.pending) {
-      this.channel.runtime.enter('cancel');
-      this.channel.engine.cancel(this);
+      if (this.engine.observesCall) return this.engine.observe('cancel', this, this.cancel);
+      this.engine.enter('cancel');
+      this.engine.cancel(this);
     }
     return this.status === StatusCode.Cancelled;
   }
@@ -94,7 +110,7 @@ export class Request<Result> implements PromiseLike<Result> {
   ): Promise<Fulfilled | Rejected> {
     const completed = new Promise<void>((resolve) => {
       if (!this.pending) return resolve();
-      const { reactor } = this.channel.engine;
+      const { reactor } = this.engine;
       const earlier = this.onComplete;
       reactor.retain();
       this.onComplete = () => {
@@ -112,12 +128,22 @@ export class Request<Result> implements PromiseLike<Result> {
   }
 
   /** @internal */
+  arrays(): readonly TypedArray[] {
+    return this.ops.arrays?.(this.subject) ?? [];
+  }
+
+  /** @internal */
   uses(buffer: ArrayBufferLike): boolean {
-    return this.kind.arrays?.(this.subject).some((array) => array.buffer === buffer) ?? false;
+    return this.arrays().some((array) => array.buffer === buffer);
   }
 }
 
 /** A request with nothing to do, such as a send to `PROC_NULL`. */
-export function finished<Result>(channel: Channel, call: string, result: Result): Request<Result> {
-  return new Request(channel, call, { conclude: () => result }, undefined);
+export function finished<Result>(
+  engine: RankEngine,
+  group: Group,
+  call: string,
+  result: Result,
+): Request<Result> {
+  return new Request(engine, group, call, { finish: () => result }, undefined);
 }

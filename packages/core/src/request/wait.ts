@@ -1,8 +1,7 @@
 /** Starting and waiting for several requests at once. */
 import { MpiError, describeValue } from '@tsmpi/component';
 import { StatusCode } from '@tsmpi/pml';
-import type { Channel } from '../comm/comm-state.ts';
-import type { Runtime } from '../engine/rank-engine.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import type { PersistentRequest } from './persistent.ts';
 import type { Request } from './request.ts';
 
@@ -18,7 +17,7 @@ export type ResultOf<Given> = Given extends { wait(): infer Result } ? Result : 
 function currentOf(call: string, given: Waitable, index: number): Request<unknown> {
   // Not by class, since the request may come from another copy of this package.
   const request = (given as Partial<PersistentRequest<unknown>> | undefined)?.current ?? given;
-  if ((request as Partial<Request<unknown>> | undefined)?.channel)
+  if ((request as Partial<Request<unknown>> | undefined)?.engine)
     return request as Request<unknown>;
   throw new MpiError(
     'ERR_MPI_REQUEST',
@@ -44,21 +43,21 @@ export function waitAll<const Requests extends readonly Waitable[]>(
   requests: Requests,
 ): { -readonly [Index in keyof Requests]: ResultOf<Requests[Index]> } {
   checkList('waitAll', requests);
-  let runtime: Runtime | undefined;
+  let engine: RankEngine | undefined;
   let round = 0;
   let pending = 0;
   for (let index = 0; index < requests.length; index++) {
     const request = currentOf('waitAll', requests[index], index);
     if (request.status !== StatusCode.Pending) continue;
-    runtime = request.channel.runtime;
-    round ||= ++runtime.waitRounds;
+    engine = request.engine;
+    round ||= ++engine.waitRounds;
     if (request.counted !== round) pending++;
     request.counted = round;
   }
-  if (runtime?.observe) return runtime.observe('waitAll', () => waitAll(requests));
+  if (engine?.observesCall) return engine.observe('waitAll', undefined, waitAll, requests);
   // The engine works through all of them in one call, unless something needs this thread first.
-  runtime?.enter('waitAll');
-  runtime?.engine.wait(pending);
+  engine?.enter('waitAll');
+  engine?.wait(pending);
 
   const results = new Array<unknown>(requests.length);
   for (let index = 0; index < requests.length; index++) results[index] = requests[index].wait();
@@ -75,24 +74,24 @@ export function waitAny<Given extends Waitable>(
   if (!cursors.has(requests)) allCurrent('waitAny', requests);
   const first = cursors.get(requests) ?? 0;
   for (;;) {
-    let channel: Channel | undefined;
+    let engine: RankEngine | undefined;
     for (let step = 0; step < requests.length; step++) {
       const index = (first + step) % requests.length;
       const request = currentOf('waitAny', requests[index], index);
       if (request.returned) continue;
-      channel = request.channel;
+      engine = request.engine;
       if (request.pending) continue;
       request.returned = true;
       cursors.set(requests, index + 1);
       return { index, result: request.wait() as ResultOf<Given> };
     }
-    if (!channel) return undefined;
-    if (channel.runtime.observe) return channel.runtime.observe('waitAny', () => waitAny(requests));
-    channel.runtime.enter('waitAny');
-    channel.engine.wait(1);
+    if (!engine) return undefined;
+    if (engine.observesCall) return engine.observe('waitAny', undefined, waitAny, requests);
+    engine.enter('waitAny');
+    engine.wait(1);
     // A search takes longer than a message does, so the next one is to find all that have come.
     for (let pass = Math.floor(requests.length / REQUESTS_PER_PASS); pass > 0; pass--)
-      channel.engine.test();
+      engine.test();
   }
 }
 

@@ -1,13 +1,25 @@
 import { WILDCARD } from '@tsmpi/pml';
 import type { PendingMessage } from '@tsmpi/pml';
-import type { Stall } from '../boot/launch/launcher.ts';
-import type { Runtime } from '../engine/rank-engine.ts';
+import type { Hooks } from '../base/hooks.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import { findCaller } from '../base/caller.ts';
 import type { Caller } from '../base/caller.ts';
+import type { Checker } from './checker.ts';
 import { EventLoop, uptimeMs } from './event-loop.ts';
 
+/** A wait in which nothing has moved for a while. */
+export interface Stall {
+  readonly rank: number;
+  /** It is the same for as long as the stall lasts. */
+  readonly moves: number;
+  /** Whether something of the rank's own could still end it. */
+  readonly mayAct: boolean;
+  /** What it waits in and for, as a clause after the rank. */
+  readonly text: string;
+}
+
 const BEAT_MS = 500;
-const MOST_MESSAGES = 4;
+const MAX_MESSAGES = 4;
 
 function describeMessage({ sends, peer, tag }: PendingMessage): string {
   const label =
@@ -17,9 +29,10 @@ function describeMessage({ sends, peer, tag }: PendingMessage): string {
 }
 
 /** Tells the launcher, twice a second, of a wait in which nothing moves. */
-export class StallReporter {
-  readonly #runtime: Runtime;
+export class StallReporter implements Hooks {
+  readonly #engine: RankEngine;
   readonly #report: (stall: Stall) => void;
+  readonly #checker: Checker | undefined;
   readonly #mayEnd: boolean;
   readonly #loop = new EventLoop();
   #moves = -1;
@@ -27,22 +40,33 @@ export class StallReporter {
   #isWatchingLoop = false;
 
   /** Without `mayEnd`, its stalls are only for the report of a time limit. */
-  constructor(runtime: Runtime, report: (stall: Stall) => void, mayEnd: boolean) {
-    this.#runtime = runtime;
+  constructor(
+    engine: RankEngine,
+    report: (stall: Stall) => void,
+    mayEnd: boolean,
+    checker: Checker | undefined,
+  ) {
+    this.#engine = engine;
     this.#report = report;
     this.#mayEnd = mayEnd;
+    this.#checker = checker;
+  }
+
+  waitTimedOut(): void {
     // No timer or socket can act while the thread is in a blocking call.
-    runtime.engine.onNap = () => this.#beat(findCaller, () => false);
-    runtime.engine.reactor.onSleep = () => this.#isWatchingLoop || this.#watchLoop();
+    this.#beat(findCaller, () => false);
+  }
+
+  eventLoopIdle(): void {
+    if (!this.#isWatchingLoop) this.#watchLoop();
   }
 
   #watchLoop(): void {
     const look = (): void => {
-      const { engine, checker } = this.#runtime;
-      this.#isWatchingLoop = engine.reactor.armed;
+      this.#isWatchingLoop = this.#engine.reactor.armed;
       if (!this.#isWatchingLoop) return;
       this.#beat(
-        () => ({ call: 'await', place: checker?.awaitedPlace() }),
+        () => ({ call: 'await', place: this.#checker?.awaitedPlace() }),
         () => this.#loop.mayAct(),
       );
       this.#watchLoop();
@@ -52,24 +76,21 @@ export class StallReporter {
   }
 
   #beat(caller: () => Caller, loopMayAct: () => boolean): void {
-    const { engine, rank } = this.#runtime;
-    const moves = engine.native.moves();
+    const engine = this.#engine;
+    const moves = engine.progressCount();
     if (moves !== this.#moves) {
       this.#moves = moves;
     } else if (uptimeMs() - this.#reportedAt > 0.8 * BEAT_MS) {
       this.#reportedAt = uptimeMs();
       const mayAct = !this.#mayEnd || engine.sharedAs !== undefined || loopMayAct();
-      this.#report({ rank, moves, mayAct, text: this.#describe(caller()) });
+      this.#report({ rank: engine.rank, moves, mayAct, text: this.#describe(caller()) });
     }
   }
 
   #describe({ call, place }: Caller): string {
-    const { native, probing } = this.#runtime.engine;
-    const messages = probing
-      ? [{ ...probing, sends: false }]
-      : native.pendingMessages(MOST_MESSAGES + 1);
-    const wanted = new Set(messages.slice(0, MOST_MESSAGES).map(describeMessage));
-    if (messages.length > MOST_MESSAGES) wanted.add('more');
+    const messages = this.#engine.pendingMessages(MAX_MESSAGES + 1);
+    const wanted = new Set(messages.slice(0, MAX_MESSAGES).map(describeMessage));
+    if (messages.length > MAX_MESSAGES) wanted.add('more');
     const where = place
       ? `${call} at ${place}`
       : call === 'await'

@@ -1,5 +1,6 @@
-import type { Pml } from '@tsmpi/pml';
-import type { CallObserver } from './calls.ts';
+import type { Stats } from '@tsmpi/pml';
+import type { Hooks } from '../base/hooks.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 
 const UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
 
@@ -16,29 +17,29 @@ function seconds(timeMs: number): string {
 }
 
 /** What `--stats` prints of one rank. */
-export class Summary implements CallObserver {
+export class Summary implements Hooks {
   readonly #rank: number;
-  readonly #pml: Pml;
+  readonly #readStats: () => Stats;
   readonly #startedAt = performance.now();
   #calledAt = 0;
   #insideMs = 0;
 
-  constructor(rank: number, pml: Pml) {
-    this.#rank = rank;
-    this.#pml = pml;
-    pml.engine.native.timeWaits();
+  constructor(engine: RankEngine, readStats: () => Stats) {
+    this.#rank = engine.rank;
+    this.#readStats = readStats;
+    engine.timeWaits();
   }
 
-  began(): void {
+  callBegan(): void {
     this.#calledAt = performance.now();
   }
 
-  ended(): void {
+  callEnded(): void {
     this.#insideMs += performance.now() - this.#calledAt;
   }
 
-  finish(): void {
-    const stats = this.#pml.stats();
+  exiting(): void {
+    const stats = this.#readStats();
     const protocols = Object.entries(stats.protocols)
       .filter(([, count]) => count > 0)
       .map(([name, count]) => `${count} ${name}`);

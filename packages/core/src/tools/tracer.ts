@@ -1,12 +1,12 @@
 import type { Job } from '@tsmpi/component';
-import { Timeline } from '@tsmpi/pml';
-import type { Engine, TimelineEntry } from '@tsmpi/pml';
+import type { Timeline, TimelineEntry } from '@tsmpi/pml';
 import { MAX_TAG } from '../base/constants.ts';
-import type { CallObserver } from './calls.ts';
+import type { Hooks } from '../base/hooks.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import type { TraceFile } from './trace-file.ts';
 
-const MOST_HELD_LINES = 4096;
-const MOST_HELD_MICROSECONDS = 200_000;
+const MAX_HELD_LINES = 4096;
+const MAX_HELD_MICROSECONDS = 200_000;
 /** Hosts share only the time of day. Counted from here, a double still holds it to a few nanoseconds. */
 const EPOCH_MS = Date.UTC(2026, 0);
 
@@ -15,7 +15,7 @@ function monotonic(): number {
 }
 
 /** Writes one rank's part of a timeline in the Trace Event Format. */
-export class Tracer implements CallObserver {
+export class Tracer implements Hooks {
   readonly #file: TraceFile;
   readonly #job: Job;
   readonly #timeline: Timeline;
@@ -25,40 +25,48 @@ export class Tracer implements CallObserver {
   #writtenAt = 0;
   #steps = 0;
 
-  constructor(file: TraceFile, job: Job, engine: Engine) {
+  constructor(file: TraceFile, job: Job, engine: RankEngine) {
     this.#file = file;
     this.#job = job;
-    this.#timeline = new Timeline(engine.native);
+    this.#timeline = engine.recordTimeline();
     const sinceEpoch = performance.timeOrigin - EPOCH_MS + performance.now();
     this.#clockOffset = job.hosts > 1 ? 1000 * sinceEpoch - monotonic() : 0;
     this.#add('M', 0, monotonic(), { name: 'process_name', args: { name: `rank ${job.rank}` } });
     this.#add('M', 0, monotonic(), { name: 'process_sort_index', args: { sort_index: job.rank } });
     this.#name(0, 'calls', monotonic());
-    this.rests();
+    this.#flush();
   }
 
-  began(call: string): void {
+  callBegan(call: string): void {
     this.#add('B', 0, monotonic(), { cat: 'call', name: call });
   }
 
-  ended(): void {
+  callEnded(): void {
     const time = monotonic();
     this.#add('E', 0, time, {});
-    if (this.#lines.length >= MOST_HELD_LINES || time - this.#writtenAt > MOST_HELD_MICROSECONDS)
-      this.rests();
+    if (this.#lines.length >= MAX_HELD_LINES || time - this.#writtenAt > MAX_HELD_MICROSECONDS)
+      this.#flush();
   }
 
-  /** A rank that is killed while it waits has then written all. */
-  rests(): void {
+  /** Flushing before each sleep means that a rank which is killed while it waits loses nothing. */
+  waitTimedOut(): void {
+    this.#flush();
+  }
+
+  eventLoopIdle(): void {
+    this.#flush();
+  }
+
+  #flush(): void {
     for (const entry of this.#timeline.take()) {
       this.#addEntry(entry);
-      if (this.#lines.length >= MOST_HELD_LINES) this.#write();
+      if (this.#lines.length >= MAX_HELD_LINES) this.#write();
     }
     this.#write();
   }
 
-  finish(): void {
-    this.rests();
+  exiting(): void {
+    this.#flush();
     const { dropped } = this.#timeline;
     if (dropped > 0)
       console.error(

@@ -1,5 +1,5 @@
 import { MpiError } from '@tsmpi/component';
-import { isMainThread } from '@tsmpi/pml';
+import { isMainThread } from '../../engine/system.ts';
 import { soloLauncher } from './launcher.ts';
 import type { Launcher } from './launcher.ts';
 import { PmiLauncher } from './pmi.ts';

@@ -1,15 +1,5 @@
 import type { Threads } from '@tsmpi/component';
-
-/** A wait in which nothing has moved for a while. */
-export interface Stall {
-  readonly rank: number;
-  /** It is the same for as long as the stall lasts. */
-  readonly moves: number;
-  /** Whether something of the rank's own could still end it. */
-  readonly mayAct: boolean;
-  /** What it waits in and for, as a clause after the rank. */
-  readonly text: string;
-}
+import type { Stall } from '../../tools/stalls.ts';
 
 export type RankNews = Stall | { readonly rank: number; readonly hasEnded: true };
 

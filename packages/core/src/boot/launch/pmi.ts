@@ -1,13 +1,13 @@
 import { readSync, writeSync } from 'node:fs';
 import { MpiError, messageOf } from '@tsmpi/component';
-import { loadEngineAddon } from '@tsmpi/pml';
+import { writeAtExit } from '../../engine/system.ts';
 import { sleep } from '../../base/sleep.ts';
 import type { Launcher, RankNews } from './launcher.ts';
 import { NEWS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './pmi-line.ts';
 import type { PmiLine } from './pmi-line.ts';
 
 /** Leaves room for the rest of a request within the 1024 bytes that servers read. */
-const MOST_VALUE_CHARACTERS = 640;
+const MAX_VALUE_CHARACTERS = 640;
 /** Ends every part of a value but its last. It is not in the alphabet of base64url. */
 const CONTINUED = '.';
 
@@ -27,7 +27,7 @@ export class PmiLauncher implements Launcher {
     this.#demand({ cmd: 'init', pmi_version: 1, pmi_subversion: 1 });
     const most = Number(this.#demand({ cmd: 'get_maxes' }).vallen_max);
     this.#partCharacters =
-      most > 2 ? Math.min(most - 2, MOST_VALUE_CHARACTERS) : MOST_VALUE_CHARACTERS;
+      most > 2 ? Math.min(most - 2, MAX_VALUE_CHARACTERS) : MAX_VALUE_CHARACTERS;
     this.#store = this.#demand({ cmd: 'get_my_kvsname' }).kvsname ?? '';
     this.report = this.#store === OWN_STORE ? (news) => this.#tell(news) : undefined;
   }
@@ -61,7 +61,7 @@ export class PmiLauncher implements Launcher {
 
   abortAtExit(code: number, culprit?: number): void {
     const request = { cmd: 'abort', exitcode: code, ...(culprit === undefined ? {} : { culprit }) };
-    loadEngineAddon().writeAtExit(this.#socket, formatPmiLine(request));
+    writeAtExit(this.#socket, formatPmiLine(request));
   }
 
   #tell(news: RankNews): void {

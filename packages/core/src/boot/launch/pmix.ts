@@ -1,6 +1,6 @@
 import { MpiError, messageOf } from '@tsmpi/component';
-import { loadEngineAddon } from '@tsmpi/pml';
-import type { PmixClient } from '@tsmpi/pml';
+import { connectPmix } from '../../engine/system.ts';
+import type { PmixClient } from '../../engine/system.ts';
 import type { Launcher } from './launcher.ts';
 
 const LIBRARY_VARIABLE = 'TSMPI_PMIX_LIBRARY';
@@ -20,7 +20,7 @@ function attempt<Result>(action: () => Result, advice: string = ''): Result {
 export function pmixLauncher(): Launcher {
   const library = process.env[LIBRARY_VARIABLE] || 'libpmix.so.2';
   const client: PmixClient = attempt(
-    () => loadEngineAddon().connectPmix(library),
+    () => connectPmix(library),
     ` Install libpmix, or set ${LIBRARY_VARIABLE} to the one that the launcher uses.`,
   );
   return {

@@ -1,5 +1,5 @@
 /** What makes a process a rank before `init` is called. The command loads it ahead of a program. */
-import { loadEngineAddon } from '@tsmpi/pml';
+import { killWhenParentEnds } from '../../engine/system.ts';
 
 /** The id of the process that is the rank. Its children inherit the launcher's variables too. */
 export const RANK_PROCESS_VARIABLE = 'TSMPI_RANK_PID';
@@ -41,6 +41,6 @@ export function makeOutputBlocking(): void {
 
 /** Has the kernel end this process with its parent, even while it is blocked in a wait. */
 export function endWithParent(parent: number): void {
-  loadEngineAddon().endWithParent();
+  killWhenParentEnds();
   if (process.ppid !== parent) process.exit(1);
 }

@@ -40,7 +40,7 @@ function check(value: unknown): Component {
  * The listed components and all that they require, by id. A component replaces an earlier one with
  * the same id, which is how an application swaps one; a requirement replaces nothing.
  */
-export function catalogue(listed: readonly unknown[]): Map<string, Component> {
+export function buildRegistry(listed: readonly unknown[]): Map<string, Component> {
   const components = new Map<string, Component>();
   for (const component of listed.flat().map(check)) {
     // It takes the later place too, since that decides between progress engines.

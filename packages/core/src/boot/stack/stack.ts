@@ -25,13 +25,12 @@ import type {
 } from '@tsmpi/component';
 import { SELF_LINK, parseRules, pmlParameters } from '@tsmpi/pml';
 import type { PmlParameters, Preferences } from '@tsmpi/pml';
+import { AUTOMATIC } from '../../coll/components.ts';
+import type { CollectiveComponents } from '../../coll/components.ts';
 import { parameterName } from '../settings/settings.ts';
 import type { Settings } from '../settings/settings.ts';
-import { catalogue } from './registry.ts';
+import { buildRegistry } from './registry.ts';
 import { select } from './selection.ts';
-
-/** The value of `coll_<collective>_algorithm` that leaves the choice to the costs. */
-export const AUTOMATIC = 'auto';
 
 /** A component, and what became of it. */
 export type Entry = { readonly component: Component } & (
@@ -94,7 +93,7 @@ export class Stack {
   readonly preferences: Preferences;
 
   constructor(listed: readonly unknown[], settings: Settings, job: Job) {
-    const components = catalogue(listed);
+    const components = buildRegistry(listed);
     const all = [...components.values()];
     const selected = select(components, new Set(listed.flat()), settings);
     const params = all.map((component) =>
@@ -205,4 +204,13 @@ export class Stack {
     )?.component.name;
     return this.modules(framework).find((opened) => opened.name === name);
   }
+}
+
+export function collectiveComponents(stack: Stack): CollectiveComponents {
+  return {
+    repertoire: stack.repertoire(),
+    preferred: stack.preferred,
+    tuner: stack.tuner?.module,
+    transparent: stack.last('transparent')?.module,
+  };
 }

@@ -1,0 +1,31 @@
+/** The system calls and libraries that Node does not offer. They need the addon, but no engine. */
+import { loadEngineAddon } from '@tsmpi/pml';
+import type { PmixClient } from '@tsmpi/pml';
+
+export { isMainThread } from '@tsmpi/pml';
+export type { PmixClient };
+
+/** Sets a thread's affinity, and returns whether that worked. Thread 0 is the caller. */
+export function bindThread(thread: number, processors: readonly number[]): boolean {
+  return loadEngineAddon().bindThread(thread, processors);
+}
+
+/** The processor on which the calling thread is running. */
+export function currentProcessor(): number {
+  return loadEngineAddon().currentProcessor();
+}
+
+/** Writes the text as the process exits, after Node has printed any uncaught error. */
+export function writeAtExit(descriptor: number, text: string): void {
+  loadEngineAddon().writeAtExit(descriptor, text);
+}
+
+/** Has the kernel kill this process when its parent ends. */
+export function killWhenParentEnds(): void {
+  loadEngineAddon().endWithParent();
+}
+
+/** Loads the PMIx library with this name, and connects to the launcher's server. */
+export function connectPmix(library: string): PmixClient {
+  return loadEngineAddon().connectPmix(library);
+}

@@ -1,0 +1,43 @@
+import { StatusCode } from '@tsmpi/pml';
+import { copyOf, overlap } from '../base/typed-arrays.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import { SEND_RECEIVE_OPTIONS } from '../comm/message-options.ts';
+import type { SendReceiveOptions } from '../comm/message-options.ts';
+import { isStrided } from '../datatype/strided.ts';
+import type { Status } from './status.ts';
+import { arrayOf, startReceive, startSend } from './transfers.ts';
+import type { Payload } from './transfers.ts';
+
+/** See `Communicator.sendrecv`. */
+export function sendrecv(
+  comm: CommState,
+  data: Payload,
+  dest: number,
+  into: Payload,
+  source: number,
+  options: SendReceiveOptions | undefined,
+): Status {
+  const call = 'sendrecv';
+  comm.enter(call, options, SEND_RECEIVE_OPTIONS);
+  comm.checkArray(call, 'data', arrayOf(data));
+  comm.checkArray(call, 'into', arrayOf(into));
+  const to = comm.buffers.to(call, dest, options && { tag: options.sendTag });
+  const from = comm.buffers.from(call, source, options && { tag: options.recvTag });
+
+  const outgoing = isStrided(data)
+    ? data.pack()
+    : overlap(data, arrayOf(into))
+      ? copyOf(data)
+      : data;
+  const receive = startReceive(comm, call, into, from);
+  try {
+    startSend(comm, call, outgoing, to).wait();
+  } catch (error) {
+    // The engine must be done with `into` before the caller has it back.
+    receive.cancel();
+    while (receive.pending) comm.engine.wait(1);
+    if (receive.status === StatusCode.Faulted) receive.wait();
+    throw error;
+  }
+  return receive.wait();
+}
