@@ -1,7 +1,7 @@
 /** Writes `docs/parameters.md` from what the components say of themselves. */
 import { SOLO_JOB, formatParameter } from '@tsmpi/component';
 import type { Parameter } from '@tsmpi/component';
-import { Settings, Stack } from '@tsmpi/core/tooling';
+import { Settings, Stack } from '@tsmpi/core/internal';
 import { defaultComponents } from '@tsmpi/defaults';
 import { keepGenerated } from './generated.ts';
 

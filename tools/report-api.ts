@@ -18,7 +18,7 @@ function entriesOf(folder: string): Entry[] {
     exports: Record<string, { types?: string }>;
   };
   return Object.entries(exports).flatMap(([path, { types }]) =>
-    types === undefined || path.startsWith('./internal/')
+    types === undefined || path.startsWith('./internal')
       ? []
       : {
           name: join(name.replace('@tsmpi/', ''), path).replace('/', '.'),

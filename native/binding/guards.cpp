@@ -80,10 +80,10 @@ Napi::Value overlap_of(Info info) {
 }  // namespace
 
 void add_guard_methods(Methods& methods) {
-  methods.add("cover", cover);
-  methods.add("leaveCovered", leave_covered);
+  methods.add("protect", cover);
+  methods.add("waitUntilReturnable", leave_covered);
   methods.add("trace", trace);
-  methods.add("uncover", uncover);
+  methods.add("unprotect", uncover);
 }
 
 void add_fence_functions(Napi::Object exports) {

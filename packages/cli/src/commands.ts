@@ -1,5 +1,5 @@
 /** The commands' actions. Each imports only what it needs, because loading delays a job's start. */
-import { membership, usableCores } from '@tsmpi/core/tooling';
+import { processState, usableCores } from '@tsmpi/core/internal';
 import type { RankFlags, StackFlags } from './flags.ts';
 import { findProgram, parameterVariable, parametersOf } from './program.ts';
 import type { Cluster } from './simulate.ts';
@@ -13,7 +13,7 @@ export interface ExecFlags extends RankFlags {
 export async function exec(file: string, args: string[], flags: ExecFlags): Promise<void> {
   // Install the exit hook first: other launchers may wait for ever for a rank that fails before
   // `init`.
-  membership();
+  processState();
   if (Object.keys(parametersOf(flags)).length > 0)
     Object.assign(process.env, parameterVariable(flags));
   const program = await findProgram(file, args, flags);

@@ -1,7 +1,7 @@
 import { COLLECTIVES, formatBytes, isUnavailable, layoutOf } from '@tsmpi/component';
 import type { Layout, Link, Path } from '@tsmpi/component';
-import { chooseFallbacks, chooseProtocols } from '@tsmpi/core/tooling';
-import type { Choice, Stack } from '@tsmpi/core/tooling';
+import { chooseFallbacks, chooseProtocols } from '@tsmpi/core/internal';
+import type { Choice, Stack } from '@tsmpi/core/internal';
 import type { StackFlags } from './flags.ts';
 import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';
@@ -84,7 +84,7 @@ function section(title: string, rows: readonly (readonly string[])[]): string {
 }
 
 function peerSections(stack: Stack, title: string, route: Route | undefined): string[] {
-  if (!route) return [`${title}: no transport (${stack.absences('btl')})`];
+  if (!route) return [`${title}: no transport (${stack.whyUnavailable('btl')})`];
   const { link, sharedLink } = route.path;
   const eagerBytes = Math.min(route.path.eagerBytes, stack.pml.eagerLimit);
   const heading = `${title}: ${route.transport}, which has the least latency (${link.latency} µs) of those that reach it`;

@@ -1,6 +1,6 @@
 import { FRAMEWORKS, componentId, formatParameter } from '@tsmpi/component';
-import { parameterName, prefixOf } from '@tsmpi/core/tooling';
-import type { Entry, Setting } from '@tsmpi/core/tooling';
+import { parameterName, prefixOf } from '@tsmpi/core/internal';
+import type { Entry, Setting } from '@tsmpi/core/internal';
 import type { StackFlags } from './flags.ts';
 import { openStack } from './stack.ts';
 import { alignColumns } from './table.ts';

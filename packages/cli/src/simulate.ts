@@ -1,6 +1,6 @@
 import { COLLECTIVES, formatBytes, layoutOf, suggest } from '@tsmpi/component';
 import type { Collective, Layout, Link } from '@tsmpi/component';
-import type { Stack } from '@tsmpi/core/tooling';
+import type { Stack } from '@tsmpi/core/internal';
 import { predictCollective } from '@tsmpi/testing';
 import type { Prediction } from '@tsmpi/testing';
 import type { StackFlags } from './flags.ts';
@@ -50,7 +50,7 @@ function layoutFor(stack: Stack, { np, hosts, cores, ...given }: Cluster): Layou
   const near = best(() => true);
   const network = hosts > 1 ? best((reach) => reach === 'any') : near;
   if (!near || !network)
-    throw new UsageError(`no transport joins such ranks: ${stack.absences('btl')}.`);
+    throw new UsageError(`no transport joins such ranks: ${stack.whyUnavailable('btl')}.`);
   const { latency = network.latency, bandwidth = network.bandwidth } = given;
   if (given.overhead !== undefined && given.overhead > latency)
     throw new UsageError(

@@ -1,7 +1,7 @@
 import { SOLO_JOB } from '@tsmpi/component';
 import type { Job } from '@tsmpi/component';
-import { Settings, Stack, findSources } from '@tsmpi/core/tooling';
-import type { Source } from '@tsmpi/core/tooling';
+import { Settings, Stack, findSources } from '@tsmpi/core/internal';
+import type { Source } from '@tsmpi/core/internal';
 import { defaultComponents } from '@tsmpi/defaults';
 import type { StackFlags } from './flags.ts';
 import { findComponents, parameterVariable } from './program.ts';

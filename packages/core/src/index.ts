@@ -36,3 +36,4 @@ export type { PersistentRequest } from './request/persistent.ts';
 export type { Request } from './request/request.ts';
 export type { RankHandle, ShareOptions } from './api/share.ts';
 export { settle } from './engine/settle.ts';
+export type { Collectives, PersistentCollectives, PointToPoint } from './deprecated.ts';

@@ -1,17 +1,19 @@
-/** What the command needs of the core in order to start and describe jobs. */
-export { usableCores } from './boot/locality.ts';
-export { NEWS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './boot/launch/pmi-line.ts';
-export type { PmiLine } from './boot/launch/pmi-line.ts';
-export { Settings, parameterName } from './boot/settings/settings.ts';
-export type { Setting } from './boot/settings/settings.ts';
-export { findSources } from './boot/settings/sources.ts';
-export type { Source } from './boot/settings/sources.ts';
-export { Stack, prefixOf } from './boot/stack/stack.ts';
-export type { Entry } from './boot/stack/stack.ts';
-export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml';
-export type { Choice } from '@tsmpi/pml';
-export { membership } from './boot/process-state.ts';
-export { discoverLauncher } from './boot/launch/discover.ts';
-export type { Launcher, RankNews } from './boot/launch/launcher.ts';
-export type { Stall } from './tools/stalls.ts';
-export { TRACE_START, tracePathOn } from './tools/trace-file.ts';
+/** What version 0.1.0 offered to launchers. The command itself uses `internal.ts`. */
+export { NEWS_COMMAND, Stack, membership } from './deprecated.ts';
+export type { RankNews, Stall } from './deprecated.ts';
+export {
+  OWN_STORE,
+  Settings,
+  TRACE_START,
+  chooseFallbacks,
+  chooseProtocols,
+  discoverLauncher,
+  findSources,
+  formatPmiLine,
+  parameterName,
+  parsePmiLine,
+  prefixOf,
+  tracePathOn,
+  usableCores,
+} from './internal.ts';
+export type { Choice, Entry, Launcher, PmiLine, Setting, Source } from './internal.ts';

@@ -10,14 +10,21 @@ import {
 } from './abi.ts';
 import { isMainThread, loadEngineAddon } from './native.ts';
 import type { NativeEngine } from './native.ts';
-import { meetNeed } from './needs.ts';
-import type { Address, CollectiveStart, Operation, Report, Service } from './operation.ts';
-import { Owners } from './owners.ts';
-import { Reactor } from './reactor.ts';
+import { handleUpcall } from './upcalls.ts';
+import type {
+  MessageEnvelope,
+  CollectiveStart,
+  EngineRequest,
+  EngineState,
+  Completion,
+  UpcallHandler,
+} from './request.ts';
+import { BufferIds } from './buffer-ids.ts';
+import { EventLoopDriver } from './event-loop-driver.ts';
 import type { Router } from './router.ts';
 
 /** Waits come back to JavaScript this often, where a stall can be reported and a worker be ended. */
-function napMs(): number {
+function waitTimeoutMs(): number {
   return isMainThread() ? 500 : 100;
 }
 
@@ -40,13 +47,17 @@ export interface EngineConnection {
 /** Creates a rank's native engine. */
 export function createEngine(rank: number, size: number, router: Router): EngineConnection {
   const words = createWords();
-  return { native: loadEngineAddon().createEngine(words, napMs(), rank, size), words, router };
+  return {
+    native: loadEngineAddon().createEngine(words, waitTimeoutMs(), rank, size),
+    words,
+    router,
+  };
 }
 
 /** Connects to another thread's engine, by the name that its `share` returned. */
 export function attachEngine(name: string): EngineConnection | undefined {
   const words = createWords();
-  const native = loadEngineAddon().attachEngine(words, napMs(), name);
+  const native = loadEngineAddon().attachEngine(words, waitTimeoutMs(), name);
   return native && { native, words, router: undefined };
 }
 
@@ -61,47 +72,37 @@ export function attachEngine(name: string): EngineConnection | undefined {
  */
 export class Engine {
   readonly native: NativeEngine;
-  readonly reactor: Reactor;
+  readonly eventLoop: EventLoopDriver;
   /** Of the last blocking call. */
-  readonly report: Report = { status: StatusCode.Done, peer: 0, tag: 0, bytes: 0 };
+  readonly completion: Completion = { status: StatusCode.Done, peer: 0, tag: 0, bytes: 0 };
   /** Of a send or a collective that went well, which needs no details. */
-  private readonly sent: Report = { status: StatusCode.Done, peer: 0, tag: 0, bytes: 0 };
+  private readonly success: Completion = { status: StatusCode.Done, peer: 0, tag: 0, bytes: 0 };
   /** Set while no call may be made. */
-  refusal: 'operator' | 'finalized' | undefined = undefined;
+  state: EngineState = 'ready';
 
   private readonly words: Int32Array;
   /** By id. The first place stands for the blocking request. */
-  private readonly operations: (Operation | undefined)[] = [undefined];
+  private readonly requests: (EngineRequest | undefined)[] = [undefined];
   /** Never empty: the last is the next operation's. */
   private readonly freeIds: number[] = [1];
   /** Present if registrations are kept. */
-  owners: Owners | undefined = undefined;
+  bufferIds: BufferIds | undefined = undefined;
   /** Only the rank's own thread has one, and only that is asked for routes. */
   readonly router: Router | undefined;
   /** Set once other threads may attach. */
   sharedAs: string | undefined = undefined;
   /** Called inside a blocking call, now and then while it sleeps. */
-  onNap: (() => void) | undefined = undefined;
+  onWaitTimeout: (() => void) | undefined = undefined;
   /** What a blocking probe looks for. */
-  probing: Address | undefined = undefined;
+  probing: MessageEnvelope | undefined = undefined;
   /** The subject of the blocking request, if it may need service. */
-  private blocked: Service | undefined = undefined;
-
-  static create(rank: number, size: number, router: Router): Engine {
-    return new Engine(createEngine(rank, size, router));
-  }
-
-  /** Another thread's engine, by the name that its `share` gave. */
-  static attach(name: string): Engine | undefined {
-    const connection = attachEngine(name);
-    return connection && new Engine(connection);
-  }
+  private blockingHandler: UpcallHandler | undefined = undefined;
 
   constructor({ native, words, router }: EngineConnection) {
     // Node-API leaves the object a hash table, in which each call would look its function up.
     this.native = { ...native };
     this.words = words;
-    this.reactor = new Reactor(this.native, () => this.drain());
+    this.eventLoop = new EventLoopDriver(this.native, () => this.drain());
     this.router = router;
   }
 
@@ -110,66 +111,68 @@ export class Engine {
     this.sharedAs ??= `${process.pid}/${loadEngineAddon().threadId()}/${process.hrtime.bigint()}`;
     this.native.share(this.sharedAs);
     for (const peer of peers) this.native.requestRoute(peer);
-    this.attend();
+    this.processCompletions();
     return this.sharedAs;
   }
 
   /** Whether this rank and a peer can read each other's heap. It connects them. */
   maps(peer: number): boolean {
     this.native.requestRoute(peer);
-    this.attend();
+    this.processCompletions();
     return this.native.maps(peer);
   }
 
-  keepRegistrations(mostBytes: number): void {
-    this.native.setCacheLimit(mostBytes);
-    this.owners = new Owners((owner) => this.native.forget(owner));
+  keepRegistrations(maxBytes: number): void {
+    this.native.setCacheLimit(maxBytes);
+    this.bufferIds = new BufferIds((id) => this.native.forget(id));
   }
 
-  send(data: ArrayBufferView, address: Address): Report {
-    this.address(address, BLOCKING_REQUEST);
-    if (this.owners) this.words[Argument.Allocation] = this.owners.of(data);
+  send(data: ArrayBufferView, envelope: MessageEnvelope): Completion {
+    this.setArguments(envelope, BLOCKING_REQUEST);
+    if (this.bufferIds) this.words[Argument.Allocation] = this.bufferIds.of(data);
     this.native.send(data);
     const { words } = this;
     const quiet =
-      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] && !this.reactor.armed;
+      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] &&
+      !this.eventLoop.armed;
     return quiet && words[SharedBlock.Result] === (StatusCode.Done as number)
-      ? this.sent
+      ? this.success
       : this.block();
   }
 
-  receive(into: ArrayBufferView, address: Address, service?: Service): Report {
-    this.address(address, BLOCKING_REQUEST);
-    if (this.owners) this.words[Argument.Allocation] = this.owners.of(into);
+  receive(into: ArrayBufferView, envelope: MessageEnvelope, handler?: UpcallHandler): Completion {
+    this.setArguments(envelope, BLOCKING_REQUEST);
+    if (this.bufferIds) this.words[Argument.Allocation] = this.bufferIds.of(into);
     this.native.receive(into);
-    const { words, report } = this;
+    const { words, completion } = this;
     const quiet =
-      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] && !this.reactor.armed;
+      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] &&
+      !this.eventLoop.armed;
     if (
       !quiet ||
       (words[SharedBlock.Result] | words[SharedBlock.Result + CompletionField.Length + 1]) !== 0
     )
-      return this.block(service);
-    report.status = StatusCode.Done;
-    report.peer = words[SharedBlock.Result + CompletionField.Peer];
-    report.tag = words[SharedBlock.Result + CompletionField.Tag];
-    report.bytes = words[SharedBlock.Result + CompletionField.Length];
-    return report;
+      return this.block(handler);
+    completion.status = StatusCode.Done;
+    completion.peer = words[SharedBlock.Result + CompletionField.Peer];
+    completion.tag = words[SharedBlock.Result + CompletionField.Tag];
+    completion.bytes = words[SharedBlock.Result + CompletionField.Length];
+    return completion;
   }
 
-  startSend(data: ArrayBufferView, address: Address, operation: Operation): void {
-    this.address(address, this.freeIds[this.freeIds.length - 1]);
-    if (this.owners) this.words[Argument.Allocation] = this.owners.of(data);
+  startSend(data: ArrayBufferView, envelope: MessageEnvelope, request: EngineRequest): void {
+    this.setArguments(envelope, this.freeIds[this.freeIds.length - 1]);
+    if (this.bufferIds) this.words[Argument.Allocation] = this.bufferIds.of(data);
     this.native.send(data);
-    this.adopt(operation);
+    this.track(request);
   }
 
-  startReceive(into: ArrayBufferView, address: Address, operation: Operation): void {
-    this.address(address, this.freeIds[this.freeIds.length - 1]);
-    if (this.owners) this.words[Argument.Allocation] = this.owners.of(into);
+  startReceive(into: ArrayBufferView, envelope: MessageEnvelope, request: EngineRequest): void {
+    this.setArguments(envelope, this.freeIds[this.freeIds.length - 1]);
+    if (this.bufferIds) this.words[Argument.Allocation] = this.bufferIds.of(into);
     this.native.receive(into);
-    operation.peer = address.peer;
-    this.adopt(operation);
+    request.peer = envelope.peer;
+    this.track(request);
   }
 
   /** With the outcome `Overlapping` nothing has started, and the operation can be used again. */
@@ -177,10 +180,10 @@ export class Engine {
     collective: CollectiveStart,
     input: ArrayBufferView,
     output: ArrayBufferView,
-    operation?: Operation,
-  ): Report {
+    request?: EngineRequest,
+  ): Completion {
     const { words, freeIds } = this;
-    words[Argument.Request] = operation ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
+    words[Argument.Request] = request ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
     words[Argument.Peer] = 0;
     words[Argument.Tag] = collective.tag;
     words[Argument.Context] = collective.context;
@@ -189,45 +192,46 @@ export class Engine {
     words[Argument.Operator] = collective.operatorCode;
     words[Argument.Element] = collective.element;
     words[Argument.Width] = collective.width;
-    if (this.owners) {
-      words[Argument.Allocation] = this.owners.of(input);
-      words[Argument.SecondAllocation] = this.owners.of(output);
+    if (this.bufferIds) {
+      words[Argument.Allocation] = this.bufferIds.of(input);
+      words[Argument.SecondAllocation] = this.bufferIds.of(output);
     }
     // Each array takes Node-API as long as the rest of the call.
     if (input !== NOTHING) this.native.start(output, input);
     else if (output !== NOTHING) this.native.start(output);
     else this.native.start();
-    if (operation) {
-      this.adopt(operation);
-      return operation;
+    if (request) {
+      this.track(request);
+      return request;
     }
     const quiet =
-      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] && !this.reactor.armed;
+      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] &&
+      !this.eventLoop.armed;
     return quiet && words[SharedBlock.Result] === (StatusCode.Done as number)
-      ? this.sent
+      ? this.success
       : this.block(collective);
   }
 
   /** Without `blocks`, the outcome is `Pending` if no such message is here. */
-  probe(address: Address, blocks: boolean): Report {
-    this.probing = address;
+  probe(envelope: MessageEnvelope, blocks: boolean): Completion {
+    this.probing = envelope;
     do {
-      this.address(address, BLOCKING_REQUEST);
+      this.setArguments(envelope, BLOCKING_REQUEST);
       this.native.probe(blocks);
-      this.read(SharedBlock.Result, this.report);
-      this.attend();
-    } while (blocks && this.report.status === StatusCode.Pending);
+      this.read(SharedBlock.Result, this.completion);
+      this.processCompletions();
+    } while (blocks && this.completion.status === StatusCode.Pending);
     this.probing = undefined;
-    return this.report;
+    return this.completion;
   }
 
   /** The operation completes as `Cancelled`, unless a message has matched it. */
-  cancel(operation: Operation): void {
+  cancel(request: EngineRequest): void {
     let decided = false;
-    while (!decided && operation.status === StatusCode.Pending) {
-      this.words[Argument.Request] = operation.id;
+    while (!decided && request.status === StatusCode.Pending) {
+      this.words[Argument.Request] = request.id;
       decided = this.native.cancel();
-      this.attend();
+      this.processCompletions();
     }
   }
 
@@ -235,61 +239,62 @@ export class Engine {
   wait(count: number): void {
     this.words[Argument.Count] = count;
     this.native.wait();
-    this.attend();
+    this.processCompletions();
   }
 
   /** Waits for one operation, until about a time has passed. */
-  waitAtMost(operation: Operation, mostMs: number): void {
-    const end = performance.now() + mostMs;
+  waitAtMost(request: EngineRequest, maxMs: number): void {
+    const end = performance.now() + maxMs;
     for (
-      let left = mostMs;
-      left > 0 && operation.status === StatusCode.Pending;
+      let left = maxMs;
+      left > 0 && request.status === StatusCode.Pending;
       left = end - performance.now()
     ) {
       this.native.waitBriefly(Math.ceil(left));
-      this.attend();
+      this.processCompletions();
     }
   }
 
   /** Waits until nothing that is left of the latest covered collective is unguarded. */
-  leaveCovered(call: string): void {
-    for (let left = false; !left; this.attend()) left = this.native.leaveCovered(call);
+  waitUntilReturnable(call: string): void {
+    for (let left = false; !left; this.processCompletions())
+      left = this.native.waitUntilReturnable(call);
   }
 
   /** Makes one short pass over everything that can move. */
   test(): void {
     this.native.test();
-    this.attend();
+    this.processCompletions();
   }
 
   /** Finishes this rank's sends, cancels its receives, and closes its transports. */
   finalize(): void {
     do {
       this.native.finalize();
-      this.read(SharedBlock.Result, this.report);
-      this.attend();
-    } while (this.report.status === StatusCode.Pending);
-    this.refusal = 'finalized';
+      this.read(SharedBlock.Result, this.completion);
+      this.processCompletions();
+    } while (this.completion.status === StatusCode.Pending);
+    this.state = 'finalized';
   }
 
   /** Whether a pending operation may yet need this thread: for a buffer, an operator or a route. */
-  mayNeedService(): boolean {
-    return this.operations.some((operation) => {
-      const subject = operation?.subject as Partial<CollectiveStart> | undefined;
+  mayNeedUpcall(): boolean {
+    return this.requests.some((request) => {
+      const args = request?.args as Partial<CollectiveStart> | undefined;
       return (
-        operation?.peer === WILDCARD ||
-        subject?.supply !== undefined ||
-        subject?.operatorCode === OperatorCode.User
+        request?.peer === WILDCARD ||
+        args?.supply !== undefined ||
+        args?.operatorCode === OperatorCode.User
       );
     });
   }
 
   /** Whether a pending operation reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean {
-    return this.operations.some((operation) => operation?.uses(buffer));
+    return this.requests.some((request) => request?.uses(buffer));
   }
 
-  private address({ peer, tag, context, flags }: Address, id: number): void {
+  private setArguments({ peer, tag, context, flags }: MessageEnvelope, id: number): void {
     const { words } = this;
     words[Argument.Request] = id;
     words[Argument.Peer] = peer;
@@ -299,60 +304,60 @@ export class Engine {
   }
 
   /** Copies an event. Its numbers stay small integers, which need no allocation, where they can. */
-  private read(at: number, report: Report): void {
+  private read(at: number, completion: Completion): void {
     const { words } = this;
-    report.status = words[at + CompletionField.StatusCode];
-    report.peer = words[at + CompletionField.Peer];
-    report.tag = words[at + CompletionField.Tag];
-    report.bytes = words[at + CompletionField.Length];
+    completion.status = words[at + CompletionField.StatusCode];
+    completion.peer = words[at + CompletionField.Peer];
+    completion.tag = words[at + CompletionField.Tag];
+    completion.bytes = words[at + CompletionField.Length];
     if ((words[at + CompletionField.Tag + 1] | words[at + CompletionField.Length + 1]) === 0)
       return;
-    report.tag += words[at + CompletionField.Tag + 1] * 2 ** WORD_BITS;
-    report.bytes += words[at + CompletionField.Length + 1] * 2 ** WORD_BITS;
+    completion.tag += words[at + CompletionField.Tag + 1] * 2 ** WORD_BITS;
+    completion.bytes += words[at + CompletionField.Length + 1] * 2 ** WORD_BITS;
   }
 
   /** An operation takes up its id only if it outlasts the call that starts it. */
-  private adopt(operation: Operation): void {
-    const { words, operations, freeIds } = this;
+  private track(request: EngineRequest): void {
+    const { words, requests, freeIds } = this;
     if (words[SharedBlock.Result] === (StatusCode.Pending as number)) {
-      operation.status = StatusCode.Pending;
-      operations[(operation.id = freeIds.pop() as number)] = operation;
-      if (freeIds.length === 0) freeIds.push(operations.length);
+      request.status = StatusCode.Pending;
+      requests[(request.id = freeIds.pop() as number)] = request;
+      if (freeIds.length === 0) freeIds.push(requests.length);
     } else {
-      this.read(SharedBlock.Result, operation);
+      this.read(SharedBlock.Result, request);
     }
     if (
       words[Argument.CompletionsWritten] !== words[Argument.CompletionsRead] ||
-      this.reactor.armed
+      this.eventLoop.armed
     )
-      this.attend();
+      this.processCompletions();
   }
 
-  private block(service?: Service): Report {
-    const { words, report } = this;
+  private block(handler?: UpcallHandler): Completion {
+    const { words, completion } = this;
     for (;;) {
-      this.read(SharedBlock.Result, report);
+      this.read(SharedBlock.Result, completion);
       if (
         words[Argument.CompletionsWritten] !== words[Argument.CompletionsRead] ||
-        this.reactor.armed
+        this.eventLoop.armed
       ) {
-        this.blocked = service;
-        this.attend();
-        this.blocked = undefined;
+        this.blockingHandler = handler;
+        this.processCompletions();
+        this.blockingHandler = undefined;
       }
-      if (report.status !== StatusCode.Pending) return report;
+      if (completion.status !== StatusCode.Pending) return completion;
       this.native.resume();
     }
   }
 
-  private attend(): void {
+  private processCompletions(): void {
     this.drain();
-    if (this.reactor.armed) this.reactor.wake();
+    if (this.eventLoop.armed) this.eventLoop.wake();
   }
 
   /** Returns whether there were any events. */
   private drain(): boolean {
-    const { words, operations, freeIds } = this;
+    const { words, requests, freeIds } = this;
     const first = words[Argument.CompletionsRead];
     let read = first;
     let written: number;
@@ -362,31 +367,35 @@ export class Engine {
         const at =
           SharedBlock.Ring + (read & (SharedBlock.RingEntries - 1)) * SharedBlock.CompletionWords;
         const id = words[at + CompletionField.Request];
-        const operation = operations[id];
+        const request = requests[id];
         if (words[at + CompletionField.StatusCode] >= (StatusCode.NeedsRoute as number)) {
-          this.serve(at, id, operation ? (operation.subject as Service) : this.blocked);
-        } else if (operation) {
-          operations[id] = undefined;
+          this.dispatchUpcall(
+            at,
+            id,
+            request ? (request.args as UpcallHandler) : this.blockingHandler,
+          );
+        } else if (request) {
+          requests[id] = undefined;
           freeIds.push(id);
-          this.read(at, operation);
-          operation.onComplete?.();
+          this.read(at, request);
+          request.onComplete?.();
         } else {
           // The blocking request, which has ended between two calls.
-          this.read(at, this.report);
+          this.read(at, this.completion);
         }
       }
       // Serving an event can raise others, which overflow while these still count as unread.
-      const crowded = full || words[Argument.CompletionsWritten] !== written;
+      const overflowed = full || words[Argument.CompletionsWritten] !== written;
       Atomics.store(words, Argument.CompletionsRead, read);
-      if (crowded) this.native.refill();
+      if (overflowed) this.native.refill();
     }
     return read !== first;
   }
 
-  private serve(at: number, id: number, service: Service | undefined): void {
-    const need: Report = { ...this.report };
-    this.read(at, need);
+  private dispatchUpcall(at: number, id: number, handler: UpcallHandler | undefined): void {
+    const upcall: Completion = { ...this.completion };
+    this.read(at, upcall);
     this.words[Argument.Request] = id;
-    meetNeed(this, need, service);
+    handleUpcall(this, upcall, handler);
   }
 }

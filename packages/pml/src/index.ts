@@ -1,17 +1,2 @@
-export { ElementCode, Flag, OperatorCode, StatusCode, Protection, WILDCARD } from './abi.ts';
-export * from './directory.ts';
-export { Engine, NOTHING, attachEngine } from './engine.ts';
-export type { EngineConnection } from './engine.ts';
-export { isMainThread, loadEngineAddon } from './native.ts';
-export type { PendingMessage, PmixClient } from './native.ts';
-export type * from './operation.ts';
-export * from './parameters.ts';
-export * from './pml.ts';
-export * from './protocol-choice.ts';
-export type { OpenProtocol } from './protocol-table.ts';
-export { SELF_LINK } from './router.ts';
-export type { OpenTransport } from './router.ts';
+export * from './deprecated.ts';
 export type { ProgressStats, Stats } from './stats.ts';
-export { parseRules } from './rules.ts';
-export { Timeline } from './timeline.ts';
-export type { TimelineEntry } from './timeline.ts';

@@ -58,7 +58,7 @@ export interface NativeEngine {
 
   resume(): void;
   wait(): void;
-  waitBriefly(mostMs: number): void;
+  waitBriefly(maxMs: number): void;
   test(): void;
   refill(): void;
   finalize(): void;
@@ -72,7 +72,7 @@ export interface NativeEngine {
   abandon(): void;
 
   /** Guards a collective's buffers for the next start. A late failure is reported after `grace` µs. */
-  cover(
+  protect(
     input: ArrayBufferView,
     forInput: Protection,
     output: ArrayBufferView,
@@ -80,10 +80,10 @@ export interface NativeEngine {
     grace: number,
   ): number;
   /** Waits until the call that made the latest cover may return. With false it is to be called again. */
-  leaveCovered(call: string): boolean;
+  waitUntilReturnable(call: string): boolean;
   trace(array: ArrayBufferView, partBytes: readonly number[]): number;
   /** Ends a trace, or a cover whose collective has ended. A trace gives each part's place from 1, or 0. */
-  uncover(guard: number): number[];
+  unprotect(guard: number): number[];
 
   allocate(bytes: number): ArrayBuffer;
   free(buffer: ArrayBufferLike): boolean;
@@ -124,12 +124,12 @@ export interface PmixClient {
   abortAtExit(code: number): void;
 }
 
-interface Addon {
+export interface Addon {
   readonly interfaceVersion: number;
   connectPmix(library: string): PmixClient;
-  /** A wait returns after sleeping for `napMs`, unless that is -1. */
-  createEngine(words: Int32Array, napMs: number, rank: number, size: number): NativeEngine;
-  attachEngine(words: Int32Array, napMs: number, name: string): NativeEngine | undefined;
+  /** A wait returns after sleeping for `waitTimeoutMs`, unless that is -1. */
+  createEngine(words: Int32Array, waitTimeoutMs: number, rank: number, size: number): NativeEngine;
+  attachEngine(words: Int32Array, waitTimeoutMs: number, name: string): NativeEngine | undefined;
   /** Thread 0 is the caller. Returns whether it could. */
   bindThread(thread: number, processors: readonly number[]): boolean;
   /** The kernel's. */

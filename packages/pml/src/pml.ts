@@ -1,7 +1,7 @@
 import { MpiError, messageOf } from '@tsmpi/component';
 import type { Mechanism, ProgressModule, Seat } from '@tsmpi/component';
-import { Engine, createEngine } from './engine.ts';
-import type { EngineConnection } from './engine.ts';
+import { createEngine } from './engine.ts';
+import type { Engine, EngineConnection } from './engine.ts';
 import { loadEngineAddon } from './native.ts';
 import { Router } from './router.ts';
 import type { RouterOptions } from './router.ts';
@@ -23,14 +23,14 @@ export class Pml<Wrapper extends Engine = Engine> {
   /** What advances this rank's plans between its calls. */
   mechanism: Mechanism['kind'] | undefined = undefined;
 
-  /** `wrap` lets the caller use a subclass of `Engine`. */
-  constructor(options: PmlOptions, wrap?: (connection: EngineConnection) => Wrapper) {
+  /** `wrap` makes the `Engine`, which may be of a subclass. */
+  constructor(options: PmlOptions, wrap: (connection: EngineConnection) => Wrapper) {
     const { job, transports, preferences, params, seat, progress } = options;
     const { protocols, keptBytes } = preferences;
     const { rank, size, crowded } = job;
     this.#router = new Router(options, () => native.loopback());
     const connection = createEngine(rank, size, this.#router);
-    this.engine = wrap?.(connection) ?? (new Engine(connection) as Wrapper);
+    this.engine = wrap(connection);
     this.protocolNames = protocols.map(({ name }) => name);
 
     const { native } = this.engine;

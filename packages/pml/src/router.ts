@@ -1,14 +1,14 @@
 import { FREE, MpiError, codes, isUnavailable } from '@tsmpi/component';
 import type { Job, Link, Links, Path, TransportHandle, TransportModule } from '@tsmpi/component';
-import { commonTransports, describeDisjoint } from './directory.ts';
-import type { Directory } from './directory.ts';
+import { commonTransports, describeDisjoint } from './modex.ts';
+import type { Modex } from './modex.ts';
 import type { NativeRoute, NativeTables } from './native.ts';
 import type { PmlParameters } from './parameters.ts';
 import { chooseFallbacks, chooseProtocols } from './protocol-choice.ts';
 import type { Preferences } from './protocol-choice.ts';
 
 /** No one sender gets more than one of so many shares of the room for unexpected messages. */
-const LEAST_SHARES = 4;
+const MIN_SHARES = 4;
 
 export interface OpenTransport {
   readonly name: string;
@@ -19,7 +19,7 @@ export interface RouterOptions {
   readonly job: Job;
   readonly transports: readonly OpenTransport[];
   readonly preferences: Preferences;
-  readonly directory: Directory;
+  readonly modex: Modex;
   readonly params: PmlParameters;
 }
 
@@ -43,7 +43,7 @@ const SELF_EAGER_BYTES = 32 * 1024;
 
 /** The most that an announcement takes of a fragment: the length, and its words. */
 const ANNOUNCEMENT_BYTES = 8 * (1 + codes.MAX_NOTICE_WORDS);
-const LEAST_STRIPE_BYTES = 32 * 1024;
+const MIN_STRIPE_BYTES = 32 * 1024;
 /**
  * A rail this many times slower than the average still ends its stripes before the rest run out.
  */
@@ -83,9 +83,9 @@ export class Router {
       creditBytes:
         peer === job.rank
           ? Number.MAX_SAFE_INTEGER
-          : Math.floor(params.unexpectedLimit / Math.max(job.size - 1, LEAST_SHARES)),
+          : Math.floor(params.unexpectedLimit / Math.max(job.size - 1, MIN_SHARES)),
       striping: {
-        leastBytes: Math.min(LEAST_STRIPE_BYTES, params.stripeSize),
+        leastBytes: Math.min(MIN_STRIPE_BYTES, params.stripeSize),
         mostBytes: params.stripeSize,
         shares: SHARES_PER_STRIPE * params.stripeDepth * path.rails.length,
         depth: params.stripeDepth,
@@ -131,9 +131,9 @@ export class Router {
     const {
       job: { rank },
       transports,
-      directory,
+      modex,
     } = this.#options;
-    const [own, other] = [directory(rank), directory(peer)];
+    const [own, other] = [modex(rank), modex(peer)];
     const refusals: string[] = [];
     for (const { name } of rank < peer
       ? commonTransports(own, other)
@@ -147,7 +147,7 @@ export class Router {
     }
     throw new MpiError(
       'ERR_MPI_PROC_FAILED',
-      refusals.join('; ') || describeDisjoint(directory, [rank, peer]),
+      refusals.join('; ') || describeDisjoint(modex, [rank, peer]),
     );
   }
 }

@@ -1,4 +1,4 @@
-import { usableCores } from '@tsmpi/core/tooling';
+import { usableCores } from '@tsmpi/core/internal';
 import type { Command } from 'commander';
 import { addJobFlags, addProgram } from '../flags.ts';
 import type { JobFlags } from '../flags.ts';

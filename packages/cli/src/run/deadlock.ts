@@ -1,4 +1,4 @@
-import type { RankNews, Stall } from '@tsmpi/core/tooling';
+import type { RankStatus, BlockedReport } from '@tsmpi/core/internal';
 
 /**
  * All ranks must be blocked at the same time for this long. By then any message in flight has
@@ -8,7 +8,7 @@ const BLOCKED_MS = 2000;
 /** A rank whose last report is older than this has resumed, or has been suspended. */
 const MAX_REPORT_AGE_MS = 1500;
 
-interface TimedReport extends Stall {
+interface TimedReport extends BlockedReport {
   /** `since` is when the rank first reported this wait, and `at` when it last did. */
   readonly since: number;
   readonly at: number;
@@ -27,7 +27,7 @@ export class DeadlockDetector {
   }
 
   /** Records a rank's report, and returns whether the job is deadlocked. */
-  record(status: RankNews, now: number = performance.now()): boolean {
+  record(status: RankStatus, now: number = performance.now()): boolean {
     const before = this.#reports[status.rank];
     if (!(status.rank in this.#reports) || before === 'ended') return false;
     if ('hasEnded' in status) {

@@ -1,5 +1,5 @@
 import { Duplex } from 'node:stream';
-import { parsePmiLine } from '@tsmpi/core/tooling';
+import { parsePmiLine } from '@tsmpi/core/internal';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { DeadlockDetector } from './deadlock.ts';

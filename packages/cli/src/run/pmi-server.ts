@@ -1,6 +1,6 @@
 import type { Duplex } from 'node:stream';
-import { NEWS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from '@tsmpi/core/tooling';
-import type { PmiLine, RankNews } from '@tsmpi/core/tooling';
+import { STATUS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from '@tsmpi/core/internal';
+import type { PmiLine, RankStatus } from '@tsmpi/core/internal';
 
 const MAX_VALUE_CHARACTERS = 1024;
 const MAX_LINE_CHARACTERS = 16_384;
@@ -12,12 +12,12 @@ export interface PmiEvents {
   joined(rank: number): void;
   /** `culprit` is the rank at fault, if the process has several. */
   aborted(rank: number, code: number, culprit?: string): void;
-  reported(news: RankNews): void;
+  reported(news: RankStatus): void;
 }
 
-function parseRankStatus(value: string = ''): RankNews | undefined {
+function parseRankStatus(value: string = ''): RankStatus | undefined {
   try {
-    const news = JSON.parse(Buffer.from(value, 'base64url').toString()) as RankNews;
+    const news = JSON.parse(Buffer.from(value, 'base64url').toString()) as RankStatus;
     const isComplete =
       'hasEnded' in news || (typeof news.text === 'string' && Number.isFinite(news.moves));
     return Number.isInteger(news.rank) && isComplete ? news : undefined;
@@ -87,7 +87,7 @@ export class PmiServer {
       case 'barrier_in':
         this.#arrive(rank, socket);
         return undefined;
-      case NEWS_COMMAND: {
+      case STATUS_COMMAND: {
         const news = parseRankStatus(request.value);
         if (news) this.#events.reported(news);
         return { cmd: 'news_ack', rc: 0 };

@@ -14,7 +14,7 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { messageOf } from '@tsmpi/component';
-import { TRACE_START, tracePathOn } from '@tsmpi/core/tooling';
+import { TRACE_START, tracePathOn } from '@tsmpi/core/internal';
 import { UsageError } from '../usage-error.ts';
 
 const BLOCK_BYTES = 1024 * 1024;

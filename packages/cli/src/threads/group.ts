@@ -1,6 +1,6 @@
 import type * as Threads from 'node:worker_threads';
 import { messageOf } from '@tsmpi/component';
-import type { RankNews } from '@tsmpi/core/tooling';
+import type { RankStatus } from '@tsmpi/core/internal';
 import { programUrl } from '../files.ts';
 import type { WorkerInit, Message, Reply, Task } from './messages.ts';
 
@@ -14,7 +14,7 @@ export interface ExternalLauncher {
   put(rank: number, key: string, value: string): void;
   fence(): void;
   get(rank: number, key: string): string;
-  readonly report?: (news: RankNews) => void;
+  readonly report?: (news: RankStatus) => void;
 }
 
 export interface GroupOptions {

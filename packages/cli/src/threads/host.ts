@@ -1,8 +1,8 @@
 /**
  * A process whose ranks are threads. Its main thread talks to the job's launcher on their behalf.
  */
-import { discoverLauncher, membership } from '@tsmpi/core/tooling';
-import type { Launcher } from '@tsmpi/core/tooling';
+import { discoverLauncher, processState } from '@tsmpi/core/internal';
+import type { Launcher } from '@tsmpi/core/internal';
 import type { Program } from '../program.ts';
 import { describeMissingInit } from '../run/termination.ts';
 import { UsageError } from '../usage-error.ts';
@@ -73,7 +73,7 @@ export async function hostThreads(
   counts: readonly number[],
   tagOutput: boolean = false,
 ): Promise<void> {
-  const launcher = (membership().launcher ??= discoverLauncher());
+  const launcher = (processState().launcher ??= discoverLauncher());
   const firsts = firstRanks(counts, launcher.size);
   const first = firsts[launcher.rank];
   const group = new ThreadGroup({

@@ -1,6 +1,6 @@
 import { receiveMessageOnPort } from 'node:worker_threads';
 import { MpiError } from '@tsmpi/component';
-import type { Launcher } from '@tsmpi/core/tooling';
+import type { Launcher } from '@tsmpi/core/internal';
 import type { WorkerInit, Message, Reply } from './messages.ts';
 
 /** The launcher client of a rank that is a thread. The parent thread serves its requests. */

@@ -1,7 +1,7 @@
 /** The entry point of each rank that is a worker thread. */
 import { compileFunction } from 'node:vm';
 import { workerData } from 'node:worker_threads';
-import { membership } from '@tsmpi/core/tooling';
+import { processState } from '@tsmpi/core/internal';
 import { prepareFor, runProgram } from '../rank/load.ts';
 import { threadLauncher } from './launcher.ts';
 import type { WorkerInit, Message, Task } from './messages.ts';
@@ -23,7 +23,7 @@ async function loadBody(task: Task & { kind: 'module' | 'source' }): Promise<unk
 
 const workerInit = workerData as WorkerInit;
 const { task, port } = workerInit;
-membership().launcher = threadLauncher(workerInit);
+processState().launcher = threadLauncher(workerInit);
 takeOverStdio(workerInit);
 
 if (task.kind === 'program') {

@@ -1,7 +1,7 @@
 /** The messages between a rank that is a thread and its parent thread. */
 import type { MessagePort } from 'node:worker_threads';
 import type { Threads } from '@tsmpi/component';
-import type { RankNews } from '@tsmpi/core/tooling';
+import type { RankStatus } from '@tsmpi/core/internal';
 import type { Program } from '../program.ts';
 
 /** A program, or a function that takes the rank's `Mpi` and returns a result. */
@@ -29,7 +29,7 @@ export type Message =
   | { readonly kind: 'fence' }
   | { readonly kind: 'get'; readonly rank: number; readonly key: string }
   | { readonly kind: 'abort' }
-  | { readonly kind: 'news'; readonly news: RankNews }
+  | { readonly kind: 'news'; readonly news: RankStatus }
   | { readonly kind: 'result'; readonly value: unknown };
 
 /** The reply to a `fence` or a `get`. */

@@ -1,7 +1,7 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { describeValue, wrap } from '@tsmpi/component';
 import type { PlanBuilder, TransparentCollective } from '@tsmpi/component';
-import { StatusCode } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
 import { PROC_NULL } from '../base/constants.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
 import type { Call } from '../coll/call.ts';
@@ -101,15 +101,15 @@ export class Communicator {
     const comm: CommState = this.state;
     const { engine, buffers } = comm;
     // Latency is measured here, so a plain call has its checks in line.
-    const plain = options === undefined && typeof dest === 'number' && engine.refusal === undefined;
-    const address = (plain && buffers.destinations[dest]) || buffers.to('send', dest, options);
+    const plain = options === undefined && typeof dest === 'number' && engine.state === 'ready';
+    const envelope = (plain && buffers.destinations[dest]) || buffers.to('send', dest, options);
     if (!(ArrayBuffer.isView(data) && data.length > 0)) {
       comm.checkArray('send', 'data', arrayOf(data));
       if (isStrided(data)) data = data.pack();
     }
-    if (address.peer === PROC_NULL) return;
-    const report = engine.send(data, address);
-    if (report.status !== StatusCode.Done) engine.failWith('send', report);
+    if (envelope.peer === PROC_NULL) return;
+    const completion = engine.send(data, envelope);
+    if (completion.status !== StatusCode.Done) engine.failWith('send', completion);
   }
 
   /** Waits for a message, which may be shorter than `into`. */
@@ -118,19 +118,22 @@ export class Communicator {
       return this.engine.observe('recv', this, this.recv, into, source, options);
     const comm: CommState = this.state;
     const { engine, buffers } = comm;
-    const plain =
-      options === undefined && typeof source === 'number' && engine.refusal === undefined;
-    const address = (plain && buffers.sources[source]) || buffers.from('recv', source, options);
+    const plain = options === undefined && typeof source === 'number' && engine.state === 'ready';
+    const envelope = (plain && buffers.sources[source]) || buffers.from('recv', source, options);
     if (!(ArrayBuffer.isView(into) && into.length > 0)) {
       comm.checkArray('recv', 'into', arrayOf(into));
-      if (isStrided(into)) return startReceive(comm, 'recv', into, address).wait();
+      if (isStrided(into)) return startReceive(comm, 'recv', into, envelope).wait();
     }
-    if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
-    const report = engine.receive(into, address);
-    const count = report.bytes / into.BYTES_PER_ELEMENT;
-    if (report.status !== StatusCode.Done || report.peer !== address.peer || count % 1 !== 0)
-      return statusOf(engine, comm.group, 'recv', into, report);
-    return { source, tag: report.tag, count };
+    if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
+    const completion = engine.receive(into, envelope);
+    const count = completion.bytes / into.BYTES_PER_ELEMENT;
+    if (
+      completion.status !== StatusCode.Done ||
+      completion.peer !== envelope.peer ||
+      count % 1 !== 0
+    )
+      return statusOf(engine, comm.group, 'recv', into, completion);
+    return { source, tag: completion.tag, count };
   }
 
   /** Starts a send. `data` must stay unchanged until the request has completed. */
@@ -138,9 +141,9 @@ export class Communicator {
     if (this.engine.observesCall)
       return this.engine.observe('isend', this, this.isend, data, dest, options);
     const comm = this.state;
-    const address = comm.buffers.to('isend', dest, options);
+    const envelope = comm.buffers.to('isend', dest, options);
     comm.checkAsyncBuffer('isend', 'data', arrayOf(data));
-    return startSend(comm, 'isend', data, address);
+    return startSend(comm, 'isend', data, envelope);
   }
 
   /** Starts a receive. `into` holds the message once the request has completed. */
@@ -148,9 +151,9 @@ export class Communicator {
     if (this.engine.observesCall)
       return this.engine.observe('irecv', this, this.irecv, into, source, options);
     const comm = this.state;
-    const address = comm.buffers.from('irecv', source, options);
+    const envelope = comm.buffers.from('irecv', source, options);
     comm.checkAsyncBuffer('irecv', 'into', arrayOf(into));
-    return startReceive(comm, 'irecv', into, address);
+    return startReceive(comm, 'irecv', into, envelope);
   }
 
   /** Sends and receives at once, so a ring of such calls cannot deadlock. `into` may be `data`. */

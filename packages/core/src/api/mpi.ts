@@ -49,7 +49,7 @@ export class Mpi {
   }
 
   get finalized(): boolean {
-    return this.#engine.refusal === 'finalized';
+    return this.#engine.state === 'finalized';
   }
 
   /** A zeroed, page-aligned array that this host's ranks can copy to and from directly. */

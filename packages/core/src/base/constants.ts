@@ -1,4 +1,4 @@
-import { WILDCARD } from '@tsmpi/pml';
+import { WILDCARD } from '@tsmpi/pml/internal';
 
 /** As a source: a message from any rank. */
 export const ANY_SOURCE: number = WILDCARD;

@@ -1,6 +1,6 @@
 /** How the tools (`--check`, `--trace`, `--stats` and deadlock reports) see what a rank does. */
 import type { Collective } from '@tsmpi/component';
-import type { OperatorCode } from '@tsmpi/pml';
+import type { OperatorCode } from '@tsmpi/pml/internal';
 import type { Group } from './group.ts';
 import type { TypedArray } from './typed-arrays.ts';
 

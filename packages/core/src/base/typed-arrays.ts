@@ -1,4 +1,4 @@
-import { ElementCode } from '@tsmpi/pml';
+import { ElementCode } from '@tsmpi/pml/internal';
 
 /** What carries data: any typed array or `Buffer`, on plain or shared memory. */
 export type TypedArray =

@@ -1,7 +1,7 @@
 /** How a worker thread comes to communicate for its parent's rank. */
 import { MpiError, describeValue } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
-import { attachEngine } from '@tsmpi/pml';
+import { attachEngine } from '@tsmpi/pml/internal';
 import { CommState } from '../comm/comm-state.ts';
 import { Planner } from '../coll/planner.ts';
 import type { RankHandle } from '../api/share.ts';
@@ -11,7 +11,7 @@ import { arrayOn } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { Group } from '../base/group.ts';
 import { algorithmDigest, differences } from './modex.ts';
-import { membership } from './process-state.ts';
+import { processState } from './process-state.ts';
 import { RankEngine } from '../engine/rank-engine.ts';
 import { Settings } from './settings/settings.ts';
 import { Stack, collectiveComponents } from './stack/stack.ts';
@@ -37,7 +37,7 @@ function refuse(problem: string): never {
 
 /** A thread attaches to an engine once, and stays so for as long as it lives. */
 function engineFor({ rank, engine: name, protocolNames, contexts }: RankHandle): RankEngine {
-  const { attachments } = membership();
+  const { attachments } = processState();
   if (!attachments.has(name)) {
     const connection =
       attachEngine(name) ?? refuse(`rank ${rank} has ended, or is not in this process.`);

@@ -1,7 +1,7 @@
 import { MpiError, componentId, describeValue, isComponent, suggest } from '@tsmpi/component';
 import type { Component, ParameterValue } from '@tsmpi/component';
 import { discoverLauncher } from './launch/discover.ts';
-import { membership } from './process-state.ts';
+import { processState } from './process-state.ts';
 import { addedComponents } from './launch/rank-process.ts';
 import type { Mpi } from '../api/mpi.ts';
 import { isRecord } from './settings/config-file.ts';
@@ -43,7 +43,7 @@ export function initWith(defaults: readonly Component[]): (options?: InitOptions
   return function init(options: InitOptions = {}): Mpi {
     const given = check(options);
     const asked = fingerprint(given);
-    const state = membership();
+    const state = processState();
     state.launcher ??= discoverLauncher();
     state.started ??= {
       mpi: start(

@@ -1,7 +1,7 @@
 import { COLLECTIVES, MpiError, layoutOf } from '@tsmpi/component';
 import type { Job, Layout, Link } from '@tsmpi/component';
-import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml';
-import type { Contact, Directory } from '@tsmpi/pml';
+import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml/internal';
+import type { ModexEntry, Modex } from '@tsmpi/pml/internal';
 import { AUTOMATIC } from '../coll/components.ts';
 import type { Stack } from './stack/stack.ts';
 import type { Launcher } from './launch/launcher.ts';
@@ -63,20 +63,20 @@ function checkDigest(own: ConfigDigest, first: ConfigDigest, rank: number): void
 }
 
 /** The best link between two ranks, of which `lower` is not the higher. */
-function linkBetween(directory: Directory, lower: number, higher: number): Link {
+function linkBetween(modex: Modex, lower: number, higher: number): Link {
   if (lower === higher) return SELF_LINK;
-  const best = commonTransports(directory(lower), directory(higher)).at(0);
-  if (!best) throw new MpiError('ERR_MPI_INIT', `${describeDisjoint(directory, [lower, higher])}.`);
+  const best = commonTransports(modex(lower), modex(higher)).at(0);
+  if (!best) throw new MpiError('ERR_MPI_INIT', `${describeDisjoint(modex, [lower, higher])}.`);
   return best.link;
 }
 
 /** Two pairs of ranks stand for all: one within a host, and one across two. */
-function worldLayout(directory: Directory, { runs, ranksPerCore }: HostMap): Layout {
+function worldLayout(modex: Modex, { runs, ranksPerCore }: HostMap): Layout {
   const places = runs.flatMap(([host, ranks]) => Array<number>(ranks).fill(host));
   const { hosts } = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore }, places);
   const local = hosts.find(({ length }) => length > 1) ?? hosts[0];
-  const near = linkBetween(directory, local[0], local[local.length - 1]);
-  const far = hosts.length > 1 ? linkBetween(directory, 0, hosts[1][0]) : near;
+  const near = linkBetween(modex, local[0], local[local.length - 1]);
+  const far = hosts.length > 1 ? linkBetween(modex, 0, hosts[1][0]) : near;
   return layoutOf({ near, far, ranksPerCore }, places);
 }
 
@@ -84,18 +84,18 @@ function worldLayout(directory: Directory, { runs, ranksPerCore }: HostMap): Lay
  * Publishes this rank's contact, and checks its stack against that of rank 0. Other contacts are
  * fetched on first use. `layout` is the same on all ranks, so they can choose algorithms by it.
  */
-export function modex(
+export function runModex(
   launcher: Launcher,
   job: Job,
   map: HostMap,
   stack: Stack,
-): { directory: Directory; layout: Layout } {
-  const own: Contact = {
+): { modex: Modex; layout: Layout } {
+  const own: ModexEntry = {
     host: job.host,
     process: job.threads?.process,
     remarks: stack.modules('btl').some(({ module }) => module.reaches === 'any')
       ? undefined
-      : stack.absences('btl'),
+      : stack.whyUnavailable('btl'),
     transports: stack
       .modules('btl')
       .map(({ name, module: { reaches, link, card } }) => ({ name, reaches, link, card })),
@@ -106,12 +106,12 @@ export function modex(
   launcher.fence();
 
   const contacts = new Map([[launcher.rank, own]]);
-  const directory: Directory = (rank) => {
-    const contact = contacts.get(rank) ?? (JSON.parse(launcher.get(rank, 'contact')) as Contact);
+  const modex: Modex = (rank) => {
+    const contact = contacts.get(rank) ?? (JSON.parse(launcher.get(rank, 'contact')) as ModexEntry);
     contacts.set(rank, contact);
     return contact;
   };
   checkDigest(terms, JSON.parse(launcher.get(0, 'terms')) as ConfigDigest, launcher.rank);
-  linkBetween(directory, 0, launcher.rank);
-  return { directory, layout: worldLayout(directory, map) };
+  linkBetween(modex, 0, launcher.rank);
+  return { modex, layout: worldLayout(modex, map) };
 }

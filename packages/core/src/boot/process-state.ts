@@ -2,9 +2,9 @@ import { discoverLauncher } from './launch/discover.ts';
 import type { Launcher } from './launch/launcher.ts';
 
 /** A thread is one rank, however many copies of this package it has loaded. */
-const MEMBERSHIP = Symbol.for('tsmpi.membership');
+const PROCESS_STATE = Symbol.for('tsmpi.membership');
 
-interface Membership {
+export interface ProcessState {
   launcher?: Launcher;
   /** Once set, the rank's `Mpi` sees to its ending. */
   started?: { readonly mpi: object; readonly options: string };
@@ -16,10 +16,10 @@ interface Membership {
  * This thread's part in a job. From the first call on, a failure before `init` is done ends the
  * job.
  */
-export function membership(): Membership {
-  const registry = globalThis as { [MEMBERSHIP]?: Membership };
-  if (registry[MEMBERSHIP]) return registry[MEMBERSHIP];
-  const own: Membership = (registry[MEMBERSHIP] = { attachments: new Map() });
+export function processState(): ProcessState {
+  const registry = globalThis as { [PROCESS_STATE]?: ProcessState };
+  if (registry[PROCESS_STATE]) return registry[PROCESS_STATE];
+  const own: ProcessState = (registry[PROCESS_STATE] = { attachments: new Map() });
   process.once('exit', (code) => {
     if (Number(code) === 0 || own.started) return;
     try {

@@ -1,5 +1,5 @@
 import { MpiError, messageOf } from '@tsmpi/component';
-import { Pml } from '@tsmpi/pml';
+import { Pml } from '@tsmpi/pml/internal';
 import type { Stats } from '@tsmpi/pml';
 import { CommState } from '../comm/comm-state.ts';
 import { Planner } from '../coll/planner.ts';
@@ -9,7 +9,7 @@ import { Checker } from '../tools/checker.ts';
 import { StallReporter } from '../tools/stalls.ts';
 import { Group } from '../base/group.ts';
 import { applyBinding } from './binding.ts';
-import { algorithmDigest, modex } from './modex.ts';
+import { algorithmDigest, runModex } from './modex.ts';
 import { locality } from './locality.ts';
 import type { Launcher } from './launch/launcher.ts';
 import { discoverJob, firstRankOn } from './host-map.ts';
@@ -38,13 +38,13 @@ function assemble(
   const seat = applyBinding(stack, job);
   const traceFile =
     stack.pml.trace && new TraceFile(stack.pml.trace, job, firstRankOn(job.host, map) === rank);
-  const { directory, layout } = modex(launcher, job, map, stack);
+  const { modex, layout } = runModex(launcher, job, map, stack);
   const pml = new Pml(
     {
       job,
       transports: stack.modules('btl'),
       preferences: stack.preferences,
-      directory,
+      modex,
       params: stack.pml,
       seat,
       progress: stack.last('progress'),

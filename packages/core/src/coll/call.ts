@@ -1,6 +1,6 @@
 import type { Collective } from '@tsmpi/component';
-import { ElementCode, Flag, NOTHING, OperatorCode } from '@tsmpi/pml';
-import type { CollectiveStart, OperatorCall } from '@tsmpi/pml';
+import { ElementCode, Flag, NOTHING, OperatorCode } from '@tsmpi/pml/internal';
+import type { CollectiveStart, OperatorCall } from '@tsmpi/pml/internal';
 import type { CollectiveSignature } from '../base/hooks.ts';
 import { arrayLike } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';

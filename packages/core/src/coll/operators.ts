@@ -1,5 +1,5 @@
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
-import { ElementCode, OperatorCode } from '@tsmpi/pml';
+import { ElementCode, OperatorCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import { ELEMENT_CODES, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';

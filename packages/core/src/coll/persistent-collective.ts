@@ -1,5 +1,5 @@
 import type { Choice, Hints } from '@tsmpi/component';
-import { Flag } from '@tsmpi/pml';
+import { Flag } from '@tsmpi/pml/internal';
 import { Sequence } from '../comm/comm-state.ts';
 import type { Call } from './call.ts';
 import { reduce } from './reductions.ts';
@@ -52,9 +52,9 @@ function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<
     ) as Request<Float64Array>;
   const timed: RequestOps<Call, unknown> = {
     ...COLLECTIVE,
-    finish(subject, request) {
+    finish(args, request) {
       tuning.stop();
-      return COLLECTIVE.finish(subject, request);
+      return COLLECTIVE.finish(args, request);
     },
   };
   return () => {

@@ -1,5 +1,5 @@
-import { Flag, StatusCode } from '@tsmpi/pml';
-import type { Operation, Report } from '@tsmpi/pml';
+import { Flag, StatusCode } from '@tsmpi/pml/internal';
+import type { EngineRequest, Completion } from '@tsmpi/pml/internal';
 import { Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { checkArraySlow } from '../base/checks.ts';
@@ -11,21 +11,21 @@ import type { RequestOps } from '../request/request.ts';
 import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
-export function failCollective(engine: RankEngine, call: string, report: Report): never {
-  if (report.status !== StatusCode.Mismatched) engine.failWith(call, report);
+export function failCollective(engine: RankEngine, call: string, completion: Completion): never {
+  if (completion.status !== StatusCode.Mismatched) engine.failWith(call, completion);
   // The report's tag holds the length that this rank expected.
   return engine.fail(
-    report.bytes > report.tag ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
+    completion.bytes > completion.tag ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
     call,
-    `rank ${report.peer} sent ${report.bytes} bytes where ${report.tag} were expected. ` +
+    `rank ${completion.peer} sent ${completion.bytes} bytes where ${completion.tag} were expected. ` +
       'All ranks must make the same call, with lengths and types that agree.',
   );
 }
 
-function resultOf(engine: RankEngine, call: Call, report: Report): unknown {
-  if (report.status === StatusCode.Done) return call.result();
+function resultOf(engine: RankEngine, call: Call, completion: Completion): unknown {
+  if (completion.status === StatusCode.Done) return call.result();
   if (call.failure) throw call.failure.error;
-  return failCollective(engine, call.name, report);
+  return failCollective(engine, call.name, completion);
 }
 
 export const COLLECTIVE: RequestOps<Call, unknown> = {
@@ -81,15 +81,15 @@ export class Runner {
   }
 
   /** Starts a call that has its context and its tag. Without an operation it blocks. */
-  launch(call: Call, operation?: Operation): Report {
+  launch(call: Call, request?: EngineRequest): Completion {
     const { comm } = this;
     if (call.input === call.output && call.input.length > 0) this.placeInside(call, 0);
     for (;;) {
       call.plan = this.planner.planFor(comm, call);
-      const report = comm.engine.startCollective(call, call.input, call.output, operation);
-      if (report.status !== StatusCode.Overlapping) return report;
+      const completion = comm.engine.startCollective(call, call.input, call.output, request);
+      if (completion.status !== StatusCode.Overlapping) return completion;
       // Only the engine sees addresses, and it reports in the tag how far apart they are.
-      this.placeInside(call, report.tag);
+      this.placeInside(call, completion.tag);
     }
   }
 
@@ -108,13 +108,13 @@ export class Runner {
         hooks.collectiveStarting?.(group, collectiveContext, call, blocks);
   }
 
-  private launchNext(call: Call, operation?: Operation): Report {
+  private launchNext(call: Call, request?: EngineRequest): Completion {
     const { sequence, collectiveContext } = this.comm;
     call.context = collectiveContext;
     call.tag = sequence[Sequence.NextCollectiveTag];
-    const report = this.launch(call, operation);
+    const completion = this.launch(call, request);
     sequence[Sequence.NextCollectiveTag] = (call.tag + 1) & MAX_TAG;
-    return report;
+    return completion;
   }
 
   /** Throws unless the buffers, whose starts are so far apart, are in place. */

@@ -1,6 +1,6 @@
 import type { Collective } from '@tsmpi/component';
-import { ElementCode, NOTHING, OperatorCode, StatusCode } from '@tsmpi/pml';
-import type { CollectiveStart } from '@tsmpi/pml';
+import { ElementCode, NOTHING, OperatorCode, StatusCode } from '@tsmpi/pml/internal';
+import type { CollectiveStart } from '@tsmpi/pml/internal';
 import { Sequence } from '../comm/comm-state.ts';
 import { MAX_TAG } from '../base/constants.ts';
 import { isTypedArray } from '../base/typed-arrays.ts';
@@ -136,17 +136,19 @@ export class Shortcuts {
       if (array.constructor !== type || array.length !== shortcut.dataLength) continue;
       if (into?.length !== shortcut.intoLength || (into && into.constructor !== type)) continue;
       if ((array === into) !== (form === Form.InPlace)) continue;
-      if (shortcut.removals !== planner.removals || comm.freed || comm.engine.refusal) break;
+      if (shortcut.removals !== planner.removals || comm.freed || comm.engine.state !== 'ready')
+        break;
 
       const input = form === Form.Own || form === Form.Filled ? shortcut.input : array;
       const output = form === Form.Filled ? array : (into ?? shortcut.output);
       if (type === Number) input[0] = data as number;
       const { sequence } = comm;
       shortcut.tag = sequence[Sequence.NextCollectiveTag];
-      const report = comm.engine.startCollective(shortcut, input, output);
-      if (report.status === StatusCode.Overlapping) break;
+      const completion = comm.engine.startCollective(shortcut, input, output);
+      if (completion.status === StatusCode.Overlapping) break;
       sequence[Sequence.NextCollectiveTag] = (shortcut.tag + 1) & MAX_TAG;
-      if (report.status !== StatusCode.Done) failCollective(comm.engine, collective, report);
+      if (completion.status !== StatusCode.Done)
+        failCollective(comm.engine, collective, completion);
       return output === NOTHING ? undefined : form === Form.Own ? output[0] : output;
     }
     return UNKNOWN;

@@ -1,7 +1,7 @@
 /** What the ranks settle when they make a persistent collective. */
 import { PROGRESS_MODES, WAITING_MODES } from '@tsmpi/component';
 import type { Choice, Hints, ProgressMode, TuningKey, TuningProblem } from '@tsmpi/component';
-import { ElementCode, OperatorCode } from '@tsmpi/pml';
+import { ElementCode, OperatorCode } from '@tsmpi/pml/internal';
 import { chooseAlgorithm } from './algorithm-choice.ts';
 import { operatorName, reduces } from './call.ts';
 import type { Call } from './call.ts';

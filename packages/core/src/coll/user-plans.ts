@@ -1,8 +1,8 @@
 /** Persistent requests that run plans which the program or a library has built. */
 import { compilePattern, describeValue } from '@tsmpi/component';
 import type { PlanBuilder } from '@tsmpi/component';
-import { NOTHING, StatusCode } from '@tsmpi/pml';
-import type { CollectiveStart } from '@tsmpi/pml';
+import { NOTHING, StatusCode } from '@tsmpi/pml/internal';
+import type { CollectiveStart } from '@tsmpi/pml/internal';
 import { Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { NO_OPERATOR } from './operators.ts';
@@ -27,7 +27,7 @@ const PLANNED: RequestOps<Start, void> = {
 };
 
 function removePlan({ engine, plan }: { engine: RankEngine; plan: number }): void {
-  if (engine.refusal !== 'finalized') engine.removePlan(plan);
+  if (engine.state !== 'finalized') engine.removePlan(plan);
 }
 
 /** The engine keeps a start while it is pending, so its plan outlasts every run. */

@@ -1,6 +1,6 @@
 import { describeValue } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
-import { Flag } from '@tsmpi/pml';
+import { Flag } from '@tsmpi/pml/internal';
 import { checkArraySlow, checkOptions } from '../base/checks.ts';
 import type { Group } from '../base/group.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';

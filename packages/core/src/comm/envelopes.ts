@@ -1,5 +1,5 @@
-import { Flag } from '@tsmpi/pml';
-import type { Address } from '@tsmpi/pml';
+import { Flag } from '@tsmpi/pml/internal';
+import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import { describeValue } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
 import type { RankEngine } from '../engine/rank-engine.ts';
@@ -23,8 +23,8 @@ export class Envelopes {
   readonly context: number;
   private readonly receiveFlags: number;
   /** By rank. They may be used as they are while the engine refuses nothing. */
-  destinations: (Address | undefined)[] = [];
-  sources: (Address | undefined)[] = [];
+  destinations: (MessageEnvelope | undefined)[] = [];
+  sources: (MessageEnvelope | undefined)[] = [];
 
   constructor(comm: ArgumentChecks, context: number, receiveFlags: number) {
     this.comm = comm;
@@ -32,13 +32,15 @@ export class Envelopes {
     this.receiveFlags = receiveFlags;
   }
 
-  to(call: string, dest: number, options: SendOptions | undefined): Address {
-    const plain = options === undefined && typeof dest === 'number' && !this.comm.engine.refusal;
+  to(call: string, dest: number, options: SendOptions | undefined): MessageEnvelope {
+    const plain =
+      options === undefined && typeof dest === 'number' && this.comm.engine.state === 'ready';
     return (plain && this.destinations[dest]) || this.checkDestination(call, dest, options);
   }
 
-  from(call: string, source: number, options: ReceiveOptions | undefined): Address {
-    const plain = options === undefined && typeof source === 'number' && !this.comm.engine.refusal;
+  from(call: string, source: number, options: ReceiveOptions | undefined): MessageEnvelope {
+    const plain =
+      options === undefined && typeof source === 'number' && this.comm.engine.state === 'ready';
     return (plain && this.sources[source]) || this.checkSource(call, source, options);
   }
 
@@ -48,26 +50,34 @@ export class Envelopes {
     this.sources = [];
   }
 
-  private checkDestination(call: string, dest: number, options: SendOptions | undefined): Address {
+  private checkDestination(
+    call: string,
+    dest: number,
+    options: SendOptions | undefined,
+  ): MessageEnvelope {
     const { comm } = this;
     comm.enter(call, options, SEND_OPTIONS);
-    const address = {
+    const envelope = {
       peer: dest === PROC_NULL ? dest : comm.member('ERR_MPI_RANK', call, 'destination', dest),
       tag: options?.tag === undefined ? 0 : this.tag(call, options.tag),
       context: this.context,
       flags: options?.mode === undefined ? 0 : this.flags(call, options.mode),
     };
-    if (comm.engine.synchronousSends && address.peer !== comm.engine.rank)
-      address.flags = Flag.Synchronous;
-    if (options === undefined && dest >= 0) this.destinations[dest] = address;
-    return address;
+    if (comm.engine.synchronousSends && envelope.peer !== comm.engine.rank)
+      envelope.flags = Flag.Synchronous;
+    if (options === undefined && dest >= 0) this.destinations[dest] = envelope;
+    return envelope;
   }
 
-  private checkSource(call: string, source: number, options: ReceiveOptions | undefined): Address {
+  private checkSource(
+    call: string,
+    source: number,
+    options: ReceiveOptions | undefined,
+  ): MessageEnvelope {
     const { comm } = this;
     comm.enter(call, options, RECEIVE_OPTIONS);
     const special = source === ANY_SOURCE || source === PROC_NULL;
-    const address = {
+    const envelope = {
       peer: special ? source : comm.member('ERR_MPI_RANK', call, 'source', source),
       tag:
         options?.tag === undefined || options.tag === ANY_TAG
@@ -76,8 +86,8 @@ export class Envelopes {
       context: this.context,
       flags: this.receiveFlags,
     };
-    if (options === undefined && !special) this.sources[source] = address;
-    return address;
+    if (options === undefined && !special) this.sources[source] = envelope;
+    return envelope;
   }
 
   private tag(call: string, tag: number): number {

@@ -1,4 +1,4 @@
-import type { Engine } from '@tsmpi/pml';
+import type { Engine } from '@tsmpi/pml/internal';
 
 /** The memory behind `mpi.alloc`, which the other ranks of the host can map. It is given out in blocks. */
 export class Heap {
@@ -18,7 +18,7 @@ export class Heap {
 
   /** Frees a block and detaches its buffer. Returns false if the buffer is not one of this heap's. */
   free(buffer: ArrayBufferLike): boolean {
-    this.#engine.owners?.end(buffer);
+    this.#engine.bufferIds?.end(buffer);
     this.#retained.delete(buffer);
     return this.#engine.native.free(buffer);
   }

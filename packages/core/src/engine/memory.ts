@@ -1,5 +1,5 @@
 /** Native operations on arrays. They need no engine, so any thread may call them. */
-import { loadEngineAddon } from '@tsmpi/pml';
+import { loadEngineAddon } from '@tsmpi/pml/internal';
 
 /** Waits until no page of the array is protected by a transparent collective. */
 export function waitUntilUnprotected(array: ArrayBufferView): void {

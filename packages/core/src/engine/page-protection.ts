@@ -1,5 +1,5 @@
 /** The native side of transparent collectives: protecting pages, and recording the order of first use. */
-import type { Protection } from '@tsmpi/pml';
+import type { Protection } from '@tsmpi/pml/internal';
 import { GRACE_MS } from './rank-engine.ts';
 import type { RankEngine } from './rank-engine.ts';
 
@@ -11,7 +11,7 @@ export function protect(
   output: ArrayBufferView,
   forOutput: Protection,
 ): number {
-  return native.cover(input, forInput, output, forOutput, 1000 * GRACE_MS);
+  return native.protect(input, forInput, output, forOutput, 1000 * GRACE_MS);
 }
 
 /** Starts to record the order in which the program first touches an array's parts. Returns a handle. */
@@ -28,5 +28,5 @@ export function recordAccesses(
  * each part's place in the order of use, from 1, or 0 for a part that was not touched.
  */
 export function unprotect({ native }: RankEngine, handle: number): number[] {
-  return native.uncover(handle);
+  return native.unprotect(handle);
 }

@@ -1,6 +1,6 @@
 import type { CompiledPlan, ErrorCode } from '@tsmpi/component';
-import { Engine, StatusCode, Timeline, parseRules } from '@tsmpi/pml';
-import type { EngineConnection, PendingMessage, Report } from '@tsmpi/pml';
+import { Engine, StatusCode, Timeline, parseRules } from '@tsmpi/pml/internal';
+import type { EngineConnection, PendingMessage, Completion } from '@tsmpi/pml/internal';
 import { fail } from '../base/checks.ts';
 import type { Hooks } from '../base/hooks.ts';
 import { sleep } from '../base/sleep.ts';
@@ -49,8 +49,8 @@ export class RankEngine extends Engine {
     this.protocolNames = protocolNames;
     this.heap = new Heap(this);
     this.contexts = contexts;
-    this.onNap = () => this.hooks.forEach((hooks) => hooks.waitTimedOut?.());
-    this.reactor.onSleep = () => this.hooks.forEach((hooks) => hooks.eventLoopIdle?.());
+    this.onWaitTimeout = () => this.hooks.forEach((hooks) => hooks.waitTimedOut?.());
+    this.eventLoop.onSleep = () => this.hooks.forEach((hooks) => hooks.eventLoopIdle?.());
   }
 
   /** The lowest context above all that this rank's communicators have used. */
@@ -64,7 +64,7 @@ export class RankEngine extends Engine {
     if (!(hooks.callBegan || hooks.callEnded || hooks.requestWaited || hooks.collectiveStarting))
       return;
     this.hasCallHooks = this.observesCall = true;
-    this.reactor.aroundProgress = (progress) => this.observe('await', undefined, progress);
+    this.eventLoop.aroundProgress = (progress) => this.observe('await', undefined, progress);
   }
 
   /**
@@ -96,17 +96,17 @@ export class RankEngine extends Engine {
 
   /** Throws unless the engine may be called now. */
   enter(call: string): void {
-    const { refusal } = this;
-    if (refusal === undefined) return;
+    const { state } = this;
+    if (state === 'ready') return;
     const cause =
-      refusal === 'finalized'
+      state === 'finalized'
         ? 'this rank has finalized.'
         : 'an operator must not call tsmpi while it runs.';
     this.fail('ERR_MPI_STATE', call, cause);
   }
 
   /** Throws the error for a status code that any kind of operation can end with. */
-  failWith(call: string, { status, peer, bytes }: Report): never {
+  failWith(call: string, { status, peer, bytes }: Completion): never {
     const { native } = this;
     if (!this.graceOver && (status === StatusCode.PeerLost || status === StatusCode.Abandoned)) {
       this.graceOver = true;

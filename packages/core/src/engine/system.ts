@@ -1,8 +1,8 @@
 /** The system calls and libraries that Node does not offer. They need the addon, but no engine. */
-import { loadEngineAddon } from '@tsmpi/pml';
-import type { PmixClient } from '@tsmpi/pml';
+import { loadEngineAddon } from '@tsmpi/pml/internal';
+import type { PmixClient } from '@tsmpi/pml/internal';
 
-export { isMainThread } from '@tsmpi/pml';
+export { isMainThread } from '@tsmpi/pml/internal';
 export type { PmixClient };
 
 /** Sets a thread's affinity, and returns whether that worked. Thread 0 is the caller. */

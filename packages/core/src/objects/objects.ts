@@ -1,6 +1,6 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { describeValue, messageOf } from '@tsmpi/component';
-import { StatusCode } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { BlockOptions } from '../coll/options.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
@@ -56,11 +56,11 @@ export class Objects {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.send', this, this.send, value, dest, options);
     const { comm } = this;
-    const address = comm.objects.to('objects.send', dest, options);
+    const envelope = comm.objects.to('objects.send', dest, options);
     const message = this.encode('objects.send', value);
-    if (address.peer === PROC_NULL) return;
-    const report = comm.engine.send(message, address);
-    if (report.status !== StatusCode.Done) comm.engine.failWith('objects.send', report);
+    if (envelope.peer === PROC_NULL) return;
+    const completion = comm.engine.send(message, envelope);
+    if (completion.status !== StatusCode.Done) comm.engine.failWith('objects.send', completion);
   }
 
   /** The value is copied at once, so it may be changed while the request is pending. */
@@ -68,27 +68,27 @@ export class Objects {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.isend', this, this.isend, value, dest, options);
     const call = 'objects.isend';
-    const address = this.comm.objects.to(call, dest, options);
-    return startSend(this.comm, call, this.encode(call, value).slice(), address);
+    const envelope = this.comm.objects.to(call, dest, options);
+    return startSend(this.comm, call, this.encode(call, value).slice(), envelope);
   }
 
   recv<Value = unknown>(source: number, options?: ReceiveOptions): Received<Value> {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.recv', this, this.recv<Value>, source, options);
     const { comm, inbox } = this;
-    const address = comm.objects.from('objects.recv', source, options);
-    if (address.peer === PROC_NULL) return { ...NO_VALUE } as Received<Value>;
-    const report = comm.engine.receive(inbox.bytes, address, inbox);
-    if (report.bytes > KEPT_BYTES) this.inbox = new ReceiveBuffer();
-    return inbox.open(comm.engine, comm.group, 'objects.recv', report) as Received<Value>;
+    const envelope = comm.objects.from('objects.recv', source, options);
+    if (envelope.peer === PROC_NULL) return { ...NO_VALUE } as Received<Value>;
+    const completion = comm.engine.receive(inbox.bytes, envelope, inbox);
+    if (completion.bytes > KEPT_BYTES) this.inbox = new ReceiveBuffer();
+    return inbox.open(comm.engine, comm.group, 'objects.recv', completion) as Received<Value>;
   }
 
   irecv<Value = unknown>(source: number, options?: ReceiveOptions): Request<Received<Value>> {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.irecv', this, this.irecv<Value>, source, options);
     const call = 'objects.irecv';
-    const address = this.comm.objects.from(call, source, options);
-    return startObjectReceive(this.comm, call, address) as Request<Received<Value>>;
+    const envelope = this.comm.objects.from(call, source, options);
+    return startObjectReceive(this.comm, call, envelope) as Request<Received<Value>>;
   }
 
   /** Waits for a value, and describes it without receiving it. `bytes` is its encoded size. */

@@ -1,5 +1,5 @@
-import { NOTHING, StatusCode } from '@tsmpi/pml';
-import type { Address, Report, Service } from '@tsmpi/pml';
+import { NOTHING, StatusCode } from '@tsmpi/pml/internal';
+import type { MessageEnvelope, Completion, UpcallHandler } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import type { CommState } from '../comm/comm-state.ts';
@@ -16,9 +16,9 @@ export interface Received<Value = unknown> extends Envelope {
 }
 
 /** Where a message is received. It takes a larger sheet when one does not fit. */
-export class ReceiveBuffer implements Service {
+export class ReceiveBuffer implements UpcallHandler {
   bytes: Uint8Array = NOTHING;
-  failure: Service['failure'] = undefined;
+  failure: UpcallHandler['failure'] = undefined;
   private sheet: DecodeBuffer | undefined = undefined;
 
   supply(bytes: number): Uint8Array {
@@ -27,15 +27,18 @@ export class ReceiveBuffer implements Service {
   }
 
   /** The result of a receive. Throws if it failed. */
-  open(engine: RankEngine, group: Group, call: string, report: Report): Received {
+  open(engine: RankEngine, group: Group, call: string, completion: Completion): Received {
     const { sheet, failure } = this;
-    if (report.status === StatusCode.Done && sheet) {
-      const value = decode(sheet, 0, report.bytes);
-      return { value, source: group.rankOf(report.peer), tag: report.tag };
+    if (completion.status === StatusCode.Done && sheet) {
+      const value = decode(sheet, 0, completion.bytes);
+      return { value, source: group.rankOf(completion.peer), tag: completion.tag };
     }
-    if (report.status === StatusCode.Cancelled) return { value: undefined, ...CANCELLED };
+    if (completion.status === StatusCode.Cancelled) return { value: undefined, ...CANCELLED };
     this.failure = undefined;
-    return engine.failWith(call, failure ? { ...report, status: StatusCode.NoMemory } : report);
+    return engine.failWith(
+      call,
+      failure ? { ...completion, status: StatusCode.NoMemory } : completion,
+    );
   }
 }
 
@@ -48,10 +51,10 @@ const RECEIVE: RequestOps<ReceiveBuffer, Received> = {
 export function startObjectReceive(
   comm: CommState,
   call: string,
-  address: Address,
+  envelope: MessageEnvelope,
 ): Request<Received> {
-  if (address.peer === PROC_NULL) return finished(comm.engine, comm.group, call, { ...NO_VALUE });
+  if (envelope.peer === PROC_NULL) return finished(comm.engine, comm.group, call, { ...NO_VALUE });
   const request = new Request(comm.engine, comm.group, call, RECEIVE, new ReceiveBuffer());
-  comm.engine.startReceive(NOTHING, address, request);
+  comm.engine.startReceive(NOTHING, envelope, request);
   return request;
 }

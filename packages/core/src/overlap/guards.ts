@@ -1,4 +1,4 @@
-import { Flag, NOTHING, StatusCode, Protection } from '@tsmpi/pml';
+import { Flag, NOTHING, StatusCode, Protection } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Call } from '../coll/call.ts';
 import { failCollective } from '../coll/runner.ts';
@@ -10,7 +10,7 @@ import { protect, recordAccesses, unprotect } from '../engine/page-protection.ts
 import type { RankEngine } from '../engine/rank-engine.ts';
 
 /** It names no arrays: once an array has settled, the engine is done with it. */
-const COVERED: RequestOps<Call, void> = {
+const PROTECTED: RequestOps<Call, void> = {
   finish(call, request) {
     if (request.status !== StatusCode.Done) failCollective(request.engine, call.name, request);
   },
@@ -47,10 +47,10 @@ export class Guards {
     for (const array of [input, output]) waitUntilUnprotected(array);
     const forInput = guardsInput && isSteady(input) ? Protection.ReadOnly : Protection.None;
     const guard = protect(engine, input, forInput, output, this.#protectionFor(output));
-    const request = new Request(comm.engine, comm.group, call.name, COVERED, call);
+    const request = new Request(comm.engine, comm.group, call.name, PROTECTED, call);
     call.flags = Flag.Protected | Flag.NoAsyncProgress;
     engine.startCollective(call, NOTHING, NOTHING, request);
-    engine.leaveCovered(`${call.name} on rank ${comm.engine.rank}`);
+    engine.waitUntilReturnable(`${call.name} on rank ${comm.engine.rank}`);
     if (!request.pending) {
       unprotect(engine, guard);
       return request.wait();

@@ -1,6 +1,6 @@
 import { TRANSPARENT_COLLECTIVES, compileCall } from '@tsmpi/component';
 import type { Arrangement, BlockingCall, TransparentModule } from '@tsmpi/component';
-import { Flag, NOTHING, StatusCode } from '@tsmpi/pml';
+import { Flag, NOTHING, StatusCode } from '@tsmpi/pml/internal';
 import { Sequence } from '../comm/comm-state.ts';
 import type { Call } from '../coll/call.ts';
 import { gather } from '../coll/data-movement.ts';
@@ -58,7 +58,7 @@ export class Interceptor {
       outputBlocks: call.outputBlocks,
       ownsInput: offset !== undefined,
       // A thread at a guard serves nothing, and a late rank may be waiting for just that.
-      mayGuard: guards !== undefined && !comm.engine.mayNeedService(),
+      mayGuard: guards !== undefined && !comm.engine.mayNeedUpcall(),
       order: call.order,
       turn: comm.sequence[Sequence.InterceptedCalls]++,
       site: () => findCaller().place ?? '',
@@ -66,7 +66,7 @@ export class Interceptor {
         const request = runner.start<Int32Array>(gather(comm, 'allgather', call.name, values, 0));
         return () => request.wait();
       },
-      vote: (yes, mostMs) => this.#vote(call.name, yes, mostMs),
+      vote: (yes, maxMs) => this.#vote(call.name, yes, maxMs),
       run: (arrangement) => {
         if (offset !== undefined) call.input = copyOf(input);
         this.#start(call, offset === undefined ? input : call.input, output, arrangement);
@@ -87,7 +87,7 @@ export class Interceptor {
     }
   }
 
-  #vote(name: string, yes: boolean, mostMs: number): boolean | undefined {
+  #vote(name: string, yes: boolean, maxMs: number): boolean | undefined {
     const runner = this.#runner;
     const call = reduce(
       runner.comm,
@@ -99,12 +99,12 @@ export class Interceptor {
       undefined,
     );
     call.isCompared = true;
-    if (mostMs === Infinity) return runner.run<Uint8Array>(call)[0] > 0;
+    if (maxMs === Infinity) return runner.run<Uint8Array>(call)[0] > 0;
     // The call itself follows, and advances it.
     call.flags |= Flag.NoAsyncProgress;
     const request = runner.start<Uint8Array>(call);
-    runner.comm.engine.waitAtMost(request, mostMs);
-    return request.pending || mostMs === 0 ? undefined : request.wait()[0] > 0;
+    runner.comm.engine.waitAtMost(request, maxMs);
+    return request.pending || maxMs === 0 ? undefined : request.wait()[0] > 0;
   }
 
   #start(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): void {
@@ -114,8 +114,8 @@ export class Interceptor {
     this.#runner.number(call);
     if (arrangement.guards && guards)
       return guards.run(comm, call, input, output, arrangement.guards.input);
-    const report = comm.engine.startCollective(call, input, output);
-    if (report.status !== StatusCode.Done) failCollective(comm.engine, call.name, report);
+    const completion = comm.engine.startCollective(call, input, output);
+    if (completion.status !== StatusCode.Done) failCollective(comm.engine, call.name, completion);
   }
 
   #planFor(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): number {

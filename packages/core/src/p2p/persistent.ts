@@ -13,12 +13,12 @@ export function sendInit(
   dest: number,
   options: SendOptions | undefined,
 ): PersistentRequest<void> {
-  const address = comm.buffers.to('sendInit', dest, options);
+  const envelope = comm.buffers.to('sendInit', dest, options);
   comm.checkPersistentBuffer('sendInit', 'data', arrayOf(data));
   return new PersistentRequest<void>(comm.engine, comm.group, 'sendInit', undefined, () => {
     comm.checkStart();
     comm.checkArray('start', 'data', arrayOf(data));
-    return startSend(comm, 'sendInit', data, address);
+    return startSend(comm, 'sendInit', data, envelope);
   });
 }
 
@@ -28,12 +28,12 @@ export function recvInit(
   source: number,
   options: ReceiveOptions | undefined,
 ): PersistentRequest<Status> {
-  const address = comm.buffers.from('recvInit', source, options);
+  const envelope = comm.buffers.from('recvInit', source, options);
   comm.checkPersistentBuffer('recvInit', 'into', arrayOf(into));
   const idle = { source: ANY_SOURCE, tag: ANY_TAG, count: 0 };
   return new PersistentRequest<Status>(comm.engine, comm.group, 'recvInit', idle, () => {
     comm.checkStart();
     comm.checkArray('start', 'into', arrayOf(into));
-    return startReceive(comm, 'recvInit', into, address);
+    return startReceive(comm, 'recvInit', into, envelope);
   });
 }

@@ -1,5 +1,5 @@
-import { StatusCode } from '@tsmpi/pml';
-import type { Address } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
+import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
 import { FROM_NOWHERE } from './status.ts';
@@ -9,12 +9,16 @@ import type { ProbeStatus } from './status.ts';
 export function probe(
   comm: CommState,
   call: string,
-  address: Address,
+  envelope: MessageEnvelope,
   blocks: boolean,
 ): ProbeStatus | undefined {
-  if (address.peer === PROC_NULL) return { ...FROM_NOWHERE, bytes: 0 };
-  const report = comm.engine.probe(address, blocks);
-  if (report.status === StatusCode.Pending) return undefined;
-  if (report.status !== StatusCode.Done) comm.engine.failWith(call, report);
-  return { source: comm.group.rankOf(report.peer), tag: report.tag, bytes: report.bytes };
+  if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, bytes: 0 };
+  const completion = comm.engine.probe(envelope, blocks);
+  if (completion.status === StatusCode.Pending) return undefined;
+  if (completion.status !== StatusCode.Done) comm.engine.failWith(call, completion);
+  return {
+    source: comm.group.rankOf(completion.peer),
+    tag: completion.tag,
+    bytes: completion.bytes,
+  };
 }

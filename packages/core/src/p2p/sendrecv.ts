@@ -1,4 +1,4 @@
-import { StatusCode } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
 import { copyOf, overlap } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { SEND_RECEIVE_OPTIONS } from '../comm/message-options.ts';

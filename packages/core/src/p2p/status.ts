@@ -1,5 +1,5 @@
-import { StatusCode } from '@tsmpi/pml';
-import type { Report } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
+import type { Completion } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../base/constants.ts';
@@ -34,16 +34,21 @@ export function statusOf(
   group: Group,
   call: string,
   into: TypedArray,
-  report: Report,
+  completion: Completion,
 ): Status {
-  const count = report.bytes / into.BYTES_PER_ELEMENT;
-  if (report.status !== StatusCode.Done || count % 1 !== 0)
-    return errorStatus(engine, call, into, report);
-  return { source: group.rankOf(report.peer), tag: report.tag, count };
+  const count = completion.bytes / into.BYTES_PER_ELEMENT;
+  if (completion.status !== StatusCode.Done || count % 1 !== 0)
+    return errorStatus(engine, call, into, completion);
+  return { source: group.rankOf(completion.peer), tag: completion.tag, count };
 }
 
-function errorStatus(engine: RankEngine, call: string, into: TypedArray, report: Report): Status {
-  const { status, peer, tag, bytes } = report;
+function errorStatus(
+  engine: RankEngine,
+  call: string,
+  into: TypedArray,
+  completion: Completion,
+): Status {
+  const { status, peer, tag, bytes } = completion;
   const message = `the message from rank ${peer} (tag ${tag}) has ${bytes} bytes`;
   switch (status) {
     case StatusCode.Cancelled:
@@ -63,6 +68,6 @@ function errorStatus(engine: RankEngine, call: string, into: TypedArray, report:
           'Receive it into the type that was sent.',
       );
     default:
-      return engine.failWith(call, report);
+      return engine.failWith(call, completion);
   }
 }

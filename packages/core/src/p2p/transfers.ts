@@ -1,6 +1,6 @@
 /** The requests for one message, whose arguments have been checked. */
-import { StatusCode } from '@tsmpi/pml';
-import type { Address } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
+import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import { checkArraySlow } from '../base/checks.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
@@ -53,11 +53,11 @@ export function startSend(
   comm: Pick<CommState, 'engine' | 'group'>,
   call: string,
   payload: Payload,
-  address: Address,
+  envelope: MessageEnvelope,
 ): Request<void> {
   const data = isStrided(payload) ? payload.pack() : payload;
   const request = new Request(comm.engine, comm.group, call, SEND, data);
-  if (address.peer !== PROC_NULL) comm.engine.startSend(data, address, request);
+  if (envelope.peer !== PROC_NULL) comm.engine.startSend(data, envelope, request);
   return request;
 }
 
@@ -65,17 +65,17 @@ export function startReceive(
   comm: Pick<CommState, 'engine' | 'group'>,
   call: string,
   into: Payload,
-  address: Address,
+  envelope: MessageEnvelope,
 ): Request<Status> {
-  if (address.peer === PROC_NULL)
+  if (envelope.peer === PROC_NULL)
     return finished(comm.engine, comm.group, call, { ...FROM_NOWHERE, count: 0 });
   if (isStrided(into)) {
     const packed = arrayLike(into.array, into.length);
     const unpacking = new Request(comm.engine, comm.group, call, STRIDED_RECEIVE, { packed, into });
-    comm.engine.startReceive(packed, address, unpacking);
+    comm.engine.startReceive(packed, envelope, unpacking);
     return unpacking;
   }
   const request = new Request(comm.engine, comm.group, call, RECEIVE, into);
-  comm.engine.startReceive(into, address, request);
+  comm.engine.startReceive(into, envelope, request);
   return request;
 }

@@ -1,5 +1,5 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
-import { StatusCode } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { finished } from './request.ts';
@@ -29,7 +29,7 @@ export class PersistentRequest<Result> {
   start(): Request<Result> {
     const { engine, status } = this.current;
     if (engine.observesCall) return engine.observe('start', this, this.start);
-    const mayStart = status !== StatusCode.Pending && !engine.refusal;
+    const mayStart = status !== StatusCode.Pending && engine.state === 'ready';
     return mayStart && this.#launch ? (this.current = this.#launch()) : this.#refuseStart();
   }
 

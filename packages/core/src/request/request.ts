@@ -1,5 +1,5 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
-import { StatusCode } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
@@ -34,7 +34,7 @@ export class Request<Result> implements PromiseLike<Result> {
   /** @internal Whether `waitAny` has returned it. */ returned = false;
   /** @internal */ readonly engine: RankEngine;
   /** @internal Turns the world rank in `peer` into the communicator's. */ readonly group: Group;
-  /** @internal */ readonly subject: unknown;
+  /** @internal */ readonly args: unknown;
   /** @internal The call that started it. */ readonly call: string;
 
   private readonly ops: RequestOps<unknown, Result>;
@@ -48,13 +48,13 @@ export class Request<Result> implements PromiseLike<Result> {
     group: Group,
     call: string,
     ops: RequestOps<never, Result>,
-    subject: unknown,
+    args: unknown,
   ) {
     this.engine = engine;
     this.group = group;
     this.call = call;
     this.ops = ops;
-    this.subject = subject;
+    this.args = args;
   }
 
   /** Blocks until the operation has completed, and returns its result. It may be repeated. */
@@ -70,7 +70,7 @@ export class Request<Result> implements PromiseLike<Result> {
     }
     if (this.stage === Stage.Open) {
       try {
-        this.value = this.ops.finish(this.subject, this);
+        this.value = this.ops.finish(this.args, this);
         this.stage = Stage.Fulfilled;
       } catch (error) {
         this.value = error;
@@ -110,12 +110,12 @@ export class Request<Result> implements PromiseLike<Result> {
   ): Promise<Fulfilled | Rejected> {
     const completed = new Promise<void>((resolve) => {
       if (!this.pending) return resolve();
-      const { reactor } = this.engine;
+      const { eventLoop } = this.engine;
       const earlier = this.onComplete;
-      reactor.retain();
+      eventLoop.retain();
       this.onComplete = () => {
         earlier?.();
-        reactor.release();
+        eventLoop.release();
         resolve();
       };
     });
@@ -129,7 +129,7 @@ export class Request<Result> implements PromiseLike<Result> {
 
   /** @internal */
   arrays(): readonly TypedArray[] {
-    return this.ops.arrays?.(this.subject) ?? [];
+    return this.ops.arrays?.(this.args) ?? [];
   }
 
   /** @internal */

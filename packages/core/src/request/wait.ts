@@ -1,6 +1,6 @@
 /** Starting and waiting for several requests at once. */
 import { MpiError, describeValue } from '@tsmpi/component';
-import { StatusCode } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import type { PersistentRequest } from './persistent.ts';
 import type { Request } from './request.ts';

@@ -1,5 +1,5 @@
 import { messageOf } from '@tsmpi/component';
-import { StatusCode } from '@tsmpi/pml';
+import { StatusCode } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import type { CollectiveSignature, Hooks } from '../base/hooks.ts';
 import { operatorName, reduces } from '../coll/call.ts';
@@ -79,14 +79,17 @@ export class Checker implements Hooks {
     const { rank, size, members } = group;
     if (size === 1) return;
     const own = signatureOf(call);
-    const address = { tag: 0, context: context + CHECK_CONTEXTS, flags: 0 };
+    const envelope = { tag: 0, context: context + CHECK_CONTEXTS, flags: 0 };
     const previous = members[(rank + size - 1) % size];
     const into = Buffer.alloc(MAX_SIGNATURE_BYTES);
     startSend({ engine, group }, 'check', Buffer.from(own), {
-      ...address,
+      ...envelope,
       peer: members[(rank + 1) % size],
     });
-    const arriving = startReceive({ engine, group }, 'check', into, { ...address, peer: previous });
+    const arriving = startReceive({ engine, group }, 'check', into, {
+      ...envelope,
+      peer: previous,
+    });
     const judge = (): void => {
       const theirs = into.toString('utf8', 0, arriving.bytes);
       if (arriving.status === StatusCode.Done && theirs !== own)

@@ -1,5 +1,5 @@
-import { WILDCARD } from '@tsmpi/pml';
-import type { PendingMessage } from '@tsmpi/pml';
+import { WILDCARD } from '@tsmpi/pml/internal';
+import type { PendingMessage } from '@tsmpi/pml/internal';
 import type { Hooks } from '../base/hooks.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { findCaller } from '../base/caller.ts';
@@ -8,7 +8,7 @@ import type { Checker } from './checker.ts';
 import { EventLoop, uptimeMs } from './event-loop.ts';
 
 /** A wait in which nothing has moved for a while. */
-export interface Stall {
+export interface BlockedReport {
   readonly rank: number;
   /** It is the same for as long as the stall lasts. */
   readonly moves: number;
@@ -31,7 +31,7 @@ function describeMessage({ sends, peer, tag }: PendingMessage): string {
 /** Tells the launcher, twice a second, of a wait in which nothing moves. */
 export class StallReporter implements Hooks {
   readonly #engine: RankEngine;
-  readonly #report: (stall: Stall) => void;
+  readonly #report: (stall: BlockedReport) => void;
   readonly #checker: Checker | undefined;
   readonly #mayEnd: boolean;
   readonly #loop = new EventLoop();
@@ -42,7 +42,7 @@ export class StallReporter implements Hooks {
   /** Without `mayEnd`, its stalls are only for the report of a time limit. */
   constructor(
     engine: RankEngine,
-    report: (stall: Stall) => void,
+    report: (stall: BlockedReport) => void,
     mayEnd: boolean,
     checker: Checker | undefined,
   ) {
@@ -63,7 +63,7 @@ export class StallReporter implements Hooks {
 
   #watchLoop(): void {
     const look = (): void => {
-      this.#isWatchingLoop = this.#engine.reactor.armed;
+      this.#isWatchingLoop = this.#engine.eventLoop.armed;
       if (!this.#isWatchingLoop) return;
       this.#beat(
         () => ({ call: 'await', place: this.#checker?.awaitedPlace() }),

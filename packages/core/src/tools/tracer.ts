@@ -1,5 +1,5 @@
 import type { Job } from '@tsmpi/component';
-import type { Timeline, TimelineEntry } from '@tsmpi/pml';
+import type { Timeline, TimelineEntry } from '@tsmpi/pml/internal';
 import { MAX_TAG } from '../base/constants.ts';
 import type { Hooks } from '../base/hooks.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';

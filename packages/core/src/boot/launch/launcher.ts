@@ -1,7 +1,7 @@
 import type { Threads } from '@tsmpi/component';
-import type { Stall } from '../../tools/stalls.ts';
+import type { BlockedReport } from '../../tools/stalls.ts';
 
-export type RankNews = Stall | { readonly rank: number; readonly hasEnded: true };
+export type RankStatus = BlockedReport | { readonly rank: number; readonly hasEnded: true };
 
 /** What started this rank: it numbers the ranks, and carries a few values between them. */
 export interface Launcher {
@@ -13,7 +13,7 @@ export interface Launcher {
   fence(): void;
   get(rank: number, key: string): string;
   /** Only `tsmpi run` has it. */
-  readonly report?: (news: RankNews) => void;
+  readonly report?: (news: RankStatus) => void;
   finalize(): void;
   /** As this process exits, asks for the whole job to end with this exit code. `culprit` is the thread's rank, if the process has several. */
   abortAtExit(code: number, culprit?: number): void;

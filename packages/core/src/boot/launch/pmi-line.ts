@@ -13,4 +13,4 @@ export function formatPmiLine(fields: Readonly<Record<string, string | number>>)
 
 /** The store's name tells `tsmpi run` from other launchers. It alone knows this further command. */
 export const OWN_STORE = 'tsmpi';
-export const NEWS_COMMAND = 'tsmpi_news';
+export const STATUS_COMMAND = 'tsmpi_news';

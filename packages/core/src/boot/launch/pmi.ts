@@ -2,8 +2,8 @@ import { readSync, writeSync } from 'node:fs';
 import { MpiError, messageOf } from '@tsmpi/component';
 import { writeAtExit } from '../../engine/system.ts';
 import { sleep } from '../../base/sleep.ts';
-import type { Launcher, RankNews } from './launcher.ts';
-import { NEWS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './pmi-line.ts';
+import type { Launcher, RankStatus } from './launcher.ts';
+import { STATUS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './pmi-line.ts';
 import type { PmiLine } from './pmi-line.ts';
 
 /** Leaves room for the rest of a request within the 1024 bytes that servers read. */
@@ -15,7 +15,7 @@ const CONTINUED = '.';
 export class PmiLauncher implements Launcher {
   readonly rank: number;
   readonly size: number;
-  readonly report: ((news: RankNews) => void) | undefined;
+  readonly report: ((news: RankStatus) => void) | undefined;
   readonly #socket: number;
   readonly #store: string;
   readonly #partCharacters: number;
@@ -64,9 +64,9 @@ export class PmiLauncher implements Launcher {
     writeAtExit(this.#socket, formatPmiLine(request));
   }
 
-  #tell(news: RankNews): void {
+  #tell(news: RankStatus): void {
     const value = Buffer.from(JSON.stringify(news)).toString('base64url');
-    this.#demand({ cmd: NEWS_COMMAND, value });
+    this.#demand({ cmd: STATUS_COMMAND, value });
   }
 
   #place(rank: number, key: string, part: number): Record<string, string> {

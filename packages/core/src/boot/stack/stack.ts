@@ -23,8 +23,8 @@ import type {
   TunerModule,
   Unavailable,
 } from '@tsmpi/component';
-import { SELF_LINK, parseRules, pmlParameters } from '@tsmpi/pml';
-import type { PmlParameters, Preferences } from '@tsmpi/pml';
+import { SELF_LINK, parseRules, pmlParameters } from '@tsmpi/pml/internal';
+import type { PmlParameters, Preferences } from '@tsmpi/pml/internal';
 import { AUTOMATIC } from '../../coll/components.ts';
 import type { CollectiveComponents } from '../../coll/components.ts';
 import { parameterName } from '../settings/settings.ts';
@@ -179,7 +179,7 @@ export class Stack {
   }
 
   /** Why each of a framework's other components is not in use. */
-  absences(framework: keyof Modules): string {
+  whyUnavailable(framework: keyof Modules): string {
     return this.entries
       .filter(({ component, state }) => component.framework === framework && state !== 'open')
       .map((entry) =>
@@ -193,7 +193,7 @@ export class Stack {
   /** Throws unless the framework has a working module. */
   require(framework: keyof Modules): void {
     if (this.modules(framework).some(({ reserve }) => !reserve)) return;
-    const reasons = this.absences(framework) || 'the stack lists none';
+    const reasons = this.whyUnavailable(framework) || 'the stack lists none';
     throw new MpiError('ERR_MPI_COMPONENT', `no ${framework} component can be used: ${reasons}.`);
   }
 

@@ -1,7 +1,10 @@
 import type { StatusCode } from './abi.ts';
 
+/** No call may be made while a JavaScript operator is running, or after `finalize`. */
+export type EngineState = 'ready' | 'inUserOp' | 'finalized';
+
 /** Where a message goes or comes from, and how. `peer` is a world rank. */
-export interface Address {
+export interface MessageEnvelope {
   readonly peer: number;
   readonly tag: number;
   readonly context: number;
@@ -9,7 +12,7 @@ export interface Address {
 }
 
 /** The details of an outcome. `peer` is a world rank. */
-export interface Report {
+export interface Completion {
   status: StatusCode;
   peer: number;
   tag: number;
@@ -24,7 +27,7 @@ export interface OperatorCall {
 }
 
 /** What the engine may need from TypeScript before an operation can go on. */
-export interface Service {
+export interface UpcallHandler {
   /** For an elastic receive: a buffer for the message that it has claimed. */
   supply?(bytes: number): ArrayBufferView;
   /** For a reduction with a JavaScript operator. */
@@ -37,19 +40,19 @@ export interface Service {
  * A request as the engine sees it. While it is pending the engine keeps it, and so its buffers.
  * Then the engine fills in its report.
  */
-export interface Operation extends Report {
+export interface EngineRequest extends Completion {
   /** The engine's name for it, while it is pending. */
   id: number;
   /** Called when it has completed, if that is after the call that started it. */
   readonly onComplete: (() => void) | undefined;
   /** What it works on: an array, or something that may give service. */
-  readonly subject: unknown;
+  readonly args: unknown;
   /** Whether it reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean;
 }
 
 /** What starts a collective. Its tag is its number on its communicator. */
-export interface CollectiveStart extends Omit<Address, 'peer'>, Service {
+export interface CollectiveStart extends Omit<MessageEnvelope, 'peer'>, UpcallHandler {
   readonly plan: number;
   readonly operatorCode: number;
   readonly element: number;

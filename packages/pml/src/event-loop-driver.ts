@@ -1,7 +1,7 @@
 import type { NativeEngine } from './native.ts';
 
 /** Drives an engine from the event loop for as long as something is awaited. */
-export class Reactor {
+export class EventLoopDriver {
   /** Whether the loop sleeps on the engine's descriptor. Any other call makes that stale. */
   armed = false;
   /** Called each time that it does. */

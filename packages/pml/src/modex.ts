@@ -9,7 +9,7 @@ export interface TransportCard {
 }
 
 /** What a rank publishes so that others can reach it. */
-export interface Contact {
+export interface ModexEntry {
   /** Equal for ranks that can share memory. */
   readonly host: number;
   /** Equal for ranks that are threads of one process. */
@@ -20,13 +20,13 @@ export interface Contact {
 }
 
 /** Looks up a rank's contact, this rank's own included. */
-export type Directory = (rank: number) => Contact;
+export type Modex = (rank: number) => ModexEntry;
 
 /**
  * The transports that two ranks can try, best first. The figures are those of `lower`, the lower
  * rank, so both ends come to the same order.
  */
-export function commonTransports(lower: Contact, higher: Contact): TransportCard[] {
+export function commonTransports(lower: ModexEntry, higher: ModexEntry): TransportCard[] {
   const within = {
     process: lower.process !== undefined && lower.process === higher.process,
     host: lower.host === higher.host,
@@ -41,13 +41,13 @@ export function commonTransports(lower: Contact, higher: Contact): TransportCard
 }
 
 /** Says how two ranks without a common transport differ. */
-export function describeDisjoint(directory: Directory, ranks: readonly [number, number]): string {
+export function describeDisjoint(modex: Modex, ranks: readonly [number, number]): string {
   const [one, other] = ranks.map((rank) => {
-    const names = directory(rank).transports.map(({ name }) => name);
-    const { remarks } = directory(rank);
+    const names = modex(rank).transports.map(({ name }) => name);
+    const { remarks } = modex(rank);
     return `rank ${rank} has ${names.join(', ') || 'none'}${remarks ? ` (${remarks})` : ''}`;
   });
-  const apart = directory(ranks[0]).host !== directory(ranks[1]).host;
+  const apart = modex(ranks[0]).host !== modex(ranks[1]).host;
   const where = apart ? ' on different hosts' : '';
   return `no transport joins ranks ${ranks.join(' and ')}${where}: ${one}, and ${other}`;
 }

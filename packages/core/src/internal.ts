@@ -1,0 +1,17 @@
+/** What the command needs in order to start and describe jobs. It may change in any release. */
+export { usableCores } from './boot/locality.ts';
+export { STATUS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './boot/launch/pmi-line.ts';
+export type { PmiLine } from './boot/launch/pmi-line.ts';
+export { Settings, parameterName } from './boot/settings/settings.ts';
+export type { Setting } from './boot/settings/settings.ts';
+export { findSources } from './boot/settings/sources.ts';
+export type { Source } from './boot/settings/sources.ts';
+export { Stack, prefixOf } from './boot/stack/stack.ts';
+export type { Entry } from './boot/stack/stack.ts';
+export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml/internal';
+export type { Choice } from '@tsmpi/pml/internal';
+export { processState } from './boot/process-state.ts';
+export { discoverLauncher } from './boot/launch/discover.ts';
+export type { Launcher, RankStatus } from './boot/launch/launcher.ts';
+export type { BlockedReport } from './tools/stalls.ts';
+export { TRACE_START, tracePathOn } from './tools/trace-file.ts';

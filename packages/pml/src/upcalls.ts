@@ -1,0 +1,62 @@
+/** Does for the engine what only TypeScript can, when one of its events asks for that. */
+import { messageOf } from '@tsmpi/component';
+import { StatusCode } from './abi.ts';
+import type { NativeEngine } from './native.ts';
+import type { EngineState, OperatorCall, Completion, UpcallHandler } from './request.ts';
+import type { Router } from './router.ts';
+
+interface UpcallSource {
+  readonly native: NativeEngine;
+  readonly router: Router | undefined;
+  readonly onWaitTimeout: (() => void) | undefined;
+  state: EngineState;
+}
+
+function connect({ native, router }: UpcallSource, peer: number): void {
+  try {
+    if (router) native.setRoute(peer, router.route(peer));
+  } catch (error) {
+    native.setUnreachable(peer, messageOf(error));
+  }
+}
+
+function measure({ native, router }: UpcallSource, peer: number): void {
+  try {
+    const tables = router?.measure(peer);
+    if (tables) native.setTables(peer, tables);
+  } catch (error) {
+    process.emitWarning(`tsmpi keeps its typical costs for rank ${peer}: ${messageOf(error)}`);
+  }
+}
+
+function apply(engine: UpcallSource, call: OperatorCall): void {
+  if (!engine.native.fetchOperands(call.left, call.right)) return;
+  engine.state = 'inUserOp';
+  call.apply();
+  engine.native.storeResult(call.right);
+}
+
+/** The request that has the need is in the engine's slot, and `service` is its subject. */
+export function handleUpcall(
+  engine: UpcallSource,
+  upcall: Completion,
+  handler: UpcallHandler | undefined,
+): void {
+  if (upcall.status === StatusCode.NeedsRoute) return connect(engine, upcall.peer);
+  if (upcall.status === StatusCode.NeedsMeasuring) return measure(engine, upcall.peer);
+  if (upcall.status === StatusCode.WaitTimedOut) return engine.onWaitTimeout?.();
+  if (!handler) return;
+
+  try {
+    if (upcall.status === StatusCode.NeedsBuffer && handler.supply)
+      engine.native.supply(handler.supply(upcall.bytes));
+    else if (upcall.status === StatusCode.NeedsOperator && handler.operator)
+      apply(engine, handler.operator(upcall.bytes));
+    else engine.native.abandon();
+  } catch (error) {
+    handler.failure = { error };
+    engine.native.abandon();
+  } finally {
+    engine.state = 'ready';
+  }
+}
