@@ -15,31 +15,31 @@
 
 namespace tsmpi {
 
-Rank::Rank(std::shared_ptr<Engine> its_engine, AppThread& its_caller, const Napi::Value& words)
+Rank::Rank(std::shared_ptr<Engine> its_engine, AppThread& its_thread, const Napi::Value& words)
     : held(std::move(its_engine)),
       engine(*held),
-      caller(its_caller),
+      thread(its_thread),
       arrays(std::make_shared<HeapArrays>(engine.heap())),
       env_(words.Env()) {
   kept.push_back(Napi::Persistent(words));
-  napi_add_env_cleanup_hook(env_, let_go, this);
+  napi_add_env_cleanup_hook(env_, release, this);
 }
 
 Rank::~Rank() {
   if (gone_) return;
-  napi_remove_env_cleanup_hook(env_, let_go, this);
-  let_go(this);
+  napi_remove_env_cleanup_hook(env_, release, this);
+  release(this);
 }
 
-void Rank::let_go(void* rank) {
+void Rank::release(void* rank) {
   Rank& self = *static_cast<Rank*>(rank);
   self.gone_ = true;
-  if (&self.caller == &self.engine.main_thread()) {
+  if (&self.thread == &self.engine.main_thread()) {
     self.engine.close();
     self.guards.keeper.reset();
     self.guards.entries.clear();
   } else {
-    self.engine.detach(self.caller);
+    self.engine.detach(self.thread);
   }
 }
 
@@ -66,8 +66,8 @@ Napi::Value attach_engine(const Napi::CallbackInfo& info) {
   const std::shared_ptr<Engine> engine =
       ByName<Engine>::find(text(info[2]), [] { return nullptr; });
   if (!engine) return info.Env().Undefined();
-  AppThread& caller = engine->attach(elements_of<int32_t>(info[0]), integer(info[1]));
-  return describe(info.Env(), std::make_shared<Rank>(engine, caller, info[0]));
+  AppThread& thread = engine->attach(elements_of<int32_t>(info[0]), integer(info[1]));
+  return describe(info.Env(), std::make_shared<Rank>(engine, thread, info[0]));
 }
 
 Napi::Value bind(const Napi::CallbackInfo& info) {

@@ -1,4 +1,5 @@
-// The calls that start, wait for and serve operations. Their integers come through the slots.
+// The calls that start operations, wait for them, and answer upcalls. Their integer arguments come
+// through the shared argument block.
 #include "binding/rank.hpp"
 #include "binding/views.hpp"
 
@@ -70,22 +71,11 @@ void start(Rank& rank, const std::array<Bytes, 2>& views) {
   rank.engine.start(collective);
 }
 
-/// A wait that the caller's nap cuts short.
-void wait_briefly(Rank& rank, Info info) {
-  AppThread& caller = rank.caller;
-  const int usual =
-      std::exchange(caller.wait_timeout_ms, std::max(info[0].As<Napi::Number>().Int32Value(), 0));
-  caller.last_timeout = std::chrono::steady_clock::now();
-  rank.engine.wait(1);
-  caller.wait_timeout_ms = usual;
-  caller.timed_out = false;
-}
-
 void watch(Rank& rank, Info info) {
   if (!rank.watcher) {
     const Poller& poller = rank.loop_poller.emplace();
     poller.add(rank.engine.descriptor(), EPOLLIN, nullptr);
-    poller.add(rank.caller.bell.descriptor(), EPOLLIN, nullptr);
+    poller.add(rank.thread.wakeup.descriptor(), EPOLLIN, nullptr);
     rank.watcher.emplace(info.Env(), poller.descriptor());
   }
   rank.watcher->start(info[0].As<Napi::Function>());
@@ -106,9 +96,11 @@ void add_operation_methods(Methods& methods) {
 
   methods.add("resume", [](Rank& rank, Info) { rank.engine.resume(); });
   methods.add("wait", [](Rank& rank, Info) { rank.engine.wait(rank.argument(Argument::Count)); });
-  methods.add("waitBriefly", wait_briefly);
+  methods.add("waitBriefly", [](Rank& rank, Info info) {
+    rank.engine.wait_at_most(info[0].As<Napi::Number>().Int32Value());
+  });
   methods.add("test", [](Rank& rank, Info) { rank.engine.test(); });
-  methods.add("refill", [](Rank& rank, Info) { rank.caller.completions.refill(); });
+  methods.add("refill", [](Rank& rank, Info) { rank.thread.completions.refill(); });
   methods.add("finalize", [](Rank& rank, Info) { rank.engine.finalize(); });
 
   methods.add("driveAndArm", [](Rank& rank, Info info) {

@@ -16,15 +16,15 @@
 
 namespace tsmpi {
 
-/// One thread's hold on an engine, with the JavaScript values that it depends on.
+/// One thread's handle on an engine, with the JavaScript values that must live as long.
 struct Rank : std::enable_shared_from_this<Rank> {
-  /// `its_caller` is the engine's owner, or has just attached.
-  Rank(std::shared_ptr<Engine> its_engine, AppThread& its_caller, const Napi::Value& words);
+  /// `its_thread` is the engine's main thread, or one that has just attached.
+  Rank(std::shared_ptr<Engine> its_engine, AppThread& its_thread, const Napi::Value& words);
   Rank(const Rank&) = delete;
   Rank& operator=(const Rank&) = delete;
   ~Rank();
 
-  [[nodiscard]] int32_t argument(Argument name) const { return caller.completions.argument(name); }
+  [[nodiscard]] int32_t argument(Argument name) const { return thread.completions.argument(name); }
   void check_open() const {
     if (engine.is_closed()) [[unlikely]]
       throw std::runtime_error("the rank has ended");
@@ -32,43 +32,43 @@ struct Rank : std::enable_shared_from_this<Rank> {
 
   const std::shared_ptr<Engine> held;
   Engine& engine;
-  AppThread& caller;
+  AppThread& thread;
   std::shared_ptr<HeapArrays> arrays;
-  /// The engine's descriptor and the caller's bell, for the event loop.
+  /// Watches the engine's descriptor and the thread's `wakeup`, for the event loop.
   std::optional<Poller> loop_poller;
   std::optional<UvPoll> watcher;
   std::vector<Napi::Reference<Napi::Value>> kept;
   Guards guards;
 
  private:
-  /// As the thread ends, before its buffers and transports do.
-  static void let_go(void* rank);
+  /// Runs when the thread ends, before its buffers and transports are freed.
+  static void release(void* rank);
 
   napi_env env_;
   bool gone_ = false;
 };
 
 /// Adds functions to the object that TypeScript knows as `NativeEngine`. Each is a closure over the
-/// rank, which is quicker to reach than a wrapped `this`.
+/// `Rank`, which is faster than unwrapping `this`.
 class Methods {
  public:
   Methods(Napi::Object target, std::shared_ptr<Rank> rank)
       : target_(target), rank_(std::move(rank)) {}
 
-  /// `method(rank, info)` runs inside the engine's gate.
+  /// `method(rank, info)` runs with the engine's lock held.
   template <class Method>
   void add(const char* name, Method method) {
     const auto call = [rank = rank_, method](const Napi::CallbackInfo& info) {
-      const Engine::LockGuard inside(rank->engine, rank->caller);
+      const Engine::LockGuard inside(rank->engine, rank->thread);
       rank->check_open();
       return method(*rank, info);
     };
     target_[name] = Napi::Function::New(target_.Env(), call, name);
   }
 
-  /// For the calls of which a program makes millions: `method(rank, views)` takes up to this many
-  /// typed arrays and returns nothing, and `describe` gives the same as an order. Plain Node-API
-  /// takes half the time of its C++ wrapper. The first `kWritten` of the arrays are written.
+  /// For the calls on the fast path. It uses plain Node-API, which takes half the time of the C++
+  /// wrapper. `kMethod` takes up to `kViews` typed arrays, of which it writes the first `kWritten`.
+  /// `kDescribe` gives the same operation as a `Submission`, for the submission queue.
   template <size_t kViews, size_t kWritten,
             void (*kMethod)(Rank&, const std::array<Bytes, kViews>&),
             Submission (*kDescribe)(Rank&, const std::array<Bytes, kViews>&)>
@@ -83,14 +83,15 @@ class Methods {
         std::array<Bytes, kViews> views;
         for (size_t i = 0; i < std::min(count, kViews); i++)
           views[i] = view_of({env, arguments[i]});
-        // Inside the gate, a fault would wait for ever for the thread that opens the page.
+        // Wait for protected pages first. A fault with the lock held would deadlock, because the
+        // thread that unprotects the page needs the lock.
         if (has_fences()) [[unlikely]] {
           for (size_t i = 0; i < kViews; i++) pass_fences(views[i], i < kWritten);
         }
         if (rank.engine.uses_submission_queue() && rank.engine.queue(kDescribe(rank, views)))
             [[unlikely]]
           return nullptr;
-        const Engine::LockGuard inside(rank.engine, rank.caller);
+        const Engine::LockGuard inside(rank.engine, rank.thread);
         rank.check_open();
         kMethod(rank, views);
       } catch (const std::exception& error) {

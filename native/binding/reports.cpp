@@ -1,4 +1,4 @@
-// The calls that ask about an engine.
+// The calls that read an engine's statistics, trace and errors.
 #include <cstring>
 
 #include "binding/rank.hpp"

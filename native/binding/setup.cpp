@@ -11,28 +11,23 @@ namespace {
 using Info = const Napi::CallbackInfo&;
 
 Rail connect_rail(const Napi::Object& rail) {
-  tsmpi_transport& transport = unwrap_transport(rail.Get("handle"));
-  const ConstBytes address = view_of(rail.Get("address"));
-  tsmpi_endpoint* endpoint =
-      transport.operations->connect(&transport, address.data(), address.size());
-  if (endpoint == nullptr) throw std::invalid_argument("its address is malformed");
-  return {.transport = &transport, .endpoint = endpoint};
+  return Rail::connect(unwrap_transport(rail.Get("handle")), view_of(rail.Get("address")));
 }
 
-ProtocolChoice protocol_choice(const Napi::Object& choice) {
-  return {.most_bytes = size(choice.Get("mostBytes")), .protocol = integer(choice.Get("protocol"))};
+ProtocolRange protocol_range(const Napi::Object& range) {
+  return {.max_bytes = size(range.Get("mostBytes")), .protocol = integer(range.Get("protocol"))};
 }
 
 ProtocolTables tables_of(const Napi::Object& tables) {
-  return {list(tables.Get("plain"), protocol_choice), list(tables.Get("shared"), protocol_choice)};
+  return {list(tables.Get("plain"), protocol_range), list(tables.Get("shared"), protocol_range)};
 }
 
 Striping striping_of(const Napi::Object& striping) {
   const auto positive = [&](const char* name) {
     return std::max<uint64_t>(size(striping.Get(name)), 1);
   };
-  return {.least_bytes = positive("leastBytes"),
-          .most_bytes = positive("mostBytes"),
+  return {.min_bytes = positive("leastBytes"),
+          .max_bytes = positive("mostBytes"),
           .shares = positive("shares"),
           .depth = positive("depth")};
 }
@@ -96,7 +91,7 @@ void add_setup_methods(Methods& methods) {
   methods.add("addProtocol", add_protocol);
   methods.add("setContextTable", [](Rank& rank, Info info) {
     rank.engine.pml().protocols().set_table(static_cast<uint32_t>(integer(info[0])),
-                                            list(info[1], protocol_choice));
+                                            list(info[1], protocol_range));
   });
   methods.add("setCacheLimit", [](Rank& rank, Info info) {
     rank.engine.registration_cache().set_limit(size(info[0]));

@@ -8,7 +8,7 @@
 #include <string>
 #include <vector>
 
-// The arguments of set-up calls, whose speed does not matter.
+// Conversions for the arguments of set-up calls, whose speed does not matter.
 namespace tsmpi {
 
 inline int32_t integer(const Napi::Value& value) { return value.As<Napi::Number>().Int32Value(); }
@@ -28,7 +28,7 @@ auto list(const Napi::Value& value, Convert convert) {
   return items;
 }
 
-/// Infinity gives some years.
+/// Infinity becomes a few years.
 inline std::chrono::nanoseconds microseconds(const Napi::Value& value) {
   constexpr double kLongest = 1e14;
   const std::chrono::duration<double, std::micro> time(

@@ -153,7 +153,7 @@ void CollectiveExecutor::hand_back(StepState& step) {
 
 void CollectiveExecutor::ask_operator(StepState& step) {
   step.enter(collective_of(step).awaiting_operator);
-  collective_of(step).request->caller->completions.ask(
+  collective_of(step).request->thread->completions.upcall(
       {.status = StatusCode::NeedsOperator,
        .request = collective_of(step).request->id,
        .bytes = next_bytes(step, kOperatorSegmentBytes)});

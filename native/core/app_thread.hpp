@@ -12,20 +12,20 @@ namespace tsmpi {
 
 struct Request;
 
-/// One JavaScript thread that calls an engine: the rank's own, or one that has attached to it.
+/// A JavaScript thread that calls the engine: the rank's main thread, or one that has attached.
 struct AppThread {
-  /// `longest_sleep_ms` is -1 for no limit.
-  AppThread(std::span<int32_t> words, int longest_sleep_ms)
-      : completions(words), wait_timeout_ms(longest_sleep_ms) {}
+  /// `timeout_ms` is -1 for waits that never time out.
+  AppThread(std::span<int32_t> words, int timeout_ms)
+      : completions(words), wait_timeout_ms(timeout_ms) {}
 
-  /// The pending request that this thread calls `id`.
+  /// The pending request with this id, or null. Each thread has its own ids.
   [[nodiscard]] Request* find(int32_t id) const {
     const auto place = static_cast<size_t>(id);
     return place < requests.size() ? requests[place] : nullptr;
   }
 
-  /// True once for each `wait_timeout_ms`, however often the thread is woken for nothing.
-  bool nap_is_over() {
+  /// Returns true once per `wait_timeout_ms`, however many spurious wake-ups there are.
+  bool wait_has_timed_out() {
     if (wait_timeout_ms < 0) return false;
     const auto now = std::chrono::steady_clock::now();
     if (now - last_timeout < std::chrono::milliseconds(wait_timeout_ms)) return false;
@@ -34,21 +34,21 @@ struct AppThread {
   }
 
   CompletionQueue completions;
-  /// By id.
+  /// Pending requests, by id.
   std::vector<Request*> requests;
 
-  /// Wakes the thread for what another has done.
-  EventFd bell;
-  bool rung = false;
-  /// In a wait, or in its event loop.
+  /// Signalled by another thread to end this one's sleep.
+  EventFd wakeup;
+  bool woken = false;
+  /// Whether it sleeps in a wait, or has returned to its event loop to wait there.
   bool asleep = false;
-  /// Whether it waits for something that its journal does not show.
+  /// Whether it waits for a condition that its completion queue does not show.
   bool wake_on_any_progress = false;
 
-  /// Its waits return to JavaScript this often, where a worker can be ended, and a stall reported.
+  /// Waits return to JavaScript this often, so that a worker can be terminated or a stall reported.
   int wait_timeout_ms;
   std::chrono::steady_clock::time_point last_timeout;
-  /// Whether its last wait ended so. The next then sleeps at once.
+  /// Whether its last wait timed out. The next wait then sleeps without spinning first.
   bool timed_out = false;
 };
 

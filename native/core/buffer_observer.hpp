@@ -7,8 +7,8 @@
 
 namespace tsmpi {
 
-/// Holds a collective's buffers on the program's behalf. The engine calls it from inside its gate,
-/// and perhaps in a signal handler.
+/// Told when a collective is done with its buffers. The engine calls it with the lock held, and
+/// possibly from a signal handler.
 class BufferObserver {
  public:
   BufferObserver() = default;
@@ -16,7 +16,7 @@ class BufferObserver {
   BufferObserver& operator=(const BufferObserver&) = delete;
   virtual ~BufferObserver() = default;
 
-  /// The engine is done with a range of the input or the output.
+  /// The engine will not touch this range of the input or the output again.
   virtual void hand_back(BufferId buffer, uint64_t offset, uint64_t bytes) = 0;
   virtual void end(const Completion& event) = 0;
 };

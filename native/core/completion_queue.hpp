@@ -18,16 +18,19 @@ struct Completion {
   uint64_t bytes = 0;
 };
 
-/// The engine's side of the memory that it shares with TypeScript: a call's integers, its result,
-/// and a ring of completions and requests for service. It also knows when a wait is over.
+/// The engine's side of the memory that it shares with one JavaScript thread. That memory holds the
+/// integer arguments of the current call, the call's result, and a ring of completions and upcalls.
+/// An upcall asks TypeScript for something, such as a route or a buffer.
+///
+/// The queue also tracks whether the current call is satisfied, that is, whether its wait is over.
 class CompletionQueue {
  public:
   explicit CompletionQueue(std::span<int32_t> words);
 
   [[nodiscard]] int32_t& argument(Argument name) const { return words_[at(name)]; }
 
-  /// Opens a call. It is satisfied by the end of `request`, which becomes its result, or by `count`
-  /// other completions. A failure or a request for service always satisfies it.
+  /// Starts a call. The call is satisfied when `request` completes, which becomes its result, or
+  /// after `count` other completions. Any failure or upcall satisfies it too.
   void begin(int32_t request, int32_t count) {
     current_ = request;
     remaining_ = count;
@@ -37,37 +40,37 @@ class CompletionQueue {
     set_pending();
   }
 
-  /// The one method that the journal's own thread may call outside the gate.
+  /// The only method that the owning thread may call without the engine's lock.
   void set_pending() const {
     words_[at(SharedBlock::Result) + at(CompletionField::StatusCode)] =
         static_cast<int32_t>(StatusCode::Pending);
   }
 
-  /// Closes a call, so that the request's end goes to the ring.
+  /// Ends a call. If its request completes later, the completion goes to the ring.
   void end() { current_ = kNoRequest; }
 
   [[nodiscard]] bool satisfied() const { return satisfied_; }
 
-  void set_result(const Completion& event) {
-    write(at(SharedBlock::Result), event);
+  void set_result(const Completion& completion) {
+    write(at(SharedBlock::Result), completion);
     satisfied_ = true;
   }
 
-  void report(const Completion& event) {
-    if (event.request == current_) {
-      set_result(event);
+  void report(const Completion& completion) {
+    if (completion.request == current_) {
+      set_result(completion);
       return;
     }
-    if (event.status != StatusCode::Done || --remaining_ == 0) satisfied_ = true;
-    append(event);
+    if (completion.status != StatusCode::Done || --remaining_ == 0) satisfied_ = true;
+    append(completion);
   }
 
-  void ask(const Completion& event) {
+  void upcall(const Completion& completion) {
     satisfied_ = true;
-    append(event);
+    append(completion);
   }
 
-  /// Moves events that found the ring full into it.
+  /// Moves completions that overflowed into the ring, as far as there is room.
   void refill();
 
   static constexpr int32_t kNoRequest = -1;
@@ -75,7 +78,7 @@ class CompletionQueue {
 
  private:
   [[nodiscard]] uint32_t unread() const {
-    // Acquire: TypeScript is done with the entries that it has counted as read.
+    // Acquire: TypeScript has finished with the entries that it has counted as read.
     const int32_t read =
         std::atomic_ref(argument(Argument::CompletionsRead)).load(std::memory_order_acquire);
     return written_ - static_cast<uint32_t>(read);
@@ -86,34 +89,34 @@ class CompletionQueue {
     return static_cast<size_t>(name);
   }
 
-  void append(const Completion& event) {
+  void append(const Completion& completion) {
     if (overflow_.empty() && unread() < at(SharedBlock::RingEntries)) [[likely]] {
-      publish(event);
+      publish(completion);
     } else {
-      overflow_.push_back(event);
+      overflow_.push_back(completion);
     }
   }
 
-  void publish(const Completion& event) {
+  void publish(const Completion& completion) {
     write(at(SharedBlock::Ring) +
               written_ % at(SharedBlock::RingEntries) * at(SharedBlock::CompletionWords),
-          event);
-    // Release: a reader that sees the count sees the event, and the data that it reports.
+          completion);
+    // Release: a reader that sees the count also sees the entry, and the data that it reports.
     std::atomic_ref(argument(Argument::CompletionsWritten))
         .store(static_cast<int32_t>(++written_), std::memory_order_release);
   }
 
-  void write(size_t offset, const Completion& event) const {
+  void write(size_t offset, const Completion& completion) const {
     int32_t* fields = &words_[offset];
     const auto set_wide = [fields](CompletionField field, int64_t value) {
       fields[at(field)] = static_cast<int32_t>(value & ((int64_t{1} << kWordBits) - 1));
       fields[at(field) + 1] = static_cast<int32_t>(value >> kWordBits);
     };
-    fields[at(CompletionField::StatusCode)] = static_cast<int32_t>(event.status);
-    fields[at(CompletionField::Request)] = event.request;
-    fields[at(CompletionField::Peer)] = event.peer;
-    set_wide(CompletionField::Tag, event.tag);
-    set_wide(CompletionField::Length, static_cast<int64_t>(event.bytes));
+    fields[at(CompletionField::StatusCode)] = static_cast<int32_t>(completion.status);
+    fields[at(CompletionField::Request)] = completion.request;
+    fields[at(CompletionField::Peer)] = completion.peer;
+    set_wide(CompletionField::Tag, completion.tag);
+    set_wide(CompletionField::Length, static_cast<int64_t>(completion.bytes));
   }
 
   std::span<int32_t> words_;

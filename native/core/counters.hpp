@@ -10,9 +10,9 @@
 
 namespace tsmpi {
 
-/// What is observed of an engine.
+/// An engine's statistics and its trace.
 struct Counters {
-  /// Null unless it is traced.
+  /// Null unless tracing is on.
   safe::Owned<Timeline> timeline;
   bool times_waits = false;
   std::array<uint64_t, kCounterCount> values{};
@@ -26,7 +26,7 @@ struct Counters {
     values[static_cast<size_t>(first) + level - 1]++;
   }
 
-  /// For what is counted outside the gate. Relaxed: a count orders nothing.
+  /// Counts without the engine's lock. Relaxed: nothing is ordered by a count.
   void tally(Counter counter) {
     std::atomic_ref((*this)[counter]).fetch_add(1, std::memory_order_relaxed);
   }

@@ -17,7 +17,7 @@ class FragmentTable {
   /// inside a transport's `poll`, so it must not send, and the payload is valid only until it
   /// returns.
   template <auto kMethod, class Layer>
-  void add(Kind kind, Layer& layer) {
+  void add(FragmentKind kind, Layer& layer) {
     Handler& handler = handlers_[static_cast<size_t>(kind)];
     if (handler.call != nullptr) throw std::logic_error("a kind of fragment has two handlers");
     handler.layer = &layer;

@@ -6,6 +6,13 @@
 
 namespace tsmpi {
 
+Rail Rail::connect(tsmpi_transport& transport, ConstBytes address) {
+  tsmpi_endpoint* endpoint =
+      transport.operations->connect(&transport, address.data(), address.size());
+  if (endpoint == nullptr) throw std::invalid_argument("its address is malformed");
+  return {.transport = &transport, .endpoint = endpoint};
+}
+
 Peers::Peers(int32_t rank, int32_t size, CompletionQueue& completions)
     : rank_(rank), completions_(completions), peers_(static_cast<size_t>(size)) {}
 
@@ -18,12 +25,12 @@ Peers::Peers(int32_t rank, int32_t size, CompletionQueue& completions)
 void Peers::request_route(Peer& peer) {
   if (peer.state != Peer::State::Unknown) return;
   peer.state = Peer::State::AwaitingRoute;
-  completions_.ask({.status = StatusCode::NeedsRoute, .peer = peer.rank});
+  completions_.upcall({.status = StatusCode::NeedsRoute, .peer = peer.rank});
 }
 
 void Peers::request_measuring(Peer& peer) {
   if (std::exchange(peer.route.provisional, false)) [[unlikely]]
-    completions_.ask({.status = StatusCode::NeedsMeasuring, .peer = peer.rank});
+    completions_.upcall({.status = StatusCode::NeedsMeasuring, .peer = peer.rank});
 }
 
 void Peers::open(Peer& peer, Route route) {

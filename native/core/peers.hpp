@@ -14,10 +14,14 @@
 
 namespace tsmpi {
 
+/// One connection to a peer, over one transport.
 struct Rail {
+  /// Starts connecting. Throws if the transport cannot read the address.
+  static Rail connect(tsmpi_transport& transport, ConstBytes address);
+
   tsmpi_transport* transport = nullptr;
   tsmpi_endpoint* endpoint = nullptr;
-  /// Which of the route's transports it belongs to, and so which of a region's keys it uses.
+  /// The index of its transport in `Route::domains`, which selects the key of a registered region.
   size_t domain = 0;
   uint32_t transfers_in_flight = 0;
   bool closed = false;
@@ -29,22 +33,22 @@ struct Rail {
   }
 };
 
-/// The protocol for messages up to a length.
-struct ProtocolChoice {
-  uint64_t most_bytes;
-  /// A communicator's own table may have `kNoProtocol`.
+/// The protocol for messages of up to `max_bytes`.
+struct ProtocolRange {
+  uint64_t max_bytes;
+  /// In a context's table, `kNoProtocol` leaves the choice to the route.
   int32_t protocol;
 };
-using ProtocolTable = std::vector<ProtocolChoice>;
+using ProtocolTable = std::vector<ProtocolRange>;
 
-/// By ascending length: for private memory, and for the shared heap.
+/// One table for private memory and one for the shared heap, each in order of length.
 using ProtocolTables = std::array<ProtocolTable, 2>;
 
-/// How a read or a write is spread over several rails. A stripe is a share of what is left of it,
-/// so the last ones are short, and a slow rail does not hold up the end.
+/// How an RDMA read or write is spread over several rails. Each stripe is a fixed share of the
+/// bytes that remain, so the last stripes are short and a slow rail does not delay the end.
 struct Striping {
-  uint64_t least_bytes = 1;
-  uint64_t most_bytes = 1;
+  uint64_t min_bytes = 1;
+  uint64_t max_bytes = 1;
   uint64_t shares = 1;
   /// How many stripes a rail may have in flight.
   uint64_t depth = 1;
@@ -53,28 +57,29 @@ struct Striping {
 constexpr size_t kRouteConstants =
     static_cast<size_t>(Variable::Announced) - static_cast<size_t>(Variable::ReadsInOrder);
 
-/// A control message that belongs to no step.
-struct Control {
+/// A queued control message that no step waits for.
+struct ControlMessage {
   Header header;
   safe::Vector<std::byte> payload;
 };
 
-/// How to reach one peer, as TypeScript decided it.
+/// How to reach one peer. TypeScript decides it.
 struct Route {
-  /// Messages are announced on the first rail alone, which keeps them in order.
+  /// Fragments use only the first rail, which keeps messages in order. RDMA uses them all.
   std::vector<Rail> rails;
   /// The rails' distinct transports. Both ends list them in the same order.
   std::vector<tsmpi_transport*> domains;
   uint64_t eager_bytes = 0;
-  /// The weight of its messages that either rank may have the other keep.
+  /// The credit window: the total `credit_cost` of messages that a sender may have its receiver
+  /// buffer.
   uint64_t credit_bytes = UINT64_MAX;
   Striping striping;
   ProtocolTables protocols;
-  /// For each protocol, the one to go on with if memory cannot be registered.
+  /// For each protocol, the one to fall back to if memory cannot be registered.
   std::vector<int32_t> fallbacks;
-  /// The variables that plans get from the route.
+  /// The values of the plan variables that depend on the route.
   std::array<int64_t, kRouteConstants> constants{};
-  /// Whether TypeScript wants to know of the tables' first use, in order to improve them.
+  /// Whether the protocol tables are estimates, which TypeScript measures after their first use.
   bool provisional = false;
   /// Whether the peer's reads and writes advance only while this rank polls.
   bool needs_polling = false;
@@ -86,54 +91,58 @@ struct Peer {
   std::array<Link<Peer>, 1> links;
   int32_t rank = 0;
   State state = State::Unknown;
-  bool busy = false;
+  bool pending = false;
   uint32_t messages_sent = 0;
   uint32_t messages_received = 0;
-  /// The weight that has been sent and not credited, and that has been taken and not credited.
-  uint64_t spent = 0;
-  uint64_t owed = 0;
+  /// As the sender: the cost of sent messages whose credit has not come back. As the receiver: the
+  /// cost of matched messages whose credit has not been returned.
+  uint64_t credits_used = 0;
+  uint64_t credits_to_return = 0;
   Route route;
 
   List<Request> unrouted;
-  /// Sends whose eager fragment or announcement has yet to leave, in the order of their calls.
-  List<Request> outbox;
-  List<Request> replies;
-  List<StepState> notices;
-  List<StepState> streams;
-  List<StepState> transfers;
-  safe::List<Control> controls;
-  Offers offers;
+  /// Sends whose eager fragment or RTS has yet to leave, in the order of their calls.
+  List<Request> send_queue;
+  /// Requests that have yet to send their FIN.
+  List<Request> fin_queue;
+  /// The steps of protocols that wait to send.
+  List<StepState> notify_steps;
+  List<StepState> fragment_steps;
+  List<StepState> rdma_steps;
+  safe::List<ControlMessage> controls;
+  RtrState rtr;
 
-  /// Pending until the peer is known to be gone.
+  /// `Pending` until the peer is known to be gone. Then the status with which its requests fail.
   StatusCode ending = StatusCode::Pending;
   safe::String reason;
 
-  /// Its payload is the two parts together. The caller wakes the peer.
+  /// Queues a control message whose payload is `first` followed by `second`. The caller must then
+  /// call `Peers::mark_pending`.
   void queue(const Header& header, ConstBytes first, ConstBytes second) {
-    Control& control = controls.emplace_back(
-        Control{header, safe::Vector<std::byte>(first.size() + second.size())});
+    ControlMessage& control = controls.emplace_back(
+        ControlMessage{header, safe::Vector<std::byte>(first.size() + second.size())});
     copy_bytes(control.payload.data(), first);
     copy_bytes(control.payload.data() + first.size(), second);
   }
 
   [[nodiscard]] bool drained() const {
-    return outbox.empty() && replies.empty() && notices.empty() && streams.empty() &&
-           transfers.empty() && controls.empty();
+    return send_queue.empty() && fin_queue.empty() && notify_steps.empty() &&
+           fragment_steps.empty() && rdma_steps.empty() && controls.empty();
   }
 
-  /// Whether this rank can read the peer's heap in place, and so the peer this rank's.
+  /// Whether this rank and the peer can map each other's heaps.
   [[nodiscard]] bool maps() const {
     return !route.rails.empty() && route.rails[0].transport->operations->map != nullptr;
   }
 
-  /// Without it, no data goes before its receive is posted.
-  [[nodiscard]] bool has_credit() const { return spent < route.credit_bytes; }
+  /// Without credit, a send waits for its receive to be posted.
+  [[nodiscard]] bool has_credit() const { return credits_used < route.credit_bytes; }
 
-  /// Whether the peer is reachable, or never will be.
+  /// Whether the peer has a route, or is known to be unreachable.
   [[nodiscard]] bool resolved() const { return state >= State::Open; }
 };
 
-/// The other ranks, each known from its first use.
+/// The table of peers. An entry is created when it is first used.
 class Peers {
  public:
   Peers(int32_t rank, int32_t size, CompletionQueue& completions);
@@ -150,12 +159,12 @@ class Peers {
     return *peer;
   }
 
-  /// The header of a fragment about a message that both sides know of.
-  [[nodiscard]] Header follow_up(const Request& request, Kind kind, uint16_t code) const {
+  /// The header of a follow-up: a fragment addressed to the peer's request for the same message.
+  [[nodiscard]] Header follow_up(const Request& request, FragmentKind kind, uint16_t code) const {
     return {.kind = kind,
             .flags = static_cast<uint8_t>(request.role == Request::Role::Receive),
             .protocol = static_cast<uint8_t>(code),
-            .used_offer = static_cast<uint8_t>(code >> 8),
+            .used_rtr = static_cast<uint8_t>(code >> 8),
             .sequence = request.sequence,
             .source = rank_,
             .destination = request.key.peer,
@@ -163,30 +172,30 @@ class Peers {
             .target = request.remote};
   }
 
-  /// Asks TypeScript for a route, the first time.
+  /// Asks TypeScript for a route, unless it has been asked already.
   void request_route(Peer& peer);
-  /// Asks TypeScript for better tables, if the route's are provisional.
+  /// Asks TypeScript to measure the route, if its protocol tables are provisional.
   void request_measuring(Peer& peer);
   void open(Peer& peer, Route route);
 
-  /// Takes note of a `closed` event. A peer is gone with its first rail, and does without any
-  /// other.
+  /// Handles a transport's `closed` event. Losing the first rail loses the peer. Any other rail
+  /// just stops being used.
   void close_rail(tsmpi_endpoint* endpoint, const char* reason);
   void lose(Peer& peer, std::string_view reason);
 
-  /// The next peer that is gone and whose requests have yet to be failed.
+  /// Returns a peer that is gone and whose requests have yet to be failed, or null.
   Peer* take_gone();
 
-  /// Puts the peer on the list of those with something to send.
-  void wake(Peer& peer) {
-    if (!peer.busy) busy_.push_back(peer);
-    peer.busy = true;
+  /// Puts the peer on the pending list, which holds the peers that have something to send.
+  void mark_pending(Peer& peer) {
+    if (!peer.pending) pending_.push_back(peer);
+    peer.pending = true;
   }
-  void rest(Peer& peer) {
-    busy_.remove(peer);
-    peer.busy = false;
+  void clear_pending(Peer& peer) {
+    pending_.remove(peer);
+    peer.pending = false;
   }
-  [[nodiscard]] Peer* first_busy() const { return busy_.front(); }
+  [[nodiscard]] Peer* first_pending() const { return pending_.front(); }
 
  private:
   void create(int32_t rank);
@@ -196,7 +205,7 @@ class Peers {
   CompletionQueue& completions_;
   std::vector<safe::Owned<Peer>> peers_;
   std::unordered_multimap<tsmpi_endpoint*, Peer*> by_endpoint_;
-  List<Peer> busy_;
+  List<Peer> pending_;
   safe::Vector<Peer*> gone_;
 };
 

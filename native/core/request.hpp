@@ -16,7 +16,7 @@ struct AppThread;
 struct PlanInstance;
 struct StepState;
 
-/// What matching compares. A receive's peer and tag may be `kWildcard`.
+/// The envelope that matching compares. A receive's peer and tag may be `kWildcard`.
 struct MatchKey {
   uint32_t context = 0;
   int32_t peer = kWildcard;
@@ -24,8 +24,8 @@ struct MatchKey {
 
   bool operator==(const MatchKey&) const = default;
 
-  /// Whether a receive with this label takes a message with that one.
-  [[nodiscard]] bool covers(const MatchKey& message) const {
+  /// Whether a receive with this key matches a message with the given one.
+  [[nodiscard]] bool matches(const MatchKey& message) const {
     return context == message.context && (peer == message.peer || peer == kWildcard) &&
            (tag == message.tag || tag == kWildcard);
   }
@@ -33,13 +33,13 @@ struct MatchKey {
 
 constexpr bool has(int32_t flags, Flag flag) { return (flags & static_cast<int32_t>(flag)) != 0; }
 
-/// A label with none, either or both of its peer and tag as wildcards.
+/// The number of wildcard patterns: none, any source, any tag, and both.
 constexpr size_t kPatterns = 4;
 
-/// An eager message or an announcement that is kept until a receive can take it.
-struct Message {
-  /// A lane for each pattern that finds it, and one for the order of arrival.
-  std::array<Link<Message>, kPatterns + 1> links;
+/// A copy of an eager message or an RTS, kept until a receive can take it.
+struct BufferedMessage {
+  /// One link for each wildcard pattern, and one for the order of arrival.
+  std::array<Link<BufferedMessage>, kPatterns + 1> links;
   Header header{};
   Block storage;
   uint64_t payload_bytes = 0;
@@ -51,31 +51,31 @@ inline MatchKey match_key_of(const Header& header) {
   return {.context = header.target, .peer = header.source, .tag = header.value};
 }
 
-/// The length of the message that an eager fragment holds or an announcement describes.
+/// The length of the message that an eager fragment holds or an RTS describes.
 inline uint64_t message_bytes(const Header& header, ConstBytes payload) {
-  return header.kind == Kind::Eager ? payload.size() : load<uint64_t>(payload.data());
+  return header.kind == FragmentKind::Eager ? payload.size() : load<uint64_t>(payload.data());
 }
 
-/// About what keeping a message takes besides its payload.
+/// Roughly the memory that a buffered message takes besides its payload.
 constexpr uint64_t kMessageOverheadBytes = 192;
 
-/// What a first fragment counts for against its sender's credit.
-inline uint64_t weight_of(ConstBytes payload) { return kMessageOverheadBytes + payload.size(); }
+/// The credit that an eager fragment or an RTS uses.
+inline uint64_t credit_cost(ConstBytes payload) { return kMessageOverheadBytes + payload.size(); }
 
-/// A send, a receive or a collective, from its start until it is reported.
+/// A send, a receive or a collective, from its start to its completion.
 struct Request {
   enum class Role : uint8_t { Send, Receive, Collective };
 
   enum class State : uint8_t {
     Free,
-    Unrouted,    ///< In its peer's `unrouted` list.
-    Posted,      ///< In the matcher.
-    Claimed,     ///< Matched, and waiting for TypeScript to supply a buffer.
-    Queued,      ///< In its peer's `outbox`.
-    Sent,        ///< A synchronous eager send that awaits its verdict.
-    Unanswered,  ///< Announced, and waiting for the receiver's offer.
-    Running,     ///< Its plan has the rest to do.
-    Replying,    ///< Finished but for its verdict, in its peer's `replies`.
+    Unrouted,     ///< Waits for a route, in its peer's `unrouted` list.
+    Posted,       ///< A receive in the matcher's posted queue.
+    Claimed,      ///< Matched, and waits for TypeScript to supply a buffer.
+    Queued,       ///< In its peer's `send_queue`.
+    AwaitingFin,  ///< A synchronous eager send whose data has left.
+    AwaitingCts,  ///< Has sent an RTS, and waits for a CTS or an RTR.
+    Running,      ///< Its plan is executing.
+    SendingFin,   ///< Finished but for its FIN, in its peer's `fin_queue`.
   };
 
   static constexpr int32_t kUnreported = -1;
@@ -86,22 +86,23 @@ struct Request {
   Bytes buffer;
   /// The message's length, once it is known.
   uint64_t bytes = 0;
-  /// Of two posted receives that match a message, the one with the lower turn gets it.
-  uint64_t turn = 0;
+  /// If several posted receives match a message, the one with the lowest sequence number gets it.
+  uint64_t post_sequence = 0;
 
   PlanInstance* instance = nullptr;
   /// The step of a collective that this request carries out.
   StepState* parent = nullptr;
-  /// A matched message that the request cannot act on yet.
-  Message* claimed = nullptr;
+  /// A matched message that has to wait for a buffer or a route.
+  BufferedMessage* claimed = nullptr;
 
-  /// Registered when it was posted, for the steps that a signal handler may come to run.
+  /// Registrations made at posting time, because a signal handler may run its steps.
   safe::Vector<RegistrationCache::Entry*> registered;
 
-  /// The thread that it is reported to, if any, and that thread's name for it.
-  AppThread* caller = nullptr;
+  /// The thread that gets its completion, if any, and its id on that thread.
+  AppThread* thread = nullptr;
   int32_t id = kUnreported;
-  /// Its name on the wire, and that of its counterpart at the peer.
+  /// Its index in the request pool, which names it on the wire, and the index of the peer's
+  /// request.
   uint32_t index = 0;
   uint32_t remote = kNoRemote;
   uint32_t sequence = 0;
@@ -111,16 +112,16 @@ struct Request {
   uint16_t protocol = 0;
   Role role = Role::Send;
   State state = State::Free;
-  /// Whether a send goes by a protocol.
-  bool announced = false;
+  /// Whether a send uses a rendezvous protocol, as opposed to being eager.
+  bool rendezvous = false;
   /// Whether that protocol starts at the receiver.
-  bool needs_offer = false;
-  bool said_halt = false;
-  bool heard_halt = false;
-  /// While Replying: how the request ends here, and how it ends at the peer. While it withdraws an
-  /// offer, the first is how it ends if that succeeds.
+  bool needs_rtr = false;
+  bool sent_abort = false;
+  bool received_abort = false;
+  /// In `SendingFin`: the status that it completes with, and the status that its FIN carries. While
+  /// a receive cancels its RTR, `status` is what it completes with if the cancellation succeeds.
   StatusCode status = StatusCode::Done;
-  StatusCode verdict = StatusCode::Done;
+  StatusCode fin_status = StatusCode::Done;
 };
 
 }  // namespace tsmpi

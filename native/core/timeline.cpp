@@ -7,7 +7,7 @@
 namespace tsmpi {
 namespace {
 
-constexpr size_t kMostEntries = size_t{1} << 20;
+constexpr size_t kMaxEntries = size_t{1} << 20;
 
 template <class Value>
 void set(Timeline::Entry& entry, TimelineField field, Value value) {
@@ -16,16 +16,16 @@ void set(Timeline::Entry& entry, TimelineField field, Value value) {
 
 }  // namespace
 
-size_t Timeline::place_of(std::string_view name) {
-  const auto known = places_.find(name);
-  if (known != places_.end()) return known->second;
-  places_.emplace(name, names_.size());
+size_t Timeline::index_of(std::string_view name) {
+  const auto known = indices_.find(name);
+  if (known != indices_.end()) return known->second;
+  indices_.emplace(name, names_.size());
   names_.emplace_back(name);
   return names_.size() - 1;
 }
 
-size_t Timeline::place_of_thread() {
-  if (in_handler) return place_of("signal handler");
+size_t Timeline::index_of_thread() {
+  if (in_handler) return index_of("signal handler");
   const auto [thread, is_new] = threads_.try_emplace(::gettid());
   if (is_new) {
     std::array<char, 16> name{};
@@ -36,24 +36,24 @@ size_t Timeline::place_of_thread() {
   return thread->second;
 }
 
-Timeline::Entry* Timeline::add(TraceEventType happening, int32_t peer) {
-  if (entries_.size() == kMostEntries) {
+Timeline::Entry* Timeline::add(TraceEventType type, int32_t peer) {
+  if (entries_.size() == kMaxEntries) {
     dropped_++;
     return nullptr;
   }
   Entry& entry = entries_.emplace_back();
-  set(entry, TimelineField::TraceEventType, happening);
+  set(entry, TimelineField::TraceEventType, type);
   set(entry, TimelineField::Time, now());
-  set(entry, TimelineField::Thread, place_of_thread());
+  set(entry, TimelineField::Thread, index_of_thread());
   set(entry, TimelineField::Peer, peer);
   return &entry;
 }
 
-void Timeline::add_message(TraceEventType happening, const MatchKey& key, uint32_t sequence,
+void Timeline::add_message(TraceEventType type, const MatchKey& key, uint32_t sequence,
                            uint64_t bytes) {
-  Entry* entry = add(happening, key.peer);
+  Entry* entry = add(type, key.peer);
   if (entry == nullptr) return;
-  if (happening == TraceEventType::Sent) set(*entry, TimelineField::Time, departure_);
+  if (type == TraceEventType::Sent) set(*entry, TimelineField::Time, departure_);
   set(*entry, TimelineField::Sequence, sequence);
   set(*entry, TimelineField::Bytes, bytes);
   set(*entry, TimelineField::Tag, key.tag);
@@ -65,7 +65,7 @@ void Timeline::add_step(std::string_view plan, StepCode code, int32_t peer,
   if (entry == nullptr) return;
   set(*entry, TimelineField::Began,
       began.value_or((*entry)[static_cast<size_t>(TimelineField::Time)]));
-  set(*entry, TimelineField::Plan, place_of(plan));
+  set(*entry, TimelineField::Plan, index_of(plan));
   set(*entry, TimelineField::Code, code);
 }
 

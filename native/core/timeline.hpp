@@ -16,8 +16,8 @@ namespace tsmpi {
 
 struct MatchKey;
 
-/// What an engine has done, when, and on which thread, until TypeScript takes it. A signal handler
-/// may add to it.
+/// The trace of what an engine has done, when, and on which thread. Entries are kept until
+/// TypeScript takes them. A signal handler may add entries.
 class Timeline {
  public:
   using Entry = std::array<double, static_cast<size_t>(TimelineField::Length)>;
@@ -29,31 +29,32 @@ class Timeline {
         .count();
   }
 
-  /// A message may have arrived by the time that its send returns, so it is timed before.
+  /// Call before sending. A time taken afterwards could be later than the message's arrival.
   [[gnu::cold]] void note_departure() { departure_ = now(); }
-  [[gnu::cold]] void add_message(TraceEventType happening, const MatchKey& key, uint32_t sequence,
+  [[gnu::cold]] void add_message(TraceEventType type, const MatchKey& key, uint32_t sequence,
                                  uint64_t bytes);
-  /// For a step that has just finished.
+  /// Records a step that has just finished. `began` is empty if the step never started.
   [[gnu::cold]] void add_step(std::string_view plan, StepCode code, int32_t peer,
                               std::optional<double> began);
 
   safe::Vector<Entry> take() { return std::exchange(entries_, {}); }
-  /// It only grows. That of the rank's own thread is empty.
+  /// The names of threads and plans, which entries give by index. The list only grows. The main
+  /// thread's name is empty.
   [[nodiscard]] const safe::Vector<safe::String>& names() const { return names_; }
   [[nodiscard]] uint64_t dropped() const { return dropped_; }
 
   bool in_handler = false;
 
  private:
-  /// Null if too many have not been taken.
-  Entry* add(TraceEventType happening, int32_t peer);
-  size_t place_of(std::string_view name);
-  size_t place_of_thread();
+  /// Returns null, and counts the entry as dropped, if the timeline is full.
+  Entry* add(TraceEventType type, int32_t peer);
+  size_t index_of(std::string_view name);
+  size_t index_of_thread();
 
   safe::Vector<Entry> entries_;
   safe::Vector<safe::String> names_;
-  safe::Map<safe::String, size_t> places_;
-  safe::Map<pid_t, size_t> threads_{{::gettid(), place_of("")}};
+  safe::Map<safe::String, size_t> indices_;
+  safe::Map<pid_t, size_t> threads_{{::gettid(), index_of("")}};
   uint64_t dropped_ = 0;
   double departure_ = 0;
 };

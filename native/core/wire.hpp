@@ -6,45 +6,47 @@
 
 namespace tsmpi {
 
-enum class Kind : uint8_t {
-  Eager,         ///< A whole message. The payload is its data.
-  Announcement,  ///< A message that a protocol moves. The payload is its length, words, then data.
-  Notice,        ///< From a notify step to an expect step. The payload is words.
-  Fragment,      ///< Part of an announced message's data.
-  Verdict,       ///< Ends the other side's request, whatever its plan still holds.
-  Offer,         ///< From a receive that has no message yet. The payload is its terms, then words.
-  Reply,         ///< An offer for an announced message. The payload is words.
-  Withdrawal,    ///< Asks the sender to drop the offer that it holds.
-  Withdrawn,     ///< The answer. The value is the id of the last offer that the sender has had.
-  Credit,        ///< The value is how much of its messages' weight the receiver has let go of.
-  Halt,          ///< This side has stopped its plan, and has nothing in flight.
-  Restart,       ///< Announces a message again, for another protocol. The payload is words.
+/// "Words" are the 64-bit integers that the two sides of a protocol's plan exchange.
+enum class FragmentKind : uint8_t {
+  Eager,         ///< A whole message. Payload: its data.
+  Rts,           ///< Request to send. Payload: the length, the plan's words, then leading data.
+  Notify,        ///< From a notify step to an expect or a watch step. Payload: words.
+  Data,          ///< Part of a rendezvous message's data.
+  Fin,           ///< Completes the peer's request, even if its plan has steps left.
+  Rtr,           ///< Ready to receive, before any RTS. Payload: `RtrTerms`, then words.
+  Cts,           ///< Clear to send, in answer to an RTS. Payload: words.
+  CancelRtr,     ///< Asks the sender to drop the RTR that it keeps.
+  RtrCancelled,  ///< The answer. `value` is the id of the last RTR that the sender received.
+  Credit,        ///< Returns `value` bytes of credit to the sender.
+  Abort,         ///< This side has stopped its plan, and has nothing in flight.
+  Retry,         ///< Restarts a matched message with another protocol. Payload: words.
 };
 
-/// The front of every fragment. It names both ranks, since a transport may serve several engines.
+/// The start of every fragment. It names both ends, because a transport may serve several engines.
+/// Such a transport reads `kind` (which must stay below 0xF0), `source` and `destination`.
 struct Header {
-  Kind kind;
-  /// Eager and Announcement: the send's `Flag`s. Otherwise 1 if it comes from the receiver.
+  FragmentKind kind;
+  /// Eager and Rts: the send's `Flag`s. Follow-ups: 1 if it comes from the receiver.
   uint8_t flags;
-  /// Announcement: the protocol.
+  /// Rts: the protocol.
   uint8_t protocol;
-  /// Eager, Announcement and Withdrawn: the id of the last offer that was used without a word.
-  uint8_t used_offer;
-  /// The message's place among those from its sender to its receiver.
+  /// Eager, Rts and RtrCancelled: the id of the last RTR that was used without an RTS.
+  uint8_t used_rtr;
+  /// The message's number among those from its sender to its receiver.
   uint32_t sequence;
   int32_t source;
   int32_t destination;
-  /// The request at the source, for replies.
+  /// The index of the request at the source, to which follow-ups are addressed.
   uint32_t origin;
-  /// Eager and Announcement: the context. Otherwise the request at the destination.
+  /// Eager and Rts: the context. Follow-ups: the index of the request at the destination.
   uint32_t target;
-  /// Eager and Announcement: the tag. Fragment: the offset in the message. Notice: one more than
-  /// the offset of the chunk that it is for, or 0.
+  /// Eager and Rts: the tag. Data: the offset in the message. Notify: 0, or one more than the
+  /// offset of the chunk that it is for.
   int64_t value;
 
-  /// Notice and Fragment: the step that it is for. Verdict: the `StatusCode`. Restart: the
-  /// protocol. It takes the place of two fields that they do not use.
-  [[nodiscard]] uint16_t code() const { return static_cast<uint16_t>(protocol | used_offer << 8); }
+  /// Notify and Data: the step that it is for. Fin: the `StatusCode`. Retry: the protocol. It is
+  /// stored in two fields that these kinds do not use.
+  [[nodiscard]] uint16_t code() const { return static_cast<uint16_t>(protocol | used_rtr << 8); }
 };
 static_assert(sizeof(Header) == TSMPI_HEADER_BYTES);
 

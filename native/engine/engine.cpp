@@ -1,4 +1,4 @@
-// How an engine is set up.
+// Constructing and configuring an engine.
 #include "engine/engine.hpp"
 
 #include <algorithm>
@@ -18,10 +18,11 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
                 Engine& self = *static_cast<Engine*>(context);
                 self.pml_.on_fragment(load<Header>(header),
                                       {static_cast<const std::byte*>(payload), bytes});
-                // A look for the next fragment is a cache miss, and costs its sender another.
+                // Stop polling if there is something else to do. Looking for the next fragment
+                // costs a cache miss here, and another at the sender.
                 return static_cast<int>(
                     self.has_ready() ||
-                    (self.caller_ != nullptr && self.caller_->completions.satisfied()));
+                    (self.thread_ != nullptr && self.thread_->completions.satisfied()));
               },
           .completed =
               [](void* context, tsmpi_transfer* transfer, tsmpi_result result) noexcept {
@@ -35,7 +36,7 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
       } {
   lock_.lock();
   add_transport(loopback_);
-  poller_.add(ticker_.descriptor(), EPOLLIN, nullptr);
+  poller_.add(watch_timer_.descriptor(), EPOLLIN, nullptr);
 }
 
 void Engine::add_transport(tsmpi_transport& transport) {
@@ -72,7 +73,7 @@ void Engine::set_route(int32_t rank, Route route) {
   if (target.resolved()) return;
   peers_.open(target, std::move(route));
   routed_[static_cast<size_t>(rank)] = true;
-  least_eager_bytes_ = std::min(least_eager_bytes_, target.route.eager_bytes);
+  min_eager_bytes_ = std::min(min_eager_bytes_, target.route.eager_bytes);
   pml_.resume(target);
   advance(kStartBytes);
 }
@@ -83,7 +84,7 @@ void Engine::set_unreachable(int32_t rank, const std::string& reason) {
 }
 
 int32_t Engine::add_plan(Plan plan) {
-  // Only TypeScript can make a route, and a later step may run where it cannot.
+  // Ask for the routes now. Only TypeScript can make one, and a step may run on another thread.
   for (const int64_t rank : plan.peers()) {
     if (peers_.exists(rank)) request_route(static_cast<int32_t>(rank));
   }

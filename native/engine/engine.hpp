@@ -24,16 +24,16 @@
 
 namespace tsmpi {
 
-/// How long a rank with nothing to do spins, then gives way to others, before it sleeps.
+/// How long an idle wait spins, and how long it then yields, before it sleeps.
 struct WaitPolicy {
   std::chrono::nanoseconds spin{0};
   std::chrono::nanoseconds yield{0};
-  /// The processor that the rank moves to on finding its own taken. Negative for none.
+  /// The processor to move to if another thread is found to share this one's. Negative for none.
   int32_t home = -1;
 };
 
-/// The arguments of a send, which has only an input; of a receive, which has only an output; or of
-/// a collective, whose tag is its number on its communicator.
+/// The arguments of an operation. A send has only an input, and a receive only an output. A
+/// collective's tag is its sequence number on its communicator.
 struct Submission {
   Request::Role role;
   int32_t id;
@@ -41,45 +41,47 @@ struct Submission {
   int32_t flags;
   Bytes input;
   Bytes output;
-  /// Of the first buffer that it has, and of the second.
+  /// The allocations that its first and its second buffer lie in.
   std::array<AllocationId, 2> allocations;
   int32_t plan;
   Reduction reduction;
-  /// For a collective, if its buffers are guarded. It outlasts the run.
+  /// Set if a collective's buffers are protected. It must outlive the collective.
   BufferObserver* observer = nullptr;
 };
 
-/// What an armed engine's descriptor reports.
+/// Which events make an armed engine's descriptor readable.
 enum class Wake : uint8_t { Solicited, SolicitedOrCompletion, Anything };
 
-/// One rank. It has no global state and knows nothing of Node.
+/// One rank's engine: it owns the layers below, the lock and the waiting. It has no global state
+/// and knows nothing of Node.
 ///
-/// One thread at a time is inside it: a caller, for the length of a `LockGuard`, or a driver, for
-/// that of a `TryGuard`. The rank's own thread keeps the gate between its calls unless something is
-/// left for a driver to do, so a program that only blocks never touches it.
+/// One lock guards it. Application threads take the lock with a `LockGuard`, and progress drivers
+/// with a `TryGuard`. The lock is biased: the main thread keeps it between calls, unless it returns
+/// with work that a driver could do. So a program that makes only blocking calls never locks or
+/// unlocks.
 ///
-/// A call that starts a request puts its outcome in the journal's result. With `kBlockingRequest`
-/// it waits for that, but returns early when TypeScript has something to do first.
+/// A call that starts a request writes its status to the result of the thread's completion queue.
+/// With the id `kBlockingRequest` it waits for the request, but returns early for an upcall.
 class Engine {
  public:
   class LockGuard {
    public:
-    LockGuard(Engine& engine, AppThread& caller) : engine_(engine) {
-      if (!engine.retained_) [[unlikely]]
+    LockGuard(Engine& engine, AppThread& thread) : engine_(engine) {
+      if (!engine.biased_) [[unlikely]]
         engine.enter();
-      engine.caller_ = &caller;
+      engine.thread_ = &thread;
     }
     LockGuard(const LockGuard&) = delete;
     LockGuard& operator=(const LockGuard&) = delete;
     ~LockGuard() {
-      if (!engine_.retained_ || engine_.sleepers_ > 0 || !engine_.pml_.idle()) engine_.leave();
+      if (!engine_.biased_ || engine_.sleepers_ > 0 || !engine_.pml_.idle()) engine_.leave();
     }
 
    private:
     Engine& engine_;
   };
 
-  /// Never waits. It is false if another thread is inside, or wants to be.
+  /// Takes the lock without waiting. It is false if another thread holds the lock or waits for it.
   class TryGuard {
    public:
     enum class Place : uint8_t { Thread, Handler };
@@ -107,12 +109,12 @@ class Engine {
   void set_route(int32_t rank, Route route);
   void set_tables(int32_t rank, ProtocolTables tables);
   void set_unreachable(int32_t rank, const std::string& reason);
-  /// Asks for the route to a peer, unless that has been done.
+  /// Asks TypeScript for the route to a peer, unless it has been asked already.
   void request_route(int32_t rank) { peers_.request_route(peer(rank)); }
-  /// Whether its route is known, and lets the two ranks lend each other memory.
+  /// Whether the peer has a route over which the two ranks can map each other's heaps.
   [[nodiscard]] bool maps(int32_t rank) { return peer(rank).maps(); }
   int32_t add_plan(Plan plan);
-  /// Runs that have started are not affected.
+  /// Instances that have started are not affected.
   void remove_plan(int32_t plan);
 
   // Operations (operations.cpp)
@@ -121,27 +123,30 @@ class Engine {
   void receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId allocation,
                int32_t flags);
   void start(const Submission& collective);
-  /// For the rank's own thread, outside a `LockGuard`: whether `queue` might spare it a wait at the
-  /// gate.
+  /// For the main thread, without the lock: whether `queue` might save it from waiting for the
+  /// lock.
   [[nodiscard]] bool uses_submission_queue() const {
-    return uses_submission_queue_ && !retained_ && lock_.is_held();
+    return uses_submission_queue_ && !biased_ && lock_.is_held();
   }
-  /// Leaves an operation to the driver that is inside. Returns false if it needs a `LockGuard`.
+  /// Puts an operation in the submission queue, for the driver that holds the lock. Returns false
+  /// if the operation needs a `LockGuard` instead.
   bool queue(const Submission& operation);
   void probe(const MatchKey& pattern, bool blocks);
-  /// Withdraws a receive that nothing has matched. One that has made an offer needs its peer's
-  /// answer. Returns false if TypeScript has something to do first, and is then called again.
+  /// Cancels a receive that has not been matched. If it has sent an RTR, this waits for the peer's
+  /// answer. Returns false if an upcall or a timeout comes first; call it again then.
   bool cancel(int32_t id);
-  /// Goes on with the blocking request.
+  /// Continues to wait for the blocking request after an upcall.
   void resume();
   /// Waits for `count` completions.
   void wait(int32_t count);
-  /// Waits until `done()` holds, or TypeScript has something to do first.
+  /// Waits for one completion, or until it has slept for about this long.
+  void wait_at_most(int timeout_ms);
+  /// Waits until `done()` holds, or until there is an upcall.
   void wait_for(const std::function<bool()>& done);
-  /// Finishes this rank's sends and closes its transports. Called until its outcome is Done.
+  /// Finishes this rank's sends and shuts its transports down. Call it until its result is `Done`.
   void finalize();
 
-  // Service from TypeScript (operations.cpp)
+  // Answers to upcalls (operations.cpp)
 
   void supply(int32_t id, Bytes buffer);
   bool fetch_operands(int32_t id, Bytes left, Bytes right);
@@ -150,18 +155,21 @@ class Engine {
 
   // Progress (progress.cpp)
 
-  /// One bounded pass over everything that can move. Returns whether anything did.
+  /// One bounded progress pass over the transports and the ready steps. Returns whether anything
+  /// happened.
   bool progress();
-  /// A pass on behalf of a caller that polls in a loop of its own.
+  /// One progress pass, for a program that polls in a loop of its own.
   void test();
-  /// For an attached thread that shares its core with a computation: makes progress until `done()`
-  /// holds, and sleeps as soon as nothing moves, unless `is_awaited()`.
+  /// For an attached thread that shares its core with a computation. Makes progress until `done()`
+  /// holds. It sleeps as soon as a pass is idle, but spins first while `is_awaited()`.
   void work_behind(const std::function<bool()>& done, bool (*is_awaited)());
-  /// For an event loop: works for a short while. Returns true if nothing more can happen until
-  /// `descriptor` or the caller's bell is readable. It then counts as asleep until `wake_up`.
+  /// For an event loop: makes progress for a short while. Returns true if nothing more can happen
+  /// until `descriptor` or the thread's `wakeup` is readable. The thread then counts as asleep
+  /// until `wake_up`.
   bool drive_and_arm();
   void wake_up();
-  /// Returns false if there is work already.
+  /// Asks the transports to make `descriptor` readable on these events. Returns false if there is
+  /// work already, in which case the caller must not sleep.
   bool arm(Wake wake);
   void disarm();
   [[nodiscard]] bool is_armed() const { return armed_; }
@@ -169,34 +177,34 @@ class Engine {
 
   // Several threads (threads.cpp)
 
-  /// Comes after the transports.
+  /// Call it after adding the transports.
   void set_driver(std::unique_ptr<Driver> driver);
-  /// From now on, other threads may attach.
+  /// Lets other threads attach. This ends the lock's bias and turns the submission queue off.
   void share();
-  /// These come outside a `LockGuard`. `detach` returns once nothing touches the thread's buffers.
+  /// Call these two without the lock. `detach` returns once nothing touches the thread's buffers.
   AppThread& attach(std::span<int32_t> words, int wait_timeout_ms);
-  void detach(AppThread& caller);
-  /// For the rank's own thread, as it ends: nothing touches its memory or its transports
+  void detach(AppThread& thread);
+  /// The main thread calls this as it ends. Nothing touches its memory or its transports
   /// afterwards.
   void close();
   [[nodiscard]] bool is_closed() const { return closed_; }
 
   // For drivers (threads.cpp)
 
-  /// A pass, after whatever has been queued.
+  /// Starts the operations in the submission queue, and then makes one progress pass.
   bool progress_pass();
-  /// Whether a pending plan has something for this rank's processor to do, now or later.
+  /// Whether a pending request will need this rank's processor before it can complete.
   [[nodiscard]] bool needs_progress() const {
-    return scheduler_.has_active_steps() || peers_.first_busy() != nullptr ||
-           pml_.awaits_more_than(least_eager_bytes_);
+    return scheduler_.has_active_steps() || peers_.first_pending() != nullptr ||
+           pml_.awaits_more_than(min_eager_bytes_);
   }
   [[nodiscard]] bool has_requests() const { return !pml_.idle(); }
   /// Whether a pending collective has this among its flags.
   [[nodiscard]] bool has_hint(Flag hint) const { return collectives_.hints().count(hint) > 0; }
   [[nodiscard]] bool is_wanted() const { return lock_.is_wanted(); }
-  /// Whether this loan has met work that a handler cannot do.
+  /// Whether the current signal handler has met work that it must leave to a thread.
   [[nodiscard]] bool has_put_off() const;
-  /// It may be asked outside the gate.
+  /// May be called without the lock.
   [[nodiscard]] bool has_submissions() const { return !submissions_.empty(); }
 
   [[nodiscard]] AppThread& main_thread() { return main_thread_; }
@@ -204,11 +212,11 @@ class Engine {
   [[nodiscard]] RegistrationCache& registration_cache() { return registration_cache_; }
   [[nodiscard]] Loopback& loopback() { return loopback_; }
   [[nodiscard]] const std::shared_ptr<Heap>& heap() const { return heap_; }
-  /// What the program's arrays take of the heap.
+  /// How much of the shared heap the program's arrays take.
   [[nodiscard]] uint64_t allocated_bytes() const {
     return heap_->allocated_bytes() - collectives_.shared_bytes();
   }
-  /// It stands still for as long as nothing happens here.
+  /// A count that changes whenever the engine makes progress. Stall detection compares it.
   [[nodiscard]] uint64_t moves() { return moves_ + counters_[Counter::MessagesSent]; }
   [[nodiscard]] Counters& counters() { return counters_; }
   [[nodiscard]] uint64_t read_counter(Counter counter);
@@ -218,26 +226,27 @@ class Engine {
  private:
   class Backoff;
 
-  /// What a call that only starts an operation may copy or compute.
+  /// How much a call that only starts an operation may copy or reduce.
   static constexpr uint64_t kStartBytes = uint64_t{16} << 10;
 
   Peer& peer(int32_t rank);
-  CompletionQueue& completions() { return caller_->completions; }
+  CompletionQueue& completions() { return thread_->completions; }
   void check(const MatchKey& key, bool wildcards) const;
   void check_plan(const Submission& collective) const;
-  /// Opens a call that starts request `id`. Returns false if it is too late for that.
+  /// Begins a call that starts request `id`. Returns false if the rank is finalizing.
   bool begin(int32_t id);
-  Request& create_message(Request::Role role, AppThread& caller, int32_t id, const MatchKey& key,
+  Request& create_message(Request::Role role, AppThread& thread, int32_t id, const MatchKey& key,
                           Bytes buffer, AllocationId allocation, int32_t flags);
-  void start_collective(AppThread& caller, const Submission& collective);
+  void start_collective(AppThread& thread, const Submission& collective);
   [[nodiscard]] bool has_lanes(const Submission& collective) const {
     return plans_[static_cast<size_t>(collective.plan)]->has_lanes;
   }
-  /// Ends a call that has started a collective with lanes, and does not block.
+  /// Ends a non-blocking call that has started a collective with lanes, after running the steps of
+  /// `Lane::Start`.
   void run_start_lane(int32_t id);
-  bool carry_out_orders();
-  /// Ends a call that has started request `id`.
-  void follow(int32_t id);
+  bool drain_submissions();
+  /// Ends a call that has started request `id`. Runs the ready steps, and waits if the call blocks.
+  void end_call(int32_t id);
   void abandon(Request& request);
   bool shut_down();
 
@@ -246,48 +255,49 @@ class Engine {
   }
   bool start_ready();
   [[nodiscard]] bool has_work() const {
-    return has_ready() || collectives_.has_local_steps() || peers_.first_busy() != nullptr;
+    return has_ready() || collectives_.has_local_steps() || peers_.first_pending() != nullptr;
   }
-  /// Runs the steps that can run, moving about `budget` bytes for each peer and on this rank.
+  /// Runs the ready steps. Sends about `budget` bytes to each peer, and copies or reduces as many.
   bool advance(uint64_t budget);
-  bool flush_peers(uint64_t budget);
-  void fall_asleep();
-  /// Returns false if the caller's nap has run out.
+  bool progress_pending(uint64_t budget);
+  void mark_asleep();
+  /// Sleeps until an event. Returns false if the wait has timed out.
   bool sleep();
-  /// Makes progress until the journal is satisfied, or the caller's nap runs out.
+  /// Makes progress until the completion queue is satisfied, or the wait times out.
   void wait_for_completions();
   /// The same, or until `done()` holds.
   template <class Condition>
   void wait_until(Condition done);
   template <class Condition>
-  void keep_moving(Condition done);
+  void progress_until(Condition done);
 
   void enter();
   void leave();
-  /// Lets other threads in, in the middle of a call.
-  void step_out();
-  void step_in(AppThread& caller);
+  /// Lets other threads use the engine while this one is in the middle of a call.
+  void unlock_during_call();
+  void relock_during_call(AppThread& thread);
   void set_in_handler(bool in_handler);
-  /// Rings the sleeping callers that have news, or all of them.
-  void ring_sleepers(bool all);
-  /// Whoever leaves may have used up what the sleepers wait for.
-  void arm_for_sleepers();
+  /// Wakes the sleeping threads whose wait may be over, or all of them.
+  void wake_sleepers(bool all);
+  /// Re-arms the transports before unlocking. This thread may have consumed the event that another
+  /// thread is blocked on.
+  void rearm_for_sleepers();
 
   TicketLock lock_;
-  /// Whether the rank's own thread holds the gate outside its calls. Only it sets this.
-  bool retained_ = true;
+  /// Whether the main thread holds the lock between its calls. Only the main thread sets this.
+  bool biased_ = true;
   bool shared_ = false;
-  bool lent_ = false;
+  bool left_to_driver_ = false;
   bool new_request_ = false;
   bool helps_ = false;
   bool uses_submission_queue_ = false;
   uint32_t sleepers_ = 0;
   AppThread main_thread_;
   std::list<AppThread> attached_;
-  /// Null during a loan.
-  AppThread* caller_ = &main_thread_;
+  /// The thread whose call holds the lock. Null while a driver holds it.
+  AppThread* thread_ = &main_thread_;
   LockFreeQueue<Submission> submissions_;
-  /// By rank. The rank's own thread reads it outside the gate.
+  /// Which peers have a route. The main thread reads this without the lock.
   std::vector<bool> routed_;
 
   Counters counters_;
@@ -304,20 +314,20 @@ class Engine {
   std::vector<tsmpi_transport*> transports_;
   tsmpi_events events_;
   Poller poller_;
-  TimerFd ticker_;
+  TimerFd watch_timer_;
   bool armed_ = false;
-  bool ticking_ = false;
+  bool watch_timer_set_ = false;
   WaitPolicy policy_;
   uint32_t idle_tests_ = 0;
   uint64_t moves_ = 0;
-  uint64_t least_eager_bytes_ = UINT64_MAX;
+  uint64_t min_eager_bytes_ = UINT64_MAX;
   bool finalizing_ = false;
   bool closing_ = false;
   bool closed_ = false;
 
   std::vector<std::shared_ptr<const Plan>> plans_;
   std::vector<int32_t> free_plans_;
-  /// Last, so that it stops first.
+  /// Declared last, so that it is destroyed first.
   std::unique_ptr<Driver> driver_;
 };
 

@@ -1,4 +1,4 @@
-// The calls that start, wait for and serve requests.
+// The calls that start requests, wait for them, and answer upcalls.
 #include <algorithm>
 #include <stdexcept>
 
@@ -34,21 +34,21 @@ bool Engine::begin(int32_t id) {
     return false;
   }
   completions().begin(id, CompletionQueue::kNoCount);
-  caller_->timed_out = false;
+  thread_->timed_out = false;
   new_request_ |= id > kBlockingRequest;
   return true;
 }
 
-Request& Engine::create_message(Role role, AppThread& caller, int32_t id, const MatchKey& key,
+Request& Engine::create_message(Role role, AppThread& thread, int32_t id, const MatchKey& key,
                                 Bytes buffer, AllocationId allocation, int32_t flags) {
-  Request& request = pml_.create(role, &caller, id, key, heap_->unguarded(buffer), flags);
+  Request& request = pml_.create(role, &thread, id, key, heap_->unguarded(buffer), flags);
   request.allocation = allocation;
-  if (pml_.transfers().registers_early() && buffer.size() > least_eager_bytes_) [[unlikely]]
+  if (pml_.transfers().registers_early() && buffer.size() > min_eager_bytes_) [[unlikely]]
     pml_.transfers().register_for(request, request.buffer, allocation, role == Role::Receive);
   return request;
 }
 
-void Engine::follow(int32_t id) {
+void Engine::end_call(int32_t id) {
   if (has_work()) advance(kStartBytes);
   if (id == kBlockingRequest) wait_for_completions();
   completions().end();
@@ -62,24 +62,24 @@ void Engine::send(int32_t id, const MatchKey& key, Bytes data, AllocationId allo
     return;
   }
   if (!begin(id)) return;
-  // An offer or credit that has come meanwhile spares the announcement.
-  if (pml_.protocols().uses_offers() || !peers_[key.peer].has_credit()) [[unlikely]]
+  // Poll first: an RTR or credit that has arrived may make an RTS unnecessary.
+  if (pml_.protocols().uses_rtr() || !peers_[key.peer].has_credit()) [[unlikely]]
     progress();
-  pml_.send(create_message(Role::Send, *caller_, id, key, data, allocation, flags));
-  follow(id);
+  pml_.send(create_message(Role::Send, *thread_, id, key, data, allocation, flags));
+  end_call(id);
 }
 
 void Engine::receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId allocation,
                      int32_t flags) {
   check(key, true);
   if (!begin(id)) return;
-  pml_.receive(create_message(Role::Receive, *caller_, id, key, buffer, allocation, flags));
-  follow(id);
+  pml_.receive(create_message(Role::Receive, *thread_, id, key, buffer, allocation, flags));
+  end_call(id);
 }
 
-void Engine::start_collective(AppThread& caller, const Submission& collective) {
+void Engine::start_collective(AppThread& thread, const Submission& collective) {
   Request& request =
-      pml_.create(Role::Collective, &caller, collective.id, collective.key, {}, collective.flags);
+      pml_.create(Role::Collective, &thread, collective.id, collective.key, {}, collective.flags);
   collectives_.start(request, plans_[static_cast<size_t>(collective.plan)],
                      heap_->unguarded(collective.input), heap_->unguarded(collective.output),
                      collective.allocations, collective.reduction, collective.observer);
@@ -94,15 +94,15 @@ void Engine::start(const Submission& collective) {
     return;
   }
   if (!begin(collective.id)) return;
-  const bool has_manner =
+  const bool has_hints =
       has(collective.flags, Flag::NoAsyncProgress) || has(collective.flags, Flag::NearHelper);
-  if (has_manner && driver_ && !has(collective.flags, Flag::SpinningHelper) &&
+  if (has_hints && driver_ && !has(collective.flags, Flag::SpinningHelper) &&
       !has_hint(Flag::SpinningHelper)) [[unlikely]]
     driver_->stop_spinning();
-  start_collective(*caller_, collective);
+  start_collective(*thread_, collective);
   if (collective.id != kBlockingRequest && has_lanes(collective)) [[unlikely]]
     return run_start_lane(collective.id);
-  follow(collective.id);
+  end_call(collective.id);
 }
 
 void Engine::run_start_lane(int32_t id) {
@@ -110,13 +110,14 @@ void Engine::run_start_lane(int32_t id) {
     return step.spec->lane == Lane::Start && !step.finished;
   };
   const auto has_due = [&] {
-    const Request* request = caller_->find(id);
+    const Request* request = thread_->find(id);
     return request != nullptr && request->instance != nullptr &&
            std::ranges::any_of(request->instance->steps, is_due);
   };
   scheduler_.close_lanes(static_cast<int32_t>(Lane::Helper) | static_cast<int32_t>(Lane::Wait),
                          false);
-  // The call must return though a peer is late, or waits for this rank's next call.
+  // Never sleep here. The call must return even if a peer is late, or waits for this rank's next
+  // call.
   for (Backoff backoff(policy_); has_due() && !completions().satisfied();) {
     if (progress()) {
       backoff.reset();
@@ -140,23 +141,24 @@ bool Engine::queue(const Submission& operation) {
   }
   main_thread_.completions.set_pending();
   submissions_.push(operation);
-  // A driver looks once more after it has left, but this one may have done so already.
+  // A driver checks the queue again after unlocking, but may have done so before this push. Taking
+  // the lock drains the queue.
   if (!lock_.is_held()) const LockGuard call(*this, main_thread_);
   return true;
 }
 
-bool Engine::carry_out_orders() {
+bool Engine::drain_submissions() {
   if (submissions_.empty()) return false;
-  submissions_.drain([&](const Submission& order) {
+  submissions_.drain([&](const Submission& submission) {
     counters_.add(Counter::QueuedOperations);
     const auto message = [&](Bytes buffer) -> Request& {
-      return create_message(order.role, main_thread_, order.id, order.key, buffer,
-                            order.allocations[0], order.flags);
+      return create_message(submission.role, main_thread_, submission.id, submission.key, buffer,
+                            submission.allocations[0], submission.flags);
     };
-    switch (order.role) {
-      case Role::Send: return pml_.send(message(order.input));
-      case Role::Receive: return pml_.receive(message(order.output));
-      case Role::Collective: return start_collective(main_thread_, order);
+    switch (submission.role) {
+      case Role::Send: return pml_.send(message(submission.input));
+      case Role::Receive: return pml_.receive(message(submission.output));
+      case Role::Collective: return start_collective(main_thread_, submission);
     }
   });
   return true;
@@ -169,7 +171,7 @@ void Engine::probe(const MatchKey& pattern, bool blocks) {
     if (finalizing_) {
       completions().set_result({.status = StatusCode::Finalized});
       answered = true;
-    } else if (const Message* message = pml_.probe(pattern)) {
+    } else if (const BufferedMessage* message = pml_.probe(pattern)) {
       completions().set_result({.peer = message->header.source,
                                 .tag = message->header.value,
                                 .bytes = message_bytes(message->header, message->payload())});
@@ -191,25 +193,34 @@ void Engine::probe(const MatchKey& pattern, bool blocks) {
 }
 
 bool Engine::cancel(int32_t id) {
-  Request* request = caller_->find(id);
+  Request* request = thread_->find(id);
   const auto decided = [&] {
     return request == nullptr || request->state != Request::State::Posted;
   };
   if (decided()) return true;
   completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
   pml_.abandon(*request, StatusCode::Cancelled);
-  wait_until([&] { return caller_->find(id) == nullptr || decided(); });
-  return caller_->find(id) == nullptr || decided();
+  wait_until([&] { return thread_->find(id) == nullptr || decided(); });
+  return thread_->find(id) == nullptr || decided();
 }
 
 void Engine::resume() {
   completions().begin(kBlockingRequest, CompletionQueue::kNoCount);
-  follow(kBlockingRequest);
+  end_call(kBlockingRequest);
 }
 
 void Engine::wait(int32_t count) {
   completions().begin(CompletionQueue::kNoRequest, count);
   wait_for_completions();
+}
+
+void Engine::wait_at_most(int timeout_ms) {
+  AppThread& thread = *thread_;
+  const int usual = std::exchange(thread.wait_timeout_ms, std::max(timeout_ms, 0));
+  thread.last_timeout = std::chrono::steady_clock::now();
+  wait(1);
+  thread.wait_timeout_ms = usual;
+  thread.timed_out = false;
 }
 
 void Engine::wait_for(const std::function<bool()>& done) {
@@ -218,10 +229,10 @@ void Engine::wait_for(const std::function<bool()>& done) {
 }
 
 bool Engine::shut_down() {
-  // Once the transports are closing, they tell a sender whose message comes too late.
+  // Once the transports are closing, it is they that tell a sender that its message is too late.
   if (!closing_) {
-    // A running collective may yet post the receive for a held message.
-    if (!collectives_.has_pending()) pml_.refuse_held();
+    // A running collective may still post the receive for an unexpected message.
+    if (!collectives_.has_pending()) pml_.refuse_unexpected();
     if (!pml_.idle()) return false;
     closing_ = true;
     registration_cache_.evict_all();
@@ -239,25 +250,25 @@ void Engine::finalize() {
   finalizing_ = true;
   set_driver(nullptr);
   pml_.cancel_receives();
-  ring_sleepers(true);
+  wake_sleepers(true);
   wait_until([&] { return shut_down(); });
 }
 
 void Engine::supply(int32_t id, Bytes buffer) {
-  Request* request = caller_->find(id);
+  Request* request = thread_->find(id);
   if (request == nullptr || request->state != Request::State::Claimed) return;
   pml_.supply(*request, heap_->unguarded(buffer));
   advance(kStartBytes);
 }
 
 bool Engine::fetch_operands(int32_t id, Bytes left, Bytes right) {
-  const Request* request = caller_->find(id);
+  const Request* request = thread_->find(id);
   CollectiveInstance* instance = request != nullptr ? collective_of(*request) : nullptr;
   return instance != nullptr && collectives_.fetch_operands(*instance, left, right);
 }
 
 void Engine::store_result(int32_t id, ConstBytes result) {
-  const Request* request = caller_->find(id);
+  const Request* request = thread_->find(id);
   CollectiveInstance* instance = request != nullptr ? collective_of(*request) : nullptr;
   if (instance == nullptr) return;
   collectives_.store_result(*instance, result);
@@ -265,7 +276,7 @@ void Engine::store_result(int32_t id, ConstBytes result) {
 }
 
 void Engine::abandon(int32_t id) {
-  if (Request* request = caller_->find(id)) abandon(*request);
+  if (Request* request = thread_->find(id)) abandon(*request);
   advance(kStartBytes);
 }
 

@@ -1,4 +1,4 @@
-// How the engine moves, and how it sleeps when it cannot.
+// The progress pass, and sleeping when it finds nothing to do.
 #include <algorithm>
 
 #include "engine/engine.hpp"
@@ -7,13 +7,13 @@
 namespace tsmpi {
 namespace {
 
-/// What one pass may copy for one peer, or compute. It takes some ten microseconds.
+/// How much one pass may send to one peer, or copy and reduce. That takes some ten microseconds.
 constexpr uint64_t kPassBytes = uint64_t{256} << 10;
 
-/// How often a caller that never sleeps looks at what only the descriptors report.
+/// How often a program that only polls checks for the events that only descriptors report.
 constexpr uint32_t kTestsPerDisarm = 1024;
 
-/// Nothing wakes a sleeper when a watched byte changes, so it looks this often.
+/// No event reports that a watched byte has changed, so a sleeping thread checks this often.
 constexpr std::chrono::milliseconds kWatchInterval{2};
 
 /// How long the engine may keep an event loop from its other work.
@@ -23,20 +23,20 @@ constexpr std::chrono::microseconds kEventLoopShare{500};
 
 bool Engine::progress() {
   bool moved = false;
-  // The loopback comes first, and is nearly always idle.
+  // The first transport is the loopback, which is nearly always idle.
   for (tsmpi_transport* transport : std::span(transports_).subspan(loopback_.idle() ? 1 : 0)) {
     moved |= transport->operations->poll(transport, &events_) != 0;
   }
   if (pml_.transfers().is_watching()) [[unlikely]]
     moved |= pml_.transfers().check_watches();
   if (has_work()) moved |= advance(kPassBytes);
-  // Only now, when its last fragments have had their effect, does a peer count as gone.
+  // Fail a lost peer's requests last, because its final fragments may have completed some of them.
   while (Peer* gone = peers_.take_gone()) {
     pml_.fail(*gone);
     moved = true;
   }
   if (sleepers_ > 0 && moved) [[unlikely]]
-    ring_sleepers(false);
+    wake_sleepers(false);
   moves_ += static_cast<uint64_t>(moved);
   return moved;
 }
@@ -63,23 +63,23 @@ bool Engine::advance(uint64_t budget) {
   bool moved = false;
   do {
     moved |= start_ready();
-    moved |= flush_peers(budget);
+    moved |= progress_pending(budget);
     moved |= collectives_.compute(budget);
     budget = std::min(budget, kStartBytes);
   } while (has_ready());
   return moved;
 }
 
-bool Engine::flush_peers(uint64_t budget) {
+bool Engine::progress_pending(uint64_t budget) {
   bool moved = false;
-  for (Peer* peer = peers_.first_busy(); peer != nullptr;) {
+  for (Peer* peer = peers_.first_pending(); peer != nullptr;) {
     const bool open = peer->state == Peer::State::Open;
     if (open) {
       moved |= pml_.flush(*peer);
       moved |= pml_.transfers().flush(*peer, budget);
     }
     Peer* next = peer->links[0].next;
-    if (peer->drained() || !open) peers_.rest(*peer);
+    if (peer->drained() || !open) peers_.clear_pending(*peer);
     peer = next;
   }
   return moved;
@@ -95,59 +95,59 @@ void Engine::test() {
 
 bool Engine::arm(Wake wake) {
   if (has_work() && advance(kStartBytes)) return false;
-  // What has been refused waits for room, which no solicited fragment brings.
-  const bool solicited_only = wake != Wake::Anything && peers_.first_busy() == nullptr &&
+  // A refused send waits for room in the transport, and room is not a solicited event.
+  const bool solicited_only = wake != Wake::Anything && peers_.first_pending() == nullptr &&
                               (wake == Wake::Solicited || !pml_.transfers().has_rdma_in_flight());
   armed_ = true;
   const bool idle = std::ranges::all_of(transports_, [&](tsmpi_transport* transport) {
     return transport->operations->arm(transport, static_cast<int>(solicited_only)) != 0;
   });
   if (idle && pml_.transfers().is_watching()) {
-    ticking_ = true;
-    ticker_.set(kWatchInterval);
+    watch_timer_set_ = true;
+    watch_timer_.set(kWatchInterval);
   }
   return idle;
 }
 
 void Engine::disarm() {
   armed_ = false;
-  if (std::exchange(ticking_, false)) ticker_.set({});
+  if (std::exchange(watch_timer_set_, false)) watch_timer_.set({});
   for (tsmpi_transport* transport : transports_) transport->operations->disarm(transport);
 }
 
-void Engine::fall_asleep() {
+void Engine::mark_asleep() {
   counters_.add(Counter::Sleeps);
-  if (!std::exchange(caller_->asleep, true)) sleepers_++;
+  if (!std::exchange(thread_->asleep, true)) sleepers_++;
 }
 
 void Engine::wake_up() {
-  if (std::exchange(caller_->asleep, false)) sleepers_--;
-  if (std::exchange(caller_->rung, false)) caller_->bell.silence();
+  if (std::exchange(thread_->asleep, false)) sleepers_--;
+  if (std::exchange(thread_->woken, false)) thread_->wakeup.silence();
 }
 
 bool Engine::sleep() {
-  AppThread& caller = *caller_;
+  AppThread& thread = *thread_;
   wake_up();
   std::vector<pollfd> watched{{.fd = descriptor(), .events = POLLIN},
-                              {.fd = caller.bell.descriptor(), .events = POLLIN}};
-  const bool dozes = !helps_ || driver_->before_sleep(watched);
-  if (dozes && arm(Wake::Anything)) {
-    fall_asleep();
-    if (shared_) step_out();
-    ::poll(watched.data(), watched.size(), caller.wait_timeout_ms);
-    if (shared_) step_in(caller);
+                              {.fd = thread.wakeup.descriptor(), .events = POLLIN}};
+  const bool may_sleep = !helps_ || driver_->before_sleep(watched);
+  if (may_sleep && arm(Wake::Anything)) {
+    mark_asleep();
+    if (shared_) unlock_during_call();
+    ::poll(watched.data(), watched.size(), thread.wait_timeout_ms);
+    if (shared_) relock_during_call(thread);
     wake_up();
   }
   if (helps_) driver_->after_sleep();
-  if (!dozes) ::sched_yield();
+  if (!may_sleep) ::sched_yield();
   disarm();
-  return !caller.nap_is_over();
+  return !thread.wait_has_timed_out();
 }
 
 void Engine::work_behind(const std::function<bool()>& done, bool (*is_awaited)()) {
-  AppThread& caller = *caller_;
+  AppThread& thread = *thread_;
   completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
-  caller.wake_on_any_progress = true;
+  thread.wake_on_any_progress = true;
   for (Backoff backoff(policy_); !done();) {
     if (progress()) {
       backoff.reset();
@@ -155,11 +155,11 @@ void Engine::work_behind(const std::function<bool()>& done, bool (*is_awaited)()
       sleep();
     }
     if (lock_.is_wanted()) {
-      step_out();
-      step_in(caller);
+      unlock_during_call();
+      relock_during_call(thread);
     }
   }
-  caller.wake_on_any_progress = false;
+  thread.wake_on_any_progress = false;
 }
 
 bool Engine::drive_and_arm() {
@@ -176,7 +176,7 @@ bool Engine::drive_and_arm() {
     if (!moved &&
         now - last_moved >= std::min<std::chrono::nanoseconds>(policy_.spin, kEventLoopShare)) {
       if (!arm(Wake::Anything) || completions().satisfied()) return false;
-      fall_asleep();
+      mark_asleep();
       return true;
     }
   }

@@ -1,4 +1,4 @@
-// How an engine passes between its rank's thread, a driver, and threads that have attached.
+// The lock, and how it passes between the main thread, a driver and attached threads.
 #include <algorithm>
 #include <mutex>
 #include <stdexcept>
@@ -12,7 +12,8 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
   driver_ = std::move(driver);
   const Driver::Traits traits = driver_ ? driver_->traits : Driver::Traits{};
   helps_ = traits.helps;
-  // An order must not overtake the call of another thread that the program has put before it.
+  // With several application threads, queued and direct calls could be matched out of program
+  // order. So the submission queue is off once the engine is shared.
   uses_submission_queue_ = traits.uses_submission_queue && !shared_;
   pml_.transfers().register_early(traits.uses_handlers ? std::span(transports_)
                                                        : std::span<tsmpi_transport*>());
@@ -21,53 +22,54 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
 void Engine::share() {
   if (shared_) return;
   shared_ = true;
-  retained_ = uses_submission_queue_ = false;
+  biased_ = uses_submission_queue_ = false;
 }
 
 void Engine::enter() {
   lock_.lock();
   if (closed_) return;
-  caller_ = nullptr;
-  if (std::exchange(lent_, false)) driver_->on_enter();
+  thread_ = nullptr;
+  if (std::exchange(left_to_driver_, false)) driver_->on_enter();
   const bool resumed = pml_.transfers().resume_put_off();
-  if (carry_out_orders() || resumed) advance(kStartBytes);
+  if (drain_submissions() || resumed) advance(kStartBytes);
 }
 
 void Engine::leave() {
-  // A call that returns only to be served, or after a nap, comes straight back.
-  const bool lends =
+  // A call that returns for an upcall or a timeout comes straight back, so it needs no driver.
+  const bool leaves_to_driver =
       driver_ && (driver_->traits.for_any_request ? has_requests() : needs_progress()) &&
-      caller_->find(kBlockingRequest) == nullptr && !caller_->timed_out &&
-      collectives_.hints().count(Flag::NoAsyncProgress) < std::max(pml_.callers_requests(), 1);
-  if (lends) {
-    lent_ = true;
+      thread_->find(kBlockingRequest) == nullptr && !thread_->timed_out &&
+      collectives_.hints().count(Flag::NoAsyncProgress) < std::max(pml_.application_requests(), 1);
+  if (leaves_to_driver) {
+    left_to_driver_ = true;
     driver_->on_leave(std::exchange(new_request_, false));
   }
-  if (sleepers_ > 0) arm_for_sleepers();
-  if (!shared_) retained_ = !lends;
-  if (!retained_) lock_.unlock();
+  if (sleepers_ > 0) rearm_for_sleepers();
+  if (!shared_) biased_ = !leaves_to_driver;
+  if (!biased_) lock_.unlock();
 }
 
-void Engine::step_out() {
-  if (sleepers_ > 0) arm_for_sleepers();
+void Engine::unlock_during_call() {
+  if (sleepers_ > 0) rearm_for_sleepers();
   lock_.unlock();
 }
 
-void Engine::step_in(AppThread& caller) {
+void Engine::relock_during_call(AppThread& thread) {
   enter();
-  caller_ = &caller;
+  thread_ = &thread;
   if (closed_) throw std::runtime_error("the rank has ended");
 }
 
 Engine::TryGuard::TryGuard(Engine& engine, Place place)
     : engine_(engine.lock_.try_lock() ? &engine : nullptr) {
   if (engine_ == nullptr) return;
-  engine.caller_ = nullptr;
+  engine.thread_ = nullptr;
   if (place == Place::Handler) {
     engine.set_in_handler(true);
   } else {
     engine.pml_.transfers().resume_put_off();
-    // A rank that sleeps is in its wait already, and nothing would wake it for those steps.
+    // If a thread sleeps, the rank is waiting already, and nothing would wake it to run these
+    // steps.
     engine.scheduler_.close_lanes(engine.sleepers_ > 0 ? 0 : static_cast<int32_t>(Lane::Wait),
                                   true);
   }
@@ -75,7 +77,7 @@ Engine::TryGuard::TryGuard(Engine& engine, Place place)
 
 Engine::TryGuard::~TryGuard() {
   if (engine_ == nullptr) return;
-  if (engine_->sleepers_ > 0) engine_->arm_for_sleepers();
+  if (engine_->sleepers_ > 0) engine_->rearm_for_sleepers();
   engine_->scheduler_.close_lanes(0, false);
   engine_->set_in_handler(false);
   engine_->lock_.unlock();
@@ -96,29 +98,30 @@ bool Engine::has_put_off() const {
 }
 
 bool Engine::progress_pass() {
-  const bool ordered = carry_out_orders();
-  return progress() || ordered;
+  const bool drained = drain_submissions();
+  return progress() || drained;
 }
 
-void Engine::ring_sleepers(bool all) {
-  const auto ring = [&](AppThread& caller) {
-    if (!caller.asleep || !(all || caller.wake_on_any_progress || caller.completions.satisfied()))
+void Engine::wake_sleepers(bool all) {
+  const auto ring = [&](AppThread& thread) {
+    if (!thread.asleep || !(all || thread.wake_on_any_progress || thread.completions.satisfied()))
       return;
-    caller.asleep = false;
-    caller.rung = true;
+    thread.asleep = false;
+    thread.woken = true;
     sleepers_--;
-    caller.bell.ring();
+    thread.wakeup.ring();
   };
   ring(main_thread_);
   std::ranges::for_each(attached_, ring);
 }
 
-void Engine::arm_for_sleepers() {
-  if (!arm(Wake::Anything)) return ring_sleepers(true);
-  const auto has_news = [](const AppThread& caller) {
-    return caller.asleep && caller.completions.satisfied();
+void Engine::rearm_for_sleepers() {
+  if (!arm(Wake::Anything)) return wake_sleepers(true);
+  const auto is_satisfied = [](const AppThread& thread) {
+    return thread.asleep && thread.completions.satisfied();
   };
-  if (has_news(main_thread_) || std::ranges::any_of(attached_, has_news)) ring_sleepers(false);
+  if (is_satisfied(main_thread_) || std::ranges::any_of(attached_, is_satisfied))
+    wake_sleepers(false);
 }
 
 AppThread& Engine::attach(std::span<int32_t> words, int wait_timeout_ms) {
@@ -126,17 +129,17 @@ AppThread& Engine::attach(std::span<int32_t> words, int wait_timeout_ms) {
   return attached_.emplace_back(words, wait_timeout_ms);
 }
 
-void Engine::detach(AppThread& caller) {
+void Engine::detach(AppThread& thread) {
   constexpr std::chrono::milliseconds kPause{1};
   while (true) {
-    const LockGuard call(*this, caller);
+    const LockGuard call(*this, thread);
     wake_up();
-    for (Request* request : caller.requests) {
+    for (Request* request : thread.requests) {
       if (request != nullptr && !closed_) abandon(*request);
     }
-    if (closed_ || std::ranges::count(caller.requests, nullptr) == std::ssize(caller.requests)) {
-      caller_ = &main_thread_;
-      attached_.remove_if([&](const AppThread& other) { return &other == &caller; });
+    if (closed_ || std::ranges::count(thread.requests, nullptr) == std::ssize(thread.requests)) {
+      thread_ = &main_thread_;
+      attached_.remove_if([&](const AppThread& other) { return &other == &thread; });
       return;
     }
     if (!progress()) std::this_thread::sleep_for(kPause);
@@ -147,7 +150,7 @@ void Engine::close() {
   const LockGuard call(*this, main_thread_);
   if (std::exchange(closed_, true)) return;
   set_driver(nullptr);
-  ring_sleepers(true);
+  wake_sleepers(true);
   registration_cache_.revoke_all();
   transports_.clear();
 }

@@ -10,12 +10,12 @@
 
 namespace tsmpi {
 
-/// Counts idle passes, and says when it is time to sleep.
+/// Counts idle progress passes. It spins, then yields, and then says that it is time to sleep.
 class Engine::Backoff {
  public:
   explicit Backoff(const WaitPolicy& policy) : policy_(policy) {}
 
-  /// As if the policy's time were up.
+  /// Skips the spinning and the yielding.
   void exhaust() {
     idle_ = policy_.spin + policy_.yield + std::chrono::nanoseconds(1);
     since_ = std::chrono::steady_clock::now() - idle_;
@@ -29,19 +29,19 @@ class Engine::Backoff {
   /// Spins or yields once. Returns false instead when the policy's time is up.
   bool pause() {
     const bool spinning = idle_ < policy_.spin;
-    // Reading the clock takes longer than a pass, and most waits end before it matters.
-    // Where ranks share cores, it also adds to the pages that each turn has to bring back.
+    // Reading the clock takes longer than a pass, and most waits end before the time matters. Where
+    // ranks share cores, it also touches more pages after each context switch.
     const uint32_t interval = spinning                    ? kPassesPerClock
                               : policy_.spin.count() == 0 ? kYieldsPerClock
                                                           : 1;
     if (++passes_ % interval == 0) update();
     if (spinning) {
-      // A pause takes as long as a message does, so it starts only once the wait is a long one.
+      // A pause instruction takes as long as a short message, so only long waits use it.
       if (passes_ > kPassesPerClock) relax();
       return true;
     }
     if (idle_ >= policy_.spin + policy_.yield) return false;
-    give_way();
+    yield();
     return true;
   }
 
@@ -50,9 +50,9 @@ class Engine::Backoff {
   static constexpr uint32_t kYieldsPerClock = 8;
   static constexpr std::chrono::microseconds kSharedCore{10};
 
-  /// The scheduler often wakes a rank on its waker's core, and leaves two that keep yielding there.
-  /// A yield that takes long shows that.
-  void give_way() const {
+  /// The kernel often wakes a rank on its waker's core, and leaves two yielding ranks together
+  /// there. A slow yield is the sign of that, and the rank then moves to its home processor.
+  void yield() const {
     ::sched_yield();
     if (policy_.home >= 0 && policy_.spin.count() > 0 &&
         std::chrono::steady_clock::now() - (since_ + idle_) > kSharedCore) {
@@ -73,44 +73,44 @@ class Engine::Backoff {
 };
 
 template <class Condition>
-void Engine::keep_moving(Condition done) {
-  AppThread& caller = *caller_;
+void Engine::progress_until(Condition done) {
+  AppThread& thread = *thread_;
   Backoff backoff(policy_);
-  if (caller.timed_out) [[unlikely]] {
-    caller.timed_out = false;
+  if (thread.timed_out) [[unlikely]] {
+    thread.timed_out = false;
     backoff.exhaust();
   }
-  while (!done() && !caller.completions.satisfied()) {
+  while (!done() && !thread.completions.satisfied()) {
     const double began = counters_.times_waits ? Timeline::now() : 0;
     if (progress() || (helps_ && driver_->help())) {
       backoff.reset();
     } else {
-      const bool naps = (has_hint(Flag::SleepingWait) || !backoff.pause()) && !sleep();
-      if (counters_.times_waits && &caller == &main_thread_) [[unlikely]]
+      const bool timed_out = (has_hint(Flag::SleepingWait) || !backoff.pause()) && !sleep();
+      if (counters_.times_waits && &thread == &main_thread_) [[unlikely]]
         counters_.add(Counter::WaitingNanoseconds,
                       static_cast<uint64_t>(1e3 * (Timeline::now() - began)));
-      if (naps) {
-        caller.timed_out = true;
-        caller.completions.ask({.status = StatusCode::WaitTimedOut});
+      if (timed_out) {
+        thread.timed_out = true;
+        thread.completions.upcall({.status = StatusCode::WaitTimedOut});
         return;
       }
     }
     if (shared_ && lock_.is_wanted()) [[unlikely]] {
-      step_out();
-      step_in(caller);
+      unlock_during_call();
+      relock_during_call(thread);
     }
   }
 }
 
 inline void Engine::wait_for_completions() {
-  keep_moving([] { return false; });
+  progress_until([] { return false; });
 }
 
 template <class Condition>
 void Engine::wait_until(Condition done) {
-  caller_->wake_on_any_progress = true;
-  keep_moving(done);
-  caller_->wake_on_any_progress = false;
+  thread_->wake_on_any_progress = true;
+  progress_until(done);
+  thread_->wake_on_any_progress = false;
 }
 
 }  // namespace tsmpi

@@ -51,10 +51,10 @@ class Sink : public tsmpi_transport {
 };
 
 void deliver(Engine& engine, Input& input) {
-  const Header header{.kind = static_cast<Kind>(input.byte()),
+  const Header header{.kind = static_cast<FragmentKind>(input.byte()),
                       .flags = input.byte(),
                       .protocol = input.byte(),
-                      .used_offer = input.byte(),
+                      .used_rtr = input.byte(),
                       .sequence = input.next<uint32_t>(),
                       .source = 1,
                       .origin = input.next<uint32_t>(),

@@ -1,7 +1,7 @@
-// The executor's steps that run a plan's body once for each chunk of the message.
+// The steps that run a plan's body once for each chunk of the message.
 //
-// The receiver cuts the chunks. Every notice between two chunks' runs names the chunk, and the
-// sender starts its own run on the first.
+// The receiver decides where the chunks start. Every notification between the two instances for a
+// chunk names that chunk, and the sender starts its instance on the first one.
 #include <algorithm>
 
 #include "pml/transfer_executor.hpp"
@@ -33,13 +33,13 @@ TransferInstance* TransferExecutor::start_chunk(StepState& loop, uint64_t offset
 
 void TransferExecutor::cut_chunks(StepState& loop) {
   const TransferInstance& root = transfer_of(loop);
-  const uint64_t most = std::max<uint64_t>(loop.size(kChunkBytes), 1);
+  const uint64_t limit = std::max<uint64_t>(loop.size(kChunkBytes), 1);
   while (loop.progress < loop.size(kLoopLength) &&
          root.chunks.size() < std::max<uint64_t>(loop.size(kDepth), 1)) {
     const uint64_t offset = loop.size(kLoopOffset) + loop.progress;
     uint64_t length = loop.size(kLoopLength) - loop.progress;
     for (size_t phase = kFirstPhase; phase < kFirstPhase + kPhases; phase++) {
-      length = std::min(length, most - (loop.size(phase) + offset) % most);
+      length = std::min(length, limit - (loop.size(phase) + offset) % limit);
     }
     loop.progress += length;
     if (start_chunk(loop, offset, length) == nullptr) return;

@@ -1,19 +1,20 @@
-// How a message changes its protocol when memory cannot be registered.
+// Falling back to another protocol when memory cannot be registered.
 //
-// A side that has halted, and has no transfer in flight, says so. Once each has heard that from the
-// other, nothing uses their registrations, and the sender starts again with the route's fallback.
+// The side that fails stops its plan, waits until it has no RDMA in flight, and sends Abort. The
+// other side does the same when it receives that. Once each has the other's Abort, nothing uses
+// their registrations. The sender then starts the route's fallback protocol, and sends Retry.
 #include "pml/pml.hpp"
 
 namespace tsmpi {
 
 using State = Request::State;
 
-void Pml::on_halt(Peer& peer, Request& request) {
-  if (request.state == State::Unanswered) peer.offers.unanswered.remove(request);
+void Pml::on_abort(Peer& peer, Request& request) {
+  if (request.state == State::AwaitingCts) peer.rtr.awaiting_cts.remove(request);
   request.state = State::Running;
-  request.heard_halt = true;
+  request.received_abort = true;
   if (request.instance != nullptr) {
-    transfers_.halt(transfer_of(request));
+    transfers_.abort(transfer_of(request));
   } else {
     on_quiesced(request);
   }
@@ -21,16 +22,16 @@ void Pml::on_halt(Peer& peer, Request& request) {
 
 void Pml::on_quiesced(Request& request) {
   Peer& peer = peers_[request.key.peer];
-  if (peer.offers.open == &request) return transfers_.discard(transfer_of(close_offer(peer)));
+  if (peer.rtr.open == &request) return transfers_.discard(transfer_of(close_rtr(peer)));
   if (request.state != State::Queued) {
-    // A sender that has yet to hear from the receiver comes back here when it does.
+    // A sender that has not heard from the receiver cannot address it. This runs again once it has.
     if (request.remote == Request::kNoRemote) return;
-    if (!std::exchange(request.said_halt, true))
-      peer.queue(peers_.follow_up(request, Kind::Halt, 0), {}, {});
-    peers_.wake(peer);
-    if (!request.heard_halt) return;
+    if (!std::exchange(request.sent_abort, true))
+      peer.queue(peers_.follow_up(request, FragmentKind::Abort, 0), {}, {});
+    peers_.mark_pending(peer);
+    if (!request.received_abort) return;
   }
-  request.said_halt = request.heard_halt = false;
+  request.sent_abort = request.received_abort = false;
   if (request.instance != nullptr) transfers_.discard(transfer_of(request));
   if (request.role == Request::Role::Send) fall_back(peer, request);
 }
@@ -44,12 +45,12 @@ void Pml::fall_back(Peer& peer, Request& send) {
   transfers_.start(send, peer, protocols_[send.protocol].sender, send.buffer, {});
 }
 
-void Pml::announce_again(Peer& peer, Request& send, ConstBytes words) {
+void Pml::send_retry(Peer& peer, Request& send, ConstBytes words) {
   protocols_[send.protocol].messages_sent++;
-  peer.queue(peers_.follow_up(send, Kind::Restart, send.protocol), words, {});
+  peer.queue(peers_.follow_up(send, FragmentKind::Retry, send.protocol), words, {});
 }
 
-void Pml::on_restart(Peer& peer, Request& receive, const Header& header, ConstBytes words) {
+void Pml::on_retry(Peer& peer, Request& receive, const Header& header, ConstBytes words) {
   if (receive.instance != nullptr || header.code() >= protocols_.size() ||
       words.size() != protocols_[header.code()].receiver->announced_words * sizeof(int64_t)) {
     return peers_.lose(peer, "its side of a protocol differs from this rank's");

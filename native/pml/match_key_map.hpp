@@ -11,14 +11,15 @@
 
 namespace tsmpi {
 
-/// A first-in, first-out queue for each label, in an open-addressed table. A slot is in use exactly
-/// while its queue is not empty, so the table stays as small as the most labels ever pending.
+/// A first-in, first-out queue for each match key, in an open-addressed hash table. A slot is in
+/// use only while its queue is not empty, so the table's size follows the peak number of pending
+/// keys.
 template <class T>
 class MatchKeyMap {
  public:
   [[nodiscard]] T* front(const MatchKey& key) const { return slots_[find(key)].queue.front(); }
 
-  void push_back(const MatchKey& key, T& item, size_t lane = 0) {
+  void push_back(const MatchKey& key, T& item, size_t link = 0) {
     if (2 * used_ >= slots_.size()) [[unlikely]]
       grow();
     Slot& slot = slots_[find(key)];
@@ -26,21 +27,21 @@ class MatchKeyMap {
       slot.key = key;
       used_++;
     }
-    slot.queue.push_back(item, lane);
+    slot.queue.push_back(item, link);
   }
 
-  void remove(const MatchKey& key, T& item, size_t lane = 0) {
+  void remove(const MatchKey& key, T& item, size_t link = 0) {
     const size_t index = find(key);
-    slots_[index].queue.remove(item, lane);
+    slots_[index].queue.remove(item, link);
     if (slots_[index].queue.empty()) close_gap(index);
   }
 
-  /// Whether any label in use passes the test. It answers yes for a table too large to search.
+  /// Whether any key in use passes the test. A table that is too large to search answers yes.
   template <class Test>
   [[nodiscard]] bool may_have(Test test) const {
-    constexpr size_t kMostSearched = 4096;
+    constexpr size_t kMaxSearched = 4096;
     return used_ > 0 &&
-           (slots_.size() > kMostSearched || std::ranges::any_of(slots_, [&](const Slot& slot) {
+           (slots_.size() > kMaxSearched || std::ranges::any_of(slots_, [&](const Slot& slot) {
               return !slot.queue.empty() && test(slot.key);
             }));
   }
@@ -57,7 +58,7 @@ class MatchKeyMap {
     return (mixed * 0x9e3779b97f4a7c15) >> shift_;
   }
 
-  /// The label's slot, or the empty one where it belongs.
+  /// The key's slot, or the empty slot where it belongs.
   [[nodiscard]] size_t find(const MatchKey& key) const {
     size_t index = home(key);
     while (!slots_[index].queue.empty() && slots_[index].key != key) index = after(index);
@@ -66,7 +67,8 @@ class MatchKeyMap {
 
   [[nodiscard]] size_t after(size_t index) const { return (index + 1) & (slots_.size() - 1); }
 
-  /// Moves back the slots that a search would no longer reach across the gap.
+  /// Frees a slot, and moves back the later ones that a linear search could not reach across the
+  /// gap.
   void close_gap(size_t gap) {
     used_--;
     const size_t mask = slots_.size() - 1;

@@ -9,59 +9,61 @@
 
 namespace tsmpi {
 
-/// Pairs messages with receives by MPI's rules, in constant time however many are pending.
+/// The posted and the unexpected queue. Matches by MPI's rules, in constant time however many
+/// receives and messages are pending.
 ///
-/// A receive is filed under its own label. A message is filed under each of the four patterns that
-/// can find it. So the head of one queue is always the oldest candidate of its pattern.
+/// A receive is hashed under its own key. A message is hashed under each of the four wildcard
+/// patterns that can match it. So the head of each bucket is the oldest candidate for its pattern.
 class Matcher {
  public:
   void post(Request& receive) {
-    receive.turn = kUnfiled;
-    unfiled_.push_back(receive);
+    receive.post_sequence = kUnhashed;
+    unhashed_.push_back(receive);
     posted_bytes_ += receive.buffer.size();
   }
   void withdraw(Request& receive);
 
-  /// Removes and returns the earliest posted receive that matches a message's label.
+  /// Removes and returns the earliest posted receive that matches a message, or null.
   Request* match(const MatchKey& key) {
-    Request* first = unfiled_.front();
-    if (filed_ > 0 || first == nullptr || !first->key.covers(key)) return search(key);
+    Request* first = unhashed_.front();
+    if (hashed_ > 0 || first == nullptr || !first->key.matches(key)) return search(key);
     posted_bytes_ -= first->buffer.size();
-    return unfiled_.pop_front();
+    return unhashed_.pop_front();
   }
 
-  /// Whether a posted receive might take a message that one with this label, from one peer, could.
+  /// Whether a posted receive might match a message that a new receive with this key could match.
+  /// The key must name a peer. It may answer yes when the answer is no, but never the reverse.
   bool competes_with(const MatchKey& key);
 
-  /// Of all posted receives' buffers.
+  /// The total length of the posted receives' buffers.
   [[nodiscard]] uint64_t posted_bytes() const { return posted_bytes_; }
 
-  void hold(Message& message);
-  void drop(Message& message);
+  void add_unexpected(BufferedMessage& message);
+  void remove_unexpected(BufferedMessage& message);
 
-  /// The earliest held message that a receive with this label would get.
-  [[nodiscard]] Message* find(const MatchKey& pattern) const {
-    return arrivals_.empty() ? nullptr : held_.front(pattern);
+  /// The earliest unexpected message that a receive with this key matches, or null.
+  [[nodiscard]] BufferedMessage* find(const MatchKey& pattern) const {
+    return arrivals_.empty() ? nullptr : unexpected_.front(pattern);
   }
 
-  [[nodiscard]] Message* oldest() const { return arrivals_.front(); }
+  [[nodiscard]] BufferedMessage* oldest() const { return arrivals_.front(); }
 
  private:
-  static constexpr uint64_t kUnfiled = UINT64_MAX;
+  static constexpr uint64_t kUnhashed = UINT64_MAX;
 
-  void file_all();
+  void hash_all();
   [[nodiscard]] Request* earliest_for(const MatchKey& key) const;
   Request* search(const MatchKey& key);
 
-  /// The latest receives. While messages come in the order of their receives, none is ever filed.
-  List<Request> unfiled_;
-  size_t filed_ = 0;
+  /// The most recent receives. As long as messages arrive in posting order, none is ever hashed.
+  List<Request> unhashed_;
+  size_t hashed_ = 0;
   uint64_t posted_bytes_ = 0;
   MatchKeyMap<Request> posted_;
   std::array<size_t, kPatterns> posted_by_pattern_{};
-  uint64_t next_turn_ = 0;
-  MatchKeyMap<Message> held_;
-  List<Message> arrivals_;
+  uint64_t next_post_sequence_ = 0;
+  MatchKeyMap<BufferedMessage> unexpected_;
+  List<BufferedMessage> arrivals_;
 };
 
 }  // namespace tsmpi

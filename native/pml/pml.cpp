@@ -15,25 +15,25 @@ Pml::Pml(Peers& peers, Scheduler& scheduler, FragmentTable& fragments, const Hea
       counters_(counters),
       protocols_(heap),
       transfers_(*this, scheduler, peers, protocols_, heap, registration_cache, counters) {
-  fragments.add<&Pml::on_eager>(Kind::Eager, *this);
-  fragments.add<&Pml::on_announcement>(Kind::Announcement, *this);
-  fragments.add<&Pml::on_credit>(Kind::Credit, *this);
-  fragments.add<&Pml::on_offer>(Kind::Offer, *this);
-  fragments.add<&Pml::on_withdrawal>(Kind::Withdrawal, *this);
-  fragments.add<&Pml::on_withdrawn>(Kind::Withdrawn, *this);
-  for (const Kind kind :
-       {Kind::Notice, Kind::Fragment, Kind::Verdict, Kind::Reply, Kind::Halt, Kind::Restart})
+  fragments.add<&Pml::on_eager>(FragmentKind::Eager, *this);
+  fragments.add<&Pml::on_rts>(FragmentKind::Rts, *this);
+  fragments.add<&Pml::on_credit>(FragmentKind::Credit, *this);
+  fragments.add<&Pml::on_rtr>(FragmentKind::Rtr, *this);
+  fragments.add<&Pml::on_cancel_rtr>(FragmentKind::CancelRtr, *this);
+  fragments.add<&Pml::on_rtr_cancelled>(FragmentKind::RtrCancelled, *this);
+  for (const FragmentKind kind : {FragmentKind::Notify, FragmentKind::Data, FragmentKind::Fin,
+                                  FragmentKind::Cts, FragmentKind::Abort, FragmentKind::Retry})
     fragments.add<&Pml::on_follow_up>(kind, *this);
 }
 
-Request& Pml::create(Request::Role role, AppThread* caller, int32_t id, const MatchKey& key,
+Request& Pml::create(Request::Role role, AppThread* thread, int32_t id, const MatchKey& key,
                      Bytes buffer, int32_t flags) {
   Request& request = requests_.take(
       [](Request& created, size_t index) { created.index = static_cast<uint32_t>(index); });
   request.role = role;
-  request.caller = caller;
+  request.thread = thread;
   request.id = id;
-  // Field by field, since a wide load of what has just been stored in pieces stalls.
+  // Assign field by field. A wide load of what has just been stored in pieces stalls the processor.
   request.key.context = key.context;
   request.key.peer = key.peer;
   request.key.tag = key.tag;
@@ -41,15 +41,15 @@ Request& Pml::create(Request::Role role, AppThread* caller, int32_t id, const Ma
   request.bytes = role == Request::Role::Send ? buffer.size() : 0;
   request.flags = flags;
   request.parent = nullptr;
-  request.said_halt = request.heard_halt = false;
+  request.sent_abort = request.received_abort = false;
   request.status = StatusCode::Pending;
   request.remote = Request::kNoRemote;
-  if (caller != nullptr) {
+  if (thread != nullptr) {
     const auto place = static_cast<size_t>(id);
-    if (place >= caller->requests.size()) [[unlikely]]
-      caller->requests.resize(2 * place + 1);
-    caller->requests[place] = &request;
-    callers_requests_++;
+    if (place >= thread->requests.size()) [[unlikely]]
+      thread->requests.resize(2 * place + 1);
+    thread->requests[place] = &request;
+    application_requests_++;
   }
   return request;
 }
@@ -68,7 +68,7 @@ void Pml::finish(Request& request, StatusCode status) {
                          .tag = request.key.tag,
                          .bytes = request.bytes};
   StepState* parent = request.parent;
-  if (std::exchange(request.needs_offer, false)) sends_on_offer_--;
+  if (std::exchange(request.needs_rtr, false)) sends_needing_rtr_--;
   if (!request.registered.empty()) [[unlikely]]
     transfers_.release_registered(request);
   request.state = State::Free;
@@ -76,18 +76,18 @@ void Pml::finish(Request& request, StatusCode status) {
 
   if (parent != nullptr) {
     child_listener_->on_child_finished(*parent, event);
-  } else if (AppThread* caller = request.caller) {
-    caller->requests[static_cast<size_t>(event.request)] = nullptr;
-    callers_requests_--;
-    caller->completions.report(event);
+  } else if (AppThread* thread = request.thread) {
+    thread->requests[static_cast<size_t>(event.request)] = nullptr;
+    application_requests_--;
+    thread->completions.report(event);
   }
 }
 
 void Pml::finish_transfer(Request& request, StatusCode status) {
-  if (request.state == State::Posted) matcher_.withdraw(close_offer(peers_[request.key.peer]));
-  if (request.state == State::Queued) peers_[request.key.peer].outbox.remove(request);
+  if (request.state == State::Posted) matcher_.withdraw(close_rtr(peers_[request.key.peer]));
+  if (request.state == State::Queued) peers_[request.key.peer].send_queue.remove(request);
   if (status != StatusCode::Done && request.remote != Request::kNoRemote) {
-    reply(request, StatusCode::Abandoned, status);
+    send_fin(request, StatusCode::Abandoned, status);
   } else {
     finish(request, status);
   }
@@ -95,7 +95,7 @@ void Pml::finish_transfer(Request& request, StatusCode status) {
 
 void Pml::abandon(Request& request, StatusCode status) {
   if (request.instance != nullptr && request.state == State::Posted) {
-    return withdraw_offer(peers_[request.key.peer], status);
+    return cancel_rtr(peers_[request.key.peer], status);
   }
   if (request.instance != nullptr) {
     transfers_.stop(transfer_of(request), status);
@@ -103,23 +103,23 @@ void Pml::abandon(Request& request, StatusCode status) {
   }
   if (request.state == State::Posted) matcher_.withdraw(request);
   if (request.state == State::Unrouted) peers_[request.key.peer].unrouted.remove(request);
-  if (request.state == State::Queued) peers_[request.key.peer].outbox.remove(request);
-  if (request.state == State::Unanswered)
-    peers_[request.key.peer].offers.unanswered.remove(request);
-  if (request.state == State::Replying) {
-    peers_[request.key.peer].replies.remove(request);
+  if (request.state == State::Queued) peers_[request.key.peer].send_queue.remove(request);
+  if (request.state == State::AwaitingCts)
+    peers_[request.key.peer].rtr.awaiting_cts.remove(request);
+  if (request.state == State::SendingFin) {
+    peers_[request.key.peer].fin_queue.remove(request);
     status = request.status;
   }
   if (request.claimed != nullptr) {
-    Message& message = *std::exchange(request.claimed, nullptr);
+    BufferedMessage& message = *std::exchange(request.claimed, nullptr);
     discard(message);
-    reply(request, StatusCode::Abandoned, status);
+    send_fin(request, StatusCode::Abandoned, status);
     return;
   }
   finish(request, status);
 }
 
-void Pml::park(Peer& peer, Request& request) {
+void Pml::wait_for_route(Peer& peer, Request& request) {
   request.state = State::Unrouted;
   peer.unrouted.push_back(request);
   peers_.request_route(peer);
@@ -130,29 +130,29 @@ void Pml::resume(Peer& peer) {
     if (request->role == Request::Role::Send) {
       send(*request);
     } else {
-      deliver_kept(*request, *std::exchange(request->claimed, nullptr));
+      deliver_buffered(*request, *std::exchange(request->claimed, nullptr));
     }
   }
-  peers_.wake(peer);
+  peers_.mark_pending(peer);
 }
 
 void Pml::fail(Peer& peer) {
   for (size_t index = 0; index < requests_.size(); index++) {
     Request& request = requests_[index];
-    // A claimed message may be whole, and then outlives its sender.
+    // A claimed message may be complete, and can then be delivered without its sender.
     const bool involved = request.state != State::Free && request.state != State::Claimed &&
                           request.role != Request::Role::Collective &&
                           request.key.peer == peer.rank;
-    // A receive that was being cancelled now is.
+    // A receive that was cancelling its RTR needs no answer from a peer that is gone.
     const bool cancelled =
         request.state == State::Posted && request.status == StatusCode::Cancelled;
     if (involved) abandon(request, cancelled ? StatusCode::Cancelled : peer.ending);
   }
 }
 
-std::vector<const Request*> Pml::pending_messages(size_t most) {
+std::vector<const Request*> Pml::pending_messages(size_t limit) {
   std::vector<const Request*> pending;
-  for (size_t index = 0; index < requests_.size() && pending.size() < most; index++) {
+  for (size_t index = 0; index < requests_.size() && pending.size() < limit; index++) {
     const Request& request = requests_[index];
     if (request.state != State::Free && request.role != Request::Role::Collective)
       pending.push_back(&request);
@@ -164,7 +164,7 @@ void Pml::cancel_receives() {
   for (size_t index = 0; index < requests_.size(); index++) {
     Request& request = requests_[index];
     if (request.state == State::Posted && request.parent == nullptr) {
-      // Only an attached thread can be blocked in one.
+      // A blocking receive here belongs to an attached thread.
       abandon(request,
               request.id == kBlockingRequest ? StatusCode::Finalized : StatusCode::Cancelled);
     }

@@ -16,8 +16,8 @@
 
 namespace tsmpi {
 
-/// Point-to-point messages: the life of a request, the eager path, and the hand-over to a
-/// protocol's plan for everything larger.
+/// The point-to-point messaging layer: requests, matching, eager messages and flow control. It
+/// hands longer messages to a rendezvous protocol, whose steps its `TransferExecutor` runs.
 class Pml final : public TransferExecutor::Listener {
  public:
   /// Told when a request ends that carries out a step of a plan.
@@ -37,75 +37,77 @@ class Pml final : public TransferExecutor::Listener {
   [[nodiscard]] TransferExecutor& transfers() { return transfers_; }
   [[nodiscard]] const TransferExecutor& transfers() const { return transfers_; }
 
-  // Requests (messenger.cpp)
+  // Requests (pml.cpp)
 
-  Request& create(Request::Role role, AppThread* caller, int32_t id, const MatchKey& key,
+  Request& create(Request::Role role, AppThread* thread, int32_t id, const MatchKey& key,
                   Bytes buffer, int32_t flags);
   [[nodiscard]] bool idle() const { return requests_.taken() == 0; }
-  /// The pending requests that a program has made itself.
-  [[nodiscard]] int32_t callers_requests() const { return callers_requests_; }
-  /// Whether a send waits for an offer, or the posted receives for more than `bytes` together.
+  /// How many pending requests the program has started itself, as opposed to a collective's steps.
+  [[nodiscard]] int32_t application_requests() const { return application_requests_; }
+  /// Whether a send needs an RTR or a CTS, or the posted receives total more than `bytes`.
   [[nodiscard]] bool awaits_more_than(uint64_t bytes) const {
-    return sends_on_offer_ > 0 || matcher_.posted_bytes() > bytes;
+    return sends_needing_rtr_ > 0 || matcher_.posted_bytes() > bytes;
   }
 
-  /// The first few that are pending, collectives' messages among them.
-  [[nodiscard]] std::vector<const Request*> pending_messages(size_t most);
+  /// Up to `limit` pending sends and receives, including those of collectives.
+  [[nodiscard]] std::vector<const Request*> pending_messages(size_t limit);
 
-  /// Reports a request, to TypeScript or to the step that it serves, and frees it.
+  /// Completes a request, to its thread's completion queue or to its parent step, and frees it.
   void finish(Request& request, StatusCode status);
-  /// Ends a request in any state, as soon as nothing touches its buffer.
+  /// Completes a request in any state with `status`, as soon as nothing touches its buffer.
   void abandon(Request& request, StatusCode status);
 
-  /// Starts what has waited for the peer's route.
+  /// Starts the requests that have waited for the peer's route.
   void resume(Peer& peer);
   /// Fails every request that involves a peer which is gone.
   void fail(Peer& peer);
-  /// For finalizing: cancels the posted receives that no collective needs.
+  /// For finalizing: cancels the posted receives that belong to no collective.
   void cancel_receives();
 
-  // Sending (outbound.cpp)
+  // Sending (send.cpp)
 
-  /// The fast path: sends at once and without a request, if the message is small and has no queue
-  /// ahead of it.
+  /// The fast path. Sends an eager message at once and without a request, if there is credit and no
+  /// earlier send is queued. Returns false otherwise.
   bool try_send(const MatchKey& key, ConstBytes data, int32_t flags);
   void send(Request& request);
-  /// Sends the peer's verdicts and the front of its outbox. Returns whether anything left.
+  /// Sends the peer's control messages, FINs and queued sends. Returns whether anything was sent.
   bool flush(Peer& peer);
 
-  // Receiving (inbound.cpp)
+  // Receiving (receive.cpp)
 
   void receive(Request& request);
   /// Gives a claimed message its buffer.
   void supply(Request& request, Bytes buffer);
-  [[nodiscard]] const Message* probe(const MatchKey& pattern);
+  [[nodiscard]] const BufferedMessage* probe(const MatchKey& pattern);
   void on_fragment(const Header& header, ConstBytes payload);
-  /// For finalizing: drops the held messages, and tells the senders that wait for them.
-  void refuse_held();
+  /// For finalizing: drops the unexpected messages, and fails the senders that wait for them.
+  void refuse_unexpected();
 
  private:
   void finish_transfer(Request& request, StatusCode status) override;
-  void make_offer(Peer& peer, Request& receive, ConstBytes words) override;
-  void on_offer_used(Peer& peer) override;
+  void send_rtr_or_cts(Peer& peer, Request& receive, ConstBytes words) override;
+  void on_rtr_used(Peer& peer) override;
   void on_quiesced(Request& request) override;
-  void announce_again(Peer& peer, Request& send, ConstBytes words) override;
+  void send_retry(Peer& peer, Request& send, ConstBytes words) override;
 
-  void consider_offer(Peer& peer, Request& receive);
-  static Request& close_offer(Peer& peer);
-  /// Notes what a message says of offers. Returns true if it only announces data that has come.
-  bool settles_offer(Peer& peer, const Header& header, ConstBytes payload);
-  /// For a message that has matched the open offer's receive: whether the sender uses the offer.
-  bool keeps_offer(Peer& peer, const Header& header, uint64_t bytes);
-  void withdraw_offer(Peer& peer, StatusCode status);
-  void on_withdrawn(Peer& peer, const Header& header, ConstBytes payload);
-  void on_offer(Peer& peer, const Header& header, ConstBytes payload);
-  void on_withdrawal(Peer& peer, const Header& header, ConstBytes payload);
-  void use_offer(Peer& peer, Request& send, uint32_t receive, ConstBytes words);
-  bool send_on_offer(Peer& peer, Request& send);
+  void maybe_start_rtr(Peer& peer, Request& receive);
+  static Request& close_rtr(Peer& peer);
+  /// Updates the RTR state from a message's header. Returns true if this is an RTS that crossed an
+  /// RTR, and whose data has arrived already.
+  bool is_late_rts(Peer& peer, const Header& header, ConstBytes payload);
+  /// Closes the open RTR, whose receive this message has matched. Returns whether the sender uses
+  /// it.
+  bool keeps_rtr(Peer& peer, const Header& header, uint64_t bytes);
+  void cancel_rtr(Peer& peer, StatusCode status);
+  void on_rtr_cancelled(Peer& peer, const Header& header, ConstBytes payload);
+  void on_rtr(Peer& peer, const Header& header, ConstBytes payload);
+  void on_cancel_rtr(Peer& peer, const Header& header, ConstBytes payload);
+  void use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words);
+  bool send_with_rtr(Peer& peer, Request& send);
 
-  void on_halt(Peer& peer, Request& request);
+  void on_abort(Peer& peer, Request& request);
   void fall_back(Peer& peer, Request& send);
-  void on_restart(Peer& peer, Request& receive, const Header& header, ConstBytes words);
+  void on_retry(Peer& peer, Request& receive, const Header& header, ConstBytes words);
 
   void count_sent(const MatchKey& key, uint32_t sequence, uint64_t bytes) {
     counters_.add(Counter::MessagesSent);
@@ -113,23 +115,23 @@ class Pml final : public TransferExecutor::Listener {
     if (counters_.timeline) [[unlikely]]
       counters_.timeline->add_message(TraceEventType::Sent, key, sequence, bytes);
   }
-  bool announce(Peer& peer, Request& request);
-  void park(Peer& peer, Request& request);
-  void reply(Request& request, StatusCode verdict, StatusCode status);
+  bool send_rts(Peer& peer, Request& request);
+  void wait_for_route(Peer& peer, Request& request);
+  void send_fin(Request& request, StatusCode fin_status, StatusCode status);
   bool send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload);
-  bool send_from_outbox(Peer& peer, Request& request);
+  bool send_queued(Peer& peer, Request& request);
 
   void on_eager(Peer& peer, const Header& header, ConstBytes payload);
-  void on_announcement(Peer& peer, const Header& header, ConstBytes payload);
+  void on_rts(Peer& peer, const Header& header, ConstBytes payload);
   void on_credit(Peer& peer, const Header& header, ConstBytes payload);
   void on_message(Peer& peer, const Header& header, ConstBytes payload);
-  /// Notes that a first fragment is kept no longer, and now and then gives its sender credit.
-  void let_go(Peer& peer, ConstBytes payload);
+  /// Notes that a message needs no more buffering. Credit goes back half a window at a time.
+  void return_credit(Peer& peer, ConstBytes payload);
   void on_follow_up(Peer& peer, const Header& header, ConstBytes payload);
   void deliver(Request& request, const Header& header, ConstBytes payload);
-  void deliver_kept(Request& request, Message& message);
-  Message& keep(const Header& header, ConstBytes payload);
-  void discard(Message& message);
+  void deliver_buffered(Request& request, BufferedMessage& message);
+  BufferedMessage& buffer_message(const Header& header, ConstBytes payload);
+  void discard(BufferedMessage& message);
 
   Peers& peers_;
   const FragmentTable& fragments_;
@@ -140,11 +142,11 @@ class Pml final : public TransferExecutor::Listener {
 
   Matcher matcher_;
   Pool<Request> requests_;
-  size_t sends_on_offer_ = 0;
-  int32_t callers_requests_ = 0;
-  Pool<Message> messages_;
+  size_t sends_needing_rtr_ = 0;
+  int32_t application_requests_ = 0;
+  Pool<BufferedMessage> messages_;
   SpareBlock spare_;
-  /// Where an announcement is put together.
+  /// Where the payload of an RTS is assembled.
   safe::Vector<std::byte> staging_;
 };
 

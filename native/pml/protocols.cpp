@@ -17,10 +17,10 @@ void Protocols::add(Protocol protocol) {
 
 void Protocols::check_table(ProtocolTable& table, bool may_defer) {
   if (table.empty()) throw std::invalid_argument("a table needs a protocol for every length");
-  table.back().most_bytes = UINT64_MAX;
-  for (const ProtocolChoice& choice : table) {
-    if (may_defer && choice.protocol == kNoProtocol) continue;
-    uses_offers_ |= protocols_.at(static_cast<size_t>(choice.protocol)).starts_at_receiver;
+  table.back().max_bytes = UINT64_MAX;
+  for (const ProtocolRange& range : table) {
+    if (may_defer && range.protocol == kNoProtocol) continue;
+    uses_rtr_ |= protocols_.at(static_cast<size_t>(range.protocol)).starts_at_receiver;
   }
 }
 
@@ -33,10 +33,10 @@ void Protocols::set_table(uint32_t context, ProtocolTable table) {
 
 uint16_t Protocols::choose(const Peer& peer, const Request& request) const {
   const auto look_up = [&](const ProtocolTable& table) {
-    const auto covers = [&](const ProtocolChoice& choice) {
-      return request.buffer.size() <= choice.most_bytes;
+    const auto matches = [&](const ProtocolRange& range) {
+      return request.buffer.size() <= range.max_bytes;
     };
-    return std::ranges::find_if(table, covers)->protocol;
+    return std::ranges::find_if(table, matches)->protocol;
   };
   const auto own = tables_.find(request.key.context);
   const int32_t wanted = own != tables_.end() ? look_up(own->second) : kNoProtocol;

@@ -34,7 +34,7 @@ class Protocols {
   [[nodiscard]] uint16_t choose(const Peer& peer, const Request& request) const;
 
   /// Whether any table names a protocol that starts at the receiver.
-  [[nodiscard]] bool uses_offers() const { return uses_offers_; }
+  [[nodiscard]] bool uses_rtr() const { return uses_rtr_; }
   [[nodiscard]] const std::vector<Protocol>& all() const { return protocols_; }
   [[nodiscard]] size_t size() const { return protocols_.size(); }
   Protocol& operator[](size_t index) { return protocols_[index]; }
@@ -44,7 +44,7 @@ class Protocols {
   const Heap& heap_;
   std::vector<Protocol> protocols_;
   std::unordered_map<uint32_t, ProtocolTable> tables_;
-  bool uses_offers_ = false;
+  bool uses_rtr_ = false;
 };
 
 }  // namespace tsmpi

@@ -1,4 +1,4 @@
-// The receiving half of the messenger.
+// The receiving half of the PML.
 #include <algorithm>
 #include <new>
 #include <utility>
@@ -12,8 +12,8 @@ using State = Request::State;
 
 constexpr const char* kMalformed = "it sent a malformed fragment";
 
-bool awaits_reply(const Header& header) {
-  return header.kind == Kind::Announcement || has(header.flags, Flag::Synchronous);
+bool needs_fin(const Header& header) {
+  return header.kind == FragmentKind::Rts || has(header.flags, Flag::Synchronous);
 }
 
 void bind(Request& request, const Header& header) {
@@ -25,10 +25,10 @@ void bind(Request& request, const Header& header) {
 }  // namespace
 
 void Pml::receive(Request& request) {
-  if (Message* message = matcher_.find(request.key)) {
-    matcher_.drop(*message);
-    let_go(peers_[message->header.source], message->payload());
-    deliver_kept(request, *message);
+  if (BufferedMessage* message = matcher_.find(request.key)) {
+    matcher_.remove_unexpected(*message);
+    return_credit(peers_[message->header.source], message->payload());
+    deliver_buffered(request, *message);
     return;
   }
   if (request.key.peer != kWildcard) {
@@ -37,16 +37,16 @@ void Pml::receive(Request& request) {
       finish(request, peer.ending);
       return;
     }
-    // Only a connection can tell that the peer has ended.
+    // Connect, because only a connection can report that the peer has ended.
     peers_.request_route(peer);
-    if (protocols_.uses_offers()) [[unlikely]]
-      consider_offer(peer, request);
+    if (protocols_.uses_rtr()) [[unlikely]]
+      maybe_start_rtr(peer, request);
   }
   request.state = State::Posted;
   matcher_.post(request);
 }
 
-const Message* Pml::probe(const MatchKey& pattern) {
+const BufferedMessage* Pml::probe(const MatchKey& pattern) {
   if (pattern.peer != kWildcard) peers_.request_route(peers_[pattern.peer]);
   return matcher_.find(pattern);
 }
@@ -55,10 +55,10 @@ void Pml::supply(Request& request, Bytes buffer) {
   request.buffer = buffer;
   request.flags = 0;
   request.allocation = 0;
-  deliver_kept(request, *std::exchange(request.claimed, nullptr));
+  deliver_buffered(request, *std::exchange(request.claimed, nullptr));
 }
 
-void Pml::deliver_kept(Request& request, Message& message) {
+void Pml::deliver_buffered(Request& request, BufferedMessage& message) {
   deliver(request, message.header, message.payload());
   discard(message);
 }
@@ -66,28 +66,28 @@ void Pml::deliver_kept(Request& request, Message& message) {
 void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
   bind(request, header);
   request.bytes = message_bytes(header, payload);
-  if (request.instance != nullptr && keeps_offer(peers_[header.source], header, request.bytes))
+  if (request.instance != nullptr && keeps_rtr(peers_[header.source], header, request.bytes))
       [[unlikely]]
     return;
 
   if (request.bytes > request.buffer.size()) [[unlikely]] {
     if (has(request.flags, Flag::AnySize)) {
       request.state = State::Claimed;
-      request.claimed = &keep(header, payload);
-      request.caller->completions.ask(
+      request.claimed = &buffer_message(header, payload);
+      request.thread->completions.upcall(
           {.status = StatusCode::NeedsBuffer, .request = request.id, .bytes = request.bytes});
-    } else if (awaits_reply(header)) {
-      reply(request, StatusCode::Done, StatusCode::Truncated);
+    } else if (needs_fin(header)) {
+      send_fin(request, StatusCode::Done, StatusCode::Truncated);
     } else {
       finish(request, StatusCode::Truncated);
     }
     return;
   }
 
-  if (header.kind == Kind::Eager) {
+  if (header.kind == FragmentKind::Eager) {
     copy_bytes(request.buffer.data(), payload);
-    if (awaits_reply(header)) {
-      reply(request, StatusCode::Done, StatusCode::Done);
+    if (needs_fin(header)) {
+      send_fin(request, StatusCode::Done, StatusCode::Done);
     } else {
       finish(request, StatusCode::Done);
     }
@@ -106,16 +106,16 @@ void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
   } else if (peer.state == Peer::State::Closed) {
     finish(request, peer.ending);
   } else {
-    request.claimed = &keep(header, payload);
-    park(peer, request);
+    request.claimed = &buffer_message(header, payload);
+    wait_for_route(peer, request);
   }
 }
 
 void Pml::on_fragment(const Header& header, ConstBytes payload) {
   if (!peers_.exists(header.source) || header.destination != peers_.own_rank()) return;
   Peer& peer = peers_[header.source];
-  // A short message is spared the indirect call.
-  if (header.kind == Kind::Eager) [[likely]]
+  // Eager messages bypass the table, to save an indirect call.
+  if (header.kind == FragmentKind::Eager) [[likely]]
     return on_eager(peer, header, payload);
   if (!fragments_.dispatch(peer, header, payload)) peers_.lose(peer, kMalformed);
 }
@@ -126,7 +126,7 @@ void Pml::on_eager(Peer& peer, const Header& header, ConstBytes payload) {
   on_message(peer, header, payload);
 }
 
-void Pml::on_announcement(Peer& peer, const Header& header, ConstBytes payload) {
+void Pml::on_rts(Peer& peer, const Header& header, ConstBytes payload) {
   if (header.value < 0 || header.protocol >= protocols_.size())
     return peers_.lose(peer, kMalformed);
   const size_t front =
@@ -138,7 +138,7 @@ void Pml::on_announcement(Peer& peer, const Header& header, ConstBytes payload) 
 
 // NOLINTNEXTLINE(readability-convert-member-functions-to-static): the fragment table takes methods.
 void Pml::on_credit(Peer& peer, const Header& header, ConstBytes /*payload*/) {
-  peer.spent -= std::min(peer.spent, static_cast<uint64_t>(header.value));
+  peer.credits_used -= std::min(peer.credits_used, static_cast<uint64_t>(header.value));
 }
 
 void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
@@ -147,80 +147,81 @@ void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
     return;
   }
   peer.messages_received++;
-  if (protocols_.uses_offers()) [[unlikely]] {
-    peer.offers.heard_used = header.used_offer;
-    if (header.kind == Kind::Announcement) peer.offers.last_tag = header.value;
-    if (settles_offer(peer, header, payload)) return let_go(peer, payload);
+  if (protocols_.uses_rtr()) [[unlikely]] {
+    peer.rtr.peer_used_silently = header.used_rtr;
+    if (header.kind == FragmentKind::Rts) peer.rtr.last_tag = header.value;
+    if (is_late_rts(peer, header, payload)) return return_credit(peer, payload);
   }
   if (Request* request = matcher_.match(match_key_of(header))) {
-    let_go(peer, payload);
+    return_credit(peer, payload);
     deliver(*request, header, payload);
   } else {
     counters_.add(Counter::UnexpectedMessages);
-    matcher_.hold(keep(header, payload));
+    matcher_.add_unexpected(buffer_message(header, payload));
   }
 }
 
-void Pml::let_go(Peer& peer, ConstBytes payload) {
-  peer.owed += weight_of(payload);
-  // A sender that runs out makes its receiver connect, so credit never has to.
-  if (peer.owed < peer.route.credit_bytes / 2 || peer.state != Peer::State::Open) [[likely]]
+void Pml::return_credit(Peer& peer, ConstBytes payload) {
+  peer.credits_to_return += credit_cost(payload);
+  // Never connect just to return credit. A sender that runs out needs a FIN or a CTS, which does.
+  if (peer.credits_to_return < peer.route.credit_bytes / 2 || peer.state != Peer::State::Open)
+      [[likely]]
     return;
-  peer.queue({.kind = Kind::Credit,
+  peer.queue({.kind = FragmentKind::Credit,
               .source = peers_.own_rank(),
               .destination = peer.rank,
-              .value = static_cast<int64_t>(std::exchange(peer.owed, 0))},
+              .value = static_cast<int64_t>(std::exchange(peer.credits_to_return, 0))},
              {}, {});
-  peers_.wake(peer);
+  peers_.mark_pending(peer);
 }
 
 void Pml::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {
   if (header.target >= requests_.size()) return;
   Request& request = requests_[header.target];
-  // The request that it was meant for may have ended, and its place been taken.
+  // The request that it was meant for may have completed, and its index been reused.
   if (request.key.peer != header.source || request.sequence != header.sequence ||
       request.role != (header.flags != 0 ? Request::Role::Send : Request::Role::Receive)) {
     return;
   }
-  if (peer.offers.open == &request) on_offer_used(peer);
-  if (request.state != State::Running && request.state != State::Sent &&
-      request.state != State::Unanswered)
+  if (peer.rtr.open == &request) on_rtr_used(peer);
+  if (request.state != State::Running && request.state != State::AwaitingFin &&
+      request.state != State::AwaitingCts)
     return;
 
-  request.remote = header.kind == Kind::Verdict ? Request::kNoRemote : header.origin;
-  if (header.kind == Kind::Verdict) {
-    const auto verdict = static_cast<StatusCode>(header.code());
-    const bool known = verdict == StatusCode::Done || verdict == StatusCode::PeerEnded;
-    abandon(request, known ? verdict : StatusCode::Abandoned);
-  } else if (header.kind == Kind::Halt) {
-    on_halt(peer, request);
-  } else if (header.kind == Kind::Restart) {
-    on_restart(peer, request, header, payload);
+  request.remote = header.kind == FragmentKind::Fin ? Request::kNoRemote : header.origin;
+  if (header.kind == FragmentKind::Fin) {
+    const auto fin_status = static_cast<StatusCode>(header.code());
+    const bool known = fin_status == StatusCode::Done || fin_status == StatusCode::PeerEnded;
+    abandon(request, known ? fin_status : StatusCode::Abandoned);
+  } else if (header.kind == FragmentKind::Abort) {
+    on_abort(peer, request);
+  } else if (header.kind == FragmentKind::Retry) {
+    on_retry(peer, request, header, payload);
   } else if (request.instance != nullptr) {
     transfers_.on_follow_up(transfer_of(request), header, payload);
-  } else if (header.kind == Kind::Reply && request.state == State::Unanswered) {
+  } else if (header.kind == FragmentKind::Cts && request.state == State::AwaitingCts) {
     if (payload.size() != protocols_[request.protocol].sender->announced_words * sizeof(int64_t)) {
       return peers_.lose(peer, "it sent a malformed offer");
     }
-    peer.offers.unanswered.remove(request);
-    use_offer(peer, request, header.origin, payload);
+    peer.rtr.awaiting_cts.remove(request);
+    use_rtr(peer, request, header.origin, payload);
   }
 }
 
-void Pml::refuse_held() {
-  while (Message* message = matcher_.oldest()) {
-    matcher_.drop(*message);
-    if (awaits_reply(message->header)) {
+void Pml::refuse_unexpected() {
+  while (BufferedMessage* message = matcher_.oldest()) {
+    matcher_.remove_unexpected(*message);
+    if (needs_fin(message->header)) {
       Request& request = create(Request::Role::Receive, nullptr, Request::kUnreported, {}, {}, 0);
       bind(request, message->header);
-      reply(request, StatusCode::PeerEnded, StatusCode::Cancelled);
+      send_fin(request, StatusCode::PeerEnded, StatusCode::Cancelled);
     }
     discard(*message);
   }
 }
 
-Message& Pml::keep(const Header& header, ConstBytes payload) {
-  Message& message = messages_.take();
+BufferedMessage& Pml::buffer_message(const Header& header, ConstBytes payload) {
+  BufferedMessage& message = messages_.take();
   if (!spare_.lend(message.storage, payload.size())) throw std::bad_alloc();
   message.header = header;
   message.payload_bytes = payload.size();
@@ -228,7 +229,7 @@ Message& Pml::keep(const Header& header, ConstBytes payload) {
   return message;
 }
 
-void Pml::discard(Message& message) {
+void Pml::discard(BufferedMessage& message) {
   spare_.reclaim(message.storage);
   messages_.give(message);
 }

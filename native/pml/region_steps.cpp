@@ -1,7 +1,7 @@
-// The executor's steps that register and release memory.
+// The steps that register and release memory.
 //
-// Some transports can do neither in a signal handler. Where a handler may come to run a request's
-// steps, its buffers are registered with those when it is posted.
+// Some transports can do neither in a signal handler. If a handler may run a request's steps, the
+// request's buffers are registered with those transports when it is posted.
 #include <algorithm>
 
 #include "pml/transfer_executor.hpp"
@@ -9,7 +9,7 @@
 namespace tsmpi {
 namespace {
 
-/// The range out to the nearest multiples of `segment` in memory, as far as `whole` goes.
+/// Extends the range to addresses that are multiples of `segment`, but not beyond `whole`.
 Bytes widen(Bytes range, uint64_t segment, Bytes whole) {
   if (segment <= 1) return range;
   const auto offset = static_cast<uint64_t>(range.data() - whole.data());
@@ -102,7 +102,7 @@ void TransferExecutor::register_region(StepState& step) {
       release(*region);
       return step.enter(put_off_);
     }
-    if (entry == nullptr) return halt(instance);
+    if (entry == nullptr) return abort(instance);
     words[2 + domain] = static_cast<int64_t>(entry->registration.key);
   }
   complete(step);

@@ -1,4 +1,4 @@
-// The messenger's part in protocols that start at the receiver. offer.hpp gives the rules.
+// RTR and CTS, for the protocols that start at the receiver. core/rtr.hpp gives the rules.
 #include <utility>
 
 #include "pml/pml.hpp"
@@ -9,74 +9,74 @@ using State = Request::State;
 
 // The receiver
 
-void Pml::consider_offer(Peer& peer, Request& receive) {
+void Pml::maybe_start_rtr(Peer& peer, Request& receive) {
   const uint64_t capacity = receive.buffer.size();
-  const bool eligible = peer.state == Peer::State::Open && peer.offers.open == nullptr &&
+  const bool eligible = peer.state == Peer::State::Open && peer.rtr.open == nullptr &&
                         capacity > peer.route.eager_bytes && !has(receive.flags, Flag::AnySize);
   if (!eligible) return;
   receive.protocol = protocols_.choose(peer, receive);
   if (!protocols_[receive.protocol].starts_at_receiver || matcher_.competes_with(receive.key))
     return;
-  peer.offers.open = &receive;
+  peer.rtr.open = &receive;
   transfers_.start(receive, peer, protocols_[receive.protocol].receiver, receive.buffer, {});
 }
 
-void Pml::make_offer(Peer& peer, Request& receive, ConstBytes words) {
-  Offers& offers = peer.offers;
-  if (offers.open != &receive)
-    return peer.queue(peers_.follow_up(receive, Kind::Reply, 0), words, {});
+void Pml::send_rtr_or_cts(Peer& peer, Request& receive, ConstBytes words) {
+  RtrState& rtr = peer.rtr;
+  if (rtr.open != &receive)
+    return peer.queue(peers_.follow_up(receive, FragmentKind::Cts, 0), words, {});
 
-  // Zero stands for none, and the peer may go on naming one id for ever.
+  // Skip 0, which means none, and the id that the peer's headers still carry.
   do {
-    offers.last_id++;
-  } while (offers.last_id == 0 || offers.last_id == offers.heard_used);
+    rtr.last_id++;
+  } while (rtr.last_id == 0 || rtr.last_id == rtr.peer_used_silently);
   const MatchKey& key = receive.key;
-  offers.made = {.context = key.context,
-                 .tag = key.tag,
-                 .expected_tag = key.tag == kWildcard ? offers.last_tag : key.tag,
-                 .capacity = receive.buffer.size(),
-                 .sequence = peer.messages_received,
-                 .protocol = receive.protocol,
-                 .id = offers.last_id};
-  receive.sequence = offers.made->silent_sequence();
-  peer.queue(peers_.follow_up(receive, Kind::Offer, 0), bytes_of(*offers.made), words);
+  rtr.made = {.context = key.context,
+              .tag = key.tag,
+              .expected_tag = key.tag == kWildcard ? rtr.last_tag : key.tag,
+              .capacity = receive.buffer.size(),
+              .sequence = peer.messages_received,
+              .protocol = receive.protocol,
+              .id = rtr.last_id};
+  receive.sequence = rtr.made->silent_sequence();
+  peer.queue(peers_.follow_up(receive, FragmentKind::Rtr, 0), bytes_of(*rtr.made), words);
 }
 
-Request& Pml::close_offer(Peer& peer) {
-  peer.offers.made.reset();
-  return *std::exchange(peer.offers.open, nullptr);
+Request& Pml::close_rtr(Peer& peer) {
+  peer.rtr.made.reset();
+  return *std::exchange(peer.rtr.open, nullptr);
 }
 
-void Pml::on_offer_used(Peer& peer) {
-  if (!peer.offers.made) return;
-  const OfferTerms terms = *peer.offers.made;
-  Request& receive = close_offer(peer);
+void Pml::on_rtr_used(Peer& peer) {
+  if (!peer.rtr.made) return;
+  const RtrTerms terms = *peer.rtr.made;
+  Request& receive = close_rtr(peer);
   matcher_.withdraw(receive);
   receive.state = State::Running;
   receive.key.tag = terms.expected_tag;
   receive.bytes = terms.capacity;
-  peer.offers.filled = terms;
-  peer.offers.filled_receive = &receive;
+  peer.rtr.filled = terms;
+  peer.rtr.filled_receive = &receive;
 }
 
-bool Pml::settles_offer(Peer& peer, const Header& header, ConstBytes payload) {
-  Offers& offers = peer.offers;
-  if (offers.made && header.used_offer == offers.made->id) on_offer_used(peer);
-  const std::optional<OfferTerms> filled = std::exchange(offers.filled, {});
+bool Pml::is_late_rts(Peer& peer, const Header& header, ConstBytes payload) {
+  RtrState& rtr = peer.rtr;
+  if (rtr.made && header.used_rtr == rtr.made->id) on_rtr_used(peer);
+  const std::optional<RtrTerms> filled = std::exchange(rtr.filled, {});
   const bool crossed =
-      filled && header.used_offer != filled->id && header.sequence == filled->sequence &&
-      header.kind == Kind::Announcement &&
+      filled && header.used_rtr != filled->id && header.sequence == filled->sequence &&
+      header.kind == FragmentKind::Rts &&
       filled->suits(match_key_of(header), message_bytes(header, payload), header.protocol);
-  if (crossed && offers.filled_receive->sequence == filled->silent_sequence()) {
-    offers.filled_receive->sequence = header.sequence;
+  if (crossed && rtr.filled_receive->sequence == filled->silent_sequence()) {
+    rtr.filled_receive->sequence = header.sequence;
   }
   return crossed;
 }
 
-bool Pml::keeps_offer(Peer& peer, const Header& header, uint64_t bytes) {
-  const std::optional<OfferTerms> terms = peer.offers.made;
-  Request& receive = close_offer(peer);
-  const bool used = terms && header.kind == Kind::Announcement &&
+bool Pml::keeps_rtr(Peer& peer, const Header& header, uint64_t bytes) {
+  const std::optional<RtrTerms> terms = peer.rtr.made;
+  Request& receive = close_rtr(peer);
+  const bool used = terms && header.kind == FragmentKind::Rts &&
                     terms->suits(match_key_of(header), bytes, header.protocol) &&
                     (header.sequence == terms->sequence || has(header.flags, Flag::Offered));
   if (used) {
@@ -87,70 +87,69 @@ bool Pml::keeps_offer(Peer& peer, const Header& header, uint64_t bytes) {
   return used;
 }
 
-void Pml::withdraw_offer(Peer& peer, StatusCode status) {
-  Request& receive = *peer.offers.open;
-  if (peer.offers.made && peer.state == Peer::State::Open) {
-    // The sender may be writing already, so only it can say that the buffer is free.
+void Pml::cancel_rtr(Peer& peer, StatusCode status) {
+  Request& receive = *peer.rtr.open;
+  if (peer.rtr.made && peer.state == Peer::State::Open) {
+    // The sender may be writing already, so the buffer is free only once it has answered.
     if (std::exchange(receive.status, status) == StatusCode::Pending) {
-      peer.queue(peers_.follow_up(receive, Kind::Withdrawal, 0), {}, {});
-      peers_.wake(peer);
+      peer.queue(peers_.follow_up(receive, FragmentKind::CancelRtr, 0), {}, {});
+      peers_.mark_pending(peer);
     }
     return;
   }
-  transfers_.discard(transfer_of(close_offer(peer)));
+  transfers_.discard(transfer_of(close_rtr(peer)));
   abandon(receive, status);
 }
 
-void Pml::on_withdrawn(Peer& peer, const Header& header, ConstBytes /*payload*/) {
-  Offers& offers = peer.offers;
-  offers.heard_used = header.used_offer;
-  if (!offers.made || header.value != offers.made->id) return;
-  if (header.used_offer == offers.made->id) return on_offer_used(peer);
-  offers.made.reset();
-  withdraw_offer(peer, offers.open->status);
+void Pml::on_rtr_cancelled(Peer& peer, const Header& header, ConstBytes /*payload*/) {
+  RtrState& rtr = peer.rtr;
+  rtr.peer_used_silently = header.used_rtr;
+  if (!rtr.made || header.value != rtr.made->id) return;
+  if (header.used_rtr == rtr.made->id) return on_rtr_used(peer);
+  rtr.made.reset();
+  cancel_rtr(peer, rtr.open->status);
 }
 
 // The sender
 
-void Pml::on_offer(Peer& peer, const Header& header, ConstBytes payload) {
-  Offer offer{.receive = header.origin};
-  if (payload.size() >= sizeof offer.terms) offer.terms = load<OfferTerms>(payload.data());
-  const uint16_t protocol = offer.terms.protocol;
+void Pml::on_rtr(Peer& peer, const Header& header, ConstBytes payload) {
+  Rtr received{.receive = header.origin};
+  if (payload.size() >= sizeof received.terms) received.terms = load<RtrTerms>(payload.data());
+  const uint16_t protocol = received.terms.protocol;
   if (protocol >= protocols_.size() ||
       payload.size() !=
-          sizeof offer.terms + protocols_[protocol].sender->announced_words * sizeof(int64_t)) {
+          sizeof received.terms + protocols_[protocol].sender->announced_words * sizeof(int64_t)) {
     return peers_.lose(peer, "it sent a malformed offer");
   }
-  copy_bytes(std::as_writable_bytes(std::span(offer.words)).data(),
-             payload.subspan(sizeof offer.terms));
+  copy_bytes(std::as_writable_bytes(std::span(received.words)).data(),
+             payload.subspan(sizeof received.terms));
 
-  peer.offers.last_heard_id = offer.terms.id;
-  peer.offers.held.reset();
-  if (offer.terms.sequence == peer.messages_sent) peer.offers.held = offer;
-  for (Request* send = peer.offers.unanswered.front(); send != nullptr;
-       send = send->links[0].next) {
-    if (send->sequence != offer.terms.sequence) continue;
-    if (offer.terms.suits(send->key, send->bytes, send->protocol)) {
-      peer.offers.unanswered.remove(*send);
-      use_offer(peer, *send, offer.receive, std::as_bytes(std::span(offer.words)));
+  peer.rtr.last_received_id = received.terms.id;
+  peer.rtr.usable.reset();
+  if (received.terms.sequence == peer.messages_sent) peer.rtr.usable = received;
+  for (Request* send = peer.rtr.awaiting_cts.front(); send != nullptr; send = send->links[0].next) {
+    if (send->sequence != received.terms.sequence) continue;
+    if (received.terms.suits(send->key, send->bytes, send->protocol)) {
+      peer.rtr.awaiting_cts.remove(*send);
+      use_rtr(peer, *send, received.receive, std::as_bytes(std::span(received.words)));
     }
     return;
   }
 }
 
-void Pml::on_withdrawal(Peer& peer, const Header& /*header*/, ConstBytes /*payload*/) {
-  peer.offers.held.reset();
-  peer.queue({.kind = Kind::Withdrawn,
-              .used_offer = peer.offers.used_silently,
+void Pml::on_cancel_rtr(Peer& peer, const Header& /*header*/, ConstBytes /*payload*/) {
+  peer.rtr.usable.reset();
+  peer.queue({.kind = FragmentKind::RtrCancelled,
+              .used_rtr = peer.rtr.used_silently,
               .source = peers_.own_rank(),
               .destination = peer.rank,
-              .value = peer.offers.last_heard_id},
+              .value = peer.rtr.last_received_id},
              {}, {});
   peers_.request_route(peer);
-  peers_.wake(peer);
+  peers_.mark_pending(peer);
 }
 
-void Pml::use_offer(Peer& peer, Request& send, uint32_t receive, ConstBytes words) {
+void Pml::use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words) {
   const std::shared_ptr<const Plan>& plan = protocols_[send.protocol].sender;
   send.state = State::Running;
   send.remote = receive;
@@ -158,21 +157,21 @@ void Pml::use_offer(Peer& peer, Request& send, uint32_t receive, ConstBytes word
                    words.first(plan->announced_words * sizeof(int64_t)));
 }
 
-bool Pml::send_on_offer(Peer& peer, Request& send) {
-  std::optional<Offer> offer = peer.offers.held;
-  if (offer && !offer->terms.suits(send.key, send.bytes, send.protocol)) offer.reset();
+bool Pml::send_with_rtr(Peer& peer, Request& send) {
+  std::optional<Rtr> received = peer.rtr.usable;
+  if (received && !received->terms.suits(send.key, send.bytes, send.protocol)) received.reset();
 
-  if (offer && send.bytes == offer->terms.capacity) {
-    peer.offers.held.reset();
-    peer.offers.used_silently = offer->terms.id;
-    send.sequence = offer->terms.silent_sequence();
+  if (received && send.bytes == received->terms.capacity) {
+    peer.rtr.usable.reset();
+    peer.rtr.used_silently = received->terms.id;
+    send.sequence = received->terms.silent_sequence();
     if (counters_.timeline) [[unlikely]]
       counters_.timeline->note_departure();
     count_sent(send.key, send.sequence, send.bytes);
   } else {
-    const Header header{.kind = Kind::Announcement,
+    const Header header{.kind = FragmentKind::Rts,
                         .flags = static_cast<uint8_t>(
-                            send.flags | (offer ? static_cast<int32_t>(Flag::Offered) : 0)),
+                            send.flags | (received ? static_cast<int32_t>(Flag::Offered) : 0)),
                         .protocol = static_cast<uint8_t>(send.protocol),
                         .origin = send.index};
     send.sequence = peer.messages_sent;
@@ -181,12 +180,12 @@ bool Pml::send_on_offer(Peer& peer, Request& send) {
   }
 
   protocols_[send.protocol].messages_sent++;
-  peer.outbox.remove(send);
-  if (offer) {
-    use_offer(peer, send, offer->receive, std::as_bytes(std::span(offer->words)));
+  peer.send_queue.remove(send);
+  if (received) {
+    use_rtr(peer, send, received->receive, std::as_bytes(std::span(received->words)));
   } else {
-    send.state = State::Unanswered;
-    peer.offers.unanswered.push_back(send);
+    send.state = State::AwaitingCts;
+    peer.rtr.awaiting_cts.push_back(send);
   }
   return true;
 }

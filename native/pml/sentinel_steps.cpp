@@ -1,4 +1,4 @@
-// The executor's steps that read, set and watch single bytes of the message's buffer.
+// The steps that read, set and watch single bytes of the message's buffer.
 #include <atomic>
 
 #include "pml/transfer_executor.hpp"
@@ -43,7 +43,7 @@ void TransferExecutor::start_watch(StepState& step) {
 
 bool TransferExecutor::check_watches() {
   for (StepState* step = watching_.front(); step != nullptr; step = step->links[0].next) {
-    // A wrong plan may have changed the variable that says where.
+    // Check again, because a faulty plan may have changed the variable that holds the offset.
     std::byte* byte = byte_at(*step, 2);
     if (byte == nullptr) {
       fault(*step, kOutsideMessage);
@@ -51,9 +51,9 @@ bool TransferExecutor::check_watches() {
     }
     if (value_of(*byte) == (step->operand(3) & 0xff)) continue;
     Peer& peer = *transfer_of(*step).peer;
-    if (peer.offers.open == transfer_of(*step).request) listener_.on_offer_used(peer);
+    if (peer.rtr.open == transfer_of(*step).request) listener_.on_rtr_used(peer);
     complete(*step);
-    // That may have ended other watches, so the search starts again.
+    // Completing the step may have removed other watches from the list, so start again.
     check_watches();
     return true;
   }

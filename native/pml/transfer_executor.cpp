@@ -23,8 +23,8 @@ TransferInstance& TransferExecutor::create(Request& request,
   instance.peer = &peer;
   instance.loop = loop;
   instance.root = loop != nullptr ? &transfer_of(*loop) : &instance;
-  instance.halted = false;
-  instance.announcement = nullptr;
+  instance.aborted = false;
+  instance.announce_step = nullptr;
   instance.regions.clear();
   if (plan->region_count > 0) instance.regions.resize(plan->region_count);
   request.instance = instance.root;
@@ -41,7 +41,7 @@ void TransferExecutor::prepare(TransferInstance& instance, Bytes buffer) {
   variable(Variable::Shared) = heap_.holds(buffer.data()) ? 1 : 0;
   variable(Variable::Address) = static_cast<int64_t>(reinterpret_cast<uintptr_t>(buffer.data()));
   variable(Variable::Random) = static_cast<int64_t>(random_() >> 8 & 0xff);
-  // A message that is announced again, or without credit, takes no data along.
+  // No data goes with a Retry, or with an RTS that has no credit.
   if (instance.request->state == Request::State::Running || !instance.peer->has_credit())
     variable(Variable::EagerBytes) = 0;
 }
@@ -61,18 +61,19 @@ void TransferExecutor::start_step(StepState& step) {
   switch (step.spec->code) {
     case StepCode::Register: return register_region(step);
     case StepCode::Release: return release_region(step);
-    case StepCode::Announce: return start_announcement(step);
+    case StepCode::Announce: return start_announce(step);
     case StepCode::Offer:
-      listener_.make_offer(*instance.peer, *instance.request, Words(step, 0).bytes());
-      peers_.wake(*instance.peer);
+      listener_.send_rtr_or_cts(*instance.peer, *instance.request, Words(step, 0).bytes());
+      peers_.mark_pending(*instance.peer);
       return complete(step);
     case StepCode::Notify:
-      return step.operand(1) != 0 ? start_sending(step, instance.peer->notices) : complete(step);
+      return step.operand(1) != 0 ? start_sending(step, instance.peer->notify_steps)
+                                  : complete(step);
     case StepCode::Peek: return peek(step);
     case StepCode::SetSentinel: return set_sentinel(step);
     case StepCode::Watch: return start_watch(step);
     case StepCode::ForEachChunk: return cut_chunks(step);
-    case StepCode::SendFragments: return start_sending(step, instance.peer->streams);
+    case StepCode::SendFragments: return start_sending(step, instance.peer->fragment_steps);
     case StepCode::AwaitChunks:
     case StepCode::Expect:
     case StepCode::ReceiveFragments: return complete_if_arrived(step);
@@ -94,7 +95,7 @@ void TransferExecutor::fault(StepState& step, const char* what) {
 }
 
 void TransferExecutor::leave_queues(TransferInstance& root) {
-  root.announcement = nullptr;
+  root.announce_step = nullptr;
   root.dequeue_steps();
   for (TransferInstance* chunk : root.chunks) leave_queues(*chunk);
 }
@@ -108,8 +109,8 @@ void TransferExecutor::stop(TransferInstance& any, StatusCode status) {
   maybe_finish(instance);
 }
 
-void TransferExecutor::halt(TransferInstance& any) {
-  any.root->halted = true;
+void TransferExecutor::abort(TransferInstance& any) {
+  any.root->aborted = true;
   leave_queues(*any.root);
   maybe_finish(*any.root);
 }
@@ -119,7 +120,7 @@ void TransferExecutor::recycle(TransferInstance& instance) {
   instance.chunks.clear();
   scheduler_.end(instance);
   for (Region& region : instance.regions) release(region);
-  // The sentinel stays only where the message has taken its place.
+  // Restore the byte under the sentinel, unless the message has overwritten it.
   std::byte* sentinel = std::exchange(instance.sentinel, nullptr);
   if (sentinel != nullptr &&
       (instance.stopped() || sentinel >= instance.buffer.data() + instance.request->bytes)) {
@@ -129,7 +130,7 @@ void TransferExecutor::recycle(TransferInstance& instance) {
 }
 
 void TransferExecutor::discard(TransferInstance& instance) {
-  instance.halted = true;
+  instance.aborted = true;
   leave_queues(instance);
   instance.request->instance = nullptr;
   recycle(instance);
@@ -143,7 +144,7 @@ void TransferExecutor::maybe_finish(TransferInstance& any) {
   TransferInstance& instance = *any.root;
   Request& request = *instance.request;
   if (instance.in_flight > 0) return;
-  if (instance.halted && instance.status == StatusCode::Pending)
+  if (instance.aborted && instance.status == StatusCode::Pending)
     return listener_.on_quiesced(request);
 
   const StatusCode status = instance.stopped() ? instance.status : StatusCode::Done;

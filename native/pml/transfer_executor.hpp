@@ -24,14 +24,14 @@ class TransferExecutor {
    public:
     /// The request's plan has ended, well or not.
     virtual void finish_transfer(Request& request, StatusCode status) = 0;
-    /// The request's plan is halted and has nothing in flight.
+    /// The request's plan is aborted and has nothing in flight.
     virtual void on_quiesced(Request& request) = 0;
     /// An offer step is ready: queues an RTR, or a CTS if the receive has been matched.
-    virtual void make_offer(Peer& peer, Request& receive, ConstBytes words) = 0;
+    virtual void send_rtr_or_cts(Peer& peer, Request& receive, ConstBytes words) = 0;
     /// Data has arrived in the buffer of the open RTR, so the sender has used it without an RTS.
-    virtual void on_offer_used(Peer& peer) = 0;
+    virtual void on_rtr_used(Peer& peer) = 0;
     /// An announce step is ready for a message that has been matched already.
-    virtual void announce_again(Peer& peer, Request& send, ConstBytes words) = 0;
+    virtual void send_retry(Peer& peer, Request& send, ConstBytes words) = 0;
 
    protected:
     ~Listener() = default;
@@ -52,25 +52,27 @@ class TransferExecutor {
   /// Starts no more steps, and ends the transfer with `status` once nothing of it is in flight.
   void stop(TransferInstance& any, StatusCode status);
   /// Starts no more steps, and calls `on_quiesced` once nothing of the transfer is in flight.
-  void halt(TransferInstance& any);
+  void abort(TransferInstance& any);
   /// Ends an instance that has nothing in flight, without finishing its request.
   void discard(TransferInstance& instance);
 
   // Registration (region_steps.cpp)
 
-  /// Has requests' buffers registered at once with those transports that cannot do so in a handler.
+  /// From now on, `register_for` registers buffers with those of these transports that cannot
+  /// register in a signal handler.
   void register_early(std::span<tsmpi_transport*> transports);
   [[nodiscard]] bool registers_early() const { return !early_.empty(); }
   void register_for(Request& request, Bytes buffer, AllocationId allocation, bool writable);
   void release_registered(Request& request);
-  /// Whether a handler has left a registration to do. Outside one, `resume_put_off` takes it up.
+  /// Whether a signal handler has left a registration undone. `resume_put_off` retries it on a
+  /// thread.
   [[nodiscard]] bool has_put_off() const { return !put_off_.empty(); }
   bool resume_put_off();
 
   // Transfer steps (transfer_steps.cpp)
 
-  /// Sends the peer's notices and about `budget` bytes of fragments, and enqueues its reads and
-  /// writes. Returns whether anything left.
+  /// Sends the peer's notifications and about `budget` bytes of data fragments, and starts its RDMA
+  /// reads and writes. Returns whether anything happened.
   bool flush(Peer& peer, uint64_t budget);
   void on_follow_up(TransferInstance& root, const Header& header, ConstBytes payload);
   void on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result result);
@@ -108,13 +110,13 @@ class TransferExecutor {
   void register_region(StepState& step);
   void release_region(StepState& step);
   void release(Region& region);
-  void start_announcement(StepState& step);
-  void deliver_notice(StepState& step, ConstBytes words);
+  void start_announce(StepState& step);
+  void deliver_notification(StepState& step, ConstBytes words);
   void start_sending(StepState& step, List<StepState>& queue);
   void start_rdma(StepState& step);
   void complete_if_arrived(StepState& step);
   [[nodiscard]] bool solicits(const StepState& notice) const;
-  bool send_notices(Peer& peer);
+  bool send_notifications(Peer& peer);
   bool send_fragments(Peer& peer, uint64_t budget);
   bool issue_stripes(Peer& peer);
   static void issue(Stripe& stripe, Rail& rail);
@@ -123,7 +125,7 @@ class TransferExecutor {
   void set_sentinel(StepState& step);
   void start_watch(StepState& step);
 
-  // These return null after a fault, and for a chunk that has ended.
+  // These two return null after a fault, and for a chunk that has ended.
   TransferInstance* start_chunk(StepState& loop, uint64_t offset, uint64_t length);
   TransferInstance* find_chunk(TransferInstance& root, uint64_t offset, uint64_t length);
   void cut_chunks(StepState& loop);

@@ -17,7 +17,7 @@ struct Region {
 };
 
 /// One execution of one side of a rendezvous protocol, for a whole message or for a chunk of it.
-/// `in_flight`, `status` and `halted` are kept only in the root.
+/// `in_flight`, `status` and `aborted` are kept only in the root.
 struct TransferInstance : PlanInstance {
   Peer* peer = nullptr;
   /// The message's buffer, or this chunk of it, or the whole buffer of a receive that sends an RTR.
@@ -31,11 +31,13 @@ struct TransferInstance : PlanInstance {
   std::byte* sentinel = nullptr;
   std::byte beneath_sentinel{};
   /// The announce step, while it is ready and its request waits in the send queue.
-  StepState* announcement = nullptr;
+  StepState* announce_step = nullptr;
   /// It starts no more steps, but keeps its registrations for as long as the peer may use them.
-  bool halted = false;
+  bool aborted = false;
 
-  [[nodiscard]] bool stopped() const { return root->status != StatusCode::Pending || root->halted; }
+  [[nodiscard]] bool stopped() const {
+    return root->status != StatusCode::Pending || root->aborted;
+  }
   [[nodiscard]] uint64_t offset() const {
     return static_cast<uint64_t>(buffer.data() - root->buffer.data());
   }
@@ -69,7 +71,7 @@ class Words {
   [[nodiscard]] ConstBytes bytes() const { return std::as_bytes(std::span(words_).first(count_)); }
 
  private:
-  /// A chunk's notice has one more, its length.
+  /// A chunk's notification has one more word, the chunk's length.
   std::array<int64_t, kMaxNoticeWords + 1> words_;
   size_t count_ = 0;
 };

@@ -1,4 +1,4 @@
-// The executor's steps for protocols. Their operands are listed with `StepCode`.
+// The steps that send control messages, data fragments and RDMA. `StepCode` lists their operands.
 #include <algorithm>
 #include <array>
 
@@ -41,32 +41,33 @@ Rail* free_rail(Route& route) {
 }
 
 uint64_t stripe_bytes(const Route& route, uint64_t rest) {
-  // A stripe may have to go again on the first rail, so it suits every one.
-  uint64_t most = rest;
+  // A stripe may be retried on the first rail, so it must fit every transport.
+  uint64_t limit = rest;
   for (const tsmpi_transport* transport : route.domains)
-    most = std::min(most, transport->max_transfer_bytes);
-  if (route.rails.size() == 1) return most;
+    limit = std::min(limit, transport->max_transfer_bytes);
+  if (route.rails.size() == 1) return limit;
   const Striping& striping = route.striping;
   return std::min(
-      {std::max(rest / striping.shares, striping.least_bytes), striping.most_bytes, most});
+      {std::max(rest / striping.shares, striping.min_bytes), striping.max_bytes, limit});
 }
 
 }  // namespace
 
-void TransferExecutor::start_announcement(StepState& step) {
+void TransferExecutor::start_announce(StepState& step) {
   TransferInstance& instance = transfer_of(step);
-  const auto most =
+  const auto limit =
       static_cast<uint64_t>(instance.variables[static_cast<size_t>(Variable::EagerBytes)]);
-  if (step.size(0) > std::min(most, instance.buffer.size()))
+  if (step.size(0) > std::min(limit, instance.buffer.size()))
     return fault(step, "takes more data along than it may");
-  // It may wait for its turn, and the length that is sent must be the one that was checked.
+  // Save the length that was checked. The variable may change while the RTS waits in the send
+  // queue.
   step.progress = step.size(0);
-  peers_.wake(*instance.peer);
+  peers_.mark_pending(*instance.peer);
   if (instance.request->state == Request::State::Queued) {
-    instance.announcement = &step;
+    instance.announce_step = &step;
     return;
   }
-  listener_.announce_again(*instance.peer, *instance.request, Words(step, 1).bytes());
+  listener_.send_retry(*instance.peer, *instance.request, Words(step, 1).bytes());
   complete(step);
 }
 
@@ -75,19 +76,19 @@ void TransferExecutor::start_sending(StepState& step, List<StepState>& queue) {
     return fault(step, "sends before it has heard from the receiver");
   }
   step.enter(queue);
-  peers_.wake(*transfer_of(step).peer);
+  peers_.mark_pending(*transfer_of(step).peer);
 }
 
 void TransferExecutor::start_rdma(StepState& step) {
   if (step.size(kLength) == 0) return complete(step);
-  step.enter(transfer_of(step).peer->transfers);
-  peers_.wake(*transfer_of(step).peer);
+  step.enter(transfer_of(step).peer->rdma_steps);
+  peers_.mark_pending(*transfer_of(step).peer);
 }
 
 void TransferExecutor::complete_if_arrived(StepState& step) {
   const uint64_t needed = step.spec->code == StepCode::Expect ? 1 : step.size(0);
   if (step.progress < needed) return;
-  // A chunk that is still under way is one too many, and must not outlive its run.
+  // A chunk that is still running exceeds the expected length, and must not outlive its root.
   const bool has_chunks =
       step.spec->code == StepCode::AwaitChunks && !transfer_of(step).chunks.empty();
   if (step.progress > needed || has_chunks) return fault(step, kTooMuch);
@@ -96,10 +97,11 @@ void TransferExecutor::complete_if_arrived(StepState& step) {
 
 void TransferExecutor::on_follow_up(TransferInstance& root, const Header& header,
                                     ConstBytes payload) {
-  // A halted sender may have been waiting to learn whom to tell.
+  // An aborted sender may have been waiting for the receiver's index, in order to send Abort.
   if (root.stopped()) return maybe_finish(root);
   TransferInstance* instance = &root;
-  if (header.kind == Kind::Notice && header.value > 0 && payload.size() >= sizeof(uint64_t)) {
+  if (header.kind == FragmentKind::Notify && header.value > 0 &&
+      payload.size() >= sizeof(uint64_t)) {
     const auto length = load<uint64_t>(payload.last(sizeof(uint64_t)).data());
     payload = payload.first(payload.size() - sizeof(uint64_t));
     instance = find_chunk(root, static_cast<uint64_t>(header.value) - 1, length);
@@ -109,9 +111,9 @@ void TransferExecutor::on_follow_up(TransferInstance& root, const Header& header
   StepState* step =
       header.code() < instance->steps.size() ? &instance->steps[header.code()] : nullptr;
   const auto is = [&](StepCode code) { return step != nullptr && step->spec->code == code; };
-  if (header.kind == Kind::Notice && (is(StepCode::Expect) || is(StepCode::Watch)))
-    return deliver_notice(*step, payload);
-  if (header.kind != Kind::Fragment || !is(StepCode::ReceiveFragments)) {
+  if (header.kind == FragmentKind::Notify && (is(StepCode::Expect) || is(StepCode::Watch)))
+    return deliver_notification(*step, payload);
+  if (header.kind != FragmentKind::Data || !is(StepCode::ReceiveFragments)) {
     return peers_.lose(*root.peer, "its side of a protocol differs from this rank's");
   }
   if (step->finished) return fault(*step, kTooMuch);
@@ -122,9 +124,9 @@ void TransferExecutor::on_follow_up(TransferInstance& root, const Header& header
   if (step->started) complete_if_arrived(*step);
 }
 
-void TransferExecutor::deliver_notice(StepState& step, ConstBytes words) {
+void TransferExecutor::deliver_notification(StepState& step, ConstBytes words) {
   TransferInstance& instance = transfer_of(step);
-  // A watch ends with its byte or its notice, whichever is first.
+  // A watch ends when its byte changes or its notification arrives, whichever is first.
   if (step.finished && step.spec->code == StepCode::Watch) return;
   if (step.progress > 0) return fault(step, kTooMuch);
   const uint64_t variable = step.size(0);
@@ -138,12 +140,12 @@ void TransferExecutor::deliver_notice(StepState& step, ConstBytes words) {
 }
 
 bool TransferExecutor::flush(Peer& peer, uint64_t budget) {
-  const bool noticed = send_notices(peer);
+  const bool notified = send_notifications(peer);
   const bool issued = issue_stripes(peer);
-  return send_fragments(peer, budget) || noticed || issued;
+  return send_fragments(peer, budget) || notified || issued;
 }
 
-/// Whether the peer has something to do once it has this notice.
+/// Whether the peer's processor has work to do once this notification arrives.
 bool TransferExecutor::solicits(const StepState& notice) const {
   const TransferInstance& instance = transfer_of(notice);
   if (instance.loop != nullptr || instance.request->parent != nullptr) return true;
@@ -153,18 +155,18 @@ bool TransferExecutor::solicits(const StepState& notice) const {
   return notice.size(0) >= theirs.steps.size() || theirs.steps[notice.size(0)].has_active_successor;
 }
 
-bool TransferExecutor::send_notices(Peer& peer) {
+bool TransferExecutor::send_notifications(Peer& peer) {
   bool moved = false;
-  while (StepState* step = peer.notices.front()) {
+  while (StepState* step = peer.notify_steps.front()) {
     const TransferInstance& instance = transfer_of(*step);
     Words words(*step, 2);
-    Header header =
-        peers_.follow_up(*instance.request, Kind::Notice, static_cast<uint16_t>(step->operand(0)));
+    Header header = peers_.follow_up(*instance.request, FragmentKind::Notify,
+                                     static_cast<uint16_t>(step->operand(0)));
     if (instance.loop != nullptr) {
       header.value = static_cast<int64_t>(instance.offset()) + 1;
       words.push(static_cast<int64_t>(instance.buffer.size()));
     }
-    // A peer that has gone needs no notice. Whether this side can finish shows in its other steps.
+    // A closed peer needs no notification. The other steps decide whether this side can finish.
     if (peer.route.rails[0].send(header, words.bytes(), solicits(*step)) == TSMPI_AGAIN) break;
     counters_.add(Counter::ControlMessages);
     complete(*step);
@@ -177,7 +179,7 @@ bool TransferExecutor::send_fragments(Peer& peer, uint64_t budget) {
   const Rail& rail = peer.route.rails[0];
   bool moved = false;
   uint64_t sent = 0;
-  while (StepState* step = peer.streams.front()) {
+  while (StepState* step = peer.fragment_steps.front()) {
     const TransferInstance& instance = transfer_of(*step);
     const uint64_t offset = step->size(1);
     const uint64_t length = step->size(2);
@@ -188,10 +190,11 @@ bool TransferExecutor::send_fragments(Peer& peer, uint64_t budget) {
       return true;
     }
 
-    Header header = peers_.follow_up(*instance.request, Kind::Fragment,
+    Header header = peers_.follow_up(*instance.request, FragmentKind::Data,
                                      static_cast<uint16_t>(step->operand(0)));
     while (step->progress < length) {
-      // Out of budget counts as progress, so that the caller comes back and does not sleep.
+      // Report progress when the budget runs out, so that the caller comes back instead of
+      // sleeping.
       if (sent >= budget) return true;
       const uint64_t start = offset + step->progress;
       const ConstBytes part =
@@ -210,7 +213,7 @@ bool TransferExecutor::send_fragments(Peer& peer, uint64_t budget) {
 
 bool TransferExecutor::issue_stripes(Peer& peer) {
   bool moved = false;
-  while (StepState* step = peer.transfers.front()) {
+  while (StepState* step = peer.rdma_steps.front()) {
     Rail* rail = free_rail(peer.route);
     if (rail == nullptr) break;
     moved = true;
@@ -269,13 +272,13 @@ void TransferExecutor::on_transfer_completed(tsmpi_transfer& transfer, tsmpi_res
 
   if (instance.stopped()) return maybe_finish(instance);
   if (result == TSMPI_CLOSED) {
-    // The `closed` event follows, and ends the run with its cause. Until then the step stays
-    // undone.
+    // The `closed` event follows, and ends the instance with the cause. Until then, keep the step
+    // from completing.
     step.leave();
     step.transfers_in_flight++;
     return;
   }
-  // The range was within the region that the peer named, so the peer has given that up.
+  // The range was within the region that the peer named, so the peer has released that region.
   if (result != TSMPI_OK) return stop(instance, StatusCode::Abandoned);
   if (step.queue == nullptr && step.transfers_in_flight == 0) complete(step);
 }

@@ -28,7 +28,7 @@ inline std::vector<std::vector<double>> plans_in(const char* variable) {
 
 /// What TypeScript is to an engine: one thread's words, and its reading of them.
 struct Client {
-  int32_t& operator[](Slot slot) { return words[static_cast<size_t>(slot)]; }
+  int32_t& operator[](Argument name) { return words[static_cast<size_t>(name)]; }
   [[nodiscard]] StatusCode result() const {
     return static_cast<StatusCode>(words[static_cast<size_t>(SharedBlock::Result)]);
   }
