@@ -4,9 +4,18 @@ import type { ErrorCode } from '@tsmpi/component';
 import { isDetached, isTypedArray } from './typed-arrays.ts';
 import type { TypedArray } from './typed-arrays.ts';
 
-/** Throws an error that names the call and the rank. */
+/** About the most frames that the library puts above the program's call. */
+const LIBRARY_FRAMES = 10;
+
+/** Throws an error that names the call and the rank, and whose stack trace reaches the program. */
 export function fail(rank: number, code: ErrorCode, call: string, cause: string): never {
-  throw new MpiError(code, `${call} on rank ${rank}: ${cause}`);
+  const { stackTraceLimit } = Error;
+  if (stackTraceLimit > 0) Error.stackTraceLimit += LIBRARY_FRAMES;
+  try {
+    throw new MpiError(code, `${call} on rank ${rank}: ${cause}`);
+  } finally {
+    Error.stackTraceLimit = stackTraceLimit;
+  }
 }
 
 /**
