@@ -9,7 +9,7 @@
 #include "binding/values.hpp"
 #include "binding/views.hpp"
 #include "memory/strided.hpp"
-#include "progress/signal_line.hpp"
+#include "progress/rt_signal.hpp"
 #include "util/at_exit.hpp"
 #include "util/by_name.hpp"
 
@@ -36,7 +36,7 @@ void Rank::release(void* rank) {
   self.gone_ = true;
   if (&self.thread == &self.engine.main_thread()) {
     self.engine.close();
-    self.guards.keeper.reset();
+    self.guards.progress_thread.reset();
     self.guards.entries.clear();
   } else {
     self.engine.detach(self.thread);
@@ -126,7 +126,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
   exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);
-  add_fence_functions(exports);
+  add_guard_functions(exports);
   return exports;
 }
 

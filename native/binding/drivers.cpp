@@ -1,10 +1,10 @@
-// The call that gives an engine the mechanism which a progress engine has described.
+// The call that creates an engine's driver from the mechanism that a progress component describes.
 #include "binding/rank.hpp"
 #include "binding/values.hpp"
-#include "progress/alarm.hpp"
-#include "progress/collaborator.hpp"
-#include "progress/helper.hpp"
-#include "progress/interrupter.hpp"
+#include "progress/progress_thread.hpp"
+#include "progress/signal_driver.hpp"
+#include "progress/timer_driver.hpp"
+#include "progress/work_stealing_driver.hpp"
 #include "util/by_name.hpp"
 
 namespace tsmpi {
@@ -19,7 +19,7 @@ ThreadOptions thread_of(const Napi::Object& mechanism) {
           .spin = microseconds(thread.Get("spin"))};
 }
 
-TurnLimits limits_of(const Napi::Object& mechanism) {
+PassLimits limits_of(const Napi::Object& mechanism) {
   return {.linger = microseconds(mechanism.Get("linger")),
           .slice = microseconds(mechanism.Get("slice"))};
 }
@@ -28,30 +28,31 @@ std::unique_ptr<Driver> make_driver(Engine& engine, const Napi::Object& mechanis
   const std::string kind = text(mechanism.Get("kind"));
   const auto time = [&](const char* name) { return microseconds(mechanism.Get(name)); };
   if (kind == "helper") {
-    return std::make_unique<Helper>(engine, HelperOptions{.thread = thread_of(mechanism),
-                                                          .delay = time("delay"),
-                                                          .max_delay = time("maxDelay"),
-                                                          .linger = time("linger")});
+    return std::make_unique<ProgressThread>(engine,
+                                            ProgressThreadOptions{.thread = thread_of(mechanism),
+                                                                  .delay = time("delay"),
+                                                                  .max_delay = time("maxDelay"),
+                                                                  .linger = time("linger")});
   }
   if (kind == "signal") {
-    return std::make_unique<Interrupter>(
-        engine, InterrupterOptions{.thread = thread_of(mechanism),
-                                   .delay = time("delay"),
-                                   .limits = limits_of(mechanism),
-                                   .on_completion = mechanism.Get("onCompletion").ToBoolean()});
+    return std::make_unique<SignalDriver>(
+        engine, SignalDriverOptions{.thread = thread_of(mechanism),
+                                    .delay = time("delay"),
+                                    .limits = limits_of(mechanism),
+                                    .on_completion = mechanism.Get("onCompletion").ToBoolean()});
   }
   if (kind == "alarm") {
-    return std::make_unique<Alarm>(
-        engine, AlarmOptions{.delays = list(mechanism.Get("delays"), microseconds),
-                             .limits = limits_of(mechanism)});
+    return std::make_unique<TimerDriver>(
+        engine, TimerDriverOptions{.delays = list(mechanism.Get("delays"), microseconds),
+                                   .limits = limits_of(mechanism)});
   }
   if (kind != "neighbors") throw std::invalid_argument("there is no mechanism \"" + kind + "\"");
   const auto threads = mechanism.Get("threads").As<Napi::Object>();
-  auto team = ByName<Team>::find(text(threads.Get("process")), [&] {
-    return std::make_shared<Team>(size(threads.Get("count")));
+  auto group = ByName<StealGroup>::find(text(threads.Get("process")), [&] {
+    return std::make_shared<StealGroup>(size(threads.Get("count")));
   });
-  return std::make_unique<Collaborator>(engine, std::move(team), size(threads.Get("index")),
-                                        integer(mechanism.Get("node")));
+  return std::make_unique<WorkStealingDriver>(engine, std::move(group), size(threads.Get("index")),
+                                              integer(mechanism.Get("node")));
 }
 
 }  // namespace

@@ -1,4 +1,4 @@
-// The calls that guard and trace the buffers of a collective.
+// The calls that protect a collective's buffers, and that record the order of accesses to them.
 #include "binding/backing_store.hpp"
 #include "binding/rank.hpp"
 #include "binding/values.hpp"
@@ -8,8 +8,8 @@ namespace {
 
 using Info = const Napi::CallbackInfo&;
 
-/// Returns false if the array's memory could go away under a fence. TypeScript keeps a
-/// SharedArrayBuffer alive, which is enough.
+/// Keeps the array's memory alive in `held`. Returns false if it could be released while it is
+/// protected. For a SharedArrayBuffer, TypeScript's reference is enough.
 bool hold(const Napi::Value& array, std::shared_ptr<void>& held) {
   const Napi::Value buffer = array.As<Napi::Object>().Get("buffer");
   if (buffer.IsArrayBuffer()) held = hold_memory(buffer.As<Napi::ArrayBuffer>());
@@ -23,10 +23,10 @@ Napi::Value add_entry(Rank& rank, Info info, Guards::Entry entry) {
   return Napi::Number::New(info.Env(), guards.last_number);
 }
 
-Napi::Value cover(Rank& rank, Info info) {
-  if (!rank.guards.keeper) {
+Napi::Value protect(Rank& rank, Info info) {
+  if (!rank.guards.progress_thread) {
     rank.engine.share();
-    rank.guards.keeper.emplace(rank.engine, microseconds(info[4]));
+    rank.guards.progress_thread.emplace(rank.engine, microseconds(info[4]));
   }
   Guards::Entry entry;
   const auto protection = [&](size_t which) {
@@ -35,39 +35,40 @@ Napi::Value cover(Rank& rank, Info info) {
                ? wanted
                : Protection::None;
   };
-  entry.cover =
-      std::make_unique<Cover>(view_of(info[0]), protection(0), view_of(info[2]), protection(1));
+  entry.call = std::make_unique<GuardedCall>(view_of(info[0]), protection(0), view_of(info[2]),
+                                             protection(1));
   return add_entry(rank, info, std::move(entry));
 }
 
-Napi::Value leave_covered(Rank& rank, Info info) {
-  Cover& cover = rank.guards.latest_cover();
-  rank.engine.wait_for([&] { return cover.may_return(); });
-  if (cover.may_return() && !cover.ending && rank.guards.keeper)
-    rank.guards.keeper->adopt(cover, text(info[0]));
-  return Napi::Boolean::New(info.Env(), cover.may_return());
+Napi::Value wait_until_returnable(Rank& rank, Info info) {
+  GuardedCall& call = rank.guards.latest_call();
+  rank.engine.wait_for([&] { return call.may_return(); });
+  if (call.may_return() && !call.completion && rank.guards.progress_thread)
+    rank.guards.progress_thread->track(call, text(info[0]));
+  return Napi::Boolean::New(info.Env(), call.may_return());
 }
 
-Napi::Value trace(Rank& rank, Info info) {
+Napi::Value record_accesses(Rank& rank, Info info) {
   Guards::Entry entry;
   if (hold(info[0], entry.held[0]))
-    entry.trace = std::make_unique<Trace>(view_of(info[0]), list(info[1], size));
+    entry.recorder = std::make_unique<AccessRecorder>(view_of(info[0]), list(info[1], size));
   return add_entry(rank, info, std::move(entry));
 }
 
-Napi::Value uncover(Rank& rank, Info info) {
+Napi::Value unprotect(Rank& rank, Info info) {
   const Guards::Entry& entry = rank.guards.entries.at(integer(info[0]));
-  auto places = Napi::Array::New(info.Env());
-  if (entry.trace) {
-    for (const uint32_t place : entry.trace->places()) places[places.Length()] = place;
+  auto positions = Napi::Array::New(info.Env());
+  if (entry.recorder) {
+    for (const uint32_t position : entry.recorder->positions())
+      positions[positions.Length()] = position;
   }
-  if (entry.cover && rank.guards.keeper) rank.guards.keeper->forget(*entry.cover);
+  if (entry.call && rank.guards.progress_thread) rank.guards.progress_thread->untrack(*entry.call);
   rank.guards.entries.erase(integer(info[0]));
-  return places;
+  return positions;
 }
 
 void settle(Info info) {
-  if (has_fences()) pass_fences(view_of(info[0]), true);
+  if (has_protected_ranges()) wait_until_accessible(view_of(info[0]), true);
 }
 
 Napi::Value overlap_of(Info info) {
@@ -80,13 +81,13 @@ Napi::Value overlap_of(Info info) {
 }  // namespace
 
 void add_guard_methods(Methods& methods) {
-  methods.add("protect", cover);
-  methods.add("waitUntilReturnable", leave_covered);
-  methods.add("trace", trace);
-  methods.add("unprotect", uncover);
+  methods.add("protect", protect);
+  methods.add("waitUntilReturnable", wait_until_returnable);
+  methods.add("trace", record_accesses);
+  methods.add("unprotect", unprotect);
 }
 
-void add_fence_functions(Napi::Object exports) {
+void add_guard_functions(Napi::Object exports) {
   exports["settle"] = Napi::Function::New<settle>(exports.Env());
   exports["overlapOf"] = Napi::Function::New<overlap_of>(exports.Env());
 }

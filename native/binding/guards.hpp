@@ -7,35 +7,35 @@
 #include <memory>
 #include <optional>
 
-#include "guard/cover.hpp"
-#include "guard/keeper.hpp"
-#include "guard/trace.hpp"
+#include "guard/access_recorder.hpp"
+#include "guard/guard_progress_thread.hpp"
+#include "guard/guarded_call.hpp"
 
 namespace tsmpi {
 
-/// The fences that one thread has raised, by the number that TypeScript knows them by.
+/// One thread's guarded calls and access recorders, by the numbers that TypeScript uses for them.
 struct Guards {
   struct Entry {
-    /// They come first, so that the memory outlasts its fence.
+    /// Declared first, so that the memory is released only after its pages have been unprotected.
     std::array<std::shared_ptr<void>, 2> held;
-    std::unique_ptr<Cover> cover;
-    std::unique_ptr<Trace> trace;
+    std::unique_ptr<GuardedCall> call;
+    std::unique_ptr<AccessRecorder> recorder;
   };
 
-  /// For a start with `Flag::Protected`.
-  [[nodiscard]] Cover& latest_cover() const {
-    Cover* cover = entries.at(last_number).cover.get();
-    if (cover == nullptr) throw std::out_of_range("no such cover");
-    return *cover;
+  /// The call that a start with `Flag::Protected` belongs to.
+  [[nodiscard]] GuardedCall& latest_call() const {
+    GuardedCall* call = entries.at(last_number).call.get();
+    if (call == nullptr) throw std::out_of_range("no such guarded call");
+    return *call;
   }
 
   std::map<int32_t, Entry> entries;
   int32_t last_number = 0;
-  /// Last, so that it stops first.
-  std::optional<Keeper> keeper;
+  /// Declared last, so that the thread stops before the entries are destroyed.
+  std::optional<GuardProgressThread> progress_thread;
 };
 
-/// Adds those of the addon's functions that need no engine.
-void add_fence_functions(Napi::Object exports);
+/// Adds the page-guard functions that need no engine.
+void add_guard_functions(Napi::Object exports);
 
 }  // namespace tsmpi

@@ -31,16 +31,17 @@ Heap::Serial HeapArrays::serial_of(Napi::ArrayBuffer buffer) const {
 }
 
 Napi::Value HeapArrays::view(Napi::Env env, Heap::Serial serial) {
-  const std::optional<Heap::Block> block = heap_->hold(serial);
+  const std::optional<Heap::Block> block = heap_->retain(serial);
   if (!block) return env.Undefined();
-  return Napi::ArrayBuffer::New(env, block->bytes.data(), block->bytes.size(),
-                                [heap = heap_, serial](Napi::Env, void*) { heap->let_go(serial); });
+  return Napi::ArrayBuffer::New(
+      env, block->bytes.data(), block->bytes.size(),
+      [heap = heap_, serial](Napi::Env, void*) { heap->release(serial); });
 }
 
 void HeapArrays::give_back(Napi::BasicEnv env, const void* address) {
   const auto entry = live_.extract(address);
   if (entry.empty()) return;
-  heap_->let_go(entry.mapped().serial);
+  heap_->release(entry.mapped().serial);
   Napi::MemoryManagement::AdjustExternalMemory(env,
                                                -static_cast<int64_t>(entry.mapped().bytes.size()));
 }

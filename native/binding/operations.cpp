@@ -63,10 +63,10 @@ Submission describe_collective(Rank& rank, const std::array<Bytes, 2>& views) {
 void start(Rank& rank, const std::array<Bytes, 2>& views) {
   Submission collective = describe_collective(rank, views);
   if (has(collective.flags, Flag::Protected)) [[unlikely]] {
-    Cover& cover = rank.guards.latest_cover();
-    collective.input = cover.input.view();
-    collective.output = cover.output.view();
-    collective.observer = &cover;
+    GuardedCall& call = rank.guards.latest_call();
+    collective.input = call.input.view();
+    collective.output = call.output.view();
+    collective.observer = &call;
   }
   rank.engine.start(collective);
 }

@@ -85,8 +85,8 @@ class Methods {
           views[i] = view_of({env, arguments[i]});
         // Wait for protected pages first. A fault with the lock held would deadlock, because the
         // thread that unprotects the page needs the lock.
-        if (has_fences()) [[unlikely]] {
-          for (size_t i = 0; i < kViews; i++) pass_fences(views[i], i < kWritten);
+        if (has_protected_ranges()) [[unlikely]] {
+          for (size_t i = 0; i < kViews; i++) wait_until_accessible(views[i], i < kWritten);
         }
         if (rank.engine.uses_submission_queue() && rank.engine.queue(kDescribe(rank, views)))
             [[unlikely]]

@@ -6,18 +6,28 @@
 
 namespace tsmpi {
 
-/// A mechanism that advances an engine while its rank is outside the library. It gets in with an
-/// `Engine::TryGuard`. The engine calls it, and destroys it, from inside the gate.
+/// Makes progress on an engine while its rank is outside the library, under a `Pollable::TryGuard`.
+/// The engine calls these methods, and the destructor, with its lock held.
 class Driver {
  public:
   struct Traits {
-    /// Whether it wants the engine while any request is pending, and not only one that needs it.
+    /// Whether it runs while any request is pending, and not only while one needs the processor.
     bool for_any_request = false;
+    /// Whether it makes progress in signal handlers.
     bool uses_handlers = false;
-    /// Whether it carries out the operations that were queued while it had the engine.
+    /// Whether it starts the operations that the rank submits while the driver holds the lock.
     bool uses_submission_queue = false;
-    /// Whether it has a use for the time in which its own rank waits.
+    /// Whether `help` should be called while the rank is idle in a wait.
     bool helps = false;
+  };
+
+  struct PendingWork {
+    /// Whether the rank has started a request since the last `on_leave`.
+    bool new_request = false;
+    /// Whether a pending collective asks for a progress thread that spins.
+    bool spin_hint = false;
+    /// Whether a pending collective asks for a progress thread on the rank's own processors.
+    bool near_hint = false;
   };
 
   explicit Driver(Traits its_traits) : traits(its_traits) {}
@@ -25,19 +35,20 @@ class Driver {
   Driver& operator=(const Driver&) = delete;
   virtual ~Driver() = default;
 
-  /// The rank is leaving. `new_request` says whether it has started one since it last left.
-  virtual void on_leave(bool new_request) = 0;
-  /// The rank is back.
+  /// The rank is leaving the library with work pending, and is about to unlock.
+  virtual void on_leave(PendingWork pending) = 0;
+  /// The rank has entered the library again after `on_leave`.
   virtual void on_enter() = 0;
 
-  /// A collective wants no helper spinning, though an earlier one has left it so.
+  /// Withdraws an earlier `spin_hint`, for a collective that wants no spinning progress thread.
   virtual void stop_spinning() {}
 
-  /// The rank waits, and has nothing to do. Returns whether something else has moved.
+  /// The rank is idle in a wait. Returns whether the driver made progress on another engine.
   virtual bool help() { return false; }
-  /// The rank is about to sleep. Adds what else should wake it, or returns false to keep it up.
+  /// The rank is about to sleep. Adds other descriptors that should wake it, or returns false to
+  /// keep it awake.
   virtual bool before_sleep(std::vector<pollfd>& /*watched*/) { return true; }
-  /// Follows every `before_sleep`.
+  /// Called after every `before_sleep`.
   virtual void after_sleep() {}
 
   const Traits traits;

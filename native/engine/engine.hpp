@@ -15,6 +15,7 @@
 #include "core/counters.hpp"
 #include "core/driver.hpp"
 #include "core/peers.hpp"
+#include "core/pollable.hpp"
 #include "memory/heap.hpp"
 #include "pml/pml.hpp"
 #include "util/mpsc_queue.hpp"
@@ -49,9 +50,6 @@ struct Submission {
   BufferObserver* observer = nullptr;
 };
 
-/// Which events make an armed engine's descriptor readable.
-enum class Wake : uint8_t { Solicited, SolicitedOrCompletion, Anything };
-
 /// One rank's engine: it owns the layers below, the lock and the waiting. It has no global state
 /// and knows nothing of Node.
 ///
@@ -62,7 +60,7 @@ enum class Wake : uint8_t { Solicited, SolicitedOrCompletion, Anything };
 ///
 /// A call that starts a request writes its status to the result of the thread's completion queue.
 /// With the id `kBlockingRequest` it waits for the request, but returns early for an upcall.
-class Engine {
+class Engine final : public Attachable {
  public:
   class LockGuard {
    public:
@@ -81,26 +79,10 @@ class Engine {
     Engine& engine_;
   };
 
-  /// Takes the lock without waiting. It is false if another thread holds the lock or waits for it.
-  class TryGuard {
-   public:
-    enum class Place : uint8_t { Thread, Handler };
-
-    TryGuard(Engine& engine, Place place);
-    TryGuard(const TryGuard&) = delete;
-    TryGuard& operator=(const TryGuard&) = delete;
-    ~TryGuard();
-
-    explicit operator bool() const { return engine_ != nullptr; }
-
-   private:
-    Engine* engine_;
-  };
-
   Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_timeout_ms);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
-  ~Engine() = default;
+  ~Engine() override = default;
 
   // Set-up (engine.cpp)
 
@@ -160,20 +142,15 @@ class Engine {
   bool progress();
   /// One progress pass, for a program that polls in a loop of its own.
   void test();
-  /// For an attached thread that shares its core with a computation. Makes progress until `done()`
-  /// holds. It sleeps as soon as a pass is idle, but spins first while `is_awaited()`.
-  void work_behind(const std::function<bool()>& done, bool (*is_awaited)());
+  void work_behind(const std::function<bool()>& done, bool (*is_awaited)()) override;
   /// For an event loop: makes progress for a short while. Returns true if nothing more can happen
   /// until `descriptor` or the thread's `wakeup` is readable. The thread then counts as asleep
   /// until `wake_up`.
   bool drive_and_arm();
   void wake_up();
-  /// Asks the transports to make `descriptor` readable on these events. Returns false if there is
-  /// work already, in which case the caller must not sleep.
-  bool arm(Wake wake);
-  void disarm();
-  [[nodiscard]] bool is_armed() const { return armed_; }
-  [[nodiscard]] int descriptor() const { return poller_.descriptor(); }
+  bool arm(Wake wake) override;
+  void disarm() override;
+  [[nodiscard]] int descriptor() const override { return poller_.descriptor(); }
 
   // Several threads (threads.cpp)
 
@@ -181,9 +158,9 @@ class Engine {
   void set_driver(std::unique_ptr<Driver> driver);
   /// Lets other threads attach. This ends the lock's bias and turns the submission queue off.
   void share();
-  /// Call these two without the lock. `detach` returns once nothing touches the thread's buffers.
-  AppThread& attach(std::span<int32_t> words, int wait_timeout_ms);
-  void detach(AppThread& thread);
+  AppThread& attach(std::span<int32_t> words, int wait_timeout_ms) override;
+  void detach(AppThread& thread) override;
+  void with_lock(AppThread& thread, const std::function<void()>& body) override;
   /// The main thread calls this as it ends. Nothing touches its memory or its transports
   /// afterwards.
   void close();
@@ -191,21 +168,17 @@ class Engine {
 
   // For drivers (threads.cpp)
 
-  /// Starts the operations in the submission queue, and then makes one progress pass.
-  bool progress_pass();
-  /// Whether a pending request will need this rank's processor before it can complete.
-  [[nodiscard]] bool needs_progress() const {
+  bool poll() override;
+  [[nodiscard]] bool needs_progress() const override {
     return scheduler_.has_active_steps() || peers_.first_pending() != nullptr ||
            pml_.awaits_more_than(min_eager_bytes_);
   }
-  [[nodiscard]] bool has_requests() const { return !pml_.idle(); }
+  [[nodiscard]] bool has_requests() const override { return !pml_.idle(); }
   /// Whether a pending collective has this among its flags.
   [[nodiscard]] bool has_hint(Flag hint) const { return collectives_.hints().count(hint) > 0; }
-  [[nodiscard]] bool is_wanted() const { return lock_.is_wanted(); }
-  /// Whether the current signal handler has met work that it must leave to a thread.
-  [[nodiscard]] bool has_put_off() const;
-  /// May be called without the lock.
-  [[nodiscard]] bool has_submissions() const { return !submissions_.empty(); }
+  [[nodiscard]] bool is_contended() const override { return lock_.is_wanted(); }
+  [[nodiscard]] bool has_deferred_work() const override;
+  [[nodiscard]] bool has_submissions() const override { return !submissions_.empty(); }
 
   [[nodiscard]] AppThread& main_thread() { return main_thread_; }
   [[nodiscard]] Pml& pml() { return pml_; }
@@ -218,10 +191,12 @@ class Engine {
   }
   /// A count that changes whenever the engine makes progress. Stall detection compares it.
   [[nodiscard]] uint64_t moves() { return moves_ + counters_[Counter::MessagesSent]; }
-  [[nodiscard]] Counters& counters() { return counters_; }
+  [[nodiscard]] Counters& counters() override { return counters_; }
   [[nodiscard]] uint64_t read_counter(Counter counter);
-  [[nodiscard]] std::string describe_fault() const { return scheduler_.describe_fault(); }
-  [[nodiscard]] const char* describe_loss(int32_t rank) { return peer(rank).reason.c_str(); }
+  [[nodiscard]] std::string describe_fault() const override { return scheduler_.describe_fault(); }
+  [[nodiscard]] const char* describe_loss(int32_t rank) override {
+    return peer(rank).reason.c_str();
+  }
 
  private:
   class Backoff;
@@ -273,6 +248,8 @@ class Engine {
 
   void enter();
   void leave();
+  bool try_enter(Context context) override;
+  void leave_after_try() override;
   /// Lets other threads use the engine while this one is in the middle of a call.
   void unlock_during_call();
   void relock_during_call(AppThread& thread);
@@ -315,7 +292,6 @@ class Engine {
   tsmpi_events events_;
   Poller poller_;
   TimerFd watch_timer_;
-  bool armed_ = false;
   bool watch_timer_set_ = false;
   WaitPolicy policy_;
   uint32_t idle_tests_ = 0;

@@ -42,7 +42,9 @@ void Engine::leave() {
       collectives_.hints().count(Flag::NoAsyncProgress) < std::max(pml_.application_requests(), 1);
   if (leaves_to_driver) {
     left_to_driver_ = true;
-    driver_->on_leave(std::exchange(new_request_, false));
+    driver_->on_leave({.new_request = std::exchange(new_request_, false),
+                       .spin_hint = has_hint(Flag::SpinningHelper),
+                       .near_hint = has_hint(Flag::NearHelper)});
   }
   if (sleepers_ > 0) rearm_for_sleepers();
   if (!shared_) biased_ = !leaves_to_driver;
@@ -60,27 +62,25 @@ void Engine::relock_during_call(AppThread& thread) {
   if (closed_) throw std::runtime_error("the rank has ended");
 }
 
-Engine::TryGuard::TryGuard(Engine& engine, Place place)
-    : engine_(engine.lock_.try_lock() ? &engine : nullptr) {
-  if (engine_ == nullptr) return;
-  engine.thread_ = nullptr;
-  if (place == Place::Handler) {
-    engine.set_in_handler(true);
+bool Engine::try_enter(Context context) {
+  if (!lock_.try_lock()) return false;
+  thread_ = nullptr;
+  if (context == Context::SignalHandler) {
+    set_in_handler(true);
   } else {
-    engine.pml_.transfers().resume_put_off();
+    pml_.transfers().resume_put_off();
     // If a thread sleeps, the rank is waiting already, and nothing would wake it to run these
     // steps.
-    engine.scheduler_.close_lanes(engine.sleepers_ > 0 ? 0 : static_cast<int32_t>(Lane::Wait),
-                                  true);
+    scheduler_.close_lanes(sleepers_ > 0 ? 0 : static_cast<int32_t>(Lane::Wait), true);
   }
+  return true;
 }
 
-Engine::TryGuard::~TryGuard() {
-  if (engine_ == nullptr) return;
-  if (engine_->sleepers_ > 0) engine_->rearm_for_sleepers();
-  engine_->scheduler_.close_lanes(0, false);
-  engine_->set_in_handler(false);
-  engine_->lock_.unlock();
+void Engine::leave_after_try() {
+  if (sleepers_ > 0) rearm_for_sleepers();
+  scheduler_.close_lanes(0, false);
+  set_in_handler(false);
+  lock_.unlock();
 }
 
 void Engine::set_in_handler(bool in_handler) {
@@ -91,13 +91,13 @@ void Engine::set_in_handler(bool in_handler) {
   }
 }
 
-bool Engine::has_put_off() const {
+bool Engine::has_deferred_work() const {
   return pml_.transfers().has_put_off() ||
          std::ranges::any_of(transports_,
                              [](const auto* transport) { return transport->put_off != 0; });
 }
 
-bool Engine::progress_pass() {
+bool Engine::poll() {
   const bool drained = drain_submissions();
   return progress() || drained;
 }
@@ -144,6 +144,11 @@ void Engine::detach(AppThread& thread) {
     }
     if (!progress()) std::this_thread::sleep_for(kPause);
   }
+}
+
+void Engine::with_lock(AppThread& thread, const std::function<void()>& body) {
+  const LockGuard lock(*this, thread);
+  if (!closed_) body();
 }
 
 void Engine::close() {

@@ -1,5 +1,5 @@
-// All atomics here are sequentially consistent: a thread that reads the count of openings, and then
-// finds a page closed, is woken by that page's opening.
+// All atomics here are sequentially consistent. A thread that reads `unprotect_count` and then
+// finds a page protected is therefore woken when that page is unprotected.
 #include "guard/faults.hpp"
 
 #include <linux/futex.h>
@@ -17,47 +17,48 @@
 namespace tsmpi {
 namespace {
 
-constexpr size_t kMostFences = 256;
+constexpr size_t kMaxRanges = 256;
 
-std::array<std::atomic<Fence*>, kMostFences> fences{};
-/// The threads that are looking through the fences, and those that sleep at one.
+std::array<std::atomic<ProtectedRange*>, kMaxRanges> ranges{};
+/// How many threads are scanning `ranges`, and how many are blocked on a protected page.
 std::atomic<uint32_t> readers = 0;
 std::atomic<uint32_t> waiters = 0;
-std::atomic<uint32_t> openings = 0;
-/// A digest of the last fault that no fence explained.
-std::atomic<uint64_t> last_stray = 0;
+std::atomic<uint32_t> unprotect_count = 0;
+/// A hash of the last fault that no protected range explained.
+std::atomic<uint64_t> last_unexplained = 0;
 std::mutex changes;
 struct sigaction earlier_action {};
 
-auto place_of(const Fence* fence) {
-  return std::ranges::find_if(fences, [&](const Fence* other) { return other == fence; });
+auto slot_of(const ProtectedRange* range) {
+  return std::ranges::find_if(ranges, [&](const ProtectedRange* other) { return other == range; });
 }
 
-bool is_stopped(ConstBytes bytes, bool writes) {
+bool is_blocked(ConstBytes bytes, bool writes) {
   bool stopped = false;
   readers++;
-  for (const std::atomic<Fence*>& place : fences) {
-    if (Fence* fence = place.load()) stopped |= fence->stops(bytes, writes);
+  for (const std::atomic<ProtectedRange*>& slot : ranges) {
+    if (ProtectedRange* range = slot.load()) stopped |= range->blocks(bytes, writes);
   }
   readers--;
   return stopped;
 }
 
-/// The page may have opened since the fault. So a fault counts as real only when it comes again
-/// with no opening in between.
+/// The page may have been unprotected since the fault. So a fault counts as real only if it happens
+/// again with no page unprotected in between.
 bool is_repeated(const void* address) {
   constexpr uint64_t kOdd = 0x9e37'79b9'7f4a'7c15;
-  const uint64_t place = reinterpret_cast<uintptr_t>(address) * kOdd;
-  const uint64_t digest = (place ^ static_cast<uint64_t>(::gettid())) * kOdd + openings.load();
-  return last_stray.exchange(digest) == digest;
+  const uint64_t hash = reinterpret_cast<uintptr_t>(address) * kOdd;
+  const uint64_t digest =
+      (hash ^ static_cast<uint64_t>(::gettid())) * kOdd + unprotect_count.load();
+  return last_unexplained.exchange(digest) == digest;
 }
 
-void pass_on(int number, siginfo_t* info, void* context) {
+void chain_to_earlier(int number, siginfo_t* info, void* context) {
   if ((earlier_action.sa_flags & SA_SIGINFO) != 0)
     return earlier_action.sa_sigaction(number, info, context);
   if (earlier_action.sa_handler != SIG_DFL && earlier_action.sa_handler != SIG_IGN)
     return earlier_action.sa_handler(number);
-  // A fault comes again by itself, but a signal that was sent does not.
+  // A real fault recurs when the handler returns. A signal that was sent has to be raised again.
   ::sigaction(number, &earlier_action, nullptr);
   if (info->si_code <= 0) [[maybe_unused]]
     const int raised = ::raise(number);
@@ -66,12 +67,13 @@ void pass_on(int number, siginfo_t* info, void* context) {
 void on_fault(int number, siginfo_t* info, void* context) {
   const int saved = errno;
   const bool is_denied = info->si_code == SEGV_ACCERR;
-  if (is_denied) pass_fences({static_cast<const std::byte*>(info->si_addr), 1}, true);
-  if (!is_denied || is_repeated(info->si_addr)) pass_on(number, info, context);
+  if (is_denied) wait_until_accessible({static_cast<const std::byte*>(info->si_addr), 1}, true);
+  if (!is_denied || is_repeated(info->si_addr)) chain_to_earlier(number, info, context);
   errno = saved;
 }
 
-/// It goes ahead of V8's handler. One that has been put ahead of it since may not pass faults on.
+/// Installs the SIGSEGV handler in front of V8's. Returns false if another has since been installed
+/// in front of it, because that one might not chain.
 bool handles_faults() {
   static const bool installed = [] {
     struct sigaction action {};
@@ -86,39 +88,40 @@ bool handles_faults() {
 
 }  // namespace
 
-bool raise_fence(Fence& fence, ConstBytes pages) {
-  const std::scoped_lock inside(changes);
-  const auto conflicts = [&](const Fence* other) {
+bool add_protected_range(ProtectedRange& range, ConstBytes pages) {
+  const std::scoped_lock lock(changes);
+  const auto conflicts = [&](const ProtectedRange* other) {
     return other != nullptr && other->claims(pages);
   };
-  auto* const free = place_of(nullptr);
-  if (free == fences.end() || std::ranges::any_of(fences, conflicts) || !handles_faults())
+  auto* const free = slot_of(nullptr);
+  if (free == ranges.end() || std::ranges::any_of(ranges, conflicts) || !handles_faults())
     return false;
-  *free = &fence;
-  fence_count++;
+  *free = &range;
+  protected_range_count++;
   return true;
 }
 
-void remove_fence(Fence& fence) {
-  const std::scoped_lock inside(changes);
-  auto* const place = place_of(&fence);
-  if (place == fences.end()) return;
-  *place = nullptr;
-  fence_count--;
+void remove_protected_range(ProtectedRange& range) {
+  const std::scoped_lock lock(changes);
+  auto* const slot = slot_of(&range);
+  if (slot == ranges.end()) return;
+  *slot = nullptr;
+  protected_range_count--;
   while (readers.load() > 0) std::this_thread::yield();
 }
 
-void announce_opening() {
-  openings++;
-  if (waiters.load() > 0) ::syscall(SYS_futex, &openings, FUTEX_WAKE_PRIVATE, INT32_MAX);
+void notify_unprotected() {
+  unprotect_count++;
+  if (waiters.load() > 0) ::syscall(SYS_futex, &unprotect_count, FUTEX_WAKE_PRIVATE, INT32_MAX);
 }
 
-bool is_fence_awaited() { return waiters.load() > 0; }
+bool has_blocked_threads() { return waiters.load() > 0; }
 
-void pass_fences(ConstBytes bytes, bool writes) {
-  for (uint32_t seen = openings.load(); is_stopped(bytes, writes); seen = openings.load()) {
+void wait_until_accessible(ConstBytes bytes, bool writes) {
+  for (uint32_t seen = unprotect_count.load(); is_blocked(bytes, writes);
+       seen = unprotect_count.load()) {
     waiters++;
-    ::syscall(SYS_futex, &openings, FUTEX_WAIT_PRIVATE, seen, nullptr);
+    ::syscall(SYS_futex, &unprotect_count, FUTEX_WAIT_PRIVATE, seen, nullptr);
     waiters--;
   }
 }

@@ -5,37 +5,37 @@
 
 #include "util/bytes.hpp"
 
-// The process's page faults, and the fences that cause them. All but `raise_fence` and
-// `remove_fence` may be called in a signal handler.
+// The process's SIGSEGV handler, and the protected ranges whose faults it handles. A signal handler
+// may call everything except `add_protected_range` and `remove_protected_range`.
 namespace tsmpi {
 
 /// Pages that the program may not use yet.
-class Fence {
+class ProtectedRange {
  public:
-  Fence() = default;
-  Fence(const Fence&) = delete;
-  Fence& operator=(const Fence&) = delete;
-  virtual ~Fence() = default;
+  ProtectedRange() = default;
+  ProtectedRange(const ProtectedRange&) = delete;
+  ProtectedRange& operator=(const ProtectedRange&) = delete;
+  virtual ~ProtectedRange() = default;
 
-  /// Whether it may yet change the protection of any of these bytes.
+  /// Whether this range may still change the protection of any of these bytes.
   [[nodiscard]] virtual bool claims(ConstBytes bytes) const = 0;
-  /// A thread wants these bytes. Returns whether it has to wait.
-  virtual bool stops(ConstBytes bytes, bool writes) = 0;
+  /// Called when a thread wants to access these bytes. Returns whether it has to wait.
+  virtual bool blocks(ConstBytes bytes, bool writes) = 0;
 };
 
-/// Comes before the pages are protected. Returns false if their faults could not be handled.
-bool raise_fence(Fence& fence, ConstBytes pages);
-/// Comes after they have all opened. No thread uses the fence afterwards.
-void remove_fence(Fence& fence);
-/// Follows every opening of pages.
-void announce_opening();
+/// Call it before protecting the pages. Returns false if their faults could not be handled.
+bool add_protected_range(ProtectedRange& range, ConstBytes pages);
+/// Call it after unprotecting all the pages. No thread uses the range once it returns.
+void remove_protected_range(ProtectedRange& range);
+/// Wakes the blocked threads. Call it whenever pages have been unprotected.
+void notify_unprotected();
 
-/// Only faults.cpp changes it. It is here because every call of the engine reads it.
-inline std::atomic<uint32_t> fence_count = 0;
-inline bool has_fences() { return fence_count.load() > 0; }
-/// Whether a thread is waiting at one.
-bool is_fence_awaited();
-/// Waits until the bytes can be used, also by a system call.
-void pass_fences(ConstBytes bytes, bool writes);
+/// Only faults.cpp writes it. It is in the header because every call into the engine reads it.
+inline std::atomic<uint32_t> protected_range_count = 0;
+inline bool has_protected_ranges() { return protected_range_count.load() > 0; }
+/// Whether any thread is blocked on a protected page.
+bool has_blocked_threads();
+/// Blocks until the bytes are unprotected, so that even a system call can use them.
+void wait_until_accessible(ConstBytes bytes, bool writes);
 
 }  // namespace tsmpi

@@ -10,7 +10,7 @@
 
 namespace tsmpi {
 
-/// A half-open range of page numbers.
+/// A half-unprotect range of page numbers.
 struct PageRange {
   uint64_t first = 0;
   uint64_t end = 0;
@@ -22,7 +22,7 @@ struct PageRange {
   }
 };
 
-/// The pages that a buffer lies on, numbered from its first.
+/// The pages that a buffer overlaps, numbered from 0.
 class Pages {
  public:
   explicit Pages(Bytes buffer) : buffer_(buffer), lead_(address_of(buffer.data()) % size_) {}
@@ -33,12 +33,12 @@ class Pages {
   [[nodiscard]] uint64_t lead() const { return lead_; }
   [[nodiscard]] PageRange all() const { return under(buffer_); }
 
-  /// Those that hold nothing else.
+  /// The pages that lie entirely within the buffer.
   [[nodiscard]] PageRange whole() const {
     return {.first = lead_ > 0 ? 1U : 0U, .end = (lead_ + buffer_.size()) / size_};
   }
 
-  /// Those of them that any of these bytes lie on.
+  /// The buffer's pages that overlap `bytes`.
   [[nodiscard]] PageRange under(ConstBytes bytes) const {
     const uintptr_t base = address_of(buffer_.data()) - lead_;
     const uintptr_t start = std::max(address_of(bytes.data()), base);
@@ -52,7 +52,7 @@ class Pages {
     return {buffer_.data() - lead_ + range.first * size_, (range.end - range.first) * size_};
   }
 
-  /// What a page has of a range of the buffer.
+  /// The intersection of a page with a range of the buffer.
   [[nodiscard]] Bytes part(uint64_t page, Bytes range) const {
     const Bytes own = bytes({.first = page, .end = page + 1});
     return {std::max(own.data(), range.data()),
@@ -64,7 +64,9 @@ class Pages {
   }
 
  private:
-  static uintptr_t address_of(const std::byte* place) { return reinterpret_cast<uintptr_t>(place); }
+  static uintptr_t address_of(const std::byte* pointer) {
+    return reinterpret_cast<uintptr_t>(pointer);
+  }
 
   Bytes buffer_;
   uint64_t size_ = page_bytes();

@@ -26,7 +26,7 @@ void Pmix::call(const char* name, Arguments... arguments) const {
     throw std::runtime_error(name + (" failed with status " + std::to_string(status)));
 }
 
-// Its plug-ins look for its symbols in the global scope.
+// RTLD_GLOBAL, because libpmix's plug-ins look up its symbols in the global scope.
 Pmix::Pmix(const std::string& library)
     : library_(::dlopen(library.c_str(), RTLD_NOW | RTLD_GLOBAL)) {
   // NOLINTNEXTLINE(concurrency-mt-unsafe): each thread has its own message.
@@ -61,7 +61,7 @@ void Pmix::put(const std::string& key, const std::string& text) const {
 
 void Pmix::fence() const {
   call("PMIx_Commit");
-  // The values go to each host's server now, so that they can be had after their rank has ended.
+  // Collect the values on every host's server, so that they stay available after their rank exits.
   Info collect{.key = {"pmix.collect"}, .directives = 0, .value = {.type = kBoolean}};
   collect.value.flag = true;
   call("PMIx_Fence", nullptr, kNone, &collect, size_t{1});

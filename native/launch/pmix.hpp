@@ -6,8 +6,8 @@
 
 namespace tsmpi {
 
-/// A client of the launcher's PMIx server. The library is loaded when this is made, so tsmpi builds
-/// and runs without it. Failures throw std::runtime_error.
+/// A client of the launcher's PMIx server. The constructor loads libpmix, so tsmpi builds and runs
+/// without it. Failures throw std::runtime_error.
 class Pmix {
  public:
   explicit Pmix(const std::string& library);

@@ -6,11 +6,10 @@
 #include <stdexcept>
 
 namespace tsmpi {
-namespace {
 
-uint64_t footprint(uint64_t bytes) { return round_up(std::max<uint64_t>(bytes, 1), page_bytes()); }
-
-}  // namespace
+uint64_t Heap::footprint(uint64_t bytes) {
+  return round_up(std::max<uint64_t>(bytes, 1), page_bytes());
+}
 
 void Heap::reserve() {
   const uint64_t capacity = static_cast<uint64_t>(::sysconf(_SC_PHYS_PAGES)) * page_bytes();
@@ -23,7 +22,7 @@ void Heap::reserve() {
 }
 
 Heap::Block Heap::allocate(uint64_t bytes) {
-  const std::scoped_lock inside(mutex_);
+  const std::scoped_lock lock(mutex_);
   if (!file_) reserve();
   const uint64_t needed = footprint(bytes);
   const auto best = gaps_by_size_.lower_bound({needed, 0});
@@ -34,28 +33,28 @@ Heap::Block Heap::allocate(uint64_t bytes) {
   if (size > needed) add_gap(offset + needed, size - needed);
   allocated_bytes_ += needed;
   const Block block{.serial = ++last_serial_, .bytes = {application_.data() + offset, bytes}};
-  blocks_[block.serial] = {.bytes = block.bytes, .holders = 1};
+  blocks_[block.serial] = {.bytes = block.bytes, .references = 1};
   return block;
 }
 
-std::optional<Heap::Block> Heap::hold(Serial serial) {
-  const std::scoped_lock inside(mutex_);
+std::optional<Heap::Block> Heap::retain(Serial serial) {
+  const std::scoped_lock lock(mutex_);
   const auto found = blocks_.find(serial);
   if (found == blocks_.end()) return {};
-  found->second.holders++;
+  found->second.references++;
   return Block{.serial = serial, .bytes = found->second.bytes};
 }
 
-void Heap::let_go(Serial serial) {
-  const std::scoped_lock inside(mutex_);
-  if (--blocks_.at(serial).holders == 0) free(blocks_.extract(serial).mapped().bytes);
+void Heap::release(Serial serial) {
+  const std::scoped_lock lock(mutex_);
+  if (--blocks_.at(serial).references == 0) free(blocks_.extract(serial).mapped().bytes);
 }
 
 void Heap::free(Bytes block) {
   uint64_t offset = offset_in(application_, block.data());
   uint64_t bytes = footprint(block.size());
   allocated_bytes_ -= bytes;
-  // A hole reads as zeros in every mapping, which is what the next allocation promises.
+  // A hole reads as zeros in every mapping, so the next allocation needs no clearing.
   if (::fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
                   static_cast<off_t>(offset), static_cast<off_t>(bytes)) != 0) {
     std::fill_n(engine_.data() + offset, bytes, std::byte{0});

@@ -16,11 +16,11 @@ namespace tsmpi {
 
 /// Page-aligned memory in one sparse file, which other ranks of the host can map.
 ///
-/// The file is mapped twice. The application sees one view, whose pages may be guarded; the engine
-/// and the transports work through the other, which never is.
+/// The file is mapped twice. The application uses one view, whose pages may be protected. The
+/// engine and the transports use the other, which is never protected.
 class Heap {
  public:
-  /// Names a block, and is never given to another.
+  /// Identifies a block. A serial is never reused.
   using Serial = uint64_t;
 
   struct Block {
@@ -29,14 +29,17 @@ class Heap {
     Bytes bytes;
   };
 
-  /// Zeroed memory with one holder. Throws if there is no room.
-  Block allocate(uint64_t bytes);
-  /// Adds a holder, unless the block has lost its last.
-  std::optional<Block> hold(Serial serial);
-  /// With its last holder, a block's pages go back to the system. Any thread may call it.
-  void let_go(Serial serial);
+  /// The bytes that a block of this length takes: a whole number of pages.
+  static uint64_t footprint(uint64_t bytes);
 
-  /// The same bytes in the engine's view. Memory from elsewhere stays as it is.
+  /// Returns zeroed memory with one reference. Throws `std::length_error` if there is no room.
+  Block allocate(uint64_t bytes);
+  /// Adds a reference. Returns nothing if the block has already been freed.
+  std::optional<Block> retain(Serial serial);
+  /// Drops a reference. The last one returns the pages to the system. Any thread may call it.
+  void release(Serial serial);
+
+  /// The same bytes in the engine's view. Memory that is not from the heap is returned unchanged.
   [[nodiscard]] Bytes unguarded(Bytes bytes) const {
     const uint64_t offset = offset_in(application_, bytes.data());
     return offset < application_.size() ? Bytes(engine_.data() + offset, bytes.size()) : bytes;
@@ -51,7 +54,7 @@ class Heap {
   [[nodiscard]] tsmpi_memory describe(Bytes bytes, bool writable) const;
 
   [[nodiscard]] uint64_t allocated_bytes() const {
-    const std::scoped_lock inside(mutex_);
+    const std::scoped_lock lock(mutex_);
     return allocated_bytes_;
   }
 
@@ -60,9 +63,9 @@ class Heap {
     return reinterpret_cast<uintptr_t>(address) - reinterpret_cast<uintptr_t>(view.data());
   }
 
-  struct Held {
+  struct Allocation {
     Bytes bytes;
-    size_t holders;
+    size_t references;
   };
 
   void reserve();
@@ -74,7 +77,7 @@ class Heap {
   Mapping application_;
   Mapping engine_;
   mutable std::mutex mutex_;
-  std::map<Serial, Held> blocks_;
+  std::map<Serial, Allocation> blocks_;
   Serial last_serial_ = 0;
   std::map<uint64_t, uint64_t> gaps_by_offset_;
   std::set<std::pair<uint64_t, uint64_t>> gaps_by_size_;

@@ -15,7 +15,7 @@ template <class T, class Combine>
   auto* result = reinterpret_cast<T*>(target);
   const auto* lower = reinterpret_cast<const T*>(left);
   const auto* upper = reinterpret_cast<const T*>(right);
-  // The target is an operand or apart from it, so no element depends on another.
+  // The target equals an operand or is disjoint from it, so the iterations are independent.
 #if defined(__clang__)
 #pragma clang loop vectorize(assume_safety)
 #else
@@ -26,7 +26,7 @@ template <class T, class Combine>
   }
 }
 
-// One loop, which the compiler vectorises anew for each set of instructions.
+// The same loop, which the compiler vectorises separately for each instruction set.
 
 template <class T, class Combine>
 void portable(std::byte* target, const std::byte* left, const std::byte* right, size_t bytes) {
@@ -85,14 +85,13 @@ struct Logical {
   }
 };
 
-/// As Math.min and Math.max, for which the order of operands makes no difference: NaN wins, and
-/// −0 is below +0.
+/// Behaves as Math.min and Math.max, which are commutative: NaN propagates, and −0 is below +0.
 template <class Before>
 struct Extreme {
   template <class T>
   T operator()(T left, T right) const {
     if constexpr (std::is_floating_point_v<T>) {
-      // Selections without a branch, so that it vectorises.
+      // Branch-free, so that it vectorises.
       const T extreme = Before{}(left, right) ? left : right;
       const T of_equals = Before{}(std::copysign(T{1}, left), T{0}) ? left : right;
       const T ordered = left == right ? of_equals : extreme;

@@ -6,10 +6,10 @@ namespace tsmpi {
 
 RegistrationCache::Entry* RegistrationCache::find(const tsmpi_transport& transport,
                                                   const Need& need) {
-  const auto after = kept_.upper_bound(key_of(need.allocation, &transport, need.range.data()));
-  if (after == kept_.begin()) return nullptr;
+  const auto after = cached_.upper_bound(key_of(need.allocation, &transport, need.range.data()));
+  if (after == cached_.begin()) return nullptr;
   Entry* entry = std::prev(after)->second;
-  return entry->serves(transport, need) ? entry : nullptr;
+  return entry->covers(transport, need) ? entry : nullptr;
 }
 
 RegistrationCache::Entry* RegistrationCache::reuse(Entry& entry) {
@@ -22,15 +22,16 @@ RegistrationCache::Entry* RegistrationCache::acquire(tsmpi_transport& transport,
   if (Entry* hit = find(transport, need)) return reuse(*hit);
   if (is_barred(transport)) return nullptr;
 
-  bool keeps = need.allocation != 0 && need.widened.size() <= limit_;
-  while (keeps && kept_bytes_ + need.widened.size() > limit_) keeps = evict_one();
-  const Bytes range = keeps ? need.widened : need.range;
-  // A buffer that is sent now may well be received into next.
-  const tsmpi_memory memory = heap_.describe(range, need.writable || keeps);
+  bool caches = need.allocation != 0 && need.widened.size() <= limit_;
+  while (caches && cached_bytes_ + need.widened.size() > limit_) caches = evict_one();
+  const Bytes range = caches ? need.widened : need.range;
+  // Register a cached range as writable, because a buffer that is sent is often received into next.
+  const tsmpi_memory memory = heap_.describe(range, need.writable || caches);
   tsmpi_registration registration{};
   while (transport.operations->register_memory(&transport, &memory, &registration) != TSMPI_OK) {
     if (idle_.empty()) return nullptr;
-    for (const uint64_t before = kept_bytes_; before - kept_bytes_ < range.size() && evict_one();) {
+    for (const uint64_t before = cached_bytes_;
+         before - cached_bytes_ < range.size() && evict_one();) {
     }
   }
 
@@ -44,26 +45,26 @@ RegistrationCache::Entry* RegistrationCache::acquire(tsmpi_transport& transport,
            .allocation = need.allocation,
            .uses = 1,
            .writable = memory.writable != 0};
-  if (keeps) keep(entry);
+  if (caches) insert(entry);
   return &entry;
 }
 
-void RegistrationCache::keep(Entry& entry) {
+void RegistrationCache::insert(Entry& entry) {
   const Key key = key_of(entry.allocation, entry.transport, entry.range.data());
-  for (auto next = kept_.lower_bound(key); next != kept_.end();) {
+  for (auto next = cached_.lower_bound(key); next != cached_.end();) {
     Entry& other = *next++->second;
-    if (!entry.serves(*other.transport, {.range = other.range, .allocation = other.allocation}))
+    if (!entry.covers(*other.transport, {.range = other.range, .allocation = other.allocation}))
       break;
     drop(other);
   }
-  entry.kept = true;
-  kept_bytes_ += entry.range.size();
-  kept_.emplace(key, &entry);
+  entry.cached = true;
+  cached_bytes_ += entry.range.size();
+  cached_.emplace(key, &entry);
 }
 
 void RegistrationCache::release(Entry& entry) {
   if (--entry.uses > 0) return;
-  if (entry.kept) {
+  if (entry.cached) {
     idle_.push_back(entry);
   } else {
     destroy(entry);
@@ -71,8 +72,8 @@ void RegistrationCache::release(Entry& entry) {
 }
 
 void RegistrationCache::forget(AllocationId allocation) {
-  auto next = kept_.lower_bound(key_of(allocation, nullptr, nullptr));
-  while (next != kept_.end() && next->second->allocation == allocation) drop(*next++->second);
+  auto next = cached_.lower_bound(key_of(allocation, nullptr, nullptr));
+  while (next != cached_.end() && next->second->allocation == allocation) drop(*next++->second);
 }
 
 bool RegistrationCache::evict_one() {
@@ -87,16 +88,16 @@ void RegistrationCache::evict_all() {
 }
 
 void RegistrationCache::drop(Entry& entry) {
-  kept_.erase(key_of(entry.allocation, entry.transport, entry.range.data()));
-  kept_bytes_ -= entry.range.size();
-  entry.kept = false;
+  cached_.erase(key_of(entry.allocation, entry.transport, entry.range.data()));
+  cached_bytes_ -= entry.range.size();
+  entry.cached = false;
   if (entry.uses > 0) return;
   idle_.remove(entry);
   destroy(entry);
 }
 
 void RegistrationCache::release_put_off() {
-  while (Entry* entry = put_off_.pop_front()) destroy(*entry);
+  while (Entry* entry = deferred_.pop_front()) destroy(*entry);
 }
 
 void RegistrationCache::revoke_all() {
@@ -106,7 +107,7 @@ void RegistrationCache::revoke_all() {
 }
 
 void RegistrationCache::destroy(Entry& entry) {
-  if (is_barred(*entry.transport)) return put_off_.push_back(entry);
+  if (is_barred(*entry.transport)) return deferred_.push_back(entry);
   entry.transport->operations->release_memory(entry.transport, entry.registration.handle);
   statistics_.pinned_bytes -= entry.range.size();
   entry.transport = nullptr;

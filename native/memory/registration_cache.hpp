@@ -10,17 +10,17 @@
 
 namespace tsmpi {
 
-/// Names the allocation that a buffer lies in, and is never given to another. So memory that is
-/// unmapped and mapped again at one address cannot meet its old registration. Zero is for memory
-/// whose life is unknown, which is never cached.
+/// Identifies the allocation that a buffer lies in. An id is never reused, so memory that is
+/// unmapped and mapped again at the same address cannot match a stale registration. Zero is for
+/// memory whose lifetime is unknown, which is never cached.
 using AllocationId = int32_t;
 
-/// Registers memory with transports, and keeps registrations for reuse up to a limit in bytes.
+/// Registers memory with transports, and caches the registrations up to a limit in bytes.
 class RegistrationCache {
  public:
   struct Need {
     Bytes range;
-    /// What to register instead if the entry is kept. It holds `range`.
+    /// The range to register if the entry will be cached. It contains `range`.
     Bytes widened;
     AllocationId allocation;
     bool writable;
@@ -28,16 +28,16 @@ class RegistrationCache {
 
   struct Entry {
     std::array<Link<Entry>, 1> links;
-    /// Null once it has been released.
+    /// Null once the entry has been released.
     tsmpi_transport* transport = nullptr;
     tsmpi_registration registration{};
     Bytes range;
     AllocationId allocation = 0;
     uint32_t uses = 0;
     bool writable = false;
-    bool kept = false;
+    bool cached = false;
 
-    [[nodiscard]] bool serves(const tsmpi_transport& wanted, const Need& need) const {
+    [[nodiscard]] bool covers(const tsmpi_transport& wanted, const Need& need) const {
       return transport == &wanted && allocation == need.allocation &&
              (writable || !need.writable) &&
              fits(static_cast<uint64_t>(need.range.data() - range.data()), need.range.size(),
@@ -59,18 +59,18 @@ class RegistrationCache {
 
   void set_limit(uint64_t bytes) { limit_ = bytes; }
 
-  /// Whether this is a signal handler, in which the transport can neither register nor release.
+  /// Whether the transport is in a signal handler, and cannot register or release memory there.
   static bool is_barred(const tsmpi_transport& transport) {
     return transport.in_handler != 0 && transport.registers_in_handler == 0;
   }
 
-  /// Null if the transport is barred, or refuses even after every idle entry has gone.
+  /// Returns null if `is_barred`, or if registration fails even after evicting every idle entry.
   Entry* acquire(tsmpi_transport& transport, const Need& need);
   Entry* reuse(Entry& entry);
   void release(Entry& entry);
-  /// Outside a handler: releases what a barred transport could not.
+  /// Releases the registrations that a signal handler could not. Call it outside a handler.
   void release_put_off();
-  /// Drops the entries of an allocation that has ended.
+  /// Drops the entries of an allocation that has been freed.
   void forget(AllocationId allocation);
   void evict_all();
   /// Releases every entry, in use or not. Nothing may be called afterwards.
@@ -85,23 +85,24 @@ class RegistrationCache {
   }
 
   Entry* find(const tsmpi_transport& transport, const Need& need);
-  void keep(Entry& entry);
+  void insert(Entry& entry);
   bool evict_one();
-  /// Takes an entry out of the cache. One that is in use lasts until its release.
+  /// Removes an entry from the cache. If it is in use, it stays registered until its last
+  /// `release`.
   void drop(Entry& entry);
   void destroy(Entry& entry);
 
   const Heap& heap_;
   Statistics statistics_;
   uint64_t limit_ = 0;
-  uint64_t kept_bytes_ = 0;
+  uint64_t cached_bytes_ = 0;
   Pool<Entry> entries_;
-  /// No range here holds another, so only the last that starts at or before an address can cover
-  /// it.
-  safe::Map<Key, Entry*> kept_;
-  /// From the least recently used.
+  /// No cached range contains another. So only the last range that starts at or before an address
+  /// can cover a request for that address.
+  safe::Map<Key, Entry*> cached_;
+  /// The cached entries that are not in use, least recently used first.
   List<Entry> idle_;
-  List<Entry> put_off_;
+  List<Entry> deferred_;
 };
 
 }  // namespace tsmpi

@@ -11,13 +11,13 @@
 
 namespace tsmpi {
 
-/// Scratch from the heap, which neighbours can map. Blocks are kept for their next use, since a
-/// fresh page costs every rank that reads it a fault.
+/// Scratch blocks from the heap, which other ranks of the host can map. Blocks are cached for
+/// reuse, because a fresh page costs a page fault in every rank that reads it.
 class SharedBlocks {
  public:
   explicit SharedBlocks(Heap& heap) : heap_(heap) {}
 
-  /// Not for a signal handler. Nothing if there is no memory.
+  /// Returns nothing if there is no memory. A signal handler must not call it.
   std::optional<Heap::Block> take(uint64_t bytes) {
     const uint64_t wanted = std::bit_ceil(bytes);
     const auto found = std::ranges::find(idle_.rbegin(), idle_.rend(), wanted, size_of);
@@ -36,19 +36,18 @@ class SharedBlocks {
     idle_bytes_ += size_of(block);
   }
 
-  /// Of all blocks, taken or not.
+  /// The size of all blocks, in use or idle.
   [[nodiscard]] uint64_t bytes() const { return bytes_; }
 
  private:
-  static constexpr uint64_t kMostIdleBytes = uint64_t{64} << 20;
+  static constexpr uint64_t kMaxIdleBytes = uint64_t{64} << 20;
 
   static uint64_t size_of(const Heap::Block& block) { return block.bytes.size(); }
-  static uint64_t footprint(uint64_t bytes) { return round_up(bytes, page_bytes()); }
 
   std::optional<Heap::Block> allocate(uint64_t bytes) {
     try {
       const Heap::Block block = heap_.allocate(bytes);
-      bytes_ += footprint(bytes);
+      bytes_ += Heap::footprint(bytes);
       return block;
     } catch (const std::exception&) {
       return {};
@@ -56,15 +55,15 @@ class SharedBlocks {
   }
 
   void trim() {
-    for (; idle_bytes_ > kMostIdleBytes; idle_.erase(idle_.begin())) {
+    for (; idle_bytes_ > kMaxIdleBytes; idle_.erase(idle_.begin())) {
       idle_bytes_ -= size_of(idle_.front());
-      bytes_ -= footprint(size_of(idle_.front()));
-      heap_.let_go(idle_.front().serial);
+      bytes_ -= Heap::footprint(size_of(idle_.front()));
+      heap_.release(idle_.front().serial);
     }
   }
 
   Heap& heap_;
-  /// From the longest unused.
+  /// Least recently used first.
   safe::Vector<Heap::Block> idle_;
   uint64_t idle_bytes_ = 0;
   uint64_t bytes_ = 0;

@@ -11,11 +11,11 @@ add_library(engine OBJECT
   engine/operations.cpp
   engine/progress.cpp
   engine/threads.cpp
-  guard/backstage.cpp
+  guard/access_recorder.cpp
   guard/faults.cpp
-  guard/guard.cpp
-  guard/keeper.cpp
-  guard/trace.cpp
+  guard/guard_progress_thread.cpp
+  guard/page_guard.cpp
+  guard/shadow_mapping.cpp
   memory/heap.cpp
   memory/reduce.cpp
   memory/registration_cache.cpp
@@ -32,13 +32,13 @@ add_library(engine OBJECT
   pml/sentinel_steps.cpp
   pml/transfer_executor.cpp
   pml/transfer_steps.cpp
-  progress/alarm.cpp
-  progress/collaborator.cpp
-  progress/helper.cpp
-  progress/interrupter.cpp
-  progress/sentry.cpp
-  progress/signal_line.cpp
-  progress/turn.cpp
+  progress/progress_pass.cpp
+  progress/progress_thread.cpp
+  progress/rt_signal.cpp
+  progress/signal_driver.cpp
+  progress/timer_driver.cpp
+  progress/wakeup_thread.cpp
+  progress/work_stealing_driver.cpp
   sched/plan.cpp
   sched/scheduler.cpp)
 

@@ -8,17 +8,17 @@
 
 #include "btl/common/mux.hpp"
 #include "btl/tcp/transport.hpp"
-#include "progress/alarm.hpp"
-#include "progress/collaborator.hpp"
-#include "progress/helper.hpp"
-#include "progress/interrupter.hpp"
+#include "progress/progress_thread.hpp"
+#include "progress/signal_driver.hpp"
+#include "progress/timer_driver.hpp"
+#include "progress/work_stealing_driver.hpp"
 #include "test/rank.hpp"
 
 namespace tsmpi::test {
 namespace {
 
 using namespace std::chrono_literals;
-using MakeDriver = std::function<std::unique_ptr<Driver>(Engine&, size_t seat)>;
+using MakeDriver = std::function<std::unique_ptr<Driver>(Engine&, size_t index)>;
 
 constexpr int32_t kRounds = 60;
 constexpr int32_t kMessagesPerRound = 4;
@@ -97,22 +97,22 @@ struct Traffic {
 void run(std::span<Rank* const> ranks, const MakeDriver& make) {
   std::vector<std::atomic<int32_t>> finished(ranks.size());
   std::vector<std::jthread> threads;
-  for (size_t seat = 0; seat < ranks.size(); seat++) {
-    threads.emplace_back([&, seat] {
-      Rank& rank = *ranks[seat];
+  for (size_t index = 0; index < ranks.size(); index++) {
+    threads.emplace_back([&, index] {
+      Rank& rank = *ranks[index];
       Engine& engine = rank.engine;
-      Traffic traffic{rank, rank.client, engine.main_thread(), static_cast<int32_t>(seat ^ 1)};
+      Traffic traffic{rank, rank.client, engine.main_thread(), static_cast<int32_t>(index ^ 1)};
       if (ranks.size() == 2)
         traffic.allreduce = engine.add_plan(
-            Plan::load(plans_in("TEST_ALLREDUCE")[seat], PlanRole::Collective, "sum"));
-      engine.set_driver(make(engine, seat));
+            Plan::load(plans_in("TEST_ALLREDUCE")[index], PlanRole::Collective, "sum"));
+      engine.set_driver(make(engine, index));
       for (int32_t number = 0; number < kRounds; number++) {
         traffic.round(number, [&] {
           // The first round makes the connections, and every third has nobody away.
-          const bool away = number % 3 == 1 + static_cast<int32_t>(seat % 2);
-          while (away && finished[seat ^ 1] <= number) std::this_thread::sleep_for(100us);
+          const bool away = number % 3 == 1 + static_cast<int32_t>(index % 2);
+          while (away && finished[index ^ 1] <= number) std::this_thread::sleep_for(100us);
         });
-        finished[seat] = number + 1;
+        finished[index] = number + 1;
       }
       do {
         const Engine::LockGuard call(engine, engine.main_thread());
@@ -154,42 +154,43 @@ void over_shared_sockets(const MakeDriver& make) {
   run(all, make);
 }
 
-std::unique_ptr<Driver> helper(Engine& engine, size_t seat) {
+std::unique_ptr<Driver> progress_thread(Engine& engine, size_t index) {
   // One is eager and busy, so that operations go through its queue.
-  const HelperOptions patient{.delay = 20us, .max_delay = 500us};
-  return std::make_unique<Helper>(engine, seat == 0 ? HelperOptions{.linger = 200us} : patient);
+  const ProgressThreadOptions patient{.delay = 20us, .max_delay = 500us};
+  return std::make_unique<ProgressThread>(
+      engine, index == 0 ? ProgressThreadOptions{.linger = 200us} : patient);
 }
 
-std::unique_ptr<Driver> interrupter(Engine& engine, size_t /*seat*/) {
-  return std::make_unique<Interrupter>(
-      engine, InterrupterOptions{.delay = 10us, .limits = {.slice = 100us}});
+std::unique_ptr<Driver> signal_driver(Engine& engine, size_t /*index*/) {
+  return std::make_unique<SignalDriver>(
+      engine, SignalDriverOptions{.delay = 10us, .limits = {.slice = 100us}});
 }
 
-std::unique_ptr<Driver> alarm(Engine& engine, size_t /*seat*/) {
-  return std::make_unique<Alarm>(
-      engine, AlarmOptions{.delays = std::vector<Clock::duration>(1'000'000, 200us)});
+std::unique_ptr<Driver> timer_driver(Engine& engine, size_t /*index*/) {
+  return std::make_unique<TimerDriver>(
+      engine, TimerDriverOptions{.delays = std::vector<Clock::duration>(1'000'000, 200us)});
 }
 
-const Case kHelper("a helper advances a rank that is away", [] {
-  over_shared_memory(helper);
-  over_shared_sockets(helper);
+const Case kHelper("a progress thread advances a rank that is away", [] {
+  over_shared_memory(progress_thread);
+  over_shared_sockets(progress_thread);
 });
 
-const Case kInterrupter("so does a signal from a helper", [] {
-  over_shared_memory(interrupter);
-  over_shared_sockets(interrupter);
+const Case kInterrupter("so does a signal from a progress thread", [] {
+  over_shared_memory(signal_driver);
+  over_shared_sockets(signal_driver);
 });
 
 const Case kAlarm("so does a timer", [] {
-  over_shared_memory(alarm);
-  over_shared_sockets(alarm);
+  over_shared_memory(timer_driver);
+  over_shared_sockets(timer_driver);
 });
 
 const Case kCollaborator("so does a neighbour that waits", [] {
   for (const auto over : {over_shared_memory, over_shared_sockets}) {
-    const auto team = std::make_shared<Team>(4);
-    over([&](Engine& engine, size_t seat) {
-      return std::make_unique<Collaborator>(engine, team, seat, seat / 2);
+    const auto group = std::make_shared<StealGroup>(4);
+    over([&](Engine& engine, size_t index) {
+      return std::make_unique<WorkStealingDriver>(engine, group, index, index / 2);
     });
   }
 });
@@ -200,7 +201,7 @@ const Case kAttached("threads that have attached to a rank all get their message
   for (Rank* rank : {&pair.first, &pair.second}) {
     {
       const Engine::LockGuard call(rank->engine, rank->engine.main_thread());
-      rank->engine.set_driver(helper(rank->engine, 1));
+      rank->engine.set_driver(progress_thread(rank->engine, 1));
       rank->engine.share();
     }
     for (int32_t tag = 0; tag < 3; tag++) {

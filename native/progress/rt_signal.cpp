@@ -1,4 +1,4 @@
-#include "progress/signal_line.hpp"
+#include "progress/rt_signal.hpp"
 
 #include <unistd.h>
 
@@ -11,14 +11,15 @@
 
 namespace tsmpi {
 
-int SignalLine::claim_number() {
+int RtSignal::claim_number() {
   struct sigaction action {};
   action.sa_sigaction = handle;
   action.sa_flags = SA_SIGINFO | SA_RESTART;
-  // A profiler's signal waits, so that it samples the program's stack. A fault cannot wait.
+  // Block other signals during the handler, so that a profiler samples the program's stack. Faults
+  // cannot be blocked.
   ::sigfillset(&action.sa_mask);
   for (const int fault : {SIGSEGV, SIGBUS, SIGILL, SIGFPE}) ::sigdelset(&action.sa_mask, fault);
-  // Libraries take theirs from the bottom, and debugging tools the very last.
+  // Search downward: libraries claim the lowest real-time signals, and debugging tools the highest.
   for (int number = SIGRTMAX - 1; number >= SIGRTMIN; number--) {
     struct sigaction present {};
     if (::sigaction(number, nullptr, &present) == 0 && present.sa_handler == SIG_DFL &&
@@ -29,16 +30,16 @@ int SignalLine::claim_number() {
   throw std::runtime_error("every real-time signal is taken");
 }
 
-void SignalLine::handle(int /*number*/, siginfo_t* info, void* /*context*/) {
+void RtSignal::handle(int /*number*/, siginfo_t* info, void* /*context*/) {
   const int saved = errno;
-  // Only this process can vouch for the pointer.
+  // Trust the pointer only if this process sent the signal.
   if (info->si_code == SI_TIMER || (info->si_code == SI_QUEUE && info->si_pid == ::getpid())) {
-    static_cast<SignalLine*>(info->si_value.sival_ptr)->on_signal_();
+    static_cast<RtSignal*>(info->si_value.sival_ptr)->on_signal_();
   }
   errno = saved;
 }
 
-SignalLine::SignalLine(std::function<void()> on_signal) : on_signal_(std::move(on_signal)) {
+RtSignal::RtSignal(std::function<void()> on_signal) : on_signal_(std::move(on_signal)) {
   static const int claimed = claim_number();
   number_ = claimed;
   sigset_t own;
@@ -52,11 +53,11 @@ SignalLine::SignalLine(std::function<void()> on_signal) : on_signal_(std::move(o
   if (::timer_create(CLOCK_MONOTONIC, &event, &timer_) != 0) throw_errno("timer_create");
 }
 
-SignalLine::~SignalLine() { ::timer_delete(timer_); }
+RtSignal::~RtSignal() { ::timer_delete(timer_); }
 
-void SignalLine::send() { ::pthread_sigqueue(thread_, number_, {.sival_ptr = this}); }
+void RtSignal::send() { ::pthread_sigqueue(thread_, number_, {.sival_ptr = this}); }
 
-void SignalLine::send_after(std::chrono::nanoseconds delay) const {
+void RtSignal::send_after(std::chrono::nanoseconds delay) const {
   const itimerspec times{.it_interval = {}, .it_value = to_timespec(delay)};
   ::timer_settime(timer_, 0, &times, nullptr);
 }
@@ -64,17 +65,17 @@ void SignalLine::send_after(std::chrono::nanoseconds delay) const {
 std::chrono::nanoseconds measure_signal_cost() {
   using std::chrono::steady_clock;
   constexpr std::chrono::microseconds kDelay{50};
-  std::atomic<bool> came = false;
-  const SignalLine line([&] { came = true; });
+  std::atomic<bool> arrived = false;
+  const RtSignal signal([&] { arrived = true; });
   std::array<std::chrono::nanoseconds, 9> costs{};
   for (std::chrono::nanoseconds& cost : costs) {
-    // It is the time to set the timer, and the longest gap that the signal leaves in a loop.
+    // The cost is the time to set the timer, plus the longest gap that the signal leaves in a loop.
     const auto start = steady_clock::now();
-    line.send_after(kDelay);
+    signal.send_after(kDelay);
     auto last = steady_clock::now();
     const auto setting = last - start;
     for (bool seen = false; !seen;) {
-      seen = came.exchange(false);
+      seen = arrived.exchange(false);
       const auto now = steady_clock::now();
       cost = std::max<std::chrono::nanoseconds>(cost, setting + (now - std::exchange(last, now)));
     }
