@@ -1,37 +1,22 @@
 /** Writes each package's public API to `api/`, where a change to it shows in a diff. */
-import { readFileSync, readdirSync, rmSync } from 'node:fs';
+import { readFileSync, rmSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { CompilerState, Extractor, ExtractorConfig } from '@microsoft/api-extractor';
+import { publicEntryPoints } from './entry-points.ts';
+import type { EntryPoint } from './entry-points.ts';
 import { keepGenerated } from './generated.ts';
 
 const WORK = resolve('build/api');
 
-interface Entry {
-  readonly name: string;
-  readonly folder: string;
-  readonly types: string;
+const entries = publicEntryPoints();
+
+/** `@tsmpi/core/tooling` is reported as `core.tooling`. */
+function reportName({ specifier }: EntryPoint): string {
+  return specifier.replace('@tsmpi/', '').replace('/', '.');
 }
 
-function entriesOf(folder: string): Entry[] {
-  const { name, exports } = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8')) as {
-    name: string;
-    exports: Record<string, { types?: string }>;
-  };
-  return Object.entries(exports).flatMap(([path, { types }]) =>
-    types === undefined || path.startsWith('./internal')
-      ? []
-      : {
-          name: join(name.replace('@tsmpi/', ''), path).replace('/', '.'),
-          folder: resolve(folder),
-          types: resolve(folder, types),
-        },
-  );
-}
-
-const folders = ['.', ...readdirSync('packages').map((name) => join('packages', name))];
-const entries = folders.flatMap(entriesOf);
-
-function configure({ name, folder, types }: Entry): ExtractorConfig {
+function configure(entry: EntryPoint): ExtractorConfig {
+  const { folder, types } = entry;
   const compilerOptions = { module: 'nodenext', strict: true, types: ['node'], skipLibCheck: true };
   return ExtractorConfig.prepare({
     configObjectFullPath: undefined,
@@ -43,7 +28,7 @@ function configure({ name, folder, types }: Entry): ExtractorConfig {
       compiler: { overrideTsconfig: { compilerOptions, files: entries.map(({ types }) => types) } },
       apiReport: {
         enabled: true,
-        reportFileName: name,
+        reportFileName: reportName(entry),
         reportFolder: WORK,
         reportTempFolder: WORK,
         includeForgottenExports: true,
@@ -60,9 +45,9 @@ for (const entry of entries) {
     localBuild: true,
     messageCallback: (message) => void (message.handled = true),
   });
-  // Only the declarations are kept, so that a comment's coming or going is no change.
+  // Only the declarations are kept, so that adding or removing a comment does not change the report.
   const [, report] =
-    /```ts\n([^]*)```/.exec(readFileSync(join(WORK, `${entry.name}.api.md`), 'utf8')) ?? [];
+    /```ts\n([^]*)```/.exec(readFileSync(join(WORK, `${reportName(entry)}.api.md`), 'utf8')) ?? [];
   const lines = report.split('\n').filter((line) => !/^\s*(\/\/|$)/.test(line));
-  keepGenerated(`api/${entry.name}.txt`, `${lines.join('\n')}\n`);
+  keepGenerated(`api/${reportName(entry)}.txt`, `${lines.join('\n')}\n`);
 }
