@@ -1,26 +1,18 @@
-// Builds the package in a folder: declarations with tsc, and code with esbuild. Every rank loads
-// the packages when it starts, and Node takes several times as long over a file for each module.
+// Builds the package in a folder into an empty `dist`: declarations with tsc, and code with esbuild.
+// nx decides when that is needed (see nx.json). The code is bundled because every rank loads it at
+// start-up, and Node takes several times as long to load one file for each module.
 import { spawnSync } from 'node:child_process';
-import {
-  copyFileSync,
-  existsSync,
-  mkdirSync,
-  readFileSync,
-  readdirSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
-import { build } from 'esbuild';
-import { minify } from 'terser';
-import { SCRIPT_PARAMETERS, precompile } from './precompile.js';
+import { build, transform } from 'esbuild';
 
 const folder = resolve(process.argv[2]);
 const dist = join(folder, 'dist');
-const { status } = spawnSync('tsc', ['-b', folder], { stdio: 'inherit' });
-if (status !== 0) process.exit(1);
-
 const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
+
+// `standalone` and `precompiled` list the modules that a job starts from. Each is bundled with the
+// tsmpi packages that it imports, which saves a rank 4 MiB.
+const { standalone = [], precompiled = [], dependencies = {} } = manifest;
 
 /**
  * @param {string[]} names
@@ -44,7 +36,8 @@ function bundle(names, options) {
 }
 
 /**
- * Importing one of Node's modules loads all that it would otherwise load on first use.
+ * Replaces each import from a built-in module by a look-up of that one name. A real `import` would
+ * evaluate all of the module's exports, including those that Node loads only on first use.
  * @type {import('esbuild').Plugin}
  */
 const lazyBuiltins = {
@@ -68,66 +61,57 @@ const lazyBuiltins = {
   },
 };
 
-/**
- * Every rank keeps the source, and one character beyond ASCII would double its size. Only local names
- * are shortened, so that stack traces stay readable.
- * @param {{ path: string, text: string }} file
- */
-async function shorten({ path, text }) {
-  const { code = '' } = await minify(text, {
-    module: true,
-    mangle: { toplevel: false, module: false },
-    keep_classnames: true,
-    compress: false,
-    format: { ascii_only: true, comments: false, max_line_len: 100 },
-  });
-  // Above an uncaught error Node quotes the line that threw it, unless that holds these words.
-  const quiet = 'throw/*node-do-not-add-exception-line*/';
-  return { path, contents: code.replace(/throw (?=new MpiError|this\.value)/g, quiet) };
-}
-
-// `standalone` and `precompiled` list the modules that a job starts from. Each takes in the tsmpi
-// packages that it uses, which saves a rank 4 MiB.
-const { standalone = [], precompiled = [], dependencies = {} } = manifest;
-const whole = {
+const WITH_DEPENDENCIES = {
   plugins: [lazyBuiltins],
   external: Object.keys(dependencies).filter((name) => !/^(@tsmpi\/|commander$)/.test(name)),
-  minifySyntax: true,
+  // esbuild drops all comments only together with the whitespace. `readable` puts that back.
+  minifyWhitespace: true,
+  legalComments: /** @type {const} */ ('none'),
 };
+
+/**
+ * Lays out a bundle one statement to a line, with its names unchanged: a stack trace shows those
+ * names, and Node quotes the line that threw. Every rank keeps the text in memory, where a single
+ * character beyond ASCII would double its size.
+ * @param {{ path: string, text: string }} file
+ */
+async function readable({ path, text }) {
+  const { code } = await transform(text, { target: 'node20' });
+  const line = code.split('\n').find((line) => /\P{ASCII}/u.test(line));
+  if (line) throw new Error(`${path} must be ASCII. Use a \\u escape in:\n${line}`);
+  return { path, contents: code };
+}
 
 /** @param {string} file */
 async function buildPrecompiled(file) {
+  // It loads TypeScript, which most packages' builds can do without.
+  const { META_PARAMETER, precompile } = await import('./precompile.js');
   const names = [file.replace(/\.c?js$/, '')];
-  const [{ exports, imports }] = Object.values((await bundle(names, whole)).metafile.outputs);
+  const { outputs } = (await bundle(names, WITH_DEPENDENCIES)).metafile;
+  const [{ exports, imports }] = Object.values(outputs);
   const needed = imports.find(({ kind }) => kind !== 'dynamic-import');
   if (needed) throw new Error(`${file} can load ${needed.path} only by import().`);
-  const define = { 'import.meta': SCRIPT_PARAMETERS.meta };
-  const [script] = (await bundle(names, { ...whole, format: 'cjs', define })).outputFiles;
-  const { contents } = await shorten(script);
-  const code = contents.replace(/\bimport\(/g, () => `${SCRIPT_PARAMETERS.import}(`);
-  return precompile(join(dist, file), code, exports);
+  const define = { 'import.meta': META_PARAMETER };
+  const { outputFiles } = await bundle(names, { ...WITH_DEPENDENCIES, format: 'cjs', define });
+  return precompile(join(dist, file), (await readable(outputFiles[0])).contents, exports);
 }
+
+rmSync(dist, { recursive: true, force: true });
+if (spawnSync('tsc', ['--project', folder], { stdio: 'inherit' }).status !== 0) process.exit(1);
 
 const exported = Object.values(manifest.exports)
   .flatMap((entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default ?? '')?.[1] ?? [])
   .filter((name) => !standalone.includes(name) && !precompiled.includes(`${name}.js`));
 const files = [
   ...(await bundle(exported, { packages: 'external', splitting: true })).outputFiles,
-  ...(await Promise.all((await bundle(standalone, whole)).outputFiles.map(shorten))),
+  ...(await Promise.all((await bundle(standalone, WITH_DEPENDENCIES)).outputFiles.map(readable))),
   ...(await Promise.all(precompiled.map(buildPrecompiled))).flat(),
 ];
+for (const { path, contents } of files) {
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, contents);
+}
 
 if (folder !== process.cwd()) copyFileSync('LICENSE', join(dist, 'LICENSE'));
 if ('commander' in dependencies)
   copyFileSync('node_modules/commander/LICENSE', join(dist, 'LICENSE.commander'));
-
-// An unchanged file keeps its date.
-for (const { path, contents } of files) {
-  mkdirSync(dirname(path), { recursive: true });
-  if (!existsSync(path) || !readFileSync(path).equals(Buffer.from(contents)))
-    writeFileSync(path, contents);
-}
-for (const name of readdirSync(dist, { recursive: true, encoding: 'utf8' })) {
-  const path = join(dist, name);
-  if (/\.(c?js|bytecode)$/.test(name) && !files.some((file) => file.path === path)) rmSync(path);
-}

@@ -1,4 +1,5 @@
-// Installs what is missing and builds what has changed. It runs first, so it is JavaScript.
+// Checks for the compilers, installs the dependencies if the lock file has changed, and lets nx build.
+// It is JavaScript, because it runs before anything is installed.
 import { spawnSync } from 'node:child_process';
 import {
   copyFileSync,
@@ -61,7 +62,7 @@ function run(command, ...words) {
 function install() {
   const lock = readFileSync('package-lock.json', 'utf8');
   if (existsSync(INSTALLED_LOCK) && readFileSync(INSTALLED_LOCK, 'utf8') === lock) return;
-  // An npm that runs this as a step of its own install has put the packages in place.
+  // When npm runs this as the last step of an install, the packages are already in place.
   if (process.env.npm_lifecycle_event !== 'prepare') {
     console.error('Installing dependencies…');
     run('npm', 'ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund');
@@ -69,7 +70,7 @@ function install() {
   writeFileSync(INSTALLED_LOCK, lock);
 }
 
-/** esbuild's install script makes this a hard link, which npm packs, but then does not unpack. */
+/** esbuild's install script makes this file a hard link. npm packs such a link, but does not unpack it. */
 function copyHardLink() {
   const path = 'node_modules/esbuild/bin/esbuild';
   if (statSync(path).nlink === 1) return;

@@ -1,15 +1,36 @@
-// Compiling takes a third of a job's start, and Node 20 keeps bytecode only for scripts. So the code
-// that every job loads is a script with its bytecode beside it, and a short module that runs it.
-import { existsSync, readFileSync } from 'node:fs';
+// Compiling JavaScript takes a third of a job's start-up, and Node 20 can cache bytecode only for
+// scripts. So an entry that every job loads becomes a script, its bytecode, and a module that runs them.
 import { basename, relative } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
+import ts from 'typescript';
 
-/** What a script gets in place of the things that only a module has. */
-export const SCRIPT_PARAMETERS = { meta: '$meta', import: '$import' };
+// A script has no `import.meta` and no working `import()`, so its module passes them as arguments.
+export const META_PARAMETER = '$meta';
+const IMPORT_PARAMETER = '$import';
 
 /**
- * Bytecode suits only the build of Node that made it.
+ * Turns each `import(…)` into a call of the parameter. The parser finds them, so strings, comments
+ * and methods of that name stay as they are.
+ * @param {string} code
+ */
+function redirectImports(code) {
+  const file = ts.createSourceFile('script.js', code, ts.ScriptTarget.Latest);
+  let [result, copied] = ['', 0];
+  /** @param {ts.Node} node */
+  const visit = (node) => {
+    if (node.kind === ts.SyntaxKind.ImportKeyword) {
+      result += code.slice(copied, node.getStart(file)) + IMPORT_PARAMETER;
+      copied = node.end;
+    }
+    node.forEachChild(visit);
+  };
+  visit(file);
+  return result + code.slice(copied);
+}
+
+/**
+ * Bytecode is valid only for the build of Node that made it, so its file name identifies that build.
  * @param {string} script
  */
 function bytecodePath(script) {
@@ -18,7 +39,7 @@ function bytecodePath(script) {
 }
 
 /**
- * Returns a script's exports. Its text goes into the short module, with that of `bytecodePath`.
+ * Runs a script and returns its exports. This function and `bytecodePath` are copied into the module as text.
  * @param {string} filename
  * @param {{ url: string }} meta
  */
@@ -28,7 +49,7 @@ function runScript(filename, meta) {
   try {
     cachedData = fs.readFileSync(bytecodePath(filename));
   } catch {
-    // This Node compiles the script itself.
+    // There is no bytecode for this build of Node, so it compiles the script.
   }
   const script = new vm.Script(fs.readFileSync(filename, 'latin1'), { filename, cachedData });
   const module = { exports: {} };
@@ -44,31 +65,28 @@ function compileWhole(source, path) {
   setFlagsFromString('--no-lazy');
   // Node 20 shows this name in stack traces, wherever the file is installed. `findCaller` knows it.
   const script = new Script(source, { filename: `tsmpi:${relative('.', path)}` });
-  // V8 takes bytecode only under the flags with which it was saved.
+  // V8 accepts bytecode only if the flags are the same as when it was saved.
   setFlagsFromString('--lazy');
   return script.createCachedData();
 }
 
 /**
  * The three files for one entry.
- * @param {string} path Of the short module, which is CommonJS if it ends in `.cjs`.
+ * @param {string} path The module's path, which is CommonJS if it ends in `.cjs`.
  * @param {string} code CommonJS in ASCII, which requires nothing.
  * @param {string[]} names What an ES module is to export.
  */
 export function precompile(path, code, names) {
   const script = path.replace(/\.c?js$/, '.script.js');
-  const parameters = ['module', ...Object.values(SCRIPT_PARAMETERS)].join(', ');
-  const source = `(function (${parameters}) { 'use strict';\n${code}\n})`;
+  const parameters = `module, ${META_PARAMETER}, ${IMPORT_PARAMETER}`;
+  const source = `(function (${parameters}) { 'use strict';\n${redirectImports(code)}\n})`;
   const start = path.endsWith('.cjs')
     ? `const url = require('node:url').pathToFileURL(__filename).href;
 module.exports = runScript(__dirname + '/${basename(script)}', { url });`
     : `export const { ${names.join(', ')} } =
   runScript(import.meta.dirname + '/${basename(script)}', import.meta);`;
-  // No two runs give the same bytes, and an unchanged file is to keep its date.
-  const bytecode = bytecodePath(script);
-  const isCurrent = [bytecode, script].every(existsSync) && readFileSync(script, 'utf8') === source;
   return [
-    { path: bytecode, contents: isCurrent ? readFileSync(bytecode) : compileWhole(source, script) },
+    { path: bytecodePath(script), contents: compileWhole(source, script) },
     { path: script, contents: source },
     { path, contents: `${bytecodePath}\n\n${runScript}\n\n${start}\n` },
   ];

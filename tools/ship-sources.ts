@@ -1,4 +1,4 @@
-/** Puts into each native package the sources of its addon, for machines that the binary does not fit. */
+/** Copies the sources of each addon into its package, for machines on which the shipped binary does not load. */
 import { cpSync, existsSync, readFileSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 
@@ -22,7 +22,7 @@ const NODE_HEADERS = {
   'node-api-headers': ['LICENSE'],
 };
 
-/** These files, and all that they list or include. */
+/** These files, and every file that they list or include, directly or not. */
 function withSources(files: readonly string[]): Set<string> {
   const found = new Set(files);
   for (const file of found) {
@@ -36,16 +36,14 @@ function withSources(files: readonly string[]): Set<string> {
   return found;
 }
 
-export function shipSources(): void {
-  for (const [name, parts] of Object.entries(PARTS)) {
-    const target = join('packages', name, 'build/source');
-    rmSync(target, { recursive: true, force: true });
-    const sources = withSources(parts.map((part) => `native/targets/${part}.cmake`));
-    for (const file of ['CMakeLists.txt', 'native/CMakeLists.txt', ...sources])
-      cpSync(file, join(target, file));
-    for (const [folder, files] of Object.entries(NODE_HEADERS))
-      for (const file of files)
-        cpSync(join('node_modules', folder, file), join(target, 'node', file));
-    cpSync('tools/shipped/build.js', join(target, 'build.js'));
-  }
+for (const [name, parts] of Object.entries(PARTS)) {
+  const target = join('packages', name, 'build/source');
+  rmSync(target, { recursive: true, force: true });
+  const sources = withSources(parts.map((part) => `native/targets/${part}.cmake`));
+  for (const file of ['CMakeLists.txt', 'native/CMakeLists.txt', ...sources])
+    cpSync(file, join(target, file));
+  for (const [folder, files] of Object.entries(NODE_HEADERS))
+    for (const file of files)
+      cpSync(join('node_modules', folder, file), join(target, 'node', file));
+  cpSync('tools/shipped/build.js', join(target, 'build.js'));
 }

@@ -9,7 +9,7 @@ const NANOSECONDS = new Map([
 
 /** Reads `800ns`, `200us`, `1.5 ms`, `2s`, `5m` or `1h`, and gives it in `unit`. A number alone is in `bareUnit`. */
 export function parseTime(text: string, unit: string, bareUnit: string = unit): number | undefined {
-  const [, amount, given] = /^(\d*\.?\d+)\s*(\D*)$/.exec(text.replace(/[uμ]s$/, 'µs')) ?? [];
+  const [, amount, given] = /^(\d*\.?\d+)\s*(\D*)$/.exec(text.replace(/[u\u03bc]s$/, 'µs')) ?? [];
   const [from, to] = [NANOSECONDS.get(given || bareUnit), NANOSECONDS.get(unit)];
   const time = from && to ? (Number(amount) * from) / to : NaN;
   return Number.isFinite(time) ? time : undefined;

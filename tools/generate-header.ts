@@ -1,12 +1,8 @@
-/** Generates the constants that C++ shares with TypeScript, and builds the addons. */
-import { execFileSync } from 'node:child_process';
-import { existsSync, mkdirSync, readFileSync, writeFileSync } from 'node:fs';
-import { availableParallelism } from 'node:os';
+/** Writes the constants that both languages need, which are defined in TypeScript, as a C++ header. */
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { shipSources } from './ship-sources.ts';
 
 const SOURCES = ['packages/component/src/plan/codes.ts', 'packages/pml/src/abi.ts'];
-const HEADER = 'build/generated/abi.hpp';
 
 type Constants = Record<string, number | Record<string, number>>;
 
@@ -36,18 +32,6 @@ async function generateHeader(): Promise<string> {
   ].join('\n\n');
 }
 
-// An unchanged header keeps its date, so that nothing is compiled again.
-const header = await generateHeader();
-if (!existsSync(HEADER) || readFileSync(HEADER, 'utf8') !== header) {
-  mkdirSync(dirname(HEADER), { recursive: true });
-  writeFileSync(HEADER, header);
-}
-
-shipSources();
-
-const options = ['--log-level', 'error', '--parallel', `${availableParallelism()}`];
-try {
-  execFileSync('node_modules/.bin/cmake-js', ['build', ...options], { stdio: 'inherit' });
-} catch {
-  process.exitCode = 1; // The compiler has said why.
-}
+const [target] = process.argv.slice(2);
+mkdirSync(dirname(target), { recursive: true });
+writeFileSync(target, await generateHeader());
