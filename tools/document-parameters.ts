@@ -1,4 +1,4 @@
-/** Writes `docs/parameters.md` from what the components say of themselves. */
+/** Writes `docs/parameters.md` from the components' own descriptions of their parameters. */
 import { SOLO_JOB, formatParameter } from '@tsmpi/component';
 import type { Parameter } from '@tsmpi/component';
 import { Settings, Stack } from '@tsmpi/core/internal';

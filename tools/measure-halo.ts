@@ -1,7 +1,7 @@
 /**
- * Times the MHD example's step in each of the solver's modes, in turns in the same job:
+ * Times the MHD example's step in each of the solver's modes, alternately, in the same job:
  *
- *   tsmpi run -n 2 tools/measure-halo.ts 128,64,64 [turns]
+ *   tsmpi run -n 2 tools/measure-halo.ts 128,64,64 [rounds]
  */
 import { SOLVER_MODES, init } from 'tsmpi';
 import { UNKNOWNS } from '../examples/mhd/equations.ts';
@@ -9,11 +9,11 @@ import { alfven } from '../examples/mhd/problems.ts';
 import { Simulation } from '../examples/mhd/simulation.ts';
 import { median } from './median.ts';
 
-const TURN_MS = 20;
-const LEAST_STEPS = 2;
+const ROUND_MS = 20;
+const MIN_STEPS = 2;
 
 const { world } = init();
-const [size, turns = '21'] = process.argv.slice(2);
+const [size, roundCount = '21'] = process.argv.slice(2);
 const shape = size.split(',').map(Number);
 
 const entries: { name: string; step: () => void }[] = [];
@@ -52,12 +52,12 @@ function timeOf(step: () => void, steps: number): number {
   step();
   world.barrier();
   const start = performance.now();
-  for (let turn = 0; turn < steps; turn++) step();
+  for (let done = 0; done < steps; done++) step();
   return world.allreduce((performance.now() - start) / steps, 'max');
 }
 
-const steps = Math.max(Math.ceil(TURN_MS / timeOf(entries[0].step, LEAST_STEPS)), LEAST_STEPS);
-const rounds = Array.from({ length: Number(turns) }, () =>
+const steps = Math.max(Math.ceil(ROUND_MS / timeOf(entries[0].step, MIN_STEPS)), MIN_STEPS);
+const rounds = Array.from({ length: Number(roundCount) }, () =>
   entries.map(({ step }) => timeOf(step, steps)),
 );
 for (const [index, { name }] of world.rank === 0 ? entries.entries() : []) {

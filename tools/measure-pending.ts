@@ -18,7 +18,7 @@ function microsecondsEach(count: number): number {
   return (1000 * (performance.now() - start)) / count;
 }
 
-// V8 compiles meanwhile.
+// A warm-up, during which V8 optimizes the code.
 microsecondsEach(500_000);
 for (const count of [1000, 10_000, 100_000, 1_000_000]) {
   const time = median(Array.from({ length: ROUNDS }, () => microsecondsEach(count)));

@@ -79,7 +79,7 @@ const fixed = defaultComponents
     }
   });
 
-/** From the fastest, with the median microseconds of a step. */
+/** The choices, fastest first, each with the median time of a step in microseconds. */
 function measure(
   entries: typeof fixed,
   turns: number,
@@ -102,7 +102,8 @@ function measure(
     .sort((one, other) => one.time - other.time);
 }
 
-// The least of many short measurements is a lucky one, so the best are measured again at length.
+// The minimum of many short measurements is biased low, so the best choices are measured again for
+// longer.
 const labels = { tuned: describe(tuned.tuning), untuned: describe(usual) };
 const again = measure(fixed, 5).filter(
   ({ name }, place) =>

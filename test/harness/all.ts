@@ -1,4 +1,4 @@
-/** Set for the combinations that add little to their neighbours, and together take many minutes. */
+/** Whether to run the combinations that add little coverage, and together take many minutes. */
 export const ALL = Boolean(process.env.TEST_ALL);
 
 /** The first list, and under `TEST_ALL` the second too. */

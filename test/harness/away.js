@@ -4,11 +4,11 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
-/** Only a broken engine comes near it. */
-const PATIENCE_MS = 60_000;
+/** A time limit that only a broken progress engine reaches. */
+const TIME_LIMIT_MS = 60_000;
 
 /** Computes, with no call to the library, until `done()` holds or the time is up. */
-export function computeUntil(done, limitMs = PATIENCE_MS) {
+export function computeUntil(done, limitMs = TIME_LIMIT_MS) {
   const start = performance.now();
   while (!done()) if (performance.now() - start > limitMs) return false;
   return true;

@@ -31,8 +31,8 @@ function add(left, right) {
 }
 
 /**
- * A call as `{ data, args, options, expected }`. `offset` is where the shorter of data and result lies in
- * the longer, if the call is to be in place. `salt` changes the data.
+ * Describes a call as `{ data, args, options, expected, offset }`. For a call in place, `offset` is
+ * where the shorter of the data and the result lies within the longer. `salt` changes the data.
  */
 export function describeCall(
   { rank, size },

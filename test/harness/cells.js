@@ -31,7 +31,7 @@ export function sidesOf(grid, cell) {
   );
 }
 
-/** Which of the whole grid's cells it stands for, or undefined beyond an edge. */
+/** The index in the global grid of a local cell or ghost, or undefined beyond an edge. */
 export function placeOf(grid, cell) {
   const place = cell.map((index, axis) => {
     const [at, cells] = [grid.offset[axis] + index - grid.ghost[axis], grid.shape[axis]];
@@ -62,7 +62,7 @@ export class Labelled {
     return this.one[0];
   }
 
-  /** Sets the own cells, and marks the ghosts. */
+  /** Fills the cells that the rank owns, and marks the ghosts. */
   fill(round) {
     this.cells.forEach((cell, at) => {
       const place = sidesOf(this.grid, cell).some(Boolean) ? undefined : placeOf(this.grid, cell);

@@ -2,7 +2,10 @@ import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { ROOT, execute } from './command.ts';
 
-/** Builds native programs. With settings, that happens in a folder of their own, which it returns. */
+/**
+ * Builds native targets, and returns the build folder. With a name, that is a separate folder with
+ * these settings.
+ */
 export async function buildNative(targets: string[], name = '', settings: string[] = []) {
   const folder = join(ROOT, 'build', name);
   for (const words of [

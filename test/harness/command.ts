@@ -23,7 +23,7 @@ export interface Result {
   lines: string[];
 }
 
-/** Starts a command. At its time limit it is asked to end, then killed, and the result rejects. */
+/** Starts a command. At its time limit it gets SIGTERM and then SIGKILL, and `result` rejects. */
 export function start([command, ...words]: string[], options: Options = {}) {
   const { cwd = ROOT, env, input = '', limitMs = 120_000 } = options;
   const child = spawn(command, words, {
@@ -37,8 +37,8 @@ export function start([command, ...words]: string[], options: Options = {}) {
 
   const result = new Promise<Result>((resolve, reject) => {
     let late = false;
-    const timers = (['SIGTERM', 'SIGKILL'] as const).map((signal, turn) =>
-      setTimeout(() => (late = child.kill(signal) || true), limitMs + 3000 * turn),
+    const timers = (['SIGTERM', 'SIGKILL'] as const).map((signal, index) =>
+      setTimeout(() => (late = child.kill(signal) || true), limitMs + 3000 * index),
     );
     child.on('error', reject).on('close', (code) => {
       timers.forEach(clearTimeout);
@@ -54,12 +54,18 @@ export function execute(words: string[], options?: Options) {
   return start(words, options).result;
 }
 
-/** Runs the real command. Words are given in one string, unless they hold spaces. */
+/**
+ * Runs the real `tsmpi` command. Pass the arguments as one string, or as an array if any has a
+ * space.
+ */
 export function tsmpi(words: string | string[], options?: Options) {
   return execute([...TSMPI, ...(typeof words === 'string' ? words.split(' ') : words)], options);
 }
 
-/** A user's folder with these files and tsmpi installed, which lasts for the current test. */
+/**
+ * Makes a project folder with these files and with tsmpi installed. It is removed when the test
+ * ends.
+ */
 export function project(files: Record<string, string | Buffer>, atEnd = onTestFinished) {
   const folder = mkdtempSync(join(tmpdir(), 'tsmpi-test-'));
   atEnd(() => rmSync(folder, { recursive: true }));
@@ -73,7 +79,7 @@ export function project(files: Record<string, string | Buffer>, atEnd = onTestFi
   return folder;
 }
 
-/** A program whose body has `tsmpi`, `mpi` and `world`. */
+/** The source of a program whose body can use `tsmpi`, `mpi` and `world`. */
 export function program(body: string) {
   return `import * as tsmpi from 'tsmpi'; const mpi = tsmpi.init(); const { world } = mpi;\n${body}`;
 }

@@ -1,5 +1,5 @@
-// Sends and checks messages, and prints every rank's counters. Each argument is a batch that goes at
-// once: lengths in MiB, as in "3,3".
+// Sends and checks messages, and prints every rank's counters. Each argument lists the lengths, in
+// MiB, of messages that are in flight together, as in "3,3".
 import assert from 'node:assert/strict';
 import { init, waitAll } from 'tsmpi';
 

@@ -44,8 +44,9 @@ function extract(list, test) {
 }
 
 /**
- * The script's steps with their numbers and what each must give: a receive or a probe its
- * `message`, a cancel its `target` and whether it `succeeds`. Further steps take up what is left.
+ * Numbers the script's steps, and adds the expected outcome of each: the `message` of a receive or
+ * a probe, and the `target` of a cancel and whether it `succeeds`. Extra steps at the end match
+ * whatever is still pending.
  */
 export function predict(script) {
   const [posted, waiting, steps] = [[], [], []];

@@ -1,7 +1,10 @@
 import { Repertoire, SOLO_JOB } from '@tsmpi/component';
 import { defaultComponents } from 'tsmpi';
 
-/** The engine's tests run real plans, which they get as words in variables. */
+/**
+ * Compiles the plans that the native tests run. They get each plan's words in an environment
+ * variable.
+ */
 export function planVariables(bytes = 200_000) {
   const open = (name: string, scope?: string) => {
     const component = defaultComponents.find(

@@ -1,6 +1,9 @@
 import { readFileSync, readdirSync } from 'node:fs';
 
-/** The live processes that have this in their environment, as all that a job starts do. */
+/**
+ * The live processes with this text in their environment. Every process that a job starts inherits
+ * it.
+ */
 export function processesWith(mark: string) {
   return readdirSync('/proc').filter((pid) => {
     try {

@@ -25,7 +25,7 @@ export async function startRegistry() {
   const url = `http://127.0.0.1:${port}/`;
   writeFileSync(join(home, 'npmrc'), `//127.0.0.1:${port}/:_authToken=none\n`);
 
-  // What an npm script inherits would otherwise go before these settings.
+  // The variables that an npm script inherits would otherwise override these settings.
   const inherited = Object.keys(process.env).filter((name) => /^npm_/i.test(name));
   const env = {
     ...Object.fromEntries(inherited.map((name) => [name, undefined])),

@@ -9,13 +9,13 @@
 #define WORLD MPI_COMM_WORLD
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
-enum { kBatches = 7, kWindow = 64, kDirections = 27, kMostRequests = 2 * kWindow };
+enum { kBatches = 7, kWindow = 64, kDirections = 27, kMaxRequests = 2 * kWindow };
 enum { kPageBytes = 4096 };
 static const double kBatchSeconds = 0.02;
 
 static int rank, size, amount, turn;
 static char *input, *output;
-static MPI_Request requests[kMostRequests];
+static MPI_Request requests[kMaxRequests];
 static int persistent;
 static bool pauses;
 static double paused_seconds;

@@ -17,7 +17,7 @@ function text(x: number, y: number, anchor: string, words: string): string {
   return `<text x="${x}" y="${y}" text-anchor="${anchor}">${words}</text>`;
 }
 
-/** An SVG picture of tsmpi's times over the best peer's. */
+/** An SVG chart of the ratio of tsmpi's time to that of the best other MPI. */
 export function drawChart(bars: readonly Bar[]): string {
   const [level, bottom] = [place(1), TOP + ROW * bars.length];
   const grid = TICKS.flatMap((tick) => [

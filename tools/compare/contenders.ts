@@ -13,7 +13,7 @@ const PYTHON = '/usr/bin/python3';
 const OPEN_MPI =
   'mpirun.openmpi --allow-run-as-root --oversubscribe --mca oob_tcp_if_include lo --mca pml ob1';
 const SHARED = `${OPEN_MPI} --mca btl vader,self`;
-/** Each one's launcher, and its program. */
+/** For each MPI, the command of its launcher and the program that it runs. */
 const PEERS = {
   'Open MPI': [SHARED, './openmpi'],
   'Open MPI, two copies': [`${SHARED} --mca btl_vader_single_copy_mechanism none`, './openmpi'],

@@ -5,7 +5,7 @@ export interface Suite {
   readonly peers: readonly Peer[];
   readonly cases: readonly string[];
   readonly ranks?: number;
-  /** For `tsmpi run`, and for the program. */
+  /** Extra arguments for `tsmpi run`, and for the program. */
   readonly flags?: readonly string[];
   readonly args?: readonly string[];
   /** Whether it runs only when it is named. */
@@ -19,8 +19,11 @@ function of(name: string, ...amounts: number[]): string[] {
   return amounts.map((amount) => `${name}:${amount}`);
 }
 
-function sweep(name: string, least: number): Suite {
-  const sizes = Array.from({ length: Math.log2((64 * MIB) / least) + 1 }, (_, at) => least << at);
+function sweep(name: string, minBytes: number): Suite {
+  const sizes = Array.from(
+    { length: Math.log2((64 * MIB) / minBytes) + 1 },
+    (_, at) => minBytes << at,
+  );
   const summary = `${name} at every power of two`;
   return { summary, peers: C_PEERS, cases: of(name, ...sizes), isLong: true };
 }

@@ -1,5 +1,5 @@
-// Builds this package's addon from the sources beside this file, and likewise that of each
-// neighbouring tsmpi package whose own does not load here.
+// Builds this package's addon from the sources beside this file. It also builds the addon of each
+// neighbouring tsmpi package whose shipped binary does not load on this machine.
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
@@ -9,7 +9,7 @@ import { fileURLToPath } from 'node:url';
 /** Most machines have no use for it, so it is built only by its own script. */
 const OPTIONAL = 'btl-verbs';
 
-/** @param {string} folder A package's. */
+/** @param {string} folder A package's folder. */
 function addonOf(folder) {
   return join(folder, 'build', `${basename(folder)}.node`);
 }

@@ -14,7 +14,10 @@ function findBuildScript(specifier: string, require: NodeJS.Require): string | u
   }
 }
 
-/** Loads a native addon as the module at the URL `from` would find it, and returns its exports. */
+/**
+ * Loads a native addon, resolving `specifier` from the module whose URL is `from`, and returns its
+ * exports.
+ */
 export function loadAddon(specifier: string, from: string): unknown {
   const require = createRequire(from);
   try {

@@ -17,7 +17,8 @@ export interface CachePolicyDefinition<Set extends ParameterSet> extends Descrip
 }
 
 /**
- * Makes a policy for registrations. The engine does the lookup, and evicts the least recently used.
+ * Makes a policy for the registration cache. The policy sets how much stays registered; the engine
+ * does the look-ups, and evicts the least recently used entry.
  */
 export function defineCachePolicy<const Set extends ParameterSet>(
   definition: CachePolicyDefinition<Set>,

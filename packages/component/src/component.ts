@@ -3,7 +3,7 @@ import { INTERFACE_VERSION } from './plan/codes.ts';
 
 export { INTERFACE_VERSION };
 
-/** The places in a stack that a component can fill. */
+/** The kinds of component. A stack is the set of components that a job uses. */
 export const FRAMEWORKS = [
   'btl',
   'rendezvous',
@@ -17,20 +17,20 @@ export type Framework = (typeof FRAMEWORKS)[number];
 
 /** The ranks that are threads of one process. */
 export interface Threads {
-  /** A name that no other process, and no other job in this one, has. */
+  /** Identifies this process within this job. No other process or job has the same name. */
   readonly process: string;
   readonly index: number;
   readonly count: number;
 }
 
-/** The processors that a rank may use as it starts. A launcher's binding shows here. */
+/** The rank's CPU affinity at start-up, which reflects any binding that the launcher has made. */
 export interface Processors {
   /** As in "0-3,8". */
   readonly allowed: string;
-  /** This rank's place among those of its machine that have the same ones, and how many do. */
+  /** This rank's index among the machine's ranks with the same affinity, and how many those are. */
   readonly rank: number;
   readonly size: number;
-  /** Where the scheduler started it, or a free one if another rank was there too. */
+  /** The processor on which the rank started, or a free one if another rank started there too. */
   readonly home: number;
 }
 
@@ -38,13 +38,16 @@ export interface Processors {
 export interface Job {
   readonly rank: number;
   readonly size: number;
-  /** The number of this rank's host. A container with its own network or processes is one too. */
+  /**
+   * The index of this rank's host. A container with its own network or PID namespace counts as a
+   * host.
+   */
   readonly host: number;
   readonly hosts: number;
-  /** This rank's place among those that share its machine's cores, and how many do. */
+  /** This rank's index among the ranks that share its machine's cores, and how many those are. */
   readonly localRank: number;
   readonly localSize: number;
-  /** Whether those are more than the cores. */
+  /** Whether the machine is oversubscribed: it has more ranks than cores. */
   readonly crowded: boolean;
   readonly processors: Processors;
   /** Present on every rank of a job whose ranks are threads. */
@@ -72,14 +75,14 @@ export function isUnavailable(result: object): result is Unavailable {
   return 'unavailable' in result;
 }
 
-/** What an author says about any component. */
+/** The fields that the definition of every kind of component has. */
 export interface Description<Set extends ParameterSet = ParameterSet> {
   /** Lower case, with hyphens. It selects the component: `--mca rendezvous get-cqe`. */
   readonly name: string;
   /** One sentence for `tsmpi info`. */
   readonly summary: string;
   readonly parameters?: Set;
-  /** Components that it brings into every stack that uses it. */
+  /** Components that this one depends on. They are added to every stack that has it. */
   readonly requires?: readonly Component[];
 }
 
@@ -90,15 +93,22 @@ export interface Component<
 > extends Required<Description> {
   readonly framework: Kind;
   /**
-   * Tells apart components of one name in one framework, as the collective of an algorithm does.
+   * Distinguishes components with the same name and framework. An algorithm's scope is its
+   * collective.
    */
   readonly scope?: string;
   readonly interfaceVersion: number;
-  /** Returns one working instance, or the reason why there can be none here. */
+  /**
+   * Returns a module, which is one working instance, or the reason why the component is
+   * unavailable.
+   */
   open(params: ParameterValues<ParameterSet>, job: Job): Module | Unavailable;
 }
 
-/** Makes a component of any framework. Most authors want `defineProtocol` or one of its kin. */
+/**
+ * Makes a component of any framework. Most authors want `defineProtocol`, `defineAlgorithm` or the
+ * like.
+ */
 export function defineComponent<
   Kind extends Framework,
   Module extends object,
@@ -121,7 +131,7 @@ export function defineComponent<
   });
 }
 
-/** What messages call a component: `btl/shm`, or `coll/allgather/ring`. */
+/** A component's name in messages: `btl/shm`, or `coll/allgather/ring`. */
 export function componentId(component: Pick<Component, 'framework' | 'scope' | 'name'>): string {
   return [component.framework, component.scope, component.name].filter(Boolean).join('/');
 }

@@ -38,7 +38,10 @@ export class MpiError extends Error {
   }
 }
 
-/** A sentence to put after a cause which says that descriptors have run out. Otherwise empty. */
+/**
+ * Advice to append to an error whose cause is a lack of file descriptors. Empty for any other
+ * cause.
+ */
 export function descriptorAdvice(cause: string): string {
   return /EMFILE|too many open files|out of descriptors/i.test(cause) &&
     !cause.includes('ulimit -n')

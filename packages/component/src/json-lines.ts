@@ -3,7 +3,7 @@ import { messageOf } from './errors.ts';
 import { decodeText } from './text.ts';
 
 export interface JsonLinesFormat<Entry> {
-  /** What notices call the file, and one of its entries. */
+  /** The names that warnings use for the file, and for one of its entries. */
   readonly title: string;
   readonly entryName: string;
   readonly version: number;
@@ -11,8 +11,9 @@ export interface JsonLinesFormat<Entry> {
 }
 
 /**
- * A file of results, one JSON object a line. It is only ever appended to, so ranks and jobs can share
- * one, and what is not understood stays. A problem with it is a notice, and never ends a job.
+ * A file of results with one JSON object on each line. It is only appended to, so ranks and jobs
+ * can share it, and lines that this version does not understand are kept. A problem with the file
+ * prints a warning, and never ends a job.
  */
 export class JsonLinesFile<Entry extends object> {
   readonly #path: string;
@@ -25,7 +26,10 @@ export class JsonLinesFile<Entry extends object> {
     this.#format = format;
   }
 
-  /** As it was on first use, so that one run does not take its own results for an earlier one's. */
+  /**
+   * The entries at the time of first use, so that a run does not mistake its own results for an
+   * earlier run's.
+   */
   get entries(): readonly Entry[] {
     return (this.#entries ??= this.#load());
   }
@@ -44,7 +48,7 @@ export class JsonLinesFile<Entry extends object> {
     }
   }
 
-  /** Prints each once. */
+  /** Prints a warning about the file, unless the same one has been printed before. */
   notice(what: string): void {
     if (!this.#noticed.has(what))
       console.error(`tsmpi: the ${this.#format.title} ${this.#path} ${what}.`);
@@ -60,7 +64,7 @@ export class JsonLinesFile<Entry extends object> {
     }
   }
 
-  /** The entry, or why the line is none. */
+  /** Returns the entry, or the reason why the line is not one. */
   #parse(line: string): Entry | string {
     const format = this.#format;
     let entry: (Entry & { format?: unknown }) | null;

@@ -1,28 +1,33 @@
 import type { Link } from './link.ts';
 
-/** What a job runs on. All its ranks have the same figures, and none is measured. */
+/**
+ * The cost model of a job's hardware. Its figures are typical ones and not measured, so all ranks
+ * agree on them.
+ */
 export interface Fabric {
-  /** Within a host, and between two. */
+  /** The link between two ranks of one host (`near`), and between two hosts (`far`). */
   readonly near: Link;
   readonly far: Link;
-  /** On the machine that has the most, and at least 1. */
+  /** The highest oversubscription of any machine of the job, and at least 1. */
   readonly ranksPerCore: number;
 }
 
-/** How the ranks of a communicator lie on their hosts. */
+/** How the ranks of a communicator are distributed over hosts. */
 export interface Layout extends Fabric {
   /** The ranks of each host, in order. The hosts come in the order of their first ranks. */
   readonly hosts: readonly (readonly number[])[];
-  /** By rank: its place in `hosts`. */
+  /** For each rank, the index of its host in `hosts`. */
   readonly hostOf: readonly number[];
   readonly mostPerHost: number;
   /** Whether each host's ranks are consecutive. */
   readonly contiguous: boolean;
-  /** The slowest that joins two of the ranks. */
+  /** The slowest link between any two of the ranks. */
   readonly link: Link;
 }
 
-/** `places` has a number for each rank, which is equal for those of one host. */
+/**
+ * Makes a layout. `places` has a number for each rank, and ranks with the same number share a host.
+ */
 export function layoutOf({ near, far, ranksPerCore }: Fabric, places: readonly number[]): Layout {
   const numbers = new Map<number, number>();
   const hosts: number[][] = [];
@@ -38,13 +43,13 @@ export function layoutOf({ near, far, ranksPerCore }: Fabric, places: readonly n
     ranksPerCore,
     hosts,
     hostOf,
-    mostPerHost: hosts.reduce((most, { length }) => Math.max(most, length), 0),
+    mostPerHost: hosts.reduce((max, { length }) => Math.max(max, length), 0),
     contiguous: hostOf.every((host, rank) => rank === 0 || host >= hostOf[rank - 1]),
     link: hosts.length > 1 ? far : near,
   };
 }
 
-/** The layout of some of the ranks, numbered anew in this order. */
+/** The layout of a subset of the ranks, which are renumbered in the given order. */
 export function among(layout: Layout, ranks: ArrayLike<number>): Layout {
   return layoutOf(
     layout,

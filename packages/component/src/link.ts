@@ -1,10 +1,11 @@
 /**
- * What moving data to one peer costs. Times are in microseconds, rates in bytes per microsecond.
+ * The cost model of the connection to one peer. Times are in microseconds, and rates in bytes per
+ * microsecond.
  */
 export interface Link {
   /** The time for a small fragment to reach the peer. */
   readonly latency: number;
-  /** What one more small fragment takes of a rank's processor, to send it and to take one. */
+  /** The processor time that a rank spends to send one small fragment and to receive one. */
   readonly overhead: number;
   /** Whether the peer can read this rank's heap in place. */
   readonly sharesMemory: boolean;
@@ -16,18 +17,21 @@ export interface Link {
   readonly writeBandwidth: number;
   /** The time from starting a small read or write to its completion. */
   readonly transferLatency: number;
-  /** Whether a read from one end and a write from the other each get their whole rate. */
+  /** Whether a read by one side and a write by the other can run at once, each at its full rate. */
   readonly parallelTransfers: boolean;
   /** Whether a read or a write advances only while the peer is in the library. */
   readonly needsPeer: boolean;
   /** Whether the last byte of a read, and of a write, is certain to land last. */
   readonly readsInOrder: boolean;
   readonly writesInOrder: boolean;
-  /** Of registering memory and releasing it again. */
+  /** The cost of registering memory and releasing it again. */
   readonly registration: Cost;
   /** The size of the blocks in which a long message is best registered. */
   readonly blockBytes: number;
-  /** For messages longer than `bytes`, if they have other rates because no cache holds them. */
+  /**
+   * The link for messages longer than `bytes`, if those have other rates because they do not fit in
+   * the CPU's cache.
+   */
   readonly beyond?: { readonly bytes: number; readonly link: Link };
 }
 
@@ -37,5 +41,5 @@ export interface Cost {
   readonly perByte: number;
 }
 
-/** The cost of what takes no time to speak of. */
+/** A negligible cost. */
 export const FREE: Cost = { fixed: 0, perByte: 0 };

@@ -35,7 +35,9 @@ interface StringParameter extends Described {
 /** A setting that describes itself. */
 export type Parameter = NumericParameter | BooleanParameter | StringParameter;
 
-/** Parameters by key. Users spell the key `ringSize` of the transport `shm` `btl_shm_ring_size`. */
+/**
+ * Parameters by key. Users set the key `ringSize` of the transport `shm` as `btl_shm_ring_size`.
+ */
 export type ParameterSet = Readonly<Record<string, Parameter>>;
 
 /** The values that a set of parameters was given. */
@@ -59,7 +61,7 @@ const EXPECTED = {
   string: 'a string',
 };
 
-/** A time may have any unit, and is given in the parameter's. */
+/** Parses a number. A time with a unit of its own is converted to `unit`. */
 function parseNumber(text: string, unit = ''): number | undefined {
   const number = Number(text || NaN);
   return Number.isNaN(number) ? parseTime(text, unit) : number;
@@ -92,7 +94,10 @@ function parseText(parameter: Parameter, text: string): Parsed | undefined {
   }
 }
 
-/** Reads a value as a user gave it. A problem is a sentence that follows the parameter's name. */
+/**
+ * Parses a value that a user gave. A `problem` is worded to follow the parameter's name in a
+ * sentence.
+ */
 export function parseParameter(parameter: Parameter, given: unknown): Parsed {
   const isList =
     parameter.type === 'string' &&

@@ -4,7 +4,7 @@ import type { ParameterSet, ParameterValues } from './parameters.ts';
 
 const OBJECTS = 'hwthread|core|numa|socket|package';
 
-/** What a user asks of any placement. The names start with `placement_`. */
+/** The parameters that every placement component gets. Their full names start with `placement_`. */
 export const placementParameters = {
   bindTo: {
     type: 'string',
@@ -38,22 +38,22 @@ export const placementParameters = {
 
 export type PlacementWishes = ParameterValues<typeof placementParameters>;
 
-/** Where one rank runs. */
+/** One rank's CPU binding. */
 export interface Seat {
-  /** The processors that it is bound to. Empty leaves it as it is. */
+  /** The processors to bind the rank to. If it is empty, the rank's affinity is not changed. */
   readonly processors: readonly number[];
-  /** Those of its helper thread. Empty means the rank's. */
+  /** The processors to bind its progress thread to. If it is empty, they are the rank's. */
   readonly helperProcessors: readonly number[];
-  /** How many of the host's cores go to helper threads alone. */
+  /** How many of the host's cores are reserved for progress threads. */
   readonly communicationCores: number;
-  /** Its NUMA node. */
+  /** The rank's NUMA node. */
   node(): number;
-  /** A clause that follows "rank 3". */
+  /** Describes the binding, in words that follow "rank 3" in a sentence. */
   describe(): string;
 }
 
 export interface PlacementModule {
-  /** The processors that it gives out must be among `job.processors.allowed`. */
+  /** Chooses this rank's binding. Its processors must be among `job.processors.allowed`. */
   seat(job: Job, wishes: PlacementWishes): Seat;
 }
 

@@ -1,5 +1,5 @@
 /**
- * A progress engine is a policy over one of the native engine's mechanisms. A mechanism works only
+ * A progress component chooses and configures one of the native mechanisms that advance transfers
  * while the rank is outside the library. Times are in microseconds, and may be Infinity.
  */
 import { defineComponent } from './component.ts';
@@ -9,76 +9,92 @@ import type { Seat } from './placement.ts';
 
 export const SCHEDULING_POLICIES = ['default', 'fifo', 'round-robin'] as const;
 
-/** A thread that starts when it is first needed. */
+/** The settings of a progress thread, which is started when it is first needed. */
 export interface HelperThread {
-  /** One of `SCHEDULING_POLICIES`. Without the privilege for it, the default stays. */
+  /**
+   * One of `SCHEDULING_POLICIES`. If the process lacks the privilege for it, the default is used.
+   */
   readonly scheduling: string;
-  /** Empty means the rank's. */
+  /** The processors to bind it to. If it is empty, they are the rank's. */
   readonly processors: readonly number[];
   /** How long it polls before it sleeps. */
   readonly spin: number;
 }
 
-/** How long a signal's handler keeps the rank's thread. */
+/**
+ * Limits on one progress pass in a signal handler, during which the rank's own code is interrupted.
+ */
 export interface TurnLimits {
-  /** With nothing moving. */
+  /** How long it may poll without making progress. */
   readonly linger: number;
-  /** In all. */
+  /** How long it may run in total. */
   readonly slice: number;
 }
 
-/** A thread advances the rank's plans while one needs a processor. */
+/** A progress thread advances the rank's plans while any of them has work for a processor. */
 export interface HelperMechanism {
   readonly kind: 'helper';
   readonly thread: HelperThread;
-  /** How long the rank must have been away. */
+  /** How long the rank must have been outside the library before this starts. */
   readonly delay: number;
-  /** Each look that finds the rank back doubles the time to the next, up to this. */
+  /**
+   * Whenever the thread finds the rank inside the library, it doubles its delay, up to this limit.
+   */
   readonly maxDelay: number;
-  /** How long it polls the engine with nothing moving. */
+  /** How long the thread polls the engine without making progress. */
   readonly linger: number;
 }
 
-/** A thread sleeps on solicited events while a plan needs a processor, and signals the rank's. */
+/**
+ * While a plan has work for a processor, a thread sleeps until a solicited event arrives, and then
+ * signals the rank's thread, whose handler makes progress.
+ */
 export interface SignalMechanism extends TurnLimits {
   readonly kind: 'signal';
   readonly thread: HelperThread;
-  /** How long the rank must have been away. */
+  /** How long the rank must have been outside the library before this starts. */
   readonly delay: number;
-  /** Whether the end of a read or a write signals too. */
+  /** Whether the completion of a read or a write also raises a signal. */
   readonly onCompletion: boolean;
 }
 
-/** A timer signals the rank's thread while a plan needs a processor. */
+/**
+ * While a plan has work for a processor, a timer signals the rank's thread, whose handler makes
+ * progress.
+ */
 export interface AlarmMechanism extends TurnLimits {
   readonly kind: 'alarm';
   /**
-   * The time before each turn. A new request starts again from the first, and a turn that moves
-   * something from the second. After the last there are no more.
+   * The delay before each progress pass. A new request restarts the list at its first delay, and a
+   * pass that makes progress restarts it at the second. After the last delay the timer stops.
    */
   readonly delays: readonly number[];
 }
 
-/** The process's waiting ranks advance this one while it has any request pending, and it them. */
+/**
+ * Work stealing: a rank that waits advances the pending requests of the other ranks in its process.
+ */
 export interface NeighborsMechanism {
   readonly kind: 'neighbors';
   readonly threads: Threads;
-  /** Neighbours with the same number are helped first. */
+  /** The rank's NUMA node. Ranks on the same node are helped first. */
   readonly node: number;
 }
 
 export type Mechanism = HelperMechanism | SignalMechanism | AlarmMechanism | NeighborsMechanism;
 
-/** What a progress engine decides by. */
+/** The context from which a progress component chooses its mechanism. */
 export interface Surroundings {
   readonly job: Job;
   readonly seat: Seat;
-  /** Measures what one timer signal takes from the rank's thread. That takes a millisecond. */
+  /**
+   * Measures how long one timer signal interrupts the rank's thread. Measuring takes a millisecond.
+   */
   readonly signalCost: () => number;
 }
 
 export interface ProgressModule {
-  /** Undefined leaves all progress to the rank's calls. */
+  /** Returns undefined if transfers are to advance only inside the rank's own calls. */
   mechanism(surroundings: Surroundings): Mechanism | undefined;
 }
 

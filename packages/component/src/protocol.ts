@@ -13,7 +13,7 @@ export interface ProtocolModule {
   readonly sender: CompiledPlan;
   readonly receiver: CompiledPlan;
   readonly startsAt: 'sender' | 'receiver';
-  /** How much of a message it has registered at a time. */
+  /** How much of a message is registered at one time. */
   readonly pins: 'whole' | 'chunks' | 'none';
   /** Undefined on a link that lacks something which the protocol needs. */
   cost(link: Link): Cost | undefined;
@@ -22,7 +22,7 @@ export interface ProtocolModule {
 export type Protocol = Component<'rendezvous', ProtocolModule>;
 
 interface Costed<Set extends ParameterSet> extends Description<Set> {
-  /** What it needs of a transport, besides fragments. */
+  /** The RDMA operations that it needs. Every transport can send fragments. */
   readonly needs?: { readonly read?: boolean; readonly write?: boolean };
   /** For each peer and length, the protocol that costs least is used. */
   cost(link: Link, params: ParameterValues<Set>): Cost;
@@ -74,14 +74,15 @@ export function defineProtocol<const Set extends ParameterSet>(
       id,
       sender.opening ?? sender.graph.reject('the sender never announces'),
     );
-    definition.receiver(receiver, receiver.heard, params);
+    definition.receiver(receiver, receiver.peerFields, params);
     return [sender, receiver];
   });
 }
 
 /**
- * Makes a protocol that starts at the receiver. Its plan may start as soon as the receive is posted,
- * on the whole buffer; or else when the message has been announced. The engine sees to the matching.
+ * Makes a receiver-initiated protocol, whose receiver sends an offer (RTR). The receiver's plan
+ * starts either when the receive is posted, on the whole buffer, or else when the message has been
+ * announced (RTS). The engine matches offers to messages.
  */
 export function defineOfferProtocol<const Set extends ParameterSet>(
   definition: OfferProtocolDefinition<Set>,
@@ -93,7 +94,7 @@ export function defineOfferProtocol<const Set extends ParameterSet>(
       id,
       receiver.opening ?? receiver.graph.reject('the receiver never offers'),
     );
-    definition.sender(sender, sender.heard, params);
+    definition.sender(sender, sender.peerFields, params);
     return [sender, receiver];
   });
 }

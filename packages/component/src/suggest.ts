@@ -11,15 +11,15 @@ function editDistance(from: string, to: string): number {
 }
 
 /**
- * The sentence that follows "there is no such name": the nearest known name if one is near, and
- * otherwise `fallback`, which by default lists them all.
+ * The sentence to print after "there is no such name". It suggests the nearest known name if that
+ * is close enough. Otherwise it is `fallback`, which by default lists all known names.
  */
 export function suggest(name: string, known: Iterable<string>, fallback?: string): string {
   const names = [...new Set(known)];
   const distances = names.map((other) => editDistance(name.toLowerCase(), other.toLowerCase()));
-  const least = Math.min(...distances);
-  if (least <= Math.max(2, name.length / 3) && least < name.length) {
-    return `Did you mean "${names[distances.indexOf(least)]}"?`;
+  const nearest = Math.min(...distances);
+  if (nearest <= Math.max(2, name.length / 3) && nearest < name.length) {
+    return `Did you mean "${names[distances.indexOf(nearest)]}"?`;
   }
   return fallback ?? (names.length > 0 ? `Choose from: ${names.join(', ')}.` : 'There are none.');
 }

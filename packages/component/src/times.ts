@@ -7,7 +7,10 @@ const NANOSECONDS = new Map([
   ['h', 3600e9],
 ]);
 
-/** Reads `800ns`, `200us`, `1.5 ms`, `2s`, `5m` or `1h`, and gives it in `unit`. A number alone is in `bareUnit`. */
+/**
+ * Parses `800ns`, `200us`, `1.5 ms`, `2s`, `5m` or `1h`, and converts it to `unit`. A number
+ * without a unit is in `bareUnit`.
+ */
 export function parseTime(text: string, unit: string, bareUnit: string = unit): number | undefined {
   const [, amount, given] = /^(\d*\.?\d+)\s*(\D*)$/.exec(text.replace(/[u\u03bc]s$/, 'µs')) ?? [];
   const [from, to] = [NANOSECONDS.get(given || bareUnit), NANOSECONDS.get(unit)];

@@ -1,4 +1,7 @@
-/** What a component gets that lets blocking collectives return before they have ended. */
+/**
+ * The interface for transparent overlap: a blocking collective returns early, and page guards
+ * protect the parts of its arrays that are still in use.
+ */
 import type { Problem } from './algorithm.ts';
 import { defineComponent } from './component.ts';
 import type { Component, Description } from './component.ts';
@@ -9,13 +12,22 @@ import type { Slice } from './plan/slice.ts';
 export const TRANSPARENT_COLLECTIVES = ['alltoall', 'allgather', 'bcast'] as const;
 export type TransparentCollective = (typeof TRANSPARENT_COLLECTIVES)[number];
 
-/** How one call is run. It returns once its plan has handed back all that is not guarded. */
+/**
+ * How one call is run. The call returns once its plan has handed back all memory that is not
+ * guarded.
+ */
 export interface Arrangement {
-  /** Calls of one shape with the same key have the same plan. */
+  /**
+   * Identifies the plan in the cache: calls with the same shape and the same key must build the
+   * same plan.
+   */
   readonly key: string;
   /** A broadcast's array is the input at its root, and the output elsewhere. */
   build(plan: CollectivePlan, input: Slice, output: Slice): void;
-  /** Without this, it returns only when it has ended. */
+  /**
+   * Guards the output, and the input too if `input` is set. Without it, the call blocks until it is
+   * complete.
+   */
   readonly guards?: { readonly input: boolean };
 }
 
@@ -30,29 +42,47 @@ export interface BlockingCall extends Problem {
   readonly outputBlocks: readonly number[] | undefined;
   /** Whether the input is a copy that the program cannot see. */
   readonly ownsInput: boolean;
-  /** False on an attached thread, and while another request may need JavaScript. */
+  /**
+   * Whether pages may be guarded. It is false on an attached thread, and while another request may
+   * need JavaScript to complete.
+   */
   readonly mayGuard: boolean;
-  /** The hint: the parts of the result, in the order in which they will be used. */
+  /**
+   * The caller's hint: the parts of the result, in the order in which the program will access them.
+   */
   readonly order: readonly number[] | undefined;
-  /** How many such calls any of the rank's threads have made on the communicator. */
+  /**
+   * The call's sequence number: how many such calls the rank's threads have made on the
+   * communicator.
+   */
   readonly turn: number;
-  /** Where in the program it is made. */
+  /** The call site in the program. */
   site(): string;
-  /** Starts an allgather on the communicator, and gives what waits for it. */
+  /** Starts an allgather on the communicator, and returns a function that waits for its result. */
   share(values: Int32Array): () => Int32Array;
-  /** Whether any rank says yes, or undefined if not all have voted in time. All vote, or none. */
-  vote(yes: boolean, mostMs: number): boolean | undefined;
+  /**
+   * Returns whether any rank votes yes, or undefined if some have not voted within `timeoutMs`.
+   * Either all ranks call it, or none.
+   */
+  vote(yes: boolean, timeoutMs: number): boolean | undefined;
   run(arrangement: Arrangement): void;
-  /** After a run without guards. `onEnd` gets each part's place in the order of first use from 1, or 0. */
+  /**
+   * Records the order in which the program first accesses the parts of the result. Call it after a
+   * run without guards. `onEnd` gets each part's position in that order, from 1, or 0 for a part
+   * that was not accessed.
+   */
   trace(partBytes: readonly number[], onEnd: (places: readonly number[]) => void): void;
 }
 
 export interface TransparentModule {
-  /** It must give all ranks the same answer. The others go to the stack's algorithms. */
+  /**
+   * Whether the component handles such calls. Others go to the stack's algorithms. All ranks must
+   * get the same answer.
+   */
   takes(collective: TransparentCollective, problem: Problem): boolean;
   /**
-   * Gives what runs the calls that one thread makes on one communicator. That may yet leave one to the
-   * algorithms, by returning false on all ranks.
+   * Returns the handler for the calls that one thread makes on one communicator. The handler can
+   * still leave a call to the algorithms, by returning false on all ranks.
    */
   attend(): (call: BlockingCall) => boolean;
 }

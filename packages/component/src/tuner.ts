@@ -1,9 +1,12 @@
-/** What a persistent collective asks of the component that tunes it. */
+/** The interface of a tuner, which finds the fastest way to run a persistent collective. */
 import { defineComponent } from './component.ts';
 import type { Component, Description } from './component.ts';
 import type { ParameterSet, ParameterValues } from './parameters.ts';
 
-/** Who advances a collective between its start and its wait: nobody, or a helper on such a core. */
+/**
+ * What advances a collective between its start and its wait: nothing, or a progress thread on a
+ * spare or a shared core.
+ */
 export const PROGRESS_MODES = ['none', 'spare-core', 'shared-core'] as const;
 export type ProgressMode = (typeof PROGRESS_MODES)[number];
 
@@ -14,14 +17,20 @@ export type WaitingMode = (typeof WAITING_MODES)[number];
 export interface Choice {
   readonly algorithm: string;
   readonly progress: ProgressMode;
-  /** What the rank does in a wait while nothing moves, and what the helper does. */
+  /**
+   * How the rank waits while there is no progress. `helperWaiting` is the same for the progress
+   * thread.
+   */
   readonly waiting: WaitingMode;
   readonly helperWaiting: WaitingMode;
 }
 
-/** What a program knows of a persistent collective. Any part of a `Choice` is fixed, and not tuned. */
+/**
+ * What a program can tell the tuner. A field of `Choice` that is given here is fixed, and is not
+ * tuned.
+ */
 export interface Hints extends Partial<Choice> {
-  /** How often it will be started. The default is without end. */
+  /** How often the collective will be started. The default is no limit. */
   readonly expectedCalls?: number;
   readonly callsPerTrial?: number;
   /** Whether the order of a floating-point sum or product, or of your own operator, may change. */
@@ -30,27 +39,29 @@ export interface Hints extends Partial<Choice> {
   readonly threads?: number;
 }
 
-/** It is the same on all ranks. */
+/** What is to be tuned. It is the same on all ranks. */
 export interface TuningProblem {
-  /** Those that may be used, from the cheapest, with their predicted microseconds. */
+  /**
+   * The algorithms that may be used, cheapest first, with their predicted times in microseconds.
+   */
   readonly algorithms: readonly { readonly name: string; readonly cost: number }[];
-  /** Those that every rank has. */
+  /** The progress modes that every rank supports. */
   readonly modes: readonly ProgressMode[];
-  /** Whether the helper is a thread, which can spin. */
+  /** Whether progress comes from a thread, which can spin, and not from signals. */
   readonly helperSpins: boolean;
-  /** What runs if nothing is tuned. It follows the hints. */
+  /** The choice that is used without tuning. It respects the hints. */
   readonly usual: Choice;
   readonly hints: Hints;
 }
 
 /**
- * Yields rounds, each with the choice for so many calls in turn. For each it gets the slowest rank's
- * microseconds of every call. It returns what is used from then on. It runs on all ranks, so it must
- * depend on nothing else.
+ * A search yields rounds. A round lists one choice for each of the next calls, and the search is
+ * resumed with the slowest rank's time for each of them, in microseconds. It returns the choice to
+ * use from then on. Every rank runs the search, so it must depend on nothing but these times.
  */
 export type Search = Generator<readonly Choice[], Choice, readonly number[]>;
 
-/** What a result is kept under. */
+/** The key under which a result is saved. */
 export interface TuningKey {
   /** The shape of the machine and of the job on it. */
   readonly machine: string;
@@ -59,7 +70,7 @@ export interface TuningKey {
 
 export interface TunerModule {
   search(problem: TuningProblem): Search;
-  /** These two are called on a communicator's rank 0 alone. */
+  /** `recall` and `remember` are called only on a communicator's rank 0. */
   recall(key: TuningKey): Choice | undefined;
   remember(key: TuningKey, choice: Choice): void;
 }

@@ -4,12 +4,12 @@ import { copy } from '@tsmpi/rendezvous';
 
 /**
  * Registers, writes and releases a message block by block, so that registration overlaps the
- * transfer and never pins more than depth × block. The first bytes go with the announcement, and
- * the next as sends, while the first blocks are being registered.
+ * transfer and never pins more than depth × block. The first bytes go with the announcement. The
+ * next go in fragments, while the first blocks are being registered.
  *
- * Where registrations are kept it is the caching pipeline: each is widened to a whole segment, so
- * that any later message from the same memory finds it.
- * (Woodall et al., "High Performance RDMA Protocols in HPC", 2006.)
+ * With a registration cache this is the caching pipeline: each registration is widened to a whole
+ * aligned segment, so that any later message from the same memory finds it. (Woodall et al., "High
+ * Performance RDMA Protocols in HPC", 2006.)
  */
 export const pipeline = defineProtocol({
   name: 'pipeline',

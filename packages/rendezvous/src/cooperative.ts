@@ -29,7 +29,8 @@ export const cooperative = defineProtocol({
   },
 
   receiver(plan, { source, senderShared }) {
-    // From the shared heap to private memory only the receiver can copy directly, so it does it all.
+    // If only the sender's buffer is in the shared heap, only the receiver can copy directly, so it
+    // reads the whole message.
     const alone = max(subtract(senderShared, plan.shared), 0);
     const half = roundDown(divide(plan.length, 2), CACHE_LINE_BYTES);
     const split = multiply(half, subtract(1, alone));

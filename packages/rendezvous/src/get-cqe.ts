@@ -2,8 +2,9 @@ import { defineProtocol } from '@tsmpi/component';
 import { copy } from './copy.ts';
 
 /**
- * The sender announces where the message is, the receiver reads it, and the read's completion entry
- * says when it is in. One copy and two control messages. The sender does nothing in between.
+ * The sender announces the message's address (RTS). The receiver reads the message, and sends FIN
+ * when the read's completion entry arrives. It takes one copy and two control messages, and the
+ * sender does nothing in between.
  */
 export const getCqe = defineProtocol({
   name: 'get-cqe',

@@ -3,9 +3,10 @@ import { copy } from './copy.ts';
 import { endingInOrder } from './last-byte.ts';
 
 /**
- * As `get-cqe`, but the receiver sees the end of its read in the data itself. The announcement holds
- * the last byte, so the receiver can put the complement in its place and watch that change.
- * (Takagi et al., "Revisiting Rendezvous Protocols", EuroMPI 2013: GET.)
+ * Like `get-cqe`, but the receiver detects the end of its read in the data itself. The announcement
+ * carries the message's last byte. The receiver puts the complement of that in its buffer's last
+ * byte, and watches for it to change. (Takagi et al., "Revisiting Rendezvous Protocols", EuroMPI
+ * 2013: GET.)
  */
 export const get = defineProtocol({
   name: 'get',

@@ -2,8 +2,9 @@ import { choose, subtract } from '@tsmpi/component';
 import type { Step, Value } from '@tsmpi/component';
 
 /**
- * Moves `length` bytes so that the last lands last, as watching it requires. Where the link makes
- * no such promise, that byte goes alone once the others are in. Returns the step that moves it.
+ * Moves `length` bytes so that the last byte lands last, which a sentinel depends on. If the link
+ * does not guarantee that order, the last byte is moved by itself once the others have arrived.
+ * Returns the step that moves the last byte.
  */
 export function endingInOrder(
   length: Value,

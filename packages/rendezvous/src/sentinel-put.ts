@@ -1,10 +1,11 @@
 /**
- * The timeline that `put-nr` and `put` share. The receiver puts a sentinel in its last byte and
- * offers its buffer. The sender writes, and the receiver sees the sentinel change: one control
- * message in all. A second is needed if the data ends in the sentinel's value, or does not reach it.
+ * The steps that `put-nr` and `put` share. The receiver puts a sentinel in its last byte and offers
+ * its buffer (RTR). The sender writes, and the receiver sees the sentinel change, so one control
+ * message is enough. A second is needed if the data ends in the sentinel's value, or is too short
+ * to reach it.
  *
- * A receive from any source has nobody to offer to, and one that comes late finds the message
- * announced. Its offer then answers the announcement, which makes this sender-initiated.
+ * A receive from any source has no rank to send its offer to, and a late receive finds the message
+ * already announced (RTS). In both cases the offer answers the announcement, as a CTS.
  */
 import { either, equal, less } from '@tsmpi/component';
 import type { Announced, Cost, Link, ReceiverPlan, SenderPlan, Value } from '@tsmpi/component';
@@ -28,8 +29,8 @@ export function writeOverSentinel(plan: SenderPlan, { target, sentinel }: Announ
 }
 
 /**
- * For a sender that comes first, since nothing tells who will. `extraMessages` is how often the
- * second control message is expected.
+ * The cost if the sender comes first, which is assumed because the order is not known in advance.
+ * `extraMessages` is the probability that the second control message is needed.
  */
 export function sentinelPutCost(link: Link, extraMessages: number): Cost {
   const { latency, transferLatency, writeBandwidth, writesInOrder, registration } = link;

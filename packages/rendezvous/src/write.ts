@@ -2,8 +2,8 @@ import { defineProtocol } from '@tsmpi/component';
 import { copy } from './copy.ts';
 
 /**
- * Request, clear-to-send, write, finish. It takes three control messages and the sender's attention
- * throughout, but the two sides register at the same time.
+ * RTS, CTS, write, FIN. It takes three control messages, and the sender must make progress
+ * throughout, but the two sides register their memory at the same time.
  */
 export const write = defineProtocol({
   name: 'write',

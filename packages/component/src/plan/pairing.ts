@@ -7,11 +7,11 @@ import type { SenderPlan } from './sender.ts';
 import type { Side } from './side.ts';
 import type { Value } from './value.ts';
 
-/** For a step that waits on the other side, the step there that it waits on. */
-type Crossings = Map<Node, Node>;
+/** Maps a step that waits for the other side to the step of that side for which it waits. */
+type RemoteDependencies = Map<Node, Node>;
 
-/** The steps that finish on some word from the other side. */
-const HEARING = [StepCode.Expect, StepCode.ReceiveFragments, StepCode.Watch];
+/** The steps that finish when something arrives from the other side. */
+const REMOTE_WAITS = [StepCode.Expect, StepCode.ReceiveFragments, StepCode.Watch];
 const CHUNK_STEPS: StepCode[] = [
   StepCode.Register,
   StepCode.Release,
@@ -25,8 +25,11 @@ function nodeOf(side: Side, step: Step): Node {
   return side.graph.nodes[step.index];
 }
 
-/** Lays out each notice as the side that expects it reads it. */
-function pairNotices(from: Side, to: Side, crossings: Crossings): void {
+/**
+ * Pairs each `notify` with its `expect`, and lays out its fields in the order in which those are
+ * read.
+ */
+function pairNotices(from: Side, to: Side, dependencies: RemoteDependencies): void {
   for (const name of from.notices.keys()) {
     if (!to.expected.has(name)) {
       from.graph.reject(`the ${from.role} notifies "${name}", which the ${to.role} never expects`);
@@ -55,29 +58,29 @@ function pairNotices(from: Side, to: Side, crossings: Crossings): void {
     }
     sending.operands = [expected.step.index, notice.when ?? 1, ...words];
     waiting.operands = [first, words.length, ...waiting.operands.slice(2)];
-    crossings.set(waiting, sending);
+    dependencies.set(waiting, sending);
   }
 }
 
-function pairStreams(sender: Side, receiver: Side, crossings: Crossings): void {
+function pairStreams(sender: Side, receiver: Side, dependencies: RemoteDependencies): void {
   if (sender.streams.length !== receiver.streams.length) {
     sender.graph.reject('every sendFragments needs a receiveFragments, in the same order');
   }
   sender.streams.forEach((step, index) => {
     const node = nodeOf(sender, step);
     node.operands = [receiver.streams[index].index, ...node.operands];
-    crossings.set(nodeOf(receiver, receiver.streams[index]), node);
+    dependencies.set(nodeOf(receiver, receiver.streams[index]), node);
   });
 }
 
-/** Runs both sides on paper. A step that never gets its turn is part of a cycle. */
-function checkCycles(sender: Side, receiver: Side, crossings: Crossings): void {
+/** Simulates both sides. A step that never becomes ready is part of a cycle, or waits for one. */
+function checkCycles(sender: Side, receiver: Side, dependencies: RemoteDependencies): void {
   const finished = new Set<Node | undefined>([undefined]);
   const hasStarted = (other: Side): boolean =>
     finished.has(other.opening && nodeOf(other, other.opening.step));
   const canRun = (side: Side, node: Node): boolean =>
     hasStarted(side === sender ? receiver : sender) &&
-    finished.has(crossings.get(node)) &&
+    finished.has(dependencies.get(node)) &&
     [...node.after].every((index) => finished.has(side.graph.nodes[index]));
 
   for (let before = 0; before < finished.size;) {
@@ -99,7 +102,7 @@ function checkCycles(sender: Side, receiver: Side, crossings: Crossings): void {
 function checkRegistrations(side: Side): void {
   for (const { release, exposed } of side.registrations) {
     if (!release) side.graph.reject(`the ${side.role} leaks a registration: release it`);
-    else if (exposed && !HEARING.some((code) => side.graph.follows(release.index, code))) {
+    else if (exposed && !REMOTE_WAITS.some((code) => side.graph.follows(release.index, code))) {
       side.graph.reject(
         `the ${side.role} releases a region that the peer may still be using: ` +
           'release it after an expect',
@@ -108,7 +111,10 @@ function checkRegistrations(side: Side): void {
   }
 }
 
-/** The side that starts learns who has answered from the first notice that it gets. */
+/**
+ * The side that starts the protocol can address the peer's plan only after a control message from
+ * it has arrived, so each of its sends must follow an `expect`.
+ */
 function checkAddressed({ graph, role }: Side): void {
   const sending: StepCode[] = [StepCode.Notify, StepCode.SendFragments, StepCode.ForEachChunk];
   graph.nodes.forEach((node, index) => {
@@ -121,13 +127,13 @@ function checkAddressed({ graph, role }: Side): void {
 }
 
 function join(sender: Side, receiver: Side, starter: Side): void {
-  const crossings: Crossings = new Map();
-  pairNotices(sender, receiver, crossings);
-  pairNotices(receiver, sender, crossings);
-  pairStreams(sender, receiver, crossings);
+  const dependencies: RemoteDependencies = new Map();
+  pairNotices(sender, receiver, dependencies);
+  pairNotices(receiver, sender, dependencies);
+  pairStreams(sender, receiver, dependencies);
   if (sender.loop && receiver.loop)
-    crossings.set(nodeOf(sender, sender.loop.step), nodeOf(receiver, receiver.loop.step));
-  checkCycles(sender, receiver, crossings);
+    dependencies.set(nodeOf(sender, sender.loop.step), nodeOf(receiver, receiver.loop.step));
+  checkCycles(sender, receiver, dependencies);
   checkRegistrations(sender);
   checkRegistrations(receiver);
   checkAddressed(starter);

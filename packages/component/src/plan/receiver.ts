@@ -26,12 +26,15 @@ export class ReceiverPlan extends Side {
     super(component, 'receiver', announcement);
   }
 
-  /** Sends the sender the fields with which its plan starts. */
+  /** Sends the offer (RTR), with the fields that the sender's plan starts from. */
   offer(fields: Fields, { after }: StepOptions = {}): Step {
     return this.open(StepCode.Offer, [], fields, after);
   }
 
-  /** Puts `value` in the last byte. What was there comes back if the message does not reach it. */
+  /**
+   * Puts `value` in the buffer's last byte. The old byte is restored if the message is too short to
+   * reach it.
+   */
   setSentinel(value: Value, { after }: StepOptions = {}): Sentinel {
     return {
       ...this.graph.add(StepCode.SetSentinel, [subtract(this.length, 1), value], after),
@@ -39,7 +42,10 @@ export class ReceiverPlan extends Side {
     };
   }
 
-  /** Finishes when the last byte differs from the sentinel, or the notice named `or` has come. */
+  /**
+   * Finishes when the last byte differs from the sentinel, or the control message named `or` has
+   * arrived.
+   */
   watch(sentinel: Sentinel, { or }: { readonly or?: string } = {}): Step {
     const step = this.graph.add(
       StepCode.Watch,
@@ -53,8 +59,8 @@ export class ReceiverPlan extends Side {
   }
 
   /**
-   * Cuts `span` into chunks, and runs `build`'s plan on each. That has its own values, with the
-   * chunk as its buffer. It may register, release, notify, expect, read and write.
+   * Cuts `span` into chunks, and runs the plan that `build` makes on each. That plan has values of
+   * its own, and the chunk is its buffer. It may register, release, notify, expect, read and write.
    */
   forEachChunk(
     span: BufferSpan,

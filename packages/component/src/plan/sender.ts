@@ -14,7 +14,7 @@ export interface FragmentOptions extends StepOptions {
 }
 
 export interface AnnounceOptions extends StepOptions {
-  /** So many of the message's first bytes go with it, up to `plan.eagerBytes`. */
+  /** How many of the message's first bytes go with the announcement, up to `plan.eagerBytes`. */
   readonly withBytes?: Value;
 }
 
@@ -29,12 +29,15 @@ export class SenderPlan extends Side {
     this.eagerBytes = variable({ graph: this.graph, first: 0 }, Variable.EagerBytes);
   }
 
-  /** Presents the message for matching. The receiver's plan starts when a receive takes it. */
+  /** Sends the announcement (RTS). The receiver's plan starts when a receive matches it. */
   announce(fields: Fields = {}, { withBytes = 0, after }: AnnounceOptions = {}): Step {
     return this.open(StepCode.Announce, [withBytes], fields, after);
   }
 
-  /** Runs `build`'s plan for each chunk that the receiver cuts from `span`, on its first notice. */
+  /**
+   * Runs the plan that `build` makes for each chunk that the receiver cuts from `span`. A chunk's
+   * first control message starts it.
+   */
   awaitChunks(span: BufferSpan, build: (chunk: SenderPlan) => void): Step {
     this.check(span, 'buffer', 'awaitChunks');
     return this.repeat(

@@ -16,14 +16,14 @@ import type {
 import { add, subtract, variable } from './value.ts';
 import type { Value, Variables } from './value.ts';
 
-/** A notice or an announcement: the words of each of its fields. */
+/** A control message that this side sends, with the words of each of its fields. */
 export interface Outgoing {
   readonly step: Step;
   readonly fields: ReadonlyMap<string, readonly Value[]>;
   readonly when?: Value;
 }
 
-/** An expected notice: the fields that this side has asked it for. */
+/** A control message that this side expects, with the fields that its plan reads. */
 export interface Incoming {
   readonly step: Step;
   readonly fields: Map<string, { readonly words: number; readonly variables: Variables }>;
@@ -31,25 +31,31 @@ export interface Incoming {
 
 export interface NotifyOptions extends StepOptions {
   readonly fields?: Fields;
-  /** It is sent only if this is not 0. Only a `watch` can wait for such a notice. */
+  /** The message is sent only if this is not 0. Only a `watch` can wait for such a message. */
   readonly when?: Value;
 }
 
 export interface RegisterOptions extends StepOptions {
-  /** A registration that is kept is widened to multiples of this in memory, within the message. */
+  /**
+   * A cached registration is widened to addresses that are multiples of this, but not beyond the
+   * message.
+   */
   readonly segmentBytes?: Value;
 }
 
 /** The steps that both sides of a protocol have. */
 export abstract class Side {
-  /** The message's length in bytes. The receiver's buffer is cut to it, unless it is on offer. */
+  /**
+   * The message's length in bytes. In a receiver's plan that offers before the message is known, it
+   * is the buffer's length.
+   */
   readonly length: Value;
   /** 1 if this side's buffer comes from `mpi.alloc`, else 0. */
   readonly shared: Value;
   readonly buffer: BufferSpan;
   /** Where the buffer starts in memory. */
   readonly address: Value;
-  /** From 0 to 255, anew for each message. */
+  /** A number from 0 to 255, drawn for each message. */
   readonly randomByte: Value;
   /** 1 if the route is certain to land the last byte of a read, or of a write, last. Else 0. */
   readonly readsInOrder: Value;
@@ -59,7 +65,7 @@ export abstract class Side {
   /** 1 if this side keeps registrations for reuse, else 0. */
   readonly caching: Value;
 
-  /** @internal The fields of the peer's announcement or offer. */ readonly heard: Announced;
+  /** @internal The fields of the peer's announcement or offer. */ readonly peerFields: Announced;
   /** @internal This side's announcement or offer. */ opening?: Outgoing;
   /** @internal The step that runs `body` for each chunk. */ loop?: {
     readonly step: Step;
@@ -78,8 +84,8 @@ export abstract class Side {
   readonly #announcedWords: number;
 
   /** @internal */
-  constructor(component: string, role: 'sender' | 'receiver', heard?: Outgoing) {
-    const announcedWords = [...(heard?.fields.values() ?? [])].flat().length;
+  constructor(component: string, role: 'sender' | 'receiver', peerOpening?: Outgoing) {
+    const announcedWords = [...(peerOpening?.fields.values() ?? [])].flat().length;
     this.component = component;
     this.role = role;
     this.graph = new Graph(component);
@@ -92,7 +98,7 @@ export abstract class Side {
     this.writesInOrder = variable(preset, Variable.WritesInOrder);
     this.blockBytes = variable(preset, Variable.BlockBytes);
     this.caching = variable(preset, Variable.Caching);
-    this.heard = fieldsOf(this, heard);
+    this.peerFields = fieldsOf(this, peerOpening);
     this.buffer = new Span({ kind: 'buffer', graph: this.graph }, 0, this.length);
     this.#announcedWords = announcedWords;
     this.#variables = Variable.Announced + announcedWords;
@@ -131,7 +137,7 @@ export abstract class Side {
   /** Sends the peer a control message, for its `expect` of the same name. */
   notify(name: string, { fields = {}, when, after }: NotifyOptions = {}): Step {
     if (this.notices.has(name)) this.graph.reject(`the ${this.role} notifies "${name}" twice`);
-    const notice = { ...this.tell(StepCode.Notify, [when ?? 1], fields, after), when };
+    const notice = { ...this.sendControl(StepCode.Notify, [when ?? 1], fields, after), when };
     this.notices.set(name, notice);
     return notice.step;
   }
@@ -164,7 +170,7 @@ export abstract class Side {
     return variable({ graph: this.graph, first, source }, 0);
   }
 
-  /** @internal Sets aside variables, and returns the first. */
+  /** @internal Reserves variables, and returns the index of the first. */
   reserve(count: number): number {
     return (this.#variables += count) - count;
   }
@@ -179,10 +185,10 @@ export abstract class Side {
     return this.loop ? Float64Array.of(...own, ...this.loop.body.compile()) : own;
   }
 
-  /** @internal An announcement or an offer. */
+  /** @internal Adds the step that starts the protocol: an announcement or an offer. */
   protected open(code: StepCode, leading: Value[], fields: Fields, after: After): Step {
     if (this.opening) this.graph.reject(`the ${this.role} starts the protocol twice`);
-    return (this.opening = this.tell(code, leading, fields, after)).step;
+    return (this.opening = this.sendControl(code, leading, fields, after)).step;
   }
 
   /** @internal */
@@ -193,8 +199,11 @@ export abstract class Side {
     return step;
   }
 
-  /** @internal `leading` are the operands before the fields. */
-  private tell(code: StepCode, leading: Value[], fields: Fields, after: After): Outgoing {
+  /**
+   * @internal Adds a step that sends a control message. `leading` are the operands before the
+   * fields.
+   */
+  private sendControl(code: StepCode, leading: Value[], fields: Fields, after: After): Outgoing {
     const entries = Object.entries(fields).map(
       ([name, field]) => [name, this.#encode(name, field)] as const,
     );
@@ -208,7 +217,7 @@ export abstract class Side {
     return { step: this.graph.add(code, [...leading, ...words], after), fields: new Map(entries) };
   }
 
-  /** @internal A read or a write, as long as its local range. */
+  /** @internal Adds a read or a write, whose length is that of `local`. */
   protected transfer(code: StepCode, local: Region, remote: RemoteRegion, after: After): Step {
     const call = code === StepCode.Read ? 'read' : 'write';
     const registration = this.live(local, call);
@@ -252,10 +261,10 @@ function wordsOf(variables: Variables, count: number): Registration['words'] {
   return Array.from({ length: count }, (_, at) => variable(variables, at));
 }
 
-function fieldsOf({ graph, role }: Side, heard: Outgoing | undefined): Announced {
+function fieldsOf({ graph, role }: Side, peerOpening: Outgoing | undefined): Announced {
   const known: Record<string, Value | RemoteRegion> = {};
   let first: number = Variable.Announced;
-  for (const [name, words] of heard?.fields ?? []) {
+  for (const [name, words] of peerOpening?.fields ?? []) {
     const variables = { graph, first };
     known[name] = words.length === 1 ? variable(variables, 0) : remoteRegion(variables);
     first += words.length;

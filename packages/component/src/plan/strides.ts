@@ -1,4 +1,6 @@
-/** One loop of a strided copy. The strides are the bytes from one turn to the next. */
+/**
+ * One loop of a strided copy. `source` and `target` are the strides, in bytes for each iteration.
+ */
 export interface StrideLoop {
   readonly count: number;
   readonly source: number;
@@ -17,14 +19,20 @@ export interface StridedPiece {
   /** Where its first run lies on each side. */
   readonly source: number;
   readonly target: number;
-  /** The run's bytes, and for the outer and the inner loop: turns, target and source stride. */
+  /**
+   * The bytes of a run, and then for the outer and the inner loop: count, target stride, source
+   * stride.
+   */
   readonly words: readonly number[];
 }
 
 const KERNEL_LOOPS = 2;
 const ONCE: StrideLoop = { count: 1, source: 0, target: 0 };
 
-/** Joins each loop that only goes on where the one inside it ends. The innermost is over bytes. */
+/**
+ * Merges each loop into the one inside it where the two are contiguous. The innermost loop is over
+ * bytes.
+ */
 function merged({ runBytes, loops }: Strides): StrideLoop[] {
   const kept = [{ count: runBytes, source: 1, target: 1 }];
   for (const loop of loops.toReversed()) {
@@ -36,7 +44,7 @@ function merged({ runBytes, loops }: Strides): StrideLoop[] {
   return kept;
 }
 
-/** In the order of the loops. Each has as many bytes as the others. */
+/** Splits a copy into pieces of equal length for the native kernel, in the order of the loops. */
 export function stridedPieces(strides: Strides): StridedPiece[] {
   if (strides.runBytes === 0 || strides.loops.some(({ count }) => count === 0)) return [];
   const loops = [ONCE, ONCE, ...merged(strides)];
@@ -49,11 +57,11 @@ export function stridedPieces(strides: Strides): StridedPiece[] {
   return loops.reduce(
     (pieces, loop) =>
       pieces.flatMap(({ source, target }) =>
-        Array.from({ length: loop.count }, (_, turn) => ({
+        Array.from({ length: loop.count }, (_, index) => ({
           bytes,
           words,
-          source: source + turn * loop.source,
-          target: target + turn * loop.target,
+          source: source + index * loop.source,
+          target: target + index * loop.target,
         })),
       ),
     [{ bytes, words, source: 0, target: 0 }],
