@@ -54,7 +54,7 @@ RegistrationCache::Entry* TransferExecutor::find_registered(const Request& reque
   const Request& posted = request.parent != nullptr ? *request.parent->instance->request : request;
   const auto found = std::ranges::find_if(
       posted.registered,
-      [&](const RegistrationCache::Entry* entry) { return entry->serves(transport, need); });
+      [&](const RegistrationCache::Entry* entry) { return entry->covers(transport, need); });
   return found != posted.registered.end() ? *found : nullptr;
 }
 
