@@ -89,6 +89,16 @@ void add_setup_methods(Methods& methods) {
   });
 
   methods.add("addProtocol", add_protocol);
+  methods.add("addContexts", [](Rank& rank, Info info) {
+    const std::span members = elements_of<const int32_t>(info[2]);
+    rank.engine.add_contexts(static_cast<uint32_t>(integer(info[0])),
+                             static_cast<uint32_t>(integer(info[1])),
+                             {members.begin(), members.end()});
+  });
+  methods.add("removeContexts", [](Rank& rank, Info info) {
+    rank.engine.remove_contexts(static_cast<uint32_t>(integer(info[0])),
+                                static_cast<uint32_t>(integer(info[1])));
+  });
   methods.add("setContextTable", [](Rank& rank, Info info) {
     rank.engine.pml().protocols().set_table(static_cast<uint32_t>(integer(info[0])),
                                             list(info[1], protocol_range));

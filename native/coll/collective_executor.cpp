@@ -93,10 +93,7 @@ void CollectiveExecutor::finish(CollectiveInstance& instance) {
 
   hints_.remove(request.flags);
   if (observer != nullptr) [[unlikely]]
-    observer->end({.status = status,
-                   .peer = request.key.peer,
-                   .tag = request.key.tag,
-                   .bytes = request.bytes});
+    observer->end(request.completion(status));
   pml_.finish(request, status);
 }
 

@@ -52,7 +52,7 @@ Bytes CollectiveExecutor::reference_words(StepState& step) {
                                  .subspan(step.literal(kReferenceOperand), kReferenceWords));
   if (step.spec->code == StepCode::Borrow) return words;
   const tsmpi_memory memory = heap_.describe(range_of(step), false);
-  copy_bytes(words.data(), bytes_of(Reference{.rank = peers_.own_rank(),
+  copy_bytes(words.data(), bytes_of(Reference{.rank = peers_.own_index(),
                                               .file = memory.file,
                                               .offset = memory.file_offset,
                                               .bytes = memory.bytes}));
@@ -106,7 +106,7 @@ void CollectiveExecutor::on_child_finished(StepState& step, const Completion& ev
   if (usable && bytes == step.literal(0)) return complete(step);
   // The collective's report names the message that failed, and the length that was expected.
   instance.request->key.peer = event.peer;
-  instance.request->key.tag = step.operand(0);
+  instance.request->expected_bytes = step.size(0);
   instance.request->bytes = bytes;
   stop(instance, arrived ? StatusCode::Mismatched : event.status);
 }

@@ -10,12 +10,17 @@
 
 namespace tsmpi {
 
+/// An entry of a completion queue: how a request has ended, or an upcall.
 struct Completion {
   StatusCode status = StatusCode::Done;
   int32_t request = 0;
+  /// The process at the other end of the message. For a collective, the one that made it fail.
   int32_t peer = 0;
-  int64_t tag = 0;
+  int32_t tag = 0;
+  /// The message's length. For `NoMemory` and for an upcall, the length that is needed.
   uint64_t bytes = 0;
+  /// Only for `Mismatched`: the length that the collective's plan expected.
+  uint64_t expected_bytes = 0;
 };
 
 /// The engine's side of the memory that it shares with one JavaScript thread. That memory holds the
@@ -54,6 +59,13 @@ class CompletionQueue {
   void set_result(const Completion& completion) {
     write(at(SharedBlock::Result), completion);
     satisfied_ = true;
+  }
+
+  /// The result of a collective that has not started, because its input starts this many bytes
+  /// after the start of its output and the two overlap.
+  void set_overlapping(int64_t input_offset) {
+    write_wide(&words_[at(SharedBlock::InputOffset)], input_offset);
+    set_result({.status = StatusCode::Overlapping});
   }
 
   void report(const Completion& completion) {
@@ -108,15 +120,19 @@ class CompletionQueue {
 
   void write(size_t offset, const Completion& completion) const {
     int32_t* fields = &words_[offset];
-    const auto set_wide = [fields](CompletionField field, int64_t value) {
-      fields[at(field)] = static_cast<int32_t>(value & ((int64_t{1} << kWordBits) - 1));
-      fields[at(field) + 1] = static_cast<int32_t>(value >> kWordBits);
-    };
     fields[at(CompletionField::StatusCode)] = static_cast<int32_t>(completion.status);
     fields[at(CompletionField::Request)] = completion.request;
     fields[at(CompletionField::Peer)] = completion.peer;
-    set_wide(CompletionField::Tag, completion.tag);
-    set_wide(CompletionField::Length, static_cast<int64_t>(completion.bytes));
+    fields[at(CompletionField::Tag)] = completion.tag;
+    write_wide(fields + at(CompletionField::Length), static_cast<int64_t>(completion.bytes));
+    if (completion.status == StatusCode::Mismatched) [[unlikely]]
+      write_wide(fields + at(CompletionField::ExpectedLength),
+                 static_cast<int64_t>(completion.expected_bytes));
+  }
+
+  static void write_wide(int32_t* words, int64_t value) {
+    words[0] = static_cast<int32_t>(value & ((int64_t{1} << kWordBits) - 1));
+    words[1] = static_cast<int32_t>(value >> kWordBits);
   }
 
   std::span<int32_t> words_;

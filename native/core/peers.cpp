@@ -13,24 +13,34 @@ Rail Rail::connect(tsmpi_transport& transport, ConstBytes address) {
   return {.transport = &transport, .endpoint = endpoint};
 }
 
-Peers::Peers(int32_t rank, int32_t size, CompletionQueue& completions)
-    : rank_(rank), completions_(completions), peers_(static_cast<size_t>(size)) {}
+Peers::Peers(int32_t own_index, int32_t size, CompletionQueue& completions)
+    : own_index_(own_index), completions_(completions), peers_(static_cast<size_t>(size)) {}
 
-[[gnu::noinline]] void Peers::create(int32_t rank) {
-  safe::Owned<Peer>& peer = peers_[static_cast<size_t>(rank)];
+[[gnu::noinline]] void Peers::create(int32_t index) {
+  safe::Owned<Peer>& peer = peers_[static_cast<size_t>(index)];
   peer = safe::make<Peer>();
-  peer->rank = rank;
+  peer->index = index;
+  peer->wire = {.source = own_index_, .destination = index};
+}
+
+int32_t Peers::add(WireIndices wire) {
+  if (wire.source < 0 || wire.destination < 0)
+    throw std::out_of_range("a process index is negative");
+  const auto index = static_cast<int32_t>(peers_.size());
+  peers_.emplace_back();
+  (*this)[index].wire = wire;
+  return index;
 }
 
 void Peers::request_route(Peer& peer) {
   if (peer.state != Peer::State::Unknown) return;
   peer.state = Peer::State::AwaitingRoute;
-  completions_.upcall({.status = StatusCode::NeedsRoute, .peer = peer.rank});
+  completions_.upcall({.status = StatusCode::NeedsRoute, .peer = peer.index});
 }
 
 void Peers::request_measuring(Peer& peer) {
   if (std::exchange(peer.route.provisional, false)) [[unlikely]]
-    completions_.upcall({.status = StatusCode::NeedsMeasuring, .peer = peer.rank});
+    completions_.upcall({.status = StatusCode::NeedsMeasuring, .peer = peer.index});
 }
 
 void Peers::open(Peer& peer, Route route) {

@@ -85,11 +85,20 @@ struct Route {
   bool needs_polling = false;
 };
 
+/// What a header to a peer calls its two ends. Each process numbers its peers for itself, so these
+/// are the indices in the peer's table.
+struct WireIndices {
+  int32_t source = 0;
+  int32_t destination = 0;
+};
+
+/// Another process, or this one.
 struct Peer {
   enum class State : uint8_t { Unknown, AwaitingRoute, Open, Closed };
 
   std::array<Link<Peer>, 1> links;
-  int32_t rank = 0;
+  int32_t index = 0;
+  WireIndices wire;
   State state = State::Unknown;
   bool pending = false;
   uint32_t messages_sent = 0;
@@ -142,32 +151,41 @@ struct Peer {
   [[nodiscard]] bool resolved() const { return state >= State::Open; }
 };
 
-/// The table of peers. An entry is created when it is first used.
+/// The table of peers, by process index. Requests, plans and completions all name a peer by it.
+///
+/// The processes that were launched together come first, in the order of their world ranks. Others
+/// can be added at any time. An entry never moves, and those of the first kind are created on first
+/// use.
 class Peers {
  public:
-  Peers(int32_t rank, int32_t size, CompletionQueue& completions);
+  Peers(int32_t own_index, int32_t size, CompletionQueue& completions);
 
-  [[nodiscard]] int32_t own_rank() const { return rank_; }
-  [[nodiscard]] bool exists(int64_t rank) const {
-    return static_cast<uint64_t>(rank) < peers_.size();
+  /// Appends a process, and returns its index. Fragments from it are ignored until then.
+  int32_t add(WireIndices wire);
+
+  [[nodiscard]] int32_t own_index() const { return own_index_; }
+  [[nodiscard]] size_t size() const { return peers_.size(); }
+  [[nodiscard]] bool exists(int64_t index) const {
+    return static_cast<uint64_t>(index) < peers_.size();
   }
 
-  [[gnu::always_inline]] Peer& operator[](int32_t rank) {
-    safe::Owned<Peer>& peer = peers_[static_cast<size_t>(rank)];
+  [[gnu::always_inline]] Peer& operator[](int32_t index) {
+    safe::Owned<Peer>& peer = peers_[static_cast<size_t>(index)];
     if (!peer) [[unlikely]]
-      create(rank);
+      create(index);
     return *peer;
   }
 
   /// The header of a follow-up: a fragment addressed to the peer's request for the same message.
-  [[nodiscard]] Header follow_up(const Request& request, FragmentKind kind, uint16_t code) const {
+  [[nodiscard]] Header follow_up(const Request& request, FragmentKind kind, uint16_t code) {
+    const WireIndices wire = (*this)[request.key.peer].wire;
     return {.kind = kind,
             .flags = static_cast<uint8_t>(request.role == Request::Role::Receive),
             .protocol = static_cast<uint8_t>(code),
             .used_rtr = static_cast<uint8_t>(code >> 8),
             .sequence = request.sequence,
-            .source = rank_,
-            .destination = request.key.peer,
+            .source = wire.source,
+            .destination = wire.destination,
             .origin = request.index,
             .target = request.remote};
   }
@@ -198,10 +216,10 @@ class Peers {
   [[nodiscard]] Peer* first_pending() const { return pending_.front(); }
 
  private:
-  void create(int32_t rank);
+  void create(int32_t index);
   void mark_gone(Peer& peer, StatusCode ending, std::string_view reason);
 
-  int32_t rank_;
+  int32_t own_index_;
   CompletionQueue& completions_;
   std::vector<safe::Owned<Peer>> peers_;
   std::unordered_multimap<tsmpi_endpoint*, Peer*> by_endpoint_;

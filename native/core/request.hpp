@@ -4,6 +4,7 @@
 #include <cstdint>
 
 #include "abi.hpp"
+#include "core/completion_queue.hpp"
 #include "core/wire.hpp"
 #include "memory/registration_cache.hpp"
 #include "util/block.hpp"
@@ -16,7 +17,8 @@ struct AppThread;
 struct PlanInstance;
 struct StepState;
 
-/// The envelope that matching compares. A receive's peer and tag may be `kWildcard`.
+/// The envelope that matching compares. `peer` is a process index. A receive's peer and tag may be
+/// `kWildcard`.
 struct MatchKey {
   uint32_t context = 0;
   int32_t peer = kWildcard;
@@ -86,6 +88,8 @@ struct Request {
   Bytes buffer;
   /// The message's length, once it is known.
   uint64_t bytes = 0;
+  /// For a collective that fails as `Mismatched`: the length that its plan expected.
+  uint64_t expected_bytes = 0;
   /// If several posted receives match a message, the one with the lowest sequence number gets it.
   uint64_t post_sequence = 0;
 
@@ -122,6 +126,15 @@ struct Request {
   /// a receive cancels its RTR, `status` is what it completes with if the cancellation succeeds.
   StatusCode status = StatusCode::Done;
   StatusCode fin_status = StatusCode::Done;
+
+  [[nodiscard]] Completion completion(StatusCode outcome) const {
+    return {.status = outcome,
+            .request = id,
+            .peer = key.peer,
+            .tag = static_cast<int32_t>(key.tag),
+            .bytes = bytes,
+            .expected_bytes = expected_bytes};
+  }
 };
 
 }  // namespace tsmpi

@@ -12,6 +12,7 @@
 #include "btl/self/loopback.hpp"
 #include "coll/collective_executor.hpp"
 #include "core/app_thread.hpp"
+#include "core/contexts.hpp"
 #include "core/counters.hpp"
 #include "core/driver.hpp"
 #include "core/peers.hpp"
@@ -98,6 +99,21 @@ class Engine final : public Attachable {
   int32_t add_plan(Plan plan);
   /// Instances that have started are not affected.
   void remove_plan(int32_t plan);
+
+  // Processes and contexts (contexts.cpp)
+
+  /// Adds a process from outside this rank's world, and returns its index. Pending requests are not
+  /// affected. It gets a route like any other peer.
+  int32_t add_process(WireIndices wire);
+  /// Records the `count` consecutive contexts of a communicator. `members` are process indices.
+  void add_contexts(uint32_t first, uint32_t count, std::vector<int32_t> members);
+  /// Forgets their records. Pending requests are not affected.
+  void remove_contexts(uint32_t first, uint32_t count);
+  /// Revokes a context on this rank. New operations on it, and pending ones that the peer cannot
+  /// have matched, complete as `Revoked`. A send that has left ends when its receiver matches it or
+  /// revokes the context too. Telling the other members is up to the caller.
+  void revoke(uint32_t context);
+  [[nodiscard]] const Contexts& contexts() const { return contexts_; }
 
   // Operations (operations.cpp)
 
@@ -208,8 +224,17 @@ class Engine final : public Attachable {
   CompletionQueue& completions() { return thread_->completions; }
   void check(const MatchKey& key, bool wildcards) const;
   void check_plan(const Submission& collective) const;
-  /// Begins a call that starts request `id`. Returns false if the rank is finalizing.
-  bool begin(int32_t id);
+  /// Begins a call that starts request `id`. Returns false if the operation is refused.
+  bool begin(int32_t id, uint32_t context);
+  [[nodiscard]] bool accepts(uint32_t context) const {
+    if (!may_refuse_) [[likely]]
+      return true;
+    return !finalizing_ && !contexts_.is_revoked(context);
+  }
+  /// The status of an operation that is not accepted.
+  [[nodiscard]] StatusCode refusal() const {
+    return finalizing_ ? StatusCode::Finalized : StatusCode::Revoked;
+  }
   Request& create_message(Request::Role role, AppThread& thread, int32_t id, const MatchKey& key,
                           Bytes buffer, AllocationId allocation, int32_t flags);
   void start_collective(AppThread& thread, const Submission& collective);
@@ -282,9 +307,10 @@ class Engine final : public Attachable {
   std::shared_ptr<Heap> heap_ = std::make_shared<Heap>();
   RegistrationCache registration_cache_{*heap_};
   Peers peers_;
+  Contexts contexts_;
   FragmentTable fragments_;
   Scheduler scheduler_{counters_};
-  Pml pml_{peers_, scheduler_, fragments_, *heap_, registration_cache_, counters_};
+  Pml pml_{peers_, contexts_, scheduler_, fragments_, *heap_, registration_cache_, counters_};
   CollectiveExecutor collectives_{scheduler_, pml_, peers_, *heap_};
 
   Loopback loopback_;
@@ -298,6 +324,9 @@ class Engine final : public Attachable {
   uint64_t moves_ = 0;
   uint64_t min_eager_bytes_ = UINT64_MAX;
   bool finalizing_ = false;
+  /// Whether the rank is finalizing or any context is revoked, so that the fast path tests one
+  /// flag.
+  bool may_refuse_ = false;
   bool closing_ = false;
   bool closed_ = false;
 

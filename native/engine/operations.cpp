@@ -28,9 +28,9 @@ void Engine::check_plan(const Submission& collective) const {
     throw std::out_of_range("no such plan or tag");
 }
 
-bool Engine::begin(int32_t id) {
-  if (finalizing_) [[unlikely]] {
-    completions().set_result({.status = StatusCode::Finalized});
+bool Engine::begin(int32_t id, uint32_t context) {
+  if (!accepts(context)) [[unlikely]] {
+    completions().set_result({.status = refusal()});
     return false;
   }
   completions().begin(id, CompletionQueue::kNoCount);
@@ -57,11 +57,11 @@ void Engine::end_call(int32_t id) {
 void Engine::send(int32_t id, const MatchKey& key, Bytes data, AllocationId allocation,
                   int32_t flags) {
   check(key, false);
-  if (!finalizing_ && pml_.try_send(key, heap_->unguarded(data), flags)) [[likely]] {
+  if (accepts(key.context) && pml_.try_send(key, heap_->unguarded(data), flags)) [[likely]] {
     completions().set_result({});
     return;
   }
-  if (!begin(id)) return;
+  if (!begin(id, key.context)) return;
   // Poll first: an RTR or credit that has arrived may make an RTS unnecessary.
   if (pml_.protocols().uses_rtr() || !peers_[key.peer].has_credit()) [[unlikely]]
     progress();
@@ -72,7 +72,7 @@ void Engine::send(int32_t id, const MatchKey& key, Bytes data, AllocationId allo
 void Engine::receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId allocation,
                      int32_t flags) {
   check(key, true);
-  if (!begin(id)) return;
+  if (!begin(id, key.context)) return;
   pml_.receive(create_message(Role::Receive, *thread_, id, key, buffer, allocation, flags));
   end_call(id);
 }
@@ -88,12 +88,10 @@ void Engine::start_collective(AppThread& thread, const Submission& collective) {
 void Engine::start(const Submission& collective) {
   check_plan(collective);
   if (overlaps(collective)) {
-    // The tag tells TypeScript how far into the output the input starts.
-    completions().set_result({.status = StatusCode::Overlapping,
-                              .tag = collective.input.data() - collective.output.data()});
+    completions().set_overlapping(collective.input.data() - collective.output.data());
     return;
   }
-  if (!begin(collective.id)) return;
+  if (!begin(collective.id, collective.key.context)) return;
   const bool has_hints =
       has(collective.flags, Flag::NoAsyncProgress) || has(collective.flags, Flag::NearHelper);
   if (has_hints && driver_ && !has(collective.flags, Flag::SpinningHelper) &&
@@ -151,6 +149,9 @@ bool Engine::drain_submissions() {
   if (submissions_.empty()) return false;
   submissions_.drain([&](const Submission& submission) {
     counters_.add(Counter::QueuedOperations);
+    if (contexts_.is_revoked(submission.key.context))
+      return main_thread_.completions.report(
+          {.status = StatusCode::Revoked, .request = submission.id});
     const auto message = [&](Bytes buffer) -> Request& {
       return create_message(submission.role, main_thread_, submission.id, submission.key, buffer,
                             submission.allocations[0], submission.flags);
@@ -168,12 +169,12 @@ void Engine::probe(const MatchKey& pattern, bool blocks) {
   check(pattern, true);
   bool answered = false;
   const auto answer = [&] {
-    if (finalizing_) {
-      completions().set_result({.status = StatusCode::Finalized});
+    if (!accepts(pattern.context)) {
+      completions().set_result({.status = refusal()});
       answered = true;
     } else if (const BufferedMessage* message = pml_.probe(pattern)) {
       completions().set_result({.peer = message->header.source,
-                                .tag = message->header.value,
+                                .tag = static_cast<int32_t>(message->header.value),
                                 .bytes = message_bytes(message->header, message->payload())});
       answered = true;
     } else if (blocks && pattern.peer != kWildcard &&
@@ -247,7 +248,7 @@ bool Engine::shut_down() {
 
 void Engine::finalize() {
   completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
-  finalizing_ = true;
+  finalizing_ = may_refuse_ = true;
   set_driver(nullptr);
   pml_.cancel_receives();
   wake_sleepers(true);

@@ -96,7 +96,8 @@ std::string GuardProgressThread::describe(const Completion& failure) {
     case StatusCode::PeerLost:
       return peer + " cannot be reached: " + engine_.describe_loss(failure.peer);
     case StatusCode::Mismatched:
-      return peer + " sent " + bytes + " where " + std::to_string(failure.tag) + " were expected";
+      return peer + " sent " + bytes + " where " + std::to_string(failure.expected_bytes) +
+             " were expected";
     case StatusCode::Faulted: return engine_.describe_fault();
     case StatusCode::NoMemory: return bytes + " cannot be allocated or locked in memory";
     default: return peer + " gave up its side of a message";

@@ -5,7 +5,6 @@ namespace {
 
 constexpr size_t kAnyPeer = 1;
 constexpr size_t kAnyTag = 2;
-constexpr size_t kArrivalLink = kPatterns;
 
 size_t pattern_of(const MatchKey& key) {
   return (key.peer == kWildcard ? kAnyPeer : 0) | (key.tag == kWildcard ? kAnyTag : 0);

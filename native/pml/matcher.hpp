@@ -47,8 +47,12 @@ class Matcher {
   }
 
   [[nodiscard]] BufferedMessage* oldest() const { return arrivals_.front(); }
+  static BufferedMessage* arrived_after(const BufferedMessage& message) {
+    return message.links[kArrivalLink].next;
+  }
 
  private:
+  static constexpr size_t kArrivalLink = kPatterns;
   static constexpr uint64_t kUnhashed = UINT64_MAX;
 
   void hash_all();

@@ -8,12 +8,13 @@ namespace tsmpi {
 
 using State = Request::State;
 
-Pml::Pml(Peers& peers, Scheduler& scheduler, FragmentTable& fragments, const Heap& heap,
-         RegistrationCache& registration_cache, Counters& counters)
+Pml::Pml(Peers& peers, Contexts& contexts, Scheduler& scheduler, FragmentTable& fragments,
+         const Heap& heap, RegistrationCache& registration_cache, Counters& counters)
     : peers_(peers),
+      contexts_(contexts),
       fragments_(fragments),
       counters_(counters),
-      protocols_(heap),
+      protocols_(heap, contexts),
       transfers_(*this, scheduler, peers, protocols_, heap, registration_cache, counters) {
   fragments.add<&Pml::on_eager>(FragmentKind::Eager, *this);
   fragments.add<&Pml::on_rts>(FragmentKind::Rts, *this);
@@ -62,11 +63,7 @@ void Pml::finish(Request& request, StatusCode status) {
       counters_.timeline->add_message(TraceEventType::Received, request.key, request.sequence,
                                       request.bytes);
   }
-  const Completion event{.status = status,
-                         .request = request.id,
-                         .peer = request.key.peer,
-                         .tag = request.key.tag,
-                         .bytes = request.bytes};
+  const Completion event = request.completion(status);
   StepState* parent = request.parent;
   if (std::exchange(request.needs_rtr, false)) sends_needing_rtr_--;
   if (!request.registered.empty()) [[unlikely]]
@@ -103,7 +100,13 @@ void Pml::abandon(Request& request, StatusCode status) {
   }
   if (request.state == State::Posted) matcher_.withdraw(request);
   if (request.state == State::Unrouted) peers_[request.key.peer].unrouted.remove(request);
-  if (request.state == State::Queued) peers_[request.key.peer].send_queue.remove(request);
+  if (request.state == State::Queued) {
+    Peer& peer = peers_[request.key.peer];
+    peer.send_queue.remove(request);
+    // The receiver will never return the credit of an eager message that it does not get.
+    if (!request.rendezvous)
+      peer.credits_used -= std::min(peer.credits_used, credit_cost(request.buffer));
+  }
   if (request.state == State::AwaitingCts)
     peers_[request.key.peer].rtr.awaiting_cts.remove(request);
   if (request.state == State::SendingFin) {
@@ -137,37 +140,51 @@ void Pml::resume(Peer& peer) {
 }
 
 void Pml::fail(Peer& peer) {
-  for (size_t index = 0; index < requests_.size(); index++) {
-    Request& request = requests_[index];
+  for_each_request([&](Request& request) {
     // A claimed message may be complete, and can then be delivered without its sender.
-    const bool involved = request.state != State::Free && request.state != State::Claimed &&
+    const bool involved = request.state != State::Claimed &&
                           request.role != Request::Role::Collective &&
-                          request.key.peer == peer.rank;
+                          request.key.peer == peer.index;
     // A receive that was cancelling its RTR needs no answer from a peer that is gone.
-    const bool cancelled =
-        request.state == State::Posted && request.status == StatusCode::Cancelled;
-    if (involved) abandon(request, cancelled ? StatusCode::Cancelled : peer.ending);
-  }
+    const bool cancelling =
+        request.state == State::Posted &&
+        (request.status == StatusCode::Cancelled || request.status == StatusCode::Revoked);
+    if (involved) abandon(request, cancelling ? request.status : peer.ending);
+  });
 }
 
 std::vector<const Request*> Pml::pending_messages(size_t limit) {
   std::vector<const Request*> pending;
-  for (size_t index = 0; index < requests_.size() && pending.size() < limit; index++) {
-    const Request& request = requests_[index];
-    if (request.state != State::Free && request.role != Request::Role::Collective)
+  for_each_request([&](const Request& request) {
+    if (request.role != Request::Role::Collective && pending.size() < limit)
       pending.push_back(&request);
-  }
+  });
   return pending;
 }
 
 void Pml::cancel_receives() {
-  for (size_t index = 0; index < requests_.size(); index++) {
-    Request& request = requests_[index];
-    if (request.state == State::Posted && request.parent == nullptr) {
-      // A blocking receive here belongs to an attached thread.
-      abandon(request,
-              request.id == kBlockingRequest ? StatusCode::Finalized : StatusCode::Cancelled);
-    }
+  for_each_request([&](Request& request) {
+    if (request.state != State::Posted || request.parent != nullptr) return;
+    // A blocking receive here belongs to an attached thread.
+    abandon(request,
+            request.id == kBlockingRequest ? StatusCode::Finalized : StatusCode::Cancelled);
+  });
+}
+
+void Pml::revoke(uint32_t context) {
+  for_each_request([&](Request& request) {
+    const bool unsent = request.role == Request::Role::Send &&
+                        (request.state == State::Unrouted || request.state == State::Queued);
+    if (request.key.context == context && (unsent || request.state == State::Posted))
+      abandon(request, StatusCode::Revoked);
+  });
+  for (BufferedMessage* next = matcher_.oldest(); next != nullptr;) {
+    BufferedMessage& message = *std::exchange(next, Matcher::arrived_after(*next));
+    if (message.header.target != context) continue;
+    matcher_.remove_unexpected(message);
+    return_credit(peers_[message.header.source], message.payload());
+    refuse(message.header, StatusCode::Revoked);
+    discard(message);
   }
 }
 

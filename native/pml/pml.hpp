@@ -29,8 +29,8 @@ class Pml final : public TransferExecutor::Listener {
     ~ChildListener() = default;
   };
 
-  Pml(Peers& peers, Scheduler& scheduler, FragmentTable& fragments, const Heap& heap,
-      RegistrationCache& registration_cache, Counters& counters);
+  Pml(Peers& peers, Contexts& contexts, Scheduler& scheduler, FragmentTable& fragments,
+      const Heap& heap, RegistrationCache& registration_cache, Counters& counters);
 
   void set_child_listener(ChildListener& listener) { child_listener_ = &listener; }
   [[nodiscard]] Protocols& protocols() { return protocols_; }
@@ -63,6 +63,15 @@ class Pml final : public TransferExecutor::Listener {
   void fail(Peer& peer);
   /// For finalizing: cancels the posted receives that belong to no collective.
   void cancel_receives();
+  /// Fails a revoked context's unmatched receives, unsent sends and unexpected messages.
+  void revoke(uint32_t context);
+  /// `visit` may end any request, and start others.
+  template <class Visit>
+  void for_each_request(Visit visit) {
+    for (size_t index = 0; index < requests_.size(); index++) {
+      if (requests_[index].state != Request::State::Free) visit(requests_[index]);
+    }
+  }
 
   // Sending (send.cpp)
 
@@ -128,12 +137,15 @@ class Pml final : public TransferExecutor::Listener {
   /// Notes that a message needs no more buffering. Credit goes back half a window at a time.
   void return_credit(Peer& peer, ConstBytes payload);
   void on_follow_up(Peer& peer, const Header& header, ConstBytes payload);
+  /// Fails the send of a message that will never be received, if that send waits for an answer.
+  void refuse(const Header& header, StatusCode fin_status);
   void deliver(Request& request, const Header& header, ConstBytes payload);
   void deliver_buffered(Request& request, BufferedMessage& message);
   BufferedMessage& buffer_message(const Header& header, ConstBytes payload);
   void discard(BufferedMessage& message);
 
   Peers& peers_;
+  const Contexts& contexts_;
   const FragmentTable& fragments_;
   Counters& counters_;
   ChildListener* child_listener_ = nullptr;

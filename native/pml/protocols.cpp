@@ -25,10 +25,8 @@ void Protocols::check_table(ProtocolTable& table, bool may_defer) {
 }
 
 void Protocols::set_table(uint32_t context, ProtocolTable table) {
-  tables_.erase(context);
-  if (table.empty()) return;
-  check_table(table, true);
-  tables_.emplace(context, std::move(table));
+  if (!table.empty()) check_table(table, true);
+  contexts_[context].protocols = std::move(table);
 }
 
 uint16_t Protocols::choose(const Peer& peer, const Request& request) const {
@@ -38,8 +36,9 @@ uint16_t Protocols::choose(const Peer& peer, const Request& request) const {
     };
     return std::ranges::find_if(table, matches)->protocol;
   };
-  const auto own = tables_.find(request.key.context);
-  const int32_t wanted = own != tables_.end() ? look_up(own->second) : kNoProtocol;
+  const Context* context = contexts_.find(request.key.context);
+  const int32_t wanted =
+      context != nullptr && !context->protocols.empty() ? look_up(context->protocols) : kNoProtocol;
   const bool usable =
       wanted != kNoProtocol && peer.route.fallbacks[static_cast<size_t>(wanted)] != kUnusable;
   return static_cast<uint16_t>(

@@ -2,9 +2,9 @@
 
 #include <cstdint>
 #include <memory>
-#include <unordered_map>
 #include <vector>
 
+#include "core/contexts.hpp"
 #include "core/peers.hpp"
 #include "memory/heap.hpp"
 #include "sched/plan.hpp"
@@ -22,7 +22,7 @@ struct Protocol {
 /// The rendezvous protocols that TypeScript has compiled, and the choice among them for a message.
 class Protocols {
  public:
-  explicit Protocols(const Heap& heap) : heap_(heap) {}
+  Protocols(const Heap& heap, Contexts& contexts) : heap_(heap), contexts_(contexts) {}
 
   /// Throws unless exactly one of its two sides starts the protocol.
   void add(Protocol protocol);
@@ -42,8 +42,8 @@ class Protocols {
 
  private:
   const Heap& heap_;
+  Contexts& contexts_;
   std::vector<Protocol> protocols_;
-  std::unordered_map<uint32_t, ProtocolTable> tables_;
   bool uses_rtr_ = false;
 };
 

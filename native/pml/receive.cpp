@@ -112,7 +112,7 @@ void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
 }
 
 void Pml::on_fragment(const Header& header, ConstBytes payload) {
-  if (!peers_.exists(header.source) || header.destination != peers_.own_rank()) return;
+  if (!peers_.exists(header.source) || header.destination != peers_.own_index()) return;
   Peer& peer = peers_[header.source];
   // Eager messages bypass the table, to save an indirect call.
   if (header.kind == FragmentKind::Eager) [[likely]]
@@ -155,6 +155,9 @@ void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
   if (Request* request = matcher_.match(match_key_of(header))) {
     return_credit(peer, payload);
     deliver(*request, header, payload);
+  } else if (contexts_.is_revoked(header.target)) [[unlikely]] {
+    return_credit(peer, payload);
+    refuse(header, StatusCode::Revoked);
   } else {
     counters_.add(Counter::UnexpectedMessages);
     matcher_.add_unexpected(buffer_message(header, payload));
@@ -168,8 +171,8 @@ void Pml::return_credit(Peer& peer, ConstBytes payload) {
       [[likely]]
     return;
   peer.queue({.kind = FragmentKind::Credit,
-              .source = peers_.own_rank(),
-              .destination = peer.rank,
+              .source = peer.wire.source,
+              .destination = peer.wire.destination,
               .value = static_cast<int64_t>(std::exchange(peer.credits_to_return, 0))},
              {}, {});
   peers_.mark_pending(peer);
@@ -191,7 +194,8 @@ void Pml::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {
   request.remote = header.kind == FragmentKind::Fin ? Request::kNoRemote : header.origin;
   if (header.kind == FragmentKind::Fin) {
     const auto fin_status = static_cast<StatusCode>(header.code());
-    const bool known = fin_status == StatusCode::Done || fin_status == StatusCode::PeerEnded;
+    const bool known = fin_status == StatusCode::Done || fin_status == StatusCode::PeerEnded ||
+                       fin_status == StatusCode::Revoked;
     abandon(request, known ? fin_status : StatusCode::Abandoned);
   } else if (header.kind == FragmentKind::Abort) {
     on_abort(peer, request);
@@ -211,13 +215,16 @@ void Pml::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {
 void Pml::refuse_unexpected() {
   while (BufferedMessage* message = matcher_.oldest()) {
     matcher_.remove_unexpected(*message);
-    if (needs_fin(message->header)) {
-      Request& request = create(Request::Role::Receive, nullptr, Request::kUnreported, {}, {}, 0);
-      bind(request, message->header);
-      send_fin(request, StatusCode::PeerEnded, StatusCode::Cancelled);
-    }
+    refuse(message->header, StatusCode::PeerEnded);
     discard(*message);
   }
+}
+
+void Pml::refuse(const Header& header, StatusCode fin_status) {
+  if (!needs_fin(header)) return;
+  Request& request = create(Request::Role::Receive, nullptr, Request::kUnreported, {}, {}, 0);
+  bind(request, header);
+  send_fin(request, fin_status, StatusCode::Cancelled);
 }
 
 BufferedMessage& Pml::buffer_message(const Header& header, ConstBytes payload) {

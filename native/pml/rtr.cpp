@@ -141,8 +141,8 @@ void Pml::on_cancel_rtr(Peer& peer, const Header& /*header*/, ConstBytes /*paylo
   peer.rtr.usable.reset();
   peer.queue({.kind = FragmentKind::RtrCancelled,
               .used_rtr = peer.rtr.used_silently,
-              .source = peers_.own_rank(),
-              .destination = peer.rank,
+              .source = peer.wire.source,
+              .destination = peer.wire.destination,
               .value = peer.rtr.last_received_id},
              {}, {});
   peers_.request_route(peer);

@@ -11,8 +11,8 @@ using State = Request::State;
 bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload) {
   header.sequence = peer.messages_sent;
   header.used_rtr = peer.rtr.used_silently;
-  header.source = peers_.own_rank();
-  header.destination = peer.rank;
+  header.source = peer.wire.source;
+  header.destination = peer.wire.destination;
   header.target = key.context;
   header.value = key.tag;
   // A solicited fragment wakes the receiver's progress driver. A plain eager message can wait for
@@ -57,7 +57,7 @@ void Pml::send(Request& request) {
   peer.send_queue.push_back(request);
   peers_.mark_pending(peer);
   // A rank that blocks in a send to itself cannot post the receive, so that message is buffered.
-  const bool buffered = request.id == kBlockingRequest && peer.rank == peers_.own_rank();
+  const bool buffered = request.id == kBlockingRequest && peer.index == peers_.own_index();
   const uint64_t max_eager = peer.route.eager_bytes;
   request.rendezvous =
       request.bytes >

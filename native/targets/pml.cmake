@@ -6,6 +6,7 @@ add_library(engine OBJECT
   core/completion_queue.cpp
   core/peers.cpp
   core/timeline.cpp
+  engine/contexts.cpp
   engine/engine.cpp
   btl/self/loopback.cpp
   engine/operations.cpp

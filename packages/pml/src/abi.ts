@@ -25,7 +25,7 @@ export enum StatusCode {
   Overlapping = 10,
   /** An attached thread's call has come after its rank finalized. */
   Finalized = 11,
-  /** From here on: requests for service. */
+  /** From here to `WaitTimedOut`: upcalls. */
   NeedsRoute = 12,
   NeedsBuffer = 13,
   NeedsOperator = 14,
@@ -33,6 +33,8 @@ export enum StatusCode {
   NeedsMeasuring = 15,
   /** A wait has slept for a while, and goes on. */
   WaitTimedOut = 16,
+  /** The operation's context has been revoked. */
+  Revoked = 17,
 }
 
 /** Indices into the shared Int32Array that carries a call's integers, which Node-API is slow at. */
@@ -56,13 +58,15 @@ export enum Argument {
   SecondAllocation = 13,
 }
 
-/** An event's fields. A tag or a length takes two: its low `WORD_BITS`, then the rest. */
+/** The words of a completion. A length takes two: its low `WORD_BITS`, then the rest. */
 export enum CompletionField {
   StatusCode = 0,
   Request = 1,
   Peer = 2,
   Tag = 3,
-  Length = 5,
+  Length = 4,
+  /** Written only with `Mismatched`. */
+  ExpectedLength = 6,
 }
 export const WORD_BITS = 31;
 
@@ -73,7 +77,9 @@ export enum SharedBlock {
   /** Then a ring of events. */
   Ring = 24,
   RingEntries = 256,
-  Words = Ring + RingEntries * CompletionWords,
+  /** Goes with the result `Overlapping`. It takes two words, as a length does. */
+  InputOffset = Ring + RingEntries * CompletionWords,
+  Words = InputOffset + 2,
 }
 
 /** The request id with which a call blocks. */

@@ -112,6 +112,9 @@ function addAlias(object: object, alias: string, name: string): void {
 
 function asReport(completion: Completion): Report {
   addAlias(completion, 'outcome', 'status');
+  // Version 0.1.0 reports these two numbers as the tag.
+  if (completion.status === StatusCode.Mismatched) completion.tag = completion.expectedBytes ?? 0;
+  if (completion.status === StatusCode.Overlapping) completion.tag = completion.inputOffset ?? 0;
   return completion as Completion & Report;
 }
 

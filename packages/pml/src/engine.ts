@@ -31,6 +31,11 @@ function waitTimeoutMs(): number {
 /** The buffer of an operation that has none. */
 export const NOTHING: Uint8Array = new Uint8Array(0);
 
+/** A number that takes two words. */
+function readWide(words: Int32Array, at: number): number {
+  return words[at + 1] === 0 ? words[at] : words[at] + words[at + 1] * 2 ** WORD_BITS;
+}
+
 function createWords(): Int32Array {
   return new Int32Array(new SharedArrayBuffer(SharedBlock.Words * Int32Array.BYTES_PER_ELEMENT));
 }
@@ -74,9 +79,23 @@ export class Engine {
   readonly native: NativeEngine;
   readonly eventLoop: EventLoopDriver;
   /** Of the last blocking call. */
-  readonly completion: Completion = { status: StatusCode.Done, peer: 0, tag: 0, bytes: 0 };
+  readonly completion: Completion = {
+    status: StatusCode.Done,
+    peer: 0,
+    tag: 0,
+    bytes: 0,
+    expectedBytes: 0,
+    inputOffset: 0,
+  };
   /** Of a send or a collective that went well, which needs no details. */
-  private readonly success: Completion = { status: StatusCode.Done, peer: 0, tag: 0, bytes: 0 };
+  private readonly success: Completion = {
+    status: StatusCode.Done,
+    peer: 0,
+    tag: 0,
+    bytes: 0,
+    expectedBytes: 0,
+    inputOffset: 0,
+  };
   /** Set while no call may be made. */
   state: EngineState = 'ready';
 
@@ -306,14 +325,23 @@ export class Engine {
   /** Copies an event. Its numbers stay small integers, which need no allocation, where they can. */
   private read(at: number, completion: Completion): void {
     const { words } = this;
-    completion.status = words[at + CompletionField.StatusCode];
+    const status = words[at + CompletionField.StatusCode];
+    completion.status = status;
     completion.peer = words[at + CompletionField.Peer];
     completion.tag = words[at + CompletionField.Tag];
     completion.bytes = words[at + CompletionField.Length];
-    if ((words[at + CompletionField.Tag + 1] | words[at + CompletionField.Length + 1]) === 0)
-      return;
-    completion.tag += words[at + CompletionField.Tag + 1] * 2 ** WORD_BITS;
-    completion.bytes += words[at + CompletionField.Length + 1] * 2 ** WORD_BITS;
+    if (status > (StatusCode.Pending as number) || words[at + CompletionField.Length + 1] !== 0)
+      this.readDetails(at, completion);
+  }
+
+  /** Reads the fields that only a failure or a very long message has. */
+  private readDetails(at: number, completion: Completion): void {
+    const { words } = this;
+    completion.bytes = readWide(words, at + CompletionField.Length);
+    if (completion.status === StatusCode.Mismatched)
+      completion.expectedBytes = readWide(words, at + CompletionField.ExpectedLength);
+    else if (completion.status === StatusCode.Overlapping)
+      completion.inputOffset = readWide(words, SharedBlock.InputOffset);
   }
 
   /** An operation takes up its id only if it outlasts the call that starts it. */
@@ -368,7 +396,11 @@ export class Engine {
           SharedBlock.Ring + (read & (SharedBlock.RingEntries - 1)) * SharedBlock.CompletionWords;
         const id = words[at + CompletionField.Request];
         const request = requests[id];
-        if (words[at + CompletionField.StatusCode] >= (StatusCode.NeedsRoute as number)) {
+        const status = words[at + CompletionField.StatusCode];
+        if (
+          status >= (StatusCode.NeedsRoute as number) &&
+          status <= (StatusCode.WaitTimedOut as number)
+        ) {
           this.dispatchUpcall(
             at,
             id,

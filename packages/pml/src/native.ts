@@ -42,6 +42,10 @@ export interface NativeEngine {
   setTables(peer: number, tables: NativeTables): void;
   setUnreachable(peer: number, reason: string): void;
   addProtocol(sender: CompiledPlan, receiver: CompiledPlan, label: string): void;
+  /** Records a communicator's consecutive contexts. `members` are process indices, by rank. */
+  addContexts(first: number, count: number, members: Int32Array): void;
+  /** Forgets those records, with their protocol tables. */
+  removeContexts(first: number, count: number): void;
   setContextTable(context: number, table: readonly NativeChoice[]): void;
   setCacheLimit(bytes: number): void;
   forget(owner: number): void;

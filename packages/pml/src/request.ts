@@ -17,6 +17,10 @@ export interface Completion {
   peer: number;
   tag: number;
   bytes: number;
+  /** Only with `Mismatched`: the length that this rank's plan expected from `peer`. */
+  expectedBytes?: number;
+  /** Only with `Overlapping`: how many bytes after the start of the output the input starts. */
+  inputOffset?: number;
 }
 
 /** The buffers on which a JavaScript operator works, and the call that applies it to them. */

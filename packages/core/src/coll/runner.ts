@@ -13,11 +13,11 @@ import type { Planner } from './planner.ts';
 
 export function failCollective(engine: RankEngine, call: string, completion: Completion): never {
   if (completion.status !== StatusCode.Mismatched) engine.failWith(call, completion);
-  // The report's tag holds the length that this rank expected.
+  const { expectedBytes = 0 } = completion;
   return engine.fail(
-    completion.bytes > completion.tag ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
+    completion.bytes > expectedBytes ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
     call,
-    `rank ${completion.peer} sent ${completion.bytes} bytes where ${completion.tag} were expected. ` +
+    `rank ${completion.peer} sent ${completion.bytes} bytes where ${expectedBytes} were expected. ` +
       'All ranks must make the same call, with lengths and types that agree.',
   );
 }
@@ -88,8 +88,8 @@ export class Runner {
       call.plan = this.planner.planFor(comm, call);
       const completion = comm.engine.startCollective(call, call.input, call.output, request);
       if (completion.status !== StatusCode.Overlapping) return completion;
-      // Only the engine sees addresses, and it reports in the tag how far apart they are.
-      this.placeInside(call, completion.tag);
+      // Only the engine sees addresses, so it reports how far apart the buffers are.
+      this.placeInside(call, completion.inputOffset ?? 0);
     }
   }
 

@@ -42,6 +42,7 @@ export class CommState {
     this.objects = new Envelopes(this, context + 1, Flag.AnySize);
     this.collectiveContext = context + 2;
     this.persistentContext = context + 3;
+    engine.addContexts(context, CONTEXTS_PER_COMMUNICATOR, group.members);
     if (context >= engine.nextContext) engine.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;
   }
 
@@ -82,7 +83,7 @@ export class CommState {
   }
 
   free(): void {
-    this.setProtocols('free', '');
+    this.engine.removeContexts(this.buffers.context, CONTEXTS_PER_COMMUNICATOR);
     this.freed = true;
     this.buffers.forget();
     this.objects.forget();

@@ -154,6 +154,16 @@ export class RankEngine extends Engine {
     this.native.removePlan(plan);
   }
 
+  /** Gives a communicator's consecutive contexts their native records. */
+  addContexts(first: number, count: number, members: Int32Array): void {
+    this.native.addContexts(first, count, members);
+  }
+
+  /** Frees those records. Pending operations are not affected. */
+  removeContexts(first: number, count: number): void {
+    this.native.removeContexts(first, count);
+  }
+
   /** Sets the protocols for the long messages of these contexts. See `Communicator.setProtocols`. */
   setProtocols(call: string, contexts: readonly number[], rules: string): void {
     const table = parseRules(rules, this.protocolNames);
