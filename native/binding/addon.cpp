@@ -8,6 +8,7 @@
 #include "binding/rank.hpp"
 #include "binding/values.hpp"
 #include "binding/views.hpp"
+#include "binding/weak_table.hpp"
 #include "memory/strided.hpp"
 #include "progress/rt_signal.hpp"
 #include "util/at_exit.hpp"
@@ -118,6 +119,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["interfaceVersion"] = kInterfaceVersion;
   exports["createEngine"] = Napi::Function::New<create_engine>(env);
   exports["attachEngine"] = Napi::Function::New<attach_engine>(env);
+  exports["createWeakTable"] = Napi::Function::New<create_weak_table>(env);
   exports["bindThread"] = Napi::Function::New<bind>(env);
   exports["threadId"] = Napi::Function::New<thread_id>(env);
   exports["currentProcessor"] = Napi::Function::New<current_processor>(env);

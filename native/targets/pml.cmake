@@ -48,6 +48,7 @@ set_source_files_properties(memory/reduce.cpp PROPERTIES COMPILE_OPTIONS -fno-tr
 
 add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/addon.cpp
+  binding/backing_store.cpp
   binding/drivers.cpp
   binding/guards.cpp
   binding/heap_arrays.cpp
@@ -56,4 +57,5 @@ add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/reports.cpp
   binding/setup.cpp
   binding/uv_poll.cpp
+  binding/weak_table.cpp
   launch/pmix.cpp)

@@ -1,38 +1,45 @@
+import type { Reclaimer } from './reclaimer.ts';
+
 const MAX_ID = 2 ** 31 - 1;
 /** A shorter buffer is not worth the lookup. */
 const MIN_BYTES = 512;
 
 /**
- * Numbers the ArrayBuffers whose registrations may be kept. A buffer's pages stay in place for as
- * long as it lives, and its number is never used again, so a kept registration cannot go stale.
+ * Gives each ArrayBuffer an id for the registration cache. A buffer's pages stay in place for as long
+ * as it lives, and its id is never reused, so a cached registration cannot go stale.
  */
 export class BufferIds {
   readonly #ids = new WeakMap<ArrayBufferLike, number>();
+  readonly #reclaimer: Reclaimer;
   readonly #forget: (id: number) => void;
-  readonly #collected: FinalizationRegistry<number>;
   #last = 0;
 
-  /** `forget` unpins a buffer that has ended, sooner than eviction would. */
-  constructor(forget: (id: number) => void) {
+  /** `forget` drops the registrations of a buffer that is gone, sooner than eviction would. */
+  constructor(reclaimer: Reclaimer, forget: (id: number) => void) {
+    this.#reclaimer = reclaimer;
     this.#forget = forget;
-    this.#collected = new FinalizationRegistry(forget);
   }
 
-  /** 0 for memory that must not be cached. */
+  /** Returns 0 for memory that must not be cached. */
   of(view: ArrayBufferView): number {
     if (view.byteLength < MIN_BYTES) return 0;
-    const { buffer } = view;
-    const known = this.#ids.get(buffer);
-    if (known !== undefined) return known;
-    // Shrinking gives pages back, and growing again brings others.
-    if ((buffer as { resizable?: boolean }).resizable || this.#last === MAX_ID) return 0;
-    this.#ids.set(buffer, ++this.#last);
-    this.#collected.register(buffer, this.#last);
-    return this.#last;
+    return this.#ids.get(view.buffer) ?? this.#assign(view.buffer);
   }
 
+  /** Drops the registrations of a buffer that is being freed. */
   end(buffer: ArrayBufferLike): void {
     const id = this.#ids.get(buffer);
     if (id !== undefined) this.#forget(id);
+  }
+
+  #assign(buffer: ArrayBufferLike): number {
+    // A resizable buffer gets other pages if it shrinks and grows again.
+    if ((buffer as { resizable?: boolean }).resizable || this.#last === MAX_ID) return 0;
+    const id = ++this.#last;
+    this.#ids.set(buffer, id);
+    // V8 counts the buffer's bytes already, but a registration keeps them pinned until it is swept.
+    this.#reclaimer.noteAllocation(buffer.byteLength);
+    this.#reclaimer.track(buffer, this.#forget, id, 0);
+    return id;
   }
 }

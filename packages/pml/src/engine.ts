@@ -21,6 +21,7 @@ import type {
 } from './request.ts';
 import { BufferIds } from './buffer-ids.ts';
 import { EventLoopDriver } from './event-loop-driver.ts';
+import { Reclaimer } from './reclaimer.ts';
 import type { Router } from './router.ts';
 
 /** Waits come back to JavaScript this often, where a stall can be reported and a worker be ended. */
@@ -78,6 +79,7 @@ export function attachEngine(name: string): EngineConnection | undefined {
 export class Engine {
   readonly native: NativeEngine;
   readonly eventLoop: EventLoopDriver;
+  readonly reclaimer: Reclaimer = new Reclaimer();
   /** Of the last blocking call. */
   readonly completion: Completion = {
     status: StatusCode.Done,
@@ -143,7 +145,7 @@ export class Engine {
 
   keepRegistrations(maxBytes: number): void {
     this.native.setCacheLimit(maxBytes);
-    this.bufferIds = new BufferIds((id) => this.native.forget(id));
+    this.bufferIds = new BufferIds(this.reclaimer, (id) => this.native.forget(id));
   }
 
   send(data: ArrayBufferView, envelope: MessageEnvelope): Completion {

@@ -128,8 +128,18 @@ export interface PmixClient {
   abortAtExit(code: number): void;
 }
 
+/** Weak references in numbered slots. See `Reclaimer`. */
+export interface WeakTable {
+  /** Returns the slot. V8 counts `externalBytes` toward its next collection while the slot is in use. */
+  add(target: object, externalBytes: number): number;
+  remove(slot: number): void;
+  /** Checks the next `count` references. Removes and returns the slots of collected targets. */
+  sweep(count: number): number[];
+}
+
 export interface Addon {
   readonly interfaceVersion: number;
+  createWeakTable(): WeakTable;
   connectPmix(library: string): PmixClient;
   /** A wait returns after sleeping for `waitTimeoutMs`, unless that is -1. */
   createEngine(words: Int32Array, waitTimeoutMs: number, rank: number, size: number): NativeEngine;

@@ -54,6 +54,8 @@ export class Pml<Wrapper extends Engine = Engine> {
   }
 
   stats(): Stats {
+    // Do not count the registrations of buffers that have been collected.
+    this.engine.reclaimer.sweep();
     const routes = [...this.#router.chosen].map(
       ([peer, { transport }]) => [peer, transport] as const,
     );

@@ -91,6 +91,7 @@ export function shareRank(
   state.enter('share', undefined, []);
   const shared = options.arrays?.map((array, index) => describeArray(engine, array, index)) ?? [];
   for (const { buffer } of options.arrays ?? []) engine.heap.retain(buffer);
+  state.disownContexts();
   return {
     rank: engine.rank,
     engine: engine.share(state.group.members),

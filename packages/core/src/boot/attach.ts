@@ -76,6 +76,7 @@ export function attachWith(
     if (handle.config.checks && !engine.hasCallHooks) engine.addHooks(new Checker(engine));
     const comm = new CommState(engine, new Group(handle.members, handle.rank), handle.context);
     comm.sequence = handle.sequence;
+    comm.disownContexts();
     const arrays = handle.arrays.map(({ block, type, byteOffset, length }, index) => {
       const memory = engine.heap.view(block) ?? refuse(`array ${index} has been freed.`);
       return arrayOn(memory, type, byteOffset, length);

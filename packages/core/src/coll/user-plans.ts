@@ -10,7 +10,6 @@ import { failCollective } from './runner.ts';
 import { MAX_TAG } from '../base/constants.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { waitUntilUnprotected } from '../engine/memory.ts';
-import type { RankEngine } from '../engine/rank-engine.ts';
 import { PersistentRequest } from '../request/persistent.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
@@ -26,17 +25,10 @@ const PLANNED: RequestOps<Start, void> = {
   },
 };
 
-function removePlan({ engine, plan }: { engine: RankEngine; plan: number }): void {
-  if (engine.state !== 'finalized') engine.removePlan(plan);
-}
-
-/** The engine keeps a start while it is pending, so its plan outlasts every run. */
-const dropped = new FinalizationRegistry(removePlan);
-
 class PlannedRequest extends PersistentRequest<void> {
-  #start: Start | undefined;
+  #freePlan: (() => void) | undefined;
 
-  constructor(comm: CommState, name: string, start: Start) {
+  constructor(comm: CommState, name: string, start: Start, planBytes: number) {
     super(comm.engine, comm.group, name, undefined, () => {
       comm.checkStart();
       for (let index = 0; index < start.arrays.length; index++) {
@@ -49,16 +41,14 @@ class PlannedRequest extends PersistentRequest<void> {
       comm.engine.startCollective(start, NOTHING, NOTHING, request);
       return request;
     });
-    this.#start = start;
-    dropped.register(start, { engine: comm.engine, plan: start.plan }, start);
+    // The engine keeps a start while it is pending, so the plan outlasts every run.
+    this.#freePlan = comm.engine.ownPlan(start, start.plan, planBytes);
   }
 
   override free(): void {
     super.free();
-    if (!this.#start) return;
-    dropped.unregister(this.#start);
-    removePlan({ engine: this.current.engine, plan: this.#start.plan });
-    this.#start = undefined;
+    this.#freePlan?.();
+    this.#freePlan = undefined;
   }
 }
 
@@ -96,9 +86,14 @@ export function plannedRequests(
   };
   return compiled.map(
     (words) =>
-      new PlannedRequest(comm, name, {
-        ...common,
-        plan: engine.addPlan(words, name, arrays),
-      }),
+      new PlannedRequest(
+        comm,
+        name,
+        {
+          ...common,
+          plan: engine.addPlan(words, name, arrays),
+        },
+        words.byteLength,
+      ),
   );
 }

@@ -32,6 +32,8 @@ export class CommState {
   /** Counters that advance alike on all ranks. They move to shared memory once a thread may attach. */
   sequence: Int32Array = new Int32Array(Sequence.Length);
   freed = false;
+  /** The reclaimer's handle, while the native contexts are to be freed with this object. */
+  private contextsHandle: number | undefined;
 
   /** `context` is the first of the communicator's contexts. */
   constructor(engine: RankEngine, group: Group, context: number) {
@@ -43,6 +45,9 @@ export class CommState {
     this.collectiveContext = context + 2;
     this.persistentContext = context + 3;
     engine.addContexts(context, CONTEXTS_PER_COMMUNICATOR, group.members);
+    this.contextsHandle = this.isWorld
+      ? undefined
+      : engine.ownContexts(this, context, CONTEXTS_PER_COMMUNICATOR, group.members);
     if (context >= engine.nextContext) engine.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;
   }
 
@@ -82,7 +87,17 @@ export class CommState {
     this.engine.setProtocols(call, contexts, rules);
   }
 
+  /**
+   * Keeps the native contexts even if this object is garbage-collected. A communicator that threads
+   * share needs that, because another thread may still use it.
+   */
+  disownContexts(): void {
+    if (this.contextsHandle !== undefined) this.engine.reclaimer.untrack(this.contextsHandle);
+    this.contextsHandle = undefined;
+  }
+
   free(): void {
+    this.disownContexts();
     this.engine.removeContexts(this.buffers.context, CONTEXTS_PER_COMMUNICATOR);
     this.freed = true;
     this.buffers.forget();

@@ -12,6 +12,11 @@ import { Heap } from './heap.ts';
  */
 export const GRACE_MS = 500;
 
+/** Roughly what a loaded plan takes besides its steps. */
+const PLAN_OVERHEAD_BYTES = 1024;
+/** Roughly what a context's native record takes besides its members. */
+const CONTEXT_BYTES = 128;
+
 /**
  * One thread's way into its rank's native engine. To the operations of `@tsmpi/pml` it adds errors,
  * plan handles, the heap and the hooks. It is a subclass so that a message passes through one object.
@@ -37,6 +42,12 @@ export class RankEngine extends Engine {
   /** See `Hooks.synchronousSends`. */
   synchronousSends = false;
   private graceOver = false;
+  private readonly releasePlan = (plan: number): void => {
+    if (this.state !== 'finalized') this.removePlan(plan);
+  };
+  private readonly releaseContexts = ([first, count]: readonly number[]): void => {
+    if (this.state !== 'finalized') this.removeContexts(first, count);
+  };
 
   constructor(
     connection: EngineConnection,
@@ -154,6 +165,20 @@ export class RankEngine extends Engine {
     this.native.removePlan(plan);
   }
 
+  /**
+   * Removes a plan once `owner` has been garbage-collected. `compiledBytes` is the size of what
+   * `addPlan` was given. Returns a function that removes the plan at once instead. Call that at most
+   * once, while `owner` is alive.
+   */
+  ownPlan(owner: object, plan: number, compiledBytes: number): () => void {
+    const nativeBytes = PLAN_OVERHEAD_BYTES + compiledBytes;
+    const handle = this.reclaimer.track(owner, this.releasePlan, plan, nativeBytes);
+    return () => {
+      this.reclaimer.untrack(handle);
+      this.releasePlan(plan);
+    };
+  }
+
   /** Gives a communicator's consecutive contexts their native records. */
   addContexts(first: number, count: number, members: Int32Array): void {
     this.native.addContexts(first, count, members);
@@ -162,6 +187,12 @@ export class RankEngine extends Engine {
   /** Frees those records. Pending operations are not affected. */
   removeContexts(first: number, count: number): void {
     this.native.removeContexts(first, count);
+  }
+
+  /** Frees those records once `owner` has been garbage-collected. Returns the reclaimer's handle. */
+  ownContexts(owner: object, first: number, count: number, members: Int32Array): number {
+    const nativeBytes = count * CONTEXT_BYTES + members.byteLength;
+    return this.reclaimer.track(owner, this.releaseContexts, [first, count], nativeBytes);
   }
 
   /** Sets the protocols for the long messages of these contexts. See `Communicator.setProtocols`. */
