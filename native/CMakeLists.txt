@@ -57,6 +57,6 @@ function(add_addon package libraries)
 endfunction()
 
 # The sources that a package ships have only the parts that its addon needs.
-foreach(part net pml btl-shm btl-tcp btl-verbs testing tests)
+foreach(part net rdma pml btl-shm btl-tcp btl-verbs testing tests)
   include(targets/${part}.cmake OPTIONAL)
 endforeach()

@@ -5,8 +5,8 @@ import { join } from 'node:path';
 /** Each package's parts in `native/targets`. */
 const PARTS: Readonly<Record<string, readonly string[]>> = {
   pml: ['pml'],
-  'btl-shm': ['btl-shm'],
-  'btl-tcp': ['net', 'btl-tcp'],
+  'btl-shm': ['rdma', 'btl-shm'],
+  'btl-tcp': ['net', 'rdma', 'btl-tcp'],
   'btl-verbs': ['net', 'btl-verbs'],
   testing: ['testing'],
 };

@@ -109,7 +109,7 @@ void copy_strided(const Napi::CallbackInfo& info) {
 void end_with_parent(const Napi::CallbackInfo& /*info*/) { ::prctl(PR_SET_PDEATHSIG, SIGKILL); }
 
 void write_at_exit(const Napi::CallbackInfo& info) {
-  at_last([socket = info[0].As<Napi::Number>().Int32Value(),
+  at_exit([socket = info[0].As<Napi::Number>().Int32Value(),
            text = info[1].As<Napi::String>().Utf8Value()] {
     [[maybe_unused]] const ssize_t written = ::write(socket, text.data(), text.size());
   });

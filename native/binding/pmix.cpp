@@ -25,7 +25,7 @@ Napi::Value connect_pmix(const Napi::CallbackInfo& info) {
   });
   add("finalize", [client](Info) { client->finalize(); });
   add("abortAtExit", [client](Info call) {
-    at_last([client, code = call[0].As<Napi::Number>().Int32Value()] { client->abort(code); });
+    at_exit([client, code = call[0].As<Napi::Number>().Int32Value()] { client->abort(code); });
   });
   return object;
 }

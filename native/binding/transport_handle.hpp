@@ -7,7 +7,7 @@
 #include "binding/views.hpp"
 #include "tsmpi/transport.h"
 
-// How a transport travels from its addon, through TypeScript, to the engine.
+// The handle by which a transport gets from its addon, through TypeScript, to the engine.
 namespace tsmpi {
 
 inline constexpr napi_type_tag kTransportTag{TSMPI_TRANSPORT_TAG_LOWER, TSMPI_TRANSPORT_TAG_UPPER};

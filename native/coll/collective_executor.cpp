@@ -21,7 +21,7 @@ void CollectiveExecutor::start(Request& request, const std::shared_ptr<const Pla
   request.instance = &instance;
   request.state = Request::State::Running;
   if (plan->shared_bytes > 0) instance.shared = shared_.take(plan->shared_bytes);
-  if (!spare_.lend(instance.scratch, plan->scratch_bytes) ||
+  if (!spare_.acquire(instance.scratch, plan->scratch_bytes) ||
       (plan->shared_bytes > 0 && !instance.shared)) {
     request.bytes = plan->scratch_bytes + plan->shared_bytes;
     stop(instance, StatusCode::NoMemory);
@@ -86,7 +86,7 @@ void CollectiveExecutor::finish(CollectiveInstance& instance) {
   BufferObserver* observer = std::exchange(instance.observer, nullptr);
   request.instance = nullptr;
   scheduler_.end(instance);
-  spare_.reclaim(instance.scratch);
+  spare_.release(instance.scratch);
   if (instance.shared) shared_.give(*instance.shared);
   instance.shared.reset();
   instances_.give(instance);

@@ -4,9 +4,12 @@
 #include <stdexcept>
 #include <utility>
 
+#include "core/region_key.hpp"
+
 namespace tsmpi {
 
 Rail Rail::connect(tsmpi_transport& transport, ConstBytes address) {
+  check_interface(transport);
   tsmpi_endpoint* endpoint =
       transport.operations->connect(&transport, address.data(), address.size());
   if (endpoint == nullptr) throw std::invalid_argument("its address is malformed");
@@ -45,13 +48,28 @@ void Peers::request_measuring(Peer& peer) {
 
 void Peers::open(Peer& peer, Route route) {
   if (route.rails.empty()) throw std::invalid_argument("a route needs a rail");
+  size_t key_words = 0;
   for (Rail& rail : route.rails) {
-    const auto known = std::ranges::find(route.domains, rail.transport);
-    rail.domain = static_cast<size_t>(known - route.domains.begin());
-    if (known == route.domains.end()) route.domains.push_back(rail.transport);
+    rail.features = features_of(*rail.transport);
+    const Rail& first = *std::ranges::find(route.rails, rail.transport, &Rail::transport);
+    if (&first == &rail) {
+      rail.domain = route.domains.size();
+      rail.first_key_word = key_words;
+      route.domains.push_back(rail.transport);
+      key_words += region_key_words(rail.features);
+    } else {
+      rail.domain = first.domain;
+      rail.first_key_word = first.first_key_word;
+    }
   }
   if (route.domains.size() > kMaxRouteTransports) {
     throw std::invalid_argument("a route spans too many transports");
+  }
+  if (key_words > kMaxRouteTransports) {
+    throw std::invalid_argument("its keys and bases take " +
+                                std::to_string(key_words * sizeof(uint64_t)) +
+                                " bytes, and a route has room for " +
+                                std::to_string(kMaxRouteTransports * sizeof(uint64_t)));
   }
   route.eager_bytes = std::min(route.eager_bytes, route.rails[0].transport->max_fragment_bytes);
 

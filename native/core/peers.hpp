@@ -10,7 +10,7 @@
 #include "core/completion_queue.hpp"
 #include "core/request.hpp"
 #include "core/rtr.hpp"
-#include "tsmpi/transport.h"
+#include "tsmpi/transport_shim.hpp"
 
 namespace tsmpi {
 
@@ -21,8 +21,11 @@ struct Rail {
 
   tsmpi_transport* transport = nullptr;
   tsmpi_endpoint* endpoint = nullptr;
-  /// The index of its transport in `Route::domains`, which selects the key of a registered region.
+  TransportFeatures features;
+  /// The index of its transport in `Route::domains`, which selects a region's registration.
   size_t domain = 0;
+  /// Where its transport's key starts among a region's key words.
+  size_t first_key_word = 0;
   uint32_t transfers_in_flight = 0;
   bool closed = false;
 
@@ -30,6 +33,15 @@ struct Rail {
                                   bool solicited = true) const {
     return transport->operations->send(transport, endpoint, &header, payload.data(), payload.size(),
                                        static_cast<int>(solicited));
+  }
+
+  /// The payload is the two parts together. It needs TSMPI_CAP_GATHER.
+  [[nodiscard]] tsmpi_result send(const Header& header, ConstBytes first, ConstBytes second,
+                                  bool solicited) const {
+    const std::array parts{tsmpi_part{first.data(), first.size()},
+                           tsmpi_part{second.data(), second.size()}};
+    return transport->operations->send_parts(transport, endpoint, &header, parts.data(),
+                                             parts.size(), static_cast<int>(solicited));
   }
 };
 
@@ -96,7 +108,7 @@ struct WireIndices {
 struct Peer {
   enum class State : uint8_t { Unknown, AwaitingRoute, Open, Closed };
 
-  std::array<Link<Peer>, 1> links;
+  std::array<ListNode<Peer>, 1> links;
   int32_t index = 0;
   WireIndices wire;
   State state = State::Unknown;
@@ -141,7 +153,7 @@ struct Peer {
 
   /// Whether this rank and the peer can map each other's heaps.
   [[nodiscard]] bool maps() const {
-    return !route.rails.empty() && route.rails[0].transport->operations->map != nullptr;
+    return !route.rails.empty() && route.rails[0].features.has(TSMPI_CAP_MAP);
   }
 
   /// Without credit, a send waits for its receive to be posted.

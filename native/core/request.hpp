@@ -41,7 +41,7 @@ constexpr size_t kPatterns = 4;
 /// A copy of an eager message or an RTS, kept until a receive can take it.
 struct BufferedMessage {
   /// One link for each wildcard pattern, and one for the order of arrival.
-  std::array<Link<BufferedMessage>, kPatterns + 1> links;
+  std::array<ListNode<BufferedMessage>, kPatterns + 1> links;
   Header header{};
   Block storage;
   uint64_t payload_bytes = 0;
@@ -83,7 +83,7 @@ struct Request {
   static constexpr int32_t kUnreported = -1;
   static constexpr uint32_t kNoRemote = UINT32_MAX;
 
-  std::array<Link<Request>, 1> links;
+  std::array<ListNode<Request>, 1> links;
   MatchKey key;
   Bytes buffer;
   /// The message's length, once it is known.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 
 #include "tsmpi/transport.h"
@@ -50,5 +51,9 @@ struct Header {
   [[nodiscard]] uint16_t code() const { return static_cast<uint16_t>(protocol | used_rtr << 8); }
 };
 static_assert(sizeof(Header) == TSMPI_HEADER_BYTES);
+static_assert(offsetof(Header, kind) == offsetof(tsmpi_header, kind) &&
+                  offsetof(Header, source) == offsetof(tsmpi_header, source) &&
+                  offsetof(Header, destination) == offsetof(tsmpi_header, destination),
+              "a transport that several ranks share routes by these fields");
 
 }  // namespace tsmpi

@@ -40,11 +40,7 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
 }
 
 void Engine::add_transport(tsmpi_transport& transport) {
-  if (transport.version != TSMPI_TRANSPORT_VERSION) {
-    throw std::invalid_argument("it implements version " + std::to_string(transport.version) +
-                                " of the transport interface, and the engine version " +
-                                std::to_string(TSMPI_TRANSPORT_VERSION));
-  }
+  check_interface(transport);
   if (transport.descriptor >= 0) poller_.add(transport.descriptor, EPOLLIN, nullptr);
   transports_.push_back(&transport);
 }

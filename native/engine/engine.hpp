@@ -9,6 +9,7 @@
 #include <string>
 #include <vector>
 
+#include "abi.hpp"
 #include "btl/self/loopback.hpp"
 #include "coll/collective_executor.hpp"
 #include "core/app_thread.hpp"
@@ -298,7 +299,7 @@ class Engine final : public Attachable {
   std::list<AppThread> attached_;
   /// The thread whose call holds the lock. Null while a driver holds it.
   AppThread* thread_ = &main_thread_;
-  LockFreeQueue<Submission> submissions_;
+  MpscQueue<Submission> submissions_;
   /// Which peers have a route. The main thread reads this without the lock.
   std::vector<bool> routed_;
 

@@ -122,7 +122,7 @@ void Engine::mark_asleep() {
 
 void Engine::wake_up() {
   if (std::exchange(thread_->asleep, false)) sleepers_--;
-  if (std::exchange(thread_->woken, false)) thread_->wakeup.silence();
+  if (std::exchange(thread_->woken, false)) thread_->wakeup.clear();
 }
 
 bool Engine::sleep() {

@@ -109,7 +109,7 @@ void Engine::wake_sleepers(bool all) {
     thread.asleep = false;
     thread.woken = true;
     sleepers_--;
-    thread.wakeup.ring();
+    thread.wakeup.signal();
   };
   ring(main_thread_);
   std::ranges::for_each(attached_, ring);

@@ -56,7 +56,7 @@ class Engine::Backoff {
     ::sched_yield();
     if (policy_.home >= 0 && policy_.spin.count() > 0 &&
         std::chrono::steady_clock::now() - (since_ + idle_) > kSharedCore) {
-      visit_processor(policy_.home);
+      move_to_processor(policy_.home);
     }
   }
 

@@ -12,6 +12,7 @@ namespace tsmpi::fuzz {
 namespace {
 
 constexpr size_t kRegionBytes = 4096;
+constexpr int32_t kTransferKinds = static_cast<int32_t>(TransferKind::Flush) + 1;
 
 const tsmpi_events kEvents{
     .fragment =
@@ -50,9 +51,9 @@ void play(Input& input) {
       endpoint.enqueue(
           transfers.emplace_back(tsmpi_transfer{.local = local.data(),
                                                 .bytes = 1 + input.next<uint64_t>() % kRegionBytes,
-                                                .is_write = static_cast<int32_t>(region)}));
+                                                .kind = input.byte() % kTransferKinds}));
     } else if (action == 1) {
-      endpoint.write();
+      endpoint.write(kEvents);
     } else if (action == 2) {
       feed(input.take(input.byte()));
     } else if (action == 3) {
@@ -62,9 +63,10 @@ void play(Input& input) {
       const auto start = reinterpret_cast<uintptr_t>((region == 0 ? open : closed).data());
       feed(bytes_of(tcp::Frame{.kind = static_cast<tcp::FrameKind>(input.byte()),
                                .payload_bytes = input.next<uint32_t>(),
-                               .order = {.key = regions[region].key + input.next<uint64_t>(),
-                                         .address = start + input.next<uint64_t>(),
-                                         .bytes = input.next<uint64_t>()}}));
+                               .rdma = {.kind = static_cast<RdmaKind>(input.byte()),
+                                        .key = regions[region].key + input.next<uint64_t>(),
+                                        .address = start + input.next<uint64_t>(),
+                                        .bytes = input.next<uint64_t>()}}));
     }
   }
   endpoint.clear(kEvents);

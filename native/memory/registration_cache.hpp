@@ -27,7 +27,7 @@ class RegistrationCache {
   };
 
   struct Entry {
-    std::array<Link<Entry>, 1> links;
+    std::array<ListNode<Entry>, 1> links;
     /// Null once the entry has been released.
     tsmpi_transport* transport = nullptr;
     tsmpi_registration registration{};

@@ -127,7 +127,10 @@ class Pml final : public TransferExecutor::Listener {
   bool send_rts(Peer& peer, Request& request);
   void wait_for_route(Peer& peer, Request& request);
   void send_fin(Request& request, StatusCode fin_status, StatusCode status);
-  bool send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload);
+  /// An RTS may give the `data` that follows its payload separately, for the transport to gather.
+  template <class... Data>
+  bool send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload,
+                           Data... data);
   bool send_queued(Peer& peer, Request& request);
 
   void on_eager(Peer& peer, const Header& header, ConstBytes payload);

@@ -229,7 +229,7 @@ void Pml::refuse(const Header& header, StatusCode fin_status) {
 
 BufferedMessage& Pml::buffer_message(const Header& header, ConstBytes payload) {
   BufferedMessage& message = messages_.take();
-  if (!spare_.lend(message.storage, payload.size())) throw std::bad_alloc();
+  if (!spare_.acquire(message.storage, payload.size())) throw std::bad_alloc();
   message.header = header;
   message.payload_bytes = payload.size();
   copy_bytes(message.storage.data(), payload);
@@ -237,7 +237,7 @@ BufferedMessage& Pml::buffer_message(const Header& header, ConstBytes payload) {
 }
 
 void Pml::discard(BufferedMessage& message) {
-  spare_.reclaim(message.storage);
+  spare_.release(message.storage);
   messages_.give(message);
 }
 

@@ -4,6 +4,7 @@
 // request's buffers are registered with those transports when it is posted.
 #include <algorithm>
 
+#include "core/region_key.hpp"
 #include "pml/transfer_executor.hpp"
 
 namespace tsmpi {
@@ -92,6 +93,7 @@ void TransferExecutor::register_region(StepState& step) {
       .allocation = instance.request->allocation,
       .writable = instance.plan->role == PlanRole::Receiver};
   const std::vector<tsmpi_transport*>& domains = instance.peer->route.domains;
+  std::span<int64_t> key_words = words.subspan(2);
   for (size_t domain = 0; domain < domains.size(); domain++) {
     tsmpi_transport& transport = *domains[domain];
     RegistrationCache::Entry*& entry = region->entries[domain];
@@ -103,7 +105,7 @@ void TransferExecutor::register_region(StepState& step) {
       return step.enter(put_off_);
     }
     if (entry == nullptr) return abort(instance);
-    words[2 + domain] = static_cast<int64_t>(entry->registration.key);
+    key_words = pack_region_key(transport, entry->registration, key_words);
   }
   complete(step);
 }

@@ -8,7 +8,9 @@ namespace tsmpi {
 
 using State = Request::State;
 
-bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload) {
+template <class... Data>
+bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload,
+                              Data... data) {
   header.sequence = peer.messages_sent;
   header.used_rtr = peer.rtr.used_silently;
   header.source = peer.wire.source;
@@ -22,14 +24,17 @@ bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, Co
                          has(header.flags, Flag::NoWildcard);
   if (counters_.timeline) [[unlikely]]
     counters_.timeline->note_departure();
-  if (peer.route.rails[0].send(header, payload, solicited) != TSMPI_OK) return false;
+  if (peer.route.rails[0].send(header, payload, data..., solicited) != TSMPI_OK) return false;
   peer.messages_sent++;
-  if (header.kind != FragmentKind::Eager) peer.credits_used += credit_cost(payload);
+  if (header.kind != FragmentKind::Eager)
+    peer.credits_used += (credit_cost(payload) + ... + data.size());
   if (peer.rtr.usable && peer.rtr.usable->terms.matches(key)) [[unlikely]]
     peer.rtr.usable.reset();
   count_sent(key, header.sequence, message_bytes(header, payload));
   return true;
 }
+
+template bool Pml::send_first_fragment(Peer&, const MatchKey&, Header, ConstBytes);
 
 bool Pml::try_send(const MatchKey& key, ConstBytes data, int32_t flags) {
   Peer& peer = peers_[key.peer];
@@ -87,17 +92,21 @@ bool Pml::send_rts(Peer& peer, Request& request) {
   if (step == nullptr) return false;
   const Words words(*step, 1);
   const size_t front = sizeof request.bytes + words.bytes().size();
-  staging_.resize(front + step->progress);
+  const ConstBytes data = request.buffer.first(step->progress);
+  const bool gathers = !data.empty() && peer.route.rails[0].features.has(TSMPI_CAP_GATHER);
+  staging_.resize(gathers ? front : front + data.size());
   copy_bytes(staging_.data(), bytes_of(request.bytes));
   copy_bytes(staging_.data() + sizeof request.bytes, words.bytes());
-  copy_bytes(staging_.data() + front, request.buffer.first(step->progress));
+  if (!gathers) copy_bytes(staging_.data() + front, data);
 
   const Header header{.kind = FragmentKind::Rts,
                       .flags = static_cast<uint8_t>(request.flags),
                       .protocol = static_cast<uint8_t>(request.protocol),
                       .origin = request.index};
   request.sequence = peer.messages_sent;
-  if (!send_first_fragment(peer, request.key, header, staging_)) return false;
+  const bool sent = gathers ? send_first_fragment(peer, request.key, header, staging_, data)
+                            : send_first_fragment(peer, request.key, header, staging_);
+  if (!sent) return false;
   peer.send_queue.remove(request);
   counters_.add(Counter::ControlMessages);
   protocols_[request.protocol].messages_sent++;

@@ -94,6 +94,9 @@ class TransferExecutor {
     tsmpi_transfer transfer{};
     StepState* step = nullptr;
     Rail* rail = nullptr;
+    /// The address at the peer, which the transport may know by an offset.
+    uint64_t remote_address = 0;
+    std::array<uint64_t, kMaxRouteTransports> key_words{};
   };
 
   TransferInstance& create(Request& request, const std::shared_ptr<const Plan>& plan, Peer& peer,

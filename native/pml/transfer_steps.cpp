@@ -2,6 +2,7 @@
 #include <algorithm>
 #include <array>
 
+#include "core/region_key.hpp"
 #include "pml/transfer_executor.hpp"
 
 namespace tsmpi {
@@ -225,12 +226,10 @@ bool TransferExecutor::issue_stripes(Peer& peer) {
 
     const uint64_t bytes = stripe_bytes(peer.route, local->size() - step->progress);
     Stripe& stripe = stripes_.take();
-    stripe = {.transfer = {.local = local->data() + step->progress,
-                           .remote = step->size(kRemoteAddress) + step->size(kRemoteOffset) +
-                                     step->progress,
-                           .bytes = bytes,
-                           .context = &stripe},
-              .step = step};
+    stripe = {
+        .transfer = {.local = local->data() + step->progress, .bytes = bytes, .context = &stripe},
+        .step = step,
+        .remote_address = step->size(kRemoteAddress) + step->size(kRemoteOffset) + step->progress};
     step->transfers_in_flight++;
     transfer_of(*step).root->in_flight++;
     step->progress += bytes;
@@ -244,7 +243,10 @@ void TransferExecutor::issue(Stripe& stripe, Rail& rail) {
   const StepState& step = *stripe.step;
   stripe.rail = &rail;
   stripe.transfer.local_handle = region_of(step)->entries[rail.domain]->registration.handle;
-  stripe.transfer.remote_key = step.size(kRemoteKeys + rail.domain);
+  const auto key = std::span(stripe.key_words).first(region_key_words(rail.features));
+  for (size_t word = 0; word < key.size(); word++)
+    key[word] = step.size(kRemoteKeys + rail.first_key_word + word);
+  apply_region_key(rail.features, key, stripe.remote_address, stripe.transfer);
   rail.transfers_in_flight++;
   const tsmpi_operations& operations = *rail.transport->operations;
   const auto enqueue = step.spec->code == StepCode::Read ? operations.read : operations.write;

@@ -18,7 +18,7 @@ WakeupThread::WakeupThread(Pollable& engine, ThreadOptions options, std::functio
 WakeupThread::State::~State() {
   if (!thread.joinable()) return;
   stopping = true;
-  wakeup_fd.ring();
+  wakeup_fd.signal();
   thread.join();
 }
 
@@ -54,7 +54,7 @@ void WakeupThread::wake_after(Clock::duration delay) {
   if (delay.count() > 0) {
     state_->timer_fd.set(delay);
   } else {
-    state_->wakeup_fd.ring();
+    state_->wakeup_fd.signal();
   }
 }
 
@@ -84,8 +84,8 @@ void WakeupThread::run(State& state) {
       continue;
     }
     for (const epoll_event& event : events) {
-      if (event.data.ptr == &state.wakeup_fd) state.wakeup_fd.silence();
-      if (event.data.ptr == &state.timer_fd) state.timer_fd.silence();
+      if (event.data.ptr == &state.wakeup_fd) state.wakeup_fd.clear();
+      if (event.data.ptr == &state.timer_fd) state.timer_fd.clear();
     }
     if (state.stopping) return;
     engine_.counters().tally(Counter::Wakeups);

@@ -43,7 +43,7 @@ void WorkStealingDriver::on_leave(PendingWork /*pending*/) {
   own_.stealable = true;
   any_other([](Member& member) {
     const bool wakes = member.asleep && member.asleep.exchange(false);
-    if (wakes) member.wakeup_fd.ring();
+    if (wakes) member.wakeup_fd.signal();
     return wakes;
   });
 }
@@ -83,7 +83,7 @@ bool WorkStealingDriver::before_sleep(std::vector<pollfd>& watched) {
 
 void WorkStealingDriver::after_sleep() {
   own_.asleep = false;
-  own_.wakeup_fd.silence();
+  own_.wakeup_fd.clear();
 }
 
 }  // namespace tsmpi

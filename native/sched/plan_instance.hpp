@@ -12,7 +12,7 @@ namespace tsmpi {
 
 /// The state of one step in one instance of a plan.
 struct StepState {
-  std::array<Link<StepState>, 1> links;
+  std::array<ListNode<StepState>, 1> links;
   /// The list that holds it, if any.
   List<StepState>* queue = nullptr;
   PlanInstance* instance = nullptr;

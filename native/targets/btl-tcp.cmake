@@ -1,9 +1,8 @@
 add_library(tcp STATIC
   btl/tcp/background_writer.cpp
-  btl/tcp/endpoint.cpp
   btl/tcp/reading.cpp
   btl/tcp/transport.cpp
   btl/tcp/writing.cpp)
-target_link_libraries(tcp PUBLIC net)
+target_link_libraries(tcp PUBLIC net rdma)
 
 add_addon(btl-tcp tcp binding/transports/tcp_addon.cpp)

@@ -129,18 +129,18 @@ void over_shared_memory(const MakeDriver& make) {
 
 /// Two hubs on loopback, each with one rank of both pairs.
 void over_shared_sockets(const MakeDriver& make) {
-  std::vector<std::shared_ptr<net::TransportMux>> hubs;
+  std::vector<std::shared_ptr<net::TransportMux>> muxes;
   std::vector<std::string> addresses;
-  for (int hub = 0; hub < 2; hub++) {
+  for (int mux = 0; mux < 2; mux++) {
     net::Listener listener = net::listen_in_range("127.0.0.1", 0, 0);
     net::ConnectorOptions options{.timeout = 60s, .link_timeout = 60s, .max_unauthenticated = 8};
     options.listeners.push_back(std::move(listener.socket));
     const auto transport = std::make_shared<tcp::Transport>(std::move(options));
     addresses.push_back(transport->connector().identity() + " 0 127.0.0.1 " +
                         std::to_string(listener.port));
-    hubs.push_back(std::make_shared<net::TransportMux>(transport));
+    muxes.push_back(std::make_shared<net::TransportMux>(transport));
   }
-  std::list<net::MuxPort> members;
+  std::list<net::MuxPort> ports;
   std::list<Rank> ranks;
   std::vector<Rank*> all;
   for (int32_t rank = 0; rank < 4; rank++) {
@@ -148,7 +148,7 @@ void over_shared_sockets(const MakeDriver& make) {
     std::string address(reinterpret_cast<const char*>(&peer), sizeof peer);
     address += addresses[static_cast<size_t>(peer % 2)];
     all.push_back(&ranks.emplace_back(
-        rank, 4, members.emplace_back(hubs[static_cast<size_t>(rank % 2)], rank)));
+        rank, 4, ports.emplace_back(muxes[static_cast<size_t>(rank % 2)], rank)));
     all.back()->connect(peer, std::as_bytes(std::span(address)), true);
   }
   run(all, make);

@@ -13,7 +13,7 @@ const Case kBlocks("blocks that threads take, pass on and give back never overla
   constexpr uint32_t kThreads = 3;
   constexpr uint32_t kRounds = 3000;
   using Block = safe::Vector<uint32_t>;
-  LockFreeQueue<Block> queue;
+  MpscQueue<Block> queue;
   std::vector<std::jthread> threads;
   for (uint32_t thread = 0; thread < kThreads; thread++) {
     threads.emplace_back([&, thread] {

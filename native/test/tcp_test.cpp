@@ -14,6 +14,10 @@ namespace {
 using tcp::Frame;
 using tcp::FrameKind;
 
+Frame rdma_frame(uint32_t payload_bytes, const RdmaHeader& header) {
+  return {.kind = FrameKind::Rdma, .payload_bytes = payload_bytes, .rdma = header};
+}
+
 /// An endpoint with 8 registered bytes in the middle of 24, and the socket at its other end.
 struct Bench {
   Bench() {
@@ -32,13 +36,14 @@ struct Bench {
       check(::write(peer.get(), &byte, 1) == 1);
       endpoint.read({});
     }
-    endpoint.write();
+    endpoint.write({});
   }
 
-  [[nodiscard]] FrameKind answer() const {
+  [[nodiscard]] RdmaKind answer() const {
     Frame frame{};
     check(::read(peer.get(), &frame, sizeof frame) == sizeof frame);
-    return frame.kind;
+    check(frame.kind == FrameKind::Rdma);
+    return frame.rdma.kind;
   }
 
   [[nodiscard]] uint64_t address() const { return reinterpret_cast<uintptr_t>(&memory[1]); }
@@ -52,11 +57,13 @@ struct Bench {
 };
 
 const Case kMalformed("an oversized, unknown or unasked frame ends its connection", [] {
-  for (const Frame& frame : {Frame{.kind = FrameKind::Fragment, .payload_bytes = UINT32_MAX},
-                             Frame{.kind = FrameKind::WriteData, .payload_bytes = UINT32_MAX},
-                             Frame{.kind = FrameKind::ReadData, .payload_bytes = 8},
-                             Frame{.kind = FrameKind::Written, .payload_bytes = 0},
-                             Frame{.kind = static_cast<FrameKind>(99), .payload_bytes = 0}}) {
+  for (const Frame& frame :
+       {Frame{.kind = FrameKind::Fragment, .payload_bytes = UINT32_MAX},
+        rdma_frame(UINT32_MAX, {RdmaKind::Write}), rdma_frame(8, {RdmaKind::ReadData}),
+        rdma_frame(0, {RdmaKind::Done}), rdma_frame(8, {RdmaKind::Flush}),
+        rdma_frame(sizeof(tsmpi_atomic) + 1, {RdmaKind::Atomic}),
+        rdma_frame(0, {static_cast<RdmaKind>(99)}),
+        Frame{.kind = static_cast<FrameKind>(99), .payload_bytes = 0}}) {
     Bench bench;
     bench.feed(frame, 0);
     check(bench.endpoint.ended() && !bench.endpoint.reason().empty());
@@ -66,17 +73,20 @@ const Case kMalformed("an oversized, unknown or unasked frame ends its connectio
 const Case kBounds("a write whose length wraps around is refused, and a good one then lands", [] {
   Bench bench;
   const uint64_t key = bench.registration.key;
-  bench.feed({.kind = FrameKind::WriteData,
-              .payload_bytes = 16,
-              .order = {key, bench.address(), UINT64_MAX - 9}},
-             16);
-  bench.feed({.kind = FrameKind::WriteData, .payload_bytes = 8, .order = {key, bench.address(), 0}},
-             8);
-  check(bench.answer() == FrameKind::Refused && bench.memory == std::array<uint64_t, 3>{});
-  bench.feed({.kind = FrameKind::WriteData, .payload_bytes = 8, .order = {key, bench.address(), 0}},
-             8);
-  check(bench.answer() == FrameKind::Written &&
+  bench.feed(rdma_frame(16, {RdmaKind::Write, key, bench.address(), UINT64_MAX - 9}), 16);
+  bench.feed(rdma_frame(8, {RdmaKind::Write, key, bench.address(), 0}), 8);
+  check(bench.answer() == RdmaKind::Denied && bench.memory == std::array<uint64_t, 3>{});
+  bench.feed(rdma_frame(8, {RdmaKind::Write, key, bench.address(), 0}), 8);
+  check(bench.answer() == RdmaKind::Done &&
         bench.memory == std::array<uint64_t, 3>{0, UINT64_MAX, 0});
+});
+
+const Case kUnknownAtomic("an atomic with an unknown operation is refused", [] {
+  Bench bench;
+  bench.feed(rdma_frame(sizeof(tsmpi_atomic),
+                        {RdmaKind::Atomic, bench.registration.key, bench.address(), 8}),
+             sizeof(tsmpi_atomic));
+  check(bench.answer() == RdmaKind::Denied && bench.memory == std::array<uint64_t, 3>{});
 });
 
 const Case kSipHash("SipHash gives its published values for 0 and 8 bytes", [] {

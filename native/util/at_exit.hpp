@@ -6,9 +6,9 @@
 
 namespace tsmpi {
 
-/// Runs `action` as the process exits, in place of any earlier one. By then Node has printed an
-/// uncaught error, which it has not when its own exit hooks run.
-inline void at_last(std::function<void()> action) {
+/// Runs `action` when the process exits, replacing any earlier action. It runs after Node has
+/// printed an uncaught error, whereas Node's own exit hooks run before.
+inline void at_exit(std::function<void()> action) {
   static std::function<void()> last;
   if (!std::exchange(last, std::move(action))) std::atexit([] { last(); });
 }

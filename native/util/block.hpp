@@ -8,7 +8,7 @@
 
 namespace tsmpi {
 
-/// Uninitialised memory that is kept for its next use.
+/// An uninitialised buffer that keeps its memory between uses. A signal handler may use it.
 class Block {
  public:
   /// Makes room for `bytes`, dropping the contents. Returns false if there is no memory.
@@ -27,18 +27,18 @@ class Block {
   uint64_t capacity_ = 0;
 };
 
-/// Keeps one large block between uses, since faulting its pages in costs more than filling them.
+/// Caches one large block between uses, since faulting its pages in costs more than filling them.
 /// Small blocks stay with the pooled objects that own them.
 class SpareBlock {
  public:
-  [[nodiscard]] bool lend(Block& block, uint64_t bytes) {
+  [[nodiscard]] bool acquire(Block& block, uint64_t bytes) {
     if (bytes > kSmallBytes && bytes <= spare_.capacity()) block = std::exchange(spare_, {});
     return block.reserve(bytes);
   }
 
-  void reclaim(Block& block) {
+  void release(Block& block) {
     if (block.capacity() <= kSmallBytes) return;
-    if (block.capacity() > spare_.capacity() && block.capacity() <= kMostBytes) {
+    if (block.capacity() > spare_.capacity() && block.capacity() <= kMaxBytes) {
       std::swap(block, spare_);
     }
     block = {};
@@ -46,7 +46,7 @@ class SpareBlock {
 
  private:
   static constexpr uint64_t kSmallBytes = 1024;
-  static constexpr uint64_t kMostBytes = uint64_t{128} << 20;
+  static constexpr uint64_t kMaxBytes = uint64_t{128} << 20;
 
   Block spare_;
 };

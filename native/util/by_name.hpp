@@ -7,7 +7,8 @@
 
 namespace tsmpi {
 
-/// The `T` that this process's threads know as `name`. While there is none, `make()` gives it.
+/// Objects that the threads of one process share by name. An object lasts as long as one of them
+/// holds it; if there is none, `find` calls `make()`.
 template <class T>
 class ByName {
  public:

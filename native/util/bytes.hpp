@@ -37,8 +37,9 @@ inline const bool kHasFastStringMove = []() noexcept {
          (features >> kBit & 1) != 0;
 }();
 
-/// Whether the target lies just behind the source within a page, as an array from the C library
-/// does behind an aligned one. On AMD's Zen 3 that slows a string move more than tenfold.
+/// Whether the target's offset in its page is 1 to 31 bytes more than the source's, as when one
+/// array comes from `malloc` and the other is page-aligned. On AMD's Zen 3 that makes a string move
+/// (REP MOVSB) more than ten times slower.
 inline bool is_aliased(const std::byte* target, const std::byte* source) {
   constexpr uintptr_t kPageBytes = 4096;
   constexpr uintptr_t kNearBytes = 32;
@@ -47,12 +48,12 @@ inline bool is_aliased(const std::byte* target, const std::byte* source) {
   return distance > 0 && distance < kNearBytes;
 }
 
-/// A vector loop. The C library may itself choose a string move.
+/// Copies with a vector loop. One call of `memcpy` might use a string move.
 [[gnu::noinline]] inline void copy_lines(std::byte* target, const std::byte* source, size_t bytes) {
   constexpr size_t kStepBytes = 128;
   for (; bytes >= kStepBytes; target += kStepBytes, source += kStepBytes, bytes -= kStepBytes) {
     std::memcpy(target, source, kStepBytes);
-    // Keeps the compiler from making one call of the loop.
+    // Keeps the compiler from turning the loop into one call of `memcpy`.
     asm volatile("" : : : "memory");
   }
   std::memcpy(target, source, bytes);
@@ -65,8 +66,8 @@ inline void copy_bytes(std::byte* target, ConstBytes source) {
   const std::byte* from = source.data();
   size_t bytes = source.size();
 #if defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
-  // A string move takes whole lines without fetching what they held. The C library chooses vector
-  // loops for some of these sizes, which are several times slower between cores.
+  // A string move writes whole cache lines without first fetching them. For some of these sizes the
+  // C library would use a vector loop, which is several times slower between cores.
   if (bytes >= 512 && kHasFastStringMove) {
     if (is_aliased(target, from)) return copy_lines(target, from, bytes);
     asm volatile("rep movsb" : "+D"(target), "+S"(from), "+c"(bytes) : : "memory");
@@ -76,16 +77,18 @@ inline void copy_bytes(std::byte* target, ConstBytes source) {
   if (bytes > 0) std::memcpy(target, from, bytes);
 }
 
-/// For a transfer's bytes, whose owner may be another thread.
-inline void land_bytes(std::byte* target, ConstBytes source) {
+/// Copies a transfer's data into memory that another thread may be watching.
+inline void copy_transferred(std::byte* target, ConstBytes source) {
   if (source.size() != 1) return copy_bytes(target, source);
-  // Release: a single byte may be a sentinel, whose watcher takes all before it to be in place.
+  // Release: a single byte may be a sentinel, and whoever sees it change assumes that all earlier
+  // data is in place.
   std::atomic_ref(*target).store(source[0], std::memory_order_release);
 }
 
 inline void prefetch_to_write(const void* address) {
 #if defined(__x86_64__)
-  // The built-in gives a read for a portable build. Processors without this take it for a no-op.
+  // In a portable build, `__builtin_prefetch` only prefetches for reading. Processors that lack
+  // this instruction ignore it.
   asm volatile("prefetchw (%0)" : : "r"(address));
 #else
   __builtin_prefetch(address, 1);

@@ -26,7 +26,7 @@ inline bool bind_thread(pid_t thread, std::span<const int32_t> processors) {
   return ::sched_setaffinity(thread, sizeof only, &only) == 0;
 }
 
-/// Those that this thread may use.
+/// The processors that this thread may run on.
 inline std::vector<int32_t> allowed_processors() {
   std::vector<int32_t> processors;
   cpu_set_t allowed;
@@ -37,9 +37,9 @@ inline std::vector<int32_t> allowed_processors() {
   return processors;
 }
 
-/// Moves this thread to a processor, if it may use that. It stays free to leave again, so two jobs
-/// are never tied to the same cores.
-inline void visit_processor(int32_t processor) {
+/// Moves this thread to a processor, if it may run there. Its affinity is then restored, so that
+/// two jobs are never tied to the same cores.
+inline void move_to_processor(int32_t processor) {
   cpu_set_t allowed;
   if (processor == ::sched_getcpu() || ::sched_getaffinity(0, sizeof allowed, &allowed) != 0)
     return;
@@ -48,7 +48,7 @@ inline void visit_processor(int32_t processor) {
   }
 }
 
-/// The allowed processor after this one, going round.
+/// The next processor that this thread may run on, wrapping around after the last.
 inline int32_t processor_after(int32_t processor) {
   cpu_set_t allowed;
   if (::sched_getaffinity(0, sizeof allowed, &allowed) != 0) return processor;

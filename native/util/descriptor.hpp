@@ -2,6 +2,7 @@
 
 #include <unistd.h>
 
+#include <cctype>
 #include <cerrno>
 #include <string>
 #include <system_error>
@@ -11,6 +12,13 @@ namespace tsmpi {
 
 [[noreturn]] inline void throw_errno(const std::string& what) {
   throw std::system_error(errno, std::generic_category(), what);
+}
+
+/// What an error number means, starting in lower case.
+inline std::string describe_errno(int number) {
+  std::string text = std::generic_category().message(number);
+  text[0] = static_cast<char>(std::tolower(text[0]));
+  return text;
 }
 
 /// Owns a file descriptor.

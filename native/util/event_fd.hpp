@@ -6,16 +6,16 @@
 
 namespace tsmpi {
 
-/// A descriptor that is readable from when any thread rings it until it is silenced.
+/// A descriptor that is readable from a `signal`, by any thread, until the next `clear`.
 class EventFd {
  public:
   [[nodiscard]] int descriptor() const { return counter_.get(); }
 
-  void ring() const { ::eventfd_write(counter_.get(), 1); }
+  void signal() const { ::eventfd_write(counter_.get(), 1); }
 
-  void silence() const {
-    eventfd_t rings = 0;
-    ::eventfd_read(counter_.get(), &rings);
+  void clear() const {
+    eventfd_t count = 0;
+    ::eventfd_read(counter_.get(), &count);
   }
 
  private:

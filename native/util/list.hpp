@@ -5,29 +5,29 @@
 namespace tsmpi {
 
 template <class T>
-struct Link {
+struct ListNode {
   T* next = nullptr;
   T* previous = nullptr;
 };
 
-/// A queue through the `links` array of its items, so that queueing never allocates.
-/// An item with several links can be in as many lists, one for each lane.
+/// An intrusive doubly linked list, which never allocates. Each item has an array `links` of nodes.
+/// With several nodes it can be in several lists at once, and `index` says which node a list uses.
 template <class T>
 class List {
  public:
   [[nodiscard]] bool empty() const { return head_ == nullptr; }
   [[nodiscard]] T* front() const { return head_; }
 
-  void push_back(T& item, size_t lane = 0) {
-    item.links[lane] = {.next = nullptr, .previous = tail_};
-    (tail_ != nullptr ? tail_->links[lane].next : head_) = &item;
+  void push_back(T& item, size_t index = 0) {
+    item.links[index] = {.next = nullptr, .previous = tail_};
+    (tail_ != nullptr ? tail_->links[index].next : head_) = &item;
     tail_ = &item;
   }
 
-  void remove(T& item, size_t lane = 0) {
-    const Link<T> link = item.links[lane];
-    (link.previous != nullptr ? link.previous->links[lane].next : head_) = link.next;
-    (link.next != nullptr ? link.next->links[lane].previous : tail_) = link.previous;
+  void remove(T& item, size_t index = 0) {
+    const ListNode<T> node = item.links[index];
+    (node.previous != nullptr ? node.previous->links[index].next : head_) = node.next;
+    (node.next != nullptr ? node.next->links[index].previous : tail_) = node.previous;
   }
 
   T* pop_front() {

@@ -17,7 +17,8 @@ constexpr uint64_t round_up(uint64_t value, uint64_t unit) {
 
 inline uint64_t page_bytes() { return static_cast<uint64_t>(::sysconf(_SC_PAGESIZE)); }
 
-/// A sparse file that lives in memory, is closed to other users, and ends with its last user.
+/// A sparse file in memory. Other users cannot open it, and it is freed when the last descriptor
+/// and mapping have gone.
 inline Descriptor create_memory_file(const std::string& name, uint64_t bytes) {
   Descriptor file = Descriptor::checked(::memfd_create(name.c_str(), MFD_CLOEXEC), "memfd_create");
   if (::fchmod(file.get(), S_IRUSR | S_IWUSR) != 0) throw_errno("fchmod");
@@ -25,11 +26,11 @@ inline Descriptor create_memory_file(const std::string& name, uint64_t bytes) {
   return file;
 }
 
-/// Owns a writable mapping. Pages are taken when first touched.
+/// Owns a writable mapping. A page takes memory only once it has been touched.
 class Mapping {
  public:
   Mapping() = default;
-  /// Zeroed memory of this process alone.
+  /// Zeroed memory that is private to this process.
   explicit Mapping(uint64_t bytes) : Mapping(MAP_PRIVATE | MAP_ANONYMOUS, -1, 0, bytes) {}
   Mapping(const Descriptor& file, uint64_t offset, uint64_t bytes)
       : Mapping(MAP_SHARED, file.get(), offset, bytes) {}
@@ -44,7 +45,7 @@ class Mapping {
     if (data_ != nullptr) ::munmap(data_, bytes_);
   }
 
-  /// The start of a file, or an empty mapping where the constructor would throw.
+  /// Maps the start of a file. Where the constructor would throw, this returns an empty mapping.
   static Mapping attempt(const Descriptor& file, uint64_t bytes) {
     Mapping mapping;
     mapping.map(MAP_SHARED, file.get(), 0, bytes);

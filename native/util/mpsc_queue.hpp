@@ -9,19 +9,19 @@
 
 namespace tsmpi {
 
-/// Carries items from any threads to one at a time, with no lock and no system call.
+/// A queue for many producers and one consumer at a time, with no lock and no system call.
 template <class T>
-class LockFreeQueue {
+class MpscQueue {
  public:
-  LockFreeQueue() = default;
-  LockFreeQueue(const LockFreeQueue&) = delete;
-  LockFreeQueue& operator=(const LockFreeQueue&) = delete;
-  ~LockFreeQueue() {
+  MpscQueue() = default;
+  MpscQueue(const MpscQueue&) = delete;
+  MpscQueue& operator=(const MpscQueue&) = delete;
+  ~MpscQueue() {
     drain([](T&) {});
   }
 
-  // Sequentially consistent throughout: a thread that pushes and then looks for a sleeper cannot
-  // miss one that says so and then looks here.
+  // All accesses are sequentially consistent. A producer pushes and then checks for a sleeper, and
+  // a consumer announces its sleep and then checks the queue, so at least one sees the other.
 
   [[nodiscard]] bool empty() const { return newest_.load(std::memory_order_seq_cst) == nullptr; }
 
@@ -54,34 +54,36 @@ class LockFreeQueue {
   std::atomic<Node*> newest_ = nullptr;
 };
 
-/// A queue whose reader may poll for items, or sleep on the descriptor.
+/// An `MpscQueue` whose consumer can either poll `has_items` or sleep on the descriptor.
 template <class T>
-class Mailbox {
+class PollableQueue {
  public:
-  [[nodiscard]] int descriptor() const { return bell_.descriptor(); }
+  [[nodiscard]] int descriptor() const { return wakeup_.descriptor(); }
 
-  /// Relaxed: the queue orders the items, and the descriptor covers a stale answer.
-  [[nodiscard]] bool has_mail() const { return has_mail_.load(std::memory_order_relaxed); }
+  /// Relaxed: the queue itself orders the items, and after a stale answer the descriptor is
+  /// readable.
+  [[nodiscard]] bool has_items() const { return has_items_.load(std::memory_order_relaxed); }
 
   void post(T item) {
     items_.push(std::move(item));
-    bell_.ring();
-    // Last, so that the bell never stays ringing for a reader that sees no mail.
-    has_mail_.store(true, std::memory_order_seq_cst);
+    wakeup_.signal();
+    // Set last. Otherwise the descriptor could stay readable while the consumer sees no items, and
+    // so never clears it.
+    has_items_.store(true, std::memory_order_seq_cst);
   }
 
   safe::Vector<T> take() {
-    has_mail_.store(false, std::memory_order_seq_cst);
-    bell_.silence();
+    has_items_.store(false, std::memory_order_seq_cst);
+    wakeup_.clear();
     safe::Vector<T> taken;
     items_.drain([&](T& item) { taken.push_back(std::move(item)); });
     return taken;
   }
 
  private:
-  EventFd bell_;
-  std::atomic<bool> has_mail_ = false;
-  LockFreeQueue<T> items_;
+  EventFd wakeup_;
+  std::atomic<bool> has_items_ = false;
+  MpscQueue<T> items_;
 };
 
 }  // namespace tsmpi

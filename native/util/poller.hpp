@@ -26,10 +26,11 @@ class Poller {
     control(EPOLL_CTL_MOD, member, events, owner);
   }
 
-  /// Comes before closing a member: a child between fork and exec keeps it in the set otherwise.
+  /// Call this before closing a member. Otherwise a child between fork and exec keeps it in the
+  /// set.
   void remove(int member) const { control(EPOLL_CTL_DEL, member, 0, nullptr); }
 
-  /// The part of `room` that was filled. A signal gives none.
+  /// Returns the part of `room` that was filled, which is empty if a signal interrupted the wait.
   [[nodiscard]] std::span<epoll_event> wait(std::span<epoll_event> room, int timeout_ms) const {
     const int count =
         ::epoll_wait(epoll_.get(), room.data(), static_cast<int>(room.size()), timeout_ms);

@@ -6,7 +6,7 @@
 
 namespace tsmpi {
 
-/// Recycles objects, which keep their address and whatever they held when they were given back.
+/// Recycles objects. An object never moves, and is not reset between uses.
 template <class T>
 class Pool {
  public:

@@ -12,16 +12,17 @@
 
 #include "util/poison.hpp"
 
-// Memory that a signal handler may take and give back. A handler can interrupt `malloc`, so this
-// never calls it, and takes no lock.
+// An allocator that a signal handler may use. A handler can interrupt `malloc`, so this never calls
+// that, and takes no lock.
 namespace tsmpi::safe {
 
-/// Small blocks are cut from slabs and kept on a stack for each size. Large ones are mapped singly.
+/// Small blocks are cut from slabs, and freed onto a stack for their size. Each large block is a
+/// mapping of its own.
 class Memory {
  public:
   static constexpr size_t kAlignment = 16;
 
-  /// Null if there is none.
+  /// Returns null if there is no memory.
   static void* take(size_t bytes) noexcept {
     if (bytes > SIZE_MAX / 2) return nullptr;
     const size_t needed = bytes + kRedZoneBytes;
@@ -54,8 +55,8 @@ class Memory {
   static constexpr size_t kSmallBytes = size_t{128} << 10;
   static constexpr size_t kSlabBytes = size_t{1} << 20;
 
-  /// The top of a stack is an address below a count of pops. Without the count, a block that has
-  /// left and come back would look as if the stack had not changed.
+  /// The top of a stack: an address in the low 48 bits, and a count of pops above. The count
+  /// prevents the ABA problem, in which a block that was popped and pushed again hides a change.
   using Stack = std::atomic<uint64_t>;
   static constexpr uint64_t kOnePop = uint64_t{1} << 48;
   static constexpr uint64_t kAddress = kOnePop - 1;
@@ -104,7 +105,7 @@ class Memory {
   }
 
   static void* cut(size_t bytes) {
-    // Release and acquire: whoever finds a slab finds its count.
+    // Release and acquire: a thread that sees a new slab also sees its `used`.
     static constinit std::atomic<Slab*> current = nullptr;
     if (Slab* slab = current.load(std::memory_order_acquire)) {
       const size_t start = slab->used.fetch_add(bytes, std::memory_order_relaxed);

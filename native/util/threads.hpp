@@ -11,7 +11,7 @@
 
 namespace tsmpi {
 
-/// A thread that takes none of the process's signals.
+/// Starts a thread with all signals blocked.
 template <class Body>
 std::thread start_thread(const char* name, Body body) {
   struct Blocked {
@@ -28,8 +28,8 @@ std::thread start_thread(const char* name, Body body) {
   return thread;
 }
 
-/// With a short slice, a thread that wakes goes before one that computes. Linux 6.12 has that, and
-/// earlier kernels ignore it.
+/// Asks the scheduler for a short time slice, so that this thread preempts a computing one when it
+/// wakes. Kernels before Linux 6.12 ignore the request.
 inline void ask_for_short_slice() {
   constexpr uint64_t kSliceNanoseconds = 100'000;
   struct {

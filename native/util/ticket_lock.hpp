@@ -11,11 +11,11 @@
 
 namespace tsmpi {
 
-/// Lets one thread through at a time, in the order of arrival. A signal handler may try it and
-/// release it.
+/// A lock that threads get in the order of their arrival. A signal handler may call `try_lock` and
+/// `unlock`.
 ///
-/// All accesses are sequentially consistent: either a waiter sees its turn, or whoever releases
-/// sees the waiter.
+/// All accesses are sequentially consistent: either a waiter sees its ticket served, or the thread
+/// that unlocks sees the waiter.
 class TicketLock {
  public:
   void lock() {
@@ -31,7 +31,7 @@ class TicketLock {
     }
   }
 
-  /// Never waits, and never goes before a thread that does.
+  /// Never waits, and never overtakes a thread that is waiting.
   bool try_lock() {
     uint32_t served = served_.load();
     return next_.compare_exchange_strong(served, served + 1);
@@ -46,7 +46,7 @@ class TicketLock {
   [[nodiscard]] bool is_wanted() const { return next_.load() - served_.load() > 1; }
 
  private:
-  /// Some ten microseconds. A holder that takes longer may need this very core.
+  /// About ten microseconds. A holder that takes longer may be waiting for this very core.
   static constexpr uint32_t kSpins = 200;
 
   void futex(int operation, uint32_t value) {

@@ -19,14 +19,14 @@ class TimerFd {
  public:
   [[nodiscard]] int descriptor() const { return timer_.get(); }
 
-  /// Replaces an earlier delay, and its tick. Zero stops it.
+  /// Replaces any earlier delay, expired or not. Zero stops the timer.
   void set(std::chrono::nanoseconds delay) const {
     const itimerspec times{.it_interval = {}, .it_value = to_timespec(delay)};
     ::timerfd_settime(timer_.get(), 0, &times, nullptr);
   }
 
-  /// Takes the tick, if there is one.
-  void silence() const {
+  /// Makes the descriptor unreadable again after the timer has expired.
+  void clear() const {
     uint64_t ticks = 0;
     [[maybe_unused]] const ssize_t count = ::read(timer_.get(), &ticks, sizeof ticks);
   }

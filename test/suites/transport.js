@@ -1,5 +1,6 @@
 import { defaultComponents } from 'tsmpi';
 import { checkTransport, transportCases } from '@tsmpi/testing';
+import { Skipped } from '../harness/skip.js';
 
 /** The transport that the job itself uses between ranks 0 and 1. */
 function inUse(mpi) {
@@ -12,6 +13,9 @@ function inUse(mpi) {
 export const cases = Object.fromEntries(
   transportCases.map((name) => [
     name,
-    (_comm, mpi) => checkTransport(mpi, inUse(mpi), { cases: [name] }),
+    (_comm, mpi) => {
+      const { skipped } = checkTransport(mpi, inUse(mpi), { cases: [name] });
+      if (skipped.length > 0) throw new Skipped(skipped[0].reason);
+    },
   ]),
 );

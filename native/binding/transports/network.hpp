@@ -10,8 +10,8 @@
 
 namespace tsmpi {
 
-/// Listens as TypeScript's `ListenOptions` say. An address that cannot
-/// be used yet, as a new IPv6 one, gets port 0.
+/// Opens the listeners that TypeScript's `ListenOptions` ask for. An address that cannot be used
+/// yet, such as a new IPv6 one, gets port 0.
 inline net::ConnectorOptions listen_as(const Napi::Object& settings) {
   const auto number = [&](const char* name) {
     return settings.Get(name).As<Napi::Number>().Uint32Value();
@@ -35,14 +35,14 @@ inline net::ConnectorOptions listen_as(const Napi::Object& settings) {
       const bool full = error.code() == std::errc::address_in_use;
       throw std::runtime_error(
           "it cannot listen on " + host + ": " +
-          (full ? "every port of its range is in use" : net::describe_errno(error.code().value())));
+          (full ? "every port of its range is in use" : describe_errno(error.code().value())));
     }
   }
   return options;
 }
 
-/// Opens the transport that `make(options)` gives, or joins it if the settings say that this
-/// process's ranks share one and another has opened it. Fills in TypeScript's `Listening`.
+/// Opens the transport that `make(options)` gives, and fills in TypeScript's `Listening`. If the
+/// ranks of this process share a transport, only the first opens it, and each gets a `MuxPort`.
 template <class Transport, class Make>
 const Transport& open_network(const Napi::Object& settings, Napi::Object result, Make make) {
   const Napi::Env env = settings.Env();

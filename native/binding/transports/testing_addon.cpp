@@ -6,6 +6,9 @@
 #include <memory>
 
 #include "binding/transport_handle.hpp"
+#include "binding/values.hpp"
+#include "tsmpi/transport_shim.hpp"
+#include "util/mapping.hpp"
 
 namespace tsmpi {
 namespace {
@@ -13,14 +16,23 @@ namespace {
 using Info = const Napi::CallbackInfo&;
 
 struct TransportDriver {
+  struct Started {
+    tsmpi_transfer transfer{};
+    std::vector<std::byte> long_key;
+  };
+
   explicit TransportDriver(const Napi::Value& handle)
-      : transport(unwrap_transport(handle)), kept(Napi::Persistent(handle)) {}
+      : transport(unwrap_transport(handle)), kept(Napi::Persistent(handle)) {
+    check_interface(transport);
+    features = features_of(transport);
+  }
 
   [[nodiscard]] const tsmpi_operations& operations() const { return *transport.operations; }
 
   tsmpi_transport& transport;
   Napi::Reference<Napi::Value> kept;
-  std::list<tsmpi_transfer> transfers;
+  TransportFeatures features;
+  std::list<Started> transfers;
 };
 
 /// Pointers and keys are bigints in TypeScript.
@@ -52,35 +64,95 @@ Napi::Value send(TransportDriver& driver, Info info) {
                                            payload.data(), payload.size(), 0));
 }
 
+Napi::Value send_parts(TransportDriver& driver, Info info) {
+  const ConstBytes header = view_of(info[1]);
+  if (header.size() != TSMPI_HEADER_BYTES) throw std::length_error("a header has 32 bytes");
+  const std::vector<tsmpi_part> parts = list(info[2], [](const Napi::Value& part) {
+    const ConstBytes bytes = view_of(part);
+    return tsmpi_part{bytes.data(), bytes.size()};
+  });
+  return Napi::Number::New(
+      info.Env(), driver.operations().send_parts(&driver.transport, endpoint_of(info[0]),
+                                                 header.data(), parts.data(), parts.size(), 0));
+}
+
 Napi::Value register_memory(TransportDriver& driver, Info info) {
+  const Napi::Env env = info.Env();
   const Bytes bytes = view_of(info[0]);
   const tsmpi_memory memory{.address = bytes.data(),
                             .bytes = bytes.size(),
                             .writable = info[1].ToBoolean() ? 1 : 0,
-                            .file = -1};
+                            .file = integer(info[2]),
+                            .file_offset = info[0].As<Napi::TypedArray>().ByteOffset()};
   tsmpi_registration registration{};
   if (driver.operations().register_memory(&driver.transport, &memory, &registration) != TSMPI_OK) {
     throw std::runtime_error("the memory cannot be registered");
   }
-  auto result = Napi::Object::New(info.Env());
-  result["address"] = word(info.Env(), bytes.data());
-  result["handle"] = Napi::BigInt::New(info.Env(), registration.handle);
-  result["key"] = Napi::BigInt::New(info.Env(), registration.key);
+  std::vector<std::byte> long_key;
+  if (driver.features.has(TSMPI_CAP_LONG_KEYS)) {
+    long_key.resize(driver.features.key_bytes);
+    driver.operations().pack_key(&driver.transport, registration.handle, long_key.data());
+  }
+  auto result = Napi::Object::New(env);
+  result["address"] = word(env, bytes.data());
+  result["handle"] = Napi::BigInt::New(env, registration.handle);
+  result["key"] = Napi::BigInt::New(env, registration.key);
+  result["base"] =
+      Napi::BigInt::New(env, driver.features.has(TSMPI_CAP_OFFSETS) ? registration.base : 0);
+  result["longKey"] = copy_to_buffer(env, long_key);
   return result;
 }
 
+/// The arguments are the endpoint, both registrations, the length, and for an atomic its operands.
+template <auto kOperation>
 Napi::Value transfer(TransportDriver& driver, Info info) {
-  const auto local = info[2].As<Napi::Object>();
-  const auto remote = info[3].As<Napi::Object>();
-  tsmpi_transfer& started = driver.transfers.emplace_back(
-      tsmpi_transfer{.local = reinterpret_cast<void*>(word(local.Get("address"))),
-                     .local_handle = word(local.Get("handle")),
-                     .remote = word(remote.Get("address")),
-                     .remote_key = word(remote.Get("key")),
-                     .bytes = info[4].As<Napi::Number>().Uint32Value()});
-  const auto start = info[1].ToBoolean() ? driver.operations().write : driver.operations().read;
-  start(&driver.transport, endpoint_of(info[0]), &started);
+  const auto local = info[1].As<Napi::Object>();
+  const auto remote = info[2].As<Napi::Object>();
+  const ConstBytes long_key = view_of(remote.Get("longKey"));
+  TransportDriver::Started& started = driver.transfers.emplace_back();
+  started.long_key.assign(long_key.begin(), long_key.end());
+  started.transfer = {.local = reinterpret_cast<void*>(word(local.Get("address"))),
+                      .local_handle = word(local.Get("handle")),
+                      .remote = word(remote.Get("address")) - word(remote.Get("base")),
+                      .remote_key = word(remote.Get("key")),
+                      .bytes = size(info[3]),
+                      .remote_long_key = started.long_key.data()};
+  if (info[4].IsObject()) {
+    const auto atomic = info[4].As<Napi::Object>();
+    started.transfer.atomic = {.operation = size(atomic.Get("operation")),
+                               .operand = word(atomic.Get("operand")),
+                               .compare = word(atomic.Get("compare"))};
+  }
+  (driver.operations().*kOperation)(&driver.transport, endpoint_of(info[0]), &started.transfer);
+  return word(info.Env(), &started.transfer);
+}
+
+Napi::Value flush(TransportDriver& driver, Info info) {
+  tsmpi_transfer& started = driver.transfers.emplace_back().transfer;
+  driver.operations().flush(&driver.transport, endpoint_of(info[0]), &started);
   return word(info.Env(), &started);
+}
+
+// These two copy, since a mapping is only valid until the next poll.
+
+Napi::Value read_mapped(TransportDriver& driver, Info info) {
+  const Bytes target = view_of(info[3]);
+  const void* address = nullptr;
+  const tsmpi_result result =
+      driver.operations().map(&driver.transport, endpoint_of(info[0]), integer(info[1]),
+                              size(info[2]), target.size(), &address);
+  if (result == TSMPI_OK) std::memcpy(target.data(), address, target.size());
+  return Napi::Number::New(info.Env(), result);
+}
+
+Napi::Value write_mapped(TransportDriver& driver, Info info) {
+  const ConstBytes source = view_of(info[3]);
+  void* address = nullptr;
+  const tsmpi_result result =
+      driver.operations().map_writable(&driver.transport, endpoint_of(info[0]), integer(info[1]),
+                                       size(info[2]), source.size(), &address);
+  if (result == TSMPI_OK) std::memcpy(address, source.data(), source.size());
+  return Napi::Number::New(info.Env(), result);
 }
 
 void append(void* context, const char* kind, const Napi::Value& subject,
@@ -142,15 +214,23 @@ Napi::Value create_driver(Info info) {
         info.Env(), [driver, method](Info call) { return method(*driver, call); }, name);
   };
   object["version"] = driver->transport.version;
+  object["capabilities"] = Napi::BigInt::New(info.Env(), driver->features.capabilities);
   object["maxFragmentBytes"] = static_cast<double>(driver->transport.max_fragment_bytes);
   object["maxTransferBytes"] = static_cast<double>(driver->transport.max_transfer_bytes);
   add("connect", connect);
   add("send", send);
+  add("sendParts", send_parts);
   add("register", register_memory);
   add("release", [](TransportDriver& self, Info call) {
     self.operations().release_memory(&self.transport, word(call[0]));
   });
-  add("transfer", transfer);
+  add("read", transfer<&tsmpi_operations::read>);
+  add("write", transfer<&tsmpi_operations::write>);
+  add("put", transfer<&tsmpi_operations::put>);
+  add("atomic", transfer<&tsmpi_operations::atomic>);
+  add("flush", flush);
+  add("readMapped", read_mapped);
+  add("writeMapped", write_mapped);
   add("poll", poll);
   add("sleep", sleep);
   add("shutdown", [](TransportDriver& self, Info call) {
@@ -159,8 +239,25 @@ Napi::Value create_driver(Info info) {
   return object;
 }
 
+/// Memory that peers on this host can map, as they can that of `mpi.alloc`.
+Napi::Value allocate_memory_file(Info info) {
+  struct MemoryFile {
+    Descriptor file;
+    Mapping mapping;
+  };
+  const auto memory = std::make_shared<MemoryFile>();
+  memory->file = create_memory_file("tsmpi-testing", size(info[0]));
+  memory->mapping = Mapping(memory->file, 0, size(info[0]));
+  auto result = Napi::Object::New(info.Env());
+  result["file"] = memory->file.get();
+  result["buffer"] = Napi::ArrayBuffer::New(info.Env(), memory->mapping.data(),
+                                            memory->mapping.size(), [memory](Napi::Env, void*) {});
+  return result;
+}
+
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
-  exports["createProbe"] = Napi::Function::New<create_driver>(env);
+  exports["createDriver"] = Napi::Function::New<create_driver>(env);
+  exports["allocateMemoryFile"] = Napi::Function::New<allocate_memory_file>(env);
   return exports;
 }
 

@@ -6,7 +6,8 @@
 namespace tsmpi::net {
 namespace {
 
-/// How long an address has to itself: until it has connected, and then until it has answered.
+/// How long the next address waits for the latest one: while that is connecting, and once it is
+/// waiting for an answer.
 constexpr std::chrono::milliseconds kConnectHeadStart{250};
 constexpr std::chrono::milliseconds kAnswerHeadStart{1500};
 

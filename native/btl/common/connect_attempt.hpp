@@ -13,7 +13,7 @@ namespace tsmpi::net {
 
 using Clock = std::chrono::steady_clock;
 
-/// Whom to connect to, and the addresses where it may be, best first.
+/// A peer's connector, and the addresses where it may be, best first.
 struct Target {
   /// Reads "id secret secret rail host port host port …".
   static std::optional<Target> parse(ConstBytes text);
@@ -23,25 +23,28 @@ struct Target {
   std::vector<SocketAddress> addresses;
 };
 
-/// The attempts to reach one target. An address that is slow to answer keeps its chance, but does
-/// not hold up the next. The first whose listener proves itself is used.
+/// An attempt to connect to one target. Its addresses are started one after another, and a slow one
+/// keeps running alongside the next. The first whose listener authenticates is used.
 class ConnectAttempt {
  public:
   struct Candidate {
     std::optional<Handshake> handshake;
     std::string failure = "no answer";
-    /// Set if the listener hung up, as one that strangers crowd may do to anyone.
+    /// Set if the listener hung up, which it may do to any client while too many are
+    /// unauthenticated.
     std::optional<Clock::time_point> retry_at;
   };
 
   ConnectAttempt(Target target, uint64_t own_id, Clock::time_point deadline);
 
-  /// Starts the attempts that are due. Returns when to call it again, or nothing if all is lost.
+  /// Starts the candidates that are due. Returns when to call it again, or nothing if the attempt
+  /// has failed.
   std::optional<Clock::time_point> run_timers(Clock::time_point now);
-  /// Called when an attempt's socket is ready. Returns the socket once the connection stands.
+  /// Call this when a candidate's socket is ready. Returns the socket once the listener has
+  /// accepted.
   Descriptor advance(Candidate& candidate);
 
-  /// Whether the listener may take this connection at any moment.
+  /// Whether this end has sent its proof, so that the listener may accept at any moment.
   [[nodiscard]] bool committed() const { return committed_; }
   [[nodiscard]] std::vector<Candidate>& candidates() { return candidates_; }
   [[nodiscard]] std::string describe_failure() const;
@@ -56,7 +59,7 @@ class ConnectAttempt {
   Clock::time_point last_start_;
   std::vector<Candidate> candidates_;
   bool committed_ = false;
-  /// The peer dialled at the same time, and its connection is to be used.
+  /// The peer connected at the same time, and its connection is the one to use.
   bool declined_ = false;
 };
 

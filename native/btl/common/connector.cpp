@@ -63,13 +63,14 @@ Clock::time_point Connector::run_timers() {
   while (clients_.size() > options_.max_unauthenticated) {
     const auto silent = std::ranges::find_if(
         clients_, [](const Client& client) { return client.handshake.silent(); });
-    // The newest is always silent, and has had no time to speak.
+    // The newest client has had no time to send anything, so it is not the one to drop.
     clients_.erase(std::distance(silent, clients_.end()) > 1 ? silent : clients_.begin());
   }
   return clients_.empty() ? next : std::min(next, clients_.front().deadline);
 }
 
-/// Handlers only mark what is finished, so that none takes away what a later one refers to.
+/// Handlers only mark what is finished, and `run_timers` removes it, since a later handler may
+/// still refer to it.
 void Connector::wait(Clock::time_point until) {
   std::vector<pollfd> watched;
   std::vector<std::function<void()>> handlers;
@@ -121,7 +122,8 @@ void Connector::serve(Client& client) {
   const Handshake::Event event = handshake.advance();
   if (event == Handshake::Event::None) return;
   if (event == Handshake::Event::Authenticated) {
-    // If both ends have gone too far to withdraw their own connection, the lower id's is kept.
+    // Both ends may connect at once. If both have committed, the connection from the lower id is
+    // kept.
     const Key key = handshake.key();
     const auto own = attempts_.find(key);
     const bool keeps_own = own != attempts_.end() && own->second.committed() && id_ < key.peer;

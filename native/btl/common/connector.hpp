@@ -17,28 +17,28 @@ namespace tsmpi::net {
 
 struct ConnectorOptions {
   std::vector<Descriptor> listeners;
-  /// For each address that it was to listen on. 0 where it does not.
+  /// The port for each address that was asked for, or 0 if that address cannot be used.
   std::vector<uint16_t> ports;
   std::chrono::milliseconds timeout{0};
-  /// For a connection that has been made.
+  /// How long the peer's host may be silent once connected.
   std::chrono::milliseconds link_timeout{0};
-  /// Of more clients than this that have yet to prove themselves, the oldest silent one is dropped.
+  /// With more unauthenticated clients than this, the oldest that has sent nothing is dropped.
   size_t max_unauthenticated = 0;
-  /// Follows the addresses in the reason for a failure.
+  /// What the user can do about a failure to connect. It ends the error message.
   std::string advice;
 };
 
-/// A connection, or the reason why there will be none. There is one for each key at the most.
+/// A connection, or the reason why it failed. The connector gives at most one for each key.
 struct Connection {
   Key key;
   Descriptor socket;
   safe::String failure;
 };
 
-/// Makes the connections of one transport, in both directions, with members of the job alone.
+/// Makes and accepts the connections of one transport, and admits only members of the job.
 ///
-/// It has a thread of its own, so that a peer can connect while this rank computes, and so that a
-/// stranger never takes any of the rank's time.
+/// It has a thread of its own, so that a peer can connect while this rank computes, and so that
+/// other clients never take any of the rank's time.
 class Connector {
  public:
   explicit Connector(ConnectorOptions options);
@@ -46,14 +46,14 @@ class Connector {
   Connector& operator=(const Connector&) = delete;
   ~Connector() { stop(); }
 
-  /// How a `Target` that names this connector starts. It holds the secret.
+  /// The first words of a `Target` that names this connector. They include the secret.
   [[nodiscard]] std::string identity() const;
   [[nodiscard]] const std::vector<uint16_t>& ports() const { return options_.ports; }
 
   [[nodiscard]] std::chrono::milliseconds link_timeout() const { return options_.link_timeout; }
 
   void connect(Target target) { requests_.post(std::move(target)); }
-  [[nodiscard]] Mailbox<Connection>& results() { return results_; }
+  [[nodiscard]] PollableQueue<Connection>& results() { return results_; }
   /// Ends the thread, and closes the listeners.
   void stop();
 
@@ -66,7 +66,7 @@ class Connector {
   void run();
   /// Returns false when told to stop.
   bool take_requests();
-  /// Drops what has run out of time, and returns when to look again.
+  /// Starts what is due and drops what has timed out. Returns when to call it again.
   Clock::time_point run_timers();
   void wait(Clock::time_point until);
   void accept(const Descriptor& listener);
@@ -76,15 +76,15 @@ class Connector {
   ConnectorOptions options_;
   const uint64_t id_;
   const Secret secret_;
-  /// An empty one tells the thread to stop.
-  Mailbox<std::optional<Target>> requests_;
-  Mailbox<Connection> results_;
+  /// The targets to connect to. An empty item tells the thread to stop.
+  PollableQueue<std::optional<Target>> requests_;
+  PollableQueue<Connection> results_;
 
-  // The thread's own.
+  // Only the connector's thread uses these.
   std::map<Key, ConnectAttempt> attempts_;
   std::list<Client> clients_;
   std::set<Key> finished_;
-  /// Out of descriptors, a listener stays readable, and is left alone for a while.
+  /// When descriptors run out, a listener stays readable. So accepting pauses until this time.
   Clock::time_point accepts_from_;
 
   std::thread thread_;

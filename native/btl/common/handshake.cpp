@@ -9,7 +9,7 @@ namespace tsmpi::net {
 namespace {
 
 /// "tsmpi" and the version of everything that follows on the socket.
-constexpr uint64_t kMagic = 0x02'00'00'69'70'6d'73'74;
+constexpr uint64_t kMagic = 0x03'00'00'69'70'6d'73'74;
 constexpr uint64_t kInitiator = 1;
 constexpr uint64_t kListener = 2;
 constexpr const char* kNotOfThisJob = "something else answers there";
@@ -26,7 +26,7 @@ short Handshake::interest() const { return connected() ? POLLIN : POLLOUT; }
 
 Handshake::Event Handshake::advance() {
   if (!connected()) return on_connected();
-  // Never more than one message, since data may follow the last.
+  // Reads no further than the end of this message, since the transport's data may follow it.
   auto* rest = reinterpret_cast<std::byte*>(&incoming_) + received_;
   const ssize_t count = ::recv(socket_.get(), rest, sizeof incoming_ - received_, 0);
   if (count < 0 && would_block(errno)) return Event::None;
@@ -85,13 +85,13 @@ Secret Handshake::proof_of(uint64_t role) const {
   return {half(0), half(1)};
 }
 
-/// It takes the same time however much of the proof is right.
+/// Compares in constant time, so that timing reveals nothing about the proof.
 bool Handshake::is_proof_of(uint64_t role) const {
   const Secret proof = proof_of(role);
   return ((proof[0] ^ incoming_.proof[0]) | (proof[1] ^ incoming_.proof[1])) == 0;
 }
 
-/// A new socket has room for all of these messages.
+/// A new socket has room for the whole handshake, so a short write is a failure.
 bool Handshake::send(Message message) {
   message.magic = kMagic;
   if (::send(socket_.get(), &message, sizeof message, MSG_NOSIGNAL) == sizeof message) return true;

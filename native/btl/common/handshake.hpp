@@ -20,40 +20,41 @@ struct Key {
   }
 };
 
-/// One end of the exchange in which both prove that they know the listener's secret. The secret
-/// never travels, and a recorded exchange is of no use, since each end adds a fresh number.
+/// One end of the exchange in which both prove that they know the listener's secret. The secret is
+/// never sent, and a recorded exchange cannot be replayed, since each end adds a nonce.
 ///
-///   dialer:   its id, the rail, a number
-///   listener: a number, its proof
-///   dialer:   its proof
-///   listener: whether it takes the connection
+///   initiator: its id, the rail, a nonce
+///   listener:  a nonce, its proof
+///   initiator: its proof
+///   listener:  whether it accepts the connection
 class Handshake {
  public:
   enum class Event : uint8_t {
     None,
     Failed,
     HungUp,
-    /// The other end belongs to the job. A dialer goes on with `commit`, a listener with `decide`.
+    /// The other end belongs to the job. An initiator goes on with `commit`, a listener with
+    /// `decide`.
     Authenticated,
     Accepted,
     Declined,
   };
 
-  /// A dialer, on a socket that is still connecting. `own` holds its id and the rail.
+  /// The initiator's end, on a socket that is still connecting. `own` holds its id and the rail.
   Handshake(Descriptor socket, const Secret& secret, Key own);
-  /// A listener.
+  /// The listener's end.
   Handshake(Descriptor socket, const Secret& secret);
 
-  /// What to poll its socket for.
+  /// The events to poll the socket for.
   [[nodiscard]] short interest() const;
   [[nodiscard]] bool connected() const { return stage_ != Stage::Connecting; }
   [[nodiscard]] bool silent() const { return stage_ == Stage::AwaitsHello; }
-  /// Called when that has come.
+  /// Call this when the socket reports one of those events.
   Event advance();
   bool commit();
   bool decide(bool accepts);
 
-  /// The dialer's id and the rail.
+  /// The initiator's id, and the rail.
   [[nodiscard]] Key key() const { return key_; }
   [[nodiscard]] const std::string& failure() const { return failure_; }
   Descriptor& socket() { return socket_; }

@@ -10,7 +10,7 @@ namespace tsmpi::net {
 namespace {
 
 constexpr int kChecksPerTimeout = 8;
-/// So a probe may be lost.
+/// More than one, so that a lost probe does no harm.
 constexpr int kProbesPerTimeout = 3;
 
 }  // namespace
@@ -51,7 +51,8 @@ bool Keepalive::is_silent(const Descriptor& socket, State& state) {
   if (::getsockopt(socket.get(), IPPROTO_TCP, TCP_INFO, &info, &length) != 0 ||
       info.tcpi_segs_in == 0)
     return false;
-  // Looks count, not time: while this rank was away, its full socket may have held the peer up.
+  // This counts checks and not time. While this rank was computing, its full socket may have kept
+  // the peer from sending.
   if (std::exchange(state.packets, info.tcpi_segs_in) != info.tcpi_segs_in) {
     state.silent_checks = 0;
     return false;

@@ -8,14 +8,14 @@
 
 namespace tsmpi::net {
 
-/// Finds the connections whose other end has gone silent, as behind a cut cable.
+/// Detects connections whose other end has gone silent, as after a cut cable.
 ///
-/// The kernels at both ends probe an idle connection, so packets come however long the peer
-/// computes. TCP's own time-out on unacknowledged data would not do: it also ends a connection
-/// whose receiver is merely not reading.
+/// The kernels at both ends probe an idle connection, so packets keep arriving however long the
+/// peer computes. TCP_USER_TIMEOUT would not do, since it also ends a connection whose receiver is
+/// merely not reading.
 class Keepalive {
  public:
-  /// What is known of one connection.
+  /// What the checks have seen of one connection.
   struct State {
     uint32_t packets = 0;
     int silent_checks = 0;
@@ -25,16 +25,16 @@ class Keepalive {
 
   explicit Keepalive(std::chrono::milliseconds timeout);
 
-  /// Both ends call it as soon as they are connected.
+  /// Turns on the kernel's probes. Both ends call it as soon as they are connected.
   static void enable_probes(const Descriptor& socket, std::chrono::milliseconds timeout);
 
-  /// Readable when a look is due.
+  /// Readable when a check is due.
   [[nodiscard]] int descriptor() const { return timer_.descriptor(); }
-  /// For each new connection.
+  /// Starts the timer, unless it is running. Call it for each new connection.
   void start();
-  /// If so, the caller looks at each of its connections.
+  /// Whether a check is due. If so, the caller calls `is_silent` for each of its connections.
   bool is_due();
-  /// One look. Returns whether the connection is to be given up.
+  /// Checks one connection. Returns true if it has been silent for too long.
   static bool is_silent(const Descriptor& socket, State& state);
 
  private:

@@ -7,13 +7,31 @@
 #include "btl/common/transport_adapter.hpp"
 
 namespace tsmpi::net {
+namespace {
 
-/// A member's use of the shared transport. As it ends, it sees to those who sleep on that.
+/// The capabilities that a port has if the shared transport does.
+constexpr uint64_t kForwarded = TSMPI_CAP_GATHER | TSMPI_CAP_FLUSH | TSMPI_CAP_ATOMICS |
+                                TSMPI_CAP_ALL_ATOMICS | TSMPI_CAP_COHERENT_ATOMICS;
+
+auto operation_for(TransferKind kind, const tsmpi_operations& operations) {
+  if (kind == TransferKind::Read) return operations.read;
+  if (kind == TransferKind::Atomic) return operations.atomic;
+  if (kind == TransferKind::Flush) return operations.flush;
+  // A put goes as a write, or its refusal could be reported by another port's flush.
+  return operations.write;
+}
+
+}  // namespace
+
+/// Holds the mux's lock. Before unlocking, it wakes the ports whose refused send may now have room,
+/// and arms the shared transport again for the other sleepers: this port may have consumed the
+/// event that they wait for.
 class MuxPort::Guard {
  public:
   enum class Mode : uint8_t { Wait, Try };
 
-  /// A handler only ever tries: the holder may be waiting for a lock in `malloc` that it has.
+  /// A signal handler never waits for the lock. The holder may be waiting for a lock in `malloc`,
+  /// which the interrupted thread holds.
   Guard(MuxPort& port, Mode mode) : port_(port), mux_(*port.mux_) {
     if (mode == Mode::Wait && port.in_handler == 0) {
       mux_.lock.lock();
@@ -54,10 +72,12 @@ class MuxPort::Guard {
 };
 
 MuxPort::MuxPort(std::shared_ptr<TransportMux> mux, int32_t rank)
-    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION_2,
                       .max_fragment_bytes = mux->inner->max_fragment_bytes,
                       .max_transfer_bytes = mux->inner->max_transfer_bytes,
-                      .operations = &TransportAdapter<MuxPort, Endpoint>::kOperations},
+                      .operations = &TransportAdapter<MuxPort, Endpoint>::kOperations,
+                      .size = sizeof(tsmpi_transport),
+                      .capabilities = (mux->inner->capabilities & kForwarded) | TSMPI_CAP_ROUTING},
       mux_(std::move(mux)),
       rank_(rank) {
   descriptor = poller_.descriptor();
@@ -84,19 +104,37 @@ MuxPort::Endpoint* MuxPort::connect(ConstBytes address) {
       mux_->inner->operations->connect(mux_->inner.get(), rest.data(), rest.size());
   if (inner == nullptr) return nullptr;
   mux_->controls.push_back({inner, {.kind = kSubscribe, .source = rank_, .destination = rank}});
-  return &endpoints_.emplace_back(Endpoint{.inner = inner, .rank = rank});
+  Endpoint& endpoint = endpoints_.emplace_back();
+  endpoint.inner = inner;
+  endpoint.rank = rank;
+  endpoint.connected = true;
+  return &endpoint;
+}
+
+template <class Send>
+tsmpi_result MuxPort::forward_send(const Endpoint& endpoint, Send send) {
+  if (endpoint.ended()) return TSMPI_CLOSED;
+  const Guard guard(*this, Guard::Mode::Wait);
+  if (!guard) return TSMPI_AGAIN;
+  const tsmpi_result result = send(*mux_->inner);
+  if (result == TSMPI_AGAIN) refused_at_ = mux_->send_epoch;
+  return result;
 }
 
 tsmpi_result MuxPort::send(Endpoint& endpoint, const void* header, ConstBytes payload,
                            bool solicited) {
-  if (endpoint.ending) return TSMPI_CLOSED;
-  const Guard guard(*this, Guard::Mode::Wait);
-  if (!guard) return TSMPI_AGAIN;
-  const tsmpi_result result =
-      mux_->inner->operations->send(mux_->inner.get(), endpoint.inner, header, payload.data(),
-                                    payload.size(), static_cast<int>(solicited));
-  if (result == TSMPI_AGAIN) refused_at_ = mux_->send_epoch;
-  return result;
+  return forward_send(endpoint, [&](tsmpi_transport& inner) {
+    return inner.operations->send(&inner, endpoint.inner, header, payload.data(), payload.size(),
+                                  static_cast<int>(solicited));
+  });
+}
+
+tsmpi_result MuxPort::send(Endpoint& endpoint, const void* header, const Gather& payload,
+                           bool solicited) {
+  return forward_send(endpoint, [&](tsmpi_transport& inner) {
+    return inner.operations->send_parts(&inner, endpoint.inner, header, payload.parts().data(),
+                                        payload.parts().size(), static_cast<int>(solicited));
+  });
 }
 
 tsmpi_result MuxPort::register_memory(const tsmpi_memory& memory,
@@ -106,7 +144,7 @@ tsmpi_result MuxPort::register_memory(const tsmpi_memory& memory,
 }
 
 void MuxPort::release_memory(uint64_t handle) {
-  // An event's handler releases during this member's turn.
+  // An event handler may call this while `poll` holds the lock.
   std::optional<Guard> guard;
   if (!holds_lock_) guard.emplace(*this, Guard::Mode::Wait);
   mux_->inner->operations->release_memory(mux_->inner.get(), handle);
@@ -122,7 +160,7 @@ void MuxPort::post_transfers() {
   const tsmpi_operations& shared = *mux_->inner->operations;
   for (MuxTransfer* forwarded : unposted_) {
     forwarded->transfer.context = forwarded;
-    const auto issue = forwarded->transfer.is_write != 0 ? shared.write : shared.read;
+    const auto issue = operation_for(kind_of(forwarded->transfer), shared);
     issue(mux_->inner.get(), forwarded->endpoint->inner, &forwarded->transfer);
   }
   unposted_.clear();
@@ -137,11 +175,13 @@ void MuxPort::send_controls() {
 
 bool MuxPort::poll(const tsmpi_events& events) {
   events_ = &events;
-  // A rank that talks to nobody here must not pay for the gate's cache line in each pass.
+  // A rank with no endpoint here seldom polls, so that it does not fetch the lock's cache line in
+  // every progress pass.
   constexpr uint32_t kPollsPerCheck = 64;
   if (endpoints_.empty() && polls_++ % kPollsPerCheck != 0) return deliver_queued();
   const Guard guard(*this, Guard::Mode::Try);
-  // Nothing joins the list during its turn, so what it then polls for itself comes in order.
+  // No other port can queue an event while this one holds the lock. So emptying the queue first
+  // keeps fragments in order.
   const bool moved = deliver_queued();
   if (!guard || mux_->broken) return moved;
   post_transfers();
@@ -155,7 +195,7 @@ bool MuxPort::poll(const tsmpi_events& events) {
 
 bool MuxPort::arm_shared() {
   if (mux_->broken) {
-    // Nobody will take what it reports.
+    // Its events will never be consumed, and would end every sleep.
     poller_.remove(mux_->inner->descriptor);
     return true;
   }
@@ -178,17 +218,17 @@ bool MuxPort::arm(bool solicited_only) {
 
 void MuxPort::wake() {
   armed_ = Armed::No;
-  wakeup_.ring();
+  wakeup_.signal();
 }
 
 void MuxPort::disarm() {
   polls_ = 0;
-  wakeup_.silence();
+  wakeup_.clear();
   const Guard guard(*this, Guard::Mode::Wait);
   if (!guard) return;
   armed_ = Armed::No;
-  // Disarming makes the transport forget who wants room, so two such sleepers would keep each other
-  // up.
+  // Disarming makes the shared transport forget who is waiting for room, so two such sleepers would
+  // keep waking each other. While others sleep, it is disarmed only if it has something to report.
   const bool others_sleep = std::ranges::any_of(
       mux_->ports, [](const auto& entry) { return entry.second->armed_ != Armed::No; });
   pollfd shared{.fd = mux_->inner->descriptor, .events = POLLIN};

@@ -5,18 +5,20 @@
 #include <optional>
 #include <variant>
 
+#include "btl/common/endpoints.hpp"
+#include "btl/common/gather.hpp"
 #include "tsmpi/transport.h"
 #include "util/bytes.hpp"
 #include "util/mpsc_queue.hpp"
 #include "util/poller.hpp"
 #include "util/ticket_lock.hpp"
 
-// One transport, with its connections and its completion queue, shared by the ranks of a process.
+// Lets the ranks of one process share a transport, with its connections and completion queue.
 //
-// Each rank has a `MuxPort`, which is a transport to its engine. One member at a time polls, and
-// puts what is for the others on their pending lists. Hubs talk to each other too: a member greets
-// every rank that it connects to, and is told when that one has shut down, since the connection
-// lives on.
+// Each rank has a `MuxPort`, which its engine uses as a transport. One port at a time polls the
+// shared transport, and queues the events that are for other ports, going by each fragment's
+// destination. A connection outlives a rank that shuts down. So a port subscribes to every rank
+// that it connects to, and gets a fragment when that rank has shut down.
 namespace tsmpi::net {
 
 class MuxPort;
@@ -26,9 +28,9 @@ constexpr uint8_t kSubscribe = TSMPI_FIRST_TRANSPORT_KIND;
 /// Says that the source rank has shut down.
 constexpr uint8_t kClosed = TSMPI_FIRST_TRANSPORT_KIND + 1;
 
-/// Everything here is guarded by `lock`.
+/// The state that the ports share. `lock` guards all of it.
 struct TransportMux {
-  /// A greeting or a farewell that has yet to leave.
+  /// A `kSubscribe` or `kClosed` fragment.
   struct Control {
     tsmpi_endpoint* endpoint;
     tsmpi_header header;
@@ -38,25 +40,24 @@ struct TransportMux {
 
   TicketLock lock;
   const std::shared_ptr<tsmpi_transport> inner;
-  /// By rank, until their shutdown has finished.
+  /// By rank. A port is removed when its shutdown has finished.
   safe::Map<int32_t, MuxPort*> ports;
   safe::List<Control> controls;
-  /// Counts the times when a refused send may have got room.
+  /// Increases whenever the shared transport may have gained room for a refused send.
   uint64_t send_epoch = 0;
-  /// Set once a member has gone without shutting down, and left transfers to memory that is gone.
+  /// Set if a port was destroyed without shutting down. Its transfers may refer to freed memory, so
+  /// the shared transport is never polled again.
   bool broken = false;
 };
 
 class MuxPort : public tsmpi_transport {
  public:
-  /// The way to one rank.
-  struct Endpoint {
-    tsmpi_endpoint* inner;
-    int32_t rank;
+  /// One rank behind an endpoint of the shared transport.
+  struct Endpoint : EndpointState {
+    tsmpi_endpoint* inner = nullptr;
+    int32_t rank = 0;
+    /// How many transfers have yet to complete.
     uint32_t transfers = 0;
-    /// Empty for a rank that has shut down.
-    std::optional<safe::String> ending;
-    bool reported = false;
   };
 
   MuxPort(std::shared_ptr<TransportMux> mux, int32_t rank);
@@ -64,11 +65,12 @@ class MuxPort : public tsmpi_transport {
   MuxPort& operator=(const MuxPort&) = delete;
   ~MuxPort();
 
-  // The operations (hub.cpp)
+  // The transport's operations (mux.cpp)
 
   /// The address is the peer's rank in four bytes, and then the shared transport's address.
   Endpoint* connect(ConstBytes address);
   tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool solicited);
+  tsmpi_result send(Endpoint& endpoint, const void* header, const Gather& payload, bool solicited);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration);
   void release_memory(uint64_t handle);
   void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
@@ -80,7 +82,7 @@ class MuxPort : public tsmpi_transport {
  private:
   class Guard;
 
-  /// A read or a write, as the shared transport gets it.
+  /// The copy of a transfer that the shared transport gets.
   struct MuxTransfer {
     tsmpi_transfer transfer;
     tsmpi_transfer* original;
@@ -98,19 +100,22 @@ class MuxPort : public tsmpi_transport {
   };
   struct Closed {
     tsmpi_endpoint* inner;
-    /// Nothing for all ranks behind the endpoint.
+    /// Empty if the connection itself has closed, and with it all ranks behind it.
     std::optional<int32_t> rank;
     safe::String reason;
   };
   using Event = std::variant<Fragment, Completion, Closed>;
 
+  /// Calls `send(inner)` under the lock, and notes a refusal.
+  template <class Send>
+  tsmpi_result forward_send(const Endpoint& endpoint, Send send);
   void post_transfers();
   void send_controls();
-  /// Arms the shared transport for all members that are armed.
+  /// Arms the shared transport on behalf of all ports that are armed.
   bool arm_shared();
   void wake();
 
-  // The shared transport's events (hub_events.cpp)
+  // The shared transport's events (mux_events.cpp)
 
   bool poll_shared();
   int on_fragment(tsmpi_endpoint* from, const tsmpi_header& header, ConstBytes payload);
@@ -123,9 +128,9 @@ class MuxPort : public tsmpi_transport {
   const int32_t rank_;
   Poller poller_;
   EventFd wakeup_;
-  LockFreeQueue<Event> queued_;
+  MpscQueue<Event> queued_;
 
-  // Its engine's own.
+  // Only this port's engine uses these.
   safe::List<Endpoint> endpoints_;
   safe::Vector<MuxTransfer*> unposted_;
   const tsmpi_events* events_ = nullptr;
@@ -133,9 +138,9 @@ class MuxPort : public tsmpi_transport {
   bool holds_lock_ = false;
   bool finished_ = false;
 
-  // Guarded by the hub's gate.
+  // The mux's lock guards these.
   enum class Armed : uint8_t { No, ForSolicited, ForAll } armed_ = Armed::No;
-  /// The hub's `send_epoch` when a send was last refused.
+  /// The mux's `send_epoch` when a send was last refused.
   std::optional<uint64_t> refused_at_;
   safe::Vector<TransportMux::Control> subscribers_;
   bool shutting_down_ = false;

@@ -1,4 +1,4 @@
-// How the member that polls hands the shared transport's events to those whom they are for.
+// How the port that polls delivers the shared transport's events to the ports that they are for.
 #include "btl/common/mux.hpp"
 
 namespace tsmpi::net {
@@ -64,13 +64,13 @@ bool MuxPort::deliver_queued() {
     } else if (const auto* completion = std::get_if<Completion>(&event)) {
       Endpoint& endpoint = *completion->forwarded->endpoint;
       endpoint.transfers--;
-      may_end |= endpoint.ending.has_value();
+      may_end |= endpoint.ended();
       events_->completed(events_->context, completion->forwarded->original, completion->result);
-    } else if (const auto* ending = std::get_if<Closed>(&event)) {
+    } else if (const auto* closed = std::get_if<Closed>(&event)) {
       for (Endpoint& endpoint : endpoints_) {
-        const bool meant = endpoint.inner == ending->inner &&
-                           ending->rank.value_or(endpoint.rank) == endpoint.rank;
-        if (meant && !endpoint.ending) endpoint.ending = ending->reason;
+        const bool meant = endpoint.inner == closed->inner &&
+                           closed->rank.value_or(endpoint.rank) == endpoint.rank;
+        if (meant) endpoint.end(closed->reason);
       }
       may_end = true;
     }
@@ -81,10 +81,8 @@ bool MuxPort::deliver_queued() {
 
 void MuxPort::report_closed() {
   for (Endpoint& endpoint : endpoints_) {
-    if (!endpoint.ending || endpoint.transfers > 0 || std::exchange(endpoint.reported, true))
-      continue;
-    events_->closed(events_->context, reinterpret_cast<tsmpi_endpoint*>(&endpoint),
-                    endpoint.ending->empty() ? nullptr : endpoint.ending->c_str());
+    if (endpoint.ended() && endpoint.transfers == 0)
+      endpoint.report_closed(*events_, reinterpret_cast<tsmpi_endpoint*>(&endpoint));
   }
 }
 

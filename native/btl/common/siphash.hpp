@@ -9,7 +9,7 @@ namespace tsmpi::net {
 
 using Secret = std::array<uint64_t, 2>;
 
-/// SipHash-2-4 of whole little-endian words: a code that only a holder of the key can compute.
+/// SipHash-2-4 of whole little-endian words, used as a message authentication code.
 inline uint64_t siphash(const Secret& key, std::span<const uint64_t> words) {
   std::array<uint64_t, 4> v{key[0] ^ 0x736f6d6570736575, key[1] ^ 0x646f72616e646f6d,
                             key[0] ^ 0x6c7967656e657261, key[1] ^ 0x7465646279746573};

@@ -3,7 +3,6 @@
 #include <arpa/inet.h>
 #include <linux/tcp.h>
 
-#include <cctype>
 #include <cstring>
 
 namespace tsmpi::net {
@@ -76,12 +75,6 @@ Listener listen_in_range(const std::string& host, uint16_t first, uint16_t last)
       if (error.code() != std::errc::address_in_use || port >= last) throw;
     }
   }
-}
-
-std::string describe_errno(int number) {
-  std::string text = std::generic_category().message(number);
-  text[0] = static_cast<char>(std::tolower(text[0]));
-  return text;
 }
 
 }  // namespace tsmpi::net

@@ -14,13 +14,14 @@ namespace tsmpi::net {
 
 class SocketAddress {
  public:
-  /// Nothing unless `host` is a numeric address.
+  /// Returns nothing unless `host` is a numeric address.
   static std::optional<SocketAddress> parse(const std::string& host, uint16_t port);
 
   /// As "10.0.0.1:80" or "[::1]:80".
   [[nodiscard]] const std::string& text() const { return text_; }
 
-  /// These throw std::system_error. The socket of `connect` becomes writable when it has an answer.
+  /// These throw std::system_error. The socket from `connect` becomes writable once it has
+  /// connected or failed.
   [[nodiscard]] Descriptor listen() const;
   [[nodiscard]] Descriptor connect() const;
 
@@ -38,11 +39,8 @@ struct Listener {
   uint16_t port = 0;
 };
 
-/// Takes the first free port of a range, where 0 stands for any. Throws std::system_error.
+/// Listens on the first free port of a range, where 0 stands for any. Throws std::system_error.
 Listener listen_in_range(const std::string& host, uint16_t first, uint16_t last);
-
-/// What an error number says, in lower case.
-std::string describe_errno(int number);
 
 inline bool would_block(int number) { return number == EAGAIN || number == EINTR; }
 

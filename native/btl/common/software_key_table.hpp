@@ -15,9 +15,9 @@
 
 namespace tsmpi {
 
-/// One registration of a transport that does its reads and writes in software. Zeros are an empty
-/// slot. Another process may read it while its owner changes it, so `key` guards the rest as in a
-/// sequence lock.
+/// One registration of a transport that does its transfers in software. A slot of zeros is empty.
+/// Another process may read a slot while its owner changes it, so `key` guards the other fields, as
+/// in a sequence lock.
 struct alignas(64) RegistrationSlot {
   std::atomic<uint64_t> key;
   std::atomic<uint64_t> address;
@@ -38,7 +38,7 @@ struct Backing {
   uint64_t offset;
 };
 
-/// Nothing unless `key` is live, covers the range, and allows the access.
+/// Returns nothing unless `key` is live, covers the range, and allows the access.
 inline std::optional<Backing> check_access(const RegistrationSlot* table, uint64_t key,
                                            uint64_t address, uint64_t bytes, bool writes) {
   const RegistrationSlot& slot = table[key % kRegistrationSlots];
@@ -53,11 +53,11 @@ inline std::optional<Backing> check_access(const RegistrationSlot* table, uint64
   return backing;
 }
 
-/// Keeps a registration from being released, and so its memory from being freed, by another thread
-/// of this process. It comes before `check_access`.
+/// Keeps another thread of this process from releasing a registration, and so from freeing its
+/// memory. Take it before calling `check_access`.
 class RegistrationRef {
  public:
-  // Sequentially consistent, as the mirror of `SoftwareKeyTable::release`.
+  // Sequentially consistent, to pair with `SoftwareKeyTable::release`.
   RegistrationRef(RegistrationSlot* table, uint64_t key) : slot_(table[key % kRegistrationSlots]) {
     slot_.references.fetch_add(1, std::memory_order_seq_cst);
   }
@@ -90,13 +90,15 @@ class SoftwareKeyTable {
     slot.file.store(memory.file, std::memory_order_release);
     slot.writable.store(memory.writable, std::memory_order_release);
     slot.key.store(key, std::memory_order_release);
-    registration = {.handle = key, .key = key};
+    registration.handle = key;
+    registration.key = key;
     return TSMPI_OK;
   }
 
   void release(uint64_t key) {
     RegistrationSlot& slot = table_[key % kRegistrationSlots];
-    // Sequentially consistent: either a visitor finds the key gone, or this finds the visitor.
+    // Sequentially consistent: either a thread with a `RegistrationRef` finds the key gone, or this
+    // finds its reference.
     slot.key.store(0, std::memory_order_seq_cst);
     while (slot.references.load(std::memory_order_seq_cst) != 0) ::sched_yield();
     free_.push_back(key % kRegistrationSlots);
@@ -116,7 +118,7 @@ class SoftwareKeyTable {
   uint64_t issued_ = 0;
 };
 
-/// Registrations in a table of their own, which no other process reads.
+/// A key table in private memory, for a transport whose peers never read it.
 class PrivateKeyTable : Mapping, public SoftwareKeyTable {
  public:
   PrivateKeyTable() : Mapping(kRegistrationTableBytes), SoftwareKeyTable(data()) {}

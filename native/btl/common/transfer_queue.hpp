@@ -1,10 +1,24 @@
 #pragma once
 
+#include <cstdint>
+
 #include "tsmpi/transport.h"
 
 namespace tsmpi {
 
-/// A transport's queue of reads and writes, through their own `next` fields.
+/// Which operation started a transfer. `TransportAdapter` stores it in the transfer's `kind`.
+enum class TransferKind : int32_t { Read, Write, Put, Atomic, Flush };
+
+inline TransferKind kind_of(const tsmpi_transfer& transfer) {
+  return static_cast<TransferKind>(transfer.kind);
+}
+
+/// Whether the transfer changes the peer's memory, and so needs a writable registration.
+inline bool modifies_target(const tsmpi_transfer& transfer) {
+  return kind_of(transfer) != TransferKind::Read && kind_of(transfer) != TransferKind::Flush;
+}
+
+/// A queue of transfers, linked through their `next` fields.
 class TransferQueue {
  public:
   [[nodiscard]] bool empty() const { return head_ == nullptr; }

@@ -2,18 +2,22 @@
 
 #include <cstddef>
 
+#include "btl/common/gather.hpp"
+#include "btl/common/transfer_queue.hpp"
 #include "tsmpi/transport.h"
 #include "util/bytes.hpp"
 
 namespace tsmpi {
 
-/// For work that a signal handler cannot do: whether the call comes from one. If so, that is noted.
-inline bool puts_off(tsmpi_transport& transport) {
+/// Call this before work that a signal handler cannot do. If the current call comes from one, it
+/// returns true, and tells the engine that work has been deferred.
+inline bool must_defer(tsmpi_transport& transport) {
   transport.put_off |= transport.in_handler;
   return transport.in_handler != 0;
 }
 
 /// The C operations of a class that derives from `tsmpi_transport` and has a method for each.
+/// Transfers of every kind go to its `enqueue`. It may lack `map`, and a `send` for a `Gather`.
 /// An exception that reaches this boundary ends the process.
 template <class Transport, class Endpoint>
 class TransportAdapter {
@@ -23,11 +27,40 @@ class TransportAdapter {
     return {static_cast<const std::byte*>(data), bytes};
   }
 
-  static constexpr decltype(tsmpi_operations::map) map_if_any() {
+  template <TransferKind kKind>
+  static void enqueue(tsmpi_transport* transport, tsmpi_endpoint* endpoint,
+                      tsmpi_transfer* transfer) noexcept {
+    transfer->kind = static_cast<int32_t>(kKind);
+    transfer->moved = 0;
+    self(transport).enqueue(peer(endpoint), *transfer);
+  }
+
+  template <class Pointer>
+  using Map = tsmpi_result (*)(tsmpi_transport*, tsmpi_endpoint*, int32_t, uint64_t, uint64_t,
+                               Pointer*);
+
+  template <class Pointer>
+  static constexpr Map<Pointer> map_if_any() {
     if constexpr (requires { &Transport::map; }) {
       return [](tsmpi_transport*, tsmpi_endpoint* endpoint, int32_t file, uint64_t offset,
-                uint64_t bytes, const void** address) noexcept {
-        return Transport::map(peer(endpoint), file, offset, bytes, *address);
+                uint64_t bytes, Pointer* address) noexcept {
+        void* mapped = nullptr;
+        const tsmpi_result result = Transport::map(peer(endpoint), file, offset, bytes, mapped);
+        *address = mapped;
+        return result;
+      };
+    } else {
+      return nullptr;
+    }
+  }
+
+  static constexpr decltype(tsmpi_operations::send_parts) send_parts_if_any() {
+    if constexpr (requires(Transport & transport, Endpoint & endpoint, const Gather& payload) {
+                    transport.send(endpoint, nullptr, payload, false);
+                  }) {
+      return [](tsmpi_transport* transport, tsmpi_endpoint* endpoint, const void* header,
+                const tsmpi_part* parts, size_t count, int solicited) noexcept {
+        return self(transport).send(peer(endpoint), header, Gather({parts, count}), solicited != 0);
       };
     } else {
       return nullptr;
@@ -57,20 +90,8 @@ class TransportAdapter {
           },
       .release_memory = [](tsmpi_transport* transport,
                            uint64_t handle) noexcept { self(transport).release_memory(handle); },
-      .read =
-          [](tsmpi_transport* transport, tsmpi_endpoint* endpoint,
-             tsmpi_transfer* transfer) noexcept {
-            transfer->is_write = 0;
-            transfer->moved = 0;
-            self(transport).enqueue(peer(endpoint), *transfer);
-          },
-      .write =
-          [](tsmpi_transport* transport, tsmpi_endpoint* endpoint,
-             tsmpi_transfer* transfer) noexcept {
-            transfer->is_write = 1;
-            transfer->moved = 0;
-            self(transport).enqueue(peer(endpoint), *transfer);
-          },
+      .read = enqueue<TransferKind::Read>,
+      .write = enqueue<TransferKind::Write>,
       .poll =
           [](tsmpi_transport* transport, const tsmpi_events* events) noexcept {
             return static_cast<int>(self(transport).poll(*events));
@@ -81,7 +102,12 @@ class TransportAdapter {
           },
       .disarm = [](tsmpi_transport* transport) noexcept { self(transport).disarm(); },
       .shutdown = [](tsmpi_transport* transport) noexcept { return self(transport).shutdown(); },
-      .map = map_if_any(),
+      .map = map_if_any<const void*>(),
+      .map_writable = map_if_any<void*>(),
+      .send_parts = send_parts_if_any(),
+      .put = enqueue<TransferKind::Put>,
+      .flush = enqueue<TransferKind::Flush>,
+      .atomic = enqueue<TransferKind::Atomic>,
   };
 };
 

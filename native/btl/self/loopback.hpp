@@ -11,7 +11,8 @@
 
 namespace tsmpi {
 
-/// The transport from a rank to itself, so that nothing above it treats that peer differently.
+/// The transport from a rank to itself, so that the layers above need no special case for that
+/// peer.
 class Loopback : public tsmpi_transport {
  public:
   Loopback();

@@ -39,12 +39,12 @@ std::optional<CopyRates> measure_copy_rates() {
   bool allowed = true;
   for (int round = 1; round <= kRounds && allowed; round++) {
     std::memset(ring, round, kSampleBytes);
-    visit_processor(processor_after(home));
+    move_to_processor(processor_after(home));
     copy_bytes(memory.data(), {ring, kSampleBytes});
     std::memset(memory.data() + kSampleBytes, round, kSampleBytes);
-    visit_processor(home);
+    move_to_processor(home);
     std::memset(target, round, kSampleBytes);
-    // The first system call on a core is a slow one.
+    // The first system call after moving to a core is slow, so it is not the one that is timed.
     const iovec byte{.iov_base = target, .iov_len = 1};
     ::process_vm_readv(::getpid(), &byte, 1, &here, 1, 0);
     const double direct = rate_of([&] { copy_bytes(target, {memory.data(), kSampleBytes}); });

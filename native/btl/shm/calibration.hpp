@@ -4,7 +4,7 @@
 
 namespace tsmpi::shm {
 
-/// In bytes per microsecond, for data that another core has just written.
+/// Rates in bytes per microsecond, for copying data that another core has just written.
 struct CopyRates {
   double direct;
   /// Into memory that another core has just read, as a ring's writer does.
@@ -13,8 +13,8 @@ struct CopyRates {
   double kernel;
 };
 
-/// Takes about a millisecond, in which this thread visits the next core.
-/// Nothing if the kernel refuses to copy.
+/// Takes about a millisecond, during which this thread moves to the next core and back. Returns
+/// nothing if process_vm_readv is not allowed.
 std::optional<CopyRates> measure_copy_rates();
 
 }  // namespace tsmpi::shm

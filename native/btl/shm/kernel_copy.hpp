@@ -18,7 +18,7 @@ class KernelCopier {
     if (!is_slowed(local, remote, writes) || !stage_.reserve(kStageBytes + kPageBytes))
       return call_kernel(process, local, remote, writes);
 
-    // Half a page from both ends, so that neither of the two copies is aliased.
+    // The staging buffer is half a page away from both ends, so that neither copy is aliased.
     const auto start = reinterpret_cast<uintptr_t>(stage_.data());
     std::byte* stage = stage_.data() + (remote + kPageBytes / 2 - start) % kPageBytes;
     for (uint64_t offset = 0; offset < local.size(); offset += kStageBytes) {
@@ -32,10 +32,11 @@ class KernelCopier {
 
  private:
   static constexpr uint64_t kPageBytes = 4096;
-  /// It stays in a core's own cache.
+  /// Small enough to stay in a core's own cache.
   static constexpr uint64_t kStageBytes = uint64_t{128} << 10;
 
-  /// The kernel copies with string moves. Two arrays that are allocated in a row often slow those.
+  /// Whether the kernel's string move would be slow (see `is_aliased`). That is common for two
+  /// arrays that were allocated one after the other.
   static bool is_slowed([[maybe_unused]] Bytes local, [[maybe_unused]] uint64_t remote,
                         [[maybe_unused]] bool writes) {
 #if defined(__x86_64__)

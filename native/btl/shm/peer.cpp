@@ -9,6 +9,8 @@
 #include <cstring>
 #include <stdexcept>
 
+#include "btl/common/atomics.hpp"
+
 namespace tsmpi::shm {
 namespace {
 
@@ -21,8 +23,16 @@ std::string reason_for(const std::system_error& error) {
   return ended ? kEnded : std::string("its shared memory cannot be used: ") + error.what();
 }
 
-void copy_directly(std::byte* local, std::byte* remote, uint64_t bytes, bool writes) {
-  land_bytes(writes ? remote : local, ConstBytes(writes ? local : remote, bytes));
+/// Does the next `bytes` of a transfer on memory that this process has mapped.
+ShmPeer::Access access_directly(const tsmpi_transfer& transfer, std::byte* remote, uint64_t bytes) {
+  std::byte* local = static_cast<std::byte*>(transfer.local) + transfer.moved;
+  if (kind_of(transfer) == TransferKind::Atomic) {
+    return apply_atomic(remote, bytes, transfer.atomic, local) ? ShmPeer::Access::Moved
+                                                               : ShmPeer::Access::Denied;
+  }
+  const bool writes = modifies_target(transfer);
+  copy_transferred(writes ? remote : local, ConstBytes(writes ? local : remote, bytes));
+  return ShmPeer::Access::Moved;
 }
 
 }  // namespace
@@ -32,8 +42,8 @@ std::string segment_name(uint64_t token) { return "tsmpi-" + std::to_string(toke
 ShmPeer::ShmPeer(const Address& address, const ShmContext& context)
     : single_copy_(context.single_copy), address_(address), context_(context) {}
 
-/// Process ids and descriptors are reused, so a file is opened only if its name starts as expected.
-/// It allocates nothing, and sets `errno` if it fails.
+/// Opens one of the peer's descriptors through /proc. Process ids and descriptors are reused, so
+/// the file's name must start with `name`. This allocates nothing, and sets `errno` if it fails.
 Descriptor ShmPeer::try_open_file(int32_t number, int flags, std::string_view name) const {
   std::array<char, 64> path{};
   char* end = path.data();
@@ -63,7 +73,7 @@ Descriptor ShmPeer::open_segment() const {
 }
 
 bool ShmPeer::attach() {
-  if (attached()) return !gone_;
+  if (attached()) return !ended();
   try {
     front_ = Mapping(open_segment(), 0, kFrontBytes);
     Descriptor doorbell = open_file(address_.doorbell_file, O_WRONLY | O_NONBLOCK,
@@ -84,10 +94,10 @@ bool ShmPeer::attach() {
 }
 
 bool ShmPeer::claim_ring() {
-  if (!attach() || writer_) return !gone_;
+  if (!attach() || writer_) return !ended();
   try {
     const Descriptor file = open_segment();
-    // Sequentially consistent: the owner's last look before sleeping covers new rings too.
+    // Sequentially consistent, so that the owner's last check before sleeping sees a new ring too.
     const uint32_t index = segment().rings_claimed.fetch_add(1, std::memory_order_seq_cst);
     if (index >= address_.ring_count) {
       mark_gone("its shared memory has no ring left");
@@ -107,7 +117,7 @@ bool ShmPeer::claim_ring() {
 
 void ShmPeer::ring_doorbell() {
   if (!attach()) return;
-  // A full pipe has rung already, and a broken one is reported by the poller.
+  // Errors are ignored: a full pipe wakes its reader anyway, and the poller reports a broken one.
   const char byte = 0;
   [[maybe_unused]] const ssize_t written = ::write(doorbell_.get(), &byte, 1);
 }
@@ -118,48 +128,48 @@ void ShmPeer::close_doorbell() {
 }
 
 void ShmPeer::mark_gone(std::string_view reason) {
-  if (gone_) return;
-  gone_ = true;
-  // Acquire: whatever the neighbour sent before finalizing is visible.
+  if (ended()) return;
+  // Acquire: whatever the peer sent before finalizing is visible.
   const bool finalized =
       front_.data() != nullptr && segment().finalized.load(std::memory_order_acquire) != 0;
-  if (!finalized) reason_ = reason.empty() ? kEnded : reason;
+  if (finalized) {
+    end_gracefully();
+  } else {
+    end(reason.empty() ? kEnded : reason);
+  }
   close_doorbell();
   heaps_.clear();
 }
 
 ShmPeer::Access ShmPeer::move(const tsmpi_transfer& transfer, uint64_t bytes) {
   if (!attach()) return Access::Gone;
-  if (address_.process == context_.address.process)
-    return move_in_process(transfer, bytes) ? Access::Moved : Access::Denied;
-  const bool writes = transfer.is_write != 0;
+  if (address_.process == context_.address.process) return move_in_process(transfer, bytes);
+  const bool writes = modifies_target(transfer);
   const uint64_t remote = transfer.remote + transfer.moved;
   const std::optional<Backing> backing =
       check_access(table(), transfer.remote_key, remote, bytes, writes);
   if (!backing) return Access::Denied;
 
+  if (std::byte* shared = backing->file >= 0 ? map_shared(*backing, bytes) : nullptr)
+    return access_directly(transfer, shared, bytes);
+  if (kind_of(transfer) == TransferKind::Atomic) return Access::Unavailable;
   std::byte* local = static_cast<std::byte*>(transfer.local) + transfer.moved;
-  if (std::byte* shared = backing->file >= 0 ? map_shared(*backing, bytes) : nullptr) {
-    copy_directly(local, shared, bytes, writes);
-    return Access::Moved;
-  }
-  // Whatever the kernel's reason, the neighbour can still do its part, or will be found gone.
+  // If the kernel refuses, the transfer is relayed. Then the peer serves it, or is found to be
+  // gone.
   const bool moved =
       single_copy_ && context_.copier.copy(address_.process, {local, bytes}, remote, writes);
   return moved ? Access::Moved : Access::Unavailable;
 }
 
-bool ShmPeer::move_in_process(const tsmpi_transfer& transfer, uint64_t bytes) {
-  const bool writes = transfer.is_write != 0;
+ShmPeer::Access ShmPeer::move_in_process(const tsmpi_transfer& transfer, uint64_t bytes) {
+  const bool writes = modifies_target(transfer);
   const uint64_t address = transfer.remote + transfer.moved;
   const RegistrationRef reference(table(), transfer.remote_key);
-  if (!check_access(table(), transfer.remote_key, address, bytes, writes)) return false;
-  copy_directly(static_cast<std::byte*>(transfer.local) + transfer.moved,
-                reinterpret_cast<std::byte*>(address), bytes, writes);
-  return true;
+  if (!check_access(table(), transfer.remote_key, address, bytes, writes)) return Access::Denied;
+  return access_directly(transfer, reinterpret_cast<std::byte*>(address), bytes);
 }
 
-/// Maps as much of the neighbour's heap as has been needed so far.
+/// Maps as much of the peer's heap as has been needed so far.
 std::byte* ShmPeer::map_shared(const Backing& backing, uint64_t bytes) {
   constexpr uint64_t kMinBytes = uint64_t{64} << 20;
   const uint64_t needed = std::max(std::bit_ceil(backing.offset + bytes), kMinBytes);

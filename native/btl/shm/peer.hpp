@@ -4,6 +4,7 @@
 #include <string>
 #include <string_view>
 
+#include "btl/common/endpoints.hpp"
 #include "btl/common/transport_adapter.hpp"
 #include "btl/shm/kernel_copy.hpp"
 #include "btl/shm/ring.hpp"
@@ -17,7 +18,7 @@ namespace tsmpi::shm {
 
 std::string segment_name(uint64_t token);
 
-/// What all of one transport's neighbours need of it.
+/// The parts of a transport that all its peers use.
 struct ShmContext {
   tsmpi_transport& transport;
   const Address& address;
@@ -26,11 +27,11 @@ struct ShmContext {
   bool single_copy;
 };
 
-/// Another transport on this host: the ring to it, its bell, and its memory.
+/// Another rank's transport on this host: the ring to it, its doorbell, and its memory.
 ///
-/// The bell is a pipe that only its owner reads. A byte wakes the owner; an error on the writing
-/// end says that the owner has gone, however that happened.
-class ShmPeer {
+/// The doorbell is a pipe that only its owner reads. Writing a byte wakes the owner. An error on
+/// the writing end means that the owner has gone, whether it shut down or was killed.
+class ShmPeer : public EndpointState {
  public:
   enum class Access : uint8_t { Moved, Denied, Gone, Unavailable };
 
@@ -39,20 +40,23 @@ class ShmPeer {
   ShmPeer& operator=(const ShmPeer&) = delete;
   ~ShmPeer() { close_doorbell(); }
 
-  /// Opens the neighbour's segment and bell, the first time. Returns false if it is gone.
+  /// Opens the peer's segment and doorbell, unless that has been done. Returns false if it is gone.
   bool attach();
-  [[nodiscard]] bool attached() const { return gone_ || doorbell_; }
-  /// Attaches, and takes a ring in the neighbour's segment, the first time.
+  [[nodiscard]] bool attached() const { return ended() || doorbell_; }
+  /// Attaches, and claims a ring in the peer's segment, unless that has been done.
   bool claim_ring();
 
-  tsmpi_result write(CellKind kind, const void* header, ConstBytes payload, bool solicited = true) {
-    if (!writer_ || gone_) [[unlikely]] {
-      if (!gone_ && puts_off(context_.transport)) return TSMPI_AGAIN;
+  /// The payload is a `ConstBytes` or a `Gather`.
+  template <class Payload>
+  tsmpi_result write(CellKind kind, const void* header, Payload payload, bool solicited = true) {
+    if (!writer_ || ended()) [[unlikely]] {
+      if (!ended() && must_defer(context_.transport)) return TSMPI_AGAIN;
       if (!claim_ring()) return TSMPI_CLOSED;
     }
     const bool written = writer_.write(kind, header, payload);
     std::atomic<Sleep>& sleeping = segment().sleeping;
-    // Sequentially consistent, after the stamp. The exchange only spares a second system call.
+    // Sequentially consistent, and after the cell's sequence is stored. The exchange only saves a
+    // second system call.
     const Sleep sleep = sleeping.load(std::memory_order_seq_cst);
     if (sleep != Sleep::Awake && (sleep == Sleep::Light || solicited || !written) &&
         sleeping.exchange(Sleep::Awake, std::memory_order_relaxed) != Sleep::Awake) {
@@ -62,22 +66,19 @@ class ShmPeer {
   }
 
   void ring_doorbell();
-  bool arm() { return gone_ || writer_.arm(); }
+  bool arm() { return ended() || writer_.arm(); }
 
-  /// Whether the kernel lets this process copy to and from the neighbour's private memory.
+  /// Whether the kernel lets this process copy to and from the peer's private memory.
   [[nodiscard]] bool allows_single_copy() const { return single_copy_; }
 
-  /// Moves the next `bytes` of a transfer without the neighbour's help, if there is a way to.
+  /// Does the next `bytes` of a transfer without the peer's help, if that is possible.
   Access move(const tsmpi_transfer& transfer, uint64_t bytes);
 
-  /// Null, with `errno` set, if the neighbour's heap cannot be mapped. A signal handler may call
+  /// Returns null, with `errno` set, if the peer's heap cannot be mapped. A signal handler may call
   /// it.
   std::byte* map_shared(const Backing& backing, uint64_t bytes);
 
   void mark_gone(std::string_view reason);
-  [[nodiscard]] bool gone() const { return gone_; }
-  /// Null if the neighbour shut down in good order.
-  [[nodiscard]] const char* reason() const { return reason_.empty() ? nullptr : reason_.c_str(); }
 
  private:
   struct MappedFile {
@@ -94,19 +95,17 @@ class ShmPeer {
   [[nodiscard]] Descriptor try_open_file(int32_t number, int flags, std::string_view name) const;
   [[nodiscard]] Descriptor open_file(int32_t number, int flags, const std::string& name) const;
   [[nodiscard]] Descriptor open_segment() const;
-  bool move_in_process(const tsmpi_transfer& transfer, uint64_t bytes);
+  Access move_in_process(const tsmpi_transfer& transfer, uint64_t bytes);
   void close_doorbell();
 
   RingWriter writer_;
   Mapping front_;
-  bool gone_ = false;
   bool single_copy_;
   Address address_;
   const ShmContext& context_;
   Mapping ring_;
   Descriptor doorbell_;
   safe::Vector<MappedFile> heaps_;
-  safe::String reason_;
 };
 
 }  // namespace tsmpi::shm

@@ -13,8 +13,9 @@
 #include "btl/shm/segment.hpp"
 #include "util/bytes.hpp"
 
-// A queue with one writer and one reader. Each entry is a cell, plus bulk bytes if its payload does
-// not fit there. Both ends place payloads by the same rule, so a cell holds no offset.
+// A queue with one writer and one reader. Each entry is a cell, and if its payload does not fit in
+// the cell, also a range of the bulk area. Both ends place payloads by the same rule, so a cell
+// holds no offset.
 namespace tsmpi::shm {
 
 class Ring {
@@ -44,14 +45,14 @@ class Ring {
   };
 
 #ifdef __SANITIZE_THREAD__
-  // The sanitizer cannot tell that a ring's two mappings hold the same stamps.
+  // ThreadSanitizer cannot tell that a ring's two mappings are the same memory.
   [[nodiscard]] void* identity() const {
     static std::array<uint64_t, 4096> identities;
     return &identities[control().sender.token % identities.size()];
   }
   void note_release() const { __tsan_release(identity()); }
   void note_acquire() const { __tsan_acquire(identity()); }
-  // It has no fences either, and its own updates are as strong.
+  // It does not support fences either, but its read-modify-write is as strong as one.
   void fence() const { cell().sequence.fetch_add(0, std::memory_order_seq_cst); }
 #else
   static void note_release() {}
@@ -63,7 +64,7 @@ class Ring {
     return reinterpret_cast<Cell*>(memory_ + kCellsOffset)[(position_.cells + ahead) % kCells];
   }
 
-  /// Where the next entry's payload lies. It never wraps around the end of the bulk.
+  /// Where the next entry's payload lies. It never wraps around the end of the bulk area.
   [[nodiscard]] Placement place(uint32_t bytes) const {
     Position next{.cells = position_.cells + 1, .bulk = position_.bulk};
     if (bytes <= sizeof(Cell::payload)) return {.payload = cell().payload.data(), .next = next};
@@ -85,8 +86,10 @@ class RingWriter : public Ring {
  public:
   using Ring::Ring;
 
-  /// Returns false, having written nothing, if there is no room.
-  bool write(CellKind kind, const void* header, ConstBytes payload) {
+  /// The payload is a `ConstBytes` or a `Gather`. Returns false, having written nothing, if there
+  /// is no room.
+  template <class Payload>
+  bool write(CellKind kind, const void* header, Payload payload) {
     const auto bytes = static_cast<uint32_t>(payload.size());
     const Placement placement = place(bytes);
     if (!has_room(placement.next)) [[unlikely]] {
@@ -97,27 +100,29 @@ class RingWriter : public Ring {
         return false;
       }
     }
-    // The payload goes first: the reader polls the cell, and takes its line back after each store.
+    // The payload goes first, since the reader polls the cell and so takes its cache line back
+    // after each store.
     copy_bytes(placement.payload, payload);
     Cell& entry = cell();
     std::memcpy(entry.header.data(), header, TSMPI_HEADER_BYTES);
     entry.payload_bytes = payload.size() & 0xffffff;
     entry.kind = kind;
     note_release();
-    // Release: a reader that sees the stamp sees the entry.
+    // Release: a reader that sees the sequence sees the entry.
     entry.sequence.store(placement.next.cells, std::memory_order_release);
-    // The caller's next look at `sleeping` comes after that, so either that look or the sleeper's
-    // last one succeeds. A fence is quicker than an exchange on the line that is being polled.
+    // The caller then loads `sleeping`. The fence ensures that it sees a sleeper, or that the
+    // sleeper's last check sees this entry. It is quicker than an exchange on the line that is
+    // being polled.
     fence();
     position_ = placement.next;
     take_lines(bytes);
     return true;
   }
 
-  /// After a refusal, asks to be woken for room. Returns false if some has come meanwhile.
+  /// After a refused write, asks to be woken when there is room. Returns false if there is already.
   bool arm() {
     if (!refused_at_) return true;
-    // Sequentially consistent, as the mirror of `RingReader::publish`.
+    // Sequentially consistent, to pair with `RingReader::publish`.
     control().wants_room.store(1, std::memory_order_seq_cst);
     if (control().consumed.load(std::memory_order_seq_cst) == *refused_at_) return true;
     refused_at_.reset();
@@ -125,8 +130,9 @@ class RingWriter : public Ring {
   }
 
  private:
-  /// The fence waits for every line that an entry is written to. So those of the next one are taken
-  /// from the reader's cache now, on the guess that it is as long, and for a stream a later cell.
+  /// The fence in `write` waits for every cache line that the entry was written to. So this takes
+  /// the next entry's lines from the reader's cache in advance, guessing that it is as long as the
+  /// last. For a stream of messages it also takes a later cell.
   void take_lines(uint32_t bytes) const {
     prefetch_to_write(&cell(kLookAhead));
     prefetch_to_write(&cell());
@@ -152,7 +158,7 @@ class RingReader : public Ring {
   using Ring::Ring;
 
   [[nodiscard]] bool has_entry() const {
-    // Sequentially consistent, as the mirror of `RingWriter::write`. It is a plain load on x86.
+    // Sequentially consistent, to pair with `RingWriter::write`. It is a plain load on x86.
     return cell().sequence.load(std::memory_order_seq_cst) == position_.cells + 1;
   }
 
@@ -171,22 +177,21 @@ class RingReader : public Ring {
     position_ = placement.next;
   }
 
-  /// For a reader that is about to wait for the next entry.
+  /// Prefetches the next cell, for a reader that is about to wait for it.
   void expect() const { __builtin_prefetch(&cell()); }
 
-  /// For a reader that has fallen behind, so that its cache misses overlap.
+  /// Prefetches a later cell, so that the cache misses of a reader with a backlog overlap.
   void look_ahead() const { __builtin_prefetch(&cell(kLookAhead)); }
 
-  /// Gives room back an eighth at a time, which still leaves an idle ring room for any entry.
-  /// Returns true if the writer's bell must be rung.
+  /// Tells the writer what has been consumed, an eighth of the ring at a time. That still leaves an
+  /// empty ring room for any entry. Returns true if the writer is waiting to be woken.
   bool publish() {
     if (position_.cells - published_.cells < kCells / 8 &&
         position_.bulk - published_.bulk < bulk_bytes_ / 8) {
       return false;
     }
     published_ = position_;
-    // Sequentially consistent: either the writer's last look finds the room, or this finds its
-    // flag.
+    // Sequentially consistent: either the writer's last check sees the room, or this sees its flag.
     control().consumed.store(position_.packed(), std::memory_order_seq_cst);
     return control().wants_room.load(std::memory_order_seq_cst) != 0 &&
            control().wants_room.exchange(0, std::memory_order_relaxed) != 0;

@@ -14,7 +14,7 @@
 //   SegmentHeader | registration table | ring 0 | ring 1 | …
 //   ring: RingControl | cells | bulk
 //
-// A sender claims a ring of the receiver's on first use, so its messages outlive it.
+// A sender claims a ring in the receiver's segment when it connects, so its messages outlive it.
 namespace tsmpi::shm {
 
 /// Two cache lines, since processors fetch them in pairs.
@@ -23,7 +23,8 @@ constexpr size_t kFalseSharingBytes = 128;
 constexpr uint64_t kMaxFragmentBytes = uint64_t{64} << 10;
 constexpr uint32_t kCells = 256;
 
-/// Enough to open another process's segment and bell through /proc, and to be sure of them.
+/// What a peer needs to open this transport's segment and doorbell through /proc, and to verify
+/// them.
 struct Address {
   uint64_t token;
   uint64_t doorbell_inode;
@@ -34,14 +35,16 @@ struct Address {
   uint32_t bulk_bytes;
   uint32_t layout;
 
-  static constexpr uint32_t kLayout = 1;
+  static constexpr uint32_t kLayout = 2;
 };
 
-/// Which new cells an owner wants its bell rung for.
+/// Whether a segment's owner is asleep, and if so, whether any cell should wake it or only a
+/// solicited one.
 enum class Sleep : uint32_t { Awake, Light, SolicitedOnly };
 
 struct SegmentHeader {
-  /// Where the owner keeps `Address::token`, for peers to try reading its memory.
+  /// Where the owner keeps `Address::token`. Peers read it to test whether process_vm_readv is
+  /// allowed.
   uint64_t token_address;
   std::atomic<uint32_t> finalized;
   alignas(kFalseSharingBytes) std::atomic<uint32_t> rings_claimed;
@@ -54,16 +57,16 @@ struct RingControl {
   std::atomic<uint32_t> ready;
   /// Cells consumed in the high half, bulk bytes in the low one. Both wrap.
   alignas(kFalseSharingBytes) std::atomic<uint64_t> consumed;
-  /// Set while the sender wants its bell rung for more room.
+  /// Set while the sender wants to be woken when there is more room.
   alignas(kFalseSharingBytes) std::atomic<uint32_t> wants_room;
 };
 
-enum class CellKind : uint8_t { Fragment, ReadRequest, ReadData, WriteData, TransferEnd };
+enum class CellKind : uint8_t { Fragment, Rdma };
 
-/// A fragment's header, and its payload if that is small. Up to 24 bytes of payload share the cache
-/// line of the stamp, so such a message costs the receiver a single miss.
+/// A fragment's header, and its payload if that is small. Up to 24 bytes of payload share a cache
+/// line with `sequence`, so such a message costs the receiver a single miss.
 struct alignas(kFalseSharingBytes) Cell {
-  /// One more than the cell's number in the ring's life.
+  /// The number of entries that have been written to the ring, up to and including this one.
   std::atomic<uint32_t> sequence;
   uint32_t payload_bytes : 24;
   CellKind kind : 8;

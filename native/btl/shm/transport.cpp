@@ -8,6 +8,7 @@
 #include <bit>
 #include <stdexcept>
 
+#include "btl/common/atomics.hpp"
 #include "btl/common/transport_adapter.hpp"
 #include "util/random.hpp"
 
@@ -16,7 +17,7 @@ namespace {
 
 using Adapter = TransportAdapter<Transport, Endpoint>;
 
-/// What one poll takes from one ring at the most.
+/// The most that one poll reads from one ring. Each entry counts as its payload plus a fixed cost.
 constexpr uint64_t kDrainBytes = uint64_t{256} << 10;
 constexpr uint64_t kEntryCostBytes = 1024;
 
@@ -37,11 +38,14 @@ Address address_for(const Options& options) {
 }  // namespace
 
 Transport::Transport(const Options& options)
-    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION_2,
                       .max_fragment_bytes = kMaxFragmentBytes,
                       .max_transfer_bytes = UINT64_MAX,
                       .operations = &Adapter::kOperations,
-                      .registers_in_handler = 1},
+                      .registers_in_handler = 1,
+                      .size = sizeof(tsmpi_transport),
+                      .capabilities = TSMPI_CAP_MAP | TSMPI_CAP_MAP_WRITABLE | TSMPI_CAP_GATHER |
+                                      TSMPI_CAP_FLUSH | kProcessorAtomics},
       address_(address_for(options)),
       file_(create_memory_file(segment_name(address_.token),
                                ring_offset(address_, address_.ring_count))),
@@ -64,7 +68,7 @@ Transport::Transport(const Options& options)
 }
 
 Endpoint& Transport::endpoint_for(const Address& address) {
-  return endpoints_.try_emplace(address.token, address, context_, keys_).first->second;
+  return endpoints_.find_or_add(address.token, address, context_, keys_);
 }
 
 Endpoint* Transport::find(ConstBytes address) {
@@ -79,42 +83,27 @@ Endpoint* Transport::find(ConstBytes address) {
 Endpoint* Transport::connect(ConstBytes address) {
   Endpoint* endpoint = find(address);
   if (endpoint == nullptr) return nullptr;
-  endpoint->connected = true;
-  // Now, since the first fragment may be sent from a signal handler.
-  if (!endpoint->claim_ring()) mark_pending(*endpoint);
-  return endpoint;
-}
-
-tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload,
-                             bool solicited) {
-  const tsmpi_result result = endpoint.write(CellKind::Fragment, header, payload, solicited);
-  if (result == TSMPI_CLOSED) [[unlikely]]
-    mark_pending(endpoint);
-  // In an exchange, the peer's fragment then arrives while the receive is being posted.
-  if (endpoint.reader) endpoint.reader.expect();
-  return result;
+  // Claimed here, since the first fragment may be sent from a signal handler, which cannot claim
+  // one.
+  endpoint->claim_ring();
+  return endpoints_.connect(*endpoint);
 }
 
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.transfers.enqueue(transfer);
-  mark_pending(endpoint);
+  endpoints_.mark_pending(endpoint);
 }
 
 tsmpi_result Transport::map(Endpoint& endpoint, int32_t file, uint64_t offset, uint64_t bytes,
-                            const void*& address) {
-  if (endpoint.gone()) return TSMPI_CLOSED;
+                            void*& address) {
+  if (endpoint.ended()) return TSMPI_CLOSED;
   address = endpoint.map_shared({.file = file, .offset = offset}, bytes);
   if (address != nullptr) return TSMPI_OK;
   return errno == ENOENT || errno == ESRCH ? TSMPI_CLOSED : TSMPI_NO_MEMORY;
 }
 
-void Transport::mark_pending(Endpoint& endpoint) {
-  if (!endpoint.pending) pending_.push_back(&endpoint);
-  endpoint.pending = true;
-}
-
 bool Transport::has_new_ring() const {
-  // Sequentially consistent, as the mirror of a sender's claim.
+  // Sequentially consistent, to pair with `ShmPeer::claim_ring`.
   const uint32_t claimed = segment().rings_claimed.load(std::memory_order_seq_cst);
   return std::min(claimed, address_.ring_count) > senders_.size();
 }
@@ -141,13 +130,13 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
         enough = events.fragment(events.context, Adapter::opaque(&endpoint), header, payload.data(),
                                  payload.size()) != 0;
       } else {
-        endpoint.transfers.on_cell(kind, header, payload, events);
-        mark_pending(endpoint);
+        endpoint.transfers.on_cell(header, payload, events);
+        endpoints_.mark_pending(endpoint);
       }
     });
     if (endpoint.reader.publish()) {
       endpoint.ring_doorbell();
-      if (endpoint.gone()) mark_pending(endpoint);
+      if (endpoint.ended()) endpoints_.mark_pending(endpoint);
     }
   } while (!enough && taken < kDrainBytes && endpoint.reader.has_entry());
   return enough;
@@ -160,68 +149,65 @@ bool Transport::poll(const tsmpi_events& events) {
     Endpoint& endpoint = *senders_[next_sender_];
     next_sender_ = next_sender_ + 1 == senders_.size() ? 0 : next_sender_ + 1;
     if (!endpoint.reader.has_entry()) continue;
-    // Reading may ring the sender's bell, which has to be opened first.
-    if (!endpoint.attached() && puts_off(*this)) continue;
+    // Reading may have to wake the sender, and a signal handler cannot open its doorbell.
+    if (!endpoint.attached() && must_defer(*this)) continue;
     if (drain(endpoint, events)) return true;
     moved = true;
   }
-  return (!pending_.empty() && progress_pending(events)) || moved;
+  return (!endpoints_.pending().empty() && progress_pending(events)) || moved;
 }
 
 bool Transport::progress_pending(const tsmpi_events& events) {
   bool moved = false;
-  std::erase_if(pending_, [&](Endpoint* endpoint) {
-    if (!endpoint->gone()) {
-      moved |= endpoint->transfers.advance(events);
-      endpoint->pending = endpoint->transfers.active() || endpoint->gone();
-      return !endpoint->pending;
+  endpoints_.progress_pending([&](Endpoint& endpoint) {
+    if (!endpoint.ended()) {
+      moved |= endpoint.transfers.advance(events);
+      return endpoint.transfers.active() || endpoint.ended();
     }
-    // Its last messages may be in a ring that has not been accepted, or not been read.
     moved = true;
-    if (has_new_ring() || (endpoint->reader && endpoint->reader.has_entry())) return false;
-    endpoint->transfers.fail_all(events);
-    if (std::exchange(endpoint->connected, false)) {
-      events.closed(events.context, Adapter::opaque(endpoint), endpoint->reason());
-    }
-    endpoint->pending = false;
-    return true;
+    // Its last messages may be in a ring that has not been accepted, or not been read.
+    if (has_new_ring() || (endpoint.reader && endpoint.reader.has_entry())) return true;
+    endpoint.transfers.fail_all(events);
+    endpoint.report_closed(events, Adapter::opaque(&endpoint));
+    return false;
   });
   return moved;
 }
 
 bool Transport::arm(bool solicited_only) {
-  // Sequentially consistent: either a sender sees the flag, or the looks below see its cell.
+  // Sequentially consistent: either a sender sees the flag, or the checks below see its cell.
   segment().sleeping.store(solicited_only ? Sleep::SolicitedOnly : Sleep::Light,
                            std::memory_order_seq_cst);
   bool idle = !has_new_ring();
-  for (auto& [token, endpoint] : endpoints_) {
+  for (auto& [token, endpoint] : endpoints_.all()) {
     idle &= endpoint.arm() && !(endpoint.reader && endpoint.reader.has_entry());
-    idle &= !(endpoint.pending && (endpoint.gone() || endpoint.transfers.has_unposted()));
   }
+  for (const Endpoint* endpoint : endpoints_.pending())
+    idle &= !endpoint->ended() && !endpoint->transfers.has_unposted();
   return idle;
 }
 
 void Transport::disarm() {
-  // Relaxed: a sender that still sees the flag only rings in vain.
+  // Relaxed: a sender that still sees the flag only causes a needless wake-up.
   if (segment().sleeping.load(std::memory_order_relaxed) != Sleep::Awake) {
     segment().sleeping.store(Sleep::Awake, std::memory_order_relaxed);
   }
   std::array<epoll_event, 64> room;
   for (const epoll_event& event : poller_.wait(room, 0)) {
     if (event.data.ptr == nullptr) {
-      std::array<char, 256> rings;
-      [[maybe_unused]] const ssize_t count = ::read(doorbell_.get(), rings.data(), rings.size());
+      std::array<char, 256> bytes;
+      [[maybe_unused]] const ssize_t count = ::read(doorbell_.get(), bytes.data(), bytes.size());
     } else {
       auto& endpoint = static_cast<Endpoint&>(*static_cast<ShmPeer*>(event.data.ptr));
       endpoint.mark_gone("");
-      mark_pending(endpoint);
+      endpoints_.mark_pending(endpoint);
     }
   }
 }
 
 tsmpi_result Transport::shutdown() {
   if (!doorbell_) return TSMPI_OK;
-  // Release: a neighbour that sees the flag sees every cell written before it.
+  // Release: a peer that sees the flag sees every cell written before it.
   segment().finalized.store(1, std::memory_order_release);
   poller_.remove(doorbell_.get());
   doorbell_.reset();

@@ -14,7 +14,7 @@ namespace tsmpi::shm {
 struct Options {
   /// The most transports that may send to this one.
   uint32_t max_peers;
-  /// The bulk of each ring: a power of two, and at least four fragments.
+  /// The size of each ring's bulk area: a power of two, and at least four fragments.
   uint32_t ring_bytes;
   /// Whether to try process_vm_readv and process_vm_writev.
   bool single_copy;
@@ -26,10 +26,6 @@ struct Endpoint : ShmPeer {
 
   RingReader reader;
   Transfers transfers;
-  /// Whether the engine holds this endpoint and has not been told that it is closed.
-  bool connected = false;
-  /// Whether it is in the transport's list of endpoints that need attention.
-  bool pending = false;
 };
 
 /// The transport between the ranks of one host.
@@ -41,7 +37,14 @@ class Transport : public tsmpi_transport {
   [[nodiscard]] ConstBytes address() const { return bytes_of(address_); }
 
   Endpoint* connect(ConstBytes address);
-  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool solicited);
+  template <class Payload>
+  tsmpi_result send(Endpoint& endpoint, const void* header, Payload payload, bool solicited) {
+    const tsmpi_result result = endpoints_.after_send(
+        endpoint, endpoint.write(CellKind::Fragment, header, payload, solicited));
+    // In an exchange, the peer's fragment is then fetched while the receive is being posted.
+    if (endpoint.reader) endpoint.reader.expect();
+    return result;
+  }
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
     return keys_.add(memory, registration);
   }
@@ -52,7 +55,7 @@ class Transport : public tsmpi_transport {
   void disarm();
   tsmpi_result shutdown();
   static tsmpi_result map(Endpoint& endpoint, int32_t file, uint64_t offset, uint64_t bytes,
-                          const void*& address);
+                          void*& address);
 
   /// The endpoint for an address, attached but not connected. Null if the address is malformed.
   Endpoint* find(ConstBytes address);
@@ -66,7 +69,6 @@ class Transport : public tsmpi_transport {
   bool accept();
   /// Returns true if the engine asked for the poll to end.
   bool drain(Endpoint& endpoint, const tsmpi_events& events);
-  void mark_pending(Endpoint& endpoint);
   bool progress_pending(const tsmpi_events& events);
 
   Address address_;
@@ -80,12 +82,11 @@ class Transport : public tsmpi_transport {
   KernelCopier copier_;
   ShmContext context_;
 
-  safe::Map<uint64_t, Endpoint> endpoints_;
+  /// By token. One is pending if it has transfers to advance, or has ended.
+  EndpointTable<uint64_t, Endpoint> endpoints_;
   /// The endpoints that have claimed a ring here, and which of them is read first.
   safe::Vector<Endpoint*> senders_;
   size_t next_sender_ = 0;
-  /// Those with transfers to move, or an end to report.
-  safe::Vector<Endpoint*> pending_;
 };
 
 }  // namespace tsmpi::shm

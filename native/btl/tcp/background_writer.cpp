@@ -17,7 +17,7 @@ void BackgroundWriter::start() {
   try {
     if (!thread_.joinable()) thread_ = start_thread("tsmpi-writer", [this] { run(); });
   } catch (const std::system_error&) {
-    // Most connections never need it, and `submit` tells one that does.
+    // Most connections never need the thread. For one that does, `submit` reports the failure.
   }
 }
 

@@ -11,8 +11,8 @@ namespace tsmpi::tcp {
 
 class Endpoint;
 
-/// Writes the rest of a fragment of which a socket took only part. The send has returned by then,
-/// so without this the receiver would wait for as long as the sender computes.
+/// A thread that writes the rest of a fragment after a socket has taken only part. The send has
+/// returned by then, so without it the receiver would wait for as long as the sender computes.
 class BackgroundWriter {
  public:
   BackgroundWriter() = default;
@@ -20,12 +20,12 @@ class BackgroundWriter {
   BackgroundWriter& operator=(const BackgroundWriter&) = delete;
   ~BackgroundWriter();
 
-  /// Starts the thread, the first time. A signal handler cannot.
+  /// Starts the thread, unless it is running. A signal handler must not call this.
   void start();
-  /// The owner writes nothing until it comes back through `finished`, whatever became of the bytes.
-  /// Returns false if there is no descriptor or thread to be had.
+  /// The owner must not write until `finished` returns it, which happens even if the write fails.
+  /// Returns false if there is no free descriptor, or no thread.
   bool submit(Endpoint& owner, const Descriptor& socket, safe::Vector<std::byte> bytes);
-  [[nodiscard]] Mailbox<Endpoint*>& finished() { return finished_; }
+  [[nodiscard]] PollableQueue<Endpoint*>& finished() { return finished_; }
 
  private:
   struct PendingWrite {
@@ -37,9 +37,9 @@ class BackgroundWriter {
 
   void run();
 
-  /// An empty one tells the thread to stop.
-  Mailbox<std::optional<PendingWrite>> requests_;
-  Mailbox<Endpoint*> finished_;
+  /// An empty item tells the thread to stop.
+  PollableQueue<std::optional<PendingWrite>> requests_;
+  PollableQueue<Endpoint*> finished_;
   std::thread thread_;
 };
 

@@ -1,124 +1,106 @@
 #pragma once
 
+#include <sys/uio.h>
+
 #include <cstdint>
 #include <optional>
-#include <string>
-#include <string_view>
+#include <span>
 
+#include "btl/common/endpoints.hpp"
+#include "btl/common/gather.hpp"
 #include "btl/common/keepalive.hpp"
-#include "btl/common/software_key_table.hpp"
-#include "btl/common/transfer_queue.hpp"
+#include "btl/common/software_rdma.hpp"
 #include "btl/tcp/background_writer.hpp"
 #include "btl/tcp/frame.hpp"
 #include "util/block.hpp"
 
 namespace tsmpi::tcp {
 
-/// One connection. Reads and writes go straight between the socket and registered memory.
-class Endpoint {
+/// One connection. A transfer's data goes straight between the socket and registered memory.
+class Endpoint : public EndpointState {
  public:
   Endpoint(const SoftwareKeyTable& keys, BackgroundWriter& background_writer)
-      : keys_(keys), background_writer_(background_writer) {}
+      : background_writer_(background_writer), rdma_(keys, kMaxBulkBytes) {}
 
-  // Its life (endpoint.cpp)
-
-  void open(Descriptor socket);
-  /// Only the first call counts. An empty reason stands for a goodbye.
-  void end(std::string_view reason, int error_number = 0);
-  /// Closes the socket of an endpoint that has ended, and fails its transfers.
-  void clear(const tsmpi_events& events);
-
+  void open(Descriptor socket) { socket_ = std::move(socket); }
   [[nodiscard]] const Descriptor& socket() const { return socket_; }
-  [[nodiscard]] bool ended() const { return reason_.has_value(); }
-  [[nodiscard]] std::string reason() const;
+
+  /// Closes the socket of an endpoint that has ended, and fails its transfers.
+  void clear(const tsmpi_events& events) {
+    socket_.reset();
+    receive_buffer_ = {};
+    outgoing_.reset();
+    rdma_.fail_all(events);
+  }
 
   // Writing (writing.cpp)
 
-  tsmpi_result send(const void* header, ConstBytes payload);
-  void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
-  /// Writes once, if there is anything to write. Returns whether that changed anything.
-  bool write();
-  /// Sends a goodbye, and returns whether the peer's host has all that came before it.
+  tsmpi_result send(const void* header, const Gather& payload);
+  void enqueue(tsmpi_transfer& transfer) { rdma_.enqueue(transfer); }
+  /// Writes once, if there is anything to write. Returns whether that made progress.
+  bool write(const tsmpi_events& events);
+  /// Sends a goodbye. Returns whether the peer's host has acknowledged all that came before it.
   bool graceful_close();
   void on_background_write_done() { writing_in_background_ = false; }
 
-  [[nodiscard]] bool has_output() const {
-    return outgoing_ || !unposted_.empty() || !answers_.empty();
-  }
+  [[nodiscard]] bool has_output() const { return outgoing_ || rdma_.has_output(); }
   [[nodiscard]] bool can_write() const {
     return socket_ && !ended() && !writing_in_background_ && !write_failed_;
   }
 
   // Reading (reading.cpp)
 
-  /// Reads once, and acts on what that completes. Returns whether anything came.
+  /// Reads once, and handles the frames that this completes. Returns whether anything came.
   bool read(const tsmpi_events& events);
-  /// For a sleeper: in the middle of a long frame, the socket reports data only in large helpings.
+  /// Before sleeping in the middle of a long frame: wake only when much more of it has arrived.
   void raise_low_water();
   void drop_low_water() { set_low_water(1); }
 
-  /// Whether something found the socket full, and would like to be woken when it has room.
+  /// Whether the last write found the socket full, so that room should end a sleep.
   bool stalled = false;
-  /// Whether the poller watches its socket for that.
+  /// Whether the poller is watching the socket for room.
   bool awaits_room = false;
-  /// Whether the engine holds this endpoint and has not been told that it is closed.
-  bool connected = false;
-  /// Whether it is in the transport's list of endpoints that need attention.
-  bool pending = false;
   net::Keepalive::State keepalive;
 
  private:
-  /// What the peer is owed: the rest of a read, or the end of a transfer.
-  struct RdmaResponse {
-    FrameKind kind;
-    RdmaRequest order{};
-  };
-
+  /// A frame that is not a fragment, while it is being written.
   struct Outgoing {
     Frame frame;
-    const std::byte* payload = nullptr;
-    /// Of the frame and its payload together.
+    ConstBytes payload;
+    /// Counts the frame and its payload together.
     size_t written = 0;
   };
 
-  /// Returns how many bytes the socket took.
-  size_t put(const Outgoing& outgoing);
-  Outgoing next_own();
-  Outgoing next_answer();
+  /// `bytes` is the total of the parts. Returns how many the socket took.
+  size_t write_parts(std::span<iovec> parts, size_t bytes);
+  /// Writes more of `outgoing_`. Returns whether the socket took any.
+  bool write_outgoing();
+  [[nodiscard]] bool is_outgoing_written() const {
+    return outgoing_->written == sizeof(Frame) + outgoing_->payload.size();
+  }
+  tsmpi_result finish_in_background(const Frame& frame, const Gather& payload, size_t written);
 
   void set_low_water(int bytes);
   void parse(const tsmpi_events& events);
-  void begin(const Frame& frame, const tsmpi_events& events);
-  /// Where the next bytes of a read or a write go. Null if they are refused.
-  std::byte* destination();
-  void on_bulk(size_t bytes, const tsmpi_events& events);
+  void on_control_frame(const Frame& frame, const tsmpi_events& events);
 
-  const SoftwareKeyTable& keys_;
   BackgroundWriter& background_writer_;
   Descriptor socket_;
-  std::optional<safe::String> reason_;
-  int error_number_ = 0;
+  SoftwareRdma rdma_;
 
-  TransferQueue unposted_;
-  TransferQueue unanswered_;
-  safe::Deque<RdmaResponse> answers_;
   std::optional<Outgoing> outgoing_;
-  bool answered_last_ = false;
-  /// A fragment was refused, and gets the next turn.
+  /// A fragment was refused, so the next transfer frame lets it go first.
   bool fragment_waits_ = false;
   bool writing_in_background_ = false;
-  /// What the peer sent before it went can still be read.
+  /// This does not end the endpoint, since what the peer sent earlier can still be read.
   bool write_failed_ = false;
   bool said_goodbye_ = false;
 
   int low_water_ = 1;
   Block receive_buffer_;
   size_t buffered_bytes_ = 0;
-  /// The bytes that the frame at the front of the inbox lacks.
+  /// How many bytes the fragment at the front of the receive buffer lacks.
   size_t missing_ = 0;
-  /// The read or write that is arriving. Its length and address advance as it does.
-  Frame incoming_{};
-  bool write_refused_ = false;
 };
 
 }  // namespace tsmpi::tcp

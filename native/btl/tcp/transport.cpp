@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 
+#include "btl/common/atomics.hpp"
 #include "btl/common/transport_adapter.hpp"
 
 namespace tsmpi::tcp {
@@ -15,11 +16,13 @@ constexpr std::chrono::milliseconds kShutdownTick{5};
 }  // namespace
 
 Transport::Transport(net::ConnectorOptions options)
-    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION_2,
                       .max_fragment_bytes = kMaxFragmentBytes,
                       .max_transfer_bytes = UINT64_MAX,
                       .operations = &Adapter::kOperations,
-                      .registers_in_handler = 1},
+                      .registers_in_handler = 1,
+                      .size = sizeof(tsmpi_transport),
+                      .capabilities = TSMPI_CAP_GATHER | TSMPI_CAP_FLUSH | kProcessorAtomics},
       connector_(std::move(options)) {
   descriptor = poller_.descriptor();
   for (const int source :
@@ -30,35 +33,21 @@ Transport::Transport(net::ConnectorOptions options)
 }
 
 Endpoint& Transport::endpoint_for(const net::Key& key) {
-  return endpoints_.try_emplace(key, keys_, background_writer_).first->second;
+  return endpoints_.find_or_add(key, keys_, background_writer_);
 }
 
 Endpoint* Transport::connect(ConstBytes address) {
   std::optional<net::Target> target = net::Target::parse(address);
   if (!target) return nullptr;
   Endpoint& endpoint = endpoint_for(target->key);
-  endpoint.connected = true;
-  if (endpoint.ended()) mark_pending(endpoint);
   background_writer_.start();
   connector_.connect(std::move(*target));
-  return &endpoint;
-}
-
-tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload,
-                             bool /*solicited*/) {
-  const tsmpi_result result = endpoint.send(header, payload);
-  if (result == TSMPI_CLOSED) [[unlikely]]
-    mark_pending(endpoint);
-  return result;
+  return endpoints_.connect(endpoint);
 }
 
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.enqueue(transfer);
-  mark_pending(endpoint);
-}
-
-void Transport::mark_pending(Endpoint& endpoint) {
-  if (!std::exchange(endpoint.pending, true)) pending_.push_back(&endpoint);
+  endpoints_.mark_pending(endpoint);
 }
 
 [[gnu::noinline]] void Transport::take_thread_results() {
@@ -66,11 +55,11 @@ void Transport::mark_pending(Endpoint& endpoint) {
     endpoint->on_background_write_done();
   for (net::Connection& connection : connector_.results().take()) {
     Endpoint& endpoint = endpoint_for(connection.key);
-    mark_pending(endpoint);
+    endpoints_.mark_pending(endpoint);
     if (!connection.socket) {
       endpoint.end(connection.failure);
     } else if (!poller_.try_add(connection.socket.get(), EPOLLIN, &endpoint)) {
-      endpoint.end("its socket cannot be watched", errno);
+      endpoint.end_with_errno("its socket cannot be watched", errno);
     } else {
       endpoint.open(std::move(connection.socket));
       open_.push_back(&endpoint);
@@ -81,16 +70,16 @@ void Transport::mark_pending(Endpoint& endpoint) {
 
 bool Transport::read(Endpoint& endpoint, const tsmpi_events& events) {
   if (!endpoint.read(events)) return false;
-  if (endpoint.has_output() || endpoint.ended()) mark_pending(endpoint);
+  if (endpoint.has_output() || endpoint.ended()) endpoints_.mark_pending(endpoint);
   return true;
 }
 
 bool Transport::poll(const tsmpi_events& events) {
-  bool moved = connector_.results().has_mail() || background_writer_.finished().has_mail();
+  bool moved = connector_.results().has_items() || background_writer_.finished().has_items();
   if (moved) [[unlikely]]
     take_thread_results();
   if (open_.size() == 1) {
-    // Asking first would add a system call to every message.
+    // With one socket, calling epoll first would only add a system call to every message.
     moved |= read(*open_[0], events);
   } else if (!open_.empty()) {
     std::array<epoll_event, 16> room;
@@ -98,27 +87,21 @@ bool Transport::poll(const tsmpi_events& events) {
       if (event.data.ptr != nullptr) moved |= read(*static_cast<Endpoint*>(event.data.ptr), events);
     }
   }
-  return (!pending_.empty() && progress_pending(events)) || moved;
+  return (!endpoints_.pending().empty() && progress_pending(events)) || moved;
 }
 
 bool Transport::progress_pending(const tsmpi_events& events) {
   bool moved = false;
-  std::erase_if(pending_, [&](Endpoint* endpoint) {
-    moved |= endpoint->write();
-    if (endpoint->ended()) {
-      if (puts_off(*this)) return false;
-      if (endpoint->socket()) poller_.remove(endpoint->socket().get());
-      std::erase(open_, endpoint);
-      endpoint->clear(events);
-      if (std::exchange(endpoint->connected, false)) {
-        const std::string reason = endpoint->reason();
-        events.closed(events.context, Adapter::opaque(endpoint),
-                      reason.empty() ? nullptr : reason.c_str());
-      }
-      moved = true;
-    }
-    endpoint->pending = endpoint->has_output();
-    return !endpoint->pending;
+  endpoints_.progress_pending([&](Endpoint& endpoint) {
+    moved |= endpoint.write(events);
+    if (!endpoint.ended()) return endpoint.has_output();
+    if (must_defer(*this)) return true;
+    if (endpoint.socket()) poller_.remove(endpoint.socket().get());
+    std::erase(open_, &endpoint);
+    endpoint.clear(events);
+    endpoint.report_closed(events, Adapter::opaque(&endpoint));
+    moved = true;
+    return false;
   });
   return moved;
 }
@@ -127,7 +110,7 @@ bool Transport::arm(bool /*solicited_only*/) {
   const auto has_work = [](const Endpoint* endpoint) {
     return endpoint->ended() || (endpoint->can_write() && !endpoint->stalled);
   };
-  if (std::ranges::any_of(pending_, has_work)) return false;
+  if (std::ranges::any_of(endpoints_.pending(), has_work)) return false;
   for (Endpoint* endpoint : open_) {
     endpoint->raise_low_water();
     if (!endpoint->stalled || std::exchange(endpoint->awaits_room, true)) continue;
@@ -138,12 +121,12 @@ bool Transport::arm(bool /*solicited_only*/) {
 }
 
 void Transport::disarm() {
-  const bool looks = keepalive_.is_due();
+  const bool checks = keepalive_.is_due();
   for (Endpoint* endpoint : open_) {
     endpoint->drop_low_water();
-    if (looks && net::Keepalive::is_silent(endpoint->socket(), endpoint->keepalive)) {
+    if (checks && net::Keepalive::is_silent(endpoint->socket(), endpoint->keepalive)) {
       endpoint->end(net::Keepalive::kSilent);
-      mark_pending(*endpoint);
+      endpoints_.mark_pending(*endpoint);
     }
   }
   for (Endpoint* endpoint : std::exchange(awaiting_room_, {})) {
@@ -158,7 +141,7 @@ tsmpi_result Transport::shutdown() {
   bool flushed = true;
   for (Endpoint* endpoint : open_) {
     flushed &= endpoint->graceful_close();
-    if (endpoint->has_output()) mark_pending(*endpoint);
+    if (endpoint->has_output()) endpoints_.mark_pending(*endpoint);
   }
   shutdown_timer_.set(flushed ? std::chrono::nanoseconds(0) : kShutdownTick);
   return flushed ? TSMPI_OK : TSMPI_AGAIN;

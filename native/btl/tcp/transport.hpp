@@ -16,14 +16,21 @@ class Transport : public tsmpi_transport {
   [[nodiscard]] const net::Connector& connector() const { return connector_; }
 
   Endpoint* connect(ConstBytes address);
-  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool /*solicited*/);
+  tsmpi_result send(Endpoint& endpoint, const void* header, const Gather& payload,
+                    bool /*solicited*/) {
+    return endpoints_.after_send(endpoint, endpoint.send(header, payload));
+  }
+  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool solicited) {
+    const tsmpi_part whole{payload.data(), payload.size()};
+    return send(endpoint, header, Gather({&whole, 1}), solicited);
+  }
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
     return keys_.add(memory, registration);
   }
   void release_memory(uint64_t handle) { keys_.release(handle); }
   void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
   bool poll(const tsmpi_events& events);
-  /// A socket wakes its sleeper for any data.
+  /// A socket cannot tell solicited fragments from others, so any data ends a sleep.
   bool arm(bool /*solicited_only*/);
   void disarm();
   tsmpi_result shutdown();
@@ -32,7 +39,6 @@ class Transport : public tsmpi_transport {
   Endpoint& endpoint_for(const net::Key& key);
   void take_thread_results();
   bool read(Endpoint& endpoint, const tsmpi_events& events);
-  void mark_pending(Endpoint& endpoint);
   bool progress_pending(const tsmpi_events& events);
 
   PrivateKeyTable keys_;
@@ -40,15 +46,14 @@ class Transport : public tsmpi_transport {
   BackgroundWriter background_writer_;
   net::Connector connector_;
   net::Keepalive keepalive_{connector_.link_timeout()};
-  /// Runs during shutdown, since nothing reports that a socket's data has been acknowledged.
+  /// Wakes the rank regularly during shutdown, since no event says that data has been acknowledged.
   TimerFd shutdown_timer_;
 
-  safe::Map<net::Key, Endpoint> endpoints_;
-  /// Those with a socket.
+  /// One is pending if it has something to write, or has ended.
+  EndpointTable<net::Key, Endpoint> endpoints_;
+  /// The endpoints that have a socket.
   safe::Vector<Endpoint*> open_;
-  /// Those with something to write, or an end to report.
-  safe::Vector<Endpoint*> pending_;
-  /// Those whose sockets the poller also watches for room.
+  /// The endpoints whose sockets the poller also watches for room.
   safe::Vector<Endpoint*> awaiting_room_;
 };
 

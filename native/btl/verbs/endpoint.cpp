@@ -26,9 +26,8 @@ void Endpoint::open(Descriptor socket, uint32_t window, uint32_t inline_bytes) {
   queues_.add_receives(window + kReservedReceives);
   window_ = window;
   create_pair(inline_bytes);
-  ibv_qp_attr start{.qp_state = IBV_QPS_INIT,
-                    .qp_access_flags = IBV_ACCESS_REMOTE_READ | IBV_ACCESS_REMOTE_WRITE,
-                    .port_num = port.number};
+  ibv_qp_attr start{
+      .qp_state = IBV_QPS_INIT, .qp_access_flags = port.remote_access(), .port_num = port.number};
   check_status(
       ::ibv_modify_qp(pair_.get(), &start,
                       IBV_QP_STATE | IBV_QP_PKEY_INDEX | IBV_QP_PORT | IBV_QP_ACCESS_FLAGS),
@@ -47,7 +46,7 @@ void Endpoint::open(Descriptor socket, uint32_t window, uint32_t inline_bytes) {
   send_setup(bytes_of(own_));
 }
 
-/// No query tells how much inline data a device takes.
+/// No query gives a device's limit for inline data, so this halves the size until it is accepted.
 void Endpoint::create_pair(uint32_t inline_bytes) {
   for (;; inline_bytes /= 2) {
     ibv_qp_init_attr wanted{
@@ -101,7 +100,7 @@ void Endpoint::connect_pair(const QueuePairInfo& peer) {
   send_setup(bytes_of(uint8_t{1}));
 }
 
-/// A new socket has room for the whole set-up. If it is broken, reading says so.
+/// A new socket has room for the whole set-up. If it is broken, the next read reports that.
 void Endpoint::send_setup(ConstBytes bytes) {
   ::send(socket_.get(), bytes.data(), bytes.size(), MSG_NOSIGNAL);
 }
@@ -122,12 +121,6 @@ void Endpoint::on_socket_readable() {
   } catch (const std::runtime_error& error) {
     end(error.what());
   }
-}
-
-void Endpoint::end(std::string_view reason, std::string_view detail) {
-  if (std::exchange(ended_, true)) return;
-  reason_ = reason;
-  if (!detail.empty()) reason_.append(" (").append(detail).append(")");
 }
 
 void Endpoint::clear(const tsmpi_events& events) {

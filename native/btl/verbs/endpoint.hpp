@@ -5,6 +5,8 @@
 #include <optional>
 #include <string_view>
 
+#include "btl/common/endpoints.hpp"
+#include "btl/common/gather.hpp"
 #include "btl/common/keepalive.hpp"
 #include "btl/common/transfer_queue.hpp"
 #include "btl/verbs/queues.hpp"
@@ -13,60 +15,55 @@
 
 namespace tsmpi::verbs {
 
-/// Receive buffers beyond a connection's credits. Credits go back alone only half a window at a
-/// time, so at most two such messages are ever unread, and then there is the goodbye.
+/// The receive buffers that a connection needs beyond its credits. A message that only returns
+/// credits carries at least half a window, so at most two are ever unread. The third is for the
+/// goodbye.
 constexpr uint32_t kReservedReceives = 3;
 
-/// The id of a send's completion has this bit, which the address of a buffer's record never has.
+/// Set in the `wr_id` of every request on a send queue. That of a receive is the address of a
+/// `Buffer`, and so is even.
 constexpr uint64_t kSendBit = 1;
 
-/// One reliable connection. Its socket carries the set-up, and then only tells if the peer has
-/// gone.
-class Endpoint {
+/// One reliable connection (RC). Its socket carries the set-up, and afterwards only shows whether
+/// the peer is alive.
+class Endpoint : public EndpointState {
  public:
   explicit Endpoint(Queues& queues) : queues_(queues) {}
 
-  // Its life (endpoint.cpp)
+  // Set-up and teardown (endpoint.cpp)
 
   /// Makes the queue pair, with buffers for `window` fragments from the peer. Throws.
   void open(Descriptor socket, uint32_t window, uint32_t inline_bytes);
   void on_socket_readable();
-  /// Only the first reason counts, and none does once the peer has said goodbye.
-  void end(std::string_view reason, std::string_view detail = {});
   /// Destroys the queue pair, after which nothing touches memory, and fails the transfers.
   void clear(const tsmpi_events& events);
 
   [[nodiscard]] const Descriptor& socket() const { return socket_; }
   [[nodiscard]] uint32_t number() const { return pair_ ? pair_->qp_num : 0; }
-  [[nodiscard]] bool setting_up() const { return socket_ && !ready_ && !ended_; }
-  [[nodiscard]] bool ended() const { return ended_; }
-  [[nodiscard]] const char* reason() const { return heard_goodbye_ ? nullptr : reason_.c_str(); }
+  [[nodiscard]] bool setting_up() const { return socket_ && !ready_ && !ended(); }
 
   // Traffic (traffic.cpp)
 
   tsmpi_result send(const void* header, ConstBytes payload, bool solicited);
+  tsmpi_result send(const void* header, const Gather& payload, bool solicited);
   void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
-  /// Posts the credits and the transfers that wait. Returns whether it posted any.
-  bool flush();
+  /// Posts the credits and transfers that are waiting. Returns whether it posted any.
+  bool post_queued();
   [[nodiscard]] bool has_output() const { return !unposted_.empty() || must_return_credits(); }
   [[nodiscard]] bool has_room() const {
-    return ready_ && !ended_ && posted_ - retired_ < kSendQueueDepth;
+    return ready_ && !ended() && posted_ - retired_ < kSendQueueDepth;
   }
-  /// Sends a goodbye, and returns whether the peer's device has all that came before it.
+  /// Sends a goodbye. Returns whether the peer's device has acknowledged it, and so all before it.
   bool graceful_close();
 
-  /// For a message that the engine has seen, and whose buffer has been posted again.
+  /// Call this once the engine has seen a message, and its buffer has been posted again.
   void on_received(const ibv_wc& completion);
   void on_sent(const ibv_wc& completion, const tsmpi_events& events);
 
-  /// Whether the engine holds this endpoint and has not been told that it is closed.
-  bool connected = false;
-  /// Whether it is in the transport's list of endpoints that need attention.
-  bool pending = false;
   net::Keepalive::State keepalive;
 
  private:
-  /// What each end tells the other. One more byte follows once it can receive.
+  /// What each end sends on the socket. One more byte follows once it is ready to receive.
   struct QueuePairInfo {
     ibv_gid gid;
     uint32_t number;
@@ -91,6 +88,11 @@ class Endpoint {
   [[nodiscard]] bool must_return_credits() const {
     return window_ > 0 && 2 * credits_to_return_ >= window_ && !said_goodbye_;
   }
+  /// Copies a fragment into a send buffer, and posts that.
+  template <class Payload>
+  tsmpi_result send_buffered(const void* header, Payload payload, bool solicited);
+  tsmpi_result post_fragment(std::span<ibv_sge> parts, Buffer* buffer, bool solicited);
+  void post_transfer(tsmpi_transfer& transfer);
   bool post(ibv_send_wr request, PostedWork work);
   bool post_message(std::span<ibv_sge> parts, uint32_t marks, Buffer* buffer, unsigned flags);
   void retire(tsmpi_result result, const tsmpi_events& events);
@@ -103,13 +105,10 @@ class Endpoint {
   size_t setup_bytes_ = 0;
   uint32_t inline_bytes_ = 0;
   bool ready_ = false;
-  bool ended_ = false;
-  bool heard_goodbye_ = false;
   bool said_goodbye_ = false;
-  safe::String reason_;
 
-  /// Fragments that this side may still send; that the peer may have in flight; and that have been
-  /// taken here without the peer being told.
+  /// Counts of fragments: those that this side may still send, those that the peer may have in
+  /// flight, and those that have been received without their credit being returned.
   uint32_t credits_ = 0;
   uint32_t window_ = 0;
   uint32_t credits_to_return_ = 0;

@@ -13,7 +13,7 @@ void for_each_device(Visit visit) {
   int count = 0;
   const Owned<ibv_device*, ibv_free_device_list> devices(::ibv_get_device_list(&count));
   for (ibv_device* device : std::span(devices.get(), devices ? static_cast<size_t>(count) : 0)) {
-    // iWARP makes its connections in another way.
+    // iWARP is left out, since it needs the RDMA connection manager.
     if (device->transport_type == IBV_TRANSPORT_IB) visit(device);
   }
 }

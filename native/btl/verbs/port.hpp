@@ -42,7 +42,7 @@ struct GidInfo {
   bool roce_v2;
 };
 
-/// What TypeScript chooses a port and its address by.
+/// What TypeScript needs to know in order to choose a port and a GID.
 struct PortInfo {
   std::string device;
   uint8_t number;
@@ -61,6 +61,13 @@ std::vector<PortInfo> list_ports();
 struct Port {
   /// With a negative `gid`, packets are addressed by LID alone. Throws std::system_error.
   Port(const std::string& device, uint8_t port_number, int gid);
+
+  [[nodiscard]] bool has_atomics() const { return limits.atomic_cap != IBV_ATOMIC_NONE; }
+  /// The access that peers get to writable memory.
+  [[nodiscard]] unsigned remote_access() const {
+    return IBV_ACCESS_REMOTE_READ | IBV_ACCESS_REMOTE_WRITE |
+           (has_atomics() ? unsigned{IBV_ACCESS_REMOTE_ATOMIC} : 0U);
+  }
 
   Context context;
   uint8_t number;

@@ -45,7 +45,7 @@ class Queues {
 
   /// Posts this many more receive buffers, for a new connection.
   void add_receives(uint32_t count);
-  /// A receive's completion carries the address of its buffer's record as its id.
+  /// Posts a receive, with the address of the `Buffer` as its `wr_id`.
   [[nodiscard]] bool repost(Buffer& buffer) const;
 
   /// Null if all are in use.

@@ -1,4 +1,4 @@
-// What an endpoint posts, and what becomes of it.
+// The work requests that an endpoint posts, and their completions.
 #include <arpa/inet.h>
 
 #include "btl/verbs/endpoint.hpp"
@@ -6,11 +6,14 @@
 namespace tsmpi::verbs {
 namespace {
 
-/// A message's immediate data is the credits that it returns, and perhaps this.
+/// A message's immediate data is the number of credits that it returns, plus this bit in a goodbye.
 constexpr uint32_t kGoodbye = uint32_t{1} << 31;
 
-/// A completion is asked for this often. It stands for all earlier requests too.
+/// One request in so many is signalled. Its completion implies that of all earlier requests.
 constexpr uint32_t kSignalEvery = kSendQueueDepth / 4;
+
+/// Up to this size, the parts of a payload are joined on the stack, so that it can go inline.
+constexpr size_t kJoinedBytes = 256;
 
 ibv_sge part_of(const void* data, size_t bytes, uint32_t key) {
   return {.addr = reinterpret_cast<uintptr_t>(data),
@@ -29,7 +32,7 @@ bool Endpoint::post(ibv_send_wr request, PostedWork work) {
   ibv_send_wr* refused = nullptr;
   if (::ibv_post_send(pair_.get(), &request, &refused) != 0)
     end("its queue pair takes no more work");
-  return !ended_;
+  return !ended();
 }
 
 bool Endpoint::post_message(std::span<ibv_sge> parts, uint32_t marks, Buffer* buffer,
@@ -44,50 +47,85 @@ bool Endpoint::post_message(std::span<ibv_sge> parts, uint32_t marks, Buffer* bu
 }
 
 tsmpi_result Endpoint::send(const void* header, ConstBytes payload, bool solicited) {
-  if (ended_) return TSMPI_CLOSED;
+  if (ended()) return TSMPI_CLOSED;
   if (credits_ == 0 || !has_room()) return TSMPI_AGAIN;
-  const size_t bytes = TSMPI_HEADER_BYTES + payload.size();
+  if (TSMPI_HEADER_BYTES + payload.size() > inline_bytes_)
+    return send_buffered(header, payload, solicited);
   std::array parts{part_of(header, TSMPI_HEADER_BYTES, 0),
                    part_of(payload.data(), payload.size(), 0)};
-  Buffer* buffer = nullptr;
-  if (bytes > inline_bytes_) {
-    buffer = queues_.take_send_buffer();
-    if (buffer == nullptr) return TSMPI_AGAIN;
-    std::memcpy(buffer->data, header, TSMPI_HEADER_BYTES);
-    copy_bytes(buffer->data + TSMPI_HEADER_BYTES, payload);
-    parts[0] = part_of(buffer->data, bytes, buffer->key);
-  }
-  credits_--;
-  // A quiet connection keeps the buffers of its unsignalled sends, so half are never used for
-  // those.
-  unsigned flags =
-      buffer != nullptr && queues_.short_of_send_buffers() ? unsigned{IBV_SEND_SIGNALED} : 0;
-  // Credits come back only from a peer that is awake.
-  if (solicited || credits_ == 0) flags |= IBV_SEND_SOLICITED;
-  const size_t count = buffer != nullptr || payload.empty() ? 1 : 2;
-  return post_message(std::span(parts).first(count), 0, buffer, flags) ? TSMPI_OK : TSMPI_CLOSED;
+  return post_fragment(std::span(parts).first(payload.empty() ? 1 : 2), nullptr, solicited);
 }
 
-bool Endpoint::flush() {
+tsmpi_result Endpoint::send(const void* header, const Gather& payload, bool solicited) {
+  if (payload.size() <= kJoinedBytes) {
+    std::array<std::byte, kJoinedBytes> joined;
+    copy_bytes(joined.data(), payload);
+    return send(header, ConstBytes(joined.data(), payload.size()), solicited);
+  }
+  if (ended()) return TSMPI_CLOSED;
+  if (credits_ == 0 || !has_room()) return TSMPI_AGAIN;
+  return send_buffered(header, payload, solicited);
+}
+
+template <class Payload>
+tsmpi_result Endpoint::send_buffered(const void* header, Payload payload, bool solicited) {
+  Buffer* buffer = queues_.take_send_buffer();
+  if (buffer == nullptr) return TSMPI_AGAIN;
+  std::memcpy(buffer->data, header, TSMPI_HEADER_BYTES);
+  copy_bytes(buffer->data + TSMPI_HEADER_BYTES, payload);
+  ibv_sge whole = part_of(buffer->data, TSMPI_HEADER_BYTES + payload.size(), buffer->key);
+  return post_fragment({&whole, 1}, buffer, solicited);
+}
+
+tsmpi_result Endpoint::post_fragment(std::span<ibv_sge> parts, Buffer* buffer, bool solicited) {
+  credits_--;
+  // An idle connection holds on to the buffers of its unsignalled sends. So once half of all
+  // buffers are in use, every send is signalled.
+  unsigned flags =
+      buffer != nullptr && queues_.short_of_send_buffers() ? unsigned{IBV_SEND_SIGNALED} : 0;
+  // The last credit wakes the peer, since only a peer that is awake returns any.
+  if (solicited || credits_ == 0) flags |= IBV_SEND_SOLICITED;
+  return post_message(parts, 0, buffer, flags) ? TSMPI_OK : TSMPI_CLOSED;
+}
+
+void Endpoint::post_transfer(tsmpi_transfer& transfer) {
+  const TransferKind kind = kind_of(transfer);
+  ibv_send_wr request{.opcode = IBV_WR_RDMA_READ, .send_flags = IBV_SEND_SIGNALED};
+  if (kind == TransferKind::Flush) {
+    // A read of no bytes needs no key, and the target answers it after all earlier requests.
+    post(request, {.transfer = &transfer});
+    return;
+  }
+
+  ibv_sge local = part_of(transfer.local, transfer.bytes,
+                          reinterpret_cast<ibv_mr*>(transfer.local_handle)->lkey);
+  request.sg_list = &local;
+  request.num_sge = 1;
+  const auto key = static_cast<uint32_t>(transfer.remote_key);
+  if (kind == TransferKind::Atomic) {
+    const tsmpi_atomic& atomic = transfer.atomic;
+    const bool adds = atomic.operation == TSMPI_ATOMIC_ADD;
+    request.opcode = adds ? IBV_WR_ATOMIC_FETCH_AND_ADD : IBV_WR_ATOMIC_CMP_AND_SWP;
+    request.wr.atomic = {.remote_addr = transfer.remote,
+                         .compare_add = adds ? atomic.operand : atomic.compare,
+                         .swap = atomic.operand,
+                         .rkey = key};
+  } else {
+    if (kind != TransferKind::Read) request.opcode = IBV_WR_RDMA_WRITE;
+    request.wr.rdma = {.remote_addr = transfer.remote, .rkey = key};
+  }
+  post(request, {.transfer = &transfer});
+}
+
+bool Endpoint::post_queued() {
   const uint64_t before = posted_;
   if (must_return_credits() && has_room()) post_message({}, 0, nullptr, 0);
-  while (!unposted_.empty() && has_room()) {
-    tsmpi_transfer& transfer = unposted_.pop();
-    ibv_sge local = part_of(transfer.local, transfer.bytes,
-                            reinterpret_cast<ibv_mr*>(transfer.local_handle)->lkey);
-    ibv_send_wr request{.sg_list = &local,
-                        .num_sge = 1,
-                        .opcode = transfer.is_write != 0 ? IBV_WR_RDMA_WRITE : IBV_WR_RDMA_READ,
-                        .send_flags = IBV_SEND_SIGNALED};
-    request.wr.rdma = {.remote_addr = transfer.remote,
-                       .rkey = static_cast<uint32_t>(transfer.remote_key)};
-    post(request, {.transfer = &transfer});
-  }
+  while (!unposted_.empty() && has_room()) post_transfer(unposted_.pop());
   return posted_ != before;
 }
 
 bool Endpoint::graceful_close() {
-  if (!ready_ || ended_) return true;
+  if (!ready_ || ended()) return true;
   if (!said_goodbye_ && has_room()) {
     said_goodbye_ = true;
     post_message({}, kGoodbye, nullptr, IBV_SEND_SIGNALED | IBV_SEND_SOLICITED);
@@ -99,7 +137,7 @@ void Endpoint::on_received(const ibv_wc& completion) {
   const uint32_t immediate = ntohl(completion.imm_data);
   credits_ += immediate & ~kGoodbye;
   if (completion.byte_len > 0) credits_to_return_++;
-  if ((immediate & kGoodbye) != 0) heard_goodbye_ = ended_ = true;
+  if ((immediate & kGoodbye) != 0) end_gracefully();
 }
 
 void Endpoint::on_sent(const ibv_wc& completion, const tsmpi_events& events) {
@@ -108,7 +146,10 @@ void Endpoint::on_sent(const ibv_wc& completion, const tsmpi_events& events) {
   // Transfers are always signalled, so the earlier requests are sends, or have failed.
   while (retired_ < number) retire(TSMPI_CLOSED, events);
   if (completion.status == IBV_WC_SUCCESS) return retire(TSMPI_OK, events);
-  retire(completion.status == IBV_WC_REM_ACCESS_ERR ? TSMPI_DENIED : TSMPI_CLOSED, events);
+  // A misaligned atomic is an invalid request.
+  const bool denied =
+      completion.status == IBV_WC_REM_ACCESS_ERR || completion.status == IBV_WC_REM_INV_REQ_ERR;
+  retire(denied ? TSMPI_DENIED : TSMPI_CLOSED, events);
   end("its connection failed", ::ibv_wc_status_str(completion.status));
 }
 

@@ -12,71 +12,55 @@ using Adapter = TransportAdapter<Transport, Endpoint>;
 }  // namespace
 
 Transport::Transport(const Options& options, net::ConnectorOptions listening)
-    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION,
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION_2,
                       .max_fragment_bytes = options.queues.fragment_bytes,
-                      .operations = &Adapter::kOperations},
+                      .operations = &Adapter::kOperations,
+                      .size = sizeof(tsmpi_transport),
+                      .capabilities = TSMPI_CAP_GATHER | TSMPI_CAP_FLUSH},
       options_(options),
       port_(options.device, options.port, options.gid),
       queues_(port_, options.queues),
       connector_(std::move(listening)) {
   descriptor = poller_.descriptor();
   max_transfer_bytes = port_.state.max_msg_sz;
+  if (port_.has_atomics()) capabilities |= TSMPI_CAP_ATOMICS;
+  if (port_.limits.atomic_cap == IBV_ATOMIC_GLOB) capabilities |= TSMPI_CAP_COHERENT_ATOMICS;
   poller_.add(connector_.results().descriptor(), EPOLLIN, nullptr);
   poller_.add(keepalive_.descriptor(), EPOLLIN, nullptr);
   poller_.add(queues_.channel()->fd, EPOLLIN, nullptr);
 }
 
-Endpoint& Transport::endpoint_for(const net::Key& key) {
-  std::unique_ptr<Endpoint>& endpoint = endpoints_[key];
-  if (!endpoint) endpoint = std::make_unique<Endpoint>(queues_);
-  return *endpoint;
-}
-
 Endpoint* Transport::connect(ConstBytes address) {
   std::optional<net::Target> target = net::Target::parse(address);
   if (!target) return nullptr;
-  Endpoint& endpoint = endpoint_for(target->key);
-  endpoint.connected = true;
-  mark_pending(endpoint);
+  Endpoint& endpoint = endpoints_.find_or_add(target->key, queues_);
   connector_.connect(std::move(*target));
-  return &endpoint;
-}
-
-tsmpi_result Transport::send(Endpoint& endpoint, const void* header, ConstBytes payload,
-                             bool solicited) {
-  const tsmpi_result result = endpoint.send(header, payload, solicited);
-  if (result == TSMPI_CLOSED) [[unlikely]]
-    mark_pending(endpoint);
-  return result;
+  return endpoints_.connect(endpoint);
 }
 
 tsmpi_result Transport::register_memory(const tsmpi_memory& memory,
                                         tsmpi_registration& registration) {
-  const unsigned access =
-      IBV_ACCESS_REMOTE_READ |
-      (memory.writable != 0 ? IBV_ACCESS_LOCAL_WRITE | IBV_ACCESS_REMOTE_WRITE : 0U);
+  const unsigned access = memory.writable != 0 ? IBV_ACCESS_LOCAL_WRITE | port_.remote_access()
+                                               : unsigned{IBV_ACCESS_REMOTE_READ};
   const ibv_mr* region =
       (::ibv_reg_mr)(queues_.domain(), memory.address, memory.bytes, static_cast<int>(access));
   if (region == nullptr) return TSMPI_NO_MEMORY;
-  registration = {.handle = reinterpret_cast<uintptr_t>(region), .key = region->rkey};
+  registration.handle = reinterpret_cast<uintptr_t>(region);
+  registration.key = region->rkey;
   return TSMPI_OK;
 }
 
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.enqueue(transfer);
   // Posting copies nothing, and the device then works while the caller does.
-  endpoint.flush();
-  mark_pending(endpoint);
-}
-
-void Transport::mark_pending(Endpoint& endpoint) {
-  if (!std::exchange(endpoint.pending, true)) pending_.push_back(&endpoint);
+  endpoint.post_queued();
+  endpoints_.mark_pending(endpoint);
 }
 
 void Transport::take_connections() {
   for (net::Connection& connection : connector_.results().take()) {
-    Endpoint& endpoint = endpoint_for(connection.key);
-    mark_pending(endpoint);
+    Endpoint& endpoint = endpoints_.find_or_add(connection.key, queues_);
+    endpoints_.mark_pending(endpoint);
     try {
       if (!connection.socket) throw std::runtime_error(connection.failure.c_str());
       const bool wide = opened_++ < options_.wide_connections;
@@ -96,9 +80,9 @@ bool Transport::read_sockets() {
   std::array<epoll_event, 16> room;
   for (const epoll_event& event : poller_.wait(room, 0)) {
     auto* endpoint = static_cast<Endpoint*>(event.data.ptr);
-    if (endpoint == nullptr || puts_off(*this)) continue;
+    if (endpoint == nullptr || must_defer(*this)) continue;
     endpoint->on_socket_readable();
-    mark_pending(*endpoint);
+    endpoints_.mark_pending(*endpoint);
     any = true;
   }
   return any;
@@ -123,7 +107,7 @@ bool Transport::handle_completions(const tsmpi_events& events) {
       endpoint->on_sent(completion, events);
     }
     if (endpoint != nullptr && (endpoint->has_output() || endpoint->ended()))
-      mark_pending(*endpoint);
+      endpoints_.mark_pending(*endpoint);
   }
   return !completions.empty();
 }
@@ -144,29 +128,28 @@ void Transport::on_received(Endpoint* endpoint, const ibv_wc& completion,
 }
 
 bool Transport::poll(const tsmpi_events& events) {
-  bool moved = connector_.results().has_mail() && !puts_off(*this);
+  bool moved = connector_.results().has_items() && !must_defer(*this);
   if (moved) take_connections();
   if (!by_number_.empty()) moved |= handle_completions(events);
-  return (!pending_.empty() && progress_pending(events)) || moved;
+  return (!endpoints_.pending().empty() && progress_pending(events)) || moved;
 }
 
 bool Transport::progress_pending(const tsmpi_events& events) {
-  bool moved = std::ranges::any_of(pending_, &Endpoint::setting_up) && read_sockets();
-  // Closing one endpoint can list others.
-  for (Endpoint* endpoint : std::exchange(pending_, {})) {
-    moved |= endpoint->flush();
-    const bool closes = endpoint->ended() && !puts_off(*this);
-    if (closes) close(*endpoint, events);
-    moved |= closes;
-    endpoint->pending = false;
-    if (endpoint->has_output() || endpoint->setting_up() || endpoint->ended() != closes)
-      mark_pending(*endpoint);
-  }
+  bool moved = std::ranges::any_of(endpoints_.pending(), &Endpoint::setting_up) && read_sockets();
+  endpoints_.progress_pending([&](Endpoint& endpoint) {
+    moved |= endpoint.post_queued();
+    if (!endpoint.ended()) return endpoint.has_output() || endpoint.setting_up();
+    if (must_defer(*this)) return true;
+    close(endpoint, events);
+    moved = true;
+    return false;
+  });
   return moved;
 }
 
 void Transport::close(Endpoint& endpoint, const tsmpi_events& events) {
-  // Its last fragments may still be in the queue. Afterwards its number may be given out again.
+  // Its last fragments may still be in the completion queue. They must be handled first, since its
+  // queue pair's number may be reused afterwards.
   while (handle_completions(events)) {
   }
   by_number_.erase(endpoint.number());
@@ -174,23 +157,22 @@ void Transport::close(Endpoint& endpoint, const tsmpi_events& events) {
   endpoint.clear(events);
   while (handle_completions(events)) {
   }
-  if (std::exchange(endpoint.connected, false)) {
-    events.closed(events.context, Adapter::opaque(&endpoint), endpoint.reason());
-  }
+  endpoint.report_closed(events, Adapter::opaque(&endpoint));
 }
 
 bool Transport::arm(bool solicited_only) {
-  // A listed endpoint waits for room, which comes with a completion.
+  // A pending endpoint is waiting for room in its send queue, which any completion may bring.
   const Notification wanted =
-      solicited_only && pending_.empty() ? Notification::Solicited : Notification::Any;
-  // A request cannot be withdrawn, so an earlier one may have left an event that is no news.
+      solicited_only && endpoints_.pending().empty() ? Notification::Solicited : Notification::Any;
+  // A request cannot be withdrawn, so an earlier one may have left a stale event.
   if (notification_ != Notification::None) take_events();
   if (wanted > notification_)
     ::ibv_req_notify_cq(queues_.completions(), wanted == Notification::Solicited ? 1 : 0);
   notification_ = std::max(notification_, wanted);
   // A completion that came before the request raises no event.
   fetch_completions();
-  return fetched_count_ == 0 && std::ranges::none_of(pending_, [](const Endpoint* endpoint) {
+  return fetched_count_ == 0 &&
+         std::ranges::none_of(endpoints_.pending(), [](const Endpoint* endpoint) {
            return endpoint->ended() || endpoint->has_room();
          });
 }
@@ -199,8 +181,8 @@ void Transport::take_events() {
   ibv_cq* queue = nullptr;
   void* context = nullptr;
   while (::ibv_get_cq_event(queues_.channel(), &queue, &context) == 0) {
-    // This takes the queue's own lock, as polling does. Code that a handler interrupts never has
-    // it.
+    // This takes the queue's own lock, as polling does. It is safe in a signal handler, since that
+    // never interrupts a call of this transport.
     ::ibv_ack_cq_events(queue, 1);
     notification_ = Notification::None;
   }
@@ -213,14 +195,14 @@ void Transport::disarm() {
   for (const auto& [number, endpoint] : by_number_) {
     if (!net::Keepalive::is_silent(endpoint->socket(), endpoint->keepalive)) continue;
     endpoint->end(net::Keepalive::kSilent);
-    mark_pending(*endpoint);
+    endpoints_.mark_pending(*endpoint);
   }
 }
 
 tsmpi_result Transport::shutdown() {
   connector_.stop();
   bool flushed = true;
-  for (const auto& [key, endpoint] : endpoints_) flushed &= endpoint->graceful_close();
+  for (auto& [key, endpoint] : endpoints_.all()) flushed &= endpoint.graceful_close();
   return flushed ? TSMPI_OK : TSMPI_AGAIN;
 }
 

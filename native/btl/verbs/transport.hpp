@@ -1,8 +1,6 @@
 #pragma once
 
 #include <array>
-#include <map>
-#include <memory>
 #include <unordered_map>
 
 #include "btl/common/connector.hpp"
@@ -33,7 +31,10 @@ class Transport : public tsmpi_transport {
   [[nodiscard]] const Queues& queues() const { return queues_; }
 
   Endpoint* connect(ConstBytes address);
-  tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool solicited);
+  template <class Payload>
+  tsmpi_result send(Endpoint& endpoint, const void* header, Payload payload, bool solicited) {
+    return endpoints_.after_send(endpoint, endpoint.send(header, payload, solicited));
+  }
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration);
   static void release_memory(uint64_t handle) { ::ibv_dereg_mr(reinterpret_cast<ibv_mr*>(handle)); }
   void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
@@ -43,14 +44,12 @@ class Transport : public tsmpi_transport {
   tsmpi_result shutdown();
 
  private:
-  Endpoint& endpoint_for(const net::Key& key);
   void take_connections();
   void take_events();
   bool read_sockets();
   void fetch_completions();
   bool handle_completions(const tsmpi_events& events);
   void on_received(Endpoint* endpoint, const ibv_wc& completion, const tsmpi_events& events);
-  void mark_pending(Endpoint& endpoint);
   bool progress_pending(const tsmpi_events& events);
   void close(Endpoint& endpoint, const tsmpi_events& events);
 
@@ -61,12 +60,12 @@ class Transport : public tsmpi_transport {
   net::Connector connector_;
   net::Keepalive keepalive_{connector_.link_timeout()};
 
-  std::map<net::Key, std::unique_ptr<Endpoint>> endpoints_;
+  /// One is pending if it is being set up, has something to post, or has ended.
+  EndpointTable<net::Key, Endpoint> endpoints_;
   std::unordered_map<uint32_t, Endpoint*> by_number_;
-  /// Those that are being set up, have something to post, or have an end to report.
-  safe::Vector<Endpoint*> pending_;
   uint32_t opened_ = 0;
-  /// What the completion queue has been asked to raise an event for. That cannot be withdrawn.
+  /// Which completions the queue has been asked to raise an event for. A request cannot be
+  /// withdrawn.
   enum class Notification : uint8_t { None, Solicited, Any } notification_ = Notification::None;
   /// Completions that have been taken from the queue and not yet handled.
   std::array<ibv_wc, 16> fetched_{};

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { FREE, parseBytes } from '@tsmpi/component';
 import type { Link } from '@tsmpi/component';
 
-/** In bytes per microsecond, for data that another core has just written. */
+/** Rates in bytes per microsecond, for copying data that another core has just written. */
 export interface CopySamples {
   readonly direct: number;
   /** Into memory that another core has just read, as a ring's writer does. */
@@ -16,14 +16,17 @@ export interface CopyRates extends Omit<CopySamples, 'refill'> {
   readonly ring: number;
 }
 
-/** They stand until measured. Their ratio decides between protocols, and differs by processor. */
+/**
+ * Used until the rates have been measured. Their ratio decides between protocols, and differs from
+ * one processor to another.
+ */
 export const TYPICAL_RATES: CopyRates = { direct: 20_000, ring: 15_000, kernel: 8_000 };
 
-/** How much faster a ring's writer is in its stride than in one short sample on a cold core. */
-const STRIDE = 1.5;
+/** How much faster a ring's writer is in a long stream than in one short sample on a cold core. */
+const WARM_SPEEDUP = 1.5;
 
 export function ratesOf({ direct, refill, kernel }: CopySamples): CopyRates {
-  return { direct, ring: Math.min(direct, STRIDE * refill), kernel };
+  return { direct, ring: Math.min(direct, WARM_SPEEDUP * refill), kernel };
 }
 
 const LATENCY = 0.3;
@@ -56,7 +59,8 @@ export function linkFor(
     transferLatency,
     parallelTransfers: access !== 'relayed' && !crowded,
     needsPeer: access === 'relayed',
-    // A read is done by the thread that watches. A copy by another core promises no order.
+    // A read is copied by the thread that then watches the buffer. A write is copied by another
+    // core, whose stores may become visible in any order.
     readsInOrder: true,
     writesInOrder: false,
     registration: FREE,
@@ -66,7 +70,10 @@ export function linkFor(
 
 /** What one core copies from memory to memory, in bytes per microsecond. */
 const MEMORY_RATE = 6000;
-/** What is left of a ring's rate when its ends read and write memory. The ring itself stays in the cache. */
+/**
+ * The share of a ring's rate that remains when the sender's and receiver's buffers are not in the
+ * cache. The ring itself still is.
+ */
 const RING_SHARE = 0.6;
 
 function lastCacheBytes(): number | undefined {
@@ -80,8 +87,8 @@ function lastCacheBytes(): number | undefined {
 }
 
 /**
- * Adds the rates of messages whose two buffers overflow the cache. Memory then bounds each core's copy,
- * and the kernel's pinning counts for less.
+ * Adds separate rates for messages whose two buffers do not fit in the last-level cache. Memory
+ * bandwidth then limits each core's copy, and the kernel's pinning of pages matters less.
  */
 export function withCacheLimit(link: Link, { direct, ring, kernel }: CopyRates): Link {
   const cacheBytes = lastCacheBytes();

@@ -15,6 +15,6 @@ export function loadShm(): Addon {
   return loadAddon('@tsmpi/btl-shm/addon', import.meta.url) as Addon;
 }
 
-/** Up to here, copying a message whole takes no longer than a handshake and two copies at once. */
+/** Up to this size, an eager send takes no longer than a rendezvous in which both ranks copy. */
 export const EAGER_BYTES = 32 * 1024;
 export const RING_BYTES = 512 * 1024;

@@ -61,7 +61,8 @@ export const shm = defineTransport({
           rails: [{ handle, address: peer }],
           eagerBytes: EAGER_BYTES,
           ...linksAt(TYPICAL_RATES),
-          // On a crowded host, visiting another core means waiting for it.
+          // Measuring moves this thread to another core, which on an oversubscribed host means
+          // waiting for that core.
           measure: access === 'kernel' && !crowded ? measuredLinks : undefined,
         };
       },

@@ -3,7 +3,10 @@ import type { TransportModule, Unavailable } from '@tsmpi/component';
 import { TYPICAL_RATES, linkFor } from './links.ts';
 import { EAGER_BYTES, RING_BYTES, loadShm } from './native.ts';
 
-/** The rings of `shm` between the ranks of one process, which copy any memory directly. */
+/**
+ * The rings of `shm` between ranks that are threads of one process. These can copy any of each
+ * other's memory directly.
+ */
 export const threads = defineTransport({
   name: 'threads',
   summary: 'Direct copies between ranks that are threads of one process.',

@@ -14,7 +14,7 @@ const RAIL_BANDWIDTH = 4000;
 /** A fragment is copied once more than the data of a read or a write is. */
 const FRAGMENT_BANDWIDTH = 3000;
 
-/** Fragments take the first rail alone. Reads and writes are spread over all. */
+/** Fragments use only the first rail. Reads and writes are striped over all rails. */
 function linkOver(rails: number, blockBytes: number, { threads }: Job): Link {
   return {
     latency: LATENCY,
@@ -26,7 +26,8 @@ function linkOver(rails: number, blockBytes: number, { threads }: Job): Link {
     transferLatency: LATENCY,
     parallelTransfers: false,
     needsPeer: true,
-    // A copy by another of the process's ranks promises no order.
+    // When ranks share the transport, another thread may copy the data, and its stores may become
+    // visible in any order.
     readsInOrder: !threads,
     writesInOrder: !threads,
     registration: FREE,

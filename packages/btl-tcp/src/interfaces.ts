@@ -7,7 +7,7 @@ export interface Interface {
   readonly cidr: string;
 }
 
-/** A job on one host does without it. */
+/** Loaded on first use, since a job on one host never needs it. */
 function net(): typeof Net {
   return process.getBuiltinModule('node:net');
 }

@@ -1,6 +1,6 @@
 /**
- * How a transport listens for the job's ranks and addresses them. Verbs sets up its connections so
- * too.
+ * How a transport listens for the job's other ranks, and builds their addresses. The verbs
+ * transport sets up its connections this way too.
  */
 import { networkInterfaces } from 'node:os';
 import type { Job, ParameterSet, ParameterValues, Peer, TransportHandle } from '@tsmpi/component';
@@ -9,9 +9,9 @@ import type { Interface } from './interfaces.ts';
 import { planRails } from './rails.ts';
 
 const LAST_PORT = 65_535;
-/** Clients that may be waiting to prove themselves: so many, and more for each rank. */
-const UNPROVEN_BASE = 64;
-const UNPROVEN_PER_RANK = 4;
+/** The limit on clients that have yet to authenticate is a base, plus a number for each rank. */
+const UNAUTHENTICATED_BASE = 64;
+const UNAUTHENTICATED_PER_RANK = 4;
 
 function parsePorts(text: string): [number, number] {
   const [, first, last = first] = /^(\d+)(?:\s*[-:]\s*(\d+))?$/.exec(text || '0') ?? [];
@@ -60,7 +60,7 @@ export const networkParameters = {
   },
 } as const satisfies ParameterSet;
 
-/** What the addon takes. */
+/** The options of the addon's `open`. */
 export interface ListenOptions {
   readonly hosts: readonly string[];
   readonly firstPort: number;
@@ -69,15 +69,15 @@ export interface ListenOptions {
   readonly linkTimeoutMs: number;
   readonly mostUnproven: number;
   readonly advice: string;
-  /** Ranks that give one name share one transport, and so its connections. */
+  /** Ranks of one process that give the same name share one transport, and so its connections. */
   readonly sharing?: { readonly name: string; readonly rank: number };
 }
 
-/** What the addon gives. */
+/** The result of the addon's `open`. */
 export interface Listening {
   readonly handle: TransportHandle;
   readonly identity: string;
-  /** For each of the hosts. 0 where it cannot listen. */
+  /** The port for each of `hosts`, or 0 where it cannot listen. */
   readonly ports: readonly number[];
 }
 
@@ -107,8 +107,9 @@ function chooseInterfaces(
 }
 
 /**
- * Has `open` listen on loopback, and on the chosen interfaces if the job has other hosts. `prefix`
- * starts the names of the transport's parameters, and `rail` tells several of its kind apart.
+ * Calls `open` to listen on loopback, and on the chosen interfaces if the job has other hosts.
+ * `prefix` is that of the transport's parameters, for messages. `rail` distinguishes several
+ * instances of one transport.
  */
 export function listen<Opened extends Listening>(
   prefix: string,
@@ -126,7 +127,7 @@ export function listen<Opened extends Listening>(
     lastPort,
     timeoutMs: params.connectTimeout * 1000,
     linkTimeoutMs: params.linkTimeout * 1000,
-    mostUnproven: UNPROVEN_BASE + UNPROVEN_PER_RANK * job.size,
+    mostUnproven: UNAUTHENTICATED_BASE + UNAUTHENTICATED_PER_RANK * job.size,
     advice:
       `Unless it has ended, set ${prefix}_if_include to a network that joins the hosts, ` +
       `or ${prefix}_port_range to ports that their firewalls leave open`,
@@ -145,7 +146,7 @@ export function railAddresses(own: NetworkCard, job: Job, peer: Peer<NetworkCard
   const rails = peer.sameHost
     ? [listeners.slice(0, 1)]
     : planRails(own.listeners, listeners, job.rank < peer.rank);
-  // A shared transport is told which of the ranks behind the address is meant.
+  // A shared transport's address starts with the peer's rank, since several ranks listen there.
   const front = new Uint8Array(Int32Array.from(job.threads ? [peer.rank] : []).buffer);
   return rails.map((entries, rail) => {
     const words = [identity, rail, ...entries.flatMap((entry) => [addressOf(entry), entry.port])];

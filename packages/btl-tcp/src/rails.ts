@@ -2,8 +2,8 @@ import { addressOf, inSubnet, isLoopback } from './interfaces.ts';
 import type { Interface } from './interfaces.ts';
 
 /**
- * The peer's address on each subnet that it shares with this rank, using no interface twice. It goes
- * by the lower rank's order, so that both ends find the same pairs.
+ * The peer's address on each subnet that it shares with this rank, using no interface twice. The
+ * pairs follow the order of the lower rank's interfaces, so that both ends find the same ones.
  */
 function pairUp<Entry extends Interface>(
   own: readonly Entry[],
@@ -25,8 +25,9 @@ function pairUp<Entry extends Interface>(
 }
 
 /**
- * For each rail to a rank on another host, the addresses to try: its own, then all the others.
- * An address that both hosts have, as `docker0` often does, leads back here, and is a last resort.
+ * For each rail to a rank on another host, the addresses to try: the rail's own, then all the
+ * others. An address that both hosts have, as `docker0` often does, leads back to this host, so it
+ * is used only if there is no other.
  */
 export function planRails<Entry extends Interface>(
   own: readonly Entry[],

@@ -23,15 +23,16 @@ interface Card {
 }
 
 const DEVICES = '/dev/infiniband';
-/** As many as one route can span. */
-const MOST_RAILS = 4;
+/** The most transports that one route can use. */
+const MAX_RAILS = 4;
 const OVERHEAD = 0.3;
 const LATENCY = 2;
-/** Pinning pages and telling the device of them, and undoing both. */
+/** The cost of registering memory with the device and of releasing it, together. */
 const REGISTRATION = { fixed: 30, perByte: 1 / 10_000 };
 const COPY_BANDWIDTH = 5000;
 /**
- * The credits of a connection beyond the first few, which keeps locked memory small in a large job.
+ * The credits of each connection after the first few. Few credits keep locked memory small in a
+ * large job.
  */
 const NARROW_WINDOW = 4;
 
@@ -53,7 +54,7 @@ function linkOver(ports: readonly Port[], traits: Traits): Link {
     latency: LATENCY,
     overhead: OVERHEAD,
     sharesMemory: false,
-    // Fragments take the first rail alone, and are copied at both ends.
+    // Fragments use only the first rail, and are copied at both ends.
     bandwidth: 1 / (1 / bandwidthOf(ports[0]) + 1 / COPY_BANDWIDTH),
     readBandwidth: total,
     writeBandwidth: total,
@@ -124,12 +125,12 @@ export const verbs = defineTransport({
     ...networkParameters,
   },
   open(params, job): TransportModule<Card> {
-    // The library and its providers cost every rank a MiB, also where they find nothing.
+    // Loading libibverbs and its providers costs each rank 1 MiB, even if they find no device.
     if (!existsSync(DEVICES))
       throw new Error(`this host has no InfiniBand or RoCE device (no ${DEVICES})`);
     const addon = loadVerbs();
     const ports = choosePorts(addon.ports(), params.device, params.port);
-    if (ports.length > MOST_RAILS) throw new Error(`it takes at most ${MOST_RAILS} devices`);
+    if (ports.length > MAX_RAILS) throw new Error(`it takes at most ${MAX_RAILS} devices`);
     const rails = ports.map((port, rail) => {
       const options = {
         device: port.device,

@@ -18,7 +18,7 @@ export interface Port {
   readonly gids: readonly Gid[];
 }
 
-/** As a GID's index: the best for RoCE, and none for InfiniBand. */
+/** As a GID's index, it selects the best GID on RoCE, and none on InfiniBand. */
 export const AUTOMATIC_GID = -1;
 
 const LANE_GIGABITS: Readonly<Record<number, number>> = {
@@ -33,7 +33,7 @@ const LANE_GIGABITS: Readonly<Record<number, number>> = {
 };
 const LANES: Readonly<Record<number, number>> = { 1: 1, 2: 4, 4: 8, 8: 12, 16: 2 };
 
-/** In bytes per microsecond. A speed that is not listed is a newer one. */
+/** In bytes per microsecond. A speed that is not listed is taken to be a newer, faster one. */
 export function bandwidthOf({ speed, width }: Port): number {
   return ((LANE_GIGABITS[speed] ?? 200) * (LANES[width] ?? 1) * 1000) / 8;
 }
@@ -69,8 +69,10 @@ export function choosePorts(all: readonly Port[], devices: string, number: numbe
   });
 }
 
-/** RoCE v2 can be routed, and an IPv4 address is the one that sites set up. */
-function merit({ address, roceV2 }: Gid): number {
+/**
+ * Prefers RoCE v2, which can be routed, and then an IPv4 address, which is what sites configure.
+ */
+function gidScore({ address, roceV2 }: Gid): number {
   return (
     (roceV2 ? 4 : 0) +
     (address.startsWith('::ffff:') ? 2 : 0) +
@@ -82,7 +84,7 @@ function merit({ address, roceV2 }: Gid): number {
 export function chooseGid(port: Port, wanted: number): number {
   if (wanted === AUTOMATIC_GID && !port.ethernet) return -1;
   const candidates = port.gids.filter(({ index }) => [index, AUTOMATIC_GID].includes(wanted));
-  const best = candidates.sort((one, other) => merit(other) - merit(one)).at(0);
+  const best = candidates.sort((one, other) => gidScore(other) - gidScore(one)).at(0);
   if (best) return best.index;
   const known = port.gids.map(({ index, address }) => `${index} (${address})`).join(', ') || 'none';
   throw new Error(`${nameOf(port)} has no GID${wanted < 0 ? '' : ` ${wanted}`}. It has ${known}`);

@@ -18,16 +18,19 @@ export interface Rail {
 
 export interface Links {
   readonly link: Link;
-  /** The link for a message sent from `mpi.alloc`'s memory, if that is another. */
+  /** The costs of a message that is sent from memory of `mpi.alloc`, if they differ from `link`. */
   readonly sharedLink?: Link;
 }
 
 /** How a transport reaches one peer. */
 export interface Path extends Links {
   readonly rails: readonly Rail[];
-  /** The largest message that is better sent at once than announced. */
+  /** The eager limit: the largest message that is quicker sent at once than by a rendezvous. */
   readonly eagerBytes: number;
-  /** Gives better figures. It is called once, when the first longer message has been started. */
+  /**
+   * Measures the links. It is called once, after the first message above the eager limit has
+   * started.
+   */
   readonly measure?: () => Links;
 }
 
@@ -38,19 +41,22 @@ export interface Peer<Card> {
   readonly sameHost: boolean;
 }
 
-/** The ranks that a transport is for. One for a single process goes before any other. */
+/**
+ * Which peers a transport can reach. One that reaches only its own process is preferred to any
+ * other.
+ */
 export type Reach = 'process' | 'host' | 'any';
 
 /** An opened transport. `Card` is any JSON value. */
 export interface TransportModule<Card = unknown> {
   /** Everything that the engine must poll. */
   readonly handles: readonly TransportHandle[];
-  /** What peers need in order to reach this rank. */
+  /** This rank's address (its business card), which is published to its peers. */
   readonly card: Card;
   readonly reaches: Reach;
   /** Typical costs. Of the transports that reach a peer, the one with the least latency is used. */
   readonly link: Link;
-  /** Called on the first use of a peer. */
+  /** Called on the first use of a peer, to say how to connect to it. */
   reach(peer: Peer<Card>): Path | Unavailable;
 }
 

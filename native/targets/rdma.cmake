@@ -1,0 +1,1 @@
+add_library(rdma STATIC btl/common/software_rdma.cpp)
