@@ -6,6 +6,7 @@ import type { ParameterSet, ParameterValues } from './parameters.ts';
 import type { CollectivePlan } from './plan/collective.ts';
 import type { After, StepOptions } from './plan/graph.ts';
 import type { Slice } from './plan/slice.ts';
+import type { Value } from './plan/value.ts';
 
 export const COLLECTIVES = [
   'barrier',
@@ -22,7 +23,7 @@ export const COLLECTIVES = [
 ] as const;
 export type Collective = (typeof COLLECTIVES)[number];
 
-/** What every rank knows alike about a call. Only this may decide between algorithms. */
+/** The facts about a call that are the same on every rank. Only these may decide between algorithms. */
 export interface Problem {
   readonly size: number;
   /**
@@ -45,20 +46,36 @@ export interface Shape extends Problem {
   readonly groupBytes: number;
   /** Whether one buffer is, or lies within, the other. */
   readonly inPlace: boolean;
-  /** The cores of this host that placement has given to helper threads alone. */
+  /** The cores of this host that placement has given to progress threads alone. */
   readonly communicationCores: number;
+}
+
+/** Everything that one rank's plan depends on. */
+export interface PlanRequest extends Shape {
+  /** The world rank of each of the communicator's ranks. */
+  readonly members: ArrayLike<number>;
+  readonly inputBytes: number;
+  readonly outputBytes: number;
+  /** The bytes of each rank's block, where the call gives counts, even if this rank has no such buffer. */
+  readonly inputBlocks?: readonly number[];
+  readonly outputBlocks?: readonly number[];
+  /** Whether the array is from `mpi.alloc`. */
+  readonly sharedInput?: boolean;
+  readonly sharedOutput?: boolean;
+  /** Whether this rank and a world rank can read each other's heap. Both give the same answer. */
+  readonly maps: (member: number) => boolean;
 }
 
 /** A collective among some of the ranks, as a phase of another. */
 export interface Delegation extends StepOptions {
-  /** They include this rank. The default is all. */
+  /** The ranks that take part, this one among them. The default is all. */
   readonly ranks?: readonly number[];
-  /** One of them. The default is the first. */
+  /** One of `ranks`. The default is the first. */
   readonly root?: number;
   readonly input?: Slice;
   readonly output?: Slice;
-  /** For a collective with blocks: the bytes of each one's. All of them pass the same, except in an all-to-all. */
-  readonly blocks?: readonly number[];
+  /** For a collective with blocks: the bytes of each rank's. All ranks pass the same, except in an all-to-all. */
+  readonly blocks?: readonly Value[];
 }
 
 /** What an algorithm builds from. A buffer that this rank does not have is empty. */
@@ -67,6 +84,8 @@ export interface Operands extends Shape {
   readonly input: Slice;
   readonly output: Slice;
   /** In a gather, an allgather, a scatter or a reduce-scatter: the bytes of any rank's block. */
+  readonly blockOf: (rank: number) => Value;
+  /** `blockOf` as a number. A plan that reads it, or `blockBytes`, serves calls of these exact lengths alone. */
   readonly bytesOf: (rank: number) => number;
   /** Adds the steps of the stack's cheapest algorithm for a phase, and returns what to wait on for all. */
   readonly delegate: (collective: Collective, phase: Delegation) => After;
@@ -82,9 +101,17 @@ export type Estimate = (
 export interface AlgorithmModule {
   /** Whether it is right when input and output are in place. */
   readonly inPlace: boolean;
+  /** See `AlgorithmDefinition.anyLength`. */
+  readonly anyLength?: boolean;
   /** In microseconds, or Infinity where the algorithm does not apply. */
   cost(problem: Problem, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands): void;
+}
+
+export interface NamedAlgorithm {
+  readonly collective: Collective;
+  readonly name: string;
+  readonly module: AlgorithmModule;
 }
 
 export type Algorithm = Component<'coll', AlgorithmModule>;
@@ -96,6 +123,12 @@ export interface AlgorithmDefinition<Set extends ParameterSet> extends Omit<
   readonly summary?: string;
   /** Whether it is right when input and output are in place. If not, it is given a copy. */
   readonly inPlace?: boolean;
+  /**
+   * Whether one plan can serve calls of many lengths. `build` then takes lengths as values, from
+   * `Slice.bytes` and `blockOf`, and `cost` is piecewise linear in `blockBytes`. Without it, each new
+   * length gets a plan of its own.
+   */
+  readonly anyLength?: boolean;
   /** In microseconds, or Infinity where it does not apply. The least cost is chosen. */
   cost(problem: Problem, link: Link, params: ParameterValues<Set>, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands, params: ParameterValues<Set>): void;
@@ -109,6 +142,7 @@ export function defineAlgorithm<const Set extends ParameterSet>(
   const description = { summary: '', ...definition, scope: collective };
   return defineComponent('coll', description, (params): AlgorithmModule => ({
     inPlace: definition.inPlace ?? false,
+    anyLength: definition.anyLength ?? false,
     cost: (problem, estimate) => definition.cost(problem, problem.layout.link, params, estimate),
     build: (plan, operands) => definition.build(plan, operands, params),
   }));

@@ -26,7 +26,8 @@ export type { ChunkOptions, ReceiverPlan, Sentinel } from './plan/receiver.ts';
 export type { AnnounceOptions, FragmentOptions, SenderPlan } from './plan/sender.ts';
 export type { NotifyOptions, RegisterOptions } from './plan/side.ts';
 export type { CollectiveStepOptions } from './plan/schedule.ts';
-export type { Division, Slice } from './plan/slice.ts';
+export type { Division } from './plan/blocks.ts';
+export type { Slice } from './plan/slice.ts';
 export { boxCopy, stridedPieces } from './plan/strides.ts';
 export type { Placed, StrideLoop, Strides } from './plan/strides.ts';
 export {

@@ -6,11 +6,11 @@ const COPY_BANDWIDTH = 30_000;
 /** In microseconds: for a core to pass from one rank to the next, and to start a short copy. */
 const SWITCH_TIME = 2;
 const STEP_TIME = 0.03;
-const MOST_CACHED_RANKS = 4;
+const MAX_CACHED_RANKS = 4;
 /** Beyond this, a message has its own protocol's cost alone. */
 const BUFFERED_BYTES = 128 * 1024;
 
-/** What an algorithm has its busiest rank do. */
+/** The work of an algorithm's busiest rank. */
 export interface Work {
   /** Messages that wait for one another. */
   readonly rounds: number;
@@ -30,21 +30,21 @@ export interface Work {
 
 /**
  * The microseconds that work takes. The ranks of a host share its link to the others. Where ranks
- * share cores, they also wait for each other's work, and for a turn in each round.
+ * share cores, they also wait for each other's work, and for the core in each round.
  */
 export function predict({ layout }: Problem, link: Link, work: Work): number {
   const { rounds, messages = rounds, sent = 0, reduced = 0, copied = 0, steps = 0 } = work;
   const { hosts, mostPerHost, ranksPerCore } = layout;
-  const crowd = Math.min(ranksPerCore, mostPerHost);
-  const turns = crowd > 1 ? crowd * SWITCH_TIME : 0;
-  const load = Math.max(crowd * (work.average ?? 1), 1);
+  const sharing = Math.min(ranksPerCore, mostPerHost);
+  const switches = sharing > 1 ? sharing * SWITCH_TIME : 0;
+  const load = Math.max(sharing * (work.average ?? 1), 1);
   const sharers = hosts.length > 1 ? (work.senders ?? mostPerHost) : load;
   const busy =
     messages * link.overhead +
     reduced / REDUCE_BANDWIDTH +
     copied / COPY_BANDWIDTH +
     steps * STEP_TIME;
-  return rounds * (link.latency + turns) + (sharers * sent) / link.bandwidth + load * busy;
+  return rounds * (link.latency + switches) + (sharers * sent) / link.bandwidth + load * busy;
 }
 
 /**
@@ -52,7 +52,7 @@ export function predict({ layout }: Problem, link: Link, work: Work): number {
  * buffer of its own, and those of more than a few ranks overflow the caches.
  */
 export function coldBytes({ size, blockBytes }: Problem, link: Link): number {
-  const isCold = link.sharesMemory && size > MOST_CACHED_RANKS;
+  const isCold = link.sharesMemory && size > MAX_CACHED_RANKS;
   return isCold ? (size - 1) * Math.min(blockBytes, BUFFERED_BYTES) : 0;
 }
 

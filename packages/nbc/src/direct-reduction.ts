@@ -1,7 +1,7 @@
 import type { After, CollectivePlan, Operands, Slice } from '@tsmpi/component';
 import { fold } from './fold.ts';
 import { allRanks, ranksAfter } from './ranks.ts';
-import { countSegments } from './segments.ts';
+import { segmentsFor } from './segments.ts';
 import { Slots } from './slots.ts';
 
 /** One segment of every rank's block. */
@@ -22,16 +22,14 @@ export function reduceDirectly(
   finish: (segment: Segment) => void,
 ): void {
   const { rank, size, input } = operands;
-  const count = countSegments(input.length / size, segmentBytes);
-  const slots = new Slots(plan, operands, size - 1);
-  for (let index = 0; index < count; index++) {
-    const ownPart = (block: Slice): Slice => block.part(index, count);
+  const peers = ranksAfter(rank, size).map((peer) => ({ peer, slots: new Slots(plan, operands) }));
+  plan.forEachSegment(segmentsFor(input.bytes, size * segmentBytes), (ownPart) => {
     const part = (whole: Slice, owner: number): Slice => ownPart(whole.block(owner));
-    for (const peer of ranksAfter(rank, size)) slots.offer(part(input, peer), [peer]);
+    for (const { peer, slots } of peers) slots.offer(part(input, peer), [peer]);
     const own = part(input, rank);
     const parts = allRanks(size).map((peer) => ({
-      data: peer === rank ? own : plan.borrow(own.length, peer),
+      data: peer === rank ? own : plan.borrow(own.bytes, peer),
     }));
     finish({ part, ownPart, combine: (target, after) => fold(plan, parts, target, after) });
-  }
+  });
 }

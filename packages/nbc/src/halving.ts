@@ -29,7 +29,7 @@ export function halve(
   let ready: After;
   const combine = (peer: number, part: (whole: Slice) => Slice): void => {
     const [own, into] = [part(partial), part(total)];
-    const incoming = partial === total || inPlace ? plan.scratch(own.length) : into;
+    const incoming = partial === total || inPlace ? plan.scratch(own.bytes) : into;
     const [left, right] = peer < rank ? [incoming, own] : [own, incoming];
     ready = plan.reduce(left, right, { into, after: [ready, plan.recv(incoming, peer)] });
     partial = total;

@@ -1,6 +1,6 @@
 /**
  * Fits an algorithm for a power of two to any number of ranks. The first ranks pair up, and only one of
- * each pair plays. A player stands for consecutive ranks, so an ordered operator stays right.
+ * each pair takes part: a player. Each stands for consecutive ranks, so an ordered operator stays right.
  */
 export class Pairing {
   readonly players: number;
@@ -10,13 +10,13 @@ export class Pairing {
   /** The other rank of its pair, if it has one. */
   readonly partner: number | undefined;
   readonly #pairs: number;
-  readonly #favourite: number;
+  readonly #required: number;
 
-  /** `favourite` is a rank that must play. */
-  constructor(rank: number, size: number, favourite: number = -1) {
+  /** `required` is a rank that must be a player. */
+  constructor(rank: number, size: number, required: number = -1) {
     this.players = 2 ** Math.floor(Math.log2(size));
     this.#pairs = size - this.players;
-    this.#favourite = favourite;
+    this.#required = required;
     this.player = this.playerOf(rank);
     this.plays = this.rankOf(this.player) === rank;
     this.partner = rank < 2 * this.#pairs ? rank ^ 1 : undefined;
@@ -28,7 +28,7 @@ export class Pairing {
 
   rankOf(player: number): number {
     const first = this.firstOf(player);
-    return player < this.#pairs && first !== this.#favourite ? first + 1 : first;
+    return player < this.#pairs && first !== this.#required ? first + 1 : first;
   }
 
   /** The first of the ranks that a player stands for. */

@@ -1,7 +1,8 @@
-import type { NumericParameter } from '@tsmpi/component';
+import { add, clamp, divide } from '@tsmpi/component';
+import type { NumericParameter, Value } from '@tsmpi/component';
 
-/** More than this gain nothing, and make a plan long. */
-const MOST_SEGMENTS = 256;
+/** More segments than this gain nothing, and make a plan long. */
+const MAX_SEGMENTS = 256;
 
 export function segmentSize(bytes: number): NumericParameter {
   return {
@@ -12,7 +13,13 @@ export function segmentSize(bytes: number): NumericParameter {
   };
 }
 
-/** Into how many parts to cut `bytes`. Nothing is one part too, so that a wrong length is noticed. */
+/** Into how many segments to cut `bytes`. An empty range is one too, so that a wrong length is noticed. */
+export function segmentsFor(bytes: Value, segmentBytes: number): Value {
+  const unit = Math.min(segmentBytes, Number.MAX_SAFE_INTEGER);
+  return clamp(add(divide(add(bytes, -1), unit), 1), 1, MAX_SEGMENTS);
+}
+
+/** The same for a cost function, in which `bytes` may be an average. */
 export function countSegments(bytes: number, segmentBytes: number): number {
-  return Math.min(Math.max(Math.ceil(bytes / segmentBytes), 1), MOST_SEGMENTS);
+  return Math.min(Math.max(Math.ceil(bytes / segmentBytes), 1), MAX_SEGMENTS);
 }

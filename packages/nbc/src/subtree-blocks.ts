@@ -1,5 +1,5 @@
 import type { CollectivePlan, Operands, Slice } from '@tsmpi/component';
-import { wrap } from '@tsmpi/component';
+import { add, wrap } from '@tsmpi/component';
 import type { Edge } from './binomial-tree.ts';
 
 /**
@@ -8,13 +8,13 @@ import type { Edge } from './binomial-tree.ts';
  */
 export function subtreeBlocks(
   plan: CollectivePlan,
-  { rank, size, bytesOf }: Operands,
+  { rank, size, blockOf }: Operands,
   parent: Edge,
 ): (first: number, end: number) => Slice {
   const sizes = parent.runs.flatMap(([first, end]) =>
-    Array.from({ length: end - first }, (_, index) => bytesOf(first + index)),
+    Array.from({ length: end - first }, (_, index) => blockOf(first + index)),
   );
-  const all = plan.scratch(sizes.reduce((sum, bytes) => sum + bytes)).divided(sizes);
+  const all = plan.scratch(sizes.reduce(add)).divided(sizes);
   return (first, end) =>
     all.blocks(wrap(first - rank, size), wrap(first - rank, size) + end - first);
 }

@@ -1,8 +1,17 @@
-/** What the algorithms share that work within each host, and between one leader of each. */
-import type { After, CollectivePlan, Layout, Operands, Problem, Slice } from '@tsmpi/component';
+/** For the algorithms that work within each host, and between one leader of each. */
+import { add } from '@tsmpi/component';
+import type {
+  After,
+  CollectivePlan,
+  Layout,
+  Operands,
+  Problem,
+  Slice,
+  Value,
+} from '@tsmpi/component';
 
 export interface Levels {
-  /** The ranks of this rank's host, and the one of them that speaks for it. */
+  /** The ranks of this rank's host, and their leader. */
   readonly local: readonly number[];
   readonly leader: number;
   readonly leads: boolean;
@@ -17,29 +26,29 @@ export function levelsOf({ rank, root, layout: { hosts, hostOf } }: Operands): L
 }
 
 /**
- * The cost that `add` gives for the ranks of the fullest host and for the leaders. Infinity unless
+ * The cost that `costOf` gives for the ranks of the fullest host and for the leaders. Infinity unless
  * there are two levels, and, for an ordered operator, each host's ranks are consecutive.
  */
 export function twoLevelCost(
   { layout: { hosts, mostPerHost, contiguous }, commutative }: Problem,
-  add: (local: readonly number[], leaders: readonly number[]) => number,
+  costOf: (local: readonly number[], leaders: readonly number[]) => number,
 ): number {
   const fullest = hosts.find(({ length }) => length === mostPerHost) ?? [];
   if (hosts.length < 2 || mostPerHost < 2 || !(commutative || contiguous)) return Infinity;
-  return add(
+  return costOf(
     fullest,
     hosts.map(([first]) => first),
   );
 }
 
 /** The bytes of all blocks of each host. */
-export function hostTotals({ layout, bytesOf }: Operands): number[] {
-  return layout.hosts.map((ranks) => ranks.reduce((sum, rank) => sum + bytesOf(rank), 0));
+export function hostTotals({ layout, blockOf }: Operands): Value[] {
+  return layout.hosts.map((ranks) => ranks.map(blockOf).reduce(add));
 }
 
 /** Room for the blocks of `ranked` in the order of the hosts: itself, if that is the ranks' order. */
 export function roomByHost(plan: CollectivePlan, { contiguous }: Layout, ranked: Slice): Slice {
-  return contiguous ? ranked : plan.scratch(ranked.length);
+  return contiguous ? ranked : plan.scratch(ranked.bytes);
 }
 
 /** Copies between an array in the ranks' order and its `roomByHost`. */
@@ -53,11 +62,11 @@ export function reorder(
 ): After {
   if (ranked === byHost) return after;
   const ready = { after: plan.join(after) };
-  let offset = 0;
+  let offset: Value = 0;
   return hosts.flat().map((rank) => {
     const block = ranked.block(rank);
-    const place = byHost.slice(offset, block.length);
-    offset += block.length;
+    const place = byHost.slice(offset, block.bytes);
+    offset = add(offset, block.bytes);
     return into === 'ranked' ? plan.copy(place, block, ready) : plan.copy(block, place, ready);
   });
 }

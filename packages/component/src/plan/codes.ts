@@ -46,11 +46,14 @@ export const StepCode = {
   ForEachChunk: 17,
   /** length */
   AwaitChunks: 18,
-  /** As for `Send`, then the first variable of the reference that goes instead of the bytes. */
+  /**
+   * As for `Send`, then the first variable of the reference that goes instead of the bytes. With no
+   * bytes it is a plain send.
+   */
   Lend: 19,
   /** As for `Lend`. Its buffer is the one that the reference makes. */
   Borrow: 20,
-  /** As for `Copy`, then the bytes of a run, and for two loops: turns, target and source stride */
+  /** As for `Copy`, then the bytes of a run, and for two loops: count, target and source stride */
   CopyStrided: 21,
   /** length, buffer, offset */
   HandBack: 22,
@@ -92,6 +95,14 @@ export const Variable = {
   Announced: 9,
 } as const;
 
+/** The arguments that a collective's plan takes when it starts. Its expressions read them as variables. */
+export const PlanArgument = {
+  InputBytes: 0,
+  OutputBytes: 1,
+  /** From here on, if the call gives counts: the length and the offset of each block, the input's first. */
+  Blocks: 2,
+} as const;
+
 /** The buffers that a plan can name. */
 export const BufferId = {
   Input: 0,
@@ -107,7 +118,7 @@ export type BufferId = (typeof BufferId)[keyof typeof BufferId];
 /** From this buffer on: the arrays that a plan was made for. Only a strided copy can name one. */
 export const FIRST_ARRAY = 2 ** 30;
 
-/** The variables that a reference to lent memory takes. */
+/** How many variables hold one reference to lent memory. */
 export const REFERENCE_WORDS = 4;
 
 /** Who may start a step of a collective that does not block. Each is a bit. */
@@ -131,7 +142,7 @@ export const MAX_ROUTE_TRANSPORTS = 4;
 /** A region in variables and on the wire: address, length and keys. */
 export const REGION_WORDS = 2 + MAX_ROUTE_TRANSPORTS;
 
-/** The most words that an announcement or a notice carries. */
+/** The most words that an announcement (RTS) or a notice (a control message) carries. */
 export const MAX_NOTICE_WORDS = 32;
 
 /** The most steps in one side of a protocol: a notice names its step in 16 bits. */

@@ -1,4 +1,5 @@
 import { describeValue } from '../errors.ts';
+import type { Arguments } from './arguments.ts';
 import { BufferId, FIRST_ARRAY, StepCode } from './codes.ts';
 import type { After, CompiledPlan, Step, StepOptions } from './graph.ts';
 import { Schedule } from './schedule.ts';
@@ -7,6 +8,8 @@ import { Slice } from './slice.ts';
 import type { Borrowing } from './slice.ts';
 import { reachOf, stridedPieces } from './strides.ts';
 import type { Strides } from './strides.ts';
+import { add, less, min } from './value.ts';
+import type { Value } from './value.ts';
 
 export interface ReduceOptions extends CollectiveStepOptions {
   /** Where the result goes. The default is the right operand. */
@@ -18,18 +21,25 @@ export interface MessageOptions extends CollectiveStepOptions {
   readonly ordinal?: number;
 }
 
-/** The message that gives lent memory back has the ordinal of the loan, and this more. */
+/** The message that returns lent memory has the ordinal of the message that lent it, plus this. */
 const RETURN_ORDINALS = 2 ** 31;
 
 const NO_OPTIONS: CollectiveStepOptions = {};
 
-/** What all parts of one plan share. Peers are world ranks. */
+/** Identifies the message that returns lent memory. It is sent only where `condition` is not 0. */
+interface Loan {
+  readonly peer: number;
+  readonly ordinal: number;
+  readonly condition: Value;
+}
+
+/** What all phases of one plan share. Peers are world ranks. */
 interface Whole {
   readonly schedule: Schedule;
   readonly maps: (peer: number) => boolean;
   readonly sent: Map<number, number>;
   readonly received: Map<number, number>;
-  readonly borrowed: (Borrowing & { readonly peer: number; readonly ordinal: number })[];
+  readonly borrowed: (Borrowing & Loan)[];
 }
 
 function nextOrdinal(counts: Map<number, number>, peer: number): number {
@@ -55,8 +65,9 @@ export class CollectivePlan {
     members: ArrayLike<number>,
     groupBytes: number,
     maps: Whole['maps'],
+    planArguments: Arguments,
   ): CollectivePlan {
-    const schedule = new Schedule(component, groupBytes);
+    const schedule = new Schedule(component, groupBytes, planArguments);
     const whole = { schedule, maps, sent: new Map(), received: new Map(), borrowed: [] };
     return new CollectivePlan(whole, members, undefined);
   }
@@ -69,7 +80,7 @@ export class CollectivePlan {
   }
 
   /** Uninitialised memory that lasts as long as one run. */
-  scratch(bytes: number): Slice {
+  scratch(bytes: Value): Slice {
     return this.buffer(
       BufferId.Scratch,
       this.#schedule.reserve(BufferId.Scratch, bytes),
@@ -79,7 +90,7 @@ export class CollectivePlan {
   }
 
   /** The same, but it can be lent. */
-  shared(bytes: number): Slice {
+  shared(bytes: Value): Slice {
     return this.buffer(
       BufferId.Shared,
       this.#schedule.reserve(BufferId.Shared, bytes),
@@ -109,31 +120,26 @@ export class CollectivePlan {
    * ranks share no memory, it is a send.
    */
   lend(source: Slice, peer: number, { after }: StepOptions = NO_OPTIONS): Step {
-    const { length, offset, memory } = this.#own(source);
-    if (length > 0 && !memory.shared) this.reject('it lends memory that is not shared');
+    const { bytes, offset, memory } = this.#own(source);
+    if (!memory.shared && this.arguments.isPositive(bytes))
+      this.reject('it lends memory that is not shared');
     const member = this.#member(peer);
-    if (length === 0 || !this.#whole.maps(member)) return this.send(source, peer, { after });
+    if (bytes === 0 || !this.#whole.maps(member)) return this.send(source, peer, { after });
     const ordinal = nextOrdinal(this.#whole.sent, member);
-    const operands = [
-      length,
-      memory.id,
-      offset,
-      member,
-      ordinal,
-      this.#schedule.reserveReference(),
-    ];
+    const operands = [bytes, memory.id, offset, member, ordinal, this.#schedule.reserveReference()];
     const lent = this.#add(StepCode.Lend, operands, { after });
-    return this.#giveOrTakeBack(StepCode.Receive, member, ordinal, lent);
+    return this.#endLoan(StepCode.Receive, this.#loan(member, ordinal, bytes), lent);
   }
 
   /**
    * What a peer lends. Copy and reduce steps can read it, and wait for it by themselves. It goes back
    * after the last of them.
    */
-  borrow(bytes: number, peer: number): Slice {
+  borrow(bytes: Value, peer: number): Slice {
     const schedule = this.#schedule;
     const member = this.#member(peer);
-    if (!(Number.isSafeInteger(bytes) && bytes > 0 && this.#whole.maps(member))) {
+    const length = this.arguments.current(bytes);
+    if (!(Number.isSafeInteger(length) && length >= 0 && bytes !== 0 && this.#whole.maps(member))) {
       const copy = this.scratch(bytes);
       const borrowing = { arrival: this.recv(copy, peer), readers: [] };
       return new Slice({ ...copy.memory, borrowing }, copy.offset, bytes, this.#members.length);
@@ -146,7 +152,7 @@ export class CollectivePlan {
       [bytes, id, 0, member, ordinal, reference],
       NO_OPTIONS,
     );
-    const borrowing = { arrival, readers: [], peer: member, ordinal };
+    const borrowing = { arrival, readers: [], ...this.#loan(member, ordinal, bytes) };
     this.#whole.borrowed.push(borrowing);
     return new Slice({ schedule, id, shared: false, borrowing }, 0, bytes, this.#members.length);
   }
@@ -155,7 +161,7 @@ export class CollectivePlan {
   copy(source: Slice, target: Slice, options: CollectiveStepOptions = NO_OPTIONS): Step {
     if (![source, target].some((slice) => this.#known(slice).memory.id >= FIRST_ARRAY))
       return this.#compute(StepCode.Copy, target, [source], options);
-    this.#checkLength(source, target.length);
+    this.#checkLength(source, target);
     return this.copyStrided(source, target, { runBytes: source.length, loops: [] }, options);
   }
 
@@ -176,7 +182,9 @@ export class CollectivePlan {
       this.reject('the counts and strides of a copy must be whole numbers from 0');
     const pieces = stridedPieces(strides);
     if (pieces.length === 0) return this.join(options.after);
-    if (reachOf(strides, 'source') > source.length || reachOf(strides, 'target') > target.length)
+    const overruns = (range: Slice, side: 'source' | 'target'): boolean =>
+      reachOf(strides, side) > this.arguments.current(range.bytes);
+    if (overruns(source, 'source') || overruns(target, 'target'))
       this.reject('a strided copy reaches outside its range');
     const steps = pieces.map((piece) =>
       this.#add(
@@ -184,9 +192,9 @@ export class CollectivePlan {
         [
           piece.bytes,
           target.memory.id,
-          target.offset + piece.target,
+          add(target.offset, piece.target),
           source.memory.id,
-          source.offset + piece.source,
+          add(source.offset, piece.source),
           ...piece.words,
         ],
         { ...options, after: [options.after, borrowing?.arrival] },
@@ -202,16 +210,47 @@ export class CollectivePlan {
     return this.#compute(StepCode.Reduce, options.into ?? right, [left, right], options);
   }
 
-  /** Says that the plan is done with part of the input or the output, so that a guard on it can open. */
+  /** Says that the plan is done with part of the input or the output, so that its pages can be unprotected. */
   handBack(range: Slice, options: StepOptions = NO_OPTIONS): Step {
-    const { length, memory, offset } = this.#known(range);
+    const { bytes, memory, offset } = this.#known(range);
     if (memory.id > BufferId.Output) this.reject("it hands back memory that is not the call's");
-    return this.#add(StepCode.HandBack, [length, memory.id, offset], options);
+    return this.#add(StepCode.HandBack, [bytes, memory.id, offset], options);
   }
 
   /** A step that only waits. If many wait on many, one of these between them keeps the plan short. */
   join(after: After): Step {
     return this.#add(StepCode.Copy, [0, BufferId.Scratch, 0, BufferId.Scratch, 0], { after });
+  }
+
+  /**
+   * A loop over `count` segments, where the count may be known only when the plan starts. In each
+   * iteration, `segmentOf` gives that iteration's part of a range. Ranks that exchange messages inside
+   * the loop must give the same count.
+   *
+   * `build` runs once for each iteration up to the next power of two, and a call skips the steps of
+   * those that it does not need. So one plan serves all counts between two powers of two.
+   */
+  forEachSegment(count: Value, build: (segmentOf: (range: Slice) => Slice) => void): void {
+    const schedule = this.#schedule;
+    const current = this.arguments.current(count);
+    if (!Number.isSafeInteger(current) || current < 1)
+      this.reject(`it loops over ${describeValue(current)} segments`);
+    const most = 2 ** Math.ceil(Math.log2(current));
+    const least = Math.floor(most / 2) + 1;
+    this.arguments.require(count, least, most);
+    // The segments of a skipped iteration are empty, and lie at the end of the range.
+    const boundary = (index: number): Value => (index <= least ? index : min(index, count));
+    for (let index = 0; index < most; index++) {
+      const condition = index < least ? schedule.condition : this.#also(less(index, count));
+      const [first, end] = [boundary(index), boundary(index + 1)];
+      const parts = most === 1 ? 1 : count;
+      schedule.when(condition, () => build((range) => this.#known(range).parts(first, end, parts)));
+    }
+  }
+
+  /** @internal */
+  get arguments(): Arguments {
+    return this.#schedule.arguments;
   }
 
   /** @internal */
@@ -220,13 +259,13 @@ export class CollectivePlan {
   }
 
   /** @internal */
-  buffer(id: number, offset: number, bytes: number, shared: boolean): Slice {
+  buffer(id: number, offset: Value, bytes: Value, shared: boolean): Slice {
     return new Slice({ schedule: this.#schedule, id, shared }, offset, bytes, this.#members.length);
   }
 
   /** @internal Another plan, whose messages are numbered on from this one's. */
   sibling(component: string): CollectivePlan {
-    const schedule = new Schedule(component, this.#schedule.groupBytes);
+    const schedule = new Schedule(component, this.#schedule.groupBytes, this.arguments);
     return new CollectivePlan({ ...this.#whole, schedule, borrowed: [] }, this.#members, undefined);
   }
 
@@ -249,12 +288,12 @@ export class CollectivePlan {
 
   /** @internal */
   compile(): CompiledPlan {
-    for (const { arrival, readers, peer, ordinal } of this.#whole.borrowed)
-      this.#giveOrTakeBack(StepCode.Send, peer, ordinal, readers.length > 0 ? readers : arrival);
+    for (const loan of this.#whole.borrowed)
+      this.#endLoan(StepCode.Send, loan, loan.readers.length > 0 ? loan.readers : loan.arrival);
     return this.#schedule.compile();
   }
 
-  #add(code: StepCode, operands: readonly number[], options: CollectiveStepOptions): Step {
+  #add(code: StepCode, operands: readonly Value[], options: CollectiveStepOptions): Step {
     return this.#schedule.add(code, operands, options, this.#phase);
   }
 
@@ -266,17 +305,29 @@ export class CollectivePlan {
     options: MessageOptions,
   ): Step {
     this.#checkNoArray(range);
-    const { length, memory, offset } = range;
+    const { bytes, memory, offset } = range;
     const member = this.#member(peer);
     return this.#add(
       code,
-      [length, memory.id, offset, member, options.ordinal ?? nextOrdinal(counts, member)],
+      [bytes, memory.id, offset, member, options.ordinal ?? nextOrdinal(counts, member)],
       options,
     );
   }
 
-  #giveOrTakeBack(code: StepCode, peer: number, ordinal: number, after: After): Step {
-    return this.#add(code, [0, BufferId.Scratch, 0, peer, RETURN_ORDINALS + ordinal], { after });
+  /** Not 0 where the steps that are added now run, and `condition` is not 0 either. */
+  #also(condition: Value): Value {
+    const outer = this.#schedule.condition;
+    return outer === 1 ? condition : min(outer, condition);
+  }
+
+  /** Nothing is returned of an empty range, because its lend is a plain send. */
+  #loan(peer: number, ordinal: number, bytes: Value): Loan {
+    return { peer, ordinal, condition: this.#also(bytes) };
+  }
+
+  #endLoan(code: StepCode, { peer, ordinal, condition }: Loan, after: After): Step {
+    const operands = [0, BufferId.Scratch, 0, peer, RETURN_ORDINALS + ordinal];
+    return this.#schedule.when(condition, () => this.#add(code, operands, { after }));
   }
 
   #compute(
@@ -285,12 +336,12 @@ export class CollectivePlan {
     sources: readonly Slice[],
     options: CollectiveStepOptions,
   ): Step {
-    const { length, memory, offset } = this.#written(target);
+    const { bytes, memory, offset } = this.#written(target);
     this.#checkNoArray(target);
-    const operands = [length, memory.id, offset];
+    const operands = [bytes, memory.id, offset];
     const after = [options.after];
     for (const source of sources) {
-      this.#checkLength(source, length);
+      this.#checkLength(source, target);
       this.#checkNoArray(source);
       operands.push(source.memory.id, source.offset);
       after.push(source.memory.borrowing?.arrival);
@@ -300,9 +351,10 @@ export class CollectivePlan {
     return step;
   }
 
-  #checkLength(source: Slice, length: number): void {
-    if (this.#known(source).length !== length)
-      this.reject(`a step pairs a range of ${source.length} bytes with one of ${length}`);
+  #checkLength(source: Slice, target: Slice): void {
+    const one = this.arguments.current(this.#known(source).bytes);
+    const other = this.arguments.current(this.#known(target).bytes);
+    if (one !== other) this.reject(`a step pairs a range of ${one} bytes with one of ${other}`);
   }
 
   #checkNoArray({ memory }: Slice): void {

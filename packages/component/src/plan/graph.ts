@@ -1,5 +1,6 @@
 import { MpiError, describeValue } from '../errors.ts';
 import { ExpressionCode, StepCode } from './codes.ts';
+import { ExpressionTable } from './expressions.ts';
 import type { Value } from './value.ts';
 
 /** A step of a plan, for other steps to wait on. */
@@ -28,7 +29,16 @@ export interface Needs {
   readonly regions?: number;
 }
 
-/** A plan as the executor loads it: its needs, a protocol's expressions, and its steps. */
+/**
+ * A plan as the executor loads it. Protocols and collectives have the same encoding:
+ *
+ * - a header: the words that it is given at the start, its variables, and its regions;
+ * - the table of expressions;
+ * - the steps, each with its code, its operands as indices in that table, and the steps that it waits on.
+ *
+ * A collective's step also has a lane, a level and a condition after its code, and its plan ends with the
+ * bytes of private and of shared scratch. A protocol's plan ends with the plan for its chunks, if any.
+ */
 export type CompiledPlan = Float64Array;
 
 /** Throws for a mistake in a component's plan. */
@@ -68,32 +78,17 @@ export class Graph {
   }
 
   compile(needs: Needs): CompiledPlan {
-    const expressions: number[] = [];
-    const indices = new Map<Value, number>();
-    const encode = (value: Value): number[] => {
-      if (typeof value === 'number') return [ExpressionCode.Constant, value];
-      return value.code === ExpressionCode.Variable
-        ? [value.code, value.of.first + value.at]
-        : [value.code, indexOf(value.left), indexOf(value.right)];
-    };
-    const indexOf = (value: Value): number => {
-      let index = indices.get(value);
-      if (index === undefined) {
-        expressions.push(...encode(value));
-        indices.set(value, (index = indices.size));
-      }
-      return index;
-    };
+    const expressions = new ExpressionTable();
     const steps = this.nodes.flatMap(({ code, operands, after }) => [
       code,
       operands.length,
-      ...operands.map(indexOf),
+      ...operands.map((operand) => expressions.indexOf(operand)),
       after.size,
       ...after,
     ]);
     const { announcedWords = 0, variables = 0, regions = 0 } = needs;
     const header = [announcedWords, variables, regions];
-    return new Float64Array(header.concat(indices.size, expressions, this.nodes.length, steps));
+    return new Float64Array(header.concat(expressions.encode(), this.nodes.length, steps));
   }
 
   #collectSteps(after: After, node: Node): void {

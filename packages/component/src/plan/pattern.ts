@@ -1,8 +1,10 @@
-/** Plans that no algorithm builds. */
+/** Plans that no algorithm builds. Each is for exact lengths, and takes no arguments. */
+import { Arguments } from './arguments.ts';
+import type { Division } from './blocks.ts';
 import { BufferId, FIRST_ARRAY } from './codes.ts';
 import { CollectivePlan } from './collective.ts';
 import type { CompiledPlan } from './graph.ts';
-import type { Division, Slice } from './slice.ts';
+import type { Slice } from './slice.ts';
 
 /** Builds one plan. It gets a range for each of the arrays, which it can copy to and from. */
 export type PlanBuilder = (plan: CollectivePlan, arrays: readonly Slice[]) => void;
@@ -21,7 +23,7 @@ export function compilePattern(
   { name, members, maps, arrayBytes }: Pattern,
   builders: readonly PlanBuilder[],
 ): CompiledPlan[] {
-  const first = CollectivePlan.create(name, members, 1, maps);
+  const first = CollectivePlan.create(name, members, 1, maps, new Arguments());
   return builders.map((build) => {
     const plan = first.sibling(name);
     build(
@@ -38,7 +40,7 @@ export function compileCall(
   divisions: readonly Division[],
   build: (plan: CollectivePlan, input: Slice, output: Slice) => void,
 ): CompiledPlan {
-  const plan = CollectivePlan.create(name, members, 1, maps);
+  const plan = CollectivePlan.create(name, members, 1, maps, new Arguments());
   const [input, output] = [BufferId.Input, BufferId.Output].map((id) =>
     plan.buffer(id, 0, arrayBytes[id], false).divided(divisions[id]),
   );

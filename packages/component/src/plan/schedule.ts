@@ -1,17 +1,24 @@
 import { describeValue } from '../errors.ts';
+import type { Arguments } from './arguments.ts';
 import { BufferId, Lane, MAX_LEVEL, REFERENCE_WORDS } from './codes.ts';
 import type { StepCode } from './codes.ts';
+import { ExpressionTable } from './expressions.ts';
 import { nameOf, rejectPlan } from './graph.ts';
 import type { After, CompiledPlan, Step, StepOptions } from './graph.ts';
+import { add, roundDown } from './value.ts';
+import type { Value } from './value.ts';
 
 const CACHE_LINE_BYTES = 64;
-const HEADER_WORDS = 4;
+/** A step's code, lane, level and condition, and the lengths of its two lists. */
+const STEP_WORDS = 6;
 const LANES = { start: Lane.Start, helper: Lane.Helper, wait: Lane.Wait };
+
+type ScratchId = typeof BufferId.Scratch | typeof BufferId.Shared;
 
 export interface CollectiveStepOptions extends StepOptions {
   /**
-   * Who runs it if the call does not block: the call that starts the collective, the helper thread,
-   * or the rank's later calls. The default is whoever comes first, as is all that a waiting rank finds.
+   * Who runs it if the call does not block: the call that starts the collective, the progress thread,
+   * or the rank's later calls. By default any of them may. A rank that waits runs the steps of all lanes.
    */
   readonly lane?: keyof typeof LANES;
   /** From 1. `mpi.stats().levels` counts the steps of each, by the thread on which they end. */
@@ -26,22 +33,31 @@ export interface Phase {
 }
 
 /**
- * The steps of one rank's part in a collective, as the executor's words. Unlike a protocol's, their
- * operands are known when they are built. A step can wait only on earlier ones, so there is no cycle.
+ * The steps of one rank's part in a collective. They are encoded as they are added, because a plan for
+ * many ranks has too many to keep as objects. A step can wait only on earlier ones, so there is no cycle.
  */
 export class Schedule {
   /** The bytes that must stay together. */
   readonly groupBytes: number;
+  readonly arguments: Arguments;
+  /** The steps that are added now are skipped in a call where this is 0. */
+  condition: Value = 1;
   readonly #component: string;
+  readonly #expressions = new ExpressionTable();
   #words = new Float64Array(256);
-  #used = HEADER_WORDS;
+  #used = 0;
   /** For each step, whether another waits on it. */
   readonly #awaited: boolean[] = [];
-  readonly #taken = { [BufferId.Scratch]: 0, [BufferId.Shared]: 0 };
+  /** For each kind of scratch: where the next allocation starts, and where the last one ends. */
+  readonly #scratch: Record<ScratchId, { next: Value; end: Value }> = {
+    [BufferId.Scratch]: { next: 0, end: 0 },
+    [BufferId.Shared]: { next: 0, end: 0 },
+  };
   #variables = 0;
 
-  constructor(component: string, groupBytes: number) {
+  constructor(component: string, groupBytes: number, planArguments: Arguments) {
     this.#component = component;
+    this.arguments = planArguments;
     this.groupBytes = groupBytes;
   }
 
@@ -54,13 +70,24 @@ export class Schedule {
   }
 
   /** Sets bytes aside, and returns their offset. */
-  reserve(buffer: typeof BufferId.Scratch | typeof BufferId.Shared, bytes: number): number {
-    if (!Number.isSafeInteger(bytes) || bytes < 0)
-      this.reject(`it asks for ${describeValue(bytes)} bytes of scratch`);
+  reserve(buffer: ScratchId, bytes: Value): Value {
+    const length = this.arguments.current(bytes);
+    if (!Number.isSafeInteger(length) || length < 0)
+      this.reject(`it asks for ${describeValue(length)} bytes of scratch`);
     const unit = this.groupBytes * Math.ceil(CACHE_LINE_BYTES / this.groupBytes);
-    const offset = Math.ceil(this.#taken[buffer] / unit) * unit;
-    this.#taken[buffer] = offset + bytes;
+    const offset = this.#scratch[buffer].next;
+    const next = add(offset, roundDown(add(bytes, unit - 1), unit));
+    this.#scratch[buffer] = { next, end: add(offset, bytes) };
     return offset;
+  }
+
+  /** Adds the steps of `build` under another condition. */
+  when<Result>(condition: Value, build: () => Result): Result {
+    const outer = this.condition;
+    this.condition = condition;
+    const result = build();
+    this.condition = outer;
+    return result;
   }
 
   /** Sets a reference's variables aside, and returns the first. */
@@ -70,7 +97,7 @@ export class Schedule {
 
   add(
     code: StepCode,
-    operands: readonly number[],
+    operands: readonly Value[],
     options: CollectiveStepOptions,
     phase: Phase,
   ): Step {
@@ -90,12 +117,14 @@ export class Schedule {
       this.#collect(code, phase.after, earlier);
 
     let at = this.#used;
-    const words = this.#extend(5 + operands.length + earlier.length);
+    const expressions = this.#expressions;
+    const words = this.#extend(STEP_WORDS + operands.length + earlier.length);
     words[at++] = code;
     words[at++] = lane ? LANES[lane] : Lane.Any;
     words[at++] = level;
+    words[at++] = expressions.indexOf(this.condition);
     words[at++] = operands.length;
-    for (let index = 0; index < operands.length; index++) words[at++] = operands[index];
+    for (const operand of operands) words[at++] = expressions.indexOf(operand);
     words[at++] = earlier.length;
     for (const index of earlier) {
       words[at++] = index;
@@ -113,13 +142,16 @@ export class Schedule {
   }
 
   compile(): CompiledPlan {
-    this.#words.set([
-      this.#variables,
-      this.#taken[BufferId.Scratch],
-      this.#taken[BufferId.Shared],
-      this.steps,
-    ]);
-    return this.#words.subarray(0, this.#used);
+    const scratch = [BufferId.Scratch, BufferId.Shared].map((buffer) =>
+      this.#expressions.indexOf(this.#scratch[buffer].end),
+    );
+    const header = [this.arguments.count, this.#variables, 0];
+    const front = header.concat(this.#expressions.encode(), this.steps);
+    const plan = new Float64Array(front.length + this.#used + scratch.length);
+    plan.set(front);
+    plan.set(this.#words.subarray(0, this.#used), front.length);
+    plan.set(scratch, front.length + this.#used);
+    return plan;
   }
 
   #extend(count: number): Float64Array {

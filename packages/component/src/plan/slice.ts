@@ -1,5 +1,9 @@
+import { cutAt, evenBlocks, listedBlocks } from './blocks.ts';
+import type { Blocks, Division } from './blocks.ts';
 import type { Step } from './graph.ts';
 import type { Schedule } from './schedule.ts';
+import { add, subtract } from './value.ts';
+import type { Value } from './value.ts';
 
 /** Memory that a neighbour has lent: the step that brings it, and those that read it. */
 export interface Borrowing {
@@ -7,7 +11,7 @@ export interface Borrowing {
   readonly readers: Step[];
 }
 
-/** One of a collective's buffers. */
+/** One of the call's arrays, one allocation of scratch, or what a neighbour has lent. */
 export interface Memory {
   readonly schedule: Schedule;
   readonly id: number;
@@ -15,28 +19,26 @@ export interface Memory {
   readonly borrowing?: Borrowing;
 }
 
-/** How a range divides among ranks: evenly among so many, or by the bytes of each one's block. */
-export type Division = number | readonly number[];
-
 /** A range of bytes in one of a collective's buffers. */
 export class Slice {
   /** @internal */ readonly memory: Memory;
-  /** @internal */ readonly offset: number;
-  /** In bytes. */
-  readonly length: number;
-  readonly #ranks: number;
-  /** Where each block starts, and where the last one ends. Without it the blocks are even. */
-  readonly #starts: readonly number[] | undefined;
+  /** @internal */ readonly offset: Value;
+  /** Its length, which may be known only when the plan starts. */
+  readonly bytes: Value;
+  /** A number stands for an even division among so many ranks. */
+  readonly #blocks: Blocks | number;
 
   /** @internal */
-  constructor(memory: Memory, offset: number, length: number, division: Division) {
+  constructor(memory: Memory, offset: Value, bytes: Value, blocks: Blocks | number) {
     this.memory = memory;
     this.offset = offset;
-    this.length = length;
-    let end = 0;
-    this.#ranks = typeof division === 'number' ? division : division.length;
-    this.#starts =
-      typeof division === 'number' ? undefined : [0, ...division.map((bytes) => (end += bytes))];
+    this.bytes = bytes;
+    this.#blocks = blocks;
+  }
+
+  /** `bytes` as a number. A plan that reads it serves calls of these exact lengths alone. */
+  get length(): number {
+    return this.memory.schedule.arguments.exact(this.bytes);
   }
 
   /** Whether it can be lent: it is from `plan.shared`, or lies in an array from `mpi.alloc`. */
@@ -44,16 +46,16 @@ export class Slice {
     return this.memory.shared;
   }
 
-  /** The part from `offset`: `length` bytes, or all the rest. */
-  slice(offset: number, length: number = this.length - offset): Slice {
-    if (
-      !(offset >= 0 && length >= 0 && offset + length <= this.length) ||
-      (offset % 1 || length % 1) !== 0
-    )
-      this.memory.schedule.reject(
-        `it takes ${length} bytes at ${offset} from a range of ${this.length}`,
-      );
-    return new Slice(this.memory, this.offset + offset, length, this.#ranks);
+  /** The part from `offset`: so many `bytes`, or all the rest. */
+  slice(offset: Value, bytes: Value = subtract(this.bytes, offset)): Slice {
+    const { schedule } = this.memory;
+    const start = schedule.arguments.current(offset);
+    const length = schedule.arguments.current(bytes);
+    const whole = schedule.arguments.current(this.bytes);
+    if (!(start >= 0 && length >= 0 && start + length <= whole) || (start % 1 || length % 1) !== 0)
+      schedule.reject(`it takes ${length} bytes at ${start} from a range of ${whole}`);
+    const ranks = typeof this.#blocks === 'number' ? this.#blocks : this.#blocks.ranks;
+    return new Slice(this.memory, add(this.offset, offset), bytes, ranks);
   }
 
   /** A rank's block: as the call's counts say, or else an even share that splits no group. */
@@ -63,33 +65,37 @@ export class Slice {
 
   /** The blocks of the ranks from `first` up to, but without, `end`. */
   blocks(first: number, end: number): Slice {
-    if (!(
-      Number.isInteger(first) &&
-      Number.isInteger(end) &&
-      first >= 0 &&
-      first <= end &&
-      end <= this.#ranks
-    ))
-      this.memory.schedule.reject(
-        `it takes block ${first < 0 ? first : end - 1} of ${this.#ranks}`,
-      );
-    const start = this.#starts?.[first] ?? this.#cut(first, this.#ranks);
-    return this.slice(start, (this.#starts?.[end] ?? this.#cut(end, this.#ranks)) - start);
+    const { schedule } = this.memory;
+    const blocks =
+      typeof this.#blocks === 'number'
+        ? evenBlocks(this.#blocks, this.bytes, schedule.groupBytes)
+        : this.#blocks;
+    const whole = Number.isInteger(first) && Number.isInteger(end);
+    if (!(whole && first >= 0 && first <= end && end <= blocks.ranks))
+      schedule.reject(`it takes block ${first < 0 ? first : end - 1} of ${blocks.ranks}`);
+    const [offset, bytes] = blocks.span(first, end);
+    return this.slice(offset, bytes);
   }
 
   /** One of `count` even parts that split no group. */
-  part(index: number, count: number): Slice {
-    const start = this.#cut(index, count);
-    return this.slice(start, this.#cut(index + 1, count) - start);
+  part(index: number, count: Value): Slice {
+    return this.parts(index, index + 1, count);
   }
 
   /** The same bytes, with other blocks. */
-  divided(division: Division): Slice {
-    return new Slice(this.memory, this.offset, this.length, division);
+  divided(division: Division | readonly Value[]): Slice {
+    return this.withBlocks(typeof division === 'number' ? division : listedBlocks(division));
   }
 
-  #cut(index: number, count: number): number {
+  /** @internal The parts from `first` up to, but without, `end`. */
+  parts(first: Value, end: Value, count: Value): Slice {
     const { groupBytes } = this.memory.schedule;
-    return Math.floor(((this.length / groupBytes) * index) / count) * groupBytes;
+    const start = cutAt(this.bytes, first, count, groupBytes);
+    return this.slice(start, subtract(cutAt(this.bytes, end, count, groupBytes), start));
+  }
+
+  /** @internal */
+  withBlocks(blocks: Blocks | number): Slice {
+    return new Slice(this.memory, this.offset, this.bytes, blocks);
   }
 }

@@ -1,7 +1,7 @@
 import { ExpressionCode } from './codes.ts';
 import type { Step } from './graph.ts';
 
-/** Consecutive variables of one plan, and the step that sets them. */
+/** Consecutive variables of one plan, and the step that sets them, if any does. */
 export interface Variables {
   readonly graph: object;
   first: number;
@@ -18,8 +18,13 @@ export type Expression =
   | { readonly code: typeof ExpressionCode.Variable; readonly of: Variables; readonly at: number }
   | { readonly code: Operator; readonly left: Value; readonly right: Value };
 
-/** An operand of a step. A step that uses one also waits for the steps that it comes from. */
+/** An operand of a step. In a protocol, a step that uses one also waits for the steps that set it. */
 export type Value = number | Expression;
+
+/** Components may be plain JavaScript, so anything can be passed as a value. */
+export function isExpression(value: Value): value is Expression {
+  return (value as Partial<Expression> | undefined)?.code !== undefined;
+}
 
 export function variable(of: Variables, at: number): Expression {
   return { code: ExpressionCode.Variable, of, at };
@@ -36,7 +41,9 @@ function operator(
   };
 }
 
-export const add = operator(ExpressionCode.Add, (x, y) => x + y, 0);
+const sum = operator(ExpressionCode.Add, (x, y) => x + y, 0);
+export const add = (left: Value, right: Value): Value =>
+  left === 0 && typeof right === 'object' ? right : sum(left, right);
 export const subtract = operator(ExpressionCode.Subtract, (x, y) => x - y, 0);
 export const multiply = operator(ExpressionCode.Multiply, (x, y) => x * y, 1);
 /** Drops the remainder. */

@@ -10,6 +10,7 @@ import { doublings, predict } from '../costs.ts';
 export const bruck = defineAlgorithm('allgather', {
   name: 'bruck',
   summary: 'Each rank passes all that it has to the ranks 1, 2, 4, … behind it.',
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     const { size, blockBytes } = problem;

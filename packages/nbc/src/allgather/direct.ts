@@ -1,13 +1,14 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import { predict } from '../costs.ts';
 import { ranksAfter } from '../ranks.ts';
-import { countSegments } from '../segments.ts';
+import { countSegments, segmentsFor } from '../segments.ts';
 import { Slots, canReadDirectly, directParameters } from '../slots.ts';
 
 /** On one host: a rank copies its block once for all the others, or not at all if it is shared. */
 export const direct = defineAlgorithm('allgather', {
   name: 'direct',
   summary: "Every rank copies the blocks straight from the others' shared memory.",
+  anyLength: true,
   inPlace: true,
   parameters: directParameters,
   cost(problem, link, params) {
@@ -22,17 +23,16 @@ export const direct = defineAlgorithm('allgather', {
     });
   },
   build(plan, operands, params) {
-    const { rank, size, blockBytes, input, output } = operands;
-    const segments = countSegments(blockBytes, params.segmentSize);
+    const { rank, size, input, output } = operands;
     const others = ranksAfter(rank, size);
     const slots = new Slots(plan, operands);
-    for (let index = 0; index < segments; index++) {
-      slots.offer(input.part(index, segments), others);
+    plan.forEachSegment(segmentsFor(output.bytes, size * params.segmentSize), (segmentOf) => {
+      slots.offer(segmentOf(input), others);
       for (const peer of others) {
-        const segment = output.block(peer).part(index, segments);
-        plan.copy(plan.borrow(segment.length, peer), segment);
+        const segment = segmentOf(output.block(peer));
+        plan.copy(plan.borrow(segment.bytes, peer), segment);
       }
-    }
+    });
     plan.copy(input, output.block(rank));
   },
 });

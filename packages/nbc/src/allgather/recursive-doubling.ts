@@ -7,6 +7,7 @@ import { Pairing, pairedRounds } from '../pairing.ts';
 export const recursiveDoubling = defineAlgorithm('allgather', {
   name: 'recursive-doubling',
   summary: 'Ranks swap all that they have with partners 1, 2, 4, … away.',
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     const { size, blockBytes } = problem;

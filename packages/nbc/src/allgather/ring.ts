@@ -6,6 +6,7 @@ import { predict, ringSenders } from '../costs.ts';
 export const ring = defineAlgorithm('allgather', {
   name: 'ring',
   summary: 'Each block travels once around a ring.',
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     const bytes = (problem.size - 1) * problem.blockBytes;

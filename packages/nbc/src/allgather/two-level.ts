@@ -5,6 +5,7 @@ import { hostTotals, levelsOf, reorder, roomByHost, twoLevelCost } from '../two-
 export const twoLevel = defineAlgorithm('allgather', {
   name: 'two-level',
   summary: "A leader gathers its host's blocks, and brings back those of the other hosts.",
+  anyLength: true,
   inPlace: true,
   cost(problem, _link, _params, estimate) {
     const { size, blockBytes } = problem;
@@ -17,13 +18,13 @@ export const twoLevel = defineAlgorithm('allgather', {
     );
   },
   build(plan, operands) {
-    const { rank, layout, input, output, bytesOf, delegate } = operands;
+    const { rank, layout, input, output, blockOf, delegate } = operands;
     const { local, leaders, leads } = levelsOf(operands);
     const totals = hostTotals(operands);
     const own = plan.scratch(leads ? totals[layout.hostOf[rank]] : 0);
     let ready = delegate('gather', {
       ranks: local,
-      blocks: local.map(bytesOf),
+      blocks: local.map(blockOf),
       input,
       output: own,
     });

@@ -13,6 +13,7 @@ import { Slots, canReadDirectly, directParameters } from '../slots.ts';
 export const direct = defineAlgorithm('allreduce', {
   name: 'direct',
   summary: "Each rank reduces a block out of the others' shared memory, and they copy the result.",
+  anyLength: true,
   inPlace: true,
   parameters: directParameters,
   cost(problem, link, params) {
@@ -40,14 +41,14 @@ export const direct = defineAlgorithm('allreduce', {
       if (output.shared && !inPlace) {
         lend(own, combine(own));
       } else {
-        results.take(own.length, (slot, free) => {
+        results.take(own.bytes, (slot, free) => {
           const ready = combine(slot, free);
           return [lend(slot, ready), plan.copy(slot, own, { after: ready })];
         });
       }
       // A peer has read this rank's operand before it has a result, so that is safe in place too.
       for (const peer of others)
-        plan.copy(plan.borrow(part(output, peer).length, peer), part(output, peer));
+        plan.copy(plan.borrow(part(output, peer).bytes, peer), part(output, peer));
     });
   },
 });

@@ -7,6 +7,7 @@ import { ranksAfter } from '../ranks.ts';
 export const linear = defineAlgorithm('allreduce', {
   name: 'linear',
   summary: "Rank 0 combines every rank's array, and sends each the result.",
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     const { size, blockBytes } = problem;
@@ -28,7 +29,7 @@ export const linear = defineAlgorithm('allreduce', {
     }
     const others = ranksAfter(0, size);
     const incoming = others.map((peer) => {
-      const data = plan.scratch(input.length);
+      const data = plan.scratch(input.bytes);
       return { data, arrived: plan.recv(data, peer) };
     });
     const ready = fold(plan, [{ data: input }, ...incoming], output);

@@ -10,6 +10,7 @@ import { Pairing, pairedRounds } from '../pairing.ts';
 export const rabenseifner = defineAlgorithm('allreduce', {
   name: 'rabenseifner',
   summary: 'Recursive halving shares out the work, and recursive doubling the result.',
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     if (problem.size < 2) return Infinity;

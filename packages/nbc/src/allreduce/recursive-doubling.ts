@@ -10,6 +10,7 @@ import { Pairing, pairedRounds } from '../pairing.ts';
 export const recursiveDoubling = defineAlgorithm('allreduce', {
   name: 'recursive-doubling',
   summary: 'Ranks swap partial results with partners 1, 2, 4, … away.',
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     const { rounds, folds } = pairedRounds(problem.size);
@@ -36,7 +37,7 @@ export const recursiveDoubling = defineAlgorithm('allreduce', {
       return;
     }
 
-    const incoming = plan.scratch(input.length);
+    const incoming = plan.scratch(input.bytes);
     let partial: Slice = input;
     let ready: After;
     const combine = (peer: number, sent?: After): void => {

@@ -1,10 +1,10 @@
 import { defineAlgorithm, wrap } from '@tsmpi/component';
 import type { After, Slice } from '@tsmpi/component';
 import { predict, ringSenders } from '../costs.ts';
-import { countSegments, segmentSize } from '../segments.ts';
+import { countSegments, segmentSize, segmentsFor } from '../segments.ts';
 
-/** The segments that are being reduced at a time. With more, each would have left the cache by its turn. */
-const WINDOW = 2;
+/** The segments that are being reduced at a time. With more, each would leave the cache before it is reduced. */
+const IN_FLIGHT = 2;
 
 /**
  * Each block goes round the ring once to be reduced and once to be handed out: 2 (p − 1) messages,
@@ -14,6 +14,7 @@ const WINDOW = 2;
 export const ring = defineAlgorithm('allreduce', {
   name: 'ring',
   summary: 'Blocks go round a ring to be reduced, and again to be handed out.',
+  anyLength: true,
   inPlace: true,
   parameters: { segmentSize: segmentSize(256 * 1024) },
   cost(problem, link, params) {
@@ -23,7 +24,6 @@ export const ring = defineAlgorithm('allreduce', {
     return predict(problem, link, {
       rounds: 2 * (size - 1),
       sent: 2 * bytes,
-
       // All segments but the last are reduced while others move.
       reduced: bytes / countSegments(blockBytes / size, params.segmentSize),
       copied: 2 * bytes,
@@ -32,15 +32,15 @@ export const ring = defineAlgorithm('allreduce', {
   },
   build(plan, { rank, size, input, output, inPlace }, params) {
     const [left, right] = [wrap(rank - 1, size), wrap(rank + 1, size)];
-    const segments = countSegments(input.length / size, params.segmentSize);
-    const incoming = inPlace ? plan.scratch(input.length) : output;
+    const segments = segmentsFor(input.bytes, size * params.segmentSize);
+    const incoming = inPlace ? plan.scratch(input.bytes) : output;
 
     const reduced: After[] = [];
-    for (let segment = 0; segment < segments; segment++) {
+    plan.forEachSegment(segments, (segmentOf) => {
       const part = (whole: Slice, owner: number): Slice =>
-        whole.block(wrap(owner, size)).part(segment, segments);
+        segmentOf(whole.block(wrap(owner, size)));
       // What comes back in the second round may land only where the first has finished sending.
-      const sent = [plan.send(part(input, rank), right, { after: reduced.at(-WINDOW) })];
+      const sent = [plan.send(part(input, rank), right, { after: reduced.at(-IN_FLIGHT) })];
       let ready: After;
       for (let hop = 1; hop < size; hop++) {
         const [partial, into] = [part(incoming, rank - hop), part(output, rank - hop)];
@@ -56,6 +56,6 @@ export const ring = defineAlgorithm('allreduce', {
         ready = plan.recv(block, left, { after: sent[hop] });
         if (hop < size - 2) plan.send(block, right, { after: ready });
       }
-    }
+    });
   },
 });

@@ -5,6 +5,7 @@ import { levelsOf, twoLevelCost } from '../two-levels.ts';
 export const twoLevel = defineAlgorithm('allreduce', {
   name: 'two-level',
   summary: "Each host's ranks reduce to a leader, which brings them the leaders' result.",
+  anyLength: true,
   inPlace: true,
   cost(problem, _link, _params, estimate) {
     const bytes = problem.blockBytes;
@@ -19,7 +20,7 @@ export const twoLevel = defineAlgorithm('allreduce', {
   build(plan, operands) {
     const { input, output, delegate } = operands;
     const { local, leaders, leads } = levelsOf(operands);
-    const partial = plan.scratch(leads ? input.length : 0);
+    const partial = plan.scratch(leads ? input.bytes : 0);
     let ready = delegate('reduce', { ranks: local, input, output: partial });
     if (leads)
       ready = delegate('allreduce', { ranks: leaders, input: partial, output, after: ready });

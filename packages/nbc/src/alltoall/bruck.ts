@@ -1,4 +1,4 @@
-import { defineAlgorithm, wrap } from '@tsmpi/component';
+import { defineAlgorithm, multiply, wrap } from '@tsmpi/component';
 import type { After, Slice } from '@tsmpi/component';
 import { doublings, predict } from '../costs.ts';
 import { allRanks } from '../ranks.ts';
@@ -10,6 +10,7 @@ import { allRanks } from '../ranks.ts';
 export const bruck = defineAlgorithm('alltoall', {
   name: 'bruck',
   summary: 'Blocks are bundled, and forwarded over the ranks 1, 2, 4, … ahead.',
+  anyLength: true,
   cost(problem, link) {
     const { size, blockBytes, even } = problem;
     if (!even) return Infinity;
@@ -22,19 +23,24 @@ export const bruck = defineAlgorithm('alltoall', {
       steps,
     });
   },
-  build(plan, { rank, size, blockBytes, input, output }) {
-    // By the distance that each goes in all.
+  build(plan, { rank, size, blockOf, input, output }) {
+    const blockBytes = blockOf(rank);
+    const cell = (bundle: Slice, index: number): Slice =>
+      bundle.slice(multiply(blockBytes, index), blockBytes);
+    // Indexed by the whole distance that a block travels.
     const held: { block: Slice; after?: After }[] = allRanks(size).map((distance) => ({
       block: input.block(wrap(rank + distance, size)),
     }));
     for (let hop = 1; hop < size; hop *= 2) {
       const moving = allRanks(size).filter((distance) => distance & hop);
-      const [outgoing, incoming] = [0, 1].map(() => plan.scratch(moving.length * blockBytes));
+      const [outgoing, incoming] = [0, 1].map(() =>
+        plan.scratch(multiply(blockBytes, moving.length)),
+      );
       const arrived = plan.recv(incoming, wrap(rank - hop, size));
       const packed = moving.map((distance, index) => {
         const { block, after } = held[distance];
-        held[distance] = { block: incoming.slice(index * blockBytes, blockBytes), after: arrived };
-        return plan.copy(block, outgoing.slice(index * blockBytes, blockBytes), { after });
+        held[distance] = { block: cell(incoming, index), after: arrived };
+        return plan.copy(block, cell(outgoing, index), { after });
       });
       plan.send(outgoing, wrap(rank + hop, size), { after: packed });
     }

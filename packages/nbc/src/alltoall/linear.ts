@@ -8,6 +8,7 @@ const CONGESTION = 0.1;
 export const linear = defineAlgorithm('alltoall', {
   name: 'linear',
   summary: 'Every rank sends every other its block, all at once.',
+  anyLength: true,
   cost(problem, link) {
     const { size, blockBytes, layout } = problem;
     const bytes = (size - 1) * blockBytes;

@@ -6,6 +6,7 @@ import { coldBytes, predict } from '../costs.ts';
 export const ring = defineAlgorithm('alltoall', {
   name: 'ring',
   summary: 'Ranks exchange pairwise with those 1, 2, 3, … away, one at a time.',
+  anyLength: true,
   cost(problem, link) {
     const bytes = (problem.size - 1) * problem.blockBytes;
     return predict(problem, link, {

@@ -1,4 +1,4 @@
-import { defineAlgorithm } from '@tsmpi/component';
+import { defineAlgorithm, multiply } from '@tsmpi/component';
 import type { Slice } from '@tsmpi/component';
 import { predict } from '../costs.ts';
 import { levelsOf, twoLevelCost } from '../two-levels.ts';
@@ -7,6 +7,7 @@ import { levelsOf, twoLevelCost } from '../two-levels.ts';
 export const twoLevel = defineAlgorithm('alltoall', {
   name: 'two-level',
   summary: "A leader bundles its host's blocks, and exchanges them with the other leaders.",
+  anyLength: true,
   inPlace: true,
   cost(problem, link, _params, estimate) {
     const { size, blockBytes, even } = problem;
@@ -31,13 +32,14 @@ export const twoLevel = defineAlgorithm('alltoall', {
     });
   },
   build(plan, operands) {
-    const { size, blockBytes, layout, input, output, delegate } = operands;
+    const { rank, size, layout, input, output, blockOf, delegate } = operands;
+    const blockBytes = blockOf(rank);
     const { local, leaders, leads } = levelsOf(operands);
-    const rows = local.map(() => input.length);
-    const room = (): Slice => plan.scratch(leads ? local.length * input.length : 0);
+    const rows = local.map(() => input.bytes);
+    const room = (): Slice => plan.scratch(leads ? multiply(input.bytes, local.length) : 0);
     const [byRank, outgoing, incoming] = [room(), room(), room()];
     const cell = (array: Slice, index: number): Slice =>
-      array.slice(index * blockBytes, blockBytes);
+      array.slice(multiply(blockBytes, index), blockBytes);
 
     let ready = delegate('gather', { ranks: local, blocks: rows, input, output: byRank });
     if (leads) {
@@ -48,7 +50,7 @@ export const twoLevel = defineAlgorithm('alltoall', {
       const received = layout.hosts
         .flat()
         .flatMap((from) => local.map((_, row) => row * size + from));
-      const blocks = layout.hosts.map(({ length }) => length * local.length * blockBytes);
+      const blocks = layout.hosts.map(({ length }) => multiply(blockBytes, length * local.length));
       const gathered = plan.join(ready);
       const packed = plan.join(
         sent.map((at, index) =>

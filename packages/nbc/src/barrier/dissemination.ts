@@ -6,6 +6,7 @@ import { doublings, predict } from '../costs.ts';
 export const dissemination = defineAlgorithm('barrier', {
   name: 'dissemination',
   summary: 'Each rank signals the ranks 1, 2, 4, … ahead of it.',
+  anyLength: true,
   cost: (problem, link) => predict(problem, link, { rounds: doublings(problem.size) }),
   build(plan, { rank, size, output: nothing }) {
     const heard: After[] = [];

@@ -6,6 +6,7 @@ import { ranksAfter } from '../ranks.ts';
 export const linear = defineAlgorithm('barrier', {
   name: 'linear',
   summary: 'Rank 0 hears from every rank, and then releases them.',
+  anyLength: true,
   cost: (problem, link) =>
     predict(problem, link, {
       rounds: 2,

@@ -5,6 +5,7 @@ import { levelsOf, twoLevelCost } from '../two-levels.ts';
 export const twoLevel = defineAlgorithm('barrier', {
   name: 'two-level',
   summary: "Each host's ranks report to a leader, and the leaders meet.",
+  anyLength: true,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
       problem,

@@ -8,6 +8,7 @@ import { split, splitTree } from '../split-tree.ts';
 export const binomial = defineAlgorithm('bcast', {
   name: 'binomial',
   summary: 'The array goes down a binomial tree.',
+  anyLength: true,
   parameters: { split },
   cost(problem, link) {
     const rounds = doublings(problem.size);

@@ -1,7 +1,7 @@
 import { defineAlgorithm, wrap } from '@tsmpi/component';
 import type { After } from '@tsmpi/component';
 import { predict, ringSenders } from '../costs.ts';
-import { countSegments, segmentSize } from '../segments.ts';
+import { countSegments, segmentSize, segmentsFor } from '../segments.ts';
 
 /** The segments that a rank has under way. With more, a link would move them side by side. */
 const IN_FLIGHT = 2;
@@ -10,6 +10,7 @@ const IN_FLIGHT = 2;
 export const chain = defineAlgorithm('bcast', {
   name: 'chain',
   summary: 'Segments pass from each rank to the next.',
+  anyLength: true,
   parameters: { segmentSize: segmentSize(128 * 1024) },
   cost(problem, link, params) {
     const { size, blockBytes, layout } = problem;
@@ -25,13 +26,12 @@ export const chain = defineAlgorithm('bcast', {
   },
   build(plan, { rank, size, root, output }, params) {
     const [previous, next] = [wrap(rank - 1, size), wrap(rank + 1, size)];
-    const segments = countSegments(output.length, params.segmentSize);
     const sent: After[] = [];
-    for (let index = 0; index < segments; index++) {
-      const segment = output.part(index, segments);
+    plan.forEachSegment(segmentsFor(output.bytes, params.segmentSize), (segmentOf) => {
+      const segment = segmentOf(output);
       const arrived = rank === root ? undefined : plan.recv(segment, previous);
       if (next !== root)
         sent.push(plan.send(segment, next, { after: [arrived, sent.at(-IN_FLIGHT)] }));
-    }
+    });
   },
 });

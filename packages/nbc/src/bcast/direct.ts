@@ -1,13 +1,14 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import { predict } from '../costs.ts';
 import { ranksAfter } from '../ranks.ts';
-import { countSegments } from '../segments.ts';
+import { countSegments, segmentsFor } from '../segments.ts';
 import { Slots, canReadDirectly, directParameters } from '../slots.ts';
 
 /** On one host: the root copies the array once, or not at all if it is shared, whatever the ranks. */
 export const direct = defineAlgorithm('bcast', {
   name: 'direct',
   summary: "Every rank copies straight from the root's shared memory.",
+  anyLength: true,
   parameters: directParameters,
   cost(problem, link, params) {
     if (!canReadDirectly(problem, link)) return Infinity;
@@ -23,12 +24,11 @@ export const direct = defineAlgorithm('bcast', {
   },
   build(plan, operands, params) {
     const { rank, size, root, output } = operands;
-    const segments = countSegments(output.length, params.segmentSize);
     const slots = new Slots(plan, operands);
-    for (let index = 0; index < segments; index++) {
-      const segment = output.part(index, segments);
+    plan.forEachSegment(segmentsFor(output.bytes, params.segmentSize), (segmentOf) => {
+      const segment = segmentOf(output);
       if (rank === root) slots.offer(segment, ranksAfter(root, size));
-      else plan.copy(plan.borrow(segment.length, root), segment);
-    }
+      else plan.copy(plan.borrow(segment.bytes, root), segment);
+    });
   },
 });

@@ -5,6 +5,7 @@ import { levelsOf, twoLevelCost } from '../two-levels.ts';
 export const twoLevel = defineAlgorithm('bcast', {
   name: 'two-level',
   summary: 'The array goes to one leader on each host, and from there to the rest.',
+  anyLength: true,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
       problem,

@@ -9,6 +9,7 @@ import { subtreeBlocks } from '../subtree-blocks.ts';
 export const binomial = defineAlgorithm('gather', {
   name: 'binomial',
   summary: 'Blocks are bundled on their way up a binomial tree.',
+  anyLength: true,
   inPlace: true,
   parameters: { split },
   cost: binomialTreeCost,

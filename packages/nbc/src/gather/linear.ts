@@ -5,6 +5,7 @@ import { flatTreeCost } from '../costs.ts';
 export const linear = defineAlgorithm('gather', {
   name: 'linear',
   summary: 'Every rank sends its block straight to the root.',
+  anyLength: true,
   inPlace: true,
   cost: flatTreeCost,
   build(plan, { rank, size, root, input, output }) {

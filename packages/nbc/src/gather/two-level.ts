@@ -5,6 +5,7 @@ import { hostTotals, levelsOf, reorder, roomByHost, twoLevelCost } from '../two-
 export const twoLevel = defineAlgorithm('gather', {
   name: 'two-level',
   summary: "A leader gathers its host's blocks, and the root gathers from the leaders.",
+  anyLength: true,
   inPlace: true,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
@@ -14,14 +15,14 @@ export const twoLevel = defineAlgorithm('gather', {
         estimate('gather', local.length * problem.blockBytes, leaders),
     ),
   build(plan, operands) {
-    const { rank, root, layout, input, output, bytesOf, delegate } = operands;
+    const { rank, root, layout, input, output, blockOf, delegate } = operands;
     const { local, leader, leaders, leads } = levelsOf(operands);
     const totals = hostTotals(operands);
     const own = plan.scratch(leads ? totals[layout.hostOf[rank]] : 0);
     let ready = delegate('gather', {
       ranks: local,
       root: leader,
-      blocks: local.map(bytesOf),
+      blocks: local.map(blockOf),
       input,
       output: own,
     });

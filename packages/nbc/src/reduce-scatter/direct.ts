@@ -8,6 +8,7 @@ import { canReadDirectly, directParameters } from '../slots.ts';
 export const direct = defineAlgorithm('reduceScatter', {
   name: 'direct',
   summary: "Each rank reduces its block straight out of the others' shared memory.",
+  anyLength: true,
   parameters: directParameters,
   cost(problem, link, params) {
     if (!canReadDirectly(problem, link)) return Infinity;

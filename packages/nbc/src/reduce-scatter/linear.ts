@@ -7,6 +7,7 @@ import { allRanks, ranksAfter } from '../ranks.ts';
 export const linear = defineAlgorithm('reduceScatter', {
   name: 'linear',
   summary: 'Each rank gathers its own block from every other, and combines them.',
+  anyLength: true,
   cost(problem, link) {
     const bytes = (problem.size - 1) * problem.blockBytes;
     return predict(problem, link, {
@@ -21,7 +22,7 @@ export const linear = defineAlgorithm('reduceScatter', {
     for (const peer of ranksAfter(rank, size)) plan.send(input.block(peer), peer);
     const operands = allRanks(size).map((peer) => {
       if (peer === rank) return { data: input.block(rank) };
-      const data = plan.scratch(output.length);
+      const data = plan.scratch(output.bytes);
       return { data, arrived: plan.recv(data, peer) };
     });
     fold(plan, operands, output);

@@ -8,6 +8,7 @@ import { allRanks } from '../ranks.ts';
 export const recursiveHalving = defineAlgorithm('reduceScatter', {
   name: 'recursive-halving',
   summary: 'Ranks swap half of what they have left with partners …, 4, 2, 1 away.',
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     const { size, blockBytes, commutative } = problem;
@@ -22,14 +23,14 @@ export const recursiveHalving = defineAlgorithm('reduceScatter', {
     });
   },
   build(plan, operands) {
-    const { rank, size, input, output, bytesOf } = operands;
+    const { rank, size, input, output, blockOf } = operands;
     const pairing = new Pairing(rank, size);
     if (!pairing.plays) {
       const partner = pairing.rankOf(pairing.player);
       plan.recv(output, partner, { after: plan.send(input, partner) });
       return;
     }
-    const total = plan.scratch(input.length).divided(allRanks(size).map(bytesOf));
+    const total = plan.scratch(input.bytes).divided(allRanks(size).map(blockOf));
     const { ready } = halve(plan, operands, pairing, total, 'falling');
     if (pairing.partner !== undefined)
       plan.send(total.block(pairing.partner), pairing.partner, { after: ready });

@@ -6,6 +6,7 @@ import { predict, ringSenders } from '../costs.ts';
 export const ring = defineAlgorithm('reduceScatter', {
   name: 'ring',
   summary: 'Each block is reduced on its way round a ring, and ends at its rank.',
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     const { size, blockBytes, commutative } = problem;
@@ -26,7 +27,7 @@ export const ring = defineAlgorithm('reduceScatter', {
     for (let hop = 2; hop <= size; hop++) {
       plan.send(partial, right, { after: ready });
       const own = input.block(wrap(rank - hop, size));
-      partial = plan.scratch(own.length);
+      partial = plan.scratch(own.bytes);
       ready = plan.reduce(partial, own, {
         into: hop === size ? output : partial,
         after: plan.recv(partial, left),

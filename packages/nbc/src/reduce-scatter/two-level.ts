@@ -6,6 +6,7 @@ import { hostTotals, levelsOf, reorder, roomByHost, twoLevelCost } from '../two-
 export const twoLevel = defineAlgorithm('reduceScatter', {
   name: 'two-level',
   summary: "Each host's ranks reduce to a leader, which brings them their blocks of the result.",
+  anyLength: true,
   inPlace: true,
   cost(problem, _link, _params, estimate) {
     const { size, blockBytes } = problem;
@@ -18,14 +19,14 @@ export const twoLevel = defineAlgorithm('reduceScatter', {
     );
   },
   build(plan, operands) {
-    const { rank, size, layout, input, output, bytesOf, delegate } = operands;
+    const { rank, size, layout, input, output, blockOf, delegate } = operands;
     const { local, leaders, leads } = levelsOf(operands);
     const totals = hostTotals(operands);
-    const partial = plan.scratch(leads ? input.length : 0);
+    const partial = plan.scratch(leads ? input.bytes : 0);
     const own = plan.scratch(leads ? totals[layout.hostOf[rank]] : 0);
     let ready = delegate('reduce', { ranks: local, input, output: partial });
     if (leads) {
-      const ranked = partial.divided(allRanks(size).map(bytesOf));
+      const ranked = partial.divided(allRanks(size).map(blockOf));
       const byHost = roomByHost(plan, layout, ranked);
       ready = reorder(plan, layout, ranked, byHost, 'byHost', ready);
       ready = delegate('reduceScatter', {
@@ -38,7 +39,7 @@ export const twoLevel = defineAlgorithm('reduceScatter', {
     }
     delegate('scatter', {
       ranks: local,
-      blocks: local.map(bytesOf),
+      blocks: local.map(blockOf),
       input: own,
       output,
       after: ready,

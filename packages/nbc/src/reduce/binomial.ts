@@ -11,6 +11,7 @@ import { split, splitTree } from '../split-tree.ts';
 export const binomial = defineAlgorithm('reduce', {
   name: 'binomial',
   summary: 'Partial results go up a binomial tree.',
+  anyLength: true,
   inPlace: true,
   parameters: { split },
   cost(problem, link) {
@@ -30,7 +31,7 @@ export const binomial = defineAlgorithm('reduce', {
     const top = commutative ? root : 0;
     const { parent, children } = binomialTree(rank, size, top);
     const at = splitTree(operands, params.split, 'constant', 'start');
-    const room = (): Slice => plan.scratch(children.length > 0 ? input.length : 0);
+    const room = (): Slice => plan.scratch(children.length > 0 ? input.bytes : 0);
     const total = rank === root ? output : room();
     const incoming = room();
 

@@ -9,6 +9,7 @@ import { Slots, canReadDirectly, directParameters } from '../slots.ts';
 export const direct = defineAlgorithm('reduce', {
   name: 'direct',
   summary: "Each rank reduces a block out of the others' shared memory, and the root copies it.",
+  anyLength: true,
   parameters: directParameters,
   cost(problem, link, params) {
     if (!canReadDirectly(problem, link)) return Infinity;
@@ -22,14 +23,14 @@ export const direct = defineAlgorithm('reduce', {
     const results = new Slots(plan, operands);
     reduceDirectly(plan, operands, params.segmentSize, ({ part, combine }) => {
       if (rank !== root) {
-        results.take(part(input, rank).length, (slot, free) =>
+        results.take(part(input, rank).bytes, (slot, free) =>
           plan.lend(slot, root, { after: combine(slot, free) }),
         );
         return;
       }
       combine(part(output, root));
       for (const peer of ranksAfter(root, size))
-        plan.copy(plan.borrow(part(output, peer).length, peer), part(output, peer));
+        plan.copy(plan.borrow(part(output, peer).bytes, peer), part(output, peer));
     });
   },
 });

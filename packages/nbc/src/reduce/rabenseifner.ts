@@ -10,6 +10,7 @@ import { Pairing, pairedRounds } from '../pairing.ts';
 export const rabenseifner = defineAlgorithm('reduce', {
   name: 'rabenseifner',
   summary: 'Recursive halving shares out the work, and the root gathers the blocks.',
+  anyLength: true,
   inPlace: true,
   cost(problem, link) {
     if (problem.size < 2) return Infinity;
@@ -28,7 +29,7 @@ export const rabenseifner = defineAlgorithm('reduce', {
       plan.send(input, pairing.rankOf(pairing.player));
       return;
     }
-    const total = rank === root ? output : plan.scratch(input.length);
+    const total = rank === root ? output : plan.scratch(input.bytes);
     const { rounds, ready } = halve(plan, operands, pairing, total, 'rising');
     const held = [ready];
     for (const { peer, distance, kept, given, sent } of rounds.toReversed()) {

@@ -5,6 +5,7 @@ import { levelsOf, twoLevelCost } from '../two-levels.ts';
 export const twoLevel = defineAlgorithm('reduce', {
   name: 'two-level',
   summary: "Each host's ranks reduce to a leader, and the leaders to the root.",
+  anyLength: true,
   inPlace: true,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
@@ -16,7 +17,7 @@ export const twoLevel = defineAlgorithm('reduce', {
   build(plan, operands) {
     const { root, input, output, delegate } = operands;
     const { local, leader, leaders, leads } = levelsOf(operands);
-    const partial = plan.scratch(leads ? input.length : 0);
+    const partial = plan.scratch(leads ? input.bytes : 0);
     const ready = delegate('reduce', { ranks: local, root: leader, input, output: partial });
     if (leads) delegate('reduce', { ranks: leaders, root, input: partial, output, after: ready });
   },

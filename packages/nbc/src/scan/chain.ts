@@ -1,13 +1,14 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import type { After, Algorithm } from '@tsmpi/component';
 import { predict, ringSenders } from '../costs.ts';
-import { countSegments, segmentSize } from '../segments.ts';
+import { countSegments, segmentSize, segmentsFor } from '../segments.ts';
 
 /** Each rank sends and reduces the array once, segment by segment. Best for long arrays. */
 export function chainFor(collective: 'scan' | 'exscan'): Algorithm {
   return defineAlgorithm(collective, {
     name: 'chain',
     summary: 'Segments of the running result pass from each rank to the next.',
+    anyLength: true,
     parameters: { segmentSize: segmentSize(128 * 1024) },
     cost(problem, link, params) {
       const { size, blockBytes } = problem;
@@ -23,21 +24,20 @@ export function chainFor(collective: 'scan' | 'exscan'): Algorithm {
       });
     },
     build(plan, { rank, size, input, output }, params) {
-      const segments = countSegments(input.length, params.segmentSize);
       const [inclusive, last] = [collective === 'scan', rank === size - 1];
-      for (let index = 0; index < segments; index++) {
-        const own = input.part(index, segments);
+      plan.forEachSegment(segmentsFor(input.bytes, params.segmentSize), (segmentOf) => {
+        const own = segmentOf(input);
         let running = own;
         let ready: After;
         if (rank > 0) {
-          const below = output.part(index, segments);
+          const below = segmentOf(output);
           ready = plan.recv(below, rank - 1);
-          if (last && !inclusive) continue;
-          running = inclusive ? below : plan.scratch(own.length);
+          if (last && !inclusive) return;
+          running = inclusive ? below : plan.scratch(own.bytes);
           ready = plan.reduce(below, own, { into: running, after: ready });
         }
         if (!last) plan.send(running, rank + 1, { after: ready });
-      }
+      });
       if (rank === 0 && inclusive) plan.copy(input, output);
     },
   });

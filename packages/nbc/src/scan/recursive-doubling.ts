@@ -10,6 +10,7 @@ export function recursiveDoublingFor(collective: 'scan' | 'exscan'): Algorithm {
   return defineAlgorithm(collective, {
     name: 'recursive-doubling',
     summary: 'Running results go to the ranks 1, 2, 4, … ahead.',
+    anyLength: true,
     inPlace: true,
     cost(problem, link) {
       const rounds = doublings(problem.size);
@@ -18,8 +19,8 @@ export function recursiveDoublingFor(collective: 'scan' | 'exscan'): Algorithm {
     },
     build(plan, { rank, size, input, output }) {
       const exclusive = collective === 'exscan';
-      const running = exclusive ? plan.scratch(input.length) : output;
-      const incoming = plan.scratch(input.length);
+      const running = exclusive ? plan.scratch(input.bytes) : output;
+      const incoming = plan.scratch(input.bytes);
 
       let ready: After = plan.copy(input, running);
       for (let distance = 1; distance < size; distance *= 2) {

@@ -8,6 +8,7 @@ import { subtreeBlocks } from '../subtree-blocks.ts';
 export const binomial = defineAlgorithm('scatter', {
   name: 'binomial',
   summary: 'Bundles of blocks are halved on their way down a binomial tree.',
+  anyLength: true,
   inPlace: true,
   parameters: { split },
   cost: binomialTreeCost,

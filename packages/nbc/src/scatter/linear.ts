@@ -5,6 +5,7 @@ import { flatTreeCost } from '../costs.ts';
 export const linear = defineAlgorithm('scatter', {
   name: 'linear',
   summary: 'The root sends every rank its block.',
+  anyLength: true,
   inPlace: true,
   cost: flatTreeCost,
   build(plan, { rank, size, root, input, output }) {

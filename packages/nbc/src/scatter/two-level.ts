@@ -6,6 +6,7 @@ import { hostTotals, levelsOf, reorder, roomByHost, twoLevelCost } from '../two-
 export const twoLevel = defineAlgorithm('scatter', {
   name: 'two-level',
   summary: "The root scatters to one leader on each host, and each leader to its host's ranks.",
+  anyLength: true,
   inPlace: true,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
@@ -15,7 +16,7 @@ export const twoLevel = defineAlgorithm('scatter', {
         estimate('scatter', problem.blockBytes, local),
     ),
   build(plan, operands) {
-    const { rank, root, layout, input, output, bytesOf, delegate } = operands;
+    const { rank, root, layout, input, output, blockOf, delegate } = operands;
     const { local, leader, leaders, leads } = levelsOf(operands);
     const totals = hostTotals(operands);
     const own = plan.scratch(leads ? totals[layout.hostOf[rank]] : 0);
@@ -35,7 +36,7 @@ export const twoLevel = defineAlgorithm('scatter', {
     delegate('scatter', {
       ranks: local,
       root: leader,
-      blocks: local.map(bytesOf),
+      blocks: local.map(blockOf),
       input: own,
       output,
       after: ready,

@@ -17,7 +17,7 @@ import { runTrial } from './trial.ts';
 export interface AlgorithmCheckOptions {
   /** The numbers of ranks. The default is 1 to 33. */
   readonly sizes?: readonly number[];
-  /** For each of them. They go through the roots in turn. The default is 12, or one for each root. */
+  /** For each number of ranks. Each trial has the next root. The default is 12, or one for each root. */
   readonly trials?: number;
   /** Of a block, or of an array without blocks. The default is three for each rank, or five for a block. */
   readonly mostElements?: number;
@@ -56,7 +56,7 @@ function linkOf(latency: number, bandwidth: number, sharesMemory: boolean): Link
 function drawLayout(size: number, random: () => number): Layout {
   const hosts = random() < 0.4 ? 1 : 2 + Math.floor(random() * 2 * Math.sqrt(size));
   const places = Array.from({ length: size }, () => Math.floor(random() * hosts));
-  // At so low a rate, the algorithms for long arrays get their turn as phases.
+  // At so low a rate, the algorithms for long arrays are chosen for phases too.
   const bandwidth = random() < 0.5 ? 1 : 10_000;
   const fabric = {
     near: linkOf(0.3, bandwidth, random() < 0.8),
@@ -66,30 +66,35 @@ function drawLayout(size: number, random: () => number): Layout {
   return layoutOf(fabric, random() < 0.6 ? places.sort((one, other) => one - other) : places);
 }
 
-function drawCall(
+/** Two calls that differ only in their lengths. */
+function drawCalls(
   collective: Collective,
   size: number,
   root: number,
-  most: number | undefined,
+  maxElements: number | undefined,
   random: () => number,
-): SimulatedCall {
+): SimulatedCall[] {
   const blocked = WITH_BLOCKS.includes(collective);
-  const limit = 1 + (most ?? (blocked ? 5 : 3 * size));
-  const salt = Math.floor(random() * 2 ** 31);
-  const counted = (rank: number, peer: number): number =>
-    (mix(salt + rank * size + peer) % limit) * ELEMENT_BYTES;
+  const limit = 1 + (maxElements ?? (blocked ? 5 : 3 * size));
   const reduces = REDUCTIONS.includes(collective);
-  return new SimulatedCall({
+  const counted = blocked && random() < 0.5;
+  const common = {
     collective,
     layout: drawLayout(size, random),
     root,
-    bytes:
-      collective === 'barrier' || (most === undefined && random() < 0.1)
-        ? 0
-        : ELEMENT_BYTES * Math.ceil(random() * (limit - 1)),
-    blockOf: blocked && random() < 0.5 ? counted : undefined,
     commutative: !reduces || random() < 0.5,
     groupBytes: reduces ? ELEMENT_BYTES : 1,
+  };
+  return [0, 1].map(() => {
+    const salt = Math.floor(random() * 2 ** 31);
+    const blockOf = (rank: number, peer: number): number =>
+      (mix(salt + rank * size + peer) % limit) * ELEMENT_BYTES;
+    const empty = collective === 'barrier' || (maxElements === undefined && random() < 0.1);
+    return new SimulatedCall({
+      ...common,
+      bytes: empty ? 0 : ELEMENT_BYTES * Math.ceil(random() * (limit - 1)),
+      blockOf: counted ? blockOf : undefined,
+    });
   });
 }
 
@@ -102,7 +107,8 @@ function describeCall({ shape, problem }: SimulatedCall): string {
 /**
  * Runs an algorithm's plans for all ranks in this process, on random calls and under random
  * interleavings, and compares the results with a serial answer. It throws at the first that is wrong,
- * and otherwise returns the numbers of ranks to which the algorithm applied.
+ * and otherwise returns the numbers of ranks to which the algorithm applied. If the algorithm says
+ * `anyLength`, it also runs plans that were built for other lengths.
  */
 export function checkAlgorithm(
   algorithm: Algorithm,
@@ -130,7 +136,7 @@ export function checkAlgorithm(
   const checkOnce = (size: number, trial: number): boolean => {
     const random = seededRandom(mix(seed) + 10_007 * size + mix(trial));
     for (let draw = 0; draw < DRAWS; draw++) {
-      const call = drawCall(
+      const [call, earlier] = drawCalls(
         collective,
         size,
         rooted ? (size - 1 + trial) % size : 0,
@@ -144,6 +150,7 @@ export function checkAlgorithm(
           repertoire,
           own,
           call,
+          earlier,
           !call.shape.commutative ? 'ordered' : inexact ? 'rounding' : 'sum',
           random,
         );

@@ -1,13 +1,12 @@
 import { codes } from '@tsmpi/component';
-import type { CompiledPlan } from '@tsmpi/component';
 import type { RankMemory } from './memory.ts';
-import { Steps } from './steps.ts';
+import type { Steps } from './steps.ts';
 
 const { StepCode } = codes;
 // The operands of a message step.
 const [LENGTH, BUFFER, OFFSET, PEER, ORDINAL] = [0, 1, 2, 3, 4];
 
-/** Decides when things happen. It never calls back before it has returned. */
+/** Decides when things happen. Its methods return before they call back. */
 export interface Machine {
   /** Whether a message leaves before its receive is posted. */
   isEager(from: number, to: number, bytes: number): boolean;
@@ -50,15 +49,11 @@ export class Execution {
   /** By receiver, and then by sender and ordinal. */
   readonly #transfers: readonly Map<number, Transfer>[];
 
-  constructor(
-    plans: readonly CompiledPlan[],
-    machine: Machine,
-    memoryFor?: (rank: number, steps: Steps) => RankMemory,
-  ) {
+  constructor(ranks: readonly Steps[], machine: Machine, memories?: readonly RankMemory[]) {
     this.#machine = machine;
-    this.#ranks = plans.map((plan) => new Steps(plan));
-    this.#memories = memoryFor && this.#ranks.map((steps, rank) => memoryFor(rank, steps));
-    this.#transfers = plans.map(() => new Map<number, Transfer>());
+    this.#ranks = ranks;
+    this.#memories = memories;
+    this.#transfers = ranks.map(() => new Map<number, Transfer>());
   }
 
   /** Throws unless all ranks finish, and every message is received. */
@@ -90,6 +85,7 @@ export class Execution {
   #start(rank: number, step: number): void {
     const steps = this.#ranks[rank];
     const code = steps.code(step);
+    if (steps.isSkipped(step)) return this.#finish(rank, step);
     if (code === StepCode.Send || code === StepCode.Lend) return this.#send(rank, step);
     if (code === StepCode.Receive || code === StepCode.Borrow) return this.#receive(rank, step);
     this.#machine.compute(rank, steps.operand(step, LENGTH), code === StepCode.Reduce, () => {
@@ -128,7 +124,7 @@ export class Execution {
     const transfer = this.#transferFor(rank, to, this.#keyOf(rank, steps, step));
     transfer.send = step;
     transfer.length = steps.operand(step, LENGTH);
-    transfer.lends = steps.code(step) === StepCode.Lend;
+    transfer.lends = steps.code(step) === StepCode.Lend && transfer.length > 0;
     transfer.state = 'announced';
     if (this.#machine.isEager(rank, to, carriedBytes(transfer))) this.#move(transfer, true);
     else if (transfer.receive >= 0) this.#move(transfer, false);
@@ -176,7 +172,7 @@ export class Execution {
     const { from, to, receive, data, length: sent } = transfer;
     const steps = this.#ranks[to];
     const expected = steps.operand(receive, LENGTH);
-    const borrows = steps.code(receive) === StepCode.Borrow;
+    const borrows = steps.code(receive) === StepCode.Borrow && expected > 0;
     if (sent !== expected || borrows !== transfer.lends) {
       const gives = `${transfer.lends ? 'lends' : 'sends'} ${sent} bytes`;
       throw new Error(

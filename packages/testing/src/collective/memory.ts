@@ -48,7 +48,10 @@ export class RankMemory {
   }
 
   view(buffer: number, offset: number, length: number): Uint8Array {
-    return this.#buffer(buffer).subarray(offset, offset + length);
+    const whole = this.#buffer(buffer);
+    if (!(offset >= 0 && length >= 0 && offset + length <= whole.length))
+      throw new Error(`a step takes ${length} bytes at ${offset} from a buffer of ${whole.length}`);
+    return whole.subarray(offset, offset + length);
   }
 
   borrow(buffer: number, lent: Uint8Array): void {
@@ -65,6 +68,9 @@ export class RankMemory {
       return copyStrided(target.subarray(to), left.subarray(from), (index) =>
         steps.operand(step, 5 + index),
       );
+    const sides = steps.code(step) === StepCode.Copy ? [1, 3] : [1, 3, 5];
+    for (const side of sides)
+      this.view(steps.operand(step, side), steps.operand(step, side + 1), length);
     const distance = Math.abs(target.byteOffset + to - left.byteOffset - from);
     if (distance > 0 && distance < length && target.buffer === left.buffer)
       throw new Error(`step ${step} writes over part of its own operand`);

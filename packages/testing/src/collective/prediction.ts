@@ -4,7 +4,7 @@ import { REDUCTIONS, SimulatedCall } from './call.ts';
 import { Cluster } from './cluster.ts';
 import type { HostModel } from './cluster.ts';
 import { Execution } from './execution.ts';
-import { countSteps } from './steps.ts';
+import { Steps } from './steps.ts';
 
 export interface PredictionRequest extends HostModel {
   readonly collective: Collective;
@@ -60,12 +60,13 @@ function predictOne(
   for (let { layout } = request; ; layout = halved(layout)) {
     const call = callOn(request, layout);
     const { size } = call.problem;
-    const planOf = (rank: number): Float64Array => repertoire.plan(algorithm, call.requestOf(rank));
+    const planOf = (rank: number): Steps =>
+      new Steps(repertoire.plan(algorithm, call.requestOf(rank)));
     // A host's first rank may have far more to do than the rest.
     const leaders = layout.hosts.length;
     const steps =
-      leaders * countSteps(planOf(layout.hosts[leaders - 1][0])) +
-      (size - leaders) * countSteps(planOf(size - 1));
+      leaders * planOf(layout.hosts[leaders - 1][0]).countRun() +
+      (size - leaders) * planOf(size - 1).countRun();
     if (steps > request.mostSteps && size > 8) continue;
 
     const cluster = new Cluster(layout, request);

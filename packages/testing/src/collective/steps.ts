@@ -1,19 +1,23 @@
 import type { CompiledPlan } from '@tsmpi/component';
+import { PlanReader } from '../plan-reader.ts';
 
-/** A step starts with its code, its lane, its level and the number of its operands. */
-const STEP_WORDS = 4;
-const HEADER_WORDS = 4;
+// Where the parts of a step lie. Its code, its lane and its level come first.
+const CONDITION = 3;
+const OPERAND_COUNT = 4;
+const OPERANDS = 5;
 
-export function countSteps(words: CompiledPlan): number {
-  return words[HEADER_WORDS - 1];
-}
-
-/** One rank's compiled plan of a collective, read back, and how far it has run. */
+/**
+ * One rank's plan of a collective in one call, and how far it has run. It keeps the steps encoded,
+ * because a simulated job can have millions.
+ */
 export class Steps {
   readonly scratchBytes: number;
   readonly sharedBytes: number;
   unfinished: number;
   readonly #words: CompiledPlan;
+  /** Of the plan's expressions. */
+  readonly #values: readonly number[];
+  /** Where each step starts, and where the last one ends. */
   readonly #starts: Int32Array;
   /** For each step, how many others it still waits on; -1 once it has finished. */
   readonly #waiting: Int32Array;
@@ -22,24 +26,29 @@ export class Steps {
   readonly #nextEdge: Int32Array;
   readonly #edgeTarget: Int32Array;
 
-  constructor(words: CompiledPlan) {
-    const count = countSteps(words);
-    [, this.scratchBytes, this.sharedBytes] = words;
+  constructor(words: CompiledPlan, planArguments: ArrayLike<number> = []) {
+    const reader = new PlanReader(words);
+    this.#values = reader.expressions().evaluateAll(planArguments);
+    const count = reader.next();
     this.unfinished = count;
     this.#words = words;
-    this.#starts = new Int32Array(count);
+    this.#starts = new Int32Array(count + 1);
     this.#waiting = new Int32Array(count);
     this.#firstEdge = new Int32Array(count).fill(-1);
     let edges = 0;
-    for (let step = 0, at = HEADER_WORDS; step < count; step++) {
-      this.#starts[step] = at;
-      at += STEP_WORDS + words[at + STEP_WORDS - 1];
-      edges += this.#waiting[step] = words[at];
-      at += 1 + words[at];
+    for (let step = 0; step < count; step++) {
+      this.#starts[step] = reader.at;
+      reader.at += OPERAND_COUNT;
+      reader.skipList();
+      edges += this.#waiting[step] = reader.skipList();
     }
+    this.#starts[count] = reader.at;
+    this.scratchBytes = this.#values[reader.next()];
+    this.sharedBytes = this.#values[reader.next()];
     this.#nextEdge = new Int32Array(edges);
     this.#edgeTarget = new Int32Array(edges);
-    for (let step = count - 1, end = words.length; step >= 0; end = this.#starts[step--]) {
+    for (let step = count - 1; step >= 0; step--) {
+      const end = this.#starts[step + 1];
       for (let at = end - this.#waiting[step]; at < end; at++) {
         this.#edgeTarget[--edges] = step;
         this.#nextEdge[edges] = this.#firstEdge[words[at]];
@@ -53,20 +62,37 @@ export class Steps {
   }
 
   operand(step: number, index: number): number {
-    return this.#words[this.#starts[step] + STEP_WORDS + index];
+    return this.#values[this.#words[this.#starts[step] + OPERANDS + index]];
   }
 
-  /** Those that wait on nothing, and have not finished. */
+  isSkipped(step: number): boolean {
+    return this.#values[this.#words[this.#starts[step] + CONDITION]] === 0;
+  }
+
+  /** How many of the steps this call runs. */
+  countRun(): number {
+    return this.#waiting.reduce((count, _, step) => count + Number(!this.isSkipped(step)), 0);
+  }
+
+  /** The steps that wait on nothing, and have not finished. */
   ready(): number[] {
     const steps: number[] = [];
     this.#waiting.forEach((waiting, step) => waiting === 0 && steps.push(step));
     return steps;
   }
 
-  finish(step: number, start: (successor: number) => void): void {
-    this.unfinished--;
-    this.#waiting[step] = -1;
-    for (let edge = this.#firstEdge[step]; edge >= 0; edge = this.#nextEdge[edge])
-      if (--this.#waiting[this.#edgeTarget[edge]] === 0) start(this.#edgeTarget[edge]);
+  /** Skipped successors finish at once, and `start` gets the others that become ready. */
+  finish(first: number, start: (successor: number) => void): void {
+    let skipped: number[] | undefined;
+    for (let step: number | undefined = first; step !== undefined; step = skipped?.pop()) {
+      this.unfinished--;
+      this.#waiting[step] = -1;
+      for (let edge = this.#firstEdge[step]; edge >= 0; edge = this.#nextEdge[edge]) {
+        const successor = this.#edgeTarget[edge];
+        if (--this.#waiting[successor] > 0) continue;
+        if (this.isSkipped(successor)) (skipped ??= []).push(successor);
+        else start(successor);
+      }
+    }
   }
 }

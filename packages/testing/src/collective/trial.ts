@@ -1,4 +1,5 @@
 import type { NamedAlgorithm, PlanRequest, Repertoire } from '@tsmpi/component';
+import { argumentsOf, planForRange } from '@tsmpi/component/internal';
 import { mix } from '../simulator/random.ts';
 import type { SimulatedCall } from './call.ts';
 import { Execution } from './execution.ts';
@@ -6,7 +7,8 @@ import type { Machine } from './execution.ts';
 import { RankMemory } from './memory.ts';
 import type { Combine } from './memory.ts';
 import { serialAnswer } from './serial.ts';
-import { Shuffler } from './shuffler.ts';
+import { RandomScheduler } from './random-scheduler.ts';
+import { Steps } from './steps.ts';
 
 export const OPERATORS = {
   sum: (left, right) => left + right,
@@ -82,11 +84,44 @@ function holdingBack(late: number, machine: Machine, check: () => void): Machine
   };
 }
 
-/** Runs one call on random data, in a random order of events, and throws unless it is right. */
+/** About so many ranks of a trial build plans that take arguments, since those take longer to build. */
+const RANKS_WITH_ARGUMENTS = 4;
+
+/**
+ * Gets a rank's plan as a job might. It is the plan of an earlier call with other lengths if that
+ * one's precondition holds, or a new plan that takes arguments, or a plan for these exact lengths.
+ */
+function stepsFor(
+  repertoire: Repertoire,
+  algorithm: NamedAlgorithm,
+  request: PlanRequest,
+  earlier: SimulatedCall,
+  random: () => number,
+): Steps {
+  if (random() > Math.min(0.8, RANKS_WITH_ARGUMENTS / request.size))
+    return new Steps(repertoire.plan(algorithm, request));
+  const values = argumentsOf(request);
+  if (
+    algorithm.module.anyLength &&
+    repertoire.pick(algorithm.collective, earlier.problem, algorithm.name)
+  ) {
+    const { inPlace, sharedInput, sharedOutput } = request;
+    const before = { ...earlier.requestOf(request.rank), inPlace, sharedInput, sharedOutput };
+    const { words, precondition } = planForRange(repertoire, algorithm, before);
+    if (precondition?.(values) ?? true) return new Steps(words, values);
+  }
+  return new Steps(planForRange(repertoire, algorithm, request).words, values);
+}
+
+/**
+ * Runs one call on random data, in a random order of events, and throws unless it is right. `earlier`
+ * differs from it only in its lengths.
+ */
 export function runTrial(
   repertoire: Repertoire,
   algorithm: NamedAlgorithm,
   call: SimulatedCall,
+  earlier: SimulatedCall,
   operator: keyof typeof OPERATORS,
   random: () => number,
 ): void {
@@ -96,9 +131,14 @@ export function runTrial(
     ({ input, output }) =>
       new Uint32Array((collective === 'bcast' ? output : input).slice().buffer),
   );
-  const memories: RankMemory[] = [];
+  const plans = ranks.map(({ request }) =>
+    stepsFor(repertoire, algorithm, request, earlier, random),
+  );
+  const memories = ranks.map(
+    ({ input, output }, rank) => new RankMemory(input, output, plans[rank], OPERATORS[operator]),
+  );
 
-  let machine: Machine = new Shuffler(ranks.length, random);
+  let machine: Machine = new RandomScheduler(ranks.length, random);
   if (collective === 'barrier') {
     const late = Math.floor(random() * ranks.length);
     machine = holdingBack(late, machine, () => {
@@ -107,18 +147,7 @@ export function runTrial(
         throw new Error(`rank ${early} leaves before it can have heard from rank ${late}`);
     });
   }
-  const plans = ranks.map(({ request }) => repertoire.plan(algorithm, request));
-  new Execution(
-    plans,
-    machine,
-    (rank, steps) =>
-      (memories[rank] = new RankMemory(
-        ranks[rank].input,
-        ranks[rank].output,
-        steps,
-        OPERATORS[operator],
-      )),
-  ).run();
+  new Execution(plans, machine, memories).run();
 
   const answers = serialAnswer(call.shape, given, OPERATORS[operator]);
   memories.forEach(({ final }, rank) => {

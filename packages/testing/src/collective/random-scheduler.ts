@@ -1,22 +1,22 @@
 import type { Machine } from './execution.ts';
 
 /** A machine on which anything that can happen next does so by chance. */
-export class Shuffler implements Machine {
+export class RandomScheduler implements Machine {
   readonly #random: () => number;
-  /** The share of messages that are buffered, and the chance that a rank's turn ends with an action. */
+  /** The share of messages that are buffered, and the chance that another rank runs after an action. */
   readonly #buffered: number;
-  readonly #handOver: number;
+  readonly #switchChance: number;
   /** By rank. */
   readonly #actions: (() => void)[][];
-  /** The ranks that have any, but for the one whose turn it is. */
+  /** The ranks that have actions, apart from the one that is running. */
   readonly #waiting: number[] = [];
   #running = -1;
 
   constructor(size: number, random: () => number) {
     this.#random = random;
     this.#buffered = Math.floor(3 * random()) / 2;
-    // Short turns on many ranks would spend all the time on cache misses.
-    this.#handOver = (size > 100 ? 0.001 : 1) / 8 ** Math.floor(3 * random());
+    // Switching often between many ranks would spend all the time on cache misses.
+    this.#switchChance = (size > 100 ? 0.001 : 1) / 8 ** Math.floor(3 * random());
     this.#actions = Array.from({ length: size }, () => []);
   }
 
@@ -47,7 +47,7 @@ export class Shuffler implements Machine {
       const rank = (this.#running = this.#draw(this.#waiting));
       const actions = this.#actions[rank];
       do this.#draw(actions)();
-      while (actions.length > 0 && this.#random() >= this.#handOver);
+      while (actions.length > 0 && this.#random() >= this.#switchChance);
       if (actions.length > 0) this.#waiting.push(rank);
       this.#running = -1;
     }

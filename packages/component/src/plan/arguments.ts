@@ -1,0 +1,141 @@
+/**
+ * A collective's plan takes its lengths as arguments when it starts. They are the bytes of the input
+ * and of the output and then, if the call gives counts, the length and the offset of each block.
+ */
+import { PlanArgument } from './codes.ts';
+import { ExpressionTable } from './expressions.ts';
+import { isExpression, variable } from './value.ts';
+import type { Expression, Value } from './value.ts';
+
+/** The lengths of one call on one rank, in bytes. */
+export interface Lengths {
+  readonly inputBytes: number;
+  readonly outputBytes: number;
+  /** The bytes of each rank's block, where the call gives counts, even if this rank has no such buffer. */
+  readonly inputBlocks?: readonly number[];
+  readonly outputBlocks?: readonly number[];
+}
+
+/** Whether a plan is right for a call with these arguments. */
+export type Precondition = (values: Float64Array) => boolean;
+
+export function countArguments({ inputBlocks, outputBlocks }: Lengths): number {
+  return PlanArgument.Blocks + 2 * ((inputBlocks?.length ?? 0) + (outputBlocks?.length ?? 0));
+}
+
+function writeBlocks(blocks: readonly number[], values: Float64Array, first: number): number {
+  let at = first;
+  for (let rank = 0, offset = 0; rank < blocks.length; offset += blocks[rank++]) {
+    values[at++] = blocks[rank];
+    values[at++] = offset;
+  }
+  return at;
+}
+
+/** `values` has room for `countArguments` numbers. */
+export function writeArguments(lengths: Lengths, values: Float64Array): Float64Array {
+  const { inputBlocks, outputBlocks } = lengths;
+  values[PlanArgument.InputBytes] = lengths.inputBytes;
+  values[PlanArgument.OutputBytes] = lengths.outputBytes;
+  const at = inputBlocks
+    ? writeBlocks(inputBlocks, values, PlanArgument.Blocks)
+    : PlanArgument.Blocks;
+  if (outputBlocks) writeBlocks(outputBlocks, values, at);
+  return values;
+}
+
+export function argumentsOf(lengths: Lengths): Float64Array {
+  return writeArguments(lengths, new Float64Array(countArguments(lengths)));
+}
+
+/** The precondition of a plan that is right for these arguments alone. */
+export function exactly(expected: Float64Array): Precondition {
+  return (values) => {
+    for (let at = 0; at < expected.length; at++) if (values[at] !== expected[at]) return false;
+    return true;
+  };
+}
+
+/**
+ * The arguments of a plan that is being built. Steps refer to them by expression, but the builder
+ * also knows their values in the call at hand. Wherever the plan's structure depends on such a value,
+ * the builder records the range in which that structure holds. Those ranges are the plan's
+ * precondition.
+ */
+export class Arguments {
+  readonly #values: Float64Array;
+  readonly #variables = { graph: this, first: 0 };
+  readonly #seen = new ExpressionTable();
+  readonly #seenValues: number[] = [];
+  readonly #bounded = new ExpressionTable();
+  readonly #bounds: { readonly index: number; readonly min: number; readonly max: number }[] = [];
+  #isExact = false;
+
+  /** Without values, the plan takes no arguments and all its lengths are constants. */
+  constructor(values: Float64Array = new Float64Array(0)) {
+    this.#values = values;
+  }
+
+  get count(): number {
+    return this.#values.length;
+  }
+
+  at(index: number): Expression {
+    return variable(this.#variables, index);
+  }
+
+  /** Its value in the call at hand, for checks. Anything that is no expression is returned as it is. */
+  current(value: Value): number {
+    if (!isExpression(value)) return value;
+    const index = this.#seen.indexOf(value);
+    return this.#seen.evaluateAll(this.#values, this.#seenValues, this.#seenValues.length)[index];
+  }
+
+  /** Whether the two are the same expression, and so equal in every call. */
+  areSame(one: Value, other: Value): boolean {
+    return one === other || this.#seen.indexOf(one) === this.#seen.indexOf(other);
+  }
+
+  /** Limits the plan to calls in which `value` is from `min` to `max`. */
+  require(value: Value, min: number, max: number): void {
+    if (typeof value === 'number') return;
+    this.#bounds.push({ index: this.#bounded.indexOf(value), min, max });
+  }
+
+  /** Whether `value` is above 0. It limits the plan to calls with the same answer. */
+  isPositive(value: Value): boolean {
+    const positive = this.current(value) > 0;
+    this.require(value, positive ? 1 : -Infinity, positive ? Infinity : 0);
+    return positive;
+  }
+
+  /** Limits the plan to the lengths of the call at hand. */
+  requireExact(): void {
+    this.#isExact = true;
+  }
+
+  /** A value as a plain number, which is right for the lengths of the call at hand alone. */
+  exact(value: Value): number {
+    if (typeof value !== 'number') this.requireExact();
+    return this.current(value);
+  }
+
+  /** Undefined if the plan is right for any lengths. */
+  precondition(): Precondition | undefined {
+    if (this.#isExact) return exactly(this.#values);
+    return this.#bounds.length > 0 ? within(this.#bounded, this.#bounds) : undefined;
+  }
+}
+
+function within(
+  table: ExpressionTable,
+  bounds: readonly { index: number; min: number; max: number }[],
+): Precondition {
+  const results: number[] = [];
+  return (values) => {
+    table.evaluateAll(values, results);
+    for (const { index, min, max } of bounds)
+      if (results[index] < min || results[index] > max) return false;
+    return true;
+  };
+}
