@@ -23,7 +23,7 @@ function seedPlans(corpus: string) {
   const { TEST_PROTOCOLS, TEST_ALLREDUCE } = planVariables(4096);
   const protocols = plansIn(TEST_PROTOCOLS).map(encode);
   const seeds = [
-    ...plansIn(TEST_ALLREDUCE).map((plan) => [0, ...encode(plan)]),
+    ...plansIn(TEST_ALLREDUCE).map((plan) => [0, ...encode(plan), ...encode([4096, 4096])]),
     ...protocols.map((_, at) => [1 + (at % 2), ...protocols[at & ~1], ...protocols[at | 1]]),
   ];
   seeds.forEach((seed, index) => writeFileSync(join(corpus, `seed-${index}`), Buffer.from(seed)));

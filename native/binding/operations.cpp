@@ -31,7 +31,7 @@ void receive(Rank& rank, const std::array<Bytes, 1>& views) {
 }
 
 Submission describe(Rank& rank, Request::Role role, Bytes input, Bytes output,
-                    const Reduction& reduction = {}) {
+                    ConstBytes arguments = {}) {
   return {.role = role,
           .id = request_of(rank),
           .key = match_key_of(rank),
@@ -41,7 +41,7 @@ Submission describe(Rank& rank, Request::Role role, Bytes input, Bytes output,
           .allocations = {rank.argument(Argument::Allocation),
                           rank.argument(Argument::SecondAllocation)},
           .plan = rank.argument(Argument::Plan),
-          .reduction = reduction};
+          .arguments = arguments};
 }
 
 Submission describe_send(Rank& rank, const std::array<Bytes, 1>& views) {
@@ -52,15 +52,11 @@ Submission describe_receive(Rank& rank, const std::array<Bytes, 1>& views) {
   return describe(rank, Request::Role::Receive, {}, views[0]);
 }
 
-Submission describe_collective(Rank& rank, const std::array<Bytes, 2>& views) {
-  const Reduction reduction =
-      find_reduction(static_cast<OperatorCode>(rank.argument(Argument::Operator)),
-                     static_cast<ElementCode>(rank.argument(Argument::Element)),
-                     static_cast<uint32_t>(rank.argument(Argument::Width)));
-  return describe(rank, Request::Role::Collective, views[1], views[0], reduction);
+Submission describe_collective(Rank& rank, const std::array<Bytes, 3>& views) {
+  return describe(rank, Request::Role::Collective, views[1], views[0], views[2]);
 }
 
-void start(Rank& rank, const std::array<Bytes, 2>& views) {
+void start(Rank& rank, const std::array<Bytes, 3>& views) {
   Submission collective = describe_collective(rank, views);
   if (has(collective.flags, Flag::Protected)) [[unlikely]] {
     GuardedCall& call = rank.guards.latest_call();
@@ -86,7 +82,7 @@ void watch(Rank& rank, Info info) {
 void add_operation_methods(Methods& methods) {
   methods.add_quick<1, 0, send, describe_send>("send");
   methods.add_quick<1, 1, receive, describe_receive>("receive");
-  methods.add_quick<2, 1, start, describe_collective>("start");
+  methods.add_quick<3, 1, start, describe_collective>("start");
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(match_key_of(rank), info[0].As<Napi::Boolean>());
   });

@@ -1,29 +1,61 @@
 #include "coll/collective_executor.hpp"
 
+#include <algorithm>
 #include <utility>
 
 namespace tsmpi {
+namespace {
+
+/// No length in JavaScript is greater.
+constexpr uint64_t kMaxBytes = uint64_t{1} << 53;
+
+/// Fills in the plan's arguments, and computes its formulas from them.
+void compute_values(CollectiveInstance& instance, uint64_t input_bytes, uint64_t output_bytes,
+                    ConstBytes arguments) {
+  constexpr auto kBlocks = static_cast<size_t>(PlanArgument::Blocks);
+  const Plan& plan = *instance.plan;
+  auto& values = instance.values;
+  const size_t count = kBlocks + plan.argument_count + plan.formulas.size();
+  if (values.size() < count) values.resize(count);
+  values[static_cast<size_t>(PlanArgument::InputBytes)] = static_cast<int64_t>(input_bytes);
+  values[static_cast<size_t>(PlanArgument::OutputBytes)] = static_cast<int64_t>(output_bytes);
+  for (size_t index = kBlocks; index < plan.argument_count; index++) {
+    const auto bytes = load<double>(arguments.data() + index * sizeof(double));
+    const bool is_length = bytes >= 0 && bytes <= static_cast<double>(kMaxBytes);
+    values[index] = is_length ? static_cast<int64_t>(bytes) : -1;
+  }
+  if (!plan.formulas.empty()) plan.compute_formulas(values);
+}
+
+}  // namespace
 
 CollectiveExecutor::CollectiveExecutor(Scheduler& scheduler, Pml& pml, Peers& peers, Heap& heap)
     : scheduler_(scheduler), pml_(pml), peers_(peers), heap_(heap), shared_(heap) {
   pml.set_child_listener(*this);
 }
 
-void CollectiveExecutor::start(Request& request, const std::shared_ptr<const Plan>& plan,
-                               Bytes input, Bytes output,
+void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes input,
+                               Bytes output, ConstBytes arguments,
                                const std::array<AllocationId, 2>& allocations,
-                               const Reduction& reduction, BufferObserver* observer) {
+                               BufferObserver* observer) {
+  const Plan& plan = *handle.plan;
   CollectiveInstance& instance = instances_.take();
-  scheduler_.begin(instance, request, plan, false);
+  scheduler_.begin(instance, request, handle.plan, false);
+  compute_values(instance, input.size(), output.size(), arguments);
   instance.observer = observer;
   instance.allocations = {allocations[0], allocations[1], 0, 0};
   hints_.add(request.flags);
   request.instance = &instance;
   request.state = Request::State::Running;
-  if (plan->shared_bytes > 0) instance.shared = shared_.take(plan->shared_bytes);
-  if (!spare_.acquire(instance.scratch, plan->scratch_bytes) ||
-      (plan->shared_bytes > 0 && !instance.shared)) {
-    request.bytes = plan->scratch_bytes + plan->shared_bytes;
+  const auto scratch_bytes =
+      static_cast<uint64_t>(plan.scratch_bytes.value_in(instance.values.data()));
+  const auto shared_bytes =
+      static_cast<uint64_t>(plan.shared_bytes.value_in(instance.values.data()));
+  const bool possible = std::max(scratch_bytes, shared_bytes) <= kMaxBytes;
+  if (possible && shared_bytes > 0) instance.shared = shared_.take(shared_bytes);
+  if (!possible || !spare_.acquire(instance.scratch, scratch_bytes) ||
+      (shared_bytes > 0 && !instance.shared)) {
+    request.bytes = scratch_bytes + shared_bytes;
     stop(instance, StatusCode::NoMemory);
     return;
   }
@@ -32,11 +64,11 @@ void CollectiveExecutor::start(Request& request, const std::shared_ptr<const Pla
   };
   buffer(BufferId::Input) = input;
   buffer(BufferId::Output) = output;
-  buffer(BufferId::Scratch) = {instance.scratch.data(), plan->scratch_bytes};
+  buffer(BufferId::Scratch) = {instance.scratch.data(), scratch_bytes};
   buffer(BufferId::Shared) = {};
   if (instance.shared)
-    buffer(BufferId::Shared) = heap_.unguarded(instance.shared->bytes).first(plan->shared_bytes);
-  instance.reduction = reduction;
+    buffer(BufferId::Shared) = heap_.unguarded(instance.shared->bytes).first(shared_bytes);
+  instance.reduction = handle.reduction;
   TransferExecutor& transfers = pml_.transfers();
   for (size_t index = 0; transfers.registers_early() && index < instance.buffers.size(); index++) {
     transfers.register_for(request, instance.buffers[index], instance.allocations[index],
@@ -46,6 +78,8 @@ void CollectiveExecutor::start(Request& request, const std::shared_ptr<const Pla
 }
 
 void CollectiveExecutor::start_step(StepState& step) {
+  if (step.is_skipped()) [[unlikely]]
+    return complete(step);
   switch (step.spec->code) {
     case StepCode::Copy:
     case StepCode::Reduce: return start_local(step);

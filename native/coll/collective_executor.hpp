@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "coll/collective_instance.hpp"
+#include "coll/plan_handles.hpp"
 #include "coll/progress_hints.hpp"
 #include "memory/shared_blocks.hpp"
 #include "pml/pml.hpp"
@@ -21,8 +22,10 @@ class CollectiveExecutor final : public Pml::ChildListener {
 
   // Instances (collective_executor.cpp)
 
-  void start(Request& request, const std::shared_ptr<const Plan>& plan, Bytes input, Bytes output,
-             const std::array<AllocationId, 2>& allocations, const Reduction& reduction,
+  /// `arguments` are doubles, as many as the plan takes. Only those from `PlanArgument::Blocks` on
+  /// are read, since the buffers give the others.
+  void start(Request& request, const PlanHandle& handle, Bytes input, Bytes output,
+             ConstBytes arguments, const std::array<AllocationId, 2>& allocations,
              BufferObserver* observer);
   /// Starts a ready step other than a message.
   void start_step(StepState& step);

@@ -19,7 +19,7 @@ constexpr size_t kLeft = 1;
 constexpr size_t kRight = 2;
 
 uint64_t buffer_of(const StepState& step, size_t which) { return step.literal(1 + 2 * which); }
-uint64_t offset_of(const StepState& step, size_t which) { return step.literal(2 + 2 * which); }
+uint64_t offset_of(const StepState& step, size_t which) { return step.extent(2 + 2 * which); }
 
 /// For one of the instance's own buffers, once the step has been checked.
 std::byte* position(const StepState& step, size_t which) {
@@ -31,7 +31,7 @@ bool reduces(const StepState& step) { return step.spec->code == StepCode::Reduce
 
 /// The length of the step's next part: whole groups, and about `max_bytes` bytes.
 uint64_t next_bytes(const StepState& step, uint64_t max_bytes) {
-  const uint64_t rest = step.literal(0) - step.progress;
+  const uint64_t rest = step.extent(0) - step.progress;
   if (rest <= max_bytes) return rest;
   const uint64_t group = reduces(step) ? collective_of(step).reduction.group_bytes : 1;
   return std::max(max_bytes / group * group, group);
@@ -42,7 +42,7 @@ uint64_t next_bytes(const StepState& step, uint64_t max_bytes) {
 /// Why the step cannot run, or null.
 const char* CollectiveExecutor::check_local(const StepState& step) {
   const CollectiveInstance& instance = collective_of(step);
-  const uint64_t length = step.literal(0);
+  const uint64_t length = step.extent(0);
   if (!instance.has_range(buffer_of(step, kTarget), offset_of(step, kTarget), length))
     return kOutsideBuffer;
   const ConstBytes target(position(step, kTarget), length);
@@ -67,7 +67,7 @@ const char* CollectiveExecutor::check_local(const StepState& step) {
     return ((group & (group - 1)) == 0 ? bytes & (group - 1) : bytes % group) != 0;
   };
   for (const size_t length_or_offset : {0U, 2U, 4U, 6U}) {
-    if (splits(step.literal(length_or_offset))) return "splits one of the operator's groups";
+    if (splits(step.extent(length_or_offset))) return "splits one of the operator's groups";
   }
   return nullptr;
 }
@@ -106,10 +106,10 @@ CollectiveExecutor::Sources CollectiveExecutor::sources_of(StepState& step) {
 }
 
 void CollectiveExecutor::start_local(StepState& step) {
-  if (step.literal(0) == 0) return complete(step);
+  if (step.extent(0) == 0) return complete(step);
   if (const char* what = check_local(step)) return fault(step, what);
   if (reduces(step) && collective_of(step).reduction.kernel == nullptr) return ask_operator(step);
-  if (step.literal(0) > kShortBytes) return step.enter(local_);
+  if (step.extent(0) > kShortBytes) return step.enter(local_);
   advance_local(step, kShortBytes);
 }
 
@@ -124,7 +124,7 @@ uint64_t CollectiveExecutor::advance_local(StepState& step, uint64_t max_bytes) 
     copy_bytes(target, {left, bytes});
   }
   step.progress += bytes;
-  if (step.progress == step.literal(0)) complete(step);
+  if (step.progress == step.extent(0)) complete(step);
   return bytes;
 }
 
@@ -143,11 +143,11 @@ void CollectiveExecutor::hand_back(StepState& step) {
   const CollectiveInstance& instance = collective_of(step);
   const uint64_t buffer = buffer_of(step, kTarget);
   if (buffer > static_cast<uint64_t>(BufferId::Output) ||
-      !instance.has_range(buffer, offset_of(step, kTarget), step.literal(0)))
+      !instance.has_range(buffer, offset_of(step, kTarget), step.extent(0)))
     return fault(step, kOutsideBuffer);
   if (instance.observer != nullptr)
     instance.observer->hand_back(static_cast<BufferId>(buffer), offset_of(step, kTarget),
-                                 step.literal(0));
+                                 step.extent(0));
   complete(step);
 }
 
@@ -179,7 +179,7 @@ void CollectiveExecutor::store_result(CollectiveInstance& instance, ConstBytes r
   copy_bytes(position(*step, kTarget), result);
   step->progress += result.size();
   step->leave();
-  if (step->progress == step->literal(0)) return complete(*step);
+  if (step->progress == step->extent(0)) return complete(*step);
   ask_operator(*step);
 }
 

@@ -1,5 +1,4 @@
-// A collective's steps that pass messages. Their operands are listed with
-// `StepCode`.
+// A collective's steps that pass messages. Their operands are listed with `StepCode`.
 #include "coll/collective_executor.hpp"
 #include "pml/pml.hpp"
 
@@ -11,12 +10,15 @@ constexpr int kOrdinalBits = 32;
 
 constexpr size_t kReferenceOperand = 5;
 
+/// An empty range is lent and borrowed as a plain message.
 bool by_reference(const StepState& step) {
-  return step.spec->code == StepCode::Lend || step.spec->code == StepCode::Borrow;
+  return (step.spec->code == StepCode::Lend || step.spec->code == StepCode::Borrow) &&
+         step.extent(0) > 0;
 }
 
 Bytes range_of(const StepState& step) {
-  return collective_of(step).buffers[step.literal(1)].subspan(step.literal(2), step.literal(0));
+  if (step.spec->code == StepCode::Borrow) return {};
+  return collective_of(step).buffers[step.literal(1)].subspan(step.extent(2), step.extent(0));
 }
 
 }  // namespace
@@ -34,7 +36,7 @@ const char* CollectiveExecutor::check_message(const StepState& step) const {
   if (!peers_.exists(static_cast<int64_t>(step.literal(kPeerOperand))))
     return "names a rank that does not exist";
   if (code != StepCode::Borrow &&
-      !instance.has_range(step.literal(1), step.literal(2), step.literal(0)))
+      !instance.has_range(step.literal(1), step.extent(2), step.extent(0)))
     return kOutsideBuffer;
   if (code == StepCode::Receive && step.literal(1) == static_cast<uint64_t>(BufferId::Input))
     return kWritesInput;
@@ -60,6 +62,8 @@ Bytes CollectiveExecutor::reference_words(StepState& step) {
 }
 
 void CollectiveExecutor::start_message(StepState& step) {
+  if (step.is_skipped()) [[unlikely]]
+    return complete(step);
   CollectiveInstance& instance = collective_of(step);
   const bool sends = step.spec->code == StepCode::Send || step.spec->code == StepCode::Lend;
   if (const char* what = check_message(step)) [[unlikely]]
@@ -77,7 +81,7 @@ void CollectiveExecutor::start_message(StepState& step) {
   Request& child = pml_.create(sends ? Request::Role::Send : Request::Role::Receive, nullptr,
                                Request::kUnreported, key, bytes, kFlags);
   child.parent = &step;
-  child.allocation = by_reference(step) ? 0 : instance.allocations[step.literal(1)];
+  child.allocation = bytes.empty() || by_reference(step) ? 0 : instance.allocations[step.literal(1)];
   step.child = &child;
   // From here on the child says whether it needs the processor.
   scheduler_.deactivate(step);
@@ -103,10 +107,10 @@ void CollectiveExecutor::on_child_finished(StepState& step, const Completion& ev
     usable = bytes == sizeof reference && reference.mark == Reference::kMark;
     if (usable) bytes = reference.bytes;
   }
-  if (usable && bytes == step.literal(0)) return complete(step);
+  if (usable && bytes == step.extent(0)) return complete(step);
   // The collective's report names the message that failed, and the length that was expected.
   instance.request->key.peer = event.peer;
-  instance.request->expected_bytes = step.size(0);
+  instance.request->expected_bytes = step.extent(0);
   instance.request->bytes = bytes;
   stop(instance, arrived ? StatusCode::Mismatched : event.status);
 }

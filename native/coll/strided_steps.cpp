@@ -35,9 +35,9 @@ void CollectiveExecutor::start_strided(StepState& step) {
   const uint64_t source_bytes = lent && lent->mark == Reference::kMark
                                     ? lent->bytes
                                     : own_buffer(instance, step.literal(kSourceSide)).size();
-  if (!extent || extent->bytes != step.literal(0) ||
-      !fits(step.literal(kSourceSide + 1), extent->source, source_bytes) ||
-      !fits(step.literal(kTargetSide + 1), extent->target,
+  if (!extent || extent->bytes != step.extent(0) ||
+      !fits(step.extent(kSourceSide + 1), extent->source, source_bytes) ||
+      !fits(step.extent(kTargetSide + 1), extent->target,
             own_buffer(instance, step.literal(kTargetSide)).size()))
     return fault(step, kOutsideBuffer);
   if (step.literal(kTargetSide) == static_cast<uint64_t>(BufferId::Input))
@@ -55,12 +55,12 @@ uint64_t CollectiveExecutor::advance_strided(StepState& step, uint64_t max_bytes
   const Strides strides = strides_of(step);
   const uint64_t weight = std::max<uint64_t>(kLineBytes / strides.run_bytes, 1);
   const uint64_t bytes =
-      std::min(step.literal(0) - step.progress, std::max<uint64_t>(max_bytes / weight, 1));
+      std::min(step.extent(0) - step.progress, std::max<uint64_t>(max_bytes / weight, 1));
   strides.copy(
-      own_buffer(instance, step.literal(kTargetSide)).data() + step.literal(kTargetSide + 1),
-      source + step.literal(kSourceSide + 1), step.progress, bytes);
+      own_buffer(instance, step.literal(kTargetSide)).data() + step.extent(kTargetSide + 1),
+      source + step.extent(kSourceSide + 1), step.progress, bytes);
   step.progress += bytes;
-  if (step.progress == step.literal(0)) complete(step);
+  if (step.progress == step.extent(0)) complete(step);
   return bytes * weight;
 }
 

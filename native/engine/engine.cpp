@@ -85,18 +85,7 @@ int32_t Engine::add_plan(Plan plan) {
     if (peers_.exists(rank)) request_route(static_cast<int32_t>(rank));
   }
   for (Bytes& array : plan.arrays) array = heap_->unguarded(array);
-  if (free_plans_.empty()) {
-    free_plans_.push_back(static_cast<int32_t>(plans_.size()));
-    plans_.emplace_back();
-  }
-  const int32_t id = free_plans_.back();
-  free_plans_.pop_back();
-  plans_[static_cast<size_t>(id)] = safe::share(std::move(plan));
-  return id;
-}
-
-void Engine::remove_plan(int32_t plan) {
-  if (std::exchange(plans_.at(static_cast<size_t>(plan)), nullptr)) free_plans_.push_back(plan);
+  return plans_.add(std::move(plan));
 }
 
 uint64_t Engine::read_counter(Counter counter) {

@@ -47,7 +47,8 @@ struct Submission {
   /// The allocations that its first and its second buffer lie in.
   std::array<AllocationId, 2> allocations;
   int32_t plan;
-  Reduction reduction;
+  /// A collective's arguments, if its call gives counts. They last only until the call returns.
+  ConstBytes arguments;
   /// Set if a collective's buffers are protected. It must outlive the collective.
   BufferObserver* observer = nullptr;
 };
@@ -99,7 +100,11 @@ class Engine final : public Attachable {
   [[nodiscard]] bool maps(int32_t rank) { return peer(rank).maps(); }
   int32_t add_plan(Plan plan);
   /// Instances that have started are not affected.
-  void remove_plan(int32_t plan);
+  void remove_plan(int32_t plan) { plans_.remove(plan); }
+  /// Gives a plan the context of its messages and its operator.
+  void bind_plan(int32_t plan, uint32_t context, const Reduction& reduction) {
+    plans_.bind(plan, context, reduction);
+  }
 
   // Processes and contexts (contexts.cpp)
 
@@ -240,7 +245,7 @@ class Engine final : public Attachable {
                           Bytes buffer, AllocationId allocation, int32_t flags);
   void start_collective(AppThread& thread, const Submission& collective);
   [[nodiscard]] bool has_lanes(const Submission& collective) const {
-    return plans_[static_cast<size_t>(collective.plan)]->has_lanes;
+    return plans_[collective.plan].plan->has_lanes;
   }
   /// Ends a non-blocking call that has started a collective with lanes, after running the steps of
   /// `Lane::Start`.
@@ -331,8 +336,7 @@ class Engine final : public Attachable {
   bool closing_ = false;
   bool closed_ = false;
 
-  std::vector<std::shared_ptr<const Plan>> plans_;
-  std::vector<int32_t> free_plans_;
+  PlanHandles plans_;
   /// Declared last, so that it is destroyed first.
   std::unique_ptr<Driver> driver_;
 };

@@ -24,8 +24,12 @@ void Engine::check(const MatchKey& key, bool wildcards) const {
 }
 
 void Engine::check_plan(const Submission& collective) const {
-  if (!plans_.at(static_cast<size_t>(collective.plan)) || collective.key.tag < 0)
-    throw std::out_of_range("no such plan or tag");
+  plans_.check(collective.plan);
+  const uint64_t count = plans_[collective.plan].plan->argument_count;
+  const bool lacks_arguments = count > static_cast<uint64_t>(PlanArgument::Blocks) &&
+                               count * sizeof(double) > collective.arguments.size();
+  if (lacks_arguments || collective.key.tag < 0) [[unlikely]]
+    throw std::out_of_range("a collective lacks its counts or its tag");
 }
 
 bool Engine::begin(int32_t id, uint32_t context) {
@@ -78,11 +82,12 @@ void Engine::receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId
 }
 
 void Engine::start_collective(AppThread& thread, const Submission& collective) {
-  Request& request =
-      pml_.create(Role::Collective, &thread, collective.id, collective.key, {}, collective.flags);
-  collectives_.start(request, plans_[static_cast<size_t>(collective.plan)],
-                     heap_->unguarded(collective.input), heap_->unguarded(collective.output),
-                     collective.allocations, collective.reduction, collective.observer);
+  const PlanHandle& handle = plans_[collective.plan];
+  const MatchKey key{.context = handle.context, .peer = 0, .tag = collective.key.tag};
+  Request& request = pml_.create(Role::Collective, &thread, collective.id, key, {}, collective.flags);
+  collectives_.start(request, handle, heap_->unguarded(collective.input),
+                     heap_->unguarded(collective.output), collective.arguments,
+                     collective.allocations, collective.observer);
 }
 
 void Engine::start(const Submission& collective) {
@@ -131,7 +136,7 @@ bool Engine::queue(const Submission& operation) {
   if (operation.id == kBlockingRequest) return false;
   if (operation.role == Role::Collective) {
     check_plan(operation);
-    if (overlaps(operation) || has_lanes(operation)) return false;
+    if (overlaps(operation) || has_lanes(operation) || !operation.arguments.empty()) return false;
   } else {
     check(operation.key, operation.role == Role::Receive);
     const int32_t rank = operation.key.peer;

@@ -1,5 +1,5 @@
 // Loads plans, and runs those that load from a rank to itself. The input is a kind, and the words
-// of a collective's plan or of a protocol's two.
+// of a collective's plan and its arguments, or of a protocol's two.
 #include <stdexcept>
 
 #include "fuzz/input.hpp"
@@ -10,22 +10,33 @@ namespace {
 
 using test::Solo;
 
-constexpr uint64_t kMostScratch = 1 << 16;
+constexpr uint64_t kMaxScratch = 1 << 16;
 
 void try_collective(Input& input) {
   static const auto protocols = test::plans_in("TEST_PROTOCOLS");
   Plan plan = Plan::load(input.list<double>(), PlanRole::Collective, "collective");
-  if (std::max({plan.scratch_bytes, plan.shared_bytes, plan.variable_count}) > kMostScratch) return;
+  const std::vector<double> arguments = input.list<double>();
+  if (plan.variable_count > kMaxScratch || plan.argument_count > arguments.size()) return;
+  std::vector<int64_t> values(arguments.begin(), arguments.end());
+  values.resize(values.size() + plan.formulas.size() + 2);
+  values[0] = values[1] = Solo::kBufferBytes;
+  for (int64_t& value : values) value = std::max<int64_t>(value, -1);
+  plan.compute_formulas(values);
+  for (const Expression& bytes : {plan.scratch_bytes, plan.shared_bytes}) {
+    if (bytes.value_in(values.data()) > static_cast<int64_t>(kMaxScratch)) return;
+  }
   Solo solo;
   solo.add_protocol(protocols[0], protocols[1]);
   plan.arrays.emplace_back(solo.array);
+  const int32_t handle = solo.engine.add_plan(std::move(plan));
+  solo.engine.bind_plan(handle, 0, find_reduction(OperatorCode::Sum, ElementCode::Int32, 1));
   solo.engine.start({.role = Request::Role::Collective,
                      .id = 1,
                      .key = {.peer = 0},
                      .input = solo.input,
                      .output = solo.output,
-                     .plan = solo.engine.add_plan(std::move(plan)),
-                     .reduction = find_reduction(OperatorCode::Sum, ElementCode::Int32, 1)});
+                     .plan = handle,
+ .arguments = std::as_bytes(std::span(arguments))});
   solo.run();
 }
 

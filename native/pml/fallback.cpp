@@ -52,7 +52,7 @@ void Pml::send_retry(Peer& peer, Request& send, ConstBytes words) {
 
 void Pml::on_retry(Peer& peer, Request& receive, const Header& header, ConstBytes words) {
   if (receive.instance != nullptr || header.code() >= protocols_.size() ||
-      words.size() != protocols_[header.code()].receiver->announced_words * sizeof(int64_t)) {
+      words.size() != protocols_[header.code()].receiver->argument_count * sizeof(int64_t)) {
     return peers_.lose(peer, "its side of a protocol differs from this rank's");
   }
   receive.protocol = header.code();

@@ -100,7 +100,7 @@ void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
     request.protocol = header.protocol;
     const std::shared_ptr<const Plan>& plan = protocols_[header.protocol].receiver;
     const ConstBytes words =
-        payload.subspan(sizeof(uint64_t), plan->announced_words * sizeof(int64_t));
+        payload.subspan(sizeof(uint64_t), plan->argument_count * sizeof(int64_t));
     copy_bytes(request.buffer.data(), payload.subspan(sizeof(uint64_t) + words.size()));
     transfers_.start(request, peer, plan, request.buffer.first(request.bytes), words);
   } else if (peer.state == Peer::State::Closed) {
@@ -130,7 +130,7 @@ void Pml::on_rts(Peer& peer, const Header& header, ConstBytes payload) {
   if (header.value < 0 || header.protocol >= protocols_.size())
     return peers_.lose(peer, kMalformed);
   const size_t front =
-      (1 + protocols_[header.protocol].receiver->announced_words) * sizeof(int64_t);
+      (1 + protocols_[header.protocol].receiver->argument_count) * sizeof(int64_t);
   if (payload.size() < front || payload.size() - front > message_bytes(header, payload))
     return peers_.lose(peer, kMalformed);
   on_message(peer, header, payload);
@@ -204,7 +204,7 @@ void Pml::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {
   } else if (request.instance != nullptr) {
     transfers_.on_follow_up(transfer_of(request), header, payload);
   } else if (header.kind == FragmentKind::Cts && request.state == State::AwaitingCts) {
-    if (payload.size() != protocols_[request.protocol].sender->announced_words * sizeof(int64_t)) {
+    if (payload.size() != protocols_[request.protocol].sender->argument_count * sizeof(int64_t)) {
       return peers_.lose(peer, "it sent a malformed offer");
     }
     peer.rtr.awaiting_cts.remove(request);

@@ -118,7 +118,7 @@ void Pml::on_rtr(Peer& peer, const Header& header, ConstBytes payload) {
   const uint16_t protocol = received.terms.protocol;
   if (protocol >= protocols_.size() ||
       payload.size() !=
-          sizeof received.terms + protocols_[protocol].sender->announced_words * sizeof(int64_t)) {
+          sizeof received.terms + protocols_[protocol].sender->argument_count * sizeof(int64_t)) {
     return peers_.lose(peer, "it sent a malformed offer");
   }
   copy_bytes(std::as_writable_bytes(std::span(received.words)).data(),
@@ -154,7 +154,7 @@ void Pml::use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words)
   send.state = State::Running;
   send.remote = receive;
   transfers_.start(send, peer, plan, send.buffer,
-                   words.first(plan->announced_words * sizeof(int64_t)));
+                   words.first(plan->argument_count * sizeof(int64_t)));
 }
 
 bool Pml::send_with_rtr(Peer& peer, Request& send) {

@@ -10,20 +10,21 @@ namespace {
 
 constexpr int64_t kLargestWord = int64_t{1} << 53;
 /// Each chunk in flight has its own variables and regions.
-constexpr int64_t kMostVariables = 1 << 12;
-constexpr int64_t kMostReferenceWords = 1 << 26;
-/// Bounds the time and the stack that evaluating one expression takes.
-constexpr int64_t kMostNodes = 512;
+constexpr int64_t kMaxVariables = 1 << 12;
+/// Of a collective's arguments, and of its variables.
+constexpr int64_t kMaxCollectiveWords = 1 << 26;
+/// Bounds the time and the stack that evaluating one of a protocol's expressions takes.
+constexpr int64_t kMaxNodes = 512;
 
 class Reader {
  public:
   Reader(std::span<const double> words, const std::string& label) : words_(words), label_(label) {}
 
-  int64_t next(const char* what, int64_t least, int64_t most) {
+  int64_t next(const char* what, int64_t min, int64_t max) {
     require(!words_.empty(), "it ends early");
     const double word = words_.front();
     words_ = words_.subspan(1);
-    require(word >= static_cast<double>(least) && word <= static_cast<double>(most) &&
+    require(word >= static_cast<double>(min) && word <= static_cast<double>(max) &&
                 word == std::floor(word),
             what);
     return static_cast<int64_t>(word);
@@ -107,29 +108,56 @@ bool takes(StepCode code, size_t operands) {
   return false;
 }
 
-void read_expressions(Reader& reader, Plan& plan) {
-  std::vector<int64_t> nodes;
+/// `variables` is how many an expression may name.
+void read_expressions(Reader& reader, Plan& plan, uint64_t variables) {
   for (uint32_t remaining = reader.count(); remaining > 0; remaining--) {
     Expression expression{};
     expression.code = static_cast<ExpressionCode>(
         reader.next("an unknown operator", 0, static_cast<int64_t>(ExpressionCode::Max)));
-    int64_t size = 1;
     if (expression.code == ExpressionCode::Constant) {
       expression.left = reader.next("a constant is no integer", -kLargestWord, kLargestWord);
     } else if (expression.code == ExpressionCode::Variable) {
-      expression.left =
-          static_cast<int64_t>(reader.index("an unknown variable", plan.variable_count));
+      expression.left = static_cast<int64_t>(reader.index("an unknown variable", variables));
     } else {
-      for (int64_t* operand : {&expression.left, &expression.right}) {
-        const size_t index = reader.index("an unknown operand", nodes.size());
-        *operand = static_cast<int64_t>(index);
-        size += nodes[index];
-      }
+      for (int64_t* operand : {&expression.left, &expression.right})
+        *operand =
+            static_cast<int64_t>(reader.index("an unknown operand", plan.expressions.size()));
     }
-    reader.require(size <= kMostNodes, "an expression is too large");
-    nodes.push_back(size);
     plan.expressions.push_back(expression);
   }
+}
+
+bool is_operator(const Expression& expression) {
+  return expression.code != ExpressionCode::Constant && expression.code != ExpressionCode::Variable;
+}
+
+void check_expression_sizes(const Reader& reader, const Plan& plan) {
+  std::vector<int64_t> nodes;
+  for (const Expression& expression : plan.expressions) {
+    nodes.push_back(is_operator(expression) ? 1 + nodes[static_cast<size_t>(expression.left)] +
+                                                  nodes[static_cast<size_t>(expression.right)]
+                                            : 1);
+    reader.require(nodes.back() <= kMaxNodes, "an expression is too large");
+  }
+}
+
+/// Replaces each operator by the variable that holds the result of its formula.
+void extract_formulas(Plan& plan) {
+  for (Expression& expression : plan.expressions) {
+    if (!is_operator(expression)) continue;
+    const auto result = static_cast<int64_t>(plan.argument_count + plan.formulas.size());
+    plan.formulas.push_back({.code = expression.code,
+                             .left = plan.expressions[static_cast<size_t>(expression.left)],
+                             .right = plan.expressions[static_cast<size_t>(expression.right)]});
+    expression = {.code = ExpressionCode::Variable, .left = result};
+  }
+}
+
+Expression read_operand(Reader& reader, const Plan& plan) {
+  const Expression& operand =
+      plan.expressions[reader.index("an unknown operand", plan.expressions.size())];
+  reader.require(plan.role != PlanRole::Collective || operand.left >= 0, "an operand is negative");
+  return operand;
 }
 
 /// A step may depend only on earlier ones, so the graph has no cycle.
@@ -139,21 +167,21 @@ void read_steps(Reader& reader, Plan& plan) {
     Step step{};
     step.code = static_cast<StepCode>(reader.next("an unknown step", 0, INT16_MAX));
     reader.require(allows(plan.role, step.code), "a step does not belong in it");
-    const bool collective = plan.role == PlanRole::Collective;
-    if (collective) {
+    if (plan.role == PlanRole::Collective) {
       step.lane =
           static_cast<Lane>(reader.next("an unknown lane", 0, static_cast<int64_t>(Lane::Wait)));
       step.level = static_cast<uint32_t>(reader.next("an unknown level", 0, kMaxLevel));
       plan.has_lanes |= step.lane != Lane::Any;
+      const Expression condition = read_operand(reader, plan);
+      if (condition.code != ExpressionCode::Constant || condition.left == 0)
+        step.condition = condition;
     }
-    for (uint32_t remaining = reader.count(); remaining > 0; remaining--) {
-      step.operands.push_back(
-          collective
-              ? Expression{.code = ExpressionCode::Constant,
-                           .left = reader.next("an operand is no integer", 0, kLargestWord)}
-              : plan.expressions[reader.index("an unknown operand", plan.expressions.size())]);
-    }
+    for (uint32_t remaining = reader.count(); remaining > 0; remaining--)
+      step.operands.push_back(read_operand(reader, plan));
     reader.require(takes(step.code, step.operands.size()), "a step has the wrong operands");
+    reader.require(
+        !step.is_message() || step.operands[kPeerOperand].code == ExpressionCode::Constant,
+        "a peer is no constant");
     step.dependency_count = reader.count();
     for (uint32_t remaining = step.dependency_count; remaining > 0; remaining--) {
       plan.steps[reader.index("a step waits on a later one", index)].successors.push_back(index);
@@ -171,24 +199,30 @@ Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
   Plan plan;
   plan.label = label;
   plan.role = role;
-  const auto size = [&](int64_t least, int64_t most) {
-    return static_cast<uint64_t>(reader.next("its header is wrong", least, most));
+  const auto size = [&](int64_t min, int64_t max) {
+    return static_cast<uint64_t>(reader.next("its header is wrong", min, max));
   };
   if (role == PlanRole::Collective) {
-    plan.variable_count = size(0, kMostReferenceWords);
-    plan.scratch_bytes = size(0, kLargestWord);
-    plan.shared_bytes = size(0, kLargestWord);
-  } else {
-    plan.announced_words = size(0, kMaxNoticeWords);
-    plan.variable_count =
-        size(static_cast<int64_t>(Variable::Announced) + static_cast<int64_t>(plan.announced_words),
-             kMostVariables);
-    plan.region_count = size(0, kMostVariables);
-    read_expressions(reader, plan);
+    plan.argument_count = size(0, kMaxCollectiveWords);
+    plan.variable_count = size(0, kMaxCollectiveWords);
+    plan.region_count = size(0, 0);
+    read_expressions(reader, plan, plan.argument_count);
+    extract_formulas(plan);
+    read_steps(reader, plan);
+    plan.scratch_bytes = read_operand(reader, plan);
+    plan.shared_bytes = read_operand(reader, plan);
+    plan.expressions = {};
+    return plan;
   }
+  plan.argument_count = size(0, kMaxNoticeWords);
+  plan.variable_count =
+      size(static_cast<int64_t>(Variable::Announced) + static_cast<int64_t>(plan.argument_count),
+           kMaxVariables);
+  plan.region_count = size(0, kMaxVariables);
+  read_expressions(reader, plan, plan.variable_count);
+  check_expression_sizes(reader, plan);
   read_steps(reader, plan);
-  reader.require(role == PlanRole::Collective || plan.steps.size() <= kMaxProtocolSteps,
-                 "it has too many steps");
+  reader.require(plan.steps.size() <= kMaxProtocolSteps, "it has too many steps");
   return plan;
 }
 
@@ -196,6 +230,20 @@ bool suits_chunk(const Step& step) {
   constexpr std::array kAllowed{StepCode::Register, StepCode::Release, StepCode::Notify,
                                 StepCode::Expect,   StepCode::Read,    StepCode::Write};
   return std::ranges::count(kAllowed, step.code) > 0;
+}
+
+int64_t apply(ExpressionCode code, int64_t left, int64_t right) {
+  // Unsigned, so that overflow wraps. The bounds checks then refuse the result.
+  const auto x = static_cast<uint64_t>(left);
+  const auto y = static_cast<uint64_t>(right);
+  switch (code) {
+    case ExpressionCode::Add: return static_cast<int64_t>(x + y);
+    case ExpressionCode::Subtract: return static_cast<int64_t>(x - y);
+    case ExpressionCode::Multiply: return static_cast<int64_t>(x * y);
+    case ExpressionCode::Divide: return right > 0 ? left / right : -1;
+    case ExpressionCode::Min: return std::min(left, right);
+    default: return std::max(left, right);
+  }
 }
 
 }  // namespace
@@ -228,18 +276,16 @@ std::vector<int64_t> Plan::peers() const {
 }
 
 int64_t Plan::compute(const Expression& expression, const int64_t* variables) const {
-  const int64_t left = evaluate(expressions[static_cast<size_t>(expression.left)], variables);
-  const int64_t right = evaluate(expressions[static_cast<size_t>(expression.right)], variables);
-  // Unsigned, so that overflow wraps. The bounds checks then refuse the result.
-  const auto x = static_cast<uint64_t>(left);
-  const auto y = static_cast<uint64_t>(right);
-  switch (expression.code) {
-    case ExpressionCode::Add: return static_cast<int64_t>(x + y);
-    case ExpressionCode::Subtract: return static_cast<int64_t>(x - y);
-    case ExpressionCode::Multiply: return static_cast<int64_t>(x * y);
-    case ExpressionCode::Divide: return right > 0 ? left / right : -1;
-    case ExpressionCode::Min: return std::min(left, right);
-    default: return std::max(left, right);
+  return apply(expression.code,
+               evaluate(expressions[static_cast<size_t>(expression.left)], variables),
+               evaluate(expressions[static_cast<size_t>(expression.right)], variables));
+}
+
+void Plan::compute_formulas(std::span<int64_t> values) const {
+  int64_t* result = values.data() + argument_count;
+  for (const Formula& formula : formulas) {
+    *result++ = apply(formula.code, formula.left.value_in(values.data()),
+                      formula.right.value_in(values.data()));
   }
 }
 

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -17,17 +18,32 @@ struct Expression {
   ExpressionCode code;
   int64_t left;
   int64_t right;
+
+  /// Only for a constant or a variable.
+  [[nodiscard]] int64_t value_in(const int64_t* variables) const {
+    return code == ExpressionCode::Constant ? left : variables[left];
+  }
+};
+
+/// An operator that a collective computes when it starts. Its operands are constants or variables.
+struct Formula {
+  ExpressionCode code;
+  Expression left;
+  Expression right;
 };
 
 /// Where a message step names its peer.
 constexpr size_t kPeerOperand = 3;
 
+/// A step as the plan describes it. Its operands are listed with `StepCode`.
 struct Step {
   StepCode code;
   Lane lane;
   /// 0 for none.
   uint32_t level;
   uint32_t dependency_count;
+  /// The step is skipped where this is 0. Only a collective's step can have one.
+  std::optional<Expression> condition;
   safe::Vector<Expression> operands;
   safe::Vector<uint32_t> successors;
   /// Whether a step that comes after it is active.
@@ -47,8 +63,12 @@ struct Step {
   }
 };
 
-/// A compiled graph of steps. Loading checks its structure; the executor checks its values. Its
-/// last user may be a signal handler.
+/// A compiled graph of steps. Loading checks its structure, and the executor checks its values. A
+/// signal handler may be the one to free it.
+///
+/// A protocol's operand is computed when its step starts, because earlier steps set its variables.
+/// A collective's operands depend only on its arguments, so they are all computed when it starts.
+/// Loading turns each into a constant, or a variable that indexes `PlanInstance::values`.
 struct Plan {
   /// Throws std::invalid_argument, naming `label`, if the words are not a plan for this role.
   static Plan load(std::span<const double> words, PlanRole role, const std::string& label);
@@ -59,6 +79,9 @@ struct Plan {
     return compute(expression, variables);
   }
 
+  /// Computes a collective's formulas. `values` holds its arguments, and has room for the results.
+  void compute_formulas(std::span<int64_t> values) const;
+
   [[nodiscard]] size_t count(StepCode code) const;
   /// The ranks that its message steps name.
   [[nodiscard]] std::vector<int64_t> peers() const;
@@ -68,12 +91,15 @@ struct Plan {
   PlanRole role = PlanRole::Collective;
   uint64_t variable_count = 0;
   uint64_t region_count = 0;
-  uint64_t announced_words = 0;
-  uint64_t scratch_bytes = 0;
-  uint64_t shared_bytes = 0;
+  /// The words that it is given at the start: those of the peer's RTS or RTR, or a collective's
+  /// arguments.
+  uint64_t argument_count = 0;
+  Expression scratch_bytes{};
+  Expression shared_bytes{};
   /// Whether any step has a lane. Only a collective's can.
   bool has_lanes = false;
   safe::Vector<Expression> expressions;
+  safe::Vector<Formula> formulas;
   safe::Vector<Step> steps;
   /// The program's arrays that its strided copies name. Whoever starts it keeps them alive.
   safe::Vector<Bytes> arrays;

@@ -45,11 +45,17 @@ struct StepState {
     active = always_active || its_spec.is_active();
   }
 
+  /// An operand of a protocol's step.
   [[nodiscard]] int64_t operand(size_t index) const;
-  /// An operand as an offset or a length. A negative one wraps, and so fails every bounds check.
+  /// The same as an offset or a length. A negative one wraps, and so fails every bounds check.
   [[nodiscard]] uint64_t size(size_t index) const { return static_cast<uint64_t>(operand(index)); }
 
-  /// The same for a collective's step, whose operands are all constants.
+  /// A length or an offset of a collective's step. A negative one wraps here too.
+  [[nodiscard]] uint64_t extent(size_t index) const;
+  [[nodiscard]] bool is_skipped() const;
+
+  /// An operand that is the same in every call of a collective: a buffer, a peer, an ordinal or a
+  /// stride.
   [[nodiscard]] uint64_t literal(size_t index) const {
     return static_cast<uint64_t>(spec->operands[index].left);
   }
@@ -70,7 +76,11 @@ struct PlanInstance {
   std::shared_ptr<const Plan> plan;
   Request* request = nullptr;
   safe::Vector<StepState> steps;
+  /// Steps write these.
   safe::Vector<int64_t> variables;
+  /// A collective's arguments, and then the results of its formulas. No step writes them, so an
+  /// operand that has been checked stays as it was.
+  safe::Vector<int64_t> values;
   size_t unfinished = 0;
   /// RDMA operations and child requests that may still touch the buffers. The instance outlives
   /// them.
@@ -86,6 +96,14 @@ struct PlanInstance {
 
 inline int64_t StepState::operand(size_t index) const {
   return instance->plan->evaluate(spec->operands[index], instance->variables.data());
+}
+
+inline uint64_t StepState::extent(size_t index) const {
+  return static_cast<uint64_t>(spec->operands[index].value_in(instance->values.data()));
+}
+
+inline bool StepState::is_skipped() const {
+  return spec->condition && spec->condition->value_in(instance->values.data()) == 0;
 }
 
 }  // namespace tsmpi

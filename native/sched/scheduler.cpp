@@ -29,7 +29,7 @@ void Scheduler::complete(StepState& step, bool stopped) {
   instance.unfinished--;
   if (counters_.timeline) [[unlikely]]
     trace(step);
-  if (step.spec->level > 0) [[unlikely]]
+  if (step.spec->level > 0 && !step.is_skipped()) [[unlikely]]
     counters_.add_level(on_helper_ ? Counter::HelperLevels : Counter::RankLevels, step.spec->level);
   if (stopped) return;
   for (const uint32_t index : step.spec->successors) {
@@ -39,6 +39,7 @@ void Scheduler::complete(StepState& step, bool stopped) {
 }
 
 void Scheduler::trace(const StepState& step) {
+  if (step.is_skipped()) return;
   const PlanInstance& instance = *step.instance;
   const int32_t peer = instance.plan->role != PlanRole::Collective ? instance.request->key.peer
                        : step.spec->is_message() ? static_cast<int32_t>(step.literal(kPeerOperand))

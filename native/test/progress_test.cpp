@@ -71,11 +71,10 @@ struct Traffic {
     if (allreduce) {
       start({.role = Request::Role::Collective,
              .id = ++id,
-             .key = {.context = rank.protocols, .tag = number},
+             .key = {.tag = number},
              .input = bytes_in(addends),
              .output = bytes_in(sums),
-             .plan = *allreduce,
-             .reduction = find_reduction(OperatorCode::Sum, ElementCode::Int32, 1)});
+             .plan = *allreduce});
     }
     meanwhile();
     finish();
@@ -102,9 +101,11 @@ void run(std::span<Rank* const> ranks, const MakeDriver& make) {
       Rank& rank = *ranks[index];
       Engine& engine = rank.engine;
       Traffic traffic{rank, rank.client, engine.main_thread(), static_cast<int32_t>(index ^ 1)};
-      if (ranks.size() == 2)
+      if (ranks.size() == 2) {
         traffic.allreduce = engine.add_plan(
             Plan::load(plans_in("TEST_ALLREDUCE")[index], PlanRole::Collective, "sum"));
+        engine.bind_plan(*traffic.allreduce, rank.protocols, find_reduction(OperatorCode::Sum, ElementCode::Int32, 1));
+      }
       engine.set_driver(make(engine, index));
       for (int32_t number = 0; number < kRounds; number++) {
         traffic.round(number, [&] {

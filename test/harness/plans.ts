@@ -1,4 +1,5 @@
 import { Repertoire, SOLO_JOB } from '@tsmpi/component';
+import { planForRange } from '@tsmpi/component/internal';
 import { defaultComponents } from 'tsmpi';
 
 /**
@@ -18,7 +19,8 @@ export function planVariables(bytes = 200_000) {
   };
   const protocols = ['get-cqe', 'copy', 'put', 'pipeline'].map((name) => open(name));
   const allreduce = [0, 1].map((rank) =>
-    new Repertoire([]).plan(
+    planForRange(
+      new Repertoire([]),
       { collective: 'allreduce', name: 'ring', module: open('ring', 'allreduce') },
       {
         rank,
@@ -30,7 +32,7 @@ export function planVariables(bytes = 200_000) {
         inputBytes: bytes,
         outputBytes: bytes,
       },
-    ),
+    ).words,
   );
   const text = (plans) => plans.map((plan) => plan.join(' ')).join('\n');
   return {
