@@ -115,8 +115,9 @@ void add_setup_methods(Methods& methods) {
     return Napi::Number::New(info.Env(), rank.engine.add_plan(std::move(plan)));
   });
   methods.add("bindPlan", [](Rank& rank, Info info) {
-    const Reduction reduction = find_reduction(static_cast<OperatorCode>(integer(info[2])),
-                                               static_cast<ElementCode>(integer(info[3])), size(info[4]));
+    const Reduction reduction =
+        find_reduction(static_cast<OperatorCode>(integer(info[2])),
+                       static_cast<ElementCode>(integer(info[3])), size(info[4]));
     rank.engine.bind_plan(integer(info[0]), static_cast<uint32_t>(integer(info[1])), reduction);
   });
   methods.add("removePlan",

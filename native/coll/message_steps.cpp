@@ -81,7 +81,8 @@ void CollectiveExecutor::start_message(StepState& step) {
   Request& child = pml_.create(sends ? Request::Role::Send : Request::Role::Receive, nullptr,
                                Request::kUnreported, key, bytes, kFlags);
   child.parent = &step;
-  child.allocation = bytes.empty() || by_reference(step) ? 0 : instance.allocations[step.literal(1)];
+  child.allocation =
+      bytes.empty() || by_reference(step) ? 0 : instance.allocations[step.literal(1)];
   step.child = &child;
   // From here on the child says whether it needs the processor.
   scheduler_.deactivate(step);

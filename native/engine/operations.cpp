@@ -84,7 +84,8 @@ void Engine::receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId
 void Engine::start_collective(AppThread& thread, const Submission& collective) {
   const PlanHandle& handle = plans_[collective.plan];
   const MatchKey key{.context = handle.context, .peer = 0, .tag = collective.key.tag};
-  Request& request = pml_.create(Role::Collective, &thread, collective.id, key, {}, collective.flags);
+  Request& request =
+      pml_.create(Role::Collective, &thread, collective.id, key, {}, collective.flags);
   collectives_.start(request, handle, heap_->unguarded(collective.input),
                      heap_->unguarded(collective.output), collective.arguments,
                      collective.allocations, collective.observer);

@@ -36,7 +36,7 @@ void try_collective(Input& input) {
                      .input = solo.input,
                      .output = solo.output,
                      .plan = handle,
- .arguments = std::as_bytes(std::span(arguments))});
+                     .arguments = std::as_bytes(std::span(arguments))});
   solo.run();
 }
 

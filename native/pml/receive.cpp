@@ -129,8 +129,7 @@ void Pml::on_eager(Peer& peer, const Header& header, ConstBytes payload) {
 void Pml::on_rts(Peer& peer, const Header& header, ConstBytes payload) {
   if (header.value < 0 || header.protocol >= protocols_.size())
     return peers_.lose(peer, kMalformed);
-  const size_t front =
-      (1 + protocols_[header.protocol].receiver->argument_count) * sizeof(int64_t);
+  const size_t front = (1 + protocols_[header.protocol].receiver->argument_count) * sizeof(int64_t);
   if (payload.size() < front || payload.size() - front > message_bytes(header, payload))
     return peers_.lose(peer, kMalformed);
   on_message(peer, header, payload);

@@ -104,7 +104,8 @@ void run(std::span<Rank* const> ranks, const MakeDriver& make) {
       if (ranks.size() == 2) {
         traffic.allreduce = engine.add_plan(
             Plan::load(plans_in("TEST_ALLREDUCE")[index], PlanRole::Collective, "sum"));
-        engine.bind_plan(*traffic.allreduce, rank.protocols, find_reduction(OperatorCode::Sum, ElementCode::Int32, 1));
+        engine.bind_plan(*traffic.allreduce, rank.protocols,
+                         find_reduction(OperatorCode::Sum, ElementCode::Int32, 1));
       }
       engine.set_driver(make(engine, index));
       for (int32_t number = 0; number < kRounds; number++) {

@@ -45,10 +45,6 @@ export enum Argument {
   Context = 3,
   Flags = 4,
   Plan = 5,
-  Operator = 6,
-  Element = 7,
-  /** The elements that an operator must see together. */
-  Width = 8,
   /** How many events to wait for. */
   Count = 9,
   CompletionsWritten = 10,

@@ -11,13 +11,7 @@ import { loadEngineAddon as loadCurrentAddon } from './native.ts';
 import type { Addon as CurrentAddon, NativeEngine as CurrentNativeEngine } from './native.ts';
 import { Pml as CurrentPml } from './pml.ts';
 import type { PmlOptions as CurrentPmlOptions } from './pml.ts';
-import type {
-  CollectiveStart,
-  Completion,
-  EngineRequest,
-  MessageEnvelope,
-  UpcallHandler,
-} from './request.ts';
+import type { Completion, EngineRequest, MessageEnvelope, UpcallHandler } from './request.ts';
 import type { Router } from './router.ts';
 import type { Stats } from './stats.ts';
 
@@ -32,7 +26,7 @@ export type { PmlParameters } from './parameters.ts';
 export { chooseFallbacks, chooseProtocols } from './protocol-choice.ts';
 export type { Choice, Preferences } from './protocol-choice.ts';
 export type { OpenProtocol } from './protocol-table.ts';
-export type { CollectiveStart, OperatorCall } from './request.ts';
+export type { OperatorCall } from './request.ts';
 export { SELF_LINK } from './router.ts';
 export type { OpenTransport } from './router.ts';
 export { parseRules } from './rules.ts';
@@ -49,6 +43,14 @@ export type Directory = Modex;
 export type Service = UpcallHandler;
 type Owners = BufferIds;
 type Reactor = EventLoopDriver;
+
+/** @deprecated Use the one in `@tsmpi/pml/internal`. */
+export interface CollectiveStart extends Omit<Address, 'peer'>, Service {
+  readonly plan: number;
+  readonly operatorCode: number;
+  readonly element: number;
+  readonly width: number;
+}
 
 /** @deprecated It is `StatusCode` in `@tsmpi/pml/internal`. */
 export enum Outcome {
@@ -256,6 +258,8 @@ export class Engine {
     output: ArrayBufferView,
     operation?: Operation,
   ): Report {
+    const { plan, context, operatorCode, element, width } = collective;
+    this.native.bindPlan(plan, context, operatorCode, element, width);
     const request = operation && asRequest(operation);
     return asReport(this.#engine.startCollective(collective, input, output, request));
   }

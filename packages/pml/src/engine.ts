@@ -205,20 +205,16 @@ export class Engine {
   ): Completion {
     const { words, freeIds } = this;
     words[Argument.Request] = request ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
-    words[Argument.Peer] = 0;
     words[Argument.Tag] = collective.tag;
-    words[Argument.Context] = collective.context;
     words[Argument.Flags] = collective.flags;
     words[Argument.Plan] = collective.plan;
-    words[Argument.Operator] = collective.operatorCode;
-    words[Argument.Element] = collective.element;
-    words[Argument.Width] = collective.width;
     if (this.bufferIds) {
       words[Argument.Allocation] = this.bufferIds.of(input);
       words[Argument.SecondAllocation] = this.bufferIds.of(output);
     }
     // Each array takes Node-API as long as the rest of the call.
-    if (input !== NOTHING) this.native.start(output, input);
+    if (collective.planArguments) this.native.start(output, input, collective.planArguments);
+    else if (input !== NOTHING) this.native.start(output, input);
     else if (output !== NOTHING) this.native.start(output);
     else this.native.start();
     if (request) {

@@ -51,11 +51,13 @@ export interface NativeEngine {
   forget(owner: number): void;
   /** The plan may be started only while all its arrays are alive. */
   addPlan(plan: CompiledPlan, label: string, arrays: readonly ArrayBufferView[]): number;
+  /** Gives a plan the context of its messages, and the operator of its reduce steps. */
+  bindPlan(plan: number, context: number, operator: number, element: number, width: number): void;
   removePlan(plan: number): void;
 
   send(data: ArrayBufferView): void;
   receive(into: ArrayBufferView): void;
-  start(output?: ArrayBufferView, input?: ArrayBufferView): void;
+  start(output?: ArrayBufferView, input?: ArrayBufferView, planArguments?: Float64Array): void;
   probe(blocks: boolean): void;
   /** Returns false if it is to be called again. */
   cancel(): boolean;

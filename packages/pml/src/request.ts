@@ -56,9 +56,13 @@ export interface EngineRequest extends Completion {
 }
 
 /** What starts a collective. Its tag is its number on its communicator. */
-export interface CollectiveStart extends Omit<MessageEnvelope, 'peer'>, UpcallHandler {
+export interface CollectiveStart extends UpcallHandler {
+  /** The plan's handle, which holds the context and the operator. */
   readonly plan: number;
-  readonly operatorCode: number;
-  readonly element: number;
-  readonly width: number;
+  /** The plan's arguments, if the call gives counts. The engine takes the others from the buffers. */
+  readonly planArguments?: Float64Array;
+  readonly tag: number;
+  readonly flags: number;
+  /** Says whether it may need an upcall for its operator. */
+  readonly operatorCode?: number;
 }

@@ -1,9 +1,10 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { describeValue, wrap } from '@tsmpi/component';
-import type { PlanBuilder, TransparentCollective } from '@tsmpi/component';
+import type { PlanBuilder } from '@tsmpi/component';
 import { StatusCode } from '@tsmpi/pml/internal';
 import { PROC_NULL } from '../base/constants.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
+import { CollectiveCode } from '../coll/call.ts';
 import type { Call } from '../coll/call.ts';
 import { alltoall, barrier, bcast, gather, scatter } from '../coll/data-movement.ts';
 import type { Op } from '../coll/operators.ts';
@@ -22,7 +23,6 @@ import type { Planner } from '../coll/planner.ts';
 import { ScalarScratch, reduce, reduceScatter } from '../coll/reductions.ts';
 import type { Boxed, Reduced, Reducible } from '../coll/reductions.ts';
 import { Runner } from '../coll/runner.ts';
-import { Shortcuts, UNKNOWN } from '../coll/shortcuts.ts';
 import { plannedRequests } from '../coll/user-plans.ts';
 import { CommState } from '../comm/comm-state.ts';
 import type { ReceiveOptions, SendOptions, SendReceiveOptions } from '../comm/message-options.ts';
@@ -76,7 +76,6 @@ export class Communicator {
   readonly shared: SharedByCommunicators;
   private readonly engine: RankEngine;
   private readonly runner: Runner;
-  private readonly shortcuts: Shortcuts;
   private readonly interceptor: Interceptor | undefined;
   private readonly scratch = new ScalarScratch();
 
@@ -89,7 +88,6 @@ export class Communicator {
     this.shared = shared;
     this.engine = state.engine;
     this.runner = new Runner(state, shared.planner);
-    this.shortcuts = new Shortcuts(this.runner);
     const { transparent } = shared.planner.components;
     this.interceptor = transparent && new Interceptor(this.runner, transparent, shared.guards);
   }
@@ -212,8 +210,7 @@ export class Communicator {
   barrier(options?: CollectiveOptions): void {
     if (this.engine.observesCall)
       return this.engine.observe('barrier', this, this.barrier, options);
-    if (this.shortcuts.repeat('barrier', undefined, undefined, 0, options) === UNKNOWN)
-      this.shortcuts.learn(barrier(this.state, 'barrier', options), undefined, undefined, options);
+    this.runner.run(barrier(this.state, 'barrier', options));
   }
 
   /** Starts `barrier`, and returns a request for its result. */
@@ -231,11 +228,7 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('bcast', this, this.bcast<Data>, data, root, options);
-    const result = this.shortcuts.repeat('bcast', data, undefined, root, options);
-    if (result !== UNKNOWN) return result as Data;
-    return this.#move('bcast', data, options, (rest) =>
-      bcast(this.state, 'bcast', data, root, rest),
-    );
+    return this.move(bcast(this.state, 'bcast', data, root, options), options?.hints);
   }
 
   /** Starts `bcast`, and returns a request for its result. */
@@ -258,13 +251,8 @@ export class Communicator {
   ): Reduced<Data> | undefined {
     if (this.engine.observesCall)
       return this.engine.observe('reduce', this, this.reduce<Data>, data, op, root, options);
-    const result = this.shortcuts.repeat('reduce', data, op, root, options);
-    if (result !== UNKNOWN) return result as Reduced<Data> | undefined;
-    return this.shortcuts.learn(
-      reduce(this.state, 'reduce', 'reduce', data, op, root, options, this.scratch),
-      data,
-      op,
-      options,
+    return this.runner.run(
+      reduce(this.state, CollectiveCode.reduce, 'reduce', data, op, root, options, this.scratch),
     );
   }
 
@@ -277,7 +265,9 @@ export class Communicator {
   ): Request<Reduced<Data> | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('ireduce', this, this.ireduce<Data>, data, op, root, options);
-    return this.runner.start(reduce(this.state, 'reduce', 'ireduce', data, op, root, options));
+    return this.runner.start(
+      reduce(this.state, CollectiveCode.reduce, 'ireduce', data, op, root, options),
+    );
   }
 
   /** Combines all ranks' data, and gives every rank the same result. */
@@ -288,13 +278,8 @@ export class Communicator {
   ): Reduced<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('allreduce', this, this.allreduce<Data>, data, op, options);
-    const result = this.shortcuts.repeat('allreduce', data, op, 0, options);
-    if (result !== UNKNOWN) return result as Reduced<Data>;
-    return this.shortcuts.learn(
-      reduce(this.state, 'allreduce', 'allreduce', data, op, 0, options, this.scratch),
-      data,
-      op,
-      options,
+    return this.runner.run(
+      reduce(this.state, CollectiveCode.allreduce, 'allreduce', data, op, 0, options, this.scratch),
     );
   }
 
@@ -306,7 +291,9 @@ export class Communicator {
   ): Request<Reduced<Data>> {
     if (this.engine.observesCall)
       return this.engine.observe('iallreduce', this, this.iallreduce<Data>, data, op, options);
-    return this.runner.start(reduce(this.state, 'allreduce', 'iallreduce', data, op, 0, options));
+    return this.runner.start(
+      reduce(this.state, CollectiveCode.allreduce, 'iallreduce', data, op, 0, options),
+    );
   }
 
   /** Combines the data of this rank and those below it. */
@@ -317,7 +304,9 @@ export class Communicator {
   ): Reduced<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('scan', this, this.scan<Data>, data, op, options);
-    return this.runner.run(reduce(this.state, 'scan', 'scan', data, op, 0, options, this.scratch));
+    return this.runner.run(
+      reduce(this.state, CollectiveCode.scan, 'scan', data, op, 0, options, this.scratch),
+    );
   }
 
   /** Starts `scan`, and returns a request for its result. */
@@ -328,7 +317,9 @@ export class Communicator {
   ): Request<Reduced<Data>> {
     if (this.engine.observesCall)
       return this.engine.observe('iscan', this, this.iscan<Data>, data, op, options);
-    return this.runner.start(reduce(this.state, 'scan', 'iscan', data, op, 0, options));
+    return this.runner.start(
+      reduce(this.state, CollectiveCode.scan, 'iscan', data, op, 0, options),
+    );
   }
 
   /** Combines the data of the ranks below this one. Rank 0 gets undefined. */
@@ -340,7 +331,7 @@ export class Communicator {
     if (this.engine.observesCall)
       return this.engine.observe('exscan', this, this.exscan<Data>, data, op, options);
     return this.runner.run(
-      reduce(this.state, 'exscan', 'exscan', data, op, 0, options, this.scratch),
+      reduce(this.state, CollectiveCode.exscan, 'exscan', data, op, 0, options, this.scratch),
     );
   }
 
@@ -352,7 +343,9 @@ export class Communicator {
   ): Request<Reduced<Data> | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('iexscan', this, this.iexscan<Data>, data, op, options);
-    return this.runner.start(reduce(this.state, 'exscan', 'iexscan', data, op, 0, options));
+    return this.runner.start(
+      reduce(this.state, CollectiveCode.exscan, 'iexscan', data, op, 0, options),
+    );
   }
 
   /** Combines all ranks' data, and gives each rank its block of the result. */
@@ -399,7 +392,9 @@ export class Communicator {
   ): Data | undefined {
     if (this.engine.observesCall)
       return this.engine.observe('gather', this, this.gather<Data>, data, root, options);
-    return this.runner.run(gather(this.state, 'gather', 'gather', data, root, options));
+    return this.runner.run(
+      gather(this.state, CollectiveCode.gather, 'gather', data, root, options),
+    );
   }
 
   /** Starts `gather`, and returns a request for its result. */
@@ -410,7 +405,9 @@ export class Communicator {
   ): Request<Data | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('igather', this, this.igather<Data>, data, root, options);
-    return this.runner.start(gather(this.state, 'gather', 'igather', data, root, options));
+    return this.runner.start(
+      gather(this.state, CollectiveCode.gather, 'igather', data, root, options),
+    );
   }
 
   /** Joins all ranks' data in rank order, on every rank. */
@@ -420,10 +417,9 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('allgather', this, this.allgather<Data>, data, options);
-    const result = this.shortcuts.repeat('allgather', data, undefined, 0, options);
-    if (result !== UNKNOWN) return result as Data;
-    return this.#move('allgather', data, options, (rest) =>
-      gather(this.state, 'allgather', 'allgather', data, 0, rest),
+    return this.move(
+      gather(this.state, CollectiveCode.allgather, 'allgather', data, 0, options),
+      options?.hints,
     );
   }
 
@@ -434,7 +430,9 @@ export class Communicator {
   ): Request<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('iallgather', this, this.iallgather<Data>, data, options);
-    return this.runner.start(gather(this.state, 'allgather', 'iallgather', data, 0, options));
+    return this.runner.start(
+      gather(this.state, CollectiveCode.allgather, 'iallgather', data, 0, options),
+    );
   }
 
   /** Gives each rank its block of the root's data. The others pass no data, but `into`. */
@@ -466,11 +464,7 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('alltoall', this, this.alltoall<Data>, data, options);
-    const result = this.shortcuts.repeat('alltoall', data, undefined, 0, options);
-    if (result !== UNKNOWN) return result as Data;
-    return this.#move('alltoall', data, options, (rest) =>
-      alltoall(this.state, 'alltoall', data, rest),
-    );
+    return this.move(alltoall(this.state, 'alltoall', data, options), options?.hints);
   }
 
   /** Starts `alltoall`, and returns a request for its result. */
@@ -522,7 +516,7 @@ export class Communicator {
         root,
         options,
       );
-    return initReduction(this.runner, 'reduce', data, op, root, options);
+    return initReduction(this.runner, CollectiveCode.reduce, data, op, root, options);
   }
 
   /** Prepares `allreduce` to be started many times. All ranks call it. */
@@ -540,7 +534,7 @@ export class Communicator {
         op,
         options,
       );
-    return initReduction(this.runner, 'allreduce', data, op, 0, options);
+    return initReduction(this.runner, CollectiveCode.allreduce, data, op, 0, options);
   }
 
   /** Prepares `scan` to be started many times. All ranks call it. */
@@ -551,7 +545,7 @@ export class Communicator {
   ): PersistentCollective<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('scanInit', this, this.scanInit<Data>, data, op, options);
-    return initReduction(this.runner, 'scan', data, op, 0, options);
+    return initReduction(this.runner, CollectiveCode.scan, data, op, 0, options);
   }
 
   /** Prepares `exscan` to be started many times. All ranks call it. */
@@ -562,7 +556,7 @@ export class Communicator {
   ): PersistentCollective<Data | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('exscanInit', this, this.exscanInit<Data>, data, op, options);
-    return initReduction(this.runner, 'exscan', data, op, 0, options);
+    return initReduction(this.runner, CollectiveCode.exscan, data, op, 0, options);
   }
 
   /** Prepares `reduceScatter` to be started many times. All ranks call it. */
@@ -594,7 +588,7 @@ export class Communicator {
     if (this.engine.observesCall)
       return this.engine.observe('gatherInit', this, this.gatherInit<Data>, data, root, options);
     return initCollective(this.runner, 'gatherInit', options, BLOCK_OPTIONS, (name, rest) =>
-      gather(this.state, 'gather', name, data, root, rest),
+      gather(this.state, CollectiveCode.gather, name, data, root, rest),
     );
   }
 
@@ -606,7 +600,7 @@ export class Communicator {
     if (this.engine.observesCall)
       return this.engine.observe('allgatherInit', this, this.allgatherInit<Data>, data, options);
     return initCollective(this.runner, 'allgatherInit', options, BLOCK_OPTIONS, (name, rest) =>
-      gather(this.state, 'allgather', name, data, 0, rest),
+      gather(this.state, CollectiveCode.allgather, name, data, 0, rest),
     );
   }
 
@@ -698,23 +692,14 @@ export class Communicator {
     const comm = this.state;
     comm.enter('free', undefined, []);
     if (comm.isWorld) comm.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
-    this.interceptor?.dropPlans();
+    this.shared.planner.cache.dropContext(comm.collectiveContext);
     comm.free();
   }
 
   /** Runs a blocking call that may return early. */
-  #move<Data, Options extends IntoOptions<TypedArray>>(
-    name: TransparentCollective,
-    data: TypedArray,
-    options: (Options & OrderHint) | undefined,
-    describe: (options: Options | undefined) => Call,
-  ): Data {
-    const hinted = typeof options === 'object' && options !== null && 'hints' in options;
-    const { hints, ...rest } = hinted ? options : {};
-    const call = describe(hinted ? (rest as Options) : options);
-    if (hints !== undefined) call.order = checkOrderHint(this.state, name, hints);
-    if (this.interceptor?.run(call)) return call.output as Data;
-    return this.shortcuts.learn(call, data, undefined, options);
+  private move<Data>(call: Call, hints: OrderHint['hints']): Data {
+    const order = hints === undefined ? undefined : checkOrderHint(this.state, call.name, hints);
+    return this.interceptor?.run(call, order) ? (call.output as Data) : this.runner.run(call);
   }
 }
 

@@ -71,8 +71,13 @@ export function attachWith(
     const stack = collectives
       ? stackFor(handle, [...defaults, ...components])
       : new Stack([], new Settings([]), handle.job);
-    const planner = new Planner(collectiveComponents(stack), handle.layout, handle.resources);
     const engine = engineFor(handle);
+    const planner = new Planner(
+      engine,
+      collectiveComponents(stack),
+      handle.layout,
+      handle.resources,
+    );
     if (handle.config.checks && !engine.hasCallHooks) engine.addHooks(new Checker(engine));
     const comm = new CommState(engine, new Group(handle.members, handle.rank), handle.context);
     comm.sequence = handle.sequence;

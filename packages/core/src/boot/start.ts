@@ -64,6 +64,7 @@ function assemble(
   );
   const guards = stack.last('transparent') && new Guards(engine);
   const planner = new Planner(
+    engine,
     collectiveComponents(stack),
     layout,
     resourcesOf(

@@ -25,7 +25,7 @@ export function setOutput(
     return;
   }
   comm.checkArray(call.name, 'into', into);
-  if (typeName(into) !== typeName(model)) {
+  if (into.constructor !== model.constructor && typeName(into) !== typeName(model)) {
     const cause = `into is ${describeValue(into)}, but data is ${describeValue(model)}.`;
     comm.fail('ERR_MPI_TYPE', call.name, cause);
   }
@@ -39,37 +39,46 @@ export function setOutput(
   call.output = into;
 }
 
-/** How an array divides among the ranks, in elements. */
+/** How an array divides among the ranks. */
 export interface Blocks {
+  /** In elements: the whole array, and where this rank's block starts and how long it is. */
   readonly total: number;
-  /** This rank's block. */
   readonly start: number;
   readonly length: number;
-  /** Undefined where all are alike. */
-  readonly counts?: readonly number[];
+  /** Of each rank's block. Undefined if the call gives no counts. */
+  readonly bytes: readonly number[] | undefined;
 }
 
-export function evenBlocks({ group }: CommState, length: number): Blocks {
-  return { total: length * group.size, start: length * group.rank, length, counts: undefined };
-}
-
-export function countedBlocks(comm: CommState, call: Call, role: string, given: Counts): Blocks {
+/** The blocks that `counts` gives, or else blocks of `length` elements. `role` names the counts. */
+export function blocksOf(
+  comm: CommState,
+  call: Call,
+  role: string,
+  counts: Counts | undefined,
+  length: number,
+  elementBytes: number,
+): Blocks {
   const { rank, size } = comm.group;
-  if (typeof given !== 'object' || (given as Counts | null)?.length !== size) {
-    comm.fail(
-      'ERR_MPI_COUNT',
-      call.name,
-      `${role} must be an array with a count for each of the ${size} ranks.`,
-    );
-  }
-  const counts = Array.from(given);
-  const wrong = counts.findIndex((count) => !Number.isSafeInteger(count) || count < 0);
-  if (wrong >= 0) {
-    const cause = `${role}[${wrong}] must be a whole number from 0, not ${describeValue(counts[wrong])}.`;
+  if (counts === undefined)
+    return { total: length * size, start: length * rank, length, bytes: undefined };
+  if (typeof counts !== 'object' || (counts as Counts | null)?.length !== size) {
+    const cause = `${role} must be an array with a count for each of the ${size} ranks.`;
     comm.fail('ERR_MPI_COUNT', call.name, cause);
   }
-  const sum = (part: number[]): number => part.reduce((total, count) => total + count, 0);
-  return { total: sum(counts), start: sum(counts.slice(0, rank)), length: counts[rank], counts };
+  const bytes = new Array<number>(size);
+  let total = 0;
+  let start = 0;
+  for (let owner = 0; owner < size; owner++) {
+    const count = counts[owner];
+    if (!Number.isSafeInteger(count) || count < 0) {
+      const cause = `${role}[${owner}] must be a whole number from 0, not ${describeValue(count)}.`;
+      comm.fail('ERR_MPI_COUNT', call.name, cause);
+    }
+    if (owner === rank) start = total;
+    total += count;
+    bytes[owner] = count * elementBytes;
+  }
+  return { total, start, length: counts[rank], bytes };
 }
 
 /** The blocks of an array that holds one for each rank. */
@@ -81,22 +90,12 @@ export function divide(
   counts: Counts | undefined,
 ): Blocks {
   const { size } = comm.group;
-  if (counts === undefined) {
-    if (data.length % size === 0) return evenBlocks(comm, data.length / size);
-    const cause = `data's ${data.length} elements do not divide among ${size} ranks. Pass ${role}.`;
-    return comm.fail('ERR_MPI_COUNT', call.name, cause);
-  }
-  const blocks = countedBlocks(comm, call, role, counts);
-  if (blocks.total !== data.length) {
-    comm.fail(
-      'ERR_MPI_COUNT',
-      call.name,
-      `${role} add up to ${blocks.total}, but data has ${data.length} elements.`,
-    );
-  }
-  return blocks;
-}
-
-export function inBytes({ counts }: Blocks, model: TypedArray): number[] | undefined {
-  return counts?.map((count) => count * model.BYTES_PER_ELEMENT);
+  const length = Math.floor(data.length / size);
+  const blocks = blocksOf(comm, call, role, counts, length, data.BYTES_PER_ELEMENT);
+  if (blocks.total === data.length) return blocks;
+  const cause =
+    counts === undefined
+      ? `data's ${data.length} elements do not divide among ${size} ranks. Pass ${role}.`
+      : `${role} add up to ${blocks.total}, but data has ${data.length} elements.`;
+  return comm.fail('ERR_MPI_COUNT', call.name, cause);
 }

@@ -1,5 +1,5 @@
 import type { Collective } from '@tsmpi/component';
-import { ElementCode, Flag, NOTHING, OperatorCode } from '@tsmpi/pml/internal';
+import { ElementCode, NOTHING, OperatorCode } from '@tsmpi/pml/internal';
 import type { CollectiveStart, OperatorCall } from '@tsmpi/pml/internal';
 import type { CollectiveSignature } from '../base/hooks.ts';
 import { arrayLike } from '../base/typed-arrays.ts';
@@ -7,19 +7,29 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import { NO_OPERATOR } from './operators.ts';
 import type { Operator } from './operators.ts';
 
-/**
- * One call of a collective, with its arguments checked: all that is needed to plan and start it.
- */
+/** The numbers by which the plan cache tells the collectives apart. */
+export enum CollectiveCode {
+  barrier,
+  bcast,
+  reduce,
+  allreduce,
+  scan,
+  exscan,
+  reduceScatter,
+  gather,
+  allgather,
+  scatter,
+  alltoall,
+}
+
+/** One call of a collective, with its arguments checked. It holds all that is needed to start it. */
 export class Call implements CollectiveStart {
-  readonly collective: Collective;
+  readonly collectiveCode: CollectiveCode;
   /** The method that the program called. */
   readonly name: string;
   algorithm: string | undefined;
   input: TypedArray = NOTHING;
   output: TypedArray = NOTHING;
-  /** Whether each is from `mpi.alloc`. */
-  sharedInput = false;
-  sharedOutput = false;
   root = 0;
   /** See `Problem.blockBytes`. */
   blockBytes = 0;
@@ -28,40 +38,48 @@ export class Call implements CollectiveStart {
   outputBlocks: readonly number[] | undefined = undefined;
   /** How many bytes after the output's start the input starts, if the call is in place. */
   inPlaceOffset = 0;
-  /** See `BlockingCall.order`. */
-  order: readonly number[] | undefined = undefined;
   op: Operator = NO_OPERATOR;
   element: ElementCode = ElementCode.Uint8;
-  /** The bytes that an algorithm must keep together. */
-  groupBytes = 1;
   /** What the call returns: nothing, the output, or the output's one element as this type. */
   returns: 'nothing' | 'array' | 'number' | 'bigint' = 'nothing';
-
-  /** Whether `--check` has seen it, or has no need to. */
-  isCompared = false;
+  /** Whether the hooks have been told of it, or need not be. */
+  isAnnounced = false;
 
   plan = 0;
-  context = 0;
+  planArguments: Float64Array | undefined = undefined;
   tag = 0;
   flags = 0;
   failure: CollectiveStart['failure'] = undefined;
 
-  constructor(collective: Collective, name: string, algorithm: string | undefined) {
-    this.collective = collective;
+  constructor(collectiveCode: CollectiveCode, name: string, algorithm: string | undefined) {
+    this.collectiveCode = collectiveCode;
     this.name = name;
     this.algorithm = algorithm;
   }
 
+  get collective(): Collective {
+    return CollectiveCode[this.collectiveCode] as keyof typeof CollectiveCode;
+  }
+
+  get hasCounts(): boolean {
+    return this.inputBlocks !== undefined || this.outputBlocks !== undefined;
+  }
+
+  get inputBytes(): number {
+    return this.input.byteLength;
+  }
+
+  get outputBytes(): number {
+    return this.output.byteLength;
+  }
+
+  /** The bytes that an algorithm must keep together. */
+  get groupBytes(): number {
+    return reduces(this) ? this.op.width * this.input.BYTES_PER_ELEMENT : 1;
+  }
+
   get operatorCode(): number {
     return this.op.code;
-  }
-
-  get width(): number {
-    return this.op.width;
-  }
-
-  get inPlace(): boolean {
-    return (this.flags & Flag.InPlace) !== 0;
   }
 
   operator(bytes: number): OperatorCall {
@@ -82,7 +100,7 @@ export function reduces({ collective }: CollectiveSignature): boolean {
   return /reduce|scan/i.test(collective);
 }
 
-/** Tuning files hold it. */
+/** Tuning files hold this text, so it must not change. */
 export function operatorName({ op }: CollectiveSignature): string {
   return op.code === OperatorCode.User ? 'its own operator' : OperatorCode[op.code].toLowerCase();
 }

@@ -1,15 +1,20 @@
 /** Turns the arguments of the collectives that only move data into calls. */
 import type { CommState } from '../comm/comm-state.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { countedBlocks, divide, evenBlocks, inBytes, setOutput } from './buffers.ts';
+import { blocksOf, divide, setOutput } from './buffers.ts';
 import type { Blocks } from './buffers.ts';
-import { Call } from './call.ts';
+import { Call, CollectiveCode } from './call.ts';
 import { ALLTOALL_OPTIONS, BLOCK_OPTIONS, COLLECTIVE_OPTIONS } from './options.ts';
 import type { AlltoallOptions, BlockOptions, CollectiveOptions } from './options.ts';
 
+// The blocking calls that may return early take `hints` too.
+const BCAST_HINT_OPTIONS = [...COLLECTIVE_OPTIONS, 'hints'];
+const BLOCK_HINT_OPTIONS = [...BLOCK_OPTIONS, 'hints'];
+const ALLTOALL_HINT_OPTIONS = [...ALLTOALL_OPTIONS, 'hints'];
+
 export function barrier(comm: CommState, name: string, options?: CollectiveOptions): Call {
   comm.enter(name, options, COLLECTIVE_OPTIONS);
-  return new Call('barrier', name, options?.algorithm);
+  return new Call(CollectiveCode.barrier, name, options?.algorithm);
 }
 
 export function bcast(
@@ -19,9 +24,9 @@ export function bcast(
   root: number,
   options?: CollectiveOptions,
 ): Call {
-  comm.enter(name, options, COLLECTIVE_OPTIONS);
+  comm.enter(name, options, name === 'bcast' ? BCAST_HINT_OPTIONS : COLLECTIVE_OPTIONS);
   comm.checkArray(name, 'data', data);
-  const call = new Call('bcast', name, options?.algorithm);
+  const call = new Call(CollectiveCode.bcast, name, options?.algorithm);
   call.root = comm.root(name, root);
   call.output = data;
   call.blockBytes = data.byteLength;
@@ -32,22 +37,19 @@ export function bcast(
 /** Serves `allgather` too, which has no root. */
 export function gather(
   comm: CommState,
-  collective: 'gather' | 'allgather',
+  collective: CollectiveCode.gather | CollectiveCode.allgather,
   name: string,
   data: TypedArray,
   root: number,
   options?: BlockOptions<TypedArray>,
 ): Call {
-  comm.enter(name, options, BLOCK_OPTIONS);
+  comm.enter(name, options, name === 'allgather' ? BLOCK_HINT_OPTIONS : BLOCK_OPTIONS);
   comm.checkArray(name, 'data', data);
   const { rank, size } = comm.group;
   const call = new Call(collective, name, options?.algorithm);
   call.root = comm.root(name, root);
   const counts = options?.counts;
-  const blocks =
-    counts === undefined
-      ? evenBlocks(comm, data.length)
-      : countedBlocks(comm, call, 'counts', counts);
+  const blocks = blocksOf(comm, call, 'counts', counts, data.length, data.BYTES_PER_ELEMENT);
   if (blocks.length !== data.length) {
     comm.fail(
       'ERR_MPI_COUNT',
@@ -57,9 +59,9 @@ export function gather(
   }
 
   call.input = data;
-  call.outputBlocks = inBytes(blocks, data);
+  call.outputBlocks = blocks.bytes;
   call.blockBytes = (blocks.total * data.BYTES_PER_ELEMENT) / size;
-  if (collective === 'allgather' || rank === root) {
+  if (collective === CollectiveCode.allgather || rank === root) {
     setOutput(comm, call, options?.into, data, blocks.total);
     call.inPlaceOffset = blocks.start * data.BYTES_PER_ELEMENT;
   }
@@ -76,7 +78,7 @@ export function takeOwnBlock(
   const blocks = divide(comm, call, data, 'counts', options?.counts);
   setOutput(comm, call, options?.into, data, blocks.length);
   call.input = data;
-  call.inputBlocks = inBytes(blocks, data);
+  call.inputBlocks = blocks.bytes;
   call.blockBytes = data.byteLength / comm.group.size;
   call.inPlaceOffset = -blocks.start * data.BYTES_PER_ELEMENT;
   return blocks;
@@ -90,7 +92,7 @@ export function scatter(
   options?: BlockOptions<TypedArray>,
 ): Call {
   comm.enter(name, options, BLOCK_OPTIONS);
-  const call = new Call('scatter', name, options?.algorithm);
+  const call = new Call(CollectiveCode.scatter, name, options?.algorithm);
   call.root = comm.root(name, root);
   if (comm.group.rank === root) {
     comm.checkArray(name, 'data', data);
@@ -103,12 +105,9 @@ export function scatter(
     comm.fail('ERR_MPI_BUFFER', name, 'away from the root, pass { into } to say what is received.');
   }
   comm.checkArray(name, 'into', into);
-  const blocks =
-    counts === undefined
-      ? evenBlocks(comm, into.length)
-      : countedBlocks(comm, call, 'counts', counts);
+  const blocks = blocksOf(comm, call, 'counts', counts, into.length, into.BYTES_PER_ELEMENT);
   setOutput(comm, call, into, into, blocks.length);
-  call.inputBlocks = inBytes(blocks, into);
+  call.inputBlocks = blocks.bytes;
   call.blockBytes = (blocks.total * into.BYTES_PER_ELEMENT) / comm.group.size;
   return call;
 }
@@ -119,25 +118,28 @@ export function alltoall(
   data: TypedArray,
   options?: AlltoallOptions<TypedArray>,
 ): Call {
-  comm.enter(name, options, ALLTOALL_OPTIONS);
+  comm.enter(name, options, name === 'alltoall' ? ALLTOALL_HINT_OPTIONS : ALLTOALL_OPTIONS);
   comm.checkArray(name, 'data', data);
-  const call = new Call('alltoall', name, options?.algorithm);
-  const { into, sendCounts, recvCounts } = options ?? {};
+  const call = new Call(CollectiveCode.alltoall, name, options?.algorithm);
+  const sendCounts = options?.sendCounts;
+  const recvCounts = options?.recvCounts;
   if ((sendCounts === undefined) !== (recvCounts === undefined)) {
     comm.fail('ERR_MPI_COUNT', name, 'pass both sendCounts and recvCounts, or neither.');
   }
   const sent = divide(comm, call, data, 'sendCounts', sendCounts);
   const received =
-    recvCounts === undefined ? sent : countedBlocks(comm, call, 'recvCounts', recvCounts);
+    recvCounts === undefined
+      ? sent
+      : blocksOf(comm, call, 'recvCounts', recvCounts, 0, data.BYTES_PER_ELEMENT);
   if (sent.length !== received.length) {
     const cause = `this rank sends itself ${sent.length} elements, but expects ${received.length}.`;
     comm.fail('ERR_MPI_COUNT', name, cause);
   }
 
-  setOutput(comm, call, into, data, received.total);
+  setOutput(comm, call, options?.into, data, received.total);
   call.input = data;
-  call.inputBlocks = inBytes(sent, data);
-  call.outputBlocks = inBytes(received, data);
+  call.inputBlocks = sent.bytes;
+  call.outputBlocks = received.bytes;
   call.blockBytes = sendCounts === undefined ? sent.length * data.BYTES_PER_ELEMENT : 0;
   // Of arrays that differ in length, the shorter is in place as this rank's block of the longer.
   if (sent.total !== received.total) {

@@ -1,11 +1,10 @@
 import type { Choice, Hints } from '@tsmpi/component';
 import { Flag } from '@tsmpi/pml/internal';
-import { Sequence } from '../comm/comm-state.ts';
+import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
 import { reduce } from './reductions.ts';
 import { COLLECTIVE } from './runner.ts';
 import type { Runner } from './runner.ts';
-import { MAX_TAG } from '../base/constants.ts';
 import { PersistentRequest } from '../request/persistent.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
@@ -25,28 +24,23 @@ function flagsFor({ progress, waiting, helperWaiting }: Choice): number {
   );
 }
 
-/**
- * Gives the call tags of its own, so that the ranks may start their persistent collectives in any order.
- * Successive runs share them: the messages between two ranks with one tag keep their order.
- */
+/** All starts use the same tag, which is safe because messages with one tag keep their order. */
 function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<unknown> {
   const comm: Runner['comm'] = runner.comm;
-  const tag = comm.sequence[Sequence.NextPersistentTag];
-  comm.sequence[Sequence.NextPersistentTag] = (tag + 2) & MAX_TAG;
+  const tag = comm.takePersistentTags();
   const launch = (
     what: Call,
     kind: RequestOps<Call, unknown>,
     ownTag: number,
   ): Request<unknown> => {
     const request = new Request(comm.engine, comm.group, what.name, kind, what);
-    what.context = comm.persistentContext;
     what.tag = ownTag;
     runner.launch(what, request);
     return request;
   };
   const agree: Agree = (times) =>
     launch(
-      reduce(comm, 'allreduce', call.name, times, 'max', 0, undefined),
+      reduce(comm, CollectiveCode.allreduce, call.name, times, 'max', 0, undefined),
       COLLECTIVE,
       tag + 1,
     ) as Request<Float64Array>;
@@ -100,7 +94,7 @@ export class PersistentCollective<Result> extends PersistentRequest<Result> {
 
   /** How many threads should compute between the latest start and its wait. */
   get computeThreads(): number {
-    const lends = this.#tuning.choice.progress === 'spare-core' && !this.#helperHasCore;
-    return lends ? Math.max(this.#threads - 1, 1) : this.#threads;
+    const givesUpCore = this.#tuning.choice.progress === 'spare-core' && !this.#helperHasCore;
+    return givesUpCore ? Math.max(this.#threads - 1, 1) : this.#threads;
   }
 }

@@ -1,86 +1,39 @@
 import { among } from '@tsmpi/component';
-import type { Layout, Problem, Repertoire } from '@tsmpi/component';
-import type { CommState } from '../comm/comm-state.ts';
-import type { TypedArray } from '../base/typed-arrays.ts';
+import type { CompiledPlan, Layout, NamedAlgorithm, Problem, Repertoire } from '@tsmpi/component';
+import {
+  argumentsOf,
+  countArguments,
+  exactly,
+  findRange,
+  planForRange,
+  writeArguments,
+} from '@tsmpi/component/internal';
+import type { RangePlan } from '@tsmpi/component/internal';
+import { Flag } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
-import type { CollectiveComponents } from './components.ts';
-import { chooseAlgorithm } from './algorithm-choice.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
+import { failWithoutAlgorithm } from './no-algorithm.ts';
 import type { Call } from './call.ts';
+import type { CollectiveComponents } from './components.ts';
+import { PlanCache, findPlan } from './plan-cache.ts';
+import type { CachedPlan, CachedRange, PlanFamily } from './plan-cache.ts';
 import type { Resources } from './resources.ts';
 
-/** How many plans the engine keeps. */
-const MAX_PLANS = 256;
-/** A plan this near the front stays where it is, so the calls of an inner loop move nothing. */
-const RECENT_PLANS = 8;
-/** Copying a shorter array takes less than asking whether it is from `mpi.alloc`, and planning by that. */
-export const MIN_SHARED_BYTES = 32 * 1024;
+/** Copying a shorter array is quicker than finding out whether it is from `mpi.alloc`. */
+const MIN_SHARED_BYTES = 32 * 1024;
 
-function isShared({ engine }: CommState, array: TypedArray): boolean {
-  return array.byteLength >= MIN_SHARED_BYTES && engine.heap.blockOf(array.buffer) !== 0;
+/** The bits of `PlanFamily.kind`. The collective, the operator and the element type take four each. */
+enum KindBit {
+  Commutative = 1 << 12,
+  InPlace = 1 << 13,
+  Counts = 1 << 14,
+  SharedInput = 1 << 15,
+  SharedOutput = 1 << 16,
 }
 
-/** A plan in the engine, and the shape of the calls that it serves. */
-class Entry {
-  private readonly group: Group;
-  private readonly collective: string;
-  private readonly algorithm: string | undefined;
-  private readonly root: number;
-  private readonly inputBytes: number;
-  private readonly outputBytes: number;
-  private readonly blockBytes: number;
-  private readonly groupBytes: number;
-  private readonly commutative: boolean;
-  private readonly inPlace: boolean;
-  private readonly sharedInput: boolean;
-  private readonly sharedOutput: boolean;
-  private readonly inputBlocks: readonly number[] | undefined;
-  private readonly outputBlocks: readonly number[] | undefined;
-  readonly plan: number;
-
-  constructor(group: Group, call: Call, plan: number) {
-    this.group = group;
-    this.collective = call.collective;
-    this.algorithm = call.algorithm;
-    this.root = call.root;
-    this.inputBytes = call.input.byteLength;
-    this.outputBytes = call.output.byteLength;
-    this.blockBytes = call.blockBytes;
-    this.groupBytes = call.groupBytes;
-    this.commutative = call.op.commutative;
-    this.inPlace = call.inPlace;
-    this.sharedInput = call.sharedInput;
-    this.sharedOutput = call.sharedOutput;
-    this.inputBlocks = call.inputBlocks;
-    this.outputBlocks = call.outputBlocks;
-    this.plan = plan;
-  }
-
-  serves(group: Group, call: Call): boolean {
-    return (
-      this.collective === call.collective &&
-      this.blockBytes === call.blockBytes &&
-      this.root === call.root &&
-      this.group === group &&
-      this.inputBytes === call.input.byteLength &&
-      this.outputBytes === call.output.byteLength &&
-      this.groupBytes === call.groupBytes &&
-      this.commutative === call.op.commutative &&
-      this.inPlace === call.inPlace &&
-      this.sharedInput === call.sharedInput &&
-      this.sharedOutput === call.sharedOutput &&
-      this.algorithm === call.algorithm &&
-      sameBlocks(this.inputBlocks, call.inputBlocks) &&
-      sameBlocks(this.outputBlocks, call.outputBlocks)
-    );
-  }
-}
-
-function sameBlocks(one?: readonly number[], other?: readonly number[]): boolean {
-  if (one === undefined || other === undefined) return one === other;
-  return one.every((bytes, rank) => bytes === other[rank]);
-}
-
-/** Builds a plan for each shape of call, and keeps the most recently used in the engine. */
+/** Finds the plan for each of one thread's collective calls, and builds those that are not cached. */
 export class Planner {
   readonly components: CollectiveComponents;
   readonly repertoire: Repertoire;
@@ -89,71 +42,145 @@ export class Planner {
   readonly resources: Resources;
   /** How many persistent requests have had each shape. */
   readonly shapesTuned = new Map<string, number>();
-  /** How often a plan has been removed. Until that changes, every plan's number holds. */
-  removals = 0;
+  readonly cache: PlanCache;
+  private readonly engine: RankEngine;
   private readonly layouts = new WeakMap<Group, Layout>();
-  /** Roughly from the most recently used to the least. */
-  private readonly entries: Entry[] = [];
+  /** The plan arguments of the call that is starting. The engine copies them. */
+  private values = new Float64Array(64);
 
-  constructor(components: CollectiveComponents, layout: Layout, resources: Resources) {
+  constructor(
+    engine: RankEngine,
+    components: CollectiveComponents,
+    layout: Layout,
+    resources: Resources,
+  ) {
     this.components = components;
     this.repertoire = components.repertoire;
     this.layout = layout;
     this.resources = resources;
+    this.cache = new PlanCache((handle) => engine.removePlan(handle));
+    this.engine = engine;
   }
 
   problemOf({ group }: CommState, call: Call): Problem {
     const layout = this.layouts.get(group) ?? among(this.layout, group.members);
     this.layouts.set(group, layout);
-    const even = (call.inputBlocks ?? call.outputBlocks) === undefined;
     return {
       size: group.size,
       blockBytes: call.blockBytes,
-      even,
+      even: !call.hasCounts,
       commutative: call.op.commutative,
       layout,
     };
   }
 
-  /** The engine's number for the call's plan. */
-  planFor(comm: CommState, call: Call): number {
-    call.sharedInput = isShared(comm, call.input);
-    call.sharedOutput = isShared(comm, call.output);
-    const entries = this.entries;
-    for (let index = 0; index < entries.length; index++) {
-      const entry = entries[index];
-      if (!entry.serves(comm.group, call)) continue;
-      if (index >= RECENT_PLANS) entries.copyWithin(1, 0, index)[0] = entry;
-      return entry.plan;
+  /** Gives the call its plan and the plan's arguments. They are valid until the next call. */
+  prepare(comm: CommState, call: Call): void {
+    const family = this.familyOf(comm, call);
+    const { hasCounts, blockBytes } = call;
+    // With counts, `blockBytes` is an average, and may be a fraction.
+    const bytes = hasCounts ? Math.round(blockBytes * comm.group.size) : blockBytes;
+    const range = family.rangeOf(bytes, call.algorithm) ?? this.choose(comm, call, family, bytes);
+    let plan = range.plans.length > 0 ? range.plans[0] : undefined;
+    if (hasCounts || plan === undefined || plan.precondition !== undefined) {
+      const count = countArguments(call);
+      if (count > this.values.length) this.values = new Float64Array(count);
+      plan =
+        findPlan(range.plans, writeArguments(call, this.values)) ??
+        this.build(comm, call, family, range.algorithm as NamedAlgorithm);
+      if (hasCounts) call.planArguments = this.values;
     }
-    entries.unshift(new Entry(comm.group, call, this.build(comm, call)));
-    for (const { plan } of entries.splice(MAX_PLANS)) {
-      comm.engine.removePlan(plan);
-      this.removals++;
-    }
-    return entries[0].plan;
+    plan.used = true;
+    call.plan = plan.handle;
   }
 
-  private build(comm: CommState, call: Call): number {
-    const { rank, members } = comm.group;
+  /**
+   * Gives the call a plan that no algorithm builds, and that is for its exact lengths. Such calls with
+   * the same `key` have the same plan.
+   */
+  prepareExact(
+    comm: CommState,
+    call: Call,
+    label: string,
+    key: string,
+    compile: () => CompiledPlan,
+  ): void {
+    const family = this.familyOf(comm, call);
+    const values = argumentsOf(call);
+    const name = `${label}/${key}`;
+    const plan =
+      findPlan(family.plans.get(name) ?? [], values) ??
+      this.load(call, family, name, label, { words: compile(), precondition: exactly(values) });
+    plan.used = true;
+    call.plan = plan.handle;
+  }
+
+  private familyOf(comm: CommState, call: Call): PlanFamily {
+    const { op, input, output } = call;
+    let kind = call.collectiveCode | (op.code << 4) | (call.element << 8);
+    if (op.commutative) kind |= KindBit.Commutative;
+    if (call.flags & Flag.InPlace) kind |= KindBit.InPlace;
+    if (call.hasCounts) kind |= KindBit.Counts;
+    // Most calls are so short that their lengths in elements settle this.
+    if (input.length + output.length >= MIN_SHARED_BYTES / BigInt64Array.BYTES_PER_ELEMENT) {
+      if (this.isShared(input)) kind |= KindBit.SharedInput;
+      if (this.isShared(output)) kind |= KindBit.SharedOutput;
+    }
+    return this.cache.family(comm.collectiveContext, kind, call.root, op.width);
+  }
+
+  private isShared(array: TypedArray): boolean {
+    return array.byteLength >= MIN_SHARED_BYTES && this.engine.heap.blockOf(array.buffer) !== 0;
+  }
+
+  private choose(comm: CommState, call: Call, family: PlanFamily, totalBytes: number): CachedRange {
+    const { collective, algorithm: wanted } = call;
     const problem = this.problemOf(comm, call);
-    const algorithm = chooseAlgorithm(comm, call, problem, this.repertoire);
-    const plan = this.repertoire.plan(algorithm, {
-      ...problem,
+    const blockCount = call.hasCounts ? problem.size : 1;
+    const query = { collective, problem, totalBytes, blockCount, wanted };
+    const range = findRange(this.repertoire, query);
+    if (!range.algorithm) failWithoutAlgorithm(comm, call, problem, this.repertoire);
+    return family.addRange(range, range.algorithm.name, wanted);
+  }
+
+  private build(
+    comm: CommState,
+    call: Call,
+    family: PlanFamily,
+    algorithm: NamedAlgorithm,
+  ): CachedPlan {
+    const { rank, members } = comm.group;
+    const plan = planForRange(this.repertoire, algorithm, {
+      ...this.problemOf(comm, call),
       rank,
       members,
       root: call.root,
       groupBytes: call.groupBytes,
-      inPlace: call.inPlace,
-      inputBytes: call.input.byteLength,
-      outputBytes: call.output.byteLength,
+      inPlace: (family.kind & KindBit.InPlace) !== 0,
+      inputBytes: call.inputBytes,
+      outputBytes: call.outputBytes,
       inputBlocks: call.inputBlocks,
       outputBlocks: call.outputBlocks,
-      sharedInput: call.sharedInput,
-      sharedOutput: call.sharedOutput,
+      sharedInput: (family.kind & KindBit.SharedInput) !== 0,
+      sharedOutput: (family.kind & KindBit.SharedOutput) !== 0,
       communicationCores: this.resources.communicationCores,
-      maps: (member) => comm.engine.maps(member),
+      maps: (member) => this.engine.maps(member),
     });
-    return comm.engine.addPlan(plan, `coll/${call.collective}/${algorithm.name}`, []);
+    const { name } = algorithm;
+    return this.load(call, family, name, `coll/${call.collective}/${name}`, plan);
+  }
+
+  private load(
+    { op, element }: Call,
+    family: PlanFamily,
+    name: string,
+    label: string,
+    { words, precondition }: RangePlan,
+  ): CachedPlan {
+    const reduction = { operator: op.code, element, width: op.width };
+    const handle = this.engine.addPlan(words, label, family.context, { reduction });
+    const plan = { handle, precondition, used: true };
+    this.cache.add(family, name, plan, words.length);
+    return plan;
   }
 }

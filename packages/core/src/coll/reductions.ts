@@ -3,7 +3,7 @@ import { describeValue } from '@tsmpi/component';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
 import { setOutput } from './buffers.ts';
-import { Call } from './call.ts';
+import { Call, CollectiveCode } from './call.ts';
 import { takeOwnBlock } from './data-movement.ts';
 import { elementFor, findOperator, isBitwise } from './operators.ts';
 import { BLOCK_OPTIONS, INTO_OPTIONS } from './options.ts';
@@ -26,7 +26,7 @@ export type Boxed<Data extends Reducible> = Data extends TypedArray
     ? BigInt64Array
     : Float64Array;
 
-/** Room for a scalar's operand and result. Making it takes longer than the reduction does. */
+/** Arrays for a scalar's operand and result. Making them takes longer than the reduction does. */
 export class ScalarScratch {
   readonly floats: readonly [Float64Array, Float64Array];
   readonly integers: readonly [BigInt64Array, BigInt64Array];
@@ -40,7 +40,6 @@ export class ScalarScratch {
 
 function setInput(comm: CommState, call: Call, data: TypedArray): void {
   call.element = elementFor(comm, call.name, call.op, data);
-  call.groupBytes = call.op.width * data.BYTES_PER_ELEMENT;
   call.input = data;
   call.blockBytes = data.byteLength;
 }
@@ -70,10 +69,14 @@ function box(
   return scratch.integers;
 }
 
-/** A reduction or a scan. A blocking call lends it `scratch`, since that is free again on return. */
+/** The collectives that apply an operator to whole arrays. */
+export type Reduction =
+  CollectiveCode.reduce | CollectiveCode.allreduce | CollectiveCode.scan | CollectiveCode.exscan;
+
+/** A blocking call passes its communicator's `scratch`, which is free again when it returns. */
 export function reduce(
   comm: CommState,
-  collective: 'reduce' | 'allreduce' | 'scan' | 'exscan',
+  collective: Reduction,
   name: string,
   data: TypedArray | number | bigint,
   op: unknown,
@@ -86,7 +89,10 @@ export function reduce(
   call.op = findOperator(comm, name, op);
   call.root = comm.root(name, root);
   const { rank } = comm.group;
-  const hasResult = collective === 'reduce' ? rank === root : collective !== 'exscan' || rank > 0;
+  const hasResult =
+    collective === CollectiveCode.reduce
+      ? rank === root
+      : collective !== CollectiveCode.exscan || rank > 0;
 
   if (typeof data !== 'number' && typeof data !== 'bigint') {
     comm.checkArray(name, 'data', data);
@@ -115,15 +121,17 @@ export function reduceScatter(
 ): Call {
   comm.enter(name, options, BLOCK_OPTIONS);
   comm.checkArray(name, 'data', data);
-  const call = new Call('reduceScatter', name, options?.algorithm);
+  const call = new Call(CollectiveCode.reduceScatter, name, options?.algorithm);
   call.op = findOperator(comm, name, op);
   setInput(comm, call, data);
-  const { counts, length } = takeOwnBlock(comm, call, data, options);
-  if ((counts ?? [length]).some((count) => count % call.width !== 0)) {
+  const { bytes, length } = takeOwnBlock(comm, call, data, options);
+  const { width } = call.op;
+  const groupBytes = width * data.BYTES_PER_ELEMENT;
+  if (bytes ? bytes.some((block) => block % groupBytes !== 0) : length % width !== 0) {
     comm.fail(
       'ERR_MPI_COUNT',
       name,
-      `each rank's block must hold whole groups of ${call.width} elements.`,
+      `each rank's block must hold whole groups of ${width} elements.`,
     );
   }
   return call;

@@ -1,10 +1,9 @@
 import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { EngineRequest, Completion } from '@tsmpi/pml/internal';
-import { Sequence } from '../comm/comm-state.ts';
+import { MAX_COLLECTIVE_TAG, Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { checkArraySlow } from '../base/checks.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
-import { MAX_TAG } from '../base/constants.ts';
 import { overlap } from '../base/typed-arrays.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
@@ -51,14 +50,9 @@ export class Runner {
 
   /** Blocks, and returns the call's result. */
   run<Result>(call: Call): Result {
-    this.compare(call);
-    return resultOf(this.comm.engine, call, this.launchNext(call)) as Result;
-  }
-
-  /** For `--check`, once for each blocking call. */
-  compare(call: Call): void {
-    if (!call.isCompared) this.announce(call, true);
-    call.isCompared = true;
+    const { engine } = this.comm;
+    if (engine.hasCallHooks) this.announce(call, true);
+    return resultOf(engine, call, this.launchNext(call)) as Result;
   }
 
   start<Result>(call: Call): Request<Result> {
@@ -74,18 +68,18 @@ export class Runner {
     this.comm.checkAsyncBuffer(call.name, 'into', call.output);
   }
 
-  /** Refuses now what a start would. Two views of different buffers may yet turn out to overlap. */
+  /** Reports early an overlap that a start would refuse. Only a start can see one between different buffers. */
   checkOverlap(call: Call): void {
     const { input, output } = call;
     if (overlap(input, output)) this.placeInside(call, input.byteOffset - output.byteOffset);
   }
 
-  /** Starts a call that has its context and its tag. Without an operation it blocks. */
+  /** Starts a call that has its tag. Without a request it blocks. */
   launch(call: Call, request?: EngineRequest): Completion {
     const { comm } = this;
     if (call.input === call.output && call.input.length > 0) this.placeInside(call, 0);
     for (;;) {
-      call.plan = this.planner.planFor(comm, call);
+      this.planner.prepare(comm, call);
       const completion = comm.engine.startCollective(call, call.input, call.output, request);
       if (completion.status !== StatusCode.Overlapping) return completion;
       // Only the engine sees addresses, so it reports how far apart the buffers are.
@@ -93,31 +87,32 @@ export class Runner {
     }
   }
 
-  /** Gives a call that is sure to start its context and its tag. */
+  /** Gives a call that is sure to start the next tag. */
   number(call: Call): void {
-    const { sequence, collectiveContext } = this.comm;
-    call.context = collectiveContext;
+    const { sequence } = this.comm;
     call.tag = sequence[Sequence.NextCollectiveTag];
-    sequence[Sequence.NextCollectiveTag] = (call.tag + 1) & MAX_TAG;
+    sequence[Sequence.NextCollectiveTag] = (call.tag + 1) & MAX_COLLECTIVE_TAG;
   }
 
-  private announce(call: Call, blocks: boolean): void {
+  /** Tells the hooks of a call, unless they know of it. */
+  announce(call: Call, blocks: boolean): void {
     const { engine, group, collectiveContext } = this.comm;
-    if (engine.hasCallHooks)
-      for (const hooks of engine.hooks)
-        hooks.collectiveStarting?.(group, collectiveContext, call, blocks);
+    if (call.isAnnounced || !engine.hasCallHooks) return;
+    call.isAnnounced = true;
+    for (const hooks of engine.hooks)
+      hooks.collectiveStarting?.(group, collectiveContext, call, blocks);
   }
 
+  /** A call that throws before it has started uses up no tag. */
   private launchNext(call: Call, request?: EngineRequest): Completion {
-    const { sequence, collectiveContext } = this.comm;
-    call.context = collectiveContext;
+    const { sequence } = this.comm;
     call.tag = sequence[Sequence.NextCollectiveTag];
     const completion = this.launch(call, request);
-    sequence[Sequence.NextCollectiveTag] = (call.tag + 1) & MAX_TAG;
+    sequence[Sequence.NextCollectiveTag] = (call.tag + 1) & MAX_COLLECTIVE_TAG;
     return completion;
   }
 
-  /** Throws unless the buffers, whose starts are so far apart, are in place. */
+  /** Throws unless the buffers, whose starts are `offset` bytes apart, are in place. */
   placeInside(call: Call, offset: number): void {
     if (offset !== call.inPlaceOffset)
       this.comm.fail(

@@ -1,9 +1,10 @@
-/** What the ranks settle when they make a persistent collective. */
+/** What the ranks agree on when they make a persistent collective. */
 import { PROGRESS_MODES, WAITING_MODES } from '@tsmpi/component';
 import type { Choice, Hints, ProgressMode, TuningKey, TuningProblem } from '@tsmpi/component';
 import { ElementCode, OperatorCode } from '@tsmpi/pml/internal';
-import { chooseAlgorithm } from './algorithm-choice.ts';
+import { failWithoutAlgorithm } from './no-algorithm.ts';
 import { operatorName, reduces } from './call.ts';
+import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
 import { reduce } from './reductions.ts';
 import { describeMachine } from './resources.ts';
@@ -32,7 +33,9 @@ function algorithmsFor(
   hints: Hints,
 ): TuningProblem['algorithms'] {
   const problem = planner.problemOf(comm, call);
-  const usual = chooseAlgorithm(comm, call, problem, planner.repertoire);
+  const usual =
+    planner.repertoire.pick(call.collective, problem, call.algorithm) ??
+    failWithoutAlgorithm(comm, call, problem, planner.repertoire);
   const fixed =
     call.algorithm !== undefined ||
     planner.components.preferred[call.collective] === usual.name ||
@@ -124,10 +127,12 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
     ...lacks.map(Number),
     ...encode(key && tuner?.recall(key), names),
   );
-  const [most, least, noProgress, noHelper, noOwnCore, noSpareCore, ...saved] = tuner
-    ? runner.run<Float64Array>(reduce(comm, 'allreduce', call.name, own, 'max', 0, undefined))
+  const [maxHash, negatedMinHash, noProgress, noHelper, noOwnCore, noSpareCore, ...saved] = tuner
+    ? runner.run<Float64Array>(
+        reduce(comm, CollectiveCode.allreduce, call.name, own, 'max', 0, undefined),
+      )
     : own;
-  if (most !== -least)
+  if (maxHash !== -negatedMinHash)
     comm.fail(
       'ERR_MPI_ARG',
       call.name,

@@ -3,11 +3,8 @@ import { compilePattern, describeValue } from '@tsmpi/component';
 import type { PlanBuilder } from '@tsmpi/component';
 import { NOTHING, StatusCode } from '@tsmpi/pml/internal';
 import type { CollectiveStart } from '@tsmpi/pml/internal';
-import { Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
-import { NO_OPERATOR } from './operators.ts';
 import { failCollective } from './runner.ts';
-import { MAX_TAG } from '../base/constants.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { waitUntilUnprotected } from '../engine/memory.ts';
 import { PersistentRequest } from '../request/persistent.ts';
@@ -34,7 +31,7 @@ class PlannedRequest extends PersistentRequest<void> {
       for (let index = 0; index < start.arrays.length; index++) {
         const array = start.arrays[index];
         if (array.length === 0) comm.checkArray(name, 'an array', array);
-        // The engine settles only the arrays that a call passes it.
+        // The engine waits by itself only for the arrays that a call passes to it.
         waitUntilUnprotected(array);
       }
       const request = new Request(comm.engine, comm.group, name, PLANNED, start);
@@ -58,7 +55,7 @@ export function plannedRequests(
   given: readonly TypedArray[],
   builders: readonly PlanBuilder[],
 ): PersistentRequest<void>[] {
-  const { engine, group, sequence } = comm;
+  const { engine, group } = comm;
   comm.enter(name, undefined, []);
   for (const list of [given, builders])
     if (!Array.isArray(list))
@@ -73,27 +70,9 @@ export function plannedRequests(
   const arrayBytes = arrays.map(({ byteLength }) => byteLength);
   const maps = (member: number): boolean => engine.maps(member);
   const compiled = compilePattern({ name, members: group.members, maps, arrayBytes }, builders);
-  const tag = sequence[Sequence.NextPersistentTag];
-  sequence[Sequence.NextPersistentTag] = (tag + 2) & MAX_TAG;
-  const common = {
-    arrays,
-    tag,
-    context: comm.persistentContext,
-    flags: 0,
-    operatorCode: NO_OPERATOR.code,
-    element: 0,
-    width: 1,
-  };
-  return compiled.map(
-    (words) =>
-      new PlannedRequest(
-        comm,
-        name,
-        {
-          ...common,
-          plan: engine.addPlan(words, name, arrays),
-        },
-        words.byteLength,
-      ),
-  );
+  const tag = comm.takePersistentTags();
+  return compiled.map((words) => {
+    const plan = engine.addPlan(words, name, comm.collectiveContext, { arrays });
+    return new PlannedRequest(comm, name, { arrays, plan, tag, flags: 0 }, words.byteLength);
+  });
 }

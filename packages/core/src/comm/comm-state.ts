@@ -7,8 +7,11 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { Envelopes } from './envelopes.ts';
 
-/** Arrays, objects, collectives and persistent collectives each have a context, so they never match. */
-export const CONTEXTS_PER_COMMUNICATOR = 4;
+/** Arrays, objects and collectives each have a context, so they never match. */
+export const CONTEXTS_PER_COMMUNICATOR = 3;
+
+/** Collectives take the tags up to this in turn. Persistent ones have those above it. */
+export const MAX_COLLECTIVE_TAG: number = 2 ** 30 - 1;
 
 /** The indices of `CommState.sequence`. */
 export enum Sequence {
@@ -28,7 +31,6 @@ export class CommState {
   readonly buffers: Envelopes;
   readonly objects: Envelopes;
   readonly collectiveContext: number;
-  readonly persistentContext: number;
   /** Counters that advance alike on all ranks. They move to shared memory once a thread may attach. */
   sequence: Int32Array = new Int32Array(Sequence.Length);
   freed = false;
@@ -43,7 +45,6 @@ export class CommState {
     this.buffers = new Envelopes(this, context, 0);
     this.objects = new Envelopes(this, context + 1, Flag.AnySize);
     this.collectiveContext = context + 2;
-    this.persistentContext = context + 3;
     engine.addContexts(context, CONTEXTS_PER_COMMUNICATOR, group.members);
     this.contextsHandle = this.isWorld
       ? undefined
@@ -78,12 +79,22 @@ export class CommState {
     return rank;
   }
 
+  /**
+   * Takes two consecutive tags for a persistent collective, and returns the first. With tags of their
+   * own, the ranks may start their persistent collectives in any order.
+   */
+  takePersistentTags(): number {
+    const tag = this.sequence[Sequence.NextPersistentTag];
+    this.sequence[Sequence.NextPersistentTag] = (tag + 2) & MAX_COLLECTIVE_TAG;
+    return MAX_COLLECTIVE_TAG + 1 + tag;
+  }
+
   /** Sets the protocols of all its contexts. */
   setProtocols(call: string, rules: string): void {
     if (typeof rules !== 'string')
       this.fail('ERR_MPI_ARG', call, `the rule must be a string, not ${describeValue(rules)}.`);
-    const { buffers, objects, collectiveContext, persistentContext } = this;
-    const contexts = [buffers.context, objects.context, collectiveContext, persistentContext];
+    const { buffers, objects, collectiveContext } = this;
+    const contexts = [buffers.context, objects.context, collectiveContext];
     this.engine.setProtocols(call, contexts, rules);
   }
 

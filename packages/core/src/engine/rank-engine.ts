@@ -1,5 +1,12 @@
 import type { CompiledPlan, ErrorCode } from '@tsmpi/component';
-import { Engine, StatusCode, Timeline, parseRules } from '@tsmpi/pml/internal';
+import {
+  ElementCode,
+  Engine,
+  OperatorCode,
+  StatusCode,
+  Timeline,
+  parseRules,
+} from '@tsmpi/pml/internal';
 import type { EngineConnection, PendingMessage, Completion } from '@tsmpi/pml/internal';
 import { fail } from '../base/checks.ts';
 import type { Hooks } from '../base/hooks.ts';
@@ -16,6 +23,13 @@ export const GRACE_MS = 500;
 const PLAN_OVERHEAD_BYTES = 1024;
 /** Roughly what a context's native record takes besides its members. */
 const CONTEXT_BYTES = 128;
+
+export interface PlanOptions {
+  /** Those that its strided copies name. It may be started only while they are alive. */
+  readonly arrays?: readonly ArrayBufferView[];
+  /** What its reduce steps do. The operator sees `width` elements together. */
+  readonly reduction?: { operator: OperatorCode; element: ElementCode; width: number };
+}
 
 /**
  * One thread's way into its rank's native engine. To the operations of `@tsmpi/pml` it adds errors,
@@ -155,9 +169,13 @@ export class RankEngine extends Engine {
     }
   }
 
-  /** Loads a plan, and returns its handle. It may be started only while `arrays` are alive. */
-  addPlan(plan: CompiledPlan, label: string, arrays: readonly ArrayBufferView[]): number {
-    return this.native.addPlan(plan, label, arrays);
+  /** Loads a collective's plan, and returns a handle that also holds its context and its operator. */
+  addPlan(plan: CompiledPlan, label: string, context: number, options: PlanOptions): number {
+    const { arrays = [], reduction } = options;
+    const { operator = OperatorCode.Sum, element = ElementCode.Uint8, width = 1 } = reduction ?? {};
+    const handle = this.native.addPlan(plan, label, arrays);
+    this.native.bindPlan(handle, context, operator, element, width);
+    return handle;
   }
 
   /** Frees a plan's handle. Runs that have started are not affected. */

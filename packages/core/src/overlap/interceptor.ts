@@ -2,6 +2,7 @@ import { TRANSPARENT_COLLECTIVES, compileCall } from '@tsmpi/component';
 import type { Arrangement, BlockingCall, TransparentModule } from '@tsmpi/component';
 import { Flag, NOTHING, StatusCode } from '@tsmpi/pml/internal';
 import { Sequence } from '../comm/comm-state.ts';
+import { CollectiveCode } from '../coll/call.ts';
 import type { Call } from '../coll/call.ts';
 import { gather } from '../coll/data-movement.ts';
 import { reduce } from '../coll/reductions.ts';
@@ -13,16 +14,12 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import { overlapOffset } from '../engine/memory.ts';
 import type { Guards } from './guards.ts';
 
-const MAX_PLANS = 16;
-
 /** Gives one communicator's blocking collectives to the stack's `transparent` component. */
 export class Interceptor {
   readonly #runner: Runner;
   readonly #module: TransparentModule;
   readonly #guards: Guards | undefined;
   readonly #attend: (call: BlockingCall) => boolean;
-  /** From the least recently used. */
-  readonly #plans = new Map<string, number>();
 
   constructor(runner: Runner, module: TransparentModule, guards: Guards | undefined) {
     this.#guards = guards;
@@ -31,14 +28,14 @@ export class Interceptor {
     this.#attend = module.attend();
   }
 
-  /** Returns false, and does nothing, for a call that the component does not take. */
-  run(call: Call): boolean {
+  /** Returns false for a call that the component leaves to the algorithms. */
+  run(call: Call, order: BlockingCall['order']): boolean {
     const runner = this.#runner;
     const { comm, planner } = runner;
     const guards = this.#guards;
     const collective = TRANSPARENT_COLLECTIVES.find((name) => name === call.collective);
     if (!collective || call.algorithm !== undefined) return false;
-    runner.compare(call);
+    runner.announce(call, true);
     const problem = planner.problemOf(comm, call);
     if (!this.#module.takes(collective, problem)) return false;
 
@@ -48,7 +45,7 @@ export class Interceptor {
     const sends = collective === 'bcast' && rank === call.root;
     const [input, output] = sends ? [call.output, NOTHING] : [call.input, call.output];
     guards?.endTrace();
-    const hasRun = this.#attend({
+    return this.#attend({
       ...problem,
       collective,
       rank,
@@ -57,13 +54,16 @@ export class Interceptor {
       outputBytes: output.byteLength,
       outputBlocks: call.outputBlocks,
       ownsInput: offset !== undefined,
-      // A thread at a guard serves nothing, and a late rank may be waiting for just that.
+      // A thread that is blocked on a protected page cannot run JavaScript. If a pending request may
+      // still need it, for a route, a buffer or an operator, protecting pages could deadlock.
       mayGuard: guards !== undefined && !comm.engine.mayNeedUpcall(),
-      order: call.order,
+      order,
       turn: comm.sequence[Sequence.InterceptedCalls]++,
       site: () => findCaller().place ?? '',
       share(values) {
-        const request = runner.start<Int32Array>(gather(comm, 'allgather', call.name, values, 0));
+        const request = runner.start<Int32Array>(
+          gather(comm, CollectiveCode.allgather, call.name, values, 0),
+        );
         return () => request.wait();
       },
       vote: (yes, maxMs) => this.#vote(call.name, yes, maxMs),
@@ -73,34 +73,22 @@ export class Interceptor {
       },
       trace: (partBytes, onEnd) => guards?.trace(output, partBytes, onEnd),
     });
-    // It must not become a shortcut, which would skip the next one's vote.
-    if (!hasRun) runner.run(call);
-    return true;
-  }
-
-  /** Runs that have started are not affected. */
-  dropPlans(kept: number = 0): void {
-    for (const [key, plan] of this.#plans) {
-      if (this.#plans.size <= kept) return;
-      this.#runner.comm.engine.removePlan(plan);
-      this.#plans.delete(key);
-    }
   }
 
   #vote(name: string, yes: boolean, maxMs: number): boolean | undefined {
     const runner = this.#runner;
     const call = reduce(
       runner.comm,
-      'allreduce',
+      CollectiveCode.allreduce,
       name,
       Uint8Array.of(Number(yes)),
       'max',
       0,
       undefined,
     );
-    call.isCompared = true;
+    call.isAnnounced = true;
     if (maxMs === Infinity) return runner.run<Uint8Array>(call)[0] > 0;
-    // The call itself follows, and advances it.
+    // It needs no progress thread, because the collective itself follows and advances it.
     call.flags |= Flag.NoAsyncProgress;
     const request = runner.start<Uint8Array>(call);
     runner.comm.engine.waitAtMost(request, maxMs);
@@ -110,39 +98,24 @@ export class Interceptor {
   #start(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): void {
     const { comm } = this.#runner;
     const guards = this.#guards;
-    call.plan = this.#planFor(call, input, output, arrangement);
+    const { engine, group } = comm;
+    const name = `transparent/${call.collective}`;
+    this.#runner.planner.prepareExact(comm, call, name, arrangement.key, () =>
+      compileCall(
+        {
+          name,
+          members: group.members,
+          maps: (member) => engine.maps(member),
+          arrayBytes: [input.byteLength, output.byteLength],
+        },
+        [call.inputBlocks ?? group.size, call.outputBlocks ?? group.size],
+        (...operands) => arrangement.build(...operands),
+      ),
+    );
     this.#runner.number(call);
     if (arrangement.guards && guards)
       return guards.run(comm, call, input, output, arrangement.guards.input);
     const completion = comm.engine.startCollective(call, input, output);
     if (completion.status !== StatusCode.Done) failCollective(comm.engine, call.name, completion);
-  }
-
-  #planFor(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): number {
-    const { engine, group } = this.#runner.comm;
-    const arrayBytes = [input.byteLength, output.byteLength];
-    const divisions = [call.inputBlocks ?? group.size, call.outputBlocks ?? group.size];
-    const key = [call.collective, call.root, ...arrayBytes, ...divisions, arrangement.key].join(
-      '/',
-    );
-    let plan = this.#plans.get(key);
-    if (plan === undefined) {
-      const name = `transparent/${call.collective}`;
-      const pattern = {
-        name,
-        members: group.members,
-        maps: (member: number) => engine.maps(member),
-        arrayBytes,
-      };
-      plan = engine.addPlan(
-        compileCall(pattern, divisions, (...operands) => arrangement.build(...operands)),
-        name,
-        [],
-      );
-    }
-    this.#plans.delete(key);
-    this.#plans.set(key, plan);
-    this.dropPlans(MAX_PLANS);
-    return plan;
   }
 }

@@ -1,17 +1,15 @@
 import { describeValue, suggest } from '@tsmpi/component';
-import type { PricedAlgorithm, Problem, Repertoire } from '@tsmpi/component';
+import type { Problem, Repertoire } from '@tsmpi/component';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Call } from './call.ts';
 
-/** The algorithm that the call names, or else the repertoire's choice. Throws if there is none. */
-export function chooseAlgorithm(
+/** Throws the error for a call to which no algorithm applies, or not the one that it names. */
+export function failWithoutAlgorithm(
   comm: CommState,
   { collective, name: call, algorithm: wanted }: Call,
   problem: Problem,
   repertoire: Repertoire,
-): PricedAlgorithm {
-  const picked = repertoire.pick(collective, problem, wanted);
-  if (picked) return picked;
+): never {
   if (wanted === undefined) {
     const cause = `the stack has no ${collective} algorithm for this call. Add those of @tsmpi/nbc, or check the parameter coll.`;
     return comm.fail('ERR_MPI_COMPONENT', call, cause);

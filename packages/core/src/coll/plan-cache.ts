@@ -1,0 +1,194 @@
+/** The one cache of collectives' plans. Blocking, non-blocking, persistent and transparent calls share it. */
+import type { LengthRange, Precondition } from '@tsmpi/component/internal';
+
+const BUCKET_BITS = 10;
+/** A plan counts against the capacity with its encoded words, plus this many. */
+const PLAN_OVERHEAD_WORDS = 2048;
+/** It holds about a thousand short plans. */
+const CAPACITY_WORDS = 2 ** 21;
+/** Only a cost function that is not piecewise linear makes so many ranges: one for each length. */
+const MAX_RANGES = 1024;
+
+/** A plan that the engine has loaded. */
+export interface CachedPlan {
+  readonly handle: number;
+  /** Undefined if the plan is right for any lengths. */
+  readonly precondition: Precondition | undefined;
+  /** Whether a call has used it since eviction last passed over it. */
+  used: boolean;
+}
+
+/** Lengths for which one algorithm has been chosen, and the plans that it has built. */
+export interface CachedRange extends LengthRange {
+  readonly plans: CachedPlan[];
+}
+
+/** Finds the range that holds `bytes`, or else the place where that range belongs. */
+function placeOf(ranges: readonly CachedRange[], bytes: number): number {
+  let first = 0;
+  for (let end = ranges.length; first < end;) {
+    const middle = (first + end) >> 1;
+    if (ranges[middle].maxBytes < bytes) first = middle + 1;
+    else end = middle;
+  }
+  return first;
+}
+
+/** The plans of all calls that differ only in their lengths, and in the algorithm that they name. */
+export class PlanFamily {
+  readonly context: number;
+  /** Bits for the collective, the operator, the element type and the properties of the buffers. */
+  readonly kind: number;
+  readonly root: number;
+  /** Of the operator. */
+  readonly width: number;
+  /** The next in its bucket. */
+  next: PlanFamily | undefined = undefined;
+  /** By the name of what has built them. */
+  readonly plans = new Map<string, CachedPlan[]>();
+  /** Sorted, for the calls that name no algorithm. */
+  private ranges: CachedRange[] = [];
+  /** The same for each name. */
+  private readonly namedRanges = new Map<string, CachedRange[]>();
+
+  constructor(context: number, kind: number, root: number, width: number) {
+    this.context = context;
+    this.kind = kind;
+    this.root = root;
+    this.width = width;
+  }
+
+  rangeOf(bytes: number, wanted: string | undefined): CachedRange | undefined {
+    const ranges = wanted === undefined ? this.ranges : this.namedRanges.get(wanted);
+    if (ranges === undefined) return undefined;
+    const place = placeOf(ranges, bytes);
+    return place < ranges.length && ranges[place].minBytes <= bytes ? ranges[place] : undefined;
+  }
+
+  /** Adds a range that overlaps no other, and joins it with neighbours that have its algorithm. */
+  addRange(range: LengthRange, name: string, wanted: string | undefined): CachedRange {
+    const ranges = wanted === undefined ? this.ranges : (this.namedRanges.get(wanted) ?? []);
+    if (wanted !== undefined) this.namedRanges.set(wanted, ranges);
+    if (ranges.length >= MAX_RANGES) ranges.length = 0;
+    const { algorithm } = range;
+    let { minBytes, maxBytes } = range;
+    let first = placeOf(ranges, minBytes);
+    let end = first;
+    const [below, above] = [ranges[first - 1], ranges[first]] as (CachedRange | undefined)[];
+    if (below?.algorithm === algorithm && below?.maxBytes === minBytes - 1)
+      minBytes = ranges[--first].minBytes;
+    if (above?.algorithm === algorithm && above?.minBytes === maxBytes + 1)
+      maxBytes = ranges[end++].maxBytes;
+    const joined = { algorithm, minBytes, maxBytes, plans: this.plansOf(name) };
+    ranges.splice(first, end - first, joined);
+    return joined;
+  }
+
+  plansOf(name: string): CachedPlan[] {
+    const plans = this.plans.get(name) ?? [];
+    this.plans.set(name, plans);
+    return plans;
+  }
+
+  remove(name: string, plan: CachedPlan): void {
+    const plans = this.plansOf(name);
+    plans.splice(plans.indexOf(plan), 1);
+    if (plans.length > 0) return;
+    // The ranges refer to the list that goes.
+    this.plans.delete(name);
+    this.ranges = [];
+    this.namedRanges.clear();
+  }
+}
+
+/** The first plan that is right for these arguments. It moves to the front, for the next call. */
+export function findPlan(plans: CachedPlan[], values: Float64Array): CachedPlan | undefined {
+  for (let index = 0; index < plans.length; index++) {
+    const plan = plans[index];
+    if (plan.precondition !== undefined && !plan.precondition(values)) continue;
+    if (index > 0) plans.copyWithin(1, 0, index)[0] = plan;
+    return plan;
+  }
+  return undefined;
+}
+
+interface Resident {
+  readonly family: PlanFamily;
+  readonly name: string;
+  readonly plan: CachedPlan;
+  readonly words: number;
+}
+
+function bucketOf(context: number, kind: number, root: number): number {
+  const sum = kind ^ Math.imul(context, 0x85ebca6b) ^ Math.imul(root, 0xc2b2ae35);
+  return Math.imul(sum, 0x9e3779b1) >>> (32 - BUCKET_BITS);
+}
+
+/**
+ * A hash table of plan families. When it is full it evicts plans by the second-chance rule, so a hit
+ * costs one store and moves nothing.
+ */
+export class PlanCache {
+  private readonly buckets: (PlanFamily | undefined)[] = Array.from({ length: 2 ** BUCKET_BITS });
+  /** In the order in which eviction considers them. */
+  private readonly residents = new Set<Resident>();
+  private readonly release: (handle: number) => void;
+  private readonly capacityWords: number;
+  private words = 0;
+
+  /** `release` frees the handle of a plan that leaves the cache. */
+  constructor(release: (handle: number) => void, capacityWords: number = CAPACITY_WORDS) {
+    this.release = release;
+    this.capacityWords = capacityWords;
+  }
+
+  /** Finds the family, or makes it. */
+  family(context: number, kind: number, root: number, width: number): PlanFamily {
+    const bucket = bucketOf(context, kind, root);
+    for (let one = this.buckets[bucket]; one !== undefined; one = one.next) {
+      if (one.kind === kind && one.context === context && one.root === root && one.width === width)
+        return one;
+    }
+    const family = new PlanFamily(context, kind, root, width);
+    family.next = this.buckets[bucket];
+    return (this.buckets[bucket] = family);
+  }
+
+  /** Keeps a plan of so many encoded words. The newest plan stays even if it exceeds the capacity. */
+  add(family: PlanFamily, name: string, plan: CachedPlan, planWords: number): void {
+    const newest = { family, name, plan, words: planWords + PLAN_OVERHEAD_WORDS };
+    family.plansOf(name).unshift(plan);
+    this.words += newest.words;
+    for (const resident of this.residents) {
+      if (this.words <= this.capacityWords) break;
+      if (resident.plan.used) {
+        resident.plan.used = false;
+        this.residents.delete(resident);
+        this.residents.add(resident);
+      } else {
+        this.evict(resident);
+      }
+    }
+    this.residents.add(newest);
+  }
+
+  /** Evicts the plans of a communicator that has been freed. */
+  dropContext(context: number): void {
+    for (const resident of this.residents)
+      if (resident.family.context === context) this.evict(resident);
+  }
+
+  private evict(resident: Resident): void {
+    const { family, name, plan } = resident;
+    this.residents.delete(resident);
+    this.words -= resident.words;
+    this.release(plan.handle);
+    family.remove(name, plan);
+    if (family.plans.size > 0) return;
+    const bucket = bucketOf(family.context, family.kind, family.root);
+    let before = this.buckets[bucket];
+    if (before === family) this.buckets[bucket] = family.next;
+    while (before && before.next !== family) before = before.next;
+    if (before) before.next = family.next;
+  }
+}
