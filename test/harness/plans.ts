@@ -18,21 +18,22 @@ export function planVariables(bytes = 200_000) {
     return component.open(Object.fromEntries(defaults), SOLO_JOB);
   };
   const protocols = ['get-cqe', 'copy', 'put', 'pipeline'].map((name) => open(name));
-  const allreduce = [0, 1].map((rank) =>
-    planForRange(
-      new Repertoire([]),
-      { collective: 'allreduce', name: 'ring', module: open('ring', 'allreduce') },
-      {
-        rank,
-        size: 2,
-        members: [0, 1],
-        root: 0,
-        groupBytes: 4,
-        inPlace: false,
-        inputBytes: bytes,
-        outputBytes: bytes,
-      },
-    ).words,
+  const allreduce = [0, 1].map(
+    (rank) =>
+      planForRange(
+        new Repertoire([]),
+        { collective: 'allreduce', name: 'ring', module: open('ring', 'allreduce') },
+        {
+          rank,
+          size: 2,
+          members: [0, 1],
+          root: 0,
+          groupBytes: 4,
+          inPlace: false,
+          inputBytes: bytes,
+          outputBytes: bytes,
+        },
+      ).words,
   );
   const text = (plans) => plans.map((plan) => plan.join(' ')).join('\n');
   return {
