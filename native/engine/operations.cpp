@@ -97,7 +97,7 @@ void Engine::start(const Submission& collective) {
     completions().set_overlapping(collective.input.data() - collective.output.data());
     return;
   }
-  if (!begin(collective.id, collective.key.context)) return;
+  if (!begin(collective.id, plans_[collective.plan].context)) return;
   const bool has_hints =
       has(collective.flags, Flag::NoAsyncProgress) || has(collective.flags, Flag::NearHelper);
   if (has_hints && driver_ && !has(collective.flags, Flag::SpinningHelper) &&
@@ -155,7 +155,9 @@ bool Engine::drain_submissions() {
   if (submissions_.empty()) return false;
   submissions_.drain([&](const Submission& submission) {
     counters_.add(Counter::QueuedOperations);
-    if (contexts_.is_revoked(submission.key.context))
+    const uint32_t context = submission.role == Role::Collective ? plans_[submission.plan].context
+                                                                 : submission.key.context;
+    if (contexts_.is_revoked(context))
       return main_thread_.completions.report(
           {.status = StatusCode::Revoked, .request = submission.id});
     const auto message = [&](Bytes buffer) -> Request& {

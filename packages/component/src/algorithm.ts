@@ -4,7 +4,7 @@ import type { Layout } from './layout.ts';
 import type { Link } from './link.ts';
 import type { ParameterSet, ParameterValues } from './parameters.ts';
 import type { CollectivePlan } from './plan/collective.ts';
-import type { After, StepOptions } from './plan/graph.ts';
+import type { After, StepOptions } from './plan/step.ts';
 import type { Slice } from './plan/slice.ts';
 import type { Value } from './plan/value.ts';
 

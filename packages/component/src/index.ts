@@ -11,7 +11,8 @@ export * from './parameters.ts';
 export * from './placement.ts';
 export * as codes from './plan/codes.ts';
 export type { CollectivePlan, MessageOptions, ReduceOptions } from './plan/collective.ts';
-export type { After, CompiledPlan, Step, StepOptions } from './plan/graph.ts';
+export type { CompiledPlan } from './plan/graph.ts';
+export type { After, Step, StepOptions } from './plan/step.ts';
 export type {
   Announced,
   BufferSpan,

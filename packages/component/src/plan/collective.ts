@@ -1,7 +1,8 @@
 import { describeValue } from '../errors.ts';
 import type { Arguments } from './arguments.ts';
 import { BufferId, FIRST_ARRAY, StepCode } from './codes.ts';
-import type { After, CompiledPlan, Step, StepOptions } from './graph.ts';
+import type { CompiledPlan } from './graph.ts';
+import type { After, Step, StepOptions } from './step.ts';
 import { Schedule } from './schedule.ts';
 import type { CollectiveStepOptions, Phase } from './schedule.ts';
 import { Slice } from './slice.ts';

@@ -1,20 +1,8 @@
 import { MpiError, describeValue } from '../errors.ts';
 import { ExpressionCode, StepCode } from './codes.ts';
 import { ExpressionTable } from './expressions.ts';
+import type { After, Step } from './step.ts';
 import type { Value } from './value.ts';
-
-/** A step of a plan, for other steps to wait on. */
-export interface Step {
-  readonly graph: object;
-  readonly index: number;
-}
-
-/** The steps to wait for. `undefined` stands for none, which suits a loop's first round. */
-export type After = Step | undefined | readonly After[];
-
-export interface StepOptions {
-  readonly after?: After;
-}
 
 export interface Node {
   readonly code: StepCode;

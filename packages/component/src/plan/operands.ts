@@ -1,4 +1,4 @@
-import type { Step } from './graph.ts';
+import type { Step } from './step.ts';
 import { add, subtract } from './value.ts';
 import type { Expression, Value } from './value.ts';
 

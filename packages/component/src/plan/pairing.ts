@@ -1,7 +1,8 @@
 /** Joins the two sides of a protocol, and rejects a pair that cannot work. */
 import { MAX_PROTOCOL_STEPS, StepCode } from './codes.ts';
 import { nameOf } from './graph.ts';
-import type { Node, Step } from './graph.ts';
+import type { Node } from './graph.ts';
+import type { Step } from './step.ts';
 import type { ReceiverPlan } from './receiver.ts';
 import type { SenderPlan } from './sender.ts';
 import type { Side } from './side.ts';

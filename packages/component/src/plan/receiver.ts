@@ -1,5 +1,5 @@
 import { StepCode } from './codes.ts';
-import type { Step, StepOptions } from './graph.ts';
+import type { Step, StepOptions } from './step.ts';
 import type { BufferSpan, Fields, Region, RemoteRegion } from './operands.ts';
 import { Side } from './side.ts';
 import type { Outgoing } from './side.ts';

@@ -4,7 +4,8 @@ import { BufferId, Lane, MAX_LEVEL, REFERENCE_WORDS } from './codes.ts';
 import type { StepCode } from './codes.ts';
 import { ExpressionTable } from './expressions.ts';
 import { nameOf, rejectPlan } from './graph.ts';
-import type { After, CompiledPlan, Step, StepOptions } from './graph.ts';
+import type { CompiledPlan } from './graph.ts';
+import type { After, Step, StepOptions } from './step.ts';
 import { add, roundDown } from './value.ts';
 import type { Value } from './value.ts';
 

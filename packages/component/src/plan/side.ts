@@ -2,7 +2,8 @@ import { describeValue } from '../errors.ts';
 import { suggest } from '../suggest.ts';
 import { MAX_NOTICE_WORDS, REGION_WORDS, StepCode, Variable } from './codes.ts';
 import { Graph } from './graph.ts';
-import type { After, CompiledPlan, Step, StepOptions } from './graph.ts';
+import type { CompiledPlan } from './graph.ts';
+import type { After, Step, StepOptions } from './step.ts';
 import { Span } from './operands.ts';
 import type {
   Announced,

@@ -1,6 +1,6 @@
 import { cutAt, evenBlocks, listedBlocks } from './blocks.ts';
 import type { Blocks, Division } from './blocks.ts';
-import type { Step } from './graph.ts';
+import type { Step } from './step.ts';
 import type { Schedule } from './schedule.ts';
 import { add, subtract } from './value.ts';
 import type { Value } from './value.ts';

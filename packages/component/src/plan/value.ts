@@ -1,5 +1,5 @@
 import { ExpressionCode } from './codes.ts';
-import type { Step } from './graph.ts';
+import type { Step } from './step.ts';
 
 /** Consecutive variables of one plan, and the step that sets them, if any does. */
 export interface Variables {
