@@ -3,6 +3,7 @@ import { MpiError, describeValue } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
 import { attachEngine } from '@tsmpi/pml/internal';
 import { CommState } from '../comm/comm-state.ts';
+import type { PlanCache } from '../coll/plan-cache.ts';
 import { Planner } from '../coll/planner.ts';
 import type { RankHandle } from '../api/share.ts';
 import { Communicator } from '../api/communicator.ts';
@@ -29,6 +30,14 @@ export interface Attachment {
   readonly comm: Communicator;
   /** The shared arrays, on the same memory as the parent's. */
   readonly arrays: TypedArray[];
+}
+
+/** About what the plans of a few collectives take in the engine. */
+const TYPICAL_CACHE_BYTES = 16 * 1024;
+
+/** Each attachment has a plan cache, whose plans the engine keeps until they are removed. */
+function clearCache(cache: PlanCache): void {
+  cache.clear();
 }
 
 function refuse(problem: string): never {
@@ -78,6 +87,7 @@ export function attachWith(
       handle.layout,
       handle.resources,
     );
+    engine.reclaimer.track(planner, clearCache, planner.cache, TYPICAL_CACHE_BYTES);
     if (handle.config.checks && !engine.hasCallHooks) engine.addHooks(new Checker(engine));
     const comm = new CommState(engine, new Group(handle.members, handle.rank), handle.context);
     comm.sequence = handle.sequence;

@@ -178,6 +178,10 @@ export class PlanCache {
       if (resident.family.context === context) this.evict(resident);
   }
 
+  clear(): void {
+    for (const resident of this.residents) this.evict(resident);
+  }
+
   private evict(resident: Resident): void {
     const { family, name, plan } = resident;
     this.residents.delete(resident);

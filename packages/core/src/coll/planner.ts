@@ -58,7 +58,7 @@ export class Planner {
     this.repertoire = components.repertoire;
     this.layout = layout;
     this.resources = resources;
-    this.cache = new PlanCache((handle) => engine.removePlan(handle));
+    this.cache = new PlanCache(engine.releasePlan);
     this.engine = engine;
   }
 

@@ -56,7 +56,8 @@ export class RankEngine extends Engine {
   /** See `Hooks.synchronousSends`. */
   synchronousSends = false;
   private graceOver = false;
-  private readonly releasePlan = (plan: number): void => {
+  /** `removePlan` as a function, which may still be called after `finalize`. */
+  readonly releasePlan = (plan: number): void => {
     if (this.state !== 'finalized') this.removePlan(plan);
   };
   private readonly releaseContexts = ([first, count]: readonly number[]): void => {
