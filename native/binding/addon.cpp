@@ -9,6 +9,7 @@
 #include "binding/values.hpp"
 #include "binding/views.hpp"
 #include "binding/weak_table.hpp"
+#include "memory/buffer.hpp"
 #include "memory/strided.hpp"
 #include "progress/rt_signal.hpp"
 #include "util/at_exit.hpp"
@@ -106,6 +107,15 @@ void copy_strided(const Napi::CallbackInfo& info) {
   strides.copy(target.data() + word(1), source.data() + word(2), 0, word(0));
 }
 
+/// The arguments are an array, its compiled layout, and the start of the packed message.
+template <bool kPacks>
+void copy_packed(const Napi::CallbackInfo& info) {
+  const Buffer buffer = Buffer::within(view_of(info[0]), elements_of<double>(info[1]));
+  const Bytes packed = view_of(info[2]);
+  if (packed.size() > buffer.size()) throw std::out_of_range("the packed array is too long");
+  return kPacks ? buffer.pack(0, packed) : buffer.unpack(0, packed);
+}
+
 void end_with_parent(const Napi::CallbackInfo& /*info*/) { ::prctl(PR_SET_PDEATHSIG, SIGKILL); }
 
 void write_at_exit(const Napi::CallbackInfo& info) {
@@ -124,6 +134,8 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["threadId"] = Napi::Function::New<thread_id>(env);
   exports["currentProcessor"] = Napi::Function::New<current_processor>(env);
   exports["measureSignalCost"] = Napi::Function::New<signal_cost>(env);
+  exports["pack"] = Napi::Function::New<copy_packed<true>>(env);
+  exports["unpack"] = Napi::Function::New<copy_packed<false>>(env);
   exports["copyStrided"] = Napi::Function::New<copy_strided>(env);
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);

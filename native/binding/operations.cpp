@@ -52,6 +52,22 @@ Submission describe_receive(Rank& rank, const std::array<Bytes, 1>& views) {
   return describe(rank, Request::Role::Receive, {}, views[0]);
 }
 
+/// The views are an array and its compiled layout.
+template <Request::Role kRole>
+Submission describe_with_layout(Rank& rank, const std::array<Bytes, 2>& views) {
+  const auto [span, layout] = Buffer::within(views[0], elements_of<double>(views[1]));
+  Submission message =
+      kRole == Request::Role::Send ? describe_send(rank, {span}) : describe_receive(rank, {span});
+  message.allocations = {};
+  message.layout = layout;
+  return message;
+}
+
+template <Request::Role kRole>
+void start_with_layout(Rank& rank, const std::array<Bytes, 2>& views) {
+  rank.engine.start_message(describe_with_layout<kRole>(rank, views));
+}
+
 Submission describe_collective(Rank& rank, const std::array<Bytes, 3>& views) {
   return describe(rank, Request::Role::Collective, views[1], views[0], views[2]);
 }
@@ -82,6 +98,10 @@ void watch(Rank& rank, Info info) {
 void add_operation_methods(Methods& methods) {
   methods.add_quick<1, 0, send, describe_send>("send");
   methods.add_quick<1, 1, receive, describe_receive>("receive");
+  using enum Request::Role;
+  methods.add_quick<2, 0, start_with_layout<Send>, describe_with_layout<Send>>("sendWithLayout");
+  methods.add_quick<2, 1, start_with_layout<Receive>, describe_with_layout<Receive>>(
+      "receiveWithLayout");
   methods.add_quick<3, 1, start, describe_collective>("start");
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(match_key_of(rank), info[0].As<Napi::Boolean>());

@@ -19,9 +19,13 @@ inline Bytes view_of(const Napi::Value& value) {
 }
 
 template <class T>
-std::span<T> elements_of(const Napi::Value& value) {
-  const Bytes bytes = view_of(value);
+std::span<T> elements_of(Bytes bytes) {
   return {reinterpret_cast<T*>(bytes.data()), bytes.size() / sizeof(T)};
+}
+
+template <class T>
+std::span<T> elements_of(const Napi::Value& value) {
+  return elements_of<T>(view_of(value));
 }
 
 inline Napi::Value copy_to_buffer(Napi::Env env, ConstBytes bytes) {

@@ -6,6 +6,7 @@
 #include "abi.hpp"
 #include "core/completion_queue.hpp"
 #include "core/wire.hpp"
+#include "memory/buffer.hpp"
 #include "memory/registration_cache.hpp"
 #include "util/block.hpp"
 #include "util/bytes.hpp"
@@ -85,7 +86,7 @@ struct Request {
 
   std::array<ListNode<Request>, 1> links;
   MatchKey key;
-  Bytes buffer;
+  Buffer buffer;
   /// The message's length, once it is known.
   uint64_t bytes = 0;
   /// For a collective that fails as `Mismatched`: the length that its plan expected.
@@ -122,6 +123,8 @@ struct Request {
   bool needs_rtr = false;
   bool sent_abort = false;
   bool received_abort = false;
+  /// Whether that Abort came because the peer's buffer has a layout.
+  bool peer_has_layout = false;
   /// In `SendingFin`: the status that it completes with, and the status that its FIN carries. While
   /// a receive cancels its RTR, `status` is what it completes with if the cancellation succeeds.
   StatusCode status = StatusCode::Done;

@@ -51,6 +51,8 @@ struct Submission {
   ConstBytes arguments;
   /// Set if a collective's buffers are protected. It must outlive the collective.
   BufferObserver* observer = nullptr;
+  /// Set if a message is not contiguous. Its input or output is then a `Buffer::span`.
+  Layout layout;
 };
 
 /// One rank's engine: it owns the layers below, the lock and the waiting. It has no global state
@@ -126,6 +128,8 @@ class Engine final : public Attachable {
   void send(int32_t id, const MatchKey& key, Bytes data, AllocationId allocation, int32_t flags);
   void receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId allocation,
                int32_t flags);
+  /// Starts a send or a receive that may have a layout.
+  void start_message(const Submission& message);
   void start(const Submission& collective);
   /// For the main thread, without the lock: whether `queue` might save it from waiting for the
   /// lock.
@@ -241,6 +245,7 @@ class Engine final : public Attachable {
   [[nodiscard]] StatusCode refusal() const {
     return finalizing_ ? StatusCode::Finalized : StatusCode::Revoked;
   }
+  void post_message(AppThread& thread, const Submission& message);
   Request& create_message(Request::Role role, AppThread& thread, int32_t id, const MatchKey& key,
                           Bytes buffer, AllocationId allocation, int32_t flags);
   void start_collective(AppThread& thread, const Submission& collective);

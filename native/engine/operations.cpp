@@ -48,7 +48,7 @@ Request& Engine::create_message(Role role, AppThread& thread, int32_t id, const 
   Request& request = pml_.create(role, &thread, id, key, heap_->unguarded(buffer), flags);
   request.allocation = allocation;
   if (pml_.transfers().registers_early() && buffer.size() > min_eager_bytes_) [[unlikely]]
-    pml_.transfers().register_for(request, request.buffer, allocation, role == Role::Receive);
+    pml_.transfers().register_for(request, request.buffer.span, allocation, role == Role::Receive);
   return request;
 }
 
@@ -79,6 +79,29 @@ void Engine::receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId
   if (!begin(id, key.context)) return;
   pml_.receive(create_message(Role::Receive, *thread_, id, key, buffer, allocation, flags));
   end_call(id);
+}
+
+void Engine::post_message(AppThread& thread, const Submission& message) {
+  const bool sends = message.role == Role::Send;
+  const Bytes span = sends ? message.input : message.output;
+  // A buffer with a layout is never registered, so it is set once the request has been made.
+  Request& request =
+      create_message(message.role, thread, message.id, message.key, message.layout ? Bytes() : span,
+                     message.allocations[0], message.flags);
+  if (message.layout) {
+    request.buffer = {.span = heap_->unguarded(span), .layout = message.layout};
+    if (sends) request.bytes = span.size();
+  }
+  return sends ? pml_.send(request) : pml_.receive(request);
+}
+
+void Engine::start_message(const Submission& message) {
+  check(message.key, message.role == Role::Receive);
+  if (!begin(message.id, message.key.context)) return;
+  // Poll first: credit that has arrived may make an RTS unnecessary.
+  if (message.role == Role::Send && !peers_[message.key.peer].has_credit()) progress();
+  post_message(*thread_, message);
+  end_call(message.id);
 }
 
 void Engine::start_collective(AppThread& thread, const Submission& collective) {
@@ -160,15 +183,8 @@ bool Engine::drain_submissions() {
     if (contexts_.is_revoked(context))
       return main_thread_.completions.report(
           {.status = StatusCode::Revoked, .request = submission.id});
-    const auto message = [&](Bytes buffer) -> Request& {
-      return create_message(submission.role, main_thread_, submission.id, submission.key, buffer,
-                            submission.allocations[0], submission.flags);
-    };
-    switch (submission.role) {
-      case Role::Send: return pml_.send(message(submission.input));
-      case Role::Receive: return pml_.receive(message(submission.output));
-      case Role::Collective: return start_collective(main_thread_, submission);
-    }
+    if (submission.role == Role::Collective) return start_collective(main_thread_, submission);
+    post_message(main_thread_, submission);
   });
   return true;
 }

@@ -8,14 +8,14 @@
 namespace tsmpi {
 namespace {
 
-/// A size that the compiler knows makes each run one load and one store.
+/// With a constant size, each run compiles to one load and one store.
 template <size_t kBytes>
 void copy_elements(std::byte* target, const std::byte* source, Strides::Loop loop) {
   for (; loop.count > 0; loop.count--, target += loop.target, source += loop.source)
     std::memmove(target, source, kBytes);
 }
 
-/// A string move takes longer to start than a row of a grid takes to copy.
+/// `copy_bytes` may use `rep movsb`, whose start-up costs more than copying a shorter run does.
 constexpr uint64_t kLongRunBytes = 4096;
 
 void copy_run(std::byte* target, const std::byte* source, uint64_t bytes) {
@@ -34,6 +34,38 @@ void copy_runs(std::byte* target, const std::byte* source, Strides::Loop loop, u
     default:
       for (; loop.count > 0; loop.count--, target += loop.target, source += loop.source)
         copy_run(target, source, bytes);
+  }
+}
+
+/// `target_skip` and `source_skip` are for a side whose pointer is to the part, not to the whole.
+void copy_part(const Strides& strides, std::byte* target, uint64_t target_skip,
+               const std::byte* source, uint64_t source_skip, uint64_t first, uint64_t bytes) {
+  const auto [run_bytes, outer, inner] = strides;
+  uint64_t within = first % run_bytes;
+  uint64_t column = first / run_bytes % inner.count;
+  uint64_t row = first / run_bytes / inner.count;
+  while (bytes > 0) {
+    std::byte* to = target + (row * outer.target + column * inner.target + within - target_skip);
+    const std::byte* from =
+        source + (row * outer.source + column * inner.source + within - source_skip);
+    if (within > 0 || bytes < run_bytes) {
+      const uint64_t part = std::min(run_bytes - within, bytes);
+      copy_run(to, from, part);
+      bytes -= part;
+      within = 0;
+      column++;
+    } else {
+      Strides::Loop loop = inner;
+      loop.count -= column;
+      if (loop.count * run_bytes > bytes) loop.count = bytes / run_bytes;
+      copy_runs(to, from, loop, run_bytes);
+      bytes -= loop.count * run_bytes;
+      column += loop.count;
+    }
+    if (column == inner.count) {
+      column = 0;
+      row++;
+    }
   }
 }
 
@@ -58,31 +90,19 @@ std::optional<Strides::Extent> Strides::extent() const {
 
 void Strides::copy(std::byte* target, const std::byte* source, uint64_t first,
                    uint64_t bytes) const {
-  uint64_t within = first % run_bytes;
-  uint64_t column = first / run_bytes % inner.count;
-  uint64_t row = first / run_bytes / inner.count;
-  while (bytes > 0) {
-    std::byte* to = target + row * outer.target + column * inner.target + within;
-    const std::byte* from = source + row * outer.source + column * inner.source + within;
-    if (within > 0 || bytes < run_bytes) {
-      const uint64_t part = std::min(run_bytes - within, bytes);
-      copy_run(to, from, part);
-      bytes -= part;
-      within = 0;
-      column++;
-    } else {
-      Loop loop = inner;
-      loop.count -= column;
-      if (loop.count * run_bytes > bytes) loop.count = bytes / run_bytes;
-      copy_runs(to, from, loop, run_bytes);
-      bytes -= loop.count * run_bytes;
-      column += loop.count;
-    }
-    if (column == inner.count) {
-      column = 0;
-      row++;
-    }
-  }
+  copy_part(*this, target, 0, source, 0, first, bytes);
+}
+
+void Strides::pack(Bytes packed, const std::byte* source, uint64_t first) const {
+  copy_part(*this, packed.data(), first, source, 0, first, packed.size());
+}
+
+void Strides::unpack(std::byte* source, ConstBytes packed, uint64_t first) const {
+  const auto reversed = [](const Loop& loop) {
+    return Loop{.count = loop.count, .target = loop.source, .source = loop.target};
+  };
+  const Strides back{.run_bytes = run_bytes, .outer = reversed(outer), .inner = reversed(inner)};
+  copy_part(back, source, 0, packed.data(), first, first, packed.size());
 }
 
 }  // namespace tsmpi

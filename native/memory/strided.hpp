@@ -4,18 +4,20 @@
 #include <cstdint>
 #include <optional>
 
+#include "util/bytes.hpp"
+
 namespace tsmpi {
 
-/// Where equal runs of bytes lie in a target and in a source: in two nested loops.
+/// The kernel of every strided copy: two nested loops over runs of bytes of one length.
 struct Strides {
   struct Loop {
     uint64_t count;
-    /// From one turn to the next, in bytes.
+    /// The stride on each side: the bytes from one iteration to the next.
     uint64_t target;
     uint64_t source;
   };
 
-  /// What a copy comes to, and how far it reaches on each side.
+  /// How many bytes the copy moves, and how many it spans on each side.
   struct Extent {
     uint64_t bytes;
     uint64_t target;
@@ -34,11 +36,17 @@ struct Strides {
             .inner = {.count = word(4), .target = word(5), .source = word(6)}};
   }
 
-  /// Nothing if it is empty, or beyond any memory.
+  /// Empty if the copy moves nothing, or if its size overflows.
   [[nodiscard]] std::optional<Extent> extent() const;
 
-  /// Copies `bytes` of the runs, counted through all of them from `first`.
+  /// Copies a part: `bytes` bytes from position `first`, counting through the runs in order.
   void copy(std::byte* target, const std::byte* source, uint64_t first, uint64_t bytes) const;
+
+  // These copy the part from position `first` between the source's runs and `packed`, which holds
+  // just that part. They need the target's strides to be those of contiguous memory.
+
+  void pack(Bytes packed, const std::byte* source, uint64_t first) const;
+  void unpack(std::byte* source, ConstBytes packed, uint64_t first) const;
 };
 
 }  // namespace tsmpi

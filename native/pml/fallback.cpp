@@ -3,6 +3,9 @@
 // The side that fails stops its plan, waits until it has no RDMA in flight, and sends Abort. The
 // other side does the same when it receives that. Once each has the other's Abort, nothing uses
 // their registrations. The sender then starts the route's fallback protocol, and sends Retry.
+//
+// A buffer with a layout cannot be registered either. Its receiver says so in the Abort, and the
+// sender then skips every fallback that registers memory.
 #include "pml/pml.hpp"
 
 namespace tsmpi {
@@ -27,22 +30,26 @@ void Pml::on_quiesced(Request& request) {
     // A sender that has not heard from the receiver cannot address it. This runs again once it has.
     if (request.remote == Request::kNoRemote) return;
     if (!std::exchange(request.sent_abort, true))
-      peer.queue(peers_.follow_up(request, FragmentKind::Abort, 0), {}, {});
+      peer.queue(peers_.follow_up(request, FragmentKind::Abort, request.buffer.layout ? 1 : 0), {},
+                 {});
     peers_.mark_pending(peer);
     if (!request.received_abort) return;
   }
+  const bool peer_has_layout = request.received_abort && request.peer_has_layout;
   request.sent_abort = request.received_abort = false;
   if (request.instance != nullptr) transfers_.discard(transfer_of(request));
-  if (request.role == Request::Role::Send) fall_back(peer, request);
+  if (request.role == Request::Role::Send) fall_back(peer, request, peer_has_layout);
 }
 
-void Pml::fall_back(Peer& peer, Request& send) {
-  const int32_t next = peer.route.fallbacks[send.protocol];
+void Pml::fall_back(Peer& peer, Request& send, bool peer_has_layout) {
+  const int32_t unregistered =
+      peer_has_layout ? protocols_.without_registration(peer, send.protocol) : kNoProtocol;
+  const int32_t next = unregistered >= 0 ? unregistered : peer.route.fallbacks[send.protocol];
   if (next < 0) return finish_transfer(send, StatusCode::NoMemory);
-  counters_.add(Counter::Fallbacks);
+  if (unregistered < 0) counters_.add(Counter::Fallbacks);
   if (send.state != State::Queued) protocols_[send.protocol].messages_sent--;
   send.protocol = static_cast<uint16_t>(next);
-  transfers_.start(send, peer, protocols_[send.protocol].sender, send.buffer, {});
+  transfers_.start(send, peer, protocols_[send.protocol].sender, send.buffer.span, {});
 }
 
 void Pml::send_retry(Peer& peer, Request& send, ConstBytes words) {
@@ -57,7 +64,7 @@ void Pml::on_retry(Peer& peer, Request& receive, const Header& header, ConstByte
   }
   receive.protocol = header.code();
   transfers_.start(receive, peer, protocols_[receive.protocol].receiver,
-                   receive.buffer.first(receive.bytes), words);
+                   receive.buffer.span.first(receive.bytes), words);
 }
 
 }  // namespace tsmpi

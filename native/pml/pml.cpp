@@ -38,7 +38,7 @@ Request& Pml::create(Request::Role role, AppThread* thread, int32_t id, const Ma
   request.key.context = key.context;
   request.key.peer = key.peer;
   request.key.tag = key.tag;
-  request.buffer = buffer;
+  request.buffer = {.span = buffer};
   request.bytes = role == Request::Role::Send ? buffer.size() : 0;
   request.flags = flags;
   request.parent = nullptr;
@@ -105,7 +105,7 @@ void Pml::abandon(Request& request, StatusCode status) {
     peer.send_queue.remove(request);
     // The receiver will never return the credit of an eager message that it does not get.
     if (!request.rendezvous)
-      peer.credits_used -= std::min(peer.credits_used, credit_cost(request.buffer));
+      peer.credits_used -= std::min(peer.credits_used, credit_cost(request.buffer.span));
   }
   if (request.state == State::AwaitingCts)
     peers_[request.key.peer].rtr.awaiting_cts.remove(request);

@@ -115,7 +115,7 @@ class Pml final : public TransferExecutor::Listener {
   bool send_with_rtr(Peer& peer, Request& send);
 
   void on_abort(Peer& peer, Request& request);
-  void fall_back(Peer& peer, Request& send);
+  void fall_back(Peer& peer, Request& send, bool peer_has_layout);
   void on_retry(Peer& peer, Request& receive, const Header& header, ConstBytes words);
 
   void count_sent(const MatchKey& key, uint32_t sequence, uint64_t bytes) {
@@ -131,6 +131,7 @@ class Pml final : public TransferExecutor::Listener {
   template <class... Data>
   bool send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload,
                            Data... data);
+  bool pack_and_send(Peer& peer, const Request& request, const Header& header);
   bool send_queued(Peer& peer, Request& request);
 
   void on_eager(Peer& peer, const Header& header, ConstBytes payload);
@@ -163,6 +164,8 @@ class Pml final : public TransferExecutor::Listener {
   SpareBlock spare_;
   /// Where the payload of an RTS is assembled.
   safe::Vector<std::byte> staging_;
+  /// The payload of an eager fragment whose buffer has a layout.
+  Block packed_;
 };
 
 }  // namespace tsmpi

@@ -5,6 +5,13 @@
 #include <utility>
 
 namespace tsmpi {
+namespace {
+
+bool registers(const Plan& plan) {
+  return plan.count(StepCode::Register) > 0 || (plan.body && registers(*plan.body));
+}
+
+}  // namespace
 
 void Protocols::add(Protocol protocol) {
   protocol.starts_at_receiver = protocol.receiver->count(StepCode::Offer) > 0;
@@ -12,6 +19,7 @@ void Protocols::add(Protocol protocol) {
     throw std::invalid_argument("either its sender announces or its receiver offers");
   }
   if (protocols_.size() == kMaxProtocols) throw std::length_error("there are too many protocols");
+  protocol.registers = registers(*protocol.sender) || registers(*protocol.receiver);
   protocols_.push_back(std::move(protocol));
 }
 
@@ -41,8 +49,19 @@ uint16_t Protocols::choose(const Peer& peer, const Request& request) const {
       context != nullptr && !context->protocols.empty() ? look_up(context->protocols) : kNoProtocol;
   const bool usable =
       wanted != kNoProtocol && peer.route.fallbacks[static_cast<size_t>(wanted)] != kUnusable;
-  return static_cast<uint16_t>(
-      usable ? wanted : look_up(peer.route.protocols[heap_.holds(request.buffer.data()) ? 1 : 0]));
+  const bool shared = heap_.holds(request.buffer.span.data());
+  const int32_t chosen = usable ? wanted : look_up(peer.route.protocols[shared ? 1 : 0]);
+  const int32_t packing = request.buffer.layout ? without_registration(peer, chosen) : kNoProtocol;
+  return static_cast<uint16_t>(packing >= 0 ? packing : chosen);
+}
+
+int32_t Protocols::without_registration(const Peer& peer, int32_t protocol) const {
+  // The limit ends the search even if the fallbacks form a cycle.
+  for (size_t tried = 0; protocol >= 0 && tried < protocols_.size(); tried++) {
+    if (!protocols_[static_cast<size_t>(protocol)].registers) return protocol;
+    protocol = peer.route.fallbacks[static_cast<size_t>(protocol)];
+  }
+  return kNoProtocol;
 }
 
 }  // namespace tsmpi

@@ -16,6 +16,8 @@ struct Protocol {
   std::shared_ptr<const Plan> sender;
   std::shared_ptr<const Plan> receiver;
   bool starts_at_receiver = false;
+  /// Whether either side registers memory, which a buffer with a layout does not allow.
+  bool registers = false;
   uint64_t messages_sent = 0;
 };
 
@@ -32,6 +34,8 @@ class Protocols {
   /// `kNoProtocol`. Extends the last entry to every length.
   void check_table(ProtocolTable& table, bool may_defer);
   [[nodiscard]] uint16_t choose(const Peer& peer, const Request& request) const;
+  /// The first of a protocol and its chain of fallbacks that registers no memory, or `kNoProtocol`.
+  [[nodiscard]] int32_t without_registration(const Peer& peer, int32_t protocol) const;
 
   /// Whether any table names a protocol that starts at the receiver.
   [[nodiscard]] bool uses_rtr() const { return uses_rtr_; }

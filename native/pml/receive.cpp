@@ -52,7 +52,7 @@ const BufferedMessage* Pml::probe(const MatchKey& pattern) {
 }
 
 void Pml::supply(Request& request, Bytes buffer) {
-  request.buffer = buffer;
+  request.buffer = {.span = buffer};
   request.flags = 0;
   request.allocation = 0;
   deliver_buffered(request, *std::exchange(request.claimed, nullptr));
@@ -85,7 +85,7 @@ void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
   }
 
   if (header.kind == FragmentKind::Eager) {
-    copy_bytes(request.buffer.data(), payload);
+    request.buffer.unpack(0, payload);
     if (needs_fin(header)) {
       send_fin(request, StatusCode::Done, StatusCode::Done);
     } else {
@@ -101,8 +101,8 @@ void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
     const std::shared_ptr<const Plan>& plan = protocols_[header.protocol].receiver;
     const ConstBytes words =
         payload.subspan(sizeof(uint64_t), plan->argument_count * sizeof(int64_t));
-    copy_bytes(request.buffer.data(), payload.subspan(sizeof(uint64_t) + words.size()));
-    transfers_.start(request, peer, plan, request.buffer.first(request.bytes), words);
+    request.buffer.unpack(0, payload.subspan(sizeof(uint64_t) + words.size()));
+    transfers_.start(request, peer, plan, request.buffer.span.first(request.bytes), words);
   } else if (peer.state == Peer::State::Closed) {
     finish(request, peer.ending);
   } else {
@@ -197,6 +197,7 @@ void Pml::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {
                        fin_status == StatusCode::Revoked;
     abandon(request, known ? fin_status : StatusCode::Abandoned);
   } else if (header.kind == FragmentKind::Abort) {
+    request.peer_has_layout = header.code() != 0;
     on_abort(peer, request);
   } else if (header.kind == FragmentKind::Retry) {
     on_retry(peer, request, header, payload);

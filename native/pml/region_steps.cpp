@@ -86,6 +86,7 @@ void TransferExecutor::register_region(StepState& step) {
   words[0] = static_cast<int64_t>(reinterpret_cast<uintptr_t>(region->bytes.data()));
   words[1] = static_cast<int64_t>(length);
   if (length == 0) return complete(step);
+  if (instance.root->layout) return abort(instance);
 
   const RegistrationCache::Need need{
       .range = region->bytes,

@@ -12,13 +12,14 @@ using State = Request::State;
 void Pml::maybe_start_rtr(Peer& peer, Request& receive) {
   const uint64_t capacity = receive.buffer.size();
   const bool eligible = peer.state == Peer::State::Open && peer.rtr.open == nullptr &&
-                        capacity > peer.route.eager_bytes && !has(receive.flags, Flag::AnySize);
+                        capacity > peer.route.eager_bytes && !has(receive.flags, Flag::AnySize) &&
+                        !receive.buffer.layout;
   if (!eligible) return;
   receive.protocol = protocols_.choose(peer, receive);
   if (!protocols_[receive.protocol].starts_at_receiver || matcher_.competes_with(receive.key))
     return;
   peer.rtr.open = &receive;
-  transfers_.start(receive, peer, protocols_[receive.protocol].receiver, receive.buffer, {});
+  transfers_.start(receive, peer, protocols_[receive.protocol].receiver, receive.buffer.span, {});
 }
 
 void Pml::send_rtr_or_cts(Peer& peer, Request& receive, ConstBytes words) {
@@ -153,7 +154,7 @@ void Pml::use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words)
   const std::shared_ptr<const Plan>& plan = protocols_[send.protocol].sender;
   send.state = State::Running;
   send.remote = receive;
-  transfers_.start(send, peer, plan, send.buffer,
+  transfers_.start(send, peer, plan, send.buffer.span,
                    words.first(plan->argument_count * sizeof(int64_t)));
 }
 

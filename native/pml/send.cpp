@@ -1,6 +1,7 @@
 // The sending half of the PML.
 #include <algorithm>
 #include <array>
+#include <new>
 
 #include "pml/pml.hpp"
 
@@ -73,7 +74,7 @@ void Pml::send(Request& request) {
   if (!request.rendezvous && !peer.has_credit())
     request.flags |= static_cast<int32_t>(Flag::Synchronous);
   // Use the credit now: the message may wait in the send queue, and later sends must count it.
-  if (!request.rendezvous) peer.credits_used += credit_cost(request.buffer);
+  if (!request.rendezvous) peer.credits_used += credit_cost(request.buffer.span);
   if (!request.rendezvous) return;
 
   peers_.request_measuring(peer);
@@ -83,7 +84,7 @@ void Pml::send(Request& request) {
   if (request.needs_rtr) {
     sends_needing_rtr_++;
   } else {
-    transfers_.start(request, peer, protocol.sender, request.buffer, {});
+    transfers_.start(request, peer, protocol.sender, request.buffer.span, {});
   }
 }
 
@@ -92,12 +93,13 @@ bool Pml::send_rts(Peer& peer, Request& request) {
   if (step == nullptr) return false;
   const Words words(*step, 1);
   const size_t front = sizeof request.bytes + words.bytes().size();
-  const ConstBytes data = request.buffer.first(step->progress);
-  const bool gathers = !data.empty() && peer.route.rails[0].features.has(TSMPI_CAP_GATHER);
+  const ConstBytes data = request.buffer.span.first(step->progress);
+  const bool gathers =
+      !data.empty() && !request.buffer.layout && peer.route.rails[0].features.has(TSMPI_CAP_GATHER);
   staging_.resize(gathers ? front : front + data.size());
   copy_bytes(staging_.data(), bytes_of(request.bytes));
   copy_bytes(staging_.data() + sizeof request.bytes, words.bytes());
-  if (!gathers) copy_bytes(staging_.data() + front, data);
+  if (!gathers) request.buffer.pack(0, Bytes(staging_).subspan(front));
 
   const Header header{.kind = FragmentKind::Rts,
                       .flags = static_cast<uint8_t>(request.flags),
@@ -115,6 +117,15 @@ bool Pml::send_rts(Peer& peer, Request& request) {
   return true;
 }
 
+bool Pml::pack_and_send(Peer& peer, const Request& request, const Header& header) {
+  if (!spare_.acquire(packed_, request.bytes)) throw std::bad_alloc();
+  const Bytes payload(packed_.data(), request.bytes);
+  request.buffer.pack(0, payload);
+  const bool sent = send_first_fragment(peer, request.key, header, payload);
+  spare_.release(packed_);
+  return sent;
+}
+
 bool Pml::send_queued(Peer& peer, Request& request) {
   if (request.rendezvous)
     return request.instance != nullptr ? send_rts(peer, request) : send_with_rtr(peer, request);
@@ -122,7 +133,10 @@ bool Pml::send_queued(Peer& peer, Request& request) {
                       .flags = static_cast<uint8_t>(request.flags),
                       .origin = request.index};
   request.sequence = peer.messages_sent;
-  if (!send_first_fragment(peer, request.key, header, request.buffer)) return false;
+  const bool sent = request.buffer.layout
+                        ? pack_and_send(peer, request, header)
+                        : send_first_fragment(peer, request.key, header, request.buffer.span);
+  if (!sent) return false;
   peer.send_queue.remove(request);
   if (has(request.flags, Flag::Synchronous)) {
     request.state = State::AwaitingFin;

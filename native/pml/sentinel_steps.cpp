@@ -8,7 +8,9 @@ namespace {
 
 std::byte* byte_at(const StepState& step, size_t operand) {
   const uint64_t offset = step.size(operand);
-  return offset < transfer_of(step).buffer.size() ? &transfer_of(step).buffer[offset] : nullptr;
+  const TransferInstance& instance = transfer_of(step);
+  if (offset >= instance.buffer.size()) return nullptr;
+  return instance.message().address_of(instance.offset() + offset);
 }
 
 /// Acquire: what was written before this byte is visible once it is.

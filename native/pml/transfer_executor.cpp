@@ -24,6 +24,7 @@ TransferInstance& TransferExecutor::create(Request& request,
   instance.loop = loop;
   instance.root = loop != nullptr ? &transfer_of(*loop) : &instance;
   instance.aborted = false;
+  instance.layout = {};
   instance.announce_step = nullptr;
   instance.regions.clear();
   if (plan->region_count > 0) instance.regions.resize(plan->region_count);
@@ -46,9 +47,25 @@ void TransferExecutor::prepare(TransferInstance& instance, Bytes buffer) {
     variable(Variable::EagerBytes) = 0;
 }
 
+bool TransferExecutor::use_layout(TransferInstance& root, Bytes& buffer) {
+  const Request& request = *root.request;
+  root.packed_bytes = 0;
+  if (protocols_.without_registration(*root.peer, request.protocol) >= 0) {
+    root.layout = request.buffer.layout;
+    return true;
+  }
+  if (!spare_.acquire(root.packed, buffer.size())) return false;
+  buffer = {root.packed.data(), buffer.size()};
+  // A receive is packed too, since it may hold the data that came with the RTS.
+  request.buffer.pack(0, buffer);
+  return true;
+}
+
 void TransferExecutor::start(Request& request, Peer& peer, const std::shared_ptr<const Plan>& plan,
                              Bytes buffer, ConstBytes announced) {
   TransferInstance& instance = create(request, plan, peer, nullptr);
+  if (request.buffer.layout && !use_layout(instance, buffer)) [[unlikely]]
+    return stop(instance, StatusCode::NoMemory);
   prepare(instance, buffer);
   const std::span variables(instance.variables);
   const auto words = variables.subspan(static_cast<size_t>(Variable::Announced));
@@ -123,9 +140,11 @@ void TransferExecutor::recycle(TransferInstance& instance) {
   // Restore the byte under the sentinel, unless the message has overwritten it.
   std::byte* sentinel = std::exchange(instance.sentinel, nullptr);
   if (sentinel != nullptr &&
-      (instance.stopped() || sentinel >= instance.buffer.data() + instance.request->bytes)) {
+      (instance.stopped() ||
+       (!instance.layout && sentinel >= instance.buffer.data() + instance.request->bytes))) {
     *sentinel = instance.beneath_sentinel;
   }
+  spare_.release(instance.packed);
   instances_.give(instance);
 }
 
@@ -148,6 +167,9 @@ void TransferExecutor::maybe_finish(TransferInstance& any) {
     return listener_.on_quiesced(request);
 
   const StatusCode status = instance.stopped() ? instance.status : StatusCode::Done;
+  const bool is_copy = request.buffer.layout && !instance.layout;
+  if (is_copy && request.role == Request::Role::Receive && status == StatusCode::Done)
+    request.buffer.unpack(0, instance.buffer);
   request.instance = nullptr;
   recycle(instance);
   listener_.finish_transfer(request, status);

@@ -102,6 +102,12 @@ class TransferExecutor {
   TransferInstance& create(Request& request, const std::shared_ptr<const Plan>& plan, Peer& peer,
                            StepState* loop);
   void prepare(TransferInstance& instance, Bytes buffer);
+  /// Sets a transfer up for a buffer with a layout. If the route has only protocols that register
+  /// memory, it replaces `buffer` with a contiguous copy. Returns false if there is no memory.
+  bool use_layout(TransferInstance& root, Bytes& buffer);
+  /// Sends the fragment at a position in a message that has a layout.
+  tsmpi_result send_with_layout(const Rail& rail, const Header& header, TransferInstance& root,
+                                uint64_t position, uint64_t bytes);
   void recycle(TransferInstance& instance);
   static void leave_queues(TransferInstance& root);
   void fault(StepState& step, const char* what);
@@ -143,6 +149,7 @@ class TransferExecutor {
   Counters& counters_;
 
   Pool<TransferInstance> instances_;
+  SpareBlock spare_;
   Pool<Stripe> stripes_;
   /// Stripes whose rail has closed. They are issued again on the first rail.
   safe::Vector<Stripe*> retries_;

@@ -21,7 +21,14 @@ struct Region {
 struct TransferInstance : PlanInstance {
   Peer* peer = nullptr;
   /// The message's buffer, or this chunk of it, or the whole buffer of a receive that sends an RTR.
+  /// If the root has a `layout`, it is only a range of positions, as `Buffer::span` is.
   Bytes buffer;
+  Layout layout;
+  /// With a `layout`: the fragment at `packed_position`, kept while the transport has no room for
+  /// it. Without one: a contiguous copy of the message, if `use_layout` has made one.
+  Block packed;
+  uint64_t packed_position = 0;
+  uint64_t packed_bytes = 0;
   /// The instance for the whole message. That is this one, unless it is a chunk of the step `loop`.
   TransferInstance* root = nullptr;
   StepState* loop = nullptr;
@@ -38,6 +45,8 @@ struct TransferInstance : PlanInstance {
   [[nodiscard]] bool stopped() const {
     return root->status != StatusCode::Pending || root->aborted;
   }
+  /// The whole message, through which every access to its bytes goes.
+  [[nodiscard]] Buffer message() const { return {.span = root->buffer, .layout = root->layout}; }
   [[nodiscard]] uint64_t offset() const {
     return static_cast<uint64_t>(buffer.data() - root->buffer.data());
   }

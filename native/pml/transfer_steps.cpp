@@ -120,7 +120,7 @@ void TransferExecutor::on_follow_up(TransferInstance& root, const Header& header
   if (step->finished) return fault(*step, kTooMuch);
   const auto offset = static_cast<uint64_t>(header.value);
   if (!fits(offset, payload.size(), root.buffer.size())) return fault(*step, kOutsideMessage);
-  copy_bytes(root.buffer.data() + offset, payload);
+  root.message().unpack(offset, payload);
   step->progress += payload.size();
   if (step->started) complete_if_arrived(*step);
 }
@@ -176,6 +176,34 @@ bool TransferExecutor::send_notifications(Peer& peer) {
   return moved;
 }
 
+tsmpi_result TransferExecutor::send_with_layout(const Rail& rail, const Header& header,
+                                                TransferInstance& root, uint64_t position,
+                                                uint64_t bytes) {
+  const bool is_packed = root.packed_position == position && root.packed_bytes == bytes;
+  // If the fragment consists of a few blocks, the transport copies them from where they are.
+  if (!is_packed && rail.features.has(TSMPI_CAP_GATHER)) {
+    std::array<tsmpi_part, TSMPI_MAX_PARTS> parts{};
+    uint64_t gathered = 0;
+    for (size_t count = 0; count < parts.size(); count++) {
+      const Bytes run = root.layout.run_at(root.buffer.data(), position + gathered);
+      parts[count] = {.data = run.data(), .bytes = std::min(run.size(), bytes - gathered)};
+      gathered += parts[count].bytes;
+      if (gathered == bytes) {
+        return rail.transport->operations->send_parts(rail.transport, rail.endpoint, &header,
+                                                      parts.data(), count + 1, 1);
+      }
+    }
+  }
+  if (!is_packed) {
+    if (bytes > root.packed.capacity() && !spare_.acquire(root.packed, bytes))
+      return TSMPI_NO_MEMORY;
+    root.message().pack(position, {root.packed.data(), bytes});
+    root.packed_position = position;
+    root.packed_bytes = bytes;
+  }
+  return rail.send(header, {root.packed.data(), bytes});
+}
+
 bool TransferExecutor::send_fragments(Peer& peer, uint64_t budget) {
   const Rail& rail = peer.route.rails[0];
   bool moved = false;
@@ -198,12 +226,18 @@ bool TransferExecutor::send_fragments(Peer& peer, uint64_t budget) {
       // sleeping.
       if (sent >= budget) return true;
       const uint64_t start = offset + step->progress;
-      const ConstBytes part =
-          instance.buffer.subspan(start, std::min(chunk, length - step->progress));
+      const uint64_t bytes = std::min(chunk, length - step->progress);
       header.value = static_cast<int64_t>(start);
-      if (rail.send(header, part) != TSMPI_OK) return moved;
-      step->progress += part.size();
-      sent += part.size();
+      const tsmpi_result result = instance.layout
+                                      ? send_with_layout(rail, header, *instance.root, start, bytes)
+                                      : rail.send(header, instance.buffer.subspan(start, bytes));
+      if (result == TSMPI_NO_MEMORY && instance.layout) {
+        stop(*instance.root, StatusCode::NoMemory);
+        return true;
+      }
+      if (result != TSMPI_OK) return moved;
+      step->progress += bytes;
+      sent += bytes;
       moved = true;
     }
     complete(*step);

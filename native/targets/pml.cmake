@@ -18,6 +18,7 @@ add_library(engine OBJECT
   guard/page_guard.cpp
   guard/shadow_mapping.cpp
   memory/heap.cpp
+  memory/layout.cpp
   memory/reduce.cpp
   memory/registration_cache.cpp
   memory/strided.cpp

@@ -1,6 +1,7 @@
 add_executable(native-test EXCLUDE_FROM_ALL
   test/engine_test.cpp
   test/kernel_copy_test.cpp
+  test/layout_test.cpp
   test/loopback_test.cpp
   test/main.cpp
   test/match_key_map_test.cpp

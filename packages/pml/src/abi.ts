@@ -118,6 +118,30 @@ export enum Protection {
   HiddenBlock = 4,
 }
 
+/**
+ * The numbers in the Float64Array that describes a buffer which is not contiguous: `Count` items,
+ * each with the same layout. All distances are in bytes.
+ */
+export enum LayoutField {
+  /** From the start of the array to the first item. */
+  Offset = 0,
+  Count = 1,
+  /** From the start of one item to that of the next. */
+  Extent = 2,
+  /** A `LayoutKind`. The fields after it depend on the kind. */
+  Kind = 3,
+  /** The length of each contiguous block. */
+  RunBytes = 4,
+  /** How many nested loops over blocks an item has. */
+  Depth = 5,
+  /** Then the count and the stride of each loop, from the outermost. */
+  Loops = 6,
+}
+
+export enum LayoutKind {
+  Strided = 0,
+}
+
 /** Any source, or any tag. */
 export const WILDCARD = -1;
 

@@ -196,6 +196,34 @@ export class Engine {
     this.track(request);
   }
 
+  /** Sends the part of an array that a layout describes. Without a request it blocks. */
+  sendWithLayout(
+    array: ArrayBufferView,
+    layout: Float64Array,
+    envelope: MessageEnvelope,
+    request?: EngineRequest,
+  ): Completion {
+    this.setArguments(envelope, request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST);
+    this.native.sendWithLayout(array, layout);
+    if (request) this.track(request);
+    return request ?? this.block();
+  }
+
+  /** Receives into the part of an array that a layout describes. Without a request it blocks. */
+  receiveWithLayout(
+    array: ArrayBufferView,
+    layout: Float64Array,
+    envelope: MessageEnvelope,
+    request?: EngineRequest,
+  ): Completion {
+    this.setArguments(envelope, request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST);
+    this.native.receiveWithLayout(array, layout);
+    if (!request) return this.block();
+    request.peer = envelope.peer;
+    this.track(request);
+    return request;
+  }
+
   /** With the outcome `Overlapping` nothing has started, and the operation can be used again. */
   startCollective(
     collective: CollectiveStart,

@@ -1,5 +1,14 @@
 /** What `@tsmpi/core` uses of this package. It may change in any release. */
-export { ElementCode, Flag, OperatorCode, StatusCode, Protection, WILDCARD } from './abi.ts';
+export {
+  ElementCode,
+  Flag,
+  LayoutField,
+  LayoutKind,
+  OperatorCode,
+  StatusCode,
+  Protection,
+  WILDCARD,
+} from './abi.ts';
 export * from './modex.ts';
 export { Engine, NOTHING, attachEngine } from './engine.ts';
 export type { EngineConnection } from './engine.ts';

@@ -57,6 +57,9 @@ export interface NativeEngine {
 
   send(data: ArrayBufferView): void;
   receive(into: ArrayBufferView): void;
+  /** `layout` (see `LayoutField`) must stay alive and unchanged until the request has completed. */
+  sendWithLayout(array: ArrayBufferView, layout: Float64Array): void;
+  receiveWithLayout(array: ArrayBufferView, layout: Float64Array): void;
   start(output?: ArrayBufferView, input?: ArrayBufferView, planArguments?: Float64Array): void;
   probe(blocks: boolean): void;
   /** Returns false if it is to be called again. */
@@ -155,6 +158,9 @@ export interface Addon {
   measureSignalCost(): number;
   /** The words are how many bytes, the offset in each, and the strides as a plan's step has them. */
   copyStrided(target: ArrayBufferView, source: ArrayBufferView, words: Float64Array): void;
+  /** Copies the start of the message that a layout describes into `packed`, or out of it. */
+  pack(array: ArrayBufferView, layout: Float64Array, packed: ArrayBufferView): void;
+  unpack(array: ArrayBufferView, layout: Float64Array, packed: ArrayBufferView): void;
   /** Waits until no page of the array is guarded. */
   settle(array: ArrayBufferView): void;
   /** How many bytes after the other's start the one starts, if they overlap. */

@@ -39,7 +39,7 @@ import { probe } from '../p2p/probe.ts';
 import { sendrecv } from '../p2p/sendrecv.ts';
 import { FROM_NOWHERE, statusOf } from '../p2p/status.ts';
 import type { ProbeStatus, Status } from '../p2p/status.ts';
-import { arrayOf, startReceive, startSend } from '../p2p/transfers.ts';
+import { arrayOf, receiveStrided, sendStrided, startReceive, startSend } from '../p2p/transfers.ts';
 import type { Payload } from '../p2p/transfers.ts';
 import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
@@ -103,7 +103,7 @@ export class Communicator {
     const envelope = (plain && buffers.destinations[dest]) || buffers.to('send', dest, options);
     if (!(ArrayBuffer.isView(data) && data.length > 0)) {
       comm.checkArray('send', 'data', arrayOf(data));
-      if (isStrided(data)) data = data.pack();
+      if (isStrided(data)) return sendStrided(comm, data, envelope);
     }
     if (envelope.peer === PROC_NULL) return;
     const completion = engine.send(data, envelope);
@@ -120,7 +120,7 @@ export class Communicator {
     const envelope = (plain && buffers.sources[source]) || buffers.from('recv', source, options);
     if (!(ArrayBuffer.isView(into) && into.length > 0)) {
       comm.checkArray('recv', 'into', arrayOf(into));
-      if (isStrided(into)) return startReceive(comm, 'recv', into, envelope).wait();
+      if (isStrided(into)) return receiveStrided(comm, into, envelope);
     }
     if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
     const completion = engine.receive(into, envelope);

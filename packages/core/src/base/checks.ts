@@ -25,7 +25,7 @@ export function fail(rank: number, code: ErrorCode, call: string, cause: string)
 export function hasLayout(value: unknown): boolean {
   return (
     !ArrayBuffer.isView(value) &&
-    typeof (value as { unpack?: unknown } | null)?.unpack === 'function'
+    typeof (value as { contiguous?: unknown } | null)?.contiguous === 'function'
   );
 }
 

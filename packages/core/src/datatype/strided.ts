@@ -1,10 +1,12 @@
 /** Parts of an array that are not contiguous, and travel as if they were. */
-import { MpiError, boxCopy, describeValue, stridedPieces, suggest } from '@tsmpi/component';
-import type { ErrorCode, Strides } from '@tsmpi/component';
+import { MpiError, describeValue, suggest } from '@tsmpi/component';
+import type { ErrorCode } from '@tsmpi/component';
 import { hasLayout } from '../base/checks.ts';
-import { copyStrided } from '../engine/memory.ts';
+import { pack, unpack } from '../engine/memory.ts';
 import { arrayLike, isDetached, isTypedArray, overlap, typeName } from '../base/typed-arrays.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
+import { compileLayout } from './layout.ts';
+import type { Layout } from './layout.ts';
 
 /** All are in elements. */
 export interface VectorOptions {
@@ -24,6 +26,9 @@ export interface SubarrayOptions {
   readonly end: readonly number[];
 }
 
+/** The error for a layout whose array is on a resizable buffer. */
+export const SHRUNK = 'the array has shrunk, and is now shorter than its layout.';
+
 function refuse(code: ErrorCode, call: string, cause: string): never {
   throw new MpiError(code, `${call}: ${cause}`);
 }
@@ -33,35 +38,41 @@ export class Strided<Data extends TypedArray = TypedArray> {
   readonly array: Data;
   /** How many elements it has. */
   readonly length: number;
-  /** From the array to the packed elements. */
-  readonly #strides: Strides;
-  readonly #offsetBytes: number;
+  /** @internal */
+  readonly layout: Layout;
 
   /** @internal */
-  constructor(array: Data, offsetBytes: number, strides: Strides) {
-    const bytes = strides.loops.reduce((total, { count }) => total * count, strides.runBytes);
+  constructor(array: Data, layout: Layout) {
     this.array = array;
-    this.length = bytes / array.BYTES_PER_ELEMENT;
-    this.#strides = strides;
-    this.#offsetBytes = offsetBytes;
+    this.length = layout.bytes / array.BYTES_PER_ELEMENT;
+    this.layout = layout;
   }
 
   /** Copies its elements, in order, to `into` or to a new array. */
   pack(into: Like<Data> = arrayLike(this.array, this.length) as never): Like<Data> {
     this.#check('pack', into, this.length);
-    this.#copy(into, true);
+    if (this.layout.words) pack(this.array, this.layout.words, into);
+    else into.set(this.contiguous() as never);
     return into;
   }
 
   /** Fills it from `packed`. If that is shorter, the later elements stay as they are. */
   unpack(packed: Like<Data>): void {
     this.#check('unpack', packed, 0);
-    this.#copy(packed, false);
+    if (this.layout.words) unpack(this.array, this.layout.words, packed);
+    else this.contiguous().set(packed as never);
   }
 
-  #check(call: string, packed: TypedArray, leastLength: number): void {
+  /** @internal Its elements as an ordinary view, if the layout has no gaps. */
+  contiguous(): TypedArray {
+    const first = this.layout.offsetBytes / this.array.BYTES_PER_ELEMENT;
+    return this.array.subarray(first, first + this.length);
+  }
+
+  #check(call: string, packed: TypedArray, minLength: number): void {
     if (isDetached(this.array))
       refuse('ERR_MPI_BUFFER', call, 'the array has been freed or transferred.');
+    if (this.layout.endBytes > this.array.byteLength) refuse('ERR_MPI_BUFFER', call, SHRUNK);
     if (!isTypedArray(packed) || typeName(packed) !== typeName(this.array))
       refuse(
         'ERR_MPI_TYPE',
@@ -70,44 +81,13 @@ export class Strided<Data extends TypedArray = TypedArray> {
       );
     if (overlap(packed, this.array))
       refuse('ERR_MPI_BUFFER', call, "the packed array overlaps the layout's.");
-    if (packed.length < leastLength || packed.length > this.length)
+    if (packed.length < minLength || packed.length > this.length)
       refuse(
         'ERR_MPI_COUNT',
         call,
         `the layout has ${this.length} elements, but the packed array has ${packed.length}.`,
       );
   }
-
-  #copy(packed: TypedArray, packs: boolean): void {
-    const { runBytes, loops } = this.#strides;
-    const back = loops.map(({ count, source, target }) => ({
-      count,
-      source: target,
-      target: source,
-    }));
-    let left = packed.byteLength;
-    for (const { bytes, source, target, words } of stridedPieces({
-      runBytes,
-      loops: packs ? loops : back,
-    })) {
-      if (left <= 0) return;
-      const offsets = packs
-        ? [target, source + this.#offsetBytes]
-        : [target + this.#offsetBytes, source];
-      const operands = Float64Array.of(Math.min(bytes, left), ...offsets, ...words);
-      if (packs) copyStrided(packed, this.array, operands);
-      else
-        copyStrided(this.array, left < bytes ? padded(packed, source + bytes) : packed, operands);
-      left -= bytes;
-    }
-  }
-}
-
-/** The kernel checks a whole piece's bounds, though it copies only a part. */
-function padded({ buffer, byteOffset, byteLength }: TypedArray, bytes: number): Uint8Array {
-  const longer = new Uint8Array(bytes);
-  longer.set(new Uint8Array(buffer, byteOffset, byteLength));
-  return longer;
 }
 
 export const isStrided = hasLayout as (value: unknown) => value is Strided;
@@ -155,11 +135,11 @@ export function vector<Data extends TypedArray>(
       `it needs ${end} elements, but the array has ${array.length}.`,
     );
   const size = array.BYTES_PER_ELEMENT;
-  const runBytes = blockLength * size;
-  return new Strided(array, offset * size, {
-    runBytes,
-    loops: [{ count, source: stride * size, target: runBytes }],
-  });
+  const loops = [
+    { count, stride: stride * size },
+    { count: blockLength, stride: size },
+  ];
+  return new Strided(array, compileLayout(offset * size, size, loops));
 }
 
 /** A box in an array of any number of axes. */
@@ -192,7 +172,11 @@ export function subarray<Data extends TypedArray>(
       'subarray',
       `the shape ${shape.join(' × ')} has ${elements} elements, but the array has ${array.length}.`,
     );
-  const size = end.map((index, axis) => index - start[axis]);
-  const copy = boxCopy(size, array.BYTES_PER_ELEMENT, { shape, start }, { shape: size, start: [] });
-  return new Strided(array, copy.source, copy);
+  let stride = array.byteLength;
+  const loops = shape.map((length, axis) => ({
+    count: end[axis] - start[axis],
+    stride: (stride /= length),
+  }));
+  const offsetBytes = loops.reduce((bytes, loop, axis) => bytes + start[axis] * loop.stride, 0);
+  return new Strided(array, compileLayout(offsetBytes, array.BYTES_PER_ELEMENT, loops));
 }

@@ -11,11 +11,16 @@ export function overlapOffset(one: ArrayBufferView, other: ArrayBufferView): num
   return loadEngineAddon().overlapOf(one, other);
 }
 
-/** `words` holds the number of bytes, the offset in each array, and the strides. */
-export function copyStrided(
-  target: ArrayBufferView,
-  source: ArrayBufferView,
-  words: Float64Array,
+/** Fills `packed` with the first bytes of the message that a layout describes. */
+export function pack(array: ArrayBufferView, layout: Float64Array, packed: ArrayBufferView): void {
+  loadEngineAddon().pack(array, layout, packed);
+}
+
+/** Copies `packed` into the first bytes of the message that a layout describes. */
+export function unpack(
+  array: ArrayBufferView,
+  layout: Float64Array,
+  packed: ArrayBufferView,
 ): void {
-  loadEngineAddon().copyStrided(target, source, words);
+  loadEngineAddon().unpack(array, layout, packed);
 }

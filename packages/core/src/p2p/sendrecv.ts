@@ -3,10 +3,28 @@ import { copyOf, overlap } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { SEND_RECEIVE_OPTIONS } from '../comm/message-options.ts';
 import type { SendReceiveOptions } from '../comm/message-options.ts';
+import { compileLayout, mayOverlap } from '../datatype/layout.ts';
+import type { Layout } from '../datatype/layout.ts';
 import { isStrided } from '../datatype/strided.ts';
 import type { Status } from './status.ts';
 import { arrayOf, startReceive, startSend } from './transfers.ts';
 import type { Payload } from './transfers.ts';
+
+function layoutOf(payload: Payload): Layout {
+  return isStrided(payload)
+    ? payload.layout
+    : compileLayout(0, 1, [{ count: payload.byteLength, stride: 1 }]);
+}
+
+/** Whether the receive may overwrite what has yet to be sent. Two columns of one matrix do not conflict. */
+function mayConflict(data: Payload, into: Payload): boolean {
+  const source = arrayOf(data);
+  const target = arrayOf(into);
+  return (
+    overlap(source, target) &&
+    mayOverlap(layoutOf(data), layoutOf(into), target.byteOffset - source.byteOffset)
+  );
+}
 
 /** See `Communicator.sendrecv`. */
 export function sendrecv(
@@ -24,11 +42,7 @@ export function sendrecv(
   const to = comm.buffers.to(call, dest, options && { tag: options.sendTag });
   const from = comm.buffers.from(call, source, options && { tag: options.recvTag });
 
-  const outgoing = isStrided(data)
-    ? data.pack()
-    : overlap(data, arrayOf(into))
-      ? copyOf(data)
-      : data;
+  const outgoing = mayConflict(data, into) ? (isStrided(data) ? data.pack() : copyOf(data)) : data;
   const receive = startReceive(comm, call, into, from);
   try {
     startSend(comm, call, outgoing, to).wait();

@@ -28,17 +28,18 @@ export interface ProbeStatus extends Envelope {
 export const FROM_NOWHERE: Envelope = { source: PROC_NULL, tag: ANY_TAG };
 export const CANCELLED: Envelope = { source: ANY_SOURCE, tag: ANY_TAG, cancelled: true };
 
-/** The result of a receive. Throws if it failed. */
+/** The result of a receive. Throws if it failed. `capacityBytes` is for a receive into part of `into`. */
 export function statusOf(
   engine: RankEngine,
   group: Group,
   call: string,
   into: TypedArray,
   completion: Completion,
+  capacityBytes?: number,
 ): Status {
   const count = completion.bytes / into.BYTES_PER_ELEMENT;
   if (completion.status !== StatusCode.Done || count % 1 !== 0)
-    return errorStatus(engine, call, into, completion);
+    return errorStatus(engine, call, into, completion, capacityBytes ?? into.byteLength);
   return { source: group.rankOf(completion.peer), tag: completion.tag, count };
 }
 
@@ -47,6 +48,7 @@ function errorStatus(
   call: string,
   into: TypedArray,
   completion: Completion,
+  capacityBytes: number,
 ): Status {
   const { status, peer, tag, bytes } = completion;
   const message = `the message from rank ${peer} (tag ${tag}) has ${bytes} bytes`;
@@ -57,7 +59,7 @@ function errorStatus(
       return engine.fail(
         'ERR_MPI_TRUNCATE',
         call,
-        `${message}, but the buffer holds ${into.byteLength}. ` +
+        `${message}, but the buffer holds ${capacityBytes}. ` +
           'Pass a larger buffer, or call probe() for the size.',
       );
     case StatusCode.Done:

@@ -4,13 +4,13 @@ import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import { checkArraySlow } from '../base/checks.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
-import { arrayLike } from '../base/typed-arrays.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { Request, finished } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { FROM_NOWHERE, statusOf } from './status.ts';
 import type { Status } from './status.ts';
-import { isStrided } from '../datatype/strided.ts';
+import { SHRUNK, isStrided } from '../datatype/strided.ts';
 import type { Strided } from '../datatype/strided.ts';
 
 /** What a message is sent from or received into. */
@@ -40,22 +40,69 @@ const RECEIVE: RequestOps<TypedArray, Status> = {
   },
 };
 
-const STRIDED_RECEIVE: RequestOps<{ packed: TypedArray; into: Strided }, Status> = {
-  arrays: ({ into }) => [into.array],
-  finish({ packed, into }, request) {
-    const status = statusOf(request.engine, request.group, request.call, packed, request);
-    into.unpack(packed.subarray(0, status.count));
-    return status;
+/** These hold the `Strided`, and so keep alive the layout that the engine reads. */
+const STRIDED_SEND: RequestOps<Strided, void> = {
+  arrays: ({ array }) => [array],
+  finish: ({ array }, request) => SEND.finish(array, request),
+};
+
+const STRIDED_RECEIVE: RequestOps<Strided, Status> = {
+  arrays: ({ array }) => [array],
+  finish({ array, layout }, request) {
+    const { engine, group, call } = request;
+    if (array.length === 0) checkArraySlow(engine.rank, call, 'into', array);
+    return statusOf(engine, group, call, array, request, layout.bytes);
   },
 };
+
+/** The compiled layout, or undefined if it has no gaps. Throws if its array has shrunk. */
+function wordsOf(
+  engine: RankEngine,
+  call: string,
+  { array, layout }: Strided,
+): Float64Array | undefined {
+  if (layout.endBytes > array.byteLength) engine.fail('ERR_MPI_BUFFER', call, SHRUNK);
+  return layout.words;
+}
+
+/** `Communicator.send` for a layout. */
+export function sendStrided({ engine }: CommState, data: Strided, envelope: MessageEnvelope): void {
+  if (envelope.peer === PROC_NULL) return;
+  const words = wordsOf(engine, 'send', data);
+  const completion = words
+    ? engine.sendWithLayout(data.array, words, envelope)
+    : engine.send(data.contiguous(), envelope);
+  if (completion.status !== StatusCode.Done) engine.failWith('send', completion);
+}
+
+/** `Communicator.recv` for a layout. */
+export function receiveStrided(
+  { engine, group }: CommState,
+  into: Strided,
+  envelope: MessageEnvelope,
+): Status {
+  if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
+  const words = wordsOf(engine, 'recv', into);
+  const completion = words
+    ? engine.receiveWithLayout(into.array, words, envelope)
+    : engine.receive(into.contiguous(), envelope);
+  return statusOf(engine, group, 'recv', into.array, completion, into.layout.bytes);
+}
 
 export function startSend(
   comm: Pick<CommState, 'engine' | 'group'>,
   call: string,
-  payload: Payload,
+  data: Payload,
   envelope: MessageEnvelope,
 ): Request<void> {
-  const data = isStrided(payload) ? payload.pack() : payload;
+  if (isStrided(data)) {
+    const words = wordsOf(comm.engine, call, data);
+    if (!words) return startSend(comm, call, data.contiguous(), envelope);
+    const packing = new Request(comm.engine, comm.group, call, STRIDED_SEND, data);
+    if (envelope.peer !== PROC_NULL)
+      comm.engine.sendWithLayout(data.array, words, envelope, packing);
+    return packing;
+  }
   const request = new Request(comm.engine, comm.group, call, SEND, data);
   if (envelope.peer !== PROC_NULL) comm.engine.startSend(data, envelope, request);
   return request;
@@ -70,9 +117,10 @@ export function startReceive(
   if (envelope.peer === PROC_NULL)
     return finished(comm.engine, comm.group, call, { ...FROM_NOWHERE, count: 0 });
   if (isStrided(into)) {
-    const packed = arrayLike(into.array, into.length);
-    const unpacking = new Request(comm.engine, comm.group, call, STRIDED_RECEIVE, { packed, into });
-    comm.engine.startReceive(packed, envelope, unpacking);
+    const words = wordsOf(comm.engine, call, into);
+    if (!words) return startReceive(comm, call, into.contiguous(), envelope);
+    const unpacking = new Request(comm.engine, comm.group, call, STRIDED_RECEIVE, into);
+    comm.engine.receiveWithLayout(into.array, words, envelope, unpacking);
     return unpacking;
   }
   const request = new Request(comm.engine, comm.group, call, RECEIVE, into);

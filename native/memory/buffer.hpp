@@ -1,0 +1,52 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <stdexcept>
+
+#include "memory/layout.hpp"
+#include "util/bytes.hpp"
+
+namespace tsmpi {
+
+/// What a message is sent from or received into: a base address, a layout and a length. Each
+/// operation takes one branch, on whether there is a layout.
+struct Buffer {
+  /// Starts at the message's first byte, and has the length of the packed message. With a layout,
+  /// it only gives the base and the length: its bytes are not the message's.
+  Bytes span;
+  Layout layout;
+
+  /// The part of an array that a compiled layout describes. Throws unless it lies within the array.
+  static Buffer within(Bytes array, std::span<const double> words) {
+    const auto [bytes, reach] = Layout::measure(words);
+    const Layout layout(words.data());
+    if (!fits(layout.offset(), reach, array.size()))
+      throw std::out_of_range("a layout reaches outside its array");
+    return {.span = array.subspan(layout.offset(), bytes),
+            .layout = bytes < reach ? layout : Layout()};
+  }
+
+  [[nodiscard]] uint64_t size() const { return span.size(); }
+
+  /// Copies the message's bytes from `position` on into `packed`.
+  void pack(uint64_t position, Bytes packed) const {
+    if (layout) [[unlikely]]
+      return layout.pack(span.data(), position, packed);
+    copy_bytes(packed.data(), span.subspan(position, packed.size()));
+  }
+
+  /// Copies `packed` into the message's bytes from `position` on.
+  void unpack(uint64_t position, ConstBytes packed) const {
+    if (layout) [[unlikely]]
+      return layout.unpack(span.data(), position, packed);
+    copy_bytes(span.data() + position, packed);
+  }
+
+  [[nodiscard]] std::byte* address_of(uint64_t position) const {
+    return layout ? layout.run_at(span.data(), position).data() : span.data() + position;
+  }
+};
+
+}  // namespace tsmpi

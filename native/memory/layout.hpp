@@ -1,0 +1,63 @@
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <span>
+
+#include "abi.hpp"
+#include "util/bytes.hpp"
+
+namespace tsmpi {
+
+/// Where the bytes of a message lie in memory, if they are not contiguous.
+///
+/// It refers to the numbers that TypeScript has compiled (see `LayoutField`), which stay alive and
+/// unchanged for as long as the array that they describe is in use.
+///
+/// A position is an offset in the packed message. Packing and unpacking keep no state, so they can
+/// resume at any position, in any order and on any thread. They allocate nothing, so a signal
+/// handler may call them. A new `LayoutKind` needs a case in `measure` and one in `segment_at`.
+class Layout {
+ public:
+  struct Size {
+    /// The length of the packed message.
+    uint64_t bytes;
+    /// The distance from the first byte in memory to the end of the last.
+    uint64_t reach;
+  };
+
+  /// No layout: the message is contiguous.
+  Layout() = default;
+  /// `measure` must have accepted the words.
+  explicit Layout(const double* words) : words_(words) {}
+
+  /// Throws `std::invalid_argument` unless the words are a valid layout whose blocks lie in order
+  /// and do not overlap.
+  static Size measure(std::span<const double> words);
+
+  explicit operator bool() const { return words_ != nullptr; }
+
+  /// How many bytes after the start of its array the message's first byte lies.
+  [[nodiscard]] uint64_t offset() const { return field(LayoutField::Offset); }
+
+  // `base` is the address of the message's first byte. The range must lie within the message.
+
+  void pack(const std::byte* base, uint64_t position, Bytes packed) const;
+  void unpack(std::byte* base, uint64_t position, ConstBytes packed) const;
+  /// The contiguous memory that starts with the byte at `position`, up to the end of its block.
+  [[nodiscard]] Bytes run_at(std::byte* base, uint64_t position) const;
+
+ private:
+  struct Loop;
+  struct Segment;
+
+  [[nodiscard]] uint64_t field(LayoutField name, size_t after = 0) const {
+    return static_cast<uint64_t>(words_[static_cast<size_t>(name) + after]);
+  }
+  [[nodiscard]] Loop loop(uint64_t level) const;
+  [[nodiscard]] Segment segment_at(uint64_t position) const;
+
+  const double* words_ = nullptr;
+};
+
+}  // namespace tsmpi
