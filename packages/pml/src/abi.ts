@@ -1,43 +1,51 @@
 /**
- * What TypeScript and the engine tell each other. The build generates the engine's C++ enumerations
- * from this file, so every export is a number or an enumeration. Those compile to literals.
+ * The constants that TypeScript and the native engine share. The build generates the C++ header
+ * from this file, so every export must be a number or an enum.
  */
 
-/** How an operation ended, or what it needs from TypeScript in order to go on. */
+/**
+ * The status of a completion: how a request ended, or which upcall it needs in order to continue.
+ */
 export enum StatusCode {
   Done = 0,
   Pending = 1,
   Cancelled = 2,
   /** The message is longer than the buffer. */
   Truncated = 3,
-  /** A collective's message has another length than this rank's plan expects. */
+  /** A collective's message does not have the length that this rank's plan expects. */
   Mismatched = 4,
   /** The peer finalized. */
   PeerEnded = 5,
   /** The peer died, or the connection to it failed. */
   PeerLost = 6,
-  /** A plan did something that it must not. */
+  /** A step of a plan was invalid, such as one that reaches outside its buffer. */
   Faulted = 7,
   NoMemory = 8,
-  /** The operation was given up: its operator threw, or its collective failed elsewhere. */
+  /**
+   * The operation was given up, because its operator threw or its collective failed on another
+   * rank.
+   */
   Abandoned = 9,
   /** A collective's buffers overlap. Nothing has started. */
   Overlapping = 10,
-  /** An attached thread's call has come after its rank finalized. */
+  /** An attached thread made the call after its rank had finalized. */
   Finalized = 11,
   /** From here to `WaitTimedOut`: upcalls. */
   NeedsRoute = 12,
   NeedsBuffer = 13,
   NeedsOperator = 14,
-  /** The first message to a peer that needs a protocol has been started. */
+  /** The first long message to a peer has started, so the link's real costs are worth measuring. */
   NeedsMeasuring = 15,
-  /** A wait has slept for a while, and goes on. */
+  /** A wait has slept for its timeout. It resumes after the upcall. */
   WaitTimedOut = 16,
   /** The operation's context has been revoked. */
   Revoked = 17,
 }
 
-/** Indices into the shared Int32Array that carries a call's integers, which Node-API is slow at. */
+/**
+ * Indices into the shared Int32Array that carries a call's integer arguments. Passing them through
+ * Node-API is slower.
+ */
 export enum Argument {
   Request = 0,
   Peer = 1,
@@ -45,11 +53,11 @@ export enum Argument {
   Context = 3,
   Flags = 4,
   Plan = 5,
-  /** How many events to wait for. */
+  /** How many completions to wait for. */
   Count = 9,
   CompletionsWritten = 10,
   CompletionsRead = 11,
-  /** The allocations that a call's first and second buffer lie in, or 0. */
+  /** The ids (see `BufferIds`) of the call's first and second buffers, or 0. */
   Allocation = 12,
   SecondAllocation = 13,
 }
@@ -68,9 +76,9 @@ export const WORD_BITS = 31;
 
 export enum SharedBlock {
   CompletionWords = 8,
-  /** Behind the slots, the result of the current call, as an event. */
+  /** After the arguments comes the result of the current call, in the form of a completion. */
   Result = 16,
-  /** Then a ring of events. */
+  /** Then comes the completion queue, which is a ring. */
   Ring = 24,
   RingEntries = 256,
   /** Goes with the result `Overlapping`. It takes two words, as a length does. */
@@ -78,43 +86,48 @@ export enum SharedBlock {
   Words = InputOffset + 2,
 }
 
-/** The request id with which a call blocks. */
+/** The request id of a blocking call. */
 export const BLOCKING_REQUEST = 0;
 
 export enum Flag {
   /** A send completes only once it is matched. */
   Synchronous = 1,
-  /** A receive claims a message of any length, then asks for a buffer if it needs one. */
+  /**
+   * A receive matches a message of any length, and then asks for a buffer if its own is too small.
+   */
   AnySize = 2,
-  /** No wildcard ever looks for this message. */
+  /** No wildcard receive can match this message. */
   NoWildcard = 4,
   /** A collective's plan was built for its overlapping buffers. */
   InPlace = 8,
-  /** An announced message goes into the buffer that its receive has offered. */
+  /** On an RTS: the message goes into the buffer that its receive has named in an RTR. */
   Offered = 16,
-  // How a collective wants to be advanced. Each holds while any that asks for it is pending.
-  /** Only inside calls, unless other requests are pending too. */
+  // The next four are a collective's progress hints. Each applies while any collective that has it
+  // is pending.
+  /** It progresses only inside calls, unless other requests are pending too. */
   NoAsyncProgress = 32,
-  /** The helper starts at once and never sleeps. */
+  /** The helper thread starts at once and never sleeps. */
   SpinningHelper = 64,
-  /** The helper leaves a core of its own for those of the rank. */
+  /** The helper thread moves from its own core to the rank's cores. */
   NearHelper = 128,
-  /** A wait sleeps as soon as nothing moves. */
+  /** A wait sleeps as soon as a progress pass finds no work. */
   SleepingWait = 256,
-  /** A collective's buffers are those that have just been covered. */
+  /** The collective's buffers are those of the latest call of `protect`. */
   Protected = 512,
 }
 
-/** How the program is kept from a buffer that a collective still uses. */
+/** How the program is kept from touching a buffer that a collective still uses. */
 export enum Protection {
-  /** It is not: the call waits for the buffer. */
+  /** No protection: the call does not return until it has finished with the buffer. */
   None = 0,
   ReadOnly = 1,
-  /** An ordinary array, whose pages move to where only the engine sees them. */
+  /** For an ordinary array: its pages move to an address that only the engine knows. */
   Hidden = 2,
-  /** Part of an array from `alloc`, for which the engine has a mapping of its own. */
+  /** For part of an array from `alloc`, which the engine reaches through its own mapping. */
   HiddenPart = 3,
-  /** All of one, so that its last page holds nothing else. */
+  /**
+   * For a whole array from `alloc`. Its last page holds nothing else, and so can be protected too.
+   */
   HiddenBlock = 4,
 }
 
@@ -176,7 +189,7 @@ export enum ElementCode {
   Float64 = 10,
 }
 
-/** What the engine counts. A collective's messages count like any others. */
+/** The engine's counters. A collective's messages count like any others. */
 export enum Counter {
   MessagesSent = 0,
   BytesSent = 1,
@@ -198,53 +211,56 @@ export enum Counter {
   QueuedOperations = 17,
   NearSteals = 18,
   FarSteals = 19,
-  /** 1 if the helper has been granted a real-time policy. */
+  /** 1 if the helper thread has been granted a real-time scheduling policy. */
   RealTime = 20,
-  /** Only if waits are timed. */
+  /** Counted only after `timeWaits`. */
   WaitingNanoseconds = 21,
-  /** The steps of each level that have ended on the rank's thread, and on another. */
+  /** For each level of a tree, the steps that finished on the rank's thread, and on another. */
   RankLevels = 22,
   HelperLevels = 54,
 }
 export const COUNTER_COUNT = 86;
 
-/** What a timeline's entry is of. */
+/** The type of an entry in the timeline. */
 export enum TraceEventType {
   Sent = 0,
   Received = 1,
   Step = 2,
 }
 
-/** The numbers of such an entry. Times are microseconds on the monotonic clock. */
+/** The fields of an entry in the timeline. Times are microseconds on the monotonic clock. */
 export enum TimelineField {
   TraceEventType = 0,
   Time = 1,
-  /** This and `Plan` are places in the timeline's list of names. */
+  /** This and `Plan` are indices into the timeline's list of names. */
   Thread = 2,
   Peer = 3,
-  /** A message's number among those from its sender to its receiver, its length and its tag. */
+  /** For a message: its sequence number between its two ranks, its length and its tag. */
   Sequence = 4,
   Bytes = 5,
   Tag = 6,
-  /** When a step started, in which plan, and what it did. */
+  /** For a step: when it started, its plan, and its `StepCode`. */
   Began = 7,
   Plan = 8,
   Code = 9,
   Length = 10,
 }
 
-/** Which part of a job a plan is. */
+/** What a plan is for: one side of a rendezvous protocol, or a collective. */
 export enum PlanRole {
   Sender = 0,
   Receiver = 1,
   Collective = 2,
 }
 
-/** In a table of protocols: leave the choice to the route. As a fallback: there is none. */
+/**
+ * In a protocol table, it leaves the choice to the route. As a fallback, it means that there is
+ * none.
+ */
 export const NO_PROTOCOL = -1;
 
 /** In place of a fallback: the protocol cannot run on the route. */
 export const UNUSABLE = -2;
 
-/** A header names a protocol in one byte. */
+/** A fragment's header has one byte for the protocol. */
 export const MAX_PROTOCOLS = 256;

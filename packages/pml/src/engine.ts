@@ -24,7 +24,10 @@ import { EventLoopDriver } from './event-loop-driver.ts';
 import { Reclaimer } from './reclaimer.ts';
 import type { Router } from './router.ts';
 
-/** Waits come back to JavaScript this often, where a stall can be reported and a worker be ended. */
+/**
+ * How often a sleeping wait returns to JavaScript, which can then report a stall or terminate a
+ * worker.
+ */
 function waitTimeoutMs(): number {
   return isMainThread() ? 500 : 100;
 }
@@ -68,19 +71,19 @@ export function attachEngine(name: string): EngineConnection | undefined {
 }
 
 /**
- * Calls one rank's native engine, and handles the events that each call leaves behind.
+ * Calls one rank's native engine, and handles the completions that each call produces.
  *
- * A blocking call returns `report`, which the next one overwrites. Given an operation, a call returns at
- * once, and it gets its own report when it completes.
+ * A blocking call returns a completion that the next call overwrites. A call that is given a
+ * request returns at once, and the request's fields are filled in when it completes.
  *
- * Every message passes through here, so there are few functions and no `#private` members. A rank
- * has no spare core for the optimizing compiler, and feels each function that is compiled.
+ * Every message passes through this class, so it has few functions and no `#private` members. Ranks
+ * fill their cores, so every function that V8 optimizes takes time from the program.
  */
 export class Engine {
   readonly native: NativeEngine;
   readonly eventLoop: EventLoopDriver;
   readonly reclaimer: Reclaimer = new Reclaimer();
-  /** Of the last blocking call. */
+  /** The result of the last blocking call. */
   readonly completion: Completion = {
     status: StatusCode.Done,
     peer: 0,
@@ -89,7 +92,7 @@ export class Engine {
     expectedBytes: 0,
     inputOffset: 0,
   };
-  /** Of a send or a collective that went well, which needs no details. */
+  /** The result of every successful blocking send or collective, which has no details to report. */
   private readonly success: Completion = {
     status: StatusCode.Done,
     peer: 0,
@@ -98,36 +101,37 @@ export class Engine {
     expectedBytes: 0,
     inputOffset: 0,
   };
-  /** Set while no call may be made. */
+  /** Calls may be made only while it is `ready`. */
   state: EngineState = 'ready';
 
   private readonly words: Int32Array;
-  /** By id. The first place stands for the blocking request. */
+  /** The pending requests, by id. Index 0 belongs to the blocking request, and stays empty. */
   private readonly requests: (EngineRequest | undefined)[] = [undefined];
-  /** Never empty: the last is the next operation's. */
+  /** Never empty. The last one is the id of the next request. */
   private readonly freeIds: number[] = [1];
-  /** Present if registrations are kept. */
+  /** Present if the registration cache is on. */
   bufferIds: BufferIds | undefined = undefined;
-  /** Only the rank's own thread has one, and only that is asked for routes. */
+  /** Only the rank's own thread has a router, and only that thread gets upcalls for routes. */
   readonly router: Router | undefined;
-  /** Set once other threads may attach. */
+  /** The name by which other threads attach, once `share` has been called. */
   sharedAs: string | undefined = undefined;
-  /** Called inside a blocking call, now and then while it sleeps. */
+  /** Called inside a blocking call, each time that it has slept for the wait timeout. */
   onWaitTimeout: (() => void) | undefined = undefined;
-  /** What a blocking probe looks for. */
+  /** What the blocking probe that is under way, if any, is looking for. */
   probing: MessageEnvelope | undefined = undefined;
-  /** The subject of the blocking request, if it may need service. */
+  /** Handles the upcalls of the blocking request. */
   private blockingHandler: UpcallHandler | undefined = undefined;
 
   constructor({ native, words, router }: EngineConnection) {
-    // Node-API leaves the object a hash table, in which each call would look its function up.
+    // Node-API returns an object in dictionary mode, where each call needs a hash lookup. The copy
+    // has fast properties.
     this.native = { ...native };
     this.words = words;
     this.eventLoop = new EventLoopDriver(this.native, () => this.drain());
     this.router = router;
   }
 
-  /** Lets other threads attach by the name that it returns, and talk to these ranks. */
+  /** Connects to these ranks, and returns the name by which other threads can attach. */
   share(peers: Iterable<number>): string {
     this.sharedAs ??= `${process.pid}/${loadEngineAddon().threadId()}/${process.hrtime.bigint()}`;
     this.native.share(this.sharedAs);
@@ -136,7 +140,7 @@ export class Engine {
     return this.sharedAs;
   }
 
-  /** Whether this rank and a peer can read each other's heap. It connects them. */
+  /** Connects to a peer, and returns whether the two ranks can map each other's heap. */
   maps(peer: number): boolean {
     this.native.requestRoute(peer);
     this.processCompletions();
@@ -224,7 +228,10 @@ export class Engine {
     return request;
   }
 
-  /** With the outcome `Overlapping` nothing has started, and the operation can be used again. */
+  /**
+   * Without a request it blocks. With the status `Overlapping` nothing has started, and the request
+   * can be used again.
+   */
   startCollective(
     collective: CollectiveStart,
     input: ArrayBufferView,
@@ -240,7 +247,7 @@ export class Engine {
       words[Argument.Allocation] = this.bufferIds.of(input);
       words[Argument.SecondAllocation] = this.bufferIds.of(output);
     }
-    // Each array takes Node-API as long as the rest of the call.
+    // Empty arrays are left out: passing one through Node-API costs as much as the rest of the call.
     if (collective.planArguments) this.native.start(output, input, collective.planArguments);
     else if (input !== NOTHING) this.native.start(output, input);
     else if (output !== NOTHING) this.native.start(output);
@@ -257,7 +264,7 @@ export class Engine {
       : this.block(collective);
   }
 
-  /** Without `blocks`, the outcome is `Pending` if no such message is here. */
+  /** If `blocks` is false and no matching message has arrived, the status is `Pending`. */
   probe(envelope: MessageEnvelope, blocks: boolean): Completion {
     this.probing = envelope;
     do {
@@ -270,7 +277,7 @@ export class Engine {
     return this.completion;
   }
 
-  /** The operation completes as `Cancelled`, unless a message has matched it. */
+  /** The request completes as `Cancelled`, unless it has matched a message already. */
   cancel(request: EngineRequest): void {
     let decided = false;
     while (!decided && request.status === StatusCode.Pending) {
@@ -280,14 +287,14 @@ export class Engine {
     }
   }
 
-  /** Waits until `count` operations have completed, or one has failed. It may return earlier. */
+  /** Waits until `count` requests have completed, or one has failed. It may return earlier. */
   wait(count: number): void {
     this.words[Argument.Count] = count;
     this.native.wait();
     this.processCompletions();
   }
 
-  /** Waits for one operation, until about a time has passed. */
+  /** Waits for one request, for about `maxMs` at most. */
   waitAtMost(request: EngineRequest, maxMs: number): void {
     const end = performance.now() + maxMs;
     for (
@@ -300,13 +307,16 @@ export class Engine {
     }
   }
 
-  /** Waits until nothing that is left of the latest covered collective is unguarded. */
+  /**
+   * Waits until the latest protected collective may return: all the pages that it still needs are
+   * protected.
+   */
   waitUntilReturnable(call: string): void {
     for (let left = false; !left; this.processCompletions())
       left = this.native.waitUntilReturnable(call);
   }
 
-  /** Makes one short pass over everything that can move. */
+  /** Makes one short progress pass. */
   test(): void {
     this.native.test();
     this.processCompletions();
@@ -322,7 +332,10 @@ export class Engine {
     this.state = 'finalized';
   }
 
-  /** Whether a pending operation may yet need this thread: for a buffer, an operator or a route. */
+  /**
+   * Whether a pending request may still need this thread to run JavaScript: for a buffer, an
+   * operator or a route.
+   */
   mayNeedUpcall(): boolean {
     return this.requests.some((request) => {
       const args = request?.args as Partial<CollectiveStart> | undefined;
@@ -334,7 +347,7 @@ export class Engine {
     });
   }
 
-  /** Whether a pending operation reads or writes this memory. */
+  /** Whether a pending request reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean {
     return this.requests.some((request) => request?.uses(buffer));
   }
@@ -348,7 +361,10 @@ export class Engine {
     words[Argument.Flags] = flags;
   }
 
-  /** Copies an event. Its numbers stay small integers, which need no allocation, where they can. */
+  /**
+   * Copies a completion out of the shared words. It avoids floating-point arithmetic where it can,
+   * since V8 would allocate the results.
+   */
   private read(at: number, completion: Completion): void {
     const { words } = this;
     const status = words[at + CompletionField.StatusCode];
@@ -370,7 +386,7 @@ export class Engine {
       completion.inputOffset = readWide(words, SharedBlock.InputOffset);
   }
 
-  /** An operation takes up its id only if it outlasts the call that starts it. */
+  /** Records a request that has just been started. It takes its id only if it is still pending. */
   private track(request: EngineRequest): void {
     const { words, requests, freeIds } = this;
     if (words[SharedBlock.Result] === (StatusCode.Pending as number)) {
@@ -409,7 +425,7 @@ export class Engine {
     if (this.eventLoop.armed) this.eventLoop.wake();
   }
 
-  /** Returns whether there were any events. */
+  /** Handles the entries of the completion queue. Returns whether there were any. */
   private drain(): boolean {
     const { words, requests, freeIds } = this;
     const first = words[Argument.CompletionsRead];
@@ -438,11 +454,12 @@ export class Engine {
           this.read(at, request);
           request.onComplete?.();
         } else {
-          // The blocking request, which has ended between two calls.
+          // This is the blocking request, which has completed between two native calls.
           this.read(at, this.completion);
         }
       }
-      // Serving an event can raise others, which overflow while these still count as unread.
+      // An upcall can cause further completions. They may overflow the ring, because these entries
+      // still count as unread.
       const overflowed = full || words[Argument.CompletionsWritten] !== written;
       Atomics.store(words, Argument.CompletionsRead, read);
       if (overflowed) this.native.refill();

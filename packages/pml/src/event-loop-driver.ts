@@ -1,19 +1,22 @@
 import type { NativeEngine } from './native.ts';
 
-/** Drives an engine from the event loop for as long as something is awaited. */
+/** Makes progress from the event loop for as long as any request is awaited. */
 export class EventLoopDriver {
-  /** Whether the loop sleeps on the engine's descriptor. Any other call makes that stale. */
+  /**
+   * Whether the loop is sleeping on the engine's descriptor. After any other call, the engine must
+   * be armed again.
+   */
   armed = false;
-  /** Called each time that it does. */
+  /** Called each time that the loop goes to sleep on it. */
   onSleep: (() => void) | undefined = undefined;
   /** If set, it is given each progress pass to run, so that it can time the pass. */
   aroundProgress: ((progress: () => boolean) => boolean) | undefined = undefined;
   readonly #native: NativeEngine;
   readonly #drain: () => boolean;
   #awaited = 0;
-  #turn?: NodeJS.Immediate;
+  #immediate?: NodeJS.Immediate;
 
-  /** `drain` handles the engine's events, and returns whether there were any. */
+  /** `drain` handles the engine's completions, and returns whether there were any. */
   constructor(native: NativeEngine, drain: () => boolean) {
     this.#native = native;
     this.#drain = drain;
@@ -27,14 +30,14 @@ export class EventLoopDriver {
   release(): void {
     if (--this.#awaited > 0) return;
     this.#disarm();
-    clearImmediate(this.#turn);
-    this.#turn = undefined;
+    clearImmediate(this.#immediate);
+    this.#immediate = undefined;
   }
 
-  /** Has the engine looked at again on the loop's next turn. */
+  /** Schedules a progress pass for the event loop's next iteration. */
   wake(): void {
     this.#disarm();
-    this.#turn ??= setImmediate(this.#run);
+    this.#immediate ??= setImmediate(this.#run);
   }
 
   #disarm(): void {
@@ -45,12 +48,12 @@ export class EventLoopDriver {
   readonly #progress = (): boolean => this.#native.driveAndArm();
 
   readonly #run = (): void => {
-    this.#turn = undefined;
+    this.#immediate = undefined;
     this.armed = false;
     const idle = this.aroundProgress?.(this.#progress) ?? this.#native.driveAndArm();
-    const served = this.#drain();
+    const hadCompletions = this.#drain();
     if (this.#awaited === 0) return;
-    if (idle && !served) {
+    if (idle && !hadCompletions) {
       this.armed = true;
       this.#native.watch(this.#run);
       this.onSleep?.();

@@ -15,16 +15,16 @@ export interface ModexEntry {
   /** Equal for ranks that are threads of one process. */
   readonly process?: string;
   readonly transports: readonly TransportCard[];
-  /** Why it has none that leads to other hosts. */
+  /** Why the rank has no transport to other hosts, if it has none. */
   readonly remarks?: string;
 }
 
-/** Looks up a rank's contact, this rank's own included. */
+/** Looks up any rank's entry, including this rank's own. */
 export type Modex = (rank: number) => ModexEntry;
 
 /**
- * The transports that two ranks can try, best first. The figures are those of `lower`, the lower
- * rank, so both ends come to the same order.
+ * The transports that two ranks have in common, best first. It uses the costs of the lower rank, so
+ * both ranks get the same order.
  */
 export function commonTransports(lower: ModexEntry, higher: ModexEntry): TransportCard[] {
   const within = {
@@ -40,7 +40,7 @@ export function commonTransports(lower: ModexEntry, higher: ModexEntry): Transpo
     .toSorted((one, other) => latencyOf(one) - latencyOf(other));
 }
 
-/** Says how two ranks without a common transport differ. */
+/** Explains why two ranks have no transport in common. */
 export function describeDisjoint(modex: Modex, ranks: readonly [number, number]): string {
   const [one, other] = ranks.map((rank) => {
     const names = modex(rank).transports.map(({ name }) => name);

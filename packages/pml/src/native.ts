@@ -2,13 +2,13 @@ import { INTERFACE_VERSION, MpiError, loadAddon } from '@tsmpi/component';
 import type { CompiledPlan, Mechanism, Rail, TransportHandle } from '@tsmpi/component';
 import type { Protection } from './abi.ts';
 
-/** The protocol, by its number, for messages up to a length. */
+/** One row of a protocol table: the number of the protocol for messages of up to `mostBytes`. */
 export interface NativeChoice {
   readonly mostBytes: number;
   readonly protocol: number;
 }
 
-/** For a message from private memory, and for one from the shared heap. */
+/** The protocol tables for messages in private memory, and for those in the shared heap. */
 export interface NativeTables {
   readonly plain: readonly NativeChoice[];
   readonly shared: readonly NativeChoice[];
@@ -19,24 +19,26 @@ export interface NativeRoute extends NativeTables {
   readonly eagerBytes: number;
   readonly creditBytes: number;
   readonly striping: Readonly<Record<'leastBytes' | 'mostBytes' | 'shares' | 'depth', number>>;
-  /** By protocol. */
+  /** For each protocol, the one to use if memory cannot be registered. */
   readonly fallbacks: readonly number[];
-  /** The variables that plans get from the route, in their order. */
+  /** The values of the route's plan variables, in the order of their codes. */
   readonly constants: readonly number[];
-  /** Whether the engine is to ask for better tables. */
+  /**
+   * Whether the tables are estimates, which the engine should ask to have measured on first use.
+   */
   readonly provisional: boolean;
   /** Whether the peer's reads and writes advance only while this rank polls. */
   readonly needsPolling: boolean;
 }
 
-/** One rank's engine. Integers that a method does not take come through the slots. */
+/** One rank's native engine. Most integer arguments are passed in shared memory; see `Argument`. */
 export interface NativeEngine {
   addTransport(handle: TransportHandle): void;
   loopback(): TransportHandle;
   setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number, homeProcessor: number): void;
   setDriver(mechanism: Mechanism): void;
   requestRoute(peer: number): void;
-  /** Whether its route is known, and lets the two ranks lend each other memory. */
+  /** Whether the peer's route is known, and lets the two ranks map each other's heap. */
   maps(peer: number): boolean;
   setRoute(peer: number, route: NativeRoute): void;
   setTables(peer: number, tables: NativeTables): void;
@@ -48,7 +50,7 @@ export interface NativeEngine {
   removeContexts(first: number, count: number): void;
   setContextTable(context: number, table: readonly NativeChoice[]): void;
   setCacheLimit(bytes: number): void;
-  forget(owner: number): void;
+  forget(bufferId: number): void;
   /** The plan may be started only while all its arrays are alive. */
   addPlan(plan: CompiledPlan, label: string, arrays: readonly ArrayBufferView[]): number;
   /** Gives a plan the context of its messages, and the operator of its reduce steps. */
@@ -62,7 +64,7 @@ export interface NativeEngine {
   receiveWithLayout(array: ArrayBufferView, layout: Float64Array): void;
   start(output?: ArrayBufferView, input?: ArrayBufferView, planArguments?: Float64Array): void;
   probe(blocks: boolean): void;
-  /** Returns false if it is to be called again. */
+  /** Returns false if it must be called again. */
   cancel(): boolean;
 
   resume(): void;
@@ -80,7 +82,10 @@ export interface NativeEngine {
   storeResult(result: ArrayBufferView): void;
   abandon(): void;
 
-  /** Guards a collective's buffers for the next start. A late failure is reported after `grace` µs. */
+  /**
+   * Protects the buffers of the collective that starts next. A failure after that call has returned
+   * is reported after `grace` µs.
+   */
   protect(
     input: ArrayBufferView,
     forInput: Protection,
@@ -88,34 +93,42 @@ export interface NativeEngine {
     forOutput: Protection,
     grace: number,
   ): number;
-  /** Waits until the call that made the latest cover may return. With false it is to be called again. */
+  /**
+   * Waits until the latest protected collective may return. Returns false if it must be called
+   * again.
+   */
   waitUntilReturnable(call: string): boolean;
   trace(array: ArrayBufferView, partBytes: readonly number[]): number;
-  /** Ends a trace, or a cover whose collective has ended. A trace gives each part's place from 1, or 0. */
+  /**
+   * Ends a `trace`, or the protection of a completed collective. For a trace, it returns each
+   * part's place in the order of first use, from 1, or 0 if it was not touched.
+   */
   unprotect(guard: number): number[];
 
   allocate(bytes: number): ArrayBuffer;
   free(buffer: ArrayBufferLike): boolean;
   /** The number of the heap's block behind a buffer, or 0. */
   serialOf(buffer: ArrayBufferLike): number;
-  /** Undefined if the block has been freed. */
+  /** This thread's buffer for a heap block. Undefined if the block has been freed. */
   view(serial: number): ArrayBuffer | undefined;
   /** Lets other threads attach by this name. */
   share(name: string): void;
-  /** The counters, the bytes in the heap, and the messages sent by each protocol. */
+  /**
+   * The counters, then the bytes in the heap, then the number of messages sent by each protocol.
+   */
   statistics(): number[];
   timeWaits(): void;
   keepTimeline(): void;
-  /** What has happened since the last call. Of the names, it leaves out so many. */
+  /** The timeline's entries since the last call. `names` leaves out the first `knownNames`. */
   takeTimeline(knownNames: number): { numbers: Float64Array; names: string[]; dropped: number };
-  pendingMessages(most: number): PendingMessage[];
-  /** A count that stands still for as long as nothing happens. */
+  pendingMessages(limit: number): PendingMessage[];
+  /** A count that changes whenever the engine makes progress. */
   moves(): number;
   describeFault(): string;
   describeLoss(peer: number): string;
 }
 
-/** A send or a receive. One that is part of a collective has no tag. */
+/** A pending send or receive. One that is part of a collective has no tag. */
 export interface PendingMessage {
   readonly sends: boolean;
   readonly peer: number;
@@ -149,21 +162,24 @@ export interface Addon {
   /** A wait returns after sleeping for `waitTimeoutMs`, unless that is -1. */
   createEngine(words: Int32Array, waitTimeoutMs: number, rank: number, size: number): NativeEngine;
   attachEngine(words: Int32Array, waitTimeoutMs: number, name: string): NativeEngine | undefined;
-  /** Thread 0 is the caller. Returns whether it could. */
+  /** Sets a thread's affinity, and returns whether that worked. Thread 0 is the caller. */
   bindThread(thread: number, processors: readonly number[]): boolean;
-  /** The kernel's. */
+  /** The kernel's id of the calling thread. */
   threadId(): number;
   currentProcessor(): number;
-  /** In microseconds. */
+  /** The time that one signal takes, in microseconds. */
   measureSignalCost(): number;
-  /** The words are how many bytes, the offset in each, and the strides as a plan's step has them. */
+  /**
+   * `words` holds the number of bytes, the offset in each array, and the strides as in a plan's
+   * copy step.
+   */
   copyStrided(target: ArrayBufferView, source: ArrayBufferView, words: Float64Array): void;
   /** Copies the start of the message that a layout describes into `packed`, or out of it. */
   pack(array: ArrayBufferView, layout: Float64Array, packed: ArrayBufferView): void;
   unpack(array: ArrayBufferView, layout: Float64Array, packed: ArrayBufferView): void;
-  /** Waits until no page of the array is guarded. */
+  /** Waits until no page of the array is protected. */
   settle(array: ArrayBufferView): void;
-  /** How many bytes after the other's start the one starts, if they overlap. */
+  /** If the arrays overlap, how many bytes after the start of `other` the array `one` starts. */
   overlapOf(one: ArrayBufferView, other: ArrayBufferView): number | undefined;
   writeAtExit(descriptor: number, text: string): void;
   endWithParent(): void;
@@ -182,7 +198,10 @@ export function loadEngineAddon(): Addon {
   );
 }
 
-/** Asking `node:worker_threads` would load it, which costs every rank a third of a MiB. */
+/**
+ * It does not ask `node:worker_threads`, because loading that module costs every rank a third of a
+ * MiB.
+ */
 export function isMainThread(): boolean {
   return loadEngineAddon().threadId() === process.pid;
 }

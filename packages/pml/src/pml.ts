@@ -18,9 +18,9 @@ export class Pml<Wrapper extends Engine = Engine> {
   readonly engine: Wrapper;
   readonly #router: Router;
   readonly progressName: string;
-  /** In the order of their numbers. */
+  /** The protocols' names, in the order of their numbers. */
   readonly protocolNames: readonly string[];
-  /** What advances this rank's plans between its calls. */
+  /** The native mechanism that makes progress between this rank's calls, if any. */
   mechanism: Mechanism['kind'] | undefined = undefined;
 
   /** `wrap` makes the `Engine`, which may be of a subclass. */

@@ -5,24 +5,24 @@ import type { NativeChoice } from './native.ts';
 import { protocolTable } from './protocol-table.ts';
 import type { OpenProtocol } from './protocol-table.ts';
 
-/** What decides the protocol of a message, apart from its link. */
+/** The inputs to the choice of a protocol, apart from the link. */
 export interface Preferences {
   readonly protocols: readonly OpenProtocol[];
-  /** They go before the costs. */
+  /** The user's rules, which take precedence over the costs. */
   readonly rules: readonly NativeChoice[];
   /** How much registered memory the cache keeps. */
   readonly keptBytes: number;
 }
 
 export interface Choice extends NativeChoice {
-  /** The link whose costs decided, or undefined if a rule did. */
+  /** The link whose costs chose this row, or undefined if a rule did. */
   readonly link?: Link;
 }
 
-/** From the most memory pinned at a time to the least. */
+/** How much memory a protocol pins at a time, from the most to the least. */
 const PINNING = ['whole', 'chunks', 'none'];
 
-/** The part of a table that concerns the lengths above `from` and up to `to`. */
+/** The rows of a table for the lengths above `from` and up to `to`. */
 function between(table: readonly Choice[], from: number, to: number): Choice[] {
   return table
     .filter(
@@ -47,7 +47,7 @@ export function chooseProtocols(
     const { bytes, link: longer } = costs.beyond;
     return [...between(table, eagerBytes, bytes), ...between(byCost(longer), bytes, Infinity)];
   };
-  // Where the cache has room for a send buffer and a receive buffer, both count as registered.
+  // If the cache has room for both a send buffer and a receive buffer, registration counts as free.
   const cachedBytes = link.registration.fixed > 0 ? Math.floor(keptBytes / 2) : 0;
   const cheapest = [
     ...between(byCost({ ...link, registration: FREE }), eagerBytes, cachedBytes),
@@ -65,21 +65,21 @@ export function chooseProtocols(
 }
 
 /**
- * For each protocol, the one to go on with if memory cannot be registered: the next that pins less.
+ * For each protocol, its fallback if memory cannot be registered: the next protocol that pins less.
  */
 export function chooseFallbacks(protocols: readonly OpenProtocol[], link: Link): number[] {
-  const rungs = protocols.map(({ module }, protocol) => ({
+  const candidates = protocols.map(({ module }, protocol) => ({
     protocol,
     level: PINNING.indexOf(module.pins),
     perByte: module.cost(link)?.perByte,
     takesOver: module.startsAt === 'sender',
   }));
-  const ladder = rungs
+  const usable = candidates
     .filter(({ perByte, takesOver }) => perByte !== undefined && takesOver)
     .sort((one, other) => one.level - other.level || Number(one.perByte) - Number(other.perByte));
-  return rungs.map(({ level, perByte }) =>
+  return candidates.map(({ level, perByte }) =>
     perByte === undefined
       ? UNUSABLE
-      : (ladder.find((next) => next.level > level)?.protocol ?? NO_PROTOCOL),
+      : (usable.find((next) => next.level > level)?.protocol ?? NO_PROTOCOL),
   );
 }

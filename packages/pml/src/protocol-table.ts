@@ -2,11 +2,14 @@ import { MpiError } from '@tsmpi/component';
 import type { Cost, Link, ProtocolModule } from '@tsmpi/component';
 import type { NativeChoice } from './native.ts';
 
-/** An opened protocol. Its place in the list, which all ranks share, is its number on the wire. */
+/**
+ * An open protocol. All ranks have the same list, and a protocol's index in it is its number on the
+ * wire.
+ */
 export interface OpenProtocol {
   readonly name: string;
   readonly module: ProtocolModule;
-  /** Whether it is used only by name, and as a fallback. */
+  /** Whether it is used only as a fallback and where a rule names it, and never chosen by cost. */
   readonly reserve?: boolean;
 }
 

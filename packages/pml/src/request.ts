@@ -3,7 +3,7 @@ import type { StatusCode } from './abi.ts';
 /** No call may be made while a JavaScript operator is running, or after `finalize`. */
 export type EngineState = 'ready' | 'inUserOp' | 'finalized';
 
-/** Where a message goes or comes from, and how. `peer` is a world rank. */
+/** A message's envelope, and its `Flag`s. `peer` is a world rank. */
 export interface MessageEnvelope {
   readonly peer: number;
   readonly tag: number;
@@ -11,7 +11,7 @@ export interface MessageEnvelope {
   readonly flags: number;
 }
 
-/** The details of an outcome. `peer` is a world rank. */
+/** How a request has ended. `peer` is a world rank. */
 export interface Completion {
   status: StatusCode;
   peer: number;
@@ -30,32 +30,35 @@ export interface OperatorCall {
   apply(): void;
 }
 
-/** What the engine may need from TypeScript before an operation can go on. */
+/**
+ * Handles a request's upcalls: the work that only JavaScript can do before the request can
+ * continue.
+ */
 export interface UpcallHandler {
-  /** For an elastic receive: a buffer for the message that it has claimed. */
+  /** For a receive with `Flag.AnySize`: returns a buffer for the message that it has matched. */
   supply?(bytes: number): ArrayBufferView;
   /** For a reduction with a JavaScript operator. */
   operator?(bytes: number): OperatorCall;
-  /** What one of those threw. The operation was then abandoned. */
+  /** What one of those methods threw. The request has then been abandoned. */
   failure?: { readonly error: unknown };
 }
 
 /**
- * A request as the engine sees it. While it is pending the engine keeps it, and so its buffers.
- * Then the engine fills in its report.
+ * A request as the engine sees it. The engine holds it while it is pending, which keeps its buffers
+ * alive, and then fills in its completion.
  */
 export interface EngineRequest extends Completion {
-  /** The engine's name for it, while it is pending. */
+  /** Its id in the engine, while it is pending. */
   id: number;
-  /** Called when it has completed, if that is after the call that started it. */
+  /** Called on completion, unless the request completes inside the call that starts it. */
   readonly onComplete: (() => void) | undefined;
-  /** What it works on: an array, or something that may give service. */
+  /** What it works on: an array, or an object that may be an `UpcallHandler`. */
   readonly args: unknown;
   /** Whether it reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean;
 }
 
-/** What starts a collective. Its tag is its number on its communicator. */
+/** The arguments that start a collective. The tag is its sequence number on its communicator. */
 export interface CollectiveStart extends UpcallHandler {
   /** The plan's handle, which holds the context and the operator. */
   readonly plan: number;

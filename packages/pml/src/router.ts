@@ -7,7 +7,10 @@ import type { PmlParameters } from './parameters.ts';
 import { chooseFallbacks, chooseProtocols } from './protocol-choice.ts';
 import type { Preferences } from './protocol-choice.ts';
 
-/** No one sender gets more than one of so many shares of the room for unexpected messages. */
+/**
+ * The memory for unexpected messages is divided into at least this many shares, and a sender gets
+ * one.
+ */
 const MIN_SHARES = 4;
 
 export interface OpenTransport {
@@ -23,7 +26,7 @@ export interface RouterOptions {
   readonly params: PmlParameters;
 }
 
-/** A rank's link to itself: a fragment is copied twice by one core, a read or a write once. */
+/** A rank's link to itself. One core copies a fragment twice, and a read or a write once. */
 export const SELF_LINK: Link = {
   latency: 0.1,
   overhead: 0.1,
@@ -41,15 +44,16 @@ export const SELF_LINK: Link = {
 };
 const SELF_EAGER_BYTES = 32 * 1024;
 
-/** The most that an announcement takes of a fragment: the length, and its words. */
-const ANNOUNCEMENT_BYTES = 8 * (1 + codes.MAX_NOTICE_WORDS);
+/** The most bytes that an RTS takes besides its data: the length, and the protocol's words. */
+const RTS_BYTES = 8 * (1 + codes.MAX_NOTICE_WORDS);
 const MIN_STRIPE_BYTES = 32 * 1024;
 /**
- * A rail this many times slower than the average still ends its stripes before the rest run out.
+ * With this many shares, a rail that is this many times slower than average still finishes its
+ * stripes in time.
  */
 const SHARES_PER_STRIPE = 4;
 
-interface Choice {
+interface ChosenRoute {
   readonly transport: string;
   readonly path: Path;
   readonly eagerBytes: number;
@@ -57,8 +61,8 @@ interface Choice {
 
 /** Chooses the transport and the protocols for each peer, on its first use. */
 export class Router {
-  /** The transport that reaches each peer that has been used. */
-  readonly chosen = new Map<number, Choice>();
+  /** The route to each peer that has been used. */
+  readonly chosen = new Map<number, ChosenRoute>();
   readonly #options: RouterOptions;
   readonly #loopback: () => TransportHandle;
 
@@ -92,11 +96,11 @@ export class Router {
       },
       fallbacks: chooseFallbacks(preferences.protocols, path.link),
       constants: [
-        // Stripes on several rails land in any order.
+        // With several rails, stripes can land in any order.
         Number(path.link.readsInOrder && path.rails.length === 1),
         Number(path.link.writesInOrder && path.rails.length === 1),
         path.link.blockBytes,
-        Math.max(choice.eagerBytes - ANNOUNCEMENT_BYTES, 0),
+        Math.max(choice.eagerBytes - RTS_BYTES, 0),
         Number(preferences.keptBytes > 0),
       ],
       provisional: path.measure !== undefined,
@@ -105,13 +109,16 @@ export class Router {
     };
   }
 
-  /** The tables for a peer's measured costs. */
+  /** Measures the link to a peer, and returns the protocol tables for its real costs. */
   measure(peer: number): NativeTables | undefined {
     const choice = this.chosen.get(peer);
     return choice?.path.measure && this.#tables(choice, choice.path.measure());
   }
 
-  #tables({ transport, eagerBytes }: Choice, { link, sharedLink = link }: Links): NativeTables {
+  #tables(
+    { transport, eagerBytes }: ChosenRoute,
+    { link, sharedLink = link }: Links,
+  ): NativeTables {
     const [plain, shared] = [link, sharedLink].map((each) =>
       chooseProtocols(this.#options.preferences, each, eagerBytes),
     );

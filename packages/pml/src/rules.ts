@@ -5,8 +5,9 @@ import type { NativeChoice } from './native.ts';
 const AUTOMATIC = 'auto';
 
 /**
- * Reads protocols by length, as in "copy:256KiB,auto:4MiB,pipeline": each up to its size, and the
- * last perhaps for all the rest. Gives a table, or a sentence that follows the setting's name.
+ * Parses protocols by length, as in "copy:256KiB,auto:4MiB,pipeline". Each applies up to its size;
+ * the last may have no size, and then takes the rest. Returns a table, or an error text to put
+ * after the setting's name.
  */
 export function parseRules(text: string, names: readonly string[]): NativeChoice[] | string {
   const table: NativeChoice[] = [];

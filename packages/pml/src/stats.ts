@@ -4,20 +4,25 @@ import { COUNTER_COUNT, Counter } from './abi.ts';
 /** What a rank's progress engine has done so far. */
 export interface ProgressStats {
   readonly engine: string;
-  /** How often a helper or a signal's handler has had the engine. */
+  /** The progress passes made by a helper thread or a signal handler. */
   readonly turns: number;
-  /** How often the helper has woken. */
+  /** How often the helper thread has woken. */
   readonly wakeups: number;
-  /** Those that the rank's thread has taken. */
+  /** The signals that the rank's thread has handled. */
   readonly signals: number;
   /** How often the timer has been set. */
   readonly timerStarts: number;
-  /** Operations that reached the helper through its queue. */
+  /** Operations that reached the helper thread through the submission queue. */
   readonly queuedOperations: number;
-  /** How often this rank has advanced a neighbour on its own NUMA node, and on another. */
+  /**
+   * How often this rank has made progress for another rank: on its own NUMA node, and on another.
+   */
   readonly nearSteals: number;
   readonly farSteals: number;
-  /** Whether the helper has started, and has the real-time policy that was asked for. */
+  /**
+   * Whether the helper thread has started, and has the real-time scheduling policy that was asked
+   * for.
+   */
   readonly realTime: boolean;
 }
 
@@ -29,20 +34,20 @@ export interface Stats {
   readonly bytesReceived: number;
   /** Messages that arrived before their receive was posted. */
   readonly unexpectedMessages: number;
-  /** Announcements, notices and acknowledgements sent. */
+  /** The control messages sent: RTS, CTS, FIN and the protocols' own notifications. */
   readonly controlMessages: number;
   readonly registrations: number;
-  /** Registrations that were found in the cache, and that were put out of it to make room. */
+  /** Registrations that were found in the cache, and those that were evicted to make room. */
   readonly registrationHits: number;
   readonly evictions: number;
-  /** The memory that is registered now, and the most that has been at once. */
+  /** The memory that is registered now, and its peak. */
   readonly pinnedBytes: number;
   readonly mostPinnedBytes: number;
   /** How often a send changed its protocol because memory could not be registered. */
   readonly fallbacks: number;
   /** How often the rank ran out of work and slept. */
   readonly sleeps: number;
-  /** The time in blocking calls in which nothing moved. It is 0 without `--stats`. */
+  /** The time spent in blocking calls without progress. It is 0 without `--stats`. */
   readonly waitingMs: number;
   /** The memory that `mpi.alloc` holds now. */
   readonly heapBytes: number;
@@ -51,7 +56,10 @@ export interface Stats {
   /** The transport to each peer that has been used, by world rank. */
   readonly routes: Readonly<Record<number, string>>;
   readonly progress: ProgressStats;
-  /** For each level of the collectives' trees, from the leaves: how many steps have ended on which thread. */
+  /**
+   * For each level of the collectives' trees, from the leaves: how many steps finished on the
+   * rank's thread, and on a helper.
+   */
   readonly levels: readonly { readonly rank: number; readonly helper: number }[];
 }
 
@@ -63,7 +71,7 @@ function readLevels(values: readonly number[]): Stats['levels'] {
   return levels.slice(0, levels.findLastIndex(({ rank, helper }) => rank + helper > 0) + 1);
 }
 
-/** Names what `NativeEngine.statistics` gives. */
+/** Turns the numbers from `NativeEngine.statistics` into `Stats`. */
 export function readStats(
   values: readonly number[],
   protocolNames: readonly string[],

@@ -2,17 +2,17 @@ import { codes } from '@tsmpi/component';
 import { TraceEventType, TimelineField as Field, WILDCARD } from './abi.ts';
 import type { NativeEngine } from './native.ts';
 
-/** Something that an engine has done. Times are microseconds on the monotonic clock. */
+/** One event in an engine's timeline. Times are microseconds on the monotonic clock. */
 export type TimelineEntry = {
   readonly time: number;
-  /** Threads with one number are the same. The rank's own is 0. */
+  /** Identifies the thread. The rank's own thread is 0. */
   readonly thread: number;
   readonly threadName: string;
 } & (
   | {
       readonly kind: 'sent' | 'received';
       readonly peer: number;
-      /** Both ends know the message by it. */
+      /** The message's sequence number, which is the same at both ends. */
       readonly sequence: number;
       readonly bytes: number;
       readonly tag: number;
@@ -26,9 +26,9 @@ export type TimelineEntry = {
     }
 );
 
-/** Has an engine record what it does, and reads that. */
+/** Makes an engine record its messages and steps, and reads that record. */
 export class Timeline {
-  /** The entries that were lost, since too many came between two reads. */
+  /** How many entries were lost because too many came between two reads. */
   dropped = 0;
   readonly #native: NativeEngine;
   readonly #names: string[] = [];
@@ -50,8 +50,8 @@ export class Timeline {
       const thread = numbers[at + Field.Thread];
       const threadName = this.#names[thread];
       const peer = numbers[at + Field.Peer];
-      const happening: TraceEventType = numbers[at + Field.TraceEventType];
-      yield happening === TraceEventType.Step
+      const type: TraceEventType = numbers[at + Field.TraceEventType];
+      yield type === TraceEventType.Step
         ? {
             kind: 'step',
             time,
@@ -63,7 +63,7 @@ export class Timeline {
             step: this.#steps[numbers[at + Field.Code]],
           }
         : {
-            kind: happening === TraceEventType.Sent ? 'sent' : 'received',
+            kind: type === TraceEventType.Sent ? 'sent' : 'received',
             time,
             thread,
             threadName,

@@ -1,4 +1,4 @@
-/** Does for the engine what only TypeScript can, when one of its events asks for that. */
+/** Upcalls: the work that the native engine asks TypeScript to do, through its completion queue. */
 import { messageOf } from '@tsmpi/component';
 import { StatusCode } from './abi.ts';
 import type { NativeEngine } from './native.ts';
@@ -36,7 +36,9 @@ function apply(engine: UpcallSource, call: OperatorCall): void {
   engine.native.storeResult(call.right);
 }
 
-/** The request that has the need is in the engine's slot, and `service` is its subject. */
+/**
+ * `Argument.Request` must hold the id of the request that asks, and `handler` is that request's.
+ */
 export function handleUpcall(
   engine: UpcallSource,
   upcall: Completion,

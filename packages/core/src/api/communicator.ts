@@ -45,7 +45,9 @@ import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
 
 export interface CartOptions {
-  /** For all axes, or for each. The default is false. */
+  /**
+   * Whether the axes wrap around: one value for all axes, or one for each. The default is false.
+   */
   readonly periodic?: boolean | readonly boolean[];
 }
 
@@ -98,7 +100,7 @@ export class Communicator {
       return this.engine.observe('send', this, this.send, data, dest, options);
     const comm: CommState = this.state;
     const { engine, buffers } = comm;
-    // Latency is measured here, so a plain call has its checks in line.
+    // This is the latency-critical path, so a call without options does its checks inline.
     const plain = options === undefined && typeof dest === 'number' && engine.state === 'ready';
     const envelope = (plain && buffers.destinations[dest]) || buffers.to('send', dest, options);
     if (!(ArrayBuffer.isView(data) && data.length > 0)) {
@@ -154,7 +156,10 @@ export class Communicator {
     return startReceive(comm, 'irecv', into, envelope);
   }
 
-  /** Sends and receives at once, so a ring of such calls cannot deadlock. `into` may be `data`. */
+  /**
+   * Sends and receives at the same time, so a ring of such calls cannot deadlock. `into` may be
+   * `data`.
+   */
   sendrecv(
     data: Payload,
     dest: number,
@@ -296,7 +301,7 @@ export class Communicator {
     );
   }
 
-  /** Combines the data of this rank and those below it. */
+  /** Combines the data of this rank and all lower ranks: an inclusive prefix reduction. */
   scan<Data extends Reducible>(
     data: Data,
     op: Op<Boxed<Data>>,
@@ -322,7 +327,7 @@ export class Communicator {
     );
   }
 
-  /** Combines the data of the ranks below this one. Rank 0 gets undefined. */
+  /** Combines the data of all lower ranks: an exclusive prefix reduction. Rank 0 gets undefined. */
   exscan<Data extends Reducible>(
     data: Data,
     op: Op<Boxed<Data>>,
@@ -384,7 +389,7 @@ export class Communicator {
     return this.runner.start(reduceScatter(this.state, 'ireduceScatter', data, op, options));
   }
 
-  /** Joins all ranks' data in rank order at the root. The others get undefined. */
+  /** Concatenates all ranks' data in rank order at the root. The others get undefined. */
   gather<Data extends TypedArray>(
     data: Data,
     root: number,
@@ -410,7 +415,7 @@ export class Communicator {
     );
   }
 
-  /** Joins all ranks' data in rank order, on every rank. */
+  /** Concatenates all ranks' data in rank order, on every rank. */
   allgather<Data extends TypedArray>(
     data: Data,
     options?: BlockOptions<Like<Data>> & OrderHint,
@@ -435,7 +440,10 @@ export class Communicator {
     );
   }
 
-  /** Gives each rank its block of the root's data. The others pass no data, but `into`. */
+  /**
+   * Gives each rank its block of the root's data. The other ranks pass `undefined` as `data`, and
+   * must pass `into`.
+   */
   scatter<Data extends TypedArray>(
     data: Data | undefined,
     root: number,
@@ -457,7 +465,7 @@ export class Communicator {
     return this.runner.start(scatter(this.state, 'iscatter', data, root, options));
   }
 
-  /** Sends block i of `data` to rank i, and returns the blocks that came, in rank order. */
+  /** Sends block i of `data` to rank i, and returns the received blocks in rank order. */
   alltoall<Data extends TypedArray>(
     data: Data,
     options?: AlltoallOptions<Like<Data>> & OrderHint,
@@ -630,9 +638,10 @@ export class Communicator {
   }
 
   /**
-   * Makes a pattern of your own on these arrays, as one request for each builder. All ranks call it, each
-   * with as many builders as it needs. Messages pair up in the order of building, through all of them.
-   * `name` is what errors call it.
+   * Compiles a communication pattern of your own on these arrays, and returns one persistent
+   * request for each builder. All ranks call it, each with as many builders as it needs. Sends
+   * match receives in the order in which they are built, across all builders. Error messages use
+   * `name`.
    */
   plansInit(
     name: string,
@@ -645,8 +654,8 @@ export class Communicator {
   }
 
   /**
-   * Makes a communicator for each color, whose ranks are ordered by key and then as here. All ranks
-   * call it; one that passes no color joins none.
+   * Makes a communicator for each color. Its ranks are ordered by key, and then by their rank here.
+   * All ranks call it; a rank that passes no color joins no communicator.
    */
   split(color: number, key?: number): Communicator;
   split(color: number | undefined, key?: number): Communicator | undefined;
@@ -666,7 +675,10 @@ export class Communicator {
     return new Communicator(new CommState(engine, group, context | 0), this.shared);
   }
 
-  /** The same ranks, as a grid with `dims` ranks along each axis. A 0 is chosen. All ranks call it. */
+  /**
+   * Arranges the same ranks as a grid with `dims` ranks along each axis. Where `dims` has a 0, the
+   * library chooses the number. All ranks call it.
+   */
   cart(dims: readonly number[], options?: CartOptions): CartCommunicator {
     if (this.engine.observesCall)
       return this.engine.observe('cart', this, this.cart, dims, options);
@@ -676,8 +688,9 @@ export class Communicator {
   }
 
   /**
-   * Sets the protocols of the long messages that this rank sends here: a name, or names by length as
-   * in "copy:256KiB,auto:4MiB,pipeline". For one that starts at the receiver, set it there too.
+   * Sets the rendezvous protocols for the long messages that this rank sends on this communicator:
+   * one name, or names by length as in "copy:256KiB,auto:4MiB,pipeline". A receiver-initiated
+   * protocol must be set on the receiver too.
    */
   setProtocols(rules: string): void {
     if (this.engine.observesCall)
@@ -686,7 +699,7 @@ export class Communicator {
     this.state.setProtocols('setProtocols', rules);
   }
 
-  /** Ends the communicator's use on this rank. Its pending operations still complete. */
+  /** Frees the communicator on this rank. Its pending operations still complete. */
   free(): void {
     if (this.engine.observesCall) return this.engine.observe('free', this, this.free);
     const comm = this.state;
@@ -696,21 +709,21 @@ export class Communicator {
     comm.free();
   }
 
-  /** Runs a blocking call that may return early. */
+  /** Runs a blocking collective that `--mca transparent on` may let return early. */
   private move<Data>(call: Call, hints: OrderHint['hints']): Data {
     const order = hints === undefined ? undefined : checkOrderHint(this.state, call.name, hints);
     return this.interceptor?.run(call, order) ? (call.output as Data) : this.runner.run(call);
   }
 }
 
-/** A communicator whose ranks lie on a grid, in order, with the last axis fastest. */
+/** A communicator whose ranks form a grid in row-major order: the last axis varies fastest. */
 export class CartCommunicator extends Communicator {
   readonly dims: readonly number[];
   readonly periodic: readonly boolean[];
-  /** Of this rank. */
+  /** This rank's coordinates. */
   readonly coords: readonly number[];
 
-  /** @internal It takes the place of `plain`. */
+  /** @internal It takes over the state of `plain`, which must not be used afterwards. */
   constructor(plain: Communicator, dims: readonly number[], periodic: readonly boolean[]) {
     super(plain.state, plain.shared);
     this.dims = Object.freeze(dims);
@@ -724,7 +737,10 @@ export class CartCommunicator extends Communicator {
     return this.dims.map((length) => Math.floor(rank / (stride /= length)) % length);
   }
 
-  /** Coordinates wrap around a periodic axis. Beyond any other it gives `PROC_NULL`. */
+  /**
+   * The rank at these coordinates. They wrap around a periodic axis. Outside any other axis, the
+   * result is `PROC_NULL`.
+   */
   rankAt(coords: readonly number[]): number {
     const { dims, periodic } = this;
     this.#checkList('rankAt', coords, Number.isSafeInteger, 'whole numbers');
@@ -733,7 +749,9 @@ export class CartCommunicator extends Communicator {
     return dims.reduce((rank, length, axis) => rank * length + wrap(coords[axis], length), 0);
   }
 
-  /** The peers of this rank when all pass data so many places along an axis. */
+  /**
+   * This rank's source and destination when every rank passes data `distance` places along an axis.
+   */
   shift(axis: number, distance: number = 1): { source: number; dest: number } {
     if (!(typeof axis === 'number' && axis in this.dims && Number.isSafeInteger(distance)))
       this.state.fail(
@@ -745,7 +763,10 @@ export class CartCommunicator extends Communicator {
     return { source: at(-distance), dest: at(distance) };
   }
 
-  /** The grid through this rank along the axes that are kept, such as its row. All ranks call it. */
+  /**
+   * The subgrid that contains this rank and has only the kept axes, such as its row. All ranks call
+   * it.
+   */
   sub(keep: readonly boolean[]): CartCommunicator {
     this.#checkList('sub', keep, (flag) => typeof flag === 'boolean', 'booleans');
     const kept = <Item>(list: readonly Item[]): Item[] => list.filter((_, axis) => keep[axis]);

@@ -24,11 +24,11 @@ export interface RankServices {
   abortAtExit(code: number): void;
 }
 
-/** This rank's part in the job. */
+/** One rank's view of the job, as `init` returns it. */
 export class Mpi {
   /** All of the job's ranks. */
   readonly world: Communicator;
-  /** How the job lies on its hosts. */
+  /** How the job's ranks are spread over its hosts. */
   readonly job: Job;
   readonly #engine: RankEngine;
   readonly #services: RankServices;
@@ -52,7 +52,10 @@ export class Mpi {
     return this.#engine.state === 'finalized';
   }
 
-  /** A zeroed, page-aligned array that this host's ranks can copy to and from directly. */
+  /**
+   * Allocates a zeroed, page-aligned array that the other ranks of this host can copy to and from
+   * directly.
+   */
   alloc<Data extends TypedArray>(
     type: ArrayType<Data> | { alloc(size: number): Data },
     length: number,
@@ -92,7 +95,10 @@ export class Mpi {
       : new Type(memory, 0, length);
   }
 
-  /** Gives back an array from `alloc` without waiting for the collector. Its views become empty. */
+  /**
+   * Frees an array from `alloc` without waiting for the garbage collector. All views of it become
+   * empty.
+   */
   free(array: TypedArray): void {
     const engine = this.#engine;
     if (!this.finalized) engine.enter('free');
@@ -102,13 +108,13 @@ export class Mpi {
     settle(new Uint8Array(array.buffer));
     if (engine.uses(array.buffer))
       refuse('an operation on the array is pending. Wait for it first.');
-    if (!this.finalized) this.world.shared.guards?.endTrace();
+    if (!this.finalized) this.world.shared.guards?.endRecording();
     if (!engine.heap.free(array.buffer)) refuse('the array does not come from alloc.');
   }
 
   /**
-   * A handle with which a worker thread can `attach` to this rank, and communicate for it. It connects
-   * to every rank of the communicator.
+   * Returns a handle with which a worker thread can `attach` to this rank and communicate on its
+   * behalf. This call connects to every rank of the communicator.
    */
   share(options: ShareOptions = {}): RankHandle {
     return shareRank(this.world, this.job, this.#services.threadConfig, options);
@@ -136,8 +142,8 @@ export class Mpi {
   }
 
   /**
-   * Finishes this rank's sends, cancels its receives, and leaves the job. It is no barrier. It also
-   * runs when the program ends well.
+   * Finishes this rank's sends, cancels its receives, and leaves the job. It is not a barrier. It
+   * runs by itself when the program exits with code 0.
    */
   finalize(): void {
     if (this.finalized) return;

@@ -1,4 +1,4 @@
-/** The parent's half of attaching a worker thread to a rank. */
+/** `mpi.share`: the parent's side of attaching a worker thread to a rank. */
 import { describeValue } from '@tsmpi/component';
 import type { Job, Layout } from '@tsmpi/component';
 import type { Resources } from '../coll/resources.ts';
@@ -17,7 +17,7 @@ export interface ThreadConfig {
   readonly checks: boolean;
 }
 
-/** An array from `alloc`, by the number of its block. */
+/** An array from `alloc`, identified by the number of its heap block. */
 export interface SharedArray {
   readonly block: number;
   readonly type: string;
@@ -25,7 +25,7 @@ export interface SharedArray {
   readonly length: number;
 }
 
-/** What `mpi.share` gives. It can be posted to a worker thread, or be its `workerData`. */
+/** What `mpi.share` returns. It can be posted to a worker thread, or passed as its `workerData`. */
 export interface RankHandle {
   /** The rank in the world. */
   readonly rank: number;
@@ -43,9 +43,12 @@ export interface RankHandle {
 }
 
 export interface ShareOptions {
-  /** The default is the world. */
+  /** The communicator that the worker gets. The default is the world. */
   readonly comm?: Communicator;
-  /** Arrays from `alloc`, which a worker cannot be sent in any other way. They then last until `free`. */
+  /**
+   * Arrays from `alloc` to share with the worker; posting one would copy it. They then stay
+   * allocated until `free`.
+   */
   readonly arrays?: readonly TypedArray[];
 }
 

@@ -2,19 +2,22 @@ import { dirname } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
 /** Where the program has called into tsmpi. */
-export interface Caller {
-  /** The function that it has called. */
+export interface CallSite {
+  /** The name of the function that the program called. */
   readonly call: string;
-  /** As file, line and column. Undefined if no frame of the program is on the stack. */
+  /** The file, line and column of the call. Undefined if the stack has no frame of the program. */
   readonly place: string | undefined;
 }
 
 const FRAMES = 40;
 const OWN_FOLDER = dirname(fileURLToPath(import.meta.url));
-/** Code that runs from saved bytecode may have a name in place of its path. */
+/**
+ * Matches frames in tsmpi's other packages. Code loaded from saved bytecode has a `tsmpi:` name and
+ * no path.
+ */
 const SIBLING = /^tsmpi:|\/(@tsmpi|packages)\/(pml|halo)\/dist\//;
 
-export function findCaller(): Caller {
+export function findCaller(): CallSite {
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = FRAMES;
   const { stack = '' } = new Error();

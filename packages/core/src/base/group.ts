@@ -1,11 +1,11 @@
-/** The ranks of a communicator, in order. Communicators with one group share their plans. */
+/** The ranks of a communicator, in order. Communicators with the same group share their plans. */
 export class Group {
   /** The world rank of each member. */
   readonly members: Int32Array;
   readonly size: number;
-  /** This rank's place among them. */
+  /** This process's rank in the group. */
   readonly rank: number;
-  /** Undefined where every member keeps its world rank. */
+  /** Maps world ranks to group ranks. Undefined if the two are the same for every member. */
   private readonly ranks: ReadonlyMap<number, number> | undefined = undefined;
 
   constructor(members: Int32Array, worldRank: number) {

@@ -1,6 +1,6 @@
 import { ElementCode } from '@tsmpi/pml/internal';
 
-/** What carries data: any typed array or `Buffer`, on plain or shared memory. */
+/** An array that can hold a message: any typed array or `Buffer`, on plain or shared memory. */
 export type TypedArray =
   | Int8Array
   | Uint8Array
@@ -14,7 +14,7 @@ export type TypedArray =
   | Float32Array
   | Float64Array;
 
-/** Any array with the same type of element, on whatever memory. */
+/** Any array with the same element type as `Data`, on any kind of memory. */
 export type Like<Data extends TypedArray> = Extract<
   TypedArray,
   Pick<Data, typeof Symbol.toStringTag>
@@ -26,7 +26,7 @@ export interface ArrayType<Data extends TypedArray> {
   readonly name: string;
 }
 
-/** The types that the engine can reduce, by the name of their array. */
+/** The element types that the engine can reduce, by the name of their array class. */
 export const ELEMENT_CODES: ReadonlyMap<string, ElementCode> = new Map([
   ['Int8Array', ElementCode.Int8],
   ['Uint8Array', ElementCode.Uint8],
@@ -47,7 +47,7 @@ export function isTypedArray(value: unknown): value is TypedArray {
   );
 }
 
-/** The built-in type's name, also for a subclass or an array from another realm. */
+/** The name of the built-in class, even for a subclass or an array from another realm. */
 export function typeName(array: TypedArray): string {
   return array[Symbol.toStringTag];
 }
@@ -70,7 +70,7 @@ export function overlap(one: TypedArray, other: TypedArray): boolean {
   return one.buffer === other.buffer && Math.max(one.byteOffset, other.byteOffset) < end;
 }
 
-/** A view on `memory` of the type with this name, which may be `Buffer`. */
+/** Makes a view on `memory`. `type` is the name of a typed array class, or `Buffer`. */
 export function arrayOn(
   memory: ArrayBuffer,
   type: string,

@@ -1,4 +1,4 @@
-/** How a worker thread comes to communicate for its parent's rank. */
+/** `attach`: lets a worker thread communicate on behalf of its parent's rank. */
 import { MpiError, describeValue } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
 import { attachEngine } from '@tsmpi/pml/internal';
@@ -20,13 +20,13 @@ import { Stack, collectiveComponents } from './stack/stack.ts';
 export interface AttachOptions {
   /** Any collective algorithms that the rank has beyond the defaults. */
   readonly components?: readonly Component[];
-  /** False for a thread that makes no collective call, and so needs no algorithms. */
+  /** Pass false if the thread calls no collectives. It then needs no algorithms. */
   readonly collectives?: boolean;
 }
 
-/** What a worker thread gets of its parent's rank. */
+/** What `attach` returns. */
 export interface Attachment {
-  /** The shared communicator. Its messages are the rank's. */
+  /** The shared communicator. Its messages are sent and received as the parent's rank. */
   readonly comm: Communicator;
   /** The shared arrays, on the same memory as the parent's. */
   readonly arrays: TypedArray[];
@@ -44,7 +44,7 @@ function refuse(problem: string): never {
   throw new MpiError('ERR_MPI_ARG', `attach: ${problem}`);
 }
 
-/** A thread attaches to an engine once, and stays so for as long as it lives. */
+/** A thread attaches to each engine only once, and stays attached until it ends. */
 function engineFor({ rank, engine: name, protocolNames, contexts }: RankHandle): RankEngine {
   const { attachments } = processState();
   if (!attachments.has(name)) {
@@ -69,7 +69,7 @@ function stackFor(handle: RankHandle, components: readonly Component[]): Stack {
   return stack;
 }
 
-/** Makes an `attach` that has the algorithms among these components. */
+/** Makes an `attach` whose default algorithms are those among these components. */
 export function attachWith(
   defaults: readonly Component[],
 ): (handle: RankHandle, options?: AttachOptions) => Attachment {
@@ -100,5 +100,8 @@ export function attachWith(
   };
 }
 
-/** In a worker thread: joins the rank that made the handle, with only the listed algorithms. */
+/**
+ * In a worker thread: attaches to the rank that made the handle. It has only the algorithms that
+ * are passed to it.
+ */
 export const attach: (handle: RankHandle, options?: AttachOptions) => Attachment = attachWith([]);

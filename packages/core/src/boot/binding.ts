@@ -7,7 +7,7 @@ import type { Stack } from './stack/stack.ts';
 
 const STDERR = 2;
 
-/** The seat of a rank whose stack has no placement. */
+/** The binding of a rank whose stack has no placement component. */
 const ANYWHERE: Seat = {
   processors: [],
   helperProcessors: [],
@@ -23,12 +23,12 @@ function bind({ threads }: Job, processors: readonly number[]): void {
       `it cannot be bound to the processors ${processors.join()}.`,
     );
   }
-  // A rank that is a process takes Node's own threads along.
+  // If the rank is a whole process, Node's other threads are bound with it.
   for (const thread of threads ? [] : readdirSync('/proc/self/task'))
     bindThread(Number(thread), processors);
 }
 
-/** Binds this rank as its stack's placement says. */
+/** Binds this rank to the processors that the stack's placement component chooses. */
 export function applyBinding(stack: Stack, job: Job): Seat {
   const { wishes } = stack;
   if (wishes.mapBy || !/^(none|$)/i.test(wishes.bindTo)) stack.require('placement');

@@ -4,15 +4,17 @@ import type { Launcher } from './launch/launcher.ts';
 
 /** Where a rank runs. */
 export interface Locality {
-  /** Equal for ranks that share cores. */
+  /** Equal for ranks that run under one kernel, and so compete for the same cores. */
   readonly machine: string;
-  /** With `machine`, equal for ranks that can share memory and loopback. */
+  /**
+   * Ranks with the same `machine` and `container` can use shared memory and loopback between them.
+   */
   readonly container: string;
-  /** The cores that it may use, as in "0-3,8". */
+  /** The rank's affinity mask, as in "0-3,8". */
   readonly cores: string;
-  /** The one that it is on. */
+  /** The processor that the rank is running on. */
   readonly processor: number;
-  /** Its control group's quota in cores, if it has one. */
+  /** The CPU quota of the rank's control group in cores, if it has one. */
   readonly quota?: number;
 }
 
@@ -20,7 +22,10 @@ function hostOf({ machine, container }: Locality): string {
   return `${machine}/${container}`;
 }
 
-/** A launcher may give each rank a few cores of its own, so all their masks count together. */
+/**
+ * The cores that these ranks have together. A launcher may give each its own, so this joins their
+ * masks.
+ */
 function coresOf(ranks: readonly Locality[]): number {
   const cores = new Set([...new Set(ranks.map((rank) => rank.cores))].flatMap(parseCpuList));
   const quotas = new Map(ranks.map(({ container, quota = Infinity }) => [container, quota]));
@@ -31,8 +36,9 @@ function coresOf(ranks: readonly Locality[]): number {
 }
 
 /**
- * For each rank of one machine. The scheduler starts a process where there is scratch, whatever other
- * jobs run, so a rank's home is where it started, unless an earlier rank has that.
+ * Gives each rank of one machine a home processor. The scheduler starts a process on an idle
+ * processor, taking other jobs into account. So a rank's home is where it started, unless a lower
+ * rank has the same one.
  */
 function processorsOf(ranks: readonly Locality[]): Processors[] {
   const sharers = new Map<string, number>();
@@ -54,14 +60,17 @@ function processorsOf(ranks: readonly Locality[]): Processors[] {
   });
 }
 
-/** What all ranks know of each other's places. */
+/** Which ranks are on which host. It is the same on all ranks. */
 export interface HostMap {
-  /** The ranks in order, as runs: a host's number, and how many in a row are on it. */
+  /**
+   * The hosts in rank order, run-length encoded: a host's number, and how many consecutive ranks it
+   * has.
+   */
   readonly runs: readonly (readonly [host: number, ranks: number])[];
   readonly ranksPerCore: number;
 }
 
-/** Each rank's view of the job, and the map for all. */
+/** Computes each rank's `Job`, and the host map. */
 export function layOut(all: readonly Locality[]): { jobs: Job[]; map: HostMap } {
   const hosts = new Map([...new Set(all.map(hostOf))].map((host, index) => [host, index]));
   const machines = new Map<string, Locality[]>();
@@ -98,8 +107,9 @@ export function layOut(all: readonly Locality[]): { jobs: Job[]; map: HostMap } 
 }
 
 /**
- * Finds out how the job lies on its hosts. Launchers know too little of that: nothing of containers
- * or of each other's masks. Rank 0 alone reads every rank's entry, and each then reads its answer.
+ * Finds out how the job is spread over its hosts. The launcher cannot say, because it does not know
+ * about containers or the ranks' affinity masks. Only rank 0 reads every rank's locality; each rank
+ * then reads its own result.
  */
 export function discoverJob(launcher: Launcher, own: Locality): { job: Job; map: HostMap } {
   launcher.put('where', JSON.stringify(own));

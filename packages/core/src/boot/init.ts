@@ -8,9 +8,9 @@ import { isRecord } from './settings/config-file.ts';
 import { start } from './start.ts';
 
 export interface InitOptions {
-  /** Parameters by name. `--mca` and `TSMPI_MCA_` variables are stronger. */
+  /** Parameters by name. `--mca` flags and `TSMPI_MCA_` variables override them. */
   readonly params?: Readonly<Record<string, ParameterValue | readonly string[] | undefined>>;
-  /** Components for the stack. One replaces any other with its name. */
+  /** Components to add to the stack. Each replaces any earlier one with the same name. */
   readonly components?: readonly Component[];
 }
 
@@ -29,7 +29,7 @@ function check(options: InitOptions): Required<InitOptions> {
   return { params, components };
 }
 
-/** Equal for options that ask for the same. */
+/** A text that is equal for equivalent options. */
 function fingerprint({ params, components }: Required<InitOptions>): string {
   const settings = Object.entries(params).map(([name, value]) => `${name}=${String(value)}`);
   const ids = components

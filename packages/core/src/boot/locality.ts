@@ -4,7 +4,7 @@ import { dirname, join } from 'node:path';
 import { currentProcessor } from '../engine/system.ts';
 import type { Locality } from './host-map.ts';
 
-/** The answer of a system file, or nothing if this system does not have it. */
+/** Reads a system file. Returns an empty string if this system does not have it. */
 function attempt(read: () => string): string {
   try {
     return read().trim();
@@ -17,7 +17,7 @@ function readText(...path: string[]): string {
   return attempt(() => readFileSync(join(...path), 'utf8'));
 }
 
-/** The cores that one control group's quota amounts to, in either version of the interface. */
+/** One control group's CPU quota in cores, under cgroup v1 or v2. */
 function quotaOf(root: string, group: string): number {
   const [quota, period] =
     readText(root, group, 'cpu.max').match(/\S+/g) ??
@@ -25,15 +25,14 @@ function quotaOf(root: string, group: string): number {
   return Number(quota) > 0 ? Math.ceil(Number(quota) / Number(period)) : Infinity;
 }
 
-/** The least quota of a process's control group and those above it, in cores. */
-export function cpuQuota(membership: string, root: string): number {
-  const own =
-    /^\d+:(?:[^:]*,)?cpu(?:,[^:]*)?:(.*)$/m.exec(membership) ?? /^0::(.*)$/m.exec(membership);
-  let least = quotaOf(root, '/');
+/** The smallest CPU quota of a process's control group and its ancestors, in cores. */
+export function cpuQuota(cgroups: string, root: string): number {
+  const own = /^\d+:(?:[^:]*,)?cpu(?:,[^:]*)?:(.*)$/m.exec(cgroups) ?? /^0::(.*)$/m.exec(cgroups);
+  let quota = quotaOf(root, '/');
   for (let group = own?.[1] ?? '/'; group !== dirname(group); group = dirname(group)) {
-    least = Math.min(least, quotaOf(root, group));
+    quota = Math.min(quota, quotaOf(root, group));
   }
-  return least;
+  return quota;
 }
 
 function ownQuota(): number {

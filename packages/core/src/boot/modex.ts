@@ -7,7 +7,10 @@ import type { Stack } from './stack/stack.ts';
 import type { Launcher } from './launch/launcher.ts';
 import type { HostMap } from './host-map.ts';
 
-/** What all ranks must have alike, by what a message calls it. */
+/**
+ * The configuration that must be the same on all ranks. Each key is the name that an error message
+ * uses.
+ */
 export type ConfigDigest = Readonly<Record<string, string>>;
 
 function namesOf(modules: readonly { name: string }[]): string {
@@ -20,7 +23,8 @@ export function algorithmDigest(stack: Stack): ConfigDigest {
     const setting = preferred === AUTOMATIC ? '' : ` (set to ${preferred})`;
     return [`${collective} algorithms`, namesOf(stack.modules('coll', collective)) + setting];
   });
-  // Only rank 0 of a communicator reads a tuner's file, and the lists show what `coll` selects.
+  // Some parameters are left out. Only rank 0 of a communicator reads a tuning file, and the lists
+  // of algorithms already show the effect of the others.
   const parameters = Object.entries(stack.algorithmParams)
     .filter(([name]) => !/^(coll|transparent)$|^coll_.*_(file|algorithm)$/.test(name))
     .map(([name, value]) => `${name}=${String(value)}`);
@@ -42,7 +46,7 @@ function digestOf(stack: Stack): ConfigDigest {
   };
 }
 
-/** Says how the terms of two named parties differ. Empty if they do not. */
+/** Describes how two named digests differ. Returns an empty string if they are equal. */
 export function differences(
   [one, own]: [string, ConfigDigest],
   [other, theirs]: [string, ConfigDigest],
@@ -62,7 +66,7 @@ function checkDigest(own: ConfigDigest, first: ConfigDigest, rank: number): void
   );
 }
 
-/** The best link between two ranks, of which `lower` is not the higher. */
+/** The best link between two ranks. `lower` must not be greater than `higher`. */
 function linkBetween(modex: Modex, lower: number, higher: number): Link {
   if (lower === higher) return SELF_LINK;
   const best = commonTransports(modex(lower), modex(higher)).at(0);
@@ -70,7 +74,9 @@ function linkBetween(modex: Modex, lower: number, higher: number): Link {
   return best.link;
 }
 
-/** Two pairs of ranks stand for all: one within a host, and one across two. */
+/**
+ * Takes the world's typical links from two pairs of ranks: one within a host, and one across hosts.
+ */
 function worldLayout(modex: Modex, { runs, ranksPerCore }: HostMap): Layout {
   const places = runs.flatMap(([host, ranks]) => Array<number>(ranks).fill(host));
   const { hosts } = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore }, places);
@@ -81,8 +87,9 @@ function worldLayout(modex: Modex, { runs, ranksPerCore }: HostMap): Layout {
 }
 
 /**
- * Publishes this rank's contact, and checks its stack against that of rank 0. Other contacts are
- * fetched on first use. `layout` is the same on all ranks, so they can choose algorithms by it.
+ * The exchange of addresses. Publishes this rank's entry, and checks its configuration against rank
+ * 0's. Other ranks' entries are fetched on first use. `layout` is the same on all ranks, so all of
+ * them choose the same algorithms.
  */
 export function runModex(
   launcher: Launcher,
@@ -100,18 +107,18 @@ export function runModex(
       .modules('btl')
       .map(({ name, module: { reaches, link, card } }) => ({ name, reaches, link, card })),
   };
-  const terms = digestOf(stack);
+  const digest = digestOf(stack);
   launcher.put('contact', JSON.stringify(own));
-  if (launcher.rank === 0) launcher.put('terms', JSON.stringify(terms));
+  if (launcher.rank === 0) launcher.put('terms', JSON.stringify(digest));
   launcher.fence();
 
-  const contacts = new Map([[launcher.rank, own]]);
+  const entries = new Map([[launcher.rank, own]]);
   const modex: Modex = (rank) => {
-    const contact = contacts.get(rank) ?? (JSON.parse(launcher.get(rank, 'contact')) as ModexEntry);
-    contacts.set(rank, contact);
-    return contact;
+    const entry = entries.get(rank) ?? (JSON.parse(launcher.get(rank, 'contact')) as ModexEntry);
+    entries.set(rank, entry);
+    return entry;
   };
-  checkDigest(terms, JSON.parse(launcher.get(0, 'terms')) as ConfigDigest, launcher.rank);
+  checkDigest(digest, JSON.parse(launcher.get(0, 'terms')) as ConfigDigest, launcher.rank);
   linkBetween(modex, 0, launcher.rank);
   return { modex, layout: worldLayout(modex, map) };
 }

@@ -1,20 +1,22 @@
 import { discoverLauncher } from './launch/discover.ts';
 import type { Launcher } from './launch/launcher.ts';
 
-/** A thread is one rank, however many copies of this package it has loaded. */
+/**
+ * The state is global, because a thread is one rank however many copies of this package it loads.
+ */
 const PROCESS_STATE = Symbol.for('tsmpi.membership');
 
 export interface ProcessState {
   launcher?: Launcher;
-  /** Once set, the rank's `Mpi` sees to its ending. */
+  /** Set by `init`. From then on, the rank's `Mpi` handles the exit. */
   started?: { readonly mpi: object; readonly options: string };
-  /** The other threads' ranks that this one has attached to, by the name of their engine. */
+  /** The engines of other threads that this thread has attached to, by name. */
   readonly attachments: Map<string, object>;
 }
 
 /**
- * This thread's part in a job. From the first call on, a failure before `init` is done ends the
- * job.
+ * This thread's connection to its job. After the first call, a failure before `init` has finished
+ * aborts the job.
  */
 export function processState(): ProcessState {
   const registry = globalThis as { [PROCESS_STATE]?: ProcessState };
@@ -25,7 +27,7 @@ export function processState(): ProcessState {
     try {
       (own.launcher ?? discoverLauncher()).abortAtExit(Number(code) & 0xff);
     } catch {
-      // There is no launcher to tell, and the first error is the one to show.
+      // The launcher cannot be reached. The user should see the original error, not this one.
     }
   });
   return own;

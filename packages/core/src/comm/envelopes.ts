@@ -15,14 +15,17 @@ interface ArgumentChecks {
 }
 
 /**
- * Checks the rank and the options of a message in one context, and gives its address. The peer may
- * be `PROC_NULL`. The answer for a call without options is kept, which spares the next its checks.
+ * Checks a message's rank and options, and returns its envelope in one context. The peer may be
+ * `PROC_NULL`. The envelope of a call without options is cached, so the next such call skips the
+ * checks.
  */
 export class Envelopes {
   private readonly comm: ArgumentChecks;
   readonly context: number;
   private readonly receiveFlags: number;
-  /** By rank. They may be used as they are while the engine refuses nothing. */
+  /**
+   * The cached envelopes, by rank. They need no further checks while the engine's state is `ready`.
+   */
   destinations: (MessageEnvelope | undefined)[] = [];
   sources: (MessageEnvelope | undefined)[] = [];
 
@@ -44,7 +47,7 @@ export class Envelopes {
     return (plain && this.sources[source]) || this.checkSource(call, source, options);
   }
 
-  /** Has every later call checked in full. */
+  /** Empties the cache, so that the next call is checked in full. */
   forget(): void {
     this.destinations = [];
     this.sources = [];

@@ -1,21 +1,27 @@
-/** The arithmetic of ranks on a grid, whose last axis is fastest. */
+/** Arranging ranks as a row-major grid, as `MPI_Dims_create` does. */
 import { describeValue } from '@tsmpi/component';
 import type { CommState } from './comm-state.ts';
 
-/** Every way to fill in the zeros of `dims` so that the product is `size`, from the largest first axis. */
+/**
+ * Yields every way to replace the zeros in `dims` so that the product is `size`, with the largest
+ * first axis first.
+ */
 export function* processGrids(size: number, dims: readonly number[]): Generator<number[]> {
   if (dims.length === 0) {
     if (size === 1) yield [];
     return;
   }
   const [given, ...rest] = dims;
-  const least = given || (rest.length > 0 ? 1 : size);
-  for (let first = given || size; first >= least; first--)
+  const min = given || (rest.length > 0 ? 1 : size);
+  for (let first = given || size; first >= min; first--)
     if (size % first === 0)
       for (const others of processGrids(size / first, rest)) yield [first, ...others];
 }
 
-/** Checks the arguments of `cart`, and fills in the lengths that are 0 as evenly as can be. */
+/**
+ * Checks the arguments of `cart`, and replaces the zeros in `dims` so that the grid is as square as
+ * possible.
+ */
 export function chooseGrid(
   comm: CommState,
   dims: readonly number[],

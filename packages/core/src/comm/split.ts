@@ -36,6 +36,6 @@ export function splitByColor(
     .filter((other) => other.color === color)
     .sort((one, other) => one.order - other.order);
   const members = Int32Array.from(joined, ({ member }) => member);
-  const context = joined.reduce((most, other) => Math.max(most, other.context), 0);
+  const context = joined.reduce((max, other) => Math.max(max, other.context), 0);
   return new CommState(engine, new Group(members, engine.rank), context | 0);
 }

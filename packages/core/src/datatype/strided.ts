@@ -1,4 +1,6 @@
-/** Parts of an array that are not contiguous, and travel as if they were. */
+/**
+ * `vector` and `subarray`: non-contiguous parts of an array, which are sent as ordinary messages.
+ */
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
 import { hasLayout } from '../base/checks.ts';
@@ -8,18 +10,21 @@ import type { Like, TypedArray } from '../base/typed-arrays.ts';
 import { compileLayout } from './layout.ts';
 import type { Layout } from './layout.ts';
 
-/** All are in elements. */
+/** The arguments of `vector`. All are counted in elements. */
 export interface VectorOptions {
   readonly count: number;
-  /** From the start of one block to that of the next. */
+  /** The distance from the start of one block to the start of the next. */
   readonly stride: number;
-  /** The default is 1. */
+  /** The length of each block. The default is 1. */
   readonly blockLength?: number;
-  /** Of the first block. The default is 0. */
+  /** The index at which the first block starts. The default is 0. */
   readonly offset?: number;
 }
 
-/** For each axis, the last one fastest: the array's length, and a half-open range of indices. */
+/**
+ * The arguments of `subarray`. For each axis of a row-major array: its length, and the range of
+ * indices from `start` up to but not including `end`.
+ */
 export interface SubarrayOptions {
   readonly shape: readonly number[];
   readonly start: readonly number[];
@@ -33,7 +38,7 @@ function refuse(code: ErrorCode, call: string, cause: string): never {
   throw new MpiError(code, `${call}: ${cause}`);
 }
 
-/** Some of an array's elements. It is a view, and a send or a receive takes it like an array. */
+/** A view of some of an array's elements. Any send or receive accepts it in place of an array. */
 export class Strided<Data extends TypedArray = TypedArray> {
   readonly array: Data;
   /** How many elements it has. */
@@ -56,7 +61,10 @@ export class Strided<Data extends TypedArray = TypedArray> {
     return into;
   }
 
-  /** Fills it from `packed`. If that is shorter, the later elements stay as they are. */
+  /**
+   * Copies `packed` into its elements. If `packed` is shorter, the remaining elements are
+   * unchanged.
+   */
   unpack(packed: Like<Data>): void {
     this.#check('unpack', packed, 0);
     if (this.layout.words) unpack(this.array, this.layout.words, packed);
@@ -142,7 +150,7 @@ export function vector<Data extends TypedArray>(
   return new Strided(array, compileLayout(offset * size, size, loops));
 }
 
-/** A box in an array of any number of axes. */
+/** A rectangular part of an array with any number of axes. */
 export function subarray<Data extends TypedArray>(
   array: Data,
   options: SubarrayOptions,

@@ -9,9 +9,9 @@ const encoder = new Encoder();
 
 function roundTrip(value) {
   const message = encoder.encode(value);
-  const sheet = new DecodeBuffer(message.length + 3);
-  sheet.bytes.set(message, 3);
-  return decode(sheet, 3, sheet.bytes.length);
+  const buffer = new DecodeBuffer(message.length + 3);
+  buffer.bytes.set(message, 3);
+  return decode(buffer, 3, buffer.bytes.length);
 }
 
 test('random values arrive exactly as sent', () => {

@@ -1,6 +1,9 @@
 import { ERROR_CLASSES, HEADER_BYTES, Tag } from './format.ts';
 
-/** Memory that holds a message, with the two views that read it. Making them takes a while. */
+/**
+ * The memory for an encoded message, with the two views that read it. It is reused, because views
+ * are slow to create.
+ */
 export class DecodeBuffer {
   readonly bytes: Buffer;
   readonly view: DataView;
@@ -13,7 +16,9 @@ export class DecodeBuffer {
 
 interface Shape {
   readonly keys: readonly string[];
-  /** Whether assigning could meet something inherited, such as the setter `__proto__`. */
+  /**
+   * Whether some key is inherited, so that assigning to it could run a setter such as `__proto__`.
+   */
   readonly inherits: boolean;
 }
 
@@ -37,7 +42,10 @@ class Decoder {
   private readonly text: string;
   private at: number;
   private textAt = 0;
-  /** It starts with a value that is no number, so that its kind of elements never changes. */
+  /**
+   * The decoded objects, by number from 1. The placeholder at 0 keeps V8 from changing the array's
+   * elements kind.
+   */
   private readonly objects: unknown[] = [undefined];
   private readonly shapes: Shape[] = [];
 
@@ -49,7 +57,7 @@ class Decoder {
     this.text = bytes.toString(bytes[text] ? 'utf16le' : 'latin1', text + 1, end);
   }
 
-  /** The common kinds are all read here, for the reason that the encoder gives. */
+  /** All common types are read in this one function. See `Encoder.value` for the reason. */
   value(): unknown {
     const { view, at } = this;
     const tag: Tag = view.getUint8(at);
@@ -82,7 +90,8 @@ class Decoder {
       for (const key of keys) define(record, key, this.value(), true);
       return record;
     }
-    // A store is several times quicker at a place in the code that always sees the same key.
+    // These are unrolled, because V8 is several times faster at a store site that always sees the
+    // same key.
     const { length } = keys;
     if (length > 0) record[keys[0]] = this.value();
     if (length > 1) record[keys[1]] = this.value();
@@ -112,33 +121,33 @@ class Decoder {
       }
       case Tag.Reference:
         return this.objects[1 + this.count()];
-      case Tag.OddArray:
+      case Tag.IrregularArray:
         return this.properties(new Array(this.count()));
       case Tag.BareObject:
         return this.properties(Object.create(null) as object);
       case Tag.Map: {
-        const map = this.note(new Map());
+        const map = this.register(new Map());
         for (let left = this.count(); left > 0; left -= 2) map.set(this.value(), this.value());
         return map;
       }
       case Tag.Set: {
-        const set = this.note(new Set());
+        const set = this.register(new Set());
         for (let left = this.count(); left > 0; left--) set.add(this.value());
         return set;
       }
       case Tag.Date:
-        return this.note(new Date(this.value() as number));
+        return this.register(new Date(this.value() as number));
       case Tag.RegExp:
-        return this.note(new RegExp(this.string(), this.string()));
+        return this.register(new RegExp(this.string(), this.string()));
       case Tag.Boxed:
-        return this.note(Object(this.value()));
+        return this.register(Object(this.value()));
       case Tag.Error: {
         const error = new (ERROR_CLASSES.get(this.string()) ?? Error)();
         delete error.stack;
         return this.properties(error);
       }
       case Tag.Binary:
-        return this.note(binary(this.string(), new Uint8Array(this.run()).buffer));
+        return this.register(binary(this.string(), new Uint8Array(this.run()).buffer));
       default:
         throw new TypeError(`it has the unknown tag ${tag}`);
     }
@@ -146,7 +155,7 @@ class Decoder {
 
   private newShape(): Shape {
     const names = Array.from({ length: this.count() }, () => this.string());
-    // As keys of an object they are interned, which a store by them would do every time.
+    // Using the names as keys interns them once. Otherwise every store would have to.
     const keys = Object.keys(Object.fromEntries(names.map((name) => [name, 0])));
     const shape = { keys, inherits: keys.some((key) => key in Object.prototype) };
     this.shapes.push(shape);
@@ -154,7 +163,7 @@ class Decoder {
   }
 
   private properties(owner: object): object {
-    this.note(owner);
+    this.register(owner);
     for (let left = this.count(); left > 0; left--) {
       const [key, enumerable] = [this.string(), this.value() as boolean];
       define(owner, key, this.value(), enumerable);
@@ -162,8 +171,10 @@ class Decoder {
     return owner;
   }
 
-  /** Gives an object its number. That comes before its contents, which may refer to it. */
-  private note<Made>(object: Made): Made {
+  /**
+   * Numbers an object. That must happen before its contents are read, since they may refer to it.
+   */
+  private register<Made>(object: Made): Made {
     this.objects.push(object);
     return object;
   }
@@ -181,16 +192,16 @@ class Decoder {
     return this.bytes.subarray(this.skip(length), this.at);
   }
 
-  /** Passes over some bytes, and returns where they start. */
+  /** Advances past some bytes, and returns where they start. */
   private skip(bytes: number): number {
     return (this.at += bytes) - bytes;
   }
 }
 
-/** The value of the message between `start` and `end`. It shares no memory with the sheet. */
-export function decode(sheet: DecodeBuffer, start: number, end: number): unknown {
-  if (sheet.view.getUint32(start, true) === 0) {
-    return JSON.parse(sheet.bytes.toString(undefined, start + HEADER_BYTES, end));
+/** Decodes the message between `start` and `end`. The result shares no memory with the buffer. */
+export function decode(buffer: DecodeBuffer, start: number, end: number): unknown {
+  if (buffer.view.getUint32(start, true) === 0) {
+    return JSON.parse(buffer.bytes.toString(undefined, start + HEADER_BYTES, end));
   }
-  return new Decoder(sheet, start, end).value();
+  return new Decoder(buffer, start, end).value();
 }

@@ -3,11 +3,11 @@ import { ERROR_CLASSES, Tag } from './format.ts';
 import { suitsJson } from './json.ts';
 import { Writer } from './writer.ts';
 
-/** How many of the latest lists of keys a record is compared with. */
+/** A record's list of keys (its shape) is compared with this many of the latest shapes. */
 const SHAPES_SEARCHED = 16;
 
-/** A tag and a float64. */
-const SHORTEST_ROOM = 9;
+/** Room for a tag and a float64. */
+const MIN_FREE_BYTES = 9;
 const MAX_SHORT_STRING = 255;
 const MAX_LISTED_BY_KEY = 8;
 /** Keeps the text far below the longest string that V8 allows. */
@@ -25,7 +25,10 @@ function sameKeys(one: readonly string[], other: readonly string[]): boolean {
   return true;
 }
 
-/** Whether an array with as many values as places has no hole, and so no other property either. */
+/**
+ * Whether an array has no holes. If it also has as many values as its length, it has no extra
+ * properties.
+ */
 function isDense(array: readonly unknown[]): boolean {
   return !array.includes(undefined) || array.filter(() => true).length === array.length;
 }
@@ -39,8 +42,11 @@ function hasSymbolKey(record: object): boolean {
 /** Turns values into messages, and throws for one that would not arrive exactly as it is. */
 export class Encoder {
   private readonly writer = new Writer();
-  /** The objects met so far. Their numbers are worked out only once one is met again. */
-  private met = new Set<object>();
+  /**
+   * The objects seen so far, in order. `numbers` is built from it only when an object is seen
+   * twice.
+   */
+  private seen = new Set<object>();
   private numbers: Map<object, number> | undefined = undefined;
   private shapes: string[][] = [];
 
@@ -51,7 +57,7 @@ export class Encoder {
     try {
       this.value(value);
     } finally {
-      this.met = new Set();
+      this.seen = new Set();
       this.numbers = undefined;
       this.shapes = [];
     }
@@ -59,12 +65,13 @@ export class Encoder {
   }
 
   /**
-   * Numbers, strings, records and arrays are all written here. As several functions that call each
-   * other, V8 would inline each into the rest, and take five times as long to optimize them.
+   * Numbers, strings, records and arrays are all written in this one function. If it were several
+   * that call each other, V8 would inline each into the others, and take five times as long to
+   * optimize them.
    */
   private value(value: unknown): void {
     const { writer } = this;
-    if (writer.end + SHORTEST_ROOM > writer.capacity) writer.grow(writer.end + SHORTEST_ROOM);
+    if (writer.end + MIN_FREE_BYTES > writer.capacity) writer.grow(writer.end + MIN_FREE_BYTES);
     const { view, end } = writer;
     if (typeof value === 'number') {
       const whole = (value | 0) === value && (value !== 0 || 1 / value > 0);
@@ -87,8 +94,8 @@ export class Encoder {
     }
     if (typeof value !== 'object' || value === null) return this.primitive(value);
 
-    const number = this.met.size;
-    if (this.met.add(value).size === number) return this.reference(value);
+    const number = this.seen.size;
+    if (this.seen.add(value).size === number) return this.reference(value);
     this.numbers?.set(value, number);
     const prototype = Object.getPrototypeOf(value) as object | null;
     if (
@@ -101,11 +108,12 @@ export class Encoder {
     writer.end = end + 5;
     if (Array.isArray(value)) {
       const { length } = value;
-      // Either count finds an array's other properties. V8 has strings ready only for low indices.
+      // Both counts reveal extra properties. `Object.keys` is faster only for short arrays, whose
+      // index strings V8 has cached.
       const count = (length <= MAX_LISTED_BY_KEY ? Object.keys(value) : Object.values(value))
         .length;
       const plain = count === length && isDense(value);
-      view.setUint8(end, plain ? Tag.Array : Tag.OddArray);
+      view.setUint8(end, plain ? Tag.Array : Tag.IrregularArray);
       view.setUint32(end + 1, length, true);
       if (!plain) return this.properties(value, Object.keys(value));
       for (let index = 0; index < length; index++) this.value(value[index]);
@@ -137,7 +145,7 @@ export class Encoder {
   }
 
   private reference(value: object): void {
-    this.numbers ??= new Map(Array.from(this.met, (object, number) => [object, number]));
+    this.numbers ??= new Map(Array.from(this.seen, (object, number) => [object, number]));
     this.writer.counted(Tag.Reference, this.numbers.get(value) as number);
   }
 
@@ -158,8 +166,9 @@ export class Encoder {
   }
 
   /**
-   * Returns false, having written nothing, for a record or an array from another realm. It goes by
-   * names, which a built-in class keeps there and its subclasses do not.
+   * Writes an object that has an unusual prototype. For a plain object or an array from another
+   * realm, it writes nothing and returns false. It compares class names, because a built-in class
+   * has the same name in every realm, and a subclass does not.
    */
   private instance(value: object, prototype: object | null): boolean {
     const kind = Object.prototype.toString.call(value).slice('[object '.length, -1);

@@ -6,9 +6,9 @@
  *   value:   tag | what the tag's comment lists
  *   properties: how many, then for each its key, whether it is enumerable, and its value
  *
- * Short strings are joined into one text, since every call that converts a string costs more than
- * a whole small record does. Objects are numbered as they are met, so that shared and circular
- * references arrive as such, and so are lists of keys, so that each is sent once.
+ * Short strings are joined into one text, because a call that converts a string costs more than a
+ * whole small record does. Objects are numbered in the order in which they are reached, so shared and
+ * circular references are preserved. Lists of keys are numbered too, so that each is sent once.
  */
 export enum Tag {
   Undefined = 0,
@@ -32,7 +32,7 @@ export enum Tag {
   /** the length, then the items */
   Array = 11,
   /** the length, then properties */
-  OddArray = 12,
+  IrregularArray = 12,
   /** properties */
   BareObject = 13,
   /** twice the size, then keys and values in turn */

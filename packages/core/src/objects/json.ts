@@ -1,4 +1,7 @@
-/** Small values that JSON holds exactly go as JSON, which V8 reads and writes with no warm-up. */
+/**
+ * Small values that JSON represents exactly are sent as JSON, which V8 reads and writes with no
+ * warm-up.
+ */
 const MAX_VALUES = 48;
 const MAX_CHARACTERS = 256;
 
@@ -19,7 +22,7 @@ export function suitsJson(root: unknown): boolean {
       if (length > MAX_VALUES || (length < 0 && prototype !== Object.prototype)) return false;
       if (values.indexOf(value) < index || (value as { toJSON?: unknown }).toJSON) return false;
 
-      // A hole shows as undefined, or as a key too few.
+      // A hole in an array shows up either as an undefined value or as a missing key.
       const keys = Object.keys(value);
       const whole =
         length < 0 ? Object.getOwnPropertySymbols(value).length === 0 : keys.length === length;

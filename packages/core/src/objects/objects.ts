@@ -15,7 +15,7 @@ import { Encoder } from './encoder.ts';
 import { ReceiveBuffer, NO_VALUE, startObjectReceive } from './receive.ts';
 import type { Received } from './receive.ts';
 
-/** The memory of a blocking receive is kept for the next one, up to this size. */
+/** A blocking receive keeps its buffer for the next one, up to this size. */
 const KEPT_BYTES = 16 * 1024 * 1024;
 
 /** @internal The communicator's collectives on arrays, which carry the encoded values. */
@@ -27,24 +27,24 @@ export interface ArrayCollectives {
   scatter(data: Uint8Array | undefined, root: number, options: BlockOptions<Uint8Array>): unknown;
 }
 
-function decodeEach<Value>(sheet: DecodeBuffer, counts: Float64Array): Value[] {
+function decodeEach<Value>(buffer: DecodeBuffer, counts: Float64Array): Value[] {
   let end = 0;
-  return Array.from(counts, (count) => decode(sheet, end, (end += count)) as Value);
+  return Array.from(counts, (count) => decode(buffer, end, (end += count)) as Value);
 }
 
-function sheetFor(counts: Float64Array): DecodeBuffer {
+function bufferFor(counts: Float64Array): DecodeBuffer {
   return new DecodeBuffer(counts.reduce((total, count) => total + count));
 }
 
 /**
- * Sends JavaScript values: whatever structured cloning gives back unchanged, under 4 GiB. Anything
- * else, such as a function or an instance of your own class, throws before it is sent.
+ * Sends JavaScript values: anything under 4 GiB that structured cloning would copy unchanged. Any
+ * other value, such as a function or an instance of your own class, throws before it is sent.
  */
 export class Objects {
   private readonly communicator: ArrayCollectives;
   private readonly comm: CommState;
   private encoder: Encoder | undefined = undefined;
-  private inbox = new ReceiveBuffer();
+  private receiveBuffer = new ReceiveBuffer();
 
   /** @internal */
   constructor(comm: CommState, communicator: ArrayCollectives) {
@@ -63,7 +63,9 @@ export class Objects {
     if (completion.status !== StatusCode.Done) comm.engine.failWith('objects.send', completion);
   }
 
-  /** The value is copied at once, so it may be changed while the request is pending. */
+  /**
+   * Starts a send. The value is encoded at once, so it may be changed while the request is pending.
+   */
   isend(value: unknown, dest: number, options?: SendOptions): Request<void> {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.isend', this, this.isend, value, dest, options);
@@ -75,12 +77,17 @@ export class Objects {
   recv<Value = unknown>(source: number, options?: ReceiveOptions): Received<Value> {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.recv', this, this.recv<Value>, source, options);
-    const { comm, inbox } = this;
+    const { comm, receiveBuffer } = this;
     const envelope = comm.objects.from('objects.recv', source, options);
     if (envelope.peer === PROC_NULL) return { ...NO_VALUE } as Received<Value>;
-    const completion = comm.engine.receive(inbox.bytes, envelope, inbox);
-    if (completion.bytes > KEPT_BYTES) this.inbox = new ReceiveBuffer();
-    return inbox.open(comm.engine, comm.group, 'objects.recv', completion) as Received<Value>;
+    const completion = comm.engine.receive(receiveBuffer.bytes, envelope, receiveBuffer);
+    if (completion.bytes > KEPT_BYTES) this.receiveBuffer = new ReceiveBuffer();
+    return receiveBuffer.decode(
+      comm.engine,
+      comm.group,
+      'objects.recv',
+      completion,
+    ) as Received<Value>;
   }
 
   irecv<Value = unknown>(source: number, options?: ReceiveOptions): Request<Received<Value>> {
@@ -124,9 +131,9 @@ export class Objects {
       communicator.bcast(message, root);
       return value as Value;
     }
-    const sheet = new DecodeBuffer(length);
-    communicator.bcast(sheet.bytes, root);
-    return decode(sheet, 0, length) as Value;
+    const buffer = new DecodeBuffer(length);
+    communicator.bcast(buffer.bytes, root);
+    return decode(buffer, 0, length) as Value;
   }
 
   /** Returns every rank's value at the root, in rank order. The others get undefined. */
@@ -136,9 +143,9 @@ export class Objects {
     const isRoot = this.isRoot('objects.gather', root);
     const message = this.encode('objects.gather', value);
     const counts = this.communicator.allgather(Float64Array.of(message.length));
-    const sheet = isRoot ? sheetFor(counts) : undefined;
-    this.communicator.gather(message, root, { counts, into: sheet?.bytes });
-    return sheet && decodeEach(sheet, counts);
+    const buffer = isRoot ? bufferFor(counts) : undefined;
+    this.communicator.gather(message, root, { counts, into: buffer?.bytes });
+    return buffer && decodeEach(buffer, counts);
   }
 
   /** Returns every rank's value, in rank order. */
@@ -148,9 +155,9 @@ export class Objects {
     this.comm.enter('objects.allgather', undefined, []);
     const message = this.encode('objects.allgather', value);
     const counts = this.communicator.allgather(Float64Array.of(message.length));
-    const sheet = sheetFor(counts);
-    this.communicator.allgather(message, { counts, into: sheet.bytes });
-    return decodeEach(sheet, counts);
+    const buffer = bufferFor(counts);
+    this.communicator.allgather(message, { counts, into: buffer.bytes });
+    return decodeEach(buffer, counts);
   }
 
   /** Gives each rank its item of the root's array. What the others pass is ignored. */
@@ -175,9 +182,9 @@ export class Objects {
       all = Buffer.concat(messages);
     }
     this.communicator.bcast(counts, root);
-    const sheet = new DecodeBuffer(counts[rank]);
-    this.communicator.scatter(all, root, { counts, into: sheet.bytes });
-    return decode(sheet, 0, counts[rank]) as Value;
+    const buffer = new DecodeBuffer(counts[rank]);
+    this.communicator.scatter(all, root, { counts, into: buffer.bytes });
+    return decode(buffer, 0, counts[rank]) as Value;
   }
 
   private isRoot(call: string, root: number): boolean {
@@ -187,7 +194,8 @@ export class Objects {
 
   /** The message is valid until the next one is encoded. */
   private encode(call: string, value: unknown): Uint8Array {
-    // A getter within the value may send something itself, and then gets an encoder of its own.
+    // A getter inside the value may itself send something, and that send needs an encoder of its
+    // own.
     const encoder = this.encoder ?? new Encoder();
     this.encoder = undefined;
     try {

@@ -15,22 +15,25 @@ export interface Received<Value = unknown> extends Envelope {
   readonly value: Value;
 }
 
-/** Where a message is received. It takes a larger sheet when one does not fit. */
+/**
+ * The buffer for an incoming object. If the message does not fit, the engine asks it for a larger
+ * one.
+ */
 export class ReceiveBuffer implements UpcallHandler {
   bytes: Uint8Array = NOTHING;
   failure: UpcallHandler['failure'] = undefined;
-  private sheet: DecodeBuffer | undefined = undefined;
+  private buffer: DecodeBuffer | undefined = undefined;
 
   supply(bytes: number): Uint8Array {
-    this.sheet = new DecodeBuffer(bytes);
-    return (this.bytes = this.sheet.bytes);
+    this.buffer = new DecodeBuffer(bytes);
+    return (this.bytes = this.buffer.bytes);
   }
 
-  /** The result of a receive. Throws if it failed. */
-  open(engine: RankEngine, group: Group, call: string, completion: Completion): Received {
-    const { sheet, failure } = this;
-    if (completion.status === StatusCode.Done && sheet) {
-      const value = decode(sheet, 0, completion.bytes);
+  /** Decodes the received value. Throws if the receive failed. */
+  decode(engine: RankEngine, group: Group, call: string, completion: Completion): Received {
+    const { buffer, failure } = this;
+    if (completion.status === StatusCode.Done && buffer) {
+      const value = decode(buffer, 0, completion.bytes);
       return { value, source: group.rankOf(completion.peer), tag: completion.tag };
     }
     if (completion.status === StatusCode.Cancelled) return { value: undefined, ...CANCELLED };
@@ -45,7 +48,8 @@ export class ReceiveBuffer implements UpcallHandler {
 export const NO_VALUE: Received = { value: undefined, ...FROM_NOWHERE };
 
 const RECEIVE: RequestOps<ReceiveBuffer, Received> = {
-  finish: (inbox, request) => inbox.open(request.engine, request.group, request.call, request),
+  finish: (receiveBuffer, request) =>
+    receiveBuffer.decode(request.engine, request.group, request.call, request),
 };
 
 export function startObjectReceive(

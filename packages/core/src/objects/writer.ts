@@ -4,11 +4,11 @@ const MAX_BYTES = 2 ** 32 - 1;
 const FIRST_BYTES = 4096;
 /** A larger buffer is not kept for the next message. */
 const KEPT_BYTES = 16 * 1024 * 1024;
-/** For each UTF-16 code unit. */
+/** The most UTF-8 bytes for one UTF-16 code unit. */
 const MAX_UTF8_BYTES = 3;
 const WIDE = /[\u0100-\uffff]/;
 
-/** Writes the numbers, strings and bytes of one message after another into a growing buffer. */
+/** Writes encoded messages into a growing buffer, which it reuses from one message to the next. */
 export class Writer {
   private bytes: Buffer = Buffer.allocUnsafeSlow(FIRST_BYTES);
   view: DataView = new DataView(this.bytes.buffer);
@@ -22,7 +22,7 @@ export class Writer {
     this.text = '';
   }
 
-  /** The message, which is valid until the next `begin`. */
+  /** Returns the message, which is valid until the next `begin`. */
   finish(): Uint8Array {
     const text = this.text;
     const wide = WIDE.test(text);
@@ -32,10 +32,10 @@ export class Writer {
     return this.message();
   }
 
-  /** A whole message of JSON. */
+  /** Writes and returns a whole message in JSON. */
   json(text: string): Uint8Array {
-    const most = HEADER_BYTES + MAX_UTF8_BYTES * text.length;
-    if (most > this.capacity) this.grow(most);
+    const maxBytes = HEADER_BYTES + MAX_UTF8_BYTES * text.length;
+    if (maxBytes > this.capacity) this.grow(maxBytes);
     this.view.setUint32(0, 0, true);
     this.end = HEADER_BYTES + this.bytes.write(text, HEADER_BYTES);
     return this.last.length === this.end ? this.last : this.message();
@@ -46,7 +46,7 @@ export class Writer {
     this.view.setUint8(at, value);
   }
 
-  /** A tag and a count. */
+  /** Writes a tag and a count. */
   counted(tag: number, count: number): void {
     const at = this.claim(5);
     this.view.setUint8(at, tag);
@@ -78,14 +78,14 @@ export class Writer {
     this.characters(value, wide);
   }
 
-  /** Not as UTF-8, which cannot hold half of a surrogate pair. */
+  /** Writes Latin-1 or UTF-16. UTF-8 would not do, because it cannot hold an unpaired surrogate. */
   private characters(text: string, wide: boolean): void {
     const bytes = text.length * (wide ? 2 : 1);
     const at = this.claim(bytes);
     if (bytes > 0) this.bytes.write(text, at, bytes, wide ? 'utf16le' : 'latin1');
   }
 
-  /** Makes room at the end, and returns where it starts. It may replace the buffer. */
+  /** Reserves bytes at the end, and returns where they start. It may replace the buffer. */
   private claim(bytes: number): number {
     const at = this.end;
     if (at + bytes > this.capacity) this.grow(at + bytes);

@@ -9,33 +9,42 @@ import { waitUntilUnprotected } from '../engine/memory.ts';
 import { protect, recordAccesses, unprotect } from '../engine/page-protection.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 
-/** It names no arrays: once an array has settled, the engine is done with it. */
+/**
+ * It lists no arrays for `mpi.free` to refuse: once an array's pages are unprotected, the engine
+ * has finished with it.
+ */
 const PROTECTED: RequestOps<Call, void> = {
   finish(call, request) {
     if (request.status !== StatusCode.Done) failCollective(request.engine, call.name, request);
   },
 };
 
-/** Memory that can grow changes its own pages' protection. WebAssembly's shared memory is frozen. */
-function isSteady({ buffer }: TypedArray): boolean {
+/**
+ * Whether the array's pages can be protected. Memory that can grow changes its own protection.
+ * WebAssembly's shared memory can grow too, and is recognised by being frozen.
+ */
+function isProtectable({ buffer }: TypedArray): boolean {
   const { resizable, growable } = buffer as { resizable?: boolean; growable?: boolean };
   return !resizable && !growable && !Object.isFrozen(buffer);
 }
 
-/** The guards and traces that a rank's own thread has set. */
+/** The page guards and the access recording of a rank's own thread. */
 export class Guards {
   readonly #engine: RankEngine;
-  /** The calls that have returned, and have yet to end. */
+  /** The collectives that have returned to the program but have not completed. */
   readonly #pending = new Set<Request<void>>();
-  /** It keeps its array alive. */
-  #trace:
+  /** The current recording of page accesses. It keeps its array alive. */
+  #recording:
     { guard: number; array: TypedArray; onEnd: (places: readonly number[]) => void } | undefined;
 
   constructor(engine: RankEngine) {
     this.#engine = engine;
   }
 
-  /** Starts a call that has its plan and its tag, and returns once all that is left of it is guarded. */
+  /**
+   * Starts a call that has its plan and its tag. Returns as soon as every page that the call still
+   * needs is protected.
+   */
   run(
     comm: CommState,
     call: Call,
@@ -45,7 +54,7 @@ export class Guards {
   ): void {
     const engine = this.#engine;
     for (const array of [input, output]) waitUntilUnprotected(array);
-    const forInput = guardsInput && isSteady(input) ? Protection.ReadOnly : Protection.None;
+    const forInput = guardsInput && isProtectable(input) ? Protection.ReadOnly : Protection.None;
     const guard = protect(engine, input, forInput, output, this.#protectionFor(output));
     const request = new Request(comm.engine, comm.group, call.name, PROTECTED, call);
     call.flags = Flag.Protected | Flag.NoAsyncProgress;
@@ -57,37 +66,38 @@ export class Guards {
     }
     this.#pending.add(request);
     request.onComplete = () => {
-      // After a failure the guards stay, until the job has ended.
+      // After a failure the pages stay protected until the job ends, so the program cannot read
+      // wrong data.
       if (request.status !== StatusCode.Done) return;
       this.#pending.delete(request);
       unprotect(engine, guard);
     };
   }
 
-  trace(
+  record(
     array: TypedArray,
     partBytes: readonly number[],
     onEnd: (places: readonly number[]) => void,
   ): void {
-    if (isSteady(array))
-      this.#trace = { guard: recordAccesses(this.#engine, array, partBytes), array, onEnd };
+    if (isProtectable(array))
+      this.#recording = { guard: recordAccesses(this.#engine, array, partBytes), array, onEnd };
   }
 
-  endTrace(): void {
-    const trace = this.#trace;
-    this.#trace = undefined;
-    trace?.onEnd(unprotect(this.#engine, trace.guard));
+  endRecording(): void {
+    const recording = this.#recording;
+    this.#recording = undefined;
+    recording?.onEnd(unprotect(this.#engine, recording.guard));
   }
 
-  /** Throws if a call has failed. */
+  /** Waits for the pending collectives. Throws if one has failed. */
   finish(): void {
-    this.endTrace();
+    this.endRecording();
     for (const request of this.#pending) request.wait();
   }
 
   #protectionFor(output: TypedArray): Protection {
     const { buffer, byteLength } = output;
-    if (!isSteady(output)) return Protection.None;
+    if (!isProtectable(output)) return Protection.None;
     if (this.#engine.heap.blockOf(buffer) === 0) return Protection.Hidden;
     return byteLength === buffer.byteLength ? Protection.HiddenBlock : Protection.HiddenPart;
   }

@@ -14,7 +14,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import { overlapOffset } from '../engine/memory.ts';
 import type { Guards } from './guards.ts';
 
-/** Gives one communicator's blocking collectives to the stack's `transparent` component. */
+/** Offers one communicator's blocking collectives to the stack's `transparent` component. */
 export class Interceptor {
   readonly #runner: Runner;
   readonly #module: TransparentModule;
@@ -44,7 +44,7 @@ export class Interceptor {
     const { rank } = comm.group;
     const sends = collective === 'bcast' && rank === call.root;
     const [input, output] = sends ? [call.output, NOTHING] : [call.input, call.output];
-    guards?.endTrace();
+    guards?.endRecording();
     return this.#attend({
       ...problem,
       collective,
@@ -71,7 +71,7 @@ export class Interceptor {
         if (offset !== undefined) call.input = copyOf(input);
         this.#start(call, offset === undefined ? input : call.input, output, arrangement);
       },
-      trace: (partBytes, onEnd) => guards?.trace(output, partBytes, onEnd),
+      trace: (partBytes, onEnd) => guards?.record(output, partBytes, onEnd),
     });
   }
 

@@ -1,7 +1,10 @@
 import type { CommState } from '../comm/comm-state.ts';
 import type { OrderHint } from '../coll/options.ts';
 
-/** It is checked though it may go unused, so that turning the feature on brings no new error. */
+/**
+ * Checks the hint even when transparent collectives are off, so that turning them on causes no new
+ * error.
+ */
 export function checkOrderHint(
   comm: CommState,
   call: string,

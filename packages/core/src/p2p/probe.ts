@@ -5,7 +5,7 @@ import { PROC_NULL } from '../base/constants.ts';
 import { FROM_NOWHERE } from './status.ts';
 import type { ProbeStatus } from './status.ts';
 
-/** Looks for a message, and leaves it there. */
+/** Looks for a matching message without receiving it. */
 export function probe(
   comm: CommState,
   call: string,

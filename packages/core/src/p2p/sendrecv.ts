@@ -47,7 +47,7 @@ export function sendrecv(
   try {
     startSend(comm, call, outgoing, to).wait();
   } catch (error) {
-    // The engine must be done with `into` before the caller has it back.
+    // The engine must have finished with `into` before this call returns.
     receive.cancel();
     while (receive.pending) comm.engine.wait(1);
     if (receive.status === StatusCode.Faulted) receive.wait();

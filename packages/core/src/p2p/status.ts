@@ -14,13 +14,13 @@ export interface Envelope {
   readonly cancelled?: true;
 }
 
-/** What a receive got. */
+/** The result of a receive. */
 export interface Status extends Envelope {
-  /** In elements of the receiving array. */
+  /** The message's length, in elements of the receiving array. */
   readonly count: number;
 }
 
-/** A message that waits to be received. */
+/** The result of a probe: a message that has yet to be received. */
 export interface ProbeStatus extends Envelope {
   readonly bytes: number;
 }

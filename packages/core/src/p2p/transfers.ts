@@ -1,4 +1,4 @@
-/** The requests for one message, whose arguments have been checked. */
+/** Starts single sends and receives. Their arguments have been checked already. */
 import { StatusCode } from '@tsmpi/pml/internal';
 import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import { checkArraySlow } from '../base/checks.ts';
@@ -16,7 +16,7 @@ import type { Strided } from '../datatype/strided.ts';
 /** What a message is sent from or received into. */
 export type Payload = TypedArray | Strided;
 
-/** The array behind it. Anything else comes back as it is, for the caller's check to refuse. */
+/** The payload's array. Any other value is returned unchanged, for the caller's check to refuse. */
 export function arrayOf(payload: Payload): TypedArray {
   return isStrided(payload) ? payload.array : payload;
 }
@@ -25,7 +25,8 @@ const SEND: RequestOps<TypedArray, void> = {
   arrays: (data) => [data],
   finish(data, request) {
     const { engine, call } = request;
-    // One that took no id had left before its call returned.
+    // A send that has no id completed inside its call, so it does not matter if its array is gone
+    // now.
     if (data.length === 0 && request.id !== 0) checkArraySlow(engine.rank, call, 'data', data);
     if (request.status !== StatusCode.Done) engine.failWith(call, request);
   },

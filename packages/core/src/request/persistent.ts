@@ -7,11 +7,11 @@ import type { Request } from './request.ts';
 
 /** An operation whose arguments are given once, and which can then be started many times. */
 export class PersistentRequest<Result> {
-  /** @internal The latest start. */
+  /** @internal The request of the latest start. */
   current: Request<Result>;
   #launch: (() => Request<Result>) | undefined;
 
-  /** @internal `idle` is what a wait gives before the first start. */
+  /** @internal `idle` is what a wait returns before the first start. */
   constructor(
     engine: RankEngine,
     group: Group,
@@ -25,7 +25,7 @@ export class PersistentRequest<Result> {
     this.#launch = launch;
   }
 
-  /** Starts the operation on what its buffers hold now. The result can be awaited. */
+  /** Starts the operation on the current contents of its buffers. The result can be awaited. */
   start(): Request<Result> {
     const { engine, status } = this.current;
     if (engine.observesCall) return engine.observe('start', this, this.start);
@@ -45,7 +45,7 @@ export class PersistentRequest<Result> {
     return this.current.cancel();
   }
 
-  /** Lets go of the buffers. The request cannot be started again. */
+  /** Releases the buffers. The request cannot be started again. */
   free(): void {
     this.#checkIdle('free');
     this.#launch = undefined;

@@ -4,9 +4,11 @@ import type { Group } from '../base/group.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 
-/** What sets one kind of request apart. `Args` is what it works on, such as its array. */
+/**
+ * The behaviour of one kind of request. `Args` is what such a request works on, such as its array.
+ */
 export interface RequestOps<Args, Result> {
-  /** Turns the report into the result, or throws. */
+  /** Turns the completion into the result, or throws. */
   finish(args: Args, request: Request<unknown>): Result;
   /** The arrays that the engine reads or writes. */
   arrays?(args: Args): readonly TypedArray[];
@@ -19,9 +21,10 @@ enum Stage {
 }
 
 /**
- * An operation that goes on after the call that started it. It keeps its buffers alive.
+ * An operation that continues after the call that started it. It keeps its buffers alive.
  *
- * All kinds are this one class, so that the code which waits for them sees one shape.
+ * Every kind of request is an instance of this one class, so the code that waits for requests stays
+ * monomorphic.
  */
 export class Request<Result> implements PromiseLike<Result> {
   /** @internal */ id = 0;
@@ -39,10 +42,10 @@ export class Request<Result> implements PromiseLike<Result> {
 
   private readonly ops: RequestOps<unknown, Result>;
   private stage = Stage.Open;
-  /** The result, or what was thrown instead. */
+  /** The result, or the error that was thrown. */
   private value: unknown = undefined;
 
-  /** @internal It counts as done unless the engine is given it. */
+  /** @internal The request counts as complete unless it is passed to the engine. */
   constructor(
     engine: RankEngine,
     group: Group,
@@ -57,7 +60,7 @@ export class Request<Result> implements PromiseLike<Result> {
     this.args = args;
   }
 
-  /** Blocks until the operation has completed, and returns its result. It may be repeated. */
+  /** Blocks until the operation has completed, and returns its result. It may be called again. */
   wait(): Result {
     const { engine } = this;
     if (engine.hasCallHooks) {
@@ -93,7 +96,7 @@ export class Request<Result> implements PromiseLike<Result> {
     return true;
   }
 
-  /** Withdraws a receive that no message has matched, and returns whether that succeeded. */
+  /** Cancels a receive that has not matched a message yet. Returns whether it was cancelled. */
   cancel(): boolean {
     if (this.pending) {
       if (this.engine.observesCall) return this.engine.observe('cancel', this, this.cancel);
@@ -103,7 +106,7 @@ export class Request<Result> implements PromiseLike<Result> {
     return this.status === StatusCode.Cancelled;
   }
 
-  /** Lets `await` wait for the result, which leaves the event loop free. */
+  /** Makes the request awaitable. Unlike `wait`, `await` leaves the event loop free. */
   then<Fulfilled = Result, Rejected = never>(
     onFulfilled?: ((result: Result) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,

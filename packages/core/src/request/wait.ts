@@ -5,17 +5,17 @@ import type { RankEngine } from '../engine/rank-engine.ts';
 import type { PersistentRequest } from './persistent.ts';
 import type { Request } from './request.ts';
 
-/** Looking at so many requests takes about as long as an idle pass of the engine. */
+/** Checking this many requests takes about as long as one idle progress pass. */
 const REQUESTS_PER_PASS = 64;
 
-/** A request of either kind. */
+/** An ordinary or a persistent request. */
 export type Waitable<Result = unknown> = Request<Result> | PersistentRequest<Result>;
 
 export type ResultOf<Given> = Given extends { wait(): infer Result } ? Result : never;
 
-/** The request that a wait is for. A persistent one has another after each start. */
+/** The request to wait for. For a persistent request, that is the one of its latest start. */
 function currentOf(call: string, given: Waitable, index: number): Request<unknown> {
-  // Not by class, since the request may come from another copy of this package.
+  // This does not use `instanceof`, because the request may come from another copy of this package.
   const request = (given as Partial<PersistentRequest<unknown>> | undefined)?.current ?? given;
   if ((request as Partial<Request<unknown>> | undefined)?.engine)
     return request as Request<unknown>;
@@ -38,7 +38,10 @@ function allCurrent(call: string, requests: readonly Waitable[]): Request<unknow
   return Array.from(requests, (request, index) => currentOf(call, request, index));
 }
 
-/** Waits for every request, and returns their results in order. Throws the first one's error. */
+/**
+ * Waits for every request, and returns their results in order. If any has failed, it throws the
+ * error of the first.
+ */
 export function waitAll<const Requests extends readonly Waitable[]>(
   requests: Requests,
 ): { -readonly [Index in keyof Requests]: ResultOf<Requests[Index]> } {
@@ -55,7 +58,7 @@ export function waitAll<const Requests extends readonly Waitable[]>(
     request.counted = round;
   }
   if (engine?.observesCall) return engine.observe('waitAll', undefined, waitAll, requests);
-  // The engine works through all of them in one call, unless something needs this thread first.
+  // One native call waits for all of them, unless an upcall makes it return early.
   engine?.enter('waitAll');
   engine?.wait(pending);
 
@@ -64,10 +67,16 @@ export function waitAll<const Requests extends readonly Waitable[]>(
   return results as never;
 }
 
-/** Where the last search of each list ended, so that taking all of a long one is no quadratic work. */
+/**
+ * Where the last search of each list stopped. Without it, draining a long list would take quadratic
+ * time.
+ */
 const cursors = new WeakMap<readonly Waitable[], number>();
 
-/** Waits for one of the requests that it has not returned before. Undefined when none remain. */
+/**
+ * Waits for any request in the list that it has not returned before. Returns undefined if there is
+ * none.
+ */
 export function waitAny<Given extends Waitable>(
   requests: readonly Given[],
 ): { index: number; result: ResultOf<Given> } | undefined {
@@ -89,13 +98,14 @@ export function waitAny<Given extends Waitable>(
     if (engine.observesCall) return engine.observe('waitAny', undefined, waitAny, requests);
     engine.enter('waitAny');
     engine.wait(1);
-    // A search takes longer than a message does, so the next one is to find all that have come.
+    // Searching a long list costs more than a message does, so collect more completions before the
+    // next search.
     for (let pass = Math.floor(requests.length / REQUESTS_PER_PASS); pass > 0; pass--)
       engine.test();
   }
 }
 
-/** Starts persistent requests in order, and returns what each start does. */
+/** Starts persistent requests in order, and returns the request of each start. */
 export function startAll<Result>(
   requests: readonly PersistentRequest<Result>[],
 ): Request<Result>[] {

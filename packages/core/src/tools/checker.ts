@@ -10,15 +10,15 @@ import { Request } from '../request/request.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { findCaller } from '../base/caller.ts';
 
-/** No communicator gets so high a context of its own. */
+/** Added to a context for the checker's own messages. No communicator's context is this high. */
 const CHECK_CONTEXTS = 2 ** 30;
 const MAX_SIGNATURE_BYTES = 1024;
 const MAX_LISTED = 5;
-/** The calls whose requests the program gets, and has to complete. */
+/** Matches the calls that return a request which the program must wait for. */
 const STARTS = /^((objects\.)?i[a-z]|(send|recv)Init$)/;
 const ROOTED: readonly string[] = ['bcast', 'reduce', 'gather', 'scatter'];
 
-/** What all ranks must agree on. */
+/** Describes the arguments on which all ranks must agree. */
 function signatureOf(call: CollectiveSignature): string {
   const { collective, blockBytes } = call;
   const counted = call.inputBlocks ?? call.outputBlocks;
@@ -39,7 +39,7 @@ function signatureOf(call: CollectiveSignature): string {
 export class Checker implements Hooks {
   readonly synchronousSends = true;
   readonly #engine: RankEngine;
-  /** The requests that have yet to be waited for, and where each was started. */
+  /** The requests that have not been waited for, and where the program started each. */
   readonly #open = new Map<Request<unknown>, string | undefined>();
 
   constructor(engine: RankEngine) {
@@ -61,14 +61,15 @@ export class Checker implements Hooks {
     return [...this.#open].find(([request]) => request.pending && request.onComplete)?.[1];
   }
 
-  /** For the rest of its life, a transfer copies the array, or throws. */
+  /** Pins the array for the rest of its life: an attempt to transfer it copies it, or throws. */
   arrayRetained({ buffer }: TypedArray): void {
-    // One from `alloc` is so already, and Node 24 could not free it once it has been marked.
+    // An array from `alloc` is untransferable already, and Node 24 cannot free one that has been
+    // marked.
     if (this.#engine.heap.blockOf(buffer) !== 0) return;
     process.getBuiltinModule('node:worker_threads').markAsUntransferable(buffer);
   }
 
-  /** Sets a collective against the one that the rank before this has made at the same point. */
+  /** Compares a collective with the one that the previous rank has called at the same point. */
   collectiveStarting(
     group: Group,
     context: number,
@@ -90,7 +91,7 @@ export class Checker implements Hooks {
       ...envelope,
       peer: previous,
     });
-    const judge = (): void => {
+    const compare = (): void => {
       const theirs = into.toString('utf8', 0, arriving.bytes);
       if (arriving.status === StatusCode.Done && theirs !== own)
         engine.fail(
@@ -100,20 +101,21 @@ export class Checker implements Hooks {
         );
     };
     while (blocks && arriving.pending) engine.wait(1);
-    if (!arriving.pending) return judge();
+    if (!arriving.pending) return compare();
     const { place } = findCaller();
     arriving.onComplete = () => {
       try {
-        judge();
+        compare();
       } catch (error) {
-        // Its call has returned, and its wait may never.
+        // There is no call to throw from: the one that started it has returned, and its wait may
+        // hang.
         console.error(`MpiError [ERR_MPI_MISMATCH]: ${messageOf(error)}\n    at ${place}`);
         process.exit(1);
       }
     };
   }
 
-  /** Throws if the program has left requests behind. */
+  /** Throws if the program has requests that it never waited for. */
   finalizing(): void {
     const left = [...this.#open].filter(([request]) => request.status !== StatusCode.Cancelled);
     this.#open.clear();

@@ -1,11 +1,17 @@
-/** The kinds of libuv's handles that bring events from outside. Its one timer stands for all of JavaScript's. */
+/**
+ * The types of libuv handle that bring events from outside. Timers are counted separately, because
+ * all of JavaScript's share one handle.
+ */
 const SOURCES = ['tcp', 'udp', 'pipe', 'tty', 'process', 'fs_event', 'fs_poll'];
-/** Node lists the standard streams though they are idle. */
+/** Node lists the standard streams as active even when they are idle. */
 const IDLE_RESOURCES = ['PipeWrap', 'TTYWrap'];
-/** A process that uses more of a core than this is working on something, such as a key or a compression. */
+/**
+ * A process that uses more than this share of a core has background work, such as key generation or
+ * compression.
+ */
 const BUSY_SHARE = 0.1;
 
-/** Unlike `performance`, it loads no module. */
+/** A clock in milliseconds. Unlike `performance`, it loads no module. */
 export function uptimeMs(): number {
   return 1000 * process.uptime();
 }
@@ -27,7 +33,7 @@ function activeHandles(): readonly Handle[] {
   );
 }
 
-/** Tells whether anything but tsmpi could still make this thread's event loop run the program. */
+/** Tells whether anything other than tsmpi could still wake this thread's event loop. */
 export class EventLoop {
   readonly #workers = new Set<{ readonly threadId: number }>();
   #usage = process.cpuUsage();
@@ -40,7 +46,7 @@ export class EventLoop {
     });
   }
 
-  /** It must be asked while no timer of the asker's is set. Those that keep nothing alive count too. */
+  /** The caller must have no timer of its own set, because even unreferenced timers count. */
   mayAct(): boolean {
     const { user, system } = process.cpuUsage(this.#usage);
     const mayAct =

@@ -16,7 +16,7 @@ function seconds(timeMs: number): string {
   return `${(timeMs / 1000).toFixed(3)} s`;
 }
 
-/** What `--stats` prints of one rank. */
+/** Prints one rank's summary for `--stats`. */
 export class Summary implements Hooks {
   readonly #rank: number;
   readonly #readStats: () => Stats;

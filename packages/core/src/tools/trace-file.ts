@@ -4,10 +4,15 @@ import type { Job } from '@tsmpi/component';
 
 const { O_APPEND, O_CREAT, O_TRUNC, O_WRONLY } = constants;
 
-/** A trace is a JSON array with an event on each line. Its readers do not need the array's end. */
+/**
+ * A trace is a JSON array with one event on each line. Trace viewers accept it without the closing
+ * bracket.
+ */
 export const TRACE_START = '[\n';
 
-/** Appends from several hosts would overwrite each other on NFS, so each host has a file. */
+/**
+ * Each host has its own file, because appends from several hosts can overwrite each other on NFS.
+ */
 export function tracePathOn(host: number, path: string): string {
   return host === 0 ? path : `${path}.host${host}`;
 }
@@ -17,7 +22,10 @@ export class TraceFile {
   readonly #path: string;
   #descriptor: number | undefined;
 
-  /** It comes before the ranks meet, so that none has yet written what this one throws away. */
+  /**
+   * The first rank of a host truncates the file. So this must run before the modex, when no rank
+   * has written yet.
+   */
   constructor(path: string, job: Job, isFirstOnHost: boolean) {
     this.#path = tracePathOn(job.host, path);
     try {
@@ -29,7 +37,7 @@ export class TraceFile {
     }
   }
 
-  /** A full disk ends the trace, and not the job. */
+  /** If the write fails, as on a full disk, the trace ends but the job goes on. */
   append(lines: readonly string[]): void {
     if (this.#descriptor === undefined || lines.length === 0) return;
     try {

@@ -7,7 +7,10 @@ import type { TraceFile } from './trace-file.ts';
 
 const MAX_HELD_LINES = 4096;
 const MAX_HELD_MICROSECONDS = 200_000;
-/** Hosts share only the time of day. Counted from here, a double still holds it to a few nanoseconds. */
+/**
+ * Hosts have only the wall clock in common. Counted from this date, a double holds it to within a
+ * few nanoseconds.
+ */
 const EPOCH_MS = Date.UTC(2026, 0);
 
 function monotonic(): number {
@@ -85,7 +88,8 @@ export class Tracer implements Hooks {
     const { thread, time, peer } = entry;
     this.#name(thread, entry.threadName, time);
     if (entry.kind === 'step') {
-      // Steps overlap, so their spans have tracks of their own. The thread that ends one gets a mark.
+      // Steps overlap, so each is an asynchronous span. The thread that finished it also gets a
+      // mark.
       const span = {
         cat: 'step',
         name: `${entry.plan}: ${entry.step}`,
@@ -121,7 +125,7 @@ export class Tracer implements Hooks {
   }
 
   #add(phase: string, thread: number, time: number, rest: object): void {
-    // Viewers take the id 0 for the idle task, and one thread's id for the same in every process.
+    // Viewers treat id 0 as the idle task, and assume that thread ids are unique across processes.
     const pid = this.#job.rank + 1;
     const tid = pid + thread * this.#job.size;
     const ts = Math.round(1000 * (time + this.#clockOffset)) / 1000;

@@ -15,7 +15,10 @@ function integerVariable(name: string, limit: number = 2 ** 31): number {
   );
 }
 
-/** Connects to whatever started this process. A rank's children and workers are worlds of one. */
+/**
+ * Connects to the launcher that started this process. A rank's child processes and worker threads
+ * each get a world of one.
+ */
 export function discoverLauncher(): Launcher {
   const { PMI_FD, PMIX_RANK, SLURM_STEP_NUM_TASKS = '1' } = process.env;
   const launched = PMI_FD !== undefined || PMIX_RANK !== undefined || SLURM_STEP_NUM_TASKS !== '1';

@@ -3,19 +3,25 @@ import type { BlockedReport } from '../../tools/stalls.ts';
 
 export type RankStatus = BlockedReport | { readonly rank: number; readonly hasEnded: true };
 
-/** What started this rank: it numbers the ranks, and carries a few values between them. */
+/**
+ * The process manager that started this rank. It numbers the ranks, and gives them a key-value
+ * store.
+ */
 export interface Launcher {
   readonly rank: number;
   readonly size: number;
   readonly threads?: Threads;
   put(key: string, value: string): void;
-  /** Waits for all ranks. Afterwards each can get what any has put. */
+  /** A barrier over all ranks, after which each can `get` what any has `put`. */
   fence(): void;
   get(rank: number, key: string): string;
-  /** Only `tsmpi run` has it. */
-  readonly report?: (news: RankStatus) => void;
+  /** Reports that this rank is blocked or has ended. Only `tsmpi run` supports it. */
+  readonly report?: (status: RankStatus) => void;
   finalize(): void;
-  /** As this process exits, asks for the whole job to end with this exit code. `culprit` is the thread's rank, if the process has several. */
+  /**
+   * Asks the launcher to end the whole job with this exit code when this process exits. If the
+   * process has several ranks as threads, `culprit` is the one that failed.
+   */
   abortAtExit(code: number, culprit?: number): void;
 }
 

@@ -11,6 +11,9 @@ export function formatPmiLine(fields: Readonly<Record<string, string | number>>)
   return `${words.join(' ')}\n`;
 }
 
-/** The store's name tells `tsmpi run` from other launchers. It alone knows this further command. */
+/**
+ * The name of the key-value store of `tsmpi run`, the only launcher that understands
+ * `STATUS_COMMAND`.
+ */
 export const OWN_STORE = 'tsmpi';
 export const STATUS_COMMAND = 'tsmpi_news';

@@ -8,14 +8,14 @@ import type { PmiLine } from './pmi-line.ts';
 
 /** Leaves room for the rest of a request within the 1024 bytes that servers read. */
 const MAX_VALUE_CHARACTERS = 640;
-/** Ends every part of a value but its last. It is not in the alphabet of base64url. */
+/** Marks every part of a split value except the last. It is not a base64url character. */
 const CONTINUED = '.';
 
 /** A launcher that speaks PMI-1 on a socket: `tsmpi run`, Hydra, or `srun --mpi=pmi2`. */
 export class PmiLauncher implements Launcher {
   readonly rank: number;
   readonly size: number;
-  readonly report: ((news: RankStatus) => void) | undefined;
+  readonly report: ((status: RankStatus) => void) | undefined;
   readonly #socket: number;
   readonly #store: string;
   readonly #partCharacters: number;
@@ -24,12 +24,12 @@ export class PmiLauncher implements Launcher {
     this.#socket = socket;
     this.rank = rank;
     this.size = size;
-    this.#demand({ cmd: 'init', pmi_version: 1, pmi_subversion: 1 });
-    const most = Number(this.#demand({ cmd: 'get_maxes' }).vallen_max);
+    this.#request({ cmd: 'init', pmi_version: 1, pmi_subversion: 1 });
+    const maxLength = Number(this.#request({ cmd: 'get_maxes' }).vallen_max);
     this.#partCharacters =
-      most > 2 ? Math.min(most - 2, MAX_VALUE_CHARACTERS) : MAX_VALUE_CHARACTERS;
-    this.#store = this.#demand({ cmd: 'get_my_kvsname' }).kvsname ?? '';
-    this.report = this.#store === OWN_STORE ? (news) => this.#tell(news) : undefined;
+      maxLength > 2 ? Math.min(maxLength - 2, MAX_VALUE_CHARACTERS) : MAX_VALUE_CHARACTERS;
+    this.#store = this.#request({ cmd: 'get_my_kvsname' }).kvsname ?? '';
+    this.report = this.#store === OWN_STORE ? (status) => this.#sendStatus(status) : undefined;
   }
 
   put(key: string, value: string): void {
@@ -38,25 +38,25 @@ export class PmiLauncher implements Launcher {
       const head = rest.slice(0, this.#partCharacters);
       rest = rest.slice(head.length);
       const place = this.#place(this.rank, key, part);
-      this.#demand({ cmd: 'put', ...place, value: rest === '' ? head : head + CONTINUED });
+      this.#request({ cmd: 'put', ...place, value: rest === '' ? head : head + CONTINUED });
     }
   }
 
   fence(): void {
-    this.#demand({ cmd: 'barrier_in' });
+    this.#request({ cmd: 'barrier_in' });
   }
 
   get(rank: number, key: string): string {
     let encoded = '';
     for (let part = 0; part === 0 || encoded.endsWith(CONTINUED); part++) {
-      const { value = '' } = this.#demand({ cmd: 'get', ...this.#place(rank, key, part) });
+      const { value = '' } = this.#request({ cmd: 'get', ...this.#place(rank, key, part) });
       encoded = encoded.slice(0, -1) + value;
     }
     return Buffer.from(encoded, 'base64url').toString();
   }
 
   finalize(): void {
-    this.#demand({ cmd: 'finalize' });
+    this.#request({ cmd: 'finalize' });
   }
 
   abortAtExit(code: number, culprit?: number): void {
@@ -64,17 +64,17 @@ export class PmiLauncher implements Launcher {
     writeAtExit(this.#socket, formatPmiLine(request));
   }
 
-  #tell(news: RankStatus): void {
-    const value = Buffer.from(JSON.stringify(news)).toString('base64url');
-    this.#demand({ cmd: STATUS_COMMAND, value });
+  #sendStatus(status: RankStatus): void {
+    const value = Buffer.from(JSON.stringify(status)).toString('base64url');
+    this.#request({ cmd: STATUS_COMMAND, value });
   }
 
   #place(rank: number, key: string, part: number): Record<string, string> {
     return { kvsname: this.#store, key: `tsmpi-${key}-${rank}-${part}` };
   }
 
-  #demand(request: Record<string, string | number>): PmiLine {
-    const reply = this.#ask(request);
+  #request(request: Record<string, string | number>): PmiLine {
+    const reply = this.#exchange(request);
     if ((reply.rc ?? '0') === '0') return reply;
     throw new MpiError(
       'ERR_MPI_INIT',
@@ -82,7 +82,7 @@ export class PmiLauncher implements Launcher {
     );
   }
 
-  #ask(request: Record<string, string | number>): PmiLine {
+  #exchange(request: Record<string, string | number>): PmiLine {
     try {
       writeSync(this.#socket, formatPmiLine(request));
       let reply = '';

@@ -1,7 +1,13 @@
-/** What makes a process a rank before `init` is called. The command loads it ahead of a program. */
+/**
+ * Sets a process up as a rank before `init` is called. The command loads this module ahead of the
+ * program.
+ */
 import { killWhenParentEnds } from '../../engine/system.ts';
 
-/** The id of the process that is the rank. Its children inherit the launcher's variables too. */
+/**
+ * Holds the pid of the process that is the rank. Its children inherit the launcher's variables, and
+ * must not use them.
+ */
 export const RANK_PROCESS_VARIABLE = 'TSMPI_RANK_PID';
 
 /** The variable in which the command passes its `--mca` flags to a rank, as JSON. */
@@ -11,20 +17,25 @@ export const COMMAND_LINE_VARIABLE = 'TSMPI_COMMAND_LINE';
 const ADDED_COMPONENTS = Symbol.for('tsmpi.components');
 const registry = globalThis as { [ADDED_COMPONENTS]?: unknown[] };
 
-/** The components that `--component` has loaded, for whichever stack the program starts. */
+/** The components that `--component` has loaded. `init` adds them to the stack. */
 export function addedComponents(): unknown[] {
   return (registry[ADDED_COMPONENTS] ??= []);
 }
 
-/** Takes the launcher's variables for this process. Returns false if an ancestor has them. */
+/**
+ * Claims the launcher's variables for this process. Returns false if an ancestor has claimed them.
+ */
 export function claimRank(): boolean {
   return (process.env[RANK_PROCESS_VARIABLE] ??= `${process.pid}`) === `${process.pid}`;
 }
 
-/** Node queues output for the event loop, which a blocked or killed rank never returns to. */
+/**
+ * Makes stdout and stderr synchronous. Node otherwise queues output for the event loop, which never
+ * runs in a blocked or killed rank.
+ */
 export function makeOutputBlocking(): void {
   for (const name of ['stdout', 'stderr'] as const) {
-    // Node opens each on first use, which takes time and memory.
+    // Node opens each stream on first use, which costs time and memory, so this waits for that use.
     const original = Object.getOwnPropertyDescriptor(process, name) as PropertyDescriptor;
     Object.defineProperty(process, name, {
       get() {
@@ -34,7 +45,7 @@ export function makeOutputBlocking(): void {
         return stream;
       },
     });
-    // A preloaded module may hold it already.
+    // A preloaded module may have opened the stream already.
     if (process.execArgv.length > 0 || process.env.NODE_OPTIONS) void process[name];
   }
 }

@@ -7,7 +7,7 @@ export function isRecord(value: unknown): value is Record<string, unknown> {
   return Object.prototype.toString.call(value) === '[object Object]';
 }
 
-/** Whether JSON could go on from here. */
+/** Whether the text is valid JSON, or the start of some. */
 function isUnfinished(text: string): boolean {
   try {
     JSON.parse(text);
@@ -17,7 +17,10 @@ function isUnfinished(text: string): boolean {
   }
 }
 
-/** Words JSON.parse's complaint with a line and a column. Some of its messages give no position. */
+/**
+ * Adds a line and a column to an error from `JSON.parse`. Some of its messages have no position, so
+ * this searches for it.
+ */
 function locate(problem: string, text: string): string {
   let [good, bad] = [0, text.length + 1];
   while (bad - good > 1) {

@@ -2,7 +2,7 @@ import { MpiError, parseParameter, suggest } from '@tsmpi/component';
 import type { Parameter, ParameterSet, ParameterValue, ParameterValues } from '@tsmpi/component';
 import type { Source } from './sources.ts';
 
-/** A parameter, the value that it has, and where that came from. */
+/** A parameter, its value, and the source of that value. */
 export interface Setting {
   readonly name: string;
   readonly parameter: Parameter;
@@ -20,7 +20,7 @@ export function parameterName(...parts: readonly (string | undefined)[]): string
     .toLowerCase();
 }
 
-/** Gives each parameter the value of the strongest source that sets it. */
+/** Gives each parameter its value from the first source that sets it. */
 export class Settings {
   /** Every parameter that has been read, by name. */
   readonly known = new Map<string, Setting>();
@@ -47,7 +47,7 @@ export class Settings {
     return setting;
   }
 
-  /** The values of a set whose names start with `prefix`. */
+  /** Reads a set of parameters, whose full names start with `prefix`. */
   readAll<Set extends ParameterSet>(prefix: string, set: Set): ParameterValues<Set> {
     const values = Object.entries(set).map(([key, parameter]) => [
       key,
@@ -56,7 +56,7 @@ export class Settings {
     return Object.fromEntries(values) as ParameterValues<Set>;
   }
 
-  /** Throws if a source sets something that nothing has read. */
+  /** Throws if a source sets a parameter that has not been read. */
   rejectUnknown(): void {
     for (const { origin, values } of this.#sources) {
       const name = Object.keys(values).find((key) => !this.known.has(key));

@@ -6,12 +6,12 @@ const VARIABLE_PREFIX = 'TSMPI_MCA_';
 
 /** One place where parameters are set. */
 export interface Source {
-  /** What messages and `tsmpi info` call it. */
+  /** The source's name in error messages and in `tsmpi info`. */
   readonly origin: string;
   readonly values: Readonly<Record<string, unknown>>;
 }
 
-/** Every source, strongest first. */
+/** All sources, in order of precedence. */
 export function findSources(
   params: Source['values'],
   environment: NodeJS.ProcessEnv = process.env,

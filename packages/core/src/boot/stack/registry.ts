@@ -37,13 +37,15 @@ function check(value: unknown): Component {
 }
 
 /**
- * The listed components and all that they require, by id. A component replaces an earlier one with
- * the same id, which is how an application swaps one; a requirement replaces nothing.
+ * The listed components and all that they require, by id. A listed component replaces an earlier
+ * one with the same id, which is how an application swaps one. A required component replaces
+ * nothing.
  */
 export function buildRegistry(listed: readonly unknown[]): Map<string, Component> {
   const components = new Map<string, Component>();
   for (const component of listed.flat().map(check)) {
-    // It takes the later place too, since that decides between progress engines.
+    // The replacement also moves to the end, because the last progress engine listed is the one
+    // used.
     components.delete(componentId(component));
     components.set(componentId(component), component);
   }

@@ -2,20 +2,29 @@ import { FRAMEWORKS, MpiError, componentId, suggest } from '@tsmpi/component';
 import type { Component, Framework } from '@tsmpi/component';
 import type { Settings } from '../settings/settings.ts';
 
-/** Open MPI's users list this transport by habit. A rank always reaches itself. */
+/**
+ * Accepted in the `btl` parameter because Open MPI's users list it by habit. A rank can always
+ * reach itself.
+ */
 const SELF = 'self';
-/** Nor need this one be named: ranks that share a process's connections cannot meet through them. */
+/**
+ * Selected even when not named: ranks that share one process's connections cannot reach each other
+ * through them.
+ */
 const THREADS = 'btl/threads';
 
-/** A protocol in reserve is used only where it is named, and as a fallback. */
-export type Standing = 'selected' | 'reserve';
+/**
+ * A fallback-only protocol is never chosen by cost. It is used as a fallback, or where a rule names
+ * it.
+ */
+export type Selection = 'selected' | 'fallbackOnly';
 
 function selectIn(
   framework: Framework,
   all: readonly Component[],
   listed: ReadonlySet<unknown>,
   settings: Settings,
-): Map<Component, Standing> {
+): Map<Component, Selection> {
   const candidates = all.filter((component) => component.framework === framework);
   const { value, origin } = settings.read(framework, {
     type: 'string',
@@ -37,23 +46,26 @@ function selectIn(
     throw new MpiError('ERR_MPI_PARAM', `the parameter ${framework} (from ${origin}) ${problem}`);
   }
   return new Map(
-    candidates.flatMap((component): [Component, Standing][] => {
+    candidates.flatMap((component): [Component, Selection][] => {
       const named = names.includes(component.name);
       if (excludes && named) return [];
       const isProtocol = framework === 'rendezvous';
-      // A protocol that is here only because another requires it is that one's fallback.
+      // A protocol that is in the stack only because another requires it is fallback-only.
       const implied = (excludes || names.length === 0) && (!isProtocol || listed.has(component));
       if (named || implied || componentId(component) === THREADS) return [[component, 'selected']];
-      return isProtocol ? [[component, 'reserve']] : [];
+      return isProtocol ? [[component, 'fallbackOnly']] : [];
     }),
   );
 }
 
-/** This framework changes what a call promises, so its parameter is a switch, and is off. */
+/**
+ * This framework changes what a call guarantees, so its parameter is a switch that is off by
+ * default.
+ */
 function selectTransparent(
   all: readonly Component[],
   settings: Settings,
-): Map<Component, Standing> {
+): Map<Component, Selection> {
   const { value, origin } = settings.read('transparent', {
     type: 'boolean',
     default: false,
@@ -68,12 +80,14 @@ function selectTransparent(
   return new Map(value && component ? [[component, 'selected']] : []);
 }
 
-/** The components to open: those that the frameworks' parameters leave, and what they require. */
+/**
+ * The components to open: those that the frameworks' parameters select, and all that they require.
+ */
 export function select(
   components: ReadonlyMap<string, Component>,
   listed: ReadonlySet<unknown>,
   settings: Settings,
-): Map<Component, Standing> {
+): Map<Component, Selection> {
   const all = [...components.values()];
   const chosen = new Map(
     FRAMEWORKS.flatMap((framework) => [
@@ -85,7 +99,7 @@ export function select(
   for (const { requires } of chosen.keys()) {
     for (const required of requires.map((other) => components.get(componentId(other)) ?? other)) {
       if (!chosen.has(required))
-        chosen.set(required, required.framework === 'rendezvous' ? 'reserve' : 'selected');
+        chosen.set(required, required.framework === 'rendezvous' ? 'fallbackOnly' : 'selected');
     }
   }
   return chosen;

@@ -32,7 +32,7 @@ import type { Settings } from '../settings/settings.ts';
 import { buildRegistry } from './registry.ts';
 import { select } from './selection.ts';
 
-/** A component, and what became of it. */
+/** A component, and whether it was opened. An open protocol with `reserve` is only a fallback. */
 export type Entry = { readonly component: Component } & (
   | { readonly state: 'open'; readonly module: object; readonly reserve: boolean }
   | { readonly state: 'unavailable'; readonly reason: string }
@@ -55,7 +55,7 @@ export interface Opened<Module> {
   readonly reserve: boolean;
 }
 
-/** What the names of a component's parameters start with. */
+/** The prefix of the names of a component's parameters. */
 export function prefixOf({ framework, scope, name }: Component): string {
   return framework === 'transparent' ? framework : parameterName(framework, scope, name);
 }
@@ -70,7 +70,7 @@ function open(
   try {
     result = component.open(params, job);
   } catch (error) {
-    // A wrong plan is its author's mistake, which another component must not paper over.
+    // An invalid plan is a bug in the component. Using another component instead would hide it.
     if (error instanceof MpiError && error.code === 'ERR_MPI_PLAN') throw error;
     result = { unavailable: messageOf(error) };
   }
@@ -88,7 +88,7 @@ export class Stack {
   readonly algorithmParams: Readonly<Record<string, unknown>>;
   /** For each collective, the name of the algorithm that a parameter asks for, or `AUTOMATIC`. */
   readonly preferred: Readonly<Record<Collective, string>>;
-  /** The name of the policy for registrations. */
+  /** The name of the registration cache's policy. */
   readonly cachePolicy: string;
   readonly preferences: Preferences;
 
@@ -124,7 +124,7 @@ export class Stack {
 
     this.entries = all.map((component, index) =>
       selected.has(component)
-        ? open(component, params[index], job, selected.get(component) === 'reserve')
+        ? open(component, params[index], job, selected.get(component) === 'fallbackOnly')
         : { component, state: 'unselected' },
     );
 
@@ -146,7 +146,7 @@ export class Stack {
     this.preferences = { protocols, rules, keptBytes };
   }
 
-  /** A framework's working modules, by name, so that all ranks have them in one order. */
+  /** A framework's open modules, sorted by name so that all ranks have the same order. */
   modules<Kind extends keyof Modules>(framework: Kind, scope?: string): Opened<Modules[Kind]>[] {
     return this.entries
       .filter(({ component }) => component.framework === framework && component.scope === scope)
@@ -159,14 +159,14 @@ export class Stack {
       .sort((one, other) => (one.name < other.name ? -1 : 1));
   }
 
-  /** Of a framework that has one component in use: the last that was listed, of those that work. */
+  /** For a framework that uses a single component: the last one listed that could be opened. */
   last<Kind extends 'progress' | 'placement' | 'transparent'>(
     framework: Kind,
   ): Opened<Modules[Kind]> | undefined {
     return this.#last(framework) as Opened<Modules[Kind]> | undefined;
   }
 
-  /** A `coll` component for no one collective. */
+  /** The tuner is the `coll` component that belongs to no particular collective. */
   get tuner(): Opened<TunerModule> | undefined {
     return this.#last('coll') as Opened<TunerModule> | undefined;
   }
@@ -178,7 +178,7 @@ export class Stack {
     return new Repertoire(algorithms, this.preferred);
   }
 
-  /** Why each of a framework's other components is not in use. */
+  /** Says why each of a framework's unused components is not in use. */
   whyUnavailable(framework: keyof Modules): string {
     return this.entries
       .filter(({ component, state }) => component.framework === framework && state !== 'open')
@@ -190,7 +190,7 @@ export class Stack {
       .join('; ');
   }
 
-  /** Throws unless the framework has a working module. */
+  /** Throws unless the framework has an open module that is not just a fallback. */
   require(framework: keyof Modules): void {
     if (this.modules(framework).some(({ reserve }) => !reserve)) return;
     const reasons = this.whyUnavailable(framework) || 'the stack lists none';
