@@ -76,6 +76,26 @@ test('onNap is called while a wait sleeps, and the reactor completes an operatio
     engine.reactor.release();
     assert.deepEqual([receive.outcome, receive.bytes], [Outcome.Done, 1]);`));
 
+test('a collective starts from a plan, a context and an operator', () =>
+  expectToPass(`
+    const { layoutOf } = await import('@tsmpi/component');
+    const { ElementCode, OperatorCode, SELF_LINK } = await import('@tsmpi/pml');
+    const layout = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore: 1 }, [0]);
+    const problem = { size: 1, blockBytes: 8, even: true, commutative: true, layout };
+    const repertoire = stack.repertoire();
+    const words = repertoire.plan(repertoire.pick('allreduce', problem), {
+      ...problem, rank: 0, members: Int32Array.of(0), root: 0, groupBytes: 4, inPlace: false,
+      inputBytes: 8, outputBytes: 8, sharedInput: false, sharedOutput: false, communicationCores: 0,
+      maps: () => false,
+    });
+    const start = { plan: engine.native.addPlan(words, 'sum', []), context: 2, tag: 0, flags: 0,
+      operatorCode: OperatorCode.Sum, element: ElementCode.Int32, width: 1 };
+    const array = Int32Array.of(3, 4, 0, 0);
+    const { outcome } = engine.startCollective(start, array.subarray(0, 2), array.subarray(2));
+    assert.deepEqual([outcome, ...array], [Outcome.Done, 3, 4, 3, 4]);
+    const report = engine.startCollective(start, array.subarray(1, 3), array.subarray(0, 2));
+    assert.deepEqual([report.outcome, report.tag], [Outcome.Overlapping, 4]);`));
+
 test('owners, attach and the native guards work', () =>
   expectToPass(`
     engine.keepRegistrations(1 << 20);
