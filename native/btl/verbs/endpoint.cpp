@@ -129,6 +129,7 @@ void Endpoint::clear(const tsmpi_events& events) {
   window_ = 0;
   while (retired_ < posted_) retire(TSMPI_CLOSED, events);
   unposted_.fail_all(events);
+  invalid_.fail_all(events);
 }
 
 }  // namespace tsmpi::verbs

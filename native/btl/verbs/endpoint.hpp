@@ -46,7 +46,10 @@ class Endpoint : public EndpointState {
 
   tsmpi_result send(const void* header, ConstBytes payload, bool solicited);
   tsmpi_result send(const void* header, const Gather& payload, bool solicited);
-  void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
+  void enqueue(tsmpi_transfer& transfer);
+  /// Completes the atomics that no device would take, with TSMPI_DENIED. Returns whether there were
+  /// any.
+  bool deny_invalid(const tsmpi_events& events);
   /// Posts the credits and transfers that are waiting. Returns whether it posted any.
   bool post_queued();
   [[nodiscard]] bool has_output() const { return !unposted_.empty() || must_return_credits(); }
@@ -114,6 +117,7 @@ class Endpoint : public EndpointState {
   uint32_t credits_to_return_ = 0;
 
   TransferQueue unposted_;
+  TransferQueue invalid_;
   std::array<PostedWork, kSendQueueDepth> posted_work_{};
   uint64_t posted_ = 0;
   uint64_t retired_ = 0;

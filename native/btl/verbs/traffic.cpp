@@ -21,7 +21,24 @@ ibv_sge part_of(const void* data, size_t bytes, uint32_t key) {
           .lkey = key};
 }
 
+/// Whether it is an atomic that verbs does not have. Posting one would cost the connection.
+bool is_invalid_atomic(const tsmpi_transfer& transfer) {
+  return kind_of(transfer) == TransferKind::Atomic &&
+         (transfer.bytes != sizeof(uint64_t) || transfer.remote % sizeof(uint64_t) != 0 ||
+          transfer.atomic.operation > TSMPI_ATOMIC_COMPARE_SWAP);
+}
+
 }  // namespace
+
+void Endpoint::enqueue(tsmpi_transfer& transfer) {
+  (is_invalid_atomic(transfer) ? invalid_ : unposted_).push(transfer);
+}
+
+bool Endpoint::deny_invalid(const tsmpi_events& events) {
+  const bool any = !invalid_.empty();
+  while (!invalid_.empty()) invalid_.complete_front(events, TSMPI_DENIED);
+  return any;
+}
 
 bool Endpoint::post(ibv_send_wr request, PostedWork work) {
   const bool signalled = (request.send_flags & IBV_SEND_SIGNALED) != 0;
@@ -143,10 +160,12 @@ void Endpoint::on_received(const ibv_wc& completion) {
 void Endpoint::on_sent(const ibv_wc& completion, const tsmpi_events& events) {
   const uint64_t number = completion.wr_id >> 1;
   if (number < retired_ || number >= posted_) return;
+  // This may be the completion of a flush, which must come after theirs.
+  deny_invalid(events);
   // Transfers are always signalled, so the earlier requests are sends, or have failed.
   while (retired_ < number) retire(TSMPI_CLOSED, events);
   if (completion.status == IBV_WC_SUCCESS) return retire(TSMPI_OK, events);
-  // A misaligned atomic is an invalid request.
+  // A target whose device has no atomics calls one an invalid request.
   const bool denied =
       completion.status == IBV_WC_REM_ACCESS_ERR || completion.status == IBV_WC_REM_INV_REQ_ERR;
   retire(denied ? TSMPI_DENIED : TSMPI_CLOSED, events);

@@ -137,6 +137,7 @@ bool Transport::poll(const tsmpi_events& events) {
 bool Transport::progress_pending(const tsmpi_events& events) {
   bool moved = std::ranges::any_of(endpoints_.pending(), &Endpoint::setting_up) && read_sockets();
   endpoints_.progress_pending([&](Endpoint& endpoint) {
+    moved |= endpoint.deny_invalid(events);
     moved |= endpoint.post_queued();
     if (!endpoint.ended()) return endpoint.has_output() || endpoint.setting_up();
     if (must_defer(*this)) return true;
