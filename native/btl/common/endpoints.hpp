@@ -45,7 +45,7 @@ class EndpointState {
   [[nodiscard]] std::string_view reason() const { return reason_; }
 
   /// Raises the `closed` event, if the engine holds this endpoint and has not had it yet.
-  void report_closed(const tsmpi_events& events, tsmpi_endpoint* handle) {
+  [[gnu::noinline]] void report_closed(const tsmpi_events& events, tsmpi_endpoint* handle) {
     if (!std::exchange(connected, false)) return;
     if (error_number_ != 0) append_detail(describe_errno(std::exchange(error_number_, 0)));
     events.closed(events.context, handle, reason_.empty() ? nullptr : reason_.c_str());
