@@ -13,7 +13,7 @@ namespace {
 
 Napi::Value open(const Napi::CallbackInfo& info) {
   const auto settings = info[0].As<Napi::Object>();
-  const Options options{.max_peers = settings.Get("neighbours").As<Napi::Number>().Uint32Value(),
+  const Options options{.max_peers = settings.Get("maxPeers").As<Napi::Number>().Uint32Value(),
                         .ring_bytes = settings.Get("ringBytes").As<Napi::Number>().Uint32Value(),
                         .single_copy = settings.Get("singleCopy").As<Napi::Boolean>().Value()};
   if (::prctl(PR_GET_DUMPABLE) != 1) {

@@ -3,7 +3,7 @@ import type { TransportHandle } from '@tsmpi/component';
 import type { CopySamples } from './links.ts';
 
 interface Addon {
-  open(options: { neighbours: number; ringBytes: number; singleCopy: boolean }): {
+  open(options: { maxPeers: number; ringBytes: number; singleCopy: boolean }): {
     handle: TransportHandle;
     address: Buffer;
   };

@@ -30,7 +30,7 @@ export const shm = defineTransport({
   open({ ringSize, singleCopy, blockSize }, job): TransportModule<string> {
     const addon = loadShm();
     const { handle, address } = addon.open({
-      neighbours: job.localSize,
+      maxPeers: job.localSize,
       ringBytes: 2 ** Math.ceil(Math.log2(ringSize)),
       singleCopy,
     });

@@ -14,7 +14,7 @@ export const threads = defineTransport({
   open({ blockSize }, job): TransportModule<string> | Unavailable {
     if (!job.threads) return { unavailable: 'the ranks are processes' };
     const { handle, address } = loadShm().open({
-      neighbours: job.threads.count,
+      maxPeers: job.threads.count,
       ringBytes: RING_BYTES,
       singleCopy: false,
     });
