@@ -1,13 +1,19 @@
 add_executable(native-test EXCLUDE_FROM_ALL
+  test/contexts_test.cpp
+  test/credit_test.cpp
   test/engine_test.cpp
+  test/fallback_test.cpp
   test/kernel_copy_test.cpp
   test/layout_test.cpp
   test/loopback_test.cpp
   test/main.cpp
   test/match_key_map_test.cpp
+  test/matcher_test.cpp
+  test/peers_test.cpp
   test/plan_test.cpp
   test/progress_test.cpp
   test/reduce_test.cpp
+  test/rtr_test.cpp
   test/safe_memory_test.cpp
   test/tcp_test.cpp)
 target_link_libraries(native-test PRIVATE engine shm tcp rt)

@@ -26,27 +26,46 @@ inline std::vector<std::vector<double>> plans_in(const char* variable) {
   return plans;
 }
 
-/// What TypeScript is to an engine: one thread's words, and its reading of them.
+/// Stands in for TypeScript: one thread's side of a completion queue.
 struct Client {
   int32_t& operator[](Argument name) { return words[static_cast<size_t>(name)]; }
   [[nodiscard]] StatusCode result() const {
     return static_cast<StatusCode>(words[static_cast<size_t>(SharedBlock::Result)]);
   }
 
-  /// Takes the events, which must all be completions that went well, and returns how many.
-  int32_t drain() {
-    // Acquire and release, as the mirror of the journal.
+  /// The completion whose words start at `offset`. Its lengths must fit one word each.
+  [[nodiscard]] Completion completion_at(size_t offset) const {
+    const auto field = [&](CompletionField name) {
+      return words[offset + static_cast<size_t>(name)];
+    };
+    return {.status = static_cast<StatusCode>(field(CompletionField::StatusCode)),
+            .request = field(CompletionField::Request),
+            .peer = field(CompletionField::Peer),
+            .tag = field(CompletionField::Tag),
+            .bytes = static_cast<uint64_t>(field(CompletionField::Length)),
+            .expected_bytes = static_cast<uint64_t>(field(CompletionField::ExpectedLength))};
+  }
+
+  /// Takes the entries that are in the ring.
+  std::vector<Completion> take() {
+    // Acquire and release pair with those in `CompletionQueue`.
     const int32_t written =
         std::atomic_ref((*this)[Argument::CompletionsWritten]).load(std::memory_order_acquire);
-    const int32_t first = (*this)[Argument::CompletionsRead];
-    for (int32_t read = first; read < written; read++) {
+    std::vector<Completion> entries;
+    for (int32_t read = (*this)[Argument::CompletionsRead]; read < written; read++) {
       const auto place = static_cast<size_t>(read) % static_cast<size_t>(SharedBlock::RingEntries);
-      check(words[static_cast<size_t>(SharedBlock::Ring) +
-                  place * static_cast<size_t>(SharedBlock::CompletionWords)] ==
-            static_cast<int32_t>(StatusCode::Done));
+      entries.push_back(completion_at(static_cast<size_t>(SharedBlock::Ring) +
+                                      place * static_cast<size_t>(SharedBlock::CompletionWords)));
     }
     std::atomic_ref((*this)[Argument::CompletionsRead]).store(written, std::memory_order_release);
-    return written - first;
+    return entries;
+  }
+
+  /// Takes the entries, which must all be successful completions, and returns how many there were.
+  int32_t drain() {
+    const std::vector<Completion> entries = take();
+    for (const Completion& entry : entries) check(entry.status == StatusCode::Done);
+    return static_cast<int32_t>(entries.size());
   }
 
   std::vector<int32_t> words = std::vector<int32_t>(static_cast<size_t>(SharedBlock::Words));
@@ -69,17 +88,20 @@ struct Rank {
     }
   }
 
-  void connect(int32_t rank, ConstBytes address, bool needs_polling) {
+  /// It has no fallbacks and unlimited credit.
+  [[nodiscard]] Route route_to(ConstBytes address, bool needs_polling) const {
     constexpr int64_t kBlockBytes = 32 << 10;
-    tsmpi_endpoint* endpoint =
-        transport.operations->connect(&transport, address.data(), address.size());
     const ProtocolTable table{{.protocol = 0}};
-    engine.set_route(rank, {.rails = {{.transport = &transport, .endpoint = endpoint}},
-                            .eager_bytes = kEagerBytes,
-                            .protocols = {table, table},
-                            .fallbacks = std::vector<int32_t>(protocols, kNoProtocol),
-                            .constants = {1, 0, kBlockBytes},
-                            .needs_polling = needs_polling});
+    return {.rails = {Rail::connect(transport, address)},
+            .eager_bytes = kEagerBytes,
+            .protocols = {table, table},
+            .fallbacks = std::vector<int32_t>(protocols, kNoProtocol),
+            .constants = {1, 0, kBlockBytes},
+            .needs_polling = needs_polling};
+  }
+
+  void connect(int32_t rank, ConstBytes address, bool needs_polling) {
+    engine.set_route(rank, route_to(address, needs_polling));
   }
 
   tsmpi_transport& transport;
