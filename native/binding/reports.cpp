@@ -62,6 +62,13 @@ void add_report_methods(Methods& methods) {
     return Napi::Number::New(info.Env(), static_cast<double>(rank.engine.moves()));
   });
   methods.add("statistics", statistics);
+  methods.add("describeFailure", [](Rank& rank, Info info) {
+    const Completion failure{.status = static_cast<StatusCode>(integer(info[0])),
+                             .peer = integer(info[1]),
+                             .bytes = size(info[2]),
+                             .expected_bytes = size(info[3])};
+    return Napi::String::New(info.Env(), rank.engine.describe_failure(failure));
+  });
   methods.add("describeFault", [](Rank& rank, Info info) {
     return Napi::String::New(info.Env(), rank.engine.describe_fault());
   });

@@ -18,13 +18,13 @@ enum class Wake : uint8_t { Solicited, SolicitedOrCompletion, Anything };
 class Pollable {
  public:
   /// Where a driver runs. A signal handler cannot register memory or connect to a peer.
-  enum class Context : uint8_t { Thread, SignalHandler };
+  enum class Caller : uint8_t { Thread, SignalHandler };
 
   /// Takes the engine's lock without waiting. It is false if another thread holds or awaits it.
   class TryGuard {
    public:
-    TryGuard(Pollable& engine, Context context)
-        : engine_(engine.try_enter(context) ? &engine : nullptr) {}
+    TryGuard(Pollable& engine, Caller caller)
+        : engine_(engine.try_enter(caller) ? &engine : nullptr) {}
     TryGuard(const TryGuard&) = delete;
     TryGuard& operator=(const TryGuard&) = delete;
     ~TryGuard() {
@@ -71,7 +71,7 @@ class Pollable {
   bool armed_ = false;
 
  private:
-  virtual bool try_enter(Context context) = 0;
+  virtual bool try_enter(Caller caller) = 0;
   virtual void leave_after_try() = 0;
 };
 
@@ -92,10 +92,8 @@ class Attachable : public Pollable {
   /// Makes progress until `done()` holds. The thread may share a core with the computation, so it
   /// sleeps as soon as nothing moves, unless `is_awaited()`.
   virtual void work_behind(const std::function<bool()>& done, bool (*is_awaited)()) = 0;
-  /// Why a plan has failed with `StatusCode::Faulted`.
-  [[nodiscard]] virtual std::string describe_fault() const = 0;
-  /// Why a peer cannot be reached.
-  [[nodiscard]] virtual const char* describe_loss(int32_t rank) = 0;
+  /// Why a request has failed, as a sentence without its full stop.
+  [[nodiscard]] virtual std::string describe_failure(const Completion& failure) = 0;
 };
 
 }  // namespace tsmpi

@@ -55,7 +55,7 @@ void Timeline::add_message(TraceEventType type, const MatchKey& key, uint32_t se
   if (entry == nullptr) return;
   if (type == TraceEventType::Sent) set(*entry, TimelineField::Time, departure_);
   set(*entry, TimelineField::Sequence, sequence);
-  set(*entry, TimelineField::Bytes, bytes);
+  set(*entry, TimelineField::MessageLength, bytes);
   set(*entry, TimelineField::Tag, key.tag);
 }
 

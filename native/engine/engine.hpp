@@ -219,10 +219,9 @@ class Engine final : public Attachable {
   [[nodiscard]] uint64_t moves() { return moves_ + counters_[Counter::MessagesSent]; }
   [[nodiscard]] Counters& counters() override { return counters_; }
   [[nodiscard]] uint64_t read_counter(Counter counter);
-  [[nodiscard]] std::string describe_fault() const override { return scheduler_.describe_fault(); }
-  [[nodiscard]] const char* describe_loss(int32_t rank) override {
-    return peer(rank).reason.c_str();
-  }
+  [[nodiscard]] std::string describe_failure(const Completion& failure) override;
+  [[nodiscard]] std::string describe_fault() const { return scheduler_.describe_fault(); }
+  [[nodiscard]] const char* describe_loss(int32_t rank) { return peer(rank).reason.c_str(); }
 
  private:
   class Backoff;
@@ -284,7 +283,7 @@ class Engine final : public Attachable {
 
   void enter();
   void leave();
-  bool try_enter(Context context) override;
+  bool try_enter(Caller caller) override;
   void leave_after_try() override;
   /// Lets other threads use the engine while this one is in the middle of a call.
   void unlock_during_call();

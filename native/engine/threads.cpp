@@ -62,10 +62,10 @@ void Engine::relock_during_call(AppThread& thread) {
   if (closed_) throw std::runtime_error("the rank has ended");
 }
 
-bool Engine::try_enter(Context context) {
+bool Engine::try_enter(Caller caller) {
   if (!lock_.try_lock()) return false;
   thread_ = nullptr;
-  if (context == Context::SignalHandler) {
+  if (caller == Caller::SignalHandler) {
     set_in_handler(true);
   } else {
     pml_.transfers().resume_put_off();

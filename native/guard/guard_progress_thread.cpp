@@ -79,29 +79,14 @@ std::string GuardProgressThread::run_pending(AppThread& thread) {
       engine_.work_behind(is_over, has_blocked_threads);
       if (const auto pending = failed(); pending != pending_.end())
         message = "tsmpi: " + pending->call + " has failed after it returned: " +
-                  describe(pending->guarded->completion.value_or(Completion{})) + ".\n";
+                  engine_.describe_failure(pending->guarded->completion.value_or(Completion{})) +
+                  ".\n";
     });
   } catch (const std::runtime_error& error) {
     // A sleep throws this if the engine is closed meanwhile.
     return std::string("tsmpi: ") + error.what() + ".\n";
   }
   return message;
-}
-
-std::string GuardProgressThread::describe(const Completion& failure) {
-  const std::string peer = "rank " + std::to_string(failure.peer);
-  const std::string bytes = std::to_string(failure.bytes) + " bytes";
-  switch (failure.status) {
-    case StatusCode::PeerEnded: return peer + " has ended without making the matching call";
-    case StatusCode::PeerLost:
-      return peer + " cannot be reached: " + engine_.describe_loss(failure.peer);
-    case StatusCode::Mismatched:
-      return peer + " sent " + bytes + " where " + std::to_string(failure.expected_bytes) +
-             " were expected";
-    case StatusCode::Faulted: return engine_.describe_fault();
-    case StatusCode::NoMemory: return bytes + " cannot be allocated or locked in memory";
-    default: return peer + " gave up its side of a message";
-  }
 }
 
 }  // namespace tsmpi

@@ -40,7 +40,6 @@ class GuardProgressThread {
   /// Makes progress until all pending calls have ended or one has failed. Returns the error
   /// message, or an empty string.
   std::string run_pending(AppThread& thread);
-  [[nodiscard]] std::string describe(const Completion& failure);
 
   Attachable& engine_;
   const std::chrono::nanoseconds grace_;

@@ -127,7 +127,7 @@ struct ExtremeLocation {
 template <class T, class Bitwise>
 ReduceKernel bitwise(Instructions set) {
   if constexpr (std::is_integral_v<T>) return kernel<T, Bitwise>(set);
-  throw std::invalid_argument("a bitwise operator needs integers");
+  throw std::invalid_argument("no kernel has this operator and this element type");
 }
 
 template <class T, template <class> class Overflow>

@@ -48,7 +48,7 @@ void ProgressThread::drive() {
   constexpr std::chrono::microseconds kRetry{20};
   delay_.store(options_.delay, std::memory_order_relaxed);
   do {
-    const Pollable::TryGuard lock(engine_, Pollable::Context::Thread);
+    const Pollable::TryGuard lock(engine_, Pollable::Caller::Thread);
     if (!lock) {
       // The lock's holder is still leaving, or has entered but not yet called `on_enter`. Retry.
       if (time_outside_.length()) schedule_check(std::max<Clock::duration>(options_.delay, kRetry));

@@ -4,7 +4,7 @@
 
 namespace tsmpi {
 
-using Context = Pollable::Context;
+using Caller = Pollable::Caller;
 
 SignalDriver::SignalDriver(Pollable& engine, const SignalDriverOptions& options)
     : Driver({.uses_handlers = true}),
@@ -12,7 +12,7 @@ SignalDriver::SignalDriver(Pollable& engine, const SignalDriverOptions& options)
       options_(options),
       signal_([this] {
         engine_.counters().tally(Counter::Signals);
-        drive(Context::SignalHandler);
+        drive(Caller::SignalHandler);
       }),
       wakeup_(engine, options.thread, [this] { on_wake(); }) {}
 
@@ -42,14 +42,14 @@ void SignalDriver::on_wake() {
   const std::optional<Clock::duration> outside = time_outside_.length();
   if (!outside) return;
   if (*outside < options_.delay) return wake_after(options_.delay - *outside);
-  if (has_deferred_.exchange(false)) return drive(Context::Thread);
+  if (has_deferred_.exchange(false)) return drive(Caller::Thread);
   signal_.send();
 }
 
-void SignalDriver::drive(Context context) {
+void SignalDriver::drive(Caller caller) {
   // A late signal must not re-arm the engine after the rank has come back and disarmed it.
   if (!time_outside_.length()) return;
-  const Pollable::TryGuard lock(engine_, context);
+  const Pollable::TryGuard lock(engine_, caller);
   if (!lock) return wake_after(options_.delay);
   wakeup_.unwatch();
   const PassResult pass = progress_pass(engine_, options_.limits, wake());

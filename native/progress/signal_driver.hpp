@@ -33,7 +33,7 @@ class SignalDriver final : public Driver {
   }
   void wake_after(Clock::duration delay);
   void on_wake();
-  void drive(Pollable::Context context);
+  void drive(Pollable::Caller caller);
 
   Pollable& engine_;
   const SignalDriverOptions options_;

@@ -33,7 +33,7 @@ void TimerDriver::on_signal() {
   // Count a signal even if it arrives before the rank has unlocked. Otherwise a short delay would
   // keep interrupting the rank, and it would never leave the library.
   pass_index_++;
-  const Pollable::TryGuard lock(engine_, Pollable::Context::SignalHandler);
+  const Pollable::TryGuard lock(engine_, Pollable::Caller::SignalHandler);
   if (lock) {
     const PassResult pass = progress_pass(engine_, options_.limits, {});
     if (pass.moved) pass_index_ = 1;

@@ -35,7 +35,7 @@ template <class Use>
 bool WorkStealingDriver::try_with_engine(Member& member, Use use) {
   const std::unique_lock held(member.mutex, std::try_to_lock);
   if (!held || member.engine == nullptr) return false;
-  const Pollable::TryGuard lock(*member.engine, Pollable::Context::Thread);
+  const Pollable::TryGuard lock(*member.engine, Pollable::Caller::Thread);
   return lock && use(*member.engine);
 }
 

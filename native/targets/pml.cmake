@@ -8,6 +8,7 @@ add_library(engine OBJECT
   core/timeline.cpp
   engine/contexts.cpp
   engine/engine.cpp
+  engine/failures.cpp
   btl/self/loopback.cpp
   engine/operations.cpp
   engine/progress.cpp

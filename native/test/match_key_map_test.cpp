@@ -8,7 +8,7 @@
 namespace tsmpi::test {
 namespace {
 
-const Case kAgainstModel("the table of labels agrees with a plain map as it grows and empties", [] {
+const Case kAgainstModel("the table of match keys agrees with a plain map as it grows and empties", [] {
   constexpr int64_t kTags = 3000;
   constexpr int kSteps = 200'000;
   std::seed_seq seed{1};
@@ -17,13 +17,13 @@ const Case kAgainstModel("the table of labels agrees with a plain map as it grow
   std::map<int64_t, std::deque<Request*>> model;
   MatchKeyMap<Request> table;
   for (int step = 0; step < kSteps; step++) {
-    const MatchKey label{.peer = 1, .tag = static_cast<int64_t>(random() % kTags)};
-    std::deque<Request*>& queue = model[label.tag];
-    check(table.front(label) == (queue.empty() ? nullptr : queue.front()));
+    const MatchKey key{.peer = 1, .tag = static_cast<int64_t>(random() % kTags)};
+    std::deque<Request*>& queue = model[key.tag];
+    check(table.front(key) == (queue.empty() ? nullptr : queue.front()));
     if (random() % 3 == 0) {
-      table.push_back(label, *queue.emplace_back(&requests.emplace_back()));
+      table.push_back(key, *queue.emplace_back(&requests.emplace_back()));
     } else if (!queue.empty()) {
-      table.remove(label, *queue.front());
+      table.remove(key, *queue.front());
       queue.pop_front();
     }
   }

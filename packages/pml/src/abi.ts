@@ -237,7 +237,7 @@ export enum TimelineField {
   Peer = 3,
   /** For a message: its sequence number between its two ranks, its length and its tag. */
   Sequence = 4,
-  Bytes = 5,
+  MessageLength = 5,
   Tag = 6,
   /** For a step: when it started, its plan, and its `StepCode`. */
   Began = 7,

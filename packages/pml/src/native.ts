@@ -1,6 +1,6 @@
 import { INTERFACE_VERSION, MpiError, loadAddon } from '@tsmpi/component';
 import type { CompiledPlan, Mechanism, Rail, TransportHandle } from '@tsmpi/component';
-import type { Protection } from './abi.ts';
+import type { Protection, StatusCode } from './abi.ts';
 
 /** One row of a protocol table: the number of the protocol for messages of up to `mostBytes`. */
 export interface NativeChoice {
@@ -124,6 +124,8 @@ export interface NativeEngine {
   pendingMessages(limit: number): PendingMessage[];
   /** A count that changes whenever the engine makes progress. */
   moves(): number;
+  /** Why a request has failed, as a sentence without its full stop. */
+  describeFailure(status: StatusCode, peer: number, bytes: number, expectedBytes: number): string;
   describeFault(): string;
   describeLoss(peer: number): string;
 }

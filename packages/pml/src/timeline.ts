@@ -69,7 +69,7 @@ export class Timeline {
             threadName,
             peer,
             sequence: numbers[at + Field.Sequence],
-            bytes: numbers[at + Field.Bytes],
+            bytes: numbers[at + Field.MessageLength],
             tag: numbers[at + Field.Tag],
           };
     }

@@ -31,6 +31,23 @@ export interface PlanOptions {
   readonly reduction?: { operator: OperatorCode; element: ElementCode; width: number };
 }
 
+const FINALIZED = 'this rank has finalized.';
+
+function errorCodeOf(status: StatusCode, isTooLong: boolean): ErrorCode {
+  switch (status) {
+    case StatusCode.Mismatched:
+      return isTooLong ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT';
+    case StatusCode.Faulted:
+      return 'ERR_MPI_PLAN';
+    case StatusCode.NoMemory:
+      return 'ERR_MPI_NO_MEM';
+    case StatusCode.Revoked:
+      return 'ERR_MPI_COMM';
+    default:
+      return 'ERR_MPI_PROC_FAILED';
+  }
+}
+
 /**
  * One thread's way into its rank's native engine. To the operations of `@tsmpi/pml` it adds errors,
  * plan handles, the heap and the hooks. It is a subclass so that a message passes through one object.
@@ -125,49 +142,19 @@ export class RankEngine extends Engine {
     const { state } = this;
     if (state === 'ready') return;
     const cause =
-      state === 'finalized'
-        ? 'this rank has finalized.'
-        : 'an operator must not call tsmpi while it runs.';
+      state === 'finalized' ? FINALIZED : 'an operator must not call tsmpi while it runs.';
     this.fail('ERR_MPI_STATE', call, cause);
   }
 
   /** Throws the error for a status code that any kind of operation can end with. */
-  failWith(call: string, { status, peer, bytes }: Completion): never {
-    const { native } = this;
+  failWith(call: string, { status, peer, bytes, expectedBytes = 0 }: Completion): never {
     if (!this.graceOver && (status === StatusCode.PeerLost || status === StatusCode.Abandoned)) {
       this.graceOver = true;
       sleep(GRACE_MS);
     }
-    switch (status) {
-      case StatusCode.PeerEnded:
-        return this.fail(
-          'ERR_MPI_PROC_FAILED',
-          call,
-          `rank ${peer} has ended without making the matching call.`,
-        );
-      case StatusCode.PeerLost:
-        return this.fail(
-          'ERR_MPI_PROC_FAILED',
-          call,
-          `rank ${peer} cannot be reached: ${native.describeLoss(peer)}.`,
-        );
-      case StatusCode.Finalized:
-        return this.fail('ERR_MPI_STATE', call, 'this rank has finalized.');
-      case StatusCode.Faulted:
-        return this.fail('ERR_MPI_PLAN', call, `${native.describeFault()}.`);
-      case StatusCode.NoMemory:
-        return this.fail(
-          'ERR_MPI_NO_MEM',
-          call,
-          `${bytes} bytes cannot be allocated or locked in memory (see "ulimit -l").`,
-        );
-      default:
-        return this.fail(
-          'ERR_MPI_PROC_FAILED',
-          call,
-          `rank ${peer} gave up its side of the message.`,
-        );
-    }
+    if (status === StatusCode.Finalized) return this.fail('ERR_MPI_STATE', call, FINALIZED);
+    const cause = this.native.describeFailure(status, peer, bytes, expectedBytes);
+    return this.fail(errorCodeOf(status, bytes > expectedBytes), call, `${cause}.`);
   }
 
   /** Loads a collective's plan, and returns a handle that also holds its context and its operator. */
