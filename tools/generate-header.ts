@@ -2,14 +2,19 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 
-const SOURCES = ['packages/component/src/plan/codes.ts', 'packages/pml/src/abi.ts'];
+const SOURCES = [
+  'packages/component/src/plan/codes.ts',
+  'packages/component/src/plan/faults.ts',
+  'packages/pml/src/abi.ts',
+];
 
-type Constants = Record<string, number | Record<string, number>>;
+type Constants = Record<string, number | string | Record<string, number>>;
 
 function declare(name: string, value: Constants[string]): string {
-  if (typeof value === 'number') {
+  if (typeof value !== 'object') {
     const words = name.split('_').map((word) => word[0] + word.slice(1).toLowerCase());
-    return `constexpr int32_t k${words.join('')} = ${value};`;
+    const type = typeof value === 'number' ? 'int32_t' : 'const char*';
+    return `constexpr ${type} k${words.join('')} = ${JSON.stringify(value)};`;
   }
   const members = Object.entries(value)
     .filter(([, code]) => typeof code === 'number')
@@ -23,7 +28,7 @@ async function generateHeader(): Promise<string> {
     SOURCES.map((source) => import(`../${source}`) as Promise<Constants>),
   );
   return [
-    `// Generated from ${SOURCES.join(' and ')}.`,
+    `// Generated from ${SOURCES.join(', ')}.`,
     '#pragma once',
     '#include <cstdint>',
     'namespace tsmpi {',

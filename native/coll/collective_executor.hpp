@@ -53,7 +53,6 @@ class CollectiveExecutor final : public Pml::ChildListener {
 
  private:
   static constexpr const char* kOutsideBuffer = "reaches outside its buffer";
-  static constexpr const char* kWritesInput = "writes to the input";
 
   /// What a lend step sends: a range of its rank's heap.
   struct Reference {

@@ -51,8 +51,7 @@ const char* CollectiveExecutor::check_local(const StepState& step) {
     const uint64_t buffer = buffer_of(step, which);
     if (instance.has_range(buffer, offset_of(step, which), length)) {
       const ConstBytes source(position(step, which), length);
-      if (source.data() != target.data() && overlap(source, target))
-        return "writes over part of its own operand";
+      if (source.data() != target.data() && overlap(source, target)) return kOverwritesOperand;
       continue;
     }
     const std::optional<Reference> lent = reference_of(instance, buffer);
@@ -67,7 +66,7 @@ const char* CollectiveExecutor::check_local(const StepState& step) {
     return ((group & (group - 1)) == 0 ? bytes & (group - 1) : bytes % group) != 0;
   };
   for (const size_t length_or_offset : {0U, 2U, 4U, 6U}) {
-    if (splits(step.extent(length_or_offset))) return "splits one of the operator's groups";
+    if (splits(step.extent(length_or_offset))) return kSplitsGroup;
   }
   return nullptr;
 }

@@ -43,9 +43,8 @@ const char* CollectiveExecutor::check_message(const StepState& step) const {
   if (!by_reference(step)) return nullptr;
   if (!fits(step.literal(kReferenceOperand), kReferenceWords, instance.variables.size()))
     return kOutsideBuffer;
-  return code == StepCode::Lend && !heap_.holds(range_of(step).data())
-             ? "lends memory that is not shared"
-             : nullptr;
+  return code == StepCode::Lend && !heap_.holds(range_of(step).data()) ? kLendsPrivateMemory
+                                                                       : nullptr;
 }
 
 Bytes CollectiveExecutor::reference_words(StepState& step) {

@@ -87,8 +87,6 @@ class TransferExecutor {
   bool check_watches();
 
  private:
-  static constexpr const char* kOutsideMessage = "reaches outside the message's buffer";
-
   /// One read or write on one rail.
   struct Stripe {
     tsmpi_transfer transfer{};

@@ -8,8 +8,6 @@
 namespace tsmpi {
 namespace {
 
-constexpr const char* kTooMuch = "is sent more than it expects";
-
 // Where a read's or a write's operands are.
 constexpr size_t kOffset = 1;
 constexpr size_t kLength = 2;
@@ -254,7 +252,7 @@ bool TransferExecutor::issue_stripes(Peer& peer) {
     moved = true;
     const std::optional<Bytes> local = local_bytes(*step);
     if (!local || step->progress >= local->size()) {
-      fault(*step, "reaches outside a registered region");
+      fault(*step, kOutsideRegion);
       continue;
     }
 

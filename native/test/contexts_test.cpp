@@ -7,6 +7,8 @@ namespace tsmpi::test {
 namespace {
 
 constexpr auto kSynchronous = static_cast<int32_t>(Flag::Synchronous);
+/// The length that the plan in TEST_ALLREDUCE was built for.
+constexpr size_t kAllreduceBytes = 200'000;
 
 const Case kRecords("contexts: a record holds its members until it is removed", [] {
   SteppedRank rank(0, 3);
@@ -93,6 +95,25 @@ const Case kMatched("revocation: a message that has been matched still arrives",
   pair.receiver.engine.revoke(kCopy);
   pair.run();
   check(pair.receiver.has_received(receive, kLong) && pair.sender.status(send) == StatusCode::Done);
+});
+
+const Case kCollective("revocation: a pending collective fails, and so does a new one", [] {
+  SteppedPair pair;
+  Engine& engine = pair.sender.engine;
+  const int32_t plan =
+      engine.add_plan(Plan::load(plans_in("TEST_ALLREDUCE")[0], PlanRole::Collective, "sum"));
+  engine.bind_plan(plan, kGet, find_reduction(OperatorCode::Sum, ElementCode::Int32, 1));
+  std::vector<std::byte> input(kAllreduceBytes);
+  std::vector<std::byte> output(kAllreduceBytes);
+  const Submission allreduce{
+      .role = Request::Role::Collective, .id = 50, .input = input, .output = output, .plan = plan};
+  engine.start(allreduce);
+  pair.run();
+  check(pair.sender.rank.client.result() == StatusCode::Pending);
+  engine.revoke(kGet);
+  check(pair.sender.status(allreduce.id) == StatusCode::Revoked && pair.sender.is_clean());
+  engine.start(allreduce);
+  check(pair.sender.rank.client.result() == StatusCode::Revoked);
 });
 
 const Case kQueued("revocation: an operation in the submission queue fails", [] {

@@ -13,7 +13,7 @@
 
 namespace tsmpi::test {
 
-/// The plans in a variable, one on each line. test/native.test.ts compiles them.
+/// The plans in a variable, one on each line. test/harness/plans.ts compiles them.
 inline std::vector<std::vector<double>> plans_in(const char* variable) {
   const char* text = std::getenv(variable);  // NOLINT(concurrency-mt-unsafe): nothing sets any.
   check(text != nullptr);

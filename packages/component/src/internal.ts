@@ -4,3 +4,4 @@ export type { LengthRange, RangePlan, RangeQuery } from './length-range.ts';
 export { argumentsOf, countArguments, exactly, writeArguments } from './plan/arguments.ts';
 export type { Lengths, Precondition } from './plan/arguments.ts';
 export { ExpressionTable } from './plan/expressions.ts';
+export * as faults from './plan/faults.ts';

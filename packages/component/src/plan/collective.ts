@@ -1,6 +1,7 @@
 import { describeValue } from '../errors.ts';
 import type { Arguments } from './arguments.ts';
 import { BufferId, FIRST_ARRAY, StepCode } from './codes.ts';
+import { LENDS_PRIVATE_MEMORY, WRITES_INPUT } from './faults.ts';
 import type { CompiledPlan } from './graph.ts';
 import type { After, Step, StepOptions } from './step.ts';
 import { Schedule } from './schedule.ts';
@@ -123,7 +124,7 @@ export class CollectivePlan {
   lend(source: Slice, peer: number, { after }: StepOptions = NO_OPTIONS): Step {
     const { bytes, offset, memory } = this.#own(source);
     if (!memory.shared && this.arguments.isPositive(bytes))
-      this.reject('it lends memory that is not shared');
+      this.reject(`it ${LENDS_PRIVATE_MEMORY}`);
     const member = this.#member(peer);
     if (bytes === 0 || !this.#whole.maps(member)) return this.send(source, peer, { after });
     const ordinal = nextOrdinal(this.#whole.sent, member);
@@ -376,7 +377,7 @@ export class CollectivePlan {
   }
 
   #written(slice: Slice): Slice {
-    if (this.#own(slice).memory.id === BufferId.Input) this.reject('a step writes to the input');
+    if (this.#own(slice).memory.id === BufferId.Input) this.reject(`a step ${WRITES_INPUT}`);
     return slice;
   }
 

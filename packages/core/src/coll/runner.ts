@@ -10,21 +10,10 @@ import type { RequestOps } from '../request/request.ts';
 import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
-export function failCollective(engine: RankEngine, call: string, completion: Completion): never {
-  if (completion.status !== StatusCode.Mismatched) engine.failWith(call, completion);
-  const { expectedBytes = 0 } = completion;
-  return engine.fail(
-    completion.bytes > expectedBytes ? 'ERR_MPI_TRUNCATE' : 'ERR_MPI_COUNT',
-    call,
-    `rank ${completion.peer} sent ${completion.bytes} bytes where ${expectedBytes} were expected. ` +
-      'All ranks must make the same call, with lengths and types that agree.',
-  );
-}
-
 function resultOf(engine: RankEngine, call: Call, completion: Completion): unknown {
   if (completion.status === StatusCode.Done) return call.result();
   if (call.failure) throw call.failure.error;
-  return failCollective(engine, call.name, completion);
+  return engine.failWith(call.name, completion);
 }
 
 export const COLLECTIVE: RequestOps<Call, unknown> = {

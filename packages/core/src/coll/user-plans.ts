@@ -4,7 +4,6 @@ import type { PlanBuilder } from '@tsmpi/component';
 import { NOTHING, StatusCode } from '@tsmpi/pml/internal';
 import type { CollectiveStart } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
-import { failCollective } from './runner.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { waitUntilUnprotected } from '../engine/memory.ts';
 import { PersistentRequest } from '../request/persistent.ts';
@@ -18,7 +17,7 @@ interface Start extends CollectiveStart {
 const PLANNED: RequestOps<Start, void> = {
   arrays: ({ arrays }) => arrays,
   finish(_start, request) {
-    if (request.status !== StatusCode.Done) failCollective(request.engine, request.call, request);
+    if (request.status !== StatusCode.Done) request.engine.failWith(request.call, request);
   },
 };
 

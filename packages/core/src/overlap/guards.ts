@@ -1,7 +1,6 @@
 import { Flag, NOTHING, StatusCode, Protection } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Call } from '../coll/call.ts';
-import { failCollective } from '../coll/runner.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
@@ -15,7 +14,7 @@ import type { RankEngine } from '../engine/rank-engine.ts';
  */
 const PROTECTED: RequestOps<Call, void> = {
   finish(call, request) {
-    if (request.status !== StatusCode.Done) failCollective(request.engine, call.name, request);
+    if (request.status !== StatusCode.Done) request.engine.failWith(call.name, request);
   },
 };
 

@@ -6,7 +6,6 @@ import { CollectiveCode } from '../coll/call.ts';
 import type { Call } from '../coll/call.ts';
 import { gather } from '../coll/data-movement.ts';
 import { reduce } from '../coll/reductions.ts';
-import { failCollective } from '../coll/runner.ts';
 import type { Runner } from '../coll/runner.ts';
 import { findCaller } from '../base/caller.ts';
 import { copyOf } from '../base/typed-arrays.ts';
@@ -116,6 +115,6 @@ export class Interceptor {
     if (arrangement.guards && guards)
       return guards.run(comm, call, input, output, arrangement.guards.input);
     const completion = comm.engine.startCollective(call, input, output);
-    if (completion.status !== StatusCode.Done) failCollective(comm.engine, call.name, completion);
+    if (completion.status !== StatusCode.Done) comm.engine.failWith(call.name, completion);
   }
 }

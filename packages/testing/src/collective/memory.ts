@@ -1,4 +1,5 @@
 import { codes } from '@tsmpi/component';
+import { faults } from '@tsmpi/component/internal';
 import type { Steps } from './steps.ts';
 
 const { BufferId, StepCode } = codes;
@@ -73,14 +74,14 @@ export class RankMemory {
       this.view(steps.operand(step, side), steps.operand(step, side + 1), length);
     const distance = Math.abs(target.byteOffset + to - left.byteOffset - from);
     if (distance > 0 && distance < length && target.buffer === left.buffer)
-      throw new Error(`step ${step} writes over part of its own operand`);
+      throw new Error(`step ${step} ${faults.OVERWRITES_OPERAND}`);
     if (steps.code(step) === StepCode.Copy) {
       for (let at = 0; at < length; at++) target[to + at] = left[from + at];
       return;
     }
     const [right, second] = [this.#buffer(steps.operand(step, 5)), steps.operand(step, 6)];
     if ((length | to | from | second) % ELEMENT_BYTES !== 0)
-      throw new Error(`step ${step} splits one of the operator's groups`);
+      throw new Error(`step ${step} ${faults.SPLITS_GROUP}`);
     for (let at = 0; at < length; at += ELEMENT_BYTES) {
       const result = this.#combine(elementAt(left, from + at), elementAt(right, second + at));
       for (let byte = 0; byte < ELEMENT_BYTES; byte++)

@@ -1,4 +1,5 @@
 import { codes } from '@tsmpi/component';
+import { faults } from '@tsmpi/component/internal';
 import type { Program } from './compiled.ts';
 import type { SimEndpoint } from './endpoint.ts';
 
@@ -95,7 +96,7 @@ export class PlanInstance {
   /** Checks a range against this instance's part of the buffer, and returns its absolute offset. */
   #checkedOffset(offset: number, length: number): number {
     if (offset < 0 || length < 0 || offset + length > this.#range.length)
-      this.#endpoint.fail("reaches outside the message's buffer");
+      this.#endpoint.fail(faults.OUTSIDE_MESSAGE);
     return this.#range.offset + offset;
   }
 
@@ -159,7 +160,7 @@ export class PlanInstance {
     const { code } = this.#program.steps[step];
     const needed =
       code === StepCode.Expect || code === StepCode.Watch ? 1 : this.#operands(step)[0];
-    if (total > needed) this.#endpoint.fail('is sent more than it expects');
+    if (total > needed) this.#endpoint.fail(faults.TOO_MUCH);
     if (total === needed) this.#finish(step);
   }
 
@@ -188,7 +189,7 @@ export class PlanInstance {
       remoteOffset < 0 ||
       remoteOffset + length > remoteLength
     ) {
-      return this.#endpoint.fail('reaches outside a registered region');
+      return this.#endpoint.fail(faults.OUTSIDE_REGION);
     }
     const remote = address + remoteOffset - this.#endpoint.peer.memory.address;
     this.#endpoint.transfer([local.offset + offset, local.key], [remote, key], length, done);
