@@ -1,7 +1,7 @@
 // Messages whose buffers are vectors and subarrays. Rank 0 sends and the last rank receives.
 import assert from 'node:assert/strict';
 import { ANY_SOURCE, PROC_NULL, subarray, vector, waitAll } from 'tsmpi';
-import { withFlag } from '../harness/away.js';
+import { computeUntil, withFlag } from '../harness/away.js';
 import { NOTHING, assertBytes, pattern, range, seeded } from '../harness/data.js';
 import { Skipped } from '../harness/skip.js';
 
@@ -178,7 +178,11 @@ export const cases = {
     const receive = comm.irecv(into, ANY_SOURCE, { tag: 0 });
     const send = comm.isend(data, (comm.rank + 1) % comm.size);
     assert.ok(process.memoryUsage().arrayBuffers - before < length);
-    while (into.array.at(-2) === 0) comm.iprobe(ANY_SOURCE);
+    const hasArrived = () => {
+      comm.iprobe(ANY_SOURCE);
+      return into.array.at(-2) === 7;
+    };
+    assert.ok(computeUntil(hasArrived));
     waitAll([send, receive]);
   },
 

@@ -6,7 +6,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import type { Call } from './call.ts';
 import type { Counts } from './options.ts';
 
-/** Gives the call its result: `into` if that suits, or else a new array like `model`. */
+/** Sets the call's result array: `into`, after checking it, or else a new array like `model`. */
 export function setOutput(
   comm: CommState,
   call: Call,
@@ -45,7 +45,7 @@ export interface Blocks {
   readonly total: number;
   readonly start: number;
   readonly length: number;
-  /** Of each rank's block. Undefined if the call gives no counts. */
+  /** The bytes of each rank's block. Undefined if the call gives no counts. */
   readonly bytes: readonly number[] | undefined;
 }
 

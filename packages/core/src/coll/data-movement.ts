@@ -141,7 +141,8 @@ export function alltoall(
   call.inputBlocks = sent.bytes;
   call.outputBlocks = received.bytes;
   call.blockBytes = sendCounts === undefined ? sent.length * data.BYTES_PER_ELEMENT : 0;
-  // Of arrays that differ in length, the shorter is in place as this rank's block of the longer.
+  // If the arrays differ in length, the call is in place when the shorter is this rank's block of
+  // the longer.
   if (sent.total !== received.total) {
     const isOwnBlock = Math.min(sent.total, received.total) === sent.length;
     call.inPlaceOffset = isOwnBlock ? (received.start - sent.start) * data.BYTES_PER_ELEMENT : NaN;

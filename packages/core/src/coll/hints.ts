@@ -2,7 +2,7 @@ import { PROGRESS_MODES, WAITING_MODES, describeValue, suggest } from '@tsmpi/co
 import type { Hints } from '@tsmpi/component';
 import type { CommState } from '../comm/comm-state.ts';
 
-/** What a value must be, if it is not. */
+/** Returns undefined for a valid value, and otherwise says what the value must be. */
 type Check = (value: unknown) => string | undefined;
 
 const MAX_CALLS_PER_TRIAL = 10_000;
@@ -33,7 +33,10 @@ const CHECKS: Readonly<Record<keyof Hints, Check>> = {
 };
 const NAMES = Object.keys(CHECKS) as (keyof Hints)[];
 
-/** Returns a copy, in one order whatever was given. */
+/**
+ * Checks the hints. Returns a copy whose keys are in a fixed order, so that equal hints give equal
+ * text.
+ */
 export function checkHints(comm: CommState, call: string, hints: Hints = {}): Hints {
   const refuse = (cause: string): never => comm.fail('ERR_MPI_ARG', call, cause);
   if (typeof hints !== 'object' || hints === null || Array.isArray(hints))

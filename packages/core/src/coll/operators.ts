@@ -8,7 +8,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 export interface Operator<Data extends TypedArray = TypedArray> {
   /** @internal */ readonly code: OperatorCode;
   readonly commutative: boolean;
-  /** The elements that it must see together. */
+  /** How many consecutive elements form one operand. */
   readonly width: number;
   combine?(left: Data, right: Data): void;
 }
@@ -16,7 +16,10 @@ export interface Operator<Data extends TypedArray = TypedArray> {
 export interface OperatorOptions {
   /** Whether the operands may be swapped. The default is false. */
   readonly commutative?: boolean;
-  /** It is never given part of a group of this many elements. The default is 1. */
+  /**
+   * How many consecutive elements form one operand. The operator never gets part of one. The
+   * default is 1.
+   */
   readonly width?: number;
 }
 

@@ -19,9 +19,9 @@ export interface BlockOptions<Data> extends IntoOptions<Data> {
 }
 
 export interface AlltoallOptions<Data> extends IntoOptions<Data> {
-  /** How much this rank sends to each. */
+  /** How many elements this rank sends to each rank. */
   readonly sendCounts?: Counts;
-  /** How much this rank receives from each. It comes with `sendCounts`. */
+  /** How many elements this rank receives from each rank. Pass it together with `sendCounts`. */
   readonly recvCounts?: Counts;
 }
 

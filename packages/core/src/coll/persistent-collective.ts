@@ -87,7 +87,7 @@ export class PersistentCollective<Result> extends PersistentRequest<Result> {
     this.#helperHasCore = planner.resources.helperHasCore;
   }
 
-  /** As of the latest start. It is the same on all ranks. */
+  /** The tuner's choice and state at the latest start. They are the same on all ranks. */
   get tuning(): TuningStatus {
     return { ...this.#tuning.choice, state: this.#tuning.state };
   }

@@ -37,7 +37,7 @@ enum KindBit {
 export class Planner {
   readonly components: CollectiveComponents;
   readonly repertoire: Repertoire;
-  /** Of the world. */
+  /** How the world's ranks are spread over hosts. */
   readonly layout: Layout;
   readonly resources: Resources;
   /** How many persistent requests have had each shape. */

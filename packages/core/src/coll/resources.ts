@@ -4,16 +4,16 @@ import type { Job, Layout, Mechanism, Seat } from '@tsmpi/component';
 
 /** What one rank has for advancing its collectives. */
 export interface Resources {
-  /** The names of those that are open. */
+  /** The names of the open transports. */
   readonly transports: readonly string[];
-  /** The progress engine's name, and what it comes to here. */
+  /** The progress engine's name, and the native mechanism that it uses on this rank. */
   readonly engine: string;
   readonly mechanism: Mechanism['kind'] | undefined;
   /** How many ranks are threads of this one's process, or 0 if it is a process. */
   readonly threads: number;
-  /** Its share of the processors, and at least 1. */
+  /** The rank's share of the processors, which is at least 1. */
   readonly processors: number;
-  /** Whether its helper has a core besides those. */
+  /** Whether its helper thread has a core in addition to those. */
   readonly helperHasCore: boolean;
   readonly communicationCores: number;
 }
@@ -38,7 +38,10 @@ export function resourcesOf(
   };
 }
 
-/** What a tuning result holds for. Saved results are found by this text, so it must not change. */
+/**
+ * Describes the machine for which a tuning result is valid. Tuning files use this text as a key, so
+ * it must not change.
+ */
 export function describeMachine({ hosts, ranksPerCore }: Layout, resources: Resources): string {
   const { transports, engine, threads, processors, helperHasCore } = resources;
   const sizes = [...new Set(hosts.map(({ length }) => length))].join(' or ');

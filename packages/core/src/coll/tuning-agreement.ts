@@ -22,7 +22,7 @@ function dependsOnOrder({ op, element }: Call): boolean {
   );
 }
 
-/** FNV-1a. */
+/** The FNV-1a hash. */
 function hashOf(text: string): number {
   return Buffer.from(text).reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5);
 }
@@ -45,13 +45,13 @@ function algorithmsFor(
 }
 
 /**
- * Requests of one shape may have different work beside them, so each has its number in the run. Saved
- * results are found by this text, so it must not change.
+ * The key of a request in a tuning file, so its text must not change. Requests of the same shape
+ * may overlap with different work, so they are numbered in the order of their creation.
  */
 function keyFor({ comm, planner }: Runner, call: Call, hints: Hints): TuningKey {
   const { layout, even } = planner.problemOf(comm, call);
   const preferred = planner.components.preferred[call.collective];
-  // An all-to-all with counts has no size that all ranks know, so this rank's stands for it.
+  // An all-to-all with counts has no size that all ranks know, so this rank's average is used.
   const bytes = call.blockBytes || Math.round(call.input.byteLength / comm.group.size);
   const fixed = {
     ...hints,
@@ -75,7 +75,7 @@ function keyFor({ comm, planner }: Runner, call: Call, hints: Hints): TuningKey 
   };
 }
 
-/** Rank 0's saved choice as numbers, which are all 0 where it has none. */
+/** Encodes rank 0's saved choice as numbers. All are 0 if it has none. */
 function encode(saved: Choice | undefined, names: readonly string[]): number[] {
   if (!saved) return [0, 0, 0, 0];
   const waits = [saved.waiting, saved.helperWaiting].map((mode) => WAITING_MODES.indexOf(mode));
@@ -95,7 +95,10 @@ function decode(
   };
 }
 
-/** With a tuner in the stack it is an allreduce, so that all ranks go on to try the same. */
+/**
+ * Sets up a request's tuning. If the stack has a tuner, this makes an allreduce, so that all ranks
+ * try the same choices.
+ */
 export function negotiate(runner: Runner, call: Call, hints: Hints, threads: number): Tuning {
   const { comm, planner } = runner;
   const { mechanism, helperHasCore } = planner.resources;

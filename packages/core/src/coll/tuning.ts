@@ -1,17 +1,20 @@
 import type { Choice, Search } from '@tsmpi/component';
 
-/** What a persistent collective runs with, and how that came about. */
+/** The settings that a persistent collective runs with, and how they were chosen. */
 export interface TuningStatus extends Choice {
   readonly state: 'untuned' | 'trying' | 'tuned' | 'loaded';
 }
 
-/** Starts to find each time's maximum over the ranks, and gives what waits for them. */
+/**
+ * Starts an allreduce that finds the maximum of each time over all ranks, and returns its request.
+ */
 export type Agree = (times: Float64Array) => { wait(): Float64Array };
 
 /**
- * Takes one rank through a search, call by call. A round's times are shared during one more call, and
- * read at the start of the next. So a start waits only for ranks that have yet to begin a call which
- * this one has ended, as that call itself might have.
+ * Runs one rank's part of a search, with one trial in each call. The ranks exchange a round's times
+ * during one extra call, and read them at the start of the next. So a start waits only for ranks
+ * that have not yet begun a call which this rank has finished, and that call could have waited for
+ * them too.
  */
 export class Tuning {
   choice: Choice;
@@ -20,9 +23,9 @@ export class Tuning {
   #keep: (choice: Choice) => void = () => undefined;
   #round: readonly Choice[] = [];
   #times = new Float64Array(0);
-  /** Of this round. */
+  /** How many trials of this round have started. */
   #started = 0;
-  /** In milliseconds, while a call is being timed. */
+  /** When the call that is being timed started, in milliseconds. */
   #startedAt: number | undefined;
   #slowest: ReturnType<Agree> | undefined;
 
@@ -31,7 +34,7 @@ export class Tuning {
     this.state = state;
   }
 
-  /** `keep` gets the result, if anything has been tried. */
+  /** Starts the search. `keep` is given its result, unless it ends without any trial. */
   begin(search: Search | undefined, keep: (choice: Choice) => void): this {
     this.#search = search;
     this.#keep = keep;
@@ -52,7 +55,7 @@ export class Tuning {
     }
   }
 
-  /** For the end of the wait. */
+  /** Records the time of the current trial. It is called when the wait ends. */
   stop(): void {
     if (this.#startedAt === undefined) return;
     this.#times[this.#started - 1] = 1000 * (performance.now() - this.#startedAt);
