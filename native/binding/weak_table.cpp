@@ -2,9 +2,9 @@
 
 #include <algorithm>
 #include <cstdint>
+#include <deque>
 #include <memory>
 #include <stdexcept>
-#include <utility>
 #include <vector>
 
 #include "binding/values.hpp"
@@ -18,60 +18,61 @@ class WeakTable {
  public:
   /// Returns the slot. `external_bytes` count toward V8's next collection until it is removed.
   uint32_t add(const Napi::Object& target, int64_t external_bytes) {
-    if (free_slots_.empty()) {
-      free_slots_.push_back(static_cast<uint32_t>(positions_.size()));
-      positions_.push_back(kUnused);
+    if (free_.empty()) {
+      free_.push_back(static_cast<uint32_t>(slots_.size()));
+      slots_.emplace_back();
     }
-    const uint32_t slot = free_slots_.back();
-    entries_.push_back({.target = Napi::Weak(target), .slot = slot, .bytes = external_bytes});
-    free_slots_.pop_back();
-    positions_[slot] = entries_.size() - 1;
+    const uint32_t index = free_.back();
+    Slot& slot = slots_[index];
+    slot.target = Napi::Weak(target);
+    slot.bytes = external_bytes;
+    slot.position = used_.size();
+    used_.push_back(index);
+    free_.pop_back();
     Napi::MemoryManagement::AdjustExternalMemory(target.Env(), external_bytes);
-    return slot;
+    return index;
   }
 
-  void remove(Napi::Env env, uint32_t slot) {
-    if (slot >= positions_.size() || positions_[slot] == kUnused)
+  void remove(Napi::Env env, uint32_t index) {
+    if (index >= slots_.size() || slots_[index].target.IsEmpty())
       throw std::out_of_range("no such weak reference");
-    Entry& entry = entries_[positions_[slot]];
-    const int64_t bytes = entry.bytes;
-    positions_[entries_.back().slot] = positions_[slot];
-    if (&entry != &entries_.back()) entry = std::move(entries_.back());
-    entries_.pop_back();
-    positions_[slot] = kUnused;
-    free_slots_.push_back(slot);
-    Napi::MemoryManagement::AdjustExternalMemory(env, -bytes);
+    Slot& slot = slots_[index];
+    slots_[used_.back()].position = slot.position;
+    used_[slot.position] = used_.back();
+    used_.pop_back();
+    free_.push_back(index);
+    slot.target.Reset();
+    Napi::MemoryManagement::AdjustExternalMemory(env, -slot.bytes);
   }
 
   /// Checks up to `count` references, going on from where the last sweep stopped. Removes those
   /// whose targets have been collected, and returns their slots.
   std::vector<uint32_t> sweep(Napi::Env env, size_t count) {
     std::vector<uint32_t> collected;
-    for (size_t left = std::min(count, entries_.size()); left > 0; left--) {
-      if (cursor_ >= entries_.size()) cursor_ = 0;
+    for (size_t left = std::min(count, used_.size()); left > 0; left--) {
+      if (cursor_ >= used_.size()) cursor_ = 0;
       const Napi::HandleScope scope(env);
-      const Entry& entry = entries_[cursor_++];
-      if (entry.target.Value().IsEmpty()) collected.push_back(entry.slot);
+      const uint32_t index = used_[cursor_++];
+      if (slots_[index].target.Value().IsEmpty()) collected.push_back(index);
     }
-    // Removing reorders the entries, so it comes after the scan.
-    for (const uint32_t slot : collected) remove(env, slot);
+    // Removing reorders `used_`, so it comes after the scan.
+    for (const uint32_t index : collected) remove(env, index);
     return collected;
   }
 
  private:
-  static constexpr size_t kUnused = SIZE_MAX;
-
-  struct Entry {
+  struct Slot {
+    /// Empty while the slot is free.
     Napi::Reference<Napi::Object> target;
-    uint32_t slot;
-    int64_t bytes;
+    int64_t bytes = 0;
+    /// The slot's index in `used_`.
+    size_t position = 0;
   };
 
-  /// Dense, so that a sweep takes no longer because the table was once large.
-  std::vector<Entry> entries_;
-  /// For each slot, its index in `entries_`.
-  std::vector<size_t> positions_;
-  std::vector<uint32_t> free_slots_;
+  std::deque<Slot> slots_;
+  /// A sweep goes through this list, so it takes no longer because the table was once large.
+  std::vector<uint32_t> used_;
+  std::vector<uint32_t> free_;
   size_t cursor_ = 0;
 };
 
