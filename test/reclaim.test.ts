@@ -18,6 +18,8 @@ function growth(perRound: number, body: string): string {
         for (let index = 0; index < ${perRound}; index++) { ${body} }
         gc();
       }
+      // V8 releases buffers on another thread after a collection. The next one waits for that.
+      gc();
       return process.memoryUsage.rss() / 2 ** 20;
     };
     const [before, after] = [rounds(), rounds()];
