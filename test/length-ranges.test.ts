@@ -59,7 +59,7 @@ describe('a range of lengths', () => {
         expect(findRange(repertoire, { ...query, totalBytes: bytes })).toEqual(range);
       }
     };
-    fc.assert(fc.property(queries, holds), { seed: 1, numRuns: Number(process.env.RUNS ?? 600) });
+    fc.assert(fc.property(queries, holds), { seed: 1, numRuns: 600 });
   });
 
   test('is one length where a cost may be any function of it', () => {
@@ -82,12 +82,30 @@ describe('a range of lengths', () => {
     expect(rangeAt('allreduce', [0, 0], 808)).toMatchObject({ minBytes: 808, maxBytes: 808 });
     // The two-level allreduce has a broadcast as a phase, but only where there are two levels.
     expect(rangeAt('bcast', [0, 0, 1, 1], 808)).toMatchObject({ minBytes: 808, maxBytes: 808 });
-    expect(rangeAt('bcast', [0, 0], 808).minBytes).toBe(0);
+    expect(rangeAt('bcast', [0, 0], 808).minBytes).toBe(513);
+  });
+
+  test.each([
+    [1, 1024],
+    [300, 600],
+    [70_000, Infinity],
+  ])('ends where an algorithm for the lengths from %d to %d does', (first, last) => {
+    const cost = ({ blockBytes }) => (blockBytes >= first && blockBytes <= last ? 0 : Infinity);
+    const mine = named(
+      defineAlgorithm('bcast', { name: 'mine', anyLength: true, cost, build() {} }),
+    );
+    const both = new Repertoire([...bundled, mine]);
+    const query = { collective: 'bcast', problem: problemFor(layoutFor([0, 0])), blockCount: 1 };
+    const end = Math.min(last, 2 ** 40);
+    for (const totalBytes of [first - 1, first, first + 7, end, end + 1]) {
+      const { algorithm } = findRange(both, { ...query, totalBytes });
+      expect(algorithm === mine).toBe(totalBytes >= first && totalBytes <= last);
+    }
   });
 });
 
 /** How many plans rank 0 builds for these lengths, if it keeps them all. */
-function countPlans(algorithm, lengths, counted) {
+function countPlans(algorithm, lengths, counted, selector = repertoire) {
   const { collective, name } = algorithm;
   const layout = layoutFor(name === 'two-level' ? [0, 1, 0, 1, 1] : [0, 0, 0, 0, 0]);
   const plans = [];
@@ -99,7 +117,7 @@ function countPlans(algorithm, lengths, counted) {
     const request = call.requestOf(0);
     const values = argumentsOf(request);
     if (!plans.some(({ precondition }) => precondition?.(values) ?? true))
-      plans.push(planForRange(repertoire, algorithm, request));
+      plans.push(planForRange(selector, algorithm, request));
   }
   return plans.length;
 }
@@ -110,7 +128,7 @@ test.each(bundled.map((algorithm) => [`${algorithm.collective}/${algorithm.name}
   '%s takes its lengths at the start',
   (_id, algorithm) => {
     // The algorithm of a phase changes with the length, and with whether its blocks are even.
-    const limit = /two-level|scatter-allgather/.test(algorithm.name) ? 30 : 1;
+    const limit = /two-level|scatter-allgather/.test(algorithm.name) ? 6 : 1;
     expect(countPlans(algorithm, SHORT, false)).toBeLessThanOrEqual(limit);
     if (WITH_BLOCKS.includes(algorithm.collective))
       expect(countPlans(algorithm, SHORT, true)).toBeLessThanOrEqual(limit);
@@ -122,6 +140,18 @@ test('a segmented algorithm needs a plan for each power of two of segments', () 
   const lengths = Array.from({ length: 400 }, (_, index) => 100_000 * index);
   // From 1 to 256 segments.
   expect(countPlans(chain, lengths, false)).toBe(9);
+});
+
+test('a phase needs another plan only where its algorithm or its segments change', () => {
+  const twoLevel = bundled.find(
+    (one) => one.collective === 'allreduce' && one.name === 'two-level',
+  );
+  const lengths = Array.from({ length: 300 }, (_, index) => 2 ** 20 + 50_000 * index);
+  expect(countPlans(twoLevel, lengths, false)).toBeLessThan(20);
+  const idle = named(defineAlgorithm('bcast', { name: 'idle', cost: () => Infinity, build() {} }));
+  expect(countPlans(twoLevel, SHORT, false, new Repertoire([...bundled, idle]))).toBe(
+    countPlans(twoLevel, SHORT, false),
+  );
 });
 
 describe('an algorithm of your own', () => {
@@ -147,6 +177,30 @@ describe('an algorithm of your own', () => {
   ])('is right at all lengths if it %s', (_how, algorithm, plans) => {
     expect(checkAlgorithm(algorithm, { sizes: [3] })).toEqual([3]);
     expect(countPlans(named(algorithm), SHORT, false)).toBe(plans);
+  });
+
+  test.each([
+    [
+      'takes too much of a range',
+      /takes 2000 bytes at 0 from a range of 1024/,
+      (plan, { output }) => plan.scratch(1024).slice(0, output.bytes),
+    ],
+    [
+      'copies between unequal ranges',
+      /pairs a range of 96 bytes with one of 2000/,
+      (plan, { output }) => plan.copy(plan.scratch(96), output),
+    ],
+    [
+      'divides a range into too long blocks',
+      /from a range of 1024/,
+      (plan, { output }) => plan.scratch(1024).divided([output.bytes, 0]).block(0),
+    ],
+  ])('is refused if it %s, even after a length at which that was right', (_what, error, build) => {
+    const algorithm = named(
+      defineAlgorithm('bcast', { name: 'x', anyLength: true, cost: () => 1, build }),
+    );
+    expect(countPlans(algorithm, [96, 96], false)).toBe(1);
+    expect(() => countPlans(algorithm, [96, 2000], false)).toThrow(error);
   });
 
   test('fails its check if it says anyLength, and its plan is right for one length only', () => {

@@ -77,13 +77,15 @@ test('a new length builds no plan once its range has been seen', async () => {
   expect(second).toBe(0);
 });
 
-test('the blocking, non-blocking and persistent forms share a plan', async () => {
+test('the blocking, non-blocking and persistent forms share a plan, and so do duplicates', async () => {
   expect(
     await countingBuilds(`
       builds(() => world.allreduce(new Int32Array(3), 'min'));
       builds(() => world.iallreduce(new Int32Array(4), 'min').wait());
-      builds(() => world.allreduceInit(new Int32Array(5), 'min').start().wait());`),
-  ).toEqual([1, 0, 0]);
+      builds(() => world.allreduceInit(new Int32Array(5), 'min').start().wait());
+      world.dup();
+      builds(() => world.dup().allreduce(new Int32Array(6), 'min'));`),
+  ).toEqual([1, 0, 0, 0]);
 });
 
 test.each([3, 6])(

@@ -114,6 +114,9 @@ void add_setup_methods(Methods& methods) {
     for (const Bytes array : list(info[2], view_of)) plan.arrays.push_back(array);
     return Napi::Number::New(info.Env(), rank.engine.add_plan(std::move(plan)));
   });
+  methods.add("copyPlan", [](Rank& rank, Info info) {
+    return Napi::Number::New(info.Env(), rank.engine.copy_plan(integer(info[0])));
+  });
   methods.add("bindPlan", [](Rank& rank, Info info) {
     const Reduction reduction =
         find_reduction(static_cast<OperatorCode>(integer(info[2])),

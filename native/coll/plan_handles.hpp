@@ -22,15 +22,12 @@ struct PlanHandle {
 /// handle can be removed at any time.
 class PlanHandles {
  public:
-  int32_t add(Plan plan) {
-    if (free_.empty()) {
-      free_.push_back(static_cast<int32_t>(handles_.size()));
-      handles_.emplace_back();
-    }
-    const int32_t id = free_.back();
-    handles_[static_cast<size_t>(id)] = {.plan = safe::share(std::move(plan))};
-    free_.pop_back();
-    return id;
+  int32_t add(Plan plan) { return insert({.plan = safe::share(std::move(plan))}); }
+
+  /// Returns another handle for the same plan.
+  int32_t copy(int32_t id) {
+    check(id);
+    return insert((*this)[id]);
   }
 
   void bind(int32_t id, uint32_t context, const Reduction& reduction) {
@@ -52,6 +49,17 @@ class PlanHandles {
   const PlanHandle& operator[](int32_t id) const { return handles_[static_cast<size_t>(id)]; }
 
  private:
+  int32_t insert(PlanHandle handle) {
+    if (free_.empty()) {
+      free_.push_back(static_cast<int32_t>(handles_.size()));
+      handles_.emplace_back();
+    }
+    const int32_t id = free_.back();
+    free_.pop_back();
+    handles_[static_cast<size_t>(id)] = std::move(handle);
+    return id;
+  }
+
   std::vector<PlanHandle> handles_;
   std::vector<int32_t> free_;
 };

@@ -103,6 +103,7 @@ class Engine final : public Attachable {
   int32_t add_plan(Plan plan);
   /// Instances that have started are not affected.
   void remove_plan(int32_t plan) { plans_.remove(plan); }
+  int32_t copy_plan(int32_t plan) { return plans_.copy(plan); }
   /// Gives a plan the context of its messages and its operator.
   void bind_plan(int32_t plan, uint32_t context, const Reduction& reduction) {
     plans_.bind(plan, context, reduction);

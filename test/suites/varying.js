@@ -47,12 +47,27 @@ export const cases = {
     for (const collective of DATA_COLLECTIVES) checkMany(comm, collective, undefined, 30, 16);
   },
 
+  'more duplicates of a communicator than a plan has handles keep their messages apart'(comm) {
+    const copies = range(40).map(() => comm.dup());
+    for (const length of [1, 3]) {
+      // The ranks start them in different orders, and all have the same tag.
+      const order = comm.rank % 2 ? range(40).reverse() : range(40);
+      const requests = order.map((at) =>
+        copies[at].iallreduce(new Int32Array(length).fill(at), 'sum'),
+      );
+      assert.deepEqual(
+        requests.map((request) => request.wait().at(-1)),
+        order.map((at) => at * comm.size),
+      );
+    }
+  },
+
   'one rank has lost its plans, and builds them again from other lengths'(comm) {
     const alone = comm.split(comm.rank);
     for (const calls of [20, 21]) {
       for (const collective of DATA_COLLECTIVES) checkMany(comm, collective, undefined, calls, 14);
-      // Each communicator has plans of its own, and the cache holds about a thousand.
-      if (comm.rank === 0) for (let count = 0; count < 2500; count++) alone.dup().barrier();
+      // Each group has plans of its own, and the cache holds about a thousand.
+      if (comm.rank === 0) for (let count = 0; count < 2500; count++) alone.split(0).barrier();
     }
   },
 };

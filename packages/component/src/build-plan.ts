@@ -68,7 +68,9 @@ function variableBuffers(
   request: PlanRequest,
 ): Buffers {
   const { rank, root, size, sharedInput = false, sharedOutput = false } = request;
-  const own = ownBytes(collective, size, plan.arguments);
+  const counted = (request.inputBlocks ?? request.outputBlocks) !== undefined;
+  const countOf = (owner: number): Value => plan.arguments.at(PlanArgument.Blocks + 2 * owner);
+  const own = counted ? countOf(rank) : ownBytes(collective, size, plan.arguments);
   let next: number = PlanArgument.Blocks;
   const describe = (
     exists: boolean,
@@ -80,9 +82,10 @@ function variableBuffers(
     if (!counts) return [bytes, exists && divides ? equalBlocks(size, own) : size];
     const first = (next += 2 * size) - 2 * size;
     const [lengths, offsets] = [first, first + 1].map((at) =>
-      counts.map((_, owner) => plan.arguments.at(at + 2 * owner)),
+      counts.map((_, owner): Value => plan.arguments.at(at + 2 * owner)),
     );
-    return [bytes, listedBlocks(lengths, offsets)];
+    // In an all-to-all too, what a rank sends itself is what it receives.
+    return [bytes, listedBlocks(lengths.with(rank, own), offsets)];
   };
   const [inputBytes, inputBlocks] = describe(
     collective === 'scatter' ? rank === root : collective !== 'bcast',
@@ -97,13 +100,12 @@ function variableBuffers(
     request.outputBlocks,
     PlanArgument.OutputBytes,
   );
-  const counted = next > PlanArgument.Blocks;
   return {
     input: plan.buffer(BufferId.Input, 0, inputBytes, sharedInput),
     output: plan.buffer(BufferId.Output, 0, outputBytes, sharedOutput),
     inputBlocks,
     outputBlocks,
-    bytesOf: (owner) => (counted ? plan.arguments.at(PlanArgument.Blocks + 2 * owner) : own),
+    bytesOf: (owner) => (counted ? countOf(owner) : own),
   };
 }
 

@@ -1,7 +1,9 @@
 /** For tsmpi's own packages. Nothing here is promised to stay. */
 export { findRange, planForRange } from './length-range.ts';
-export type { LengthRange, RangePlan, RangeQuery } from './length-range.ts';
+export type { RangePlan, RangeQuery } from './length-range.ts';
 export { argumentsOf, countArguments, exactly, writeArguments } from './plan/arguments.ts';
 export type { Lengths, Precondition } from './plan/arguments.ts';
 export { ExpressionTable } from './plan/expressions.ts';
 export * as faults from './plan/faults.ts';
+export { RangeTable } from './range-table.ts';
+export type { LengthRange } from './range-table.ts';

@@ -7,19 +7,12 @@ import { buildPlan } from './build-plan.ts';
 import { Arguments, argumentsOf } from './plan/arguments.ts';
 import type { Precondition } from './plan/arguments.ts';
 import type { CompiledPlan } from './plan/graph.ts';
+import { RangeTable } from './range-table.ts';
+import type { LengthRange } from './range-table.ts';
 import type { Repertoire } from './repertoire.ts';
 
-/** The search starts from the lengths up to this, or from those between two larger powers of two. */
-const FIRST_RANGE_BYTES = 4096;
 /** The relative error in a cost that rounding can explain. */
 const ROUNDING = 1e-12;
-
-/** Lengths that all get the same algorithm, or none. Both bounds are included. */
-export interface LengthRange {
-  readonly algorithm: NamedAlgorithm | undefined;
-  readonly minBytes: number;
-  readonly maxBytes: number;
-}
 
 /** What decides on an algorithm. The `blockBytes` of its problem are `totalBytes / blockCount`. */
 export interface RangeQuery {
@@ -51,7 +44,7 @@ function liesBetween(low: Sample, inner: Sample, high: Sample): boolean {
 
 /**
  * The algorithm that `Repertoire.pick` gives for the query, and the range of `totalBytes` around it
- * that gets the same. The range is halved until all costs are linear in it and one algorithm wins at
+ * that gets the same. The lengths between two powers of two are halved until all costs are linear in it and one algorithm wins at
  * both ends. The halves depend on nothing but the query, so all ranks find the same range, whatever
  * calls they have made before.
  */
@@ -68,9 +61,9 @@ export function findRange(repertoire: Repertoire, query: RangeQuery): LengthRang
   };
 
   if (isPiecewiseLinear) {
-    let top = FIRST_RANGE_BYTES;
+    let top = Math.min(totalBytes, 1);
     while (top < totalBytes) top *= 2;
-    let low = sampleAt(top > FIRST_RANGE_BYTES ? top / 2 + 1 : 0);
+    let low = sampleAt(top > 0 ? Math.floor(top / 2) + 1 : 0);
     let high = sampleAt(top);
     while (isPiecewiseLinear && low.bytes < high.bytes) {
       // Two neighbours give the slope in the middle, which tells a staircase from a line.
@@ -83,6 +76,25 @@ export function findRange(repertoire: Repertoire, query: RangeQuery): LengthRang
     }
   }
   return { algorithm: sampleAt(totalBytes).chosen, minBytes: totalBytes, maxBytes: totalBytes };
+}
+
+/** The algorithm of one delegated phase, as a function of its `totalBytes`. */
+function phaseChoices(
+  repertoire: Repertoire,
+  collective: Collective,
+  { size, blockBytes, even, commutative, layout }: Problem,
+  blockCount: number,
+): (totalBytes: number) => NamedAlgorithm | undefined {
+  // A cached plan keeps this function, so it must not keep the whole request.
+  const query = {
+    collective,
+    problem: { size, blockBytes, even, commutative, layout },
+    blockCount,
+  };
+  const known = new RangeTable();
+  return (totalBytes) =>
+    (known.find(totalBytes) ?? known.add(findRange(repertoire, { ...query, totalBytes })))
+      .algorithm;
 }
 
 /** A plan that takes its lengths as arguments. */
@@ -103,10 +115,8 @@ export function planForRange(
     request,
     planArguments,
     (collective, problem, total, blockCount) => {
-      const totalBytes = planArguments.current(total);
-      const range = findRange(repertoire, { collective, problem, totalBytes, blockCount });
-      planArguments.require(total, range.minBytes, range.maxBytes);
-      return range.algorithm?.module;
+      const choiceAt = phaseChoices(repertoire, collective, problem, blockCount);
+      return planArguments.decide(total, choiceAt)?.module;
     },
   );
   return { words, precondition: planArguments.precondition() };

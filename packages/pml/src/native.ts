@@ -53,6 +53,8 @@ export interface NativeEngine {
   forget(bufferId: number): void;
   /** The plan may be started only while all its arrays are alive. */
   addPlan(plan: CompiledPlan, label: string, arrays: readonly ArrayBufferView[]): number;
+  /** Returns another handle for the same plan. */
+  copyPlan(plan: number): number;
   /** Gives a plan the context of its messages, and the operator of its reduce steps. */
   bindPlan(plan: number, context: number, operator: number, element: number, width: number): void;
   removePlan(plan: number): void;

@@ -4,7 +4,7 @@
  */
 import { PlanArgument } from './codes.ts';
 import { ExpressionTable } from './expressions.ts';
-import { isExpression, variable } from './value.ts';
+import { isExpression, subtract, variable } from './value.ts';
 import type { Expression, Value } from './value.ts';
 
 /** The lengths of one call on one rank, in bytes. */
@@ -56,19 +56,30 @@ export function exactly(expected: Float64Array): Precondition {
   };
 }
 
+/** What a function of an expression gave when the plan was built. */
+interface Decision {
+  readonly index: number;
+  readonly decision: (value: number) => unknown;
+  readonly result: unknown;
+}
+
+const isPositive = (value: number): boolean => value > 0;
+const isNegative = (value: number): boolean => value < 0;
+const isZero = (value: number): boolean => value === 0;
+
 /**
  * The arguments of a plan that is being built. Steps refer to them by expression, but the builder
- * also knows their values in the call at hand. Wherever the plan's structure depends on such a value,
- * the builder records the range in which that structure holds. Those ranges are the plan's
- * precondition.
+ * also knows their values in the call at hand. Wherever the plan's structure or a check depends on
+ * such a value, the builder records the decision. The plan's precondition is that all those decisions
+ * come out the same.
  */
 export class Arguments {
   readonly #values: Float64Array;
   readonly #variables = { graph: this, first: 0 };
   readonly #seen = new ExpressionTable();
   readonly #seenValues: number[] = [];
-  readonly #bounded = new ExpressionTable();
-  readonly #bounds: { readonly index: number; readonly min: number; readonly max: number }[] = [];
+  readonly #decided = new ExpressionTable();
+  readonly #decisions = new Map<number, Decision[]>();
   #isExact = false;
 
   /** Without values, the plan takes no arguments and all its lengths are constants. */
@@ -93,20 +104,34 @@ export class Arguments {
 
   /** Whether the two are the same expression, and so equal in every call. */
   areSame(one: Value, other: Value): boolean {
+    if (!isExpression(one) || !isExpression(other)) return one === other;
     return one === other || this.#seen.indexOf(one) === this.#seen.indexOf(other);
   }
 
-  /** Limits the plan to calls in which `value` is from `min` to `max`. */
-  require(value: Value, min: number, max: number): void {
-    if (typeof value === 'number') return;
-    this.#bounds.push({ index: this.#bounded.indexOf(value), min, max });
+  /**
+   * What `decision` gives for the value in the call at hand. It limits the plan to calls in which it
+   * gives the same.
+   */
+  decide<Result>(value: Value, decision: (value: number) => Result): Result {
+    const result = decision(this.current(value));
+    if (!isExpression(value)) return result;
+    const index = this.#decided.indexOf(value);
+    const made = this.#decisions.get(index) ?? [];
+    if (!made.some((other) => other.decision === decision)) made.push({ index, decision, result });
+    this.#decisions.set(index, made);
+    return result;
   }
 
-  /** Whether `value` is above 0. It limits the plan to calls with the same answer. */
   isPositive(value: Value): boolean {
-    const positive = this.current(value) > 0;
-    this.require(value, positive ? 1 : -Infinity, positive ? Infinity : 0);
-    return positive;
+    return this.decide(value, isPositive);
+  }
+
+  isNegative(value: Value): boolean {
+    return this.decide(value, isNegative);
+  }
+
+  areEqual(one: Value, other: Value): boolean {
+    return this.areSame(one, other) || this.decide(subtract(one, other), isZero);
   }
 
   /** Limits the plan to the lengths of the call at hand. */
@@ -123,19 +148,17 @@ export class Arguments {
   /** Undefined if the plan is right for any lengths. */
   precondition(): Precondition | undefined {
     if (this.#isExact) return exactly(this.#values);
-    return this.#bounds.length > 0 ? within(this.#bounded, this.#bounds) : undefined;
+    const decisions = [...this.#decisions.values()].flat();
+    return decisions.length > 0 ? sameDecisions(this.#decided, decisions) : undefined;
   }
 }
 
-function within(
-  table: ExpressionTable,
-  bounds: readonly { index: number; min: number; max: number }[],
-): Precondition {
-  const results: number[] = [];
+function sameDecisions(table: ExpressionTable, decisions: readonly Decision[]): Precondition {
+  const computed: number[] = [];
   return (values) => {
-    table.evaluateAll(values, results);
-    for (const { index, min, max } of bounds)
-      if (results[index] < min || results[index] > max) return false;
+    table.evaluateAll(values, computed);
+    for (const { index, decision, result } of decisions)
+      if (decision(computed[index]) !== result) return false;
     return true;
   };
 }

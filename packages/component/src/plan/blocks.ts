@@ -7,6 +7,8 @@ export type Division = number | readonly number[];
 /** Where each rank's block lies in a range. */
 export interface Blocks {
   readonly ranks: number;
+  /** Whether they are certain to lie inside the range, whatever its length. */
+  readonly fit: boolean;
   /** The offset and the length of the blocks from `first` up to, but without, `end`. */
   span(first: number, end: number): readonly [offset: Value, bytes: Value];
 }
@@ -21,6 +23,7 @@ export function cutAt(bytes: Value, index: Value, count: Value, groupBytes: numb
 export function evenBlocks(ranks: number, bytes: Value, groupBytes: number): Blocks {
   return {
     ranks,
+    fit: true,
     span(first, end) {
       const start = cutAt(bytes, first, ranks, groupBytes);
       return [start, subtract(cutAt(bytes, end, ranks, groupBytes), start)];
@@ -31,10 +34,10 @@ export function evenBlocks(ranks: number, bytes: Value, groupBytes: number): Blo
 /** Blocks of one length. They take no division when the plan starts. */
 export function equalBlocks(ranks: number, blockBytes: Value): Blocks {
   const times = (count: number): Value => (count === 0 ? 0 : multiply(blockBytes, count));
-  return { ranks, span: (first, end) => [times(first), times(end - first)] };
+  return { ranks, fit: true, span: (first, end) => [times(first), times(end - first)] };
 }
 
-/** Blocks of these lengths, one after another. `offsets` spares adding them up. */
+/** Blocks of these lengths, one after another. With `offsets`, they are a call's counts, which have been checked. */
 export function listedBlocks(lengths: readonly Value[], offsets?: readonly Value[]): Blocks {
   let sum: Value = 0;
   const starts = offsets ?? [0, ...lengths.map((bytes) => (sum = add(sum, bytes)))];
@@ -42,6 +45,7 @@ export function listedBlocks(lengths: readonly Value[], offsets?: readonly Value
     rank === 0 ? 0 : (starts[rank] ?? add(starts[rank - 1], lengths[rank - 1]));
   return {
     ranks: lengths.length,
+    fit: offsets !== undefined,
     span: (first, end) => [
       startOf(first),
       end === first + 1 ? lengths[first] : subtract(startOf(end), startOf(first)),

@@ -10,7 +10,7 @@ import { Slice } from './slice.ts';
 import type { Borrowing } from './slice.ts';
 import { reachOf, stridedPieces } from './strides.ts';
 import type { Strides } from './strides.ts';
-import { add, less, min } from './value.ts';
+import { add, less, min, subtract } from './value.ts';
 import type { Value } from './value.ts';
 
 export interface ReduceOptions extends CollectiveStepOptions {
@@ -42,6 +42,10 @@ interface Whole {
   readonly sent: Map<number, number>;
   readonly received: Map<number, number>;
   readonly borrowed: (Borrowing & Loan)[];
+}
+
+function nextPowerOfTwo(count: number): number {
+  return 2 ** Math.ceil(Math.log2(count));
 }
 
 function nextOrdinal(counts: Map<number, number>, peer: number): number {
@@ -185,7 +189,7 @@ export class CollectivePlan {
     const pieces = stridedPieces(strides);
     if (pieces.length === 0) return this.join(options.after);
     const overruns = (range: Slice, side: 'source' | 'target'): boolean =>
-      reachOf(strides, side) > this.arguments.current(range.bytes);
+      this.arguments.isNegative(subtract(range.bytes, reachOf(strides, side)));
     if (overruns(source, 'source') || overruns(target, 'target'))
       this.reject('a strided copy reaches outside its range');
     const steps = pieces.map((piece) =>
@@ -237,15 +241,14 @@ export class CollectivePlan {
     const current = this.arguments.current(count);
     if (!Number.isSafeInteger(current) || current < 1)
       this.reject(`it loops over ${describeValue(current)} segments`);
-    const most = 2 ** Math.ceil(Math.log2(current));
-    const least = Math.floor(most / 2) + 1;
-    this.arguments.require(count, least, most);
+    const maxCount = this.arguments.decide(count, nextPowerOfTwo);
+    const minCount = Math.floor(maxCount / 2) + 1;
     // The segments of a skipped iteration are empty, and lie at the end of the range.
-    const boundary = (index: number): Value => (index <= least ? index : min(index, count));
-    for (let index = 0; index < most; index++) {
-      const condition = index < least ? schedule.condition : this.#also(less(index, count));
+    const boundary = (index: number): Value => (index <= minCount ? index : min(index, count));
+    for (let index = 0; index < maxCount; index++) {
+      const condition = index < minCount ? schedule.condition : this.#also(less(index, count));
       const [first, end] = [boundary(index), boundary(index + 1)];
-      const parts = most === 1 ? 1 : count;
+      const parts = maxCount === 1 ? 1 : count;
       schedule.when(condition, () => build((range) => this.#known(range).parts(first, end, parts)));
     }
   }
@@ -354,9 +357,9 @@ export class CollectivePlan {
   }
 
   #checkLength(source: Slice, target: Slice): void {
-    const one = this.arguments.current(this.#known(source).bytes);
-    const other = this.arguments.current(this.#known(target).bytes);
-    if (one !== other) this.reject(`a step pairs a range of ${one} bytes with one of ${other}`);
+    if (this.arguments.areEqual(this.#known(source).bytes, this.#known(target).bytes)) return;
+    const [one, other] = [source, target].map(({ bytes }) => this.arguments.current(bytes));
+    this.reject(`a step pairs a range of ${one} bytes with one of ${other}`);
   }
 
   #checkNoArray({ memory }: Slice): void {

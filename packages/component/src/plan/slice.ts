@@ -2,7 +2,7 @@ import { cutAt, evenBlocks, listedBlocks } from './blocks.ts';
 import type { Blocks, Division } from './blocks.ts';
 import type { Step } from './step.ts';
 import type { Schedule } from './schedule.ts';
-import { add, subtract } from './value.ts';
+import { add, min, subtract } from './value.ts';
 import type { Value } from './value.ts';
 
 /** Memory that a neighbour has lent: the step that brings it, and those that read it. */
@@ -48,14 +48,12 @@ export class Slice {
 
   /** The part from `offset`: so many `bytes`, or all the rest. */
   slice(offset: Value, bytes: Value = subtract(this.bytes, offset)): Slice {
-    const { schedule } = this.memory;
-    const start = schedule.arguments.current(offset);
-    const length = schedule.arguments.current(bytes);
-    const whole = schedule.arguments.current(this.bytes);
-    if (!(start >= 0 && length >= 0 && start + length <= whole) || (start % 1 || length % 1) !== 0)
-      schedule.reject(`it takes ${length} bytes at ${start} from a range of ${whole}`);
-    const ranks = typeof this.#blocks === 'number' ? this.#blocks : this.#blocks.ranks;
-    return new Slice(this.memory, add(this.offset, offset), bytes, ranks);
+    const part = this.#cut(offset, bytes);
+    // The check holds for this call only. A call that would fail it must not reuse the plan.
+    const planArguments = this.memory.schedule.arguments;
+    if (offset !== 0 || !planArguments.areSame(bytes, this.bytes))
+      planArguments.isNegative(min(min(offset, bytes), subtract(this.bytes, add(offset, bytes))));
+    return part;
   }
 
   /** A rank's block: as the call's counts say, or else an even share that splits no group. */
@@ -74,12 +72,14 @@ export class Slice {
     if (!(whole && first >= 0 && first <= end && end <= blocks.ranks))
       schedule.reject(`it takes block ${first < 0 ? first : end - 1} of ${blocks.ranks}`);
     const [offset, bytes] = blocks.span(first, end);
-    return this.slice(offset, bytes);
+    return blocks.fit ? this.#cut(offset, bytes) : this.slice(offset, bytes);
   }
 
   /** One of `count` even parts that split no group. */
   part(index: number, count: Value): Slice {
-    return this.parts(index, index + 1, count);
+    const part = this.parts(index, index + 1, count);
+    this.memory.schedule.arguments.isPositive(subtract(count, index));
+    return part;
   }
 
   /** The same bytes, with other blocks. */
@@ -91,11 +91,22 @@ export class Slice {
   parts(first: Value, end: Value, count: Value): Slice {
     const { groupBytes } = this.memory.schedule;
     const start = cutAt(this.bytes, first, count, groupBytes);
-    return this.slice(start, subtract(cutAt(this.bytes, end, count, groupBytes), start));
+    return this.#cut(start, subtract(cutAt(this.bytes, end, count, groupBytes), start));
   }
 
   /** @internal */
   withBlocks(blocks: Blocks | number): Slice {
     return new Slice(this.memory, this.offset, this.bytes, blocks);
+  }
+
+  #cut(offset: Value, bytes: Value): Slice {
+    const { schedule } = this.memory;
+    const start = schedule.arguments.current(offset);
+    const length = schedule.arguments.current(bytes);
+    const whole = schedule.arguments.current(this.bytes);
+    if (!(start >= 0 && length >= 0 && start + length <= whole) || (start % 1 || length % 1) !== 0)
+      schedule.reject(`it takes ${length} bytes at ${start} from a range of ${whole}`);
+    const ranks = typeof this.#blocks === 'number' ? this.#blocks : this.#blocks.ranks;
+    return new Slice(this.memory, add(this.offset, offset), bytes, ranks);
   }
 }

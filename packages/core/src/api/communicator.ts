@@ -705,7 +705,6 @@ export class Communicator {
     const comm = this.state;
     comm.enter('free', undefined, []);
     if (comm.isWorld) comm.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
-    this.shared.planner.cache.dropContext(comm.collectiveContext);
     comm.free();
   }
 

@@ -1,5 +1,9 @@
+let groupsMade = 0;
+
 /** The ranks of a communicator, in order. Communicators with the same group share their plans. */
 export class Group {
+  /** What the plan cache knows it by. */
+  readonly id: number = groupsMade++;
   /** The world rank of each member. */
   readonly members: Int32Array;
   readonly size: number;

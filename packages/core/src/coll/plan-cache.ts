@@ -1,4 +1,5 @@
 /** The one cache of collectives' plans. Blocking, non-blocking, persistent and transparent calls share it. */
+import { RangeTable } from '@tsmpi/component/internal';
 import type { LengthRange, Precondition } from '@tsmpi/component/internal';
 
 const BUCKET_BITS = 10;
@@ -6,12 +7,14 @@ const BUCKET_BITS = 10;
 const PLAN_OVERHEAD_WORDS = 2048;
 /** It holds about a thousand short plans. */
 const CAPACITY_WORDS = 2 ** 21;
-/** Only a cost function that is not piecewise linear makes so many ranges: one for each length. */
-const MAX_RANGES = 1024;
+/** So many plans stay whatever their size, or a loop of a few very long plans would build them anew each time. */
+const MIN_PLANS = 32;
 
 /** A plan that the engine has loaded. */
 export interface CachedPlan {
-  readonly handle: number;
+  /** Duplicates of a communicator share the plan, but each has a handle with its own context. */
+  readonly handles: number[];
+  readonly contexts: number[];
   /** Undefined if the plan is right for any lengths. */
   readonly precondition: Precondition | undefined;
   /** Whether a call has used it since eviction last passed over it. */
@@ -23,20 +26,10 @@ export interface CachedRange extends LengthRange {
   readonly plans: CachedPlan[];
 }
 
-/** Finds the range that holds `bytes`, or else the place where that range belongs. */
-function placeOf(ranges: readonly CachedRange[], bytes: number): number {
-  let first = 0;
-  for (let end = ranges.length; first < end;) {
-    const middle = (first + end) >> 1;
-    if (ranges[middle].maxBytes < bytes) first = middle + 1;
-    else end = middle;
-  }
-  return first;
-}
-
 /** The plans of all calls that differ only in their lengths, and in the algorithm that they name. */
 export class PlanFamily {
-  readonly context: number;
+  /** See `Group.id`. */
+  readonly group: number;
   /** Bits for the collective, the operator, the element type and the properties of the buffers. */
   readonly kind: number;
   readonly root: number;
@@ -46,42 +39,28 @@ export class PlanFamily {
   next: PlanFamily | undefined = undefined;
   /** By the name of what has built them. */
   readonly plans = new Map<string, CachedPlan[]>();
-  /** Sorted, for the calls that name no algorithm. */
-  private ranges: CachedRange[] = [];
+  /** For the calls that name no algorithm. */
+  private ranges = new RangeTable<CachedRange>();
   /** The same for each name. */
-  private readonly namedRanges = new Map<string, CachedRange[]>();
+  private readonly namedRanges = new Map<string, RangeTable<CachedRange>>();
 
-  constructor(context: number, kind: number, root: number, width: number) {
-    this.context = context;
+  constructor(group: number, kind: number, root: number, width: number) {
+    this.group = group;
     this.kind = kind;
     this.root = root;
     this.width = width;
   }
 
   rangeOf(bytes: number, wanted: string | undefined): CachedRange | undefined {
-    const ranges = wanted === undefined ? this.ranges : this.namedRanges.get(wanted);
-    if (ranges === undefined) return undefined;
-    const place = placeOf(ranges, bytes);
-    return place < ranges.length && ranges[place].minBytes <= bytes ? ranges[place] : undefined;
+    return (wanted === undefined ? this.ranges : this.namedRanges.get(wanted))?.find(bytes);
   }
 
-  /** Adds a range that overlaps no other, and joins it with neighbours that have its algorithm. */
+  /** `name` is that of the range's algorithm. */
   addRange(range: LengthRange, name: string, wanted: string | undefined): CachedRange {
-    const ranges = wanted === undefined ? this.ranges : (this.namedRanges.get(wanted) ?? []);
+    const ranges =
+      wanted === undefined ? this.ranges : (this.namedRanges.get(wanted) ?? new RangeTable());
     if (wanted !== undefined) this.namedRanges.set(wanted, ranges);
-    if (ranges.length >= MAX_RANGES) ranges.length = 0;
-    const { algorithm } = range;
-    let { minBytes, maxBytes } = range;
-    let first = placeOf(ranges, minBytes);
-    let end = first;
-    const [below, above] = [ranges[first - 1], ranges[first]] as (CachedRange | undefined)[];
-    if (below?.algorithm === algorithm && below?.maxBytes === minBytes - 1)
-      minBytes = ranges[--first].minBytes;
-    if (above?.algorithm === algorithm && above?.minBytes === maxBytes + 1)
-      maxBytes = ranges[end++].maxBytes;
-    const joined = { algorithm, minBytes, maxBytes, plans: this.plansOf(name) };
-    ranges.splice(first, end - first, joined);
-    return joined;
+    return ranges.add({ ...range, plans: this.plansOf(name) });
   }
 
   plansOf(name: string): CachedPlan[] {
@@ -96,7 +75,7 @@ export class PlanFamily {
     if (plans.length > 0) return;
     // The ranges refer to the list that goes.
     this.plans.delete(name);
-    this.ranges = [];
+    this.ranges = new RangeTable();
     this.namedRanges.clear();
   }
 }
@@ -119,8 +98,8 @@ interface Resident {
   readonly words: number;
 }
 
-function bucketOf(context: number, kind: number, root: number): number {
-  const sum = kind ^ Math.imul(context, 0x85ebca6b) ^ Math.imul(root, 0xc2b2ae35);
+function bucketOf(group: number, kind: number, root: number): number {
+  const sum = kind ^ Math.imul(group, 0x85ebca6b) ^ Math.imul(root, 0xc2b2ae35);
   return Math.imul(sum, 0x9e3779b1) >>> (32 - BUCKET_BITS);
 }
 
@@ -136,31 +115,31 @@ export class PlanCache {
   private readonly capacityWords: number;
   private words = 0;
 
-  /** `release` frees the handle of a plan that leaves the cache. */
+  /** `release` frees a handle of a plan that leaves the cache. */
   constructor(release: (handle: number) => void, capacityWords: number = CAPACITY_WORDS) {
     this.release = release;
     this.capacityWords = capacityWords;
   }
 
   /** Finds the family, or makes it. */
-  family(context: number, kind: number, root: number, width: number): PlanFamily {
-    const bucket = bucketOf(context, kind, root);
+  family(group: number, kind: number, root: number, width: number): PlanFamily {
+    const bucket = bucketOf(group, kind, root);
     for (let one = this.buckets[bucket]; one !== undefined; one = one.next) {
-      if (one.kind === kind && one.context === context && one.root === root && one.width === width)
+      if (one.kind === kind && one.group === group && one.root === root && one.width === width)
         return one;
     }
-    const family = new PlanFamily(context, kind, root, width);
+    const family = new PlanFamily(group, kind, root, width);
     family.next = this.buckets[bucket];
     return (this.buckets[bucket] = family);
   }
 
-  /** Keeps a plan of so many encoded words. The newest plan stays even if it exceeds the capacity. */
+  /** Keeps a plan of so many encoded words. It may evict any other plan. */
   add(family: PlanFamily, name: string, plan: CachedPlan, planWords: number): void {
     const newest = { family, name, plan, words: planWords + PLAN_OVERHEAD_WORDS };
     family.plansOf(name).unshift(plan);
     this.words += newest.words;
     for (const resident of this.residents) {
-      if (this.words <= this.capacityWords) break;
+      if (this.words <= this.capacityWords || this.residents.size < MIN_PLANS) break;
       if (resident.plan.used) {
         resident.plan.used = false;
         this.residents.delete(resident);
@@ -172,12 +151,6 @@ export class PlanCache {
     this.residents.add(newest);
   }
 
-  /** Evicts the plans of a communicator that has been freed. */
-  dropContext(context: number): void {
-    for (const resident of this.residents)
-      if (resident.family.context === context) this.evict(resident);
-  }
-
   clear(): void {
     for (const resident of this.residents) this.evict(resident);
   }
@@ -186,10 +159,10 @@ export class PlanCache {
     const { family, name, plan } = resident;
     this.residents.delete(resident);
     this.words -= resident.words;
-    this.release(plan.handle);
+    for (const handle of plan.handles) this.release(handle);
     family.remove(name, plan);
     if (family.plans.size > 0) return;
-    const bucket = bucketOf(family.context, family.kind, family.root);
+    const bucket = bucketOf(family.group, family.kind, family.root);
     let before = this.buckets[bucket];
     if (before === family) this.buckets[bucket] = family.next;
     while (before && before.next !== family) before = before.next;

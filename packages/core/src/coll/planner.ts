@@ -13,7 +13,7 @@ import { Flag } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
-import type { RankEngine } from '../engine/rank-engine.ts';
+import type { PlanReduction, RankEngine } from '../engine/rank-engine.ts';
 import { failWithoutAlgorithm } from './no-algorithm.ts';
 import type { Call } from './call.ts';
 import type { CollectiveComponents } from './components.ts';
@@ -24,6 +24,9 @@ import type { Resources } from './resources.ts';
 /** Copying a shorter array is quicker than finding out whether it is from `mpi.alloc`. */
 const MIN_SHARED_BYTES = 32 * 1024;
 
+/** Of one plan. A program that makes more duplicates of a communicator has usually freed the old ones. */
+const MAX_HANDLES = 16;
+
 /** The bits of `PlanFamily.kind`. The collective, the operator and the element type take four each. */
 enum KindBit {
   Commutative = 1 << 12,
@@ -31,6 +34,10 @@ enum KindBit {
   Counts = 1 << 14,
   SharedInput = 1 << 15,
   SharedOutput = 1 << 16,
+}
+
+function reductionOf({ op, element }: Call): PlanReduction {
+  return { operator: op.code, element, width: op.width };
 }
 
 /** Finds the plan for each of one thread's collective calls, and builds those that are not cached. */
@@ -90,8 +97,7 @@ export class Planner {
         this.build(comm, call, family, range.algorithm as NamedAlgorithm);
       if (hasCounts) call.planArguments = this.values;
     }
-    plan.used = true;
-    call.plan = plan.handle;
+    this.use(comm, call, plan);
   }
 
   /**
@@ -110,9 +116,32 @@ export class Planner {
     const name = `${label}/${key}`;
     const plan =
       findPlan(family.plans.get(name) ?? [], values) ??
-      this.load(call, family, name, label, { words: compile(), precondition: exactly(values) });
+      this.load(comm, call, family, name, label, {
+        words: compile(),
+        precondition: exactly(values),
+      });
+    this.use(comm, call, plan);
+  }
+
+  private use({ collectiveContext }: CommState, call: Call, plan: CachedPlan): void {
+    const { contexts, handles } = plan;
+    let index = 0;
+    while (index < contexts.length && contexts[index] !== collectiveContext) index++;
+    call.plan = index < contexts.length ? handles[index] : this.bind(plan, collectiveContext, call);
     plan.used = true;
-    call.plan = plan.handle;
+  }
+
+  /** Gives the plan a handle for another context. Once it has enough, it reuses the oldest. */
+  private bind({ contexts, handles }: CachedPlan, context: number, call: Call): number {
+    if (handles.length < MAX_HANDLES) {
+      handles.push(this.engine.copyPlan(handles[0]));
+    } else {
+      handles.push(handles.shift() as number);
+      contexts.shift();
+    }
+    const handle = handles[contexts.push(context) - 1];
+    this.engine.bindPlan(handle, context, reductionOf(call));
+    return handle;
   }
 
   private familyOf(comm: CommState, call: Call): PlanFamily {
@@ -126,7 +155,7 @@ export class Planner {
       if (this.isShared(input)) kind |= KindBit.SharedInput;
       if (this.isShared(output)) kind |= KindBit.SharedOutput;
     }
-    return this.cache.family(comm.collectiveContext, kind, call.root, op.width);
+    return this.cache.family(comm.group.id, kind, call.root, op.width);
   }
 
   private isShared(array: TypedArray): boolean {
@@ -167,19 +196,21 @@ export class Planner {
       maps: (member) => this.engine.maps(member),
     });
     const { name } = algorithm;
-    return this.load(call, family, name, `coll/${call.collective}/${name}`, plan);
+    return this.load(comm, call, family, name, `coll/${call.collective}/${name}`, plan);
   }
 
   private load(
-    { op, element }: Call,
+    { collectiveContext }: CommState,
+    call: Call,
     family: PlanFamily,
     name: string,
     label: string,
     { words, precondition }: RangePlan,
   ): CachedPlan {
-    const reduction = { operator: op.code, element, width: op.width };
-    const handle = this.engine.addPlan(words, label, family.context, { reduction });
-    const plan = { handle, precondition, used: true };
+    const handle = this.engine.addPlan(words, label, collectiveContext, {
+      reduction: reductionOf(call),
+    });
+    const plan = { handles: [handle], contexts: [collectiveContext], precondition, used: true };
     this.cache.add(family, name, plan, words.length);
     return plan;
   }

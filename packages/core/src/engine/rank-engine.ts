@@ -24,11 +24,23 @@ const PLAN_OVERHEAD_BYTES = 1024;
 /** Roughly what a context's native record takes besides its members. */
 const CONTEXT_BYTES = 128;
 
+/** What a plan's reduce steps do. The operator sees `width` elements together. */
+export interface PlanReduction {
+  readonly operator: OperatorCode;
+  readonly element: ElementCode;
+  readonly width: number;
+}
+
+const SUM_OF_BYTES: PlanReduction = {
+  operator: OperatorCode.Sum,
+  element: ElementCode.Uint8,
+  width: 1,
+};
+
 export interface PlanOptions {
   /** Those that its strided copies name. It may be started only while they are alive. */
   readonly arrays?: readonly ArrayBufferView[];
-  /** What its reduce steps do. The operator sees `width` elements together. */
-  readonly reduction?: { operator: OperatorCode; element: ElementCode; width: number };
+  readonly reduction?: PlanReduction;
 }
 
 const FINALIZED = 'this rank has finalized.';
@@ -159,11 +171,20 @@ export class RankEngine extends Engine {
 
   /** Loads a collective's plan, and returns a handle that also holds its context and its operator. */
   addPlan(plan: CompiledPlan, label: string, context: number, options: PlanOptions): number {
-    const { arrays = [], reduction } = options;
-    const { operator = OperatorCode.Sum, element = ElementCode.Uint8, width = 1 } = reduction ?? {};
+    const { arrays = [], reduction = SUM_OF_BYTES } = options;
     const handle = this.native.addPlan(plan, label, arrays);
-    this.native.bindPlan(handle, context, operator, element, width);
+    this.bindPlan(handle, context, reduction);
     return handle;
+  }
+
+  /** Returns another handle for the same loaded plan. */
+  copyPlan(handle: number): number {
+    return this.native.copyPlan(handle);
+  }
+
+  /** Changes a handle's context and operator. Collectives that have started are not affected. */
+  bindPlan(handle: number, context: number, { operator, element, width }: PlanReduction): void {
+    this.native.bindPlan(handle, context, operator, element, width);
   }
 
   /** Frees a plan's handle. Runs that have started are not affected. */
