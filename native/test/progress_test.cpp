@@ -32,10 +32,11 @@ struct Traffic {
   void start(const Submission& operation) {
     if (!rank.engine.uses_submission_queue() || !rank.engine.queue(operation)) {
       const Engine::LockGuard call(rank.engine, caller);
-      const auto& [role, id, label, flags, input, output, allocations, plan, reduction, observer] =
-          operation;
-      if (role == Request::Role::Send) rank.engine.send(id, label, input, 0, flags);
-      if (role == Request::Role::Receive) rank.engine.receive(id, label, output, 0, flags);
+      const Request::Role role = operation.role;
+      if (role == Request::Role::Send)
+        rank.engine.send(operation.id, operation.key, operation.input, 0, operation.flags);
+      if (role == Request::Role::Receive)
+        rank.engine.receive(operation.id, operation.key, operation.output, 0, operation.flags);
       if (role == Request::Role::Collective) rank.engine.start(operation);
     }
     pending += static_cast<int32_t>(client.result() == StatusCode::Pending);
@@ -55,15 +56,15 @@ struct Traffic {
     int32_t id = kBlockingRequest;
     for (int32_t message = 0; message < kMessagesPerRound; message++) {
       const size_t length = message == 0 ? 20'000 : 1 + common() % (size_t{1} << (common() % 17));
-      const MatchKey label{
+      const MatchKey key{
           .context = static_cast<uint32_t>(common() % rank.protocols), .peer = peer, .tag = tag};
       start({.role = Request::Role::Receive,
              .id = ++id,
-             .key = label,
+             .key = key,
              .output = bytes_in(received.emplace_back(length))});
       start({.role = Request::Role::Send,
              .id = ++id,
-             .key = label,
+             .key = key,
              .input = bytes_in(sent.emplace_back(length, number + message))});
     }
     std::vector<int32_t> addends(kAllreduceLength, number);

@@ -133,7 +133,9 @@ class SteppedRank {
 
   Route route_to(SteppedRank& peer) { return rank.route_to(peer.transport.address(), false); }
 
-  shm::Transport transport{{.max_peers = 4, .ring_bytes = 256 << 10}};
+  static constexpr shm::Options kOptions{.max_peers = 4, .ring_bytes = 256 << 10};
+
+  shm::Transport transport{kOptions};
   Tap tap{transport};
   Rank rank;
   Engine& engine = rank.engine;
