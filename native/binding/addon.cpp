@@ -33,6 +33,12 @@ Rank::~Rank() {
   release(this);
 }
 
+void Rank::unstage(const Napi::Value& array) const {
+  Bytes target;
+  if (array_reader.read(array, target) == ArrayReader::Place::Unknown) target = view_of(array);
+  copy_bytes(target.data(), ConstBytes(staged[0]).first(std::min(target.size(), kStagedBytes)));
+}
+
 void Rank::release(void* rank) {
   Rank& self = *static_cast<Rank*>(rank);
   self.gone_ = true;

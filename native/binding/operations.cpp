@@ -1,5 +1,6 @@
 // The calls that start operations, wait for them, and answer upcalls. Their integer arguments come
 // through the shared argument block.
+#include "binding/quick_call.hpp"
 #include "binding/rank.hpp"
 #include "binding/views.hpp"
 
@@ -20,18 +21,8 @@ int32_t request_of(Rank& rank) {
   return id;
 }
 
-void send(Rank& rank, const std::array<Bytes, 1>& views) {
-  rank.engine.send(request_of(rank), match_key_of(rank), views[0],
-                   rank.argument(Argument::Allocation), rank.argument(Argument::Flags));
-}
-
-void receive(Rank& rank, const std::array<Bytes, 1>& views) {
-  rank.engine.receive(request_of(rank), match_key_of(rank), views[0],
-                      rank.argument(Argument::Allocation), rank.argument(Argument::Flags));
-}
-
-Submission describe(Rank& rank, Request::Role role, Bytes input, Bytes output,
-                    ConstBytes arguments = {}) {
+Submission submission_of(Rank& rank, Request::Role role, Bytes input, Bytes output,
+                         ConstBytes arguments = {}) {
   return {.role = role,
           .id = request_of(rank),
           .key = match_key_of(rank),
@@ -44,44 +35,100 @@ Submission describe(Rank& rank, Request::Role role, Bytes input, Bytes output,
           .arguments = arguments};
 }
 
-Submission describe_send(Rank& rank, const std::array<Bytes, 1>& views) {
-  return describe(rank, Request::Role::Send, views[0], {});
-}
+struct Send {
+  static constexpr size_t kViews = 1;
+  static constexpr size_t kWritten = 0;
+  using Views = std::array<Bytes, kViews>;
 
-Submission describe_receive(Rank& rank, const std::array<Bytes, 1>& views) {
-  return describe(rank, Request::Role::Receive, {}, views[0]);
-}
+  static bool try_at_once(Rank& rank, const Views& views) {
+    return rank.engine.try_send(match_key_of(rank), views[0], rank.argument(Argument::Flags));
+  }
+  static void run(Rank& rank, const Views& views) {
+    rank.engine.send(request_of(rank), match_key_of(rank), views[0],
+                     rank.argument(Argument::Allocation), rank.argument(Argument::Flags));
+  }
+  static Submission describe(Rank& rank, const Views& views) {
+    return submission_of(rank, Request::Role::Send, views[0], {});
+  }
+};
+
+struct Receive {
+  static constexpr size_t kViews = 1;
+  static constexpr size_t kWritten = 1;
+  using Views = std::array<Bytes, kViews>;
+
+  static void run(Rank& rank, const Views& views) {
+    rank.engine.receive(request_of(rank), match_key_of(rank), views[0],
+                        rank.argument(Argument::Allocation), rank.argument(Argument::Flags));
+  }
+  static Submission describe(Rank& rank, const Views& views) {
+    return submission_of(rank, Request::Role::Receive, {}, views[0]);
+  }
+};
+
+/// An eager send, and then a blocking receive. The views are the receive's and the send's.
+struct SendReceive {
+  static constexpr size_t kViews = 2;
+  static constexpr size_t kWritten = 1;
+
+  static void run(Rank& rank, const std::array<Bytes, kViews>& views) {
+    const MatchKey to{.context = static_cast<uint32_t>(rank.argument(Argument::Context)),
+                      .peer = rank.argument(Argument::SendPeer),
+                      .tag = rank.argument(Argument::SendTag)};
+    if (rank.engine.try_send(to, views[1], 0)) return Receive::run(rank, {views[0]});
+    rank.thread.completions.set_status(StatusCode::Declined);
+  }
+};
 
 /// The views are an array and its compiled layout.
-template <Request::Role kRole>
-Submission describe_with_layout(Rank& rank, const std::array<Bytes, 2>& views) {
-  const auto [span, layout] = Buffer::within(views[0], elements_of<double>(views[1]));
-  Submission message =
-      kRole == Request::Role::Send ? describe_send(rank, {span}) : describe_receive(rank, {span});
-  message.allocations = {};
-  message.layout = layout;
-  return message;
-}
+template <class Message>
+struct WithLayout {
+  static constexpr size_t kViews = 2;
+  static constexpr size_t kWritten = Message::kWritten;
+  using Views = std::array<Bytes, kViews>;
 
-template <Request::Role kRole>
-void start_with_layout(Rank& rank, const std::array<Bytes, 2>& views) {
-  rank.engine.start_message(describe_with_layout<kRole>(rank, views));
-}
-
-Submission describe_collective(Rank& rank, const std::array<Bytes, 3>& views) {
-  return describe(rank, Request::Role::Collective, views[1], views[0], views[2]);
-}
-
-void start(Rank& rank, const std::array<Bytes, 3>& views) {
-  Submission collective = describe_collective(rank, views);
-  if (has(collective.flags, Flag::Protected)) [[unlikely]] {
-    GuardedCall& call = rank.guards.latest_call();
-    collective.input = call.input.view();
-    collective.output = call.output.view();
-    collective.observer = &call;
+  static void run(Rank& rank, const Views& views) {
+    rank.engine.start_message(describe(rank, views));
   }
-  rank.engine.start(collective);
-}
+  static Submission describe(Rank& rank, const Views& views) {
+    const auto [span, layout] = Buffer::within(views[0], elements_of<double>(views[1]));
+    Submission message = Message::describe(rank, {span});
+    message.allocations = {};
+    message.layout = layout;
+    return message;
+  }
+};
+
+/// The views are the output, the input and the plan's arguments.
+struct Collective {
+  static constexpr size_t kViews = 3;
+  static constexpr size_t kWritten = 1;
+  using Views = std::array<Bytes, kViews>;
+
+  static void run(Rank& rank, const Views& views) {
+    Submission collective = describe(rank, views);
+    if (has(collective.flags, Flag::Protected)) [[unlikely]] {
+      GuardedCall& call = rank.guards.latest_call();
+      collective.input = call.input.view();
+      collective.output = call.output.view();
+      collective.observer = &call;
+    }
+    rank.engine.start(collective);
+  }
+  static Submission describe(Rank& rank, const Views& views) {
+    return submission_of(rank, Request::Role::Collective, views[1], views[0], views[2]);
+  }
+};
+
+/// Waits for completions.
+struct Wait {
+  static constexpr size_t kViews = 0;
+  static constexpr size_t kWritten = 0;
+
+  static void run(Rank& rank, const std::array<Bytes, kViews>& /*views*/) {
+    rank.engine.wait(rank.argument(Argument::Count));
+  }
+};
 
 void watch(Rank& rank, Info info) {
   if (!rank.watcher) {
@@ -96,13 +143,13 @@ void watch(Rank& rank, Info info) {
 }  // namespace
 
 void add_operation_methods(Methods& methods) {
-  methods.add_quick<1, 0, send, describe_send>("send");
-  methods.add_quick<1, 1, receive, describe_receive>("receive");
-  using enum Request::Role;
-  methods.add_quick<2, 0, start_with_layout<Send>, describe_with_layout<Send>>("sendWithLayout");
-  methods.add_quick<2, 1, start_with_layout<Receive>, describe_with_layout<Receive>>(
-      "receiveWithLayout");
-  methods.add_quick<3, 1, start, describe_collective>("start");
+  methods.add_quick("send", QuickCall<Send>::call);
+  methods.add_quick("receive", QuickCall<Receive>::call);
+  methods.add_quick("sendReceive", QuickCall<SendReceive>::call);
+  methods.add_quick("sendWithLayout", QuickCall<WithLayout<Send>>::call);
+  methods.add_quick("receiveWithLayout", QuickCall<WithLayout<Receive>>::call);
+  methods.add_quick("start", QuickCall<Collective>::call);
+  methods.add("unstage", [](Rank& rank, Info info) { rank.unstage(info[0]); });
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(match_key_of(rank), info[0].As<Napi::Boolean>());
   });
@@ -111,7 +158,7 @@ void add_operation_methods(Methods& methods) {
   });
 
   methods.add("resume", [](Rank& rank, Info) { rank.engine.resume(); });
-  methods.add("wait", [](Rank& rank, Info) { rank.engine.wait(rank.argument(Argument::Count)); });
+  methods.add_quick("wait", QuickCall<Wait>::call);
   methods.add("waitBriefly", [](Rank& rank, Info info) {
     rank.engine.wait_at_most(info[0].As<Napi::Number>().Int32Value());
   });

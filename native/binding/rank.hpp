@@ -8,6 +8,7 @@
 #include <optional>
 #include <vector>
 
+#include "binding/array_reader.hpp"
 #include "binding/guards.hpp"
 #include "binding/heap_arrays.hpp"
 #include "binding/uv_poll.hpp"
@@ -29,10 +30,16 @@ struct Rank : std::enable_shared_from_this<Rank> {
     if (engine.is_closed()) [[unlikely]]
       throw std::runtime_error("the rank has ended");
   }
+  /// Copies the staged output of a blocking call to its array.
+  void unstage(const Napi::Value& array) const;
 
   const std::shared_ptr<Engine> held;
   Engine& engine;
   AppThread& thread;
+  ArrayReader array_reader;
+  /// Stand in for the arrays of a blocking call that lie in V8's heap. The output comes first.
+  static constexpr size_t kStagedBytes = 64;
+  alignas(kStagedBytes) std::array<std::array<std::byte, kStagedBytes>, 3> staged{};
   std::shared_ptr<HeapArrays> arrays;
   /// Watches the engine's descriptor and the thread's `wakeup`, for the event loop.
   std::optional<Poller> loop_poller;
@@ -66,39 +73,8 @@ class Methods {
     target_[name] = Napi::Function::New(target_.Env(), call, name);
   }
 
-  /// For the calls on the fast path. It uses plain Node-API, which takes half the time of the C++
-  /// wrapper. `kMethod` takes up to `kViews` typed arrays, of which it writes the first `kWritten`.
-  /// `kDescribe` gives the same operation as a `Submission`, for the submission queue.
-  template <size_t kViews, size_t kWritten,
-            void (*kMethod)(Rank&, const std::array<Bytes, kViews>&),
-            Submission (*kDescribe)(Rank&, const std::array<Bytes, kViews>&)>
-  void add_quick(const char* name) {
-    const auto call = [](napi_env env, napi_callback_info info) -> napi_value {
-      size_t count = kViews;
-      std::array<napi_value, kViews> arguments{};
-      void* data = nullptr;
-      napi_get_cb_info(env, info, &count, arguments.data(), nullptr, &data);
-      Rank& rank = *static_cast<Rank*>(data);
-      try {
-        std::array<Bytes, kViews> views;
-        for (size_t i = 0; i < std::min(count, kViews); i++)
-          views[i] = view_of({env, arguments[i]});
-        // Wait for protected pages first. A fault with the lock held would deadlock, because the
-        // thread that unprotects the page needs the lock.
-        if (has_protected_ranges()) [[unlikely]] {
-          for (size_t i = 0; i < kViews; i++) wait_until_accessible(views[i], i < kWritten);
-        }
-        if (rank.engine.uses_submission_queue() && rank.engine.queue(kDescribe(rank, views)))
-            [[unlikely]]
-          return nullptr;
-        const Engine::LockGuard inside(rank.engine, rank.thread);
-        rank.check_open();
-        kMethod(rank, views);
-      } catch (const std::exception& error) {
-        napi_throw_error(env, nullptr, error.what());
-      }
-      return nullptr;
-    };
+  /// Adds a `QuickCall`, which gets the `Rank` as its data.
+  void add_quick(const char* name, napi_callback call) {
     napi_value made = nullptr;
     napi_create_function(target_.Env(), name, NAPI_AUTO_LENGTH, call, rank_.get(), &made);
     const Napi::Function function(target_.Env(), made);

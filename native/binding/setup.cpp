@@ -75,6 +75,15 @@ void add_setup_methods(Methods& methods) {
     rank.engine.set_wait_policy(
         {.spin = microseconds(info[0]), .yield = microseconds(info[1]), .home = integer(info[2])});
   });
+  methods.add("setCallBlock", [](Rank& rank, Info info) {
+    rank.thread.completions.set_call_block(elements_of<int32_t>(info[0]));
+    rank.kept.push_back(Napi::Persistent(info[0]));
+  });
+  methods.add("setInlining",
+              [](Rank& rank, Info info) { rank.engine.set_inlining(info[0].As<Napi::Boolean>()); });
+  methods.add("readArraysDirectly", [](Rank& rank, Info info) {
+    return Napi::Boolean::New(info.Env(), rank.array_reader.calibrate(info.Env()));
+  });
   methods.add("requestRoute",
               [](Rank& rank, Info info) { rank.engine.request_route(integer(info[0])); });
   methods.add("maps", [](Rank& rank, Info info) {

@@ -1,33 +1,10 @@
 #include "coll/collective_executor.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <utility>
 
 namespace tsmpi {
-namespace {
-
-/// No length in JavaScript is greater.
-constexpr uint64_t kMaxBytes = uint64_t{1} << 53;
-
-/// Fills in the plan's arguments, and computes its formulas from them.
-void compute_values(CollectiveInstance& instance, uint64_t input_bytes, uint64_t output_bytes,
-                    ConstBytes arguments) {
-  constexpr auto kBlocks = static_cast<size_t>(PlanArgument::Blocks);
-  const Plan& plan = *instance.plan;
-  auto& values = instance.values;
-  const size_t count = kBlocks + plan.argument_count + plan.formulas.size();
-  if (values.size() < count) values.resize(count);
-  values[static_cast<size_t>(PlanArgument::InputBytes)] = static_cast<int64_t>(input_bytes);
-  values[static_cast<size_t>(PlanArgument::OutputBytes)] = static_cast<int64_t>(output_bytes);
-  for (size_t index = kBlocks; index < plan.argument_count; index++) {
-    const auto bytes = load<double>(arguments.data() + index * sizeof(double));
-    const bool is_length = bytes >= 0 && bytes <= static_cast<double>(kMaxBytes);
-    values[index] = is_length ? static_cast<int64_t>(bytes) : -1;
-  }
-  if (!plan.formulas.empty()) plan.compute_formulas(values);
-}
-
-}  // namespace
 
 CollectiveExecutor::CollectiveExecutor(Scheduler& scheduler, Pml& pml, Peers& peers, Heap& heap)
     : scheduler_(scheduler), pml_(pml), peers_(peers), heap_(heap), shared_(heap) {
@@ -41,7 +18,8 @@ void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes
   const Plan& plan = *handle.plan;
   CollectiveInstance& instance = instances_.take();
   scheduler_.begin(instance, request, handle.plan, false);
-  compute_values(instance, input.size(), output.size(), arguments);
+  if (instance.values.size() < plan.value_count()) instance.values.resize(plan.value_count());
+  plan.compute_values(input.size(), output.size(), arguments, instance.values);
   instance.observer = observer;
   instance.allocations = {allocations[0], allocations[1], 0, 0};
   hints_.add(request.flags);
@@ -51,7 +29,7 @@ void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes
       static_cast<uint64_t>(plan.scratch_bytes.value_in(instance.values.data()));
   const auto shared_bytes =
       static_cast<uint64_t>(plan.shared_bytes.value_in(instance.values.data()));
-  const bool possible = std::max(scratch_bytes, shared_bytes) <= kMaxBytes;
+  const bool possible = std::max(scratch_bytes, shared_bytes) <= kMaxLength;
   if (possible && shared_bytes > 0) instance.shared = shared_.take(shared_bytes);
   if (!possible || !spare_.acquire(instance.scratch, scratch_bytes) ||
       (shared_bytes > 0 && !instance.shared)) {
@@ -75,6 +53,13 @@ void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes
                            index != static_cast<size_t>(BufferId::Input));
   }
   maybe_finish(instance);
+}
+
+void CollectiveExecutor::skip_finished(CollectiveInstance& instance, uint64_t finished,
+                                       ConstBytes scratch) {
+  copy_bytes(instance.scratch.data(), scratch);
+  for (; finished != 0; finished &= finished - 1)
+    scheduler_.complete(instance.steps[static_cast<size_t>(std::countr_zero(finished))], false);
 }
 
 void CollectiveExecutor::start_step(StepState& step) {

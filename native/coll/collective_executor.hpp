@@ -14,6 +14,14 @@
 
 namespace tsmpi {
 
+/// A message's tag holds the collective's number on its communicator, then the message's ordinal.
+inline int64_t message_tag(int64_t collective, uint32_t ordinal) {
+  return collective << 32 | ordinal;
+}
+
+/// Of a collective's messages.
+constexpr auto kCollectiveFlags = static_cast<int32_t>(Flag::NoWildcard);
+
 /// Executes the steps of collectives' plans: messages, copies and reductions. It checks every range
 /// that a step names before touching it.
 class CollectiveExecutor final : public Pml::ChildListener {
@@ -27,6 +35,9 @@ class CollectiveExecutor final : public Pml::ChildListener {
   void start(Request& request, const PlanHandle& handle, Bytes input, Bytes output,
              ConstBytes arguments, const std::array<AllocationId, 2>& allocations,
              BufferObserver* observer);
+  /// For an instance that has just started: completes the steps whose bits are in `finished`, and
+  /// takes over the scratch buffer that they have written. Some step must remain.
+  void skip_finished(CollectiveInstance& instance, uint64_t finished, ConstBytes scratch);
   /// Starts a ready step other than a message.
   void start_step(StepState& step);
   /// Starts no more steps, and ends the instance with `status` once nothing of it is in flight.

@@ -5,9 +5,6 @@
 namespace tsmpi {
 namespace {
 
-/// A message's tag holds the collective's number on its communicator, then the message's ordinal.
-constexpr int kOrdinalBits = 32;
-
 constexpr size_t kReferenceOperand = 5;
 
 /// An empty range is lent and borrowed as a plain message.
@@ -70,15 +67,13 @@ void CollectiveExecutor::start_message(StepState& step) {
   const Bytes bytes = by_reference(step) ? reference_words(step) : range_of(step);
 
   const MatchKey& collective = instance.request->key;
-  const MatchKey key{
-      .context = collective.context,
-      .peer = static_cast<int32_t>(step.literal(kPeerOperand)),
-      .tag = collective.tag << kOrdinalBits | static_cast<uint32_t>(step.literal(4))};
-  constexpr auto kFlags = static_cast<int32_t>(Flag::NoWildcard);
-  if (sends && pml_.try_send(key, bytes, kFlags)) return complete(step);
+  const MatchKey key{.context = collective.context,
+                     .peer = static_cast<int32_t>(step.literal(kPeerOperand)),
+                     .tag = message_tag(collective.tag, static_cast<uint32_t>(step.literal(4)))};
+  if (sends && pml_.try_send(key, bytes, kCollectiveFlags)) return complete(step);
 
   Request& child = pml_.create(sends ? Request::Role::Send : Request::Role::Receive, nullptr,
-                               Request::kUnreported, key, bytes, kFlags);
+                               Request::kUnreported, key, bytes, kCollectiveFlags);
   child.parent = &step;
   child.allocation =
       bytes.empty() || by_reference(step) ? 0 : instance.allocations[step.literal(1)];

@@ -6,6 +6,7 @@
 #include <utility>
 #include <vector>
 
+#include "coll/inline_plan.hpp"
 #include "memory/reduce.hpp"
 #include "sched/plan.hpp"
 
@@ -14,6 +15,8 @@ namespace tsmpi {
 /// A collective's plan, and all else that stays the same from one call to the next.
 struct PlanHandle {
   std::shared_ptr<const Plan> plan;
+  /// Null if the plan cannot run inline.
+  std::shared_ptr<InlinePlan> inline_plan;
   uint32_t context = 0;
   Reduction reduction;
 };
@@ -22,7 +25,10 @@ struct PlanHandle {
 /// handle can be removed at any time.
 class PlanHandles {
  public:
-  int32_t add(Plan plan) { return insert({.plan = safe::share(std::move(plan))}); }
+  int32_t add(Plan plan) {
+    const std::shared_ptr<const Plan> shared = safe::share(std::move(plan));
+    return insert({.plan = shared, .inline_plan = InlinePlan::from(shared)});
+  }
 
   /// Returns another handle for the same plan.
   int32_t copy(int32_t id) {
@@ -37,7 +43,7 @@ class PlanHandles {
   }
 
   void remove(int32_t id) {
-    if (std::exchange(handles_.at(static_cast<size_t>(id)).plan, nullptr)) free_.push_back(id);
+    if (std::exchange(handles_.at(static_cast<size_t>(id)), {}).plan) free_.push_back(id);
   }
 
   void check(int32_t id) const {

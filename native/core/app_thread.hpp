@@ -24,6 +24,8 @@ struct AppThread {
     return place < requests.size() ? requests[place] : nullptr;
   }
 
+  [[gnu::noinline]] void make_room(size_t id) { requests.resize(2 * id + 1); }
+
   /// Returns true once per `wait_timeout_ms`, however many spurious wake-ups there are.
   bool wait_has_timed_out() {
     if (wait_timeout_ms < 0) return false;

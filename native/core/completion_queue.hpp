@@ -32,7 +32,14 @@ class CompletionQueue {
  public:
   explicit CompletionQueue(std::span<int32_t> words);
 
-  [[nodiscard]] int32_t& argument(Argument name) const { return words_[at(name)]; }
+  /// Takes the arguments and leaves the result here from now on, and not at the start of `words`.
+  void set_call_block(std::span<int32_t> call);
+
+  [[nodiscard]] int32_t& argument(Argument name) const { return call_[at(name)]; }
+  /// See `QueueField::Exclusive`.
+  void set_exclusive(bool exclusive) const {
+    field(QueueField::Exclusive) = static_cast<int32_t>(exclusive);
+  }
 
   /// Starts a call. The call is satisfied when `request` completes, which becomes its result, or
   /// after `count` other completions. Any failure or upcall satisfies it too.
@@ -42,13 +49,17 @@ class CompletionQueue {
     if (!overflow_.empty()) [[unlikely]]
       refill();
     satisfied_ = unread() > 0;
-    set_pending();
+    set_status(StatusCode::Pending);
   }
 
-  /// The only method that the owning thread may call without the engine's lock.
-  void set_pending() const {
-    words_[at(SharedBlock::Result) + at(CompletionField::StatusCode)] =
-        static_cast<int32_t>(StatusCode::Pending);
+  /// The status of the current call's result. The owning thread may use these two without the
+  /// engine's lock.
+  [[nodiscard]] StatusCode status() const {
+    return static_cast<StatusCode>(
+        call_[at(SharedBlock::Result) + at(CompletionField::StatusCode)]);
+  }
+  void set_status(StatusCode status) const {
+    call_[at(SharedBlock::Result) + at(CompletionField::StatusCode)] = static_cast<int32_t>(status);
   }
 
   /// Ends a call. If its request completes later, the completion goes to the ring.
@@ -57,7 +68,7 @@ class CompletionQueue {
   [[nodiscard]] bool satisfied() const { return satisfied_; }
 
   void set_result(const Completion& completion) {
-    write(at(SharedBlock::Result), completion);
+    write(call_ + at(SharedBlock::Result), completion);
     satisfied_ = true;
   }
 
@@ -89,10 +100,11 @@ class CompletionQueue {
   static constexpr int32_t kNoCount = INT32_MAX;
 
  private:
+  [[nodiscard]] int32_t& field(QueueField name) const { return words_[at(name)]; }
+
   [[nodiscard]] uint32_t unread() const {
     // Acquire: TypeScript has finished with the entries that it has counted as read.
-    const int32_t read =
-        std::atomic_ref(argument(Argument::CompletionsRead)).load(std::memory_order_acquire);
+    const int32_t read = std::atomic_ref(field(QueueField::Read)).load(std::memory_order_acquire);
     return written_ - static_cast<uint32_t>(read);
   }
 
@@ -105,21 +117,22 @@ class CompletionQueue {
     if (overflow_.empty() && unread() < at(SharedBlock::RingEntries)) [[likely]] {
       publish(completion);
     } else {
-      overflow_.push_back(completion);
+      overflow(completion);
     }
   }
 
+  [[gnu::noinline]] void overflow(Completion completion) { overflow_.push_back(completion); }
+
   void publish(const Completion& completion) {
-    write(at(SharedBlock::Ring) +
+    write(words_.data() + at(SharedBlock::Ring) +
               written_ % at(SharedBlock::RingEntries) * at(SharedBlock::CompletionWords),
           completion);
     // Release: a reader that sees the count also sees the entry, and the data that it reports.
-    std::atomic_ref(argument(Argument::CompletionsWritten))
+    std::atomic_ref(field(QueueField::Written))
         .store(static_cast<int32_t>(++written_), std::memory_order_release);
   }
 
-  void write(size_t offset, const Completion& completion) const {
-    int32_t* fields = &words_[offset];
+  static void write(int32_t* fields, const Completion& completion) {
     fields[at(CompletionField::StatusCode)] = static_cast<int32_t>(completion.status);
     fields[at(CompletionField::Request)] = completion.request;
     fields[at(CompletionField::Peer)] = completion.peer;
@@ -136,6 +149,7 @@ class CompletionQueue {
   }
 
   std::span<int32_t> words_;
+  int32_t* call_ = words_.data();
   safe::Deque<Completion> overflow_;
   uint32_t written_ = 0;
   int32_t current_ = kNoRequest;

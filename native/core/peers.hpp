@@ -215,6 +215,7 @@ class Peers {
 
   /// Returns a peer that is gone and whose requests have yet to be failed, or null.
   Peer* take_gone();
+  [[nodiscard]] bool has_gone() const { return !gone_.empty(); }
 
   /// Puts the peer on the pending list, which holds the peers that have something to send.
   void mark_pending(Peer& peer) {

@@ -49,8 +49,8 @@ Timeline::Entry* Timeline::add(TraceEventType type, int32_t peer) {
   return &entry;
 }
 
-void Timeline::add_message(TraceEventType type, const MatchKey& key, uint32_t sequence,
-                           uint64_t bytes) {
+[[gnu::noinline]] void Timeline::add_message(TraceEventType type, const MatchKey& key,
+                                             uint32_t sequence, uint64_t bytes) {
   Entry* entry = add(type, key.peer);
   if (entry == nullptr) return;
   if (type == TraceEventType::Sent) set(*entry, TimelineField::Time, departure_);

@@ -25,6 +25,7 @@ void Engine::remove_contexts(uint32_t first, uint32_t count) {
 }
 
 void Engine::revoke(uint32_t context) {
+  spill();
   contexts_.revoke(context);
   may_refuse_ = true;
   pml_.for_each_request([&](Request& request) {

@@ -12,18 +12,7 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
       peers_(rank, size, main_thread_.completions),
       events_{
           .context = this,
-          .fragment =
-              [](void* context, tsmpi_endpoint*, const void* header, const void* payload,
-                 size_t bytes) noexcept {
-                Engine& self = *static_cast<Engine*>(context);
-                self.pml_.on_fragment(load<Header>(header),
-                                      {static_cast<const std::byte*>(payload), bytes});
-                // Stop polling if there is something else to do. Looking for the next fragment
-                // costs a cache miss here, and another at the sender.
-                return static_cast<int>(
-                    self.has_ready() ||
-                    (self.thread_ != nullptr && self.thread_->completions.satisfied()));
-              },
+          .fragment = on_fragment,
           .completed =
               [](void* context, tsmpi_transfer* transfer, tsmpi_result result) noexcept {
                 static_cast<Engine*>(context)->pml_.transfers().on_transfer_completed(*transfer,
@@ -35,8 +24,20 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
               },
       } {
   lock_.lock();
+  main_thread_.completions.set_exclusive(true);
   add_transport(loopback_);
   poller_.add(watch_timer_.descriptor(), EPOLLIN, nullptr);
+}
+
+[[gnu::flatten]] int Engine::on_fragment(void* context, tsmpi_endpoint* /*from*/,
+                                         const void* header, const void* payload,
+                                         size_t bytes) noexcept {
+  Engine& self = *static_cast<Engine*>(context);
+  self.pml_.on_fragment(load<Header>(header), {static_cast<const std::byte*>(payload), bytes});
+  // Stop polling if there is something else to do. Looking for the next fragment costs a cache miss
+  // here, and another at the sender.
+  return static_cast<int>((self.thread_ != nullptr && self.thread_->completions.satisfied()) ||
+                          self.has_ready());
 }
 
 void Engine::add_transport(tsmpi_transport& transport) {

@@ -12,6 +12,7 @@
 #include "abi.hpp"
 #include "btl/self/loopback.hpp"
 #include "coll/collective_executor.hpp"
+#include "coll/inline_executor.hpp"
 #include "core/app_thread.hpp"
 #include "core/contexts.hpp"
 #include "core/counters.hpp"
@@ -77,7 +78,7 @@ class Engine final : public Attachable {
     LockGuard(const LockGuard&) = delete;
     LockGuard& operator=(const LockGuard&) = delete;
     ~LockGuard() {
-      if (!engine_.biased_ || engine_.sleepers_ > 0 || !engine_.pml_.idle()) engine_.leave();
+      if (!engine_.biased_ || engine_.sleepers_ > 0 || engine_.may_need_driver()) engine_.leave();
     }
 
    private:
@@ -93,6 +94,8 @@ class Engine final : public Attachable {
 
   void add_transport(tsmpi_transport& transport);
   void set_wait_policy(const WaitPolicy& policy) { policy_ = policy; }
+  /// Whether short collectives may run inline. They do by default.
+  void set_inlining(bool inlines) { inlines_ = inlines; }
   void set_route(int32_t rank, Route route);
   void set_tables(int32_t rank, ProtocolTables tables);
   void set_unreachable(int32_t rank, const std::string& reason);
@@ -102,10 +105,14 @@ class Engine final : public Attachable {
   [[nodiscard]] bool maps(int32_t rank) { return peer(rank).maps(); }
   int32_t add_plan(Plan plan);
   /// Instances that have started are not affected.
-  void remove_plan(int32_t plan) { plans_.remove(plan); }
+  void remove_plan(int32_t plan) {
+    spill();
+    plans_.remove(plan);
+  }
   int32_t copy_plan(int32_t plan) { return plans_.copy(plan); }
   /// Gives a plan the context of its messages and its operator.
   void bind_plan(int32_t plan, uint32_t context, const Reduction& reduction) {
+    spill();
     plans_.bind(plan, context, reduction);
   }
 
@@ -126,6 +133,9 @@ class Engine final : public Attachable {
 
   // Operations (operations.cpp)
 
+  /// Finishes a send if its message can leave at once. Otherwise it does nothing, and returns
+  /// false.
+  bool try_send(const MatchKey& key, Bytes data, int32_t flags);
   void send(int32_t id, const MatchKey& key, Bytes data, AllocationId allocation, int32_t flags);
   void receive(int32_t id, const MatchKey& key, Bytes buffer, AllocationId allocation,
                int32_t flags);
@@ -230,6 +240,8 @@ class Engine final : public Attachable {
   /// How much a call that only starts an operation may copy or reduce.
   static constexpr uint64_t kStartBytes = uint64_t{16} << 10;
 
+  static int on_fragment(void* context, tsmpi_endpoint* from, const void* header,
+                         const void* payload, size_t bytes) noexcept;
   Peer& peer(int32_t rank);
   CompletionQueue& completions() { return thread_->completions; }
   void check(const MatchKey& key, bool wildcards) const;
@@ -245,10 +257,24 @@ class Engine final : public Attachable {
   [[nodiscard]] StatusCode refusal() const {
     return finalizing_ ? StatusCode::Finalized : StatusCode::Revoked;
   }
+  void send_with_request(int32_t id, const MatchKey& key, Bytes data, AllocationId allocation,
+                         int32_t flags);
+  void start_scheduled(const Submission& collective);
   void post_message(AppThread& thread, const Submission& message);
   Request& create_message(Request::Role role, AppThread& thread, int32_t id, const MatchKey& key,
                           Bytes buffer, AllocationId allocation, int32_t flags);
   void start_collective(AppThread& thread, const Submission& collective);
+  /// Returns false, having started nothing, if the collective needs the scheduler.
+  bool start_inline(const Submission& collective);
+  void advance_inline() {
+    if (!inline_.advance()) [[unlikely]]
+      spill();
+  }
+  /// Hands the inline collective, if there is one, to the scheduler.
+  void spill() {
+    if (inline_.active()) [[unlikely]]
+      inline_.spill(collectives_, plans_[inline_.call().plan]);
+  }
   [[nodiscard]] bool has_lanes(const Submission& collective) const {
     return plans_[collective.plan].plan->has_lanes;
   }
@@ -262,7 +288,7 @@ class Engine final : public Attachable {
   bool shut_down();
 
   [[nodiscard]] bool has_ready() const {
-    return scheduler_.has_ready() || pml_.transfers().has_retries();
+    return inline_.has_ready() || scheduler_.has_ready() || pml_.transfers().has_retries();
   }
   bool start_ready();
   [[nodiscard]] bool has_work() const {
@@ -270,8 +296,12 @@ class Engine final : public Attachable {
   }
   /// Runs the ready steps. Sends about `budget` bytes to each peer, and copies or reduces as many.
   bool advance(uint64_t budget);
+  /// The part of a progress pass that most passes skip.
+  bool progress_rarely();
   bool progress_pending(uint64_t budget);
   void mark_asleep();
+  /// Polls a few times, which is all that most waits need. Returns whether the wait is over.
+  bool poll_briefly();
   /// Sleeps until an event. Returns false if the wait has timed out.
   bool sleep();
   /// Makes progress until the completion queue is satisfied, or the wait times out.
@@ -282,6 +312,10 @@ class Engine final : public Attachable {
   template <class Condition>
   void progress_until(Condition done);
 
+  /// A quick test, which `leave` refines.
+  [[nodiscard]] bool may_need_driver() const {
+    return inline_.active() || (!pml_.idle() && (drives_any_request_ || needs_progress()));
+  }
   void enter();
   void leave();
   bool try_enter(Caller caller) override;
@@ -300,9 +334,11 @@ class Engine final : public Attachable {
   /// Whether the main thread holds the lock between its calls. Only the main thread sets this.
   bool biased_ = true;
   bool shared_ = false;
+  bool inlines_ = true;
   bool left_to_driver_ = false;
   bool new_request_ = false;
   bool helps_ = false;
+  bool drives_any_request_ = false;
   bool uses_submission_queue_ = false;
   uint32_t sleepers_ = 0;
   AppThread main_thread_;
@@ -323,6 +359,8 @@ class Engine final : public Attachable {
   Scheduler scheduler_{counters_};
   Pml pml_{peers_, contexts_, scheduler_, fragments_, *heap_, registration_cache_, counters_};
   CollectiveExecutor collectives_{scheduler_, pml_, peers_, *heap_};
+  /// It is active only while the main thread holds the lock.
+  InlineExecutor inline_{pml_, peers_, counters_, main_thread_};
 
   Loopback loopback_;
   std::vector<tsmpi_transport*> transports_;

@@ -54,17 +54,26 @@ Request& Engine::create_message(Role role, AppThread& thread, int32_t id, const 
 
 void Engine::end_call(int32_t id) {
   if (has_work()) advance(kStartBytes);
-  if (id == kBlockingRequest) wait_for_completions();
+  if (id == kBlockingRequest && !completions().satisfied()) wait_for_completions();
   completions().end();
+}
+
+bool Engine::try_send(const MatchKey& key, Bytes data, int32_t flags) {
+  check(key, false);
+  if (!accepts(key.context) || !pml_.try_send(key, heap_->unguarded(data), flags)) [[unlikely]]
+    return false;
+  completions().set_result({});
+  return true;
 }
 
 void Engine::send(int32_t id, const MatchKey& key, Bytes data, AllocationId allocation,
                   int32_t flags) {
-  check(key, false);
-  if (accepts(key.context) && pml_.try_send(key, heap_->unguarded(data), flags)) [[likely]] {
-    completions().set_result({});
-    return;
-  }
+  if (!try_send(key, data, flags)) [[unlikely]]
+    send_with_request(id, key, data, allocation, flags);
+}
+
+[[gnu::noinline]] void Engine::send_with_request(int32_t id, const MatchKey& key, Bytes data,
+                                                 AllocationId allocation, int32_t flags) {
   if (!begin(id, key.context)) return;
   // Poll first: an RTR or credit that has arrived may make an RTS unnecessary.
   if (pml_.protocols().uses_rtr() || !peers_[key.peer].has_credit()) [[unlikely]]
@@ -114,6 +123,30 @@ void Engine::start_collective(AppThread& thread, const Submission& collective) {
                      collective.allocations, collective.observer);
 }
 
+bool Engine::start_inline(const Submission& collective) {
+  constexpr int32_t kUsualFlags =
+      static_cast<int32_t>(Flag::InPlace) | static_cast<int32_t>(Flag::FixedBuffers);
+  const PlanHandle& handle = plans_[collective.plan];
+  const bool blocks = collective.id == kBlockingRequest;
+  const uint64_t bytes = collective.input.size() + collective.output.size();
+  if (!handle.inline_plan || !inlines_ || shared_ || counters_.timeline ||
+      (collective.flags & ~kUsualFlags) != 0 || handle.reduction.kernel == nullptr ||
+      bytes > (blocks ? InlinePlan::kMaxBytes : kStartBytes))
+    return false;
+  if (!blocks && (inline_.active() || handle.plan->has_lanes)) return false;
+  spill();
+  const InlineExecutor::Call call{.id = collective.id,
+                                  .plan = collective.plan,
+                                  .tag = static_cast<int32_t>(collective.key.tag),
+                                  .flags = collective.flags,
+                                  .allocations = collective.allocations};
+  if (!inline_.start(call, handle, heap_->unguarded(collective.input),
+                     heap_->unguarded(collective.output), collective.arguments))
+    return false;
+  advance_inline();
+  return true;
+}
+
 void Engine::start(const Submission& collective) {
   check_plan(collective);
   if (overlaps(collective)) {
@@ -121,6 +154,11 @@ void Engine::start(const Submission& collective) {
     return;
   }
   if (!begin(collective.id, plans_[collective.plan].context)) return;
+  if (start_inline(collective)) return end_call(collective.id);
+  start_scheduled(Submission(collective));
+}
+
+[[gnu::noinline]] void Engine::start_scheduled(const Submission& collective) {
   const bool has_hints =
       has(collective.flags, Flag::NoAsyncProgress) || has(collective.flags, Flag::NearHelper);
   if (has_hints && driver_ && !has(collective.flags, Flag::SpinningHelper) &&
@@ -166,7 +204,7 @@ bool Engine::queue(const Submission& operation) {
     const int32_t rank = operation.key.peer;
     if (rank != kWildcard && !routed_[static_cast<size_t>(rank)]) return false;
   }
-  main_thread_.completions.set_pending();
+  main_thread_.completions.set_status(StatusCode::Pending);
   submissions_.push(operation);
   // A driver checks the queue again after unlocking, but may have done so before this push. Taking
   // the lock drains the queue.
@@ -272,6 +310,7 @@ bool Engine::shut_down() {
 
 void Engine::finalize() {
   completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
+  spill();
   finalizing_ = may_refuse_ = true;
   set_driver(nullptr);
   pml_.cancel_receives();

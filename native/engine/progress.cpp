@@ -23,25 +23,50 @@ constexpr std::chrono::microseconds kEventLoopShare{500};
 
 bool Engine::progress() {
   bool moved = false;
-  // The first transport is the loopback, which is nearly always idle.
-  for (tsmpi_transport* transport : std::span(transports_).subspan(loopback_.idle() ? 1 : 0)) {
-    moved |= transport->operations->poll(transport, &events_) != 0;
-  }
-  if (pml_.transfers().is_watching()) [[unlikely]]
-    moved |= pml_.transfers().check_watches();
-  if (has_work()) moved |= advance(kPassBytes);
-  // Fail a lost peer's requests last, because its final fragments may have completed some of them.
-  while (Peer* gone = peers_.take_gone()) {
-    pml_.fail(*gone);
-    moved = true;
-  }
+  // The first transport is the loopback, which is nearly always idle. Those that are quickest come
+  // next. They are polled last, so that nothing delays the return after one of their messages.
+  const auto first = transports_.rend() - (loopback_.idle() ? 1 : 0);
+  for (auto next = transports_.rbegin(); next < first; ++next)
+    moved |= (*next)->operations->poll(*next, &events_) != 0;
+  if (inline_.has_ready()) advance_inline();
+  if (has_work() || pml_.transfers().is_watching() || peers_.has_gone()) moved |= progress_rarely();
   if (sleepers_ > 0 && moved) [[unlikely]]
     wake_sleepers(false);
   moves_ += static_cast<uint64_t>(moved);
   return moved;
 }
 
+[[gnu::noinline]] bool Engine::progress_rarely() {
+  bool moved = pml_.transfers().is_watching() && pml_.transfers().check_watches();
+  if (has_work()) moved |= advance(kPassBytes);
+  // Fail a lost peer's requests last, because its final fragments may have completed some of them.
+  while (Peer* gone = peers_.take_gone()) {
+    spill();
+    pml_.fail(*gone);
+    moved = true;
+  }
+  return moved;
+}
+
+[[gnu::noinline]] void Engine::wait_for_completions() {
+  if (!poll_briefly()) progress_until([] { return false; });
+}
+
+[[gnu::flatten]] bool Engine::poll_briefly() {
+  constexpr int kPasses = 32;
+  const AppThread& thread = *thread_;
+  if (policy_.spin.count() == 0 || shared_ || thread.timed_out || counters_.times_waits ||
+      has_hint(Flag::SleepingWait))
+    return false;
+  for (int idle = 0; !thread.completions.satisfied(); idle = progress() ? 0 : idle + 1) {
+    if (idle == kPasses) return false;
+  }
+  return true;
+}
+
 bool Engine::start_ready() {
+  if (inline_.has_ready()) [[unlikely]]
+    advance_inline();
   const bool retries = pml_.transfers().has_retries();
   if (retries) [[unlikely]]
     pml_.transfers().reissue_retries();
@@ -59,7 +84,7 @@ bool Engine::start_ready() {
   return scheduler_.start_ready(start) || retries;
 }
 
-bool Engine::advance(uint64_t budget) {
+[[gnu::noinline]] bool Engine::advance(uint64_t budget) {
   bool moved = false;
   do {
     moved |= start_ready();
@@ -94,6 +119,7 @@ void Engine::test() {
 }
 
 bool Engine::arm(Wake wake) {
+  spill();
   if (has_work() && advance(kStartBytes)) return false;
   // A refused send waits for room in the transport, and room is not a solicited event.
   const bool solicited_only = wake != Wake::Anything && peers_.first_pending() == nullptr &&

@@ -12,6 +12,7 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
   driver_ = std::move(driver);
   const Driver::Traits traits = driver_ ? driver_->traits : Driver::Traits{};
   helps_ = traits.helps;
+  drives_any_request_ = traits.for_any_request;
   // With several application threads, queued and direct calls could be matched out of program
   // order. So the submission queue is off once the engine is shared.
   uses_submission_queue_ = traits.uses_submission_queue && !shared_;
@@ -21,11 +22,13 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
 
 void Engine::share() {
   if (shared_) return;
+  spill();
+  main_thread_.completions.set_exclusive(false);
   shared_ = true;
   biased_ = uses_submission_queue_ = false;
 }
 
-void Engine::enter() {
+[[gnu::noinline]] void Engine::enter() {
   lock_.lock();
   if (closed_) return;
   thread_ = nullptr;
@@ -34,10 +37,18 @@ void Engine::enter() {
   if (drain_submissions() || resumed) advance(kStartBytes);
 }
 
-void Engine::leave() {
+[[gnu::noinline]] void Engine::leave() {
+  // An inline collective that has only to receive can wait for the next call, as a short receive
+  // does.
+  if (inline_.active() && driver_ &&
+      (inline_.has_sends_left() || inline_.call().id == kBlockingRequest || drives_any_request_ ||
+       needs_progress())) {
+    spill();
+    advance(kStartBytes);
+  }
   // A call that returns for an upcall or a timeout comes straight back, so it needs no driver.
   const bool leaves_to_driver =
-      driver_ && (driver_->traits.for_any_request ? has_requests() : needs_progress()) &&
+      driver_ && (drives_any_request_ ? has_requests() : needs_progress()) &&
       thread_->find(kBlockingRequest) == nullptr && !thread_->timed_out &&
       collectives_.hints().count(Flag::NoAsyncProgress) < std::max(pml_.application_requests(), 1);
   if (leaves_to_driver) {
@@ -47,7 +58,10 @@ void Engine::leave() {
                        .near_hint = has_hint(Flag::NearHelper)});
   }
   if (sleepers_ > 0) rearm_for_sleepers();
-  if (!shared_) biased_ = !leaves_to_driver;
+  if (!shared_) {
+    biased_ = !leaves_to_driver;
+    main_thread_.completions.set_exclusive(biased_);
+  }
   if (!biased_) lock_.unlock();
 }
 
@@ -102,7 +116,7 @@ bool Engine::poll() {
   return progress() || drained;
 }
 
-void Engine::wake_sleepers(bool all) {
+[[gnu::noinline]] void Engine::wake_sleepers(bool all) {
   const auto ring = [&](AppThread& thread) {
     if (!thread.asleep || !(all || thread.wake_on_any_progress || thread.completions.satisfied()))
       return;
@@ -153,6 +167,7 @@ void Engine::with_lock(AppThread& thread, const std::function<void()>& body) {
 
 void Engine::close() {
   const LockGuard call(*this, main_thread_);
+  spill();
   if (std::exchange(closed_, true)) return;
   set_driver(nullptr);
   wake_sleepers(true);

@@ -73,7 +73,7 @@ class Engine::Backoff {
 };
 
 template <class Condition>
-void Engine::progress_until(Condition done) {
+[[gnu::noinline]] void Engine::progress_until(Condition done) {
   AppThread& thread = *thread_;
   Backoff backoff(policy_);
   if (thread.timed_out) [[unlikely]] {
@@ -100,10 +100,6 @@ void Engine::progress_until(Condition done) {
       relock_during_call(thread);
     }
   }
-}
-
-inline void Engine::wait_for_completions() {
-  progress_until([] { return false; });
 }
 
 template <class Condition>

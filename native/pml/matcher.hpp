@@ -25,10 +25,21 @@ class Matcher {
 
   /// Removes and returns the earliest posted receive that matches a message, or null.
   Request* match(const MatchKey& key) {
+    Request* first = peek(key);
+    if (first == nullptr) return search(key);
+    pop(*first);
+    return first;
+  }
+
+  /// The earliest posted receive, if it matches a message and finding that out takes no search.
+  [[nodiscard]] Request* peek(const MatchKey& key) const {
     Request* first = unhashed_.front();
-    if (hashed_ > 0 || first == nullptr || !first->key.matches(key)) return search(key);
-    posted_bytes_ -= first->buffer.size();
-    return unhashed_.pop_front();
+    return hashed_ == 0 && first != nullptr && first->key.matches(key) ? first : nullptr;
+  }
+  /// Removes what `peek` has returned.
+  void pop(Request& first) {
+    posted_bytes_ -= first.buffer.size();
+    unhashed_.remove(first);
   }
 
   /// Whether a posted receive might match a message that a new receive with this key could match.
@@ -46,6 +57,7 @@ class Matcher {
     return arrivals_.empty() ? nullptr : unexpected_.front(pattern);
   }
 
+  [[nodiscard]] bool has_unexpected() const { return !arrivals_.empty(); }
   [[nodiscard]] BufferedMessage* oldest() const { return arrivals_.front(); }
   static BufferedMessage* arrived_after(const BufferedMessage& message) {
     return message.links[kArrivalLink].next;

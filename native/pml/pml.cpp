@@ -48,7 +48,7 @@ Request& Pml::create(Request::Role role, AppThread* thread, int32_t id, const Ma
   if (thread != nullptr) {
     const auto place = static_cast<size_t>(id);
     if (place >= thread->requests.size()) [[unlikely]]
-      thread->requests.resize(2 * place + 1);
+      thread->make_room(place);
     thread->requests[place] = &request;
     application_requests_++;
   }
@@ -57,8 +57,7 @@ Request& Pml::create(Request::Role role, AppThread* thread, int32_t id, const Ma
 
 void Pml::finish(Request& request, StatusCode status) {
   if (request.role == Request::Role::Receive && status == StatusCode::Done) {
-    counters_.add(Counter::MessagesReceived);
-    counters_.add(Counter::BytesReceived, request.bytes);
+    count_received(request.bytes);
     if (counters_.timeline) [[unlikely]]
       counters_.timeline->add_message(TraceEventType::Received, request.key, request.sequence,
                                       request.bytes);
@@ -68,16 +67,19 @@ void Pml::finish(Request& request, StatusCode status) {
   if (std::exchange(request.needs_rtr, false)) sends_needing_rtr_--;
   if (!request.registered.empty()) [[unlikely]]
     transfers_.release_registered(request);
+  if (request.thread != nullptr) return report(request, event);
   request.state = State::Free;
   requests_.give(request);
+  if (parent != nullptr) child_listener_->on_child_finished(*parent, event);
+}
 
-  if (parent != nullptr) {
-    child_listener_->on_child_finished(*parent, event);
-  } else if (AppThread* thread = request.thread) {
-    thread->requests[static_cast<size_t>(event.request)] = nullptr;
-    application_requests_--;
-    thread->completions.report(event);
-  }
+void Pml::report(Request& request, const Completion& completion) {
+  AppThread& thread = *request.thread;
+  thread.completions.report(completion);
+  thread.requests[static_cast<size_t>(completion.request)] = nullptr;
+  application_requests_--;
+  request.state = State::Free;
+  requests_.give(request);
 }
 
 void Pml::finish_transfer(Request& request, StatusCode status) {

@@ -29,6 +29,20 @@ class Pml final : public TransferExecutor::Listener {
     ~ChildListener() = default;
   };
 
+  /// Takes messages of one context as they arrive, without having posted requests for them.
+  class EagerReceiver {
+   public:
+    /// Is offered each complete message. Returns false to leave it to the matcher.
+    virtual bool receive_eager(const Header& header, ConstBytes payload) = 0;
+    /// A message of its context has joined the unexpected ones.
+    virtual void on_unexpected(const Header& header) = 0;
+
+   protected:
+    ~EagerReceiver() = default;
+  };
+
+  enum class Arrival : uint8_t { Received, NotYet, NeedsRequest };
+
   Pml(Peers& peers, Contexts& contexts, Scheduler& scheduler, FragmentTable& fragments,
       const Heap& heap, RegistrationCache& registration_cache, Counters& counters);
 
@@ -85,10 +99,25 @@ class Pml final : public TransferExecutor::Listener {
   // Receiving (receive.cpp)
 
   void receive(Request& request);
+  /// Whether a fragment is a whole message, whose sender waits for no answer.
+  static bool is_complete_message(const Header& header) {
+    return header.kind == FragmentKind::Eager && !has(header.flags, Flag::Synchronous);
+  }
+  /// For an `EagerReceiver`: takes the message if it has arrived already, and fills the buffer
+  /// exactly. The key must have no wildcard.
+  Arrival try_receive(const MatchKey& key, Bytes buffer);
+  void set_eager_receiver(EagerReceiver* receiver, uint32_t context) {
+    eager_receiver_ = receiver;
+    eager_context_ = context;
+  }
+  void clear_eager_receiver() { eager_receiver_ = nullptr; }
   /// Gives a claimed message its buffer.
   void supply(Request& request, Bytes buffer);
   [[nodiscard]] const BufferedMessage* probe(const MatchKey& pattern);
-  void on_fragment(const Header& header, ConstBytes payload);
+  void on_fragment(const Header& header, ConstBytes payload) {
+    if (!deliver_at_once(header, payload)) [[unlikely]]
+      dispatch(header, payload);
+  }
   /// For finalizing: drops the unexpected messages, and fails the senders that wait for them.
   void refuse_unexpected();
 
@@ -124,6 +153,10 @@ class Pml final : public TransferExecutor::Listener {
     if (counters_.timeline) [[unlikely]]
       counters_.timeline->add_message(TraceEventType::Sent, key, sequence, bytes);
   }
+  void count_received(uint64_t bytes) {
+    counters_.add(Counter::MessagesReceived);
+    counters_.add(Counter::BytesReceived, bytes);
+  }
   bool send_rts(Peer& peer, Request& request);
   void wait_for_route(Peer& peer, Request& request);
   void send_fin(Request& request, StatusCode fin_status, StatusCode status);
@@ -134,12 +167,24 @@ class Pml final : public TransferExecutor::Listener {
   bool pack_and_send(Peer& peer, const Request& request, const Header& header);
   bool send_queued(Peer& peer, Request& request);
 
+  /// The fast path, for a complete message that the `EagerReceiver` or the oldest posted receive
+  /// takes. Otherwise it does nothing, and returns false.
+  bool deliver_at_once(const Header& header, ConstBytes payload);
+  [[nodiscard]] bool is_for_eager_receiver(const Header& header) const {
+    return eager_receiver_ != nullptr && header.target == eager_context_;
+  }
+  void dispatch(const Header& header, ConstBytes payload);
   void on_eager(Peer& peer, const Header& header, ConstBytes payload);
   void on_rts(Peer& peer, const Header& header, ConstBytes payload);
   void on_credit(Peer& peer, const Header& header, ConstBytes payload);
   void on_message(Peer& peer, const Header& header, ConstBytes payload);
   /// Notes that a message needs no more buffering. Credit goes back half a window at a time.
   void return_credit(Peer& peer, ConstBytes payload);
+  void send_credit(Peer& peer);
+  /// Frees a request that a thread has started, and reports its completion.
+  void report(Request& request, const Completion& completion);
+  void receive_slowly(Request& request);
+  Arrival take_unexpected(BufferedMessage& message, Bytes buffer);
   void on_follow_up(Peer& peer, const Header& header, ConstBytes payload);
   /// Fails the send of a message that will never be received, if that send waits for an answer.
   void refuse(const Header& header, StatusCode fin_status);
@@ -153,6 +198,8 @@ class Pml final : public TransferExecutor::Listener {
   const FragmentTable& fragments_;
   Counters& counters_;
   ChildListener* child_listener_ = nullptr;
+  EagerReceiver* eager_receiver_ = nullptr;
+  uint32_t eager_context_ = 0;
   Protocols protocols_;
   TransferExecutor transfers_;
 

@@ -12,9 +12,7 @@ using State = Request::State;
 
 constexpr const char* kMalformed = "it sent a malformed fragment";
 
-bool needs_fin(const Header& header) {
-  return header.kind == FragmentKind::Rts || has(header.flags, Flag::Synchronous);
-}
+bool needs_fin(const Header& header) { return !Pml::is_complete_message(header); }
 
 void bind(Request& request, const Header& header) {
   request.key = match_key_of(header);
@@ -25,6 +23,15 @@ void bind(Request& request, const Header& header) {
 }  // namespace
 
 void Pml::receive(Request& request) {
+  const int32_t peer = request.key.peer;
+  if (matcher_.has_unexpected() || protocols_.uses_rtr() ||
+      (peer != kWildcard && peers_[peer].state != Peer::State::Open)) [[unlikely]]
+    return receive_slowly(request);
+  request.state = State::Posted;
+  matcher_.post(request);
+}
+
+[[gnu::noinline]] void Pml::receive_slowly(Request& request) {
   if (BufferedMessage* message = matcher_.find(request.key)) {
     matcher_.remove_unexpected(*message);
     return_credit(peers_[message->header.source], message->payload());
@@ -44,6 +51,23 @@ void Pml::receive(Request& request) {
   }
   request.state = State::Posted;
   matcher_.post(request);
+}
+
+Pml::Arrival Pml::try_receive(const MatchKey& key, Bytes buffer) {
+  if (BufferedMessage* message = matcher_.find(key)) [[unlikely]]
+    return take_unexpected(*message, buffer);
+  return peers_[key.peer].state == Peer::State::Open ? Arrival::NotYet : Arrival::NeedsRequest;
+}
+
+[[gnu::noinline]] Pml::Arrival Pml::take_unexpected(BufferedMessage& message, Bytes buffer) {
+  if (needs_fin(message.header) || message.payload_bytes != buffer.size())
+    return Arrival::NeedsRequest;
+  matcher_.remove_unexpected(message);
+  return_credit(peers_[message.header.source], message.payload());
+  copy_bytes(buffer.data(), message.payload());
+  count_received(buffer.size());
+  discard(message);
+  return Arrival::Received;
 }
 
 const BufferedMessage* Pml::probe(const MatchKey& pattern) {
@@ -111,12 +135,37 @@ void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
   }
 }
 
-void Pml::on_fragment(const Header& header, ConstBytes payload) {
+bool Pml::deliver_at_once(const Header& header, ConstBytes payload) {
+  if (!is_complete_message(header) || !peers_.exists(header.source) ||
+      header.destination != peers_.own_index() || header.value < 0)
+    return false;
+  Peer& peer = peers_[header.source];
+  if (header.sequence != peer.messages_received || counters_.timeline || protocols_.uses_rtr())
+    return false;
+  if (is_for_eager_receiver(header)) {
+    if (!eager_receiver_->receive_eager(header, payload)) return false;
+  } else {
+    Request* request = matcher_.peek(match_key_of(header));
+    if (request == nullptr || request->thread == nullptr || request->instance != nullptr ||
+        request->buffer.layout || !request->registered.empty() ||
+        payload.size() > request->buffer.size())
+      return false;
+    copy_bytes(request->buffer.span.data(), payload);
+    matcher_.pop(*request);
+    report(*request, {.request = request->id,
+                      .peer = header.source,
+                      .tag = static_cast<int32_t>(header.value),
+                      .bytes = payload.size()});
+  }
+  peer.messages_received++;
+  count_received(payload.size());
+  return_credit(peer, payload);
+  return true;
+}
+
+[[gnu::noinline]] void Pml::dispatch(const Header& header, ConstBytes payload) {
   if (!peers_.exists(header.source) || header.destination != peers_.own_index()) return;
   Peer& peer = peers_[header.source];
-  // Eager messages bypass the table, to save an indirect call.
-  if (header.kind == FragmentKind::Eager) [[likely]]
-    return on_eager(peer, header, payload);
   if (!fragments_.dispatch(peer, header, payload)) peers_.lose(peer, kMalformed);
 }
 
@@ -151,7 +200,11 @@ void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
     if (header.kind == FragmentKind::Rts) peer.rtr.last_tag = header.value;
     if (is_late_rts(peer, header, payload)) return return_credit(peer, payload);
   }
-  if (Request* request = matcher_.match(match_key_of(header))) {
+  if (is_for_eager_receiver(header) && is_complete_message(header) &&
+      eager_receiver_->receive_eager(header, payload)) {
+    return_credit(peer, payload);
+    count_received(payload.size());
+  } else if (Request* request = matcher_.match(match_key_of(header))) {
     return_credit(peer, payload);
     deliver(*request, header, payload);
   } else if (contexts_.is_revoked(header.target)) [[unlikely]] {
@@ -160,15 +213,19 @@ void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
   } else {
     counters_.add(Counter::UnexpectedMessages);
     matcher_.add_unexpected(buffer_message(header, payload));
+    if (is_for_eager_receiver(header)) eager_receiver_->on_unexpected(header);
   }
 }
 
 void Pml::return_credit(Peer& peer, ConstBytes payload) {
   peer.credits_to_return += credit_cost(payload);
   // Never connect just to return credit. A sender that runs out needs a FIN or a CTS, which does.
-  if (peer.credits_to_return < peer.route.credit_bytes / 2 || peer.state != Peer::State::Open)
-      [[likely]]
-    return;
+  if (peer.credits_to_return >= peer.route.credit_bytes / 2 && peer.state == Peer::State::Open)
+      [[unlikely]]
+    send_credit(peer);
+}
+
+[[gnu::noinline]] void Pml::send_credit(Peer& peer) {
   peer.queue({.kind = FragmentKind::Credit,
               .source = peer.wire.source,
               .destination = peer.wire.destination,

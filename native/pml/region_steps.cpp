@@ -28,8 +28,8 @@ void TransferExecutor::register_early(std::span<tsmpi_transport*> transports) {
   std::erase_if(early_, [](const auto* transport) { return transport->registers_in_handler != 0; });
 }
 
-void TransferExecutor::register_for(Request& request, Bytes buffer, AllocationId allocation,
-                                    bool writable) {
+[[gnu::noinline]] void TransferExecutor::register_for(Request& request, Bytes buffer,
+                                                      AllocationId allocation, bool writable) {
   if (request.id == kBlockingRequest || buffer.empty()) return;
   const bool has_peer = request.role != Request::Role::Collective && request.key.peer != kWildcard;
   const Peer* peer = has_peer ? &peers_[request.key.peer] : nullptr;

@@ -281,7 +281,15 @@ int64_t Plan::compute(const Expression& expression, const int64_t* variables) co
                evaluate(expressions[static_cast<size_t>(expression.right)], variables));
 }
 
-void Plan::compute_formulas(std::span<int64_t> values) const {
+void Plan::compute_values(uint64_t input_bytes, uint64_t output_bytes, ConstBytes arguments,
+                          std::span<int64_t> values) const {
+  values[static_cast<size_t>(PlanArgument::InputBytes)] = static_cast<int64_t>(input_bytes);
+  values[static_cast<size_t>(PlanArgument::OutputBytes)] = static_cast<int64_t>(output_bytes);
+  for (auto index = static_cast<size_t>(PlanArgument::Blocks); index < argument_count; index++) {
+    const auto bytes = tsmpi::load<double>(arguments.data() + index * sizeof(double));
+    const bool is_length = bytes >= 0 && bytes <= static_cast<double>(kMaxLength);
+    values[index] = is_length ? static_cast<int64_t>(bytes) : -1;
+  }
   int64_t* result = values.data() + argument_count;
   for (const Formula& formula : formulas) {
     *result++ = apply(formula.code, formula.left.value_in(values.data()),

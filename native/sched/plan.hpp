@@ -32,6 +32,9 @@ struct Formula {
   Expression right;
 };
 
+/// No length in JavaScript is greater.
+constexpr uint64_t kMaxLength = uint64_t{1} << 53;
+
 /// Where a message step names its peer.
 constexpr size_t kPeerOperand = 3;
 
@@ -79,8 +82,14 @@ struct Plan {
     return compute(expression, variables);
   }
 
-  /// Computes a collective's formulas. `values` holds its arguments, and has room for the results.
-  void compute_formulas(std::span<int64_t> values) const;
+  /// How much room `compute_values` needs.
+  [[nodiscard]] size_t value_count() const {
+    return static_cast<size_t>(PlanArgument::Blocks) + argument_count + formulas.size();
+  }
+  /// Fills in a collective's arguments, and computes its formulas from them. `arguments` are
+  /// doubles, of which only those from `PlanArgument::Blocks` on are read.
+  void compute_values(uint64_t input_bytes, uint64_t output_bytes, ConstBytes arguments,
+                      std::span<int64_t> values) const;
 
   [[nodiscard]] size_t count(StepCode code) const;
   /// The ranks that its message steps name.

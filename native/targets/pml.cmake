@@ -1,5 +1,7 @@
 add_library(engine OBJECT
   coll/collective_executor.cpp
+  coll/inline_executor.cpp
+  coll/inline_plan.cpp
   coll/local_steps.cpp
   coll/message_steps.cpp
   coll/strided_steps.cpp
@@ -50,6 +52,7 @@ set_source_files_properties(memory/reduce.cpp PROPERTIES COMPILE_OPTIONS -fno-tr
 
 add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/addon.cpp
+  binding/array_reader.cpp
   binding/backing_store.cpp
   binding/drivers.cpp
   binding/guards.cpp

@@ -28,7 +28,7 @@ inline std::vector<std::vector<double>> plans_in(const char* variable) {
 
 /// Stands in for TypeScript: one thread's side of a completion queue.
 struct Client {
-  int32_t& operator[](Argument name) { return words[static_cast<size_t>(name)]; }
+  int32_t& operator[](QueueField name) { return words[static_cast<size_t>(name)]; }
   [[nodiscard]] StatusCode result() const {
     return static_cast<StatusCode>(words[static_cast<size_t>(SharedBlock::Result)]);
   }
@@ -50,14 +50,14 @@ struct Client {
   std::vector<Completion> take() {
     // Acquire and release pair with those in `CompletionQueue`.
     const int32_t written =
-        std::atomic_ref((*this)[Argument::CompletionsWritten]).load(std::memory_order_acquire);
+        std::atomic_ref((*this)[QueueField::Written]).load(std::memory_order_acquire);
     std::vector<Completion> entries;
-    for (int32_t read = (*this)[Argument::CompletionsRead]; read < written; read++) {
+    for (int32_t read = (*this)[QueueField::Read]; read < written; read++) {
       const auto place = static_cast<size_t>(read) % static_cast<size_t>(SharedBlock::RingEntries);
       entries.push_back(completion_at(static_cast<size_t>(SharedBlock::Ring) +
                                       place * static_cast<size_t>(SharedBlock::CompletionWords)));
     }
-    std::atomic_ref((*this)[Argument::CompletionsRead]).store(written, std::memory_order_release);
+    std::atomic_ref((*this)[QueueField::Read]).store(written, std::memory_order_release);
     return entries;
   }
 

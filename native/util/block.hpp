@@ -12,17 +12,18 @@ namespace tsmpi {
 class Block {
  public:
   /// Makes room for `bytes`, dropping the contents. Returns false if there is no memory.
-  [[nodiscard]] bool reserve(uint64_t bytes) {
-    if (bytes <= capacity_) return true;
-    data_.reset(static_cast<std::byte*>(safe::Memory::take(bytes)));
-    capacity_ = data_ ? bytes : 0;
-    return capacity_ > 0;
-  }
+  [[nodiscard]] bool reserve(uint64_t bytes) { return bytes <= capacity_ || grow(bytes); }
 
   [[nodiscard]] std::byte* data() const { return data_.get(); }
   [[nodiscard]] uint64_t capacity() const { return capacity_; }
 
  private:
+  [[gnu::noinline]] bool grow(uint64_t bytes) {
+    data_.reset(static_cast<std::byte*>(safe::Memory::take(bytes)));
+    capacity_ = data_ ? bytes : 0;
+    return capacity_ > 0;
+  }
+
   safe::Owned<std::byte> data_;
   uint64_t capacity_ = 0;
 };

@@ -60,11 +60,21 @@ inline bool is_aliased(const std::byte* target, const std::byte* source) {
 }
 #endif
 
+/// Copies from one to two `Word`s, as two that may overlap.
+template <class Word>
+void copy_ends(std::byte* target, const std::byte* source, size_t bytes) {
+  std::memcpy(target, source, sizeof(Word));
+  std::memcpy(target + bytes - sizeof(Word), source + bytes - sizeof(Word), sizeof(Word));
+}
+
 /// Copies between buffers that do not overlap, where one may sit in another core's cache.
 /// An empty source may have a null pointer.
 inline void copy_bytes(std::byte* target, ConstBytes source) {
   const std::byte* from = source.data();
   size_t bytes = source.size();
+  // A number or two are copied in less time than a call takes.
+  if (bytes >= sizeof(uint64_t) && bytes <= 2 * sizeof(uint64_t))
+    return copy_ends<uint64_t>(target, from, bytes);
 #if defined(__x86_64__) && !defined(__SANITIZE_ADDRESS__) && !defined(__SANITIZE_THREAD__)
   // A string move writes whole cache lines without first fetching them. For some of these sizes the
   // C library would use a vector loop, which is several times slower between cores.

@@ -93,7 +93,7 @@ bool ShmPeer::attach() {
   return true;
 }
 
-bool ShmPeer::claim_ring() {
+[[gnu::noinline]] bool ShmPeer::claim_ring() {
   if (!attach() || writer_) return !ended();
   try {
     const Descriptor file = open_segment();
@@ -115,7 +115,7 @@ bool ShmPeer::claim_ring() {
   return true;
 }
 
-void ShmPeer::ring_doorbell() {
+[[gnu::noinline]] void ShmPeer::ring_doorbell() {
   if (!attach()) return;
   // Errors are ignored: a full pipe wakes its reader anyway, and the poller reports a broken one.
   const char byte = 0;

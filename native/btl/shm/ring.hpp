@@ -170,8 +170,10 @@ class RingReader : public Ring {
     const auto bytes =
         static_cast<uint32_t>(std::min<uint64_t>(entry.payload_bytes, kMaxFragmentBytes));
     const Placement placement = place(bytes);
-    for (uint32_t offset = 0; offset < std::min(bytes, kPrefetchBytes); offset += kLineBytes)
-      __builtin_prefetch(placement.payload + offset);
+    if (bytes > sizeof(Cell::payload)) {
+      for (uint32_t offset = 0; offset < std::min(bytes, kPrefetchBytes); offset += kLineBytes)
+        __builtin_prefetch(placement.payload + offset);
+    }
     __builtin_prefetch(placement.payload + bytes - 1);
     visit(entry.kind, entry.header.data(), ConstBytes(placement.payload, bytes));
     position_ = placement.next;

@@ -55,7 +55,8 @@ bool Transfers::relay(const tsmpi_events& events) {
   return true;
 }
 
-void Transfers::on_cell(const void* header, ConstBytes payload, const tsmpi_events& events) {
+[[gnu::noinline]] void Transfers::on_cell(const void* header, ConstBytes payload,
+                                          const tsmpi_events& events) {
   if (!relayed_.on_header(load<RdmaHeader>(header), payload.size(), events))
     return peer_.mark_gone("it sent a malformed transfer message");
   if (!payload.empty()) relayed_.on_payload(payload, events);

@@ -108,7 +108,7 @@ bool Transport::has_new_ring() const {
   return std::min(claimed, address_.ring_count) > senders_.size();
 }
 
-bool Transport::accept() {
+[[gnu::noinline]] bool Transport::accept() {
   const RingReader reader(memory_.data() + ring_offset(address_, senders_.size()),
                           address_.bulk_bytes);
   // Acquire: the sender's address is written before the flag.
@@ -142,7 +142,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   return enough;
 }
 
-bool Transport::poll(const tsmpi_events& events) {
+[[gnu::flatten]] bool Transport::poll(const tsmpi_events& events) {
   bool moved = false;
   while (has_new_ring() && accept()) moved = true;
   for (size_t remaining = senders_.size(); remaining > 0; remaining--) {
@@ -157,7 +157,7 @@ bool Transport::poll(const tsmpi_events& events) {
   return (!endpoints_.pending().empty() && progress_pending(events)) || moved;
 }
 
-bool Transport::progress_pending(const tsmpi_events& events) {
+[[gnu::noinline]] bool Transport::progress_pending(const tsmpi_events& events) {
   bool moved = false;
   endpoints_.progress_pending([&](Endpoint& endpoint) {
     if (!endpoint.ended()) {

@@ -40,6 +40,11 @@ export enum StatusCode {
   WaitTimedOut = 16,
   /** The operation's context has been revoked. */
   Revoked = 17,
+  /**
+   * Nothing has started: `Flag.FixedBuffers` or `Flag.Unchecked` rules a buffer out, or the message
+   * of `sendReceive` cannot leave at once.
+   */
+  Declined = 18,
 }
 
 /**
@@ -53,13 +58,25 @@ export enum Argument {
   Context = 3,
   Flags = 4,
   Plan = 5,
+  /** For the send of `sendReceive`. */
+  SendPeer = 6,
+  SendTag = 7,
+  /** The engine sets it if a blocking call's output has yet to be copied to its array by `unstage`. */
+  Staged = 8,
   /** How many completions to wait for. */
   Count = 9,
-  CompletionsWritten = 10,
-  CompletionsRead = 11,
   /** The ids (see `BufferIds`) of the call's first and second buffers, or 0. */
   Allocation = 12,
   SecondAllocation = 13,
+}
+
+/** Indices into the shared Int32Array that holds the completion queue. */
+export enum QueueField {
+  /** How many entries the engine has written, and how many TypeScript has read. */
+  Written = 10,
+  Read = 11,
+  /** Not 0 while no other thread can write to the queue, which then needs no atomics. */
+  Exclusive = 14,
 }
 
 /** The words of a completion. A length takes two: its low `WORD_BITS`, then the rest. */
@@ -114,6 +131,10 @@ export enum Flag {
   SleepingWait = 256,
   /** The collective's buffers are those of the latest call of `protect`. */
   Protected = 512,
+  /** The call is declined if one of its buffers is resizable. */
+  FixedBuffers = 1024,
+  /** A send or a receive is declined unless its buffer is a typed array with elements. */
+  Unchecked = 2048,
 }
 
 /** How the program is kept from touching a buffer that a collective still uses. */

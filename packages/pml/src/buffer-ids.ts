@@ -22,7 +22,7 @@ export class BufferIds {
 
   /** Returns 0 for memory that must not be cached. */
   of(view: ArrayBufferView): number {
-    if (view.byteLength < MIN_BYTES) return 0;
+    if (!ArrayBuffer.isView(view) || view.byteLength < MIN_BYTES) return 0;
     return this.#ids.get(view.buffer) ?? this.#assign(view.buffer);
   }
 

@@ -3,6 +3,7 @@ import {
   CompletionField,
   SharedBlock,
   OperatorCode,
+  QueueField,
   StatusCode,
   Argument,
   WILDCARD,
@@ -40,14 +41,20 @@ function readWide(words: Int32Array, at: number): number {
   return words[at + 1] === 0 ? words[at] : words[at] + words[at + 1] * 2 ** WORD_BITS;
 }
 
-function createWords(): Int32Array {
-  return new Int32Array(new SharedArrayBuffer(SharedBlock.Words * Int32Array.BYTES_PER_ELEMENT));
+function createWords(count: number = SharedBlock.Words): Int32Array {
+  return new Int32Array(new SharedArrayBuffer(count * Int32Array.BYTES_PER_ELEMENT));
 }
+
+/**
+ * The arguments and the result of this thread's current call, to whichever engine. As a constant of
+ * the module, it lets V8 compile each access to one instruction.
+ */
+const call = createWords(SharedBlock.Ring);
 
 /** One thread's connection to a native engine. */
 export interface EngineConnection {
   readonly native: NativeEngine;
-  /** The memory that both sides use for a call's arguments and for the completion queue. */
+  /** The memory that both sides use for the completion queue. */
   readonly words: Int32Array;
   /** Only the rank's own thread has one. */
   readonly router: Router | undefined;
@@ -119,6 +126,10 @@ export class Engine {
   onWaitTimeout: (() => void) | undefined = undefined;
   /** What the blocking probe that is under way, if any, is looking for. */
   probing: MessageEnvelope | undefined = undefined;
+  /** See the parameter `pml_inline_collectives`. */
+  inlinesCollectives = true;
+  /** Whether the addon reads V8's array objects. See the parameter `pml_direct_arrays`. */
+  readsArraysDirectly = false;
   /** Handles the upcalls of the blocking request. */
   private blockingHandler: UpcallHandler | undefined = undefined;
 
@@ -127,6 +138,7 @@ export class Engine {
     // has fast properties.
     this.native = { ...native };
     this.words = words;
+    native.setCallBlock(call);
     this.eventLoop = new EventLoopDriver(this.native, () => this.drain());
     this.router = router;
   }
@@ -147,54 +159,86 @@ export class Engine {
     return this.native.maps(peer);
   }
 
+  readArraysDirectly(): void {
+    this.readsArraysDirectly = this.native.readArraysDirectly();
+  }
+
   keepRegistrations(maxBytes: number): void {
     this.native.setCacheLimit(maxBytes);
     this.bufferIds = new BufferIds(this.reclaimer, (id) => this.native.forget(id));
   }
 
-  send(data: ArrayBufferView, envelope: MessageEnvelope): Completion {
-    this.setArguments(envelope, BLOCKING_REQUEST);
-    if (this.bufferIds) this.words[Argument.Allocation] = this.bufferIds.of(data);
+  /** `flags` add to those of the envelope. */
+  send(data: ArrayBufferView, envelope: MessageEnvelope, flags: number = 0): Completion {
+    this.setArguments(envelope, BLOCKING_REQUEST, flags);
+    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(data);
     this.native.send(data);
-    const { words } = this;
-    const quiet =
-      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] &&
-      !this.eventLoop.armed;
-    return quiet && words[SharedBlock.Result] === (StatusCode.Done as number)
+    const quiet = this.isQuiet();
+    return quiet && call[SharedBlock.Result] === (StatusCode.Done as number)
       ? this.success
-      : this.block();
+      : this.block(NOTHING);
   }
 
   receive(into: ArrayBufferView, envelope: MessageEnvelope, handler?: UpcallHandler): Completion {
     this.setArguments(envelope, BLOCKING_REQUEST);
-    if (this.bufferIds) this.words[Argument.Allocation] = this.bufferIds.of(into);
+    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(into);
     this.native.receive(into);
-    const { words, completion } = this;
-    const quiet =
-      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] &&
-      !this.eventLoop.armed;
+    return this.received(into, handler);
+  }
+
+  /** An eager send and a blocking receive in one context. If the send would wait, it is `Declined`. */
+  sendReceive(
+    data: ArrayBufferView,
+    to: MessageEnvelope,
+    into: ArrayBufferView,
+    from: MessageEnvelope,
+  ): Completion {
+    this.setArguments(from, BLOCKING_REQUEST);
+    call[Argument.SendPeer] = to.peer;
+    call[Argument.SendTag] = to.tag;
+    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(into);
+    this.native.sendReceive(into, data);
+    return this.received(into, undefined);
+  }
+
+  private received(into: ArrayBufferView, handler: UpcallHandler | undefined): Completion {
+    const { completion } = this;
+    const quiet = this.isQuiet();
     if (
       !quiet ||
-      (words[SharedBlock.Result] | words[SharedBlock.Result + CompletionField.Length + 1]) !== 0
+      (call[SharedBlock.Result] | call[SharedBlock.Result + CompletionField.Length + 1]) !== 0
     )
-      return this.block(handler);
+      return this.block(into, handler);
     completion.status = StatusCode.Done;
-    completion.peer = words[SharedBlock.Result + CompletionField.Peer];
-    completion.tag = words[SharedBlock.Result + CompletionField.Tag];
-    completion.bytes = words[SharedBlock.Result + CompletionField.Length];
+    completion.peer = call[SharedBlock.Result + CompletionField.Peer];
+    completion.tag = call[SharedBlock.Result + CompletionField.Tag];
+    completion.bytes = call[SharedBlock.Result + CompletionField.Length];
     return completion;
   }
 
-  startSend(data: ArrayBufferView, envelope: MessageEnvelope, request: EngineRequest): void {
-    this.setArguments(envelope, this.freeIds[this.freeIds.length - 1]);
-    if (this.bufferIds) this.words[Argument.Allocation] = this.bufferIds.of(data);
+  /** `flags` add to those of the envelope. */
+  startSend(
+    data: ArrayBufferView,
+    envelope: MessageEnvelope,
+    request: EngineRequest,
+    flags: number = 0,
+  ): void {
+    this.setArguments(envelope, this.freeIds[this.freeIds.length - 1], flags);
+    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(data);
     this.native.send(data);
-    this.track(request);
+    // A request starts out as done.
+    if (call[SharedBlock.Result] !== (StatusCode.Done as number) || !this.isQuiet())
+      this.track(request);
   }
 
-  startReceive(into: ArrayBufferView, envelope: MessageEnvelope, request: EngineRequest): void {
-    this.setArguments(envelope, this.freeIds[this.freeIds.length - 1]);
-    if (this.bufferIds) this.words[Argument.Allocation] = this.bufferIds.of(into);
+  startReceive(
+    into: ArrayBufferView,
+    envelope: MessageEnvelope,
+    request: EngineRequest,
+    flags: number = 0,
+  ): void {
+    this.setArguments(envelope, this.freeIds[this.freeIds.length - 1], flags);
+    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(into);
     this.native.receive(into);
     request.peer = envelope.peer;
     this.track(request);
@@ -210,7 +254,7 @@ export class Engine {
     this.setArguments(envelope, request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST);
     this.native.sendWithLayout(array, layout);
     if (request) this.track(request);
-    return request ?? this.block();
+    return request ?? this.block(NOTHING);
   }
 
   /** Receives into the part of an array that a layout describes. Without a request it blocks. */
@@ -222,7 +266,7 @@ export class Engine {
   ): Completion {
     this.setArguments(envelope, request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST);
     this.native.receiveWithLayout(array, layout);
-    if (!request) return this.block();
+    if (!request) return this.block(array);
     request.peer = envelope.peer;
     this.track(request);
     return request;
@@ -238,30 +282,42 @@ export class Engine {
     output: ArrayBufferView,
     request?: EngineRequest,
   ): Completion {
-    const { words, freeIds } = this;
-    words[Argument.Request] = request ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
-    words[Argument.Tag] = collective.tag;
-    words[Argument.Flags] = collective.flags;
-    words[Argument.Plan] = collective.plan;
-    if (this.bufferIds) {
-      words[Argument.Allocation] = this.bufferIds.of(input);
-      words[Argument.SecondAllocation] = this.bufferIds.of(output);
+    const { plan, tag, flags, planArguments } = collective;
+    return this.startPlan(plan, tag, flags, input, output, planArguments, request, collective);
+  }
+
+  /** `startCollective`, for a caller that has no object with the arguments. */
+  startPlan(
+    plan: number,
+    tag: number,
+    flags: number,
+    input: ArrayBufferView,
+    output: ArrayBufferView,
+    planArguments: Float64Array | undefined,
+    request: EngineRequest | undefined,
+    handler: UpcallHandler | undefined,
+  ): Completion {
+    const { freeIds } = this;
+    call[Argument.Request] = request !== undefined ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
+    call[Argument.Tag] = tag;
+    call[Argument.Flags] = flags;
+    call[Argument.Plan] = plan;
+    if (this.bufferIds !== undefined) {
+      call[Argument.Allocation] = this.bufferIds.of(input);
+      call[Argument.SecondAllocation] = this.bufferIds.of(output);
     }
-    // Empty arrays are left out: passing one through Node-API costs as much as the rest of the call.
-    if (collective.planArguments) this.native.start(output, input, collective.planArguments);
+    if (planArguments !== undefined) this.native.start(output, input, planArguments);
     else if (input !== NOTHING) this.native.start(output, input);
     else if (output !== NOTHING) this.native.start(output);
     else this.native.start();
-    if (request) {
+    if (request !== undefined) {
       this.track(request);
       return request;
     }
-    const quiet =
-      words[Argument.CompletionsWritten] === words[Argument.CompletionsRead] &&
-      !this.eventLoop.armed;
-    return quiet && words[SharedBlock.Result] === (StatusCode.Done as number)
+    const quiet = this.isQuiet();
+    return quiet && call[SharedBlock.Result] === (StatusCode.Done as number)
       ? this.success
-      : this.block(collective);
+      : this.block(output, handler);
   }
 
   /** If `blocks` is false and no matching message has arrived, the status is `Pending`. */
@@ -270,7 +326,7 @@ export class Engine {
     do {
       this.setArguments(envelope, BLOCKING_REQUEST);
       this.native.probe(blocks);
-      this.read(SharedBlock.Result, this.completion);
+      this.read(call, SharedBlock.Result, this.completion);
       this.processCompletions();
     } while (blocks && this.completion.status === StatusCode.Pending);
     this.probing = undefined;
@@ -281,7 +337,7 @@ export class Engine {
   cancel(request: EngineRequest): void {
     let decided = false;
     while (!decided && request.status === StatusCode.Pending) {
-      this.words[Argument.Request] = request.id;
+      call[Argument.Request] = request.id;
       decided = this.native.cancel();
       this.processCompletions();
     }
@@ -289,7 +345,7 @@ export class Engine {
 
   /** Waits until `count` requests have completed, or one has failed. It may return earlier. */
   wait(count: number): void {
-    this.words[Argument.Count] = count;
+    call[Argument.Count] = count;
     this.native.wait();
     this.processCompletions();
   }
@@ -326,7 +382,7 @@ export class Engine {
   finalize(): void {
     do {
       this.native.finalize();
-      this.read(SharedBlock.Result, this.completion);
+      this.read(call, SharedBlock.Result, this.completion);
       this.processCompletions();
     } while (this.completion.status === StatusCode.Pending);
     this.state = 'finalized';
@@ -352,72 +408,76 @@ export class Engine {
     return this.requests.some((request) => request?.uses(buffer));
   }
 
-  private setArguments({ peer, tag, context, flags }: MessageEnvelope, id: number): void {
+  /** Whether the last call has left nothing for `processCompletions` to do. */
+  private isQuiet(): boolean {
     const { words } = this;
-    words[Argument.Request] = id;
-    words[Argument.Peer] = peer;
-    words[Argument.Tag] = tag;
-    words[Argument.Context] = context;
-    words[Argument.Flags] = flags;
+    return words[QueueField.Read] === words[QueueField.Written] && !this.eventLoop.armed;
+  }
+
+  private setArguments(
+    { peer, tag, context, flags }: MessageEnvelope,
+    id: number,
+    moreFlags: number = 0,
+  ): void {
+    call[Argument.Request] = id;
+    call[Argument.Peer] = peer;
+    call[Argument.Tag] = tag;
+    call[Argument.Context] = context;
+    call[Argument.Flags] = flags | moreFlags;
   }
 
   /**
    * Copies a completion out of the shared words. It avoids floating-point arithmetic where it can,
    * since V8 would allocate the results.
    */
-  private read(at: number, completion: Completion): void {
-    const { words } = this;
+  private read(words: Int32Array, at: number, completion: Completion): void {
     const status = words[at + CompletionField.StatusCode];
     completion.status = status;
     completion.peer = words[at + CompletionField.Peer];
     completion.tag = words[at + CompletionField.Tag];
     completion.bytes = words[at + CompletionField.Length];
     if (status > (StatusCode.Pending as number) || words[at + CompletionField.Length + 1] !== 0)
-      this.readDetails(at, completion);
+      this.readDetails(words, at, completion);
   }
 
   /** Reads the fields that only a failure or a very long message has. */
-  private readDetails(at: number, completion: Completion): void {
-    const { words } = this;
+  private readDetails(words: Int32Array, at: number, completion: Completion): void {
     completion.bytes = readWide(words, at + CompletionField.Length);
     if (completion.status === StatusCode.Mismatched)
       completion.expectedBytes = readWide(words, at + CompletionField.ExpectedLength);
     else if (completion.status === StatusCode.Overlapping)
-      completion.inputOffset = readWide(words, SharedBlock.InputOffset);
+      completion.inputOffset = readWide(this.words, SharedBlock.InputOffset);
   }
 
   /** Records a request that has just been started. It takes its id only if it is still pending. */
   private track(request: EngineRequest): void {
-    const { words, requests, freeIds } = this;
-    if (words[SharedBlock.Result] === (StatusCode.Pending as number)) {
+    const { requests, freeIds } = this;
+    if (call[SharedBlock.Result] === (StatusCode.Pending as number)) {
       request.status = StatusCode.Pending;
       requests[(request.id = freeIds.pop() as number)] = request;
       if (freeIds.length === 0) freeIds.push(requests.length);
     } else {
-      this.read(SharedBlock.Result, request);
+      this.read(call, SharedBlock.Result, request);
     }
-    if (
-      words[Argument.CompletionsWritten] !== words[Argument.CompletionsRead] ||
-      this.eventLoop.armed
-    )
-      this.processCompletions();
+    if (!this.isQuiet()) this.processCompletions();
   }
 
-  private block(handler?: UpcallHandler): Completion {
-    const { words, completion } = this;
+  private block(output: ArrayBufferView, handler?: UpcallHandler): Completion {
+    const { completion } = this;
+    const isStaged = call[Argument.Staged] !== 0;
+    call[Argument.Staged] = 0;
     for (;;) {
-      this.read(SharedBlock.Result, completion);
-      if (
-        words[Argument.CompletionsWritten] !== words[Argument.CompletionsRead] ||
-        this.eventLoop.armed
-      ) {
+      this.read(call, SharedBlock.Result, completion);
+      if (!this.isQuiet()) {
         this.blockingHandler = handler;
         this.processCompletions();
         this.blockingHandler = undefined;
       }
-      if (completion.status !== StatusCode.Pending) return completion;
+      if (completion.status !== StatusCode.Pending) break;
       this.native.resume();
     }
+    if (isStaged) this.native.unstage(output);
+    return completion;
   }
 
   private processCompletions(): void {
@@ -428,10 +488,14 @@ export class Engine {
   /** Handles the entries of the completion queue. Returns whether there were any. */
   private drain(): boolean {
     const { words, requests, freeIds } = this;
-    const first = words[Argument.CompletionsRead];
+    const first = words[QueueField.Read];
     let read = first;
-    let written: number;
-    while ((written = Atomics.load(words, Argument.CompletionsWritten)) !== read) {
+    for (;;) {
+      // Each atomic operation takes as long as a native call.
+      const written = words[QueueField.Exclusive]
+        ? words[QueueField.Written]
+        : Atomics.load(words, QueueField.Written);
+      if (written === read) return read !== first;
       const full = ((written - read) | 0) === (SharedBlock.RingEntries as number);
       for (; read !== written; read = (read + 1) | 0) {
         const at =
@@ -448,29 +512,29 @@ export class Engine {
             id,
             request ? (request.args as UpcallHandler) : this.blockingHandler,
           );
-        } else if (request) {
+        } else if (request !== undefined) {
           requests[id] = undefined;
           freeIds.push(id);
-          this.read(at, request);
-          request.onComplete?.();
+          this.read(this.words, at, request);
+          if (request.onComplete !== undefined) request.onComplete();
         } else {
           // This is the blocking request, which has completed between two native calls.
-          this.read(at, this.completion);
+          this.read(this.words, at, this.completion);
         }
       }
       // An upcall can cause further completions. They may overflow the ring, because these entries
       // still count as unread.
-      const overflowed = full || words[Argument.CompletionsWritten] !== written;
-      Atomics.store(words, Argument.CompletionsRead, read);
+      const overflowed = full || words[QueueField.Written] !== written;
+      if (words[QueueField.Exclusive]) words[QueueField.Read] = read;
+      else Atomics.store(words, QueueField.Read, read);
       if (overflowed) this.native.refill();
     }
-    return read !== first;
   }
 
   private dispatchUpcall(at: number, id: number, handler: UpcallHandler | undefined): void {
     const upcall: Completion = { ...this.completion };
-    this.read(at, upcall);
-    this.words[Argument.Request] = id;
+    this.read(this.words, at, upcall);
+    call[Argument.Request] = id;
     handleUpcall(this, upcall, handler);
   }
 }

@@ -36,6 +36,11 @@ export interface NativeEngine {
   addTransport(handle: TransportHandle): void;
   loopback(): TransportHandle;
   setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number, homeProcessor: number): void;
+  /** Where this thread's calls have their arguments and their result. */
+  setCallBlock(call: Int32Array): void;
+  setInlining(inlines: boolean): void;
+  /** Lets this thread's calls read V8's array objects. Returns whether it has found their fields. */
+  readArraysDirectly(): boolean;
   setDriver(mechanism: Mechanism): void;
   requestRoute(peer: number): void;
   /** Whether the peer's route is known, and lets the two ranks map each other's heap. */
@@ -61,10 +66,13 @@ export interface NativeEngine {
 
   send(data: ArrayBufferView): void;
   receive(into: ArrayBufferView): void;
+  sendReceive(into: ArrayBufferView, data: ArrayBufferView): void;
   /** `layout` (see `LayoutField`) must stay alive and unchanged until the request has completed. */
   sendWithLayout(array: ArrayBufferView, layout: Float64Array): void;
   receiveWithLayout(array: ArrayBufferView, layout: Float64Array): void;
   start(output?: ArrayBufferView, input?: ArrayBufferView, planArguments?: Float64Array): void;
+  /** See `Argument.Staged`. */
+  unstage(output: ArrayBufferView): void;
   probe(blocks: boolean): void;
   /** Returns false if it must be called again. */
   cancel(): boolean;

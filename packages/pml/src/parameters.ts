@@ -51,6 +51,16 @@ export const pmlParameters = {
     max: 1024,
     help: 'How many stripes of a long message a rail has in flight.',
   },
+  inlineCollectives: {
+    type: 'boolean',
+    default: true,
+    help: 'Whether a short collective runs inline, without the scheduler. It changes only the speed.',
+  },
+  directArrays: {
+    type: 'boolean',
+    default: true,
+    help: "Whether a call finds an array's address in V8's object, and not through Node-API. It changes only the speed.",
+  },
   spinTime: {
     type: 'integer',
     default: 30,

@@ -36,6 +36,8 @@ export class Pml<Wrapper extends Engine = Engine> {
     const { native } = this.engine;
     const home = crowded || seat.processors.length > 0 ? -1 : job.processors.home;
     native.setWaitPolicy(crowded ? 0 : params.spinTime, params.yieldTime, home);
+    native.setInlining((this.engine.inlinesCollectives = params.inlineCollectives));
+    if (params.directArrays) this.engine.readArraysDirectly();
     if (keptBytes > 0) this.engine.keepRegistrations(keptBytes);
     for (const { name, module } of transports) {
       install(`btl/${name}`, () => module.handles.forEach((handle) => native.addTransport(handle)));

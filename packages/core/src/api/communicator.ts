@@ -1,11 +1,11 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { describeValue, wrap } from '@tsmpi/component';
 import type { PlanBuilder } from '@tsmpi/component';
-import { StatusCode } from '@tsmpi/pml/internal';
 import { PROC_NULL } from '../base/constants.ts';
+import { TypeAndLength, typeAndLength } from '../base/typed-arrays.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
 import { CollectiveCode } from '../coll/call.ts';
-import type { Call } from '../coll/call.ts';
+import { Collectives } from '../coll/collectives.ts';
 import { alltoall, barrier, bcast, gather, scatter } from '../coll/data-movement.ts';
 import type { Op } from '../coll/operators.ts';
 import { ALLTOALL_OPTIONS, BLOCK_OPTIONS, COLLECTIVE_OPTIONS } from '../coll/options.ts';
@@ -20,7 +20,7 @@ import type {
 import type { PersistentCollective } from '../coll/persistent-collective.ts';
 import { initCollective, initReduction } from '../coll/persistent-init.ts';
 import type { Planner } from '../coll/planner.ts';
-import { ScalarScratch, reduce, reduceScatter } from '../coll/reductions.ts';
+import { reduceScatter } from '../coll/reductions.ts';
 import type { Boxed, Reduced, Reducible } from '../coll/reductions.ts';
 import { Runner } from '../coll/runner.ts';
 import { plannedRequests } from '../coll/user-plans.ts';
@@ -37,9 +37,9 @@ import { checkOrderHint } from '../overlap/order-hint.ts';
 import { recvInit, sendInit } from '../p2p/persistent.ts';
 import { probe } from '../p2p/probe.ts';
 import { sendrecv } from '../p2p/sendrecv.ts';
-import { FROM_NOWHERE, statusOf } from '../p2p/status.ts';
+import { FROM_NOWHERE, statusOf, usualStatus } from '../p2p/status.ts';
 import type { ProbeStatus, Status } from '../p2p/status.ts';
-import { arrayOf, receiveStrided, sendStrided, startReceive, startSend } from '../p2p/transfers.ts';
+import { arrayOf, irecv, isend, receiveStrided, send } from '../p2p/transfers.ts';
 import type { Payload } from '../p2p/transfers.ts';
 import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
@@ -78,8 +78,8 @@ export class Communicator {
   readonly shared: SharedByCommunicators;
   private readonly engine: RankEngine;
   private readonly runner: Runner;
+  private readonly collectives: Collectives;
   private readonly interceptor: Interceptor | undefined;
-  private readonly scratch = new ScalarScratch();
 
   /** @internal */
   constructor(state: CommState, shared: SharedByCommunicators) {
@@ -90,6 +90,7 @@ export class Communicator {
     this.shared = shared;
     this.engine = state.engine;
     this.runner = new Runner(state, shared.planner);
+    this.collectives = new Collectives(this.runner);
     const { transparent } = shared.planner.components;
     this.interceptor = transparent && new Interceptor(this.runner, transparent, shared.guards);
   }
@@ -98,18 +99,7 @@ export class Communicator {
   send(data: Payload, dest: number, options?: SendOptions): void {
     if (this.engine.observesCall)
       return this.engine.observe('send', this, this.send, data, dest, options);
-    const comm: CommState = this.state;
-    const { engine, buffers } = comm;
-    // This is the latency-critical path, so a call without options does its checks inline.
-    const plain = options === undefined && typeof dest === 'number' && engine.state === 'ready';
-    const envelope = (plain && buffers.destinations[dest]) || buffers.to('send', dest, options);
-    if (!(ArrayBuffer.isView(data) && data.length > 0)) {
-      comm.checkArray('send', 'data', arrayOf(data));
-      if (isStrided(data)) return sendStrided(comm, data, envelope);
-    }
-    if (envelope.peer === PROC_NULL) return;
-    const completion = engine.send(data, envelope);
-    if (completion.status !== StatusCode.Done) engine.failWith('send', completion);
+    send(this.state, data, this.state.buffers.to('send', dest, options));
   }
 
   /** Waits for a message, which may be shorter than `into`. */
@@ -117,43 +107,33 @@ export class Communicator {
     if (this.engine.observesCall)
       return this.engine.observe('recv', this, this.recv, into, source, options);
     const comm: CommState = this.state;
-    const { engine, buffers } = comm;
-    const plain = options === undefined && typeof source === 'number' && engine.state === 'ready';
-    const envelope = (plain && buffers.sources[source]) || buffers.from('recv', source, options);
-    if (!(ArrayBuffer.isView(into) && into.length > 0)) {
+    const { engine } = comm;
+    const envelope = comm.buffers.from('recv', source, options);
+    const described = typeAndLength(into);
+    if (described < (TypeAndLength.NotEmpty as number)) {
       comm.checkArray('recv', 'into', arrayOf(into));
       if (isStrided(into)) return receiveStrided(comm, into, envelope);
     }
     if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
-    const completion = engine.receive(into, envelope);
-    const count = completion.bytes / into.BYTES_PER_ELEMENT;
-    if (
-      completion.status !== StatusCode.Done ||
-      completion.peer !== envelope.peer ||
-      count % 1 !== 0
-    )
-      return statusOf(engine, comm.group, 'recv', into, completion);
-    return { source, tag: completion.tag, count };
+    const completion = engine.receive(into as TypedArray, envelope);
+    return (
+      usualStatus(comm.group, described, completion) ??
+      statusOf(engine, comm.group, 'recv', into as TypedArray, completion)
+    );
   }
 
   /** Starts a send. `data` must stay unchanged until the request has completed. */
   isend(data: Payload, dest: number, options?: SendOptions): Request<void> {
     if (this.engine.observesCall)
       return this.engine.observe('isend', this, this.isend, data, dest, options);
-    const comm = this.state;
-    const envelope = comm.buffers.to('isend', dest, options);
-    comm.checkAsyncBuffer('isend', 'data', arrayOf(data));
-    return startSend(comm, 'isend', data, envelope);
+    return isend(this.state, data, this.state.buffers.to('isend', dest, options));
   }
 
   /** Starts a receive. `into` holds the message once the request has completed. */
   irecv(into: Payload, source: number, options?: ReceiveOptions): Request<Status> {
     if (this.engine.observesCall)
       return this.engine.observe('irecv', this, this.irecv, into, source, options);
-    const comm = this.state;
-    const envelope = comm.buffers.from('irecv', source, options);
-    comm.checkAsyncBuffer('irecv', 'into', arrayOf(into));
-    return startReceive(comm, 'irecv', into, envelope);
+    return irecv(this.state, into, this.state.buffers.from('irecv', source, options));
   }
 
   /**
@@ -215,14 +195,14 @@ export class Communicator {
   barrier(options?: CollectiveOptions): void {
     if (this.engine.observesCall)
       return this.engine.observe('barrier', this, this.barrier, options);
-    this.runner.run(barrier(this.state, 'barrier', options));
+    this.collectives.call(CollectiveCode.barrier, undefined, undefined, 0, options, true);
   }
 
   /** Starts `barrier`, and returns a request for its result. */
   ibarrier(options?: CollectiveOptions): Request<void> {
     if (this.engine.observesCall)
       return this.engine.observe('ibarrier', this, this.ibarrier, options);
-    return this.runner.start(barrier(this.state, 'ibarrier', options));
+    return this.collectives.call(CollectiveCode.barrier, undefined, undefined, 0, options, false);
   }
 
   /** Fills every rank's `data` with the root's. */
@@ -233,7 +213,9 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('bcast', this, this.bcast<Data>, data, root, options);
-    return this.move(bcast(this.state, 'bcast', data, root, options), options?.hints);
+    if (this.interceptor || options?.hints !== undefined)
+      return this.move(CollectiveCode.bcast, data, root, options);
+    return this.collectives.call(CollectiveCode.bcast, data, undefined, root, options, true);
   }
 
   /** Starts `bcast`, and returns a request for its result. */
@@ -244,7 +226,7 @@ export class Communicator {
   ): Request<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('ibcast', this, this.ibcast<Data>, data, root, options);
-    return this.runner.start(bcast(this.state, 'ibcast', data, root, options));
+    return this.collectives.call(CollectiveCode.bcast, data, undefined, root, options, false);
   }
 
   /** Combines all ranks' data at the root. The others get undefined. */
@@ -256,9 +238,7 @@ export class Communicator {
   ): Reduced<Data> | undefined {
     if (this.engine.observesCall)
       return this.engine.observe('reduce', this, this.reduce<Data>, data, op, root, options);
-    return this.runner.run(
-      reduce(this.state, CollectiveCode.reduce, 'reduce', data, op, root, options, this.scratch),
-    );
+    return this.collectives.call(CollectiveCode.reduce, data, op, root, options, true);
   }
 
   /** Starts `reduce`, and returns a request for its result. */
@@ -270,9 +250,7 @@ export class Communicator {
   ): Request<Reduced<Data> | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('ireduce', this, this.ireduce<Data>, data, op, root, options);
-    return this.runner.start(
-      reduce(this.state, CollectiveCode.reduce, 'ireduce', data, op, root, options),
-    );
+    return this.collectives.call(CollectiveCode.reduce, data, op, root, options, false);
   }
 
   /** Combines all ranks' data, and gives every rank the same result. */
@@ -283,9 +261,7 @@ export class Communicator {
   ): Reduced<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('allreduce', this, this.allreduce<Data>, data, op, options);
-    return this.runner.run(
-      reduce(this.state, CollectiveCode.allreduce, 'allreduce', data, op, 0, options, this.scratch),
-    );
+    return this.collectives.call(CollectiveCode.allreduce, data, op, 0, options, true);
   }
 
   /** Starts `allreduce`, and returns a request for its result. */
@@ -296,9 +272,7 @@ export class Communicator {
   ): Request<Reduced<Data>> {
     if (this.engine.observesCall)
       return this.engine.observe('iallreduce', this, this.iallreduce<Data>, data, op, options);
-    return this.runner.start(
-      reduce(this.state, CollectiveCode.allreduce, 'iallreduce', data, op, 0, options),
-    );
+    return this.collectives.call(CollectiveCode.allreduce, data, op, 0, options, false);
   }
 
   /** Combines the data of this rank and all lower ranks: an inclusive prefix reduction. */
@@ -309,9 +283,7 @@ export class Communicator {
   ): Reduced<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('scan', this, this.scan<Data>, data, op, options);
-    return this.runner.run(
-      reduce(this.state, CollectiveCode.scan, 'scan', data, op, 0, options, this.scratch),
-    );
+    return this.collectives.call(CollectiveCode.scan, data, op, 0, options, true);
   }
 
   /** Starts `scan`, and returns a request for its result. */
@@ -322,9 +294,7 @@ export class Communicator {
   ): Request<Reduced<Data>> {
     if (this.engine.observesCall)
       return this.engine.observe('iscan', this, this.iscan<Data>, data, op, options);
-    return this.runner.start(
-      reduce(this.state, CollectiveCode.scan, 'iscan', data, op, 0, options),
-    );
+    return this.collectives.call(CollectiveCode.scan, data, op, 0, options, false);
   }
 
   /** Combines the data of all lower ranks: an exclusive prefix reduction. Rank 0 gets undefined. */
@@ -335,9 +305,7 @@ export class Communicator {
   ): Reduced<Data> | undefined {
     if (this.engine.observesCall)
       return this.engine.observe('exscan', this, this.exscan<Data>, data, op, options);
-    return this.runner.run(
-      reduce(this.state, CollectiveCode.exscan, 'exscan', data, op, 0, options, this.scratch),
-    );
+    return this.collectives.call(CollectiveCode.exscan, data, op, 0, options, true);
   }
 
   /** Starts `exscan`, and returns a request for its result. */
@@ -348,9 +316,7 @@ export class Communicator {
   ): Request<Reduced<Data> | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('iexscan', this, this.iexscan<Data>, data, op, options);
-    return this.runner.start(
-      reduce(this.state, CollectiveCode.exscan, 'iexscan', data, op, 0, options),
-    );
+    return this.collectives.call(CollectiveCode.exscan, data, op, 0, options, false);
   }
 
   /** Combines all ranks' data, and gives each rank its block of the result. */
@@ -368,7 +334,7 @@ export class Communicator {
         op,
         options,
       );
-    return this.runner.run(reduceScatter(this.state, 'reduceScatter', data, op, options));
+    return this.collectives.call(CollectiveCode.reduceScatter, data, op, 0, options, true);
   }
 
   /** Starts `reduceScatter`, and returns a request for its result. */
@@ -386,7 +352,7 @@ export class Communicator {
         op,
         options,
       );
-    return this.runner.start(reduceScatter(this.state, 'ireduceScatter', data, op, options));
+    return this.collectives.call(CollectiveCode.reduceScatter, data, op, 0, options, false);
   }
 
   /** Concatenates all ranks' data in rank order at the root. The others get undefined. */
@@ -397,9 +363,7 @@ export class Communicator {
   ): Data | undefined {
     if (this.engine.observesCall)
       return this.engine.observe('gather', this, this.gather<Data>, data, root, options);
-    return this.runner.run(
-      gather(this.state, CollectiveCode.gather, 'gather', data, root, options),
-    );
+    return this.collectives.call(CollectiveCode.gather, data, undefined, root, options, true);
   }
 
   /** Starts `gather`, and returns a request for its result. */
@@ -410,9 +374,7 @@ export class Communicator {
   ): Request<Data | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('igather', this, this.igather<Data>, data, root, options);
-    return this.runner.start(
-      gather(this.state, CollectiveCode.gather, 'igather', data, root, options),
-    );
+    return this.collectives.call(CollectiveCode.gather, data, undefined, root, options, false);
   }
 
   /** Concatenates all ranks' data in rank order, on every rank. */
@@ -422,10 +384,9 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('allgather', this, this.allgather<Data>, data, options);
-    return this.move(
-      gather(this.state, CollectiveCode.allgather, 'allgather', data, 0, options),
-      options?.hints,
-    );
+    if (this.interceptor || options?.hints !== undefined)
+      return this.move(CollectiveCode.allgather, data, 0, options);
+    return this.collectives.call(CollectiveCode.allgather, data, undefined, 0, options, true);
   }
 
   /** Starts `allgather`, and returns a request for its result. */
@@ -435,9 +396,7 @@ export class Communicator {
   ): Request<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('iallgather', this, this.iallgather<Data>, data, options);
-    return this.runner.start(
-      gather(this.state, CollectiveCode.allgather, 'iallgather', data, 0, options),
-    );
+    return this.collectives.call(CollectiveCode.allgather, data, undefined, 0, options, false);
   }
 
   /**
@@ -451,7 +410,7 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('scatter', this, this.scatter<Data>, data, root, options);
-    return this.runner.run(scatter(this.state, 'scatter', data, root, options));
+    return this.collectives.call(CollectiveCode.scatter, data, undefined, root, options, true);
   }
 
   /** Starts `scatter`, and returns a request for its result. */
@@ -462,7 +421,7 @@ export class Communicator {
   ): Request<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('iscatter', this, this.iscatter<Data>, data, root, options);
-    return this.runner.start(scatter(this.state, 'iscatter', data, root, options));
+    return this.collectives.call(CollectiveCode.scatter, data, undefined, root, options, false);
   }
 
   /** Sends block i of `data` to rank i, and returns the received blocks in rank order. */
@@ -472,7 +431,9 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('alltoall', this, this.alltoall<Data>, data, options);
-    return this.move(alltoall(this.state, 'alltoall', data, options), options?.hints);
+    if (this.interceptor || options?.hints !== undefined)
+      return this.move(CollectiveCode.alltoall, data, 0, options);
+    return this.collectives.call(CollectiveCode.alltoall, data, undefined, 0, options, true);
   }
 
   /** Starts `alltoall`, and returns a request for its result. */
@@ -482,7 +443,7 @@ export class Communicator {
   ): Request<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('ialltoall', this, this.ialltoall<Data>, data, options);
-    return this.runner.start(alltoall(this.state, 'ialltoall', data, options));
+    return this.collectives.call(CollectiveCode.alltoall, data, undefined, 0, options, false);
   }
 
   /** Prepares `barrier` to be started many times. All ranks call it. */
@@ -709,7 +670,14 @@ export class Communicator {
   }
 
   /** Runs a blocking collective that `--mca transparent on` may let return early. */
-  private move<Data>(call: Call, hints: OrderHint['hints']): Data {
+  private move<Data>(
+    collective: CollectiveCode,
+    data: Data,
+    root: number,
+    options: OrderHint | undefined,
+  ): Data {
+    const call = this.collectives.describe(collective, data, undefined, root, options, true);
+    const hints = options?.hints;
     const order = hints === undefined ? undefined : checkOrderHint(this.state, call.name, hints);
     return this.interceptor?.run(call, order) ? (call.output as Data) : this.runner.run(call);
   }

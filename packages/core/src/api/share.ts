@@ -15,6 +15,8 @@ export interface ThreadConfig {
   readonly params: Readonly<Record<string, unknown>>;
   /** Whether `--check` is on. */
   readonly checks: boolean;
+  /** The parameter `pml_direct_arrays`. */
+  readonly directArrays: boolean;
 }
 
 /** An array from `alloc`, identified by the number of its heap block. */

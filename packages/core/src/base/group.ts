@@ -22,6 +22,6 @@ export class Group {
   }
 
   rankOf(worldRank: number): number {
-    return this.ranks?.get(worldRank) ?? worldRank;
+    return this.ranks === undefined ? worldRank : (this.ranks.get(worldRank) ?? worldRank);
   }
 }

@@ -26,20 +26,83 @@ export interface ArrayType<Data extends TypedArray> {
   readonly name: string;
 }
 
-/** The element types that the engine can reduce, by the name of their array class. */
-export const ELEMENT_CODES: ReadonlyMap<string, ElementCode> = new Map([
-  ['Int8Array', ElementCode.Int8],
-  ['Uint8Array', ElementCode.Uint8],
-  ['Uint8ClampedArray', ElementCode.Uint8Clamped],
-  ['Int16Array', ElementCode.Int16],
-  ['Uint16Array', ElementCode.Uint16],
-  ['Int32Array', ElementCode.Int32],
-  ['Uint32Array', ElementCode.Uint32],
-  ['BigInt64Array', ElementCode.Int64],
-  ['BigUint64Array', ElementCode.Uint64],
-  ['Float32Array', ElementCode.Float32],
-  ['Float64Array', ElementCode.Float64],
-]);
+/** The array class of each `ElementCode`. */
+export const ARRAY_CLASSES: readonly (new (length: number) => TypedArray)[] = [
+  Int8Array,
+  Uint8Array,
+  Uint8ClampedArray,
+  Int16Array,
+  Uint16Array,
+  Int32Array,
+  Uint32Array,
+  BigInt64Array,
+  BigUint64Array,
+  Float32Array,
+  Float64Array,
+];
+
+/** The fields in the result of `typeAndLength`. */
+export enum TypeAndLength {
+  /** The `ElementCode`. */
+  TypeMask = 15,
+  /** Two bits: the base-2 logarithm of `BYTES_PER_ELEMENT`. */
+  SizeShift = 4,
+  SizeMask = 3,
+  LengthShift = 6,
+  /** The least result for an array that is not empty. */
+  NotEmpty = 1 << LengthShift,
+  /** A longer array is reported with this length. */
+  MaxLength = 2 ** 24,
+}
+
+enum Size {
+  Two = 1 << TypeAndLength.SizeShift,
+  Four = 2 << TypeAndLength.SizeShift,
+  Eight = 3 << TypeAndLength.SizeShift,
+}
+
+// eslint-disable-next-line @typescript-eslint/unbound-method -- It is called with a receiver.
+const classNameOf = Object.getOwnPropertyDescriptor(
+  Object.getPrototypeOf(Uint8Array.prototype),
+  Symbol.toStringTag,
+)?.get as (this: unknown) => string | undefined;
+
+/**
+ * A typed array's element type and length in one small integer, or -1 for any other value.
+ *
+ * Each case reads the length at a place of its own. V8 makes a property access ten times slower once
+ * it has seen five classes there, and a program may well send five types of array.
+ */
+export function typeAndLength(value: unknown): number {
+  const array = value as TypedArray;
+  let type: number;
+  let length: number;
+  // prettier-ignore
+  switch (classNameOf.call(value)) {
+    case 'Float64Array': type = ElementCode.Float64 | Size.Eight; length = array.length; break;
+    case 'Uint8Array': type = ElementCode.Uint8; length = array.length; break;
+    case 'Int32Array': type = ElementCode.Int32 | Size.Four; length = array.length; break;
+    case 'Float32Array': type = ElementCode.Float32 | Size.Four; length = array.length; break;
+    case 'Uint32Array': type = ElementCode.Uint32 | Size.Four; length = array.length; break;
+    case 'BigInt64Array': type = ElementCode.Int64 | Size.Eight; length = array.length; break;
+    case 'BigUint64Array': type = ElementCode.Uint64 | Size.Eight; length = array.length; break;
+    case 'Int16Array': type = ElementCode.Int16 | Size.Two; length = array.length; break;
+    case 'Uint16Array': type = ElementCode.Uint16 | Size.Two; length = array.length; break;
+    case 'Int8Array': type = ElementCode.Int8; length = array.length; break;
+    case 'Uint8ClampedArray': type = ElementCode.Uint8Clamped; length = array.length; break;
+    default: return -1;
+  }
+  return (
+    ((length < (TypeAndLength.MaxLength as number) ? length : TypeAndLength.MaxLength) <<
+      TypeAndLength.LengthShift) |
+    type
+  );
+}
+
+/** Whether it is a typed array with elements, and so also one that has not been detached. */
+export function isFilledArray(value: unknown): value is TypedArray {
+  return typeAndLength(value) >= (TypeAndLength.NotEmpty as number);
+}
 
 export function isTypedArray(value: unknown): value is TypedArray {
   return (

@@ -81,6 +81,7 @@ export function attachWith(
       ? stackFor(handle, [...defaults, ...components])
       : new Stack([], new Settings([]), handle.job);
     const engine = engineFor(handle);
+    if (handle.config.directArrays && !engine.readsArraysDirectly) engine.readArraysDirectly();
     const planner = new Planner(
       engine,
       collectiveComponents(stack),

@@ -81,6 +81,7 @@ function assemble(
       digest: algorithmDigest(stack),
       params: stack.algorithmParams,
       checks: stack.pml.check,
+      directArrays: stack.pml.directArrays,
     },
     stats,
     leaveJob() {

@@ -1,7 +1,7 @@
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
 import { ElementCode, OperatorCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
-import { ELEMENT_CODES, typeName } from '../base/typed-arrays.ts';
+import { TypeAndLength, typeAndLength, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 
 /** A way to combine two arrays, from `defineOp`. */
@@ -83,8 +83,15 @@ export function isBitwise(operator: Operator): boolean {
   return code === OperatorCode.Band || code === OperatorCode.Bor || code === OperatorCode.Bxor;
 }
 
+/** The operator of this name, if there is one. Comparing the usual names is quicker than hashing. */
+export function builtInOperator(name: unknown): Operator | undefined {
+  if (name === 'sum') return BUILT_IN.sum;
+  if (name === 'max') return BUILT_IN.max;
+  return name === 'min' ? BUILT_IN.min : BY_NAME.get(name);
+}
+
 export function findOperator(comm: CommState, call: string, op: unknown): Operator {
-  const operator = BY_NAME.get(op);
+  const operator = builtInOperator(op);
   if (operator) return operator;
   if ((op as Partial<Operator> | null | undefined)?.code === OperatorCode.User)
     return op as Operator;
@@ -102,10 +109,9 @@ export function elementFor(
   operator: Operator,
   data: TypedArray,
 ): ElementCode {
-  const element = ELEMENT_CODES.get(typeName(data));
-  if (element === undefined) {
-    return comm.fail('ERR_MPI_TYPE', call, `a ${typeName(data)} cannot be reduced.`);
-  }
+  const described = typeAndLength(data);
+  if (described < 0) comm.fail('ERR_MPI_TYPE', call, `a ${typeName(data)} cannot be reduced.`);
+  const element: ElementCode = described & TypeAndLength.TypeMask;
   if (isBitwise(operator) && (element === ElementCode.Float32 || element === ElementCode.Float64)) {
     comm.fail('ERR_MPI_OP', call, `a bitwise operator needs integers, not a ${typeName(data)}.`);
   }

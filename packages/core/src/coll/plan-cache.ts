@@ -40,7 +40,7 @@ export class PlanFamily {
   /** By the name of what has built them. */
   readonly plans = new Map<string, CachedPlan[]>();
   /** For the calls that name no algorithm. */
-  private ranges = new RangeTable<CachedRange>();
+  ranges: RangeTable<CachedRange> = new RangeTable();
   /** The same for each name. */
   private readonly namedRanges = new Map<string, RangeTable<CachedRange>>();
 

@@ -1,4 +1,4 @@
-import { among } from '@tsmpi/component';
+import { among, codes } from '@tsmpi/component';
 import type { CompiledPlan, Layout, NamedAlgorithm, Problem, Repertoire } from '@tsmpi/component';
 import {
   argumentsOf,
@@ -22,13 +22,15 @@ import type { CachedPlan, CachedRange, PlanFamily } from './plan-cache.ts';
 import type { Resources } from './resources.ts';
 
 /** Copying a shorter array is quicker than finding out whether it is from `mpi.alloc`. */
-const MIN_SHARED_BYTES = 32 * 1024;
+export const MIN_SHARED_BYTES: number = 32 * 1024;
 
 /** Of one plan. A program that makes more duplicates of a communicator has usually freed the old ones. */
 const MAX_HANDLES = 16;
 
 /** The bits of `PlanFamily.kind`. The collective, the operator and the element type take four each. */
-enum KindBit {
+export enum KindBit {
+  OperatorShift = 4,
+  ElementShift = 8,
   Commutative = 1 << 12,
   InPlace = 1 << 13,
   Counts = 1 << 14,
@@ -53,7 +55,7 @@ export class Planner {
   private readonly engine: RankEngine;
   private readonly layouts = new WeakMap<Group, Layout>();
   /** The plan arguments of the call that is starting. The engine copies them. */
-  private values = new Float64Array(64);
+  private values: Float64Array = new Float64Array(64);
 
   constructor(
     engine: RankEngine,
@@ -90,14 +92,46 @@ export class Planner {
     const range = family.rangeOf(bytes, call.algorithm) ?? this.choose(comm, call, family, bytes);
     let plan = range.plans.length > 0 ? range.plans[0] : undefined;
     if (hasCounts || plan === undefined || plan.precondition !== undefined) {
-      const count = countArguments(call);
-      if (count > this.values.length) this.values = new Float64Array(count);
       plan =
-        findPlan(range.plans, writeArguments(call, this.values)) ??
+        findPlan(range.plans, writeArguments(call, this.roomFor(countArguments(call)))) ??
         this.build(comm, call, family, range.algorithm as NamedAlgorithm);
       if (hasCounts) call.planArguments = this.values;
     }
     this.use(comm, call, plan);
+  }
+
+  /** The array for the plan arguments of the call that is starting, with room for so many. */
+  roomFor(count: number): Float64Array {
+    if (count > this.values.length) this.values = new Float64Array(count);
+    return this.values;
+  }
+
+  /**
+   * The handle that `prepare` would give a call that names no algorithm, or -1 if it would have to
+   * choose, build or bind. If the call has counts, they must be in the array of `roomFor`.
+   */
+  findCached(
+    comm: CommState,
+    kind: number,
+    root: number,
+    blockBytes: number,
+    inputBytes: number,
+    outputBytes: number,
+  ): number {
+    const plans = this.cache.family(comm.group.id, kind, root, 1).ranges.find(blockBytes)?.plans;
+    if (plans === undefined || plans.length === 0) return -1;
+    let plan: CachedPlan | undefined = plans[0];
+    if (plan.precondition !== undefined) {
+      this.values[codes.PlanArgument.InputBytes] = inputBytes;
+      this.values[codes.PlanArgument.OutputBytes] = outputBytes;
+      plan = findPlan(plans, this.values);
+      if (plan === undefined) return -1;
+    }
+    plan.used = true;
+    const { contexts } = plan;
+    for (let index = 0; index < contexts.length; index++)
+      if (contexts[index] === comm.collectiveContext) return plan.handles[index];
+    return -1;
   }
 
   /**
@@ -146,7 +180,10 @@ export class Planner {
 
   private familyOf(comm: CommState, call: Call): PlanFamily {
     const { op, input, output } = call;
-    let kind = call.collectiveCode | (op.code << 4) | (call.element << 8);
+    let kind =
+      call.collectiveCode |
+      (op.code << KindBit.OperatorShift) |
+      (call.element << KindBit.ElementShift);
     if (op.commutative) kind |= KindBit.Commutative;
     if (call.flags & Flag.InPlace) kind |= KindBit.InPlace;
     if (call.hasCounts) kind |= KindBit.Counts;

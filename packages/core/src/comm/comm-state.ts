@@ -3,6 +3,7 @@ import type { ErrorCode } from '@tsmpi/component';
 import { Flag } from '@tsmpi/pml/internal';
 import { checkArraySlow, checkOptions } from '../base/checks.ts';
 import type { Group } from '../base/group.ts';
+import { isFilledArray } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { Envelopes } from './envelopes.ts';
@@ -116,14 +117,12 @@ export class CommState {
   }
 
   checkArray(call: string, role: string, value: unknown): asserts value is TypedArray {
-    if (!(ArrayBuffer.isView(value) && (value as TypedArray).length > 0))
-      checkArraySlow(this.engine.rank, call, role, value);
+    if (!isFilledArray(value)) checkArraySlow(this.engine.rank, call, role, value);
   }
 
   /** Checks an array that the engine will use after the call has returned. */
   checkAsyncBuffer(call: string, role: string, array: TypedArray): void {
-    if (!(ArrayBuffer.isView(array) && array.length > 0))
-      checkArraySlow(this.engine.rank, call, role, array);
+    this.checkArray(call, role, array);
     if ((array.buffer as { resizable?: boolean }).resizable) {
       this.fail(
         'ERR_MPI_BUFFER',

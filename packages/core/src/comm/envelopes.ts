@@ -14,10 +14,21 @@ interface ArgumentChecks {
   member(code: ErrorCode, call: string, role: string, rank: number): number;
 }
 
+/** The envelope with another tag, or undefined unless a valid tag is the only option. */
+function withTag(
+  { peer, context, flags }: MessageEnvelope,
+  options: SendOptions,
+): MessageEnvelope | undefined {
+  const tag = (options as SendOptions | null)?.tag;
+  if (typeof tag !== 'number' || (tag & MAX_TAG) !== tag || options.mode !== undefined)
+    return undefined;
+  for (const name in options) if (name !== 'tag') return undefined;
+  return { peer, tag: tag & MAX_TAG, context, flags };
+}
+
 /**
  * Checks a message's rank and options, and returns its envelope in one context. The peer may be
- * `PROC_NULL`. The envelope of a call without options is cached, so the next such call skips the
- * checks.
+ * `PROC_NULL`. Each rank's envelope without options is cached, so most calls skip the checks.
  */
 export class Envelopes {
   private readonly comm: ArgumentChecks;
@@ -25,9 +36,10 @@ export class Envelopes {
   private readonly receiveFlags: number;
   /**
    * The cached envelopes, by rank. They need no further checks while the engine's state is `ready`.
+   * The sources start at `ANY_SOURCE`.
    */
-  destinations: (MessageEnvelope | undefined)[] = [];
-  sources: (MessageEnvelope | undefined)[] = [];
+  private destinations: (MessageEnvelope | undefined)[] = [];
+  private sources: (MessageEnvelope | undefined)[] = [];
 
   constructor(comm: ArgumentChecks, context: number, receiveFlags: number) {
     this.comm = comm;
@@ -36,15 +48,21 @@ export class Envelopes {
   }
 
   to(call: string, dest: number, options: SendOptions | undefined): MessageEnvelope {
-    const plain =
-      options === undefined && typeof dest === 'number' && this.comm.engine.state === 'ready';
-    return (plain && this.destinations[dest]) || this.checkDestination(call, dest, options);
+    const cached = typeof dest === 'number' ? this.destinations[dest] : undefined;
+    if (cached !== undefined && this.comm.engine.state === 'ready') {
+      const envelope = options === undefined ? cached : withTag(cached, options);
+      if (envelope !== undefined) return envelope;
+    }
+    return this.checkDestination(call, dest, options);
   }
 
   from(call: string, source: number, options: ReceiveOptions | undefined): MessageEnvelope {
-    const plain =
-      options === undefined && typeof source === 'number' && this.comm.engine.state === 'ready';
-    return (plain && this.sources[source]) || this.checkSource(call, source, options);
+    const cached = typeof source === 'number' ? this.sources[source - ANY_SOURCE] : undefined;
+    if (cached !== undefined && this.comm.engine.state === 'ready') {
+      const envelope = options === undefined ? cached : withTag(cached, options);
+      if (envelope !== undefined) return envelope;
+    }
+    return this.checkSource(call, source, options);
   }
 
   /** Empties the cache, so that the next call is checked in full. */
@@ -60,16 +78,16 @@ export class Envelopes {
   ): MessageEnvelope {
     const { comm } = this;
     comm.enter(call, options, SEND_OPTIONS);
-    const envelope = {
-      peer: dest === PROC_NULL ? dest : comm.member('ERR_MPI_RANK', call, 'destination', dest),
+    const { context } = this;
+    const peer = dest === PROC_NULL ? dest : comm.member('ERR_MPI_RANK', call, 'destination', dest);
+    const flags = comm.engine.synchronousSends && peer !== comm.engine.rank ? Flag.Synchronous : 0;
+    if (dest !== PROC_NULL) this.destinations[dest] ??= { peer, tag: 0, context, flags };
+    return {
+      peer,
       tag: options?.tag === undefined ? 0 : this.tag(call, options.tag),
-      context: this.context,
-      flags: options?.mode === undefined ? 0 : this.flags(call, options.mode),
+      context,
+      flags: options?.mode === undefined ? flags : flags | this.flags(call, options.mode),
     };
-    if (comm.engine.synchronousSends && envelope.peer !== comm.engine.rank)
-      envelope.flags = Flag.Synchronous;
-    if (options === undefined && dest >= 0) this.destinations[dest] = envelope;
-    return envelope;
   }
 
   private checkSource(
@@ -80,17 +98,12 @@ export class Envelopes {
     const { comm } = this;
     comm.enter(call, options, RECEIVE_OPTIONS);
     const special = source === ANY_SOURCE || source === PROC_NULL;
-    const envelope = {
-      peer: special ? source : comm.member('ERR_MPI_RANK', call, 'source', source),
-      tag:
-        options?.tag === undefined || options.tag === ANY_TAG
-          ? ANY_TAG
-          : this.tag(call, options.tag),
-      context: this.context,
-      flags: this.receiveFlags,
-    };
-    if (options === undefined && !special) this.sources[source] = envelope;
-    return envelope;
+    const { context, receiveFlags: flags } = this;
+    const peer = special ? source : comm.member('ERR_MPI_RANK', call, 'source', source);
+    if (source !== PROC_NULL)
+      this.sources[source - ANY_SOURCE] ??= { peer, tag: ANY_TAG, context, flags };
+    const hasTag = options?.tag !== undefined && options.tag !== ANY_TAG;
+    return { peer, tag: hasTag ? this.tag(call, options.tag) : ANY_TAG, context, flags };
   }
 
   private tag(call: string, tag: number): number {

@@ -1,14 +1,26 @@
 import { StatusCode } from '@tsmpi/pml/internal';
-import { copyOf, overlap } from '../base/typed-arrays.ts';
+import type { MessageEnvelope } from '@tsmpi/pml/internal';
+import { PROC_NULL } from '../base/constants.ts';
+import {
+  TypeAndLength,
+  copyOf,
+  isFilledArray,
+  overlap,
+  typeAndLength,
+} from '../base/typed-arrays.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { SEND_RECEIVE_OPTIONS } from '../comm/message-options.ts';
 import type { SendReceiveOptions } from '../comm/message-options.ts';
 import { compileLayout, mayOverlap } from '../datatype/layout.ts';
 import type { Layout } from '../datatype/layout.ts';
 import { isStrided } from '../datatype/strided.ts';
+import { statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
 import { arrayOf, startReceive, startSend } from './transfers.ts';
 import type { Payload } from './transfers.ts';
+
+const NO_OPTIONS: SendReceiveOptions = {};
 
 function layoutOf(payload: Payload): Layout {
   return isStrided(payload)
@@ -36,12 +48,37 @@ export function sendrecv(
   options: SendReceiveOptions | undefined,
 ): Status {
   const call = 'sendrecv';
-  comm.enter(call, options, SEND_RECEIVE_OPTIONS);
+  if (options !== undefined) comm.enter(call, options, SEND_RECEIVE_OPTIONS);
+  const { sendTag, recvTag } = options ?? NO_OPTIONS;
+  const to = comm.buffers.to(call, dest, sendTag === undefined ? undefined : { tag: sendTag });
+  const from = comm.buffers.from(
+    call,
+    source,
+    recvTag === undefined ? undefined : { tag: recvTag },
+  );
+  const arePlain = to.flags === 0 && to.peer !== PROC_NULL && from.peer !== PROC_NULL;
+  const described = typeAndLength(into);
+  if (arePlain && isFilledArray(data) && described >= (TypeAndLength.NotEmpty as number)) {
+    // An eager message has left before the receive starts, so the two arrays may overlap.
+    const completion = comm.engine.sendReceive(data, to, into as TypedArray, from);
+    const status = usualStatus(comm.group, described, completion);
+    if (status !== undefined) return status;
+    if (completion.status !== StatusCode.Declined)
+      return statusOf(comm.engine, comm.group, call, into as TypedArray, completion);
+  }
+  return startBothAndWait(comm, data, to, into, from);
+}
+
+function startBothAndWait(
+  comm: CommState,
+  data: Payload,
+  to: MessageEnvelope,
+  into: Payload,
+  from: MessageEnvelope,
+): Status {
+  const call = 'sendrecv';
   comm.checkArray(call, 'data', arrayOf(data));
   comm.checkArray(call, 'into', arrayOf(into));
-  const to = comm.buffers.to(call, dest, options && { tag: options.sendTag });
-  const from = comm.buffers.from(call, source, options && { tag: options.recvTag });
-
   const outgoing = mayConflict(data, into) ? (isStrided(data) ? data.pack() : copyOf(data)) : data;
   const receive = startReceive(comm, call, into, from);
   try {

@@ -3,7 +3,8 @@ import type { Completion } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../base/constants.ts';
-import { typeName } from '../base/typed-arrays.ts';
+import { checkArraySlow } from '../base/checks.ts';
+import { TypeAndLength, isFilledArray, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 
 /** Where a message came from. */
@@ -28,6 +29,27 @@ export interface ProbeStatus extends Envelope {
 export const FROM_NOWHERE: Envelope = { source: PROC_NULL, tag: ANY_TAG };
 export const CANCELLED: Envelope = { source: ANY_SOURCE, tag: ANY_TAG, cancelled: true };
 
+/**
+ * The result of a receive that has succeeded, into an array with this `typeAndLength`. For anything
+ * unusual it returns undefined, and `statusOf` decides.
+ */
+export function usualStatus(
+  group: Group,
+  described: number,
+  completion: Completion,
+): Status | undefined {
+  const { bytes } = completion;
+  const shift = (described >> TypeAndLength.SizeShift) & TypeAndLength.SizeMask;
+  const count = bytes >> shift;
+  const isUsual =
+    completion.status === StatusCode.Done &&
+    count << shift === bytes &&
+    described >= (TypeAndLength.NotEmpty as number);
+  return isUsual
+    ? { source: group.rankOf(completion.peer), tag: completion.tag, count }
+    : undefined;
+}
+
 /** The result of a receive. Throws if it failed. `capacityBytes` is for a receive into part of `into`. */
 export function statusOf(
   engine: RankEngine,
@@ -37,6 +59,7 @@ export function statusOf(
   completion: Completion,
   capacityBytes?: number,
 ): Status {
+  if (!isFilledArray(into)) checkArraySlow(engine.rank, call, 'into', into);
   const count = completion.bytes / into.BYTES_PER_ELEMENT;
   if (completion.status !== StatusCode.Done || count % 1 !== 0)
     return errorStatus(engine, call, into, completion, capacityBytes ?? into.byteLength);

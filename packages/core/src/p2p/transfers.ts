@@ -1,14 +1,15 @@
-/** Starts single sends and receives. Their arguments have been checked already. */
-import { StatusCode } from '@tsmpi/pml/internal';
+/** Starts single sends and receives. Only `send`, `isend` and `irecv` check their buffers. */
+import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import { checkArraySlow } from '../base/checks.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
+import { isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { Request, finished } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
-import { FROM_NOWHERE, statusOf } from './status.ts';
+import { FROM_NOWHERE, statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
 import { SHRUNK, isStrided } from '../datatype/strided.ts';
 import type { Strided } from '../datatype/strided.ts';
@@ -27,18 +28,16 @@ const SEND: RequestOps<TypedArray, void> = {
     const { engine, call } = request;
     // A send that has no id completed inside its call, so it does not matter if its array is gone
     // now.
-    if (data.length === 0 && request.id !== 0) checkArraySlow(engine.rank, call, 'data', data);
+    if (request.id !== 0 && !isFilledArray(data)) checkArraySlow(engine.rank, call, 'data', data);
     if (request.status !== StatusCode.Done) engine.failWith(call, request);
   },
 };
 
 const RECEIVE: RequestOps<TypedArray, Status> = {
   arrays: (into) => [into],
-  finish(into, request) {
-    const { engine, call } = request;
-    if (into.length === 0) checkArraySlow(engine.rank, call, 'into', into);
-    return statusOf(engine, request.group, call, into, request);
-  },
+  finish: (into, request) =>
+    usualStatus(request.group, typeAndLength(into), request) ??
+    statusOf(request.engine, request.group, request.call, into, request),
 };
 
 /** These hold the `Strided`, and so keep alive the layout that the engine reads. */
@@ -51,7 +50,6 @@ const STRIDED_RECEIVE: RequestOps<Strided, Status> = {
   arrays: ({ array }) => [array],
   finish({ array, layout }, request) {
     const { engine, group, call } = request;
-    if (array.length === 0) checkArraySlow(engine.rank, call, 'into', array);
     return statusOf(engine, group, call, array, request, layout.bytes);
   },
 };
@@ -66,13 +64,24 @@ function wordsOf(
   return layout.words;
 }
 
-/** `Communicator.send` for a layout. */
-export function sendStrided({ engine }: CommState, data: Strided, envelope: MessageEnvelope): void {
+export function send(comm: CommState, data: Payload, envelope: MessageEnvelope): void {
+  if (envelope.peer !== PROC_NULL) {
+    const completion = comm.engine.send(data as TypedArray, envelope, Flag.Unchecked);
+    if (completion.status === StatusCode.Done) return;
+    if (completion.status !== StatusCode.Declined) comm.engine.failWith('send', completion);
+  }
+  checkAndSend(comm, data, envelope);
+}
+
+/** For an empty array, a layout, or something that cannot be sent. */
+function checkAndSend(comm: CommState, data: Payload, envelope: MessageEnvelope): void {
+  const { engine } = comm;
+  comm.checkArray('send', 'data', arrayOf(data));
   if (envelope.peer === PROC_NULL) return;
-  const words = wordsOf(engine, 'send', data);
+  const words = isStrided(data) ? wordsOf(engine, 'send', data) : undefined;
   const completion = words
-    ? engine.sendWithLayout(data.array, words, envelope)
-    : engine.send(data.contiguous(), envelope);
+    ? engine.sendWithLayout(arrayOf(data), words, envelope)
+    : engine.send(isStrided(data) ? data.contiguous() : data, envelope);
   if (completion.status !== StatusCode.Done) engine.failWith('send', completion);
 }
 
@@ -88,6 +97,30 @@ export function receiveStrided(
     ? engine.receiveWithLayout(into.array, words, envelope)
     : engine.receive(into.contiguous(), envelope);
   return statusOf(engine, group, 'recv', into.array, completion, into.layout.bytes);
+}
+
+/** The engine checks the usual buffers itself. Asking for `resizable` would take as long as the send. */
+const CHECKED_BY_ENGINE = Flag.Unchecked | Flag.FixedBuffers;
+
+export function isend(comm: CommState, data: Payload, envelope: MessageEnvelope): Request<void> {
+  if (envelope.peer !== PROC_NULL) {
+    const request = new Request(comm.engine, comm.group, 'isend', SEND, data);
+    comm.engine.startSend(data as TypedArray, envelope, request, CHECKED_BY_ENGINE);
+    if (request.status === StatusCode.Done) return request.fulfil();
+    if (request.status !== StatusCode.Declined) return request;
+  }
+  comm.checkAsyncBuffer('isend', 'data', arrayOf(data));
+  return startSend(comm, 'isend', data, envelope);
+}
+
+export function irecv(comm: CommState, into: Payload, envelope: MessageEnvelope): Request<Status> {
+  if (envelope.peer !== PROC_NULL) {
+    const request = new Request(comm.engine, comm.group, 'irecv', RECEIVE, into);
+    comm.engine.startReceive(into as TypedArray, envelope, request, CHECKED_BY_ENGINE);
+    if (request.status !== StatusCode.Declined) return request;
+  }
+  comm.checkAsyncBuffer('irecv', 'into', arrayOf(into));
+  return startReceive(comm, 'irecv', into, envelope);
 }
 
 export function startSend(

@@ -62,26 +62,8 @@ export class Request<Result> implements PromiseLike<Result> {
 
   /** Blocks until the operation has completed, and returns its result. It may be called again. */
   wait(): Result {
-    const { engine } = this;
-    if (engine.hasCallHooks) {
-      if (engine.observesCall && this.pending) return engine.observe('wait', this, this.wait);
-      for (const hooks of engine.hooks) hooks.requestWaited?.(this);
-    }
-    while (this.status === StatusCode.Pending) {
-      engine.enter('wait');
-      engine.wait(1);
-    }
-    if (this.stage === Stage.Open) {
-      try {
-        this.value = this.ops.finish(this.args, this);
-        this.stage = Stage.Fulfilled;
-      } catch (error) {
-        this.value = error;
-        this.stage = Stage.Rejected;
-      }
-    }
-    if (this.stage === Stage.Rejected) throw this.value;
-    return this.value as Result;
+    if (this.engine.hasCallHooks || this.status === StatusCode.Pending) return this.block();
+    return this.stage === Stage.Fulfilled ? (this.value as Result) : this.conclude();
   }
 
   /** Makes some progress, and returns whether the operation has completed. Throws if it failed. */
@@ -125,9 +107,43 @@ export class Request<Result> implements PromiseLike<Result> {
     return completed.then(() => this.wait()).then(onFulfilled, onRejected);
   }
 
+  /** @internal For a request that has succeeded inside its call, and has no result. */
+  fulfil(): this {
+    this.stage = Stage.Fulfilled;
+    return this;
+  }
+
   /** @internal */
   get pending(): boolean {
     return this.status === StatusCode.Pending;
+  }
+
+  private block(): Result {
+    const { engine } = this;
+    if (engine.hasCallHooks) {
+      if (engine.observesCall && this.pending) return engine.observe('wait', this, this.wait);
+      for (const hooks of engine.hooks) hooks.requestWaited?.(this);
+    }
+    while (this.status === StatusCode.Pending) {
+      engine.enter('wait');
+      engine.wait(1);
+    }
+    return this.stage === Stage.Fulfilled ? (this.value as Result) : this.conclude();
+  }
+
+  /** Computes the result of a completed request, or throws its error again. */
+  private conclude(): Result {
+    if (this.stage === Stage.Rejected) throw this.value;
+    try {
+      const result = this.ops.finish(this.args, this);
+      this.value = result;
+      this.stage = Stage.Fulfilled;
+      return result;
+    } catch (error) {
+      this.value = error;
+      this.stage = Stage.Rejected;
+      throw error;
+    }
   }
 
   /** @internal */

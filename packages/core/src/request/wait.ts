@@ -3,7 +3,7 @@ import { MpiError, describeValue } from '@tsmpi/component';
 import { StatusCode } from '@tsmpi/pml/internal';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import type { PersistentRequest } from './persistent.ts';
-import type { Request } from './request.ts';
+import { Request } from './request.ts';
 
 /** Checking this many requests takes about as long as one idle progress pass. */
 const REQUESTS_PER_PASS = 64;
@@ -50,17 +50,20 @@ export function waitAll<const Requests extends readonly Waitable[]>(
   let round = 0;
   let pending = 0;
   for (let index = 0; index < requests.length; index++) {
-    const request = currentOf('waitAll', requests[index], index);
+    const given = requests[index];
+    const request = given instanceof Request ? given : currentOf('waitAll', given, index);
     if (request.status !== StatusCode.Pending) continue;
     engine = request.engine;
     round ||= ++engine.waitRounds;
     if (request.counted !== round) pending++;
     request.counted = round;
   }
-  if (engine?.observesCall) return engine.observe('waitAll', undefined, waitAll, requests);
-  // One native call waits for all of them, unless an upcall makes it return early.
-  engine?.enter('waitAll');
-  engine?.wait(pending);
+  if (engine !== undefined) {
+    if (engine.observesCall) return engine.observe('waitAll', undefined, waitAll, requests);
+    // One native call waits for all of them, unless an upcall makes it return early.
+    engine.enter('waitAll');
+    engine.wait(pending);
+  }
 
   const results = new Array<unknown>(requests.length);
   for (let index = 0; index < requests.length; index++) results[index] = requests[index].wait();

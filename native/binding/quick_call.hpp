@@ -1,0 +1,131 @@
+#pragma once
+
+#include <napi.h>
+
+#include <algorithm>
+#include <array>
+#include <cstring>
+
+#include "binding/rank.hpp"
+#include "binding/views.hpp"
+
+namespace tsmpi {
+
+/// A call on the fast path. It uses plain Node-API, which takes half the time of the C++ wrapper.
+///
+/// An `Operation` takes up to `kViews` typed arrays, of which it writes the first `kWritten`: none
+/// or one. `run` starts it. It may also have `describe`, which gives it as a `Submission` for the
+/// submission queue, and `try_at_once`, which either finishes it or does nothing.
+template <class Operation>
+class QuickCall {
+ public:
+  [[gnu::flatten]] static napi_value call(napi_env env, napi_callback_info info) {
+    size_t count = kViews;
+    Arguments arguments;
+    void* data = nullptr;
+    napi_get_cb_info(env, info, &count, arguments.data(), nullptr, &data);
+    Rank& rank = *static_cast<Rank*>(data);
+    try {
+      Views views;
+      bool is_usual = !has_protected_ranges() && !rank.engine.uses_submission_queue();
+      for (size_t i = 0; i < kViews && i < count; i++)
+        is_usual &= rank.array_reader.read(arguments[i], views[i]) == Place::Fixed;
+      if (is_usual && !is_unchecked_and_empty(rank, views)) [[likely]] {
+        run(rank, views);
+      } else {
+        call_unusual(rank, env, std::span(arguments).first(std::min(count, kViews)));
+      }
+    } catch (const std::exception& error) {
+      napi_throw_error(env, nullptr, error.what());
+    }
+    return nullptr;
+  }
+
+ private:
+  static constexpr size_t kViews = Operation::kViews;
+  using Arguments = std::array<napi_value, kViews>;
+  using Views = std::array<Bytes, kViews>;
+  using Place = ArrayReader::Place;
+
+  static void run(Rank& rank, const Views& views) {
+    const Engine::LockGuard inside(rank.engine, rank.thread);
+    rank.check_open();
+    Operation::run(rank, views);
+  }
+
+  /// Such an array may have been detached, which TypeScript must find out.
+  static bool is_unchecked_and_empty(const Rank& rank, const Views& views) {
+    if constexpr (kViews == 1)
+      return views[0].empty() && has(rank.argument(Argument::Flags), Flag::Unchecked);
+    return false;
+  }
+
+  /// For a value that the `ArrayReader` does not know: whether the call's flags rule it out.
+  static bool is_declined(const Rank& rank, const Napi::Value& value) {
+    const int32_t flags = rank.argument(Argument::Flags);
+    return (has(flags, Flag::Unchecked) && !value.IsTypedArray()) ||
+           (has(flags, Flag::FixedBuffers) && is_resizable(value));
+  }
+
+  static bool is_resizable(const Napi::Value& array) {
+    return array.As<Napi::Object>().Get("buffer").As<Napi::Object>().Get("resizable").ToBoolean();
+  }
+
+  /// For arrays that can move or be resized, for protected pages, and for the submission queue.
+  [[gnu::noinline]] static void call_unusual(Rank& rank, napi_env env,
+                                             std::span<const napi_value> arguments) {
+    const bool blocks = rank.argument(Argument::Request) == kBlockingRequest;
+    Views views;
+    bool stages_output = false;
+    for (size_t i = 0; i < arguments.size(); i++) {
+      const Place place = rank.array_reader.read(arguments[i], views[i]);
+      if (place == Place::Fixed) continue;
+      if (stages_output && ArrayReader::are_same(arguments[i], arguments[0])) {
+        views[i] = views[0];
+        continue;
+      }
+      // Moving the bytes out of V8's heap pays only for an array that the program uses again.
+      const bool stays_movable =
+          place == Place::Movable && !rank.array_reader.is_repeated(arguments[i]);
+      if constexpr (requires { Operation::try_at_once(rank, views); }) {
+        if (stays_movable && !rank.engine.uses_submission_queue()) {
+          const Engine::LockGuard inside(rank.engine, rank.thread);
+          rank.check_open();
+          if (Operation::try_at_once(rank, views)) return;
+        }
+      }
+      if (stays_movable && blocks && views[i].size() <= Rank::kStagedBytes) {
+        // A blocking call returns for each upcall, and the array may move then.
+        std::byte* copy = rank.staged.at(i).data();
+        std::memcpy(copy, views[i].data(), views[i].size());
+        views[i] = {copy, views[i].size()};
+        stages_output |= i < Operation::kWritten;
+        continue;
+      }
+      if (place == Place::Unknown && is_declined(rank, {env, arguments[i]}))
+        return rank.thread.completions.set_status(StatusCode::Declined);
+      views[i] = view_of({env, arguments[i]});
+    }
+    if (is_unchecked_and_empty(rank, views))
+      return rank.thread.completions.set_status(StatusCode::Declined);
+    // Wait for protected pages first. A fault with the lock held would deadlock, because the thread
+    // that unprotects the page needs the lock.
+    if (has_protected_ranges()) {
+      for (size_t i = 0; i < kViews; i++) wait_until_accessible(views[i], i < Operation::kWritten);
+    }
+    if constexpr (requires { Operation::describe(rank, views); }) {
+      if (rank.engine.uses_submission_queue() &&
+          rank.engine.queue(Operation::describe(rank, views)))
+        return;
+    }
+    run(rank, views);
+    if (!stages_output) return;
+    if (rank.thread.completions.status() == StatusCode::Pending) {
+      rank.thread.completions.argument(Argument::Staged) = 1;
+    } else {
+      rank.unstage({env, arguments[0]});
+    }
+  }
+};
+
+}  // namespace tsmpi

@@ -1,0 +1,294 @@
+import { codes } from '@tsmpi/component';
+import { ElementCode, Flag, NOTHING, StatusCode } from '@tsmpi/pml/internal';
+import { ARRAY_CLASSES, TypeAndLength, typeAndLength } from '../base/typed-arrays.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+import { MAX_COLLECTIVE_TAG, Sequence } from '../comm/comm-state.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import { Request } from '../request/request.ts';
+import { CollectiveCode } from './call.ts';
+import type { Call } from './call.ts';
+import { alltoall, barrier, bcast, gather, scatter } from './data-movement.ts';
+import { builtInOperator } from './operators.ts';
+import type { AlltoallOptions, BlockOptions, Counts } from './options.ts';
+import { KindBit, MIN_SHARED_BYTES } from './planner.ts';
+import type { Planner } from './planner.ts';
+import { ScalarScratch, reduce, reduceScatter } from './reductions.ts';
+import type { Runner } from './runner.ts';
+import { Returns, SHORT_COLLECTIVE } from './short-request.ts';
+import { MAX_MOVABLE_BYTES, Staging } from './staging.ts';
+
+type AnyOptions = BlockOptions<TypedArray> & AlltoallOptions<TypedArray>;
+
+const BLOCKING_NAMES = Object.values(CollectiveCode).filter((name) => typeof name === 'string');
+const NON_BLOCKING_NAMES = BLOCKING_NAMES.map((name) => `i${name}`);
+
+/** The `kind` of a collective without an operator, but for its `CollectiveCode`. */
+const MOVES_BYTES = (ElementCode.Uint8 << KindBit.ElementShift) | KindBit.Commutative;
+
+const ONE_NUMBER = typeAndLength(new Float64Array(1));
+
+/** What `tryShort` returns for a call that it has not started. */
+const NOT_SHORT = Symbol('not short');
+
+/**
+ * Writes each block's length and offset as plan arguments, from `first` on. Returns the total in
+ * elements, or -1 unless `counts` has `size` whole numbers that a short call can have.
+ */
+function writeCounts(
+  counts: Counts | undefined,
+  size: number,
+  elementBytes: number,
+  values: Float64Array,
+  first: number,
+): number {
+  if (typeof counts !== 'object' || (counts as Counts | null)?.length !== size) return -1;
+  let total = 0;
+  for (let rank = 0, at = first; rank < size; rank++) {
+    const count = counts[rank];
+    if (typeof count !== 'number' || (count & (MIN_SHARED_BYTES - 1)) !== count) return -1;
+    values[at++] = count * elementBytes;
+    values[at++] = total * elementBytes;
+    total += count;
+  }
+  return total;
+}
+
+/** Takes one communicator's blocking and non-blocking collectives from their arguments to their start. */
+export class Collectives {
+  private readonly runner: Runner;
+  private readonly comm: CommState;
+  private readonly planner: Planner;
+  private readonly scratch = new ScalarScratch();
+  private readonly unused: Staging[] = [];
+
+  constructor(runner: Runner) {
+    this.runner = runner;
+    this.comm = runner.comm;
+    this.planner = runner.planner;
+  }
+
+  /** Returns the result if it `blocks`, and otherwise a request for the result. */
+  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters
+  call<Result>(
+    collective: CollectiveCode,
+    data: unknown,
+    op: unknown,
+    root: number,
+    options: object | undefined,
+    blocks: boolean,
+  ): Result {
+    const result = this.tryShort(collective, data, op, root, options, blocks);
+    if (result !== NOT_SHORT) return result as Result;
+    const call = this.describe(collective, data, op, root, options, blocks);
+    return blocks ? this.runner.run(call) : (this.runner.start(call) as Result);
+  }
+
+  /** Checks the arguments of any call, and throws for those that are wrong. */
+  describe(
+    collective: CollectiveCode,
+    data: unknown,
+    op: unknown,
+    root: number,
+    options: object | undefined,
+    blocks: boolean,
+  ): Call {
+    const { comm } = this;
+    const name = (blocks ? BLOCKING_NAMES : NON_BLOCKING_NAMES)[collective];
+    const array = data as TypedArray;
+    switch (collective) {
+      case CollectiveCode.barrier:
+        return barrier(comm, name, options);
+      case CollectiveCode.bcast:
+        return bcast(comm, name, array, root, options);
+      case CollectiveCode.reduceScatter:
+        return reduceScatter(comm, name, array, op, options);
+      case CollectiveCode.gather:
+      case CollectiveCode.allgather:
+        return gather(comm, collective, name, array, root, options);
+      case CollectiveCode.scatter:
+        return scatter(comm, name, array, root, options);
+      case CollectiveCode.alltoall:
+        return alltoall(comm, name, array, options);
+      default: {
+        const scratch = blocks ? this.scratch : undefined;
+        return reduce(comm, collective, name, array, op, root, options, scratch);
+      }
+    }
+  }
+
+  /**
+   * The fast path, for a call with short arrays, the usual options and a cached plan. It only
+   * recognizes good arguments: anything else is left to `describe`, with nothing started.
+   *
+   * It is one function because V8 optimizes each hot function by itself, on the ranks' cores. With
+   * eight ranks on two cores, the thirty functions of the general path take a second to settle.
+   */
+  private tryShort(
+    collective: CollectiveCode,
+    data: unknown,
+    op: unknown,
+    root: number,
+    options: AnyOptions | undefined,
+    blocks: boolean,
+  ): unknown {
+    const { comm } = this;
+    const { engine, group } = comm;
+    const { rank, size } = group;
+    if (!engine.inlinesCollectives || engine.hasCallHooks || engine.state !== 'ready' || comm.freed)
+      return NOT_SHORT;
+    if (typeof root !== 'number' || root >>> 0 !== root || root >= size) return NOT_SHORT;
+
+    let into: TypedArray | undefined;
+    let hasCounts = false;
+    if (options !== undefined) {
+      if (collective <= CollectiveCode.bcast || typeof options !== 'object' || options === null)
+        return NOT_SHORT;
+      hasCounts = options.sendCounts !== undefined || options.recvCounts !== undefined;
+      for (const name in options) {
+        if (name !== 'into' && !(hasCounts && (name === 'sendCounts' || name === 'recvCounts')))
+          return NOT_SHORT;
+      }
+      into = options.into;
+      const isUsual = hasCounts ? collective === CollectiveCode.alltoall : into !== undefined;
+      if (!isUsual || options.algorithm !== undefined || options.counts !== undefined)
+        return NOT_SHORT;
+    }
+
+    let kind = collective | MOVES_BYTES;
+    let input: TypedArray = NOTHING;
+    let output: TypedArray = NOTHING;
+    let returns = Returns.Nothing;
+    let staging: Staging | undefined;
+    let blockBytes = 0;
+    let inputBytes = 0;
+    let outputBytes = 0;
+    let planArguments: Float64Array | undefined;
+    let flags: number = blocks ? 0 : Flag.FixedBuffers;
+
+    if (collective !== CollectiveCode.barrier) {
+      const reduces = collective >= CollectiveCode.reduce && collective <= CollectiveCode.exscan;
+      const isNumber = typeof data === 'number' && reduces && into === undefined;
+      // Away from its root, a scatter has only `into`.
+      const onlyReceives = collective === CollectiveCode.scatter && rank !== root;
+      const given = isNumber ? ONE_NUMBER : typeAndLength(onlyReceives ? into : data);
+      if (given < (TypeAndLength.NotEmpty as number)) return NOT_SHORT;
+      const element = given & TypeAndLength.TypeMask;
+      const elementBytes = 1 << ((given >> TypeAndLength.SizeShift) & TypeAndLength.SizeMask);
+      const length = given >> TypeAndLength.LengthShift;
+      blockBytes = length * elementBytes;
+      if (blockBytes >= MIN_SHARED_BYTES) return NOT_SHORT;
+
+      if (reduces || collective === CollectiveCode.reduceScatter) {
+        const operator = builtInOperator(op);
+        if (operator?.width !== 1) return NOT_SHORT;
+        kind =
+          collective |
+          (operator.code << KindBit.OperatorShift) |
+          (element << KindBit.ElementShift) |
+          KindBit.Commutative;
+      }
+
+      let resultLength = length;
+      if (collective === CollectiveCode.bcast || onlyReceives) {
+        if (!onlyReceives) into = data as TypedArray;
+      } else {
+        input = data as TypedArray;
+        inputBytes = blockBytes;
+        if (hasCounts) {
+          const first = codes.PlanArgument.Blocks;
+          const second = first + 2 * size;
+          const values = (planArguments = this.planner.roomFor(second + 2 * size));
+          const sent = writeCounts(options?.sendCounts, size, elementBytes, values, first);
+          resultLength = writeCounts(options?.recvCounts, size, elementBytes, values, second);
+          const keepsOwnBlock = values[first + 2 * rank] === values[second + 2 * rank];
+          if (sent !== length || resultLength <= 0 || !keepsOwnBlock) return NOT_SHORT;
+          kind |= KindBit.Counts;
+          blockBytes = 0;
+        } else if (reduces) {
+          const hasResult =
+            collective === CollectiveCode.reduce
+              ? rank === root
+              : collective !== CollectiveCode.exscan || rank > 0;
+          if (!hasResult) resultLength = 0;
+        } else if (collective === CollectiveCode.allgather) {
+          resultLength = length * size;
+        } else if (collective === CollectiveCode.gather) {
+          resultLength = rank === root ? length * size : 0;
+        } else {
+          const blockLength = (length / size) | 0;
+          if (blockLength * size !== length) return NOT_SHORT;
+          blockBytes = blockLength * elementBytes;
+          if (collective !== CollectiveCode.alltoall) resultLength = blockLength;
+        }
+      }
+
+      outputBytes = resultLength * elementBytes;
+      if (outputBytes >= MIN_SHARED_BYTES) return NOT_SHORT;
+      const wanted =
+        (resultLength << TypeAndLength.LengthShift) | (given & (TypeAndLength.NotEmpty - 1));
+      if (isNumber) {
+        if (!blocks) staging = this.unused.pop() ?? new Staging();
+        input = staging ? staging.operand : this.scratch.floats[0];
+        input[0] = data;
+      }
+      if (resultLength === 0) {
+        returns = Returns.Nothing;
+      } else if (into !== undefined) {
+        if (into === input) {
+          if (!reduces || wanted !== given) return NOT_SHORT;
+          kind |= KindBit.InPlace;
+          flags |= Flag.InPlace;
+        } else if (input !== NOTHING && typeAndLength(into) !== wanted) {
+          return NOT_SHORT;
+        }
+        output = into;
+        returns = Returns.Output;
+      } else if (isNumber) {
+        output = staging ? staging.result(wanted) : this.scratch.floats[1];
+        returns = Returns.Number;
+      } else if (element === (ElementCode.Uint8 as number) && data instanceof Buffer) {
+        output = Buffer.alloc(resultLength);
+        returns = Returns.Output;
+      } else if (blocks || outputBytes > MAX_MOVABLE_BYTES) {
+        output = new ARRAY_CLASSES[element](resultLength);
+        returns = Returns.Output;
+      } else {
+        // Giving a new array a fixed address would take longer than the collective does.
+        staging = this.unused.pop() ?? new Staging();
+        output = staging.result(wanted);
+        returns = Returns.Copy;
+      }
+    }
+
+    const plan = this.planner.findCached(comm, kind, root, blockBytes, inputBytes, outputBytes);
+    if (plan < 0) return NOT_SHORT;
+    const { sequence } = comm;
+    const tag = sequence[Sequence.NextCollectiveTag];
+    const request = blocks
+      ? undefined
+      : new Request(engine, group, NON_BLOCKING_NAMES[collective], SHORT_COLLECTIVE, {
+          input,
+          output,
+          returns,
+          staging,
+          unused: this.unused,
+        });
+    const completion = engine.startPlan(
+      plan,
+      tag,
+      flags,
+      input,
+      output,
+      planArguments,
+      request,
+      undefined,
+    );
+    const { status } = completion;
+    if (status === StatusCode.Overlapping || status === StatusCode.Declined) return NOT_SHORT;
+    sequence[Sequence.NextCollectiveTag] = (tag + 1) & MAX_COLLECTIVE_TAG;
+    if (request !== undefined) return request;
+    if (status !== StatusCode.Done) engine.failWith(BLOCKING_NAMES[collective], completion);
+    if (returns === Returns.Output) return output;
+    return returns === Returns.Number ? output[0] : undefined;
+  }
+}
