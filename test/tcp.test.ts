@@ -2,7 +2,7 @@ import { once } from 'node:events';
 import { readFileSync, readdirSync, readlinkSync } from 'node:fs';
 import { connect } from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
-import { TSMPI, job, program, project, start, tsmpi } from './harness/command.ts';
+import { ROOT, TSMPI, job, program, project, start, tsmpi } from './harness/command.ts';
 import { describeSuites } from './harness/suites.ts';
 
 const TCP = ['--mca', 'btl', 'tcp'];
@@ -138,6 +138,37 @@ test('a send reaches a rank that is waiting, while the sender stays out of the l
     TCP,
   );
   expect(lines).toEqual(['true 65001']);
+});
+
+test('a burst goes in few segments, and its end does not wait for the next call', async () => {
+  const [BURSTS, MESSAGES] = [20, 200];
+  const segmentsWith = async (flags: string[]) => {
+    const { stdout, stderr } = await job(
+      2,
+      `const { execFileSync } = await import('node:child_process');
+       const { withFlag } = await import('${ROOT}/test/harness/away.js');
+       const data = new Int32Array(1);
+       for (let burst = 0; burst < ${BURSTS}; burst++) {
+         withFlag(world, ({ raise, stayAway }) => {
+           for (let count = 0; count < ${MESSAGES}; count++) {
+             if (world.rank === 0) world.send(data.fill(count), 1);
+             else if ((world.recv(data, 0), data[0]) !== count) throw new Error('out of order');
+           }
+           (world.rank === 0 ? stayAway : raise)();
+         });
+       }
+       const sockets = execFileSync('ss', ['-tinpOH'], { encoding: 'utf8' }).split('\\n');
+       const own = sockets.find((line) => line.includes(\`pid=\${process.pid},\`));
+       if (world.rank === 0) console.log(/data_segs_out:(\\d+)/.exec(own)[1]);
+       world.barrier();`,
+      [...TCP, ...flags],
+    );
+    expect(stderr).toBe('');
+    return Number(stdout);
+  };
+  const segments = await segmentsWith(['--mca', 'btl_tcp_gather_time', '5000']);
+  expect(segments).toBeGreaterThan(BURSTS);
+  expect(segments).toBeLessThan((BURSTS * MESSAGES) / 4);
 });
 
 test('messages outlive a sender that has ended before the receiver looks', async () => {

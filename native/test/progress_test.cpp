@@ -138,7 +138,7 @@ void over_shared_sockets(const MakeDriver& make) {
     net::Listener listener = net::listen_in_range("127.0.0.1", 0, 0);
     net::ConnectorOptions options{.timeout = 60s, .link_timeout = 60s, .max_unauthenticated = 8};
     options.listeners.push_back(std::move(listener.socket));
-    const auto transport = std::make_shared<tcp::Transport>(std::move(options));
+    const auto transport = std::make_shared<tcp::Transport>(std::move(options), 200us);
     addresses.push_back(transport->connector().identity() + " 0 127.0.0.1 " +
                         std::to_string(listener.port));
     muxes.push_back(std::make_shared<net::TransportMux>(transport));

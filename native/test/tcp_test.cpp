@@ -89,6 +89,26 @@ const Case kUnknownAtomic("an atomic with an unknown operation is refused", [] {
   check(bench.answer() == RdmaKind::Denied && bench.memory == std::array<uint64_t, 3>{});
 });
 
+const Case kBursts("a burst's first fragment is never held back, nor is a short burst twice", [] {
+  tcp::Burst burst;
+  auto now = tcp::Burst::Clock::now();
+  uint64_t polls = 0;
+  const auto held_of = [&](int count, std::chrono::microseconds pause) {
+    std::string held;
+    for (polls++; count > 0; count--) {
+      held += burst.add(polls, now += pause) ? 'h' : '-';
+      burst.note_sent(now);
+    }
+    return held;
+  };
+  constexpr std::chrono::microseconds kQuick{1};
+  check(held_of(6, kQuick) == "---hhh");
+  check(held_of(6, kQuick) == "-hhhhh");
+  check(held_of(2, kQuick) == "-h");
+  check(held_of(2, kQuick) == "--");
+  check(held_of(6, std::chrono::microseconds(50)) == "------");
+});
+
 const Case kSipHash("SipHash gives its published values for 0 and 8 bytes", [] {
   const net::Secret key{0x0706050403020100, 0x0f0e0d0c0b0a0908};
   check(net::siphash(key, {}) == 0x726fdb47dd0e0e31);

@@ -10,7 +10,7 @@
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
 enum { kBatches = 7, kWindow = 64, kDirections = 27, kMaxRequests = 2 * kWindow };
-enum { kPageBytes = 4096 };
+enum { kPageBytes = 4096, kLengthStride = 37 };
 static const double kBatchSeconds = 0.02;
 
 static int rank, size, amount, turn;
@@ -65,6 +65,29 @@ static void bcast(void) { MPI_Bcast(input, amount, MPI_BYTE, turn++ % size, WORL
 static void alltoall(void) {
   MPI_Alltoall(input, amount, MPI_BYTE, output, amount, MPI_BYTE, WORLD);
 }
+static void allgather(void) {
+  MPI_Allgather(input, amount, MPI_BYTE, output, amount, MPI_BYTE, WORLD);
+}
+static void sendrecv(void) {
+  MPI_Sendrecv(input, amount, MPI_BYTE, 1 - rank, 0, output, amount, MPI_BYTE, 1 - rank, 0, WORLD,
+               MPI_STATUS_IGNORE);
+}
+
+static int next_length(void) { return (turn = (turn + kLengthStride) % amount) + 1; }
+static void bcast_varying(void) {
+  const int length = next_length();
+  MPI_Bcast(input, length, MPI_BYTE, length % size, WORLD);
+}
+static void alltoall_varying(void) {
+  const int length = next_length();
+  int counts[size], starts[size];
+  for (int block = 0; block < size; block++) {
+    counts[block] = length;
+    starts[block] = block * length;
+  }
+  MPI_Alltoallv(input, counts, starts, MPI_BYTE, output, counts, starts, MPI_BYTE, WORLD);
+}
+
 static void allreduce(void) {
   MPI_Allreduce(input, output, amount / 8, MPI_DOUBLE, MPI_SUM, WORLD);
 }
@@ -112,10 +135,21 @@ typedef struct {
   int messages;
 } Case;
 
+// The first whose name starts the argument is taken.
 static const Case kCases[] = {
-    {"pingpong", pingpong, 2},   {"stream", stream, kWindow},   {"exchange", exchange, 1},
-    {"barrier", barrier, 1},     {"bcast", bcast, 1},           {"alltoall", alltoall, 1},
-    {"allreduce", allreduce, 1}, {"iallreduce", iallreduce, 1}, {"halo", halo, 1},
+    {"bcast-varying", bcast_varying, 1},
+    {"alltoall-varying", alltoall_varying, 1},
+    {"allgather", allgather, 1},
+    {"sendrecv", sendrecv, 1},
+    {"pingpong", pingpong, 2},
+    {"stream", stream, kWindow},
+    {"exchange", exchange, 1},
+    {"barrier", barrier, 1},
+    {"bcast", bcast, 1},
+    {"alltoall", alltoall, 1},
+    {"allreduce", allreduce, 1},
+    {"iallreduce", iallreduce, 1},
+    {"halo", halo, 1},
 };
 
 static double time_batch(const Case* chosen, int steps) {
@@ -140,15 +174,16 @@ static char* page_aligned(size_t bytes) {
 
 static double measure(const Case* chosen) {
   const size_t edge = (size_t)amount + 2;
-  const size_t blocks = chosen->step == stream ? kWindow : chosen->step == alltoall ? size : 1;
+  const size_t blocks = chosen->step == stream ? kWindow : size;
   const size_t bytes = chosen->step == halo ? 8 * edge * edge * edge : blocks * amount + 1;
   input = page_aligned(bytes);
   output = page_aligned(bytes);
   if (chosen->step == halo) prepare_halo();
 
   int steps = 2;
-  time_batch(chosen, steps);
-  while (time_batch(chosen, steps) < kBatchSeconds) steps *= 2;
+  turn = 0;
+  while (time_batch(chosen, steps) < kBatchSeconds || time_batch(chosen, steps) < kBatchSeconds)
+    steps *= 2;
   double times[kBatches];
   for (int batch = 0; batch < kBatches; batch++) {
     times[batch] = time_batch(chosen, steps);
@@ -167,14 +202,15 @@ int main(int argc, char** argv) {
   MPI_Comm_rank(WORLD, &rank);
   MPI_Comm_size(WORLD, &size);
   for (char** word = argv + 1; *word; word++) {
-    const size_t length = strcspn(*word, "-:");
     const Case* chosen = kCases;
-    while (strlen(chosen->name) != length || strncmp(chosen->name, *word, length) != 0)
+    while (strncmp(chosen->name, *word, strlen(chosen->name)) != 0)
       if (++chosen == kCases + COUNT(kCases)) MPI_Abort(WORLD, 2);
-    pauses = (*word)[length] == '-';
+    pauses = strstr(*word, "-paused") != NULL;
     amount = atoi(strchr(*word, ':') + 1);
     const double microseconds = measure(chosen);
-    if (rank == 0) printf("%f\n", microseconds);
+    struct timespec end;
+    clock_gettime(CLOCK_MONOTONIC, &end);
+    if (rank == 0) printf("%f %f\n", microseconds, end.tv_sec + 1e-9 * end.tv_nsec);
   }
   return MPI_Finalize();
 }

@@ -2,6 +2,7 @@
 
 import statistics
 import sys
+import time
 from collections.abc import Callable
 
 import numpy
@@ -57,8 +58,7 @@ def time_batch(step: Step, steps: int) -> float:
 
 def measure(step: Step, messages: int) -> float:
     steps = 2
-    time_batch(step, steps)
-    while time_batch(step, steps) < BATCH_SECONDS:
+    while time_batch(step, steps) < BATCH_SECONDS or time_batch(step, steps) < BATCH_SECONDS:
         steps *= 2
     return 1e6 * statistics.median(time_batch(step, steps) for _ in range(BATCHES)) / steps / messages
 
@@ -68,4 +68,4 @@ for word in sys.argv[1:]:
     name, amount = word.split(":")
     microseconds = measure(*CASES[name](int(amount)))
     if world.rank == 0:
-        print(microseconds)
+        print(microseconds, time.monotonic())

@@ -1,6 +1,7 @@
 /**
- * The comparison's cases for tsmpi. Each argument is `case:amount`, and rank 0 prints its time in µs:
- * the median of seven batches of at least 20 ms. A case that ends in `-paused` sleeps between its start
+ * The comparison's cases for tsmpi. Each argument is `case:amount`, and rank 0 prints its time in µs,
+ * which is the median of seven batches of at least 20 ms, and then the monotonic clock in seconds.
+ * A case that ends in `-paused` sleeps between its start
  * and its wait, for as long as 1 GB/s would take and 1 ms more, and that is not counted.
  */
 import { createGrid, init, waitAll } from 'tsmpi';
@@ -9,6 +10,7 @@ import type { ArrayType, Request, TypedArray } from 'tsmpi';
 const BATCHES = 7;
 const BATCH_MS = 20;
 const WINDOW = 64;
+const LENGTH_STRIDE = 37;
 
 type Step = () => unknown;
 
@@ -38,6 +40,37 @@ function pauseAndWait(requests: Request<unknown>[]): void {
     pausedMs += performance.now() - start;
   }
   waitAll(requests);
+}
+
+/** Goes through the lengths from 1 to `maxLength`, with what `prepare` has made for each. */
+function varying<Prepared>(
+  maxLength: number,
+  prepare: (length: number) => Prepared,
+  call: (prepared: Prepared) => unknown,
+): Step {
+  const all = Array.from({ length: maxLength }, (_, index) => prepare(index + 1));
+  let turn = 0;
+  return () => call(all[(turn = (turn + LENGTH_STRIDE) % maxLength)]);
+}
+
+/** Makes six calls with each of these parts in turn. A part has its own type, communicator, tag and length. */
+function mixed(numbers: readonly number[]): Step {
+  const types = [Float64Array, Uint8Array, Int32Array, Float32Array, BigInt64Array, Uint16Array];
+  const parts = numbers.map((number) => {
+    const comm = number % 3 === 0 ? world : world.split(0, number % 3 === 1 ? rank : -rank);
+    const [data, into] = [0, 1].map(() => new types[number](1 + 3 * number) as Float64Array);
+    return { comm, data, into, tag: number, op: number % 2 ? ('max' as const) : ('sum' as const) };
+  });
+  let turn = 0;
+  return () => {
+    const { comm, data, into, tag, op } = parts[(turn = (turn + 1) % parts.length)];
+    const peer = 1 - comm.rank;
+    comm.send(data, peer, { tag });
+    comm.recv(into, peer, { tag });
+    waitAll([comm.irecv(into, peer, { tag }), comm.isend(data, peer, { tag })]);
+    comm.sendrecv(data, peer, into, peer);
+    comm.allreduce(data, op, { into });
+  };
 }
 
 const CASES: Readonly<Record<string, (amount: number) => Step>> = {
@@ -70,6 +103,45 @@ const CASES: Readonly<Record<string, (amount: number) => Step>> = {
   exchange(bytes) {
     const [data, into] = [filled(Uint8Array, bytes), filled(Uint8Array, bytes)];
     return () => pauseAndWait([world.irecv(into, 1 - rank), world.isend(data, 1 - rank)]);
+  },
+  sendrecv(bytes) {
+    const [data, into] = [filled(Uint8Array, bytes), filled(Uint8Array, bytes)];
+    return () => world.sendrecv(data, 1 - rank, into, 1 - rank);
+  },
+  mixed: (count) => mixed(Array.from({ length: count }, (_, number) => number)),
+  'mixed-part': (number) => mixed([number]),
+  'bcast-varying'(bytes) {
+    const whole = filled(Uint8Array, bytes);
+    return varying(
+      bytes,
+      (length) => whole.subarray(0, length),
+      (data) => world.bcast(data, data.length % size),
+    );
+  },
+  'alltoall-varying'(bytes) {
+    const wholes = [0, 1].map(() => filled(Uint8Array, size * bytes));
+    return varying(
+      bytes,
+      (length) => {
+        const [data, into] = wholes.map((whole) => whole.subarray(0, size * length));
+        return { data, into, counts: new Array<number>(size).fill(length) };
+      },
+      ({ data, into, counts }) =>
+        world.alltoall(data, { into, sendCounts: counts, recvCounts: counts }),
+    );
+  },
+  allgather(bytes) {
+    const [data, into] = [filled(Uint8Array, bytes), filled(Uint8Array, size * bytes)];
+    return () => world.allgather(data, { into });
+  },
+  'allreduce-new'(bytes) {
+    const data = filled(Float64Array, bytes);
+    return () => world.allreduce(data, 'sum');
+  },
+  'allreduce-number': () => () => world.allreduce(rank + 0.5, 'sum'),
+  'allreduce-persistent'(bytes) {
+    const request = world.allreduceInit(filled(Float64Array, bytes), 'sum');
+    return () => request.start().wait();
   },
   barrier: () => () => world.barrier(),
   bcast(bytes) {
@@ -107,15 +179,15 @@ function timeBatch(step: Step, steps: number): number {
 }
 
 for (const word of process.argv.slice(allocates ? 3 : 2)) {
-  const [, name, paused, amount] = /^(\w+)(-paused)?:(\d+)$/.exec(word) ?? [];
+  const [, name, paused, amount] = /^([\w-]+?)(-paused)?:(\d+)$/.exec(word) ?? [];
   const step = CASES[name](Number(amount));
   pauseMs = paused ? 1 + Number(amount) / 1e6 : 0;
 
   let steps = 2;
-  timeBatch(step, steps);
-  while (timeBatch(step, steps) < BATCH_MS) steps *= 2;
+  while (timeBatch(step, steps) < BATCH_MS || timeBatch(step, steps) < BATCH_MS) steps *= 2;
   const times = Array.from({ length: BATCHES }, () => timeBatch(step, steps) - pausedMs);
   const timeMs = times.sort((one, other) => one - other)[BATCHES >> 1];
-  if (rank === 0) console.log((1000 * timeMs) / steps / (MESSAGES[name] ?? 1));
+  const endSeconds = Number(process.hrtime.bigint()) / 1e9;
+  if (rank === 0) console.log((1000 * timeMs) / steps / (MESSAGES[name] ?? 1), endSeconds);
   for (const array of allocated.splice(0)) mpi.free(array);
 }

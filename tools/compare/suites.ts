@@ -1,8 +1,11 @@
-import type { Peer } from './contenders.ts';
+import type { Peer } from './peers.ts';
+
+/** What tsmpi is compared with. */
+type Rival = Peer | 'its parts';
 
 export interface Suite {
   readonly summary: string;
-  readonly peers: readonly Peer[];
+  readonly peers: readonly Rival[];
   readonly cases: readonly string[];
   readonly ranks?: number;
   /** Extra arguments for `tsmpi run`, and for the program. */
@@ -13,7 +16,10 @@ export interface Suite {
 }
 
 const [KIB, MIB] = [2 ** 10, 2 ** 20];
-const C_PEERS: readonly Peer[] = ['Open MPI', 'Open MPI, two copies', 'MPICH'];
+const C_PEERS: readonly Peer[] = ['Open MPI', 'Open MPI, two copies', 'Open MPI, UCX', 'MPICH'];
+/** Where only some are ever the fastest. */
+const SHORT_PEERS: readonly Peer[] = ['Open MPI', 'Open MPI, UCX'];
+const COPYING_PEERS: readonly Peer[] = ['Open MPI, two copies', 'Open MPI, UCX'];
 
 function of(name: string, ...amounts: number[]): string[] {
   return amounts.map((amount) => `${name}:${amount}`);
@@ -28,32 +34,65 @@ function sweep(name: string, minBytes: number): Suite {
   return { summary, peers: C_PEERS, cases: of(name, ...sizes), isLong: true };
 }
 
+/** How many combinations of array type, communicator, tag and length the mixed loop goes through. */
+export const MIXED_PARTS = 6;
+
 export const SUITES: Readonly<Record<string, Suite>> = {
-  shm: {
-    summary: 'messages through shared memory',
+  small: {
+    summary: 'short calls through shared memory',
+    peers: SHORT_PEERS,
+    cases: [
+      ...of('pingpong', 8, KIB),
+      'sendrecv:8',
+      ...of('stream', 8, KIB),
+      'exchange:8',
+      'barrier:0',
+      ...of('allreduce', 8, KIB),
+      ...['bcast', 'allgather', 'alltoall', 'iallreduce'].flatMap((name) => of(name, 8)),
+    ],
+  },
+  forms: {
+    summary: "the forms of allreduce, beside C's blocking one",
+    peers: SHORT_PEERS,
+    cases: ['allreduce', 'allreduce-new', 'allreduce-number', 'allreduce-persistent'].flatMap(
+      (name) => of(name, 8),
+    ),
+  },
+  mixed: {
+    summary: 'six calls that change their array type, communicator, tag and length every time',
+    peers: ['its parts'],
+    cases: [`mixed:${MIXED_PARTS}`],
+  },
+  varying: {
+    summary: 'lengths that change with every call, up to this',
+    peers: SHORT_PEERS,
+    cases: ['bcast-varying', 'alltoall-varying'].flatMap((name) => of(name, 1000, 50_000)),
+  },
+  large: {
+    summary: 'long messages through shared memory',
     peers: C_PEERS,
-    cases: [...of('pingpong', 8, KIB, 64 * KIB, MIB, 16 * MIB), ...of('stream', 8, 256 * KIB)],
+    cases: [
+      ...of('pingpong', 64 * KIB, MIB, 16 * MIB),
+      ...of('stream', 256 * KIB),
+      ...of('allreduce', 64 * KIB, MIB, 16 * MIB),
+      ...['alltoall', 'allgather', 'bcast'].flatMap((name) => of(name, MIB)),
+    ],
   },
   alloc: {
     summary: 'with arrays from mpi.alloc',
-    peers: C_PEERS,
+    peers: COPYING_PEERS,
     args: ['--alloc'],
-    cases: [...of('pingpong', 64 * KIB, MIB), ...of('allreduce', MIB)],
+    cases: [...of('pingpong', 64 * KIB, MIB), ...of('allreduce', MIB), ...of('alltoall', MIB)],
   },
   tcp: {
     summary: 'TCP on loopback',
     peers: ['Open MPI, TCP'],
     flags: ['--mca', 'btl', 'tcp'],
-    cases: of('pingpong', 8, 64 * KIB, MIB, 16 * MIB),
-  },
-  collectives: {
-    summary: 'blocking collectives',
-    peers: C_PEERS,
-    cases: ['barrier:0', ...of('allreduce', 8, MIB, 16 * MIB), `alltoall:${MIB}`, `bcast:${MIB}`],
+    cases: [...of('pingpong', 8, 64 * KIB, MIB), 'stream:8', 'allreduce:8'],
   },
   overlap: {
     summary: 'non-blocking calls, and what is left of them after a pause',
-    peers: C_PEERS,
+    peers: ['Open MPI', 'Open MPI, two copies', 'MPICH'],
     cases: ['exchange', 'exchange-paused', 'iallreduce', 'iallreduce-paused'].flatMap((name) =>
       of(name, 8 * MIB),
     ),
@@ -62,11 +101,11 @@ export const SUITES: Readonly<Record<string, Suite>> = {
     summary: 'eight ranks',
     peers: ['Open MPI'],
     ranks: 8,
-    cases: ['allreduce:8', `alltoall:${64 * KIB}`],
+    cases: ['barrier:0', 'allreduce:8', `alltoall:${64 * KIB}`],
   },
   halo: {
     summary: 'the ghosts of a cube with so many cells along an edge',
-    peers: C_PEERS,
+    peers: COPYING_PEERS,
     cases: of('halo', 32, 128),
   },
   python: {

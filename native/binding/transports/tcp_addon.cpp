@@ -9,8 +9,8 @@ namespace {
 
 Napi::Value open(const Napi::CallbackInfo& info) {
   const auto result = Napi::Object::New(info.Env());
-  open_network<Transport>(info[0].As<Napi::Object>(), result, [](net::ConnectorOptions listening) {
-    return std::make_shared<Transport>(std::move(listening));
+  open_network<Transport>(info[0].As<Napi::Object>(), result, [&](net::ConnectorOptions listening) {
+    return std::make_shared<Transport>(std::move(listening), microseconds(info[1]));
   });
   return result;
 }

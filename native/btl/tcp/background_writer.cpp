@@ -7,7 +7,7 @@
 
 namespace tsmpi::tcp {
 
-BackgroundWriter::~BackgroundWriter() {
+void BackgroundWriter::stop() {
   if (!thread_.joinable()) return;
   requests_.post(std::nullopt);
   thread_.join();
@@ -31,13 +31,15 @@ bool BackgroundWriter::submit(Endpoint& owner, const Descriptor& socket,
 }
 
 void BackgroundWriter::run() {
+  ask_for_short_slice();
   std::vector<PendingWrite> writes;
   while (true) {
     for (std::optional<PendingWrite>& pending : requests_.take()) {
       if (!pending) return;
       writes.push_back(std::move(*pending));
     }
-    std::vector<pollfd> watched{{.fd = requests_.descriptor(), .events = POLLIN}};
+    std::vector<pollfd> watched{{.fd = push_timer_.descriptor(), .events = POLLIN},
+                                {.fd = requests_.descriptor(), .events = POLLIN}};
     std::erase_if(writes, [&](PendingWrite& pending) {
       const ssize_t count =
           ::send(pending.socket.get(), pending.bytes.data(), pending.bytes.size(), MSG_NOSIGNAL);
@@ -52,6 +54,7 @@ void BackgroundWriter::run() {
       return true;
     });
     ::poll(watched.data(), watched.size(), -1);
+    if (watched[0].revents != 0) push_timer_.expire();
   }
 }
 

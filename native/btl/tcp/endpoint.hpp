@@ -11,6 +11,7 @@
 #include "btl/common/keepalive.hpp"
 #include "btl/common/software_rdma.hpp"
 #include "btl/tcp/background_writer.hpp"
+#include "btl/tcp/burst.hpp"
 #include "btl/tcp/frame.hpp"
 #include "util/block.hpp"
 
@@ -22,11 +23,16 @@ class Endpoint : public EndpointState {
   Endpoint(const SoftwareKeyTable& keys, BackgroundWriter& background_writer)
       : background_writer_(background_writer), rdma_(keys, kMaxBulkBytes) {}
 
-  void open(Descriptor socket) { socket_ = std::move(socket); }
+  void open(Descriptor socket) {
+    socket_ = std::move(socket);
+    push_entry_.socket = socket_.get();
+  }
   [[nodiscard]] const Descriptor& socket() const { return socket_; }
 
   /// Closes the socket of an endpoint that has ended, and fails its transfers.
   void clear(const tsmpi_events& events) {
+    background_writer_.push_timer().cancel(push_entry_);
+    is_holding_ = false;
     socket_.reset();
     receive_buffer_ = {};
     outgoing_.reset();
@@ -35,7 +41,12 @@ class Endpoint : public EndpointState {
 
   // Writing (writing.cpp)
 
-  tsmpi_result send(const void* header, const Gather& payload);
+  /// With a `hold_time`, the kernel may hold the fragment back for so long, or until `push_held`.
+  tsmpi_result send(const void* header, const Gather& payload, std::chrono::nanoseconds hold_time);
+  [[nodiscard]] bool is_holding() const { return is_holding_; }
+  void push_held() {
+    if (std::exchange(is_holding_, false)) push(socket_.get());
+  }
   void enqueue(tsmpi_transfer& transfer) { rdma_.enqueue(transfer); }
   /// Writes once, if there is anything to write. Returns whether that made progress.
   bool write(const tsmpi_events& events);
@@ -61,6 +72,7 @@ class Endpoint : public EndpointState {
   /// Whether the poller is watching the socket for room.
   bool awaits_room = false;
   net::Keepalive::State keepalive;
+  Burst burst;
 
  private:
   /// A frame that is not a fragment, while it is being written.
@@ -72,7 +84,7 @@ class Endpoint : public EndpointState {
   };
 
   /// `bytes` is the total of the parts. Returns how many the socket took.
-  size_t write_parts(std::span<iovec> parts, size_t bytes);
+  size_t write_parts(std::span<iovec> parts, size_t bytes, bool holds = false);
   /// Writes more of `outgoing_`. Returns whether the socket took any.
   bool write_outgoing();
   [[nodiscard]] bool is_outgoing_written() const {
@@ -88,6 +100,8 @@ class Endpoint : public EndpointState {
   Descriptor socket_;
   SoftwareRdma rdma_;
 
+  PushTimer::Entry push_entry_;
+  bool is_holding_ = false;
   std::optional<Outgoing> outgoing_;
   /// A fragment was refused, so the next transfer frame lets it go first.
   bool fragment_waits_ = false;

@@ -13,9 +13,12 @@ using Adapter = TransportAdapter<Transport, Endpoint>;
 
 constexpr std::chrono::milliseconds kShutdownTick{5};
 
+/// Longer fragments fill segments well enough by themselves.
+constexpr size_t kMaxGatheredBytes = 4096;
+
 }  // namespace
 
-Transport::Transport(net::ConnectorOptions options)
+Transport::Transport(net::ConnectorOptions options, std::chrono::nanoseconds gather_time)
     : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION_2,
                       .max_fragment_bytes = kMaxFragmentBytes,
                       .max_transfer_bytes = UINT64_MAX,
@@ -23,6 +26,7 @@ Transport::Transport(net::ConnectorOptions options)
                       .registers_in_handler = 1,
                       .size = sizeof(tsmpi_transport),
                       .capabilities = TSMPI_CAP_GATHER | TSMPI_CAP_FLUSH | kProcessorAtomics},
+      gather_time_(gather_time),
       connector_(std::move(options)) {
   descriptor = poller_.descriptor();
   for (const int source :
@@ -43,6 +47,21 @@ Endpoint* Transport::connect(ConstBytes address) {
   background_writer_.start();
   connector_.connect(std::move(*target));
   return endpoints_.connect(endpoint);
+}
+
+tsmpi_result Transport::send(Endpoint& endpoint, const void* header, const Gather& payload,
+                             bool solicited) {
+  // Something at the receiver is waiting for a solicited fragment.
+  if (solicited || payload.size() > kMaxGatheredBytes || gather_time_.count() == 0 ||
+      in_handler != 0 || !background_writer_.is_running())
+    return endpoints_.after_send(endpoint, endpoint.send(header, payload, {}));
+  const bool holds = endpoint.burst.add(polls_, Burst::Clock::now());
+  if (holds && !endpoint.is_holding() && std::ranges::count(holding_, &endpoint) == 0)
+    holding_.push_back(&endpoint);
+  const tsmpi_result result =
+      endpoint.send(header, payload, holds ? gather_time_ : std::chrono::nanoseconds());
+  endpoint.burst.note_sent(Burst::Clock::now());
+  return endpoints_.after_send(endpoint, result);
 }
 
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
@@ -75,6 +94,8 @@ bool Transport::read(Endpoint& endpoint, const tsmpi_events& events) {
 }
 
 bool Transport::poll(const tsmpi_events& events) {
+  polls_++;
+  for (; !holding_.empty(); holding_.pop_back()) holding_.back()->push_held();
   bool moved = connector_.results().has_items() || background_writer_.finished().has_items();
   if (moved) [[unlikely]]
     take_thread_results();

@@ -11,15 +11,17 @@ namespace tsmpi::tcp {
 /// The transport over TCP sockets.
 class Transport : public tsmpi_transport {
  public:
-  explicit Transport(net::ConnectorOptions options);
+  /// `gather_time` is the longest that a short fragment of a burst is held back. See `Burst`.
+  explicit Transport(net::ConnectorOptions options, std::chrono::nanoseconds gather_time = {});
+  Transport(const Transport&) = delete;
+  Transport& operator=(const Transport&) = delete;
+  /// The thread uses the endpoints.
+  ~Transport() { background_writer_.stop(); }
 
   [[nodiscard]] const net::Connector& connector() const { return connector_; }
 
   Endpoint* connect(ConstBytes address);
-  tsmpi_result send(Endpoint& endpoint, const void* header, const Gather& payload,
-                    bool /*solicited*/) {
-    return endpoints_.after_send(endpoint, endpoint.send(header, payload));
-  }
+  tsmpi_result send(Endpoint& endpoint, const void* header, const Gather& payload, bool solicited);
   tsmpi_result send(Endpoint& endpoint, const void* header, ConstBytes payload, bool solicited) {
     const tsmpi_part whole{payload.data(), payload.size()};
     return send(endpoint, header, Gather({&whole, 1}), solicited);
@@ -41,6 +43,10 @@ class Transport : public tsmpi_transport {
   bool read(Endpoint& endpoint, const tsmpi_events& events);
   bool progress_pending(const tsmpi_events& events);
 
+  std::chrono::nanoseconds gather_time_;
+  uint64_t polls_ = 0;
+  /// The endpoints for which the kernel may be holding fragments back.
+  safe::Vector<Endpoint*> holding_;
   PrivateKeyTable keys_;
   Poller poller_;
   BackgroundWriter background_writer_;

@@ -17,7 +17,8 @@ iovec part_of(const void* data, size_t bytes) { return {const_cast<void*>(data),
 
 }  // namespace
 
-size_t Endpoint::write_parts(std::span<iovec> parts, size_t bytes) {
+size_t Endpoint::write_parts(std::span<iovec> parts, size_t bytes, bool holds) {
+  const int flags = holds ? MSG_NOSIGNAL | MSG_MORE : MSG_NOSIGNAL;
   ssize_t count = 0;
   if (bytes <= kJoinedBytes) {
     std::array<std::byte, kJoinedBytes> joined;
@@ -26,10 +27,10 @@ size_t Endpoint::write_parts(std::span<iovec> parts, size_t bytes) {
       copy_bytes(next, ConstBytes(static_cast<const std::byte*>(part.iov_base), part.iov_len));
       next += part.iov_len;
     }
-    count = ::send(socket_.get(), joined.data(), bytes, MSG_NOSIGNAL);
+    count = ::send(socket_.get(), joined.data(), bytes, flags);
   } else {
     const msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
-    count = ::sendmsg(socket_.get(), &message, MSG_NOSIGNAL);
+    count = ::sendmsg(socket_.get(), &message, flags);
   }
   if (count < 0 && !net::would_block(errno)) {
     write_failed_ = true;
@@ -39,10 +40,12 @@ size_t Endpoint::write_parts(std::span<iovec> parts, size_t bytes) {
   }
   const size_t taken = count > 0 ? static_cast<size_t>(count) : 0;
   stalled = taken < bytes;
+  if (taken > 0) is_holding_ = holds;
   return taken;
 }
 
-tsmpi_result Endpoint::send(const void* header, const Gather& payload) {
+tsmpi_result Endpoint::send(const void* header, const Gather& payload,
+                            std::chrono::nanoseconds hold_time) {
   if (ended() || write_failed_) return TSMPI_CLOSED;
   Frame frame{.kind = FrameKind::Fragment, .payload_bytes = static_cast<uint32_t>(payload.size())};
   std::memcpy(frame.header.data(), header, TSMPI_HEADER_BYTES);
@@ -52,8 +55,10 @@ tsmpi_result Endpoint::send(const void* header, const Gather& payload) {
   for (const tsmpi_part& part : payload.parts()) parts[count++] = part_of(part.data, part.bytes);
 
   const size_t bytes = sizeof frame + payload.size();
+  const bool holds = hold_time.count() > 0;
   const size_t written =
-      can_write() && !outgoing_ ? write_parts(std::span(parts).first(count), bytes) : 0;
+      can_write() && !outgoing_ ? write_parts(std::span(parts).first(count), bytes, holds) : 0;
+  if (holds && written > 0) background_writer_.push_timer().schedule(push_entry_, hold_time);
   fragment_waits_ = written == 0;
   if (written == 0) return write_failed_ ? TSMPI_CLOSED : TSMPI_AGAIN;
   if (written == bytes) [[likely]]

@@ -4,7 +4,7 @@ import { listen, networkParameters, railAddresses } from './network.ts';
 import type { ListenOptions, Listening, NetworkCard } from './network.ts';
 
 interface Addon {
-  open(options: ListenOptions): Listening;
+  open(options: ListenOptions, gatherMicroseconds: number): Listening;
 }
 
 const EAGER_BYTES = 64 * 1024;
@@ -42,6 +42,13 @@ export const tcp = defineTransport({
   parameters: {
     ...networkParameters,
     blockSize: blockSizeParameter,
+    gatherTime: {
+      type: 'integer',
+      default: 200,
+      max: 100_000,
+      unit: 'µs',
+      help: 'The longest that a short message waits for others of its burst. With 0, each leaves at once.',
+    },
     rails: {
       type: 'integer',
       default: 8,
@@ -51,7 +58,9 @@ export const tcp = defineTransport({
   },
   open(params, job): TransportModule<NetworkCard & { rails: number }> {
     const addon = loadAddon('@tsmpi/btl-tcp/addon', import.meta.url) as Addon;
-    const { opened, card } = listen('btl_tcp', params, job, (options) => addon.open(options));
+    const { opened, card } = listen('btl_tcp', params, job, (options) =>
+      addon.open(options, params.gatherTime),
+    );
     const { handle } = opened;
     return {
       handles: [handle],

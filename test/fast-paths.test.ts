@@ -1,0 +1,113 @@
+import { expect, test } from 'vitest';
+import { some } from './harness/all.ts';
+import { job } from './harness/command.ts';
+import { describeSuites, on } from './harness/suites.ts';
+
+const NO_INLINING = '--mca pml_inline_collectives false';
+const NO_DIRECT_ARRAYS = '--mca pml_direct_arrays false';
+const SLEEPS = '--mca pml_spin_time 0 --mca pml_yield_time 0';
+const LOW_LIMITS = '--mca pml_unexpected_limit 4096 --mca pml_eager_limit 1KiB';
+
+const JOBS = some<[number, string]>(
+  [
+    [2, ''],
+    [2, NO_INLINING],
+    [2, NO_DIRECT_ARRAYS],
+    [2, '--mca btl tcp'],
+    [2, `--mca btl tcp --mca btl_tcp_gather_time 0 ${NO_INLINING} ${NO_DIRECT_ARRAYS}`],
+    [2, '--mca progress timer --mca rendezvous put'],
+    [3, `--mca progress thread ${SLEEPS}`],
+    [4, LOW_LIMITS],
+    [5, '--threads'],
+  ],
+  [
+    [1, ''],
+    [8, ''],
+    [3, '--mca btl tcp --mca progress interrupt'],
+    [4, '--threads --mca progress collaborative'],
+  ],
+);
+for (const [ranks, flags] of JOBS)
+  await describeSuites(`${ranks} ranks ${flags}`, ['random-programs'], on(ranks, flags));
+
+test('the addon finds the fields of an array, unless it is told not to look', async () => {
+  const body = 'console.log(world.state.engine.readsArraysDirectly);';
+  expect((await job(1, body)).stdout).toBe('true\n');
+  expect((await job(1, body, NO_DIRECT_ARRAYS.split(' '))).stdout).toBe('false\n');
+});
+
+test('the statistics are the same whether collectives run inline or not', async () => {
+  const body = `
+    for (let length = 1; length < 200; length += 7) {
+      const data = new Float64Array(4 * length);
+      world.barrier();
+      world.bcast(data, length % 4);
+      world.reduce(data, 'max', 1);
+      world.iallreduce(data, 'sum').wait();
+      world.alltoall(data);
+    }
+    const { messagesSent, bytesSent, messagesReceived, bytesReceived, levels } = mpi.stats();
+    const steps = levels.map((level) => level.rank + level.helper);
+    console.log(world.rank, messagesSent, bytesSent, messagesReceived, bytesReceived, ...steps);`;
+  const [inline, scheduled] = [await job(4, body), await job(4, body, NO_INLINING.split(' '))];
+  expect(inline.lines).toHaveLength(4);
+  expect(inline.stdout).toMatch(/^(\d+( \d+){5,}\n)+$/);
+  expect(inline.lines).toEqual(scheduled.lines);
+});
+
+test('a small array that moves while its blocking call waits still gets the result', async () => {
+  const { lines } = await job(
+    2,
+    `(await import('node:v8')).setFlagsFromString('--expose-gc');
+     const collect = (await import('node:vm')).runInNewContext('gc');
+     const add = tsmpi.defineOp((left, right) => {
+       collect();
+       right[0] += left[0];
+     });
+     const data = Float64Array.of(world.rank + 1);
+     world.allreduce(data, add, { into: data });
+     console.log(data[0], world.allreduce(Float64Array.of(world.rank + 2), add)[0]);`,
+  );
+  expect(lines).toEqual(['3 5', '3 5']);
+});
+
+test.each(['', NO_DIRECT_ARRAYS])(
+  'calls that have succeeded still refuse bad buffers %s',
+  async (flags) => {
+    const { stdout, stderr } = await job(
+      1,
+      `const transferred = new Float64Array(20);
+     const resizable = new Float64Array(new ArrayBuffer(160, { maxByteLength: 320 }), 0, 20);
+     const good = new Float64Array(20);
+     const calls = {
+       send: (data) => (world.send(data, 0), world.recv(good, 0)),
+       isend: (data) => (world.isend(data, 0).wait(), world.recv(good, 0)),
+       irecv: (into) => world.irecv(into, 0).cancel(),
+       sendrecv: (into) => world.sendrecv(good, 0, into, 0),
+       allreduce: (into) => world.allreduce(good, 'sum', { into }),
+       iallreduce: (data) => world.iallreduce(data, 'sum').wait(),
+     };
+     const outcome = (call, value) => {
+       try {
+         return (call(value), 'ok');
+       } catch (error) {
+         return error.code;
+       }
+     };
+     for (const call of [...Object.values(calls), ...Object.values(calls)]) call(transferred);
+     structuredClone(transferred, { transfer: [transferred.buffer] });
+     const values = [resizable, transferred, new DataView(good.buffer), [1], 'text', null];
+     for (const [name, call] of Object.entries(calls))
+       console.log(name, ...new Set(values.map((value) => outcome(call, value))));`,
+      flags.split(' ').filter(Boolean),
+    );
+    expect(stdout.trim().split('\n'), stderr).toEqual([
+      'send ok ERR_MPI_BUFFER',
+      'isend ERR_MPI_BUFFER',
+      'irecv ERR_MPI_BUFFER',
+      'sendrecv ok ERR_MPI_BUFFER',
+      'allreduce ok ERR_MPI_BUFFER',
+      'iallreduce ERR_MPI_BUFFER',
+    ]);
+  },
+);
