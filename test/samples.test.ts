@@ -35,6 +35,11 @@ const FRAGMENTS = {
   'world.objects.send(': (code) => `${PAIR} ${code.replace('{ value, source, tag }', '{ value }')}`,
   allreduceInit: (code) =>
     `const compute = (_threads: number) => {}; ${code.replaceAll('5000', '50')}`,
+  'plan.forEachSegment': (code) => `
+    import { add, defineAlgorithm, divide, wrap } from '@tsmpi/component';
+    import { checkAlgorithm } from '@tsmpi/testing';
+    const algorithm = defineAlgorithm('bcast', { name: 'sample', summary: 'A chain.', anyLength: true, cost: () => 1, ${code} });
+    if (world.rank === 0) checkAlgorithm(algorithm, { sizes: [3] });`,
   'hints: { order': (code) => code,
   'const grid = createGrid': (code) => code,
   'await createSolver': (code) => `

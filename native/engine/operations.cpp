@@ -104,7 +104,7 @@ void Engine::post_message(AppThread& thread, const Submission& message) {
   return sends ? pml_.send(request) : pml_.receive(request);
 }
 
-void Engine::start_message(const Submission& message) {
+[[gnu::noinline]] void Engine::start_message(const Submission& message) {
   check(message.key, message.role == Role::Receive);
   if (!begin(message.id, message.key.context)) return;
   // Poll first: credit that has arrived may make an RTS unnecessary.

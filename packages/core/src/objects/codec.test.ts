@@ -69,6 +69,27 @@ test('shared and circular references stay so', () => {
   ]).toEqual([true, true, true]);
 });
 
+test('records arrive as sent once their shapes are remembered, and after they are forgotten', () => {
+  const awkward = ['__proto__', 'toString', '"});throw 1;//', '\u2028\ud800', '7', ''];
+  const shapes = [[], ['a'], ['a', 'b'], ['b', 'a'], ['ab'], ['a,b'], awkward];
+  for (let round = 0; round < 3000; round++) {
+    const records = [...shapes, [`only in round ${round}`]].map((keys) =>
+      Object.fromEntries(keys.map((key, index) => [key, round + index])),
+    );
+    records[2].b = records[2];
+    const copies = roundTrip(records);
+    assert.deepEqual(copies, records);
+    assert.deepEqual(copies.map(Object.keys), records.map(Object.keys));
+    assert.equal(copies[2].b, copies[2]);
+  }
+});
+
+test('a message can be read without those before it', () => {
+  const lost = { 'in a message that nobody reads': 1 };
+  encoder.encode(lost);
+  assert.deepEqual(roundTrip(lost), lost);
+});
+
 test('values from another realm arrive as their own kinds', () => {
   assert.deepEqual(roundTrip(runInNewContext('({ list: [new Map([[1, 2]])] })')), {
     list: [new Map([[1, 2]])],

@@ -1,4 +1,13 @@
 import { ERROR_CLASSES, HEADER_BYTES, Tag } from './format.ts';
+import { ReceivedShapes, compileReader } from './shapes.ts';
+import type { ReceivedShape, ValueSource } from './shapes.ts';
+
+/** Compiling a shape's reader takes as long as reading a few hundred records without it. */
+const USES_BEFORE_COMPILING = 256;
+/** A shorter text is read by a loop, which is quicker than calling into Node. */
+const MAX_SHORT_TEXT = 12;
+
+const receivedShapes = new ReceivedShapes();
 
 /**
  * The memory for an encoded message, with the two views that read it. It is reused, because views
@@ -14,16 +23,15 @@ export class DecodeBuffer {
   }
 }
 
-interface Shape {
-  readonly keys: readonly string[];
-  /**
-   * Whether some key is inherited, so that assigning to it could run a setter such as `__proto__`.
-   */
-  readonly inherits: boolean;
-}
-
 function define(owner: object, key: string, value: unknown, enumerable: boolean): void {
   Object.defineProperty(owner, key, { value, enumerable, writable: true, configurable: true });
+}
+
+function readText(bytes: Buffer, start: number, end: number, wide: boolean): string {
+  if (wide || end - start > MAX_SHORT_TEXT) return bytes.toString(wide ? 'utf16le' : 'latin1', start, end);
+  let text = '';
+  for (let at = start; at < end; at++) text += String.fromCharCode(bytes[at]);
+  return text;
 }
 
 function binary(name: string, memory: ArrayBuffer): object {
@@ -36,7 +44,7 @@ function binary(name: string, memory: ArrayBuffer): object {
   return new Class(memory);
 }
 
-class Decoder {
+class Decoder implements ValueSource {
   private readonly bytes: Buffer;
   private readonly view: DataView;
   private readonly text: string;
@@ -47,14 +55,14 @@ class Decoder {
    * elements kind.
    */
   private readonly objects: unknown[] = [undefined];
-  private readonly shapes: Shape[] = [];
+  private readonly shapes: ReceivedShape[] = [];
 
   constructor({ bytes, view }: DecodeBuffer, start: number, end: number) {
     this.bytes = bytes;
     this.view = view;
     this.at = start + HEADER_BYTES;
     const text = start + view.getUint32(start, true);
-    this.text = bytes.toString(bytes[text] ? 'utf16le' : 'latin1', text + 1, end);
+    this.text = readText(bytes, text + 1, end, bytes[text] !== 0);
   }
 
   /** All common types are read in this one function. See `Encoder.value` for the reason. */
@@ -83,21 +91,14 @@ class Decoder {
       for (let index = 0; index < count; index++) array[index] = this.value();
       return array;
     }
-    const { keys, inherits } = count < this.shapes.length ? this.shapes[count] : this.newShape();
-    const record: Record<string, unknown> = {};
-    this.objects.push(record);
-    if (inherits) {
-      for (const key of keys) define(record, key, this.value(), true);
-      return record;
+    const shape = count < this.shapes.length ? this.shapes[count] : this.newShape();
+    if (shape.read !== undefined) return shape.read(this);
+    if (++shape.uses === USES_BEFORE_COMPILING) shape.read = compileReader(shape.keys);
+    const record: Record<string, unknown> = this.register({});
+    for (const key of shape.keys) {
+      if (shape.inherits) define(record, key, this.value(), true);
+      else record[key] = this.value();
     }
-    // These are unrolled, because V8 is several times faster at a store site that always sees the
-    // same key.
-    const { length } = keys;
-    if (length > 0) record[keys[0]] = this.value();
-    if (length > 1) record[keys[1]] = this.value();
-    if (length > 2) record[keys[2]] = this.value();
-    if (length > 3) record[keys[3]] = this.value();
-    for (let index = 4; index < length; index++) record[keys[index]] = this.value();
     return record;
   }
 
@@ -153,11 +154,9 @@ class Decoder {
     }
   }
 
-  private newShape(): Shape {
-    const names = Array.from({ length: this.count() }, () => this.string());
-    // Using the names as keys interns them once. Otherwise every store would have to.
-    const keys = Object.keys(Object.fromEntries(names.map((name) => [name, 0])));
-    const shape = { keys, inherits: keys.some((key) => key in Object.prototype) };
+  private newShape(): ReceivedShape {
+    const shape = receivedShapes.find(this.view, this.at);
+    this.at += 4 * shape.description.length;
     this.shapes.push(shape);
     return shape;
   }
@@ -174,7 +173,7 @@ class Decoder {
   /**
    * Numbers an object. That must happen before its contents are read, since they may refer to it.
    */
-  private register<Made>(object: Made): Made {
+  register<Made>(object: Made): Made {
     this.objects.push(object);
     return object;
   }
@@ -200,8 +199,5 @@ class Decoder {
 
 /** Decodes the message between `start` and `end`. The result shares no memory with the buffer. */
 export function decode(buffer: DecodeBuffer, start: number, end: number): unknown {
-  if (buffer.view.getUint32(start, true) === 0) {
-    return JSON.parse(buffer.bytes.toString(undefined, start + HEADER_BYTES, end));
-  }
   return new Decoder(buffer, start, end).value();
 }

@@ -1,10 +1,7 @@
 import { describeValue } from '@tsmpi/component';
 import { ERROR_CLASSES, Tag } from './format.ts';
-import { suitsJson } from './json.ts';
+import { SentShapes } from './shapes.ts';
 import { Writer } from './writer.ts';
-
-/** A record's list of keys (its shape) is compared with this many of the latest shapes. */
-const SHAPES_SEARCHED = 16;
 
 /** Room for a tag and a float64. */
 const MIN_FREE_BYTES = 9;
@@ -17,12 +14,6 @@ type Properties = Record<string, unknown>;
 
 function refuse(what: string): never {
   throw new TypeError(`it holds ${what}, which would not arrive as it is`);
-}
-
-function sameKeys(one: readonly string[], other: readonly string[]): boolean {
-  if (one.length !== other.length) return false;
-  for (let index = 0; index < one.length; index++) if (one[index] !== other[index]) return false;
-  return true;
 }
 
 /**
@@ -48,18 +39,21 @@ export class Encoder {
    */
   private seen = new Set<object>();
   private numbers: Map<object, number> | undefined = undefined;
-  private shapes: string[][] = [];
+  private readonly shapes = new SentShapes();
+  /** How many messages it has begun, and how many shapes the latest has described. */
+  private messages = 0;
+  private shapeCount = 0;
 
   /** The message is valid until the next call. */
   encode(value: unknown): Uint8Array {
-    if (suitsJson(value)) return this.writer.json(JSON.stringify(value));
+    this.messages++;
+    this.shapeCount = 0;
     this.writer.begin();
     try {
       this.value(value);
     } finally {
       this.seen = new Set();
       this.numbers = undefined;
-      this.shapes = [];
     }
     return this.writer.finish();
   }
@@ -123,15 +117,25 @@ export class Encoder {
     if (Object.getOwnPropertySymbols(value).length > 0 && hasSymbolKey(value))
       refuse('a symbol as a key');
     const keys = Object.keys(value);
-    const { shapes } = this;
-    const oldest = Math.max(shapes.length - SHAPES_SEARCHED, 0);
-    let shape = shapes.length - 1;
-    while (shape >= oldest && !sameKeys(shapes[shape], keys)) shape--;
+    const shape = this.shapes.find(keys);
     view.setUint8(end, Tag.Record);
-    view.setUint32(end + 1, shape < oldest ? shapes.length : shape, true);
-    if (shape < oldest) this.newShape(keys);
-    for (let index = 0; index < keys.length; index++)
-      this.value((value as Properties)[keys[index]]);
+    if (shape.message !== this.messages) {
+      shape.message = this.messages;
+      shape.number = this.shapeCount++;
+      view.setUint32(end + 1, shape.number, true);
+      writer.words(shape.description);
+    } else {
+      view.setUint32(end + 1, shape.number, true);
+    }
+    // V8 reads a property in such a loop without looking up its key.
+    let index = 0;
+    for (const key in value) {
+      if (key !== keys[index]) break;
+      index++;
+      this.value((value as Properties)[key]);
+    }
+    // A getter may have deleted a property.
+    while (index < keys.length) this.value((value as Properties)[keys[index++]]);
   }
 
   private primitive(value: unknown): void {
@@ -147,12 +151,6 @@ export class Encoder {
   private reference(value: object): void {
     this.numbers ??= new Map(Array.from(this.seen, (object, number) => [object, number]));
     this.writer.counted(Tag.Reference, this.numbers.get(value) as number);
-  }
-
-  private newShape(keys: string[]): void {
-    this.shapes.push(keys);
-    this.writer.count(keys.length);
-    for (const key of keys) this.value(key);
   }
 
   private properties(owner: object, keys: readonly string[]): void {

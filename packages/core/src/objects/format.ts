@@ -2,13 +2,13 @@
  * The encoding of a JavaScript value.
  *
  *   message: offset of the text (uint32) | value | 1 if the text is wide, else 0 | text
- *            or: 0 (uint32) | JSON in UTF-8
  *   value:   tag | what the tag's comment lists
  *   properties: how many, then for each its key, whether it is enumerable, and its value
  *
  * Short strings are joined into one text, because a call that converts a string costs more than a
  * whole small record does. Objects are numbered in the order in which they are reached, so shared and
- * circular references are preserved. Lists of keys are numbered too, so that each is sent once.
+ * circular references are preserved. A record's list of keys is its shape. Shapes are numbered too, so
+ * that each is sent once in a message, and both ends remember them from one message to the next.
  */
 export enum Tag {
   Undefined = 0,
@@ -27,7 +27,7 @@ export enum Tag {
   LongString = 8,
   /** the number of an earlier object */
   Reference = 9,
-  /** the number of its list of keys; if that is new, its length and the keys; then the values */
+  /** the number of its shape; if that is new, its description; then the values */
   Record = 10,
   /** the length, then the items */
   Array = 11,

@@ -4,8 +4,8 @@ const MAX_BYTES = 2 ** 32 - 1;
 const FIRST_BYTES = 4096;
 /** A larger buffer is not kept for the next message. */
 const KEPT_BYTES = 16 * 1024 * 1024;
-/** The most UTF-8 bytes for one UTF-16 code unit. */
-const MAX_UTF8_BYTES = 3;
+/** A shorter text is written by a loop, which is quicker than calling into Node. */
+const MAX_SHORT_TEXT = 24;
 const WIDE = /[\u0100-\uffff]/;
 
 /** Writes encoded messages into a growing buffer, which it reuses from one message to the next. */
@@ -29,15 +29,6 @@ export class Writer {
     this.view.setUint32(0, this.end, true);
     this.byte(wide ? 1 : 0);
     this.characters(text, wide);
-    return this.message();
-  }
-
-  /** Writes and returns a whole message in JSON. */
-  json(text: string): Uint8Array {
-    const maxBytes = HEADER_BYTES + MAX_UTF8_BYTES * text.length;
-    if (maxBytes > this.capacity) this.grow(maxBytes);
-    this.view.setUint32(0, 0, true);
-    this.end = HEADER_BYTES + this.bytes.write(text, HEADER_BYTES);
     return this.last.length === this.end ? this.last : this.message();
   }
 
@@ -56,6 +47,12 @@ export class Writer {
   count(count: number): void {
     const at = this.claim(4);
     this.view.setUint32(at, count, true);
+  }
+
+  words(words: readonly number[]): void {
+    const at = this.claim(4 * words.length);
+    const { view } = this;
+    for (let index = 0; index < words.length; index++) view.setInt32(at + 4 * index, words[index], true);
   }
 
   run(bytes: Uint8Array): void {
@@ -82,7 +79,8 @@ export class Writer {
   private characters(text: string, wide: boolean): void {
     const bytes = text.length * (wide ? 2 : 1);
     const at = this.claim(bytes);
-    if (bytes > 0) this.bytes.write(text, at, bytes, wide ? 'utf16le' : 'latin1');
+    if (wide || bytes > MAX_SHORT_TEXT) this.bytes.write(text, at, bytes, wide ? 'utf16le' : 'latin1');
+    else for (let index = 0; index < bytes; index++) this.view.setUint8(at + index, text.charCodeAt(index));
   }
 
   /** Reserves bytes at the end, and returns where they start. It may replace the buffer. */

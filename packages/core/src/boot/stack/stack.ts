@@ -92,6 +92,12 @@ export class Stack {
   readonly cachePolicy: string;
   readonly preferences: Preferences;
 
+  /**
+   * By framework and scope. Searching `entries` each time would be enough work to start V8's
+   * optimizing compiler, which adds 3 MiB to an idle rank.
+   */
+  readonly #opened = new Map<string, Opened<unknown>[]>();
+
   constructor(listed: readonly unknown[], settings: Settings, job: Job) {
     const components = buildRegistry(listed);
     const all = [...components.values()];
@@ -127,6 +133,13 @@ export class Stack {
         ? open(component, params[index], job, selected.get(component) === 'fallbackOnly')
         : { component, state: 'unselected' },
     );
+    for (const entry of this.entries) {
+      if (entry.state !== 'open') continue;
+      const { framework, scope, name } = entry.component;
+      const key = `${framework}/${scope}`;
+      const opened = { name, module: entry.module, reserve: entry.reserve };
+      this.#opened.set(key, [...(this.#opened.get(key) ?? []), opened]);
+    }
 
     const links = [SELF_LINK, ...this.modules('btl').map(({ module }) => module.link)];
     const costOf = ({ module }: Opened<CachePolicyModule>): number =>
@@ -148,15 +161,8 @@ export class Stack {
 
   /** A framework's open modules, sorted by name so that all ranks have the same order. */
   modules<Kind extends keyof Modules>(framework: Kind, scope?: string): Opened<Modules[Kind]>[] {
-    return this.entries
-      .filter(({ component }) => component.framework === framework && component.scope === scope)
-      .filter((entry) => entry.state === 'open')
-      .map(({ component, module, reserve }) => ({
-        name: component.name,
-        module: module as Modules[Kind],
-        reserve,
-      }))
-      .sort((one, other) => (one.name < other.name ? -1 : 1));
+    const opened = this.#opened.get(`${framework}/${scope}`) ?? [];
+    return opened.toSorted((one, other) => (one.name < other.name ? -1 : 1)) as Opened<Modules[Kind]>[];
   }
 
   /** For a framework that uses a single component: the last one listed that could be opened. */
