@@ -65,6 +65,7 @@ class ShmPeer : public EndpointState {
     return written ? TSMPI_OK : TSMPI_AGAIN;
   }
 
+  void note_answer() { writer_.note_answer(); }
   void ring_doorbell();
   bool arm() { return ended() || writer_.arm(); }
 

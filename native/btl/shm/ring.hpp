@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <cstring>
 #include <optional>
+#include <utility>
 
 #ifdef __SANITIZE_THREAD__
 #include <sanitizer/tsan_interface.h>
@@ -119,6 +120,9 @@ class RingWriter : public Ring {
     return true;
   }
 
+  /// Says that the reader has sent something back since the last write.
+  void note_answer() { is_answered_ = true; }
+
   /// After a refused write, asks to be woken when there is room. Returns false if there is already.
   bool arm() {
     if (!refused_at_) return true;
@@ -132,13 +136,16 @@ class RingWriter : public Ring {
  private:
   /// The fence in `write` waits for every cache line that the entry was written to. So this takes
   /// the next entry's lines from the reader's cache in advance, guessing that it is as long as the
-  /// last. For a stream of messages it also takes a later cell.
-  void take_lines(uint32_t bytes) const {
-    prefetch_to_write(&cell(kLookAhead));
-    prefetch_to_write(&cell());
-    if (bytes == 0) return;
+  /// last. It takes cells only in a stream: a reader that answers each message is about to poll the
+  /// next cell, and would have to fetch it twice.
+  void take_lines(uint32_t bytes) {
+    if (!std::exchange(is_answered_, false)) {
+      prefetch_to_write(&cell(kLookAhead));
+      prefetch_to_write(&cell());
+    }
+    if (bytes <= kLineBytes - offsetof(Cell, payload)) return;
     const std::byte* payload = place(bytes).payload;
-    // A cell's own payload starts in its first line, and may end in its second.
+    // A cell's own payload starts in its first line, and ends in its second.
     if (bytes <= sizeof(Cell::payload)) return prefetch_to_write(payload + bytes - 1);
     for (uint32_t offset = 0; offset < std::min(bytes, kPrefetchBytes); offset += kLineBytes)
       prefetch_to_write(payload + offset);
@@ -151,6 +158,7 @@ class RingWriter : public Ring {
 
   uint64_t consumed_ = 0;
   std::optional<uint64_t> refused_at_;
+  bool is_answered_ = false;
 };
 
 class RingReader : public Ring {

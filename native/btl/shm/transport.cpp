@@ -122,6 +122,7 @@ bool Transport::has_new_ring() const {
 bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   bool enough = false;
   uint64_t taken = 0;
+  endpoint.note_answer();
   do {
     if (taken > 0) endpoint.reader.look_ahead();
     endpoint.reader.read([&](CellKind kind, const void* header, ConstBytes payload) {

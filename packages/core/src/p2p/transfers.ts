@@ -104,7 +104,7 @@ const CHECKED_BY_ENGINE = Flag.Unchecked | Flag.FixedBuffers;
 
 export function isend(comm: CommState, data: Payload, envelope: MessageEnvelope): Request<void> {
   if (envelope.peer !== PROC_NULL) {
-    const request = new Request(comm.engine, comm.group, 'isend', SEND, data);
+    const request = Request.take(comm.engine, comm.group, 'isend', SEND, data);
     comm.engine.startSend(data as TypedArray, envelope, request, CHECKED_BY_ENGINE);
     if (request.status === StatusCode.Done) return request.fulfil();
     if (request.status !== StatusCode.Declined) return request;
@@ -115,7 +115,7 @@ export function isend(comm: CommState, data: Payload, envelope: MessageEnvelope)
 
 export function irecv(comm: CommState, into: Payload, envelope: MessageEnvelope): Request<Status> {
   if (envelope.peer !== PROC_NULL) {
-    const request = new Request(comm.engine, comm.group, 'irecv', RECEIVE, into);
+    const request = Request.take(comm.engine, comm.group, 'irecv', RECEIVE, into);
     comm.engine.startReceive(into as TypedArray, envelope, request, CHECKED_BY_ENGINE);
     if (request.status !== StatusCode.Declined) return request;
   }

@@ -35,12 +35,12 @@ export class Request<Result> implements PromiseLike<Result> {
   /** @internal */ onComplete: (() => void) | undefined = undefined;
   /** @internal The last `waitAll` that counted it. */ counted = 0;
   /** @internal Whether `waitAny` has returned it. */ returned = false;
-  /** @internal */ readonly engine: RankEngine;
-  /** @internal Turns the world rank in `peer` into the communicator's. */ readonly group: Group;
-  /** @internal */ readonly args: unknown;
-  /** @internal The call that started it. */ readonly call: string;
+  /** @internal */ engine: RankEngine;
+  /** @internal Turns the world rank in `peer` into the communicator's. */ group: Group;
+  /** @internal */ args: unknown;
+  /** @internal The call that started it. */ call: string;
 
-  private readonly ops: RequestOps<unknown, Result>;
+  private ops: RequestOps<unknown, Result>;
   private stage = Stage.Open;
   /** The result, or the error that was thrown. */
   private value: unknown = undefined;
@@ -58,6 +58,26 @@ export class Request<Result> implements PromiseLike<Result> {
     this.call = call;
     this.ops = ops;
     this.args = args;
+  }
+
+  /**
+   * @internal As the constructor, for the calls that programs make most. Those are often inlined into
+   * the program without the constructor, which then takes several times as long as in a loop of its own.
+   */
+  static take<Result>(
+    engine: RankEngine,
+    group: Group,
+    call: string,
+    ops: RequestOps<never, Result>,
+    args: unknown,
+  ): Request<Result> {
+    const request = (spares.pop() ?? makeSpares(engine, group)) as Request<Result>;
+    request.engine = engine;
+    request.group = group;
+    request.call = call;
+    request.ops = ops;
+    request.args = args;
+    return request;
   }
 
   /** Blocks until the operation has completed, and returns its result. It may be called again. */
@@ -155,6 +175,20 @@ export class Request<Result> implements PromiseLike<Result> {
   uses(buffer: ArrayBufferLike): boolean {
     return this.arrays().some((array) => array.buffer === buffer);
   }
+}
+
+const SPARES = 32;
+const UNUSED: RequestOps<undefined, undefined> = { finish: () => undefined };
+
+/** See `Request.take`. Each batch has a new list, because V8 stores into a young array more cheaply. */
+let spares: Request<unknown>[] = [];
+
+function makeSpares(engine: RankEngine, group: Group): Request<unknown> {
+  const made = new Array<Request<unknown>>(SPARES);
+  for (let index = 0; index < SPARES; index++)
+    made[index] = new Request(engine, group, '', UNUSED, undefined);
+  spares = made;
+  return made.pop() as Request<unknown>;
 }
 
 /** A request with nothing to do, such as a send to `PROC_NULL`. */
