@@ -4,7 +4,7 @@
 
 #include <algorithm>
 #include <array>
-#include <cstring>
+#include <span>
 
 #include "binding/rank.hpp"
 #include "binding/views.hpp"
@@ -71,41 +71,48 @@ class QuickCall {
     return array.As<Napi::Object>().Get("buffer").As<Napi::Object>().Get("resizable").ToBoolean();
   }
 
-  /// For arrays that can move or be resized, for protected pages, and for the submission queue.
-  [[gnu::noinline]] static void call_unusual(Rank& rank, napi_env env,
-                                             std::span<const napi_value> arguments) {
+  /// Whether the operation has finished, with no need for its arrays to stay in place.
+  static bool finishes_at_once(Rank& rank, const Views& views) {
+    if constexpr (requires { Operation::try_at_once(rank, views); }) {
+      if (rank.engine.uses_submission_queue()) return false;
+      const Engine::LockGuard inside(rank.engine, rank.thread);
+      rank.check_open();
+      return Operation::try_at_once(rank, views);
+    }
+    return false;
+  }
+
+  /// Gives each array bytes that stay in place for as long as the operation may use them. Returns
+  /// false if the call is over.
+  static bool fix_arrays(Rank& rank, napi_env env, std::span<const napi_value> arguments,
+                         Views& views) {
     const bool blocks = rank.argument(Argument::Request) == kBlockingRequest;
-    Views views;
-    bool stages_output = false;
     for (size_t i = 0; i < arguments.size(); i++) {
       const Place place = rank.array_reader.read(arguments[i], views[i]);
       if (place == Place::Fixed) continue;
-      if (stages_output && ArrayReader::are_same(arguments[i], arguments[0])) {
+      if (i > 0 && rank.is_staged(views[0]) && ArrayReader::are_same(arguments[i], arguments[0])) {
         views[i] = views[0];
         continue;
       }
       // Moving the bytes out of V8's heap pays only for an array that the program uses again.
-      const bool stays_movable =
-          place == Place::Movable && !rank.array_reader.is_repeated(arguments[i]);
-      if constexpr (requires { Operation::try_at_once(rank, views); }) {
-        if (stays_movable && !rank.engine.uses_submission_queue()) {
-          const Engine::LockGuard inside(rank.engine, rank.thread);
-          rank.check_open();
-          if (Operation::try_at_once(rank, views)) return;
-        }
-      }
-      if (stays_movable && blocks && views[i].size() <= Rank::kStagedBytes) {
+      if (place == Place::Movable && !rank.array_reader.is_repeated(arguments[i])) {
+        if (finishes_at_once(rank, views)) return false;
         // A blocking call returns for each upcall, and the array may move then.
-        std::byte* copy = rank.staged.at(i).data();
-        std::memcpy(copy, views[i].data(), views[i].size());
-        views[i] = {copy, views[i].size()};
-        stages_output |= i < Operation::kWritten;
-        continue;
+        if (blocks && rank.stage(i, views[i])) continue;
+      } else if (place == Place::Unknown && is_declined(rank, {env, arguments[i]})) {
+        rank.thread.completions.set_status(StatusCode::Declined);
+        return false;
       }
-      if (place == Place::Unknown && is_declined(rank, {env, arguments[i]}))
-        return rank.thread.completions.set_status(StatusCode::Declined);
       views[i] = view_of({env, arguments[i]});
     }
+    return true;
+  }
+
+  /// For arrays that can move or be resized, for protected pages, and for the submission queue.
+  [[gnu::noinline]] static void call_unusual(Rank& rank, napi_env env,
+                                             std::span<const napi_value> arguments) {
+    Views views;
+    if (!fix_arrays(rank, env, arguments, views)) return;
     if (is_unchecked_and_empty(rank, views))
       return rank.thread.completions.set_status(StatusCode::Declined);
     // Wait for protected pages first. A fault with the lock held would deadlock, because the thread
@@ -119,7 +126,7 @@ class QuickCall {
         return;
     }
     run(rank, views);
-    if (!stages_output) return;
+    if (Operation::kWritten == 0 || arguments.empty() || !rank.is_staged(views[0])) return;
     if (rank.thread.completions.status() == StatusCode::Pending) {
       rank.thread.completions.argument(Argument::Staged) = 1;
     } else {

@@ -30,6 +30,15 @@ struct Rank : std::enable_shared_from_this<Rank> {
     if (engine.is_closed()) [[unlikely]]
       throw std::runtime_error("the rank has ended");
   }
+  /// Replaces a call's view by a copy in `staged`. Returns false if it does not fit.
+  bool stage(size_t index, Bytes& view) {
+    if (view.size() > kStagedBytes) return false;
+    copy_bytes(staged.at(index).data(), view);
+    view = Bytes(staged.at(index)).first(view.size());
+    return true;
+  }
+  /// For a call's first view.
+  [[nodiscard]] bool is_staged(Bytes view) const { return view.data() == staged[0].data(); }
   /// Copies the staged output of a blocking call to its array.
   void unstage(const Napi::Value& array) const;
 

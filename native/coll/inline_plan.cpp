@@ -109,18 +109,20 @@ bool InlinePlan::place(const Step& step, InlineStep& placed, const Lengths& leng
     if (is_skipped(step)) {
       next.code = StepCode::Copy;
       next.length = 0;
-    } else if (!place(step, next, lengths)) {
-      return false;
-    } else if (!step.is_message()) {
+      continue;
+    }
+    if (!place(step, next, lengths)) return false;
+    if (!step.is_message()) {
       if (overwrites_operand(next, in_place, lengths.distance)) return false;
       if (step.code == StepCode::Reduce && splits_group(next, lengths.group)) return false;
-    } else if (!peers.exists(next.peer) || !peers[next.peer].resolved()) {
+      continue;
+    }
+    if (!peers.exists(next.peer) || !peers[next.peer].resolved()) {
       // The next call may find a route.
       prepared_ = {};
       return false;
-    } else if (next.length > peers[next.peer].route.eager_bytes) {
-      return false;
     }
+    if (next.length > peers[next.peer].route.eager_bytes) return false;
   }
   return runs_ = true;
 }

@@ -17,16 +17,15 @@ void try_collective(Input& input) {
   Plan plan = Plan::load(input.list<double>(), PlanRole::Collective, "collective");
   const std::vector<double> arguments = input.list<double>();
   if (plan.variable_count > kMaxScratch || plan.argument_count > arguments.size()) return;
-  std::vector<int64_t> values(arguments.begin(), arguments.end());
-  values.resize(values.size() + plan.formulas.size() + 2);
-  values[0] = values[1] = Solo::kBufferBytes;
-  for (int64_t& value : values) value = std::max<int64_t>(value, -1);
-  plan.compute_formulas(values);
+  std::vector<int64_t> values(plan.value_count());
+  plan.compute_values(Solo::kBufferBytes, Solo::kBufferBytes, std::as_bytes(std::span(arguments)),
+                      values);
   for (const Expression& bytes : {plan.scratch_bytes, plan.shared_bytes}) {
     if (bytes.value_in(values.data()) > static_cast<int64_t>(kMaxScratch)) return;
   }
   Solo solo;
   solo.add_protocol(protocols[0], protocols[1]);
+  solo.engine.set_inlining(input.byte() % 2 == 0);
   plan.arrays.emplace_back(solo.array);
   const int32_t handle = solo.engine.add_plan(std::move(plan));
   solo.engine.bind_plan(handle, 0, find_reduction(OperatorCode::Sum, ElementCode::Int32, 1));

@@ -38,7 +38,7 @@ void Scheduler::complete(StepState& step, bool stopped) {
   }
 }
 
-void Scheduler::trace(const StepState& step) {
+void Scheduler::trace(const StepState& step) const {
   if (step.is_skipped()) return;
   const PlanInstance& instance = *step.instance;
   const int32_t peer = instance.plan->role != PlanRole::Collective ? instance.request->key.peer

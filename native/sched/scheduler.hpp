@@ -65,7 +65,7 @@ class Scheduler {
   [[nodiscard]] std::string describe_fault() const;
 
  private:
-  [[gnu::cold]] void trace(const StepState& step);
+  [[gnu::cold]] void trace(const StepState& step) const;
 
   Counters& counters_;
   List<StepState> ready_;

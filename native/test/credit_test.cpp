@@ -9,8 +9,8 @@ using enum FragmentKind;
 /// How many short messages fit the credit window.
 constexpr size_t kWindow = 4;
 
-struct Fixture : SteppedPair {
-  Fixture() : SteppedPair({.credit_bytes = kWindow * (kShort + kMessageOverheadBytes)}) {}
+struct CreditPair : SteppedPair {
+  CreditPair() : SteppedPair({.credit_bytes = kWindow * (kShort + kMessageOverheadBytes)}) {}
 
   void use_all_credit() {
     for (size_t index = 0; index < kWindow; index++) send(kGet, kShort);
@@ -20,7 +20,7 @@ struct Fixture : SteppedPair {
 };
 
 const Case kRendezvous("credit: without it, an eager message goes by rendezvous", [] {
-  Fixture pair;
+  CreditPair pair;
   pair.use_all_credit();
   const int32_t send = pair.send(kGet, kShort, 1);
   pair.run();
@@ -33,7 +33,7 @@ const Case kRendezvous("credit: without it, an eager message goes by rendezvous"
 });
 
 const Case kTiny("credit: without it, a tiny message goes eagerly but waits for its receive", [] {
-  Fixture pair;
+  CreditPair pair;
   pair.use_all_credit();
   const int32_t send = pair.send(kGet, 8, 1);
   pair.run();
@@ -45,7 +45,7 @@ const Case kTiny("credit: without it, a tiny message goes eagerly but waits for 
 });
 
 const Case kReturned("credit: it comes back half a window at a time", [] {
-  Fixture pair;
+  CreditPair pair;
   for (int round = 0; round < 3; round++) {
     pair.use_all_credit();
     for (size_t index = 0; index < kWindow; index++) pair.receive(kGet, kShort);
@@ -55,7 +55,7 @@ const Case kReturned("credit: it comes back half a window at a time", [] {
 });
 
 const Case kAbandoned("credit: a send that is abandoned before it leaves uses none", [] {
-  Fixture pair;
+  CreditPair pair;
   pair.sender.tap.is_full = true;
   for (size_t index = 0; index < kWindow; index++)
     pair.sender.engine.abandon(pair.send(kGet, kShort));

@@ -7,8 +7,8 @@ namespace {
 using enum FragmentKind;
 
 /// Every protocol falls back to `copy`, which registers nothing.
-struct Fixture : SteppedPair {
-  Fixture() : SteppedPair({.fallbacks = {kCopy, kNoProtocol, kCopy, kCopy}}) {}
+struct FallbackPair : SteppedPair {
+  FallbackPair() : SteppedPair({.fallbacks = {kCopy, kNoProtocol, kCopy, kCopy}}) {}
 
   void transfer(uint32_t context, bool receives_first) {
     // More chunks than the pipeline has in flight.
@@ -30,7 +30,7 @@ struct Fixture : SteppedPair {
 };
 
 const Case kBeforeRts("fallback: a sender that fails before its RTS changes protocols alone", [] {
-  Fixture pair;
+  FallbackPair pair;
   pair.sender.tap.registrations_left = 0;
   pair.transfer(kGet, true);
   const Kinds sent = pair.sender.take_sent();
@@ -39,7 +39,7 @@ const Case kBeforeRts("fallback: a sender that fails before its RTS changes prot
 });
 
 const Case kHandshake("fallback: after the RTS, both sides abort before the sender retries", [] {
-  Fixture pair;
+  FallbackPair pair;
   pair.receiver.tap.registrations_left = 0;
   const int32_t receive = pair.receive(kGet, kLong);
   pair.send(kGet, kLong);
@@ -61,7 +61,7 @@ const Case kAnywhere("fallback: the message arrives whichever side fails, and wh
     for (size_t successes = 0; successes < (protocol == kPipeline ? 3 : 1); successes++) {
       for (const bool receives_first : {false, true}) {
         for (const int failing : {1, 2, 3}) {
-          Fixture pair;
+          FallbackPair pair;
           if ((failing & 1) != 0) pair.sender.tap.registrations_left = successes;
           if ((failing & 2) != 0) pair.receiver.tap.registrations_left = successes;
           pair.transfer(protocol, receives_first);

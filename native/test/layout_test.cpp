@@ -27,7 +27,7 @@ std::vector<double> compile(uint64_t offset, uint64_t run_bytes, const std::vect
   return {words.begin(), words.end()};
 }
 
-bool is_refused(const std::vector<double>& words, size_t array_bytes = 100) {
+bool is_bad_layout(const std::vector<double>& words, size_t array_bytes = 100) {
   std::vector<std::byte> array(array_bytes);
   try {
     Buffer::within(array, words);
@@ -80,22 +80,22 @@ const Case kPieces("a layout packs and unpacks in pieces of any size, in any ord
 });
 
 const Case kRefusals("a layout that is malformed or leaves its array is refused", [] {
-  check(!is_refused(compile(6, 4, {{10, 10}})));
-  check(is_refused(compile(7, 4, {{10, 10}})));
-  check(is_refused(compile(0, 4, {{10, 3}})));
-  check(is_refused(compile(0, 4, {{2, 10}, {2, 8}})));
-  check(is_refused(compile(0, 0, {{2, 10}})));
-  check(is_refused(compile(0, 4, {{0, 10}})));
-  check(is_refused(compile(0, 1, {{(uint64_t{1} << 32) + 1, uint64_t{1} << 32}})));
-  check(is_refused({}));
+  check(!is_bad_layout(compile(6, 4, {{10, 10}})));
+  check(is_bad_layout(compile(7, 4, {{10, 10}})));
+  check(is_bad_layout(compile(0, 4, {{10, 3}})));
+  check(is_bad_layout(compile(0, 4, {{2, 10}, {2, 8}})));
+  check(is_bad_layout(compile(0, 0, {{2, 10}})));
+  check(is_bad_layout(compile(0, 4, {{0, 10}})));
+  check(is_bad_layout(compile(0, 1, {{(uint64_t{1} << 32) + 1, uint64_t{1} << 32}})));
+  check(is_bad_layout({}));
 
   const std::vector<double> valid = compile(0, 4, {{2, 40}, {2, 8}});
-  check(is_refused({valid.begin(), valid.end() - 1}));
+  check(is_bad_layout({valid.begin(), valid.end() - 1}));
   for (size_t field = 0; field < valid.size(); field++) {
     for (const double wrong : {-1.0, 1000.0, 1e300, std::numeric_limits<double>::quiet_NaN()}) {
       std::vector<double> words = valid;
       words[field] = wrong;
-      check(is_refused(words));
+      check(is_bad_layout(words));
     }
   }
 });

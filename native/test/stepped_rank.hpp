@@ -131,7 +131,7 @@ class SteppedRank {
   /// Whether no request and no registration is left.
   bool is_clean() { return engine.pml().idle() && engine.read_counter(Counter::PinnedBytes) == 0; }
 
-  Route route_to(SteppedRank& peer) { return rank.route_to(peer.transport.address(), false); }
+  Route route_to(SteppedRank& peer) const { return rank.route_to(peer.transport.address(), false); }
 
   static constexpr shm::Options kOptions{.max_peers = 4, .ring_bytes = 256 << 10};
 

@@ -68,7 +68,6 @@ export class Collectives {
   }
 
   /** Returns the result if it `blocks`, and otherwise a request for the result. */
-  // eslint-disable-next-line @typescript-eslint/no-unnecessary-type-parameters
   call<Result>(
     collective: CollectiveCode,
     data: unknown,

@@ -28,7 +28,8 @@ function define(owner: object, key: string, value: unknown, enumerable: boolean)
 }
 
 function readText(bytes: Buffer, start: number, end: number, wide: boolean): string {
-  if (wide || end - start > MAX_SHORT_TEXT) return bytes.toString(wide ? 'utf16le' : 'latin1', start, end);
+  if (wide || end - start > MAX_SHORT_TEXT)
+    return bytes.toString(wide ? 'utf16le' : 'latin1', start, end);
   let text = '';
   for (let at = start; at < end; at++) text += String.fromCharCode(bytes[at]);
   return text;

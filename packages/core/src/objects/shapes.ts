@@ -26,7 +26,8 @@ function describe(json: string): number[] {
   let hash = 0;
   for (let at = 0; at < json.length; at += 2) {
     // JSON allows the space that fills an odd length.
-    const word = json.charCodeAt(at) | ((at + 1 < json.length ? json.charCodeAt(at + 1) : 32) << 16);
+    const word =
+      json.charCodeAt(at) | ((at + 1 < json.length ? json.charCodeAt(at + 1) : 32) << 16);
     hash = Math.imul(hash ^ word, 0x9e3779b1) ^ (hash >>> 15);
     words.push(word);
   }
@@ -109,7 +110,8 @@ export class ReceivedShapes {
     const json = Buffer.from(view.buffer, view.byteOffset + at + 8, 4 * count).toString('utf16le');
     const keys = (JSON.parse(json) as unknown[]).map(String);
     const description: number[] = [];
-    for (let index = 0; index < count + 2; index++) description.push(view.getInt32(at + 4 * index, true));
+    for (let index = 0; index < count + 2; index++)
+      description.push(view.getInt32(at + 4 * index, true));
     const inherits = keys.some((key) => key in Object.prototype);
     const shape = { keys, description, inherits, uses: 0, read: undefined };
     this.words += description.length + OVERHEAD_WORDS;

@@ -52,7 +52,8 @@ export class Writer {
   words(words: readonly number[]): void {
     const at = this.claim(4 * words.length);
     const { view } = this;
-    for (let index = 0; index < words.length; index++) view.setInt32(at + 4 * index, words[index], true);
+    for (let index = 0; index < words.length; index++)
+      view.setInt32(at + 4 * index, words[index], true);
   }
 
   run(bytes: Uint8Array): void {
@@ -79,8 +80,11 @@ export class Writer {
   private characters(text: string, wide: boolean): void {
     const bytes = text.length * (wide ? 2 : 1);
     const at = this.claim(bytes);
-    if (wide || bytes > MAX_SHORT_TEXT) this.bytes.write(text, at, bytes, wide ? 'utf16le' : 'latin1');
-    else for (let index = 0; index < bytes; index++) this.view.setUint8(at + index, text.charCodeAt(index));
+    if (wide || bytes > MAX_SHORT_TEXT)
+      this.bytes.write(text, at, bytes, wide ? 'utf16le' : 'latin1');
+    else
+      for (let index = 0; index < bytes; index++)
+        this.view.setUint8(at + index, text.charCodeAt(index));
   }
 
   /** Reserves bytes at the end, and returns where they start. It may replace the buffer. */

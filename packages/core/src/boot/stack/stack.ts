@@ -162,7 +162,9 @@ export class Stack {
   /** A framework's open modules, sorted by name so that all ranks have the same order. */
   modules<Kind extends keyof Modules>(framework: Kind, scope?: string): Opened<Modules[Kind]>[] {
     const opened = this.#opened.get(`${framework}/${scope}`) ?? [];
-    return opened.toSorted((one, other) => (one.name < other.name ? -1 : 1)) as Opened<Modules[Kind]>[];
+    return opened.toSorted((one, other) => (one.name < other.name ? -1 : 1)) as Opened<
+      Modules[Kind]
+    >[];
   }
 
   /** For a framework that uses a single component: the last one listed that could be opened. */
