@@ -111,3 +111,16 @@ test.each(['', NO_DIRECT_ARRAYS])(
     ]);
   },
 );
+
+test('an operator that calls another engine of its thread still gives its result', async () => {
+  const { lines } = await job(
+    2,
+    `const { comm } = tsmpi.attach(mpi.share({ comm: world.dup() }));
+     const add = tsmpi.defineOp((left, right) => {
+       comm.iprobe(0);
+       right[0] += left[0];
+     });
+     console.log(world.iallreduce(Float64Array.of(world.rank + 1), add).wait()[0]);`,
+  );
+  expect(lines).toEqual(['3', '3']);
+});

@@ -171,7 +171,7 @@ export class Engine {
   /** `flags` add to those of the envelope. */
   send(data: ArrayBufferView, envelope: MessageEnvelope, flags: number = 0): Completion {
     this.setArguments(envelope, BLOCKING_REQUEST, flags);
-    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(data);
+    call[Argument.Allocation] = this.bufferIds === undefined ? 0 : this.bufferIds.of(data);
     this.native.send(data);
     const quiet = this.isQuiet();
     return quiet && call[SharedBlock.Result] === (StatusCode.Done as number)
@@ -181,7 +181,7 @@ export class Engine {
 
   receive(into: ArrayBufferView, envelope: MessageEnvelope, handler?: UpcallHandler): Completion {
     this.setArguments(envelope, BLOCKING_REQUEST);
-    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(into);
+    call[Argument.Allocation] = this.bufferIds === undefined ? 0 : this.bufferIds.of(into);
     this.native.receive(into);
     return this.received(into, handler);
   }
@@ -196,7 +196,7 @@ export class Engine {
     this.setArguments(from, BLOCKING_REQUEST);
     call[Argument.SendPeer] = to.peer;
     call[Argument.SendTag] = to.tag;
-    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(into);
+    call[Argument.Allocation] = this.bufferIds === undefined ? 0 : this.bufferIds.of(into);
     this.native.sendReceive(into, data);
     return this.received(into, undefined);
   }
@@ -224,7 +224,7 @@ export class Engine {
     flags: number = 0,
   ): void {
     this.setArguments(envelope, this.freeIds[this.freeIds.length - 1], flags);
-    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(data);
+    call[Argument.Allocation] = this.bufferIds === undefined ? 0 : this.bufferIds.of(data);
     this.native.send(data);
     // A request starts out as done.
     if (call[SharedBlock.Result] !== (StatusCode.Done as number) || !this.isQuiet())
@@ -238,7 +238,7 @@ export class Engine {
     flags: number = 0,
   ): void {
     this.setArguments(envelope, this.freeIds[this.freeIds.length - 1], flags);
-    if (this.bufferIds !== undefined) call[Argument.Allocation] = this.bufferIds.of(into);
+    call[Argument.Allocation] = this.bufferIds === undefined ? 0 : this.bufferIds.of(into);
     this.native.receive(into);
     request.peer = envelope.peer;
     this.track(request);
@@ -297,15 +297,13 @@ export class Engine {
     request: EngineRequest | undefined,
     handler: UpcallHandler | undefined,
   ): Completion {
-    const { freeIds } = this;
+    const { freeIds, bufferIds } = this;
     call[Argument.Request] = request !== undefined ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
     call[Argument.Tag] = tag;
     call[Argument.Flags] = flags;
     call[Argument.Plan] = plan;
-    if (this.bufferIds !== undefined) {
-      call[Argument.Allocation] = this.bufferIds.of(input);
-      call[Argument.SecondAllocation] = this.bufferIds.of(output);
-    }
+    call[Argument.Allocation] = bufferIds === undefined ? 0 : bufferIds.of(input);
+    call[Argument.SecondAllocation] = bufferIds === undefined ? 0 : bufferIds.of(output);
     if (planArguments !== undefined) this.native.start(output, input, planArguments);
     else if (input !== NOTHING) this.native.start(output, input);
     else if (output !== NOTHING) this.native.start(output);
@@ -534,7 +532,9 @@ export class Engine {
   private dispatchUpcall(at: number, id: number, handler: UpcallHandler | undefined): void {
     const upcall: Completion = { ...this.completion };
     this.read(this.words, at, upcall);
-    call[Argument.Request] = id;
-    handleUpcall(this, upcall, handler);
+    handleUpcall(this, upcall, handler, () => {
+      call[Argument.Request] = id;
+      return this.native;
+    });
   }
 }

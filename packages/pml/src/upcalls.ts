@@ -29,20 +29,25 @@ function measure({ native, router }: UpcallSource, peer: number): void {
   }
 }
 
-function apply(engine: UpcallSource, call: OperatorCall): void {
-  if (!engine.native.fetchOperands(call.left, call.right)) return;
+/**
+ * Names the request that has asked in `Argument.Request`, and returns the engine. That is needed for
+ * each answer, because an operator may have called another engine of this thread.
+ */
+type Answering = () => NativeEngine;
+
+function apply(engine: UpcallSource, call: OperatorCall, answering: Answering): void {
+  if (!answering().fetchOperands(call.left, call.right)) return;
   engine.state = 'inUserOp';
   call.apply();
-  engine.native.storeResult(call.right);
+  answering().storeResult(call.right);
 }
 
-/**
- * `Argument.Request` must hold the id of the request that asks, and `handler` is that request's.
- */
+/** `handler` is that of the request that asks. */
 export function handleUpcall(
   engine: UpcallSource,
   upcall: Completion,
   handler: UpcallHandler | undefined,
+  answering: Answering,
 ): void {
   if (upcall.status === StatusCode.NeedsRoute) return connect(engine, upcall.peer);
   if (upcall.status === StatusCode.NeedsMeasuring) return measure(engine, upcall.peer);
@@ -51,13 +56,13 @@ export function handleUpcall(
 
   try {
     if (upcall.status === StatusCode.NeedsBuffer && handler.supply)
-      engine.native.supply(handler.supply(upcall.bytes));
+      answering().supply(handler.supply(upcall.bytes));
     else if (upcall.status === StatusCode.NeedsOperator && handler.operator)
-      apply(engine, handler.operator(upcall.bytes));
-    else engine.native.abandon();
+      apply(engine, handler.operator(upcall.bytes), answering);
+    else answering().abandon();
   } catch (error) {
     handler.failure = { error };
-    engine.native.abandon();
+    answering().abandon();
   } finally {
     engine.state = 'ready';
   }

@@ -84,6 +84,23 @@ test('records arrive as sent once their shapes are remembered, and after they ar
   }
 });
 
+test('a list that is not too deep to send can be read', () => {
+  let [list, depth] = [null, 0];
+  for (let added = 1; added > 0;) {
+    for (let link = 0; link < 250; link++) list = { depth: ++depth, next: list };
+    try {
+      encoder.encode({ deeper: { list } });
+    } catch {
+      added = 0;
+      continue;
+    }
+    let links = 0;
+    for (let link = roundTrip(list); link; link = link.next) links++;
+    assert.equal(links, depth);
+  }
+  expect(depth).toBeGreaterThan(1000);
+});
+
 test('a message can be read without those before it', () => {
   const lost = { 'in a message that nobody reads': 1 };
   encoder.encode(lost);

@@ -7,6 +7,9 @@ const USES_BEFORE_COMPILING = 256;
 /** A shorter text is read by a loop, which is quicker than calling into Node. */
 const MAX_SHORT_TEXT = 12;
 
+/** Each takes a stack frame that the sender has not needed, and whatever was sent must be readable. */
+const MAX_NESTED_READERS = 16;
+
 const receivedShapes = new ReceivedShapes();
 
 /**
@@ -51,6 +54,8 @@ class Decoder implements ValueSource {
   private readonly text: string;
   private at: number;
   private textAt = 0;
+  /** How many compiled readers are running. */
+  private readers = 0;
   /**
    * The decoded objects, by number from 1. The placeholder at 0 keeps V8 from changing the array's
    * elements kind.
@@ -93,12 +98,18 @@ class Decoder implements ValueSource {
       return array;
     }
     const shape = count < this.shapes.length ? this.shapes[count] : this.newShape();
-    if (shape.read !== undefined) return shape.read(this);
+    if (shape.read !== undefined && this.readers < MAX_NESTED_READERS) {
+      this.readers++;
+      const record = shape.read(this);
+      this.readers--;
+      return record;
+    }
     if (++shape.uses === USES_BEFORE_COMPILING) shape.read = compileReader(shape.keys);
     const record: Record<string, unknown> = this.register({});
-    for (const key of shape.keys) {
-      if (shape.inherits) define(record, key, this.value(), true);
-      else record[key] = this.value();
+    for (let index = 0; index < shape.keys.length; index++) {
+      const value = this.value();
+      if (shape.inherits) define(record, shape.keys[index], value, true);
+      else record[shape.keys[index]] = value;
     }
     return record;
   }
