@@ -17,8 +17,14 @@ export class RangeTable<Range extends LengthRange = LengthRange> {
 
   find(bytes: number): Range | undefined {
     const { ranges } = this;
-    const place = this.placeOf(bytes);
-    return place < ranges.length && ranges[place].minBytes <= bytes ? ranges[place] : undefined;
+    for (let first = 0, end = ranges.length; first < end; ) {
+      const middle = (first + end) >> 1;
+      const range = ranges[middle];
+      if (range.maxBytes < bytes) first = middle + 1;
+      else if (range.minBytes > bytes) end = middle;
+      else return range;
+    }
+    return undefined;
   }
 
   /** Adds a range that overlaps no other, and joins it with neighbours that have its algorithm. */
@@ -26,7 +32,7 @@ export class RangeTable<Range extends LengthRange = LengthRange> {
     const { ranges } = this;
     if (ranges.length >= MAX_RANGES) ranges.length = 0;
     let { minBytes, maxBytes } = range;
-    let first = this.placeOf(minBytes);
+    let first = ranges.findLastIndex((other) => other.maxBytes < range.minBytes) + 1;
     let end = first;
     const [below, above] = [ranges[first - 1], ranges[first]] as (Range | undefined)[];
     if (below?.maxBytes === minBytes - 1 && below.algorithm === range.algorithm)
@@ -36,17 +42,5 @@ export class RangeTable<Range extends LengthRange = LengthRange> {
     const joined = { ...range, minBytes, maxBytes };
     ranges.splice(first, end - first, joined);
     return joined;
-  }
-
-  /** The index of the range that holds `bytes`, or else where that range belongs. */
-  private placeOf(bytes: number): number {
-    const { ranges } = this;
-    let first = 0;
-    for (let end = ranges.length; first < end;) {
-      const middle = (first + end) >> 1;
-      if (ranges[middle].maxBytes < bytes) first = middle + 1;
-      else end = middle;
-    }
-    return first;
   }
 }

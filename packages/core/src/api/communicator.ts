@@ -195,7 +195,8 @@ export class Communicator {
   barrier(options?: CollectiveOptions): void {
     if (this.engine.observesCall)
       return this.engine.observe('barrier', this, this.barrier, options);
-    this.collectives.call(CollectiveCode.barrier, undefined, undefined, 0, options, true);
+    if (options === undefined) this.collectives.barrier();
+    else this.collectives.call(CollectiveCode.barrier, undefined, undefined, 0, options, true);
   }
 
   /** Starts `barrier`, and returns a request for its result. */

@@ -25,6 +25,9 @@ const NON_BLOCKING_NAMES = BLOCKING_NAMES.map((name) => `i${name}`);
 /** The `kind` of a collective without an operator, but for its `CollectiveCode`. */
 const MOVES_BYTES = (ElementCode.Uint8 << KindBit.ElementShift) | KindBit.Commutative;
 
+/** Beside the time that longer arrays take, the general path costs nothing. */
+const MAX_SHORT_BYTES = 2 ** 20 - 1;
+
 const ONE_NUMBER = typeAndLength(new Float64Array(1));
 
 /** What `tryShort` returns for a call that it has not started. */
@@ -45,7 +48,7 @@ function writeCounts(
   let total = 0;
   for (let rank = 0, at = first; rank < size; rank++) {
     const count = counts[rank];
-    if (typeof count !== 'number' || (count & (MIN_SHARED_BYTES - 1)) !== count) return -1;
+    if (typeof count !== 'number' || (count & MAX_SHORT_BYTES) !== count) return -1;
     values[at++] = count * elementBytes;
     values[at++] = total * elementBytes;
     total += count;
@@ -80,6 +83,19 @@ export class Collectives {
     if (result !== NOT_SHORT) return result as Result;
     const call = this.describe(collective, data, op, root, options, blocks);
     return blocks ? this.runner.run(call) : (this.runner.start(call) as Result);
+  }
+
+  /** The blocking barrier without options. It spares V8 optimizing `tryShort` for so little. */
+  barrier(): void {
+    const { comm } = this;
+    const { engine, sequence } = comm;
+    const isShort = engine.inlinesCollectives && !engine.hasCallHooks && engine.state === 'ready' && !comm.freed;
+    const plan = isShort ? this.planner.findCached(comm, CollectiveCode.barrier | MOVES_BYTES, 0, 0, 0, 0) : -1;
+    if (plan < 0) return this.runner.run(barrier(comm, 'barrier'));
+    const tag = sequence[Sequence.NextCollectiveTag];
+    sequence[Sequence.NextCollectiveTag] = (tag + 1) & MAX_COLLECTIVE_TAG;
+    const completion = engine.startPlan(plan, tag, 0, NOTHING, NOTHING, undefined, undefined, undefined);
+    if (completion.status !== StatusCode.Done) engine.failWith('barrier', completion);
   }
 
   /** Checks the arguments of any call, and throws for those that are wrong. */
@@ -175,7 +191,7 @@ export class Collectives {
       const elementBytes = 1 << ((given >> TypeAndLength.SizeShift) & TypeAndLength.SizeMask);
       const length = given >> TypeAndLength.LengthShift;
       blockBytes = length * elementBytes;
-      if (blockBytes >= MIN_SHARED_BYTES) return NOT_SHORT;
+      if (blockBytes > MAX_SHORT_BYTES) return NOT_SHORT;
 
       if (reduces || collective === CollectiveCode.reduceScatter) {
         const operator = builtInOperator(op);
@@ -222,7 +238,7 @@ export class Collectives {
       }
 
       outputBytes = resultLength * elementBytes;
-      if (outputBytes >= MIN_SHARED_BYTES) return NOT_SHORT;
+      if (outputBytes > MAX_SHORT_BYTES) return NOT_SHORT;
       const wanted =
         (resultLength << TypeAndLength.LengthShift) | (given & (TypeAndLength.NotEmpty - 1));
       if (isNumber) {
@@ -257,6 +273,8 @@ export class Collectives {
         output = staging.result(wanted);
         returns = Returns.Copy;
       }
+      if (inputBytes >= MIN_SHARED_BYTES && this.planner.isShared(input)) kind |= KindBit.SharedInput;
+      if (outputBytes >= MIN_SHARED_BYTES && this.planner.isShared(output)) kind |= KindBit.SharedOutput;
     }
 
     const plan = this.planner.findCached(comm, kind, root, blockBytes, inputBytes, outputBytes);

@@ -35,6 +35,7 @@ export class PlanFamily {
   readonly root: number;
   /** Of the operator. */
   readonly width: number;
+  readonly bucket: number;
   /** The next in its bucket. */
   next: PlanFamily | undefined = undefined;
   /** By the name of what has built them. */
@@ -44,7 +45,8 @@ export class PlanFamily {
   /** The same for each name. */
   private readonly namedRanges = new Map<string, RangeTable<CachedRange>>();
 
-  constructor(group: number, kind: number, root: number, width: number) {
+  constructor(group: number, kind: number, root: number, width: number, bucket: number) {
+    this.bucket = bucket;
     this.group = group;
     this.kind = kind;
     this.root = root;
@@ -98,11 +100,6 @@ interface Resident {
   readonly words: number;
 }
 
-function bucketOf(group: number, kind: number, root: number): number {
-  const sum = kind ^ Math.imul(group, 0x85ebca6b) ^ Math.imul(root, 0xc2b2ae35);
-  return Math.imul(sum, 0x9e3779b1) >>> (32 - BUCKET_BITS);
-}
-
 /**
  * A hash table of plan families. When it is full it evicts plans by the second-chance rule, so a hit
  * costs one store and moves nothing.
@@ -123,12 +120,13 @@ export class PlanCache {
 
   /** Finds the family, or makes it. */
   family(group: number, kind: number, root: number, width: number): PlanFamily {
-    const bucket = bucketOf(group, kind, root);
+    const sum = kind ^ Math.imul(group, 0x85ebca6b) ^ Math.imul(root, 0xc2b2ae35);
+    const bucket = Math.imul(sum, 0x9e3779b1) >>> (32 - BUCKET_BITS);
     for (let one = this.buckets[bucket]; one !== undefined; one = one.next) {
       if (one.kind === kind && one.group === group && one.root === root && one.width === width)
         return one;
     }
-    const family = new PlanFamily(group, kind, root, width);
+    const family = new PlanFamily(group, kind, root, width, bucket);
     family.next = this.buckets[bucket];
     return (this.buckets[bucket] = family);
   }
@@ -162,7 +160,7 @@ export class PlanCache {
     for (const handle of plan.handles) this.release(handle);
     family.remove(name, plan);
     if (family.plans.size > 0) return;
-    const bucket = bucketOf(family.group, family.kind, family.root);
+    const { bucket } = family;
     let before = this.buckets[bucket];
     if (before === family) this.buckets[bucket] = family.next;
     while (before && before.next !== family) before = before.next;

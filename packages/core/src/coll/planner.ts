@@ -195,7 +195,7 @@ export class Planner {
     return this.cache.family(comm.group.id, kind, call.root, op.width);
   }
 
-  private isShared(array: TypedArray): boolean {
+  isShared(array: TypedArray): boolean {
     return array.byteLength >= MIN_SHARED_BYTES && this.engine.heap.blockOf(array.buffer) !== 0;
   }
 
