@@ -104,7 +104,7 @@ describe('tsmpi explain', () => {
     const { stdout } = await tsmpi(
       'explain -n 4 --mca btl shm,tcp --mca pml_protocols auto:1m,pipeline',
     );
-    expect(stdout).toMatch(/To a rank of this host: shm.*\n +up to 32 KiB +eager/);
+    expect(stdout).toMatch(/To a rank of this host: shm.*\n +up to 64 KiB +eager/);
     expect(stdout).toMatch(
       /another host: tcp.*\n.*eager.*\n +up to 1 MiB +get-cqe +predicted [\d.]+ µs at 128 KiB, against .*\n +above 1 MiB +pipeline +set by pml_protocols/,
     );

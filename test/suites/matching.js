@@ -63,7 +63,7 @@ export const cases = {
 
   "under a flood from every rank, none of one sender's messages overtakes another"(comm) {
     const message = fc.record({
-      bytes: fc.constantFrom(0, 8, 90, 5000, 32_768, 40_000, 150_000),
+      bytes: fc.constantFrom(0, 8, 90, 5000, 32_768, 70_000, 150_000),
       mode: fc.constantFrom('standard', 'sync'),
     });
     const floods = range(comm.size).map((rank) =>

@@ -16,5 +16,5 @@ export function loadShm(): Addon {
 }
 
 /** Up to this size, an eager send takes no longer than a rendezvous in which both ranks copy. */
-export const EAGER_BYTES = 32 * 1024;
+export const EAGER_BYTES = 64 * 1024;
 export const RING_BYTES = 512 * 1024;

@@ -28,6 +28,8 @@ const MOVES_BYTES = (ElementCode.Uint8 << KindBit.ElementShift) | KindBit.Commut
 /** Beside the time that longer arrays take, the general path costs nothing. */
 const MAX_SHORT_BYTES = 2 ** 20 - 1;
 
+const FIRST_BLOCK = codes.PlanArgument.Blocks;
+
 const ONE_NUMBER = typeAndLength(new Float64Array(1));
 
 /** What `tryShort` returns for a call that it has not started. */
@@ -89,12 +91,24 @@ export class Collectives {
   barrier(): void {
     const { comm } = this;
     const { engine, sequence } = comm;
-    const isShort = engine.inlinesCollectives && !engine.hasCallHooks && engine.state === 'ready' && !comm.freed;
-    const plan = isShort ? this.planner.findCached(comm, CollectiveCode.barrier | MOVES_BYTES, 0, 0, 0, 0) : -1;
+    const isShort =
+      engine.inlinesCollectives && !engine.hasCallHooks && engine.state === 'ready' && !comm.freed;
+    const plan = isShort
+      ? this.planner.findCached(comm, CollectiveCode.barrier | MOVES_BYTES, 0, 0, 0, 0)
+      : -1;
     if (plan < 0) return this.runner.run(barrier(comm, 'barrier'));
     const tag = sequence[Sequence.NextCollectiveTag];
     sequence[Sequence.NextCollectiveTag] = (tag + 1) & MAX_COLLECTIVE_TAG;
-    const completion = engine.startPlan(plan, tag, 0, NOTHING, NOTHING, undefined, undefined, undefined);
+    const completion = engine.startPlan(
+      plan,
+      tag,
+      0,
+      NOTHING,
+      NOTHING,
+      undefined,
+      undefined,
+      undefined,
+    );
     if (completion.status !== StatusCode.Done) engine.failWith('barrier', completion);
   }
 
@@ -210,7 +224,7 @@ export class Collectives {
         input = data as TypedArray;
         inputBytes = blockBytes;
         if (hasCounts) {
-          const first = codes.PlanArgument.Blocks;
+          const first = FIRST_BLOCK;
           const second = first + 2 * size;
           const values = (planArguments = this.planner.roomFor(second + 2 * size));
           const sent = writeCounts(options?.sendCounts, size, elementBytes, values, first);
@@ -273,8 +287,10 @@ export class Collectives {
         output = staging.result(wanted);
         returns = Returns.Copy;
       }
-      if (inputBytes >= MIN_SHARED_BYTES && this.planner.isShared(input)) kind |= KindBit.SharedInput;
-      if (outputBytes >= MIN_SHARED_BYTES && this.planner.isShared(output)) kind |= KindBit.SharedOutput;
+      if (inputBytes >= MIN_SHARED_BYTES && this.planner.isShared(input))
+        kind |= KindBit.SharedInput;
+      if (outputBytes >= MIN_SHARED_BYTES && this.planner.isShared(output))
+        kind |= KindBit.SharedOutput;
     }
 
     const plan = this.planner.findCached(comm, kind, root, blockBytes, inputBytes, outputBytes);

@@ -24,6 +24,8 @@ import type { Resources } from './resources.ts';
 /** Copying a shorter array is quicker than finding out whether it is from `mpi.alloc`. */
 export const MIN_SHARED_BYTES: number = 32 * 1024;
 
+const { InputBytes, OutputBytes } = codes.PlanArgument;
+
 /** Of one plan. A program that makes more duplicates of a communicator has usually freed the old ones. */
 const MAX_HANDLES = 16;
 
@@ -122,8 +124,8 @@ export class Planner {
     if (plans === undefined || plans.length === 0) return -1;
     let plan: CachedPlan | undefined = plans[0];
     if (plan.precondition !== undefined) {
-      this.values[codes.PlanArgument.InputBytes] = inputBytes;
-      this.values[codes.PlanArgument.OutputBytes] = outputBytes;
+      this.values[InputBytes] = inputBytes;
+      this.values[OutputBytes] = outputBytes;
       plan = findPlan(plans, this.values);
       if (plan === undefined) return -1;
     }
