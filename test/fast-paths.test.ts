@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { some } from './harness/all.ts';
-import { job } from './harness/command.ts';
+import { ROOT, job } from './harness/command.ts';
 import { describeSuites, on } from './harness/suites.ts';
 
 const NO_INLINING = '--mca pml_inline_collectives false';
@@ -123,4 +123,41 @@ test('an operator that calls another engine of its thread still gives its result
      console.log(world.iallreduce(Float64Array.of(world.rank + 1), add).wait()[0]);`,
   );
   expect(lines).toEqual(['3', '3']);
+});
+
+test('a short collective that others depend on advances while its rank stays away', async () => {
+  const { lines, stderr } = await job(
+    4,
+    `const { withFlag } = await import('${ROOT}/test/harness/away.js');
+     const options = { algorithm: 'recursive-doubling' };
+     world.allreduce(1, 'sum', options);
+     withFlag(world, (started) =>
+       withFlag(world, (finished) => {
+         // Rank 0 starts first, so its second round has to wait for a call that it does not make.
+         if (world.rank > 0) started.stayAway();
+         const request = world.iallreduce(world.rank, 'sum', options);
+         if (world.rank === 0) (started.raise(), finished.stayAway());
+         console.log(request.wait());
+         if (world.rank === 2) finished.raise();
+       }),
+     );`,
+  );
+  expect(lines, stderr).toEqual(['6', '6', '6', '6']);
+});
+
+test.each(['', NO_INLINING])('a warm collective reports a wrong length %s', async (flags) => {
+  const { lines } = await job(
+    2,
+    `for (const length of [2, 3, 2, 3]) world.allreduce(new Float64Array(length), 'sum');
+     try {
+       world.allreduce(new Float64Array(2 + world.rank), 'sum');
+     } catch (error) {
+       console.log(error.code, /sent \\d+ bytes where \\d+/.exec(error.message)[0]);
+     }`,
+    flags.split(' ').filter(Boolean),
+  );
+  expect(lines).toEqual([
+    'ERR_MPI_COUNT sent 16 bytes where 24',
+    'ERR_MPI_TRUNCATE sent 24 bytes where 16',
+  ]);
 });
