@@ -124,8 +124,9 @@ void Engine::start_collective(AppThread& thread, const Submission& collective) {
 }
 
 bool Engine::start_inline(const Submission& collective) {
-  constexpr int32_t kUsualFlags =
-      static_cast<int32_t>(Flag::InPlace) | static_cast<int32_t>(Flag::FixedBuffers);
+  constexpr int32_t kUsualFlags = static_cast<int32_t>(Flag::InPlace) |
+                                  static_cast<int32_t>(Flag::FixedBuffers) |
+                                  static_cast<int32_t>(Flag::NoAsyncProgress);
   const PlanHandle& handle = plans_[collective.plan];
   const bool blocks = collective.id == kBlockingRequest;
   const uint64_t bytes = collective.input.size() + collective.output.size();
@@ -154,16 +155,17 @@ void Engine::start(const Submission& collective) {
     return;
   }
   if (!begin(collective.id, plans_[collective.plan].context)) return;
-  if (start_inline(collective)) return end_call(collective.id);
-  start_scheduled(Submission(collective));
-}
-
-[[gnu::noinline]] void Engine::start_scheduled(const Submission& collective) {
   const bool has_hints =
       has(collective.flags, Flag::NoAsyncProgress) || has(collective.flags, Flag::NearHelper);
   if (has_hints && driver_ && !has(collective.flags, Flag::SpinningHelper) &&
       !has_hint(Flag::SpinningHelper)) [[unlikely]]
     driver_->stop_spinning();
+  if (start_inline(collective)) return end_call(collective.id);
+  // A copy, so that the compiler can keep the original in registers.
+  start_scheduled(Submission(collective));
+}
+
+[[gnu::noinline]] void Engine::start_scheduled(const Submission& collective) {
   start_collective(*thread_, collective);
   if (collective.id != kBlockingRequest && has_lanes(collective)) [[unlikely]]
     return run_start_lane(collective.id);

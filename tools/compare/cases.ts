@@ -10,6 +10,7 @@ import type { ArrayType, Request, TypedArray } from 'tsmpi';
 const BATCHES = 7;
 const BATCH_MS = 20;
 const WINDOW = 64;
+const MIXED_WARM_UP_STEPS = 100_000;
 const LENGTH_STRIDE = 37;
 
 type Step = () => unknown;
@@ -62,7 +63,7 @@ function mixed(numbers: readonly number[]): Step {
     return { comm, data, into, tag: number, op: number % 2 ? ('max' as const) : ('sum' as const) };
   });
   let turn = 0;
-  return () => {
+  const step = (): void => {
     const { comm, data, into, tag, op } = parts[(turn = (turn + 1) % parts.length)];
     const peer = 1 - comm.rank;
     comm.send(data, peer, { tag });
@@ -71,6 +72,9 @@ function mixed(numbers: readonly number[]): Step {
     comm.sendrecv(data, peer, into, peer);
     comm.allreduce(data, op, { into });
   };
+  // The question is what V8 makes of the loop in the end, so its compiling is left out.
+  for (let done = 0; done < MIXED_WARM_UP_STEPS; done++) step();
+  return step;
 }
 
 const CASES: Readonly<Record<string, (amount: number) => Step>> = {
@@ -141,6 +145,8 @@ const CASES: Readonly<Record<string, (amount: number) => Step>> = {
   'allreduce-number': () => () => world.allreduce(rank + 0.5, 'sum'),
   'allreduce-persistent'(bytes) {
     const request = world.allreduceInit(filled(Float64Array, bytes), 'sum');
+    do request.start().wait();
+    while (request.tuning.state === 'trying');
     return () => request.start().wait();
   },
   barrier: () => () => world.barrier(),

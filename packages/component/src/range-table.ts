@@ -17,7 +17,7 @@ export class RangeTable<Range extends LengthRange = LengthRange> {
 
   find(bytes: number): Range | undefined {
     const { ranges } = this;
-    for (let first = 0, end = ranges.length; first < end; ) {
+    for (let first = 0, end = ranges.length; first < end;) {
       const middle = (first + end) >> 1;
       const range = ranges[middle];
       if (range.maxBytes < bytes) first = middle + 1;
