@@ -15,7 +15,9 @@ void BackgroundWriter::stop() {
 
 void BackgroundWriter::start() {
   try {
-    if (!thread_.joinable()) thread_ = start_thread("tsmpi-writer", [this] { run(); });
+    if (thread_.joinable()) return;
+    push_timer_.open();
+    thread_ = start_thread("tsmpi-writer", [this] { run(); });
   } catch (const std::system_error&) {
     // Most connections never need the thread. For one that does, `submit` reports the failure.
   }

@@ -5,6 +5,7 @@
 
 #include <atomic>
 #include <chrono>
+#include <memory>
 #include <mutex>
 #include <vector>
 
@@ -28,7 +29,9 @@ class PushTimer {
     std::atomic<bool> is_due = false;
   };
 
-  [[nodiscard]] int descriptor() const { return timer_.descriptor(); }
+  /// Call it before `schedule`. Most ranks never use TCP, and so never pay a descriptor for this.
+  void open() { timer_ = std::make_unique<TimerFd>(); }
+  [[nodiscard]] int descriptor() const { return timer_->descriptor(); }
 
   /// Call it after the send.
   void schedule(Entry& entry, std::chrono::nanoseconds delay) {
@@ -36,7 +39,7 @@ class PushTimer {
     // after this send.
     if (entry.is_due.exchange(true)) return;
     const std::scoped_lock lock(mutex_);
-    if (due_.empty()) timer_.set(delay);
+    if (due_.empty()) timer_->set(delay);
     due_.push_back(&entry);
   }
 
@@ -49,7 +52,7 @@ class PushTimer {
   /// For the thread that has found the descriptor readable.
   void expire() {
     const std::scoped_lock lock(mutex_);
-    timer_.clear();
+    timer_->clear();
     for (Entry* entry : due_) {
       entry->is_due.store(false);
       push(entry->socket);
@@ -58,7 +61,7 @@ class PushTimer {
   }
 
  private:
-  TimerFd timer_;
+  std::unique_ptr<TimerFd> timer_;
   std::mutex mutex_;
   std::vector<Entry*> due_;
 };
