@@ -11,16 +11,21 @@ const REGISTERING = [
 // The young generation would otherwise grow and shrink by more than a leak would show.
 const COLLECTING = ['-x', 'NODE_OPTIONS=--expose-gc --max-semi-space-size=1'];
 
-/** Prints how many MiB the process grows by in eight rounds, after as many to warm up. */
+/**
+ * Prints how many MiB the process grows by in eight rounds, after as many to warm up. It compares the
+ * largest sizes, because malloc returns free memory to the system after some rounds and not after others.
+ */
 function growth(perRound: number, body: string): string {
   return `const rounds = () => {
+      let most = 0;
       for (let round = 0; round < 8; round++) {
         for (let index = 0; index < ${perRound}; index++) { ${body} }
         gc();
+        // V8 releases buffers on another thread after a collection. The next one waits for that.
+        gc();
+        most = Math.max(most, process.memoryUsage.rss() / 2 ** 20);
       }
-      // V8 releases buffers on another thread after a collection. The next one waits for that.
-      gc();
-      return process.memoryUsage.rss() / 2 ** 20;
+      return most;
     };
     const [before, after] = [rounds(), rounds()];
     (await import('node:fs')).writeSync(1, after - before + '\\n');`;

@@ -41,11 +41,25 @@ bool WorkStealingDriver::try_with_engine(Member& member, Use use) {
 
 void WorkStealingDriver::on_leave(PendingWork /*pending*/) {
   own_.stealable = true;
+  wake_sleepers();
+}
+
+void WorkStealingDriver::wake_sleepers() {
   any_other([](Member& member) {
-    const bool wakes = member.asleep && member.asleep.exchange(false);
-    if (wakes) member.wakeup_fd.signal();
-    return wakes;
+    if (member.asleep && member.asleep.exchange(false)) member.wakeup_fd.signal();
+    return false;
   });
+}
+
+bool WorkStealingDriver::poll_other(Pollable& engine) {
+  const bool was_armed = engine.is_armed();
+  if (was_armed) engine.disarm();
+  const bool moved = engine.poll();
+  // A sleeper may rely on the engine's being armed, and this thief's own wait may end at any time.
+  if (was_armed && any_other([](Member& member) { return member.asleep.load(); }) &&
+      !engine.arm(Wake::Anything))
+    wake_sleepers();
+  return moved;
 }
 
 void WorkStealingDriver::on_enter() {
@@ -58,9 +72,9 @@ bool WorkStealingDriver::help() {
     const bool moved = any_other([&](Member& member) {
       return member.stealable && (member.node == own_.node) == near &&
              try_with_engine(member, [&](Pollable& engine) {
-               if (engine.is_armed()) engine.disarm();
-               const bool any = engine.poll();
-               if (!engine.has_requests()) member.stealable = false;
+               const bool any = poll_other(engine);
+               // After its last request, a transport may still owe the peer an acknowledgement.
+               if (!any && !engine.has_requests()) member.stealable = false;
                return any;
              });
     });

@@ -53,6 +53,10 @@ class WorkStealingDriver final : public Driver {
   /// cannot, and otherwise the result of `use`.
   template <class Use>
   static bool try_with_engine(StealGroup::Member& member, Use use);
+  /// Wakes all, since any one may finish its own wait and leave before the work is done.
+  void wake_sleepers();
+  /// Makes one progress pass on another rank's engine, whose lock is held.
+  bool poll_other(Pollable& engine);
 
   Pollable& engine_;
   std::shared_ptr<StealGroup> group_;
