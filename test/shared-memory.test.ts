@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { some } from './harness/all.ts';
-import { execute, job } from './harness/command.ts';
+import { execute, job, project, tsmpi } from './harness/command.ts';
 import { describeSuites, on } from './harness/suites.ts';
 
 const MESSAGES = ['point-to-point', 'matching'];
@@ -88,3 +88,49 @@ test.each(['world.recv(into, 1)', 'await world.irecv(into, 1)'])(
     expect(sleeps).toBeLessThan(5);
   },
 );
+
+test("a send uses the exchange's link only while about as many bytes are coming in", async () => {
+  const source = `
+    import { init, waitAll } from 'tsmpi';
+    import { shm } from '@tsmpi/btl-shm';
+    // Fragments are best on this transport's link, and a read on its link for exchanges.
+    const transport = { ...shm, name: 'skewed', open(...given) {
+      const module = shm.open(...given);
+      return { ...module, reach(peer) {
+        const { link, rails, eagerBytes } = module.reach(peer);
+        const exchangeLink = { ...link, bandwidth: 1, parallelTransfers: false };
+        return { rails, eagerBytes, link: { ...link, bandwidth: 1e9 }, exchangeLink };
+      } };
+    } };
+    const mpi = init({ components: [transport], params: { btl: 'skewed' } });
+    const { world } = mpi;
+    const long = () => new Uint8Array(1 << 20);
+    const isRead = (run) => {
+      const before = mpi.stats().protocols.copy;
+      run();
+      return mpi.stats().protocols.copy === before;
+    };
+    const sendBeside = (into, hasMatched) => {
+      if (world.rank === 1) {
+        const answer = hasMatched && world.isend(into, 0);
+        if (hasMatched) world.send(new Uint8Array(1), 0, { tag: 1 });
+        world.recv(long(), 0);
+        return answer ? answer.wait() : world.send(into, 0);
+      }
+      if (hasMatched) world.recv(new Uint8Array(1), 1, { tag: 1 });
+      waitAll([world.irecv(into, 1), world.isend(long(), 1)]);
+    };
+    const reads = [
+      () => sendBeside(long(), false),
+      () => sendBeside(long(), true),
+      () => sendBeside(new Uint8Array(8), false),
+      () => world.allgather(long(), { algorithm: 'ring' }),
+      () => world.bcast(long(), 0, { algorithm: 'binomial' }),
+    ].map(isRead);
+    if (world.rank === 0) console.log(reads.join());`;
+  const cwd = project({ 'app.mjs': source });
+  expect(await tsmpi('run -n 2 app.mjs', { cwd })).toMatchObject({
+    code: 0,
+    stdout: 'true,true,false,true,false\n',
+  });
+});

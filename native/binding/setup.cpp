@@ -19,7 +19,8 @@ ProtocolRange protocol_range(const Napi::Object& range) {
 }
 
 ProtocolTables tables_of(const Napi::Object& tables) {
-  return {list(tables.Get("plain"), protocol_range), list(tables.Get("shared"), protocol_range)};
+  return {list(tables.Get("plain"), protocol_range), list(tables.Get("shared"), protocol_range),
+          list(tables.Get("exchange"), protocol_range)};
 }
 
 Striping striping_of(const Napi::Object& striping) {

@@ -53,8 +53,12 @@ struct ProtocolRange {
 };
 using ProtocolTable = std::vector<ProtocolRange>;
 
-/// One table for private memory and one for the shared heap, each in order of length.
-using ProtocolTables = std::array<ProtocolTable, 2>;
+/// What a route has a table for: a message in private memory, one in the shared heap, and one in
+/// private memory whose sender is also receiving a long message.
+enum class Traffic : uint8_t { Plain, Shared, Exchange };
+
+/// By `Traffic`, each in order of length.
+using ProtocolTables = std::array<ProtocolTable, 3>;
 
 /// How an RDMA read or write is spread over several rails. Each stripe is a fixed share of the
 /// bytes that remain, so the last stripes are short and a slow rail does not delay the end.

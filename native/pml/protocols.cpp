@@ -37,7 +37,7 @@ void Protocols::set_table(uint32_t context, ProtocolTable table) {
   contexts_[context].protocols = std::move(table);
 }
 
-uint16_t Protocols::choose(const Peer& peer, const Request& request) const {
+uint16_t Protocols::choose(const Peer& peer, const Request& request, bool is_exchange) const {
   const auto look_up = [&](const ProtocolTable& table) {
     const auto matches = [&](const ProtocolRange& range) {
       return request.buffer.size() <= range.max_bytes;
@@ -49,8 +49,10 @@ uint16_t Protocols::choose(const Peer& peer, const Request& request) const {
       context != nullptr && !context->protocols.empty() ? look_up(context->protocols) : kNoProtocol;
   const bool usable =
       wanted != kNoProtocol && peer.route.fallbacks[static_cast<size_t>(wanted)] != kUnusable;
-  const bool shared = heap_.holds(request.buffer.span.data());
-  const int32_t chosen = usable ? wanted : look_up(peer.route.protocols[shared ? 1 : 0]);
+  Traffic traffic = is_exchange ? Traffic::Exchange : Traffic::Plain;
+  if (heap_.holds(request.buffer.span.data())) traffic = Traffic::Shared;
+  const int32_t chosen =
+      usable ? wanted : look_up(peer.route.protocols[static_cast<size_t>(traffic)]);
   const int32_t packing = request.buffer.layout ? without_registration(peer, chosen) : kNoProtocol;
   return static_cast<uint16_t>(packing >= 0 ? packing : chosen);
 }

@@ -33,7 +33,8 @@ class Protocols {
   /// Throws if a table names a protocol that does not exist. With `may_defer`, an entry may be
   /// `kNoProtocol`. Extends the last entry to every length.
   void check_table(ProtocolTable& table, bool may_defer);
-  [[nodiscard]] uint16_t choose(const Peer& peer, const Request& request) const;
+  /// `is_exchange` says that about as many bytes are on their way to this rank.
+  [[nodiscard]] uint16_t choose(const Peer& peer, const Request& request, bool is_exchange) const;
   /// The first of a protocol and its chain of fallbacks that registers no memory, or `kNoProtocol`.
   [[nodiscard]] int32_t without_registration(const Peer& peer, int32_t protocol) const;
 

@@ -15,7 +15,7 @@ void Pml::maybe_start_rtr(Peer& peer, Request& receive) {
                         capacity > peer.route.eager_bytes && !has(receive.flags, Flag::AnySize) &&
                         !receive.buffer.layout;
   if (!eligible) return;
-  receive.protocol = protocols_.choose(peer, receive);
+  receive.protocol = protocols_.choose(peer, receive, false);
   if (!protocols_[receive.protocol].starts_at_receiver || matcher_.competes_with(receive.key))
     return;
   peer.rtr.open = &receive;

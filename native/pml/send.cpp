@@ -78,7 +78,8 @@ void Pml::send(Request& request) {
   if (!request.rendezvous) return;
 
   peers_.request_measuring(peer);
-  request.protocol = protocols_.choose(peer, request);
+  const uint64_t incoming = matcher_.posted_bytes() + transfers_.receiving_bytes();
+  request.protocol = protocols_.choose(peer, request, incoming >= request.bytes / 2);
   const Protocol& protocol = protocols_[request.protocol];
   request.needs_rtr = protocol.starts_at_receiver;
   if (request.needs_rtr) {

@@ -24,6 +24,7 @@ TransferInstance& TransferExecutor::create(Request& request,
   instance.loop = loop;
   instance.root = loop != nullptr ? &transfer_of(*loop) : &instance;
   instance.aborted = false;
+  instance.receiving_bytes = 0;
   instance.layout = {};
   instance.announce_step = nullptr;
   instance.regions.clear();
@@ -67,6 +68,8 @@ void TransferExecutor::start(Request& request, Peer& peer, const std::shared_ptr
   if (request.buffer.layout && !use_layout(instance, buffer)) [[unlikely]]
     return stop(instance, StatusCode::NoMemory);
   prepare(instance, buffer);
+  if (plan->role == PlanRole::Receiver) instance.receiving_bytes = buffer.size();
+  receiving_bytes_ += instance.receiving_bytes;
   const std::span variables(instance.variables);
   const auto words = variables.subspan(static_cast<size_t>(Variable::Announced));
   copy_bytes(std::as_writable_bytes(words).data(), announced);
@@ -144,6 +147,7 @@ void TransferExecutor::recycle(TransferInstance& instance) {
        (!instance.layout && sentinel >= instance.buffer.data() + instance.request->bytes))) {
     *sentinel = instance.beneath_sentinel;
   }
+  receiving_bytes_ -= instance.receiving_bytes;
   spare_.release(instance.packed);
   instances_.give(instance);
 }

@@ -86,6 +86,9 @@ class TransferExecutor {
   /// Returns whether any watched byte has changed.
   bool check_watches();
 
+  /// The total length of the messages whose receiving plans are running.
+  [[nodiscard]] uint64_t receiving_bytes() const { return receiving_bytes_; }
+
  private:
   /// One read or write on one rail.
   struct Stripe {
@@ -147,6 +150,7 @@ class TransferExecutor {
   Counters& counters_;
 
   Pool<TransferInstance> instances_;
+  uint64_t receiving_bytes_ = 0;
   SpareBlock spare_;
   Pool<Stripe> stripes_;
   /// Stripes whose rail has closed. They are issued again on the first rail.

@@ -41,6 +41,8 @@ struct TransferInstance : PlanInstance {
   StepState* announce_step = nullptr;
   /// It starts no more steps, but keeps its registrations for as long as the peer may use them.
   bool aborted = false;
+  /// Its part of `TransferExecutor::receiving_bytes`.
+  uint64_t receiving_bytes = 0;
 
   [[nodiscard]] bool stopped() const {
     return root->status != StatusCode::Pending || root->aborted;

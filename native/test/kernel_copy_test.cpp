@@ -15,7 +15,7 @@ const Case kAnyDistance("the kernel's copy is exact at any distance between its 
   constexpr size_t kBytes = 300'001;
   std::vector<std::byte> original(2 * kHalf);
   for (size_t i = 0; i < original.size(); i++) original[i] = static_cast<std::byte>(i % 251);
-  shm::KernelCopier copier;
+  shm::KernelCopier copier(true);
   for (const size_t distance : {0U, 1U, 16U, 31U, 32U, 4080U}) {
     for (const bool writes : {false, true}) {
       std::vector<std::byte> memory = original;

@@ -94,7 +94,7 @@ struct Rank {
     const ProtocolTable table{{.protocol = 0}};
     return {.rails = {Rail::connect(transport, address)},
             .eager_bytes = kEagerBytes,
-            .protocols = {table, table},
+            .protocols = {table, table, table},
             .fallbacks = std::vector<int32_t>(protocols, kNoProtocol),
             .constants = {1, 0, kBlockBytes},
             .needs_polling = needs_polling};

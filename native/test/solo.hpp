@@ -20,7 +20,7 @@ struct Solo {
     engine.set_route(0, {.rails = {{.transport = &loopback,
                                     .endpoint = reinterpret_cast<tsmpi_endpoint*>(&loopback)}},
                          .eager_bytes = 256,
-                         .protocols = {table, table},
+                         .protocols = {table, table, table},
                          .fallbacks = {kNoProtocol},
                          .constants = {1, 0, 1024}});
   }

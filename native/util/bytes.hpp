@@ -26,6 +26,17 @@ inline bool overlap(ConstBytes one, ConstBytes other) {
   return !one.empty() && !other.empty() && x < y + other.size() && y < x + one.size();
 }
 
+/// Whether the target's offset in its page is 1 to 31 bytes more than the source's, as when one
+/// array comes from `malloc` and the other is page-aligned. On AMD's Zen 3 that makes a string move
+/// (REP MOVSB) more than ten times slower.
+inline bool is_aliased(const std::byte* target, const std::byte* source) {
+  constexpr uintptr_t kPageBytes = 4096;
+  constexpr uintptr_t kNearBytes = 32;
+  const uintptr_t distance =
+      (reinterpret_cast<uintptr_t>(target) - reinterpret_cast<uintptr_t>(source)) % kPageBytes;
+  return distance > 0 && distance < kNearBytes;
+}
+
 #if defined(__x86_64__)
 /// Whether the processor has "enhanced REP MOVSB". Without that, a vector loop is faster.
 inline const bool kHasFastStringMove = []() noexcept {
@@ -37,16 +48,16 @@ inline const bool kHasFastStringMove = []() noexcept {
          (features >> kBit & 1) != 0;
 }();
 
-/// Whether the target's offset in its page is 1 to 31 bytes more than the source's, as when one
-/// array comes from `malloc` and the other is page-aligned. On AMD's Zen 3 that makes a string move
-/// (REP MOVSB) more than ten times slower.
-inline bool is_aliased(const std::byte* target, const std::byte* source) {
-  constexpr uintptr_t kPageBytes = 4096;
-  constexpr uintptr_t kNearBytes = 32;
-  const uintptr_t distance =
-      (reinterpret_cast<uintptr_t>(target) - reinterpret_cast<uintptr_t>(source)) % kPageBytes;
-  return distance > 0 && distance < kNearBytes;
-}
+/// Whether to avoid a string move whose ends are aliased. AMD's Zen 5 loses only a tenth by one.
+inline const bool kAvoidsAliasing = []() noexcept {
+  constexpr unsigned kZen5 = 0x1a;
+  unsigned version = 0;
+  unsigned other = 0;
+  __get_cpuid(1, &version, &other, &other, &other);
+  __builtin_cpu_init();
+  const unsigned family = (version >> 8 & 0xf) + (version >> 20 & 0xff);
+  return !__builtin_cpu_is("amd") || family < kZen5;
+}();
 
 /// Copies with a vector loop. One call of `memcpy` might use a string move.
 [[gnu::noinline]] inline void copy_lines(std::byte* target, const std::byte* source, size_t bytes) {
@@ -79,7 +90,7 @@ inline void copy_bytes(std::byte* target, ConstBytes source) {
   // A string move writes whole cache lines without first fetching them. For some of these sizes the
   // C library would use a vector loop, which is several times slower between cores.
   if (bytes >= 512 && kHasFastStringMove) {
-    if (is_aliased(target, from)) return copy_lines(target, from, bytes);
+    if (kAvoidsAliasing && is_aliased(target, from)) return copy_lines(target, from, bytes);
     asm volatile("rep movsb" : "+D"(target), "+S"(from), "+c"(bytes) : : "memory");
     return;
   }

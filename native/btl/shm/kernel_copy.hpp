@@ -13,9 +13,13 @@ namespace tsmpi::shm {
 /// Copies to and from another process's private memory. A signal handler may use it.
 class KernelCopier {
  public:
+  /// With `stages`, a copy whose ends are aliased goes through a buffer.
+  explicit KernelCopier(bool stages = is_slowed_by_aliasing()) : stages_(stages) {}
+
   /// Returns false if the kernel has refused any part.
   [[nodiscard]] bool copy(pid_t process, Bytes local, uint64_t remote, bool writes) {
-    if (!is_slowed(local, remote, writes) || !stage_.reserve(kStageBytes + kPageBytes))
+    if (!stages_ || !has_aliased_ends(local, remote, writes) ||
+        !stage_.reserve(kStageBytes + kPageBytes))
       return call_kernel(process, local, remote, writes);
 
     // The staging buffer is half a page away from both ends, so that neither copy is aliased.
@@ -35,17 +39,19 @@ class KernelCopier {
   /// Small enough to stay in a core's own cache.
   static constexpr uint64_t kStageBytes = uint64_t{128} << 10;
 
-  /// Whether the kernel's string move would be slow (see `is_aliased`). That is common for two
-  /// arrays that were allocated one after the other.
-  static bool is_slowed([[maybe_unused]] Bytes local, [[maybe_unused]] uint64_t remote,
-                        [[maybe_unused]] bool writes) {
+  static bool is_slowed_by_aliasing() {
 #if defined(__x86_64__)
-    const auto* there = reinterpret_cast<const std::byte*>(remote);
-    return local.size() >= kPageBytes && kHasFastStringMove && __builtin_cpu_is("amd") &&
-           (writes ? is_aliased(there, local.data()) : is_aliased(local.data(), there));
+    return kHasFastStringMove && kAvoidsAliasing && __builtin_cpu_is("amd");
 #else
     return false;
 #endif
+  }
+
+  /// See `is_aliased`. That is common for two arrays that were allocated one after the other.
+  static bool has_aliased_ends(Bytes local, uint64_t remote, bool writes) {
+    const auto* there = reinterpret_cast<const std::byte*>(remote);
+    return local.size() >= kPageBytes &&
+           (writes ? is_aliased(there, local.data()) : is_aliased(local.data(), there));
   }
 
   static bool call_kernel(pid_t process, Bytes local, uint64_t remote, bool writes) {
@@ -55,6 +61,7 @@ class KernelCopier {
     return copy(process, &here, 1, &there, 1, 0) == static_cast<ssize_t>(local.size());
   }
 
+  bool stages_;
   Block stage_;
 };
 

@@ -143,7 +143,8 @@ class RingWriter : public Ring {
       prefetch_to_write(&cell(kLookAhead));
       prefetch_to_write(&cell());
     }
-    if (bytes <= kLineBytes - offsetof(Cell, payload)) return;
+    // A string move overwrites the lines of a long payload without fetching them.
+    if (bytes <= kLineBytes - offsetof(Cell, payload) || bytes > 2 * kPrefetchBytes) return;
     const std::byte* payload = place(bytes).payload;
     // A cell's own payload starts in its first line, and ends in its second.
     if (bytes <= sizeof(Cell::payload)) return prefetch_to_write(payload + bytes - 1);

@@ -80,9 +80,13 @@ constexpr uint64_t kMappingUnit = uint64_t{64} << 10;
 constexpr uint64_t kTableOffset = kMappingUnit;
 constexpr uint64_t kFrontBytes = kTableOffset + kRegistrationTableBytes;
 constexpr uint64_t kCellsOffset = sizeof(RingControl);
-constexpr uint64_t kBulkOffset = round_up(kCellsOffset + kCells * sizeof(Cell), kMappingUnit);
+constexpr uint64_t kRingFrontBytes = round_up(kCellsOffset + kCells * sizeof(Cell), kMappingUnit);
+/// In the middle of a page. A long array starts near a page's start, so the fragments of its
+/// message would otherwise all be aliased with it (see `is_aliased`).
+constexpr uint64_t kBulkOffset = kRingFrontBytes - 2048;
+static_assert(kBulkOffset >= kCellsOffset + kCells * sizeof(Cell));
 
-constexpr uint64_t ring_bytes(const Address& owner) { return kBulkOffset + owner.bulk_bytes; }
+constexpr uint64_t ring_bytes(const Address& owner) { return kRingFrontBytes + owner.bulk_bytes; }
 
 constexpr uint64_t ring_offset(const Address& owner, uint64_t index) {
   return kFrontBytes + index * ring_bytes(owner);

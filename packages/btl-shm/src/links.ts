@@ -101,3 +101,20 @@ export function withCacheLimit(link: Link, { direct, ring, kernel }: CopyRates):
     beyond: { bytes: cacheBytes / 2, link: linkFor('kernel', false, rates, link.blockBytes) },
   };
 }
+
+/**
+ * How much more an exchange slows a ring than a single copy. Each core then fills one ring and
+ * empties another, so the two copies of a fragment no longer overlap.
+ */
+const EXCHANGE_SLOWDOWN = 1.5;
+/** An exchange has twice as many buffers, and the kernel's copy suffers before they fill the cache. */
+const EXCHANGE_CACHE_SHARE = 1 / 3;
+
+/** The link for a message whose sender receives a long one meanwhile. */
+export function inExchange(link: Link): Link {
+  const beyond = link.beyond && {
+    bytes: Math.floor(link.beyond.bytes * EXCHANGE_CACHE_SHARE),
+    link: inExchange(link.beyond.link),
+  };
+  return { ...link, bandwidth: link.bandwidth / EXCHANGE_SLOWDOWN, beyond };
+}

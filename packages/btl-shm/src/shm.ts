@@ -1,6 +1,6 @@
 import { blockSizeParameter, defineTransport } from '@tsmpi/component';
 import type { Links, TransportModule } from '@tsmpi/component';
-import { TYPICAL_RATES, linkFor, ratesOf, withCacheLimit } from './links.ts';
+import { TYPICAL_RATES, inExchange, linkFor, ratesOf, withCacheLimit } from './links.ts';
 import type { CopyRates } from './links.ts';
 import { EAGER_BYTES, RING_BYTES, loadShm } from './native.ts';
 import { threads } from './threads.ts';
@@ -55,7 +55,8 @@ export const shm = defineTransport({
         });
         const measuredLinks = (): Links => {
           const links = linksAt(measure());
-          return { ...links, link: withCacheLimit(links.link, measure()) };
+          const link = withCacheLimit(links.link, measure());
+          return { ...links, link, exchangeLink: inExchange(link) };
         };
         return {
           rails: [{ handle, address: peer }],

@@ -85,11 +85,19 @@ function section(title: string, rows: readonly (readonly string[])[]): string {
 
 function peerSections(stack: Stack, title: string, route: Route | undefined): string[] {
   if (!route) return [`${title}: no transport (${stack.whyUnavailable('btl')})`];
-  const { link, sharedLink } = route.path;
+  const { link, sharedLink, exchangeLink } = route.path;
   const eagerBytes = Math.min(route.path.eagerBytes, stack.pml.eagerLimit);
   const heading = `${title}: ${route.transport}, which has the least latency (${link.latency} µs) of those that reach it`;
   return [
     section(heading, messageRows(stack, link, eagerBytes)),
+    ...(exchangeLink
+      ? [
+          section(
+            'The same, while a long message comes in',
+            messageRows(stack, exchangeLink, eagerBytes),
+          ),
+        ]
+      : []),
     ...(sharedLink
       ? [section('The same, sent from mpi.alloc', messageRows(stack, sharedLink, eagerBytes))]
       : []),

@@ -20,6 +20,8 @@ export interface Links {
   readonly link: Link;
   /** The costs of a message that is sent from memory of `mpi.alloc`, if they differ from `link`. */
   readonly sharedLink?: Link;
+  /** The costs of a message whose sender receives a long one meanwhile, if they differ from `link`. */
+  readonly exchangeLink?: Link;
 }
 
 /** How a transport reaches one peer. */

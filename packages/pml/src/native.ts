@@ -8,10 +8,11 @@ export interface NativeChoice {
   readonly protocol: number;
 }
 
-/** The protocol tables for messages in private memory, and for those in the shared heap. */
+/** The protocol tables for each of a path's `Links`. */
 export interface NativeTables {
   readonly plain: readonly NativeChoice[];
   readonly shared: readonly NativeChoice[];
+  readonly exchange: readonly NativeChoice[];
 }
 
 export interface NativeRoute extends NativeTables {

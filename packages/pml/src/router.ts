@@ -117,12 +117,13 @@ export class Router {
 
   #tables(
     { transport, eagerBytes }: ChosenRoute,
-    { link, sharedLink = link }: Links,
+    { link, sharedLink = link, exchangeLink = link }: Links,
   ): NativeTables {
-    const [plain, shared] = [link, sharedLink].map((each) =>
+    const [plain, shared, exchange] = [link, sharedLink, exchangeLink].map((each) =>
       chooseProtocols(this.#options.preferences, each, eagerBytes),
     );
-    if (plain.length > 0 && shared.length > 0) return { plain, shared };
+    if (plain.length > 0 && shared.length > 0 && exchange.length > 0)
+      return { plain, shared, exchange };
     throw new MpiError(
       'ERR_MPI_COMPONENT',
       `no rendezvous protocol in use can run on ${transport}`,

@@ -22,9 +22,11 @@ export const ring = defineAlgorithm('allgather', {
     let block = input;
     let arrived: After;
     for (let hop = 1; hop < size; hop++) {
+      const incoming = output.block(wrap(rank - hop, size));
+      // The receive comes first, so that the send's protocol is chosen for an exchange.
+      const received = plan.recv(incoming, previous);
       plan.send(block, next, { after: arrived });
-      block = output.block(wrap(rank - hop, size));
-      arrived = plan.recv(block, previous);
+      [block, arrived] = [incoming, received];
     }
     plan.copy(input, output.block(rank));
   },
