@@ -24,6 +24,22 @@ void copy_run(std::byte* target, const std::byte* source, uint64_t bytes) {
   std::memmove(target, source, bytes);
 }
 
+/// A vector loop waits for each line that it stores to, which another core may have read last. So
+/// this asks for the lines of a later run first.
+void copy_short_runs(std::byte* target, const std::byte* source, Strides::Loop loop,
+                     uint64_t bytes) {
+  constexpr uint64_t kLineBytes = 64;
+  constexpr uint64_t kAheadBytes = 2048;
+  const uint64_t ahead = kAheadBytes / std::max(bytes, kLineBytes) + 1;
+  for (; loop.count > 0; loop.count--, target += loop.target, source += loop.source) {
+    for (uint64_t offset = 0; loop.count > ahead && offset < bytes; offset += kLineBytes) {
+      prefetch_to_write(target + ahead * loop.target + offset);
+      __builtin_prefetch(source + ahead * loop.source + offset);
+    }
+    std::memmove(target, source, bytes);
+  }
+}
+
 void copy_runs(std::byte* target, const std::byte* source, Strides::Loop loop, uint64_t bytes) {
   switch (bytes) {
     case 1: return copy_elements<1>(target, source, loop);
@@ -32,6 +48,7 @@ void copy_runs(std::byte* target, const std::byte* source, Strides::Loop loop, u
     case 8: return copy_elements<8>(target, source, loop);
     case 16: return copy_elements<16>(target, source, loop);
     default:
+      if (bytes < kLongRunBytes) return copy_short_runs(target, source, loop, bytes);
       for (; loop.count > 0; loop.count--, target += loop.target, source += loop.source)
         copy_run(target, source, bytes);
   }
