@@ -65,6 +65,7 @@ class ShmPeer : public EndpointState {
     return written ? TSMPI_OK : TSMPI_AGAIN;
   }
 
+  [[nodiscard]] bool wrote_short() const { return writer_.was_short(); }
   void note_answer() { writer_.note_answer(); }
   void ring_doorbell();
   bool arm() { return ended() || writer_.arm(); }

@@ -120,8 +120,14 @@ class RingWriter : public Ring {
     return true;
   }
 
-  /// Says that the reader has sent something back since the last write.
-  void note_answer() { is_answered_ = true; }
+  /// Says that the reader has sent something back. The first answer to a short entry is usually
+  /// followed by another short entry, so this takes that cell from the reader's cache while the
+  /// program is still on its way to the next call.
+  void note_answer() {
+    if (!std::exchange(is_answered_, true) && was_short_) prefetch_to_write(&cell());
+  }
+  /// Whether the last entry's payload lay in its cell's first cache line.
+  [[nodiscard]] bool was_short() const { return was_short_; }
 
   /// After a refused write, asks to be woken when there is room. Returns false if there is already.
   bool arm() {
@@ -143,8 +149,9 @@ class RingWriter : public Ring {
       prefetch_to_write(&cell(kLookAhead));
       prefetch_to_write(&cell());
     }
+    was_short_ = bytes <= kLineBytes - offsetof(Cell, payload);
     // A string move overwrites the lines of a long payload without fetching them.
-    if (bytes <= kLineBytes - offsetof(Cell, payload) || bytes > 2 * kPrefetchBytes) return;
+    if (was_short_ || bytes > 2 * kPrefetchBytes) return;
     const std::byte* payload = place(bytes).payload;
     // A cell's own payload starts in its first line, and ends in its second.
     if (bytes <= sizeof(Cell::payload)) return prefetch_to_write(payload + bytes - 1);
@@ -160,6 +167,7 @@ class RingWriter : public Ring {
   uint64_t consumed_ = 0;
   std::optional<uint64_t> refused_at_;
   bool is_answered_ = false;
+  bool was_short_ = false;
 };
 
 class RingReader : public Ring {

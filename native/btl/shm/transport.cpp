@@ -122,7 +122,6 @@ bool Transport::has_new_ring() const {
 bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   bool enough = false;
   uint64_t taken = 0;
-  endpoint.note_answer();
   do {
     if (taken > 0) endpoint.reader.look_ahead();
     endpoint.reader.read([&](CellKind kind, const void* header, ConstBytes payload) {
@@ -140,6 +139,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
       if (endpoint.ended()) endpoints_.mark_pending(endpoint);
     }
   } while (!enough && taken < kDrainBytes && endpoint.reader.has_entry());
+  endpoint.note_answer();
   return enough;
 }
 

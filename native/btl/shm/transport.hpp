@@ -41,8 +41,9 @@ class Transport : public tsmpi_transport {
   tsmpi_result send(Endpoint& endpoint, const void* header, Payload payload, bool solicited) {
     const tsmpi_result result = endpoints_.after_send(
         endpoint, endpoint.write(CellKind::Fragment, header, payload, solicited));
-    // In an exchange, the peer's fragment is then fetched while the receive is being posted.
-    if (endpoint.reader) endpoint.reader.expect();
+    // In an exchange, the peer's fragment is then fetched while the receive is being posted. After
+    // a short one, that would take the cell which the peer has claimed in `note_answer`.
+    if (endpoint.reader && !endpoint.wrote_short()) endpoint.reader.expect();
     return result;
   }
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
