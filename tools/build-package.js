@@ -112,6 +112,8 @@ for (const { path, contents } of files) {
   writeFileSync(path, contents);
 }
 
-if (folder !== process.cwd()) copyFileSync('LICENSE', join(dist, 'LICENSE'));
+if (folder === process.cwd())
+  (await import('./precompile.js')).trimBytecode(join(dist, 'index.script.js'));
+else copyFileSync('LICENSE', join(dist, 'LICENSE'));
 if ('commander' in dependencies)
   copyFileSync('node_modules/commander/LICENSE', join(dist, 'LICENSE.commander'));

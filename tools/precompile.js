@@ -1,5 +1,6 @@
 // Compiling JavaScript takes a third of a job's start-up, and Node 20 can cache bytecode only for
 // scripts. So an entry that every job loads becomes a script, its bytecode, and a module that runs them.
+import { spawnSync } from 'node:child_process';
 import { basename, relative } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
@@ -58,13 +59,20 @@ function runScript(filename, meta) {
 }
 
 /**
+ * Node 20 shows this name in stack traces, wherever the file is installed. `findCaller` knows it.
+ * @param {string} path
+ */
+function nameInTraces(path) {
+  return `tsmpi:${relative('.', path)}`;
+}
+
+/**
  * @param {string} source
  * @param {string} path
  */
 function compileWhole(source, path) {
   setFlagsFromString('--no-lazy');
-  // Node 20 shows this name in stack traces, wherever the file is installed. `findCaller` knows it.
-  const script = new Script(source, { filename: `tsmpi:${relative('.', path)}` });
+  const script = new Script(source, { filename: nameInTraces(path) });
   // V8 accepts bytecode only if the flags are the same as when it was saved.
   setFlagsFromString('--lazy');
   return script.createCachedData();
@@ -90,4 +98,31 @@ module.exports = runScript(__dirname + '/${basename(script)}', { url });`
     { path: script, contents: source },
     { path, contents: `${bytecodePath}\n\n${runScript}\n\n${start}\n` },
   ];
+}
+
+/**
+ * Replaces the bytecode of `tsmpi` by the part that a short job needs. Every rank holds it in memory,
+ * and V8 compiles the other functions when they are first called. Where no job can run, it stays whole.
+ * @param {string} script
+ */
+export function trimBytecode(script) {
+  const run = [
+    'bin/tsmpi.cjs',
+    'run',
+    '-n',
+    '2',
+    '--timeout',
+    '60',
+    '--mca',
+    'btl_tcp_if_include',
+    'lo',
+  ];
+  const program = ['tools/save-bytecode.js', script, nameInTraces(script), bytecodePath(script)];
+  // V8 accepts bytecode only under the flags that it was saved with.
+  const env = { ...process.env, NODE_OPTIONS: '' };
+  const { status, stderr } = spawnSync(process.execPath, [...run, ...program], {
+    env,
+    encoding: 'utf8',
+  });
+  if (status !== 0) console.warn(`The bytecode is left whole, since a job has failed:\n${stderr}`);
 }
