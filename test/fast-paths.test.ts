@@ -55,6 +55,49 @@ test('the statistics are the same whether collectives run inline or not', async 
   expect(inline.lines).toEqual(scheduled.lines);
 });
 
+test.each(['', '--threads'])('short collectives on one host are multicast %s', async (flags) => {
+  const { lines } = await job(
+    4,
+    `const calls = {
+       barrier: () => world.barrier(),
+       bcast: (round) => world.bcast(Int32Array.of(world.rank + round), round % 4)[0] - round - (round % 4),
+       allreduce: (round) => world.allreduce(world.rank + round, 'sum') - 6 - 4 * round,
+       allgather: (round) => world.allgather(Int32Array.of(world.rank * round))[3] - 3 * round,
+     };
+     for (const [name, call] of Object.entries(calls)) {
+       for (let round = 0; round < 20; round++) call(round);
+       const before = mpi.stats().multicasts;
+       let errors = 0;
+       for (let round = 0; round < 100; round++) errors += Math.abs(call(round) ?? 0);
+       console.log(name, mpi.stats().multicasts - before, errors);
+     }`,
+    flags.split(' ').filter(Boolean),
+  );
+  expect(new Set(lines)).toEqual(
+    new Set(['barrier 100 0', 'bcast 25 0', 'allreduce 100 0', 'allgather 100 0']),
+  );
+});
+
+test('a root that runs far ahead and then ends loses no broadcast', async () => {
+  const { lines } = await job(
+    3,
+    `const data = new Int32Array(1);
+     const step = world.bcastInit(data, 0, { hints: { algorithm: 'multicast', progress: 'none' } });
+     let wrong = 0;
+     for (let round = 0; round < 200; round++) {
+       if (round % 50 === 0) world.barrier();
+       if (world.rank === 1 && round % 50 === 0)
+         Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+       if (world.rank === 0) data[0] = round;
+       step.start();
+       step.wait();
+       wrong += Number(data[0] !== round);
+     }
+     console.log(wrong, mpi.stats().multicasts > 4);`,
+  );
+  expect(lines).toEqual(['0 false', '0 false', '0 true']);
+});
+
 test('a small array that moves while its blocking call waits still gets the result', async () => {
   const { lines } = await job(
     2,

@@ -40,6 +40,20 @@ void InlineExecutor::complete(StepSet self, const InlineStep& step) {
   }
 }
 
+[[gnu::noinline]] bool InlineExecutor::try_multicast(const InlineStep& step) {
+  std::array<int32_t, Pml::kMaxMulticastPeers> peers;
+  size_t count = 0;
+  for (StepSet rest = step.multicast; rest != 0; rest &= rest - 1)
+    peers[count++] = steps_[index_of_first(rest)].peer;
+  if (!pml_.try_multicast({peers.data(), count}, context_, key_of(step).tag,
+                          {address(step, 0), step.length}, kCollectiveFlags))
+    return false;
+  ready_ &= ~step.multicast;
+  for (StepSet rest = step.multicast; rest != 0; rest &= rest - 1)
+    complete(first_of(rest), steps_[index_of_first(rest)]);
+  return true;
+}
+
 bool InlineExecutor::advance() {
   while (ready_ != 0) {
     // Sends go first, since peers wait for them.
@@ -48,6 +62,7 @@ bool InlineExecutor::advance() {
     const InlineStep& step = steps_[index_of_first(self)];
     ready_ ^= self;
     if (step.code == StepCode::Send) {
+      if (step.multicast != 0 && try_multicast(step)) continue;
       if (!pml_.try_send(key_of(step), {address(step, 0), step.length}, kCollectiveFlags))
         return false;
     } else if (step.code == StepCode::Receive) {

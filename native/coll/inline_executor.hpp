@@ -56,6 +56,9 @@ class InlineExecutor final : public Pml::EagerReceiver {
   [[nodiscard]] MatchKey key_of(const InlineStep& step) const {
     return {.context = context_, .peer = step.peer, .tag = message_tag(call_.tag, step.ordinal)};
   }
+  /// Does the send and the others of its multicast. Returns false, having sent nothing, if it
+  /// cannot.
+  bool try_multicast(const InlineStep& step);
   void complete(StepSet self, const InlineStep& step);
   void finish();
   void clear();

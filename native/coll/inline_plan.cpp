@@ -37,6 +37,27 @@ bool translate(const Step& step, InlineStep& translated) {
   return ranges > 0 && (step.code == StepCode::Send || translated.buffers[0] != kInput);
 }
 
+bool differ_only_in_peer(const Step& one, const Step& other) {
+  if (one.code != other.code || one.condition != other.condition) return false;
+  for (size_t operand = 0; operand <= kOrdinalOperand; operand++) {
+    if ((one.operands[operand] == other.operands[operand]) == (operand == kPeerOperand))
+      return false;
+  }
+  return true;
+}
+
+/// Groups the sends that become ready together, and that one multicast can carry.
+void find_multicasts(const Plan& plan, std::vector<InlineStep>& steps) {
+  for (size_t first = 0; first < steps.size(); first++) {
+    if (plan.steps[first].code != StepCode::Send) continue;
+    for (size_t other = first + 1; other < steps.size(); other++) {
+      if (steps[other].dependencies == steps[first].dependencies &&
+          differ_only_in_peer(plan.steps[first], plan.steps[other]))
+        steps[first].multicast |= StepSet{1} << first | StepSet{1} << other;
+    }
+  }
+}
+
 /// Whether the target of a copy or a reduction covers part of an operand, but not exactly all.
 bool overwrites_operand(const InlineStep& step, bool in_place, int64_t distance) {
   for (size_t range = 1; range < count_ranges(step.code); range++) {
@@ -74,6 +95,7 @@ std::shared_ptr<InlinePlan> InlinePlan::from(const std::shared_ptr<const Plan>& 
     if (step.code == StepCode::Send) result->sends |= self;
     result->has_levels |= step.level > 0;
   }
+  find_multicasts(*plan, result->steps);
   result->values_.resize(plan->value_count());
   result->plan_ = plan;
   return result;

@@ -22,6 +22,8 @@ using InlineBuffers = std::array<Bytes, static_cast<size_t>(BufferId::Shared)>;
 struct InlineStep {
   StepSet dependencies = 0;
   StepSet successors = 0;
+  /// For a send: itself and the later sends that differ only in their peers, if there are any.
+  StepSet multicast = 0;
   /// `Copy` with no length if the step is skipped.
   StepCode code = StepCode::Copy;
   /// A message has one range. A copy or a reduction has its target, and then its operands.

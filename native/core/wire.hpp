@@ -21,6 +21,7 @@ enum class FragmentKind : uint8_t {
   Credit,        ///< Returns `value` bytes of credit to the sender.
   Abort,         ///< This side has stopped its plan, and has nothing in flight.
   Retry,         ///< Restarts a matched message with another protocol. Payload: words.
+  Multicast,     ///< As `Eager`, for several receivers. It has no `sequence` or `destination`.
 };
 
 /// The start of every fragment. It names both ends, because a transport may serve several engines.

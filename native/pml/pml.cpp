@@ -17,6 +17,7 @@ Pml::Pml(Peers& peers, Contexts& contexts, Scheduler& scheduler, FragmentTable& 
       protocols_(heap, contexts),
       transfers_(*this, scheduler, peers, protocols_, heap, registration_cache, counters) {
   fragments.add<&Pml::on_eager>(FragmentKind::Eager, *this);
+  fragments.add<&Pml::on_multicast>(FragmentKind::Multicast, *this);
   fragments.add<&Pml::on_rts>(FragmentKind::Rts, *this);
   fragments.add<&Pml::on_credit>(FragmentKind::Credit, *this);
   fragments.add<&Pml::on_rtr>(FragmentKind::Rtr, *this);

@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <vector>
 
 #include "core/app_thread.hpp"
@@ -40,6 +41,8 @@ class Pml final : public TransferExecutor::Listener {
    protected:
     ~EagerReceiver() = default;
   };
+
+  static constexpr size_t kMaxMulticastPeers = 64;
 
   enum class Arrival : uint8_t { Received, NotYet, NeedsRequest };
 
@@ -92,6 +95,9 @@ class Pml final : public TransferExecutor::Listener {
   /// The fast path. Sends an eager message at once and without a request, if there is credit and no
   /// earlier send is queued. Returns false otherwise.
   bool try_send(const MatchKey& key, ConstBytes data, int32_t flags);
+  /// As `try_send` to each of the peers, with one multicast. It sends to all of them or to none.
+  bool try_multicast(std::span<const int32_t> peers, uint32_t context, int64_t tag, ConstBytes data,
+                     int32_t flags);
   void send(Request& request);
   /// Sends the peer's control messages, FINs and queued sends. Returns whether anything was sent.
   bool flush(Peer& peer);
@@ -175,6 +181,7 @@ class Pml final : public TransferExecutor::Listener {
   }
   void dispatch(const Header& header, ConstBytes payload);
   void on_eager(Peer& peer, const Header& header, ConstBytes payload);
+  void on_multicast(Peer& peer, const Header& header, ConstBytes payload);
   void on_rts(Peer& peer, const Header& header, ConstBytes payload);
   void on_credit(Peer& peer, const Header& header, ConstBytes payload);
   void on_message(Peer& peer, const Header& header, ConstBytes payload);

@@ -164,7 +164,9 @@ bool Pml::deliver_at_once(const Header& header, ConstBytes payload) {
 }
 
 [[gnu::noinline]] void Pml::dispatch(const Header& header, ConstBytes payload) {
-  if (!peers_.exists(header.source) || header.destination != peers_.own_index()) return;
+  const bool is_for_this_rank =
+      header.destination == peers_.own_index() || header.kind == FragmentKind::Multicast;
+  if (!peers_.exists(header.source) || !is_for_this_rank) return;
   Peer& peer = peers_[header.source];
   if (!fragments_.dispatch(peer, header, payload)) peers_.lose(peer, kMalformed);
 }
@@ -173,6 +175,14 @@ void Pml::on_eager(Peer& peer, const Header& header, ConstBytes payload) {
   if (header.value < 0) [[unlikely]]
     return peers_.lose(peer, kMalformed);
   on_message(peer, header, payload);
+}
+
+[[gnu::flatten]] void Pml::on_multicast(Peer& peer, const Header& header, ConstBytes payload) {
+  Header eager = header;
+  eager.kind = FragmentKind::Eager;
+  eager.sequence = peer.messages_received;
+  eager.destination = peers_.own_index();
+  on_fragment(eager, payload);
 }
 
 void Pml::on_rts(Peer& peer, const Header& header, ConstBytes payload) {

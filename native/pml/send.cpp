@@ -7,7 +7,16 @@
 
 namespace tsmpi {
 
+namespace {
+
 using State = Request::State;
+
+bool can_send_at_once(const Peer& peer, ConstBytes data) {
+  return peer.state == Peer::State::Open && peer.send_queue.empty() && peer.has_credit() &&
+         data.size() <= peer.route.eager_bytes;
+}
+
+}  // namespace
 
 template <class... Data>
 bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload,
@@ -40,12 +49,45 @@ template bool Pml::send_first_fragment(Peer&, const MatchKey&, Header, ConstByte
 bool Pml::try_send(const MatchKey& key, ConstBytes data, int32_t flags) {
   Peer& peer = peers_[key.peer];
   const bool sent =
-      peer.state == Peer::State::Open && peer.send_queue.empty() && peer.has_credit() &&
-      data.size() <= peer.route.eager_bytes && !has(flags, Flag::Synchronous) &&
+      can_send_at_once(peer, data) && !has(flags, Flag::Synchronous) &&
       send_first_fragment(
           peer, key, {.kind = FragmentKind::Eager, .flags = static_cast<uint8_t>(flags)}, data);
   if (sent) peer.credits_used += credit_cost(data);
   return sent;
+}
+
+bool Pml::try_multicast(std::span<const int32_t> peers, uint32_t context, int64_t tag,
+                        ConstBytes data, int32_t flags) {
+  // With RTRs, each peer needs a header of its own.
+  if (protocols_.uses_rtr()) return false;
+  std::array<tsmpi_endpoint*, kMaxMulticastPeers> endpoints;
+  tsmpi_transport* transport = nullptr;
+  size_t count = 0;
+  for (const int32_t index : peers) {
+    const Peer& peer = peers_[index];
+    if (!can_send_at_once(peer, data) || peer.wire.source != peers_.own_index()) return false;
+    const Rail& rail = peer.route.rails[0];
+    if (!rail.features.has(TSMPI_CAP_MULTICAST) || (count > 0 && rail.transport != transport))
+      return false;
+    transport = rail.transport;
+    endpoints[count++] = rail.endpoint;
+  }
+  const Header header{.kind = FragmentKind::Multicast,
+                      .flags = static_cast<uint8_t>(flags),
+                      .source = peers_.own_index(),
+                      .target = context,
+                      .value = tag};
+  if (transport == nullptr ||
+      transport->operations->multicast(transport, endpoints.data(), count, &header, data.data(),
+                                       data.size()) == 0)
+    return false;
+  counters_.add(Counter::Multicasts);
+  for (const int32_t index : peers) {
+    Peer& peer = peers_[index];
+    peer.credits_used += credit_cost(data);
+    count_sent({.context = context, .peer = index, .tag = tag}, peer.messages_sent++, data.size());
+  }
+  return true;
 }
 
 void Pml::send(Request& request) {

@@ -23,6 +23,8 @@ struct Expression {
   [[nodiscard]] int64_t value_in(const int64_t* variables) const {
     return code == ExpressionCode::Constant ? left : variables[left];
   }
+
+  bool operator==(const Expression&) const = default;
 };
 
 /// An operator that a collective computes when it starts. Its operands are constants or variables.

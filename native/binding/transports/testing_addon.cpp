@@ -55,9 +55,14 @@ Napi::Value connect(TransportDriver& driver, Info info) {
               driver.operations().connect(&driver.transport, address.data(), address.size()));
 }
 
-Napi::Value send(TransportDriver& driver, Info info) {
-  const ConstBytes bytes = view_of(info[1]);
+ConstBytes fragment_of(const Napi::Value& value) {
+  const ConstBytes bytes = view_of(value);
   if (bytes.size() < TSMPI_HEADER_BYTES) throw std::length_error("a fragment starts with a header");
+  return bytes;
+}
+
+Napi::Value send(TransportDriver& driver, Info info) {
+  const ConstBytes bytes = fragment_of(info[1]);
   const ConstBytes payload = bytes.subspan(TSMPI_HEADER_BYTES);
   return Napi::Number::New(
       info.Env(), driver.operations().send(&driver.transport, endpoint_of(info[0]), bytes.data(),
@@ -74,6 +79,16 @@ Napi::Value send_parts(TransportDriver& driver, Info info) {
   return Napi::Number::New(
       info.Env(), driver.operations().send_parts(&driver.transport, endpoint_of(info[0]),
                                                  header.data(), parts.data(), parts.size(), 0));
+}
+
+Napi::Value multicast(TransportDriver& driver, Info info) {
+  const std::vector<tsmpi_endpoint*> endpoints = list(info[0], endpoint_of);
+  const ConstBytes bytes = fragment_of(info[1]);
+  const ConstBytes payload = bytes.subspan(TSMPI_HEADER_BYTES);
+  const int sent =
+      driver.operations().multicast(&driver.transport, endpoints.data(), endpoints.size(),
+                                    bytes.data(), payload.data(), payload.size());
+  return Napi::Boolean::New(info.Env(), sent != 0);
 }
 
 Napi::Value register_memory(TransportDriver& driver, Info info) {
@@ -220,6 +235,7 @@ Napi::Value create_driver(Info info) {
   add("connect", connect);
   add("send", send);
   add("sendParts", send_parts);
+  add("multicast", multicast);
   add("register", register_memory);
   add("release", [](TransportDriver& self, Info call) {
     self.operations().release_memory(&self.transport, word(call[0]));

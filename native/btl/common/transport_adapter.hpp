@@ -17,8 +17,8 @@ inline bool must_defer(tsmpi_transport& transport) {
 }
 
 /// The C operations of a class that derives from `tsmpi_transport` and has a method for each.
-/// Transfers of every kind go to its `enqueue`. It may lack `map`, and a `send` for a `Gather`.
-/// An exception that reaches this boundary ends the process.
+/// Transfers of every kind go to its `enqueue`. It may lack `map`, `multicast`, and a `send` for a
+/// `Gather`. An exception that reaches this boundary ends the process.
 template <class Transport, class Endpoint>
 class TransportAdapter {
   static Transport& self(tsmpi_transport* transport) { return *static_cast<Transport*>(transport); }
@@ -67,6 +67,18 @@ class TransportAdapter {
     }
   }
 
+  static constexpr decltype(tsmpi_operations::multicast) multicast_if_any() {
+    if constexpr (requires { &Transport::multicast; }) {
+      return [](tsmpi_transport* transport, tsmpi_endpoint* const* endpoints, size_t count,
+                const void* header, const void* payload, size_t bytes) noexcept {
+        return static_cast<int>(self(transport).multicast(
+            {reinterpret_cast<Endpoint* const*>(endpoints), count}, header, view(payload, bytes)));
+      };
+    } else {
+      return nullptr;
+    }
+  }
+
  public:
   static tsmpi_endpoint* opaque(Endpoint* endpoint) {
     return reinterpret_cast<tsmpi_endpoint*>(endpoint);
@@ -108,6 +120,7 @@ class TransportAdapter {
       .put = enqueue<TransferKind::Put>,
       .flush = enqueue<TransferKind::Flush>,
       .atomic = enqueue<TransferKind::Atomic>,
+      .multicast = multicast_if_any(),
   };
 };
 

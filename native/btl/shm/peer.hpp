@@ -9,6 +9,7 @@
 #include "btl/shm/kernel_copy.hpp"
 #include "btl/shm/ring.hpp"
 #include "btl/shm/segment.hpp"
+#include "btl/shm/slots.hpp"
 #include "util/descriptor.hpp"
 #include "util/mapping.hpp"
 #include "util/poller.hpp"
@@ -54,17 +55,27 @@ class ShmPeer : public EndpointState {
       if (!claim_ring()) return TSMPI_CLOSED;
     }
     const bool written = writer_.write(kind, header, payload);
-    std::atomic<Sleep>& sleeping = segment().sleeping;
-    // Sequentially consistent, and after the cell's sequence is stored. The exchange only saves a
-    // second system call.
-    const Sleep sleep = sleeping.load(std::memory_order_seq_cst);
-    if (sleep != Sleep::Awake && (sleep == Sleep::Light || solicited || !written) &&
-        sleeping.exchange(Sleep::Awake, std::memory_order_relaxed) != Sleep::Awake) {
-      ring_doorbell();
-    }
+    wake(solicited || !written);
     return written ? TSMPI_OK : TSMPI_AGAIN;
   }
 
+  /// Rings the doorbell if the peer sleeps. A fence must come between the entry and this.
+  void wake(bool solicited) {
+    std::atomic<Sleep>& sleeping = segment().sleeping;
+    // The exchange only saves a second system call.
+    const Sleep sleep = sleeping.load(std::memory_order_seq_cst);
+    if (sleep != Sleep::Awake && (sleep == Sleep::Light || solicited) &&
+        sleeping.exchange(Sleep::Awake, std::memory_order_relaxed) != Sleep::Awake) {
+      ring_doorbell();
+    }
+  }
+
+  /// The peer must be attached.
+  [[nodiscard]] SlotReader join_multicasts(uint32_t index) const {
+    return {segment().multicasts, address_.token, index};
+  }
+
+  [[nodiscard]] uint32_t cells_written() const { return writer_.cells(); }
   [[nodiscard]] bool wrote_short() const { return writer_.was_short(); }
   void note_answer() { writer_.note_answer(); }
   void ring_doorbell();

@@ -7,10 +7,7 @@
 #include <optional>
 #include <utility>
 
-#ifdef __SANITIZE_THREAD__
-#include <sanitizer/tsan_interface.h>
-#endif
-
+#include "btl/shm/ordering.hpp"
 #include "btl/shm/segment.hpp"
 #include "util/bytes.hpp"
 
@@ -26,6 +23,8 @@ class Ring {
 
   explicit operator bool() const { return memory_ != nullptr; }
   [[nodiscard]] RingControl& control() const { return *reinterpret_cast<RingControl*>(memory_); }
+  /// How many entries this end has written or read. It wraps.
+  [[nodiscard]] uint32_t cells() const { return position_.cells; }
 
  protected:
   static constexpr uint32_t kLookAhead = 3;
@@ -44,22 +43,6 @@ class Ring {
     std::byte* payload;
     Position next;
   };
-
-#ifdef __SANITIZE_THREAD__
-  // ThreadSanitizer cannot tell that a ring's two mappings are the same memory.
-  [[nodiscard]] void* identity() const {
-    static std::array<uint64_t, 4096> identities;
-    return &identities[control().sender.token % identities.size()];
-  }
-  void note_release() const { __tsan_release(identity()); }
-  void note_acquire() const { __tsan_acquire(identity()); }
-  // It does not support fences either, but its read-modify-write is as strong as one.
-  void fence() const { cell().sequence.fetch_add(0, std::memory_order_seq_cst); }
-#else
-  static void note_release() {}
-  static void note_acquire() {}
-  static void fence() { std::atomic_thread_fence(std::memory_order_seq_cst); }
-#endif
 
   [[nodiscard]] Cell& cell(uint32_t ahead = 0) const {
     return reinterpret_cast<Cell*>(memory_ + kCellsOffset)[(position_.cells + ahead) % kCells];
@@ -108,13 +91,13 @@ class RingWriter : public Ring {
     std::memcpy(entry.header.data(), header, TSMPI_HEADER_BYTES);
     entry.payload_bytes = payload.size() & 0xffffff;
     entry.kind = kind;
-    note_release();
+    note_release(control().sender.token);
     // Release: a reader that sees the sequence sees the entry.
     entry.sequence.store(placement.next.cells, std::memory_order_release);
     // The caller then loads `sleeping`. The fence ensures that it sees a sleeper, or that the
     // sleeper's last check sees this entry. It is quicker than an exchange on the line that is
     // being polled.
-    fence();
+    fence_after(entry.sequence);
     position_ = placement.next;
     take_lines(bytes);
     return true;
@@ -126,7 +109,7 @@ class RingWriter : public Ring {
   void note_answer() {
     if (!std::exchange(is_answered_, true) && was_short_) prefetch_to_write(&cell());
   }
-  /// Whether the last entry's payload lay in its cell's first cache line.
+  /// Whether the last entry's payload lay in its cell.
   [[nodiscard]] bool was_short() const { return was_short_; }
 
   /// After a refused write, asks to be woken when there is room. Returns false if there is already.
@@ -149,9 +132,9 @@ class RingWriter : public Ring {
       prefetch_to_write(&cell(kLookAhead));
       prefetch_to_write(&cell());
     }
-    was_short_ = bytes <= kLineBytes - offsetof(Cell, payload);
+    was_short_ = bytes <= sizeof(Cell::payload);
     // A string move overwrites the lines of a long payload without fetching them.
-    if (was_short_ || bytes > 2 * kPrefetchBytes) return;
+    if (bytes <= kLineBytes - offsetof(Cell, payload) || bytes > 2 * kPrefetchBytes) return;
     const std::byte* payload = place(bytes).payload;
     // A cell's own payload starts in its first line, and ends in its second.
     if (bytes <= sizeof(Cell::payload)) return prefetch_to_write(payload + bytes - 1);
@@ -182,7 +165,7 @@ class RingReader : public Ring {
   /// Calls `visit(kind, header, payload)` with the entry that `has_entry` found, then consumes it.
   template <class Visit>
   void read(Visit visit) {
-    note_acquire();
+    note_acquire(control().sender.token);
     const Cell& entry = cell();
     const auto bytes =
         static_cast<uint32_t>(std::min<uint64_t>(entry.payload_bytes, kMaxFragmentBytes));

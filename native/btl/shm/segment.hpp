@@ -11,7 +11,7 @@
 
 // The layout of a segment: the sparse memory file in which one transport receives.
 //
-//   SegmentHeader | registration table | ring 0 | ring 1 | …
+//   SegmentHeader, with the SlotTable | registration table | ring 0 | ring 1 | …
 //   ring: RingControl | cells | bulk
 //
 // A sender claims a ring in the receiver's segment when it connects, so its messages outlive it.
@@ -35,12 +35,45 @@ struct Address {
   uint32_t bulk_bytes;
   uint32_t layout;
 
-  static constexpr uint32_t kLayout = 2;
+  static constexpr uint32_t kLayout = 3;
 };
 
 /// Whether a segment's owner is asleep, and if so, whether any cell should wake it or only a
 /// solicited one.
 enum class Sleep : uint32_t { Awake, Light, SolicitedOnly };
+
+constexpr uint32_t kSlots = 16;
+constexpr uint32_t kMaxSlotReaders = 32;
+constexpr uint16_t kMaxMulticastBytes = 1024;
+/// Entries are numbered from here, so that zeroed memory holds none.
+constexpr uint64_t kFirstEntry = 1;
+
+/// One fragment for several readers. Up to 16 bytes of payload share a cache line with `state`.
+struct alignas(kFalseSharingBytes) Slot {
+  /// The `state` once that entry is complete. It is one less while the entry is being written.
+  static constexpr uint64_t written(uint64_t entry) { return 2 * entry; }
+
+  std::atomic<uint64_t> state;
+  std::atomic<uint32_t> readers;
+  uint16_t payload_bytes;
+  /// Whether any of its readers has been sent a cell since that reader's previous entry.
+  bool follows_cells;
+  std::array<std::byte, TSMPI_HEADER_BYTES> header;
+  alignas(16) std::array<std::byte, kMaxMulticastBytes> payload;
+  /// If so, for each reader, how many cells of its ring come first. That keeps the two in order.
+  std::array<uint16_t, kMaxSlotReaders> cells_before;
+};
+
+/// Where a segment's owner writes its multicasts.
+struct SlotTable {
+  struct alignas(kFalseSharingBytes) Cursor {
+    /// The reader has consumed its entries before this one. It is 0 until the reader has joined.
+    std::atomic<uint64_t> next;
+  };
+
+  std::array<Cursor, kMaxSlotReaders> cursors;
+  std::array<Slot, kSlots> slots;
+};
 
 struct SegmentHeader {
   /// Where the owner keeps `Address::token`. Peers read it to test whether process_vm_readv is
@@ -49,6 +82,7 @@ struct SegmentHeader {
   std::atomic<uint32_t> finalized;
   alignas(kFalseSharingBytes) std::atomic<uint32_t> rings_claimed;
   alignas(kFalseSharingBytes) std::atomic<Sleep> sleeping;
+  SlotTable multicasts;
 };
 
 struct RingControl {
@@ -61,7 +95,9 @@ struct RingControl {
   alignas(kFalseSharingBytes) std::atomic<uint32_t> wants_room;
 };
 
-enum class CellKind : uint8_t { Fragment, Rdma };
+/// An `Invitation` asks the receiver to read the sender's `SlotTable`. Its payload is the index
+/// that it has there as a reader.
+enum class CellKind : uint8_t { Fragment, Rdma, Invitation };
 
 /// A fragment's header, and its payload if that is small. Up to 24 bytes of payload share a cache
 /// line with `sequence`, so such a message costs the receiver a single miss.
@@ -78,6 +114,7 @@ static_assert(sizeof(Cell) == kFalseSharingBytes);
 /// Mappings start on a page, and pages are at most this large.
 constexpr uint64_t kMappingUnit = uint64_t{64} << 10;
 constexpr uint64_t kTableOffset = kMappingUnit;
+static_assert(kTableOffset >= sizeof(SegmentHeader));
 constexpr uint64_t kFrontBytes = kTableOffset + kRegistrationTableBytes;
 constexpr uint64_t kCellsOffset = sizeof(RingControl);
 constexpr uint64_t kRingFrontBytes = round_up(kCellsOffset + kCells * sizeof(Cell), kMappingUnit);

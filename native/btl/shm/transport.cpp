@@ -45,12 +45,13 @@ Transport::Transport(const Options& options)
                       .registers_in_handler = 1,
                       .size = sizeof(tsmpi_transport),
                       .capabilities = TSMPI_CAP_MAP | TSMPI_CAP_MAP_WRITABLE | TSMPI_CAP_GATHER |
-                                      TSMPI_CAP_FLUSH | kProcessorAtomics},
+                                      TSMPI_CAP_FLUSH | TSMPI_CAP_MULTICAST | kProcessorAtomics},
       address_(address_for(options)),
       file_(create_memory_file(segment_name(address_.token),
                                ring_offset(address_, address_.ring_count))),
       memory_(file_, 0, ring_offset(address_, address_.ring_count)),
       keys_(memory_.data() + kTableOffset),
+      multicasts_(segment().multicasts, address_.token),
       context_{*this, address_, poller_, copier_, options.single_copy} {
   std::array<int, 2> ends{};
   if (::pipe2(ends.data(), O_CLOEXEC | O_NONBLOCK) != 0) throw_errno("pipe2");
@@ -89,6 +90,36 @@ Endpoint* Transport::connect(ConstBytes address) {
   return endpoints_.connect(*endpoint);
 }
 
+bool Transport::has_joined(Endpoint& endpoint) {
+  if (endpoint.reader_index) [[likely]]
+    return multicasts_.has_joined(*endpoint.reader_index) && !endpoint.ended();
+  if (!multicasts_.has_room_for_reader()) return false;
+  const std::array<std::byte, TSMPI_HEADER_BYTES> header{};
+  const uint32_t index = multicasts_.next_reader();
+  const tsmpi_result result =
+      endpoint.write(CellKind::Invitation, header.data(), bytes_of(index), false);
+  if (endpoints_.after_send(endpoint, result) == TSMPI_OK)
+    endpoint.reader_index = multicasts_.add_reader();
+  return false;
+}
+
+bool Transport::multicast(std::span<Endpoint* const> endpoints, const void* header,
+                          ConstBytes payload) {
+  if (payload.size() > kMaxMulticastBytes) return false;
+  bool all_joined = true;
+  for (Endpoint* endpoint : endpoints) all_joined &= has_joined(*endpoint);
+  if (!all_joined || !multicasts_.claim()) return false;
+  for (const Endpoint* endpoint : endpoints)
+    multicasts_.address_to(endpoint->reader_index.value_or(0), endpoint->cells_written());
+  // Their own multicasts usually come next, and the cache misses then overlap.
+  for (const Endpoint* endpoint : endpoints) {
+    if (endpoint->multicasts) endpoint->multicasts.expect();
+  }
+  multicasts_.publish(header, payload);
+  for (Endpoint* endpoint : endpoints) endpoint->wake(true);
+  return true;
+}
+
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.transfers.enqueue(transfer);
   endpoints_.mark_pending(endpoint);
@@ -119,10 +150,34 @@ bool Transport::has_new_ring() const {
   return true;
 }
 
+[[gnu::noinline]] void Transport::on_other_cell(Endpoint& endpoint, CellKind kind,
+                                                const void* header, ConstBytes payload,
+                                                const tsmpi_events& events) {
+  if (kind == CellKind::Rdma) {
+    endpoint.transfers.on_cell(header, payload, events);
+  } else if (endpoint.attach()) {
+    endpoint.multicasts =
+        endpoint.join_multicasts(load<uint32_t>(payload.data()) % kMaxSlotReaders);
+  }
+  endpoints_.mark_pending(endpoint);
+}
+
+bool Transport::read_multicast(Endpoint& endpoint, const tsmpi_events& events, bool& enough) {
+  if (!endpoint.multicasts.has_entry() || !endpoint.multicasts.follows(endpoint.reader.cells()))
+    return false;
+  endpoint.multicasts.read([&](const void* header, ConstBytes payload) {
+    enough = events.fragment(events.context, Adapter::opaque(&endpoint), header, payload.data(),
+                             payload.size()) != 0;
+  });
+  return true;
+}
+
 bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   bool enough = false;
   uint64_t taken = 0;
   do {
+    // A peer's next multicast is for its next collective, and is best left in its slot until then.
+    if (endpoint.multicasts && read_multicast(endpoint, events, enough)) return enough;
     if (taken > 0) endpoint.reader.look_ahead();
     endpoint.reader.read([&](CellKind kind, const void* header, ConstBytes payload) {
       taken += kEntryCostBytes + payload.size();
@@ -130,8 +185,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
         enough = events.fragment(events.context, Adapter::opaque(&endpoint), header, payload.data(),
                                  payload.size()) != 0;
       } else {
-        endpoint.transfers.on_cell(header, payload, events);
-        endpoints_.mark_pending(endpoint);
+        on_other_cell(endpoint, kind, header, payload, events);
       }
     });
     if (endpoint.reader.publish()) {
@@ -149,7 +203,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   for (size_t remaining = senders_.size(); remaining > 0; remaining--) {
     Endpoint& endpoint = *senders_[next_sender_];
     next_sender_ = next_sender_ + 1 == senders_.size() ? 0 : next_sender_ + 1;
-    if (!endpoint.reader.has_entry()) continue;
+    if (!endpoint.has_entry()) continue;
     // Reading may have to wake the sender, and a signal handler cannot open its doorbell.
     if (!endpoint.attached() && must_defer(*this)) continue;
     if (drain(endpoint, events)) return true;
@@ -167,7 +221,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
     }
     moved = true;
     // Its last messages may be in a ring that has not been accepted, or not been read.
-    if (has_new_ring() || (endpoint.reader && endpoint.reader.has_entry())) return true;
+    if (has_new_ring() || endpoint.has_entry()) return true;
     endpoint.transfers.fail_all(events);
     endpoint.report_closed(events, Adapter::opaque(&endpoint));
     return false;
@@ -181,7 +235,7 @@ bool Transport::arm(bool solicited_only) {
                            std::memory_order_seq_cst);
   bool idle = !has_new_ring();
   for (auto& [token, endpoint] : endpoints_.all()) {
-    idle &= endpoint.arm() && !(endpoint.reader && endpoint.reader.has_entry());
+    idle &= endpoint.arm() && !endpoint.has_entry();
   }
   for (const Endpoint* endpoint : endpoints_.pending())
     idle &= !endpoint->ended() && !endpoint->transfers.has_unposted();

@@ -1,6 +1,8 @@
 #pragma once
 
 #include <cstdint>
+#include <optional>
+#include <span>
 
 #include "btl/common/software_key_table.hpp"
 #include "btl/shm/peer.hpp"
@@ -24,7 +26,15 @@ struct Endpoint : ShmPeer {
   Endpoint(const Address& address, const ShmContext& context, const SoftwareKeyTable& keys)
       : ShmPeer(address, context), transfers(*this, keys) {}
 
+  /// Whether it has sent something that has not been read.
+  bool has_entry() {
+    return reader && (reader.has_entry() || (multicasts && multicasts.has_entry()));
+  }
+
   RingReader reader;
+  SlotReader multicasts;
+  /// Its index among the readers of this rank's multicasts, once it has been invited.
+  std::optional<uint32_t> reader_index;
   Transfers transfers;
 };
 
@@ -46,6 +56,7 @@ class Transport : public tsmpi_transport {
     if (endpoint.reader && !endpoint.wrote_short()) endpoint.reader.expect();
     return result;
   }
+  bool multicast(std::span<Endpoint* const> endpoints, const void* header, ConstBytes payload);
   tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration) {
     return keys_.add(memory, registration);
   }
@@ -70,12 +81,19 @@ class Transport : public tsmpi_transport {
   bool accept();
   /// Returns true if the engine asked for the poll to end.
   bool drain(Endpoint& endpoint, const tsmpi_events& events);
+  /// Reads a multicast if that is the endpoint's next fragment. Returns whether it was.
+  static bool read_multicast(Endpoint& endpoint, const tsmpi_events& events, bool& enough);
+  void on_other_cell(Endpoint& endpoint, CellKind kind, const void* header, ConstBytes payload,
+                     const tsmpi_events& events);
+  /// Whether the endpoint reads this rank's multicasts. If not, it is invited to.
+  bool has_joined(Endpoint& endpoint);
   bool progress_pending(const tsmpi_events& events);
 
   Address address_;
   Descriptor file_;
   Mapping memory_;
   SoftwareKeyTable keys_;
+  SlotWriter multicasts_;
   Descriptor doorbell_;
   /// With no writer, the pipe would always report a hang-up.
   Descriptor doorbell_writer_;

@@ -58,6 +58,8 @@ extern "C" {
 #define TSMPI_CAP_OFFSETS (UINT64_C(1) << 8)
 /* Several ranks share its connections, and it delivers each fragment to its `destination`. */
 #define TSMPI_CAP_ROUTING (UINT64_C(1) << 9)
+/* It has `multicast`. It cannot also have TSMPI_CAP_ROUTING. */
+#define TSMPI_CAP_MULTICAST (UINT64_C(1) << 10)
 
 /* Every fragment starts with a header of this size, which must arrive unchanged. */
 #define TSMPI_HEADER_BYTES 32
@@ -259,6 +261,14 @@ typedef struct tsmpi_operations {
    * handler.
    */
   void (*pack_key)(tsmpi_transport* self, uint64_t handle, void* key);
+
+  /*
+   * TSMPI_CAP_MULTICAST. As a solicited `send` of one fragment to each of `count` different
+   * endpoints, in order with their other fragments. It may refuse for any reason: it then sends to
+   * none and returns zero, and the caller uses `send`.
+   */
+  int (*multicast)(tsmpi_transport* self, tsmpi_endpoint* const* endpoints, size_t count,
+                   const void* header, const void* payload, size_t payload_bytes);
 } tsmpi_operations;
 
 struct tsmpi_transport {

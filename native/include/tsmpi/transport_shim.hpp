@@ -55,6 +55,10 @@ inline void check_interface(const tsmpi_transport& transport) {
   require(TSMPI_CAP_ATOMICS | TSMPI_CAP_ALL_ATOMICS | TSMPI_CAP_COHERENT_ATOMICS,
           &tsmpi_operations::atomic, "atomic");
   require(TSMPI_CAP_LONG_KEYS, &tsmpi_operations::pack_key, "pack_key");
+  require(TSMPI_CAP_MULTICAST, &tsmpi_operations::multicast, "multicast");
+  if (features.has(TSMPI_CAP_MULTICAST) && features.has(TSMPI_CAP_ROUTING))
+    throw std::invalid_argument(
+        "it claims routing, but a multicast has no destination to route by");
   if (features.key_bytes == 0) throw std::invalid_argument("it claims long keys of 0 bytes");
 }
 

@@ -32,6 +32,8 @@ export function ratesOf({ direct, refill, kernel }: CopySamples): CopyRates {
 const LATENCY = 0.3;
 const OVERHEAD = 0.15;
 const KERNEL_LATENCY = 2.5;
+/** The addon's `kMaxMulticastBytes`. */
+const MULTICAST_BYTES = 1024;
 
 /** How a read or a write reaches the peer's memory. */
 export type Access = 'mapped' | 'kernel' | 'relayed';
@@ -53,6 +55,7 @@ export function linkFor(
     latency: LATENCY,
     overhead: OVERHEAD,
     sharesMemory: true,
+    multicastBytes: MULTICAST_BYTES,
     bandwidth,
     readBandwidth: rate,
     writeBandwidth: rate,

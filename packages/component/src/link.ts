@@ -9,6 +9,8 @@ export interface Link {
   readonly overhead: number;
   /** Whether the peer can read this rank's heap in place. */
   readonly sharesMemory: boolean;
+  /** The longest message that one send can carry to several peers, if the transport can do that. */
+  readonly multicastBytes?: number;
   /** The rate of a stream of fragments, both copies included. */
   readonly bandwidth: number;
   /** The rate of a read, or 0 if the transport has none. */

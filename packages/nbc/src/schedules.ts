@@ -1,11 +1,13 @@
 import type { Algorithm } from '@tsmpi/component';
 import { bruck as allgatherBruck } from './allgather/bruck.ts';
 import { direct as allgatherDirect } from './allgather/direct.ts';
+import { multicast as allgatherMulticast } from './allgather/multicast.ts';
 import { recursiveDoubling as allgatherRecursiveDoubling } from './allgather/recursive-doubling.ts';
 import { ring as allgatherRing } from './allgather/ring.ts';
 import { twoLevel as allgatherTwoLevel } from './allgather/two-level.ts';
 import { direct as allreduceDirect } from './allreduce/direct.ts';
 import { linear as allreduceLinear } from './allreduce/linear.ts';
+import { multicast as allreduceMulticast } from './allreduce/multicast.ts';
 import { rabenseifner as allreduceRabenseifner } from './allreduce/rabenseifner.ts';
 import { recursiveDoubling as allreduceRecursiveDoubling } from './allreduce/recursive-doubling.ts';
 import { ring as allreduceRing } from './allreduce/ring.ts';
@@ -17,10 +19,12 @@ import { ring as alltoallRing } from './alltoall/ring.ts';
 import { twoLevel as alltoallTwoLevel } from './alltoall/two-level.ts';
 import { dissemination as barrierDissemination } from './barrier/dissemination.ts';
 import { linear as barrierLinear } from './barrier/linear.ts';
+import { multicast as barrierMulticast } from './barrier/multicast.ts';
 import { twoLevel as barrierTwoLevel } from './barrier/two-level.ts';
 import { binomial as bcastBinomial } from './bcast/binomial.ts';
 import { chain as bcastChain } from './bcast/chain.ts';
 import { direct as bcastDirect } from './bcast/direct.ts';
+import { multicast as bcastMulticast } from './bcast/multicast.ts';
 import { scatterAllgather as bcastScatterAllgather } from './bcast/scatter-allgather.ts';
 import { twoLevel as bcastTwoLevel } from './bcast/two-level.ts';
 import { binomial as gatherBinomial } from './gather/binomial.ts';
@@ -44,10 +48,12 @@ import { recursiveDoublingFor } from './scan/recursive-doubling.ts';
 export const schedules: readonly Algorithm[] = [
   barrierDissemination,
   barrierLinear,
+  barrierMulticast,
   barrierTwoLevel,
   bcastBinomial,
   bcastChain,
   bcastDirect,
+  bcastMulticast,
   bcastScatterAllgather,
   bcastTwoLevel,
   reduceBinomial,
@@ -56,6 +62,7 @@ export const schedules: readonly Algorithm[] = [
   reduceTwoLevel,
   allreduceDirect,
   allreduceLinear,
+  allreduceMulticast,
   allreduceRabenseifner,
   allreduceRecursiveDoubling,
   allreduceRing,
@@ -70,6 +77,7 @@ export const schedules: readonly Algorithm[] = [
   gatherTwoLevel,
   allgatherBruck,
   allgatherDirect,
+  allgatherMulticast,
   allgatherRecursiveDoubling,
   allgatherRing,
   allgatherTwoLevel,

@@ -236,11 +236,12 @@ export enum Counter {
   RealTime = 20,
   /** Counted only after `timeWaits`. */
   WaitingNanoseconds = 21,
+  Multicasts = 22,
   /** For each level of a tree, the steps that finished on the rank's thread, and on another. */
-  RankLevels = 22,
-  HelperLevels = 54,
+  RankLevels = 23,
+  HelperLevels = 55,
 }
-export const COUNTER_COUNT = 86;
+export const COUNTER_COUNT = 87;
 
 /** The type of an entry in the timeline. */
 export enum TraceEventType {

@@ -32,6 +32,8 @@ export interface Stats {
   readonly bytesSent: number;
   readonly messagesReceived: number;
   readonly bytesReceived: number;
+  /** How often one write carried a message to several ranks. Each of those counts as sent. */
+  readonly multicasts: number;
   /** Messages that arrived before their receive was posted. */
   readonly unexpectedMessages: number;
   /** The control messages sent: RTS, CTS, FIN and the protocols' own notifications. */
@@ -85,6 +87,7 @@ export function readStats(
     bytesSent: values[Counter.BytesSent],
     messagesReceived: values[Counter.MessagesReceived],
     bytesReceived: values[Counter.BytesReceived],
+    multicasts: values[Counter.Multicasts],
     unexpectedMessages: values[Counter.UnexpectedMessages],
     controlMessages: values[Counter.ControlMessages],
     registrations: values[Counter.Registrations],

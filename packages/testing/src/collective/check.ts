@@ -45,6 +45,7 @@ function linkOf(latency: number, bandwidth: number, sharesMemory: boolean): Link
     overhead: latency / 2,
     bandwidth,
     sharesMemory,
+    multicastBytes: sharesMemory ? 1024 : undefined,
     ...transfers,
     ...order,
     registration: FREE,

@@ -1,6 +1,7 @@
 /** What `tsmpi/transport.h` asks of a transport that claims a capability. Each case runs on all ranks. */
 import assert from 'node:assert/strict';
 import { UNTOUCHED, assertSame, pattern, range } from '../pattern.ts';
+import { seededRandom } from '../simulator/random.ts';
 import { AtomicOperation, HEADER_BYTES, MAX_PARTS, Result } from './driver.ts';
 import type { Atomic, Capability } from './driver.ts';
 import { at, fragmentOf } from './fixture.ts';
@@ -11,6 +12,7 @@ const FILE_BYTES = 3 * 65_536;
 const LONG_BYTES = 1_200_003;
 /** How long a flush gets to complete too early, while its target does not poll. */
 const EARLY_FLUSH_MS = 100;
+const FALL_ASLEEP_MS = 20;
 
 /** Zeroed private memory, and memory in a file. A transport may reach them in different ways. */
 function bothKinds(fixture: TransportFixture, bytes: number): Uint8Array[] {
@@ -159,6 +161,54 @@ export const CAPABILITY_CASES: Readonly<Record<string, CapabilityCase>> = {
       if (fixture.comm.rank === 0)
         for (const { fragment, parts } of sends) fixture.send(1, fragment, parts);
       if (fixture.comm.rank === 1) fixture.expectFragments(sends.map(({ fragment }) => fragment));
+    },
+  },
+
+  'multicasts reach exactly their ranks, in order with plain fragments': {
+    needs: 'MULTICAST',
+    run(fixture) {
+      const { rank, size } = fixture.comm;
+      const random = seededRandom(1);
+      const receivers = range(size).slice(1);
+      const expected: Uint8Array[] = [];
+      let accepted = 0;
+      for (let round = 0; round < 40; round++) {
+        // In some rounds one rank gets only the last two, and so has many to skip.
+        const spared = Math.floor(random() * 2 * size);
+        const count = 2 + Math.floor(random() * 100);
+        for (let index = 0; index < count; index++) {
+          const bytes = [0, 16, 17, 1024, 1025][Math.floor(random() * random() * 5)];
+          const fragment = fragmentOf(HEADER_BYTES + bytes, 1000 * round + index);
+          const isLate = index >= count - 2;
+          const ranks = receivers.filter((peer) => isLate || (peer !== spared && random() < 0.8));
+          const isPlain = index === count - 1 || random() < 0.2;
+          if (ranks.includes(rank)) expected.push(fragment);
+          if (rank > 0 || ranks.length === 0) continue;
+          if (isPlain) for (const peer of ranks) fixture.send(peer, fragment);
+          else accepted += Number(fixture.multicast(ranks, fragment));
+        }
+        if (rank > 0) fixture.until('fragments', () => fixture.fragments.length >= expected.length);
+        fixture.barrier();
+      }
+      fixture.expectFragments(expected);
+      assert.ok(rank > 0 || accepted > 0, 'every multicast was refused');
+    },
+  },
+
+  'a multicast wakes a rank that sleeps': {
+    needs: 'MULTICAST',
+    run(fixture) {
+      const { rank, size } = fixture.comm;
+      const fragments = range(5).map((index) => fragmentOf(HEADER_BYTES + 8, index));
+      for (const [index, fragment] of fragments.entries()) {
+        if (rank > 0) {
+          fixture.expectFragments(fragments.slice(0, index + 1));
+        } else {
+          fixture.driver.sleep(FALL_ASLEEP_MS);
+          fixture.multicast(range(size).slice(1), fragment);
+        }
+        fixture.barrier();
+      }
     },
   },
 

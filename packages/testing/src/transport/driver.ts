@@ -32,6 +32,7 @@ export const CAPABILITIES = [
   'LONG_KEYS',
   'OFFSETS',
   'ROUTING',
+  'MULTICAST',
 ] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 
@@ -78,6 +79,8 @@ export interface TransportDriver {
   /** `fragment` is a header and then the payload. */
   send(endpoint: bigint, fragment: Uint8Array): Result;
   sendParts(endpoint: bigint, header: Uint8Array, parts: readonly Uint8Array[]): Result;
+  /** Returns false if the transport refuses. */
+  multicast(endpoints: readonly bigint[], fragment: Uint8Array): boolean;
   register(memory: Uint8Array, writable: boolean, file: number): Registration;
   release(handle: bigint): void;
   readonly read: StartTransfer;

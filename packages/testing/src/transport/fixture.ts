@@ -18,6 +18,9 @@ const FIRST_TRANSPORT_KIND = 0xf0;
 const SOURCE_OFFSET = 8;
 const ROUTING_BYTES = 8;
 
+/** In place of a multicast's destination. */
+const SEVERAL = -1;
+
 /** A header's source and destination. */
 function routingFields(fragment: Uint8Array): Int32Array {
   return new Int32Array(fragment.buffer, fragment.byteOffset + SOURCE_OFFSET, 2);
@@ -183,6 +186,16 @@ export class TransportFixture {
     assert.equal(result, Result.Ok, 'the result of send');
   }
 
+  /** Calls `multicast` once. If that refuses, it sends to each rank instead, and returns false. */
+  multicast(ranks: readonly number[], fragment: Uint8Array): boolean {
+    const addressed = new Uint8Array(fragment);
+    routingFields(addressed).set([this.rank, SEVERAL]);
+    const endpoints = ranks.map((rank) => this.endpoint(rank));
+    if (this.driver.multicast(endpoints, addressed)) return true;
+    for (const rank of ranks) this.send(rank, fragment);
+    return false;
+  }
+
   /** Waits for exactly these fragments. */
   expectFragments(expected: readonly Uint8Array[]): void {
     this.until(`${expected.length} fragments`, () => this.fragments.length >= expected.length);
@@ -234,7 +247,7 @@ export class TransportFixture {
     if (event.kind === 'fragment') {
       const fragment = new Uint8Array(Buffer.concat([event.subject, event.detail]));
       const [source, destination] = routingFields(fragment);
-      assert.equal(destination, this.rank, "a fragment's destination");
+      if (destination !== SEVERAL) assert.equal(destination, this.rank, "a fragment's destination");
       assert.ok(source >= 0 && source < this.#size, `a fragment's source is ${source}`);
       routingFields(fragment).fill(0);
       this.fragments.push(fragment);

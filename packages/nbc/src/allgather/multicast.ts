@@ -1,0 +1,22 @@
+import { defineAlgorithm } from '@tsmpi/component';
+import { predict } from '../costs.ts';
+import { canMulticast, sendToAll } from '../multicast.ts';
+import { ranksAfter } from '../ranks.ts';
+
+/** One round, for short blocks on one host. */
+export const multicast = defineAlgorithm('allgather', {
+  name: 'multicast',
+  summary: 'Each rank sends its block to all the others at once.',
+  anyLength: true,
+  inPlace: true,
+  cost(problem, link) {
+    const { size, blockBytes } = problem;
+    if (!canMulticast(problem, link, blockBytes)) return Infinity;
+    return predict(problem, link, { rounds: 1, messages: size - 1, sent: (size - 1) * blockBytes });
+  },
+  build(plan, { rank, size, input, output }) {
+    sendToAll(plan, input, rank, size);
+    for (const peer of ranksAfter(rank, size)) plan.recv(output.block(peer), peer);
+    plan.copy(input, output.block(rank));
+  },
+});
