@@ -1,7 +1,9 @@
 // Compiling JavaScript takes a third of a job's start-up, and Node 20 can cache bytecode only for
 // scripts. So an entry that every job loads becomes a script, its bytecode, and a module that runs them.
 import { spawnSync } from 'node:child_process';
-import { basename, relative } from 'node:path';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { basename, join, relative, resolve } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { Script } from 'node:vm';
 import ts from 'typescript';
@@ -106,23 +108,24 @@ module.exports = runScript(__dirname + '/${basename(script)}', { url });`
  * @param {string} script
  */
 export function trimBytecode(script) {
-  const run = [
-    'bin/tsmpi.cjs',
-    'run',
-    '-n',
-    '2',
-    '--timeout',
-    '60',
-    '--mca',
-    'btl_tcp_if_include',
-    'lo',
+  const run = [resolve('bin/tsmpi.cjs'), 'run', '-n', '2', '--timeout', '60'];
+  const program = [
+    resolve('tools/save-bytecode.js'),
+    script,
+    nameInTraces(script),
+    bytecodePath(script),
   ];
-  const program = ['tools/save-bytecode.js', script, nameInTraces(script), bytecodePath(script)];
-  // V8 accepts bytecode only under the flags that it was saved with.
-  const env = { ...process.env, NODE_OPTIONS: '' };
-  const { status, stderr } = spawnSync(process.execPath, [...run, ...program], {
-    env,
-    encoding: 'utf8',
-  });
+  // The user's parameters and V8 flags must not apply, whether from variables or from a file.
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(TSMPI_|NODE_OPTIONS$)/.test(name),
+  );
+  const cwd = mkdtempSync(join(tmpdir(), 'tsmpi-build-'));
+  const options = {
+    cwd,
+    env: Object.fromEntries(inherited),
+    encoding: /** @type {const} */ ('utf8'),
+  };
+  const { status, stderr } = spawnSync(process.execPath, [...run, ...program], options);
+  rmSync(cwd, { recursive: true });
   if (status !== 0) console.warn(`The bytecode is left whole, since a job has failed:\n${stderr}`);
 }
