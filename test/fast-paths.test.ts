@@ -98,6 +98,26 @@ test('a root that runs far ahead and then ends loses no broadcast', async () => 
   expect(lines).toEqual(['0 false', '0 false', '0 true']);
 });
 
+test('multicasts go on after a rank has ended without reading one', async () => {
+  const { lines } = await job(
+    4,
+    `const { existsSync, writeFileSync } = await import('node:fs');
+     const rest = world.split(world.rank < 3 ? 0 : 1);
+     for (let round = 0; round < 5; round++) world.barrier();
+     if (world.rank === 3) {
+       while (!existsSync('sent')) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5);
+       process.reallyExit(0);
+     }
+     world.bcast(new Int32Array(1), 0);
+     if (world.rank === 0) writeFileSync('sent', '');
+     try { world.recv(new Int32Array(1), 3); } catch {}
+     const before = mpi.stats().multicasts;
+     for (let round = 0; round < 100; round++) rest.barrier();
+     console.log(mpi.stats().multicasts - before);`,
+  );
+  expect(lines).toEqual(['100', '100', '100']);
+});
+
 test('a small array that moves while its blocking call waits still gets the result', async () => {
   const { lines } = await job(
     2,

@@ -30,6 +30,9 @@ class SlotWriter {
   [[nodiscard]] uint32_t next_reader() const { return readers_; }
   uint32_t add_reader() { return readers_++; }
 
+  /// Stops waiting for a reader that is gone.
+  void drop_reader(uint32_t reader) { reached_[reader] = UINT64_MAX; }
+
   /// Whether the reader has mapped the table. Until then, an entry would not outlive this process.
   bool has_joined(uint32_t reader) { return has_reached(reader, kFirstEntry); }
 

@@ -222,6 +222,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
     moved = true;
     // Its last messages may be in a ring that has not been accepted, or not been read.
     if (has_new_ring() || endpoint.has_entry()) return true;
+    if (endpoint.reader_index) multicasts_.drop_reader(*endpoint.reader_index);
     endpoint.transfers.fail_all(events);
     endpoint.report_closed(events, Adapter::opaque(&endpoint));
     return false;
