@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ratioOfLikeSamples } from '../tools/compare/distance.ts';
+import { ratioOfLikeSamples, timesAtLikeDistance } from '../tools/compare/distance.ts';
 import { ROOT, execute, project } from './harness/command.ts';
 
 function compare(words, cwd = ROOT) {
@@ -55,6 +55,9 @@ test('only samples with the cores equally far apart are compared', () => {
   expect(ratioOfLikeSamples(samples([1, 50], [4, 220]), samples([8, 200], [9, 400]))).toBe(0.5);
   expect(ratioOfLikeSamples(samples([1, 50]), samples([8, 200]))).toBeNaN();
   expect(ratioOfLikeSamples(samples([1, undefined]), samples([8, 200]))).toBe(1 / 8);
+  const [ours, theirs] = [samples([4, 220], [1, 50], [5, 210]), samples([2, 55], [2, 60])];
+  expect(timesAtLikeDistance([ours, theirs])).toEqual([1, 2]);
+  expect(timesAtLikeDistance([samples([1, 50]), samples([8, 200])])).toEqual([1, 8]);
 });
 
 test.each([

@@ -47,3 +47,15 @@ export function ratioOfLikeSamples(ours: readonly Sample[], theirs: readonly Sam
   );
   return ratios.length > 0 ? median(ratios) : NaN;
 }
+
+/** Each contender's median time at one distance: that at which the scarcest has the most samples. */
+export function timesAtLikeDistance(series: readonly (readonly Sample[])[]): number[] {
+  const choices = series
+    .flat()
+    .map((one) => series.map((samples) => samples.filter((other) => areAlike(one, other))));
+  const scarcest = (choice: Sample[][]): number => Math.min(...choice.map(({ length }) => length));
+  const best = choices.reduce((one, other) => (scarcest(other) > scarcest(one) ? other : one));
+  return (scarcest(best) > 0 ? best : series).map((samples) =>
+    median(samples.map(({ microseconds }) => microseconds)),
+  );
+}

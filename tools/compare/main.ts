@@ -3,11 +3,10 @@ import { spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { formatBytes, messageOf } from '@tsmpi/component';
-import { median } from '../median.ts';
 import { drawChart } from './chart.ts';
 import type { Bar } from './chart.ts';
 import { Contenders } from './contenders.ts';
-import { ratioOfLikeSamples } from './distance.ts';
+import { ratioOfLikeSamples, timesAtLikeDistance } from './distance.ts';
 import { installPeers } from './peers.ts';
 import { SUITES } from './suites.ts';
 
@@ -57,7 +56,7 @@ function compare(runner: Contenders, name: string, rounds: number): Bar[] {
   const table: Record<string, Record<string, number>> = {};
   const bars = suite.cases.flatMap((word, at) => {
     const series = contenders.map((_, who) => samples.map((round) => round[who][at]));
-    const medians = series.map((each) => median(each.map(({ microseconds }) => microseconds)));
+    const medians = timesAtLikeDistance(series);
     const ours = series[suite.peers.length];
     const ratio = Math.max(...series.slice(0, -1).map((each) => ratioOfLikeSamples(ours, each)));
     table[labelOf(word)] = {
@@ -67,7 +66,7 @@ function compare(runner: Contenders, name: string, rounds: number): Bar[] {
     const label = CHARTED[`${name} ${word}`];
     return label && ratio > 0 ? { label, ratio } : [];
   });
-  console.log(`${name}: ${suite.summary}, in µs, as the median of ${rounds} rounds`);
+  console.log(`${name}: ${suite.summary}, in µs, over ${rounds} rounds`);
   console.table(table);
   if (Object.values(table).some(({ ratio }) => Number.isNaN(ratio)))
     console.log('NaN: no two samples had their cores equally far apart. Use more rounds.');
