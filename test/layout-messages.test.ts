@@ -9,6 +9,7 @@ for (const flags of [
   '--mca btl shm',
   TCP,
   '--mca progress thread',
+  '--mca progress thread --mca rendezvous cooperative',
   '--mca progress timer',
   `--mca progress interrupt ${TCP}`,
   '--mca pml_eager_limit 0 --mca rcache none',

@@ -121,6 +121,8 @@ struct Request {
   bool rendezvous = false;
   /// Whether that protocol starts at the receiver.
   bool needs_rtr = false;
+  /// Whether its plan has stopped for a fallback, and the next has yet to start.
+  bool is_falling_back = false;
   bool sent_abort = false;
   bool received_abort = false;
   /// Whether that Abort came because the peer's buffer has a layout.

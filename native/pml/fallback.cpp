@@ -26,6 +26,8 @@ void Pml::on_abort(Peer& peer, Request& request) {
 void Pml::on_quiesced(Request& request) {
   Peer& peer = peers_[request.key.peer];
   if (peer.rtr.open == &request) return transfers_.discard(transfer_of(close_rtr(peer)));
+  // No step is active meanwhile, but a progress engine must go on.
+  if (!std::exchange(request.is_falling_back, true)) falling_back_++;
   if (request.state != State::Queued) {
     // A sender that has not heard from the receiver cannot address it. This runs again once it has.
     if (request.remote == Request::kNoRemote) return;
@@ -49,6 +51,7 @@ void Pml::fall_back(Peer& peer, Request& send, bool peer_has_layout) {
   if (unregistered < 0) counters_.add(Counter::Fallbacks);
   if (send.state != State::Queued) protocols_[send.protocol].messages_sent--;
   send.protocol = static_cast<uint16_t>(next);
+  end_fallback(send);
   transfers_.start(send, peer, protocols_[send.protocol].sender, send.buffer.span, {});
 }
 
@@ -63,6 +66,7 @@ void Pml::on_retry(Peer& peer, Request& receive, const Header& header, ConstByte
     return peers_.lose(peer, "its side of a protocol differs from this rank's");
   }
   receive.protocol = header.code();
+  end_fallback(receive);
   transfers_.start(receive, peer, protocols_[receive.protocol].receiver,
                    receive.buffer.span.first(receive.bytes), words);
 }

@@ -66,6 +66,7 @@ void Pml::finish(Request& request, StatusCode status) {
   const Completion event = request.completion(status);
   StepState* parent = request.parent;
   if (std::exchange(request.needs_rtr, false)) sends_needing_rtr_--;
+  end_fallback(request);
   if (!request.registered.empty()) [[unlikely]]
     transfers_.release_registered(request);
   if (request.thread != nullptr) return report(request, event);

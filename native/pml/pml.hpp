@@ -3,6 +3,7 @@
 #include <cstdint>
 #include <memory>
 #include <span>
+#include <utility>
 #include <vector>
 
 #include "core/app_thread.hpp"
@@ -61,9 +62,10 @@ class Pml final : public TransferExecutor::Listener {
   [[nodiscard]] bool idle() const { return requests_.taken() == 0; }
   /// How many pending requests the program has started itself, as opposed to a collective's steps.
   [[nodiscard]] int32_t application_requests() const { return application_requests_; }
-  /// Whether a send needs an RTR or a CTS, or the posted receives total more than `bytes`.
+  /// Whether a send needs an RTR or a CTS, a request is falling back, or the posted receives total
+  /// more than `bytes`.
   [[nodiscard]] bool awaits_more_than(uint64_t bytes) const {
-    return sends_needing_rtr_ > 0 || matcher_.posted_bytes() > bytes;
+    return sends_needing_rtr_ > 0 || falling_back_ > 0 || matcher_.posted_bytes() > bytes;
   }
 
   /// Up to `limit` pending sends and receives, including those of collectives.
@@ -149,6 +151,9 @@ class Pml final : public TransferExecutor::Listener {
   void use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words);
   bool send_with_rtr(Peer& peer, Request& send);
 
+  void end_fallback(Request& request) {
+    if (std::exchange(request.is_falling_back, false)) falling_back_--;
+  }
   void on_abort(Peer& peer, Request& request);
   void fall_back(Peer& peer, Request& send, bool peer_has_layout);
   void on_retry(Peer& peer, Request& receive, const Header& header, ConstBytes words);
@@ -213,6 +218,7 @@ class Pml final : public TransferExecutor::Listener {
   Matcher matcher_;
   Pool<Request> requests_;
   size_t sends_needing_rtr_ = 0;
+  size_t falling_back_ = 0;
   int32_t application_requests_ = 0;
   Pool<BufferedMessage> messages_;
   SpareBlock spare_;
