@@ -7,7 +7,8 @@ import { ALL } from './harness/all.ts';
 /** Their plans have millions of steps in all, and together take minutes. */
 const QUADRATIC = /alltoall|reduceScatter\/(linear|two-level)|ring|(?<!bcast\/)direct/;
 
-for (const algorithm of schedules) {
+// `multicast` is for a dozen ranks at most.
+for (const algorithm of schedules.filter(({ name }) => name !== 'multicast')) {
   const id = componentId(algorithm);
   test.runIf(ALL || !QUADRATIC.test(id))(`${id} is right on 1,024 ranks`, () => {
     const mostElements = /^(bcast|(all)?reduce|(ex)?scan)$/.test(algorithm.scope) ? 1500 : 1;

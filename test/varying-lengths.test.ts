@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { defaultComponents } from 'tsmpi';
 import { expect, test } from 'vitest';
 import { bed } from './harness/beds.ts';
-import { ROOT, TSMPI, project, tsmpi } from './harness/command.ts';
+import { ROOT, TSMPI, job, project, tsmpi } from './harness/command.ts';
 import { describeSuites, on } from './harness/suites.ts';
 
 const hosts = await bed('hosts');
@@ -86,6 +86,17 @@ test('the blocking, non-blocking and persistent forms share a plan, and so do du
       world.dup();
       builds(() => world.dup().allreduce(new Int32Array(6), 'min'));`),
   ).toEqual([1, 0, 0, 0]);
+});
+
+test.each([3, 4, 6, 8])('a multicast changes no bit of a sum on %i ranks', async (size) => {
+  const { lines } = await job(
+    size,
+    `const data = Float64Array.from({ length: 20 }, (_, at) => Math.sin(at + 99 * world.rank) / 3);
+     const algorithm = mpi.job.crowded && world.size > 4 ? 'linear' : 'recursive-doubling';
+     const sum = (name) => world.allreduce(data, 'sum', { algorithm: name }).join();
+     console.log(sum('multicast') === sum(algorithm));`,
+  );
+  expect(lines).toEqual(Array(size).fill('true'));
 });
 
 test.each([3, 6])(

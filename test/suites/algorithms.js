@@ -71,7 +71,9 @@ export const cases = Object.fromEntries(
         const { hosts } = mpi.job;
         const local =
           hosts === 1 && Object.values(mpi.stats().routes).every((route) => route !== 'tcp');
-        const expected = { direct: local, 'two-level': hosts > 1 }[name] ?? true;
+        const expected =
+          { direct: local, multicast: local && comm.size > 2, 'two-level': hosts > 1 }[name] ??
+          true;
         assert.equal(check(comm, mpi, scope, name), expected);
       },
     ]),
