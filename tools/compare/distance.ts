@@ -48,14 +48,20 @@ export function ratioOfLikeSamples(ours: readonly Sample[], theirs: readonly Sam
   return ratios.length > 0 ? median(ratios) : NaN;
 }
 
-/** Each contender's median time at one distance: that at which the scarcest has the most samples. */
+/**
+ * Each contender's median time at one distance, chosen so that all have as many samples there as
+ * possible. If they have no distance in common, all samples count.
+ */
 export function timesAtLikeDistance(series: readonly (readonly Sample[])[]): number[] {
   const choices = series
     .flat()
     .map((one) => series.map((samples) => samples.filter((other) => areAlike(one, other))));
-  const scarcest = (choice: Sample[][]): number => Math.min(...choice.map(({ length }) => length));
-  const best = choices.reduce((one, other) => (scarcest(other) > scarcest(one) ? other : one));
-  return (scarcest(best) > 0 ? best : series).map((samples) =>
+  const fewestSamples = (choice: Sample[][]): number =>
+    Math.min(...choice.map(({ length }) => length));
+  const best = choices.reduce((one, other) =>
+    fewestSamples(other) > fewestSamples(one) ? other : one,
+  );
+  return (fewestSamples(best) > 0 ? best : series).map((samples) =>
     median(samples.map(({ microseconds }) => microseconds)),
   );
 }

@@ -103,9 +103,8 @@ class RingWriter : public Ring {
     return true;
   }
 
-  /// Says that the reader has sent something back. The first answer to a short entry is usually
-  /// followed by another short entry, so this takes that cell from the reader's cache while the
-  /// program is still on its way to the next call.
+  /// Says that the reader has sent something back. After a short message and its answer, another
+  /// short message usually follows, so this prefetches the next cell for writing.
   void note_answer() {
     if (!std::exchange(is_answered_, true) && was_short_) prefetch_to_write(&cell());
   }

@@ -60,7 +60,7 @@ struct alignas(kFalseSharingBytes) Slot {
   bool follows_cells;
   std::array<std::byte, TSMPI_HEADER_BYTES> header;
   alignas(16) std::array<std::byte, kMaxMulticastBytes> payload;
-  /// If so, for each reader, how many cells of its ring come first. That keeps the two in order.
+  /// Valid if `follows_cells`: for each reader, how many cells of its ring precede this entry.
   std::array<uint16_t, kMaxSlotReaders> cells_before;
 };
 

@@ -111,7 +111,7 @@ bool Transport::multicast(std::span<Endpoint* const> endpoints, const void* head
   if (!all_joined || !multicasts_.claim()) return false;
   for (const Endpoint* endpoint : endpoints)
     multicasts_.address_to(endpoint->reader_index.value_or(0), endpoint->cells_written());
-  // Their own multicasts usually come next, and the cache misses then overlap.
+  // These peers usually multicast too. Prefetching all their slots overlaps the cache misses.
   for (const Endpoint* endpoint : endpoints) {
     if (endpoint->multicasts) endpoint->multicasts.expect();
   }
@@ -176,7 +176,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   bool enough = false;
   uint64_t taken = 0;
   do {
-    // A peer's next multicast is for its next collective, and is best left in its slot until then.
+    // Read one multicast at most. The next is for a later collective, and would be unexpected.
     if (endpoint.multicasts && read_multicast(endpoint, events, enough)) return enough;
     if (taken > 0) endpoint.reader.look_ahead();
     endpoint.reader.read([&](CellKind kind, const void* header, ConstBytes payload) {

@@ -52,7 +52,7 @@ class Transport : public tsmpi_transport {
     const tsmpi_result result = endpoints_.after_send(
         endpoint, endpoint.write(CellKind::Fragment, header, payload, solicited));
     // In an exchange, the peer's fragment is then fetched while the receive is being posted. After
-    // a short one, that would take the cell which the peer has claimed in `note_answer`.
+    // a short one, that would undo the peer's prefetch in `note_answer`.
     if (endpoint.reader && !endpoint.wrote_short()) endpoint.reader.expect();
     return result;
   }

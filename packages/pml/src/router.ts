@@ -119,8 +119,11 @@ export class Router {
     { transport, eagerBytes }: ChosenRoute,
     { link, sharedLink = link, exchangeLink = link }: Links,
   ): NativeTables {
-    const [plain, shared, exchange] = [link, sharedLink, exchangeLink].map((each) =>
-      chooseProtocols(this.#options.preferences, each, eagerBytes),
+    const choose = (costs: Link): NativeTables['plain'] =>
+      chooseProtocols(this.#options.preferences, costs, eagerBytes);
+    const plain = choose(link);
+    const [shared, exchange] = [sharedLink, exchangeLink].map((each) =>
+      each === link ? plain : choose(each),
     );
     if (plain.length > 0 && shared.length > 0 && exchange.length > 0)
       return { plain, shared, exchange };

@@ -1,6 +1,5 @@
 import { defineAlgorithm } from '@tsmpi/component';
-import { predict } from '../costs.ts';
-import { canMulticast, sendToAll } from '../multicast.ts';
+import { multicastCost, sendToAll } from '../multicast.ts';
 import { ranksAfter } from '../ranks.ts';
 
 /** One round, for short blocks on one host. */
@@ -10,9 +9,8 @@ export const multicast = defineAlgorithm('allgather', {
   anyLength: true,
   inPlace: true,
   cost(problem, link) {
-    const { size, blockBytes } = problem;
-    if (!canMulticast(problem, link, blockBytes)) return Infinity;
-    return predict(problem, link, { rounds: 1, messages: size - 1, sent: (size - 1) * blockBytes });
+    const messages = problem.size - 1;
+    return multicastCost(problem, link, { messages, sent: messages * problem.blockBytes });
   },
   build(plan, { rank, size, input, output }) {
     sendToAll(plan, input, rank, size);

@@ -1,15 +1,14 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import type { After, Layout } from '@tsmpi/component';
-import { predict } from '../costs.ts';
-import { canMulticast, sendToAll } from '../multicast.ts';
+import { multicastCost, sendToAll } from '../multicast.ts';
 import { Pairing } from '../pairing.ts';
 import { allRanks, ranksAfter } from '../ranks.ts';
 
 /**
- * The order in which to combine, as pairs of ranks whose partial results meet. The first of a pair then
- * stands for both. It is the order of the algorithm that is best without a multicast, so that a sum's
- * bits do not depend on that: `linear` where more than four ranks share cores, and otherwise
- * `recursive-doubling`.
+ * The order of the reduction, as pairs of ranks. Each pair's result replaces the operand of its first rank.
+ *
+ * Floating-point results depend on this order. So it is that of the algorithm which is chosen where there
+ * is no multicast: `linear` for more than four ranks that share cores, and otherwise `recursive-doubling`.
  */
 function orderOf(size: number, layout: Layout): [number, number][] {
   if (layout.ranksPerCore > 1 && size > 4) return ranksAfter(0, size).map((rank) => [0, rank]);
@@ -32,10 +31,9 @@ export const multicast = defineAlgorithm('allreduce', {
   anyLength: true,
   inPlace: true,
   cost(problem, link) {
-    const { size, blockBytes } = problem;
-    if (!canMulticast(problem, link, blockBytes)) return Infinity;
-    const bytes = (size - 1) * blockBytes;
-    return predict(problem, link, { rounds: 1, messages: size - 1, sent: bytes, reduced: bytes });
+    const messages = problem.size - 1;
+    const bytes = messages * problem.blockBytes;
+    return multicastCost(problem, link, { messages, sent: bytes, reduced: bytes });
   },
   build(plan, { rank, size, layout, input, output }) {
     const sent = sendToAll(plan, input, rank, size);

@@ -247,7 +247,8 @@ export class TransportFixture {
     if (event.kind === 'fragment') {
       const fragment = new Uint8Array(Buffer.concat([event.subject, event.detail]));
       const [source, destination] = routingFields(fragment);
-      if (destination !== SEVERAL) assert.equal(destination, this.rank, "a fragment's destination");
+      const isMulticast = destination === SEVERAL && this.claims('MULTICAST');
+      if (!isMulticast) assert.equal(destination, this.rank, "a fragment's destination");
       assert.ok(source >= 0 && source < this.#size, `a fragment's source is ${source}`);
       routingFields(fragment).fill(0);
       this.fragments.push(fragment);
