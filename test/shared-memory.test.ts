@@ -102,7 +102,8 @@ test("a send uses the exchange's link only while about as many bytes are coming 
         return { rails, eagerBytes, link: { ...link, bandwidth: 1e9 }, exchangeLink };
       } };
     } };
-    const mpi = init({ components: [transport], params: { btl: 'skewed' } });
+    // A progress thread could finish the incoming message before the send starts.
+    const mpi = init({ components: [transport], params: { btl: 'skewed', progress: 'none' } });
     const { world } = mpi;
     const long = () => new Uint8Array(1 << 20);
     const isRead = (run) => {
