@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { job, program, project, tsmpi } from './harness/command.ts';
+import { TSMPI, execute, job, program, project, tsmpi } from './harness/command.ts';
 import { describeSuites } from './harness/suites.ts';
 
 const DATA = 'const data = new Float64Array(1), other = 1 - world.rank;\n';
@@ -48,6 +48,14 @@ describe.concurrent('a deadlock', () => {
   test.for([
     ['a timer', 'setTimeout(send, 5000)'],
     ['a timer that keeps nothing alive', 'setTimeout(send, 5000).unref()'],
+    [
+      'Atomics.waitAsync',
+      'Atomics.waitAsync(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 5000).value.then(send)',
+    ],
+    [
+      'a signal handler',
+      "process.on('SIGUSR2', send); (await import('node:child_process')).execSync('(sleep 5; kill -USR2 ' + process.pid + ') >/dev/null 2>&1 &', { stdio: 'ignore' })",
+    ],
     ['a child process', "(await import('node:child_process')).exec('sleep 5', send)"],
     [
       'a rank that sleeps outside tsmpi',
@@ -71,6 +79,49 @@ describe.concurrent('a deadlock', () => {
       }`;
     expect(await run(context, 2, body)).toMatchObject({ code: 0, stderr: '' });
   });
+
+  test('is not claimed while the thread pool has work that gets no core', async (context) => {
+    const body = `if (world.rank === 1) world.recv(data, 0), world.send(data, 0);
+      else {
+        const { execSync } = await import('node:child_process'), fs = await import('node:fs');
+        const { pbkdf2 } = await import('node:crypto');
+        // The opens keep the pool's threads asleep. Node lists them, but lists no job of crypto's.
+        execSync('mkfifo pipe; (sleep 5; : <>pipe) >/dev/null 2>&1 &', { stdio: 'ignore' });
+        process.getActiveResourcesInfo = () => [];
+        for (let thread = 0; thread < 4; thread++) fs.open('pipe', () => {});
+        pbkdf2('secret', 'salt', 1, 8, 'sha512', () => world.send(data, 1));
+        await world.irecv(data, 1);
+      }`;
+    expect(await run(context, 2, body)).toMatchObject({ code: 0, stderr: '' });
+  });
+
+  test('that is not certain is reported once, and the job goes on', async (context) => {
+    const body = `if (world.rank === 1) world.recv(data, 0), world.send(data, 0);
+      else setTimeout(() => world.send(data, 1), 14_000), await world.irecv(data, 1);`;
+    const [usual, off] = await Promise.all([
+      run(context, 2, body),
+      run(context, 2, body, ['--mca', 'pml_deadlocks', 'off']),
+    ]);
+    expect(usual.code).toBe(0);
+    expect(usual.stderr).toMatch(
+      /^tsmpi: the job may be deadlocked:\n {2}rank 0 waits in await.*\n.*rank 1 waits in recv.*\n.*\nIt goes on.*\n$/,
+    );
+    expect(off).toMatchObject({ code: 0, stderr: '' });
+  });
+
+  test.for([['app.mjs'], ['app.ts'], ['app.mjs', '--threads']])(
+    'that a lost race leaves is reported with the receive and the cure %j',
+    async ([file, ...flags], { onTestFinished }) => {
+      const body =
+        "await Promise.race([world.objects.irecv(tsmpi.ANY_SOURCE), (await import('node:timers/promises')).setTimeout(100)]);";
+      const cwd = project({ [file]: program(body) }, onTestFinished);
+      const { code, stderr } = await tsmpi(['run', '-n', '2', ...LIMIT, ...flags, file], { cwd });
+      expect(code).toBe(1);
+      expect(stderr).toMatch(
+        /^tsmpi: the job is deadlocked:\n.*from any rank\nAn awaited objects.irecv stays posted.*\{ signal/,
+      );
+    },
+  );
 
   test('a time limit gives the same report', async (context) => {
     const body = 'if (world.rank) setTimeout(() => {}, 1e6); else world.recv(data, 1);';
@@ -128,6 +179,50 @@ describe('--check', () => {
     );
   });
 
+  test('does not count a call that is refused', async () => {
+    const body = `if (world.rank) try { world.ibarrier({ algorithm: 'two-level' }); } catch {}
+      else try { world.allreduce(data, 'sum', { algorithm: 'none' }); } catch {}
+      world.ibarrier().wait();`;
+    expect(await check(body)).toMatchObject({ code: 0, stderr: '' });
+  });
+
+  test.each(['copy', 'put'])(
+    'reports a message that is received as another type, under %s',
+    async (protocol) => {
+      const { code, lines } = await check(`world.setProtocols('${protocol}');
+      const strided = (array) => tsmpi.vector(array, { count: 2, stride: 2 });
+      const forms = [
+        (from, to) => (world.rank ? world.send(from, 0) : world.recv(to, 1)),
+        (from, to) => (world.rank ? (world.barrier(), world.isend(from, 0)) : [world.irecv(to, 1), world.barrier()][0]).wait(),
+        (from, to) => (world.rank ? world.sendInit(strided(from), 0) : world.recvInit(to, 1)).start().wait(),
+        (from, to) => (world.rank ? world.send(from.subarray(0, 1), 0) : world.recv(strided(to), 1)),
+      ];
+      const pairs = [[Float64Array, Float32Array], [Int32Array, Int32Array], [Uint8Array, Float32Array], [Float32Array, Uint8Array]];
+      for (const bytes of [64, 1 << 20]) for (const form of forms) for (const [index, types] of pairs.entries()) {
+        const [from, to] = types.map((Type) => new Type(new Uint8Array(bytes).fill(world.rank).buffer));
+        try { form(from, to); }
+        catch (error) { if (index === 0 || /was sent from/.test(error.message)) console.log(index, error.code, to[0], /sent.*is a .*?Array/.exec(error.message)?.[0]); }
+      }`);
+      const line = '0 ERR_MPI_TYPE 0 sent from a Float64Array, but into is a Float32Array';
+      expect({ code, lines }).toEqual({ code: 0, lines: Array(8).fill(line) });
+    },
+  );
+
+  test('reports a collective whose types differ, even with bytes between them', async () => {
+    const bcast = (types: string) =>
+      job(4, `world.bcast(new ([${types}][world.rank])(new ArrayBuffer(4)), 0);`, [
+        ...LIMIT,
+        '--check',
+      ]);
+    expect(await bcast('Float32Array, Uint8Array, Float32Array, Uint8Array')).toMatchObject({
+      code: 0,
+      stderr: '',
+    });
+    expect((await bcast('Float32Array, Uint8Array, Int32Array, Uint8Array')).stderr).toMatch(
+      /ERR_MPI_TYPE.*rank 0 passes a Float32Array, but rank 2 passes an Int32Array/,
+    );
+  });
+
   test("keeps a pending receive's buffer from being transferred", async () => {
     const { lines } =
       await check(`const into = new Uint8Array(100), request = world.irecv(into, other);
@@ -135,6 +230,44 @@ describe('--check', () => {
       world.send(new Uint8Array(100).fill(3), other);
       console.log(request.wait().count, into[99]);`);
     expect(lines).toEqual(['100 3', '100 3']);
+  });
+});
+
+describe.each([[[]], [['--threads']]])(
+  'a rank that fails as it exits fails the job %j',
+  (flags) => {
+    test.each([
+      ["process.on('exit', () => { throw new Error('a last check'); })", 1, /a last check/],
+      ["process.on('exit', () => (process.exitCode = 5))", 5, /rank 1 exited with code 5/],
+      ['world.irecv(data, 0)', 1, /never waited for/],
+    ])('%s', async (failure, expected, message) => {
+      const body = `if (world.rank) ${failure}; else setTimeout(() => {}, 20_000);`;
+      const { code, stderr } = await job(2, DATA + body, [...LIMIT, '--check', ...flags]);
+      expect(stderr).toMatch(message);
+      expect(code).toBe(expected);
+    });
+  },
+);
+
+test.each([
+  ['>', "console.log('a result')", /^tsmpi: standard output cannot be written \(ENOSPC.*\n$/],
+  ['2>', "console.error('a warning')", /^$/],
+])('output that a full disk loses fails the job: %s', async (redirection, body, message) => {
+  const cwd = project({ 'app.mjs': program(body) });
+  const words = [
+    'sh',
+    '-c',
+    `exec "$@" ${redirection}/dev/full`,
+    'sh',
+    ...TSMPI,
+    'run',
+    '-n',
+    '2',
+    'app.mjs',
+  ];
+  expect(await execute(words, { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(message),
   });
 });
 

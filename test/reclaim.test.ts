@@ -1,6 +1,6 @@
 /** None of these programs yields to the event loop, unless its test says so. */
 import { describe, expect, test } from 'vitest';
-import { job, program, project, tsmpi } from './harness/command.ts';
+import { ROOT, job, program, project, tsmpi } from './harness/command.ts';
 
 const MIB = 2 ** 20;
 const CACHING = ['--mca', 'rcache', 'leave-pinned'];
@@ -45,7 +45,7 @@ describe('memory stays flat in a loop that', () => {
       'drops buffers that have an id in the registration cache',
       25_000,
       'world.send(new Uint8Array(512), 0); world.recv(data, 0);',
-      CACHING,
+      [...CACHING, '--mca', 'pml_eager_limit', '512'],
     ],
     [
       'drops plans of its own',
@@ -98,6 +98,105 @@ describe('memory stays flat in a loop that', () => {
         ${growth(300, body)}`,
     });
     expectAllBelow(await tsmpi(['run', '-n', '1', ...COLLECTING, 'app.mjs'], { cwd }), 6);
+  });
+});
+
+test.each([[[]], [REGISTERING]])(
+  'memory stays flat over mixed calls that never yield %j',
+  async (flags) => {
+    // A million calls take minutes over TCP.
+    const perRound = flags.length > 0 && !process.env.TEST_ALL ? 5000 : 62_500;
+    const setUp = `const call = (await import('${ROOT}test/harness/mixed-calls.js')).mixedCalls(mpi);`;
+    const source = setUp + growth(perRound, 'call();');
+    expectAllBelow(await job(2, source, [...COLLECTING, ...flags], { limitMs: 400_000 }), 6);
+  },
+);
+
+describe('memory goes back to the system after a backlog of', () => {
+  test.each([
+    [
+      'short messages with many tags',
+      `for (let tag = 0; tag < 500_000; tag++) world.send(data.subarray(0, 8), 0, { tag });
+       peak();
+       for (const first of [0, 1]) for (let tag = first; tag < 500_000; tag += 2) world.recv(data, 0, { tag });`,
+    ],
+    [
+      'long messages',
+      `for (let index = 0; index < 8000; index++) world.send(data, 0);
+       peak();
+       for (let index = 0; index < 8000; index++) world.recv(data, 0);`,
+    ],
+    [
+      'receives',
+      `const requests = Array.from({ length: 8000 }, () => world.irecv(new Uint8Array(30_000).fill(1), 0));
+       peak();
+       for (const request of requests) request.cancel();`,
+    ],
+  ])('%s', async (_, body) => {
+    const source = `const data = new Uint8Array(30_000), spare = world.dup().irecv(data, 0);
+      const used = () => (gc(), gc(), process.memoryUsage.rss() / 2 ** 20), before = used();
+      const peak = () => { world.iprobe(0); if (used() - before < 100) throw new Error('there is no backlog'); };
+      (() => { ${body} })();
+      console.log(used() - before);`;
+    // Each array is then a mapping of its own, which malloc does not keep.
+    expectAllBelow(await job(1, source, [...COLLECTING, '-x', 'MALLOC_MMAP_THRESHOLD_=4096']), 30);
+  });
+});
+
+describe('the registration cache', () => {
+  test('keeps the registrations of scratch memory', async () => {
+    const source = `let registrations = 0;
+      for (const length of [1 << 13, 1 << 17, 1 << 19]) {
+        const [data, into] = [new Float64Array(length), new Float64Array(length)];
+        const calls = () => {
+          world.allreduce(data, 'sum', { into: data });
+          tsmpi.waitAll([world.iallreduce(data, 'sum', { into }), world.ireduce(data, 'sum', 0, { into: world.rank ? undefined : other })]);
+        }, other = new Float64Array(length);
+        for (let round = 0; round < 10; round++) calls();
+        registrations -= mpi.stats().registrations;
+        for (let round = 0; round < 100; round++) calls();
+        registrations += mpi.stats().registrations;
+      }
+      console.log(registrations);`;
+    // The two that overlap may still meet in a new way, and so take each other's block.
+    expectAllBelow(await job(4, source, REGISTERING), 30);
+  });
+
+  test("shares its limit among the host's ranks", async () => {
+    const source = `const arrays = Array.from({ length: 24 }, () => new Uint8Array(2 ** 20));
+      for (const array of arrays) world.sendrecv(array, world.rank ^ 1, arrays[0] === array ? arrays[1] : arrays[0], world.rank ^ 1);
+      console.log(world.allreduce(mpi.stats().pinnedBytes, 'sum') / 2 ** 20);`;
+    const flags = [...REGISTERING, '--mca', 'rcache_leave_pinned_host_limit', '32MiB'];
+    expect((await job(4, source, flags)).lines).toEqual(Array(4).fill('32'));
+  });
+});
+
+describe('shared memory follows the data in flight', () => {
+  const SET_UP = `const { sharedBytes } = await import('${ROOT}test/harness/shared-bytes.js');
+    const exchange = (bytes, seed) => {
+      const data = new Uint8Array(bytes * world.size).fill(seed + world.rank);
+      const all = world.alltoall(data, { algorithm: 'linear' });
+      for (let at = 0; at < all.length; at += 61)
+        if (all[at] !== ((seed + Math.floor(at / bytes)) & 255)) throw new Error('wrong data');
+    };`;
+
+  test('when 32 ranks exchange 4 KiB', async () => {
+    const source = `${SET_UP}
+      for (let round = 0; round < 200; round++) exchange(4096, round);
+      console.log(sharedBytes());`;
+    expectAllBelow(await job(32, source), 2 * MIB);
+  });
+
+  test('when long messages have come and gone', async () => {
+    const source = `${SET_UP}
+      const most = () => world.allreduce(sharedBytes(), 'max');
+      for (let round = 0; round < 150; round++) exchange(1 + ((round * 7919) % 300_000), round);
+      if (most() < 2 ** 21) throw new Error('the rings were never full');
+      for (const end = Date.now() + 60_000; most() > 2 ** 20 && world.allreduce(+(Date.now() < end), 'min'); )
+        exchange(1000, 0);
+      console.log(most());
+      for (let round = 0; round < 20; round++) exchange(60_000, round);`;
+    expectAllBelow(await job(10, source, ['--mca', 'rendezvous', 'copy']), MIB + 1);
   });
 });
 

@@ -4,6 +4,7 @@
 
 #include <csignal>
 
+#include "binding/backing_store.hpp"
 #include "binding/pmix.hpp"
 #include "binding/rank.hpp"
 #include "binding/values.hpp"
@@ -14,6 +15,7 @@
 #include "progress/rt_signal.hpp"
 #include "util/at_exit.hpp"
 #include "util/by_name.hpp"
+#include "util/limits.hpp"
 
 namespace tsmpi {
 
@@ -33,10 +35,10 @@ Rank::~Rank() {
   release(this);
 }
 
-void Rank::unstage(const Napi::Value& array) const {
+void Rank::unstage(const Napi::Value& array) {
   Bytes target;
   if (array_reader.read(array, target) == ArrayReader::Place::Unknown) target = view_of(array);
-  copy_bytes(target.data(), ConstBytes(staged[0]).first(std::min(target.size(), kStagedBytes)));
+  staging.unstage(target);
 }
 
 void Rank::release(void* rank) {
@@ -49,6 +51,7 @@ void Rank::release(void* rank) {
   } else {
     self.engine.detach(self.thread);
   }
+  self.memory = {};
 }
 
 namespace {
@@ -122,6 +125,23 @@ void copy_packed(const Napi::CallbackInfo& info) {
   return kPacks ? buffer.pack(0, packed) : buffer.unpack(0, packed);
 }
 
+Napi::Value is_webassembly(const Napi::CallbackInfo& info) {
+  return Napi::Boolean::New(info.Env(), is_webassembly_memory(info[0]));
+}
+
+Napi::Value has_address_limit(const Napi::CallbackInfo& info) {
+  return Napi::Boolean::New(info.Env(), limit_of(RLIMIT_AS) != kUnlimited);
+}
+
+Napi::Value alias_of(const Napi::CallbackInfo& info) {
+  return create_external_buffer(info.Env(), view_of(info[0]),
+                                [store = backing_store_of(info[0])] {});
+}
+
+Napi::Value pending_loop_requests(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), count_loop_requests(info.Env()));
+}
+
 void end_with_parent(const Napi::CallbackInfo& /*info*/) { ::prctl(PR_SET_PDEATHSIG, SIGKILL); }
 
 void write_at_exit(const Napi::CallbackInfo& info) {
@@ -143,6 +163,10 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["pack"] = Napi::Function::New<copy_packed<true>>(env);
   exports["unpack"] = Napi::Function::New<copy_packed<false>>(env);
   exports["copyStrided"] = Napi::Function::New<copy_strided>(env);
+  exports["isWebAssemblyMemory"] = Napi::Function::New<is_webassembly>(env);
+  exports["hasAddressLimit"] = Napi::Function::New<has_address_limit>(env);
+  exports["aliasOf"] = Napi::Function::New<alias_of>(env);
+  exports["pendingLoopRequests"] = Napi::Function::New<pending_loop_requests>(env);
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
   exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);

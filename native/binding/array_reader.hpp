@@ -31,11 +31,6 @@ class ArrayReader {
   /// Returns whether it has found the fields.
   bool calibrate(Napi::Env env);
 
-  /// Only for values that `read` has recognized.
-  static bool are_same(napi_value one, napi_value other) {
-    return object_of(one) == object_of(other);
-  }
-
   /// Whether a movable array has been passed recently, as far as its address tells.
   bool is_repeated(napi_value value) {
     const Word array = object_of(value);
@@ -59,6 +54,11 @@ class ArrayReader {
     if (!bytes.empty()) return base != 0 ? Place::Movable : Place::Unknown;
     bytes = {};
     return Place::Fixed;
+  }
+
+  /// Where the buffer of a `Fixed` array starts. Null if it has no memory.
+  [[nodiscard]] const void* store_of(napi_value value) const {
+    return field<const void*>(field<Word>(object_of(value), buffer_), store_);
   }
 
  private:

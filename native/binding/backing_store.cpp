@@ -23,6 +23,10 @@ using Deleter = void (*)(void* data, size_t bytes, void* context);
 struct V8 {
   std::shared_ptr<void> (*backing_store_of)(napi_value) =
       find<std::shared_ptr<void>(napi_value)>("_ZN2v811ArrayBuffer15GetBackingStoreEv");
+  std::shared_ptr<void> (*shared_backing_store_of)(napi_value) =
+      find<std::shared_ptr<void>(napi_value)>("_ZN2v817SharedArrayBuffer15GetBackingStoreEv");
+  size_t (*byte_length)(const void*) =
+      find<size_t(const void*)>("_ZNK2v812BackingStore10ByteLengthEv");
   bool (*is_detachable)(napi_value) =
       find<bool(napi_value)>("_ZNK2v811ArrayBuffer12IsDetachableEv");
   void* (*current_isolate)() = find<void*()>("_ZN2v87Isolate10GetCurrentEv");
@@ -72,11 +76,24 @@ void mark_untransferable(const Napi::ArrayBuffer& buffer) {
 
 }  // namespace
 
-std::shared_ptr<void> hold_memory(const Napi::ArrayBuffer& buffer) {
-  if (v8().backing_store_of == nullptr || v8().is_detachable == nullptr ||
-      !v8().is_detachable(buffer))
-    return {};
-  return v8().backing_store_of(buffer);
+BackingStore backing_store_of(const Napi::Value& array) {
+  void* data = nullptr;
+  napi_value buffer = nullptr;
+  size_t offset = 0;
+  if (napi_get_typedarray_info(array.Env(), array, nullptr, nullptr, &data, &buffer, &offset) !=
+      napi_ok)
+    throw Napi::Error::New(array.Env());
+  const auto store_of = Napi::Value(array.Env(), buffer).IsArrayBuffer()
+                            ? v8().backing_store_of
+                            : v8().shared_backing_store_of;
+  if (data == nullptr || store_of == nullptr || v8().byte_length == nullptr) return {};
+  BackingStore store{.owner = store_of(buffer), .address = static_cast<std::byte*>(data) - offset};
+  store.bytes = v8().byte_length(store.owner.get());
+  return store;
+}
+
+bool is_webassembly_memory(const Napi::Value& buffer) {
+  return buffer.IsArrayBuffer() && v8().is_detachable != nullptr && !v8().is_detachable(buffer);
 }
 
 Napi::ArrayBuffer create_external_buffer(Napi::Env env, Bytes memory,

@@ -11,10 +11,19 @@
 // functions. They are looked up at run time, so the addon still loads where they are missing.
 namespace tsmpi {
 
-/// Keeps an ArrayBuffer's memory alive even if the buffer is transferred and dropped, which a
-/// Node-API reference does not. Returns null if V8's functions are missing, and for WebAssembly
-/// memory, which changes the protection of its own pages as it grows.
-std::shared_ptr<void> hold_memory(const Napi::ArrayBuffer& buffer);
+/// The memory behind an ArrayBuffer or a SharedArrayBuffer.
+struct BackingStore {
+  /// Keeps the memory alive even if its buffer is transferred and dropped, which a Node-API
+  /// reference does not. It is null if V8's functions are missing.
+  std::shared_ptr<void> owner;
+  const void* address = nullptr;
+  uint64_t bytes = 0;
+};
+
+BackingStore backing_store_of(const Napi::Value& array);
+
+/// Whether a buffer is that of an unshared WebAssembly memory, or was until the memory grew.
+bool is_webassembly_memory(const Napi::Value& buffer);
 
 /// Creates an untransferable ArrayBuffer over `memory`, which must not be empty. V8 counts the
 /// memory when it schedules collections.

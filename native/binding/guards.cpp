@@ -9,11 +9,12 @@ namespace {
 using Info = const Napi::CallbackInfo&;
 
 /// Keeps the array's memory alive in `held`. Returns false if it could be released while it is
-/// protected. For a SharedArrayBuffer, TypeScript's reference is enough.
+/// protected, and for WebAssembly memory, which changes the protection of its own pages as it
+/// grows.
 bool hold(const Napi::Value& array, std::shared_ptr<void>& held) {
-  const Napi::Value buffer = array.As<Napi::Object>().Get("buffer");
-  if (buffer.IsArrayBuffer()) held = hold_memory(buffer.As<Napi::ArrayBuffer>());
-  return held || !buffer.IsArrayBuffer();
+  if (is_webassembly_memory(array.As<Napi::Object>().Get("buffer"))) return false;
+  held = backing_store_of(array).owner;
+  return held != nullptr;
 }
 
 Napi::Value add_entry(Rank& rank, Info info, Guards::Entry entry) {

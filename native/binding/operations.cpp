@@ -38,6 +38,7 @@ Submission submission_of(Rank& rank, Request::Role role, Bytes input, Bytes outp
 struct Send {
   static constexpr size_t kViews = 1;
   static constexpr size_t kWritten = 0;
+  static constexpr size_t kHeld = 1;
   using Views = std::array<Bytes, kViews>;
 
   static bool try_at_once(Rank& rank, const Views& views) {
@@ -55,6 +56,7 @@ struct Send {
 struct Receive {
   static constexpr size_t kViews = 1;
   static constexpr size_t kWritten = 1;
+  static constexpr size_t kHeld = 1;
   using Views = std::array<Bytes, kViews>;
 
   static void run(Rank& rank, const Views& views) {
@@ -70,6 +72,7 @@ struct Receive {
 struct SendReceive {
   static constexpr size_t kViews = 2;
   static constexpr size_t kWritten = 1;
+  static constexpr size_t kHeld = 1;
 
   static void run(Rank& rank, const std::array<Bytes, kViews>& views) {
     const MatchKey to{.context = static_cast<uint32_t>(rank.argument(Argument::Context)),
@@ -85,6 +88,7 @@ template <class Message>
 struct WithLayout {
   static constexpr size_t kViews = 2;
   static constexpr size_t kWritten = Message::kWritten;
+  static constexpr size_t kHeld = 1;
   using Views = std::array<Bytes, kViews>;
 
   static void run(Rank& rank, const Views& views) {
@@ -103,6 +107,7 @@ struct WithLayout {
 struct Collective {
   static constexpr size_t kViews = 3;
   static constexpr size_t kWritten = 1;
+  static constexpr size_t kHeld = 2;
   using Views = std::array<Bytes, kViews>;
 
   static void run(Rank& rank, const Views& views) {
@@ -124,6 +129,7 @@ struct Collective {
 struct Wait {
   static constexpr size_t kViews = 0;
   static constexpr size_t kWritten = 0;
+  static constexpr size_t kHeld = 0;
 
   static void run(Rank& rank, const std::array<Bytes, kViews>& /*views*/) {
     rank.engine.wait(rank.argument(Argument::Count));
@@ -154,7 +160,8 @@ void add_operation_methods(Methods& methods) {
     rank.engine.probe(match_key_of(rank), info[0].As<Napi::Boolean>());
   });
   methods.add("cancel", [](Rank& rank, Info info) {
-    return Napi::Boolean::New(info.Env(), rank.engine.cancel(request_of(rank)));
+    return Napi::Boolean::New(info.Env(),
+                              rank.engine.cancel(request_of(rank), info[0].As<Napi::Boolean>()));
   });
 
   methods.add("resume", [](Rank& rank, Info) { rank.engine.resume(); });
@@ -164,7 +171,14 @@ void add_operation_methods(Methods& methods) {
   });
   methods.add("test", [](Rank& rank, Info) { rank.engine.test(); });
   methods.add("refill", [](Rank& rank, Info) { rank.thread.completions.refill(); });
-  methods.add("finalize", [](Rank& rank, Info) { rank.engine.finalize(); });
+  methods.add("shrink", [](Rank& rank, Info) {
+    rank.memory.release(rank.engine);
+    rank.engine.shrink();
+  });
+  methods.add("finalize", [](Rank& rank, Info) {
+    rank.engine.finalize();
+    rank.memory.release(rank.engine);
+  });
 
   methods.add("driveAndArm", [](Rank& rank, Info info) {
     return Napi::Boolean::New(info.Env(), rank.engine.drive_and_arm());

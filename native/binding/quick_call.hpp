@@ -14,8 +14,9 @@ namespace tsmpi {
 /// A call on the fast path. It uses plain Node-API, which takes half the time of the C++ wrapper.
 ///
 /// An `Operation` takes up to `kViews` typed arrays, of which it writes the first `kWritten`: none
-/// or one. `run` starts it. It may also have `describe`, which gives it as a `Submission` for the
-/// submission queue, and `try_at_once`, which either finishes it or does nothing.
+/// or one. The first `kHeld` are the program's, and are kept alive while it is pending. `run`
+/// starts it. It may also have `describe`, which gives it as a `Submission` for the submission
+/// queue, and `try_at_once`, which either finishes it or does nothing.
 template <class Operation>
 class QuickCall {
  public:
@@ -32,6 +33,7 @@ class QuickCall {
         is_usual &= rank.array_reader.read(arguments[i], views[i]) == Place::Fixed;
       if (is_usual && !is_unchecked_and_empty(rank, views)) [[likely]] {
         run(rank, views);
+        if (is_pending(rank)) hold_fixed(rank, env, arguments, count);
       } else {
         call_unusual(rank, env, std::span(arguments).first(std::min(count, kViews)));
       }
@@ -51,6 +53,41 @@ class QuickCall {
     const Engine::LockGuard inside(rank.engine, rank.thread);
     rank.check_open();
     Operation::run(rank, views);
+    rank.release_memory();
+  }
+
+  static bool is_pending(const Rank& rank) {
+    return Operation::kHeld > 0 && rank.thread.completions.status() == StatusCode::Pending;
+  }
+
+  static void assign(Rank& rank, const HeldMemory::Addresses& stores) {
+    const int32_t plan = Operation::kHeld > 1 ? rank.argument(Argument::Plan) : HeldMemory::kNoPlan;
+    rank.memory.assign(rank.argument(Argument::Request), stores, plan);
+  }
+
+  [[gnu::noinline]] static const void* add_store(Rank& rank, napi_env env, napi_value array) {
+    return rank.memory.add(backing_store_of({env, array}));
+  }
+
+  /// Keeps the memory of a pending operation alive. All its arrays are `Fixed`.
+  static void hold_fixed(Rank& rank, napi_env env, const Arguments& arguments, size_t count) {
+    HeldMemory::Addresses stores{};
+    for (size_t i = 0; i < Operation::kHeld && i < count; i++) {
+      stores[i] = rank.array_reader.store_of(arguments[i]);
+      if (!rank.memory.contains(stores[i])) [[unlikely]]
+        add_store(rank, env, arguments[i]);
+    }
+    assign(rank, stores);
+  }
+
+  static void hold_unusual(Rank& rank, napi_env env, std::span<const napi_value> arguments,
+                           const Views& views) {
+    HeldMemory::Addresses stores{};
+    for (size_t i = 0; i < Operation::kHeld && i < arguments.size(); i++) {
+      if (!rank.staging.is_staged(i, views[i]) && !rank.staging.is_staged(0, views[i]))
+        stores[i] = add_store(rank, env, arguments[i]);
+    }
+    assign(rank, stores);
   }
 
   /// Such an array may have been detached, which TypeScript must find out.
@@ -90,7 +127,8 @@ class QuickCall {
     for (size_t i = 0; i < arguments.size(); i++) {
       const Place place = rank.array_reader.read(arguments[i], views[i]);
       if (place == Place::Fixed) continue;
-      if (i > 0 && rank.is_staged(views[0]) && ArrayReader::are_same(arguments[i], arguments[0])) {
+      const Napi::Value array(env, arguments[i]);
+      if (i > 0 && rank.staging.is_staged(0, views[0]) && array.StrictEquals({env, arguments[0]})) {
         views[i] = views[0];
         continue;
       }
@@ -98,12 +136,17 @@ class QuickCall {
       if (place == Place::Movable && !rank.array_reader.is_repeated(arguments[i])) {
         if (finishes_at_once(rank, views)) return false;
         // A blocking call returns for each upcall, and the array may move then.
-        if (blocks && rank.stage(i, views[i])) continue;
-      } else if (place == Place::Unknown && is_declined(rank, {env, arguments[i]})) {
+        if (blocks) {
+          rank.staging.stage(i, views[i]);
+          continue;
+        }
+      } else if (place == Place::Unknown && is_declined(rank, array)) {
         rank.thread.completions.set_status(StatusCode::Declined);
         return false;
       }
-      views[i] = view_of({env, arguments[i]});
+      views[i] = view_of(array);
+      if (place == Place::Unknown && blocks && rank.has_operators && is_resizable(array))
+        rank.staging.stage(i, views[i]);
     }
     return true;
   }
@@ -123,10 +166,12 @@ class QuickCall {
     if constexpr (requires { Operation::describe(rank, views); }) {
       if (rank.engine.uses_submission_queue() &&
           rank.engine.queue(Operation::describe(rank, views)))
-        return;
+        return hold_unusual(rank, env, arguments, views);
     }
     run(rank, views);
-    if (Operation::kWritten == 0 || arguments.empty() || !rank.is_staged(views[0])) return;
+    if (is_pending(rank)) hold_unusual(rank, env, arguments, views);
+    if (Operation::kWritten == 0 || arguments.empty() || !rank.staging.is_staged(0, views[0]))
+      return;
     if (rank.thread.completions.status() == StatusCode::Pending) {
       rank.thread.completions.argument(Argument::Staged) = 1;
     } else {

@@ -2,15 +2,16 @@
 
 #include <napi.h>
 
-#include <algorithm>
-#include <array>
 #include <memory>
 #include <optional>
+#include <type_traits>
 #include <vector>
 
 #include "binding/array_reader.hpp"
 #include "binding/guards.hpp"
 #include "binding/heap_arrays.hpp"
+#include "binding/held_memory.hpp"
+#include "binding/staging.hpp"
 #include "binding/uv_poll.hpp"
 #include "binding/views.hpp"
 #include "engine/engine.hpp"
@@ -30,25 +31,22 @@ struct Rank : std::enable_shared_from_this<Rank> {
     if (engine.is_closed()) [[unlikely]]
       throw std::runtime_error("the rank has ended");
   }
-  /// Replaces a call's view by a copy in `staged`. Returns false if it does not fit.
-  bool stage(size_t index, Bytes& view) {
-    if (view.size() > kStagedBytes) return false;
-    copy_bytes(staged.at(index).data(), view);
-    view = Bytes(staged.at(index)).first(view.size());
-    return true;
-  }
-  /// For a call's first view.
-  [[nodiscard]] bool is_staged(Bytes view) const { return view.data() == staged[0].data(); }
   /// Copies the staged output of a blocking call to its array.
-  void unstage(const Napi::Value& array) const;
+  void unstage(const Napi::Value& array);
+  /// Each call runs this while it has the engine's lock.
+  void release_memory() {
+    if (memory.is_large()) [[unlikely]]
+      memory.release_if_due(engine);
+  }
 
   const std::shared_ptr<Engine> held;
   Engine& engine;
   AppThread& thread;
   ArrayReader array_reader;
-  /// Stand in for the arrays of a blocking call that lie in V8's heap. The output comes first.
-  static constexpr size_t kStagedBytes = 64;
-  alignas(kStagedBytes) std::array<std::array<std::byte, kStagedBytes>, 3> staged{};
+  HeldMemory memory;
+  /// Whether this thread has used a JavaScript operator. One may then run inside any blocking call.
+  bool has_operators = false;
+  Staging staging;
   std::shared_ptr<HeapArrays> arrays;
   /// Watches the engine's descriptor and the thread's `wakeup`, for the event loop.
   std::optional<Poller> loop_poller;
@@ -77,7 +75,14 @@ class Methods {
     const auto call = [rank = rank_, method](const Napi::CallbackInfo& info) {
       const Engine::LockGuard inside(rank->engine, rank->thread);
       rank->check_open();
-      return method(*rank, info);
+      if constexpr (std::is_void_v<decltype(method(*rank, info))>) {
+        method(*rank, info);
+        rank->release_memory();
+      } else {
+        const auto result = method(*rank, info);
+        rank->release_memory();
+        return result;
+      }
     };
     target_[name] = Napi::Function::New(target_.Env(), call, name);
   }

@@ -109,6 +109,11 @@ void add_setup_methods(Methods& methods) {
     rank.engine.remove_contexts(static_cast<uint32_t>(integer(info[0])),
                                 static_cast<uint32_t>(integer(info[1])));
   });
+  methods.add("copyContextTables", [](Rank& rank, Info info) {
+    rank.engine.copy_protocols(static_cast<uint32_t>(integer(info[0])),
+                               static_cast<uint32_t>(integer(info[1])),
+                               static_cast<uint32_t>(integer(info[2])));
+  });
   methods.add("setContextTable", [](Rank& rank, Info info) {
     rank.engine.pml().protocols().set_table(static_cast<uint32_t>(integer(info[0])),
                                             list(info[1], protocol_range));
@@ -122,7 +127,9 @@ void add_setup_methods(Methods& methods) {
   methods.add("addPlan", [](Rank& rank, Info info) {
     Plan plan = load_plan(info[0], PlanRole::Collective, info[1]);
     for (const Bytes array : list(info[2], view_of)) plan.arrays.push_back(array);
-    return Napi::Number::New(info.Env(), rank.engine.add_plan(std::move(plan)));
+    const int32_t handle = rank.engine.add_plan(std::move(plan));
+    rank.memory.set_plan_arrays(handle, list(info[2], backing_store_of));
+    return Napi::Number::New(info.Env(), handle);
   });
   methods.add("copyPlan", [](Rank& rank, Info info) {
     return Napi::Number::New(info.Env(), rank.engine.copy_plan(integer(info[0])));
@@ -131,17 +138,31 @@ void add_setup_methods(Methods& methods) {
     const Reduction reduction =
         find_reduction(static_cast<OperatorCode>(integer(info[2])),
                        static_cast<ElementCode>(integer(info[3])), size(info[4]));
+    rank.has_operators |= reduction.kernel == nullptr;
     rank.engine.bind_plan(integer(info[0]), static_cast<uint32_t>(integer(info[1])), reduction);
   });
-  methods.add("removePlan",
-              [](Rank& rank, Info info) { rank.engine.remove_plan(integer(info[0])); });
+  methods.add("removePlan", [](Rank& rank, Info info) {
+    rank.engine.remove_plan(integer(info[0]));
+    rank.memory.set_plan_arrays(integer(info[0]), {});
+  });
 
   methods.add("allocate", [](Rank& rank, Info info) {
     return rank.arrays->allocate(info.Env(), size(info[0]));
   });
   methods.add("free", [](Rank& rank, Info info) {
-    return Napi::Boolean::New(
-        info.Env(), info[0].IsArrayBuffer() && rank.arrays->free(info[0].As<Napi::ArrayBuffer>()));
+    if (!info[0].IsArrayBuffer()) return Napi::Boolean::New(info.Env(), false);
+    auto buffer = info[0].As<Napi::ArrayBuffer>();
+    const void* address = buffer.Data();
+    const bool freed = rank.arrays->free(buffer);
+    if (freed) rank.memory.forget(address);
+    return Napi::Boolean::New(info.Env(), freed);
+  });
+  methods.add("isMappable", [](Rank& rank, Info info) {
+    const Heap& heap = *rank.engine.heap();
+    return Napi::Boolean::New(info.Env(), heap.holds(heap.unguarded(view_of(info[0])).data()));
+  });
+  methods.add("whyPrivate", [](Rank& rank, Info info) {
+    return Napi::String::New(info.Env(), rank.engine.heap()->why_private());
   });
 
   methods.add("serialOf", [](Rank& rank, Info info) {

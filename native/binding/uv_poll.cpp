@@ -1,9 +1,12 @@
 #include "binding/uv_poll.hpp"
 
+#include <array>
 #include <cstddef>
 #include <memory>
 #include <stdexcept>
 #include <vector>
+
+#include "util/bytes.hpp"
 
 // Node exports libuv, but node-api-headers leaves out its header. These are fixed for all of
 // libuv 1, and the handle's size is asked for, not assumed.
@@ -23,7 +26,21 @@ namespace {
 constexpr int kUvPollHandle = 8;
 constexpr int kUvReadable = 1;
 
+/// The public fields at the start of `uv_loop_t`. No function gives the last.
+struct LoopFields {
+  void* data;
+  unsigned int active_handles;
+  std::array<void*, 2> handle_queue;
+  unsigned int active_requests;
+};
+
 }  // namespace
+
+uint32_t count_loop_requests(Napi::Env env) {
+  uv_loop_s* loop = nullptr;
+  if (napi_get_uv_event_loop(env, &loop) != napi_ok) throw Napi::Error::New(env);
+  return load<LoopFields>(loop).active_requests;
+}
 
 /// Lives until the loop has closed it, which the environment's clean-up waits for.
 struct UvPoll::Handle {

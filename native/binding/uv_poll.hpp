@@ -22,4 +22,8 @@ class UvPoll {
   Handle* handle_;
 };
 
+/// How many requests of this thread's event loop have yet to complete. They include all work that
+/// it has given to the thread pool.
+uint32_t count_loop_requests(Napi::Env env);
+
 }  // namespace tsmpi

@@ -6,8 +6,13 @@
 
 namespace tsmpi {
 
-CollectiveExecutor::CollectiveExecutor(Scheduler& scheduler, Pml& pml, Peers& peers, Heap& heap)
-    : scheduler_(scheduler), pml_(pml), peers_(peers), heap_(heap), shared_(heap) {
+CollectiveExecutor::CollectiveExecutor(Scheduler& scheduler, Pml& pml, Peers& peers, Heap& heap,
+                                       RegistrationCache& registration_cache)
+    : scheduler_(scheduler),
+      pml_(pml),
+      peers_(peers),
+      heap_(heap),
+      scratch_(heap, registration_cache) {
   pml.set_child_listener(*this);
 }
 
@@ -29,23 +34,13 @@ void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes
       static_cast<uint64_t>(plan.scratch_bytes.value_in(instance.values.data()));
   const auto shared_bytes =
       static_cast<uint64_t>(plan.shared_bytes.value_in(instance.values.data()));
-  const bool possible = std::max(scratch_bytes, shared_bytes) <= kMaxLength;
-  if (possible && shared_bytes > 0) instance.shared = shared_.take(shared_bytes);
-  if (!possible || !spare_.acquire(instance.scratch, scratch_bytes) ||
-      (shared_bytes > 0 && !instance.shared)) {
+  if (!take_scratch(instance, scratch_bytes, shared_bytes)) {
     request.bytes = scratch_bytes + shared_bytes;
     stop(instance, StatusCode::NoMemory);
     return;
   }
-  const auto buffer = [&](BufferId id) -> Bytes& {
-    return instance.buffers[static_cast<size_t>(id)];
-  };
-  buffer(BufferId::Input) = input;
-  buffer(BufferId::Output) = output;
-  buffer(BufferId::Scratch) = {instance.scratch.data(), scratch_bytes};
-  buffer(BufferId::Shared) = {};
-  if (instance.shared)
-    buffer(BufferId::Shared) = heap_.unguarded(instance.shared->bytes).first(shared_bytes);
+  instance.buffers[static_cast<size_t>(BufferId::Input)] = input;
+  instance.buffers[static_cast<size_t>(BufferId::Output)] = output;
   instance.reduction = handle.reduction;
   TransferExecutor& transfers = pml_.transfers();
   for (size_t index = 0; transfers.registers_early() && index < instance.buffers.size(); index++) {
@@ -55,9 +50,33 @@ void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes
   maybe_finish(instance);
 }
 
+bool CollectiveExecutor::take_scratch(CollectiveInstance& instance, uint64_t private_bytes,
+                                      uint64_t shared_bytes) {
+  constexpr uint64_t kShortBytes = 1024;
+  constexpr auto kPrivate = static_cast<size_t>(BufferId::Scratch);
+  constexpr auto kShared = static_cast<size_t>(BufferId::Shared);
+  if (std::max(private_bytes, shared_bytes) > kMaxLength) return false;
+  if (private_bytes <= kShortBytes) {
+    if (!instance.short_scratch.reserve(private_bytes)) return false;
+    instance.buffers[kPrivate] = {instance.short_scratch.data(), private_bytes};
+  } else {
+    instance.scratch = scratch_.take(ScratchBlocks::Kind::Private, private_bytes);
+    if (!instance.scratch) return false;
+    instance.buffers[kPrivate] = instance.scratch->bytes.first(private_bytes);
+    instance.allocations[kPrivate] = instance.scratch->allocation;
+  }
+  instance.buffers[kShared] = {};
+  if (shared_bytes == 0) return true;
+  instance.shared = scratch_.take(ScratchBlocks::Kind::Shared, shared_bytes);
+  if (!instance.shared) return false;
+  instance.buffers[kShared] = instance.shared->bytes.first(shared_bytes);
+  instance.allocations[kShared] = instance.shared->allocation;
+  return true;
+}
+
 void CollectiveExecutor::skip_finished(CollectiveInstance& instance, uint64_t finished,
                                        ConstBytes scratch) {
-  copy_bytes(instance.scratch.data(), scratch);
+  copy_bytes(instance.buffers[static_cast<size_t>(BufferId::Scratch)].data(), scratch);
   for (; finished != 0; finished &= finished - 1)
     scheduler_.complete(instance.steps[static_cast<size_t>(std::countr_zero(finished))], false);
 }
@@ -105,14 +124,17 @@ void CollectiveExecutor::finish(CollectiveInstance& instance) {
   BufferObserver* observer = std::exchange(instance.observer, nullptr);
   request.instance = nullptr;
   scheduler_.end(instance);
-  spare_.release(instance.scratch);
-  if (instance.shared) shared_.give(*instance.shared);
-  instance.shared.reset();
+  for (std::optional<ScratchBlocks::Scratch>* block : {&instance.scratch, &instance.shared}) {
+    if (*block) scratch_.give(std::move(**block));
+    block->reset();
+  }
   instances_.give(instance);
 
   hints_.remove(request.flags);
   if (observer != nullptr) [[unlikely]]
     observer->end(request.completion(status));
+  if (has(request.flags, Flag::EndsWait)) [[unlikely]]
+    request.thread->completions.end_wait();
   pml_.finish(request, status);
 }
 

@@ -7,7 +7,7 @@
 #include "coll/collective_instance.hpp"
 #include "coll/plan_handles.hpp"
 #include "coll/progress_hints.hpp"
-#include "memory/shared_blocks.hpp"
+#include "memory/scratch_blocks.hpp"
 #include "pml/pml.hpp"
 #include "sched/scheduler.hpp"
 #include "util/pool.hpp"
@@ -26,7 +26,8 @@ constexpr auto kCollectiveFlags = static_cast<int32_t>(Flag::NoWildcard);
 /// that a step names before touching it.
 class CollectiveExecutor final : public Pml::ChildListener {
  public:
-  CollectiveExecutor(Scheduler& scheduler, Pml& pml, Peers& peers, Heap& heap);
+  CollectiveExecutor(Scheduler& scheduler, Pml& pml, Peers& peers, Heap& heap,
+                     RegistrationCache& registration_cache);
 
   // Instances (collective_executor.cpp)
 
@@ -46,7 +47,9 @@ class CollectiveExecutor final : public Pml::ChildListener {
   [[nodiscard]] bool has_pending() const { return instances_.taken() > 0; }
   [[nodiscard]] const ProgressHints& hints() const { return hints_; }
   /// How much of the shared heap its scratch buffers take.
-  [[nodiscard]] uint64_t shared_bytes() const { return shared_.bytes(); }
+  [[nodiscard]] uint64_t shared_bytes() const { return scratch_.heap_bytes(); }
+  /// Frees the instances that are not in use.
+  void shrink() { instances_.shrink(); }
 
   // Messages (message_steps.cpp)
 
@@ -83,6 +86,8 @@ class CollectiveExecutor final : public Pml::ChildListener {
     const std::byte* right = nullptr;
   };
 
+  /// Gives the instance its scratch buffers. Returns false if there is no memory.
+  bool take_scratch(CollectiveInstance& instance, uint64_t private_bytes, uint64_t shared_bytes);
   /// May end the instance, so the caller must touch neither it nor the step afterwards.
   void complete(StepState& step);
   void fault(StepState& step, const char* what);
@@ -125,8 +130,7 @@ class CollectiveExecutor final : public Pml::ChildListener {
   /// Copies and reductions that are too long to do at once.
   List<StepState> local_;
   ProgressHints hints_;
-  SpareBlock spare_;
-  SharedBlocks shared_;
+  ScratchBlocks scratch_;
 };
 
 }  // namespace tsmpi

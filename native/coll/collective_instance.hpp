@@ -5,8 +5,8 @@
 #include <optional>
 
 #include "core/buffer_observer.hpp"
-#include "memory/heap.hpp"
 #include "memory/reduce.hpp"
+#include "memory/scratch_blocks.hpp"
 #include "sched/plan_instance.hpp"
 #include "util/block.hpp"
 
@@ -19,8 +19,10 @@ struct CollectiveInstance : PlanInstance {
   /// By `BufferId`.
   std::array<Bytes, kOwnBuffers> buffers;
   std::array<AllocationId, kOwnBuffers> allocations{};
-  Block scratch;
-  std::optional<Heap::Block> shared;
+  /// Scratch that is too short to be worth a block of `ScratchBlocks`. It stays between uses.
+  Block short_scratch;
+  std::optional<ScratchBlocks::Scratch> scratch;
+  std::optional<ScratchBlocks::Scratch> shared;
   Reduction reduction;
   BufferObserver* observer = nullptr;
   /// Reduce steps that wait for a JavaScript operator, in the order of their upcalls.

@@ -1,4 +1,6 @@
 // A collective's steps that pass messages. Their operands are listed with `StepCode`.
+#include <string_view>
+
 #include "coll/collective_executor.hpp"
 #include "pml/pml.hpp"
 
@@ -62,8 +64,14 @@ void CollectiveExecutor::start_message(StepState& step) {
     return complete(step);
   CollectiveInstance& instance = collective_of(step);
   const bool sends = step.spec->code == StepCode::Send || step.spec->code == StepCode::Lend;
-  if (const char* what = check_message(step)) [[unlikely]]
-    return fault(step, what);
+  if (const char* what = check_message(step)) [[unlikely]] {
+    // A plan may lend its shared scratch. That is private only if a limit has left no other room.
+    if (std::string_view(what) != kLendsPrivateMemory ||
+        step.literal(1) != static_cast<uint64_t>(BufferId::Shared))
+      return fault(step, what);
+    instance.request->bytes = instance.buffers[step.literal(1)].size();
+    return stop(instance, StatusCode::NoMemory);
+  }
   const Bytes bytes = by_reference(step) ? reference_words(step) : range_of(step);
 
   const MatchKey& collective = instance.request->key;

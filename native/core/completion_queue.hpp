@@ -19,7 +19,8 @@ struct Completion {
   int32_t tag = 0;
   /// The message's length. For `NoMemory` and for an upcall, the length that is needed.
   uint64_t bytes = 0;
-  /// Only for `Mismatched`: the length that the collective's plan expected.
+  /// For `Mismatched`, the length that the collective's plan expected. For `WrongType`, the
+  /// message's `ElementCode`.
   uint64_t expected_bytes = 0;
 };
 
@@ -66,6 +67,7 @@ class CompletionQueue {
   void end() { current_ = kNoRequest; }
 
   [[nodiscard]] bool satisfied() const { return satisfied_; }
+  void end_wait() { satisfied_ = true; }
 
   void set_result(const Completion& completion) {
     write(call_ + at(SharedBlock::Result), completion);
@@ -138,7 +140,8 @@ class CompletionQueue {
     fields[at(CompletionField::Peer)] = completion.peer;
     fields[at(CompletionField::Tag)] = completion.tag;
     write_wide(fields + at(CompletionField::Length), static_cast<int64_t>(completion.bytes));
-    if (completion.status == StatusCode::Mismatched) [[unlikely]]
+    if (completion.status == StatusCode::Mismatched || completion.status == StatusCode::WrongType)
+        [[unlikely]]
       write_wide(fields + at(CompletionField::ExpectedLength),
                  static_cast<int64_t>(completion.expected_bytes));
   }

@@ -36,6 +36,9 @@ struct MatchKey {
 
 constexpr bool has(int32_t flags, Flag flag) { return (flags & static_cast<int32_t>(flag)) != 0; }
 
+/// The `ElementCode` in the flags of a send or a receive. 0 agrees with any.
+constexpr int32_t element_in(int32_t flags) { return flags >> kElementFlagShift & 0xf; }
+
 /// The number of wildcard patterns: none, any source, any tag, and both.
 constexpr size_t kPatterns = 4;
 
@@ -89,7 +92,7 @@ struct Request {
   Buffer buffer;
   /// The message's length, once it is known.
   uint64_t bytes = 0;
-  /// For a collective that fails as `Mismatched`: the length that its plan expected.
+  /// See `Completion::expected_bytes`.
   uint64_t expected_bytes = 0;
   /// If several posted receives match a message, the one with the lowest sequence number gets it.
   uint64_t post_sequence = 0;

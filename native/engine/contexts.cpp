@@ -19,6 +19,14 @@ void Engine::add_contexts(uint32_t first, uint32_t count, std::vector<int32_t> m
   for (uint32_t offset = 0; offset < count; offset++) contexts_[first + offset].members = shared;
 }
 
+void Engine::copy_protocols(uint32_t from, uint32_t to, uint32_t count) {
+  for (uint32_t offset = 0; offset < count; offset++) {
+    const Context* original = contexts_.find(from + offset);
+    if (original != nullptr && !original->protocols.empty())
+      pml_.protocols().set_table(to + offset, original->protocols);
+  }
+}
+
 void Engine::remove_contexts(uint32_t first, uint32_t count) {
   for (uint32_t offset = 0; offset < count; offset++) contexts_.remove(first + offset);
   may_refuse_ = finalizing_ || contexts_.any_revoked();

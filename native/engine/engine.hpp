@@ -123,6 +123,8 @@ class Engine final : public Attachable {
   int32_t add_process(WireIndices wire);
   /// Records the `count` consecutive contexts of a communicator. `members` are process indices.
   void add_contexts(uint32_t first, uint32_t count, std::vector<int32_t> members);
+  /// Gives `count` consecutive contexts the protocol tables of as many others.
+  void copy_protocols(uint32_t from, uint32_t to, uint32_t count);
   /// Forgets their records. Pending requests are not affected.
   void remove_contexts(uint32_t first, uint32_t count);
   /// Revokes a context on this rank. New operations on it, and pending ones that the peer cannot
@@ -151,9 +153,10 @@ class Engine final : public Attachable {
   /// if the operation needs a `LockGuard` instead.
   bool queue(const Submission& operation);
   void probe(const MatchKey& pattern, bool blocks);
-  /// Cancels a receive that has not been matched. If it has sent an RTR, this waits for the peer's
-  /// answer. Returns false if an upcall or a timeout comes first; call it again then.
-  bool cancel(int32_t id);
+  /// Cancels a receive that has not been matched. If it has sent an RTR, that takes the peer's
+  /// answer. Returns false if the answer has yet to come: because it `waits` for none, or because
+  /// an upcall or a timeout has come first.
+  bool cancel(int32_t id, bool waits = true);
   /// Continues to wait for the blocking request after an upcall.
   void resume();
   /// Waits for `count` completions.
@@ -164,6 +167,17 @@ class Engine final : public Attachable {
   void wait_for(const std::function<bool()>& done);
   /// Finishes this rank's sends and shuts its transports down. Call it until its result is `Done`.
   void finalize();
+
+  /// Of all threads.
+  [[nodiscard]] int32_t pending_requests() const {
+    return pml_.application_requests() + static_cast<int32_t>(inline_.active());
+  }
+  /// For a request of the calling thread.
+  [[nodiscard]] bool is_pending(int32_t id) const {
+    return thread_->find(id) != nullptr || (inline_.active() && inline_.call().id == id);
+  }
+  /// After very many requests have completed, returns their memory to the system.
+  void shrink();
 
   // Answers to upcalls (operations.cpp)
 
@@ -358,7 +372,7 @@ class Engine final : public Attachable {
   FragmentTable fragments_;
   Scheduler scheduler_{counters_};
   Pml pml_{peers_, contexts_, scheduler_, fragments_, *heap_, registration_cache_, counters_};
-  CollectiveExecutor collectives_{scheduler_, pml_, peers_, *heap_};
+  CollectiveExecutor collectives_{scheduler_, pml_, peers_, *heap_, registration_cache_};
   /// It is active only while the main thread holds the lock.
   InlineExecutor inline_{pml_, peers_, counters_, main_thread_};
 

@@ -3,6 +3,7 @@
 #include <string>
 
 #include "engine/engine.hpp"
+#include "util/limits.hpp"
 
 namespace tsmpi {
 
@@ -17,7 +18,12 @@ std::string Engine::describe_failure(const Completion& failure) {
              " were expected. All ranks must make the same call, with lengths and types that agree";
     case StatusCode::Faulted: return describe_fault();
     case StatusCode::NoMemory:
-      return bytes + " cannot be allocated or locked in memory (see \"ulimit -l\")";
+      return bytes + " cannot be allocated: " +
+             (failure.bytes > limit_of(RLIMIT_FSIZE) && !heap_->why_private().empty()
+                  ? heap_->why_private()
+                  : describe_memory_limit());
+    case StatusCode::NotRegistered:
+      return bytes + " cannot be locked in memory (see \"ulimit -l\")";
     case StatusCode::Revoked: return "the communicator has been revoked";
     default: return rank + " gave up its side of the message";
   }

@@ -257,7 +257,7 @@ void Engine::probe(const MatchKey& pattern, bool blocks) {
   }
 }
 
-bool Engine::cancel(int32_t id) {
+bool Engine::cancel(int32_t id, bool waits) {
   Request* request = thread_->find(id);
   const auto decided = [&] {
     return request == nullptr || request->state != Request::State::Posted;
@@ -265,7 +265,11 @@ bool Engine::cancel(int32_t id) {
   if (decided()) return true;
   completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
   pml_.abandon(*request, StatusCode::Cancelled);
-  wait_until([&] { return thread_->find(id) == nullptr || decided(); });
+  if (waits) {
+    wait_until([&] { return thread_->find(id) == nullptr || decided(); });
+  } else {
+    advance(kStartBytes);
+  }
   return thread_->find(id) == nullptr || decided();
 }
 
@@ -291,6 +295,15 @@ void Engine::wait_at_most(int timeout_ms) {
 void Engine::wait_for(const std::function<bool()>& done) {
   completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
   wait_until(done);
+}
+
+void Engine::shrink() {
+  std::vector<Request*>& requests = thread_->requests;
+  while (!requests.empty() && requests.back() == nullptr) requests.pop_back();
+  requests.shrink_to_fit();
+  if (!pml_.shrink()) return;
+  collectives_.shrink();
+  safe::Memory::trim();
 }
 
 bool Engine::shut_down() {

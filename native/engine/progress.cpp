@@ -121,6 +121,7 @@ void Engine::test() {
 bool Engine::arm(Wake wake) {
   spill();
   if (has_work() && advance(kStartBytes)) return false;
+  if (pml_.transfers().is_watching() && pml_.transfers().check_all_watches()) return false;
   // A refused send waits for room in the transport, and room is not a solicited event.
   const bool solicited_only = wake != Wake::Anything && peers_.first_pending() == nullptr &&
                               (wake == Wake::Solicited || !pml_.transfers().has_rdma_in_flight());

@@ -6,35 +6,121 @@
 #include <stdexcept>
 
 namespace tsmpi {
+namespace {
+
+constexpr uint64_t kMinExtentBytes = uint64_t{32} << 20;
+
+uint64_t host_memory_bytes() {
+  static const uint64_t kBytes = static_cast<uint64_t>(::sysconf(_SC_PHYS_PAGES)) * page_bytes();
+  return kBytes;
+}
+
+Mapping map_private(uint64_t bytes) {
+  try {
+    return Mapping(bytes);
+  } catch (const std::system_error&) {
+    throw std::length_error(describe_memory_limit());
+  }
+}
+
+}  // namespace
 
 uint64_t Heap::footprint(uint64_t bytes) {
   return round_up(std::max<uint64_t>(bytes, 1), page_bytes());
 }
 
-void Heap::reserve() {
-  const uint64_t capacity = static_cast<uint64_t>(::sysconf(_SC_PHYS_PAGES)) * page_bytes();
-  Descriptor file = create_memory_file("tsmpi-heap", capacity);
-  Mapping application(file, 0, capacity);
-  engine_ = Mapping(file, 0, capacity);
-  application_ = std::move(application);
-  file_ = std::move(file);
-  add_gap(0, capacity);
-}
-
 Heap::Block Heap::allocate(uint64_t bytes) {
   const std::scoped_lock lock(mutex_);
-  if (!file_) reserve();
   const uint64_t needed = footprint(bytes);
-  const auto best = gaps_by_size_.lower_bound({needed, 0});
-  if (best == gaps_by_size_.end()) throw std::length_error("this host has too little memory");
+  if (!fits(allocated_bytes_, needed, host_memory_bytes()))
+    throw std::length_error("this host has too little memory");
 
-  const auto [size, offset] = *best;
-  remove_gap(offset, size);
-  if (size > needed) add_gap(offset + needed, size - needed);
+  Mapping private_memory;
+  std::byte* start = take_gap(needed);
+  if (start == nullptr) {
+    try {
+      grow(needed);
+      start = take_gap(needed);
+    } catch (const std::system_error& error) {
+      private_memory = map_private(needed);
+      start = private_memory.data();
+      why_private_ = error.what();
+    }
+  }
   allocated_bytes_ += needed;
-  const Block block{.serial = ++last_serial_, .bytes = {application_.data() + offset, bytes}};
-  blocks_[block.serial] = {.bytes = block.bytes, .references = 1};
+  const Block block{.serial = ++last_serial_, .bytes = {start, bytes}};
+  blocks_[block.serial] = {
+      .bytes = block.bytes, .references = 1, .private_memory = std::move(private_memory)};
   return block;
+}
+
+std::byte* Heap::take_gap(uint64_t bytes) {
+  const auto best = gaps_by_size_.lower_bound({bytes, nullptr});
+  if (best == gaps_by_size_.end()) return nullptr;
+  const auto [size, start] = *best;
+  remove_gap(start, size);
+  if (size > bytes) add_gap(start + bytes, size - bytes);
+  return start;
+}
+
+void Heap::grow(uint64_t bytes) {
+  unmap_empty_extents();
+  // Growing by a share of the whole keeps the files few.
+  const uint64_t ample =
+      std::min(std::max(kMinExtentBytes, allocated_bytes_ / 2), limit_of(RLIMIT_FSIZE));
+  if (const uint64_t whole_pages = ample / page_bytes() * page_bytes(); whole_pages > bytes) {
+    try {
+      return add_extent(whole_pages);
+    } catch (const std::system_error&) {
+      // There may still be room for what is needed now.
+    }
+  }
+  add_extent(bytes);
+}
+
+void Heap::unmap_empty_extents() {
+  for (Extent& extent : extents_) {
+    const auto gap = gaps_by_address_.find(extent.application.data());
+    if (gap == gaps_by_address_.end() || gap->second != extent.application.size()) continue;
+    remove_gap(gap->first, gap->second);
+    extent.application = {};
+    extent.engine = {};
+  }
+  update_bounds();
+}
+
+void Heap::add_extent(uint64_t bytes) {
+  auto extent = std::ranges::find_if(
+      extents_, [](const Extent& candidate) { return candidate.engine.data() == nullptr; });
+  if (extent == extents_.end())
+    extent = extents_.insert(extent, {.file = create_memory_file("tsmpi-heap", 0)});
+  if (bytes > extent->file_bytes) {
+    resize_memory_file(extent->file, bytes);
+    extent->file_bytes = bytes;
+  }
+  Mapping application(extent->file, 0, bytes);
+  extent->engine = Mapping(extent->file, 0, bytes);
+  extent->application = std::move(application);
+  add_gap(extent->application.data(), bytes);
+  update_bounds();
+}
+
+void Heap::update_bounds() {
+  uintptr_t end = 0;
+  lowest_ = UINTPTR_MAX;
+  for (const Extent& extent : extents_) {
+    const auto start = reinterpret_cast<uintptr_t>(extent.application.data());
+    if (start == 0) continue;
+    lowest_ = std::min(lowest_, start);
+    end = std::max<uintptr_t>(end, start + extent.application.size());
+  }
+  reach_ = end > 0 ? end - lowest_ : 0;
+}
+
+[[gnu::noinline]] std::byte* Heap::in_engine_view(std::byte* address) const {
+  const Extent* extent = find(&Extent::application, address);
+  return extent != nullptr ? extent->engine.data() + offset_in(extent->application, address)
+                           : address;
 }
 
 std::optional<Heap::Block> Heap::retain(Serial serial) {
@@ -51,47 +137,52 @@ void Heap::release(Serial serial) {
 }
 
 void Heap::free(Bytes block) {
-  uint64_t offset = offset_in(application_, block.data());
+  std::byte* start = block.data();
   uint64_t bytes = footprint(block.size());
   allocated_bytes_ -= bytes;
+  const Extent* extent = find(&Extent::application, start);
+  if (extent == nullptr) return;
+  const uint64_t offset = offset_in(extent->application, start);
   // A hole reads as zeros in every mapping, so the next allocation needs no clearing.
-  if (::fallocate(file_.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
+  if (::fallocate(extent->file.get(), FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE,
                   static_cast<off_t>(offset), static_cast<off_t>(bytes)) != 0) {
-    std::fill_n(engine_.data() + offset, bytes, std::byte{0});
+    std::fill_n(extent->engine.data() + offset, bytes, std::byte{0});
   }
 
-  if (const auto after = gaps_by_offset_.find(offset + bytes); after != gaps_by_offset_.end()) {
+  const auto after = gaps_by_address_.find(start + bytes);
+  if (after != gaps_by_address_.end() && offset + bytes < extent->application.size()) {
     bytes += after->second;
     remove_gap(after->first, after->second);
   }
-  if (const auto next = gaps_by_offset_.lower_bound(offset); next != gaps_by_offset_.begin()) {
-    const auto [start, size] = *std::prev(next);
-    if (start + size == offset) {
-      remove_gap(start, size);
-      offset = start;
+  const auto next = gaps_by_address_.lower_bound(start);
+  if (next != gaps_by_address_.begin() && offset > 0) {
+    const auto [before, size] = *std::prev(next);
+    if (before + size == start) {
+      remove_gap(before, size);
+      start = before;
       bytes += size;
     }
   }
-  add_gap(offset, bytes);
+  add_gap(start, bytes);
 }
 
 tsmpi_memory Heap::describe(Bytes bytes, bool writable) const {
-  const bool shared = holds(bytes.data());
+  const Extent* extent = find(&Extent::engine, bytes.data());
   return {.address = bytes.data(),
           .bytes = bytes.size(),
           .writable = static_cast<int32_t>(writable),
-          .file = shared ? file_.get() : -1,
-          .file_offset = shared ? offset_in(engine_, bytes.data()) : 0};
+          .file = extent != nullptr ? extent->file.get() : -1,
+          .file_offset = extent != nullptr ? offset_in(extent->engine, bytes.data()) : 0};
 }
 
-void Heap::add_gap(uint64_t offset, uint64_t bytes) {
-  gaps_by_offset_.emplace(offset, bytes);
-  gaps_by_size_.emplace(bytes, offset);
+void Heap::add_gap(std::byte* start, uint64_t bytes) {
+  gaps_by_address_.emplace(start, bytes);
+  gaps_by_size_.emplace(bytes, start);
 }
 
-void Heap::remove_gap(uint64_t offset, uint64_t bytes) {
-  gaps_by_offset_.erase(offset);
-  gaps_by_size_.erase({bytes, offset});
+void Heap::remove_gap(std::byte* start, uint64_t bytes) {
+  gaps_by_address_.erase(start);
+  gaps_by_size_.erase({bytes, start});
 }
 
 }  // namespace tsmpi

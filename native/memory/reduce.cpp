@@ -6,6 +6,8 @@
 #include <stdexcept>
 #include <type_traits>
 
+#include "memory/float16.hpp"
+
 namespace tsmpi {
 namespace {
 
@@ -124,6 +126,47 @@ struct ExtremeLocation {
   }
 };
 
+/// Combines Float16 values as floats. A float has over twice their precision, so rounding a sum or
+/// a product twice gives what rounding once would.
+template <class Combine>
+struct AsFloats {
+  uint16_t operator()(uint16_t left, uint16_t right) const {
+    return float16_from_float(
+        static_cast<float>(Combine{}(float_from_float16(left), float_from_float16(right))));
+  }
+
+  Located<uint16_t> operator()(Located<uint16_t> left, Located<uint16_t> right) const {
+    const auto widen = [](Located<uint16_t> pair) {
+      return Located<float>{float_from_float16(pair.value), float_from_float16(pair.index)};
+    };
+    const Located<float> result = Combine{}(widen(left), widen(right));
+    return {float16_from_float(result.value), float16_from_float(result.index)};
+  }
+};
+
+/// Stands for the element type of a Float16Array.
+struct Float16 {
+  uint16_t bits;
+};
+
+template <class T, class Combine>
+ReduceKernel elementwise(Instructions set) {
+  if constexpr (std::is_same_v<T, Float16>) {
+    return kernel<uint16_t, AsFloats<Combine>>(set);
+  } else {
+    return kernel<T, Combine>(set);
+  }
+}
+
+template <class T, class Before>
+ReduceKernel located(Instructions set) {
+  if constexpr (std::is_same_v<T, Float16>) {
+    return kernel<Located<uint16_t>, AsFloats<ExtremeLocation<Before>>>(set);
+  } else {
+    return kernel<Located<T>, ExtremeLocation<Before>>(set);
+  }
+}
+
 template <class T, class Bitwise>
 ReduceKernel bitwise(Instructions set) {
   if constexpr (std::is_integral_v<T>) return kernel<T, Bitwise>(set);
@@ -133,18 +176,18 @@ ReduceKernel bitwise(Instructions set) {
 template <class T, template <class> class Overflow>
 ReduceKernel kernel_for(OperatorCode code, Instructions set) {
   switch (code) {
-    case OperatorCode::Sum: return kernel<T, Overflow<std::plus<>>>(set);
-    case OperatorCode::Prod: return kernel<T, Overflow<std::multiplies<>>>(set);
-    case OperatorCode::Min: return kernel<T, Extreme<std::less<>>>(set);
-    case OperatorCode::Max: return kernel<T, Extreme<std::greater<>>>(set);
-    case OperatorCode::Land: return kernel<T, Logical<std::logical_and<>>>(set);
-    case OperatorCode::Lor: return kernel<T, Logical<std::logical_or<>>>(set);
-    case OperatorCode::Lxor: return kernel<T, Logical<std::not_equal_to<>>>(set);
+    case OperatorCode::Sum: return elementwise<T, Overflow<std::plus<>>>(set);
+    case OperatorCode::Prod: return elementwise<T, Overflow<std::multiplies<>>>(set);
+    case OperatorCode::Min: return elementwise<T, Extreme<std::less<>>>(set);
+    case OperatorCode::Max: return elementwise<T, Extreme<std::greater<>>>(set);
+    case OperatorCode::Land: return elementwise<T, Logical<std::logical_and<>>>(set);
+    case OperatorCode::Lor: return elementwise<T, Logical<std::logical_or<>>>(set);
+    case OperatorCode::Lxor: return elementwise<T, Logical<std::not_equal_to<>>>(set);
     case OperatorCode::Band: return bitwise<T, std::bit_and<>>(set);
     case OperatorCode::Bor: return bitwise<T, std::bit_or<>>(set);
     case OperatorCode::Bxor: return bitwise<T, std::bit_xor<>>(set);
-    case OperatorCode::Minloc: return kernel<Located<T>, ExtremeLocation<std::less<>>>(set);
-    case OperatorCode::Maxloc: return kernel<Located<T>, ExtremeLocation<std::greater<>>>(set);
+    case OperatorCode::Minloc: return located<T, std::less<>>(set);
+    case OperatorCode::Maxloc: return located<T, std::greater<>>(set);
     case OperatorCode::User: return nullptr;
   }
   throw std::invalid_argument("unknown operator");
@@ -180,6 +223,7 @@ Reduction find_reduction(OperatorCode code, ElementCode element, uint64_t width,
     case ElementCode::Uint32: return reduction_of<uint32_t>(code, width, set);
     case ElementCode::Int64: return reduction_of<int64_t>(code, width, set);
     case ElementCode::Uint64: return reduction_of<uint64_t>(code, width, set);
+    case ElementCode::Float16: return reduction_of<Float16>(code, width, set);
     case ElementCode::Float32: return reduction_of<float>(code, width, set);
     case ElementCode::Float64: return reduction_of<double>(code, width, set);
   }

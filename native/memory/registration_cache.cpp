@@ -101,9 +101,9 @@ void RegistrationCache::release_put_off() {
 }
 
 void RegistrationCache::revoke_all() {
-  for (size_t index = 0; index < entries_.size(); index++) {
-    if (entries_[index].transport != nullptr) destroy(entries_[index]);
-  }
+  entries_.for_each([&](Entry& entry) {
+    if (entry.transport != nullptr) destroy(entry);
+  });
 }
 
 void RegistrationCache::destroy(Entry& entry) {

@@ -12,7 +12,7 @@ namespace tsmpi {
 
 /// Identifies the allocation that a buffer lies in. An id is never reused, so memory that is
 /// unmapped and mapped again at the same address cannot match a stale registration. Zero is for
-/// memory whose lifetime is unknown, which is never cached.
+/// memory whose lifetime is unknown, which is never cached. TypeScript gives out the positive ids.
 using AllocationId = int32_t;
 
 /// Registers memory with transports, and caches the registrations up to a limit in bytes.
@@ -59,6 +59,9 @@ class RegistrationCache {
 
   void set_limit(uint64_t bytes) { limit_ = bytes; }
 
+  /// An id for memory of the engine's own. Call `forget` before freeing that memory.
+  AllocationId new_allocation() { return last_allocation_ > INT32_MIN ? --last_allocation_ : 0; }
+
   /// Whether the transport is in a signal handler, and cannot register or release memory there.
   static bool is_barred(const tsmpi_transport& transport) {
     return transport.in_handler != 0 && transport.registers_in_handler == 0;
@@ -96,6 +99,7 @@ class RegistrationCache {
   Statistics statistics_;
   uint64_t limit_ = 0;
   uint64_t cached_bytes_ = 0;
+  AllocationId last_allocation_ = 0;
   Pool<Entry> entries_;
   /// No cached range contains another. So only the last range that starts at or before an address
   /// can cover a request for that address.

@@ -47,7 +47,7 @@ void Pml::fall_back(Peer& peer, Request& send, bool peer_has_layout) {
   const int32_t unregistered =
       peer_has_layout ? protocols_.without_registration(peer, send.protocol) : kNoProtocol;
   const int32_t next = unregistered >= 0 ? unregistered : peer.route.fallbacks[send.protocol];
-  if (next < 0) return finish_transfer(send, StatusCode::NoMemory);
+  if (next < 0) return finish_transfer(send, StatusCode::NotRegistered);
   if (unregistered < 0) counters_.add(Counter::Fallbacks);
   if (send.state != State::Queued) protocols_[send.protocol].messages_sent--;
   send.protocol = static_cast<uint16_t>(next);

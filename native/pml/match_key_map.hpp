@@ -1,6 +1,7 @@
 #pragma once
 
 #include <algorithm>
+#include <bit>
 #include <cstddef>
 #include <cstdint>
 #include <utility>
@@ -12,8 +13,7 @@
 namespace tsmpi {
 
 /// A first-in, first-out queue for each match key, in an open-addressed hash table. A slot is in
-/// use only while its queue is not empty, so the table's size follows the peak number of pending
-/// keys.
+/// use only while its queue is not empty.
 template <class T>
 class MatchKeyMap {
  public:
@@ -21,7 +21,7 @@ class MatchKeyMap {
 
   void push_back(const MatchKey& key, T& item, size_t link = 0) {
     if (2 * used_ >= slots_.size()) [[unlikely]]
-      grow();
+      resize(2 * slots_.size());
     Slot& slot = slots_[find(key)];
     if (slot.queue.empty()) {
       slot.key = key;
@@ -34,6 +34,12 @@ class MatchKeyMap {
     const size_t index = find(key);
     slots_[index].queue.remove(item, link);
     if (slots_[index].queue.empty()) close_gap(index);
+  }
+
+  /// Makes the table no larger than its keys need now.
+  void shrink() {
+    const size_t needed = std::max(std::bit_ceil(4 * used_), size_t{1} << kInitialBits);
+    if (needed < slots_.size()) resize(needed);
   }
 
   /// Whether any key in use passes the test. A table that is too large to search answers yes.
@@ -80,9 +86,9 @@ class MatchKeyMap {
     }
   }
 
-  void grow() {
-    const safe::Vector<Slot> old = std::exchange(slots_, safe::Vector<Slot>(2 * slots_.size()));
-    shift_--;
+  void resize(size_t count) {
+    const safe::Vector<Slot> old = std::exchange(slots_, safe::Vector<Slot>(count));
+    shift_ = 64 - std::countr_zero(count);
     for (const Slot& slot : old) {
       if (!slot.queue.empty()) slots_[find(slot.key)] = slot;
     }

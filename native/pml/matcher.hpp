@@ -57,6 +57,12 @@ class Matcher {
     return arrivals_.empty() ? nullptr : unexpected_.front(pattern);
   }
 
+  /// Frees what its tables have beyond their present need.
+  void shrink() {
+    posted_.shrink();
+    unexpected_.shrink();
+  }
+
   [[nodiscard]] bool has_unexpected() const { return !arrivals_.empty(); }
   [[nodiscard]] BufferedMessage* oldest() const { return arrivals_.front(); }
   static BufferedMessage* arrived_after(const BufferedMessage& message) {

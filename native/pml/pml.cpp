@@ -166,6 +166,19 @@ std::vector<const Request*> Pml::pending_messages(size_t limit) {
   return pending;
 }
 
+bool Pml::shrink() {
+  constexpr size_t kMaxIdleRequests = 16384;
+  if (requests_.idle() <= kMaxIdleRequests) return false;
+  for (size_t index = 0; protocols_.uses_rtr() && index < peers_.size(); index++) {
+    Request*& receive = peers_[static_cast<int32_t>(index)].rtr.filled_receive;
+    if (receive != nullptr && receive->state == State::Free) receive = nullptr;
+  }
+  requests_.shrink();
+  matcher_.shrink();
+  transfers_.shrink();
+  return true;
+}
+
 void Pml::cancel_receives() {
   for_each_request([&](Request& request) {
     if (request.state != State::Posted || request.parent != nullptr) return;

@@ -87,10 +87,13 @@ class Pml final : public TransferExecutor::Listener {
   /// `visit` may end any request, and start others.
   template <class Visit>
   void for_each_request(Visit visit) {
-    for (size_t index = 0; index < requests_.size(); index++) {
-      if (requests_[index].state != Request::State::Free) visit(requests_[index]);
-    }
+    requests_.for_each([&](Request& request) {
+      if (request.state != Request::State::Free) visit(request);
+    });
   }
+  /// Frees the requests and the transfers that are not in use, if there are very many. Returns
+  /// whether there were.
+  bool shrink();
 
   // Sending (send.cpp)
 
@@ -204,6 +207,10 @@ class Pml final : public TransferExecutor::Listener {
   void deliver_buffered(Request& request, BufferedMessage& message);
   BufferedMessage& buffer_message(const Header& header, ConstBytes payload);
   void discard(BufferedMessage& message);
+  /// Returns the memory of the messages that have been received to the system.
+  void trim_backlog();
+  /// Ends a receive that cannot take its message. The send succeeds.
+  void reject(Request& request, const Header& header, StatusCode status);
 
   Peers& peers_;
   const Contexts& contexts_;
@@ -221,6 +228,9 @@ class Pml final : public TransferExecutor::Listener {
   size_t falling_back_ = 0;
   int32_t application_requests_ = 0;
   Pool<BufferedMessage> messages_;
+  /// Roughly what the buffered messages take, and the figure below which `trim_backlog` is due.
+  uint64_t backlog_bytes_ = 0;
+  uint64_t trim_below_bytes_ = 0;
   SpareBlock spare_;
   /// Where the payload of an RTS is assembled.
   safe::Vector<std::byte> staging_;

@@ -12,6 +12,16 @@ using State = Request::State;
 
 constexpr const char* kMalformed = "it sent a malformed fragment";
 
+/// The memory of a shorter backlog is kept for the next one.
+constexpr uint64_t kKeptBacklogBytes = uint64_t{8} << 20;
+/// A longer one is trimmed each time that it has shrunk by this factor.
+constexpr uint64_t kTrimFactor = 8;
+
+bool types_differ(const Request& receive, const Header& header) {
+  const int32_t sent = element_in(header.flags);
+  return sent != 0 && element_in(receive.flags) != 0 && sent != element_in(receive.flags);
+}
+
 bool needs_fin(const Header& header) { return !Pml::is_complete_message(header); }
 
 void bind(Request& request, const Header& header) {
@@ -94,16 +104,18 @@ void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
       [[unlikely]]
     return;
 
+  if (types_differ(request, header)) [[unlikely]] {
+    request.expected_bytes = static_cast<uint64_t>(element_in(header.flags));
+    return reject(request, header, StatusCode::WrongType);
+  }
   if (request.bytes > request.buffer.size()) [[unlikely]] {
     if (has(request.flags, Flag::AnySize)) {
       request.state = State::Claimed;
       request.claimed = &buffer_message(header, payload);
       request.thread->completions.upcall(
           {.status = StatusCode::NeedsBuffer, .request = request.id, .bytes = request.bytes});
-    } else if (needs_fin(header)) {
-      send_fin(request, StatusCode::Done, StatusCode::Truncated);
     } else {
-      finish(request, StatusCode::Truncated);
+      reject(request, header, StatusCode::Truncated);
     }
     return;
   }
@@ -135,6 +147,10 @@ void Pml::deliver(Request& request, const Header& header, ConstBytes payload) {
   }
 }
 
+[[gnu::noinline]] void Pml::reject(Request& request, const Header& header, StatusCode status) {
+  return needs_fin(header) ? send_fin(request, StatusCode::Done, status) : finish(request, status);
+}
+
 bool Pml::deliver_at_once(const Header& header, ConstBytes payload) {
   if (!is_complete_message(header) || !peers_.exists(header.source) ||
       header.destination != peers_.own_index() || header.value < 0)
@@ -148,7 +164,7 @@ bool Pml::deliver_at_once(const Header& header, ConstBytes payload) {
     Request* request = matcher_.peek(match_key_of(header));
     if (request == nullptr || request->thread == nullptr || request->instance != nullptr ||
         request->buffer.layout || !request->registered.empty() ||
-        payload.size() > request->buffer.size())
+        payload.size() > request->buffer.size() || element_in(header.flags) != 0)
       return false;
     copy_bytes(request->buffer.span.data(), payload);
     matcher_.pop(*request);
@@ -245,8 +261,8 @@ void Pml::return_credit(Peer& peer, ConstBytes payload) {
 }
 
 void Pml::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {
-  if (header.target >= requests_.size()) return;
-  Request& request = requests_[header.target];
+  if (requests_.find(header.target) == nullptr) return;
+  Request& request = *requests_.find(header.target);
   // The request that it was meant for may have completed, and its index been reused.
   if (request.key.peer != header.source || request.sequence != header.sequence ||
       request.role != (header.flags != 0 ? Request::Role::Send : Request::Role::Receive)) {
@@ -300,12 +316,27 @@ BufferedMessage& Pml::buffer_message(const Header& header, ConstBytes payload) {
   message.header = header;
   message.payload_bytes = payload.size();
   copy_bytes(message.storage.data(), payload);
+  backlog_bytes_ += credit_cost(payload);
+  // One long message is no backlog: `spare_` keeps its memory for the next.
+  if (backlog_bytes_ > kKeptBacklogBytes && messages_.taken() > 1) [[unlikely]]
+    trim_below_bytes_ = std::max(trim_below_bytes_, backlog_bytes_ / kTrimFactor);
   return message;
 }
 
 void Pml::discard(BufferedMessage& message) {
+  backlog_bytes_ -= credit_cost(message.payload());
   spare_.release(message.storage);
   messages_.give(message);
+  if (backlog_bytes_ < trim_below_bytes_) [[unlikely]]
+    trim_backlog();
+}
+
+[[gnu::noinline]] void Pml::trim_backlog() {
+  trim_below_bytes_ = backlog_bytes_ / kTrimFactor;
+  messages_.shrink();
+  matcher_.shrink();
+  spare_ = {};
+  safe::Memory::trim();
 }
 
 }  // namespace tsmpi

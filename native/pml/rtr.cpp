@@ -14,7 +14,8 @@ void Pml::maybe_start_rtr(Peer& peer, Request& receive) {
   const bool eligible = peer.state == Peer::State::Open && peer.rtr.open == nullptr &&
                         capacity > peer.route.eager_bytes && !has(receive.flags, Flag::AnySize) &&
                         !receive.buffer.layout;
-  if (!eligible) return;
+  // A send that uses an RTR may have no header, and so cannot give its element type.
+  if (!eligible || element_in(receive.flags) != 0) return;
   receive.protocol = protocols_.choose(peer, receive, false);
   if (!protocols_[receive.protocol].starts_at_receiver || matcher_.competes_with(receive.key))
     return;
@@ -68,7 +69,8 @@ bool Pml::is_late_rts(Peer& peer, const Header& header, ConstBytes payload) {
       filled && header.used_rtr != filled->id && header.sequence == filled->sequence &&
       header.kind == FragmentKind::Rts &&
       filled->suits(match_key_of(header), message_bytes(header, payload), header.protocol);
-  if (crossed && rtr.filled_receive->sequence == filled->silent_sequence()) {
+  if (crossed && rtr.filled_receive != nullptr &&
+      rtr.filled_receive->sequence == filled->silent_sequence()) {
     rtr.filled_receive->sequence = header.sequence;
   }
   return crossed;

@@ -6,6 +6,9 @@
 namespace tsmpi {
 namespace {
 
+/// How many watches every progress pass checks.
+constexpr size_t kOldestWatches = 8;
+
 std::byte* byte_at(const StepState& step, size_t operand) {
   const uint64_t offset = step.size(operand);
   const TransferInstance& instance = transfer_of(step);
@@ -43,23 +46,47 @@ void TransferExecutor::start_watch(StepState& step) {
   step.enter(watching_);
 }
 
-bool TransferExecutor::check_watches() {
-  for (StepState* step = watching_.front(); step != nullptr; step = step->links[0].next) {
-    // Check again, because a faulty plan may have changed the variable that holds the offset.
-    std::byte* byte = byte_at(*step, 2);
-    if (byte == nullptr) {
-      fault(*step, kOutsideMessage);
-      return true;
-    }
-    if (value_of(*byte) == (step->operand(3) & 0xff)) continue;
-    Peer& peer = *transfer_of(*step).peer;
-    if (peer.rtr.open == transfer_of(*step).request) listener_.on_rtr_used(peer);
-    complete(*step);
-    // Completing the step may have removed other watches from the list, so start again.
-    check_watches();
+bool TransferExecutor::check_watch(StepState& step) {
+  // Check again, because a faulty plan may have changed the variable that holds the offset.
+  std::byte* byte = byte_at(step, 2);
+  if (byte == nullptr) {
+    fault(step, kOutsideMessage);
     return true;
   }
-  return false;
+  if (value_of(*byte) == (step.operand(3) & 0xff)) return false;
+  Peer& peer = *transfer_of(step).peer;
+  if (peer.rtr.open == transfer_of(step).request) listener_.on_rtr_used(peer);
+  complete(step);
+  return true;
+}
+
+bool TransferExecutor::check_watches() {
+  bool moved = false;
+  // Messages mostly land in the order in which their watches began.
+  StepState* step = watching_.front();
+  for (size_t unchanged = 0; step != nullptr && unchanged < kOldestWatches;) {
+    const bool changed = check_watch(*step);
+    moved |= changed;
+    unchanged = changed ? 0 : unchanged + 1;
+    step = changed ? watching_.front() : step->links[0].next;
+  }
+  if (step == nullptr) partial_checks_left_ = 0;
+  if (step == nullptr || partial_checks_left_-- > 0) return moved;
+  return check_all_watches() || moved;
+}
+
+bool TransferExecutor::check_all_watches() {
+  // A step that ends takes itself off whichever list it is in.
+  List<StepState> unchecked;
+  size_t count = 0;
+  for (; !watching_.empty(); count++) watching_.front()->move_to(unchecked);
+  partial_checks_left_ = count / kOldestWatches;
+  bool moved = false;
+  while (StepState* step = unchecked.front()) {
+    step->move_to(watching_);
+    moved |= check_watch(*step);
+  }
+  return moved;
 }
 
 }  // namespace tsmpi

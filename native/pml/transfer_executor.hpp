@@ -56,6 +56,12 @@ class TransferExecutor {
   /// Ends an instance that has nothing in flight, without finishing its request.
   void discard(TransferInstance& instance);
 
+  /// Frees the instances that are not in use.
+  void shrink() {
+    instances_.shrink();
+    stripes_.shrink();
+  }
+
   // Registration (region_steps.cpp)
 
   /// From now on, `register_for` registers buffers with those of these transports that cannot
@@ -83,8 +89,10 @@ class TransferExecutor {
   // Sentinels (sentinel_steps.cpp)
 
   [[nodiscard]] bool is_watching() const { return !watching_.empty(); }
-  /// Returns whether any watched byte has changed.
+  /// Returns whether it has found a watched byte that has changed. It takes constant time on
+  /// average, and so may take many calls to find one that has changed out of turn.
   bool check_watches();
+  bool check_all_watches();
 
   /// The total length of the messages whose receiving plans are running.
   [[nodiscard]] uint64_t receiving_bytes() const { return receiving_bytes_; }
@@ -134,6 +142,8 @@ class TransferExecutor {
   void peek(StepState& step);
   void set_sentinel(StepState& step);
   void start_watch(StepState& step);
+  /// Ends the step if its byte has changed, and returns whether it has. That may end other watches.
+  bool check_watch(StepState& step);
 
   // These two return null after a fault, and for a chunk that has ended.
   TransferInstance* start_chunk(StepState& loop, uint64_t offset, uint64_t length);
@@ -158,6 +168,8 @@ class TransferExecutor {
   /// Register steps that could not run in a signal handler.
   List<StepState> put_off_;
   List<StepState> watching_;
+  /// How many calls of `check_watches` look only at the oldest watches, before one looks at all.
+  size_t partial_checks_left_ = 0;
   std::minstd_rand random_{random_value<uint32_t>()};
   /// The transports that cannot register memory in a signal handler, if a driver uses one.
   std::vector<tsmpi_transport*> early_;

@@ -69,6 +69,11 @@ struct StepState {
     if (queue != nullptr) queue->remove(*this);
     queue = nullptr;
   }
+
+  void move_to(List<StepState>& list) {
+    leave();
+    enter(list);
+  }
 };
 
 /// One execution of a plan. Each executor derives from it to add the state that its steps need.

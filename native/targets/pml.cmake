@@ -24,6 +24,7 @@ add_library(engine OBJECT
   memory/layout.cpp
   memory/reduce.cpp
   memory/registration_cache.cpp
+  memory/scratch_blocks.cpp
   memory/strided.cpp
   pml/chunk_steps.cpp
   pml/fallback.cpp
@@ -57,6 +58,7 @@ add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/drivers.cpp
   binding/guards.cpp
   binding/heap_arrays.cpp
+  binding/held_memory.cpp
   binding/operations.cpp
   binding/pmix.cpp
   binding/reports.cpp

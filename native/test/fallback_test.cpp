@@ -92,7 +92,7 @@ const Case kNone("fallback: without one, both sides fail and later messages stil
   const int32_t receive = pair.receive(kGet, kLong);
   const int32_t send = pair.send(kGet, kLong);
   pair.run();
-  check(pair.sender.status(send) == StatusCode::NoMemory);
+  check(pair.sender.status(send) == StatusCode::NotRegistered);
   check(pair.receiver.status(receive) == StatusCode::Abandoned);
   check(pair.is_clean());
 

@@ -8,6 +8,7 @@
 #include <utility>
 
 #include "util/descriptor.hpp"
+#include "util/limits.hpp"
 
 namespace tsmpi {
 
@@ -17,12 +18,19 @@ constexpr uint64_t round_up(uint64_t value, uint64_t unit) {
 
 inline uint64_t page_bytes() { return static_cast<uint64_t>(::sysconf(_SC_PAGESIZE)); }
 
+inline void resize_memory_file(const Descriptor& file, uint64_t bytes) {
+  // Checked first, because the kernel would also raise SIGXFSZ.
+  if (bytes > limit_of(RLIMIT_FSIZE))
+    throw std::system_error(EFBIG, std::generic_category(), describe_file_size_limit());
+  if (::ftruncate(file.get(), static_cast<off_t>(bytes)) != 0) throw_errno("ftruncate");
+}
+
 /// A sparse file in memory. Other users cannot open it, and it is freed when the last descriptor
 /// and mapping have gone.
 inline Descriptor create_memory_file(const std::string& name, uint64_t bytes) {
   Descriptor file = Descriptor::checked(::memfd_create(name.c_str(), MFD_CLOEXEC), "memfd_create");
   if (::fchmod(file.get(), S_IRUSR | S_IWUSR) != 0) throw_errno("fchmod");
-  if (::ftruncate(file.get(), static_cast<off_t>(bytes)) != 0) throw_errno("ftruncate");
+  resize_memory_file(file, bytes);
   return file;
 }
 
@@ -66,7 +74,9 @@ class Mapping {
 
  private:
   Mapping(int kind, int file, uint64_t offset, uint64_t bytes) {
-    if (!map(kind, file, offset, bytes)) throw_errno("mmap");
+    if (map(kind, file, offset, bytes)) return;
+    if (errno != ENOMEM) throw_errno("mmap");
+    throw std::system_error(ENOMEM, std::generic_category(), describe_memory_limit());
   }
 
   bool map(int kind, int file, uint64_t offset, uint64_t bytes) {

@@ -1,6 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
+#include <span>
 
 #include "util/safe_containers.hpp"
 
@@ -25,20 +27,50 @@ class Pool {
   /// Never allocates.
   void give(T& item) { free_[--taken_] = &item; }
 
-  /// How many objects exist, taken or not.
-  [[nodiscard]] size_t size() const { return all_.size(); }
   [[nodiscard]] size_t taken() const { return taken_; }
-  T& operator[](size_t index) const { return *all_[index]; }
+  /// How many objects exist and are not taken.
+  [[nodiscard]] size_t idle() const { return free_.size() - taken_; }
+
+  /// The object with this index, taken or not. Null if there is none.
+  [[nodiscard]] T* find(size_t index) const {
+    return index < all_.size() ? all_[index].get() : nullptr;
+  }
+
+  /// Visits every object, taken or not. `visit` may take and give objects.
+  template <class Visit>
+  void for_each(Visit visit) const {
+    for (size_t index = 0; index < all_.size(); index++) {
+      if (all_[index]) visit(*all_[index]);
+    }
+  }
+
+  /// Destroys the objects that are not taken. The others keep their indices.
+  void shrink() {
+    const std::span unused = std::span(free_).subspan(taken_);
+    std::ranges::sort(unused);
+    for (safe::Owned<T>& item : all_) {
+      if (std::ranges::binary_search(unused, item.get())) item.reset();
+    }
+    while (!all_.empty() && !all_.back()) all_.pop_back();
+    free_.resize(taken_);
+    all_.shrink_to_fit();
+    free_.shrink_to_fit();
+    first_vacant_ = 0;
+  }
 
  private:
   template <class OnCreate>
   [[gnu::noinline]] void grow(OnCreate on_create) {
-    T& item = *all_.emplace_back(safe::make<T>());
+    while (find(first_vacant_) != nullptr) first_vacant_++;
+    if (first_vacant_ == all_.size()) all_.emplace_back();
+    T& item = *(all_[first_vacant_] = safe::make<T>());
     free_.push_back(&item);
-    on_create(item, all_.size() - 1);
+    on_create(item, first_vacant_);
   }
 
+  /// By index. `shrink` leaves null entries, none of them before `first_vacant_`.
   safe::Vector<safe::Owned<T>> all_;
+  size_t first_vacant_ = 0;
   /// From index `taken_` on, the free objects, with the most recently used first.
   safe::Vector<T*> free_;
   size_t taken_ = 0;

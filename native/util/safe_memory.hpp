@@ -1,6 +1,7 @@
 #pragma once
 
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <array>
@@ -9,6 +10,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <new>
+#include <utility>
 
 #include "util/poison.hpp"
 
@@ -51,8 +53,43 @@ class Memory {
     }
   }
 
+  /// Returns the pages of every slab whose blocks are all free to the system. It takes time in
+  /// proportion to the free blocks.
+  static void trim() noexcept {
+    // Acquire and release hand `Slab::free_bytes` from one caller to the next.
+    static constinit std::atomic_flag is_running;
+    if (is_running.test_and_set(std::memory_order_acquire)) return;
+    std::array<Header*, kStacks> lists{};
+    for (size_t index = 0; index < kStacks; index++) lists[index] = pop_all(stacks()[index]);
+    const auto for_each_block = [&](auto visit) {
+      for (Header* next : lists) {
+        while (Header* header = next) {
+          next = reinterpret_cast<Header*>(header->below.load(std::memory_order_relaxed));
+          visit(*header, slab_of(*header));
+        }
+      }
+    };
+    for_each_block([](Header&, Slab& slab) { slab.free_bytes = 0; });
+    for_each_block([](Header& block, Slab& slab) { slab.free_bytes += block.footprint(); });
+    Slab* emptied = nullptr;
+    for_each_block([&](Header& block, Slab& slab) {
+      // Marking it as full keeps other threads from cutting it.
+      size_t all_free = sizeof(Slab) + slab.free_bytes;
+      if (!slab.is_emptied &&
+          slab.used.compare_exchange_strong(all_free, kSlabBytes, std::memory_order_relaxed)) {
+        slab.is_emptied = true;
+        slab.next_emptied = std::exchange(emptied, &slab);
+      }
+      if (!slab.is_emptied) push(stack_for(block.capacity), block);
+    });
+    while (emptied != nullptr) retire(*std::exchange(emptied, emptied->next_emptied));
+    is_running.clear(std::memory_order_release);
+  }
+
  private:
   static constexpr size_t kSmallBytes = size_t{128} << 10;
+  static constexpr size_t kStacks = std::bit_width(kSmallBytes);
+  /// A slab starts at a multiple of its size.
   static constexpr size_t kSlabBytes = size_t{1} << 20;
 
   /// The top of a stack: an address in the low 48 bits, and a count of pops above. The count
@@ -64,15 +101,37 @@ class Memory {
   struct alignas(kAlignment) Header {
     std::atomic<uint64_t> below;
     size_t capacity;
+
+    [[nodiscard]] size_t footprint() const { return sizeof(Header) + capacity; }
   };
 
+  /// A slab is never unmapped, because a `pop` that is about to fail may still read it.
   struct alignas(kAlignment) Slab {
+    /// For the stack of retired slabs.
+    Header link;
     std::atomic<size_t> used;
+    /// Only `trim` uses these three.
+    size_t free_bytes;
+    Slab* next_emptied;
+    bool is_emptied;
   };
+
+  static std::array<Stack, kStacks>& stacks() {
+    static constinit std::array<Stack, kStacks> all{};
+    return all;
+  }
 
   static Stack& stack_for(size_t capacity) {
-    static constinit std::array<Stack, std::bit_width(kSmallBytes)> stacks{};
-    return stacks[static_cast<size_t>(std::countr_zero(capacity))];
+    return stacks()[static_cast<size_t>(std::countr_zero(capacity))];
+  }
+
+  static Stack& retired_slabs() {
+    static constinit Stack stack{};
+    return stack;
+  }
+
+  static Slab& slab_of(Header& header) {
+    return *reinterpret_cast<Slab*>(reinterpret_cast<uintptr_t>(&header) & ~(kSlabBytes - 1));
   }
 
   // Release and acquire on a stack's top hand a block from its last user to its next.
@@ -98,22 +157,53 @@ class Memory {
     return nullptr;
   }
 
+  static Header* pop_all(Stack& stack) {
+    uint64_t top = stack.load(std::memory_order_relaxed);
+    while (!stack.compare_exchange_weak(top, (top & ~kAddress) + kOnePop, std::memory_order_acquire,
+                                        std::memory_order_relaxed)) {
+    }
+    return reinterpret_cast<Header*>(top & kAddress);
+  }
+
   static void* map(size_t bytes) {
     void* address =
         ::mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     return address != MAP_FAILED ? address : nullptr;
   }
 
+  static Slab* new_slab() {
+    if (Header* retired = pop(retired_slabs())) return &slab_of(*retired);
+    auto* mapped = static_cast<std::byte*>(map(2 * kSlabBytes));
+    if (mapped == nullptr) return nullptr;
+    const size_t lead = -reinterpret_cast<uintptr_t>(mapped) & (kSlabBytes - 1);
+    if (lead > 0) ::munmap(mapped, lead);
+    ::munmap(mapped + lead + kSlabBytes, kSlabBytes - lead);
+    return new (mapped + lead) Slab{};
+  }
+
+  /// Keeps only the slab's first page, which holds its header.
+  static void retire(Slab& slab) {
+    const auto page = static_cast<size_t>(::getpagesize());
+    unpoison(&slab + 1, kSlabBytes - sizeof(Slab));
+    ::madvise(reinterpret_cast<std::byte*>(&slab) + page, kSlabBytes - page, MADV_DONTNEED);
+    slab.is_emptied = false;
+    push(retired_slabs(), slab.link);
+  }
+
   static void* cut(size_t bytes) {
-    // Release and acquire: a thread that sees a new slab also sees its `used`.
+    // Release and acquire: a thread that cuts a slab comes after those that have used it before.
     static constinit std::atomic<Slab*> current = nullptr;
     if (Slab* slab = current.load(std::memory_order_acquire)) {
-      const size_t start = slab->used.fetch_add(bytes, std::memory_order_relaxed);
-      if (start + bytes <= kSlabBytes) return reinterpret_cast<std::byte*>(slab) + start;
+      for (size_t start = slab->used.load(std::memory_order_relaxed);
+           start + bytes <= kSlabBytes;) {
+        if (slab->used.compare_exchange_weak(start, start + bytes, std::memory_order_acquire,
+                                             std::memory_order_relaxed))
+          return reinterpret_cast<std::byte*>(slab) + start;
+      }
     }
-    void* fresh = map(kSlabBytes);
-    if (fresh == nullptr) return nullptr;
-    auto* slab = new (fresh) Slab{.used = sizeof(Slab) + bytes};
+    Slab* slab = new_slab();
+    if (slab == nullptr) return nullptr;
+    slab->used.store(sizeof(Slab) + bytes, std::memory_order_release);
     current.store(slab, std::memory_order_release);
     return slab + 1;
   }

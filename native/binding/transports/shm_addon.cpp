@@ -13,9 +13,12 @@ namespace {
 
 Napi::Value open(const Napi::CallbackInfo& info) {
   const auto settings = info[0].As<Napi::Object>();
-  const Options options{.max_peers = settings.Get("maxPeers").As<Napi::Number>().Uint32Value(),
-                        .ring_bytes = settings.Get("ringBytes").As<Napi::Number>().Uint32Value(),
-                        .single_copy = settings.Get("singleCopy").As<Napi::Boolean>().Value()};
+  const Options options{
+      .max_peers = settings.Get("maxPeers").As<Napi::Number>().Uint32Value(),
+      .ring_bytes = settings.Get("ringBytes").As<Napi::Number>().Uint32Value(),
+      .single_copy = settings.Get("singleCopy").As<Napi::Boolean>().Value(),
+      .cell_count = settings.Get("cellCount").As<Napi::Number>().Uint32Value(),
+      .resident_bytes = settings.Get("residentBytes").As<Napi::Number>().Uint32Value()};
   if (::prctl(PR_GET_DUMPABLE) != 1) {
     throw std::runtime_error("this process is not dumpable (does node have file capabilities?)");
   }

@@ -75,7 +75,9 @@ Descriptor ShmPeer::open_segment() const {
 bool ShmPeer::attach() {
   if (attached()) return !ended();
   try {
-    front_ = Mapping(open_segment(), 0, kFrontBytes);
+    const Descriptor segment_file = open_segment();
+    front_ = Mapping(segment_file, 0, kTableOffset);
+    table_ = Mapping(segment_file, kTableOffset, kMappingUnit);
     Descriptor doorbell = open_file(address_.doorbell_file, O_WRONLY | O_NONBLOCK,
                                     "pipe:[" + std::to_string(address_.doorbell_inode) + "]");
     context_.poller.add(doorbell.get(), 0, this);
@@ -108,7 +110,7 @@ bool ShmPeer::attach() {
     mark_gone(reason_for(error));
     return false;
   }
-  writer_ = RingWriter(ring_.data(), address_.bulk_bytes);
+  writer_ = RingWriter(ring_.data(), address_);
   writer_.control().sender = context_.address;
   // Release: the owner reads the address after the flag.
   writer_.control().ready.store(1, std::memory_order_release);
@@ -141,8 +143,14 @@ void ShmPeer::mark_gone(std::string_view reason) {
   heaps_.clear();
 }
 
+bool ShmPeer::map_slot(uint64_t key) {
+  const uint64_t end = (key % kRegistrationSlots + 1) * sizeof(RegistrationSlot);
+  return end <= table_.size() || table_.grow(std::bit_ceil(end));
+}
+
 ShmPeer::Access ShmPeer::move(const tsmpi_transfer& transfer, uint64_t bytes) {
   if (!attach()) return Access::Gone;
+  if (!map_slot(transfer.remote_key)) return Access::Unavailable;
   if (address_.process == context_.address.process) return move_in_process(transfer, bytes);
   const bool writes = modifies_target(transfer);
   const uint64_t remote = transfer.remote + transfer.moved;
@@ -171,8 +179,8 @@ ShmPeer::Access ShmPeer::move_in_process(const tsmpi_transfer& transfer, uint64_
 
 /// Maps as much of the peer's heap as has been needed so far.
 std::byte* ShmPeer::map_shared(const Backing& backing, uint64_t bytes) {
-  constexpr uint64_t kMinBytes = uint64_t{64} << 20;
-  const uint64_t needed = std::max(std::bit_ceil(backing.offset + bytes), kMinBytes);
+  constexpr uint64_t kStepBytes = uint64_t{4} << 20;
+  const uint64_t needed = round_up(std::max<uint64_t>(backing.offset + bytes, 1), kStepBytes);
   auto heap = std::ranges::find(heaps_, backing.file, &MappedFile::number);
   if (heap == heaps_.end()) {
     const Descriptor file = try_open_file(backing.file, O_RDWR, "/memfd:");

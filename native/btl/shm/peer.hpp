@@ -78,6 +78,7 @@ class ShmPeer : public EndpointState {
   [[nodiscard]] uint32_t cells_written() const { return writer_.cells(); }
   [[nodiscard]] bool wrote_short() const { return writer_.was_short(); }
   void note_answer() { writer_.note_answer(); }
+  void trim_ring() { writer_.trim(); }
   void ring_doorbell();
   bool arm() { return ended() || writer_.arm(); }
 
@@ -103,8 +104,10 @@ class ShmPeer : public EndpointState {
     return *reinterpret_cast<SegmentHeader*>(front_.data());
   }
   [[nodiscard]] RegistrationSlot* table() const {
-    return reinterpret_cast<RegistrationSlot*>(front_.data() + kTableOffset);
+    return reinterpret_cast<RegistrationSlot*>(table_.data());
   }
+  /// Maps the registration table as far as a key's slot. Returns false if there is no room.
+  bool map_slot(uint64_t key);
   [[nodiscard]] Descriptor try_open_file(int32_t number, int flags, std::string_view name) const;
   [[nodiscard]] Descriptor open_file(int32_t number, int flags, const std::string& name) const;
   [[nodiscard]] Descriptor open_segment() const;
@@ -116,6 +119,7 @@ class ShmPeer : public EndpointState {
   bool single_copy_;
   Address address_;
   const ShmContext& context_;
+  Mapping table_;
   Mapping ring_;
   Descriptor doorbell_;
   safe::Vector<MappedFile> heaps_;

@@ -14,12 +14,21 @@
 // A queue with one writer and one reader. Each entry is a cell, and if its payload does not fit in
 // the cell, also a range of the bulk area. Both ends place payloads by the same rule, so a cell
 // holds no offset.
+//
+// Going round the bulk area touches all its pages, however little is in flight. So past the
+// resident part of the area, a writer that finds the area empty starts again at its beginning.
 namespace tsmpi::shm {
 
 class Ring {
  public:
   Ring() = default;
-  Ring(std::byte* memory, uint32_t bulk_bytes) : memory_(memory), bulk_bytes_(bulk_bytes) {}
+  /// `owner` is the reader's address.
+  Ring(std::byte* memory, const Address& owner)
+      : memory_(memory),
+        bulk_bytes_(owner.bulk_bytes),
+        cell_mask_(owner.cell_count - 1),
+        resident_bytes_(owner.resident_bytes < owner.bulk_bytes ? owner.resident_bytes
+                                                                : kAllResident) {}
 
   explicit operator bool() const { return memory_ != nullptr; }
   [[nodiscard]] RingControl& control() const { return *reinterpret_cast<RingControl*>(memory_); }
@@ -27,6 +36,7 @@ class Ring {
   [[nodiscard]] uint32_t cells() const { return position_.cells; }
 
  protected:
+  static constexpr uint32_t kAllResident = UINT32_MAX;
   static constexpr uint32_t kLookAhead = 3;
   static constexpr uint32_t kLineBytes = 64;
   /// How much of a payload is prefetched. The processor finds the rest of a long one by itself.
@@ -45,15 +55,17 @@ class Ring {
   };
 
   [[nodiscard]] Cell& cell(uint32_t ahead = 0) const {
-    return reinterpret_cast<Cell*>(memory_ + kCellsOffset)[(position_.cells + ahead) % kCells];
+    return reinterpret_cast<Cell*>(memory_ + kCellsOffset)[(position_.cells + ahead) & cell_mask_];
   }
 
+  [[nodiscard]] uint32_t bulk_offset() const { return position_.bulk & (bulk_bytes_ - 1); }
+
   /// Where the next entry's payload lies. It never wraps around the end of the bulk area.
-  [[nodiscard]] Placement place(uint32_t bytes) const {
+  [[nodiscard]] Placement place(uint32_t bytes, bool restarts = false) const {
     Position next{.cells = position_.cells + 1, .bulk = position_.bulk};
     if (bytes <= sizeof(Cell::payload)) return {.payload = cell().payload.data(), .next = next};
-    uint32_t offset = next.bulk & (bulk_bytes_ - 1);
-    if (offset + bytes > bulk_bytes_) {
+    uint32_t offset = bulk_offset();
+    if (offset + bytes > bulk_bytes_ || restarts) {
       next.bulk += bulk_bytes_ - offset;
       offset = 0;
     }
@@ -63,6 +75,8 @@ class Ring {
 
   std::byte* memory_ = nullptr;
   uint32_t bulk_bytes_ = 0;
+  uint32_t cell_mask_ = 0;
+  uint32_t resident_bytes_ = kAllResident;
   Position position_;
 };
 
@@ -75,10 +89,11 @@ class RingWriter : public Ring {
   template <class Payload>
   bool write(CellKind kind, const void* header, Payload payload) {
     const auto bytes = static_cast<uint32_t>(payload.size());
-    const Placement placement = place(bytes);
+    const bool restarts = bytes > sizeof(Cell::payload) &&
+                          bulk_offset() + bytes > resident_bytes_ && try_restart(bytes);
+    const Placement placement = place(bytes, restarts);
     if (!has_room(placement.next)) [[unlikely]] {
-      // Acquire: the reader is done with everything that it has counted.
-      consumed_ = control().consumed.load(std::memory_order_acquire);
+      read_consumed();
       if (!has_room(placement.next)) {
         if (!refused_at_) refused_at_ = consumed_;
         return false;
@@ -91,6 +106,7 @@ class RingWriter : public Ring {
     std::memcpy(entry.header.data(), header, TSMPI_HEADER_BYTES);
     entry.payload_bytes = payload.size() & 0xffffff;
     entry.kind = kind;
+    entry.restarts = restarts;
     note_release(control().sender.token);
     // Release: a reader that sees the sequence sees the entry.
     entry.sequence.store(placement.next.cells, std::memory_order_release);
@@ -121,7 +137,44 @@ class RingWriter : public Ring {
     return false;
   }
 
+  /// Frees the pages beyond the resident part that no payload has needed since the last call.
+  void trim() {
+    const uint32_t needed = std::max(std::exchange(recent_end_, 0), resident_bytes_);
+    touched_end_ = std::max(touched_end_, needed);
+    if (touched_end_ == needed) return;
+    read_consumed();
+    if (free_from_ != position_.bulk) return;
+    const uint64_t start = round_up(kBulkOffset + needed, page_bytes());
+    const uint64_t end = round_up(kBulkOffset + std::exchange(touched_end_, needed), page_bytes());
+    ::madvise(memory_ + start, end - start, MADV_REMOVE);
+  }
+
  private:
+  void read_consumed() {
+    // Acquire: the reader is done with everything that it has counted.
+    const uint64_t consumed = control().consumed.load(std::memory_order_acquire);
+    if (static_cast<uint32_t>(consumed) != static_cast<uint32_t>(consumed_))
+      free_from_ = static_cast<uint32_t>(consumed);
+    consumed_ = consumed;
+  }
+
+  /// For a payload that would end beyond the resident part. If this returns true, there is room for
+  /// the entry at the start of the bulk area, and it must be written there.
+  [[gnu::noinline]] bool try_restart(uint32_t bytes) {
+    // Asking the reader costs a cache miss, so a stream asks only once for so many bytes.
+    constexpr uint32_t kInterval = 4096;
+    const uint32_t offset = bulk_offset();
+    bool restarts = offset > 0 && (offset - 1) / kInterval != (offset + bytes - 1) / kInterval;
+    if (restarts) {
+      read_consumed();
+      restarts = free_from_ == position_.bulk &&
+                 has_room({.cells = position_.cells + 1, .bulk = position_.bulk});
+    }
+    if (restarts) free_from_ += bulk_bytes_ - offset;
+    recent_end_ = std::max(recent_end_, std::min((restarts ? 0 : offset) + bytes, bulk_bytes_));
+    return restarts;
+  }
+
   /// The fence in `write` waits for every cache line that the entry was written to. So this takes
   /// the next entry's lines from the reader's cache in advance, guessing that it is as long as the
   /// last. It takes cells only in a stream: a reader that answers each message is about to poll the
@@ -142,11 +195,16 @@ class RingWriter : public Ring {
   }
 
   [[nodiscard]] bool has_room(Position next) const {
-    return next.cells - static_cast<uint32_t>(consumed_ >> 32) <= kCells &&
-           next.bulk - static_cast<uint32_t>(consumed_) <= bulk_bytes_;
+    return next.cells - static_cast<uint32_t>(consumed_ >> 32) <= cell_mask_ + 1 &&
+           next.bulk - free_from_ <= bulk_bytes_;
   }
 
   uint64_t consumed_ = 0;
+  /// The position of the oldest payload that may be unread. It skips ahead at a restart.
+  uint32_t free_from_ = 0;
+  /// How far payloads have reached in the bulk area: since the last `trim`, and in all.
+  uint32_t recent_end_ = 0;
+  uint32_t touched_end_ = 0;
   std::optional<uint64_t> refused_at_;
   bool is_answered_ = false;
   bool was_short_ = false;
@@ -168,7 +226,7 @@ class RingReader : public Ring {
     const Cell& entry = cell();
     const auto bytes =
         static_cast<uint32_t>(std::min<uint64_t>(entry.payload_bytes, kMaxFragmentBytes));
-    const Placement placement = place(bytes);
+    const Placement placement = place(bytes, entry.restarts);
     if (bytes > sizeof(Cell::payload)) {
       for (uint32_t offset = 0; offset < std::min(bytes, kPrefetchBytes); offset += kLineBytes)
         __builtin_prefetch(placement.payload + offset);
@@ -185,10 +243,12 @@ class RingReader : public Ring {
   void look_ahead() const { __builtin_prefetch(&cell(kLookAhead)); }
 
   /// Tells the writer what has been consumed, an eighth of the ring at a time. That still leaves an
-  /// empty ring room for any entry. Returns true if the writer is waiting to be woken.
+  /// empty ring room for any entry. A writer that may restart is told of every payload. Returns
+  /// true if the writer is waiting to be woken.
   bool publish() {
-    if (position_.cells - published_.cells < kCells / 8 &&
-        position_.bulk - published_.bulk < bulk_bytes_ / 8) {
+    if (position_.cells - published_.cells <= cell_mask_ / 8 &&
+        position_.bulk - published_.bulk <
+            (resident_bytes_ == kAllResident ? bulk_bytes_ / 8 : 1)) {
       return false;
     }
     published_ = position_;

@@ -21,7 +21,7 @@ namespace tsmpi::shm {
 constexpr size_t kFalseSharingBytes = 128;
 
 constexpr uint64_t kMaxFragmentBytes = uint64_t{64} << 10;
-constexpr uint32_t kCells = 256;
+constexpr uint32_t kMaxCells = 256;
 
 /// What a peer needs to open this transport's segment and doorbell through /proc, and to verify
 /// them.
@@ -33,9 +33,12 @@ struct Address {
   int32_t doorbell_file;
   uint32_t ring_count;
   uint32_t bulk_bytes;
+  /// See `Options`.
+  uint32_t cell_count;
+  uint32_t resident_bytes;
   uint32_t layout;
 
-  static constexpr uint32_t kLayout = 3;
+  static constexpr uint32_t kLayout = 4;
 };
 
 /// Whether a segment's owner is asleep, and if so, whether any cell should wake it or only a
@@ -105,7 +108,9 @@ struct alignas(kFalseSharingBytes) Cell {
   /// The number of entries that have been written to the ring, up to and including this one.
   std::atomic<uint32_t> sequence;
   uint32_t payload_bytes : 24;
-  CellKind kind : 8;
+  CellKind kind : 7;
+  /// Whether its payload lies at the start of the bulk area, though it would have fitted later.
+  bool restarts : 1;
   std::array<std::byte, TSMPI_HEADER_BYTES> header;
   std::array<std::byte, kFalseSharingBytes - 8 - TSMPI_HEADER_BYTES> payload;
 };
@@ -117,11 +122,12 @@ constexpr uint64_t kTableOffset = kMappingUnit;
 static_assert(kTableOffset >= sizeof(SegmentHeader));
 constexpr uint64_t kFrontBytes = kTableOffset + kRegistrationTableBytes;
 constexpr uint64_t kCellsOffset = sizeof(RingControl);
-constexpr uint64_t kRingFrontBytes = round_up(kCellsOffset + kCells * sizeof(Cell), kMappingUnit);
+constexpr uint64_t kRingFrontBytes =
+    round_up(kCellsOffset + kMaxCells * sizeof(Cell), kMappingUnit);
 /// In the middle of a page. A long array starts near a page's start, so the fragments of its
 /// message would otherwise all be aliased with it (see `is_aliased`).
 constexpr uint64_t kBulkOffset = kRingFrontBytes - 2048;
-static_assert(kBulkOffset >= kCellsOffset + kCells * sizeof(Cell));
+static_assert(kBulkOffset >= kCellsOffset + kMaxCells * sizeof(Cell));
 
 constexpr uint64_t ring_bytes(const Address& owner) { return kRingFrontBytes + owner.bulk_bytes; }
 

@@ -21,18 +21,26 @@ using Adapter = TransportAdapter<Transport, Endpoint>;
 constexpr uint64_t kDrainBytes = uint64_t{256} << 10;
 constexpr uint64_t kEntryCostBytes = 1024;
 
-bool is_valid_ring(uint32_t bulk_bytes) {
-  return std::has_single_bit(bulk_bytes) && bulk_bytes >= 4 * kMaxFragmentBytes &&
-         bulk_bytes <= uint32_t{1} << 30;
+/// A ring keeps a page for between one and two of these after its last use.
+constexpr std::chrono::milliseconds kTrimInterval{400};
+constexpr uint32_t kPollsPerClock = 4096;
+
+bool has_valid_rings(const Address& address) {
+  return std::has_single_bit(address.bulk_bytes) && address.bulk_bytes >= 4 * kMaxFragmentBytes &&
+         address.bulk_bytes <= uint32_t{1} << 30 && std::has_single_bit(address.cell_count) &&
+         address.cell_count >= 8 && address.cell_count <= kMaxCells;
 }
 
 Address address_for(const Options& options) {
-  if (!is_valid_ring(options.ring_bytes)) throw std::invalid_argument("a ring's size is wrong");
-  return {.token = random_value<uint64_t>(),
-          .process = ::getpid(),
-          .ring_count = options.max_peers,
-          .bulk_bytes = options.ring_bytes,
-          .layout = Address::kLayout};
+  const Address address{.token = random_value<uint64_t>(),
+                        .process = ::getpid(),
+                        .ring_count = options.max_peers,
+                        .bulk_bytes = options.ring_bytes,
+                        .cell_count = options.cell_count,
+                        .resident_bytes = options.resident_bytes,
+                        .layout = Address::kLayout};
+  if (!has_valid_rings(address)) throw std::invalid_argument("a ring's size is wrong");
+  return address;
 }
 
 }  // namespace
@@ -75,7 +83,7 @@ Endpoint& Transport::endpoint_for(const Address& address) {
 Endpoint* Transport::find(ConstBytes address) {
   if (address.size() != sizeof(Address)) return nullptr;
   const auto parsed = load<Address>(address.data());
-  if (parsed.layout != Address::kLayout || !is_valid_ring(parsed.bulk_bytes)) return nullptr;
+  if (parsed.layout != Address::kLayout || !has_valid_rings(parsed)) return nullptr;
   Endpoint& endpoint = endpoint_for(parsed);
   endpoint.attach();
   return &endpoint;
@@ -140,8 +148,7 @@ bool Transport::has_new_ring() const {
 }
 
 [[gnu::noinline]] bool Transport::accept() {
-  const RingReader reader(memory_.data() + ring_offset(address_, senders_.size()),
-                          address_.bulk_bytes);
+  const RingReader reader(memory_.data() + ring_offset(address_, senders_.size()), address_);
   // Acquire: the sender's address is written before the flag.
   if (reader.control().ready.load(std::memory_order_acquire) == 0) return false;
   Endpoint& endpoint = endpoint_for(reader.control().sender);
@@ -199,6 +206,8 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
 
 [[gnu::flatten]] bool Transport::poll(const tsmpi_events& events) {
   bool moved = false;
+  if (++polls_ % kPollsPerClock == 0) [[unlikely]]
+    trim_rings();
   while (has_new_ring() && accept()) moved = true;
   for (size_t remaining = senders_.size(); remaining > 0; remaining--) {
     Endpoint& endpoint = *senders_[next_sender_];
@@ -230,6 +239,14 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   return moved;
 }
 
+[[gnu::noinline]] void Transport::trim_rings() {
+  if (address_.resident_bytes >= address_.bulk_bytes) return;
+  const auto now = std::chrono::steady_clock::now();
+  if (now - trimmed_at_ < kTrimInterval) return;
+  trimmed_at_ = now;
+  for (auto& [token, endpoint] : endpoints_.all()) endpoint.trim_ring();
+}
+
 bool Transport::arm(bool solicited_only) {
   // Sequentially consistent: either a sender sees the flag, or the checks below see its cell.
   segment().sleeping.store(solicited_only ? Sleep::SolicitedOnly : Sleep::Light,
@@ -248,6 +265,7 @@ void Transport::disarm() {
   if (segment().sleeping.load(std::memory_order_relaxed) != Sleep::Awake) {
     segment().sleeping.store(Sleep::Awake, std::memory_order_relaxed);
   }
+  trim_rings();
   std::array<epoll_event, 64> room;
   for (const epoll_event& event : poller_.wait(room, 0)) {
     if (event.data.ptr == nullptr) {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <optional>
 #include <span>
@@ -20,6 +21,10 @@ struct Options {
   uint32_t ring_bytes;
   /// Whether to try process_vm_readv and process_vm_writev.
   bool single_copy;
+  /// The entries in each ring: a power of two, from 8 to `kMaxCells`.
+  uint32_t cell_count = kMaxCells;
+  /// How much of each bulk area keeps its pages, even while there is little in flight.
+  uint32_t resident_bytes = UINT32_MAX;
 };
 
 struct Endpoint : ShmPeer {
@@ -88,6 +93,8 @@ class Transport : public tsmpi_transport {
   /// Whether the endpoint reads this rank's multicasts. If not, it is invited to.
   bool has_joined(Endpoint& endpoint);
   bool progress_pending(const tsmpi_events& events);
+  /// Frees the pages that this rank's rings have not needed for a while, if that is due.
+  void trim_rings();
 
   Address address_;
   Descriptor file_;
@@ -106,6 +113,8 @@ class Transport : public tsmpi_transport {
   /// The endpoints that have claimed a ring here, and which of them is read first.
   safe::Vector<Endpoint*> senders_;
   size_t next_sender_ = 0;
+  uint32_t polls_ = 0;
+  std::chrono::steady_clock::time_point trimmed_at_;
 };
 
 }  // namespace tsmpi::shm

@@ -2,7 +2,7 @@ import { blockSizeParameter, defineTransport } from '@tsmpi/component';
 import type { Links, TransportModule } from '@tsmpi/component';
 import { TYPICAL_RATES, inExchange, linkFor, ratesOf, withCacheLimit } from './links.ts';
 import type { CopyRates } from './links.ts';
-import { EAGER_BYTES, RING_BYTES, loadShm } from './native.ts';
+import { EAGER_BYTES, RING_BYTES, loadShm, ringsFor } from './native.ts';
 import { threads } from './threads.ts';
 
 /**
@@ -30,8 +30,7 @@ export const shm = defineTransport({
   open({ ringSize, singleCopy, blockSize }, job): TransportModule<string> {
     const addon = loadShm();
     const { handle, address } = addon.open({
-      maxPeers: job.localSize,
-      ringBytes: 2 ** Math.ceil(Math.log2(ringSize)),
+      ...ringsFor(job.localSize, 2 ** Math.ceil(Math.log2(ringSize))),
       singleCopy,
     });
     let measured: CopyRates | undefined;

@@ -1,7 +1,7 @@
 import { blockSizeParameter, defineTransport } from '@tsmpi/component';
 import type { TransportModule, Unavailable } from '@tsmpi/component';
 import { TYPICAL_RATES, linkFor } from './links.ts';
-import { EAGER_BYTES, RING_BYTES, loadShm } from './native.ts';
+import { EAGER_BYTES, RING_BYTES, loadShm, ringsFor } from './native.ts';
 
 /**
  * The rings of `shm` between ranks that are threads of one process. These can copy any of each
@@ -14,8 +14,7 @@ export const threads = defineTransport({
   open({ blockSize }, job): TransportModule<string> | Unavailable {
     if (!job.threads) return { unavailable: 'the ranks are processes' };
     const { handle, address } = loadShm().open({
-      maxPeers: job.threads.count,
-      ringBytes: RING_BYTES,
+      ...ringsFor(job.threads.count, RING_BYTES),
       singleCopy: false,
     });
     const link = linkFor('mapped', job.crowded, TYPICAL_RATES, blockSize);

@@ -1,5 +1,6 @@
 import { COLLECTIVES, formatBytes, isUnavailable, layoutOf } from '@tsmpi/component';
 import type { Layout, Link, Path } from '@tsmpi/component';
+import { chooseRooted } from '@tsmpi/component/internal';
 import { chooseFallbacks, chooseProtocols } from '@tsmpi/core/internal';
 import type { Choice, Stack } from '@tsmpi/core/internal';
 import type { StackFlags } from './flags.ts';
@@ -108,6 +109,15 @@ function collectiveRows(stack: Stack, layout: Layout): string[][] {
   const repertoire = stack.repertoire();
   const problem = { size: layout.hostOf.length, even: true, commutative: true, layout };
   return COLLECTIVES.flatMap((collective) => {
+    const rooted =
+      collective === 'gather' || collective === 'scatter'
+        ? chooseRooted(repertoire, collective, problem, undefined, true)
+        : undefined;
+    if (rooted?.algorithm !== undefined) {
+      const isSet = rooted.algorithm === stack.preferred[collective];
+      const reason = isSet ? 'set by its parameter' : "the others need the root's counts first";
+      return [[collective, rangeOf(-1, Infinity), rooted.algorithm, reason]];
+    }
     const at = (blockBytes: number) => repertoire.pick(collective, { ...problem, blockBytes });
     const rows: string[][] = [];
     const maxBytes = collective === 'barrier' ? 1 : MAX_BLOCK_BYTES;

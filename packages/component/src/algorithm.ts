@@ -103,6 +103,8 @@ export interface AlgorithmModule {
   readonly inPlace: boolean;
   /** See `AlgorithmDefinition.anyLength`. */
   readonly anyLength?: boolean;
+  /** See `AlgorithmDefinition.ownLengthOnly`. */
+  readonly ownLengthOnly?: boolean;
   /** In microseconds, or Infinity where the algorithm does not apply. */
   cost(problem: Problem, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands): void;
@@ -129,6 +131,12 @@ export interface AlgorithmDefinition<Set extends ParameterSet> extends Omit<
    * length gets a plan of its own.
    */
   readonly anyLength?: boolean;
+  /**
+   * For a gather or a scatter: whether it applies to all lengths alike, and needs no length away from
+   * the root but that of the rank's own block. Only the root is sure to know the others, so it
+   * broadcasts them before any other algorithm runs.
+   */
+  readonly ownLengthOnly?: boolean;
   /** In microseconds, or Infinity where it does not apply. The least cost is chosen. */
   cost(problem: Problem, link: Link, params: ParameterValues<Set>, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands, params: ParameterValues<Set>): void;
@@ -143,6 +151,7 @@ export function defineAlgorithm<const Set extends ParameterSet>(
   return defineComponent('coll', description, (params): AlgorithmModule => ({
     inPlace: definition.inPlace ?? false,
     anyLength: definition.anyLength ?? false,
+    ownLengthOnly: definition.ownLengthOnly ?? false,
     cost: (problem, estimate) => definition.cost(problem, problem.layout.link, params, estimate),
     build: (plan, operands) => definition.build(plan, operands, params),
   }));

@@ -1,10 +1,10 @@
 import { defineComponent } from './component.ts';
-import type { Component, Description } from './component.ts';
+import type { Component, Description, Job } from './component.ts';
 import type { Link } from './link.ts';
 import type { ParameterSet, ParameterValues } from './parameters.ts';
 
 export interface CachePolicyModule {
-  /** How much memory may stay registered after its transfer. */
+  /** How much of this rank's memory may stay registered after its transfer. */
   keptBytes(link: Link): number;
   /** Of the selected policies, the one that costs least on the job's links is used. */
   cost(link: Link): number;
@@ -13,7 +13,7 @@ export interface CachePolicyModule {
 export type CachePolicy = Component<'rcache', CachePolicyModule>;
 
 export interface CachePolicyDefinition<Set extends ParameterSet> extends Description<Set> {
-  open(params: ParameterValues<Set>): CachePolicyModule;
+  open(params: ParameterValues<Set>, job: Job): CachePolicyModule;
 }
 
 /**
@@ -23,5 +23,5 @@ export interface CachePolicyDefinition<Set extends ParameterSet> extends Descrip
 export function defineCachePolicy<const Set extends ParameterSet>(
   definition: CachePolicyDefinition<Set>,
 ): CachePolicy {
-  return defineComponent('rcache', definition, (params) => definition.open(params));
+  return defineComponent('rcache', definition, (params, job) => definition.open(params, job));
 }

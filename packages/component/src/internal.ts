@@ -7,3 +7,5 @@ export { ExpressionTable } from './plan/expressions.ts';
 export * as faults from './plan/faults.ts';
 export { RangeTable } from './range-table.ts';
 export type { LengthRange } from './range-table.ts';
+export { chooseRooted } from './rooted-choice.ts';
+export type { RootedChoice } from './rooted-choice.ts';

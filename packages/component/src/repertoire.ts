@@ -78,6 +78,11 @@ export class Repertoire {
     });
   }
 
+  /** @internal The name of the algorithm that a parameter asks for, if any. */
+  preferredFor(collective: Collective): string | undefined {
+    return this.#preferred[collective];
+  }
+
   /** @internal The index in `costs` of what `pick` gives, or -1. */
   choose(collective: Collective, costs: readonly number[], wanted?: string): number {
     const name = wanted ?? this.#preferred[collective];

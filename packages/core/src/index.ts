@@ -19,7 +19,12 @@ export * from './base/constants.ts';
 export type { ArrayType, Like, TypedArray } from './base/typed-arrays.ts';
 export { init } from './boot/init.ts';
 export type { InitOptions } from './boot/init.ts';
-export type { ReceiveOptions, SendOptions, SendReceiveOptions } from './comm/message-options.ts';
+export type {
+  AbortableReceiveOptions,
+  ReceiveOptions,
+  SendOptions,
+  SendReceiveOptions,
+} from './comm/message-options.ts';
 export type { Envelope, ProbeStatus, Status } from './p2p/status.ts';
 export { subarray, vector } from './datatype/strided.ts';
 export type { Strided, SubarrayOptions, VectorOptions } from './datatype/strided.ts';
@@ -30,8 +35,9 @@ export type { Received } from './objects/receive.ts';
 export type { PersistentCollective } from './coll/persistent-collective.ts';
 export type { WithHints } from './coll/options.ts';
 export type { TuningStatus } from './coll/tuning.ts';
-export { startAll, waitAll, waitAny } from './request/wait.ts';
-export type { ResultOf, Waitable } from './request/wait.ts';
+export { startAll, waitAll } from './request/wait.ts';
+export { waitAny } from './request/wait-any.ts';
+export type { CompoundRequest, ResultOf, Waitable } from './request/waitable.ts';
 export type { PersistentRequest } from './request/persistent.ts';
 export type { Request } from './request/request.ts';
 export type { RankHandle, ShareOptions } from './api/share.ts';

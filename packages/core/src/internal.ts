@@ -15,3 +15,6 @@ export { discoverLauncher } from './boot/launch/discover.ts';
 export type { Launcher, RankStatus } from './boot/launch/launcher.ts';
 export type { BlockedReport } from './tools/stalls.ts';
 export { TRACE_START, tracePathOn } from './tools/trace-file.ts';
+export { watchWakers } from './base/unseen-wakers.ts';
+export { afterExitListeners } from './boot/exit.ts';
+export { RANK_THREAD_NAME } from './tools/event-loop.ts';

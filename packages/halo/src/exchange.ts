@@ -1,5 +1,11 @@
 import { waitAny } from '@tsmpi/core';
-import type { Communicator, PersistentRequest, TypedArray } from '@tsmpi/core';
+import type {
+  Communicator,
+  CompoundRequest,
+  PersistentRequest,
+  Request,
+  TypedArray,
+} from '@tsmpi/core';
 import type { Block, Edge, Neighbors, Region } from './block.ts';
 import { Checks } from './checks.ts';
 import { ExchangePlans } from './plans.ts';
@@ -9,6 +15,12 @@ import type { Directions } from './readiness.ts';
 export interface ExchangeOptions {
   /** The default is `all`. */
   readonly neighbors?: Neighbors;
+}
+
+/** One start of an exchange. It can be awaited, and `waitAll` and `waitAny` take it. */
+export interface ExchangeRequest extends CompoundRequest<void>, PromiseLike<void> {
+  /** Makes progress without blocking, and returns whether this start is complete. */
+  test(): boolean;
 }
 
 /**
@@ -27,6 +39,8 @@ export class Exchange {
    * complete.
    */
   readonly #waitOrder: PersistentRequest<void>[];
+  /** The requests of the latest start. */
+  #latest: Request<void>[] = [];
   #state: 'idle' | 'active' | 'freed' = 'idle';
   /** Whether `start` has been called, with no `ready` or `wait` since. */
   #freshlyStarted = false;
@@ -66,21 +80,24 @@ export class Exchange {
   }
 
   /**
-   * Starts the exchange. Until it completes, do not write the fields or read their ghost cells. The
-   * result can be awaited.
+   * Starts the exchange. Until it completes, do not write the fields or read their ghost cells.
    */
-  start(): PromiseLike<void> {
+  start(): ExchangeRequest {
     this.#checkIdle();
     if (this.#state === 'freed') this.#checks.fail('ERR_MPI_REQUEST', 'it has been freed.');
     const requests = this.#requests;
-    const started = new Array<PromiseLike<void>>(requests.length);
-    for (let index = 0; index < requests.length; index++) started[index] = requests[index].start();
+    const parts = (this.#latest = new Array<Request<void>>(requests.length));
+    for (let index = 0; index < requests.length; index++) parts[index] = requests[index].start();
     this.#state = 'active';
     this.#freshlyStarted = true;
     return {
+      parts,
+      // A start is complete before the next can begin.
+      wait: () => (this.#latest === parts ? this.wait() : undefined),
+      test: () => this.#latest !== parts || this.test(),
       then: (resolve, reject) =>
-        Promise.all(started)
-          .then(() => this.#end())
+        Promise.all(parts)
+          .then(() => (this.#latest === parts ? this.#end() : undefined))
           .then(resolve, reject),
     };
   }

@@ -55,6 +55,16 @@ export class Grid implements Block {
     Object.assign(this, structuredClone(this.block));
   }
 
+  /** @internal What `console.log` shows. */
+  [Symbol.for('nodejs.util.inspect.custom')](
+    _depth: number,
+    options: object,
+    inspect: (value: unknown, options: object) => string,
+  ): string {
+    const { shape, periodic, ghost, dims, coords, localShape, offset } = this;
+    return `Grid ${inspect({ shape, periodic, ghost, dims, coords, localShape, offset }, options)}`;
+  }
+
   /**
    * Allocates a zeroed array for the block and its ghost cells, in a SharedArrayBuffer. The last
    * axis varies fastest.

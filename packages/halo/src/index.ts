@@ -1,6 +1,6 @@
 export type { Block, Direction, Edge, Neighbors, Region } from './block.ts';
 export type { GridOptions } from './decomposition.ts';
-export type { Exchange, ExchangeOptions } from './exchange.ts';
+export type { Exchange, ExchangeOptions, ExchangeRequest } from './exchange.ts';
 export { createGrid } from './grid.ts';
 export type { FieldOptions, Grid } from './grid.ts';
 export { createSolver } from './solver/index.ts';

@@ -20,6 +20,7 @@ export enum StatusCode {
   PeerLost = 6,
   /** A step of a plan was invalid, such as one that reaches outside its buffer. */
   Faulted = 7,
+  /** Memory cannot be allocated or mapped. */
   NoMemory = 8,
   /**
    * The operation was given up, because its operator threw or its collective failed on another
@@ -45,6 +46,10 @@ export enum StatusCode {
    * of `sendReceive` cannot leave at once.
    */
   Declined = 18,
+  /** The message's elements are of another type than the buffer's. See `ELEMENT_FLAG_SHIFT`. */
+  WrongType = 19,
+  /** Memory cannot be registered, and the stack has no protocol that does without. */
+  NotRegistered = 20,
 }
 
 /**
@@ -86,7 +91,7 @@ export enum CompletionField {
   Peer = 2,
   Tag = 3,
   Length = 4,
-  /** Written only with `Mismatched`. */
+  /** Written only with `Mismatched`, and with `WrongType`, for which it is the message's `ElementCode`. */
   ExpectedLength = 6,
 }
 export const WORD_BITS = 31;
@@ -115,10 +120,10 @@ export enum Flag {
   AnySize = 2,
   /** No wildcard receive can match this message. */
   NoWildcard = 4,
-  /** A collective's plan was built for its overlapping buffers. */
-  InPlace = 8,
   /** On an RTS: the message goes into the buffer that its receive has named in an RTR. */
-  Offered = 16,
+  Offered = 8,
+  /** A collective's plan was built for its overlapping buffers. */
+  InPlace = 16,
   // The next four are a collective's progress hints. Each applies while any collective that has it
   // is pending.
   /** It progresses only inside calls, unless other requests are pending too. */
@@ -135,7 +140,15 @@ export enum Flag {
   FixedBuffers = 1024,
   /** A send or a receive is declined unless its buffer is a typed array with elements. */
   Unchecked = 2048,
+  /** The collective's completion ends any wait of its thread, which has something to start then. */
+  EndsWait = 4096,
 }
+
+/**
+ * A send or a receive may have an `ElementCode` in the four bits of its flags from here on, which
+ * otherwise only collectives use. If both sides give one other than 0, the two must be equal.
+ */
+export const ELEMENT_FLAG_SHIFT = 4;
 
 /** How the program is kept from touching a buffer that a collective still uses. */
 export enum Protection {
@@ -208,6 +221,7 @@ export enum ElementCode {
   Uint64 = 8,
   Float32 = 9,
   Float64 = 10,
+  Float16 = 11,
 }
 
 /** The engine's counters. A collective's messages count like any others. */

@@ -1,7 +1,11 @@
 import type { Reclaimer } from './reclaimer.ts';
 
 const MAX_ID = 2 ** 31 - 1;
-/** A shorter buffer is not worth the lookup. */
+/**
+ * A message of up to this length is eager, unless a parameter says otherwise, and so is not
+ * registered. An id costs a lookup, and keeps its buffer until V8's next full collection.
+ */
+const USUAL_EAGER_BYTES = 4096;
 const MIN_BYTES = 512;
 
 /**
@@ -12,17 +16,19 @@ export class BufferIds {
   readonly #ids = new WeakMap<ArrayBufferLike, number>();
   readonly #reclaimer: Reclaimer;
   readonly #forget: (id: number) => void;
+  readonly #minBytes: number;
   #last = 0;
 
   /** `forget` drops the registrations of a buffer that is gone, sooner than eviction would. */
-  constructor(reclaimer: Reclaimer, forget: (id: number) => void) {
+  constructor(reclaimer: Reclaimer, forget: (id: number) => void, eagerLimit: number = 0) {
+    this.#minBytes = Math.max(Math.min(eagerLimit, USUAL_EAGER_BYTES), MIN_BYTES);
     this.#reclaimer = reclaimer;
     this.#forget = forget;
   }
 
   /** Returns 0 for memory that must not be cached. */
   of(view: ArrayBufferView): number {
-    if (!ArrayBuffer.isView(view) || view.byteLength < MIN_BYTES) return 0;
+    if (!ArrayBuffer.isView(view) || view.byteLength < this.#minBytes) return 0;
     return this.#ids.get(view.buffer) ?? this.#assign(view.buffer);
   }
 

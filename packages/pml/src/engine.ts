@@ -1,6 +1,7 @@
 import {
   BLOCKING_REQUEST,
   CompletionField,
+  Flag,
   SharedBlock,
   OperatorCode,
   QueueField,
@@ -21,6 +22,7 @@ import type {
   UpcallHandler,
 } from './request.ts';
 import { BufferIds } from './buffer-ids.ts';
+import { BufferUsers } from './buffer-users.ts';
 import { EventLoopDriver } from './event-loop-driver.ts';
 import { Reclaimer } from './reclaimer.ts';
 import type { Router } from './router.ts';
@@ -32,6 +34,9 @@ import type { Router } from './router.ts';
 function waitTimeoutMs(): number {
   return isMainThread() ? 500 : 100;
 }
+
+/** With more free request ids than this, and seven for each that is in use, the tables shrink. */
+const MAX_FREE_IDS = 4096;
 
 /** The buffer of an operation that has none. */
 export const NOTHING: Uint8Array = new Uint8Array(0);
@@ -116,6 +121,12 @@ export class Engine {
   private readonly requests: (EngineRequest | undefined)[] = [undefined];
   /** Never empty. The last one is the id of the next request. */
   private readonly freeIds: number[] = [1];
+  /** The last id that the search for a vacant one has found, and how many ids are free or pending. */
+  private lastId = 1;
+  private idCount = 1;
+  private bufferUsers: BufferUsers | undefined = undefined;
+  /** See `defer`. */
+  private readonly deferred: (() => void)[] = [];
   /** Present if the registration cache is on. */
   bufferIds: BufferIds | undefined = undefined;
   /** Only the rank's own thread has a router, and only that thread gets upcalls for routes. */
@@ -163,9 +174,9 @@ export class Engine {
     this.readsArraysDirectly = this.native.readArraysDirectly();
   }
 
-  keepRegistrations(maxBytes: number): void {
+  keepRegistrations(maxBytes: number, eagerLimit?: number): void {
     this.native.setCacheLimit(maxBytes);
-    this.bufferIds = new BufferIds(this.reclaimer, (id) => this.native.forget(id));
+    this.bufferIds = new BufferIds(this.reclaimer, (id) => this.native.forget(id), eagerLimit);
   }
 
   /** `flags` add to those of the envelope. */
@@ -331,12 +342,15 @@ export class Engine {
     return this.completion;
   }
 
-  /** The request completes as `Cancelled`, unless it has matched a message already. */
-  cancel(request: EngineRequest): void {
+  /**
+   * The request completes as `Cancelled`, unless it has matched a message already. That may take an
+   * answer from its peer, and so may happen only later unless it `waits`.
+   */
+  cancel(request: EngineRequest, waits: boolean = true): void {
     let decided = false;
     while (!decided && request.status === StatusCode.Pending) {
       call[Argument.Request] = request.id;
-      decided = this.native.cancel();
+      decided = this.native.cancel(waits) || !waits;
       this.processCompletions();
     }
   }
@@ -388,7 +402,7 @@ export class Engine {
 
   /**
    * Whether a pending request may still need this thread to run JavaScript: for a buffer, an
-   * operator or a route.
+   * operator, a route or a collective that follows it.
    */
   mayNeedUpcall(): boolean {
     return this.requests.some((request) => {
@@ -396,14 +410,28 @@ export class Engine {
       return (
         request?.peer === WILDCARD ||
         args?.supply !== undefined ||
-        args?.operatorCode === OperatorCode.User
+        args?.operatorCode === OperatorCode.User ||
+        ((args?.flags ?? 0) & Flag.EndsWait) !== 0
       );
     });
   }
 
   /** Whether a pending request reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean {
-    return this.requests.some((request) => request?.uses(buffer));
+    if (this.idCount === this.freeIds.length) return false;
+    return (this.bufferUsers ??= new BufferUsers(this.requests)).has(buffer);
+  }
+
+  pendingRequests(): EngineRequest[] {
+    return this.requests.filter((request) => request !== undefined);
+  }
+
+  /**
+   * For an `onComplete` that has to start another request: runs `action` as soon as the completion
+   * queue has been read. That may be in the middle of a blocking call, so it must not block.
+   */
+  defer(action: () => void): void {
+    this.deferred.push(action);
   }
 
   /** Whether the last call has left nothing for `processCompletions` to do. */
@@ -441,7 +469,7 @@ export class Engine {
   /** Reads the fields that only a failure or a very long message has. */
   private readDetails(words: Int32Array, at: number, completion: Completion): void {
     completion.bytes = readWide(words, at + CompletionField.Length);
-    if (completion.status === StatusCode.Mismatched)
+    if (completion.status === StatusCode.Mismatched || completion.status === StatusCode.WrongType)
       completion.expectedBytes = readWide(words, at + CompletionField.ExpectedLength);
     else if (completion.status === StatusCode.Overlapping)
       completion.inputOffset = readWide(this.words, SharedBlock.InputOffset);
@@ -453,11 +481,36 @@ export class Engine {
     if (call[SharedBlock.Result] === (StatusCode.Pending as number)) {
       request.status = StatusCode.Pending;
       requests[(request.id = freeIds.pop() as number)] = request;
-      if (freeIds.length === 0) freeIds.push(requests.length);
+      if (freeIds.length === 0) this.addFreeId();
+      if (this.bufferUsers !== undefined && !this.bufferUsers.add(request.id))
+        this.bufferUsers = undefined;
     } else {
       this.read(call, SharedBlock.Result, request);
     }
     if (!this.isQuiet()) this.processCompletions();
+  }
+
+  /** Only while no id is free. Any vacant entry of `requests` will then do. */
+  private addFreeId(): void {
+    const { requests } = this;
+    do this.lastId++;
+    while (this.lastId < requests.length && requests[this.lastId] !== undefined);
+    this.freeIds.push(this.lastId);
+    this.idCount++;
+  }
+
+  /** Runs what has been deferred, and gives up the tables that a peak of requests has left. */
+  private afterDrain(): void {
+    const { requests, freeIds, deferred } = this;
+    if (freeIds.length > MAX_FREE_IDS && 8 * freeIds.length > 7 * this.idCount) {
+      requests.length = Math.max(requests.findLastIndex(Boolean), 0) + 1;
+      this.idCount -= freeIds.splice(0).length;
+      this.lastId = 0;
+      this.addFreeId();
+      this.bufferUsers = undefined;
+      this.native.shrink();
+    }
+    while (deferred.length > 0) for (const action of deferred.splice(0)) action();
   }
 
   private block(output: ArrayBufferView, handler?: UpcallHandler): Completion {
@@ -493,7 +546,11 @@ export class Engine {
       const written = words[QueueField.Exclusive]
         ? words[QueueField.Written]
         : Atomics.load(words, QueueField.Written);
-      if (written === read) return read !== first;
+      if (written === read) {
+        if (read === first) return false;
+        if (freeIds.length > MAX_FREE_IDS || this.deferred.length > 0) this.afterDrain();
+        return true;
+      }
       const full = ((written - read) | 0) === (SharedBlock.RingEntries as number);
       for (; read !== written; read = (read + 1) | 0) {
         const at =
@@ -514,7 +571,7 @@ export class Engine {
           requests[id] = undefined;
           freeIds.push(id);
           this.read(this.words, at, request);
-          if (request.onComplete !== undefined) request.onComplete();
+          if (request.onComplete !== undefined) request.onComplete(request as never);
         } else {
           // This is the blocking request, which has completed between two native calls.
           this.read(this.words, at, this.completion);

@@ -1,5 +1,8 @@
 import type { NativeEngine } from './native.ts';
 
+/** About the longest that a chain of completed requests keeps the event loop from its other work. */
+const MAX_TURN_MS = 2;
+
 /** Makes progress from the event loop for as long as any request is awaited. */
 export class EventLoopDriver {
   /**
@@ -15,6 +18,9 @@ export class EventLoopDriver {
   readonly #drain: () => boolean;
   #awaited = 0;
   #immediate?: NodeJS.Immediate;
+  /** When this class last saw the event loop run, by the quickest clock that there is. */
+  #turnedAt = 0;
+  #nextTurn: Promise<void> | undefined = undefined;
 
   /** `drain` handles the engine's completions, and returns whether there were any. */
   constructor(native: NativeEngine, drain: () => boolean) {
@@ -34,6 +40,20 @@ export class EventLoopDriver {
     this.#immediate = undefined;
   }
 
+  /**
+   * A promise that resolves in the event loop's next iteration, if that is overdue. Promise callbacks
+   * alone never let a timer or a socket run.
+   */
+  turnIfDue(): Promise<void> | undefined {
+    if (Math.abs(Date.now() - this.#turnedAt) < MAX_TURN_MS) return this.#nextTurn;
+    return (this.#nextTurn ??= new Promise((resolve) => {
+      setImmediate(() => {
+        this.#turnedAt = Date.now();
+        resolve((this.#nextTurn = undefined));
+      });
+    }));
+  }
+
   /** Schedules a progress pass for the event loop's next iteration. */
   wake(): void {
     this.#disarm();
@@ -49,6 +69,7 @@ export class EventLoopDriver {
 
   readonly #run = (): void => {
     this.#immediate = undefined;
+    this.#turnedAt = Date.now();
     this.armed = false;
     const idle = this.aroundProgress?.(this.#progress) ?? this.#native.driveAndArm();
     const hadCompletions = this.#drain();

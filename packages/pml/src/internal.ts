@@ -1,5 +1,6 @@
 /** What `@tsmpi/core` uses of this package. It may change in any release. */
 export {
+  ELEMENT_FLAG_SHIFT,
   ElementCode,
   Flag,
   LayoutField,

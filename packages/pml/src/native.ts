@@ -54,6 +54,7 @@ export interface NativeEngine {
   addContexts(first: number, count: number, members: Int32Array): void;
   /** Forgets those records, with their protocol tables. */
   removeContexts(first: number, count: number): void;
+  copyContextTables(from: number, to: number, count: number): void;
   setContextTable(context: number, table: readonly NativeChoice[]): void;
   setCacheLimit(bytes: number): void;
   forget(bufferId: number): void;
@@ -75,14 +76,16 @@ export interface NativeEngine {
   /** See `Argument.Staged`. */
   unstage(output: ArrayBufferView): void;
   probe(blocks: boolean): void;
-  /** Returns false if it must be called again. */
-  cancel(): boolean;
+  /** Returns false if the peer has yet to answer, and the receive may still complete. */
+  cancel(waits: boolean): boolean;
 
   resume(): void;
   wait(): void;
   waitBriefly(maxMs: number): void;
   test(): void;
   refill(): void;
+  /** Returns the memory that very many requests have taken to the system. */
+  shrink(): void;
   finalize(): void;
   driveAndArm(): boolean;
   watch(callback: () => void): void;
@@ -118,6 +121,10 @@ export interface NativeEngine {
 
   allocate(bytes: number): ArrayBuffer;
   free(buffer: ArrayBufferLike): boolean;
+  /** Whether the array lies in a file of the heap, which the other ranks of the host can map. */
+  isMappable(array: ArrayBufferView): boolean;
+  /** Why the heap has had to give out private memory. Empty if it has not. */
+  whyPrivate(): string;
   /** The number of the heap's block behind a buffer, or 0. */
   serialOf(buffer: ArrayBufferLike): number;
   /** This thread's buffer for a heap block. Undefined if the block has been freed. */
@@ -194,6 +201,14 @@ export interface Addon {
   settle(array: ArrayBufferView): void;
   /** If the arrays overlap, how many bytes after the start of `other` the array `one` starts. */
   overlapOf(one: ArrayBufferView, other: ArrayBufferView): number | undefined;
+  /** Whether it is the buffer of an unshared WebAssembly memory, or was until that memory grew. */
+  isWebAssemblyMemory(buffer: ArrayBufferLike): boolean;
+  /** Whether `ulimit -v` is set. */
+  hasAddressLimit(): boolean;
+  /** Another buffer over the array's bytes. It keeps them alive, and cannot be transferred. */
+  aliasOf(array: ArrayBufferView): ArrayBuffer;
+  /** How many requests this thread's event loop waits for, those in the thread pool included. */
+  pendingLoopRequests(): number;
   writeAtExit(descriptor: number, text: string): void;
   endWithParent(): void;
 }

@@ -38,7 +38,7 @@ export class Pml<Wrapper extends Engine = Engine> {
     native.setWaitPolicy(crowded ? 0 : params.spinTime, params.yieldTime, home);
     native.setInlining((this.engine.inlinesCollectives = params.inlineCollectives));
     if (params.directArrays) this.engine.readArraysDirectly();
-    if (keptBytes > 0) this.engine.keepRegistrations(keptBytes);
+    if (keptBytes > 0) this.engine.keepRegistrations(keptBytes, params.eagerLimit);
     for (const { name, module } of transports) {
       install(`btl/${name}`, () => module.handles.forEach((handle) => native.addTransport(handle)));
     }

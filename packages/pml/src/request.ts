@@ -17,7 +17,10 @@ export interface Completion {
   peer: number;
   tag: number;
   bytes: number;
-  /** Only with `Mismatched`: the length that this rank's plan expected from `peer`. */
+  /**
+   * With `Mismatched`: the length that this rank's plan expected from `peer`. With `WrongType`: the
+   * message's `ElementCode`.
+   */
   expectedBytes?: number;
   /** Only with `Overlapping`: how many bytes after the start of the output the input starts. */
   inputOffset?: number;
@@ -51,11 +54,13 @@ export interface EngineRequest extends Completion {
   /** Its id in the engine, while it is pending. */
   id: number;
   /** Called on completion, unless the request completes inside the call that starts it. */
-  readonly onComplete: (() => void) | undefined;
+  readonly onComplete: ((request: never) => void) | undefined;
   /** What it works on: an array, or an object that may be an `UpcallHandler`. */
   readonly args: unknown;
   /** Whether it reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean;
+  /** The arrays that it reads or writes. A request that lacks this is asked about every buffer. */
+  arrays?(): readonly ArrayBufferView[];
 }
 
 /** The arguments that start a collective. The tag is its sequence number on its communicator. */

@@ -2,7 +2,6 @@ import { readFileSync } from 'node:fs';
 import { defineCachePolicy } from '@tsmpi/component';
 import type { Link } from '@tsmpi/component';
 
-const MAX_AUTOMATIC_BYTES = 1024 ** 3;
 /** The time to find a buffer's registration. */
 const LOOKUP_MICROSECONDS = 0.1;
 
@@ -17,11 +16,11 @@ function ownField(file: string, pattern: RegExp): string | undefined {
  * Half of what this process may lock. The rest is left for the transports' buffers and for cache
  * misses.
  */
-function automaticLimit({ registration }: Link): number {
+function lockableBytes({ registration }: Link): number {
   const capabilities = BigInt(`0x${ownField('status', /^CapEff:\s*(\w+)/m) ?? 0}`);
   const limited = registration.fixed > 0 && (capabilities & IPC_LOCK) === 0n;
   const allowed = limited ? ownField('limits', /^Max locked memory\s+(\d+)/m) : undefined;
-  return Math.min(Number(allowed ?? Infinity) / 2, MAX_AUTOMATIC_BYTES);
+  return Number(allowed ?? Infinity) / 2;
 }
 
 /**
@@ -36,11 +35,18 @@ export const leavePinned = defineCachePolicy({
     limit: {
       type: 'bytes',
       default: 0,
-      help: 'The most that is kept. 0 means 1 GiB, or half of "ulimit -l" where that applies.',
+      help: 'The most that one rank keeps. 0 means its share of the host limit, or of half of "ulimit -l" if that is less.',
+    },
+    hostLimit: {
+      type: 'bytes',
+      default: 1024 ** 3,
+      help: "The most that a host's ranks keep together. Each has an equal share.",
     },
   },
-  open: ({ limit }) => ({
-    keptBytes: (link) => limit || automaticLimit(link),
+  open: ({ limit, hostLimit }, { localSize, threads }) => ({
+    keptBytes: (link) =>
+      limit ||
+      Math.floor(Math.min(hostLimit / localSize, lockableBytes(link) / (threads?.count ?? 1))),
     cost: () => LOOKUP_MICROSECONDS,
   }),
 });

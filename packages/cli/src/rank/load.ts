@@ -3,6 +3,7 @@ import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { isComponent } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
+import { watchWakers } from '@tsmpi/core/internal';
 import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
@@ -63,6 +64,7 @@ export async function runProgram({ path, args, components }: Program): Promise<v
   delete process.mainModule;
   process.argv = [process.execPath, path, ...args];
   prepareFor(path);
+  watchWakers(components.length > 0);
   const imports = TYPESCRIPT.test(path) && !usageOf(path).isCommonJs;
   // Run it outside this promise, so that the caller does not report the program's errors as usage
   // errors.

@@ -19,6 +19,18 @@ test('the alarm comes two seconds after the last rank has stopped', () => {
   expect(alarmAt((rank) => (rank === 0 ? { hasEnded: true } : {}))).toBe(2000);
 });
 
+test('a job in which a rank may act becomes suspect after seven seconds without a move', () => {
+  const detector = new DeadlockDetector(1);
+  const suspectAt = [];
+  for (let now = 0; now <= 12_000; now += 500) {
+    expect(detector.record({ rank: 0, moves: +(now >= 4000), mayAct: true, text: '' }, now)).toBe(
+      false,
+    );
+    if (detector.isSuspect(now)) suspectAt.push(now);
+  }
+  expect(suspectAt).toEqual([11_000, 11_500, 12_000]);
+});
+
 test('there is none while a rank moves, or is silent', () => {
   expect(alarmAt((rank, now) => ({ moves: rank * Math.floor(now / 1500) }))).toBeUndefined();
   expect(alarmAt((rank, now) => (rank === 0 || now < 1500) && {})).toBeUndefined();

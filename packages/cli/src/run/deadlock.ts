@@ -5,13 +5,17 @@ import type { RankStatus, BlockedReport } from '@tsmpi/core/internal';
  * arrived.
  */
 const BLOCKED_MS = 2000;
+/** After this long, a job that may be deadlocked is reported, though one of its ranks may yet act. */
+const SUSPECT_MS = 7000;
 /** A rank whose last report is older than this has resumed, or has been suspended. */
 const MAX_REPORT_AGE_MS = 1500;
 
 interface TimedReport extends BlockedReport {
-  /** `since` is when the rank first reported this wait, and `at` when it last did. */
+  /** When the rank first reported this wait, and when it last did. */
   readonly since: number;
   readonly at: number;
+  /** Since when nothing of its own could have woken it. */
+  readonly certainSince: number;
 }
 
 function nameRanks(first: number, last: number): string {
@@ -26,7 +30,7 @@ export class DeadlockDetector {
     this.#reports = Array<undefined>(size).fill(undefined);
   }
 
-  /** Records a rank's report, and returns whether the job is deadlocked. */
+  /** Records a rank's report, and returns whether the job is certain to be deadlocked. */
   record(status: RankStatus, now: number = performance.now()): boolean {
     const before = this.#reports[status.rank];
     if (!(status.rank in this.#reports) || before === 'ended') return false;
@@ -34,19 +38,36 @@ export class DeadlockDetector {
       this.#reports[status.rank] = 'ended';
       return false;
     }
-    const stillBlocked = before?.moves === status.moves && !before.mayAct;
-    this.#reports[status.rank] = { ...status, since: stillBlocked ? before.since : now, at: now };
+    const same =
+      before?.moves === status.moves && now - before.at <= MAX_REPORT_AGE_MS ? before : undefined;
+    this.#reports[status.rank] = {
+      ...status,
+      since: same?.since ?? now,
+      at: now,
+      certainSince: status.mayAct ? Infinity : Math.min(same?.certainSince ?? now, now),
+    };
+    return this.#allBlockedMs(now, ({ certainSince }) => certainSince) >= BLOCKED_MS;
+  }
 
+  /** Whether all ranks have long been waiting, even if some of them may yet act. */
+  isSuspect(now: number = performance.now()): boolean {
+    return (
+      this.#allBlockedMs(now, ({ since, isSilent }) => (isSilent ? Infinity : since)) >= SUSPECT_MS
+    );
+  }
+
+  /** For how long all ranks that have not ended are known to have been blocked together. */
+  #allBlockedMs(now: number, startOf: (report: TimedReport) => number): number {
     let [since, until] = [-Infinity, Infinity];
     for (const report of this.#reports) {
       if (report === 'ended') continue;
-      if (!report || report.mayAct || now - report.at > MAX_REPORT_AGE_MS) return false;
-      [since, until] = [Math.max(since, report.since), Math.min(until, report.at)];
+      if (!report || now - report.at > MAX_REPORT_AGE_MS) return 0;
+      [since, until] = [Math.max(since, startOf(report)), Math.min(until, report.at)];
     }
-    return until - since >= BLOCKED_MS;
+    return until < Infinity ? until - since : 0;
   }
 
-  /** Describes each rank's state on a line. Consecutive ranks in the same state share a line. */
+  /** Describes each rank's state on a line. Consecutive ranks in the same state share a line. Their advice follows. */
   describe(now: number = performance.now()): string {
     const texts = this.#reports.map((report) =>
       report === 'ended'
@@ -55,7 +76,12 @@ export class DeadlockDetector {
           ? report.text
           : 'is running, or has only just begun to wait',
     );
-    return texts
+    const advice = new Set(
+      this.#reports.flatMap((report, rank) =>
+        typeof report === 'object' && report.text === texts[rank] ? (report.advice ?? []) : [],
+      ),
+    );
+    const states = texts
       .flatMap((text, first) => {
         if (texts[first - 1] === text) return [];
         let last = first;
@@ -63,5 +89,8 @@ export class DeadlockDetector {
         return `\n  ${nameRanks(first, last)} ${text}`;
       })
       .join('');
+    return (
+      states + [...advice].map((sentence, index) => `${index > 0 ? '.' : ''}\n${sentence}`).join('')
+    );
   }
 }

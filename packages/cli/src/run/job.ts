@@ -5,6 +5,7 @@ import type { Duplex, Readable } from 'node:stream';
 import { setImmediate, setTimeout as delay } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { descriptorAdvice, messageOf } from '@tsmpi/component';
+import type { RankStatus } from '@tsmpi/core/internal';
 import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
@@ -24,6 +25,8 @@ const PMI_DESCRIPTOR = 3;
 const KILL_AFTER_MS = 1000;
 /** After all ranks have exited, how long to wait for output from their child processes. */
 const LINGER_MS = 100;
+/** The errors of a write to a pipe or a socket that has been closed. */
+const READER_GONE = ['EPIPE', 'ECONNRESET'];
 
 export interface JobOptions {
   /** The number of processes. */
@@ -50,12 +53,16 @@ function sharesOutput(): boolean {
 class Job {
   readonly #options: JobOptions;
   readonly #running = new Map<number, ChildProcess>();
-  readonly #stdout = new Output(process.stdout, () => this.#end(exitCodeOf('SIGPIPE')));
-  readonly #stderr = sharesOutput() ? this.#stdout : new Output(process.stderr, () => {});
+  readonly #stdout = new Output(process.stdout, (error) => this.#outputFailed(error, 'output'));
+  readonly #stderr = sharesOutput()
+    ? this.#stdout
+    : new Output(process.stderr, (error) => this.#outputFailed(error, 'error'));
   readonly #pmi: PmiServer;
   readonly #detector: DeadlockDetector;
   readonly #streams: { readonly source: Readable; readonly flush: () => void }[] = [];
   #anyJoined = false;
+  /** What has been printed of a deadlock that was not certain. */
+  #suspicion: string | undefined;
   /** A rank that exited with code 0 without having called `init`. */
   #exitedWithoutInit: number | undefined;
   #ending: { readonly code: number; readonly cause?: string } | undefined;
@@ -73,10 +80,7 @@ class Job {
       aborted: (rank, code, culprit) => {
         this.#end(code, `rank ${culprit ?? rank} exited with code ${code}`, 'SIGTERM', rank);
       },
-      reported: (news) => {
-        if (this.#detector.record(news))
-          this.#end(1, `the job is deadlocked:${this.#detector.describe()}`);
-      },
+      reported: (status) => this.#checkDeadlock(status),
     });
   }
 
@@ -89,6 +93,7 @@ class Job {
     }
     await Promise.all(Array.from({ length: size }, (_, rank) => this.#supervise(rank)));
     await this.#drain();
+    await this.#stdout.flushed();
     const cause = this.#ending?.cause;
     if (cause) this.#stderr.line(`tsmpi: ${cause}.${descriptorAdvice(cause)}`);
     await Promise.all([this.#stdout.flushed(), this.#stderr.flushed()]);
@@ -156,6 +161,30 @@ class Job {
     const first = threads?.slice(0, process).reduce((sum, count) => sum + count, 0) ?? process;
     const count = threads?.[process] ?? 1;
     return count > 1 ? `the process of ranks ${first}-${first + count - 1}` : `rank ${first}`;
+  }
+
+  #checkDeadlock(status: RankStatus): void {
+    const detector = this.#detector;
+    if (detector.record(status)) {
+      const report = detector.describe();
+      this.#end(
+        1,
+        `the job is deadlocked${report === this.#suspicion ? ', as above' : `:${report}`}`,
+      );
+    } else if (this.#suspicion === undefined && !this.#ending && detector.isSuspect()) {
+      this.#suspicion = detector.describe();
+      this.#stderr.line(
+        `tsmpi: the job may be deadlocked:${this.#suspicion}.\n` +
+          'It goes on, because a timer, a socket or another thread could still wake a rank.',
+      );
+    }
+  }
+
+  /** A reader that goes away ends the job quietly, as in any pipeline. Anything else loses output. */
+  #outputFailed(error: NodeJS.ErrnoException, stream: 'output' | 'error'): void {
+    if (!READER_GONE.includes(error.code ?? ''))
+      this.#end(1, `standard ${stream} cannot be written (${error.message})`);
+    else if (stream === 'output') this.#end(exitCodeOf('SIGPIPE'));
   }
 
   #checkMissingInit(): void {

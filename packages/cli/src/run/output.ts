@@ -18,12 +18,12 @@ export class Output {
   /** The writer whose output ended without a newline, if any. */
   #unfinishedLineWriter: object | undefined;
 
-  constructor(stream: NodeJS.WriteStream, onClosed: () => void) {
+  constructor(stream: NodeJS.WriteStream, onFailed: (error: Error) => void) {
     this.#stream = stream;
     stream.on('drain', () => this.#resume());
-    stream.on('error', () => {
+    stream.on('error', (error: Error) => {
       this.stopPausing();
-      onClosed();
+      onFailed(error);
     });
   }
 
@@ -35,7 +35,8 @@ export class Output {
 
   /** Resolves once everything has been written, or the reader has closed the stream. */
   flushed(): Promise<unknown> {
-    return new Promise((resolve) => this.#stream.write('', resolve));
+    // The stream reports a failure only after it has called back.
+    return new Promise((resolve) => this.#stream.write('', () => setImmediate(resolve)));
   }
 
   /**

@@ -84,9 +84,9 @@ export class ThreadGroup {
       Atomics.add(replies, 0, 1);
       Atomics.notify(replies, 0);
     };
-    let aborted = false;
+    let abortCode: number | undefined;
     const onMessage = (message: Message): void => {
-      if (message.kind === 'abort') aborted = true;
+      if (message.kind === 'abort') abortCode = message.code;
       else if (message.kind === 'news') this.#options.external?.report?.(message.news);
       else if (message.kind === 'result') this.results[index] = message.value;
       else this.#serve(rank, message, reply);
@@ -122,7 +122,9 @@ export class ThreadGroup {
     for (let left; (left = workerThreads().receiveMessageOnPort(port));)
       onMessage(left.message as Message);
     port.close();
-    if (code !== 0 || aborted || thrown) return this.#end({ rank, code, thrown });
+    // A worker that throws while it exits keeps the code that it was exiting with.
+    if (code !== 0 || abortCode !== undefined || thrown)
+      return this.#end({ rank, code: code || (thrown ? 1 : (abortCode ?? 0)), thrown });
     if (!this.joined.has(rank)) this.#exitedWithoutInit ??= rank;
     this.#checkMissingInit();
   }

@@ -23,6 +23,6 @@ export function threadLauncher({ rank, size, threads, port, replies }: WorkerIni
     get: (owner, key) => ask({ kind: 'get', rank: owner, key }),
     report: (news) => tell({ kind: 'news', news }),
     finalize: () => {},
-    abortAtExit: () => tell({ kind: 'abort' }),
+    abortAtExit: (code) => tell({ kind: 'abort', code }),
   };
 }

@@ -1,7 +1,8 @@
 /** The entry point of each rank that is a worker thread. */
+import { writeFileSync } from 'node:fs';
 import { compileFunction } from 'node:vm';
 import { workerData } from 'node:worker_threads';
-import { processState } from '@tsmpi/core/internal';
+import { RANK_THREAD_NAME, processState } from '@tsmpi/core/internal';
 import { prepareFor, runProgram } from '../rank/load.ts';
 import { threadLauncher } from './launcher.ts';
 import type { WorkerInit, Message, Task } from './messages.ts';
@@ -21,10 +22,19 @@ async function loadBody(task: Task & { kind: 'module' | 'source' }): Promise<unk
   return (make as (keepName: (named: unknown) => unknown) => unknown)((named) => named);
 }
 
+function nameThread(rank: number): void {
+  try {
+    writeFileSync('/proc/thread-self/comm', `${RANK_THREAD_NAME}${rank}`);
+  } catch {
+    // Without its name, the rank can only delay the verdict on a deadlock.
+  }
+}
+
 const workerInit = workerData as WorkerInit;
 const { task, port } = workerInit;
 processState().launcher = threadLauncher(workerInit);
 takeOverStdio(workerInit);
+nameThread(workerInit.rank);
 
 if (task.kind === 'program') {
   await runProgram(task.program);

@@ -28,7 +28,7 @@ export type Message =
   | { readonly kind: 'put'; readonly key: string; readonly value: string }
   | { readonly kind: 'fence' }
   | { readonly kind: 'get'; readonly rank: number; readonly key: string }
-  | { readonly kind: 'abort' }
+  | { readonly kind: 'abort'; readonly code: number }
   | { readonly kind: 'news'; readonly news: RankStatus }
   | { readonly kind: 'result'; readonly value: unknown };
 

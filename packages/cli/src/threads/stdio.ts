@@ -4,6 +4,7 @@
  * descriptors.
  */
 import { createReadStream, writeSync } from 'node:fs';
+import { afterExitListeners } from '@tsmpi/core/internal';
 import type { WorkerInit } from './messages.ts';
 
 const NEWLINE = 0x0a;
@@ -54,7 +55,7 @@ function redirect(stream: NodeJS.WriteStream, descriptor: number, workerInit: Wo
     }
     done();
   };
-  process.on('exit', () => heldBytes > 0 && stream.write('\n'));
+  afterExitListeners(() => heldBytes > 0 && stream.write('\n'));
 }
 
 export function takeOverStdio(workerInit: WorkerInit): void {

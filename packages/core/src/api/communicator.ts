@@ -2,6 +2,7 @@
 import { describeValue, wrap } from '@tsmpi/component';
 import type { PlanBuilder } from '@tsmpi/component';
 import { PROC_NULL } from '../base/constants.ts';
+import { inspectAs } from '../base/inspect.ts';
 import { TypeAndLength, typeAndLength } from '../base/typed-arrays.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
 import { CollectiveCode } from '../coll/call.ts';
@@ -24,8 +25,13 @@ import { reduceScatter } from '../coll/reductions.ts';
 import type { Boxed, Reduced, Reducible } from '../coll/reductions.ts';
 import { Runner } from '../coll/runner.ts';
 import { plannedRequests } from '../coll/user-plans.ts';
-import { CommState } from '../comm/comm-state.ts';
-import type { ReceiveOptions, SendOptions, SendReceiveOptions } from '../comm/message-options.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import type {
+  AbortableReceiveOptions,
+  ReceiveOptions,
+  SendOptions,
+  SendReceiveOptions,
+} from '../comm/message-options.ts';
 import { chooseGrid } from '../comm/process-grid.ts';
 import { splitByColor, splitEntry } from '../comm/split.ts';
 import { isStrided } from '../datatype/strided.ts';
@@ -39,7 +45,7 @@ import { probe } from '../p2p/probe.ts';
 import { sendrecv } from '../p2p/sendrecv.ts';
 import { FROM_NOWHERE, statusOf, usualStatus } from '../p2p/status.ts';
 import type { ProbeStatus, Status } from '../p2p/status.ts';
-import { arrayOf, irecv, isend, receiveStrided, send } from '../p2p/transfers.ts';
+import { abortableIrecv, arrayOf, irecv, isend, receiveStrided, send } from '../p2p/transfers.ts';
 import type { Payload } from '../p2p/transfers.ts';
 import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
@@ -130,10 +136,13 @@ export class Communicator {
   }
 
   /** Starts a receive. `into` holds the message once the request has completed. */
-  irecv(into: Payload, source: number, options?: ReceiveOptions): Request<Status> {
+  irecv(into: Payload, source: number, options?: AbortableReceiveOptions): Request<Status> {
     if (this.engine.observesCall)
       return this.engine.observe('irecv', this, this.irecv, into, source, options);
-    return irecv(this.state, into, this.state.buffers.from('irecv', source, options));
+    const envelope = this.state.buffers.from('irecv', source, options);
+    return options?.signal === undefined
+      ? irecv(this.state, into, envelope)
+      : abortableIrecv(this.state, into, envelope, options.signal);
   }
 
   /**
@@ -628,13 +637,12 @@ export class Communicator {
     return new Communicator(splitByColor(this.state, color, entries), this.shared);
   }
 
-  /** Makes a communicator with the same ranks. All of them call it. */
+  /** Makes a communicator with the same ranks and protocols. All of them call it. */
   dup(): Communicator {
     if (this.engine.observesCall) return this.engine.observe('dup', this, this.dup);
-    const { engine, group } = this.state;
     this.state.enter('dup', undefined, []);
-    const context = this.allreduce(engine.nextContext, 'max');
-    return new Communicator(new CommState(engine, group, context | 0), this.shared);
+    const context = this.allreduce(this.engine.nextContext, 'max');
+    return new Communicator(this.state.duplicate(context | 0), this.shared);
   }
 
   /**
@@ -699,6 +707,13 @@ export class CartCommunicator extends Communicator {
     this.coords = Object.freeze(this.coordsOf(this.rank));
   }
 
+  /** Makes a communicator with the same ranks, grid and protocols. All of them call it. */
+  override dup(): CartCommunicator {
+    const { engine } = this.state;
+    if (engine.observesCall) return engine.observe('dup', this, this.dup);
+    return new CartCommunicator(super.dup(), this.dims, this.periodic);
+  }
+
   coordsOf(rank: number): number[] {
     this.state.member('ERR_MPI_RANK', 'coordsOf', 'rank', rank);
     let stride = this.size;
@@ -752,3 +767,12 @@ export class CartCommunicator extends Communicator {
       );
   }
 }
+
+inspectAs(Communicator, 'Communicator', ({ rank, size }) => ({ rank, size }));
+inspectAs(CartCommunicator, 'CartCommunicator', ({ rank, size, dims, periodic, coords }) => ({
+  rank,
+  size,
+  dims,
+  periodic,
+  coords,
+}));

@@ -1,9 +1,10 @@
 import { constants } from 'node:buffer';
-import { writeSync } from 'node:fs';
 import { describeValue, messageOf } from '@tsmpi/component';
 import type { Job } from '@tsmpi/component';
 import type { Stats } from '@tsmpi/pml';
 import type { Communicator } from './communicator.ts';
+import { inspectAs } from '../base/inspect.ts';
+import { notice } from '../base/notice.ts';
 import { isDetached, isTypedArray } from '../base/typed-arrays.ts';
 import type { ArrayType, TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
@@ -11,7 +12,6 @@ import { shareRank } from './share.ts';
 import type { RankHandle, ShareOptions, ThreadConfig } from './share.ts';
 import { settle } from '../engine/settle.ts';
 
-const STDERR = 2;
 const MAX_BYTES = constants.MAX_LENGTH;
 
 /** @internal What `Mpi` needs from the code that started the rank. */
@@ -40,12 +40,14 @@ export class Mpi {
     this.job = job;
     this.#engine = world.state.engine;
     this.#services = services;
-    process.once('exit', (code) => {
-      if (this.finalized) return;
-      // After a failure, finalizing could block, and not every launcher ends the job by itself.
-      if (Number(code) === 0 && !this.#aborted) this.finalize();
-      else services.abortAtExit(Number(code) & 0xff);
-    });
+  }
+
+  /** @internal Leaves the job, as the thread exits with this code. */
+  exit(code: number): void {
+    if (this.finalized) return;
+    // After a failure, finalizing could block, and not every launcher ends the job by itself.
+    if (code === 0 && !this.#aborted) this.finalize();
+    else this.#services.abortAtExit(code & 0xff);
   }
 
   get finalized(): boolean {
@@ -134,16 +136,13 @@ export class Mpi {
     // An exit code is one byte, and a failure must not wrap around to success.
     const exitCode = code === 0 ? 0 : Number(code) & 0xff || 1;
     this.#aborted = true;
-    try {
-      writeSync(STDERR, `tsmpi: rank ${this.#engine.rank} called abort(${code}).\n`);
-    } finally {
-      process.exit(exitCode);
-    }
+    notice(`rank ${this.#engine.rank} called abort(${code}).`);
+    return process.exit(exitCode);
   }
 
   /**
    * Finishes this rank's sends, cancels its receives, and leaves the job. It is not a barrier. It
-   * runs by itself when the program exits with code 0.
+   * runs by itself when the program exits with code 0, after the program's `exit` listeners.
    */
   finalize(): void {
     if (this.finalized) return;
@@ -155,3 +154,5 @@ export class Mpi {
     this.#services.leaveJob();
   }
 }
+
+inspectAs(Mpi, 'Mpi', ({ world, job, finalized }) => ({ world, job, finalized }));

@@ -11,6 +11,7 @@ export interface CollectiveSignature {
   readonly name: string;
   readonly root: number;
   readonly input: TypedArray;
+  readonly output: TypedArray;
   readonly op: { readonly code: OperatorCode };
   readonly blockBytes: number;
   /** The bytes of each rank's block, if the call gives counts. */

@@ -12,7 +12,9 @@ export type TypedArray =
   | BigInt64Array
   | BigUint64Array
   | Float32Array
-  | Float64Array;
+  | Float64Array
+  // Float16Array, for a program whose `lib` declares it.
+  | (typeof globalThis extends { Float16Array: { prototype: infer Instance } } ? Instance : never);
 
 /** Any array with the same element type as `Data`, on any kind of memory. */
 export type Like<Data extends TypedArray> = Extract<
@@ -26,8 +28,10 @@ export interface ArrayType<Data extends TypedArray> {
   readonly name: string;
 }
 
-/** The array class of each `ElementCode`. */
-export const ARRAY_CLASSES: readonly (new (length: number) => TypedArray)[] = [
+type ArrayClass = new (length: number) => TypedArray;
+
+/** The array class of each `ElementCode`. The last is missing before Node 24. */
+export const ARRAY_CLASSES: readonly ArrayClass[] = [
   Int8Array,
   Uint8Array,
   Uint8ClampedArray,
@@ -39,6 +43,7 @@ export const ARRAY_CLASSES: readonly (new (length: number) => TypedArray)[] = [
   BigUint64Array,
   Float32Array,
   Float64Array,
+  (globalThis as unknown as Record<string, ArrayClass>).Float16Array,
 ];
 
 /** The fields in the result of `typeAndLength`. */
@@ -90,6 +95,7 @@ export function typeAndLength(value: unknown): number {
     case 'Uint16Array': type = ElementCode.Uint16 | Size.Two; length = array.length; break;
     case 'Int8Array': type = ElementCode.Int8; length = array.length; break;
     case 'Uint8ClampedArray': type = ElementCode.Uint8Clamped; length = array.length; break;
+    case 'Float16Array': type = ElementCode.Float16 | Size.Two; length = array.length; break;
     default: return -1;
   }
   return (
@@ -97,6 +103,24 @@ export function typeAndLength(value: unknown): number {
       TypeAndLength.LengthShift) |
     type
   );
+}
+
+/**
+ * The `ElementCode` of an array whose type both ends of a message must agree on. It is 0 for bytes,
+ * which agree with any type, and for an array that has no elements.
+ */
+export function strictElement(value: unknown): number {
+  const described = typeAndLength(value);
+  const isBytes = ((described >> TypeAndLength.SizeShift) & TypeAndLength.SizeMask) === 0;
+  return isBytes || described < (TypeAndLength.NotEmpty as number)
+    ? 0
+    : described & TypeAndLength.TypeMask;
+}
+
+/** As in "a Float64Array". */
+export function describeElement(element: number): string {
+  const name = (ARRAY_CLASSES[element] as ArrayClass | undefined)?.name ?? 'Float16Array';
+  return `${name.startsWith('I') ? 'an' : 'a'} ${name}`;
 }
 
 /** Whether it is a typed array with elements, and so also one that has not been detached. */

@@ -8,6 +8,7 @@ import { Planner } from '../coll/planner.ts';
 import type { RankHandle } from '../api/share.ts';
 import { Communicator } from '../api/communicator.ts';
 import { Checker } from '../tools/checker.ts';
+import { TypeCheckingEngine } from '../tools/type-checking-engine.ts';
 import { arrayOn } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { Group } from '../base/group.ts';
@@ -45,12 +46,19 @@ function refuse(problem: string): never {
 }
 
 /** A thread attaches to each engine only once, and stays attached until it ends. */
-function engineFor({ rank, engine: name, protocolNames, contexts }: RankHandle): RankEngine {
+function engineFor({
+  rank,
+  engine: name,
+  protocolNames,
+  contexts,
+  config,
+}: RankHandle): RankEngine {
   const { attachments } = processState();
   if (!attachments.has(name)) {
     const connection =
       attachEngine(name) ?? refuse(`rank ${rank} has ended, or is not in this process.`);
-    attachments.set(name, new RankEngine(connection, rank, protocolNames, contexts));
+    const Engine = config.checks ? TypeCheckingEngine : RankEngine;
+    attachments.set(name, new Engine(connection, rank, protocolNames, contexts));
   }
   return attachments.get(name) as RankEngine;
 }

@@ -7,8 +7,10 @@ import { resourcesOf } from '../coll/resources.ts';
 import { Communicator } from '../api/communicator.ts';
 import { Checker } from '../tools/checker.ts';
 import { StallReporter } from '../tools/stalls.ts';
+import { notice } from '../base/notice.ts';
 import { Group } from '../base/group.ts';
 import { applyBinding } from './binding.ts';
+import { afterExitListeners } from './exit.ts';
 import { algorithmDigest, runModex } from './modex.ts';
 import { locality } from './locality.ts';
 import type { Launcher } from './launch/launcher.ts';
@@ -17,12 +19,26 @@ import { Mpi } from '../api/mpi.ts';
 import { Summary } from '../tools/summary.ts';
 import { TraceFile } from '../tools/trace-file.ts';
 import { Tracer } from '../tools/tracer.ts';
+import { TypeCheckingEngine } from '../tools/type-checking-engine.ts';
 import { RankEngine } from '../engine/rank-engine.ts';
 import { Settings } from './settings/settings.ts';
 import { findSources } from './settings/sources.ts';
 import type { Source } from './settings/sources.ts';
 import { Stack, collectiveComponents } from './stack/stack.ts';
 import { Guards } from '../overlap/guards.ts';
+
+/** A transport is usually missing for a good reason. A resource limit is one that the user can lift. */
+function reportLimitedTransports({ entries }: Stack): void {
+  for (const entry of entries) {
+    const { framework, name } = entry.component;
+    if (
+      framework === 'btl' &&
+      entry.state === 'unavailable' &&
+      /"ulimit -[dfv]"/.test(entry.reason)
+    )
+      notice(`this host does without the transport ${name} (${entry.reason}).`);
+  }
+}
 
 function assemble(
   launcher: Launcher,
@@ -34,6 +50,7 @@ function assemble(
   const stack = new Stack(components, new Settings(findSources(params)), job);
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');
+  if (size > 1 && job.localRank === 0) reportLimitedTransports(stack);
 
   const seat = applyBinding(stack, job);
   const traceFile =
@@ -50,7 +67,7 @@ function assemble(
       progress: stack.last('progress'),
     },
     (connection) =>
-      new RankEngine(
+      new (stack.pml.check ? TypeCheckingEngine : RankEngine)(
         connection,
         rank,
         stack.preferences.protocols.map(({ name }) => name),
@@ -98,8 +115,13 @@ function assemble(
   if (checker) engine.addHooks(checker);
   if (launcher.report)
     engine.addHooks(new StallReporter(engine, launcher.report, stack.pml.deadlocks, checker));
-  // `Mpi` has added its listener already, so this one runs after the rank has finalized.
-  process.once('exit', () => engine.hooks.forEach((hooks) => hooks.exiting?.()));
+  afterExitListeners((code) => {
+    try {
+      mpi.exit(code);
+    } finally {
+      for (const hooks of engine.hooks) hooks.exiting?.();
+    }
+  });
   return mpi;
 }
 

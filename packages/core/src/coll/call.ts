@@ -1,8 +1,9 @@
+import { MpiError } from '@tsmpi/component';
 import type { Collective } from '@tsmpi/component';
 import { ElementCode, NOTHING, OperatorCode } from '@tsmpi/pml/internal';
 import type { CollectiveStart, OperatorCall } from '@tsmpi/pml/internal';
 import type { CollectiveSignature } from '../base/hooks.ts';
-import { arrayLike } from '../base/typed-arrays.ts';
+import { arrayLike, isDetached } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { NO_OPERATOR } from './operators.ts';
 import type { Operator } from './operators.ts';
@@ -30,6 +31,8 @@ export class Call implements CollectiveStart {
   algorithm: string | undefined;
   input: TypedArray = NOTHING;
   output: TypedArray = NOTHING;
+  /** The program's own view of the output, if `output` is another. */
+  into: TypedArray | undefined = undefined;
   root = 0;
   /** See `Problem.blockBytes`. */
   blockBytes = 0;
@@ -86,11 +89,19 @@ export class Call implements CollectiveStart {
     const [left, right] = [0, 1].map(() =>
       arrayLike(this.input, bytes / this.input.BYTES_PER_ELEMENT),
     );
-    return { left, right, apply: () => this.op.combine?.(left, right) };
+    const apply = (): void => {
+      this.op.combine?.(left, right);
+      if (isDetached(right))
+        throw new MpiError(
+          'ERR_MPI_BUFFER',
+          `${this.name}: the operator has transferred the array for its result.`,
+        );
+    };
+    return { left, right, apply };
   }
 
   result(): unknown {
-    if (this.returns === 'array') return this.output;
+    if (this.returns === 'array') return this.into ?? this.output;
     if (this.returns === 'nothing') return undefined;
     return this.returns === 'number' ? Number(this.output[0]) : this.output[0];
   }

@@ -13,6 +13,7 @@ import type { AlltoallOptions, BlockOptions, Counts } from './options.ts';
 import { KindBit, MIN_SHARED_BYTES } from './planner.ts';
 import type { Planner } from './planner.ts';
 import { ScalarScratch, reduce, reduceScatter } from './reductions.ts';
+import { RootedRunner, isRooted } from './rooted-runner.ts';
 import type { Runner } from './runner.ts';
 import { Returns, SHORT_COLLECTIVE } from './short-request.ts';
 import { MAX_MOVABLE_BYTES, Staging } from './staging.ts';
@@ -61,6 +62,7 @@ function writeCounts(
 /** Takes one communicator's blocking and non-blocking collectives from their arguments to their start. */
 export class Collectives {
   private readonly runner: Runner;
+  private readonly rooted: RootedRunner;
   private readonly comm: CommState;
   private readonly planner: Planner;
   private readonly scratch = new ScalarScratch();
@@ -68,6 +70,7 @@ export class Collectives {
 
   constructor(runner: Runner) {
     this.runner = runner;
+    this.rooted = new RootedRunner(runner);
     this.comm = runner.comm;
     this.planner = runner.planner;
   }
@@ -84,7 +87,8 @@ export class Collectives {
     const result = this.tryShort(collective, data, op, root, options, blocks);
     if (result !== NOT_SHORT) return result as Result;
     const call = this.describe(collective, data, op, root, options, blocks);
-    return blocks ? this.runner.run(call) : (this.runner.start(call) as Result);
+    const runner = isRooted(collective) ? this.rooted : this.runner;
+    return blocks ? runner.run(call) : (runner.start(call) as Result);
   }
 
   /** The blocking barrier without options. It spares V8 optimizing `tryShort` for so little. */
@@ -94,7 +98,7 @@ export class Collectives {
     const isShort =
       engine.inlinesCollectives && !engine.hasCallHooks && engine.state === 'ready' && !comm.freed;
     const plan = isShort
-      ? this.planner.findCached(comm, CollectiveCode.barrier | MOVES_BYTES, 0, 0, 0, 0)
+      ? this.planner.findCached(comm, CollectiveCode.barrier | MOVES_BYTES, 0, 0, 0, 0, undefined)
       : -1;
     if (plan < 0) return this.runner.run(barrier(comm, 'barrier'));
     const tag = sequence[Sequence.NextCollectiveTag];
@@ -181,6 +185,13 @@ export class Collectives {
       const isUsual = hasCounts ? collective === CollectiveCode.alltoall : into !== undefined;
       if (!isUsual || options.algorithm !== undefined || options.counts !== undefined)
         return NOT_SHORT;
+    }
+
+    let wantedAlgorithm: string | undefined;
+    if (collective === CollectiveCode.gather || collective === CollectiveCode.scatter) {
+      const choice = this.rooted.usualChoice(collective, blocks);
+      if (choice.sharesLengths) return NOT_SHORT;
+      wantedAlgorithm = choice.algorithm;
     }
 
     let kind = collective | MOVES_BYTES;
@@ -293,7 +304,15 @@ export class Collectives {
         kind |= KindBit.SharedOutput;
     }
 
-    const plan = this.planner.findCached(comm, kind, root, blockBytes, inputBytes, outputBytes);
+    const plan = this.planner.findCached(
+      comm,
+      kind,
+      root,
+      blockBytes,
+      inputBytes,
+      outputBytes,
+      wantedAlgorithm,
+    );
     if (plan < 0) return NOT_SHORT;
     const { sequence } = comm;
     const tag = sequence[Sequence.NextCollectiveTag];

@@ -83,6 +83,14 @@ export function isBitwise(operator: Operator): boolean {
   return code === OperatorCode.Band || code === OperatorCode.Bor || code === OperatorCode.Bxor;
 }
 
+export function isFloat(element: ElementCode): boolean {
+  return (
+    element === ElementCode.Float64 ||
+    element === ElementCode.Float32 ||
+    element === ElementCode.Float16
+  );
+}
+
 /** The operator of this name, if there is one. Comparing the usual names is quicker than hashing. */
 export function builtInOperator(name: unknown): Operator | undefined {
   if (name === 'sum') return BUILT_IN.sum;
@@ -112,7 +120,7 @@ export function elementFor(
   const described = typeAndLength(data);
   if (described < 0) comm.fail('ERR_MPI_TYPE', call, `a ${typeName(data)} cannot be reduced.`);
   const element: ElementCode = described & TypeAndLength.TypeMask;
-  if (isBitwise(operator) && (element === ElementCode.Float32 || element === ElementCode.Float64)) {
+  if (isBitwise(operator) && isFloat(element)) {
     comm.fail('ERR_MPI_OP', call, `a bitwise operator needs integers, not a ${typeName(data)}.`);
   }
   if (data.length % operator.width !== 0) {

@@ -1,6 +1,6 @@
 import type { Hints } from '@tsmpi/component';
 
-/** A number of elements for each rank, in rank order. Every rank passes them. */
+/** A number of elements for each rank, in rank order. In a gather or a scatter, only the root needs them. */
 export type Counts = ArrayLike<number>;
 
 export interface CollectiveOptions {

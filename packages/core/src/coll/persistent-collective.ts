@@ -3,6 +3,7 @@ import { Flag } from '@tsmpi/pml/internal';
 import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
 import { reduce } from './reductions.ts';
+import { isRooted, shareLengths } from './rooted-runner.ts';
 import { COLLECTIVE } from './runner.ts';
 import type { Runner } from './runner.ts';
 import { PersistentRequest } from '../request/persistent.ts';
@@ -75,9 +76,12 @@ export class PersistentCollective<Result> extends PersistentRequest<Result> {
     const hints = checkHints(comm, call.name, given);
     if ((call.algorithm ??= hints.algorithm) !== (hints.algorithm ?? call.algorithm))
       comm.fail('ERR_MPI_ARG', call.name, 'the option algorithm and the hint algorithm differ.');
-    comm.checkPersistentBuffer(call.name, 'data', call.input);
-    comm.checkPersistentBuffer(call.name, 'into', call.output);
+    runner.checkAsyncBuffer(call);
     runner.checkOverlap(call);
+    call.into = call.output;
+    call.input = comm.retainBuffer(call.name, 'data', call.input);
+    call.output = comm.retainBuffer(call.name, 'into', call.output);
+    if (isRooted(call.collectiveCode)) shareLengths(runner, call);
     const threads = hints.threads ?? planner.resources.processors;
     const tuning = negotiate(runner, call, hints, threads);
     const launch = launcherFor(runner, call, tuning) as () => Request<Result>;

@@ -73,15 +73,19 @@ export class Planner {
     this.engine = engine;
   }
 
-  problemOf({ group }: CommState, call: Call): Problem {
+  layoutOf(group: Group): Layout {
     const layout = this.layouts.get(group) ?? among(this.layout, group.members);
     this.layouts.set(group, layout);
+    return layout;
+  }
+
+  problemOf({ group }: CommState, call: Call): Problem {
     return {
       size: group.size,
       blockBytes: call.blockBytes,
       even: !call.hasCounts,
       commutative: call.op.commutative,
-      layout,
+      layout: this.layoutOf(group),
     };
   }
 
@@ -109,7 +113,7 @@ export class Planner {
   }
 
   /**
-   * The handle that `prepare` would give a call that names no algorithm, or -1 if it would have to
+   * The handle that `prepare` would give a call that names the algorithm `wanted`, or -1 if it would have to
    * choose, build or bind. If the call has counts, they must be in the array of `roomFor`.
    */
   findCached(
@@ -119,8 +123,11 @@ export class Planner {
     blockBytes: number,
     inputBytes: number,
     outputBytes: number,
+    wanted: string | undefined,
   ): number {
-    const plans = this.cache.family(comm.group.id, kind, root, 1).ranges.find(blockBytes)?.plans;
+    const plans = this.cache
+      .family(comm.group.id, kind, root, 1)
+      .rangeOf(blockBytes, wanted)?.plans;
     if (plans === undefined || plans.length === 0) return -1;
     let plan: CachedPlan | undefined = plans[0];
     if (plan.precondition !== undefined) {
@@ -198,7 +205,7 @@ export class Planner {
   }
 
   isShared(array: TypedArray): boolean {
-    return array.byteLength >= MIN_SHARED_BYTES && this.engine.heap.blockOf(array.buffer) !== 0;
+    return array.byteLength >= MIN_SHARED_BYTES && this.engine.heap.isMappable(array);
   }
 
   private choose(comm: CommState, call: Call, family: PlanFamily, totalBytes: number): CachedRange {
@@ -234,6 +241,8 @@ export class Planner {
       communicationCores: this.resources.communicationCores,
       maps: (member) => this.engine.maps(member),
     });
+    // Connecting to a peer may have started another collective, with other arguments.
+    writeArguments(call, this.values);
     const { name } = algorithm;
     return this.load(comm, call, family, name, `coll/${call.collective}/${name}`, plan);
   }

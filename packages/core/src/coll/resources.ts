@@ -38,6 +38,9 @@ export function resourcesOf(
   };
 }
 
+/** It is read once, because that takes the longer the more cores there are. */
+let processorModel: string | undefined;
+
 /**
  * Describes the machine for which a tuning result is valid. Tuning files use this text as a key, so
  * it must not change.
@@ -47,7 +50,7 @@ export function describeMachine({ hosts, ranksPerCore }: Layout, resources: Reso
   const sizes = [...new Set(hosts.map(({ length }) => length))].join(' or ');
   return [
     `${hosts.length} × ${sizes} ranks${threads > 0 ? ` in threads of ${threads}` : ''}`,
-    cpus().at(0)?.model.trim() ?? 'an unknown processor',
+    (processorModel ??= cpus().at(0)?.model.trim() ?? 'an unknown processor'),
     ranksPerCore > 1
       ? `ranks per core ${ranksPerCore}`
       : `processors per rank ${processors}${helperHasCore ? ' + 1' : ''}`,

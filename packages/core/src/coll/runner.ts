@@ -2,9 +2,9 @@ import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { EngineRequest, Completion } from '@tsmpi/pml/internal';
 import { MAX_COLLECTIVE_TAG, Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
-import { checkArraySlow } from '../base/checks.ts';
+import { checkStillThere } from '../engine/memory.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
-import { overlap } from '../base/typed-arrays.ts';
+import { isDetached, overlap } from '../base/typed-arrays.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import type { Call } from './call.ts';
@@ -21,8 +21,8 @@ export const COLLECTIVE: RequestOps<Call, unknown> = {
   finish(call, request) {
     const { engine } = request;
     const { name, input, output } = call;
-    if (output.length === 0) checkArraySlow(engine.rank, name, 'into', output);
-    if (request.id !== 0 && input.length === 0) checkArraySlow(engine.rank, name, 'data', input);
+    checkStillThere(engine.rank, name, 'into', output);
+    if (request.id !== 0) checkStillThere(engine.rank, name, 'data', input);
     return resultOf(engine, call, request);
   },
 };
@@ -40,13 +40,20 @@ export class Runner {
   /** Blocks, and returns the call's result. */
   run<Result>(call: Call): Result {
     const { engine } = this.comm;
-    if (engine.hasCallHooks) this.announce(call, true);
-    return resultOf(engine, call, this.launchNext(call)) as Result;
+    if (engine.hasCallHooks) this.announceIfAccepted(call, true);
+    const { output } = call;
+    const { length } = output;
+    const result = resultOf(engine, call, this.launchNext(call)) as Result;
+    if (output.length >= length) return result;
+    // An operator has run during the call.
+    checkStillThere(engine.rank, call.name, 'into', output);
+    if (isDetached(output)) return result;
+    return engine.fail('ERR_MPI_BUFFER', call.name, 'into has shrunk during the call.');
   }
 
   start<Result>(call: Call): Request<Result> {
     this.checkAsyncBuffer(call);
-    if (call.name.startsWith('i')) this.announce(call, false);
+    if (call.name.startsWith('i')) this.announceIfAccepted(call, false);
     const request = new Request(this.comm.engine, this.comm.group, call.name, COLLECTIVE, call);
     this.launchNext(call, request);
     return request as Request<Result>;
@@ -90,6 +97,19 @@ export class Runner {
     call.isAnnounced = true;
     for (const hooks of engine.hooks)
       hooks.collectiveStarting?.(group, collectiveContext, call, blocks);
+  }
+
+  /** Throws now for what `launch` would refuse. */
+  check(call: Call): void {
+    this.checkOverlap(call);
+    this.planner.prepare(this.comm, call);
+  }
+
+  /** A call that is refused is no collective: the other ranks may be making their next one. */
+  private announceIfAccepted(call: Call, blocks: boolean): void {
+    if (call.isAnnounced || !this.comm.engine.hasCallHooks) return;
+    this.check(call);
+    this.announce(call, blocks);
   }
 
   /** A call that throws before it has started uses up no tag. */

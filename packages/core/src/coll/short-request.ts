@@ -1,8 +1,8 @@
 /** The request of a short collective. See `Collectives.call`. */
 import { NOTHING, StatusCode } from '@tsmpi/pml/internal';
-import { checkArraySlow } from '../base/checks.ts';
 import { isFilledArray } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import { checkStillThere } from '../engine/memory.ts';
 import type { RequestOps } from '../request/request.ts';
 import type { Staging } from './staging.ts';
 
@@ -32,9 +32,9 @@ export const SHORT_COLLECTIVE: RequestOps<ShortCall, unknown> = {
   finish({ input, output, returns, staging, unused }, request) {
     const { engine, call } = request;
     if (output !== NOTHING && !isFilledArray(output))
-      checkArraySlow(engine.rank, call, 'into', output);
+      checkStillThere(engine.rank, call, 'into', output);
     if (request.id !== 0 && input !== NOTHING && !isFilledArray(input))
-      checkArraySlow(engine.rank, call, 'data', input);
+      checkStillThere(engine.rank, call, 'data', input);
     if (request.status !== StatusCode.Done) engine.failWith(call, request);
     if (staging && unused.length < MAX_UNUSED) unused.push(staging);
     if (returns === Returns.Output) return output;

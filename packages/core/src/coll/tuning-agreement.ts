@@ -1,11 +1,12 @@
 /** What the ranks agree on when they make a persistent collective. */
 import { PROGRESS_MODES, WAITING_MODES } from '@tsmpi/component';
 import type { Choice, Hints, ProgressMode, TuningKey, TuningProblem } from '@tsmpi/component';
-import { ElementCode, OperatorCode } from '@tsmpi/pml/internal';
+import { OperatorCode } from '@tsmpi/pml/internal';
 import { failWithoutAlgorithm } from './no-algorithm.ts';
 import { operatorName, reduces } from './call.ts';
 import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
+import { isFloat } from './operators.ts';
 import { reduce } from './reductions.ts';
 import { describeMachine } from './resources.ts';
 import type { Runner } from './runner.ts';
@@ -15,10 +16,9 @@ import { Tuning } from './tuning.ts';
 
 /** Whether another order of operations can give another result. */
 function dependsOnOrder({ op, element }: Call): boolean {
-  const rounds = element === ElementCode.Float32 || element === ElementCode.Float64;
   return (
     op.code === OperatorCode.User ||
-    (rounds && (op.code === OperatorCode.Sum || op.code === OperatorCode.Prod))
+    (isFloat(element) && (op.code === OperatorCode.Sum || op.code === OperatorCode.Prod))
   );
 }
 

@@ -5,7 +5,7 @@ import { NOTHING, StatusCode } from '@tsmpi/pml/internal';
 import type { CollectiveStart } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { waitUntilUnprotected } from '../engine/memory.ts';
+import { checkStillThere, waitUntilUnprotected } from '../engine/memory.ts';
 import { PersistentRequest } from '../request/persistent.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
@@ -16,7 +16,9 @@ interface Start extends CollectiveStart {
 
 const PLANNED: RequestOps<Start, void> = {
   arrays: ({ arrays }) => arrays,
-  finish(_start, request) {
+  finish({ arrays }, request) {
+    for (let index = 0; request.id !== 0 && index < arrays.length; index++)
+      checkStillThere(request.engine.rank, request.call, 'an array', arrays[index]);
     if (request.status !== StatusCode.Done) request.engine.failWith(request.call, request);
   },
 };
@@ -63,8 +65,7 @@ export function plannedRequests(
         name,
         `the arrays and the builders are lists, not ${describeValue(list)}.`,
       );
-  const arrays = [...given];
-  for (const array of arrays) comm.checkPersistentBuffer(name, 'an array', array);
+  const arrays = Array.from(given, (array) => comm.retainBuffer(name, 'an array', array));
 
   const arrayBytes = arrays.map(({ byteLength }) => byteLength);
   const maps = (member: number): boolean => engine.maps(member);

@@ -3,8 +3,9 @@ import type { ErrorCode } from '@tsmpi/component';
 import { Flag } from '@tsmpi/pml/internal';
 import { checkArraySlow, checkOptions } from '../base/checks.ts';
 import type { Group } from '../base/group.ts';
-import { isFilledArray } from '../base/typed-arrays.ts';
+import { isDetached, isFilledArray, isTypedArray } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import { isWebAssemblyView, lastingView } from '../engine/memory.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { Envelopes } from './envelopes.ts';
 
@@ -99,6 +100,13 @@ export class CommState {
     this.engine.setProtocols(call, contexts, rules);
   }
 
+  /** The same group and protocols, in other contexts. */
+  duplicate(context: number): CommState {
+    const copy = new CommState(this.engine, this.group, context);
+    this.engine.copyProtocols(this.buffers.context, context, CONTEXTS_PER_COMMUNICATOR);
+    return copy;
+  }
+
   /**
    * Keeps the native contexts even if this object is garbage-collected. A communicator that threads
    * share needs that, because another thread may still use it.
@@ -117,7 +125,15 @@ export class CommState {
   }
 
   checkArray(call: string, role: string, value: unknown): asserts value is TypedArray {
-    if (!isFilledArray(value)) checkArraySlow(this.engine.rank, call, role, value);
+    if (!isFilledArray(value)) this.checkEmptyArray(call, role, value);
+  }
+
+  private checkEmptyArray(call: string, role: string, value: unknown): void {
+    if (isTypedArray(value) && isDetached(value) && isWebAssemblyView(value)) {
+      const cause = `${role} is a view of a WebAssembly memory that has grown since. Make a new view.`;
+      this.fail('ERR_MPI_BUFFER', call, cause);
+    }
+    checkArraySlow(this.engine.rank, call, role, value);
   }
 
   /** Checks an array that the engine will use after the call has returned. */
@@ -132,10 +148,11 @@ export class CommState {
     }
   }
 
-  /** Checks an array of a persistent request, and reports it to the hooks. */
-  checkPersistentBuffer(call: string, role: string, array: TypedArray): void {
+  /** Checks an array of a persistent request, and returns the view of it that each start is to use. */
+  retainBuffer(call: string, role: string, array: TypedArray): TypedArray {
     this.checkAsyncBuffer(call, role, array);
     for (const hooks of this.engine.hooks) hooks.arrayRetained?.(array);
+    return lastingView(array);
   }
 
   /** Begins each start of a persistent request, which may have outlived the communicator. */

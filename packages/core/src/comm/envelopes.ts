@@ -4,7 +4,7 @@ import { describeValue } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { ANY_SOURCE, ANY_TAG, MAX_TAG, PROC_NULL } from '../base/constants.ts';
-import { RECEIVE_OPTIONS, SEND_OPTIONS } from './message-options.ts';
+import { ABORTABLE_RECEIVE_OPTIONS, RECEIVE_OPTIONS, SEND_OPTIONS } from './message-options.ts';
 import type { ReceiveOptions, SendOptions } from './message-options.ts';
 
 /** What `Envelopes` needs of its `CommState`. */
@@ -96,7 +96,7 @@ export class Envelopes {
     options: ReceiveOptions | undefined,
   ): MessageEnvelope {
     const { comm } = this;
-    comm.enter(call, options, RECEIVE_OPTIONS);
+    comm.enter(call, options, call.endsWith('irecv') ? ABORTABLE_RECEIVE_OPTIONS : RECEIVE_OPTIONS);
     const special = source === ANY_SOURCE || source === PROC_NULL;
     const { context, receiveFlags: flags } = this;
     const peer = special ? source : comm.member('ERR_MPI_RANK', call, 'source', source);

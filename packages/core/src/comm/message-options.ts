@@ -10,6 +10,14 @@ export interface ReceiveOptions {
   readonly tag?: number;
 }
 
+export interface AbortableReceiveOptions extends ReceiveOptions {
+  /**
+   * Cancels the receive when it aborts, and the request then fails with the signal's reason. An
+   * abort that comes after a message has matched is too late, so no message is lost.
+   */
+  readonly signal?: AbortSignal;
+}
+
 export interface SendReceiveOptions {
   readonly sendTag?: number;
   readonly recvTag?: number;
@@ -17,4 +25,8 @@ export interface SendReceiveOptions {
 
 export const SEND_OPTIONS: readonly (keyof SendOptions)[] = ['tag', 'mode'];
 export const RECEIVE_OPTIONS: readonly (keyof ReceiveOptions)[] = ['tag'];
+export const ABORTABLE_RECEIVE_OPTIONS: readonly (keyof AbortableReceiveOptions)[] = [
+  'tag',
+  'signal',
+];
 export const SEND_RECEIVE_OPTIONS: readonly (keyof SendReceiveOptions)[] = ['sendTag', 'recvTag'];

@@ -1,5 +1,33 @@
 /** Native operations on arrays. They need no engine, so any thread may call them. */
 import { loadEngineAddon } from '@tsmpi/pml/internal';
+import { checkArraySlow } from '../base/checks.ts';
+import { arrayOn, isDetached, typeName } from '../base/typed-arrays.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+
+/** Whether the array is a view of an unshared WebAssembly memory, or was until that memory grew. */
+export function isWebAssemblyView({ buffer }: TypedArray): boolean {
+  return loadEngineAddon().isWebAssemblyMemory(buffer);
+}
+
+/**
+ * Growing a WebAssembly memory empties its views, but leaves the bytes where they are: V8 has reserved
+ * room for it to grow, unless the address space is limited.
+ */
+function growsInPlace(array: TypedArray): boolean {
+  return isWebAssemblyView(array) && !loadEngineAddon().hasAddressLimit();
+}
+
+/** For an operation that has completed: throws if the program has given up its array meanwhile. */
+export function checkStillThere(rank: number, call: string, role: string, array: TypedArray): void {
+  if (array.length === 0 && isDetached(array) && !growsInPlace(array))
+    checkArraySlow(rank, call, role, array);
+}
+
+/** The same elements, in a view that stays valid if its WebAssembly memory grows. */
+export function lastingView<Data extends TypedArray>(array: Data): Data {
+  if (array.length === 0 || !growsInPlace(array)) return array;
+  return arrayOn(loadEngineAddon().aliasOf(array), typeName(array), 0, array.length) as Data;
+}
 
 /** Waits until no page of the array is protected by a transparent collective. */
 export function waitUntilUnprotected(array: ArrayBufferView): void {

@@ -52,6 +52,7 @@ function errorCodeOf(status: StatusCode, isTooLong: boolean): ErrorCode {
     case StatusCode.Faulted:
       return 'ERR_MPI_PLAN';
     case StatusCode.NoMemory:
+    case StatusCode.NotRegistered:
       return 'ERR_MPI_NO_MEM';
     case StatusCode.Revoked:
       return 'ERR_MPI_COMM';
@@ -102,7 +103,7 @@ export class RankEngine extends Engine {
     super(connection);
     this.rank = rank;
     this.protocolNames = protocolNames;
-    this.heap = new Heap(this);
+    this.heap = new Heap(this, rank);
     this.contexts = contexts;
     this.onWaitTimeout = () => this.hooks.forEach((hooks) => hooks.waitTimedOut?.());
     this.eventLoop.onSleep = () => this.hooks.forEach((hooks) => hooks.eventLoopIdle?.());
@@ -227,6 +228,11 @@ export class RankEngine extends Engine {
     const table = parseRules(rules, this.protocolNames);
     if (typeof table === 'string') this.fail('ERR_MPI_ARG', call, `the rule ${table}`);
     for (const context of contexts) this.native.setContextTable(context, table);
+  }
+
+  /** Gives `count` consecutive contexts the protocols that have been set for as many others. */
+  copyProtocols(from: number, to: number, count: number): void {
+    this.native.copyContextTables(from, to, count);
   }
 
   /** Starts to measure `Stats.waitingMs`. */

@@ -15,6 +15,16 @@ export function currentProcessor(): number {
   return loadEngineAddon().currentProcessor();
 }
 
+/** The kernel's id of the calling thread. */
+export function threadId(): number {
+  return loadEngineAddon().threadId();
+}
+
+/** How many requests this thread's event loop waits for, those in the thread pool included. */
+export function pendingLoopRequests(): number {
+  return loadEngineAddon().pendingLoopRequests();
+}
+
 /** Writes the text as the process exits, after Node has printed any uncaught error. */
 export function writeAtExit(descriptor: number, text: string): void {
   loadEngineAddon().writeAtExit(descriptor, text);

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { runInNewContext } from 'node:vm';
 import fc from 'fast-check';
+import { MpiError } from '@tsmpi/component';
 import { expect, test } from 'vitest';
 import { DecodeBuffer, decode } from './decoder.ts';
 import { Encoder } from './encoder.ts';
@@ -69,6 +70,51 @@ test('shared and circular references stay so', () => {
   ]).toEqual([true, true, true]);
 });
 
+function thrownBy(action) {
+  try {
+    action();
+  } catch (error) {
+    return error;
+  }
+}
+
+class ParseError extends SyntaxError {
+  line = 7;
+  get name() {
+    return 'ParseError';
+  }
+}
+
+test.each([
+  [new ParseError('bad', { cause: new (class extends Error {})('inner') }), SyntaxError],
+  [new MpiError('ERR_MPI_RANK', 'no such rank'), Error],
+  [thrownBy(() => assert.equal(1, 2)), Error],
+  [thrownBy(() => Buffer.alloc('five')), TypeError],
+  [AbortSignal.abort().reason, Error],
+  [new AggregateError([new RangeError('one')], 'all'), AggregateError],
+  [runInNewContext('new (class Odd extends RangeError {})("far")'), RangeError],
+])('%s arrives as its nearest built-in class', (error, Class) => {
+  const copy = roundTrip(error);
+  const seen = (each) => [
+    each.name,
+    each.message,
+    each.stack,
+    each.code,
+    each.cause?.message,
+    Object.entries(each),
+    each.errors,
+  ];
+  expect(copy.constructor).toBe(Class);
+  assert.deepEqual(seen(copy), seen(error));
+});
+
+test('a value may have more objects than a Set can, and refer to any of them again', () => {
+  const value = Array.from({ length: 2 ** 24 + 2 }, () => []);
+  const repeated = [0, 2 ** 23 - 2, 2 ** 23 - 1, 2 ** 24];
+  const copy = roundTrip([value, repeated.map((index) => value[index])]);
+  expect(repeated.map((index, at) => copy[0][index] === copy[1][at])).toEqual(Array(4).fill(true));
+});
+
 test('records arrive as sent once their shapes are remembered, and after they are forgotten', () => {
   const awkward = ['__proto__', 'toString', '"});throw 1;//', '\u2028\ud800', '7', ''];
   const shapes = [[], ['a'], ['a', 'b'], ['b', 'a'], ['ab'], ['a,b'], awkward];
@@ -119,7 +165,7 @@ test.each([
   ['a symbol as a key', { [Symbol('s')]: 1 }],
   ['a Point', [new (class Point {})()]],
   ['a Stack', new (class Stack extends Array {})()],
-  ['a Refusal', new (class Refusal extends Error {})()],
+  ['a Socket', Object.assign(new Error(), { socket: new (class Socket {})() })],
   ['a Map with state of its own', Object.assign(new Map(), { extra: 1 })],
   ['a Promise', Promise.resolve()],
   ['a SharedArrayBuffer', new SharedArrayBuffer(1)],

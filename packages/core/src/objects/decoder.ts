@@ -155,7 +155,7 @@ class Decoder implements ValueSource {
       case Tag.Boxed:
         return this.register(Object(this.value()));
       case Tag.Error: {
-        const error = new (ERROR_CLASSES.get(this.string()) ?? Error)();
+        const error = ERROR_CLASSES.get(this.string())?.() ?? new Error();
         delete error.stack;
         return this.properties(error);
       }

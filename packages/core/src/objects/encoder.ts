@@ -1,5 +1,7 @@
 import { describeValue } from '@tsmpi/component';
-import { ERROR_CLASSES, Tag } from './format.ts';
+import { errorClassOf, errorKeys } from './errors.ts';
+import { Tag } from './format.ts';
+import { SeenObjects } from './seen-objects.ts';
 import { SentShapes } from './shapes.ts';
 import { Writer } from './writer.ts';
 
@@ -33,12 +35,7 @@ function hasSymbolKey(record: object): boolean {
 /** Turns values into messages, and throws for one that would not arrive exactly as it is. */
 export class Encoder {
   private readonly writer = new Writer();
-  /**
-   * The objects seen so far, in order. `numbers` is built from it only when an object is seen
-   * twice.
-   */
-  private seen = new Set<object>();
-  private numbers: Map<object, number> | undefined = undefined;
+  private seen = new SeenObjects();
   private readonly shapes = new SentShapes();
   /** How many messages it has begun, and how many shapes the latest has described. */
   private messages = 0;
@@ -52,8 +49,7 @@ export class Encoder {
     try {
       this.value(value);
     } finally {
-      this.seen = new Set();
-      this.numbers = undefined;
+      this.seen = new SeenObjects();
     }
     return this.writer.finish();
   }
@@ -88,9 +84,8 @@ export class Encoder {
     }
     if (typeof value !== 'object' || value === null) return this.primitive(value);
 
-    const number = this.seen.size;
-    if (this.seen.add(value).size === number) return this.reference(value);
-    this.numbers?.set(value, number);
+    const number = this.seen.add(value);
+    if (number >= 0) return writer.counted(Tag.Reference, number);
     const prototype = Object.getPrototypeOf(value) as object | null;
     if (
       prototype !== Object.prototype &&
@@ -148,13 +143,12 @@ export class Encoder {
     this.tagged(Tag.BigInt, value.toString(16));
   }
 
-  private reference(value: object): void {
-    this.numbers ??= new Map(Array.from(this.seen, (object, number) => [object, number]));
-    this.writer.counted(Tag.Reference, this.numbers.get(value) as number);
-  }
-
   private properties(owner: object, keys: readonly string[]): void {
     if (hasSymbolKey(owner)) refuse('a symbol as a key');
+    this.namedProperties(owner, keys);
+  }
+
+  private namedProperties(owner: object, keys: readonly string[]): void {
     this.writer.count(keys.length);
     for (const key of keys) {
       this.value(key);
@@ -183,13 +177,14 @@ export class Encoder {
   }
 
   private builtIn(value: object, kind: string, name: string): void {
-    if (kind === 'Error' && ERROR_CLASSES.has(name)) {
-      this.tagged(Tag.Error, name);
-      return this.properties(value, Object.getOwnPropertyNames(value));
-    }
     if (ArrayBuffer.isView(value) && (name === kind || name === 'Buffer')) {
       this.tagged(Tag.Binary, name);
       return this.writer.run(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+    }
+    const errorClass = errorClassOf(value);
+    if (errorClass !== undefined) {
+      this.tagged(Tag.Error, errorClass);
+      return this.namedProperties(value, errorKeys(value, errorClass));
     }
     const places = kind === 'String' ? (value as unknown as string).length : 0;
     const { resizable = false, lastIndex = 0 } = value as {

@@ -53,9 +53,10 @@ export enum Tag {
 
 export const HEADER_BYTES = 4;
 
-export const ERROR_CLASSES: ReadonlyMap<string, ErrorConstructor> = new Map(
-  [Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError].map((Class) => [
-    Class.name,
-    Class,
-  ]),
-);
+/** Makes an error of each built-in class, by its name. */
+export const ERROR_CLASSES: ReadonlyMap<string, () => Error> = new Map([
+  ...[Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError].map(
+    (Class): [string, () => Error] => [Class.name, () => new Class()],
+  ),
+  [AggregateError.name, () => new AggregateError([])],
+]);

@@ -4,11 +4,17 @@ import { StatusCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { BlockOptions } from '../coll/options.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import { inspectAs } from '../base/inspect.ts';
 import { PROC_NULL } from '../base/constants.ts';
-import type { ReceiveOptions, SendOptions } from '../comm/message-options.ts';
+import type {
+  AbortableReceiveOptions,
+  ReceiveOptions,
+  SendOptions,
+} from '../comm/message-options.ts';
 import { probe } from '../p2p/probe.ts';
 import type { ProbeStatus } from '../p2p/status.ts';
 import { startSend } from '../p2p/transfers.ts';
+import { abortable } from '../request/abort.ts';
 import type { Request } from '../request/request.ts';
 import { DecodeBuffer, decode } from './decoder.ts';
 import { Encoder } from './encoder.ts';
@@ -37,8 +43,9 @@ function bufferFor(counts: Float64Array): DecodeBuffer {
 }
 
 /**
- * Sends JavaScript values: anything under 4 GiB that structured cloning would copy unchanged. Any
- * other value, such as a function or an instance of your own class, throws before it is sent.
+ * Sends JavaScript values: errors, and anything under 4 GiB that structured cloning would copy
+ * unchanged. Any other value, such as a function or an instance of your own class, throws before it is
+ * sent.
  */
 export class Objects {
   private readonly communicator: ArrayCollectives;
@@ -90,12 +97,19 @@ export class Objects {
     ) as Received<Value>;
   }
 
-  irecv<Value = unknown>(source: number, options?: ReceiveOptions): Request<Received<Value>> {
+  irecv<Value = unknown>(
+    source: number,
+    options?: AbortableReceiveOptions,
+  ): Request<Received<Value>> {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.irecv', this, this.irecv<Value>, source, options);
     const call = 'objects.irecv';
     const envelope = this.comm.objects.from(call, source, options);
-    return startObjectReceive(this.comm, call, envelope) as Request<Received<Value>>;
+    const start = (): Request<Received<Value>> =>
+      startObjectReceive(this.comm, call, envelope) as Request<Received<Value>>;
+    return options?.signal === undefined
+      ? start()
+      : abortable(this.comm, call, options.signal, start);
   }
 
   /** Waits for a value, and describes it without receiving it. `bytes` is its encoded size. */
@@ -208,3 +222,5 @@ export class Objects {
     }
   }
 }
+
+inspectAs(Objects, 'Objects', () => ({}));

@@ -48,6 +48,7 @@ export class ReceiveBuffer implements UpcallHandler {
 export const NO_VALUE: Received = { value: undefined, ...FROM_NOWHERE };
 
 const RECEIVE: RequestOps<ReceiveBuffer, Received> = {
+  receives: true,
   finish: (receiveBuffer, request) =>
     receiveBuffer.decode(request.engine, request.group, request.call, request),
 };

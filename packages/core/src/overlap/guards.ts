@@ -97,7 +97,8 @@ export class Guards {
   #protectionFor(output: TypedArray): Protection {
     const { buffer, byteLength } = output;
     if (!isProtectable(output)) return Protection.None;
-    if (this.#engine.heap.blockOf(buffer) === 0) return Protection.Hidden;
+    if (this.#engine.heap.blockOf(buffer) === 0 || !this.#engine.heap.isMappable(output))
+      return Protection.Hidden;
     return byteLength === buffer.byteLength ? Protection.HiddenBlock : Protection.HiddenPart;
   }
 }

@@ -1,10 +1,11 @@
+import { describeValue } from '@tsmpi/component';
 import { StatusCode } from '@tsmpi/pml/internal';
 import type { Completion } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../base/constants.ts';
-import { checkArraySlow } from '../base/checks.ts';
-import { TypeAndLength, isFilledArray, typeName } from '../base/typed-arrays.ts';
+import { checkStillThere } from '../engine/memory.ts';
+import { TypeAndLength, describeElement, isFilledArray, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 
 /** Where a message came from. */
@@ -59,7 +60,7 @@ export function statusOf(
   completion: Completion,
   capacityBytes?: number,
 ): Status {
-  if (!isFilledArray(into)) checkArraySlow(engine.rank, call, 'into', into);
+  if (!isFilledArray(into)) checkStillThere(engine.rank, call, 'into', into);
   const count = completion.bytes / into.BYTES_PER_ELEMENT;
   if (completion.status !== StatusCode.Done || count % 1 !== 0)
     return errorStatus(engine, call, into, completion, capacityBytes ?? into.byteLength);
@@ -91,6 +92,13 @@ function errorStatus(
         call,
         `${message}, which is no whole number of ${typeName(into)} elements. ` +
           'Receive it into the type that was sent.',
+      );
+    case StatusCode.WrongType:
+      return engine.fail(
+        'ERR_MPI_TYPE',
+        call,
+        `the message from rank ${peer} (tag ${tag}) was sent from ${describeElement(completion.expectedBytes ?? 0)}, ` +
+          `but into is ${describeValue(into)}. Use one type on both sides, or bytes on either.`,
       );
     default:
       return engine.failWith(call, completion);

@@ -1,12 +1,13 @@
 /** Starts single sends and receives. Only `send`, `isend` and `irecv` check their buffers. */
 import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { MessageEnvelope } from '@tsmpi/pml/internal';
-import { checkArraySlow } from '../base/checks.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
+import { checkStillThere } from '../engine/memory.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import { abortable } from '../request/abort.ts';
 import { Request, finished } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { FROM_NOWHERE, statusOf, usualStatus } from './status.ts';
@@ -28,12 +29,13 @@ const SEND: RequestOps<TypedArray, void> = {
     const { engine, call } = request;
     // A send that has no id completed inside its call, so it does not matter if its array is gone
     // now.
-    if (request.id !== 0 && !isFilledArray(data)) checkArraySlow(engine.rank, call, 'data', data);
+    if (request.id !== 0 && !isFilledArray(data)) checkStillThere(engine.rank, call, 'data', data);
     if (request.status !== StatusCode.Done) engine.failWith(call, request);
   },
 };
 
 const RECEIVE: RequestOps<TypedArray, Status> = {
+  receives: true,
   arrays: (into) => [into],
   finish: (into, request) =>
     usualStatus(request.group, typeAndLength(into), request) ??
@@ -47,6 +49,7 @@ const STRIDED_SEND: RequestOps<Strided, void> = {
 };
 
 const STRIDED_RECEIVE: RequestOps<Strided, Status> = {
+  receives: true,
   arrays: ({ array }) => [array],
   finish({ array, layout }, request) {
     const { engine, group, call } = request;
@@ -121,6 +124,17 @@ export function irecv(comm: CommState, into: Payload, envelope: MessageEnvelope)
   }
   comm.checkAsyncBuffer('irecv', 'into', arrayOf(into));
   return startReceive(comm, 'irecv', into, envelope);
+}
+
+/** A function of its own, since V8 would allocate the closure's variables in every `irecv`. */
+export function abortableIrecv(
+  comm: CommState,
+  into: Payload,
+  envelope: MessageEnvelope,
+  signal: AbortSignal,
+): Request<Status> {
+  comm.checkAsyncBuffer('irecv', 'into', arrayOf(into));
+  return abortable(comm, 'irecv', signal, () => startReceive(comm, 'irecv', into, envelope));
 }
 
 export function startSend(

@@ -1,6 +1,7 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { StatusCode } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
+import { inspectAs } from '../base/inspect.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { finished } from './request.ts';
 import type { Request } from './request.ts';
@@ -67,3 +68,8 @@ export class PersistentRequest<Result> {
     );
   }
 }
+
+inspectAs(PersistentRequest, 'PersistentRequest', ({ current: { call, pending } }) => ({
+  call,
+  pending,
+}));

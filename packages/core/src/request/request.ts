@@ -1,6 +1,7 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { StatusCode } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
+import { inspectAs } from '../base/inspect.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 
@@ -12,7 +13,17 @@ export interface RequestOps<Args, Result> {
   finish(args: Args, request: Request<unknown>): Result;
   /** The arrays that the engine reads or writes. */
   arrays?(args: Args): readonly TypedArray[];
+  /** Whether it is the receive of one message. */
+  readonly receives?: true;
 }
+
+/** Where `waitAny` has found a pending request, and the queue in which it wants it on completion. */
+export interface ListEntry {
+  readonly index: number;
+  readonly completed: Request<unknown>[];
+}
+
+const ALREADY = Promise.resolve();
 
 enum Stage {
   Open,
@@ -32,7 +43,8 @@ export class Request<Result> implements PromiseLike<Result> {
   /** @internal */ peer = 0;
   /** @internal */ tag = 0;
   /** @internal */ bytes = 0;
-  /** @internal */ onComplete: (() => void) | undefined = undefined;
+  /** @internal */ onComplete: ((request: Request<unknown>) => void) | undefined = undefined;
+  /** @internal */ listEntry: ListEntry | undefined = undefined;
   /** @internal The last `waitAll` that counted it. */ counted = 0;
   /** @internal Whether `waitAny` has returned it. */ returned = false;
   /** @internal */ engine: RankEngine;
@@ -42,7 +54,7 @@ export class Request<Result> implements PromiseLike<Result> {
 
   private ops: RequestOps<unknown, Result>;
   private stage = Stage.Open;
-  /** The result, or the error that was thrown. */
+  /** The result, or the error that was thrown. Before that, the promise that its awaiters share. */
   private value: unknown = undefined;
 
   /** @internal The request counts as complete unless it is passed to the engine. */
@@ -105,6 +117,10 @@ export class Request<Result> implements PromiseLike<Result> {
       this.engine.enter('cancel');
       this.engine.cancel(this);
     }
+    if (this.isUnanswered) {
+      this.status = StatusCode.Cancelled;
+      this.stage = Stage.Open;
+    }
     return this.status === StatusCode.Cancelled;
   }
 
@@ -113,18 +129,63 @@ export class Request<Result> implements PromiseLike<Result> {
     onFulfilled?: ((result: Result) => Fulfilled | PromiseLike<Fulfilled>) | null,
     onRejected?: ((error: unknown) => Rejected | PromiseLike<Rejected>) | null,
   ): Promise<Fulfilled | Rejected> {
-    const completed = new Promise<void>((resolve) => {
-      if (!this.pending) return resolve();
-      const { eventLoop } = this.engine;
-      const earlier = this.onComplete;
-      eventLoop.retain();
-      this.onComplete = () => {
-        earlier?.();
-        eventLoop.release();
-        resolve();
-      };
-    });
+    const completed = this.pending
+      ? ((this.value ??= this.promiseCompletion()) as Promise<void>)
+      : (this.engine.eventLoop.turnIfDue() ?? ALREADY);
     return completed.then(() => this.wait()).then(onFulfilled, onRejected);
+  }
+
+  private promiseCompletion(): Promise<void> {
+    const { eventLoop } = this.engine;
+    eventLoop.retain();
+    return new Promise((resolve) => {
+      this.whenComplete(() => {
+        eventLoop.release();
+        resolve(eventLoop.turnIfDue());
+      });
+    });
+  }
+
+  /** @internal Adds a listener to a pending request. Each nests a call, so there must be few. */
+  whenComplete(listener: (request: Request<unknown>) => void): void {
+    const earlier = this.onComplete;
+    this.onComplete = !earlier
+      ? listener
+      : (request) => {
+          earlier(request);
+          listener(request);
+        };
+  }
+
+  /** @internal Cancels a pending receive without waiting. If that succeeds, it fails with `reason`. */
+  abort(reason: unknown): void {
+    const { ops } = this;
+    this.ops = {
+      ...ops,
+      finish(args, request) {
+        if (request.status === StatusCode.Cancelled) throw reason;
+        return ops.finish(args, request);
+      },
+    };
+    this.engine.cancel(this, false);
+  }
+
+  /** @internal Whether it is a pending receive that the program awaits. */
+  get isAwaitedReceive(): boolean {
+    return this.isAwaited && this.ops.receives === true;
+  }
+
+  /** @internal */
+  get isAwaited(): boolean {
+    return this.pending && this.value !== undefined;
+  }
+
+  /**
+   * @internal Whether it is a receive whose source has ended well without sending. In MPI it would
+   * still be pending, so that is an error only once the program needs its message.
+   */
+  get isUnanswered(): boolean {
+    return this.status === StatusCode.PeerEnded && this.ops.receives === true;
   }
 
   /** @internal For a request that has succeeded inside its call, and has no result. */
@@ -176,6 +237,8 @@ export class Request<Result> implements PromiseLike<Result> {
     return this.arrays().some((array) => array.buffer === buffer);
   }
 }
+
+inspectAs(Request, 'Request', ({ call, pending }) => ({ call, pending }));
 
 const SPARES = 32;
 const UNUSED: RequestOps<undefined, undefined> = { finish: () => undefined };

@@ -4,8 +4,9 @@ import type { Hooks } from '../base/hooks.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { findCaller } from '../base/caller.ts';
 import type { CallSite } from '../base/caller.ts';
+import { Request } from '../request/request.ts';
 import type { Checker } from './checker.ts';
-import { EventLoop, uptimeMs } from './event-loop.ts';
+import { OtherThreads, loopMayWake, uptimeMs } from './event-loop.ts';
 
 /** Tells the launcher that a rank has been waiting for a while without progress. */
 export interface BlockedReport {
@@ -19,6 +20,13 @@ export interface BlockedReport {
   readonly mayAct: boolean;
   /** Where the rank waits and for what, as the words that follow "rank N". */
   readonly text: string;
+  /** A sentence on a likely mistake, and its cure. */
+  readonly advice?: string;
+  /**
+   * Set if another thread is at work, or if deadlocks are not to be detected. The report then only
+   * explains a job that passes its time limit.
+   */
+  readonly isSilent?: boolean;
 }
 
 const INTERVAL_MS = 500;
@@ -40,7 +48,7 @@ export class StallReporter implements Hooks {
   readonly #report: (stall: BlockedReport) => void;
   readonly #checker: Checker | undefined;
   readonly #detectsDeadlocks: boolean;
-  readonly #loop = new EventLoop();
+  readonly #threads = new OtherThreads();
   #moves = -1;
   #reportedAt = 0;
   #isWatchingLoop = false;
@@ -63,7 +71,7 @@ export class StallReporter implements Hooks {
 
   waitTimedOut(): void {
     // No timer or socket can run while the thread is in a blocking call.
-    this.#reportIfBlocked(findCaller, () => false);
+    this.#reportIfBlocked(findCaller, false);
   }
 
   eventLoopIdle(): void {
@@ -74,26 +82,46 @@ export class StallReporter implements Hooks {
     const look = (): void => {
       this.#isWatchingLoop = this.#engine.eventLoop.armed;
       if (!this.#isWatchingLoop) return;
-      this.#reportIfBlocked(
-        () => ({ call: 'await', place: this.#checker?.awaitedPlace() }),
-        () => this.#loop.mayAct(),
-      );
+      this.#reportIfBlocked(() => ({ call: 'await', place: this.#checker?.awaitedPlace() }), true);
       this.#watchLoop();
     };
     this.#isWatchingLoop = true;
     setTimeout(() => setImmediate(look), INTERVAL_MS).unref();
   }
 
-  #reportIfBlocked(caller: () => CallSite, loopMayAct: () => boolean): void {
+  #reportIfBlocked(caller: () => CallSite, isInLoop: boolean): void {
     const engine = this.#engine;
     const moves = engine.progressCount();
     if (moves !== this.#moves) {
       this.#moves = moves;
     } else if (uptimeMs() - this.#reportedAt > 0.8 * INTERVAL_MS) {
       this.#reportedAt = uptimeMs();
-      const mayAct = !this.#detectsDeadlocks || engine.sharedAs !== undefined || loopMayAct();
-      this.#report({ rank: engine.rank, moves, mayAct, text: this.#describe(caller()) });
+      const isShared = engine.sharedAs !== undefined;
+      const isSilent =
+        !this.#detectsDeadlocks || ((isInLoop || isShared) && this.#threads.areBusy());
+      const mayAct = isSilent || isShared || (isInLoop && loopMayWake());
+      const site = caller();
+      this.#report({
+        rank: engine.rank,
+        moves,
+        mayAct,
+        text: this.#describe(site),
+        advice: site.call === 'await' ? this.#adviseOnReceives() : undefined,
+        isSilent,
+      });
     }
+  }
+
+  #adviseOnReceives(): string | undefined {
+    const receive = this.#engine
+      .pendingRequests()
+      .find((request) => request instanceof Request && request.isAwaitedReceive) as
+      Request<unknown> | undefined;
+    return (
+      receive &&
+      `An awaited ${receive.call} stays posted, even if it has lost a Promise.race. ` +
+        'To give it a time limit, pass { signal: AbortSignal.timeout(ms) }, or cancel() it'
+    );
   }
 
   #describe({ call, place }: CallSite): string {

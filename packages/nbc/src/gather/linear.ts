@@ -6,6 +6,7 @@ export const linear = defineAlgorithm('gather', {
   name: 'linear',
   summary: 'Every rank sends its block straight to the root.',
   anyLength: true,
+  ownLengthOnly: true,
   inPlace: true,
   cost: flatTreeCost,
   build(plan, { rank, size, root, input, output }) {

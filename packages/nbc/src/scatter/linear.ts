@@ -6,6 +6,7 @@ export const linear = defineAlgorithm('scatter', {
   name: 'linear',
   summary: 'The root sends every rank its block.',
   anyLength: true,
+  ownLengthOnly: true,
   inPlace: true,
   cost: flatTreeCost,
   build(plan, { rank, size, root, input, output }) {

@@ -1,0 +1,184 @@
+// What JavaScript can do to a buffer that the engine is using. For two ranks.
+import assert from 'node:assert/strict';
+import { setFlagsFromString } from 'node:v8';
+import { runInNewContext } from 'node:vm';
+import { createGrid, defineOp, vector } from 'tsmpi';
+import { NOTHING, assertBytes, pattern, range } from '../harness/data.js';
+
+setFlagsFromString('--expose-gc');
+const collect = runInNewContext('gc');
+
+const SIZES = [200, 20_000, 40 << 20];
+const GONE = { code: 'ERR_MPI_BUFFER', message: /freed or transferred/ };
+
+/** Takes the array's memory from it, and drops that. Returns false if the transfer is refused. */
+function takeAway(array) {
+  try {
+    if (array.buffer.transfer) array.buffer.transfer(8);
+    else structuredClone(array.buffer, { transfer: [array.buffer] });
+  } catch {
+    return false;
+  }
+  // V8 frees buffers on another thread after a collection. The next one waits for that.
+  collect();
+  collect();
+  return array.length === 0;
+}
+
+/** Rank 1 starts `operation` on an array and gives the array up, and only then does rank 0 start. */
+function giveUp(comm, mpi, make, operation) {
+  const array = make().fill(7);
+  const request = comm.rank === 1 && operation(array);
+  const isGone = comm.rank === 1 && takeAway(array);
+  const unrelated = range(8).map(make);
+  mpi.world.barrier();
+  if (isGone) assert.throws(() => request.wait(), GONE);
+  else (request || operation(array)).wait();
+  for (const other of unrelated)
+    assertBytes(other, new Uint8Array(other.length), 'an unrelated array');
+  return array;
+}
+
+function growingMemory(comm, length) {
+  const memory = new WebAssembly.Memory({ initial: 40, maximum: 1000 });
+  const view = () => new Float32Array(memory.buffer, 1024, length);
+  view().fill(comm.rank + 1);
+  return { memory, view };
+}
+
+export const cases = {
+  'a receive whose buffer is transferred writes to no other array'(comm, mpi) {
+    for (const bytes of SIZES)
+      for (const make of [() => new Uint8Array(bytes), () => mpi.alloc(Uint8Array, bytes)])
+        for (const shape of [
+          (array) => array,
+          (array) => vector(array, { count: 2, stride: bytes / 2, blockLength: bytes / 4 }),
+        ])
+          giveUp(comm, mpi, make, (array) =>
+            comm.rank ? comm.irecv(shape(array), 0) : comm.isend(shape(array), 1),
+          );
+  },
+
+  'nor does a persistent receive, or a collective'(comm, mpi) {
+    for (const bytes of SIZES) {
+      const make = () => new Uint8Array(bytes);
+      giveUp(comm, mpi, make, (array) =>
+        (comm.rank ? comm.recvInit(array, 0) : comm.sendInit(array, 1)).start(),
+      );
+      giveUp(comm, mpi, make, (array) => comm.ibcast(array, 0));
+      giveUp(comm, mpi, make, (array) => comm.iallreduce(array, 'sum', { into: array }));
+    }
+  },
+
+  'nor does a halo exchange'(comm, mpi) {
+    const grid = createGrid(comm, { shape: [4, 10 << 20], dims: [2, 1] });
+    const { length } = grid.field(Uint8Array);
+    const field = new Uint8Array(length).fill(7);
+    const exchange = grid.exchange([field]);
+    const started = comm.rank === 1 && exchange.start();
+    const isGone = comm.rank === 1 && takeAway(field);
+    const unrelated = new Uint8Array(length);
+    mpi.world.barrier();
+    if (isGone)
+      for (const part of started.parts.filter(({ id }) => id))
+        assert.throws(() => part.wait(), GONE);
+    else (started || exchange.start()).wait();
+    assertBytes(unrelated, new Uint8Array(length), 'an unrelated array');
+  },
+
+  'a send whose buffer is transferred still sends its bytes'(comm, mpi) {
+    const data = pattern(40 << 20, 3);
+    const request = comm.rank === 0 && comm.isend(data, 1);
+    const isGone = comm.rank === 0 && takeAway(data);
+    const into = new Uint8Array(40 << 20).fill(1);
+    mpi.world.barrier();
+    if (isGone) assert.throws(() => request.wait(), GONE);
+    else if (request) request.wait();
+    if (comm.rank === 0) return;
+    comm.recv(into, 0);
+    assertBytes(into, data);
+  },
+
+  'an operator that shrinks or transfers the arrays of its call gets an error'(comm) {
+    const bytes = 40 << 20;
+    const resizable = () => new Uint8Array(new ArrayBuffer(bytes, { maxByteLength: bytes }));
+    const shrink = (array) => array.buffer.resize(0);
+    for (const [make, spoil] of [
+      [resizable, shrink],
+      [() => new Uint8Array(bytes), takeAway],
+    ])
+      for (const isInPlace of [true, false]) {
+        const into = make();
+        const data = isInPlace ? into : make();
+        const spoiler = defineOp(
+          () => [data, into].forEach((array) => array.length > 0 && spoil(array)),
+          { commutative: true },
+        );
+        assert.throws(() => comm.allreduce(data, spoiler, { into }), { code: 'ERR_MPI_BUFFER' });
+      }
+  },
+
+  'an operator may shrink the array of another call, and resizable arrays work beside it'(
+    comm,
+    mpi,
+  ) {
+    const into = new Uint8Array(new ArrayBuffer(1 << 20, { maxByteLength: 1 << 20 }));
+    const add = defineOp((left, right) => right.forEach((_, at) => (right[at] += left[at])));
+    into.fill(comm.rank + 1);
+    assertBytes(comm.allreduce(into, add, { into }), new Uint8Array(into.length).fill(3));
+    const shrink = defineOp(() => into.buffer.resize(100), { commutative: true });
+    const start = () => comm.ireduce(1, shrink, 1);
+    const early = comm.rank === 1 && start();
+    mpi.world.barrier();
+    if (early) {
+      comm.send(NOTHING, 0);
+      comm.recv(into, 0);
+      early.wait();
+      assertBytes(into, pattern(100, 4));
+    } else {
+      comm.recv(NOTHING, 1);
+      start().wait();
+      comm.send(pattern(1 << 20, 4), 1);
+    }
+  },
+
+  'an operator that transfers its operand gets an error'(comm) {
+    const spoiler = defineOp((_, right) => takeAway(right), { commutative: true });
+    assert.throws(
+      () => comm.allreduce(new Float64Array(100), spoiler, { algorithm: 'recursive-doubling' }),
+      /the operator has transferred/,
+    );
+  },
+
+  'a WebAssembly memory may grow while requests on it are pending'(comm) {
+    for (const length of [4, 1 << 19]) {
+      const { memory, view } = growingMemory(comm, length);
+      const message = comm.rank ? comm.irecv(view(), 0) : comm.isend(view(), 1);
+      memory.grow(1);
+      assert.equal(message.wait()?.count, comm.rank ? length : undefined);
+      const both = view();
+      const sum = comm.iallreduce(both, 'sum', { into: both });
+      memory.grow(1);
+      sum.wait();
+      assert.deepEqual(view(), new Float32Array(length).fill(2));
+      assert.throws(() => comm.send(both, 0), /WebAssembly memory that has grown/);
+    }
+  },
+
+  'persistent requests go on working after it has grown'(comm) {
+    const { memory, view } = growingMemory(comm, 1 << 16);
+    const both = view();
+    const message = comm.rank ? comm.recvInit(both, 0) : comm.sendInit(both, 1);
+    const sum = comm.allreduceInit(both, 'sum', { into: both });
+    const grid = createGrid(comm, { shape: [2], periodic: true });
+    const exchange = grid.exchange([both.subarray(0, 3)]);
+    for (const expected of [2, 4, 8]) {
+      message.start().wait();
+      assert.equal(sum.start().wait(), both);
+      view()[0] = -1;
+      exchange.start().wait();
+      assert.deepEqual(view(), new Float32Array(1 << 16).fill(expected));
+      memory.grow(1);
+    }
+  },
+};
