@@ -59,6 +59,7 @@ describe('a split tree', () => {
       8,
       `const data = new Float64Array(20_000).fill(1);
        const all = new Float64Array(8 * data.length);
+       const counts = new Array(8).fill(data.length);
        const start = (algorithm = 'binomial') => ${call};
        start().wait();
        world.barrier();
@@ -67,10 +68,10 @@ describe('a split tree', () => {
        const request = start();
        pause(1500);
        request.wait();
-       const counts = new Float64Array(6);
+       const steps = new Float64Array(6);
        mpi.stats().levels.forEach(({ rank, helper }, level) =>
-         counts.set([rank - before[level].rank, helper - before[level].helper], 2 * level));
-       const totals = world.reduce(counts, 'sum', 0);
+         steps.set([rank - before[level].rank, helper - before[level].helper], 2 * level));
+       const totals = world.reduce(steps, 'sum', 0);
        if (totals) console.log(totals.join(' '));`,
       `--mca pml_yield_time 20000000 ${flags}`.split(' '),
     );
@@ -79,7 +80,7 @@ describe('a split tree', () => {
   test.each([
     ['reduce', 1, "world.ireduce(data, 'sum', 0, { algorithm })", '12 0 0 6 0 3'],
     ['reduce', 2, "world.ireduce(data, 'sum', 0, { algorithm })", '12 0 6 0 0 3'],
-    ['gather', 1, 'world.igather(data, 0, { algorithm })', '8 0 0 4 0 2'],
+    ['gather', 1, 'world.igather(data, 0, { algorithm, counts })', '8 0 0 4 0 2'],
     ['bcast', 1, 'world.ibcast(data, 0, { algorithm })', '8 0 0 4 0 2'],
     ['scatter', 2, 'world.iscatter(all, 0, { algorithm, into: data })', '8 0 4 0 0 2'],
   ])(

@@ -32,6 +32,7 @@ const FRAGMENTS = {
     `${PAIR} const rows = 64, columns = 3, matrix = new Float64Array(192), field = new Float64Array(66 * 66); ${code}`,
   'const hypot': (code) =>
     `${code} if (Math.abs(world.allreduce(3, hypot) - 6) > 1e-9) throw new Error('wrong');`,
+  'AbortSignal.timeout': (code) => code,
   'world.objects.send(': (code) => `${PAIR} ${code.replace('{ value, source, tag }', '{ value }')}`,
   allreduceInit: (code) =>
     `const compute = (_threads: number) => {}; ${code.replaceAll('5000', '50')}`,

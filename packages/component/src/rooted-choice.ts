@@ -38,6 +38,12 @@ export function chooseRooted(
   const samples = SAMPLE_BYTES.map((bytes) => repertoire.ranked(collective, at(bytes)));
   const asked = wanted ?? repertoire.preferredFor(collective);
   const named = samples.flat().find(({ name }) => name === asked);
+  // Samples say nothing of a cost that is meant for each exact length.
+  const needsExactLengths = repertoire
+    .of(collective)
+    .filter(({ name }) => (named || wanted !== undefined ? name === asked : true))
+    .some(({ module }) => !module.anyLength && !module.ownLengthOnly);
+  if (sharing && needsExactLengths) return { sharesLengths: true, algorithm: wanted };
   // A call that names an algorithm which does not apply goes on to its error.
   if (!sharing || (wanted !== undefined && !named))
     return { sharesLengths: false, algorithm: wanted };

@@ -17,6 +17,10 @@ export function isRooted(collective: CollectiveCode): collective is Rooted {
   return collective === CollectiveCode.gather || collective === CollectiveCode.scatter;
 }
 
+function knowsLengths(comm: CommState, call: Call): boolean {
+  return comm.group.rank === call.root || call.hasCounts;
+}
+
 /** The broadcast of the root's lengths: each block's bytes, and then 1 if the root has counts. */
 function lengthsCall({ comm }: Runner, call: Call): Call {
   const { size } = comm.group;
@@ -76,11 +80,6 @@ export class RootedRunner {
     if (!this.sharesLengths(call, false)) return runner.start(call);
     const { engine, group } = runner.comm;
     const sharing = lengthsCall(runner, call);
-    if (group.rank === call.root) {
-      runner.start(sharing);
-      return runner.start(call);
-    }
-
     // While the lengths are on their way, their request stands for the call's arrays.
     const ops: RequestOps<Call, unknown> = {
       ...COLLECTIVE,
@@ -88,22 +87,46 @@ export class RootedRunner {
     };
     const lengths = new Request(engine, group, call.name, ops, sharing);
     const request = new Request(engine, group, call.name, COLLECTIVE, call);
-    sharing.flags |= Flag.EndsWait;
+    const beginsAtOnce = knowsLengths(runner.comm, call);
+    if (!beginsAtOnce) sharing.flags |= Flag.EndsWait;
     runner.number(sharing);
     runner.number(call);
     runner.launch(sharing, lengths);
+
+    // A rank that has the lengths begins at once. It still has to pass them on before it is done.
+    let blocks: Request<unknown> | undefined;
+    if (beginsAtOnce) {
+      blocks = lengths.pending ? new Request(engine, group, call.name, COLLECTIVE, call) : request;
+      runner.launch(call, blocks);
+      if (blocks === request) return request as Request<Result>;
+    }
     request.status = StatusCode.Pending;
-    const resume = (): void => this.resume(call, request, lengths);
-    if (lengths.pending) lengths.whenComplete(() => engine.defer(resume));
-    else resume();
+    this.resume(call, request, lengths, blocks);
     return request as Request<Result>;
   }
 
-  /** Starts the second phase of a request, now that its lengths have arrived. */
-  private resume(call: Call, request: Request<unknown>, lengths: Request<unknown>): void {
+  /** Takes a request on when its lengths have arrived, and also its `blocks` if those are under way. */
+  private resume(
+    call: Call,
+    request: Request<unknown>,
+    lengths: Request<unknown>,
+    blocks: Request<unknown> | undefined,
+  ): void {
+    const { comm } = this.runner;
+    const awaited = lengths.pending ? lengths : blocks;
+    if (awaited?.pending) {
+      const again = (): void => this.resume(call, request, lengths, blocks);
+      return awaited.whenComplete(() => comm.engine.defer(again));
+    }
     try {
-      adoptLengths(this.runner.comm, call, lengths.wait() as Float64Array);
-      this.runner.launch(call, request);
+      const shared = lengths.wait() as Float64Array;
+      if (blocks) {
+        blocks.wait();
+        request.status = StatusCode.Done;
+      } else {
+        adoptLengths(comm, call, shared);
+        this.runner.launch(call, request);
+      }
     } catch (error) {
       call.failure = { error };
       request.status = StatusCode.Abandoned;
@@ -119,7 +142,8 @@ export class RootedRunner {
     call.algorithm = algorithm;
     if (!sharesLengths) return false;
     if (!blocks) runner.checkAsyncBuffer(call);
-    if (runner.comm.group.rank === call.root) runner.check(call);
+    if (blocks ? runner.comm.group.rank === call.root : knowsLengths(runner.comm, call))
+      runner.check(call);
     runner.announce(call, blocks);
     return true;
   }
