@@ -32,11 +32,15 @@ class HeldMemory {
   const void* add(BackingStore store);
 
   /// Says that a request has become pending. `add` must have been given its stores.
-  void assign(int32_t id, const Addresses& addresses, int32_t plan) {
+  void assign(int32_t id, Addresses addresses, int32_t plan) {
     const auto index = static_cast<size_t>(id);
     if (index >= users_.size()) [[unlikely]]
       make_room(index);
-    users_[index] = {.addresses = addresses, .plan = plan};
+    // One at a time, since a wide load of two recent stores would stall.
+    User& user = users_[index];
+    user.addresses[0] = addresses[0];
+    user.plan = plan;
+    user.addresses[1] = addresses[1];
     if (static_cast<size_t>(plan) < plan_stores_.size()) [[unlikely]]
       add_stores_of(plan);
   }

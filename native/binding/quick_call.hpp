@@ -60,7 +60,7 @@ class QuickCall {
     return Operation::kHeld > 0 && rank.thread.completions.status() == StatusCode::Pending;
   }
 
-  static void assign(Rank& rank, const HeldMemory::Addresses& stores) {
+  static void assign(Rank& rank, HeldMemory::Addresses stores) {
     const int32_t plan = Operation::kHeld > 1 ? rank.argument(Argument::Plan) : HeldMemory::kNoPlan;
     rank.memory.assign(rank.argument(Argument::Request), stores, plan);
   }
