@@ -49,7 +49,8 @@ class ShmPeer : public EndpointState {
 
   /// The payload is a `ConstBytes` or a `Gather`.
   template <class Payload>
-  tsmpi_result write(CellKind kind, const void* header, Payload payload, bool solicited = true) {
+  [[gnu::always_inline]] tsmpi_result write(CellKind kind, const void* header, Payload payload,
+                                            bool solicited = true) {
     if (!writer_ || ended()) [[unlikely]] {
       if (!ended() && must_defer(context_.transport)) return TSMPI_AGAIN;
       if (!claim_ring()) return TSMPI_CLOSED;
