@@ -31,6 +31,27 @@ test('a spare receive is no error once its source has ended well', async () => {
   });
 });
 
+test('a spare receive whose source has ended fails with the reason of a later abort', async () => {
+  const { code, lines } = await job(
+    2,
+    `const into = new Int32Array(1), controller = new AbortController(), { signal } = controller;
+     const spares = world.rank ? [] : [world.irecv(into, 1, { signal }), world.objects.irecv(1, { signal })];
+     world.barrier();
+     if (world.rank === 0) {
+       try { world.recv(into, 1); } catch {}
+       spares.push(world.irecv(into, 1, { signal }));
+       const needed = world.irecv(into, 1, { signal });
+       await needed.then(null, (error) => console.log(error.code));
+       controller.abort('enough');
+       for (const spare of spares) await spare.then(null, (reason) => console.log(String(reason)));
+     }`,
+  );
+  expect({ code, lines }).toEqual({
+    code: 0,
+    lines: ['ERR_MPI_PROC_FAILED', ...Array(3).fill('enough')],
+  });
+});
+
 test.for([
   ['', []],
   ['', ['--threads']],

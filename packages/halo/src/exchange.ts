@@ -118,7 +118,7 @@ export class Exchange {
   /**
    * Yields each region outside the interior as soon as the ghost cells that it reads have arrived,
    * and then waits for the exchange to complete. It starts an exchange, unless you have called
-   * `start()` and not yet waited for it.
+   * `start()` and no `wait()` since. An `await` or a `test()` does not count as one.
    *
    * `setEdge` is called for each edge, after the cells just inside it have arrived and before any
    * region that reads it is yielded.

@@ -14,6 +14,7 @@ export type TypedArray =
   | Float32Array
   | Float64Array
   // Float16Array, for a program whose `lib` declares it.
+  // eslint-disable-next-line @typescript-eslint/no-redundant-type-constituents -- Ours does not.
   | (typeof globalThis extends { Float16Array: { prototype: infer Instance } } ? Instance : never);
 
 /** Any array with the same element type as `Data`, on any kind of memory. */

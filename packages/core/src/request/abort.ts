@@ -12,6 +12,12 @@ const ABORTED: RequestOps<AbortSignal, never> = {
   },
 };
 
+/** Cancels a pending receive without waiting. */
+function abort(request: Request<unknown>, signal: AbortSignal): void {
+  request.rejectIfAborted(signal);
+  request.engine.cancel(request, false);
+}
+
 /** The pending receives of one signal. They share a listener, since Node warns of more than ten. */
 class Subscription {
   readonly #signal: AbortSignal;
@@ -29,6 +35,7 @@ class Subscription {
 
   readonly #remove = (request: Request<unknown>): void => {
     this.#requests.delete(request);
+    if (request.isUnanswered) request.rejectIfAborted(this.#signal);
     if (this.#requests.size === 0) this.#signal.removeEventListener('abort', this.#abort);
   };
 
@@ -36,7 +43,7 @@ class Subscription {
     for (const request of this.#requests) {
       // An operator has aborted the signal, and the engine cannot be called until it returns.
       if (request.engine.state === 'inUserOp') return request.engine.defer(this.#abort);
-      request.abort(this.#signal.reason);
+      abort(request, this.#signal);
     }
   };
 }
@@ -67,11 +74,12 @@ export function abortable<Result>(
     return aborted;
   }
   const request = start();
+  if (request.isUnanswered) request.rejectIfAborted(signal);
   if (!request.pending) return request;
   const subscription = subscriptions.get(signal) ?? new Subscription(signal);
   subscriptions.set(signal, subscription);
   subscription.add(request);
   // An operator that ran inside `start` may have aborted it.
-  if (signal.aborted) request.abort(signal.reason);
+  if (signal.aborted) abort(request, signal);
   return request;
 }

@@ -157,17 +157,17 @@ export class Request<Result> implements PromiseLike<Result> {
         };
   }
 
-  /** @internal Cancels a pending receive without waiting. If that succeeds, it fails with `reason`. */
-  abort(reason: unknown): void {
+  /** @internal If the receive ends without a message, and the signal has aborted, it fails with its reason. */
+  rejectIfAborted(signal: AbortSignal): void {
     const { ops } = this;
     this.ops = {
       ...ops,
       finish(args, request) {
-        if (request.status === StatusCode.Cancelled) throw reason;
+        const isWithdrawn = request.status === StatusCode.Cancelled || request.isUnanswered;
+        if (isWithdrawn && signal.aborted) throw signal.reason;
         return ops.finish(args, request);
       },
     };
-    this.engine.cancel(this, false);
   }
 
   /** @internal Whether it is a pending receive that the program awaits. */
