@@ -86,6 +86,20 @@ export const cases = {
     assertBytes(unrelated, new Uint8Array(length), 'an unrelated array');
   },
 
+  'a transfer to another length works as the language says'() {
+    for (const name of ['transfer', 'transferToFixedLength']) {
+      const { buffer } = Uint8Array.of(1, 2, 3);
+      if (!buffer[name]) return assert.match(process.version, /^v20\./);
+      assert.throws(() => buffer[name](-1), RangeError);
+      const longer = buffer[name](4);
+      assert.deepEqual([buffer.detached, ...new Uint8Array(longer)], [true, 1, 2, 3, 0]);
+      assert.deepEqual([...new Uint8Array(longer[name](2))], [1, 2]);
+      assert.throws(() => buffer[name](1), TypeError);
+      const resizable = new ArrayBuffer(4, { maxByteLength: 8 })[name](2);
+      assert.deepEqual([resizable.byteLength, resizable.resizable], [2, name === 'transfer']);
+    }
+  },
+
   'a send whose buffer is transferred still sends its bytes'(comm, mpi) {
     const data = pattern(40 << 20, 3);
     const request = comm.rank === 0 && comm.isend(data, 1);

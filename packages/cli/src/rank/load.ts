@@ -27,7 +27,11 @@ let main: string | undefined;
 export function prepareFor(file: string): void {
   if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
   loadsTypeScript = true;
+  // Node 26 deprecates `register`, but Node 20 has nothing else. The program can do nothing about it.
+  const warns = !process.noDeprecation;
+  if (warns) process.noDeprecation = true;
   Module.register(programUrl('hooks'), { data: main && realpathSync(main) });
+  if (warns) process.noDeprecation = false;
   hookTypeScriptRequire();
   process.setSourceMapsEnabled(true);
 }

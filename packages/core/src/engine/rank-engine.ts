@@ -12,6 +12,7 @@ import { fail } from '../base/checks.ts';
 import type { Hooks } from '../base/hooks.ts';
 import { sleep } from '../base/sleep.ts';
 import { Heap } from './heap.ts';
+import { makeResizingTransfersCopy } from './resizing-transfer.ts';
 
 /**
  * How long a rank waits before it reports a peer's failure. The launcher ends the job meanwhile, so
@@ -101,6 +102,7 @@ export class RankEngine extends Engine {
     contexts: Int32Array = new Int32Array(1),
   ) {
     super(connection);
+    makeResizingTransfersCopy();
     this.rank = rank;
     this.protocolNames = protocolNames;
     this.heap = new Heap(this, rank);
