@@ -11,7 +11,7 @@ const BELOW = {
   component: ['interface', 'component'],
   core: ['interface', 'engine'],
   stack: ['interface', 'component', 'core'],
-  command: ['interface', 'core', 'stack'],
+  command: ['interface', 'component', 'core', 'stack'],
   product: ['interface', 'stack', 'command'],
 };
 const depConstraints = Object.entries(BELOW).map(([layer, below]) => ({

@@ -37,12 +37,30 @@ include_directories(. include ${PROJECT_SOURCE_DIR}/build/generated)
 
 find_package(Threads REQUIRED)
 
+# With its own copy of the C++ library, an addon does not depend on the version that a host has.
+# Some distributions package that copy separately, and the build must work without it too.
+include(CheckCXXSourceCompiles)
+set(CMAKE_REQUIRED_LINK_OPTIONS -static-libstdc++ -static-libgcc)
+check_cxx_source_compiles("#include <string>\nint main() { return std::stoi(\"0\"); }" HAS_STATIC_LIBSTDCXX)
+if(HAS_STATIC_LIBSTDCXX AND NOT TSMPI_SANITIZER)
+  add_link_options(${CMAKE_REQUIRED_LINK_OPTIONS})
+endif()
+unset(CMAKE_REQUIRED_LINK_OPTIONS)
+
+# An addon exports only its entry points, so that its C++ library and Node's never mix.
+set(ADDON_EXPORTS ${PROJECT_BINARY_DIR}/addon-exports.map)
+file(GENERATE OUTPUT ${ADDON_EXPORTS}
+  CONTENT "{ global: napi_register_module_v*; node_api_module_get_api_version_v*; local: *; };\n")
+
+set(TSMPI_ADDON_FOLDER "" CACHE PATH "Where the addons go, if not into their packages")
+
 # Builds packages/<package>/build/<package>.node.
 function(add_addon package libraries)
   add_library(${package} MODULE ${ARGN})
   target_link_libraries(${package} PRIVATE ${libraries})
   # Node unloads an addon with the last worker that used it, which would take a handler's code away.
   target_link_options(${package} PRIVATE -Wl,-z,nodelete)
+  target_link_options(${package} PRIVATE -Wl,--version-script=${ADDON_EXPORTS} -Wl,--gc-sections)
   target_include_directories(${package} SYSTEM PRIVATE ${CMAKE_JS_INC})
   target_compile_definitions(${package} PRIVATE
     NAPI_VERSION=8
@@ -50,10 +68,14 @@ function(add_addon package libraries)
     NODE_ADDON_API_CPP_EXCEPTIONS_ALL
     NODE_API_SWALLOW_UNTHROWABLE_EXCEPTIONS
     NODE_ADDON_API_DISABLE_DEPRECATED)
-  set_target_properties(${package} PROPERTIES
-    PREFIX ""
-    SUFFIX ".node"
-    LIBRARY_OUTPUT_DIRECTORY ${PROJECT_SOURCE_DIR}/packages/${package}/build)
+  set(folder ${TSMPI_ADDON_FOLDER})
+  if(NOT folder)
+    set(folder ${PROJECT_SOURCE_DIR}/packages/${package}/build)
+    # A release build's addon for arm64 must not outlive the sources that it was built from.
+    add_custom_command(TARGET ${package} POST_BUILD
+      COMMAND ${CMAKE_COMMAND} -E remove ${folder}/${package}.arm64.node)
+  endif()
+  set_target_properties(${package} PROPERTIES PREFIX "" SUFFIX ".node" LIBRARY_OUTPUT_DIRECTORY ${folder})
 endfunction()
 
 # The sources that a package ships have only the parts that its addon needs.

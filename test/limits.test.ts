@@ -93,7 +93,10 @@ test('a million operations and 10,000 communicators leave memory and descriptors
      const [, before, after] = [round(), round(), round()];
      console.log(after[0] - before[0] < 8 || after[0] - before[0], after[1] - before[1]);`,
     // The young generation would otherwise grow and shrink by more than a leak would show.
-    ['-x', 'NODE_OPTIONS=--expose-gc --max-semi-space-size=1'],
+    // And V8's other threads would give freed pages back while the memory is being measured.
+    ['--expose-gc', '--max-semi-space-size=1', '--single-threaded-gc'].map(
+      (flag) => `--node-arg=${flag}`,
+    ),
   );
   expect(lines).toEqual(['true 0', 'true 0']);
 });

@@ -38,7 +38,7 @@ function seats(placement, topology: string, allowed: string, size: number, wishe
     placement
       .open({}, SOLO_JOB)
       .seat(
-        { ...SOLO_JOB, processors: { allowed, rank, size, home: 0 } },
+        { ...SOLO_JOB, rank, processors: { allowed, rank, size, home: 0 } },
         { bindTo: '', mapBy: '', topology, ...wishes },
       ),
   );
@@ -142,6 +142,15 @@ describe.runIf(hasHwloc || process.env.CI)('on machines that hwloc describes', (
     [{ mapBy: 'socket' }, '0,4,1,5 2,6,3,7 0,4,1,5'],
     [{ mapBy: 'numa', bindTo: 'core' }, '0,4 2,6 1,5'],
     [{ mapBy: 'slot:PE=2' }, '0,4,1,5 2,6,3,7 0,4,1,5'],
+    [{ mapBy: 'slot:PE=2:hwtcpus' }, '0,4 1,5 2,6'],
+    [{ mapBy: 'slot:hwtcpus' }, '0 4 1'],
+    [{ mapBy: 'ppr:2:socket' }, '0,4,1,5 0,4,1,5 2,6,3,7'],
+    [{ mapBy: 'ppr:2:socket:PE=1' }, '0,4 1,5 2,6'],
+    [{ mapBy: 'ppr:2:socket:PE=1', rankBy: 'socket' }, '0,4 2,6 1,5'],
+    [{ mapBy: 'ppr:2:core', bindTo: 'hwthread' }, '0 4 1'],
+    [{ mapBy: 'socket', rankBy: 'core', bindTo: 'core' }, '0,4 1,5 2,6'],
+    [{ cores: '3 1:* 0:1;1:0' }, '3,7 2,6,3,7 1,5,2,6'],
+    [{ cores: '3 1:1 0-1', mapBy: 'slot:hwtcpus' }, '5 6 0,4'],
   ])('with SMT, %j binds three ranks to %s', (wishes, expected) => {
     expect(
       seats(numa, machine(SMT), '0-7', 3, wishes)
@@ -195,6 +204,14 @@ describe.runIf(availableParallelism() >= 2)('in real jobs', () => {
         )
       ).lines,
     ).toEqual([expected]);
+  });
+
+  test('a rankfile binds each rank to its cores', async () => {
+    const ranks = project({ ranks: 'rank 0=localhost slot=1\nrank 1=localhost slot=0\n' });
+    expect((await onTwo(`--rankfile ${ranks}/ranks --use-hwthread-cpus`)).lines).toEqual([
+      '0 1',
+      '1 0',
+    ]);
   });
 
   test("a launcher's binding is respected", async () => {

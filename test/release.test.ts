@@ -1,9 +1,19 @@
-import { existsSync, readFileSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  readFileSync,
+  readdirSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ALL } from './harness/all.ts';
 import { ROOT, TSMPI, execute } from './harness/command.ts';
+import { hasConda } from './harness/conda.ts';
 import { startRegistry } from './harness/registry.ts';
+import { vitest } from './harness/vitest.ts';
 
 const NAMES = ['tsmpi', ...readdirSync(join(ROOT, 'packages')).map((name) => `@tsmpi/${name}`)];
 const SUM = `const total: number = world.allreduce(new Float64Array(1 << 17).fill(world.rank + 1), 'sum')[9];
@@ -15,9 +25,15 @@ let registry, checkout, tarball;
 beforeAll(async () => {
   registry = await startRegistry();
   checkout = await registry.copyCheckout();
+  if (hasConda) {
+    const { code, stderr } = await execute(['tools/build-release', checkout.path], {
+      limitMs: 800_000,
+    });
+    expect(code, stderr).toBe(0);
+  }
   tarball = await pack('.');
   await checkout.run('npx nx release publish --first-release');
-});
+}, 1_200_000);
 afterAll(() => registry.stop());
 
 async function pack(folder: string) {
@@ -53,6 +69,72 @@ describe('from npm pack', () => {
     ['simulate barrier -n 4', /dissemination/],
   ])('so does %s', async (words, output) => {
     expect(await folder.run(`node_modules/.bin/tsmpi ${words}`)).toMatch(output);
+  });
+
+  describe.runIf(hasConda)('its binaries', () => {
+    const HEAT = 'heat/main.ts --size 64';
+    const HEAT_RESULT = /on 2 ranks[^]*Largest error against the analytic solution/;
+    beforeAll(() => {
+ cpSync(join(ROOT, 'examples'), folder.path, { recursive: true });
+ symlinkSync(join(ROOT, 'node_modules/pngjs'), join(folder.path, 'node_modules/pngjs'));
+ });
+
+    test.each(['.node', '.arm64.node'])('that end in %s need only glibc 2.28', async (ending) => {
+      for (const name of ['pml', 'btl-shm', 'btl-tcp', 'btl-verbs', 'testing']) {
+        const needs = await folder.run([
+          'readelf',
+          '-dVW',
+          inPackage(`@tsmpi/${name}/build/${name}${ending}`),
+        ]);
+        expect(needs).not.toMatch(/libstdc\+\+|libgcc_s|GLIBC_2\.(29|[3-9]\d)|RPATH|RUNPATH/);
+      }
+    });
+
+    test("run the heat example against glibc 2.28 and RHEL 9's C++ library", async () => {
+      const node = [join(ROOT, 'tools/beds/old-glibc'), process.execPath];
+      expect(
+        await folder.run([...node, '-p', 'process.report.getReport().header.glibcVersionRuntime']),
+      ).toBe('2.28\n');
+      for (const btl of ['shm', 'tcp'])
+        expect(
+          await folder.run([
+            ...node,
+            ...RUN.replace('app.ts', `--mca btl ${btl} ${HEAT}`).split(' '),
+          ]),
+        ).toMatch(HEAT_RESULT);
+    });
+
+    test.each([
+      [4096, '--mca btl tcp'],
+      [65_536, '--mca btl shm'],
+    ])(
+      'run it on arm64 under qemu-user, with pages of %i bytes and %s',
+      async (pageBytes, flags) => {
+        await folder.run([join(ROOT, 'tools/beds/arm64/prepare')]);
+        // The emulated Node cannot start a program for arm64.
+        const env = {
+          PAGE_BYTES: `${pageBytes}`,
+          ESBUILD_BINARY_PATH: join(ROOT, 'node_modules/@esbuild/linux-x64/bin/esbuild'),
+        };
+        expect(
+          await folder.run(
+            RUN.replace('app.ts', `${flags} ${ROOT}tools/beds/arm64/node ${HEAT}`),
+            env,
+          ),
+        ).toMatch(HEAT_RESULT);
+      },
+    );
+  });
+
+  test("tsmpi/vitest runs a test's ranks", async () => {
+    const source =
+      "import { mpiTest } from 'tsmpi/vitest'; mpiTest('runs', 2, ({ world }) => console.log('of', world.size));";
+    writeFileSync(join(folder.path, 'a.test.mjs'), source);
+    symlinkSync(join(ROOT, 'node_modules/vitest'), join(folder.path, 'node_modules/vitest'));
+    expect(await vitest([], folder.path)).toMatchObject({
+      code: 0,
+      stdout: expect.stringContaining('[1] of 2'),
+    });
   });
 
   test("a deadlock report names the program's own line", async () => {

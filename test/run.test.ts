@@ -68,7 +68,7 @@ describe('starting', () => {
     ['run -n 0 app.mjs', /whole number from 1/],
     ['run -n 1e9 app.mjs', /whole number from 1/],
     ['run missing.ts', /no program file missing.ts/],
-    ['run node app.mjs', /without "node"/],
+    ['run npx app.mjs', /without "npx"/],
     ['run --timeout soon app.mjs', /Give a time/],
     ['run --mca btl', /takes a name and a value/],
     ['run --tag-ouput app.mjs', /Did you mean --tag-output/],

@@ -2,6 +2,7 @@ import { existsSync, readFileSync, readdirSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ROOT, execute, project, tsmpi } from './harness/command.ts';
+import { vitest, vitestProject } from './harness/vitest.ts';
 
 const read = (page: string) => readFileSync(join(ROOT, page), 'utf8');
 const PAGES = [
@@ -60,6 +61,7 @@ const FRAGMENTS = {
 const samples = PAGES.filter((page) => !page.includes('stencil-tutorial')).flatMap((page) =>
   [...read(page).matchAll(/```ts\n([^]*?)```/g)].map(([, code], index) => ({ page, index, code })),
 );
+const isTest = ({ code }) => code.includes("from 'vitest'");
 const isExcerpt = ({ page }) => page === 'docs/writing-a-protocol.md';
 
 test.each(samples.filter(isExcerpt))('sample $index of $page is from the example', ({ code }) => {
@@ -67,7 +69,7 @@ test.each(samples.filter(isExcerpt))('sample $index of $page is from the example
   expect(flatten(read('examples/protocol/index.ts'))).toContain(flatten(code));
 });
 
-test.each(samples.filter((sample) => !isExcerpt(sample)))(
+test.each(samples.filter((sample) => !isExcerpt(sample) && !isTest(sample)))(
   'sample $index of $page runs',
   async ({ code }) => {
     const isWhole = code.startsWith('import');
@@ -85,12 +87,23 @@ test.each(samples.filter((sample) => !isExcerpt(sample)))(
   },
 );
 
+test.each(samples.filter(isTest))(
+  'sample $index of $page passes under vitest',
+  async ({ code }) => {
+    const { stdout } = await vitest([], vitestProject({ 'sample.test.ts': code }));
+    expect(stdout).toMatch(/Tests +2 passed/);
+  },
+);
+
 test('the samples that are whole programs have the right types', async () => {
   const whole = samples.filter(({ code }) => code.startsWith('import'));
   const files = Object.fromEntries(whole.map(({ code }, index) => [`${index}.mts`, code]));
   const flags = `--strict --noEmit --skipLibCheck --module nodenext --types node --typeRoots ${ROOT}node_modules/@types`;
   const words = [join(ROOT, 'node_modules/.bin/tsc'), ...flags.split(' '), ...Object.keys(files)];
-  expect(await execute(words, { cwd: project(files) })).toMatchObject({ code: 0, stdout: '' });
+  expect(await execute(words, { cwd: vitestProject(files) })).toMatchObject({
+    code: 0,
+    stdout: '',
+  });
 });
 
 describe('the manual', () => {

@@ -172,6 +172,33 @@ describe.skipIf(skipsLong)('on soft-RoCE', () => {
   });
 });
 
+describe.skipIf(skipsLong)('where no RoCE packet gets through', () => {
+  let output;
+  beforeAll(async () => {
+    const cwd = project({
+      'app.mjs': `import { init } from 'tsmpi';
+        const mpi = init({ params: { btl_verbs_device: 'rxe' + process.env.PMI_RANK } });
+        const total = mpi.world.allreduce(1, 'sum');
+        if (mpi.world.rank === 0) console.log(total, mpi.stats().routes[1]);`,
+    });
+    const script =
+      'for btl in verbs,tcp verbs; do "$@" --mca btl $btl app.mjs 2>&1 || true; echo ---; done';
+    output = (
+      await machine.script(script, [...TSMPI, 'run', '-n', '2'], { cwd, limitMs: 300_000 })
+    ).stdout.split('---');
+  });
+
+  test('the job uses TCP, with one notice', () => {
+    expect(output[0]).toMatch(
+      /^tsmpi: verbs does not work: from rank 0 to rank 1, .*\. The job uses tcp instead\.\n2 tcp\n$/,
+    );
+  });
+
+  test('without TCP, init says why it fails', () => {
+    expect(output[1]).toMatch(/no transport joins ranks 0 and 1: .*verbs does not work/);
+  });
+});
+
 test('info says whether verbs can be used here, and if not, why', async () => {
   const { components } = JSON.parse((await tsmpi('info --json')).stdout);
   const hasDevice = existsSync('/dev/infiniband') && readdirSync('/dev/infiniband').length > 0;

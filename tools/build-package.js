@@ -12,7 +12,8 @@ const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 
 // `standalone` and `precompiled` list the modules that a job starts from. Each is bundled with the
 // tsmpi packages that it imports, which saves a rank 4 MiB.
-const { standalone = [], precompiled = [], dependencies = {} } = manifest;
+// `programs` lists those that are started by their paths, and are bundled like an exported one.
+const { standalone = [], precompiled = [], programs = [], dependencies = {} } = manifest;
 
 /**
  * @param {string[]} names
@@ -103,7 +104,8 @@ const exported = Object.values(manifest.exports)
   .flatMap((entry) => /^\.\/dist\/(.*)\.js$/.exec(entry.default ?? '')?.[1] ?? [])
   .filter((name) => !standalone.includes(name) && !precompiled.includes(`${name}.js`));
 const files = [
-  ...(await bundle(exported, { packages: 'external', splitting: true })).outputFiles,
+  ...(await bundle([...exported, ...programs], { packages: 'external', splitting: true }))
+    .outputFiles,
   ...(await Promise.all((await bundle(standalone, WITH_DEPENDENCIES)).outputFiles.map(readable))),
   ...(await Promise.all(precompiled.map(buildPrecompiled))).flat(),
 ];

@@ -81,7 +81,7 @@ function compileWhole(source, path) {
 }
 
 /**
- * The three files for one entry.
+ * The files for one entry.
  * @param {string} path The module's path, which is CommonJS if it ends in `.cjs`.
  * @param {string} code CommonJS in ASCII, which requires nothing.
  * @param {string[]} names What an ES module is to export.
@@ -90,15 +90,25 @@ export function precompile(path, code, names) {
   const script = path.replace(/\.c?js$/, '.script.js');
   const parameters = `module, ${META_PARAMETER}, ${IMPORT_PARAMETER}`;
   const source = `(function (${parameters}) { 'use strict';\n${redirectImports(code)}\n})`;
-  const start = path.endsWith('.cjs')
-    ? `const url = require('node:url').pathToFileURL(__filename).href;
-module.exports = runScript(__dirname + '/${basename(script)}', { url });`
-    : `export const { ${names.join(', ')} } =
+  const commonJs = `const urlOf = (path) => require('node:url').pathToFileURL(path).href;
+const meta = { url: urlOf(__filename), resolve: (name) => urlOf(require.resolve(name)) };
+module.exports = runScript(__dirname + '/${basename(script)}', meta);`;
+  const esModule = `export const { ${names.join(', ')} } =
   runScript(import.meta.dirname + '/${basename(script)}', import.meta);`;
+  // An ES module gets a CommonJS twin, since Node 22 before 22.12 cannot `require` it.
+  const starts = path.endsWith('.cjs')
+    ? [[path, commonJs]]
+    : [
+        [path, esModule],
+        [path.replace(/js$/, 'cjs'), commonJs],
+      ];
   return [
     { path: bytecodePath(script), contents: compileWhole(source, script) },
     { path: script, contents: source },
-    { path, contents: `${bytecodePath}\n\n${runScript}\n\n${start}\n` },
+    ...starts.map(([file, start]) => ({
+      path: file,
+      contents: `${bytecodePath}\n\n${runScript}\n\n${start}\n`,
+    })),
   ];
 }
 

@@ -7,15 +7,18 @@
 #include "binding/backing_store.hpp"
 #include "binding/pmix.hpp"
 #include "binding/rank.hpp"
+#include "binding/signals.hpp"
 #include "binding/values.hpp"
 #include "binding/views.hpp"
 #include "binding/weak_table.hpp"
+#include "launch/pmi_port.hpp"
 #include "memory/buffer.hpp"
 #include "memory/strided.hpp"
 #include "progress/rt_signal.hpp"
 #include "util/at_exit.hpp"
 #include "util/by_name.hpp"
 #include "util/limits.hpp"
+#include "util/threads.hpp"
 
 namespace tsmpi {
 
@@ -85,8 +88,8 @@ Napi::Value bind(const Napi::CallbackInfo& info) {
   return Napi::Boolean::New(info.Env(), bind_thread(integer(info[0]), list(info[1], integer)));
 }
 
-Napi::Value thread_id(const Napi::CallbackInfo& info) {
-  return Napi::Number::New(info.Env(), ::gettid());
+Napi::Value own_thread_id(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), thread_id());
 }
 
 Napi::Value current_processor(const Napi::CallbackInfo& info) {
@@ -144,6 +147,10 @@ Napi::Value pending_loop_requests(const Napi::CallbackInfo& info) {
 
 void end_with_parent(const Napi::CallbackInfo& /*info*/) { ::prctl(PR_SET_PDEATHSIG, SIGKILL); }
 
+Napi::Value connect_pmi(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(info.Env(), connect_pmi_port(text(info[0]), text(info[1])));
+}
+
 void write_at_exit(const Napi::CallbackInfo& info) {
   at_exit([socket = info[0].As<Napi::Number>().Int32Value(),
            text = info[1].As<Napi::String>().Utf8Value()] {
@@ -157,7 +164,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["attachEngine"] = Napi::Function::New<attach_engine>(env);
   exports["createWeakTable"] = Napi::Function::New<create_weak_table>(env);
   exports["bindThread"] = Napi::Function::New<bind>(env);
-  exports["threadId"] = Napi::Function::New<thread_id>(env);
+  exports["threadId"] = Napi::Function::New<own_thread_id>(env);
   exports["currentProcessor"] = Napi::Function::New<current_processor>(env);
   exports["measureSignalCost"] = Napi::Function::New<signal_cost>(env);
   exports["pack"] = Napi::Function::New<copy_packed<true>>(env);
@@ -169,8 +176,10 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["pendingLoopRequests"] = Napi::Function::New<pending_loop_requests>(env);
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
+  exports["connectPmiPort"] = Napi::Function::New<connect_pmi>(env);
   exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);
   add_guard_functions(exports);
+  add_signal_functions(exports);
   return exports;
 }
 

@@ -26,7 +26,7 @@ size_t Timeline::index_of(std::string_view name) {
 
 size_t Timeline::index_of_thread() {
   if (in_handler) return index_of("signal handler");
-  const auto [thread, is_new] = threads_.try_emplace(::gettid());
+  const auto [thread, is_new] = threads_.try_emplace(thread_id());
   if (is_new) {
     std::array<char, 16> name{};
     ::prctl(PR_GET_NAME, name.data());

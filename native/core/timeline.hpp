@@ -11,6 +11,7 @@
 
 #include "abi.hpp"
 #include "util/safe_containers.hpp"
+#include "util/threads.hpp"
 
 namespace tsmpi {
 
@@ -54,7 +55,7 @@ class Timeline {
   safe::Vector<Entry> entries_;
   safe::Vector<safe::String> names_;
   safe::Map<safe::String, size_t> indices_;
-  safe::Map<pid_t, size_t> threads_{{::gettid(), index_of("")}};
+  safe::Map<pid_t, size_t> threads_{{thread_id(), index_of("")}};
   uint64_t dropped_ = 0;
   double departure_ = 0;
 };

@@ -14,6 +14,8 @@
 #include <mutex>
 #include <thread>
 
+#include "util/threads.hpp"
+
 namespace tsmpi {
 namespace {
 
@@ -49,7 +51,7 @@ bool is_repeated(const void* address) {
   constexpr uint64_t kOdd = 0x9e37'79b9'7f4a'7c15;
   const uint64_t hash = reinterpret_cast<uintptr_t>(address) * kOdd;
   const uint64_t digest =
-      (hash ^ static_cast<uint64_t>(::gettid())) * kOdd + unprotect_count.load();
+      (hash ^ static_cast<uint64_t>(thread_id())) * kOdd + unprotect_count.load();
   return last_unexplained.exchange(digest) == digest;
 }
 

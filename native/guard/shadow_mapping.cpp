@@ -9,8 +9,10 @@
 namespace tsmpi {
 namespace {
 
-/// The old address stays mapped, so that no other mapping can take it. This needs Linux 5.7.
-constexpr int kMove = MREMAP_MAYMOVE | MREMAP_DONTUNMAP;
+/// MREMAP_DONTUNMAP, which older headers lack. The old address stays mapped, so that no other
+/// mapping can take it. Kernels before Linux 5.7 refuse it.
+constexpr int kDontUnmap = 4;
+constexpr int kMove = MREMAP_MAYMOVE | kDontUnmap;
 
 void move_or_abort(void* from, std::byte* to, uint64_t bytes, int flags) {
   if (::mremap(from, bytes, bytes, flags | MREMAP_FIXED, to) != MAP_FAILED) return;

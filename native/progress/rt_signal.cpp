@@ -7,7 +7,13 @@
 #include <atomic>
 #include <stdexcept>
 
+#include "util/threads.hpp"
 #include "util/timer_fd.hpp"
+
+// musl has this name for the field, and glibc only since version 2.41.
+#ifndef sigev_notify_thread_id
+#define sigev_notify_thread_id _sigev_un._tid  // NOLINT(readability-identifier-naming)
+#endif
 
 namespace tsmpi {
 
@@ -39,7 +45,8 @@ void RtSignal::handle(int /*number*/, siginfo_t* info, void* /*context*/) {
   errno = saved;
 }
 
-RtSignal::RtSignal(std::function<void()> on_signal) : on_signal_(std::move(on_signal)) {
+RtSignal::RtSignal(std::function<void()> on_signal)
+    : on_signal_(std::move(on_signal)), thread_(thread_id()) {
   static const int claimed = claim_number();
   number_ = claimed;
   sigset_t own;
@@ -49,13 +56,21 @@ RtSignal::RtSignal(std::function<void()> on_signal) : on_signal_(std::move(on_si
 
   sigevent event{
       .sigev_value = {.sival_ptr = this}, .sigev_signo = number_, .sigev_notify = SIGEV_THREAD_ID};
-  event._sigev_un._tid = ::gettid();
+  event.sigev_notify_thread_id = thread_;
   if (::timer_create(CLOCK_MONOTONIC, &event, &timer_) != 0) throw_errno("timer_create");
 }
 
 RtSignal::~RtSignal() { ::timer_delete(timer_); }
 
-void RtSignal::send() { ::pthread_sigqueue(thread_, number_, {.sival_ptr = this}); }
+/// This is `pthread_sigqueue`, which musl lacks.
+void RtSignal::send() {
+  siginfo_t info{};
+  info.si_signo = number_;
+  info.si_code = SI_QUEUE;
+  info.si_pid = ::getpid();
+  info.si_value.sival_ptr = this;
+  ::syscall(SYS_rt_tgsigqueueinfo, info.si_pid, thread_, number_, &info);
+}
 
 void RtSignal::send_after(std::chrono::nanoseconds delay) const {
   const itimerspec times{.it_interval = {}, .it_value = to_timespec(delay)};

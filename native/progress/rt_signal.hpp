@@ -1,6 +1,6 @@
 #pragma once
 
-#include <pthread.h>
+#include <sys/types.h>
 
 #include <chrono>
 #include <csignal>
@@ -32,7 +32,7 @@ class RtSignal {
 
   std::function<void()> on_signal_;
   int number_;
-  pthread_t thread_ = ::pthread_self();
+  pid_t thread_;
   timer_t timer_{};
 };
 

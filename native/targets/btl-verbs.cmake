@@ -7,6 +7,8 @@ if(VERBS_HEADERS AND VERBS_LIBRARY)
     binding/transports/verbs_addon.cpp
     btl/verbs/endpoint.cpp
     btl/verbs/port.cpp
+    btl/verbs/probe.cpp
+    btl/verbs/queue_pair.cpp
     btl/verbs/queues.cpp
     btl/verbs/traffic.cpp
     btl/verbs/transport.cpp)

@@ -65,4 +65,6 @@ add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/setup.cpp
   binding/uv_poll.cpp
   binding/weak_table.cpp
-  launch/pmix.cpp)
+  launch/pmi_port.cpp
+  launch/pmix.cpp
+  launch/signal_watch.cpp)

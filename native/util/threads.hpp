@@ -11,6 +11,9 @@
 
 namespace tsmpi {
 
+/// The kernel's id of the calling thread. glibc has no `gettid` before version 2.30.
+inline pid_t thread_id() { return static_cast<pid_t>(::syscall(SYS_gettid)); }
+
 /// Starts a thread with all signals blocked.
 template <class Body>
 std::thread start_thread(const char* name, Body body) {

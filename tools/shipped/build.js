@@ -14,9 +14,18 @@ function addonOf(folder) {
   return join(folder, 'build', `${basename(folder)}.node`);
 }
 
+/**
+ * The file that tsmpi loads on this machine.
+ * @param {string} folder
+ */
+function loadedAddonOf(folder) {
+  const crossBuilt = addonOf(folder).replace(/\.node$/, `.${process.arch}.node`);
+  return fs.existsSync(crossBuilt) ? crossBuilt : addonOf(folder);
+}
+
 /** @param {string} folder */
 function loads(folder) {
-  const words = ['-e', 'require(process.argv[1])', addonOf(folder)];
+  const words = ['-e', 'require(process.argv[1])', loadedAddonOf(folder)];
   return spawnSync(process.execPath, words, { stdio: 'ignore' }).status === 0;
 }
 
@@ -42,7 +51,7 @@ function build(folder) {
     const built = addonOf(join(work, 'packages', basename(folder)));
     if (!fs.existsSync(built)) throw new Error('It needs libibverbs-dev.');
     fs.copyFileSync(built, `${addonOf(folder)}.new`);
-    fs.renameSync(`${addonOf(folder)}.new`, addonOf(folder));
+    fs.renameSync(`${addonOf(folder)}.new`, loadedAddonOf(folder));
   } finally {
     fs.rmSync(work, { recursive: true });
   }

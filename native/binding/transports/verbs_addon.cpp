@@ -2,6 +2,7 @@
 #include <napi.h>
 
 #include "binding/transports/network.hpp"
+#include "btl/verbs/probe.hpp"
 #include "btl/verbs/transport.hpp"
 
 namespace tsmpi::verbs {
@@ -64,9 +65,38 @@ Napi::Value open(const Napi::CallbackInfo& info) {
   return result;
 }
 
+Probe::Address probe_address(const Napi::Value& value) {
+  const ConstBytes bytes = view_of(value);
+  if (bytes.size() != sizeof(Probe::Address))
+    throw std::invalid_argument("that is no probe's address");
+  return load<Probe::Address>(bytes.data());
+}
+
+/// Takes the device, the port and the GID, and returns what TypeScript knows as `NativeProbe`.
+Napi::Value open_probe(const Napi::CallbackInfo& info) {
+  using Info = const Napi::CallbackInfo&;
+  const auto probe = std::make_shared<std::optional<Probe>>(
+      std::in_place, text(info[0]), static_cast<uint8_t>(integer(info[1])), integer(info[2]));
+  auto object = Napi::Object::New(info.Env());
+  const auto add = [&](const char* name, auto method) {
+    object[name] = Napi::Function::New(info.Env(), method, name);
+  };
+  const auto opened = [probe]() -> Probe& {
+    if (!probe->has_value()) throw std::logic_error("the probe is closed");
+    return **probe;
+  };
+  object["address"] = copy_to_buffer(info.Env(), bytes_of(opened().address()));
+  add("accept", [opened](Info call) { opened().accept(probe_address(call[0])); });
+  add("write",
+      [opened](Info call) { opened().write(probe_address(call[0]), microseconds(call[1])); });
+  add("close", [probe](Info) { probe->reset(); });
+  return object;
+}
+
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["ports"] = Napi::Function::New<ports>(env);
   exports["open"] = Napi::Function::New<open>(env);
+  exports["openProbe"] = Napi::Function::New<open_probe>(env);
   return exports;
 }
 

@@ -1,7 +1,8 @@
 #include "btl/common/connect_attempt.hpp"
 
 #include <algorithm>
-#include <sstream>
+#include <charconv>
+#include <string_view>
 
 namespace tsmpi::net {
 namespace {
@@ -17,14 +18,31 @@ bool is_live(const ConnectAttempt::Candidate& candidate) {
   return candidate.handshake || candidate.retry_at;
 }
 
+// A string stream would link the C++ library's locales into the addon, and double its size.
+std::string_view take_word(std::string_view& text) {
+  const std::string_view word = text.substr(0, text.find(' '));
+  text.remove_prefix(std::min(word.size() + 1, text.size()));
+  return word;
+}
+
+template <class Number>
+bool take_number(std::string_view& text, Number& number) {
+  const std::string_view word = take_word(text);
+  return std::from_chars(word.data(), word.data() + word.size(), number).ec == std::errc();
+}
+
 }  // namespace
 
 std::optional<Target> Target::parse(ConstBytes text) {
-  std::istringstream words(std::string(reinterpret_cast<const char*>(text.data()), text.size()));
+  std::string_view rest(reinterpret_cast<const char*>(text.data()), text.size());
   Target target;
-  words >> target.key.peer >> target.secret[0] >> target.secret[1] >> target.key.rail;
-  std::string host;
-  for (uint16_t port = 0; words >> host >> port;) {
+  if (!take_number(rest, target.key.peer) || !take_number(rest, target.secret[0]) ||
+      !take_number(rest, target.secret[1]) || !take_number(rest, target.key.rail))
+    return std::nullopt;
+  while (!rest.empty()) {
+    const std::string host(take_word(rest));
+    uint16_t port = 0;
+    if (!take_number(rest, port)) return std::nullopt;
     const std::optional<SocketAddress> address = SocketAddress::parse(host, port);
     if (!address) return std::nullopt;
     target.addresses.push_back(*address);

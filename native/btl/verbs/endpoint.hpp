@@ -9,6 +9,7 @@
 #include "btl/common/gather.hpp"
 #include "btl/common/keepalive.hpp"
 #include "btl/common/transfer_queue.hpp"
+#include "btl/verbs/queue_pair.hpp"
 #include "btl/verbs/queues.hpp"
 #include "util/bytes.hpp"
 #include "util/safe_containers.hpp"
@@ -68,14 +69,9 @@ class Endpoint : public EndpointState {
  private:
   /// What each end sends on the socket. One more byte follows once it is ready to receive.
   struct QueuePairInfo {
-    ibv_gid gid;
-    uint32_t number;
-    uint32_t first_packet;
+    PairAddress address;
     uint32_t window;
     uint32_t buffer_bytes;
-    uint16_t lid;
-    uint8_t mtu;
-    uint8_t reads;
   };
 
   /// What a work request holds until it, or a later one, completes.
@@ -85,7 +81,7 @@ class Endpoint : public EndpointState {
   };
 
   void create_pair(uint32_t inline_bytes);
-  void connect_pair(const QueuePairInfo& peer);
+  void connect_to(const QueuePairInfo& peer);
   void send_setup(ConstBytes bytes);
 
   [[nodiscard]] bool must_return_credits() const {

@@ -2,9 +2,11 @@ import { existsSync } from 'node:fs';
 import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
 import type { ListenOptions, Listening, NetworkCard } from '@tsmpi/btl-tcp/network';
 import { blockSizeParameter, defineTransport, loadAddon, messageOf } from '@tsmpi/component';
-import type { Link, TransportModule } from '@tsmpi/component';
+import type { Link, PathProbe, TransportModule } from '@tsmpi/component';
 import { AUTOMATIC_GID, bandwidthOf, chooseGid, choosePorts } from './ports.ts';
 import type { Port } from './ports.ts';
+import { probeRails } from './probe.ts';
+import type { NativeProbe } from './probe.ts';
 
 interface Addon {
   ports(): Port[];
@@ -12,6 +14,7 @@ interface Addon {
     options: Record<string, number | string>,
     listening: ListenOptions,
   ): Listening & { readsInOrder: boolean; writesInOrder: boolean };
+  openProbe(device: string, port: number, gid: number): NativeProbe;
 }
 
 type Traits = Pick<Link, 'readsInOrder' | 'writesInOrder' | 'blockBytes'>;
@@ -121,6 +124,13 @@ export const verbs = defineTransport({
       default: 8,
       help: `How many peers get all of btl_verbs_credits. Later ones get ${NARROW_WINDOW}.`,
     },
+    probeTimeout: {
+      type: 'number',
+      default: 2,
+      max: 600,
+      unit: 's',
+      help: 'How long init waits for a test write to another rank, before the job does without verbs. With 0, none is made.',
+    },
     blockSize: blockSizeParameter,
     ...networkParameters,
   },
@@ -155,8 +165,14 @@ export const verbs = defineTransport({
     });
     const { readsInOrder, writesInOrder } = rails[0];
     const traits = { readsInOrder, writesInOrder, blockBytes: params.blockSize };
+    const probe = (): PathProbe<string[]> =>
+      probeRails(
+        ports.map((port) => addon.openProbe(port.device, port.number, chooseGid(port, params.gid))),
+        params.probeTimeout,
+      );
 
     return {
+      probe: params.probeTimeout > 0 ? probe : undefined,
       handles: rails.map(({ handle }) => handle),
       card: {
         fragmentBytes: params.fragmentSize,

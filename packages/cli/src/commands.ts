@@ -1,31 +1,61 @@
 /** The commands' actions. Each imports only what it needs, because loading delays a job's start. */
-import { processState, usableCores } from '@tsmpi/core/internal';
+import { launchedAs, processState, terminateOnAlarm, usableCores } from '@tsmpi/core/internal';
 import type { RankFlags, StackFlags } from './flags.ts';
+import { parseNodeCommand } from './node-flags.ts';
+import type { NodeCommand } from './node-flags.ts';
 import { findProgram, parameterVariable, parametersOf } from './program.ts';
+import { rankOptionsOf } from './rank-options.ts';
 import type { Cluster } from './simulate.ts';
 import { UsageError } from './usage-error.ts';
 
 export interface ExecFlags extends RankFlags {
   readonly threadsPerProcess?: readonly number[];
-  readonly tagOutput?: boolean;
+  /** `tsmpi run` sets it for a launcher that cannot pass SIGTERM on at once. */
+  readonly terminateOnAlarm?: boolean;
+}
+
+/** Refuses what only the launcher can do. */
+function checkExecFlags(
+  { mapBy, rankBy, stdin, threadsPerProcess }: ExecFlags,
+  node: NodeCommand,
+): void {
+  if (node.flags.length > 0 || node.executable !== process.execPath)
+    throw new UsageError(
+      'exec runs the program in this Node. Start it as in: node --flag node_modules/.bin/tsmpi exec app.ts',
+    );
+  if (/^(node|seq|rankfile)$/.test(mapBy?.object ?? '') || rankBy === 'node')
+    throw new UsageError(
+      "the launcher has chosen the ranks' hosts already. Give it the flag that maps by node.",
+    );
+  if (stdin !== undefined && !threadsPerProcess)
+    throw new UsageError(
+      "here, --stdin goes with --threads-per-process. Otherwise use the launcher's own flag.",
+    );
 }
 
 export async function exec(file: string, args: string[], flags: ExecFlags): Promise<void> {
   // Install the exit hook first: other launchers may wait for ever for a rank that fails before
   // `init`.
   processState();
-  if (Object.keys(parametersOf(flags)).length > 0)
-    Object.assign(process.env, parameterVariable(flags));
-  const program = await findProgram(file, args, flags);
-  if (flags.threadsPerProcess) {
-    const { hostThreads } = await import('./threads/host.ts');
-    return hostThreads(program, flags.threadsPerProcess, flags.tagOutput);
+  const { refuseToStart, restoreUserSignal, runProgram } = await import('./rank/load.ts');
+  restoreUserSignal();
+  if (flags.terminateOnAlarm) terminateOnAlarm();
+  try {
+    if (Object.keys(parametersOf(flags)).length > 0)
+      Object.assign(process.env, parameterVariable(flags));
+    const command = parseNodeCommand([file, ...args]);
+    checkExecFlags(flags, command);
+    const program = await findProgram(command.file, command.args, flags);
+    const options = rankOptionsOf(flags);
+    if (flags.threadsPerProcess) {
+      const { hostThreads } = await import('./threads/host.ts');
+      return await hostThreads(program, flags.threadsPerProcess, options);
+    }
+    (await import('./rank/stdio.ts')).takeOverProcessStdio(launchedAs(), options.stdio);
+    await runProgram(program, launchedAs(), options);
+  } catch (error) {
+    refuseToStart(error);
   }
-  if (flags.tagOutput)
-    throw new UsageError(
-      "here, --tag-output goes with --threads-per-process. Otherwise use the launcher's own flag.",
-    );
-  await (await import('./rank/load.ts')).runProgram(program);
 }
 
 export async function info(flags: StackFlags & { readonly json?: boolean }): Promise<void> {

@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 /** The entry points in `dist` that run as a process, a thread or a loader. */
 const PROGRAMS = {
   rank: 'rank/main.cjs',
+  worker: 'rank/worker-main.js',
   hooks: 'rank/hooks.js',
   bench: 'bench/main.js',
   thread: 'threads/main.js',

@@ -1,8 +1,9 @@
 /** Parsers for the values of flags. */
-import { parseTime } from '@tsmpi/component';
+import { parseCpuList, parseTime } from '@tsmpi/component';
 import { InvalidArgumentError } from 'commander';
 
 const MAX_RANKS = 1_000_000;
+export const LAST_PORT = 65_535;
 /** Node fires a timer with a longer delay at once. */
 const MAX_TIMER_MS = 2 ** 31 - 1;
 
@@ -16,13 +17,59 @@ export function parseThreadCounts(text: string): number[] {
   return text.split(',').map(parseRankCount);
 }
 
-/** Reads `30`, `1.5s`, `500ms`, `2m` or `1h`, in milliseconds. */
+/** Reads a scheduler's `10:00`, `00:10:00` or `1-12:00:00`, in milliseconds. */
+function parseClock(text: string): number | undefined {
+  const parts = /^(?:(?:(\d+)-)?(\d+):)?(\d+):([0-5]?\d)$/.exec(text);
+  if (!parts) return undefined;
+  const [days, hours, minutes, seconds] = parts.slice(1).map((part) => Number(part ?? 0));
+  return (((days * 24 + hours) * 60 + minutes) * 60 + seconds) * 1000;
+}
+
+/** Reads `30`, `1.5s`, `500ms`, `2m`, `1h` or `00:10:00`, in milliseconds. */
 export function parseDuration(text: string): number {
-  const timeMs = parseTime(text, 'ms', 's') ?? 0;
+  const timeMs = parseClock(text) ?? parseTime(text, 'ms', 's') ?? 0;
   if (timeMs > 0 && timeMs <= MAX_TIMER_MS) return timeMs;
   throw new InvalidArgumentError(
-    'Give a time such as 30 (seconds), 500ms, 5m or 2h, and under 24 days.',
+    'Give a time such as 30 (seconds), 500ms, 5m, 2h or 00:10:00, and under 24 days.',
   );
+}
+
+/** Like `parseDuration`, but the time may be zero. */
+export function parseGrace(text: string): number {
+  return parseTime(text, 'ms', 's') === 0 ? 0 : parseDuration(text);
+}
+
+/** Adds the ranks of `2` or `0,4-7` to those of earlier flags. */
+export function collectRanks(text: string, earlier: number[] = []): number[] {
+  const ranks = /^\d{1,6}(-\d{1,6})?(,\d{1,6}(-\d{1,6})?)*$/.test(text) ? parseCpuList(text) : [];
+  if (ranks.length > 0) return [...earlier, ...ranks];
+  throw new InvalidArgumentError('Give a rank, or several as in 0,4-7.');
+}
+
+/** Which ranks read the job's standard input. */
+export type InputRanks = number | 'none' | 'all';
+
+export function parseInputRanks(text: string): InputRanks {
+  if (text === 'none' || text === 'all') return text;
+  if (/^\d+$/.test(text)) return Number(text);
+  throw new InvalidArgumentError('Give a rank, none or all.');
+}
+
+/** Where a debugger connects. */
+export interface DebugAddress {
+  readonly host?: string;
+  readonly port?: number;
+}
+
+/** Reads `9230`, `localhost:9230` or `localhost`, as Node does. */
+export function parseDebugAddress(text: string): DebugAddress {
+  const [, host, port] = /^(?:(?!\d+$)([\w.-]+|\[[\da-f:]+\])(?::|$))?(\d+)?$/i.exec(text) ?? [];
+  if ((host ?? port) !== undefined && Number(port ?? 0) <= LAST_PORT)
+    return {
+      host: host?.replace(/[[\]]/g, ''),
+      port: port === undefined ? undefined : Number(port),
+    };
+  throw new InvalidArgumentError('Give a port, or a host and a port as in 127.0.0.1:9229.');
 }
 
 /** Reads `25`, `25us`, `800ns` or `1.5ms`, in microseconds. */
@@ -47,14 +94,20 @@ function splitAssignment(text: string): [string, string | undefined] {
   return at < 0 ? [text, undefined] : [text.slice(0, at), text.slice(at + 1)];
 }
 
-/** Adds `NAME=VALUE`, or `NAME` with its value in this process's environment. */
+/** Adds `NAME=VALUE`, or `NAME` with its value in this process's environment, or all of `PREFIX*`. */
 export function collectVariable(
   text: string,
   earlier: Record<string, string> = {},
 ): Record<string, string> {
-  const [name, value = process.env[name]] = splitAssignment(text);
-  if (name !== '' && value !== undefined) return { ...earlier, [name]: value };
-  throw new InvalidArgumentError('Give NAME=VALUE, or the name of a variable that is set.');
+  const [name, value] = splitAssignment(text);
+  if (name === '') throw new InvalidArgumentError('Give NAME=VALUE, or the name of a variable.');
+  if (value !== undefined) return { ...earlier, [name]: value };
+  const found = Object.entries(process.env).filter(([other]) =>
+    name.endsWith('*') ? other.startsWith(name.slice(0, -1)) : other === name,
+  );
+  if (found.length === 0)
+    console.error(`tsmpi: the variable ${name} is not set, so the ranks do not get it.`);
+  return { ...earlier, ...(Object.fromEntries(found) as Record<string, string>) };
 }
 
 export function collectParameter(

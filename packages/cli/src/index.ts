@@ -9,7 +9,7 @@ import {
   parseRate,
   parseThreadCounts,
 } from './flag-values.ts';
-import { addJobFlags, addProgram, addRankFlags, addStackFlags } from './flags.ts';
+import { addJobFlags, addOutputFlags, addProgram, addRankFlags, addStackFlags } from './flags.ts';
 import type { BenchFlags } from './flags.ts';
 import { addRunCommand } from './run/command.ts';
 
@@ -18,14 +18,14 @@ function describeCommands(version: string): Command {
 
   addRunCommand(tsmpi);
 
-  addProgram(addRankFlags(tsmpi.command('exec')))
+  addProgram(addOutputFlags(addRankFlags(tsmpi.command('exec'))))
     .description('run one process of a job that another launcher starts')
     .option(
       '--threads-per-process <ranks>',
       'run so many ranks as its threads, or as in 4,4,3 for each process',
       parseThreadCounts,
     )
-    .option('--tag-output', "start each line of those threads' output with its rank")
+    .addOption(new Option('--terminate-on-alarm').hideHelp())
     .action(exec);
 
   addStackFlags(tsmpi.command('info'))

@@ -1,8 +1,11 @@
-import { statSync } from 'node:fs';
-import { join, resolve } from 'node:path';
+import { readFileSync, statSync } from 'node:fs';
+import { extname, join, resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { COMMAND_LINE_VARIABLE } from '@tsmpi/core/rank-process';
 import type { RankFlags, StackFlags } from './flags.ts';
+import { mappingWithinHost } from './map-by.ts';
+import type { Mapping } from './map-by.ts';
+import { inspectorOptionsOf } from './rank-options.ts';
 import { UsageError } from './usage-error.ts';
 
 /** What a rank runs. */
@@ -41,34 +44,47 @@ export function findComponents({ component = [] }: StackFlags): Promise<string[]
   return Promise.all(component.map(findComponent));
 }
 
+function isMachineCode(path: string): boolean {
+  return extname(path) === '' && readFileSync(path).toString('latin1', 0, 4) === '\x7fELF';
+}
+
+/** Looks for the program in the ranks' working folder, and then in this process's. */
 export async function findProgram(
   file: string,
   args: readonly string[],
   flags: StackFlags,
+  folder: string = '.',
 ): Promise<Program> {
-  if (!isFile(file)) {
-    const hint = /^(node|tsx|npx)$/.test(file)
-      ? ` Name the program itself, without "${file}".`
-      : '';
+  const path = [resolve(folder, file), resolve(file)].find(isFile);
+  if (path === undefined) {
+    const hint = /^(npx|npm)$/.test(file) ? ` Name the program itself, without "${file}".` : '';
     throw new UsageError(`there is no program file ${file}.${hint}`);
   }
-  return { path: resolve(file), args, components: await findComponents(flags) };
+  if (isMachineCode(path)) throw new UsageError(`${file} is no TypeScript or JavaScript program.`);
+  return { path, args, components: await findComponents(flags) };
+}
+
+/** `--map-by`, with the flags that stand for its modifiers. */
+export function mappingOf({ mapBy, cpusPerRank, useHwthreadCpus }: RankFlags): Mapping {
+  const { modifiers, ...rest } = mapBy ?? { object: '', modifiers: [] };
+  return {
+    ...rest,
+    coresPerRank: cpusPerRank ?? mapBy?.coresPerRank,
+    modifiers: useHwthreadCpus ? [...modifiers, 'hwtcpus'] : modifiers,
+  };
 }
 
 /** The parameters that the flags set. */
-export function parametersOf({
-  mca,
-  bindTo,
-  mapBy,
-  reportBindings,
-  check,
-  trace,
-  stats,
-}: RankFlags): Record<string, string> {
+export function parametersOf(flags: RankFlags): Record<string, string> {
+  const { mca, bindTo, rankBy, reportBindings, check, trace, stats } = flags;
+  const mapBy = mappingWithinHost(mappingOf(flags), bindTo);
   return {
+    // A rank may sit at a breakpoint for any time, and the user may change what the others wait for.
+    ...(inspectorOptionsOf(flags) && { pml_deadlocks: 'off' }),
     ...mca,
     ...(bindTo && { placement_bind_to: bindTo }),
     ...(mapBy && { placement_map_by: mapBy }),
+    ...(rankBy && rankBy !== 'node' && { placement_rank_by: rankBy }),
     ...(reportBindings && { placement_report: 'on' }),
     ...(check && { pml_check: 'on' }),
     ...(trace && { pml_trace: resolve(trace) }),

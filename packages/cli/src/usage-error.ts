@@ -1,7 +1,14 @@
 import { MpiError } from '@tsmpi/component';
 
 /** A mistake on the command line. It is printed as one message, without a stack trace. */
-export class UsageError extends Error {}
+export class UsageError extends Error {
+  override readonly name = 'UsageError';
+}
+
+/** It may be a copy from another thread, which has lost its class. */
+export function isUsageError(error: unknown): boolean {
+  return (error as Partial<Error> | undefined)?.name === 'UsageError';
+}
 
 /** Prints a `UsageError` or an `MpiError` in one line, and rethrows anything else. */
 export function reportUsageError(error: unknown): void {

@@ -16,12 +16,14 @@ function findBuildScript(specifier: string, require: NodeJS.Require): string | u
 
 /**
  * Loads a native addon, resolving `specifier` from the module whose URL is `from`, and returns its
- * exports.
+ * exports. On arm64, a file `name.arm64.node` beside `name.node` takes its place.
  */
 export function loadAddon(specifier: string, from: string): unknown {
   const require = createRequire(from);
   try {
-    return require(specifier);
+    const path = require.resolve(specifier);
+    const crossBuilt = path.replace(/\.node$/, `.${process.arch}.node`);
+    return require(existsSync(crossBuilt) ? crossBuilt : path);
   } catch (error) {
     const script = findBuildScript(specifier, require);
     const cure = script ? `. To build it for this machine, run: node "${script}"` : '';

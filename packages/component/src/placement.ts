@@ -3,6 +3,10 @@ import type { Component, Description, Job } from './component.ts';
 import type { ParameterSet, ParameterValues } from './parameters.ts';
 
 const OBJECTS = 'hwthread|core|numa|socket|package';
+const COUNT = '[1-9]\\d{0,3}';
+const MODIFIERS = `pe=${COUNT}|oversubscribe|hwtcpus`;
+/** Cores as a rankfile gives them: `0-3,6`, or with a socket, `1:0-2` or `1:*`. */
+const CORES = '(\\d{1,4}:)?(\\*|\\d{1,4}(-\\d{1,4})?(,\\d{1,4}(-\\d{1,4})?)*)';
 
 /** The parameters that every placement component gets. Their full names start with `placement_`. */
 export const placementParameters = {
@@ -19,10 +23,30 @@ export const placementParameters = {
     type: 'string',
     default: '',
     check: (text) =>
-      new RegExp(`^((slot|${OBJECTS})(:pe=[1-9]\\d{0,3}|:oversubscribe)*)?$`, 'i').test(text)
+      new RegExp(`^((ppr:${COUNT}:(${OBJECTS})|slot|${OBJECTS})([:,](${MODIFIERS}))*)?$`, 'i').test(
+        text,
+      )
         ? undefined
-        : `must be slot, hwthread, core, numa or socket, perhaps with cores for each rank as in "numa:PE=2", not "${text}".`,
+        : `must be slot, hwthread, core, numa or socket, perhaps as in "numa:PE=2" or "ppr:2:socket", not "${text}".`,
     help: 'What ranks are dealt out over: hwthread, core, numa or socket. Empty spreads them evenly.',
+  },
+  rankBy: {
+    type: 'string',
+    default: '',
+    check: (text) =>
+      new RegExp(`^(slot|${OBJECTS})?$`, 'i').test(text)
+        ? undefined
+        : `must be slot, hwthread, core, numa or socket, not "${text}".`,
+    help: "How a host's ranks are numbered: in the order of the cores, or round-robin over numa or socket.",
+  },
+  cores: {
+    type: 'string',
+    default: '',
+    check: (text) =>
+      text.split(/[ ;]/).every((part) => text === '' || new RegExp(`^${CORES}$`).test(part))
+        ? undefined
+        : `must give cores such as 0-3, or a socket and its cores such as 1:0,2, not "${text}".`,
+    help: 'What --rankfile sets: the cores of each rank, as in "0-1 1:0,2".',
   },
   report: {
     type: 'boolean',
@@ -36,7 +60,9 @@ export const placementParameters = {
   },
 } as const satisfies ParameterSet;
 
-export type PlacementWishes = ParameterValues<typeof placementParameters>;
+type Values = ParameterValues<typeof placementParameters>;
+
+export type PlacementWishes = Omit<Values, 'rankBy' | 'cores'> & Partial<Values>;
 
 /** One rank's CPU binding. */
 export interface Seat {

@@ -49,6 +49,20 @@ export interface Peer<Card> {
  */
 export type Reach = 'process' | 'host' | 'any';
 
+/**
+ * A test of whether data gets from one rank to another. `Card` is any JSON value. A method that throws
+ * fails the test, and the job then does without the transport.
+ */
+export interface PathProbe<Card = unknown> {
+  /** What the other ranks' probes need in order to reach this one. */
+  readonly card: Card;
+  /** Gets ready for the data of one other probe. No call on this rank helps that data to arrive. */
+  accept(source: Card): void;
+  /** Sends to a probe that has accepted this one, and returns once the data has arrived. */
+  send(target: Card): void;
+  close(): void;
+}
+
 /** An opened transport. `Card` is any JSON value. */
 export interface TransportModule<Card = unknown> {
   /** Everything that the engine must poll. */
@@ -60,6 +74,8 @@ export interface TransportModule<Card = unknown> {
   readonly link: Link;
   /** Called on the first use of a peer, to say how to connect to it. */
   reach(peer: Peer<Card>): Path | Unavailable;
+  /** For a transport that can be open and yet reach nobody. `init` calls it if the job would use the transport. */
+  readonly probe?: () => PathProbe;
 }
 
 export type Transport = Component<'btl', TransportModule>;

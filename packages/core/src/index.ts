@@ -30,6 +30,7 @@ export { subarray, vector } from './datatype/strided.ts';
 export type { Strided, SubarrayOptions, VectorOptions } from './datatype/strided.ts';
 export type { Payload } from './p2p/transfers.ts';
 export type { Mpi } from './api/mpi.ts';
+export type { SignalWatch } from './api/signal-watch.ts';
 export type { Objects } from './objects/objects.ts';
 export type { Received } from './objects/receive.ts';
 export type { PersistentCollective } from './coll/persistent-collective.ts';

@@ -11,7 +11,17 @@ export type { Entry } from './boot/stack/stack.ts';
 export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml/internal';
 export type { Choice } from '@tsmpi/pml/internal';
 export { processState } from './boot/process-state.ts';
-export { discoverLauncher } from './boot/launch/discover.ts';
+export {
+  LAUNCHER_VARIABLE,
+  connectLauncher,
+  discoverLauncher,
+  isLaunched,
+  launchedAs,
+} from './boot/launch/discover.ts';
+export { isRefusal, refuseJob } from './boot/launch/refusal.ts';
+export { findCaller } from './base/caller.ts';
+export { terminateOnAlarm } from './engine/system.ts';
+export { notice } from './base/notice.ts';
 export type { Launcher, RankStatus } from './boot/launch/launcher.ts';
 export type { BlockedReport } from './tools/stalls.ts';
 export { TRACE_START, tracePathOn } from './tools/trace-file.ts';

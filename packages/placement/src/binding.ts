@@ -1,6 +1,8 @@
 import { parseCpuList } from '@tsmpi/component';
 import type { Job, PlacementWishes, Seat } from '@tsmpi/component';
-import { levelOf, mapRanks, widen } from './mapping.ts';
+import { countsHwthreads, levelOf, mapRanks, widen } from './mapping.ts';
+import type { Level } from './mapping.ts';
+import { namedCores } from './named-cores.ts';
 import { describeBinding } from './report.ts';
 import { readTopology } from './topology.ts';
 import type { Core, Topology } from './topology.ts';
@@ -27,6 +29,12 @@ export function leaveUnbound(job: Job, options: PlacementWishes): Seat {
   };
 }
 
+/** What a rank is bound to without `--bind-to`: the object that it is mapped to, or its own cores. */
+function defaultLevel(mapBy: string): Level {
+  const level = /[:,]pe=/i.test(mapBy) ? 'core' : (levelOf(mapBy) ?? 'core');
+  return level === 'core' && countsHwthreads(mapBy) ? 'hwthread' : level;
+}
+
 /**
  * The CPU binding (`Seat`) within a rank's allowed set, which is divided among the ranks that have
  * the same set.
@@ -34,18 +42,23 @@ export function leaveUnbound(job: Job, options: PlacementWishes): Seat {
 export function bindRank(job: Job, options: PlacementWishes, helperRule: HelperRule): Seat {
   if (/^none/i.test(options.bindTo)) return leaveUnbound(job, options);
   const topology = topologyFor(job, options);
-  const allotments = mapRanks(topology, job.processors.size, options.mapBy);
-  const allotment = allotments[job.processors.rank];
-  const mapped =
-    /:pe=/i.test(options.mapBy) && !/^hwthread/i.test(options.mapBy)
-      ? 'core'
-      : levelOf(options.mapBy);
-  const processors = widen(topology, allotment, levelOf(options.bindTo) ?? mapped ?? 'core');
+  const named = options.cores?.split(' ').at(job.rank);
+  // A rank does not know which of a rankfile's other ranks are on its host, so no core counts as free.
+  const allotments = named
+    ? [namedCores(topology, named, countsHwthreads(options.mapBy))]
+    : mapRanks(topology, job.processors.size, options.mapBy, options.rankBy);
+  const index = named ? 0 : job.processors.rank;
+  const allotment = allotments[index];
+  const processors = widen(
+    topology,
+    allotment,
+    levelOf(options.bindTo) ?? defaultLevel(options.mapBy),
+  );
 
   const [own] = allotment.cores;
-  const taken = new Set(allotments.flatMap(({ cores }) => cores));
+  const taken = new Set(named ? topology : allotments.flatMap(({ cores }) => cores));
   const helpers = allotments.map(({ cores }) => helperRule(topology, taken, cores[0]));
-  const helper = helpers[job.processors.rank];
+  const helper = helpers[index];
   return {
     processors,
     helperProcessors: helper === own ? [] : helper.processors,

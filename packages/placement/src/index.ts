@@ -29,7 +29,7 @@ export const auto = definePlacement({
   name: 'auto',
   summary: 'Nothing is bound, unless --bind-to or --map-by asks for it. Then as numa.',
   seat: (job, options) =>
-    options.bindTo || options.mapBy
+    options.bindTo || options.mapBy || options.cores
       ? bindRank(job, options, spareCore)
       : leaveUnbound(job, options),
 });

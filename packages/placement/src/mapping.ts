@@ -16,7 +16,17 @@ const LEVELS: Readonly<Record<string, Level | undefined>> = {
 
 /** The level that a value of `--map-by` or `--bind-to` names, if any. */
 export function levelOf(text: string): Level | undefined {
-  return LEVELS[text.split(':')[0].toLowerCase()];
+  return LEVELS[
+    text
+      .replace(/^ppr:\d+:/i, '')
+      .split(/[:,]/)[0]
+      .toLowerCase()
+  ];
+}
+
+/** Whether a value of `--map-by` gives ranks hardware threads, and not whole cores. */
+export function countsHwthreads(mapBy: string): boolean {
+  return levelOf(mapBy) === 'hwthread' || /hwtcpus/i.test(mapBy);
 }
 
 /** The cores and hardware threads that a rank is mapped to. `--bind-to` may widen them. */
@@ -38,30 +48,77 @@ function withHwthreads(coresByRank: readonly (readonly Core[])[]): Allotment[] {
   return coresByRank.map((cores) => ({ cores: [...new Set(cores)], hwthreads: cores.map(next) }));
 }
 
-/**
- * Maps each rank as `--map-by` asks. If there are more ranks than slots, the mapping wraps around.
- */
-export function mapRanks(topology: Topology, ranks: number, mapBy: string): Allotment[] {
-  const level = levelOf(mapBy);
-  if (!level) return withHwthreads(spread(topology, ranks).map((core) => [core]));
-
-  const width = Number(/:pe=(\d+)/i.exec(mapBy)?.[1] ?? 1);
-  const groups =
+/** The cores of each object at a level. With `byHwthread`, a core appears once for each hardware thread. */
+function objectsAt(topology: Topology, level: Level, byHwthread: boolean): Core[][] {
+  const objects =
     level === 'node' || level === 'socket'
       ? groupsOf(topology, level)
-      : [topology.flatMap((core) => (level === 'core' ? core : core.processors.map(() => core)))];
-  // Round-robin over the groups, skipping those that are full.
-  const slots = groups
-    .flatMap((cores) =>
-      Array.from({ length: Math.max(Math.floor(cores.length / width), 1) }, (_, round) => ({
-        round,
-        cores: cores.slice(round * width, (round + 1) * width),
-      })),
-    )
-    .sort((one, other) => one.round - other.round);
-  return withHwthreads(
-    Array.from({ length: ranks }, (_, rank) => slots[rank % slots.length].cores),
+      : topology.map((core) => [core]);
+  const expanded = objects.map((cores) =>
+    cores.flatMap((core) => (byHwthread ? core.processors.map(() => core) : core)),
   );
+  return level === 'hwthread' ? expanded.flat().map((core) => [core]) : expanded;
+}
+
+/** Cuts an object into parts of `width` cores. There is at least one. */
+function partsOf(cores: readonly Core[], width: number): Core[][] {
+  return Array.from({ length: Math.max(Math.floor(cores.length / width), 1) }, (_, index) =>
+    cores.slice(index * width, (index + 1) * width),
+  );
+}
+
+/** Takes one item from each list in turn, skipping those that have run out. */
+function roundRobin<Item>(lists: readonly (readonly Item[])[]): Item[] {
+  return lists
+    .flatMap((items) => items.map((item, round) => ({ item, round })))
+    .sort((one, other) => one.round - other.round)
+    .map(({ item }) => item);
+}
+
+/** The cores of each rank that `--map-by` has room for, in rank order. */
+function slotsOf(topology: Topology, mapBy: string, level: Level): Core[][] {
+  const width = Number(/[:,]pe=(\d+)/i.exec(mapBy)?.[1] ?? 1);
+  const perObject = Number(/^ppr:(\d+)/i.exec(mapBy)?.[1] ?? 0);
+  const objects = objectsAt(topology, level, countsHwthreads(mapBy));
+  if (perObject > 0) {
+    return objects.flatMap((cores) => {
+      const parts = partsOf(cores, width);
+      return Array.from({ length: perObject }, (_, index) => parts[index % parts.length]);
+    });
+  }
+  if (level === 'core' || level === 'hwthread') return partsOf(objects.flat(), width);
+  return roundRobin(objects.map((cores) => partsOf(cores, width)));
+}
+
+/** Reorders the ranks' cores as `--rank-by` asks. */
+function renumber(topology: Topology, coresByRank: Core[][], rankBy: string): Core[][] {
+  const level = levelOf(rankBy);
+  if (!level) return coresByRank;
+  const ordered = coresByRank.toSorted(
+    (one, other) => topology.indexOf(one[0]) - topology.indexOf(other[0]),
+  );
+  if (level === 'core' || level === 'hwthread') return ordered;
+  return roundRobin(
+    groupsOf(topology, level).map((cores) => ordered.filter(([first]) => cores.includes(first))),
+  );
+}
+
+/**
+ * Maps each rank as `--map-by` and `--rank-by` ask. If there are more ranks than slots, the mapping
+ * wraps around.
+ */
+export function mapRanks(
+  topology: Topology,
+  ranks: number,
+  mapBy: string,
+  rankBy: string = '',
+): Allotment[] {
+  const level = levelOf(mapBy);
+  const slots = level
+    ? slotsOf(topology, mapBy, level)
+    : spread(topology, ranks).map((core) => [core]);
+  const coresByRank = Array.from({ length: ranks }, (_, rank) => slots[rank % slots.length]);
+  return withHwthreads(renumber(topology, coresByRank, rankBy));
 }
 
 /** The processors of every object at `level` that overlaps the allotment. */

@@ -6,6 +6,8 @@ export interface TransportCard {
   readonly reaches: Reach;
   readonly link: Link;
   readonly card: unknown;
+  /** Whether it has a `PathProbe`. */
+  readonly hasProbe?: boolean;
 }
 
 /** What a rank publishes so that others can reach it. */
@@ -15,7 +17,7 @@ export interface ModexEntry {
   /** Equal for ranks that are threads of one process. */
   readonly process?: string;
   readonly transports: readonly TransportCard[];
-  /** Why the rank has no transport to other hosts, if it has none. */
+  /** Why the rank lacks a transport that it may need. */
   readonly remarks?: string;
 }
 

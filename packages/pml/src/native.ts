@@ -179,6 +179,11 @@ export interface Addon {
   readonly interfaceVersion: number;
   createWeakTable(): WeakTable;
   connectPmix(library: string): PmixClient;
+  connectPmiPort(host: string, port: string): number;
+  watchSignal(number: number, chains: boolean): void;
+  unwatchSignal(number: number): void;
+  terminateOnAlarm(): void;
+  signalCount(number: number): number;
   /** A wait returns after sleeping for `waitTimeoutMs`, unless that is -1. */
   createEngine(words: Int32Array, waitTimeoutMs: number, rank: number, size: number): NativeEngine;
   attachEngine(words: Int32Array, waitTimeoutMs: number, name: string): NativeEngine | undefined;
@@ -217,6 +222,13 @@ let addon: Addon | undefined;
 
 export function loadEngineAddon(): Addon {
   if (addon) return addon;
+  const { bun, deno } = process.versions;
+  if (bun ?? deno) {
+    throw new MpiError(
+      'ERR_MPI_INIT',
+      `tsmpi runs on Node.js and not on ${bun ? 'Bun' : 'Deno'}, since its engine calls Node's V8 and libuv`,
+    );
+  }
   const loaded = loadAddon('@tsmpi/pml/addon', import.meta.url) as Addon;
   if (loaded.interfaceVersion === INTERFACE_VERSION) return (addon = loaded);
   throw new MpiError(

@@ -1,9 +1,10 @@
 import { fileURLToPath } from 'node:url';
+import { isLaunched } from '@tsmpi/core/internal';
+import { findApplication } from '../application.ts';
 import { exec } from '../commands.ts';
 import { programUrl } from '../files.ts';
 import type { BenchFlags } from '../flags.ts';
 import { launch } from '../launch.ts';
-import { findProgram } from '../program.ts';
 import { UsageError } from '../usage-error.ts';
 import { OVERLAP, parseFill, parseNames, parseSizes, parseUses } from './schedule.ts';
 import type { Schedule } from './schedule.ts';
@@ -37,7 +38,7 @@ export async function bench(words: string[], flags: BenchFlags): Promise<void> {
     );
 
   // Under another launcher, this process is one of the ranks.
-  if (process.env.PMI_FD ?? process.env.PMIX_RANK) {
+  if (isLaunched()) {
     if (compares) {
       throw new UsageError(
         '--compare, --rounds and --html start jobs of their own. Leave out the launcher, and give --host.',
@@ -63,5 +64,5 @@ export async function bench(words: string[], flags: BenchFlags): Promise<void> {
       return;
     }
   }
-  process.exit(await launch(await findProgram(file, args, flags), flags, 2));
+  process.exit(await launch([await findApplication([file, ...args], flags, flags)], flags, 2));
 }

@@ -5,6 +5,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { SingleBar } from 'cli-progress';
+import { ownNodeFlags } from '../node-flags.ts';
 import type { Report } from './report.ts';
 import { STEP_LINE } from './schedule.ts';
 
@@ -20,9 +21,13 @@ export interface Failure {
 }
 
 async function runOne({ flags }: Variant, onStep: () => void): Promise<Report | Failure> {
-  const child = spawn(process.execPath, [...process.argv.slice(1), ...flags, '--steps'], {
-    stdio: ['ignore', 'pipe', 'inherit'],
-  });
+  const child = spawn(
+    process.execPath,
+    [...ownNodeFlags(), ...process.argv.slice(1), ...flags, '--steps'],
+    {
+      stdio: ['ignore', 'pipe', 'inherit'],
+    },
+  );
   const closed = once(child, 'close') as Promise<[number | null]>;
   let text = '';
   for await (const line of createInterface({ input: child.stdout })) {

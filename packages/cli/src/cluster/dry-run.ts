@@ -1,20 +1,34 @@
+import { relative } from 'node:path';
+import type { Application } from '../application.ts';
 import { alignColumns } from '../table.ts';
-import type { Host } from './hosts.ts';
+import type { Place } from './job-map.ts';
 
-function quote(word: string): string {
-  return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`;
-}
-
-/** Lists the ranks that each host would get. */
-export function describePlacement(hosts: readonly Host[]): string {
-  let next = 0;
-  const rows = hosts.map(({ name, slots }) => {
-    next += slots;
-    return [name, slots === 1 ? `rank ${next - 1}` : `ranks ${next - slots}-${next - 1}`];
+/** Writes rising numbers as in `0-3,8`. */
+function formatRanks(ranks: readonly number[]): string {
+  const starts = [...ranks.keys()].filter((index) => ranks[index - 1] !== ranks[index] - 1);
+  const ranges = starts.map((start, index) => {
+    const last = (starts.at(index + 1) ?? ranks.length) - 1;
+    return last === start ? `${ranks[start]}` : `${ranks[start]}-${ranks[last]}`;
   });
-  return [...alignColumns(rows), ''].join('\n');
+  return `${ranks.length === 1 ? 'rank' : 'ranks'} ${ranges.join()}`;
 }
 
-export function describeCommand(command: readonly string[]): string {
-  return command.map(quote).join(' ');
+/** Lists the ranks of each host, and their programs if there are several. */
+export function describePlacement(
+  places: readonly Place[],
+  applications: readonly Application[],
+): string {
+  const groups = new Map<string, Place & { ranks: number[] }>();
+  for (const [rank, place] of places.entries()) {
+    const key = `${place.application}/${place.host}`;
+    const group = groups.get(key) ?? { ...place, ranks: [] };
+    groups.set(key, group);
+    group.ranks.push(rank);
+  }
+  const rows = [...groups.values()].map(({ host, application, ranks }) => [
+    host,
+    formatRanks(ranks),
+    ...(applications.length > 1 ? [relative('.', applications[application].program.path)] : []),
+  ]);
+  return [...alignColumns(rows), ''].join('\n');
 }

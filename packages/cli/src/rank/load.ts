@@ -1,15 +1,18 @@
-import { realpathSync } from 'node:fs';
+import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { isComponent } from '@tsmpi/component';
+import { MpiError, isComponent } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
-import { watchWakers } from '@tsmpi/core/internal';
+import { discoverLauncher, processState, refuseJob, watchWakers } from '@tsmpi/core/internal';
 import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
-import { UsageError } from '../usage-error.ts';
+import type { RankOptions } from '../rank-options.ts';
+import { UsageError, reportUsageError } from '../usage-error.ts';
 import { usageOf } from './commonjs.ts';
+import { openInspector, startProfile } from './debugging.ts';
 import { hookTypeScriptRequire } from './require.ts';
+import { hookWorkers } from './workers.ts';
 
 const TYPESCRIPT = /\.([cm]?ts|tsx)$/;
 /** Node's exit code for a top-level `await` that never settles. */
@@ -21,11 +24,14 @@ const Module = require('node:module') as typeof import('node:module');
 let loadsTypeScript = false;
 let main: string | undefined;
 
-/**
- * Registers the TypeScript loader if `file` needs it. The loader costs a thread and over 10 MiB.
- */
+/** Registers the TypeScript loader if `file` needs it. */
 export function prepareFor(file: string): void {
-  if (loadsTypeScript || !TYPESCRIPT.test(file)) return;
+  if (TYPESCRIPT.test(file)) registerLoader();
+}
+
+/** The loader costs a thread and over 10 MiB. */
+export function registerLoader(): void {
+  if (loadsTypeScript) return;
   loadsTypeScript = true;
   // Node 26 deprecates `register`, but Node 20 has nothing else. The program can do nothing about it.
   const warns = !process.noDeprecation;
@@ -33,6 +39,7 @@ export function prepareFor(file: string): void {
   Module.register(programUrl('hooks'), { data: main && realpathSync(main) });
   if (warns) process.noDeprecation = false;
   hookTypeScriptRequire();
+  hookWorkers(/^/);
   process.setSourceMapsEnabled(true);
 }
 
@@ -57,20 +64,50 @@ function importMain(path: string): void {
   void import(pathToFileURL(path).href).finally(() => process.off('beforeExit', onIdle));
 }
 
-/** Makes this process a rank, and runs the program as if Node had been started with it. */
-export async function runProgram({ path, args, components }: Program): Promise<void> {
-  main = path;
-  claimRank();
-  makeOutputBlocking();
-  addedComponents().push(...(await loadComponents(components)));
+/** Runs a file as if this thread had been started with it. */
+export function startMain(path: string, args: readonly string[]): void {
   // Libraries would take this entry point for the program. Node sets it again for a CommonJS
   // program.
   delete process.mainModule;
   process.argv = [process.execPath, path, ...args];
-  prepareFor(path);
-  watchWakers(components.length > 0);
-  const imports = TYPESCRIPT.test(path) && !usageOf(path).isCommonJs;
-  // Run it outside this promise, so that the caller does not report the program's errors as usage
+  const imports = TYPESCRIPT.test(path) && existsSync(path) && !usageOf(path).isCommonJs;
+  // Run it outside any promise, so that the caller does not report the program's errors as usage
   // errors.
   setImmediate(() => (imports ? importMain(path) : Module.runMain()));
+}
+
+/** Node opens a debugger on SIGUSR1. Removing the last listener gives the signal its usual meaning. */
+export function restoreUserSignal(): void {
+  const listener = (): void => {};
+  process.on('SIGUSR1', listener).off('SIGUSR1', listener);
+}
+
+/** Makes this thread a rank, and runs the program in it. */
+export async function runProgram(
+  { path, args, components }: Program,
+  rank: number,
+  { inspector, profile }: RankOptions,
+): Promise<void> {
+  main = path;
+  claimRank();
+  makeOutputBlocking();
+  addedComponents().push(...(await loadComponents(components)));
+  prepareFor(path);
+  // Loading that module costs memory, which a program without workers is spared.
+  if (!loadsTypeScript && readFileSync(path).includes('worker_threads')) hookWorkers(TYPESCRIPT);
+  watchWakers(components.length > 0);
+  if (inspector) openInspector(rank, path, inspector);
+  if (profile) startProfile(rank, profile);
+  startMain(path, args);
+}
+
+/** Ends a rank that cannot start. Other ranks fail alike, and the job prints one message. */
+export function refuseToStart(error: unknown): never {
+  if (!(error instanceof UsageError || error instanceof MpiError)) throw error;
+  try {
+    refuseJob((processState().launcher ??= discoverLauncher()), error.message);
+  } catch {
+    reportUsageError(error);
+  }
+  return process.exit(1);
 }

@@ -26,15 +26,34 @@ function nameRanks(first: number, last: number): string {
 export class DeadlockDetector {
   readonly #reports: (TimedReport | 'ended' | undefined)[];
 
+  /** What has been said of a deadlock that was not certain. */
+  #suspicion: string | undefined;
+
   constructor(size: number) {
     this.#reports = Array<undefined>(size).fill(undefined);
+  }
+
+  /** Records a rank's report. Returns what to tell the user: once of a suspicion, and of a certain deadlock. */
+  judge(status: RankStatus): { readonly isCertain: boolean; readonly text: string } | undefined {
+    if (this.record(status)) {
+      const report = this.describe();
+      return {
+        isCertain: true,
+        text: `the job is deadlocked${report === this.#suspicion ? ', as above' : `:${report}`}`,
+      };
+    }
+    if (this.#suspicion !== undefined || !this.isSuspect()) return undefined;
+    this.#suspicion = this.describe();
+    const reason =
+      'It goes on, because a timer, a socket or another thread could still wake a rank';
+    return { isCertain: false, text: `the job may be deadlocked:${this.#suspicion}.\n${reason}` };
   }
 
   /** Records a rank's report, and returns whether the job is certain to be deadlocked. */
   record(status: RankStatus, now: number = performance.now()): boolean {
     const before = this.#reports[status.rank];
     if (!(status.rank in this.#reports) || before === 'ended') return false;
-    if ('hasEnded' in status) {
+    if (!('moves' in status)) {
       this.#reports[status.rank] = 'ended';
       return false;
     }

@@ -1,4 +1,5 @@
-import type { Readable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
+import { labelLines } from '../rank-output.ts';
 
 const NEWLINE = 0x0a;
 /** Output without a newline is flushed once it exceeds this size. */
@@ -7,10 +8,10 @@ const MAX_BUFFERED_BYTES = 64 * 1024 * 1024;
 const PROMPT_MS = 100;
 
 /**
- * This process's stdout or stderr. It merges the output of many ranks, keeping their lines whole.
+ * This process's stdout or stderr, or a file. It merges the output of many ranks, keeping their lines whole.
  */
 export class Output {
-  readonly #stream: NodeJS.WriteStream;
+  readonly #stream: Writable & { isTTY?: boolean };
   /**
    * The sources that are paused because the reader is slow. This bounds the output buffered here.
    */
@@ -18,7 +19,7 @@ export class Output {
   /** The writer whose output ended without a newline, if any. */
   #unfinishedLineWriter: object | undefined;
 
-  constructor(stream: NodeJS.WriteStream, onFailed: (error: Error) => void) {
+  constructor(stream: Writable, onFailed: (error: Error) => void) {
     this.#stream = stream;
     stream.on('drain', () => this.#resume());
     stream.on('error', (error: Error) => {
@@ -40,14 +41,14 @@ export class Output {
   }
 
   /**
-   * Relays a rank's output, with `prefix` before each line. Returns a function that flushes the
+   * Relays a rank's output, with a `label` before each line. Returns a function that flushes the
    * last, unfinished line.
    */
-  relay(source: Readable, prefix: string): () => void {
+  relay(source: Readable, label: () => string): () => void {
     let held: Buffer[] = [];
     let heldBytes = 0;
     const flush = (): void => {
-      if (heldBytes > 0) this.#write(source, Buffer.concat(held), prefix);
+      if (heldBytes > 0) this.#write(source, Buffer.concat(held), label());
       held = [];
       heldBytes = 0;
     };
@@ -72,13 +73,11 @@ export class Output {
     this.#write(this, Buffer.from(`${text}\n`), '');
   }
 
-  #write(writer: object, bytes: Buffer, prefix: string): void {
+  #write(writer: object, bytes: Buffer, label: string): void {
     const continues = this.#unfinishedLineWriter === writer;
     if (this.#unfinishedLineWriter && !continues) this.#stream.write(Buffer.of(NEWLINE));
     this.#unfinishedLineWriter = bytes.at(-1) === NEWLINE ? undefined : writer;
-    if (prefix === '') return void this.#stream.write(bytes);
-    const tagged = bytes.toString('latin1').replace(/\n(?!$)/g, `\n${prefix}`);
-    this.#stream.write(Buffer.from(continues ? tagged : prefix + tagged, 'latin1'));
+    this.#stream.write(labelLines(bytes, label, continues));
   }
 
   #resume(): void {

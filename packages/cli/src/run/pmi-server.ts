@@ -19,7 +19,9 @@ function parseRankStatus(value: string = ''): RankStatus | undefined {
   try {
     const news = JSON.parse(Buffer.from(value, 'base64url').toString()) as RankStatus;
     const isComplete =
-      'hasEnded' in news || (typeof news.text === 'string' && Number.isFinite(news.moves));
+      'refusal' in news
+        ? typeof news.refusal === 'string'
+        : 'hasEnded' in news || (typeof news.text === 'string' && Number.isFinite(news.moves));
     return Number.isInteger(news.rank) && isComplete ? news : undefined;
   } catch {
     return undefined;

@@ -4,8 +4,6 @@ import { constants } from 'node:os';
 /** The exit code that the `timeout` command uses. */
 export const TIMED_OUT = 124;
 
-export const TERMINATION_SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP', 'SIGQUIT'] as const;
-
 export function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
 }

@@ -3,6 +3,7 @@ import { messageOf } from '@tsmpi/component';
 import type { RankStatus } from '@tsmpi/core/internal';
 import { programUrl } from '../files.ts';
 import type { WorkerInit, Message, Reply, Task } from './messages.ts';
+import { SignalRelay } from './signals.ts';
 
 /** Loaded on demand: this file is bundled into every rank, and few ranks start threads. */
 function workerThreads(): typeof Threads {
@@ -14,7 +15,6 @@ export interface ExternalLauncher {
   put(rank: number, key: string, value: string): void;
   fence(): void;
   get(rank: number, key: string): string;
-  readonly report?: (news: RankStatus) => void;
 }
 
 export interface GroupOptions {
@@ -24,8 +24,9 @@ export interface GroupOptions {
   readonly count: number;
   readonly size: number;
   readonly environment: NodeJS.ProcessEnv;
-  readonly tagOutput?: boolean;
   readonly external?: ExternalLauncher;
+  /** Takes the reports of ranks that are blocked or have ended. */
+  readonly report?: (news: RankStatus) => void;
 }
 
 /** How the rank that terminated the job exited. After `abort`, the code may be 0. */
@@ -75,9 +76,11 @@ export class ThreadGroup {
   }
 
   async #supervise(index: number, process: string, outputLock: Int32Array): Promise<void> {
-    const { task, first, count, size, environment, tagOutput = false } = this.#options;
+    const { task, first, count, size, environment } = this.#options;
     const rank = first + index;
     const { port1: port, port2: theirs } = new (workerThreads().MessageChannel)();
+    const { port1: relayPort, port2: signals } = new (workerThreads().MessageChannel)();
+    const relay = new SignalRelay(relayPort);
     const replies = sharedCounter();
     const reply = (answer: Reply): void => {
       port.postMessage(answer);
@@ -87,9 +90,9 @@ export class ThreadGroup {
     let abortCode: number | undefined;
     const onMessage = (message: Message): void => {
       if (message.kind === 'abort') abortCode = message.code;
-      else if (message.kind === 'news') this.#options.external?.report?.(message.news);
+      else if (message.kind === 'news') this.#options.report?.(message.news);
       else if (message.kind === 'result') this.results[index] = message.value;
-      else this.#serve(rank, message, reply);
+      else this.#serve(rank, message, reply, relay);
     };
     port.on('message', onMessage);
 
@@ -105,11 +108,11 @@ export class ThreadGroup {
         port: theirs,
         replies,
         outputLock,
-        tagOutput,
+        signals,
       };
       const worker = new (workerThreads().Worker)(programUrl('thread'), {
         workerData,
-        transferList: [theirs],
+        transferList: [theirs, signals],
         env: environment,
         name: `rank ${rank}`,
       });
@@ -122,6 +125,7 @@ export class ThreadGroup {
     for (let left; (left = workerThreads().receiveMessageOnPort(port));)
       onMessage(left.message as Message);
     port.close();
+    relay.close();
     // A worker that throws while it exits keeps the code that it was exiting with.
     if (code !== 0 || abortCode !== undefined || thrown)
       return this.#end({ rank, code: code || (thrown ? 1 : (abortCode ?? 0)), thrown });
@@ -134,7 +138,7 @@ export class ThreadGroup {
       this.#end({ rank: this.#exitedWithoutInit, code: 1, exitedWithoutInit: true });
   }
 
-  #serve(rank: number, message: Message, reply: (answer: Reply) => void): void {
+  #serve(rank: number, message: Message, reply: (answer: Reply) => void, relay: SignalRelay): void {
     const { external, count } = this.#options;
     try {
       if (message.kind === 'put') {
@@ -145,6 +149,9 @@ export class ThreadGroup {
         const value = known ?? external?.get(message.rank, message.key) ?? '';
         this.#values.set(`${message.rank}/${message.key}`, value);
         reply({ value });
+      } else if (message.kind === 'listen') {
+        relay.listen(message.signal, message.isOn);
+        reply({ value: '' });
       } else {
         this.joined.add(rank);
         this.#checkMissingInit();
@@ -153,7 +160,7 @@ export class ThreadGroup {
         for (const answer of this.#waiting.splice(0)) answer({ value: '' });
       }
     } catch (error) {
-      if (message.kind === 'get') reply({ problem: messageOf(error) });
+      if (message.kind === 'get' || message.kind === 'listen') reply({ problem: messageOf(error) });
       else this.#end({ rank, code: 1, thrown: { error } });
     }
   }

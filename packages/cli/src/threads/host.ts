@@ -1,11 +1,13 @@
 /**
  * A process whose ranks are threads. Its main thread talks to the job's launcher on their behalf.
  */
-import { discoverLauncher, processState } from '@tsmpi/core/internal';
+import { discoverLauncher, isRefusal, processState, refuseJob } from '@tsmpi/core/internal';
 import type { Launcher } from '@tsmpi/core/internal';
 import type { Program } from '../program.ts';
+import type { RankOptions, StdioOptions } from '../rank-options.ts';
+import { labelFor } from '../rank-output.ts';
 import { describeMissingInit } from '../run/termination.ts';
-import { UsageError } from '../usage-error.ts';
+import { UsageError, isUsageError } from '../usage-error.ts';
 import { ThreadGroup } from './group.ts';
 import type { Failure, ExternalLauncher } from './group.ts';
 
@@ -28,7 +30,6 @@ function externalLauncherOf(launcher: Launcher, firsts: readonly number[]): Exte
   let fenced = false;
   return {
     put: (rank, key, value) => launcher.put(`${key}.${rank}`, value),
-    report: launcher.report,
     fence() {
       if (!fenced) launcher.put(JOINED, 'yes');
       fenced = true;
@@ -55,9 +56,12 @@ function othersHaveJoined(launcher: Launcher): boolean {
 function fail(
   launcher: Launcher,
   { rank, code, thrown, exitedWithoutInit }: Failure,
-  tagOutput: boolean,
+  stdio: StdioOptions,
 ): never {
-  if (thrown) console.error(...(tagOutput ? [`[${rank}]`] : []), thrown.error);
+  const label = labelFor(rank, stdio).trimEnd();
+  if (isRefusal(thrown?.error) || isUsageError(thrown?.error))
+    refuseJob(launcher, (thrown?.error as Error).message);
+  else if (thrown) console.error(...(label ? [label] : []), thrown.error);
   if (exitedWithoutInit) console.error(`tsmpi: ${describeMissingInit(rank)}.`);
   // This runs after any earlier exit hook, none of which knows which rank failed.
   process.once('exit', () => launcher.abortAtExit(code & 0xff, rank));
@@ -71,23 +75,23 @@ function fail(
 export async function hostThreads(
   program: Program,
   counts: readonly number[],
-  tagOutput: boolean = false,
+  options: RankOptions,
 ): Promise<void> {
   const launcher = (processState().launcher ??= discoverLauncher());
   const firsts = firstRanks(counts, launcher.size);
   const first = firsts[launcher.rank];
   const group = new ThreadGroup({
-    task: { kind: 'program', program },
+    task: { kind: 'program', program, options },
     first,
     count: firsts[launcher.rank + 1] - first,
     size: firsts[launcher.size],
     environment: process.env,
-    tagOutput,
     external: externalLauncherOf(launcher, firsts),
+    report: launcher.report,
   });
   const failure = await group.ended;
-  if (failure) fail(launcher, failure, tagOutput);
+  if (failure) fail(launcher, failure, options.stdio);
   if (group.joined.size === 0 && othersHaveJoined(launcher))
-    fail(launcher, { rank: first, code: 1, exitedWithoutInit: true }, tagOutput);
+    fail(launcher, { rank: first, code: 1, exitedWithoutInit: true }, options.stdio);
   launcher.finalize();
 }

@@ -2,7 +2,10 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
 import type { InitOptions, Mpi } from '@tsmpi/core';
+import { findCaller, notice } from '@tsmpi/core/internal';
+import type { RankStatus } from '@tsmpi/core/internal';
 import { COMMAND_LINE_VARIABLE } from '@tsmpi/core/rank-process';
+import { DeadlockDetector } from '../run/deadlock.ts';
 import { describeMissingInit, describeTimeout } from '../run/termination.ts';
 import { ThreadGroup } from './group.ts';
 import type { Failure } from './group.ts';
@@ -28,6 +31,12 @@ function refuse(problem: string): never {
   throw new MpiError('ERR_MPI_ARG', `runThreads: ${problem}`);
 }
 
+/** The file that has called `runThreads`, or else a name in the working folder. */
+function callerFile(): string {
+  const file = findCaller().place?.replace(/:\d+:\d+$/, '');
+  return resolve(file ?? 'program');
+}
+
 function taskOf(body: unknown, args: readonly unknown[]): Task {
   if (
     typeof body === 'function' &&
@@ -35,7 +44,8 @@ function taskOf(body: unknown, args: readonly unknown[]): Task {
       /^(async\s+)?(?!function\b|async\b)[\w$]+\s*\(/.test(String(body)))
   )
     refuse('a method or a bound function has no source of its own. Pass an arrow function.');
-  if (typeof body === 'function') return { kind: 'source', source: String(body), args };
+  if (typeof body === 'function')
+    return { kind: 'source', source: String(body), file: callerFile(), args };
   if (typeof body !== 'string' && !(body instanceof URL))
     refuse(`it runs a function, or a module's path or URL, not ${describeValue(body)}.`);
   const url = /^(file|data):/.test(String(body)) ? body : pathToFileURL(resolve(String(body)));
@@ -53,7 +63,7 @@ function errorFor({ rank, code, thrown, exitedWithoutInit }: Failure, task: Task
   if (typeof error !== 'object' || error === null) return error;
   if (error.name === 'ReferenceError' && task.kind === 'source')
     error.message +=
-      '. The function runs in another thread, and sees only its arguments and the globals.';
+      '. The function runs in another thread, and sees only its arguments, the globals, and what it loads with import().';
   return Object.assign(error, { rank });
 }
 
@@ -62,7 +72,8 @@ function errorFor({ rank, code, thrown, exitedWithoutInit }: Failure, task: Task
  * order.
  *
  * `body` is a function, or a module whose default export is one. A function is sent as source text,
- * so it cannot use variables from its enclosing scope. The first rank that fails terminates the
+ * so it cannot use variables from its enclosing scope, and must `await import()` its modules. A
+ * deadlock rejects the promise with a report. The first rank that fails terminates the
  * others, and the promise rejects with its error, with `rank` added.
  */
 export async function runThreads<Result = unknown, const Args extends readonly unknown[] = []>(
@@ -80,18 +91,22 @@ export async function runThreads<Result = unknown, const Args extends readonly u
 
   const task = taskOf(body, args);
   const environment = { ...process.env, [COMMAND_LINE_VARIABLE]: JSON.stringify(params) };
-  const group = new ThreadGroup({ task, first: 0, count: size, size, environment });
-  let timer: NodeJS.Timeout | undefined;
-  const timeout = new Promise<never>((_, reject) => {
-    if (timeoutMs === undefined) return;
-    timer = setTimeout(
-      reject,
-      timeoutMs,
-      new MpiError('ERR_MPI_PROC_FAILED', `runThreads: ${describeTimeout(timeoutMs)}.`),
-    );
+  const detector = new DeadlockDetector(size);
+  let stop: (cause: string) => void = () => {};
+  const stopped = new Promise<never>((_, reject) => {
+    stop = (cause) => reject(new MpiError('ERR_MPI_PROC_FAILED', `runThreads: ${cause}.`));
   });
+  const report = (status: RankStatus): void => {
+    const verdict = detector.judge(status);
+    if (verdict?.isCertain) stop(verdict.text);
+    else if (verdict) notice(`runThreads: ${verdict.text}.`);
+  };
+  const group = new ThreadGroup({ task, first: 0, count: size, size, environment, report });
+  const timer =
+    timeoutMs &&
+    setTimeout(() => stop(`${describeTimeout(timeoutMs)}:${detector.describe()}`), timeoutMs);
   try {
-    const failure = await Promise.race([group.ended, timeout]);
+    const failure = await Promise.race([group.ended, stopped]);
     if (failure) throw errorFor(failure, task);
     return group.results as Awaited<Result>[];
   } finally {

@@ -3,17 +3,21 @@ import { MpiError } from '@tsmpi/component';
 import type { Launcher } from '@tsmpi/core/internal';
 import type { WorkerInit, Message, Reply } from './messages.ts';
 
+/** Sends the parent thread a request, and blocks for its reply. */
+export function askParent({ port, replies }: WorkerInit, message: Message): string {
+  const before = Atomics.load(replies, 0);
+  port.postMessage(message);
+  Atomics.wait(replies, 0, before);
+  const reply = receiveMessageOnPort(port)?.message as Reply;
+  if ('problem' in reply) throw new MpiError('ERR_MPI_INIT', reply.problem);
+  return reply.value;
+}
+
 /** The launcher client of a rank that is a thread. The parent thread serves its requests. */
-export function threadLauncher({ rank, size, threads, port, replies }: WorkerInit): Launcher {
+export function threadLauncher(workerInit: WorkerInit): Launcher {
+  const { rank, size, threads, port } = workerInit;
   const tell = (message: Message): void => port.postMessage(message);
-  const ask = (message: Message): string => {
-    const before = Atomics.load(replies, 0);
-    tell(message);
-    Atomics.wait(replies, 0, before);
-    const reply = receiveMessageOnPort(port)?.message as Reply;
-    if ('problem' in reply) throw new MpiError('ERR_MPI_INIT', reply.problem);
-    return reply.value;
-  };
+  const ask = (message: Message): string => askParent(workerInit, message);
   return {
     rank,
     size,

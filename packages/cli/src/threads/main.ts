@@ -1,25 +1,23 @@
 /** The entry point of each rank that is a worker thread. */
 import { writeFileSync } from 'node:fs';
-import { compileFunction } from 'node:vm';
 import { workerData } from 'node:worker_threads';
-import { RANK_THREAD_NAME, processState } from '@tsmpi/core/internal';
+import { RANK_THREAD_NAME, processState, watchWakers } from '@tsmpi/core/internal';
 import { prepareFor, runProgram } from '../rank/load.ts';
-import { threadLauncher } from './launcher.ts';
+import { takeOverThreadStdio } from '../rank/stdio.ts';
+import { compileBody } from './inline-body.ts';
+import { askParent, threadLauncher } from './launcher.ts';
 import type { WorkerInit, Message, Task } from './messages.ts';
-import { takeOverStdio } from './stdio.ts';
+import { receiveSignals } from './signals.ts';
 
 /**
  * Loads the function to run. A module without a default export has already run as a program, and
  * gives undefined.
  */
 async function loadBody(task: Task & { kind: 'module' | 'source' }): Promise<unknown> {
-  if (task.kind === 'module') {
-    prepareFor(task.url);
-    return ((await import(task.url)) as { default?: unknown }).default;
-  }
-  // esbuild, and so tsx, wraps inner functions in calls to `__name`, which the source text needs.
-  const make = compileFunction(`return (${task.source})`, ['__name'], { filename: 'runThreads' });
-  return (make as (keepName: (named: unknown) => unknown) => unknown)((named) => named);
+  watchWakers(false);
+  if (task.kind === 'source') return compileBody(task.source, task.file);
+  prepareFor(task.url);
+  return ((await import(task.url)) as { default?: unknown }).default;
 }
 
 function nameThread(rank: number): void {
@@ -31,13 +29,18 @@ function nameThread(rank: number): void {
 }
 
 const workerInit = workerData as WorkerInit;
-const { task, port } = workerInit;
+const { task, rank, port, outputLock, signals } = workerInit;
 processState().launcher = threadLauncher(workerInit);
-takeOverStdio(workerInit);
-nameThread(workerInit.rank);
+takeOverThreadStdio(
+  rank,
+  task.kind === 'program' ? task.options.stdio : { input: 'none' },
+  outputLock,
+);
+receiveSignals(signals, (signal, isOn) => askParent(workerInit, { kind: 'listen', signal, isOn }));
+nameThread(rank);
 
 if (task.kind === 'program') {
-  await runProgram(task.program);
+  await runProgram(task.program, rank, task.options);
 } else {
   const body = await loadBody(task);
   if (typeof body === 'function') {

@@ -10,6 +10,7 @@ import type { ArrayType, TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { shareRank } from './share.ts';
 import type { RankHandle, ShareOptions, ThreadConfig } from './share.ts';
+import { SignalWatch, checkSignals } from './signal-watch.ts';
 import { settle } from '../engine/settle.ts';
 
 const MAX_BYTES = constants.MAX_LENGTH;
@@ -129,6 +130,16 @@ export class Mpi {
 
   stats(): Stats {
     return this.#services.stats();
+  }
+
+  /**
+   * Keeps these signals from ending this rank, and notices them even while the event loop does not
+   * run. Listeners from `process.on` still get them.
+   */
+  watchSignals(signals: readonly NodeJS.Signals[]): SignalWatch {
+    const problem = checkSignals(signals);
+    if (problem) this.#engine.fail('ERR_MPI_ARG', 'watchSignals', problem);
+    return new SignalWatch(signals, this.job.threads !== undefined);
   }
 
   /** Ends every rank of the job at once, with this exit code. */

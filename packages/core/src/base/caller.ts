@@ -15,7 +15,8 @@ const OWN_FOLDER = dirname(fileURLToPath(import.meta.url));
  * Matches frames in tsmpi's other packages. Code loaded from saved bytecode has a `tsmpi:` name and
  * no path.
  */
-const SIBLING = /^tsmpi:|\/(@tsmpi|packages)\/(pml|halo)\/dist\//;
+const SIBLING =
+  /^tsmpi:|\/(@tsmpi|packages)\/(pml|halo)\/dist\/|\/(@tsmpi|packages)\/cli\/dist\/threads\/index\./;
 
 export function findCaller(): CallSite {
   const { stackTraceLimit } = Error;

@@ -31,7 +31,7 @@ function bind({ threads }: Job, processors: readonly number[]): void {
 /** Binds this rank to the processors that the stack's placement component chooses. */
 export function applyBinding(stack: Stack, job: Job): Seat {
   const { wishes } = stack;
-  if (wishes.mapBy || !/^(none|$)/i.test(wishes.bindTo)) stack.require('placement');
+  if (wishes.mapBy || wishes.cores || !/^(none|$)/i.test(wishes.bindTo)) stack.require('placement');
   const seat = stack.last('placement')?.module.seat(job, wishes) ?? ANYWHERE;
   if (seat.processors.length > 0) bind(job, seat.processors);
   if (wishes.report)

@@ -34,7 +34,7 @@ export function afterExitListeners(action: (code: number) => void): void {
   };
   // A listener that calls `process.exit` comes straight here.
   exiting.reallyExit = function (code) {
-    run(code);
+    if (isEmitting) run(code);
     return reallyExit.call(this, code);
   };
   // Another library may put back the `emit` that it saw before this one.

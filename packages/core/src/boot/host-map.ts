@@ -1,5 +1,6 @@
 import { parseCpuList } from '@tsmpi/component';
 import type { Job, Processors } from '@tsmpi/component';
+import { notice } from '../base/notice.ts';
 import type { Launcher } from './launch/launcher.ts';
 
 /** Where a rank runs. */
@@ -10,6 +11,8 @@ export interface Locality {
    * Ranks with the same `machine` and `container` can use shared memory and loopback between them.
    */
   readonly container: string;
+  /** The rank's network namespace. */
+  readonly network?: string;
   /** The rank's affinity mask, as in "0-3,8". */
   readonly cores: string;
   /** The processor that the rank is running on. */
@@ -106,6 +109,21 @@ export function layOut(all: readonly Locality[]): { jobs: Job[]; map: HostMap } 
   return { jobs, map: { runs, ranksPerCore: Math.ceil(Math.max(...loads)) } };
 }
 
+/** Warns if ranks that a user would take to be on one host are kept from sharing memory. */
+function reportSeparateContainers(all: readonly Locality[]): void {
+  const firstRanks = new Map<string, number>();
+  for (const [rank, { machine, network, container }] of all.entries()) {
+    const first = firstRanks.get(`${machine}/${network}`) ?? rank;
+    firstRanks.set(`${machine}/${network}`, first);
+    if (all[first].container === container) continue;
+    return notice(
+      `ranks ${first} and ${rank} are on one host, but differ in their user, host name, or user or PID namespace. ` +
+        'They cannot use shared memory, and go through the network instead. ' +
+        'Run the ranks of a host in one container, as "apptainer exec --sharens" does.',
+    );
+  }
+}
+
 /**
  * Finds out how the job is spread over its hosts. The launcher cannot say, because it does not know
  * about containers or the ranks' affinity masks. Only rank 0 reads every rank's locality; each rank
@@ -120,6 +138,7 @@ export function discoverJob(launcher: Launcher, own: Locality): { job: Job; map:
       (_, rank) => JSON.parse(launcher.get(rank, 'where')) as Locality,
     );
     const { jobs, map } = layOut(all);
+    if (jobs[0].hosts > 1) reportSeparateContainers(all);
     for (const job of jobs) launcher.put(`job${job.rank}`, JSON.stringify(job));
     launcher.put('map', JSON.stringify(map));
   }

@@ -45,13 +45,14 @@ export function usableCores(): number {
 }
 
 export function locality(): Locality {
-  const spaces = ['pid', 'net', 'user'].map((kind) =>
+  const [network, ...spaces] = ['net', 'pid', 'user'].map((kind) =>
     attempt(() => readlinkSync(`/proc/self/ns/${kind}`)).replace(/\D/g, ''),
   );
   const quota = ownQuota();
   return {
     machine: readText('/proc/sys/kernel/random/boot_id') || hostname(),
-    container: [hostname(), ...spaces, process.getuid?.()].join('/'),
+    container: [hostname(), network, ...spaces, process.getuid?.()].join('/'),
+    network,
     cores:
       /^Cpus_allowed_list:\s*(\S+)/m.exec(readText('/proc/self/status'))?.[1] ??
       `0-${availableParallelism() - 1}`,

@@ -1,11 +1,13 @@
 import { COLLECTIVES, MpiError, layoutOf } from '@tsmpi/component';
 import type { Job, Layout, Link } from '@tsmpi/component';
 import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml/internal';
-import type { ModexEntry, Modex } from '@tsmpi/pml/internal';
+import type { ModexEntry, Modex, OpenTransport } from '@tsmpi/pml/internal';
+import { notice } from '../base/notice.ts';
 import { AUTOMATIC } from '../coll/components.ts';
 import type { Stack } from './stack/stack.ts';
 import type { Launcher } from './launch/launcher.ts';
 import type { HostMap } from './host-map.ts';
+import { probePaths } from './path-probe.ts';
 
 /**
  * The configuration that must be the same on all ranks. Each key is the name that an error message
@@ -86,6 +88,15 @@ function worldLayout(modex: Modex, { runs, ranksPerCore }: HostMap): Layout {
   return layoutOf({ near, far, ranksPerCore }, places);
 }
 
+/** Removes from every entry the transports that have failed their probes. */
+function without(failures: ReadonlyMap<string, string>, modex: Modex): Modex {
+  return (rank) => ({
+    ...modex(rank),
+    transports: modex(rank).transports.filter(({ name }) => !failures.has(name)),
+    remarks: [...failures.values()].join('; '),
+  });
+}
+
 /**
  * The exchange of addresses. Publishes this rank's entry, and checks its configuration against rank
  * 0's. Other ranks' entries are fetched on first use. `layout` is the same on all ranks, so all of
@@ -96,16 +107,20 @@ export function runModex(
   job: Job,
   map: HostMap,
   stack: Stack,
-): { modex: Modex; layout: Layout } {
+): { modex: Modex; layout: Layout; transports: OpenTransport[] } {
   const own: ModexEntry = {
     host: job.host,
     process: job.threads?.process,
     remarks: stack.modules('btl').some(({ module }) => module.reaches === 'any')
       ? undefined
       : stack.whyUnavailable('btl'),
-    transports: stack
-      .modules('btl')
-      .map(({ name, module: { reaches, link, card } }) => ({ name, reaches, link, card })),
+    transports: stack.modules('btl').map(({ name, module: { reaches, link, card, probe } }) => ({
+      name,
+      reaches,
+      link,
+      card,
+      hasProbe: probe && true,
+    })),
   };
   const digest = digestOf(stack);
   launcher.put('contact', JSON.stringify(own));
@@ -113,12 +128,23 @@ export function runModex(
   launcher.fence();
 
   const entries = new Map([[launcher.rank, own]]);
-  const modex: Modex = (rank) => {
+  const published: Modex = (rank) => {
     const entry = entries.get(rank) ?? (JSON.parse(launcher.get(rank, 'contact')) as ModexEntry);
     entries.set(rank, entry);
     return entry;
   };
   checkDigest(digest, JSON.parse(launcher.get(0, 'terms')) as ConfigDigest, launcher.rank);
+  const failures = probePaths(launcher, job.hosts, published, stack);
+  const modex = failures.size > 0 ? without(failures, published) : published;
   linkBetween(modex, 0, launcher.rank);
-  return { modex, layout: worldLayout(modex, map) };
+  const layout = worldLayout(modex, map);
+  if (failures.size > 0 && launcher.rank === 0) {
+    const others = modex(0).transports.filter(({ reaches }) => reaches === 'any');
+    notice(`${[...failures.values()].join('; ')}. The job uses ${namesOf(others)} instead.`);
+  }
+  return {
+    modex,
+    layout,
+    transports: stack.modules('btl').filter(({ name }) => !failures.has(name)),
+  };
 }

@@ -14,6 +14,7 @@ import { afterExitListeners } from './exit.ts';
 import { algorithmDigest, runModex } from './modex.ts';
 import { locality } from './locality.ts';
 import type { Launcher } from './launch/launcher.ts';
+import { isRefusal, refuseJobIfUncaught } from './launch/refusal.ts';
 import { discoverJob, firstRankOn } from './host-map.ts';
 import { Mpi } from '../api/mpi.ts';
 import { Summary } from '../tools/summary.ts';
@@ -55,11 +56,11 @@ function assemble(
   const seat = applyBinding(stack, job);
   const traceFile =
     stack.pml.trace && new TraceFile(stack.pml.trace, job, firstRankOn(job.host, map) === rank);
-  const { modex, layout } = runModex(launcher, job, map, stack);
+  const { modex, layout, transports } = runModex(launcher, job, map, stack);
   const pml = new Pml(
     {
       job,
-      transports: stack.modules('btl'),
+      transports,
       preferences: stack.preferences,
       modex,
       params: stack.pml,
@@ -87,7 +88,7 @@ function assemble(
     resourcesOf(
       job,
       seat,
-      stack.modules('btl').map(({ name }) => name),
+      transports.map(({ name }) => name),
       pml.progressName,
       pml.mechanism,
     ),
@@ -135,7 +136,11 @@ export function start(
     return assemble(launcher, components, params);
   } catch (error) {
     const where = `init on rank ${launcher.rank}`;
-    if (error instanceof MpiError) throw new MpiError(error.code, `${where}: ${error.message}`);
+    if (error instanceof MpiError) {
+      const failure = new MpiError(error.code, `${where}: ${error.message}`);
+      if (isRefusal(failure)) refuseJobIfUncaught(launcher, failure);
+      throw failure;
+    }
     throw new MpiError('ERR_MPI_INIT', `${where}: ${messageOf(error)}.`, { cause: error });
   }
 }

@@ -35,6 +35,30 @@ export function killWhenParentEnds(): void {
   loadEngineAddon().endWithParent();
 }
 
+/** Connects to a launcher's PMI server, and returns the descriptor of a blocking socket. */
+export function connectPmiPort(host: string, port: string): number {
+  return loadEngineAddon().connectPmiPort(host, port);
+}
+
+/** Starts counting a signal. With `chains`, its present handler goes on being called. */
+export function watchSignal(number: number, chains: boolean): void {
+  loadEngineAddon().watchSignal(number, chains);
+}
+
+export function unwatchSignal(number: number): void {
+  loadEngineAddon().unwatchSignal(number);
+}
+
+/** How often the signal has reached this process while it was watched. */
+export function signalCount(number: number): number {
+  return loadEngineAddon().signalCount(number);
+}
+
+/** From now on, SIGALRM has this process send itself SIGTERM. */
+export function terminateOnAlarm(): void {
+  loadEngineAddon().terminateOnAlarm();
+}
+
 /** Loads the PMIx library with this name, and connects to the launcher's server. */
 export function connectPmix(library: string): PmixClient {
   return loadEngineAddon().connectPmix(library);

@@ -1,7 +1,11 @@
 import type { Threads } from '@tsmpi/component';
 import type { BlockedReport } from '../../tools/stalls.ts';
 
-export type RankStatus = BlockedReport | { readonly rank: number; readonly hasEnded: true };
+export type RankStatus =
+  | BlockedReport
+  | { readonly rank: number; readonly hasEnded: true }
+  /** It cannot start, for a reason that the user has to mend. */
+  | { readonly rank: number; readonly refusal: string };
 
 /**
  * The process manager that started this rank. It numbers the ranks, and gives them a key-value
@@ -15,7 +19,7 @@ export interface Launcher {
   /** A barrier over all ranks, after which each can `get` what any has `put`. */
   fence(): void;
   get(rank: number, key: string): string;
-  /** Reports that this rank is blocked or has ended. Only `tsmpi run` supports it. */
+  /** Reports that this rank is blocked, has ended or cannot start. Only `tsmpi run` supports it. */
   readonly report?: (status: RankStatus) => void;
   finalize(): void;
   /**

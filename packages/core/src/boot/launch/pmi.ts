@@ -20,10 +20,11 @@ export class PmiLauncher implements Launcher {
   readonly #store: string;
   readonly #partCharacters: number;
 
-  constructor(socket: number, rank: number, size: number) {
+  /** A process that has connected to the launcher's port knows only its `id`, and asks for the rest. */
+  constructor(socket: number, identity: { rank: number; size: number } | { id: number }) {
     this.#socket = socket;
-    this.rank = rank;
-    this.size = size;
+    ({ rank: this.rank, size: this.size } =
+      'id' in identity ? this.#introduce(identity.id) : identity);
     this.#request({ cmd: 'init', pmi_version: 1, pmi_subversion: 1 });
     const maxLength = Number(this.#request({ cmd: 'get_maxes' }).vallen_max);
     this.#partCharacters =
@@ -64,6 +65,12 @@ export class PmiLauncher implements Launcher {
     writeAtExit(this.#socket, formatPmiLine(request));
   }
 
+  #introduce(id: number): { rank: number; size: number } {
+    // Three lines follow the reply: the size, the rank, and a debugging switch.
+    const { rank, size } = this.#request({ cmd: 'initack', pmiid: id }, 4);
+    return { rank: Number(rank), size: Number(size) };
+  }
+
   #sendStatus(status: RankStatus): void {
     const value = Buffer.from(JSON.stringify(status)).toString('base64url');
     this.#request({ cmd: STATUS_COMMAND, value });
@@ -73,8 +80,8 @@ export class PmiLauncher implements Launcher {
     return { kvsname: this.#store, key: `tsmpi-${key}-${rank}-${part}` };
   }
 
-  #request(request: Record<string, string | number>): PmiLine {
-    const reply = this.#exchange(request);
+  #request(request: Record<string, string | number>, lines: number = 1): PmiLine {
+    const reply = this.#exchange(request, lines);
     if ((reply.rc ?? '0') === '0') return reply;
     throw new MpiError(
       'ERR_MPI_INIT',
@@ -82,12 +89,12 @@ export class PmiLauncher implements Launcher {
     );
   }
 
-  #exchange(request: Record<string, string | number>): PmiLine {
+  #exchange(request: Record<string, string | number>, lines: number): PmiLine {
     try {
       writeSync(this.#socket, formatPmiLine(request));
       let reply = '';
-      while (!reply.endsWith('\n')) reply += this.#read();
-      return parsePmiLine(reply);
+      while (reply.split('\n').length <= lines) reply += this.#read();
+      return parsePmiLine(reply.replaceAll('\n', ' '));
     } catch (error) {
       throw new MpiError('ERR_MPI_INIT', `the launcher does not answer (${messageOf(error)}).`);
     }

@@ -1,5 +1,6 @@
 import { MpiError, parseParameter, suggest } from '@tsmpi/component';
 import type { Parameter, ParameterSet, ParameterValue, ParameterValues } from '@tsmpi/component';
+import { isOpenMpiParameter } from './open-mpi.ts';
 import type { Source } from './sources.ts';
 
 /** A parameter, its value, and the source of that value. */
@@ -59,7 +60,9 @@ export class Settings {
   /** Throws if a source sets a parameter that has not been read. */
   rejectUnknown(): void {
     for (const { origin, values } of this.#sources) {
-      const name = Object.keys(values).find((key) => !this.known.has(key));
+      const name = Object.keys(values).find(
+        (key) => !this.known.has(key) && !isOpenMpiParameter(key),
+      );
       if (name === undefined) continue;
       const hint = suggest(name, this.known.keys(), '"tsmpi info" lists them all.');
       throw new MpiError(

@@ -1,12 +1,8 @@
 import { FRAMEWORKS, MpiError, componentId, suggest } from '@tsmpi/component';
 import type { Component, Framework } from '@tsmpi/component';
+import { counterpartsOf } from '../settings/open-mpi.ts';
 import type { Settings } from '../settings/settings.ts';
 
-/**
- * Accepted in the `btl` parameter because Open MPI's users list it by habit. A rank can always
- * reach itself.
- */
-const SELF = 'self';
 /**
  * Selected even when not named: ranks that share one process's connections cannot reach each other
  * through them.
@@ -32,14 +28,17 @@ function selectIn(
     help: 'The components to use, as "a,b", or those to leave out, as "^a,b". Empty means all.',
   });
   const excludes = String(value).startsWith('^');
-  const names = String(value)
+  const given = String(value)
     .slice(excludes ? 1 : 0)
     .split(/[,\s]+/)
     .filter(Boolean);
 
   const known = candidates.map(({ name }) => name);
+  const names = given.flatMap((name) =>
+    known.includes(name) ? name : counterpartsOf(framework, name, excludes),
+  );
   for (const name of names) {
-    if (known.includes(name) || (framework === 'btl' && name === SELF)) continue;
+    if (known.includes(name)) continue;
     const problem = name.startsWith('^')
       ? 'has a ^ inside its list. Put one ^ at the start to leave out all that follow.'
       : `names "${name}", which is no ${framework} component. ${suggest(name, known)}`;
@@ -51,7 +50,7 @@ function selectIn(
       if (excludes && named) return [];
       const isProtocol = framework === 'rendezvous';
       // A protocol that is in the stack only because another requires it is fallback-only.
-      const implied = (excludes || names.length === 0) && (!isProtocol || listed.has(component));
+      const implied = (excludes || given.length === 0) && (!isProtocol || listed.has(component));
       if (named || implied || componentId(component) === THREADS) return [[component, 'selected']];
       return isProtocol ? [[component, 'fallbackOnly']] : [];
     }),

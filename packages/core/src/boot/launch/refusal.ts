@@ -1,0 +1,33 @@
+/** A wrong parameter makes every rank fail alike. The user gets one line, and no stack traces. */
+import { notice } from '../../base/notice.ts';
+import { sleep } from '../../base/sleep.ts';
+import { isMainThread } from '../../engine/system.ts';
+import type { Launcher } from './launcher.ts';
+
+/** How long another rank leaves rank 0 to print the same message and end the job. */
+const DEFER_MS = 3000;
+const WHERE = /^init on rank \d+: /;
+
+/** Whether `init` has thrown this because of a parameter. It may be a copy from another thread. */
+export function isRefusal(error: unknown): error is Error {
+  const { code, message = '' } = (error ?? {}) as { code?: unknown; message?: string };
+  return code === 'ERR_MPI_PARAM' && WHERE.test(message);
+}
+
+/** Has the message printed once for the whole job. The caller must then exit with an error. */
+export function refuseJob(launcher: Launcher, message: string): void {
+  const refusal = message.replace(WHERE, '');
+  if (launcher.report) return launcher.report({ rank: launcher.rank, refusal });
+  if (launcher.rank > 0) sleep(DEFER_MS);
+  notice(launcher.rank > 0 ? message : refusal);
+}
+
+export function refuseJobIfUncaught(launcher: Launcher, error: Error): void {
+  // A thread's error goes to its parent, and a program without a launcher keeps its stack trace.
+  if (!isMainThread() || (launcher.size === 1 && !launcher.report)) return;
+  process.on('uncaughtExceptionMonitor', (thrown) => {
+    if (thrown !== error || process.listenerCount('uncaughtException') > 0) return;
+    refuseJob(launcher, error.message);
+    process.exit(1);
+  });
+}

@@ -1,0 +1,120 @@
+// Other processors, C libraries and runtimes. The release's own binaries are tested in release.test.ts.
+import { readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { beforeAll, describe, expect, test } from 'vitest';
+import { ALL } from './harness/all.ts';
+import { buildNative } from './harness/cmake.ts';
+import { ROOT, TSMPI, execute, program, project } from './harness/command.ts';
+import { fromConda, hasConda } from './harness/conda.ts';
+import { planVariables } from './harness/plans.ts';
+
+const ADDONS = readdirSync(join(ROOT, 'packages'))
+  .flatMap((name) =>
+    readdirSync(join(ROOT, 'packages', name), { recursive: true }).map((file) =>
+      join(ROOT, 'packages', name, file),
+    ),
+  )
+  .filter((path) => /\/build\/[\w-]+\.node$/.test(path));
+const hasStaticLibrary = (await execute(['c++', '-print-file-name=libstdc++.a'])).stdout.startsWith(
+  '/',
+);
+
+test.runIf(hasStaticLibrary)(
+  'no addon needs the C++ library, or exports more than its entry points',
+  async () => {
+    expect(ADDONS.length).toBeGreaterThanOrEqual(4);
+    for (const addon of ADDONS) {
+      expect((await execute(['readelf', '-d', addon])).stdout).not.toMatch(/libstdc\+\+|libgcc_s/);
+      const { lines } = await execute(['nm', '-D', '--defined-only', addon]);
+      expect(lines.filter((line) => !/ (napi_register|node_api_module)/.test(line))).toEqual([]);
+    }
+  },
+);
+
+describe.runIf(hasConda)('other runtimes', () => {
+  test("require('tsmpi') works on Node 22.11, which cannot require an ES module", async () => {
+    const node = join(await fromConda('node-22.11', 'nodejs=22.11'), 'bin/node');
+    const cwd = project({
+      'app.cjs':
+        "const { world } = require('tsmpi').init(); console.log(process.version, world.allreduce(1, 'sum'));",
+    });
+    expect(await execute([node, TSMPI[1], 'run', '-n', '2', 'app.cjs'], { cwd })).toMatchObject({
+      stdout: 'v22.11.0 2\n'.repeat(2),
+      stderr: '',
+    });
+  });
+
+  test.each([
+    ['Bun', ['bun']],
+    ['Deno', ['deno', 'run', '-A']],
+  ])('%s gets one sentence', async (name, [command, ...words]) => {
+    const runtime = [join(await fromConda(command, command), 'bin', command), ...words];
+    const cwd = project({ 'package.json': '{}', 'app.mjs': program('') });
+    const env = { DO_NOT_TRACK: '1', DENO_NO_UPDATE_CHECK: '1', DENO_DIR: cwd };
+    const sentence = `runs on Node.js and not on ${name}`;
+    expect(await execute([...runtime, 'app.mjs'], { cwd, env })).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining(sentence),
+    });
+    expect(await execute([...runtime, TSMPI[1], 'run', 'app.mjs'], { cwd, env })).toMatchObject({
+      code: 1,
+      stderr: expect.stringMatching(`^tsmpi: .*${sentence}.*\n$`),
+    });
+  });
+});
+
+const CROSS = [
+  '-DCMAKE_BUILD_TYPE=Release',
+  '-DCMAKE_SYSTEM_NAME=Linux',
+  `-DCMAKE_JS_INC=${ROOT}node_modules/node-api-headers/include;${ROOT}node_modules/node-addon-api`,
+];
+
+async function runNativeTests(words: string[]) {
+  const { lines: names } = await execute(words);
+  expect(names.length).toBeGreaterThan(50);
+  for (const name of names)
+    expect
+      .soft(await execute([...words, name], { env: planVariables() }), name)
+      .toMatchObject({ code: 0, stderr: '' });
+}
+
+describe.runIf(hasConda && ALL)('the native tests', () => {
+  describe('on arm64, under qemu-user', () => {
+    let root, tests;
+    beforeAll(async () => {
+      const home = await fromConda(
+        'compiler-arm64',
+        'gxx_impl_linux-aarch64=14',
+        'sysroot_linux-aarch64=2.28',
+      );
+      root = join(home, 'aarch64-conda-linux-gnu/sysroot');
+      const settings = [...CROSS, `-DCMAKE_CXX_COMPILER=${home}/bin/aarch64-conda-linux-gnu-g++`];
+      tests = join(await buildNative(['native-test'], 'arm64', settings), 'native-test');
+    });
+
+    test.each([4096, 16_384, 65_536])('pass with pages of %i bytes', (bytes) =>
+      runNativeTests(['qemu-aarch64', '-L', root, '-p', `${bytes}`, tests]),
+    );
+  });
+
+  test('pass against musl, and the addons build there', async () => {
+    const home = await fromConda('zig', 'zig=0.15');
+    const compiler = join(home, 'musl-c++');
+    writeFileSync(
+      compiler,
+      `#!/bin/sh\nexec ${home}/bin/zig c++ -target x86_64-linux-musl "$@"\n`,
+      { mode: 0o755 },
+    );
+    const settings = [
+      ...CROSS,
+      `-DCMAKE_CXX_COMPILER=${compiler}`,
+      `-DTSMPI_ADDON_FOLDER=${ROOT}build/musl/addons`,
+    ];
+    const folder = await buildNative(
+      ['native-test', 'pml', 'btl-shm', 'btl-tcp', 'testing'],
+      'musl',
+      settings,
+    );
+    await runNativeTests([join(folder, 'native-test')]);
+  });
+});
