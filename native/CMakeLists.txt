@@ -82,3 +82,16 @@ endfunction()
 foreach(part net rdma pml btl-shm btl-tcp btl-verbs testing tests)
   include(targets/${part}.cmake OPTIONAL)
 endforeach()
+
+# Most of the compiler's time goes to the standard headers. So with CMAKE_UNITY_BUILD, which suits a
+# build that is not repeated, a target's files of one folder are compiled as one.
+if(CMAKE_UNITY_BUILD)
+  get_directory_property(targets BUILDSYSTEM_TARGETS)
+  set_target_properties(${targets} PROPERTIES UNITY_BUILD_MODE GROUP)
+  file(GLOB_RECURSE sources RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} *.cpp)
+  foreach(source ${sources})
+    get_filename_component(folder ${source} DIRECTORY)
+    string(MAKE_C_IDENTIFIER ${folder} group)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endif()

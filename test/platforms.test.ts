@@ -1,5 +1,5 @@
 // Other processors, C libraries and runtimes. The release's own binaries are tested in release.test.ts.
-import { readdirSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { ALL } from './harness/all.ts';
@@ -46,10 +46,13 @@ describe.runIf(hasConda)('other runtimes', () => {
 
   test.each([
     ['Bun', ['bun']],
-    ['Deno', ['deno', 'run', '-A']],
+    ['Deno', ['deno', 'run', '-A', '--cached-only', '--node-modules-dir=manual']],
   ])('%s gets one sentence', async (name, [command, ...words]) => {
     const runtime = [join(await fromConda(command, command), 'bin', command), ...words];
-    const cwd = project({ 'package.json': '{}', 'app.mjs': program('') });
+    const cwd = project({
+      'package.json': '{ "dependencies": { "tsmpi": "*" } }',
+      'app.mjs': program(''),
+    });
     const env = { DO_NOT_TRACK: '1', DENO_NO_UPDATE_CHECK: '1', DENO_DIR: cwd };
     const sentence = `runs on Node.js and not on ${name}`;
     expect(await execute([...runtime, 'app.mjs'], { cwd, env })).toMatchObject({
@@ -69,17 +72,17 @@ const CROSS = [
   `-DCMAKE_JS_INC=${ROOT}node_modules/node-api-headers/include;${ROOT}node_modules/node-addon-api`,
 ];
 
-async function runNativeTests(words: string[]) {
+async function runNativeTests(words: string[], skipped?: RegExp) {
   const { lines: names } = await execute(words);
   expect(names.length).toBeGreaterThan(50);
-  for (const name of names)
+  for (const name of names.filter((name) => !skipped?.test(name)))
     expect
       .soft(await execute([...words, name], { env: planVariables() }), name)
       .toMatchObject({ code: 0, stderr: '' });
 }
 
 describe.runIf(hasConda && ALL)('the native tests', () => {
-  describe('on arm64, under qemu-user', () => {
+  describe('on arm64', () => {
     let root, tests;
     beforeAll(async () => {
       const home = await fromConda(
@@ -92,9 +95,23 @@ describe.runIf(hasConda && ALL)('the native tests', () => {
       tests = join(await buildNative(['native-test'], 'arm64', settings), 'native-test');
     });
 
-    test.each([4096, 16_384, 65_536])('pass with pages of %i bytes', (bytes) =>
-      runNativeTests(['qemu-aarch64', '-L', root, '-p', `${bytes}`, tests]),
-    );
+    // It has no process_vm_readv.
+    test('pass under qemu-user', () =>
+      runNativeTests(['qemu-aarch64', '-L', root, tests], /kernel's copy/));
+
+    test('pass under a kernel with pages of 16 KiB', async () => {
+      const variables = Object.entries(planVariables()).map(
+        ([name, value]) => `export ${name}='${value}'`,
+      );
+      const cwd = project({ plans: variables.join('\n') });
+      copyFileSync(tests, join(cwd, 'native-test'));
+      const script = `. ./plans; grep -m 1 KernelPageSize /proc/self/smaps; ./native-test | while read -r name; do ./native-test "$name" && echo passed || echo "$name"; done`;
+      const { lines } = await execute([join(ROOT, 'tools/beds/arm64/machine'), script], {
+        cwd,
+        limitMs: 450_000,
+      });
+      expect([...new Set(lines)]).toEqual([expect.stringMatching(/ 16 kB/), 'passed']);
+    });
   });
 
   test('pass against musl, and the addons build there', async () => {

@@ -75,9 +75,9 @@ describe('from npm pack', () => {
     const HEAT = 'heat/main.ts --size 64';
     const HEAT_RESULT = /on 2 ranks[^]*Largest error against the analytic solution/;
     beforeAll(() => {
- cpSync(join(ROOT, 'examples'), folder.path, { recursive: true });
- symlinkSync(join(ROOT, 'node_modules/pngjs'), join(folder.path, 'node_modules/pngjs'));
- });
+      cpSync(join(ROOT, 'examples'), folder.path, { recursive: true });
+      symlinkSync(join(ROOT, 'node_modules/pngjs'), join(folder.path, 'node_modules/pngjs'));
+    });
 
     test.each(['.node', '.arm64.node'])('that end in %s need only glibc 2.28', async (ending) => {
       for (const name of ['pml', 'btl-shm', 'btl-tcp', 'btl-verbs', 'testing']) {
@@ -104,26 +104,27 @@ describe('from npm pack', () => {
         ).toMatch(HEAT_RESULT);
     });
 
-    test.each([
-      [4096, '--mca btl tcp'],
-      [65_536, '--mca btl shm'],
-    ])(
-      'run it on arm64 under qemu-user, with pages of %i bytes and %s',
-      async (pageBytes, flags) => {
-        await folder.run([join(ROOT, 'tools/beds/arm64/prepare')]);
-        // The emulated Node cannot start a program for arm64.
-        const env = {
-          PAGE_BYTES: `${pageBytes}`,
-          ESBUILD_BINARY_PATH: join(ROOT, 'node_modules/@esbuild/linux-x64/bin/esbuild'),
-        };
-        expect(
-          await folder.run(
-            RUN.replace('app.ts', `${flags} ${ROOT}tools/beds/arm64/node ${HEAT}`),
-            env,
-          ),
-        ).toMatch(HEAT_RESULT);
-      },
-    );
+    test.each(['shm', 'tcp'])('run it on arm64 under qemu-user, over %s', async (btl) => {
+      await folder.run([join(ROOT, 'tools/beds/arm64/prepare')]);
+      // The emulated Node cannot start a program for arm64.
+      const env = {
+        ESBUILD_BINARY_PATH: join(ROOT, 'node_modules/@esbuild/linux-x64/bin/esbuild'),
+      };
+      expect(
+        await folder.run(
+          RUN.replace('app.ts', `--mca btl ${btl} ${ROOT}tools/beds/arm64/node ${HEAT}`),
+          env,
+        ),
+      ).toMatch(HEAT_RESULT);
+    });
+
+    test.runIf(ALL)('run jobs on arm64 with pages of 16 KiB', async () => {
+      const run = 'node node_modules/.bin/tsmpi run -n 2';
+      const script = `${run} ${HEAT}; ${run} --mca transparent on nas/is.ts; ${run} --mca btl tcp app.ts`;
+      const output = await folder.run([join(ROOT, 'tools/beds/arm64/machine'), script]);
+      expect(output).toMatch(HEAT_RESULT);
+      expect(output).toMatch(/verified[^]*^3$/m);
+    });
   });
 
   test("tsmpi/vitest runs a test's ranks", async () => {

@@ -23,7 +23,7 @@ size_t count_ranges(StepCode code) {
 
 /// Fills in the operands that are the same in every call. Returns false unless the step is simple.
 bool translate(const Step& step, InlineStep& translated) {
-  const size_t ranges = count_ranges(step.code);
+  const size_t ranges = std::min(count_ranges(step.code), translated.buffers.size());
   for (size_t range = 0; range < ranges; range++) {
     const int64_t buffer = step.operands[1 + 2 * range].left;
     if (buffer >= std::ssize(InlineBuffers())) return false;

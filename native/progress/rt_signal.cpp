@@ -25,8 +25,9 @@ int RtSignal::claim_number() {
   // cannot be blocked.
   ::sigfillset(&action.sa_mask);
   for (const int fault : {SIGSEGV, SIGBUS, SIGILL, SIGFPE}) ::sigdelset(&action.sa_mask, fault);
-  // Search downward: libraries claim the lowest real-time signals, and debugging tools the highest.
-  for (int number = SIGRTMAX - 1; number >= SIGRTMIN; number--) {
+  // Search downward: libraries claim the lowest real-time signals. Debugging tools take the
+  // highest, and qemu-user cannot deliver the highest two.
+  for (int number = SIGRTMAX - 2; number >= SIGRTMIN; number--) {
     struct sigaction present {};
     if (::sigaction(number, nullptr, &present) == 0 && present.sa_handler == SIG_DFL &&
         ::sigaction(number, &action, nullptr) == 0) {

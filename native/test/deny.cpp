@@ -12,6 +12,11 @@
 #include <cstdio>
 #include <vector>
 
+// The headers of Linux before 5.6 lack it. Its number is the same on every processor.
+#ifndef SYS_pidfd_getfd
+#define SYS_pidfd_getfd 438  // NOLINT(readability-identifier-naming)
+#endif
+
 int main(int /*count*/, char** words) {
   std::vector<sock_filter> steps{BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(seccomp_data, nr))};
   for (const long call : {SYS_process_vm_readv, SYS_process_vm_writev, SYS_userfaultfd,

@@ -9,7 +9,7 @@ import { ROOT, execute } from './command.ts';
 export async function buildNative(targets: string[], name = '', settings: string[] = []) {
   const folder = join(ROOT, 'build', name);
   for (const words of [
-    ...(name ? [['-S', ROOT, '-B', folder, ...settings]] : []),
+    ...(name ? [['-S', ROOT, '-B', folder, '-DCMAKE_UNITY_BUILD=ON', ...settings]] : []),
     ['--build', folder, '--parallel', `${availableParallelism()}`, '--target', ...targets],
   ]) {
     const { code, stderr } = await execute(['cmake', ...words], { limitMs: 450_000 });

@@ -44,7 +44,8 @@ inline net::ConnectorOptions listen_as(const Napi::Object& settings) {
 /// Opens the transport that `make(options)` gives, and fills in TypeScript's `Listening`. If the
 /// ranks of this process share a transport, only the first opens it, and each gets a `MuxPort`.
 template <class Transport, class Make>
-const Transport& open_network(const Napi::Object& settings, Napi::Object result, Make make) {
+std::shared_ptr<Transport> open_network(const Napi::Object& settings, Napi::Object result,
+                                        Make make) {
   const Napi::Env env = settings.Env();
   std::shared_ptr<Transport> transport;
   if (settings.Get("sharing").IsObject()) {
@@ -63,7 +64,7 @@ const Transport& open_network(const Napi::Object& settings, Napi::Object result,
   auto ports = Napi::Array::New(env);
   for (const uint16_t port : transport->connector().ports()) ports[ports.Length()] = port;
   result["ports"] = ports;
-  return *transport;
+  return transport;
 }
 
 }  // namespace tsmpi

@@ -56,12 +56,12 @@ Napi::Value open(const Napi::CallbackInfo& info) {
       connections * (options.narrow_window + kReservedReceives);
 
   auto result = Napi::Object::New(info.Env());
-  const auto& transport = open_network<Transport>(
+  const auto transport = open_network<Transport>(
       info[1].As<Napi::Object>(), result, [&](net::ConnectorOptions listening) {
         return std::make_shared<Transport>(options, std::move(listening));
       });
-  result["readsInOrder"] = transport.queues().lands_in_order(IBV_WR_RDMA_READ);
-  result["writesInOrder"] = transport.queues().lands_in_order(IBV_WR_RDMA_WRITE);
+  result["readsInOrder"] = transport->queues().lands_in_order(IBV_WR_RDMA_READ);
+  result["writesInOrder"] = transport->queues().lands_in_order(IBV_WR_RDMA_WRITE);
   return result;
 }
 

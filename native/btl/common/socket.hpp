@@ -5,6 +5,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <span>
 #include <string>
 
 #include "util/descriptor.hpp"
@@ -41,6 +42,14 @@ struct Listener {
 
 /// Listens on the first free port of a range, where 0 stands for any. Throws std::system_error.
 Listener listen_in_range(const std::string& host, uint16_t first, uint16_t last);
+
+inline msghdr message_of(std::span<iovec> parts) {
+  msghdr message{};
+  message.msg_iov = parts.data();
+  // The type is an int in musl.
+  message.msg_iovlen = static_cast<decltype(message.msg_iovlen)>(parts.size());
+  return message;
+}
 
 inline bool would_block(int number) { return number == EAGAIN || number == EINTR; }
 

@@ -41,7 +41,7 @@ bool Endpoint::read(const tsmpi_events& events) {
   if (direct != nullptr) {
     std::array<iovec, 2> parts{iovec{direct, direct_bytes},
                                iovec{receive_buffer_.data(), sizeof(Frame)}};
-    msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
+    msghdr message = net::message_of(parts);
     count = ::recvmsg(socket_.get(), &message, 0);
   } else {
     const size_t room = std::min(missing_ + kReadAheadBytes, kReceiveBufferBytes - buffered_bytes_);

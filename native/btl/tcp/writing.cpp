@@ -29,7 +29,7 @@ size_t Endpoint::write_parts(std::span<iovec> parts, size_t bytes, bool holds) {
     }
     count = ::send(socket_.get(), joined.data(), bytes, flags);
   } else {
-    const msghdr message{.msg_iov = parts.data(), .msg_iovlen = parts.size()};
+    const msghdr message = net::message_of(parts);
     count = ::sendmsg(socket_.get(), &message, flags);
   }
   if (count < 0 && !net::would_block(errno)) {
