@@ -126,6 +126,8 @@ describe.runIf(hasConda && ALL)('the native tests', () => {
       ...CROSS,
       `-DCMAKE_CXX_COMPILER=${compiler}`,
       `-DTSMPI_ADDON_FOLDER=${ROOT}build/musl/addons`,
+      // Zig's runtime library cannot tell the processor's features, and GCC's can.
+      `-DCMAKE_CXX_STANDARD_LIBRARIES=${(await execute(['cc', '-print-libgcc-file-name'])).lines[0]}`,
     ];
     const folder = await buildNative(
       ['native-test', 'pml', 'btl-shm', 'btl-tcp', 'testing'],

@@ -119,6 +119,12 @@ describe('from npm pack', () => {
     });
 
     test.runIf(ALL)('run jobs on arm64 with pages of 16 KiB', async () => {
+      // npm would install this on such a machine.
+      const { version } = JSON.parse(readFileSync(inPackage('esbuild/package.json'), 'utf8'));
+      const fetch = `mkdir linux-arm64; tar -xzf "$(npm pack --silent @esbuild/linux-arm64@${version})" -C linux-arm64 --strip-components 1`;
+      expect(await execute(['sh', '-ec', fetch], { cwd: inPackage('@esbuild') })).toMatchObject({
+        code: 0,
+      });
       const run = 'node node_modules/.bin/tsmpi run -n 2';
       const script = `${run} ${HEAT}; ${run} --mca transparent on nas/is.ts; ${run} --mca btl tcp app.ts`;
       const output = await folder.run([join(ROOT, 'tools/beds/arm64/machine'), script]);
