@@ -52,7 +52,12 @@ export default defineConfig(
     rules: {
       '@nx/enforce-module-boundaries': [
         'error',
-        { depConstraints, checkDynamicDependenciesExceptions: ['@tsmpi/defaults'] },
+        {
+          depConstraints,
+          // `tsmpi/vitest` imports the package's bundle, so that a test and its program share one copy.
+          allow: ['tsmpi'],
+          checkDynamicDependenciesExceptions: ['@tsmpi/defaults', '@tsmpi/cli/internal/join'],
+        },
       ],
     },
   },

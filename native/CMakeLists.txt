@@ -40,7 +40,7 @@ find_package(Threads REQUIRED)
 # With its own copy of the C++ library, an addon does not depend on the version that a host has.
 # Some distributions package that copy separately, and the build must work without it too.
 include(CheckCXXSourceCompiles)
-set(CMAKE_REQUIRED_LINK_OPTIONS -static-libstdc++ -static-libgcc)
+set(CMAKE_REQUIRED_LINK_OPTIONS -static-libstdc++)
 check_cxx_source_compiles("#include <string>\nint main() { return std::stoi(\"0\"); }" HAS_STATIC_LIBSTDCXX)
 if(HAS_STATIC_LIBSTDCXX AND NOT TSMPI_SANITIZER)
   add_link_options(${CMAKE_REQUIRED_LINK_OPTIONS})
@@ -56,7 +56,7 @@ set(TSMPI_ADDON_FOLDER "" CACHE PATH "Where the addons go, if not into their pac
 
 # Builds packages/<package>/build/<package>.node.
 function(add_addon package libraries)
-  add_library(${package} MODULE ${ARGN})
+  add_library(${package} MODULE ${ARGN} binding/cxx_runtime.cpp)
   target_link_libraries(${package} PRIVATE ${libraries})
   # Node unloads an addon with the last worker that used it, which would take a handler's code away.
   target_link_options(${package} PRIVATE -Wl,-z,nodelete)

@@ -51,7 +51,7 @@ describe.runIf(hasLaunchers || process.env.CI)('other hosts', () => {
     ['-machinefile hosts', 'a 0-1; b 2-5'],
     ['-f hosts -n 3', 'a 0-1; b 2'],
     ['-hosts a,b -ppn 3', 'a 0-2; b 3-5'],
-    ['-hosts a,b -ppn 2 -n 5', 'a 0-2; b 3-4'],
+    ['-hosts a,b -ppn 2 -n 5', 'a 0-1,4; b 2-3'],
     ['-hostfile hosts -N 1', 'a 0; b 1'],
     ['--hostfile=hosts --npernode 3 -np 4', 'a 0-2; b 3'],
     ['-f hosts -pernode', 'a 0; b 1'],
@@ -193,11 +193,11 @@ describe('on this host', () => {
       const show = program(
         'console.log(world.rank, world.allreduce(1, "sum"), import.meta.url.at(-5), process.env.A, process.env.B, process.cwd().endsWith("/sub"), ...process.argv.slice(2));',
       );
-      const line = `${flag}-genv A all -env B first -n 1 a.mjs x : -n 2 -wdir sub b.mjs y`;
-      expect((await run(line, {}, { 'a.mjs': show, 'sub/b.mjs': show })).lines).toEqual([
-        '0 3 a all first false x',
-        '1 3 b all undefined true y',
-        '2 3 b all undefined true y',
+      const line = `${flag}-genv A all -env B first -wdir sub -n 1 a.mjs x : -n 2 b.mjs y`;
+      expect((await run(line, {}, { 'sub/a.mjs': show, 'b.mjs': show })).lines).toEqual([
+        '0 3 a all first true x',
+        '1 3 b all undefined false y',
+        '2 3 b all undefined false y',
       ]);
     },
   );
@@ -288,6 +288,9 @@ test.each([
   ['-n 4 --threads --component empty.mjs app.mjs', /exports no component/],
   ['-n 4 --node-arg --nonsense app.mjs', /bad option: --nonsense/],
   ['-n 4 node --watch app.mjs', /cannot be given --watch/],
+  ['-n 4 --mca btl self app.mjs', /no btl component can be used/],
+  ['-n 4 hostname', /only TypeScript and JavaScript/],
+  ['-n 4 wrapper.sh', /no TypeScript or JavaScript program/],
   ['-n 4 node', /a program file must follow/],
   ['-hostfil hosts app.mjs', /Did you mean --hostfile/],
   ['--map-by l3cache app.mjs', /must be slot, node/],
@@ -312,7 +315,7 @@ test.each([
   const { code, stdout, stderr } = await run(
     line,
     {},
-    { 'empty.mjs': '', far: 'rank 0=localhost slot=9000' },
+    { 'empty.mjs': '', 'wrapper.sh': '#!/bin/sh\n', far: 'rank 0=localhost slot=9000' },
   );
   expect([code, stdout, stderr]).toEqual([1, '', expect.stringMatching(/^tsmpi: .*\n$/)]);
   expect(stderr).toMatch(message);

@@ -275,7 +275,7 @@ describe.each([
         pause(3000);
         writeFileSync('saved' + world.rank, '');`),
       });
-      const script = `"$@" & for signal in USR1 TERM; do until [ -e SIG$signal ]; do sleep 0.1; done; kill -HUP $!; kill -$signal $!; done; wait; ls saved*`;
+      const script = `"$@" & for signal in USR1 TERM; do until [ -e SIG$signal ]; do sleep 0.1; done; kill -HUP $!; kill -$signal $!; done; wait $!; echo $?; ls saved*`;
       const words = [
         ...prefix,
         'bash',
@@ -289,7 +289,7 @@ describe.each([
         '20',
         'app.mjs',
       ];
-      expect((await where.run(words, { cwd })).stdout).toMatch(/saved0\nsaved1\n$/);
+      expect((await where.run(words, { cwd })).stdout).toMatch(/143\nsaved0\nsaved1\n$/);
     },
   );
 
@@ -301,6 +301,36 @@ describe.each([
     const words = [...RUN, '-N', '1', '--timeout', '4', '--grace', '1', 'app.mjs'];
     writeFileSync(join(cwd, 'job.sh'), `set -- ${words.join(' ')}\n${script}`);
     expect((await where.run([...prefix, 'bash', 'job.sh'], { cwd })).stdout).toMatch(/124\n$/);
+  });
+});
+
+describe.skipIf(hosts.missing)('on other hosts', () => {
+  test('a job that dies of SIGUSR1 under Hydra does not pass for a success', async () => {
+    const cwd = project({
+      'app.mjs': program(
+        "world.barrier(); (await import('node:fs')).writeFileSync('ready', ''); world.probe(tsmpi.ANY_SOURCE);",
+      ),
+    });
+    const script = '"$@" & until [ -e ready ]; do sleep 0.1; done; kill -USR1 $!; wait $!';
+    expect(
+      (await hosts.script(script, [...TSMPI, 'run', '-H', 'a,b', 'app.mjs'], { cwd })).code,
+    ).toBe(138);
+  });
+
+  test('output that goes to no terminal has no colours under Open MPI', async () => {
+    const words = [...TSMPI, ...'run --launcher openmpi -H a app.mjs'.split(' ')];
+    const options = {
+      cwd: project({ 'app.mjs': 'console.log(1);' }),
+      env: { NO_COLOR: undefined, CI: undefined, TERM: 'xterm' },
+    };
+    expect((await hosts.run(words, options)).stdout).toBe('1\n');
+  });
+
+  test('tsmpi run under a launcher says that it starts several jobs', async () => {
+    const words = ['mpiexec.hydra', '-hosts', 'a,b', ...TSMPI, 'run', '-n', '1', 'app.mjs'];
+    expect((await hosts.run(words, { cwd: project({ 'app.mjs': '' }) })).stderr).toMatch(
+      /^tsmpi: each of the launcher's 2 processes starts a job of its own.*\n$/,
+    );
   });
 });
 

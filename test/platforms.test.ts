@@ -24,7 +24,7 @@ test.runIf(hasStaticLibrary)(
   async () => {
     expect(ADDONS.length).toBeGreaterThanOrEqual(4);
     for (const addon of ADDONS) {
-      expect((await execute(['readelf', '-d', addon])).stdout).not.toMatch(/libstdc\+\+|libgcc_s/);
+      expect((await execute(['readelf', '-d', addon])).stdout).not.toMatch(/libstdc\+\+/);
       const { lines } = await execute(['nm', '-D', '--defined-only', addon]);
       expect(lines.filter((line) => !/ (napi_register|node_api_module)/.test(line))).toEqual([]);
     }

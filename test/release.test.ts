@@ -76,7 +76,9 @@ describe('from npm pack', () => {
     const HEAT_RESULT = /on 2 ranks[^]*Largest error against the analytic solution/;
     beforeAll(() => {
       cpSync(join(ROOT, 'examples'), folder.path, { recursive: true });
-      symlinkSync(join(ROOT, 'node_modules/pngjs'), join(folder.path, 'node_modules/pngjs'));
+      cpSync(join(ROOT, 'node_modules/pngjs'), join(folder.path, 'node_modules/pngjs'), {
+        recursive: true,
+      });
     });
 
     test.each(['.node', '.arm64.node'])('that end in %s need only glibc 2.28', async (ending) => {
@@ -86,7 +88,7 @@ describe('from npm pack', () => {
           '-dVW',
           inPackage(`@tsmpi/${name}/build/${name}${ending}`),
         ]);
-        expect(needs).not.toMatch(/libstdc\+\+|libgcc_s|GLIBC_2\.(29|[3-9]\d)|RPATH|RUNPATH/);
+        expect(needs).not.toMatch(/libstdc\+\+|GCC_(9|\d\d)|GLIBC_2\.(29|[3-9]\d)|RPATH|RUNPATH/);
       }
     });
 

@@ -11,15 +11,15 @@ describe('mpiTest', () => {
       'other.config.js': `export default { resolve: { alias: { '@': import.meta.dirname } },
         test: { pool: 'forks', globalSetup: 'setup.js', server: { deps: { external: [/\\/dist\\//] } } } };`,
       'setup.js':
-        "import { appendFileSync } from 'node:fs'; export default () => appendFileSync('setups', 'x');",
+        "import { appendFileSync } from 'node:fs'; export default (project) => { appendFileSync('setups', 'x'); project.provide('offset', 10); };",
       'sum.ts':
         "export const total = (world, value: number): number => world.allreduce(value, 'sum');",
-      'a.test.ts': `import { beforeEach, describe, expect, test } from 'vitest';
+      'a.test.ts': `import { beforeEach, describe, expect, inject, test } from 'vitest';
         import { runThreads } from 'tsmpi';
         import { mpiTest } from 'tsmpi/vitest';
         import { total } from '@/sum';
         let offset = 0;
-        beforeEach(() => void (offset = 10));
+        beforeEach(() => void (offset = inject('offset')));
         describe('sums (of ranks)', () => {
           mpiTest('add up', [1, 3], ({ world }) => {
             expect(total(world, world.rank + offset)).toBe(world.size === 1 ? 10 : 33);

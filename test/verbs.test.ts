@@ -1,5 +1,5 @@
 import { existsSync, readdirSync } from 'node:fs';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ALL } from './harness/all.ts';
 import { bed } from './harness/beds.ts';
 import { TSMPI, program, project, tsmpi } from './harness/command.ts';
@@ -62,7 +62,7 @@ for (const flags of [
     `soft-RoCE, ${flags}`,
     ['progress'],
     inMachine(flags.includes('--threads') ? 3 : 2, flags),
-    flags.includes('--threads') ? skipsMore : skipsLong,
+    /--threads|timer/.test(flags) ? skipsMore : skipsLong,
   );
 }
 
@@ -174,13 +174,16 @@ describe.skipIf(skipsLong)('on soft-RoCE', () => {
 
 describe.skipIf(skipsLong)('where no RoCE packet gets through', () => {
   let output;
-  beforeAll(async () => {
-    const cwd = project({
+  const cwd = project(
+    {
       'app.mjs': `import { init } from 'tsmpi';
         const mpi = init({ params: { btl_verbs_device: 'rxe' + process.env.PMI_RANK } });
         const total = mpi.world.allreduce(1, 'sum');
         if (mpi.world.rank === 0) console.log(total, mpi.stats().routes[1]);`,
-    });
+    },
+    afterAll,
+  );
+  beforeAll(async () => {
     const script =
       'for btl in verbs,tcp verbs; do "$@" --mca btl $btl app.mjs 2>&1 || true; echo ---; done';
     output = (

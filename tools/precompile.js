@@ -54,7 +54,7 @@ function runScript(filename, meta) {
   } catch {
     // There is no bytecode for this build of Node, so it compiles the script.
   }
-  const script = new vm.Script(fs.readFileSync(filename, 'latin1'), { filename, cachedData });
+  const script = new vm.Script(fs.readFileSync(filename, 'utf8'), { filename, cachedData });
   const module = { exports: {} };
   script.runInThisContext()(module, meta, (/** @type {string} */ name) => import(name));
   return module.exports;

@@ -39,7 +39,10 @@ function withSources(files: readonly string[]): Set<string> {
 for (const [name, parts] of Object.entries(PARTS)) {
   const target = join('packages', name, 'build/source');
   rmSync(target, { recursive: true, force: true });
-  const sources = withSources(parts.map((part) => `native/targets/${part}.cmake`));
+  const sources = withSources([
+    ...parts.map((part) => `native/targets/${part}.cmake`),
+    'native/binding/cxx_runtime.cpp',
+  ]);
   for (const file of ['CMakeLists.txt', 'native/CMakeLists.txt', ...sources])
     cpSync(file, join(target, file));
   for (const [folder, files] of Object.entries(NODE_HEADERS))

@@ -1,4 +1,5 @@
 // The Node-API entry of @tsmpi/pml.
+#include <malloc.h>
 #include <napi.h>
 #include <sys/prctl.h>
 
@@ -71,6 +72,10 @@ Napi::Value describe(Napi::Env env, std::shared_ptr<Rank> rank) {
 }
 
 Napi::Value create_engine(const Napi::CallbackInfo& info) {
+#ifdef __GLIBC__
+  // Loading a rank's code leaves free pages in the heap, which an idle rank would keep.
+  ::malloc_trim(0);
+#endif
   const auto engine = std::make_shared<Engine>(integer(info[2]), integer(info[3]),
                                                elements_of<int32_t>(info[0]), integer(info[1]));
   return describe(info.Env(), std::make_shared<Rank>(engine, engine->main_thread(), info[0]));

@@ -70,6 +70,18 @@ void unwatch_signal(int number) {
 
 uint32_t signal_count(int number) { return watch_of(number).count.load(std::memory_order_relaxed); }
 
+void write_on_user_signal(int descriptor, std::string text) {
+  static const int kDescriptor = descriptor;
+  static const std::string kText = std::move(text);
+  struct sigaction action {};
+  action.sa_handler = [](int number) {
+    [[maybe_unused]] const ssize_t written = ::write(kDescriptor, kText.data(), kText.size());
+    ::kill(::getpid(), number);
+  };
+  action.sa_flags = static_cast<int>(SA_RESETHAND);
+  if (::sigaction(SIGUSR1, &action, nullptr) != 0) throw_errno("sigaction");
+}
+
 void terminate_on_alarm() {
   struct sigaction action {};
   action.sa_handler = [](int) { ::kill(::getpid(), SIGTERM); };

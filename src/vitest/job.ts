@@ -1,10 +1,11 @@
 /** Runs one test as a job, and turns the job's failure into the test's. */
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
+import { serialize } from 'node:v8';
 import { isMainThread } from 'node:worker_threads';
 import { ASSIGNMENT_VARIABLE } from './protocol.ts';
 import type { Assignment, Failure } from './protocol.ts';
@@ -18,6 +19,14 @@ function vitestFlag(...names: string[]): string | undefined {
   const separate = words.flatMap((word) => /^(-[\w-]+)=(.*)$/s.exec(word)?.slice(1) ?? word);
   const index = separate.findLastIndex((word) => names.includes(word));
   return index < 0 ? undefined : separate.at(index + 1);
+}
+
+/** `inject` gives one of these by its name. Vitest has no public way to list them. */
+function providedValues(): object {
+  return (
+    (globalThis as { __vitest_worker__?: { providedContext?: object } }).__vitest_worker__
+      ?.providedContext ?? {}
+  );
 }
 
 function errorOf({ rank, error }: Failure, ranks: number): Error {
@@ -51,6 +60,7 @@ export async function runTestJob({ ranks, flags, test, signal }: TestJob): Promi
     ...test,
     root: vitestFlag('--root', '-r'),
     config: vitestFlag('--config', '-c'),
+    providedPath: join(folder, 'provided'),
     failurePath,
   };
   const words = [
@@ -67,6 +77,7 @@ export async function runTestJob({ ranks, flags, test, signal }: TestJob): Promi
     ([name]) => !/^(VITEST_|SLURM_|NODE_V8_COVERAGE$)/.test(name),
   );
   try {
+    writeFileSync(assignment.providedPath, serialize(providedValues()));
     const child = spawn(process.execPath, [join(home, 'bin/tsmpi.cjs'), ...words], {
       env: { ...Object.fromEntries(inherited), [ASSIGNMENT_VARIABLE]: JSON.stringify(assignment) },
       stdio: ['ignore', 'pipe', 'pipe'],

@@ -15,6 +15,8 @@ export interface Assignment {
   readonly root?: string;
   readonly config?: string;
   readonly project?: string;
+  /** A file with what the outer vitest's `globalSetup` has provided, serialized by V8. */
+  readonly providedPath: string;
   /** The first rank that fails creates this file, with a `Failure` in it. */
   readonly failurePath: string;
 }

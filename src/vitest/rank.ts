@@ -2,14 +2,15 @@
  * The program of a test's ranks. Each runs vitest for that one test, so the test's file is loaded as
  * the project's configuration says. The test runs in a thread, which joins the job.
  */
-import { writeFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { deserialize } from 'node:v8';
 import type { TestError } from 'vitest';
 import { createVitest } from 'vitest/node';
 import type { Reporter } from 'vitest/node';
 import { ASSIGNMENT_VARIABLE } from './protocol.ts';
 import type { Assignment, Failure } from './protocol.ts';
 
-const { file, names, root, config, project, failurePath } = JSON.parse(
+const { file, names, root, config, project, providedPath, failurePath } = JSON.parse(
   process.env[ASSIGNMENT_VARIABLE] ?? '',
 ) as Assignment;
 const rank = Number(process.env.PMI_RANK);
@@ -59,6 +60,8 @@ const vitest = await createVitest('test', {
 // The outer vitest has run those, and a project's own choice of pool would override an option.
 for (const each of [vitest, ...vitest.projects])
   Object.assign(each.config, { globalSetup: [], pool: 'threads' });
+const provided = deserialize(readFileSync(providedPath)) as object;
+for (const [name, value] of Object.entries(provided)) vitest.provide(name as never, value as never);
 const found = await vitest.globTestSpecifications([file]);
 await vitest.runTestSpecifications(found.filter(({ moduleId }) => moduleId === file).slice(0, 1));
 await vitest.close();

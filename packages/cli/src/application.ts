@@ -26,7 +26,7 @@ export async function findApplication(
   job: JobFlags,
 ): Promise<Application> {
   const { executable, flags, file, args } = parseNodeCommand(words);
-  const wdir = own.wdir ?? job.wdir;
+  const { wdir } = own;
   const folder = wdir === undefined ? undefined : resolve(wdir);
   if (folder !== undefined && !statSync(folder, { throwIfNoEntry: false })?.isDirectory())
     throw new UsageError(`--wdir: there is no folder ${wdir}.`);

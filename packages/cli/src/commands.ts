@@ -1,5 +1,12 @@
 /** The commands' actions. Each imports only what it needs, because loading delays a job's start. */
-import { launchedAs, processState, terminateOnAlarm, usableCores } from '@tsmpi/core/internal';
+import {
+  abortOnUserSignal,
+  launchedAs,
+  processState,
+  terminateOnAlarm,
+  usableCores,
+} from '@tsmpi/core/internal';
+import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import type { RankFlags, StackFlags } from './flags.ts';
 import { parseNodeCommand } from './node-flags.ts';
 import type { NodeCommand } from './node-flags.ts';
@@ -39,6 +46,7 @@ export async function exec(file: string, args: string[], flags: ExecFlags): Prom
   processState();
   const { refuseToStart, restoreUserSignal, runProgram } = await import('./rank/load.ts');
   restoreUserSignal();
+  if (process.env[RANK_PROCESS_VARIABLE] === undefined) abortOnUserSignal();
   if (flags.terminateOnAlarm) terminateOnAlarm();
   try {
     if (Object.keys(parametersOf(flags)).length > 0)
@@ -54,7 +62,7 @@ export async function exec(file: string, args: string[], flags: ExecFlags): Prom
     (await import('./rank/stdio.ts')).takeOverProcessStdio(launchedAs(), options.stdio);
     await runProgram(program, launchedAs(), options);
   } catch (error) {
-    refuseToStart(error);
+    await refuseToStart(error);
   }
 }
 

@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url';
 const PROGRAMS = {
   rank: 'rank/main.cjs',
   worker: 'rank/worker-main.js',
+  onDemand: 'rank/on-demand.js',
   hooks: 'rank/hooks.js',
   bench: 'bench/main.js',
   thread: 'threads/main.js',

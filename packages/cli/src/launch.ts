@@ -1,4 +1,5 @@
 /** Starts a job on this host or through an external launcher, or prints it for `--dry-run`. */
+import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import type { Application } from './application.ts';
 import { findAllocation } from './cluster/allocation.ts';
 import type { Allocation } from './cluster/allocation.ts';
@@ -111,6 +112,19 @@ function describeJob(
   };
 }
 
+/** Under another launcher, each of its processes would run this command. The first one says so. */
+function warnIfLaunched(): void {
+  const { env } = process;
+  const [index, count] = [
+    env.OMPI_COMM_WORLD_RANK ?? env.PMI_RANK ?? env.SLURM_PROCID,
+    env.OMPI_COMM_WORLD_SIZE ?? env.PMI_SIZE ?? env.SLURM_STEP_NUM_TASKS,
+  ];
+  if (index !== '0' || !(Number(count) > 1) || env[RANK_PROCESS_VARIABLE]) return;
+  console.error(
+    `tsmpi: each of the launcher's ${count} processes starts a job of its own. For one job, write "tsmpi exec", or leave out the launcher.`,
+  );
+}
+
 /** Whether this command starts the ranks itself. */
 function runsHere(
   hosts: readonly string[],
@@ -153,10 +167,7 @@ export async function launch(
     console.log(invocation ? shellCommand(invocation.words) : commands.join(' : '));
     return 0;
   }
-  if (process.env.SLURM_PROCID === '0' && Number(process.env.SLURM_STEP_NUM_TASKS) > 1)
-    console.error(
-      'tsmpi: each of srun\'s tasks starts a job of its own. For one job, write "tsmpi exec", or leave out srun.',
-    );
+  warnIfLaunched();
   const { trace } = flags;
   if (trace !== undefined) {
     prepareTrace(trace);

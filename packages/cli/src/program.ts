@@ -44,8 +44,11 @@ export function findComponents({ component = [] }: StackFlags): Promise<string[]
   return Promise.all(component.map(findComponent));
 }
 
-function isMachineCode(path: string): boolean {
-  return extname(path) === '' && readFileSync(path).toString('latin1', 0, 4) === '\x7fELF';
+/** Whether the file is a binary, or a script for another interpreter. */
+function isForeign(path: string): boolean {
+  if (/^\.[cm]?[jt]sx?$/.test(extname(path))) return false;
+  const start = readFileSync(path).toString('latin1', 0, 200);
+  return start.startsWith('ELF', 1) || /^#!(?!.*\b(node|tsx|tsmpi))/.test(start);
 }
 
 /** Looks for the program in the ranks' working folder, and then in this process's. */
@@ -57,10 +60,14 @@ export async function findProgram(
 ): Promise<Program> {
   const path = [resolve(folder, file), resolve(file)].find(isFile);
   if (path === undefined) {
-    const hint = /^(npx|npm)$/.test(file) ? ` Name the program itself, without "${file}".` : '';
+    const hint = /^(npx|npm)$/.test(file)
+      ? ` Name the program itself, without "${file}".`
+      : extname(file) === ''
+        ? ' tsmpi runs only TypeScript and JavaScript files.'
+        : '';
     throw new UsageError(`there is no program file ${file}.${hint}`);
   }
-  if (isMachineCode(path)) throw new UsageError(`${file} is no TypeScript or JavaScript program.`);
+  if (isForeign(path)) throw new UsageError(`${file} is no TypeScript or JavaScript program.`);
   return { path, args, components: await findComponents(flags) };
 }
 

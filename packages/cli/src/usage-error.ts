@@ -5,8 +5,8 @@ export class UsageError extends Error {
   override readonly name = 'UsageError';
 }
 
-/** It may be a copy from another thread, which has lost its class. */
-export function isUsageError(error: unknown): boolean {
+/** It may be a copy from another thread or another bundle, and so of another class. */
+export function isUsageError(error: unknown): error is Error {
   return (error as Partial<Error> | undefined)?.name === 'UsageError';
 }
 

@@ -133,7 +133,8 @@ export function defineComponent<
 
 /** A component's name in messages: `btl/shm`, or `coll/allgather/ring`. */
 export function componentId(component: Pick<Component, 'framework' | 'scope' | 'name'>): string {
-  return [component.framework, component.scope, component.name].filter(Boolean).join('/');
+  const { framework, scope, name } = component;
+  return scope ? `${framework}/${scope}/${name}` : `${framework}/${name}`;
 }
 
 export function isComponent(value: unknown): value is Component {

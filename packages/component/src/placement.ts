@@ -60,9 +60,11 @@ export const placementParameters = {
   },
 } as const satisfies ParameterSet;
 
-type Values = ParameterValues<typeof placementParameters>;
-
-export type PlacementWishes = Omit<Values, 'rankBy' | 'cores'> & Partial<Values>;
+/** The values of `placementParameters`. A caller may leave out `rankBy` and `cores`. */
+export type PlacementWishes = Omit<
+  ParameterValues<typeof placementParameters>,
+  'rankBy' | 'cores'
+> & { readonly rankBy?: string; readonly cores?: string };
 
 /** One rank's CPU binding. */
 export interface Seat {

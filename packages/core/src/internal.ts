@@ -13,6 +13,7 @@ export type { Choice } from '@tsmpi/pml/internal';
 export { processState } from './boot/process-state.ts';
 export {
   LAUNCHER_VARIABLE,
+  abortOnUserSignal,
   connectLauncher,
   discoverLauncher,
   isLaunched,

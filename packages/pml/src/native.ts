@@ -182,6 +182,7 @@ export interface Addon {
   connectPmiPort(host: string, port: string): number;
   watchSignal(number: number, chains: boolean): void;
   unwatchSignal(number: number): void;
+  writeOnUserSignal(descriptor: number, text: string): void;
   terminateOnAlarm(): void;
   signalCount(number: number): number;
   /** A wait returns after sleeping for `waitTimeoutMs`, unless that is -1. */

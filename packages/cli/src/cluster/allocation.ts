@@ -1,5 +1,6 @@
 /** The hosts that a scheduler has given to the job in which this command runs. */
 import { isLaunched } from '@tsmpi/core/internal';
+import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import { UsageError } from '../usage-error.ts';
 import { parseHostList, readHostFile } from './hosts.ts';
 import type { Host } from './hosts.ts';
@@ -41,7 +42,7 @@ export function findAllocation(): Allocation | undefined {
   if (
     Number(env.SLURM_STEP_NUM_TASKS) > 1 ||
     (isLaunched() && !env.SLURM_STEP_NUM_TASKS) ||
-    env.TSMPI_RANK_PID
+    env[RANK_PROCESS_VARIABLE]
   )
     return undefined;
   if (list) return { scheduler: 'slurm', hosts: slurmHosts(list) };

@@ -5,8 +5,8 @@ import type { Host } from './hosts.ts';
 export interface Policy {
   /** Whether the hosts take turns, or each is filled before the next. */
   readonly balances: boolean;
-  /** Whether consecutive ranks go to different hosts. */
-  readonly isCyclic: boolean;
+  /** How many consecutive ranks a host gets before the next host's turn. By default, that is all of its ranks. */
+  readonly blockRanks?: number;
 }
 
 /**
@@ -46,7 +46,7 @@ function countsFor(
 export function assignRanks(
   hosts: readonly Required<Host>[],
   ranks: number,
-  { balances, isCyclic }: Policy,
+  { balances, blockRanks = Infinity }: Policy,
   earlier: readonly string[] = [],
 ): string[] {
   const used = new Map<string, number>();
@@ -57,10 +57,13 @@ export function assignRanks(
     hosts.map(({ name }) => used.get(name) ?? 0),
     balances,
   );
-  const places = hosts.flatMap(({ name }, index) =>
-    Array.from({ length: counts[index] }, (_, round) => ({ name, round })),
-  );
-  return (isCyclic ? places.sort((one, other) => one.round - other.round) : places).map(
-    ({ name }) => name,
-  );
+  return hosts
+    .flatMap(({ name }, host) =>
+      Array.from({ length: counts[host] }, (_, index) => ({
+        name,
+        round: Math.floor(index / blockRanks),
+      })),
+    )
+    .sort((one, other) => one.round - other.round)
+    .map(({ name }) => name);
 }

@@ -54,8 +54,9 @@ export async function runExternalLauncher(
       deliver?.(signal) ||
       child.kill(terminatesByAlarm && signal === 'SIGTERM' ? 'SIGALRM' : signal)
     );
-  let isEnding = false;
+  let endedBy: NodeJS.Signals | undefined;
   const end = (signal: NodeJS.Signals): void => {
+    const isEnding = endedBy !== undefined;
     if (isEnding && signal === 'SIGTERM') return;
     // The launcher has received a terminal's Ctrl-C too, and treats a second one differently.
     if (signal !== 'SIGINT' || !sharesTerminal) send(signal);
@@ -66,7 +67,7 @@ export async function runExternalLauncher(
         () => child.kill('SIGKILL'),
         Math.min((graceMs ?? 0) + KILL_AFTER_MS, 2 ** 31 - 1),
       );
-    isEnding = true;
+    endedBy ??= signal;
   };
   listenForSignals({ end, forward: send });
 
@@ -79,5 +80,9 @@ export async function runExternalLauncher(
     }, timeoutMs);
   }
   const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
-  return timedOut ? TIMED_OUT : (code ?? exitCodeOf(signal));
+  if (timedOut) return TIMED_OUT;
+  if (endedBy === undefined) return code ?? exitCodeOf(signal);
+  // The launchers' codes differ here, and Hydra's is 0.
+  console.error(`tsmpi: the job was ended by ${endedBy}.`);
+  return exitCodeOf(endedBy);
 }

@@ -120,7 +120,10 @@ export function mapJob(
 
   const byNode = mapping.object === 'node' && mapping.perObject === undefined;
   const isCyclic = flags.rankBy ? flags.rankBy === 'node' : byNode;
-  const policy = { balances: byNode || mapping.modifiers.includes('span'), isCyclic };
+  const policy = {
+    balances: byNode || mapping.modifiers.includes('span'),
+    blockRanks: isCyclic ? 1 : flags.ppn,
+  };
   const slotsOf = (hosts: readonly Required<Host>[]): number =>
     hosts.reduce((sum, { slots }) => sum + slots, 0);
   if (!applications.slice(1).some(({ hosts }) => hosts)) {

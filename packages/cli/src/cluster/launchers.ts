@@ -158,6 +158,10 @@ const LAUNCHERS: Readonly<Record<string, Launcher>> = {
           ...['-n', `${hosts.length}`, '--map-by', isBlock ? 'slot' : 'seq', '--bind-to', 'none'],
           ...(exceedsSlots(request) ? ['--oversubscribe'] : []),
           ...variables.flatMap((name) => ['-x', name]),
+          // It gives each rank a terminal, wherever the output goes.
+          ...(variables.includes('FORCE_COLOR')
+            ? []
+            : ['-x', `FORCE_COLOR=${process.env.FORCE_COLOR ?? 0}`]),
           ...(tagOutput ? ['--tag-output'] : []),
           ...(input === 0 ? [] : ['--stdin', `${input}`]),
         ],

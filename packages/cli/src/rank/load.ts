@@ -3,14 +3,14 @@ import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MpiError, isComponent } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
-import { discoverLauncher, processState, refuseJob, watchWakers } from '@tsmpi/core/internal';
+import { watchWakers } from '@tsmpi/core/internal';
 import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import type { RankOptions } from '../rank-options.ts';
-import { UsageError, reportUsageError } from '../usage-error.ts';
+import { UsageError, isUsageError } from '../usage-error.ts';
 import { usageOf } from './commonjs.ts';
-import { openInspector, startProfile } from './debugging.ts';
+import type * as OnDemand from './on-demand.ts';
 import { hookTypeScriptRequire } from './require.ts';
 import { hookWorkers } from './workers.ts';
 
@@ -58,6 +58,11 @@ export async function loadComponents(urls: readonly string[]): Promise<Component
   return components;
 }
 
+/** It is a file of its own, since every rank holds the code of its entry point in memory. */
+function loadOnDemand(): Promise<typeof OnDemand> {
+  return import(programUrl('onDemand').href) as Promise<typeof OnDemand>;
+}
+
 function importMain(path: string): void {
   const onIdle = (): void => void (process.exitCode ??= UNSETTLED_AWAIT);
   process.once('beforeExit', onIdle);
@@ -96,18 +101,13 @@ export async function runProgram(
   // Loading that module costs memory, which a program without workers is spared.
   if (!loadsTypeScript && readFileSync(path).includes('worker_threads')) hookWorkers(TYPESCRIPT);
   watchWakers(components.length > 0);
-  if (inspector) openInspector(rank, path, inspector);
-  if (profile) startProfile(rank, profile);
+  if (inspector) (await loadOnDemand()).openInspector(rank, path, inspector);
+  if (profile) (await loadOnDemand()).startProfile(rank, profile);
   startMain(path, args);
 }
 
 /** Ends a rank that cannot start. Other ranks fail alike, and the job prints one message. */
-export function refuseToStart(error: unknown): never {
-  if (!(error instanceof UsageError || error instanceof MpiError)) throw error;
-  try {
-    refuseJob((processState().launcher ??= discoverLauncher()), error.message);
-  } catch {
-    reportUsageError(error);
-  }
-  return process.exit(1);
+export async function refuseToStart(error: unknown): Promise<never> {
+  if (!(isUsageError(error) || error instanceof MpiError)) throw error;
+  return (await loadOnDemand()).refuse(error);
 }

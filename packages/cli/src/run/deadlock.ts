@@ -53,7 +53,7 @@ export class DeadlockDetector {
   record(status: RankStatus, now: number = performance.now()): boolean {
     const before = this.#reports[status.rank];
     if (!(status.rank in this.#reports) || before === 'ended') return false;
-    if (!('moves' in status)) {
+    if ('hasEnded' in status || 'refusal' in status) {
       this.#reports[status.rank] = 'ended';
       return false;
     }

@@ -60,7 +60,7 @@ function fail(
 ): never {
   const label = labelFor(rank, stdio).trimEnd();
   if (isRefusal(thrown?.error) || isUsageError(thrown?.error))
-    refuseJob(launcher, (thrown?.error as Error).message);
+    refuseJob(launcher, thrown?.error as Error);
   else if (thrown) console.error(...(label ? [label] : []), thrown.error);
   if (exitedWithoutInit) console.error(`tsmpi: ${describeMissingInit(rank)}.`);
   // This runs after any earlier exit hook, none of which knows which rank failed.

@@ -67,13 +67,15 @@ export class Graph {
 
   compile(needs: Needs): CompiledPlan {
     const expressions = new ExpressionTable();
-    const steps = this.nodes.flatMap(({ code, operands, after }) => [
-      code,
-      operands.length,
-      ...operands.map((operand) => expressions.indexOf(operand)),
-      after.size,
-      ...after,
-    ]);
+    const steps: number[] = [];
+    const append = (word: number): void => void steps.push(word);
+    const appendOperand = (operand: Value): void => append(expressions.indexOf(operand));
+    for (const { code, operands, after } of this.nodes) {
+      steps.push(code, operands.length);
+      operands.forEach(appendOperand);
+      steps.push(after.size);
+      after.forEach(append);
+    }
     const { announcedWords = 0, variables = 0, regions = 0 } = needs;
     const header = [announcedWords, variables, regions];
     return new Float64Array(header.concat(expressions.encode(), this.nodes.length, steps));

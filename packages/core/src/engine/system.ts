@@ -54,6 +54,11 @@ export function signalCount(number: number): number {
   return loadEngineAddon().signalCount(number);
 }
 
+/** From now on, SIGUSR1 writes the text before it ends this process. */
+export function writeOnUserSignal(descriptor: number, text: string): void {
+  loadEngineAddon().writeOnUserSignal(descriptor, text);
+}
+
 /** From now on, SIGALRM has this process send itself SIGTERM. */
 export function terminateOnAlarm(): void {
   loadEngineAddon().terminateOnAlarm();

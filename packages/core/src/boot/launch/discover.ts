@@ -1,9 +1,11 @@
 import { fstatSync } from 'node:fs';
+import { constants } from 'node:os';
 import { MpiError, messageOf } from '@tsmpi/component';
 import { notice } from '../../base/notice.ts';
-import { connectPmiPort, isMainThread } from '../../engine/system.ts';
+import { connectPmiPort, isMainThread, writeOnUserSignal } from '../../engine/system.ts';
 import { soloLauncher } from './launcher.ts';
 import type { Launcher } from './launcher.ts';
+import { formatPmiLine } from './pmi-line.ts';
 import { PmiLauncher } from './pmi.ts';
 import { pmixLauncher } from './pmix.ts';
 import { claimRank, makeOutputBlocking } from './rank-process.ts';
@@ -58,6 +60,16 @@ export function isLaunched(): boolean {
 export function launchedAs(): number {
   const { PMI_RANK, PMI_ID, PMIX_RANK } = process.env;
   return Number((hasPmiSocket() ? PMI_RANK : (PMI_ID ?? PMIX_RANK)) ?? 0);
+}
+
+/**
+ * Once Hydra has passed on a signal, it takes a rank's death for success. So if SIGUSR1 finds no
+ * listener, the rank aborts the job itself.
+ */
+export function abortOnUserSignal(): void {
+  if (!hasPmiSocket() || process.listenerCount('SIGUSR1') > 0) return;
+  const request = formatPmiLine({ cmd: 'abort', exitcode: 128 + constants.signals.SIGUSR1 });
+  writeOnUserSignal(integerVariable('PMI_FD'), request);
 }
 
 function portLauncher(address: string): Launcher {

@@ -1,4 +1,4 @@
-/** A wrong parameter makes every rank fail alike. The user gets one line, and no stack traces. */
+/** A wrong setting makes every rank fail alike. The user gets one line, and no stack traces. */
 import { notice } from '../../base/notice.ts';
 import { sleep } from '../../base/sleep.ts';
 import { isMainThread } from '../../engine/system.ts';
@@ -8,18 +8,31 @@ import type { Launcher } from './launcher.ts';
 const DEFER_MS = 3000;
 const WHERE = /^init on rank \d+: /;
 
-/** Whether `init` has thrown this because of a parameter. It may be a copy from another thread. */
+type Refusal = Error & { readonly code?: string };
+
+/**
+ * Whether `init` has thrown this because of the job's settings, and not of a line in the program. It
+ * may be a copy from another thread.
+ */
 export function isRefusal(error: unknown): error is Error {
-  const { code, message = '' } = (error ?? {}) as { code?: unknown; message?: string };
-  return code === 'ERR_MPI_PARAM' && WHERE.test(message);
+  const { code = '', message = '', cause } = (error ?? {}) as Partial<Refusal>;
+  return (
+    /^ERR_MPI_(PARAM|COMPONENT|INIT)$/.test(code) && WHERE.test(message) && cause === undefined
+  );
 }
 
 /** Has the message printed once for the whole job. The caller must then exit with an error. */
-export function refuseJob(launcher: Launcher, message: string): void {
-  const refusal = message.replace(WHERE, '');
-  if (launcher.report) return launcher.report({ rank: launcher.rank, refusal });
+export function refuseJob(launcher: Launcher, { code, message }: Refusal): void {
+  const isSameEverywhere = code === undefined || code === 'ERR_MPI_PARAM';
+  const whole = isSameEverywhere ? message : `${code}: ${message}`;
+  const refusal = isSameEverywhere ? message.replace(WHERE, '') : whole;
+  try {
+    if (launcher.report) return launcher.report({ rank: launcher.rank, refusal });
+  } catch {
+    // The launcher has gone, so this rank prints it.
+  }
   if (launcher.rank > 0) sleep(DEFER_MS);
-  notice(launcher.rank > 0 ? message : refusal);
+  notice(launcher.rank > 0 ? whole : refusal);
 }
 
 export function refuseJobIfUncaught(launcher: Launcher, error: Error): void {
@@ -27,7 +40,7 @@ export function refuseJobIfUncaught(launcher: Launcher, error: Error): void {
   if (!isMainThread() || (launcher.size === 1 && !launcher.report)) return;
   process.on('uncaughtExceptionMonitor', (thrown) => {
     if (thrown !== error || process.listenerCount('uncaughtException') > 0) return;
-    refuseJob(launcher, error.message);
+    refuseJob(launcher, error);
     process.exit(1);
   });
 }

@@ -2,7 +2,7 @@
 
 /** Parameters for parts of Open MPI that have no counterpart here. They are accepted and ignored. */
 const IGNORED_PARAMETER =
-  /^(pml|mtl|osc|io|plm|oob|ras|routed|btl_base_\w+|coll_(hcoll|ucc)_enable|(btl_(vader|sm|openib|ofi|uct)|pml_(ob1|ucx)|mtl|osc_(ucx|rdma|pt2pt)|mpi|opal|orte|prte|plm|oob|ras|rmaps_base|odls|pmix)_\w+)$/;
+  /^(pml|mtl|osc|io|plm|oob|ras|routed|btl_base_\w+|coll_(hcoll|ucc)_enable|(btl_(vader|sm|openib|ofi|uct)|pml_(ob1|ucx)|coll_tuned|mtl|osc_(ucx|rdma|pt2pt)|mpi|opal|orte|prte|plm|oob|ras|rmaps_base|odls|pmix)_\w+)$/;
 
 const COUNTERPARTS: Readonly<Record<string, string | undefined>> = {
   'btl/vader': 'shm',
