@@ -59,8 +59,7 @@ function fail(
   stdio: StdioOptions,
 ): never {
   const label = labelFor(rank, stdio).trimEnd();
-  if (isRefusal(thrown?.error) || isUsageError(thrown?.error))
-    refuseJob(launcher, thrown?.error as Error);
+  if (isRefusal(thrown?.error) || isUsageError(thrown?.error)) refuseJob(launcher, thrown?.error);
   else if (thrown) console.error(...(label ? [label] : []), thrown.error);
   if (exitedWithoutInit) console.error(`tsmpi: ${describeMissingInit(rank)}.`);
   // This runs after any earlier exit hook, none of which knows which rank failed.
