@@ -7,7 +7,7 @@ const read = (...path: string[]) => readFileSync(join(ROOT, ...path), 'utf8');
 const FOLDERS = ['.', ...readdirSync(join(ROOT, 'packages')).map((name) => `packages/${name}`)];
 
 describe.each(FOLDERS)('%s', (folder) => {
-  const { name, dependencies = {} } = JSON.parse(read(folder, 'package.json'));
+  const { name, dependencies = {}, peerDependencies } = JSON.parse(read(folder, 'package.json'));
 
   test('has a README that names it', () => {
     expect(read(folder, 'README.md').split('\n')[0]).toBe(`# ${name}`);
@@ -24,7 +24,7 @@ describe.each(FOLDERS)('%s', (folder) => {
     const imports = text.matchAll(
       /(?:\bfrom ?|\bimport\(|\.resolve\(|(?=.[@\w/-]+\/addon))\s*["'`](@[\w-]+\/[\w-]+|[a-z][\w-]*)["'/]/g,
     );
-    const declared = [name, ...Object.keys(dependencies)];
+    const declared = [name, ...Object.keys({ ...dependencies, ...peerDependencies })];
     const isNamed = (other) => other === name || new RegExp(`["'\`]${other}["'/]`).test(text);
     expect([...imports].map(([, used]) => used).filter((used) => !declared.includes(used))).toEqual(
       [],

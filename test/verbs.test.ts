@@ -62,7 +62,7 @@ for (const flags of [
     `soft-RoCE, ${flags}`,
     ['progress'],
     inMachine(flags.includes('--threads') ? 3 : 2, flags),
-    /--threads|timer/.test(flags) ? skipsMore : skipsLong,
+    flags.includes('auto') ? skipsLong : skipsMore,
   );
 }
 
