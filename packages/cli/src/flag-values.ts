@@ -1,11 +1,10 @@
 /** Parsers for the values of flags. */
 import { parseCpuList, parseTime } from '@tsmpi/component';
 import { InvalidArgumentError } from 'commander';
+import { MAX_TIMER_MS } from './timer-limit.ts';
 
 const MAX_RANKS = 1_000_000;
 export const LAST_PORT = 65_535;
-/** Node fires a timer with a longer delay at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 
 export function parseRankCount(text: string): number {
   if (/^\d+$/.test(text) && Number(text) >= 1 && Number(text) <= MAX_RANKS) return Number(text);

@@ -38,7 +38,7 @@ function slurmHosts(list: string): Host[] {
 export function findAllocation(): Allocation | undefined {
   const { env } = process;
   const list = env.SLURM_JOB_NODELIST || env.SLURM_NODELIST;
-  // Where many tasks each run this command, each has only its own host. So has a rank that starts a job.
+  // A command that another launcher or a rank has started must not take the whole allocation.
   if (
     Number(env.SLURM_STEP_NUM_TASKS) > 1 ||
     (isLaunched() && !env.SLURM_STEP_NUM_TASKS) ||

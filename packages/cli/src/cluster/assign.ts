@@ -10,8 +10,8 @@ export interface Policy {
 }
 
 /**
- * Decides how many more ranks each host gets. Once all slots are taken, each host's count again, up
- * to its limit.
+ * Decides how many more ranks each host gets. Once all slots are taken, the hosts are
+ * oversubscribed by as many ranks again, up to their `maxSlots`.
  */
 function countsFor(
   hosts: readonly Required<Host>[],

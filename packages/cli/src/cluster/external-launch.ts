@@ -4,10 +4,11 @@ import { mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { COMMAND_LINE_VARIABLE } from '@tsmpi/core/rank-process';
+import { MAX_TIMER_MS } from '../timer-limit.ts';
 import { environmentOf } from '../run/job-options.ts';
 import type { JobOptions } from '../run/job-options.ts';
 import { hasTerminal, listenForSignals } from '../run/signals.ts';
-import { TIMED_OUT, describeTimeout, exitCodeOf } from '../run/termination.ts';
+import { TIMED_OUT, describeSignal, describeTimeout, exitCodeOf } from '../run/termination.ts';
 import type { Invocation } from './launchers.ts';
 
 /** How long a launcher may take to stop its ranks, after their grace period, before it is killed. */
@@ -60,14 +61,10 @@ export async function runExternalLauncher(
     if (isEnding && signal === 'SIGTERM') return;
     // The launcher has received a terminal's Ctrl-C too, and treats a second one differently.
     if (signal !== 'SIGINT' || !sharesTerminal) send(signal);
-    if (!isEnding && graceMs !== undefined)
-      setTimeout(() => child.kill(invocation.killSignal), graceMs);
-    if (!isEnding)
-      setTimeout(
-        () => child.kill('SIGKILL'),
-        Math.min((graceMs ?? 0) + KILL_AFTER_MS, 2 ** 31 - 1),
-      );
-    endedBy ??= signal;
+    if (isEnding) return;
+    endedBy = signal;
+    if (graceMs !== undefined) setTimeout(() => child.kill(invocation.killSignal), graceMs);
+    setTimeout(() => child.kill('SIGKILL'), Math.min((graceMs ?? 0) + KILL_AFTER_MS, MAX_TIMER_MS));
   };
   listenForSignals({ end, forward: send });
 
@@ -83,6 +80,6 @@ export async function runExternalLauncher(
   if (timedOut) return TIMED_OUT;
   if (endedBy === undefined) return code ?? exitCodeOf(signal);
   // The launchers' codes differ here, and Hydra's is 0.
-  console.error(`tsmpi: the job was ended by ${endedBy}.`);
+  console.error(`tsmpi: ${describeSignal(endedBy)}.`);
   return exitCodeOf(endedBy);
 }

@@ -63,7 +63,7 @@ function withLimits(entries: readonly Host[], mapping: Mapping, flags: JobFlags)
 }
 
 /** Each rank's application. Without `-n`, one application fills all slots, and each of several has one rank. */
-function ownersOf(applications: readonly Application[], slots: number): number[] {
+function applicationsByRank(applications: readonly Application[], slots: number): number[] {
   return applications.flatMap(({ ranks }, index) =>
     Array<number>(ranks ?? (applications.length > 1 ? 1 : slots)).fill(index),
   );
@@ -75,12 +75,12 @@ function inSequence(
   applications: readonly Application[],
   source: string,
 ): Place[] {
-  const owners = ownersOf(applications, hosts.length);
-  if (owners.length > hosts.length)
+  const byRank = applicationsByRank(applications, hosts.length);
+  if (byRank.length > hosts.length)
     throw new UsageError(
-      `${source} places ${hosts.length} ranks, but the job has ${owners.length}.`,
+      `${source} places ${hosts.length} ranks, but the job has ${byRank.length}.`,
     );
-  return owners.map((application, rank) => ({ host: hosts[rank], application }));
+  return byRank.map((application, rank) => ({ host: hosts[rank], application }));
 }
 
 /** `defaultSize` is the slots of this host, if nothing names any others. */
@@ -128,11 +128,11 @@ export function mapJob(
     hosts.reduce((sum, { slots }) => sum + slots, 0);
   if (!applications.slice(1).some(({ hosts }) => hosts)) {
     const hosts = withLimits(hostsOf(flags.host), mapping, flags);
-    const owners = ownersOf(applications, slotsOf(hosts));
+    const byRank = applicationsByRank(applications, slotsOf(hosts));
     return {
-      places: assignRanks(hosts, owners.length, policy).map((host, rank) => ({
+      places: assignRanks(hosts, byRank.length, policy).map((host, rank) => ({
         host,
-        application: owners[rank],
+        application: byRank[rank],
       })),
     };
   }

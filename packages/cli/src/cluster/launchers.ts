@@ -167,7 +167,7 @@ const LAUNCHERS: Readonly<Record<string, Launcher>> = {
         ],
         killSignal: 'SIGTERM',
         hostFile: isBlock ? undefined : `${hosts.join('\n')}\n`,
-        // On SIGTERM, mpirun would wait as long before it passes that on as afterwards.
+        // mpirun has one delay, which it applies before SIGTERM as well as before SIGKILL.
         terminatesByAlarm: graceMs !== undefined,
       };
     },

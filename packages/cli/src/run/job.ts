@@ -11,7 +11,13 @@ import type { JobOptions, ProcessInit } from './job-options.ts';
 import { PmiServer } from './pmi-server.ts';
 import { listenForSignals } from './signals.ts';
 import { Streams } from './streams.ts';
-import { TIMED_OUT, describeMissingInit, describeTimeout, exitCodeOf } from './termination.ts';
+import {
+  TIMED_OUT,
+  describeMissingInit,
+  describeSignal,
+  describeTimeout,
+  exitCodeOf,
+} from './termination.ts';
 
 const PMI_DESCRIPTOR = 3;
 const DEFAULT_GRACE_MS = 1000;
@@ -158,7 +164,7 @@ class Job {
         const isImpatient = signal !== 'SIGTERM' && signal !== 'SIGHUP';
         if (isImpatient && performance.now() - (this.#ending?.since ?? Infinity) > REPEAT_MS)
           this.#signalAll('SIGKILL');
-        this.#interrupt(exitCodeOf(signal), `the job was ended by ${signal}`, signal);
+        this.#interrupt(exitCodeOf(signal), describeSignal(signal), signal);
       },
       // Only the rank itself gets it, since it would end a child that does not expect it.
       forward: (signal) => this.#running.forEach((child) => child.kill(signal)),

@@ -8,6 +8,10 @@ export function exitCodeOf(signal: NodeJS.Signals): number {
   return 128 + constants.signals[signal];
 }
 
+export function describeSignal(signal: NodeJS.Signals): string {
+  return `the job was ended by ${signal}`;
+}
+
 export function describeTimeout(timeoutMs: number): string {
   return `the job did not end within its time limit of ${timeoutMs / 1000} s`;
 }

@@ -7,13 +7,12 @@ import type { RankStatus } from '@tsmpi/core/internal';
 import { COMMAND_LINE_VARIABLE } from '@tsmpi/core/rank-process';
 import { DeadlockDetector } from '../run/deadlock.ts';
 import { describeMissingInit, describeTimeout } from '../run/termination.ts';
+import { MAX_TIMER_MS } from '../timer-limit.ts';
 import { ThreadGroup } from './group.ts';
 import type { Failure } from './group.ts';
 import type { Task } from './messages.ts';
 
 const MAX_THREADS = 4096;
-/** Node fires a timer with a longer delay at once. */
-const MAX_TIMER_MS = 2 ** 31 - 1;
 const OPTIONS = ['args', 'params', 'timeoutMs'];
 
 export interface ThreadsOptions<Args extends readonly unknown[]> {
