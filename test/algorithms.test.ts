@@ -1,8 +1,11 @@
-import { componentId, defineAlgorithm, wrap } from '@tsmpi/component';
+import { Repertoire, codes, componentId, defineAlgorithm, layoutOf, wrap } from '@tsmpi/component';
 import { schedules } from '@tsmpi/nbc';
-import { checkAlgorithm } from '@tsmpi/testing';
+import { shm } from '@tsmpi/btl-shm';
+import { checkAlgorithm, openComponent } from '@tsmpi/testing';
 import { describe, expect, test } from 'vitest';
 import { bestSplit } from '../packages/nbc/src/split-tree.ts';
+import { SimulatedCall } from '../packages/testing/src/collective/call.ts';
+import { Steps } from '../packages/testing/src/collective/steps.ts';
 
 const range = (first, last) =>
   Array.from({ length: last - first + 1 }, (_, index) => first + index);
@@ -105,6 +108,44 @@ describe('the simulator finds', () => {
     ).toThrow(problem);
   });
 });
+
+test.each([
+  ['reduce', [true, false]],
+  ['gather', [true, false]],
+  ['bcast', [false, true]],
+  ['scatter', [false, true]],
+  ['allreduce', [true, true]],
+])(
+  "a two-level %s runs the leaves of each host's tree in the start or in the wait",
+  (collective, lanes) => {
+    const algorithms = schedules
+      .filter(({ name }) => ['two-level', 'binomial', 'recursive-doubling'].includes(name))
+      .map((each) => ({ collective: each.scope, name: each.name, module: openComponent(each) }));
+    const repertoire = new Repertoire(algorithms);
+    const { link } = openComponent(shm);
+    const lanesWith = (communicationCores) => {
+      const fabric = { near: link, far: link, ranksPerCore: 1, communicationCores };
+      const layout = layoutOf(
+        fabric,
+        range(0, 29).map((rank) => Math.floor(rank / 15)),
+      );
+      const shape = {
+        collective,
+        layout,
+        root: 0,
+        bytes: 2 ** 20,
+        commutative: true,
+        groupBytes: 8,
+      };
+      const call = new SimulatedCall({ ...shape, isNonBlocking: true });
+      const twoLevel = repertoire.pick(collective, call.problem, 'two-level');
+      const leaf = new Steps(repertoire.plan(twoLevel, call.requestOf(16)));
+      return [codes.Lane.Start, codes.Lane.Wait].map((lane) => leaf.countRun(lane) > 0);
+    };
+    expect(lanesWith(1)).toEqual(lanes);
+    expect(lanesWith(0)).toEqual([false, false]);
+  },
+);
 
 describe('the model of the split tree', () => {
   const switches = (growth) =>

@@ -30,7 +30,6 @@ for (const engine of ENGINES) {
 }
 for (const flags of [
   '--mca progress collaborative --threads',
-  '--mca progress collaborative',
   '--mca progress thread --mca progress_thread_wait spin',
   '--mca progress interrupt --mca progress_interrupt_scheduling default --mca progress_interrupt_delay 0',
 ]) {
@@ -60,6 +59,47 @@ function receiverFirst(away: string, after = '') {
       request.wait();
     });`;
 }
+
+test('collaborative says so when its ranks are processes, and gives them helpers', async () => {
+  const body = AWAY + receiverFirst('flag.stayAway();');
+  const { code, stderr } = await job(2, body, ['--mca', 'progress', 'collaborative']);
+  expect(stderr).toMatch(
+    /^tsmpi: progress collaborative needs several ranks in one process.*--threads.*\n$/,
+  );
+  expect(code).toBe(0);
+});
+
+test.each(
+  ['none', ...ENGINES].flatMap((engine) => [`${engine} --mca btl shm`, `${engine} --mca btl tcp`]),
+)('under %s, cancelling a receive by put needs no call of its sender', async (flags) => {
+  const body = `const data = new Uint8Array(1 << 20);
+      world.sendrecv(data, 1 - world.rank, data.slice(), 1 - world.rank);
+      withFlag(world, (flag) => {
+        if (world.rank === 1) return flag.stayAway();
+        computeFor(50);
+        const request = world.irecv(data.fill(7), 1);
+        console.log(JSON.stringify([request.cancel(), data.every((byte) => byte === 7)]));
+        flag.raise();
+      });`;
+  expect(await report(2, `--mca rendezvous put --mca progress ${flags}`, body)).toEqual([
+    [true, true],
+  ]);
+});
+
+test('a send that waits for an offer in vain announces itself, though its rank sleeps', async () => {
+  const body = `const [data, into] = [0, 1].map(() => new Uint8Array(1 << 17).fill(world.rank));
+    const peer = 1 - world.rank;
+    for (let round = 0; round < 3; round++) {
+      for (let turn = 0; turn < 40; turn++) {
+        if (world.rank === 1) computeFor(2);
+        tsmpi.waitAll([world.irecv(into, peer), world.isend(data, peer)]);
+      }
+      if (world.rank === 0) world.send(data, 1);
+      else world.recv(into.fill(9), world.probe(0).source), console.log(into.at(-1));
+    }`;
+  const flags = '--timeout 60 --mca rendezvous put --mca pml_spin_time 0 --mca pml_yield_time 0';
+  expect(await report(2, flags, body)).toEqual([0, 0, 0]);
+});
 
 test('under none, a get-cqe send waits for as long as its receiver is away', async () => {
   const body = receiverFirst('console.log(computeUntil(flag.isRaised, 500));');
@@ -199,10 +239,10 @@ test.each([
 
 test('collaborative wakes a sleeping rank for a message that its neighbour gets from afar', async () => {
   const lines = await report(
-    3,
+    4,
     '--threads-per-process 2 --mca progress collaborative --mca btl tcp',
     `const data = new Uint8Array(1 << 20);
-     world.alltoall(new Uint8Array(3));
+     world.alltoall(new Uint8Array(4));
      withFlag(world, (flag) => {
        if (world.rank === 1) console.log(progressDuring(mpi, () => world.recv(data, 2)).nearSteals > 0);
        if (world.rank === 0) {

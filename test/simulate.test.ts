@@ -34,6 +34,27 @@ describe('tsmpi simulate', () => {
     expect(ring.microseconds / 100 / 4095).toBeCloseTo(1, 1);
   });
 
+  test('with --work, a step runs on the core of the thread that its lane names', async () => {
+    const timeAt = async (split: number, cores: number) => {
+      const flags = `--cores ${cores} --sizes 16MiB --work 1s --mca coll_bcast_binomial_split ${split}`;
+      return (await simulate(`bcast -n 2 ${flags}`)).binomial.microseconds - 1e6;
+    };
+    const message = (await simulate('bcast -n 2 --sizes 16MiB')).binomial.microseconds;
+    // Helpers with cores hide the message. Without cores, or in the wait, it adds to the work.
+    expect(await timeAt(0, 4)).toBeCloseTo(0);
+    expect((await timeAt(0, 2)) / message).toBeCloseTo(1, 1);
+    expect((await timeAt(1, 4)) / message).toBeCloseTo(1, 1);
+  });
+
+  test('chooses a split tree for a long non-blocking reduction beside few free cores', async () => {
+    const chosen = async (words: string) =>
+      Object.values(await simulate(`reduce --cores 64 --sizes 2MiB ${words}`)).find(
+        (each) => each.chosen,
+      ).algorithm;
+    expect(await chosen('-n 62 --work 1ms')).toBe('binomial');
+    expect(await chosen('-n 62')).not.toBe('binomial');
+  });
+
   test('takes in an algorithm of your own, and calls its table simulated', async () => {
     const cwd = project({
       'flat.mjs': `import { defineAlgorithm } from '@tsmpi/component';

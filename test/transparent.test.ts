@@ -111,6 +111,31 @@ describe('a job with a call under way', () => {
     expect(stderr).toMatch(/rank 1 has ended without/);
   });
 
+  test('counts and traces its early return, and the wait at its guard', async () => {
+    const cwd = project({
+      'app.mjs': program(`const [data, token] = [mpi.alloc(Uint8Array, 2 ** 20), new Uint8Array(0)];
+        if (world.rank === 1) {
+          world.recv(token, 0);
+          setTimeout(() => world.bcast(data.fill(4), 1), 1000);
+        } else {
+          world.bcast(data, 1);
+          world.send(token, 1);
+          console.log(data[500_000], JSON.stringify(mpi.stats().transparent));
+          world.barrier();
+        }
+        if (world.rank === 1) setTimeout(() => world.barrier(), 1001);`),
+    });
+    const { stdout, stderr } = await tsmpi(`run -n 2 --stats --trace trace.json ${ON} app.mjs`, {
+      cwd,
+    });
+    expect(stdout).toMatch(/^4 \{"earlyReturns":1,"faults":1,"waitingMs":[1-9]/);
+    expect(stderr).toMatch(/rank 0 .*early returns 1, faults 1, .* at guards/);
+    const events = JSON.parse(readFileSync(join(cwd, 'trace.json'), 'utf8'));
+    expect(events.filter(({ name }) => name === 'guard wait')).toMatchObject([
+      { args: { fault: true } },
+    ]);
+  });
+
   test('still has WebAssembly trap', async () => {
     // One page of memory, and a function that loads from the address it is given.
     const module =
@@ -138,6 +163,34 @@ describe('a job with a call under way', () => {
       expect([code, stderr]).toEqual([128 + 11, expect.stringMatching(/rank 0 .*SIGSEGV/)]);
     },
   );
+});
+
+test('it stops voting on calls that gain nothing, and tries again later', async () => {
+  // A vote is a message. Nobody is ever as late as this patience.
+  const { lines } = await job(
+    2,
+    `const [data, into] = [0, 1].map(() => new Uint8Array(2 ** 14));
+     const sent = Array.from({ length: 6000 }, () => (world.alltoall(data, { into }), mpi.stats().messagesSent));
+     const voted = sent.slice(1).map((count, call) => count - sent[call] > 1);
+     console.log(voted.filter(Boolean).length < 600, voted.slice(1000).includes(true));`,
+    words(`${ON} --mca transparent_patience 1000000 --mca coll_alltoall_algorithm linear`),
+  );
+  expect(lines).toEqual(['true true', 'true true']);
+});
+
+test('the trace has the first access to each part of a recorded call', async () => {
+  const cwd = project({
+    'app.mjs': program(`const [data, into] = [0, 1].map(() => new Uint8Array(2e5));
+      for (let turn = 0; turn < 3; turn++) {
+        world.alltoall(data, { into });
+        if (world.rank === 0) for (const part of [1, 0]) into[part * 1e5 + 5e4]++;
+      }`),
+  });
+  await tsmpi(`run -n 2 --trace trace.json ${ON} --mca transparent_record on app.mjs`, { cwd });
+  const accesses = JSON.parse(readFileSync(join(cwd, 'trace.json'), 'utf8'))
+    .filter(({ name }) => name === 'first access')
+    .sort((one, other) => one.ts - other.ts);
+  expect(accesses.map(({ args }) => args.part)).toEqual([1, 0]);
 });
 
 test('it is off by default, and must be on for all ranks or none', async () => {

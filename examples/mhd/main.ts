@@ -41,6 +41,10 @@ while (simulation.steps < steps) {
 const modes = new Set(['corners', 'cells'].map((stage) => simulation.solver.modeOf(stage)));
 const how = modes.has('auto') ? 'while trying the modes' : `as ${[...modes].join(' and ')}`;
 say(`In all ${rate(steps, start)}, ${how}`);
+for (const { thread, computingMs, packingMs, waitingMs } of simulation.solver.times()) {
+  const [computing, packing, waiting] = [computingMs, packingMs, waitingMs].map(Math.round);
+  say(`  rank 0, ${thread}: ${computing} ms computing, ${packing} packing, ${waiting} waiting`);
+}
 
 const drift = simulation.meanDensity() / densityBefore - 1;
 if (!Number.isFinite(drift)) {

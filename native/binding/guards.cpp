@@ -36,8 +36,9 @@ Napi::Value protect(Rank& rank, Info info) {
                ? wanted
                : Protection::None;
   };
+  entry.record = std::make_unique<GuardRecord>(rank.engine.counters());
   entry.call = std::make_unique<GuardedCall>(view_of(info[0]), protection(0), view_of(info[2]),
-                                             protection(1));
+                                             protection(1), *entry.record);
   return add_entry(rank, info, std::move(entry));
 }
 
@@ -56,14 +57,34 @@ Napi::Value record_accesses(Rank& rank, Info info) {
   return add_entry(rank, info, std::move(entry));
 }
 
-Napi::Value unprotect(Rank& rank, Info info) {
+Napi::Value guard_times(Rank& rank, Info info) {
   const Guards::Entry& entry = rank.guards.entries.at(integer(info[0]));
+  if (!entry.call) throw std::out_of_range("no such guarded call");
+  const GuardedCall& call = *entry.call;
+  const double overlapped = call.has_returned ? call.ended_at - call.returned_at : 0;
+  auto times = Napi::Object::New(info.Env());
+  times["hiddenMs"] = std::max(overlapped - entry.record->waited(), 0.0) / 1e3;
+  times["costMs"] = entry.record->cost() / 1e3;
+  return times;
+}
+
+void trace_accesses(const Guards::Entry& entry, Timeline& timeline) {
+  if (entry.recorder) entry.recorder->trace(timeline);
+  if (!entry.record) return;
+  for (const GuardWait& wait : entry.record->waits())
+    timeline.add_span(TraceEventType::GuardWait, wait.began, wait.ended, wait.is_fault ? 1 : 0);
+}
+
+Napi::Value unprotect(Rank& rank, Info info) {
+  Guards::Entry& entry = rank.guards.entries.at(integer(info[0]));
   auto positions = Napi::Array::New(info.Env());
   if (entry.recorder) {
     for (const uint32_t position : entry.recorder->positions())
       positions[positions.Length()] = position;
   }
   if (entry.call && rank.guards.progress_thread) rank.guards.progress_thread->untrack(*entry.call);
+  entry.call.reset();
+  if (Timeline* timeline = rank.engine.counters().timeline.get()) trace_accesses(entry, *timeline);
   rank.guards.entries.erase(integer(info[0]));
   return positions;
 }
@@ -85,6 +106,7 @@ void add_guard_methods(Methods& methods) {
   methods.add("protect", protect);
   methods.add("waitUntilReturnable", wait_until_returnable);
   methods.add("trace", record_accesses);
+  methods.add("guardTimes", guard_times);
   methods.add("unprotect", unprotect);
 }
 

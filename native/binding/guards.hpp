@@ -18,6 +18,7 @@ struct Guards {
   struct Entry {
     /// Declared first, so that the memory is released only after its pages have been unprotected.
     std::array<std::shared_ptr<void>, 2> held;
+    std::unique_ptr<GuardRecord> record;
     std::unique_ptr<GuardedCall> call;
     std::unique_ptr<AccessRecorder> recorder;
   };

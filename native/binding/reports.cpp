@@ -53,7 +53,10 @@ Napi::Value take_timeline(Rank& rank, Info info) {
 }  // namespace
 
 void add_report_methods(Methods& methods) {
-  methods.add("timeWaits", [](Rank& rank, Info) { rank.engine.counters().times_waits = true; });
+  methods.add("timeWaits", [](Rank& rank, Info info) {
+    rank.thread.wait_timers += info[0].IsUndefined() || info[0].ToBoolean() ? 1 : -1;
+    return Napi::Number::New(info.Env(), rank.thread.waited_us);
+  });
   methods.add("keepTimeline",
               [](Rank& rank, Info) { rank.engine.counters().timeline = safe::make<Timeline>(); });
   methods.add("takeTimeline", take_timeline);

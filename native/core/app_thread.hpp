@@ -52,6 +52,10 @@ struct AppThread {
   std::chrono::steady_clock::time_point last_timeout;
   /// Whether its last wait timed out. The next wait then sleeps without spinning first.
   bool timed_out = false;
+
+  /// While any caller asks for it, the time that waits spend without progress is added up.
+  int32_t wait_timers = 0;
+  double waited_us = 0;
 };
 
 }  // namespace tsmpi

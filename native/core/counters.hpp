@@ -14,7 +14,6 @@ namespace tsmpi {
 struct Counters {
   /// Null unless tracing is on.
   safe::Owned<Timeline> timeline;
-  bool times_waits = false;
   std::array<uint64_t, kCounterCount> values{};
 
   uint64_t& operator[](Counter counter) { return values[static_cast<size_t>(counter)]; }
@@ -27,8 +26,8 @@ struct Counters {
   }
 
   /// Counts without the engine's lock. Relaxed: nothing is ordered by a count.
-  void tally(Counter counter) {
-    std::atomic_ref((*this)[counter]).fetch_add(1, std::memory_order_relaxed);
+  void tally(Counter counter, uint64_t amount = 1) {
+    std::atomic_ref((*this)[counter]).fetch_add(amount, std::memory_order_relaxed);
   }
   uint64_t read(Counter counter) {
     return std::atomic_ref((*this)[counter]).load(std::memory_order_relaxed);

@@ -19,6 +19,8 @@ class Driver {
     bool uses_submission_queue = false;
     /// Whether `help` should be called while the rank is idle in a wait.
     bool helps = false;
+    /// Whether it sleeps on the transports' events, and so can answer a peer at any time.
+    bool waits_for_events = false;
   };
 
   struct PendingWork {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <chrono>
 #include <cstdint>
 #include <memory>
 #include <string_view>
@@ -89,6 +90,8 @@ struct Route {
   /// The credit window: the total `credit_cost` of messages that a sender may have its receiver
   /// buffer.
   uint64_t credit_bytes = UINT64_MAX;
+  /// The longest that a send may hold its RTS back for an RTR.
+  std::chrono::nanoseconds max_rts_delay{0};
   Striping striping;
   ProtocolTables protocols;
   /// For each protocol, the one to fall back to if memory cannot be registered.

@@ -47,6 +47,8 @@ class Pollable {
   virtual bool poll() = 0;
   /// Whether a pending operation has work for this rank's processor, now or later.
   [[nodiscard]] virtual bool needs_progress() const = 0;
+  /// Whether a peer may need an answer at any time, even while no operation is pending.
+  [[nodiscard]] virtual bool must_answer() const = 0;
   [[nodiscard]] virtual bool has_requests() const = 0;
   /// Whether another thread is waiting for the lock.
   [[nodiscard]] virtual bool is_contended() const = 0;

@@ -49,6 +49,8 @@ struct BufferedMessage {
   Header header{};
   Block storage;
   uint64_t payload_bytes = 0;
+  /// Whether a probe has reported it.
+  bool is_probed = false;
 
   [[nodiscard]] ConstBytes payload() const { return {storage.data(), payload_bytes}; }
 };
@@ -124,6 +126,8 @@ struct Request {
   bool rendezvous = false;
   /// Whether that protocol starts at the receiver.
   bool needs_rtr = false;
+  /// Whether a receive has sent no RTR only because the RTS was there first.
+  bool came_late = false;
   /// Whether its plan has stopped for a fallback, and the next has yet to start.
   bool is_falling_back = false;
   bool sent_abort = false;

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "core/request.hpp"
+#include "core/rts_delay.hpp"
 
 // In a protocol that starts at the receiver, a receive may send an RTR (ready to receive) before
 // its message has arrived. The RTR tells the sender where to put the data. Plans call this an
@@ -21,7 +22,15 @@
 //
 // Every later message carries the id of the last RTR that was used silently, so that the receiver
 // does not match it with that RTR's receive.
+//
+// Only the sender knows whether it is writing to the buffer, so cancelling an RTR takes its answer.
+// MPI requires that a cancellation does not depend on the peer's program. So RTRs go only to a
+// sender whose driver answers while the program computes, which its headers say by `kAnswersRtrs`.
 namespace tsmpi {
+
+/// In a header's `used_rtr`: the sender takes RTRs, and has not used one silently yet. Ids are
+/// greater, and 0 means that it takes none.
+constexpr uint8_t kAnswersRtrs = 1;
 
 /// The start of an RTR's payload.
 struct RtrTerms {
@@ -65,6 +74,7 @@ struct RtrState {
   uint8_t used_silently = 0;
   /// Sends whose RTS has left, and that wait for a CTS or a crossing RTR. The oldest is first.
   List<Request> awaiting_cts;
+  RtsDelay delay;
 
   // As the receiver. `open` is the posted receive whose plan sends an RTR.
   Request* open = nullptr;

@@ -69,4 +69,12 @@ void Timeline::add_step(std::string_view plan, StepCode code, int32_t peer,
   set(*entry, TimelineField::Code, code);
 }
 
+void Timeline::add_span(TraceEventType type, double began, double ended, uint64_t number) {
+  Entry* entry = add(type, kWildcard);
+  if (entry == nullptr) return;
+  set(*entry, TimelineField::Began, began);
+  set(*entry, TimelineField::Time, ended);
+  set(*entry, TimelineField::Code, number);
+}
+
 }  // namespace tsmpi

@@ -37,6 +37,8 @@ class Timeline {
   /// Records a step that has just finished. `began` is empty if the step never started.
   [[gnu::cold]] void add_step(std::string_view plan, StepCode code, int32_t peer,
                               std::optional<double> began);
+  /// Records something of the program's that has happened earlier. `number` depends on the type.
+  [[gnu::cold]] void add_span(TraceEventType type, double began, double ended, uint64_t number);
 
   safe::Vector<Entry> take() { return std::exchange(entries_, {}); }
   /// The names of threads and plans, which entries give by index. The list only grows. The main

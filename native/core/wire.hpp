@@ -32,7 +32,8 @@ struct Header {
   uint8_t flags;
   /// Rts: the protocol.
   uint8_t protocol;
-  /// Eager, Rts and RtrCancelled: the id of the last RTR that was used without an RTS.
+  /// Eager, Rts and RtrCancelled: the id of the last RTR that was used without an RTS. See
+  /// also `kAnswersRtrs`.
   uint8_t used_rtr;
   /// The message's number among those from its sender to its receiver.
   uint32_t sequence;
@@ -47,8 +48,9 @@ struct Header {
   /// offset of the chunk that it is for.
   int64_t value;
 
-  /// Notify and Data: the step that it is for. Fin: the `StatusCode`. Retry: the protocol. It is
-  /// stored in two fields that these kinds do not use.
+  /// Notify and Data: the step that it is for. Fin: the `StatusCode`. Retry: the protocol. Cts:
+  /// 1 if the receive would have sent an RTR, had it come first. It is stored in two fields that
+  /// these kinds do not use.
   [[nodiscard]] uint16_t code() const { return static_cast<uint16_t>(protocol | used_rtr << 8); }
 };
 static_assert(sizeof(Header) == TSMPI_HEADER_BYTES);

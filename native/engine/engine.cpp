@@ -26,7 +26,7 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
   lock_.lock();
   main_thread_.completions.set_exclusive(true);
   add_transport(loopback_);
-  poller_.add(watch_timer_.descriptor(), EPOLLIN, nullptr);
+  poller_.add(timer_.descriptor(), EPOLLIN, nullptr);
 }
 
 [[gnu::flatten]] int Engine::on_fragment(void* context, tsmpi_endpoint* /*from*/,
@@ -92,6 +92,7 @@ int32_t Engine::add_plan(Plan plan) {
 uint64_t Engine::read_counter(Counter counter) {
   const RegistrationCache::Statistics& cache = registration_cache_.statistics();
   switch (counter) {
+    case Counter::WaitingNanoseconds: return static_cast<uint64_t>(1e3 * main_thread_.waited_us);
     case Counter::Registrations: return cache.registrations;
     case Counter::RegistrationHits: return cache.hits;
     case Counter::Evictions: return cache.evictions;

@@ -224,6 +224,7 @@ class Engine final : public Attachable {
     return scheduler_.has_active_steps() || peers_.first_pending() != nullptr ||
            pml_.awaits_more_than(min_eager_bytes_);
   }
+  [[nodiscard]] bool must_answer() const override { return pml_.answers_rtrs(); }
   [[nodiscard]] bool has_requests() const override { return !pml_.idle(); }
   /// Whether a pending collective has this among its flags.
   [[nodiscard]] bool has_hint(Flag hint) const { return collectives_.hints().count(hint) > 0; }
@@ -313,6 +314,7 @@ class Engine final : public Attachable {
   /// The part of a progress pass that most passes skip.
   bool progress_rarely();
   bool progress_pending(uint64_t budget);
+  void set_timer();
   void mark_asleep();
   /// Polls a few times, which is all that most waits need. Returns whether the wait is over.
   bool poll_briefly();
@@ -328,7 +330,8 @@ class Engine final : public Attachable {
 
   /// A quick test, which `leave` refines.
   [[nodiscard]] bool may_need_driver() const {
-    return inline_.active() || (!pml_.idle() && (drives_any_request_ || needs_progress()));
+    return inline_.active() || must_answer() ||
+           (!pml_.idle() && (drives_any_request_ || needs_progress()));
   }
   void enter();
   void leave();
@@ -380,8 +383,9 @@ class Engine final : public Attachable {
   std::vector<tsmpi_transport*> transports_;
   tsmpi_events events_;
   Poller poller_;
-  TimerFd watch_timer_;
-  bool watch_timer_set_ = false;
+  /// Ends a sleep for what no transport reports: a watched byte, or an RTS that is due.
+  TimerFd timer_;
+  bool timer_set_ = false;
   WaitPolicy policy_;
   uint32_t idle_tests_ = 0;
   uint64_t moves_ = 0;

@@ -55,7 +55,7 @@ bool Engine::progress() {
 [[gnu::flatten]] bool Engine::poll_briefly() {
   constexpr int kPasses = 32;
   const AppThread& thread = *thread_;
-  if (policy_.spin.count() == 0 || shared_ || thread.timed_out || counters_.times_waits ||
+  if (policy_.spin.count() == 0 || shared_ || thread.timed_out || thread.wait_timers > 0 ||
       has_hint(Flag::SleepingWait))
     return false;
   for (int idle = 0; !thread.completions.satisfied(); idle = progress() ? 0 : idle + 1) {
@@ -129,16 +129,24 @@ bool Engine::arm(Wake wake) {
   const bool idle = std::ranges::all_of(transports_, [&](tsmpi_transport* transport) {
     return transport->operations->arm(transport, static_cast<int>(solicited_only)) != 0;
   });
-  if (idle && pml_.transfers().is_watching()) {
-    watch_timer_set_ = true;
-    watch_timer_.set(kWatchInterval);
-  }
+  if (idle) set_timer();
   return idle;
+}
+
+void Engine::set_timer() {
+  using Duration = RtsDelay::Clock::duration;
+  Duration delay = pml_.transfers().is_watching() ? kWatchInterval : Duration::max();
+  // A delay of 0 would stop the timer.
+  if (const auto due = pml_.next_rts_due())
+    delay = std::clamp(*due - RtsDelay::Clock::now(), Duration(1), delay);
+  if (delay == Duration::max()) return;
+  timer_set_ = true;
+  timer_.set(delay);
 }
 
 void Engine::disarm() {
   armed_ = false;
-  if (std::exchange(watch_timer_set_, false)) watch_timer_.set({});
+  if (std::exchange(timer_set_, false)) timer_.set({});
   for (tsmpi_transport* transport : transports_) transport->operations->disarm(transport);
 }
 

@@ -12,6 +12,7 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
   driver_ = std::move(driver);
   const Driver::Traits traits = driver_ ? driver_->traits : Driver::Traits{};
   helps_ = traits.helps;
+  pml_.set_can_answer(traits.waits_for_events);
   drives_any_request_ = traits.for_any_request;
   // With several application threads, queued and direct calls could be matched out of program
   // order. So the submission queue is off once the engine is shared.
@@ -42,15 +43,16 @@ void Engine::share() {
   // does.
   if (inline_.active() && driver_ &&
       (inline_.has_sends_left() || inline_.call().id == kBlockingRequest || drives_any_request_ ||
-       needs_progress())) {
+       needs_progress() || must_answer())) {
     spill();
     advance(kStartBytes);
   }
-  // A call that returns for an upcall or a timeout comes straight back, so it needs no driver.
-  const bool leaves_to_driver =
-      driver_ && (drives_any_request_ ? has_requests() : needs_progress()) &&
-      thread_->find(kBlockingRequest) == nullptr && !thread_->timed_out &&
+  const bool has_pending_work =
+      (drives_any_request_ ? has_requests() : needs_progress()) &&
       collectives_.hints().count(Flag::NoAsyncProgress) < std::max(pml_.application_requests(), 1);
+  // A call that returns for an upcall or a timeout comes straight back, so it needs no driver.
+  const bool leaves_to_driver = driver_ && (has_pending_work || must_answer()) &&
+                                thread_->find(kBlockingRequest) == nullptr && !thread_->timed_out;
   if (leaves_to_driver) {
     left_to_driver_ = true;
     driver_->on_leave({.new_request = std::exchange(new_request_, false),

@@ -81,14 +81,13 @@ template <class Condition>
     backoff.exhaust();
   }
   while (!done() && !thread.completions.satisfied()) {
-    const double began = counters_.times_waits ? Timeline::now() : 0;
+    const double began = thread.wait_timers > 0 ? Timeline::now() : 0;
     if (progress() || (helps_ && driver_->help())) {
       backoff.reset();
     } else {
       const bool timed_out = (has_hint(Flag::SleepingWait) || !backoff.pause()) && !sleep();
-      if (counters_.times_waits && &thread == &main_thread_) [[unlikely]]
-        counters_.add(Counter::WaitingNanoseconds,
-                      static_cast<uint64_t>(1e3 * (Timeline::now() - began)));
+      if (thread.wait_timers > 0) [[unlikely]]
+        thread.waited_us += Timeline::now() - began;
       if (timed_out) {
         thread.timed_out = true;
         thread.completions.upcall({.status = StatusCode::WaitTimedOut});

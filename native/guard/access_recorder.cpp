@@ -40,6 +40,13 @@ std::vector<uint32_t> AccessRecorder::positions() const {
   return positions;
 }
 
+void AccessRecorder::trace(Timeline& timeline) const {
+  for (size_t index = 0; index < parts_.size(); index++) {
+    if (parts_[index].position > 0)
+      timeline.add_span(TraceEventType::FirstAccess, began_, parts_[index].touched_at, index);
+  }
+}
+
 bool AccessRecorder::claims(ConstBytes bytes) const {
   return !pages_.under(bytes).within(pages_.whole()).empty();
 }
@@ -51,6 +58,7 @@ bool AccessRecorder::blocks(ConstBytes bytes, bool /*writes*/) {
     if (part.position > 0 || part.pages.within(wanted).empty()) continue;
     // Unprotect first: another thread that sees the part as touched expects it to be accessible.
     unprotect(part.pages);
+    part.touched_at = Timeline::now();
     uint32_t untouched = 0;
     part.position.compare_exchange_strong(untouched, ++touched_);
   }

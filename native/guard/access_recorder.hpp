@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "core/timeline.hpp"
 #include "guard/faults.hpp"
 #include "guard/pages.hpp"
 
@@ -23,6 +24,9 @@ class AccessRecorder final : public ProtectedRange {
   /// For each part, its position in the access order from 1, or 0 if it has not been touched.
   [[nodiscard]] std::vector<uint32_t> positions() const;
 
+  /// Adds the first access to each part that has been touched.
+  void trace(Timeline& timeline) const;
+
   [[nodiscard]] bool claims(ConstBytes bytes) const override;
   bool blocks(ConstBytes bytes, bool writes) override;
 
@@ -31,12 +35,15 @@ class AccessRecorder final : public ProtectedRange {
     /// The pages that lie entirely within the part. An access to any other could be to a neighbour.
     PageRange pages;
     std::atomic<uint32_t> position = 0;
+    /// When it was first touched, in microseconds.
+    std::atomic<double> touched_at = 0;
   };
 
   void unprotect(PageRange range) const;
 
   const Pages pages_;
   std::vector<Part> parts_;
+  const double began_ = Timeline::now();
   std::atomic<uint32_t> touched_ = 0;
   bool is_registered_ = false;
 };

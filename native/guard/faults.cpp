@@ -14,6 +14,7 @@
 #include <mutex>
 #include <thread>
 
+#include "core/timeline.hpp"
 #include "util/threads.hpp"
 
 namespace tsmpi {
@@ -35,14 +36,26 @@ auto slot_of(const ProtectedRange* range) {
   return std::ranges::find_if(ranges, [&](const ProtectedRange* other) { return other == range; });
 }
 
-bool is_blocked(ConstBytes bytes, bool writes) {
-  bool stopped = false;
+/// A range that keeps the caller from these bytes, or null. It may be destroyed at any time.
+const ProtectedRange* find_blocker(ConstBytes bytes, bool writes) {
+  const ProtectedRange* blocker = nullptr;
   readers++;
   for (const std::atomic<ProtectedRange*>& slot : ranges) {
-    if (ProtectedRange* range = slot.load()) stopped |= range->blocks(bytes, writes);
+    ProtectedRange* range = slot.load();
+    if (range != nullptr && range->blocks(bytes, writes)) blocker = range;
   }
   readers--;
-  return stopped;
+  return blocker;
+}
+
+/// Tells the range of a wait, if it still exists.
+void report_wait(const ProtectedRange* blocker, const GuardWait& wait) {
+  readers++;
+  for (const std::atomic<ProtectedRange*>& slot : ranges) {
+    ProtectedRange* range = slot.load();
+    if (range != nullptr && range == blocker) range->on_waited(wait);
+  }
+  readers--;
 }
 
 /// The page may have been unprotected since the fault. So a fault counts as real only if it happens
@@ -69,7 +82,8 @@ void chain_to_earlier(int number, siginfo_t* info, void* context) {
 void on_fault(int number, siginfo_t* info, void* context) {
   const int saved = errno;
   const bool is_denied = info->si_code == SEGV_ACCERR;
-  if (is_denied) wait_until_accessible({static_cast<const std::byte*>(info->si_addr), 1}, true);
+  if (is_denied)
+    wait_until_accessible({static_cast<const std::byte*>(info->si_addr), 1}, true, true);
   if (!is_denied || is_repeated(info->si_addr)) chain_to_earlier(number, info, context);
   errno = saved;
 }
@@ -119,13 +133,18 @@ void notify_unprotected() {
 
 bool has_blocked_threads() { return waiters.load() > 0; }
 
-void wait_until_accessible(ConstBytes bytes, bool writes) {
-  for (uint32_t seen = unprotect_count.load(); is_blocked(bytes, writes);
-       seen = unprotect_count.load()) {
+void wait_until_accessible(ConstBytes bytes, bool writes, bool is_fault) {
+  uint32_t seen = unprotect_count.load();
+  const ProtectedRange* blocker = find_blocker(bytes, writes);
+  if (blocker == nullptr) return;
+  const double began = Timeline::now();
+  do {
     waiters++;
     ::syscall(SYS_futex, &unprotect_count, FUTEX_WAIT_PRIVATE, seen, nullptr);
     waiters--;
-  }
+    seen = unprotect_count.load();
+  } while (find_blocker(bytes, writes) != nullptr);
+  report_wait(blocker, {.began = began, .ended = Timeline::now(), .is_fault = is_fault});
 }
 
 }  // namespace tsmpi

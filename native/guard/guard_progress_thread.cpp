@@ -30,6 +30,8 @@ GuardProgressThread::~GuardProgressThread() {
 
 void GuardProgressThread::track(GuardedCall& guarded, std::string call) {
   guarded.has_returned = true;
+  guarded.returned_at = Timeline::now();
+  engine_.counters().add(Counter::EarlyReturns);
   pending_.push_back({.guarded = &guarded, .call = std::move(call)});
   {
     const std::scoped_lock lock(mutex_);

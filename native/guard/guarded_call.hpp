@@ -10,8 +10,9 @@ namespace tsmpi {
 /// The page guards on one collective's input and output. Use it with the engine's lock held.
 class GuardedCall final : public BufferObserver {
  public:
-  GuardedCall(Bytes its_input, Protection for_input, Bytes its_output, Protection for_output)
-      : input(its_input, for_input), output(its_output, for_output) {}
+  GuardedCall(Bytes its_input, Protection for_input, Bytes its_output, Protection for_output,
+              GuardRecord& record)
+      : input(its_input, for_input, record), output(its_output, for_output, record) {}
 
   void hand_back(BufferId buffer, uint64_t offset, uint64_t bytes) override {
     (buffer == BufferId::Input ? input : output).hand_back(offset, bytes);
@@ -19,6 +20,7 @@ class GuardedCall final : public BufferObserver {
 
   void end(const Completion& event) override {
     completion = event;
+    ended_at = Timeline::now();
     // If the call has already returned, keep the pages protected: the program must never see data
     // that failed to arrive.
     if (has_returned && event.status != StatusCode::Done) return;
@@ -35,6 +37,9 @@ class GuardedCall final : public BufferObserver {
   PageGuard output;
   /// Whether the program's call returned before the collective ended.
   bool has_returned = false;
+  /// If so, when each happened, in microseconds.
+  double returned_at = 0;
+  double ended_at = 0;
   std::optional<Completion> completion;
 };
 

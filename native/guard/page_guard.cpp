@@ -5,17 +5,20 @@
 
 namespace tsmpi {
 
-PageGuard::PageGuard(Bytes buffer, Protection protection)
-    : pages_(buffer),
+PageGuard::PageGuard(Bytes buffer, Protection protection, GuardRecord& record)
+    : record_(record),
+      pages_(buffer),
       is_readable_(protection == Protection::ReadOnly),
       guarded_(protection == Protection::HiddenBlock ? pages_.all() : pages_.whole()),
       missing_(pages_.all().end),
       is_protected_(pages_.all().end) {
+  const double began = Timeline::now();
   if (protection == Protection::None || guarded_.empty() || !protect(protection)) guarded_ = {};
   for (uint64_t page = 0; page < missing_.size(); page++) {
     missing_[page] = pages_.part(page, buffer).size();
     unguarded_incomplete_pages_ += guarded_.has(page) ? 0U : 1U;
   }
+  record_.add_cost(began);
 }
 
 PageGuard::~PageGuard() {
@@ -70,6 +73,7 @@ void PageGuard::deliver(uint64_t page) {
 
 void PageGuard::unprotect(PageRange range) {
   if (range.empty()) return;
+  const double began = Timeline::now();
   if (shadow_) {
     shadow_->move_back(range);
   } else {
@@ -77,6 +81,7 @@ void PageGuard::unprotect(PageRange range) {
     std::ignore = pages_.protect(range, PROT_READ | PROT_WRITE);
   }
   mark_unprotected(range);
+  record_.add_cost(began);
 }
 
 void PageGuard::mark_unprotected(PageRange range) {

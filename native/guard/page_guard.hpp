@@ -7,6 +7,7 @@
 
 #include "abi.hpp"
 #include "guard/faults.hpp"
+#include "guard/guard_record.hpp"
 #include "guard/pages.hpp"
 #include "guard/shadow_mapping.hpp"
 
@@ -17,7 +18,7 @@ namespace tsmpi {
 class PageGuard final : public ProtectedRange {
  public:
   /// If the pages cannot be protected, it falls back to `Protection::None`.
-  PageGuard(Bytes buffer, Protection protection);
+  PageGuard(Bytes buffer, Protection protection, GuardRecord& record);
   PageGuard(const PageGuard&) = delete;
   PageGuard& operator=(const PageGuard&) = delete;
   ~PageGuard() override;
@@ -34,6 +35,7 @@ class PageGuard final : public ProtectedRange {
 
   [[nodiscard]] bool claims(ConstBytes bytes) const override;
   bool blocks(ConstBytes bytes, bool writes) override;
+  void on_waited(const GuardWait& wait) override { record_.add_wait(wait); }
 
  private:
   bool protect(Protection protection);
@@ -42,6 +44,7 @@ class PageGuard final : public ProtectedRange {
   /// Completes a page that is not protected, by copying it from the shadow mapping if there is one.
   void deliver(uint64_t page);
 
+  GuardRecord& record_;
   const Pages pages_;
   const bool is_readable_;
   PageRange guarded_;

@@ -10,7 +10,7 @@
 
 namespace tsmpi {
 
-/// A half-unprotect range of page numbers.
+/// A half-open range of page numbers.
 struct PageRange {
   uint64_t first = 0;
   uint64_t end = 0;

@@ -87,11 +87,23 @@ void Pml::report(Request& request, const Completion& completion) {
 void Pml::finish_transfer(Request& request, StatusCode status) {
   if (request.state == State::Posted) matcher_.withdraw(close_rtr(peers_[request.key.peer]));
   if (request.state == State::Queued) peers_[request.key.peer].send_queue.remove(request);
+  // What remains of a receive that has finished early is no message of its own.
+  if (request.thread == nullptr && request.parent == nullptr) status = StatusCode::Cancelled;
   if (status != StatusCode::Done && request.remote != Request::kNoRemote) {
     send_fin(request, StatusCode::Abandoned, status);
   } else {
     finish(request, status);
   }
+}
+
+void Pml::finish_early(Request& receive) {
+  Request& rest = create(Request::Role::Receive, nullptr, Request::kUnreported, receive.key, {}, 0);
+  rest.state = State::Running;
+  rest.sequence = receive.sequence;
+  rest.protocol = receive.protocol;
+  rest.instance = std::exchange(receive.instance, nullptr);
+  rest.instance->request = &rest;
+  finish(receive, StatusCode::Done);
 }
 
 void Pml::abandon(Request& request, StatusCode status) {
@@ -107,6 +119,7 @@ void Pml::abandon(Request& request, StatusCode status) {
   if (request.state == State::Queued) {
     Peer& peer = peers_[request.key.peer];
     peer.send_queue.remove(request);
+    peer.rtr.delay.release();
     // The receiver will never return the credit of an eager message that it does not get.
     if (!request.rendezvous)
       peer.credits_used -= std::min(peer.credits_used, credit_cost(request.buffer.span));

@@ -1,7 +1,9 @@
 #pragma once
 
+#include <algorithm>
 #include <cstdint>
 #include <memory>
+#include <optional>
 #include <span>
 #include <utility>
 #include <vector>
@@ -67,6 +69,13 @@ class Pml final : public TransferExecutor::Listener {
   [[nodiscard]] bool awaits_more_than(uint64_t bytes) const {
     return sends_needing_rtr_ > 0 || falling_back_ > 0 || matcher_.posted_bytes() > bytes;
   }
+
+  /// Tells whether a driver can answer peers while the program computes, with no request pending.
+  void set_can_answer(bool can_answer) { can_answer_ = can_answer; }
+  /// Whether peers may send this rank RTRs, whose cancellation it must answer at any time.
+  [[nodiscard]] bool answers_rtrs() const { return protocols_.uses_rtr() && can_answer_; }
+  /// When the first RTS that is being held back has to leave.
+  [[nodiscard]] std::optional<RtsDelay::Clock::time_point> next_rts_due() const;
 
   /// Up to `limit` pending sends and receives, including those of collectives.
   [[nodiscard]] std::vector<const Request*> pending_messages(size_t limit);
@@ -134,11 +143,15 @@ class Pml final : public TransferExecutor::Listener {
 
  private:
   void finish_transfer(Request& request, StatusCode status) override;
+  void finish_early(Request& receive) override;
   void send_rtr_or_cts(Peer& peer, Request& receive, ConstBytes words) override;
   void on_rtr_used(Peer& peer) override;
   void on_quiesced(Request& request) override;
   void send_retry(Peer& peer, Request& send, ConstBytes words) override;
 
+  /// Also chooses the receive's protocol.
+  bool may_send_rtr(Peer& peer, Request& receive);
+  void note_late_receive(Request& receive, const BufferedMessage& message);
   void maybe_start_rtr(Peer& peer, Request& receive);
   static Request& close_rtr(Peer& peer);
   /// Updates the RTR state from a message's header. Returns true if this is an RTS that crossed an
@@ -151,7 +164,14 @@ class Pml final : public TransferExecutor::Listener {
   void on_rtr_cancelled(Peer& peer, const Header& header, ConstBytes payload);
   void on_rtr(Peer& peer, const Header& header, ConstBytes payload);
   void on_cancel_rtr(Peer& peer, const Header& header, ConstBytes payload);
-  void use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words);
+  void on_cts(Peer& peer, Request& send, const Header& header, ConstBytes payload);
+  /// `is_met` is false if the receive could not have sent an RTR.
+  void use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words, bool is_met);
+  /// A send that needs an RTR or a CTS has been queued.
+  void expect_rtr(Peer& peer, Request& send);
+  [[nodiscard]] uint8_t used_rtr_for(const Peer& peer) const {
+    return answers_rtrs() ? std::max(peer.rtr.used_silently, kAnswersRtrs) : peer.rtr.used_silently;
+  }
   bool send_with_rtr(Peer& peer, Request& send);
 
   void end_fallback(Request& request) {
@@ -226,6 +246,7 @@ class Pml final : public TransferExecutor::Listener {
   Pool<Request> requests_;
   size_t sends_needing_rtr_ = 0;
   size_t falling_back_ = 0;
+  bool can_answer_ = false;
   int32_t application_requests_ = 0;
   Pool<BufferedMessage> messages_;
   /// Roughly what the buffered messages take, and the figure below which `trim_backlog` is due.

@@ -45,6 +45,8 @@ void Pml::receive(Request& request) {
   if (BufferedMessage* message = matcher_.find(request.key)) {
     matcher_.remove_unexpected(*message);
     return_credit(peers_[message->header.source], message->payload());
+    if (protocols_.uses_rtr()) [[unlikely]]
+      note_late_receive(request, *message);
     deliver_buffered(request, *message);
     return;
   }
@@ -82,7 +84,9 @@ Pml::Arrival Pml::try_receive(const MatchKey& key, Bytes buffer) {
 
 const BufferedMessage* Pml::probe(const MatchKey& pattern) {
   if (pattern.peer != kWildcard) peers_.request_route(peers_[pattern.peer]);
-  return matcher_.find(pattern);
+  BufferedMessage* message = matcher_.find(pattern);
+  if (message != nullptr) message->is_probed = true;
+  return message;
 }
 
 void Pml::supply(Request& request, Bytes buffer) {
@@ -287,11 +291,7 @@ void Pml::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {
   } else if (request.instance != nullptr) {
     transfers_.on_follow_up(transfer_of(request), header, payload);
   } else if (header.kind == FragmentKind::Cts && request.state == State::AwaitingCts) {
-    if (payload.size() != protocols_[request.protocol].sender->argument_count * sizeof(int64_t)) {
-      return peers_.lose(peer, "it sent a malformed offer");
-    }
-    peer.rtr.awaiting_cts.remove(request);
-    use_rtr(peer, request, header.origin, payload);
+    on_cts(peer, request, header, payload);
   }
 }
 
@@ -315,6 +315,7 @@ BufferedMessage& Pml::buffer_message(const Header& header, ConstBytes payload) {
   if (!spare_.acquire(message.storage, payload.size())) throw std::bad_alloc();
   message.header = header;
   message.payload_bytes = payload.size();
+  message.is_probed = false;
   copy_bytes(message.storage.data(), payload);
   backlog_bytes_ += credit_cost(payload);
   // One long message is no backlog: `spare_` keeps its memory for the next.

@@ -9,29 +9,42 @@ using State = Request::State;
 
 // The receiver
 
-void Pml::maybe_start_rtr(Peer& peer, Request& receive) {
+bool Pml::may_send_rtr(Peer& peer, Request& receive) {
   const uint64_t capacity = receive.buffer.size();
   const bool eligible = peer.state == Peer::State::Open && peer.rtr.open == nullptr &&
+                        peer.rtr.peer_used_silently >= kAnswersRtrs &&
                         capacity > peer.route.eager_bytes && !has(receive.flags, Flag::AnySize) &&
                         !receive.buffer.layout;
   // A send that uses an RTR may have no header, and so cannot give its element type.
-  if (!eligible || element_in(receive.flags) != 0) return;
+  if (!eligible || element_in(receive.flags) != 0) return false;
   receive.protocol = protocols_.choose(peer, receive, false);
-  if (!protocols_[receive.protocol].starts_at_receiver || matcher_.competes_with(receive.key))
-    return;
+  return protocols_[receive.protocol].starts_at_receiver && !matcher_.competes_with(receive.key);
+}
+
+void Pml::note_late_receive(Request& receive, const BufferedMessage& message) {
+  // A receive that follows a probe depends on the RTS.
+  receive.came_late = message.header.kind == FragmentKind::Rts && !message.is_probed &&
+                      protocols_[message.header.protocol].starts_at_receiver &&
+                      receive.key.peer != kWildcard &&
+                      may_send_rtr(peers_[receive.key.peer], receive);
+}
+
+void Pml::maybe_start_rtr(Peer& peer, Request& receive) {
+  if (!may_send_rtr(peer, receive)) return;
   peer.rtr.open = &receive;
   transfers_.start(receive, peer, protocols_[receive.protocol].receiver, receive.buffer.span, {});
 }
 
 void Pml::send_rtr_or_cts(Peer& peer, Request& receive, ConstBytes words) {
   RtrState& rtr = peer.rtr;
+  const auto came_late = static_cast<uint16_t>(std::exchange(receive.came_late, false));
   if (rtr.open != &receive)
-    return peer.queue(peers_.follow_up(receive, FragmentKind::Cts, 0), words, {});
+    return peer.queue(peers_.follow_up(receive, FragmentKind::Cts, came_late), words, {});
 
-  // Skip 0, which means none, and the id that the peer's headers still carry.
+  // Skip the values that are no ids, and the id that the peer's headers still carry.
   do {
     rtr.last_id++;
-  } while (rtr.last_id == 0 || rtr.last_id == rtr.peer_used_silently);
+  } while (rtr.last_id <= kAnswersRtrs || rtr.last_id == rtr.peer_used_silently);
   const MatchKey& key = receive.key;
   rtr.made = {.context = key.context,
               .tag = key.tag,
@@ -129,21 +142,31 @@ void Pml::on_rtr(Peer& peer, const Header& header, ConstBytes payload) {
 
   peer.rtr.last_received_id = received.terms.id;
   peer.rtr.usable.reset();
-  if (received.terms.sequence == peer.messages_sent) peer.rtr.usable = received;
-  for (Request* send = peer.rtr.awaiting_cts.front(); send != nullptr; send = send->links[0].next) {
-    if (send->sequence != received.terms.sequence) continue;
-    if (received.terms.suits(send->key, send->bytes, send->protocol)) {
-      peer.rtr.awaiting_cts.remove(*send);
-      use_rtr(peer, *send, received.receive, std::as_bytes(std::span(received.words)));
-    }
+  // No second RTR can come while this one is open.
+  peer.rtr.delay.release();
+  if (received.terms.sequence == peer.messages_sent) {
+    peer.rtr.usable = received;
     return;
   }
+  Request* send = peer.rtr.awaiting_cts.front();
+  while (send != nullptr && send->sequence != received.terms.sequence) send = send->links[0].next;
+  if (send == nullptr || !received.terms.suits(send->key, send->bytes, send->protocol))
+    return peer.rtr.delay.on_void_rtr();
+  peer.rtr.awaiting_cts.remove(*send);
+  use_rtr(peer, *send, received.receive, std::as_bytes(std::span(received.words)), true);
+}
+
+void Pml::on_cts(Peer& peer, Request& send, const Header& header, ConstBytes payload) {
+  if (payload.size() != protocols_[send.protocol].sender->argument_count * sizeof(int64_t))
+    return peers_.lose(peer, "it sent a malformed offer");
+  peer.rtr.awaiting_cts.remove(send);
+  use_rtr(peer, send, header.origin, payload, header.code() != 0);
 }
 
 void Pml::on_cancel_rtr(Peer& peer, const Header& /*header*/, ConstBytes /*payload*/) {
   peer.rtr.usable.reset();
   peer.queue({.kind = FragmentKind::RtrCancelled,
-              .used_rtr = peer.rtr.used_silently,
+              .used_rtr = used_rtr_for(peer),
               .source = peer.wire.source,
               .destination = peer.wire.destination,
               .value = peer.rtr.last_received_id},
@@ -152,7 +175,12 @@ void Pml::on_cancel_rtr(Peer& peer, const Header& /*header*/, ConstBytes /*paylo
   peers_.mark_pending(peer);
 }
 
-void Pml::use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words) {
+void Pml::use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words, bool is_met) {
+  if (is_met) {
+    peer.rtr.delay.on_met(send, peer.route.max_rts_delay);
+  } else {
+    peer.rtr.delay.on_missed(send);
+  }
   const std::shared_ptr<const Plan>& plan = protocols_[send.protocol].sender;
   send.state = State::Running;
   send.remote = receive;
@@ -160,7 +188,25 @@ void Pml::use_rtr(Peer& peer, Request& send, uint32_t receive, ConstBytes words)
                    words.first(plan->argument_count * sizeof(int64_t)));
 }
 
+void Pml::expect_rtr(Peer& peer, Request& send) {
+  sends_needing_rtr_++;
+  if (peer.send_queue.front() == &send && peer.rtr.awaiting_cts.empty()) peer.rtr.delay.begin(send);
+}
+
+std::optional<RtsDelay::Clock::time_point> Pml::next_rts_due() const {
+  std::optional<RtsDelay::Clock::time_point> due;
+  for (const Peer* peer = peers_.first_pending(); peer != nullptr; peer = peer->links[0].next) {
+    const RtsDelay& delay = peer->rtr.delay;
+    if (delay.is_holding() && (!due || delay.deadline() < *due)) due = delay.deadline();
+  }
+  return due;
+}
+
 bool Pml::send_with_rtr(Peer& peer, Request& send) {
+  // A later send must not wait behind this one.
+  if (peer.rtr.usable || send.links[0].next != nullptr) peer.rtr.delay.release();
+  if (peer.rtr.delay.holds(send)) return false;
+
   std::optional<Rtr> received = peer.rtr.usable;
   if (received && !received->terms.suits(send.key, send.bytes, send.protocol)) received.reset();
 
@@ -185,7 +231,7 @@ bool Pml::send_with_rtr(Peer& peer, Request& send) {
   protocols_[send.protocol].messages_sent++;
   peer.send_queue.remove(send);
   if (received) {
-    use_rtr(peer, send, received->receive, std::as_bytes(std::span(received->words)));
+    use_rtr(peer, send, received->receive, std::as_bytes(std::span(received->words)), true);
   } else {
     send.state = State::AwaitingCts;
     peer.rtr.awaiting_cts.push_back(send);

@@ -22,7 +22,7 @@ template <class... Data>
 bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload,
                               Data... data) {
   header.sequence = peer.messages_sent;
-  header.used_rtr = peer.rtr.used_silently;
+  header.used_rtr = used_rtr_for(peer);
   header.source = peer.wire.source;
   header.destination = peer.wire.destination;
   header.target = key.context;
@@ -125,7 +125,7 @@ void Pml::send(Request& request) {
   const Protocol& protocol = protocols_[request.protocol];
   request.needs_rtr = protocol.starts_at_receiver;
   if (request.needs_rtr) {
-    sends_needing_rtr_++;
+    expect_rtr(peer, request);
   } else {
     transfers_.start(request, peer, protocol.sender, request.buffer.span, {});
   }

@@ -54,10 +54,29 @@ bool TransferExecutor::check_watch(StepState& step) {
     return true;
   }
   if (value_of(*byte) == (step.operand(3) & 0xff)) return false;
-  Peer& peer = *transfer_of(step).peer;
-  if (peer.rtr.open == transfer_of(step).request) listener_.on_rtr_used(peer);
+  TransferInstance& instance = transfer_of(step);
+  instance.sentinel_changed |= byte == instance.sentinel;
+  if (instance.peer->rtr.open == instance.request) listener_.on_rtr_used(*instance.peer);
   complete(step);
   return true;
+}
+
+bool TransferExecutor::has_landed(const TransferInstance& instance) {
+  const Route& route = instance.peer->route;
+  const bool is_in_order = route.rails.size() == 1 &&
+                           instance.variables[static_cast<size_t>(Variable::ReadsInOrder)] != 0;
+  if (!is_in_order || instance.loop != nullptr || instance.request->buffer.layout) return false;
+  size_t reads = 0;
+  for (const StepState& step : instance.steps) {
+    if (step.finished || step.spec->code == StepCode::Release) continue;
+    // A read leaves its queue once all of it has been given to the transport.
+    if (step.spec->code != StepCode::Read || step.transfers_in_flight == 0 || step.queue != nullptr)
+      return false;
+    const std::optional<Bytes> target = local_bytes(step);
+    if (!target || target->empty() || &target->back() != instance.sentinel) return false;
+    reads++;
+  }
+  return reads == 1;
 }
 
 bool TransferExecutor::check_watches() {

@@ -23,7 +23,7 @@ TransferInstance& TransferExecutor::create(Request& request,
   instance.peer = &peer;
   instance.loop = loop;
   instance.root = loop != nullptr ? &transfer_of(*loop) : &instance;
-  instance.aborted = false;
+  instance.aborted = instance.sentinel_changed = false;
   instance.receiving_bytes = 0;
   instance.layout = {};
   instance.announce_step = nullptr;
@@ -161,6 +161,12 @@ void TransferExecutor::discard(TransferInstance& instance) {
 
 void TransferExecutor::maybe_finish(TransferInstance& any) {
   if (!any.stopped()) {
+    if (any.sentinel_changed && has_landed(any)) [[unlikely]] {
+      // The buffer is the program's again, so the sentinel must never be restored.
+      any.sentinel = nullptr;
+      any.sentinel_changed = false;
+      return listener_.finish_early(*any.request);
+    }
     if (any.unfinished > 0) return;
     if (any.loop != nullptr) return finish_chunk(any);
   }

@@ -24,6 +24,9 @@ class TransferExecutor {
    public:
     /// The request's plan has ended, well or not.
     virtual void finish_transfer(Request& request, StatusCode status) = 0;
+    /// The receive's data has landed. Completes it, and gives its plan, which has only to release
+    /// memory, another request.
+    virtual void finish_early(Request& receive) = 0;
     /// The request's plan is aborted and has nothing in flight.
     virtual void on_quiesced(Request& request) = 0;
     /// An offer step is ready: queues an RTR, or a CTS if the receive has been matched.
@@ -144,6 +147,9 @@ class TransferExecutor {
   void start_watch(StepState& step);
   /// Ends the step if its byte has changed, and returns whether it has. That may end other watches.
   bool check_watch(StepState& step);
+  /// Whether all that a receive still waits for is the completion entry of a read whose last byte
+  /// has been seen to land, and the releases after it.
+  static bool has_landed(const TransferInstance& instance);
 
   // These two return null after a fault, and for a chunk that has ended.
   TransferInstance* start_chunk(StepState& loop, uint64_t offset, uint64_t length);

@@ -2,6 +2,7 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 
 #include "core/peers.hpp"
 #include "memory/registration_cache.hpp"
@@ -37,6 +38,8 @@ struct TransferInstance : PlanInstance {
   /// The byte that a sentinel has overwritten, and its previous value.
   std::byte* sentinel = nullptr;
   std::byte beneath_sentinel{};
+  /// Whether a watch has seen that byte change.
+  bool sentinel_changed = false;
   /// The announce step, while it is ready and its request waits in the send queue.
   StepState* announce_step = nullptr;
   /// It starts no more steps, but keeps its registrations for as long as the peer may use them.
@@ -68,6 +71,26 @@ inline TransferInstance& transfer_of(const Request& request) {
 inline Region* region_of(const StepState& step) {
   safe::Vector<Region>& regions = transfer_of(step).regions;
   return step.size(0) < regions.size() ? &regions[step.size(0)] : nullptr;
+}
+
+// Where a read's or a write's operands are.
+constexpr size_t kOffset = 1;
+constexpr size_t kLength = 2;
+constexpr size_t kRemoteOffset = 3;
+constexpr size_t kRemoteAddress = 4;
+constexpr size_t kRemoteLength = 5;
+constexpr size_t kRemoteKeys = 6;
+
+/// The registered bytes that a read or write names, if its region is live and both ends fit.
+inline std::optional<Bytes> local_bytes(const StepState& step) {
+  const Region* region = region_of(step);
+  const uint64_t offset = step.size(kOffset);
+  const uint64_t length = step.size(kLength);
+  if (region == nullptr || !fits(offset, length, region->bytes.size()) ||
+      !fits(step.size(kRemoteOffset), length, step.size(kRemoteLength))) {
+    return {};
+  }
+  return region->bytes.subspan(offset, length);
 }
 
 /// The operands of a step from `first` on, as a control message carries them.

@@ -8,26 +8,6 @@
 namespace tsmpi {
 namespace {
 
-// Where a read's or a write's operands are.
-constexpr size_t kOffset = 1;
-constexpr size_t kLength = 2;
-constexpr size_t kRemoteOffset = 3;
-constexpr size_t kRemoteAddress = 4;
-constexpr size_t kRemoteLength = 5;
-constexpr size_t kRemoteKeys = 6;
-
-/// The registered bytes that a read or write names, if its region is live and both ends fit.
-std::optional<Bytes> local_bytes(const StepState& step) {
-  const Region* region = region_of(step);
-  const uint64_t offset = step.size(kOffset);
-  const uint64_t length = step.size(kLength);
-  if (region == nullptr || !fits(offset, length, region->bytes.size()) ||
-      !fits(step.size(kRemoteOffset), length, step.size(kRemoteLength))) {
-    return {};
-  }
-  return region->bytes.subspan(offset, length);
-}
-
 /// The least busy rail that may take another stripe. A fast rail comes up more often, so each
 /// carries a share in proportion to the bandwidth that it really has.
 Rail* free_rail(Route& route) {

@@ -17,8 +17,9 @@ PassResult progress_pass(Pollable& engine, const PassLimits& limits, std::option
     if (engine.is_contended() || now - start >= limits.slice)
       return {PassResult::End::Preempted, any};
     if (moved) continue;
-    if (!engine.needs_progress()) return {PassResult::End::Finished, any};
-    if (now - last_moved < limits.linger) {
+    const bool has_work = engine.needs_progress();
+    if (!has_work && !engine.must_answer()) return {PassResult::End::Finished, any};
+    if (has_work && now - last_moved < limits.linger) {
       relax();
       continue;
     }

@@ -20,7 +20,7 @@ struct PassLimits {
 
 struct PassResult {
   enum class End : uint8_t {
-    Finished,   ///< No pending operation needs the processor.
+    Finished,   ///< Neither a pending operation nor a peer needs the processor.
     Idle,       ///< Nothing can move yet. The engine is armed if that was requested.
     Preempted,  ///< The slice is over, or another thread wants the lock.
     Deferred,   ///< The remaining work cannot be done in a signal handler.

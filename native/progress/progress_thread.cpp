@@ -5,7 +5,7 @@
 namespace tsmpi {
 
 ProgressThread::ProgressThread(Pollable& engine, const ProgressThreadOptions& options)
-    : Driver({.uses_submission_queue = true}),
+    : Driver({.uses_submission_queue = true, .waits_for_events = true}),
       engine_(engine),
       options_(options),
       delay_(options.delay),

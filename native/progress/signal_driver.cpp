@@ -7,7 +7,7 @@ namespace tsmpi {
 using Caller = Pollable::Caller;
 
 SignalDriver::SignalDriver(Pollable& engine, const SignalDriverOptions& options)
-    : Driver({.uses_handlers = true}),
+    : Driver({.uses_handlers = true, .waits_for_events = true}),
       engine_(engine),
       options_(options),
       signal_([this] {

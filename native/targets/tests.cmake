@@ -14,6 +14,8 @@ add_executable(native-test EXCLUDE_FROM_ALL
   test/progress_test.cpp
   test/reduce_test.cpp
   test/rtr_test.cpp
+  test/rts_delay_test.cpp
+  test/sentinel_test.cpp
   test/safe_memory_test.cpp
   test/tcp_test.cpp)
 target_link_libraries(native-test PRIVATE engine shm tcp rt)

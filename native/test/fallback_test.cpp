@@ -8,7 +8,7 @@ using enum FragmentKind;
 
 /// Every protocol falls back to `copy`, which registers nothing.
 struct FallbackPair : SteppedPair {
-  FallbackPair() : SteppedPair({.fallbacks = {kCopy, kNoProtocol, kCopy, kCopy}}) {}
+  FallbackPair() : SteppedPair({.fallbacks = {kCopy, kNoProtocol, kCopy, kCopy, kCopy}}) {}
 
   void transfer(uint32_t context, bool receives_first) {
     // More chunks than the pipeline has in flight.
@@ -77,7 +77,7 @@ const Case kAnywhere("fallback: the message arrives whichever side fails, and wh
 });
 
 const Case kChain("fallback: a fallback that fails too falls back again", [] {
-  SteppedPair pair({.fallbacks = {kPipeline, kNoProtocol, kCopy, kCopy}});
+  SteppedPair pair({.fallbacks = {kPipeline, kNoProtocol, kCopy, kCopy, kCopy}});
   pair.receiver.tap.registrations_left = 0;
   const int32_t receive = pair.receive(kGet, kLong);
   pair.send(kGet, kLong);

@@ -12,7 +12,7 @@ namespace tsmpi::test {
 
 /// The contexts of a `Rank`, named for the protocol that each uses. Only `put` starts at the
 /// receiver.
-enum TestProtocol : uint8_t { kGet, kCopy, kPut, kPipeline };
+enum TestProtocol : uint8_t { kGet, kCopy, kPut, kPipeline, kGetBySentinel };
 
 using Kinds = std::vector<FragmentKind>;
 
@@ -45,6 +45,20 @@ class Tap : private tsmpi_operations {
       tap.registrations_left--;
       return tap.real_.register_memory(self, memory, registration);
     };
+    poll = [](tsmpi_transport* self, const tsmpi_events* events) {
+      Tap& tap = of(self);
+      tsmpi_events own = *events;
+      if (tap.delays_completions) {
+        own.completed = [](void* /*context*/, tsmpi_transfer* transfer, tsmpi_result result) {
+          delayed_completions.emplace_back(transfer, result);
+        };
+        tap.has_delayed_completions_ = true;
+      } else if (std::exchange(tap.has_delayed_completions_, false)) {
+        for (const auto& [transfer, result] : std::exchange(delayed_completions, {}))
+          events->completed(events->context, transfer, result);
+      }
+      return tap.real_.poll(self, &own);
+    };
   }
   Tap(const Tap&) = delete;
   Tap& operator=(const Tap&) = delete;
@@ -61,6 +75,9 @@ class Tap : private tsmpi_operations {
   Kinds sent;
   /// Whether it accepts fragments but holds them back, so that RDMA overtakes them.
   bool delays = false;
+  /// Whether reads and writes take effect, but their completion entries are held back. Only one tap
+  /// at a time may do that.
+  bool delays_completions = false;
   bool is_full = false;
   size_t registrations_left = SIZE_MAX;
 
@@ -77,6 +94,8 @@ class Tap : private tsmpi_operations {
 
   const tsmpi_operations& real_;
   std::vector<Delayed> delayed_;
+  bool has_delayed_completions_ = false;
+  static inline std::vector<std::pair<tsmpi_transfer*, tsmpi_result>> delayed_completions;
 };
 
 /// An engine over shared memory that moves only when the test says so. Posting a receive and
@@ -189,6 +208,9 @@ struct SteppedPair {
     uint64_t credit_bytes = UINT64_MAX;
     /// By protocol. Empty for none.
     std::vector<int32_t> fallbacks;
+    /// Whether the sender behaves as if it had a driver, and so takes RTRs.
+    bool can_answer = true;
+    std::chrono::nanoseconds max_rts_delay{0};
   };
 
   SteppedPair() : SteppedPair(Options()) {}
@@ -196,6 +218,8 @@ struct SteppedPair {
     const auto connect = [&](SteppedRank& from, int32_t index, SteppedRank& to) {
       Route route = from.route_to(to);
       route.credit_bytes = options.credit_bytes;
+      route.max_rts_delay = options.max_rts_delay;
+      from.engine.pml().set_can_answer(options.can_answer);
       if (!options.fallbacks.empty()) route.fallbacks = options.fallbacks;
       from.engine.set_route(index, std::move(route));
     };

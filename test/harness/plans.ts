@@ -17,7 +17,7 @@ export function planVariables(bytes = 200_000) {
     ]);
     return component.open(Object.fromEntries(defaults), SOLO_JOB);
   };
-  const protocols = ['get-cqe', 'copy', 'put', 'pipeline'].map((name) => open(name));
+  const protocols = ['get-cqe', 'copy', 'put', 'pipeline', 'get'].map((name) => open(name));
   const allreduce = [0, 1].map(
     (rank) =>
       planForRange(

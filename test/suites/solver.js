@@ -66,6 +66,33 @@ export const cases = {
     }
   },
 
+  async "each thread's times add up to those of the stages, and only one packs"(comm) {
+    for (const [mode, threads] of [
+      ['plain', ['compute 0', 'compute 1']],
+      ['halo-thread', ['compute 0', 'compute 1', 'halo']],
+    ]) {
+      const { solver, check } = await setUp(
+        comm,
+        { mode, threads: 2 },
+        { ...SHAPE, axes: [1, 0], dims: [0, 1] },
+      );
+      check(2);
+      const times = solver.times();
+      assert.deepEqual(
+        times.map(({ thread }) => thread),
+        threads,
+      );
+      assert.deepEqual(
+        times.filter(({ packingMs }) => packingMs > 0).map(({ thread }) => thread),
+        [mode === 'plain' ? 'compute 0' : 'halo'],
+      );
+      assert.ok(times.some(({ computingMs }) => computingMs > 0));
+      const totals = times.map((own) => own.computingMs + own.packingMs + own.waitingMs);
+      assert.ok(Math.max(...totals) - Math.min(...totals) < 1e-6);
+      solver.free();
+    }
+  },
+
   async 'auto settles on the same mode on all ranks'(comm) {
     const { solver } = await setUp(comm, {}, { shape: [4 * comm.size] });
     for (let calls = 0; solver.modeOf('forth') === 'auto'; calls++) {

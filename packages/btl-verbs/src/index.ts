@@ -1,7 +1,13 @@
 import { existsSync } from 'node:fs';
 import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
 import type { ListenOptions, Listening, NetworkCard } from '@tsmpi/btl-tcp/network';
-import { blockSizeParameter, defineTransport, loadAddon, messageOf } from '@tsmpi/component';
+import {
+  blockBytesFor,
+  blockSizeParameter,
+  defineTransport,
+  loadAddon,
+  messageOf,
+} from '@tsmpi/component';
 import type { Link, PathProbe, TransportModule } from '@tsmpi/component';
 import { AUTOMATIC_GID, bandwidthOf, chooseGid, choosePorts } from './ports.ts';
 import type { Port } from './ports.ts';
@@ -66,6 +72,7 @@ function linkOver(ports: readonly Port[], traits: Traits): Link {
     needsPeer: false,
     registration: REGISTRATION,
     ...traits,
+    blockBytes: traits.blockBytes || blockBytesFor(REGISTRATION, total),
   };
 }
 
@@ -131,7 +138,12 @@ export const verbs = defineTransport({
       unit: 's',
       help: 'How long init waits for a test write to another rank, before the job does without verbs. With 0, none is made.',
     },
-    blockSize: blockSizeParameter,
+    blockSize: {
+      ...blockSizeParameter,
+      default: 0,
+      min: 0,
+      help: `${blockSizeParameter.help} 0 derives them from the link's rate and its cost of registration.`,
+    },
     ...networkParameters,
   },
   open(params, job): TransportModule<Card> {
@@ -164,7 +176,11 @@ export const verbs = defineTransport({
       return { ...opened, network: card, ethernet: port.ethernet };
     });
     const { readsInOrder, writesInOrder } = rails[0];
-    const traits = { readsInOrder, writesInOrder, blockBytes: params.blockSize };
+    const traits = {
+      readsInOrder,
+      writesInOrder,
+      blockBytes: params.blockSize && Math.max(params.blockSize, blockSizeParameter.min),
+    };
     const probe = (): PathProbe<string[]> =>
       probeRails(
         ports.map((port) => addon.openProbe(port.device, port.number, chooseGid(port, params.gid))),

@@ -57,6 +57,11 @@ function describeCommands(version: string): Command {
     .option('--overhead <time>', 'the part of that which takes processors', parseMicroseconds)
     .option('--bandwidth <rate>', "of each host's link, as in 100Gbit", parseRate)
     .option(
+      '--work <time>',
+      'make it a non-blocking call beside so much computation, as in 5ms; free cores run progress threads',
+      parseMicroseconds,
+    )
+    .option(
       '--sizes <list>',
       'of a block, or of an array without blocks, as in 8,1KiB:1MiB',
       '8,64KiB,1MiB',

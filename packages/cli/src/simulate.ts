@@ -1,5 +1,5 @@
 import { COLLECTIVES, formatBytes, layoutOf, suggest } from '@tsmpi/component';
-import type { Collective, Layout, Link } from '@tsmpi/component';
+import type { Layout, Link } from '@tsmpi/component';
 import type { Stack } from '@tsmpi/core/internal';
 import { predictCollective } from '@tsmpi/testing';
 import type { Prediction } from '@tsmpi/testing';
@@ -24,6 +24,8 @@ export interface Cluster {
   readonly latency?: number;
   readonly overhead?: number;
   readonly bandwidth?: number;
+  /** Each rank's computation beside the call. Without it the call blocks. */
+  readonly work?: number;
 }
 
 export interface Simulation {
@@ -64,7 +66,9 @@ function layoutFor(stack: Stack, { np, hosts, cores, ...given }: Cluster): Layou
   };
   const places = Array.from({ length: size }, (_, rank) => Math.floor((rank * hosts) / size));
   const ranksPerCore = cores ? Math.ceil(size / hosts / cores) : 1;
-  return layoutOf({ near: hosts > 1 ? near : far, far, ranksPerCore }, places);
+  const freeCores = Math.max((cores ?? 0) - Math.ceil(size / hosts), 0);
+  const communicationCores = given.work === undefined ? 0 : freeCores;
+  return layoutOf({ near: hosts > 1 ? near : far, far, ranksPerCore, communicationCores }, places);
 }
 
 function formatCell(prediction: Prediction | undefined): string {
@@ -74,7 +78,7 @@ function formatCell(prediction: Prediction | undefined): string {
 }
 
 function tableOf(
-  collective: Collective,
+  call: string,
   layout: Layout,
   sizes: readonly number[],
   columns: readonly Prediction[][],
@@ -87,7 +91,7 @@ function tableOf(
   ]);
   const scaled = columns.flat().some(({ scaledFrom }) => scaledFrom);
   return [
-    `Simulated µs of one ${collective} on ${hostOf.length} ${hostOf.length > 1 ? 'ranks' : 'rank'} of ${hosts.length} ${hosts.length > 1 ? 'hosts' : 'host'}, with ${link.latency} µs and ${Number(link.bandwidth.toPrecision(4))} MB/s between them`,
+    `Simulated µs of one ${call} on ${hostOf.length} ${hostOf.length > 1 ? 'ranks' : 'rank'} of ${hosts.length} ${hosts.length > 1 ? 'hosts' : 'host'}, with ${link.latency} µs and ${Number(link.bandwidth.toPrecision(4))} MB/s between them`,
     ...alignColumns([['algorithm', ...sizes.map(formatBytes)], ...rows]),
     `* is what a job with such links would choose.${scaled ? ' ~ is scaled up from fewer ranks by its cost function.' : ''}`,
   ].join('\n');
@@ -113,6 +117,7 @@ export async function simulate(
     layout,
     eagerBytes: stack.pml.eagerLimit,
     mostSteps: MAX_STEPS,
+    workTime: cluster.work,
   };
   const columns = sizes.map((bytes) =>
     Array.from(predictCollective(stack.repertoire(), { ...model, bytes }), (prediction) => {
@@ -120,7 +125,11 @@ export async function simulate(
       return prediction;
     }),
   );
-  if (!json) return tableOf(collective, layout, sizes, columns);
+  const call =
+    cluster.work === undefined
+      ? collective
+      : `non-blocking ${collective} with ${cluster.work} µs of computation`;
+  if (!json) return tableOf(call, layout, sizes, columns);
   const results = columns.flatMap((column, index) =>
     column.map(({ time, ...rest }) => ({ bytes: sizes[index], ...rest, microseconds: time })),
   );

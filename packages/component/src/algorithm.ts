@@ -35,6 +35,11 @@ export interface Problem {
   readonly even: boolean;
   readonly commutative: boolean;
   readonly layout: Layout;
+  /**
+   * Whether the call does not block, and is left to progress threads that share their cores. The
+   * work of a host's ranks then queues up there. See `helpersPerCore`.
+   */
+  readonly queuesOnHelpers?: boolean;
 }
 
 /** One rank's view of a call. */
@@ -48,6 +53,8 @@ export interface Shape extends Problem {
   readonly inPlace: boolean;
   /** The cores of this host that placement has given to progress threads alone. */
   readonly communicationCores: number;
+  /** The depth of a split tree, if the tuner or a hint has chosen it. See `Choice.split`. */
+  readonly split?: number;
 }
 
 /** Everything that one rank's plan depends on. */
@@ -76,6 +83,11 @@ export interface Delegation extends StepOptions {
   readonly output?: Slice;
   /** For a collective with blocks: the bytes of each rank's. All ranks pass the same, except in an all-to-all. */
   readonly blocks?: readonly Value[];
+  /**
+   * Whether it may be a split tree. Say so only for the first phase if its data goes up the tree,
+   * and only for the last if it comes down: the leaves run in the starting call or in the wait.
+   */
+  readonly maySplit?: boolean;
 }
 
 /** What an algorithm builds from. A buffer that this rank does not have is empty. */
@@ -105,6 +117,8 @@ export interface AlgorithmModule {
   readonly anyLength?: boolean;
   /** See `AlgorithmDefinition.ownLengthOnly`. */
   readonly ownLengthOnly?: boolean;
+  /** See `AlgorithmDefinition.maxSplit`. */
+  maxSplit?(problem: Problem): number;
   /** In microseconds, or Infinity where the algorithm does not apply. */
   cost(problem: Problem, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands): void;
@@ -137,6 +151,8 @@ export interface AlgorithmDefinition<Set extends ParameterSet> extends Omit<
    * broadcasts them before any other algorithm runs.
    */
   readonly ownLengthOnly?: boolean;
+  /** For an algorithm that reads `Shape.split`: the greatest depth that the tuner should try. */
+  readonly maxSplit?: (problem: Problem) => number;
   /** In microseconds, or Infinity where it does not apply. The least cost is chosen. */
   cost(problem: Problem, link: Link, params: ParameterValues<Set>, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands, params: ParameterValues<Set>): void;
@@ -152,6 +168,7 @@ export function defineAlgorithm<const Set extends ParameterSet>(
     inPlace: definition.inPlace ?? false,
     anyLength: definition.anyLength ?? false,
     ownLengthOnly: definition.ownLengthOnly ?? false,
+    maxSplit: definition.maxSplit,
     cost: (problem, estimate) => definition.cost(problem, problem.layout.link, params, estimate),
     build: (plan, operands) => definition.build(plan, operands, params),
   }));

@@ -160,7 +160,8 @@ function delegate(
     even: collective !== 'alltoall' && !(blocks && differ(outer, blocks)),
     inPlace: mayOverlap(outer, input, output, whole.inPlace),
     // Another phase may lie between a split tree and the call that should run its leaves.
-    communicationCores: 0,
+    communicationCores: phase.maySplit ? whole.communicationCores : 0,
+    split: phase.maySplit ? whole.split : 0,
   };
   const module =
     choose(collective, shape, totalBytes, blockCount) ??

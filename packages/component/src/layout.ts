@@ -10,6 +10,8 @@ export interface Fabric {
   readonly far: Link;
   /** The highest oversubscription of any machine of the job, and at least 1. */
   readonly ranksPerCore: number;
+  /** The cores that placement has given to progress threads alone on rank 0's host, if any. */
+  readonly communicationCores?: number;
 }
 
 /** How the ranks of a communicator are distributed over hosts. */
@@ -28,7 +30,8 @@ export interface Layout extends Fabric {
 /**
  * Makes a layout. `places` has a number for each rank, and ranks with the same number share a host.
  */
-export function layoutOf({ near, far, ranksPerCore }: Fabric, places: readonly number[]): Layout {
+export function layoutOf(fabric: Fabric, places: readonly number[]): Layout {
+  const { near, far, ranksPerCore, communicationCores } = fabric;
   const numbers = new Map<number, number>();
   const hosts: number[][] = [];
   const hostOf = places.map((place, rank) => {
@@ -41,6 +44,7 @@ export function layoutOf({ near, far, ranksPerCore }: Fabric, places: readonly n
     near,
     far,
     ranksPerCore,
+    communicationCores,
     hosts,
     hostOf,
     mostPerHost: hosts.reduce((max, { length }) => Math.max(max, length), 0),
@@ -55,4 +59,9 @@ export function among(layout: Layout, ranks: ArrayLike<number>): Layout {
     layout,
     Array.from(ranks, (rank) => layout.hostOf[rank]),
   );
+}
+
+/** How many ranks of the fullest host share one communication core. It is 1 if there are none. */
+export function helpersPerCore({ mostPerHost, communicationCores = 0 }: Layout): number {
+  return communicationCores > 0 ? Math.max(mostPerHost / communicationCores, 1) : 1;
 }

@@ -45,3 +45,17 @@ export interface Cost {
 
 /** A negligible cost. */
 export const FREE: Cost = { fixed: 0, perByte: 0 };
+
+const [MIN_BLOCK_BYTES, MAX_BLOCK_BYTES] = [128 * 1024, 1024 * 1024];
+
+/**
+ * The `blockBytes` that suits a link. Nothing hides the registration of a pipeline's first block or
+ * the release of its last, so blocks should be short. But writing a block must take as long as
+ * registering and releasing one. If registration is free, long blocks save control messages.
+ */
+export function blockBytesFor(registration: Cost, bandwidth: number): number {
+  const spare = 1 / bandwidth - registration.perByte;
+  if (registration.fixed === 0 || spare <= 0) return MAX_BLOCK_BYTES;
+  const bytes = 2 ** Math.ceil(Math.log2(registration.fixed / spare));
+  return Math.min(Math.max(bytes, MIN_BLOCK_BYTES), MAX_BLOCK_BYTES);
+}

@@ -12,6 +12,14 @@ import type { Slice } from './plan/slice.ts';
 export const TRANSPARENT_COLLECTIVES = ['alltoall', 'allgather', 'bcast'] as const;
 export type TransparentCollective = (typeof TRANSPARENT_COLLECTIVES)[number];
 
+/** What returning early has done for one call. */
+export interface EarlyReturn {
+  /** How long the program ran, without waiting at a guard, before the collective completed. */
+  readonly hiddenMs: number;
+  /** The time spent on protecting and unprotecting pages. */
+  readonly costMs: number;
+}
+
 /**
  * How one call is run. The call returns once its plan has handed back all memory that is not
  * guarded.
@@ -26,9 +34,9 @@ export interface Arrangement {
   build(plan: CollectivePlan, input: Slice, output: Slice): void;
   /**
    * Guards the output, and the input too if `input` is set. Without it, the call blocks until it is
-   * complete.
+   * complete. `onEnd` is called once the rank has noticed that the collective has completed.
    */
-  readonly guards?: { readonly input: boolean };
+  readonly guards?: { readonly input: boolean; readonly onEnd?: (result: EarlyReturn) => void };
 }
 
 /** One rank's view of a blocking call. */
@@ -65,6 +73,11 @@ export interface BlockingCall extends Problem {
    * Either all ranks call it, or none.
    */
   vote(yes: boolean, timeoutMs: number): boolean | undefined;
+  /**
+   * Leaves the blocking calls among the communicator's next 1,024 collectives to the algorithms, at
+   * no cost. Pauses that follow each other grow to 16,384. Either all ranks call it, or none.
+   */
+  pause(): void;
   run(arrangement: Arrangement): void;
   /**
    * Records the order in which the program first accesses the parts of the result. Call it after a
@@ -75,6 +88,8 @@ export interface BlockingCall extends Problem {
 }
 
 export interface TransparentModule {
+  /** If it is set, `takes` is not asked about a call without counts whose result is shorter. */
+  readonly minBytes?: number;
   /**
    * Whether the component handles such calls. Others go to the stack's algorithms. All ranks must
    * get the same answer.

@@ -23,6 +23,11 @@ export interface Choice {
    */
   readonly waiting: WaitingMode;
   readonly helperWaiting: WaitingMode;
+  /**
+   * For a split tree: how many levels next to the leaves run on the ranks' own cores. By default the
+   * algorithm decides.
+   */
+  readonly split?: number;
 }
 
 /**
@@ -43,8 +48,13 @@ export interface Hints extends Partial<Choice> {
 export interface TuningProblem {
   /**
    * The algorithms that may be used, cheapest first, with their predicted times in microseconds.
+   * `maxSplit` is set for a split tree whose depth is worth tuning.
    */
-  readonly algorithms: readonly { readonly name: string; readonly cost: number }[];
+  readonly algorithms: readonly {
+    readonly name: string;
+    readonly cost: number;
+    readonly maxSplit?: number;
+  }[];
   /** The progress modes that every rank supports. */
   readonly modes: readonly ProgressMode[];
   /** Whether progress comes from a thread, which can spin, and not from signals. */
@@ -56,8 +66,11 @@ export interface TuningProblem {
 
 /**
  * A search yields rounds. A round lists one choice for each of the next calls, and the search is
- * resumed with the slowest rank's time for each of them, in microseconds. It returns the choice to
- * use from then on. Every rank runs the search, so it must depend on nothing but these times.
+ * resumed with a time for each of them, in microseconds. Consecutive calls with the same choice are
+ * a trial, and a call's time is what it adds to the slowest rank's total for its trial.
+ *
+ * The search returns the choice to use from then on. Every rank runs it, so it must depend on
+ * nothing but these times.
  */
 export type Search = Generator<readonly Choice[], Choice, readonly number[]>;
 
@@ -92,6 +105,7 @@ export function sameChoice(one: Choice, other: Choice): boolean {
     one.algorithm === other.algorithm &&
     one.progress === other.progress &&
     one.waiting === other.waiting &&
-    one.helperWaiting === other.helperWaiting
+    one.helperWaiting === other.helperWaiting &&
+    one.split === other.split
   );
 }

@@ -1,6 +1,6 @@
 export { MpiError } from '@tsmpi/component';
 export type { Choice, ErrorCode, Hints, Job, PlanBuilder } from '@tsmpi/component';
-export type { ProgressStats, Stats } from '@tsmpi/pml';
+export type { ProgressStats, Stats, TransparentStats } from '@tsmpi/pml';
 export { attach } from './boot/attach.ts';
 export type { AttachOptions, Attachment } from './boot/attach.ts';
 export type { Reduced, Reducible } from './coll/reductions.ts';

@@ -1,4 +1,5 @@
-/** What the command needs in order to start and describe jobs. It may change in any release. */
+/** What the command and the solver need beyond the API. It may change in any release. */
+export { timeWaits } from './api/waiting-time.ts';
 export { usableCores } from './boot/locality.ts';
 export { STATUS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './boot/launch/pmi-line.ts';
 export type { PmiLine } from './boot/launch/pmi-line.ts';

@@ -7,4 +7,5 @@ export { createSolver } from './solver/index.ts';
 export type { Solver, SolverOptions } from './solver/solver.ts';
 export type { Kernel, KernelContext, Stage } from './solver/kernel.ts';
 export { SOLVER_MODES } from './solver/modes.ts';
+export type { ThreadTimes } from './solver/times.ts';
 export type { SolverMode } from './solver/modes.ts';

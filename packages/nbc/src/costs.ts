@@ -1,3 +1,4 @@
+import { helpersPerCore } from '@tsmpi/component';
 import type { Link, Problem } from '@tsmpi/component';
 
 /** Of one core, on arrays beyond its first caches, in bytes per microsecond. */
@@ -9,6 +10,8 @@ const STEP_TIME = 0.03;
 const MAX_CACHED_RANKS = 4;
 /** Beyond this, a message has its own protocol's cost alone. */
 const BUFFERED_BYTES = 128 * 1024;
+/** The call that starts a collective moves about this much itself. The rest is left to a helper. */
+const START_BYTES = 16 * 1024;
 
 /** The work of an algorithm's busiest rank. */
 export interface Work {
@@ -26,15 +29,30 @@ export interface Work {
   readonly average?: number;
   /** How many ranks of a host send as much to other hosts. The default is all. */
   readonly senders?: number;
+  /** How many times as long its bytes take on helpers that share cores. By default they all queue. */
+  readonly folding?: number;
+}
+
+/** The microseconds that work waits for the cores of its helpers, in a call that does not block. */
+function queueing(problem: Problem, link: Link, work: Work): number {
+  if (!problem.queuesOnHelpers) return 0;
+  const { sent = 0, reduced = 0, copied = 0, average = 1 } = work;
+  const { folding = Math.max(helpersPerCore(problem.layout) * average, 1) } = work;
+  const beyondStart = (bytes: number): number => Math.max(bytes - START_BYTES, 0);
+  const busy =
+    (link.sharesMemory ? beyondStart(sent) / link.bandwidth : 0) +
+    beyondStart(reduced) / REDUCE_BANDWIDTH +
+    beyondStart(copied) / COPY_BANDWIDTH;
+  return (folding - 1) * busy;
 }
 
 /**
  * The microseconds that work takes. The ranks of a host share its link to the others. Where ranks
  * share cores, they also wait for each other's work, and for the core in each round.
  */
-export function predict({ layout }: Problem, link: Link, work: Work): number {
+export function predict(problem: Problem, link: Link, work: Work): number {
   const { rounds, messages = rounds, sent = 0, reduced = 0, copied = 0, steps = 0 } = work;
-  const { hosts, mostPerHost, ranksPerCore } = layout;
+  const { hosts, mostPerHost, ranksPerCore } = problem.layout;
   const sharing = Math.min(ranksPerCore, mostPerHost);
   const switches = sharing > 1 ? sharing * SWITCH_TIME : 0;
   const load = Math.max(sharing * (work.average ?? 1), 1);
@@ -44,7 +62,12 @@ export function predict({ layout }: Problem, link: Link, work: Work): number {
     reduced / REDUCE_BANDWIDTH +
     copied / COPY_BANDWIDTH +
     steps * STEP_TIME;
-  return rounds * (link.latency + switches) + (sharers * sent) / link.bandwidth + load * busy;
+  return (
+    rounds * (link.latency + switches) +
+    (sharers * sent) / link.bandwidth +
+    load * busy +
+    queueing(problem, link, work)
+  );
 }
 
 /**
@@ -79,9 +102,16 @@ export function flatTreeCost(problem: Problem, link: Link): number {
 }
 
 /** The same in a binomial tree, where the blocks of a subtree wait for each other. */
-export function binomialTreeCost(problem: Problem, link: Link): number {
+export function binomialTreeCost(problem: Problem, link: Link, folding: number): number {
   const { size, blockBytes } = problem;
   const rounds = Math.max(doublings(size), 1);
   const [sent, copied] = [(size - 1) * blockBytes, (size / 2) * blockBytes];
-  return predict(problem, link, { rounds, sent, copied, average: (rounds + 1) / size, senders: 1 });
+  return predict(problem, link, {
+    rounds,
+    sent,
+    copied,
+    average: (rounds + 1) / size,
+    senders: 1,
+    folding,
+  });
 }

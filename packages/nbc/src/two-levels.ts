@@ -9,6 +9,7 @@ import type {
   Slice,
   Value,
 } from '@tsmpi/component';
+import { doublings } from './costs.ts';
 
 export interface Levels {
   /** The ranks of this rank's host, and their leader. */
@@ -39,6 +40,11 @@ export function twoLevelCost(
     fullest,
     hosts.map(([first]) => first),
   );
+}
+
+/** For `maxSplit`: only the tree within a host can be split. */
+export function localTreeHeight({ layout }: Problem): number {
+  return doublings(layout.mostPerHost);
 }
 
 /** The bytes of all blocks of each host. */

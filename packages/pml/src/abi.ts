@@ -248,20 +248,27 @@ export enum Counter {
   FarSteals = 19,
   /** 1 if the helper thread has been granted a real-time scheduling policy. */
   RealTime = 20,
-  /** Counted only after `timeWaits`. */
+  /** Of the main thread, and counted only while it times its waits. */
   WaitingNanoseconds = 21,
   Multicasts = 22,
+  EarlyReturns = 23,
+  GuardFaults = 24,
+  GuardWaitNanoseconds = 25,
   /** For each level of a tree, the steps that finished on the rank's thread, and on another. */
-  RankLevels = 23,
-  HelperLevels = 55,
+  RankLevels = 26,
+  HelperLevels = 58,
 }
-export const COUNTER_COUNT = 87;
+export const COUNTER_COUNT = 90;
 
 /** The type of an entry in the timeline. */
 export enum TraceEventType {
   Sent = 0,
   Received = 1,
   Step = 2,
+  /** From a recorded call's return to the first access to one part of its result. `Code` is the part. */
+  FirstAccess = 3,
+  /** A thread's wait for protected pages. `Code` is 1 if it has touched them. */
+  GuardWait = 4,
 }
 
 /** The fields of an entry in the timeline. Times are microseconds on the monotonic clock. */

@@ -22,7 +22,7 @@ export * from './protocol-choice.ts';
 export type { OpenProtocol } from './protocol-table.ts';
 export { SELF_LINK } from './router.ts';
 export type { OpenTransport } from './router.ts';
-export type { ProgressStats, Stats } from './stats.ts';
+export type { ProgressStats, Stats, TransparentStats } from './stats.ts';
 export { parseRules } from './rules.ts';
 export { Timeline } from './timeline.ts';
 export type { TimelineEntry } from './timeline.ts';

@@ -17,6 +17,8 @@ export interface ModexEntry {
   /** Equal for ranks that are threads of one process. */
   readonly process?: string;
   readonly transports: readonly TransportCard[];
+  /** The cores of its host that its progress thread and its neighbours' have to themselves. */
+  readonly communicationCores?: number;
   /** Why the rank lacks a transport that it may need. */
   readonly remarks?: string;
 }

@@ -19,6 +19,8 @@ export interface NativeRoute extends NativeTables {
   readonly rails: readonly Rail[];
   readonly eagerBytes: number;
   readonly creditBytes: number;
+  /** The longest that a send holds its RTS back for an RTR, in microseconds. */
+  readonly offerWait: number;
   readonly striping: Readonly<Record<'leastBytes' | 'mostBytes' | 'shares' | 'depth', number>>;
   /** For each protocol, the one to use if memory cannot be registered. */
   readonly fallbacks: readonly number[];
@@ -118,6 +120,8 @@ export interface NativeEngine {
    * part's place in the order of first use, from 1, or 0 if it was not touched.
    */
   unprotect(guard: number): number[];
+  /** For a protected collective that has completed. See `EarlyReturn` in `@tsmpi/component`. */
+  guardTimes(guard: number): { hiddenMs: number; costMs: number };
 
   allocate(bytes: number): ArrayBuffer;
   free(buffer: ArrayBufferLike): boolean;
@@ -135,7 +139,11 @@ export interface NativeEngine {
    * The counters, then the bytes in the heap, then the number of messages sent by each protocol.
    */
   statistics(): number[];
-  timeWaits(): void;
+  /**
+   * Starts or stops timing this thread's waits. Starts and stops nest. Returns the microseconds that
+   * timed waits have spent without progress so far.
+   */
+  timeWaits(on?: boolean): number;
   keepTimeline(): void;
   /** The timeline's entries since the last call. `names` leaves out the first `knownNames`. */
   takeTimeline(knownNames: number): { numbers: Float64Array; names: string[]; dropped: number };

@@ -38,6 +38,13 @@ export const pmlParameters = {
     default: '',
     help: 'Protocols by length, as in "copy:256KiB,auto:4MiB,pipeline". Empty leaves it to their costs.',
   },
+  offerWait: {
+    type: 'integer',
+    default: 20_000,
+    max: 100_000,
+    unit: 'µs',
+    help: 'The longest that a send under put holds its announcement back for an offer that is likely to come.',
+  },
   stripeSize: {
     type: 'bytes',
     default: 1024 * 1024,

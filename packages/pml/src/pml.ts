@@ -1,5 +1,5 @@
 import { MpiError, messageOf } from '@tsmpi/component';
-import type { Mechanism, ProgressModule, Seat } from '@tsmpi/component';
+import type { Job, Mechanism, ProgressModule, Seat } from '@tsmpi/component';
 import { createEngine } from './engine.ts';
 import type { Engine, EngineConnection } from './engine.ts';
 import { loadEngineAddon } from './native.ts';
@@ -11,6 +11,20 @@ import type { Stats } from './stats.ts';
 export interface PmlOptions extends RouterOptions {
   readonly seat: Seat;
   readonly progress?: { readonly name: string; readonly module: ProgressModule };
+  /** The result of `mechanismOf`, if the caller has needed it earlier. */
+  readonly mechanism?: Mechanism | undefined;
+}
+
+/** The native mechanism that a progress component chooses for this rank. */
+export function mechanismOf(
+  progress: PmlOptions['progress'],
+  job: Job,
+  seat: Seat,
+): Mechanism | undefined {
+  const signalCost = (): number => loadEngineAddon().measureSignalCost();
+  return install(`progress/${progress?.name}`, () =>
+    progress?.module.mechanism({ job, seat, signalCost }),
+  );
 }
 
 /** The messaging layer of one rank: an engine, set up with its transports and protocols. */
@@ -47,12 +61,9 @@ export class Pml<Wrapper extends Engine = Engine> {
       install(id, () => native.addProtocol(module.sender, module.receiver, id));
     }
     this.progressName = progress?.name ?? 'none';
-    install(`progress/${this.progressName}`, () => {
-      const signalCost = (): number => loadEngineAddon().measureSignalCost();
-      const mechanism = progress?.module.mechanism({ job, seat, signalCost });
-      if (mechanism) native.setDriver(mechanism);
-      this.mechanism = mechanism?.kind;
-    });
+    const mechanism = 'mechanism' in options ? options.mechanism : mechanismOf(progress, job, seat);
+    if (mechanism) install(`progress/${this.progressName}`, () => native.setDriver(mechanism));
+    this.mechanism = mechanism?.kind;
   }
 
   stats(): Stats {
@@ -70,9 +81,9 @@ export class Pml<Wrapper extends Engine = Engine> {
   }
 }
 
-function install(id: string, action: () => void): void {
+function install<Result>(id: string, action: () => Result): Result {
   try {
-    action();
+    return action();
   } catch (error) {
     throw new MpiError('ERR_MPI_COMPONENT', `the engine refuses ${id}: ${messageOf(error)}.`);
   }

@@ -88,6 +88,7 @@ export class Router {
         peer === job.rank
           ? Number.MAX_SAFE_INTEGER
           : Math.floor(params.unexpectedLimit / Math.max(job.size - 1, MIN_SHARES)),
+      offerWait: params.offerWait,
       striping: {
         leastBytes: Math.min(MIN_STRIPE_BYTES, params.stripeSize),
         mostBytes: params.stripeSize,

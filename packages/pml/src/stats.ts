@@ -26,6 +26,16 @@ export interface ProgressStats {
   readonly realTime: boolean;
 }
 
+/** What `--mca transparent on` has done on a rank so far. */
+export interface TransparentStats {
+  /** The calls that returned before their collective had completed. */
+  readonly earlyReturns: number;
+  /** How often a thread touched a guarded page, and had to wait. */
+  readonly faults: number;
+  /** The time that threads have waited for guarded pages: after those faults, and in calls. */
+  readonly waitingMs: number;
+}
+
 /** What a rank has done so far. The messages of collectives and of objects count too. */
 export interface Stats {
   readonly messagesSent: number;
@@ -58,6 +68,7 @@ export interface Stats {
   /** The transport to each peer that has been used, by world rank. */
   readonly routes: Readonly<Record<number, string>>;
   readonly progress: ProgressStats;
+  readonly transparent: TransparentStats;
   /**
    * For each level of the collectives' trees, from the leaves: how many steps finished on the
    * rank's thread, and on a helper.
@@ -105,6 +116,11 @@ export function readStats(
     },
     routes,
     levels: readLevels(values),
+    transparent: {
+      earlyReturns: values[Counter.EarlyReturns],
+      faults: values[Counter.GuardFaults],
+      waitingMs: values[Counter.GuardWaitNanoseconds] / 1e6,
+    },
     progress: {
       engine,
       turns: values[Counter.Turns],

@@ -24,6 +24,8 @@ export type TimelineEntry = {
       readonly plan: string;
       readonly step: string;
     }
+  | { readonly kind: 'first access'; readonly began: number; readonly part: number }
+  | { readonly kind: 'guard wait'; readonly began: number; readonly isFault: boolean }
 );
 
 /** Makes an engine record its messages and steps, and reads that record. */
@@ -45,33 +47,38 @@ export class Timeline {
     const { numbers, names, dropped } = this.#native.takeTimeline(this.#names.length);
     this.dropped = dropped;
     for (const name of names) this.#names.push(name);
-    for (let at = 0; at < numbers.length; at += Field.Length) {
-      const time = numbers[at + Field.Time];
-      const thread = numbers[at + Field.Thread];
-      const threadName = this.#names[thread];
-      const peer = numbers[at + Field.Peer];
-      const type: TraceEventType = numbers[at + Field.TraceEventType];
-      yield type === TraceEventType.Step
-        ? {
-            kind: 'step',
-            time,
-            thread,
-            threadName,
-            peer: peer === WILDCARD ? undefined : peer,
-            began: numbers[at + Field.Began],
-            plan: this.#names[numbers[at + Field.Plan]],
-            step: this.#steps[numbers[at + Field.Code]],
-          }
-        : {
-            kind: type === TraceEventType.Sent ? 'sent' : 'received',
-            time,
-            thread,
-            threadName,
-            peer,
-            sequence: numbers[at + Field.Sequence],
-            bytes: numbers[at + Field.MessageLength],
-            tag: numbers[at + Field.Tag],
-          };
+    for (let at = 0; at < numbers.length; at += Field.Length)
+      yield this.#entryOf(numbers.subarray(at, at + Field.Length));
+  }
+
+  #entryOf(fields: Float64Array): TimelineEntry {
+    const thread = fields[Field.Thread];
+    const common = { time: fields[Field.Time], thread, threadName: this.#names[thread] };
+    const [peer, began, code] = [fields[Field.Peer], fields[Field.Began], fields[Field.Code]];
+    const type: TraceEventType = fields[Field.TraceEventType];
+    switch (type) {
+      case TraceEventType.Step:
+        return {
+          ...common,
+          kind: 'step',
+          peer: peer === WILDCARD ? undefined : peer,
+          began,
+          plan: this.#names[fields[Field.Plan]],
+          step: this.#steps[code],
+        };
+      case TraceEventType.FirstAccess:
+        return { ...common, kind: 'first access', began, part: code };
+      case TraceEventType.GuardWait:
+        return { ...common, kind: 'guard wait', began, isFault: code > 0 };
+      default:
+        return {
+          ...common,
+          kind: type === TraceEventType.Sent ? 'sent' : 'received',
+          peer,
+          sequence: fields[Field.Sequence],
+          bytes: fields[Field.MessageLength],
+          tag: fields[Field.Tag],
+        };
     }
   }
 }

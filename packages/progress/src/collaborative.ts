@@ -10,8 +10,15 @@ import { delayedProgressThread } from './auto.ts';
 export const collaborative = defineProgress({
   name: 'collaborative',
   summary: 'Waiting ranks advance the busy ranks of their process. It goes with --threads.',
-  mechanism: (_params, { job: { threads }, seat }) =>
-    threads && threads.count > 1
-      ? { kind: 'neighbors', threads, node: seat.node() }
-      : delayedProgressThread(seat),
+  mechanism(_params, { job: { rank, size, threads }, seat }) {
+    if (threads && threads.count > 1) return { kind: 'neighbors', threads, node: seat.node() };
+    // Where all ranks are processes, one speaks for them.
+    if (size > 1 && (threads || rank === 0)) {
+      console.error(
+        `tsmpi: progress collaborative needs several ranks in one process, so ${threads ? `rank ${rank} uses` : 'this job uses'} ` +
+          'the helper thread of auto instead. Run with --threads, or with --threads-per-process 2 or more.',
+      );
+    }
+    return delayedProgressThread(seat);
+  },
 });

@@ -26,7 +26,7 @@ export const pipeline = defineProtocol({
     },
     startUp: {
       type: 'bytes',
-      default: 64 * 1024,
+      default: 256 * 1024,
       help: 'How much goes as sends while the first block is registered.',
     },
     maxSend: {
@@ -60,7 +60,8 @@ export const pipeline = defineProtocol({
       const ready = block.expect('ready');
       const source = block.register(block.buffer, { segmentBytes: ready.value('segment') });
       const written = block.write(source, ready.region('target'));
-      block.notify('written', { after: [written, block.release(source)] });
+      // The notice goes first: until it arrives, the receiver cannot register its next block.
+      block.release(source, { after: block.notify('written', { after: written }) });
     });
   },
 
@@ -69,11 +70,12 @@ export const pipeline = defineProtocol({
     const matched = plan.notify('matched', { fields: { offset } });
     plan.receiveFragments(plan.buffer.slice(eager, subtract(offset, eager)));
 
-    // With a cache, a block lies within one segment of each side's memory.
+    // With a cache, a chunk lies within one segment of each side's memory. That cuts most blocks in
+    // two, so twice as many chunks keep the pipeline as full.
     const phase = (start: Value): Value => multiply(plan.caching, start);
     const cuts = {
       chunkBytes: plan.blockBytes,
-      depth,
+      depth: multiply(depth, add(1, plan.caching)),
       phases: [phase(plan.address), phase(address)],
     } as const;
     plan.forEachChunk(plan.buffer.slice(offset), { ...cuts, after: matched }, (block) => {

@@ -5,8 +5,9 @@ import { endingInOrder } from './last-byte.ts';
 /**
  * Like `get-cqe`, but the receiver detects the end of its read in the data itself. The announcement
  * carries the message's last byte. The receiver puts the complement of that in its buffer's last
- * byte, and watches for it to change. (Takagi et al., "Revisiting Rendezvous Protocols", EuroMPI
- * 2013: GET.)
+ * byte, and watches for it to change. Where reads land in order, the receive is then complete, and
+ * only the release waits for the completion entry. (Takagi et al., "Revisiting Rendezvous
+ * Protocols", EuroMPI 2013: GET.)
  */
 export const get = defineProtocol({
   name: 'get',
@@ -14,7 +15,7 @@ export const get = defineProtocol({
   needs: { read: true },
   requires: [copy],
   cost: ({ latency, transferLatency, readBandwidth, readsInOrder, registration }) => ({
-    // The buffer's release still waits for the completion entry, so watching only adds to the work.
+    // Without an adapter that can leave the completion entry out, watching only adds to the work.
     fixed: 2.1 * latency + (readsInOrder ? 1 : 2) * transferLatency + 2 * registration.fixed,
     perByte: 1 / readBandwidth + 2 * registration.perByte,
   }),

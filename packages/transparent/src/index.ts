@@ -16,6 +16,7 @@ export const transparent = defineTransparent({
   open(params) {
     const sites = new CallSites(params.file === '' ? undefined : resolve(params.file));
     return {
+      minBytes: params.minSize,
       takes: (collective, { size, blockBytes, even }) =>
         size > 1 &&
         ((collective === 'alltoall' && !even) ||

@@ -11,7 +11,7 @@ export const parameters = {
     default: 20,
     unit: 'ms',
     max: 1_000_000,
-    help: 'On shared memory a call returns early only if a rank is so late, and as much again for each 64 MiB.',
+    help: 'On shared memory a call returns early only if a rank is so late, and as much again for each 64 MiB. With 0, every call does, even if that gains nothing.',
   },
   sendBuffer: {
     type: 'string',

@@ -223,7 +223,7 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('bcast', this, this.bcast<Data>, data, root, options);
-    if (this.interceptor || options?.hints !== undefined)
+    if (this.interceptor?.mayTake(data, 1, false) || options?.hints !== undefined)
       return this.move(CollectiveCode.bcast, data, root, options);
     return this.collectives.call(CollectiveCode.bcast, data, undefined, root, options, true);
   }
@@ -394,7 +394,10 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('allgather', this, this.allgather<Data>, data, options);
-    if (this.interceptor || options?.hints !== undefined)
+    if (
+      this.interceptor?.mayTake(data, this.size, options?.counts !== undefined) ||
+      options?.hints !== undefined
+    )
       return this.move(CollectiveCode.allgather, data, 0, options);
     return this.collectives.call(CollectiveCode.allgather, data, undefined, 0, options, true);
   }
@@ -441,7 +444,10 @@ export class Communicator {
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe('alltoall', this, this.alltoall<Data>, data, options);
-    if (this.interceptor || options?.hints !== undefined)
+    if (
+      this.interceptor?.mayTake(data, 1, options?.sendCounts !== undefined) ||
+      options?.hints !== undefined
+    )
       return this.move(CollectiveCode.alltoall, data, 0, options);
     return this.collectives.call(CollectiveCode.alltoall, data, undefined, 0, options, true);
   }

@@ -85,7 +85,8 @@ function worldLayout(modex: Modex, { runs, ranksPerCore }: HostMap): Layout {
   const local = hosts.find(({ length }) => length > 1) ?? hosts[0];
   const near = linkBetween(modex, local[0], local[local.length - 1]);
   const far = hosts.length > 1 ? linkBetween(modex, 0, hosts[1][0]) : near;
-  return layoutOf({ near, far, ranksPerCore }, places);
+  const { communicationCores } = modex(0);
+  return layoutOf({ near, far, ranksPerCore, communicationCores }, places);
 }
 
 /** Removes from every entry the transports that have failed their probes. */
@@ -107,10 +108,12 @@ export function runModex(
   job: Job,
   map: HostMap,
   stack: Stack,
+  communicationCores: number,
 ): { modex: Modex; layout: Layout; transports: OpenTransport[] } {
   const own: ModexEntry = {
     host: job.host,
     process: job.threads?.process,
+    communicationCores,
     remarks: stack.modules('btl').some(({ module }) => module.reaches === 'any')
       ? undefined
       : stack.whyUnavailable('btl'),

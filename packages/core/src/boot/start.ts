@@ -1,5 +1,5 @@
 import { MpiError, messageOf } from '@tsmpi/component';
-import { Pml } from '@tsmpi/pml/internal';
+import { Pml, mechanismOf } from '@tsmpi/pml/internal';
 import type { Stats } from '@tsmpi/pml';
 import { CommState } from '../comm/comm-state.ts';
 import { Planner } from '../coll/planner.ts';
@@ -56,7 +56,10 @@ function assemble(
   const seat = applyBinding(stack, job);
   const traceFile =
     stack.pml.trace && new TraceFile(stack.pml.trace, job, firstRankOn(job.host, map) === rank);
-  const { modex, layout, transports } = runModex(launcher, job, map, stack);
+  const progress = stack.last('progress');
+  const mechanism = mechanismOf(progress, job, seat);
+  const communicationCores = mechanism?.kind === 'helper' ? seat.communicationCores : 0;
+  const { modex, layout, transports } = runModex(launcher, job, map, stack, communicationCores);
   const pml = new Pml(
     {
       job,
@@ -65,7 +68,8 @@ function assemble(
       modex,
       params: stack.pml,
       seat,
-      progress: stack.last('progress'),
+      progress,
+      mechanism,
     },
     (connection) =>
       new (stack.pml.check ? TypeCheckingEngine : RankEngine)(

@@ -29,6 +29,10 @@ export class Call implements CollectiveStart {
   /** The method that the program called. */
   readonly name: string;
   algorithm: string | undefined;
+  /** See `Choice.split`. */
+  split: number | undefined = undefined;
+  /** Whether the program has made it a non-blocking or a persistent call, on every rank. */
+  isNonBlocking = false;
   input: TypedArray = NOTHING;
   output: TypedArray = NOTHING;
   /** The program's own view of the output, if `output` is another. */

@@ -87,6 +87,7 @@ export class Collectives {
     const result = this.tryShort(collective, data, op, root, options, blocks);
     if (result !== NOT_SHORT) return result as Result;
     const call = this.describe(collective, data, op, root, options, blocks);
+    call.isNonBlocking = !blocks;
     const runner = isRooted(collective) ? this.rooted : this.runner;
     return blocks ? runner.run(call) : (runner.start(call) as Result);
   }
@@ -306,7 +307,7 @@ export class Collectives {
 
     const plan = this.planner.findCached(
       comm,
-      kind,
+      blocks ? kind : kind | this.planner.nonBlockingKind,
       root,
       blockBytes,
       inputBytes,

@@ -1,4 +1,4 @@
-import { PROGRESS_MODES, WAITING_MODES, describeValue, suggest } from '@tsmpi/component';
+import { PROGRESS_MODES, WAITING_MODES, codes, describeValue, suggest } from '@tsmpi/component';
 import type { Hints } from '@tsmpi/component';
 import type { CommState } from '../comm/comm-state.ts';
 
@@ -30,6 +30,7 @@ const CHECKS: Readonly<Record<keyof Hints, Check>> = {
   helperWaiting: oneOf(WAITING_MODES),
   reorder: oneOf([true, false]),
   threads: wholeNumber(1, 2 ** 20),
+  split: wholeNumber(0, codes.MAX_LEVEL),
 };
 const NAMES = Object.keys(CHECKS) as (keyof Hints)[];
 

@@ -58,6 +58,7 @@ function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<
     comm.checkArray('start', 'into', call.output);
     tuning.start(agree);
     call.algorithm = tuning.choice.algorithm;
+    call.split = tuning.choice.split;
     call.flags = (call.flags & Flag.InPlace) | flagsFor(tuning.choice);
     call.failure = undefined;
     return launch(call, timed, tag);
@@ -78,6 +79,7 @@ export class PersistentCollective<Result> extends PersistentRequest<Result> {
       comm.fail('ERR_MPI_ARG', call.name, 'the option algorithm and the hint algorithm differ.');
     runner.checkAsyncBuffer(call);
     runner.checkOverlap(call);
+    call.isNonBlocking = true;
     call.into = call.output;
     call.input = comm.retainBuffer(call.name, 'data', call.input);
     call.output = comm.retainBuffer(call.name, 'into', call.output);

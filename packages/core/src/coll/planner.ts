@@ -1,4 +1,4 @@
-import { among, codes } from '@tsmpi/component';
+import { among, codes, helpersPerCore } from '@tsmpi/component';
 import type { CompiledPlan, Layout, NamedAlgorithm, Problem, Repertoire } from '@tsmpi/component';
 import {
   argumentsOf,
@@ -38,6 +38,9 @@ export enum KindBit {
   Counts = 1 << 14,
   SharedInput = 1 << 15,
   SharedOutput = 1 << 16,
+  QueuesOnHelpers = 1 << 17,
+  /** One more than `Call.split`. */
+  SplitShift = 18,
 }
 
 function reductionOf({ op, element }: Call): PlanReduction {
@@ -54,6 +57,8 @@ export class Planner {
   /** How many persistent requests have had each shape. */
   readonly shapesTuned = new Map<string, number>();
   readonly cache: PlanCache;
+  /** What a non-blocking call adds to its `kind`. If that is 0, it shares the blocking call's plans. */
+  readonly nonBlockingKind: number;
   private readonly engine: RankEngine;
   private readonly layouts = new WeakMap<Group, Layout>();
   /** The plan arguments of the call that is starting. The engine copies them. */
@@ -70,6 +75,7 @@ export class Planner {
     this.layout = layout;
     this.resources = resources;
     this.cache = new PlanCache(engine.releasePlan);
+    this.nonBlockingKind = helpersPerCore(layout) > 1 ? KindBit.QueuesOnHelpers : 0;
     this.engine = engine;
   }
 
@@ -86,6 +92,7 @@ export class Planner {
       even: !call.hasCounts,
       commutative: call.op.commutative,
       layout: this.layoutOf(group),
+      queuesOnHelpers: call.isNonBlocking && this.nonBlockingKind !== 0,
     };
   }
 
@@ -196,6 +203,8 @@ export class Planner {
     if (op.commutative) kind |= KindBit.Commutative;
     if (call.flags & Flag.InPlace) kind |= KindBit.InPlace;
     if (call.hasCounts) kind |= KindBit.Counts;
+    if (call.isNonBlocking) kind |= this.nonBlockingKind;
+    if (call.split !== undefined) kind |= (call.split + 1) << KindBit.SplitShift;
     // Most calls are so short that their lengths in elements settle this.
     if (input.length + output.length >= MIN_SHARED_BYTES / BigInt64Array.BYTES_PER_ELEMENT) {
       if (this.isShared(input)) kind |= KindBit.SharedInput;
@@ -239,6 +248,7 @@ export class Planner {
       sharedInput: (family.kind & KindBit.SharedInput) !== 0,
       sharedOutput: (family.kind & KindBit.SharedOutput) !== 0,
       communicationCores: this.resources.communicationCores,
+      split: call.split,
       maps: (member) => this.engine.maps(member),
     });
     // Connecting to a peer may have started another collective, with other arguments.

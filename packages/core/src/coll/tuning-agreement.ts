@@ -41,7 +41,11 @@ function algorithmsFor(
     planner.components.preferred[call.collective] === usual.name ||
     (dependsOnOrder(call) && hints.reorder !== true && problem.size > 2);
   const usable = fixed ? [usual] : planner.repertoire.ranked(call.collective, problem);
-  return usable.map(({ name, cost }) => ({ name, cost }));
+  return usable.map(({ name, cost, module }) => ({
+    name,
+    cost,
+    maxSplit: problem.queuesOnHelpers ? module.maxSplit?.(problem) : undefined,
+  }));
 }
 
 /**
@@ -77,13 +81,14 @@ function keyFor({ comm, planner }: Runner, call: Call, hints: Hints): TuningKey 
 
 /** Encodes rank 0's saved choice as numbers. All are 0 if it has none. */
 function encode(saved: Choice | undefined, names: readonly string[]): number[] {
-  if (!saved) return [0, 0, 0, 0];
+  if (!saved) return [0, 0, 0, 0, 0];
   const waits = [saved.waiting, saved.helperWaiting].map((mode) => WAITING_MODES.indexOf(mode));
-  return [names.indexOf(saved.algorithm) + 1, PROGRESS_MODES.indexOf(saved.progress), ...waits];
+  const algorithm = names.indexOf(saved.algorithm) + 1;
+  return [algorithm, PROGRESS_MODES.indexOf(saved.progress), ...waits, (saved.split ?? -1) + 1];
 }
 
 function decode(
-  [algorithm, progress, waiting, helper]: number[],
+  [algorithm, progress, waiting, helper, split]: number[],
   names: readonly string[],
 ): Choice | undefined {
   if (algorithm === 0) return undefined;
@@ -92,6 +97,7 @@ function decode(
     progress: PROGRESS_MODES[progress],
     waiting: WAITING_MODES[waiting],
     helperWaiting: WAITING_MODES[helper],
+    ...(split > 0 && { split: split - 1 }),
   };
 }
 
@@ -150,6 +156,7 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
     progress: noProgress ? 'none' : (hints.progress ?? (noOwnCore ? 'shared-core' : 'spare-core')),
     waiting: hints.waiting ?? 'spin',
     helperWaiting: hints.helperWaiting ?? 'sleep',
+    ...(hints.split !== undefined && { split: hints.split }),
   };
   const recalled = decode(saved, names);
   if (recalled) return new Tuning(recalled, 'loaded');

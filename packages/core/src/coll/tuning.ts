@@ -1,3 +1,4 @@
+import { sameChoice } from '@tsmpi/component';
 import type { Choice, Search } from '@tsmpi/component';
 
 /** The settings that a persistent collective runs with, and how they were chosen. */
@@ -11,7 +12,7 @@ export interface TuningStatus extends Choice {
 export type Agree = (times: Float64Array) => { wait(): Float64Array };
 
 /**
- * Runs one rank's part of a search, with one trial in each call. The ranks exchange a round's times
+ * Runs one rank's part of a search, on the program's own calls. The ranks exchange a round's times
  * during one extra call, and read them at the start of the next. So a start waits only for ranks
  * that have not yet begun a call which this rank has finished, and that call could have waited for
  * them too.
@@ -22,8 +23,12 @@ export class Tuning {
   #search: Search | undefined;
   #keep: (choice: Choice) => void = () => undefined;
   #round: readonly Choice[] = [];
-  #times = new Float64Array(0);
-  /** How many trials of this round have started. */
+  /**
+   * For each call of the round, this rank's total for its trial so far. The slowest rank of a call
+   * varies, so a sum of each call's maximum would count some waiting several times.
+   */
+  #totals = new Float64Array(0);
+  /** How many calls of this round have started. */
   #started = 0;
   /** When the call that is being timed started, in milliseconds. */
   #startedAt: number | undefined;
@@ -45,21 +50,30 @@ export class Tuning {
   /** Sets `choice` for the call that starts now. */
   start(agree: Agree): void {
     this.stop();
-    if (this.#slowest) this.#advance(Array.from(this.#slowest.wait()));
+    if (this.#slowest) {
+      const totals = this.#slowest.wait();
+      this.#advance(Array.from(totals, (total, call) => total - this.#before(totals, call)));
+    }
     if (this.state !== 'trying') return;
     if (this.#started === this.#round.length) {
-      this.#slowest = agree(this.#times);
+      this.#slowest = agree(this.#totals);
     } else {
       this.choice = this.#round[this.#started++];
       this.#startedAt = performance.now();
     }
   }
 
-  /** Records the time of the current trial. It is called when the wait ends. */
+  /** Records the time of the current call. It is called when the wait ends. */
   stop(): void {
     if (this.#startedAt === undefined) return;
-    this.#times[this.#started - 1] = 1000 * (performance.now() - this.#startedAt);
+    const [call, time] = [this.#started - 1, 1000 * (performance.now() - this.#startedAt)];
+    this.#totals[call] = this.#before(this.#totals, call) + time;
     this.#startedAt = undefined;
+  }
+
+  /** The total of a call's trial before that call. */
+  #before(totals: Float64Array, call: number): number {
+    return call > 0 && sameChoice(this.#round[call - 1], this.#round[call]) ? totals[call - 1] : 0;
   }
 
   #advance(times: readonly number[]): void {
@@ -69,7 +83,7 @@ export class Tuning {
     if (!next.done) {
       this.state = 'trying';
       this.#round = next.value;
-      this.#times = new Float64Array(next.value.length);
+      this.#totals = new Float64Array(next.value.length);
       this.#started = 0;
       return;
     }

@@ -21,6 +21,9 @@ export enum Sequence {
   NextPersistentTag,
   /** How many blocking collectives the `transparent` component has been offered. */
   InterceptedCalls,
+  /** The collective tag at which that component last paused, and for how many collectives. */
+  PauseStart,
+  PauseLength,
   Length,
 }
 

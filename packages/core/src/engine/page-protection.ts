@@ -1,4 +1,5 @@
 /** The native side of transparent collectives: protecting pages, and recording the order of first use. */
+import type { EarlyReturn } from '@tsmpi/component';
 import type { Protection } from '@tsmpi/pml/internal';
 import { GRACE_MS } from './rank-engine.ts';
 import type { RankEngine } from './rank-engine.ts';
@@ -21,6 +22,11 @@ export function recordAccesses(
   partBytes: readonly number[],
 ): number {
   return native.trace(array, partBytes);
+}
+
+/** For a protected collective that has completed. */
+export function guardTimes({ native }: RankEngine, handle: number): EarlyReturn {
+  return native.guardTimes(handle);
 }
 
 /**

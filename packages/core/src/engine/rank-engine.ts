@@ -237,9 +237,12 @@ export class RankEngine extends Engine {
     this.native.copyContextTables(from, to, count);
   }
 
-  /** Starts to measure `Stats.waitingMs`. */
-  timeWaits(): void {
-    this.native.timeWaits();
+  /**
+   * Starts or stops timing this thread's waits. Starts and stops nest. Returns the milliseconds that
+   * timed waits have spent without progress so far.
+   */
+  timeWaits(on: boolean): number {
+    return this.native.timeWaits(on) / 1000;
   }
 
   /** Starts to record messages and steps. */

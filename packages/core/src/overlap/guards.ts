@@ -1,3 +1,4 @@
+import type { Arrangement } from '@tsmpi/component';
 import { Flag, NOTHING, StatusCode, Protection } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Call } from '../coll/call.ts';
@@ -5,7 +6,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { waitUntilUnprotected } from '../engine/memory.ts';
-import { protect, recordAccesses, unprotect } from '../engine/page-protection.ts';
+import { guardTimes, protect, recordAccesses, unprotect } from '../engine/page-protection.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 
 /**
@@ -49,7 +50,7 @@ export class Guards {
     call: Call,
     input: TypedArray,
     output: TypedArray,
-    guardsInput: boolean,
+    { input: guardsInput, onEnd }: NonNullable<Arrangement['guards']>,
   ): void {
     const engine = this.#engine;
     for (const array of [input, output]) waitUntilUnprotected(array);
@@ -59,8 +60,12 @@ export class Guards {
     call.flags = Flag.Protected | Flag.NoAsyncProgress;
     engine.startCollective(call, NOTHING, NOTHING, request);
     engine.waitUntilReturnable(`${call.name} on rank ${comm.engine.rank}`);
-    if (!request.pending) {
+    const end = (): void => {
+      onEnd?.(guardTimes(engine, guard));
       unprotect(engine, guard);
+    };
+    if (!request.pending) {
+      end();
       return request.wait();
     }
     this.#pending.add(request);
@@ -69,7 +74,7 @@ export class Guards {
       // wrong data.
       if (request.status !== StatusCode.Done) return;
       this.#pending.delete(request);
-      unprotect(engine, guard);
+      end();
     };
   }
 

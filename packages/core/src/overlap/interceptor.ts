@@ -1,7 +1,7 @@
 import { TRANSPARENT_COLLECTIVES, compileCall } from '@tsmpi/component';
 import type { Arrangement, BlockingCall, TransparentModule } from '@tsmpi/component';
 import { Flag, NOTHING, StatusCode } from '@tsmpi/pml/internal';
-import { Sequence } from '../comm/comm-state.ts';
+import { MAX_COLLECTIVE_TAG, Sequence } from '../comm/comm-state.ts';
 import { CollectiveCode } from '../coll/call.ts';
 import type { Call } from '../coll/call.ts';
 import { gather } from '../coll/data-movement.ts';
@@ -13,18 +13,32 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import { overlapOffset } from '../engine/memory.ts';
 import type { Guards } from './guards.ts';
 
+/** How many collectives a pause lasts. One that follows another closely is longer than that. */
+const [MIN_PAUSE, MAX_PAUSE, PAUSE_GROWTH] = [1024, 16_384, 4];
+
 /** Offers one communicator's blocking collectives to the stack's `transparent` component. */
 export class Interceptor {
   readonly #runner: Runner;
   readonly #module: TransparentModule;
+  readonly #minBytes: number;
   readonly #guards: Guards | undefined;
   readonly #attend: (call: BlockingCall) => boolean;
 
   constructor(runner: Runner, module: TransparentModule, guards: Guards | undefined) {
+    this.#minBytes = module.minBytes ?? 0;
     this.#guards = guards;
     this.#runner = runner;
     this.#module = module;
     this.#attend = module.attend();
+  }
+
+  /**
+   * A quick test, on unchecked arguments. It is false only for a call that every rank leaves to the
+   * algorithms. The call's result is `factor` times as long as `data`, unless it has counts.
+   */
+  mayTake(data: unknown, factor: number, hasCounts: boolean): boolean {
+    const bytes = (data as TypedArray | undefined)?.byteLength ?? 0;
+    return (hasCounts || factor * bytes >= this.#minBytes) && !this.#isPaused();
   }
 
   /** Returns false for a call that the component leaves to the algorithms. */
@@ -33,7 +47,7 @@ export class Interceptor {
     const { comm, planner } = runner;
     const guards = this.#guards;
     const collective = TRANSPARENT_COLLECTIVES.find((name) => name === call.collective);
-    if (!collective || call.algorithm !== undefined) return false;
+    if (!collective || call.algorithm !== undefined || this.#isPaused()) return false;
     runner.announce(call, true);
     const problem = planner.problemOf(comm, call);
     if (!this.#module.takes(collective, problem)) return false;
@@ -66,12 +80,33 @@ export class Interceptor {
         return () => request.wait();
       },
       vote: (yes, maxMs) => this.#vote(call.name, yes, maxMs),
+      pause: () => this.#pause(),
       run: (arrangement) => {
         if (offset !== undefined) call.input = copyOf(input);
         this.#start(call, offset === undefined ? input : call.input, output, arrangement);
       },
       trace: (partBytes, onEnd) => guards?.record(output, partBytes, onEnd),
     });
+  }
+
+  /** The collectives since the last pause began. */
+  #sincePause(): number {
+    const { sequence } = this.#runner.comm;
+    return (
+      (sequence[Sequence.NextCollectiveTag] - sequence[Sequence.PauseStart]) & MAX_COLLECTIVE_TAG
+    );
+  }
+
+  #isPaused(): boolean {
+    return this.#sincePause() < this.#runner.comm.sequence[Sequence.PauseLength];
+  }
+
+  #pause(): void {
+    const { sequence } = this.#runner.comm;
+    const last = sequence[Sequence.PauseLength];
+    sequence[Sequence.PauseLength] =
+      this.#sincePause() < 2 * last ? Math.min(PAUSE_GROWTH * last, MAX_PAUSE) : MIN_PAUSE;
+    sequence[Sequence.PauseStart] = sequence[Sequence.NextCollectiveTag];
   }
 
   #vote(name: string, yes: boolean, maxMs: number): boolean | undefined {
@@ -113,7 +148,7 @@ export class Interceptor {
     );
     this.#runner.number(call);
     if (arrangement.guards && guards)
-      return guards.run(comm, call, input, output, arrangement.guards.input);
+      return guards.run(comm, call, input, output, arrangement.guards);
     const completion = comm.engine.startCollective(call, input, output);
     if (completion.status !== StatusCode.Done) comm.engine.failWith(call.name, completion);
   }

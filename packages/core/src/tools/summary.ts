@@ -27,7 +27,7 @@ export class Summary implements Hooks {
   constructor(engine: RankEngine, readStats: () => Stats) {
     this.#rank = engine.rank;
     this.#readStats = readStats;
-    engine.timeWaits();
+    engine.timeWaits(true);
   }
 
   callBegan(): void {
@@ -43,12 +43,15 @@ export class Summary implements Hooks {
     const protocols = Object.entries(stats.protocols)
       .filter(([, count]) => count > 0)
       .map(([name, count]) => `${count} ${name}`);
+    const { earlyReturns, faults, waitingMs } = stats.transparent;
+    const guards = `; early returns ${earlyReturns}, faults ${faults}, ${seconds(waitingMs)} at guards`;
     console.error(
       `tsmpi: rank ${this.#rank} ran ${seconds(performance.now() - this.#startedAt)}, ` +
         `communicated ${seconds(this.#insideMs)}, of which it waited ${seconds(stats.waitingMs)}; ` +
         `received ${describeTraffic(stats.messagesReceived, stats.bytesReceived)} message${stats.messagesReceived === 1 ? '' : 's'}, ` +
         `sent ${describeTraffic(stats.messagesSent, stats.bytesSent)}` +
-        (protocols.length > 0 ? ` (${protocols.join(', ')})` : ''),
+        (protocols.length > 0 ? ` (${protocols.join(', ')})` : '') +
+        (earlyReturns > 0 ? guards : ''),
     );
   }
 }

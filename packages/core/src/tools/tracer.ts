@@ -85,8 +85,17 @@ export class Tracer implements Hooks {
 
   #addEntry(entry: TimelineEntry): void {
     const { rank, size } = this.#job;
-    const { thread, time, peer } = entry;
+    const { thread, time } = entry;
     this.#name(thread, entry.threadName, time);
+    if (entry.kind === 'first access') {
+      const args = { part: entry.part, 'µs after the call': Math.round(time - entry.began) };
+      return this.#add('X', thread, time, { cat: 'guard', name: entry.kind, dur: 0, args });
+    }
+    if (entry.kind === 'guard wait') {
+      const [dur, args] = [time - entry.began, { fault: entry.isFault }];
+      return this.#add('X', thread, entry.began, { cat: 'guard', name: entry.kind, dur, args });
+    }
+    const { peer } = entry;
     if (entry.kind === 'step') {
       // Steps overlap, so each is an asynchronous span. The thread that finished it also gets a
       // mark.

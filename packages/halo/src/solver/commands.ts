@@ -37,6 +37,8 @@ export interface WorkerInit {
     { readonly thread: number; readonly threads: number } | { readonly handle: RankHandle };
   readonly words: Int32Array;
   readonly values: Float64Array;
+  /** See `Stopwatch.totals`. */
+  readonly totals: Float64Array;
   readonly port: MessagePort;
 }
 

@@ -7,6 +7,7 @@ import { Exchange } from '../exchange.ts';
 import { Readiness, setOf } from '../readiness.ts';
 import type { Directions } from '../readiness.ts';
 import type { Stage } from './kernel.ts';
+import type { Stopwatch } from './times.ts';
 
 /**
  * One of `count` equal slabs of a region, cut along the slowest axis that has a cell for each slab.
@@ -22,19 +23,21 @@ function slabOf(region: Region, index: number, count: number): Region {
 /** The slab of a stage that one compute thread computes. */
 export class ComputePhase {
   readonly #stage: Stage;
+  readonly #stopwatch: Stopwatch;
   readonly #slabs: Record<'owned' | 'interior', Region | undefined>;
 
-  constructor(block: Block, stage: Stage, thread: number, threads: number) {
+  constructor(block: Block, stage: Stage, stopwatch: Stopwatch, thread: number, threads: number) {
     const [owned, interior] = [block.owned, block.interior]
       .map((region) => slabOf(region, thread, threads))
       .map((slab) => (isEmpty(slab) ? undefined : slab));
     this.#stage = stage;
+    this.#stopwatch = stopwatch;
     this.#slabs = { owned, interior };
   }
 
   compute(cells: 'owned' | 'interior', values: readonly number[]): void {
     const slab = this.#slabs[cells];
-    if (slab) this.#stage.compute(slab, ...values);
+    if (slab) this.#stopwatch.compute(() => this.#stage.compute(slab, ...values));
   }
 }
 
@@ -46,25 +49,30 @@ export class BoundaryPhase {
   readonly #comm: Communicator;
   readonly #block: Block;
   readonly #stage: Stage;
+  readonly #stopwatch: Stopwatch;
   readonly #readiness: Readiness;
   readonly #edges: readonly Edge[];
   readonly exchange: Exchange;
 
-  constructor(comm: Communicator, block: Block, stage: Stage) {
+  constructor(comm: Communicator, block: Block, stage: Stage, stopwatch: Stopwatch) {
     const { reads, neighbors = 'all' } = stage;
     this.#comm = comm;
     this.#block = block;
     this.#stage = stage;
+    this.#stopwatch = stopwatch;
     this.#readiness = new Readiness(block, neighbors);
     this.#edges = this.#readiness.edges;
     this.exchange = new Exchange(comm, block, reads, { neighbors });
   }
 
+  start(): void {
+    this.#stopwatch.exchange(this.#comm, () => void this.exchange.start());
+  }
+
   /** Fills all ghost cells, without computing. */
   fill(values: readonly number[]): void {
-    void this.exchange.start();
-    this.exchange.wait();
-    for (const edge of this.#edges) this.#stage.boundary?.(edge, ...values);
+    this.#stopwatch.exchange(this.#comm, () => this.exchange.start().wait());
+    for (const edge of this.#edges) this.#setEdge(edge, values);
   }
 
   /**
@@ -72,25 +80,39 @@ export class BoundaryPhase {
    * not.
    */
   computeAsReady(values: readonly number[]): void {
-    const stage = this.#stage;
-    for (const region of this.exchange.ready((edge) => stage.boundary?.(edge, ...values)))
-      stage.compute(region, ...values);
+    this.#computeRegions(
+      this.exchange.ready((edge) => this.#setEdge(edge, values)),
+      values,
+    );
   }
 
   /**
    * Exchanges one direction at a time, and after each computes the regions that have become ready.
    */
   computeSequentially(values: readonly number[]): void {
-    const stage = this.#stage;
     const arrivals = this.#exchangeSequentially();
     try {
-      for (const region of this.#readiness.follow(arrivals, (edge) =>
-        stage.boundary?.(edge, ...values),
-      ))
-        stage.compute(region, ...values);
+      this.#computeRegions(
+        this.#readiness.follow(arrivals, (edge) => this.#setEdge(edge, values)),
+        values,
+      );
     } finally {
-      while (!arrivals.next().done);
+      this.#stopwatch.exchange(this.#comm, () => {
+        while (!arrivals.next().done);
+      });
     }
+  }
+
+  #setEdge(edge: Edge, values: readonly number[]): void {
+    this.#stopwatch.compute(() => this.#stage.boundary?.(edge, ...values));
+  }
+
+  /** Taking the next of the `regions` advances the exchange. */
+  #computeRegions(regions: Iterable<Region>, values: readonly number[]): void {
+    this.#stopwatch.exchange(this.#comm, () => {
+      for (const region of regions)
+        this.#stopwatch.compute(() => this.#stage.compute(region, ...values));
+    });
   }
 
   *#exchangeSequentially(): Generator<Directions> {

@@ -9,6 +9,8 @@ import type { FixedMode, SolverMode } from './modes.ts';
 import { MAX_VALUES } from './commands.ts';
 import type { Failure } from './commands.ts';
 import { BoundaryPhase, ComputePhase } from './phases.ts';
+import { Stopwatch } from './times.ts';
+import type { ThreadTimes } from './times.ts';
 
 export interface SolverOptions {
   /**
@@ -50,6 +52,8 @@ export class Solver {
   readonly #comm: Communicator;
   readonly #pool: WorkerPool;
   readonly #stages = new Map<string, StageState>();
+  readonly #stopwatch = new Stopwatch();
+  #stagesMs = 0;
   #freed = false;
 
   /** @internal */
@@ -65,14 +69,20 @@ export class Solver {
     this.#pool = pool;
     for (const [name, stage] of stages) {
       const boundaryPhase =
-        stage.reads.length > 0 ? new BoundaryPhase(comm, block, stage) : undefined;
+        stage.reads.length > 0 ? new BoundaryPhase(comm, block, stage, this.#stopwatch) : undefined;
       const trial =
         boundaryPhase && mode === 'auto'
           ? tryModes((times) => comm.allreduce(times, 'max'))
           : undefined;
       this.#stages.set(name, {
         index: this.#stages.size,
-        computePhase: new ComputePhase(block, stage, 0, pool.computeThreads.length + 1),
+        computePhase: new ComputePhase(
+          block,
+          stage,
+          this.#stopwatch,
+          0,
+          pool.computeThreads.length + 1,
+        ),
         boundaryPhase,
         mode: trial?.next().value ?? (boundaryPhase && mode !== 'auto' ? mode : 'plain'),
         trial,
@@ -88,15 +98,25 @@ export class Solver {
     const state = this.#find(stage);
     const valid = values.length <= MAX_VALUES && values.every((value) => typeof value === 'number');
     this.#checks.require(valid, "a stage's values", `up to ${MAX_VALUES} numbers`, values);
-    if (!state.trial) return this.#runStage(state, values);
     const start = performance.now();
     try {
       this.#runStage(state, values);
     } finally {
-      const next = state.trial.next(performance.now() - start);
-      state.mode = next.value;
-      if (next.done) state.trial = undefined;
+      const time = performance.now() - start;
+      this.#stagesMs += time;
+      const next = state.trial?.next(time);
+      if (next) state.mode = next.value;
+      if (next?.done) state.trial = undefined;
     }
+  }
+
+  /** How each of this rank's threads has spent the stages so far. The halo thread, if any, is last. */
+  times(): ThreadTimes[] {
+    const { computeThreads, halo } = this.#pool;
+    const times = [this.#stopwatch, ...computeThreads.map(({ stopwatch }) => stopwatch)].map(
+      (stopwatch, index) => stopwatch.read(`compute ${index}`, this.#stagesMs),
+    );
+    return halo ? [...times, halo.stopwatch.read('halo', this.#stagesMs)] : times;
   }
 
   /**
@@ -135,7 +155,7 @@ export class Solver {
     const cells = mode === 'plain' ? 'owned' : 'interior';
     const halo = mode === 'plain' || mode === 'overlapped' ? undefined : this.#pool.halo;
     if (mode === 'plain') boundaryPhase?.fill(values);
-    else if (mode === 'overlapped') void boundaryPhase?.exchange.start();
+    else if (mode === 'overlapped') boundaryPhase?.start();
     else halo?.begin(mode === 'halo-thread' ? 'as-ready' : 'sequential', index, values);
 
     let failure: Failure | undefined;

@@ -4,6 +4,7 @@ import type { MessagePort } from 'node:worker_threads';
 import { MpiError } from '@tsmpi/component';
 import { MAX_VALUES, State, TASKS, Word } from './commands.ts';
 import type { WorkerInit, Failure, Task } from './commands.ts';
+import { Stopwatch } from './times.ts';
 
 /**
  * How often `join` checks that the worker's thread still exists. A worker that runs out of memory
@@ -15,6 +16,7 @@ const CHECK_EVERY_MS = 500;
 export class WorkerHandle {
   /** Resolves when the worker has loaded the kernel. */
   readonly ready: Promise<void>;
+  readonly stopwatch: Stopwatch = new Stopwatch();
   readonly #worker: Worker;
   readonly #port: MessagePort;
   readonly #rank: number;
@@ -25,12 +27,13 @@ export class WorkerHandle {
     new SharedArrayBuffer(MAX_VALUES * Float64Array.BYTES_PER_ELEMENT),
   );
 
-  constructor(workerInit: Omit<WorkerInit, 'words' | 'values' | 'port'>) {
+  constructor(workerInit: Omit<WorkerInit, 'words' | 'values' | 'totals' | 'port'>) {
     const { port1, port2: port } = new MessageChannel();
     const workerData: WorkerInit = {
       ...workerInit,
       words: this.#words,
       values: this.#values,
+      totals: this.stopwatch.totals,
       port,
     };
     this.#port = port1;

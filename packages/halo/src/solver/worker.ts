@@ -12,10 +12,12 @@ import type { Stage } from './kernel.ts';
 import { State, TASKS, Word } from './commands.ts';
 import type { WorkerInit, Failure, Task } from './commands.ts';
 import { BoundaryPhase, ComputePhase } from './phases.ts';
+import { Stopwatch } from './times.ts';
 
 type Work = (task: Task, values: readonly number[]) => void;
 
-const { kernel, context, rank, role, words, values, port } = workerData as WorkerInit;
+const { kernel, context, rank, role, words, values, totals, port } = workerData as WorkerInit;
+const stopwatch = new Stopwatch(totals);
 
 /**
  * Writes straight to a descriptor. A worker's usual streams need its event loop, which never runs
@@ -33,14 +35,20 @@ function directStream(descriptor: number): Writable {
 function prepare(stages: readonly Stage[]): (Work | undefined)[] {
   if ('thread' in role) {
     return stages.map((stage) => {
-      const computePhase = new ComputePhase(context.block, stage, role.thread, role.threads);
+      const computePhase = new ComputePhase(
+        context.block,
+        stage,
+        stopwatch,
+        role.thread,
+        role.threads,
+      );
       return (task, numbers) => computePhase.compute(task === 'owned' ? task : 'interior', numbers);
     });
   }
   const { comm } = attach(role.handle, { collectives: false });
   return stages.map((stage) => {
     if (stage.reads.length === 0) return undefined;
-    const boundaryPhase = new BoundaryPhase(comm, context.block, stage);
+    const boundaryPhase = new BoundaryPhase(comm, context.block, stage, stopwatch);
     return (task, numbers) =>
       task === 'sequential'
         ? boundaryPhase.computeSequentially(numbers)

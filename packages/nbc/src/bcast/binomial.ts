@@ -2,7 +2,7 @@ import { defineAlgorithm } from '@tsmpi/component';
 import type { After } from '@tsmpi/component';
 import { binomialTree } from '../binomial-tree.ts';
 import { doublings, predict } from '../costs.ts';
-import { split, splitTree } from '../split-tree.ts';
+import { split, splitFolding, splitTree, treeHeight } from '../split-tree.ts';
 
 /** The ranks that hold the data double in each of ⌈log₂ p⌉ rounds. Best for short arrays. */
 export const binomial = defineAlgorithm('bcast', {
@@ -10,7 +10,8 @@ export const binomial = defineAlgorithm('bcast', {
   summary: 'The array goes down a binomial tree.',
   anyLength: true,
   parameters: { split },
-  cost(problem, link) {
+  maxSplit: treeHeight,
+  cost(problem, link, params) {
     const rounds = doublings(problem.size);
     const senders = problem.layout.contiguous ? 1 : undefined;
     return predict(problem, link, {
@@ -18,6 +19,7 @@ export const binomial = defineAlgorithm('bcast', {
       sent: rounds * problem.blockBytes,
       average: 2 / Math.max(rounds, 2),
       senders,
+      folding: splitFolding(problem, params.split, 'constant'),
     });
   },
   build(plan, operands, params) {

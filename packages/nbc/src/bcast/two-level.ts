@@ -1,11 +1,12 @@
 import { defineAlgorithm } from '@tsmpi/component';
-import { levelsOf, twoLevelCost } from '../two-levels.ts';
+import { levelsOf, localTreeHeight, twoLevelCost } from '../two-levels.ts';
 
 /** The array enters each host once. */
 export const twoLevel = defineAlgorithm('bcast', {
   name: 'two-level',
   summary: 'The array goes to one leader on each host, and from there to the rest.',
   anyLength: true,
+  maxSplit: localTreeHeight,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
       problem,
@@ -17,6 +18,6 @@ export const twoLevel = defineAlgorithm('bcast', {
     const { root, output, delegate } = operands;
     const { local, leader, leaders, leads } = levelsOf(operands);
     const arrived = leads ? delegate('bcast', { ranks: leaders, root, output }) : undefined;
-    delegate('bcast', { ranks: local, root: leader, output, after: arrived });
+    delegate('bcast', { ranks: local, root: leader, output, after: arrived, maySplit: true });
   },
 });

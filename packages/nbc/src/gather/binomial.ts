@@ -2,7 +2,7 @@ import { defineAlgorithm } from '@tsmpi/component';
 import type { After } from '@tsmpi/component';
 import { binomialTree } from '../binomial-tree.ts';
 import { binomialTreeCost } from '../costs.ts';
-import { split, splitTree } from '../split-tree.ts';
+import { split, splitFolding, splitTree, treeHeight } from '../split-tree.ts';
 import { subtreeBlocks } from '../subtree-blocks.ts';
 
 /** The root takes ⌈log₂ p⌉ messages, each with a subtree's blocks. Best for short blocks on many ranks. */
@@ -12,7 +12,9 @@ export const binomial = defineAlgorithm('gather', {
   anyLength: true,
   inPlace: true,
   parameters: { split },
-  cost: binomialTreeCost,
+  maxSplit: treeHeight,
+  cost: (problem, link, params) =>
+    binomialTreeCost(problem, link, splitFolding(problem, params.split, 'doubling')),
   build(plan, operands, params) {
     const { rank, size, root, input, output } = operands;
     const { parent, children } = binomialTree(rank, size, root);

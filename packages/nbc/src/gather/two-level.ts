@@ -1,5 +1,12 @@
 import { defineAlgorithm } from '@tsmpi/component';
-import { hostTotals, levelsOf, reorder, roomByHost, twoLevelCost } from '../two-levels.ts';
+import {
+  hostTotals,
+  levelsOf,
+  localTreeHeight,
+  reorder,
+  roomByHost,
+  twoLevelCost,
+} from '../two-levels.ts';
 
 /** One bundle leaves each host. */
 export const twoLevel = defineAlgorithm('gather', {
@@ -7,6 +14,7 @@ export const twoLevel = defineAlgorithm('gather', {
   summary: "A leader gathers its host's blocks, and the root gathers from the leaders.",
   anyLength: true,
   inPlace: true,
+  maxSplit: localTreeHeight,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
       problem,
@@ -25,6 +33,7 @@ export const twoLevel = defineAlgorithm('gather', {
       blocks: local.map(blockOf),
       input,
       output: own,
+      maySplit: true,
     });
     if (!leads) return;
     const byHost = roomByHost(plan, layout, output);

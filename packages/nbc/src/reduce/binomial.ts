@@ -2,7 +2,7 @@ import { defineAlgorithm } from '@tsmpi/component';
 import type { After, Slice } from '@tsmpi/component';
 import { binomialTree } from '../binomial-tree.ts';
 import { doublings, predict } from '../costs.ts';
-import { split, splitTree } from '../split-tree.ts';
+import { split, splitFolding, splitTree, treeHeight } from '../split-tree.ts';
 
 /**
  * Partial results go up a binomial tree in ⌈log₂ p⌉ rounds. An ordered operator needs the tree to
@@ -14,7 +14,8 @@ export const binomial = defineAlgorithm('reduce', {
   anyLength: true,
   inPlace: true,
   parameters: { split },
-  cost(problem, link) {
+  maxSplit: treeHeight,
+  cost(problem, link, params) {
     const rounds = doublings(problem.size);
     const bytes = rounds * problem.blockBytes;
     const senders = problem.layout.contiguous ? 1 : undefined;
@@ -24,6 +25,7 @@ export const binomial = defineAlgorithm('reduce', {
       reduced: bytes,
       average: 2 / Math.max(rounds, 2),
       senders,
+      folding: splitFolding(problem, params.split, 'constant'),
     });
   },
   build(plan, operands, params) {

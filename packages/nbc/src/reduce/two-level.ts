@@ -1,5 +1,5 @@
 import { defineAlgorithm } from '@tsmpi/component';
-import { levelsOf, twoLevelCost } from '../two-levels.ts';
+import { levelsOf, localTreeHeight, twoLevelCost } from '../two-levels.ts';
 
 /** One array leaves each host. */
 export const twoLevel = defineAlgorithm('reduce', {
@@ -7,6 +7,7 @@ export const twoLevel = defineAlgorithm('reduce', {
   summary: "Each host's ranks reduce to a leader, and the leaders to the root.",
   anyLength: true,
   inPlace: true,
+  maxSplit: localTreeHeight,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
       problem,
@@ -18,7 +19,13 @@ export const twoLevel = defineAlgorithm('reduce', {
     const { root, input, output, delegate } = operands;
     const { local, leader, leaders, leads } = levelsOf(operands);
     const partial = plan.scratch(leads ? input.bytes : 0);
-    const ready = delegate('reduce', { ranks: local, root: leader, input, output: partial });
+    const ready = delegate('reduce', {
+      ranks: local,
+      root: leader,
+      input,
+      output: partial,
+      maySplit: true,
+    });
     if (leads) delegate('reduce', { ranks: leaders, root, input: partial, output, after: ready });
   },
 });

@@ -1,6 +1,13 @@
 import { defineAlgorithm } from '@tsmpi/component';
 import type { After } from '@tsmpi/component';
-import { hostTotals, levelsOf, reorder, roomByHost, twoLevelCost } from '../two-levels.ts';
+import {
+  hostTotals,
+  levelsOf,
+  localTreeHeight,
+  reorder,
+  roomByHost,
+  twoLevelCost,
+} from '../two-levels.ts';
 
 /** One bundle enters each host. */
 export const twoLevel = defineAlgorithm('scatter', {
@@ -8,6 +15,7 @@ export const twoLevel = defineAlgorithm('scatter', {
   summary: "The root scatters to one leader on each host, and each leader to its host's ranks.",
   anyLength: true,
   inPlace: true,
+  maxSplit: localTreeHeight,
   cost: (problem, _link, _params, estimate) =>
     twoLevelCost(
       problem,
@@ -40,6 +48,7 @@ export const twoLevel = defineAlgorithm('scatter', {
       input: own,
       output,
       after: ready,
+      maySplit: true,
     });
   },
 });

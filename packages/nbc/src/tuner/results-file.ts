@@ -1,4 +1,4 @@
-import { JsonLinesFile, PROGRESS_MODES, WAITING_MODES } from '@tsmpi/component';
+import { JsonLinesFile, PROGRESS_MODES, WAITING_MODES, codes } from '@tsmpi/component';
 import type { Choice, JsonLinesFormat, TuningKey } from '@tsmpi/component';
 
 type Result = TuningKey & Choice;
@@ -14,7 +14,8 @@ const FORMAT: JsonLinesFormat<Result> = {
   isEntry: (line) =>
     [line.machine, line.request, line.algorithm].every((text) => typeof text === 'string') &&
     isAmong(line.progress, PROGRESS_MODES) &&
-    [line.waiting, line.helperWaiting].every((mode) => isAmong(mode, WAITING_MODES)),
+    [line.waiting, line.helperWaiting].every((mode) => isAmong(mode, WAITING_MODES)) &&
+    isAmong(line.split, [undefined, ...Array(codes.MAX_LEVEL + 1).keys()]),
 };
 
 /** Tuning results, of which the last for a key counts. */

@@ -14,8 +14,8 @@ const PROBLEM = {
   hints: {},
 };
 
-function run(hints, timeOf) {
-  const rounds = search({ ...PROBLEM, hints }, { callsPerTrial: 5, costRatio: 4 });
+function run(hints, timeOf, algorithms = PROBLEM.algorithms) {
+  const rounds = search({ ...PROBLEM, algorithms, hints }, { callsPerTrial: 5, costRatio: 4 });
   const calls = [];
   let next = rounds.next();
   while (!next.done)
@@ -39,14 +39,31 @@ test('the usual choice wins if it was slow only while the program warmed up', ()
   );
 });
 
+test('the usual choice stays unless a rival is clearly faster, time after time', () => {
+  const isRival = ({ algorithm, progress }) => algorithm === 'b' && progress === 'none';
+  const bestIf = (rivalTime) =>
+    run({ callsPerTrial: 5 }, (choice, call) => (isRival(choice) ? rivalTime(call) : 100)).best;
+  expect(bestIf(() => 98)).toBe(usual);
+  expect(isRival(bestIf(() => 95))).toBe(true);
+  // It is lucky in the 36 trials before it meets the usual choice.
+  expect(bestIf((call) => (call <= 36 * 5 ? 50 : 101))).toBe(usual);
+});
+
+test('it finds the depth of a split tree', () => {
+  const trees = [{ name: 'a', cost: 10, maxSplit: 4 }];
+  const { best } = run({}, ({ split = 0 }) => 100 + 10 * Math.abs(split - 3), trees);
+  expect(best).toMatchObject({ progress: 'spare-core', split: 3 });
+  expect(run({ split: 1 }, () => 1, trees).calls.every(({ split = 1 }) => split === 1)).toBe(true);
+});
+
 test('what the costs rule out is never tried', () => {
   expect(run({}, () => 1).algorithms).toEqual(['a', 'b']);
 });
 
 test.each([
-  [490, ['a', 'b']],
-  [489, ['a']],
-  [369, []],
+  [500, ['a', 'b']],
+  [499, ['a']],
+  [379, []],
 ])('trials take at most half of %i expected calls', (expectedCalls, algorithms) => {
   const result = run({ expectedCalls }, () => 1);
   expect(result.algorithms).toEqual(algorithms);
@@ -55,8 +72,8 @@ test.each([
 
 test('short calls get longer trials, unless a hint sets them or the calls would run out', () => {
   const callsAt = (time, hints = {}) => run(hints, () => time).calls.length;
-  expect(callsAt(1000)).toBe(49 * 5);
-  expect(callsAt(100)).toBe(24 * 5 + 49 * 50);
-  expect(callsAt(100, { callsPerTrial: 5 })).toBe(49 * 5);
-  expect(callsAt(100, { expectedCalls: 2200 })).toBe(24 * 5 + 49 * 20);
+  expect(callsAt(1000)).toBe(36 * 5);
+  expect(callsAt(100)).toBe(24 * 5 + 36 * 50);
+  expect(callsAt(100, { callsPerTrial: 5 })).toBe(36 * 5);
+  expect(callsAt(100, { expectedCalls: 2240 })).toBe(24 * 5 + 36 * 20);
 });

@@ -1,3 +1,4 @@
+import { helpersPerCore } from '@tsmpi/component';
 import type { Collective, Layout, PlanRequest, Problem } from '@tsmpi/component';
 
 /** One call of a collective, as all ranks make it. */
@@ -11,6 +12,7 @@ export interface CallShape {
   readonly blockOf?: (rank: number, peer: number) => number;
   readonly commutative: boolean;
   readonly groupBytes: number;
+  readonly isNonBlocking?: boolean;
 }
 
 export const REDUCTIONS: readonly Collective[] = [
@@ -51,7 +53,8 @@ export class SimulatedCall {
       : collective === 'alltoall'
         ? 0
         : sum(this.#blocks) / size;
-    this.problem = { size, blockBytes, even: !blockOf, commutative, layout };
+    const queuesOnHelpers = shape.isNonBlocking === true && helpersPerCore(layout) > 1;
+    this.problem = { size, blockBytes, even: !blockOf, commutative, layout, queuesOnHelpers };
   }
 
   /** For arrays that are private and apart. */
@@ -66,7 +69,7 @@ export class SimulatedCall {
       maps,
       members: this.#members,
       inPlace: false,
-      communicationCores: 0,
+      communicationCores: layout.communicationCores ?? 0,
     };
     return { ...this.problem, ...common, ...this.#buffersOf(rank) };
   }

@@ -8,6 +8,8 @@ export interface HostModel {
   readonly eagerBytes: number;
   readonly copyBandwidth: number;
   readonly reduceBandwidth: number;
+  /** Whether the receiver alone copies a long message within a host. By default both ends do. */
+  readonly singleCopy?: boolean;
 }
 
 /** The microseconds in which a core starts a step. */
@@ -59,18 +61,20 @@ export class Cluster extends Clock implements Machine {
     const { latency, overhead, bandwidth } = local ? near : far;
     const time = bytes / bandwidth;
     // Within a host the two cores move the data, and between hosts the two links.
-    const [source, sink] = local
-      ? [this.#cores[from], this.#cores[to]]
-      : [this.#outward[hostOf[from]], this.#inward[hostOf[to]]];
-    const posted = this.#occupy(this.#cores[from], this.now, overhead / 2);
+    const move = (rank: number, links: readonly Resource[]): number =>
+      local ? this.occupyCore(rank, time) : this.occupy(links[hostOf[rank]], time);
+    const posted = this.occupyCore(from, overhead / 2);
     this.at(posted + (eager ? 0 : 2 * latency), () => {
-      const sent = this.#occupy(source, this.now, time);
+      if (local && !eager && this.#model.singleCopy)
+        return this.at(
+          move(to, this.#inward),
+          () => (arrived(), this.at(this.now + latency, left)),
+        );
+      const sent = move(from, this.#outward);
       this.at(eager && !local ? this.now : sent, left);
       // The first byte arrives while the rest is still leaving.
       this.at(sent - time + Math.max(latency - overhead, 0), () => {
-        this.at(this.#occupy(sink, this.now, time), () =>
-          this.at(this.#occupy(this.#cores[to], this.now, overhead / 2), arrived),
-        );
+        this.at(move(to, this.#inward), () => this.at(this.occupyCore(to, overhead / 2), arrived));
       });
     });
   }
@@ -78,11 +82,15 @@ export class Cluster extends Clock implements Machine {
   compute(rank: number, bytes: number, reduces: boolean, done: () => void): void {
     const { reduceBandwidth, copyBandwidth } = this.#model;
     const time = STEP_TIME + bytes / (reduces ? reduceBandwidth : copyBandwidth);
-    this.at(this.#occupy(this.#cores[rank], this.now, time), done);
+    this.at(this.occupyCore(rank, time), done);
   }
 
-  /** Returns when the work ends. */
-  #occupy(resource: Resource, from: number, time: number): number {
-    return (resource.freeAt = Math.max(resource.freeAt, from) + time);
+  /** Gives work to the core that runs this rank's steps now. Returns when the work ends. */
+  protected occupyCore(rank: number, time: number): number {
+    return this.occupy(this.#cores[rank], time);
+  }
+
+  protected occupy(resource: Resource, time: number): number {
+    return (resource.freeAt = Math.max(resource.freeAt, this.now) + time);
   }
 }

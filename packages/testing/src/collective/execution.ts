@@ -20,6 +20,10 @@ export interface Machine {
   ): void;
   /** For a copy or a reduction, and with no bytes for a step that only has to be started. */
   compute(rank: number, bytes: number, reduces: boolean, done: () => void): void;
+  /** Calls `start`, perhaps at once, when a thread may run a step of this lane. By default any may. */
+  admit?(rank: number, lane: number, start: () => void): void;
+  /** A step that has been admitted has finished. */
+  onFinished?(rank: number, lane: number): void;
   run(): void;
 }
 
@@ -78,14 +82,21 @@ export class Execution {
 
   #finish(rank: number, step: number): void {
     const steps = this.#ranks[rank];
+    if (!steps.isSkipped(step)) this.#machine.onFinished?.(rank, steps.lane(step));
     steps.finish(step, (next) => this.#start(rank, next));
     if (steps.unfinished === 0) this.#memories?.[rank].end();
   }
 
   #start(rank: number, step: number): void {
     const steps = this.#ranks[rank];
+    if (steps.isSkipped(step)) this.#finish(rank, step);
+    else if (!this.#machine.admit) this.#run(rank, step);
+    else this.#machine.admit(rank, steps.lane(step), () => this.#run(rank, step));
+  }
+
+  #run(rank: number, step: number): void {
+    const steps = this.#ranks[rank];
     const code = steps.code(step);
-    if (steps.isSkipped(step)) return this.#finish(rank, step);
     if (code === StepCode.Send || code === StepCode.Lend) return this.#send(rank, step);
     if (code === StepCode.Receive || code === StepCode.Borrow) return this.#receive(rank, step);
     this.#machine.compute(rank, steps.operand(step, LENGTH), code === StepCode.Reduce, () => {

@@ -3,6 +3,7 @@ import type { Collective, Layout, NamedAlgorithm, Repertoire } from '@tsmpi/comp
 import { REDUCTIONS, SimulatedCall } from './call.ts';
 import { Cluster } from './cluster.ts';
 import type { HostModel } from './cluster.ts';
+import { ComputingCluster } from './computing-cluster.ts';
 import { Execution } from './execution.ts';
 import { Steps } from './steps.ts';
 
@@ -13,6 +14,11 @@ export interface PredictionRequest extends HostModel {
   readonly bytes: number;
   /** The most steps to run, over all ranks. */
   readonly mostSteps: number;
+  /**
+   * Makes it a non-blocking call, with so many microseconds of computation on each rank between the
+   * start and the wait. Progress threads run on the layout's `communicationCores`, if it has any.
+   */
+  readonly workTime?: number;
 }
 
 export interface Prediction {
@@ -25,7 +31,7 @@ export interface Prediction {
   readonly scaledFrom?: number;
 }
 
-function callOn({ collective, bytes }: PredictionRequest, layout: Layout): SimulatedCall {
+function callOn({ collective, bytes, workTime }: PredictionRequest, layout: Layout): SimulatedCall {
   const groupBytes = REDUCTIONS.includes(collective) ? Float64Array.BYTES_PER_ELEMENT : 1;
   const whole = collective === 'barrier' ? 0 : Math.ceil(bytes / groupBytes) * groupBytes;
   return new SimulatedCall({
@@ -35,6 +41,7 @@ function callOn({ collective, bytes }: PredictionRequest, layout: Layout): Simul
     bytes: whole,
     commutative: true,
     groupBytes,
+    isNonBlocking: workTime !== undefined,
   });
 }
 
@@ -69,14 +76,17 @@ function predictOne(
       (size - leaders) * planOf(size - 1).countRun();
     if (steps > request.mostSteps && size > 8) continue;
 
-    const cluster = new Cluster(layout, request);
-    new Execution(
-      layout.hostOf.map((_, rank) => planOf(rank)),
-      cluster,
-    ).run();
+    const { workTime } = request;
+    const plans = layout.hostOf.map((_, rank) => planOf(rank));
+    const cluster =
+      workTime === undefined
+        ? new Cluster(layout, request)
+        : new ComputingCluster(layout, request, plans, workTime);
+    new Execution(plans, cluster).run();
     if (layout === request.layout) return { time: cluster.now };
     const smaller = repertoire.pick(request.collective, call.problem, algorithm.name)?.cost ?? cost;
-    return { time: (cluster.now * cost) / smaller, scaledFrom: size };
+    const work = workTime ?? 0;
+    return { time: work + ((cluster.now - work) * cost) / smaller, scaledFrom: size };
   }
 }
 

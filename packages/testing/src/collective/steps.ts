@@ -2,6 +2,7 @@ import type { CompiledPlan } from '@tsmpi/component';
 import { PlanReader } from '../plan-reader.ts';
 
 // Where the parts of a step lie. Its code, its lane and its level come first.
+const LANE = 1;
 const CONDITION = 3;
 const OPERAND_COUNT = 4;
 const OPERANDS = 5;
@@ -61,6 +62,10 @@ export class Steps {
     return this.#words[this.#starts[step]];
   }
 
+  lane(step: number): number {
+    return this.#words[this.#starts[step] + LANE];
+  }
+
   operand(step: number, index: number): number {
     return this.#values[this.#words[this.#starts[step] + OPERANDS + index]];
   }
@@ -69,9 +74,11 @@ export class Steps {
     return this.#values[this.#words[this.#starts[step] + CONDITION]] === 0;
   }
 
-  /** How many of the steps this call runs. */
-  countRun(): number {
-    return this.#waiting.reduce((count, _, step) => count + Number(!this.isSkipped(step)), 0);
+  /** How many of the steps this call runs, in all or in one lane. */
+  countRun(lane?: number): number {
+    const counts = (step: number): boolean =>
+      !this.isSkipped(step) && (lane === undefined || this.lane(step) === lane);
+    return this.#waiting.reduce((count, _, step) => count + Number(counts(step)), 0);
   }
 
   /** The steps that wait on nothing, and have not finished. */

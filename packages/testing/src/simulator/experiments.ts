@@ -60,7 +60,7 @@ export function simulateBowtie(
       let waiting = 2;
       const done = (): void => void (--waiting === 0 && step(side, index + 1));
       messages[1 - side][index].receive(done);
-      messages[side][index].send(done);
+      messages[side][index].send(done, index > 0);
     };
     step(0, 0);
     step(1, 0);

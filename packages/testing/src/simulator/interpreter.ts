@@ -36,6 +36,8 @@ export class PlanInstance {
   readonly #arrived = new Map<number, number>();
   readonly #regions = new Map<number, BufferRange & { readonly key: number }>();
   readonly #chunks = new Map<number, PlanInstance>();
+  #sentinelChanged = false;
+  #hasEnded = false;
 
   constructor(
     program: Program,
@@ -89,8 +91,25 @@ export class PlanInstance {
 
   #finish(step: number): void {
     if (this.#finished.has(step)) return;
-    if (this.#finished.add(step).size === this.#program.steps.length) this.#onEnd();
-    else this.#startReady();
+    const isOver = this.#finished.add(step).size === this.#program.steps.length;
+    if (!this.#hasEnded && (isOver || this.#hasLanded())) {
+      this.#hasEnded = true;
+      this.#onEnd();
+    }
+    this.#startReady();
+  }
+
+  /** Whether only the completion entry of the read that has changed the sentinel is still to come. */
+  #hasLanded(): boolean {
+    if (!this.#sentinelChanged || !this.#endpoint.network.hardware.inOrder) return false;
+    const left = [...this.#program.steps.entries()].filter(
+      ([step, { code }]) => !this.#finished.has(step) && code !== StepCode.Release,
+    );
+    if (left.length !== 1) return false;
+    const [[step, { code }]] = left;
+    if (code !== StepCode.Read || !this.#started.has(step)) return false;
+    const [region, offset, length] = this.#operands(step);
+    return (this.#regions.get(region)?.offset ?? 0) + offset + length - 1 === this.sentinel?.offset;
   }
 
   /** Checks a range against this instance's part of the buffer, and returns its absolute offset. */
@@ -141,7 +160,11 @@ export class PlanInstance {
         endpoint.memory.bytes[first] = second;
         return done();
       case StepCode.Watch:
-        endpoint.watchers.add(() => endpoint.memory.bytes[third] !== (fourth & 0xff) && done());
+        endpoint.watchers.add(() => {
+          if (endpoint.memory.bytes[third] === (fourth & 0xff)) return;
+          this.#sentinelChanged = true;
+          done();
+        });
         return this.#recordArrival(step, 0);
       case StepCode.ForEachChunk:
         return this.#forEachChunk(operands, done);

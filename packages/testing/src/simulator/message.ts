@@ -33,12 +33,14 @@ export class Message {
     this.#endpoints = { sender, receiver };
   }
 
-  send(done: () => void): void {
+  /** With `awaitsOffer`, the RTS is held back for an RTR, as the engine does once it has met several. */
+  send(done: () => void, awaitsOffer: boolean = false): void {
     this.#onDone.sender = done;
     const { sender, receiver } = this.#endpoints;
     if (this.#protocol.startsAt === 'sender') return this.#start('sender', []);
     const skipsAnnouncement =
-      this.#offer && sender.memory.bytes.length === receiver.memory.bytes.length;
+      (this.#offer !== undefined || awaitsOffer) &&
+      sender.memory.bytes.length === receiver.memory.bytes.length;
     if (!skipsAnnouncement) this.#announce([], 0, () => {});
     if (this.#offer) this.#start('sender', this.#offer);
   }
