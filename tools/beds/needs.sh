@@ -10,7 +10,7 @@ needs() {
 }
 
 lacks() {
-  echo "the test bed ${0##*/} cannot start: $1" >&2
+  echo "the test bed ${0##*beds/} cannot start: $1" >&2
   exit 69
 }
 
@@ -23,4 +23,16 @@ isolate() {
   unshare "${flags[@]}" true 2>/dev/null || lacks 'this system allows no namespaces'
   [[ ${1-} != --check ]] || exit 0
   TSMPI_BED_ISOLATED=1 exec setpriv --pdeathsig KILL unshare "${flags[@]}" "$0" "$@"
+}
+
+# compile SOURCE TARGET [flags…] — builds a shared library in build/beds unless it is up to date,
+# and prints its path.
+compile() {
+  local folder target
+  folder=$(realpath -m "$(dirname "${BASH_SOURCE[0]}")/../../build/beds")
+  target=$folder/$2
+  if [[ ! $target -nt $1 ]]; then
+    mkdir -p "$folder"
+    cc -O2 -Wall -Wextra -shared -fPIC -o "$target.$$" "$1" "${@:3}" && mv "$target.$$" "$target"
+  fi && echo "$target"
 }
