@@ -14,7 +14,7 @@ const LAYERS = {
     ['rank/'],
     ['threads/', 'cluster/'],
     ['launch.ts', 'stack.ts'],
-    ['info.ts', 'explain.ts', 'simulate.ts', 'bench/'],
+    ['info.ts', 'explain.ts', 'create/', 'simulate.ts', 'bench/'],
     ['commands.ts'],
     ['run/command.ts', 'bench/command.ts'],
     ['run/main.ts', 'index.ts'],
@@ -50,7 +50,12 @@ const LAYERS = {
     ['schedules.ts', 'tuner/'],
     ['index.ts'],
   ],
-  testing: [['*'], ['simulator/'], ['collective/', 'protocol/', 'transport/'], ['index.ts']],
+  testing: [
+    ['*'],
+    ['simulator/'],
+    ['collective/', 'policies/', 'protocol/', 'transport/'],
+    ['index.ts'],
+  ],
 };
 
 /** @param {string} name A package's folder. */

@@ -10,5 +10,5 @@ if (process.versions.bun ?? process.versions.deno) {
   void require('@tsmpi/cli/internal/run').main(words);
 } else {
   const { version } = require('../package.json');
-  void import('@tsmpi/cli').then(({ main }) => main(words, version));
+  void import('@tsmpi/cli').then(({ main }) => main(words, version, `${__dirname}/..`));
 }

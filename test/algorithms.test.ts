@@ -6,9 +6,12 @@ import { describe, expect, test } from 'vitest';
 import { bestSplit } from '../packages/nbc/src/split-tree.ts';
 import { SimulatedCall } from '../packages/testing/src/collective/call.ts';
 import { Steps } from '../packages/testing/src/collective/steps.ts';
+import { ALL } from './harness/all.ts';
 
 const range = (first, last) =>
   Array.from({ length: last - first + 1 }, (_, index) => first + index);
+
+const SIZES = ALL ? range(1, 33) : [...range(1, 13), 16, 17, 33];
 
 describe.each(schedules.map((algorithm) => [componentId(algorithm), algorithm]))(
   '%s',
@@ -17,7 +20,9 @@ describe.each(schedules.map((algorithm) => [componentId(algorithm), algorithm]))
 
     const most = algorithm.name === 'multicast' ? 12 : 33;
     test(`is right on up to ${most} ranks, from every root`, () => {
-      expect(checkAlgorithm(algorithm, options)).toEqual(expect.arrayContaining(range(3, most)));
+      expect(checkAlgorithm(algorithm, { ...options, sizes: SIZES })).toEqual(
+        expect.arrayContaining(SIZES.filter((size) => size >= 3 && size <= most)),
+      );
     });
 
     if (!('segmentSize' in algorithm.parameters)) return;

@@ -4,10 +4,10 @@ import { Repertoire } from '@tsmpi/component';
 import { checkProtocolPlans, openComponent } from '@tsmpi/testing';
 import { describe, expect, test } from 'vitest';
 import { Execution } from '../packages/testing/src/collective/execution.ts';
-import { RankMemory } from '../packages/testing/src/collective/memory.ts';
 import { RandomScheduler } from '../packages/testing/src/collective/random-scheduler.ts';
 import { Steps } from '../packages/testing/src/collective/steps.ts';
 import { seededRandom } from '../packages/testing/src/simulator/random.ts';
+import { ByteMemory } from './harness/byte-memory.js';
 import { ROOT, project, tsmpi } from './harness/command.ts';
 import { range } from './harness/data.js';
 import { LENGTHS, algorithms, inputOf, protocols } from './harness/random-plans.js';
@@ -29,11 +29,11 @@ function simulate(algorithm, length) {
   );
   const memories = plans.map((steps, rank) => {
     const input = new Uint8Array(inputOf(rank, length).buffer);
-    return new RankMemory(input, new Uint8Array(4 * length), steps, (x, y) => x + y);
+    return new ByteMemory(input, new Uint8Array(4 * length), steps);
   });
   new Execution(plans, new RandomScheduler(RANKS, seededRandom(length)), memories).run();
-  return memories.map(({ final }, rank) => {
-    const digest = createHash('sha1').update(final.output).digest('hex');
+  return memories.map(({ result }, rank) => {
+    const digest = createHash('sha1').update(result).digest('hex');
     return `${algorithm.name} of ${length} on ${rank}: ${digest}`;
   });
 }

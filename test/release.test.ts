@@ -229,14 +229,47 @@ describe('from a registry', () => {
     );
   });
 
-  test('the example protocol works as a package beside tsmpi', async () => {
-    const folder = await install(`tsmpi ${await pack('./examples/protocol')}`);
-    const flags =
-      '--component tsmpi-protocol-pull --mca rendezvous pull --mca coll_allreduce_algorithm ring --stats';
-    expect(await folder.attempt(RUN.replace('app.ts', `${flags} app.ts`))).toMatchObject({
-      code: 0,
-      stdout: '3\n',
-      stderr: expect.stringMatching(/\d+ pull\)/),
+  describe('a component from tsmpi create', () => {
+    const STATS =
+      'console.log(mpi.stats().routes[1 - world.rank], mpi.stats().protocols.pull2 > 0);';
+    const CONFIG = JSON.stringify({
+      components: ['pull2', '@team/sockets'],
+      params: { btl: 'sockets', rendezvous: 'pull2', coll_allreduce_algorithm: 'ring' },
+    });
+    const OUTPUT = ['3', 'sockets true', 'sockets true'];
+
+    // One author has tsmpi from the registry, and the other from a file.
+    beforeAll(async () => {
+      for (const tool of ['typescript', '@types/node', 'undici-types'])
+        await checkout.run(`npm publish --tag latest ./node_modules/${tool}`);
+      for (const [source, framework, name] of [
+        ['tsmpi', 'rendezvous', 'pull2'],
+        [tarball, 'btl', '@team/sockets'],
+      ]) {
+        const author = await install(source);
+        await author.run(`node_modules/.bin/tsmpi create ${framework} ${name}`);
+        const own = `--prefix ${join(author.path, name.replace('@team/', ''))}`;
+        await author.run(`npm ${own} install`);
+        expect(await author.run(`npm ${own} test`)).toMatch(/ conforms$/m);
+        await author.run(`npm publish --access public ./${name.replace('@team/', '')}`);
+      }
+    });
+
+    test('is published, installed and run beside tsmpi', async () => {
+      const folder = await install('tsmpi pull2 @team/sockets', {
+        'app.ts': `import { init } from 'tsmpi'; const mpi = init(), { world } = mpi; ${SUM} ${STATS}`,
+        'tsmpi.config.json': CONFIG,
+      });
+      expect((await folder.attempt(RUN)).lines).toEqual(OUTPUT);
+    });
+
+    test('and beside @tsmpi/core', async () => {
+      const folder = await install('@tsmpi/core @tsmpi/nbc pull2 @team/sockets', {
+        'app.ts': `import { init } from '@tsmpi/core'; import { algorithms } from '@tsmpi/nbc';
+          const mpi = init({ components: algorithms }), { world } = mpi; ${SUM} ${STATS}`,
+        'tsmpi.config.json': CONFIG,
+      });
+      expect(await folder.attempt(RUN)).toMatchObject({ lines: OUTPUT, stderr: '' });
     });
   });
 

@@ -55,14 +55,34 @@ test('pml_protocols sets protocols by length', async () => {
   expect(JSON.parse(stdout)).toMatchObject({ put: 1, get: 1, write: 1, copy: 0 });
 });
 
-test("the example's package loads with --component, and conforms", async () => {
-  const example = join(ROOT, 'examples/protocol');
-  const result = await tsmpi(
-    ['run', '-n', '2', '--component', example, join(example, 'check.ts')],
-    { cwd: project({}) },
-  );
-  expect(result).toMatchObject({ code: 0, stdout: 'pull conforms\n' });
-});
+test.each(['shm', 'tcp --mca btl_tcp_if_include lo'])(
+  'the credit pipeline conforms on %s',
+  async (btl) => {
+    const cwd = project({
+      'app.mjs': `
+      import { init } from 'tsmpi';
+      import { checkProtocol, checkProtocolPlans } from 'tsmpi/testing';
+      import credit from '${join(ROOT, 'examples/credit-pipeline.ts')}';
+      const mpi = init({ components: [credit] });
+      const { world } = mpi;
+      if (world.rank === 0) checkProtocolPlans(credit, { runs: 2 });
+      checkProtocol(mpi, 'credit');
+      world.setProtocols('credit');
+      const credits = [256 << 10, (256 << 10) + 1, 10 << 20].map((bytes) => {
+        const before = mpi.stats().controlMessages;
+        if (world.rank === 0) world.send(new Uint8Array(bytes), 1);
+        else world.recv(new Uint8Array(bytes), 0);
+        return mpi.stats().controlMessages - before;
+      });
+      if (world.rank === 1) console.log(...credits);`,
+      'main.ts': "import './app.mjs';",
+    });
+    expect(await tsmpi(`run -n 2 --mca btl ${btl} main.ts`, { cwd })).toMatchObject({
+      stderr: '',
+      stdout: '1 2 40\n',
+    });
+  },
+);
 
 test.each(['shm', 'tcp'])(
   'on %s, a notice that comes after its sentinel has changed ends no later receive',

@@ -66,7 +66,7 @@ const isExcerpt = ({ page }) => page === 'docs/writing-a-protocol.md';
 
 test.each(samples.filter(isExcerpt))('sample $index of $page is from the example', ({ code }) => {
   const flatten = (text: string) => text.replace(/^ +/gm, '');
-  expect(flatten(read('examples/protocol/index.ts'))).toContain(flatten(code));
+  expect(flatten(read('examples/components/rendezvous/src/index.ts'))).toContain(flatten(code));
 });
 
 test.each(samples.filter((sample) => !isExcerpt(sample) && !isTest(sample)))(

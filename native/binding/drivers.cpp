@@ -1,6 +1,7 @@
-// The call that creates an engine's driver from the mechanism that a progress component describes.
+// The call that creates an engine's driver from the mechanisms that a progress component describes.
 #include "binding/rank.hpp"
 #include "binding/values.hpp"
+#include "binding/views.hpp"
 #include "progress/progress_thread.hpp"
 #include "progress/signal_driver.hpp"
 #include "progress/timer_driver.hpp"
@@ -24,29 +25,37 @@ PassLimits limits_of(const Napi::Object& mechanism) {
           .slice = microseconds(mechanism.Get("slice"))};
 }
 
-std::unique_ptr<Driver> make_driver(Engine& engine, const Napi::Object& mechanism) {
+ProgressPolicy policy_of(const Napi::Object& mechanism) {
+  const auto decision = [&](const char* name) {
+    return ProgressPolicy::Decision(elements_of<const double>(mechanism.Get(name)));
+  };
+  const auto whole = [](const Napi::Value& value) { return static_cast<int64_t>(size(value)); };
+  return {.when = decision("when"),
+          .delay = decision("delay"),
+          .listed_delays = list(mechanism.Get("delays"), whole)};
+}
+
+void add_mechanism(DriverSelector& selector, const Napi::Object& mechanism) {
   const std::string kind = text(mechanism.Get("kind"));
-  const auto time = [&](const char* name) { return microseconds(mechanism.Get(name)); };
   if (kind == "helper") {
-    return std::make_unique<ProgressThread>(engine,
-                                            ProgressThreadOptions{.thread = thread_of(mechanism),
-                                                                  .delay = time("delay"),
-                                                                  .max_delay = time("maxDelay"),
-                                                                  .linger = time("linger")});
+    selector.add<ProgressThread>(
+        policy_of(mechanism),
+        ProgressThreadOptions{.thread = thread_of(mechanism),
+                              .linger = microseconds(mechanism.Get("linger"))});
+  } else if (kind == "signal") {
+    selector.add<SignalDriver>(
+        policy_of(mechanism),
+        SignalDriverOptions{.thread = thread_of(mechanism),
+                            .limits = limits_of(mechanism),
+                            .on_completion = mechanism.Get("onCompletion").ToBoolean()});
+  } else if (kind == "alarm") {
+    selector.add<TimerDriver>(policy_of(mechanism), limits_of(mechanism));
+  } else {
+    throw std::invalid_argument("there is no mechanism \"" + kind + "\"");
   }
-  if (kind == "signal") {
-    return std::make_unique<SignalDriver>(
-        engine, SignalDriverOptions{.thread = thread_of(mechanism),
-                                    .delay = time("delay"),
-                                    .limits = limits_of(mechanism),
-                                    .on_completion = mechanism.Get("onCompletion").ToBoolean()});
-  }
-  if (kind == "alarm") {
-    return std::make_unique<TimerDriver>(
-        engine, TimerDriverOptions{.delays = list(mechanism.Get("delays"), microseconds),
-                                   .limits = limits_of(mechanism)});
-  }
-  if (kind != "neighbors") throw std::invalid_argument("there is no mechanism \"" + kind + "\"");
+}
+
+std::unique_ptr<Driver> make_work_stealer(Engine& engine, const Napi::Object& mechanism) {
   const auto threads = mechanism.Get("threads").As<Napi::Object>();
   auto group = ByName<StealGroup>::find(text(threads.Get("process")), [&] {
     return std::make_shared<StealGroup>(size(threads.Get("count")));
@@ -59,7 +68,12 @@ std::unique_ptr<Driver> make_driver(Engine& engine, const Napi::Object& mechanis
 
 void add_driver_methods(Methods& methods) {
   methods.add("setDriver", [](Rank& rank, const Napi::CallbackInfo& info) {
-    rank.engine.set_driver(make_driver(rank.engine, info[0].As<Napi::Object>()));
+    const auto mechanisms = list(info[0], [](const Napi::Object& each) { return each; });
+    if (text(mechanisms.at(0).Get("kind")) == "neighbors")
+      return rank.engine.set_driver(make_work_stealer(rank.engine, mechanisms[0]));
+    auto selector = std::make_unique<DriverSelector>(rank.engine);
+    for (const Napi::Object& mechanism : mechanisms) add_mechanism(*selector, mechanism);
+    rank.engine.set_driver(std::move(selector));
   });
 }
 

@@ -57,6 +57,21 @@ Plan load_plan(const Napi::Value& words, PlanRole role, const Napi::Value& label
   return Plan::load(elements_of<const double>(words), role, text(label));
 }
 
+void set_cache_policy(Rank& rank, Info info) {
+  const auto policy = info[0].As<Napi::Object>();
+  const auto cost_of = [](const Napi::Object& cost) {
+    return CachePolicy::Cost{
+        .transport = &unwrap_transport(cost.Get("handle")),
+        .fixed = 1e3 * cost.Get("fixed").As<Napi::Number>().DoubleValue(),
+        .per_byte = 1e3 * cost.Get("perByte").As<Napi::Number>().DoubleValue()};
+  };
+  rank.engine.registration_cache().set_policy(
+      {.limit = size(policy.Get("keptBytes")),
+       .admit = CachePolicy::Decision(elements_of<const double>(policy.Get("admit"))),
+       .priority = CachePolicy::Decision(elements_of<const double>(policy.Get("priority"))),
+       .costs = list(policy.Get("costs"), cost_of)});
+}
+
 void add_protocol(Rank& rank, Info info) {
   rank.engine.pml().protocols().add(
       {.sender = std::make_shared<const Plan>(load_plan(info[0], PlanRole::Sender, info[2])),
@@ -120,8 +135,9 @@ void add_setup_methods(Methods& methods) {
                                             list(info[1], protocol_range));
   });
   methods.add("setCacheLimit", [](Rank& rank, Info info) {
-    rank.engine.registration_cache().set_limit(size(info[0]));
+    rank.engine.registration_cache().set_policy({.limit = size(info[0])});
   });
+  methods.add("setCachePolicy", set_cache_policy);
   methods.add("forget", [](Rank& rank, Info info) {
     rank.engine.registration_cache().forget(integer(info[0]));
   });

@@ -28,6 +28,8 @@ void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes
   instance.observer = observer;
   instance.allocations = {allocations[0], allocations[1], 0, 0};
   hints_.add(request.flags);
+  instance.pending_bytes = std::max(input.size(), output.size());
+  pending_bytes_ += instance.pending_bytes;
   request.instance = &instance;
   request.state = Request::State::Running;
   const auto scratch_bytes =
@@ -88,6 +90,8 @@ void CollectiveExecutor::start_step(StepState& step) {
     case StepCode::Copy:
     case StepCode::Reduce: return start_local(step);
     case StepCode::CopyStrided: return start_strided(step);
+    case StepCode::Convert:
+    case StepCode::Fill: return start_typed(step);
     case StepCode::HandBack: return hand_back(step);
     default: return fault(step, "does not belong in a collective");
   }
@@ -128,6 +132,7 @@ void CollectiveExecutor::finish(CollectiveInstance& instance) {
     if (*block) scratch_.give(std::move(**block));
     block->reset();
   }
+  pending_bytes_ -= instance.pending_bytes;
   instances_.give(instance);
 
   hints_.remove(request.flags);

@@ -45,6 +45,8 @@ class CollectiveExecutor final : public Pml::ChildListener {
   void stop(CollectiveInstance& instance, StatusCode status);
 
   [[nodiscard]] bool has_pending() const { return instances_.taken() > 0; }
+  /// The sum over the pending collectives of the longer of their two arrays.
+  [[nodiscard]] uint64_t pending_bytes() const { return pending_bytes_; }
   [[nodiscard]] const ProgressHints& hints() const { return hints_; }
   /// How much of the shared heap its scratch buffers take.
   [[nodiscard]] uint64_t shared_bytes() const { return scratch_.heap_bytes(); }
@@ -121,6 +123,11 @@ class CollectiveExecutor final : public Pml::ChildListener {
   /// Returns the work that it has done, as bytes of a contiguous copy.
   uint64_t advance_strided(StepState& step, uint64_t max_bytes);
 
+  static const char* check_typed(const StepState& step);
+  void start_typed(StepState& step);
+  /// Writes about `max_bytes`, and returns how many.
+  uint64_t advance_typed(StepState& step, uint64_t max_bytes);
+
   Scheduler& scheduler_;
   Pml& pml_;
   Peers& peers_;
@@ -130,6 +137,7 @@ class CollectiveExecutor final : public Pml::ChildListener {
   /// Copies and reductions that are too long to do at once.
   List<StepState> local_;
   ProgressHints hints_;
+  uint64_t pending_bytes_ = 0;
   ScratchBlocks scratch_;
 };
 

@@ -25,6 +25,8 @@ struct CollectiveInstance : PlanInstance {
   std::optional<ScratchBlocks::Scratch> shared;
   Reduction reduction;
   BufferObserver* observer = nullptr;
+  /// Its part of `CollectiveExecutor::pending_bytes`.
+  uint64_t pending_bytes = 0;
   /// Reduce steps that wait for a JavaScript operator, in the order of their upcalls.
   List<StepState> awaiting_operator;
 

@@ -132,8 +132,12 @@ bool CollectiveExecutor::compute(uint64_t budget) {
   // What a step has made ready goes first, since a peer may be waiting for it.
   while (spent < budget && !local_.empty() && (spent == 0 || !scheduler_.has_ready_fast_step())) {
     StepState& step = *local_.front();
-    spent += step.spec->code == StepCode::CopyStrided ? advance_strided(step, budget)
-                                                      : advance_local(step, budget);
+    switch (step.spec->code) {
+      case StepCode::CopyStrided: spent += advance_strided(step, budget); break;
+      case StepCode::Convert:
+      case StepCode::Fill: spent += advance_typed(step, budget); break;
+      default: spent += advance_local(step, budget);
+    }
   }
   return spent > 0;
 }

@@ -39,8 +39,11 @@ class Driver {
 
   /// The rank is leaving the library with work pending, and is about to unlock.
   virtual void on_leave(PendingWork pending) = 0;
-  /// The rank has entered the library again after `on_leave`.
+  /// The rank has entered the library again after `on_leave`, or another driver takes over.
   virtual void on_enter() = 0;
+
+  /// Makes it safe to call `on_leave` in a signal handler.
+  virtual void prepare() {}
 
   /// Withdraws an earlier `spin_hint`, for a collective that wants no spinning progress thread.
   virtual void stop_spinning() {}
@@ -53,7 +56,8 @@ class Driver {
   /// Called after every `before_sleep`.
   virtual void after_sleep() {}
 
-  const Traits traits;
+  /// They must not change once an engine has the driver.
+  Traits traits;
 };
 
 }  // namespace tsmpi

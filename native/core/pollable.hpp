@@ -50,6 +50,8 @@ class Pollable {
   /// Whether a peer may need an answer at any time, even while no operation is pending.
   [[nodiscard]] virtual bool must_answer() const = 0;
   [[nodiscard]] virtual bool has_requests() const = 0;
+  /// The total length of the program's pending operations.
+  [[nodiscard]] virtual uint64_t pending_bytes() const = 0;
   /// Whether another thread is waiting for the lock.
   [[nodiscard]] virtual bool is_contended() const = 0;
   /// Whether there is work that a signal handler could not do.

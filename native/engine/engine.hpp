@@ -226,6 +226,9 @@ class Engine final : public Attachable {
   }
   [[nodiscard]] bool must_answer() const override { return pml_.answers_rtrs(); }
   [[nodiscard]] bool has_requests() const override { return !pml_.idle(); }
+  [[nodiscard]] uint64_t pending_bytes() const override {
+    return pml_.pending_bytes() + collectives_.pending_bytes();
+  }
   /// Whether a pending collective has this among its flags.
   [[nodiscard]] bool has_hint(Flag hint) const { return collectives_.hints().count(hint) > 0; }
   [[nodiscard]] bool is_contended() const override { return lock_.is_wanted(); }

@@ -98,7 +98,7 @@ void Engine::post_message(AppThread& thread, const Submission& message) {
       create_message(message.role, thread, message.id, message.key, message.layout ? Bytes() : span,
                      message.allocations[0], message.flags);
   if (message.layout) {
-    request.buffer = {.span = heap_->unguarded(span), .layout = message.layout};
+    pml_.replace_buffer(request, {.span = heap_->unguarded(span), .layout = message.layout});
     if (sends) request.bytes = span.size();
   }
   return sends ? pml_.send(request) : pml_.receive(request);

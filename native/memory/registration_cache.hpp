@@ -2,8 +2,10 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <tuple>
 
+#include "memory/cache_policy.hpp"
 #include "memory/heap.hpp"
 #include "util/list.hpp"
 #include "util/pool.hpp"
@@ -15,7 +17,7 @@ namespace tsmpi {
 /// memory whose lifetime is unknown, which is never cached. TypeScript gives out the positive ids.
 using AllocationId = int32_t;
 
-/// Registers memory with transports, and caches the registrations up to a limit in bytes.
+/// Registers memory with transports, and caches the registrations as its policy says.
 class RegistrationCache {
  public:
   struct Need {
@@ -34,6 +36,7 @@ class RegistrationCache {
     Bytes range;
     AllocationId allocation = 0;
     uint32_t uses = 0;
+    Usage usage;
     bool writable = false;
     bool cached = false;
 
@@ -57,7 +60,7 @@ class RegistrationCache {
 
   [[nodiscard]] const Statistics& statistics() const { return statistics_; }
 
-  void set_limit(uint64_t bytes) { limit_ = bytes; }
+  void set_policy(CachePolicy policy);
 
   /// An id for memory of the engine's own. Call `forget` before freeing that memory.
   AllocationId new_allocation() { return last_allocation_ > INT32_MIN ? --last_allocation_ : 0; }
@@ -88,7 +91,11 @@ class RegistrationCache {
   }
 
   Entry* find(const tsmpi_transport& transport, const Need& need);
+  /// Asks the policy, and makes room. Returns the new entry's usage if it is to be cached.
+  std::optional<Usage> admit(const tsmpi_transport& transport, const Need& need);
   void insert(Entry& entry);
+  /// The idle entry with the lowest priority. If there are many, it is the lowest of a sample.
+  Entry& choose_victim();
   bool evict_one();
   /// Removes an entry from the cache. If it is in use, it stays registered until its last
   /// `release`.
@@ -97,7 +104,9 @@ class RegistrationCache {
 
   const Heap& heap_;
   Statistics statistics_;
-  uint64_t limit_ = 0;
+  CachePolicy policy_;
+  UsageHistory history_;
+  int64_t look_ups_ = 0;
   uint64_t cached_bytes_ = 0;
   AllocationId last_allocation_ = 0;
   Pool<Entry> entries_;
@@ -106,6 +115,8 @@ class RegistrationCache {
   safe::Map<Key, Entry*> cached_;
   /// The cached entries that are not in use, least recently used first.
   List<Entry> idle_;
+  /// Where in `cached_` the next sample starts.
+  Key sample_start_;
   List<Entry> deferred_;
 };
 

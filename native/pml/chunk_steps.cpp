@@ -53,7 +53,17 @@ TransferInstance* TransferExecutor::find_chunk(TransferInstance& root, uint64_t 
   if (found != root.chunks.end()) return *found;
   const auto loop = std::ranges::find(root.steps, StepCode::AwaitChunks,
                                       [](const StepState& step) { return step.spec->code; });
-  return loop != root.steps.end() && !loop->finished ? start_chunk(*loop, offset, length) : nullptr;
+  if (loop == root.steps.end()) return nullptr;
+  if (!loop->finished) return start_chunk(*loop, offset, length);
+  if (loop->is_skipped()) fault(*loop, kTooMuch);
+  return nullptr;
+}
+
+TransferInstance* TransferExecutor::chunk_around(const TransferInstance& root, uint64_t offset) {
+  const auto found = std::ranges::find_if(root.chunks, [&](const TransferInstance* chunk) {
+    return offset - chunk->offset() < chunk->buffer.size();
+  });
+  return found != root.chunks.end() ? *found : nullptr;
 }
 
 void TransferExecutor::finish_chunk(TransferInstance& chunk) {

@@ -52,6 +52,7 @@ Request& Pml::create(Request::Role role, AppThread* thread, int32_t id, const Ma
       thread->make_room(place);
     thread->requests[place] = &request;
     application_requests_++;
+    pending_bytes_ += buffer.size();
   }
   return request;
 }
@@ -80,6 +81,7 @@ void Pml::report(Request& request, const Completion& completion) {
   thread.completions.report(completion);
   thread.requests[static_cast<size_t>(completion.request)] = nullptr;
   application_requests_--;
+  pending_bytes_ -= request.buffer.size();
   request.state = State::Free;
   requests_.give(request);
 }

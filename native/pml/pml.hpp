@@ -70,6 +70,14 @@ class Pml final : public TransferExecutor::Listener {
     return sends_needing_rtr_ > 0 || falling_back_ > 0 || matcher_.posted_bytes() > bytes;
   }
 
+  /// The total length of the buffers of the program's pending sends and receives.
+  [[nodiscard]] uint64_t pending_bytes() const { return pending_bytes_; }
+  /// For a request of the program's that is not posted.
+  void replace_buffer(Request& request, const Buffer& buffer) {
+    pending_bytes_ += buffer.size() - request.buffer.size();
+    request.buffer = buffer;
+  }
+
   /// Tells whether a driver can answer peers while the program computes, with no request pending.
   void set_can_answer(bool can_answer) { can_answer_ = can_answer; }
   /// Whether peers may send this rank RTRs, whose cancellation it must answer at any time.
@@ -248,6 +256,7 @@ class Pml final : public TransferExecutor::Listener {
   size_t falling_back_ = 0;
   bool can_answer_ = false;
   int32_t application_requests_ = 0;
+  uint64_t pending_bytes_ = 0;
   Pool<BufferedMessage> messages_;
   /// Roughly what the buffered messages take, and the figure below which `trim_backlog` is due.
   uint64_t backlog_bytes_ = 0;

@@ -90,7 +90,7 @@ const BufferedMessage* Pml::probe(const MatchKey& pattern) {
 }
 
 void Pml::supply(Request& request, Bytes buffer) {
-  request.buffer = {.span = buffer};
+  replace_buffer(request, {.span = buffer});
   request.flags = 0;
   request.allocation = 0;
   deliver_buffered(request, *std::exchange(request.claimed, nullptr));

@@ -77,6 +77,8 @@ void TransferExecutor::start(Request& request, Peer& peer, const std::shared_ptr
 }
 
 void TransferExecutor::start_step(StepState& step) {
+  if (step.is_skipped()) [[unlikely]]
+    return skip(step);
   TransferInstance& instance = transfer_of(step);
   switch (step.spec->code) {
     case StepCode::Register: return register_region(step);
@@ -101,6 +103,15 @@ void TransferExecutor::start_step(StepState& step) {
     case StepCode::Write: return start_rdma(step);
     default: return fault(step, "does not belong in a protocol");
   }
+}
+
+void TransferExecutor::skip(StepState& step) {
+  // The peer has taken the other branch if anything has arrived for the step.
+  const bool has_chunks =
+      step.spec->code == StepCode::AwaitChunks && !transfer_of(step).chunks.empty();
+  if (has_chunks || (step.progress > 0 && step.spec->code != StepCode::Watch))
+    return fault(step, kTooMuch);
+  complete(step);
 }
 
 void TransferExecutor::complete(StepState& step) {

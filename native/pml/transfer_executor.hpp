@@ -122,6 +122,7 @@ class TransferExecutor {
                                 uint64_t position, uint64_t bytes);
   void recycle(TransferInstance& instance);
   static void leave_queues(TransferInstance& root);
+  void skip(StepState& step);
   void fault(StepState& step, const char* what);
   void maybe_finish(TransferInstance& any);
 
@@ -132,6 +133,7 @@ class TransferExecutor {
   void release_region(StepState& step);
   void release(Region& region);
   void start_announce(StepState& step);
+  void deliver_fragment(StepState& step, uint64_t offset, ConstBytes data);
   void deliver_notification(StepState& step, ConstBytes words);
   void start_sending(StepState& step, List<StepState>& queue);
   void start_rdma(StepState& step);
@@ -154,6 +156,8 @@ class TransferExecutor {
   // These two return null after a fault, and for a chunk that has ended.
   TransferInstance* start_chunk(StepState& loop, uint64_t offset, uint64_t length);
   TransferInstance* find_chunk(TransferInstance& root, uint64_t offset, uint64_t length);
+  /// The running chunk that has this byte of the message, or null.
+  static TransferInstance* chunk_around(const TransferInstance& root, uint64_t offset);
   void cut_chunks(StepState& loop);
   void finish_chunk(TransferInstance& chunk);
 

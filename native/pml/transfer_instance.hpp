@@ -74,7 +74,7 @@ inline Region* region_of(const StepState& step) {
 }
 
 // Where a read's or a write's operands are.
-constexpr size_t kOffset = 1;
+constexpr size_t kLocalOffset = 1;
 constexpr size_t kLength = 2;
 constexpr size_t kRemoteOffset = 3;
 constexpr size_t kRemoteAddress = 4;
@@ -84,7 +84,7 @@ constexpr size_t kRemoteKeys = 6;
 /// The registered bytes that a read or write names, if its region is live and both ends fit.
 inline std::optional<Bytes> local_bytes(const StepState& step) {
   const Region* region = region_of(step);
-  const uint64_t offset = step.size(kOffset);
+  const uint64_t offset = step.size(kLocalOffset);
   const uint64_t length = step.size(kLength);
   if (region == nullptr || !fits(offset, length, region->bytes.size()) ||
       !fits(step.size(kRemoteOffset), length, step.size(kRemoteLength))) {

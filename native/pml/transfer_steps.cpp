@@ -8,6 +8,9 @@
 namespace tsmpi {
 namespace {
 
+/// In a data fragment's `value`, beside its offset in the message: its step is one of a chunk.
+constexpr int64_t kInChunk = int64_t{1} << 62;
+
 /// The least busy rail that may take another stripe. A fast rail comes up more often, so each
 /// carries a share in proportion to the bandwidth that it really has.
 Rail* free_rail(Route& route) {
@@ -86,6 +89,11 @@ void TransferExecutor::on_follow_up(TransferInstance& root, const Header& header
     instance = find_chunk(root, static_cast<uint64_t>(header.value) - 1, length);
     if (instance == nullptr) return;
   }
+  const auto offset = static_cast<uint64_t>(header.value & ~kInChunk);
+  if (header.kind == FragmentKind::Data && (header.value & kInChunk) != 0) {
+    instance = chunk_around(root, offset);
+    if (instance == nullptr) return fault(root.steps.front(), kTooMuch);
+  }
 
   StepState* step =
       header.code() < instance->steps.size() ? &instance->steps[header.code()] : nullptr;
@@ -95,19 +103,23 @@ void TransferExecutor::on_follow_up(TransferInstance& root, const Header& header
   if (header.kind != FragmentKind::Data || !is(StepCode::ReceiveFragments)) {
     return peers_.lose(*root.peer, "its side of a protocol differs from this rank's");
   }
-  if (step->finished) return fault(*step, kTooMuch);
-  const auto offset = static_cast<uint64_t>(header.value);
-  if (!fits(offset, payload.size(), root.buffer.size())) return fault(*step, kOutsideMessage);
-  root.message().unpack(offset, payload);
-  step->progress += payload.size();
-  if (step->started) complete_if_arrived(*step);
+  deliver_fragment(*step, offset, payload);
+}
+
+void TransferExecutor::deliver_fragment(StepState& step, uint64_t offset, ConstBytes data) {
+  const TransferInstance& root = *transfer_of(step).root;
+  if (step.finished) return fault(step, kTooMuch);
+  if (!fits(offset, data.size(), root.buffer.size())) return fault(step, kOutsideMessage);
+  root.message().unpack(offset, data);
+  step.progress += data.size();
+  if (step.started) complete_if_arrived(step);
 }
 
 void TransferExecutor::deliver_notification(StepState& step, ConstBytes words) {
   TransferInstance& instance = transfer_of(step);
   // A watch ends when its byte changes or its notification arrives, whichever is first.
   if (step.finished && step.spec->code == StepCode::Watch) return;
-  if (step.progress > 0) return fault(step, kTooMuch);
+  if (step.progress > 0 || step.finished) return fault(step, kTooMuch);
   const uint64_t variable = step.size(0);
   if (!fits(variable, step.size(1), instance.variables.size()) ||
       words.size() != step.size(1) * sizeof(int64_t)) {
@@ -188,6 +200,7 @@ bool TransferExecutor::send_fragments(Peer& peer, uint64_t budget) {
   uint64_t sent = 0;
   while (StepState* step = peer.fragment_steps.front()) {
     const TransferInstance& instance = transfer_of(*step);
+    TransferInstance& root = *instance.root;
     const uint64_t offset = step->size(1);
     const uint64_t length = step->size(2);
     const uint64_t chunk =
@@ -203,14 +216,14 @@ bool TransferExecutor::send_fragments(Peer& peer, uint64_t budget) {
       // Report progress when the budget runs out, so that the caller comes back instead of
       // sleeping.
       if (sent >= budget) return true;
-      const uint64_t start = offset + step->progress;
+      const uint64_t start = instance.offset() + offset + step->progress;
       const uint64_t bytes = std::min(chunk, length - step->progress);
-      header.value = static_cast<int64_t>(start);
-      const tsmpi_result result = instance.layout
-                                      ? send_with_layout(rail, header, *instance.root, start, bytes)
-                                      : rail.send(header, instance.buffer.subspan(start, bytes));
-      if (result == TSMPI_NO_MEMORY && instance.layout) {
-        stop(*instance.root, StatusCode::NoMemory);
+      header.value = static_cast<int64_t>(start) | (instance.loop != nullptr ? kInChunk : 0);
+      const tsmpi_result result = root.layout
+                                      ? send_with_layout(rail, header, root, start, bytes)
+                                      : rail.send(header, root.buffer.subspan(start, bytes));
+      if (result == TSMPI_NO_MEMORY && root.layout) {
+        stop(root, StatusCode::NoMemory);
         return true;
       }
       if (result != TSMPI_OK) return moved;

@@ -2,28 +2,27 @@
 
 #include <atomic>
 
-#include "core/driver.hpp"
+#include "progress/driver_selector.hpp"
 #include "progress/rt_signal.hpp"
-#include "progress/time_outside.hpp"
 #include "progress/wakeup_thread.hpp"
 
 namespace tsmpi {
 
 struct SignalDriverOptions {
   ThreadOptions thread;
-  /// How long the rank must be outside the library before it is signalled.
-  Clock::duration delay{0};
   PassLimits limits;
   /// Whether the completion of an RDMA read or write also causes a signal.
   bool on_completion = true;
 };
 
 /// A thread sleeps on solicited events and signals the rank's thread, whose handler polls the
-/// engine. The thread polls the engine itself only for work that the handler had to defer.
+/// engine. It signals only a rank that has been away for its delay, and polls the engine itself
+/// only for work that the handler had to defer.
 class SignalDriver final : public Driver {
  public:
-  SignalDriver(Pollable& engine, const SignalDriverOptions& options);
+  SignalDriver(Pollable& engine, Pacing& pacing, const SignalDriverOptions& options);
 
+  void prepare() override { wakeup_.start(); }
   void on_leave(PendingWork pending) override;
   void on_enter() override;
 
@@ -36,8 +35,8 @@ class SignalDriver final : public Driver {
   void drive(Pollable::Caller caller);
 
   Pollable& engine_;
+  Pacing& pacing_;
   const SignalDriverOptions options_;
-  TimeOutside time_outside_;
   std::atomic<bool> delaying_ = false;
   std::atomic<bool> has_deferred_ = false;
   RtSignal signal_;

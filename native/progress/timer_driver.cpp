@@ -4,42 +4,44 @@
 
 namespace tsmpi {
 
-TimerDriver::TimerDriver(Pollable& engine, TimerDriverOptions options)
+TimerDriver::TimerDriver(Pollable& engine, Pacing& pacing, const PassLimits& limits)
     : Driver({.uses_handlers = true}),
       engine_(engine),
-      options_(std::move(options)),
+      pacing_(pacing),
+      limits_(limits),
       signal_([this] { on_signal(); }) {}
 
-void TimerDriver::start_timer() {
-  const size_t index = pass_index_;
-  running_ = index < options_.delays.size();
-  if (!running_) return;
+void TimerDriver::start_timer(Clock::duration min_delay) {
+  running_ = true;
   engine_.counters().tally(Counter::TimerStarts);
-  signal_.send_after(std::max(options_.delays[index], Clock::duration(1)));
+  signal_.send_after(std::max(pacing_.begin_delay(), min_delay));
 }
 
-void TimerDriver::on_leave(PendingWork pending) {
-  if (pending.new_request) pass_index_ = 0;
-  start_timer();
-}
+// A delay of 0 would stop the timer.
+void TimerDriver::on_leave(PendingWork /*pending*/) { start_timer(Clock::duration(1)); }
 
 void TimerDriver::on_enter() {
   if (running_.exchange(false)) signal_.send_after({});
 }
 
 void TimerDriver::on_signal() {
+  // If the next signal came before this handler had returned, the rank's own code would never run.
+  constexpr std::chrono::microseconds kMinPause{10};
   engine_.counters().tally(Counter::Signals);
   if (!running_) return;
-  // Count a signal even if it arrives before the rank has unlocked. Otherwise a short delay would
-  // keep interrupting the rank, and it would never leave the library.
-  pass_index_++;
   const Pollable::TryGuard lock(engine_, Pollable::Caller::SignalHandler);
   if (lock) {
-    const PassResult pass = progress_pass(engine_, options_.limits, {});
-    if (pass.moved) pass_index_ = 1;
+    if (!pacing_.is_in_charge()) return;
+    const PassResult pass = pacing_.is_on_standby() ? PassResult{PassResult::End::Idle, false}
+                                                    : progress_pass(engine_, limits_, {});
+    if (!pacing_.after_pass(pass)) return;
     running_ = pass.end != PassResult::End::Finished;
+  } else {
+    // The rank has yet to unlock. The signal still counts, so that a policy can back off.
+    pacing_.count_pass(false);
+    running_ = pacing_.may_apply();
   }
-  if (running_) start_timer();
+  if (running_) start_timer(kMinPause);
 }
 
 }  // namespace tsmpi

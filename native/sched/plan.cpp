@@ -2,53 +2,16 @@
 
 #include <algorithm>
 #include <array>
-#include <cmath>
-#include <stdexcept>
 
 namespace tsmpi {
 namespace {
 
-constexpr int64_t kLargestWord = int64_t{1} << 53;
 /// Each chunk in flight has its own variables and regions.
 constexpr int64_t kMaxVariables = 1 << 12;
 /// Of a collective's arguments, and of its variables.
 constexpr int64_t kMaxCollectiveWords = 1 << 26;
 /// Bounds the time and the stack that evaluating one of a protocol's expressions takes.
 constexpr int64_t kMaxNodes = 512;
-
-class Reader {
- public:
-  Reader(std::span<const double> words, const std::string& label) : words_(words), label_(label) {}
-
-  int64_t next(const char* what, int64_t min, int64_t max) {
-    require(!words_.empty(), "it ends early");
-    const double word = words_.front();
-    words_ = words_.subspan(1);
-    require(word >= static_cast<double>(min) && word <= static_cast<double>(max) &&
-                word == std::floor(word),
-            what);
-    return static_cast<int64_t>(word);
-  }
-
-  /// A number of items that each take at least one word.
-  uint32_t count() {
-    return static_cast<uint32_t>(next("a count is wrong", 0, static_cast<int64_t>(words_.size())));
-  }
-
-  size_t index(const char* what, size_t limit) {
-    return static_cast<size_t>(next(what, 0, static_cast<int64_t>(limit) - 1));
-  }
-
-  void require(bool condition, const char* what) const {
-    if (!condition) throw std::invalid_argument("the plan of " + label_ + " is malformed: " + what);
-  }
-
-  [[nodiscard]] bool finished() const { return words_.empty(); }
-
- private:
-  std::span<const double> words_;
-  const std::string& label_;
-};
 
 bool allows(PlanRole role, StepCode code) {
   switch (code) {
@@ -74,6 +37,8 @@ bool allows(PlanRole role, StepCode code) {
     case StepCode::Copy:
     case StepCode::CopyStrided:
     case StepCode::HandBack:
+    case StepCode::Convert:
+    case StepCode::Fill:
     case StepCode::Reduce: return role == PlanRole::Collective;
   }
   return false;
@@ -100,7 +65,9 @@ bool takes(StepCode code, size_t operands) {
     case StepCode::Send:
     case StepCode::Receive:
     case StepCode::Register:
+    case StepCode::Fill:
     case StepCode::Copy: return operands == 5;
+    case StepCode::Convert:
     case StepCode::Reduce: return operands == 7;
     case StepCode::CopyStrided: return operands == 12;
     case StepCode::HandBack: return operands == 3;
@@ -108,35 +75,12 @@ bool takes(StepCode code, size_t operands) {
   return false;
 }
 
-/// `variables` is how many an expression may name.
-void read_expressions(Reader& reader, Plan& plan, uint64_t variables) {
-  for (uint32_t remaining = reader.count(); remaining > 0; remaining--) {
-    Expression expression{};
-    expression.code = static_cast<ExpressionCode>(
-        reader.next("an unknown operator", 0, static_cast<int64_t>(ExpressionCode::Max)));
-    if (expression.code == ExpressionCode::Constant) {
-      expression.left = reader.next("a constant is no integer", -kLargestWord, kLargestWord);
-    } else if (expression.code == ExpressionCode::Variable) {
-      expression.left = static_cast<int64_t>(reader.index("an unknown variable", variables));
-    } else {
-      for (int64_t* operand : {&expression.left, &expression.right})
-        *operand =
-            static_cast<int64_t>(reader.index("an unknown operand", plan.expressions.size()));
-    }
-    plan.expressions.push_back(expression);
-  }
-}
-
-bool is_operator(const Expression& expression) {
-  return expression.code != ExpressionCode::Constant && expression.code != ExpressionCode::Variable;
-}
-
-void check_expression_sizes(const Reader& reader, const Plan& plan) {
+void check_expression_sizes(const WordReader& reader, const Plan& plan) {
   std::vector<int64_t> nodes;
   for (const Expression& expression : plan.expressions) {
-    nodes.push_back(is_operator(expression) ? 1 + nodes[static_cast<size_t>(expression.left)] +
-                                                  nodes[static_cast<size_t>(expression.right)]
-                                            : 1);
+    nodes.push_back(expression.is_operator() ? 1 + nodes[static_cast<size_t>(expression.left)] +
+                                                   nodes[static_cast<size_t>(expression.right)]
+                                             : 1);
     reader.require(nodes.back() <= kMaxNodes, "an expression is too large");
   }
 }
@@ -144,7 +88,7 @@ void check_expression_sizes(const Reader& reader, const Plan& plan) {
 /// Replaces each operator by the variable that holds the result of its formula.
 void extract_formulas(Plan& plan) {
   for (Expression& expression : plan.expressions) {
-    if (!is_operator(expression)) continue;
+    if (!expression.is_operator()) continue;
     const auto result = static_cast<int64_t>(plan.argument_count + plan.formulas.size());
     plan.formulas.push_back({.code = expression.code,
                              .left = plan.expressions[static_cast<size_t>(expression.left)],
@@ -153,7 +97,7 @@ void extract_formulas(Plan& plan) {
   }
 }
 
-Expression read_operand(Reader& reader, const Plan& plan) {
+Expression read_operand(WordReader& reader, const Plan& plan) {
   const Expression& operand =
       plan.expressions[reader.index("an unknown operand", plan.expressions.size())];
   reader.require(plan.role != PlanRole::Collective || operand.left >= 0, "an operand is negative");
@@ -161,13 +105,21 @@ Expression read_operand(Reader& reader, const Plan& plan) {
 }
 
 /// A step may depend only on earlier ones, so the graph has no cycle.
-void read_steps(Reader& reader, Plan& plan) {
+void read_steps(WordReader& reader, Plan& plan) {
   const uint32_t count = reader.count();
   for (uint32_t index = 0; index < count; index++) {
     Step step{};
-    step.code = static_cast<StepCode>(reader.next("an unknown step", 0, INT16_MAX));
+    const bool is_protocol = plan.role != PlanRole::Collective;
+    const int64_t word =
+        reader.next("an unknown step", 0, (is_protocol ? 2 : 1) * kConditionalStep - 1);
+    step.code = static_cast<StepCode>(word % kConditionalStep);
     reader.require(allows(plan.role, step.code), "a step does not belong in it");
-    if (plan.role == PlanRole::Collective) {
+    if (word >= kConditionalStep) {
+      reader.require(step.code != StepCode::Announce && step.code != StepCode::Offer,
+                     "its first message has a condition");
+      step.condition = read_operand(reader, plan);
+    }
+    if (!is_protocol) {
       step.lane =
           static_cast<Lane>(reader.next("an unknown lane", 0, static_cast<int64_t>(Lane::Wait)));
       step.level = static_cast<uint32_t>(reader.next("an unknown level", 0, kMaxLevel));
@@ -195,7 +147,7 @@ void read_steps(Reader& reader, Plan& plan) {
   }
 }
 
-Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
+Plan read_plan(WordReader& reader, PlanRole role, const std::string& label) {
   Plan plan;
   plan.label = label;
   plan.role = role;
@@ -206,7 +158,7 @@ Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
     plan.argument_count = size(0, kMaxCollectiveWords);
     plan.variable_count = size(0, kMaxCollectiveWords);
     plan.region_count = size(0, 0);
-    read_expressions(reader, plan, plan.argument_count);
+    plan.expressions = read_expressions(reader, plan.argument_count);
     extract_formulas(plan);
     read_steps(reader, plan);
     plan.scratch_bytes = read_operand(reader, plan);
@@ -219,7 +171,7 @@ Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
       size(static_cast<int64_t>(Variable::Announced) + static_cast<int64_t>(plan.argument_count),
            kMaxVariables);
   plan.region_count = size(0, kMaxVariables);
-  read_expressions(reader, plan, plan.variable_count);
+  plan.expressions = read_expressions(reader, plan.variable_count);
   check_expression_sizes(reader, plan);
   read_steps(reader, plan);
   reader.require(plan.steps.size() <= kMaxProtocolSteps, "it has too many steps");
@@ -227,29 +179,16 @@ Plan read_plan(Reader& reader, PlanRole role, const std::string& label) {
 }
 
 bool suits_chunk(const Step& step) {
-  constexpr std::array kAllowed{StepCode::Register, StepCode::Release, StepCode::Notify,
-                                StepCode::Expect,   StepCode::Read,    StepCode::Write};
+  constexpr std::array kAllowed{
+      StepCode::Register, StepCode::Release, StepCode::Notify,        StepCode::Expect,
+      StepCode::Read,     StepCode::Write,   StepCode::SendFragments, StepCode::ReceiveFragments};
   return std::ranges::count(kAllowed, step.code) > 0;
-}
-
-int64_t apply(ExpressionCode code, int64_t left, int64_t right) {
-  // Unsigned, so that overflow wraps. The bounds checks then refuse the result.
-  const auto x = static_cast<uint64_t>(left);
-  const auto y = static_cast<uint64_t>(right);
-  switch (code) {
-    case ExpressionCode::Add: return static_cast<int64_t>(x + y);
-    case ExpressionCode::Subtract: return static_cast<int64_t>(x - y);
-    case ExpressionCode::Multiply: return static_cast<int64_t>(x * y);
-    case ExpressionCode::Divide: return right > 0 ? left / right : -1;
-    case ExpressionCode::Min: return std::min(left, right);
-    default: return std::max(left, right);
-  }
 }
 
 }  // namespace
 
 Plan Plan::load(std::span<const double> words, PlanRole role, const std::string& label) {
-  Reader reader(words, label);
+  WordReader reader(words, "the plan of " + label);
   Plan plan = read_plan(reader, role, label);
   const size_t loops = plan.count(StepCode::ForEachChunk) + plan.count(StepCode::AwaitChunks);
   reader.require(loops <= 1 && plan.count(StepCode::Announce) + plan.count(StepCode::Offer) <= 1,

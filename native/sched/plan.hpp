@@ -9,23 +9,10 @@
 
 #include "abi.hpp"
 #include "util/bytes.hpp"
+#include "util/expression.hpp"
 #include "util/safe_containers.hpp"
 
 namespace tsmpi {
-
-/// A constant or a variable's index in `left`, or an operator and the indices of its two operands.
-struct Expression {
-  ExpressionCode code;
-  int64_t left;
-  int64_t right;
-
-  /// Only for a constant or a variable.
-  [[nodiscard]] int64_t value_in(const int64_t* variables) const {
-    return code == ExpressionCode::Constant ? left : variables[left];
-  }
-
-  bool operator==(const Expression&) const = default;
-};
 
 /// An operator that a collective computes when it starts. Its operands are constants or variables.
 struct Formula {
@@ -47,7 +34,7 @@ struct Step {
   /// 0 for none.
   uint32_t level;
   uint32_t dependency_count;
-  /// The step is skipped where this is 0. Only a collective's step can have one.
+  /// The step is skipped where this is 0.
   std::optional<Expression> condition;
   safe::Vector<Expression> operands;
   safe::Vector<uint32_t> successors;

@@ -108,7 +108,11 @@ inline uint64_t StepState::extent(size_t index) const {
 }
 
 inline bool StepState::is_skipped() const {
-  return spec->condition && spec->condition->value_in(instance->values.data()) == 0;
+  if (!spec->condition) return false;
+  const Plan& plan = *instance->plan;
+  return plan.role == PlanRole::Collective
+             ? spec->condition->value_in(instance->values.data()) == 0
+             : plan.evaluate(*spec->condition, instance->variables.data()) == 0;
 }
 
 }  // namespace tsmpi

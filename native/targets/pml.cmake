@@ -5,6 +5,7 @@ add_library(engine OBJECT
   coll/local_steps.cpp
   coll/message_steps.cpp
   coll/strided_steps.cpp
+  coll/typed_steps.cpp
   core/completion_queue.cpp
   core/peers.cpp
   core/timeline.cpp
@@ -20,6 +21,7 @@ add_library(engine OBJECT
   guard/guard_progress_thread.cpp
   guard/page_guard.cpp
   guard/shadow_mapping.cpp
+  memory/convert.cpp
   memory/heap.cpp
   memory/layout.cpp
   memory/reduce.cpp
@@ -38,6 +40,7 @@ add_library(engine OBJECT
   pml/sentinel_steps.cpp
   pml/transfer_executor.cpp
   pml/transfer_steps.cpp
+  progress/driver_selector.cpp
   progress/progress_pass.cpp
   progress/progress_thread.cpp
   progress/rt_signal.cpp
@@ -49,7 +52,7 @@ add_library(engine OBJECT
   sched/scheduler.cpp)
 
 # A comparison that might trap cannot be vectorised, and nothing here reads the traps.
-set_source_files_properties(memory/reduce.cpp PROPERTIES COMPILE_OPTIONS -fno-trapping-math)
+set_source_files_properties(memory/convert.cpp memory/reduce.cpp PROPERTIES COMPILE_OPTIONS -fno-trapping-math)
 
 add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/addon.cpp

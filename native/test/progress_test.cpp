@@ -157,21 +157,59 @@ void over_shared_sockets(const MakeDriver& make) {
   run(all, make);
 }
 
+ProgressPolicy after(int64_t microseconds) {
+  return {.delay = ProgressPolicy::Decision(microseconds)};
+}
+
+/// A policy whose `when` holds while a variable is above `limit`.
+ProgressPolicy above(ProgressVariable name, double limit, int64_t delay) {
+  using enum ExpressionCode;
+  const auto word = [](auto code) { return static_cast<double>(code); };
+  const std::array words{4.0,
+                         word(Variable),
+                         word(name),
+                         word(Constant),
+                         limit,
+                         word(Max),
+                         0.0,
+                         1.0,
+                         word(Subtract),
+                         2.0,
+                         1.0};
+  return {.when = ProgressPolicy::Decision(words), .delay = ProgressPolicy::Decision(delay)};
+}
+
+template <class Kind, class Options>
+std::unique_ptr<Driver> alone(Engine& engine, const ProgressPolicy& policy,
+                              const Options& options) {
+  auto selector = std::make_unique<DriverSelector>(engine);
+  selector->add<Kind>(policy, options);
+  return selector;
+}
+
 std::unique_ptr<Driver> progress_thread(Engine& engine, size_t index) {
   // One is eager and busy, so that operations go through its queue.
-  const ProgressThreadOptions patient{.delay = 20us, .max_delay = 500us};
-  return std::make_unique<ProgressThread>(
-      engine, index == 0 ? ProgressThreadOptions{.linger = 200us} : patient);
+  return index == 0
+             ? alone<ProgressThread>(engine, after(0), ProgressThreadOptions{.linger = 200us})
+             : alone<ProgressThread>(engine, after(20), ProgressThreadOptions{});
 }
 
 std::unique_ptr<Driver> signal_driver(Engine& engine, size_t /*index*/) {
-  return std::make_unique<SignalDriver>(
-      engine, SignalDriverOptions{.delay = 10us, .limits = {.slice = 100us}});
+  return alone<SignalDriver>(engine, after(10), SignalDriverOptions{.limits = {.slice = 100us}});
 }
 
 std::unique_ptr<Driver> timer_driver(Engine& engine, size_t /*index*/) {
-  return std::make_unique<TimerDriver>(
-      engine, TimerDriverOptions{.delays = std::vector<Clock::duration>(1'000'000, 200us)});
+  return alone<TimerDriver>(engine, after(200), PassLimits{});
+}
+
+/// Each of its drivers comes to hand over to another while the rank is away.
+std::unique_ptr<Driver> three_drivers(Engine& engine, size_t /*index*/) {
+  auto selector = std::make_unique<DriverSelector>(engine);
+  selector->add<SignalDriver>(above(ProgressVariable::IdlePasses, 1, 10), SignalDriverOptions{});
+  selector->add<ProgressThread>(above(ProgressVariable::PendingBytes, 250'000, 20),
+                                ProgressThreadOptions{});
+  selector->add<TimerDriver>(after(200), PassLimits{});
+  return selector;
 }
 
 const Case kHelper("a progress thread advances a rank that is away", [] {
@@ -187,6 +225,19 @@ const Case kInterrupter("so does a signal from a progress thread", [] {
 const Case kAlarm("so does a timer", [] {
   over_shared_memory(timer_driver);
   over_shared_sockets(timer_driver);
+});
+
+const Case kCombined("so do several drivers that take turns", [] {
+  over_shared_memory(three_drivers);
+  over_shared_sockets(three_drivers);
+});
+
+const Case kStandby("so does a driver that applies only after some time away", [] {
+  over_shared_memory([](Engine& engine, size_t index) {
+    const ProgressPolicy late = above(ProgressVariable::TimeAway, 300, 20);
+    return index == 0 ? alone<ProgressThread>(engine, late, ProgressThreadOptions{})
+                      : alone<TimerDriver>(engine, late, PassLimits{});
+  });
 });
 
 const Case kCollaborator("so does a neighbour that waits", [] {

@@ -17,6 +17,7 @@ class List {
  public:
   [[nodiscard]] bool empty() const { return head_ == nullptr; }
   [[nodiscard]] T* front() const { return head_; }
+  [[nodiscard]] T* back() const { return tail_; }
 
   void push_back(T& item, size_t index = 0) {
     item.links[index] = {.next = nullptr, .previous = tail_};

@@ -182,6 +182,9 @@ typedef struct tsmpi_operations {
   /*
    * Takes all of a fragment or none of it. One endpoint's fragments arrive in order. A solicited
    * fragment wakes the peer even if that has armed with `solicited_only`.
+   *
+   * A fragment that is taken must leave without another call of `poll`, or of anything else: the
+   * rank may compute for hours after a send. Where that cannot be promised, return TSMPI_AGAIN.
    */
   tsmpi_result (*send)(tsmpi_transport* self, tsmpi_endpoint* endpoint, const void* header,
                        const void* payload, size_t payload_bytes, int solicited);

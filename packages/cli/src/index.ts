@@ -1,3 +1,4 @@
+import { resolve } from 'node:path';
 import { Command, Option } from 'commander';
 import { exec, explain, info, simulate } from './commands.ts';
 import { dispatch } from './dispatch.ts';
@@ -13,7 +14,7 @@ import { addJobFlags, addOutputFlags, addProgram, addRankFlags, addStackFlags } 
 import type { BenchFlags } from './flags.ts';
 import { addRunCommand } from './run/command.ts';
 
-function describeCommands(version: string): Command {
+function describeCommands(version: string, root: string): Command {
   const tsmpi = new Command('tsmpi').description('MPI for TypeScript on Node.js').version(version);
 
   addRunCommand(tsmpi);
@@ -104,10 +105,31 @@ function describeCommands(version: string): Command {
     .action(async (words: string[], flags: BenchFlags) =>
       (await import('./bench/command.ts')).bench(words, flags),
     );
+
+  tsmpi
+    .command('create')
+    .description('write a package with a new component, its build and its conformance test')
+    .argument('<framework>', 'rendezvous, coll, btl, rcache, progress, placement or transparent')
+    .argument('<name>', 'of the package, its folder and the component')
+    .action(async (framework: string, name: string) =>
+      console.log((await import('./create/create.ts')).create(framework, name, root)),
+    );
+
+  tsmpi
+    .command('cflags')
+    .description("print the C compiler's flags for a transport's addon")
+    .action(async () => console.log((await import('./create/compiler-flags.ts')).compilerFlags()));
   return tsmpi;
 }
 
-/** Runs the `tsmpi` command with the given arguments. `version` is what `--version` prints. */
-export function main(words: readonly string[], version: string): Promise<void> {
-  return dispatch(describeCommands(version), words);
+/**
+ * Runs the `tsmpi` command with the given arguments. `version` is what `--version` prints. `root` is the
+ * folder of the package `tsmpi`, whose examples `create` copies.
+ */
+export function main(
+  words: readonly string[],
+  version: string,
+  root: string = 'node_modules/tsmpi',
+): Promise<void> {
+  return dispatch(describeCommands(version, resolve(root)), words);
 }

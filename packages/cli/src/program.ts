@@ -1,7 +1,7 @@
-import { readFileSync, statSync } from 'node:fs';
-import { extname, join, resolve } from 'node:path';
-import { pathToFileURL } from 'node:url';
+import { readFileSync } from 'node:fs';
+import { extname, resolve } from 'node:path';
 import { COMMAND_LINE_VARIABLE } from '@tsmpi/core/rank-process';
+import { findComponents, findConfigured, isFile } from './component-files.ts';
 import type { RankFlags, StackFlags } from './flags.ts';
 import { mappingWithinHost } from './map-by.ts';
 import type { Mapping } from './map-by.ts';
@@ -14,34 +14,8 @@ export interface Program {
   readonly args: readonly string[];
   /** The URLs of the modules that `--component` names. */
   readonly components: readonly string[];
-}
-
-function isFile(path: string): boolean {
-  return statSync(path, { throwIfNoEntry: false })?.isFile() ?? false;
-}
-
-async function findComponent(name: string): Promise<string> {
-  if (isFile(name)) return pathToFileURL(name).href;
-  const { moduleResolve } = await import('import-meta-resolve');
-  const manifest = join(name, 'package.json');
-  try {
-    if (!isFile(manifest)) return moduleResolve(name, pathToFileURL('./')).href;
-    // The name is a package's directory. Resolve its `exports` by self-reference, or else its main
-    // file.
-    const require = (await import('node:module')).createRequire(resolve(manifest));
-    const { name: own, exports } = require('./package.json') as { name: string; exports?: unknown };
-    return (
-      exports ? moduleResolve(own, pathToFileURL(manifest)) : pathToFileURL(require.resolve('.'))
-    ).href;
-  } catch {
-    throw new UsageError(
-      `--component ${name} is neither a file nor a package that is installed here.`,
-    );
-  }
-}
-
-export function findComponents({ component = [] }: StackFlags): Promise<string[]> {
-  return Promise.all(component.map(findComponent));
+  /** Those of the modules that `tsmpi.config.json` lists, by their names in it. */
+  readonly configured: Readonly<Record<string, string>>;
 }
 
 /** Whether the file is a binary, or a script for another interpreter. */
@@ -68,7 +42,12 @@ export async function findProgram(
     throw new UsageError(`there is no program file ${file}.${hint}`);
   }
   if (isForeign(path)) throw new UsageError(`${file} is no TypeScript or JavaScript program.`);
-  return { path, args, components: await findComponents(flags) };
+  return {
+    path,
+    args,
+    components: await findComponents(flags),
+    configured: await findConfigured(folder),
+  };
 }
 
 /** `--map-by`, with the flags that stand for its modifiers. */

@@ -4,6 +4,7 @@ import type { Layout } from './layout.ts';
 import type { Link } from './link.ts';
 import type { ParameterSet, ParameterValues } from './parameters.ts';
 import type { CollectivePlan } from './plan/collective.ts';
+import type { ElementType } from './plan/number-types.ts';
 import type { After, StepOptions } from './plan/step.ts';
 import type { Slice } from './plan/slice.ts';
 import type { Value } from './plan/value.ts';
@@ -23,6 +24,24 @@ export const COLLECTIVES = [
 ] as const;
 export type Collective = (typeof COLLECTIVES)[number];
 
+/** The operators of reductions. `user` is any from `defineOp`. */
+export const OPERATOR_NAMES = [
+  'sum',
+  'prod',
+  'min',
+  'max',
+  'land',
+  'lor',
+  'lxor',
+  'band',
+  'bor',
+  'bxor',
+  'minloc',
+  'maxloc',
+  'user',
+] as const;
+export type OperatorName = (typeof OPERATOR_NAMES)[number];
+
 /** The facts about a call that are the same on every rank. Only these may decide between algorithms. */
 export interface Problem {
   readonly size: number;
@@ -34,6 +53,9 @@ export interface Problem {
   /** False where the call gives counts. */
   readonly even: boolean;
   readonly commutative: boolean;
+  /** For a reduction or a scan. The other collectives move bytes, which ranks may hold in any type. */
+  readonly element?: ElementType;
+  readonly operator?: OperatorName;
   readonly layout: Layout;
   /**
    * Whether the call does not block, and is left to progress threads that share their cores. The
@@ -119,6 +141,8 @@ export interface AlgorithmModule {
   readonly ownLengthOnly?: boolean;
   /** See `AlgorithmDefinition.maxSplit`. */
   maxSplit?(problem: Problem): number;
+  /** See `AlgorithmDefinition.tolerance`. */
+  tolerance?(problem: Problem): number;
   /** In microseconds, or Infinity where the algorithm does not apply. */
   cost(problem: Problem, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands): void;
@@ -153,6 +177,11 @@ export interface AlgorithmDefinition<Set extends ParameterSet> extends Omit<
   readonly ownLengthOnly?: boolean;
   /** For an algorithm that reads `Shape.split`: the greatest depth that the tuner should try. */
   readonly maxSplit?: (problem: Problem) => number;
+  /**
+   * For a lossy algorithm: the greatest error of an element of the result, over the sum of the
+   * magnitudes of its operands. Such an algorithm is used only where a call or a parameter names it.
+   */
+  readonly tolerance?: (problem: Problem) => number;
   /** In microseconds, or Infinity where it does not apply. The least cost is chosen. */
   cost(problem: Problem, link: Link, params: ParameterValues<Set>, estimate: Estimate): number;
   build(plan: CollectivePlan, operands: Operands, params: ParameterValues<Set>): void;
@@ -169,6 +198,7 @@ export function defineAlgorithm<const Set extends ParameterSet>(
     anyLength: definition.anyLength ?? false,
     ownLengthOnly: definition.ownLengthOnly ?? false,
     maxSplit: definition.maxSplit,
+    tolerance: definition.tolerance,
     cost: (problem, estimate) => definition.cost(problem, problem.layout.link, params, estimate),
     build: (plan, operands) => definition.build(plan, operands, params),
   }));

@@ -15,6 +15,7 @@ import { equalBlocks, listedBlocks } from './plan/blocks.ts';
 import type { Blocks } from './plan/blocks.ts';
 import { BufferId, PlanArgument } from './plan/codes.ts';
 import { CollectivePlan } from './plan/collective.ts';
+import { buildFor } from './plan/graph.ts';
 import type { CompiledPlan } from './plan/graph.ts';
 import type { After } from './plan/step.ts';
 import type { Slice } from './plan/slice.ts';
@@ -220,6 +221,6 @@ export function buildPlan(
     planArguments.count > 0
       ? variableBuffers(plan, collective, request)
       : constantBuffers(plan, request);
-  addSteps(plan, module, request, buffers, choose);
+  buildFor(label, () => addSteps(plan, module, request, buffers, choose));
   return plan.compile();
 }

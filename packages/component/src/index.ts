@@ -3,6 +3,7 @@ export * from './algorithm.ts';
 export * from './cache-policy.ts';
 export * from './component.ts';
 export * from './cpu-list.ts';
+export type { Decision } from './decision.ts';
 export * from './errors.ts';
 export * from './json-lines.ts';
 export * from './layout.ts';
@@ -10,7 +11,15 @@ export * from './link.ts';
 export * from './parameters.ts';
 export * from './placement.ts';
 export * as codes from './plan/codes.ts';
-export type { CollectivePlan, MessageOptions, ReduceOptions } from './plan/collective.ts';
+export { bytesOfType } from './plan/number-types.ts';
+export type { ElementType, NumberType } from './plan/number-types.ts';
+export type {
+  CollectivePlan,
+  ConvertOptions,
+  FillOptions,
+  MessageOptions,
+  ReduceOptions,
+} from './plan/collective.ts';
 export type { CompiledPlan } from './plan/graph.ts';
 export type { After, Step, StepOptions } from './plan/step.ts';
 export type {
@@ -25,7 +34,12 @@ export { compileCall, compilePattern } from './plan/pattern.ts';
 export type { PlanBuilder } from './plan/pattern.ts';
 export type { ChunkOptions, ReceiverPlan, Sentinel } from './plan/receiver.ts';
 export type { AnnounceOptions, FragmentOptions, SenderPlan } from './plan/sender.ts';
-export type { NotifyOptions, RegisterOptions } from './plan/side.ts';
+export type {
+  Conditional,
+  NotifyOptions,
+  ProtocolStepOptions,
+  RegisterOptions,
+} from './plan/side.ts';
 export type { CollectiveStepOptions } from './plan/schedule.ts';
 export type { Division } from './plan/blocks.ts';
 export type { Slice } from './plan/slice.ts';

@@ -82,13 +82,13 @@ export function findRange(repertoire: Repertoire, query: RangeQuery): LengthRang
 function phaseChoices(
   repertoire: Repertoire,
   collective: Collective,
-  { size, blockBytes, even, commutative, layout, queuesOnHelpers }: Problem,
+  { size, blockBytes, even, commutative, layout, queuesOnHelpers, element, operator }: Problem,
   blockCount: number,
 ): (totalBytes: number) => NamedAlgorithm | undefined {
   // A cached plan keeps this function, so it must not keep the whole request.
   const query = {
     collective,
-    problem: { size, blockBytes, even, commutative, layout, queuesOnHelpers },
+    problem: { size, blockBytes, even, commutative, layout, queuesOnHelpers, element, operator },
     blockCount,
   };
   const known = new RangeTable();

@@ -2,11 +2,13 @@ import { componentId, defineComponent } from './component.ts';
 import type { Component, Description } from './component.ts';
 import type { Cost, Link } from './link.ts';
 import type { ParameterSet, ParameterValues } from './parameters.ts';
+import { buildFor } from './plan/graph.ts';
 import type { CompiledPlan } from './plan/graph.ts';
 import type { Announced } from './plan/operands.ts';
 import { pair } from './plan/pairing.ts';
 import { ReceiverPlan } from './plan/receiver.ts';
 import { SenderPlan } from './plan/sender.ts';
+import type { Side } from './plan/side.ts';
 
 /** An opened protocol: its two plans, which are compiled once, and what they cost. */
 export interface ProtocolModule {
@@ -46,15 +48,17 @@ function defineFrom<Set extends ParameterSet>(
   const { read = false, write = false } = definition.needs ?? {};
 
   return defineComponent('rendezvous', definition, (params): ProtocolModule => {
-    const [sender, receiver] = build(id, params);
+    const [sender, receiver] = buildFor(id, () => build(id, params));
     const starter = sender.opening ? sender : receiver;
     pair(sender, receiver, starter);
-    const registers = sender.registrations.length + receiver.registrations.length > 0;
+    const registers = (...sides: (Side | undefined)[]): boolean =>
+      sides.some((side) => side !== undefined && side.registrations.length > 0);
+    const chunkPins = registers(sender.loop?.body, receiver.loop?.body) ? 'chunks' : 'none';
     return {
       sender: sender.compile(),
       receiver: receiver.compile(),
       startsAt: starter.role,
-      pins: registers ? 'whole' : sender.loop ? 'chunks' : 'none',
+      pins: registers(sender, receiver) ? 'whole' : chunkPins,
       cost: (link) =>
         (read && link.readBandwidth === 0) || (write && link.writeBandwidth === 0)
           ? undefined

@@ -34,12 +34,18 @@ export class Repertoire {
     return this.#algorithms.get(collective)?.slice() ?? [];
   }
 
-  /** The algorithms that apply, from the cheapest. All ranks get the same answer. */
+  /**
+   * The algorithms that apply, from the cheapest. A lossy one is among them only if it is preferred.
+   * All ranks get the same answer.
+   */
   ranked(collective: Collective, problem: Problem): PricedAlgorithm[] {
     const costs = this.costs(collective, problem);
+    const preferred = this.#preferred[collective];
     return this.of(collective)
       .map((algorithm, index) => ({ ...algorithm, cost: costs[index] }))
-      .filter(({ cost }) => cost < Infinity)
+      .filter(
+        ({ name, module, cost }) => cost < Infinity && (!module.tolerance || name === preferred),
+      )
       .sort((one, other) => one.cost - other.cost);
   }
 
@@ -86,12 +92,14 @@ export class Repertoire {
   /** @internal The index in `costs` of what `pick` gives, or -1. */
   choose(collective: Collective, costs: readonly number[], wanted?: string): number {
     const name = wanted ?? this.#preferred[collective];
-    const named = this.of(collective).findIndex(
+    const algorithms = this.of(collective);
+    const named = algorithms.findIndex(
       (algorithm, index) => algorithm.name === name && costs[index] < Infinity,
     );
     if (named >= 0 || wanted !== undefined) return named;
     return costs.reduce(
-      (best, cost, index) => (cost < (costs[best] ?? Infinity) ? index : best),
+      (best, cost, index) =>
+        cost < (costs[best] ?? Infinity) && !algorithms[index].module.tolerance ? index : best,
       -1,
     );
   }

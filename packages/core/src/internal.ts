@@ -5,8 +5,15 @@ export { STATUS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './boot/l
 export type { PmiLine } from './boot/launch/pmi-line.ts';
 export { Settings, parameterName } from './boot/settings/settings.ts';
 export type { Setting } from './boot/settings/settings.ts';
+export { CONFIG_FILE, readConfigFile } from './boot/settings/config-file.ts';
+export {
+  componentsIn,
+  configuredComponents,
+  preloadedModules,
+} from './boot/settings/configured-components.ts';
 export { findSources } from './boot/settings/sources.ts';
 export type { Source } from './boot/settings/sources.ts';
+export { buildRegistry } from './boot/stack/registry.ts';
 export { Stack, prefixOf } from './boot/stack/stack.ts';
 export type { Entry } from './boot/stack/stack.ts';
 export { chooseFallbacks, chooseProtocols } from '@tsmpi/pml/internal';

@@ -5,6 +5,7 @@ import { multicast as allgatherMulticast } from './allgather/multicast.ts';
 import { recursiveDoubling as allgatherRecursiveDoubling } from './allgather/recursive-doubling.ts';
 import { ring as allgatherRing } from './allgather/ring.ts';
 import { twoLevel as allgatherTwoLevel } from './allgather/two-level.ts';
+import { bfloat16 as allreduceBfloat16 } from './allreduce/bfloat16.ts';
 import { direct as allreduceDirect } from './allreduce/direct.ts';
 import { linear as allreduceLinear } from './allreduce/linear.ts';
 import { multicast as allreduceMulticast } from './allreduce/multicast.ts';
@@ -60,6 +61,7 @@ export const schedules: readonly Algorithm[] = [
   reduceDirect,
   reduceRabenseifner,
   reduceTwoLevel,
+  allreduceBfloat16,
   allreduceDirect,
   allreduceLinear,
   allreduceMulticast,

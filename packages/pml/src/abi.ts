@@ -192,6 +192,7 @@ export enum LayoutKind {
 /** Any source, or any tag. */
 export const WILDCARD = -1;
 
+/** In the order of `OPERATOR_NAMES`. */
 export enum OperatorCode {
   Sum = 0,
   Prod = 1,
@@ -209,6 +210,7 @@ export enum OperatorCode {
   User = 12,
 }
 
+/** In the order of `ELEMENT_TYPES`. */
 export enum ElementCode {
   Int8 = 0,
   Uint8 = 1,

@@ -1,5 +1,6 @@
 import { INTERFACE_VERSION, MpiError, loadAddon } from '@tsmpi/component';
-import type { CompiledPlan, Mechanism, Rail, TransportHandle } from '@tsmpi/component';
+import type { CompiledPlan, Cost, Rail, TransportHandle } from '@tsmpi/component';
+import type { CacheDecisions, CompiledMechanism } from '@tsmpi/component/internal';
 import type { Protection, StatusCode } from './abi.ts';
 
 /** One row of a protocol table: the number of the protocol for messages of up to `mostBytes`. */
@@ -13,6 +14,12 @@ export interface NativeTables {
   readonly plain: readonly NativeChoice[];
   readonly shared: readonly NativeChoice[];
   readonly exchange: readonly NativeChoice[];
+}
+
+export interface NativeCachePolicy extends CacheDecisions {
+  readonly keptBytes: number;
+  /** What registering takes on each transport. */
+  readonly costs: readonly (Cost & { readonly handle: TransportHandle })[];
 }
 
 export interface NativeRoute extends NativeTables {
@@ -44,7 +51,7 @@ export interface NativeEngine {
   setInlining(inlines: boolean): void;
   /** Lets this thread's calls read V8's array objects. Returns whether it has found their fields. */
   readArraysDirectly(): boolean;
-  setDriver(mechanism: Mechanism): void;
+  setDriver(mechanisms: readonly CompiledMechanism[]): void;
   requestRoute(peer: number): void;
   /** Whether the peer's route is known, and lets the two ranks map each other's heap. */
   maps(peer: number): boolean;
@@ -58,7 +65,9 @@ export interface NativeEngine {
   removeContexts(first: number, count: number): void;
   copyContextTables(from: number, to: number, count: number): void;
   setContextTable(context: number, table: readonly NativeChoice[]): void;
+  /** As `setCachePolicy`, for one that admits everything and evicts the least recently used. */
   setCacheLimit(bytes: number): void;
+  setCachePolicy(policy: NativeCachePolicy): void;
   forget(bufferId: number): void;
   /** The plan may be started only while all its arrays are alive. */
   addPlan(plan: CompiledPlan, label: string, arrays: readonly ArrayBufferView[]): number;

@@ -1,5 +1,7 @@
 import { MpiError, messageOf } from '@tsmpi/component';
 import type { Job, Mechanism, ProgressModule, Seat } from '@tsmpi/component';
+import { compileCachePolicy, compileMechanisms } from '@tsmpi/component/internal';
+import type { CompiledMechanism } from '@tsmpi/component/internal';
 import { createEngine } from './engine.ts';
 import type { Engine, EngineConnection } from './engine.ts';
 import { loadEngineAddon } from './native.ts';
@@ -11,20 +13,30 @@ import type { Stats } from './stats.ts';
 export interface PmlOptions extends RouterOptions {
   readonly seat: Seat;
   readonly progress?: { readonly name: string; readonly module: ProgressModule };
-  /** The result of `mechanismOf`, if the caller has needed it earlier. */
-  readonly mechanism?: Mechanism | undefined;
+  /** The result of `mechanismsOf`, if the caller has needed it earlier. */
+  readonly mechanisms?: readonly CompiledMechanism[];
 }
 
-/** The native mechanism that a progress component chooses for this rank. */
-export function mechanismOf(
+/** The native mechanisms that a progress component chooses for this rank. */
+export function mechanismsOf(
   progress: PmlOptions['progress'],
   job: Job,
   seat: Seat,
-): Mechanism | undefined {
+): CompiledMechanism[] {
   const signalCost = (): number => loadEngineAddon().measureSignalCost();
-  return install(`progress/${progress?.name}`, () =>
-    progress?.module.mechanism({ job, seat, signalCost }),
+  const id = `progress/${progress?.name}`;
+  const warn = (problem: string): void =>
+    void (job.rank === 0 && console.error(`tsmpi: in ${id}, ${problem}, so that is ignored.`));
+  return install(id, () =>
+    compileMechanisms(progress?.module.mechanism({ job, seat, signalCost }), warn),
   );
+}
+
+/** Of several mechanisms, a helper thread matters most to the plans of collectives. */
+export function mainKindOf(
+  mechanisms: readonly CompiledMechanism[],
+): Mechanism['kind'] | undefined {
+  return (mechanisms.find(({ kind }) => kind === 'helper') ?? mechanisms.at(0))?.kind;
 }
 
 /** The messaging layer of one rank: an engine, set up with its transports and protocols. */
@@ -52,18 +64,31 @@ export class Pml<Wrapper extends Engine = Engine> {
     native.setWaitPolicy(crowded ? 0 : params.spinTime, params.yieldTime, home);
     native.setInlining((this.engine.inlinesCollectives = params.inlineCollectives));
     if (params.directArrays) this.engine.readArraysDirectly();
-    if (keptBytes > 0) this.engine.keepRegistrations(keptBytes, params.eagerLimit);
     for (const { name, module } of transports) {
       install(`btl/${name}`, () => module.handles.forEach((handle) => native.addTransport(handle)));
     }
+    if (keptBytes > 0) this.#keepRegistrations(options);
     for (const { name, module } of protocols) {
       const id = `rendezvous/${name}`;
       install(id, () => native.addProtocol(module.sender, module.receiver, id));
     }
     this.progressName = progress?.name ?? 'none';
-    const mechanism = 'mechanism' in options ? options.mechanism : mechanismOf(progress, job, seat);
-    if (mechanism) install(`progress/${this.progressName}`, () => native.setDriver(mechanism));
-    this.mechanism = mechanism?.kind;
+    const { mechanisms = mechanismsOf(progress, job, seat) } = options;
+    if (mechanisms.length > 0)
+      install(`progress/${this.progressName}`, () => native.setDriver(mechanisms));
+    this.mechanism = mainKindOf(mechanisms);
+  }
+
+  #keepRegistrations({ preferences, transports, params }: PmlOptions): void {
+    const { keptBytes, cachePolicy } = preferences;
+    const costs = transports.flatMap(({ module }) =>
+      module.handles.map((handle) => ({ ...module.link.registration, handle })),
+    );
+    const decisions = install(`rcache/${cachePolicy?.name}`, () =>
+      compileCachePolicy(cachePolicy?.module ?? {}),
+    );
+    this.engine.keepRegistrations(keptBytes, params.eagerLimit);
+    this.engine.native.setCachePolicy({ ...decisions, keptBytes, costs });
   }
 
   stats(): Stats {

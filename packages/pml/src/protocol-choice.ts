@@ -1,5 +1,5 @@
 import { FREE } from '@tsmpi/component';
-import type { Link } from '@tsmpi/component';
+import type { CachePolicyModule, Link } from '@tsmpi/component';
 import { NO_PROTOCOL, UNUSABLE } from './abi.ts';
 import type { NativeChoice } from './native.ts';
 import { protocolTable } from './protocol-table.ts';
@@ -12,6 +12,7 @@ export interface Preferences {
   readonly rules: readonly NativeChoice[];
   /** How much registered memory the cache keeps. */
   readonly keptBytes: number;
+  readonly cachePolicy?: { readonly name: string; readonly module: CachePolicyModule };
 }
 
 export interface Choice extends NativeChoice {

@@ -20,9 +20,13 @@ function linesFor(protocols: readonly OpenProtocol[], link: Link): Line[] {
     const cost = reserve ? undefined : module.cost(link);
     if (!cost) return [];
     if (!(cost.fixed >= 0 && cost.perByte >= 0)) {
+      const given =
+        typeof cost === 'object'
+          ? `{ fixed: ${cost.fixed}, perByte: ${cost.perByte} }`
+          : String(cost);
       throw new MpiError(
         'ERR_MPI_COMPONENT',
-        `the cost of rendezvous/${name} must be { fixed, perByte }, neither of them negative`,
+        `the cost of rendezvous/${name} must be { fixed, perByte }, two numbers from 0, not ${given}`,
       );
     }
     return [{ ...cost, protocol }];

@@ -1,4 +1,4 @@
-import { defineProgress } from '@tsmpi/component';
+import { choose, clamp, defineProgress, either, equal, less, multiply } from '@tsmpi/component';
 import type { Mechanism, Seat } from '@tsmpi/component';
 import { linger, microseconds } from './parameters.ts';
 
@@ -24,7 +24,19 @@ export function delayedProgressThread(
   },
 ): Mechanism {
   const thread = { scheduling: 'default', processors: seat.helperProcessors, spin: 0 };
-  return { kind: 'helper', thread, ...times };
+  const [first, longest] = [times.delay, Math.max(times.delay, times.maxDelay)].map(Math.round);
+  return {
+    kind: 'helper',
+    thread,
+    linger: times.linger,
+    delay({ timeAway, misses, lastDelay, longestAway }) {
+      // Start again if the doubled delay has missed a time away that was long enough to use.
+      const restarts = either(equal(misses, 0), less(2 * first, longestAway));
+      const backedOff = choose(restarts, first, clamp(multiply(lastDelay, 2), first, longest));
+      // The wake-up was set by the first of perhaps several calls, so half the delay is enough.
+      return choose(less(timeAway, first >> 1), backedOff, 0);
+    },
+  };
 }
 
 /**

@@ -32,7 +32,6 @@ export const thread = defineProgress({
         spin: spins ? IDLE_SPIN : 0,
       },
       delay: 0,
-      maxDelay: 0,
       linger: spins ? Infinity : params.linger,
     };
   },

@@ -1,4 +1,5 @@
-import { defineProgress } from '@tsmpi/component';
+import { add, choose, defineProgress, divide, less, min, multiply } from '@tsmpi/component';
+import type { ProgressState, Value } from '@tsmpi/component';
 import { linger, slice, microseconds } from './parameters.ts';
 
 /**
@@ -8,6 +9,18 @@ import { linger, slice, microseconds } from './parameters.ts';
  */
 const PHASE_IN_SIGNALS = 2;
 const PERIOD_IN_SIGNALS = 10;
+/** In microseconds. It keeps the arithmetic from overflowing. */
+const LONGEST_PERIOD = 1e12;
+
+/** 0 after a new request, 1 after a pass that has moved something, and one more after any other. */
+function turnOf({ passes, idlePasses }: ProgressState): Value {
+  return min(passes, add(idlePasses, 1));
+}
+
+/** Expressions have whole numbers only, so the factor is taken in thousandths. It rounds up. */
+function scale(time: Value, factor: number): Value {
+  return min(divide(add(multiply(time, Math.round(1000 * factor)), 999), 1000), LONGEST_PERIOD);
+}
 
 /**
  * A timer signal makes progress on the rank's own thread. It fires soon after each new request and
@@ -45,11 +58,17 @@ export const timer = defineProgress({
   },
   mechanism(params, { signalCost }) {
     const cost = params.phase > 0 && params.period > 0 ? 0 : signalCost();
-    const phase = params.phase || PHASE_IN_SIGNALS * cost;
-    const period = params.period || PERIOD_IN_SIGNALS * cost;
-    const delays = Array.from({ length: params.maxTurns }, (_, pass) =>
-      pass === 0 ? phase : period * params.decay ** (pass - 1),
-    );
-    return { kind: 'alarm', delays, linger: params.linger, slice: params.slice };
+    const phase = Math.ceil(params.phase || PHASE_IN_SIGNALS * cost);
+    const period = Math.ceil(params.period || PERIOD_IN_SIGNALS * cost);
+    return {
+      kind: 'alarm',
+      when: (state) => less(turnOf(state), params.maxTurns),
+      delay(state) {
+        const later = choose(less(turnOf(state), 2), period, scale(state.lastDelay, params.decay));
+        return choose(less(turnOf(state), 1), phase, later);
+      },
+      linger: params.linger,
+      slice: params.slice,
+    };
   },
 });

@@ -4,5 +4,9 @@ import { defineCachePolicy } from '@tsmpi/component';
 export const none = defineCachePolicy({
   name: 'none',
   summary: 'Memory is registered for each transfer, and released after it.',
-  open: () => ({ keptBytes: () => 0, cost: ({ registration }) => registration.fixed }),
+  open: () => ({
+    keptBytes: () => 0,
+    cost: ({ registration }) => registration.fixed,
+    admit: () => 0,
+  }),
 });

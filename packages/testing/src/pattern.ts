@@ -12,7 +12,9 @@ export function pattern(length: number, seed: number): Uint8Array {
 }
 
 export function assertSame(actual: Uint8Array, expected: Uint8Array, what: string): void {
-  assert.ok(Buffer.compare(actual, expected) === 0, `${what} has the wrong bytes`);
+  if (Buffer.compare(actual, expected) === 0) return;
+  const offset = expected.findIndex((byte, at) => byte !== actual[at]);
+  assert.fail(`${what} has the wrong bytes from offset ${offset < 0 ? expected.length : offset}`);
 }
 
 /** Checks that a buffer which was all `UNTOUCHED` holds the message, and nothing past it. */

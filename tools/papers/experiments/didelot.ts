@@ -4,7 +4,7 @@ import type { Mpi } from 'tsmpi';
 import { median } from '../../median.ts';
 import { SHARED_MEMORY, jobOf } from '../job.ts';
 import { mapValues, tabulate } from '../paper.ts';
-import type { Paper } from '../paper.ts';
+import type { Findings, Paper } from '../paper.ts';
 import { arithmetic, repeat, slowest, typical } from '../timing.ts';
 
 interface Steps {
@@ -50,7 +50,7 @@ export const didelot: Paper = {
       setting:
         'Two ranks as threads exchange 32 MiB, beside 6 ms of work on one and 1 ms on the other',
       method: 'measured',
-      async run() {
+      async run(): Promise<Findings> {
         const results = await tabulate(['none', 'collaborative'], (engine) =>
           runUnevenWork(SHARED_MEMORY, `-n 2 --threads --mca progress ${engine}`, {
             bytes: 2 ** 25,

@@ -3,7 +3,7 @@ import { createGrid, createSolver } from 'tsmpi';
 import type { Mpi, ThreadTimes } from 'tsmpi';
 import { jobOf, wire } from '../job.ts';
 import { mapValues, percent, tabulate } from '../paper.ts';
-import type { Paper } from '../paper.ts';
+import type { Findings, Paper } from '../paper.ts';
 import { repeat, typical } from '../timing.ts';
 
 const MODES = ['plain', 'halo-thread-sequential', 'halo-thread'] as const;
@@ -58,7 +58,7 @@ export const fukazawa: Paper = {
         'A stencil on 64³ cells of 8 components on each of 2 ranks, over one wire of 200 Mbit/s. The work is sleep',
       method: 'emulated',
       beds: ['wire'],
-      async run() {
+      async run(): Promise<Findings> {
         const results = await tabulate(['Little work', 'Much work'], (work) =>
           runStencil(wire('200mbit'), '-n 2', { edge: 64, cellMs: CELL_MS[work] }),
         );

@@ -1,7 +1,7 @@
 /** The receiver's overlap by the length of the message, and Cannon's matrix product. */
 import { hosts, runFile } from '../job.ts';
 import { mapValues, percent, tabulate } from '../paper.ts';
-import type { Paper } from '../paper.ts';
+import type { Findings, Paper } from '../paper.ts';
 import { flagsFor, runReceiverOverlap } from './receiver-overlap.ts';
 
 const ENGINES = ['none', 'interrupt'] as const;
@@ -16,7 +16,7 @@ export const kumar: Paper = {
       setting: 'A receive beside computation, over TCP at 400 Mbit/s',
       method: 'measured',
       beds: ['hosts'],
-      async run() {
+      async run(): Promise<Findings> {
         const results = await tabulate(['1 MiB', '4 MiB'], (length) =>
           tabulate(ENGINES, (engine) =>
             runReceiverOverlap(hosts('400mbit'), `--host a,b ${flagsFor(engine)}`, {
@@ -50,7 +50,7 @@ export const kumar: Paper = {
       setting: "Cannon's product of 600 × 600 matrices on 4 ranks, over TCP at 100 Mbit/s",
       method: 'measured',
       beds: ['hosts'],
-      async run() {
+      async run(): Promise<Findings> {
         const times = await tabulate(ENGINES, async (engine) => {
           const flags = `--host a:2,b:2 ${flagsFor(engine)}`;
           const text = await runFile(

@@ -2,7 +2,7 @@
 import type { Mpi, TransparentStats } from 'tsmpi';
 import { SHARED_MEMORY, hosts, jobOf } from '../job.ts';
 import { mapValues, percent } from '../paper.ts';
-import type { Paper } from '../paper.ts';
+import type { Findings, Paper } from '../paper.ts';
 import { exactSleep, repeat, sleep, slowest } from '../timing.ts';
 
 const STRETCH_BYTES = 2 ** 16;
@@ -91,7 +91,7 @@ export const li: Paper = {
         'An all-to-all of 512 KiB on 8 ranks, dealt out in turn over two hosts at 256 Mbit/s. The work is sleep',
       method: 'emulated',
       beds: ['hosts'],
-      async run() {
+      async run(): Promise<Findings> {
         const cases = { ...mapValues(TABLE, ({ work }) => work), IS: LIKE_IS };
         const flags = '--host a:4,b:4 --map-by node --mca transparent on';
         const options = { blockBytes: 2 ** 19, cases, samples: 4 };
@@ -116,7 +116,7 @@ export const li: Paper = {
     {
       setting: 'A loop of all-to-alls on 2 ranks in shared memory, where nothing can be gained',
       method: 'measured',
-      async run() {
+      async run(): Promise<Findings> {
         const flags = '-n 2 --mca transparent on --mca coll_alltoall_algorithm linear';
         const ratios = await runAlltoallLoop(SHARED_MEMORY, flags, {
           lengths: [2 ** 17, 2 ** 19, 2 ** 22],

@@ -4,7 +4,7 @@ import type { Hints, Mpi, PersistentCollective } from 'tsmpi';
 import { median } from '../../median.ts';
 import { SHARED_MEMORY, jobOf, manycore } from '../job.ts';
 import { mapValues } from '../paper.ts';
-import type { Paper } from '../paper.ts';
+import type { Findings, Paper } from '../paper.ts';
 import { computeEmulated, repeat, slowest, typical } from '../timing.ts';
 
 type Request = PersistentCollective<unknown>;
@@ -68,7 +68,7 @@ export const naribayashi: Paper = {
       setting: 'A ring all-to-all of 1 MiB beside computation, on 2 ranks of 4 cores',
       method: 'emulated',
       beds: ['manycore/run'],
-      async run() {
+      async run(): Promise<Findings> {
         const results = await runTuneBesideWork(
           manycore(8, 1, 24),
           '-n 2 --map-by slot:PE=4',
@@ -94,7 +94,7 @@ export const naribayashi: Paper = {
     {
       setting: 'An all-to-all of 8 B on 8 ranks, tuned 8 times',
       method: 'measured',
-      async run() {
+      async run(): Promise<Findings> {
         const ratios = await runTuneShortCalls(SHARED_MEMORY, '-n 8', { tunings: 8 });
         const [best, worst] = [Math.min(...ratios), Math.max(...ratios)];
         return {

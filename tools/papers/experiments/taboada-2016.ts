@@ -2,7 +2,7 @@
 import type { Mpi } from 'tsmpi';
 import { jobOf, manycore } from '../job.ts';
 import { mapValues, percent, tabulate } from '../paper.ts';
-import type { Paper } from '../paper.ts';
+import type { Findings, Paper } from '../paper.ts';
 import { computeEmulated, overlapOf, repeat, typical } from '../timing.ts';
 
 const BLOCK_BYTES = 2 ** 19;
@@ -42,7 +42,7 @@ export const taboada2016: Paper = {
       setting: 'ialltoall, igather and iscatter of 512 KiB, on 8 cores in 2 NUMA nodes',
       method: 'emulated',
       beds: ['manycore/run'],
-      async run() {
+      async run(): Promise<Findings> {
         const shares = await tabulate(['2 ranks', '4 ranks', '6 ranks', '8 ranks'], (ranks) =>
           tabulate(['same-core', 'numa'], (placement) =>
             runCollectiveOverlap(

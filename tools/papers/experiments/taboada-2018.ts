@@ -9,7 +9,7 @@ import { defaultComponents } from 'tsmpi';
 import type { Mpi } from 'tsmpi';
 import { jobOf, manycore } from '../job.ts';
 import { percent, tabulate } from '../paper.ts';
-import type { Paper } from '../paper.ts';
+import type { Findings, Paper } from '../paper.ts';
 import { computeEmulated, repeat, typical } from '../timing.ts';
 
 const BYTES = 2 ** 21;
@@ -117,7 +117,7 @@ export const taboada2018: Paper = {
     {
       setting: 'ireduce of 2 MiB on 64 cores, of which the ranks leave fewer and fewer free',
       method: 'simulated',
-      run() {
+      run(): Findings {
         const changes = simulatedDepthChanges();
         const bars = (ranks: number): Record<string, number> =>
           Object.fromEntries(timesByDepth(ranks).map((time, depth) => [`depth ${depth}`, time]));
@@ -143,7 +143,7 @@ export const taboada2018: Paper = {
       setting: 'ireduce of 2 MiB on 15 of 16 cores',
       method: 'emulated',
       beds: ['manycore/run'],
-      async run() {
+      async run(): Promise<Findings> {
         const flags = {
           unsplit: '--mca coll_reduce_algorithm binomial --mca coll_reduce_binomial_split 0',
           split: '',

@@ -7,7 +7,7 @@ import type { Mpi } from 'tsmpi';
 import { median } from '../../median.ts';
 import { jobOf, wire } from '../job.ts';
 import { mapValues, percent } from '../paper.ts';
-import type { Figure, Paper } from '../paper.ts';
+import type { Figure, Findings, Paper } from '../paper.ts';
 import { repeat, slowest } from '../timing.ts';
 
 const PROTOCOLS = { write, 'get-cqe': getCqe, get, 'put-nr': putNr, put };
@@ -94,7 +94,7 @@ export const takagi: Paper = {
       setting: `BOWTIE of ${BYTES} B on 4 pairs, over TCP on one wire of 4 Mbit/s`,
       method: 'measured',
       beds: ['wire'],
-      async run() {
+      async run(): Promise<Findings> {
         const flags = '-n 8 --mca pml_eager_limit 0';
         const results = await runBowtie(wire('4mbit'), flags, { steps: 30, rounds: 3 });
         const times = mapValues(results, ({ stepMs }) => stepMs);
@@ -114,7 +114,7 @@ export const takagi: Paper = {
     {
       setting: 'BOWTIE of 1 KiB on 16 pairs, over InfiniBand FDR',
       method: 'simulated',
-      run() {
+      run(): Findings {
         const groups = mapValues({ '256 B': 256, '1 KiB': 1024, '4 KiB': 4096 }, (bytes) =>
           mapValues(PROTOCOLS, (protocol) =>
             simulateBowtie(openComponent(protocol), FDR, { bytes, pairs: 16, fill: 0 }),

@@ -1,7 +1,7 @@
 /** A timer hides a late sender's message, and costs nothing where the receive needs no help. */
 import { hosts } from '../job.ts';
 import { mapValues, percent, tabulate } from '../paper.ts';
-import type { Paper } from '../paper.ts';
+import type { Findings, Paper } from '../paper.ts';
 import { flagsFor, runReceiverOverlap } from './receiver-overlap.ts';
 
 export const zounmevo: Paper = {
@@ -13,7 +13,7 @@ export const zounmevo: Paper = {
       setting: 'A receive of 2 MiB beside computation, over TCP at 400 Mbit/s',
       method: 'measured',
       beds: ['hosts'],
-      async run() {
+      async run(): Promise<Findings> {
         const results = await tabulate(['none', 'interrupt', 'timer'], (engine) =>
           runReceiverOverlap(hosts('400mbit'), `--host a,b ${flagsFor(engine)}`, {
             bytes: 2 ** 21,

@@ -1,9 +1,9 @@
 import { existsSync, readFileSync, realpathSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
-import { MpiError, isComponent } from '@tsmpi/component';
+import { MpiError } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
-import { watchWakers } from '@tsmpi/core/internal';
+import { componentsIn, preloadedModules, watchWakers } from '@tsmpi/core/internal';
 import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
@@ -48,14 +48,19 @@ export async function loadComponents(urls: readonly string[]): Promise<Component
   const components: Component[] = [];
   for (const url of urls) {
     prepareFor(url);
-    const exported = (await import(url)) as Record<string, unknown>;
-    // A CommonJS module's exports are all under `default`.
-    const values = Object.values({ ...(exported.default as object | undefined), ...exported });
-    const found = values.flat().filter(isComponent);
+    const found = componentsIn(await import(url));
     if (found.length === 0) throw new UsageError(`${url} exports no component.`);
     components.push(...found);
   }
   return components;
+}
+
+/** Imports the modules of the configuration, where `init` will look for them. */
+export async function preloadConfigured(urls: Program['configured']): Promise<void> {
+  for (const [name, url] of Object.entries(urls)) {
+    prepareFor(url);
+    preloadedModules().set(name, await import(url));
+  }
 }
 
 /** It is a file of its own, since every rank holds the code of its entry point in memory. */
@@ -89,18 +94,19 @@ export function restoreUserSignal(): void {
 
 /** Makes this thread a rank, and runs the program in it. */
 export async function runProgram(
-  { path, args, components }: Program,
+  { path, args, components, configured }: Program,
   rank: number,
   { inspector, profile }: RankOptions,
 ): Promise<void> {
   main = path;
   claimRank();
   makeOutputBlocking();
+  await preloadConfigured(configured);
   addedComponents().push(...(await loadComponents(components)));
   prepareFor(path);
   // Loading that module costs memory, which a program without workers is spared.
   if (!loadsTypeScript && readFileSync(path).includes('worker_threads')) hookWorkers(TYPESCRIPT);
-  watchWakers(components.length > 0);
+  watchWakers(components.length + preloadedModules().size > 0);
   if (inspector) (await loadOnDemand()).openInspector(rank, path, inspector);
   if (profile) (await loadOnDemand()).startProfile(rank, profile);
   startMain(path, args);

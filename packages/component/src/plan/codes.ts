@@ -57,8 +57,29 @@ export const StepCode = {
   CopyStrided: 21,
   /** length, buffer, offset */
   HandBack: 22,
+  /** As for `Copy`, but with a count of numbers for the length. Then the target's and the source's `NumberCode`. */
+  Convert: 23,
+  /** length, buffer, offset, and the low and the high half of 8 bytes to repeat */
+  Fill: 24,
 } as const;
 export type StepCode = (typeof StepCode)[keyof typeof StepCode];
+
+/** It is added to the code of a protocol's step that has a condition. The condition follows the code. */
+export const CONDITIONAL_STEP = 256;
+
+/** The types between which a step can convert. */
+export const NumberCode = {
+  Int8: 0,
+  Uint8: 1,
+  Int16: 2,
+  Uint16: 3,
+  Int32: 4,
+  Uint32: 5,
+  Float16: 6,
+  Bfloat16: 7,
+  Float32: 8,
+  Float64: 9,
+} as const;
 
 /** What an expression node computes, in 64-bit integers. */
 export const ExpressionCode = {
@@ -94,6 +115,26 @@ export const Variable = {
   /** Where the words of the peer's announcement or offer start. */
   Announced: 9,
 } as const;
+
+/** The variables of a cache policy's expressions. See `CacheEntry`. */
+export const CacheVariable = { Bytes: 0, Hits: 1, Age: 2, Cost: 3, Count: 4 } as const;
+
+/** The variables of a progress engine's expressions. See `ProgressState`. */
+export const ProgressVariable = {
+  PendingBytes: 0,
+  TimeAway: 1,
+  Passes: 2,
+  IdlePasses: 3,
+  LastDelay: 4,
+  Misses: 5,
+  LongestAway: 6,
+  /** The current entry of `AlarmMechanism.delays`, or -1 after the last. */
+  ListedDelay: 7,
+  Count: 8,
+} as const;
+
+/** The most operators, constants and variables in one expression of a policy. */
+export const MAX_EXPRESSION_NODES = 256;
 
 /** The arguments that a collective's plan takes when it starts. Its expressions read them as variables. */
 export const PlanArgument = {

@@ -4,13 +4,15 @@ import { BufferId, FIRST_ARRAY, StepCode } from './codes.ts';
 import { LENDS_PRIVATE_MEMORY, WRITES_INPUT } from './faults.ts';
 import type { CompiledPlan } from './graph.ts';
 import type { After, Step, StepOptions } from './step.ts';
+import { ELEMENT_TYPES, bytesOfType, numberCodeOf, patternOf } from './number-types.ts';
+import type { NumberType } from './number-types.ts';
 import { Schedule } from './schedule.ts';
 import type { CollectiveStepOptions, Phase } from './schedule.ts';
 import { Slice } from './slice.ts';
 import type { Borrowing } from './slice.ts';
 import { reachOf, stridedPieces } from './strides.ts';
 import type { Strides } from './strides.ts';
-import { add, less, min, subtract } from './value.ts';
+import { add, divide, less, min, multiply, subtract } from './value.ts';
 import type { Value } from './value.ts';
 
 export interface ReduceOptions extends CollectiveStepOptions {
@@ -21,6 +23,16 @@ export interface ReduceOptions extends CollectiveStepOptions {
 export interface MessageOptions extends CollectiveStepOptions {
   /** Pairs it with the peer's step of this number, for plans that the two build in different orders. */
   readonly ordinal?: number;
+}
+
+export interface ConvertOptions extends CollectiveStepOptions {
+  readonly from: NumberType;
+  readonly to: NumberType;
+}
+
+export interface FillOptions extends CollectiveStepOptions {
+  /** The type in which the value is written. The default is `uint8`. */
+  readonly type?: NumberType;
 }
 
 /** The message that returns lent memory has the ordinal of the message that lent it, plus this. */
@@ -216,6 +228,49 @@ export class CollectivePlan {
     return this.#compute(StepCode.Reduce, options.into ?? right, [left, right], options);
   }
 
+  /**
+   * Converts numbers, of any type but the integers of 64 bits. A value is rounded to the nearest, and
+   * an integer saturates. The ranges must hold as many numbers, and must not overlap.
+   */
+  convert(source: Slice, target: Slice, options: ConvertOptions): Step {
+    const { from, to, after, lane, level } = { ...options };
+    const codes = [to, from].map(
+      (type) =>
+        numberCodeOf(type) ??
+        this.reject(`a convert step cannot have the type ${describeValue(type)}`),
+    );
+    const { bytes, memory, offset } = this.#written(target);
+    this.#checkNoArray(target);
+    this.#checkNoArray(this.#known(source));
+    const count = this.#countNumbers(source, from);
+    if (!this.arguments.areEqual(multiply(count, bytesOfType(to)), bytes))
+      this.reject(
+        `it converts ${this.arguments.current(count)} numbers into ${this.arguments.current(bytes)} bytes of ${to}`,
+      );
+    const { id, borrowing } = source.memory;
+    const operands = [count, memory.id, offset, id, source.offset, ...codes];
+    const step = this.#add(StepCode.Convert, operands, {
+      after: [after, borrowing?.arrival],
+      lane,
+      level,
+    });
+    borrowing?.readers.push(step);
+    return step;
+  }
+
+  /** Sets every number of a range. */
+  fill(target: Slice, value: number | bigint, options: FillOptions = NO_OPTIONS): Step {
+    const { type = 'uint8' } = options;
+    if (type !== 'bfloat16' && !ELEMENT_TYPES.includes(type))
+      this.reject(`a fill step cannot have the type ${describeValue(type)}`);
+    if (typeof value !== 'number' && typeof value !== 'bigint')
+      this.reject(`it fills a range with ${describeValue(value)}, which is no plain number`);
+    const { bytes, memory, offset } = this.#written(target);
+    this.#checkNoArray(target);
+    this.#countNumbers(target, type);
+    return this.#add(StepCode.Fill, [bytes, memory.id, offset, ...patternOf(type, value)], options);
+  }
+
   /** Says that the plan is done with part of the input or the output, so that its pages can be unprotected. */
   handBack(range: Slice, options: StepOptions = NO_OPTIONS): Step {
     const { bytes, memory, offset } = this.#known(range);
@@ -354,6 +409,15 @@ export class CollectivePlan {
     const step = this.#add(code, operands, { after, lane: options.lane, level: options.level });
     for (const source of sources) source.memory.borrowing?.readers.push(step);
     return step;
+  }
+
+  #countNumbers({ bytes }: Slice, type: NumberType): Value {
+    const count = divide(bytes, bytesOfType(type));
+    if (!this.arguments.areEqual(multiply(count, bytesOfType(type)), bytes))
+      this.reject(
+        `a range of ${this.arguments.current(bytes)} bytes holds no whole number of ${type}`,
+      );
+    return count;
   }
 
   #checkLength(source: Slice, target: Slice): void {

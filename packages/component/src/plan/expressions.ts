@@ -60,6 +60,21 @@ export class ExpressionTable {
     return words;
   }
 
+  /** The values of its constants. */
+  constants(): number[] {
+    return this.#lefts.filter((_, index) => this.#codes[index] === ExpressionCode.Constant);
+  }
+
+  /** For each `min` and `max`, from which all comparisons are made: whether its left operand is less. */
+  comparisons(variables: ArrayLike<number>): boolean[] {
+    const values = this.evaluateAll(variables);
+    return this.#codes.flatMap((code, index) =>
+      code === ExpressionCode.Min || code === ExpressionCode.Max
+        ? values[this.#lefts[index]] < values[this.#rights[index]]
+        : [],
+    );
+  }
+
   /** Computes one expression, as a protocol's step does when it starts. */
   evaluate(index: number, variables: ArrayLike<number>): number {
     const [code, left] = [this.#codes[index], this.#lefts[index]];

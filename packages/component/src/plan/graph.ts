@@ -1,13 +1,16 @@
 import { MpiError, describeValue } from '../errors.ts';
-import { ExpressionCode, StepCode } from './codes.ts';
+import { CONDITIONAL_STEP, ExpressionCode, StepCode } from './codes.ts';
 import { ExpressionTable } from './expressions.ts';
 import type { After, Step } from './step.ts';
+import { NOT_A_NUMBER } from './value.ts';
 import type { Value } from './value.ts';
 
 export interface Node {
   readonly code: StepCode;
   operands: readonly Value[];
   readonly after: Set<number>;
+  /** The step is skipped where this is 0. */
+  readonly when?: Value;
 }
 
 /** What the executor sets aside for one run of a plan. */
@@ -25,7 +28,8 @@ export interface Needs {
  * - the steps, each with its code, its operands as indices in that table, and the steps that it waits on.
  *
  * A collective's step also has a lane, a level and a condition after its code, and its plan ends with the
- * bytes of private and of shared scratch. A protocol's plan ends with the plan for its chunks, if any.
+ * bytes of private and of shared scratch. A protocol's step has a condition only if its code says so
+ * (`CONDITIONAL_STEP`), and its plan ends with the plan for its chunks, if any.
  */
 export type CompiledPlan = Float64Array;
 
@@ -33,6 +37,17 @@ export type CompiledPlan = Float64Array;
 export function rejectPlan(component: string, problem: string): never {
   const sentence = /[.?]$/.test(problem) ? problem : `${problem}.`;
   throw new MpiError('ERR_MPI_PLAN', `the plan of ${component} is wrong: ${sentence}`);
+}
+
+/** Calls a component's own code, and names the component if that mistakes a value for a number. */
+export function buildFor<Result>(component: string, build: () => Result): Result {
+  try {
+    return build();
+  } catch (error) {
+    if (error instanceof TypeError && error.name === NOT_A_NUMBER)
+      rejectPlan(component, error.message);
+    throw error;
+  }
 }
 
 /** The steps of one side of a protocol. A step can wait only on earlier ones, so a graph has no cycle. */
@@ -48,8 +63,9 @@ export class Graph {
     return rejectPlan(this.#component, problem);
   }
 
-  add(code: StepCode, operands: readonly Value[], after: After): Step {
-    const node: Node = { code, operands, after: new Set() };
+  add(code: StepCode, operands: readonly Value[], after: After, when?: Value): Step {
+    const node: Node = { code, operands, after: new Set(), when };
+    if (when !== undefined) this.#collectSources(when, node);
     this.#collectSteps(after, node);
     for (const operand of operands) this.#collectSources(operand, node);
     return { graph: this, index: this.nodes.push(node) - 1 };
@@ -70,8 +86,10 @@ export class Graph {
     const steps: number[] = [];
     const append = (word: number): void => void steps.push(word);
     const appendOperand = (operand: Value): void => append(expressions.indexOf(operand));
-    for (const { code, operands, after } of this.nodes) {
-      steps.push(code, operands.length);
+    for (const { code, operands, after, when } of this.nodes) {
+      if (when === undefined) steps.push(code);
+      else steps.push(code + CONDITIONAL_STEP, expressions.indexOf(when));
+      steps.push(operands.length);
       operands.forEach(appendOperand);
       steps.push(after.size);
       after.forEach(append);

@@ -20,6 +20,8 @@ const CHUNK_STEPS: StepCode[] = [
   StepCode.Expect,
   StepCode.Read,
   StepCode.Write,
+  StepCode.SendFragments,
+  StepCode.ReceiveFragments,
 ];
 
 function nodeOf(side: Side, step: Step): Node {
@@ -54,8 +56,14 @@ function pairNotices(from: Side, to: Side, dependencies: RemoteDependencies): vo
       words.push(...(given ?? []));
     }
     const [sending, waiting] = [nodeOf(from, notice.step), nodeOf(to, expected.step)];
-    if (notice.when !== undefined && waiting.code !== StepCode.Watch) {
-      to.graph.reject(`the ${to.role} expects "${name}", which is not always sent`);
+    if (
+      notice.when !== undefined &&
+      waiting.code !== StepCode.Watch &&
+      waiting.when === undefined
+    ) {
+      to.graph.reject(
+        `the ${to.role} expects "${name}", which is not always sent. Give it a when too`,
+      );
     }
     sending.operands = [expected.step.index, notice.when ?? 1, ...words];
     waiting.operands = [first, words.length, ...waiting.operands.slice(2)];

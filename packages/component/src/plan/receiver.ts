@@ -2,7 +2,7 @@ import { StepCode } from './codes.ts';
 import type { Step, StepOptions } from './step.ts';
 import type { BufferSpan, Fields, Region, RemoteRegion } from './operands.ts';
 import { Side } from './side.ts';
-import type { Outgoing } from './side.ts';
+import type { Conditional, Outgoing, ProtocolStepOptions } from './side.ts';
 import { subtract } from './value.ts';
 import type { Value } from './value.ts';
 
@@ -11,7 +11,7 @@ export interface Sentinel extends Step {
   readonly value: Value;
 }
 
-export interface ChunkOptions extends StepOptions {
+export interface ChunkOptions extends ProtocolStepOptions {
   readonly chunkBytes: Value;
   /** The most chunks that are under way at once. */
   readonly depth: Value;
@@ -27,17 +27,17 @@ export class ReceiverPlan extends Side {
   }
 
   /** Sends the offer (RTR), with the fields that the sender's plan starts from. */
-  offer(fields: Fields, { after }: StepOptions = {}): Step {
-    return this.open(StepCode.Offer, [], fields, after);
+  offer(fields: Fields, options: StepOptions = {}): Step {
+    return this.open(StepCode.Offer, [], fields, options);
   }
 
   /**
    * Puts `value` in the buffer's last byte. The old byte is restored if the message is too short to
    * reach it.
    */
-  setSentinel(value: Value, { after }: StepOptions = {}): Sentinel {
+  setSentinel(value: Value, { after, when }: ProtocolStepOptions = {}): Sentinel {
     return {
-      ...this.graph.add(StepCode.SetSentinel, [subtract(this.length, 1), value], after),
+      ...this.graph.add(StepCode.SetSentinel, [subtract(this.length, 1), value], after, when),
       value,
     };
   }
@@ -46,11 +46,12 @@ export class ReceiverPlan extends Side {
    * Finishes when the last byte differs from the sentinel, or the control message named `or` has
    * arrived.
    */
-  watch(sentinel: Sentinel, { or }: { readonly or?: string } = {}): Step {
+  watch(sentinel: Sentinel, { or, when }: Conditional & { readonly or?: string } = {}): Step {
     const step = this.graph.add(
       StepCode.Watch,
       [0, 0, subtract(this.length, 1), sentinel.value],
       sentinel,
+      when,
     );
     if (or === undefined) return step;
     if (this.expected.has(or)) this.graph.reject(`the receiver expects "${or}" twice`);
@@ -60,7 +61,8 @@ export class ReceiverPlan extends Side {
 
   /**
    * Cuts `span` into chunks, and runs the plan that `build` makes on each. That plan has values of
-   * its own, and the chunk is its buffer. It may register, release, notify, expect, read and write.
+   * its own, and the chunk is its buffer. It may register, release, notify, expect, read, write and
+   * move fragments.
    */
   forEachChunk(
     span: BufferSpan,
@@ -68,24 +70,25 @@ export class ReceiverPlan extends Side {
     build: (chunk: ReceiverPlan) => void,
   ): Step {
     this.check(span, 'buffer', 'forEachChunk');
-    const { chunkBytes, depth, phases = [0, 0], after } = options;
+    const { chunkBytes, depth, phases = [0, 0], after, when } = options;
     const step = this.graph.add(
       StepCode.ForEachChunk,
       [span.length, span.offset, chunkBytes, depth, ...phases],
       after,
+      when,
     );
     return this.repeat(step, new ReceiverPlan(this.component), build);
   }
 
   /** Fills `target` from the start of `source`. It finishes when the bytes are there. */
-  read(source: RemoteRegion, target: Region, { after }: StepOptions = {}): Step {
-    return this.transfer(StepCode.Read, target, source, after);
+  read(source: RemoteRegion, target: Region, options: ProtocolStepOptions = {}): Step {
+    return this.transfer(StepCode.Read, target, source, options);
   }
 
   /** Finishes when the sender's matching `sendFragments` has filled this part of the buffer. */
-  receiveFragments(span: BufferSpan): Step {
+  receiveFragments(span: BufferSpan, { when }: Conditional = {}): Step {
     this.check(span, 'buffer', 'receiveFragments');
-    const step = this.graph.add(StepCode.ReceiveFragments, [span.length], undefined);
+    const step = this.graph.add(StepCode.ReceiveFragments, [span.length], undefined, when);
     this.streams.push(step);
     return step;
   }

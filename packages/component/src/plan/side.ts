@@ -30,13 +30,21 @@ export interface Incoming {
   readonly fields: Map<string, { readonly words: number; readonly variables: Variables }>;
 }
 
-export interface NotifyOptions extends StepOptions {
-  readonly fields?: Fields;
-  /** The message is sent only if this is not 0. Only a `watch` can wait for such a message. */
+export interface Conditional {
+  /**
+   * The step is skipped where this is 0. It then finishes as soon as it is ready, and the values that
+   * it would set are 0. The peer must skip the step that goes with it too.
+   */
   readonly when?: Value;
 }
 
-export interface RegisterOptions extends StepOptions {
+export interface ProtocolStepOptions extends StepOptions, Conditional {}
+
+export interface NotifyOptions extends ProtocolStepOptions {
+  readonly fields?: Fields;
+}
+
+export interface RegisterOptions extends ProtocolStepOptions {
   /**
    * A cached registration is widened to addresses that are multiples of this, but not beyond the
    * message.
@@ -106,7 +114,7 @@ export abstract class Side {
   }
 
   /** Lets reads and writes, this side's or the peer's, use part of the buffer until its release. */
-  register(span: BufferSpan, { after, segmentBytes = 0 }: RegisterOptions = {}): Region {
+  register(span: BufferSpan, { after, when, segmentBytes = 0 }: RegisterOptions = {}): Region {
     this.check(span, 'buffer', 'register');
     const index = this.registrations.length;
     const first = this.reserve(REGION_WORDS);
@@ -114,6 +122,7 @@ export abstract class Side {
       StepCode.Register,
       [index, first, span.offset, span.length, segmentBytes],
       after,
+      when,
     );
     const words = wordsOf({ graph: this.graph, first, source }, REGION_WORDS);
     const registration: Registration = {
@@ -128,11 +137,16 @@ export abstract class Side {
     return new Span(registration, 0, words[1]);
   }
 
-  /** Ends a registration, after this side's own reads and writes of it. */
-  release(region: Region, { after }: StepOptions = {}): Step {
+  /** Ends a registration, after this side's own reads and writes of it. If it is skipped, the end of the plan does. */
+  release(region: Region, { after, when }: ProtocolStepOptions = {}): Step {
     const registration = this.live(region, 'release');
     const waits = [after, registration.uses];
-    return (registration.release = this.graph.add(StepCode.Release, [registration.index], waits));
+    return (registration.release = this.graph.add(
+      StepCode.Release,
+      [registration.index],
+      waits,
+      when,
+    ));
   }
 
   /** Sends the peer a control message, for its `expect` of the same name. */
@@ -144,10 +158,10 @@ export abstract class Side {
   }
 
   /** Waits for the peer's `notify` of the same name. */
-  expect(name: string): Notice {
+  expect(name: string, { when }: Conditional = {}): Notice {
     if (this.expected.has(name)) this.graph.reject(`the ${this.role} expects "${name}" twice`);
     const { graph } = this;
-    const step = graph.add(StepCode.Expect, [], undefined);
+    const step = graph.add(StepCode.Expect, [], undefined, when);
     const fields: Incoming['fields'] = new Map();
     this.expected.set(name, { step, fields });
 
@@ -165,9 +179,9 @@ export abstract class Side {
   }
 
   /** The value of the buffer's last byte. */
-  lastByte({ after }: StepOptions = {}): Value {
+  lastByte({ after, when }: ProtocolStepOptions = {}): Value {
     const first = this.reserve(1);
-    const source = this.graph.add(StepCode.Peek, [first, subtract(this.length, 1)], after);
+    const source = this.graph.add(StepCode.Peek, [first, subtract(this.length, 1)], after, when);
     return variable({ graph: this.graph, first, source }, 0);
   }
 
@@ -187,8 +201,17 @@ export abstract class Side {
   }
 
   /** @internal Adds the step that starts the protocol: an announcement or an offer. */
-  protected open(code: StepCode, leading: Value[], fields: Fields, after: After): Step {
+  protected open(
+    code: StepCode,
+    leading: Value[],
+    fields: Fields,
+    { after, when }: ProtocolStepOptions,
+  ): Step {
     if (this.opening) this.graph.reject(`the ${this.role} starts the protocol twice`);
+    if (when !== undefined)
+      this.graph.reject(
+        `the ${this.role} must always start the protocol, so that step takes no condition`,
+      );
     return (this.opening = this.sendControl(code, leading, fields, after)).step;
   }
 
@@ -219,7 +242,12 @@ export abstract class Side {
   }
 
   /** @internal Adds a read or a write, whose length is that of `local`. */
-  protected transfer(code: StepCode, local: Region, remote: RemoteRegion, after: After): Step {
+  protected transfer(
+    code: StepCode,
+    local: Region,
+    remote: RemoteRegion,
+    { after, when }: ProtocolStepOptions,
+  ): Step {
     const call = code === StepCode.Read ? 'read' : 'write';
     const registration = this.live(local, call);
     this.check(remote, 'remote region', call);
@@ -227,6 +255,7 @@ export abstract class Side {
       code,
       [registration.index, local.offset, local.length, remote.offset, ...remote.owner.words],
       [after, registration.uses[0]],
+      when,
     );
     registration.uses.push(step);
     return step;

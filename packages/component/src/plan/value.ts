@@ -26,8 +26,21 @@ export function isExpression(value: Value): value is Expression {
   return (value as Partial<Expression> | undefined)?.code !== undefined;
 }
 
+/** The name of the error for an expression that is used as a number. Each copy of this package has it. */
+export const NOT_A_NUMBER = 'NotANumberError';
+
+/** JavaScript's own operators would silently give NaN or false. */
+class RuntimeValue {
+  [Symbol.toPrimitive](hint: string): string {
+    if (hint === 'string') return '[a value of the engine]';
+    const problem =
+      'it uses a JavaScript operator on a value that only the engine will know. Use add, less, choose and the like';
+    throw Object.assign(new TypeError(problem), { name: NOT_A_NUMBER });
+  }
+}
+
 export function variable(of: Variables, at: number): Expression {
-  return { code: ExpressionCode.Variable, of, at };
+  return Object.assign(new RuntimeValue(), { code: ExpressionCode.Variable, of, at });
 }
 
 function operator(
@@ -37,7 +50,7 @@ function operator(
 ): (left: Value, right: Value) => Value {
   return (left, right) => {
     if (typeof left === 'number' && typeof right === 'number') return fold(left, right);
-    return right === neutral ? left : { code, left, right };
+    return right === neutral ? left : Object.assign(new RuntimeValue(), { code, left, right });
   };
 }
 

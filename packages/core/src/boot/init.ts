@@ -5,6 +5,7 @@ import { processState } from './process-state.ts';
 import { addedComponents } from './launch/rank-process.ts';
 import type { Mpi } from '../api/mpi.ts';
 import { isRecord } from './settings/config-file.ts';
+import { configuredComponents } from './settings/configured-components.ts';
 import { start } from './start.ts';
 
 export interface InitOptions {
@@ -48,7 +49,7 @@ export function initWith(defaults: readonly Component[]): (options?: InitOptions
     state.started ??= {
       mpi: start(
         state.launcher,
-        [...defaults, ...given.components, ...addedComponents()],
+        () => [...defaults, ...configuredComponents(), ...given.components, ...addedComponents()],
         given.params,
       ),
       options: asked,

@@ -1,5 +1,5 @@
 import { MpiError, messageOf } from '@tsmpi/component';
-import { Pml, mechanismOf } from '@tsmpi/pml/internal';
+import { Pml, mainKindOf, mechanismsOf } from '@tsmpi/pml/internal';
 import type { Stats } from '@tsmpi/pml';
 import { CommState } from '../comm/comm-state.ts';
 import { Planner } from '../coll/planner.ts';
@@ -57,8 +57,8 @@ function assemble(
   const traceFile =
     stack.pml.trace && new TraceFile(stack.pml.trace, job, firstRankOn(job.host, map) === rank);
   const progress = stack.last('progress');
-  const mechanism = mechanismOf(progress, job, seat);
-  const communicationCores = mechanism?.kind === 'helper' ? seat.communicationCores : 0;
+  const mechanisms = mechanismsOf(progress, job, seat);
+  const communicationCores = mainKindOf(mechanisms) === 'helper' ? seat.communicationCores : 0;
   const { modex, layout, transports } = runModex(launcher, job, map, stack, communicationCores);
   const pml = new Pml(
     {
@@ -69,7 +69,7 @@ function assemble(
       params: stack.pml,
       seat,
       progress,
-      mechanism,
+      mechanisms,
     },
     (connection) =>
       new (stack.pml.check ? TypeCheckingEngine : RankEngine)(
@@ -133,11 +133,11 @@ function assemble(
 /** Opens a stack and joins the job with it. */
 export function start(
   launcher: Launcher,
-  components: readonly unknown[],
+  loadComponents: () => readonly unknown[],
   params: Source['values'],
 ): Mpi {
   try {
-    return assemble(launcher, components, params);
+    return assemble(launcher, loadComponents(), params);
   } catch (error) {
     const where = `init on rank ${launcher.rank}`;
     if (error instanceof MpiError) {

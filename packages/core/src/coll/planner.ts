@@ -1,6 +1,7 @@
-import { among, codes, helpersPerCore } from '@tsmpi/component';
+import { OPERATOR_NAMES, among, codes, helpersPerCore } from '@tsmpi/component';
 import type { CompiledPlan, Layout, NamedAlgorithm, Problem, Repertoire } from '@tsmpi/component';
 import {
+  ELEMENT_TYPES,
   argumentsOf,
   countArguments,
   exactly,
@@ -86,7 +87,10 @@ export class Planner {
   }
 
   problemOf({ group }: CommState, call: Call): Problem {
+    const reduces = /reduce|scan/.test(call.collective);
     return {
+      element: reduces ? ELEMENT_TYPES[call.element] : undefined,
+      operator: reduces ? OPERATOR_NAMES[call.op.code] : undefined,
       size: group.size,
       blockBytes: call.blockBytes,
       even: !call.hasCounts,

@@ -1,5 +1,12 @@
 import { helpersPerCore } from '@tsmpi/component';
-import type { Collective, Layout, PlanRequest, Problem } from '@tsmpi/component';
+import type {
+  Collective,
+  ElementType,
+  Layout,
+  OperatorName,
+  PlanRequest,
+  Problem,
+} from '@tsmpi/component';
 
 /** One call of a collective, as all ranks make it. */
 export interface CallShape {
@@ -12,7 +19,10 @@ export interface CallShape {
   readonly blockOf?: (rank: number, peer: number) => number;
   readonly commutative: boolean;
   readonly groupBytes: number;
+  readonly element?: ElementType;
+  readonly operator?: OperatorName;
   readonly isNonBlocking?: boolean;
+  readonly split?: number;
 }
 
 export const REDUCTIONS: readonly Collective[] = [
@@ -43,7 +53,7 @@ export class SimulatedCall {
   readonly #blocks: readonly number[] | undefined;
 
   constructor(shape: CallShape) {
-    const { collective, layout, bytes, blockOf, commutative } = shape;
+    const { collective, layout, bytes, blockOf, commutative, element, operator } = shape;
     const size = layout.hostOf.length;
     this.shape = shape;
     this.#members = Int32Array.from(layout.hostOf.keys());
@@ -54,18 +64,28 @@ export class SimulatedCall {
         ? 0
         : sum(this.#blocks) / size;
     const queuesOnHelpers = shape.isNonBlocking === true && helpersPerCore(layout) > 1;
-    this.problem = { size, blockBytes, even: !blockOf, commutative, layout, queuesOnHelpers };
+    this.problem = {
+      size,
+      blockBytes,
+      even: !blockOf,
+      commutative,
+      element,
+      operator,
+      layout,
+      queuesOnHelpers,
+    };
   }
 
   /** For arrays that are private and apart. */
   requestOf(rank: number): PlanRequest {
-    const { layout, root, groupBytes } = this.shape;
+    const { layout, root, groupBytes, split } = this.shape;
     const maps = (peer: number): boolean =>
       layout.near.sharesMemory && layout.hostOf[peer] === layout.hostOf[rank];
     const common = {
       rank,
       root,
       groupBytes,
+      split,
       maps,
       members: this.#members,
       inPlace: false,

@@ -1,17 +1,16 @@
 import assert from 'node:assert/strict';
-import { FREE, Repertoire, componentId, layoutOf, messageOf } from '@tsmpi/component';
-import type {
-  Algorithm,
-  Collective,
-  Component,
-  Layout,
-  Link,
-  NamedAlgorithm,
-} from '@tsmpi/component';
+import { Repertoire, componentId, messageOf } from '@tsmpi/component';
+import type { Algorithm, Collective, Component, NamedAlgorithm } from '@tsmpi/component';
+import { openChecked } from '../definition.ts';
 import { openComponent } from '../open.ts';
 import type { Params } from '../open.ts';
 import { mix, seededRandom } from '../simulator/random.ts';
-import { REDUCTIONS, SimulatedCall, WITH_BLOCKS, WITH_ROOT } from './call.ts';
+import { WITH_ROOT } from './call.ts';
+import type { SimulatedCall } from './call.ts';
+import { checkCost, checkCostIsShared } from './cost.ts';
+import { describeCall, drawCalls, typesOf } from './draws.ts';
+import type { Constraints } from './draws.ts';
+import type { Steps } from './steps.ts';
 import { runTrial } from './trial.ts';
 
 export interface AlgorithmCheckOptions {
@@ -19,7 +18,10 @@ export interface AlgorithmCheckOptions {
   readonly sizes?: readonly number[];
   /** For each number of ranks. Each trial has the next root. The default is 12, or one for each root. */
   readonly trials?: number;
-  /** Of a block, or of an array without blocks. The default is three for each rank, or five for a block. */
+  /**
+   * Of a block, or of an array without blocks. The default is three for each rank, or five for a block,
+   * and then long arrays on a few numbers of ranks.
+   */
   readonly mostElements?: number;
   readonly params?: Params;
   /** What it may delegate to. */
@@ -27,89 +29,120 @@ export interface AlgorithmCheckOptions {
   readonly seed?: number;
 }
 
-const ELEMENT_BYTES = Uint32Array.BYTES_PER_ELEMENT;
-/** How often a call is drawn before the algorithm is taken not to apply to so many ranks. */
+/** How often a call is drawn before the algorithm is taken not to apply to it. */
 const DRAWS = 40;
+/** On so many numbers of ranks, lengths grow until the plans have so many steps, or reach so many bytes. */
+const [LONG_SIZES, MAX_STEPS, MAX_BYTES] = [3, 1500, 2 ** 34];
+/** How many of a plan's constants are tried as lengths. Smaller ones are mostly ranks and counts. */
+const [MAX_THRESHOLDS, MIN_THRESHOLD] = [6, 64];
 
-/** Its figures decide only between the algorithms that a phase is delegated to. */
-function linkOf(latency: number, bandwidth: number, sharesMemory: boolean): Link {
-  const transfers = {
-    readBandwidth: 0,
-    writeBandwidth: 0,
-    transferLatency: latency,
-    parallelTransfers: false,
-  };
-  const order = { needsPeer: true, readsInOrder: true, writesInOrder: true };
-  return {
-    latency,
-    overhead: latency / 2,
-    bandwidth,
-    sharesMemory,
-    multicastBytes: sharesMemory ? 1024 : undefined,
-    ...transfers,
-    ...order,
-    registration: FREE,
-    blockBytes: 2 ** 20,
-  };
-}
+class AlgorithmCheck {
+  readonly #id: string;
+  readonly #own: NamedAlgorithm;
+  readonly #repertoire: Repertoire;
+  readonly #seed: number;
+  #trials = 0;
 
-/** One host, or hosts of uneven sizes whose ranks are consecutive or mixed. */
-function drawLayout(size: number, random: () => number): Layout {
-  const hosts = random() < 0.4 ? 1 : 2 + Math.floor(random() * 2 * Math.sqrt(size));
-  const places = Array.from({ length: size }, () => Math.floor(random() * hosts));
-  // At so low a rate, the algorithms for long arrays are chosen for phases too.
-  const bandwidth = random() < 0.5 ? 1 : 10_000;
-  const fabric = {
-    near: linkOf(0.3, bandwidth, random() < 0.8),
-    far: linkOf(10, bandwidth / 10, false),
-    ranksPerCore: 1,
-  };
-  return layoutOf(fabric, random() < 0.6 ? places.sort((one, other) => one - other) : places);
-}
-
-/** Two calls that differ only in their lengths. */
-function drawCalls(
-  collective: Collective,
-  size: number,
-  root: number,
-  maxElements: number | undefined,
-  random: () => number,
-): SimulatedCall[] {
-  const blocked = WITH_BLOCKS.includes(collective);
-  const limit = 1 + (maxElements ?? (blocked ? 5 : 3 * size));
-  const reduces = REDUCTIONS.includes(collective);
-  const counted = blocked && random() < 0.5;
-  const common = {
-    collective,
-    layout: drawLayout(size, random),
-    root,
-    commutative: !reduces || random() < 0.5,
-    groupBytes: reduces ? ELEMENT_BYTES : 1,
-  };
-  return [0, 1].map(() => {
-    const salt = Math.floor(random() * 2 ** 31);
-    const blockOf = (rank: number, peer: number): number =>
-      (mix(salt + rank * size + peer) % limit) * ELEMENT_BYTES;
-    const empty = collective === 'barrier' || (maxElements === undefined && random() < 0.1);
-    return new SimulatedCall({
-      ...common,
-      bytes: empty ? 0 : ELEMENT_BYTES * Math.ceil(random() * (limit - 1)),
-      blockOf: counted ? blockOf : undefined,
+  constructor(algorithm: Algorithm, { others = [], params, seed = 1 }: AlgorithmCheckOptions) {
+    const named = (
+      { scope, name }: Component,
+      module: NamedAlgorithm['module'],
+    ): NamedAlgorithm => ({
+      collective: scope as Collective,
+      name,
+      module,
     });
-  });
-}
+    const module = openChecked(algorithm, params);
+    this.#id = componentId(algorithm);
+    this.#own = named(algorithm, module);
+    const rest = others
+      .filter(
+        (other) => other.framework === 'coll' && other.scope && componentId(other) !== this.#id,
+      )
+      .map((other) => named(other, openComponent(other as Algorithm)));
+    this.#repertoire = new Repertoire([this.#own, ...rest]);
+    this.#seed = seed;
+  }
 
-function describeCall({ shape, problem }: SimulatedCall): string {
-  const hosts = shape.layout.hosts.map(({ length }) => length).join(' + ');
-  const bytes = problem.even ? `${shape.bytes} bytes` : 'uneven counts';
-  return `${hosts} ranks, root ${shape.root}, ${bytes}${shape.commutative ? '' : ', an ordered operator'}`;
+  /** Returns whether the algorithm has applied. */
+  checkShort(size: number, trials: number | undefined, maxGroups: number | undefined): boolean {
+    const count = trials ?? Math.max(WITH_ROOT.includes(this.#own.collective) ? size : 0, 12);
+    return Array.from({ length: count }, () => this.#try({ size, maxGroups })).some(Boolean);
+  }
+
+  checkTypes(size: number): void {
+    for (const types of typesOf(this.#own.collective)) this.#try({ size, types });
+  }
+
+  /** Tries ever longer arrays, and then both sides of the constants that their plans have in common. */
+  checkLong(size: number): boolean {
+    const counts = new Map<number, number>();
+    let longest = 0;
+    for (let bytes = 300; bytes < MAX_BYTES; bytes = 4 * bytes + 24) {
+      const plans = this.#try({ size, bytes });
+      if (!plans) continue;
+      longest = bytes;
+      for (const constant of new Set(plans.flatMap(({ expressions }) => expressions.constants())))
+        counts.set(constant, (counts.get(constant) ?? 0) + 1);
+      if (plans.reduce((steps, plan) => steps + plan.countRun(), 0) > MAX_STEPS) break;
+    }
+    const thresholds = [...counts]
+      .filter(([constant, count]) => count > 1 && constant >= MIN_THRESHOLD && constant < longest)
+      .sort(([, one], [, other]) => other - one)
+      .slice(0, MAX_THRESHOLDS);
+    for (const [constant] of thresholds) {
+      // It may be the length of the whole array, or of one rank's share.
+      for (const whole of [constant, size * constant].filter((bytes) => bytes < longest))
+        for (const bytes of [whole - 16, whole, whole + 1]) this.#try({ size, bytes });
+    }
+    return longest > 0;
+  }
+
+  /** Runs one call that the algorithm applies to, and returns its plans, if it finds one. */
+  #try(constraints: Omit<Constraints, 'root'>): Steps[] | undefined {
+    const { collective, name, module } = this.#own;
+    const trial = this.#trials++;
+    const random = seededRandom(mix(this.#seed) + mix(trial));
+    const root = WITH_ROOT.includes(collective) ? trial % constraints.size : 0;
+    const allTypes = typesOf(collective);
+    let [draws, types] = [DRAWS, constraints.types];
+    for (let draw = 0; draw < draws; draw++) {
+      const [call, earlier] = drawCalls(collective, { ...constraints, root, types }, random);
+      const plans = this.#naming(call, trial, () => {
+        // It may apply to a single type, which chance would rarely draw.
+        if (checkCost(module, call.problem) && !constraints.types) {
+          draws = 4 * allTypes.length;
+          types = allTypes[(trial + draw) % allTypes.length];
+        }
+        if (draw === 0 && trial % 8 === 0) checkCostIsShared(module, call.problem);
+        const applies = this.#repertoire.pick(collective, call.problem, name);
+        return applies && runTrial(this.#repertoire, this.#own, call, earlier, random);
+      });
+      if (plans) return plans;
+    }
+    return undefined;
+  }
+
+  #naming<Result>(call: SimulatedCall, trial: number, check: () => Result): Result {
+    try {
+      return check();
+    } catch (error) {
+      return assert.fail(
+        `${this.#id} on ${describeCall(call)} (seed ${this.#seed}, run ${trial}): ${messageOf(error)}`,
+      );
+    }
+  }
 }
 
 /**
  * Runs an algorithm's plans for all ranks in this process, on random calls and under random
- * interleavings, and compares the results with a serial answer. It throws at the first that is wrong,
- * and otherwise returns the numbers of ranks to which the algorithm applied. If the algorithm says
- * `anyLength`, it also runs plans that were built for other lengths.
+ * interleavings, and compares the results with the collective's definition. It throws at the first
+ * that is wrong, and if the algorithm never applies. Otherwise it returns the numbers of ranks to which
+ * the algorithm applied.
+ *
+ * It tries every element type and operator, and lengths on both sides of the plans' constants. It
+ * follows ranges and moves no bytes, so an array can have any length. If the algorithm says `anyLength`,
+ * it also runs plans that were built for other lengths.
  */
 export function checkAlgorithm(
   algorithm: Algorithm,
@@ -117,55 +150,26 @@ export function checkAlgorithm(
 ): number[] {
   const {
     sizes = Array.from({ length: 33 }, (_, index) => index + 1),
-    others = [],
-    seed = 1,
+    trials,
+    mostElements,
   } = options;
-  const open = (component: Algorithm, params?: Params): NamedAlgorithm => ({
-    collective: component.scope as Collective,
-    name: component.name,
-    module: openComponent(component, params),
-  });
-  const own = open(algorithm, options.params);
-  const rest = others.filter(
-    (other) =>
-      other.framework === 'coll' && other.scope && componentId(other) !== componentId(algorithm),
-  );
-  const repertoire = new Repertoire([own, ...rest.map((other) => open(other as Algorithm))]);
-  const { collective, name } = own;
-  const rooted = WITH_ROOT.includes(collective);
-
-  const checkOnce = (size: number, trial: number): boolean => {
-    const random = seededRandom(mix(seed) + 10_007 * size + mix(trial));
-    for (let draw = 0; draw < DRAWS; draw++) {
-      const [call, earlier] = drawCalls(
-        collective,
-        size,
-        rooted ? (size - 1 + trial) % size : 0,
-        options.mostElements,
-        random,
-      );
-      if (!repertoire.pick(collective, call.problem, name)) continue;
-      const inexact = collective === 'allreduce' && trial % 4 === 3;
-      try {
-        runTrial(
-          repertoire,
-          own,
-          call,
-          earlier,
-          !call.shape.commutative ? 'ordered' : inexact ? 'rounding' : 'sum',
-          random,
-        );
-      } catch (error) {
-        assert.fail(
-          `${componentId(algorithm)} on ${describeCall(call)} (seed ${seed}): ${messageOf(error)}`,
-        );
-      }
-      return true;
+  const check = new AlgorithmCheck(algorithm, options);
+  const applied = new Set(sizes.filter((size) => check.checkShort(size, trials, mostElements)));
+  if (mostElements === undefined && algorithm.scope !== 'barrier') {
+    // One or two ranks make too simple a case, unless there is no other.
+    const candidates = [...sizes.filter((size) => size > 2), ...sizes.filter((size) => size <= 2)];
+    const typed = candidates.find((size) => applied.has(size));
+    if (typed !== undefined) check.checkTypes(typed);
+    let count = 0;
+    for (const size of candidates) {
+      if (count === LONG_SIZES || !check.checkLong(size)) continue;
+      applied.add(size);
+      count++;
     }
-    return false;
-  };
-  return sizes.filter((size) => {
-    const trials = options.trials ?? Math.max(rooted ? size : 0, 12);
-    return Array.from({ length: trials }, (_, trial) => checkOnce(size, trial)).includes(true);
-  });
+  }
+  assert.ok(
+    applied.size > 0,
+    `${componentId(algorithm)} never applied: its cost was Infinity for every call, so nothing was checked.`,
+  );
+  return sizes.filter((size) => applied.has(size));
 }

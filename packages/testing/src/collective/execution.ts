@@ -1,10 +1,13 @@
-import { codes } from '@tsmpi/component';
-import type { RankMemory } from './memory.ts';
+import { codes, messageOf } from '@tsmpi/component';
+import type { Run } from '../range-map.ts';
+import { ARRIVING } from './memory.ts';
+import type { RankMemory, Window } from './memory.ts';
 import type { Steps } from './steps.ts';
+import type { Term } from './terms.ts';
 
 const { StepCode } = codes;
 // The operands of a message step.
-const [LENGTH, BUFFER, OFFSET, PEER, ORDINAL] = [0, 1, 2, 3, 4];
+const [LENGTH, BUFFER, PEER, ORDINAL] = [0, 1, 3, 4];
 
 /** Decides when things happen. Its methods return before they call back. */
 export interface Machine {
@@ -37,15 +40,15 @@ interface Transfer {
   length: number;
   lends: boolean;
   state: 'unsent' | 'announced' | 'moving' | 'arrived';
-  /** What an eager send has taken along. */
-  data: Uint8Array | undefined;
+  /** What the send has taken along, or the memory that it lends. */
+  data: Run<Term>[] | Window | undefined;
 }
 
 function carriedBytes({ lends, length }: Transfer): number {
   return lends ? 0 : length;
 }
 
-/** Runs every rank's plan of one collective. With memory it moves the data too. */
+/** Runs every rank's plan of one collective. With memory it follows the data too. */
 export class Execution {
   readonly #machine: Machine;
   readonly #ranks: readonly Steps[];
@@ -100,7 +103,7 @@ export class Execution {
     if (code === StepCode.Send || code === StepCode.Lend) return this.#send(rank, step);
     if (code === StepCode.Receive || code === StepCode.Borrow) return this.#receive(rank, step);
     this.#machine.compute(rank, steps.operand(step, LENGTH), code === StepCode.Reduce, () => {
-      this.#memories?.[rank].compute(steps, step);
+      this.#inMemory(rank, step, (memory) => memory.compute(step));
       this.#finish(rank, step);
     });
   }
@@ -147,22 +150,29 @@ export class Execution {
     const transfer = this.#transferFor(from, rank, this.#keyOf(from, steps, step));
     transfer.receive = step;
     // A protocol may write to the buffer from now on.
-    if (steps.code(step) === StepCode.Receive) this.#bufferOf(rank, step)?.fill(0xee);
+    if (steps.code(step) === StepCode.Receive) this.#bufferOf(rank, step)?.fill(ARRIVING, step);
     if (transfer.state === 'announced') this.#move(transfer, false);
     else if (transfer.state === 'arrived')
       this.#machine.compute(rank, 0, false, () => this.#deliver(transfer));
   }
 
-  #bufferOf(rank: number, step: number): Uint8Array | undefined {
-    const steps = this.#ranks[rank];
-    const length = steps.operand(step, LENGTH);
-    return length === 0
-      ? undefined
-      : this.#memories?.[rank].view(
-          steps.operand(step, BUFFER),
-          steps.operand(step, OFFSET),
-          length,
-        );
+  #inMemory<Result>(
+    rank: number,
+    step: number,
+    use: (memory: RankMemory) => Result,
+  ): Result | undefined {
+    try {
+      return this.#memories && use(this.#memories[rank]);
+    } catch (error) {
+      throw new Error(`step ${step} of rank ${rank} is wrong: ${messageOf(error)}`, {
+        cause: error,
+      });
+    }
+  }
+
+  #bufferOf(rank: number, step: number): Window | undefined {
+    if (!this.#memories || this.#ranks[rank].operand(step, LENGTH) === 0) return undefined;
+    return this.#inMemory(rank, step, (memory) => memory.rangeOf(step, BUFFER));
   }
 
   #move(transfer: Transfer, eager: boolean): void {
@@ -170,7 +180,7 @@ export class Execution {
     transfer.state = 'moving';
     const left = (): void => {
       const source = this.#bufferOf(from, send);
-      transfer.data = transfer.lends ? source : source?.slice();
+      transfer.data = transfer.lends ? source : source?.read();
       this.#finish(from, send);
     };
     this.#machine.carry(from, to, carriedBytes(transfer), eager, left, () => {
@@ -187,12 +197,12 @@ export class Execution {
     if (sent !== expected || borrows !== transfer.lends) {
       const gives = `${transfer.lends ? 'lends' : 'sends'} ${sent} bytes`;
       throw new Error(
-        `rank ${from} ${gives} where rank ${to} ${borrows ? 'borrows' : 'receives'} ${expected}`,
+        `rank ${from} ${gives} where rank ${to} ${borrows ? 'borrows' : 'receives'} ${expected}, in their steps ${transfer.send} and ${receive}`,
       );
     }
     this.#transfers[to].delete(this.#keyOf(from, steps, receive));
-    if (data && borrows) this.#memories?.[to].borrow(steps.operand(receive, BUFFER), data);
-    else if (data) this.#bufferOf(to, receive)?.set(data);
+    if (Array.isArray(data)) this.#bufferOf(to, receive)?.write(data, receive);
+    else if (data) this.#memories?.[to].borrow(steps.operand(receive, BUFFER), data);
     this.#finish(to, receive);
   }
 }

@@ -1,105 +1,171 @@
-import { codes } from '@tsmpi/component';
+import { bytesOfType, codes } from '@tsmpi/component';
+import type { NumberType } from '@tsmpi/component';
 import { faults } from '@tsmpi/component/internal';
+import { RangeMap, pairRuns, runOf } from '../range-map.ts';
+import type { Run } from '../range-map.ts';
+import type { CallShape } from './call.ts';
 import type { Steps } from './steps.ts';
+import { converted, filled, invalid, reduced } from './terms.ts';
+import type { Term } from './terms.ts';
 
-const { BufferId, StepCode } = codes;
-const ELEMENT_BYTES = Uint32Array.BYTES_PER_ELEMENT;
+const { BufferId, NumberCode, StepCode } = codes;
+const NUMBER_TYPES = Object.keys(NumberCode).map((name) => name.toLowerCase() as NumberType);
 
-/** Combines two elements of 32 bits. `left` comes from the lower ranks. */
-export type Combine = (left: number, right: number) => number;
+export const UNWRITTEN: Term = invalid('memory that no step has written');
+export const ARRIVING: Term = invalid('memory that a receive was still writing');
+const RETURNED = invalid('memory of a call that had ended');
+const MISMATCHED = invalid('a combination of different elements');
 
-function elementAt(bytes: Uint8Array, at: number): number {
-  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
-}
+/** Part of an allocation. The writers are steps. */
+export class Window {
+  readonly map: RangeMap<Term, number>;
+  readonly offset: number;
+  readonly length: number;
 
-function copyStrided(
-  target: Uint8Array,
-  source: Uint8Array,
-  word: (index: number) => number,
-): void {
-  for (let row = 0; row < word(1); row++) {
-    for (let column = 0; column < word(4); column++) {
-      const from = row * word(3) + column * word(6);
-      target.set(source.subarray(from, from + word(0)), row * word(2) + column * word(5));
-    }
+  constructor(map: RangeMap<Term, number>, offset: number = 0, length: number = map.length) {
+    this.map = map;
+    this.offset = offset;
+    this.length = length;
+  }
+
+  slice(offset: number, length: number): Window {
+    if (!(offset >= 0 && length >= 0 && offset + length <= this.length))
+      throw new Error(
+        `it takes ${length} bytes at offset ${offset} from a buffer of ${this.length}`,
+      );
+    return new Window(this.map, this.offset + offset, length);
+  }
+
+  read(): Run<Term>[] {
+    return this.map.read(this.offset, this.length);
+  }
+
+  write(runs: readonly Run<Term>[], step?: number): void {
+    this.map.write(this.offset, runs, step);
+  }
+
+  fill(term: Term, step?: number): void {
+    this.write([runOf(this.length, term)], step);
+  }
+
+  overlaps({ map, offset, length }: Window): boolean {
+    return map === this.map && offset < this.offset + this.length && this.offset < offset + length;
   }
 }
 
 /** One simulated rank's buffers. */
 export class RankMemory {
-  /** Copies, from the moment at which the rank's plan ended. */
-  final: { input: Uint8Array; output: Uint8Array } | undefined;
+  /** A copy of the output, from the moment at which the rank's plan ended. */
+  result: RangeMap<Term, number> | undefined;
   /** By `BufferId`. */
-  readonly #own: readonly Uint8Array[];
-  readonly #borrowed = new Map<number, Uint8Array>();
-  readonly #combine: Combine;
+  readonly #own: readonly Window[];
+  readonly #borrowed = new Map<number, Window>();
+  readonly #steps: Steps;
+  readonly #groupBytes: number;
+  readonly #element: NumberType | undefined;
 
-  constructor(
-    input: Uint8Array,
-    output: Uint8Array,
-    { scratchBytes, sharedBytes }: Steps,
-    combine: Combine,
-  ) {
-    this.#own = [
-      input,
-      output,
-      ...[scratchBytes, sharedBytes].map((bytes) => new Uint8Array(bytes).fill(0xcc)),
-    ];
-    this.#combine = combine;
+  constructor(input: Window, output: Window, steps: Steps, { groupBytes, element }: CallShape) {
+    const scratch = [steps.scratchBytes, steps.sharedBytes].map(
+      (bytes) => new Window(new RangeMap(bytes, UNWRITTEN)),
+    );
+    this.#own = [input, output, ...scratch];
+    this.#steps = steps;
+    this.#groupBytes = groupBytes;
+    this.#element = element === 'uint8Clamped' ? 'uint8' : element;
   }
 
-  view(buffer: number, offset: number, length: number): Uint8Array {
-    const whole = this.#buffer(buffer);
-    if (!(offset >= 0 && length >= 0 && offset + length <= whole.length))
-      throw new Error(`a step takes ${length} bytes at ${offset} from a buffer of ${whole.length}`);
-    return whole.subarray(offset, offset + length);
+  /** The range whose buffer and offset are the step's operands from `first` on. */
+  rangeOf(step: number, first: number, length: number = this.#steps.operand(step, 0)): Window {
+    const id = this.#steps.operand(step, first);
+    const buffer = id < BufferId.Borrowed ? this.#own[id] : (this.#borrowed.get(id) as Window);
+    return buffer.slice(this.#steps.operand(step, first + 1), length);
   }
 
-  borrow(buffer: number, lent: Uint8Array): void {
+  borrow(buffer: number, lent: Window): void {
     this.#borrowed.set(buffer, lent);
   }
 
-  /** Runs a copy or a reduce step. */
-  compute(steps: Steps, step: number): void {
-    const length = steps.operand(step, 0);
-    if (length === 0 || steps.code(step) === StepCode.HandBack) return;
-    const [target, to] = [this.#buffer(steps.operand(step, 1)), steps.operand(step, 2)];
-    const [left, from] = [this.#buffer(steps.operand(step, 3)), steps.operand(step, 4)];
-    if (steps.code(step) === StepCode.CopyStrided)
-      return copyStrided(target.subarray(to), left.subarray(from), (index) =>
-        steps.operand(step, 5 + index),
-      );
-    const sides = steps.code(step) === StepCode.Copy ? [1, 3] : [1, 3, 5];
-    for (const side of sides)
-      this.view(steps.operand(step, side), steps.operand(step, side + 1), length);
-    const distance = Math.abs(target.byteOffset + to - left.byteOffset - from);
-    if (distance > 0 && distance < length && target.buffer === left.buffer)
-      throw new Error(`step ${step} ${faults.OVERWRITES_OPERAND}`);
-    if (steps.code(step) === StepCode.Copy) {
-      for (let at = 0; at < length; at++) target[to + at] = left[from + at];
-      return;
-    }
-    const [right, second] = [this.#buffer(steps.operand(step, 5)), steps.operand(step, 6)];
-    if ((length | to | from | second) % ELEMENT_BYTES !== 0)
-      throw new Error(`step ${step} ${faults.SPLITS_GROUP}`);
-    for (let at = 0; at < length; at += ELEMENT_BYTES) {
-      const result = this.#combine(elementAt(left, from + at), elementAt(right, second + at));
-      for (let byte = 0; byte < ELEMENT_BYTES; byte++)
-        target[to + at + byte] = result >>> (8 * byte);
+  /** Runs a step that is no message. */
+  compute(step: number): void {
+    const steps = this.#steps;
+    if (steps.operand(step, 0) === 0) return;
+    switch (steps.code(step)) {
+      case StepCode.Copy:
+        return this.rangeOf(step, 1).write(this.#operandOf(step, 3), step);
+      case StepCode.Reduce:
+        return this.#reduce(step);
+      case StepCode.CopyStrided:
+        return this.#copyStrided(step);
+      case StepCode.Convert:
+        return this.#convert(step);
+      case StepCode.Fill:
+        return this.rangeOf(step, 1).fill(
+          filled([steps.operand(step, 3), steps.operand(step, 4)]),
+          step,
+        );
     }
   }
 
   /** The program may now do anything with its arrays, and the scratch goes to the next call. */
   end(): void {
-    this.final = {
-      input: this.#buffer(BufferId.Input).slice(),
-      output: this.#buffer(BufferId.Output).slice(),
-    };
-    for (const buffer of this.#own) buffer.fill(0xdd);
+    const { map, offset, length } = this.#own[BufferId.Output];
+    this.result = map.copy(offset, length);
+    for (const buffer of this.#own) buffer.fill(RETURNED);
     this.#borrowed.clear();
   }
 
-  #buffer(id: number): Uint8Array {
-    return id < BufferId.Borrowed ? this.#own[id] : (this.#borrowed.get(id) as Uint8Array);
+  #operandOf(step: number, first: number): Run<Term>[] {
+    const [target, source] = [this.rangeOf(step, 1), this.rangeOf(step, first)];
+    if (target.overlaps(source) && target.offset !== source.offset)
+      throw new Error(`it ${faults.OVERWRITES_OPERAND}`);
+    return source.read();
+  }
+
+  #reduce(step: number): void {
+    if ([0, 2, 4, 6].some((operand) => this.#steps.operand(step, operand) % this.#groupBytes !== 0))
+      throw new Error(`it ${faults.SPLITS_GROUP}`);
+    const results: Run<Term>[] = [];
+    pairRuns(this.#operandOf(step, 3), this.#operandOf(step, 5), (left, right) => {
+      const content = reduced(left.content, right.content, this.#element);
+      const { origin } = left.content.isConstant ? right : left;
+      const fits =
+        content.kind === 'invalid' || right.content.isConstant || right.origin === origin;
+      results.push(runOf(left.length, fits ? content : MISMATCHED, origin));
+    });
+    this.rangeOf(step, 1).write(results, step);
+  }
+
+  #convert(step: number): void {
+    const [to, from] = [5, 6].map((operand) => NUMBER_TYPES[this.#steps.operand(step, operand)]);
+    const count = this.#steps.operand(step, 0);
+    const [target, source] = [
+      this.rangeOf(step, 1, count * bytesOfType(to)),
+      this.rangeOf(step, 3, count * bytesOfType(from)),
+    ];
+    if (target.overlaps(source)) throw new Error(`it ${faults.OVERWRITES_OPERAND}`);
+    const growth = bytesOfType(to) / bytesOfType(from);
+    const runs = source.read().map(({ length, content, origin, scale }) => ({
+      length: length * growth,
+      content: converted(content, from, to, this.#element),
+      origin,
+      scale: scale / growth,
+    }));
+    target.write(runs, step);
+  }
+
+  #copyStrided(step: number): void {
+    const [runBytes, rows, targetRow, sourceRow, columns, targetColumn, sourceColumn] = [
+      5, 6, 7, 8, 9, 10, 11,
+    ].map((operand) => this.#steps.operand(step, operand));
+    const reach = (row: number, column: number): number =>
+      (rows - 1) * row + (columns - 1) * column + runBytes;
+    const target = this.rangeOf(step, 1, reach(targetRow, targetColumn));
+    const source = this.rangeOf(step, 3, reach(sourceRow, sourceColumn));
+    for (let row = 0; row < rows; row++) {
+      for (let column = 0; column < columns; column++) {
+        const runs = source.slice(row * sourceRow + column * sourceColumn, runBytes).read();
+        target.slice(row * targetRow + column * targetColumn, runBytes).write(runs, step);
+      }
+    }
   }
 }

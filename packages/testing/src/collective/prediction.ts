@@ -10,7 +10,7 @@ import { Steps } from './steps.ts';
 export interface PredictionRequest extends HostModel {
   readonly collective: Collective;
   readonly layout: Layout;
-  /** Of a block, or of the whole array where the collective has no blocks. Operands are doubles. */
+  /** Of a block, or of the whole array where the collective has no blocks. A reduction is a sum of doubles. */
   readonly bytes: number;
   /** The most steps to run, over all ranks. */
   readonly mostSteps: number;
@@ -32,7 +32,8 @@ export interface Prediction {
 }
 
 function callOn({ collective, bytes, workTime }: PredictionRequest, layout: Layout): SimulatedCall {
-  const groupBytes = REDUCTIONS.includes(collective) ? Float64Array.BYTES_PER_ELEMENT : 1;
+  const reduces = REDUCTIONS.includes(collective);
+  const groupBytes = reduces ? Float64Array.BYTES_PER_ELEMENT : 1;
   const whole = collective === 'barrier' ? 0 : Math.ceil(bytes / groupBytes) * groupBytes;
   return new SimulatedCall({
     collective,
@@ -41,6 +42,7 @@ function callOn({ collective, bytes, workTime }: PredictionRequest, layout: Layo
     bytes: whole,
     commutative: true,
     groupBytes,
+    ...(reduces && { element: 'float64', operator: 'sum' }),
     isNonBlocking: workTime !== undefined,
   });
 }

@@ -1,4 +1,5 @@
 import type { CompiledPlan } from '@tsmpi/component';
+import type { ExpressionTable } from '@tsmpi/component/internal';
 import { PlanReader } from '../plan-reader.ts';
 
 // Where the parts of a step lie. Its code, its lane and its level come first.
@@ -14,6 +15,7 @@ const OPERANDS = 5;
 export class Steps {
   readonly scratchBytes: number;
   readonly sharedBytes: number;
+  readonly expressions: ExpressionTable;
   unfinished: number;
   readonly #words: CompiledPlan;
   /** Of the plan's expressions. */
@@ -29,7 +31,8 @@ export class Steps {
 
   constructor(words: CompiledPlan, planArguments: ArrayLike<number> = []) {
     const reader = new PlanReader(words);
-    this.#values = reader.expressions().evaluateAll(planArguments);
+    this.expressions = reader.expressions();
+    this.#values = this.expressions.evaluateAll(planArguments);
     const count = reader.next();
     this.unfinished = count;
     this.#words = words;

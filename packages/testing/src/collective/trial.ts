@@ -1,32 +1,19 @@
 import type { NamedAlgorithm, PlanRequest, Repertoire } from '@tsmpi/component';
 import { argumentsOf, planForRange } from '@tsmpi/component/internal';
-import { mix } from '../simulator/random.ts';
+import { RangeMap } from '../range-map.ts';
+import { ResultCheck, findOtherGrouping } from './answer.ts';
 import type { SimulatedCall } from './call.ts';
 import { Execution } from './execution.ts';
 import type { Machine } from './execution.ts';
-import { RankMemory } from './memory.ts';
-import type { Combine } from './memory.ts';
-import { serialAnswer } from './serial.ts';
+import { RankMemory, UNWRITTEN, Window } from './memory.ts';
 import { RandomScheduler } from './random-scheduler.ts';
 import { Steps } from './steps.ts';
-
-export const OPERATORS = {
-  sum: (left, right) => left + right,
-  /** Each element is a map x → ax + b in 16 bits, with an odd a. They are applied in turn. */
-  ordered: (left, right) => {
-    const factor = (right >>> 16) | 1;
-    return (
-      (Math.imul((left >>> 16) | 1, factor) << 16) | ((Math.imul(left, factor) + right) & 0xffff)
-    );
-  },
-  /** Like a floating-point sum, it depends on the grouping. Ranks must merely agree on the result. */
-  rounding: (left, right) => mix(left + right),
-} satisfies Record<string, Combine>;
+import { inputOf } from './terms.ts';
 
 interface Arrays {
   readonly request: PlanRequest;
-  readonly input: Uint8Array;
-  readonly output: Uint8Array;
+  readonly input: Window;
+  readonly output: Window;
 }
 
 /** Each rank chooses for itself whether it works in place, and whether its arrays are shared. */
@@ -39,29 +26,14 @@ function arraysFor(call: SimulatedCall, rank: number, random: () => number): Arr
   const inPlace = fits && inputBytes > 0 && outputBytes > 0 && random() < 0.4;
   const inputAt = inPlace && inputBytes < outputBytes ? startOf(outputBlocks) : 0;
   const outputAt = !inPlace ? inputBytes : outputBytes < inputBytes ? startOf(inputBlocks) : 0;
-  const memory = new Uint32Array(Math.max(inputAt + inputBytes, outputAt + outputBytes) / 4).map(
-    () => random() * 2 ** 32,
+  const memory = new Window(
+    new RangeMap(Math.max(inputAt + inputBytes, outputAt + outputBytes), UNWRITTEN),
   );
+  const [input, output] = [memory.slice(inputAt, inputBytes), memory.slice(outputAt, outputBytes)];
+  (call.shape.collective === 'bcast' ? output : input).fill(inputOf(rank));
   const sharedInput = random() < 0.3;
-  return {
-    request: {
-      ...apart,
-      inPlace,
-      sharedInput,
-      sharedOutput: inPlace ? sharedInput : random() < 0.3,
-    },
-    input: new Uint8Array(memory.buffer, inputAt, inputBytes),
-    output: new Uint8Array(memory.buffer, outputAt, outputBytes),
-  };
-}
-
-function differ(bytes: Uint8Array, elements: Uint32Array): boolean {
-  return (
-    Buffer.compare(
-      bytes,
-      new Uint8Array(elements.buffer, elements.byteOffset, elements.byteLength),
-    ) !== 0
-  );
+  const sharedOutput = inPlace ? sharedInput : random() < 0.3;
+  return { request: { ...apart, inPlace, sharedInput, sharedOutput }, input, output };
 }
 
 /** Holds one rank back until nothing else can happen, and then calls `check`. */
@@ -113,52 +85,59 @@ function stepsFor(
   return new Steps(planForRange(repertoire, algorithm, request).words, values);
 }
 
+/** Whether the order of the operations can change the result, so that the ranks must agree on it. */
+function rounds({ shape: { collective, commutative, element, operator } }: SimulatedCall): boolean {
+  const isInexact = element?.startsWith('float') && (operator === 'sum' || operator === 'prod');
+  return collective === 'allreduce' && commutative && (isInexact || operator === 'user');
+}
+
 /**
- * Runs one call on random data, in a random order of events, and throws unless it is right. `earlier`
- * differs from it only in its lengths.
+ * Runs one call in a random order of events, and throws unless it is right. `earlier` differs from it
+ * only in its lengths. Returns the ranks' plans.
  */
 export function runTrial(
   repertoire: Repertoire,
   algorithm: NamedAlgorithm,
   call: SimulatedCall,
   earlier: SimulatedCall,
-  operator: keyof typeof OPERATORS,
   random: () => number,
-): void {
+): Steps[] {
   const { collective, layout } = call.shape;
   const ranks = layout.hostOf.map((_, rank) => arraysFor(call, rank, random));
-  const given = ranks.map(
-    ({ input, output }) =>
-      new Uint32Array((collective === 'bcast' ? output : input).slice().buffer),
-  );
   const plans = ranks.map(({ request }) =>
     stepsFor(repertoire, algorithm, request, earlier, random),
   );
   const memories = ranks.map(
-    ({ input, output }, rank) => new RankMemory(input, output, plans[rank], OPERATORS[operator]),
+    ({ input, output }, rank) => new RankMemory(input, output, plans[rank], call.shape),
   );
 
   let machine: Machine = new RandomScheduler(ranks.length, random);
   if (collective === 'barrier') {
     const late = Math.floor(random() * ranks.length);
     machine = holdingBack(late, machine, () => {
-      const early = memories.findIndex(({ final }, rank) => final && rank !== late);
+      const early = memories.findIndex(({ result }, rank) => result && rank !== late);
       if (early >= 0)
         throw new Error(`rank ${early} leaves before it can have heard from rank ${late}`);
     });
   }
   new Execution(plans, machine, memories).run();
 
-  const answers = serialAnswer(call.shape, given, OPERATORS[operator]);
-  memories.forEach(({ final }, rank) => {
-    if (!final) throw new Error(`rank ${rank} never ends`);
-    if (operator === 'rounding') {
-      if (Buffer.compare(final.output, memories[0].final?.output ?? final.output) !== 0)
-        throw new Error(`ranks 0 and ${rank} group the operands differently`);
-    } else if (differ(final.output, answers[rank])) {
+  const check = new ResultCheck(call.shape, algorithm.module.tolerance?.(call.problem) ?? 0);
+  memories.forEach(({ result }, rank) => {
+    if (!result) throw new Error(`rank ${rank} never ends`);
+    const mistake = check.findMistake(rank, result);
+    if (mistake)
       throw new Error(
-        `rank ${rank} has a wrong result${ranks[rank].request.inPlace ? ' in place' : ''}`,
+        `rank ${rank} has a wrong result${ranks[rank].request.inPlace ? ' in place' : ''} ${mistake}`,
+      );
+    const offset = rounds(call)
+      ? findOtherGrouping(memories[0].result ?? result, result)
+      : undefined;
+    if (offset !== undefined) {
+      throw new Error(
+        `ranks 0 and ${rank} group the operands differently from offset ${offset}, which step ${result.writerAt(offset)} has written, so their bits may differ`,
       );
     }
   });
+  return plans;
 }

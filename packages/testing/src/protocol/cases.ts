@@ -16,6 +16,8 @@ const NOTHING = new Uint8Array(0);
 export interface Pair {
   /** A communicator whose long messages use the protocol under test. */
   readonly comm: Communicator;
+  /** As `mpi.alloc`. */
+  alloc(bytes: number): Uint8Array;
   /** A duplicate of `comm`, used only to synchronize the ranks. */
   readonly control: Communicator;
   /**
@@ -77,6 +79,25 @@ function single(
 export const PROTOCOL_CASES: Readonly<Record<string, (pair: Pair) => void>> = {
   'lengths around every threshold arrive, whoever comes first'(pair) {
     for (const bytes of LENGTHS) single(pair, pattern(bytes, bytes), bytes);
+  },
+
+  'either buffer may be from mpi.alloc'(pair) {
+    const { comm } = pair;
+    if (comm.rank > 1) return;
+    const [shared, ordinary] = [pair.alloc(LONG), new Uint8Array(LONG)];
+    for (const sharing of [0b01, 0b10, 0b11]) {
+      const [buffer, message] = [
+        (sharing >> comm.rank) & 1 ? shared : ordinary,
+        pattern(LONG, sharing),
+      ];
+      if (comm.rank === 0) {
+        buffer.set(message);
+        comm.send(buffer, 1);
+      } else {
+        comm.recv(buffer.fill(UNTOUCHED), 0);
+        assertReceived(buffer, message);
+      }
+    }
   },
 
   'a shorter message, eager or not, leaves the rest of the buffer unchanged'(pair) {

@@ -26,17 +26,22 @@ export function checkProtocol(
     if (comm.rank === leader) control.send(new Uint8Array(0), 1 - leader);
   };
 
+  const allocated: Uint8Array[] = [];
+  const alloc = (bytes: number): Uint8Array =>
+    allocated[allocated.push(mpi.alloc(Uint8Array, bytes)) - 1];
+
   for (const title of cases) {
     if (!protocolCases.includes(title)) throw new RangeError(`there is no case "${title}".`);
     try {
       const before = mpi.stats().protocols[name];
-      PROTOCOL_CASES[title]({ comm, control, inOrder });
+      PROTOCOL_CASES[title]({ comm, control, inOrder, alloc });
       assert.ok(comm.rank > 0 || mpi.stats().protocols[name] > before, 'it carried no message');
       control.barrier();
     } catch (error) {
       throw new Error(`${name} fails "${title}": ${messageOf(error)}`, { cause: error });
     }
   }
+  for (const array of allocated) mpi.free(array);
   comm.free();
   control.free();
 }

@@ -27,7 +27,7 @@ test('it catches a sentinel that relies on bytes landing in order', () => {
     plan.notify('written', { after: plan.write(source, target) }),
   );
   expect(() => checkProtocolPlans(protocol)).toThrow(
-    /broken fails with \d+ bytes .*\(seed \d+\): the (message of \d+ bytes has the wrong|receiver releases)/,
+    /broken fails with \d+ bytes .*\(seed 1, run \d+\): the (receive completes, but .* from offset \d+|receiver releases).*step \d/,
   );
 });
 

@@ -1,3 +1,5 @@
+import { messageOf } from '@tsmpi/component';
+import type { Contents, Piece } from './contents.ts';
 import type { Network, Rank } from './network.ts';
 
 /** A transfer lands in this many pieces, plus one for its last byte. */
@@ -10,17 +12,23 @@ export interface Region {
   readonly cached: boolean;
 }
 
-/** A buffer and its simulated address. */
-export interface Memory {
-  readonly bytes: Uint8Array;
-  readonly address: number;
+export type Role = 'sender' | 'receiver';
+
+/** Runs `action`, and adds the step to its error, unless that names one already. */
+export function blaming(step: string, action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    if (error instanceof Error && error.cause !== undefined) throw error;
+    throw new Error(`${messageOf(error)}, at ${step}`, { cause: error });
+  }
 }
 
 /** One side of a simulated message: its buffer, its registrations and its link to the peer. */
 export class SimEndpoint {
   readonly network: Network;
-  readonly role: 'sender' | 'receiver';
-  readonly memory: Memory;
+  readonly role: Role;
+  readonly memory: Contents;
   peer: SimEndpoint = this;
   /** Set when the plan has ended. From then on the application owns the buffer again. */
   finished = false;
@@ -30,8 +38,10 @@ export class SimEndpoint {
   readonly #rank: Rank;
   #keys = 0;
   #lastArrival = 0;
+  #transfers = 0;
+  #onQuiet: (() => void) | undefined;
 
-  constructor(network: Network, role: SimEndpoint['role'], rank: Rank, memory: Memory) {
+  constructor(network: Network, role: Role, rank: Rank, memory: Contents) {
     this.network = network;
     this.role = role;
     this.#rank = rank;
@@ -57,7 +67,7 @@ export class SimEndpoint {
     const hit = start === end || kept.some(([from, to]) => from <= first && last <= to);
     const unit = network.caching ? Math.max(segment, 1) : 1;
     const from = Math.max(Math.floor(first / unit) * unit, memory.address);
-    const to = Math.min(Math.ceil(last / unit) * unit, memory.address + memory.bytes.length);
+    const to = Math.min(Math.ceil(last / unit) * unit, memory.address + memory.length);
     if (!hit) network.registrations++;
     if (!hit && network.caching) kept.push([from, to]);
     const { fixed, perByte } = network.hardware.register;
@@ -89,12 +99,18 @@ export class SimEndpoint {
   }
 
   /** Stores arriving bytes in the buffer, and wakes the steps that watch it. */
-  land(offset: number, bytes: Uint8Array): void {
-    if (this.finished) this.fail('completes before all of the data is in');
-    if (offset < 0 || offset + bytes.length > this.memory.bytes.length)
-      this.fail('is sent data outside its buffer');
-    this.memory.bytes.set(bytes, offset);
+  land(offset: number, piece: Piece, step: string): void {
+    if (this.finished) this.fail(`completes before the data at offset ${offset} is in`);
+    if (offset < 0 || offset + piece.length > this.memory.length)
+      this.fail(`is sent data outside its buffer, at offset ${offset}`);
+    this.memory.put(offset, piece, step);
     for (const watcher of [...this.watchers]) watcher();
+  }
+
+  /** Calls `action` once none of this side's reads and writes is in flight. */
+  whenQuiet(action: () => void): void {
+    if (this.#transfers === 0) action();
+    else this.#onQuiet = action;
   }
 
   /**
@@ -104,18 +120,26 @@ export class SimEndpoint {
     local: readonly [number, number],
     remote: readonly [number, number],
     bytes: number,
+    step: string,
     done: () => void,
   ): void {
     const { network } = this;
-    const { overhead, latency, completion, inOrder } = network.hardware;
+    const { overhead, latency, completion } = network.hardware;
     const writes = this.role === 'sender';
+    const inOrder = network.inOrder[writes ? 'writes' : 'reads'];
+    this.#transfers++;
+    const complete = (): void => {
+      const onQuiet = --this.#transfers === 0 ? this.#onQuiet : undefined;
+      if (onQuiet) this.#onQuiet = undefined;
+      (onQuiet ?? done)();
+    };
     const [source, target] = writes ? [this, this.peer] : [this.peer, this];
     const [from, to] = writes ? [local, remote] : [remote, local];
     const move = (start: number, end: number): void => {
       if (start === end) return;
       source.#check(from[1], from[0] + start, from[0] + end);
       target.#check(to[1], to[0] + start, to[0] + end);
-      target.land(to[0] + start, source.memory.bytes.subarray(from[0] + start, from[0] + end));
+      target.land(to[0] + start, source.memory.take(from[0] + start, end - start), step);
     };
     const cuts = Array.from({ length: PIECES + 1 }, (_, piece) =>
       Math.floor(((bytes - 1) * piece) / PIECES),
@@ -125,10 +149,15 @@ export class SimEndpoint {
       const flight = network.delay(latency);
       for (let piece = 0; piece <= PIECES; piece++) {
         const share = inOrder ? 1 : network.random();
-        network.at(network.now + share * flight, () => move(cuts[piece], cuts[piece + 1]));
+        network.at(network.now + share * flight, () =>
+          blaming(step, () => move(cuts[piece], cuts[piece + 1])),
+        );
       }
       // A write is acknowledged before it completes.
-      network.at(network.now + flight + (writes ? latency : 0) + network.delay(completion), done);
+      network.at(
+        network.now + flight + (writes ? latency : 0) + network.delay(completion),
+        complete,
+      );
     };
     const request = (): void =>
       network.at(network.now + network.delay(latency), () => source.#transmit(bytes, stream));
@@ -154,8 +183,9 @@ export class SimEndpoint {
 
   #check(key: number, start: number, end: number): void {
     const region =
-      this.regions.get(key) ?? this.fail('releases its memory while a transfer still uses it');
+      this.regions.get(key) ??
+      this.fail(`releases its memory while a transfer still uses it at offset ${start}`);
     if (start < region.start || end > region.end)
-      this.fail('has a transfer outside its registered region');
+      this.fail(`has a transfer at offset ${start}, outside its registered region`);
   }
 }

@@ -3,7 +3,7 @@ import type { ProtocolModule } from '@tsmpi/component';
 import { Message } from './message.ts';
 import { Network } from './network.ts';
 import type { Hardware, Rank } from './network.ts';
-import type { Memory } from './endpoint.ts';
+import type { Memory } from './contents.ts';
 
 /** A typical address of a large block from malloc: 16 bytes past a page boundary. */
 const ADDRESS = 2 ** 32 + 16;

@@ -30,6 +30,8 @@ export interface NetworkOptions {
   readonly jitter?: boolean;
   /** Whether the registration cache is on. */
   readonly caching?: boolean;
+  /** In place of the hardware's `inOrder`, for a link whose reads and writes differ in that. */
+  readonly inOrder?: Readonly<Record<'reads' | 'writes', boolean>>;
 }
 
 /** A resource that serves one operation at a time: a core, or the sending side of an adapter. */
@@ -49,6 +51,7 @@ export interface Rank {
 export class Network extends Clock {
   readonly hardware: Hardware;
   readonly caching: boolean;
+  readonly inOrder: Readonly<Record<'reads' | 'writes', boolean>>;
   /** Returns a seeded random number in [0, 1). */
   readonly random: () => number;
   controlMessages = 0;
@@ -57,11 +60,12 @@ export class Network extends Clock {
 
   constructor(
     hardware: Hardware,
-    { seed = 1, jitter = false, caching = false }: NetworkOptions = {},
+    { seed = 1, jitter = false, caching = false, inOrder }: NetworkOptions = {},
   ) {
     super();
     this.hardware = hardware;
     this.caching = caching;
+    this.inOrder = inOrder ?? { reads: hardware.inOrder, writes: hardware.inOrder };
     this.#jitter = jitter;
     this.random = seededRandom(seed);
   }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { isUnavailable } from '@tsmpi/component';
 import type { Job, Threads, Transport, TransportModule } from '@tsmpi/component';
 import type { Communicator } from '@tsmpi/core';
-import { openComponent } from '../open.ts';
+import { openChecked } from '../definition.ts';
 import type { Params } from '../open.ts';
 import { assertSame, pattern } from '../pattern.ts';
 import { CAPABILITIES, HEADER_BYTES, PRIVATE_MEMORY, Result, loadTestingAddon } from './driver.ts';
@@ -86,7 +86,7 @@ export class TransportFixture {
     this.rank = comm.rank + (threads?.index ?? 0) * comm.size;
     this.#size = count * comm.size;
     this.#setting = setting;
-    this.#module = openComponent(transport, params, {
+    this.#module = openChecked(transport, params, {
       ...job,
       rank: this.rank,
       size: this.#size,
@@ -203,6 +203,19 @@ export class TransportFixture {
     expected.forEach((fragment, index) =>
       assertSame(this.fragments[index], fragment, `fragment ${index}`),
     );
+  }
+
+  /** The same, for a sender that does not poll. */
+  expectFragmentsWithin(timeoutMs: number, expected: readonly Uint8Array[]): void {
+    const deadline = performance.now() + timeoutMs;
+    const isOver = (): boolean =>
+      this.fragments.length >= expected.length || performance.now() > deadline;
+    this.#wait('fragments', isOver, BARRIER_POLL_MS);
+    assert.ok(
+      this.fragments.length >= expected.length,
+      `fragment ${this.fragments.length} was accepted, but stays at a sender that does not poll`,
+    );
+    this.expectFragments(expected);
   }
 
   /** Checks the fragments that have arrived from one rank. */

@@ -8,6 +8,8 @@ import type { TransportFixture } from './fixture.ts';
 
 const INTERFACE_VERSIONS = [1, 2];
 const LONG_BYTES = 2_200_003;
+/** A fragment that has not come after this long is taken to be stuck at its sender. */
+const STALL_MS = 10_000;
 /** Far more than any transport should hold for a peer that takes nothing. */
 const FLOOD_BYTES = 256 * 1024 * 1024;
 
@@ -101,6 +103,20 @@ export const REQUIRED_CASES: Readonly<Record<string, Case>> = {
     const total = 50 + comm.allreduce(sent, 'max');
     while (comm.rank === 0 && sent < total) fixture.send(1, fragment(sent++));
     if (comm.rank === 1) fixture.expectFragments(range(total).map(fragment));
+  },
+
+  'a fragment that send has accepted leaves without another poll'(fixture) {
+    const { comm } = fixture;
+    const expected: Uint8Array[] = [];
+    // The first comes before the connection is made. A run of short ones invites batching.
+    for (const lengths of [[100], range(30).map(() => 100), [fixture.largestFragment]]) {
+      const fragments = lengths.map((bytes, index) => fragmentOf(bytes, expected.length + index));
+      expected.push(...fragments);
+      if (comm.rank === 0) for (const fragment of fragments) fixture.send(1, fragment);
+      if (comm.rank === 1) fixture.expectFragmentsWithin(STALL_MS, expected);
+      // This barrier does not poll the transport.
+      comm.barrier();
+    }
   },
 
   'an idle transport reports no work, and lets its rank sleep'(fixture) {

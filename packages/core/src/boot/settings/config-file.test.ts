@@ -20,7 +20,7 @@ test.each([
   ['UTF-16LE', Buffer.from(TEXT, 'utf16le')],
   ['parameters at the top level', '{ "$schema": "x", "btl": "shm" }'],
 ])('%s is read', (_, content) => {
-  expect(read(content)).toEqual({ btl: 'shm' });
+  expect(read(content)).toEqual({ params: { btl: 'shm' }, components: [] });
 });
 
 test.each([
@@ -30,6 +30,10 @@ test.each([
   ['{ "btl": "shm"', /at line 1, column 15\.$/],
   ['[]', /must be an object/],
   ['{ "params": 3 }', /"params" in .* must be an object/],
+  ['{ "parameters": {} }', /unknown key "parameters"\. Did you mean "params"\?/],
+  ['{ "params": {}, "component": [] }', /unknown key "component"\. Did you mean "components"\?/],
+  ['{ "components": "mine" }', /"components" in .* must be a list .* not "mine"/],
+  ['{ "components": [3] }', /"components" in .* must be a list .* not \[3\]/],
 ])('%j is refused with its place', (content, message) => {
   expect(() => read(content)).toThrow(message);
 });

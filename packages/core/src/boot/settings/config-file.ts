@@ -33,28 +33,51 @@ function locate(problem: string, text: string): string {
   return `${cause} at line ${lines.length}, column ${lines[lines.length - 1].length + 1}`;
 }
 
-/** The parameters in a configuration file: those under `params`, and any at its top level. */
-export function readConfigFile(path: string): Record<string, unknown> {
+export interface Configuration {
+  /** Those under `params`, and any at the file's top level. */
+  readonly params: Record<string, unknown>;
+  /** Packages and files, to be resolved from the file's folder. */
+  readonly components: readonly string[];
+}
+
+/** No parameter starts like one of the file's own keys, so such a name is a misspelt key. */
+const KEYS = { params: /^para?m/i, components: /^compon/i };
+
+function refuse(problem: string): never {
+  throw new MpiError('ERR_MPI_PARAM', problem);
+}
+
+function readJson(path: string): unknown {
   let text = '';
-  let content: unknown;
   try {
     text = decodeText(readFileSync(path));
-    content = text.trim() === '' ? {} : JSON.parse(text);
+    return text.trim() === '' ? {} : JSON.parse(text);
   } catch (error) {
     if ((error as NodeJS.ErrnoException).code === 'ENOENT') return {};
     const cause = error instanceof SyntaxError ? locate(error.message, text) : messageOf(error);
-    throw new MpiError('ERR_MPI_PARAM', `${path} cannot be read: ${cause}.`);
+    return refuse(`${path} cannot be read: ${cause}.`);
   }
+}
 
-  const asRecord = (value: unknown, what: string): Record<string, unknown> => {
-    if (isRecord(value)) return value;
-    throw new MpiError(
-      'ERR_MPI_PARAM',
-      `${what} must be an object such as { "pml_eager_limit": "16KiB" }, ` +
-        `not ${describeValue(value)}.`,
-    );
-  };
-  const { params = {}, ...rest } = asRecord(content, path);
+function asRecord(value: unknown, what: string): Record<string, unknown> {
+  if (isRecord(value)) return value;
+  return refuse(
+    `${what} must be an object such as { "pml_eager_limit": "16KiB" }, not ${describeValue(value)}.`,
+  );
+}
+
+export function readConfigFile(path: string): Configuration {
+  const { params = {}, components = [], ...rest } = asRecord(readJson(path), path);
   delete rest.$schema;
-  return { ...rest, ...asRecord(params, `"params" in ${path}`) };
+  for (const name in rest) {
+    const meant = Object.entries(KEYS).find(([, start]) => start.test(name));
+    if (meant) refuse(`${path} has the unknown key "${name}". Did you mean "${meant[0]}"?`);
+  }
+  if (!Array.isArray(components) || components.some((name) => typeof name !== 'string' || !name)) {
+    refuse(
+      `"components" in ${path} must be a list of packages and files, such as ` +
+        `["some-package", "./mine.ts"], not ${JSON.stringify(components)}.`,
+    );
+  }
+  return { params: { ...rest, ...asRecord(params, `"params" in ${path}`) }, components };
 }

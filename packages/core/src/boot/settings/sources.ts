@@ -28,6 +28,6 @@ export function findSources(
     { origin: '--mca', values: commandLine },
     ...variables,
     { origin: 'init({ params })', values: params },
-    { origin: CONFIG_FILE, values: readConfigFile(resolve(folder, CONFIG_FILE)) },
+    { origin: CONFIG_FILE, values: readConfigFile(resolve(folder, CONFIG_FILE)).params },
   ];
 }

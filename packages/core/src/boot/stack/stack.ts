@@ -156,7 +156,12 @@ export class Stack {
       throw new MpiError('ERR_MPI_PARAM', `the parameter pml_protocols ${rules}`);
     this.cachePolicy = policy?.name ?? 'none';
     const keptBytes = Math.min(...links.map((link) => policy?.module.keptBytes(link) ?? 0));
-    this.preferences = { protocols, rules, keptBytes };
+    if (!(keptBytes >= 0))
+      throw new MpiError(
+        'ERR_MPI_COMPONENT',
+        `keptBytes of rcache/${policy?.name} must give a number from 0, not ${keptBytes}.`,
+      );
+    this.preferences = { protocols, rules, keptBytes, cachePolicy: policy };
   }
 
   /** A framework's open modules, sorted by name so that all ranks have the same order. */

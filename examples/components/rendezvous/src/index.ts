@@ -1,12 +1,10 @@
-import { defineProtocol, min } from '@tsmpi/component';
-import { copy } from '@tsmpi/rendezvous';
+import { defineProtocol, min } from 'tsmpi/component';
 
 /** The announcement carries the front of the message, and the receiver reads the rest. */
-export const pull = defineProtocol({
+export default defineProtocol({
   name: 'pull',
   summary: 'The front goes with the announcement, and the receiver reads the rest.',
   needs: { read: true },
-  requires: [copy],
   parameters: {
     front: { type: 'bytes', default: 4096, help: 'How much goes with the announcement.' },
   },

@@ -1,0 +1,9 @@
+// The conformance test. Run it with: tsmpi run -n 2 check.ts
+import { init } from 'tsmpi';
+import { checkProtocol, checkProtocolPlans } from 'tsmpi/testing';
+import component from './src/index.ts';
+
+const mpi = init({ components: [component] });
+if (mpi.world.rank === 0) checkProtocolPlans(component);
+checkProtocol(mpi, component.name);
+if (mpi.world.rank === 0) console.log(`${component.name} conforms`);
