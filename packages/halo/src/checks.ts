@@ -41,6 +41,26 @@ export class Checks {
         this.fail('ERR_MPI_ARG', `there is no option "${name}". ${suggest(name, known)}`);
   }
 
+  /** Checks an argument that is one value or one for each axis, and returns one for each axis. */
+  perAxis<Item>(
+    axes: number,
+    name: string,
+    given: Item | readonly Item[],
+    wanted: string,
+    isValid: (item: unknown) => boolean,
+  ): Item[] {
+    const list = Array.isArray(given)
+      ? [...(given as Item[])]
+      : new Array<Item>(axes).fill(given as Item);
+    this.require(
+      list.length === axes && list.every(isValid),
+      name,
+      `${wanted}, or a list of ${axes} of those`,
+      given,
+    );
+    return list;
+  }
+
   neighbors(neighbors: Neighbors): void {
     this.require(
       neighbors === 'all' || neighbors === 'faces',

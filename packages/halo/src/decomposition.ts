@@ -1,4 +1,5 @@
 /** Domain decomposition: divides a grid among ranks. */
+import { wrap } from '@tsmpi/component';
 import { PROC_NULL } from '@tsmpi/core';
 import { processGrids } from '@tsmpi/core/extend';
 import type { CartCommunicator } from '@tsmpi/core';
@@ -6,6 +7,8 @@ import { cellsIn, combinations, ghostRegion, isEmpty } from './block.ts';
 import type { Block, Direction, Edge } from './block.ts';
 import { isListOf, isIntegerFrom } from './checks.ts';
 import type { Checks } from './checks.ts';
+import { evenCuts, readCuts, thinBlock, widthsOf } from './cuts.ts';
+import type { Cuts } from './cuts.ts';
 
 const MAX_AXES = 3;
 
@@ -28,6 +31,11 @@ export interface GridOptions {
    * 2.
    */
   readonly axes?: readonly number[];
+  /**
+   * For each axis of the array, where its blocks begin and end: a list that rises from 0 to the
+   * axis's length, or undefined for even blocks. A list fixes the number of ranks along its axis.
+   */
+  readonly cuts?: readonly (readonly number[] | undefined)[];
 }
 
 /** The options with all defaults filled in. */
@@ -37,10 +45,17 @@ export interface Decomposition {
   readonly periodic: readonly boolean[];
   readonly dims: readonly number[];
   readonly axes: readonly number[];
+  /** The cuts of each axis of the array. */
+  readonly cuts: readonly Cuts[];
 }
 
-function readOptions(checks: Checks, options: GridOptions): Decomposition {
-  checks.options(options, ['shape', 'ghost', 'periodic', 'dims', 'axes']);
+/** The checked options. Entries of `dims` that are 0, and cuts that are undefined, are still open. */
+interface Wanted extends Omit<Decomposition, 'cuts'> {
+  readonly cuts: readonly (Cuts | undefined)[];
+}
+
+function readOptions(checks: Checks, options: GridOptions): Wanted {
+  checks.options(options, ['shape', 'ghost', 'periodic', 'dims', 'axes', 'cuts']);
   const { shape } = options;
   const isShape =
     isListOf(shape, (cells) => isIntegerFrom(cells, 1)) &&
@@ -48,25 +63,15 @@ function readOptions(checks: Checks, options: GridOptions): Decomposition {
     shape.length <= MAX_AXES;
   checks.require(isShape, 'shape', 'a list of one to three whole numbers from 1', shape);
 
-  const perAxis = <Item>(
-    name: string,
-    given: Item | readonly Item[],
-    wanted: string,
-    isValid: (item: unknown) => boolean,
-  ): Item[] => {
-    const list = Array.isArray(given) ? [...(given as Item[])] : shape.map(() => given as Item);
-    checks.require(
-      list.length === shape.length && list.every(isValid),
-      name,
-      `${wanted}, or a list of ${shape.length} of those`,
-      given,
-    );
-    return list;
-  };
-  const ghost = perAxis('ghost', options.ghost ?? 1, 'a whole number from 0', (depth) =>
-    isIntegerFrom(depth, 0),
+  const ghost = checks.perAxis(
+    shape.length,
+    'ghost',
+    options.ghost ?? 1,
+    'a whole number from 0',
+    (depth) => isIntegerFrom(depth, 0),
   );
-  const periodic = perAxis(
+  const periodic = checks.perAxis(
+    shape.length,
     'periodic',
     options.periodic ?? false,
     'true or false',
@@ -87,42 +92,64 @@ function readOptions(checks: Checks, options: GridOptions): Decomposition {
     `a list of ${dims.length} different axes from 0 to ${shape.length - 1}`,
     axes,
   );
-  return { shape: [...shape], ghost, periodic, dims, axes: [...axes] };
+  const cuts = readCuts(checks, options.cuts, shape, ghost);
+  return { shape: [...shape], ghost, periodic, dims, axes: [...axes], cuts };
 }
 
 /** The number of ranks along each axis of the array. */
-function ranksAlong({ shape, dims, axes }: Decomposition): number[] {
+function ranksAlong({ shape, dims, axes }: Wanted): number[] {
   return shape.map((_, axis) => dims[axes.indexOf(axis)] ?? 1);
+}
+
+/** `dims`, with the number of ranks filled in for each axis that has cuts. */
+function dimsWithCuts(checks: Checks, wanted: Wanted): number[] {
+  const { dims, axes, cuts } = wanted;
+  const blocks = cuts.map((list) => list && list.length - 1);
+  ranksAlong(wanted).forEach((ranks, axis) => {
+    if (ranks === 0 || ranks === (blocks[axis] ?? ranks)) return;
+    const conflict = axes.includes(axis)
+      ? `dims has ${ranks} for that axis. Make them agree, or leave dims out`
+      : 'the process grid does not divide that axis. Add it to dims and axes, or leave them out';
+    checks.fail(
+      'ERR_MPI_ARG',
+      `the number of blocks in cuts[${axis}] is ${blocks[axis]}, but ${conflict}.`,
+    );
+  });
+  return dims.map((ranks, own) => blocks[axes[own]] ?? ranks);
+}
+
+/** The decomposition on a process grid. Axes without cuts get even ones. */
+function dividedAmong(wanted: Wanted, dims: readonly number[]): Decomposition {
+  const cuts = ranksAlong({ ...wanted, dims }).map(
+    (ranks, axis) => wanted.cuts[axis] ?? evenCuts(wanted.shape[axis], ranks),
+  );
+  return { ...wanted, dims, cuts };
 }
 
 /**
  * An axis on which some block would be empty or thinner than its ghost layer, or −1 if there is
  * none.
  */
-function thinAxis(grid: Decomposition): number {
-  return ranksAlong(grid).findIndex(
-    (ranks, axis) => Math.floor(grid.shape[axis] / ranks) < Math.max(grid.ghost[axis], 1),
-  );
+function thinAxis({ cuts, ghost }: Decomposition): number {
+  return cuts.findIndex((list, axis) => thinBlock(list, ghost[axis]) >= 0);
 }
 
 /** The number of cells in the largest block, including ghost cells. */
-function largestBlockCells(grid: Decomposition): number {
-  return cellsIn(
-    ranksAlong(grid).map(
-      (ranks, axis) => Math.ceil(grid.shape[axis] / ranks) + 2 * grid.ghost[axis],
-    ),
-  );
+function largestBlockCells({ cuts, ghost }: Decomposition): number {
+  return cellsIn(cuts.map((list, axis) => Math.max(...widthsOf(list)) + 2 * ghost[axis]));
 }
 
 /** Checks the options, and chooses the process grid whose largest block is smallest. */
 export function decompose(checks: Checks, size: number, options: GridOptions): Decomposition {
   const wanted = readOptions(checks, options);
-  const all = Array.from(processGrids(size, wanted.dims), (dims) => ({ ...wanted, dims }));
+  const fixed = dimsWithCuts(checks, wanted);
+  const all = Array.from(processGrids(size, fixed), (dims) => dividedAmong(wanted, dims));
   all.sort((one, other) => largestBlockCells(one) - largestBlockCells(other));
   if (all.length === 0)
     checks.fail(
       'ERR_MPI_ARG',
-      `no process grid of [${wanted.dims.join(', ')}] has exactly ${size} ranks.`,
+      `no process grid of [${fixed.join(', ')}] has exactly ${size} ranks.` +
+        (wanted.cuts.some(Boolean) ? ' An axis with cuts has one rank for each block.' : ''),
     );
   const best = all.find((grid) => thinAxis(grid) < 0);
   if (best) return best;
@@ -136,24 +163,26 @@ export function decompose(checks: Checks, size: number, options: GridOptions): D
   );
 }
 
-/**
- * The shape and offset of the block at `coords`. Where an axis does not divide evenly, the first
- * blocks get one extra cell.
- */
+/** The shape and offset of the block at `coords`. */
 export function extentsAt(
-  grid: Decomposition,
+  { cuts, axes }: Decomposition,
   coords: readonly number[],
 ): Pick<Block, 'localShape' | 'offset'> {
-  const along = ranksAlong(grid);
-  const startOf = (axis: number, ahead: number): number => {
-    const index = (coords[grid.axes.indexOf(axis)] ?? 0) + ahead;
-    return (
-      index * Math.floor(grid.shape[axis] / along[axis]) +
-      Math.min(index, grid.shape[axis] % along[axis])
-    );
-  };
-  const offset = along.map((_, axis) => startOf(axis, 0));
-  return { offset, localShape: offset.map((first, axis) => startOf(axis, 1) - first) };
+  const startsAt = (ahead: number): number[] =>
+    cuts.map((list, axis) => list[(coords[axes.indexOf(axis)] ?? 0) + ahead]);
+  const offset = startsAt(0);
+  return { offset, localShape: startsAt(1).map((end, axis) => end - offset[axis]) };
+}
+
+/** The rank that owns a cell of the whole grid, or `PROC_NULL` beyond a non-periodic axis. */
+export function ownerOf(
+  { shape, periodic, axes, cuts }: Decomposition,
+  cart: CartCommunicator,
+  cell: readonly number[],
+): number {
+  const inside = cell.map((index, axis) => (periodic[axis] ? wrap(index, shape[axis]) : index));
+  if (inside.some((index, axis) => index < 0 || index >= shape[axis])) return PROC_NULL;
+  return cart.rankAt(axes.map((axis) => cuts[axis].findLastIndex((cut) => cut <= inside[axis])));
 }
 
 export function blockOf(grid: Decomposition, cart: CartCommunicator): Block {

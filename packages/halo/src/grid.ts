@@ -8,11 +8,13 @@ import type {
   Status,
   TypedArray,
 } from '@tsmpi/core';
+import { checkOnAll, requireSame } from './agreement.ts';
 import { receiveArea, sendArea } from './areas.ts';
 import { borderRegion, cellsIn, ghostRegion, indexOf } from './block.ts';
 import type { Block, Direction, Edge, Region } from './block.ts';
 import { Checks, isListOf, isIntegerFrom } from './checks.ts';
-import { blockOf, decompose } from './decomposition.ts';
+import { coarsened, readFactors } from './coarsening.ts';
+import { blockOf, decompose, ownerOf } from './decomposition.ts';
 import type { Decomposition, GridOptions } from './decomposition.ts';
 import { Exchange } from './exchange.ts';
 import type { ExchangeOptions } from './exchange.ts';
@@ -42,6 +44,7 @@ export class Grid implements Block {
   readonly coords: readonly number[];
   /** @internal The grid's private communicator. */ readonly comm: CartCommunicator;
   /** @internal A copy that the program cannot change. */ readonly block: Block;
+  readonly #decomposition: Decomposition;
   readonly #gatherScatter: GatherScatter;
   #freed = false;
 
@@ -50,6 +53,7 @@ export class Grid implements Block {
     this.comm = comm;
     this.dims = comm.dims;
     this.coords = comm.coords;
+    this.#decomposition = decomposition;
     this.block = blockOf(decomposition, comm);
     this.#gatherScatter = new GatherScatter(comm, decomposition, this.block);
     Object.assign(this, structuredClone(this.block));
@@ -106,6 +110,35 @@ export class Grid implements Block {
   exchange(fields: readonly TypedArray[], options?: ExchangeOptions): Exchange {
     this.enter('exchange');
     return new Exchange(this.comm, this.block, fields, options);
+  }
+
+  /**
+   * The rank that owns a cell, given by its position in the whole grid. The position wraps around a
+   * periodic axis. Outside any other axis, the result is `PROC_NULL`.
+   */
+  ownerOf(cell: readonly number[]): number {
+    const { length } = this.block.shape;
+    this.enter('ownerOf').require(
+      isListOf(cell, Number.isSafeInteger) && cell.length === length,
+      'the cell',
+      `a list of ${length} whole numbers`,
+      cell,
+    );
+    return ownerOf(this.#decomposition, this.comm, cell);
+  }
+
+  /**
+   * Creates a grid with one cell for every `factor` cells of this one, rounded up. Its cell c belongs
+   * to the rank that owns cell c × factor here. All ranks call it, with the same factor: one value,
+   * or one for each axis.
+   */
+  coarsen(factor: number | readonly number[]): Grid {
+    const checks = this.enter('coarsen');
+    const fine = this.#decomposition;
+    const factors = checkOnAll(checks, this.comm, () => readFactors(checks, fine, factor));
+    requireSame(checks, 'factor', factors);
+    const coarse = coarsened(checks, fine, factors[0]);
+    return new Grid(this.comm.dup(), coarse);
   }
 
   /** The ghost cells in a direction. */
@@ -233,11 +266,18 @@ export function createGrid(comm: Communicator, options: GridOptions): Grid {
       `createGrid takes a communicator first, not ${describeValue(comm)}.`,
     );
   const checks = new Checks('createGrid', comm.rank);
-  const decomposition = decompose(checks, comm.size, options);
+  const calls = checkOnAll(checks, comm, () => ({
+    decomposition: decompose(checks, comm.size, options),
+    hasCuts: options.cuts?.some(Boolean),
+  }));
+  const all = calls.map(({ decomposition }) => decomposition);
+  if (calls.some(({ hasCuts }) => hasCuts)) requireSame(checks, 'options', all);
+
+  const decomposition = all[comm.rank];
   const { dims, axes, periodic } = decomposition;
   const cart = comm.cart(dims, { periodic: axes.map((axis) => periodic[axis]) });
-  const own = JSON.stringify(decomposition);
-  const first = cart.objects.bcast(own, 0);
+  // Without cuts, only the ranks that differ from rank 0 fail. The others need them for `cart`.
+  const [own, first] = [decomposition, all[0]].map((grid) => JSON.stringify(grid));
   if (own !== first)
     checks.fail(
       'ERR_MPI_ARG',
