@@ -6,11 +6,20 @@ import type {
   Request,
   TypedArray,
 } from '@tsmpi/core';
+import { Accumulation } from './accumulation.ts';
 import type { Block, Edge, Neighbors, Region } from './block.ts';
 import { Checks } from './checks.ts';
+import type { Combining } from './combine.ts';
 import { ExchangePlans } from './plans.ts';
 import { Readiness } from './readiness.ts';
 import type { Directions } from './readiness.ts';
+
+/** Why an exchange cannot accumulate, in each of its states. */
+const OBSTACLES = {
+  idle: undefined,
+  active: 'the exchange is still active. Wait for it first.',
+  freed: 'the exchange has been freed.',
+} as const;
 
 export interface ExchangeOptions {
   /** The default is `all`. */
@@ -29,6 +38,12 @@ export interface ExchangeRequest extends CompoundRequest<void>, PromiseLike<void
  */
 export class Exchange {
   readonly #checks: Checks;
+  readonly #comm: Communicator;
+  readonly #block: Block;
+  readonly #neighbors: Neighbors;
+  #fields: readonly TypedArray[];
+  /** Made by the first call of `accumulate`. */
+  #accumulation: Accumulation | undefined;
   readonly #readiness: Readiness;
   readonly #requests: PersistentRequest<void>[];
   /** The requests that fill ghost cells. `#fills` has the directions that each one fills. */
@@ -77,6 +92,10 @@ export class Exchange {
     this.#fills = parts.map(({ fills }) => fills).filter((fills) => fills !== 0);
     this.#waitOrder = this.#requests.toReversed();
     this.#readiness = new Readiness(block, neighbors);
+    this.#comm = comm;
+    this.#block = block;
+    this.#neighbors = neighbors;
+    this.#fields = fields.slice();
   }
 
   /**
@@ -139,6 +158,16 @@ export class Exchange {
     }
   }
 
+  /**
+   * The reverse exchange: combines each ghost cell into the cell that it is a copy of, on the rank
+   * that owns that cell. No ghost cell changes. It blocks, and all ranks call it with the same
+   * operator.
+   */
+  accumulate(op: Combining): void {
+    this.#accumulation ??= new Accumulation(this.#comm, this.#block, this.#fields, this.#neighbors);
+    this.#accumulation.run(op, OBSTACLES[this.#state]);
+  }
+
   /** Frees the exchange and its references to the fields. It cannot be started again. */
   free(): void {
     // After a failure a send may never complete. Its request is then left to the engine, not freed.
@@ -147,6 +176,8 @@ export class Exchange {
       for (const request of this.#requests) request.free();
     }
     this.#state = 'freed';
+    this.#fields = [];
+    this.#accumulation = undefined;
     this.#freshlyStarted = false;
   }
 

@@ -1,4 +1,5 @@
 export type { Block, Direction, Edge, Neighbors, Region } from './block.ts';
+export type { Combining } from './combine.ts';
 export type { GridOptions } from './decomposition.ts';
 export type { Exchange, ExchangeOptions, ExchangeRequest } from './exchange.ts';
 export { createGrid } from './grid.ts';
