@@ -124,13 +124,15 @@ void copy_strided(const Napi::CallbackInfo& info) {
   strides.copy(target.data() + word(1), source.data() + word(2), 0, word(0));
 }
 
-/// The arguments are an array, its compiled layout, and the start of the packed message.
+/// The arguments are an array, its compiled layout, part of the packed message, and its position.
 template <bool kPacks>
 void copy_packed(const Napi::CallbackInfo& info) {
   const Buffer buffer = Buffer::within(view_of(info[0]), elements_of<double>(info[1]));
   const Bytes packed = view_of(info[2]);
-  if (packed.size() > buffer.size()) throw std::out_of_range("the packed array is too long");
-  return kPacks ? buffer.pack(0, packed) : buffer.unpack(0, packed);
+  const auto position = static_cast<uint64_t>(info[3].As<Napi::Number>().Int64Value());
+  if (!fits(position, packed.size(), buffer.size()))
+    throw std::out_of_range("the packed array is too long");
+  return kPacks ? buffer.pack(position, packed) : buffer.unpack(position, packed);
 }
 
 Napi::Value is_webassembly(const Napi::CallbackInfo& info) {
@@ -144,6 +146,11 @@ Napi::Value has_address_limit(const Napi::CallbackInfo& info) {
 Napi::Value alias_of(const Napi::CallbackInfo& info) {
   return create_external_buffer(info.Env(), view_of(info[0]),
                                 [store = backing_store_of(info[0])] {});
+}
+
+Napi::Value address_of(const Napi::CallbackInfo& info) {
+  return Napi::Number::New(
+      info.Env(), static_cast<double>(reinterpret_cast<uintptr_t>(view_of(info[0]).data())));
 }
 
 Napi::Value pending_loop_requests(const Napi::CallbackInfo& info) {
@@ -178,6 +185,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["isWebAssemblyMemory"] = Napi::Function::New<is_webassembly>(env);
   exports["hasAddressLimit"] = Napi::Function::New<has_address_limit>(env);
   exports["aliasOf"] = Napi::Function::New<alias_of>(env);
+  exports["addressOf"] = Napi::Function::New<address_of>(env);
   exports["pendingLoopRequests"] = Napi::Function::New<pending_loop_requests>(env);
   exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);

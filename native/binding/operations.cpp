@@ -159,6 +159,11 @@ void add_operation_methods(Methods& methods) {
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(match_key_of(rank), info[0].As<Napi::Boolean>());
   });
+  methods.add("claim", [](Rank& rank, Info info) {
+    const uint32_t context = info[1].As<Napi::Number>().Uint32Value();
+    return Napi::Number::New(
+        info.Env(), rank.engine.probe(match_key_of(rank), info[0].As<Napi::Boolean>(), context));
+  });
   methods.add("cancel", [](Rank& rank, Info info) {
     return Napi::Boolean::New(info.Env(),
                               rank.engine.cancel(request_of(rank), info[0].As<Napi::Boolean>()));

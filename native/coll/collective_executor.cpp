@@ -26,6 +26,7 @@ void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes
   if (instance.values.size() < plan.value_count()) instance.values.resize(plan.value_count());
   plan.compute_values(input.size(), output.size(), arguments, instance.values);
   instance.observer = observer;
+  instance.has_mismatch = false;
   instance.allocations = {allocations[0], allocations[1], 0, 0};
   hints_.add(request.flags);
   instance.pending_bytes = std::max(input.size(), output.size());
@@ -124,7 +125,9 @@ void CollectiveExecutor::stop(CollectiveInstance& instance, StatusCode status) {
 
 void CollectiveExecutor::finish(CollectiveInstance& instance) {
   Request& request = *instance.request;
-  const StatusCode status = instance.stopped() ? instance.status : StatusCode::Done;
+  const StatusCode status = instance.stopped()      ? instance.status
+                            : instance.has_mismatch ? StatusCode::Mismatched
+                                                    : StatusCode::Done;
   BufferObserver* observer = std::exchange(instance.observer, nullptr);
   request.instance = nullptr;
   scheduler_.end(instance);

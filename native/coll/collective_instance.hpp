@@ -30,6 +30,9 @@ struct CollectiveInstance : PlanInstance {
   /// Reduce steps that wait for a JavaScript operator, in the order of their upcalls.
   List<StepState> awaiting_operator;
 
+  /// See `Flag::OutlastsMismatch`.
+  bool has_mismatch = false;
+
   [[nodiscard]] bool stopped() const { return status != StatusCode::Pending; }
   [[nodiscard]] bool has_range(uint64_t buffer, uint64_t offset, uint64_t length) const {
     return buffer < buffers.size() && fits(offset, length, buffers[buffer].size());

@@ -115,6 +115,11 @@ void CollectiveExecutor::on_child_finished(StepState& step, const Completion& ev
   instance.request->key.peer = event.peer;
   instance.request->expected_bytes = step.extent(0);
   instance.request->bytes = bytes;
+  if (arrived && step.spec->successors.empty() &&
+      has(instance.request->flags, Flag::OutlastsMismatch)) {
+    instance.has_mismatch = true;
+    return complete(step);
+  }
   stop(instance, arrived ? StatusCode::Mismatched : event.status);
 }
 

@@ -31,9 +31,9 @@ class Contexts {
  public:
   /// Creates the record, without members, if there is none.
   Context& operator[](uint32_t id) { return contexts_[id]; }
-  /// Null if there is no record.
+  /// Null if there is no record. A private context has that of its ordinary one.
   [[nodiscard]] const Context* find(uint32_t id) const {
-    const auto found = contexts_.find(id);
+    const auto found = contexts_.find(id & ~(uint32_t{1} << kPrivateContextShift));
     return found != contexts_.end() ? &found->second : nullptr;
   }
   void remove(uint32_t id) {

@@ -5,6 +5,7 @@
 #include <functional>
 #include <list>
 #include <memory>
+#include <optional>
 #include <span>
 #include <string>
 #include <vector>
@@ -152,7 +153,8 @@ class Engine final : public Attachable {
   /// Puts an operation in the submission queue, for the driver that holds the lock. Returns false
   /// if the operation needs a `LockGuard` instead.
   bool queue(const Submission& operation);
-  void probe(const MatchKey& pattern, bool blocks);
+  /// With `claimed`, it moves the message to that context, and returns its tag there.
+  int32_t probe(const MatchKey& pattern, bool blocks, std::optional<uint32_t> claimed = {});
   /// Cancels a receive that has not been matched. If it has sent an RTR, that takes the peer's
   /// answer. Returns false if the answer has yet to come: because it `waits` for none, or because
   /// an upcall or a timeout has come first.

@@ -106,6 +106,11 @@ void Engine::post_message(AppThread& thread, const Submission& message) {
 
 [[gnu::noinline]] void Engine::start_message(const Submission& message) {
   check(message.key, message.role == Role::Receive);
+  if (message.role == Role::Send && accepts(message.key.context) &&
+      pml_.try_pack_and_send(message.key,
+                             {.span = heap_->unguarded(message.input), .layout = message.layout},
+                             message.flags))
+    return completions().set_result({});
   if (!begin(message.id, message.key.context)) return;
   // Poll first: credit that has arrived may make an RTS unnecessary.
   if (message.role == Role::Send && !peers_[message.key.peer].has_credit()) progress();
@@ -124,9 +129,9 @@ void Engine::start_collective(AppThread& thread, const Submission& collective) {
 }
 
 bool Engine::start_inline(const Submission& collective) {
-  constexpr int32_t kUsualFlags = static_cast<int32_t>(Flag::InPlace) |
-                                  static_cast<int32_t>(Flag::FixedBuffers) |
-                                  static_cast<int32_t>(Flag::NoAsyncProgress);
+  constexpr int32_t kUsualFlags =
+      static_cast<int32_t>(Flag::InPlace) | static_cast<int32_t>(Flag::FixedBuffers) |
+      static_cast<int32_t>(Flag::OutlastsMismatch) | static_cast<int32_t>(Flag::NoAsyncProgress);
   const PlanHandle& handle = plans_[collective.plan];
   const bool blocks = collective.id == kBlockingRequest;
   const uint64_t bytes = collective.input.size() + collective.output.size();
@@ -229,17 +234,20 @@ bool Engine::drain_submissions() {
   return true;
 }
 
-void Engine::probe(const MatchKey& pattern, bool blocks) {
+int32_t Engine::probe(const MatchKey& pattern, bool blocks, std::optional<uint32_t> claimed) {
   check(pattern, true);
+  int32_t claimed_tag = 0;
   bool answered = false;
   const auto answer = [&] {
+    if (answered) return true;
     if (!accepts(pattern.context)) {
       completions().set_result({.status = refusal()});
       answered = true;
-    } else if (const BufferedMessage* message = pml_.probe(pattern)) {
+    } else if (BufferedMessage* message = pml_.probe(pattern)) {
       completions().set_result({.peer = message->header.source,
                                 .tag = static_cast<int32_t>(message->header.value),
                                 .bytes = message_bytes(message->header, message->payload())});
+      if (claimed) claimed_tag = pml_.claim(*message, *claimed);
       answered = true;
     } else if (blocks && pattern.peer != kWildcard &&
                peers_[pattern.peer].state == Peer::State::Closed) {
@@ -255,6 +263,7 @@ void Engine::probe(const MatchKey& pattern, bool blocks) {
     test();
     answer();
   }
+  return claimed_tag;
 }
 
 bool Engine::cancel(int32_t id, bool waits) {

@@ -13,19 +13,19 @@ namespace tsmpi {
 /// What a message is sent from or received into: a base address, a layout and a length. Each
 /// operation takes one branch, on whether there is a layout.
 struct Buffer {
-  /// Starts at the message's first byte, and has the length of the packed message. With a layout,
+  /// Starts at the message's lowest byte, and has the length of the packed message. With a layout,
   /// it only gives the base and the length: its bytes are not the message's.
   Bytes span;
   Layout layout;
 
   /// The part of an array that a compiled layout describes. Throws unless it lies within the array.
   static Buffer within(Bytes array, std::span<const double> words) {
-    const auto [bytes, reach] = Layout::measure(words);
+    const auto [bytes, reach, is_contiguous] = Layout::measure(words);
     const Layout layout(words.data());
     if (!fits(layout.offset(), reach, array.size()))
       throw std::out_of_range("a layout reaches outside its array");
-    return {.span = array.subspan(layout.offset(), bytes),
-            .layout = bytes < reach ? layout : Layout()};
+    return {.span = {array.data() + layout.offset(), bytes},
+            .layout = is_contiguous ? Layout() : layout};
   }
 
   [[nodiscard]] uint64_t size() const { return span.size(); }

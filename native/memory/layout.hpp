@@ -16,14 +16,15 @@ namespace tsmpi {
 ///
 /// A position is an offset in the packed message. Packing and unpacking keep no state, so they can
 /// resume at any position, in any order and on any thread. They allocate nothing, so a signal
-/// handler may call them. A new `LayoutKind` needs a case in `measure` and one in `segment_at`.
+/// handler may call them. Each `LayoutKind` has a class in layout_kinds.hpp.
 class Layout {
  public:
   struct Size {
     /// The length of the packed message.
     uint64_t bytes;
-    /// The distance from the first byte in memory to the end of the last.
+    /// How many bytes it spans in its array, from `offset` on.
     uint64_t reach;
+    bool is_contiguous = false;
   };
 
   /// No layout: the message is contiguous.
@@ -31,32 +32,31 @@ class Layout {
   /// `measure` must have accepted the words.
   explicit Layout(const double* words) : words_(words) {}
 
-  /// Throws `std::invalid_argument` unless the words are a valid layout whose blocks lie in order
-  /// and do not overlap.
+  /// Throws `std::invalid_argument` unless the words have the form of a layout. It runs for each
+  /// message, so it reads no indices or parts: TypeScript has checked those once.
   static Size measure(std::span<const double> words);
 
   explicit operator bool() const { return words_ != nullptr; }
 
-  /// How many bytes after the start of its array the message's first byte lies.
+  /// How many bytes after the start of its array the message's lowest byte lies.
   [[nodiscard]] uint64_t offset() const { return field(LayoutField::Offset); }
 
-  // `base` is the address of the message's first byte. The range must lie within the message.
+  // `base` is the address of that byte. The range must lie within the message.
 
   void pack(const std::byte* base, uint64_t position, Bytes packed) const;
   void unpack(std::byte* base, uint64_t position, ConstBytes packed) const;
   /// The contiguous memory that starts with the byte at `position`, up to the end of its block.
   [[nodiscard]] Bytes run_at(std::byte* base, uint64_t position) const;
 
- private:
-  struct Loop;
-  struct Segment;
-
   [[nodiscard]] uint64_t field(LayoutField name, size_t after = 0) const {
-    return static_cast<uint64_t>(words_[static_cast<size_t>(name) + after]);
+    // By way of the signed type, the conversion is one instruction.
+    return static_cast<uint64_t>(static_cast<int64_t>(words_[static_cast<size_t>(name) + after]));
   }
-  [[nodiscard]] Loop loop(uint64_t level) const;
-  [[nodiscard]] Segment segment_at(uint64_t position) const;
+  [[nodiscard]] const double* list() const {
+    return words_ + static_cast<size_t>(LayoutField::List);
+  }
 
+ private:
   const double* words_ = nullptr;
 };
 

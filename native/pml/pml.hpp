@@ -141,7 +141,12 @@ class Pml final : public TransferExecutor::Listener {
   void clear_eager_receiver() { eager_receiver_ = nullptr; }
   /// Gives a claimed message its buffer.
   void supply(Request& request, Bytes buffer);
-  [[nodiscard]] const BufferedMessage* probe(const MatchKey& pattern);
+  [[nodiscard]] BufferedMessage* probe(const MatchKey& pattern);
+  /// Moves an unexpected message to another context, and returns its new tag. Only a receive with
+  /// that tag and the message's source can match it there.
+  int32_t claim(BufferedMessage& message, uint32_t context);
+  /// `try_send` for a buffer with a layout.
+  bool try_pack_and_send(const MatchKey& key, const Buffer& data, int32_t flags);
   void on_fragment(const Header& header, ConstBytes payload) {
     if (!deliver_at_once(header, payload)) [[unlikely]]
       dispatch(header, payload);
@@ -206,6 +211,8 @@ class Pml final : public TransferExecutor::Listener {
   template <class... Data>
   bool send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload,
                            Data... data);
+  /// Packs into `packed_`, which the caller releases.
+  ConstBytes pack(const Buffer& data);
   bool pack_and_send(Peer& peer, const Request& request, const Header& header);
   bool send_queued(Peer& peer, Request& request);
 

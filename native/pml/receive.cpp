@@ -82,11 +82,20 @@ Pml::Arrival Pml::try_receive(const MatchKey& key, Bytes buffer) {
   return Arrival::Received;
 }
 
-const BufferedMessage* Pml::probe(const MatchKey& pattern) {
+BufferedMessage* Pml::probe(const MatchKey& pattern) {
   if (pattern.peer != kWildcard) peers_.request_route(peers_[pattern.peer]);
   BufferedMessage* message = matcher_.find(pattern);
   if (message != nullptr) message->is_probed = true;
   return message;
+}
+
+int32_t Pml::claim(BufferedMessage& message, uint32_t context) {
+  const auto tag = static_cast<int32_t>(message.header.sequence & INT32_MAX);
+  matcher_.remove_unexpected(message);
+  message.header.target = context;
+  message.header.value = tag;
+  matcher_.add_unexpected(message);
+  return tag;
 }
 
 void Pml::supply(Request& request, Bytes buffer) {
@@ -167,10 +176,10 @@ bool Pml::deliver_at_once(const Header& header, ConstBytes payload) {
   } else {
     Request* request = matcher_.peek(match_key_of(header));
     if (request == nullptr || request->thread == nullptr || request->instance != nullptr ||
-        request->buffer.layout || !request->registered.empty() ||
-        payload.size() > request->buffer.size() || element_in(header.flags) != 0)
+        !request->registered.empty() || payload.size() > request->buffer.size() ||
+        element_in(header.flags) != 0)
       return false;
-    copy_bytes(request->buffer.span.data(), payload);
+    request->buffer.unpack(0, payload);
     matcher_.pop(*request);
     report(*request, {.request = request->id,
                       .peer = header.source,

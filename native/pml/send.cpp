@@ -56,6 +56,13 @@ bool Pml::try_send(const MatchKey& key, ConstBytes data, int32_t flags) {
   return sent;
 }
 
+bool Pml::try_pack_and_send(const MatchKey& key, const Buffer& data, int32_t flags) {
+  if (!can_send_at_once(peers_[key.peer], data.span) || has(flags, Flag::Synchronous)) return false;
+  const bool sent = try_send(key, pack(data), flags);
+  spare_.release(packed_);
+  return sent;
+}
+
 bool Pml::try_multicast(std::span<const int32_t> peers, uint32_t context, int64_t tag,
                         ConstBytes data, int32_t flags) {
   // With RTRs, each peer needs a header of its own.
@@ -160,11 +167,15 @@ bool Pml::send_rts(Peer& peer, Request& request) {
   return true;
 }
 
+ConstBytes Pml::pack(const Buffer& data) {
+  if (!spare_.acquire(packed_, data.size())) throw std::bad_alloc();
+  const Bytes payload(packed_.data(), data.size());
+  data.pack(0, payload);
+  return payload;
+}
+
 bool Pml::pack_and_send(Peer& peer, const Request& request, const Header& header) {
-  if (!spare_.acquire(packed_, request.bytes)) throw std::bad_alloc();
-  const Bytes payload(packed_.data(), request.bytes);
-  request.buffer.pack(0, payload);
-  const bool sent = send_first_fragment(peer, request.key, header, payload);
+  const bool sent = send_first_fragment(peer, request.key, header, pack(request.buffer));
   spare_.release(packed_);
   return sent;
 }

@@ -23,7 +23,10 @@ add_library(engine OBJECT
   guard/shadow_mapping.cpp
   memory/convert.cpp
   memory/heap.cpp
+  memory/indexed_layout.cpp
   memory/layout.cpp
+  memory/strided_layout.cpp
+  memory/struct_layout.cpp
   memory/reduce.cpp
   memory/registration_cache.cpp
   memory/scratch_blocks.cpp

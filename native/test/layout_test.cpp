@@ -19,9 +19,13 @@ struct Loop {
 
 /// The loops are given from the outermost, which is the one over the items.
 std::vector<double> compile(uint64_t offset, uint64_t run_bytes, const std::vector<Loop>& loops) {
-  std::vector<uint64_t> words{offset,          loops[0].count,
-                              loops[0].stride, static_cast<uint64_t>(LayoutKind::Strided),
-                              run_bytes,       loops.size() - 1};
+  std::vector<uint64_t> words{offset,
+                              loops[0].count,
+                              loops[0].stride,
+                              static_cast<uint64_t>(LayoutKind::Strided),
+                              run_bytes,
+                              loops.size() - 1,
+                              0};
   for (size_t level = 1; level < loops.size(); level++)
     words.insert(words.end(), {loops[level].count, loops[level].stride});
   return {words.begin(), words.end()};

@@ -132,6 +132,51 @@ export const collectives = {
     }
   },
 
+  sparse(program) {
+    const { comm, common, what } = program;
+    const { Type, length, bytesFor } = draw(program);
+    const targets = range(comm.size).map(() => range(common(3)).map(() => common(comm.size)));
+    const messages = new Map(targets[comm.rank].map((dest) => [dest, bytesFor(comm.rank, length)]));
+    const sources = range(comm.size).filter((source) => targets[source].includes(comm.rank));
+    const received = comm.sparseAlltoall(Type, messages);
+    assert.deepEqual([...received.keys()], sources, what);
+    for (const [source, data] of received)
+      program.buffers.check(data, bytesFor(source, length), what);
+  },
+
+  migrate({ comm, common, what }) {
+    const destinations = range(comm.size).map(() => range(common(20)).map(() => common(comm.size)));
+    const idsOf = (source) => destinations[source].map((_, row) => 100 * source + row);
+    const expected = range(comm.size).flatMap((source) =>
+      idsOf(source).filter((_, row) => destinations[source][row] === comm.rank),
+    );
+    const { id } = comm.migrate({ id: Int32Array.from(idsOf(comm.rank)) }, destinations[comm.rank]);
+    assert.deepEqual([...id], expected, what);
+  },
+
+  neighbors(program) {
+    const { comm, common } = program;
+    const { Type, length, bytesFor } = draw(program);
+    const ring = comm.cart([0], { periodic: true });
+    const gathers = common(2) === 0;
+    const blocksOf = (rank) =>
+      (gathers ? [0, 0] : [0, 1]).map((block) => bytesFor(2 * rank + block, length));
+    const [below, above] = ring.sources.map(blocksOf);
+    call({ ...program, comm: ring }, gathers ? 'neighborAllgather' : 'neighborAlltoall', {
+      model: gathers ? blocksOf(comm.rank)[0] : join(Type, blocksOf(comm.rank)),
+      expected: join(Type, [below[1], above[0]]),
+    });
+  },
+
+  objectScan({ comm, step, what }) {
+    const joined = comm.objects.scan([step + comm.rank], (left, right) => [...left, ...right]);
+    assert.deepEqual(
+      joined,
+      range(comm.rank + 1).map((rank) => step + rank),
+      what,
+    );
+  },
+
   bcast(program) {
     const { length, root, bytesFor } = draw(program);
     const model = bytesFor(program.comm.rank, length);

@@ -1,8 +1,9 @@
 /** The point-to-point operations of a random program. See `suites/random-programs.js`. */
 import assert from 'node:assert/strict';
 import { ANY_SOURCE, ANY_TAG } from 'tsmpi';
-import { pattern, range } from './data.js';
+import { assertBytes, pattern, range } from './data.js';
 import { TYPES, lengthNearLimit } from './random-buffers.js';
+import { drawView } from './random-views.js';
 
 /** Draws a type and a length, and gives each rank's data. */
 function drawData({ common, step }) {
@@ -15,7 +16,8 @@ function drawData({ common, step }) {
 function send({ comm, own, buffers, later }, model, dest, tag, mayBlock) {
   const form = mayBlock ? own(3) : 1 + own(2);
   const data = buffers.copyOf(model, form === 0);
-  const options = own(8) === 0 ? { tag, mode: 'sync' } : tag === 0 ? undefined : { tag };
+  const options =
+    own(4) === 0 ? { tag, mode: own(2) ? 'sync' : 'buffered' } : tag === 0 ? undefined : { tag };
   if (form === 0) return comm.send(data, dest, options);
   const request =
     form === 1 ? comm.isend(data, dest, options) : comm.sendInit(data, dest, options).start();
@@ -24,7 +26,7 @@ function send({ comm, own, buffers, later }, model, dest, tag, mayBlock) {
 
 /** A tag other than 0 belongs to one message alone, so any source may be asked for. */
 function receive({ comm, own, buffers, later, what }, model, source, tag, mayBlock) {
-  const form = mayBlock ? own(5) : 1 + own(2);
+  const form = mayBlock ? own(6) : 1 + own(2);
   const into = buffers.empty(model.constructor, model.length + own(2) * own(40), form === 0);
   const [from, options] = [
     [source, { tag }],
@@ -38,6 +40,7 @@ function receive({ comm, own, buffers, later, what }, model, source, tag, mayBlo
   };
   if (form === 1) return later(comm.irecv(into, from, options), check);
   if (form === 2) return later(comm.recvInit(into, from, options).start(), check);
+  if (form === 5) return later(comm.mprobe(from, options).irecv(into), check);
   if (form === 3) {
     assert.deepEqual(comm.probe(from, options), { source, tag, bytes: model.byteLength }, what);
   } else if (form === 4) {
@@ -82,6 +85,39 @@ export const messages = {
     const status = comm.sendrecv(data, (rank + distance) % size, into, source, options);
     assert.deepEqual(status, { source, tag, count: length }, what);
     buffers.check(into, dataOf(source), what);
+  },
+
+  layouts({ comm, common, own, step, later, what }) {
+    const { rank, size } = comm;
+    const bytes = 8 * Math.min(lengthNearLimit(common, Float64Array), 5000);
+    const [distance, tag] = [common(size), 100 * step];
+    const source = (rank + size - distance) % size;
+    const [data, into] = [0, 1].map(() => drawView(own, bytes, TYPES));
+    data.fill(pattern(bytes, step + rank));
+    const request = comm.isendrecv(data.view, (rank + distance) % size, into.view, source, {
+      sendTag: tag,
+      recvTag: tag,
+    });
+    later(request, () =>
+      assertBytes(into.memory, into.expect(pattern(bytes, step + source)), what),
+    );
+  },
+
+  partitioned(program) {
+    const { comm, common, own, buffers, later, what } = program;
+    const { Type, length, dataOf } = drawData(program);
+    const [from, to] = [common(comm.size), common(comm.size)];
+    const partitions = length % 2 ? 1 : length % 4 ? 2 : 1 << own(3);
+    if (comm.rank === to) {
+      const into = buffers.empty(Type, length, false);
+      later(comm.precvInit(into, from, { partitions }).start(), () =>
+        buffers.check(into, dataOf(from), what),
+      );
+    }
+    if (comm.rank !== from) return;
+    const out = comm.psendInit(buffers.copyOf(dataOf(from), false), to, { partitions });
+    later(out.start(), () => {});
+    out.ready(range(partitions).reverse());
   },
 
   /** The barrier keeps later messages from the wildcards. */

@@ -65,6 +65,8 @@ function check(comm, mpi, collective, algorithm) {
 export const cases = Object.fromEntries(
   defaultComponents
     .filter(({ framework, scope }) => framework === 'coll' && scope)
+    // These have tests of their own.
+    .filter(({ scope, name }) => !scope.startsWith('neighbor') && name !== 'bfloat16')
     .map(({ scope, name }) => [
       `${scope} by ${name}`,
       (comm, mpi) => {

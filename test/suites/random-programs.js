@@ -5,7 +5,7 @@
 // how it completes its requests.
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { waitAll, waitAny } from 'tsmpi';
+import { testAll, waitAll, waitAny, waitSome } from 'tsmpi';
 import { pause, seeded } from '../harness/data.js';
 import { Buffers } from '../harness/random-buffers.js';
 import { collectives } from '../harness/random-collectives.js';
@@ -32,6 +32,15 @@ const COMPLETIONS = [
     const results = [];
     for (let next; (next = waitAny(requests));) results[next.index] = next.result;
     return results;
+  },
+  (requests) => {
+    const results = [];
+    for (let some; (some = waitSome(requests)).length > 0;)
+      for (const { index, result } of some) results[index] = result;
+    return results;
+  },
+  (requests) => {
+    for (;;) if (testAll(requests)) return testAll(requests);
   },
 ];
 

@@ -37,6 +37,7 @@ export const cases = {
   ...Object.fromEntries(
     defaultComponents
       .filter(({ framework, scope }) => framework === 'coll' && DATA_COLLECTIVES.includes(scope))
+      .filter(({ name }) => name !== 'bfloat16')
       .map(({ scope, name }) => [
         `${scope} by ${name}`,
         (comm) => checkMany(comm, scope, name, 40, 10),

@@ -120,13 +120,14 @@ function collectiveRows(stack: Stack, layout: Layout): string[][] {
     }
     const at = (blockBytes: number) => repertoire.pick(collective, { ...problem, blockBytes });
     const rows: string[][] = [];
-    const maxBytes = collective === 'barrier' ? 1 : MAX_BLOCK_BYTES;
+    const isUnsized = collective === 'barrier' || collective.startsWith('neighbor');
+    const maxBytes = isUnsized ? 1 : MAX_BLOCK_BYTES;
     for (let bytes = 1, from = -1; bytes <= maxBytes; bytes *= 2) {
       const [name = 'none', last] = [at(bytes)?.name, bytes === maxBytes];
       if (!last && (at(2 * bytes)?.name ?? 'none') === name) continue;
-      const blockBytes = collective === 'barrier' ? 0 : from < 0 ? Math.min(bytes, 8) : 2 * from;
+      const blockBytes = isUnsized ? 0 : from < 0 ? Math.min(bytes, 8) : 2 * from;
       const [own, rival] = repertoire.ranked(collective, { ...problem, blockBytes });
-      const size = collective === 'barrier' ? '' : ` at ${roughly(blockBytes)}`;
+      const size = isUnsized ? '' : ` at ${roughly(blockBytes)}`;
       const reason =
         name === stack.preferred[collective]
           ? 'set by its parameter'

@@ -21,6 +21,8 @@ export const COLLECTIVES = [
   'allgather',
   'scatter',
   'alltoall',
+  'neighborAllgather',
+  'neighborAlltoall',
 ] as const;
 export type Collective = (typeof COLLECTIVES)[number];
 
@@ -47,7 +49,8 @@ export interface Problem {
   readonly size: number;
   /**
    * The bytes of one rank's block, on average; of the whole array, for a broadcast, a reduction or
-   * a scan. It is 0 for an all-to-all with counts, where no rank knows what the others send.
+   * a scan. It is 0 for an all-to-all with counts and for a neighbourhood collective, where no rank
+   * knows what the others send.
    */
   readonly blockBytes: number;
   /** False where the call gives counts. */
@@ -64,6 +67,24 @@ export interface Problem {
   readonly queuesOnHelpers?: boolean;
 }
 
+/** A rank that this one exchanges data with, and the index of that data's block in its buffer. */
+export interface Neighbor {
+  readonly rank: number;
+  readonly block: number;
+}
+
+/**
+ * One rank's edges in a topology. A rank may be listed several times, or be this one. The nth edge to
+ * a destination is that rank's nth edge from this source.
+ */
+export interface Neighborhood {
+  readonly sources: readonly Neighbor[];
+  readonly destinations: readonly Neighbor[];
+  /** How many blocks the buffers have. Those for `PROC_NULL` have no edge, and are left alone. */
+  readonly sourceBlocks: number;
+  readonly destinationBlocks: number;
+}
+
 /** One rank's view of a call. */
 export interface Shape extends Problem {
   readonly rank: number;
@@ -77,6 +98,8 @@ export interface Shape extends Problem {
   readonly communicationCores: number;
   /** The depth of a split tree, if the tuner or a hint has chosen it. See `Choice.split`. */
   readonly split?: number;
+  /** Only a neighbourhood collective has any. */
+  readonly neighbors?: Neighborhood;
 }
 
 /** Everything that one rank's plan depends on. */
@@ -117,6 +140,7 @@ export interface Operands extends Shape {
   /** Read only. A broadcast has none: its array is the output, also at the root. */
   readonly input: Slice;
   readonly output: Slice;
+  readonly neighbors: Neighborhood;
   /** In a gather, an allgather, a scatter or a reduce-scatter: the bytes of any rank's block. */
   readonly blockOf: (rank: number) => Value;
   /** `blockOf` as a number. A plan that reads it, or `blockBytes`, serves calls of these exact lengths alone. */

@@ -4,12 +4,14 @@ import type {
   Collective,
   Delegation,
   NamedAlgorithm,
+  Neighborhood,
   Operands,
   PlanRequest,
   Problem,
   Shape,
 } from './algorithm.ts';
 import { among } from './layout.ts';
+import { argumentsOf } from './plan/arguments.ts';
 import type { Arguments } from './plan/arguments.ts';
 import { equalBlocks, listedBlocks } from './plan/blocks.ts';
 import type { Blocks } from './plan/blocks.ts';
@@ -41,6 +43,45 @@ interface Buffers {
 
 const DIVIDES_INPUT: readonly Collective[] = ['scatter', 'reduceScatter', 'alltoall'];
 const DIVIDES_OUTPUT: readonly Collective[] = ['gather', 'allgather', 'alltoall'];
+
+const NO_NEIGHBORS: Neighborhood = {
+  sources: [],
+  destinations: [],
+  sourceBlocks: 0,
+  destinationBlocks: 0,
+};
+
+/** For a neighbourhood collective, whose buffers have a block for each neighbour. */
+function neighborBuffers(plan: CollectivePlan, request: PlanRequest): Buffers {
+  const { sourceBlocks, destinationBlocks } = request.neighbors ?? NO_NEIGHBORS;
+  const values = argumentsOf(request);
+  const argument = (index: number): Value =>
+    plan.arguments.count > 0 ? plan.arguments.at(index) : values[index];
+  const [inputBytes, outputBytes] = [PlanArgument.InputBytes, PlanArgument.OutputBytes].map(
+    argument,
+  );
+  const blocksOf = (
+    bytes: Value,
+    count: number,
+    counts: readonly number[] | undefined,
+    first: number,
+  ): Blocks => {
+    if (!counts) return equalBlocks(count, divide(bytes, Math.max(count, 1)));
+    const [lengths, offsets] = [first, first + 1].map((at) =>
+      counts.map((_, block) => argument(at + 2 * block)),
+    );
+    return listedBlocks(lengths, offsets);
+  };
+  const { inputBlocks, outputBlocks, sharedInput = false, sharedOutput = false } = request;
+  const afterInput = PlanArgument.Blocks + 2 * (inputBlocks?.length ?? 0);
+  return {
+    input: plan.buffer(BufferId.Input, 0, inputBytes, sharedInput),
+    output: plan.buffer(BufferId.Output, 0, outputBytes, sharedOutput),
+    inputBlocks: blocksOf(inputBytes, destinationBlocks, inputBlocks, PlanArgument.Blocks),
+    outputBlocks: blocksOf(outputBytes, sourceBlocks, outputBlocks, afterInput),
+    bytesOf: () => 0,
+  };
+}
 
 /** For a plan that takes no arguments. */
 function constantBuffers(plan: CollectivePlan, request: PlanRequest): Buffers {
@@ -132,6 +173,8 @@ function delegate(
   choose: ChoosePhase,
 ): After {
   const { ranks, blocks, after, input = outer.scratch(0), output = outer.scratch(0) } = phase;
+  if (collective.startsWith('neighbor'))
+    outer.reject(`it delegates a ${collective}, which cannot be a phase`);
   const layout = ranks ? among(whole.layout, ranks) : whole.layout;
   const size = layout.hostOf.length;
   const [rank, root] = [whole.rank, phase.root ?? ranks?.[0] ?? 0].map(
@@ -193,6 +236,7 @@ function addSteps(
   outer.phase(undefined, staged ? outer.copy(buffers.input, input) : undefined, (plan) => {
     const operands: Operands = {
       ...own,
+      neighbors: own.neighbors ?? NO_NEIGHBORS,
       input: input.withBlocks(buffers.inputBlocks),
       output: buffers.output.withBlocks(buffers.outputBlocks),
       get blockBytes() {
@@ -217,8 +261,9 @@ export function buildPlan(
   const { members, groupBytes, maps } = request;
   const label = `coll/${collective}/${name}`;
   const plan = CollectivePlan.create(label, members, groupBytes, maps, planArguments);
-  const buffers =
-    planArguments.count > 0
+  const buffers = collective.startsWith('neighbor')
+    ? neighborBuffers(plan, request)
+    : planArguments.count > 0
       ? variableBuffers(plan, collective, request)
       : constantBuffers(plan, request);
   buildFor(label, () => addSteps(plan, module, request, buffers, choose));

@@ -14,7 +14,12 @@ export type {
   IntoOptions,
   OrderHint,
 } from './coll/options.ts';
-export type { CartCommunicator, CartOptions, Communicator } from './api/communicator.ts';
+export type {
+  CartCommunicator,
+  CartOptions,
+  Communicator,
+  GraphCommunicator,
+} from './api/communicator.ts';
 export * from './base/constants.ts';
 export type { ArrayType, Like, TypedArray } from './base/typed-arrays.ts';
 export { init } from './boot/init.ts';
@@ -27,8 +32,21 @@ export type {
 } from './comm/message-options.ts';
 export type { Envelope, ProbeStatus, Status } from './p2p/status.ts';
 export { subarray, vector } from './datatype/strided.ts';
-export type { Strided, SubarrayOptions, VectorOptions } from './datatype/strided.ts';
-export type { Payload } from './p2p/transfers.ts';
+export type { SubarrayOptions, VectorOptions } from './datatype/strided.ts';
+export { indexed } from './datatype/indexed.ts';
+export type { IndexedOptions } from './datatype/indexed.ts';
+export { struct } from './datatype/struct.ts';
+export type { Payload, Strided, View } from './datatype/view.ts';
+export { dimsCreate } from './comm/process-grid.ts';
+export type { GraphOptions } from './exchange/graph.ts';
+export type { MigrateOptions, Migrated } from './exchange/migrate.ts';
+export type { Message } from './p2p/matched-probe.ts';
+export type { PartitionedReceive } from './p2p/partitioned-receive.ts';
+export type { PartitionedSend, Partitions } from './p2p/partitioned-send.ts';
+export type { PartitionOptions } from './p2p/partitioning.ts';
+export { registerClass } from './objects/classes.ts';
+export type { ClassOptions } from './objects/classes.ts';
+export type { ValueOp } from './objects/operators.ts';
 export type { Mpi } from './api/mpi.ts';
 export type { SignalWatch } from './api/signal-watch.ts';
 export type { Objects } from './objects/objects.ts';
@@ -38,6 +56,8 @@ export type { WithHints } from './coll/options.ts';
 export type { TuningStatus } from './coll/tuning.ts';
 export { startAll, waitAll } from './request/wait.ts';
 export { waitAny } from './request/wait-any.ts';
+export { testAll, testAny, testSome, waitSome } from './request/wait-some.ts';
+export type { Completed } from './request/wait-some.ts';
 export type { CompoundRequest, ResultOf, Waitable } from './request/waitable.ts';
 export type { PersistentRequest } from './request/persistent.ts';
 export type { Request } from './request/request.ts';

@@ -37,3 +37,4 @@ export { TRACE_START, tracePathOn } from './tools/trace-file.ts';
 export { watchWakers } from './base/unseen-wakers.ts';
 export { afterExitListeners } from './boot/exit.ts';
 export { RANK_THREAD_NAME } from './tools/event-loop.ts';
+export { combineRequests } from './api/combined-request.ts';

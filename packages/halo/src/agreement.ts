@@ -29,6 +29,20 @@ export function checkOnAll<Value>(checks: Checks, comm: Communicator, check: () 
     );
 }
 
+/** As `checkOnAll`, but it returns only this rank's value, and so takes no memory for each rank. */
+export function checkEach<Value>(checks: Checks, comm: Communicator, check: () => Value): Value {
+  let [value, failure]: [Value?, { error: unknown }?] = [];
+  try {
+    value = check();
+  } catch (error) {
+    failure = { error };
+  }
+  if (!comm.allreduce(failure !== undefined, 'lor')) return value as Value;
+  return checkOnAll(checks, comm, () => {
+    if (failure) throw failure.error;
+  }) as never;
+}
+
 /** Fails unless all ranks' values are equal. `values` is indexed by rank. */
 export function requireSame(checks: Checks, what: string, values: readonly unknown[]): void {
   const texts = values.map((value) => JSON.stringify(value));

@@ -10,3 +10,5 @@ export type { Kernel, KernelContext, Stage } from './solver/kernel.ts';
 export { SOLVER_MODES } from './solver/modes.ts';
 export type { ThreadTimes } from './solver/times.ts';
 export type { SolverMode } from './solver/modes.ts';
+export { createGhosts } from './ghosts/ghosts.ts';
+export type { GhostOptions, Ghosts, GhostsOptions } from './ghosts/ghosts.ts';

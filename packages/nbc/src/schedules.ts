@@ -36,6 +36,8 @@ import { linear as reduceScatterLinear } from './reduce-scatter/linear.ts';
 import { recursiveHalving as reduceScatterRecursiveHalving } from './reduce-scatter/recursive-halving.ts';
 import { ring as reduceScatterRing } from './reduce-scatter/ring.ts';
 import { twoLevel as reduceScatterTwoLevel } from './reduce-scatter/two-level.ts';
+import { directFor } from './neighbor/direct.ts';
+import { linearFor } from './neighbor/linear.ts';
 import { binomial as reduceBinomial } from './reduce/binomial.ts';
 import { direct as reduceDirect } from './reduce/direct.ts';
 import { rabenseifner as reduceRabenseifner } from './reduce/rabenseifner.ts';
@@ -92,4 +94,8 @@ export const schedules: readonly Algorithm[] = [
   alltoallRing,
   alltoallTwoLevel,
   ...(['scan', 'exscan'] as const).flatMap((scan) => [chainFor(scan), recursiveDoublingFor(scan)]),
+  ...(['neighborAllgather', 'neighborAlltoall'] as const).flatMap((one) => [
+    linearFor(one),
+    directFor(one),
+  ]),
 ];

@@ -142,6 +142,13 @@ export enum Flag {
   Unchecked = 2048,
   /** The collective's completion ends any wait of its thread, which has something to start then. */
   EndsWait = 4096,
+  /** TypeScript sends a copy, and does not wait for it. The engine ignores this. */
+  Buffered = 8192,
+  /**
+   * For a collective whose ranks run the same algorithm whatever their lengths. After a message of the
+   * wrong length that no step waits for, it goes on before it fails, so that its other peers finish.
+   */
+  OutlastsMismatch = 16384,
 }
 
 /**
@@ -166,28 +173,53 @@ export enum Protection {
 }
 
 /**
- * The numbers in the Float64Array that describes a buffer which is not contiguous: `Count` items,
- * each with the same layout. All distances are in bytes.
+ * The numbers in the Float64Array that describes a buffer which is not contiguous. All distances are
+ * in bytes. `LayoutKind` says what the fields mean for each kind.
  */
 export enum LayoutField {
-  /** From the start of the array to the first item. */
+  /** From the start of the array to the lowest block. */
   Offset = 0,
   Count = 1,
-  /** From the start of one item to that of the next. */
   Extent = 2,
-  /** A `LayoutKind`. The fields after it depend on the kind. */
   Kind = 3,
   /** The length of each contiguous block. */
   RunBytes = 4,
-  /** How many nested loops over blocks an item has. */
   Depth = 5,
-  /** Then the count and the stride of each loop, from the outermost. */
-  Loops = 6,
+  Unit = 6,
+  /** The first word of a list, whose length depends on the layout. */
+  List = 7,
 }
 
 export enum LayoutKind {
+  /**
+   * `Count` items that start `Extent` apart. Each has `Depth` nested loops over blocks. The list has
+   * the count and the stride of each loop, from the outermost.
+   */
   Strided = 0,
+  /**
+   * `Count` blocks within the `Extent` from `Offset` on. The list has a 32-bit index for each, two to
+   * a word. A block starts so many times `Unit` after `Offset`.
+   */
+  Indexed = 1,
+  /** `Count` parts with `Extent` bytes in all, in any arrays. The list has the `PartField`s of each. */
+  Struct = 2,
 }
+
+export enum PartField {
+  /** Where the part ends in the packed message. */
+  End = 0,
+  /** Of its lowest byte. */
+  Address = 1,
+  /** The address of its layout, which is no struct, or 0 if it is contiguous. */
+  Layout = 2,
+  Words = 3,
+}
+
+/**
+ * With this bit, a communicator's contexts give three more, for the library's own messages. They have
+ * the same members and protocols.
+ */
+export const PRIVATE_CONTEXT_SHIFT = 31;
 
 /** Any source, or any tag. */
 export const WILDCARD = -1;

@@ -329,12 +329,20 @@ export class Engine {
       : this.block(output, handler);
   }
 
-  /** If `blocks` is false and no matching message has arrived, the status is `Pending`. */
-  probe(envelope: MessageEnvelope, blocks: boolean): Completion {
+  /**
+   * If `blocks` is false and no matching message has arrived, the status is `Pending`. With `claim`, it
+   * moves the message to that context, and sets the tag that it has there.
+   */
+  probe(
+    envelope: MessageEnvelope,
+    blocks: boolean,
+    claim?: { readonly context: number; tag: number },
+  ): Completion {
     this.probing = envelope;
     do {
       this.setArguments(envelope, BLOCKING_REQUEST);
-      this.native.probe(blocks);
+      if (claim) claim.tag = this.native.claim(blocks, claim.context);
+      else this.native.probe(blocks);
       this.read(call, SharedBlock.Result, this.completion);
       this.processCompletions();
     } while (blocks && this.completion.status === StatusCode.Pending);

@@ -6,6 +6,8 @@ export {
   LayoutField,
   LayoutKind,
   OperatorCode,
+  PRIVATE_CONTEXT_SHIFT,
+  PartField,
   StatusCode,
   Protection,
   WILDCARD,

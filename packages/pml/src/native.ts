@@ -87,6 +87,11 @@ export interface NativeEngine {
   /** See `Argument.Staged`. */
   unstage(output: ArrayBufferView): void;
   probe(blocks: boolean): void;
+  /**
+   * As `probe`, but it moves the message to the context `claimed`, where no other call can match it.
+   * Returns its tag there.
+   */
+  claim(blocks: boolean, claimed: number): number;
   /** Returns false if the peer has yet to answer, and the receive may still complete. */
   cancel(waits: boolean): boolean;
 
@@ -217,9 +222,21 @@ export interface Addon {
    * copy step.
    */
   copyStrided(target: ArrayBufferView, source: ArrayBufferView, words: Float64Array): void;
-  /** Copies the start of the message that a layout describes into `packed`, or out of it. */
-  pack(array: ArrayBufferView, layout: Float64Array, packed: ArrayBufferView): void;
-  unpack(array: ArrayBufferView, layout: Float64Array, packed: ArrayBufferView): void;
+  /** Copies the message that a layout describes, from byte `position` on, into `packed` or out of it. */
+  pack(
+    array: ArrayBufferView,
+    layout: Float64Array,
+    packed: ArrayBufferView,
+    position: number,
+  ): void;
+  unpack(
+    array: ArrayBufferView,
+    layout: Float64Array,
+    packed: ArrayBufferView,
+    position: number,
+  ): void;
+  /** It also gives the array a fixed address, if it had none. */
+  addressOf(array: ArrayBufferView): number;
   /** Waits until no page of the array is protected. */
   settle(array: ArrayBufferView): void;
   /** If the arrays overlap, how many bytes after the start of `other` the array `one` starts. */

@@ -4,12 +4,10 @@ import type { PlanBuilder } from '@tsmpi/component';
 import { PROC_NULL } from '../base/constants.ts';
 import { inspectAs } from '../base/inspect.ts';
 import { TypeAndLength, typeAndLength } from '../base/typed-arrays.ts';
-import type { Like, TypedArray } from '../base/typed-arrays.ts';
+import type { ArrayType, Like, TypedArray } from '../base/typed-arrays.ts';
 import { CollectiveCode } from '../coll/call.ts';
 import { Collectives } from '../coll/collectives.ts';
-import { alltoall, barrier, bcast, gather, scatter } from '../coll/data-movement.ts';
 import type { Op } from '../coll/operators.ts';
-import { ALLTOALL_OPTIONS, BLOCK_OPTIONS, COLLECTIVE_OPTIONS } from '../coll/options.ts';
 import type {
   AlltoallOptions,
   BlockOptions,
@@ -19,34 +17,48 @@ import type {
   WithHints,
 } from '../coll/options.ts';
 import type { PersistentCollective } from '../coll/persistent-collective.ts';
-import { initCollective, initReduction } from '../coll/persistent-init.ts';
 import type { Planner } from '../coll/planner.ts';
-import { reduceScatter } from '../coll/reductions.ts';
 import type { Boxed, Reduced, Reducible } from '../coll/reductions.ts';
 import { Runner } from '../coll/runner.ts';
+import type { ArrayOf, Scalar, Widened } from '../coll/scalars.ts';
 import { plannedRequests } from '../coll/user-plans.ts';
 import type { CommState } from '../comm/comm-state.ts';
+import { checkUniqueContext, pickUniqueContext } from '../comm/contexts.ts';
 import type {
   AbortableReceiveOptions,
   ReceiveOptions,
   SendOptions,
   SendReceiveOptions,
 } from '../comm/message-options.ts';
+import { Neighbors } from '../comm/neighbors.ts';
 import { chooseGrid } from '../comm/process-grid.ts';
 import { splitByColor, splitEntry } from '../comm/split.ts';
-import { isStrided } from '../datatype/strided.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload, View } from '../datatype/view.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
+import type { Members } from '../exchange/agreement.ts';
+import { findNeighbors } from '../exchange/graph.ts';
+import type { GraphOptions } from '../exchange/graph.ts';
+import { migrate } from '../exchange/migrate.ts';
+import type { MigrateOptions, Migrated } from '../exchange/migrate.ts';
+import { sparseAlltoall } from '../exchange/sparse-alltoall.ts';
+import { createSubgroup } from '../exchange/subgroup.ts';
 import { Objects } from '../objects/objects.ts';
 import type { Guards } from '../overlap/guards.ts';
 import { Interceptor } from '../overlap/interceptor.ts';
 import { checkOrderHint } from '../overlap/order-hint.ts';
+import { matchedProbe } from '../p2p/matched-probe.ts';
+import type { Message } from '../p2p/matched-probe.ts';
+import { PartitionedReceive } from '../p2p/partitioned-receive.ts';
+import { PartitionedSend } from '../p2p/partitioned-send.ts';
+import type { PartitionOptions } from '../p2p/partitioning.ts';
 import { recvInit, sendInit } from '../p2p/persistent.ts';
 import { probe } from '../p2p/probe.ts';
-import { sendrecv } from '../p2p/sendrecv.ts';
+import { isendrecv, sendrecv } from '../p2p/sendrecv.ts';
 import { FROM_NOWHERE, statusOf, usualStatus } from '../p2p/status.ts';
 import type { ProbeStatus, Status } from '../p2p/status.ts';
-import { abortableIrecv, arrayOf, irecv, isend, receiveStrided, send } from '../p2p/transfers.ts';
-import type { Payload } from '../p2p/transfers.ts';
+import { abortableIrecv, irecv, isend, receiveIntoView, send } from '../p2p/transfers.ts';
+import { combine } from '../request/combined.ts';
 import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
 
@@ -56,6 +68,9 @@ export interface CartOptions {
    */
   readonly periodic?: boolean | readonly boolean[];
 }
+
+/** An overloaded method, as `observe` calls it. */
+type Method = (...args: unknown[]) => unknown;
 
 /** @internal What the communicators of one thread have in common, besides the engine. */
 export interface SharedByCommunicators {
@@ -82,21 +97,25 @@ export class Communicator {
   readonly state: CommState;
   /** @internal */
   readonly shared: SharedByCommunicators;
-  private readonly engine: RankEngine;
+  /** @internal */
+  protected readonly engine: RankEngine;
+  /** @internal */
+  protected readonly collectives: Collectives;
   private readonly runner: Runner;
-  private readonly collectives: Collectives;
+  private readonly members: Members;
   private readonly interceptor: Interceptor | undefined;
 
   /** @internal */
   constructor(state: CommState, shared: SharedByCommunicators) {
     this.rank = state.group.rank;
     this.size = state.group.size;
-    this.objects = new Objects(state, this);
     this.state = state;
     this.shared = shared;
     this.engine = state.engine;
     this.runner = new Runner(state, shared.planner);
     this.collectives = new Collectives(this.runner);
+    this.members = { comm: state, collectives: this.collectives };
+    this.objects = new Objects(this.members, this);
     const { transparent } = shared.planner.components;
     this.interceptor = transparent && new Interceptor(this.runner, transparent, shared.guards);
   }
@@ -117,8 +136,8 @@ export class Communicator {
     const envelope = comm.buffers.from('recv', source, options);
     const described = typeAndLength(into);
     if (described < (TypeAndLength.NotEmpty as number)) {
-      comm.checkArray('recv', 'into', arrayOf(into));
-      if (isStrided(into)) return receiveStrided(comm, into, envelope);
+      comm.checkPayload('recv', 'into', into);
+      if (isView(into)) return receiveIntoView(comm, into, envelope);
     }
     if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
     const completion = engine.receive(into as TypedArray, envelope);
@@ -170,6 +189,28 @@ export class Communicator {
     return sendrecv(this.state, data, dest, into, source, options);
   }
 
+  /** Starts `sendrecv`, and returns a request for its result. */
+  isendrecv(
+    data: Payload,
+    dest: number,
+    into: Payload,
+    source: number,
+    options?: SendReceiveOptions,
+  ): Request<Status> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'isendrecv',
+        this,
+        this.isendrecv,
+        data,
+        dest,
+        into,
+        source,
+        options,
+      );
+    return isendrecv(this.state, data, dest, into, source, options);
+  }
+
   /** Waits for a message, and describes it without receiving it. */
   probe(source: number, options?: ReceiveOptions): ProbeStatus {
     if (this.engine.observesCall)
@@ -186,6 +227,20 @@ export class Communicator {
     return probe(comm, 'iprobe', comm.buffers.from('iprobe', source, options), false);
   }
 
+  /** Waits for a message, and takes it so that only the result can receive it. */
+  mprobe(source: number, options?: ReceiveOptions): Message {
+    if (this.engine.observesCall)
+      return this.engine.observe('mprobe', this, this.mprobe, source, options);
+    return matchedProbe(this.state, 'mprobe', source, options) as Message;
+  }
+
+  /** As `mprobe`, but it gives undefined in place of waiting. */
+  improbe(source: number, options?: ReceiveOptions): Message | undefined {
+    if (this.engine.observesCall)
+      return this.engine.observe('improbe', this, this.improbe, source, options);
+    return matchedProbe(this.state, 'improbe', source, options);
+  }
+
   /** Prepares a send that can be started many times. */
   sendInit(data: Payload, dest: number, options?: SendOptions): PersistentRequest<void> {
     if (this.engine.observesCall)
@@ -198,6 +253,20 @@ export class Communicator {
     if (this.engine.observesCall)
       return this.engine.observe('recvInit', this, this.recvInit, into, source, options);
     return recvInit(this.state, into, source, options);
+  }
+
+  /** Prepares a send whose partitions leave as they become ready. It matches only a `precvInit`. */
+  psendInit(data: Payload, dest: number, options: PartitionOptions): PartitionedSend {
+    if (this.engine.observesCall)
+      return this.engine.observe('psendInit', this, this.psendInit, data, dest, options);
+    return new PartitionedSend(this.state, data, dest, options);
+  }
+
+  /** Prepares a receive whose partitions can be used as they arrive. */
+  precvInit(into: Payload, source: number, options: PartitionOptions): PartitionedReceive {
+    if (this.engine.observesCall)
+      return this.engine.observe('precvInit', this, this.precvInit, into, source, options);
+    return new PartitionedReceive(this.state, into, source, options);
   }
 
   /** Returns once every rank has called it. */
@@ -216,26 +285,38 @@ export class Communicator {
   }
 
   /** Fills every rank's `data` with the root's. */
-  bcast<Data extends TypedArray>(
+  bcast<Data extends Payload>(
     data: Data,
     root: number,
     options?: CollectiveOptions & OrderHint,
-  ): Data {
+  ): Data;
+  bcast<Value extends Scalar>(
+    value: Value,
+    root: number,
+    options?: CollectiveOptions,
+  ): Widened<Value>;
+  bcast(data: unknown, root: number, options?: CollectiveOptions & OrderHint): unknown {
     if (this.engine.observesCall)
-      return this.engine.observe('bcast', this, this.bcast<Data>, data, root, options);
+      return this.engine.observe('bcast', this, this.bcast as Method, data, root, options);
     if (this.interceptor?.mayTake(data, 1, false) || options?.hints !== undefined)
       return this.move(CollectiveCode.bcast, data, root, options);
     return this.collectives.call(CollectiveCode.bcast, data, undefined, root, options, true);
   }
 
   /** Starts `bcast`, and returns a request for its result. */
-  ibcast<Data extends TypedArray>(
+  ibcast<Data extends Payload>(
     data: Data,
     root: number,
     options?: CollectiveOptions,
-  ): Request<Data> {
+  ): Request<Data>;
+  ibcast<Value extends Scalar>(
+    value: Value,
+    root: number,
+    options?: CollectiveOptions,
+  ): Request<Widened<Value>>;
+  ibcast(data: unknown, root: number, options?: object): unknown {
     if (this.engine.observesCall)
-      return this.engine.observe('ibcast', this, this.ibcast<Data>, data, root, options);
+      return this.engine.observe('ibcast', this, this.ibcast as Method, data, root, options);
     return this.collectives.call(CollectiveCode.bcast, data, undefined, root, options, false);
   }
 
@@ -331,9 +412,9 @@ export class Communicator {
 
   /** Combines all ranks' data, and gives each rank its block of the result. */
   reduceScatter<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     op: Op<Like<Data>>,
-    options?: BlockOptions<Like<Data>>,
+    options?: Omit<BlockOptions<Like<Data>>, 'offsets'>,
   ): Data {
     if (this.engine.observesCall)
       return this.engine.observe(
@@ -349,9 +430,9 @@ export class Communicator {
 
   /** Starts `reduceScatter`, and returns a request for its result. */
   ireduceScatter<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     op: Op<Like<Data>>,
-    options?: BlockOptions<Like<Data>>,
+    options?: Omit<BlockOptions<Like<Data>>, 'offsets'>,
   ): Request<Data> {
     if (this.engine.observesCall)
       return this.engine.observe(
@@ -367,33 +448,50 @@ export class Communicator {
 
   /** Concatenates all ranks' data in rank order at the root. The others get undefined. */
   gather<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     root: number,
     options?: BlockOptions<Like<Data>>,
-  ): Data | undefined {
+  ): Data | undefined;
+  gather<Value extends Scalar>(
+    value: Value,
+    root: number,
+    options?: BlockOptions<ArrayOf<Value>>,
+  ): ArrayOf<Value> | undefined;
+  gather(data: unknown, root: number, options?: object): unknown {
     if (this.engine.observesCall)
-      return this.engine.observe('gather', this, this.gather<Data>, data, root, options);
+      return this.engine.observe('gather', this, this.gather as Method, data, root, options);
     return this.collectives.call(CollectiveCode.gather, data, undefined, root, options, true);
   }
 
   /** Starts `gather`, and returns a request for its result. */
   igather<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     root: number,
     options?: BlockOptions<Like<Data>>,
-  ): Request<Data | undefined> {
+  ): Request<Data | undefined>;
+  igather<Value extends Scalar>(
+    value: Value,
+    root: number,
+    options?: BlockOptions<ArrayOf<Value>>,
+  ): Request<ArrayOf<Value> | undefined>;
+  igather(data: unknown, root: number, options?: object): unknown {
     if (this.engine.observesCall)
-      return this.engine.observe('igather', this, this.igather<Data>, data, root, options);
+      return this.engine.observe('igather', this, this.igather as Method, data, root, options);
     return this.collectives.call(CollectiveCode.gather, data, undefined, root, options, false);
   }
 
   /** Concatenates all ranks' data in rank order, on every rank. */
   allgather<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     options?: BlockOptions<Like<Data>> & OrderHint,
-  ): Data {
+  ): Data;
+  allgather<Value extends Scalar>(
+    value: Value,
+    options?: BlockOptions<ArrayOf<Value>>,
+  ): ArrayOf<Value>;
+  allgather(data: unknown, options?: BlockOptions<unknown> & OrderHint): unknown {
     if (this.engine.observesCall)
-      return this.engine.observe('allgather', this, this.allgather<Data>, data, options);
+      return this.engine.observe('allgather', this, this.allgather as Method, data, options);
     if (
       this.interceptor?.mayTake(data, this.size, options?.counts !== undefined) ||
       options?.hints !== undefined
@@ -404,11 +502,16 @@ export class Communicator {
 
   /** Starts `allgather`, and returns a request for its result. */
   iallgather<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     options?: BlockOptions<Like<Data>>,
-  ): Request<Data> {
+  ): Request<Data>;
+  iallgather<Value extends Scalar>(
+    value: Value,
+    options?: BlockOptions<ArrayOf<Value>>,
+  ): Request<ArrayOf<Value>>;
+  iallgather(data: unknown, options?: object): unknown {
     if (this.engine.observesCall)
-      return this.engine.observe('iallgather', this, this.iallgather<Data>, data, options);
+      return this.engine.observe('iallgather', this, this.iallgather as Method, data, options);
     return this.collectives.call(CollectiveCode.allgather, data, undefined, 0, options, false);
   }
 
@@ -417,7 +520,7 @@ export class Communicator {
    * must pass `into`.
    */
   scatter<Data extends TypedArray>(
-    data: Data | undefined,
+    data: Data | View<Data> | undefined,
     root: number,
     options?: BlockOptions<Like<Data>>,
   ): Data {
@@ -428,7 +531,7 @@ export class Communicator {
 
   /** Starts `scatter`, and returns a request for its result. */
   iscatter<Data extends TypedArray>(
-    data: Data | undefined,
+    data: Data | View<Data> | undefined,
     root: number,
     options?: BlockOptions<Like<Data>>,
   ): Request<Data> {
@@ -439,7 +542,7 @@ export class Communicator {
 
   /** Sends block i of `data` to rank i, and returns the received blocks in rank order. */
   alltoall<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     options?: AlltoallOptions<Like<Data>> & OrderHint,
   ): Data {
     if (this.engine.observesCall)
@@ -448,13 +551,13 @@ export class Communicator {
       this.interceptor?.mayTake(data, 1, options?.sendCounts !== undefined) ||
       options?.hints !== undefined
     )
-      return this.move(CollectiveCode.alltoall, data, 0, options);
+      return this.move<Data>(CollectiveCode.alltoall, data, 0, options);
     return this.collectives.call(CollectiveCode.alltoall, data, undefined, 0, options, true);
   }
 
   /** Starts `alltoall`, and returns a request for its result. */
   ialltoall<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     options?: AlltoallOptions<Like<Data>>,
   ): Request<Data> {
     if (this.engine.observesCall)
@@ -462,31 +565,61 @@ export class Communicator {
     return this.collectives.call(CollectiveCode.alltoall, data, undefined, 0, options, false);
   }
 
+  /**
+   * Sends each array to its rank, and returns what has been sent to this one, in the order of the sources.
+   * No rank needs to know who will send to it. All ranks call it.
+   */
+  sparseAlltoall<Data extends TypedArray>(
+    type: ArrayType<Data> | { alloc(size: number): Data },
+    messages: ReadonlyMap<number, Like<Data> | View>,
+  ): Map<number, Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe('sparseAlltoall', this, this.sparseAlltoall<Data>, type, messages);
+    return sparseAlltoall(this.members, type as ArrayType<Data>, messages) as Map<number, Data>;
+  }
+
+  /**
+   * Sends row i of a table to `destinations[i]`, and returns this rank's new table. Its rows are in the
+   * order of their source ranks, and then in their own. All ranks call it.
+   */
+  migrate<Table extends { readonly [Name in keyof Table]: Payload }>(
+    table: Table,
+    destinations: ArrayLike<number>,
+    options?: MigrateOptions<keyof Table>,
+  ): Migrated<Table> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'migrate',
+        this,
+        this.migrate<Table>,
+        table,
+        destinations,
+        options,
+      );
+    return migrate(this.members, table, destinations, options) as Migrated<Table>;
+  }
+
   /** Prepares `barrier` to be started many times. All ranks call it. */
   barrierInit(options?: WithHints<CollectiveOptions>): PersistentCollective<void> {
     if (this.engine.observesCall)
       return this.engine.observe('barrierInit', this, this.barrierInit, options);
-    return initCollective(this.runner, 'barrierInit', options, COLLECTIVE_OPTIONS, (name, rest) =>
-      barrier(this.state, name, rest),
-    );
+    return this.collectives.init(CollectiveCode.barrier, undefined, undefined, 0, options);
   }
 
   /** Prepares `bcast` to be started many times. All ranks call it. */
-  bcastInit<Data extends TypedArray>(
+  bcastInit<Data extends Payload>(
     data: Data,
     root: number,
     options?: WithHints<CollectiveOptions>,
   ): PersistentCollective<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('bcastInit', this, this.bcastInit<Data>, data, root, options);
-    return initCollective(this.runner, 'bcastInit', options, COLLECTIVE_OPTIONS, (name, rest) =>
-      bcast(this.state, name, data, root, rest),
-    );
+    return this.collectives.init(CollectiveCode.bcast, data, undefined, root, options);
   }
 
   /** Prepares `reduce` to be started many times. All ranks call it. */
   reduceInit<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     op: Op<Like<Data>>,
     root: number,
     options?: WithHints<IntoOptions<Like<Data>>>,
@@ -501,12 +634,12 @@ export class Communicator {
         root,
         options,
       );
-    return initReduction(this.runner, CollectiveCode.reduce, data, op, root, options);
+    return this.collectives.init(CollectiveCode.reduce, data, op, root, options);
   }
 
   /** Prepares `allreduce` to be started many times. All ranks call it. */
   allreduceInit<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     op: Op<Like<Data>>,
     options?: WithHints<IntoOptions<Like<Data>>>,
   ): PersistentCollective<Data> {
@@ -519,36 +652,36 @@ export class Communicator {
         op,
         options,
       );
-    return initReduction(this.runner, CollectiveCode.allreduce, data, op, 0, options);
+    return this.collectives.init(CollectiveCode.allreduce, data, op, 0, options);
   }
 
   /** Prepares `scan` to be started many times. All ranks call it. */
   scanInit<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     op: Op<Like<Data>>,
     options?: WithHints<IntoOptions<Like<Data>>>,
   ): PersistentCollective<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('scanInit', this, this.scanInit<Data>, data, op, options);
-    return initReduction(this.runner, CollectiveCode.scan, data, op, 0, options);
+    return this.collectives.init(CollectiveCode.scan, data, op, 0, options);
   }
 
   /** Prepares `exscan` to be started many times. All ranks call it. */
   exscanInit<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     op: Op<Like<Data>>,
     options?: WithHints<IntoOptions<Like<Data>>>,
   ): PersistentCollective<Data | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('exscanInit', this, this.exscanInit<Data>, data, op, options);
-    return initReduction(this.runner, CollectiveCode.exscan, data, op, 0, options);
+    return this.collectives.init(CollectiveCode.exscan, data, op, 0, options);
   }
 
   /** Prepares `reduceScatter` to be started many times. All ranks call it. */
   reduceScatterInit<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     op: Op<Like<Data>>,
-    options?: WithHints<BlockOptions<Like<Data>>>,
+    options?: WithHints<Omit<BlockOptions<Like<Data>>, 'offsets'>>,
   ): PersistentCollective<Data> {
     if (this.engine.observesCall)
       return this.engine.observe(
@@ -559,59 +692,49 @@ export class Communicator {
         op,
         options,
       );
-    return initCollective(this.runner, 'reduceScatterInit', options, BLOCK_OPTIONS, (name, rest) =>
-      reduceScatter(this.state, name, data, op, rest),
-    );
+    return this.collectives.init(CollectiveCode.reduceScatter, data, op, 0, options);
   }
 
   /** Prepares `gather` to be started many times. All ranks call it. */
   gatherInit<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     root: number,
     options?: WithHints<BlockOptions<Like<Data>>>,
   ): PersistentCollective<Data | undefined> {
     if (this.engine.observesCall)
       return this.engine.observe('gatherInit', this, this.gatherInit<Data>, data, root, options);
-    return initCollective(this.runner, 'gatherInit', options, BLOCK_OPTIONS, (name, rest) =>
-      gather(this.state, CollectiveCode.gather, name, data, root, rest),
-    );
+    return this.collectives.init(CollectiveCode.gather, data, undefined, root, options);
   }
 
   /** Prepares `allgather` to be started many times. All ranks call it. */
   allgatherInit<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     options?: WithHints<BlockOptions<Like<Data>>>,
   ): PersistentCollective<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('allgatherInit', this, this.allgatherInit<Data>, data, options);
-    return initCollective(this.runner, 'allgatherInit', options, BLOCK_OPTIONS, (name, rest) =>
-      gather(this.state, CollectiveCode.allgather, name, data, 0, rest),
-    );
+    return this.collectives.init(CollectiveCode.allgather, data, undefined, 0, options);
   }
 
   /** Prepares `scatter` to be started many times. All ranks call it. */
   scatterInit<Data extends TypedArray>(
-    data: Data | undefined,
+    data: Data | View<Data> | undefined,
     root: number,
     options?: WithHints<BlockOptions<Like<Data>>>,
   ): PersistentCollective<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('scatterInit', this, this.scatterInit<Data>, data, root, options);
-    return initCollective(this.runner, 'scatterInit', options, BLOCK_OPTIONS, (name, rest) =>
-      scatter(this.state, name, data, root, rest),
-    );
+    return this.collectives.init(CollectiveCode.scatter, data, undefined, root, options);
   }
 
   /** Prepares `alltoall` to be started many times. All ranks call it. */
   alltoallInit<Data extends TypedArray>(
-    data: Data,
+    data: Data | View<Data>,
     options?: WithHints<AlltoallOptions<Like<Data>>>,
   ): PersistentCollective<Data> {
     if (this.engine.observesCall)
       return this.engine.observe('alltoallInit', this, this.alltoallInit<Data>, data, options);
-    return initCollective(this.runner, 'alltoallInit', options, ALLTOALL_OPTIONS, (name, rest) =>
-      alltoall(this.state, name, data, rest),
-    );
+    return this.collectives.init(CollectiveCode.alltoall, data, undefined, 0, options);
   }
 
   /**
@@ -643,24 +766,74 @@ export class Communicator {
     return new Communicator(splitByColor(this.state, color, entries), this.shared);
   }
 
-  /** Makes a communicator with the same ranks and protocols. All of them call it. */
-  dup(): Communicator {
-    if (this.engine.observesCall) return this.engine.observe('dup', this, this.dup);
-    this.state.enter('dup', undefined, []);
-    const context = this.allreduce(this.engine.nextContext, 'max');
-    return new Communicator(this.state.duplicate(context | 0), this.shared);
+  /** Makes a communicator of these ranks, in this order. Only they call it. */
+  create(ranks: ArrayLike<number>): Communicator {
+    if (this.engine.observesCall) return this.engine.observe('create', this, this.create, ranks);
+    return new Communicator(createSubgroup(this.state, ranks, this.worldSize), this.shared);
+  }
+
+  /** What one of its ranks is in another communicator. Undefined if it is no member there. */
+  translate(rank: number, other: Communicator): number | undefined {
+    const comm: CommState = this.state;
+    const group = (other as Partial<Communicator> | null | undefined)?.state?.group;
+    if (!group)
+      comm.fail(
+        'ERR_MPI_COMM',
+        'translate',
+        `it takes a communicator, not ${describeValue(other)}.`,
+      );
+    if (rank === PROC_NULL) return PROC_NULL;
+    const member = comm.member('ERR_MPI_RANK', 'translate', 'rank', rank);
+    return group.has(member) ? group.rankOf(member) : undefined;
+  }
+
+  /** Makes a communicator with the same ranks, topology and protocols. All of them call it. */
+  dup(): this {
+    if (this.engine.observesCall) return this.engine.observe('dup', this, this.dup) as this;
+    return this.over(this.duplicateState('dup')) as this;
+  }
+
+  /** Starts `dup`, and returns a request for its result. */
+  idup(): Request<this> {
+    if (this.engine.observesCall)
+      return this.engine.observe('idup', this, this.idup) as Request<this>;
+    const { state, engine } = this;
+    state.enter('idup', undefined, []);
+    // Other communicators may be made meanwhile, so the context cannot come from those in use now.
+    const picked = this.ibcast(this.rank === 0 ? pickUniqueContext(engine, this.worldSize) : 0, 0);
+    return combine(
+      state,
+      'idup',
+      [picked],
+      () =>
+        this.over(state.duplicate(checkUniqueContext(engine, 'idup', picked.wait()) | 0)) as this,
+    );
   }
 
   /**
-   * Arranges the same ranks as a grid with `dims` ranks along each axis. Where `dims` has a 0, the
-   * library chooses the number. All ranks call it.
+   * Arranges ranks as a grid with `dims` ranks along each axis. Where `dims` has a 0, the library
+   * chooses the number. All ranks call it. If the grid has fewer ranks, the highest get undefined.
    */
   cart(dims: readonly number[], options?: CartOptions): CartCommunicator {
     if (this.engine.observesCall)
       return this.engine.observe('cart', this, this.cart, dims, options);
     this.state.enter('cart', options, ['periodic']);
     const grid = chooseGrid(this.state, dims, options?.periodic ?? false);
-    return new CartCommunicator(this.dup(), grid.dims, grid.periodic);
+    const state =
+      grid.size === this.size
+        ? this.duplicateState('cart')
+        : this.split(this.rank < grid.size ? 0 : undefined)?.state;
+    return (state &&
+      new CartCommunicator(state, this.shared, grid.dims, grid.periodic)) as CartCommunicator;
+  }
+
+  /** Gives the same ranks a topology, in which each has its own neighbours. All ranks call it. */
+  graph(options: GraphOptions): GraphCommunicator {
+    if (this.engine.observesCall) return this.engine.observe('graph', this, this.graph, options);
+    const neighbors = findNeighbors(this.members, options);
+    const state = this.duplicateState('graph');
+    state.neighbors = neighbors;
+    return new GraphCommunicator(state, this.shared);
   }
 
   /**
@@ -681,43 +854,203 @@ export class Communicator {
     const comm = this.state;
     comm.enter('free', undefined, []);
     if (comm.isWorld) comm.fail('ERR_MPI_COMM', 'free', 'the world cannot be freed.');
+    if (comm.isPermanent) comm.fail('ERR_MPI_COMM', 'free', 'mpi.self cannot be freed.');
     comm.free();
+  }
+
+  /** @internal A communicator of the same class. */
+  protected over(state: CommState): Communicator {
+    return new Communicator(state, this.shared);
+  }
+
+  private get worldSize(): number {
+    return this.shared.planner.layout.hostOf.length;
+  }
+
+  private duplicateState(call: string): CommState {
+    this.state.enter(call, undefined, []);
+    return this.state.duplicate(this.allreduce(this.engine.nextContext, 'max') | 0);
   }
 
   /** Runs a blocking collective that `--mca transparent on` may let return early. */
   private move<Data>(
     collective: CollectiveCode,
-    data: Data,
+    data: unknown,
     root: number,
     options: OrderHint | undefined,
   ): Data {
-    const call = this.collectives.describe(collective, data, undefined, root, options, true);
+    const call = this.collectives.describe(
+      collective,
+      CollectiveCode[collective],
+      data,
+      undefined,
+      root,
+      options,
+      true,
+    );
     const hints = options?.hints;
     const order = hints === undefined ? undefined : checkOrderHint(this.state, call.name, hints);
-    return this.interceptor?.run(call, order) ? (call.output as Data) : this.runner.run(call);
+    if (!this.interceptor?.run(call, order)) return this.runner.run(call);
+    if (call.packing?.refusal) throw call.packing.refusal;
+    call.packing?.unpack();
+    return call.result() as Data;
   }
 }
 
-/** A communicator whose ranks form a grid in row-major order: the last axis varies fastest. */
-export class CartCommunicator extends Communicator {
+/** A communicator in which each rank has neighbours. All its ranks make the calls that exchange data with those. */
+export class GraphCommunicator extends Communicator {
+  /** The ranks that send to this one, in the order of the blocks that it receives. */
+  get sources(): readonly number[] {
+    return (this.state.neighbors as Neighbors).sources;
+  }
+
+  /** The ranks that this one sends to, in the order of the blocks that it sends. */
+  get destinations(): readonly number[] {
+    return (this.state.neighbors as Neighbors).destinations;
+  }
+
+  /** Sends `data` to every destination, and returns the sources' data in their order. */
+  neighborAllgather<Data extends TypedArray>(
+    data: Data | View<Data>,
+    options?: BlockOptions<Like<Data>>,
+  ): Data;
+  neighborAllgather<Value extends Scalar>(
+    value: Value,
+    options?: BlockOptions<ArrayOf<Value>>,
+  ): ArrayOf<Value>;
+  neighborAllgather(data: unknown, options?: object): unknown {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'neighborAllgather',
+        this,
+        this.neighborAllgather as Method,
+        data,
+        options,
+      );
+    return this.collectives.callNeighbors(CollectiveCode.neighborAllgather, data, options, true);
+  }
+
+  /** Starts `neighborAllgather`, and returns a request for its result. */
+  ineighborAllgather<Data extends TypedArray>(
+    data: Data | View<Data>,
+    options?: BlockOptions<Like<Data>>,
+  ): Request<Data>;
+  ineighborAllgather<Value extends Scalar>(
+    value: Value,
+    options?: BlockOptions<ArrayOf<Value>>,
+  ): Request<ArrayOf<Value>>;
+  ineighborAllgather(data: unknown, options?: object): unknown {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'ineighborAllgather',
+        this,
+        this.ineighborAllgather as Method,
+        data,
+        options,
+      );
+    return this.collectives.callNeighbors(CollectiveCode.neighborAllgather, data, options, false);
+  }
+
+  /** Prepares `neighborAllgather` to be started many times. All ranks call it. */
+  neighborAllgatherInit<Data extends TypedArray>(
+    data: Data | View<Data>,
+    options?: WithHints<BlockOptions<Like<Data>>>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'neighborAllgatherInit',
+        this,
+        this.neighborAllgatherInit<Data>,
+        data,
+        options,
+      );
+    return this.collectives.init(CollectiveCode.neighborAllgather, data, undefined, 0, options);
+  }
+
+  /** Sends block i of `data` to destination i, and returns the sources' blocks in their order. */
+  neighborAlltoall<Data extends TypedArray>(
+    data: Data | View<Data>,
+    options?: AlltoallOptions<Like<Data>>,
+  ): Data {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'neighborAlltoall',
+        this,
+        this.neighborAlltoall<Data>,
+        data,
+        options,
+      );
+    return this.collectives.callNeighbors(CollectiveCode.neighborAlltoall, data, options, true);
+  }
+
+  /** Starts `neighborAlltoall`, and returns a request for its result. */
+  ineighborAlltoall<Data extends TypedArray>(
+    data: Data | View<Data>,
+    options?: AlltoallOptions<Like<Data>>,
+  ): Request<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'ineighborAlltoall',
+        this,
+        this.ineighborAlltoall<Data>,
+        data,
+        options,
+      );
+    return this.collectives.callNeighbors(CollectiveCode.neighborAlltoall, data, options, false);
+  }
+
+  /** Prepares `neighborAlltoall` to be started many times. All ranks call it. */
+  neighborAlltoallInit<Data extends TypedArray>(
+    data: Data | View<Data>,
+    options?: WithHints<AlltoallOptions<Like<Data>>>,
+  ): PersistentCollective<Data> {
+    if (this.engine.observesCall)
+      return this.engine.observe(
+        'neighborAlltoallInit',
+        this,
+        this.neighborAlltoallInit<Data>,
+        data,
+        options,
+      );
+    return this.collectives.init(CollectiveCode.neighborAlltoall, data, undefined, 0, options);
+  }
+
+  /** @internal */
+  protected override over(state: CommState): Communicator {
+    return new GraphCommunicator(state, this.shared);
+  }
+}
+
+/**
+ * A communicator whose ranks form a grid in row-major order: the last axis varies fastest. A rank's
+ * neighbours are the lower and then the upper one along each axis, which may be `PROC_NULL`.
+ */
+export class CartCommunicator extends GraphCommunicator {
   readonly dims: readonly number[];
   readonly periodic: readonly boolean[];
   /** This rank's coordinates. */
   readonly coords: readonly number[];
 
-  /** @internal It takes over the state of `plain`, which must not be used afterwards. */
-  constructor(plain: Communicator, dims: readonly number[], periodic: readonly boolean[]) {
-    super(plain.state, plain.shared);
+  /** @internal */
+  constructor(
+    state: CommState,
+    shared: SharedByCommunicators,
+    dims: readonly number[],
+    periodic: readonly boolean[],
+  ) {
+    super(state, shared);
     this.dims = Object.freeze(dims);
     this.periodic = Object.freeze(periodic);
     this.coords = Object.freeze(this.coordsOf(this.rank));
+    const neighbors = dims.flatMap((_, axis) => Object.values(this.shift(axis)));
+    state.neighbors = new Neighbors(neighbors, neighbors, true);
   }
 
-  /** Makes a communicator with the same ranks, grid and protocols. All of them call it. */
-  override dup(): CartCommunicator {
-    const { engine } = this.state;
-    if (engine.observesCall) return engine.observe('dup', this, this.dup);
-    return new CartCommunicator(super.dup(), this.dims, this.periodic);
+  /** @internal */
+  protected override over(state: CommState): Communicator {
+    const copy = new CartCommunicator(state, this.shared, this.dims, this.periodic);
+    state.neighbors = this.state.neighbors;
+    return copy;
   }
 
   coordsOf(rank: number): number[] {
@@ -760,7 +1093,12 @@ export class CartCommunicator extends Communicator {
     this.#checkList('sub', keep, (flag) => typeof flag === 'boolean', 'booleans');
     const kept = <Item>(list: readonly Item[]): Item[] => list.filter((_, axis) => keep[axis]);
     const first = this.rankAt(this.coords.map((index, axis) => (keep[axis] ? 0 : index)));
-    return new CartCommunicator(this.split(first), kept(this.dims), kept(this.periodic));
+    return new CartCommunicator(
+      this.split(first).state,
+      this.shared,
+      kept(this.dims),
+      kept(this.periodic),
+    );
   }
 
   #checkList(call: string, list: unknown, isValid: (item: unknown) => boolean, what: string): void {
@@ -775,6 +1113,12 @@ export class CartCommunicator extends Communicator {
 }
 
 inspectAs(Communicator, 'Communicator', ({ rank, size }) => ({ rank, size }));
+inspectAs(GraphCommunicator, 'GraphCommunicator', ({ rank, size, sources, destinations }) => ({
+  rank,
+  size,
+  sources,
+  destinations,
+}));
 inspectAs(CartCommunicator, 'CartCommunicator', ({ rank, size, dims, periodic, coords }) => ({
   rank,
   size,

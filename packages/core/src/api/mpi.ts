@@ -2,7 +2,10 @@ import { constants } from 'node:buffer';
 import { describeValue, messageOf } from '@tsmpi/component';
 import type { Job } from '@tsmpi/component';
 import type { Stats } from '@tsmpi/pml';
-import type { Communicator } from './communicator.ts';
+import { Communicator } from './communicator.ts';
+import { Group } from '../base/group.ts';
+import { CommState } from '../comm/comm-state.ts';
+import { pickUniqueContext } from '../comm/contexts.ts';
 import { inspectAs } from '../base/inspect.ts';
 import { notice } from '../base/notice.ts';
 import { isDetached, isTypedArray } from '../base/typed-arrays.ts';
@@ -33,6 +36,7 @@ export class Mpi {
   readonly job: Job;
   readonly #engine: RankEngine;
   readonly #services: RankServices;
+  #self: Communicator | undefined;
   #aborted = false;
 
   /** @internal */
@@ -49,6 +53,20 @@ export class Mpi {
     // After a failure, finalizing could block, and not every launcher ends the job by itself.
     if (code === 0 && !this.#aborted) this.finalize();
     else this.#services.abortAtExit(code & 0xff);
+  }
+
+  /** The communicator that has only this rank. */
+  get self(): Communicator {
+    if (this.#self) return this.#self;
+    const engine = this.#engine;
+    engine.enter('self');
+    const state = new CommState(
+      engine,
+      new Group(Int32Array.of(engine.rank), engine.rank),
+      pickUniqueContext(engine, this.world.size),
+    );
+    state.isPermanent = true;
+    return (this.#self = new Communicator(state, this.world.shared));
   }
 
   get finalized(): boolean {

@@ -6,6 +6,7 @@ import type { Communicator } from './communicator.ts';
 import { isTypedArray, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
+import type { PartitionMarks, PartitionedSend } from '../p2p/partitioned-send.ts';
 
 /** The part of a rank's configuration that a thread which attaches must have too. */
 export interface ThreadConfig {
@@ -42,6 +43,7 @@ export interface RankHandle {
   /** @internal */ readonly context: number;
   /** @internal */ readonly sequence: Int32Array;
   /** @internal */ readonly arrays: readonly SharedArray[];
+  /** @internal */ readonly partitioned: readonly PartitionMarks[];
 }
 
 export interface ShareOptions {
@@ -52,6 +54,8 @@ export interface ShareOptions {
    * allocated until `free`.
    */
   readonly arrays?: readonly TypedArray[];
+  /** Requests from `psendInit`, whose partitions the worker can then mark as ready. */
+  readonly partitioned?: readonly PartitionedSend[];
 }
 
 function inSharedMemory(counter: Int32Array): Int32Array {
@@ -80,9 +84,9 @@ export function shareRank(
   config: ThreadConfig,
   options: ShareOptions,
 ): RankHandle {
-  world.state.enter('share', options, ['comm', 'arrays']);
+  world.state.enter('share', options, ['comm', 'arrays', 'partitioned']);
   const { engine } = world.state;
-  const { comm = world, arrays = [] } = options;
+  const { comm = world, arrays = [], partitioned = [] } = options;
   if ((comm as Partial<Communicator> | null)?.state?.engine !== engine)
     engine.fail(
       'ERR_MPI_COMM',
@@ -91,6 +95,15 @@ export function shareRank(
     );
   if (!Array.isArray(arrays))
     engine.fail('ERR_MPI_ARG', 'share', `arrays must be a list, not ${describeValue(arrays)}.`);
+  const marks = Array.isArray(partitioned)
+    ? Array.from(partitioned as (PartitionedSend | undefined)[], (send) => send?.marks)
+    : [undefined];
+  if (marks.includes(undefined))
+    engine.fail(
+      'ERR_MPI_ARG',
+      'share',
+      'partitioned must list requests that psendInit has made for arrays without a layout.',
+    );
   const { state } = comm;
   const { planner } = comm.shared;
   state.enter('share', undefined, []);
@@ -110,5 +123,6 @@ export function shareRank(
     context: state.buffers.context,
     sequence: (state.sequence = inSharedMemory(state.sequence)),
     arrays: shared,
+    partitioned: marks as PartitionMarks[],
   };
 }

@@ -19,7 +19,7 @@ export function fail(rank: number, code: ErrorCode, call: string, cause: string)
 }
 
 /**
- * Whether a value comes from `vector` or `subarray`. It does not test the class, because the value
+ * Whether a value is a view with a layout. It does not test the class, because the value
  * may come from another copy of this package.
  */
 export function hasLayout(value: unknown): boolean {
@@ -46,7 +46,7 @@ export function checkArraySlow(
       call,
       `${role} must be a typed array or a Buffer, not ${describeValue(value)}. ` +
         (hasLayout(value)
-          ? 'A collective takes what its pack() gives.'
+          ? 'This call takes what its pack() gives.'
           : "Other values go through the communicator's objects."),
     );
   }

@@ -1,9 +1,14 @@
-let groupsMade = 0;
+let keysMade = 0;
+
+/** A new number by which the plan cache can know a group, or a rank's neighbours. */
+export function newPlanKey(): number {
+  return keysMade++;
+}
 
 /** The ranks of a communicator, in order. Communicators with the same group share their plans. */
 export class Group {
   /** What the plan cache knows it by. */
-  readonly id: number = groupsMade++;
+  readonly id: number = newPlanKey();
   /** The world rank of each member. */
   readonly members: Int32Array;
   readonly size: number;
@@ -19,6 +24,10 @@ export class Group {
     if (members.some((member, rank) => member !== rank)) {
       this.ranks = new Map(Array.from(members, (member, rank) => [member, rank]));
     }
+  }
+
+  has(worldRank: number): boolean {
+    return this.ranks?.has(worldRank) ?? worldRank < this.size;
   }
 
   rankOf(worldRank: number): number {

@@ -7,6 +7,7 @@ import type { PlanCache } from '../coll/plan-cache.ts';
 import { Planner } from '../coll/planner.ts';
 import type { RankHandle } from '../api/share.ts';
 import { Communicator } from '../api/communicator.ts';
+import { Partitions } from '../p2p/partitioned-send.ts';
 import { Checker } from '../tools/checker.ts';
 import { TypeCheckingEngine } from '../tools/type-checking-engine.ts';
 import { arrayOn } from '../base/typed-arrays.ts';
@@ -31,6 +32,8 @@ export interface Attachment {
   readonly comm: Communicator;
   /** The shared arrays, on the same memory as the parent's. */
   readonly arrays: TypedArray[];
+  /** For each shared partitioned send, its partitions. */
+  readonly partitioned: Partitions[];
 }
 
 /** About what the plans of a few collectives take in the engine. */
@@ -105,7 +108,8 @@ export function attachWith(
       const memory = engine.heap.view(block) ?? refuse(`array ${index} has been freed.`);
       return arrayOn(memory, type, byteOffset, length);
     });
-    return { comm: new Communicator(comm, { planner, guards: undefined }), arrays };
+    const partitioned = handle.partitioned.map((marks) => new Partitions(engine, marks));
+    return { comm: new Communicator(comm, { planner, guards: undefined }), arrays, partitioned };
   };
 }
 

@@ -49,6 +49,32 @@ export interface Blocks {
   readonly bytes: readonly number[] | undefined;
 }
 
+/** Checks that `counts` has a whole number for each of `size` owners, and returns the blocks' bytes. */
+export function bytesOfCounts(
+  comm: CommState,
+  call: string,
+  role: string,
+  counts: Counts,
+  size: number,
+  owners: string,
+  elementBytes: number,
+): number[] {
+  if (typeof counts !== 'object' || (counts as Counts | null)?.length !== size) {
+    const cause = `${role} must be an array with a count for each of the ${size} ${owners}.`;
+    comm.fail('ERR_MPI_COUNT', call, cause);
+  }
+  const bytes = new Array<number>(size);
+  for (let owner = 0; owner < size; owner++) {
+    const count = counts[owner];
+    if (!Number.isSafeInteger(count) || count < 0) {
+      const cause = `${role}[${owner}] must be a whole number from 0, not ${describeValue(count)}.`;
+      comm.fail('ERR_MPI_COUNT', call, cause);
+    }
+    bytes[owner] = count * elementBytes;
+  }
+  return bytes;
+}
+
 /** The blocks that `counts` gives, or else blocks of `length` elements. `role` names the counts. */
 export function blocksOf(
   comm: CommState,
@@ -61,22 +87,12 @@ export function blocksOf(
   const { rank, size } = comm.group;
   if (counts === undefined)
     return { total: length * size, start: length * rank, length, bytes: undefined };
-  if (typeof counts !== 'object' || (counts as Counts | null)?.length !== size) {
-    const cause = `${role} must be an array with a count for each of the ${size} ranks.`;
-    comm.fail('ERR_MPI_COUNT', call.name, cause);
-  }
-  const bytes = new Array<number>(size);
+  const bytes = bytesOfCounts(comm, call.name, role, counts, size, 'ranks', elementBytes);
   let total = 0;
   let start = 0;
   for (let owner = 0; owner < size; owner++) {
-    const count = counts[owner];
-    if (!Number.isSafeInteger(count) || count < 0) {
-      const cause = `${role}[${owner}] must be a whole number from 0, not ${describeValue(count)}.`;
-      comm.fail('ERR_MPI_COUNT', call.name, cause);
-    }
     if (owner === rank) start = total;
-    total += count;
-    bytes[owner] = count * elementBytes;
+    total += counts[owner];
   }
   return { total, start, length: counts[rank], bytes };
 }

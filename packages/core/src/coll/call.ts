@@ -21,6 +21,22 @@ export enum CollectiveCode {
   allgather,
   scatter,
   alltoall,
+  neighborAllgather,
+  neighborAlltoall,
+}
+
+/** Moves a call's data between the program's layouts and the contiguous arrays that its plan works on. */
+export interface Packing {
+  /** What the call returns in place of its output. */
+  readonly target: unknown;
+  /** An error that only this rank can see. It takes part in the call all the same, so that no other hangs. */
+  readonly refusal: Error | undefined;
+  /** Before each start. */
+  pack(): void;
+  /** After each success. */
+  unpack(): void;
+  /** Once nothing uses the contiguous arrays any more. */
+  release(): void;
 }
 
 /** One call of a collective, with its arguments checked. It holds all that is needed to start it. */
@@ -48,7 +64,8 @@ export class Call implements CollectiveStart {
   op: Operator = NO_OPERATOR;
   element: ElementCode = ElementCode.Uint8;
   /** What the call returns: nothing, the output, or the output's one element as this type. */
-  returns: 'nothing' | 'array' | 'number' | 'bigint' = 'nothing';
+  returns: 'nothing' | 'array' | 'number' | 'bigint' | 'boolean' = 'nothing';
+  packing: Packing | undefined = undefined;
   /** Whether the hooks have been told of it, or need not be. */
   isAnnounced = false;
 
@@ -104,9 +121,18 @@ export class Call implements CollectiveStart {
     return { left, right, apply };
   }
 
+  /** The result of a run that has succeeded. */
+  conclude(): unknown {
+    this.packing?.unpack();
+    // Only a persistent call has `into`, and it keeps its arrays.
+    if (this.into === undefined) this.packing?.release();
+    return this.result();
+  }
+
   result(): unknown {
-    if (this.returns === 'array') return this.into ?? this.output;
+    if (this.returns === 'array') return this.packing?.target ?? this.into ?? this.output;
     if (this.returns === 'nothing') return undefined;
+    if (this.returns === 'boolean') return this.output[0] !== 0;
     return this.returns === 'number' ? Number(this.output[0]) : this.output[0];
   }
 }

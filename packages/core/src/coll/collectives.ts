@@ -4,21 +4,25 @@ import { ARRAY_CLASSES, TypeAndLength, typeAndLength } from '../base/typed-array
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { MAX_COLLECTIVE_TAG, Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
+import type { Neighbors } from '../comm/neighbors.ts';
 import { Request } from '../request/request.ts';
 import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
 import { alltoall, barrier, bcast, gather, scatter } from './data-movement.ts';
 import { builtInOperator } from './operators.ts';
-import type { AlltoallOptions, BlockOptions, Counts } from './options.ts';
+import { neighborAllgather, neighborAlltoall } from './neighborhood.ts';
+import type { Counts, WithHints } from './options.ts';
+import { describePacked, needsPacking } from './packed-call.ts';
+import type { AnyOptions } from './packed-call.ts';
+import { PersistentCollective } from './persistent-collective.ts';
 import { KindBit, MIN_SHARED_BYTES } from './planner.ts';
 import type { Planner } from './planner.ts';
 import { ScalarScratch, reduce, reduceScatter } from './reductions.ts';
 import { RootedRunner, isRooted } from './rooted-runner.ts';
 import type { Runner } from './runner.ts';
+import { isScalar } from './scalars.ts';
 import { Returns, SHORT_COLLECTIVE } from './short-request.ts';
 import { MAX_MOVABLE_BYTES, Staging } from './staging.ts';
-
-type AnyOptions = BlockOptions<TypedArray> & AlltoallOptions<TypedArray>;
 
 const BLOCKING_NAMES = Object.values(CollectiveCode).filter((name) => typeof name === 'string');
 const NON_BLOCKING_NAMES = BLOCKING_NAMES.map((name) => `i${name}`);
@@ -86,10 +90,109 @@ export class Collectives {
   ): Result {
     const result = this.tryShort(collective, data, op, root, options, blocks);
     if (result !== NOT_SHORT) return result as Result;
-    const call = this.describe(collective, data, op, root, options, blocks);
+    return this.callInFull(collective, data, op, root, options, blocks);
+  }
+
+  private callInFull<Result>(
+    collective: CollectiveCode,
+    data: unknown,
+    op: unknown,
+    root: number,
+    options: object | undefined,
+    blocks: boolean,
+  ): Result {
+    const name = (blocks ? BLOCKING_NAMES : NON_BLOCKING_NAMES)[collective];
+    const call = this.describe(collective, name, data, op, root, options, blocks);
     call.isNonBlocking = !blocks;
     const runner = isRooted(collective) ? this.rooted : this.runner;
-    return blocks ? runner.run(call) : (runner.start(call) as Result);
+    if (blocks) return runner.run(call);
+    const request = runner.start(call);
+    if (call.packing?.refusal) throw call.packing.refusal;
+    return request as Result;
+  }
+
+  /** Makes the persistent form of a call. */
+  init<Result>(
+    collective: CollectiveCode,
+    data: unknown,
+    op: unknown,
+    root: number,
+    options: WithHints<object> | undefined,
+  ): PersistentCollective<Result> {
+    const { comm } = this;
+    const name = `${BLOCKING_NAMES[collective]}Init`;
+    comm.enter(name, options, Object.keys(options ?? {}));
+    const { hints, ...rest } = options ?? {};
+    const call = this.describe(collective, name, data, op, root, rest, false);
+    if (isScalar(data))
+      comm.fail(
+        'ERR_MPI_BUFFER',
+        name,
+        'a single value cannot change between starts. Pass an array of one.',
+      );
+    return new PersistentCollective(this.runner, call, hints);
+  }
+
+  /** `call` for a neighbourhood collective. Its fast path is for a blocking call with only `into`. */
+  callNeighbors<Result>(
+    collective: CollectiveCode,
+    data: unknown,
+    options: AnyOptions | undefined,
+    blocks: boolean,
+  ): Result {
+    const { comm } = this;
+    const { engine, sequence } = comm;
+    const { sources, destinations } = comm.neighbors as Neighbors;
+    const into = options?.into as TypedArray;
+    const given = typeAndLength(data);
+    const length = given >> TypeAndLength.LengthShift;
+    const type = given & (TypeAndLength.NotEmpty - 1);
+    const shift = (given >> TypeAndLength.SizeShift) & TypeAndLength.SizeMask;
+    const blockLength =
+      collective === CollectiveCode.neighborAlltoall ? length / destinations.length : length;
+    const resultLength = blockLength * sources.length;
+    let isShort =
+      blocks &&
+      !engine.hasCallHooks &&
+      engine.state === 'ready' &&
+      !comm.freed &&
+      length > 0 &&
+      (blockLength | 0) === blockLength &&
+      Math.max(length, resultLength) * 2 ** shift < MIN_SHARED_BYTES &&
+      typeAndLength(into) === ((resultLength << TypeAndLength.LengthShift) | type) &&
+      resultLength > 0;
+    if (isShort) for (const name in options) isShort &&= name === 'into';
+    const plan = isShort
+      ? this.planner.findCached(
+          comm,
+          collective | MOVES_BYTES,
+          0,
+          0,
+          length << shift,
+          resultLength << shift,
+          undefined,
+        )
+      : -1;
+    if (plan >= 0) {
+      const tag = sequence[Sequence.NextCollectiveTag];
+      const completion = engine.startPlan(
+        plan,
+        tag,
+        Flag.OutlastsMismatch,
+        data as TypedArray,
+        into,
+        undefined,
+        undefined,
+        undefined,
+      );
+      if (completion.status !== StatusCode.Overlapping) {
+        sequence[Sequence.NextCollectiveTag] = (tag + 1) & MAX_COLLECTIVE_TAG;
+        if (completion.status !== StatusCode.Done)
+          engine.failWith(BLOCKING_NAMES[collective], completion);
+        return into as Result;
+      }
+    }
+    return this.callInFull(collective, data, undefined, 0, options, blocks);
   }
 
   /** The blocking barrier without options. It spares V8 optimizing `tryShort` for so little. */
@@ -120,6 +223,35 @@ export class Collectives {
   /** Checks the arguments of any call, and throws for those that are wrong. */
   describe(
     collective: CollectiveCode,
+    name: string,
+    data: unknown,
+    op: unknown,
+    root: number,
+    options: object | undefined,
+    blocks: boolean,
+  ): Call {
+    return collective !== CollectiveCode.barrier && needsPacking(data, options)
+      ? this.describePacked(collective, name, data, op, root, options)
+      : this.describeContiguous(collective, name, data, op, root, options, blocks);
+  }
+
+  /** A method of its own, since V8 would allocate the closure's variables in every call. */
+  private describePacked(
+    collective: CollectiveCode,
+    name: string,
+    data: unknown,
+    op: unknown,
+    root: number,
+    options: object | undefined,
+  ): Call {
+    return describePacked(this.comm, collective, name, data, root, options, (packed, rest) =>
+      this.describeContiguous(collective, name, packed, op, root, rest, false),
+    );
+  }
+
+  private describeContiguous(
+    collective: CollectiveCode,
+    name: string,
     data: unknown,
     op: unknown,
     root: number,
@@ -127,7 +259,6 @@ export class Collectives {
     blocks: boolean,
   ): Call {
     const { comm } = this;
-    const name = (blocks ? BLOCKING_NAMES : NON_BLOCKING_NAMES)[collective];
     const array = data as TypedArray;
     switch (collective) {
       case CollectiveCode.barrier:
@@ -143,6 +274,10 @@ export class Collectives {
         return scatter(comm, name, array, root, options);
       case CollectiveCode.alltoall:
         return alltoall(comm, name, array, options);
+      case CollectiveCode.neighborAllgather:
+        return neighborAllgather(comm, name, array, options);
+      case CollectiveCode.neighborAlltoall:
+        return neighborAlltoall(comm, name, array, options);
       default: {
         const scratch = blocks ? this.scratch : undefined;
         return reduce(comm, collective, name, array, op, root, options, scratch);
@@ -182,7 +317,7 @@ export class Collectives {
         if (name !== 'into' && !(hasCounts && (name === 'sendCounts' || name === 'recvCounts')))
           return NOT_SHORT;
       }
-      into = options.into;
+      into = options.into as TypedArray | undefined;
       const isUsual = hasCounts ? collective === CollectiveCode.alltoall : into !== undefined;
       if (!isUsual || options.algorithm !== undefined || options.counts !== undefined)
         return NOT_SHORT;
@@ -244,6 +379,7 @@ export class Collectives {
           const keepsOwnBlock = values[first + 2 * rank] === values[second + 2 * rank];
           if (sent !== length || resultLength <= 0 || !keepsOwnBlock) return NOT_SHORT;
           kind |= KindBit.Counts;
+          flags |= Flag.OutlastsMismatch;
           blockBytes = 0;
         } else if (reduces) {
           const hasResult =

@@ -1,4 +1,5 @@
 /** Turns the arguments of the collectives that only move data into calls. */
+import { Flag } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { blocksOf, divide, setOutput } from './buffers.ts';
@@ -6,6 +7,8 @@ import type { Blocks } from './buffers.ts';
 import { Call, CollectiveCode } from './call.ts';
 import { ALLTOALL_OPTIONS, BLOCK_OPTIONS, COLLECTIVE_OPTIONS } from './options.ts';
 import type { AlltoallOptions, BlockOptions, CollectiveOptions } from './options.ts';
+import { asArray, isScalar } from './scalars.ts';
+import type { Scalar } from './scalars.ts';
 
 // The blocking calls that may return early take `hints` too.
 const BCAST_HINT_OPTIONS = [...COLLECTIVE_OPTIONS, 'hints'];
@@ -20,17 +23,17 @@ export function barrier(comm: CommState, name: string, options?: CollectiveOptio
 export function bcast(
   comm: CommState,
   name: string,
-  data: TypedArray,
+  given: TypedArray | Scalar,
   root: number,
   options?: CollectiveOptions,
 ): Call {
   comm.enter(name, options, name === 'bcast' ? BCAST_HINT_OPTIONS : COLLECTIVE_OPTIONS);
-  comm.checkArray(name, 'data', data);
+  const data = asArray(comm, name, given);
   const call = new Call(CollectiveCode.bcast, name, options?.algorithm);
   call.root = comm.root(name, root);
   call.output = data;
   call.blockBytes = data.byteLength;
-  call.returns = 'array';
+  call.returns = isScalar(given) ? (typeof given as Call['returns']) : 'array';
   return call;
 }
 
@@ -39,12 +42,12 @@ export function gather(
   comm: CommState,
   collective: CollectiveCode.gather | CollectiveCode.allgather,
   name: string,
-  data: TypedArray,
+  given: TypedArray | Scalar,
   root: number,
   options?: BlockOptions<TypedArray>,
 ): Call {
   comm.enter(name, options, name === 'allgather' ? BLOCK_HINT_OPTIONS : BLOCK_OPTIONS);
-  comm.checkArray(name, 'data', data);
+  const data = asArray(comm, name, given);
   const { rank, size } = comm.group;
   const call = new Call(collective, name, options?.algorithm);
   call.root = comm.root(name, root);
@@ -138,6 +141,7 @@ export function alltoall(
 
   setOutput(comm, call, options?.into, data, received.total);
   call.input = data;
+  if (sendCounts !== undefined) call.flags |= Flag.OutlastsMismatch;
   call.inputBlocks = sent.bytes;
   call.outputBlocks = received.bytes;
   call.blockBytes = sendCounts === undefined ? sent.length * data.BYTES_PER_ELEMENT : 0;

@@ -1,4 +1,5 @@
 import type { Hints } from '@tsmpi/component';
+import type { View } from '../datatype/view.ts';
 
 /** A number of elements for each rank, in rank order. In a gather or a scatter, only the root needs them. */
 export type Counts = ArrayLike<number>;
@@ -9,13 +10,15 @@ export interface CollectiveOptions {
 }
 
 export interface IntoOptions<Data> extends CollectiveOptions {
-  /** Where the result goes, instead of a new array. It has exactly the result's length. */
-  readonly into?: Data;
+  /** Where the result goes, instead of a new array. Without offsets, it has exactly the result's length. */
+  readonly into?: Data | View;
 }
 
 export interface BlockOptions<Data> extends IntoOptions<Data> {
   /** The length of each rank's block, if they differ. */
   readonly counts?: Counts;
+  /** Where each block starts in the array that has them all. By default they follow each other. */
+  readonly offsets?: Counts;
 }
 
 export interface AlltoallOptions<Data> extends IntoOptions<Data> {
@@ -23,6 +26,10 @@ export interface AlltoallOptions<Data> extends IntoOptions<Data> {
   readonly sendCounts?: Counts;
   /** How many elements this rank receives from each rank. Pass it together with `sendCounts`. */
   readonly recvCounts?: Counts;
+  /** Where each block starts in `data`. Blocks may overlap. */
+  readonly sendOffsets?: Counts;
+  /** Where each block starts in `into`, whose gaps are left alone. */
+  readonly recvOffsets?: Counts;
 }
 
 /** For the blocking calls that `--mca transparent on` lets return early. */
@@ -36,10 +43,13 @@ export type WithHints<Options> = Options & { readonly hints?: Hints };
 
 export const COLLECTIVE_OPTIONS: readonly string[] = ['algorithm'];
 export const INTO_OPTIONS: readonly string[] = ['into', 'algorithm'];
-export const BLOCK_OPTIONS: readonly string[] = ['into', 'counts', 'algorithm'];
+export const REDUCE_SCATTER_OPTIONS: readonly string[] = ['into', 'counts', 'algorithm'];
+export const BLOCK_OPTIONS: readonly string[] = ['into', 'counts', 'offsets', 'algorithm'];
 export const ALLTOALL_OPTIONS: readonly string[] = [
   'into',
   'sendCounts',
   'recvCounts',
+  'sendOffsets',
+  'recvOffsets',
   'algorithm',
 ];

@@ -56,10 +56,11 @@ function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<
     comm.checkStart();
     comm.checkArray('start', 'data', call.input);
     comm.checkArray('start', 'into', call.output);
+    call.packing?.pack();
     tuning.start(agree);
     call.algorithm = tuning.choice.algorithm;
     call.split = tuning.choice.split;
-    call.flags = (call.flags & Flag.InPlace) | flagsFor(tuning.choice);
+    call.flags = (call.flags & (Flag.InPlace | Flag.OutlastsMismatch)) | flagsFor(tuning.choice);
     call.failure = undefined;
     return launch(call, timed, tag);
   };

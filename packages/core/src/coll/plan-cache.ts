@@ -28,7 +28,7 @@ export interface CachedRange extends LengthRange {
 
 /** The plans of all calls that differ only in their lengths, and in the algorithm that they name. */
 export class PlanFamily {
-  /** See `Group.id`. */
+  /** See `newPlanKey`. */
   readonly group: number;
   /** Bits for the collective, the operator, the element type and the properties of the buffers. */
   readonly kind: number;

@@ -16,6 +16,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import type { PlanReduction, RankEngine } from '../engine/rank-engine.ts';
 import { failWithoutAlgorithm } from './no-algorithm.ts';
+import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
 import type { CollectiveComponents } from './components.ts';
 import { PlanCache, findPlan } from './plan-cache.ts';
@@ -42,6 +43,12 @@ export enum KindBit {
   QueuesOnHelpers = 1 << 17,
   /** One more than `Call.split`. */
   SplitShift = 18,
+}
+
+/** The plans of a neighbourhood collective belong to the topology, and all others to the group. */
+function keyOf({ group, neighbors }: CommState, kind: number): number {
+  const collective: CollectiveCode = kind & ((1 << KindBit.OperatorShift) - 1);
+  return collective >= CollectiveCode.neighborAllgather && neighbors ? neighbors.id : group.id;
 }
 
 function reductionOf({ op, element }: Call): PlanReduction {
@@ -137,7 +144,7 @@ export class Planner {
     wanted: string | undefined,
   ): number {
     const plans = this.cache
-      .family(comm.group.id, kind, root, 1)
+      .family(keyOf(comm, kind), kind, root, 1)
       .rangeOf(blockBytes, wanted)?.plans;
     if (plans === undefined || plans.length === 0) return -1;
     let plan: CachedPlan | undefined = plans[0];
@@ -214,7 +221,7 @@ export class Planner {
       if (this.isShared(input)) kind |= KindBit.SharedInput;
       if (this.isShared(output)) kind |= KindBit.SharedOutput;
     }
-    return this.cache.family(comm.group.id, kind, call.root, op.width);
+    return this.cache.family(keyOf(comm, kind), kind, call.root, op.width);
   }
 
   isShared(array: TypedArray): boolean {
@@ -253,6 +260,10 @@ export class Planner {
       sharedOutput: (family.kind & KindBit.SharedOutput) !== 0,
       communicationCores: this.resources.communicationCores,
       split: call.split,
+      neighbors:
+        call.collectiveCode >= CollectiveCode.neighborAllgather
+          ? comm.neighbors?.neighborhood
+          : undefined,
       maps: (member) => this.engine.maps(member),
     });
     // Connecting to a peer may have started another collective, with other arguments.

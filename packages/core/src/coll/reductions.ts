@@ -1,40 +1,49 @@
 /** Turns the arguments of the collectives that apply an operator into calls. */
-import { describeValue } from '@tsmpi/component';
+import { OperatorCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
+import type { View } from '../datatype/view.ts';
 import { setOutput } from './buffers.ts';
 import { Call, CollectiveCode } from './call.ts';
 import { takeOwnBlock } from './data-movement.ts';
 import { elementFor, findOperator, isBitwise } from './operators.ts';
-import { BLOCK_OPTIONS, INTO_OPTIONS } from './options.ts';
+import { INTO_OPTIONS, REDUCE_SCATTER_OPTIONS } from './options.ts';
 import type { BlockOptions, IntoOptions } from './options.ts';
+import { checkFits, isScalar } from './scalars.ts';
+import type { ArrayOf, Scalar } from './scalars.ts';
 
-/** What can be reduced: an array, element by element, or a single value. */
-export type Reducible = TypedArray | number | bigint;
+/** What can be reduced: an array or a view, element by element, or a single value. */
+export type Reducible = TypedArray | View | Scalar;
 
-/** A number gives a number, a bigint a bigint, and an array one of its own type. */
+/** A single value gives one of its kind, and an array or a view gives an array of its type. */
 export type Reduced<Data extends Reducible> = Data extends number
   ? number
   : Data extends bigint
     ? bigint
-    : Data;
+    : Data extends boolean
+      ? boolean
+      : Data extends View<infer Packed>
+        ? Packed
+        : Data;
 
 /** The array in which an operator sees the data. */
 export type Boxed<Data extends Reducible> = Data extends TypedArray
   ? Like<Data>
-  : Data extends bigint
-    ? BigInt64Array
-    : Float64Array;
+  : Data extends View<infer Packed>
+    ? Like<Packed>
+    : ArrayOf<Extract<Data, Scalar>>;
 
 /** Arrays for a scalar's operand and result. Making them takes longer than the reduction does. */
 export class ScalarScratch {
   readonly floats: readonly [Float64Array, Float64Array];
   readonly integers: readonly [BigInt64Array, BigInt64Array];
+  readonly flags: readonly [Uint8Array, Uint8Array];
 
   constructor() {
     const memory = new ArrayBuffer(16);
     this.floats = [new Float64Array(memory, 0, 1), new Float64Array(memory, 8, 1)];
     this.integers = [new BigInt64Array(memory, 0, 1), new BigInt64Array(memory, 8, 1)];
+    this.flags = [new Uint8Array(memory, 0, 1), new Uint8Array(memory, 8, 1)];
   }
 }
 
@@ -48,9 +57,19 @@ function setInput(comm: CommState, call: Call, data: TypedArray): void {
 function box(
   comm: CommState,
   call: Call,
-  value: number | bigint,
+  value: Scalar,
   scratch: ScalarScratch,
 ): readonly [TypedArray, TypedArray] {
+  if (typeof value === 'boolean') {
+    if (call.op.code === OperatorCode.Sum)
+      comm.fail(
+        'ERR_MPI_OP',
+        call.name,
+        'booleans have no sum. Use "lor", or pass Number(flag) to count them.',
+      );
+    scratch.flags[0][0] = Number(value);
+    return scratch.flags;
+  }
   if (typeof value === 'number' && !isBitwise(call.op)) {
     scratch.floats[0][0] = value;
     return scratch.floats;
@@ -58,14 +77,8 @@ function box(
   if (typeof value === 'number' && !Number.isSafeInteger(value)) {
     comm.fail('ERR_MPI_OP', call.name, `a bitwise operator needs a whole number, not ${value}.`);
   }
+  checkFits(comm, call.name, BigInt(value));
   scratch.integers[0][0] = BigInt(value);
-  if (scratch.integers[0][0] !== BigInt(value)) {
-    comm.fail(
-      'ERR_MPI_ARG',
-      call.name,
-      `${describeValue(value)} does not fit in a signed 64-bit integer.`,
-    );
-  }
   return scratch.integers;
 }
 
@@ -78,7 +91,7 @@ export function reduce(
   comm: CommState,
   collective: Reduction,
   name: string,
-  data: TypedArray | number | bigint,
+  data: TypedArray | Scalar,
   op: unknown,
   root: number,
   options: IntoOptions<TypedArray> | undefined,
@@ -94,7 +107,7 @@ export function reduce(
       ? rank === root
       : collective !== CollectiveCode.exscan || rank > 0;
 
-  if (typeof data !== 'number' && typeof data !== 'bigint') {
+  if (!isScalar(data)) {
     comm.checkArray(name, 'data', data);
     setInput(comm, call, data);
     if (hasResult) setOutput(comm, call, options?.into, data, data.length);
@@ -107,7 +120,7 @@ export function reduce(
   setInput(comm, call, arrays[0]);
   if (hasResult) {
     call.output = arrays[1];
-    call.returns = typeof data === 'number' ? 'number' : 'bigint';
+    call.returns = typeof data as Call['returns'];
   }
   return call;
 }
@@ -119,7 +132,7 @@ export function reduceScatter(
   op: unknown,
   options?: BlockOptions<TypedArray>,
 ): Call {
-  comm.enter(name, options, BLOCK_OPTIONS);
+  comm.enter(name, options, REDUCE_SCATTER_OPTIONS);
   comm.checkArray(name, 'data', data);
   const call = new Call(CollectiveCode.reduceScatter, name, options?.algorithm);
   call.op = findOperator(comm, name, op);

@@ -11,7 +11,8 @@ import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
 function resultOf(engine: RankEngine, call: Call, completion: Completion): unknown {
-  if (completion.status === StatusCode.Done) return call.result();
+  if (call.packing?.refusal) throw call.packing.refusal;
+  if (completion.status === StatusCode.Done) return call.conclude();
   if (call.failure) throw call.failure.error;
   return engine.failWith(call.name, completion);
 }

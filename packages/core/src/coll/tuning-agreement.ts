@@ -10,6 +10,7 @@ import { isFloat } from './operators.ts';
 import { reduce } from './reductions.ts';
 import { describeMachine } from './resources.ts';
 import type { Runner } from './runner.ts';
+import { hashOf } from '../base/hash.ts';
 import { typeName } from '../base/typed-arrays.ts';
 import { AUTOMATIC } from './components.ts';
 import { Tuning } from './tuning.ts';
@@ -20,11 +21,6 @@ function dependsOnOrder({ op, element }: Call): boolean {
     op.code === OperatorCode.User ||
     (isFloat(element) && (op.code === OperatorCode.Sum || op.code === OperatorCode.Prod))
   );
-}
-
-/** The FNV-1a hash. */
-function hashOf(text: string): number {
-  return Buffer.from(text).reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193), 0x811c9dc5);
 }
 
 function algorithmsFor(
@@ -121,6 +117,7 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
       call.element,
       call.blockBytes,
       names,
+      call.packing?.refusal === undefined,
       { ...hints, threads: undefined },
     ]),
   );
@@ -141,11 +138,12 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
         reduce(comm, CollectiveCode.allreduce, call.name, own, 'max', 0, undefined),
       )
     : own;
+  if (call.packing?.refusal) throw call.packing.refusal;
   if (maxHash !== -negatedMinHash)
     comm.fail(
       'ERR_MPI_ARG',
       call.name,
-      'the ranks differ in the call or its hints. All but threads must be the same.',
+      'the ranks differ in the call or its hints, or one has refused its arguments. All hints but threads must be the same.',
     );
 
   const modes: ProgressMode[] = ['none'];

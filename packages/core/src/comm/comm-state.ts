@@ -7,10 +7,11 @@ import { isDetached, isFilledArray, isTypedArray } from '../base/typed-arrays.ts
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { isWebAssemblyView, lastingView } from '../engine/memory.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
+import { CONTEXTS_PER_COMMUNICATOR, isUniqueContext } from './contexts.ts';
+import type { Neighbors } from './neighbors.ts';
 import { Envelopes } from './envelopes.ts';
-
-/** Arrays, objects and collectives each have a context, so they never match. */
-export const CONTEXTS_PER_COMMUNICATOR = 3;
 
 /** Collectives take the tags up to this in turn. Persistent ones have those above it. */
 export const MAX_COLLECTIVE_TAG: number = 2 ** 30 - 1;
@@ -24,6 +25,11 @@ export enum Sequence {
   /** The collective tag at which that component last paused, and for how many collectives. */
   PauseStart,
   PauseLength,
+  /** How many sparse exchanges have used consensus, and the most partners that a rank had in the last exchange. */
+  ConsensusRounds,
+  MostPartners,
+  /** Of this rank alone: how many tags its partitioned sends have taken. */
+  PartitionTags,
   Length,
 }
 
@@ -38,6 +44,10 @@ export class CommState {
   readonly collectiveContext: number;
   /** Counters that advance alike on all ranks. They move to shared memory once a thread may attach. */
   sequence: Int32Array = new Int32Array(Sequence.Length);
+  /** Present if the communicator has a topology. */
+  neighbors: Neighbors | undefined = undefined;
+  /** Whether it is `mpi.self`, which cannot be freed. */
+  isPermanent = false;
   freed = false;
   /** The reclaimer's handle, while the native contexts are to be freed with this object. */
   private contextsHandle: number | undefined;
@@ -54,7 +64,8 @@ export class CommState {
     this.contextsHandle = this.isWorld
       ? undefined
       : engine.ownContexts(this, context, CONTEXTS_PER_COMMUNICATOR, group.members);
-    if (context >= engine.nextContext) engine.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;
+    if (context >= engine.nextContext && !isUniqueContext(context))
+      engine.contexts[0] = context + CONTEXTS_PER_COMMUNICATOR;
   }
 
   fail(code: ErrorCode, call: string, cause: string): never {
@@ -103,10 +114,11 @@ export class CommState {
     this.engine.setProtocols(call, contexts, rules);
   }
 
-  /** The same group and protocols, in other contexts. */
+  /** The same group, neighbours and protocols, in other contexts. */
   duplicate(context: number): CommState {
     const copy = new CommState(this.engine, this.group, context);
     this.engine.copyProtocols(this.buffers.context, context, CONTEXTS_PER_COMMUNICATOR);
+    copy.neighbors = this.neighbors;
     return copy;
   }
 
@@ -149,6 +161,24 @@ export class CommState {
         'a resizable buffer could shrink while the operation is pending. Use a blocking call or a fixed buffer.',
       );
     }
+  }
+
+  /** As `checkArray`, or as `checkAsyncBuffer`. The layout of a view is checked where it is used. */
+  checkPayload(call: string, role: string, payload: Payload, isAsync: boolean = false): void {
+    if (!isView(payload))
+      return isAsync
+        ? this.checkAsyncBuffer(call, role, payload)
+        : this.checkArray(call, role, payload);
+    const { parts } = payload;
+    for (let index = 0; index < parts.length; index++) {
+      if (isAsync) this.checkAsyncBuffer(call, role, parts[index].array);
+      else this.checkArray(call, role, parts[index].array);
+    }
+  }
+
+  retainPayload(call: string, role: string, payload: Payload): Payload {
+    const retain = (array: TypedArray): TypedArray => this.retainBuffer(call, role, array);
+    return isView(payload) ? payload.over(retain) : retain(payload);
   }
 
   /** Checks an array of a persistent request, and returns the view of it that each start is to use. */

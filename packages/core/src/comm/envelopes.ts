@@ -86,7 +86,7 @@ export class Envelopes {
       peer,
       tag: options?.tag === undefined ? 0 : this.tag(call, options.tag),
       context,
-      flags: options?.mode === undefined ? flags : flags | this.flags(call, options.mode),
+      flags: options?.mode === undefined ? flags : this.flags(call, options.mode, flags),
     };
   }
 
@@ -112,13 +112,14 @@ export class Envelopes {
     return this.comm.engine.fail('ERR_MPI_TAG', call, cause);
   }
 
-  private flags(call: string, mode: string): number {
+  private flags(call: string, mode: string, standard: number): number {
     if (mode === 'sync') return Flag.Synchronous;
-    if (mode === 'standard') return 0;
+    if (mode === 'buffered') return Flag.Buffered;
+    if (mode === 'standard' || mode === 'ready') return standard;
     return this.comm.engine.fail(
       'ERR_MPI_ARG',
       call,
-      `mode must be "standard" or "sync", not ${describeValue(mode)}.`,
+      `mode must be "standard", "sync", "buffered" or "ready", not ${describeValue(mode)}.`,
     );
   }
 }

@@ -1,8 +1,11 @@
 export interface SendOptions {
   /** From 0 to `MAX_TAG`. The default is 0. */
   readonly tag?: number;
-  /** A `sync` send completes only once a receive has matched it. */
-  readonly mode?: 'standard' | 'sync';
+  /**
+   * A `sync` send completes only once a receive has matched it. A `buffered` one sends a copy, and is
+   * complete at once. `ready` says that the receive has been posted, and works as `standard` does.
+   */
+  readonly mode?: 'standard' | 'sync' | 'buffered' | 'ready';
 }
 
 export interface ReceiveOptions {

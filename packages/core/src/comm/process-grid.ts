@@ -1,5 +1,6 @@
 /** Arranging ranks as a row-major grid, as `MPI_Dims_create` does. */
-import { describeValue } from '@tsmpi/component';
+import { MpiError, describeValue } from '@tsmpi/component';
+import { isCount } from '../base/typed-arrays.ts';
 import type { CommState } from './comm-state.ts';
 
 /**
@@ -18,21 +19,53 @@ export function* processGrids(size: number, dims: readonly number[]): Generator<
       for (const others of processGrids(size / first, rest)) yield [first, ...others];
 }
 
+function findProblem(dims: readonly number[]): string | undefined {
+  return Array.isArray(dims) && Array.from(dims).every(isCount)
+    ? undefined
+    : `dims must list the ranks along each axis, or 0 to choose, not ${describeValue(dims)}.`;
+}
+
+function squarest(size: number, dims: readonly number[]): number[] | undefined {
+  const spread = (grid: readonly number[]): number =>
+    grid.reduce((sum, length) => sum + length ** 2, 0);
+  let best: number[] | undefined;
+  for (const grid of processGrids(size, dims))
+    if (!best || spread(grid) < spread(best)) best = grid;
+  return best;
+}
+
 /**
- * Checks the arguments of `cart`, and replaces the zeros in `dims` so that the grid is as square as
- * possible.
+ * Replaces the zeros in `dims` so that the grid has `size` ranks, and is as square as possible. The
+ * chosen numbers are in descending order.
  */
+export function dimsCreate(size: number, dims: readonly number[]): number[] {
+  const refuse = (cause: string): never => {
+    throw new MpiError('ERR_MPI_ARG', `dimsCreate: ${cause}`);
+  };
+  if (!isCount(size) || size === 0)
+    refuse(`the size must be a whole number from 1, not ${describeValue(size)}.`);
+  const problem = findProblem(dims);
+  if (problem) refuse(problem);
+  return (
+    squarest(size, dims) ?? refuse(`no grid of [${dims.join(', ')}] has exactly ${size} ranks.`)
+  );
+}
+
+export interface ProcessGrid {
+  readonly dims: number[];
+  readonly periodic: boolean[];
+  readonly size: number;
+}
+
+/** Checks the arguments of `cart`. A grid with a 0 in its `dims` gets all ranks. */
 export function chooseGrid(
   comm: CommState,
   dims: readonly number[],
   periodic: boolean | readonly boolean[],
-): { dims: number[]; periodic: boolean[] } {
+): ProcessGrid {
   const refuse = (cause: string): never => comm.fail('ERR_MPI_ARG', 'cart', cause);
-  if (
-    !Array.isArray(dims) ||
-    !Array.from(dims).every((length) => Number.isSafeInteger(length) && length >= 0)
-  )
-    refuse(`dims must list the ranks along each axis, or 0 to choose, not ${describeValue(dims)}.`);
+  const problem = findProblem(dims);
+  if (problem) refuse(problem);
   const wraps = typeof periodic === 'boolean' ? dims.map(() => periodic) : periodic;
   if (
     !Array.isArray(wraps) ||
@@ -41,18 +74,15 @@ export function chooseGrid(
   )
     refuse(`periodic must be true, false, or a list of ${dims.length} of those.`);
 
-  const { size } = comm.group;
-  const spread = (grid: readonly number[]): number =>
-    grid.reduce((sum, length) => sum + length ** 2, 0);
-  let best: number[] | undefined;
-  for (const grid of processGrids(size, dims))
-    if (!best || spread(grid) < spread(best)) best = grid;
+  const size = dims.reduce((ranks, length) => ranks * length, 1) || comm.group.size;
+  if (size > comm.group.size)
+    refuse(
+      `a grid of [${dims.join(', ')}] needs ${size} ranks, and there are only ${comm.group.size}.`,
+    );
   return {
     dims:
-      best ??
-      refuse(
-        `no grid of [${dims.join(', ')}] has exactly ${size} ranks. To leave some out, split first.`,
-      ),
+      squarest(size, dims) ?? refuse(`no grid of [${dims.join(', ')}] has exactly ${size} ranks.`),
     periodic: [...(wraps as boolean[])],
+    size,
   };
 }

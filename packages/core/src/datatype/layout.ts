@@ -7,16 +7,18 @@ export interface Loop {
   readonly stride: number;
 }
 
-/** Blocks of one length in nested loops. They lie in ascending order, and do not overlap. */
+/** Blocks of one length: in nested loops, in ascending order and apart, or else at listed places. */
 export interface Layout {
-  /** From the start of the array to the first block. */
+  /** From the start of the array to the lowest block. */
   readonly offsetBytes: number;
   readonly runBytes: number;
   /** From the outermost. Each has a count of 2 or more, so a contiguous layout has none. */
   readonly loops: readonly Loop[];
+  /** In place of loops: each block starts `unitBytes` times its index after `offsetBytes`. */
+  readonly listed?: { readonly indices: Uint32Array; readonly unitBytes: number };
   /** The length of the packed message. */
   readonly bytes: number;
-  /** From the start of the array to the end of the last block. */
+  /** From the start of the array to the end of the highest block. */
   readonly endBytes: number;
   /** For the engine; see `LayoutField`. Undefined if the layout is contiguous. */
   readonly words: Float64Array | undefined;
@@ -42,7 +44,7 @@ function encode(
   runBytes: number,
   [items, ...inner]: readonly Loop[],
 ): Float64Array {
-  const words = new Float64Array(LayoutField.Loops + 2 * inner.length);
+  const words = new Float64Array(LayoutField.List + 2 * inner.length);
   words[LayoutField.Offset] = offsetBytes;
   words[LayoutField.Count] = items.count;
   words[LayoutField.Extent] = items.stride;
@@ -50,7 +52,7 @@ function encode(
   words[LayoutField.RunBytes] = runBytes;
   words[LayoutField.Depth] = inner.length;
   inner.forEach(({ count, stride }, level) =>
-    words.set([count, stride], LayoutField.Loops + 2 * level),
+    words.set([count, stride], LayoutField.List + 2 * level),
   );
   return words;
 }
@@ -84,6 +86,28 @@ export function compileLayout(
   };
 }
 
+/** Room for the words of a layout with so many indices, and the indices within them. */
+export function indexedWords(count: number): { words: Float64Array; indices: Uint32Array } {
+  const words = new Float64Array(LayoutField.List + Math.ceil(count / 2));
+  words[LayoutField.Kind] = LayoutKind.Indexed;
+  words[LayoutField.Count] = count;
+  const indices = new Uint32Array(words.buffer, LayoutField.List * words.BYTES_PER_ELEMENT, count);
+  return { words, indices };
+}
+
+/** Where each block starts, in bytes from the start of the array. */
+export function startsOf({ offsetBytes, loops, listed, bytes }: Layout): Float64Array {
+  if (listed)
+    return Float64Array.from(listed.indices, (index) => offsetBytes + index * listed.unitBytes);
+  return loops.reduce(
+    (outer, { count, stride }) =>
+      new Float64Array(outer.length * count).map(
+        (_, at) => outer[Math.floor(at / count)] + (at % count) * stride,
+      ),
+    bytes > 0 ? Float64Array.of(offsetBytes) : new Float64Array(0),
+  );
+}
+
 /**
  * Whether two layouts may share a byte, when the array of `other` starts `shiftBytes` after that of
  * `one`. False is certain. It recognises separate ranges, and separate boxes of one grid.
@@ -95,6 +119,7 @@ export function mayOverlap(one: Layout, other: Layout, shiftBytes: number): bool
     other.endBytes + shiftBytes <= one.offsetBytes
   )
     return false;
+  if (one.listed || other.listed) return true;
   const distance = other.offsetBytes + shiftBytes - one.offsetBytes;
   // Modulo a period, the loops whose stride is a multiple of it vanish, and a range is left of each.
   const areApart = ({ stride: period }: Loop): boolean => {

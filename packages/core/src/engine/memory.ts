@@ -39,16 +39,28 @@ export function overlapOffset(one: ArrayBufferView, other: ArrayBufferView): num
   return loadEngineAddon().overlapOf(one, other);
 }
 
-/** Fills `packed` with the first bytes of the message that a layout describes. */
-export function pack(array: ArrayBufferView, layout: Float64Array, packed: ArrayBufferView): void {
-  loadEngineAddon().pack(array, layout, packed);
+/** Gives the array a fixed address, which is valid for as long as `keeper` is alive. */
+export function pin(array: ArrayBufferView): { address: number; keeper: ArrayBuffer } {
+  const addon = loadEngineAddon();
+  return { address: addon.addressOf(array), keeper: addon.aliasOf(array) };
 }
 
-/** Copies `packed` into the first bytes of the message that a layout describes. */
+/** Fills `packed` with the message that a layout describes, from byte `position` on. */
+export function pack(
+  array: ArrayBufferView,
+  layout: Float64Array,
+  packed: ArrayBufferView,
+  position: number,
+): void {
+  loadEngineAddon().pack(array, layout, packed, position);
+}
+
+/** Copies `packed` into the message that a layout describes, from byte `position` on. */
 export function unpack(
   array: ArrayBufferView,
   layout: Float64Array,
   packed: ArrayBufferView,
+  position: number,
 ): void {
-  loadEngineAddon().unpack(array, layout, packed);
+  loadEngineAddon().unpack(array, layout, packed, position);
 }

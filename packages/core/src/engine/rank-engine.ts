@@ -71,7 +71,7 @@ export class RankEngine extends Engine {
   readonly rank: number;
   readonly protocolNames: readonly string[];
   readonly heap: Heap;
-  /** Holds `nextContext`. It moves to shared memory once another thread may attach. */
+  /** Holds `nextContext`, and how many contexts the rank has picked alone. It moves to shared memory once another thread may attach. */
   contexts: Int32Array;
   /** Numbers the calls of `waitAll`, so that each counts a request once. */
   waitRounds = 0;
@@ -99,7 +99,7 @@ export class RankEngine extends Engine {
     connection: EngineConnection,
     rank: number,
     protocolNames: readonly string[],
-    contexts: Int32Array = new Int32Array(1),
+    contexts: Int32Array = new Int32Array(2),
   ) {
     super(connection);
     makeResizingTransfersCopy();

@@ -1,3 +1,4 @@
+import { classNamed } from './classes.ts';
 import { ERROR_CLASSES, HEADER_BYTES, Tag } from './format.ts';
 import { ReceivedShapes, compileReader } from './shapes.ts';
 import type { ReceivedShape, ValueSource } from './shapes.ts';
@@ -161,9 +162,23 @@ class Decoder implements ValueSource {
       }
       case Tag.Binary:
         return this.register(binary(this.string(), new Uint8Array(this.run()).buffer));
+      case Tag.Instance:
+      case Tag.EncodedInstance:
+        return this.instance(tag === Tag.EncodedInstance);
       default:
         throw new TypeError(`it has the unknown tag ${tag}`);
     }
+  }
+
+  private instance(isEncoded: boolean): unknown {
+    const Class = classNamed(this.string());
+    if (isEncoded !== (Class.decode !== undefined))
+      throw new TypeError(
+        `only one of the two ranks has registered "${Class.name}" with encode and decode`,
+      );
+    if (!Class.decode) return this.properties(Object.create(Class.prototype) as object);
+    const number = this.objects.push(undefined) - 1;
+    return (this.objects[number] = Class.decode(this.value()));
   }
 
   private newShape(): ReceivedShape {

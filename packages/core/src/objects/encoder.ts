@@ -1,4 +1,6 @@
 import { describeValue } from '@tsmpi/component';
+import { classWithPrototype } from './classes.ts';
+import type { RegisteredClass } from './classes.ts';
 import { errorClassOf, errorKeys } from './errors.ts';
 import { Tag } from './format.ts';
 import { SeenObjects } from './seen-objects.ts';
@@ -14,8 +16,9 @@ const MAX_TEXT = 2 ** 26;
 
 type Properties = Record<string, unknown>;
 
-function refuse(what: string): never {
-  throw new TypeError(`it holds ${what}, which would not arrive as it is`);
+function refuse(what: string, isOwnClass: boolean = false): never {
+  const cure = isOwnClass ? '. Call registerClass for its class' : '';
+  throw new TypeError(`it holds ${what}, which would not arrive as it is${cure}`);
 }
 
 /**
@@ -40,6 +43,8 @@ export class Encoder {
   /** How many messages it has begun, and how many shapes the latest has described. */
   private messages = 0;
   private shapeCount = 0;
+  /** The instances whose `encode` has given the value that is being written. */
+  private unfinished: Set<object> | undefined = undefined;
 
   /** The message is valid until the next call. */
   encode(value: unknown): Uint8Array {
@@ -50,6 +55,7 @@ export class Encoder {
       this.value(value);
     } finally {
       this.seen = new SeenObjects();
+      this.unfinished = undefined;
     }
     return this.writer.finish();
   }
@@ -85,7 +91,7 @@ export class Encoder {
     if (typeof value !== 'object' || value === null) return this.primitive(value);
 
     const number = this.seen.add(value);
-    if (number >= 0) return writer.counted(Tag.Reference, number);
+    if (number >= 0) return this.reference(value, number);
     const prototype = Object.getPrototypeOf(value) as object | null;
     if (
       prototype !== Object.prototype &&
@@ -163,6 +169,11 @@ export class Encoder {
    * has the same name in every realm, and a subclass does not.
    */
   private instance(value: object, prototype: object | null): boolean {
+    const registered = prototype && classWithPrototype(prototype);
+    if (registered) {
+      this.registered(value, registered);
+      return true;
+    }
     const kind = Object.prototype.toString.call(value).slice('[object '.length, -1);
     const name =
       prototype && Object.hasOwn(prototype, 'constructor') ? prototype.constructor.name : '';
@@ -174,6 +185,21 @@ export class Encoder {
       this.properties(value, Object.keys(value));
     }
     return true;
+  }
+
+  private registered(value: object, Class: RegisteredClass): void {
+    this.tagged(Class.encode ? Tag.EncodedInstance : Tag.Instance, Class.name);
+    if (!Class.encode) return this.properties(value, Object.keys(value));
+    (this.unfinished ??= new Set()).add(value);
+    this.value(Class.encode(value));
+    this.unfinished.delete(value);
+  }
+
+  private reference(value: object, number: number): void {
+    // The receiver cannot refer to such an instance before `decode` has made it.
+    if (this.unfinished?.has(value))
+      refuse(`${describeValue(value)} whose encoding refers back to it`);
+    this.writer.counted(Tag.Reference, number);
   }
 
   private builtIn(value: object, kind: string, name: string): void {
@@ -216,7 +242,10 @@ export class Encoder {
         this.tagged(Tag.Binary, kind);
         return this.writer.run(new Uint8Array(value as ArrayBuffer));
       default:
-        refuse(name === '' ? 'an object with a prototype of its own' : describeValue(value));
+        refuse(
+          name === '' ? 'an object with a prototype of its own' : describeValue(value),
+          name !== '' && name !== kind,
+        );
     }
   }
 

@@ -49,6 +49,10 @@ export enum Tag {
   Error = 19,
   /** the name of its class, as a value, then a run of bytes */
   Binary = 20,
+  /** its registered name, as a value, then properties */
+  Instance = 21,
+  /** its registered name and what its `encode` gives, as values */
+  EncodedInstance = 22,
 }
 
 export const HEADER_BYTES = 4;

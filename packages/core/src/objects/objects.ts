@@ -1,7 +1,8 @@
 /* eslint-disable @typescript-eslint/unbound-method -- `observe` is given the receiver too. */
 import { describeValue, messageOf } from '@tsmpi/component';
-import { StatusCode } from '@tsmpi/pml/internal';
+import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
+import { CollectiveCode } from '../coll/call.ts';
 import type { BlockOptions } from '../coll/options.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { inspectAs } from '../base/inspect.ts';
@@ -11,6 +12,8 @@ import type {
   ReceiveOptions,
   SendOptions,
 } from '../comm/message-options.ts';
+import { attempt, throwEverywhere } from '../exchange/agreement.ts';
+import type { Members } from '../exchange/agreement.ts';
 import { probe } from '../p2p/probe.ts';
 import type { ProbeStatus } from '../p2p/status.ts';
 import { startSend } from '../p2p/transfers.ts';
@@ -18,6 +21,8 @@ import { abortable } from '../request/abort.ts';
 import type { Request } from '../request/request.ts';
 import { DecodeBuffer, decode } from './decoder.ts';
 import { Encoder } from './encoder.ts';
+import type { ValueOp } from './operators.ts';
+import { ObjectReduction } from './reduction.ts';
 import { ReceiveBuffer, NO_VALUE, startObjectReceive } from './receive.ts';
 import type { Received } from './receive.ts';
 
@@ -44,19 +49,21 @@ function bufferFor(counts: Float64Array): DecodeBuffer {
 
 /**
  * Sends JavaScript values: errors, and anything under 4 GiB that structured cloning would copy
- * unchanged. Any other value, such as a function or an instance of your own class, throws before it is
- * sent.
+ * unchanged, and instances of registered classes. Any other value, such as a function, throws before
+ * it is sent.
  */
 export class Objects {
   private readonly communicator: ArrayCollectives;
+  private readonly members: Members;
   private readonly comm: CommState;
   private encoder: Encoder | undefined = undefined;
   private receiveBuffer = new ReceiveBuffer();
 
   /** @internal */
-  constructor(comm: CommState, communicator: ArrayCollectives) {
+  constructor(members: Members, communicator: ArrayCollectives) {
     this.communicator = communicator;
-    this.comm = comm;
+    this.members = members;
+    this.comm = members.comm;
   }
 
   send(value: unknown, dest: number, options?: SendOptions): void {
@@ -66,6 +73,8 @@ export class Objects {
     const envelope = comm.objects.to('objects.send', dest, options);
     const message = this.encode('objects.send', value);
     if (envelope.peer === PROC_NULL) return;
+    if (envelope.flags === (Flag.Buffered as number))
+      return startSend(comm, 'objects.send', message, envelope).wait();
     const completion = comm.engine.send(message, envelope);
     if (completion.status !== StatusCode.Done) comm.engine.failWith('objects.send', completion);
   }
@@ -183,15 +192,7 @@ export class Objects {
     const counts = new Float64Array(size);
     let all: Uint8Array | undefined;
     if (this.isRoot(call, root)) {
-      if (!Array.isArray(values) || values.length !== size) {
-        const given = Array.isArray(values) ? `one of ${values.length}` : describeValue(values);
-        this.comm.fail(
-          'ERR_MPI_COUNT',
-          call,
-          `the root passes an array of ${size} values, not ${given}.`,
-        );
-      }
-      const messages = Array.from(values, (value) => this.encode(call, value).slice());
+      const messages = this.encodeEach(call, 'the root', values);
       counts.set(messages.map(({ length }) => length));
       all = Buffer.concat(messages);
     }
@@ -199,6 +200,93 @@ export class Objects {
     const buffer = new DecodeBuffer(counts[rank]);
     this.communicator.scatter(all, root, { counts, into: buffer.bytes });
     return decode(buffer, 0, counts[rank]) as Value;
+  }
+
+  /** Sends item i of `values` to rank i, and returns the received values in rank order. */
+  alltoall<Value>(values: readonly Value[]): Value[] {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.alltoall', this, this.alltoall<Value>, values);
+    const call = 'objects.alltoall';
+    const { members } = this;
+    this.comm.enter(call, undefined, []);
+    const encoded = attempt(() => this.encodeEach(call, 'each rank', values));
+    const messages = 'value' in encoded ? encoded.value : [];
+    // A rank that has no messages says so with a length of -1.
+    const sendCounts = Float64Array.from(
+      this.comm.group.members,
+      (_, rank) => messages.at(rank)?.length ?? -1,
+    );
+    const recvCounts = members.collectives.call<Float64Array>(
+      CollectiveCode.alltoall,
+      sendCounts,
+      undefined,
+      0,
+      undefined,
+      true,
+    );
+    if (recvCounts.includes(-1)) throwEverywhere(members, call, recvCounts.indexOf(-1), encoded);
+    const buffer = bufferFor(recvCounts);
+    const options = { sendCounts, recvCounts, into: buffer.bytes };
+    members.collectives.call(
+      CollectiveCode.alltoall,
+      Buffer.concat(messages),
+      undefined,
+      0,
+      options,
+      true,
+    );
+    return decodeEach(buffer, recvCounts);
+  }
+
+  /** Combines all ranks' values in rank order, at the root. The others get undefined. */
+  reduce<Value>(value: Value, op: ValueOp<Value>, root: number): Value | undefined {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.reduce', this, this.reduce<Value>, value, op, root);
+    this.isRoot('objects.reduce', root);
+    return this.reduction('objects.reduce', value, op).reduce(root) as Value | undefined;
+  }
+
+  /** Combines all ranks' values in rank order, and gives every rank the result. */
+  allreduce<Value>(value: Value, op: ValueOp<Value>): Value {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.allreduce', this, this.allreduce<Value>, value, op);
+    return this.reduction('objects.allreduce', value, op).allreduce() as Value;
+  }
+
+  /** Combines the values of this rank and all lower ranks. */
+  scan<Value>(value: Value, op: ValueOp<Value>): Value {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.scan', this, this.scan<Value>, value, op);
+    return this.reduction('objects.scan', value, op).scan(false) as Value;
+  }
+
+  /** Combines the values of all lower ranks. Rank 0 gets undefined. */
+  exscan<Value>(value: Value, op: ValueOp<Value>): Value | undefined {
+    if (this.comm.engine.observesCall)
+      return this.comm.engine.observe('objects.exscan', this, this.exscan<Value>, value, op);
+    return this.reduction('objects.exscan', value, op).scan(true) as Value | undefined;
+  }
+
+  private reduction(call: string, value: unknown, op: unknown): ObjectReduction {
+    return new ObjectReduction(this.comm, call, value, op, (partial) => this.encode(call, partial));
+  }
+
+  /** `who` must pass a value for each rank. */
+  private encodeEach(
+    call: string,
+    who: string,
+    values: readonly unknown[] | undefined,
+  ): Uint8Array[] {
+    const { size } = this.comm.group;
+    if (!Array.isArray(values) || values.length !== size) {
+      const given = Array.isArray(values) ? `one of ${values.length}` : describeValue(values);
+      this.comm.fail(
+        'ERR_MPI_COUNT',
+        call,
+        `${who} passes an array of ${size} values, not ${given}.`,
+      );
+    }
+    return Array.from(values, (value) => this.encode(call, value).slice());
   }
 
   private isRoot(call: string, root: number): boolean {

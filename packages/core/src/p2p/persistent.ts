@@ -2,16 +2,11 @@
 import { ANY_SOURCE, ANY_TAG } from '../base/constants.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import type { ReceiveOptions, SendOptions } from '../comm/message-options.ts';
-import { Strided, isStrided } from '../datatype/strided.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
 import { PersistentRequest } from '../request/persistent.ts';
 import type { Status } from './status.ts';
-import { arrayOf, startReceive, startSend } from './transfers.ts';
-import type { Payload } from './transfers.ts';
-
-function retain(comm: CommState, call: string, role: string, payload: Payload): Payload {
-  const array = comm.retainBuffer(call, role, arrayOf(payload));
-  return isStrided(payload) ? new Strided(array, payload.layout) : array;
-}
+import { startReceive, startSend, wordsOf } from './transfers.ts';
 
 export function sendInit(
   comm: CommState,
@@ -20,10 +15,10 @@ export function sendInit(
   options: SendOptions | undefined,
 ): PersistentRequest<void> {
   const envelope = comm.buffers.to('sendInit', dest, options);
-  const data = retain(comm, 'sendInit', 'data', given);
+  const data = comm.retainPayload('sendInit', 'data', given);
   return new PersistentRequest<void>(comm.engine, comm.group, 'sendInit', undefined, () => {
     comm.checkStart();
-    comm.checkArray('start', 'data', arrayOf(data));
+    comm.checkPayload('start', 'data', data);
     return startSend(comm, 'sendInit', data, envelope);
   });
 }
@@ -35,11 +30,12 @@ export function recvInit(
   options: ReceiveOptions | undefined,
 ): PersistentRequest<Status> {
   const envelope = comm.buffers.from('recvInit', source, options);
-  const into = retain(comm, 'recvInit', 'into', given);
+  const into = comm.retainPayload('recvInit', 'into', given);
+  if (isView(into)) wordsOf(comm.engine, 'recvInit', into, true);
   const idle = { source: ANY_SOURCE, tag: ANY_TAG, count: 0 };
   return new PersistentRequest<Status>(comm.engine, comm.group, 'recvInit', idle, () => {
     comm.checkStart();
-    comm.checkArray('start', 'into', arrayOf(into));
+    comm.checkPayload('start', 'into', into);
     return startReceive(comm, 'recvInit', into, envelope);
   });
 }

@@ -1,41 +1,72 @@
 import { StatusCode } from '@tsmpi/pml/internal';
 import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import { PROC_NULL } from '../base/constants.ts';
-import {
-  TypeAndLength,
-  copyOf,
-  isFilledArray,
-  overlap,
-  typeAndLength,
-} from '../base/typed-arrays.ts';
+import { TypeAndLength, isFilledArray, overlap, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { SEND_RECEIVE_OPTIONS } from '../comm/message-options.ts';
 import type { SendReceiveOptions } from '../comm/message-options.ts';
-import { compileLayout, mayOverlap } from '../datatype/layout.ts';
-import type { Layout } from '../datatype/layout.ts';
-import { isStrided } from '../datatype/strided.ts';
+import { mayShareBytes, wholeOf } from '../datatype/overlaps.ts';
+import type { Part } from '../datatype/overlaps.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
+import { combine } from '../request/combined.ts';
+import type { Request } from '../request/request.ts';
 import { statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
-import { arrayOf, startReceive, startSend } from './transfers.ts';
-import type { Payload } from './transfers.ts';
+import { packedCopyOf, startReceive, startSend, wordsOf } from './transfers.ts';
 
 const NO_OPTIONS: SendReceiveOptions = {};
 
-function layoutOf(payload: Payload): Layout {
-  return isStrided(payload)
-    ? payload.layout
-    : compileLayout(0, 1, [{ count: payload.byteLength, stride: 1 }]);
+function partsOf(payload: Payload): readonly Part[] {
+  return isView(payload) ? payload.parts : [wholeOf(payload)];
 }
 
 /** Whether the receive may overwrite what has yet to be sent. Two columns of one matrix do not conflict. */
 function mayConflict(data: Payload, into: Payload): boolean {
-  const source = arrayOf(data);
-  const target = arrayOf(into);
-  return (
-    overlap(source, target) &&
-    mayOverlap(layoutOf(data), layoutOf(into), target.byteOffset - source.byteOffset)
-  );
+  if (!isView(data) && !isView(into)) return overlap(data, into);
+  const targets = partsOf(into);
+  return partsOf(data).some((source) => targets.some((target) => mayShareBytes(source, target)));
+}
+
+/** Checks both buffers, and returns what to send. */
+function outgoingFor(
+  comm: CommState,
+  call: string,
+  data: Payload,
+  into: Payload,
+  isAsync: boolean,
+): Payload {
+  comm.checkPayload(call, 'data', data, isAsync);
+  comm.checkPayload(call, 'into', into, isAsync);
+  if (isView(data)) wordsOf(comm.engine, call, data, false);
+  return mayConflict(data, into) ? packedCopyOf(comm.engine, call, data) : data;
+}
+
+function withTag(tag: number | undefined): { tag: number } | undefined {
+  return tag === undefined ? undefined : { tag };
+}
+
+/** See `Communicator.isendrecv`. */
+export function isendrecv(
+  comm: CommState,
+  data: Payload,
+  dest: number,
+  into: Payload,
+  source: number,
+  options: SendReceiveOptions | undefined,
+): Request<Status> {
+  const call = 'isendrecv';
+  comm.enter(call, options, SEND_RECEIVE_OPTIONS);
+  const to = comm.buffers.to(call, dest, withTag(options?.sendTag));
+  const from = comm.buffers.from(call, source, withTag(options?.recvTag));
+  const outgoing = outgoingFor(comm, call, data, into, true);
+  const receive = startReceive(comm, call, into, from);
+  const send = startSend(comm, call, outgoing, to);
+  return combine(comm, call, [receive, send], () => {
+    send.wait();
+    return receive.wait();
+  });
 }
 
 /** See `Communicator.sendrecv`. */
@@ -50,12 +81,8 @@ export function sendrecv(
   const call = 'sendrecv';
   if (options !== undefined) comm.enter(call, options, SEND_RECEIVE_OPTIONS);
   const { sendTag, recvTag } = options ?? NO_OPTIONS;
-  const to = comm.buffers.to(call, dest, sendTag === undefined ? undefined : { tag: sendTag });
-  const from = comm.buffers.from(
-    call,
-    source,
-    recvTag === undefined ? undefined : { tag: recvTag },
-  );
+  const to = comm.buffers.to(call, dest, withTag(sendTag));
+  const from = comm.buffers.from(call, source, withTag(recvTag));
   const arePlain = to.flags === 0 && to.peer !== PROC_NULL && from.peer !== PROC_NULL;
   const described = typeAndLength(into);
   if (arePlain && isFilledArray(data) && described >= (TypeAndLength.NotEmpty as number)) {
@@ -77,9 +104,7 @@ function startBothAndWait(
   from: MessageEnvelope,
 ): Status {
   const call = 'sendrecv';
-  comm.checkArray(call, 'data', arrayOf(data));
-  comm.checkArray(call, 'into', arrayOf(into));
-  const outgoing = mayConflict(data, into) ? (isStrided(data) ? data.pack() : copyOf(data)) : data;
+  const outgoing = outgoingFor(comm, call, data, into, false);
   const receive = startReceive(comm, call, into, from);
   try {
     startSend(comm, call, outgoing, to).wait();

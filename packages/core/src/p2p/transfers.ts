@@ -5,23 +5,15 @@ import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
 import { checkStillThere } from '../engine/memory.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
-import { isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
+import { copyOf, isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { abortable } from '../request/abort.ts';
 import { Request, finished } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { FROM_NOWHERE, statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
-import { SHRUNK, isStrided } from '../datatype/strided.ts';
-import type { Strided } from '../datatype/strided.ts';
-
-/** What a message is sent from or received into. */
-export type Payload = TypedArray | Strided;
-
-/** The payload's array. Any other value is returned unchanged, for the caller's check to refuse. */
-export function arrayOf(payload: Payload): TypedArray {
-  return isStrided(payload) ? payload.array : payload;
-}
+import { View, isView } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
 
 const SEND: RequestOps<TypedArray, void> = {
   arrays: (data) => [data],
@@ -42,87 +34,112 @@ const RECEIVE: RequestOps<TypedArray, Status> = {
     statusOf(request.engine, request.group, request.call, into, request),
 };
 
-/** These hold the `Strided`, and so keep alive the layout that the engine reads. */
-const STRIDED_SEND: RequestOps<Strided, void> = {
-  arrays: ({ array }) => [array],
-  finish: ({ array }, request) => SEND.finish(array, request),
-};
+function checkPartsStillThere(view: View, role: string, { engine, call }: Request<unknown>): void {
+  for (const { array } of view.parts) checkStillThere(engine.rank, call, role, array);
+}
 
-const STRIDED_RECEIVE: RequestOps<Strided, Status> = {
-  receives: true,
-  arrays: ({ array }) => [array],
-  finish({ array, layout }, request) {
-    const { engine, group, call } = request;
-    return statusOf(engine, group, call, array, request, layout.bytes);
+/** These hold the view, and so keep alive the layout that the engine reads. */
+const VIEW_SEND: RequestOps<View, void> = {
+  arrays: (view) => view.arrays(),
+  finish(view, request) {
+    if (request.id !== 0) checkPartsStillThere(view, 'data', request);
+    if (request.status !== StatusCode.Done) request.engine.failWith(request.call, request);
   },
 };
 
-/** The compiled layout, or undefined if it has no gaps. Throws if its array has shrunk. */
-function wordsOf(
+const VIEW_RECEIVE: RequestOps<View, Status> = {
+  receives: true,
+  arrays: (view) => view.arrays(),
+  finish(view, request) {
+    const { engine, group, call } = request;
+    checkPartsStillThere(view, 'into', request);
+    return statusOf(engine, group, call, view.base, request, view.byteLength);
+  },
+};
+
+/** The compiled layout, or undefined if it has no gaps. Throws if the view cannot be used. */
+export function wordsOf(
   engine: RankEngine,
   call: string,
-  { array, layout }: Strided,
+  view: View,
+  isWritten: boolean,
 ): Float64Array | undefined {
-  if (layout.endBytes > array.byteLength) engine.fail('ERR_MPI_BUFFER', call, SHRUNK);
-  return layout.words;
+  const problem = view.findProblem(isWritten);
+  if (problem !== undefined) engine.fail('ERR_MPI_BUFFER', call, problem);
+  return view.words;
 }
 
 export function send(comm: CommState, data: Payload, envelope: MessageEnvelope): void {
-  if (envelope.peer !== PROC_NULL) {
-    const completion = comm.engine.send(data as TypedArray, envelope, Flag.Unchecked);
+  if (
+    envelope.peer !== PROC_NULL &&
+    envelope.flags !== (Flag.Buffered as number) &&
+    !(data instanceof View)
+  ) {
+    const completion = comm.engine.send(data, envelope, Flag.Unchecked);
     if (completion.status === StatusCode.Done) return;
     if (completion.status !== StatusCode.Declined) comm.engine.failWith('send', completion);
   }
   checkAndSend(comm, data, envelope);
 }
 
-/** For an empty array, a layout, or something that cannot be sent. */
+/** For an empty array, a layout, a buffered send, or something that cannot be sent. */
 function checkAndSend(comm: CommState, data: Payload, envelope: MessageEnvelope): void {
   const { engine } = comm;
-  comm.checkArray('send', 'data', arrayOf(data));
+  comm.checkPayload('send', 'data', data);
   if (envelope.peer === PROC_NULL) return;
-  const words = isStrided(data) ? wordsOf(engine, 'send', data) : undefined;
-  const completion = words
-    ? engine.sendWithLayout(arrayOf(data), words, envelope)
-    : engine.send(isStrided(data) ? data.contiguous() : data, envelope);
+  if (envelope.flags === (Flag.Buffered as number))
+    return startSend(comm, 'send', data, envelope).wait();
+  let completion;
+  if (isView(data)) {
+    const words = wordsOf(engine, 'send', data, false);
+    completion = words
+      ? engine.sendWithLayout(data.base, words, envelope)
+      : engine.send(data.contiguous(), envelope);
+  } else {
+    completion = engine.send(data, envelope);
+  }
   if (completion.status !== StatusCode.Done) engine.failWith('send', completion);
 }
 
 /** `Communicator.recv` for a layout. */
-export function receiveStrided(
+export function receiveIntoView(
   { engine, group }: CommState,
-  into: Strided,
+  into: View,
   envelope: MessageEnvelope,
 ): Status {
+  const words = wordsOf(engine, 'recv', into, true);
   if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
-  const words = wordsOf(engine, 'recv', into);
   const completion = words
-    ? engine.receiveWithLayout(into.array, words, envelope)
+    ? engine.receiveWithLayout(into.base, words, envelope)
     : engine.receive(into.contiguous(), envelope);
-  return statusOf(engine, group, 'recv', into.array, completion, into.layout.bytes);
+  return statusOf(engine, group, 'recv', into.base, completion, into.byteLength);
 }
 
 /** The engine checks the usual buffers itself. Asking for `resizable` would take as long as the send. */
 const CHECKED_BY_ENGINE = Flag.Unchecked | Flag.FixedBuffers;
 
 export function isend(comm: CommState, data: Payload, envelope: MessageEnvelope): Request<void> {
-  if (envelope.peer !== PROC_NULL) {
+  if (
+    envelope.peer !== PROC_NULL &&
+    envelope.flags !== (Flag.Buffered as number) &&
+    !(data instanceof View)
+  ) {
     const request = Request.take(comm.engine, comm.group, 'isend', SEND, data);
-    comm.engine.startSend(data as TypedArray, envelope, request, CHECKED_BY_ENGINE);
+    comm.engine.startSend(data, envelope, request, CHECKED_BY_ENGINE);
     if (request.status === StatusCode.Done) return request.fulfil();
     if (request.status !== StatusCode.Declined) return request;
   }
-  comm.checkAsyncBuffer('isend', 'data', arrayOf(data));
+  comm.checkPayload('isend', 'data', data, envelope.flags !== (Flag.Buffered as number));
   return startSend(comm, 'isend', data, envelope);
 }
 
 export function irecv(comm: CommState, into: Payload, envelope: MessageEnvelope): Request<Status> {
-  if (envelope.peer !== PROC_NULL) {
+  if (envelope.peer !== PROC_NULL && !(into instanceof View)) {
     const request = Request.take(comm.engine, comm.group, 'irecv', RECEIVE, into);
-    comm.engine.startReceive(into as TypedArray, envelope, request, CHECKED_BY_ENGINE);
+    comm.engine.startReceive(into, envelope, request, CHECKED_BY_ENGINE);
     if (request.status !== StatusCode.Declined) return request;
   }
-  comm.checkAsyncBuffer('irecv', 'into', arrayOf(into));
+  comm.checkPayload('irecv', 'into', into, true);
   return startReceive(comm, 'irecv', into, envelope);
 }
 
@@ -133,8 +150,14 @@ export function abortableIrecv(
   envelope: MessageEnvelope,
   signal: AbortSignal,
 ): Request<Status> {
-  comm.checkAsyncBuffer('irecv', 'into', arrayOf(into));
+  comm.checkPayload('irecv', 'into', into, true);
   return abortable(comm, 'irecv', signal, () => startReceive(comm, 'irecv', into, envelope));
+}
+
+export function packedCopyOf(engine: RankEngine, call: string, data: Payload): TypedArray {
+  if (!isView(data)) return copyOf(data);
+  wordsOf(engine, call, data, false);
+  return data.pack();
 }
 
 export function startSend(
@@ -143,12 +166,17 @@ export function startSend(
   data: Payload,
   envelope: MessageEnvelope,
 ): Request<void> {
-  if (isStrided(data)) {
-    const words = wordsOf(comm.engine, call, data);
+  if (envelope.flags === (Flag.Buffered as number)) {
+    // The engine holds the copy's request, and `finalize` completes it.
+    startSend(comm, call, packedCopyOf(comm.engine, call, data), { ...envelope, flags: 0 });
+    return finished(comm.engine, comm.group, call, undefined);
+  }
+  if (isView(data)) {
+    const words = wordsOf(comm.engine, call, data, false);
     if (!words) return startSend(comm, call, data.contiguous(), envelope);
-    const packing = new Request(comm.engine, comm.group, call, STRIDED_SEND, data);
+    const packing = new Request(comm.engine, comm.group, call, VIEW_SEND, data);
     if (envelope.peer !== PROC_NULL)
-      comm.engine.sendWithLayout(data.array, words, envelope, packing);
+      comm.engine.sendWithLayout(data.base, words, envelope, packing);
     return packing;
   }
   const request = new Request(comm.engine, comm.group, call, SEND, data);
@@ -164,11 +192,11 @@ export function startReceive(
 ): Request<Status> {
   if (envelope.peer === PROC_NULL)
     return finished(comm.engine, comm.group, call, { ...FROM_NOWHERE, count: 0 });
-  if (isStrided(into)) {
-    const words = wordsOf(comm.engine, call, into);
+  if (isView(into)) {
+    const words = wordsOf(comm.engine, call, into, true);
     if (!words) return startReceive(comm, call, into.contiguous(), envelope);
-    const unpacking = new Request(comm.engine, comm.group, call, STRIDED_RECEIVE, into);
-    comm.engine.receiveWithLayout(into.array, words, envelope, unpacking);
+    const unpacking = new Request(comm.engine, comm.group, call, VIEW_RECEIVE, into);
+    comm.engine.receiveWithLayout(into.base, words, envelope, unpacking);
     return unpacking;
   }
   const request = new Request(comm.engine, comm.group, call, RECEIVE, into);

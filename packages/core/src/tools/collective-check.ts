@@ -13,8 +13,14 @@ import { startReceive, startSend } from '../p2p/transfers.ts';
 const CHECK_CONTEXTS = 2 ** 30;
 const MAX_SIGNATURE_BYTES = 1024;
 const ROOTED: readonly string[] = ['bcast', 'reduce', 'gather', 'scatter'];
-/** Their ranks need not agree on the lengths, which only the root is sure to know. */
-const UNSIZED: readonly string[] = ['barrier', 'gather', 'scatter'];
+/** Their ranks need not agree on the lengths, which only the root, or only neighbours, are sure to know. */
+const UNSIZED: readonly string[] = [
+  'barrier',
+  'gather',
+  'scatter',
+  'neighborAllgather',
+  'neighborAlltoall',
+];
 
 /** Describes the arguments on which all ranks must agree. */
 function signatureOf(call: CollectiveSignature): string {

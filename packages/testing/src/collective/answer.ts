@@ -1,6 +1,7 @@
 /** What a collective's result must be, by its definition, and whether a rank has that. */
 import { pairRuns, runOf } from '../range-map.ts';
 import type { RangeMap, Run } from '../range-map.ts';
+import { bytesAlong, edgesOf } from './call.ts';
 import type { CallShape } from './call.ts';
 import { findError } from './numbers.ts';
 import { ranksIn } from './terms.ts';
@@ -49,6 +50,15 @@ function answerFor(shape: CallShape, rank: number): Run<Sources>[] {
           startOf((other) => blockOf(other, 0)),
         ),
       ];
+    }
+    case 'neighborAllgather':
+    case 'neighborAlltoall': {
+      const starts = ranks.map(() => 0);
+      return edgesOf(shape).flatMap((edge) => {
+        const [start, length] = [starts[edge.from], bytesAlong(shape, edge)];
+        if (collective === 'neighborAlltoall') starts[edge.from] += length;
+        return edge.to === rank ? runOf(length, only(edge.from), start) : [];
+      });
     }
     case 'alltoall':
       return ranks.map((from) =>

@@ -7,6 +7,8 @@ import type {
   PlanRequest,
   Problem,
 } from '@tsmpi/component';
+import { neighborhoodOf, ringOf } from './graph.ts';
+import type { Edge } from './graph.ts';
 
 /** One call of a collective, as all ranks make it. */
 export interface CallShape {
@@ -23,6 +25,8 @@ export interface CallShape {
   readonly operator?: OperatorName;
   readonly isNonBlocking?: boolean;
   readonly split?: number;
+  /** For a neighbourhood collective. The default is a ring. */
+  readonly edges?: readonly Edge[];
 }
 
 export const REDUCTIONS: readonly Collective[] = [
@@ -38,8 +42,19 @@ export const WITH_BLOCKS: readonly Collective[] = [
   'allgather',
   'scatter',
   'alltoall',
+  'neighborAllgather',
+  'neighborAlltoall',
 ];
 export const WITH_ROOT: readonly Collective[] = ['bcast', 'reduce', 'gather', 'scatter'];
+
+export function edgesOf({ edges, layout }: CallShape): readonly Edge[] {
+  return edges ?? ringOf(layout.hostOf.length);
+}
+
+/** What goes along an edge in a neighbourhood collective. */
+export function bytesAlong({ collective, bytes, blockOf }: CallShape, { from, to }: Edge): number {
+  return blockOf?.(from, collective === 'neighborAlltoall' ? to : 0) ?? bytes;
+}
 
 function sum(values: readonly number[]): number {
   return values.reduce((total, value) => total + value, 0);
@@ -58,11 +73,13 @@ export class SimulatedCall {
     this.shape = shape;
     this.#members = Int32Array.from(layout.hostOf.keys());
     this.#blocks = blockOf && layout.hostOf.map((_, rank) => blockOf(rank, 0));
-    const blockBytes = !this.#blocks
-      ? bytes
-      : collective === 'alltoall'
-        ? 0
-        : sum(this.#blocks) / size;
+    const blockBytes = collective.startsWith('neighbor')
+      ? 0
+      : !this.#blocks
+        ? bytes
+        : collective === 'alltoall'
+          ? 0
+          : sum(this.#blocks) / size;
     const queuesOnHelpers = shape.isNonBlocking === true && helpersPerCore(layout) > 1;
     this.problem = {
       size,
@@ -96,7 +113,10 @@ export class SimulatedCall {
 
   #buffersOf(
     rank: number,
-  ): Pick<PlanRequest, 'inputBytes' | 'outputBytes' | 'inputBlocks' | 'outputBlocks'> {
+  ): Pick<
+    PlanRequest,
+    'inputBytes' | 'outputBytes' | 'inputBlocks' | 'outputBlocks' | 'neighbors'
+  > {
     const { collective, root, bytes, blockOf } = this.shape;
     const blocks = this.#blocks;
     const own = blocks?.[rank] ?? bytes;
@@ -130,6 +150,21 @@ export class SimulatedCall {
           outputBytes: own,
           inputBlocks: blocks,
         };
+      case 'neighborAllgather':
+      case 'neighborAlltoall': {
+        const edges = edgesOf(this.shape);
+        const [sent, received] = (['from', 'to'] as const).map((end) =>
+          edges.filter((edge) => edge[end] === rank).map((edge) => bytesAlong(this.shape, edge)),
+        );
+        const gathers = collective === 'neighborAllgather';
+        return {
+          inputBytes: gathers ? own : sum(sent),
+          outputBytes: sum(received),
+          inputBlocks: blockOf && !gathers ? sent : undefined,
+          outputBlocks: blockOf && received,
+          neighbors: neighborhoodOf(edges, rank),
+        };
+      }
       case 'alltoall': {
         if (!blockOf) return { inputBytes: all, outputBytes: all };
         const inputBlocks = Array.from(this.#members, (peer) => blockOf(rank, peer));

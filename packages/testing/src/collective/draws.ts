@@ -6,6 +6,7 @@ import { LINKS } from '../definition.ts';
 import { mix } from '../simulator/random.ts';
 import { REDUCTIONS, SimulatedCall, WITH_BLOCKS } from './call.ts';
 import type { CallShape } from './call.ts';
+import { drawEdges } from './graph.ts';
 
 export type Types = Pick<CallShape, 'element' | 'operator' | 'commutative' | 'groupBytes'>;
 
@@ -94,6 +95,7 @@ export function drawCalls(
     root,
     isNonBlocking: random() < 0.5,
     split: random() < 0.1 ? Math.floor(3 * random()) : undefined,
+    edges: collective.startsWith('neighbor') ? drawEdges(size, random) : undefined,
   };
   const most =
     bytes === undefined

@@ -23,7 +23,7 @@ function arraysFor(call: SimulatedCall, rank: number, random: () => number): Arr
   const startOf = (blocks?: readonly number[]): number =>
     blocks?.slice(0, rank).reduce((sum, bytes) => sum + bytes, 0) ?? rank * blockBytes;
   const fits = inputBytes === outputBytes || call.shape.collective !== 'alltoall';
-  const inPlace = fits && inputBytes > 0 && outputBytes > 0 && random() < 0.4;
+  const inPlace = fits && !apart.neighbors && inputBytes > 0 && outputBytes > 0 && random() < 0.4;
   const inputAt = inPlace && inputBytes < outputBytes ? startOf(outputBlocks) : 0;
   const outputAt = !inPlace ? inputBytes : outputBytes < inputBytes ? startOf(inputBlocks) : 0;
   const memory = new Window(

@@ -1,0 +1,262 @@
+/**
+ * Collectives with layouts or offsets. Algorithms cut, combine and forward ranges, so they need
+ * contiguous arrays. The data is packed when the call starts, and unpacked when its result is taken.
+ */
+import { MpiError } from '@tsmpi/component';
+import type { ErrorCode } from '@tsmpi/component';
+import { NOTHING } from '@tsmpi/pml/internal';
+import { bytesOf, isTypedArray } from '../base/typed-arrays.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
+import { bytesOfCounts } from './buffers.ts';
+import { CollectiveCode } from './call.ts';
+import type { Call, Packing } from './call.ts';
+import type { AlltoallOptions, BlockOptions } from './options.ts';
+import { PackedArray, findBadOffset, modelOf } from './packed-array.ts';
+import type { Placement } from './packed-array.ts';
+import { asArray, isScalar } from './scalars.ts';
+
+export type AnyOptions = BlockOptions<TypedArray> & AlltoallOptions<TypedArray>;
+type Options = { -readonly [Name in keyof AnyOptions]: AnyOptions[Name] };
+
+/** The options that say how one of a call's two arrays divides. */
+interface Division {
+  readonly counts: 'counts' | 'sendCounts' | 'recvCounts';
+  readonly offsets: 'offsets' | 'sendOffsets' | 'recvOffsets';
+}
+
+const PLAIN: Division = { counts: 'counts', offsets: 'offsets' };
+const BOTH = {
+  data: { counts: 'sendCounts', offsets: 'sendOffsets' },
+  into: { counts: 'recvCounts', offsets: 'recvOffsets' },
+} as const;
+
+const DIVISIONS: Partial<Record<CollectiveCode, { data?: Division; into?: Division }>> = {
+  [CollectiveCode.scatter]: { data: PLAIN },
+  [CollectiveCode.gather]: { into: PLAIN },
+  [CollectiveCode.allgather]: { into: PLAIN },
+  [CollectiveCode.neighborAllgather]: { into: PLAIN },
+  [CollectiveCode.alltoall]: BOTH,
+  [CollectiveCode.neighborAlltoall]: BOTH,
+};
+
+export function needsPacking(data: unknown, options: AnyOptions | undefined): boolean {
+  if (isView(data)) return true;
+  if (typeof options !== 'object' || options === null) return false;
+  return (
+    isView(options.into) ||
+    (options.offsets ?? options.sendOffsets ?? options.recvOffsets) !== undefined
+  );
+}
+
+function isMixed(payload: unknown): boolean {
+  return isView(payload) && payload.isMixed;
+}
+
+/** Rewrites a call's arguments so that they are contiguous. */
+class PackedCall implements Packing {
+  data: unknown;
+  readonly options: Options;
+  target: Payload | undefined = undefined;
+  refusal: Error | undefined = undefined;
+  readonly #comm: CommState;
+  readonly #collective: CollectiveCode;
+  readonly #name: string;
+  #input: PackedArray | undefined;
+  #output: PackedArray | undefined;
+
+  constructor(
+    comm: CommState,
+    collective: CollectiveCode,
+    name: string,
+    data: unknown,
+    root: number,
+    options: AnyOptions | undefined,
+  ) {
+    this.#comm = comm;
+    this.#collective = collective;
+    this.#name = name;
+    this.data = data;
+    this.options = { ...options };
+    const isRoot = comm.root(name, root) === comm.group.rank;
+    if (collective === CollectiveCode.bcast) this.#prepareBroadcast(isRoot);
+    else this.#prepare(isRoot);
+  }
+
+  pack(): void {
+    if (this.refusal) return;
+    this.#use(this.#input, 'data')?.pack();
+    // The blocks of a missing neighbour are left alone.
+    if (this.#collective >= CollectiveCode.neighborAllgather && this.#comm.neighbors?.hasGaps)
+      this.#use(this.#output, 'into')?.pack();
+  }
+
+  unpack(): void {
+    this.#use(this.#output, 'into')?.unpack();
+  }
+
+  release(): void {
+    this.#input?.release();
+    this.#output?.release();
+  }
+
+  #use(packed: PackedArray | undefined, role: string): PackedArray | undefined {
+    if (!packed) return undefined;
+    this.#comm.checkPayload(this.#name, role, packed.payload);
+    const problem = isView(packed.payload) && packed.payload.findProblem(false);
+    return problem ? this.#comm.fail('ERR_MPI_BUFFER', this.#name, problem) : packed;
+  }
+
+  #refuse(code: ErrorCode, cause: string): void {
+    this.refusal ??= new MpiError(
+      code,
+      `${this.#name} on rank ${this.#comm.engine.rank}: ${cause}`,
+    );
+  }
+
+  #checked(role: string, payload: unknown): Payload {
+    const comm = this.#comm;
+    if (this.#name.endsWith('Init'))
+      return comm.retainPayload(this.#name, role, payload as Payload);
+    comm.checkPayload(this.#name, role, payload as Payload, this.#name.startsWith('i'));
+    return payload as Payload;
+  }
+
+  #packOutput(into: Payload, placement: Placement | undefined, model: TypedArray): TypedArray {
+    const problem = isView(into) && into.findProblem(true);
+    if (problem) this.#refuse('ERR_MPI_BUFFER', problem);
+    return (this.#output = new PackedArray(into, placement, model)).array;
+  }
+
+  #prepareBroadcast(isRoot: boolean): void {
+    if (!isView(this.data)) return;
+    this.target = this.data;
+    const view = this.#checked('data', this.data);
+    this.data = isRoot
+      ? (this.#input = new PackedArray(view, undefined, modelOf(view))).array
+      : this.#packOutput(view, undefined, modelOf(view));
+  }
+
+  #prepare(isRoot: boolean): void {
+    const { options } = this;
+    const [comm, collective] = [this.#comm, this.#collective];
+    const divisions = DIVISIONS[collective] ?? {};
+    const reduces = collective <= CollectiveCode.reduceScatter;
+    if (reduces && (isMixed(this.data) || isMixed(options.into)))
+      comm.fail(
+        'ERR_MPI_TYPE',
+        this.#name,
+        'a reduction needs one element type, but the struct has several.',
+      );
+    const sends = collective !== CollectiveCode.scatter || isRoot;
+    const isRooted = collective === CollectiveCode.reduce || collective === CollectiveCode.gather;
+    const receives = isRooted
+      ? isRoot
+      : collective !== CollectiveCode.exscan || comm.group.rank > 0;
+    const given = options.into;
+    const data = !sends
+      ? undefined
+      : isScalar(this.data)
+        ? asArray(comm, this.#name, this.data)
+        : this.#checked('data', this.data);
+    const into = receives && given !== undefined ? this.#checked('into', given) : undefined;
+
+    const sent = this.#place(data, divisions.data, into?.length, false);
+    const received = receives ? this.#place(into, divisions.into, data?.length, true) : undefined;
+    if (sent?.offsets.length === 0 && this.refusal)
+      this.#sendNothing(sent, divisions.data as Division);
+    for (const division of [divisions.data, divisions.into])
+      if (division) delete options[division.offsets];
+
+    // If one side has elements of several types, both count as bytes.
+    const inBytes = data !== undefined && into !== undefined && (isMixed(data) || isMixed(into));
+    if (inBytes) this.#countBytes(data, divisions.data);
+    if (inBytes) this.#countBytes(into, divisions.into);
+    if (data && (isView(data) || sent))
+      this.data = (this.#input = new PackedArray(
+        data,
+        sent,
+        inBytes ? NOTHING : modelOf(data),
+      )).array;
+    else if (inBytes && isTypedArray(data)) this.data = bytesOf(data);
+
+    const like = into ?? (received && data);
+    if (like && (isView(like) || received))
+      options.into = this.#packOutput(like, received, inBytes ? NOTHING : modelOf(like));
+    else if (inBytes && isTypedArray(into)) options.into = bytesOf(into);
+    if (into) this.target = given;
+    // Its counts have changed, and the result is not needed.
+    if (sent?.offsets.length === 0 && this.refusal) options.into = undefined;
+  }
+
+  /** The blocks of one array, if the call gives their offsets. Without counts, each has `length` elements. */
+  #place(
+    payload: Payload | undefined,
+    division: Division | undefined,
+    length: number | undefined,
+    isWritten: boolean,
+  ): Placement | undefined {
+    const offsets = division && this.options[division.offsets];
+    if (!division || offsets === undefined || (!payload && !isWritten)) return undefined;
+    const comm: CommState = this.#comm;
+    const neighbors =
+      this.#collective >= CollectiveCode.neighborAllgather ? comm.neighbors : undefined;
+    const size = neighbors?.[isWritten ? 'sources' : 'destinations'].length ?? comm.group.size;
+    const given =
+      this.options[division.counts] ??
+      (division === PLAIN && length !== undefined ? Array<number>(size).fill(length) : undefined);
+    if (given === undefined)
+      comm.fail('ERR_MPI_COUNT', this.#name, `${division.offsets} need ${division.counts}.`);
+    const counts = bytesOfCounts(
+      comm,
+      this.#name,
+      division.counts,
+      given,
+      size,
+      neighbors ? 'neighbours' : 'ranks',
+      1,
+    );
+    const problem = payload
+      ? findBadOffset(division.offsets, offsets, counts, payload.length, isWritten)
+      : `with ${division.offsets}, pass into.`;
+    if (problem) this.#refuse('ERR_MPI_BUFFER', problem);
+    return { counts, offsets: problem ? [] : Array.from(offsets) };
+  }
+
+  /** The ranks that expect data then fail too, since their messages are too short. */
+  #sendNothing(sent: Placement, division: Division): void {
+    const { options } = this;
+    options[division.counts] = (sent.counts as number[]).fill(0);
+    if (this.#collective !== CollectiveCode.alltoall || options.recvCounts === undefined) return;
+    options.recvCounts = Array.from(options.recvCounts).with(this.#comm.group.rank, 0);
+  }
+
+  #countBytes(payload: Payload, division: Division | undefined): void {
+    const counts = division && this.options[division.counts];
+    if (division && counts)
+      this.options[division.counts] = Array.from(
+        counts,
+        (count) => count * modelOf(payload).BYTES_PER_ELEMENT,
+      );
+  }
+}
+
+/** `describe` checks the call with contiguous arrays. */
+export function describePacked(
+  comm: CommState,
+  collective: CollectiveCode,
+  name: string,
+  data: unknown,
+  root: number,
+  options: AnyOptions | undefined,
+  describe: (data: unknown, options: AnyOptions) => Call,
+): Call {
+  comm.enter(name, options, Object.keys(options ?? {}));
+  const packing = new PackedCall(comm, collective, name, data, root, options);
+  const call = describe(packing.data, packing.options);
+  call.packing = packing;
+  packing.pack();
+  return call;
+}

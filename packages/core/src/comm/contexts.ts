@@ -1,0 +1,77 @@
+/**
+ * The numbers of contexts. Blocking calls agree on a number above all that their ranks have used.
+ * From 2²⁹ on come those that one rank picks alone, from 2³⁰ those of `--check`, and from 2³¹ the private ones.
+ */
+import { PRIVATE_CONTEXT_SHIFT } from '@tsmpi/pml/internal';
+import type { MessageEnvelope } from '@tsmpi/pml/internal';
+import { ANY_SOURCE } from '../base/constants.ts';
+import type { Group } from '../base/group.ts';
+import type { RankEngine } from '../engine/rank-engine.ts';
+
+/** Arrays, objects and collectives each have a context, so they never match. */
+export const CONTEXTS_PER_COMMUNICATOR = 3;
+
+const FIRST_UNIQUE = 2 ** 29;
+
+export function isUniqueContext(context: number): boolean {
+  return context >= FIRST_UNIQUE;
+}
+
+/** Stands for a context once a rank has used up its own. */
+export const NO_CONTEXT = -1;
+
+/** The first of a communicator's contexts, which no other call on any rank will ever pick. */
+export function pickUniqueContext(engine: RankEngine, worldSize: number): number {
+  const number = Atomics.add(engine.contexts, 1, 1) * worldSize + engine.rank;
+  const context = FIRST_UNIQUE + number * CONTEXTS_PER_COMMUNICATOR;
+  return context + CONTEXTS_PER_COMMUNICATOR <= 2 * FIRST_UNIQUE ? context : NO_CONTEXT;
+}
+
+export function checkUniqueContext(engine: RankEngine, call: string, context: number): number {
+  if (context !== NO_CONTEXT) return context;
+  return engine.fail(
+    'ERR_MPI_NO_MEM',
+    call,
+    'the first rank has used up its contexts for create and idup. Use split or dup.',
+  );
+}
+
+/** A communicator's contexts for the library's own messages. */
+export enum PrivateContext {
+  /** Its tags are those of `PrivateTag`. */
+  Library,
+  /** A partitioned send tells its receive how it is divided, under the program's tag. */
+  Partitioning,
+  /** The messages that `mprobe` has taken. */
+  Claimed,
+}
+
+export enum PrivateTag {
+  Create,
+  ObjectReduction,
+  DenseExchange,
+  /** Consecutive rounds alternate between this and the next. */
+  Consensus,
+  /** Partitions take all from here on. */
+  FirstPartition = Consensus + 2,
+}
+
+interface Owner {
+  readonly group: Group;
+  readonly buffers: { readonly context: number };
+}
+
+export function privateContext({ buffers }: Owner, which: PrivateContext): number {
+  return (buffers.context + which) | (1 << PRIVATE_CONTEXT_SHIFT);
+}
+
+/** `rank` is one of the communicator's, or `ANY_SOURCE`. */
+export function libraryEnvelope(
+  comm: Owner,
+  rank: number,
+  tag: number,
+  flags: number = 0,
+): MessageEnvelope {
+  const peer = rank === ANY_SOURCE ? rank : comm.group.members[rank];
+  return { peer, tag, context: privateContext(comm, PrivateContext.Library), flags };
+}

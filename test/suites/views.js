@@ -1,0 +1,200 @@
+// Random layouts against a plain model, in messages and collectives.
+import assert from 'node:assert/strict';
+import fc from 'fast-check';
+import { indexed, struct, vector } from 'tsmpi';
+import { assertBytes, pattern, range, seeded } from '../harness/data.js';
+import { drawView } from '../harness/random-views.js';
+
+const MIXED = [Uint8Array, Int16Array, Float32Array, Float64Array, BigInt64Array];
+const asBytes = ({ buffer, byteOffset, byteLength }) =>
+  new Uint8Array(buffer, byteOffset, byteLength);
+
+/** All ranks get the same seeds, and so `common` gives them the same numbers. */
+function forSeeds(comm, numRuns, check) {
+  const property = fc.property(
+    fc.nat(),
+    (seed) => void check(seeded(seed), seeded(seed + 1 + comm.rank), seed),
+  );
+  fc.assert(property, { seed: 1, numRuns, endOnFailure: true });
+}
+
+function filled(draw, data, types, allocate) {
+  const drawn = drawView(draw, data.length, types, allocate);
+  drawn.fill(data);
+  return drawn;
+}
+
+export const cases = {
+  'any layout packs and unpacks as its model says'(comm) {
+    forSeeds(comm, 300, (draw, _, seed) => {
+      const data = pattern(8 * draw(60), seed);
+      const { view, memory, expect } = filled(draw, data, MIXED);
+      if (!view.pack) return;
+      const packed = view.pack();
+      assertBytes(asBytes(packed), data);
+      asBytes(packed).set(pattern(data.length, seed + 1));
+      view.unpack(packed);
+      assertBytes(memory, expect(asBytes(packed)));
+    });
+  },
+
+  'a message goes from any layout into any other, by every call'(comm, mpi) {
+    const [next, previous] = [(comm.rank + 1) % comm.size, (comm.rank + comm.size - 1) % comm.size];
+    const forms = [
+      (data, into) => comm.sendrecv(data, next, into, previous),
+      (data, into) => comm.isendrecv(data, next, into, previous).wait(),
+      (data, into) => [comm.irecv(into, previous), comm.send(data, next)][0].wait(),
+      (data, into) => [comm.isend(data, next), comm.recv(into, previous)][0].wait(),
+      (data, into) => [
+        comm.send(data, next, { mode: 'buffered' }),
+        comm.mprobe(previous).recv(into),
+      ],
+      (data, into) =>
+        [comm.recvInit(into, previous).start(), comm.sendInit(data, next).start()].map((request) =>
+          request.wait(),
+        ),
+    ];
+    forSeeds(comm, 60, (common, own, seed) => {
+      const bytes =
+        8 * [common(40), common(2000), common(4) ? 100 : 9000 + common(20_000)][common(3)];
+      const allocate = own(3) ? undefined : (length) => mpi.alloc(Uint8Array, length);
+      const source = filled(own, pattern(bytes, seed + comm.rank), MIXED, allocate);
+      const target = drawView(own, bytes + 8 * own(3), MIXED, allocate);
+      forms[common(forms.length)](source.view, target.view);
+      assertBytes(target.memory, target.expect(pattern(bytes, seed + previous)));
+    });
+  },
+
+  'every collective takes any layouts, in each of its forms'(comm) {
+    const { rank, size } = comm;
+    forSeeds(comm, 60, (common, own, seed) => {
+      const [length, root] = [common(4) ? common(20) : 5000, common(size)];
+      const dataOf = (owner, blocks) =>
+        Int32Array.from({ length: blocks * length }, (_, at) => (seed + 31 * owner + at) % 1000);
+      const block = (array) => array.slice(rank * length, (rank + 1) * length);
+      const join = (part) => Int32Array.from(range(size).flatMap((owner) => [...part(owner)]));
+      const sum = (ranks, blocks) =>
+        range(ranks)
+          .map((owner) => dataOf(owner, blocks))
+          .reduce((all, one) => all.map((value, at) => value + one[at]));
+      const [name, blocks, words, expected] = [
+        () => ['bcast', 1, [root], dataOf(root, 1)],
+        () => ['allreduce', 1, ['sum'], sum(size, 1)],
+        () => ['reduce', 1, ['sum', root], rank === root ? sum(size, 1) : undefined],
+        () => ['exscan', 1, ['sum'], rank > 0 ? sum(rank, 1) : undefined],
+        () => ['reduceScatter', size, ['sum'], block(sum(size, size))],
+        () => ['gather', 1, [root], rank === root ? join((owner) => dataOf(owner, 1)) : undefined],
+        () => ['allgather', 1, [], join((owner) => dataOf(owner, 1))],
+        () => ['scatter', size, [root], block(dataOf(root, size))],
+        () => ['alltoall', size, [], join((owner) => block(dataOf(owner, size)))],
+      ][common(9)]();
+      const source = filled(own, asBytes(dataOf(rank, blocks)), [Int32Array]);
+      const target =
+        name === 'bcast' ? source : drawView(own, expected?.byteLength ?? 0, [Int32Array]);
+      const args = [source.view, ...words, name === 'bcast' ? undefined : { into: target.view }];
+      const result = [
+        () => comm[name](...args),
+        () => comm[`i${name}`](...args).wait(),
+        () =>
+          comm[`${name}Init`](...args)
+            .start()
+            .wait(),
+      ][common(3)]();
+      assert.equal(result, expected && target.view, name);
+      assertBytes(target.memory, target.expect(expected ? asBytes(expected) : []), name);
+    });
+  },
+
+  'a persistent collective packs anew at each start'(comm) {
+    const array = new Float64Array(6);
+    const step = comm.allreduceInit(indexed(array, [4, 0]), 'sum', {
+      into: indexed(array, [1, 3]),
+    });
+    for (const round of range(3)) {
+      array.set([round, 0, 0, 0, 10 * round]);
+      step.start().wait();
+      assert.deepEqual([array[1], array[3]], [10 * round * comm.size, round * comm.size]);
+    }
+  },
+
+  'an all-to-all of structs has a type for each peer, as Alltoallw does'(comm) {
+    const typeFor = (one, other) => ((one + other) % 2 ? Int16Array : Float64Array);
+    const peers = range(comm.size);
+    const sent = peers.map((peer) => typeFor(comm.rank, peer).of(comm.rank, peer, 7));
+    const received = peers.map((peer) => new (typeFor(comm.rank, peer))(6));
+    const targets = received.map((array) => vector(array, { count: 3, stride: 2 }));
+    const [data, into] = [sent, targets].map((parts) => struct([...parts, new Uint8Array(0)]));
+    const [sendCounts, recvCounts] = [sent, targets].map((parts) =>
+      parts.map((part) => part.byteLength),
+    );
+    comm.alltoall(data, { into, sendCounts, recvCounts });
+    assert.deepEqual(
+      received.map((array) => [...array]),
+      peers.map((peer) => [peer, 0, comm.rank, 0, 7, 0]),
+    );
+  },
+
+  'a layout may repeat an element only if it is read'(comm) {
+    const array = Float64Array.of(1, 2, 3, 4);
+    const twice = [
+      indexed(array, [3, 0, 3]),
+      indexed(array, [0, 1], { blockLength: 2 }),
+      struct([array.subarray(0, 2), indexed(array, [3, 1])]),
+    ];
+    assert.deepEqual(
+      twice.map((view) => [...view.pack()]),
+      [
+        [4, 1, 4],
+        [1, 2, 2, 3],
+        [1, 2, 4, 2],
+      ],
+    );
+    for (const view of twice) {
+      for (const write of [
+        () => comm.recv(view, 0),
+        () => comm.irecv(view, 0),
+        () => comm.recvInit(view, 0),
+        () => view.unpack(view.pack()),
+        () => comm.allreduce(view.pack(), 'sum', { into: view }),
+      ])
+        assert.throws(write, { code: 'ERR_MPI_BUFFER', message: /names an element twice/ });
+    }
+    assert.deepEqual([...array], [1, 2, 3, 4]);
+  },
+
+  'bad layouts are refused'(comm) {
+    const array = new Int32Array(4);
+    for (const [make, message] of [
+      [
+        () => indexed(array, [1, 4]),
+        /indices\[1\] is 4, so it needs 5 elements, but the array has 4/,
+      ],
+      [() => indexed(array, [3], { blockLength: 2 }), /needs 5 elements/],
+      [() => indexed(array, [-1]), /indices\[0\] must be a whole number/],
+      [() => indexed(array, [0.5]), /must be a whole number/],
+      [() => indexed(array, 3), /indices must be an array/],
+      [() => indexed([1], [0]), /takes a typed array/],
+      [() => struct(array), /takes a list/],
+      [() => struct([array, 3]), /item 1 must be a typed array or a layout/],
+      [() => struct([new Uint8Array(new ArrayBuffer(4, { maxByteLength: 8 }))]), /resizable/],
+      [
+        () => comm.allreduce(struct([array, new Float32Array(1)]), 'sum'),
+        /a reduction needs one element type/,
+      ],
+    ])
+      assert.throws(make, { name: 'MpiError', message });
+  },
+
+  'a struct notices that one of its arrays has been freed'(comm, mpi) {
+    const freed = mpi.alloc(Float64Array, 4);
+    const view = struct([new Int32Array(2), freed]);
+    mpi.free(freed);
+    for (const use of [
+      () => comm.send(view, comm.rank),
+      () => comm.irecv(view, 0),
+      () => view.pack(),
+      () => comm.bcast(view, 0),
+    ])
+      assert.throws(use, { code: 'ERR_MPI_BUFFER', message: /freed or transferred/ });
+  },
+};
