@@ -16,7 +16,7 @@ const PAGES = [
 
 /** What a sample that is no whole program takes for granted. The job has four ranks, in pairs. */
 const SETTING = `
-  import { ANY_SOURCE, attach, createGrid, createSolver, defineOp, init, subarray, vector } from 'tsmpi';
+  import { ANY_SOURCE, attach, createGrid, createSolver, defineOp, init } from 'tsmpi';
   import { Worker } from 'node:worker_threads';
   const mpi = init(), { world } = mpi;
   const [data, into] = [new Float64Array(64), new Float64Array(64)];`;
@@ -29,8 +29,6 @@ const FRAGMENTS = {
     return `${PAIR} if (world.rank % 2) { ${send} } else { ${recv.replace('{ source, tag,', '{ tag: _,')} }
       ${sendrecv} world.send(data, dest, { tag }); ${probe}`;
   },
-  'vector(matrix': (code) =>
-    `${PAIR} const rows = 64, columns = 3, matrix = new Float64Array(192), field = new Float64Array(66 * 66); ${code}`,
   'const hypot': (code) =>
     `${code} if (Math.abs(world.allreduce(3, hypot) - 6) > 1e-9) throw new Error('wrong');`,
   'AbortSignal.timeout': (code) => code,

@@ -152,7 +152,10 @@ void over_shared_sockets(const MakeDriver& make) {
     address += addresses[static_cast<size_t>(peer % 2)];
     all.push_back(&ranks.emplace_back(
         rank, 4, ports.emplace_back(muxes[static_cast<size_t>(rank % 2)], rank)));
-    all.back()->connect(peer, std::as_bytes(std::span(address)), true);
+    Route route = all.back()->route_to(std::as_bytes(std::span(address)), true);
+    // Another rank's thread may be filling the buffer, so its last byte proves nothing.
+    route.constants[0] = 0;
+    all.back()->engine.set_route(peer, std::move(route));
   }
   run(all, make);
 }

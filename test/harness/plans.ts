@@ -15,7 +15,9 @@ export function planVariables(bytes = 200_000) {
       key,
       parameter.default,
     ]);
-    return component.open(Object.fromEntries(defaults), SOLO_JOB);
+    // The tests' messages are short, and must still reach the pipeline's blocks.
+    const own = name === 'pipeline' ? { startUp: 64 * 1024 } : {};
+    return component.open({ ...Object.fromEntries(defaults), ...own }, SOLO_JOB);
   };
   const protocols = ['get-cqe', 'copy', 'put', 'pipeline', 'get'].map((name) => open(name));
   const allreduce = [0, 1].map(

@@ -38,7 +38,7 @@ test.each([
   ['TAG', () => world.recv(data, 0, { tag: '1' })],
   ['ARG', () => world.send(data, 0, 7)],
   ['ARG', () => world.send(data, 0, { tags: 7 })],
-  ['ARG', () => world.send(data, 0, { mode: 'ready' })],
+  ['ARG', () => world.send(data, 0, { mode: 'eager' })],
   ['BUFFER', () => world.send([1, 2], 0)],
   ['BUFFER', () => world.send(new DataView(data.buffer), 0)],
   ['BUFFER', () => world.isend(data.buffer, 0)],

@@ -42,7 +42,7 @@ function manifestOf({ framework, name }: NewPackage, tsmpi: Manifest): object {
     type: 'module',
     engines: tsmpi.engines,
     exports: { '.': { types: './dist/index.d.ts', default: './dist/index.js' } },
-    files: ['dist', ...(isNative ? ['build/addon.node', 'native', 'Makefile'] : [])],
+    files: ['dist', ...(isNative ? ['build/*.node', 'native', 'Makefile'] : [])],
     scripts: {
       build: isNative ? 'tsc && make' : 'tsc',
       test: 'npm run build && tsmpi run -n 2 --timeout 300 check.ts',

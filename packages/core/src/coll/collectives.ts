@@ -11,6 +11,7 @@ import type { Call } from './call.ts';
 import { alltoall, barrier, bcast, gather, scatter } from './data-movement.ts';
 import { builtInOperator } from './operators.ts';
 import { neighborAllgather, neighborAlltoall } from './neighborhood.ts';
+import { optionsOf } from './options.ts';
 import type { Counts, WithHints } from './options.ts';
 import { describePacked, needsPacking } from './packed-call.ts';
 import type { AnyOptions } from './packed-call.ts';
@@ -121,7 +122,7 @@ export class Collectives {
   ): PersistentCollective<Result> {
     const { comm } = this;
     const name = `${BLOCKING_NAMES[collective]}Init`;
-    comm.enter(name, options, Object.keys(options ?? {}));
+    comm.enter(name, options, [...optionsOf(BLOCKING_NAMES[collective]), 'hints']);
     const { hints, ...rest } = options ?? {};
     const call = this.describe(collective, name, data, op, root, rest, false);
     if (isScalar(data))

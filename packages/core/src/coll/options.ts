@@ -53,3 +53,11 @@ export const ALLTOALL_OPTIONS: readonly string[] = [
   'recvOffsets',
   'algorithm',
 ];
+
+/** The options of every form of a collective, by its name. */
+export function optionsOf(collective: string): readonly string[] {
+  if (collective === 'barrier' || collective === 'bcast') return COLLECTIVE_OPTIONS;
+  if (collective === 'reduceScatter') return REDUCE_SCATTER_OPTIONS;
+  if (/alltoall/i.test(collective)) return ALLTOALL_OPTIONS;
+  return /gather|scatter/i.test(collective) ? BLOCK_OPTIONS : INTO_OPTIONS;
+}

@@ -13,6 +13,7 @@ import type { Payload } from '../datatype/view.ts';
 import { bytesOfCounts } from './buffers.ts';
 import { CollectiveCode } from './call.ts';
 import type { Call, Packing } from './call.ts';
+import { optionsOf } from './options.ts';
 import type { AlltoallOptions, BlockOptions } from './options.ts';
 import { PackedArray, findBadOffset, modelOf } from './packed-array.ts';
 import type { Placement } from './packed-array.ts';
@@ -253,7 +254,7 @@ export function describePacked(
   options: AnyOptions | undefined,
   describe: (data: unknown, options: AnyOptions) => Call,
 ): Call {
-  comm.enter(name, options, Object.keys(options ?? {}));
+  comm.enter(name, options, [...optionsOf(CollectiveCode[collective]), 'hints']);
   const packing = new PackedCall(comm, collective, name, data, root, options);
   const call = describe(packing.data, packing.options);
   call.packing = packing;
