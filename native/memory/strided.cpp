@@ -11,6 +11,7 @@ namespace {
 /// With a constant size, each run compiles to one load and one store.
 template <size_t kBytes>
 void copy_elements(std::byte* target, const std::byte* source, Strides::Loop loop) {
+#pragma GCC unroll 4
   for (; loop.count > 0; loop.count--, target += loop.target, source += loop.source)
     std::memmove(target, source, kBytes);
 }
@@ -58,6 +59,10 @@ void copy_runs(std::byte* target, const std::byte* source, Strides::Loop loop, u
 void copy_part(const Strides& strides, std::byte* target, uint64_t target_skip,
                const std::byte* source, uint64_t source_skip, uint64_t first, uint64_t bytes) {
   const auto [run_bytes, outer, inner] = strides;
+  // Most short messages are one whole loop, and the divisions below would take longer than the
+  // copy.
+  if (first == 0 && bytes == inner.count * run_bytes)
+    return copy_runs(target, source, inner, run_bytes);
   uint64_t within = first % run_bytes;
   uint64_t column = first / run_bytes % inner.count;
   uint64_t row = first / run_bytes / inner.count;

@@ -67,8 +67,10 @@ StridedLayout::Segment StridedLayout::segment_at(uint64_t position) const {
   const uint64_t row_bytes = inner.count * run_bytes;
   const uint64_t bytes = outer.count * row_bytes;
 
+  // Dividing is slow, and most positions lie in the first segment.
+  const uint64_t before = position < bytes ? position : position % bytes;
   uint64_t start = 0;
-  for (uint64_t index = position / bytes; level-- > 0;) {
+  for (uint64_t index = position < bytes ? 0 : position / bytes; level-- > 0;) {
     const auto [count, stride] = loop(level);
     start += index % count * stride;
     index /= count;
@@ -77,8 +79,8 @@ StridedLayout::Segment StridedLayout::segment_at(uint64_t position) const {
                       .outer = {.count = outer.count, .target = row_bytes, .source = outer.stride},
                       .inner = {.count = inner.count, .target = run_bytes, .source = inner.stride}},
           .start = start,
-          .before = position % bytes,
-          .rest = bytes - position % bytes};
+          .before = before,
+          .rest = bytes - before};
 }
 
 void StridedLayout::pack(const std::byte* base, uint64_t position, Bytes packed) const {

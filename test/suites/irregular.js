@@ -163,7 +163,7 @@ export const cases = {
       after.messagesSent -
       before.messagesSent -
       (after.multicasts - before.multicasts) * (comm.size - 2);
-    assert.ok(comm.size < 8 || sent <= 2 + Math.log2(comm.size), `${sent} messages`);
+    assert.ok(comm.size < 8 || sent <= 3 + Math.log2(comm.size), `${sent} messages`);
   },
 
   'migrate orders the rows by their source, and then as they were'(comm) {

@@ -264,8 +264,14 @@ export class Engine {
   ): Completion {
     this.setArguments(envelope, request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST);
     this.native.sendWithLayout(array, layout);
-    if (request) this.track(request);
-    return request ?? this.block(NOTHING);
+    if (request) {
+      this.track(request);
+      return request;
+    }
+    const quiet = this.isQuiet();
+    return quiet && call[SharedBlock.Result] === (StatusCode.Done as number)
+      ? this.success
+      : this.block(NOTHING);
   }
 
   /** Receives into the part of an array that a layout describes. Without a request it blocks. */
@@ -277,7 +283,7 @@ export class Engine {
   ): Completion {
     this.setArguments(envelope, request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST);
     this.native.receiveWithLayout(array, layout);
-    if (!request) return this.block(array);
+    if (!request) return this.received(array, undefined);
     request.peer = envelope.peer;
     this.track(request);
     return request;

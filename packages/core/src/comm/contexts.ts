@@ -49,7 +49,8 @@ export enum PrivateContext {
 export enum PrivateTag {
   Create,
   ObjectReduction,
-  DenseExchange,
+  /** The data whose lengths `exchangeCounts` has announced. */
+  Announced,
   /** Consecutive rounds alternate between this and the next. */
   Consensus,
   /** Partitions take all from here on. */

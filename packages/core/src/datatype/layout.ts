@@ -87,8 +87,13 @@ export function compileLayout(
 }
 
 /** Room for the words of a layout with so many indices, and the indices within them. */
-export function indexedWords(count: number): { words: Float64Array; indices: Uint32Array } {
-  const words = new Float64Array(LayoutField.List + Math.ceil(count / 2));
+export function indexedWords(
+  count: number,
+  allocate: (bytes: number) => ArrayBuffer = (bytes) => new ArrayBuffer(bytes),
+): { words: Float64Array; indices: Uint32Array } {
+  const length = LayoutField.List + Math.ceil(count / 2);
+  const words = new Float64Array(allocate(length * Float64Array.BYTES_PER_ELEMENT), 0, length);
+  for (let field = 0; field < (LayoutField.List as number); field++) words[field] = 0;
   words[LayoutField.Kind] = LayoutKind.Indexed;
   words[LayoutField.Count] = count;
   const indices = new Uint32Array(words.buffer, LayoutField.List * words.BYTES_PER_ELEMENT, count);

@@ -22,6 +22,11 @@ export function attempt<Value>(step: () => Value): Attempt<Value> {
   }
 }
 
+export function valueOf<Value>(own: Attempt<Value>): Value {
+  if ('error' in own) throw own.error;
+  return own.value;
+}
+
 const MAX_TEXT_BYTES = 1024;
 
 /** All ranks call it once they know that `rank` has failed. Each throws its own error, or else one that quotes that rank's. */

@@ -1,12 +1,12 @@
 /** Finds and checks a rank's edges in a graph topology. */
 import { describeValue } from '@tsmpi/component';
 import { checkOptions } from '../base/checks.ts';
-import { bytesOf, isList } from '../base/typed-arrays.ts';
+import { isList } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { Neighbors } from '../comm/neighbors.ts';
 import { agree, attempt } from './agreement.ts';
 import type { Members } from './agreement.ts';
-import { exchangeSparsely } from './sparse-exchange.ts';
+import { exchangeCounts } from './counts.ts';
 
 export interface GraphOptions {
   /** The ranks that send to this one. By default they are found, and listed in ascending order. */
@@ -59,15 +59,14 @@ export function findNeighbors(members: Members, options: GraphOptions): Neighbor
   const found = new Map<number, number>();
   const outgoing = attempt(() => {
     checkOptions(comm.engine.rank, CALL, options, ['sources', 'destinations']);
-    const messages = new Map<number, Uint8Array>();
-    for (const [dest, count] of countEdges(comm, 'destination', options.destinations)) {
-      if (dest === rank) found.set(rank, count);
-      else messages.set(dest, bytesOf(Float64Array.of(count)));
-    }
-    return { messages, signature: 0, mismatch: 'another rank is making another call.' };
+    const edges = countEdges(comm, 'destination', options.destinations);
+    found.set(rank, edges.get(rank) ?? 0);
+    edges.delete(rank);
+    const destinations = Array.from(edges, ([dest, count]) => ({ rank: dest, count }));
+    return { destinations, signature: 0, mismatch: 'another rank is making another call.' };
   });
-  for (const [source, memory] of exchangeSparsely(members, CALL, outgoing))
-    found.set(source, new Float64Array(memory)[0]);
+  for (const source of exchangeCounts(members, CALL, outgoing))
+    found.set(source.rank, source.count);
   const sources = attempt(() =>
     options.sources !== undefined
       ? checkSources(comm, options.sources, found)

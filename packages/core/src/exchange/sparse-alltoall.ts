@@ -1,74 +1,97 @@
 import { describeValue } from '@tsmpi/component';
 import { hashOf } from '../base/hash.ts';
-import { arrayOn, bytesOf, copyOf, typeName } from '../base/typed-arrays.ts';
+import { arrayLike, typeName } from '../base/typed-arrays.ts';
 import type { ArrayType, TypedArray } from '../base/typed-arrays.ts';
+import { modelOf } from '../coll/packed-array.ts';
 import type { CommState } from '../comm/comm-state.ts';
+import { PrivateTag, libraryEnvelope } from '../comm/contexts.ts';
 import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
-import { attempt } from './agreement.ts';
+import { packedCopyOf, startReceive, startSend, wordsOf } from '../p2p/transfers.ts';
+import type { Request } from '../request/request.ts';
+import { attempt, valueOf } from './agreement.ts';
 import type { Members } from './agreement.ts';
-import { exchangeSparsely } from './sparse-exchange.ts';
-import type { Outgoing } from './sparse-exchange.ts';
+import { exchangeCounts } from './counts.ts';
+import type { Announcement, Partner } from './counts.ts';
 
 const CALL = 'sparseAlltoall';
 
-/** The name of the class, as `arrayOn` takes it. */
-function nameOf(comm: CommState, type: ArrayType<TypedArray>): string {
+/** An empty array of the type. */
+function modelFor(comm: CommState, type: ArrayType<TypedArray>): TypedArray {
   if (typeof type !== 'function' || !(type.BYTES_PER_ELEMENT > 0))
     comm.fail(
       'ERR_MPI_TYPE',
       CALL,
       `the type must be a class such as Float64Array, not ${describeValue(type)}.`,
     );
-  return (type as unknown) === Buffer ? 'Buffer' : typeName(new type(new ArrayBuffer(0), 0, 0));
+  return (type as unknown) === Buffer
+    ? Buffer.alloc(0)
+    : new (type as unknown as new () => TypedArray)();
 }
 
-function collect(
+function announce(
   comm: CommState,
-  type: string,
-  given: ReadonlyMap<number, Payload>,
-): Outgoing & { own?: TypedArray } {
-  if (Object.prototype.toString.call(given) !== '[object Map]')
+  model: TypedArray,
+  messages: ReadonlyMap<number, Payload>,
+): Announcement & { readonly model: TypedArray } {
+  if (Object.prototype.toString.call(messages) !== '[object Map]')
     comm.fail(
       'ERR_MPI_ARG',
       CALL,
-      `it takes a Map from destinations to arrays, not ${describeValue(given)}.`,
+      `it takes a Map from destinations to arrays, not ${describeValue(messages)}.`,
     );
-  const element = type === 'Buffer' ? 'Uint8Array' : type;
-  const messages = new Map<number, Uint8Array>();
-  let own: TypedArray | undefined;
-  for (const [dest, payload] of given) {
-    comm.member('ERR_MPI_RANK', CALL, 'destination', dest);
-    comm.checkPayload(CALL, `the data for rank ${dest}`, payload);
-    const data = isView(payload) ? payload.pack() : payload;
-    if (typeName(data) !== element)
+  const type = typeName(model);
+  const destinations: Partner[] = [];
+  for (const [rank, data] of messages) {
+    comm.member('ERR_MPI_RANK', CALL, 'destination', rank);
+    comm.checkPayload(CALL, 'data', data);
+    if (isView(data)) wordsOf(comm.engine, CALL, data, false);
+    if (typeName(modelOf(data)) !== type)
       comm.fail(
         'ERR_MPI_TYPE',
         CALL,
-        `the data for rank ${dest} is ${describeValue(data)}, but the type is ${type}.`,
+        `the data for rank ${rank} is ${describeValue(modelOf(data))}, but the type is ${type}.`,
       );
-    if (dest === comm.group.rank) own = copyOf(data);
-    else messages.set(dest, bytesOf(data));
+    if (rank !== comm.group.rank) destinations.push({ rank, count: data.length });
   }
-  return { messages, own, signature: hashOf(element), mismatch: 'the ranks pass different types.' };
+  return {
+    model,
+    destinations,
+    signature: hashOf(type),
+    mismatch: 'the ranks pass different types.',
+  };
 }
 
 /** See `Communicator.sparseAlltoall`. */
 export function sparseAlltoall(
   members: Members,
   type: ArrayType<TypedArray>,
-  given: ReadonlyMap<number, Payload>,
+  messages: ReadonlyMap<number, Payload>,
 ): Map<number, TypedArray> {
   const { comm } = members;
   comm.enter(CALL, undefined, []);
-  const outgoing = attempt(() => collect(comm, nameOf(comm, type), given));
-  const incoming = exchangeSparsely(members, CALL, outgoing);
-  const name = nameOf(comm, type);
-  const received = incoming.map(
-    ([source, memory]) =>
-      [source, arrayOn(memory, name, 0, memory.byteLength / type.BYTES_PER_ELEMENT)] as const,
-  );
-  if ('value' in outgoing && outgoing.value.own)
-    received.push([comm.group.rank, outgoing.value.own]);
+  const own = attempt(() => announce(comm, modelFor(comm, type), messages));
+  const sources = exchangeCounts(members, CALL, own);
+  const { model, destinations } = valueOf(own);
+  const received = sources.map(({ rank, count }) => [rank, arrayLike(model, count)] as const);
+  const requests: Request<unknown>[] = [];
+  for (const [rank, into] of received)
+    if (into.length > 0)
+      requests.push(
+        startReceive(comm, CALL, into, libraryEnvelope(comm, rank, PrivateTag.Announced)),
+      );
+  for (const { rank, count } of destinations)
+    if (count > 0)
+      requests.push(
+        startSend(
+          comm,
+          CALL,
+          messages.get(rank) as Payload,
+          libraryEnvelope(comm, rank, PrivateTag.Announced),
+        ),
+      );
+  const kept = messages.get(comm.group.rank);
+  if (kept) received.push([comm.group.rank, packedCopyOf(comm.engine, CALL, kept)]);
+  for (const request of requests) request.wait();
   return new Map(received.sort(([one], [other]) => one - other));
 }

@@ -84,7 +84,7 @@ class AlgorithmCheck {
       longest = bytes;
       for (const constant of new Set(plans.flatMap(({ expressions }) => expressions.constants())))
         counts.set(constant, (counts.get(constant) ?? 0) + 1);
-      if (plans.reduce((steps, plan) => steps + plan.countRun(), 0) > MAX_STEPS) break;
+      if (plans.reduce((steps, plan) => steps + plan.countWork(), 0) > MAX_STEPS) break;
     }
     const thresholds = [...counts]
       .filter(([constant, count]) => count > 1 && constant >= MIN_THRESHOLD && constant < longest)

@@ -1,3 +1,4 @@
+import { codes } from '@tsmpi/component';
 import type { CompiledPlan } from '@tsmpi/component';
 import type { ExpressionTable } from '@tsmpi/component/internal';
 import { PlanReader } from '../plan-reader.ts';
@@ -82,6 +83,16 @@ export class Steps {
     const counts = (step: number): boolean =>
       !this.isSkipped(step) && (lane === undefined || this.lane(step) === lane);
     return this.#waiting.reduce((count, _, step) => count + Number(counts(step)), 0);
+  }
+
+  /** The same for all lanes, with each run of a strided copy as a step. Following the data takes that long. */
+  countWork(): number {
+    const [ROWS, COLUMNS] = [6, 9];
+    const runsOf = (step: number): number =>
+      this.code(step) === codes.StepCode.CopyStrided && !this.isSkipped(step)
+        ? this.operand(step, ROWS) * this.operand(step, COLUMNS)
+        : 0;
+    return this.#waiting.reduce((count, _, step) => count + runsOf(step), this.countRun());
   }
 
   /** The steps that wait on nothing, and have not finished. */
