@@ -14,21 +14,46 @@ export interface Share extends Partner {
 /** A number for each rank. All are 0 between calls, so that a call need touch only its partners'. */
 let byRank = new Uint32Array(0);
 
+/**
+ * Lists the rows that stay from the front of `indices`, and the others from its back. Returns how many
+ * stay. Most do, so this is the only pass over them.
+ */
+function listStaying(destinations: ArrayLike<number>, rank: number, indices: Uint32Array): number {
+  let front = 0;
+  let back = indices.length;
+  for (let row = 0; front < back; row++) {
+    // Both stores are harmless, and no branch can be mispredicted.
+    const stays = +(destinations[row] === rank);
+    indices[front] = indices[back - 1] = row;
+    front += stays;
+    back -= 1 - stays;
+  }
+  return front;
+}
+
 /** Adds each rank's rows to `byRank`, and lists the ranks. Returns the first row with no valid rank, or -1. */
-function countRows(destinations: ArrayLike<number>, size: number, ranks: number[]): number {
+function countRows(
+  destinations: ArrayLike<number>,
+  rows: Uint32Array,
+  size: number,
+  ranks: number[],
+): number {
   const counts = byRank;
-  for (let row = 0; row < destinations.length; row++) {
-    const rank = destinations[row];
-    if (typeof rank !== 'number' || rank >>> 0 !== rank || rank >= size) return row;
+  for (let at = rows.length - 1; at >= 0; at--) {
+    const rank = destinations[rows[at]];
+    if (typeof rank !== 'number' || rank >>> 0 !== rank || rank >= size) return rows[at];
     if (counts[rank]++ === 0) ranks.push(rank);
   }
   return -1;
 }
 
-/** `byRank` says where each rank's rows start. */
-function listRows(destinations: ArrayLike<number>, indices: Uint32Array): void {
-  const next = byRank;
-  for (let row = 0; row < indices.length; row++) indices[next[destinations[row]]++] = row;
+/** Sorts `rows`, which are in descending order, by their destinations. `byRank` says where each rank's start. */
+function groupRows(destinations: ArrayLike<number>, rows: Uint32Array): void {
+  const memory = takeMemory(rows.byteLength);
+  const [next, copy] = [byRank, new Uint32Array(memory, 0, rows.length)];
+  copy.set(rows);
+  for (let at = copy.length - 1; at >= 0; at--) rows[next[destinations[copy[at]]]++] = copy[at];
+  giveBackMemory(memory);
 }
 
 /** A table's rows, grouped by their destinations, as an indexed layout that serves each column in turn. */
@@ -40,23 +65,24 @@ export class RowOrder {
   constructor(comm: CommState, call: string, destinations: ArrayLike<number>) {
     const { rank: own, size } = comm.group;
     if (byRank.length < size) byRank = new Uint32Array(size);
+    const { words, indices } = indexedWords(destinations.length, takeMemory);
+    this.words = words;
+    this.staying = { rank: own, count: listStaying(destinations, own, indices), first: 0 };
+    const rows = indices.subarray(this.staying.count);
     const ranks: number[] = [];
     try {
-      const bad = countRows(destinations, size, ranks);
+      const bad = countRows(destinations, rows, size, ranks);
       if (bad >= 0)
         comm.member('ERR_MPI_RANK', call, `destination of row ${bad}`, destinations[bad]);
-      this.staying = { rank: own, count: 0, first: 0 };
-      let first = 0;
+      let start = 0;
       for (const rank of ranks) {
-        const share = { rank, count: byRank[rank], first };
-        if (rank === own) this.staying = share;
-        else this.leaving.push(share);
-        byRank[rank] = first;
-        first += share.count;
+        const count = byRank[rank];
+        this.leaving.push({ rank, count, first: this.staying.count + start });
+        byRank[rank] = start;
+        start += count;
       }
-      const { words, indices } = indexedWords(destinations.length, takeMemory);
-      listRows(destinations, indices);
-      this.words = words;
+      if (ranks.length > 1) groupRows(destinations, rows);
+      else rows.reverse();
     } finally {
       for (const rank of ranks) byRank[rank] = 0;
     }
