@@ -789,14 +789,14 @@ export class Communicator {
 
   /** Makes a communicator with the same ranks, topology and protocols. All of them call it. */
   dup(): this {
-    if (this.engine.observesCall) return this.engine.observe('dup', this, this.dup) as this;
+    if (this.engine.observesCall) return this.engine.observe<[], this>('dup', this, this.dup);
     return this.over(this.duplicateState('dup')) as this;
   }
 
   /** Starts `dup`, and returns a request for its result. */
   idup(): Request<this> {
     if (this.engine.observesCall)
-      return this.engine.observe('idup', this, this.idup) as Request<this>;
+      return this.engine.observe<[], Request<this>>('idup', this, this.idup);
     const { state, engine } = this;
     state.enter('idup', undefined, []);
     // Other communicators may be made meanwhile, so the context cannot come from those in use now.

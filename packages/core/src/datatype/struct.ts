@@ -77,7 +77,8 @@ function partsOf(item: Payload, index: number): readonly Part[] {
 export function struct<Data extends TypedArray = TypedArray>(
   items: readonly Payload[],
 ): View<Data> {
-  if (!Array.isArray(items as unknown))
+  const given: unknown = items;
+  if (!Array.isArray(given))
     refuse(
       'ERR_MPI_ARG',
       CALL,

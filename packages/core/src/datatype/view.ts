@@ -156,4 +156,4 @@ export class Strided<Data extends TypedArray = TypedArray> extends View<Data> {
 export const isView = hasLayout as (value: unknown) => value is View;
 
 /** What a message is sent from or received into. */
-export type Payload = TypedArray | View;
+export type Payload = TypedArray | Strided | View;

@@ -119,7 +119,7 @@ export class Ghosts {
         const entries = shared.get(peer) as Uint32Array;
         for (let row = 0, from = 0; row < entries.length; row++)
           for (let to = entries[row] * width, end = to + width; to < end; to++, from++)
-            array[to] = combine(array[to], values[from]) as never;
+            array[to] = combine(array[to], values[from]);
       }
       return array;
     });
