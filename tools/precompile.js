@@ -41,12 +41,36 @@ function bytecodePath(script) {
   return `${script}.${process.version}-${process.arch}-${size}.bytecode`;
 }
 
+/** @param {string} script */
+function readSource(script) {
+  return process.getBuiltinModule('fs').readFileSync(script, 'utf8');
+}
+
 /**
- * Runs a script and returns its exports. This function and `bytecodePath` are copied into the module as text.
+ * V8 keeps a script's text, but reads only the functions that have no bytecode yet. So the text
+ * is mapped, and a rank needs no copy of its own.
+ * @param {string} script
+ * @returns {string}
+ */
+function mapSource(script) {
+  try {
+    if (!process.versions.bun && !process.versions.deno) {
+      const require = process.getBuiltinModule('module').createRequire(script);
+      return require('@tsmpi/pml/addon').mapText(script) ?? readSource(script);
+    }
+  } catch {
+    // `init` loads the addon again, and reports what is wrong with it.
+  }
+  return readSource(script);
+}
+
+/**
+ * Runs a script and returns its exports. This function and those that it calls are copied into the module as text.
  * @param {string} filename
+ * @param {string} source
  * @param {{ url: string }} meta
  */
-function runScript(filename, meta) {
+function runScript(filename, source, meta) {
   const [fs, vm] = [process.getBuiltinModule('fs'), process.getBuiltinModule('vm')];
   let cachedData;
   try {
@@ -54,7 +78,7 @@ function runScript(filename, meta) {
   } catch {
     // There is no bytecode for this build of Node, so it compiles the script.
   }
-  const script = new vm.Script(fs.readFileSync(filename, 'utf8'), { filename, cachedData });
+  const script = new vm.Script(source, { filename, cachedData });
   const module = { exports: {} };
   script.runInThisContext()(module, meta, (/** @type {string} */ name) => import(name));
   return module.exports;
@@ -90,11 +114,21 @@ export function precompile(path, code, names) {
   const script = path.replace(/\.c?js$/, '.script.js');
   const parameters = `module, ${META_PARAMETER}, ${IMPORT_PARAMETER}`;
   const source = `(function (${parameters}) { 'use strict';\n${redirectImports(code)}\n})`;
+  // Only a script that loads the engine's addon anyway uses it for its own text.
+  const readers =
+    code.includes('"@tsmpi/pml/addon"') && !path.endsWith('.cjs')
+      ? [mapSource, readSource]
+      : [readSource];
+  /** @param {string} folder @param {string} meta */
+  const run = (folder, meta) => {
+    const filename = `${folder} + '/${basename(script)}'`;
+    return `runScript(${filename}, ${readers[0].name}(${filename}), ${meta})`;
+  };
   const commonJs = `const urlOf = (path) => require('node:url').pathToFileURL(path).href;
 const meta = { url: urlOf(__filename), resolve: (name) => urlOf(require.resolve(name)) };
-module.exports = runScript(__dirname + '/${basename(script)}', meta);`;
+module.exports = ${run('__dirname', 'meta')};`;
   const esModule = `export const { ${names.join(', ')} } =
-  runScript(import.meta.dirname + '/${basename(script)}', import.meta);`;
+  ${run('import.meta.dirname', 'import.meta')};`;
   // An ES module gets a CommonJS twin, since Node 22 before 22.12 cannot `require` it.
   const starts = path.endsWith('.cjs')
     ? [[path, commonJs]]
@@ -107,7 +141,7 @@ module.exports = runScript(__dirname + '/${basename(script)}', meta);`;
     { path: script, contents: source },
     ...starts.map(([file, start]) => ({
       path: file,
-      contents: `${bytecodePath}\n\n${runScript}\n\n${start}\n`,
+      contents: `${[bytecodePath, ...readers, runScript, start].join('\n\n')}\n`,
     })),
   ];
 }

@@ -6,6 +6,7 @@
 #include <csignal>
 
 #include "binding/backing_store.hpp"
+#include "binding/mapped_text.hpp"
 #include "binding/pmix.hpp"
 #include "binding/rank.hpp"
 #include "binding/signals.hpp"
@@ -191,6 +192,7 @@ Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
   exports["connectPmiPort"] = Napi::Function::New<connect_pmi>(env);
   exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);
+  exports["mapText"] = Napi::Function::New<map_text>(env);
   add_guard_functions(exports);
   add_signal_functions(exports);
   return exports;

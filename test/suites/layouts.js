@@ -123,7 +123,7 @@ export const cases = {
       [...down.allgather(Int32Array.of(comm.rank))],
       range(rows).map((at) => at * columns + column),
     );
-    assert.throws(() => comm.cart([comm.size + 1]), /no grid of .* has exactly/);
+    assert.throws(() => comm.cart([comm.size + 1]), /needs \d+ ranks, and there are only \d+/);
     assert.throws(() => cart.shift(2), { code: 'ERR_MPI_ARG' });
     assert.throws(() => cart.rankAt([0]), /a list of 2/);
   },
