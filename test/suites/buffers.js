@@ -145,8 +145,8 @@ export const cases = {
     const early = comm.rank === 1 && start();
     mpi.world.barrier();
     if (early) {
-      comm.send(NOTHING, 0);
-      comm.recv(into, 0);
+      // In one call, since the operator could already run in a separate send.
+      comm.sendrecv(NOTHING, 0, into, 0);
       early.wait();
       assertBytes(into, pattern(100, 4));
     } else {

@@ -7,7 +7,7 @@ import type { CommState } from '../comm/comm-state.ts';
 import { PrivateTag, libraryEnvelope } from '../comm/contexts.ts';
 import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
-import { packedCopyOf, startReceive, startSend, wordsOf } from '../p2p/transfers.ts';
+import { canShrink, packedCopyOf, startReceive, startSend, wordsOf } from '../p2p/transfers.ts';
 import type { Request } from '../request/request.ts';
 import { attempt, valueOf } from './agreement.ts';
 import type { Members } from './agreement.ts';
@@ -80,16 +80,12 @@ export function sparseAlltoall(
       requests.push(
         startReceive(comm, CALL, into, libraryEnvelope(comm, rank, PrivateTag.Announced)),
       );
-  for (const { rank, count } of destinations)
-    if (count > 0)
-      requests.push(
-        startSend(
-          comm,
-          CALL,
-          messages.get(rank) as Payload,
-          libraryEnvelope(comm, rank, PrivateTag.Announced),
-        ),
-      );
+  for (const { rank, count } of destinations) {
+    if (count === 0) continue;
+    const data = messages.get(rank) as Payload;
+    const fixed = canShrink(data) ? packedCopyOf(comm.engine, CALL, data) : data;
+    requests.push(startSend(comm, CALL, fixed, libraryEnvelope(comm, rank, PrivateTag.Announced)));
+  }
   const kept = messages.get(comm.group.rank);
   if (kept) received.push([comm.group.rank, packedCopyOf(comm.engine, CALL, kept)]);
   for (const request of requests) request.wait();

@@ -14,7 +14,7 @@ import { combine } from '../request/combined.ts';
 import type { Request } from '../request/request.ts';
 import { statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
-import { packedCopyOf, startReceive, startSend, wordsOf } from './transfers.ts';
+import { canShrink, packedCopyOf, startReceive, startSend, wordsOf } from './transfers.ts';
 
 const NO_OPTIONS: SendReceiveOptions = {};
 
@@ -40,7 +40,7 @@ function outgoingFor(
   comm.checkPayload(call, 'data', data, isAsync);
   comm.checkPayload(call, 'into', into, isAsync);
   if (isView(data)) wordsOf(comm.engine, call, data, false);
-  return mayConflict(data, into) ? packedCopyOf(comm.engine, call, data) : data;
+  return mayConflict(data, into) || canShrink(data) ? packedCopyOf(comm.engine, call, data) : data;
 }
 
 function withTag(tag: number | undefined): { tag: number } | undefined {
@@ -105,7 +105,9 @@ function startBothAndWait(
 ): Status {
   const call = 'sendrecv';
   const outgoing = outgoingFor(comm, call, data, into, false);
-  const receive = startReceive(comm, call, into, from);
+  const standIn =
+    !isView(into) && canShrink(into) ? packedCopyOf(comm.engine, call, into) : undefined;
+  const receive = startReceive(comm, call, standIn ?? into, from);
   try {
     startSend(comm, call, outgoing, to).wait();
   } catch (error) {
@@ -115,5 +117,10 @@ function startBothAndWait(
     if (receive.status === StatusCode.Faulted) receive.wait();
     throw error;
   }
-  return receive.wait();
+  try {
+    return receive.wait();
+  } finally {
+    if (standIn && into.length > 0)
+      (into as TypedArray).set(standIn.subarray(0, into.length) as never);
+  }
 }
