@@ -21,7 +21,7 @@ inline Napi::Value map_text(const Napi::CallbackInfo& info) {
   const Napi::Env env = info.Env();
   const Descriptor file(::open(text(info[0]).c_str(), O_RDONLY | O_CLOEXEC));
   struct stat status {};
-  if (!create || ::fstat(file.get(), &status) != 0) return env.Undefined();
+  if (create == nullptr || ::fstat(file.get(), &status) != 0) return env.Undefined();
   const auto bytes = static_cast<size_t>(status.st_size);
   void* const start = ::mmap(nullptr, bytes, PROT_READ, MAP_PRIVATE, file.get(), 0);
   if (start == MAP_FAILED) return env.Undefined();
