@@ -2,7 +2,7 @@
 import assert from 'node:assert/strict';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { createGrid, defineOp, vector } from 'tsmpi';
+import { createGrid, defineOp, vector, waitAll } from 'tsmpi';
 import { NOTHING, assertBytes, pattern, range } from '../harness/data.js';
 
 setFlagsFromString('--expose-gc');
@@ -23,6 +23,35 @@ function takeAway(array) {
   collect();
   collect();
   return array.length === 0;
+}
+
+const [LONG, KEPT] = [1 << 20, 100];
+
+function resizableBytes(length) {
+  return new Uint8Array(new ArrayBuffer(length, { maxByteLength: length }));
+}
+
+/**
+ * An operator shrinks the array to `KEPT` bytes while rank 1 is in `call`. Rank 0 runs `before`,
+ * then sends the operand, and then runs `after`.
+ */
+function shrinkDuring(comm, array, { call, before, after }) {
+  const shrink = defineOp(() => array.buffer.resize(KEPT), { commutative: true });
+  const other = comm.dup();
+  if (comm.rank === 1) {
+    const reduction = other.ireduce(1, shrink, 1);
+    // An eager send does not poll, so the operator cannot run before the call.
+    other.send(NOTHING, 0);
+    call();
+    reduction.wait();
+    assert.equal(array.length, KEPT);
+  } else {
+    other.recv(NOTHING, 1);
+    before?.();
+    other.ireduce(1, shrink, 1).wait();
+    after();
+  }
+  other.free();
 }
 
 /** Rank 1 starts `operation` on an array and gives the array up, and only then does rank 0 start. */
@@ -115,10 +144,9 @@ export const cases = {
 
   'an operator that shrinks or transfers the arrays of its call gets an error'(comm) {
     const bytes = 40 << 20;
-    const resizable = () => new Uint8Array(new ArrayBuffer(bytes, { maxByteLength: bytes }));
     const shrink = (array) => array.buffer.resize(0);
     for (const [make, spoil] of [
-      [resizable, shrink],
+      [() => resizableBytes(bytes), shrink],
       [() => new Uint8Array(bytes), takeAway],
     ])
       for (const isInPlace of [true, false]) {
@@ -132,27 +160,60 @@ export const cases = {
       }
   },
 
-  'an operator may shrink the array of another call, and resizable arrays work beside it'(
-    comm,
-    mpi,
-  ) {
-    const into = new Uint8Array(new ArrayBuffer(1 << 20, { maxByteLength: 1 << 20 }));
+  'resizable arrays work beside an operator'(comm) {
+    const into = resizableBytes(1 << 20).fill(comm.rank + 1);
     const add = defineOp((left, right) => right.forEach((_, at) => (right[at] += left[at])));
-    into.fill(comm.rank + 1);
     assertBytes(comm.allreduce(into, add, { into }), new Uint8Array(into.length).fill(3));
-    const shrink = defineOp(() => into.buffer.resize(100), { commutative: true });
-    const start = () => comm.ireduce(1, shrink, 1);
-    const early = comm.rank === 1 && start();
-    mpi.world.barrier();
-    if (early) {
-      // In one call, since the operator could already run in a separate send.
-      comm.sendrecv(NOTHING, 0, into, 0);
-      early.wait();
-      assertBytes(into, pattern(100, 4));
-    } else {
+  },
+
+  'an operator may shrink the array that another call receives into'(comm) {
+    const data = pattern(LONG, 4);
+    for (const stride of [undefined, 1, 2]) {
+      const array = resizableBytes(LONG * (stride ?? 1));
+      const into = stride ? vector(array, { count: LONG, stride }) : array;
+      shrinkDuring(comm, array, {
+        call: () => comm.sendrecv(NOTHING, 0, into, 0),
+        before: () => comm.recv(NOTHING, 1),
+        after: () => comm.send(data, 1),
+      });
+      if (comm.rank === 0) continue;
+      const kept = array.filter((_, at) => at % (stride ?? 1) === 0);
+      assertBytes(kept, data.subarray(0, KEPT / (stride ?? 1)));
+    }
+  },
+
+  'an operator may shrink the array of a matched receive'(comm) {
+    const data = pattern(LONG, 5);
+    const into = resizableBytes(LONG);
+    const shrink = defineOp(() => into.buffer.resize(KEPT), { commutative: true });
+    if (comm.rank === 0) {
+      const sent = comm.isend(data, 1);
       comm.recv(NOTHING, 1);
-      start().wait();
-      comm.send(pattern(1 << 20, 4), 1);
+      waitAll([comm.ireduce(1, shrink, 1), sent]);
+    } else {
+      const message = comm.mprobe(0);
+      const reduction = comm.ireduce(1, shrink, 1);
+      comm.send(NOTHING, 0);
+      message.recv(into);
+      reduction.wait();
+      assertBytes(into, data.subarray(0, KEPT));
+    }
+  },
+
+  'an operator may shrink the array that another call sends'(comm) {
+    const data = pattern(LONG, 6);
+    const toZero = new Int32Array(LONG);
+    const exchanges = [
+      (array) => comm.sparseAlltoall(Uint8Array, new Map(array && [[0, array]])).get(1),
+      (array) => comm.migrate({ rows: array ?? NOTHING }, array ? toZero : []).rows,
+    ];
+    for (const exchange of exchanges) {
+      const array = resizableBytes(LONG);
+      array.set(data);
+      shrinkDuring(comm, array, {
+        call: () => exchange(array),
+        after: () => assertBytes(exchange(undefined), data),
+      });
     }
   },
 

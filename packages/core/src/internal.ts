@@ -38,3 +38,4 @@ export { watchWakers } from './base/unseen-wakers.ts';
 export { afterExitListeners } from './boot/exit.ts';
 export { RANK_THREAD_NAME } from './tools/event-loop.ts';
 export { combineRequests } from './api/combined-request.ts';
+export { isResizable } from './base/typed-arrays.ts';

@@ -181,6 +181,11 @@ export function isDetached(array: TypedArray): boolean {
   }
 }
 
+/** Whether the array's buffer can shrink. Asking takes as long as a short send. */
+export function isResizable({ buffer }: TypedArray): boolean {
+  return (buffer as { resizable?: boolean }).resizable === true;
+}
+
 export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Uint8Array {
   return new Uint8Array(buffer, byteOffset, byteLength);
 }

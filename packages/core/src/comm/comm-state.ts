@@ -3,7 +3,7 @@ import type { ErrorCode } from '@tsmpi/component';
 import { Flag } from '@tsmpi/pml/internal';
 import { checkArraySlow, checkOptions } from '../base/checks.ts';
 import type { Group } from '../base/group.ts';
-import { isDetached, isFilledArray, isTypedArray } from '../base/typed-arrays.ts';
+import { isDetached, isFilledArray, isResizable, isTypedArray } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { isWebAssemblyView, lastingView } from '../engine/memory.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
@@ -154,7 +154,7 @@ export class CommState {
   /** Checks an array that the engine will use after the call has returned. */
   checkAsyncBuffer(call: string, role: string, array: TypedArray): void {
     this.checkArray(call, role, array);
-    if ((array.buffer as { resizable?: boolean }).resizable) {
+    if (isResizable(array)) {
       this.fail(
         'ERR_MPI_BUFFER',
         call,

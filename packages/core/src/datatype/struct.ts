@@ -1,6 +1,12 @@
 import { describeValue } from '@tsmpi/component';
 import { LayoutField, LayoutKind, PartField } from '@tsmpi/pml/internal';
-import { arrayLike, isDetached, isTypedArray, typeName } from '../base/typed-arrays.ts';
+import {
+  arrayLike,
+  isDetached,
+  isResizable,
+  isTypedArray,
+  typeName,
+} from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { pin, waitUntilUnprotected } from '../engine/memory.ts';
 import { wholeOf } from './overlaps.ts';
@@ -64,7 +70,7 @@ function partsOf(item: Payload, index: number): readonly Part[] {
   for (const { array } of parts) {
     if (isDetached(array))
       refuse('ERR_MPI_BUFFER', CALL, `item ${index} has been freed or transferred.`);
-    if ((array.buffer as { resizable?: boolean }).resizable)
+    if (isResizable(array))
       refuse('ERR_MPI_BUFFER', CALL, `item ${index} is on a resizable buffer. Use a fixed one.`);
   }
   return parts.filter(({ layout }) => layout.bytes > 0);

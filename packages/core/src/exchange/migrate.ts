@@ -9,6 +9,7 @@ import type { CommState } from '../comm/comm-state.ts';
 import { PrivateTag, libraryEnvelope } from '../comm/contexts.ts';
 import { isView } from '../datatype/view.ts';
 import type { Payload, View } from '../datatype/view.ts';
+import { onFixedBuffer } from '../p2p/fixed-copies.ts';
 import { startReceive, startSend } from '../p2p/transfers.ts';
 import type { Request } from '../request/request.ts';
 import { attempt, valueOf } from './agreement.ts';
@@ -65,7 +66,7 @@ function columnsOf(
   return names.map((name) => {
     const given = table[name];
     comm.checkPayload(CALL, name, given);
-    const array = isView(given) ? given.pack() : given;
+    const array = isView(given) ? given.pack() : onFixedBuffer(given);
     const width = (Object.hasOwn(widths, name) ? widths[name] : undefined) ?? 1;
     if (!isCount(width) || width === 0)
       comm.fail(
@@ -138,7 +139,6 @@ function startReceives(
 function move(
   comm: CommState,
   { columns, order }: Departure,
-  rows: number,
   sources: readonly Partner[],
 ): TypedArray[] {
   const { staying, leaving } = order;
@@ -151,9 +151,8 @@ function move(
       (before = startReceives(comm, results[index], width, sources, staying.count, requests)),
   );
 
-  const memory = takeMemory(
-    columns.reduce((bytes, { rowBytes }) => bytes + rowBytes * (rows - staying.count), 0),
-  );
+  const rows = leaving.reduce((sum, { count }) => sum + count, 0);
+  const memory = takeMemory(columns.reduce((bytes, { rowBytes }) => bytes + rowBytes * rows, 0));
   let end = 0;
   for (const share of leaving) {
     for (const { array, rowBytes } of columns) {
@@ -192,7 +191,7 @@ export function migrate(
   const own = attempt(() => prepare(comm, table, destinations, options));
   const sources = exchangeCounts(members, CALL, own);
   const departure = valueOf(own);
-  const results = move(comm, departure, destinations.length, sources);
+  const results = move(comm, departure, sources);
   const migrated: Record<string, unknown> = { ...table };
   departure.columns.forEach(({ name }, index) => (migrated[name] = results[index]));
   return migrated;

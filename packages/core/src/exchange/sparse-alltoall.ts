@@ -7,7 +7,8 @@ import type { CommState } from '../comm/comm-state.ts';
 import { PrivateTag, libraryEnvelope } from '../comm/contexts.ts';
 import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
-import { canShrink, packedCopyOf, startReceive, startSend, wordsOf } from '../p2p/transfers.ts';
+import { onFixedBuffer } from '../p2p/fixed-copies.ts';
+import { packedCopyOf, startReceive, startSend, wordsOf } from '../p2p/transfers.ts';
 import type { Request } from '../request/request.ts';
 import { attempt, valueOf } from './agreement.ts';
 import type { Members } from './agreement.ts';
@@ -29,11 +30,17 @@ function modelFor(comm: CommState, type: ArrayType<TypedArray>): TypedArray {
     : new (type as unknown as new () => TypedArray)();
 }
 
+interface Outgoing extends Announcement {
+  readonly model: TypedArray;
+  /** By destination, this rank included. */
+  readonly payloads: ReadonlyMap<number, Payload>;
+}
+
 function announce(
   comm: CommState,
   model: TypedArray,
   messages: ReadonlyMap<number, Payload>,
-): Announcement & { readonly model: TypedArray } {
+): Outgoing {
   if (Object.prototype.toString.call(messages) !== '[object Map]')
     comm.fail(
       'ERR_MPI_ARG',
@@ -42,6 +49,7 @@ function announce(
     );
   const type = typeName(model);
   const destinations: Partner[] = [];
+  const payloads = new Map<number, Payload>();
   for (const [rank, data] of messages) {
     comm.member('ERR_MPI_RANK', CALL, 'destination', rank);
     comm.checkPayload(CALL, 'data', data);
@@ -52,10 +60,12 @@ function announce(
         CALL,
         `the data for rank ${rank} is ${describeValue(modelOf(data))}, but the type is ${type}.`,
       );
+    payloads.set(rank, onFixedBuffer(data));
     if (rank !== comm.group.rank) destinations.push({ rank, count: data.length });
   }
   return {
     model,
+    payloads,
     destinations,
     signature: hashOf(type),
     mismatch: 'the ranks pass different types.',
@@ -72,7 +82,7 @@ export function sparseAlltoall(
   comm.enter(CALL, undefined, []);
   const own = attempt(() => announce(comm, modelFor(comm, type), messages));
   const sources = exchangeCounts(members, CALL, own);
-  const { model, destinations } = valueOf(own);
+  const { model, payloads, destinations } = valueOf(own);
   const received = sources.map(({ rank, count }) => [rank, arrayLike(model, count)] as const);
   const requests: Request<unknown>[] = [];
   for (const [rank, into] of received)
@@ -82,11 +92,12 @@ export function sparseAlltoall(
       );
   for (const { rank, count } of destinations) {
     if (count === 0) continue;
-    const data = messages.get(rank) as Payload;
-    const fixed = canShrink(data) ? packedCopyOf(comm.engine, CALL, data) : data;
-    requests.push(startSend(comm, CALL, fixed, libraryEnvelope(comm, rank, PrivateTag.Announced)));
+    const data = payloads.get(rank) as Payload;
+    // An operator may have transferred it while the counts were exchanged.
+    comm.checkPayload(CALL, 'data', data);
+    requests.push(startSend(comm, CALL, data, libraryEnvelope(comm, rank, PrivateTag.Announced)));
   }
-  const kept = messages.get(comm.group.rank);
+  const kept = payloads.get(comm.group.rank);
   if (kept) received.push([comm.group.rank, packedCopyOf(comm.engine, CALL, kept)]);
   for (const request of requests) request.wait();
   return new Map(received.sort(([one], [other]) => one - other));

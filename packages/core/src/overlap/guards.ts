@@ -2,6 +2,7 @@ import type { Arrangement } from '@tsmpi/component';
 import { Flag, NOTHING, StatusCode, Protection } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Call } from '../coll/call.ts';
+import { isResizable } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
@@ -23,9 +24,9 @@ const PROTECTED: RequestOps<Call, void> = {
  * Whether the array's pages can be protected. Memory that can grow changes its own protection.
  * WebAssembly's shared memory can grow too, and is recognised by being frozen.
  */
-function isProtectable({ buffer }: TypedArray): boolean {
-  const { resizable, growable } = buffer as { resizable?: boolean; growable?: boolean };
-  return !resizable && !growable && !Object.isFrozen(buffer);
+function isProtectable(array: TypedArray): boolean {
+  const { growable } = array.buffer as { growable?: boolean };
+  return !isResizable(array) && !growable && !Object.isFrozen(array.buffer);
 }
 
 /** The page guards and the access recording of a rank's own thread. */

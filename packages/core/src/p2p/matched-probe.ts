@@ -9,6 +9,7 @@ import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { combine } from '../request/combined.ts';
 import type { Request } from '../request/request.ts';
+import { copyBack, onFixedBuffer } from './fixed-copies.ts';
 import { probe } from './probe.ts';
 import type { ProbeStatus, Status } from './status.ts';
 import { startReceive, wordsOf } from './transfers.ts';
@@ -35,12 +36,17 @@ export class Message {
   recv(into: Payload): Status {
     const { engine } = this.#comm;
     if (engine.observesCall) return engine.observe('recv', this, this.recv, into);
-    return this.#start('recv', into).wait();
+    this.#comm.checkPayload('recv', 'into', into);
+    const target = onFixedBuffer(into);
+    const status = this.#start('recv', target).wait();
+    copyBack(target, into);
+    return status;
   }
 
   irecv(into: Payload): Request<Status> {
     const { engine } = this.#comm;
     if (engine.observesCall) return engine.observe('irecv', this, this.irecv, into);
+    this.#comm.checkPayload('irecv', 'into', into, true);
     return this.#start('irecv', into);
   }
 
@@ -49,7 +55,6 @@ export class Message {
     const envelope = this.#envelope;
     comm.engine.enter(call);
     if (!envelope) comm.fail('ERR_MPI_REQUEST', call, 'the message has been received already.');
-    comm.checkPayload(call, 'into', into, call === 'irecv');
     const { bytes, source, tag } = this;
     const described = `the message from rank ${source} (tag ${tag}) has ${bytes} bytes`;
     if (isView(into)) wordsOf(comm.engine, call, into, true);

@@ -12,9 +12,10 @@ import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { combine } from '../request/combined.ts';
 import type { Request } from '../request/request.ts';
+import { copyBack, onFixedBuffer } from './fixed-copies.ts';
 import { statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
-import { canShrink, packedCopyOf, startReceive, startSend, wordsOf } from './transfers.ts';
+import { packedCopyOf, startReceive, startSend, wordsOf } from './transfers.ts';
 
 const NO_OPTIONS: SendReceiveOptions = {};
 
@@ -40,7 +41,7 @@ function outgoingFor(
   comm.checkPayload(call, 'data', data, isAsync);
   comm.checkPayload(call, 'into', into, isAsync);
   if (isView(data)) wordsOf(comm.engine, call, data, false);
-  return mayConflict(data, into) || canShrink(data) ? packedCopyOf(comm.engine, call, data) : data;
+  return mayConflict(data, into) ? packedCopyOf(comm.engine, call, data) : data;
 }
 
 function withTag(tag: number | undefined): { tag: number } | undefined {
@@ -104,10 +105,9 @@ function startBothAndWait(
   from: MessageEnvelope,
 ): Status {
   const call = 'sendrecv';
-  const outgoing = outgoingFor(comm, call, data, into, false);
-  const standIn =
-    !isView(into) && canShrink(into) ? packedCopyOf(comm.engine, call, into) : undefined;
-  const receive = startReceive(comm, call, standIn ?? into, from);
+  const outgoing = onFixedBuffer(outgoingFor(comm, call, data, into, false));
+  const target = onFixedBuffer(into);
+  const receive = startReceive(comm, call, target, from);
   try {
     startSend(comm, call, outgoing, to).wait();
   } catch (error) {
@@ -120,7 +120,6 @@ function startBothAndWait(
   try {
     return receive.wait();
   } finally {
-    if (standIn && into.length > 0)
-      (into as TypedArray).set(standIn.subarray(0, into.length) as never);
+    copyBack(target, into);
   }
 }

@@ -203,10 +203,3 @@ export function startReceive(
   comm.engine.startReceive(into, envelope, request);
   return request;
 }
-
-/** A user's operator can run inside any call that waits, and could then shrink such a buffer. */
-export function canShrink(payload: Payload): boolean {
-  return isView(payload)
-    ? payload.arrays().some(canShrink)
-    : (payload.buffer as { resizable?: boolean }).resizable === true;
-}

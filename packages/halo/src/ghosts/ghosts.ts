@@ -3,7 +3,7 @@ import { MpiError, describeValue } from '@tsmpi/component';
 import { indexed } from '@tsmpi/core';
 import type { Communicator, Payload, Request, Status, TypedArray } from '@tsmpi/core';
 import { isTypedArray } from '@tsmpi/core/extend';
-import { combineRequests } from '@tsmpi/core/internal';
+import { combineRequests, isResizable } from '@tsmpi/core/internal';
 import { checkEach } from '../agreement.ts';
 import { Checks, isIntegerFrom } from '../checks.ts';
 import { combinerFor } from '../combine.ts';
@@ -138,7 +138,7 @@ export class Ghosts {
         `${this.ownedCount} owned and ${this.neededCount} needed entries of width ${width} take ${length} elements, but the array ${given}.`,
       );
     }
-    if ((array.buffer as { resizable?: boolean }).resizable)
+    if (isResizable(array))
       checks.fail('ERR_MPI_BUFFER', 'the array is on a resizable buffer. Use a fixed one.');
     const known = this.#views.get(array);
     if (known) return known;
