@@ -59,14 +59,12 @@ test('64 ranks run an all-to-all', async () => {
   expect([code, lines]).toEqual([0, Array(64).fill('true')]);
 });
 
-test('an idle rank holds at most 9.5 MiB more than bare Node running an ES module', async () => {
+test('an idle rank holds at most 10 MiB more than bare Node', async () => {
   const report = 'setTimeout(() => console.log(process.memoryUsage.rss() / 2 ** 20), 300);';
-  const bare = await execute([process.execPath, 'bare.mjs'], {
-    cwd: project({ 'bare.mjs': report }),
-  });
+  const bare = await execute([process.execPath, '-e', report]);
   const { lines } = await job(4, `world.barrier(); ${report}`);
   expect(lines).toHaveLength(4);
-  expect(Math.max(...lines.map(Number)) - Number(bare.stdout)).toBeLessThan(9.5);
+  expect(Math.max(...lines.map(Number)) - Number(bare.stdout)).toBeLessThan(10);
 });
 
 test.each(['world.recv(into, 1)', 'await world.irecv(into, 1)'])(

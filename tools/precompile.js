@@ -152,7 +152,7 @@ module.exports = ${run('__dirname', 'meta')};`;
  * @param {string} script
  */
 export function trimBytecode(script) {
-  const run = [resolve('bin/tsmpi.cjs'), 'run', '-n', '2', '--timeout', '60'];
+  const run = [resolve('bin/tsmpi.cjs'), 'run', '-n', '4', '--timeout', '60'];
   const program = [
     resolve('tools/save-bytecode.js'),
     script,

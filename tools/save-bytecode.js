@@ -9,13 +9,15 @@ const module = { exports: /** @type {typeof import('tsmpi')} */ ({}) };
 const meta = { url: pathToFileURL(path).href };
 script.runInThisContext()(module, meta, (/** @type {string} */ name) => import(name));
 
-const mpi = module.exports.init();
+// The script's module reads every export, and each has a getter.
+const { init } = { ...module.exports };
+const mpi = init();
 const { world } = mpi;
 const { rank } = world;
 const data = new Float64Array(1);
 world.barrier();
 world.allreduce(data, 'sum');
-if (rank === 0) world.recv(data, 1);
-else world.send(data, 0);
+if (rank % 2 === 0) world.recv(data, rank + 1);
+else world.send(data, rank - 1);
 mpi.finalize();
 if (rank === 0) writeFileSync(bytecodePath, script.createCachedData());

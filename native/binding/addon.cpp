@@ -171,28 +171,28 @@ void write_at_exit(const Napi::CallbackInfo& info) {
   });
 }
 
-Napi::Object initialize(Napi::Env env, Napi::Object exports) {
+Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
   exports["interfaceVersion"] = kInterfaceVersion;
-  exports["createEngine"] = Napi::Function::New<create_engine>(env);
-  exports["attachEngine"] = Napi::Function::New<attach_engine>(env);
-  exports["createWeakTable"] = Napi::Function::New<create_weak_table>(env);
-  exports["bindThread"] = Napi::Function::New<bind>(env);
-  exports["threadId"] = Napi::Function::New<own_thread_id>(env);
-  exports["currentProcessor"] = Napi::Function::New<current_processor>(env);
-  exports["measureSignalCost"] = Napi::Function::New<signal_cost>(env);
-  exports["pack"] = Napi::Function::New<copy_packed<true>>(env);
-  exports["unpack"] = Napi::Function::New<copy_packed<false>>(env);
-  exports["copyStrided"] = Napi::Function::New<copy_strided>(env);
-  exports["isWebAssemblyMemory"] = Napi::Function::New<is_webassembly>(env);
-  exports["hasAddressLimit"] = Napi::Function::New<has_address_limit>(env);
-  exports["aliasOf"] = Napi::Function::New<alias_of>(env);
-  exports["addressOf"] = Napi::Function::New<address_of>(env);
-  exports["pendingLoopRequests"] = Napi::Function::New<pending_loop_requests>(env);
-  exports["endWithParent"] = Napi::Function::New<end_with_parent>(env);
-  exports["connectPmix"] = Napi::Function::New<connect_pmix>(env);
-  exports["connectPmiPort"] = Napi::Function::New<connect_pmi>(env);
-  exports["writeAtExit"] = Napi::Function::New<write_at_exit>(env);
-  exports["mapText"] = Napi::Function::New<map_text>(env);
+  add_function(exports, "createEngine", create_engine);
+  add_function(exports, "attachEngine", attach_engine);
+  add_function(exports, "createWeakTable", create_weak_table);
+  add_function(exports, "bindThread", bind);
+  add_function(exports, "threadId", own_thread_id);
+  add_function(exports, "currentProcessor", current_processor);
+  add_function(exports, "measureSignalCost", signal_cost);
+  add_function(exports, "pack", copy_packed<true>);
+  add_function(exports, "unpack", copy_packed<false>);
+  add_function(exports, "copyStrided", copy_strided);
+  add_function(exports, "isWebAssemblyMemory", is_webassembly);
+  add_function(exports, "hasAddressLimit", has_address_limit);
+  add_function(exports, "aliasOf", alias_of);
+  add_function(exports, "addressOf", address_of);
+  add_function(exports, "pendingLoopRequests", pending_loop_requests);
+  add_function(exports, "endWithParent", end_with_parent);
+  add_function(exports, "connectPmix", connect_pmix);
+  add_function(exports, "connectPmiPort", connect_pmi);
+  add_function(exports, "writeAtExit", write_at_exit);
+  add_function(exports, "mapText", map_text);
   add_guard_functions(exports);
   add_signal_functions(exports);
   return exports;

@@ -2,6 +2,7 @@
 
 #include <napi.h>
 
+#include <functional>
 #include <memory>
 #include <optional>
 #include <type_traits>
@@ -72,23 +73,18 @@ class Methods {
   /// `method(rank, info)` runs with the engine's lock held.
   template <class Method>
   void add(const char* name, Method method) {
-    const auto call = [rank = rank_, method](const Napi::CallbackInfo& info) {
-      const Engine::LockGuard inside(rank->engine, rank->thread);
-      rank->check_open();
-      if constexpr (std::is_void_v<decltype(method(*rank, info))>) {
-        method(*rank, info);
-        rank->release_memory();
+    add_locked(name, [method](Rank& rank, const Napi::CallbackInfo& info) -> Napi::Value {
+      if constexpr (std::is_void_v<decltype(method(rank, info))>) {
+        method(rank, info);
+        return {};
       } else {
-        const auto result = method(*rank, info);
-        rank->release_memory();
-        return result;
+        return method(rank, info);
       }
-    };
-    target_[name] = Napi::Function::New(target_.Env(), call, name);
+    });
   }
 
   /// Adds a `QuickCall`, which gets the `Rank` as its data.
-  void add_quick(const char* name, napi_callback call) {
+  [[gnu::noinline]] void add_quick(const char* name, napi_callback call) {
     napi_value made = nullptr;
     napi_create_function(target_.Env(), name, NAPI_AUTO_LENGTH, call, rank_.get(), &made);
     const Napi::Function function(target_.Env(), made);
@@ -97,6 +93,19 @@ class Methods {
   }
 
  private:
+  /// All methods share this one wrapper. A copy for each would make the addon a sixth larger.
+  [[gnu::noinline]] void add_locked(
+      const char* name, std::function<Napi::Value(Rank&, const Napi::CallbackInfo&)> method) {
+    const auto call = [rank = rank_, method = std::move(method)](const Napi::CallbackInfo& info) {
+      const Engine::LockGuard inside(rank->engine, rank->thread);
+      rank->check_open();
+      const Napi::Value result = method(*rank, info);
+      rank->release_memory();
+      return result;
+    };
+    target_[name] = Napi::Function::New(target_.Env(), call, name);
+  }
+
   Napi::Object target_;
   std::shared_ptr<Rank> rank_;
 };

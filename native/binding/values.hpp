@@ -28,6 +28,13 @@ auto list(const Napi::Value& value, Convert convert) {
   return items;
 }
 
+/// Exports a function. Those with one result type share a wrapper, which keeps the addon small.
+template <class Result>
+[[gnu::noinline]] void add_function(Napi::Object exports, const char* name,
+                                    Result (*function)(const Napi::CallbackInfo&)) {
+  exports[name] = Napi::Function::New(exports.Env(), function, name);
+}
+
 /// Infinity becomes a few years.
 inline std::chrono::nanoseconds microseconds(const Napi::Value& value) {
   constexpr double kLongest = 1e14;
