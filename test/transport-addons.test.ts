@@ -11,7 +11,8 @@ const UNIX = 'test/compatibility/transport/unix';
 const OFFSETS = 'test/addons/offsets';
 const PROTOCOLS = ['copy', 'get-cqe', 'put', 'cooperative', 'pipeline'];
 
-const CAPABILITIES = `MAP MAP_WRITABLE GATHER MULTICAST FLUSH ATOMICS ALL_ATOMICS COHERENT_ATOMICS
+const CAPABILITIES =
+  `MAP MAP_WRITABLE GATHER FILL MULTICAST FLUSH ATOMICS ALL_ATOMICS COHERENT_ATOMICS
   LONG_KEYS OFFSETS ROUTING`.split(/\s+/);
 const allBut = (...claimed: string[]) => CAPABILITIES.filter((name) => !claimed.includes(name));
 
@@ -127,7 +128,7 @@ describe('a version 2 addon', () => {
 test.each([
   ['shm', '{ params: { singleCopy: false } }', ['LONG_KEYS', 'OFFSETS', 'ROUTING']],
   ['threads', '{ shared: true }', ['LONG_KEYS', 'OFFSETS', 'ROUTING']],
-  ['tcp', '{ shared: true }', ['MAP', 'MAP_WRITABLE', 'MULTICAST', 'LONG_KEYS', 'OFFSETS']],
+  ['tcp', '{ shared: true }', ['MAP', 'MAP_WRITABLE', 'FILL', 'MULTICAST', 'LONG_KEYS', 'OFFSETS']],
 ])('%s with %s passes every case but those of %j', async (name, options, unclaimed) => {
   const from = name === 'tcp' ? 'tcp' : 'shm';
   const body = `import { ${name} as transport } from '@tsmpi/btl-${from}'; ${conformance(options)}`;

@@ -11,6 +11,7 @@
 #include "core/completion_queue.hpp"
 #include "core/request.hpp"
 #include "core/rtr.hpp"
+#include "memory/buffer.hpp"
 #include "tsmpi/transport_shim.hpp"
 
 namespace tsmpi {
@@ -43,6 +44,17 @@ struct Rail {
                            tsmpi_part{second.data(), second.size()}};
     return transport->operations->send_parts(transport, endpoint, &header, parts.data(),
                                              parts.size(), static_cast<int>(solicited));
+  }
+
+  /// Packs the payload straight into the transport's buffer. It needs TSMPI_CAP_FILL.
+  [[nodiscard]] tsmpi_result send(const Header& header, const BufferRange& payload,
+                                  bool solicited = true) const {
+    const auto fill = [](const void* context, void* target) {
+      const auto& range = *static_cast<const BufferRange*>(context);
+      range.buffer.pack(range.position, {static_cast<std::byte*>(target), range.bytes});
+    };
+    return transport->operations->send_filled(transport, endpoint, &header, payload.bytes, fill,
+                                              &payload, static_cast<int>(solicited));
   }
 };
 

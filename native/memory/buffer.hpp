@@ -49,4 +49,13 @@ struct Buffer {
   }
 };
 
+/// Part of a buffer's packed message.
+struct BufferRange {
+  Buffer buffer;
+  uint64_t position;
+  uint64_t bytes;
+
+  [[nodiscard]] uint64_t size() const { return bytes; }
+};
+
 }  // namespace tsmpi

@@ -16,6 +16,55 @@ void copy_elements(std::byte* target, const std::byte* source, Strides::Loop loo
     std::memmove(target, source, kBytes);
 }
 
+constexpr uint64_t kLineBytes = 64;
+constexpr uint64_t kAheadBytes = 2048;
+
+/// Copies single words to or from packed memory, a cache line of that at a time. Such memory is
+/// often a transport's buffer, whose lines another core has last used, so they are prefetched.
+template <class Word>
+struct Vectors {
+  using Vector [[gnu::vector_size(16)]] = Word;
+  static constexpr size_t kLanes = sizeof(Vector) / sizeof(Word);
+  static constexpr size_t kWordsPerLine = kLineBytes / sizeof(Word);
+
+  static void gather(std::byte* target, const std::byte* source, Strides::Loop loop) {
+    for (; loop.count >= kWordsPerLine; loop.count -= kWordsPerLine) {
+      if (loop.count > kAheadBytes / sizeof(Word)) prefetch_to_write(target + kAheadBytes);
+#pragma GCC unroll 4
+      for (size_t done = 0; done < kWordsPerLine; done += kLanes, target += sizeof(Vector)) {
+        Vector words{};
+#pragma GCC unroll 4
+        for (size_t lane = 0; lane < kLanes; lane++, source += loop.source)
+          words[lane] = load<Word>(source);
+        std::memcpy(target, &words, sizeof words);
+      }
+    }
+    copy_elements<sizeof(Word)>(target, source, loop);
+  }
+
+  static void scatter(std::byte* target, const std::byte* source, Strides::Loop loop) {
+    for (; loop.count >= kWordsPerLine; loop.count -= kWordsPerLine) {
+      if (loop.count > kAheadBytes / sizeof(Word)) __builtin_prefetch(source + kAheadBytes);
+#pragma GCC unroll 4
+      for (size_t done = 0; done < kWordsPerLine; done += kLanes, source += sizeof(Vector)) {
+        const auto words = load<Vector>(source);
+#pragma GCC unroll 4
+        for (size_t lane = 0; lane < kLanes; lane++, target += loop.target) {
+          const Word word = words[lane];
+          std::memcpy(target, &word, sizeof word);
+        }
+      }
+    }
+    copy_elements<sizeof(Word)>(target, source, loop);
+  }
+
+  static void copy(std::byte* target, const std::byte* source, Strides::Loop loop) {
+    if (loop.target == sizeof(Word)) return gather(target, source, loop);
+    if (loop.source == sizeof(Word)) return scatter(target, source, loop);
+    copy_elements<sizeof(Word)>(target, source, loop);
+  }
+};
+
 /// `copy_bytes` may use `rep movsb`, whose start-up costs more than copying a shorter run does.
 constexpr uint64_t kLongRunBytes = 4096;
 
@@ -29,8 +78,6 @@ void copy_run(std::byte* target, const std::byte* source, uint64_t bytes) {
 /// this asks for the lines of a later run first.
 void copy_short_runs(std::byte* target, const std::byte* source, Strides::Loop loop,
                      uint64_t bytes) {
-  constexpr uint64_t kLineBytes = 64;
-  constexpr uint64_t kAheadBytes = 2048;
   const uint64_t ahead = kAheadBytes / std::max(bytes, kLineBytes) + 1;
   for (; loop.count > 0; loop.count--, target += loop.target, source += loop.source) {
     for (uint64_t offset = 0; loop.count > ahead && offset < bytes; offset += kLineBytes) {
@@ -45,8 +92,8 @@ void copy_runs(std::byte* target, const std::byte* source, Strides::Loop loop, u
   switch (bytes) {
     case 1: return copy_elements<1>(target, source, loop);
     case 2: return copy_elements<2>(target, source, loop);
-    case 4: return copy_elements<4>(target, source, loop);
-    case 8: return copy_elements<8>(target, source, loop);
+    case 4: return Vectors<uint32_t>::copy(target, source, loop);
+    case 8: return Vectors<uint64_t>::copy(target, source, loop);
     case 16: return copy_elements<16>(target, source, loop);
     default:
       if (bytes < kLongRunBytes) return copy_short_runs(target, source, loop, bytes);

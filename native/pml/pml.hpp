@@ -208,12 +208,10 @@ class Pml final : public TransferExecutor::Listener {
   void wait_for_route(Peer& peer, Request& request);
   void send_fin(Request& request, StatusCode fin_status, StatusCode status);
   /// An RTS may give the `data` that follows its payload separately, for the transport to gather.
-  template <class... Data>
-  bool send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload,
+  template <class Payload, class... Data>
+  bool send_first_fragment(Peer& peer, const MatchKey& key, Header header, Payload payload,
                            Data... data);
-  /// Packs into `packed_`, which the caller releases.
-  ConstBytes pack(const Buffer& data);
-  bool pack_and_send(Peer& peer, const Request& request, const Header& header);
+  bool pack_and_send(Peer& peer, const MatchKey& key, const Header& header, const Buffer& data);
   bool send_queued(Peer& peer, Request& request);
 
   /// The fast path, for a complete message that the `EagerReceiver` or the oldest posted receive

@@ -18,8 +18,8 @@ bool can_send_at_once(const Peer& peer, ConstBytes data) {
 
 }  // namespace
 
-template <class... Data>
-bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, ConstBytes payload,
+template <class Payload, class... Data>
+bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, Payload payload,
                               Data... data) {
   header.sequence = peer.messages_sent;
   header.used_rtr = used_rtr_for(peer);
@@ -37,10 +37,14 @@ bool Pml::send_first_fragment(Peer& peer, const MatchKey& key, Header header, Co
   if (peer.route.rails[0].send(header, payload, data..., solicited) != TSMPI_OK) return false;
   peer.messages_sent++;
   if (header.kind != FragmentKind::Eager)
-    peer.credits_used += (credit_cost(payload) + ... + data.size());
+    peer.credits_used += ((kMessageOverheadBytes + payload.size()) + ... + data.size());
   if (peer.rtr.usable && peer.rtr.usable->terms.matches(key)) [[unlikely]]
     peer.rtr.usable.reset();
-  count_sent(key, header.sequence, message_bytes(header, payload));
+  if constexpr (std::is_same_v<Payload, BufferRange>) {
+    count_sent(key, header.sequence, payload.size());
+  } else {
+    count_sent(key, header.sequence, message_bytes(header, payload));
+  }
   return true;
 }
 
@@ -57,9 +61,12 @@ bool Pml::try_send(const MatchKey& key, ConstBytes data, int32_t flags) {
 }
 
 bool Pml::try_pack_and_send(const MatchKey& key, const Buffer& data, int32_t flags) {
-  if (!can_send_at_once(peers_[key.peer], data.span) || has(flags, Flag::Synchronous)) return false;
-  const bool sent = try_send(key, pack(data), flags);
-  spare_.release(packed_);
+  Peer& peer = peers_[key.peer];
+  const bool sent =
+      can_send_at_once(peer, data.span) && !has(flags, Flag::Synchronous) &&
+      pack_and_send(peer, key, {.kind = FragmentKind::Eager, .flags = static_cast<uint8_t>(flags)},
+                    data);
+  if (sent) peer.credits_used += credit_cost(data.span);
   return sent;
 }
 
@@ -156,8 +163,9 @@ bool Pml::send_rts(Peer& peer, Request& request) {
                       .protocol = static_cast<uint8_t>(request.protocol),
                       .origin = request.index};
   request.sequence = peer.messages_sent;
-  const bool sent = gathers ? send_first_fragment(peer, request.key, header, staging_, data)
-                            : send_first_fragment(peer, request.key, header, staging_);
+  const bool sent = gathers
+                        ? send_first_fragment(peer, request.key, header, ConstBytes(staging_), data)
+                        : send_first_fragment(peer, request.key, header, ConstBytes(staging_));
   if (!sent) return false;
   peer.send_queue.remove(request);
   counters_.add(Counter::ControlMessages);
@@ -167,15 +175,14 @@ bool Pml::send_rts(Peer& peer, Request& request) {
   return true;
 }
 
-ConstBytes Pml::pack(const Buffer& data) {
+bool Pml::pack_and_send(Peer& peer, const MatchKey& key, const Header& header, const Buffer& data) {
+  if (peer.route.rails[0].features.has(TSMPI_CAP_FILL))
+    return send_first_fragment(peer, key, header,
+                               BufferRange{.buffer = data, .position = 0, .bytes = data.size()});
   if (!spare_.acquire(packed_, data.size())) throw std::bad_alloc();
   const Bytes payload(packed_.data(), data.size());
   data.pack(0, payload);
-  return payload;
-}
-
-bool Pml::pack_and_send(Peer& peer, const Request& request, const Header& header) {
-  const bool sent = send_first_fragment(peer, request.key, header, pack(request.buffer));
+  const bool sent = send_first_fragment(peer, key, header, ConstBytes(payload));
   spare_.release(packed_);
   return sent;
 }
@@ -187,9 +194,9 @@ bool Pml::send_queued(Peer& peer, Request& request) {
                       .flags = static_cast<uint8_t>(request.flags),
                       .origin = request.index};
   request.sequence = peer.messages_sent;
-  const bool sent = request.buffer.layout
-                        ? pack_and_send(peer, request, header)
-                        : send_first_fragment(peer, request.key, header, request.buffer.span);
+  const bool sent = request.buffer.layout ? pack_and_send(peer, request.key, header, request.buffer)
+                                          : send_first_fragment(peer, request.key, header,
+                                                                ConstBytes(request.buffer.span));
   if (!sent) return false;
   peer.send_queue.remove(request);
   if (has(request.flags, Flag::Synchronous)) {
@@ -226,7 +233,7 @@ bool Pml::flush(Peer& peer) {
   while (Request* request = peer.fin_queue.front()) {
     const Header header =
         peers_.follow_up(*request, FragmentKind::Fin, static_cast<uint16_t>(request->fin_status));
-    if (peer.route.rails[0].send(header, {}) == TSMPI_AGAIN) break;
+    if (peer.route.rails[0].send(header, ConstBytes()) == TSMPI_AGAIN) break;
     counters_.add(Counter::ControlMessages);
     peer.fin_queue.remove(*request);
     finish(*request, request->status);

@@ -169,6 +169,9 @@ bool TransferExecutor::send_notifications(Peer& peer) {
 tsmpi_result TransferExecutor::send_with_layout(const Rail& rail, const Header& header,
                                                 TransferInstance& root, uint64_t position,
                                                 uint64_t bytes) {
+  if (rail.features.has(TSMPI_CAP_FILL))
+    return rail.send(header,
+                     BufferRange{.buffer = root.message(), .position = position, .bytes = bytes});
   const bool is_packed = root.packed_position == position && root.packed_bytes == bytes;
   // If the fragment consists of a few blocks, the transport copies them from where they are.
   if (!is_packed && rail.features.has(TSMPI_CAP_GATHER)) {

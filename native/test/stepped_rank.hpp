@@ -23,6 +23,8 @@ class Tap : private tsmpi_operations {
   explicit Tap(tsmpi_transport& transport)
       : tsmpi_operations(*transport.operations), real_(*transport.operations) {
     transport.operations = this;
+    // Fragments with a layout must pass through `send` too.
+    transport.capabilities &= ~TSMPI_CAP_FILL;
     send = [](tsmpi_transport* self, tsmpi_endpoint* endpoint, const void* header,
               const void* payload, size_t bytes, int solicited) {
       Tap& tap = of(self);

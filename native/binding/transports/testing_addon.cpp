@@ -69,6 +69,26 @@ Napi::Value send(TransportDriver& driver, Info info) {
                                            payload.data(), payload.size(), 0));
 }
 
+Napi::Value send_filled(TransportDriver& driver, Info info) {
+  struct Source {
+    ConstBytes payload;
+    mutable int fills = 0;
+  };
+  const ConstBytes bytes = fragment_of(info[1]);
+  const Source source{.payload = bytes.subspan(TSMPI_HEADER_BYTES)};
+  const auto fill = [](const void* context, void* payload) {
+    const auto& from = *static_cast<const Source*>(context);
+    copy_bytes(static_cast<std::byte*>(payload), from.payload);
+    from.fills++;
+  };
+  const tsmpi_result result =
+      driver.operations().send_filled(&driver.transport, endpoint_of(info[0]), bytes.data(),
+                                      source.payload.size(), fill, &source, 0);
+  if (result == TSMPI_OK && source.fills != 1)
+    throw std::logic_error("send_filled must call fill once for a fragment that it takes");
+  return Napi::Number::New(info.Env(), result);
+}
+
 Napi::Value send_parts(TransportDriver& driver, Info info) {
   const ConstBytes header = view_of(info[1]);
   if (header.size() != TSMPI_HEADER_BYTES) throw std::length_error("a header has 32 bytes");
@@ -234,6 +254,7 @@ Napi::Value create_driver(Info info) {
   object["maxTransferBytes"] = static_cast<double>(driver->transport.max_transfer_bytes);
   add("connect", connect);
   add("send", send);
+  add("sendFilled", send_filled);
   add("sendParts", send_parts);
   add("multicast", multicast);
   add("register", register_memory);

@@ -2,6 +2,7 @@
 
 #include <cstddef>
 
+#include "btl/common/filler.hpp"
 #include "btl/common/gather.hpp"
 #include "btl/common/transfer_queue.hpp"
 #include "tsmpi/transport.h"
@@ -18,7 +19,8 @@ inline bool must_defer(tsmpi_transport& transport) {
 
 /// The C operations of a class that derives from `tsmpi_transport` and has a method for each.
 /// Transfers of every kind go to its `enqueue`. It may lack `map`, `multicast`, and a `send` for a
-/// `Gather`. An exception that reaches this boundary ends the process.
+/// `Gather`. With `kFillsInPlace`, its `send` also takes a `Filler`. An exception that reaches this
+/// boundary ends the process.
 template <class Transport, class Endpoint>
 class TransportAdapter {
   static Transport& self(tsmpi_transport* transport) { return *static_cast<Transport*>(transport); }
@@ -62,6 +64,19 @@ class TransportAdapter {
                 const tsmpi_part* parts, size_t count, int solicited) noexcept {
         return self(transport).send(peer(endpoint), header, Gather({parts, count}), solicited != 0);
       };
+    } else {
+      return nullptr;
+    }
+  }
+
+  static constexpr decltype(tsmpi_operations::send_filled) send_filled_if_any() {
+    if constexpr (requires { Transport::kFillsInPlace; }) {
+      return
+          [](tsmpi_transport* transport, tsmpi_endpoint* endpoint, const void* header, size_t bytes,
+             decltype(Filler::fill) fill, const void* context, int solicited) noexcept {
+            return self(transport).send(peer(endpoint), header, Filler{bytes, fill, context},
+                                        solicited != 0);
+          };
     } else {
       return nullptr;
     }
@@ -121,6 +136,7 @@ class TransportAdapter {
       .flush = enqueue<TransferKind::Flush>,
       .atomic = enqueue<TransferKind::Atomic>,
       .multicast = multicast_if_any(),
+      .send_filled = send_filled_if_any(),
   };
 };
 

@@ -47,7 +47,7 @@ class ShmPeer : public EndpointState {
   /// Attaches, and claims a ring in the peer's segment, unless that has been done.
   bool claim_ring();
 
-  /// The payload is a `ConstBytes` or a `Gather`.
+  /// The payload is a `ConstBytes`, a `Gather` or a `Filler`.
   template <class Payload>
   [[gnu::always_inline]] tsmpi_result write(CellKind kind, const void* header, Payload payload,
                                             bool solicited = true) {

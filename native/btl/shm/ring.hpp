@@ -84,8 +84,8 @@ class RingWriter : public Ring {
  public:
   using Ring::Ring;
 
-  /// The payload is a `ConstBytes` or a `Gather`. Returns false, having written nothing, if there
-  /// is no room.
+  /// The payload is a `ConstBytes`, a `Gather` or a `Filler`. Returns false, having written
+  /// nothing, if there is no room.
   template <class Payload>
   bool write(CellKind kind, const void* header, Payload payload) {
     const auto bytes = static_cast<uint32_t>(payload.size());

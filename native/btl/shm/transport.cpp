@@ -53,7 +53,8 @@ Transport::Transport(const Options& options)
                       .registers_in_handler = 1,
                       .size = sizeof(tsmpi_transport),
                       .capabilities = TSMPI_CAP_MAP | TSMPI_CAP_MAP_WRITABLE | TSMPI_CAP_GATHER |
-                                      TSMPI_CAP_FLUSH | TSMPI_CAP_MULTICAST | kProcessorAtomics},
+                                      TSMPI_CAP_FLUSH | TSMPI_CAP_MULTICAST | TSMPI_CAP_FILL |
+                                      kProcessorAtomics},
       address_(address_for(options)),
       file_(create_memory_file(segment_name(address_.token),
                                ring_offset(address_, address_.ring_count))),

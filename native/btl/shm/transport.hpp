@@ -51,6 +51,8 @@ class Transport : public tsmpi_transport {
 
   [[nodiscard]] ConstBytes address() const { return bytes_of(address_); }
 
+  static constexpr bool kFillsInPlace = true;
+
   Endpoint* connect(ConstBytes address);
   template <class Payload>
   tsmpi_result send(Endpoint& endpoint, const void* header, Payload payload, bool solicited) {

@@ -60,6 +60,8 @@ extern "C" {
 #define TSMPI_CAP_ROUTING (UINT64_C(1) << 9)
 /* It has `multicast`. It cannot also have TSMPI_CAP_ROUTING. */
 #define TSMPI_CAP_MULTICAST (UINT64_C(1) << 10)
+/* It has `send_filled`. */
+#define TSMPI_CAP_FILL (UINT64_C(1) << 11)
 
 /* Every fragment starts with a header of this size, which must arrive unchanged. */
 #define TSMPI_HEADER_BYTES 32
@@ -272,6 +274,15 @@ typedef struct tsmpi_operations {
    */
   int (*multicast)(tsmpi_transport* self, tsmpi_endpoint* const* endpoints, size_t count,
                    const void* header, const void* payload, size_t payload_bytes);
+
+  /*
+   * TSMPI_CAP_FILL. As `send`, but the caller writes the payload straight into the transport's
+   * buffer. If it takes the fragment, it first calls `fill` once. Otherwise it need not call it.
+   */
+  tsmpi_result (*send_filled)(tsmpi_transport* self, tsmpi_endpoint* endpoint, const void* header,
+                              size_t payload_bytes,
+                              void (*fill)(const void* context, void* payload), const void* context,
+                              int solicited);
 } tsmpi_operations;
 
 struct tsmpi_transport {

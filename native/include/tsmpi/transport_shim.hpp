@@ -56,6 +56,7 @@ inline void check_interface(const tsmpi_transport& transport) {
           &tsmpi_operations::atomic, "atomic");
   require(TSMPI_CAP_LONG_KEYS, &tsmpi_operations::pack_key, "pack_key");
   require(TSMPI_CAP_MULTICAST, &tsmpi_operations::multicast, "multicast");
+  require(TSMPI_CAP_FILL, &tsmpi_operations::send_filled, "send_filled");
   if (features.has(TSMPI_CAP_MULTICAST) && features.has(TSMPI_CAP_ROUTING))
     throw std::invalid_argument(
         "it claims routing, but a multicast has no destination to route by");

@@ -164,6 +164,24 @@ export const CAPABILITY_CASES: Readonly<Record<string, CapabilityCase>> = {
     },
   },
 
+  'fragments that are filled in place arrive, and in order with plain ones': {
+    needs: 'FILL',
+    run(fixture) {
+      const largest = fixture.largestFragment - HEADER_BYTES;
+      // The long ones fill the transport, so that some are refused.
+      const lengths = [0, 1, 88, 89, 500, ...range(100).map((index) => largest - index)];
+      const fragments = lengths.flatMap((bytes, index) => [
+        fragmentOf(HEADER_BYTES + bytes, index),
+        fragmentOf(HEADER_BYTES + 5, index),
+      ]);
+      if (fixture.comm.rank === 0)
+        fragments.forEach((fragment, at) =>
+          fixture.send(1, fragment, at % 2 ? undefined : 'filled'),
+        );
+      if (fixture.comm.rank === 1) fixture.expectFragments(fragments);
+    },
+  },
+
   'multicasts reach exactly their ranks, in order with plain fragments': {
     needs: 'MULTICAST',
     run(fixture) {

@@ -33,6 +33,7 @@ export const CAPABILITIES = [
   'OFFSETS',
   'ROUTING',
   'MULTICAST',
+  'FILL',
 ] as const;
 export type Capability = (typeof CAPABILITIES)[number];
 
@@ -78,6 +79,8 @@ export interface TransportDriver {
   connect(address: Uint8Array): bigint;
   /** `fragment` is a header and then the payload. */
   send(endpoint: bigint, fragment: Uint8Array): Result;
+  /** As `send`, by `send_filled`. Throws if a fragment that is taken was not filled exactly once. */
+  sendFilled(endpoint: bigint, fragment: Uint8Array): Result;
   sendParts(endpoint: bigint, header: Uint8Array, parts: readonly Uint8Array[]): Result;
   /** Returns false if the transport refuses. */
   multicast(endpoints: readonly bigint[], fragment: Uint8Array): boolean;

@@ -50,6 +50,9 @@ export interface Setting {
   readonly threads?: Threads;
 }
 
+/** By `send_filled`, or by `send_parts` with parts of these lengths. */
+type SendWay = 'filled' | readonly number[];
+
 /**
  * One rank's new instance of the transport under test, on its first rail. The ranks coordinate
  * through `comm`, which uses the job's own transports.
@@ -166,23 +169,21 @@ export class TransportFixture {
     return this.comm.objects.allgather(value);
   }
 
-  /** Calls `send` once, or `send_parts` if `partBytes` says how to cut the payload. */
-  trySend(rank: number, fragment: Uint8Array, partBytes?: readonly number[]): Result {
+  /** Calls `send` once, or the operation that `way` asks for. */
+  trySend(rank: number, fragment: Uint8Array, way?: SendWay): Result {
     const addressed = new Uint8Array(fragment);
     routingFields(addressed).set([this.rank, rank]);
-    if (!partBytes) return this.driver.send(this.endpoint(rank), addressed);
+    if (!way) return this.driver.send(this.endpoint(rank), addressed);
+    if (way === 'filled') return this.driver.sendFilled(this.endpoint(rank), addressed);
     let end = HEADER_BYTES;
-    const parts = partBytes.map((bytes) => addressed.slice(end, (end += bytes)));
+    const parts = way.map((bytes) => addressed.slice(end, (end += bytes)));
     return this.driver.sendParts(this.endpoint(rank), addressed.slice(0, HEADER_BYTES), parts);
   }
 
   /** As `trySend`, but waits for room. */
-  send(rank: number, fragment: Uint8Array, partBytes?: readonly number[]): void {
+  send(rank: number, fragment: Uint8Array, way?: SendWay): void {
     let result = Result.Again;
-    this.until(
-      'room to send',
-      () => (result = this.trySend(rank, fragment, partBytes)) !== Result.Again,
-    );
+    this.until('room to send', () => (result = this.trySend(rank, fragment, way)) !== Result.Again);
     assert.equal(result, Result.Ok, 'the result of send');
   }
 
