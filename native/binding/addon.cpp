@@ -57,6 +57,7 @@ void Rank::release(void* rank) {
     self.engine.detach(self.thread);
   }
   self.memory = {};
+  self.window_memory.clear();
 }
 
 namespace {
@@ -69,6 +70,7 @@ Napi::Value describe(Napi::Env env, std::shared_ptr<Rank> rank) {
   add_report_methods(methods);
   add_driver_methods(methods);
   add_guard_methods(methods);
+  add_window_methods(methods);
   return engine;
 }
 

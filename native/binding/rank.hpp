@@ -3,6 +3,7 @@
 #include <napi.h>
 
 #include <functional>
+#include <map>
 #include <memory>
 #include <optional>
 #include <type_traits>
@@ -18,6 +19,12 @@
 #include "engine/engine.hpp"
 
 namespace tsmpi {
+
+/// The memory that a window keeps alive, whatever the program does with its buffers.
+struct WindowMemory {
+  BackingStore exposed;
+  std::vector<BackingStore> accessed;
+};
 
 /// One thread's handle on an engine, with the JavaScript values that must live as long.
 struct Rank : std::enable_shared_from_this<Rank> {
@@ -45,6 +52,8 @@ struct Rank : std::enable_shared_from_this<Rank> {
   AppThread& thread;
   ArrayReader array_reader;
   HeldMemory memory;
+  /// By the windows' ids.
+  std::map<uint32_t, WindowMemory> window_memory;
   /// Whether this thread has used a JavaScript operator. One may then run inside any blocking call.
   bool has_operators = false;
   Staging staging;
@@ -114,6 +123,7 @@ void add_setup_methods(Methods& methods);
 void add_operation_methods(Methods& methods);
 void add_report_methods(Methods& methods);
 void add_driver_methods(Methods& methods);
+void add_window_methods(Methods& methods);
 void add_guard_methods(Methods& methods);
 
 }  // namespace tsmpi

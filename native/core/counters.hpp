@@ -21,7 +21,8 @@ struct Counters {
   void add_level(Counter first, uint32_t level) {
     static_assert(static_cast<int32_t>(Counter::RankLevels) + kMaxLevel ==
                       static_cast<int32_t>(Counter::HelperLevels) &&
-                  static_cast<int32_t>(Counter::HelperLevels) + kMaxLevel == kCounterCount);
+                  static_cast<int32_t>(Counter::HelperLevels) + kMaxLevel ==
+                      static_cast<int32_t>(Counter::ServedAccesses));
     values[static_cast<size_t>(first) + level - 1]++;
   }
 

@@ -151,6 +151,8 @@ struct Peer {
   List<StepState> rdma_steps;
   safe::List<ControlMessage> controls;
   RtrState rtr;
+  /// Whether accesses to its windows wait to be sent.
+  bool has_unsent_accesses = false;
 
   /// `Pending` until the peer is known to be gone. Then the status with which its requests fail.
   StatusCode ending = StatusCode::Pending;
@@ -167,7 +169,7 @@ struct Peer {
 
   [[nodiscard]] bool drained() const {
     return send_queue.empty() && fin_queue.empty() && notify_steps.empty() &&
-           fragment_steps.empty() && rdma_steps.empty() && controls.empty();
+           fragment_steps.empty() && rdma_steps.empty() && controls.empty() && !has_unsent_accesses;
   }
 
   /// Whether this rank and the peer can map each other's heaps.

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <span>
@@ -49,6 +50,8 @@ class Pollable {
   [[nodiscard]] virtual bool needs_progress() const = 0;
   /// Whether a peer may need an answer at any time, even while no operation is pending.
   [[nodiscard]] virtual bool must_answer() const = 0;
+  /// How long it is worth polling for a peer's next access, if one has just been served.
+  [[nodiscard]] virtual std::chrono::nanoseconds answer_linger() const = 0;
   [[nodiscard]] virtual bool has_requests() const = 0;
   /// The total length of the program's pending operations.
   [[nodiscard]] virtual uint64_t pending_bytes() const = 0;

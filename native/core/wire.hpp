@@ -22,6 +22,11 @@ enum class FragmentKind : uint8_t {
   Abort,         ///< This side has stopped its plan, and has nothing in flight.
   Retry,         ///< Restarts a matched message with another protocol. Payload: words.
   Multicast,     ///< As `Eager`, for several receivers. It has no `sequence` or `destination`.
+  Access,        ///< Part of an access to a window. See `osc/window_wire.hpp` for these five.
+  AccessReply,   ///< Answers one or more of those.
+  Lock,          ///< Asks for a window's lock.
+  LockReply,     ///< Grants or refuses it.
+  Unlock,        ///< Releases it.
 };
 
 /// The start of every fragment. It names both ends, because a transport may serve several engines.

@@ -15,8 +15,10 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
           .fragment = on_fragment,
           .completed =
               [](void* context, tsmpi_transfer* transfer, tsmpi_result result) noexcept {
-                static_cast<Engine*>(context)->pml_.transfers().on_transfer_completed(*transfer,
-                                                                                      result);
+                Engine& self = *static_cast<Engine*>(context);
+                if (self.one_sided_ && transfer->context == &self.one_sided_->transfers)
+                  return self.one_sided_->transfers.on_completed(*transfer, result);
+                self.pml_.transfers().on_transfer_completed(*transfer, result);
               },
           .closed =
               [](void* context, tsmpi_endpoint* endpoint, const char* reason) noexcept {
@@ -27,6 +29,12 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
   main_thread_.completions.set_exclusive(true);
   add_transport(loopback_);
   poller_.add(timer_.descriptor(), EPOLLIN, nullptr);
+}
+
+Engine::~Engine() {
+  // Each of their threads may call the other, so the lock keeps both out.
+  if (absence_watch_ && !biased_) lock_.lock();
+  driver_.reset();
 }
 
 [[gnu::flatten]] int Engine::on_fragment(void* context, tsmpi_endpoint* /*from*/,

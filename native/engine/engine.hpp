@@ -1,5 +1,6 @@
 #pragma once
 
+#include <atomic>
 #include <chrono>
 #include <cstdint>
 #include <functional>
@@ -20,7 +21,9 @@
 #include "core/driver.hpp"
 #include "core/peers.hpp"
 #include "core/pollable.hpp"
+#include "engine/absence_watch.hpp"
 #include "memory/heap.hpp"
+#include "osc/one_sided.hpp"
 #include "pml/pml.hpp"
 #include "util/mpsc_queue.hpp"
 #include "util/poller.hpp"
@@ -35,6 +38,14 @@ struct WaitPolicy {
   std::chrono::nanoseconds yield{0};
   /// The processor to move to if another thread is found to share this one's. Negative for none.
   int32_t home = -1;
+};
+
+/// How a rank with open windows answers while it is outside the library.
+struct AnswerPolicy {
+  /// The longest interval at which it is checked for having stopped polling.
+  std::chrono::nanoseconds max_delay{0};
+  /// How long a progress thread polls for the next access after it has served one.
+  std::chrono::nanoseconds linger{0};
 };
 
 /// The arguments of an operation. A send has only an input, and a receive only an output. A
@@ -89,7 +100,7 @@ class Engine final : public Attachable {
   Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_timeout_ms);
   Engine(const Engine&) = delete;
   Engine& operator=(const Engine&) = delete;
-  ~Engine() override = default;
+  ~Engine() override;
 
   // Set-up (engine.cpp)
 
@@ -181,6 +192,22 @@ class Engine final : public Attachable {
   /// After very many requests have completed, returns their memory to the system.
   void shrink();
 
+  // Windows (windows.cpp). Only the main thread has any.
+
+  Windows& windows();
+  /// Call it after opening or closing a window.
+  void update_answering(const AnswerPolicy& policy);
+  /// The access has taken effect when this returns. The target must be mapped.
+  void apply_access(Target& target, const Access& access);
+  /// Returns false, having started nothing, if the transport cannot do the access.
+  bool transfer_access(Target& target, const Access& access);
+  void send_access(Target& target, const Access& access);
+  /// Request `id` completes once the accesses that have started have taken effect.
+  void flush_window(int32_t id, Target& target);
+  /// It is a blocking request.
+  void lock_window(Target& target, bool is_shared);
+  void unlock_window(Target& target, bool is_shared);
+
   // Answers to upcalls (operations.cpp)
 
   void supply(int32_t id, Bytes buffer);
@@ -224,10 +251,13 @@ class Engine final : public Attachable {
   bool poll() override;
   [[nodiscard]] bool needs_progress() const override {
     return scheduler_.has_active_steps() || peers_.first_pending() != nullptr ||
-           pml_.awaits_more_than(min_eager_bytes_);
+           pml_.awaits_more_than(min_eager_bytes_) || has_accesses();
   }
-  [[nodiscard]] bool must_answer() const override { return pml_.answers_rtrs(); }
-  [[nodiscard]] bool has_requests() const override { return !pml_.idle(); }
+  [[nodiscard]] bool must_answer() const override {
+    return pml_.answers_rtrs() || alert_calls_ > 0;
+  }
+  [[nodiscard]] std::chrono::nanoseconds answer_linger() const override;
+  [[nodiscard]] bool has_requests() const override { return !pml_.idle() || has_accesses(); }
   [[nodiscard]] uint64_t pending_bytes() const override {
     return pml_.pending_bytes() + collectives_.pending_bytes();
   }
@@ -238,6 +268,8 @@ class Engine final : public Attachable {
   [[nodiscard]] bool has_submissions() const override { return !submissions_.empty(); }
 
   [[nodiscard]] AppThread& main_thread() { return main_thread_; }
+  /// Throws if there is no such process.
+  Peer& peer(int32_t rank);
   [[nodiscard]] Pml& pml() { return pml_; }
   [[nodiscard]] RegistrationCache& registration_cache() { return registration_cache_; }
   [[nodiscard]] Loopback& loopback() { return loopback_; }
@@ -262,7 +294,6 @@ class Engine final : public Attachable {
 
   static int on_fragment(void* context, tsmpi_endpoint* from, const void* header,
                          const void* payload, size_t bytes) noexcept;
-  Peer& peer(int32_t rank);
   CompletionQueue& completions() { return thread_->completions; }
   void check(const MatchKey& key, bool wildcards) const;
   void check_plan(const Submission& collective) const;
@@ -319,6 +350,14 @@ class Engine final : public Attachable {
   /// The part of a progress pass that most passes skip.
   bool progress_rarely();
   bool progress_pending(uint64_t budget);
+  /// Returns whether anything moved.
+  bool progress_windows();
+  /// Whether accesses of this rank are pending, or those of others wait for an update lock.
+  [[nodiscard]] bool has_accesses() const {
+    return one_sided_ && (!one_sided_->pending.empty() || one_sided_->server.has_backlog());
+  }
+  /// For the `AbsenceWatch`: leaves the engine to the driver, which then answers peers.
+  void hand_over();
   void set_timer();
   void mark_asleep();
   /// Polls a few times, which is all that most waits need. Returns whether the wait is over.
@@ -335,7 +374,7 @@ class Engine final : public Attachable {
 
   /// A quick test, which `leave` refines.
   [[nodiscard]] bool may_need_driver() const {
-    return inline_.active() || must_answer() ||
+    return inline_.active() || answers_accesses_ || pml_.answers_rtrs() ||
            (!pml_.idle() && (drives_any_request_ || needs_progress()));
   }
   void enter();
@@ -362,6 +401,14 @@ class Engine final : public Attachable {
   bool helps_ = false;
   bool drives_any_request_ = false;
   bool uses_submission_queue_ = false;
+  /// Whether a window needs the driver while the rank is away. The lock then has no bias, so that
+  /// the `AbsenceWatch` can take it.
+  bool answers_accesses_ = false;
+  /// For how many more calls the driver takes over without waiting for the `AbsenceWatch`.
+  uint32_t alert_calls_ = 0;
+  /// Counts progress passes. Only the lock's holder writes it.
+  std::atomic<uint32_t> polls_ = 0;
+  std::unique_ptr<OneSided> one_sided_;
   uint32_t sleepers_ = 0;
   AppThread main_thread_;
   std::list<AppThread> attached_;
@@ -403,8 +450,11 @@ class Engine final : public Attachable {
   bool closed_ = false;
 
   PlanHandles plans_;
-  /// Declared last, so that it is destroyed first.
+  uint64_t last_served_ = 0;
+  std::chrono::nanoseconds answer_linger_{0};
+  /// These two are declared last, so that their threads end first.
   std::unique_ptr<Driver> driver_;
+  std::unique_ptr<AbsenceWatch> absence_watch_;
 };
 
 }  // namespace tsmpi

@@ -25,6 +25,13 @@ std::string Engine::describe_failure(const Completion& failure) {
     case StatusCode::NotRegistered:
       return bytes + " cannot be locked in memory (see \"ulimit -l\")";
     case StatusCode::Revoked: return "the communicator has been revoked";
+    case StatusCode::Refused:
+      return rank + " has refused the access, which lies outside its open windows";
+    case StatusCode::HolderGone:
+      return rank + " holds the lock, and " +
+             (peer(failure.peer).ending == StatusCode::PeerEnded
+                  ? "has ended without unlocking"
+                  : std::string("cannot be reached: ") + describe_loss(failure.peer));
     default: return rank + " gave up its side of the message";
   }
 }

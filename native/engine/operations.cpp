@@ -320,7 +320,8 @@ bool Engine::shut_down() {
   if (!closing_) {
     // A running collective may still post the receive for an unexpected message.
     if (!collectives_.has_pending()) pml_.refuse_unexpected();
-    if (!pml_.idle()) return false;
+    if (!pml_.idle() || has_accesses() || (one_sided_ && peers_.first_pending() != nullptr))
+      return false;
     closing_ = true;
     registration_cache_.evict_all();
   }

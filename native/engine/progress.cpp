@@ -13,7 +13,8 @@ constexpr uint64_t kPassBytes = uint64_t{256} << 10;
 /// How often a program that only polls checks for the events that only descriptors report.
 constexpr uint32_t kTestsPerDisarm = 1024;
 
-/// No event reports that a watched byte has changed, so a sleeping thread checks this often.
+/// No event reports that a watched byte has changed or an update lock is free, so a sleeping thread
+/// checks this often.
 constexpr std::chrono::milliseconds kWatchInterval{2};
 
 /// How long the engine may keep an event loop from its other work.
@@ -29,6 +30,10 @@ bool Engine::progress() {
   for (auto next = transports_.rbegin(); next < first; ++next)
     moved |= (*next)->operations->poll(*next, &events_) != 0;
   if (inline_.has_ready()) advance_inline();
+  if (one_sided_) [[unlikely]] {
+    polls_.store(polls_.load(std::memory_order_relaxed) + 1, std::memory_order_relaxed);
+    if (moved || one_sided_->server.has_backlog()) moved |= progress_windows();
+  }
   if (has_work() || pml_.transfers().is_watching() || peers_.has_gone()) moved |= progress_rarely();
   if (sleepers_ > 0 && moved) [[unlikely]]
     wake_sleepers(false);
@@ -43,6 +48,7 @@ bool Engine::progress() {
   while (Peer* gone = peers_.take_gone()) {
     spill();
     pml_.fail(*gone);
+    if (one_sided_) one_sided_->fail(*gone);
     moved = true;
   }
   return moved;
@@ -102,6 +108,7 @@ bool Engine::progress_pending(uint64_t budget) {
     if (open) {
       moved |= pml_.flush(*peer);
       moved |= pml_.transfers().flush(*peer, budget);
+      if (peer->has_unsent_accesses) moved |= one_sided_->messages.flush(*peer, budget);
     }
     Peer* next = peer->links[0].next;
     if (peer->drained() || !open) peers_.clear_pending(*peer);
@@ -123,8 +130,10 @@ bool Engine::arm(Wake wake) {
   if (has_work() && advance(kStartBytes)) return false;
   if (pml_.transfers().is_watching() && pml_.transfers().check_all_watches()) return false;
   // A refused send waits for room in the transport, and room is not a solicited event.
+  const bool has_transfers =
+      pml_.transfers().has_rdma_in_flight() || (one_sided_ && !one_sided_->transfers.idle());
   const bool solicited_only = wake != Wake::Anything && peers_.first_pending() == nullptr &&
-                              (wake == Wake::Solicited || !pml_.transfers().has_rdma_in_flight());
+                              (wake == Wake::Solicited || !has_transfers);
   armed_ = true;
   const bool idle = std::ranges::all_of(transports_, [&](tsmpi_transport* transport) {
     return transport->operations->arm(transport, static_cast<int>(solicited_only)) != 0;
@@ -135,7 +144,9 @@ bool Engine::arm(Wake wake) {
 
 void Engine::set_timer() {
   using Duration = RtsDelay::Clock::duration;
-  Duration delay = pml_.transfers().is_watching() ? kWatchInterval : Duration::max();
+  const bool watches =
+      pml_.transfers().is_watching() || (one_sided_ && one_sided_->server.has_backlog());
+  Duration delay = watches ? kWatchInterval : Duration::max();
   // A delay of 0 would stop the timer.
   if (const auto due = pml_.next_rts_due())
     delay = std::clamp(*due - RtsDelay::Clock::now(), Duration(1), delay);

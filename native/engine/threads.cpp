@@ -12,6 +12,7 @@ void Engine::set_driver(std::unique_ptr<Driver> driver) {
   driver_ = std::move(driver);
   const Driver::Traits traits = driver_ ? driver_->traits : Driver::Traits{};
   helps_ = traits.helps;
+  answers_accesses_ &= driver_ != nullptr;
   pml_.set_can_answer(traits.waits_for_events);
   drives_any_request_ = traits.for_any_request;
   // With several application threads, queued and direct calls could be matched out of program
@@ -39,6 +40,7 @@ void Engine::share() {
 }
 
 [[gnu::noinline]] void Engine::leave() {
+  if (alert_calls_ > 0) alert_calls_--;
   // An inline collective that has only to receive can wait for the next call, as a short receive
   // does.
   if (inline_.active() && driver_ &&
@@ -61,10 +63,12 @@ void Engine::share() {
   }
   if (sleepers_ > 0) rearm_for_sleepers();
   if (!shared_) {
-    biased_ = !leaves_to_driver;
+    biased_ = !leaves_to_driver && !answers_accesses_;
     main_thread_.completions.set_exclusive(biased_);
   }
+  const bool needs_watch = answers_accesses_ && !(leaves_to_driver && must_answer());
   if (!biased_) lock_.unlock();
+  if (needs_watch) absence_watch_->resume();
 }
 
 void Engine::unlock_during_call() {
@@ -81,6 +85,7 @@ void Engine::relock_during_call(AppThread& thread) {
 bool Engine::try_enter(Caller caller) {
   if (!lock_.try_lock()) return false;
   thread_ = nullptr;
+  spill();
   if (caller == Caller::SignalHandler) {
     set_in_handler(true);
   } else {
@@ -96,7 +101,9 @@ void Engine::leave_after_try() {
   if (sleepers_ > 0) rearm_for_sleepers();
   scheduler_.close_lanes(0, false);
   set_in_handler(false);
+  const bool needs_watch = answers_accesses_ && !(left_to_driver_ && must_answer());
   lock_.unlock();
+  if (needs_watch) absence_watch_->resume();
 }
 
 void Engine::set_in_handler(bool in_handler) {

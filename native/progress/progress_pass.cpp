@@ -19,7 +19,9 @@ PassResult progress_pass(Pollable& engine, const PassLimits& limits, std::option
     if (moved) continue;
     const bool has_work = engine.needs_progress();
     if (!has_work && !engine.must_answer()) return {PassResult::End::Finished, any};
-    if (has_work && now - last_moved < limits.linger) {
+    const bool expects_access =
+        any && limits.awaits_accesses && now - last_moved < engine.answer_linger();
+    if (expects_access || (has_work && now - last_moved < limits.linger)) {
       relax();
       continue;
     }

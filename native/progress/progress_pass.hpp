@@ -16,6 +16,8 @@ struct PassLimits {
   Clock::duration linger{0};
   /// The limit on the whole pass.
   Clock::duration slice = Clock::duration::max();
+  /// Whether it also lingers for `Pollable::answer_linger`, which a signal handler should not.
+  bool awaits_accesses = false;
 };
 
 struct PassResult {

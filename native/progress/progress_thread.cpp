@@ -37,7 +37,8 @@ void ProgressThread::drive() {
     if (!pacing_.is_in_charge()) return;
     wakeup_.unwatch();
     const Clock::duration linger = wakeup_.hints().spins ? Clock::duration::max() : options_.linger;
-    const PassResult pass = progress_pass(engine_, {.linger = linger}, Wake::SolicitedOrCompletion);
+    const PassResult pass = progress_pass(engine_, {.linger = linger, .awaits_accesses = true},
+                                          Wake::SolicitedOrCompletion);
     if (pass.end == PassResult::End::Idle) wakeup_.watch();
     pacing_.after_pass(pass);
   } while (engine_.has_submissions());

@@ -9,6 +9,7 @@ add_library(engine OBJECT
   core/completion_queue.cpp
   core/peers.cpp
   core/timeline.cpp
+  engine/absence_watch.cpp
   engine/contexts.cpp
   engine/engine.cpp
   engine/failures.cpp
@@ -16,6 +17,7 @@ add_library(engine OBJECT
   engine/operations.cpp
   engine/progress.cpp
   engine/threads.cpp
+  engine/windows.cpp
   guard/access_recorder.cpp
   guard/faults.cpp
   guard/guard_progress_thread.cpp
@@ -31,6 +33,12 @@ add_library(engine OBJECT
   memory/registration_cache.cpp
   memory/scratch_blocks.cpp
   memory/strided.cpp
+  osc/access_messages.cpp
+  osc/access_server.cpp
+  osc/access_transfers.cpp
+  osc/element_updates.cpp
+  osc/epoch_locks.cpp
+  osc/windows.cpp
   pml/chunk_steps.cpp
   pml/fallback.cpp
   pml/matcher.cpp
@@ -71,6 +79,7 @@ add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/setup.cpp
   binding/uv_poll.cpp
   binding/weak_table.cpp
+  binding/windows.cpp
   launch/pmi_port.cpp
   launch/pmix.cpp
   launch/signal_watch.cpp)

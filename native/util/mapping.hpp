@@ -60,6 +60,16 @@ class Mapping {
     return mapping;
   }
 
+  /// A second mapping of pages that are mapped shared. It is empty if the system refuses.
+  static Mapping duplicate(std::byte* pages, uint64_t bytes) {
+    Mapping mapping;
+    void* address = ::mremap(pages, 0, bytes, MREMAP_MAYMOVE);
+    if (address == MAP_FAILED) return mapping;
+    mapping.data_ = static_cast<std::byte*>(address);
+    mapping.bytes_ = bytes;
+    return mapping;
+  }
+
   [[nodiscard]] std::byte* data() const { return data_; }
   [[nodiscard]] uint64_t size() const { return bytes_; }
 

@@ -109,7 +109,10 @@ function describeCommands(version: string, root: string): Command {
   tsmpi
     .command('create')
     .description('write a package with a new component, its build and its conformance test')
-    .argument('<framework>', 'rendezvous, coll, btl, rcache, progress, placement or transparent')
+    .argument(
+      '<framework>',
+      'rendezvous, coll, btl, rcache, progress, placement, transparent or osc',
+    )
     .argument('<name>', 'of the package, its folder and the component')
     .action(async (framework: string, name: string) =>
       console.log((await import('./create/create.ts')).create(framework, name, root)),

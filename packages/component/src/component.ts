@@ -12,6 +12,7 @@ export const FRAMEWORKS = [
   'progress',
   'placement',
   'transparent',
+  'osc',
 ] as const;
 export type Framework = (typeof FRAMEWORKS)[number];
 

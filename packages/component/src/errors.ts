@@ -14,11 +14,15 @@ export type ErrorCode =
   | 'ERR_MPI_PROC_FAILED'
   | 'ERR_MPI_RANK'
   | 'ERR_MPI_REQUEST'
+  | 'ERR_MPI_RMA_CONFLICT'
+  | 'ERR_MPI_RMA_RANGE'
+  | 'ERR_MPI_RMA_SYNC'
   | 'ERR_MPI_ROOT'
   | 'ERR_MPI_STATE'
   | 'ERR_MPI_TAG'
   | 'ERR_MPI_TRUNCATE'
-  | 'ERR_MPI_TYPE';
+  | 'ERR_MPI_TYPE'
+  | 'ERR_MPI_WIN';
 
 /** What tsmpi throws. The message names the call, the rank and the cause. */
 export class MpiError extends Error {

@@ -8,6 +8,7 @@ export * from './errors.ts';
 export * from './json-lines.ts';
 export * from './layout.ts';
 export * from './link.ts';
+export * from './osc.ts';
 export * from './parameters.ts';
 export * from './placement.ts';
 export * as codes from './plan/codes.ts';

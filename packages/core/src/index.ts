@@ -1,6 +1,6 @@
 export { MpiError } from '@tsmpi/component';
 export type { Choice, ErrorCode, Hints, Job, PlanBuilder } from '@tsmpi/component';
-export type { ProgressStats, Stats, TransparentStats } from '@tsmpi/pml';
+export type { ProgressStats, Stats, TransparentStats, WindowStats } from '@tsmpi/pml';
 export { attach } from './boot/attach.ts';
 export type { AttachOptions, Attachment } from './boot/attach.ts';
 export type { Reduced, Reducible } from './coll/reductions.ts';
@@ -47,6 +47,15 @@ export type { PartitionOptions } from './p2p/partitioning.ts';
 export { registerClass } from './objects/classes.ts';
 export type { ClassOptions } from './objects/classes.ts';
 export type { ValueOp } from './objects/operators.ts';
+export type { ElementOf, Window } from './api/window.ts';
+export type {
+  AccessOptions,
+  FetchOptions,
+  GetAccumulateOptions,
+  LockOptions,
+  TargetLayout,
+  WindowOp,
+} from './window/options.ts';
 export type { Mpi } from './api/mpi.ts';
 export type { SignalWatch } from './api/signal-watch.ts';
 export type { Objects } from './objects/objects.ts';

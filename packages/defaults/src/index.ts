@@ -5,6 +5,7 @@ import type { Component } from '@tsmpi/component';
 import { attachWith, initWith } from '@tsmpi/core/extend';
 import type { AttachOptions, Attachment, InitOptions, Mpi, RankHandle } from '@tsmpi/core';
 import { algorithms } from '@tsmpi/nbc';
+import { oscComponents } from '@tsmpi/osc';
 import { placements } from '@tsmpi/placement';
 import { engines } from '@tsmpi/progress';
 import { pipeline, policies } from '@tsmpi/rcache';
@@ -25,6 +26,7 @@ export const defaultComponents: readonly Component[] = [
   ...engines,
   ...placements,
   transparent,
+  ...oscComponents,
 ];
 
 /** Joins the job. Options add to the default stack. Later calls return the same instance. */

@@ -50,6 +50,10 @@ export enum StatusCode {
   WrongType = 19,
   /** Memory cannot be registered, and the stack has no protocol that does without. */
   NotRegistered = 20,
+  /** The target has no such window, or the access lies outside its part. */
+  Refused = 21,
+  /** A rank has ended or been lost while it held the lock that was asked for. `peer` is that rank. */
+  HolderGone = 22,
 }
 
 /**
@@ -240,7 +244,49 @@ export enum OperatorCode {
   Maxloc = 11,
   /** A JavaScript function. */
   User = 12,
+  /** Only for windows: the result is the right operand. */
+  Replace = 13,
 }
+
+/** What an access does to a window. All from `Accumulate` on are atomic. */
+export enum AccessKind {
+  Put = 0,
+  Get = 1,
+  Accumulate = 2,
+  GetAccumulate = 3,
+  /** Its data is two elements: the new value, and then the expected one. */
+  CompareSwap = 4,
+}
+
+/** The numbers in the Float64Array that describes an access. All distances are in bytes. */
+export enum AccessField {
+  Window = 0,
+  Rank = 1,
+  Kind = 2,
+  Operator = 3,
+  Offset = 4,
+  /** The access has `Count` blocks of `BlockBytes`. They start `Stride` apart, or at listed offsets. */
+  BlockBytes = 5,
+  Count = 6,
+  Stride = 7,
+  /** 1 if the origin holds the exclusive lock, so that no other rank can access the part. */
+  IsExclusive = 8,
+  /** The id (see `BufferIds`) of the origin's array, or 0. */
+  Allocation = 9,
+  Length = 10,
+}
+
+/** The 32-bit words at the start of the control block of a rank's part of a window. */
+export enum ControlWord {
+  /** The spin lock of updates that no single instruction can make: 0, or its holder's rank plus 1. */
+  UpdateLock = 0,
+  /** 1 once the owner has seen any peer end. It reads this often, so it has a cache line of its own. */
+  HasGonePeer = 32,
+  Length = 33,
+}
+
+/** The size of what a rank tells each other rank about its part of a window. */
+export const WINDOW_CARD_BYTES = 96;
 
 /** In the order of `ELEMENT_TYPES`. */
 export enum ElementCode {
@@ -291,8 +337,10 @@ export enum Counter {
   /** For each level of a tree, the steps that finished on the rank's thread, and on another. */
   RankLevels = 26,
   HelperLevels = 58,
+  /** The fragments of other ranks' accesses that this engine has applied to its windows. */
+  ServedAccesses = 90,
 }
-export const COUNTER_COUNT = 90;
+export const COUNTER_COUNT = 91;
 
 /** The type of an entry in the timeline. */
 export enum TraceEventType {

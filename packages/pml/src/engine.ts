@@ -335,6 +335,20 @@ export class Engine {
       : this.block(output, handler);
   }
 
+  /** `start` makes a native call that starts a request with no array. Without a request it blocks. */
+  startWith(start: () => void, request?: EngineRequest): Completion {
+    call[Argument.Request] = request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST;
+    start();
+    if (!request) return this.block(NOTHING);
+    this.track(request);
+    return request;
+  }
+
+  /** Must follow any other native call that may have made progress. */
+  afterCall(): void {
+    if (!this.isQuiet()) this.processCompletions();
+  }
+
   /**
    * If `blocks` is false and no matching message has arrived, the status is `Pending`. With `claim`, it
    * moves the message to that context, and sets the tag that it has there.

@@ -1,2 +1,2 @@
 export * from './deprecated.ts';
-export type { ProgressStats, Stats, TransparentStats } from './stats.ts';
+export type { ProgressStats, Stats, TransparentStats, WindowStats } from './stats.ts';

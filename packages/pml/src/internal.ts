@@ -1,5 +1,9 @@
 /** What `@tsmpi/core` uses of this package. It may change in any release. */
 export {
+  AccessField,
+  AccessKind,
+  ControlWord,
+  WINDOW_CARD_BYTES,
   ELEMENT_FLAG_SHIFT,
   ElementCode,
   Flag,
@@ -17,6 +21,7 @@ export { Engine, NOTHING, attachEngine } from './engine.ts';
 export type { EngineConnection } from './engine.ts';
 export { isMainThread, loadEngineAddon } from './native.ts';
 export type { PendingMessage, PmixClient } from './native.ts';
+export type { AnswerPolicy, NativePart } from './native-windows.ts';
 export type * from './request.ts';
 export * from './parameters.ts';
 export * from './pml.ts';
@@ -24,7 +29,7 @@ export * from './protocol-choice.ts';
 export type { OpenProtocol } from './protocol-table.ts';
 export { SELF_LINK } from './router.ts';
 export type { OpenTransport } from './router.ts';
-export type { ProgressStats, Stats, TransparentStats } from './stats.ts';
+export type { ProgressStats, Stats, TransparentStats, WindowStats } from './stats.ts';
 export { parseRules } from './rules.ts';
 export { Timeline } from './timeline.ts';
 export type { TimelineEntry } from './timeline.ts';

@@ -2,6 +2,7 @@ import { INTERFACE_VERSION, MpiError, loadAddon } from '@tsmpi/component';
 import type { CompiledPlan, Cost, Rail, TransportHandle } from '@tsmpi/component';
 import type { CacheDecisions, CompiledMechanism } from '@tsmpi/component/internal';
 import type { Protection, StatusCode } from './abi.ts';
+import type { NativeWindows } from './native-windows.ts';
 
 /** One row of a protocol table: the number of the protocol for messages of up to `mostBytes`. */
 export interface NativeChoice {
@@ -42,7 +43,7 @@ export interface NativeRoute extends NativeTables {
 }
 
 /** One rank's native engine. Most integer arguments are passed in shared memory; see `Argument`. */
-export interface NativeEngine {
+export interface NativeEngine extends NativeWindows {
   addTransport(handle: TransportHandle): void;
   loopback(): TransportHandle;
   setWaitPolicy(spinMicroseconds: number, yieldMicroseconds: number, homeProcessor: number): void;

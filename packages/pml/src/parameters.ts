@@ -45,6 +45,21 @@ export const pmlParameters = {
     unit: 'µs',
     help: 'The longest that a send under put holds its announcement back for an offer that is likely to come.',
   },
+  windowDelay: {
+    type: 'integer',
+    default: 4000,
+    min: 8,
+    max: 1_000_000,
+    unit: 'µs',
+    help: 'How often, at least, a rank with a window is checked for having left the library. Its progress engine then answers for it.',
+  },
+  windowLinger: {
+    type: 'integer',
+    default: 50,
+    max: 1_000_000,
+    unit: 'µs',
+    help: 'How long a progress thread polls for the next access after it has served one. A crowded host does without.',
+  },
   stripeSize: {
     type: 'bytes',
     default: 1024 * 1024,

@@ -36,6 +36,19 @@ export interface TransparentStats {
   readonly waitingMs: number;
 }
 
+/** What a rank has done with windows so far. */
+export interface WindowStats {
+  /** How many it has open now. */
+  readonly open: number;
+  /** Its own accesses, and the bytes of the windows that they have covered. */
+  readonly accesses: number;
+  readonly bytes: number;
+  /** Those accesses by `osc` component. */
+  readonly components: Readonly<Record<string, number>>;
+  /** The fragments of accesses that its engine has served. */
+  readonly served: number;
+}
+
 /** What a rank has done so far. The messages of collectives and of objects count too. */
 export interface Stats {
   readonly messagesSent: number;
@@ -69,6 +82,7 @@ export interface Stats {
   readonly routes: Readonly<Record<number, string>>;
   readonly progress: ProgressStats;
   readonly transparent: TransparentStats;
+  readonly windows: WindowStats;
   /**
    * For each level of the collectives' trees, from the leaves: how many steps finished on the
    * rank's thread, and on a helper.
@@ -116,6 +130,14 @@ export function readStats(
     },
     routes,
     levels: readLevels(values),
+    // Only the core knows of the rank's own accesses.
+    windows: {
+      open: 0,
+      accesses: 0,
+      bytes: 0,
+      components: {},
+      served: values[Counter.ServedAccesses],
+    },
     transparent: {
       earlyReturns: values[Counter.EarlyReturns],
       faults: values[Counter.GuardFaults],

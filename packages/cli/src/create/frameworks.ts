@@ -39,6 +39,7 @@ export const KINDS: Readonly<Record<Framework, Kind>> = {
     page: 'writing-a-policy.md',
     flags: () => '--mca transparent on',
   },
+  osc: { noun: 'one-sided component', page: 'writing-an-osc.md', flags: chosenBy('osc') },
 };
 
 const ALIASES = new Map<string, Framework>([

@@ -61,6 +61,9 @@ import { abortableIrecv, irecv, isend, receiveIntoView, send } from '../p2p/tran
 import { combine } from '../request/combined.ts';
 import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
+import { openWindow } from '../window/open.ts';
+import type { OscStack } from '../window/osc-stack.ts';
+import { Window } from './window.ts';
 
 export interface CartOptions {
   /**
@@ -77,6 +80,8 @@ export interface SharedByCommunicators {
   readonly planner: Planner;
   /** Present on the rank's own thread, if its blocking collectives may return early. */
   readonly guards: Guards | undefined;
+  /** Present on the rank's own thread. */
+  readonly osc: OscStack | undefined;
 }
 
 /**
@@ -834,6 +839,23 @@ export class Communicator {
     const state = this.duplicateState('graph');
     state.neighbors = neighbors;
     return new GraphCommunicator(state, this.shared);
+  }
+
+  /**
+   * Makes a window, in which each rank has a zeroed part of `length` elements that the others can
+   * access. All ranks call it, with one type. Their lengths may differ.
+   */
+  window<Data extends TypedArray>(
+    type: ArrayType<Data> | { alloc(size: number): Data },
+    length: number,
+  ): Window<Data>;
+  /** Makes a window whose part on this rank is an array that exists. */
+  window<Data extends TypedArray>(array: Data): Window<Data>;
+  window(source: unknown, length?: number): Window<TypedArray> {
+    if (this.engine.observesCall)
+      return this.engine.observe('window', this, this.window as Method, source, length) as never;
+    this.state.enter('window', undefined, []);
+    return new Window(openWindow(this.dup().members, this.shared.osc, source, length));
   }
 
   /**

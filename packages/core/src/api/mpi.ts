@@ -129,6 +129,8 @@ export class Mpi {
     settle(new Uint8Array(array.buffer));
     if (engine.uses(array.buffer))
       refuse('an operation on the array is pending. Wait for it first.');
+    if (!this.finalized && engine.isInWindow(array.buffer))
+      refuse('a window exposes the array, or has an access to flush that uses it.');
     if (!this.finalized) this.world.shared.guards?.endRecording();
     if (!engine.heap.free(array.buffer)) refuse('the array does not come from alloc.');
   }

@@ -36,6 +36,8 @@ export interface Hooks {
     call: CollectiveSignature,
     blocks: boolean,
   ): void;
+  /** An access to a window has started. `peer` is the target's world rank. */
+  windowAccessed?(peer: number, bytes: number, component: string): void;
   /** A blocking call has slept for a while, and will go on waiting. */
   waitTimedOut?(): void;
   /** The event loop is about to sleep while a request is awaited. */

@@ -109,7 +109,11 @@ export function attachWith(
       return arrayOn(memory, type, byteOffset, length);
     });
     const partitioned = handle.partitioned.map((marks) => new Partitions(engine, marks));
-    return { comm: new Communicator(comm, { planner, guards: undefined }), arrays, partitioned };
+    return {
+      comm: new Communicator(comm, { planner, guards: undefined, osc: undefined }),
+      arrays,
+      partitioned,
+    };
   };
 }
 

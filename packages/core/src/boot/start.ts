@@ -26,6 +26,7 @@ import { Settings } from './settings/settings.ts';
 import { findSources } from './settings/sources.ts';
 import type { Source } from './settings/sources.ts';
 import { Stack, collectiveComponents } from './stack/stack.ts';
+import { OscStack } from '../window/osc-stack.ts';
 import { Guards } from '../overlap/guards.ts';
 
 /** A transport is usually missing for a good reason. A resource limit is one that the user can lift. */
@@ -79,7 +80,8 @@ function assemble(
       ),
   );
   const { engine } = pml;
-  const stats = (): Stats => pml.stats();
+  const osc = new OscStack(stack.modules('osc'), stack.pml, job);
+  const stats = (): Stats => osc.addTo(pml.stats());
   const group = new Group(
     Int32Array.from({ length: size }, (_, member) => member),
     rank,
@@ -97,7 +99,7 @@ function assemble(
       pml.mechanism,
     ),
   );
-  const world = new Communicator(new CommState(engine, group, 0), { planner, guards });
+  const world = new Communicator(new CommState(engine, group, 0), { planner, guards, osc });
   const mpi = new Mpi(world, job, {
     threadConfig: {
       digest: algorithmDigest(stack),

@@ -97,7 +97,7 @@ export class Planner {
     const reduces = /reduce|scan/.test(call.collective);
     return {
       element: reduces ? ELEMENT_TYPES[call.element] : undefined,
-      operator: reduces ? OPERATOR_NAMES[call.op.code] : undefined,
+      operator: reduces ? OPERATOR_NAMES.at(call.op.code) : undefined,
       size: group.size,
       blockBytes: call.blockBytes,
       even: !call.hasCounts,

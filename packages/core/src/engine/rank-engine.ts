@@ -44,6 +44,8 @@ export interface PlanOptions {
   readonly reduction?: PlanReduction;
 }
 
+const FOLLOWS_FAILURE = [StatusCode.PeerLost, StatusCode.Abandoned, StatusCode.HolderGone];
+
 const FINALIZED = 'this rank has finalized.';
 
 function errorCodeOf(status: StatusCode, isTooLong: boolean): ErrorCode {
@@ -55,6 +57,8 @@ function errorCodeOf(status: StatusCode, isTooLong: boolean): ErrorCode {
     case StatusCode.NoMemory:
     case StatusCode.NotRegistered:
       return 'ERR_MPI_NO_MEM';
+    case StatusCode.Refused:
+      return 'ERR_MPI_RMA_RANGE';
     case StatusCode.Revoked:
       return 'ERR_MPI_COMM';
     default:
@@ -84,6 +88,12 @@ export class RankEngine extends Engine {
    * way. Testing this is all that a call pays for hooks when there are none.
    */
   observesCall = false;
+  /** The open windows. Each says whether it exposes a buffer, or has an access pending on it. */
+  readonly windows: Set<{ uses(buffer: ArrayBufferLike): boolean }> = new Set();
+  /** What the current call waits for, if its messages do not show that. */
+  awaited: string | undefined = undefined;
+  /** Whether a transparent collective may have protected some of this thread's arrays. */
+  hasGuards = false;
   /** See `Hooks.synchronousSends`. */
   synchronousSends = false;
   private graceOver = false;
@@ -114,6 +124,11 @@ export class RankEngine extends Engine {
   /** The lowest context above all that this rank's communicators have used. */
   get nextContext(): number {
     return this.contexts[0];
+  }
+
+  isInWindow(buffer: ArrayBufferLike): boolean {
+    for (const window of this.windows) if (window.uses(buffer)) return true;
+    return false;
   }
 
   addHooks(hooks: Hooks): void {
@@ -163,7 +178,7 @@ export class RankEngine extends Engine {
 
   /** Throws the error for a status code that any kind of operation can end with. */
   failWith(call: string, { status, peer, bytes, expectedBytes = 0 }: Completion): never {
-    if (!this.graceOver && (status === StatusCode.PeerLost || status === StatusCode.Abandoned)) {
+    if (!this.graceOver && FOLLOWS_FAILURE.includes(status)) {
       this.graceOver = true;
       sleep(GRACE_MS);
     }

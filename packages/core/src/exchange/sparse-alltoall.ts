@@ -18,16 +18,14 @@ import type { Announcement, Partner } from './counts.ts';
 const CALL = 'sparseAlltoall';
 
 /** An empty array of the type. */
-function modelFor(comm: CommState, type: ArrayType<TypedArray>): TypedArray {
-  if (typeof type !== 'function' || !(type.BYTES_PER_ELEMENT > 0))
+export function modelFor(comm: CommState, call: string, type: unknown): TypedArray {
+  if (typeof type !== 'function' || !((type as unknown as TypedArray).BYTES_PER_ELEMENT > 0))
     comm.fail(
       'ERR_MPI_TYPE',
-      CALL,
+      call,
       `the type must be a class such as Float64Array, not ${describeValue(type)}.`,
     );
-  return (type as unknown) === Buffer
-    ? Buffer.alloc(0)
-    : new (type as unknown as new () => TypedArray)();
+  return type === Buffer ? Buffer.alloc(0) : new (type as new () => TypedArray)();
 }
 
 interface Outgoing extends Announcement {
@@ -80,7 +78,7 @@ export function sparseAlltoall(
 ): Map<number, TypedArray> {
   const { comm } = members;
   comm.enter(CALL, undefined, []);
-  const own = attempt(() => announce(comm, modelFor(comm, type), messages));
+  const own = attempt(() => announce(comm, modelFor(comm, CALL, type), messages));
   const sources = exchangeCounts(members, CALL, own);
   const { model, payloads, destinations } = valueOf(own);
   const received = sources.map(({ rank, count }) => [rank, arrayLike(model, count)] as const);

@@ -22,11 +22,17 @@ const PROTECTED: RequestOps<Call, void> = {
 
 /**
  * Whether the array's pages can be protected. Memory that can grow changes its own protection.
- * WebAssembly's shared memory can grow too, and is recognised by being frozen.
+ * WebAssembly's shared memory can grow too, and is recognised by being frozen. No protection
+ * keeps other ranks out of a window.
  */
-function isProtectable(array: TypedArray): boolean {
+function isProtectable(engine: RankEngine, array: TypedArray): boolean {
   const { growable } = array.buffer as { growable?: boolean };
-  return !isResizable(array) && !growable && !Object.isFrozen(array.buffer);
+  return (
+    !isResizable(array) &&
+    !growable &&
+    !Object.isFrozen(array.buffer) &&
+    !engine.isInWindow(array.buffer)
+  );
 }
 
 /** The page guards and the access recording of a rank's own thread. */
@@ -40,6 +46,7 @@ export class Guards {
 
   constructor(engine: RankEngine) {
     this.#engine = engine;
+    engine.hasGuards = true;
   }
 
   /**
@@ -55,7 +62,8 @@ export class Guards {
   ): void {
     const engine = this.#engine;
     for (const array of [input, output]) waitUntilUnprotected(array);
-    const forInput = guardsInput && isProtectable(input) ? Protection.ReadOnly : Protection.None;
+    const forInput =
+      guardsInput && isProtectable(engine, input) ? Protection.ReadOnly : Protection.None;
     const guard = protect(engine, input, forInput, output, this.#protectionFor(output));
     const request = new Request(comm.engine, comm.group, call.name, PROTECTED, call);
     call.flags = Flag.Protected | Flag.NoAsyncProgress;
@@ -84,7 +92,7 @@ export class Guards {
     partBytes: readonly number[],
     onEnd: (places: readonly number[]) => void,
   ): void {
-    if (isProtectable(array))
+    if (isProtectable(this.#engine, array))
       this.#recording = { guard: recordAccesses(this.#engine, array, partBytes), array, onEnd };
   }
 
@@ -102,7 +110,7 @@ export class Guards {
 
   #protectionFor(output: TypedArray): Protection {
     const { buffer, byteLength } = output;
-    if (!isProtectable(output)) return Protection.None;
+    if (!isProtectable(this.#engine, output)) return Protection.None;
     if (this.#engine.heap.blockOf(buffer) === 0 || !this.#engine.heap.isMappable(output))
       return Protection.Hidden;
     return byteLength === buffer.byteLength ? Protection.HiddenBlock : Protection.HiddenPart;

@@ -10,7 +10,7 @@ import { checkCollective } from './collective-check.ts';
 
 const MAX_LISTED = 5;
 /** Matches the calls that return a request which the program must wait for. */
-const STARTS = /^((objects\.)?i[a-z]|p?(send|recv)Init$)/;
+const STARTS = /^((objects\.|window\.)?i[a-z]|p?(send|recv)Init$)/;
 
 /** The checks of `--check`, on one rank. */
 export class Checker implements Hooks {

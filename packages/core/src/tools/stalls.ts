@@ -125,8 +125,11 @@ export class StallReporter implements Hooks {
   }
 
   #describe({ call, place }: CallSite): string {
-    const messages = this.#engine.pendingMessages(MAX_MESSAGES + 1);
-    const wanted = new Set(messages.slice(0, MAX_MESSAGES).map(describeMessage));
+    const { awaited } = this.#engine;
+    const messages = awaited ? [] : this.#engine.pendingMessages(MAX_MESSAGES + 1);
+    const wanted = new Set(
+      awaited ? [awaited] : messages.slice(0, MAX_MESSAGES).map(describeMessage),
+    );
     if (messages.length > MAX_MESSAGES) wanted.add('more');
     const where = place
       ? `${call} at ${place}`

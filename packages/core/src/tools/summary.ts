@@ -45,13 +45,16 @@ export class Summary implements Hooks {
       .map(([name, count]) => `${count} ${name}`);
     const { earlyReturns, faults, waitingMs } = stats.transparent;
     const guards = `; early returns ${earlyReturns}, faults ${faults}, ${seconds(waitingMs)} at guards`;
+    const { accesses, bytes, served } = stats.windows;
+    const windows = `; accessed ${describeTraffic(accesses, bytes)} calls on windows, served ${served}`;
     console.error(
       `tsmpi: rank ${this.#rank} ran ${seconds(performance.now() - this.#startedAt)}, ` +
         `communicated ${seconds(this.#insideMs)}, of which it waited ${seconds(stats.waitingMs)}; ` +
         `received ${describeTraffic(stats.messagesReceived, stats.bytesReceived)} message${stats.messagesReceived === 1 ? '' : 's'}, ` +
         `sent ${describeTraffic(stats.messagesSent, stats.bytesSent)}` +
         (protocols.length > 0 ? ` (${protocols.join(', ')})` : '') +
-        (earlyReturns > 0 ? guards : ''),
+        (earlyReturns > 0 ? guards : '') +
+        (accesses + served > 0 ? windows : ''),
     );
   }
 }

@@ -51,6 +51,11 @@ export class Tracer implements Hooks {
       this.#flush();
   }
 
+  windowAccessed(peer: number, bytes: number, component: string): void {
+    const args = { bytes, component };
+    this.#add('X', 0, monotonic(), { cat: 'window', name: `at ${peer}`, dur: 0, args });
+  }
+
   /** Flushing before each sleep means that a rank which is killed while it waits loses nothing. */
   waitTimedOut(): void {
     this.#flush();

@@ -1,6 +1,6 @@
 import { FRAMEWORKS, MpiError, componentId, suggest } from '@tsmpi/component';
 import type { Component, Framework } from '@tsmpi/component';
-import { counterpartsOf } from '../settings/open-mpi.ts';
+import { counterpartsOf, isIgnoredComponent } from '../settings/open-mpi.ts';
 import type { Settings } from '../settings/settings.ts';
 
 /**
@@ -28,12 +28,14 @@ function selectIn(
     help: 'The components to use, as "a,b", or those to leave out, as "^a,b". Empty means all.',
   });
   const excludes = String(value).startsWith('^');
+  const known = candidates.map(({ name }) => name);
   const given = String(value)
     .slice(excludes ? 1 : 0)
     .split(/[,\s]+/)
-    .filter(Boolean);
+    .filter(
+      (name) => name !== '' && (known.includes(name) || !isIgnoredComponent(framework, name)),
+    );
 
-  const known = candidates.map(({ name }) => name);
   const names = given.flatMap((name) =>
     known.includes(name) ? name : counterpartsOf(framework, name, excludes),
   );

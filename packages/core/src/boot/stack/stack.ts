@@ -12,6 +12,7 @@ import type {
   Collective,
   Component,
   Job,
+  OscModule,
   ParameterSet,
   ParameterValues,
   PlacementModule,
@@ -47,6 +48,7 @@ interface Modules {
   progress: ProgressModule;
   placement: PlacementModule;
   transparent: TransparentModule;
+  osc: OscModule;
 }
 
 export interface Opened<Module> {

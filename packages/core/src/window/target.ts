@@ -1,0 +1,121 @@
+import type { WindowAccess, WindowEndpoint, WindowTarget } from '@tsmpi/component';
+import { ControlWord, OperatorCode } from '@tsmpi/pml/internal';
+import { arrayOn, typeName } from '../base/typed-arrays.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+import { builtInOperator } from '../coll/operators.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import { orderAccesses } from '../engine/native-window.ts';
+import type { AccessMethod, NativeWindow } from '../engine/native-window.ts';
+import type { OscStack, Tally } from './osc-stack.ts';
+
+/** After so many accesses to one target without a flush, the origin waits. That bounds its memory. */
+const MAX_UNFLUSHED = 4096;
+
+/** What a target needs of its window. */
+export interface TargetContext {
+  readonly comm: CommState;
+  readonly native: NativeWindow;
+  readonly osc: OscStack;
+  /** This rank's own part. */
+  readonly memory: TypedArray;
+  readonly cards: Uint8Array;
+}
+
+export type LockState = 'none' | 'shared' | 'exclusive';
+
+/** One rank's part of a window, as this rank accesses it. */
+export class Target {
+  readonly rank: number;
+  readonly length: number;
+  /** The part, if it is mapped here. */
+  readonly memory: TypedArray | undefined;
+  /** Its `ControlWord`s, if they are mapped here. */
+  readonly control: Int32Array | undefined;
+  readonly component: string;
+  readonly endpoint: WindowEndpoint;
+  lock: LockState = 'none';
+  /** Whether an epoch allows accesses to it, and also whether they may take the shortcuts. */
+  isOpen = false;
+  isDirect = false;
+  /** Whether this thread has written to the mapped part since the last flush. */
+  hasStored = false;
+  /** The arrays of the accesses that the engine has started since the last flush. */
+  readonly unflushed: ArrayBufferView[] = [];
+  /** What remains to be done once those accesses have taken effect. */
+  readonly finishers: (() => void)[] = [];
+  accesses = 0;
+  elements = 0;
+  private readonly context: TargetContext;
+
+  constructor(context: TargetContext, rank: number) {
+    const { comm, native, osc, memory: own } = context;
+    const { bytes, isRegistered, control, memory } = native.connect(rank, context.cards);
+    const type = Buffer.isBuffer(own) ? 'Buffer' : typeName(own);
+    this.context = context;
+    this.rank = rank;
+    this.length = bytes / own.BYTES_PER_ELEMENT;
+    this.memory = rank === comm.group.rank ? own : memory && arrayOn(memory, type, 0, this.length);
+    this.control = control && new Int32Array(control);
+    const word = this.control?.subarray(ControlWord.UpdateLock, ControlWord.UpdateLock + 1);
+    const offer: WindowTarget = {
+      rank,
+      ...native.routeTo(rank),
+      length: this.length,
+      memory: this.memory,
+      updateLock: this.memory && word && { word, holder: comm.group.rank + 1 },
+      isRegistered,
+      apply: (access) => void this.start('applyAccess', access),
+      transfer: (access) => this.start('transferAccess', access),
+      send: (access) => void this.start('sendAccess', access),
+    };
+    const chosen = osc.reach(offer);
+    const refuse = ({ kind }: WindowAccess): never =>
+      comm.fail(
+        'ERR_MPI_COMPONENT',
+        `window.${kind}`,
+        `no osc component reaches rank ${rank}: ${chosen as string}.`,
+      );
+    this.component = typeof chosen === 'string' ? 'none' : chosen.name;
+    this.endpoint = typeof chosen === 'string' ? { start: refuse } : chosen.endpoint;
+  }
+
+  /** Waits until all accesses to it have taken effect. */
+  flush(call: string): void {
+    this.endpoint.flush?.();
+    orderAccesses(this.context.comm.engine, this.hasStored);
+    this.hasStored = false;
+    if (this.unflushed.length > 0) this.waitForEngine(call);
+    if (this.finishers.length > 0) for (const finish of this.finishers.splice(0)) finish();
+  }
+
+  tally(): Tally {
+    const { component, accesses, elements, context } = this;
+    return { component, accesses, bytes: elements * context.memory.BYTES_PER_ELEMENT };
+  }
+
+  private waitForEngine(call: string): void {
+    const { comm, native } = this.context;
+    comm.engine.awaited = `rank ${comm.group.members[this.rank]} to answer an access to a window`;
+    const completion = native.flush(this.rank);
+    comm.engine.awaited = undefined;
+    this.unflushed.length = 0;
+    native.check(call, completion);
+  }
+
+  private start(method: AccessMethod, access: WindowAccess): boolean {
+    const { kind, operator, data, into } = access;
+    const code = builtInOperator(operator)?.code ?? OperatorCode.Replace;
+    if (!this.context.native.access(method, this.rank, access, code, this.lock === 'exclusive'))
+      return false;
+    if (method === 'applyAccess') {
+      this.hasStored ||= kind !== 'get';
+      return true;
+    }
+    if (data) this.unflushed.push(data);
+    if (into) this.unflushed.push(into);
+    // A later message could overtake an atomic of the transport.
+    const mustWait = method === 'transferAccess' && kind !== 'put' && kind !== 'get';
+    if (mustWait || this.unflushed.length >= MAX_UNFLUSHED) this.waitForEngine(`window.${kind}`);
+    return true;
+  }
+}
