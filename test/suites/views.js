@@ -134,6 +134,28 @@ export const cases = {
     );
   },
 
+  'offsets need no counts where one side is a struct of several types'(comm) {
+    const { rank, size } = comm;
+    const [spaced, padding] = [new Float64Array(2 * size), new Uint8Array(0)];
+    const [whole, offsets] = [struct([spaced, padding]), range(size).map((owner) => 16 * owner)];
+    comm.allgather(Float64Array.of(rank + 1), { into: whole, offsets });
+    assert.deepEqual(
+      [...spaced],
+      range(size).flatMap((owner) => [owner + 1, 0]),
+    );
+    const own = new Float64Array(1);
+    comm.scatter(whole, 0, { into: own, offsets });
+    assert.equal(own[0], rank + 1);
+    comm.allgather(struct([own, padding]), {
+      into: spaced,
+      offsets: range(size).map((owner) => 2 * owner + 1),
+    });
+    assert.deepEqual(
+      [...spaced],
+      range(size).flatMap((owner) => [owner + 1, owner + 1]),
+    );
+  },
+
   'a layout may repeat an element only if it is read'(comm) {
     const array = Float64Array.of(1, 2, 3, 4);
     const twice = [

@@ -56,6 +56,11 @@ function isMixed(payload: unknown): boolean {
   return isView(payload) && payload.isMixed;
 }
 
+/** The length of `block`, in the elements of `whole`. */
+function lengthIn(whole: Payload, block: Payload): number {
+  return block.byteLength / modelOf(whole).BYTES_PER_ELEMENT;
+}
+
 /** Rewrites a call's arguments so that they are contiguous. */
 class PackedCall implements Packing {
   data: unknown;
@@ -164,15 +169,18 @@ class PackedCall implements Packing {
         : this.#checked('data', this.data);
     const into = receives && given !== undefined ? this.#checked('into', given) : undefined;
 
-    const sent = this.#place(data, divisions.data, into?.length, false);
-    const received = receives ? this.#place(into, divisions.into, data?.length, true) : undefined;
+    // If one side has elements of several types, both count as bytes.
+    const inBytes = data !== undefined && into !== undefined && (isMixed(data) || isMixed(into));
+    const [sentLength, receivedLength] = inBytes
+      ? [lengthIn(data, into), lengthIn(into, data)]
+      : [into?.length, data?.length];
+    const sent = this.#place(data, divisions.data, sentLength, false);
+    const received = receives ? this.#place(into, divisions.into, receivedLength, true) : undefined;
     if (sent?.offsets.length === 0 && this.refusal)
       this.#sendNothing(sent, divisions.data as Division);
     for (const division of [divisions.data, divisions.into])
       if (division) delete options[division.offsets];
 
-    // If one side has elements of several types, both count as bytes.
-    const inBytes = data !== undefined && into !== undefined && (isMixed(data) || isMixed(into));
     if (inBytes) this.#countBytes(data, divisions.data);
     if (inBytes) this.#countBytes(into, divisions.into);
     if (data && (isView(data) || sent))
