@@ -156,6 +156,37 @@ export const cases = {
     );
   },
 
+  'a rank may send a struct of one type, and receive one of another or of nothing'(comm) {
+    const { rank, size } = comm;
+    const typeOf = (owner) => (owner % 2 ? Int16Array : Float64Array);
+    const chain = comm.graph({ destinations: rank + 1 < size ? [rank + 1] : [] });
+    const sent = chain.destinations.map(() => typeOf(rank).of(rank, 7));
+    const received = chain.sources.map((source) => new (typeOf(source))(2));
+    const [sendCounts, recvCounts] = [sent, received].map((parts) =>
+      parts.map((part) => part.length),
+    );
+    chain.neighborAlltoall(struct(sent), { into: struct(received), sendCounts, recvCounts });
+    assert.deepEqual(
+      received.map((part) => [...part]),
+      chain.sources.map((source) => [source, 7]),
+    );
+
+    const into = new Float64Array(size - 1);
+    const counts = range(size).map((owner) => Math.min(owner, 1));
+    comm.allgather(struct(rank > 0 ? [Float64Array.of(rank)] : []), { into, counts });
+    assert.deepEqual([...into], range(size).slice(1));
+    const nothing = comm.sparseAlltoall(Float64Array, new Map([[0, struct([])]]));
+    assert.deepEqual(
+      [...nothing.values()],
+      rank === 0 ? range(size).map(() => new Float64Array(0)) : [],
+    );
+    assert.throws(
+      () =>
+        comm.allreduce(struct([new Int32Array(2)]), 'sum', { into: struct([new Float32Array(2)]) }),
+      { code: 'ERR_MPI_TYPE' },
+    );
+  },
+
   'a layout may repeat an element only if it is read'(comm) {
     const array = Float64Array.of(1, 2, 3, 4);
     const twice = [

@@ -5,10 +5,10 @@
 import { MpiError } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
 import { NOTHING } from '@tsmpi/pml/internal';
-import { bytesOf, isTypedArray } from '../base/typed-arrays.ts';
+import { bytesOf, isTypedArray, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
-import { isView } from '../datatype/view.ts';
+import { isStruct, isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { bytesOfCounts } from './buffers.ts';
 import { CollectiveCode } from './call.ts';
@@ -54,6 +54,14 @@ export function needsPacking(data: unknown, options: AnyOptions | undefined): bo
 
 function isMixed(payload: unknown): boolean {
   return isView(payload) && payload.isMixed;
+}
+
+/** Whether a call's two sides have no type in common. Two structs need none, and an empty one has none. */
+function movesBytes(data: Payload, into: Payload): boolean {
+  if (isMixed(data) || isMixed(into)) return true;
+  if (typeName(modelOf(data)) === typeName(modelOf(into))) return false;
+  const structs = [data, into].filter(isStruct);
+  return structs.length === 2 || structs.at(0)?.length === 0;
 }
 
 /** The length of `block`, in the elements of `whole`. */
@@ -169,8 +177,7 @@ class PackedCall implements Packing {
         : this.#checked('data', this.data);
     const into = receives && given !== undefined ? this.#checked('into', given) : undefined;
 
-    // If one side has elements of several types, both count as bytes.
-    const inBytes = data !== undefined && into !== undefined && (isMixed(data) || isMixed(into));
+    const inBytes = data !== undefined && into !== undefined && !reduces && movesBytes(data, into);
     const [sentLength, receivedLength] = inBytes
       ? [lengthIn(data, into), lengthIn(into, data)]
       : [into?.length, data?.length];

@@ -155,5 +155,9 @@ export class Strided<Data extends TypedArray = TypedArray> extends View<Data> {
 
 export const isView = hasLayout as (value: unknown) => value is View;
 
+export function isStruct(payload: Payload): boolean {
+  return isView(payload) && !('array' in payload);
+}
+
 /** What a message is sent from or received into. */
 export type Payload = TypedArray | Strided | View;

@@ -5,7 +5,7 @@ import type { ArrayType, TypedArray } from '../base/typed-arrays.ts';
 import { modelOf } from '../coll/packed-array.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PrivateTag, libraryEnvelope } from '../comm/contexts.ts';
-import { isView } from '../datatype/view.ts';
+import { isStruct, isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { onFixedBuffer } from '../p2p/fixed-copies.ts';
 import { packedCopyOf, startReceive, startSend, wordsOf } from '../p2p/transfers.ts';
@@ -48,9 +48,11 @@ function announce(
   const type = typeName(model);
   const destinations: Partner[] = [];
   const payloads = new Map<number, Payload>();
-  for (const [rank, data] of messages) {
+  for (const [rank, given] of messages) {
     comm.member('ERR_MPI_RANK', CALL, 'destination', rank);
-    comm.checkPayload(CALL, 'data', data);
+    comm.checkPayload(CALL, 'data', given);
+    // An empty struct has no type of its own.
+    const data = isStruct(given) && given.length === 0 ? model : given;
     if (isView(data)) wordsOf(comm.engine, CALL, data, false);
     if (typeName(modelOf(data)) !== type)
       comm.fail(
