@@ -258,6 +258,26 @@ export const cases = {
     );
   },
 
+  'named operators treat objects as they treat arrays'(comm) {
+    const { rank, size, objects } = comm;
+    for (const Type of [Int32Array, Uint32Array]) {
+      const large = Type.of(0x7fffffff - 2 * rank);
+      assert.deepEqual(objects.allreduce(large, 'prod'), comm.allreduce(large, 'prod'));
+    }
+    for (const op of ['minloc', 'maxloc']) {
+      const pair = [rank > 0 ? NaN : 1, rank];
+      assert.deepEqual(objects.allreduce(pair, op), [
+        ...comm.allreduce(Float64Array.from(pair), op),
+      ]);
+    }
+    if (size === 1) return;
+    for (const value of [1.5, NaN, 2 ** 60, Float64Array.of(1)])
+      assert.throws(() => objects.allreduce(value, 'bor'), {
+        code: 'ERR_MPI_OP',
+        message: /cannot combine/,
+      });
+  },
+
   'no rank of an object reduction gets more than its subtrees'(comm, mpi) {
     const before = mpi.stats().messagesReceived;
     comm.objects.allreduce(1, 'sum');

@@ -39,11 +39,16 @@ function bitwise(
       : Number(result);
 }
 
+function isBitwise(name: string): boolean {
+  return name.startsWith('b');
+}
+
 function suits(name: string, left: unknown, right: unknown): boolean {
   const type = typeof left;
   if (name.startsWith('l')) return true;
   if (type !== typeof right) return false;
   if (type === 'string') return ['sum', 'min', 'max'].includes(name);
+  if (type === 'number' && isBitwise(name)) return [left, right].every(Number.isSafeInteger);
   return type === 'boolean'
     ? name !== 'sum' && name !== 'prod'
     : type === 'number' || type === 'bigint';
@@ -61,7 +66,8 @@ function named(comm: CommState, call: string, name: string): Combine {
       if (![left, right].every((pair) => Array.isArray(pair) && pair.length === 2))
         refuse(left, right);
       const [[one, oneIndex], [other, otherIndex]] = [left, right] as number[][];
-      if (one === other) return otherIndex < oneIndex ? right : left;
+      if (one === other || Object.is(one, other)) return otherIndex < oneIndex ? right : left;
+      if (Number.isNaN(other)) return right;
       return (name === 'minloc' ? other < one : other > one) ? right : left;
     };
   }
@@ -69,9 +75,14 @@ function named(comm: CommState, call: string, name: string): Combine {
   return (left, right) => {
     if (!isTypedArray(left) || !isTypedArray(right))
       return suits(name, left, right) ? apply(left, right) : refuse(left, right);
-    if (typeName(left) !== typeName(right) || left.length !== right.length) refuse(left, right);
+    const type = typeName(left);
+    if (type !== typeName(right) || left.length !== right.length) refuse(left, right);
+    if (isBitwise(name) && type.startsWith('Float')) refuse(left, right);
+    // A product of 32-bit integers can exceed 2⁵³, and would lose the low bits that the array keeps.
+    const wraps = name === 'prod' && (type === 'Int32Array' || type === 'Uint32Array');
+    const combine = wraps ? (Math.imul as Combine) : apply;
     for (let index = 0; index < left.length; index++)
-      left[index] = apply(left[index], right[index]) as never;
+      left[index] = combine(left[index], right[index]) as never;
     return left;
   };
 }
