@@ -225,6 +225,7 @@ export const cases = {
       [() => indexed(array, [3], { blockLength: 2 }), /needs 5 elements/],
       [() => indexed(array, [-1]), /indices\[0\] must be a whole number/],
       [() => indexed(array, [0.5]), /must be a whole number/],
+      [() => indexed(array, [1n, null]), /indices\[1\] must be a whole number from 0, not null/],
       [() => indexed(array, 3), /indices must be an array/],
       [() => indexed([1], [0]), /takes a typed array/],
       [() => struct(array), /takes a list/],

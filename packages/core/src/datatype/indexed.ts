@@ -64,7 +64,9 @@ export function indexed<Data extends TypedArray>(
     );
   const numbers =
     typeof indices[0] === 'bigint'
-      ? Array.from<unknown, number>(indices, Number)
+      ? Array.from<unknown, number>(indices, (index) =>
+          typeof index === 'bigint' ? Number(index) : (index as number),
+        )
       : (indices as ArrayLike<number>);
   const { lowest, highest, isContiguous } = survey(numbers, blockLength, array.length);
   const unitBytes = array.BYTES_PER_ELEMENT;
