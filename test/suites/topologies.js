@@ -248,4 +248,19 @@ export const cases = {
     );
     assert.deepEqual([...ghosts.update(Int32Array.of(rank, -1))], [rank, size - 1]);
   },
+
+  'ghosts name their own call when widths differ, and after free'(comm) {
+    const { rank } = comm;
+    const ghosts = createGhosts(comm, { owned: [rank], needed: rank > 0 ? [0] : [] });
+    const width = rank > 0 ? 1 : 2;
+    const update = () => ghosts.update(new Float64Array(2), { width });
+    if (rank === 0) update();
+    else
+      assert.throws(update, {
+        code: 'ERR_MPI_COUNT',
+        message: /^update on .* same type and width/,
+      });
+    ghosts.free();
+    assert.throws(update, { code: 'ERR_MPI_COMM', message: /^update on .* have been freed/ });
+  },
 };

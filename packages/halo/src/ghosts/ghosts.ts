@@ -46,6 +46,7 @@ export class Ghosts {
   readonly #comm: Communicator;
   readonly #lists: GhostLists;
   readonly #views = new WeakMap<TypedArray, Views>();
+  #isFreed = false;
 
   /** @internal */
   constructor(comm: Communicator, lists: GhostLists, ownedCount: number, neededCount: number) {
@@ -81,6 +82,7 @@ export class Ghosts {
 
   free(): void {
     this.#comm.free();
+    this.#isFreed = true;
   }
 
   #update<Data extends TypedArray>(
@@ -88,7 +90,7 @@ export class Ghosts {
     array: Data,
     options: GhostOptions | undefined,
   ): Request<Data> {
-    const { shared, needed } = this.#checked(this.#lists.shared, this.#lists.needed, () =>
+    const { shared, needed } = this.#checked(call, this.#lists.shared, this.#lists.needed, () =>
       this.#viewsOf(call, array, options),
     );
     return this.#exchange(call, shared, needed, () => array);
@@ -102,6 +104,7 @@ export class Ghosts {
   ): Request<Data> {
     const { shared, needed } = this.#lists;
     const [views, combine] = this.#checked(
+      call,
       needed,
       shared,
       () => [this.#viewsOf(call, array, options), combinerFor(op, array)] as const,
@@ -158,10 +161,13 @@ export class Ghosts {
 
   /** If the check throws, the peers get empty messages, and so fail instead of waiting. */
   #checked<Result>(
+    call: string,
     to: ReadonlyMap<number, unknown>,
     from: ReadonlyMap<number, unknown>,
     check: () => Result,
   ): Result {
+    if (this.#isFreed)
+      new Checks(call, this.#comm.rank).fail('ERR_MPI_COMM', 'the ghosts have been freed.');
     try {
       return check();
     } catch (error) {
@@ -184,7 +190,16 @@ export class Ghosts {
     const receives = incoming.map(([peer, into]) => comm.irecv(into, peer));
     const requests = [...receives, ...outgoing.map(([peer, data]) => comm.isend(data, peer))];
     return combineRequests(comm, call, requests, () => {
-      const [error] = requests.map(errorOf).filter(Boolean);
+      const errors = requests.map(errorOf);
+      const failed = errors.findIndex(Boolean);
+      const error = errors[failed];
+      if (error instanceof MpiError && error.code === 'ERR_MPI_TRUNCATE') {
+        const [peer, { length }] = incoming[failed];
+        new Checks(call, comm.rank).fail(
+          'ERR_MPI_COUNT',
+          `rank ${peer} has sent more than ${length} elements. All ranks pass the same type and width.`,
+        );
+      }
       if (error) throw error;
       receives.forEach((receive, index) =>
         checkCount(call, comm.rank, receive.wait(), incoming[index][1]),
