@@ -21,6 +21,16 @@ test('bench --json has a time for every benchmark and size', async () => {
   expect(results.every(({ microseconds }) => microseconds > 0)).toBe(true);
 });
 
+test.each(['flush', 'lock', 'lock-all', 'fence', 'pscw'])(
+  'bench one-sided --sync %s',
+  async (sync) => {
+    const { stdout } = await tsmpi(`bench one-sided --sync ${sync} --sizes 3,4k --time 1ms --json`);
+    const { results } = JSON.parse(stdout);
+    expect(results).toHaveLength(7 * 2 + 2);
+    expect(results.every(({ microseconds }) => microseconds > 0)).toBe(true);
+  },
+);
+
 test('bench overlap has every engine, in each order of arrival', async () => {
   const { overlaps } = JSON.parse(
     (await tsmpi('bench overlap --sizes 256KiB --time 1ms --json')).stdout,

@@ -20,6 +20,7 @@ const EVIDENCE = {
   progress: ['mpi.stats().progress.engine', 'mine'],
   placement: ["/Cpus_allowed_list:\\s+\\d+$/m.test(fs.readFileSync('/proc/self/status'))", 'true'],
   transparent: ['mpi.stats().transparent.earlyReturns > 0', 'true'],
+  osc: ['Object.keys(mpi.stats().windows.components)[0]', 'mine'],
 };
 
 test.each(FRAMEWORKS)(
@@ -34,6 +35,10 @@ test.each(FRAMEWORKS)(
       if (world.rank === 1) await new Promise((resolve) => setTimeout(resolve, 500));
       for (let round = 0; round < 3; round++) world.bcast(data, 0);
       if (data.includes(0)) throw new Error('wrong data');
+      const window = world.window(Int32Array, 1);
+      window.fence();
+      window.put(Int32Array.of(1), 1 - world.rank);
+      window.free();
       if (world.rank === 0) console.log(${evidence});`),
     });
     expect(await tsmpi(`create ${framework} mine`, { cwd })).toMatchObject({ code: 0, stderr: '' });

@@ -104,9 +104,10 @@ void AccessMessages::on_reply(Peer& peer, const Header& header, ConstBytes paylo
     queue.expected_bytes -= payload.size();
     if (--pending->in_flight > 0) continue;
     // Fragments that were refused have brought no result.
-    if (pending->access.action.has_result())
+    if (pending->access.action.has_result()) {
       queue.expected_bytes -= pending->sent_bytes - pending->received_bytes;
-    pending->received_bytes = pending->sent_bytes;
+      pending->received_bytes = pending->sent_bytes;
+    }
     if (pending != queue.next) finish_oldest(queue);
   }
 }

@@ -81,6 +81,7 @@ export interface BenchFlags extends JobFlags {
   readonly fill: string;
   readonly time: number;
   readonly alloc?: boolean;
+  readonly sync?: string;
   readonly json?: boolean;
   readonly compare?: readonly string[];
   readonly rounds?: number;

@@ -71,10 +71,10 @@ function describeCommands(version: string, root: string): Command {
     .action(simulate);
 
   addJobFlags(tsmpi.command('bench'), '2')
-    .description('measure latency, bandwidth, overlap and collectives')
+    .description('measure latency, bandwidth, overlap, collectives and windows')
     .argument(
       '[benchmarks...]',
-      'latency, bandwidth, bibandwidth, bowtie, reuse, beff, overlap, collectives, or one collective such as allreduce',
+      'latency, bandwidth, bibandwidth, bowtie, reuse, beff, overlap, collectives, one-sided, or one of the last two, such as allreduce or put-latency',
       ['latency', 'bandwidth', 'collectives'],
     )
     .option(
@@ -89,6 +89,10 @@ function describeCommands(version: string, root: string): Command {
     .option('--uses <list>', 'for reuse: how often each buffer is used', '1,2,4,8,16,50')
     .option('--fill <byte>', 'the value of every byte that is sent', '1')
     .option('--alloc', 'take the buffers from mpi.alloc')
+    .option(
+      '--sync <call>',
+      'what completes one-sided accesses: flush (the default), lock, lock-all, fence or pscw',
+    )
     .option(
       '--compare <name=values>',
       'measure a stack for each value, as in rendezvous=get,put,pipeline',

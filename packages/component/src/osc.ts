@@ -11,7 +11,6 @@ export interface WindowArray extends ArrayBufferView {
   [index: number]: number | bigint;
   set(source: never, offset?: number): void;
   subarray(start?: number, end?: number): WindowArray;
-  slice(start?: number, end?: number): WindowArray;
 }
 
 /** Blocks at the target, in elements from an access's `offset`. */
@@ -55,6 +54,8 @@ export interface WindowTarget extends WindowPeer {
   /** Whether the peer has registered its part with the transport. */
   readonly isRegistered: boolean;
 
+  /** A new array of the window's type. */
+  allocate(length: number): WindowArray;
   /** Does the access on `memory`, in native code, before it returns. */
   apply(access: WindowAccess): void;
   /**

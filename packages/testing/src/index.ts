@@ -3,6 +3,7 @@ export type { HostModel } from './collective/cluster.ts';
 export * from './collective/prediction.ts';
 export { openComponent } from './open.ts';
 export type { Params } from './open.ts';
+export * from './osc/check.ts';
 export * from './policies/cache-policy.ts';
 export * from './policies/placement.ts';
 export * from './policies/progress.ts';

@@ -1,12 +1,22 @@
 import type { Communicator } from '@tsmpi/core';
 import type { Timing } from './measure.ts';
 
+/** Messages or accesses in flight in the bandwidth benchmarks. */
+export const IN_FLIGHT = 64;
+
+/** The ways to complete the accesses of a one-sided benchmark. */
+export const SYNCS = ['flush', 'lock', 'lock-all', 'fence', 'pscw'] as const;
+export type Sync = (typeof SYNCS)[number];
+
 export interface BenchmarkContext {
   readonly comm: Communicator;
   readonly bytes: number;
   /** These allocate filled arrays, which stay valid for one measurement. */
   readonly makeBytes: (length: number) => Uint8Array;
   readonly makeFloats: (length: number) => Float64Array;
+  readonly sync: Sync;
+  /** Has something undone after the measurement, in reverse order. */
+  readonly atEnd: (undo: () => void) => void;
 }
 
 export interface Benchmark {

@@ -1,13 +1,12 @@
 import { waitAll } from '@tsmpi/core';
 import type { Communicator, TypedArray } from '@tsmpi/core';
+import { IN_FLIGHT } from './benchmark.ts';
 import type { Benchmark } from './benchmark.ts';
+import { ONE_SIDED } from './one-sided.ts';
 import { PATTERNS, pingPong } from './patterns.ts';
 
-/** Messages in flight in the bandwidth benchmarks. */
-const WINDOW = 64;
-
 function repeat<Made>(make: () => Made): Made[] {
-  return Array.from({ length: WINDOW }, make);
+  return Array.from({ length: IN_FLIGHT }, make);
 }
 
 function reduction(
@@ -53,10 +52,10 @@ const PAIRS: Readonly<Record<string, Benchmark>> = {
     prepare: pingPong,
   },
   bandwidth: {
-    summary: `${WINDOW} messages in flight, then a reply`,
+    summary: `${IN_FLIGHT} messages in flight, then a reply`,
     pair: true,
     hasRate: true,
-    messages: WINDOW,
+    messages: IN_FLIGHT,
     prepare({ comm, bytes, makeBytes }) {
       const [data, reply] = [makeBytes(bytes), new Uint8Array(0)];
       return () => {
@@ -67,10 +66,10 @@ const PAIRS: Readonly<Record<string, Benchmark>> = {
     },
   },
   bibandwidth: {
-    summary: `${WINDOW} messages in flight each way`,
+    summary: `${IN_FLIGHT} messages in flight each way`,
     pair: true,
     hasRate: true,
-    messages: 2 * WINDOW,
+    messages: 2 * IN_FLIGHT,
     prepare({ comm, bytes, makeBytes }) {
       const [data, into, other] = [makeBytes(bytes), makeBytes(bytes), 1 - comm.rank];
       return () =>
@@ -135,4 +134,5 @@ export const BENCHMARKS: Readonly<Record<string, Benchmark>> = {
   ...PAIRS,
   ...PATTERNS,
   ...COLLECTIVES,
+  ...ONE_SIDED,
 };

@@ -6,7 +6,7 @@ import { programUrl } from '../files.ts';
 import type { BenchFlags } from '../flags.ts';
 import { launch } from '../launch.ts';
 import { UsageError } from '../usage-error.ts';
-import { OVERLAP, parseFill, parseNames, parseSizes, parseUses } from './schedule.ts';
+import { OVERLAP, parseFill, parseNames, parseSizes, parseSync, parseUses } from './schedule.ts';
 import type { Schedule } from './schedule.ts';
 
 function scheduleOf(words: readonly string[], flags: BenchFlags): Schedule {
@@ -18,6 +18,7 @@ function scheduleOf(words: readonly string[], flags: BenchFlags): Schedule {
     uses: parseUses(flags.uses),
     fill: parseFill(flags.fill),
     alloc: flags.alloc ?? false,
+    sync: parseSync(flags.sync ?? 'flush'),
     output: flags.steps ? 'steps' : flags.json ? 'json' : 'table',
   };
 }

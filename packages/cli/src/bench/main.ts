@@ -1,6 +1,6 @@
 /** The program that each rank of `tsmpi bench` runs. Its argument is the schedule. */
 import { formatBytes } from '@tsmpi/component';
-import type { Communicator, TypedArray } from '@tsmpi/core';
+import type { Communicator } from '@tsmpi/core';
 import { init } from '@tsmpi/defaults';
 import { BENCHMARKS } from './benchmarks.ts';
 import type { Benchmark, BenchmarkContext } from './benchmark.ts';
@@ -33,23 +33,24 @@ function print(...cells: string[]): void {
     );
 }
 
-/** Calls `use`, and then frees the arrays that it took from `mpi.alloc`. */
+/** Calls `use`, and then undoes what it has set up. */
 function withContext<Outcome>(
   comm: Communicator,
   bytes: number,
   use: (context: BenchmarkContext) => Outcome,
 ): Outcome {
-  const held: TypedArray[] = [];
+  const undoing: (() => void)[] = [];
+  const atEnd = (undo: () => void): void => void undoing.unshift(undo);
   const makeBytes = (length: number): Uint8Array => {
     if (!schedule.alloc) return new Uint8Array(length).fill(schedule.fill);
     const array = mpi.alloc(Uint8Array, length).fill(schedule.fill);
-    held.push(array);
+    atEnd(() => mpi.free(array));
     return array;
   };
   const makeFloats = (length: number): Float64Array =>
     new Float64Array(makeBytes(8 * length).buffer).fill(1);
-  const outcome = use({ comm, bytes, makeBytes, makeFloats });
-  for (const array of held) mpi.free(array);
+  const outcome = use({ comm, bytes, makeBytes, makeFloats, sync: schedule.sync, atEnd });
+  for (const undo of undoing) undo();
   return outcome;
 }
 

@@ -1,6 +1,9 @@
 import { parseBytes, suggest } from '@tsmpi/component';
 import { UsageError } from '../usage-error.ts';
+import { SYNCS } from './benchmark.ts';
+import type { Sync } from './benchmark.ts';
 import { BENCHMARKS, COLLECTIVES } from './benchmarks.ts';
+import { ONE_SIDED } from './one-sided.ts';
 
 const MAX_BYTES = 2 ** 31;
 
@@ -19,6 +22,7 @@ export interface Schedule {
   readonly fill: number;
   readonly timeMs: number;
   readonly alloc: boolean;
+  readonly sync: Sync;
   /** `steps` prints a line after each measurement and then the JSON. A parent command reads it. */
   readonly output: 'table' | 'json' | 'steps';
 }
@@ -58,7 +62,13 @@ export function parseSizes(text: string): number[] {
   });
 }
 
-/** Resolves benchmark names. `collectives` and `beff` each stand for a group. */
+export function parseSync(text: string): Sync {
+  const sync = SYNCS.find((known) => known === text);
+  if (sync) return sync;
+  throw new UsageError(`--sync takes one of ${SYNCS.join(', ')}, not "${text}".`);
+}
+
+/** Resolves benchmark names. `collectives`, `one-sided` and `beff` each stand for a group. */
 export function parseNames(words: readonly string[]): string[] {
   const all = [...Object.keys(BENCHMARKS), OVERLAP];
   if (words.includes(OVERLAP) && words.length > 1)
@@ -66,9 +76,10 @@ export function parseNames(words: readonly string[]): string[] {
   const names = words.flatMap((word) => {
     if (all.includes(word)) return [word];
     if (word === 'collectives') return Object.keys(COLLECTIVES);
+    if (word === 'one-sided') return Object.keys(ONE_SIDED);
     if (word === 'beff') return EFFECTIVE_PATTERNS;
     throw new UsageError(
-      `there is no benchmark "${word}". ${suggest(word, [...all, 'collectives', 'beff'])}`,
+      `there is no benchmark "${word}". ${suggest(word, [...all, 'collectives', 'one-sided', 'beff'])}`,
     );
   });
   return [...new Set(names)];

@@ -848,9 +848,9 @@ export class Communicator {
   window<Data extends TypedArray>(
     type: ArrayType<Data> | { alloc(size: number): Data },
     length: number,
-  ): Window<Data>;
+  ): Window<Like<Data>>;
   /** Makes a window whose part on this rank is an array that exists. */
-  window<Data extends TypedArray>(array: Data): Window<Data>;
+  window<Data extends TypedArray>(array: Data): Window<Like<Data>>;
   window(source: unknown, length?: number): Window<TypedArray> {
     if (this.engine.observesCall)
       return this.engine.observe('window', this, this.window as Method, source, length) as never;

@@ -3,8 +3,8 @@ import type { WindowArray } from '@tsmpi/component';
 import { ElementCode } from '@tsmpi/pml/internal';
 import { inspectAs } from '../base/inspect.ts';
 import { TypeAndLength, typeAndLength } from '../base/typed-arrays.ts';
-import type { Like, TypedArray } from '../base/typed-arrays.ts';
-import type { View } from '../datatype/view.ts';
+import type { TypedArray } from '../base/typed-arrays.ts';
+import type { Strided, View } from '../datatype/view.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import type { Request } from '../request/request.ts';
 import { Accesses } from '../window/accesses.ts';
@@ -24,7 +24,7 @@ import type { WindowState } from '../window/window-state.ts';
 export type ElementOf<Data extends TypedArray> = Data[number];
 
 /** An array or a layout with a window's element type. */
-type Elements<Data extends TypedArray> = Like<Data> | View<Like<Data>>;
+type Elements<Data extends TypedArray> = Data | Strided | View;
 
 /** A loop that only polls mapped memory lets the engine run after so many calls. */
 const CALLS_PER_POLL = 4096;
@@ -116,7 +116,7 @@ export class Window<Data extends TypedArray = TypedArray> {
   }
 
   /** As `accumulate`, and it also reads the old values. It returns the array that they go to. */
-  getAccumulate<Into extends Elements<Data> = Like<Data>>(
+  getAccumulate<Into extends Elements<Data> = Data>(
     data: Elements<Data>,
     op: WindowOp,
     rank: number,

@@ -46,7 +46,7 @@ export class Summary implements Hooks {
     const { earlyReturns, faults, waitingMs } = stats.transparent;
     const guards = `; early returns ${earlyReturns}, faults ${faults}, ${seconds(waitingMs)} at guards`;
     const { accesses, bytes, served } = stats.windows;
-    const windows = `; accessed ${describeTraffic(accesses, bytes)} calls on windows, served ${served}`;
+    const windows = `; accessed ${describeTraffic(accesses, bytes)} call${accesses === 1 ? '' : 's'} on windows, served ${served}`;
     console.error(
       `tsmpi: rank ${this.#rank} ran ${seconds(performance.now() - this.#startedAt)}, ` +
         `communicated ${seconds(this.#insideMs)}, of which it waited ${seconds(stats.waitingMs)}; ` +

@@ -1,6 +1,6 @@
 import type { WindowAccess, WindowEndpoint, WindowTarget } from '@tsmpi/component';
 import { ControlWord, OperatorCode } from '@tsmpi/pml/internal';
-import { arrayOn, typeName } from '../base/typed-arrays.ts';
+import { arrayLike, arrayOn, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { builtInOperator } from '../coll/operators.ts';
 import type { CommState } from '../comm/comm-state.ts';
@@ -64,6 +64,7 @@ export class Target {
       memory: this.memory,
       updateLock: this.memory && word && { word, holder: comm.group.rank + 1 },
       isRegistered,
+      allocate: (length) => arrayLike(own, length),
       apply: (access) => void this.start('applyAccess', access),
       transfer: (access) => this.start('transferAccess', access),
       send: (access) => void this.start('sendAccess', access),
