@@ -204,9 +204,10 @@ export class Window<Data extends TypedArray = TypedArray> {
 
   /** Waits until this rank's accesses to that rank have taken effect, or by default those to all ranks. */
   flush(rank?: number): void {
-    const target = this.direct(rank);
-    if (target !== undefined && --this.callsUntilPoll > 0) return target.flush('window.flush');
-    this.flushInFull(rank);
+    const target = typeof rank === 'number' ? this.targets[rank] : undefined;
+    if (target?.isDirect === true && this.engine.state === 'ready' && --this.callsUntilPoll > 0)
+      target.flush('window.flush');
+    else this.flushInFull(rank);
   }
 
   /** Ends one epoch and begins the next, in which any rank may access any. All ranks call it. */
@@ -280,9 +281,9 @@ export class Window<Data extends TypedArray = TypedArray> {
   }
 
   /** The rank's target, if its component's shortcuts may be used now. */
-  private direct(rank: number | undefined): Target | undefined {
+  private direct(rank: number): Target | undefined {
     const target = typeof rank === 'number' ? this.targets[rank] : undefined;
-    return target?.isDirect && this.gonePeers[0] === 0 && this.engine.state === 'ready'
+    return target?.isDirect === true && this.gonePeers[0] === 0 && this.engine.state === 'ready'
       ? target
       : undefined;
   }

@@ -85,13 +85,17 @@ export class Target {
     this.endpoint.flush?.();
     orderAccesses(this.context.comm.engine, this.hasStored);
     this.hasStored = false;
-    if (this.unflushed.length > 0) this.waitForEngine(call);
-    if (this.finishers.length > 0) for (const finish of this.finishers.splice(0)) finish();
+    if (this.unflushed.length + this.finishers.length > 0) this.complete(call);
   }
 
   tally(): Tally {
     const { component, accesses, elements, context } = this;
     return { component, accesses, bytes: elements * context.memory.BYTES_PER_ELEMENT };
+  }
+
+  private complete(call: string): void {
+    if (this.unflushed.length > 0) this.waitForEngine(call);
+    for (const finish of this.finishers.splice(0)) finish();
   }
 
   private waitForEngine(call: string): void {

@@ -1,5 +1,8 @@
 import type { WindowArray, WindowTarget } from '@tsmpi/component';
-import { MappedEndpoint, SHORT_LENGTH } from './mapped-endpoint.ts';
+import { MappedEndpoint } from './mapped-endpoint.ts';
+
+/** Up to so many elements, a loop is quicker than the engine. */
+const SHORT_LENGTH = 256;
 
 function isKnown(operator: string): boolean {
   return operator === 'sum' || operator === 'min' || operator === 'max' || operator === 'prod';

@@ -1,5 +1,8 @@
 import type { WindowArray } from '@tsmpi/component';
-import { MappedEndpoint, SHORT_LENGTH } from './mapped-endpoint.ts';
+import { MappedEndpoint } from './mapped-endpoint.ts';
+
+/** Up to so many elements, a loop is quicker than the engine. */
+const SHORT_LENGTH = 32;
 
 /** Sets the element to the smaller or the larger of itself and the value. */
 function keepExtreme(memory: Int32Array, index: number, value: number, isMin: boolean): number {

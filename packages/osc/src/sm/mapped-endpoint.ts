@@ -1,7 +1,7 @@
 import type { WindowAccess, WindowArray, WindowEndpoint, WindowTarget } from '@tsmpi/component';
 
-/** Up to so many elements, a loop is quicker than a call. */
-export const SHORT_LENGTH = 16;
+/** Up to so many elements, a loop is quicker than `set`. */
+const SHORT_LENGTH = 16;
 
 /** Returns false at a NaN, whose bits only `set` is sure to keep. */
 function copyShort(
@@ -11,7 +11,22 @@ function copyShort(
   sourceStart: number,
   length: number,
 ): boolean {
-  for (let index = 0; index < length; index++) {
+  let index = 0;
+  // V8 checks both arrays and the stack in each iteration, so one does four elements.
+  for (; index + 4 <= length; index += 4) {
+    const from = sourceStart + index;
+    const to = targetStart + index;
+    const first = source[from];
+    const second = source[from + 1];
+    const third = source[from + 2];
+    const fourth = source[from + 3];
+    if (first !== first || second !== second || third !== third || fourth !== fourth) return false;
+    target[to] = first;
+    target[to + 1] = second;
+    target[to + 2] = third;
+    target[to + 3] = fourth;
+  }
+  for (; index < length; index++) {
     const value = source[sourceStart + index];
     if (value !== value) return false;
     target[targetStart + index] = value;
