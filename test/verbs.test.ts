@@ -30,6 +30,12 @@ await describeSuites(
   machine.missing,
 );
 await describeSuites(
+  'windows on soft-RoCE',
+  ['osc', 'passive-targets', ...(ALL ? ['windows'] : [])],
+  inMachine(ALL ? 3 : 2),
+  skipsLong,
+);
+await describeSuites(
   'soft-RoCE on two rails, with few credits and buffers, and no spinning',
   ['point-to-point'],
   inMachine(

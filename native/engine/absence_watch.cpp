@@ -17,7 +17,8 @@ AbsenceWatch::AbsenceWatch(const std::atomic<uint32_t>& polls,
       on_absence_(std::move(on_absence)),
       thread_(start_thread("tsmpi-watch", [this] { run(); })) {}
 
-AbsenceWatch::~AbsenceWatch() {
+void AbsenceWatch::stop() {
+  if (!thread_.joinable()) return;
   stop_.signal();
   thread_.join();
 }

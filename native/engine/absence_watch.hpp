@@ -21,7 +21,10 @@ class AbsenceWatch {
                std::function<void()> on_absence);
   AbsenceWatch(const AbsenceWatch&) = delete;
   AbsenceWatch& operator=(const AbsenceWatch&) = delete;
-  ~AbsenceWatch();
+  ~AbsenceWatch() { stop(); }
+
+  /// Ends its thread.
+  void stop();
 
   /// Any thread may call it, even in a signal handler. Sequentially consistent: the watch pauses
   /// and then tries the engine's lock, and a caller unlocks and then resumes. So either the watch

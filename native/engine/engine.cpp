@@ -32,9 +32,8 @@ Engine::Engine(int32_t rank, int32_t size, std::span<int32_t> words, int wait_ti
 }
 
 Engine::~Engine() {
-  // Each of their threads may call the other, so the lock keeps both out.
-  if (absence_watch_ && !biased_) lock_.lock();
-  driver_.reset();
+  // Its thread may call the driver, whose thread may in turn resume it.
+  if (absence_watch_) absence_watch_->stop();
 }
 
 [[gnu::flatten]] int Engine::on_fragment(void* context, tsmpi_endpoint* /*from*/,

@@ -27,6 +27,7 @@
 #include "pml/pml.hpp"
 #include "util/mpsc_queue.hpp"
 #include "util/poller.hpp"
+#include "util/revocable_bias.hpp"
 #include "util/ticket_lock.hpp"
 #include "util/timer_fd.hpp"
 
@@ -74,7 +75,7 @@ struct Submission {
 /// One lock guards it. Application threads take the lock with a `LockGuard`, and progress drivers
 /// with a `TryGuard`. The lock is biased: the main thread keeps it between calls, unless it returns
 /// with work that a driver could do. So a program that makes only blocking calls never locks or
-/// unlocks.
+/// unlocks. If it has a window and stays away, the `AbsenceWatch` takes the lock from it.
 ///
 /// A call that starts a request writes its status to the result of the thread's completion queue.
 /// With the id `kBlockingRequest` it waits for the request, but returns early for an upcall.
@@ -83,6 +84,8 @@ class Engine final : public Attachable {
   class LockGuard {
    public:
     LockGuard(Engine& engine, AppThread& thread) : engine_(engine) {
+      if (engine.bias_.enter()) [[unlikely]]
+        engine.answer_claim(true);
       if (!engine.biased_) [[unlikely]]
         engine.enter();
       engine.thread_ = &thread;
@@ -91,6 +94,8 @@ class Engine final : public Attachable {
     LockGuard& operator=(const LockGuard&) = delete;
     ~LockGuard() {
       if (!engine_.biased_ || engine_.sleepers_ > 0 || engine_.may_need_driver()) engine_.leave();
+      if (engine_.bias_.leave(engine_.biased_)) [[unlikely]]
+        engine_.answer_claim(false);
     }
 
    private:
@@ -358,6 +363,8 @@ class Engine final : public Attachable {
   }
   /// For the `AbsenceWatch`: leaves the engine to the driver, which then answers peers.
   void hand_over();
+  /// Notes that the `AbsenceWatch` has taken the lock, or else has it look again later.
+  void answer_claim(bool is_entering);
   void set_timer();
   void mark_asleep();
   /// Polls a few times, which is all that most waits need. Returns whether the wait is over.
@@ -374,7 +381,7 @@ class Engine final : public Attachable {
 
   /// A quick test, which `leave` refines.
   [[nodiscard]] bool may_need_driver() const {
-    return inline_.active() || answers_accesses_ || pml_.answers_rtrs() ||
+    return inline_.active() || must_answer() ||
            (!pml_.idle() && (drives_any_request_ || needs_progress()));
   }
   void enter();
@@ -401,9 +408,11 @@ class Engine final : public Attachable {
   bool helps_ = false;
   bool drives_any_request_ = false;
   bool uses_submission_queue_ = false;
-  /// Whether a window needs the driver while the rank is away. The lock then has no bias, so that
-  /// the `AbsenceWatch` can take it.
+  /// Whether a window needs the driver while the rank is away.
   bool answers_accesses_ = false;
+  /// Without this, the lock has no bias while that is so.
+  bool can_revoke_bias_ = false;
+  RevocableBias bias_;
   /// For how many more calls the driver takes over without waiting for the `AbsenceWatch`.
   uint32_t alert_calls_ = 0;
   /// Counts progress passes. Only the lock's holder writes it.
@@ -452,9 +461,9 @@ class Engine final : public Attachable {
   PlanHandles plans_;
   uint64_t last_served_ = 0;
   std::chrono::nanoseconds answer_linger_{0};
-  /// These two are declared last, so that their threads end first.
-  std::unique_ptr<Driver> driver_;
   std::unique_ptr<AbsenceWatch> absence_watch_;
+  /// Declared last, so that it is destroyed first.
+  std::unique_ptr<Driver> driver_;
 };
 
 }  // namespace tsmpi

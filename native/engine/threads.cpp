@@ -7,6 +7,17 @@
 #include "engine/engine.hpp"
 
 namespace tsmpi {
+namespace {
+
+/// Whether plain loads acquire and plain stores release. If so, TypeScript need not be warned that
+/// another thread may come to write its completion queue.
+#if defined(__x86_64__)
+constexpr bool kOrdersPlainAccesses = true;
+#else
+constexpr bool kOrdersPlainAccesses = false;
+#endif
+
+}  // namespace
 
 void Engine::set_driver(std::unique_ptr<Driver> driver) {
   driver_ = std::move(driver);
@@ -63,8 +74,8 @@ void Engine::share() {
   }
   if (sleepers_ > 0) rearm_for_sleepers();
   if (!shared_) {
-    biased_ = !leaves_to_driver && !answers_accesses_;
-    main_thread_.completions.set_exclusive(biased_);
+    biased_ = !leaves_to_driver && (!answers_accesses_ || can_revoke_bias_);
+    main_thread_.completions.set_exclusive(biased_ && (!answers_accesses_ || kOrdersPlainAccesses));
   }
   const bool needs_watch = answers_accesses_ && !(leaves_to_driver && must_answer());
   if (!biased_) lock_.unlock();

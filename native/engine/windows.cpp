@@ -30,14 +30,28 @@ void Engine::update_answering(const AnswerPolicy& policy) {
   answers_accesses_ = has_peers && driver_ && !helps_;
   answer_linger_ = policy.linger;
   alert_calls_ = 0;
-  if (answers_accesses_ && !absence_watch_)
+  if (!answers_accesses_) return;
+  if (!absence_watch_) {
+    can_revoke_bias_ = RevocableBias::prepare();
     absence_watch_ =
         std::make_unique<AbsenceWatch>(polls_, policy.max_delay, [this] { hand_over(); });
+  }
+  // This sends the call's end through `leave`, which starts the watch.
+  alert_calls_ = 1;
+}
+
+[[gnu::noinline]] void Engine::answer_claim(bool is_entering) {
+  if (bias_.answer()) return absence_watch_->resume();
+  if (!is_entering) return;
+  biased_ = false;
+  bias_.forget_revocation();
 }
 
 void Engine::hand_over() {
+  using Outcome = RevocableBias::Outcome;
+  const Outcome outcome = can_revoke_bias_ ? bias_.try_revoke() : Outcome::NotBiased;
   // Whoever has the lock resumes the watch.
-  if (!lock_.try_lock()) return;
+  if (outcome == Outcome::Busy || (outcome == Outcome::NotBiased && !lock_.try_lock())) return;
   thread_ = nullptr;
   if (driver_) {
     spill();

@@ -69,10 +69,14 @@ void deliver(Engine& engine, Input& input) {
 
 void play(Input& input) {
   std::vector<std::vector<std::byte>> buffers;
+  std::vector<std::vector<std::byte>> exposed;
   Sink sink;
   test::Rank rank(0, 2, sink);
   rank.connect(1, {}, false);
   Engine& engine = rank.engine;
+  // Their ids are 1 and 2.
+  for (const ElementCode element : {ElementCode::Int16, ElementCode::Float64})
+    engine.windows().open(exposed.emplace_back(1000), 0, element, {0, 1}, 0);
   while (!input.empty()) {
     const uint8_t action = input.byte() % 8;
     if (action < 2 && buffers.size() < kMostRequests) {

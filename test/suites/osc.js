@@ -1,7 +1,6 @@
 // The conformance cases, for whichever component carries the accesses of rank 0 to the last rank.
+import assert from 'node:assert/strict';
 import { checkOsc } from 'tsmpi/testing';
-
-const IS_EMULATED = process.env.TEST_EMULATED !== undefined;
 
 export const cases = {
   'the component conforms'(comm, mpi) {
@@ -10,9 +9,13 @@ export const cases = {
     window.fence();
     window.fetchAndOp(1, 'sum', comm.size - 1);
     window.free();
-    const { components } = mpi.stats().windows;
+    const { windows, routes } = mpi.stats();
+    const { components } = windows;
     const used = Object.keys(components).find((name) => components[name] !== before[name]);
-    const few = IS_EMULATED ? { rounds: 20, types: [BigInt64Array, Float32Array] } : {};
+    // The machine with soft-RoCE is emulated, and slow.
+    const isVerbs = Object.values(routes).includes('verbs');
+    if (isVerbs && comm.rank === 0) assert.equal(used, 'rdma');
+    const few = isVerbs ? { rounds: 20, types: [BigInt64Array, Float32Array] } : {};
     // The test beds' hosts are namespaces of one kernel.
     checkOsc(mpi, comm.objects.bcast(used, 0), { sharesClock: true, rounds: 200, ...few });
   },
