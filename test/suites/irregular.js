@@ -199,6 +199,11 @@ export const cases = {
     }
   },
 
+  'migrate takes bigints as destinations'(comm) {
+    const { id } = comm.migrate({ id: Int32Array.of(comm.rank) }, BigInt64Array.of(0n));
+    assert.deepEqual([...id], comm.rank === 0 ? range(comm.size) : []);
+  },
+
   'a mistake on one rank ends a sparse exchange on all of them'(comm) {
     const { rank, size } = comm;
     const isLast = rank === size - 1;
@@ -259,7 +264,7 @@ export const cases = {
   },
 
   'named operators treat objects as they treat arrays'(comm) {
-    const { rank, size, objects } = comm;
+    const { rank, objects } = comm;
     for (const Type of [Int32Array, Uint32Array]) {
       const large = Type.of(0x7fffffff - 2 * rank);
       assert.deepEqual(objects.allreduce(large, 'prod'), comm.allreduce(large, 'prod'));
@@ -270,7 +275,6 @@ export const cases = {
         ...comm.allreduce(Float64Array.from(pair), op),
       ]);
     }
-    if (size === 1) return;
     for (const value of [1.5, NaN, 2 ** 60, Float64Array.of(1)])
       assert.throws(() => objects.allreduce(value, 'bor'), {
         code: 'ERR_MPI_OP',

@@ -1,6 +1,6 @@
 // Groups, topologies, neighbourhood collectives and ghosts.
 import assert from 'node:assert/strict';
-import { PROC_NULL, createGhosts, dimsCreate, indexed, waitAll } from 'tsmpi';
+import { PROC_NULL, createGhosts, dimsCreate, indexed, vector, waitAll } from 'tsmpi';
 import { range, seeded } from '../harness/data.js';
 
 /** The same random multigraph on all ranks. */
@@ -64,6 +64,24 @@ export const cases = {
     );
   },
 
+  'ghosts take a layout, and leave its gaps alone'(comm) {
+    const { rank, size } = comm;
+    const next = (rank + 1) % size;
+    const ghosts = createGhosts(comm, { owned: [rank], needed: [next] });
+    const array = new Float64Array(4).fill(-1);
+    const column = vector(array, { count: 2, stride: 2 });
+    for (const round of [1, 2]) {
+      array[0] = round * rank;
+      assert.equal(ghosts.update(column), column);
+      assert.deepEqual([...array], [round * rank, -1, round * next, -1]);
+      const accumulating = ghosts.iaccumulate(column, 'sum');
+      array[0] = 100;
+      accumulating.wait();
+      assert.deepEqual([...array], [100 + round * rank, -1, round * next, -1]);
+    }
+    ghosts.free();
+  },
+
   'dimsCreate balances the free axes, and a small grid leaves ranks out'(comm) {
     assert.deepEqual(
       [
@@ -71,13 +89,9 @@ export const cases = {
         dimsCreate(6, [0, 3, 0]),
         dimsCreate(7, [0, 0]),
         dimsCreate(72, [0, 0, 0]),
+        dimsCreate(2 ** 20, Array(10).fill(0)),
       ],
-      [
-        [4, 3],
-        [2, 3, 1],
-        [7, 1],
-        [6, 4, 3],
-      ],
+      [[4, 3], [2, 3, 1], [7, 1], [6, 4, 3], Array(10).fill(4)],
     );
     assert.throws(() => dimsCreate(7, [0, 3, 0]), { code: 'ERR_MPI_ARG' });
     const size = Math.max(comm.size - 1, 1);

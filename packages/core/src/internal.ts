@@ -39,3 +39,4 @@ export { afterExitListeners } from './boot/exit.ts';
 export { RANK_THREAD_NAME } from './tools/event-loop.ts';
 export { combineRequests } from './api/combined-request.ts';
 export { isResizable } from './base/typed-arrays.ts';
+export { hasLayout } from './base/checks.ts';

@@ -589,7 +589,7 @@ export class Communicator {
    */
   migrate<Table extends { readonly [Name in keyof Table]: Payload }>(
     table: Table,
-    destinations: ArrayLike<number>,
+    destinations: ArrayLike<number> | ArrayLike<bigint>,
     options?: MigrateOptions<keyof Table>,
   ): Migrated<Table> {
     if (this.engine.observesCall)

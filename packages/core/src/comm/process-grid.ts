@@ -7,16 +7,26 @@ import type { CommState } from './comm-state.ts';
  * Yields every way to replace the zeros in `dims` so that the product is `size`, with the largest
  * first axis first.
  */
-export function* processGrids(size: number, dims: readonly number[]): Generator<number[]> {
+export function processGrids(size: number, dims: readonly number[]): Generator<number[]> {
+  return gridsBelow(size, dims, undefined);
+}
+
+/** With `max`, it yields only the grids whose chosen numbers descend from there. */
+function* gridsBelow(
+  size: number,
+  dims: readonly number[],
+  max: number | undefined,
+): Generator<number[]> {
   if (dims.length === 0) {
     if (size === 1) yield [];
     return;
   }
   const [given, ...rest] = dims;
   const min = given || (rest.length > 0 ? 1 : size);
-  for (let first = given || size; first >= min; first--)
+  for (let first = given || Math.min(size, max ?? size); first >= min; first--)
     if (size % first === 0)
-      for (const others of processGrids(size / first, rest)) yield [first, ...others];
+      for (const others of gridsBelow(size / first, rest, given || max === undefined ? max : first))
+        yield [first, ...others];
 }
 
 function findProblem(dims: readonly number[]): string | undefined {
@@ -29,7 +39,7 @@ function squarest(size: number, dims: readonly number[]): number[] | undefined {
   const spread = (grid: readonly number[]): number =>
     grid.reduce((sum, length) => sum + length ** 2, 0);
   let best: number[] | undefined;
-  for (const grid of processGrids(size, dims))
+  for (const grid of gridsBelow(size, dims, size))
     if (!best || spread(grid) < spread(best)) best = grid;
   return best;
 }

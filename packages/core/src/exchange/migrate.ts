@@ -94,7 +94,7 @@ const MISMATCH = 'the ranks differ in the names, the types or the widths of thei
 function prepare(
   comm: CommState,
   table: Readonly<Record<string, Payload>>,
-  destinations: ArrayLike<number>,
+  destinations: ArrayLike<number> | ArrayLike<bigint>,
   options: MigrateOptions,
 ): Departure {
   if (!isList(destinations))
@@ -104,7 +104,13 @@ function prepare(
       `destinations must list a rank for each row, not ${describeValue(destinations)}.`,
     );
   const columns = columnsOf(comm, table, destinations.length, options);
-  const order = new RowOrder(comm, CALL, destinations);
+  const ranks =
+    typeof destinations[0] === 'bigint'
+      ? Array.from<unknown, unknown>(destinations, (rank) =>
+          typeof rank === 'bigint' ? Number(rank) : rank,
+        )
+      : destinations;
+  const order = new RowOrder(comm, CALL, ranks as ArrayLike<number>);
   let signature = 0;
   for (const { name, array, width } of columns)
     signature =
@@ -183,7 +189,7 @@ function move(
 export function migrate(
   members: Members,
   table: Readonly<Record<string, Payload>>,
-  destinations: ArrayLike<number>,
+  destinations: ArrayLike<number> | ArrayLike<bigint>,
   options: MigrateOptions = {},
 ): Record<string, unknown> {
   const { comm } = members;

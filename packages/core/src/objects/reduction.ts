@@ -50,7 +50,12 @@ export class ObjectReduction {
     this.#op = op;
     this.#encode = encode;
     this.#outcome = this.#attempt(() => {
-      findValueOperator(comm, call, op);
+      const combine = findValueOperator(comm, call, op);
+      // A value that would be refused on several ranks is refused on one too.
+      if (comm.group.size === 1 && typeof op === 'string') {
+        const [copy] = this.#decode(encode([value])) as [unknown];
+        combine(copy, copy);
+      }
       return this.#decode(encode([value]));
     });
   }

@@ -1,9 +1,9 @@
 /** Ghost entries for unstructured meshes and graphs, in the manner of PETSc's star forests. */
 import { MpiError, describeValue } from '@tsmpi/component';
 import { indexed } from '@tsmpi/core';
-import type { Communicator, Payload, Request, Status, TypedArray } from '@tsmpi/core';
+import type { Communicator, Payload, Request, Status, TypedArray, View } from '@tsmpi/core';
 import { isTypedArray } from '@tsmpi/core/extend';
-import { combineRequests, isResizable } from '@tsmpi/core/internal';
+import { combineRequests, hasLayout, isResizable } from '@tsmpi/core/internal';
 import { checkEach } from '../agreement.ts';
 import { Checks, isIntegerFrom } from '../checks.ts';
 import { combinerFor } from '../combine.ts';
@@ -29,12 +29,16 @@ type Messages = readonly (readonly [peer: number, data: Payload])[];
 
 /** The lists as views of one array. */
 interface Views {
+  /** The program's array, or one that stands for its layout. */
+  readonly array: TypedArray;
   readonly width: number;
   readonly shared: Messages;
   readonly needed: Messages;
 }
 
 const NOTHING = new Uint8Array(0);
+
+const isLayout = hasLayout as (value: unknown) => value is View;
 
 /**
  * Keeps the copies of other ranks' entries up to date. An array holds the owned entries, and then the
@@ -45,7 +49,7 @@ export class Ghosts {
   readonly neededCount: number;
   readonly #comm: Communicator;
   readonly #lists: GhostLists;
-  readonly #views = new WeakMap<TypedArray, Views>();
+  readonly #views = new WeakMap<Payload, Views>();
   #isFreed = false;
 
   /** @internal */
@@ -57,22 +61,22 @@ export class Ghosts {
   }
 
   /** Copies each owner's entries to the ranks that need them, and returns the array. */
-  update<Data extends TypedArray>(array: Data, options?: GhostOptions): Data {
+  update<Data extends Payload>(array: Data, options?: GhostOptions): Data {
     return this.#update('update', array, options).wait();
   }
 
   /** Starts `update`. Until it has completed, the owned entries may only be read, and the others not used. */
-  iupdate<Data extends TypedArray>(array: Data, options?: GhostOptions): Request<Data> {
+  iupdate<Data extends Payload>(array: Data, options?: GhostOptions): Request<Data> {
     return this.#update('iupdate', array, options);
   }
 
   /** Combines each needed entry into its owner's, in rank order, and returns the array. */
-  accumulate<Data extends TypedArray>(array: Data, op: Combining, options?: GhostOptions): Data {
+  accumulate<Data extends Payload>(array: Data, op: Combining, options?: GhostOptions): Data {
     return this.#accumulate('accumulate', array, op, options).wait();
   }
 
   /** Starts `accumulate`. The owned entries change only in the wait, so the program may go on with them. */
-  iaccumulate<Data extends TypedArray>(
+  iaccumulate<Data extends Payload>(
     array: Data,
     op: Combining,
     options?: GhostOptions,
@@ -85,31 +89,32 @@ export class Ghosts {
     this.#isFreed = true;
   }
 
-  #update<Data extends TypedArray>(
+  #update<Data extends Payload>(
     call: string,
     array: Data,
     options: GhostOptions | undefined,
   ): Request<Data> {
-    const { shared, needed } = this.#checked(call, this.#lists.shared, this.#lists.needed, () =>
+    const views = this.#checked(call, this.#lists.shared, this.#lists.needed, () =>
       this.#viewsOf(call, array, options),
     );
-    return this.#exchange(call, shared, needed, () => array);
+    return this.#exchange(call, views.shared, views.needed, () => {
+      if (isLayout(array)) array.unpack(views.array);
+      return array;
+    });
   }
 
-  #accumulate<Data extends TypedArray>(
+  #accumulate<Data extends Payload>(
     call: string,
-    array: Data,
+    given: Data,
     op: Combining,
     options: GhostOptions | undefined,
   ): Request<Data> {
     const { shared, needed } = this.#lists;
-    const [views, combine] = this.#checked(
-      call,
-      needed,
-      shared,
-      () => [this.#viewsOf(call, array, options), combinerFor(op, array)] as const,
-    );
-    const { width } = views;
+    const [views, combine] = this.#checked(call, needed, shared, () => {
+      const found = this.#viewsOf(call, given, options);
+      return [found, combinerFor(op, found.array)] as const;
+    });
+    const { array, width } = views;
     const Type = (globalThis as unknown as Record<string, new (length: number) => TypedArray>)[
       array[Symbol.toStringTag]
     ];
@@ -118,32 +123,37 @@ export class Ghosts {
       ([peer, { length }]) => [peer, new Type(length * width)] as const,
     );
     return this.#exchange(call, views.needed, incoming, () => {
+      // The program may have changed the owned entries meanwhile.
+      if (isLayout(given)) given.pack(array);
       for (const [peer, values] of incoming) {
         const entries = shared.get(peer) as Uint32Array;
         for (let row = 0, from = 0; row < entries.length; row++)
           for (let to = entries[row] * width, end = to + width; to < end; to++, from++)
             array[to] = combine(array[to], values[from]);
       }
-      return array;
+      if (isLayout(given)) given.unpack(array);
+      return given;
     });
   }
 
-  #viewsOf(call: string, array: TypedArray, options: GhostOptions = {}): Views {
+  #viewsOf(call: string, given: Payload, options: GhostOptions = {}): Views {
     const checks: Checks = new Checks(call, this.#comm.rank);
     checks.options(options, ['width']);
     const { width = 1 } = options;
     checks.require(isIntegerFrom(width, 1), 'width', 'a whole number from 1', width);
     const length = (this.ownedCount + this.neededCount) * width;
-    if (!isTypedArray(array) || array.length !== length) {
-      const given = isTypedArray(array) ? `has ${array.length}` : `is ${describeValue(array)}`;
+    const isData = isTypedArray(given) || isLayout(given);
+    if (!isData || given.length !== length) {
+      const found = isData ? `has ${given.length}` : `is ${describeValue(given)}`;
       checks.fail(
         'ERR_MPI_BUFFER',
-        `${this.ownedCount} owned and ${this.neededCount} needed entries of width ${width} take ${length} elements, but the array ${given}.`,
+        `${this.ownedCount} owned and ${this.neededCount} needed entries of width ${width} take ${length} elements, but the array ${found}.`,
       );
     }
+    const known = this.#views.get(given);
+    const array = isLayout(given) ? given.pack(known?.array) : given;
     if (isResizable(array))
       checks.fail('ERR_MPI_BUFFER', 'the array is on a resizable buffer. Use a fixed one.');
-    const known = this.#views.get(array);
     if (known) return known;
     const viewsFor = (lists: ReadonlyMap<number, Uint32Array>, first: number): Messages =>
       Array.from(lists, ([peer, entries]) => {
@@ -151,11 +161,12 @@ export class Ghosts {
         return [peer, indexed(array, starts, { blockLength: width })];
       });
     const views = {
+      array,
       width,
       shared: viewsFor(this.#lists.shared, 0),
       needed: viewsFor(this.#lists.needed, this.ownedCount),
     };
-    this.#views.set(array, views);
+    this.#views.set(given, views);
     return views;
   }
 
