@@ -5,7 +5,7 @@ import { expect, test } from 'vitest';
 import { ALL } from './harness/all.ts';
 
 /** Their plans have millions of steps in all, and together take minutes. */
-const QUADRATIC = /alltoall|reduceScatter\/(linear|two-level)|ring|(?<!bcast\/)direct/;
+const QUADRATIC = /alltoall|reduceScatter\/(linear|two-level)|ring|bfloat16|(?<!bcast\/)direct/;
 
 // `multicast` is for a dozen ranks at most.
 for (const algorithm of schedules.filter(({ name }) => name !== 'multicast')) {

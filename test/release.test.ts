@@ -9,7 +9,7 @@ import {
 } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { ALL } from './harness/all.ts';
+import { ALL, some } from './harness/all.ts';
 import { ROOT, TSMPI, execute } from './harness/command.ts';
 import { hasConda } from './harness/conda.ts';
 import { startRegistry } from './harness/registry.ts';
@@ -27,6 +27,7 @@ beforeAll(async () => {
   checkout = await registry.copyCheckout();
   if (hasConda) {
     const { code, stderr } = await execute(['tools/build-release', checkout.path], {
+      env: { WITHOUT_ARM64: ALL ? undefined : '1' },
       limitMs: 800_000,
     });
     expect(code, stderr).toBe(0);
@@ -81,16 +82,19 @@ describe('from npm pack', () => {
       });
     });
 
-    test.each(['.node', '.arm64.node'])('that end in %s need only glibc 2.28', async (ending) => {
-      for (const name of ['pml', 'btl-shm', 'btl-tcp', 'btl-verbs', 'testing']) {
-        const needs = await folder.run([
-          'readelf',
-          '-dVW',
-          inPackage(`@tsmpi/${name}/build/${name}${ending}`),
-        ]);
-        expect(needs).not.toMatch(/libstdc\+\+|GCC_(9|\d\d)|GLIBC_2\.(29|[3-9]\d)|RPATH|RUNPATH/);
-      }
-    });
+    test.each(some(['.node'], ['.arm64.node']))(
+      'that end in %s need only glibc 2.28',
+      async (ending) => {
+        for (const name of ['pml', 'btl-shm', 'btl-tcp', 'btl-verbs', 'testing']) {
+          const needs = await folder.run([
+            'readelf',
+            '-dVW',
+            inPackage(`@tsmpi/${name}/build/${name}${ending}`),
+          ]);
+          expect(needs).not.toMatch(/libstdc\+\+|GCC_(9|\d\d)|GLIBC_2\.(29|[3-9]\d)|RPATH|RUNPATH/);
+        }
+      },
+    );
 
     test("run the heat example against glibc 2.28 and RHEL 9's C++ library", async () => {
       const node = [join(ROOT, 'tools/beds/old-glibc'), process.execPath];
@@ -106,19 +110,22 @@ describe('from npm pack', () => {
         ).toMatch(HEAT_RESULT);
     });
 
-    test.each(['shm', 'tcp'])('run it on arm64 under qemu-user, over %s', async (btl) => {
-      await folder.run([join(ROOT, 'tools/beds/arm64/prepare')]);
-      // The emulated Node cannot start a program for arm64.
-      const env = {
-        ESBUILD_BINARY_PATH: join(ROOT, 'node_modules/@esbuild/linux-x64/bin/esbuild'),
-      };
-      expect(
-        await folder.run(
-          RUN.replace('app.ts', `--mca btl ${btl} ${ROOT}tools/beds/arm64/node ${HEAT}`),
-          env,
-        ),
-      ).toMatch(HEAT_RESULT);
-    });
+    test.runIf(ALL).each(['shm', 'tcp'])(
+      'run it on arm64 under qemu-user, over %s',
+      async (btl) => {
+        await folder.run([join(ROOT, 'tools/beds/arm64/prepare')]);
+        // The emulated Node cannot start a program for arm64.
+        const env = {
+          ESBUILD_BINARY_PATH: join(ROOT, 'node_modules/@esbuild/linux-x64/bin/esbuild'),
+        };
+        expect(
+          await folder.run(
+            RUN.replace('app.ts', `--mca btl ${btl} ${ROOT}tools/beds/arm64/node ${HEAT}`),
+            env,
+          ),
+        ).toMatch(HEAT_RESULT);
+      },
+    );
 
     test.runIf(ALL)('run jobs on arm64 with pages of 16 KiB', async () => {
       // npm would install this on such a machine.

@@ -126,9 +126,11 @@ describe.skipIf(skipsLong)('for a user who may lock little memory', () => {
 });
 
 describe.skipIf(skipsLong)('on soft-RoCE', () => {
-  test('interrupt takes one signal for a transfer, and a second for its completion', async () => {
-    const cwd = project({
-      'app.mjs': program(`
+  test.runIf(ALL)(
+    'interrupt takes one signal for a transfer, and a second for its completion',
+    async () => {
+      const cwd = project({
+        'app.mjs': program(`
         const data = new Uint8Array(4 << 20).fill(world.rank);
         const pause = (timeMs) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, timeMs);
         world.barrier();
@@ -148,13 +150,14 @@ describe.skipIf(skipsLong)('on soft-RoCE', () => {
           console.log(mpi.stats().progress.signals - before);
           request.wait();
         }`),
-    });
-    const flags =
-      '--mca progress interrupt --mca rendezvous get-cqe --mca progress_interrupt_slice 60000000 --mca progress_interrupt_linger 0';
-    const script = `for second in off on; do "$@" --mca progress_interrupt_on_completion $second app.mjs; done`;
-    const { stdout } = await machine.script(script, run(2, flags), { cwd, limitMs: 300_000 });
-    expect(stdout).toBe('1\n2\n');
-  });
+      });
+      const flags =
+        '--mca progress interrupt --mca rendezvous get-cqe --mca progress_interrupt_slice 60000000 --mca progress_interrupt_linger 0';
+      const script = `for second in off on; do "$@" --mca progress_interrupt_on_completion $second app.mjs; done`;
+      const { stdout } = await machine.script(script, run(2, flags), { cwd, limitMs: 300_000 });
+      expect(stdout).toBe('1\n2\n');
+    },
+  );
 
   test('verbs is preferred to TCP, splits what the port cannot carry at once, and notices a death', async () => {
     const cwd = project({
