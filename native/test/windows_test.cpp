@@ -75,7 +75,7 @@ void answer_by(Engine& engine, const Options& options) {
 /// under the lock.
 template <class T, class Kind, class Options>
 void count_concurrently(ElementCode element, const Options& options) {
-  constexpr int kRounds = 150;
+  constexpr int kTurns = 150;
   Job<T> job(element);
   std::barrier finished(kRanks);
   const auto run = [&](auto& member) {
@@ -86,7 +86,7 @@ void count_concurrently(ElementCode element, const Options& options) {
     // ThreadSanitizer cannot follow a lock through two mappings, so the others ask rank 0 for it.
     if (rank != 0) target.control = {};
     std::minstd_rand random(static_cast<uint32_t>(rank + 1));
-    const auto complete = [&](const Access& access) {
+    const auto complete = [&](const tsmpi::Access& access) {
       check(block(member.rank, [&] {
               if (rank == 0) {
                 engine.apply_access(target, access);
@@ -98,7 +98,7 @@ void count_concurrently(ElementCode element, const Options& options) {
     };
     const std::vector<T> ones(member.memory.size() - 2, 1);
     T latest = -1;
-    for (int round = 0; round < kRounds; round++) {
+    for (int round = 0; round < kTurns; round++) {
       T seen = 0;
       complete({.action = {.kind = AccessKind::GetAccumulate, .operation = OperatorCode::Sum},
                 .blocks = {.block_bytes = sizeof(T)},
@@ -127,7 +127,7 @@ void count_concurrently(ElementCode element, const Options& options) {
     std::vector<std::jthread> threads;
     for (auto& member : job.members) threads.emplace_back([&] { run(member); });
   }
-  for (const T sum : job.members.front().memory) check(sum == kRanks * kRounds);
+  for (const T sum : job.members.front().memory) check(sum == kRanks * kTurns);
 }
 
 const Case kIntegers{
@@ -144,7 +144,7 @@ const Case kSignals{
     "a signal handler serves accesses and locks",
     [] { count_concurrently<float, SignalDriver>(ElementCode::Float32, SignalDriverOptions{}); }};
 
-const Case kRefusals{
+const Case kWindowRefusals{
     "a target refuses what lies outside its window, or comes after its end", [] {
       Job<int32_t> job(ElementCode::Int32);
       auto& owner = job.members.front();

@@ -16,7 +16,7 @@ export const pmlParameters = {
   check: {
     type: 'boolean',
     default: false,
-    help: 'What --check sets: no buffering, and checks on collectives and requests.',
+    help: 'What --check sets: no buffering, and checks on collectives, requests and windows.',
   },
   trace: {
     type: 'string',
