@@ -34,6 +34,7 @@ const LAYERS = {
     ['*'],
   ],
   halo: [['*'], ['ghosts/', 'solver/'], ['index.ts']],
+  osc: [['sm/'], ['*']],
   nbc: [
     ['*'],
     [

@@ -186,6 +186,32 @@ test.each(['', TCP])(
   },
 );
 
+test.each([
+  ['drops an offset', 'target.send({ ...access, offset: 0 })', /random accesses/],
+  [
+    'adds by a load and a store',
+    `const { kind, operator, data, into, offset, blocks } = access;
+     if (kind !== 'getAccumulate' || operator !== 'sum' || data.length > 1 || blocks || !target.memory)
+       return target.memory ? target.apply(access) : target.send(access);
+     into[0] = target.memory[offset];
+     Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 1);
+     target.memory[offset] = into[0] + data[0];`,
+    /linearizable/,
+  ],
+])('checkOsc catches a component that %s', async (_, body, message) => {
+  const cwd = project({
+    'app.mjs': `import { init } from 'tsmpi';
+      import { defineOsc } from 'tsmpi/component';
+      import { checkOsc } from 'tsmpi/testing';
+      const faulty = defineOsc({ name: 'faulty', summary: 'It is wrong.', priority: 99,
+        reach: (target) => ({ start(access) { ${body} } }) });
+      checkOsc(init({ components: [faulty] }), 'faulty', { types: [Int32Array] });`,
+  });
+  const { code, stderr } = await tsmpi('run -n 2 app.mjs', { cwd });
+  expect(code).not.toBe(0);
+  expect(stderr).toMatch(new RegExp(`osc/faulty fails ".*${message.source}`));
+});
+
 test('--check finds conflicting accesses, and only those', async () => {
   const { stdout, stderr } = await job(
     3,

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <cstring>
 #include <functional>
 #include <stdexcept>
 #include <type_traits>
@@ -173,6 +174,10 @@ ReduceKernel bitwise(Instructions set) {
   throw std::invalid_argument("no kernel has this operator and this element type");
 }
 
+void replace(std::byte* target, const std::byte* /*left*/, const std::byte* right, size_t bytes) {
+  std::memmove(target, right, bytes);
+}
+
 template <class T, template <class> class Overflow>
 ReduceKernel kernel_for(OperatorCode code, Instructions set) {
   switch (code) {
@@ -189,6 +194,7 @@ ReduceKernel kernel_for(OperatorCode code, Instructions set) {
     case OperatorCode::Minloc: return located<T, std::less<>>(set);
     case OperatorCode::Maxloc: return located<T, std::greater<>>(set);
     case OperatorCode::User: return nullptr;
+    case OperatorCode::Replace: return replace;
   }
   throw std::invalid_argument("unknown operator");
 }

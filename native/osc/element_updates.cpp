@@ -10,10 +10,6 @@ namespace {
 /// How much is copied to the stack at a time. It holds whole operands of every size.
 constexpr size_t kBatchBytes = 512;
 
-void replace(std::byte* target, const std::byte* /*left*/, const std::byte* right, size_t bytes) {
-  std::memmove(target, right, bytes);
-}
-
 bool is_aligned(const std::byte* address, uint64_t bytes) {
   return (reinterpret_cast<uintptr_t>(address) & (bytes - 1)) == 0;
 }
@@ -100,12 +96,13 @@ void move_bytes(std::byte* target, ConstBytes source) {
 ElementUpdates::ElementUpdates(ElementCode element)
     : element_bytes_(find_reduction(OperatorCode::Sum, element, 1).group_bytes),
       is_integer_(element < ElementCode::Float32) {
-  for (size_t index = 0; index < static_cast<size_t>(OperatorCode::User); index++) {
+  for (size_t index = 0; index < reductions_.size(); index++) {
     const auto code = static_cast<OperatorCode>(index);
-    if (is_integer_ || code < OperatorCode::Band || code > OperatorCode::Bxor)
-      reductions_[index] = find_reduction(code, element, code >= OperatorCode::Minloc ? 2 : 1);
+    const bool is_bitwise = code >= OperatorCode::Band && code <= OperatorCode::Bxor;
+    const bool has_pairs = code == OperatorCode::Minloc || code == OperatorCode::Maxloc;
+    if (is_integer_ || !is_bitwise)
+      reductions_[index] = find_reduction(code, element, has_pairs ? 2 : 1);
   }
-  reductions_.back() = {.kernel = replace, .group_bytes = element_bytes_};
 }
 
 bool ElementUpdates::allows(const Action& action, uint64_t offset, uint64_t bytes) const {

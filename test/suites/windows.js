@@ -1,7 +1,7 @@
 // Windows as a program sees them, on any number of ranks. `checkOsc` has the cases on data and atomics.
 import assert from 'node:assert/strict';
 import { PROC_NULL, defineOp, indexed, vector, waitAll } from 'tsmpi';
-import { assertBytes, pattern, pause, range } from '../harness/data.js';
+import { NOTHING, assertBytes, pattern, pause, range } from '../harness/data.js';
 import { needRanks } from '../harness/skip.js';
 
 const SYNC = { code: 'ERR_MPI_RMA_SYNC' };
@@ -157,6 +157,16 @@ export const cases = {
     window.free();
   },
 
+  'an array may be freed once its request has completed, without a flush'(comm, mpi) {
+    const [next] = neighbours(comm);
+    const window = comm.window(new Uint8Array(100_000));
+    window.lockAll();
+    for (let round = 0; round < 3; round++)
+      mpi.free(window.iget(mpi.alloc(Uint8Array, 100_000), next).wait());
+    window.unlockAll();
+    window.free();
+  },
+
   'post and start pair up their epochs, however late a rank is'(comm) {
     const [next, previous] = neighbours(comm);
     const window = comm.window(Int32Array, 1);
@@ -190,13 +200,15 @@ export const cases = {
     window.free();
   },
 
-  'a reader does not overtake a writer that waits, and both sleep'(comm, mpi) {
+  'a reader does not overtake a writer that waits, and the writer sleeps'(comm, mpi) {
     needRanks(comm, 3);
     const window = comm.window(Int32Array, 1);
     if (comm.rank === 0) window.lock(0, { shared: true });
     comm.barrier();
     const { sleeps } = mpi.stats();
+    if (comm.rank === 0 || comm.rank === 2) comm.recv(NOTHING, 1);
     if (comm.rank === 1) {
+      for (const rank of [0, 2]) comm.send(NOTHING, rank);
       window.lock(0);
       window.fetchAndOp(1, 'sum', 0);
       window.unlock(0);

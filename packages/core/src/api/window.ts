@@ -358,4 +358,4 @@ function count(target: Target, length: number): void {
   target.elements += length;
 }
 
-inspectAs(Window, 'Window', ({ local }) => ({ local }));
+inspectAs<Window>(Window, 'Window', ({ local }) => ({ local }));

@@ -70,17 +70,19 @@ export class Accesses {
     const started = this.start(given);
     if (!started) return finished(engine, group, given.call, result);
     const { target, finish, arrays } = started;
+    target.endpoint.flush?.();
+    const { added } = target.unflushed;
     const ops = {
       arrays: () => arrays,
       finish(_: undefined, request: Request<unknown>): Result {
         if (request.status !== StatusCode.Done) native.check(given.call, request);
+        target.unflushed.release(added);
         finish();
         return result;
       },
     };
     const request = new Request(engine, group, given.call, ops, undefined);
-    target.endpoint.flush?.();
-    if (target.unflushed.length > 0) native.flush(target.rank, request);
+    if (!target.unflushed.isEmpty) native.flush(target.rank, request);
     return request;
   }
 
@@ -189,10 +191,14 @@ export class Accesses {
     const finish = (): void => {
       if (isFinished) return;
       isFinished = true;
+      target.finishers.delete(finish);
       forget?.();
       if (into && result) this.#deliver(call, result, into);
     };
-    if (result !== into) target.finishers.push(finish);
+    if (result !== into) {
+      target.finishers.add(finish);
+      target.hasPending = true;
+    }
     return { target, finish, arrays: [source, result].filter((array) => array !== undefined) };
   }
 

@@ -7,9 +7,7 @@ import type { CommState } from '../comm/comm-state.ts';
 import { orderAccesses } from '../engine/native-window.ts';
 import type { AccessMethod, NativeWindow } from '../engine/native-window.ts';
 import type { OscStack, Tally } from './osc-stack.ts';
-
-/** After so many accesses to one target without a flush, the origin waits. That bounds its memory. */
-const MAX_UNFLUSHED = 4096;
+import { Unflushed } from './unflushed.ts';
 
 /** What a target needs of its window. */
 export interface TargetContext {
@@ -39,10 +37,11 @@ export class Target {
   isDirect = false;
   /** Whether this thread has written to the mapped part since the last flush. */
   hasStored = false;
-  /** The arrays of the accesses that the engine has started since the last flush. */
-  readonly unflushed: ArrayBufferView[] = [];
+  /** Whether a flush has more to do than to order this thread's own accesses. */
+  hasPending = false;
+  readonly unflushed: Unflushed = new Unflushed();
   /** What remains to be done once those accesses have taken effect. */
-  readonly finishers: (() => void)[] = [];
+  readonly finishers: Set<() => void> = new Set();
   accesses = 0;
   elements = 0;
   private readonly context: TargetContext;
@@ -85,7 +84,7 @@ export class Target {
     this.endpoint.flush?.();
     orderAccesses(this.context.comm.engine, this.hasStored);
     this.hasStored = false;
-    if (this.unflushed.length + this.finishers.length > 0) this.complete(call);
+    if (this.hasPending) this.complete(call);
   }
 
   tally(): Tally {
@@ -94,8 +93,9 @@ export class Target {
   }
 
   private complete(call: string): void {
-    if (this.unflushed.length > 0) this.waitForEngine(call);
-    for (const finish of this.finishers.splice(0)) finish();
+    if (!this.unflushed.isEmpty) this.waitForEngine(call);
+    for (const finish of this.finishers) finish();
+    this.hasPending = false;
   }
 
   private waitForEngine(call: string): void {
@@ -103,7 +103,7 @@ export class Target {
     comm.engine.awaited = `rank ${comm.group.members[this.rank]} to answer an access to a window`;
     const completion = native.flush(this.rank);
     comm.engine.awaited = undefined;
-    this.unflushed.length = 0;
+    this.unflushed.release();
     native.check(call, completion);
   }
 
@@ -116,11 +116,12 @@ export class Target {
       this.hasStored ||= kind !== 'get';
       return true;
     }
-    if (data) this.unflushed.push(data);
-    if (into) this.unflushed.push(into);
+    this.hasPending = true;
+    this.unflushed.add(data);
+    this.unflushed.add(into);
     // A later message could overtake an atomic of the transport.
     const mustWait = method === 'transferAccess' && kind !== 'put' && kind !== 'get';
-    if (mustWait || this.unflushed.length >= MAX_UNFLUSHED) this.waitForEngine(`window.${kind}`);
+    if (mustWait || this.unflushed.isFull) this.waitForEngine(`window.${kind}`);
     return true;
   }
 }

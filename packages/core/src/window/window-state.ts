@@ -77,7 +77,7 @@ export class WindowState {
     const has = (array: ArrayBufferView | undefined): boolean => array?.buffer === buffer;
     return (
       has(this.own.array) ||
-      this.#used.some(({ memory, unflushed }) => has(memory) || unflushed.some(has))
+      this.#used.some(({ memory, unflushed }) => has(memory) || unflushed.uses(buffer))
     );
   }
 
