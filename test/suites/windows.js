@@ -386,6 +386,29 @@ export const cases = {
     window.free();
   },
 
+  'free is refused while something else uses an array that it would empty'(comm) {
+    const [next] = neighbours(comm);
+    const BUFFER = { code: 'ERR_MPI_BUFFER' };
+    const window = comm.window(Int32Array, 8);
+    const other = comm.window(new Int32Array(8));
+    for (const array of [window.local, window.shared(next) ?? window.local]) {
+      const receive = comm.irecv(array, comm.rank);
+      assert.throws(() => window.free(), BUFFER);
+      receive.cancel();
+
+      other.lockAll();
+      other.get(array, next);
+      if (!other.shared(next)) assert.throws(() => window.free(), BUFFER);
+      other.unlockAll();
+
+      const outer = comm.window(array);
+      assert.throws(() => window.free(), BUFFER);
+      outer.free();
+    }
+    window.free();
+    other.free();
+  },
+
   'if one rank refuses to make a window, all throw'(comm, mpi) {
     const isLast = comm.rank === comm.size - 1;
     const resizable = new Int32Array(new ArrayBuffer(4, { maxByteLength: 8 }));

@@ -273,9 +273,7 @@ export class Window<Data extends TypedArray = TypedArray> {
    */
   free(): void {
     this.synchronize('window.free', (call) => {
-      const { comm, own } = this.state;
-      if (own.isAllocated && comm.engine.uses(own.array.buffer))
-        comm.fail('ERR_MPI_BUFFER', call, 'an operation on local is pending. Wait for it first.');
+      this.state.checkUnused(call);
       this.epochs.free(call);
     });
   }

@@ -81,6 +81,25 @@ export class WindowState {
     );
   }
 
+  /** Throws if a request or another window uses a part whose array `close` would empty. */
+  checkUnused(call: string): void {
+    const { comm, own } = this;
+    const others = [...comm.engine.windows].filter((window) => window !== this);
+    for (const { rank, memory } of this.#used) {
+      const isOwn = rank === comm.group.rank;
+      if (!memory || (isOwn && !own.isAllocated)) continue;
+      const name = isOwn ? 'local' : `shared(${rank})`;
+      if (comm.engine.uses(memory.buffer))
+        comm.fail('ERR_MPI_BUFFER', call, `an operation on ${name} is pending. Wait for it first.`);
+      if (others.some((window) => window.uses(memory.buffer)))
+        comm.fail(
+          'ERR_MPI_BUFFER',
+          call,
+          `another window exposes ${name}, or has an access to flush that uses it.`,
+        );
+    }
+  }
+
   tallies(): Tally[] {
     return this.#used.map((target) => target.tally());
   }
