@@ -90,6 +90,34 @@ test('a short access to mapped memory makes no native call', async () => {
   expect(lines).toEqual(['[]', '[]']);
 });
 
+test.each([
+  ['locks', 'while (waits()) { window.lock(0); seen[0] = window.local[0]; window.unlock(0); }'],
+  [
+    'requests',
+    'window.lock(0, { shared: true }); while (waits()) window.iget(seen, 0).wait(); window.unlock(0);',
+  ],
+])('without a progress engine, a rank that polls its own part with %s answers', async (_, poll) => {
+  const { lines } = await job(
+    2,
+    `
+    const window = world.window(new Int32Array(1));
+    const [seen, end] = [new Int32Array(1), Date.now() + 5000];
+    if (world.rank === 1) {
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 100);
+      window.lock(0, { shared: true });
+      window.accumulate(Int32Array.of(1), 'sum', 0);
+      window.unlock(0);
+    } else {
+      const waits = () => seen[0] === 0 && Date.now() < end;
+      ${poll}
+      console.log(seen[0]);
+    }
+    window.free();`,
+    words(`${TCP} --mca progress none`),
+  );
+  expect(lines).toEqual(['1']);
+});
+
 describe.each(['', TCP])('a rank that is gone gives an error %s', (flags) => {
   /** Rank 1 does `first`, and ends. Rank 0 prints what `then` throws. Rank 2 stays to the end. */
   const survive = async (first: string, end: string, then: string) => {

@@ -311,9 +311,11 @@ export class Window<Data extends TypedArray = TypedArray> {
   }
 
   private startRequest<Result>(given: AccessCall, result: Result): Request<Result> {
-    return this.engine.observe(given.call, undefined, () =>
-      this.accesses.startRequest(given, result),
-    );
+    return this.engine.observe(given.call, undefined, () => {
+      const request = this.accesses.startRequest(given, result);
+      this.pollIfDue();
+      return request;
+    });
   }
 
   private fetch(
@@ -335,7 +337,6 @@ export class Window<Data extends TypedArray = TypedArray> {
     this.synchronize('window.flush', (call) => {
       if (rank === undefined) this.epochs.flushAll(call);
       else this.epochs.flush(call, this.state.target(call, rank));
-      this.pollIfDue();
     });
   }
 
@@ -348,6 +349,7 @@ export class Window<Data extends TypedArray = TypedArray> {
   private synchronize(call: string, action: (call: string) => void): void {
     this.state.enter(call, undefined, []);
     this.engine.observe(call, undefined, action, call);
+    this.pollIfDue();
   }
 }
 
