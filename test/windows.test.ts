@@ -118,6 +118,29 @@ test.each([
   expect(lines).toEqual(['1']);
 });
 
+test('a rank cannot access its own part once it has transferred the array', async () => {
+  const { lines } = await job(
+    1,
+    `
+    for (const Type of [Float64Array, Int32Array]) {
+      const window = world.window(new Type(32));
+      window.lockAll();
+      structuredClone(window.local, { transfer: [window.local.buffer] });
+      for (const call of [
+        () => window.put(new Type(1), 0),
+        () => window.get(new Type(1), 0),
+        () => window.accumulate(new Type(32), 'replace', 0),
+        () => window.fetchAndOp(1, 'sum', 0),
+        () => window.compareAndSwap(0, 1, 0),
+      ])
+        try { call(); } catch (error) { console.log(error.code); }
+      window.unlockAll();
+      window.free();
+    }`,
+  );
+  expect(lines).toEqual(Array(10).fill('ERR_MPI_BUFFER'));
+});
+
 describe.each(['', TCP])('a rank that is gone gives an error %s', (flags) => {
   /** Rank 1 does `first`, and ends. Rank 0 prints what `then` throws. Rank 2 stays to the end. */
   const survive = async (first: string, end: string, then: string) => {

@@ -66,6 +66,7 @@ export class FloatEndpoint extends MappedEndpoint {
 
   private tryLock(operator: string): boolean {
     return (
+      this.memory.length > 0 &&
       (isKnown(operator) || operator === 'replace') &&
       Atomics.compareExchange(this.lock, 0, 0, this.holder) === 0
     );

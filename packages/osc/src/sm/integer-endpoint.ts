@@ -26,6 +26,7 @@ export class IntegerEndpoint extends MappedEndpoint {
   fetchAndOp(operand: number | bigint, operator: string, offset: number): number | undefined {
     const memory = this.memory as Int32Array;
     const value = operand as number;
+    if (memory.length === 0) return undefined;
     switch (operator) {
       case 'sum':
         return Atomics.add(memory, offset, value);
@@ -45,8 +46,13 @@ export class IntegerEndpoint extends MappedEndpoint {
     }
   }
 
-  compareAndSwap(expected: number | bigint, value: number | bigint, offset: number): number {
+  compareAndSwap(
+    expected: number | bigint,
+    value: number | bigint,
+    offset: number,
+  ): number | undefined {
     const memory = this.memory as Int32Array;
+    if (memory.length === 0) return undefined;
     return Atomics.compareExchange(memory, offset, expected as number, value as number);
   }
 }

@@ -34,7 +34,10 @@ function copyShort(
   return true;
 }
 
-/** Puts and gets on a mapped part of any type. */
+/**
+ * Puts and gets on a mapped part of any type. The memory is empty if the program has transferred its
+ * array. Every shortcut then declines, so that the window reports it.
+ */
 export class MappedEndpoint implements WindowEndpoint {
   private readonly target: WindowTarget;
   protected readonly memory: WindowArray;
@@ -49,12 +52,14 @@ export class MappedEndpoint implements WindowEndpoint {
   }
 
   put(data: WindowArray, offset: number, length: number): boolean {
+    if (this.memory.length === 0) return false;
     if (length > SHORT_LENGTH || !copyShort(this.memory, offset, data, 0, length))
       this.memory.set(data as never, offset);
     return true;
   }
 
   get(into: WindowArray, offset: number, length: number): boolean {
+    if (this.memory.length === 0) return false;
     if (length > SHORT_LENGTH || !copyShort(into, 0, this.memory, offset, length))
       into.set(this.memory.subarray(offset, offset + length) as never);
     return true;
