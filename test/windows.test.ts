@@ -176,6 +176,7 @@ describe.each(['', TCP])('a rank that is gone gives an error %s', (flags) => {
       'window.lock(0)',
       /rank 1 holds the lock, and has ended without unlocking/,
     ],
+    ['', ENDS, 'window.fence()', /fence on rank 0: rank 1 has ended/],
     ['window.lock(1)', DIES, 'window.lockAll()', /rank 1 cannot be reached/],
     ['', DIES, "for (;;) window.fetchAndOp(1, 'sum', 1)", /rank 1 cannot be reached/],
     [
@@ -307,6 +308,25 @@ test('--check finds conflicting accesses, and only those', async () => {
     'flushed: fine',
     expect.stringMatching(/^own: ERR_MPI_RMA_CONFLICT window.get .*a put of element 1 on rank 0/),
   ]);
+});
+
+test('requests that are always in flight keep no memory once they have completed', async () => {
+  const { lines } = await job(
+    2,
+    `
+    const window = world.window(new Uint8Array(2 << 20));
+    window.lockAll();
+    const put = (round) => window.iput(new Uint8Array(1 << 20).fill(1), 1, { offset: (round % 2) << 20 });
+    for (let round = 1, last = put(0); world.rank === 0 && round < 1000; round++) {
+      const next = put(round);
+      last.wait();
+      last = next;
+    }
+    if (world.rank === 0) console.log(process.memoryUsage.rss() / 2 ** 20);
+    window.unlockAll();
+    window.free();`,
+  );
+  expect(Number(lines[0])).toBeLessThan(300);
 });
 
 test('a deadlock report names the locks', async () => {

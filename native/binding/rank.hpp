@@ -2,6 +2,7 @@
 
 #include <napi.h>
 
+#include <deque>
 #include <functional>
 #include <map>
 #include <memory>
@@ -23,7 +24,8 @@ namespace tsmpi {
 /// The memory that a window keeps alive, whatever the program does with its buffers.
 struct WindowMemory {
   BackingStore exposed;
-  std::vector<BackingStore> accessed;
+  /// For each target: the stores of its pending accesses in order, each with its access's number.
+  std::map<int32_t, std::deque<std::pair<uint64_t, BackingStore>>> accessed;
 };
 
 /// One thread's handle on an engine, with the JavaScript values that must live as long.

@@ -109,12 +109,20 @@ std::pair<Target&, Access> access_of(Rank& rank, Info info) {
   return {window.targets.at(static_cast<int32_t>(field(AccessField::Rank))), access};
 }
 
-/// Keeps the arrays of an access alive until its window has none pending.
-void hold_arrays(Rank& rank, const Window& window, Info info) {
-  std::vector<BackingStore>& stores = rank.window_memory.at(window.id).accessed;
-  if (window.pending_accesses == 0) stores.clear();
-  for (size_t index = 1; window.pending_accesses > 0 && index < info.Length(); index++) {
-    if (!info[index].IsUndefined()) stores.push_back(backing_store_of(info[index]));
+/// Drops the stores that no pending access to the target needs, and returns the others.
+auto& held_for(Rank& rank, const Target& target) {
+  auto& held = rank.window_memory.at(target.window->id).accessed[target.rank];
+  const uint64_t oldest = target.pending.empty() ? UINT64_MAX : target.pending.front()->number;
+  while (!held.empty() && held.front().first < oldest) held.pop_front();
+  return held;
+}
+
+/// Keeps the arrays of the access that has just started alive while it is pending.
+void hold_arrays(Rank& rank, const Target& target, Info info) {
+  auto& held = held_for(rank, target);
+  for (size_t index = 1; !target.pending.empty() && index < info.Length(); index++) {
+    if (!info[index].IsUndefined())
+      held.emplace_back(target.started, backing_store_of(info[index]));
   }
 }
 
@@ -146,19 +154,18 @@ void add_window_methods(Methods& methods) {
   methods.add("transferAccess", [](Rank& rank, Info info) {
     const auto [target, access] = access_of(rank, info);
     const bool has_started = rank.engine.transfer_access(target, access);
-    if (has_started) hold_arrays(rank, *target.window, info);
+    if (has_started) hold_arrays(rank, target, info);
     return Napi::Boolean::New(info.Env(), has_started);
   });
   methods.add("sendAccess", [](Rank& rank, Info info) {
     const auto [target, access] = access_of(rank, info);
     rank.engine.send_access(target, access);
-    hold_arrays(rank, *target.window, info);
+    hold_arrays(rank, target, info);
   });
   methods.add("flushWindow", [](Rank& rank, Info info) {
     Target& target = target_of(rank, info);
     rank.engine.flush_window(rank.argument(Argument::Request), target);
-    if (target.window->pending_accesses == 0)
-      rank.window_memory.at(target.window->id).accessed.clear();
+    held_for(rank, target);
   });
   methods.add("lockWindow", [](Rank& rank, Info info) {
     rank.engine.lock_window(target_of(rank, info), info[2].As<Napi::Boolean>());

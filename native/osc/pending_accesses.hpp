@@ -13,6 +13,8 @@ struct PendingAccess {
   /// The first list is its target's. The second is that of the fragments to one peer.
   std::array<ListNode<PendingAccess>, 2> links;
   Target* target = nullptr;
+  /// Its target's `started`, counting this one.
+  uint64_t number = 0;
   Access access;
   /// Set for a flush.
   Waiter waiter;
@@ -32,7 +34,7 @@ class PendingAccesses {
 
   PendingAccess& add(Target& target, const Access& access) {
     PendingAccess& pending = pool_.take();
-    pending = {.target = &target, .access = access};
+    pending = {.target = &target, .number = ++target.started, .access = access};
     target.pending.push_back(pending);
     target.window->pending_accesses++;
     return pending;

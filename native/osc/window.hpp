@@ -62,6 +62,8 @@ struct Target {
 
   /// In the order in which they started.
   List<PendingAccess> pending;
+  /// How many have ever been in that list.
+  uint64_t started = 0;
   /// The first failure of an access, which every later flush reports.
   StatusCode failure = StatusCode::Done;
 };

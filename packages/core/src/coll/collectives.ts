@@ -197,7 +197,7 @@ export class Collectives {
   }
 
   /** The blocking barrier without options. It spares V8 optimizing `tryShort` for so little. */
-  barrier(): void {
+  barrier(name: string = 'barrier'): void {
     const { comm } = this;
     const { engine, sequence } = comm;
     const isShort =
@@ -205,7 +205,7 @@ export class Collectives {
     const plan = isShort
       ? this.planner.findCached(comm, CollectiveCode.barrier | MOVES_BYTES, 0, 0, 0, 0, undefined)
       : -1;
-    if (plan < 0) return this.runner.run(barrier(comm, 'barrier'));
+    if (plan < 0) return this.runner.run(barrier(comm, name));
     const tag = sequence[Sequence.NextCollectiveTag];
     sequence[Sequence.NextCollectiveTag] = (tag + 1) & MAX_COLLECTIVE_TAG;
     const completion = engine.startPlan(
@@ -218,7 +218,7 @@ export class Collectives {
       undefined,
       undefined,
     );
-    if (completion.status !== StatusCode.Done) engine.failWith('barrier', completion);
+    if (completion.status !== StatusCode.Done) engine.failWith(name, completion);
   }
 
   /** Checks the arguments of any call, and throws for those that are wrong. */

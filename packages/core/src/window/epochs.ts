@@ -173,7 +173,7 @@ export class Epochs {
     this.#checkNotPosted(call);
     this.#close(call, [...this.#open]);
     this.#waitFor(`the other ranks to call ${call}()`, () => {
-      if (!conflicts) return members.collectives.barrier();
+      if (!conflicts) return members.collectives.barrier(call);
       const records = sparseAlltoall(members, Float64Array, conflicts.takeRecords());
       agree(
         members,
