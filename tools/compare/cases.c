@@ -10,13 +10,16 @@
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
 enum { kBatches = 7, kWindow = 64, kDirections = 27, kMaxRequests = 2 * kWindow };
-enum { kPageBytes = 4096, kLengthStride = 37 };
+enum { kPageBytes = 4096, kLengthStride = 37, kSpread = 4 };
 static const double kBatchSeconds = 0.02;
 
 static int rank, size, amount, turn;
 static char *input, *output;
 static MPI_Request requests[kMaxRequests];
 static int persistent;
+static MPI_Datatype layout;
+static MPI_Comm ring;
+static MPI_Win window;
 static bool pauses;
 static double paused_seconds;
 
@@ -129,10 +132,65 @@ static void halo(void) {
   MPI_Waitall(persistent, requests, MPI_STATUSES_IGNORE);
 }
 
+static void prepare_strided(void) {
+  MPI_Type_vector(amount / 8, 1, kSpread, MPI_DOUBLE, &layout);
+  MPI_Type_commit(&layout);
+}
+
+static void prepare_indexed(void) {
+  const int count = amount / 8;
+  int* places = malloc(count * sizeof *places);
+  for (int at = 0; at < count; at++) places[at] = kSpread * at + at % 3;
+  MPI_Type_create_indexed_block(count, 1, places, MPI_DOUBLE, &layout);
+  MPI_Type_commit(&layout);
+  free(places);
+}
+
+static void layout_pingpong(void) {
+  for (int sender = 0; sender < 2; sender++) {
+    if (rank == sender)
+      MPI_Send(input, 1, layout, 1 - rank, 0, WORLD);
+    else
+      MPI_Recv(input, 1, layout, sender, 0, WORLD, MPI_STATUS_IGNORE);
+  }
+}
+
+static void prepare_ring(void) { MPI_Cart_create(WORLD, 1, &size, (int[]){1}, 0, &ring); }
+static void neighbors(void) {
+  MPI_Neighbor_alltoall(input, amount, MPI_BYTE, output, amount, MPI_BYTE, ring);
+}
+
+static void prepare_window(void) {
+  void* part;
+  MPI_Win_allocate(amount, 1, MPI_INFO_NULL, WORLD, &part, &window);
+  memset(part, 0, amount);
+  MPI_Barrier(WORLD);
+  MPI_Win_lock_all(0, window);
+}
+
+static void put(void) {
+  MPI_Put(input, amount, MPI_BYTE, 1 - rank, 0, amount, MPI_BYTE, window);
+  MPI_Win_flush(1 - rank, window);
+}
+static void get(void) {
+  MPI_Get(output, amount, MPI_BYTE, 1 - rank, 0, amount, MPI_BYTE, window);
+  MPI_Win_flush(1 - rank, window);
+}
+static void accumulate(void) {
+  const int count = amount / 8;
+  MPI_Accumulate(input, count, MPI_DOUBLE, 1 - rank, 0, count, MPI_DOUBLE, MPI_SUM, window);
+  MPI_Win_flush(1 - rank, window);
+}
+static void fetch_add(void) {
+  MPI_Fetch_and_op((int[]){1}, output, MPI_INT, 1 - rank, 0, MPI_SUM, window);
+  MPI_Win_flush(1 - rank, window);
+}
+
 typedef struct {
   const char* name;
   void (*step)(void);
   int messages;
+  void (*prepare)(void);
 } Case;
 
 // The first whose name starts the argument is taken.
@@ -149,7 +207,14 @@ static const Case kCases[] = {
     {"alltoall", alltoall, 1},
     {"allreduce", allreduce, 1},
     {"iallreduce", iallreduce, 1},
-    {"halo", halo, 1},
+    {"halo", halo, 1, prepare_halo},
+    {"strided", layout_pingpong, 2, prepare_strided},
+    {"indexed", layout_pingpong, 2, prepare_indexed},
+    {"neighbors", neighbors, 1, prepare_ring},
+    {"put", put, 1, prepare_window},
+    {"get", get, 1, prepare_window},
+    {"accumulate", accumulate, 1, prepare_window},
+    {"fetch-add", fetch_add, 1, prepare_window},
 };
 
 static double time_batch(const Case* chosen, int steps) {
@@ -174,11 +239,13 @@ static char* page_aligned(size_t bytes) {
 
 static double measure(const Case* chosen) {
   const size_t edge = (size_t)amount + 2;
-  const size_t blocks = chosen->step == stream ? kWindow : size;
+  const size_t blocks = chosen->step == stream            ? kWindow
+                        : chosen->step == layout_pingpong ? kSpread
+                                                          : size;
   const size_t bytes = chosen->step == halo ? 8 * edge * edge * edge : blocks * amount + 1;
   input = page_aligned(bytes);
   output = page_aligned(bytes);
-  if (chosen->step == halo) prepare_halo();
+  if (chosen->prepare) chosen->prepare();
 
   int steps = 2;
   turn = 0;
@@ -192,6 +259,12 @@ static double measure(const Case* chosen) {
   qsort(times, kBatches, sizeof *times, ascending);
 
   while (persistent > 0) MPI_Request_free(&requests[--persistent]);
+  if (chosen->step == layout_pingpong) MPI_Type_free(&layout);
+  if (chosen->prepare == prepare_ring) MPI_Comm_free(&ring);
+  if (chosen->prepare == prepare_window) {
+    MPI_Win_unlock_all(window);
+    MPI_Win_free(&window);
+  }
   free(input);
   free(output);
   return 1e6 * times[kBatches / 2] / steps / chosen->messages;

@@ -4,14 +4,16 @@
  * A case that ends in `-paused` sleeps between its start
  * and its wait, for as long as 1 GB/s would take and 1 ms more, and that is not counted.
  */
-import { createGrid, init, waitAll } from 'tsmpi';
-import type { ArrayType, Request, TypedArray } from 'tsmpi';
+import { createGrid, indexed, init, vector, waitAll } from 'tsmpi';
+import type { ArrayType, Layout, Request, TypedArray, Window } from 'tsmpi';
 
 const BATCHES = 7;
 const BATCH_MS = 20;
 const WINDOW = 64;
 const MIXED_WARM_UP_STEPS = 100_000;
 const LENGTH_STRIDE = 37;
+/** A layout takes one element of every so many. */
+const SPREAD = 4;
 
 type Step = () => unknown;
 
@@ -20,7 +22,7 @@ const { world } = mpi;
 const { rank, size } = world;
 const allocates = process.argv.includes('--alloc');
 const sleeper = new Int32Array(new SharedArrayBuffer(4));
-const allocated: TypedArray[] = [];
+const cleanUps: (() => void)[] = [];
 let [pauseMs, pausedMs] = [0, 0];
 
 function filled<Data extends Uint8Array | Float64Array>(
@@ -30,7 +32,7 @@ function filled<Data extends Uint8Array | Float64Array>(
   const length = Math.floor(bytes / type.BYTES_PER_ELEMENT);
   const data = allocates ? mpi.alloc(type, length) : new type(new ArrayBuffer(bytes), 0, length);
   data.fill(1);
-  if (allocates) allocated.push(data);
+  if (allocates) cleanUps.push(() => mpi.free(data));
   return data;
 }
 
@@ -77,12 +79,50 @@ function mixed(numbers: readonly number[]): Step {
   return step;
 }
 
+function pingpong(data: TypedArray | Layout<Float64Array>): Step {
+  return rank === 0
+    ? () => (world.send(data, 1), world.recv(data, 1))
+    : () => (world.recv(data, 0), world.send(data, 0));
+}
+
+function lockedWindow<Data extends Uint8Array | Int32Array | Float64Array>(
+  type: ArrayType<Data>,
+  bytes: number,
+): Window<Data> {
+  const window = world.window(type, bytes / type.BYTES_PER_ELEMENT);
+  window.lockAll();
+  cleanUps.push(() => (window.unlockAll(), window.free()));
+  return window;
+}
+
 const CASES: Readonly<Record<string, (amount: number) => Step>> = {
-  pingpong(bytes) {
-    const data = filled(Uint8Array, bytes);
-    return rank === 0
-      ? () => (world.send(data, 1), world.recv(data, 1))
-      : () => (world.recv(data, 0), world.send(data, 0));
+  pingpong: (bytes) => pingpong(filled(Uint8Array, bytes)),
+  strided: (bytes) =>
+    pingpong(vector(filled(Float64Array, SPREAD * bytes), { count: bytes / 8, stride: SPREAD })),
+  indexed(bytes) {
+    const places = Int32Array.from({ length: bytes / 8 }, (_, at) => SPREAD * at + (at % 3));
+    return pingpong(indexed(filled(Float64Array, SPREAD * bytes), places));
+  },
+  neighbors(bytes) {
+    const ring = world.cart([size], { periodic: true });
+    const [data, into] = [filled(Uint8Array, 2 * bytes), filled(Uint8Array, 2 * bytes)];
+    return () => ring.neighborAlltoall(data, { into });
+  },
+  put(bytes) {
+    const [window, data] = [lockedWindow(Uint8Array, bytes), filled(Uint8Array, bytes)];
+    return () => (window.put(data, 1 - rank), window.flush(1 - rank));
+  },
+  get(bytes) {
+    const [window, into] = [lockedWindow(Uint8Array, bytes), filled(Uint8Array, bytes)];
+    return () => (window.get(into, 1 - rank), window.flush(1 - rank));
+  },
+  accumulate(bytes) {
+    const [window, data] = [lockedWindow(Float64Array, bytes), filled(Float64Array, bytes)];
+    return () => (window.accumulate(data, 'sum', 1 - rank), window.flush(1 - rank));
+  },
+  'fetch-add'(bytes) {
+    const window = lockedWindow(Int32Array, bytes);
+    return () => window.fetchAndOp(1, 'sum', 1 - rank);
   },
   objects(count) {
     const records = Array.from({ length: count }, (_, id) => ({
@@ -174,7 +214,13 @@ const CASES: Readonly<Record<string, (amount: number) => Step>> = {
     return () => (exchange.start(), exchange.wait());
   },
 };
-const MESSAGES: Readonly<Record<string, number>> = { pingpong: 2, objects: 2, stream: WINDOW };
+const MESSAGES: Readonly<Record<string, number>> = {
+  pingpong: 2,
+  strided: 2,
+  indexed: 2,
+  objects: 2,
+  stream: WINDOW,
+};
 
 function timeBatch(step: Step, steps: number): number {
   world.barrier();
@@ -195,5 +241,5 @@ for (const word of process.argv.slice(allocates ? 3 : 2)) {
   const timeMs = times.sort((one, other) => one - other)[BATCHES >> 1];
   const endSeconds = Number(process.hrtime.bigint()) / 1e9;
   if (rank === 0) console.log((1000 * timeMs) / steps / (MESSAGES[name] ?? 1), endSeconds);
-  for (const array of allocated.splice(0)) mpi.free(array);
+  for (const cleanUp of cleanUps.splice(0)) cleanUp();
 }

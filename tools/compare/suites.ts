@@ -108,6 +108,19 @@ export const SUITES: Readonly<Record<string, Suite>> = {
     peers: COPYING_PEERS,
     cases: of('halo', 32, 128),
   },
+  layouts: {
+    summary: 'ping-pong of a quarter of an array, and an all-to-all among neighbours',
+    peers: C_PEERS,
+    cases: [
+      ...['strided', 'indexed'].flatMap((name) => of(name, KIB, MIB)),
+      ...of('neighbors', 8, 256 * KIB),
+    ],
+  },
+  windows: {
+    summary: 'one access and its flush, under a lock on all ranks',
+    peers: ['Open MPI', 'MPICH'],
+    cases: [...['put', 'get', 'accumulate'].flatMap((name) => of(name, 8, MIB)), 'fetch-add:4'],
+  },
   python: {
     summary: 'short messages, and arrays of so many records',
     peers: ['mpi4py'],
