@@ -56,7 +56,7 @@ const LAYERS = {
   testing: [
     ['*'],
     ['simulator/'],
-    ['collective/', 'policies/', 'protocol/', 'transport/'],
+    ['collective/', 'osc/', 'policies/', 'protocol/', 'transport/'],
     ['index.ts'],
   ],
 };

@@ -5,7 +5,7 @@
  * and its wait, for as long as 1 GB/s would take and 1 ms more, and that is not counted.
  */
 import { createGrid, indexed, init, vector, waitAll } from 'tsmpi';
-import type { ArrayType, Layout, Request, TypedArray, Window } from 'tsmpi';
+import type { ArrayType, Request, TypedArray, Window } from 'tsmpi';
 
 const BATCHES = 7;
 const BATCH_MS = 20;
@@ -79,17 +79,13 @@ function mixed(numbers: readonly number[]): Step {
   return step;
 }
 
-function pingpong(data: TypedArray | Layout<Float64Array>): Step {
+function pingpong(data: Parameters<typeof world.recv>[0]): Step {
   return rank === 0
     ? () => (world.send(data, 1), world.recv(data, 1))
     : () => (world.recv(data, 0), world.send(data, 0));
 }
 
-function lockedWindow<Data extends Uint8Array | Int32Array | Float64Array>(
-  type: ArrayType<Data>,
-  bytes: number,
-): Window<Data> {
-  const window = world.window(type, bytes / type.BYTES_PER_ELEMENT);
+function locked<Data extends TypedArray>(window: Window<Data>): Window<Data> {
   window.lockAll();
   cleanUps.push(() => (window.unlockAll(), window.free()));
   return window;
@@ -109,19 +105,22 @@ const CASES: Readonly<Record<string, (amount: number) => Step>> = {
     return () => ring.neighborAlltoall(data, { into });
   },
   put(bytes) {
-    const [window, data] = [lockedWindow(Uint8Array, bytes), filled(Uint8Array, bytes)];
+    const [window, data] = [locked(world.window(Uint8Array, bytes)), filled(Uint8Array, bytes)];
     return () => (window.put(data, 1 - rank), window.flush(1 - rank));
   },
   get(bytes) {
-    const [window, into] = [lockedWindow(Uint8Array, bytes), filled(Uint8Array, bytes)];
+    const [window, into] = [locked(world.window(Uint8Array, bytes)), filled(Uint8Array, bytes)];
     return () => (window.get(into, 1 - rank), window.flush(1 - rank));
   },
   accumulate(bytes) {
-    const [window, data] = [lockedWindow(Float64Array, bytes), filled(Float64Array, bytes)];
+    const [window, data] = [
+      locked(world.window(Float64Array, bytes / 8)),
+      filled(Float64Array, bytes),
+    ];
     return () => (window.accumulate(data, 'sum', 1 - rank), window.flush(1 - rank));
   },
   'fetch-add'(bytes) {
-    const window = lockedWindow(Int32Array, bytes);
+    const window = locked(world.window(Int32Array, bytes / 4));
     return () => window.fetchAndOp(1, 'sum', 1 - rank);
   },
   objects(count) {
