@@ -3,7 +3,7 @@ import { describeValue } from '@tsmpi/component';
 import type { Job, Layout } from '@tsmpi/component';
 import type { Resources } from '../coll/resources.ts';
 import type { Communicator } from './communicator.ts';
-import { isTypedArray, typeName } from '../base/typed-arrays.ts';
+import { className, isTypedArray } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import type { PartitionMarks, PartitionedSend } from '../p2p/partitioned-send.ts';
@@ -74,7 +74,7 @@ function describeArray(engine: RankEngine, array: TypedArray, index: number): Sh
       `array ${index} does not come from alloc, or has been freed. An array on a SharedArrayBuffer can be posted as it is.`,
     );
   }
-  const type = Buffer.isBuffer(array) ? 'Buffer' : typeName(array);
+  const type = className(array);
   return { block, type, byteOffset: array.byteOffset, length: array.length };
 }
 

@@ -1,9 +1,9 @@
 import { describeValue } from '@tsmpi/component';
 import type { WindowArray } from '@tsmpi/component';
-import { ElementCode } from '@tsmpi/pml/internal';
 import { inspectAs } from '../base/inspect.ts';
 import { TypeAndLength, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import { isBigInt } from '../coll/operators.ts';
 import type { Strided, View } from '../datatype/view.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import type { Request } from '../request/request.ts';
@@ -70,8 +70,7 @@ export class Window<Data extends TypedArray = TypedArray> {
     this.targets = state.targets;
     this.gonePeers = state.gonePeers;
     this.type = typeAndLength(array) & (TypeAndLength.NotEmpty - 1);
-    const isBig = element === ElementCode.Int64 || element === ElementCode.Uint64;
-    this.plainValues = isBig ? -1 : array.BYTES_PER_ELEMENT < 4 ? 0x7f : 0xffffff;
+    this.plainValues = isBigInt(element) ? -1 : array.BYTES_PER_ELEMENT < 4 ? 0x7f : 0xffffff;
   }
 
   /** That rank's part as an array, or undefined if it cannot be mapped here. It needs no epoch. */
@@ -166,12 +165,7 @@ export class Window<Data extends TypedArray = TypedArray> {
     const operand = this.toElement(call, 'the value', value);
     const target = this.direct(rank);
     const offset = plainOffset(options);
-    if (
-      target !== undefined &&
-      offset >= 0 &&
-      offset < target.length &&
-      --this.callsUntilPoll > 0
-    ) {
+    if (target !== undefined && this.mayFetchDirectly(target, offset)) {
       const old = target.endpoint.fetchAndOp?.(operand, op, offset);
       if (old !== undefined) return (count(target, 1), old);
     }
@@ -190,12 +184,7 @@ export class Window<Data extends TypedArray = TypedArray> {
     const operand = this.toElement(call, 'the value', value);
     const target = this.direct(rank);
     const offset = plainOffset(options);
-    if (
-      target !== undefined &&
-      offset >= 0 &&
-      offset < target.length &&
-      --this.callsUntilPoll > 0
-    ) {
+    if (target !== undefined && this.mayFetchDirectly(target, offset)) {
       const old = target.endpoint.compareAndSwap?.(wanted, operand, offset);
       if (old !== undefined) return (count(target, 1), old);
     }
@@ -297,6 +286,11 @@ export class Window<Data extends TypedArray = TypedArray> {
       offset + length <= target.length
       ? length
       : 0;
+  }
+
+  /** Whether the target has that element, and it is not this call's turn to poll the engine. */
+  private mayFetchDirectly(target: Target, offset: number): boolean {
+    return offset >= 0 && offset < target.length && --this.callsUntilPoll > 0;
   }
 
   private toElement(call: string, role: string, value: number | bigint): number | bigint {

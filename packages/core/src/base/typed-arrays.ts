@@ -140,6 +140,11 @@ export function typeName(array: TypedArray): string {
   return array[Symbol.toStringTag];
 }
 
+/** As `typeName`, but `Buffer` for one of those. It is the name that `arrayOn` takes. */
+export function className(array: TypedArray): string {
+  return Buffer.isBuffer(array) ? 'Buffer' : typeName(array);
+}
+
 /** A zeroed array of the same type. */
 export function arrayLike<Data extends TypedArray>(model: Data, length: number): Data {
   if (Buffer.isBuffer(model)) return Buffer.alloc(length) as TypedArray as Data;
@@ -193,6 +198,12 @@ export function bytesOf({ buffer, byteOffset, byteLength }: ArrayBufferView): Ui
 /** Whether it is an array or a typed array, such as a list of indices. */
 export function isList(value: unknown): value is ArrayLike<unknown> {
   return Array.isArray(value) || isTypedArray(value);
+}
+
+/** The list itself, or if it starts with a bigint, a copy in which the bigints are numbers. */
+export function withoutBigints(list: ArrayLike<unknown>): ArrayLike<unknown> {
+  if (typeof list[0] !== 'bigint') return list;
+  return Array.from(list, (each) => (typeof each === 'bigint' ? Number(each) : each));
 }
 
 export function isCount(value: unknown): value is number {

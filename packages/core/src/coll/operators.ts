@@ -83,6 +83,10 @@ export function isBitwise(operator: Operator): boolean {
   return code === OperatorCode.Band || code === OperatorCode.Bor || code === OperatorCode.Bxor;
 }
 
+export function isBigInt(element: ElementCode): boolean {
+  return element === ElementCode.Int64 || element === ElementCode.Uint64;
+}
+
 export function isFloat(element: ElementCode): boolean {
   return (
     element === ElementCode.Float64 ||

@@ -1,5 +1,5 @@
 import { describeValue } from '@tsmpi/component';
-import { arrayOn, bytesOf, isCount, isList, typeName } from '../base/typed-arrays.ts';
+import { arrayOn, bytesOf, className, isCount, isList } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
@@ -55,7 +55,7 @@ export class PackedArray {
     const bytes =
       this.#placement.counts.reduce((sum, count) => sum + count, 0) *
       modelOf(payload).BYTES_PER_ELEMENT;
-    const type = Buffer.isBuffer(model) ? 'Buffer' : typeName(model);
+    const type = className(model);
     this.array = arrayOn(takeMemory(bytes), type, 0, bytes / model.BYTES_PER_ELEMENT);
   }
 

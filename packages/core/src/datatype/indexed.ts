@@ -1,6 +1,6 @@
 import { describeValue } from '@tsmpi/component';
 import { LayoutField } from '@tsmpi/pml/internal';
-import { isCount, isList } from '../base/typed-arrays.ts';
+import { isCount, isList, withoutBigints } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { compileLayout, indexedWords } from './layout.ts';
 import { Strided, checkArguments, refuse } from './view.ts';
@@ -62,12 +62,7 @@ export function indexed<Data extends TypedArray>(
       CALL,
       `indices must be an array or a typed array, not ${describeValue(indices)}.`,
     );
-  const numbers =
-    typeof indices[0] === 'bigint'
-      ? Array.from<unknown, number>(indices, (index) =>
-          typeof index === 'bigint' ? Number(index) : (index as number),
-        )
-      : (indices as ArrayLike<number>);
+  const numbers = withoutBigints(indices) as ArrayLike<number>;
   const { lowest, highest, isContiguous } = survey(numbers, blockLength, array.length);
   const unitBytes = array.BYTES_PER_ELEMENT;
   const [offsetBytes, runBytes] = [lowest * unitBytes, blockLength * unitBytes];

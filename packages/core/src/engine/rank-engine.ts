@@ -126,6 +126,16 @@ export class RankEngine extends Engine {
     return this.contexts[0];
   }
 
+  /** Calls `wait`. A deadlock report made meanwhile says that this rank waits for `what`. */
+  waitingFor<Result>(what: string, wait: () => Result): Result {
+    this.awaited = what;
+    try {
+      return wait();
+    } finally {
+      this.awaited = undefined;
+    }
+  }
+
   isInWindow(buffer: ArrayBufferLike): boolean {
     for (const window of this.windows) if (window.uses(buffer)) return true;
     return false;

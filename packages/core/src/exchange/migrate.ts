@@ -2,7 +2,14 @@
 import { describeValue } from '@tsmpi/component';
 import { checkOptions } from '../base/checks.ts';
 import { hashOf } from '../base/hash.ts';
-import { arrayLike, isCount, isList, typeAndLength, TypeAndLength } from '../base/typed-arrays.ts';
+import {
+  TypeAndLength,
+  arrayLike,
+  isCount,
+  isList,
+  typeAndLength,
+  withoutBigints,
+} from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { giveBackMemory, takeMemory } from '../coll/spare-memory.ts';
 import type { CommState } from '../comm/comm-state.ts';
@@ -104,13 +111,7 @@ function prepare(
       `destinations must list a rank for each row, not ${describeValue(destinations)}.`,
     );
   const columns = columnsOf(comm, table, destinations.length, options);
-  const ranks =
-    typeof destinations[0] === 'bigint'
-      ? Array.from<unknown, unknown>(destinations, (rank) =>
-          typeof rank === 'bigint' ? Number(rank) : rank,
-        )
-      : destinations;
-  const order = new RowOrder(comm, CALL, ranks as ArrayLike<number>);
+  const order = new RowOrder(comm, CALL, withoutBigints(destinations) as ArrayLike<number>);
   let signature = 0;
   for (const { name, array, width } of columns)
     signature =

@@ -1,11 +1,11 @@
 /** Takes any access from its arguments to its target's component. `Window` has the shortcuts. */
 import { describeValue } from '@tsmpi/component';
 import type { WindowAccess } from '@tsmpi/component';
-import { ElementCode, StatusCode } from '@tsmpi/pml/internal';
+import { StatusCode } from '@tsmpi/pml/internal';
 import { PROC_NULL } from '../base/constants.ts';
 import { arrayLike, arrayOn, copyOf, overlap, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { builtInOperator, elementFor, findOperator, isFloat } from '../coll/operators.ts';
+import { builtInOperator, elementFor, findOperator, isBigInt, isFloat } from '../coll/operators.ts';
 import { modelOf } from '../coll/packed-array.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { isView } from '../datatype/view.ts';
@@ -115,7 +115,7 @@ export class Accesses {
   /** The value as an element of the window holds it. Throws if it cannot be one. */
   toElement(call: string, role: string, value: unknown): number | bigint {
     const { element, memory } = this.#window.own;
-    const isBig = element === ElementCode.Int64 || element === ElementCode.Uint64;
+    const isBig = isBigInt(element);
     const fits = isFloat(element)
       ? typeof value === 'number'
       : Number.isSafeInteger(value) || (isBig && typeof value === 'bigint');

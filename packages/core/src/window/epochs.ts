@@ -112,8 +112,10 @@ export class Epochs {
   post(call: string, ranks: ArrayLike<number>): void {
     const origins = this.#checkRanks(call, ranks);
     this.#checkNotPosted(call);
-    if (this.#epoch === 'fence') this.#checkNoAccessEpoch(call);
-    if (this.#epoch === 'fence') this.#epoch = 'none';
+    if (this.#epoch === 'fence') {
+      this.#checkNoAccessEpoch(call);
+      this.#epoch = 'none';
+    }
     this.#origins = origins;
     for (const rank of origins)
       startSend(this.#comm, call, NOTHING, this.#envelope(rank, Tag.Posted));
@@ -123,8 +125,9 @@ export class Epochs {
     const targets = this.#checkRanks(call, ranks);
     this.#checkNoAccessEpoch(call);
     for (const rank of targets)
-      this.#waitFor(`rank ${this.#comm.group.members[rank]} to call post() on a window`, () =>
-        startReceive(this.#comm, call, NOTHING, this.#envelope(rank, Tag.Posted)).wait(),
+      this.#comm.engine.waitingFor(
+        `rank ${this.#comm.group.members[rank]} to call post() on a window`,
+        () => startReceive(this.#comm, call, NOTHING, this.#envelope(rank, Tag.Posted)).wait(),
       );
     for (const rank of targets) this.#include(this.#window.target(call, rank));
     this.#epoch = 'start';
@@ -155,7 +158,7 @@ export class Epochs {
     const records = new Map<number, Float64Array>();
     for (const rank of origins) {
       const envelope = this.#envelope(rank, Tag.Completed);
-      this.#waitFor(`rank ${envelope.peer} to call complete() on a window`, () => {
+      this.#comm.engine.waitingFor(`rank ${envelope.peer} to call complete() on a window`, () => {
         const bytes = conflicts ? (probe(comm, call, envelope, true)?.bytes ?? 0) : 0;
         const record =
           bytes > 0 ? new Float64Array(bytes / Float64Array.BYTES_PER_ELEMENT) : undefined;
@@ -172,7 +175,7 @@ export class Epochs {
     if (this.#epoch !== 'fence') this.#checkNoAccessEpoch(call);
     this.#checkNotPosted(call);
     this.#close(call, [...this.#open]);
-    this.#waitFor(`the other ranks to call ${call}()`, () => {
+    this.#comm.engine.waitingFor(`the other ranks to call ${call}()`, () => {
       if (!conflicts) return members.collectives.barrier(call);
       const records = sparseAlltoall(members, Float64Array, conflicts.takeRecords());
       agree(
@@ -189,7 +192,9 @@ export class Epochs {
     const part = `rank ${this.#comm.group.members[target.rank]}'s part of a window`;
     native.check(
       call,
-      this.#waitFor(`the ${kind} lock on ${part}`, () => native.lock(target.rank, isShared)),
+      this.#comm.engine.waitingFor(`the ${kind} lock on ${part}`, () =>
+        native.lock(target.rank, isShared),
+      ),
     );
     target.lock = kind;
     this.#include(target);
@@ -215,16 +220,6 @@ export class Epochs {
     });
     if (this.#open.size === 0) this.#epoch = 'none';
     for (const outcome of outcomes) if ('error' in outcome) throw outcome.error;
-  }
-
-  #waitFor<Result>(what: string, wait: () => Result): Result {
-    const { engine } = this.#comm;
-    engine.awaited = what;
-    try {
-      return wait();
-    } finally {
-      engine.awaited = undefined;
-    }
   }
 
   /** A fence that no access has followed does not count. */

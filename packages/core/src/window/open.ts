@@ -3,11 +3,11 @@ import { describeValue, messageOf } from '@tsmpi/component';
 import {
   TypeAndLength,
   arrayOn,
+  className,
   describeElement,
   isCount,
   isTypedArray,
   typeAndLength,
-  typeName,
 } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { CollectiveCode } from '../coll/call.ts';
@@ -34,7 +34,7 @@ function allocate(comm: CommState, type: unknown, length: unknown): TypedArray {
   const bytes = length * model.BYTES_PER_ELEMENT;
   try {
     const memory = comm.engine.heap.allocate(bytes);
-    return arrayOn(memory, Buffer.isBuffer(model) ? 'Buffer' : typeName(model), 0, length);
+    return arrayOn(memory, className(model), 0, length);
   } catch (error) {
     return comm.fail(
       'ERR_MPI_NO_MEM',

@@ -1,6 +1,6 @@
 import type { WindowAccess, WindowEndpoint, WindowTarget } from '@tsmpi/component';
 import { ControlWord, OperatorCode } from '@tsmpi/pml/internal';
-import { arrayLike, arrayOn, typeName } from '../base/typed-arrays.ts';
+import { arrayLike, arrayOn, className } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { builtInOperator } from '../coll/operators.ts';
 import type { CommState } from '../comm/comm-state.ts';
@@ -49,7 +49,7 @@ export class Target {
   constructor(context: TargetContext, rank: number) {
     const { comm, native, osc, memory: own } = context;
     const { bytes, isRegistered, control, memory } = native.connect(rank, context.cards);
-    const type = Buffer.isBuffer(own) ? 'Buffer' : typeName(own);
+    const type = className(own);
     this.context = context;
     this.rank = rank;
     this.length = bytes / own.BYTES_PER_ELEMENT;
@@ -100,9 +100,10 @@ export class Target {
 
   private waitForEngine(call: string): void {
     const { comm, native } = this.context;
-    comm.engine.awaited = `rank ${comm.group.members[this.rank]} to answer an access to a window`;
-    const completion = native.flush(this.rank);
-    comm.engine.awaited = undefined;
+    const completion = comm.engine.waitingFor(
+      `rank ${comm.group.members[this.rank]} to answer an access to a window`,
+      () => native.flush(this.rank),
+    );
     this.unflushed.release();
     native.check(call, completion);
   }
