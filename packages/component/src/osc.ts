@@ -68,7 +68,7 @@ export interface WindowTarget extends WindowPeer {
 }
 
 /**
- * A component's way to one target. The optional accesses are shortcuts for contiguous elements.
+ * A component's way to one target. The optional accesses are fast paths for contiguous elements.
  * Each returns false or undefined, having done nothing, to have the access passed to `start`. So it
  * must for any `operator` that it does not know, since that has yet to be checked.
  */

@@ -29,7 +29,7 @@ type Elements<Data extends TypedArray> = Data | Strided | View;
 /** A loop that only polls mapped memory lets the engine run after so many calls. */
 const CALLS_PER_POLL = 4096;
 
-/** The offset in options that have nothing else, or -1. */
+/** The offset, which is 0 by default. It returns -1 if that is invalid or there are other options. */
 function plainOffset(options: FetchOptions | undefined): number {
   if (options === undefined) return 0;
   const offset = (options as FetchOptions | null)?.offset;
@@ -55,7 +55,7 @@ export class Window<Data extends TypedArray = TypedArray> {
   private readonly gonePeers: Int32Array;
   /** The low bits of `typeAndLength`. */
   private readonly type: number;
-  /** The greatest of the numbers from 0 that an element is sure to hold unchanged, as a mask. */
+  /** Whole numbers from 0 to this fit an element exactly, and need no conversion. -1 for bigints. */
   private readonly plainValues: number;
   private callsUntilPoll = CALLS_PER_POLL;
 
@@ -267,7 +267,7 @@ export class Window<Data extends TypedArray = TypedArray> {
     });
   }
 
-  /** The rank's target, if its component's shortcuts may be used now. */
+  /** The rank's target, if its component's fast paths may be used now. */
   private direct(rank: number): Target | undefined {
     const target = typeof rank === 'number' ? this.targets[rank] : undefined;
     return target?.isDirect === true && this.gonePeers[0] === 0 && this.engine.state === 'ready'

@@ -186,7 +186,7 @@ export function isDetached(array: TypedArray): boolean {
   }
 }
 
-/** Whether the array's buffer can shrink. Asking takes as long as a short send. */
+/** Whether the array's buffer can shrink. Keep it off fast paths: it costs as much as a short send. */
 export function isResizable({ buffer }: TypedArray): boolean {
   return (buffer as { resizable?: boolean }).resizable === true;
 }

@@ -56,7 +56,10 @@ function isMixed(payload: unknown): boolean {
   return isView(payload) && payload.isMixed;
 }
 
-/** Whether a call's two sides have no type in common. Two structs need none, and an empty one has none. */
+/**
+ * Whether a call counts both sides in bytes. It does if either has elements of several types. If
+ * their types differ, it does only for two structs or an empty one.
+ */
 function movesBytes(data: Payload, into: Payload): boolean {
   if (isMixed(data) || isMixed(into)) return true;
   if (typeName(modelOf(data)) === typeName(modelOf(into))) return false;

@@ -1,4 +1,4 @@
-/** Takes any access from its arguments to its target's component. `Window` has the shortcuts. */
+/** Takes any access from its arguments to its target's component. `Window` has the fast paths. */
 import { describeValue } from '@tsmpi/component';
 import type { WindowAccess } from '@tsmpi/component';
 import { StatusCode } from '@tsmpi/pml/internal';

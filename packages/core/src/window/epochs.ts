@@ -14,6 +14,7 @@ import type { WindowState } from './window-state.ts';
 /** What has begun this rank's access epoch. */
 type Epoch = 'none' | 'fence' | 'start' | 'lock' | 'lockAll';
 
+/** For error messages: the epoch that is still open, and the call that ends it. */
 const ENDINGS: Readonly<Record<Exclude<Epoch, 'none'>, string>> = {
   fence: 'accesses have followed a fence. Call fence() again first',
   start: 'an epoch has been started. Call complete() first',

@@ -32,8 +32,9 @@ export class Target {
   readonly component: string;
   readonly endpoint: WindowEndpoint;
   lock: LockState = 'none';
-  /** Whether an epoch allows accesses to it, and also whether they may take the shortcuts. */
+  /** Whether an epoch allows accesses to it. */
   isOpen = false;
+  /** Whether those accesses may also take the fast paths, which no tool observes. */
   isDirect = false;
   /** Whether this thread has written to the mapped part since the last flush. */
   hasStored = false;

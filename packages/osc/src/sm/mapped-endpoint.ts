@@ -36,7 +36,7 @@ function copyShort(
 
 /**
  * Puts and gets on a mapped part of any type. The memory is empty if the program has transferred its
- * array. Every shortcut then declines, so that the window reports it.
+ * array. Every fast path then declines, so that the window reports it.
  */
 export class MappedEndpoint implements WindowEndpoint {
   private readonly target: WindowTarget;
