@@ -1,7 +1,7 @@
 // Windows without Node. ThreadSanitizer finds races between origins, drivers and the absence watch.
 #include <algorithm>
 #include <array>
-#include <barrier>
+#include <atomic>
 #include <list>
 #include <random>
 #include <thread>
@@ -77,7 +77,7 @@ template <class T, class Kind, class Options>
 void count_concurrently(ElementCode element, const Options& options) {
   constexpr int kTurns = 150;
   Job<T> job(element);
-  std::barrier finished(kRanks);
+  std::atomic<int32_t> running = kRanks;
   const auto run = [&](auto& member) {
     Engine& engine = member.rank.engine;
     Target& target = *member.target;
@@ -120,7 +120,10 @@ void count_concurrently(ElementCode element, const Options& options) {
         std::this_thread::sleep_for(random() % 1000 * 1us);
       }
     }
-    finished.arrive_and_wait();
+    // ThreadSanitizer holds signals back until the thread enters a call that it intercepts. The
+    // bare futex of `std::barrier` is no such call, so a rank that waited there would stop
+    // answering.
+    for (running--; running > 0;) std::this_thread::sleep_for(1ms);
     block(member.rank, [&] { engine.set_driver(nullptr); });
   };
   {
