@@ -8,7 +8,7 @@ const hosts = await bed('hosts');
 async function runSteps(build: string, calls: string) {
   const cwd = project({
     'app.mjs': `
-      import { init } from 'tsmpi';
+      import { init, vector } from 'tsmpi';
       import { bytesOfType, defineAlgorithm } from 'tsmpi/component';
       const steps = (name, build) => defineAlgorithm('allreduce', { name, cost: () => 1e9, build });
       const components = ${build};
@@ -50,6 +50,34 @@ test("fill sets numbers of the call's type, and a plan is not reused for another
       ['sum', 'prod'].map((operator) => run(new Type(3), 'fill', operator)))`,
   );
   expect(results).toEqual(Array(4).fill(['-7 -7 -7', '1 1 1']).flat());
+});
+
+test('convert, fill and strided copies work on layouts as on arrays', async () => {
+  const results = await runSteps(
+    `[steps('convert', (plan, { input, output }) => {
+        const narrow = plan.scratch(input.length / 4);
+        const after = plan.convert(input, narrow, { from: 'float64', to: 'int16' });
+        plan.convert(narrow, output, { from: 'int16', to: 'float64', after });
+      }),
+      steps('fill', (plan, { output }) => plan.fill(output, -7, { type: 'float64' })),
+      steps('transpose', (plan, { input, output }) =>
+        plan.copyStrided(input, output, { runBytes: 16, loops: [
+          { count: 30, source: 16, target: 800 }, { count: 50, source: 480, target: 16 }] }))]`,
+    `components.map(({ name }) => {
+      const data = Float64Array.from({ length: 3000 }, (_, at) => at + 0.25);
+      const matrix = new Float64Array(9000).fill(5);
+      const [from, into] = [0, 1].map((offset) => vector(matrix, { count: 3000, stride: 3, offset }));
+      from.unpack(data);
+      world.allreduce(from, 'sum', { algorithm: name, into });
+      const expected = run(data, name).split(' ').flatMap((value, at) => [data[at], value, 5]);
+      return [matrix.join() === expected.join(), matrix[7]];
+    })`,
+  );
+  expect(results).toEqual([
+    [true, 2],
+    [true, -7],
+    [true, 60.25],
+  ]);
 });
 
 describe('the allreduce bfloat16', () => {

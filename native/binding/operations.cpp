@@ -98,7 +98,7 @@ struct WithLayout {
     const auto [span, layout] = Buffer::within(views[0], elements_of<double>(views[1]));
     Submission message = Message::describe(rank, {span});
     message.allocations = {};
-    message.layout = layout;
+    message.layouts[0] = layout;
     return message;
   }
 };
@@ -122,6 +122,23 @@ struct Collective {
   }
   static Submission describe(Rank& rank, const Views& views) {
     return submission_of(rank, Request::Role::Collective, views[1], views[0], views[2]);
+  }
+};
+
+/// The views are those of `Collective`, and then the compiled layouts of the output and the input.
+struct CollectiveWithLayouts {
+  static constexpr size_t kViews = 5;
+  static constexpr size_t kWritten = Collective::kWritten;
+  static constexpr size_t kHeld = Collective::kHeld;
+  using Views = std::array<Bytes, kViews>;
+
+  static void run(Rank& rank, const Views& views) { rank.engine.start(describe(rank, views)); }
+  static Submission describe(Rank& rank, const Views& views) {
+    const Buffer output = Buffer::within(views[0], elements_of<double>(views[3]));
+    const Buffer input = Buffer::within(views[1], elements_of<double>(views[4]));
+    Submission collective = Collective::describe(rank, {output.span, input.span, views[2]});
+    collective.layouts = {input.layout, output.layout};
+    return collective;
   }
 };
 
@@ -155,6 +172,7 @@ void add_operation_methods(Methods& methods) {
   methods.add_quick("sendWithLayout", QuickCall<WithLayout<Send>>::call);
   methods.add_quick("receiveWithLayout", QuickCall<WithLayout<Receive>>::call);
   methods.add_quick("start", QuickCall<Collective>::call);
+  methods.add_quick("startWithLayouts", QuickCall<CollectiveWithLayouts>::call);
   methods.add("unstage", [](Rank& rank, Info info) { rank.unstage(info[0]); });
   methods.add("probe", [](Rank& rank, Info info) {
     rank.engine.probe(match_key_of(rank), info[0].As<Napi::Boolean>());

@@ -37,7 +37,7 @@ class Staging {
   }
 
  private:
-  static constexpr size_t kViews = 3;
+  static constexpr size_t kViews = 5;
 
   [[gnu::noinline]] void stage_long(size_t index, Bytes& view) {
     long_.at(index).assign(view.begin(), view.end());

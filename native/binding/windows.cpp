@@ -76,7 +76,8 @@ Bytes optional_view(const Napi::Value& array) {
   return array.IsUndefined() ? Bytes() : view_of(array);
 }
 
-/// The arguments are the `AccessField`s, and the arrays of the data, the result and the offsets.
+/// The arguments are the `AccessField`s, the arrays of the data, the result and the offsets, and
+/// the compiled layouts of the data and the result.
 std::pair<Target&, Access> access_of(Rank& rank, Info info) {
   const std::span fields = elements_of<const double>(info[0]);
   if (fields.size() < static_cast<size_t>(AccessField::Length))
@@ -85,7 +86,10 @@ std::pair<Target&, Access> access_of(Rank& rank, Info info) {
     return static_cast<int64_t>(fields[static_cast<size_t>(name)]);
   };
   const auto amount = [&](AccessField name) { return static_cast<uint64_t>(field(name)); };
-  const Heap& heap = *rank.engine.heap();
+  const auto buffer_of = [&](size_t array, size_t words) {
+    return Buffer::within(rank.engine.heap()->unguarded(optional_view(info[array])),
+                          elements_of<const double>(optional_view(info[words])));
+  };
   const Access access{
       .action = {.kind = static_cast<AccessKind>(field(AccessField::Kind)),
                  .operation = static_cast<OperatorCode>(field(AccessField::Operator)),
@@ -95,8 +99,8 @@ std::pair<Target&, Access> access_of(Rank& rank, Info info) {
                  .count = amount(AccessField::Count),
                  .stride = amount(AccessField::Stride),
                  .listed = elements_of<const double>(optional_view(info[3]))},
-      .data = heap.unguarded(optional_view(info[1])),
-      .result = heap.unguarded(optional_view(info[2])),
+      .data = buffer_of(1, 4),
+      .result = buffer_of(2, 5),
       .allocation = static_cast<AllocationId>(field(AccessField::Allocation))};
   const auto& [action, blocks, data, result, allocation] = access;
   uint64_t bytes = 0;

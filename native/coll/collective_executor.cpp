@@ -16,8 +16,8 @@ CollectiveExecutor::CollectiveExecutor(Scheduler& scheduler, Pml& pml, Peers& pe
   pml.set_child_listener(*this);
 }
 
-void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes input,
-                               Bytes output, ConstBytes arguments,
+void CollectiveExecutor::start(Request& request, const PlanHandle& handle, const Buffer& input,
+                               const Buffer& output, ConstBytes arguments,
                                const std::array<AllocationId, 2>& allocations,
                                BufferObserver* observer) {
   const Plan& plan = *handle.plan;
@@ -42,11 +42,13 @@ void CollectiveExecutor::start(Request& request, const PlanHandle& handle, Bytes
     stop(instance, StatusCode::NoMemory);
     return;
   }
-  instance.buffers[static_cast<size_t>(BufferId::Input)] = input;
-  instance.buffers[static_cast<size_t>(BufferId::Output)] = output;
+  instance.buffers[static_cast<size_t>(BufferId::Input)] = input.span;
+  instance.buffers[static_cast<size_t>(BufferId::Output)] = output.span;
+  instance.layouts = {input.layout, output.layout};
   instance.reduction = handle.reduction;
   TransferExecutor& transfers = pml_.transfers();
   for (size_t index = 0; transfers.registers_early() && index < instance.buffers.size(); index++) {
+    if (instance.has_layout(index)) continue;
     transfers.register_for(request, instance.buffers[index], instance.allocations[index],
                            index != static_cast<size_t>(BufferId::Input));
   }

@@ -33,7 +33,7 @@ class CollectiveExecutor final : public Pml::ChildListener {
 
   /// `arguments` are doubles, as many as the plan takes. Only those from `PlanArgument::Blocks` on
   /// are read, since the buffers give the others.
-  void start(Request& request, const PlanHandle& handle, Bytes input, Bytes output,
+  void start(Request& request, const PlanHandle& handle, const Buffer& input, const Buffer& output,
              ConstBytes arguments, const std::array<AllocationId, 2>& allocations,
              BufferObserver* observer);
   /// For an instance that has just started: completes the steps whose bits are in `finished`, and
@@ -84,8 +84,8 @@ class CollectiveExecutor final : public Pml::ChildListener {
   static_assert(sizeof(Reference) == kReferenceWords * sizeof(int64_t));
 
   struct Sources {
-    const std::byte* left = nullptr;
-    const std::byte* right = nullptr;
+    Buffer left;
+    Buffer right;
   };
 
   /// Gives the instance its scratch buffers. Returns false if there is no memory.
@@ -109,10 +109,12 @@ class CollectiveExecutor final : public Pml::ChildListener {
 
   void start_local(StepState& step);
   static const char* check_local(const StepState& step);
-  /// Where the step continues in its two operands. Valid until the next call on a transport. The
-  /// left is null if a peer's memory cannot be mapped, which stops the instance.
-  Sources sources_of(StepState& step);
-  const std::byte* source_of(StepState& step, size_t which);
+  /// The step's next `bytes` in its two operands, which are valid until the next call on a
+  /// transport. There are none if a peer's memory cannot be mapped, which stops the instance.
+  std::optional<Sources> sources_of(StepState& step, uint64_t bytes);
+  /// The same for a range of an own or a borrowed buffer, once it has been checked.
+  std::optional<Buffer> readable(CollectiveInstance& instance, uint64_t buffer, uint64_t offset,
+                                 uint64_t bytes);
   const std::byte* map_borrowed(CollectiveInstance& instance, uint64_t buffer);
   /// Does about `max_bytes` of the step, and returns how many.
   uint64_t advance_local(StepState& step, uint64_t max_bytes);

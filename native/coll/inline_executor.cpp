@@ -133,8 +133,8 @@ void InlineExecutor::finish() {
   Request& request =
       pml_.create(Request::Role::Collective, &thread_, call_.id, key, {}, call_.flags);
   const auto [input, output, scratch] = buffers_;
-  collectives.start(request, handle, input, output, std::as_bytes(std::span(arguments)),
-                    call_.allocations, nullptr);
+  collectives.start(request, handle, {.span = input}, {.span = output},
+                    std::as_bytes(std::span(arguments)), call_.allocations, nullptr);
   // It has ended already if there was no memory.
   if (CollectiveInstance* instance = collective_of(request))
     collectives.skip_finished(*instance, finished_, scratch);

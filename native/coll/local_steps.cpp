@@ -3,6 +3,7 @@
 
 #include "coll/collective_executor.hpp"
 #include "core/app_thread.hpp"
+#include "memory/batch.hpp"
 
 namespace tsmpi {
 namespace {
@@ -21,10 +22,28 @@ constexpr size_t kRight = 2;
 uint64_t buffer_of(const StepState& step, size_t which) { return step.literal(1 + 2 * which); }
 uint64_t offset_of(const StepState& step, size_t which) { return step.extent(2 + 2 * which); }
 
-/// For one of the instance's own buffers, once the step has been checked.
-std::byte* position(const StepState& step, size_t which) {
-  return collective_of(step).buffers[buffer_of(step, which)].data() + offset_of(step, which) +
-         step.progress;
+/// For one of the instance's own buffers, once the range has been checked.
+ConstBytes span_of(const StepState& step, size_t which) {
+  return collective_of(step).buffers[buffer_of(step, which)].subspan(offset_of(step, which),
+                                                                     step.extent(0));
+}
+
+/// The next `bytes` that the step writes.
+Buffer target_of(const StepState& step, uint64_t bytes) {
+  return collective_of(step).range(buffer_of(step, kTarget),
+                                   offset_of(step, kTarget) + step.progress, bytes);
+}
+
+[[gnu::noinline]] void reduce_in_batches(ReduceKernel kernel, const Buffer& target,
+                                         const Buffer& left, const Buffer& right) {
+  Batch first;
+  Batch second;
+  for_each_batch(target.size(), [&](uint64_t position, uint64_t bytes) {
+    const std::byte* one = first.read(left.part(position, bytes));
+    const std::byte* other = second.read(right.part(position, bytes));
+    first.write(target.part(position, bytes),
+                [&](std::byte* result) { kernel(result, one, other, bytes); });
+  });
 }
 
 bool reduces(const StepState& step) { return step.spec->code == StepCode::Reduce; }
@@ -45,13 +64,15 @@ const char* CollectiveExecutor::check_local(const StepState& step) {
   const uint64_t length = step.extent(0);
   if (!instance.has_range(buffer_of(step, kTarget), offset_of(step, kTarget), length))
     return kOutsideBuffer;
-  const ConstBytes target(position(step, kTarget), length);
+  const ConstBytes target = span_of(step, kTarget);
   if (buffer_of(step, kTarget) == static_cast<uint64_t>(BufferId::Input)) return kWritesInput;
   for (size_t which = kLeft; which <= (reduces(step) ? kRight : kLeft); which++) {
     const uint64_t buffer = buffer_of(step, which);
     if (instance.has_range(buffer, offset_of(step, which), length)) {
-      const ConstBytes source(position(step, which), length);
-      if (source.data() != target.data() && overlap(source, target)) return kOverwritesOperand;
+      const ConstBytes source = span_of(step, which);
+      if (source.data() != target.data() && overlap(source, target) &&
+          instance.are_comparable(buffer, buffer_of(step, kTarget)))
+        return kOverwritesOperand;
       continue;
     }
     const std::optional<Reference> lent = reference_of(instance, buffer);
@@ -71,10 +92,12 @@ const char* CollectiveExecutor::check_local(const StepState& step) {
   return nullptr;
 }
 
-const std::byte* CollectiveExecutor::source_of(StepState& step, size_t which) {
-  if (buffer_of(step, which) < kOwnBuffers) return position(step, which);
-  const std::byte* lent = map_borrowed(collective_of(step), buffer_of(step, which));
-  return lent != nullptr ? lent + offset_of(step, which) + step.progress : nullptr;
+std::optional<Buffer> CollectiveExecutor::readable(CollectiveInstance& instance, uint64_t buffer,
+                                                   uint64_t offset, uint64_t bytes) {
+  if (buffer < kOwnBuffers) return instance.range(buffer, offset, bytes);
+  const std::byte* lent = map_borrowed(instance, buffer);
+  if (lent == nullptr) return {};
+  return Buffer{.span = {const_cast<std::byte*>(lent) + offset, bytes}};
 }
 
 [[gnu::noinline]] const std::byte* CollectiveExecutor::map_borrowed(CollectiveInstance& instance,
@@ -94,14 +117,18 @@ const std::byte* CollectiveExecutor::source_of(StepState& step, size_t which) {
   return nullptr;
 }
 
-CollectiveExecutor::Sources CollectiveExecutor::sources_of(StepState& step) {
-  const std::byte* left = source_of(step, kLeft);
-  if (left == nullptr || !reduces(step)) return {.left = left, .right = left};
-  const std::byte* right = source_of(step, kRight);
-  if (right == nullptr) return {};
+std::optional<CollectiveExecutor::Sources> CollectiveExecutor::sources_of(StepState& step,
+                                                                          uint64_t bytes) {
+  const auto source = [&](size_t which) {
+    return readable(collective_of(step), buffer_of(step, which),
+                    offset_of(step, which) + step.progress, bytes);
+  };
+  std::optional<Buffer> left = source(kLeft);
+  const std::optional<Buffer> right = left && reduces(step) ? source(kRight) : left;
   // Mapping more of one neighbour's heap may have moved what was mapped before.
-  if (buffer_of(step, kRight) >= kOwnBuffers) left = source_of(step, kLeft);
-  return {.left = left, .right = right};
+  if (right && reduces(step) && buffer_of(step, kRight) >= kOwnBuffers) left = source(kLeft);
+  if (!left || !right) return {};
+  return Sources{.left = *left, .right = *right};
 }
 
 void CollectiveExecutor::start_local(StepState& step) {
@@ -114,13 +141,18 @@ void CollectiveExecutor::start_local(StepState& step) {
 
 uint64_t CollectiveExecutor::advance_local(StepState& step, uint64_t max_bytes) {
   const uint64_t bytes = next_bytes(step, max_bytes);
-  const auto [left, right] = sources_of(step);
-  if (left == nullptr) return bytes;
-  std::byte* target = position(step, kTarget);
-  if (reduces(step)) {
-    collective_of(step).reduction.kernel(target, left, right, bytes);
-  } else if (target != left) {
-    copy_bytes(target, {left, bytes});
+  const std::optional<Sources> sources = sources_of(step, bytes);
+  if (!sources) return bytes;
+  const auto& [left, right] = *sources;
+  const Buffer target = target_of(step, bytes);
+  const bool has_layout = target.layout || left.layout || right.layout;
+  const ReduceKernel kernel = collective_of(step).reduction.kernel;
+  if (!reduces(step)) {
+    if (has_layout || target.span.data() != left.span.data()) copy_buffer(target, left);
+  } else if (has_layout) {
+    reduce_in_batches(kernel, target, left, right);
+  } else {
+    kernel(target.span.data(), left.span.data(), right.span.data(), bytes);
   }
   step.progress += bytes;
   if (step.progress == step.extent(0)) complete(step);
@@ -167,10 +199,10 @@ bool CollectiveExecutor::fetch_operands(CollectiveInstance& instance, Bytes left
   if (step == nullptr) return false;
   const uint64_t bytes = next_bytes(*step, kOperatorSegmentBytes);
   if (left.size() != bytes || right.size() != bytes) return false;
-  const Sources sources = sources_of(*step);
-  if (sources.left == nullptr) return false;
-  copy_bytes(left.data(), {sources.left, bytes});
-  copy_bytes(right.data(), {sources.right, bytes});
+  const std::optional<Sources> sources = sources_of(*step, bytes);
+  if (!sources) return false;
+  sources->left.pack(0, left);
+  sources->right.pack(0, right);
   return true;
 }
 
@@ -179,7 +211,7 @@ void CollectiveExecutor::store_result(CollectiveInstance& instance, ConstBytes r
   if (step == nullptr) return;
   if (result.size() != next_bytes(*step, kOperatorSegmentBytes))
     return stop(instance, StatusCode::Abandoned);
-  copy_bytes(position(*step, kTarget), result);
+  target_of(*step, result.size()).unpack(0, result);
   step->progress += result.size();
   step->leave();
   if (step->progress == step->extent(0)) return complete(*step);

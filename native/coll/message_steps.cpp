@@ -15,9 +15,9 @@ bool by_reference(const StepState& step) {
          step.extent(0) > 0;
 }
 
-Bytes range_of(const StepState& step) {
+Buffer range_of(const StepState& step) {
   if (step.spec->code == StepCode::Borrow) return {};
-  return collective_of(step).buffers[step.literal(1)].subspan(step.extent(2), step.extent(0));
+  return collective_of(step).range(step.literal(1), step.extent(2), step.extent(0));
 }
 
 }  // namespace
@@ -42,8 +42,9 @@ const char* CollectiveExecutor::check_message(const StepState& step) const {
   if (!by_reference(step)) return nullptr;
   if (!fits(step.literal(kReferenceOperand), kReferenceWords, instance.variables.size()))
     return kOutsideBuffer;
-  return code == StepCode::Lend && !heap_.holds(range_of(step).data()) ? kLendsPrivateMemory
-                                                                       : nullptr;
+  if (code != StepCode::Lend) return nullptr;
+  const Buffer lent = range_of(step);
+  return lent.layout || !heap_.holds(lent.span.data()) ? kLendsPrivateMemory : nullptr;
 }
 
 Bytes CollectiveExecutor::reference_words(StepState& step) {
@@ -51,7 +52,7 @@ Bytes CollectiveExecutor::reference_words(StepState& step) {
       std::as_writable_bytes(std::span(collective_of(step).variables)
                                  .subspan(step.literal(kReferenceOperand), kReferenceWords));
   if (step.spec->code == StepCode::Borrow) return words;
-  const tsmpi_memory memory = heap_.describe(range_of(step), false);
+  const tsmpi_memory memory = heap_.describe(range_of(step).span, false);
   copy_bytes(words.data(), bytes_of(Reference{.rank = peers_.own_index(),
                                               .file = memory.file,
                                               .offset = memory.file_offset,
@@ -72,19 +73,22 @@ void CollectiveExecutor::start_message(StepState& step) {
     instance.request->bytes = instance.buffers[step.literal(1)].size();
     return stop(instance, StatusCode::NoMemory);
   }
-  const Bytes bytes = by_reference(step) ? reference_words(step) : range_of(step);
+  const Buffer range = by_reference(step) ? Buffer{.span = reference_words(step)} : range_of(step);
 
   const MatchKey& collective = instance.request->key;
   const MatchKey key{.context = collective.context,
                      .peer = static_cast<int32_t>(step.literal(kPeerOperand)),
                      .tag = message_tag(collective.tag, static_cast<uint32_t>(step.literal(4)))};
-  if (sends && pml_.try_send(key, bytes, kCollectiveFlags)) return complete(step);
+  if (sends && (range.layout ? pml_.try_pack_and_send(key, range, kCollectiveFlags)
+                             : pml_.try_send(key, range.span, kCollectiveFlags)))
+    return complete(step);
 
   Request& child = pml_.create(sends ? Request::Role::Send : Request::Role::Receive, nullptr,
-                               Request::kUnreported, key, bytes, kCollectiveFlags);
+                               Request::kUnreported, key, range.span, kCollectiveFlags);
+  child.buffer.layout = range.layout;
   child.parent = &step;
   child.allocation =
-      bytes.empty() || by_reference(step) ? 0 : instance.allocations[step.literal(1)];
+      range.span.empty() || by_reference(step) ? 0 : instance.allocations[step.literal(1)];
   step.child = &child;
   // From here on the child says whether it needs the processor.
   scheduler_.deactivate(step);

@@ -3,6 +3,7 @@
 #include <cstring>
 
 #include "coll/collective_executor.hpp"
+#include "memory/batch.hpp"
 #include "memory/convert.hpp"
 
 namespace tsmpi {
@@ -53,7 +54,9 @@ const char* CollectiveExecutor::check_typed(const StepState& step) {
   const uint64_t bytes = count * bytes_of_number(step.literal(kSourceType));
   if (bytes == 0) return kOutsideBuffer;
   if (instance.has_range(buffer, offset, bytes)) {
-    const bool overlaps = overlap(instance.buffers[buffer].subspan(offset, bytes), target_of(step));
+    const bool overlaps =
+        overlap(instance.buffers[buffer].subspan(offset, bytes), target_of(step)) &&
+        instance.are_comparable(buffer, step.literal(kTargetBuffer));
     return overlaps ? kOverwritesOperand : nullptr;
   }
   const std::optional<Reference> lent = reference_of(instance, buffer);
@@ -70,20 +73,29 @@ void CollectiveExecutor::start_typed(StepState& step) {
 uint64_t CollectiveExecutor::advance_typed(StepState& step, uint64_t max_bytes) {
   CollectiveInstance& instance = collective_of(step);
   const uint64_t unit = target_unit(step);
+  const bool has_layout = instance.has_layout(step.literal(kTargetBuffer)) ||
+                          (converts(step) && instance.has_layout(step.literal(kSourceBuffer)));
   // A multiple of 8, so that each part of a fill starts with the pattern's first byte.
-  const uint64_t count = std::min(step.extent(0) - step.progress, (max_bytes / unit / 8 + 1) * 8);
-  const Bytes target = target_of(step).subspan(step.progress * unit, count * unit);
+  const uint64_t limit =
+      has_layout ? Batch::kBytes / sizeof(double) : (max_bytes / unit / 8 + 1) * 8;
+  const uint64_t count = std::min(step.extent(0) - step.progress, limit);
+  const Buffer target = instance.range(
+      step.literal(kTargetBuffer), step.extent(kTargetOffset) + step.progress * unit, count * unit);
+  Batch written;
   if (converts(step)) {
-    const uint64_t buffer = step.literal(kSourceBuffer);
-    const std::byte* source =
-        buffer < kOwnBuffers ? instance.buffers[buffer].data() : map_borrowed(instance, buffer);
-    if (source == nullptr) return target.size();
-    source +=
-        step.extent(kSourceOffset) + step.progress * bytes_of_number(step.literal(kSourceType));
-    convert(target.data(), static_cast<NumberCode>(step.literal(kTargetType)), source,
-            static_cast<NumberCode>(step.literal(kSourceType)), count);
+    const uint64_t source_unit = bytes_of_number(step.literal(kSourceType));
+    const std::optional<Buffer> source =
+        readable(instance, step.literal(kSourceBuffer),
+                 step.extent(kSourceOffset) + step.progress * source_unit, count * source_unit);
+    if (!source) return target.size();
+    Batch read;
+    written.write(target, [&](std::byte* bytes) {
+      convert(bytes, static_cast<NumberCode>(step.literal(kTargetType)), read.read(*source),
+              static_cast<NumberCode>(step.literal(kSourceType)), count);
+    });
   } else {
-    fill(target, step.extent(kHighHalf) << 32 | step.extent(kLowHalf));
+    const uint64_t pattern = step.extent(kHighHalf) << 32 | step.extent(kLowHalf);
+    written.write(target, [&](std::byte* bytes) { fill({bytes, target.size()}, pattern); });
   }
   step.progress += count;
   if (step.progress == step.extent(0)) complete(step);

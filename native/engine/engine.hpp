@@ -65,8 +65,10 @@ struct Submission {
   ConstBytes arguments;
   /// Set if a collective's buffers are protected. It must outlive the collective.
   BufferObserver* observer = nullptr;
-  /// Set if a message is not contiguous. Its input or output is then a `Buffer::span`.
-  Layout layout;
+  /// Of the input and the output, each of which is then a `Buffer::span`. A receive has the first.
+  std::array<Layout, 2> layouts;
+
+  [[nodiscard]] bool has_layout() const { return layouts[0] || layouts[1]; }
 };
 
 /// One rank's engine: it owns the layers below, the lock and the waiting. It has no global state

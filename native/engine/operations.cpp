@@ -10,8 +10,10 @@ namespace {
 
 using Role = Request::Role;
 
+/// TypeScript compares buffers that have layouts.
 bool overlaps(const Submission& collective) {
-  return !has(collective.flags, Flag::InPlace) && overlap(collective.input, collective.output);
+  return !has(collective.flags, Flag::InPlace) && overlap(collective.input, collective.output) &&
+         !collective.has_layout();
 }
 
 }  // namespace
@@ -95,10 +97,10 @@ void Engine::post_message(AppThread& thread, const Submission& message) {
   const Bytes span = sends ? message.input : message.output;
   // A buffer with a layout is never registered, so it is set once the request has been made.
   Request& request =
-      create_message(message.role, thread, message.id, message.key, message.layout ? Bytes() : span,
-                     message.allocations[0], message.flags);
-  if (message.layout) {
-    pml_.replace_buffer(request, {.span = heap_->unguarded(span), .layout = message.layout});
+      create_message(message.role, thread, message.id, message.key,
+                     message.layouts[0] ? Bytes() : span, message.allocations[0], message.flags);
+  if (message.layouts[0]) {
+    pml_.replace_buffer(request, {.span = heap_->unguarded(span), .layout = message.layouts[0]});
     if (sends) request.bytes = span.size();
   }
   return sends ? pml_.send(request) : pml_.receive(request);
@@ -107,9 +109,9 @@ void Engine::post_message(AppThread& thread, const Submission& message) {
 [[gnu::noinline]] void Engine::start_message(const Submission& message) {
   check(message.key, message.role == Role::Receive);
   if (message.role == Role::Send && accepts(message.key.context) &&
-      pml_.try_pack_and_send(message.key,
-                             {.span = heap_->unguarded(message.input), .layout = message.layout},
-                             message.flags))
+      pml_.try_pack_and_send(
+          message.key, {.span = heap_->unguarded(message.input), .layout = message.layouts[0]},
+          message.flags))
     return completions().set_result({});
   if (!begin(message.id, message.key.context)) return;
   // Poll first: credit that has arrived may make an RTS unnecessary.
@@ -123,9 +125,10 @@ void Engine::start_collective(AppThread& thread, const Submission& collective) {
   const MatchKey key{.context = handle.context, .peer = 0, .tag = collective.key.tag};
   Request& request =
       pml_.create(Role::Collective, &thread, collective.id, key, {}, collective.flags);
-  collectives_.start(request, handle, heap_->unguarded(collective.input),
-                     heap_->unguarded(collective.output), collective.arguments,
-                     collective.allocations, collective.observer);
+  collectives_.start(request, handle,
+                     {.span = heap_->unguarded(collective.input), .layout = collective.layouts[0]},
+                     {.span = heap_->unguarded(collective.output), .layout = collective.layouts[1]},
+                     collective.arguments, collective.allocations, collective.observer);
 }
 
 bool Engine::start_inline(const Submission& collective) {
@@ -136,8 +139,8 @@ bool Engine::start_inline(const Submission& collective) {
   const bool blocks = collective.id == kBlockingRequest;
   const uint64_t bytes = collective.input.size() + collective.output.size();
   if (!handle.inline_plan || !inlines_ || shared_ || counters_.timeline ||
-      (collective.flags & ~kUsualFlags) != 0 || handle.reduction.kernel == nullptr ||
-      bytes > (blocks ? InlinePlan::kMaxBytes : kStartBytes))
+      collective.has_layout() || (collective.flags & ~kUsualFlags) != 0 ||
+      handle.reduction.kernel == nullptr || bytes > (blocks ? InlinePlan::kMaxBytes : kStartBytes))
     return false;
   if (!blocks && (inline_.active() || handle.plan->has_lanes)) return false;
   spill();

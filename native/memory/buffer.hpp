@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
 #include <span>
@@ -19,7 +20,9 @@ struct Buffer {
   Layout layout;
 
   /// The part of an array that a compiled layout describes. Throws unless it lies within the array.
+  /// Without any words, it is the whole array.
   static Buffer within(Bytes array, std::span<const double> words) {
+    if (words.empty()) return {.span = array};
     const auto [bytes, reach, is_contiguous] = Layout::measure(words);
     const Layout layout(words.data());
     if (!fits(layout.offset(), reach, array.size()))
@@ -42,6 +45,26 @@ struct Buffer {
     if (layout) [[unlikely]]
       return layout.unpack(span.data(), position, packed);
     copy_bytes(span.data() + position, packed);
+  }
+
+  /// The contiguous memory that starts with the byte at `position`, within the message.
+  [[nodiscard]] Bytes run_at(uint64_t position) const {
+    if (!layout) return span.subspan(position);
+    const Bytes run = layout.run_at(span.data(), position);
+    return run.first(std::min(run.size(), size() - position));
+  }
+
+  /// Some of the message's bytes, as a buffer of their own.
+  [[nodiscard]] Buffer part(uint64_t position, uint64_t bytes) const {
+    if (!layout) return {.span = span.subspan(position, bytes)};
+    return {.span = span.first(bytes), .layout = layout.from(position)};
+  }
+
+  /// The same bytes, without a layout if they have no gaps.
+  [[nodiscard]] Buffer simplified() const {
+    if (!layout || span.empty()) return {.span = span};
+    const Bytes run = run_at(0);
+    return run.size() == size() ? Buffer{.span = run} : *this;
   }
 
   [[nodiscard]] std::byte* address_of(uint64_t position) const {

@@ -38,6 +38,13 @@ class Layout {
 
   explicit operator bool() const { return words_ != nullptr; }
 
+  /// The layout of the message's bytes from `position` on. Its base stays the same.
+  [[nodiscard]] Layout from(uint64_t position) const {
+    Layout rest = *this;
+    rest.first_ += position;
+    return rest;
+  }
+
   /// How many bytes after the start of its array the message's lowest byte lies.
   [[nodiscard]] uint64_t offset() const { return field(LayoutField::Offset); }
 
@@ -58,6 +65,7 @@ class Layout {
 
  private:
   const double* words_ = nullptr;
+  uint64_t first_ = 0;
 };
 
 }  // namespace tsmpi

@@ -11,7 +11,7 @@ namespace tsmpi {
 /// Up to 2⁵³, a double holds every whole number.
 inline bool is_whole_word(double word) { return word >= 0 && word < 0x1p53; }
 
-// One class for each `LayoutKind`, with the methods of `Layout`. `measure` gets the length of the
+// A class for each `LayoutKind`, with the methods of `Layout`. `measure` gets the length of the
 // list in words, and gives nothing if the layout is malformed.
 
 class StridedLayout {
@@ -43,10 +43,10 @@ class IndexedLayout {
   Layout layout_;
 };
 
-/// Its parts have addresses of their own, so it ignores `base`.
-class StructLayout {
+/// A struct or a selection. A struct's parts have addresses of their own, so it ignores `base`.
+class PartsLayout {
  public:
-  explicit StructLayout(Layout layout) : layout_(layout) {}
+  explicit PartsLayout(Layout layout) : layout_(layout) {}
   [[nodiscard]] std::optional<Layout::Size> measure(uint64_t list_words) const;
   void pack(const std::byte* base, uint64_t position, Bytes packed) const;
   void unpack(std::byte* base, uint64_t position, ConstBytes packed) const;

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "abi.hpp"
+#include "memory/buffer.hpp"
 #include "memory/registration_cache.hpp"
 #include "util/bytes.hpp"
 
@@ -41,12 +42,12 @@ struct Blocks {
   }
 };
 
-/// One access, as its origin describes it. The origin's bytes are packed.
+/// One access, as its origin describes it.
 struct Access {
   Action action;
   Blocks blocks;
-  ConstBytes data;
-  Bytes result;
+  Buffer data;
+  Buffer result;
   AllocationId allocation = 0;
 };
 

@@ -32,8 +32,9 @@ void AccessMessages::start(Target& target, const Access& access) {
   if (queue.next == nullptr) return;
   peers_.mark_pending(peer);
   if (access.data.size() > kCopiedBytes) return;
-  pending.copy.assign(access.data.begin(), access.data.end());
-  pending.access.data = pending.copy;
+  pending.copy.resize(access.data.size());
+  access.data.pack(0, pending.copy);
+  pending.access.data = {.span = pending.copy};
 }
 
 bool AccessMessages::flush(Peer& peer, uint64_t budget) {
@@ -76,17 +77,17 @@ uint64_t AccessMessages::send_fragment(const PendingAccess& pending) {
   header.origin = static_cast<uint32_t>(target.window->rank);
   header.target = target.card.window;
   header.value = static_cast<int64_t>(count);
-  const ConstBytes data = all_data.subspan(action.data_bytes(pending.sent_bytes),
-                                           action.data_bytes(count * block_bytes));
-  const bool gathers = rail.features.has(TSMPI_CAP_GATHER);
+  const Buffer data =
+      all_data.part(action.data_bytes(pending.sent_bytes), action.data_bytes(count * block_bytes));
+  const bool gathers = rail.features.has(TSMPI_CAP_GATHER) && !data.layout;
   payload_.resize(count * sizeof(uint64_t) + (gathers ? 0 : data.size()));
   for (uint64_t block = 0; block < count; block++) {
     const uint64_t offset = blocks.start_of(first + block) + within;
     copy_bytes(&payload_[block * sizeof offset], bytes_of(offset));
   }
-  if (!gathers) copy_bytes(payload_.data() + count * sizeof(uint64_t), data);
-  const tsmpi_result outcome =
-      gathers ? rail.send(header, payload_, data, true) : rail.send(header, ConstBytes(payload_));
+  if (!gathers) data.pack(0, Bytes(payload_).subspan(count * sizeof(uint64_t)));
+  const tsmpi_result outcome = gathers ? rail.send(header, payload_, data.span, true)
+                                       : rail.send(header, ConstBytes(payload_));
   return outcome == TSMPI_OK ? count * block_bytes : 0;
 }
 
@@ -99,7 +100,7 @@ void AccessMessages::on_reply(Peer& peer, const Header& header, ConstBytes paylo
       return peers_.lose(peer, "it has answered an access that was not made");
     if (header.flags != static_cast<uint8_t>(StatusCode::Done))
       PendingAccesses::note_failure(*pending->target, StatusCode::Refused);
-    if (!payload.empty()) copy_bytes(&pending->access.result[pending->received_bytes], payload);
+    if (!payload.empty()) pending->access.result.unpack(pending->received_bytes, payload);
     pending->received_bytes += payload.size();
     queue.expected_bytes -= payload.size();
     if (--pending->in_flight > 0) continue;

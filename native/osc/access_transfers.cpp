@@ -44,9 +44,11 @@ std::optional<tsmpi_atomic> AccessTransfers::atomic_for(const Target& target,
   const auto operation = operation_for(access.action, has_all);
   // An origin's atomics take effect in order, so none may overtake an earlier access.
   if (!agrees || !is_one_word || !operation || !target.pending.empty()) return {};
+  // With a layout, the data is one element, which has no gaps.
+  const ConstBytes operands = access.data.run_at(0);
   return tsmpi_atomic{.operation = *operation,
-                      .operand = integer_in(access.data.first(bytes)),
-                      .compare = integer_in(access.data.last(bytes))};
+                      .operand = integer_in(operands.first(bytes)),
+                      .compare = integer_in(operands.last(bytes))};
 }
 
 AccessTransfers::BounceBuffers* AccessTransfers::bounce_buffers_for(tsmpi_transport& transport) {
@@ -71,11 +73,11 @@ std::optional<AccessTransfers::Local> AccessTransfers::acquire(tsmpi_transport& 
     if (bounce->free.empty()) return {};
     const Bytes bytes(bounce->free.back(), access.blocks.bytes());
     bounce->free.pop_back();
-    if (writes) copy_bytes(bytes.data(), access.data);
+    if (writes) access.data.pack(0, bytes);
     return Local{.bytes = bytes, .registration = bounce->registration, .bounce = bounce};
   }
-  const Bytes bytes = writes ? Bytes(const_cast<std::byte*>(access.data.data()), access.data.size())
-                             : access.result;
+  const auto& [bytes, layout] = writes ? access.data : access.result;
+  if (layout) return {};
   RegistrationCache::Entry* registration = registrations_.acquire(
       transport,
       {.range = bytes, .widened = bytes, .allocation = access.allocation, .writable = !writes});
@@ -135,7 +137,7 @@ void AccessTransfers::on_completed(tsmpi_transfer& transfer, tsmpi_result result
     registrations_.release(*local.registration);
   } else {
     if (pending.access.action.has_result() && target.failure == StatusCode::Done)
-      copy_bytes(pending.access.result.data(), local.bytes);
+      pending.access.result.unpack(0, local.bytes);
     local.bounce->free.push_back(local.bytes.data());
   }
   pending_.finish(pending);

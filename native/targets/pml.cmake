@@ -28,7 +28,7 @@ add_library(engine OBJECT
   memory/indexed_layout.cpp
   memory/layout.cpp
   memory/strided_layout.cpp
-  memory/struct_layout.cpp
+  memory/parts_layout.cpp
   memory/reduce.cpp
   memory/registration_cache.cpp
   memory/scratch_blocks.cpp

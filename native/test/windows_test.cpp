@@ -96,24 +96,25 @@ void count_concurrently(ElementCode element, const Options& options) {
               engine.flush_window(kBlockingRequest, target);
             }) == StatusCode::Done);
     };
-    const std::vector<T> ones(member.memory.size() - 2, 1);
+    std::vector<T> ones(member.memory.size() - 2, 1);
     T latest = -1;
     for (int round = 0; round < kTurns; round++) {
       T seen = 0;
       complete({.action = {.kind = AccessKind::GetAccumulate, .operation = OperatorCode::Sum},
                 .blocks = {.block_bytes = sizeof(T)},
-                .data = bytes_of(ones[0]),
-                .result = writable(seen)});
+                .data = {writable(ones[0])},
+                .result = {writable(seen)}});
       check(seen > latest);
       latest = seen;
       complete({.action = {.kind = AccessKind::Accumulate, .operation = OperatorCode::Sum},
                 .blocks = {.offset = 2 * sizeof(T), .block_bytes = ones.size() * sizeof(T)},
-                .data = std::as_bytes(std::span(ones))});
+                .data = {std::as_writable_bytes(std::span(ones))}});
       check(block(member.rank, [&] { engine.lock_window(target, false); }) == StatusCode::Done);
       const Blocks counted{.offset = sizeof(T), .block_bytes = sizeof(T)};
-      complete({.action = {.kind = AccessKind::Get}, .blocks = counted, .result = writable(seen)});
+      complete(
+          {.action = {.kind = AccessKind::Get}, .blocks = counted, .result = {writable(seen)}});
       seen++;
-      complete({.action = {.kind = AccessKind::Put}, .blocks = counted, .data = bytes_of(seen)});
+      complete({.action = {.kind = AccessKind::Put}, .blocks = counted, .data = {writable(seen)}});
       block(member.rank, [&] { engine.unlock_window(target, false); });
       if (rank == 0 && round % 10 == 0) {
         for (int call = 0; call < 100; call++) block(member.rank, [&] { engine.test(); });
@@ -152,13 +153,13 @@ const Case kWindowRefusals{
       Job<int32_t> job(ElementCode::Int32);
       auto& owner = job.members.front();
       auto& origin = job.members.back();
-      const std::array<int32_t, 2> data{1, 1};
+      std::array<int32_t, 2> data{1, 1};
       const auto status_of = [&](const Action& action, uint64_t offset, uint64_t bytes) {
         Engine& engine = origin.rank.engine;
         origin.target->failure = StatusCode::Done;
         engine.send_access(*origin.target, {.action = action,
                                             .blocks = {.offset = offset, .block_bytes = bytes},
-                                            .data = bytes_of(data).first(bytes)});
+                                            .data = {writable(data).first(bytes)}});
         owner.rank.engine.test();
         engine.flush_window(kBlockingRequest, *origin.target);
         return origin.rank.client.result();

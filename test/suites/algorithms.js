@@ -1,23 +1,35 @@
 import assert from 'node:assert/strict';
-import { defaultComponents } from 'tsmpi';
+import { defaultComponents, vector } from 'tsmpi';
 import { describeCall } from '../harness/calls.js';
 import { assertBytes, seeded } from '../harness/data.js';
 
 /** Fewer elements than ranks, short messages, and several segments. */
 const LENGTHS = [0, 2, 6, 2000, 70_002];
 
-function bytesOf(array) {
+function bytesOf(result) {
+  const array = result.pack?.() ?? result;
   return new Uint8Array(array.buffer, array.byteOffset, array.byteLength);
 }
 
-/** Each rank decides alone where its arrays lie. */
+/** Each rank decides alone where its arrays lie, and whether they have gaps. */
 function place(mpi, draw, collective, { data, expected, offset }) {
   const make = (length) => (draw(2) ? mpi.alloc(Int32Array, length) : new Int32Array(length));
   const filled = (array) => (array.set(data), array);
-  if (collective === 'bcast' || !expected) return { data: filled(make(data.length)) };
-  if (!data) return { into: make(expected.length) };
-  if (offset === undefined || draw(3) > 0)
-    return { data: filled(make(data.length)), into: make(expected.length) };
+  const spread = (count) => vector(make(2 * count), { count, stride: 2 });
+  const output = () => (draw(4) ? make : spread)(expected.length);
+  const input = () => {
+    if (draw(4)) return filled(make(data.length));
+    const view = spread(data.length);
+    view.unpack(data);
+    return view;
+  };
+  if (collective === 'bcast' || !expected) return { data: input() };
+  if (!data) return { into: output() };
+  if (offset === undefined || draw(3) > 0) return { data: input(), into: output() };
+  if (data.length === expected.length && draw(2)) {
+    const both = input();
+    return { data: both, into: both };
+  }
   const whole = make(Math.max(data.length, expected.length));
   const part = ({ length }) =>
     length < whole.length ? whole.subarray(offset, offset + length) : whole;

@@ -1,7 +1,7 @@
 // Random layouts against a plain model, in messages and collectives.
 import assert from 'node:assert/strict';
 import fc from 'fast-check';
-import { indexed, struct, vector } from 'tsmpi';
+import { createGhosts, defineOp, indexed, struct, vector } from 'tsmpi';
 import { assertBytes, pattern, range, seeded } from '../harness/data.js';
 import { drawView } from '../harness/random-views.js';
 
@@ -103,6 +103,152 @@ export const cases = {
       assert.equal(result, expected && target.view, name);
       assertBytes(target.memory, target.expect(expected ? asBytes(expected) : []), name);
     });
+  },
+
+  'offsets choose blocks of any layout'(comm) {
+    const { rank, size } = comm;
+    forSeeds(comm, 30, (common, own, seed) => {
+      const scale = common(4) ? 1 : 1500;
+      const countOf = (from, to) => scale * ((seed + 3 * from + to) % 4);
+      const room = 3 * scale + 1;
+      const offsets = range(size).map((peer) => (size - 1 - peer) * room);
+      const dataOf = (owner) => Int32Array.from({ length: size * room }, (_, at) => owner + 9 * at);
+      const source = filled(own, asBytes(dataOf(rank)), [Int32Array]);
+      const expected = dataOf(-1);
+      const target = filled(own, asBytes(expected), [Int32Array]);
+      comm
+        .ialltoall(source.view, {
+          into: target.view,
+          sendCounts: range(size).map((peer) => countOf(rank, peer)),
+          recvCounts: range(size).map((peer) => countOf(peer, rank)),
+          sendOffsets: offsets,
+          recvOffsets: offsets,
+        })
+        .wait();
+      for (const peer of range(size)) {
+        const block = dataOf(peer).subarray(offsets[rank], offsets[rank] + countOf(peer, rank));
+        expected.set(block, offsets[peer]);
+      }
+      assertBytes(target.memory, target.expect(asBytes(expected)));
+    });
+  },
+
+  "a program's own operator reduces columns of one matrix, which may also overlap"(comm) {
+    const count = 3000;
+    const add = defineOp((left, right) => left.forEach((value, at) => (right[at] += value)));
+    for (const offset of [1, 2]) {
+      const matrix = Float64Array.from(range(2 * count + 2));
+      const into = vector(matrix, { count, stride: 2, offset });
+      comm.allreduce(vector(matrix, { count, stride: 2 }), add, { into });
+      assert.deepEqual(
+        into.pack(),
+        Float64Array.from(range(count), (row) => 2 * row * comm.size),
+      );
+    }
+  },
+
+  'a partitioned message goes from any layout into any other'(comm) {
+    const [next, previous] = [(comm.rank + 1) % comm.size, (comm.rank + comm.size - 1) % comm.size];
+    forSeeds(comm, 12, (common, own, seed) => {
+      const bytes = 48 * (1 + common(common(3) ? 20 : 3000));
+      const source = filled(own, pattern(bytes, seed + comm.rank), [Int16Array]);
+      const target = drawView(own, bytes, [Float64Array]);
+      const send = comm.psendInit(source.view, next, { partitions: 8 });
+      const receive = comm.precvInit(target.view, previous, { partitions: 3 });
+      for (const request of [send, receive]) request.start();
+      send.ready(range(8).reverse());
+      for (const request of [send, receive]) {
+        request.wait();
+        request.free();
+      }
+      assertBytes(target.memory, target.expect(pattern(bytes, seed + previous)));
+    });
+  },
+
+  'ghosts are updated and accumulated in any layout'(comm) {
+    const { rank, size } = comm;
+    const [count, width] = [40, 2];
+    const owned = range(count).map((row) => rank + size * row);
+    const neededBy = (owner) => range(count).map((row) => (7 * row + owner) % (30 * size));
+    const ghosts = createGhosts(comm, { owned, needed: neededBy(rank) });
+    const copies = range(size).flatMap(neededBy);
+    const valuesOf = (ids, factor) =>
+      ids.flatMap((id) => [id, -id].map((value) => value * factor(id)));
+    const bytes = (...lists) => asBytes(Int32Array.from(lists.flat()));
+    forSeeds(comm, 10, (_, own) => {
+      const [mine, theirs] = [owned, neededBy(rank)].map((ids) => valuesOf(ids, () => 1));
+      const blank = Array(count * width).fill(0);
+      const { view, memory, expect } = filled(own, bytes(mine, blank), [Int32Array]);
+      ghosts.update(view, { width });
+      assertBytes(memory, expect(bytes(mine, theirs)));
+      ghosts.accumulate(view, 'sum', { width });
+      const sums = valuesOf(owned, (id) => 1 + copies.filter((copy) => copy === id).length);
+      assertBytes(memory, expect(bytes(sums, theirs)));
+    });
+    ghosts.free();
+  },
+
+  'no call makes a temporary array for a layout'(comm) {
+    const count = 2 ** 18;
+    const [next, previous] = [(comm.rank + 1) % comm.size, (comm.rank + comm.size - 1) % comm.size];
+    const matrix = new Float64Array(2 * count);
+    const [data, into] = [0, 1].map((offset) => vector(matrix, { count, stride: 2, offset }));
+    const window = comm.window(Float64Array, count);
+    const ghosts = createGhosts(comm, {
+      owned: range(count - 1).map((row) => comm.rank * count + row),
+      needed: [next * count],
+    });
+    const counts = Array(comm.size).fill(Math.floor(count / comm.size));
+    const offsets = counts.map((length, peer) => peer * length);
+    const blocks = {
+      sendCounts: counts,
+      recvCounts: counts,
+      sendOffsets: offsets,
+      recvOffsets: offsets,
+    };
+    const calls = {
+      allreduce: () => comm.allreduce(data, 'sum', { into }),
+      'in place': () => comm.iallreduce(data, 'sum', { into: data }).wait(),
+      bcast: () => comm.bcastInit(data, 0).start().wait(),
+      alltoall: () => comm.alltoall(data, { into, ...blocks }),
+      partitions() {
+        const send = comm.psendInit(data, next, { partitions: 2 });
+        send.start();
+        send.ready([0, 1]);
+        comm.precvInit(into, previous, { partitions: 2 }).start().wait();
+        send.wait();
+      },
+      window() {
+        window.fence();
+        window.getAccumulate(data, 'sum', next, { into });
+        window.fence();
+      },
+      ghosts: () => ghosts.accumulate(ghosts.update(data), 'sum'),
+    };
+    // Every array that the library makes comes from one of these.
+    const originals = { ArrayBuffer, Float64Array, Uint8Array };
+    for (const [name, call] of Object.entries(calls)) {
+      let longest = 0;
+      for (const [key, Class] of Object.entries(originals)) {
+        const construct = (_, [first, ...rest], Target) => {
+          if (typeof first === 'number') longest = Math.max(longest, first);
+          return Reflect.construct(
+            Class,
+            [first, ...rest],
+            Target === globalThis[key] ? Class : Target,
+          );
+        };
+        globalThis[key] = new Proxy(Class, { construct });
+      }
+      try {
+        call();
+      } finally {
+        Object.assign(globalThis, originals);
+      }
+      assert.ok(longest < count / 8, `${name} has made an array of ${longest}`);
+    }
+    window.free();
+    ghosts.free();
   },
 
   'a persistent collective packs anew at each start'(comm) {

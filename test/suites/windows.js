@@ -1,7 +1,8 @@
 // Windows as a program sees them, on any number of ranks. `checkOsc` has the cases on data and atomics.
 import assert from 'node:assert/strict';
 import { PROC_NULL, defineOp, indexed, vector, waitAll } from 'tsmpi';
-import { NOTHING, assertBytes, pattern, pause, range } from '../harness/data.js';
+import { NOTHING, assertBytes, pattern, pause, range, seeded } from '../harness/data.js';
+import { drawView } from '../harness/random-views.js';
 import { needRanks } from '../harness/skip.js';
 
 const SYNC = { code: 'ERR_MPI_RMA_SYNC' };
@@ -95,6 +96,34 @@ export const cases = {
     window.fence();
     assert.deepEqual([...window.local], [1, 9, 25, 49]);
     window.free();
+  },
+
+  'every access takes any layouts at the origin'(comm) {
+    const [next] = neighbours(comm);
+    const draw = seeded(comm.rank);
+    for (const Type of [Int32Array, Float64Array]) {
+      const window = comm.window(Type, 40_000);
+      window.lock(next);
+      for (const length of [1, 6, 900, 20_000]) {
+        const bytesTimes = (factor) =>
+          new Uint8Array(Type.from(range(length), (at) => factor * (at + 1)).buffer);
+        const [data, old, last] = range(3).map(() =>
+          drawView(draw, length * Type.BYTES_PER_ELEMENT, [Type]),
+        );
+        const options = draw(2) ? { offset: 3 } : { target: { count: length, stride: 2 } };
+        data.fill(bytesTimes(1));
+        window.put(data.view, next, options);
+        window.flush(next);
+        window.accumulate(data.view, 'sum', next, options);
+        window.getAccumulate(data.view, 'sum', next, { ...options, into: old.view });
+        window.flush(next);
+        window.iget(last.view, next, options).wait();
+        assertBytes(old.memory, old.expect(bytesTimes(2)));
+        assertBytes(last.memory, last.expect(bytesTimes(3)));
+      }
+      window.unlock(next);
+      window.free();
+    }
   },
 
   'every operator accumulates as it reduces'(comm) {

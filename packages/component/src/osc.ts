@@ -13,20 +13,25 @@ export interface WindowArray extends ArrayBufferView {
   subarray(start?: number, end?: number): WindowArray;
 }
 
+/** Some elements of the origin's arrays, with gaps between them. Only the engine can read and write them. */
+export interface WindowLayout {
+  readonly length: number;
+}
+
 /** Blocks at the target, in elements from an access's `offset`. */
 export type TargetBlocks =
   | { readonly count: number; readonly stride: number; readonly blockLength: number }
   | { readonly indices: ArrayLike<number>; readonly blockLength: number };
 
 /** One access. It has been checked, and is not empty. */
-export interface WindowAccess {
+export interface WindowAccess<Origin = WindowArray> {
   readonly kind: 'put' | 'get' | 'accumulate' | 'getAccumulate' | 'compareAndSwap';
   /** For the two accumulates: the name of a built-in operator, or `replace`. */
   readonly operator?: string;
   /** For `compareAndSwap` it has two elements: the new value, and then the expected one. */
-  readonly data?: WindowArray;
+  readonly data?: Origin;
   /** For the kinds that have a result. */
-  readonly into?: WindowArray;
+  readonly into?: Origin;
   readonly offset: number;
   /** Absent if the elements are contiguous at the target. */
   readonly blocks?: TargetBlocks;
@@ -57,14 +62,14 @@ export interface WindowTarget extends WindowPeer {
   /** A new array of the window's type. */
   allocate(length: number): WindowArray;
   /** Does the access on `memory`, in native code, before it returns. */
-  apply(access: WindowAccess): void;
+  apply(access: WindowAccess<WindowLayout>): void;
   /**
    * Starts the access as a read, a write or an atomic of the transport, and waits for an atomic.
    * Returns false, having done nothing, if the transport cannot do it.
    */
-  transfer(access: WindowAccess): boolean;
+  transfer(access: WindowAccess<WindowLayout>): boolean;
   /** Starts the access as messages, which the peer's engine serves in order. It always works. */
-  send(access: WindowAccess): void;
+  send(access: WindowAccess<WindowLayout>): void;
 }
 
 /**
@@ -75,6 +80,8 @@ export interface WindowTarget extends WindowPeer {
 export interface WindowEndpoint {
   /** Passes the access to one of the target's methods, now or in `flush`. */
   start(access: WindowAccess): void;
+  /** As `start`, for an origin with a layout. If it is absent, `start` gets contiguous copies. */
+  startWithLayout?(access: WindowAccess<WindowLayout>): void;
   /** Starts whatever it has held back. The library then waits for all that has started. */
   flush?(): void;
 

@@ -40,3 +40,5 @@ export { RANK_THREAD_NAME } from './tools/event-loop.ts';
 export { combineRequests } from './api/combined-request.ts';
 export { isResizable } from './base/typed-arrays.ts';
 export { hasLayout } from './base/checks.ts';
+export { select } from './datatype/selection.ts';
+export { arraysOf, findViewProblem } from './datatype/view.ts';

@@ -5,5 +5,8 @@ export const pt2pt = defineOsc({
   name: 'pt2pt',
   summary: "Accesses go as messages, which the target's engine serves.",
   priority: 10,
-  reach: (target) => ({ start: (access) => target.send(access) }),
+  reach: (target) => ({
+    start: (access) => target.send(access),
+    startWithLayout: (access) => target.send(access),
+  }),
 });

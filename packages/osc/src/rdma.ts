@@ -1,4 +1,5 @@
 import { defineOsc } from '@tsmpi/component';
+import type { WindowAccess, WindowLayout } from '@tsmpi/component';
 
 /**
  * Contiguous puts and gets are the transport's writes and reads, and single fetches and swaps its
@@ -20,11 +21,10 @@ export const rdma = defineOsc({
     anyTransport || !(sharesMemory || needsPeer),
   reach(target) {
     if (!target.isRegistered) return { unavailable: 'its part is not registered' };
-    return {
-      start(access) {
-        // An atomic of the transport is waited for, which an accumulate has no need to be.
-        if (access.kind === 'accumulate' || !target.transfer(access)) target.send(access);
-      },
+    const start = (access: WindowAccess<WindowLayout>): void => {
+      // An atomic of the transport is waited for, which an accumulate has no need to be.
+      if (access.kind === 'accumulate' || !target.transfer(access)) target.send(access);
     };
+    return { start, startWithLayout: start };
   },
 });

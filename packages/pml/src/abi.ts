@@ -207,14 +207,19 @@ export enum LayoutKind {
   Indexed = 1,
   /** `Count` parts with `Extent` bytes in all, in any arrays. The list has the `PartField`s of each. */
   Struct = 2,
+  /**
+   * `Count` ranges of another layout's packed message, which lies within the `Extent` from `Offset` on.
+   * The list has the `PartField`s of each.
+   */
+  Selection = 3,
 }
 
 export enum PartField {
   /** Where the part ends in the packed message. */
   End = 0,
-  /** Of its lowest byte. */
+  /** In a struct, the address of its lowest byte. In a selection, its position in the other message. */
   Address = 1,
-  /** The address of its layout, which is no struct, or 0 if it is contiguous. */
+  /** The address of the layout that it lies in, or 0 if that is contiguous. */
   Layout = 2,
   Words = 3,
 }

@@ -56,6 +56,9 @@ function createWords(count: number = SharedBlock.Words): Int32Array {
  */
 const call = createWords(SharedBlock.Ring);
 
+/** An array, and the compiled layout of some of it. Without one it is the whole array. */
+type LaidOut = readonly [array: ArrayBufferView, layout: Float64Array | undefined];
+
 /** One thread's connection to a native engine. */
 export interface EngineConnection {
   readonly native: NativeEngine;
@@ -301,6 +304,32 @@ export class Engine {
   ): Completion {
     const { plan, tag, flags, planArguments } = collective;
     return this.startPlan(plan, tag, flags, input, output, planArguments, request, collective);
+  }
+
+  /** `startCollective` on the parts of two arrays that their layouts describe. They must not overlap. */
+  startWithLayouts(
+    collective: CollectiveStart,
+    [input, inputLayout]: LaidOut,
+    [output, outputLayout]: LaidOut,
+    request?: EngineRequest,
+  ): Completion {
+    call[Argument.Request] = request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST;
+    call[Argument.Tag] = collective.tag;
+    call[Argument.Flags] = collective.flags;
+    call[Argument.Plan] = collective.plan;
+    call[Argument.Allocation] = this.bufferIds?.of(input) ?? 0;
+    call[Argument.SecondAllocation] = this.bufferIds?.of(output) ?? 0;
+    const values = collective.planArguments ?? NOTHING;
+    this.native.startWithLayouts(
+      output,
+      input,
+      values,
+      outputLayout ?? NOTHING,
+      inputLayout ?? NOTHING,
+    );
+    if (!request) return this.block(output, collective);
+    this.track(request);
+    return request;
   }
 
   /** `startCollective`, for a caller that has no object with the arguments. */

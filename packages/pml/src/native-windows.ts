@@ -22,6 +22,8 @@ type AccessArguments = [
   data: ArrayBufferView | undefined,
   result: ArrayBufferView | undefined,
   offsets: Float64Array | undefined,
+  dataLayout: Float64Array | undefined,
+  resultLayout: Float64Array | undefined,
 ];
 
 /** The engine's calls on windows. A `rank` is one of the window's, and a `peer` a process index. */

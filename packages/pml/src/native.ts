@@ -85,6 +85,14 @@ export interface NativeEngine extends NativeWindows {
   sendWithLayout(array: ArrayBufferView, layout: Float64Array): void;
   receiveWithLayout(array: ArrayBufferView, layout: Float64Array): void;
   start(output?: ArrayBufferView, input?: ArrayBufferView, planArguments?: Float64Array): void;
+  /** An empty layout stands for a whole array. */
+  startWithLayouts(
+    output: ArrayBufferView,
+    input: ArrayBufferView,
+    planArguments: ArrayBufferView,
+    outputLayout: ArrayBufferView,
+    inputLayout: ArrayBufferView,
+  ): void;
   /** See `Argument.Staged`. */
   unstage(output: ArrayBufferView): void;
   probe(blocks: boolean): void;

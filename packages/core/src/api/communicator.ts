@@ -913,8 +913,7 @@ export class Communicator {
     const hints = options?.hints;
     const order = hints === undefined ? undefined : checkOrderHint(this.state, call.name, hints);
     if (!this.interceptor?.run(call, order)) return this.runner.run(call);
-    if (call.packing?.refusal) throw call.packing.refusal;
-    call.packing?.unpack();
+    if (call.rewriting?.refusal) throw call.rewriting.refusal;
     return call.result() as Data;
   }
 }

@@ -99,11 +99,7 @@ export function shareRank(
     ? Array.from(partitioned as (PartitionedSend | undefined)[], (send) => send?.marks)
     : [undefined];
   if (marks.includes(undefined))
-    engine.fail(
-      'ERR_MPI_ARG',
-      'share',
-      'partitioned must list requests that psendInit has made for arrays without a layout.',
-    );
+    engine.fail('ERR_MPI_ARG', 'share', 'partitioned must list requests that psendInit has made.');
   const { state } = comm;
   const { planner } = comm.shared;
   state.enter('share', undefined, []);

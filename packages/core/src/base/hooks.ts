@@ -10,8 +10,10 @@ export interface CollectiveSignature {
   /** The method that the program called. */
   readonly name: string;
   readonly root: number;
-  readonly input: TypedArray;
-  readonly output: TypedArray;
+  /** The name of the input's array class. */
+  readonly typeName: string;
+  /** The `strictElement` of the input, or else of the output. */
+  readonly strictElement: number;
   readonly op: { readonly code: OperatorCode };
   readonly blockBytes: number;
   /** The bytes of each rank's block, if the call gives counts. */

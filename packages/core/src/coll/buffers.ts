@@ -2,18 +2,32 @@
 import { describeValue, messageOf } from '@tsmpi/component';
 import type { CommState } from '../comm/comm-state.ts';
 import { arrayLike, typeName } from '../base/typed-arrays.ts';
-import type { TypedArray } from '../base/typed-arrays.ts';
+import { isView, modelOf } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
+import { wordsOf } from '../p2p/transfers.ts';
 import type { Call } from './call.ts';
 import type { Counts } from './options.ts';
+
+/** Checks an array or a view that is about to be used. */
+export function checkOperand(
+  comm: CommState,
+  call: string,
+  role: string,
+  value: unknown,
+): asserts value is Payload {
+  comm.checkPayload(call, role, value as Payload);
+  if (isView(value)) wordsOf(comm.engine, call, value, false);
+}
 
 /** Sets the call's result array: `into`, after checking it, or else a new array like `model`. */
 export function setOutput(
   comm: CommState,
   call: Call,
   into: unknown,
-  model: TypedArray,
+  data: Payload,
   length: number,
 ): void {
+  const model = modelOf(data);
   call.returns = 'array';
   if (into === undefined) {
     try {
@@ -24,9 +38,9 @@ export function setOutput(
     }
     return;
   }
-  comm.checkArray(call.name, 'into', into);
-  if (into.constructor !== model.constructor && typeName(into) !== typeName(model)) {
-    const cause = `into is ${describeValue(into)}, but data is ${describeValue(model)}.`;
+  checkOperand(comm, call.name, 'into', into);
+  if (into.constructor !== model.constructor && typeName(modelOf(into)) !== typeName(model)) {
+    const cause = `into is ${describeValue(modelOf(into))}, but data is ${describeValue(model)}.`;
     comm.fail('ERR_MPI_TYPE', call.name, cause);
   }
   if (into.length !== length) {
@@ -101,7 +115,7 @@ export function blocksOf(
 export function divide(
   comm: CommState,
   call: Call,
-  data: TypedArray,
+  data: Payload,
   role: string,
   counts: Counts | undefined,
 ): Blocks {

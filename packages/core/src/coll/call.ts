@@ -3,8 +3,9 @@ import type { Collective } from '@tsmpi/component';
 import { ElementCode, NOTHING, OperatorCode } from '@tsmpi/pml/internal';
 import type { CollectiveStart, OperatorCall } from '@tsmpi/pml/internal';
 import type { CollectiveSignature } from '../base/hooks.ts';
-import { arrayLike, isDetached } from '../base/typed-arrays.ts';
-import type { TypedArray } from '../base/typed-arrays.ts';
+import { arrayLike, isDetached, strictElement, typeName } from '../base/typed-arrays.ts';
+import { modelOf } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
 import { NO_OPERATOR } from './operators.ts';
 import type { Operator } from './operators.ts';
 
@@ -25,18 +26,14 @@ export enum CollectiveCode {
   neighborAlltoall,
 }
 
-/** Moves a call's data between the program's layouts and the contiguous arrays that its plan works on. */
-export interface Packing {
+/** What remains of the program's own arguments, in a call with layouts or offsets. */
+export interface Rewriting {
   /** What the call returns in place of its output. */
   readonly target: unknown;
   /** An error that only this rank can see. It takes part in the call all the same, so that no other hangs. */
   readonly refusal: Error | undefined;
-  /** Before each start. */
-  pack(): void;
-  /** After each success. */
-  unpack(): void;
-  /** Once nothing uses the contiguous arrays any more. */
-  release(): void;
+  /** Before each start of a persistent call: copies the input again, if it may overlap the output. */
+  refresh(): void;
 }
 
 /** One call of a collective, with its arguments checked. It holds all that is needed to start it. */
@@ -49,10 +46,10 @@ export class Call implements CollectiveStart {
   split: number | undefined = undefined;
   /** Whether the program has made it a non-blocking or a persistent call, on every rank. */
   isNonBlocking = false;
-  input: TypedArray = NOTHING;
-  output: TypedArray = NOTHING;
+  input: Payload = NOTHING;
+  output: Payload = NOTHING;
   /** The program's own view of the output, if `output` is another. */
-  into: TypedArray | undefined = undefined;
+  into: Payload | undefined = undefined;
   root = 0;
   /** See `Problem.blockBytes`. */
   blockBytes = 0;
@@ -65,7 +62,7 @@ export class Call implements CollectiveStart {
   element: ElementCode = ElementCode.Uint8;
   /** What the call returns: nothing, the output, or the output's one element as this type. */
   returns: 'nothing' | 'array' | 'number' | 'bigint' | 'boolean' = 'nothing';
-  packing: Packing | undefined = undefined;
+  rewriting: Rewriting | undefined = undefined;
   /** Whether the hooks have been told of it, or need not be. */
   isAnnounced = false;
 
@@ -89,6 +86,17 @@ export class Call implements CollectiveStart {
     return this.inputBlocks !== undefined || this.outputBlocks !== undefined;
   }
 
+  get typeName(): string {
+    return typeName(modelOf(this.input));
+  }
+
+  get strictElement(): number {
+    const [first, second] = [this.input, this.output].map((operand) =>
+      operand.length > 0 ? strictElement(modelOf(operand)) : 0,
+    );
+    return first || second;
+  }
+
   get inputBytes(): number {
     return this.input.byteLength;
   }
@@ -108,7 +116,7 @@ export class Call implements CollectiveStart {
 
   operator(bytes: number): OperatorCall {
     const [left, right] = [0, 1].map(() =>
-      arrayLike(this.input, bytes / this.input.BYTES_PER_ELEMENT),
+      arrayLike(modelOf(this.input), bytes / this.input.BYTES_PER_ELEMENT),
     );
     const apply = (): void => {
       this.op.combine?.(left, right);
@@ -121,19 +129,12 @@ export class Call implements CollectiveStart {
     return { left, right, apply };
   }
 
-  /** The result of a run that has succeeded. */
-  conclude(): unknown {
-    this.packing?.unpack();
-    // Only a persistent call has `into`, and it keeps its arrays.
-    if (this.into === undefined) this.packing?.release();
-    return this.result();
-  }
-
   result(): unknown {
-    if (this.returns === 'array') return this.packing?.target ?? this.into ?? this.output;
+    if (this.returns === 'array') return this.rewriting?.target ?? this.into ?? this.output;
     if (this.returns === 'nothing') return undefined;
-    if (this.returns === 'boolean') return this.output[0] !== 0;
-    return this.returns === 'number' ? Number(this.output[0]) : this.output[0];
+    const value = modelOf(this.output)[0];
+    if (this.returns === 'boolean') return value !== 0;
+    return this.returns === 'number' ? Number(value) : value;
   }
 }
 

@@ -13,8 +13,8 @@ import { builtInOperator } from './operators.ts';
 import { neighborAllgather, neighborAlltoall } from './neighborhood.ts';
 import { optionsOf } from './options.ts';
 import type { Counts, WithHints } from './options.ts';
-import { describePacked, needsPacking } from './packed-call.ts';
-import type { AnyOptions } from './packed-call.ts';
+import { describeWithLayouts, hasLayouts } from './layout-call.ts';
+import type { AnyOptions } from './layout-call.ts';
 import { PersistentCollective } from './persistent-collective.ts';
 import { KindBit, MIN_SHARED_BYTES } from './planner.ts';
 import type { Planner } from './planner.ts';
@@ -108,7 +108,7 @@ export class Collectives {
     const runner = isRooted(collective) ? this.rooted : this.runner;
     if (blocks) return runner.run(call);
     const request = runner.start(call);
-    if (call.packing?.refusal) throw call.packing.refusal;
+    if (call.rewriting?.refusal) throw call.rewriting.refusal;
     return request as Result;
   }
 
@@ -231,13 +231,13 @@ export class Collectives {
     options: object | undefined,
     blocks: boolean,
   ): Call {
-    return collective !== CollectiveCode.barrier && needsPacking(data, options)
-      ? this.describePacked(collective, name, data, op, root, options)
-      : this.describeContiguous(collective, name, data, op, root, options, blocks);
+    return collective !== CollectiveCode.barrier && hasLayouts(data, options)
+      ? this.describeWithLayouts(collective, name, data, op, root, options)
+      : this.describePlain(collective, name, data, op, root, options, blocks);
   }
 
   /** A method of its own, since V8 would allocate the closure's variables in every call. */
-  private describePacked(
+  private describeWithLayouts(
     collective: CollectiveCode,
     name: string,
     data: unknown,
@@ -245,12 +245,12 @@ export class Collectives {
     root: number,
     options: object | undefined,
   ): Call {
-    return describePacked(this.comm, collective, name, data, root, options, (packed, rest) =>
-      this.describeContiguous(collective, name, packed, op, root, rest, false),
+    return describeWithLayouts(this.comm, collective, name, data, root, options, (operand, rest) =>
+      this.describePlain(collective, name, operand, op, root, rest, false),
     );
   }
 
-  private describeContiguous(
+  private describePlain(
     collective: CollectiveCode,
     name: string,
     data: unknown,

@@ -2,7 +2,8 @@
 import { Flag } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { blocksOf, divide, setOutput } from './buffers.ts';
+import type { Payload } from '../datatype/view.ts';
+import { blocksOf, checkOperand, divide, setOutput } from './buffers.ts';
 import type { Blocks } from './buffers.ts';
 import { Call, CollectiveCode } from './call.ts';
 import { ALLTOALL_OPTIONS, BLOCK_OPTIONS, COLLECTIVE_OPTIONS } from './options.ts';
@@ -23,7 +24,7 @@ export function barrier(comm: CommState, name: string, options?: CollectiveOptio
 export function bcast(
   comm: CommState,
   name: string,
-  given: TypedArray | Scalar,
+  given: Payload | Scalar,
   root: number,
   options?: CollectiveOptions,
 ): Call {
@@ -42,7 +43,7 @@ export function gather(
   comm: CommState,
   collective: CollectiveCode.gather | CollectiveCode.allgather,
   name: string,
-  given: TypedArray | Scalar,
+  given: Payload | Scalar,
   root: number,
   options?: BlockOptions<TypedArray>,
 ): Call {
@@ -75,7 +76,7 @@ export function gather(
 export function takeOwnBlock(
   comm: CommState,
   call: Call,
-  data: TypedArray,
+  data: Payload,
   options?: BlockOptions<TypedArray>,
 ): Blocks {
   const blocks = divide(comm, call, data, 'counts', options?.counts);
@@ -90,7 +91,7 @@ export function takeOwnBlock(
 export function scatter(
   comm: CommState,
   name: string,
-  data: TypedArray | undefined,
+  data: Payload | undefined,
   root: number,
   options?: BlockOptions<TypedArray>,
 ): Call {
@@ -98,7 +99,7 @@ export function scatter(
   const call = new Call(CollectiveCode.scatter, name, options?.algorithm);
   call.root = comm.root(name, root);
   if (comm.group.rank === root) {
-    comm.checkArray(name, 'data', data);
+    checkOperand(comm, name, 'data', data);
     takeOwnBlock(comm, call, data, options);
     return call;
   }
@@ -107,7 +108,7 @@ export function scatter(
   if (into === undefined) {
     comm.fail('ERR_MPI_BUFFER', name, 'away from the root, pass { into } to say what is received.');
   }
-  comm.checkArray(name, 'into', into);
+  checkOperand(comm, name, 'into', into);
   const blocks = blocksOf(comm, call, 'counts', counts, into.length, into.BYTES_PER_ELEMENT);
   setOutput(comm, call, into, into, blocks.length);
   call.inputBlocks = blocks.bytes;
@@ -118,11 +119,11 @@ export function scatter(
 export function alltoall(
   comm: CommState,
   name: string,
-  data: TypedArray,
+  data: Payload,
   options?: AlltoallOptions<TypedArray>,
 ): Call {
   comm.enter(name, options, name === 'alltoall' ? ALLTOALL_HINT_OPTIONS : ALLTOALL_OPTIONS);
-  comm.checkArray(name, 'data', data);
+  checkOperand(comm, name, 'data', data);
   const call = new Call(CollectiveCode.alltoall, name, options?.algorithm);
   const sendCounts = options?.sendCounts;
   const recvCounts = options?.recvCounts;

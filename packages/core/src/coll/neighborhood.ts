@@ -4,7 +4,9 @@ import { isTypedArray } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Neighbors } from '../comm/neighbors.ts';
-import { bytesOfCounts, setOutput } from './buffers.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
+import { bytesOfCounts, checkOperand, setOutput } from './buffers.ts';
 import { Call, CollectiveCode } from './call.ts';
 import { ALLTOALL_OPTIONS, BLOCK_OPTIONS } from './options.ts';
 import type { AlltoallOptions, BlockOptions } from './options.ts';
@@ -19,7 +21,7 @@ function sum(values: readonly number[]): number {
 function callOn(
   collective: CollectiveCode,
   name: string,
-  data: TypedArray,
+  data: Payload,
   algorithm: string | undefined,
 ): Call {
   const call = new Call(collective, name, algorithm);
@@ -32,7 +34,7 @@ function callOn(
 export function neighborAllgather(
   comm: CommState,
   name: string,
-  given: TypedArray | Scalar,
+  given: Payload | Scalar,
   options: BlockOptions<TypedArray> | undefined,
 ): Call {
   comm.enter(name, options, BLOCK_OPTIONS);
@@ -59,7 +61,7 @@ export function neighborAllgather(
 }
 
 /** The length of the result without counts. A rank that sends nothing has only `into` to say it. */
-function evenLength(comm: CommState, name: string, data: TypedArray, into: unknown): number {
+function evenLength(comm: CommState, name: string, data: Payload, into: unknown): number {
   const { sources, destinations } = comm.neighbors as Neighbors;
   const refuse = (cause: string): never => comm.fail('ERR_MPI_COUNT', name, cause);
   if (data.length > 0 && data.length % destinations.length !== 0)
@@ -68,7 +70,7 @@ function evenLength(comm: CommState, name: string, data: TypedArray, into: unkno
     );
   if (destinations.length > 0) return (data.length / destinations.length) * sources.length;
   if (sources.length === 0) return 0;
-  return isTypedArray(into) && into.length % sources.length === 0
+  return (isTypedArray(into) || isView(into)) && into.length % sources.length === 0
     ? into.length
     : refuse(
         `a rank without destinations needs counts, or an into that divides among its ${sources.length} sources.`,
@@ -78,11 +80,11 @@ function evenLength(comm: CommState, name: string, data: TypedArray, into: unkno
 export function neighborAlltoall(
   comm: CommState,
   name: string,
-  data: TypedArray,
+  data: Payload,
   options: AlltoallOptions<TypedArray> | undefined,
 ): Call {
   comm.enter(name, options, ALLTOALL_OPTIONS);
-  comm.checkArray(name, 'data', data);
+  checkOperand(comm, name, 'data', data);
   const { into, sendCounts, recvCounts, algorithm } = options ?? {};
   const call = callOn(CollectiveCode.neighborAlltoall, name, data, algorithm);
   if (sendCounts === undefined && recvCounts === undefined) {

@@ -1,6 +1,8 @@
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
 import { ElementCode, OperatorCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
+import { modelOf } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
 import { TypeAndLength, typeAndLength, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 
@@ -119,13 +121,14 @@ export function elementFor(
   comm: CommState,
   call: string,
   operator: Operator,
-  data: TypedArray,
+  data: Payload,
 ): ElementCode {
-  const described = typeAndLength(data);
-  if (described < 0) comm.fail('ERR_MPI_TYPE', call, `a ${typeName(data)} cannot be reduced.`);
+  const model = modelOf(data);
+  const described = typeAndLength(model);
+  if (described < 0) comm.fail('ERR_MPI_TYPE', call, `a ${typeName(model)} cannot be reduced.`);
   const element: ElementCode = described & TypeAndLength.TypeMask;
   if (isBitwise(operator) && isFloat(element)) {
-    comm.fail('ERR_MPI_OP', call, `a bitwise operator needs integers, not a ${typeName(data)}.`);
+    comm.fail('ERR_MPI_OP', call, `a bitwise operator needs integers, not a ${typeName(model)}.`);
   }
   if (data.length % operator.width !== 0) {
     const cause = `the operator works on groups of ${operator.width} elements, but data has ${data.length}.`;

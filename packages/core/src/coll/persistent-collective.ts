@@ -1,5 +1,7 @@
 import type { Choice, Hints } from '@tsmpi/component';
 import { Flag } from '@tsmpi/pml/internal';
+import { isView } from '../datatype/view.ts';
+import { checkOperand } from './buffers.ts';
 import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
 import { reduce } from './reductions.ts';
@@ -54,9 +56,9 @@ function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<
   };
   return () => {
     comm.checkStart();
-    comm.checkArray('start', 'data', call.input);
-    comm.checkArray('start', 'into', call.output);
-    call.packing?.pack();
+    checkOperand(comm, 'start', 'data', call.input);
+    checkOperand(comm, 'start', 'into', call.output);
+    call.rewriting?.refresh();
     tuning.start(agree);
     call.algorithm = tuning.choice.algorithm;
     call.split = tuning.choice.split;
@@ -82,8 +84,9 @@ export class PersistentCollective<Result> extends PersistentRequest<Result> {
     runner.checkOverlap(call);
     call.isNonBlocking = true;
     call.into = call.output;
-    call.input = comm.retainBuffer(call.name, 'data', call.input);
-    call.output = comm.retainBuffer(call.name, 'into', call.output);
+    // A view has been retained when its call was described.
+    if (!isView(call.input)) call.input = comm.retainBuffer(call.name, 'data', call.input);
+    if (!isView(call.output)) call.output = comm.retainBuffer(call.name, 'into', call.output);
     if (isRooted(call.collectiveCode)) shareLengths(runner, call);
     const threads = hints.threads ?? planner.resources.processors;
     const tuning = negotiate(runner, call, hints, threads);

@@ -12,8 +12,9 @@ import {
 import type { RangePlan } from '@tsmpi/component/internal';
 import { Flag } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
-import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
 import type { PlanReduction, RankEngine } from '../engine/rank-engine.ts';
 import { failWithoutAlgorithm } from './no-algorithm.ts';
 import { CollectiveCode } from './call.ts';
@@ -224,8 +225,10 @@ export class Planner {
     return this.cache.family(keyOf(comm, kind), kind, call.root, op.width);
   }
 
-  isShared(array: TypedArray): boolean {
-    return array.byteLength >= MIN_SHARED_BYTES && this.engine.heap.isMappable(array);
+  isShared(array: Payload): boolean {
+    return (
+      array.byteLength >= MIN_SHARED_BYTES && !isView(array) && this.engine.heap.isMappable(array)
+    );
   }
 
   private choose(comm: CommState, call: Call, family: PlanFamily, totalBytes: number): CachedRange {

@@ -2,8 +2,8 @@
 import { OperatorCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
-import type { View } from '../datatype/view.ts';
-import { setOutput } from './buffers.ts';
+import type { Payload, View } from '../datatype/view.ts';
+import { checkOperand, setOutput } from './buffers.ts';
 import { Call, CollectiveCode } from './call.ts';
 import { takeOwnBlock } from './data-movement.ts';
 import { elementFor, findOperator, isBitwise } from './operators.ts';
@@ -47,7 +47,7 @@ export class ScalarScratch {
   }
 }
 
-function setInput(comm: CommState, call: Call, data: TypedArray): void {
+function setInput(comm: CommState, call: Call, data: Payload): void {
   call.element = elementFor(comm, call.name, call.op, data);
   call.input = data;
   call.blockBytes = data.byteLength;
@@ -91,7 +91,7 @@ export function reduce(
   comm: CommState,
   collective: Reduction,
   name: string,
-  data: TypedArray | Scalar,
+  data: Payload | Scalar,
   op: unknown,
   root: number,
   options: IntoOptions<TypedArray> | undefined,
@@ -108,7 +108,7 @@ export function reduce(
       : collective !== CollectiveCode.exscan || rank > 0;
 
   if (!isScalar(data)) {
-    comm.checkArray(name, 'data', data);
+    checkOperand(comm, name, 'data', data);
     setInput(comm, call, data);
     if (hasResult) setOutput(comm, call, options?.into, data, data.length);
     return call;
@@ -128,12 +128,12 @@ export function reduce(
 export function reduceScatter(
   comm: CommState,
   name: string,
-  data: TypedArray,
+  data: Payload,
   op: unknown,
   options?: BlockOptions<TypedArray>,
 ): Call {
   comm.enter(name, options, REDUCE_SCATTER_OPTIONS);
-  comm.checkArray(name, 'data', data);
+  checkOperand(comm, name, 'data', data);
   const call = new Call(CollectiveCode.reduceScatter, name, options?.algorithm);
   call.op = findOperator(comm, name, op);
   setInput(comm, call, data);

@@ -3,8 +3,10 @@ import { chooseRooted } from '@tsmpi/component/internal';
 import type { RootedChoice } from '@tsmpi/component/internal';
 import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
+import { arraysOf } from '../datatype/view.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
+import { checkOperand } from './buffers.ts';
 import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
 import { bcast } from './data-movement.ts';
@@ -38,7 +40,7 @@ function adoptLengths(comm: CommState, call: Call, lengths: Float64Array): void 
   if (rank === call.root) return;
   const gathers = call.collectiveCode === CollectiveCode.gather;
   const [role, own] = gathers ? ['data', call.input] : ['into', call.output];
-  comm.checkArray(call.name, role, own);
+  checkOperand(comm, call.name, role, own);
   if (own.byteLength !== lengths[rank]) {
     const cause = `the root gives this rank's block ${lengths[rank]} bytes, but ${role} has ${own.byteLength}.`;
     comm.fail('ERR_MPI_COUNT', call.name, cause);
@@ -83,7 +85,7 @@ export class RootedRunner {
     // While the lengths are on their way, their request stands for the call's arrays.
     const ops: RequestOps<Call, unknown> = {
       ...COLLECTIVE,
-      arrays: () => [call.input, call.output],
+      arrays: () => [call.input, call.output].flatMap(arraysOf),
     };
     const lengths = new Request(engine, group, call.name, ops, sharing);
     const request = new Request(engine, group, call.name, COLLECTIVE, call);

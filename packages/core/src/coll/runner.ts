@@ -2,28 +2,30 @@ import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { EngineRequest, Completion } from '@tsmpi/pml/internal';
 import { MAX_COLLECTIVE_TAG, Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
-import { checkStillThere } from '../engine/memory.ts';
+import { startPlanOn } from '../datatype/start-plan.ts';
+import { arraysOf, isView } from '../datatype/view.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { isDetached, overlap } from '../base/typed-arrays.ts';
+import { checkPayloadStillThere } from '../p2p/transfers.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
 function resultOf(engine: RankEngine, call: Call, completion: Completion): unknown {
-  if (call.packing?.refusal) throw call.packing.refusal;
-  if (completion.status === StatusCode.Done) return call.conclude();
+  if (call.rewriting?.refusal) throw call.rewriting.refusal;
+  if (completion.status === StatusCode.Done) return call.result();
   if (call.failure) throw call.failure.error;
   return engine.failWith(call.name, completion);
 }
 
 export const COLLECTIVE: RequestOps<Call, unknown> = {
-  arrays: ({ input, output }) => [input, output],
+  arrays: ({ input, output }) => [...arraysOf(input), ...arraysOf(output)],
   finish(call, request) {
     const { engine } = request;
     const { name, input, output } = call;
-    checkStillThere(engine.rank, name, 'into', output);
-    if (request.id !== 0) checkStillThere(engine.rank, name, 'data', input);
+    checkPayloadStillThere(engine.rank, name, 'into', output);
+    if (request.id !== 0) checkPayloadStillThere(engine.rank, name, 'data', input);
     return resultOf(engine, call, request);
   },
 };
@@ -45,10 +47,11 @@ export class Runner {
     const { output } = call;
     const { length } = output;
     const result = resultOf(engine, call, this.launchNext(call)) as Result;
-    if (output.length >= length) return result;
+    if (isView(output) ? output.findProblem(false) === undefined : output.length >= length)
+      return result;
     // An operator has run during the call.
-    checkStillThere(engine.rank, call.name, 'into', output);
-    if (isDetached(output)) return result;
+    checkPayloadStillThere(engine.rank, call.name, 'into', output);
+    if (arraysOf(output).some(isDetached)) return result;
     return engine.fail('ERR_MPI_BUFFER', call.name, 'into has shrunk during the call.');
   }
 
@@ -61,14 +64,18 @@ export class Runner {
   }
 
   checkAsyncBuffer(call: Call): void {
-    this.comm.checkAsyncBuffer(call.name, 'data', call.input);
-    this.comm.checkAsyncBuffer(call.name, 'into', call.output);
+    this.comm.checkPayload(call.name, 'data', call.input, true);
+    this.comm.checkPayload(call.name, 'into', call.output, true);
   }
 
   /** Reports early an overlap that a start would refuse. Only a start can see one between different buffers. */
   checkOverlap(call: Call): void {
     const { input, output } = call;
-    if (overlap(input, output)) this.placeInside(call, input.byteOffset - output.byteOffset);
+    if (isView(input) || isView(output)) {
+      if (input === output) this.placeInside(call, 0);
+    } else if (overlap(input, output)) {
+      this.placeInside(call, input.byteOffset - output.byteOffset);
+    }
   }
 
   /** Starts a call that has its tag. Without a request it blocks. */
@@ -77,7 +84,7 @@ export class Runner {
     if (call.input === call.output && call.input.length > 0) this.placeInside(call, 0);
     for (;;) {
       this.planner.prepare(comm, call);
-      const completion = comm.engine.startCollective(call, call.input, call.output, request);
+      const completion = startPlanOn(comm.engine, call, call.input, call.output, request);
       if (completion.status !== StatusCode.Overlapping) return completion;
       // Only the engine sees addresses, so it reports how far apart the buffers are.
       this.placeInside(call, completion.inputOffset ?? 0);

@@ -1,7 +1,8 @@
 /** Single values in place of arrays. */
 import { describeValue } from '@tsmpi/component';
-import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
+import type { Payload } from '../datatype/view.ts';
+import { checkOperand } from './buffers.ts';
 
 export type Scalar = number | bigint | boolean;
 
@@ -32,10 +33,10 @@ export function checkFits(comm: CommState, call: string, value: bigint): void {
     );
 }
 
-/** A single value as an array of one. Anything else must be an array, and is returned as it is. */
-export function asArray(comm: CommState, call: string, data: unknown): TypedArray {
+/** A single value as an array of one. Anything else must be an array or a view, and is returned as it is. */
+export function asArray(comm: CommState, call: string, data: unknown): Payload {
   if (!isScalar(data)) {
-    comm.checkArray(call, 'data', data);
+    checkOperand(comm, call, 'data', data);
     return data;
   }
   if (typeof data === 'number') return Float64Array.of(data);

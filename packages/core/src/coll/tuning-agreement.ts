@@ -61,7 +61,7 @@ function keyFor({ comm, planner }: Runner, call: Call, hints: Hints): TuningKey 
   };
   const shape = [
     `${call.collective} of ${bytes} bytes${even ? '' : ' with counts'}`,
-    ...(reduces(call) ? [`${operatorName(call)} of ${typeName(call.input)}`] : []),
+    ...(reduces(call) ? [`${operatorName(call)} of ${call.typeName}`] : []),
     `root ${call.root} of ${layout.hostOf.length}`,
     ...Object.entries(fixed).flatMap(([name, value]) =>
       value === undefined ? [] : `${name} ${value}`,
@@ -117,7 +117,7 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
       call.element,
       call.blockBytes,
       names,
-      call.packing?.refusal === undefined,
+      call.rewriting?.refusal === undefined,
       { ...hints, threads: undefined },
     ]),
   );
@@ -138,7 +138,7 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
         reduce(comm, CollectiveCode.allreduce, call.name, own, 'max', 0, undefined),
       )
     : own;
-  if (call.packing?.refusal) throw call.packing.refusal;
+  if (call.rewriting?.refusal) throw call.rewriting.refusal;
   if (maxHash !== -negatedMinHash)
     comm.fail(
       'ERR_MPI_ARG',

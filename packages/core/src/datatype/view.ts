@@ -13,7 +13,7 @@ import {
 import type { Like, TypedArray } from '../base/typed-arrays.ts';
 import { pack, unpack } from '../engine/memory.ts';
 import type { Layout } from './layout.ts';
-import { namesByteTwice } from './overlaps.ts';
+import { mayShareBytes, namesByteTwice, wholeOf } from './overlaps.ts';
 import type { Part } from './overlaps.ts';
 
 export function refuse(code: ErrorCode, call: string, cause: string): never {
@@ -46,6 +46,8 @@ export abstract class View<Data extends TypedArray = TypedArray> {
   readonly words: Float64Array | undefined;
   /** @internal In the order of the message. */
   readonly parts: readonly Part[];
+  /** @internal */
+  readonly BYTES_PER_ELEMENT: number;
   /** @internal Whether its elements are of several types. */
   isMixed = false;
   /** Found out when it is first written to. */
@@ -55,6 +57,7 @@ export abstract class View<Data extends TypedArray = TypedArray> {
   constructor(base: Data, bytes: number, words: Float64Array | undefined, parts: readonly Part[]) {
     this.length = bytes / base.BYTES_PER_ELEMENT;
     this.byteLength = bytes;
+    this.BYTES_PER_ELEMENT = base.BYTES_PER_ELEMENT;
     this.base = base;
     this.words = words;
     this.parts = parts;
@@ -161,3 +164,33 @@ export function isStruct(payload: Payload): boolean {
 
 /** What a message is sent from or received into. */
 export type Payload = TypedArray | Strided | View;
+
+/** An array with the type of its elements. */
+export function modelOf(payload: Payload): TypedArray {
+  return isView(payload) ? payload.base : payload;
+}
+
+export function arraysOf(payload: Payload): TypedArray[] {
+  return isView(payload) ? payload.arrays() : [payload];
+}
+
+export function partsOf(payload: Payload): readonly Part[] {
+  return isView(payload) ? payload.parts : [wholeOf(payload)];
+}
+
+/** Whether writing one may change the other. Two columns of one matrix do not conflict. */
+export function mayConflict(data: Payload, into: Payload): boolean {
+  if (!isView(data) && !isView(into)) return overlap(data, into);
+  const targets = partsOf(into);
+  return partsOf(data).some((source) => targets.some((target) => mayShareBytes(source, target)));
+}
+
+/** The same elements, as an ordinary array if they have no gaps. */
+export function simplified(payload: Payload): Payload {
+  return isView(payload) && !payload.words ? payload.contiguous() : payload;
+}
+
+/** Why it cannot be written to now, if it is a view. */
+export function findViewProblem(payload: Payload): string | undefined {
+  return isView(payload) ? payload.findProblem(true) : undefined;
+}

@@ -45,6 +45,11 @@ export function pin(array: ArrayBufferView): { address: number; keeper: ArrayBuf
   return { address: addon.addressOf(array), keeper: addon.aliasOf(array) };
 }
 
+/** For an array that the program cannot reach: an address that is valid while the array is alive. */
+export function addressOf(array: ArrayBufferView): number {
+  return loadEngineAddon().addressOf(array);
+}
+
 /** Fills `packed` with the message that a layout describes, from byte `position` on. */
 export function pack(
   array: ArrayBufferView,

@@ -1,5 +1,5 @@
 /** The native calls on one window. Ranks are the window's, and distances are in elements. */
-import type { WindowAccess } from '@tsmpi/component';
+import type { WindowAccess, WindowLayout } from '@tsmpi/component';
 import {
   AccessField,
   AccessKind,
@@ -27,6 +27,12 @@ const KINDS: Readonly<Record<WindowAccess['kind'], AccessKind>> = {
 };
 
 export type AccessMethod = 'applyAccess' | 'transferAccess' | 'sendAccess';
+
+/** An array, and the compiled layout of the elements that an access has in it, unless it has all. */
+export interface Origin {
+  readonly array: TypedArray;
+  readonly words: Float64Array | undefined;
+}
 
 export class NativeWindow {
   readonly #engine: RankEngine;
@@ -79,14 +85,17 @@ export class NativeWindow {
   access(
     method: AccessMethod,
     rank: number,
-    { kind, data, into, offset, blocks }: WindowAccess,
+    access: WindowAccess<WindowLayout>,
+    data: Origin | undefined,
+    into: Origin | undefined,
     operator: OperatorCode = OperatorCode.Replace,
     isExclusive: boolean = false,
   ): boolean {
     const engine = this.#engine;
     const fields = this.#fields;
     const elementBytes = this.#elementBytes;
-    const own = into ?? data;
+    const { kind, offset, blocks } = access;
+    const own = (into ?? data)?.array;
     const offsets =
       blocks && 'indices' in blocks
         ? new Float64Array(blocks.indices).map((index) => index * elementBytes)
@@ -96,13 +105,16 @@ export class NativeWindow {
     fields[AccessField.Kind] = KINDS[kind];
     fields[AccessField.Operator] = operator;
     fields[AccessField.Offset] = offset * elementBytes;
-    fields[AccessField.BlockBytes] = (blocks?.blockLength ?? own?.length ?? 0) * elementBytes;
+    fields[AccessField.BlockBytes] =
+      (blocks?.blockLength ?? (access.into ?? access.data)?.length ?? 0) * elementBytes;
     fields[AccessField.Count] = offsets?.length ?? loop?.count ?? 1;
     fields[AccessField.Stride] = (loop?.stride ?? 0) * elementBytes;
     fields[AccessField.IsExclusive] = Number(isExclusive);
     fields[AccessField.Allocation] =
       (method === 'transferAccess' && own && engine.bufferIds?.of(own)) || 0;
-    const hasStarted = engine.native[method](fields, data, into, offsets) !== false;
+    const hasStarted =
+      engine.native[method](fields, data?.array, into?.array, offsets, data?.words, into?.words) !==
+      false;
     engine.afterCall();
     return hasStarted;
   }

@@ -11,7 +11,7 @@ import {
   withoutBigints,
 } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { giveBackMemory, takeMemory } from '../coll/spare-memory.ts';
+import { giveBackMemory, takeMemory } from './spare-memory.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PrivateTag, libraryEnvelope } from '../comm/contexts.ts';
 import { isView } from '../datatype/view.ts';

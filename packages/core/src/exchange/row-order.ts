@@ -1,6 +1,6 @@
 import { LayoutField } from '@tsmpi/pml/internal';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { giveBackMemory, takeMemory } from '../coll/spare-memory.ts';
+import { giveBackMemory, takeMemory } from './spare-memory.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { indexedWords } from '../datatype/layout.ts';
 import { pack } from '../engine/memory.ts';

@@ -8,9 +8,12 @@ import { gather } from '../coll/data-movement.ts';
 import { reduce } from '../coll/reductions.ts';
 import type { Runner } from '../coll/runner.ts';
 import { findCaller } from '../base/caller.ts';
-import { copyOf } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import { startPlanOn } from '../datatype/start-plan.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
 import { overlapOffset } from '../engine/memory.ts';
+import { packedCopyOf } from '../p2p/transfers.ts';
 import type { Guards } from './guards.ts';
 
 /** How many collectives a pause lasts. One that follows another closely is longer than that. */
@@ -45,19 +48,23 @@ export class Interceptor {
   run(call: Call, order: BlockingCall['order']): boolean {
     const runner = this.#runner;
     const { comm, planner } = runner;
-    const guards = this.#guards;
+    // Only contiguous arrays are protected. A call with a layout returns when it is done.
+    const guards = isView(call.input) || isView(call.output) ? undefined : this.#guards;
     const collective = TRANSPARENT_COLLECTIVES.find((name) => name === call.collective);
     if (!collective || call.algorithm !== undefined || this.#isPaused()) return false;
     runner.announce(call, true);
     const problem = planner.problemOf(comm, call);
     if (!this.#module.takes(collective, problem)) return false;
 
-    const offset = overlapOffset(call.input, call.output);
+    const offset =
+      isView(call.input) || isView(call.output)
+        ? undefined
+        : overlapOffset(call.input, call.output);
     if (offset !== undefined) runner.placeInside(call, offset);
     const { rank } = comm.group;
     const sends = collective === 'bcast' && rank === call.root;
     const [input, output] = sends ? [call.output, NOTHING] : [call.input, call.output];
-    guards?.endRecording();
+    this.#guards?.endRecording();
     return this.#attend({
       ...problem,
       collective,
@@ -82,10 +89,10 @@ export class Interceptor {
       vote: (yes, maxMs) => this.#vote(call.name, yes, maxMs),
       pause: () => this.#pause(),
       run: (arrangement) => {
-        if (offset !== undefined) call.input = copyOf(input);
+        if (offset !== undefined) call.input = packedCopyOf(comm.engine, call.name, input);
         this.#start(call, offset === undefined ? input : call.input, output, arrangement);
       },
-      trace: (partBytes, onEnd) => guards?.record(output, partBytes, onEnd),
+      trace: (partBytes, onEnd) => guards?.record(output as TypedArray, partBytes, onEnd),
     });
   }
 
@@ -129,7 +136,7 @@ export class Interceptor {
     return request.pending || maxMs === 0 ? undefined : request.wait()[0] > 0;
   }
 
-  #start(call: Call, input: TypedArray, output: TypedArray, arrangement: Arrangement): void {
+  #start(call: Call, input: Payload, output: Payload, arrangement: Arrangement): void {
     const { comm } = this.#runner;
     const guards = this.#guards;
     const { engine, group } = comm;
@@ -147,9 +154,9 @@ export class Interceptor {
       ),
     );
     this.#runner.number(call);
-    if (arrangement.guards && guards)
+    if (arrangement.guards && guards && !isView(input) && !isView(output))
       return guards.run(comm, call, input, output, arrangement.guards);
-    const completion = comm.engine.startCollective(call, input, output);
+    const completion = startPlanOn(engine, call, input, output);
     if (completion.status !== StatusCode.Done) comm.engine.failWith(call.name, completion);
   }
 }

@@ -5,7 +5,8 @@ import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../base/constants.ts';
 import { bytesOf } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { libraryEnvelope } from '../comm/contexts.ts';
-import { isView } from '../datatype/view.ts';
+import { select } from '../datatype/selection.ts';
+import { arraysOf, isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { completeAfter } from '../request/combined.ts';
 import { PersistentRequest } from '../request/persistent.ts';
@@ -26,8 +27,8 @@ class Pieces {
   /** Undefined if the source is `PROC_NULL`. */
   readonly division: Request<ArrayBuffer> | undefined;
   readonly #status: Status;
-  /** For a view: where the partitions arrive, to be unpacked from there. */
-  readonly #packed: Uint8Array | undefined;
+  /** Where each of the sender's partitions goes. */
+  #places: Payload[] | undefined;
   #sentBytes = 0;
   /** Of the latest start. Each is removed once its data is in place. */
   #receives: (Request<Status> | undefined)[] = [];
@@ -36,7 +37,6 @@ class Pieces {
     this.comm = comm;
     this.into = into;
     if (isView(into)) wordsOf(comm.engine, CALL, into, true);
-    this.#packed = isView(into) ? new Uint8Array(into.byteLength) : undefined;
     this.#status = { source, tag: envelope.tag, count: into.length };
     this.division = source === PROC_NULL ? undefined : receiveBytes(comm, CALL, envelope);
   }
@@ -49,7 +49,7 @@ class Pieces {
     if (!division) return finished(engine, group, CALL, { ...FROM_NOWHERE, count: 0 });
     const ops = {
       finish: () => this.#finish(division),
-      arrays: () => (isView(into) ? into.arrays() : [into]),
+      arrays: () => arraysOf(into),
     };
     const request = new Request(engine, group, CALL, ops, undefined);
     const post = (): void => completeAfter(request, this.#post(division));
@@ -80,29 +80,30 @@ class Pieces {
     const count = numbers[Division.Partitions];
     this.#sentBytes = numbers[Division.Bytes];
     const each = this.#sentBytes / count;
-    const memory =
-      this.#sentBytes !== into.byteLength
-        ? NOTHING
-        : (this.#packed ?? bytesOf(isView(into) ? NOTHING : into));
-    const receives = Array.from({ length: count }, (_, index) => {
+    this.#places ??= Array.from({ length: count }, (_, index) => {
+      if (this.#sentBytes !== into.byteLength) return NOTHING;
+      if (!isView(into)) return bytesOf(into).subarray(index * each, (index + 1) * each);
+      // The sender's partitions need not hold whole elements of this type.
+      const [counts, offset] = [
+        each / into.BYTES_PER_ELEMENT,
+        (index * each) / into.BYTES_PER_ELEMENT,
+      ];
+      return select(into, { counts, offsets: [offset] }, true);
+    });
+    const receives = this.#places.map((place, index) => {
       const envelope = libraryEnvelope(
         comm,
         this.#status.source,
         numbers[Division.FirstTag] + index,
       );
-      return startReceive(comm, CALL, memory.subarray(index * each, (index + 1) * each), envelope);
+      return startReceive(comm, CALL, place, envelope);
     });
     this.#receives = [...receives];
     return receives;
   }
 
   #deliver(index: number): void {
-    const count = this.#receives[index]?.wait().count;
-    const { into } = this;
-    if (count !== undefined && this.#packed && isView(into)) {
-      wordsOf(this.comm.engine, CALL, into, true);
-      into.unpackTo(index * count, this.#packed.subarray(index * count, (index + 1) * count));
-    }
+    this.#receives[index]?.wait();
     this.#receives[index] = undefined;
   }
 

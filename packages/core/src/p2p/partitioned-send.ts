@@ -8,21 +8,20 @@ import type { CompiledPlan } from '@tsmpi/component';
 import { Flag, NOTHING, StatusCode } from '@tsmpi/pml/internal';
 import type { CollectiveStart } from '@tsmpi/pml/internal';
 import { MAX_TAG, PROC_NULL } from '../base/constants.ts';
-import { arrayLike, isList } from '../base/typed-arrays.ts';
-import type { TypedArray } from '../base/typed-arrays.ts';
+import { isList } from '../base/typed-arrays.ts';
 import { Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PrivateContext, PrivateTag, privateContext } from '../comm/contexts.ts';
-import { isView } from '../datatype/view.ts';
+import { startPlanOn } from '../datatype/start-plan.ts';
+import { arraysOf, isView, simplified } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
-import { checkStillThere } from '../engine/memory.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { PersistentRequest } from '../request/persistent.ts';
 import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { checkPartition, checkPartitioned } from './partitioning.ts';
 import type { PartitionOptions } from './partitioning.ts';
-import { startSend, wordsOf } from './transfers.ts';
+import { checkPayloadStillThere, startSend, wordsOf } from './transfers.ts';
 
 const CALL = 'psendInit';
 /** Half of all tags, so that the last send before they wrap around still fits. */
@@ -42,14 +41,12 @@ export class Partitions {
   readonly count: number;
   readonly #engine: RankEngine;
   readonly #marks: PartitionMarks;
-  readonly #prepare: ((partition: number) => void) | undefined;
 
   /** @internal */
-  constructor(engine: RankEngine, marks: PartitionMarks, prepare?: (partition: number) => void) {
+  constructor(engine: RankEngine, marks: PartitionMarks) {
     this.count = marks.awaited.length;
     this.#engine = engine;
     this.#marks = marks;
-    this.#prepare = prepare;
   }
 
   /** Lets a partition leave, or each of a list. It must then stay unchanged until the send has completed. */
@@ -61,7 +58,6 @@ export class Partitions {
     for (const partition of list) checkPartition(engine.rank, 'ready', partition, this.count);
     const { awaited, context, firstTag } = this.#marks;
     for (const partition of list) {
-      if (Atomics.load(awaited, partition) === 1) this.#prepare?.(partition);
       if (Atomics.exchange(awaited, partition, 0) === 0)
         engine.fail(
           'ERR_MPI_REQUEST',
@@ -82,13 +78,13 @@ export class Partitions {
 }
 
 interface Start extends CollectiveStart {
-  readonly input: TypedArray;
+  readonly input: Payload;
 }
 
 const PARTITIONED: RequestOps<Start, void> = {
-  arrays: ({ input }) => [input],
+  arrays: ({ input }) => arraysOf(input),
   finish({ input }, request) {
-    checkStillThere(request.engine.rank, request.call, 'data', input);
+    checkPayloadStillThere(request.engine.rank, request.call, 'data', input);
     if (request.status !== StatusCode.Done) request.engine.failWith(request.call, request);
   },
 };
@@ -116,8 +112,8 @@ function compile(
 /** A persistent send whose partitions leave one by one, as they become ready. */
 export class PartitionedSend extends PersistentRequest<void> {
   readonly partitions: number;
-  /** @internal Undefined if only this thread can mark partitions, because it must pack them. */
-  readonly marks: PartitionMarks | undefined;
+  /** @internal */
+  readonly marks: PartitionMarks;
   readonly #own: Partitions;
   #freePlan: (() => void) | undefined;
 
@@ -126,8 +122,8 @@ export class PartitionedSend extends PersistentRequest<void> {
     const { engine, group } = comm;
     const envelope = checkPartitioned(comm, CALL, given, dest, options);
     const { partitions } = options;
-    const data = comm.retainPayload(CALL, 'data', given);
-    const input = isView(data) ? arrayLike(data.base, data.length) : data;
+    if (isView(given)) wordsOf(engine, CALL, given, false);
+    const input = simplified(comm.retainPayload(CALL, 'data', given));
     const taken = Atomics.add(comm.sequence, Sequence.PartitionTags, 2 * partitions);
     const firstTag = PrivateTag.FirstPartition + (taken & TAG_MASK);
     const context = privateContext(comm, PrivateContext.Library);
@@ -144,23 +140,16 @@ export class PartitionedSend extends PersistentRequest<void> {
 
     super(engine, group, CALL, undefined, () => {
       comm.checkStart();
-      comm.checkPayload('start', 'data', data);
+      comm.checkPayload('start', 'data', input);
       const request = new Request(engine, group, CALL, PARTITIONED, start);
-      engine.startCollective(start, input, NOTHING, request);
+      startPlanOn(engine, start, input, NOTHING, request);
       for (let index = 0; index < partitions; index++) Atomics.store(awaited, index, 1);
       return request;
     });
     const marks = { awaited, context, firstTag: firstTag + partitions };
-    const length = input.length / partitions;
-    const pack = (index: number): void => {
-      if (!isView(data)) return;
-      wordsOf(engine, 'ready', data, false);
-      const part = input.subarray(index * length, (index + 1) * length);
-      data.packFrom(index * part.byteLength, part);
-    };
     this.partitions = partitions;
-    this.marks = isView(data) ? undefined : marks;
-    this.#own = new Partitions(engine, marks, pack);
+    this.marks = marks;
+    this.#own = new Partitions(engine, marks);
     this.#freePlan = engine.ownPlan(start, start.plan, words.byteLength);
     startSend(comm, CALL, Float64Array.of(input.byteLength, partitions, firstTag), envelope);
   }

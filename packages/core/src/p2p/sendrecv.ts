@@ -1,14 +1,12 @@
 import { StatusCode } from '@tsmpi/pml/internal';
 import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import { PROC_NULL } from '../base/constants.ts';
-import { TypeAndLength, isFilledArray, overlap, typeAndLength } from '../base/typed-arrays.ts';
+import { TypeAndLength, isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { SEND_RECEIVE_OPTIONS } from '../comm/message-options.ts';
 import type { SendReceiveOptions } from '../comm/message-options.ts';
-import { mayShareBytes, wholeOf } from '../datatype/overlaps.ts';
-import type { Part } from '../datatype/overlaps.ts';
-import { isView } from '../datatype/view.ts';
+import { isView, mayConflict } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { combine } from '../request/combined.ts';
 import type { Request } from '../request/request.ts';
@@ -18,17 +16,6 @@ import type { Status } from './status.ts';
 import { packedCopyOf, startReceive, startSend, wordsOf } from './transfers.ts';
 
 const NO_OPTIONS: SendReceiveOptions = {};
-
-function partsOf(payload: Payload): readonly Part[] {
-  return isView(payload) ? payload.parts : [wholeOf(payload)];
-}
-
-/** Whether the receive may overwrite what has yet to be sent. Two columns of one matrix do not conflict. */
-function mayConflict(data: Payload, into: Payload): boolean {
-  if (!isView(data) && !isView(into)) return overlap(data, into);
-  const targets = partsOf(into);
-  return partsOf(data).some((source) => targets.some((target) => mayShareBytes(source, target)));
-}
 
 /** Checks both buffers, and returns what to send. */
 function outgoingFor(

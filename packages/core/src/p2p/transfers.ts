@@ -34,15 +34,22 @@ const RECEIVE: RequestOps<TypedArray, Status> = {
     statusOf(request.engine, request.group, request.call, into, request),
 };
 
-function checkPartsStillThere(view: View, role: string, { engine, call }: Request<unknown>): void {
-  for (const { array } of view.parts) checkStillThere(engine.rank, call, role, array);
+/** `checkStillThere` for an array, or for each array of a view. */
+export function checkPayloadStillThere(
+  rank: number,
+  call: string,
+  role: string,
+  payload: Payload,
+): void {
+  if (!isView(payload)) return checkStillThere(rank, call, role, payload);
+  for (const { array } of payload.parts) checkStillThere(rank, call, role, array);
 }
 
 /** These hold the view, and so keep alive the layout that the engine reads. */
 const VIEW_SEND: RequestOps<View, void> = {
   arrays: (view) => view.arrays(),
   finish(view, request) {
-    if (request.id !== 0) checkPartsStillThere(view, 'data', request);
+    if (request.id !== 0) checkPayloadStillThere(request.engine.rank, request.call, 'data', view);
     if (request.status !== StatusCode.Done) request.engine.failWith(request.call, request);
   },
 };
@@ -52,7 +59,7 @@ const VIEW_RECEIVE: RequestOps<View, Status> = {
   arrays: (view) => view.arrays(),
   finish(view, request) {
     const { engine, group, call } = request;
-    checkPartsStillThere(view, 'into', request);
+    checkPayloadStillThere(engine.rank, call, 'into', view);
     return statusOf(engine, group, call, view.base, request, view.byteLength);
   },
 };

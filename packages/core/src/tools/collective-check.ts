@@ -34,7 +34,7 @@ function signatureOf(call: CollectiveSignature): string {
   return [
     call.name,
     UNSIZED.includes(collective) ? '' : size,
-    reduces(call) ? ` in a ${typeName(call.input)}, by ${operatorName(call)}` : '',
+    reduces(call) ? ` in a ${call.typeName}, by ${operatorName(call)}` : '',
     ROOTED.includes(collective) ? `, with root ${call.root}` : '',
   ].join('');
 }
@@ -56,7 +56,7 @@ export function checkCollective(
   const own = signatureOf(call);
   let known = {
     member: engine.rank,
-    element: strictElement(call.input) || strictElement(call.output),
+    element: call.strictElement,
   };
   const envelope = { tag: 0, context: context + CHECK_CONTEXTS, flags: 0 };
   const message = Buffer.concat([Buffer.of(known.element), Buffer.from(own)]);

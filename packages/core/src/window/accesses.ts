@@ -3,13 +3,12 @@ import { describeValue } from '@tsmpi/component';
 import type { WindowAccess } from '@tsmpi/component';
 import { StatusCode } from '@tsmpi/pml/internal';
 import { PROC_NULL } from '../base/constants.ts';
-import { arrayLike, arrayOn, copyOf, overlap, typeName } from '../base/typed-arrays.ts';
+import { arrayLike, arrayOn, isResizable, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { builtInOperator, elementFor, findOperator, isBigInt, isFloat } from '../coll/operators.ts';
-import { modelOf } from '../coll/packed-array.ts';
 import type { CommState } from '../comm/comm-state.ts';
-import { isView } from '../datatype/view.ts';
-import type { Payload } from '../datatype/view.ts';
+import { arraysOf, isView, mayConflict, modelOf, simplified } from '../datatype/view.ts';
+import type { Payload, View } from '../datatype/view.ts';
 import { checkStillThere, waitUntilUnprotected } from '../engine/memory.ts';
 import { copyBack, onFixedBuffer } from '../p2p/fixed-copies.ts';
 import { packedCopyOf, wordsOf } from '../p2p/transfers.ts';
@@ -41,6 +40,15 @@ interface Started {
   /** Call it once the access has taken effect. Later calls do nothing. */
   readonly finish: () => void;
   readonly arrays: readonly TypedArray[];
+}
+
+/** Whether the engine may use a view's own memory for an access. Otherwise it gets a contiguous copy. */
+function isDirect(view: View, { endpoint, memory }: Target): boolean {
+  return (
+    endpoint.startWithLayout !== undefined &&
+    !view.arrays().some(isResizable) &&
+    !(memory && mayConflict(view, memory))
+  );
 }
 
 export class Accesses {
@@ -103,7 +111,7 @@ export class Accesses {
     const { offset } = placeAccess(this.#comm, call, target, 1, options, false);
     this.#operands[0] = value;
     this.#operands[1] = expected ?? value;
-    const access: WindowAccess = swaps
+    const access: WindowAccess<Payload> = swaps
       ? { kind: 'compareAndSwap', data: this.#operands, into, offset }
       : { kind: 'getAccumulate', operator: op as string, data: this.#operand, into, offset };
     const forget = this.#pass(call, target, access, 1);
@@ -160,10 +168,8 @@ export class Accesses {
         call,
         `data has ${data.length} elements, but into has ${into.length}.`,
       );
-    let source =
-      data && (isView(data) ? packedCopyOf(comm.engine, call, data) : onFixedBuffer(data));
     const width =
-      kind === 'put' || kind === 'get' ? 1 : this.#checkOperator(call, op, source as TypedArray);
+      kind === 'put' || kind === 'get' ? 1 : this.#checkOperator(call, op, data as Payload);
     if (rank === PROC_NULL) return undefined;
     const target = this.#admit(call, rank);
     const { length } = (data ?? into) as Payload;
@@ -176,8 +182,19 @@ export class Accesses {
         `the operator works on pairs, but the target's blocks have ${blocks.blockLength}.`,
       );
 
-    const result = into && (isView(into) ? arrayLike(into.base, length) : onFixedBuffer(into));
-    if (source && result && overlap(source, result)) source = copyOf(source);
+    const result =
+      into &&
+      (!isView(into)
+        ? onFixedBuffer(into)
+        : isDirect(into, target)
+          ? into
+          : arrayLike(into.base, length));
+    let source = data && !isView(data) ? onFixedBuffer(data) : data;
+    if (
+      source &&
+      ((isView(source) && !isDirect(source, target)) || (result && mayConflict(source, result)))
+    )
+      source = packedCopyOf(comm.engine, call, source);
     const access = {
       kind,
       operator: op as string | undefined,
@@ -193,16 +210,20 @@ export class Accesses {
       isFinished = true;
       target.finishers.delete(finish);
       forget?.();
-      if (into && result) this.#deliver(call, result, into);
+      if (into && result && !isView(result)) this.#deliver(call, result, into);
     };
     if (result !== into) {
       target.finishers.add(finish);
       target.hasPending = true;
     }
-    return { target, finish, arrays: [source, result].filter((array) => array !== undefined) };
+    return {
+      target,
+      finish,
+      arrays: [source, result].flatMap((own) => (own ? arraysOf(own) : [])),
+    };
   }
 
-  /** A view or a resizable array gets its result through a copy. */
+  /** For a result that may have arrived in a copy. */
   #deliver(call: string, result: TypedArray, into: Payload): void {
     const { engine } = this.#comm;
     if (isView(into)) {
@@ -218,13 +239,14 @@ export class Accesses {
   #pass(
     call: string,
     target: Target,
-    access: WindowAccess,
+    access: WindowAccess<Payload>,
     length: number,
   ): (() => void) | undefined {
     const { engine, group } = this.#comm;
     const { conflicts, own } = this.#window;
     const forget = conflicts?.add(call, target.rank, target.length, access, this.#epochs.isActive);
-    target.endpoint.start(access);
+    if (isView(access.data) || isView(access.into)) target.endpoint.startWithLayout?.(access);
+    else target.endpoint.start(access as WindowAccess);
     target.accesses++;
     target.elements += length;
     for (const hooks of engine.hooks)
@@ -260,12 +282,12 @@ export class Accesses {
         `the window is of ${wanted}, but ${role} is ${describeValue(model)}.`,
       );
     if (isView(payload)) wordsOf(comm.engine, call, payload, role === 'into');
-    else if (comm.engine.hasGuards) waitUntilUnprotected(model);
-    return payload;
+    if (comm.engine.hasGuards) waitUntilUnprotected(model);
+    return simplified(payload);
   }
 
   /** Returns how many elements form one operand. */
-  #checkOperator(call: string, op: unknown, data: TypedArray): number {
+  #checkOperator(call: string, op: unknown, data: Payload): number {
     if (op === 'replace') return 1;
     const comm: CommState = this.#comm;
     const operator = builtInOperator(op);

@@ -3,7 +3,7 @@
  * both are atomic. An origin compares each access with its own since the last flush. A target
  * compares those of different origins, when a fence or `wait` ends their epoch.
  */
-import type { WindowAccess } from '@tsmpi/component';
+import type { WindowAccess, WindowLayout } from '@tsmpi/component';
 import type { CommState } from '../comm/comm-state.ts';
 
 /** They are bits, so that one byte can hold all uses of an element. */
@@ -29,7 +29,7 @@ function forEachRange(record: ArrayLike<number>, visit: Visit): void {
     visit(record[at], record[at + 1], record[at + 2]);
 }
 
-function recordOf({ kind, data, into, offset, blocks }: WindowAccess): number[] {
+function recordOf({ kind, data, into, offset, blocks }: WindowAccess<WindowLayout>): number[] {
   const use = kind === 'get' ? Use.Get : kind === 'put' ? Use.Put : Use.Update;
   if (!blocks) return [offset, offset + ((into ?? data)?.length ?? 0), use];
   const starts =
@@ -104,7 +104,7 @@ export class ConflictChecker {
     call: string,
     rank: number,
     length: number,
-    access: WindowAccess,
+    access: WindowAccess<WindowLayout>,
     isActive: boolean,
   ): () => void {
     const marks = this.#unflushed.get(rank) ?? new Marks(length);

@@ -1,11 +1,13 @@
-import type { WindowAccess, WindowEndpoint, WindowTarget } from '@tsmpi/component';
+import type { WindowAccess, WindowEndpoint, WindowLayout, WindowTarget } from '@tsmpi/component';
 import { ControlWord, OperatorCode } from '@tsmpi/pml/internal';
 import { arrayLike, arrayOn, className } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { builtInOperator } from '../coll/operators.ts';
 import type { CommState } from '../comm/comm-state.ts';
+import { isView, modelOf } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
 import { orderAccesses } from '../engine/native-window.ts';
-import type { AccessMethod, NativeWindow } from '../engine/native-window.ts';
+import type { AccessMethod, NativeWindow, Origin } from '../engine/native-window.ts';
 import type { OscStack, Tally } from './osc-stack.ts';
 import { Unflushed } from './unflushed.ts';
 
@@ -20,6 +22,10 @@ export interface TargetContext {
 }
 
 export type LockState = 'none' | 'shared' | 'exclusive';
+
+function originOf(payload: Payload | undefined): Origin | undefined {
+  return payload && { array: modelOf(payload), words: isView(payload) ? payload.words : undefined };
+}
 
 /** One rank's part of a window, as this rank accesses it. */
 export class Target {
@@ -109,10 +115,20 @@ export class Target {
     native.check(call, completion);
   }
 
-  private start(method: AccessMethod, access: WindowAccess): boolean {
-    const { kind, operator, data, into } = access;
+  private start(method: AccessMethod, access: WindowAccess<WindowLayout>): boolean {
+    const { kind, operator, data, into } = access as WindowAccess<Payload>;
     const code = builtInOperator(operator)?.code ?? OperatorCode.Replace;
-    if (!this.context.native.access(method, this.rank, access, code, this.lock === 'exclusive'))
+    if (
+      !this.context.native.access(
+        method,
+        this.rank,
+        access,
+        originOf(data),
+        originOf(into),
+        code,
+        this.lock === 'exclusive',
+      )
+    )
       return false;
     if (method === 'applyAccess') {
       this.hasStored ||= kind !== 'get';

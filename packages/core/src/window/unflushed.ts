@@ -1,10 +1,13 @@
+import { arraysOf } from '../datatype/view.ts';
+import type { Payload } from '../datatype/view.ts';
+
 /** After so many arrays or bytes without a flush, an origin waits for its target. That bounds its memory. */
 const MAX_ARRAYS = 4096;
 const MAX_BYTES = 2 ** 28;
 
-/** The arrays of the accesses to one target that the engine may still use, from the oldest. */
+/** The arrays and views of the accesses to one target that the engine may still use, from the oldest. */
 export class Unflushed {
-  private readonly arrays: ArrayBufferView[] = [];
+  private readonly arrays: Payload[] = [];
   /** How many have been released. */
   private released = 0;
   private bytes = 0;
@@ -22,7 +25,7 @@ export class Unflushed {
     return this.released + this.arrays.length;
   }
 
-  add(array: ArrayBufferView | undefined): void {
+  add(array: Payload | undefined): void {
     if (!array) return;
     this.arrays.push(array);
     this.bytes += array.byteLength;
@@ -39,6 +42,6 @@ export class Unflushed {
   }
 
   uses(buffer: ArrayBufferLike): boolean {
-    return this.arrays.some((array) => array.buffer === buffer);
+    return this.arrays.some((array) => arraysOf(array).some((part) => part.buffer === buffer));
   }
 }

@@ -3,7 +3,14 @@ import { MpiError, describeValue } from '@tsmpi/component';
 import { indexed } from '@tsmpi/core';
 import type { Communicator, Payload, Request, Status, TypedArray, View } from '@tsmpi/core';
 import { isTypedArray } from '@tsmpi/core/extend';
-import { combineRequests, hasLayout, isResizable } from '@tsmpi/core/internal';
+import {
+  arraysOf,
+  combineRequests,
+  findViewProblem,
+  hasLayout,
+  isResizable,
+  select,
+} from '@tsmpi/core/internal';
 import { checkEach } from '../agreement.ts';
 import { Checks, isIntegerFrom } from '../checks.ts';
 import { combinerFor } from '../combine.ts';
@@ -29,16 +36,45 @@ type Messages = readonly (readonly [peer: number, data: Payload])[];
 
 /** The lists as views of one array. */
 interface Views {
-  /** The program's array, or one that stands for its layout. */
-  readonly array: TypedArray;
   readonly width: number;
   readonly shared: Messages;
   readonly needed: Messages;
+  boundary?: View;
+}
+
+/** The owned entries that any peer has a copy of, and each peer's list as places among those. */
+interface Boundary {
+  readonly entries: Uint32Array;
+  readonly rows: ReadonlyMap<number, Uint32Array>;
 }
 
 const NOTHING = new Uint8Array(0);
 
 const isLayout = hasLayout as (value: unknown) => value is View;
+
+/** A view of some entries, which are counted from `first`. */
+function entriesOf(
+  whole: Payload,
+  entries: ArrayLike<number>,
+  width: number,
+  first: number = 0,
+): View {
+  const starts = new Float64Array(entries).map((entry) => (first + entry) * width);
+  return isLayout(whole)
+    ? select(whole, { counts: width, offsets: starts })
+    : indexed(whole, starts, { blockLength: width });
+}
+
+function boundaryOf(shared: ReadonlyMap<number, Uint32Array>): Boundary {
+  const entries = Uint32Array.from(
+    new Set([...shared.values()].flatMap((list) => [...list])),
+  ).sort();
+  const places = new Map(Array.from(entries, (entry, row) => [entry, row]));
+  const rows = new Map(
+    Array.from(shared, ([peer, list]) => [peer, list.map((entry) => places.get(entry) as number)]),
+  );
+  return { entries, rows };
+}
 
 /**
  * Keeps the copies of other ranks' entries up to date. An array holds the owned entries, and then the
@@ -50,6 +86,7 @@ export class Ghosts {
   readonly #comm: Communicator;
   readonly #lists: GhostLists;
   readonly #views = new WeakMap<Payload, Views>();
+  #boundary: Boundary | undefined;
   #isFreed = false;
 
   /** @internal */
@@ -97,10 +134,7 @@ export class Ghosts {
     const views = this.#checked(call, this.#lists.shared, this.#lists.needed, () =>
       this.#viewsOf(call, array, options),
     );
-    return this.#exchange(call, views.shared, views.needed, () => {
-      if (isLayout(array)) array.unpack(views.array);
-      return array;
-    });
+    return this.#exchange(call, views.shared, views.needed, () => array);
   }
 
   #accumulate<Data extends Payload>(
@@ -110,28 +144,31 @@ export class Ghosts {
     options: GhostOptions | undefined,
   ): Request<Data> {
     const { shared, needed } = this.#lists;
-    const [views, combine] = this.#checked(call, needed, shared, () => {
+    const [views, model, combine] = this.#checked(call, needed, shared, () => {
       const found = this.#viewsOf(call, given, options);
-      return [found, combinerFor(op, found.array)] as const;
+      const array = isLayout(given) ? entriesOf(given, [], 1).pack() : (given as TypedArray);
+      return [found, array, combinerFor(op, array)] as const;
     });
-    const { array, width } = views;
+    const { width } = views;
     const Type = (globalThis as unknown as Record<string, new (length: number) => TypedArray>)[
-      array[Symbol.toStringTag]
+      model[Symbol.toStringTag]
     ];
     const incoming = Array.from(
       shared,
       ([peer, { length }]) => [peer, new Type(length * width)] as const,
     );
     return this.#exchange(call, views.needed, incoming, () => {
-      // The program may have changed the owned entries meanwhile.
-      if (isLayout(given)) given.pack(array);
+      // Of a view, only the entries that peers have copies of are packed.
+      const boundary = isLayout(given) ? (this.#boundary ??= boundaryOf(shared)) : undefined;
+      const view = boundary && (views.boundary ??= entriesOf(given, boundary.entries, width));
+      const array = view?.pack() ?? (given as TypedArray);
       for (const [peer, values] of incoming) {
-        const entries = shared.get(peer) as Uint32Array;
+        const entries = (boundary?.rows ?? shared).get(peer) as Uint32Array;
         for (let row = 0, from = 0; row < entries.length; row++)
           for (let to = entries[row] * width, end = to + width; to < end; to++, from++)
             array[to] = combine(array[to], values[from]);
       }
-      if (isLayout(given)) given.unpack(array);
+      view?.unpack(array);
       return given;
     });
   }
@@ -150,18 +187,15 @@ export class Ghosts {
         `${this.ownedCount} owned and ${this.neededCount} needed entries of width ${width} take ${length} elements, but the array ${found}.`,
       );
     }
+    const problem = findViewProblem(given);
+    if (problem) checks.fail('ERR_MPI_BUFFER', problem);
     const known = this.#views.get(given);
-    const array = isLayout(given) ? given.pack(known?.array) : given;
-    if (isResizable(array))
+    if (arraysOf(given).some(isResizable))
       checks.fail('ERR_MPI_BUFFER', 'the array is on a resizable buffer. Use a fixed one.');
     if (known) return known;
     const viewsFor = (lists: ReadonlyMap<number, Uint32Array>, first: number): Messages =>
-      Array.from(lists, ([peer, entries]) => {
-        const starts = new Float64Array(entries).map((entry) => (first + entry) * width);
-        return [peer, indexed(array, starts, { blockLength: width })];
-      });
+      Array.from(lists, ([peer, entries]) => [peer, entriesOf(given, entries, width, first)]);
     const views = {
-      array,
       width,
       shared: viewsFor(this.#lists.shared, 0),
       needed: viewsFor(this.#lists.needed, this.ownedCount),

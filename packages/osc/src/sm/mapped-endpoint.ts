@@ -1,4 +1,10 @@
-import type { WindowAccess, WindowArray, WindowEndpoint, WindowTarget } from '@tsmpi/component';
+import type {
+  WindowAccess,
+  WindowArray,
+  WindowEndpoint,
+  WindowLayout,
+  WindowTarget,
+} from '@tsmpi/component';
 
 /** Up to so many elements, a loop is quicker than `set`. */
 const SHORT_LENGTH = 16;
@@ -48,6 +54,10 @@ export class MappedEndpoint implements WindowEndpoint {
   }
 
   start(access: WindowAccess): void {
+    this.target.apply(access);
+  }
+
+  startWithLayout(access: WindowAccess<WindowLayout>): void {
     this.target.apply(access);
   }
 

@@ -1,22 +1,22 @@
 /**
- * Collectives with layouts or offsets. Algorithms cut, combine and forward ranges, so they need
- * contiguous arrays. The data is packed when the call starts, and unpacked when its result is taken.
+ * Collectives with layouts or offsets. Offsets become a layout too. An algorithm names ranges of the
+ * packed message, and the engine finds their bytes as it sends, receives, copies and reduces them.
  */
 import { MpiError } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
-import { NOTHING } from '@tsmpi/pml/internal';
-import { bytesOf, isTypedArray, typeName } from '../base/typed-arrays.ts';
+import { arrayLike, bytesOf, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
-import { isStruct, isView } from '../datatype/view.ts';
+import { select } from '../datatype/selection.ts';
+import { isStruct, isView, mayConflict, modelOf, simplified } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
-import { bytesOfCounts } from './buffers.ts';
+import { packedCopyOf } from '../p2p/transfers.ts';
+import { bytesOfCounts, checkOperand } from './buffers.ts';
 import { CollectiveCode } from './call.ts';
-import type { Call, Packing } from './call.ts';
+import type { Call, Rewriting } from './call.ts';
 import { optionsOf } from './options.ts';
 import type { AlltoallOptions, BlockOptions } from './options.ts';
-import { PackedArray, findBadOffset, modelOf } from './packed-array.ts';
-import type { Placement } from './packed-array.ts';
+import { findBadOffset } from './offsets.ts';
 import { asArray, isScalar } from './scalars.ts';
 
 export type AnyOptions = BlockOptions<TypedArray> & AlltoallOptions<TypedArray>;
@@ -26,6 +26,12 @@ type Options = { -readonly [Name in keyof AnyOptions]: AnyOptions[Name] };
 interface Division {
   readonly counts: 'counts' | 'sendCounts' | 'recvCounts';
   readonly offsets: 'offsets' | 'sendOffsets' | 'recvOffsets';
+}
+
+/** In elements. */
+interface Placement {
+  readonly counts: readonly number[];
+  readonly offsets: readonly number[];
 }
 
 const PLAIN: Division = { counts: 'counts', offsets: 'offsets' };
@@ -43,7 +49,7 @@ const DIVISIONS: Partial<Record<CollectiveCode, { data?: Division; into?: Divisi
   [CollectiveCode.neighborAlltoall]: BOTH,
 };
 
-export function needsPacking(data: unknown, options: AnyOptions | undefined): boolean {
+export function hasLayouts(data: unknown, options: AnyOptions | undefined): boolean {
   if (isView(data)) return true;
   if (typeof options !== 'object' || options === null) return false;
   return (
@@ -72,8 +78,16 @@ function lengthIn(whole: Payload, block: Payload): number {
   return block.byteLength / modelOf(whole).BYTES_PER_ELEMENT;
 }
 
-/** Rewrites a call's arguments so that they are contiguous. */
-class PackedCall implements Packing {
+/** What a plan works on: the placed blocks or else the whole, in its own elements or else in bytes. */
+function operandOf(given: Payload, placement: Placement | undefined, inBytes: boolean): Payload {
+  const whole = simplified(given);
+  if (!placement && !isView(whole)) return inBytes ? bytesOf(whole) : whole;
+  if (!placement && !inBytes) return whole;
+  return simplified(select(whole, placement ?? { counts: whole.length, offsets: [0] }, inBytes));
+}
+
+/** Rewrites a call's arguments so that they have no offsets, and one element type. */
+class LayoutCall implements Rewriting {
   data: unknown;
   readonly options: Options;
   target: Payload | undefined = undefined;
@@ -81,8 +95,7 @@ class PackedCall implements Packing {
   readonly #comm: CommState;
   readonly #collective: CollectiveCode;
   readonly #name: string;
-  #input: PackedArray | undefined;
-  #output: PackedArray | undefined;
+  #copy: { readonly source: Payload; readonly array: TypedArray } | undefined;
 
   constructor(
     comm: CommState,
@@ -102,28 +115,12 @@ class PackedCall implements Packing {
     else this.#prepare(isRoot);
   }
 
-  pack(): void {
-    if (this.refusal) return;
-    this.#use(this.#input, 'data')?.pack();
-    // The blocks of a missing neighbour are left alone.
-    if (this.#collective >= CollectiveCode.neighborAllgather && this.#comm.neighbors?.hasGaps)
-      this.#use(this.#output, 'into')?.pack();
-  }
-
-  unpack(): void {
-    this.#use(this.#output, 'into')?.unpack();
-  }
-
-  release(): void {
-    this.#input?.release();
-    this.#output?.release();
-  }
-
-  #use(packed: PackedArray | undefined, role: string): PackedArray | undefined {
-    if (!packed) return undefined;
-    this.#comm.checkPayload(this.#name, role, packed.payload);
-    const problem = isView(packed.payload) && packed.payload.findProblem(false);
-    return problem ? this.#comm.fail('ERR_MPI_BUFFER', this.#name, problem) : packed;
+  refresh(): void {
+    const copy = this.#copy;
+    if (!copy || this.refusal) return;
+    checkOperand(this.#comm, 'start', 'data', copy.source);
+    if (isView(copy.source)) copy.source.packFrom(0, copy.array);
+    else copy.array.set(copy.source as never);
   }
 
   #refuse(code: ErrorCode, cause: string): void {
@@ -134,26 +131,29 @@ class PackedCall implements Packing {
   }
 
   #checked(role: string, payload: unknown): Payload {
-    const comm = this.#comm;
-    if (this.#name.endsWith('Init'))
-      return comm.retainPayload(this.#name, role, payload as Payload);
-    comm.checkPayload(this.#name, role, payload as Payload, this.#name.startsWith('i'));
-    return payload as Payload;
+    const [comm, name] = [this.#comm, this.#name];
+    checkOperand(comm, name, role, payload);
+    if (name.endsWith('Init')) return comm.retainPayload(name, role, payload);
+    if (name.startsWith('i')) comm.checkPayload(name, role, payload, true);
+    return payload;
   }
 
-  #packOutput(into: Payload, placement: Placement | undefined, model: TypedArray): TypedArray {
+  /** After a refusal, the call receives into an array that nobody reads. */
+  #outputFor(into: Payload, placement: Placement | undefined, inBytes: boolean): Payload {
     const problem = isView(into) && into.findProblem(true);
     if (problem) this.#refuse('ERR_MPI_BUFFER', problem);
-    return (this.#output = new PackedArray(into, placement, model)).array;
+    if (!this.refusal) return operandOf(into, placement, inBytes);
+    const length = placement?.counts.reduce((sum, count) => sum + count, 0) ?? into.length;
+    return inBytes
+      ? new Uint8Array(length * into.BYTES_PER_ELEMENT)
+      : arrayLike(modelOf(into), length);
   }
 
   #prepareBroadcast(isRoot: boolean): void {
     if (!isView(this.data)) return;
     this.target = this.data;
     const view = this.#checked('data', this.data);
-    this.data = isRoot
-      ? (this.#input = new PackedArray(view, undefined, modelOf(view))).array
-      : this.#packOutput(view, undefined, modelOf(view));
+    this.data = isRoot ? simplified(view) : this.#outputFor(view, undefined, false);
   }
 
   #prepare(isRoot: boolean): void {
@@ -172,7 +172,7 @@ class PackedCall implements Packing {
     const receives = isRooted
       ? isRoot
       : collective !== CollectiveCode.exscan || comm.group.rank > 0;
-    const given = options.into;
+    const [original, given] = [this.data, options.into];
     const data = !sends
       ? undefined
       : isScalar(this.data)
@@ -193,21 +193,32 @@ class PackedCall implements Packing {
 
     if (inBytes) this.#countBytes(data, divisions.data);
     if (inBytes) this.#countBytes(into, divisions.into);
-    if (data && (isView(data) || sent))
-      this.data = (this.#input = new PackedArray(
-        data,
-        sent,
-        inBytes ? NOTHING : modelOf(data),
-      )).array;
-    else if (inBytes && isTypedArray(data)) this.data = bytesOf(data);
-
+    if (data && !isScalar(this.data)) this.data = operandOf(data, sent, inBytes);
+    else if (data && inBytes) this.data = bytesOf(data as TypedArray);
     const like = into ?? (received && data);
-    if (like && (isView(like) || received))
-      options.into = this.#packOutput(like, received, inBytes ? NOTHING : modelOf(like));
-    else if (inBytes && isTypedArray(into)) options.into = bytesOf(into);
+    if (like) options.into = this.#outputFor(like, received, inBytes) as TypedArray;
+
+    if (
+      data &&
+      into &&
+      !this.refusal &&
+      !isScalar(original) &&
+      mayConflict(original as Payload, given as Payload)
+    ) {
+      const isInPlace = original === given && collective < CollectiveCode.reduceScatter;
+      if (isInPlace) this.data = options.into;
+      else this.#copyInput(this.data as Payload);
+    }
     if (into) this.target = given;
     // Its counts have changed, and the result is not needed.
     if (sent?.offsets.length === 0 && this.refusal) options.into = undefined;
+  }
+
+  /** For an input that the call could overwrite before it has read it. */
+  #copyInput(source: Payload): void {
+    const array = packedCopyOf(this.#comm.engine, this.#name, source);
+    this.#copy = { source, array };
+    this.data = array;
   }
 
   /** The blocks of one array, if the call gives their offsets. Without counts, each has `length` elements. */
@@ -262,8 +273,8 @@ class PackedCall implements Packing {
   }
 }
 
-/** `describe` checks the call with contiguous arrays. */
-export function describePacked(
+/** `describe` checks the call with its rewritten arguments. */
+export function describeWithLayouts(
   comm: CommState,
   collective: CollectiveCode,
   name: string,
@@ -273,9 +284,8 @@ export function describePacked(
   describe: (data: unknown, options: AnyOptions) => Call,
 ): Call {
   comm.enter(name, options, [...optionsOf(CollectiveCode[collective]), 'hints']);
-  const packing = new PackedCall(comm, collective, name, data, root, options);
-  const call = describe(packing.data, packing.options);
-  call.packing = packing;
-  packing.pack();
+  const rewriting = new LayoutCall(comm, collective, name, data, root, options);
+  const call = describe(rewriting.data, rewriting.options);
+  call.rewriting = rewriting;
   return call;
 }
