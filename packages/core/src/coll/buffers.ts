@@ -2,9 +2,9 @@
 import { describeValue, messageOf } from '@tsmpi/component';
 import type { CommState } from '../comm/comm-state.ts';
 import { arrayLike, typeName } from '../base/typed-arrays.ts';
+import { wordsOf } from '../datatype/payloads.ts';
 import { isView, modelOf } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
-import { wordsOf } from '../p2p/transfers.ts';
 import type { Call } from './call.ts';
 import type { Counts } from './options.ts';
 

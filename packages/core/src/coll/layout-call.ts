@@ -7,10 +7,10 @@ import type { ErrorCode } from '@tsmpi/component';
 import { arrayLike, bytesOf, typeName } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
+import { packedCopyOf } from '../datatype/payloads.ts';
 import { select } from '../datatype/selection.ts';
 import { isStruct, isView, mayConflict, modelOf, simplified } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
-import { packedCopyOf } from '../p2p/transfers.ts';
 import { bytesOfCounts, checkOperand } from './buffers.ts';
 import { CollectiveCode } from './call.ts';
 import type { Call, Rewriting } from './call.ts';
@@ -196,7 +196,7 @@ class LayoutCall implements Rewriting {
     if (data && !isScalar(this.data)) this.data = operandOf(data, sent, inBytes);
     else if (data && inBytes) this.data = bytesOf(data as TypedArray);
     const like = into ?? (received && data);
-    if (like) options.into = this.#outputFor(like, received, inBytes) as TypedArray;
+    if (like) options.into = this.#outputFor(like, received, inBytes);
 
     if (
       data &&

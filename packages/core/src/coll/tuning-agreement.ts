@@ -11,7 +11,6 @@ import { reduce } from './reductions.ts';
 import { describeMachine } from './resources.ts';
 import type { Runner } from './runner.ts';
 import { hashOf } from '../base/hash.ts';
-import { typeName } from '../base/typed-arrays.ts';
 import { AUTOMATIC } from './components.ts';
 import { Tuning } from './tuning.ts';
 

@@ -9,11 +9,10 @@ import { reduce } from '../coll/reductions.ts';
 import type { Runner } from '../coll/runner.ts';
 import { findCaller } from '../base/caller.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { startPlanOn } from '../datatype/start-plan.ts';
+import { packedCopyOf, startPlanOn } from '../datatype/payloads.ts';
 import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { overlapOffset } from '../engine/memory.ts';
-import { packedCopyOf } from '../p2p/transfers.ts';
 import type { Guards } from './guards.ts';
 
 /** How many collectives a pause lasts. One that follows another closely is longer than that. */

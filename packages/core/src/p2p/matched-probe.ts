@@ -5,6 +5,7 @@ import { inspectAs } from '../base/inspect.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PrivateContext, privateContext } from '../comm/contexts.ts';
 import type { ReceiveOptions } from '../comm/message-options.ts';
+import { wordsOf } from '../datatype/payloads.ts';
 import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { combine } from '../request/combined.ts';
@@ -12,7 +13,7 @@ import type { Request } from '../request/request.ts';
 import { copyBack, onFixedBuffer } from './fixed-copies.ts';
 import { probe } from './probe.ts';
 import type { ProbeStatus, Status } from './status.ts';
-import { startReceive, wordsOf } from './transfers.ts';
+import { startReceive } from './transfers.ts';
 
 /** A message that a matched probe has taken. No other call can receive it, on any thread. */
 export class Message {

@@ -5,6 +5,7 @@ import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../base/constants.ts';
 import { bytesOf } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { libraryEnvelope } from '../comm/contexts.ts';
+import { wordsOf } from '../datatype/payloads.ts';
 import { select } from '../datatype/selection.ts';
 import { arraysOf, isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
@@ -16,7 +17,7 @@ import { Division, checkPartition, checkPartitioned } from './partitioning.ts';
 import type { PartitionOptions } from './partitioning.ts';
 import { FROM_NOWHERE } from './status.ts';
 import type { Status } from './status.ts';
-import { startReceive, wordsOf } from './transfers.ts';
+import { startReceive } from './transfers.ts';
 
 const CALL = 'precvInit';
 

@@ -12,7 +12,7 @@ import { isList } from '../base/typed-arrays.ts';
 import { Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { PrivateContext, PrivateTag, privateContext } from '../comm/contexts.ts';
-import { startPlanOn } from '../datatype/start-plan.ts';
+import { checkPayloadStillThere, startPlanOn, wordsOf } from '../datatype/payloads.ts';
 import { arraysOf, isView, simplified } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
@@ -21,7 +21,7 @@ import { Request } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { checkPartition, checkPartitioned } from './partitioning.ts';
 import type { PartitionOptions } from './partitioning.ts';
-import { checkPayloadStillThere, startSend, wordsOf } from './transfers.ts';
+import { startSend } from './transfers.ts';
 
 const CALL = 'psendInit';
 /** Half of all tags, so that the last send before they wrap around still fits. */

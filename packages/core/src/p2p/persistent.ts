@@ -2,11 +2,12 @@
 import { ANY_SOURCE, ANY_TAG } from '../base/constants.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import type { ReceiveOptions, SendOptions } from '../comm/message-options.ts';
+import { wordsOf } from '../datatype/payloads.ts';
 import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { PersistentRequest } from '../request/persistent.ts';
 import type { Status } from './status.ts';
-import { startReceive, startSend, wordsOf } from './transfers.ts';
+import { startReceive, startSend } from './transfers.ts';
 
 export function sendInit(
   comm: CommState,

@@ -6,6 +6,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { SEND_RECEIVE_OPTIONS } from '../comm/message-options.ts';
 import type { SendReceiveOptions } from '../comm/message-options.ts';
+import { packedCopyOf, wordsOf } from '../datatype/payloads.ts';
 import { isView, mayConflict } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { combine } from '../request/combined.ts';
@@ -13,7 +14,7 @@ import type { Request } from '../request/request.ts';
 import { copyBack, onFixedBuffer } from './fixed-copies.ts';
 import { statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
-import { packedCopyOf, startReceive, startSend, wordsOf } from './transfers.ts';
+import { startReceive, startSend } from './transfers.ts';
 
 const NO_OPTIONS: SendReceiveOptions = {};
 

@@ -4,14 +4,14 @@ import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
 import { checkStillThere } from '../engine/memory.ts';
-import type { RankEngine } from '../engine/rank-engine.ts';
-import { copyOf, isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
+import { isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { abortable } from '../request/abort.ts';
 import { Request, finished } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { FROM_NOWHERE, statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
+import { checkPayloadStillThere, packedCopyOf, wordsOf } from '../datatype/payloads.ts';
 import { View, isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 
@@ -34,17 +34,6 @@ const RECEIVE: RequestOps<TypedArray, Status> = {
     statusOf(request.engine, request.group, request.call, into, request),
 };
 
-/** `checkStillThere` for an array, or for each array of a view. */
-export function checkPayloadStillThere(
-  rank: number,
-  call: string,
-  role: string,
-  payload: Payload,
-): void {
-  if (!isView(payload)) return checkStillThere(rank, call, role, payload);
-  for (const { array } of payload.parts) checkStillThere(rank, call, role, array);
-}
-
 /** These hold the view, and so keep alive the layout that the engine reads. */
 const VIEW_SEND: RequestOps<View, void> = {
   arrays: (view) => view.arrays(),
@@ -63,18 +52,6 @@ const VIEW_RECEIVE: RequestOps<View, Status> = {
     return statusOf(engine, group, call, view.base, request, view.byteLength);
   },
 };
-
-/** The compiled layout, or undefined if it has no gaps. Throws if the view cannot be used. */
-export function wordsOf(
-  engine: RankEngine,
-  call: string,
-  view: View,
-  isWritten: boolean,
-): Float64Array | undefined {
-  const problem = view.findProblem(isWritten);
-  if (problem !== undefined) engine.fail('ERR_MPI_BUFFER', call, problem);
-  return view.words;
-}
 
 export function send(comm: CommState, data: Payload, envelope: MessageEnvelope): void {
   if (
@@ -159,12 +136,6 @@ export function abortableIrecv(
 ): Request<Status> {
   comm.checkPayload('irecv', 'into', into, true);
   return abortable(comm, 'irecv', signal, () => startReceive(comm, 'irecv', into, envelope));
-}
-
-export function packedCopyOf(engine: RankEngine, call: string, data: Payload): TypedArray {
-  if (!isView(data)) return copyOf(data);
-  wordsOf(engine, call, data, false);
-  return data.pack();
 }
 
 export function startSend(

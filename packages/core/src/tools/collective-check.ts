@@ -4,7 +4,7 @@ import { StatusCode } from '@tsmpi/pml/internal';
 import { findCaller } from '../base/caller.ts';
 import type { Group } from '../base/group.ts';
 import type { CollectiveSignature } from '../base/hooks.ts';
-import { describeElement, strictElement, typeName } from '../base/typed-arrays.ts';
+import { describeElement } from '../base/typed-arrays.ts';
 import { operatorName, reduces } from '../coll/call.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { startReceive, startSend } from '../p2p/transfers.ts';

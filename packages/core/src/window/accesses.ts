@@ -7,11 +7,11 @@ import { arrayLike, arrayOn, isResizable, typeName } from '../base/typed-arrays.
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { builtInOperator, elementFor, findOperator, isBigInt, isFloat } from '../coll/operators.ts';
 import type { CommState } from '../comm/comm-state.ts';
+import { packedCopyOf, wordsOf } from '../datatype/payloads.ts';
 import { arraysOf, isView, mayConflict, modelOf, simplified } from '../datatype/view.ts';
 import type { Payload, View } from '../datatype/view.ts';
 import { checkStillThere, waitUntilUnprotected } from '../engine/memory.ts';
 import { copyBack, onFixedBuffer } from '../p2p/fixed-copies.ts';
-import { packedCopyOf, wordsOf } from '../p2p/transfers.ts';
 import { Request, finished } from '../request/request.ts';
 import type { Epochs } from './epochs.ts';
 import type { AccessOptions, FetchOptions } from './options.ts';

@@ -146,7 +146,8 @@ export class Ghosts {
     const { shared, needed } = this.#lists;
     const [views, model, combine] = this.#checked(call, needed, shared, () => {
       const found = this.#viewsOf(call, given, options);
-      const array = isLayout(given) ? entriesOf(given, [], 1).pack() : (given as TypedArray);
+      const data: Payload = given;
+      const array = isLayout(data) ? entriesOf(data, [], 1).pack() : data;
       return [found, array, combinerFor(op, array)] as const;
     });
     const { width } = views;
