@@ -34,6 +34,16 @@ const LAYERS = {
     ['*'],
   ],
   halo: [['*'], ['ghosts/', 'solver/'], ['index.ts']],
+  io: [
+    ['*'],
+    ['transfer/'],
+    ['npy/'],
+    ['checkpoint/'],
+    ['background/'],
+    ['channel.ts'],
+    ['file.ts', 'grids.ts', 'checkpoints.ts'],
+    ['index.ts', 'internal.ts'],
+  ],
   osc: [['sm/'], ['*']],
   nbc: [
     ['*'],

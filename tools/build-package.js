@@ -5,6 +5,7 @@ import { spawnSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { build, transform } from 'esbuild';
+import { defer } from './defer.js';
 
 const folder = resolve(process.argv[2]);
 const dist = join(folder, 'dist');
@@ -13,7 +14,14 @@ const manifest = JSON.parse(readFileSync(join(folder, 'package.json'), 'utf8'));
 // `standalone` and `precompiled` list the modules that a job starts from. Each is bundled with the
 // tsmpi packages that it imports, which saves a rank 4 MiB.
 // `programs` lists those that are started by their paths, and are bundled like an exported one.
-const { standalone = [], precompiled = [], programs = [], dependencies = {} } = manifest;
+// `deferred` lists, for each package that few programs use, the entries that run only on first use.
+const {
+  standalone = [],
+  precompiled = [],
+  programs = [],
+  deferred = [],
+  dependencies = {},
+} = manifest;
 
 /**
  * @param {string[]} names
@@ -63,7 +71,7 @@ const lazyBuiltins = {
 };
 
 const WITH_DEPENDENCIES = {
-  plugins: [lazyBuiltins],
+  plugins: [lazyBuiltins, ...deferred.map(defer)],
   external: Object.keys(dependencies).filter((name) => !/^(@tsmpi\/|commander$)/.test(name)),
   // esbuild drops all comments only together with the whitespace. `readable` puts that back.
   minifyWhitespace: true,

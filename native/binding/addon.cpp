@@ -6,6 +6,7 @@
 #include <csignal>
 
 #include "binding/backing_store.hpp"
+#include "binding/loans.hpp"
 #include "binding/mapped_text.hpp"
 #include "binding/pmix.hpp"
 #include "binding/rank.hpp"
@@ -196,6 +197,7 @@ Napi::Object initialize(Napi::Env /*env*/, Napi::Object exports) {
   add_function(exports, "writeAtExit", write_at_exit);
   add_function(exports, "mapText", map_text);
   add_guard_functions(exports);
+  add_loan_functions(exports);
   add_signal_functions(exports);
   return exports;
 }

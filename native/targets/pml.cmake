@@ -73,6 +73,7 @@ add_addon(pml "engine;Threads::Threads;rt;${CMAKE_DL_LIBS}"
   binding/guards.cpp
   binding/heap_arrays.cpp
   binding/held_memory.cpp
+  binding/loans.cpp
   binding/operations.cpp
   binding/pmix.cpp
   binding/reports.cpp

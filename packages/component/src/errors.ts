@@ -6,6 +6,7 @@ export type ErrorCode =
   | 'ERR_MPI_COMPONENT'
   | 'ERR_MPI_COUNT'
   | 'ERR_MPI_INIT'
+  | 'ERR_MPI_IO'
   | 'ERR_MPI_NO_MEM'
   | 'ERR_MPI_OP'
   | 'ERR_MPI_PARAM'

@@ -56,6 +56,7 @@ export type {
   TargetLayout,
   WindowOp,
 } from './window/options.ts';
+export type { FileBox, OpenOptions, ParallelFile } from './api/file.ts';
 export type { Mpi } from './api/mpi.ts';
 export type { SignalWatch } from './api/signal-watch.ts';
 export type { Objects } from './objects/objects.ts';

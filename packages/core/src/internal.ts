@@ -1,4 +1,4 @@
-/** What the command and the solver need beyond the API. It may change in any release. */
+/** What the command and the bundled libraries need beyond the API. It may change in any release. */
 export { timeWaits } from './api/waiting-time.ts';
 export { usableCores } from './boot/locality.ts';
 export { STATUS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './boot/launch/pmi-line.ts';
@@ -38,7 +38,14 @@ export { watchWakers } from './base/unseen-wakers.ts';
 export { afterExitListeners } from './boot/exit.ts';
 export { RANK_THREAD_NAME } from './tools/event-loop.ts';
 export { combineRequests } from './api/combined-request.ts';
-export { isResizable } from './base/typed-arrays.ts';
+export { arrayOn, isDetached, isResizable, typeName } from './base/typed-arrays.ts';
 export { hasLayout } from './base/checks.ts';
-export { select } from './datatype/selection.ts';
-export { arraysOf, findViewProblem } from './datatype/view.ts';
+export { byteRange, select } from './datatype/selection.ts';
+export { arraysOf, findViewProblem, isView, modelOf, simplified } from './datatype/view.ts';
+export { borrowPayload, lendPayload } from './datatype/loans.ts';
+export type { Loan } from './datatype/loans.ts';
+export { CallChecks, isIntegerFrom, isListOf } from './api/library-checks.ts';
+export { threadRequest } from './api/thread-request.ts';
+export { ioParameters } from './api/file.ts';
+export type { IoParameters } from './api/file.ts';
+export { ioParametersOf } from './api/io-parameters-of.ts';

@@ -4,6 +4,7 @@ import { verbs } from '@tsmpi/btl-verbs';
 import type { Component } from '@tsmpi/component';
 import { attachWith, initWith } from '@tsmpi/core/extend';
 import type { AttachOptions, Attachment, InitOptions, Mpi, RankHandle } from '@tsmpi/core';
+import { openFile } from '@tsmpi/io';
 import { algorithms } from '@tsmpi/nbc';
 import { oscComponents } from '@tsmpi/osc';
 import { placements } from '@tsmpi/placement';
@@ -30,7 +31,7 @@ export const defaultComponents: readonly Component[] = [
 ];
 
 /** Joins the job. Options add to the default stack. Later calls return the same instance. */
-export const init: (options?: InitOptions) => Mpi = initWith(defaultComponents);
+export const init: (options?: InitOptions) => Mpi = initWith(defaultComponents, openFile);
 
 /** In a worker thread: joins the rank that made the handle with `mpi.share()`. */
 export const attach: (handle: RankHandle, options?: AttachOptions) => Attachment =

@@ -8,6 +8,7 @@ import type {
   Status,
   TypedArray,
 } from '@tsmpi/core';
+import { loadField, saveField } from '@tsmpi/io/internal';
 import { checkOnAll, requireSame } from './agreement.ts';
 import { receiveArea, sendArea } from './areas.ts';
 import { borderRegion, cellsIn, ghostRegion, indexOf } from './block.ts';
@@ -201,6 +202,19 @@ export class Grid implements Block {
    */
   scatter<Data extends TypedArray>(whole: Like<Data> | undefined, field: Data, root: number): Data {
     this.#gatherScatter.scatter(this.enter('scatter'), whole, field, root);
+    return field;
+  }
+
+  /** Writes the whole field, without ghost cells, as a NumPy `.npy` file. All ranks call it. */
+  save(path: string | URL, field: TypedArray): void {
+    this.enter('save');
+    saveField(this.comm, path, this.block, field);
+  }
+
+  /** Fills the owned cells of `field` from a NumPy `.npy` file, and returns `field`. All ranks call it. */
+  load<Data extends TypedArray>(path: string | URL, field: Data): Data {
+    this.enter('load');
+    loadField(this.comm, path, this.block, field);
     return field;
   }
 

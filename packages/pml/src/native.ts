@@ -221,6 +221,11 @@ export interface Addon {
   attachEngine(words: Int32Array, waitTimeoutMs: number, name: string): NativeEngine | undefined;
   /** Sets a thread's affinity, and returns whether that worked. Thread 0 is the caller. */
   bindThread(thread: number, processors: readonly number[]): boolean;
+  /** Keeps the memory of an array that is not empty alive, until some thread borrows it by this number. */
+  lend(array: ArrayBufferView): number;
+  /** A buffer on that memory, which keeps it alive until `giveBack`. */
+  borrow(loan: number): ArrayBuffer;
+  giveBack(buffer: ArrayBuffer): void;
   /** The kernel's id of the calling thread. */
   threadId(): number;
   currentProcessor(): number;

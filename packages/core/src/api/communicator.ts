@@ -63,6 +63,7 @@ import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
 import { openWindow } from '../window/open.ts';
 import type { OscStack } from '../window/osc-stack.ts';
+import type { IoParameters, OpenOptions, ParallelFile } from './file.ts';
 import { Window } from './window.ts';
 
 export interface CartOptions {
@@ -75,6 +76,14 @@ export interface CartOptions {
 /** An overloaded method, as `observe` calls it. */
 type Method = (...args: unknown[]) => unknown;
 
+/** `Communicator.open`, as a package provides it. */
+export type OpenFile = (
+  comm: Communicator,
+  path: string | URL,
+  flags?: string | number,
+  options?: OpenOptions,
+) => ParallelFile;
+
 /** @internal What the communicators of one thread have in common, besides the engine. */
 export interface SharedByCommunicators {
   readonly planner: Planner;
@@ -82,6 +91,8 @@ export interface SharedByCommunicators {
   readonly guards: Guards | undefined;
   /** Present on the rank's own thread. */
   readonly osc: OscStack | undefined;
+  /** Present on the rank's own thread. */
+  readonly io?: { readonly params: IoParameters; readonly open: OpenFile | undefined };
 }
 
 /**
@@ -856,6 +867,20 @@ export class Communicator {
       return this.engine.observe('window', this, this.window as Method, source, length) as never;
     this.state.enter('window', undefined, []);
     return new Window(openWindow(this.dup().members, this.shared.osc, source, length));
+  }
+
+  /** Opens a file on all ranks, with the flags of `fs.open`. The default is `"r"`. All ranks call it. */
+  open(path: string | URL, flags?: string | number, options?: OpenOptions): ParallelFile {
+    this.state.enter('open', undefined, []);
+    const open = this.shared.io?.open;
+    if (open) return open(this, path, flags, options);
+    return this.shared.io
+      ? this.state.fail(
+          'ERR_MPI_COMPONENT',
+          'open',
+          'this stack has no files. Call openFile of @tsmpi/io.',
+        )
+      : this.state.fail('ERR_MPI_STATE', 'open', "only a rank's own thread can have files.");
   }
 
   /**

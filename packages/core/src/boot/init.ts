@@ -3,6 +3,7 @@ import type { Component, ParameterValue } from '@tsmpi/component';
 import { discoverLauncher } from './launch/discover.ts';
 import { processState } from './process-state.ts';
 import { addedComponents } from './launch/rank-process.ts';
+import type { OpenFile } from '../api/communicator.ts';
 import type { Mpi } from '../api/mpi.ts';
 import { isRecord } from './settings/config-file.ts';
 import { configuredComponents } from './settings/configured-components.ts';
@@ -39,8 +40,11 @@ function fingerprint({ params, components }: Required<InitOptions>): string {
   return [...settings, ...ids].sort().join(', ');
 }
 
-/** Makes an `init` whose stack starts with these components. */
-export function initWith(defaults: readonly Component[]): (options?: InitOptions) => Mpi {
+/** Makes an `init` whose stack starts with these components, and whose `comm.open` is `openFile`. */
+export function initWith(
+  defaults: readonly Component[],
+  openFile?: OpenFile,
+): (options?: InitOptions) => Mpi {
   return function init(options: InitOptions = {}): Mpi {
     const given = check(options);
     const asked = fingerprint(given);
@@ -51,6 +55,7 @@ export function initWith(defaults: readonly Component[]): (options?: InitOptions
         state.launcher,
         () => [...defaults, ...configuredComponents(), ...given.components, ...addedComponents()],
         given.params,
+        openFile,
       ),
       options: asked,
     };

@@ -5,6 +5,7 @@ import { CommState } from '../comm/comm-state.ts';
 import { Planner } from '../coll/planner.ts';
 import { resourcesOf } from '../coll/resources.ts';
 import { Communicator } from '../api/communicator.ts';
+import type { OpenFile } from '../api/communicator.ts';
 import { Checker } from '../tools/checker.ts';
 import { StallReporter } from '../tools/stalls.ts';
 import { notice } from '../base/notice.ts';
@@ -46,6 +47,7 @@ function assemble(
   launcher: Launcher,
   components: readonly unknown[],
   params: Source['values'],
+  open: OpenFile | undefined,
 ): Mpi {
   const { job, map } = discoverJob(launcher, locality());
   const { rank, size } = job;
@@ -99,7 +101,12 @@ function assemble(
       pml.mechanism,
     ),
   );
-  const world = new Communicator(new CommState(engine, group, 0), { planner, guards, osc });
+  const world = new Communicator(new CommState(engine, group, 0), {
+    planner,
+    guards,
+    osc,
+    io: { params: stack.io, open },
+  });
   const mpi = new Mpi(world, job, {
     threadConfig: {
       digest: algorithmDigest(stack),
@@ -137,9 +144,10 @@ export function start(
   launcher: Launcher,
   loadComponents: () => readonly unknown[],
   params: Source['values'],
+  openFile: OpenFile | undefined,
 ): Mpi {
   try {
-    return assemble(launcher, loadComponents(), params);
+    return assemble(launcher, loadComponents(), params, openFile);
   } catch (error) {
     const where = `init on rank ${launcher.rank}`;
     if (error instanceof MpiError) {

@@ -3,7 +3,7 @@ import { LayoutField, LayoutKind, PartField } from '@tsmpi/pml/internal';
 import { bytesOf } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { addressOf } from '../engine/memory.ts';
-import { View, isView, modelOf, partsOf } from './view.ts';
+import { View, isView, modelOf, partsOf, simplified } from './view.ts';
 import type { Payload } from './view.ts';
 
 /** Blocks at chosen places, in elements. They must lie within what they are blocks of. */
@@ -69,6 +69,15 @@ class Selection extends View {
     const other = isView(whole) ? whole.over(replace) : replace(whole);
     return new Selection(other, this.#placement, this.#inBytes);
   }
+}
+
+/** Some of the packed bytes of an array or a view, as a `Uint8Array` or a view of bytes. */
+export function byteRange(payload: Payload, start: number, end: number): Uint8Array | View {
+  const whole = simplified(payload);
+  if (!isView(whole)) return new Uint8Array(whole.buffer, whole.byteOffset + start, end - start);
+  const { BYTES_PER_ELEMENT: unit } = whole;
+  // The unit is a power of two, so these fractions are exact.
+  return select(whole, { counts: (end - start) / unit, offsets: [start / unit] }, true);
 }
 
 /** The blocks, back to back. If they are to be written, they must not overlap. With `inBytes`, the view's elements are bytes. */

@@ -190,7 +190,7 @@ export function simplified(payload: Payload): Payload {
   return isView(payload) && !payload.words ? payload.contiguous() : payload;
 }
 
-/** Why it cannot be written to now, if it is a view. */
-export function findViewProblem(payload: Payload): string | undefined {
-  return isView(payload) ? payload.findProblem(true) : undefined;
+/** Why it cannot be read, or written, now, if it is a view. */
+export function findViewProblem(payload: Payload, isWritten: boolean): string | undefined {
+  return isView(payload) ? payload.findProblem(isWritten) : undefined;
 }

@@ -2,11 +2,10 @@
 import { NOTHING, StatusCode } from '@tsmpi/pml/internal';
 import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import { ANY_SOURCE, ANY_TAG, PROC_NULL } from '../base/constants.ts';
-import { bytesOf } from '../base/typed-arrays.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { libraryEnvelope } from '../comm/contexts.ts';
 import { wordsOf } from '../datatype/payloads.ts';
-import { select } from '../datatype/selection.ts';
+import { byteRange } from '../datatype/selection.ts';
 import { arraysOf, isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { completeAfter } from '../request/combined.ts';
@@ -83,13 +82,7 @@ class Pieces {
     const each = this.#sentBytes / count;
     this.#places ??= Array.from({ length: count }, (_, index) => {
       if (this.#sentBytes !== into.byteLength) return NOTHING;
-      if (!isView(into)) return bytesOf(into).subarray(index * each, (index + 1) * each);
-      // The sender's partitions need not hold whole elements of this type.
-      const [counts, offset] = [
-        each / into.BYTES_PER_ELEMENT,
-        (index * each) / into.BYTES_PER_ELEMENT,
-      ];
-      return select(into, { counts, offsets: [offset] }, true);
+      return byteRange(into, index * each, (index + 1) * each);
     });
     const receives = this.#places.map((place, index) => {
       const envelope = libraryEnvelope(

@@ -15,6 +15,8 @@ export interface RequestOps<Args, Result> {
   arrays?(args: Args): readonly TypedArray[];
   /** Whether it is the receive of one message. */
   readonly receives?: true;
+  /** Whether the engine sees a receive in it, which must not be cancelled. */
+  readonly outlastsCancel?: true;
 }
 
 /** Where `waitAny` has found a pending request, and the queue in which it wants it on completion. */
@@ -112,7 +114,7 @@ export class Request<Result> implements PromiseLike<Result> {
 
   /** Cancels a receive that has not matched a message yet. Returns whether it was cancelled. */
   cancel(): boolean {
-    if (this.pending) {
+    if (this.pending && !this.ops.outlastsCancel) {
       if (this.engine.observesCall) return this.engine.observe('cancel', this, this.cancel);
       this.engine.enter('cancel');
       this.engine.cancel(this);

@@ -188,7 +188,7 @@ export class Ghosts {
         `${this.ownedCount} owned and ${this.neededCount} needed entries of width ${width} take ${length} elements, but the array ${found}.`,
       );
     }
-    const problem = findViewProblem(given);
+    const problem = findViewProblem(given, true);
     if (problem) checks.fail('ERR_MPI_BUFFER', problem);
     const known = this.#views.get(given);
     if (arraysOf(given).some(isResizable))

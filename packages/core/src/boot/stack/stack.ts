@@ -26,6 +26,8 @@ import type {
 } from '@tsmpi/component';
 import { SELF_LINK, parseRules, pmlParameters } from '@tsmpi/pml/internal';
 import type { PmlParameters, Preferences } from '@tsmpi/pml/internal';
+import { ioParameters } from '../../api/file.ts';
+import type { IoParameters } from '../../api/file.ts';
 import { AUTOMATIC } from '../../coll/components.ts';
 import type { CollectiveComponents } from '../../coll/components.ts';
 import { parameterName } from '../settings/settings.ts';
@@ -86,6 +88,7 @@ export class Stack {
   readonly entries: readonly Entry[];
   readonly pml: PmlParameters;
   readonly wishes: PlacementWishes;
+  readonly io: IoParameters;
   /** The parameters that another thread needs in order to make the same choice of algorithms. */
   readonly algorithmParams: Readonly<Record<string, unknown>>;
   /** For each collective, the name of the algorithm that a parameter asks for, or `AUTOMATIC`. */
@@ -109,6 +112,7 @@ export class Stack {
     );
     this.pml = settings.readAll('pml', pmlParameters);
     this.wishes = settings.readAll('placement', placementParameters);
+    this.io = settings.readAll('io', ioParameters);
 
     const preferred = COLLECTIVES.map((collective) => {
       const names = [...selected.keys()]

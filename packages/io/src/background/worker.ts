@@ -1,0 +1,28 @@
+/** An I/O thread. It attaches to its rank, and makes the blocking form of each call that it is given. */
+import { workerData } from 'node:worker_threads';
+import { attach } from '@tsmpi/core';
+import { attempt } from '../failures.ts';
+import { Tag, Team } from '../team.ts';
+import { runJob } from './jobs.ts';
+import type { Order, WorkerData } from './jobs.ts';
+
+const { port, count } = workerData as WorkerData;
+
+function countUp(): void {
+  Atomics.add(count, 0, 1);
+  Atomics.notify(count, 0);
+}
+
+port.on('message', ({ call, handle, striping, job }: Order) => {
+  try {
+    const { comm } = attach(handle, { collectives: false });
+    const team = new Team(call, comm, striping);
+    port.postMessage(attempt(team.where, () => runJob(team, job)));
+    comm.send(new Uint8Array(0), comm.rank, { tag: Tag.JobDone });
+  } catch {
+    // The rank has ended, and nobody waits for the outcome.
+  } finally {
+    countUp();
+  }
+});
+countUp();

@@ -1,0 +1,259 @@
+import { constants } from 'node:fs';
+import type {
+  Communicator,
+  FileBox,
+  OpenOptions,
+  ParallelFile,
+  Payload,
+  Request,
+} from '@tsmpi/core';
+import {
+  arraysOf,
+  isIntegerFrom,
+  isListOf,
+  isResizable,
+  lendPayload,
+  modelOf,
+} from '@tsmpi/core/internal';
+import type { CallChecks } from '@tsmpi/core/internal';
+import { checkPath, checkPayload, checkPosition, product, sum } from './arguments.ts';
+import { Channel } from './channel.ts';
+import { attempt, ignoringErrors, valueOf } from './failures.ts';
+import { close, empty, open, statusOf, sync } from './open-file.ts';
+import type { OpenFile } from './open-file.ts';
+import type { Team } from './team.ts';
+import { readDirectly, writeDirectly } from './transfer/direct.ts';
+import type { Access } from './transfer/direct.ts';
+import { openOnAll } from './transfer/shared-file.ts';
+import { exchange, transferAll } from './transfer/two-phase.ts';
+import type { Transfer } from './transfer/two-phase.ts';
+
+/** The bits for one of the strings that `fs.open` takes. */
+function parseFlags(checks: CallChecks, flags: unknown): number {
+  if (isIntegerFrom(flags, 0) && flags < 2 ** 31) return flags;
+  const isKnown = typeof flags === 'string' && /^(rs?|sr|wx?|xw|a[xs]?|[xs]a)\+?$/.test(flags);
+  checks.require(isKnown, 'the flags', 'those of fs.open, such as "r" or "w+"', flags);
+  const has = (letter: string): boolean => (flags as string).includes(letter);
+  const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_TRUNC, O_APPEND, O_EXCL, O_SYNC } = constants;
+  return (
+    (has('+') ? O_RDWR : has('r') ? O_RDONLY : O_WRONLY) |
+    (has('w') ? O_CREAT | O_TRUNC : has('a') ? O_CREAT | O_APPEND : 0) |
+    (has('x') ? O_EXCL : 0) |
+    (has('s') ? O_SYNC : 0)
+  );
+}
+
+function checkData(checks: CallChecks, data: unknown, writes: boolean): asserts data is Payload {
+  const role = writes ? 'data' : 'into';
+  checkPayload(checks, role, data, !writes);
+  if (arraysOf(data).some(isResizable))
+    checks.fail(
+      'ERR_MPI_BUFFER',
+      `${role} is on a resizable buffer, which a collective file call cannot use. Use a fixed one.`,
+    );
+}
+
+class SharedFile implements ParallelFile {
+  readonly #channel: Channel;
+  readonly #file: OpenFile;
+  /** The default position of `writeOrdered`. */
+  #end: number;
+  #isClosed = false;
+
+  constructor(channel: Channel, file: OpenFile, end: number) {
+    this.#channel = channel;
+    this.#file = file;
+    this.#end = end;
+  }
+
+  writeAt(data: Payload, position: number): void {
+    this.#alone('writeAt', data, position, writeDirectly);
+  }
+
+  readAt(into: Payload, position: number): number {
+    return this.#alone('readAt', into, position, readDirectly);
+  }
+
+  writeAll(data: Payload, box: FileBox): void {
+    const team = this.#team('writeAll');
+    transferAll(team, true, () => this.#transferOf(team, data, box, true));
+  }
+
+  readAll<Into extends Payload>(into: Into, box: FileBox): Into {
+    const team = this.#team('readAll');
+    transferAll(team, false, () => this.#transferOf(team, into, box, false));
+    return into;
+  }
+
+  iwriteAll(data: Payload, box: FileBox): Request<void> {
+    return this.#start('iwriteAll', 'write', data, box, undefined);
+  }
+
+  ireadAll<Into extends Payload>(into: Into, box: FileBox): Request<Into> {
+    return this.#start('ireadAll', 'read', into, box, into);
+  }
+
+  writeOrdered(data: Payload, options: { readonly position?: number } = {}): number {
+    const team = this.#team('writeOrdered');
+    const all = team.gather(() => {
+      team.options(options, ['position']);
+      checkData(team, data, true);
+      return {
+        bytes: data.byteLength,
+        position: checkPosition(team, options.position ?? this.#end, 0),
+      };
+    });
+    team.requireSame(
+      'position',
+      all.map(({ position }) => String(position)),
+    );
+    const total = sum(all.map(({ bytes }) => bytes));
+    const position = checkPosition(team, all[0].position, total);
+    let end = 0;
+    const boxes = all.map(({ bytes }) => ({
+      shape: [total],
+      start: [end],
+      end: [(end += bytes)],
+      position,
+      elementBytes: 1,
+    }));
+    exchange(team, { file: this.#file, data, box: boxes[team.comm.rank] }, boxes, true);
+    return (this.#end = position + total);
+  }
+
+  sync(): void {
+    this.#team('sync').together(() => sync(this.#file));
+  }
+
+  close(): void {
+    const team = this.#team('close');
+    this.#isClosed = true;
+    try {
+      team.together(() => close(this.#file));
+    } finally {
+      this.#channel.free();
+    }
+  }
+
+  #enter(call: string): CallChecks {
+    const checks = this.#channel.checks(call);
+    if (this.#isClosed) checks.fail('ERR_MPI_STATE', `${this.#file.path} has been closed.`);
+    return checks;
+  }
+
+  #team(call: string): Team {
+    this.#enter(call);
+    return this.#channel.team(call);
+  }
+
+  #alone<Result>(
+    call: 'writeAt' | 'readAt',
+    data: Payload,
+    position: number,
+    move: (access: Access) => Result,
+  ): Result {
+    const checks = this.#enter(call);
+    checkPayload(checks, call === 'readAt' ? 'into' : 'data', data, call === 'readAt');
+    checkPosition(checks, position, data.byteLength);
+    const { bufferSize } = this.#channel.striping;
+    const access = { file: this.#file, data, start: 0, end: data.byteLength, position, bufferSize };
+    return valueOf(attempt(checks.where, () => move(access)));
+  }
+
+  #start<Result>(
+    call: string,
+    kind: 'write' | 'read',
+    data: Payload,
+    box: FileBox,
+    result: Result,
+  ): Request<Result> {
+    const checks = this.#enter(call);
+    const transfer = attempt(checks.where, () => ({
+      ...this.#transferOf(checks, data, box, kind === 'write'),
+      data: lendPayload(data),
+    }));
+    return this.#channel.start(
+      call,
+      { kind, transfer },
+      'value' in transfer ? arraysOf(data) : [],
+      () => result,
+    );
+  }
+
+  #transferOf(checks: CallChecks, data: Payload, box: FileBox, writes: boolean): Transfer {
+    checkData(checks, data, writes);
+    checks.options(box, ['shape', 'start', 'end', 'position']);
+    const { shape, start, end, position = 0 } = box;
+    const isCorner = (list: readonly number[]): boolean =>
+      isListOf(list, (index) => isIntegerFrom(index, 0)) &&
+      list.length === shape.length &&
+      list.length > 0;
+    checks.require(isCorner(shape), 'shape', 'a list of whole numbers from 0', shape);
+    for (const [name, corner] of Object.entries({ start, end }))
+      checks.require(
+        isCorner(corner),
+        name,
+        `a list of ${shape.length} whole numbers from 0`,
+        corner,
+      );
+    if (shape.some((count, axis) => start[axis] > end[axis] || end[axis] > count))
+      checks.fail(
+        'ERR_MPI_ARG',
+        `the box from [${start.join(', ')}] to [${end.join(', ')}] is not within the shape [${shape.join(', ')}].`,
+      );
+    const length = product(end.map((last, axis) => last - start[axis]));
+    if (length !== data.length)
+      checks.fail(
+        'ERR_MPI_COUNT',
+        `the box has ${length} elements, but ${writes ? 'data' : 'into'} has ${data.length}.`,
+      );
+    const elementBytes = modelOf(data).BYTES_PER_ELEMENT;
+    checkPosition(checks, position, product(shape) * elementBytes);
+    return { file: this.#file, data, box: { shape, start, end, position, elementBytes } };
+  }
+}
+
+/** Rank 0 creates the file. It empties it only once all ranks have it open, so a refusal loses nothing. */
+function openShared(team: Team, path: string, flags: number): { file: OpenFile; end: number } {
+  const { O_APPEND, O_CREAT, O_EXCL, O_TRUNC } = constants;
+  // With `O_APPEND`, Linux would ignore every position.
+  const own = flags & ~(O_APPEND | O_TRUNC);
+  let first: OpenFile | undefined;
+  team.onFirst(() => void (first = open(path, own)));
+  const file = openOnAll(team, path, own & ~(O_CREAT | O_EXCL), first);
+  try {
+    const end = team.onFirst(() => {
+      const status = statusOf(file);
+      if (flags & O_TRUNC && status.isFile() && status.size > 0) empty(file);
+      return flags & O_APPEND ? statusOf(file).size : 0;
+    });
+    return { file, end };
+  } catch (error) {
+    ignoringErrors(() => close(file));
+    throw error;
+  }
+}
+
+/** What `comm.open` does. All ranks call it. The default for `flags` is `"r"`. */
+export function openFile(
+  comm: Communicator,
+  path: string | URL,
+  flags: string | number = 'r',
+  options?: OpenOptions,
+): ParallelFile {
+  const channel = new Channel('open', comm, options);
+  try {
+    const team = channel.team('open');
+    let [absolute, bits] = ['', 0];
+    const all = team.gather(() => {
+      [absolute, bits] = [checkPath(team, 'the path', path), parseFlags(team, flags)];
+      return JSON.stringify(flags);
+    });
+    team.requireSame('flags', all);
+    const { file, end } = openShared(team, absolute, bits);
+    return new SharedFile(channel, file, end);
+  } catch (error) {
+    channel.free();
+    throw error;
+  }
+}

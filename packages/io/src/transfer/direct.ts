@@ -1,0 +1,62 @@
+/** Moves data between a contiguous range of a file and an array or a view. */
+import type { Payload } from '@tsmpi/core';
+import { byteRange, isView } from '@tsmpi/core/internal';
+import { read, write } from '../open-file.ts';
+import type { OpenFile } from '../open-file.ts';
+
+/** The most that one system call gets. Node takes less than 2 GiB. */
+const MAX_CALL_BYTES = 2 ** 30;
+
+let kept = new Uint8Array(0);
+
+/**
+ * This thread's buffer memory, which holds anything. It is kept between calls, because new memory
+ * takes several times as long to fill.
+ */
+export function bufferMemory(bytes: number): Uint8Array {
+  if (kept.length < bytes) kept = new Uint8Array(bytes);
+  return kept;
+}
+
+/** Is told of all that a rank writes. */
+export type OnWrite = (bytes: Uint8Array, position: number) => void;
+
+export interface Access {
+  readonly file: OpenFile;
+  readonly data: Payload;
+  /** The range of the packed data, and where its start lies in the file. */
+  readonly start: number;
+  readonly end: number;
+  readonly position: number;
+  /** A view passes through a buffer of this size. */
+  readonly bufferSize: number;
+}
+
+export function writeDirectly(
+  { file, data, start, end, position, bufferSize }: Access,
+  onWrite?: OnWrite,
+): void {
+  // What `onWrite` has just read is still in the cache.
+  const step = isView(data) || onWrite ? bufferSize : MAX_CALL_BYTES;
+  for (let at = start; at < end; at += step) {
+    const part = byteRange(data, at, Math.min(at + step, end));
+    const bytes = isView(part)
+      ? (part.pack(bufferMemory(part.length).subarray(0, part.length)) as Uint8Array)
+      : part;
+    onWrite?.(bytes, position + at - start);
+    write(file, bytes, position + at - start);
+  }
+}
+
+/** Returns how many bytes it has read, which are fewer only where the file ends. */
+export function readDirectly({ file, data, start, end, position, bufferSize }: Access): number {
+  const step = isView(data) ? bufferSize : MAX_CALL_BYTES;
+  for (let at = start; at < end; at += step) {
+    const part = byteRange(data, at, Math.min(at + step, end));
+    const bytes = isView(part) ? bufferMemory(part.length).subarray(0, part.length) : part;
+    const count = read(file, bytes, position + at - start);
+    if (isView(part)) part.unpack(bytes.subarray(0, count));
+    if (count < part.length) return at - start + count;
+  }
+  return end - start;
+}

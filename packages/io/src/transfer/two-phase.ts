@@ -1,0 +1,241 @@
+/**
+ * Two-phase I/O, after del Rosario, Bordawekar and Choudhary. In each round, every aggregator exchanges one
+ * range of the file with the ranks that have data in it, and accesses the file in one call. It has two
+ * buffers, so the messages of one round travel during the file access of another.
+ */
+import { subarray, waitAll } from '@tsmpi/core';
+import type { Payload, Request, View } from '@tsmpi/core';
+import { byteRange, isView } from '@tsmpi/core/internal';
+import { FormatError, attempt } from '../failures.ts';
+import type { Outcome } from '../failures.ts';
+import { read, statusOf, write } from '../open-file.ts';
+import type { OpenFile } from '../open-file.ts';
+import { Tag } from '../team.ts';
+import type { Team } from '../team.ts';
+import { overlap, piecesIn, rangesOf, spanOf, wholeBox } from './box.ts';
+import type { Piece, Placed } from './box.ts';
+import { bufferMemory, readDirectly, writeDirectly } from './direct.ts';
+import type { OnWrite } from './direct.ts';
+import { scheduleFor } from './schedule.ts';
+import type { Domain } from './schedule.ts';
+
+/** One rank's part of a collective read or write. No array of `data` is resizable. */
+export interface Transfer {
+  readonly file: OpenFile;
+  readonly data: Payload;
+  readonly box: Placed;
+}
+
+type Bytes = Uint8Array | View;
+
+/** An aggregator's buffer, whose first byte stands for the start of its domain. */
+interface Held {
+  readonly memory: Uint8Array;
+  readonly start: number;
+  /** By rank. */
+  readonly pieces: readonly Piece[][];
+}
+
+/** A round whose messages are under way. */
+interface Round {
+  readonly held: Held | undefined;
+  readonly receives: Request<unknown>[];
+  readonly sends: Request<unknown>[];
+}
+
+const DATA = { tag: Tag.Data };
+
+/** Where a piece lies in a buffer. The array that is given to `subarray` may reach a stride past the piece. */
+function placeOf({ memory, start }: Held, { position, runBytes, loops }: Piece): Bytes {
+  const first = position - start;
+  if (loops.length === 0) return memory.subarray(first, first + runBytes);
+  const strides = [...loops.map(({ stride }) => stride), 1];
+  const shape = [loops[0].count, ...loops.map((_, level) => strides[level] / strides[level + 1])];
+  return subarray(memory.subarray(first, first + shape[0] * strides[0]), {
+    shape,
+    start: shape.map(() => 0),
+    end: [...loops.map(({ count }) => count), runBytes],
+  });
+}
+
+/** One rank's part of one call. After a failure it still exchanges all its messages, so that no rank hangs. */
+class TwoPhase {
+  outcome: Outcome<void> = { value: undefined };
+  readonly #team: Team;
+  readonly #transfer: Transfer;
+  readonly #boxes: readonly Piece[];
+  readonly #writes: boolean;
+  readonly #onWrite: OnWrite | undefined;
+  #turn = 0;
+
+  constructor(
+    team: Team,
+    transfer: Transfer,
+    boxes: readonly Piece[],
+    writes: boolean,
+    onWrite?: OnWrite,
+  ) {
+    this.#team = team;
+    this.#transfer = transfer;
+    this.#boxes = boxes;
+    this.#writes = writes;
+    this.#onWrite = onWrite;
+  }
+
+  run(): void {
+    const { comm, striping } = this.#team;
+    const { direct, rounds } = scheduleFor(this.#boxes, comm.rank, striping, this.#writes);
+    let previous: Round | undefined;
+    for (const domains of rounds) {
+      const round = this.#start(domains);
+      if (previous) this.#finish(previous);
+      previous = round;
+    }
+    if (previous) this.#finish(previous);
+    if (!direct) return;
+    const start = direct.start - this.#boxes[comm.rank].position;
+    const bytes = direct.end - direct.start;
+    const { bufferSize } = striping;
+    const access = {
+      ...this.#transfer,
+      start,
+      end: start + bytes,
+      position: direct.start,
+      bufferSize,
+    };
+    this.#access(() => {
+      if (this.#writes) writeDirectly(access, this.#onWrite);
+      else if (readDirectly(access) < bytes) this.#failShort(direct.end);
+    });
+  }
+
+  #start(domains: readonly Domain[]): Round {
+    const { comm } = this.#team;
+    const own = domains.find(({ aggregator }) => aggregator === comm.rank);
+    const round: Round = { held: own && this.#hold(own), receives: [], sends: [] };
+    const post = (bytes: Bytes, peer: number, sends: boolean): void => {
+      if (sends) round.sends.push(comm.isend(bytes, peer, DATA));
+      else round.receives.push(comm.irecv(bytes, peer, DATA));
+    };
+    for (const domain of domains) {
+      if (domain === own) continue;
+      for (const piece of piecesIn(this.#boxes[comm.rank], domain))
+        post(this.#dataOf(piece), domain.aggregator, this.#writes);
+    }
+    const { held } = round;
+    if (!held) return round;
+    if (!this.#writes) this.#access(() => this.#read(held));
+    for (const [rank, pieces] of held.pieces.entries()) {
+      if (rank !== comm.rank)
+        for (const piece of pieces) post(placeOf(held, piece), rank, !this.#writes);
+    }
+    if (!this.#writes) this.#copyOwn(held);
+    return round;
+  }
+
+  #finish({ held, receives, sends }: Round): void {
+    if (held && this.#writes) this.#copyOwn(held);
+    waitAll(receives);
+    if (held && this.#writes) this.#access(() => this.#write(held));
+    waitAll(sends);
+  }
+
+  #hold(domain: Domain): Held | undefined {
+    const pieces = this.#boxes.map((box) => piecesIn(box, domain));
+    if (pieces.every(({ length }) => length === 0)) return undefined;
+    this.#turn = 1 - this.#turn;
+    return { memory: this.#buffer(this.#turn), start: domain.start, pieces };
+  }
+
+  /** The third is for copies between views. It also gives `placeOf` room after the second. */
+  #buffer(index: number): Uint8Array {
+    const { bufferSize } = this.#team.striping;
+    return bufferMemory(3 * bufferSize).subarray(index * bufferSize);
+  }
+
+  #dataOf({ start, end }: Piece): Bytes {
+    return byteRange(this.#transfer.data, start, end);
+  }
+
+  #copyOwn(held: Held): void {
+    for (const piece of held.pieces[this.#team.comm.rank]) {
+      const [data, place] = [this.#dataOf(piece), placeOf(held, piece)];
+      const [source, target] = this.#writes ? [data, place] : [place, data];
+      const room = isView(target) ? this.#buffer(2).subarray(0, target.length) : target;
+      const packed = isView(source) ? (source.pack(room) as Uint8Array) : source;
+      if (isView(target)) target.unpack(packed);
+      else if (packed !== target) target.set(packed);
+    }
+  }
+
+  /** It writes around gaps. Reading them first would need a lock on the file. */
+  #write({ memory, start, pieces }: Held): void {
+    for (const range of rangesOf(pieces.flat())) {
+      const bytes = memory.subarray(range.start - start, range.end - start);
+      this.#onWrite?.(bytes, range.start);
+      write(this.#transfer.file, bytes, range.start);
+    }
+  }
+
+  #read({ memory, start, pieces }: Held): void {
+    const span = spanOf(pieces.flat());
+    const bytes = memory.subarray(span.start - start, span.end - start);
+    if (read(this.#transfer.file, bytes, span.start) < bytes.length) this.#failShort(span.end);
+  }
+
+  #failShort(end: number): never {
+    const { file } = this.#transfer;
+    throw new FormatError(
+      `${file.path} has ${statusOf(file).size} bytes, but the call reads up to byte ${end}.`,
+    );
+  }
+
+  #access(action: () => void): void {
+    if ('value' in this.outcome) this.outcome = attempt(this.#team.where, action);
+  }
+}
+
+function describeArray({ shape, position, elementBytes, start, end }: Placed): string | undefined {
+  if (start.some((first, axis) => first === end[axis])) return undefined;
+  return `the shape [${shape.join(', ')}] of ${elementBytes}-byte elements at position ${position}`;
+}
+
+/** Collective. `prepare` checks this rank's arguments. Returns them, and the boxes of all ranks. */
+export function agreeOnBoxes(team: Team, prepare: () => Transfer): [Transfer, Placed[]] {
+  let transfer: Transfer | undefined;
+  const boxes = team.gather(() => (transfer = prepare()).box);
+  team.requireSame('array', boxes.map(describeArray));
+  return [transfer as Transfer, boxes];
+}
+
+/** Collective. Throws on all ranks unless no two boxes overlap. */
+export function requireApart(team: Team, boxes: readonly Placed[]): void {
+  const { rank } = team.comm;
+  team.together(() => {
+    const own = boxes[rank];
+    const other = boxes.findIndex(
+      (box, at) => at !== rank && box.shape.length === own.shape.length && overlap(own, box),
+    );
+    if (other >= 0) team.fail('ERR_MPI_ARG', `its box overlaps that of rank ${other}.`);
+  });
+}
+
+/** Collective, for boxes that all ranks know. It returns, or throws, on all ranks once all are done. */
+export function exchange(
+  team: Team,
+  transfer: Transfer,
+  boxes: readonly Placed[],
+  writes: boolean,
+  onWrite?: OnWrite,
+): void {
+  const twoPhase = new TwoPhase(team, transfer, boxes.map(wholeBox), writes, onWrite);
+  twoPhase.run();
+  team.merge(twoPhase.outcome, () => undefined);
+}
+
+/** A whole `writeAll` or `readAll`. */
+export function transferAll(team: Team, writes: boolean, prepare: () => Transfer): void {
+  const [transfer, boxes] = agreeOnBoxes(team, prepare);
+  if (writes) requireApart(team, boxes);
+  exchange(team, transfer, boxes, writes);
+}
