@@ -11,13 +11,13 @@ interface Layer {
 
 /** One rank's block of the plate's inner points. The ghosts beyond its edges stay at zero. */
 export class Plate {
-  readonly #grid: Grid;
+  readonly grid: Grid;
   #now: Layer;
   #next: Layer;
 
   /** The plate has `size` inner points each way. */
   constructor(comm: Communicator, size: number) {
-    const grid = (this.#grid = createGrid(comm, { shape: [size, size] }));
+    const grid = (this.grid = createGrid(comm, { shape: [size, size] }));
     [this.#now, this.#next] = [grid.field(Float64Array), grid.field(Float64Array)].map(
       (values) => ({
         values,
@@ -26,27 +26,32 @@ export class Plate {
     );
   }
 
+  /** This rank's block of the temperatures. */
+  get values(): Float64Array {
+    return this.#now.values;
+  }
+
   /** Takes the whole plate from rank 0. */
   scatter(whole: Float64Array | undefined): void {
-    this.#grid.scatter(whole, this.#now.values, 0);
+    this.grid.scatter(whole, this.#now.values, 0);
   }
 
   /** Gives rank 0 the whole plate. */
   gather(): Float64Array | undefined {
-    return this.#grid.gather(this.#now.values, 0);
+    return this.grid.gather(this.#now.values, 0);
   }
 
   /** Advances by one time step. The interior is computed while the ghosts travel. */
   step(): void {
     const { exchange } = this.#now;
     exchange.start();
-    this.#diffuse(this.#grid.interior);
+    this.#diffuse(this.grid.interior);
     for (const region of exchange.ready()) this.#diffuse(region);
     [this.#now, this.#next] = [this.#next, this.#now];
   }
 
   #diffuse({ start, end }: Region): void {
-    const [width] = this.#grid.strides;
+    const [width] = this.grid.strides;
     const now = this.#now.values;
     const next = this.#next.values;
     for (let row = start[0]; row < end[0]; row++) {

@@ -3,9 +3,11 @@
  *
  *   tsmpi run -n 4 examples/mhd/main.ts [--size 160,160,8] [--steps N] [--mode auto] [--threads 1]
  *     [--problem vortex|alfven] [--dims 2,2,1] [--cycle 8] [--output mhd.png]
+ *     [--checkpoint FOLDER] [--every N] [--restart [FOLDER]]
  */
 import { createHash } from 'node:crypto';
 import { init } from 'tsmpi';
+import { Checkpoints } from '../checkpointing.ts';
 import { writePicture } from '../picture.ts';
 import { INDEX, UNKNOWNS } from './equations.ts';
 import { readOptions } from './options.ts';
@@ -16,7 +18,8 @@ import { checkWave } from './wave-check.ts';
 const REPORTS = 5;
 
 const options = readOptions();
-const { world } = init();
+const mpi = init();
+const { world } = mpi;
 const say = (text: string): void => void (world.rank === 0 && console.log(text));
 
 const simulation = await Simulation.create(world, options);
@@ -26,21 +29,26 @@ const steps = options.steps ?? Math.round(options.problem.endTime / simulation.t
 const rate = (count: number, since: number): string =>
   `${((cells * count) / (performance.now() - since) / 1000).toFixed(2)} million cell updates a second`;
 
+const checkpoints = new Checkpoints(mpi, options.checkpoints, options.summary);
 say(`MHD on ${shape.join(' × ')} cells, on ${dims.join(' × ')} ranks`);
 const densityBefore = simulation.meanDensity();
+const done = (simulation.steps = checkpoints.restore((saved) => simulation.restore(saved)));
 const start = performance.now();
 while (simulation.steps < steps) {
   const [count, since] = [
     Math.min(Math.ceil(steps / REPORTS), steps - simulation.steps),
     performance.now(),
   ];
-  for (let step = 0; step < count; step++) simulation.step();
+  for (let step = 0; step < count; step++) {
+    simulation.step();
+    checkpoints.afterStep(simulation.steps, simulation.steps === steps, () => simulation.state());
+  }
   const percent = `${Math.round((100 * simulation.steps) / steps)}%`.padStart(6);
   say(`${percent} of ${steps} steps, t = ${simulation.time.toFixed(3)}, ${rate(count, since)}`);
 }
 const modes = new Set(['corners', 'cells'].map((stage) => simulation.solver.modeOf(stage)));
 const how = modes.has('auto') ? 'while trying the modes' : `as ${[...modes].join(' and ')}`;
-say(`In all ${rate(steps, start)}, ${how}`);
+say(`In all ${rate(simulation.steps - done, start)}, ${how}`);
 for (const { thread, computingMs, packingMs, waitingMs } of simulation.solver.times()) {
   const [computing, packing, waiting] = [computingMs, packingMs, waitingMs].map(Math.round);
   say(`  rank 0, ${thread}: ${computing} ms computing, ${packing} packing, ${waiting} waiting`);

@@ -1,5 +1,7 @@
 import { parseArgs } from 'node:util';
 import type { SolverMode } from 'tsmpi';
+import { CHECKPOINT_FLAGS, checkpointOptions } from '../checkpointing.ts';
+import type { CheckpointOptions } from '../checkpointing.ts';
 import { alfven, vortex } from './problems.ts';
 import type { Settings } from './simulation.ts';
 
@@ -9,6 +11,9 @@ export interface Options extends Settings {
   /** The default is the problem's end time. */
   readonly steps?: number;
   readonly output: string;
+  readonly checkpoints: CheckpointOptions;
+  /** The flags that decide the solution. */
+  readonly summary: string;
 }
 
 function wholeNumber(flag: string, text: string): number {
@@ -25,8 +30,10 @@ function triple(flag: string, text: string): number[] {
 }
 
 function parseOptions(): Options {
-  const { values } = parseArgs({
+  const { values, positionals } = parseArgs({
+    allowPositionals: true,
     options: {
+      ...CHECKPOINT_FLAGS,
       problem: { type: 'string', default: 'vortex' },
       size: { type: 'string', default: '160,160,8' },
       dims: { type: 'string' },
@@ -48,6 +55,8 @@ function parseOptions(): Options {
     mode: values.mode as SolverMode,
     threads: wholeNumber('threads', values.threads),
     output: values.output,
+    checkpoints: checkpointOptions(values, positionals),
+    summary: `--problem ${values.problem} --size ${triple('size', values.size).join()} --cycle ${values.cycle}`,
   };
 }
 

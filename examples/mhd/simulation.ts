@@ -1,5 +1,5 @@
 import { createGrid, createSolver } from 'tsmpi';
-import type { Communicator, Grid, SolverMode, Solver } from 'tsmpi';
+import type { Checkpoint, CheckpointContents, Communicator, Grid, SolverMode, Solver } from 'tsmpi';
 import { INDEX, UNKNOWNS } from './equations.ts';
 import type { Params } from './kernel.ts';
 import { SIDE } from './problems.ts';
@@ -25,6 +25,7 @@ export class Simulation {
   steps = 0;
   readonly #comm: Communicator;
   readonly #cells: Float64Array;
+  readonly #corners: Float64Array;
   readonly #cycle: number;
 
   static async create(comm: Communicator, settings: Settings): Promise<Simulation> {
@@ -40,14 +41,14 @@ export class Simulation {
       mode,
       threads,
     });
-    return new Simulation(comm, grid, solver, cells, settings);
+    return new Simulation(comm, grid, solver, [cells, corners], settings);
   }
 
   private constructor(
     comm: Communicator,
     grid: Grid,
     solver: Solver,
-    cells: Float64Array,
+    [cells, corners]: readonly Float64Array[],
     { problem, cycle }: Settings,
   ) {
     this.grid = grid;
@@ -56,6 +57,7 @@ export class Simulation {
     this.timeStep = problem.endTime / Math.ceil(problem.endTime / longest);
     this.#comm = comm;
     this.#cells = cells;
+    this.#corners = corners;
     this.#cycle = cycle;
     this.#visit((at, x, y, z) => cells.set(problem.at(x, y, z), at));
   }
@@ -68,6 +70,16 @@ export class Simulation {
     const leaps = this.steps++ % this.#cycle !== 0;
     this.solver.run('corners', this.timeStep, Number(leaps));
     this.solver.run('cells', this.timeStep);
+  }
+
+  /** A leap-frog step starts from the corners of the step before, so they are part of the state. */
+  state(): CheckpointContents {
+    return { fields: { cells: [this.grid, this.#cells], corners: [this.grid, this.#corners] } };
+  }
+
+  restore(saved: Checkpoint): void {
+    saved.readField('cells', this.grid, this.#cells);
+    saved.readField('corners', this.grid, this.#corners);
   }
 
   /** The mean over all cells of a function of their unknowns and their place. */

@@ -3,10 +3,12 @@
  * migrate as they cross its edges.
  *
  *   tsmpi run -n 4 examples/particles/main.ts [--side 48] [--steps 300] [--output particles.png]
+ *     [--checkpoint FOLDER] [--every N] [--restart [FOLDER]]
  */
 import { parseArgs } from 'node:util';
 import { indexed, init } from 'tsmpi';
 import type { View } from 'tsmpi';
+import { CHECKPOINT_FLAGS, Checkpoints, checkpointOptions } from '../checkpointing.ts';
 import { writePicture } from '../picture.ts';
 import { REACH, SPACING, advance, lattice } from './gas.ts';
 import type { Discs } from './gas.ts';
@@ -16,14 +18,17 @@ const PIXELS = 480;
 /** Collisions amplify rounding, and the ranks add forces in another order than the serial run does. */
 const [CHECKED_STEPS, TOLERANCE] = [300, 1e-6];
 
-const { values: options } = parseArgs({
+const { values: options, positionals } = parseArgs({
+  allowPositionals: true,
   options: {
+    ...CHECKPOINT_FLAGS,
     side: { type: 'string', default: '48' },
     steps: { type: 'string', default: '300' },
     output: { type: 'string', default: 'particles.png' },
   },
 });
-const { world } = init();
+const mpi = init();
+const { world } = mpi;
 const [side, steps] = [Number(options.side), Number(options.steps)];
 const least = Math.max(4, world.size);
 if (!Number.isInteger(side) || side < least)
@@ -49,6 +54,10 @@ function withGhosts({ id, position }: Discs): Float64Array {
     messages.set(rank, indexed(position, list, { blockLength: 2 }));
   const parts = [position, ...world.sparseAlltoall(Float64Array, messages).values()];
   return Float64Array.from(parts.flatMap((part) => [...part]));
+}
+
+function ownersOf({ id, position }: Discs): Int32Array {
+  return id.map((_, row) => ownerOf(position[2 * row]));
 }
 
 function gatherAll(discs: Discs): Discs {
@@ -86,13 +95,21 @@ function draw({ id, position }: Discs): Float64Array {
 
 let discs = lattice(side, (x) => ownerOf(x) === world.rank);
 const first = gatherAll(discs);
+const checkpoints = new Checkpoints(mpi, checkpointOptions(options, positionals), `--side ${side}`);
+const done = checkpoints.restore((saved) => {
+  const share = saved.readTable<Discs>('discs');
+  discs = world.migrate(share, ownersOf(share), WIDTHS);
+});
 let migrations = 0;
-for (let step = 1; step <= steps; step++) {
+for (let step = done + 1; step <= steps; step++) {
   advance(discs, withGhosts(discs), length);
-  const { position } = discs;
-  const destinations = discs.id.map((_, row) => ownerOf(position[2 * row]));
+  const destinations = ownersOf(discs);
   migrations += destinations.filter((rank) => rank !== world.rank).length;
   discs = world.migrate(discs, destinations, WIDTHS);
+  checkpoints.afterStep(step, step === steps, () => ({
+    tables: { discs: { ...discs } },
+    ...WIDTHS,
+  }));
   if (step !== Math.min(steps, CHECKED_STEPS)) continue;
   const all = gatherAll(discs);
   if (world.rank === 0) compareWithSerial(all, step);

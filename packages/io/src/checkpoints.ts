@@ -114,7 +114,7 @@ export class Checkpoint<Meta = unknown> {
   }
 
   /** Returns this rank's even share of a table's rows, which keep their order across the ranks. */
-  readTable<Columns extends Table = Table>(name: string): Columns {
+  readTable<Columns extends object = Table>(name: string): Columns {
     const team = this.#channel.team('readTable');
     const { rank, size } = team.comm;
     const columns = this.#find(team, 'table', name).map(({ column, type, shape, file }) => {

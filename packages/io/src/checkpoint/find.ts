@@ -29,7 +29,7 @@ function checksumOfShare(
       let checksum = 0;
       for (let at = start; at < end; at += striping.bufferSize) {
         const length = Math.min(striping.bufferSize, end - at);
-        const bytes = bufferMemory(length).subarray(0, length);
+        const bytes = bufferMemory(length);
         if (read(file, bytes, at) < length) return undefined;
         checksum = combineShares(checksum, checksumShare(bytes, at, fileBytes));
       }

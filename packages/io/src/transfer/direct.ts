@@ -7,15 +7,15 @@ import type { OpenFile } from '../open-file.ts';
 /** The most that one system call gets. Node takes less than 2 GiB. */
 const MAX_CALL_BYTES = 2 ** 30;
 
-let kept = new Uint8Array(0);
+const buffers: Uint8Array[] = [];
 
 /**
- * This thread's buffer memory, which holds anything. It is kept between calls, because new memory
+ * One of this thread's buffers, which holds anything. They are kept between calls, because new memory
  * takes several times as long to fill.
  */
-export function bufferMemory(bytes: number): Uint8Array {
-  if (kept.length < bytes) kept = new Uint8Array(bytes);
-  return kept;
+export function bufferMemory(bytes: number, index: number = 0): Uint8Array {
+  if (!(buffers[index]?.length >= bytes)) buffers[index] = new Uint8Array(bytes);
+  return buffers[index].subarray(0, bytes);
 }
 
 /** Is told of all that a rank writes. */
@@ -40,9 +40,7 @@ export function writeDirectly(
   const step = isView(data) || onWrite ? bufferSize : MAX_CALL_BYTES;
   for (let at = start; at < end; at += step) {
     const part = byteRange(data, at, Math.min(at + step, end));
-    const bytes = isView(part)
-      ? (part.pack(bufferMemory(part.length).subarray(0, part.length)) as Uint8Array)
-      : part;
+    const bytes = isView(part) ? (part.pack(bufferMemory(part.length)) as Uint8Array) : part;
     onWrite?.(bytes, position + at - start);
     write(file, bytes, position + at - start);
   }
@@ -53,7 +51,7 @@ export function readDirectly({ file, data, start, end, position, bufferSize }: A
   const step = isView(data) ? bufferSize : MAX_CALL_BYTES;
   for (let at = start; at < end; at += step) {
     const part = byteRange(data, at, Math.min(at + step, end));
-    const bytes = isView(part) ? bufferMemory(part.length).subarray(0, part.length) : part;
+    const bytes = isView(part) ? bufferMemory(part.length) : part;
     const count = read(file, bytes, position + at - start);
     if (isView(part)) part.unpack(bytes.subarray(0, count));
     if (count < part.length) return at - start + count;

@@ -144,13 +144,9 @@ class TwoPhase {
     const pieces = this.#boxes.map((box) => piecesIn(box, domain));
     if (pieces.every(({ length }) => length === 0)) return undefined;
     this.#turn = 1 - this.#turn;
-    return { memory: this.#buffer(this.#turn), start: domain.start, pieces };
-  }
-
-  /** The third is for copies between views. It also gives `placeOf` room after the second. */
-  #buffer(index: number): Uint8Array {
-    const { bufferSize } = this.#team.striping;
-    return bufferMemory(3 * bufferSize).subarray(index * bufferSize);
+    // The second half is never touched, and so takes no memory. `placeOf` needs it.
+    const memory = bufferMemory(2 * this.#team.striping.bufferSize, 1 + this.#turn);
+    return { memory, start: domain.start, pieces };
   }
 
   #dataOf({ start, end }: Piece): Bytes {
@@ -161,10 +157,10 @@ class TwoPhase {
     for (const piece of held.pieces[this.#team.comm.rank]) {
       const [data, place] = [this.#dataOf(piece), placeOf(held, piece)];
       const [source, target] = this.#writes ? [data, place] : [place, data];
-      const room = isView(target) ? this.#buffer(2).subarray(0, target.length) : target;
-      const packed = isView(source) ? (source.pack(room) as Uint8Array) : source;
-      if (isView(target)) target.unpack(packed);
-      else if (packed !== target) target.set(packed);
+      if (isView(target))
+        target.unpack(isView(source) ? source.pack(bufferMemory(source.length)) : source);
+      else if (isView(source)) source.pack(target);
+      else target.set(source);
     }
   }
 

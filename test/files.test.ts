@@ -1,0 +1,130 @@
+import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { ALL } from './harness/all.ts';
+import { bed } from './harness/beds.ts';
+import { TSMPI, job, program, project, tsmpi } from './harness/command.ts';
+import { describeSuites, on } from './harness/suites.ts';
+
+const SUITES = ['files', 'checkpoints'];
+const hosts = await bed('hosts');
+
+for (const [ranks, flags] of [
+  [1, ''],
+  [3, '--check'],
+  [2, '--threads --mca io_buffer_size 4KiB'],
+] as const) {
+  await describeSuites(`${ranks} ranks ${flags}`, SUITES, on(ranks, flags));
+}
+await describeSuites('8 ranks', SUITES, on(8), !ALL);
+await describeSuites(
+  '1 + 3 ranks on two hosts',
+  SUITES,
+  (words) => hosts.run([...TSMPI, 'run', '--launcher', 'hydra', '--host', 'a:1,b:3', ...words]),
+  hosts.missing,
+);
+
+/** Logs the calls on files that have a position, and cuts each to at most `limit` bytes. */
+const observer = (limit: number) => `
+  import fs from 'node:fs';
+  globalThis.calls = [];
+  for (const name of ['writeSync', 'readSync']) {
+    const call = fs[name];
+    fs[name] = (...args) => {
+      if (!globalThis.observes) return call(...args);
+      const [descriptor, bytes, offset, length, position] = args;
+      calls.push([position, length, bytes.buffer === globalThis.own]);
+      return call(descriptor, bytes, offset, Math.min(length, ${limit}), position);
+    };
+  }`;
+
+async function observe(limit: number, flags: string, box: string) {
+  const cwd = project({
+    'observer.mjs': observer(limit),
+    'app.mjs': `import './observer.mjs'; ${program(`
+      const { rank } = world, box = ${box};
+      const data = Int32Array.from({ length: 2 ** 16 }, (_, at) => 4 * at + rank);
+      const file = world.open('array', 'w+');
+      Object.assign(globalThis, { observes: true, own: data.buffer });
+      file.writeAll(data, box);
+      const writes = calls.splice(0), back = file.readAll(new Int32Array(data.length), box);
+      globalThis.observes = false;
+      const all = world.objects.gather({ writes, isSame: back.every((value, at) => value === data[at]) }, 0);
+      if (all) console.log(JSON.stringify(all));`)}`,
+  });
+  const { stdout, stderr } = await tsmpi(`run -n 4 ${flags} app.mjs`, { cwd });
+  expect(stderr).toBe('');
+  const ranks = JSON.parse(stdout);
+  expect(ranks.map(({ isSame }) => isSame)).toEqual([true, true, true, true]);
+  return { writes: ranks.map(({ writes }) => writes), file: readFileSync(join(cwd, 'array')) };
+}
+
+const COLUMNS = '{ shape: [2 ** 16, 4], start: [0, rank], end: [2 ** 16, rank + 1] }';
+const SMALL = '--mca io_aggregators 2 --mca io_buffer_size 300KiB --mca io_stripe_size 128KiB';
+const KIB = 1024;
+
+test('only the aggregators write, in whole stripes that they take in turn', async () => {
+  const { writes } = await observe(Infinity, SMALL, COLUMNS);
+  const stripes = (...starts: number[]) => starts.map((start) => [start * KIB, 256 * KIB, false]);
+  expect(writes).toEqual([stripes(0, 512), [], stripes(256, 768), []]);
+});
+
+test('contiguous data goes straight to the file, and each page has one writer', async () => {
+  const rows = '{ shape: [4, 2 ** 16], start: [rank, 0], end: [rank + 1, 2 ** 16], position: 100 }';
+  const { writes } = await observe(Infinity, SMALL, rows);
+  expect(writes[1]).toEqual([
+    [512 * KIB, 64 * KIB, false],
+    [320 * KIB, 192 * KIB, true],
+  ]);
+});
+
+test('short reads and writes are continued', async () => {
+  const { file } = await observe(1001, SMALL, COLUMNS);
+  expect(file.equals(Buffer.from(new Int32Array(2 ** 18).map((_, at) => at).buffer))).toBe(true);
+});
+
+test("a rank's memory does not grow with the file", async () => {
+  const { lines, stderr } = await job(
+    2,
+    `
+    const grid = tsmpi.createGrid(world, { shape: [4000, 4000], dims: [1, 2] });
+    const field = grid.field(Float64Array).fill(1);
+    const before = process.resourceUsage().maxRSS;
+    tsmpi.saveCheckpoint(world, 'saves', { fields: { u: [grid, field] } });
+    tsmpi.openCheckpoint(world, 'saves').readField('u', grid, field);
+    console.log((process.resourceUsage().maxRSS - before) / 1024);`,
+  );
+  expect(stderr).toBe('');
+  // Each has 61 MiB of the field.
+  expect(Math.max(...lines.map(Number))).toBeLessThan(25);
+});
+
+test('a job that ends finishes its saves first, and reports one that has failed', async () => {
+  const cwd = project({
+    'app.mjs': program(
+      `tsmpi.isaveCheckpoint(world, process.argv[2], { tables: { t: { x: new Int8Array(1e6) } } });`,
+    ),
+  });
+  expect(await tsmpi('run -n 2 app.mjs saves', { cwd })).toMatchObject({ code: 0, stderr: '' });
+  expect(readdirSync(join(cwd, 'saves'))).toEqual(['checkpoint-00000001']);
+  expect(await tsmpi('run -n 2 app.mjs missing/saves', { cwd })).toMatchObject({
+    code: 1,
+    stderr: expect.stringMatching(/never waited for has failed.*ENOENT/),
+  });
+});
+
+test('the result of a transparent collective can be written at once', async () => {
+  const { lines } = await job(
+    2,
+    `
+    const file = world.open('all', 'w+'), back = new Float64Array(2 ** 20);
+    for (let round = 0; round < 12; round++) {
+      const all = world.allgather(new Float64Array(2 ** 19).fill(round + world.rank));
+      file.writeAt(all, world.rank * all.byteLength);
+    }
+    file.readAt(back, world.rank * back.byteLength);
+    console.log(back[0], back.at(-1));`,
+    ['--mca', 'transparent', 'on'],
+  );
+  expect(lines).toEqual(['11 12', '11 12']);
+});
