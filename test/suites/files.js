@@ -97,6 +97,24 @@ export const cases = withFolders({
     }
   },
 
+  'two ranks read interleaved halves of a long array'(comm, folder) {
+    const [path, shape] = [join(folder, 'halves'), [3, 9001, 10]];
+    const whole = Int32Array.from(range(3 * 9001 * 10));
+    if (comm.rank === 0)
+      writeFileSync(path, Buffer.concat([Buffer.of(0), Buffer.from(whole.buffer)]));
+    const first = 5 * Math.min(comm.rank, 2);
+    const box = {
+      shape,
+      start: [0, 0, first],
+      end: [3, 9001, Math.min(first + 5, 10)],
+      position: 1,
+    };
+    const expected = whole.filter((at) => at % 10 >= first && at % 10 < first + 5);
+    const file = comm.open(path);
+    assert.deepEqual(file.readAll(new Int32Array(expected.length), box), expected);
+    file.close();
+  },
+
   'positions and boxes lie past 4 GiB'(comm, folder) {
     const { rank, size } = comm;
     const file = comm.open(pathToFileURL(join(folder, 'sparse')), 'w+');

@@ -186,6 +186,28 @@ static void fetch_add(void) {
   MPI_Win_flush(1 - rank, window);
 }
 
+// The file has a cube of doubles, and each rank a slab of it along the fastest axis.
+static MPI_File file;
+static int slab_count;
+
+static void write_slab(void) {
+  MPI_File_write_at_all(file, 0, input, slab_count, MPI_DOUBLE, MPI_STATUS_IGNORE);
+}
+static void read_slab(void) {
+  MPI_File_read_at_all(file, 0, output, slab_count, MPI_DOUBLE, MPI_STATUS_IGNORE);
+}
+static void prepare_file(void) {
+  const int width = amount / size;
+  slab_count = amount * amount * width;
+  MPI_Type_create_subarray(3, (int[]){amount, amount, amount}, (int[]){amount, amount, width},
+                           (int[]){0, 0, rank * width}, MPI_ORDER_C, MPI_DOUBLE, &layout);
+  MPI_Type_commit(&layout);
+  MPI_File_open(WORLD, "cube.bin", MPI_MODE_CREATE | MPI_MODE_RDWR | MPI_MODE_DELETE_ON_CLOSE,
+                MPI_INFO_NULL, &file);
+  MPI_File_set_view(file, 0, MPI_DOUBLE, layout, "native", MPI_INFO_NULL);
+  write_slab();
+}
+
 typedef struct {
   const char* name;
   void (*step)(void);
@@ -215,6 +237,8 @@ static const Case kCases[] = {
     {"get", get, 1, prepare_window},
     {"accumulate", accumulate, 1, prepare_window},
     {"fetch-add", fetch_add, 1, prepare_window},
+    {"write", write_slab, 1, prepare_file},
+    {"read", read_slab, 1, prepare_file},
 };
 
 static double time_batch(const Case* chosen, int steps) {
@@ -242,7 +266,8 @@ static double measure(const Case* chosen) {
   const size_t blocks = chosen->step == stream            ? kWindow
                         : chosen->step == layout_pingpong ? kSpread
                                                           : size;
-  const size_t bytes = chosen->step == halo ? 8 * edge * edge * edge : blocks * amount + 1;
+  const int is_cube = chosen->step == halo || chosen->prepare == prepare_file;
+  const size_t bytes = is_cube ? 8 * edge * edge * edge : blocks * amount + 1;
   input = page_aligned(bytes);
   output = page_aligned(bytes);
   if (chosen->prepare) chosen->prepare();
@@ -259,7 +284,8 @@ static double measure(const Case* chosen) {
   qsort(times, kBatches, sizeof *times, ascending);
 
   while (persistent > 0) MPI_Request_free(&requests[--persistent]);
-  if (chosen->step == layout_pingpong) MPI_Type_free(&layout);
+  if (chosen->prepare == prepare_file) MPI_File_close(&file);
+  if (chosen->step == layout_pingpong || chosen->prepare == prepare_file) MPI_Type_free(&layout);
   if (chosen->prepare == prepare_ring) MPI_Comm_free(&ring);
   if (chosen->prepare == prepare_window) {
     MPI_Win_unlock_all(window);

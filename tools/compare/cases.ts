@@ -4,6 +4,7 @@
  * A case that ends in `-paused` sleeps between its start
  * and its wait, for as long as 1 GB/s would take and 1 ms more, and that is not counted.
  */
+import { rmSync } from 'node:fs';
 import { createGrid, indexed, init, vector, waitAll } from 'tsmpi';
 import type { ArrayType, Request, TypedArray, Window } from 'tsmpi';
 
@@ -91,6 +92,23 @@ function locked<Data extends TypedArray>(window: Window<Data>): Window<Data> {
   return window;
 }
 
+/** The file has a cube of doubles, and each rank a slab of it along the fastest axis. */
+function accessSlab(method: 'writeAll' | 'readAll', edge: number): Step {
+  const width = edge / size;
+  const box = {
+    shape: [edge, edge, edge],
+    start: [0, 0, rank * width],
+    end: [edge, edge, (rank + 1) * width],
+  };
+  const [file, slab] = [
+    world.open('cube.bin', 'w+'),
+    filled(Float64Array, 8 * edge * edge * width),
+  ];
+  cleanUps.push(() => (file.close(), rank === 0 && rmSync('cube.bin')));
+  file.writeAll(slab, box);
+  return () => file[method](slab, box);
+}
+
 const CASES: Readonly<Record<string, (amount: number) => Step>> = {
   pingpong: (bytes) => pingpong(filled(Uint8Array, bytes)),
   strided: (bytes) =>
@@ -99,6 +117,8 @@ const CASES: Readonly<Record<string, (amount: number) => Step>> = {
     const places = Int32Array.from({ length: bytes / 8 }, (_, at) => SPREAD * at + (at % 3));
     return pingpong(indexed(filled(Float64Array, SPREAD * bytes), places));
   },
+  write: (edge) => accessSlab('writeAll', edge),
+  read: (edge) => accessSlab('readAll', edge),
   neighbors(bytes) {
     const ring = world.cart([size], { periodic: true });
     const [data, into] = [filled(Uint8Array, 2 * bytes), filled(Uint8Array, 2 * bytes)];

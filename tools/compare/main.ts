@@ -28,7 +28,9 @@ const CHARTED: Readonly<Record<string, string>> = {
 
 function labelOf(word: string): string {
   return word.replace(/:(\d+)$/, (_, amount: string) =>
-    /^(halo|objects|mixed)/.test(word) ? ` ${amount}` : ` ${formatBytes(Number(amount))}`,
+    /^(halo|objects|mixed|write|read)/.test(word)
+      ? ` ${amount}`
+      : ` ${formatBytes(Number(amount))}`,
   );
 }
 

@@ -121,6 +121,11 @@ export const SUITES: Readonly<Record<string, Suite>> = {
     peers: ['Open MPI', 'MPICH'],
     cases: [...['put', 'get', 'accumulate'].flatMap((name) => of(name, 8, MIB)), 'fetch-add:4'],
   },
+  files: {
+    summary: 'collective access to a cube of doubles with so many along an edge, in the page cache',
+    peers: ['Open MPI', 'MPICH'],
+    cases: ['write', 'read'].flatMap((name) => of(name, 128, 256)),
+  },
   python: {
     summary: 'short messages, and arrays of so many records',
     peers: ['mpi4py'],

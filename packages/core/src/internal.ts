@@ -49,3 +49,4 @@ export { threadRequest } from './api/thread-request.ts';
 export { ioParameters } from './api/file.ts';
 export type { IoParameters } from './api/file.ts';
 export { ioParametersOf } from './api/io-parameters-of.ts';
+export { alignedBytes } from './engine/memory.ts';

@@ -72,14 +72,17 @@ export class Channel {
       checks.fail('ERR_MPI_STATE', "only a rank's own thread can have files.");
     const comm = (this.#comm = given.dup());
     try {
-      const all = new Team(call, comm, { ...defaults, aggregators: [] }).gather(() => ({
-        ...checkOptions(checks, defaults, options),
-        host: init().job.host,
-      }));
+      const all = new Team(call, comm, { ...defaults, aggregators: [], isOneHost: false }).gather(
+        () => ({
+          ...checkOptions(checks, defaults, options),
+          host: init().job.host,
+        }),
+      );
       const [{ aggregators, bufferSize, stripeSize }] = all;
       const hosts = all.map(({ host }) => host);
       this.striping = {
         aggregators: chooseAggregators(hosts, aggregators),
+        isOneHost: new Set(hosts).size === 1,
         bufferSize,
         stripeSize,
       };

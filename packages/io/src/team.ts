@@ -14,6 +14,7 @@ export enum Tag {
 export interface Striping {
   /** Ranks, which take the stripes in turn. */
   readonly aggregators: readonly number[];
+  readonly isOneHost: boolean;
   readonly bufferSize: number;
   readonly stripeSize: number;
 }

@@ -50,6 +50,14 @@ export function addressOf(array: ArrayBufferView): number {
   return loadEngineAddon().addressOf(array);
 }
 
+/** A zeroed array that starts at a multiple of 4 KiB. */
+export function alignedBytes(length: number): Uint8Array {
+  const alignment = 4096;
+  const whole = new Uint8Array(length + alignment);
+  const skipped = alignment - (addressOf(whole) % alignment);
+  return whole.subarray(skipped, skipped + length);
+}
+
 /** Fills `packed` with the message that a layout describes, from byte `position` on. */
 export function pack(
   array: ArrayBufferView,

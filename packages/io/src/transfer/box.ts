@@ -41,6 +41,8 @@ export function wholeBox({ shape, start, end, position, elementBytes }: Placed):
   for (let axis = shape.length - 1; axis >= 0 && bytes > 0; axis--) {
     const count = lengths[axis];
     if (loops.length === 0 && stride === runBytes) runBytes *= count;
+    else if (stride === loops[0]?.count * loops[0]?.stride)
+      loops[0] = { ...loops[0], count: count * loops[0].count };
     else if (count > 1) loops.unshift({ count, stride, itemBytes });
     first += start[axis] * stride;
     stride *= shape[axis];

@@ -1,7 +1,8 @@
 /** Moves data between a contiguous range of a file and an array or a view. */
 import type { Payload } from '@tsmpi/core';
-import { byteRange, isView } from '@tsmpi/core/internal';
-import { read, write } from '../open-file.ts';
+import { alignedBytes, byteRange, isView } from '@tsmpi/core/internal';
+import { FormatError } from '../failures.ts';
+import { read, statusOf, write } from '../open-file.ts';
 import type { OpenFile } from '../open-file.ts';
 
 /** The most that one system call gets. Node takes less than 2 GiB. */
@@ -11,10 +12,11 @@ const buffers: Uint8Array[] = [];
 
 /**
  * One of this thread's buffers, which holds anything. They are kept between calls, because new memory
- * takes several times as long to fill.
+ * takes several times as long to fill. They are aligned as the page cache is: on some processors, the
+ * kernel's copy is several times slower to a place that lies a few bytes further into its page.
  */
 export function bufferMemory(bytes: number, index: number = 0): Uint8Array {
-  if (!(buffers[index]?.length >= bytes)) buffers[index] = new Uint8Array(bytes);
+  if (!(buffers[index]?.length >= bytes)) buffers[index] = alignedBytes(bytes);
   return buffers[index].subarray(0, bytes);
 }
 
@@ -57,4 +59,11 @@ export function readDirectly({ file, data, start, end, position, bufferSize }: A
     if (count < part.length) return at - start + count;
   }
   return end - start;
+}
+
+/** For a collective read that has met the end of the file before `end`. */
+export function failShort(file: OpenFile, end: number): never {
+  throw new FormatError(
+    `${file.path} has ${statusOf(file).size} bytes, but the call reads up to byte ${end}.`,
+  );
 }

@@ -3,21 +3,24 @@
  * range of the file with the ranks that have data in it, and accesses the file in one call. It has two
  * buffers, so the messages of one round travel during the file access of another.
  */
-import { subarray, waitAll } from '@tsmpi/core';
-import type { Payload, Request, View } from '@tsmpi/core';
-import { byteRange, isView } from '@tsmpi/core/internal';
-import { FormatError, attempt } from '../failures.ts';
+import { waitAll } from '@tsmpi/core';
+import type { Payload, Request } from '@tsmpi/core';
+import { byteRange } from '@tsmpi/core/internal';
+import { attempt } from '../failures.ts';
 import type { Outcome } from '../failures.ts';
-import { read, statusOf, write } from '../open-file.ts';
+import { write } from '../open-file.ts';
 import type { OpenFile } from '../open-file.ts';
 import { Tag } from '../team.ts';
 import type { Team } from '../team.ts';
 import { overlap, piecesIn, rangesOf, spanOf, wholeBox } from './box.ts';
 import type { Piece, Placed } from './box.ts';
-import { bufferMemory, readDirectly, writeDirectly } from './direct.ts';
+import { failShort, readDirectly, writeDirectly } from './direct.ts';
 import type { OnWrite } from './direct.ts';
+import { copyBytes, fill, imageAt, placeOf } from './image.ts';
+import type { Bytes, Image } from './image.ts';
 import { scheduleFor } from './schedule.ts';
 import type { Domain } from './schedule.ts';
+import { prefersSieving, sieve } from './sieving.ts';
 
 /** One rank's part of a collective read or write. No array of `data` is resizable. */
 export interface Transfer {
@@ -26,12 +29,8 @@ export interface Transfer {
   readonly box: Placed;
 }
 
-type Bytes = Uint8Array | View;
-
-/** An aggregator's buffer, whose first byte stands for the start of its domain. */
-interface Held {
-  readonly memory: Uint8Array;
-  readonly start: number;
+/** An aggregator's buffer for its domain. */
+interface Held extends Image {
   /** By rank. */
   readonly pieces: readonly Piece[][];
 }
@@ -44,19 +43,6 @@ interface Round {
 }
 
 const DATA = { tag: Tag.Data };
-
-/** Where a piece lies in a buffer. The array that is given to `subarray` may reach a stride past the piece. */
-function placeOf({ memory, start }: Held, { position, runBytes, loops }: Piece): Bytes {
-  const first = position - start;
-  if (loops.length === 0) return memory.subarray(first, first + runBytes);
-  const strides = [...loops.map(({ stride }) => stride), 1];
-  const shape = [loops[0].count, ...loops.map((_, level) => strides[level] / strides[level + 1])];
-  return subarray(memory.subarray(first, first + shape[0] * strides[0]), {
-    shape,
-    start: shape.map(() => 0),
-    end: [...loops.map(({ count }) => count), runBytes],
-  });
-}
 
 /** One rank's part of one call. After a failure it still exchanges all its messages, so that no rank hangs. */
 class TwoPhase {
@@ -84,6 +70,10 @@ class TwoPhase {
 
   run(): void {
     const { comm, striping } = this.#team;
+    if (!this.#writes && prefersSieving(this.#boxes, striping)) {
+      const { file, data } = this.#transfer;
+      return this.#access(() => sieve(file, data, this.#boxes[comm.rank], striping.bufferSize));
+    }
     const { direct, rounds } = scheduleFor(this.#boxes, comm.rank, striping, this.#writes);
     let previous: Round | undefined;
     for (const domains of rounds) {
@@ -105,7 +95,7 @@ class TwoPhase {
     };
     this.#access(() => {
       if (this.#writes) writeDirectly(access, this.#onWrite);
-      else if (readDirectly(access) < bytes) this.#failShort(direct.end);
+      else if (readDirectly(access) < bytes) failShort(this.#transfer.file, direct.end);
     });
   }
 
@@ -124,7 +114,8 @@ class TwoPhase {
     }
     const { held } = round;
     if (!held) return round;
-    if (!this.#writes) this.#access(() => this.#read(held));
+    if (!this.#writes)
+      this.#access(() => fill(held, this.#transfer.file, spanOf(held.pieces.flat())));
     for (const [rank, pieces] of held.pieces.entries()) {
       if (rank !== comm.rank)
         for (const piece of pieces) post(placeOf(held, piece), rank, !this.#writes);
@@ -144,9 +135,7 @@ class TwoPhase {
     const pieces = this.#boxes.map((box) => piecesIn(box, domain));
     if (pieces.every(({ length }) => length === 0)) return undefined;
     this.#turn = 1 - this.#turn;
-    // The second half is never touched, and so takes no memory. `placeOf` needs it.
-    const memory = bufferMemory(2 * this.#team.striping.bufferSize, 1 + this.#turn);
-    return { memory, start: domain.start, pieces };
+    return { ...imageAt(domain.start, this.#team.striping.bufferSize, this.#turn), pieces };
   }
 
   #dataOf({ start, end }: Piece): Bytes {
@@ -156,11 +145,8 @@ class TwoPhase {
   #copyOwn(held: Held): void {
     for (const piece of held.pieces[this.#team.comm.rank]) {
       const [data, place] = [this.#dataOf(piece), placeOf(held, piece)];
-      const [source, target] = this.#writes ? [data, place] : [place, data];
-      if (isView(target))
-        target.unpack(isView(source) ? source.pack(bufferMemory(source.length)) : source);
-      else if (isView(source)) source.pack(target);
-      else target.set(source);
+      if (this.#writes) copyBytes(data, place);
+      else copyBytes(place, data);
     }
   }
 
@@ -171,19 +157,6 @@ class TwoPhase {
       this.#onWrite?.(bytes, range.start);
       write(this.#transfer.file, bytes, range.start);
     }
-  }
-
-  #read({ memory, start, pieces }: Held): void {
-    const span = spanOf(pieces.flat());
-    const bytes = memory.subarray(span.start - start, span.end - start);
-    if (read(this.#transfer.file, bytes, span.start) < bytes.length) this.#failShort(span.end);
-  }
-
-  #failShort(end: number): never {
-    const { file } = this.#transfer;
-    throw new FormatError(
-      `${file.path} has ${statusOf(file).size} bytes, but the call reads up to byte ${end}.`,
-    );
   }
 
   #access(action: () => void): void {
