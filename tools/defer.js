@@ -28,6 +28,7 @@ async function deferredModule(entries, resolveDir) {
     ],
   });
   const [{ text }] = outputFiles;
+  /** @type {string[]} */
   const names = EXPORTS.exec(text)?.[1].match(/\w+/g) ?? [];
   if (names.length === 0 || names.includes('as'))
     throw new Error(
