@@ -28,7 +28,7 @@ const LAYERS = {
     ['comm/'],
     ['p2p/', 'coll/'],
     ['exchange/'],
-    ['objects/', 'overlap/', 'tools/', 'window/'],
+    ['ft/', 'objects/', 'overlap/', 'tools/', 'window/'],
     ['api/'],
     ['boot/'],
     ['*'],

@@ -121,6 +121,22 @@ void add_setup_methods(Methods& methods) {
                              static_cast<uint32_t>(integer(info[1])),
                              {members.begin(), members.end()});
   });
+  methods.add("revoke", [](Rank& rank, Info info) {
+    rank.engine.revoke(static_cast<uint32_t>(integer(info[0])));
+  });
+  methods.add("setOnLoss", [](Rank& rank, Info info) {
+    rank.engine.set_on_loss(static_cast<uint32_t>(integer(info[0])),
+                            elements_of<const int32_t>(info[1]),
+                            static_cast<OnLoss>(integer(info[2])));
+  });
+  methods.add("reportGonePeers", [](Rank& rank, Info) { rank.engine.report_gone_peers(); });
+  methods.add("lostPeers", [](Rank& rank, Info info) {
+    for (const int32_t context : list(info[0], integer))
+      rank.engine.acknowledge_losses(static_cast<uint32_t>(context));
+    auto peers = Napi::Array::New(info.Env());
+    for (const int32_t peer : rank.engine.lost_peers()) peers[peers.Length()] = peer;
+    return peers;
+  });
   methods.add("removeContexts", [](Rank& rank, Info info) {
     rank.engine.remove_contexts(static_cast<uint32_t>(integer(info[0])),
                                 static_cast<uint32_t>(integer(info[1])));

@@ -19,8 +19,12 @@ struct Context {
   Members members;
   /// Takes precedence over the routes' tables, unless it is empty.
   ProtocolTable protocols;
-  /// No operation can start on it. This is never undone.
-  bool revoked = false;
+  OnLoss on_loss = OnLoss::Nothing;
+  /// `Pending` while it is open. Otherwise no operation can start on it, and each fails with this
+  /// status. That is never undone.
+  StatusCode closed = StatusCode::Pending;
+  /// The member whose loss has closed it, or has yet to be acknowledged. Otherwise negative.
+  int32_t lost_member = -1;
 };
 
 /// The contexts that this rank has a record of, by id.
@@ -37,24 +41,45 @@ class Contexts {
     return found != contexts_.end() ? &found->second : nullptr;
   }
   void remove(uint32_t id) {
-    if (is_revoked(id)) revoked_--;
+    if (is_closed(id)) closed_--;
     contexts_.erase(id);
   }
 
-  void revoke(uint32_t id) {
-    if (!std::exchange(contexts_[id].revoked, true)) revoked_++;
+  /// Calls `visit(id, context)` for each record. It must add and remove none.
+  template <class Visit>
+  void for_each(Visit visit) {
+    for (auto& [id, context] : contexts_) visit(id, context);
   }
-  [[nodiscard]] bool any_revoked() const { return revoked_ > 0; }
-  [[nodiscard]] bool is_revoked(uint32_t id) const {
-    if (!any_revoked()) [[likely]]
-      return false;
-    const Context* context = find(id);
-    return context != nullptr && context->revoked;
+
+  void close(uint32_t id, StatusCode status) {
+    if (std::exchange(contexts_[id].closed, status) == StatusCode::Pending) closed_++;
+  }
+  [[nodiscard]] bool any_closed() const { return closed_ > 0; }
+  [[nodiscard]] bool is_closed(uint32_t id) const {
+    return any_closed() && refusal(id).status != StatusCode::Pending;
+  }
+  /// How an operation on a closed context ends. A private context is closed by itself.
+  [[nodiscard]] Completion refusal(uint32_t id) const {
+    const auto found = contexts_.find(id);
+    if (found == contexts_.end()) return {.status = StatusCode::Pending, .peer = -1};
+    return {.status = found->second.closed, .peer = found->second.lost_member};
+  }
+
+  /// Whether any context has lost a member. If none has, wildcards need no look-up.
+  [[nodiscard]] bool has_losses() const { return has_losses_; }
+  void note_loss(Context& context, int32_t member) {
+    context.lost_member = member;
+    has_losses_ = true;
+  }
+  /// The lost member because of which a wildcard fails on this context, or a negative number.
+  [[nodiscard]] int32_t unacknowledged_loss(uint32_t id) const {
+    return has_losses_ ? refusal(id).peer : -1;
   }
 
  private:
   std::unordered_map<uint32_t, Context> contexts_;
-  size_t revoked_ = 0;
+  size_t closed_ = 0;
+  bool has_losses_ = false;
 };
 
 }  // namespace tsmpi

@@ -150,6 +150,15 @@ class Engine final : public Attachable {
   /// have matched, complete as `Revoked`. A send that has left ends when its receiver matches it or
   /// revokes the context too. Telling the other members is up to the caller.
   void revoke(uint32_t context);
+  /// Says what the loss of a member does to a context, which gets a record if it has none. It
+  /// applies to earlier losses too.
+  void set_on_loss(uint32_t context, std::span<const int32_t> members, OnLoss on_loss);
+  /// Lets wildcards work again on a context that is open, until it loses another member.
+  void acknowledge_losses(uint32_t context);
+  /// From now on, the main thread gets an upcall for each peer that has ended or been lost.
+  void report_gone_peers() { reports_gone_peers_ = true; }
+  /// The peers that have been lost, as opposed to having ended well, in that order.
+  [[nodiscard]] std::span<const int32_t> lost_peers() const { return lost_peers_; }
   [[nodiscard]] const Contexts& contexts() const { return contexts_; }
 
   // Operations (operations.cpp)
@@ -309,12 +318,17 @@ class Engine final : public Attachable {
   [[nodiscard]] bool accepts(uint32_t context) const {
     if (!may_refuse_) [[likely]]
       return true;
-    return !finalizing_ && !contexts_.is_revoked(context);
+    return !finalizing_ && !contexts_.is_closed(context);
   }
-  /// The status of an operation that is not accepted.
-  [[nodiscard]] StatusCode refusal() const {
-    return finalizing_ ? StatusCode::Finalized : StatusCode::Revoked;
+  /// How an operation ends that is not accepted.
+  [[nodiscard]] Completion refusal(uint32_t context) const {
+    return finalizing_ ? Completion{.status = StatusCode::Finalized} : contexts_.refusal(context);
   }
+  /// Fails what is pending on a context that has been closed.
+  void end_operations(uint32_t context);
+  /// Does what a context's `OnLoss` says, if the peer is among its members.
+  void apply_loss(uint32_t id, Context& context, int32_t peer);
+  void on_peer_gone(const Peer& peer);
   void send_with_request(int32_t id, const MatchKey& key, Bytes data, AllocationId allocation,
                          int32_t flags);
   void start_scheduled(const Submission& collective);
@@ -454,9 +468,11 @@ class Engine final : public Attachable {
   uint64_t moves_ = 0;
   uint64_t min_eager_bytes_ = UINT64_MAX;
   bool finalizing_ = false;
-  /// Whether the rank is finalizing or any context is revoked, so that the fast path tests one
+  /// Whether the rank is finalizing or any context is closed, so that the fast path tests one
   /// flag.
   bool may_refuse_ = false;
+  bool reports_gone_peers_ = false;
+  safe::Vector<int32_t> lost_peers_;
   bool closing_ = false;
   bool closed_ = false;
 

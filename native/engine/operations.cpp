@@ -36,7 +36,7 @@ void Engine::check_plan(const Submission& collective) const {
 
 bool Engine::begin(int32_t id, uint32_t context) {
   if (!accepts(context)) [[unlikely]] {
-    completions().set_result({.status = refusal()});
+    completions().set_result(refusal(context));
     return false;
   }
   completions().begin(id, CompletionQueue::kNoCount);
@@ -228,9 +228,11 @@ bool Engine::drain_submissions() {
     counters_.add(Counter::QueuedOperations);
     const uint32_t context = submission.role == Role::Collective ? plans_[submission.plan].context
                                                                  : submission.key.context;
-    if (contexts_.is_revoked(context))
-      return main_thread_.completions.report(
-          {.status = StatusCode::Revoked, .request = submission.id});
+    if (contexts_.is_closed(context)) {
+      Completion refused = contexts_.refusal(context);
+      refused.request = submission.id;
+      return main_thread_.completions.report(refused);
+    }
     if (submission.role == Role::Collective) return start_collective(main_thread_, submission);
     post_message(main_thread_, submission);
   });
@@ -244,7 +246,7 @@ int32_t Engine::probe(const MatchKey& pattern, bool blocks, std::optional<uint32
   const auto answer = [&] {
     if (answered) return true;
     if (!accepts(pattern.context)) {
-      completions().set_result({.status = refusal()});
+      completions().set_result(refusal(pattern.context));
       answered = true;
     } else if (BufferedMessage* message = pml_.probe(pattern)) {
       completions().set_result({.peer = message->header.source,
@@ -255,6 +257,10 @@ int32_t Engine::probe(const MatchKey& pattern, bool blocks, std::optional<uint32
     } else if (blocks && pattern.peer != kWildcard &&
                peers_[pattern.peer].state == Peer::State::Closed) {
       completions().set_result({.status = peers_[pattern.peer].ending, .peer = pattern.peer});
+      answered = true;
+    } else if (const int32_t lost = contexts_.unacknowledged_loss(pattern.context);
+               lost >= 0 && pattern.peer == kWildcard) {
+      completions().set_result({.status = StatusCode::PeerLost, .peer = lost});
       answered = true;
     }
     return answered;

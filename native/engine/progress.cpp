@@ -49,6 +49,7 @@ bool Engine::progress() {
     spill();
     pml_.fail(*gone);
     if (one_sided_) one_sided_->fail(*gone);
+    on_peer_gone(*gone);
     moved = true;
   }
   return moved;

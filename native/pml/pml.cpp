@@ -203,19 +203,37 @@ void Pml::cancel_receives() {
   });
 }
 
-void Pml::revoke(uint32_t context) {
+void Pml::fail_wildcards(uint32_t context, int32_t lost) {
+  for_each_request([&](Request& request) {
+    if (request.state != State::Posted || request.key.context != context ||
+        request.key.peer != kWildcard)
+      return;
+    matcher_.withdraw(request);
+    request.key.peer = lost;
+    finish(request, StatusCode::PeerLost);
+  });
+}
+
+StatusCode Pml::fin_for_closed(uint32_t context) const {
+  const bool is_revoked = contexts_.refusal(context).status == StatusCode::Revoked;
+  return is_revoked ? StatusCode::Revoked : StatusCode::Abandoned;
+}
+
+void Pml::close(uint32_t context) {
+  // These requests name their own peers, and not the member that has been lost.
+  const StatusCode status = fin_for_closed(context);
   for_each_request([&](Request& request) {
     const bool unsent = request.role == Request::Role::Send &&
                         (request.state == State::Unrouted || request.state == State::Queued);
     if (request.key.context == context && (unsent || request.state == State::Posted))
-      abandon(request, StatusCode::Revoked);
+      abandon(request, status);
   });
   for (BufferedMessage* next = matcher_.oldest(); next != nullptr;) {
     BufferedMessage& message = *std::exchange(next, Matcher::arrived_after(*next));
     if (message.header.target != context) continue;
     matcher_.remove_unexpected(message);
     return_credit(peers_[message.header.source], message.payload());
-    refuse(message.header, StatusCode::Revoked);
+    refuse(message.header, status);
     discard(message);
   }
 }

@@ -99,8 +99,11 @@ class Pml final : public TransferExecutor::Listener {
   void fail(Peer& peer);
   /// For finalizing: cancels the posted receives that belong to no collective.
   void cancel_receives();
-  /// Fails a revoked context's unmatched receives, unsent sends and unexpected messages.
-  void revoke(uint32_t context);
+  /// For a context that has been closed: fails its posted receives and unsent sends, and refuses
+  /// its unexpected messages.
+  void close(uint32_t context);
+  /// Fails a context's posted receives from any source, because it has lost this member.
+  void fail_wildcards(uint32_t context, int32_t lost);
   /// `visit` may end any request, and start others.
   template <class Visit>
   void for_each_request(Visit visit) {
@@ -157,6 +160,7 @@ class Pml final : public TransferExecutor::Listener {
  private:
   void finish_transfer(Request& request, StatusCode status) override;
   void finish_early(Request& receive) override;
+  [[nodiscard]] StatusCode fin_for_closed(uint32_t context) const;
   void send_rtr_or_cts(Peer& peer, Request& receive, ConstBytes words) override;
   void on_rtr_used(Peer& peer) override;
   void on_quiesced(Request& request) override;

@@ -35,7 +35,8 @@ void bind(Request& request, const Header& header) {
 void Pml::receive(Request& request) {
   const int32_t peer = request.key.peer;
   if (matcher_.has_unexpected() || protocols_.uses_rtr() ||
-      (peer != kWildcard && peers_[peer].state != Peer::State::Open)) [[unlikely]]
+      (peer != kWildcard ? peers_[peer].state != Peer::State::Open : contexts_.has_losses()))
+      [[unlikely]]
     return receive_slowly(request);
   request.state = State::Posted;
   matcher_.post(request);
@@ -60,6 +61,9 @@ void Pml::receive(Request& request) {
     peers_.request_route(peer);
     if (protocols_.uses_rtr()) [[unlikely]]
       maybe_start_rtr(peer, request);
+  } else if (const int32_t lost = contexts_.unacknowledged_loss(request.key.context); lost >= 0) {
+    request.key.peer = lost;
+    return finish(request, StatusCode::PeerLost);
   }
   request.state = State::Posted;
   matcher_.post(request);
@@ -246,9 +250,9 @@ void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
   } else if (Request* request = matcher_.match(match_key_of(header))) {
     return_credit(peer, payload);
     deliver(*request, header, payload);
-  } else if (contexts_.is_revoked(header.target)) [[unlikely]] {
+  } else if (contexts_.is_closed(header.target)) [[unlikely]] {
     return_credit(peer, payload);
-    refuse(header, StatusCode::Revoked);
+    refuse(header, fin_for_closed(header.target));
   } else {
     counters_.add(Counter::UnexpectedMessages);
     matcher_.add_unexpected(buffer_message(header, payload));

@@ -18,9 +18,9 @@ const Case kRecords("contexts: a record holds its members until it is removed", 
     check(*contexts.find(id)->members == std::vector<int32_t>{2, 0});
   check(contexts.find(10) == nullptr);
   rank.engine.revoke(9);
-  check(!contexts.is_revoked(8) && contexts.is_revoked(9));
+  check(!contexts.is_closed(8) && contexts.is_closed(9));
   rank.engine.remove_contexts(8, 2);
-  check(contexts.find(8) == nullptr && contexts.find(9) == nullptr && !contexts.any_revoked());
+  check(contexts.find(8) == nullptr && contexts.find(9) == nullptr && !contexts.any_closed());
 
   bool refused = false;
   try {

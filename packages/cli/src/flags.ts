@@ -1,6 +1,6 @@
 /** The commands' flags, and the definitions of those that several commands share. */
 import { placementParameters } from '@tsmpi/component';
-import { InvalidArgumentError } from 'commander';
+import { InvalidArgumentError, Option } from 'commander';
 import type { Command } from 'commander';
 import {
   collect,
@@ -32,6 +32,7 @@ export interface RankFlags extends StackFlags {
   readonly cpusPerRank?: number;
   readonly useHwthreadCpus?: boolean;
   readonly reportBindings?: boolean;
+  readonly withFt?: 'ulfm' | 'no';
   readonly check?: boolean;
   readonly trace?: string;
   readonly stats?: boolean;
@@ -127,6 +128,12 @@ export function addRankFlags(command: Command): Command {
     .option('--use-hwthread-cpus', 'count hardware threads as cores when binding')
     .option('--report-bindings', 'print where each rank is bound')
     .option('--check', 'buffer no message, and check collectives and requests')
+    .addOption(
+      new Option('--with-ft <kind>', 'with ulfm, the job goes on after a rank has died').choices([
+        'ulfm',
+        'no',
+      ]),
+    )
     .option('--trace <file>', 'write a timeline of all ranks, for ui.perfetto.dev')
     .option('--stats', "print each rank's time in communication, and its traffic")
     .option('--inspect', 'let a debugger connect to each rank, at port 9229 plus its rank')

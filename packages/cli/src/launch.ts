@@ -99,6 +99,7 @@ function describeJob(
     })),
     processes: processesOf(places, maxThreads ?? 1),
     hasThreads: maxThreads !== undefined,
+    toleratesFaults: flags.withFt === 'ulfm',
     environment: {
       ...colourVariable(rankOptions),
       ...nodeOptionsVariable(),

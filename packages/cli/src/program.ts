@@ -72,6 +72,7 @@ export function parametersOf(flags: RankFlags): Record<string, string> {
     ...(mapBy && { placement_map_by: mapBy }),
     ...(rankBy && rankBy !== 'node' && { placement_rank_by: rankBy }),
     ...(reportBindings && { placement_report: 'on' }),
+    ...(flags.withFt && { pml_fault_tolerance: flags.withFt === 'ulfm' ? 'on' : 'off' }),
     ...(check && { pml_check: 'on' }),
     ...(trace && { pml_trace: resolve(trace) }),
     ...(stats && { pml_stats: 'on' }),

@@ -15,6 +15,7 @@ export type ErrorCode =
   | 'ERR_MPI_PROC_FAILED'
   | 'ERR_MPI_RANK'
   | 'ERR_MPI_REQUEST'
+  | 'ERR_MPI_REVOKED'
   | 'ERR_MPI_RMA_CONFLICT'
   | 'ERR_MPI_RMA_RANGE'
   | 'ERR_MPI_RMA_SYNC'
@@ -29,10 +30,17 @@ export type ErrorCode =
 export class MpiError extends Error {
   override readonly name = 'MpiError';
   readonly code: ErrorCode;
+  /** With `ERR_MPI_PROC_FAILED`: the ranks of the call's communicator that are known to be lost. */
+  declare readonly ranks?: readonly number[];
 
-  constructor(code: ErrorCode, message: string, options?: ErrorOptions) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    options?: ErrorOptions & { readonly ranks?: readonly number[] },
+  ) {
     super(message + descriptorAdvice(message), options);
     this.code = code;
+    if (options?.ranks) this.ranks = options.ranks;
     Object.defineProperty(this, 'name', { enumerable: false });
     this.stack = this.stack?.replace(/^\w*Error/, `MpiError [${code}]`);
   }

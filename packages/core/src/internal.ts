@@ -45,8 +45,9 @@ export { arraysOf, findViewProblem, isView, modelOf, simplified } from './dataty
 export { borrowPayload, lendPayload } from './datatype/loans.ts';
 export type { Loan } from './datatype/loans.ts';
 export { CallChecks, isIntegerFrom, isListOf } from './api/library-checks.ts';
-export { threadRequest } from './api/thread-request.ts';
+export { completeThreadRequest, nextThreadRequest, threadRequest } from './api/thread-request.ts';
 export { ioParameters } from './api/file.ts';
 export type { IoParameters } from './api/file.ts';
 export { ioParametersOf } from './api/io-parameters-of.ts';
 export { alignedBytes } from './engine/memory.ts';
+export { asInternal } from './api/internal-communicator.ts';

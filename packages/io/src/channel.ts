@@ -4,10 +4,12 @@ import { init } from '@tsmpi/core';
 import type { Communicator, OpenOptions, RankHandle, Request, TypedArray } from '@tsmpi/core';
 import {
   CallChecks,
+  asInternal,
   combineRequests,
   ioParameters,
   ioParametersOf,
   isIntegerFrom,
+  nextThreadRequest,
   threadRequest,
 } from '@tsmpi/core/internal';
 import type { IoParameters } from '@tsmpi/core/internal';
@@ -16,7 +18,7 @@ import type { IoThread, Ticket } from './background/io-thread.ts';
 import { runJob } from './background/jobs.ts';
 import type { Job } from './background/jobs.ts';
 import { attempt, valueOf } from './failures.ts';
-import { Tag, Team } from './team.ts';
+import { Team } from './team.ts';
 import type { Striping } from './team.ts';
 
 const NAMES = ['aggregators', 'bufferSize', 'stripeSize'] as const;
@@ -70,7 +72,7 @@ export class Channel {
     const defaults =
       ioParametersOf(given) ??
       checks.fail('ERR_MPI_STATE', "only a rank's own thread can have files.");
-    const comm = (this.#comm = given.dup());
+    const comm = (this.#comm = asInternal(given.dup(), given));
     try {
       const all = new Team(call, comm, { ...defaults, aggregators: [], isOneHost: false }).gather(
         () => ({
@@ -130,14 +132,16 @@ export class Channel {
       return combineRequests(comm, call, [], () => finish(valueOf(outcome)));
     }
     const thread = found.value;
+    const number = nextThreadRequest(comm);
     const ticket = thread.start({
+      number,
       call,
       handle: this.#handle as RankHandle,
       striping: this.striping,
       job,
     });
     this.#latest = { thread, ticket };
-    return threadRequest(comm, call, Tag.JobDone, arrays, () => finish(valueOf(ticket.outcome())));
+    return threadRequest(comm, call, number, arrays, () => finish(valueOf(ticket.outcome())));
   }
 
   free(): void {

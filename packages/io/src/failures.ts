@@ -11,6 +11,7 @@ export interface Failure {
   readonly message: string;
   /** The system's error: its message, and properties such as `code` and `path`. */
   readonly cause?: { readonly message: string };
+  readonly ranks?: readonly number[];
 }
 
 export type Outcome<Value> = { readonly value: Value } | { readonly failure: Failure };
@@ -26,13 +27,14 @@ export function failureOf(where: string, error: unknown): Failure {
   const message = messageOf(error);
   const causeOf = (system: unknown): Failure['cause'] =>
     systemCodeOf(system) ? { ...(system as object), message: messageOf(system) } : undefined;
-  if (error instanceof MpiError) return { code: error.code, message, cause: causeOf(error.cause) };
+  if (error instanceof MpiError)
+    return { code: error.code, message, cause: causeOf(error.cause), ranks: error.ranks };
   const code = /allocation failed/i.test(message) ? 'ERR_MPI_NO_MEM' : 'ERR_MPI_IO';
   return { code, message: `${where}: ${message.replace(/\.?$/, '.')}`, cause: causeOf(error) };
 }
 
-export function errorOf({ code, message, cause }: Failure): MpiError {
-  if (!cause) return new MpiError(code, message);
+export function errorOf({ code, message, cause, ranks }: Failure): MpiError {
+  if (!cause) return new MpiError(code, message, { ranks });
   const { message: text, ...properties } = cause;
   return new MpiError(code, message, { cause: Object.assign(new Error(text), properties) });
 }

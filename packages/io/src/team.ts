@@ -7,7 +7,6 @@ import type { Failure, Outcome } from './failures.ts';
 export enum Tag {
   Data,
   Values,
-  JobDone,
 }
 
 /** How a collective call divides a file among ranks. It is the same on all of them. */

@@ -37,10 +37,10 @@ export enum StatusCode {
   NeedsOperator = 14,
   /** The first long message to a peer has started, so the link's real costs are worth measuring. */
   NeedsMeasuring = 15,
+  /** A peer has ended or been lost. The engine reports that only once `reportGonePeers` has been called. */
+  PeerGone = 16,
   /** A wait has slept for its timeout. It resumes after the upcall. */
-  WaitTimedOut = 16,
-  /** The operation's context has been revoked. */
-  Revoked = 17,
+  WaitTimedOut = 17,
   /**
    * Nothing has started: `Flag.FixedBuffers` or `Flag.Unchecked` rules a buffer out, or the message
    * of `sendReceive` cannot leave at once.
@@ -54,6 +54,17 @@ export enum StatusCode {
   Refused = 21,
   /** A rank has ended or been lost while it held the lock that was asked for. `peer` is that rank. */
   HolderGone = 22,
+  /** The operation's context has been revoked. */
+  Revoked = 23,
+}
+
+/** What the loss of a member does to a context, besides failing the messages to and from that member. */
+export enum OnLoss {
+  Nothing = 0,
+  /** Receives and probes from any source fail, until the loss has been acknowledged. */
+  FailWildcards = 1,
+  /** All operations fail from then on, as after a revocation. */
+  Close = 2,
 }
 
 /**

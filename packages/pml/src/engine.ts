@@ -138,6 +138,8 @@ export class Engine {
   sharedAs: string | undefined = undefined;
   /** Called inside a blocking call, each time that it has slept for the wait timeout. */
   onWaitTimeout: (() => void) | undefined = undefined;
+  /** Called inside any call, once `reportGonePeers` has been. It must not call the engine. */
+  onPeerGone: ((peer: number) => void) | undefined = undefined;
   /** What the blocking probe that is under way, if any, is looking for. */
   probing: MessageEnvelope | undefined = undefined;
   /** See the parameter `pml_inline_collectives`. */
@@ -426,10 +428,14 @@ export class Engine {
       let left = maxMs;
       left > 0 && request.status === StatusCode.Pending;
       left = end - performance.now()
-    ) {
-      this.native.waitBriefly(Math.ceil(left));
-      this.processCompletions();
-    }
+    )
+      this.waitBriefly(Math.ceil(left));
+  }
+
+  /** Waits for any completion or upcall, for about `maxMs` at most. */
+  waitBriefly(maxMs: number): void {
+    this.native.waitBriefly(maxMs);
+    this.processCompletions();
   }
 
   /**

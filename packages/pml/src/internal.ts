@@ -9,6 +9,7 @@ export {
   Flag,
   LayoutField,
   LayoutKind,
+  OnLoss,
   OperatorCode,
   PRIVATE_CONTEXT_SHIFT,
   PartField,

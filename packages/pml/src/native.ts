@@ -62,6 +62,13 @@ export interface NativeEngine extends NativeWindows {
   addProtocol(sender: CompiledPlan, receiver: CompiledPlan, label: string): void;
   /** Records a communicator's consecutive contexts. `members` are process indices, by rank. */
   addContexts(first: number, count: number, members: Int32Array): void;
+  /** Fails a context's pending and later operations, on this rank alone. */
+  revoke(context: number): void;
+  setOnLoss(context: number, members: Int32Array, onLoss: number): void;
+  /** Turns the upcall `PeerGone` on. */
+  reportGonePeers(): void;
+  /** The peers that are known to be lost. It acknowledges those losses on these contexts. */
+  lostPeers(acknowledged: readonly number[]): number[];
   /** Forgets those records, with their protocol tables. */
   removeContexts(first: number, count: number): void;
   copyContextTables(from: number, to: number, count: number): void;

@@ -18,6 +18,11 @@ export const pmlParameters = {
     default: false,
     help: 'What --check sets: no buffering, and checks on collectives, requests and windows.',
   },
+  faultTolerance: {
+    type: 'boolean',
+    default: false,
+    help: 'What --with-ft ulfm sets: the job goes on after a rank has died.',
+  },
   trace: {
     type: 'string',
     default: '',

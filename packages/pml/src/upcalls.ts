@@ -9,6 +9,7 @@ interface UpcallSource {
   readonly native: NativeEngine;
   readonly router: Router | undefined;
   readonly onWaitTimeout: (() => void) | undefined;
+  readonly onPeerGone: ((peer: number) => void) | undefined;
   state: EngineState;
 }
 
@@ -52,6 +53,7 @@ export function handleUpcall(
   if (upcall.status === StatusCode.NeedsRoute) return connect(engine, upcall.peer);
   if (upcall.status === StatusCode.NeedsMeasuring) return measure(engine, upcall.peer);
   if (upcall.status === StatusCode.WaitTimedOut) return engine.onWaitTimeout?.();
+  if (upcall.status === StatusCode.PeerGone) return engine.onPeerGone?.(upcall.peer);
   if (!handler) return;
 
   try {

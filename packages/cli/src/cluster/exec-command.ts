@@ -86,6 +86,7 @@ export function execCommand(
       hosts: processes.map(({ host }) => host),
       variables,
       tagOutput: launcherTags(job),
+      toleratesFaults: job.toleratesFaults,
       input: typeof input === 'number' ? processOf(job, input) : input,
       graceMs,
       allocation,

@@ -18,6 +18,7 @@ export interface LaunchRequest {
   /** The environment variables to forward to the ranks. */
   readonly variables: readonly string[];
   readonly tagOutput: boolean;
+  readonly toleratesFaults: boolean;
   /** The process that reads standard input. */
   readonly input: InputRanks;
   readonly graceMs?: number;
@@ -131,6 +132,7 @@ const LAUNCHERS: Readonly<Record<string, Launcher>> = {
           ...[command, ...hydraLauncher(command, request)],
           ...['-hosts', shortestRepeat(runsOf(hosts)).join(), '-n', `${hosts.length}`],
           ...(tagOutput ? ['-prepend-rank'] : []),
+          ...(request.toleratesFaults ? ['-disable-auto-cleanup'] : []),
         ],
         // Its daemons kill their ranks when they lose it.
         killSignal: 'SIGKILL',
@@ -163,6 +165,7 @@ const LAUNCHERS: Readonly<Record<string, Launcher>> = {
             ? []
             : ['-x', `FORCE_COLOR=${process.env.FORCE_COLOR ?? 0}`]),
           ...(tagOutput ? ['--tag-output'] : []),
+          ...(request.toleratesFaults ? ['--enable-recovery'] : []),
           ...(input === 0 ? [] : ['--stdin', `${input}`]),
         ],
         killSignal: 'SIGTERM',
@@ -185,7 +188,9 @@ const LAUNCHERS: Readonly<Record<string, Launcher>> = {
             `--mpi=${/\bpmix\b/.test(outputOf(command, '--mpi=list')) ? 'pmix' : 'pmi2'}`,
           ],
           ...[
-            '--kill-on-bad-exit',
+            ...(request.toleratesFaults
+              ? ['--kill-on-bad-exit=0', '--no-kill', '--wait=0']
+              : ['--kill-on-bad-exit']),
             `--ntasks=${hosts.length}`,
             '--distribution=arbitrary',
             `--nodelist=${hosts.join()}`,

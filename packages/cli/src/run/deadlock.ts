@@ -51,6 +51,7 @@ export class DeadlockDetector {
 
   /** Records a rank's report, and returns whether the job is certain to be deadlocked. */
   record(status: RankStatus, now: number = performance.now()): boolean {
+    if ('isTolerant' in status || 'acknowledged' in status) return false;
     const before = this.#reports[status.rank];
     if (!(status.rank in this.#reports) || before === 'ended') return false;
     if ('hasEnded' in status || 'refusal' in status) {

@@ -16,6 +16,8 @@ export interface JobOptions {
   readonly applications: readonly Application[];
   readonly processes: readonly Process[];
   readonly hasThreads: boolean;
+  /** Whether the job is to go on after a rank has died. */
+  readonly toleratesFaults: boolean;
   /** Added to this process's environment. */
   readonly environment: NodeJS.ProcessEnv;
   readonly rankOptions: RankOptions;

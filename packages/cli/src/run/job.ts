@@ -8,6 +8,7 @@ import { programUrl } from '../files.ts';
 import { DeadlockDetector } from './deadlock.ts';
 import { environmentOf } from './job-options.ts';
 import type { JobOptions, ProcessInit } from './job-options.ts';
+import { Losses } from './losses.ts';
 import { PmiServer } from './pmi-server.ts';
 import { listenForSignals } from './signals.ts';
 import { Streams } from './streams.ts';
@@ -28,7 +29,7 @@ const REPEAT_MS = 200;
 /** The errors of a write to a pipe or a socket that has been closed. */
 const READER_GONE = ['EPIPE', 'ECONNRESET'];
 
-/** The processes of one job on this host. The first failure terminates them all. */
+/** The processes of one job on this host. The first failure terminates them all, unless its ranks tolerate faults. */
 class Job {
   readonly #options: JobOptions;
   readonly #environment: NodeJS.ProcessEnv;
@@ -36,6 +37,7 @@ class Job {
   readonly #streams: Streams;
   readonly #pmi: PmiServer;
   readonly #detector: DeadlockDetector;
+  readonly #losses: Losses;
   #anyJoined = false;
   /** A rank that exited with code 0 without having called `init`. */
   #exitedWithoutInit: number | undefined;
@@ -48,6 +50,7 @@ class Job {
     this.#environment = environmentOf(options);
     this.#streams = new Streams(options, (error, target) => this.#outputFailed(error, target));
     this.#detector = new DeadlockDetector(processes.reduce((sum, { ranks }) => sum + ranks, 0));
+    this.#losses = new Losses(processes.length);
     this.#pmi = new PmiServer(processes.length, {
       joined: () => {
         this.#anyJoined = true;
@@ -71,19 +74,21 @@ class Job {
     this.#limitFlush();
     await this.#streams.drain();
     await this.#streams.flushed();
+    const losses = this.#losses.describe();
+    if (losses) this.#streams.line(`tsmpi: ${losses}`);
     const cause = this.#ending?.cause;
     if (cause)
       this.#streams.line(`tsmpi: ${cause.replace(/[^?]$/, '$&.')}${descriptorAdvice(cause)}`);
     await this.#streams.flushed();
-    return this.#ending?.code ?? 0;
+    return this.#ending?.code ?? this.#losses.exitCode();
   }
 
   async #supervise(index: number): Promise<void> {
     if (this.#ending) return;
     try {
       const [code, signal] = await this.#start(index);
-      if (signal) this.#end(exitCodeOf(signal), `${this.#name(index)} was killed by ${signal}`);
-      else if (code) this.#end(code, `${this.#name(index)} exited with code ${code}`);
+      if (signal) this.#failed(index, exitCodeOf(signal), `was killed by ${signal}`, true);
+      else if (code) this.#failed(index, code, `exited with code ${code}`, false);
       else if (!this.#pmi.fenced.has(index)) this.#exitedWithoutInit ??= index;
       this.#checkMissingInit();
     } catch (error) {
@@ -92,6 +97,15 @@ class Job {
     // If the job has failed, also kill any processes that the rank started.
     if (this.#ending) this.#signal(index, 'SIGKILL');
     this.#running.delete(index);
+  }
+
+  #failed(index: number, code: number, how: string, wasKilled: boolean): void {
+    if (!this.#losses.isTolerated || this.#ending)
+      return this.#end(code, `${this.#name(index)} ${how}`);
+    this.#losses.add(index, code, how, wasKilled);
+    this.#detector.record({ rank: index, hasEnded: true });
+    // A process that the rank has started could keep its connections open.
+    this.#signal(index, 'SIGKILL');
   }
 
   #start(index: number): Promise<[number | null, NodeJS.Signals | null]> {
@@ -140,6 +154,8 @@ class Job {
 
   #onStatus(status: RankStatus): void {
     if ('refusal' in status) return this.#end(1, status.refusal.replace(/\.$/, ''));
+    if ('isTolerant' in status) this.#losses.isTolerated = true;
+    if ('acknowledged' in status) this.#losses.acknowledge(status.acknowledged);
     const verdict = this.#detector.judge(status);
     if (verdict?.isCertain) this.#end(1, verdict.text);
     else if (verdict && !this.#ending) this.#streams.line(`tsmpi: ${verdict.text}.`);

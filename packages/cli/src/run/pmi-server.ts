@@ -21,7 +21,11 @@ function parseRankStatus(value: string = ''): RankStatus | undefined {
     const isComplete =
       'refusal' in news
         ? typeof news.refusal === 'string'
-        : 'hasEnded' in news || (typeof news.text === 'string' && Number.isFinite(news.moves));
+        : 'acknowledged' in news
+          ? Array.isArray(news.acknowledged)
+          : 'hasEnded' in news ||
+            'isTolerant' in news ||
+            (typeof news.text === 'string' && Number.isFinite(news.moves));
     return Number.isInteger(news.rank) && isComplete ? news : undefined;
   } catch {
     return undefined;

@@ -43,6 +43,7 @@ import { migrate } from '../exchange/migrate.ts';
 import type { MigrateOptions, Migrated } from '../exchange/migrate.ts';
 import { sparseAlltoall } from '../exchange/sparse-alltoall.ts';
 import { createSubgroup } from '../exchange/subgroup.ts';
+import { agree, failed, revoke, shrink } from '../ft/calls.ts';
 import { Objects } from '../objects/objects.ts';
 import type { Guards } from '../overlap/guards.ts';
 import { Interceptor } from '../overlap/interceptor.ts';
@@ -63,6 +64,7 @@ import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
 import { openWindow } from '../window/open.ts';
 import type { OscStack } from '../window/osc-stack.ts';
+import { asInternal } from './internal-communicator.ts';
 import type { IoParameters, OpenOptions, ParallelFile } from './file.ts';
 import { Window } from './window.ts';
 
@@ -866,7 +868,9 @@ export class Communicator {
     if (this.engine.observesCall)
       return this.engine.observe('window', this, this.window as Method, source, length) as never;
     this.state.enter('window', undefined, []);
-    return new Window(openWindow(this.dup().members, this.shared.osc, source, length));
+    return new Window(
+      openWindow(asInternal(this.dup(), this).members, this.shared.osc, source, length),
+    );
   }
 
   /** Opens a file on all ranks, with the flags of `fs.open`. The default is `"r"`. All ranks call it. */
@@ -893,6 +897,32 @@ export class Communicator {
       return this.engine.observe('setProtocols', this, this.setProtocols, rules);
     this.state.enter('setProtocols', undefined, []);
     this.state.setProtocols('setProtocols', rules);
+  }
+
+  /**
+   * Under `--with-ft ulfm`: makes its pending and later calls throw `ERR_MPI_REVOKED` on all ranks, except
+   * for `failed`, `agree`, `shrink` and `free`. Any one rank may call it.
+   */
+  revoke(): void {
+    this.engine.observe('revoke', undefined, revoke, this.state);
+  }
+
+  /** Its ranks that this one knows to be lost. That acknowledges them, so receives from `ANY_SOURCE` work again. */
+  failed(): number[] {
+    return this.engine.observe('failed', undefined, failed, this.state);
+  }
+
+  /** The `and` of the ranks' flags, which is the same on all survivors whoever dies meanwhile. All of them call it. */
+  agree(flag: boolean): boolean {
+    return this.engine.observe('agree', undefined, agree, this.state, flag);
+  }
+
+  /** Makes a communicator of the survivors, in their order. All of them call it. */
+  shrink(): Communicator {
+    return new Communicator(
+      this.engine.observe('shrink', undefined, shrink, this.state),
+      this.shared,
+    );
   }
 
   /** Frees the communicator on this rank. Its pending operations still complete. */

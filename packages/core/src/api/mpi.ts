@@ -22,6 +22,10 @@ const MAX_BYTES = constants.MAX_LENGTH;
 export interface RankServices {
   readonly threadConfig: ThreadConfig;
   stats(): Stats;
+  /** Whether the job goes on if this rank fails. */
+  readonly toleratesFaults: boolean;
+  /** Finishes what the other ranks need of this one, besides its messages. */
+  prepareToLeave(): void;
   /** Tells the launcher that this rank has finalized. */
   leaveJob(): void;
   /** Asks the launcher to end the whole job with this exit code, once this process exits. */
@@ -52,7 +56,8 @@ export class Mpi {
     if (this.finalized) return;
     // After a failure, finalizing could block, and not every launcher ends the job by itself.
     if (code === 0 && !this.#aborted) this.finalize();
-    else this.#services.abortAtExit(code & 0xff);
+    else if (this.#aborted || !this.#services.toleratesFaults)
+      this.#services.abortAtExit(code & 0xff);
   }
 
   /** The communicator that has only this rank. */
@@ -179,6 +184,7 @@ export class Mpi {
     if (this.finalized) return;
     const engine = this.#engine;
     engine.enter('finalize');
+    this.#services.prepareToLeave();
     for (const hooks of engine.hooks) hooks.finalizing?.();
     this.world.shared.guards?.finish();
     engine.observe('finalize', undefined, () => engine.finalize());

@@ -1,17 +1,37 @@
 import { NOTHING, StatusCode } from '@tsmpi/pml/internal';
+import type { MessageEnvelope } from '@tsmpi/pml/internal';
+import { MAX_TAG } from '../base/constants.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
+import type { CommState } from '../comm/comm-state.ts';
+import { THREAD_CONTEXT } from '../comm/contexts.ts';
 import { checkStillThere } from '../engine/memory.ts';
 import { Request } from '../request/request.ts';
 import type { Communicator } from './communicator.ts';
 
+function envelopeFor({ engine }: CommState, number: number): MessageEnvelope {
+  return { peer: engine.rank, tag: number, context: THREAD_CONTEXT, flags: 0 };
+}
+
+/** A number that no pending request of the rank has. */
+export function nextThreadRequest({ state: { engine } }: Communicator): number {
+  return (engine.threadRequests = (engine.threadRequests + 1) & MAX_TAG);
+}
+
+/** On an attached thread: completes its rank's `threadRequest` with this number. */
+export function completeThreadRequest({ state }: Communicator, number: number): void {
+  state.engine.enter('complete');
+  state.engine.send(NOTHING, envelopeFor(state, number));
+  state.engine.test();
+}
+
 /**
- * For libraries on the public API: a request for work that an attached thread does on `arrays`. That
- * thread completes it by sending this rank an empty message with the tag. `finish` gives the result.
+ * For libraries on the public API: a request for work that an attached thread does on `arrays`.
+ * `number` is from `nextThreadRequest`. `finish` gives the result.
  */
 export function threadRequest<Result>(
-  { state, rank }: Communicator,
+  { state }: Communicator,
   call: string,
-  tag: number,
+  number: number,
   arrays: readonly TypedArray[],
   finish: () => Result,
 ): Request<Result> {
@@ -20,13 +40,13 @@ export function threadRequest<Result>(
     arrays: () => arrays,
     outlastsCancel: true as const,
     finish(_: undefined, request: Request<unknown>): Result {
-      if (request.status !== StatusCode.Done) engine.failWith(call, request);
+      if (request.status !== StatusCode.Done) engine.failWith(call, request, request.group);
       const result = finish();
       for (const array of arrays) checkStillThere(engine.rank, call, 'an array', array);
       return result;
     },
   };
   const request = new Request(engine, group, call, ops, undefined);
-  engine.startReceive(NOTHING, state.buffers.from(call, rank, { tag }), request);
+  engine.startReceive(NOTHING, envelopeFor(state, number), request);
   return request;
 }

@@ -8,11 +8,17 @@ import type { TypedArray } from './typed-arrays.ts';
 const LIBRARY_FRAMES = 10;
 
 /** Throws an error that names the call and the rank, and whose stack trace reaches the program. */
-export function fail(rank: number, code: ErrorCode, call: string, cause: string): never {
+export function fail(
+  rank: number,
+  code: ErrorCode,
+  call: string,
+  cause: string,
+  ranks?: readonly number[],
+): never {
   const { stackTraceLimit } = Error;
   if (stackTraceLimit > 0) Error.stackTraceLimit += LIBRARY_FRAMES;
   try {
-    throw new MpiError(code, `${call} on rank ${rank}: ${cause}`);
+    throw new MpiError(code, `${call} on rank ${rank}: ${cause}`, { ranks });
   } finally {
     Error.stackTraceLimit = stackTraceLimit;
   }

@@ -30,6 +30,12 @@ export class Group {
     return this.ranks?.has(worldRank) ?? worldRank < this.size;
   }
 
+  /** The ranks of those among some world ranks that are members, in ascending order. */
+  ranksOf(worldRanks: Iterable<number>): number[] {
+    const members = [...worldRanks].filter((member) => this.has(member));
+    return members.map((member) => this.rankOf(member)).sort((one, other) => one - other);
+  }
+
   rankOf(worldRank: number): number {
     return this.ranks === undefined ? worldRank : (this.ranks.get(worldRank) ?? worldRank);
   }

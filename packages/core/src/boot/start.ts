@@ -28,6 +28,7 @@ import { findSources } from './settings/sources.ts';
 import type { Source } from './settings/sources.ts';
 import { Stack, collectiveComponents } from './stack/stack.ts';
 import { OscStack } from '../window/osc-stack.ts';
+import { Ulfm } from '../ft/ulfm.ts';
 import { Guards } from '../overlap/guards.ts';
 
 /** A transport is usually missing for a good reason. A resource limit is one that the user can lift. */
@@ -43,6 +44,17 @@ function reportLimitedTransports({ entries }: Stack): void {
   }
 }
 
+function tolerateFaults(engine: RankEngine, world: Group, launcher: Launcher): Ulfm {
+  const { rank } = world;
+  const ulfm = new Ulfm(engine, world, (acknowledged) => launcher.report?.({ rank, acknowledged }));
+  // Hydra sends this signal to the survivors of each death.
+  if (!launcher.report && world.size > 1) process.on('SIGUSR1', () => {});
+  // No rank may end before all have connected to it, or it would seem to have died.
+  launcher.fence();
+  launcher.report?.({ rank, isTolerant: true });
+  return ulfm;
+}
+
 function assemble(
   launcher: Launcher,
   components: readonly unknown[],
@@ -55,6 +67,12 @@ function assemble(
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');
   if (size > 1 && job.localRank === 0) reportLimitedTransports(stack);
+
+  if (stack.pml.faultTolerance && job.threads)
+    throw new MpiError(
+      'ERR_MPI_PARAM',
+      '--with-ft ulfm needs ranks that are processes, since a thread cannot die alone. Leave out --threads.',
+    );
 
   const seat = applyBinding(stack, job);
   const traceFile =
@@ -88,6 +106,7 @@ function assemble(
     Int32Array.from({ length: size }, (_, member) => member),
     rank,
   );
+  const ulfm = stack.pml.faultTolerance ? tolerateFaults(engine, group, launcher) : undefined;
   const guards = stack.last('transparent') && new Guards(engine);
   const planner = new Planner(
     engine,
@@ -115,6 +134,8 @@ function assemble(
       directArrays: stack.pml.directArrays,
     },
     stats,
+    toleratesFaults: ulfm !== undefined,
+    prepareToLeave: () => ulfm?.finish(),
     leaveJob() {
       launcher.report?.({ rank, hasEnded: true });
       launcher.finalize();

@@ -189,7 +189,7 @@ export class Collectives {
       if (completion.status !== StatusCode.Overlapping) {
         sequence[Sequence.NextCollectiveTag] = (tag + 1) & MAX_COLLECTIVE_TAG;
         if (completion.status !== StatusCode.Done)
-          engine.failWith(BLOCKING_NAMES[collective], completion);
+          engine.failWith(BLOCKING_NAMES[collective], completion, comm.group);
         return into as Result;
       }
     }
@@ -218,7 +218,7 @@ export class Collectives {
       undefined,
       undefined,
     );
-    if (completion.status !== StatusCode.Done) engine.failWith(name, completion);
+    if (completion.status !== StatusCode.Done) engine.failWith(name, completion, comm.group);
   }
 
   /** Checks the arguments of any call, and throws for those that are wrong. */
@@ -477,7 +477,8 @@ export class Collectives {
     if (status === StatusCode.Overlapping || status === StatusCode.Declined) return NOT_SHORT;
     sequence[Sequence.NextCollectiveTag] = (tag + 1) & MAX_COLLECTIVE_TAG;
     if (request !== undefined) return request;
-    if (status !== StatusCode.Done) engine.failWith(BLOCKING_NAMES[collective], completion);
+    if (status !== StatusCode.Done)
+      engine.failWith(BLOCKING_NAMES[collective], completion, comm.group);
     if (returns === Returns.Output) return output;
     return returns === Returns.Number ? output[0] : undefined;
   }

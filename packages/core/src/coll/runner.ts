@@ -1,5 +1,6 @@
 import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { EngineRequest, Completion } from '@tsmpi/pml/internal';
+import type { Group } from '../base/group.ts';
 import { MAX_COLLECTIVE_TAG, Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import { checkPayloadStillThere, startPlanOn } from '../datatype/payloads.ts';
@@ -11,11 +12,11 @@ import type { RequestOps } from '../request/request.ts';
 import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
-function resultOf(engine: RankEngine, call: Call, completion: Completion): unknown {
+function resultOf(engine: RankEngine, group: Group, call: Call, completion: Completion): unknown {
   if (call.rewriting?.refusal) throw call.rewriting.refusal;
   if (completion.status === StatusCode.Done) return call.result();
   if (call.failure) throw call.failure.error;
-  return engine.failWith(call.name, completion);
+  return engine.failWith(call.name, completion, group);
 }
 
 export const COLLECTIVE: RequestOps<Call, unknown> = {
@@ -25,7 +26,7 @@ export const COLLECTIVE: RequestOps<Call, unknown> = {
     const { name, input, output } = call;
     checkPayloadStillThere(engine.rank, name, 'into', output);
     if (request.id !== 0) checkPayloadStillThere(engine.rank, name, 'data', input);
-    return resultOf(engine, call, request);
+    return resultOf(engine, request.group, call, request);
   },
 };
 
@@ -45,7 +46,7 @@ export class Runner {
     if (engine.hasCallHooks) this.announceIfAccepted(call, true);
     const { output } = call;
     const { length } = output;
-    const result = resultOf(engine, call, this.launchNext(call)) as Result;
+    const result = resultOf(engine, this.comm.group, call, this.launchNext(call)) as Result;
     if (isView(output) ? output.findProblem(false) === undefined : output.length >= length)
       return result;
     // An operator has run during the call.

@@ -35,7 +35,7 @@ export const SHORT_COLLECTIVE: RequestOps<ShortCall, unknown> = {
       checkStillThere(engine.rank, call, 'into', output);
     if (request.id !== 0 && input !== NOTHING && !isFilledArray(input))
       checkStillThere(engine.rank, call, 'data', input);
-    if (request.status !== StatusCode.Done) engine.failWith(call, request);
+    if (request.status !== StatusCode.Done) engine.failWith(call, request, request.group);
     if (staging && unused.length < MAX_UNUSED) unused.push(staging);
     if (returns === Returns.Output) return output;
     if (returns === Returns.Number) return output[0];

@@ -19,7 +19,8 @@ const PLANNED: RequestOps<Start, void> = {
   finish({ arrays }, request) {
     for (let index = 0; request.id !== 0 && index < arrays.length; index++)
       checkStillThere(request.engine.rank, request.call, 'an array', arrays[index]);
-    if (request.status !== StatusCode.Done) request.engine.failWith(request.call, request);
+    if (request.status !== StatusCode.Done)
+      request.engine.failWith(request.call, request, request.group);
   },
 };
 

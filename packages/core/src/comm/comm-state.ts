@@ -61,6 +61,7 @@ export class CommState {
     this.objects = new Envelopes(this, context + 1, Flag.AnySize);
     this.collectiveContext = context + 2;
     engine.addContexts(context, CONTEXTS_PER_COMMUNICATOR, group.members);
+    engine.faults?.added(context, group);
     this.contextsHandle = this.isWorld
       ? undefined
       : engine.ownContexts(this, context, CONTEXTS_PER_COMMUNICATOR, group.members);

@@ -13,6 +13,14 @@ export const CONTEXTS_PER_COMMUNICATOR = 3;
 
 const FIRST_UNIQUE = 2 ** 29;
 
+/** Added to a context for the checker's own messages. No communicator's context is this high. */
+export const CHECK_CONTEXTS: number = 2 ** 30;
+
+/** These belong to no communicator, so nothing closes them. The first is for the messages of fault tolerance. */
+export const SERVICE_CONTEXT: number = CHECK_CONTEXTS | (1 << PRIVATE_CONTEXT_SHIFT);
+/** For an attached thread's message to its own rank, which completes a request. */
+export const THREAD_CONTEXT: number = SERVICE_CONTEXT + 1;
+
 export function isUniqueContext(context: number): boolean {
   return context >= FIRST_UNIQUE;
 }
@@ -62,7 +70,7 @@ interface Owner {
   readonly buffers: { readonly context: number };
 }
 
-export function privateContext({ buffers }: Owner, which: PrivateContext): number {
+export function privateContext({ buffers }: Pick<Owner, 'buffers'>, which: PrivateContext): number {
   return (buffers.context + which) | (1 << PRIVATE_CONTEXT_SHIFT);
 }
 

@@ -141,7 +141,7 @@ export class NativeWindow {
     if (status === StatusCode.Done) return;
     if (status === StatusCode.PeerLost || status === StatusCode.PeerEnded)
       this.#checkPeer(call, peer);
-    this.#engine.failWith(call, completion);
+    this.#engine.failWith(call, completion, this.#group);
   }
 
   /** Throws if the rank is known to be gone. */
@@ -165,7 +165,8 @@ export class NativeWindow {
         call,
         `rank ${peer} has ended without freeing the window.`,
       );
-    if (status !== StatusCode.Pending) engine.failWith(call, { status, peer, tag: 0, bytes: 0 });
+    if (status !== StatusCode.Pending)
+      engine.failWith(call, { status, peer, tag: 0, bytes: 0 }, this.#group);
   }
 }
 

@@ -9,6 +9,7 @@ import {
 } from '@tsmpi/pml/internal';
 import type { EngineConnection, PendingMessage, Completion } from '@tsmpi/pml/internal';
 import { fail } from '../base/checks.ts';
+import type { Group } from '../base/group.ts';
 import type { Hooks } from '../base/hooks.ts';
 import { sleep } from '../base/sleep.ts';
 import { Heap } from './heap.ts';
@@ -46,6 +47,9 @@ export interface PlanOptions {
 
 const FOLLOWS_FAILURE = [StatusCode.PeerLost, StatusCode.Abandoned, StatusCode.HolderGone];
 
+/** Of the messages of fault tolerance, for which a receive is always posted. */
+export const SERVICE_TAG: number = 2 ** 31 - 2;
+
 const FINALIZED = 'this rank has finalized.';
 
 function errorCodeOf(status: StatusCode, isTooLong: boolean): ErrorCode {
@@ -60,10 +64,18 @@ function errorCodeOf(status: StatusCode, isTooLong: boolean): ErrorCode {
     case StatusCode.Refused:
       return 'ERR_MPI_RMA_RANGE';
     case StatusCode.Revoked:
-      return 'ERR_MPI_COMM';
+      return 'ERR_MPI_REVOKED';
     default:
       return 'ERR_MPI_PROC_FAILED';
   }
+}
+
+/** What the layers below `ft` tell it, in a job that goes on after a rank has died. */
+export interface FaultTolerance {
+  /** `context` is the first of a communicator's. */
+  added(context: number, group: Group): void;
+  removed(context: number): void;
+  adopt(context: number, parentContext: number): void;
 }
 
 /**
@@ -79,6 +91,8 @@ export class RankEngine extends Engine {
   contexts: Int32Array;
   /** Numbers the calls of `waitAll`, so that each counts a request once. */
   waitRounds = 0;
+  /** Numbers the requests that attached threads complete. */
+  threadRequests = 0;
   /** In the order in which they are called. */
   readonly hooks: Hooks[] = [];
   /** Whether any hook watches calls. The deadlock reports, which are on by default, do not. */
@@ -96,7 +110,10 @@ export class RankEngine extends Engine {
   hasGuards = false;
   /** See `Hooks.synchronousSends`. */
   synchronousSends = false;
-  private graceOver = false;
+  /** Present on the rank's own thread, under `--with-ft ulfm`. */
+  faults: FaultTolerance | undefined = undefined;
+  /** Whether failures are reported at once. */
+  graceOver = false;
   /** `removePlan` as a function, which may still be called after `finalize`. */
   readonly releasePlan = (plan: number): void => {
     if (this.state !== 'finalized') this.removePlan(plan);
@@ -186,15 +203,39 @@ export class RankEngine extends Engine {
     this.fail('ERR_MPI_STATE', call, cause);
   }
 
-  /** Throws the error for a status code that any kind of operation can end with. */
-  failWith(call: string, { status, peer, bytes, expectedBytes = 0 }: Completion): never {
+  /** Throws the error for a status code that any kind of operation can end with. `group` is its communicator's. */
+  failWith(call: string, completion: Completion, group: Group): never {
+    const { bytes, expectedBytes = 0 } = completion;
+    let { status, peer } = completion;
     if (!this.graceOver && FOLLOWS_FAILURE.includes(status)) {
       this.graceOver = true;
       sleep(GRACE_MS);
     }
     if (status === StatusCode.Finalized) return this.fail('ERR_MPI_STATE', call, FINALIZED);
+    if (status === StatusCode.Abandoned && this.faults) this.awaitCause(group);
+    const ranks = this.state === 'finalized' ? [] : group.ranksOf(this.native.lostPeers([]));
+    if (status === StatusCode.Abandoned && ranks.length > 0)
+      [status, peer] = [StatusCode.PeerLost, group.members[ranks[0]]];
     const cause = this.native.describeFailure(status, peer, bytes, expectedBytes);
-    return this.fail(errorCodeOf(status, bytes > expectedBytes), call, `${cause}.`);
+    const code = errorCodeOf(status, bytes > expectedBytes);
+    return fail(
+      this.rank,
+      code,
+      call,
+      `${cause}.`,
+      code === 'ERR_MPI_PROC_FAILED' ? ranks : undefined,
+    );
+  }
+
+  /** A peer has given up a message, perhaps because of a loss that this rank is about to notice. */
+  private awaitCause(group: Group): void {
+    const end = performance.now() + GRACE_MS;
+    while (
+      this.state === 'ready' &&
+      performance.now() < end &&
+      group.ranksOf(this.native.lostPeers([])).length === 0
+    )
+      this.waitBriefly(1);
   }
 
   /** Loads a collective's plan, and returns a handle that also holds its context and its operator. */
@@ -242,6 +283,7 @@ export class RankEngine extends Engine {
   /** Frees those records. Pending operations are not affected. */
   removeContexts(first: number, count: number): void {
     this.native.removeContexts(first, count);
+    this.faults?.removed(first);
   }
 
   /** Frees those records once `owner` has been garbage-collected. Returns the reclaimer's handle. */
@@ -282,6 +324,8 @@ export class RankEngine extends Engine {
 
   /** The messages that this rank is waiting for, up to `limit` of them. */
   pendingMessages(limit: number): PendingMessage[] {
-    return this.probing ? [{ ...this.probing, sends: false }] : this.native.pendingMessages(limit);
+    if (this.probing) return [{ ...this.probing, sends: false }];
+    const messages = this.native.pendingMessages(limit + 1);
+    return messages.filter(({ tag }) => !this.faults || tag !== SERVICE_TAG).slice(0, limit);
   }
 }

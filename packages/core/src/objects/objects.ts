@@ -76,7 +76,8 @@ export class Objects {
     if (envelope.flags === (Flag.Buffered as number))
       return startSend(comm, 'objects.send', message, envelope).wait();
     const completion = comm.engine.send(message, envelope);
-    if (completion.status !== StatusCode.Done) comm.engine.failWith('objects.send', completion);
+    if (completion.status !== StatusCode.Done)
+      comm.engine.failWith('objects.send', completion, comm.group);
   }
 
   /**

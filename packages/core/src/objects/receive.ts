@@ -41,6 +41,7 @@ export class ReceiveBuffer implements UpcallHandler {
     return engine.failWith(
       call,
       failure ? { ...completion, status: StatusCode.NoMemory } : completion,
+      group,
     );
   }
 }

@@ -16,7 +16,8 @@ import type { RankEngine } from '../engine/rank-engine.ts';
  */
 const PROTECTED: RequestOps<Call, void> = {
   finish(call, request) {
-    if (request.status !== StatusCode.Done) request.engine.failWith(call.name, request);
+    if (request.status !== StatusCode.Done)
+      request.engine.failWith(call.name, request, request.group);
   },
 };
 

@@ -156,6 +156,6 @@ export class Interceptor {
     if (arrangement.guards && guards && !isView(input) && !isView(output))
       return guards.run(comm, call, input, output, arrangement.guards);
     const completion = startPlanOn(engine, call, input, output);
-    if (completion.status !== StatusCode.Done) comm.engine.failWith(call.name, completion);
+    if (completion.status !== StatusCode.Done) comm.engine.failWith(call.name, completion, group);
   }
 }

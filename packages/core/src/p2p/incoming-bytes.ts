@@ -18,18 +18,22 @@ const RECEIVE: RequestOps<Incoming, ArrayBuffer> = {
   finish({ memory, failure }, request) {
     if (request.status === StatusCode.Done) return memory ?? new ArrayBuffer(0);
     const { status, peer, tag, bytes } = request;
-    return request.engine.failWith(request.call, {
-      status: failure ? StatusCode.NoMemory : status,
-      peer,
-      tag,
-      bytes,
-    });
+    return request.engine.failWith(
+      request.call,
+      {
+        status: failure ? StatusCode.NoMemory : status,
+        peer,
+        tag,
+        bytes,
+      },
+      request.group,
+    );
   },
 };
 
 /** Receives a message of any length into new memory. The arrival of one that is not empty ends any wait. */
 export function receiveBytes(
-  { engine, group }: CommState,
+  { engine, group }: Pick<CommState, 'engine' | 'group'>,
   call: string,
   envelope: MessageEnvelope,
 ): Request<ArrayBuffer> {

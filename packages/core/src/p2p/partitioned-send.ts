@@ -8,6 +8,7 @@ import type { CompiledPlan } from '@tsmpi/component';
 import { Flag, NOTHING, StatusCode } from '@tsmpi/pml/internal';
 import type { CollectiveStart } from '@tsmpi/pml/internal';
 import { MAX_TAG, PROC_NULL } from '../base/constants.ts';
+import { Group } from '../base/group.ts';
 import { isList } from '../base/typed-arrays.ts';
 import { Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
@@ -32,6 +33,7 @@ export interface PartitionMarks {
   /** On shared memory: 1 for each partition that the current start still waits for. */
   readonly awaited: Int32Array;
   readonly context: number;
+  readonly members: Int32Array;
   /** Of the message that marks partition 0. */
   readonly firstTag: number;
 }
@@ -71,7 +73,8 @@ export class Partitions {
         flags: Flag.NoWildcard,
       };
       const completion = engine.send(NOTHING, envelope);
-      if (completion.status !== StatusCode.Done) engine.failWith('ready', completion);
+      if (completion.status !== StatusCode.Done)
+        engine.failWith('ready', completion, new Group(this.#marks.members, engine.rank));
     }
     engine.test();
   }
@@ -85,7 +88,8 @@ const PARTITIONED: RequestOps<Start, void> = {
   arrays: ({ input }) => arraysOf(input),
   finish({ input }, request) {
     checkPayloadStillThere(request.engine.rank, request.call, 'data', input);
-    if (request.status !== StatusCode.Done) request.engine.failWith(request.call, request);
+    if (request.status !== StatusCode.Done)
+      request.engine.failWith(request.call, request, request.group);
   },
 };
 
@@ -146,7 +150,7 @@ export class PartitionedSend extends PersistentRequest<void> {
       for (let index = 0; index < partitions; index++) Atomics.store(awaited, index, 1);
       return request;
     });
-    const marks = { awaited, context, firstTag: firstTag + partitions };
+    const marks = { awaited, context, members: group.members, firstTag: firstTag + partitions };
     this.partitions = partitions;
     this.marks = marks;
     this.#own = new Partitions(engine, marks);

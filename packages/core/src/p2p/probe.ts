@@ -16,7 +16,7 @@ export function probe(
   if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, bytes: 0 };
   const completion = comm.engine.probe(envelope, blocks, claim);
   if (completion.status === StatusCode.Pending) return undefined;
-  if (completion.status !== StatusCode.Done) comm.engine.failWith(call, completion);
+  if (completion.status !== StatusCode.Done) comm.engine.failWith(call, completion, comm.group);
   return {
     source: comm.group.rankOf(completion.peer),
     tag: completion.tag,

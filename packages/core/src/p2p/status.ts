@@ -63,12 +63,13 @@ export function statusOf(
   if (!isFilledArray(into)) checkStillThere(engine.rank, call, 'into', into);
   const count = completion.bytes / into.BYTES_PER_ELEMENT;
   if (completion.status !== StatusCode.Done || count % 1 !== 0)
-    return errorStatus(engine, call, into, completion, capacityBytes ?? into.byteLength);
+    return errorStatus(engine, group, call, into, completion, capacityBytes ?? into.byteLength);
   return { source: group.rankOf(completion.peer), tag: completion.tag, count };
 }
 
 function errorStatus(
   engine: RankEngine,
+  group: Group,
   call: string,
   into: TypedArray,
   completion: Completion,
@@ -101,6 +102,6 @@ function errorStatus(
           `but into is ${describeValue(into)}. Use one type on both sides, or bytes on either.`,
       );
     default:
-      return engine.failWith(call, completion);
+      return engine.failWith(call, completion, group);
   }
 }

@@ -22,7 +22,7 @@ const SEND: RequestOps<TypedArray, void> = {
     // A send that has no id completed inside its call, so it does not matter if its array is gone
     // now.
     if (request.id !== 0 && !isFilledArray(data)) checkStillThere(engine.rank, call, 'data', data);
-    if (request.status !== StatusCode.Done) engine.failWith(call, request);
+    if (request.status !== StatusCode.Done) engine.failWith(call, request, request.group);
   },
 };
 
@@ -39,7 +39,8 @@ const VIEW_SEND: RequestOps<View, void> = {
   arrays: (view) => view.arrays(),
   finish(view, request) {
     if (request.id !== 0) checkPayloadStillThere(request.engine.rank, request.call, 'data', view);
-    if (request.status !== StatusCode.Done) request.engine.failWith(request.call, request);
+    if (request.status !== StatusCode.Done)
+      request.engine.failWith(request.call, request, request.group);
   },
 };
 
@@ -61,7 +62,8 @@ export function send(comm: CommState, data: Payload, envelope: MessageEnvelope):
   ) {
     const completion = comm.engine.send(data, envelope, Flag.Unchecked);
     if (completion.status === StatusCode.Done) return;
-    if (completion.status !== StatusCode.Declined) comm.engine.failWith('send', completion);
+    if (completion.status !== StatusCode.Declined)
+      comm.engine.failWith('send', completion, comm.group);
   }
   checkAndSend(comm, data, envelope);
 }
@@ -82,7 +84,7 @@ function checkAndSend(comm: CommState, data: Payload, envelope: MessageEnvelope)
   } else {
     completion = engine.send(data, envelope);
   }
-  if (completion.status !== StatusCode.Done) engine.failWith('send', completion);
+  if (completion.status !== StatusCode.Done) engine.failWith('send', completion, comm.group);
 }
 
 /** `Communicator.recv` for a layout. */

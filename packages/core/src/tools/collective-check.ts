@@ -6,11 +6,10 @@ import type { Group } from '../base/group.ts';
 import type { CollectiveSignature } from '../base/hooks.ts';
 import { describeElement } from '../base/typed-arrays.ts';
 import { operatorName, reduces } from '../coll/call.ts';
+import { CHECK_CONTEXTS } from '../comm/contexts.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { startReceive, startSend } from '../p2p/transfers.ts';
 
-/** Added to a context for the checker's own messages. No communicator's context is this high. */
-const CHECK_CONTEXTS = 2 ** 30;
 const MAX_SIGNATURE_BYTES = 1024;
 const ROOTED: readonly string[] = ['bcast', 'reduce', 'gather', 'scatter'];
 /** Their ranks need not agree on the lengths, which only the root, or only neighbours, are sure to know. */

@@ -25,6 +25,8 @@ export type Job =
     };
 
 export interface Order {
+  /** Of its request. */
+  readonly number: number;
   readonly call: string;
   readonly handle: RankHandle;
   readonly striping: Striping;

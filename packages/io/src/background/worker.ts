@@ -1,8 +1,9 @@
 /** An I/O thread. It attaches to its rank, and makes the blocking form of each call that it is given. */
 import { workerData } from 'node:worker_threads';
 import { attach } from '@tsmpi/core';
+import { completeThreadRequest } from '@tsmpi/core/internal';
 import { attempt } from '../failures.ts';
-import { Tag, Team } from '../team.ts';
+import { Team } from '../team.ts';
 import { runJob } from './jobs.ts';
 import type { Order, WorkerData } from './jobs.ts';
 
@@ -13,12 +14,12 @@ function countUp(): void {
   Atomics.notify(count, 0);
 }
 
-port.on('message', ({ call, handle, striping, job }: Order) => {
+port.on('message', ({ number, call, handle, striping, job }: Order) => {
   try {
     const { comm } = attach(handle, { collectives: false });
     const team = new Team(call, comm, striping);
     port.postMessage(attempt(team.where, () => runJob(team, job)));
-    comm.send(new Uint8Array(0), comm.rank, { tag: Tag.JobDone });
+    completeThreadRequest(comm, number);
   } catch {
     // The rank has ended, and nobody waits for the outcome.
   } finally {

@@ -6,7 +6,7 @@
 import { waitAll } from '@tsmpi/core';
 import type { Payload, Request } from '@tsmpi/core';
 import { byteRange } from '@tsmpi/core/internal';
-import { attempt } from '../failures.ts';
+import { attempt, ignoringErrors } from '../failures.ts';
 import type { Outcome } from '../failures.ts';
 import { write } from '../open-file.ts';
 import type { OpenFile } from '../open-file.ts';
@@ -75,13 +75,7 @@ class TwoPhase {
       return this.#access(() => sieve(file, data, this.#boxes[comm.rank], striping.bufferSize));
     }
     const { direct, rounds } = scheduleFor(this.#boxes, comm.rank, striping, this.#writes);
-    let previous: Round | undefined;
-    for (const domains of rounds) {
-      const round = this.#start(domains);
-      if (previous) this.#finish(previous);
-      previous = round;
-    }
-    if (previous) this.#finish(previous);
+    this.#runRounds(rounds);
     if (!direct) return;
     const start = direct.start - this.#boxes[comm.rank].position;
     const bytes = direct.end - direct.start;
@@ -97,6 +91,23 @@ class TwoPhase {
       if (this.#writes) writeDirectly(access, this.#onWrite);
       else if (readDirectly(access) < bytes) failShort(this.#transfer.file, direct.end);
     });
+  }
+
+  #runRounds(rounds: Iterable<readonly Domain[]>): void {
+    const open: Round[] = [];
+    try {
+      for (const domains of rounds) {
+        if (open.push(this.#start(domains)) < 2) continue;
+        this.#finish(open[0]);
+        open.shift();
+      }
+      if (open.length > 0) this.#finish(open[0]);
+    } catch (error) {
+      // A rank has been lost. No message may use the buffers or the data once the call has thrown.
+      for (const { receives, sends } of open)
+        for (const request of [...receives, ...sends]) ignoringErrors(() => request.wait());
+      throw error;
+    }
   }
 
   #start(domains: readonly Domain[]): Round {

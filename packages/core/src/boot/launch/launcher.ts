@@ -4,6 +4,10 @@ import type { BlockedReport } from '../../tools/stalls.ts';
 export type RankStatus =
   | BlockedReport
   | { readonly rank: number; readonly hasEnded: true }
+  /** All ranks have connected, and the job goes on if one of them dies. */
+  | { readonly rank: number; readonly isTolerant: true }
+  /** Its program has learnt that these ranks are lost, and deals with that. */
+  | { readonly rank: number; readonly acknowledged: readonly number[] }
   /** It cannot start, for a reason that the user has to mend. */
   | { readonly rank: number; readonly refusal: string };
 

@@ -1,0 +1,203 @@
+/**
+ * User-level failure mitigation. Each rank connects to all others, and so learns of every death from its
+ * own transports. The engine fails what depends on a lost rank. Revoking and agreeing are done here.
+ */
+import { OnLoss } from '@tsmpi/pml/internal';
+import type { Group } from '../base/group.ts';
+import { hashOf } from '../base/hash.ts';
+import { CHECK_CONTEXTS, PrivateContext, privateContext } from '../comm/contexts.ts';
+import type { FaultTolerance, RankEngine } from '../engine/rank-engine.ts';
+import type { Agreement } from './agreement.ts';
+import { Agreements } from './agreements.ts';
+import type { Ballot, Proposal } from './agreements.ts';
+import { Service } from './service.ts';
+
+/** Without a ballot, it revokes the communicator. */
+interface Message {
+  readonly key: string;
+  readonly ballot?: Ballot;
+}
+
+interface Known {
+  readonly context: number;
+  readonly group: Group;
+  /** Communicators with other members may have the same contexts, so messages name the members too. */
+  readonly key: string;
+  isRevoked: boolean;
+  /** The libraries' own communicators that have been made from it. */
+  readonly dependents: Set<Known>;
+  parent?: Known;
+}
+
+/** A communicator's contexts: those of the program's own messages, and those on which all members depend. */
+function contextsOf(context: number): {
+  messages: number[];
+  shared: number[];
+  beyondFirstThree: number[];
+} {
+  const owner = { buffers: { context } };
+  const [library, partitioning] = [PrivateContext.Library, PrivateContext.Partitioning].map(
+    (which) => privateContext(owner, which),
+  );
+  const check = context + 2 + CHECK_CONTEXTS;
+  return {
+    messages: [context, context + 1, partitioning],
+    shared: [context + 2, library, check],
+    beyondFirstThree: [library, partitioning, check],
+  };
+}
+
+export class Ulfm implements FaultTolerance {
+  private readonly engine: RankEngine;
+  private readonly service: Service<Message>;
+  private readonly onAcknowledged: (lost: readonly number[]) => void;
+  /** The world ranks that have ended or been lost. */
+  private readonly gone = new Set<number>();
+  private readonly acknowledged = new Set<number>();
+  private readonly byContext = new Map<number, Known>();
+  private readonly agreements = new Map<string, Agreements>();
+  /** For communicators that this rank has yet to make, or to start an agreement on. */
+  private readonly earlyRevocations = new Set<string>();
+  private readonly earlyBallots = new Map<string, Ballot[]>();
+
+  /** `onAcknowledged` gets the lost ranks that the program has newly learnt of. */
+  constructor(engine: RankEngine, world: Group, onAcknowledged: (lost: readonly number[]) => void) {
+    this.engine = engine;
+    this.onAcknowledged = onAcknowledged;
+    this.service = new Service(engine, world, (message) => this.handle(message));
+    engine.faults = this;
+    engine.graceOver = true;
+    engine.onPeerGone = (peer) => engine.defer(() => this.service.run(() => this.noteGone(peer)));
+    engine.native.reportGonePeers();
+    for (const member of world.members) engine.native.requestRoute(member);
+    engine.test();
+    this.service.listen();
+  }
+
+  added(context: number, group: Group): void {
+    const key = `${context}/${hashOf(group.members.join())}`;
+    const known = { context, group, key, isRevoked: false, dependents: new Set<Known>() };
+    this.byContext.set(context, known);
+    this.setOnLoss(known, OnLoss.FailWildcards);
+    if (this.earlyRevocations.delete(key)) this.revoke(context);
+  }
+
+  removed(context: number): void {
+    const known = this.byContext.get(context);
+    known?.parent?.dependents.delete(known);
+    this.byContext.delete(context);
+    for (const other of contextsOf(context).beyondFirstThree)
+      this.engine.native.removeContexts(other, 1);
+  }
+
+  /**
+   * For a communicator that a library has made for itself, which the program cannot revoke. All its calls
+   * fail once it has lost a member, or once its parent has been revoked.
+   */
+  adopt(context: number, parentContext: number): void {
+    const [known, parent] = [context, parentContext].map((each) => this.byContext.get(each));
+    if (!known || !parent) return;
+    this.setOnLoss(known, OnLoss.Close);
+    // A coarse grid outlives the grid that it was made from.
+    known.parent = parent.parent ?? parent;
+    known.parent.dependents.add(known);
+    if (known.parent.isRevoked) this.close(known);
+  }
+
+  /** Each rank that learns of it tells all the others, so it reaches them even if the first dies meanwhile. */
+  revoke(context: number): void {
+    const known = this.byContext.get(context);
+    if (!known || known.isRevoked) return;
+    known.isRevoked = true;
+    for (const member of known.group.members)
+      if (member !== this.engine.rank && !this.gone.has(member))
+        this.service.send(member, { key: known.key });
+    this.close(known);
+  }
+
+  /** The communicator's lost ranks. Its receives from any source work again. */
+  acknowledge(context: number, group: Group): number[] {
+    const lost = this.engine.native.lostPeers([context, context + 1]);
+    this.noteAcknowledged(lost.filter((member) => group.has(member)));
+    return group.ranksOf(lost);
+  }
+
+  /** Blocks until the survivors have agreed, and this rank too knows of all that they agree are gone. */
+  agree(context: number, flag: boolean): Proposal {
+    const { engine } = this;
+    const known = this.byContext.get(context) as Known;
+    let agreement!: Agreement<Proposal>;
+    this.service.run(
+      () => (agreement = this.agreementsOn(known).propose(flag, engine.nextContext)),
+    );
+    this.waitUntil(
+      'the other ranks to agree',
+      () => agreement.isDecided && agreement.value.gone.every((member) => this.gone.has(member)),
+    );
+    return agreement.value;
+  }
+
+  noteAcknowledged(members: readonly number[]): void {
+    const news = members.filter((member) => !this.acknowledged.has(member));
+    for (const member of news) this.acknowledged.add(member);
+    if (news.length > 0) this.onAcknowledged(news);
+  }
+
+  /** Before the rank finalizes. */
+  finish(): void {
+    const all = [...this.agreements.values()];
+    this.waitUntil('the other ranks to confirm an agreement', () =>
+      all.every(({ isConfirmed }) => isConfirmed),
+    );
+    this.service.stop();
+    this.engine.onPeerGone = undefined;
+  }
+
+  private noteGone(peer: number): void {
+    this.gone.add(peer);
+    for (const agreements of this.agreements.values()) agreements.noteDeaths();
+  }
+
+  private handle({ key, ballot }: Message): void {
+    if (ballot) {
+      const agreements = this.agreements.get(key);
+      if (agreements) agreements.receive(ballot);
+      else this.earlyBallots.set(key, [...(this.earlyBallots.get(key) ?? []), ballot]);
+      return;
+    }
+    const known = this.byContext.get(parseInt(key));
+    if (known?.key === key) this.revoke(known.context);
+    else this.earlyRevocations.add(key);
+  }
+
+  private agreementsOn({ key, group }: Known): Agreements {
+    const existing = this.agreements.get(key);
+    if (existing) return existing;
+    const agreements = new Agreements(group, this.gone, (to, ballot) =>
+      this.service.send(to, { key, ballot }),
+    );
+    this.agreements.set(key, agreements);
+    for (const ballot of this.earlyBallots.get(key) ?? []) agreements.receive(ballot);
+    this.earlyBallots.delete(key);
+    return agreements;
+  }
+
+  private setOnLoss({ context, group }: Known, forMessages: OnLoss): void {
+    const { messages, shared } = contextsOf(context);
+    for (const each of messages) this.engine.native.setOnLoss(each, group.members, forMessages);
+    for (const each of shared) this.engine.native.setOnLoss(each, group.members, OnLoss.Close);
+  }
+
+  private close(known: Known): void {
+    const { messages, shared } = contextsOf(known.context);
+    for (const context of [...messages, ...shared]) this.engine.native.revoke(context);
+    for (const dependent of known.dependents) this.close(dependent);
+    this.engine.afterCall();
+  }
+
+  private waitUntil(what: string, isDone: () => boolean): void {
+    this.engine.waitingFor(what, () => {
+      while (!isDone()) this.engine.wait(1);
+    });
+  }
+}
