@@ -2,6 +2,7 @@
 import { cpSync, readFileSync, readdirSync, rmSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
+import { crc32 } from 'node:zlib';
 import { expect, test } from 'vitest';
 import { ALL } from './harness/all.ts';
 import { ROOT, TSMPI, job, program, project, start, tsmpi } from './harness/command.ts';
@@ -97,7 +98,7 @@ test('damage is found on opening, and the newest whole checkpoint is used', asyn
     [(path) => rmSync(join(path, 'manifest.json')), 'it has no manifest'],
     [(path) => truncateSync(join(path, 'manifest.json'), 99), 'its manifest is not JSON'],
     [
-      (path) => replaceIn(join(path, 'manifest.json'), '"step": 9', '"step": 1'),
+      (path) => replaceIn(join(path, 'manifest.json'), '"version": 1', '"version": 3'),
       'its manifest does not match its checksum',
     ],
   ];
@@ -123,7 +124,9 @@ test('damage is found on opening, and the newest whole checkpoint is used', asyn
   // The damaged ones do not count among the two that are kept.
   expect(readdirSync(pathOf(1))).toContain('u.npy');
 
-  replaceIn(join(pathOf(10), 'manifest.json'), '"version": 1', '"version": 2');
+  const body = { format: 'tsmpi checkpoint', version: 2 };
+  const checksum = crc32(JSON.stringify(body)).toString(16).padStart(8, '0');
+  writeFileSync(join(pathOf(10), 'manifest.json'), JSON.stringify({ ...body, crc32: checksum }));
   expect(await tsmpi('run -n 1 load.mjs', { cwd })).toMatchObject({
     code: 1,
     stderr: expect.stringContaining(

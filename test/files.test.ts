@@ -128,3 +128,31 @@ test('the result of a transparent collective can be written at once', async () =
   );
   expect(lines).toEqual(['11 12', '11 12']);
 });
+
+test('finalize finishes a pending save', async () => {
+  const { stdout, stderr } = await job(
+    2,
+    `
+    tsmpi.isaveCheckpoint(world, 'saves', { tables: { t: { x: new Int8Array(1e7) } } });
+    mpi.finalize();
+    if (world.rank === 0) console.log((await import('node:fs')).readdirSync('saves').join());`,
+  );
+  expect([stdout, stderr]).toEqual(['checkpoint-00000001\n', '']);
+});
+
+test('a rank whose thread cannot start saves without one', async () => {
+  const { lines, stderr } = await job(
+    2,
+    `
+    const threads = process.getBuiltinModule('node:worker_threads'), { Worker } = threads;
+    let starts = 0;
+    if (world.rank === 1) threads.Worker = class extends Worker {
+      constructor(_, options) { super('./missing.js', options); starts++; }
+    };
+    for (const meta of [1, 2]) await tsmpi.isaveCheckpoint(world, 'saves', { meta });
+    await new Promise((resolve) => setTimeout(resolve, 50));
+    console.log(world.rank, starts, tsmpi.openCheckpoint(world, 'saves').meta);`,
+    ['--timeout', '50'],
+  );
+  expect([stderr, ...lines]).toEqual(['', '0 0 2', '1 1 2']);
+});

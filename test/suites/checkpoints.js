@@ -5,6 +5,7 @@ import {
   mkdirSync,
   readFileSync,
   readdirSync,
+  statSync,
   symlinkSync,
   writeFileSync,
 } from 'node:fs';
@@ -45,6 +46,31 @@ export const cases = withFolders({
       }
     }
     assert.deepEqual(readdirSync(folder), ['u.npy']);
+  },
+
+  'a saved field keeps the mode of its file, and clears what a kill has left'(comm, folder) {
+    const [grid, path] = [createGrid(comm, { shape: SHAPE }), join(folder, 'u.npy')];
+    if (comm.rank === 0)
+      for (const name of ['u.npy', '.u.npy.partial'])
+        writeFileSync(join(folder, name), '', { mode: 0o600 });
+    grid.save(path, grid.field(Int8Array));
+    assert.deepEqual([readdirSync(folder), statSync(path).mode & 0o777], [['u.npy'], 0o600]);
+    if (comm.size > 1)
+      assert.throws(
+        () => grid.save(`${path}${comm.rank}`, grid.field(Int8Array)),
+        /must pass the same file/,
+      );
+  },
+
+  'one checkpoint is opened by its path, and a freed communicator saves none'(comm, folder) {
+    const copy = comm.dup();
+    const [first] = [1, 2].map((meta) => saveCheckpoint(copy, folder, { meta }));
+    assert.deepEqual(
+      [first, folder].map((path) => openCheckpoint(copy, path).meta),
+      [1, 2],
+    );
+    copy.free();
+    assert.throws(() => saveCheckpoint(copy, folder, {}), { code: 'ERR_MPI_COMM' });
   },
 
   async 'a checkpoint comes back on fewer ranks'(comm, folder) {
@@ -159,6 +185,9 @@ export const cases = withFolders({
       [{ meta: { time: NaN } }, /meta must be JSON, but "time" is NaN/],
       [{ meta: { x } }, /"x" is a Float64Array/],
       [{ meta: { seen: new Set() } }, /"seen" is a Set/],
+      [{ meta: { at: new Date() } }, /"at" is a Date/],
+      [{ meta: [Buffer.of(1)] }, /"0" is a Buffer/],
+      [{ meta: [undefined] }, /"0" is undefined/],
       [{ field: {} }, /Did you mean "fields"/],
       ...(comm.size > 1
         ? [[{ tables: { t: { x } } }, /all ranks must pass the same fields and tables/]]

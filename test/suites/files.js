@@ -260,6 +260,9 @@ export const cases = withFolders({
     if (comm.rank === 0) writeFileSync(path, 'precious');
     const ownPath = comm.rank === comm.size - 1 ? join(folder, 'missing/precious') : path;
     assert.throws(() => comm.open(ownPath, 'w'), failsWith('ENOENT'));
+    writeFileSync(`${path}${comm.rank}`, '');
+    if (comm.size > 1)
+      assert.throws(() => comm.open(`${path}${comm.rank}`, 'r+'), /must pass the same path/);
     assert.throws(() => comm.open(path, 'wx'), failsWith('EEXIST'));
     assert.equal(readFileSync(path, 'utf8'), 'precious');
     const [data, box] = [new Float64Array(300_000), columnOf(comm, 300_000)];

@@ -165,6 +165,28 @@ export const cases = {
     });
   },
 
+  'a partitioned receive whose array is transferred before its sender comes throws in its wait'(
+    comm,
+  ) {
+    for (const shape of [
+      (array) => array,
+      (array) => vector(array, { count: 50_000, stride: 2 }),
+    ]) {
+      const array = new Int32Array(100_000);
+      const { length } = shape(array);
+      const receive = comm.precvInit(shape(array), comm.rank, { partitions: 2 }).start();
+      structuredClone(array.buffer, { transfer: [array.buffer] });
+      const send = comm.psendInit(new Int32Array(length), comm.rank, { partitions: 2 });
+      send.start();
+      send.ready([0, 1]);
+      send.wait();
+      assert.throws(() => receive.wait(), {
+        code: 'ERR_MPI_BUFFER',
+        message: /freed or transferred/,
+      });
+    }
+  },
+
   'ghosts are updated and accumulated in any layout'(comm) {
     const { rank, size } = comm;
     const [count, width] = [40, 2];

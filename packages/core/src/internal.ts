@@ -48,6 +48,6 @@ export { CallChecks, isIntegerFrom, isListOf } from './api/library-checks.ts';
 export { completeThreadRequest, nextThreadRequest, threadRequest } from './api/thread-request.ts';
 export { ioParameters } from './api/file.ts';
 export type { IoParameters } from './api/file.ts';
-export { ioParametersOf } from './api/io-parameters-of.ts';
+export { beforeFinalizing, enterFileCall } from './api/file-support.ts';
 export { alignedBytes } from './engine/memory.ts';
 export { asInternal } from './api/internal-communicator.ts';

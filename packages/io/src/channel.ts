@@ -6,8 +6,8 @@ import {
   CallChecks,
   asInternal,
   combineRequests,
+  enterFileCall,
   ioParameters,
-  ioParametersOf,
   isIntegerFrom,
   nextThreadRequest,
   threadRequest,
@@ -69,9 +69,7 @@ export class Channel {
         `${call} takes a communicator first, not ${describeValue(given)}.`,
       );
     const checks: CallChecks = new CallChecks(call, given.rank);
-    const defaults =
-      ioParametersOf(given) ??
-      checks.fail('ERR_MPI_STATE', "only a rank's own thread can have files.");
+    const defaults = enterFileCall(given, call);
     const comm = (this.#comm = asInternal(given.dup(), given));
     try {
       const all = new Team(call, comm, { ...defaults, aggregators: [], isOneHost: false }).gather(
@@ -123,7 +121,7 @@ export class Channel {
     const latest = this.#latest;
     const found = attempt('', () => {
       this.#handle ??= init().share({ comm });
-      return latest && !latest.ticket.isDone ? latest.thread : idleThread();
+      return latest && !latest.ticket.isDone ? latest.thread : idleThread(comm);
     });
     if ('failure' in found) {
       // Without a thread the call blocks, and the other ranks notice nothing.
@@ -154,6 +152,7 @@ const channels = new WeakMap<Communicator, Channel>();
 /** The channel of a communicator's `.npy` files and checkpoints. The first call for a communicator is collective. */
 export function channelOf(call: string, comm: Communicator): Channel {
   const channel = channels.get(comm) ?? new Channel(call, comm);
+  enterFileCall(comm, call);
   channels.set(comm, channel);
   return channel;
 }

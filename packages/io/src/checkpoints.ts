@@ -155,7 +155,7 @@ export class Checkpoint<Meta = unknown> {
 }
 
 /**
- * The newest whole checkpoint in `folder`, or undefined if there is none. It reads all of it to find any
+ * The newest whole checkpoint in `folder`, or undefined if there is none. `folder` may also be one checkpoint. It reads all of it to find any
  * damage, and rank 0 prints a notice for each that it passes over. All ranks call it.
  */
 export function openCheckpoint<Meta = unknown>(

@@ -214,7 +214,12 @@ class SharedFile implements ParallelFile {
 }
 
 /** Rank 0 creates the file. It empties it only once all ranks have it open, so a refusal loses nothing. */
-function openShared(team: Team, path: string, flags: number): { file: OpenFile; end: number } {
+function openShared(
+  team: Team,
+  path: string,
+  given: string,
+  flags: number,
+): { file: OpenFile; end: number } {
   const { O_APPEND, O_CREAT, O_EXCL, O_TRUNC } = constants;
   // With `O_APPEND`, Linux would ignore every position.
   const own = flags & ~(O_APPEND | O_TRUNC);
@@ -222,6 +227,11 @@ function openShared(team: Team, path: string, flags: number): { file: OpenFile; 
   team.onFirst(() => void (first = open(path, own)));
   const file = openOnAll(team, path, own & ~(O_CREAT | O_EXCL), first);
   try {
+    // It comes after the opening, whose error says more about a path that is wrong on one rank.
+    team.requireSame(
+      'path',
+      team.gather(() => `"${given}"`),
+    );
     const end = team.onFirst(() => {
       const status = statusOf(file);
       if (flags & O_TRUNC && status.isFile() && status.size > 0) empty(file);
@@ -250,7 +260,7 @@ export function openFile(
       return JSON.stringify(flags);
     });
     team.requireSame('flags', all);
-    const { file, end } = openShared(team, absolute, bits);
+    const { file, end } = openShared(team, absolute, String(path), bits);
     return new SharedFile(channel, file, end);
   } catch (error) {
     channel.free();

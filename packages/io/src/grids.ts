@@ -1,6 +1,6 @@
 /** `grid.save` and `grid.load`. */
-import { lstatSync, renameSync, unlinkSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { chmodSync, lstatSync, renameSync, unlinkSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import type { Communicator, TypedArray } from '@tsmpi/core';
 import { channelOf } from './channel.ts';
 import { ignoringErrors } from './failures.ts';
@@ -8,7 +8,9 @@ import { agreeOnField } from './npy/part.ts';
 import type { GridBlock } from './npy/part.ts';
 import { readArray } from './npy/read.ts';
 import { writeArray } from './npy/write.ts';
-import { uniqueSuffix } from './open-file.ts';
+
+/** So many characters fit into a file's name with a suffix, however they are encoded. */
+const MAX_NAME_LENGTH = 80;
 
 /** It writes a new file and renames that, so a failure leaves an earlier file as it was. */
 export function saveField(
@@ -19,18 +21,29 @@ export function saveField(
 ): void {
   const team = channelOf('save', comm).team('save');
   const [path, part] = agreeOnField(team, given, grid, field);
-  const name = team.onFirst(() => {
-    const earlier = lstatSync(path, { throwIfNoEntry: false });
-    return !earlier || earlier.isFile() ? `.partial-${uniqueSuffix()}.npy` : undefined;
+  const name = basename(path);
+  team.requireSame(
+    'file',
+    team.gather(() => `"${name}"`),
+  );
+  const earlier = team.onFirst(() => {
+    const status = lstatSync(path, { throwIfNoEntry: false });
+    return status && { isFile: status.isFile(), mode: status.mode };
   });
   // A link or a device is written through, and not replaced.
-  if (name === undefined) return void writeArray(team, path, 'w', part, false);
-  const partial = join(dirname(path), name);
+  if (earlier?.isFile === false) return void writeArray(team, path, 'w', part, false);
+  const partial = join(dirname(path), `.${name.slice(0, MAX_NAME_LENGTH)}.partial`);
+  const removePartial = (): void => team.onFirst(() => ignoringErrors(() => unlinkSync(partial)));
+  // A job that was killed may have left one.
+  removePartial();
   try {
     writeArray(team, partial, 'wx', part, false);
-    team.onFirst(() => renameSync(partial, path));
+    team.onFirst(() => {
+      if (earlier) chmodSync(partial, earlier.mode);
+      renameSync(partial, path);
+    });
   } catch (error) {
-    team.onFirst(() => ignoringErrors(() => unlinkSync(partial)));
+    removePartial();
     throw error;
   }
 }

@@ -116,7 +116,7 @@ function explore(size: number, Kind = Agreement<number>): number {
   return seen.size;
 }
 
-test.each(process.env.TEST_ALL ? [1, 2, 3, 4, 5] : [1, 2, 3, 4])(
+test.each([1, 2, 3, 4, 5])(
   'on %i ranks, all survivors decide alike in every order of events',
   (size) => expect(explore(size)).toBeGreaterThanOrEqual(size),
 );

@@ -29,6 +29,7 @@ class Pieces {
   readonly #status: Status;
   /** Where each of the sender's partitions goes. */
   #places: Payload[] | undefined;
+  readonly #bytes: number;
   #sentBytes = 0;
   /** Of the latest start. Each is removed once its data is in place. */
   #receives: (Request<Status> | undefined)[] = [];
@@ -36,6 +37,7 @@ class Pieces {
   constructor(comm: CommState, into: Payload, source: number, envelope: MessageEnvelope) {
     this.comm = comm;
     this.into = into;
+    this.#bytes = into.byteLength;
     if (isView(into)) wordsOf(comm.engine, CALL, into, true);
     this.#status = { source, tag: envelope.tag, count: into.length };
     this.division = source === PROC_NULL ? undefined : receiveBytes(comm, CALL, envelope);
@@ -80,11 +82,13 @@ class Pieces {
     const count = numbers[Division.Partitions];
     this.#sentBytes = numbers[Division.Bytes];
     const each = this.#sentBytes / count;
-    this.#places ??= Array.from({ length: count }, (_, index) => {
-      if (this.#sentBytes !== into.byteLength) return NOTHING;
-      return byteRange(into, index * each, (index + 1) * each);
-    });
-    const receives = this.#places.map((place, index) => {
+    const fits = this.#sentBytes === this.#bytes && !this.#findProblem();
+    const placeOf = (_: unknown, index: number): Payload =>
+      byteRange(into, index * each, (index + 1) * each);
+    const places = fits
+      ? (this.#places ??= Array.from({ length: count }, placeOf))
+      : Array<Payload>(count).fill(NOTHING);
+    const receives = places.map((place, index) => {
       const envelope = libraryEnvelope(
         comm,
         this.#status.source,
@@ -96,6 +100,13 @@ class Pieces {
     return receives;
   }
 
+  /** The receives may be posted long after the start, when the program has given up its array. */
+  #findProblem(): string | undefined {
+    const { into } = this;
+    if (isView(into)) return into.findProblem(false);
+    return into.byteLength < this.#bytes ? 'into has been freed or transferred.' : undefined;
+  }
+
   #deliver(index: number): void {
     this.#receives[index]?.wait();
     this.#receives[index] = undefined;
@@ -103,6 +114,8 @@ class Pieces {
 
   #finish(division: Request<ArrayBuffer>): Status {
     division.wait();
+    const problem = this.#findProblem();
+    if (problem) this.comm.fail('ERR_MPI_BUFFER', CALL, problem);
     const [sent, own] = [this.#sentBytes, this.into.byteLength];
     if (sent !== own) {
       const cause = `rank ${this.#status.source} sends ${sent} bytes, but into has ${own}. Both ends of a partitioned message have the same.`;

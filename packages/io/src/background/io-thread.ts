@@ -2,14 +2,20 @@
  * The threads on which non-blocking calls run. A file system can block for seconds, which the engine's
  * progress thread must not, and a program that computes never runs the callbacks of Node's own threads.
  */
+import { existsSync, readdirSync } from 'node:fs';
 import type { MessagePort } from 'node:worker_threads';
-import { notice } from '@tsmpi/core/internal';
+import type { Communicator } from '@tsmpi/core';
+import { beforeFinalizing, notice } from '@tsmpi/core/internal';
 import type { Outcome } from '../failures.ts';
 import type { Order, WorkerData } from './jobs.ts';
 
 const START_LIMIT_MS = 60_000;
 
+const LOOK_EVERY_MS = 20;
+const TASKS = '/proc/self/task';
+
 const threads: IoThread[] = [];
+let hasFailedToStart = false;
 
 /** A job that a thread has been given. */
 export interface Ticket {
@@ -34,15 +40,26 @@ class IoThread {
     const { port1, port2: port } = new MessageChannel();
     const workerData: WorkerData = { port, count: this.#count };
     const url = new URL(import.meta.resolve('@tsmpi/io/internal/worker'));
+    // The program's flags and preloaded modules are not for this thread.
+    const env = { ...process.env, NODE_OPTIONS: '' };
+    const before = new Set(readdirSync(TASKS));
     const worker = new Worker(url, {
       workerData,
       transferList: [port],
       execArgv: [],
+      env,
       name: 'tsmpi-io',
     });
-    worker.unref();
+    worker.on('error', () => {}).unref();
     this.#port = port1;
-    if (Atomics.wait(this.#count, 0, 0, START_LIMIT_MS) !== 'timed-out') return;
+    // Node reports a failure only through the event loop, so this watches the system's thread.
+    const tasks = readdirSync(TASKS).filter((task) => !before.has(task));
+    for (
+      let ms = 0;
+      ms < START_LIMIT_MS && tasks.some((task) => existsSync(`${TASKS}/${task}`));
+      ms += LOOK_EVERY_MS
+    )
+      if (Atomics.wait(this.#count, 0, 0, LOOK_EVERY_MS) !== 'timed-out') return;
     void worker.terminate();
     throw new Error('the thread has not started');
   }
@@ -69,9 +86,13 @@ class IoThread {
     };
   }
 
+  joinAll(): void {
+    this.#join(this.#started);
+  }
+
   /** Finishes its jobs, and reports the failures that no wait has thrown. Returns whether there were any. */
   finish(): boolean {
-    this.#join(this.#started);
+    this.joinAll();
     this.#receive();
     const failures = [...this.#outcomes.values()].filter((outcome) => 'failure' in outcome);
     for (const { failure } of failures)
@@ -94,12 +115,15 @@ class IoThread {
 export type { IoThread };
 
 /** Calls on different files may wait for each other's ranks in any order, so none waits for a busy thread. */
-export function idleThread(): IoThread {
+export function idleThread(comm: Communicator): IoThread {
   const idle = threads.find(({ isIdle }) => isIdle);
   if (idle) return idle;
+  if (hasFailedToStart) throw new Error('no thread can be started');
+  hasFailedToStart = true;
   const thread = new IoThread();
+  hasFailedToStart = false;
   if (threads.push(thread) === 1) {
-    // It runs before the rank finalizes.
+    beforeFinalizing(comm, () => threads.forEach((each) => each.joinAll()));
     process.once('exit', (code) => {
       if (code === 0 && threads.filter((each) => each.finish()).length > 0) process.exitCode = 1;
     });

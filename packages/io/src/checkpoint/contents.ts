@@ -51,15 +51,19 @@ function entriesOf<Value>(
 
 /** A copy, which also refuses what JSON would silently change. */
 function copyOfMeta(checks: CallChecks, meta: unknown): unknown {
-  const refuseLosses = (key: string, value: unknown): unknown => {
+  function refuseLosses(this: Record<string, unknown>, key: string, converted: unknown): unknown {
+    // `converted` has been through any `toJSON`, which nothing undoes.
+    const value = this[key];
     const isKept =
       typeof value === 'object'
-        ? /Object|Array\]|Null/.test(Object.prototype.toString.call(value)) &&
-          !ArrayBuffer.isView(value)
-        : ['string', 'boolean', 'undefined'].includes(typeof value) || Number.isFinite(value);
+        ? value === converted &&
+          /^\[object (Object|Array|Null)\]$/.test(Object.prototype.toString.call(value))
+        : value === undefined
+          ? !Array.isArray(this)
+          : typeof value === 'string' || typeof value === 'boolean' || Number.isFinite(value);
     if (!isKept) throw new TypeError(`${key ? `"${key}"` : 'it'} is ${describeValue(value)}`);
     return value;
-  };
+  }
   try {
     return JSON.parse(JSON.stringify(meta, refuseLosses));
   } catch (error) {

@@ -6,7 +6,7 @@ import { FormatError, attempt, systemCodeOf } from '../failures.ts';
 import { read, withFile } from '../open-file.ts';
 import type { Team } from '../team.ts';
 import { bufferMemory } from '../transfer/direct.ts';
-import { checkLengths, listCheckpoints, readManifest } from './folder.ts';
+import { checkLengths, isCheckpoint, listCheckpoints, readManifest } from './folder.ts';
 import { VersionError } from './manifest.ts';
 import type { Manifest, StoredArray } from './manifest.ts';
 
@@ -71,7 +71,7 @@ export function findNewest(
 ): Found | undefined {
   const names = team.onFirst(() => {
     try {
-      return listCheckpoints(folder);
+      return isCheckpoint(folder) ? ['.'] : listCheckpoints(folder);
     } catch (error) {
       if (systemCodeOf(error) === 'ENOENT') return [];
       throw error;

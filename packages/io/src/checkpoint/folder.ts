@@ -10,8 +10,10 @@ import {
   readdirSync,
   renameSync,
   rmdirSync,
+  statSync,
   unlinkSync,
 } from 'node:fs';
+import type { Stats } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { FormatError, ignoringErrors, systemCodeOf } from '../failures.ts';
 import { sync, uniqueSuffix, withFile, write } from '../open-file.ts';
@@ -55,17 +57,22 @@ function writeManifest(path: string, manifest: Manifest): void {
   renameSync(join(path, NEW_MANIFEST), join(path, MANIFEST));
 }
 
+/** Whether it is a folder with a manifest. */
+export function isCheckpoint(path: string): boolean {
+  const statusOf = (each: string): Stats | undefined => statSync(each, { throwIfNoEntry: false });
+  return statusOf(path)?.isDirectory() === true && statusOf(join(path, MANIFEST)) !== undefined;
+}
+
 /** Throws a `FormatError` if it is missing or damaged. */
 export function readManifest(path: string): Manifest {
-  if (!lstatSync(path).isDirectory() || !lstatSync(join(path, MANIFEST), { throwIfNoEntry: false }))
-    throw new FormatError('it has no manifest');
+  if (!isCheckpoint(path)) throw new FormatError('it has no manifest');
   return parseManifest(readFileSync(join(path, MANIFEST), 'utf8'));
 }
 
 /** Throws a `FormatError` unless each file is there, with its length. */
 export function checkLengths(path: string, { arrays }: Manifest): void {
   for (const { file, bytes } of arrays) {
-    const status = lstatSync(join(path, file), { throwIfNoEntry: false });
+    const status = statSync(join(path, file), { throwIfNoEntry: false });
     if (!status?.isFile()) throw new FormatError(`${file} is missing`);
     if (status.size !== bytes)
       throw new FormatError(`${file} has ${status.size} bytes in place of ${bytes}`);
@@ -141,6 +148,8 @@ export function prune(
   for (const name of listCheckpoints(folder)) {
     const path = join(folder, name);
     try {
+      // A link is somebody's own, and so is what it leads to.
+      if (lstatSync(path).isSymbolicLink()) continue;
       const manifest = readManifest(path);
       if (kept >= keep) {
         retire(folder, name);

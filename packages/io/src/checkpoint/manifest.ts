@@ -74,12 +74,13 @@ export function parseManifest(text: string): Manifest {
     throw new FormatError('its manifest is not JSON');
   }
   const { crc32: checksum, ...body } = fields;
+  // Every version has this same checksum, so damage is never taken for a later version.
+  if (checksum !== formatChecksum(crc32(JSON.stringify(body))))
+    throw new FormatError('its manifest does not match its checksum');
   if (body.format === FORMAT && isIntegerFrom(body.version, VERSION + 1))
     throw new VersionError(
       `has version ${body.version} of the format, and this tsmpi reads version ${VERSION}`,
     );
-  if (checksum !== formatChecksum(crc32(JSON.stringify(body))))
-    throw new FormatError('its manifest does not match its checksum');
   if (body.format !== FORMAT || body.version !== VERSION || !isListOf(body.arrays, isStoredArray))
     throw new FormatError('its manifest is not that of a checkpoint');
   return { meta: body.meta, arrays: body.arrays as StoredArray[] };
