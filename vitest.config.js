@@ -1,4 +1,18 @@
 import { configDefaults, defineConfig } from 'vitest/config';
+import { BaseSequencer } from 'vitest/node';
+
+/** The files that take minutes. If one started last, the other worker would be idle for that long. */
+const SLOWEST =
+  /\/test\/(verbs|release|native|launchers|reclaim|progress|windows|fast-paths)\.test/;
+
+class SlowestFirst extends BaseSequencer {
+  /** @param {import('vitest/node').TestSpecification[]} files */
+  async sort(files) {
+    const sorted = await super.sort(files);
+    const slow = sorted.filter(({ moduleId }) => SLOWEST.test(moduleId));
+    return [...slow, ...sorted.filter((file) => !slow.includes(file))];
+  }
+}
 
 // Packing, publishing and installing every package takes minutes.
 const releases = process.env.CI || process.env.TEST_ALL;
@@ -11,6 +25,7 @@ export default defineConfig({
     testTimeout: 480_000,
     hookTimeout: 480_000,
     maxWorkers: 2,
+    sequence: { sequencer: SlowestFirst },
     server: { deps: { external: [/\/dist\//] } },
   },
 });

@@ -129,7 +129,9 @@ void add_setup_methods(Methods& methods) {
                             elements_of<const int32_t>(info[1]),
                             static_cast<OnLoss>(integer(info[2])));
   });
-  methods.add("reportGonePeers", [](Rank& rank, Info) { rank.engine.report_gone_peers(); });
+  methods.add("reportEvents", [](Rank& rank, Info info) {
+    rank.engine.report_events(static_cast<uint32_t>(integer(info[0])));
+  });
   methods.add("lostPeers", [](Rank& rank, Info info) {
     for (const int32_t context : list(info[0], integer))
       rank.engine.acknowledge_losses(static_cast<uint32_t>(context));

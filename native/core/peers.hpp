@@ -228,6 +228,10 @@ class Peers {
   /// Asks TypeScript to measure the route, if its protocol tables are provisional.
   void request_measuring(Peer& peer);
   void open(Peer& peer, Route route);
+  /// Tells TypeScript of an event that concerns the peer.
+  void report(StatusCode event, const Peer& peer) {
+    completions_.upcall({.status = event, .peer = peer.index});
+  }
 
   /// Handles a transport's `closed` event. Losing the first rail loses the peer. Any other rail
   /// just stops being used.

@@ -80,8 +80,7 @@ void Engine::apply_loss(uint32_t id, Context& context, int32_t peer) {
 }
 
 void Engine::on_peer_gone(const Peer& peer) {
-  if (reports_gone_peers_)
-    main_thread_.completions.upcall({.status = StatusCode::PeerGone, .peer = peer.index});
+  if (reports_gone_peers_) peers_.report(StatusCode::PeerGone, peer);
   if (peer.ending != StatusCode::PeerLost) return;
   lost_peers_.push_back(peer.index);
   contexts_.for_each([&](uint32_t id, Context& context) { apply_loss(id, context, peer.index); });

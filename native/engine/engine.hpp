@@ -155,8 +155,12 @@ class Engine final : public Attachable {
   void set_on_loss(uint32_t context, std::span<const int32_t> members, OnLoss on_loss);
   /// Lets wildcards work again on a context that is open, until it loses another member.
   void acknowledge_losses(uint32_t context);
-  /// From now on, the main thread gets an upcall for each peer that has ended or been lost.
-  void report_gone_peers() { reports_gone_peers_ = true; }
+  /// From now on, the main thread gets an upcall for each peer that has ended or been lost, and for
+  /// each unexpected message on this context.
+  void report_events(uint32_t context) {
+    reports_gone_peers_ = true;
+    pml_.report_arrivals(context);
+  }
   /// The peers that have been lost, as opposed to having ended well, in that order.
   [[nodiscard]] std::span<const int32_t> lost_peers() const { return lost_peers_; }
   [[nodiscard]] const Contexts& contexts() const { return contexts_; }

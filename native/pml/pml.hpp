@@ -142,6 +142,9 @@ class Pml final : public TransferExecutor::Listener {
     eager_context_ = context;
   }
   void clear_eager_receiver() { eager_receiver_ = nullptr; }
+  /// Gives an upcall for each unexpected message on this context. A receive that stayed posted
+  /// there would send all other messages through the matcher's hash table.
+  void report_arrivals(uint32_t context) { reported_context_ = context; }
   /// Gives a claimed message its buffer.
   void supply(Request& request, Bytes buffer);
   [[nodiscard]] BufferedMessage* probe(const MatchKey& pattern);
@@ -273,6 +276,7 @@ class Pml final : public TransferExecutor::Listener {
   SpareBlock spare_;
   /// Where the payload of an RTS is assembled.
   safe::Vector<std::byte> staging_;
+  std::optional<uint32_t> reported_context_;
   /// The payload of an eager fragment whose buffer has a layout.
   Block packed_;
 };

@@ -257,6 +257,7 @@ void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
     counters_.add(Counter::UnexpectedMessages);
     matcher_.add_unexpected(buffer_message(header, payload));
     if (is_for_eager_receiver(header)) eager_receiver_->on_unexpected(header);
+    if (header.target == reported_context_) peers_.report(StatusCode::Arrived, peer);
   }
 }
 

@@ -37,15 +37,17 @@ export enum StatusCode {
   NeedsOperator = 14,
   /** The first long message to a peer has started, so the link's real costs are worth measuring. */
   NeedsMeasuring = 15,
-  /** A peer has ended or been lost. The engine reports that only once `reportGonePeers` has been called. */
+  /** A peer has ended or been lost. The engine reports that only once `reportEvents` has been called. */
   PeerGone = 16,
+  /** An unexpected message has arrived on the context that was given to `reportEvents`. */
+  Arrived = 17,
   /** A wait has slept for its timeout. It resumes after the upcall. */
-  WaitTimedOut = 17,
+  WaitTimedOut = 18,
   /**
    * Nothing has started: `Flag.FixedBuffers` or `Flag.Unchecked` rules a buffer out, or the message
    * of `sendReceive` cannot leave at once.
    */
-  Declined = 18,
+  Declined = 24,
   /** The message's elements are of another type than the buffer's. See `ELEMENT_FLAG_SHIFT`. */
   WrongType = 19,
   /** Memory cannot be registered, and the stack has no protocol that does without. */

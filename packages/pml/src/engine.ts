@@ -138,8 +138,8 @@ export class Engine {
   sharedAs: string | undefined = undefined;
   /** Called inside a blocking call, each time that it has slept for the wait timeout. */
   onWaitTimeout: (() => void) | undefined = undefined;
-  /** Called inside any call, once `reportGonePeers` has been. It must not call the engine. */
-  onPeerGone: ((peer: number) => void) | undefined = undefined;
+  /** Called inside any call, once `reportEvents` has been. It must not call the engine. */
+  onEvent: ((event: Completion) => void) | undefined = undefined;
   /** What the blocking probe that is under way, if any, is looking for. */
   probing: MessageEnvelope | undefined = undefined;
   /** See the parameter `pml_inline_collectives`. */
@@ -465,9 +465,10 @@ export class Engine {
 
   /**
    * Whether a pending request may still need this thread to run JavaScript: for a buffer, an
-   * operator, a route or a collective that follows it.
+   * operator, a route, an event or a collective that follows it.
    */
   mayNeedUpcall(): boolean {
+    if (this.onEvent) return true;
     return this.requests.some((request) => {
       const args = request?.args as Partial<CollectiveStart> | undefined;
       return (

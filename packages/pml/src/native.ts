@@ -65,8 +65,8 @@ export interface NativeEngine extends NativeWindows {
   /** Fails a context's pending and later operations, on this rank alone. */
   revoke(context: number): void;
   setOnLoss(context: number, members: Int32Array, onLoss: number): void;
-  /** Turns the upcall `PeerGone` on. */
-  reportGonePeers(): void;
+  /** Turns on the upcall `PeerGone`, and `Arrived` for this context. */
+  reportEvents(context: number): void;
   /** The peers that are known to be lost. It acknowledges those losses on these contexts. */
   lostPeers(acknowledged: readonly number[]): number[];
   /** Forgets those records, with their protocol tables. */

@@ -9,7 +9,7 @@ interface UpcallSource {
   readonly native: NativeEngine;
   readonly router: Router | undefined;
   readonly onWaitTimeout: (() => void) | undefined;
-  readonly onPeerGone: ((peer: number) => void) | undefined;
+  readonly onEvent: ((event: Completion) => void) | undefined;
   state: EngineState;
 }
 
@@ -53,7 +53,8 @@ export function handleUpcall(
   if (upcall.status === StatusCode.NeedsRoute) return connect(engine, upcall.peer);
   if (upcall.status === StatusCode.NeedsMeasuring) return measure(engine, upcall.peer);
   if (upcall.status === StatusCode.WaitTimedOut) return engine.onWaitTimeout?.();
-  if (upcall.status === StatusCode.PeerGone) return engine.onPeerGone?.(upcall.peer);
+  if (upcall.status === StatusCode.PeerGone || upcall.status === StatusCode.Arrived)
+    return engine.onEvent?.(upcall);
   if (!handler) return;
 
   try {

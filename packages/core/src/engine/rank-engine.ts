@@ -47,9 +47,6 @@ export interface PlanOptions {
 
 const FOLLOWS_FAILURE = [StatusCode.PeerLost, StatusCode.Abandoned, StatusCode.HolderGone];
 
-/** Of the messages of fault tolerance, for which a receive is always posted. */
-export const SERVICE_TAG: number = 2 ** 31 - 2;
-
 const FINALIZED = 'this rank has finalized.';
 
 function errorCodeOf(status: StatusCode, isTooLong: boolean): ErrorCode {
@@ -324,8 +321,6 @@ export class RankEngine extends Engine {
 
   /** The messages that this rank is waiting for, up to `limit` of them. */
   pendingMessages(limit: number): PendingMessage[] {
-    if (this.probing) return [{ ...this.probing, sends: false }];
-    const messages = this.native.pendingMessages(limit + 1);
-    return messages.filter(({ tag }) => !this.faults || tag !== SERVICE_TAG).slice(0, limit);
+    return this.probing ? [{ ...this.probing, sends: false }] : this.native.pendingMessages(limit);
   }
 }

@@ -1,11 +1,11 @@
 /**
- * The messages of fault tolerance. One receive for them is always posted, and each arrival is an upcall. So a
- * rank handles them inside whatever call it is making, without its program knowing.
+ * The events of fault tolerance: its own messages, and deaths. Each is an upcall, so a rank handles it inside
+ * whatever call it is making, without its program knowing.
  */
-import { StatusCode, WILDCARD } from '@tsmpi/pml/internal';
+import { StatusCode } from '@tsmpi/pml/internal';
+import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import type { Group } from '../base/group.ts';
 import { SERVICE_CONTEXT } from '../comm/contexts.ts';
-import { SERVICE_TAG } from '../engine/rank-engine.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { receiveBytes } from '../p2p/incoming-bytes.ts';
 import { startSend } from '../p2p/transfers.ts';
@@ -13,47 +13,65 @@ import type { Request } from '../request/request.ts';
 
 const CALL = 'fault tolerance';
 
+/** They may run in the middle of a blocking call, so they must not block. */
+export interface Handlers<Message> {
+  onMessage(message: Message): void;
+  onGone(peer: number): void;
+}
+
+function envelopeFor(peer: number): MessageEnvelope {
+  return { peer, tag: 0, context: SERVICE_CONTEXT, flags: 0 };
+}
+
 export class Service<Message> {
   private readonly owner: { readonly engine: RankEngine; readonly group: Group };
-  private readonly handle: (message: Message) => void;
+  private readonly handlers: Handlers<Message>;
   private readonly tasks: (() => void)[] = [];
-  private receive: Request<ArrayBuffer> | undefined = undefined;
+  /** In the order of arrival. A long message takes a while to receive. */
+  private readonly inbox: Request<ArrayBuffer>[] = [];
+  private isStopped = false;
 
-  /** `handle` may run in the middle of a blocking call, so it must not block. */
-  constructor(engine: RankEngine, world: Group, handle: (message: Message) => void) {
+  constructor(engine: RankEngine, world: Group, handlers: Handlers<Message>) {
     this.owner = { engine, group: world };
-    this.handle = handle;
+    this.handlers = handlers;
+    engine.onEvent = ({ status, peer }) =>
+      this.runSoon(() =>
+        status === StatusCode.PeerGone ? handlers.onGone(peer) : this.receive(peer),
+      );
+    engine.native.reportEvents(SERVICE_CONTEXT);
   }
 
-  /** Any call of the engine may deliver a message. So tasks queue up here, and none runs inside another. */
+  /** Any call of the engine may bring an event. So tasks queue up here, and none runs inside another. */
   run(task: () => void): void {
-    if (this.tasks.push(task) > 1) return;
+    if (this.isStopped || this.tasks.push(task) > 1) return;
     for (; this.tasks.length > 0; this.tasks.shift()) this.tasks[0]();
   }
 
   /** It never waits. A message to a rank that is gone is dropped. */
   send(peer: number, message: Message): void {
-    const envelope = { peer, tag: SERVICE_TAG, context: SERVICE_CONTEXT, flags: 0 };
-    startSend(this.owner, CALL, Buffer.from(JSON.stringify(message)), envelope);
-  }
-
-  listen(): void {
-    const { engine } = this.owner;
-    const envelope = { peer: WILDCARD, tag: SERVICE_TAG, context: SERVICE_CONTEXT, flags: 0 };
-    const receive = (this.receive = receiveBytes(this.owner, CALL, envelope));
-    const deliver = (): void => {
-      if (receive !== this.receive) return;
-      if (receive.status === StatusCode.Done)
-        this.handle(JSON.parse(Buffer.from(receive.wait()).toString()) as Message);
-      this.listen();
-    };
-    if (receive.pending) receive.whenComplete(() => engine.defer(() => this.run(deliver)));
-    else this.run(deliver);
+    startSend(this.owner, CALL, Buffer.from(JSON.stringify(message)), envelopeFor(peer));
   }
 
   stop(): void {
-    const { receive } = this;
-    this.receive = undefined;
-    if (receive) this.owner.engine.cancel(receive);
+    this.isStopped = true;
+  }
+
+  private runSoon(task: () => void): void {
+    this.owner.engine.defer(() => this.run(task));
+  }
+
+  private receive(peer: number): void {
+    const request = receiveBytes(this.owner, CALL, envelopeFor(peer));
+    this.inbox.push(request);
+    if (request.pending) request.whenComplete(() => this.runSoon(() => this.deliver()));
+    else this.deliver();
+  }
+
+  private deliver(): void {
+    while (this.inbox.at(0)?.pending === false) {
+      const request = this.inbox.shift() as Request<ArrayBuffer>;
+      if (request.status === StatusCode.Done)
+        this.handlers.onMessage(JSON.parse(Buffer.from(request.wait()).toString()) as Message);
+    }
   }
 }

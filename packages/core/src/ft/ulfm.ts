@@ -64,14 +64,14 @@ export class Ulfm implements FaultTolerance {
   constructor(engine: RankEngine, world: Group, onAcknowledged: (lost: readonly number[]) => void) {
     this.engine = engine;
     this.onAcknowledged = onAcknowledged;
-    this.service = new Service(engine, world, (message) => this.handle(message));
+    this.service = new Service(engine, world, {
+      onMessage: (message) => this.handle(message),
+      onGone: (peer) => this.noteGone(peer),
+    });
     engine.faults = this;
     engine.graceOver = true;
-    engine.onPeerGone = (peer) => engine.defer(() => this.service.run(() => this.noteGone(peer)));
-    engine.native.reportGonePeers();
     for (const member of world.members) engine.native.requestRoute(member);
     engine.test();
-    this.service.listen();
   }
 
   added(context: number, group: Group): void {
@@ -150,7 +150,6 @@ export class Ulfm implements FaultTolerance {
       all.every(({ isConfirmed }) => isConfirmed),
     );
     this.service.stop();
-    this.engine.onPeerGone = undefined;
   }
 
   private noteGone(peer: number): void {
