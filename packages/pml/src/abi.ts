@@ -37,17 +37,15 @@ export enum StatusCode {
   NeedsOperator = 14,
   /** The first long message to a peer has started, so the link's real costs are worth measuring. */
   NeedsMeasuring = 15,
-  /** A peer has ended or been lost. The engine reports that only once `reportEvents` has been called. */
-  PeerGone = 16,
-  /** An unexpected message has arrived on the context that was given to `reportEvents`. */
-  Arrived = 17,
   /** A wait has slept for its timeout. It resumes after the upcall. */
-  WaitTimedOut = 18,
+  WaitTimedOut = 16,
+  /** The operation's context has been revoked. */
+  Revoked = 17,
   /**
    * Nothing has started: `Flag.FixedBuffers` or `Flag.Unchecked` rules a buffer out, or the message
    * of `sendReceive` cannot leave at once.
    */
-  Declined = 24,
+  Declined = 18,
   /** The message's elements are of another type than the buffer's. See `ELEMENT_FLAG_SHIFT`. */
   WrongType = 19,
   /** Memory cannot be registered, and the stack has no protocol that does without. */
@@ -56,8 +54,10 @@ export enum StatusCode {
   Refused = 21,
   /** A rank has ended or been lost while it held the lock that was asked for. `peer` is that rank. */
   HolderGone = 22,
-  /** The operation's context has been revoked. */
-  Revoked = 23,
+  /** From here on: upcalls too. A peer has ended or been lost. The engine reports that only once `reportEvents` has been called. */
+  PeerGone = 23,
+  /** An unexpected message has arrived on the context that was given to `reportEvents`. */
+  Arrived = 24,
 }
 
 /** What the loss of a member does to a context, besides failing the messages to and from that member. */

@@ -624,7 +624,8 @@ export class Engine {
         const status = words[at + CompletionField.StatusCode];
         if (
           status >= (StatusCode.NeedsRoute as number) &&
-          status <= (StatusCode.WaitTimedOut as number)
+          (status <= (StatusCode.WaitTimedOut as number) ||
+            status >= (StatusCode.PeerGone as number))
         ) {
           this.dispatchUpcall(
             at,

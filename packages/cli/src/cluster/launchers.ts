@@ -11,6 +11,12 @@ import { mergeHosts } from './hosts.ts';
 /** The path under which a launcher can read `Invocation.hostFile`. */
 const HOST_FILE = '/dev/fd/3';
 
+/**
+ * Whatever its flags, Hydra's daemon kills all its processes when one dies by a signal. This shell turns that
+ * into an exit code. The signals that Hydra passes on go to the whole process group, so they still reach the rank.
+ */
+const HIDE_FATAL_SIGNALS = ['sh', '-c', 'trap : INT TERM USR1; "$@"; exit $?', 'sh'];
+
 /** The job that a launcher is to start. */
 export interface LaunchRequest {
   /** The host of each process, in order. */
@@ -132,7 +138,7 @@ const LAUNCHERS: Readonly<Record<string, Launcher>> = {
           ...[command, ...hydraLauncher(command, request)],
           ...['-hosts', shortestRepeat(runsOf(hosts)).join(), '-n', `${hosts.length}`],
           ...(tagOutput ? ['-prepend-rank'] : []),
-          ...(request.toleratesFaults ? ['-disable-auto-cleanup'] : []),
+          ...(request.toleratesFaults ? ['-disable-auto-cleanup', ...HIDE_FATAL_SIGNALS] : []),
         ],
         // Its daemons kill their ranks when they lose it.
         killSignal: 'SIGKILL',
