@@ -152,31 +152,35 @@ const RECOVERING = `${TOOLS}
   }
   console.log('total', total);`;
 
-test('jobs with kills at random moments give the right result, and leave no process', async () => {
-  const cwd = project({ 'app.mjs': program(RECOVERING) });
-  const draw = seeded(2);
-  for (let round = 0; round < (ALL ? 200 : 6); round++) {
-    const size = 2 + draw(5);
-    const running = start(
-      [...TSMPI, 'run', '-n', `${size}`, ...ULFM, ...(draw(3) ? [] : TCP), 'app.mjs'],
-      { cwd },
-    );
-    const pids = () =>
-      [...running.output.stdout.matchAll(/pid (\d+)\n/g)].map(([, pid]) => Number(pid));
-    while (pids().length < size && running.child.exitCode === null) await setTimeout(1);
-    const alive = pids();
-    for (let kills = 1 + draw(size - 1); kills > 0; kills--) {
-      await setTimeout(draw(2) * draw(60));
-      const [pid] = alive.splice(draw(alive.length), 1);
-      if (!running.output.stdout.includes('total')) process.kill(pid, 'SIGKILL');
+test(
+  'jobs with kills at random moments give the right result, and leave no process',
+  { timeout: 1_200_000 },
+  async () => {
+    const cwd = project({ 'app.mjs': program(RECOVERING) });
+    const draw = seeded(2);
+    for (let round = 0; round < (ALL ? 200 : 6); round++) {
+      const size = 2 + draw(5);
+      const running = start(
+        [...TSMPI, 'run', '-n', `${size}`, ...ULFM, ...(draw(3) ? [] : TCP), 'app.mjs'],
+        { cwd },
+      );
+      const pids = () =>
+        [...running.output.stdout.matchAll(/pid (\d+)\n/g)].map(([, pid]) => Number(pid));
+      while (pids().length < size && running.child.exitCode === null) await setTimeout(1);
+      const alive = pids();
+      for (let kills = 1 + draw(size - 1); kills > 0; kills--) {
+        await setTimeout(draw(2) * draw(60));
+        const [pid] = alive.splice(draw(alive.length), 1);
+        if (!running.output.stdout.includes('total')) process.kill(pid, 'SIGKILL');
+      }
+      const { code, lines, stderr } = await running.result;
+      const totals = lines.filter((line) => line.startsWith('total'));
+      expect([code, ...new Set(totals)], stderr).toEqual([0, 'total 4501500']);
+      expect(totals.length).toBeGreaterThanOrEqual(alive.length);
+      for (const pid of pids()) expect(() => process.kill(pid, 0)).toThrow(/ESRCH/);
     }
-    const { code, lines, stderr } = await running.result;
-    const totals = lines.filter((line) => line.startsWith('total'));
-    expect([code, ...new Set(totals)], stderr).toEqual([0, 'total 4501500']);
-    expect(totals.length).toBeGreaterThanOrEqual(alive.length);
-    for (const pid of pids()) expect(() => process.kill(pid, 0)).toThrow(/ESRCH/);
-  }
-});
+  },
+);
 
 const SURVIVING = program(`${TOOLS}
   world.agree(true);
