@@ -3,7 +3,8 @@ import type { Communicator } from './communicator.ts';
 import type { IoParameters } from './file.ts';
 
 /** The parameters `io_*`. Throws unless the communicator can make a file call now. */
-export function enterFileCall({ state, shared }: Communicator, call: string): IoParameters {
+export function enterFileCall(comm: Communicator, call: string): IoParameters {
+  const { state, shared } = comm;
   state.enter(call, undefined, []);
   return (
     shared.io?.params ??
@@ -12,6 +13,7 @@ export function enterFileCall({ state, shared }: Communicator, call: string): Io
 }
 
 /** Runs `action` as the rank begins to finalize. */
-export function beforeFinalizing({ state }: Communicator, action: () => void): void {
+export function beforeFinalizing(comm: Communicator, action: () => void): void {
+  const { state } = comm;
   state.engine.hooks.unshift({ finalizing: action });
 }

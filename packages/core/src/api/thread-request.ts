@@ -13,12 +13,16 @@ function envelopeFor({ engine }: CommState, number: number): MessageEnvelope {
 }
 
 /** A number that no pending request of the rank has. */
-export function nextThreadRequest({ state: { engine } }: Communicator): number {
+export function nextThreadRequest(comm: Communicator): number {
+  const {
+    state: { engine },
+  } = comm;
   return (engine.threadRequests = (engine.threadRequests + 1) & MAX_TAG);
 }
 
 /** On an attached thread: completes its rank's `threadRequest` with this number. */
-export function completeThreadRequest({ state }: Communicator, number: number): void {
+export function completeThreadRequest(comm: Communicator, number: number): void {
+  const { state } = comm;
   state.engine.enter('complete');
   state.engine.send(NOTHING, envelopeFor(state, number));
   state.engine.test();
@@ -29,12 +33,13 @@ export function completeThreadRequest({ state }: Communicator, number: number): 
  * `number` is from `nextThreadRequest`. `finish` gives the result.
  */
 export function threadRequest<Result>(
-  { state }: Communicator,
+  comm: Communicator,
   call: string,
   number: number,
   arrays: readonly TypedArray[],
   finish: () => Result,
 ): Request<Result> {
+  const { state } = comm;
   const { engine, group } = state;
   const ops = {
     arrays: () => arrays,
