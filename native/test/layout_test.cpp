@@ -91,7 +91,10 @@ const Case kRefusals("a layout that is malformed or leaves its array is refused"
   check(is_bad_layout(compile(0, 0, {{2, 10}})));
   check(is_bad_layout(compile(0, 4, {{0, 10}})));
   check(is_bad_layout(compile(0, 1, {{(uint64_t{1} << 32) + 1, uint64_t{1} << 32}})));
-  check(is_bad_layout({}));
+  check(is_bad_layout({0.0}));
+  std::vector<std::byte> whole(5);
+  const Buffer without_words = Buffer::within(whole, {});
+  check(!without_words.layout && without_words.size() == whole.size());
 
   const std::vector<double> valid = compile(0, 4, {{2, 40}, {2, 8}});
   check(is_bad_layout({valid.begin(), valid.end() - 1}));

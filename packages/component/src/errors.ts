@@ -30,7 +30,7 @@ export type ErrorCode =
 export class MpiError extends Error {
   override readonly name = 'MpiError';
   readonly code: ErrorCode;
-  /** With `ERR_MPI_PROC_FAILED`: the ranks of the call's communicator that are known to be lost. */
+  /** If a peer has failed: the ranks of the call's communicator that are known to be lost. */
   declare readonly ranks?: readonly number[];
 
   constructor(
