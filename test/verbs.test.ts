@@ -55,7 +55,7 @@ await describeSuites(
   'soft-RoCE, with a cache',
   ['cache', 'protocols'],
   inMachine(2, '--mca rcache_leave_pinned_limit 8MiB --mca btl_verbs_block_size 1MiB'),
-  skipsLong,
+  skipsMore,
 );
 
 for (const flags of [

@@ -108,12 +108,18 @@ test.each([
   assert.deepEqual(seen(copy), seen(error));
 });
 
-test('a value may have more objects than a Set can, and refer to any of them again', () => {
-  const value = Array.from({ length: 2 ** 24 + 2 }, () => []);
-  const repeated = [0, 2 ** 23 - 2, 2 ** 23 - 1, 2 ** 24];
-  const copy = roundTrip([value, repeated.map((index) => value[index])]);
-  expect(repeated.map((index, at) => copy[0][index] === copy[1][at])).toEqual(Array(4).fill(true));
-});
+// It takes most of a minute.
+test.runIf(process.env.TEST_ALL)(
+  'a value may have more objects than a Set can, and refer to any of them again',
+  () => {
+    const value = Array.from({ length: 2 ** 24 + 2 }, () => []);
+    const repeated = [0, 2 ** 23 - 2, 2 ** 23 - 1, 2 ** 24];
+    const copy = roundTrip([value, repeated.map((index) => value[index])]);
+    expect(repeated.map((index, at) => copy[0][index] === copy[1][at])).toEqual(
+      Array(4).fill(true),
+    );
+  },
+);
 
 test('records arrive as sent once their shapes are remembered, and after they are forgotten', () => {
   const awkward = ['__proto__', 'toString', '"});throw 1;//', '\u2028\ud800', '7', ''];
