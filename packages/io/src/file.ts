@@ -18,8 +18,8 @@ import {
 import type { CallChecks } from '@tsmpi/core/internal';
 import { checkPath, checkPayload, checkPosition, product, sum } from './arguments.ts';
 import { Channel } from './channel.ts';
-import { attempt, ignoringErrors, valueOf } from './failures.ts';
-import { close, empty, open, statusOf, sync } from './open-file.ts';
+import { attempt, valueOf } from './failures.ts';
+import { close, closingOnError, empty, open, statusOf, sync } from './open-file.ts';
 import type { OpenFile } from './open-file.ts';
 import type { Team } from './team.ts';
 import { readDirectly, writeDirectly } from './transfer/direct.ts';
@@ -226,7 +226,7 @@ function openShared(
   let first: OpenFile | undefined;
   team.onFirst(() => void (first = open(path, own)));
   const file = openOnAll(team, path, own & ~(O_CREAT | O_EXCL), first);
-  try {
+  return closingOnError(file, () => {
     // It comes after the opening, whose error says more about a path that is wrong on one rank.
     team.requireSame(
       'path',
@@ -238,10 +238,7 @@ function openShared(
       return flags & O_APPEND ? statusOf(file).size : 0;
     });
     return { file, end };
-  } catch (error) {
-    ignoringErrors(() => close(file));
-    throw error;
-  }
+  });
 }
 
 /** What `comm.open` does. All ranks call it. The default for `flags` is `"r"`. */

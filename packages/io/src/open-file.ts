@@ -64,6 +64,16 @@ export function read(file: OpenFile, bytes: Uint8Array, position: number): numbe
   });
 }
 
+/** Closes the file if `action` throws, and otherwise leaves it open. */
+export function closingOnError<Result>(file: OpenFile, action: () => Result): Result {
+  try {
+    return action();
+  } catch (error) {
+    ignoringErrors(() => close(file));
+    throw error;
+  }
+}
+
 /** An error in closing counts too: NFS reports a full disk only then. */
 export function withFile<Result>(
   path: string,
@@ -71,13 +81,7 @@ export function withFile<Result>(
   use: (file: OpenFile) => Result,
 ): Result {
   const file = open(path, flags);
-  let result: Result;
-  try {
-    result = use(file);
-  } catch (error) {
-    ignoringErrors(() => close(file));
-    throw error;
-  }
+  const result = closingOnError(file, () => use(file));
   close(file);
   return result;
 }

@@ -1,5 +1,5 @@
-import { ignoringErrors } from '../failures.ts';
-import { close, open } from '../open-file.ts';
+import { attempt, valueOf } from '../failures.ts';
+import { close, closingOnError, open } from '../open-file.ts';
 import type { OpenFile } from '../open-file.ts';
 import type { Team } from '../team.ts';
 
@@ -10,13 +10,9 @@ export function openOnAll(
   flags: string | number,
   own?: OpenFile,
 ): OpenFile {
-  let file = own;
-  try {
-    return team.together(() => (file ??= open(path, flags)));
-  } catch (error) {
-    ignoringErrors(() => file && close(file));
-    throw error;
-  }
+  const opened = attempt(team.where, () => own ?? open(path, flags));
+  const agree = (): OpenFile => team.together(() => valueOf(opened));
+  return 'value' in opened ? closingOnError(opened.value, agree) : agree();
 }
 
 /** Collective: has a file open on all ranks during `use`, which throws on all ranks or on none. */
@@ -27,13 +23,7 @@ export function withSharedFile<Result>(
   use: (file: OpenFile) => Result,
 ): Result {
   const file = openOnAll(team, path, flags);
-  let result: Result;
-  try {
-    result = use(file);
-  } catch (error) {
-    ignoringErrors(() => close(file));
-    throw error;
-  }
+  const result = closingOnError(file, () => use(file));
   team.together(() => close(file));
   return result;
 }
