@@ -96,10 +96,6 @@ export class Channel {
     return new CallChecks(call, this.#comm.rank);
   }
 
-  get rank(): number {
-    return this.#comm.rank;
-  }
-
   /** For a blocking call. It first waits for the non-blocking ones before it. */
   team(call: string): Team {
     this.finishPending();
@@ -151,8 +147,8 @@ const channels = new WeakMap<Communicator, Channel>();
 
 /** The channel of a communicator's `.npy` files and checkpoints. The first call for a communicator is collective. */
 export function channelOf(call: string, comm: Communicator): Channel {
-  const channel = channels.get(comm) ?? new Channel(call, comm);
-  enterFileCall(comm, call);
-  channels.set(comm, channel);
+  let channel = channels.get(comm);
+  if (channel) enterFileCall(comm, call);
+  else channels.set(comm, (channel = new Channel(call, comm)));
   return channel;
 }

@@ -108,7 +108,7 @@ export class Checkpoint<Meta = unknown> {
   readField<Data extends TypedArray>(name: string, grid: GridBlock, field: Data): Data {
     const team = this.#channel.team('readField');
     const [{ file }] = this.#find(team, 'field', name);
-    const [path, part] = agreeOnField(team, join(this.path, file), grid, field);
+    const { path, part } = agreeOnField(team, join(this.path, file), grid, field);
     readArray(team, path, part);
     return field;
   }

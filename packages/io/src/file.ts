@@ -251,11 +251,10 @@ export function openFile(
   const channel = new Channel('open', comm, options);
   try {
     const team = channel.team('open');
-    let [absolute, bits] = ['', 0];
-    const all = team.gather(() => {
-      [absolute, bits] = [checkPath(team, 'the path', path), parseFlags(team, flags)];
-      return JSON.stringify(flags);
-    });
+    const [{ absolute, bits }, all] = team.gatherSummaries(
+      () => ({ absolute: checkPath(team, 'the path', path), bits: parseFlags(team, flags) }),
+      () => JSON.stringify(flags),
+    );
     team.requireSame('flags', all);
     const { file, end } = openShared(team, absolute, String(path), bits);
     return new SharedFile(channel, file, end);

@@ -20,11 +20,10 @@ export function saveField(
   field: TypedArray,
 ): void {
   const team = channelOf('save', comm).team('save');
-  const [path, part] = agreeOnField(team, given, grid, field);
-  const name = basename(path);
+  const { path, part, names } = agreeOnField(team, given, grid, field);
   team.requireSame(
     'file',
-    team.gather(() => `"${name}"`),
+    names.map((name) => `"${name}"`),
   );
   const earlier = team.onFirst(() => {
     const status = lstatSync(path, { throwIfNoEntry: false });
@@ -32,7 +31,7 @@ export function saveField(
   });
   // A link or a device is written through, and not replaced.
   if (earlier?.isFile === false) return void writeArray(team, path, 'w', part, false);
-  const partial = join(dirname(path), `.${name.slice(0, MAX_NAME_LENGTH)}.partial`);
+  const partial = join(dirname(path), `.${basename(path).slice(0, MAX_NAME_LENGTH)}.partial`);
   const removePartial = (): void => team.onFirst(() => ignoringErrors(() => unlinkSync(partial)));
   // A job that was killed may have left one.
   removePartial();
@@ -55,5 +54,6 @@ export function loadField(
   field: TypedArray,
 ): void {
   const team = channelOf('load', comm).team('load');
-  readArray(team, ...agreeOnField(team, given, grid, field));
+  const { path, part } = agreeOnField(team, given, grid, field);
+  readArray(team, path, part);
 }

@@ -54,6 +54,19 @@ export class Team extends CallChecks {
     );
   }
 
+  /**
+   * Runs `prepare` on each rank, as `together` does, and gathers a summary of each result in the same
+   * messages. Returns this rank's result, and the summaries by rank.
+   */
+  gatherSummaries<Own, Summary>(
+    prepare: () => Own,
+    summarize: (own: Own) => Summary,
+  ): [Own, Summary[]] {
+    let own: Own | undefined;
+    const summaries = this.gather(() => summarize((own = prepare())));
+    return [own as Own, summaries];
+  }
+
   /** Fails unless all ranks have the same text. `texts` is by rank, and undefined agrees with any. */
   requireSame(what: string, texts: readonly (string | undefined)[]): void {
     const first = texts.findIndex((text) => text !== undefined);

@@ -20,19 +20,14 @@ function describePart({ name, column, type, shape }: NamedPart): string {
 
 /** Collective. Puts each rank's rows after those of the ranks before it. */
 function agreeOnParts(team: Team, prepare: () => Saving): Saving {
-  let checked: Saving | undefined;
-  const all = team.gather(() => {
-    const { parts } = (checked = prepare());
-    return {
-      kinds: `[${parts.map(describePart).join(', ')}]`,
-      rows: parts.map(({ shape }) => shape[0]),
-    };
-  });
+  const [saving, all] = team.gatherSummaries(prepare, ({ parts }) => ({
+    kinds: `[${parts.map(describePart).join(', ')}]`,
+    rows: parts.map(({ shape }) => shape[0]),
+  }));
   team.requireSame(
     'fields and tables',
     all.map(({ kinds }) => kinds),
   );
-  const saving = checked as Saving;
   const parts = saving.parts.map((part, index) => {
     if (part.column === undefined) return part;
     const counts = all.map(({ rows }) => rows[index]);

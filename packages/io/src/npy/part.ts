@@ -1,4 +1,5 @@
 /** A rank's part of an array that goes to or comes from a `.npy` file. */
+import { basename } from 'node:path';
 import { describeValue } from '@tsmpi/component';
 import { subarray } from '@tsmpi/core';
 import type { Payload, TypedArray } from '@tsmpi/core';
@@ -91,19 +92,26 @@ export function partOfField(
   };
 }
 
-/** Collective: checks a path and a field on all ranks. */
+/** Collective: checks a path and a field on all ranks. `names` has each rank's name for the file. */
 export function agreeOnField(
   team: Team,
   given: unknown,
   grid: GridBlock,
   field: TypedArray,
-): [string, PlacedPart] {
-  let checked: [string, PlacedPart] | undefined;
-  const kinds = team.gather(() => {
-    const part = partOfField(team, 'the field', grid, field);
-    checked = [checkPath(team, 'the path', given), part];
-    return `a ${part.type} of the shape ${formatShape(part.shape)}`;
-  });
-  team.requireSame('kind of field', kinds);
-  return checked as [string, PlacedPart];
+): { path: string; part: PlacedPart; names: string[] } {
+  const [own, all] = team.gatherSummaries(
+    () => ({
+      part: partOfField(team, 'the field', grid, field),
+      path: checkPath(team, 'the path', given),
+    }),
+    ({ part, path }) => ({
+      kind: `a ${part.type} of the shape ${formatShape(part.shape)}`,
+      name: basename(path),
+    }),
+  );
+  team.requireSame(
+    'kind of field',
+    all.map(({ kind }) => kind),
+  );
+  return { ...own, names: all.map(({ name }) => name) };
 }

@@ -182,10 +182,9 @@ function describeArray({ shape, position, elementBytes, start, end }: Placed): s
 
 /** Collective. `prepare` checks this rank's arguments. Returns them, and the boxes of all ranks. */
 export function agreeOnBoxes(team: Team, prepare: () => Transfer): [Transfer, Placed[]] {
-  let transfer: Transfer | undefined;
-  const boxes = team.gather(() => (transfer = prepare()).box);
+  const [transfer, boxes] = team.gatherSummaries(prepare, ({ box }) => box);
   team.requireSame('array', boxes.map(describeArray));
-  return [transfer as Transfer, boxes];
+  return [transfer, boxes];
 }
 
 /** Collective. Throws on all ranks unless no two boxes overlap. */
