@@ -14,12 +14,12 @@ import {
 } from '@tsmpi/core/internal';
 import type { IoParameters } from '@tsmpi/core/internal';
 import { idleThread } from './background/io-thread.ts';
-import type { IoThread, Ticket } from './background/io-thread.ts';
+import type { IoThread, JobFuture } from './background/io-thread.ts';
 import { runJob } from './background/jobs.ts';
 import type { Job } from './background/jobs.ts';
 import { attempt, valueOf } from './failures.ts';
-import { Team } from './team.ts';
-import type { Striping } from './team.ts';
+import { FileCollective } from './file-collective.ts';
+import type { Striping } from './file-collective.ts';
 
 const NAMES = ['aggregators', 'bufferSize', 'stripeSize'] as const;
 
@@ -59,7 +59,7 @@ export class Channel {
   readonly striping: Striping;
   readonly #comm: Communicator;
   #handle: RankHandle | undefined;
-  #latest: { readonly thread: IoThread; readonly ticket: Ticket } | undefined;
+  #latest: { readonly thread: IoThread; readonly future: JobFuture } | undefined;
 
   /** Collective. All ranks take the options and the parameters of rank 0. */
   constructor(call: string, given: Communicator, options: OpenOptions = {}) {
@@ -72,12 +72,14 @@ export class Channel {
     const defaults = enterFileCall(given, call);
     const comm = (this.#comm = asInternal(given.dup(), given));
     try {
-      const all = new Team(call, comm, { ...defaults, aggregators: [], isOneHost: false }).gather(
-        () => ({
-          ...checkOptions(checks, defaults, options),
-          host: init().job.host,
-        }),
-      );
+      const all = new FileCollective(call, comm, {
+        ...defaults,
+        aggregators: [],
+        isOneHost: false,
+      }).gather(() => ({
+        ...checkOptions(checks, defaults, options),
+        host: init().job.host,
+      }));
       const [{ aggregators, bufferSize, stripeSize }] = all;
       const hosts = all.map(({ host }) => host);
       this.striping = {
@@ -97,13 +99,13 @@ export class Channel {
   }
 
   /** For a blocking call. It first waits for the non-blocking ones before it. */
-  team(call: string): Team {
+  beginCollective(call: string): FileCollective {
     this.finishPending();
-    return new Team(call, this.#comm, this.striping);
+    return new FileCollective(call, this.#comm, this.striping);
   }
 
   finishPending(): void {
-    this.#latest?.ticket.join();
+    this.#latest?.future.join();
   }
 
   /** Starts a non-blocking call on `arrays`. `finish` gets the result of a job that has succeeded. */
@@ -117,25 +119,25 @@ export class Channel {
     const latest = this.#latest;
     const found = attempt('', () => {
       this.#handle ??= init().share({ comm });
-      return latest && !latest.ticket.isDone ? latest.thread : idleThread(comm);
+      return latest && !latest.future.isDone ? latest.thread : idleThread(comm);
     });
     if ('failure' in found) {
       // Without a thread the call blocks, and the other ranks notice nothing.
-      const team = this.team(call);
-      const outcome = attempt(team.where, () => runJob(team, job));
+      const collective = this.beginCollective(call);
+      const outcome = attempt(collective.where, () => runJob(collective, job));
       return combineRequests(comm, call, [], () => finish(valueOf(outcome)));
     }
     const thread = found.value;
     const number = nextThreadRequest(comm);
-    const ticket = thread.start({
+    const future = thread.start({
       number,
       call,
       handle: this.#handle as RankHandle,
       striping: this.striping,
       job,
     });
-    this.#latest = { thread, ticket };
-    return threadRequest(comm, call, number, arrays, () => finish(valueOf(ticket.outcome())));
+    this.#latest = { thread, future };
+    return threadRequest(comm, call, number, arrays, () => finish(valueOf(future.outcome())));
   }
 
   free(): void {

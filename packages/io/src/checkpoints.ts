@@ -18,7 +18,7 @@ import { elementBytesOf } from './npy/header.ts';
 import { agreeOnField, placeIn } from './npy/part.ts';
 import type { GridBlock } from './npy/part.ts';
 import { readArray } from './npy/read.ts';
-import type { Team } from './team.ts';
+import type { FileCollective } from './file-collective.ts';
 
 /** The paths of the checkpoints that this rank has found to be damaged. */
 const damaged: string[] = [];
@@ -39,8 +39,8 @@ export function saveCheckpoint(
   folder: string | URL,
   contents: CheckpointContents,
 ): string {
-  const team = channelOf('saveCheckpoint', comm).team('saveCheckpoint');
-  return save(team, () => checkContents(team, comm.rank, folder, contents), damaged);
+  const collective = channelOf('saveCheckpoint', comm).beginCollective('saveCheckpoint');
+  return save(collective, () => checkContents(collective, comm.rank, folder, contents), damaged);
 }
 
 /** Copies the arrays to memory from `alloc`, which `copies` gets, since that can be freed at once. */
@@ -106,22 +106,22 @@ export class Checkpoint<Meta = unknown> {
 
   /** Fills the owned cells of `field`, and returns it. The grid may be divided in any way. */
   readField<Data extends TypedArray>(name: string, grid: GridBlock, field: Data): Data {
-    const team = this.#channel.team('readField');
-    const [{ file }] = this.#find(team, 'field', name);
-    const { path, part } = agreeOnField(team, join(this.path, file), grid, field);
-    readArray(team, path, part);
+    const collective = this.#channel.beginCollective('readField');
+    const [{ file }] = this.#find(collective, 'field', name);
+    const { path, part } = agreeOnField(collective, join(this.path, file), grid, field);
+    readArray(collective, path, part);
     return field;
   }
 
   /** Returns this rank's even share of a table's rows, which keep their order across the ranks. */
   readTable<Columns extends object = Table>(name: string): Columns {
-    const team = this.#channel.team('readTable');
-    const { rank, size } = team.comm;
-    const columns = this.#find(team, 'table', name).map(({ column, type, shape, file }) => {
+    const collective = this.#channel.beginCollective('readTable');
+    const { rank, size } = collective.comm;
+    const columns = this.#find(collective, 'table', name).map(({ column, type, shape, file }) => {
       const start = shape.map(() => 0).with(0, shareStart(shape[0], rank, size));
       const end = shape.with(0, shareStart(shape[0], rank + 1, size));
       const lengths = end.with(0, end[0] - start[0]);
-      const data = team.together(() =>
+      const data = collective.together(() =>
         arrayOn(
           new ArrayBuffer(product(lengths) * elementBytesOf(type)),
           type,
@@ -130,16 +130,16 @@ export class Checkpoint<Meta = unknown> {
         ),
       );
       const place = placeIn(data, lengths, start.with(0, 0));
-      readArray(team, join(this.path, file), { type, shape, start, end, data, place });
+      readArray(collective, join(this.path, file), { type, shape, start, end, data, place });
       return [column, data];
     });
     return Object.fromEntries(columns) as Columns;
   }
 
-  #find(team: Team, kind: 'field' | 'table', name: unknown): StoredArray[] {
-    team.requireSame(
+  #find(collective: FileCollective, kind: 'field' | 'table', name: unknown): StoredArray[] {
+    collective.requireSame(
       'name',
-      team.gather(() => describeValue(name)),
+      collective.gather(() => describeValue(name)),
     );
     const ofKind = this.#arrays.filter(
       ({ column }) => (column === undefined) === (kind === 'field'),
@@ -147,7 +147,7 @@ export class Checkpoint<Meta = unknown> {
     const found = ofKind.filter((array) => array.name === name);
     if (found.length > 0) return found;
     const names = [...new Set(ofKind.map((array) => `"${array.name}"`))].join(', ');
-    return team.fail(
+    return collective.fail(
       'ERR_MPI_ARG',
       `${this.path} has no ${kind} ${describeValue(name)}. Its ${kind}s: ${names || 'none'}.`,
     );
@@ -163,10 +163,10 @@ export function openCheckpoint<Meta = unknown>(
   folder: string | URL,
 ): Checkpoint<Meta> | undefined {
   const channel = channelOf('openCheckpoint', comm);
-  const team = channel.team('openCheckpoint');
+  const collective = channel.beginCollective('openCheckpoint');
   const found = findNewest(
-    team,
-    team.together(() => checkPath(team, 'the folder', folder)),
+    collective,
+    collective.together(() => checkPath(collective, 'the folder', folder)),
     (path, cause) => {
       damaged.push(path);
       if (comm.rank === 0)

@@ -21,7 +21,7 @@ import { Channel } from './channel.ts';
 import { attempt, valueOf } from './failures.ts';
 import { close, closingOnError, empty, open, statusOf, sync } from './open-file.ts';
 import type { OpenFile } from './open-file.ts';
-import type { Team } from './team.ts';
+import type { FileCollective } from './file-collective.ts';
 import { readDirectly, writeDirectly } from './transfer/direct.ts';
 import type { Access } from './transfer/direct.ts';
 import { openOnAll } from './transfer/shared-file.ts';
@@ -75,13 +75,13 @@ class SharedFile implements ParallelFile {
   }
 
   writeAll(data: Payload, box: FileBox): void {
-    const team = this.#team('writeAll');
-    transferAll(team, true, () => this.#transferOf(team, data, box, true));
+    const collective = this.#beginCollective('writeAll');
+    transferAll(collective, true, () => this.#transferOf(collective, data, box, true));
   }
 
   readAll<Into extends Payload>(into: Into, box: FileBox): Into {
-    const team = this.#team('readAll');
-    transferAll(team, false, () => this.#transferOf(team, into, box, false));
+    const collective = this.#beginCollective('readAll');
+    transferAll(collective, false, () => this.#transferOf(collective, into, box, false));
     return into;
   }
 
@@ -94,21 +94,21 @@ class SharedFile implements ParallelFile {
   }
 
   writeOrdered(data: Payload, options: { readonly position?: number } = {}): number {
-    const team = this.#team('writeOrdered');
-    const all = team.gather(() => {
-      team.options(options, ['position']);
-      checkData(team, data, true);
+    const collective = this.#beginCollective('writeOrdered');
+    const all = collective.gather(() => {
+      collective.options(options, ['position']);
+      checkData(collective, data, true);
       return {
         bytes: data.byteLength,
-        position: checkPosition(team, options.position ?? this.#end, 0),
+        position: checkPosition(collective, options.position ?? this.#end, 0),
       };
     });
-    team.requireSame(
+    collective.requireSame(
       'position',
       all.map(({ position }) => String(position)),
     );
     const total = sum(all.map(({ bytes }) => bytes));
-    const position = checkPosition(team, all[0].position, total);
+    const position = checkPosition(collective, all[0].position, total);
     let end = 0;
     const boxes = all.map(({ bytes }) => ({
       shape: [total],
@@ -117,19 +117,19 @@ class SharedFile implements ParallelFile {
       position,
       elementBytes: 1,
     }));
-    exchange(team, { file: this.#file, data, box: boxes[team.comm.rank] }, boxes, true);
+    exchange(collective, { file: this.#file, data, box: boxes[collective.comm.rank] }, boxes, true);
     return (this.#end = position + total);
   }
 
   sync(): void {
-    this.#team('sync').together(() => sync(this.#file));
+    this.#beginCollective('sync').together(() => sync(this.#file));
   }
 
   close(): void {
-    const team = this.#team('close');
+    const collective = this.#beginCollective('close');
     this.#isClosed = true;
     try {
-      team.together(() => close(this.#file));
+      collective.together(() => close(this.#file));
     } finally {
       this.#channel.free();
     }
@@ -141,9 +141,9 @@ class SharedFile implements ParallelFile {
     return checks;
   }
 
-  #team(call: string): Team {
+  #beginCollective(call: string): FileCollective {
     this.#enter(call);
-    return this.#channel.team(call);
+    return this.#channel.beginCollective(call);
   }
 
   #alone<Result>(
@@ -215,7 +215,7 @@ class SharedFile implements ParallelFile {
 
 /** Rank 0 creates the file. It empties it only once all ranks have it open, so a refusal loses nothing. */
 function openShared(
-  team: Team,
+  collective: FileCollective,
   path: string,
   given: string,
   flags: number,
@@ -224,15 +224,15 @@ function openShared(
   // With `O_APPEND`, Linux would ignore every position.
   const own = flags & ~(O_APPEND | O_TRUNC);
   let first: OpenFile | undefined;
-  team.onFirst(() => void (first = open(path, own)));
-  const file = openOnAll(team, path, own & ~(O_CREAT | O_EXCL), first);
+  collective.onFirst(() => void (first = open(path, own)));
+  const file = openOnAll(collective, path, own & ~(O_CREAT | O_EXCL), first);
   return closingOnError(file, () => {
     // It comes after the opening, whose error says more about a path that is wrong on one rank.
-    team.requireSame(
+    collective.requireSame(
       'path',
-      team.gather(() => `"${given}"`),
+      collective.gather(() => `"${given}"`),
     );
-    const end = team.onFirst(() => {
+    const end = collective.onFirst(() => {
       const status = statusOf(file);
       if (flags & O_TRUNC && status.isFile() && status.size > 0) empty(file);
       return flags & O_APPEND ? statusOf(file).size : 0;
@@ -250,13 +250,16 @@ export function openFile(
 ): ParallelFile {
   const channel = new Channel('open', comm, options);
   try {
-    const team = channel.team('open');
-    const [{ absolute, bits }, all] = team.gatherSummaries(
-      () => ({ absolute: checkPath(team, 'the path', path), bits: parseFlags(team, flags) }),
+    const collective = channel.beginCollective('open');
+    const [{ absolute, bits }, all] = collective.gatherSummaries(
+      () => ({
+        absolute: checkPath(collective, 'the path', path),
+        bits: parseFlags(collective, flags),
+      }),
       () => JSON.stringify(flags),
     );
-    team.requireSame('flags', all);
-    const { file, end } = openShared(team, absolute, String(path), bits);
+    collective.requireSame('flags', all);
+    const { file, end } = openShared(collective, absolute, String(path), bits);
     return new SharedFile(channel, file, end);
   } catch (error) {
     channel.free();

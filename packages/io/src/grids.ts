@@ -19,25 +19,26 @@ export function saveField(
   grid: GridBlock,
   field: TypedArray,
 ): void {
-  const team = channelOf('save', comm).team('save');
-  const { path, part, names } = agreeOnField(team, given, grid, field);
-  team.requireSame(
+  const collective = channelOf('save', comm).beginCollective('save');
+  const { path, part, names } = agreeOnField(collective, given, grid, field);
+  collective.requireSame(
     'file',
     names.map((name) => `"${name}"`),
   );
-  const earlier = team.onFirst(() => {
+  const earlier = collective.onFirst(() => {
     const status = lstatSync(path, { throwIfNoEntry: false });
     return status && { isFile: status.isFile(), mode: status.mode };
   });
   // A link or a device is written through, and not replaced.
-  if (earlier?.isFile === false) return void writeArray(team, path, 'w', part, false);
+  if (earlier?.isFile === false) return void writeArray(collective, path, 'w', part, false);
   const partial = join(dirname(path), `.${basename(path).slice(0, MAX_NAME_LENGTH)}.partial`);
-  const removePartial = (): void => team.onFirst(() => ignoringErrors(() => unlinkSync(partial)));
+  const removePartial = (): void =>
+    collective.onFirst(() => ignoringErrors(() => unlinkSync(partial)));
   // A job that was killed may have left one.
   removePartial();
   try {
-    writeArray(team, partial, 'wx', part, false);
-    team.onFirst(() => {
+    writeArray(collective, partial, 'wx', part, false);
+    collective.onFirst(() => {
       if (earlier) chmodSync(partial, earlier.mode);
       renameSync(partial, path);
     });
@@ -53,7 +54,7 @@ export function loadField(
   grid: GridBlock,
   field: TypedArray,
 ): void {
-  const team = channelOf('load', comm).team('load');
-  const { path, part } = agreeOnField(team, given, grid, field);
-  readArray(team, path, part);
+  const collective = channelOf('load', comm).beginCollective('load');
+  const { path, part } = agreeOnField(collective, given, grid, field);
+  readArray(collective, path, part);
 }

@@ -17,8 +17,8 @@ const TASKS = '/proc/self/task';
 const threads: IoThread[] = [];
 let hasFailedToStart = false;
 
-/** A job that a thread has been given. */
-export interface Ticket {
+/** The eventual outcome of a job that a thread has been given. */
+export interface JobFuture {
   readonly isDone: boolean;
   /** Blocks until it is done. */
   join(): void;
@@ -69,7 +69,7 @@ class IoThread {
   }
 
   /** Jobs run one after another. */
-  start(order: Order): Ticket {
+  start(order: Order): JobFuture {
     this.#port.postMessage(order);
     const [number, count] = [++this.#started, this.#count];
     return {

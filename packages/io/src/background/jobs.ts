@@ -7,7 +7,7 @@ import type { NamedPart, Saving } from '../checkpoint/contents.ts';
 import { save } from '../checkpoint/save.ts';
 import { valueOf } from '../failures.ts';
 import type { Outcome } from '../failures.ts';
-import type { Striping, Team } from '../team.ts';
+import type { Striping, FileCollective } from '../file-collective.ts';
 import { transferAll } from '../transfer/two-phase.ts';
 import type { Transfer } from '../transfer/two-phase.ts';
 
@@ -40,7 +40,7 @@ export interface WorkerData {
   readonly count: Int32Array;
 }
 
-export function runJob(team: Team, job: Job): unknown {
+export function runJob(collective: FileCollective, job: Job): unknown {
   const loans: (() => void)[] = [];
   const borrow = <Holder extends { data: Loan }>(
     holder: Holder,
@@ -51,12 +51,12 @@ export function runJob(team: Team, job: Job): unknown {
   };
   try {
     if (job.kind !== 'save')
-      return transferAll(team, job.kind === 'write', () => borrow(valueOf(job.transfer)));
+      return transferAll(collective, job.kind === 'write', () => borrow(valueOf(job.transfer)));
     const prepare = (): Saving => {
       const saving = valueOf(job.saving);
       return { ...saving, parts: saving.parts.map(borrow) };
     };
-    return save(team, prepare, job.damaged);
+    return save(collective, prepare, job.damaged);
   } finally {
     for (const giveBack of loans) giveBack();
   }

@@ -3,7 +3,7 @@ import { workerData } from 'node:worker_threads';
 import { attach } from '@tsmpi/core';
 import { completeThreadRequest } from '@tsmpi/core/internal';
 import { attempt } from '../failures.ts';
-import { Team } from '../team.ts';
+import { FileCollective } from '../file-collective.ts';
 import { runJob } from './jobs.ts';
 import type { Order, WorkerData } from './jobs.ts';
 
@@ -17,8 +17,8 @@ function countUp(): void {
 port.on('message', ({ number, call, handle, striping, job }: Order) => {
   try {
     const { comm } = attach(handle, { collectives: false });
-    const team = new Team(call, comm, striping);
-    port.postMessage(attempt(team.where, () => runJob(team, job)));
+    const collective = new FileCollective(call, comm, striping);
+    port.postMessage(attempt(collective.where, () => runJob(collective, job)));
     completeThreadRequest(comm, number);
   } catch {
     // The rank has ended, and nobody waits for the outcome.

@@ -4,7 +4,7 @@ import { shareStart } from '../arguments.ts';
 import { checksumShare, combineShares, formatChecksum } from '../checksum.ts';
 import { FormatError, attempt, systemCodeOf } from '../failures.ts';
 import { read, withFile } from '../open-file.ts';
-import type { Team } from '../team.ts';
+import type { FileCollective } from '../file-collective.ts';
 import { bufferMemory } from '../transfer/direct.ts';
 import { checkLengths, isCheckpoint, listCheckpoints, readManifest } from './folder.ts';
 import { VersionError } from './manifest.ts';
@@ -17,7 +17,7 @@ export interface Found {
 
 /** The share of a file's checksum that this rank's part of it has. Undefined if the device cannot read it. */
 function checksumOfShare(
-  { comm, striping }: Team,
+  { comm, striping }: FileCollective,
   path: string,
   fileBytes: number,
 ): number | undefined {
@@ -41,9 +41,13 @@ function checksumOfShare(
   }
 }
 
-function isWhole(team: Team, path: string, { file, bytes, crc32 }: StoredArray): boolean {
-  const checksum = team.merge(
-    attempt(team.where, () => checksumOfShare(team, join(path, file), bytes)),
+function isWhole(
+  collective: FileCollective,
+  path: string,
+  { file, bytes, crc32 }: StoredArray,
+): boolean {
+  const checksum = collective.merge(
+    attempt(collective.where, () => checksumOfShare(collective, join(path, file), bytes)),
     (lower, higher) =>
       lower === undefined || higher === undefined ? undefined : combineShares(lower, higher),
   );
@@ -65,11 +69,11 @@ function inspect(path: string): Manifest | string {
 
 /** Collective: the newest checkpoint that is whole. The ranks read all of it, each an even share. */
 export function findNewest(
-  team: Team,
+  collective: FileCollective,
   folder: string,
   onDamage: (path: string, cause: string) => void,
 ): Found | undefined {
-  const names = team.onFirst(() => {
+  const names = collective.onFirst(() => {
     try {
       return isCheckpoint(folder) ? ['.'] : listCheckpoints(folder);
     } catch (error) {
@@ -79,12 +83,12 @@ export function findNewest(
   });
   for (const name of names) {
     const path = join(folder, name);
-    const manifest = team.onFirst(() => inspect(path));
+    const manifest = collective.onFirst(() => inspect(path));
     if (typeof manifest === 'string') {
       onDamage(path, manifest);
       continue;
     }
-    const damaged = manifest.arrays.find((array) => !isWhole(team, path, array));
+    const damaged = manifest.arrays.find((array) => !isWhole(collective, path, array));
     if (!damaged) return { path, manifest };
     onDamage(path, `${damaged.file} does not match its checksum`);
   }

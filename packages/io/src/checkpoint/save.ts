@@ -6,7 +6,7 @@ import { formatChecksum } from '../checksum.ts';
 import { ignoringErrors } from '../failures.ts';
 import { formatShape } from '../npy/header.ts';
 import { fileBytesOf, writeArray } from '../npy/write.ts';
-import type { Team } from '../team.ts';
+import type { FileCollective } from '../file-collective.ts';
 import type { NamedPart, Saving } from './contents.ts';
 import { begin, commit, discard, prune } from './folder.ts';
 import { fileOf } from './manifest.ts';
@@ -19,19 +19,19 @@ function describePart({ name, column, type, shape }: NamedPart): string {
 }
 
 /** Collective. Puts each rank's rows after those of the ranks before it. */
-function agreeOnParts(team: Team, prepare: () => Saving): Saving {
-  const [saving, all] = team.gatherSummaries(prepare, ({ parts }) => ({
+function agreeOnParts(collective: FileCollective, prepare: () => Saving): Saving {
+  const [saving, all] = collective.gatherSummaries(prepare, ({ parts }) => ({
     kinds: `[${parts.map(describePart).join(', ')}]`,
     rows: parts.map(({ shape }) => shape[0]),
   }));
-  team.requireSame(
+  collective.requireSame(
     'fields and tables',
     all.map(({ kinds }) => kinds),
   );
   const parts = saving.parts.map((part, index) => {
     if (part.column === undefined) return part;
     const counts = all.map(({ rows }) => rows[index]);
-    const first = sum(counts.slice(0, team.comm.rank));
+    const first = sum(counts.slice(0, collective.comm.rank));
     const { shape, start, end } = part;
     return {
       ...part,
@@ -57,16 +57,20 @@ function entryFor(part: NamedPart, checksum: number): StoredArray {
 }
 
 /** Collective: a whole `saveCheckpoint`. `damaged` has the paths of checkpoints that do not count as kept. Returns the new one's. */
-export function save(team: Team, prepare: () => Saving, damaged: readonly string[]): string {
-  const { folder, meta, keep, parts } = agreeOnParts(team, prepare);
-  const partial = team.onFirst(() =>
+export function save(
+  collective: FileCollective,
+  prepare: () => Saving,
+  damaged: readonly string[],
+): string {
+  const { folder, meta, keep, parts } = agreeOnParts(collective, prepare);
+  const partial = collective.onFirst(() =>
     begin(folder, { meta: {}, arrays: parts.map((part) => entryFor(part, 0)) }),
   );
   try {
     const arrays = parts.map((part) =>
-      entryFor(part, writeArray(team, join(folder, partial, fileOf(part)), 'wx', part, true)),
+      entryFor(part, writeArray(collective, join(folder, partial, fileOf(part)), 'wx', part, true)),
     );
-    const name = team.onFirst(() => {
+    const name = collective.onFirst(() => {
       const committed = commit(folder, partial, { meta, arrays });
       prune(folder, keep, damaged, (error) =>
         notice(`an old checkpoint could not be deleted (${messageOf(error)}).`),
@@ -75,9 +79,9 @@ export function save(team: Team, prepare: () => Saving, damaged: readonly string
     });
     return join(folder, name);
   } catch (error) {
-    if (team.comm.rank === 0) ignoringErrors(() => discard(join(folder, partial)));
+    if (collective.comm.rank === 0) ignoringErrors(() => discard(join(folder, partial)));
     // No rank goes on, or ends the job, before the space is free again.
-    ignoringErrors(() => team.together(() => undefined));
+    ignoringErrors(() => collective.together(() => undefined));
     throw error;
   }
 }

@@ -2,7 +2,7 @@
 import type { TypedArray } from '@tsmpi/core';
 import { arrayOn } from '@tsmpi/core/internal';
 import { product } from '../arguments.ts';
-import type { Team } from '../team.ts';
+import type { FileCollective } from '../file-collective.ts';
 import { transferAll } from '../transfer/two-phase.ts';
 import type { Transfer } from '../transfer/two-phase.ts';
 import type { Place } from './part.ts';
@@ -44,7 +44,7 @@ function swapBytes(bytes: Buffer, elementBytes: number): void {
 
 /** Collective. A file in Fortran order holds the transposed array in C order. */
 export function readConverting(
-  team: Team,
+  collective: FileCollective,
   { file, box }: Omit<Transfer, 'data'>,
   target: Place,
   isFortranOrder: boolean,
@@ -59,11 +59,11 @@ export function readConverting(
     arrayOn(buffer as ArrayBuffer, WORDS[elementBytes], byteOffset, byteLength / elementBytes);
   const planeBytes = product(lengths.slice(1)) * elementBytes;
   const planes = Math.max(
-    Math.min(Math.floor(team.striping.bufferSize / planeBytes), lengths[0]),
+    Math.min(Math.floor(collective.striping.bufferSize / planeBytes), lengths[0]),
     1,
   );
-  const slab = team.together(() => Buffer.allocUnsafeSlow(planes * planeBytes));
-  const slabs = team.merge({ value: Math.ceil(lengths[0] / planes) }, Math.max);
+  const slab = collective.together(() => Buffer.allocUnsafeSlow(planes * planeBytes));
+  const slabs = collective.merge({ value: Math.ceil(lengths[0] / planes) }, Math.max);
   for (let index = 0; index < slabs; index++) {
     const [from, to] = [index, index + 1].map((at) => Math.min(at * planes, lengths[0]));
     const data = slab.subarray(0, (to - from) * planeBytes);
@@ -73,7 +73,7 @@ export function readConverting(
       start: start.with(0, start[0] + from),
       end: end.with(0, start[0] + to),
     };
-    transferAll(team, false, () => ({ file, data, box: part }));
+    transferAll(collective, false, () => ({ file, data, box: part }));
     if (swaps) swapBytes(data, elementBytes);
     const first = target.first + from * strides[0];
     scatter(wordsOn(data), lengths.with(0, to - from), {

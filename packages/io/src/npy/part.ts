@@ -7,7 +7,7 @@ import { isTypedArray } from '@tsmpi/core/extend';
 import { isIntegerFrom, isResizable, typeName } from '@tsmpi/core/internal';
 import type { CallChecks } from '@tsmpi/core/internal';
 import { checkPath, checkPayload, product, sum } from '../arguments.ts';
-import type { Team } from '../team.ts';
+import type { FileCollective } from '../file-collective.ts';
 import type { Placed } from '../transfer/box.ts';
 import { elementBytesOf, formatShape } from './header.ts';
 import type { ArrayType } from './header.ts';
@@ -94,22 +94,22 @@ export function partOfField(
 
 /** Collective: checks a path and a field on all ranks. `names` has each rank's name for the file. */
 export function agreeOnField(
-  team: Team,
+  collective: FileCollective,
   given: unknown,
   grid: GridBlock,
   field: TypedArray,
 ): { path: string; part: PlacedPart; names: string[] } {
-  const [own, all] = team.gatherSummaries(
+  const [own, all] = collective.gatherSummaries(
     () => ({
-      part: partOfField(team, 'the field', grid, field),
-      path: checkPath(team, 'the path', given),
+      part: partOfField(collective, 'the field', grid, field),
+      path: checkPath(collective, 'the path', given),
     }),
     ({ part, path }) => ({
       kind: `a ${part.type} of the shape ${formatShape(part.shape)}`,
       name: basename(path),
     }),
   );
-  team.requireSame(
+  collective.requireSame(
     'kind of field',
     all.map(({ kind }) => kind),
   );

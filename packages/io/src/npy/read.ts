@@ -2,7 +2,7 @@ import { product } from '../arguments.ts';
 import { FormatError } from '../failures.ts';
 import { read, statusOf } from '../open-file.ts';
 import type { OpenFile } from '../open-file.ts';
-import type { Team } from '../team.ts';
+import type { FileCollective } from '../file-collective.ts';
 import { withSharedFile } from '../transfer/shared-file.ts';
 import { transferAll } from '../transfer/two-phase.ts';
 import { readConverting } from './convert.ts';
@@ -44,9 +44,9 @@ function checkHeader(file: OpenFile, { type, shape }: ArrayType): Header {
 }
 
 /** Collective: reads each rank's part of a `.npy` file. All ranks have the same type and shape. */
-export function readArray(team: Team, path: string, part: PlacedPart): void {
-  withSharedFile(team, path, 'r', (file) => {
-    const header = team.onFirst(() => {
+export function readArray(collective: FileCollective, path: string, part: PlacedPart): void {
+  withSharedFile(collective, path, 'r', (file) => {
+    const header = collective.onFirst(() => {
       try {
         return checkHeader(file, part);
       } catch (error) {
@@ -58,7 +58,7 @@ export function readArray(team: Team, path: string, part: PlacedPart): void {
     const box = boxOf(part, header.bytes);
     const swaps = box.elementBytes > 1 && header.descr?.[0] === '>';
     if (swaps || header.isFortranOrder)
-      readConverting(team, { file, box }, part.place, header.isFortranOrder, swaps);
-    else transferAll(team, false, () => ({ file, data: part.data, box }));
+      readConverting(collective, { file, box }, part.place, header.isFortranOrder, swaps);
+    else transferAll(collective, false, () => ({ file, data: part.data, box }));
   });
 }

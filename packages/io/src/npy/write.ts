@@ -1,7 +1,7 @@
 import { product, sum } from '../arguments.ts';
 import { checksumShare, combineShares } from '../checksum.ts';
 import { sync, withFile, write } from '../open-file.ts';
-import type { Team } from '../team.ts';
+import type { FileCollective } from '../file-collective.ts';
 import { wholeBox } from '../transfer/box.ts';
 import { withSharedFile } from '../transfer/shared-file.ts';
 import { agreeOnBoxes, exchange, requireApart } from '../transfer/two-phase.ts';
@@ -19,7 +19,7 @@ export function fileBytesOf(array: ArrayType): number {
  * synchronized, and its CRC-32 is returned. All ranks have the same type and shape.
  */
 export function writeArray(
-  team: Team,
+  collective: FileCollective,
   path: string,
   flags: string,
   part: Part,
@@ -32,21 +32,21 @@ export function writeArray(
     if (durable) checksum = combineShares(checksum, checksumShare(bytes, position, fileBytes));
   };
   // The header shares a page with the data. NFS shows it to those who open the file after it has been closed.
-  team.onFirst(() => {
+  collective.onFirst(() => {
     onWrite(header, 0);
     withFile(path, flags, (file) => write(file, header, 0));
   });
-  withSharedFile(team, path, 'r+', (file) => {
+  withSharedFile(collective, path, 'r+', (file) => {
     const box = boxOf(part, header.length);
-    const [transfer, boxes] = agreeOnBoxes(team, () => ({ file, data: part.data, box }));
-    requireApart(team, boxes);
+    const [transfer, boxes] = agreeOnBoxes(collective, () => ({ file, data: part.data, box }));
+    requireApart(collective, boxes);
     if (header.length + sum(boxes.map((each) => wholeBox(each).end)) !== fileBytes)
-      team.fail(
+      collective.fail(
         'ERR_MPI_ARG',
         'the ranks of the communicator do not have all the cells of the grid.',
       );
-    exchange(team, transfer, boxes, true, durable ? onWrite : undefined);
-    if (durable) team.together(() => sync(file));
+    exchange(collective, transfer, boxes, true, durable ? onWrite : undefined);
+    if (durable) collective.together(() => sync(file));
   });
-  return durable ? team.merge({ value: checksum }, combineShares) : 0;
+  return durable ? collective.merge({ value: checksum }, combineShares) : 0;
 }

@@ -1,5 +1,5 @@
 /** Which rank reads or writes which range of the file, and in which round. All ranks compute the same. */
-import type { Striping } from '../team.ts';
+import type { Striping } from '../file-collective.ts';
 import { bytesBefore, extentOf, positionOf } from './box.ts';
 import type { Piece, Range } from './box.ts';
 

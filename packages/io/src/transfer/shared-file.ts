@@ -1,29 +1,29 @@
 import { attempt, valueOf } from '../failures.ts';
 import { close, closingOnError, open } from '../open-file.ts';
 import type { OpenFile } from '../open-file.ts';
-import type { Team } from '../team.ts';
+import type { FileCollective } from '../file-collective.ts';
 
 /** Collective: opens a file on all ranks, or else on none. `own` is this rank's, if it has opened it already. */
 export function openOnAll(
-  team: Team,
+  collective: FileCollective,
   path: string,
   flags: string | number,
   own?: OpenFile,
 ): OpenFile {
-  const opened = attempt(team.where, () => own ?? open(path, flags));
-  const agree = (): OpenFile => team.together(() => valueOf(opened));
+  const opened = attempt(collective.where, () => own ?? open(path, flags));
+  const agree = (): OpenFile => collective.together(() => valueOf(opened));
   return 'value' in opened ? closingOnError(opened.value, agree) : agree();
 }
 
 /** Collective: has a file open on all ranks during `use`, which throws on all ranks or on none. */
 export function withSharedFile<Result>(
-  team: Team,
+  collective: FileCollective,
   path: string,
   flags: string | number,
   use: (file: OpenFile) => Result,
 ): Result {
-  const file = openOnAll(team, path, flags);
+  const file = openOnAll(collective, path, flags);
   const result = closingOnError(file, () => use(file));
-  team.together(() => close(file));
+  collective.together(() => close(file));
   return result;
 }

@@ -2,10 +2,10 @@
 import type { Payload } from '@tsmpi/core';
 import { byteRange } from '@tsmpi/core/internal';
 import type { OpenFile } from '../open-file.ts';
-import type { Striping } from '../team.ts';
+import type { Striping } from '../file-collective.ts';
 import { extentOf, piecesIn, positionOf } from './box.ts';
 import type { Piece } from './box.ts';
-import { copyBytes, fill, imageAt, placeOf } from './image.ts';
+import { copyBytes, fill, placeOf, stagingBufferAt } from './staging-buffer.ts';
 
 /** So much stays in the second-level cache until it has been packed. */
 const MAX_STEP_BYTES = 2 ** 18;
@@ -26,14 +26,14 @@ export function prefersSieving(
 
 export function sieve(file: OpenFile, data: Payload, box: Piece, bufferSize: number): void {
   const step = Math.min(bufferSize, MAX_STEP_BYTES);
-  const { memory } = imageAt(0, step, 0);
+  const { memory } = stagingBufferAt(0, step, 0);
   for (let done = 0; done < box.end;) {
     const first = positionOf(box, done);
-    const image = { memory, start: first - (first % step) };
-    const pieces = piecesIn(box, { start: first, end: image.start + step });
+    const buffer = { memory, start: first - (first % step) };
+    const pieces = piecesIn(box, { start: first, end: buffer.start + step });
     done = pieces[pieces.length - 1].end;
-    fill(image, file, { start: first, end: positionOf(box, done - 1) + 1 });
+    fill(buffer, file, { start: first, end: positionOf(box, done - 1) + 1 });
     for (const piece of pieces)
-      copyBytes(placeOf(image, piece), byteRange(data, piece.start, piece.end));
+      copyBytes(placeOf(buffer, piece), byteRange(data, piece.start, piece.end));
   }
 }

@@ -10,14 +10,14 @@ import { attempt, ignoringErrors } from '../failures.ts';
 import type { Outcome } from '../failures.ts';
 import { write } from '../open-file.ts';
 import type { OpenFile } from '../open-file.ts';
-import { Tag } from '../team.ts';
-import type { Team } from '../team.ts';
+import { Tag } from '../file-collective.ts';
+import type { FileCollective } from '../file-collective.ts';
 import { overlap, piecesIn, rangesOf, spanOf, wholeBox } from './box.ts';
 import type { Piece, Placed } from './box.ts';
 import { failShort, readDirectly, writeDirectly } from './direct.ts';
 import type { OnWrite } from './direct.ts';
-import { copyBytes, fill, imageAt, placeOf } from './image.ts';
-import type { Bytes, Image } from './image.ts';
+import { copyBytes, fill, placeOf, stagingBufferAt } from './staging-buffer.ts';
+import type { Bytes, StagingBuffer } from './staging-buffer.ts';
 import { scheduleFor } from './schedule.ts';
 import type { Domain } from './schedule.ts';
 import { prefersSieving, sieve } from './sieving.ts';
@@ -30,7 +30,7 @@ export interface Transfer {
 }
 
 /** An aggregator's buffer for its domain. */
-interface Held extends Image {
+interface Held extends StagingBuffer {
   /** By rank. */
   readonly pieces: readonly Piece[][];
 }
@@ -47,7 +47,7 @@ const DATA = { tag: Tag.Data };
 /** One rank's part of one call. After a failure it still exchanges all its messages, so that no rank hangs. */
 class TwoPhase {
   outcome: Outcome<void> = { value: undefined };
-  readonly #team: Team;
+  readonly #collective: FileCollective;
   readonly #transfer: Transfer;
   readonly #boxes: readonly Piece[];
   readonly #writes: boolean;
@@ -55,13 +55,13 @@ class TwoPhase {
   #turn = 0;
 
   constructor(
-    team: Team,
+    collective: FileCollective,
     transfer: Transfer,
     boxes: readonly Piece[],
     writes: boolean,
     onWrite?: OnWrite,
   ) {
-    this.#team = team;
+    this.#collective = collective;
     this.#transfer = transfer;
     this.#boxes = boxes;
     this.#writes = writes;
@@ -69,7 +69,7 @@ class TwoPhase {
   }
 
   run(): void {
-    const { comm, striping } = this.#team;
+    const { comm, striping } = this.#collective;
     if (!this.#writes && prefersSieving(this.#boxes, striping)) {
       const { file, data } = this.#transfer;
       return this.#access(() => sieve(file, data, this.#boxes[comm.rank], striping.bufferSize));
@@ -111,7 +111,7 @@ class TwoPhase {
   }
 
   #start(domains: readonly Domain[]): Round {
-    const { comm } = this.#team;
+    const { comm } = this.#collective;
     const own = domains.find(({ aggregator }) => aggregator === comm.rank);
     const round: Round = { held: own && this.#hold(own), receives: [], sends: [] };
     const post = (bytes: Bytes, peer: number, sends: boolean): void => {
@@ -146,7 +146,10 @@ class TwoPhase {
     const pieces = this.#boxes.map((box) => piecesIn(box, domain));
     if (pieces.every(({ length }) => length === 0)) return undefined;
     this.#turn = 1 - this.#turn;
-    return { ...imageAt(domain.start, this.#team.striping.bufferSize, this.#turn), pieces };
+    return {
+      ...stagingBufferAt(domain.start, this.#collective.striping.bufferSize, this.#turn),
+      pieces,
+    };
   }
 
   #dataOf({ start, end }: Piece): Bytes {
@@ -154,7 +157,7 @@ class TwoPhase {
   }
 
   #copyOwn(held: Held): void {
-    for (const piece of held.pieces[this.#team.comm.rank]) {
+    for (const piece of held.pieces[this.#collective.comm.rank]) {
       const [data, place] = [this.#dataOf(piece), placeOf(held, piece)];
       if (this.#writes) copyBytes(data, place);
       else copyBytes(place, data);
@@ -171,7 +174,7 @@ class TwoPhase {
   }
 
   #access(action: () => void): void {
-    if ('value' in this.outcome) this.outcome = attempt(this.#team.where, action);
+    if ('value' in this.outcome) this.outcome = attempt(this.#collective.where, action);
   }
 }
 
@@ -181,40 +184,47 @@ function describeArray({ shape, position, elementBytes, start, end }: Placed): s
 }
 
 /** Collective. `prepare` checks this rank's arguments. Returns them, and the boxes of all ranks. */
-export function agreeOnBoxes(team: Team, prepare: () => Transfer): [Transfer, Placed[]] {
-  const [transfer, boxes] = team.gatherSummaries(prepare, ({ box }) => box);
-  team.requireSame('array', boxes.map(describeArray));
+export function agreeOnBoxes(
+  collective: FileCollective,
+  prepare: () => Transfer,
+): [Transfer, Placed[]] {
+  const [transfer, boxes] = collective.gatherSummaries(prepare, ({ box }) => box);
+  collective.requireSame('array', boxes.map(describeArray));
   return [transfer, boxes];
 }
 
 /** Collective. Throws on all ranks unless no two boxes overlap. */
-export function requireApart(team: Team, boxes: readonly Placed[]): void {
-  const { rank } = team.comm;
-  team.together(() => {
+export function requireApart(collective: FileCollective, boxes: readonly Placed[]): void {
+  const { rank } = collective.comm;
+  collective.together(() => {
     const own = boxes[rank];
     const other = boxes.findIndex(
       (box, at) => at !== rank && box.shape.length === own.shape.length && overlap(own, box),
     );
-    if (other >= 0) team.fail('ERR_MPI_ARG', `its box overlaps that of rank ${other}.`);
+    if (other >= 0) collective.fail('ERR_MPI_ARG', `its box overlaps that of rank ${other}.`);
   });
 }
 
 /** Collective, for boxes that all ranks know. It returns, or throws, on all ranks once all are done. */
 export function exchange(
-  team: Team,
+  collective: FileCollective,
   transfer: Transfer,
   boxes: readonly Placed[],
   writes: boolean,
   onWrite?: OnWrite,
 ): void {
-  const twoPhase = new TwoPhase(team, transfer, boxes.map(wholeBox), writes, onWrite);
+  const twoPhase = new TwoPhase(collective, transfer, boxes.map(wholeBox), writes, onWrite);
   twoPhase.run();
-  team.merge(twoPhase.outcome, () => undefined);
+  collective.merge(twoPhase.outcome, () => undefined);
 }
 
 /** A whole `writeAll` or `readAll`. */
-export function transferAll(team: Team, writes: boolean, prepare: () => Transfer): void {
-  const [transfer, boxes] = agreeOnBoxes(team, prepare);
-  if (writes) requireApart(team, boxes);
-  exchange(team, transfer, boxes, writes);
+export function transferAll(
+  collective: FileCollective,
+  writes: boolean,
+  prepare: () => Transfer,
+): void {
+  const [transfer, boxes] = agreeOnBoxes(collective, prepare);
+  if (writes) requireApart(collective, boxes);
+  exchange(collective, transfer, boxes, writes);
 }

@@ -9,26 +9,29 @@ import { bufferMemory, failShort } from './direct.ts';
 
 export type Bytes = Uint8Array | View;
 
-export interface Image {
+export interface StagingBuffer {
   readonly memory: Uint8Array;
   /** The position in the file for which the buffer's first byte stands. */
   readonly start: number;
 }
 
 /** `turn` is 0 or 1, for one of two buffers. */
-export function imageAt(start: number, bytes: number, turn: number): Image {
+export function stagingBufferAt(start: number, bytes: number, turn: number): StagingBuffer {
   // The second half is never touched, and so takes no memory. `placeOf` needs it.
   return { memory: bufferMemory(2 * bytes, 1 + turn), start };
 }
 
 /** Reads a range of the file into its place. */
-export function fill({ memory, start }: Image, file: OpenFile, range: Range): void {
+export function fill({ memory, start }: StagingBuffer, file: OpenFile, range: Range): void {
   const bytes = memory.subarray(range.start - start, range.end - start);
   if (read(file, bytes, range.start) < bytes.length) failShort(file, range.end);
 }
 
 /** Where a piece lies in a buffer. The array that is given to `subarray` may reach a stride past the piece. */
-export function placeOf({ memory, start }: Image, { position, runBytes, loops }: Piece): Bytes {
+export function placeOf(
+  { memory, start }: StagingBuffer,
+  { position, runBytes, loops }: Piece,
+): Bytes {
   const first = position - start;
   if (loops.length === 0) return memory.subarray(first, first + runBytes);
   if (loops.length === 1)

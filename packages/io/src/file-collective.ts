@@ -21,7 +21,7 @@ export interface Striping {
 type Merge<Value> = (lower: Value, higher: Value) => Value;
 
 /** One collective call. It uses only point-to-point messages, so a thread needs no algorithms to make it. */
-export class Team extends CallChecks {
+export class FileCollective extends CallChecks {
   /** A communicator that nothing else uses meanwhile. */
   readonly comm: Communicator;
   readonly striping: Striping;
