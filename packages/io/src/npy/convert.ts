@@ -1,7 +1,7 @@
 /** Reads an array in Fortran order or big-endian, a slab at a time. */
 import type { TypedArray } from '@tsmpi/core';
 import { arrayOn } from '@tsmpi/core/internal';
-import { product } from '../arguments.ts';
+import { product, sum } from '../arguments.ts';
 import type { FileCollective } from '../file-collective.ts';
 import { transferAll } from '../transfer/two-phase.ts';
 import type { Transfer } from '../transfer/two-phase.ts';
@@ -42,6 +42,41 @@ function swapBytes(bytes: Buffer, elementBytes: number): void {
   else bytes.swap64();
 }
 
+/** A part of a box, from an offset within it. */
+interface Slab {
+  readonly offset: readonly number[];
+  readonly lengths: readonly number[];
+}
+
+/**
+ * Cuts a box into slabs of at most `maxElements`, in row-major order. A slab takes the inner axes whole,
+ * as many as fit. Past the last slab, `slabAt` gives empty ones.
+ */
+function slabsOf(
+  lengths: readonly number[],
+  maxElements: number,
+): { count: number; slabAt: (index: number) => Slab } {
+  const steps = lengths.map((length, axis) =>
+    Math.max(
+      Math.min(Math.floor(maxElements / (product(lengths.slice(axis + 1)) || 1)), length),
+      1,
+    ),
+  );
+  const counts = lengths.map((length, axis) => Math.ceil(length / steps[axis]));
+  const count = product(counts);
+  const slabAt = (index: number): Slab => {
+    if (index >= count) return { offset: lengths.map(() => 0), lengths: lengths.map(() => 0) };
+    const offset = steps.map(
+      (step, axis) => step * (Math.floor(index / product(counts.slice(axis + 1))) % counts[axis]),
+    );
+    return {
+      offset,
+      lengths: steps.map((step, axis) => Math.min(step, lengths[axis] - offset[axis])),
+    };
+  };
+  return { count, slabAt };
+}
+
 /** Collective. A file in Fortran order holds the transposed array in C order. */
 export function readConverting(
   collective: FileCollective,
@@ -57,29 +92,26 @@ export function readConverting(
   const { elementBytes } = box;
   const wordsOn = ({ buffer, byteOffset, byteLength }: TypedArray): TypedArray =>
     arrayOn(buffer as ArrayBuffer, WORDS[elementBytes], byteOffset, byteLength / elementBytes);
-  const planeBytes = product(lengths.slice(1)) * elementBytes;
-  const planes = Math.max(
-    Math.min(Math.floor(collective.striping.bufferSize / planeBytes), lengths[0]),
-    1,
+  const maxElements = Math.max(Math.floor(collective.striping.bufferSize / elementBytes), 1);
+  const { count, slabAt } = slabsOf(lengths, maxElements);
+  // The first slab is the largest.
+  const memory = collective.together(() =>
+    Buffer.allocUnsafeSlow(product(slabAt(0).lengths) * elementBytes),
   );
-  const slab = collective.together(() => Buffer.allocUnsafeSlow(planes * planeBytes));
-  const slabs = collective.merge({ value: Math.ceil(lengths[0] / planes) }, Math.max);
-  for (let index = 0; index < slabs; index++) {
-    const [from, to] = [index, index + 1].map((at) => Math.min(at * planes, lengths[0]));
-    const data = slab.subarray(0, (to - from) * planeBytes);
+  const rounds = collective.merge({ value: count }, Math.max);
+  for (let index = 0; index < rounds; index++) {
+    const slab = slabAt(index);
+    const data = memory.subarray(0, product(slab.lengths) * elementBytes);
+    const corner = start.map((first, axis) => first + slab.offset[axis]);
     const part = {
       ...box,
       shape,
-      start: start.with(0, start[0] + from),
-      end: end.with(0, start[0] + to),
+      start: corner,
+      end: corner.map((first, axis) => first + slab.lengths[axis]),
     };
     transferAll(collective, false, () => ({ file, data, box: part }));
     if (swaps) swapBytes(data, elementBytes);
-    const first = target.first + from * strides[0];
-    scatter(wordsOn(data), lengths.with(0, to - from), {
-      array: wordsOn(target.array),
-      first,
-      strides,
-    });
+    const first = target.first + sum(slab.offset.map((cells, axis) => cells * strides[axis]));
+    scatter(wordsOn(data), slab.lengths, { array: wordsOn(target.array), first, strides });
   }
 }
