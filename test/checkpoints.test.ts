@@ -78,6 +78,51 @@ test('kills at random moments lose no finished checkpoint, and expose no partial
   expect(readdirSync(join(cwd, 'saves')).join()).toMatch(/^checkpoint-\d+,checkpoint-\d+$/);
 });
 
+// A kill leaves the page cache intact, so only the order of the calls shows what a power failure would leave.
+test('a checkpoint is durable before it gets its name, and its name before an older one goes', async () => {
+  const cwd = project({
+    'observer.mjs': `
+      import fs from 'node:fs';
+      import { relative } from 'node:path';
+      for (const name of ['fsync', 'rename', 'unlink']) {
+        const call = fs[name + 'Sync'];
+        fs[name + 'Sync'] = (...args) => {
+          call(...args);
+          if (!globalThis.observes) return;
+          const paths = name === 'fsync' ? [fs.readlinkSync('/proc/self/fd/' + args[0])] : args;
+          fs.appendFileSync('calls', [name, ...paths.map((path) => relative('.', path))].join(' ') + '\\n');
+        };
+      }`,
+    'app.mjs': `import './observer.mjs'; ${program(`${STATE}
+      for (const step of [1, 2]) {
+        tsmpi.saveCheckpoint(world, 'saves', { fields: contents(step).fields, keep: 1 });
+        globalThis.observes = true;
+      }`)}`,
+  });
+  expect(await tsmpi('run -n 2 app.mjs', { cwd })).toMatchObject({ code: 0, stderr: '' });
+  const calls = readFileSync(join(cwd, 'calls'), 'utf8').replaceAll(
+    /saves\/\.partial-checkpoint-\w+/g,
+    'hidden',
+  );
+  const manifest = [
+    'fsync hidden/manifest.json.partial',
+    'rename hidden/manifest.json.partial hidden/manifest.json',
+  ];
+  expect(calls.trim().split('\n')).toEqual([
+    ...manifest,
+    // Each rank synchronizes what it has written.
+    'fsync hidden/u.npy',
+    'fsync hidden/u.npy',
+    ...manifest,
+    'fsync hidden',
+    'rename hidden saves/checkpoint-00000002',
+    'fsync saves',
+    'rename saves/checkpoint-00000001 hidden',
+    'unlink hidden/u.npy',
+    'unlink hidden/manifest.json',
+  ]);
+});
+
 function flipBit(path: string, at: number) {
   const bytes = readFileSync(path);
   bytes[at < 0 ? bytes.length + at : at] ^= 1;
