@@ -83,6 +83,168 @@ test('short reads and writes are continued', async () => {
   expect(file.equals(Buffer.from(new Int32Array(2 ** 18).map((_, at) => at).buffer))).toBe(true);
 });
 
+/**
+ * A file of four parts, each as long as a buffer. A row has 4 KiB of each of two ranks, and the
+ * bytes of part k are k + 1. The ranks signal to each other by making empty files.
+ */
+const PARTS = `
+  import fs from 'node:fs';
+  export const [PART, RUN] = [2 ** 20, 2 ** 12];
+  export const signal = (name) => fs.writeFileSync(name, '');
+  export function until(what, holds = () => fs.existsSync(what)) {
+    const sleeper = new Int32Array(new SharedArrayBuffer(4));
+    for (const limit = Date.now() + 30_000; !holds(); Atomics.wait(sleeper, 0, 0, 1))
+      if (Date.now() > limit) throw new Error('no sign of ' + what);
+  }`;
+
+/** Holds the aggregator in its write of part 1 until part 2 has come, and in its read of part 2 until part 1 has gone. */
+const HOLD = `
+  import fs from 'node:fs';
+  import { syncBuiltinESMExports } from 'node:module';
+  import { PART, RUN, signal, until } from './parts.mjs';
+  const { writeSync, readSync } = fs;
+  let otherBuffer;
+  fs.writeSync = (...args) => {
+    const [, bytes, , length, position] = args;
+    if (length === PART && position === 0) otherBuffer = bytes;
+    if (length === PART && position === PART) {
+      signal('writing');
+      until('part 2', () => otherBuffer.every((byte, at) => at % (2 * RUN) < RUN || byte === 3));
+      signal('arrived-during-write');
+    }
+    return writeSync(...args);
+  };
+  fs.readSync = (...args) => {
+    const [, , , length, position] = args;
+    if (length === PART && position === 2 * PART) {
+      signal('reading');
+      until('received');
+      signal('arrived-during-read');
+    }
+    return readSync(...args);
+  };
+  syncBuiltinESMExports();`;
+
+test.each([
+  ['writeAll and readAll', 'blocking', ''],
+  ['iwriteAll and ireadAll', 'non-blocking', ''],
+  ['writeAll and readAll on TCP', 'blocking', '--mca btl tcp --mca btl_tcp_if_include lo '],
+])(
+  'in %s, one part travels while the aggregator has another in a file call',
+  async (_, form, flags) => {
+    const cwd = project({
+      'parts.mjs': PARTS,
+      'hold.mjs': HOLD,
+      'app.mjs': `import './hold.mjs'; import { PART, RUN, signal, until } from './parts.mjs'; ${program(`
+      const { rank } = world, { existsSync } = await import('node:fs'), rows = (2 * PART) / RUN;
+      const box = { shape: [rows, 2 * RUN], start: [0, rank * RUN], end: [rows, (rank + 1) * RUN] };
+      const data = new Uint8Array(2 * PART).map((_, at) => 1 + Math.floor(at / (PART / 2)));
+      const back = new Uint8Array(data.length), file = world.open('array', 'w+', { aggregators: 1 });
+      if (rank === 1) {
+        // It posts its side of those two messages only once the aggregator is in the file call.
+        const methods = Object.getPrototypeOf(world), { isend, irecv } = methods;
+        const progressUntil = (name) => until(name, () => (world.iprobe(0), existsSync(name)));
+        let [sends, receives] = [0, 0];
+        methods.isend = function (...args) {
+          if (sends++ === 2) progressUntil('writing');
+          return isend.apply(this, args);
+        };
+        methods.irecv = function (...args) {
+          if (receives++ === 1) progressUntil('reading');
+          if (back.subarray(PART / 2, PART).every((byte) => byte === 2)) signal('received');
+          return irecv.apply(this, args);
+        };
+      }
+      if (rank === 1 || process.argv[2] === 'blocking') {
+        file.writeAll(data, box);
+        file.readAll(back, box);
+      } else {
+        const threads = process.getBuiltinModule('node:worker_threads'), { Worker } = threads;
+        threads.Worker = class extends Worker {
+          constructor(url, options) {
+            const hold = new URL('hold.mjs', import.meta.url);
+            super(new URL('data:text/javascript,' + \`await import('\${hold}'); await import('\${url}');\`), options);
+          }
+        };
+        const requests = [file.iwriteAll(data, box), file.ireadAll(back, box)];
+        // A wait would advance the messages itself.
+        until('arrived-during-read');
+        tsmpi.waitAll(requests);
+      }
+      file.close();
+      console.log(Buffer.compare(back, data));`)}`,
+    });
+    const { lines, stderr } = await tsmpi(`run -n 2 ${flags}app.mjs ${form}`, { cwd });
+    expect([stderr, ...lines]).toEqual(['', '0', '0']);
+    expect(
+      readdirSync(cwd)
+        .filter((name) => name.startsWith('arrived'))
+        .sort(),
+    ).toEqual(['arrived-during-read', 'arrived-during-write']);
+  },
+);
+
+test('a ten times larger array takes ten times the file calls and bytes, and no more buffers', async () => {
+  const cwd = project({
+    'observer.mjs': `
+      import fs from 'node:fs';
+      for (const name of ['writeSync', 'readSync']) {
+        const call = fs[name];
+        fs[name] = (...args) => {
+          const bytes = call(...args), { cost } = globalThis;
+          if (!cost) return bytes;
+          cost.calls++;
+          cost.bytes += bytes;
+          cost.peakBytes = Math.max(cost.peakBytes, process.memoryUsage().arrayBuffers);
+          return bytes;
+        };
+      }`,
+    'app.mjs': `import './observer.mjs'; ${program(`
+      const { openSync, closeSync, readSync, writeSync } = await import('node:fs');
+      // Both fields exist throughout, so the peaks differ only by the memory of the calls.
+      const fields = [2 ** 16, 10 * 2 ** 16].map((rows) => {
+        const grid = tsmpi.createGrid(world, { shape: [rows, 4], dims: [1, 2] });
+        return [grid, grid.field(Float64Array).fill(1)];
+      });
+      const costs = {};
+      function measure(name, action) {
+        costs[name] = fields.map(([grid, field], index) => {
+          const cost = (globalThis.cost = { calls: 0, bytes: 0, peakBytes: 0 });
+          action(grid, field, index);
+          globalThis.cost = undefined;
+          const [calls, bytes] = [cost.calls, cost.bytes].map((own) => world.allreduce(own, 'sum'));
+          return { calls, bytes, peakBytes: world.allreduce(cost.peakBytes, 'max') };
+        });
+      }
+      measure('saveCheckpoint', (grid, u, index) => tsmpi.saveCheckpoint(world, 'saves' + index, { fields: { u: [grid, u] } }));
+      measure('readField', (grid, u, index) => tsmpi.openCheckpoint(world, 'saves' + index).readField('u', grid, u));
+      measure('save', (grid, u, index) => grid.save(index + '.npy', u));
+      measure('load', (grid, u, index) => grid.load(index + '.npy', u));
+      for (const path of world.rank === 0 ? ['0.npy', '1.npy'] : []) {
+        const descriptor = openSync(path, 'r+'), start = Buffer.alloc(128);
+        readSync(descriptor, start);
+        writeSync(descriptor, 'True ', start.indexOf('False'));
+        closeSync(descriptor);
+      }
+      world.barrier();
+      measure('load in Fortran order', (grid, u, index) => grid.load(index + '.npy', u));
+      if (world.rank === 0) console.log(JSON.stringify(costs));`)}`,
+  });
+  const flags = '--mca io_aggregators 1 --mca io_buffer_size 64KiB --mca io_stripe_size 64KiB';
+  const { stdout, stderr } = await tsmpi(`run -n 2 ${flags} app.mjs`, { cwd });
+  expect(stderr).toBe('');
+  const costs = Object.entries<Record<string, number>[]>(JSON.parse(stdout));
+  expect(costs).toHaveLength(5);
+  for (const [name, [small, large]] of costs) {
+    // The header and the manifest take a few calls, whatever the size.
+    expect.soft(large.calls / small.calls, name).toBeGreaterThan(8);
+    expect.soft(large.calls / small.calls, name).toBeLessThanOrEqual(10);
+    expect.soft(large.bytes / small.bytes, name).toBeCloseTo(10, 0);
+    // The larger field has 18 MiB more.
+    expect.soft(large.peakBytes - small.peakBytes, name).toBeLessThan(1024 * KIB);
+  }
+});
+
 test("a rank's memory does not grow with the file", async () => {
   const { lines, stderr } = await job(
     2,
