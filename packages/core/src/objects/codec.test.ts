@@ -153,6 +153,37 @@ test('a list that is not too deep to send can be read', () => {
   expect(depth).toBeGreaterThan(1000);
 });
 
+test.each([
+  ['records', (next) => ({ next }), (link) => link.next],
+  ['arrays', (next) => [next], (link) => link[0]],
+  ['maps', (next) => new Map([[0, next]]), (link) => link.get(0)],
+  ['sets', (next) => new Set([next]), (link) => [...link][0]],
+  ['errors', (cause) => new Error('', { cause }), (link) => link.cause],
+  ['maps and records', (next) => new Map([[0, { next }]]), (link) => link.get(0).next],
+])('nested %s can be read with less of the call stack than the sender had', (_, wrap, unwrap) => {
+  let list = null;
+  for (let link = 0; link < 800; link++) list = wrap(list);
+  const message = encoder.encode(list);
+  const buffer = new DecodeBuffer(message.length);
+  buffer.bytes.set(message);
+  decode(buffer, 0, message.length);
+
+  // Fills the stack, gives back room for 600 small frames, and reads there.
+  let [spare, read] = [600, undefined];
+  const descend = () => {
+    try {
+      descend();
+    } catch {
+      // This is the deepest frame.
+    }
+    if (--spare === 0) read = decode(buffer, 0, message.length);
+  };
+  descend();
+  let links = 0;
+  for (let link = read; link; link = unwrap(link)) links++;
+  expect(links).toBe(800);
+});
+
 test('a message can be read without those before it', () => {
   const lost = { 'in a message that nobody reads': 1 };
   encoder.encode(lost);

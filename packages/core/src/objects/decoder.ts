@@ -1,4 +1,5 @@
 import { classNamed } from './classes.ts';
+import type { RegisteredClass } from './classes.ts';
 import { ERROR_CLASSES, HEADER_BYTES, Tag } from './format.ts';
 import { ReceivedShapes, compileReader } from './shapes.ts';
 import type { ReceivedShape, ValueSource } from './shapes.ts';
@@ -8,8 +9,16 @@ const USES_BEFORE_COMPILING = 256;
 /** A shorter text is read by a loop, which is quicker than calling into Node. */
 const MAX_SHORT_TEXT = 12;
 
-/** Each takes a stack frame that the sender has not needed, and whatever was sent must be readable. */
-const MAX_NESTED_READERS = 16;
+/**
+ * Whatever was sent must be readable, however much of the call stack the sender had. So arrays and records are read by
+ * recursion only down to here.
+ */
+const MAX_RECURSION = 32;
+
+const NO_BUFFERS: readonly ArrayBuffer[] = [];
+
+/** Reads a value that contains others. It yields for each of those, and is resumed with it. */
+type Container = Generator<void, unknown, unknown>;
 
 const receivedShapes = new ReceivedShapes();
 
@@ -55,8 +64,8 @@ class Decoder implements ValueSource {
   private readonly text: string;
   private at: number;
   private textAt = 0;
-  /** How many compiled readers are running. */
-  private readers = 0;
+  private depth = 0;
+  private readonly outOfBand: readonly ArrayBuffer[];
   /**
    * The decoded objects, by number from 1. The placeholder at 0 keeps V8 from changing the array's
    * elements kind.
@@ -64,7 +73,13 @@ class Decoder implements ValueSource {
   private readonly objects: unknown[] = [undefined];
   private readonly shapes: ReceivedShape[] = [];
 
-  constructor({ bytes, view }: DecodeBuffer, start: number, end: number) {
+  constructor(
+    { bytes, view }: DecodeBuffer,
+    start: number,
+    end: number,
+    outOfBand: readonly ArrayBuffer[],
+  ) {
+    this.outOfBand = outOfBand;
     this.bytes = bytes;
     this.view = view;
     this.at = start + HEADER_BYTES;
@@ -84,25 +99,27 @@ class Decoder implements ValueSource {
       this.at = at + 2;
       return this.text.substring(this.textAt, (this.textAt += view.getUint8(at + 1)));
     }
-    if (tag !== Tag.Integer && tag !== Tag.Array && tag !== Tag.Record) {
-      this.at = at + 1;
-      return this.rare(tag);
+    if (tag === Tag.Integer) {
+      this.at = at + 5;
+      return view.getInt32(at + 1, true);
     }
+    if ((tag !== Tag.Array && tag !== Tag.Record) || this.depth >= MAX_RECURSION)
+      return this.rare(tag);
 
     this.at = at + 5;
     const count = view.getInt32(at + 1, true);
-    if (tag === Tag.Integer) return count;
+    this.depth++;
     if (tag === Tag.Array) {
       const array = new Array<unknown>(count);
       this.objects.push(array);
       for (let index = 0; index < count; index++) array[index] = this.value();
+      this.depth--;
       return array;
     }
     const shape = count < this.shapes.length ? this.shapes[count] : this.newShape();
-    if (shape.read !== undefined && this.readers < MAX_NESTED_READERS) {
-      this.readers++;
+    if (shape.read !== undefined) {
       const record = shape.read(this);
-      this.readers--;
+      this.depth--;
       return record;
     }
     if (++shape.uses === USES_BEFORE_COMPILING) shape.read = compileReader(shape.keys);
@@ -112,10 +129,66 @@ class Decoder implements ValueSource {
       if (shape.inherits) define(record, shape.keys[index], value, true);
       else record[shape.keys[index]] = value;
     }
+    this.depth--;
     return record;
   }
 
   private rare(tag: Tag): unknown {
+    this.at++;
+    const container = this.container(tag);
+    return container ? this.fill(container) : this.leaf(tag);
+  }
+
+  /** Runs a container's reader, and those of the containers in it, on a stack of its own. */
+  private fill(outermost: Container): unknown {
+    const open = [outermost];
+    let value: unknown;
+    this.depth++;
+    while (open.length > 0) {
+      const step = open[open.length - 1].next(value);
+      if (step.done) {
+        open.pop();
+        value = step.value;
+        continue;
+      }
+      const tag: Tag = this.view.getUint8(this.at);
+      const recurses = (tag === Tag.Array || tag === Tag.Record) && this.depth < MAX_RECURSION;
+      const inner = recurses ? undefined : this.container(tag);
+      if (inner) {
+        this.at++;
+        open.push(inner);
+      } else {
+        value = this.value();
+      }
+    }
+    this.depth--;
+    return value;
+  }
+
+  /** It reads nothing until it is run. */
+  private container(tag: Tag): Container | undefined {
+    switch (tag) {
+      case Tag.Array:
+        return this.array();
+      case Tag.Record:
+        return this.record();
+      case Tag.Map:
+        return this.map();
+      case Tag.Set:
+        return this.set();
+      case Tag.IrregularArray:
+      case Tag.BareObject:
+      case Tag.Error:
+      case Tag.Instance:
+        return this.withProperties(tag);
+      case Tag.EncodedInstance:
+        return this.encodedInstance();
+      default:
+        return undefined;
+    }
+  }
+
+  private leaf(tag: Tag): unknown {
     switch (tag) {
       case Tag.Undefined:
         return undefined;
@@ -135,50 +208,76 @@ class Decoder implements ValueSource {
       }
       case Tag.Reference:
         return this.objects[1 + this.count()];
-      case Tag.IrregularArray:
-        return this.properties(new Array(this.count()));
-      case Tag.BareObject:
-        return this.properties(Object.create(null) as object);
-      case Tag.Map: {
-        const map = this.register(new Map());
-        for (let left = this.count(); left > 0; left -= 2) map.set(this.value(), this.value());
-        return map;
-      }
-      case Tag.Set: {
-        const set = this.register(new Set());
-        for (let left = this.count(); left > 0; left--) set.add(this.value());
-        return set;
-      }
       case Tag.Date:
         return this.register(new Date(this.value() as number));
       case Tag.RegExp:
         return this.register(new RegExp(this.string(), this.string()));
       case Tag.Boxed:
         return this.register(Object(this.value()));
-      case Tag.Error: {
-        const error = ERROR_CLASSES.get(this.string())?.() ?? new Error();
-        delete error.stack;
-        return this.properties(error);
-      }
       case Tag.Binary:
         return this.register(binary(this.string(), new Uint8Array(this.run()).buffer));
-      case Tag.Instance:
-      case Tag.EncodedInstance:
-        return this.instance(tag === Tag.EncodedInstance);
+      case Tag.OutOfBand:
+        return this.register(binary(this.string(), this.outOfBand[this.count()]));
       default:
         throw new TypeError(`it has the unknown tag ${tag}`);
     }
   }
 
-  private instance(isEncoded: boolean): unknown {
-    const Class = classNamed(this.string());
-    if (isEncoded !== (Class.decode !== undefined))
-      throw new TypeError(
-        `only one of the two ranks has registered "${Class.name}" with encode and decode`,
-      );
-    if (!Class.decode) return this.properties(Object.create(Class.prototype) as object);
+  private *array(): Container {
+    const array = this.register(new Array<unknown>(this.count()));
+    for (let index = 0; index < array.length; index++) array[index] = yield;
+    return array;
+  }
+
+  private *record(): Container {
+    const { keys } = this.shapes.at(this.count()) ?? this.newShape();
+    const record = this.register({});
+    for (const key of keys) define(record, key, yield, true);
+    return record;
+  }
+
+  private *map(): Container {
+    const map = this.register(new Map());
+    for (let left = this.count(); left > 0; left -= 2) map.set(yield, yield);
+    return map;
+  }
+
+  private *set(): Container {
+    const set = this.register(new Set());
+    for (let left = this.count(); left > 0; left--) set.add(yield);
+    return set;
+  }
+
+  private *withProperties(tag: Tag): Container {
+    const owner = this.register(this.emptyObject(tag));
+    for (let left = this.count(); left > 0; left--) {
+      const [key, enumerable] = [this.string(), this.value() as boolean];
+      define(owner, key, yield, enumerable);
+    }
+    return owner;
+  }
+
+  private emptyObject(tag: Tag): object {
+    if (tag === Tag.IrregularArray) return new Array<unknown>(this.count());
+    if (tag === Tag.BareObject) return Object.create(null) as object;
+    if (tag === Tag.Instance) return Object.create(this.registeredClass(false).prototype) as object;
+    const error = ERROR_CLASSES.get(this.string())?.() ?? new Error();
+    delete error.stack;
+    return error;
+  }
+
+  private *encodedInstance(): Container {
+    const Class = this.registeredClass(true);
     const number = this.objects.push(undefined) - 1;
-    return (this.objects[number] = Class.decode(this.value()));
+    return (this.objects[number] = Class.decode?.(yield));
+  }
+
+  private registeredClass(isEncoded: boolean): RegisteredClass {
+    const Class = classNamed(this.string());
+    if (isEncoded === (Class.decode !== undefined)) return Class;
+    throw new TypeError(
+      `only one of the two ranks has registered "${Class.name}" with encode and decode`,
+    );
   }
 
   private newShape(): ReceivedShape {
@@ -186,15 +285,6 @@ class Decoder implements ValueSource {
     this.at += 4 * shape.description.length;
     this.shapes.push(shape);
     return shape;
-  }
-
-  private properties(owner: object): object {
-    this.register(owner);
-    for (let left = this.count(); left > 0; left--) {
-      const [key, enumerable] = [this.string(), this.value() as boolean];
-      define(owner, key, this.value(), enumerable);
-    }
-    return owner;
   }
 
   /**
@@ -225,6 +315,11 @@ class Decoder implements ValueSource {
 }
 
 /** Decodes the message between `start` and `end`. The result shares no memory with the buffer. */
-export function decode(buffer: DecodeBuffer, start: number, end: number): unknown {
-  return new Decoder(buffer, start, end).value();
+export function decode(
+  buffer: DecodeBuffer,
+  start: number,
+  end: number,
+  outOfBand: readonly ArrayBuffer[] = NO_BUFFERS,
+): unknown {
+  return new Decoder(buffer, start, end, outOfBand).value();
 }

@@ -14,6 +14,9 @@ const MAX_LISTED_BY_KEY = 8;
 /** Keeps the text far below the longest string that V8 allows. */
 const MAX_TEXT = 2 ** 26;
 
+/** It may take the bytes of a typed array, to send them by themselves, and then returns their index. */
+export type OutOfBand = (bytes: Uint8Array) => number | undefined;
+
 type Properties = Record<string, unknown>;
 
 function refuse(what: string, isOwnClass: boolean = false): never {
@@ -46,8 +49,11 @@ export class Encoder {
   /** The instances whose `encode` has given the value that is being written. */
   private unfinished: Set<object> | undefined = undefined;
 
+  private outOfBand: OutOfBand | undefined = undefined;
+
   /** The message is valid until the next call. */
-  encode(value: unknown): Uint8Array {
+  encode(value: unknown, outOfBand?: OutOfBand): Uint8Array {
+    this.outOfBand = outOfBand;
     this.messages++;
     this.shapeCount = 0;
     this.writer.begin();
@@ -55,7 +61,7 @@ export class Encoder {
       this.value(value);
     } finally {
       this.seen = new SeenObjects();
-      this.unfinished = undefined;
+      this.unfinished = this.outOfBand = undefined;
     }
     return this.writer.finish();
   }
@@ -204,8 +210,7 @@ export class Encoder {
 
   private builtIn(value: object, kind: string, name: string): void {
     if (ArrayBuffer.isView(value) && (name === kind || name === 'Buffer')) {
-      this.tagged(Tag.Binary, name);
-      return this.writer.run(new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
+      return this.binary(name, new Uint8Array(value.buffer, value.byteOffset, value.byteLength));
     }
     const errorClass = errorClassOf(value);
     if (errorClass !== undefined) {
@@ -239,14 +244,20 @@ export class Encoder {
       case 'BigInt':
         return this.tagged(Tag.Boxed, value.valueOf());
       case 'ArrayBuffer':
-        this.tagged(Tag.Binary, kind);
-        return this.writer.run(new Uint8Array(value as ArrayBuffer));
+        return this.binary(kind, new Uint8Array(value as ArrayBuffer));
       default:
         refuse(
           name === '' ? 'an object with a prototype of its own' : describeValue(value),
           name !== '' && name !== kind,
         );
     }
+  }
+
+  private binary(name: string, bytes: Uint8Array): void {
+    const index = this.outOfBand?.(bytes);
+    this.tagged(index === undefined ? Tag.Binary : Tag.OutOfBand, name);
+    if (index === undefined) this.writer.run(bytes);
+    else this.writer.count(index);
   }
 
   private tagged(tag: number, value: unknown): void {

@@ -53,6 +53,8 @@ export enum Tag {
   Instance = 21,
   /** its registered name and what its `encode` gives, as values */
   EncodedInstance = 22,
+  /** the name of its class, as a value, then the index of its bytes among those that travel beside the message */
+  OutOfBand = 23,
 }
 
 export const HEADER_BYTES = 4;
