@@ -44,6 +44,7 @@ const LAYERS = {
     ['file.ts', 'grids.ts', 'checkpoints.ts'],
     ['index.ts', 'internal.ts'],
   ],
+  pool: [['*'], ['worker/', 'caller/'], ['create-pool.ts'], ['index.ts']],
   osc: [['sm/'], ['*']],
   nbc: [
     ['*'],

@@ -6,3 +6,5 @@ export * from '@tsmpi/halo';
 export { SOLVER_MODES } from '@tsmpi/halo/internal/modes';
 export { isaveCheckpoint, openCheckpoint, saveCheckpoint } from '@tsmpi/io';
 export type { Checkpoint, CheckpointContents, Table } from '@tsmpi/io';
+export { createPool } from '@tsmpi/pool';
+export type { MapOptions, Pool, PoolOptions, RunOptions } from '@tsmpi/pool';

@@ -3,6 +3,7 @@
 #include <memory>
 
 #include "binding/pmix.hpp"
+#include "binding/values.hpp"
 #include "util/at_exit.hpp"
 
 namespace tsmpi {
@@ -22,6 +23,12 @@ Napi::Value connect_pmix(const Napi::CallbackInfo& info) {
   add("get", [client](Info call) {
     return Napi::String::New(call.Env(),
                              client->get(call[0].As<Napi::Number>(), call[1].As<Napi::String>()));
+  });
+  add("spawn", [client](Info call) { client->spawn(list(call[0], text), integer(call[1])); });
+  add("publish", [client](Info call) { client->publish(text(call[0]), text(call[1])); });
+  add("lookup", [client](Info call) {
+    const std::optional<std::string> found = client->lookup(text(call[0]));
+    return found ? Napi::Value(Napi::String::New(call.Env(), *found)) : call.Env().Undefined();
   });
   add("finalize", [client](Info) { client->finalize(); });
   add("abortAtExit", [client](Info call) {

@@ -101,6 +101,8 @@ void add_setup_methods(Methods& methods) {
   methods.add("readArraysDirectly", [](Rank& rank, Info info) {
     return Napi::Boolean::New(info.Env(), rank.array_reader.calibrate(info.Env()));
   });
+  methods.add("addProcesses",
+              [](Rank& rank, Info info) { rank.engine.add_processes(size(info[0])); });
   methods.add("requestRoute",
               [](Rank& rank, Info info) { rank.engine.request_route(integer(info[0])); });
   methods.add("maps", [](Rank& rank, Info info) {

@@ -26,24 +26,15 @@ Peers::Peers(int32_t own_index, int32_t size, CompletionQueue& completions)
   peer->wire = {.source = own_index_, .destination = index};
 }
 
-int32_t Peers::add(WireIndices wire) {
-  if (wire.source < 0 || wire.destination < 0)
-    throw std::out_of_range("a process index is negative");
-  const auto index = static_cast<int32_t>(peers_.size());
-  peers_.emplace_back();
-  (*this)[index].wire = wire;
-  return index;
-}
-
 void Peers::request_route(Peer& peer) {
   if (peer.state != Peer::State::Unknown) return;
   peer.state = Peer::State::AwaitingRoute;
-  completions_.upcall({.status = StatusCode::NeedsRoute, .peer = peer.index});
+  report(StatusCode::NeedsRoute, peer);
 }
 
 void Peers::request_measuring(Peer& peer) {
   if (std::exchange(peer.route.provisional, false)) [[unlikely]]
-    completions_.upcall({.status = StatusCode::NeedsMeasuring, .peer = peer.index});
+    report(StatusCode::NeedsMeasuring, peer);
 }
 
 void Peers::open(Peer& peer, Route route) {

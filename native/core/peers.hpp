@@ -1,5 +1,6 @@
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <chrono>
 #include <cstdint>
@@ -116,8 +117,7 @@ struct Route {
   bool needs_polling = false;
 };
 
-/// What a header to a peer calls its two ends. Each process numbers its peers for itself, so these
-/// are the indices in the peer's table.
+/// The two ends of a header to a peer.
 struct WireIndices {
   int32_t source = 0;
   int32_t destination = 0;
@@ -186,15 +186,15 @@ struct Peer {
 
 /// The table of peers, by process index. Requests, plans and completions all name a peer by it.
 ///
-/// The processes that were launched together come first, in the order of their world ranks. Others
-/// can be added at any time. An entry never moves, and those of the first kind are created on first
-/// use.
+/// The processes that were launched together come first, in the order of their world ranks. Spawned
+/// ones follow, and each has the same index in every table. An entry is created on first use, and
+/// never moves.
 class Peers {
  public:
   Peers(int32_t own_index, int32_t size, CompletionQueue& completions);
 
-  /// Appends a process, and returns its index. Fragments from it are ignored until then.
-  int32_t add(WireIndices wire);
+  /// Makes room for at least so many processes. Fragments from any others are ignored.
+  void grow(size_t size) { peers_.resize(std::max(size, peers_.size())); }
 
   [[nodiscard]] int32_t own_index() const { return own_index_; }
   [[nodiscard]] size_t size() const { return peers_.size(); }

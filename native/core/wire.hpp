@@ -42,7 +42,7 @@ struct Header {
   uint8_t used_rtr;
   /// The message's number among those from its sender to its receiver.
   uint32_t sequence;
-  /// The process indices of both ends, as the destination numbers them.
+  /// The process indices of both ends.
   int32_t source;
   int32_t destination;
   /// The index of the request at the source, to which follow-ups are addressed.

@@ -7,10 +7,9 @@
 
 namespace tsmpi {
 
-int32_t Engine::add_process(WireIndices wire) {
-  const int32_t index = peers_.add(wire);
+void Engine::add_processes(size_t count) {
+  peers_.grow(count);
   routed_.resize(peers_.size());
-  return index;
 }
 
 void Engine::add_contexts(uint32_t first, uint32_t count, std::vector<int32_t> members) {

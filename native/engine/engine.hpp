@@ -137,9 +137,8 @@ class Engine final : public Attachable {
 
   // Processes and contexts (contexts.cpp)
 
-  /// Adds a process from outside this rank's world, and returns its index. Pending requests are not
-  /// affected. It gets a route like any other peer.
-  int32_t add_process(WireIndices wire);
+  /// Makes every index below `count` a peer. Pending requests are not affected.
+  void add_processes(size_t count);
   /// Records the `count` consecutive contexts of a communicator. `members` are process indices.
   void add_contexts(uint32_t first, uint32_t count, std::vector<int32_t> members);
   /// Gives `count` consecutive contexts the protocol tables of as many others.

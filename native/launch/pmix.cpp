@@ -2,6 +2,7 @@
 
 #include <dlfcn.h>
 
+#include <algorithm>
 #include <cstdlib>
 #include <stdexcept>
 
@@ -14,16 +15,32 @@ constexpr uint16_t kUint32 = 14;
 constexpr uint8_t kGlobalScope = 3;
 constexpr uint32_t kWholeJob = UINT32_MAX - 1;
 constexpr size_t kNone = 0;
+constexpr int kNotFound = -46;
+
+void check_status(const char* name, int status) {
+  if (status != 0)
+    throw std::runtime_error(name + (" failed with status " + std::to_string(status)));
+}
+
+/// Takes a string that the library has allocated.
+std::string take_text(char* text) {
+  std::string copy = text != nullptr ? text : "";
+  std::free(text);
+  return copy;
+}
 
 }  // namespace
 
 template <class... Arguments>
-void Pmix::call(const char* name, Arguments... arguments) const {
+int Pmix::attempt(const char* name, Arguments... arguments) const {
   const auto function = reinterpret_cast<int (*)(Arguments...)>(::dlsym(library_, name));
   if (function == nullptr) throw std::runtime_error(std::string("the library has no ") + name);
-  const int status = function(arguments...);
-  if (status != 0)
-    throw std::runtime_error(name + (" failed with status " + std::to_string(status)));
+  return function(arguments...);
+}
+
+template <class... Arguments>
+void Pmix::call(const char* name, Arguments... arguments) const {
+  check_status(name, attempt(name, arguments...));
 }
 
 // RTLD_GLOBAL, because libpmix's plug-ins look up its symbols in the global scope.
@@ -47,10 +64,7 @@ Pmix::Value Pmix::fetch(uint32_t rank, const std::string& key, uint16_t type) co
 uint32_t Pmix::size() const { return fetch(kWholeJob, "pmix.job.size", kUint32).number; }
 
 std::string Pmix::get(uint32_t rank, const std::string& key) const {
-  char* found = fetch(rank, key, kString).text;
-  std::string text = found != nullptr ? found : "";
-  std::free(found);
-  return text;
+  return take_text(fetch(rank, key, kString).text);
 }
 
 void Pmix::put(const std::string& key, const std::string& text) const {
@@ -65,6 +79,31 @@ void Pmix::fence() const {
   Info collect{.key = {"pmix.collect"}, .directives = 0, .value = {.type = kBoolean}};
   collect.value.flag = true;
   call("PMIx_Fence", nullptr, kNone, &collect, size_t{1});
+}
+
+void Pmix::spawn(std::vector<std::string> words, int32_t size) const {
+  std::vector<char*> arguments(words.size() + 1);
+  std::ranges::transform(words, arguments.begin(), [](std::string& word) { return word.data(); });
+  const Application application{
+      .program = arguments.front(), .arguments = arguments.data(), .size = size};
+  Process started{};
+  call("PMIx_Spawn", nullptr, kNone, &application, size_t{1}, started.job.data());
+}
+
+void Pmix::publish(const std::string& name, const std::string& text) const {
+  Info entry{.value = {.type = kString}};
+  name.copy(entry.key.data(), entry.key.size() - 1);
+  entry.value.text = const_cast<char*>(text.c_str());
+  call("PMIx_Publish", &entry, size_t{1});
+}
+
+std::optional<std::string> Pmix::lookup(const std::string& name) const {
+  Published entry{};
+  name.copy(entry.key.data(), entry.key.size() - 1);
+  const int status = attempt("PMIx_Lookup", &entry, size_t{1}, nullptr, kNone);
+  if (status != kNotFound) check_status("PMIx_Lookup", status);
+  if (entry.value.type != kString) return std::nullopt;
+  return take_text(entry.value.text);
 }
 
 void Pmix::finalize() const { call("PMIx_Finalize", nullptr, kNone); }

@@ -2,7 +2,9 @@
 
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <string>
+#include <vector>
 
 namespace tsmpi {
 
@@ -17,6 +19,11 @@ class Pmix {
   void put(const std::string& key, const std::string& text) const;
   void fence() const;
   [[nodiscard]] std::string get(uint32_t rank, const std::string& key) const;
+  /// Starts so many processes of a new job. `words` are the program and its arguments.
+  void spawn(std::vector<std::string> words, int32_t size) const;
+  /// The name service, which all jobs of one launcher share.
+  void publish(const std::string& name, const std::string& text) const;
+  [[nodiscard]] std::optional<std::string> lookup(const std::string& name) const;
   void finalize() const;
   void abort(int code) const noexcept;
 
@@ -41,6 +48,24 @@ class Pmix {
     Value value;
   };
 
+  struct Application {
+    char* program;
+    char** arguments;
+    char** environment;
+    char* folder;
+    int size;
+    Info* info;
+    size_t info_count;
+  };
+  struct Published {
+    Process publisher;
+    std::array<char, 512> key;
+    Value value;
+  };
+
+  /// Returns the function's status.
+  template <class... Arguments>
+  int attempt(const char* name, Arguments... arguments) const;
   template <class... Arguments>
   void call(const char* name, Arguments... arguments) const;
   [[nodiscard]] Value fetch(uint32_t rank, const std::string& key, uint16_t type) const;

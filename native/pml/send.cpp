@@ -79,7 +79,7 @@ bool Pml::try_multicast(std::span<const int32_t> peers, uint32_t context, int64_
   size_t count = 0;
   for (const int32_t index : peers) {
     const Peer& peer = peers_[index];
-    if (!can_send_at_once(peer, data) || peer.wire.source != peers_.own_index()) return false;
+    if (!can_send_at_once(peer, data)) return false;
     const Rail& rail = peer.route.rails[0];
     if (!rail.features.has(TSMPI_CAP_MULTICAST) || (count > 0 && rail.transport != transport))
       return false;

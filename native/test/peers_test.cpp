@@ -13,18 +13,15 @@ const Case kGrows("peers: the table grows while requests are pending", [] {
   const int32_t waits_for_room = pair.send(kGet, kShort, 2);
 
   // Enough to move the table in memory several times.
-  for (int32_t index = 2; index < 1000; index++) check(grown.engine.add_process({}) == index);
-  // It is rank 0 of a world of its own, as `grown` is of this one.
-  SteppedRank newcomer(0, 1);
-  check(grown.engine.add_process({.source = 1, .destination = 0}) == 1000);
-  check(newcomer.engine.add_process({.source = 1000, .destination = 0}) == 1);
+  for (size_t count = 3; count <= 1001; count++) grown.engine.add_processes(count);
+  SteppedRank newcomer(1000, 1001);
   grown.engine.set_route(1000, grown.route_to(newcomer));
-  newcomer.engine.set_route(1, newcomer.route_to(grown));
+  newcomer.engine.set_route(0, newcomer.route_to(grown));
   grown.tap.is_full = false;
-  warm_up(grown, 1, newcomer, 1000);
+  warm_up(grown, 0, newcomer, 1000);
 
-  const int32_t from_newcomer = newcomer.send({.context = kGet, .peer = 1, .tag = 3}, kLong);
-  const int32_t at_newcomer = newcomer.receive({.context = kPut, .peer = 1}, kLong);
+  const int32_t from_newcomer = newcomer.send({.context = kGet, .peer = 0, .tag = 3}, kLong);
+  const int32_t at_newcomer = newcomer.receive({.context = kPut, .peer = 0}, kLong);
   grown.send({.context = kPut, .peer = 1000}, kLong);
   const int32_t long_one = pair.receive(kGet, kLong, 1);
   const int32_t short_one = pair.receive(kGet, kShort, 2);
@@ -35,7 +32,7 @@ const Case kGrows("peers: the table grows while requests are pending", [] {
 
   check(grown.has_received(wildcard, kLong, 3) && grown.completion(wildcard).peer == 1000);
   check(newcomer.status(from_newcomer) == StatusCode::Done);
-  check(newcomer.has_received(at_newcomer, kLong) && newcomer.completion(at_newcomer).peer == 1);
+  check(newcomer.has_received(at_newcomer, kLong) && newcomer.completion(at_newcomer).peer == 0);
   check(grown.has_received(has_sent_rtr, kLong));
   check(pair.receiver.has_received(long_one, kLong, 1) &&
         pair.receiver.has_received(short_one, kShort, 2));

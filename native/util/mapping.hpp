@@ -1,5 +1,6 @@
 #pragma once
 
+#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 
@@ -23,6 +24,14 @@ inline void resize_memory_file(const Descriptor& file, uint64_t bytes) {
   if (bytes > limit_of(RLIMIT_FSIZE))
     throw std::system_error(EFBIG, std::generic_category(), describe_file_size_limit());
   if (::ftruncate(file.get(), static_cast<off_t>(bytes)) != 0) throw_errno("ftruncate");
+}
+
+/// Makes a file at least so long. Several processes may do that at once. It sets `errno` if it
+/// fails, and a signal handler may call it.
+inline bool extend_memory_file(const Descriptor& file, uint64_t bytes) {
+  errno = EFBIG;
+  return bytes <= limit_of(RLIMIT_FSIZE) &&
+         ::fallocate(file.get(), 0, static_cast<off_t>(bytes - 1), 1) == 0;
 }
 
 /// A sparse file in memory. Other users cannot open it, and it is freed when the last descriptor
@@ -53,10 +62,10 @@ class Mapping {
     if (data_ != nullptr) ::munmap(data_, bytes_);
   }
 
-  /// Maps the start of a file. Where the constructor would throw, this returns an empty mapping.
-  static Mapping attempt(const Descriptor& file, uint64_t bytes) {
+  /// Where the constructor would throw, this returns an empty mapping.
+  static Mapping attempt(const Descriptor& file, uint64_t bytes, uint64_t offset = 0) {
     Mapping mapping;
-    mapping.map(MAP_SHARED, file.get(), 0, bytes);
+    mapping.map(MAP_SHARED, file.get(), offset, bytes);
     return mapping;
   }
 

@@ -101,10 +101,8 @@ bool ShmPeer::attach() {
     const Descriptor file = open_segment();
     // Sequentially consistent, so that the owner's last check before sleeping sees a new ring too.
     const uint32_t index = segment().rings_claimed.fetch_add(1, std::memory_order_seq_cst);
-    if (index >= address_.ring_count) {
-      mark_gone("its shared memory has no ring left");
-      return false;
-    }
+    if (index >= address_.ring_count && !extend_memory_file(file, ring_offset(address_, index + 1)))
+      throw_errno("fallocate");
     ring_ = Mapping(file, ring_offset(address_, index), ring_bytes(address_));
   } catch (const std::system_error& error) {
     mark_gone(reason_for(error));
@@ -141,6 +139,13 @@ void ShmPeer::mark_gone(std::string_view reason) {
   }
   close_doorbell();
   heaps_.clear();
+}
+
+void ShmPeer::unmap() {
+  writer_ = {};
+  ring_ = {};
+  table_ = {};
+  front_ = {};
 }
 
 bool ShmPeer::map_slot(uint64_t key) {

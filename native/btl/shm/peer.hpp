@@ -94,6 +94,8 @@ class ShmPeer : public EndpointState {
   std::byte* map_shared(const Backing& backing, uint64_t bytes);
 
   void mark_gone(std::string_view reason);
+  /// Lets go of the segment of a peer that has ended, so that the system can free it.
+  void unmap();
 
  private:
   struct MappedFile {

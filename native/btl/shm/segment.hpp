@@ -15,6 +15,7 @@
 //   ring: RingControl | cells | bulk
 //
 // A sender claims a ring in the receiver's segment when it connects, so its messages outlive it.
+// The file starts with room for `ring_count` rings, and grows if spawned ranks claim more.
 namespace tsmpi::shm {
 
 /// Two cache lines, since processors fetch them in pairs.

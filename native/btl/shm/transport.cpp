@@ -142,20 +142,24 @@ tsmpi_result Transport::map(Endpoint& endpoint, int32_t file, uint64_t offset, u
   return errno == ENOENT || errno == ESRCH ? TSMPI_CLOSED : TSMPI_NO_MEMORY;
 }
 
-bool Transport::has_new_ring() const {
-  // Sequentially consistent, to pair with `ShmPeer::claim_ring`.
-  const uint32_t claimed = segment().rings_claimed.load(std::memory_order_seq_cst);
-  return std::min(claimed, address_.ring_count) > senders_.size();
-}
-
 [[gnu::noinline]] bool Transport::accept() {
-  const RingReader reader(memory_.data() + ring_offset(address_, senders_.size()), address_);
-  // Acquire: the sender's address is written before the flag.
-  if (reader.control().ready.load(std::memory_order_acquire) == 0) return false;
-  Endpoint& endpoint = endpoint_for(reader.control().sender);
-  endpoint.reader = reader;
+  std::optional<InboundRing> ring = inbound_.take();
+  if (!ring) return false;
+  Endpoint& endpoint = endpoint_for(ring->control().sender);
+  endpoint.reader = RingReader(ring->memory, address_);
+  endpoint.inbound = std::move(*ring);
   senders_.push_back(&endpoint);
   return true;
+}
+
+void Transport::retire(Endpoint& endpoint) {
+  if (endpoint.reader_index) multicasts_.drop_reader(*endpoint.reader_index);
+  endpoint.reader = {};
+  endpoint.multicasts = {};
+  std::erase(senders_, &endpoint);
+  next_sender_ = 0;
+  inbound_.release(endpoint.inbound);
+  endpoint.unmap();
 }
 
 [[gnu::noinline]] void Transport::on_other_cell(Endpoint& endpoint, CellKind kind,
@@ -209,7 +213,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   bool moved = false;
   if (++polls_ % kPollsPerClock == 0) [[unlikely]]
     trim_rings();
-  while (has_new_ring() && accept()) moved = true;
+  while (inbound_.has_new() && accept()) moved = true;
   for (size_t remaining = senders_.size(); remaining > 0; remaining--) {
     Endpoint& endpoint = *senders_[next_sender_];
     next_sender_ = next_sender_ + 1 == senders_.size() ? 0 : next_sender_ + 1;
@@ -231,9 +235,9 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
     }
     moved = true;
     // Its last messages may be in a ring that has not been accepted, or not been read.
-    if (has_new_ring() || endpoint.has_entry()) return true;
-    if (endpoint.reader_index) multicasts_.drop_reader(*endpoint.reader_index);
+    if (inbound_.has_new() || endpoint.has_entry()) return true;
     endpoint.transfers.fail_all(events);
+    retire(endpoint);
     endpoint.report_closed(events, Adapter::opaque(&endpoint));
     return false;
   });
@@ -252,7 +256,7 @@ bool Transport::arm(bool solicited_only) {
   // Sequentially consistent: either a sender sees the flag, or the checks below see its cell.
   segment().sleeping.store(solicited_only ? Sleep::SolicitedOnly : Sleep::Light,
                            std::memory_order_seq_cst);
-  bool idle = !has_new_ring();
+  bool idle = !inbound_.has_new();
   for (auto& [token, endpoint] : endpoints_.all()) {
     idle &= endpoint.arm() && !endpoint.has_entry();
   }

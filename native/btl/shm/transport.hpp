@@ -6,6 +6,7 @@
 #include <span>
 
 #include "btl/common/software_key_table.hpp"
+#include "btl/shm/inbound_rings.hpp"
 #include "btl/shm/peer.hpp"
 #include "btl/shm/ring.hpp"
 #include "btl/shm/transfers.hpp"
@@ -15,7 +16,7 @@
 namespace tsmpi::shm {
 
 struct Options {
-  /// The most transports that may send to this one.
+  /// How many transports are expected to send to this one.
   uint32_t max_peers;
   /// The size of each ring's bulk area: a power of two, and at least four fragments.
   uint32_t ring_bytes;
@@ -41,6 +42,7 @@ struct Endpoint : ShmPeer {
   /// Its index among the readers of this rank's multicasts, once it has been invited.
   std::optional<uint32_t> reader_index;
   Transfers transfers;
+  InboundRing inbound;
 };
 
 /// The transport between the ranks of one host.
@@ -84,8 +86,9 @@ class Transport : public tsmpi_transport {
     return *reinterpret_cast<SegmentHeader*>(memory_.data());
   }
   Endpoint& endpoint_for(const Address& address);
-  [[nodiscard]] bool has_new_ring() const;
   bool accept();
+  /// Frees the shared memory of an endpoint that has ended, and has nothing left to read.
+  void retire(Endpoint& endpoint);
   /// Returns true if the engine asked for the poll to end.
   bool drain(Endpoint& endpoint, const tsmpi_events& events);
   /// Reads a multicast if that is the endpoint's next fragment. Returns whether it was.
@@ -101,6 +104,7 @@ class Transport : public tsmpi_transport {
   Address address_;
   Descriptor file_;
   Mapping memory_;
+  InboundRings inbound_{address_, file_, memory_};
   SoftwareKeyTable keys_;
   SlotWriter multicasts_;
   Descriptor doorbell_;

@@ -4,6 +4,7 @@ import { pathToFileURL } from 'node:url';
 /** The entry points in `dist` that run as a process, a thread or a loader. */
 const PROGRAMS = {
   rank: 'rank/main.cjs',
+  spawned: 'rank/spawned.js',
   worker: 'rank/worker-main.js',
   onDemand: 'rank/on-demand.js',
   hooks: 'rank/hooks.js',

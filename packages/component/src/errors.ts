@@ -20,6 +20,7 @@ export type ErrorCode =
   | 'ERR_MPI_RMA_RANGE'
   | 'ERR_MPI_RMA_SYNC'
   | 'ERR_MPI_ROOT'
+  | 'ERR_MPI_SPAWN'
   | 'ERR_MPI_STATE'
   | 'ERR_MPI_TAG'
   | 'ERR_MPI_TRUNCATE'

@@ -74,3 +74,4 @@ export type { Request } from './request/request.ts';
 export type { RankHandle, ShareOptions } from './api/share.ts';
 export { settle } from './engine/settle.ts';
 export type { Collectives, PersistentCollectives, PointToPoint } from './deprecated.ts';
+export type { SpawnOptions } from './api/spawn.ts';

@@ -1,7 +1,16 @@
 /** What the command and the bundled libraries need beyond the API. It may change in any release. */
 export { timeWaits } from './api/waiting-time.ts';
 export { usableCores } from './boot/locality.ts';
-export { STATUS_COMMAND, OWN_STORE, formatPmiLine, parsePmiLine } from './boot/launch/pmi-line.ts';
+export {
+  HIDE_FATAL_SIGNALS,
+  SPAWN_COMMAND,
+  STATUS_COMMAND,
+  WAIT_COMMAND,
+  OWN_STORE,
+  answerName,
+  formatPmiLine,
+  parsePmiLine,
+} from './boot/launch/pmi-line.ts';
 export type { PmiLine } from './boot/launch/pmi-line.ts';
 export { Settings, parameterName } from './boot/settings/settings.ts';
 export type { Setting } from './boot/settings/settings.ts';
@@ -51,3 +60,14 @@ export type { IoParameters } from './api/file.ts';
 export { beforeFinalizing, enterFileCall } from './api/file-support.ts';
 export { alignedBytes } from './engine/memory.ts';
 export { asInternal } from './api/internal-communicator.ts';
+export type { Invitation } from './boot/spawn/invitation.ts';
+export { MAX_SPAWNED_RANKS } from './boot/spawn/request.ts';
+export { Encoder } from './objects/encoder.ts';
+export { DecodeBuffer, decode } from './objects/decoder.ts';
+export {
+  canSpawn,
+  endWith,
+  killRank,
+  spawnOnEventLoop,
+  tolerateFaults,
+} from './api/dynamic-ranks.ts';

@@ -19,6 +19,8 @@ export interface ModexEntry {
   readonly transports: readonly TransportCard[];
   /** The cores of its host that its progress thread and its neighbours' have to themselves. */
   readonly communicationCores?: number;
+  /** Of a spawned rank: the size of the communicator that `spawn` has made with it. */
+  readonly spawnedInto?: number;
   /** Why the rank lacks a transport that it may need. */
   readonly remarks?: string;
 }

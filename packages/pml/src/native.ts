@@ -53,6 +53,8 @@ export interface NativeEngine extends NativeWindows {
   /** Lets this thread's calls read V8's array objects. Returns whether it has found their fields. */
   readArraysDirectly(): boolean;
   setDriver(mechanisms: readonly CompiledMechanism[]): void;
+  /** Makes every index below `count` a peer. */
+  addProcesses(count: number): void;
   requestRoute(peer: number): void;
   /** Whether the peer's route is known, and lets the two ranks map each other's heap. */
   maps(peer: number): boolean;
@@ -200,6 +202,9 @@ export interface PmixClient {
   put(key: string, value: string): void;
   fence(): void;
   get(rank: number, key: string): string;
+  spawn(words: readonly string[], size: number): void;
+  publish(name: string, value: string): void;
+  lookup(name: string): string | undefined;
   finalize(): void;
   abortAtExit(code: number): void;
 }

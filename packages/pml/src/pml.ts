@@ -43,6 +43,7 @@ export function mainKindOf(
 export class Pml<Wrapper extends Engine = Engine> {
   readonly engine: Wrapper;
   readonly #router: Router;
+  readonly #yieldTime: number;
   readonly progressName: string;
   /** The protocols' names, in the order of their numbers. */
   readonly protocolNames: readonly string[];
@@ -55,6 +56,7 @@ export class Pml<Wrapper extends Engine = Engine> {
     const { protocols, keptBytes } = preferences;
     const { rank, size, crowded } = job;
     this.#router = new Router(options, () => native.loopback());
+    this.#yieldTime = params.yieldTime;
     const connection = createEngine(rank, size, this.#router);
     this.engine = wrap(connection);
     this.protocolNames = protocols.map(({ name }) => name);
@@ -89,6 +91,11 @@ export class Pml<Wrapper extends Engine = Engine> {
     );
     this.engine.keepRegistrations(keptBytes, params.eagerLimit);
     this.engine.native.setCachePolicy({ ...decisions, keptBytes, costs });
+  }
+
+  /** For a rank whose host has become crowded. */
+  stopSpinning(): void {
+    this.engine.native.setWaitPolicy(0, this.#yieldTime, -1);
   }
 
   stats(): Stats {

@@ -84,10 +84,7 @@ export class Router {
     return {
       rails: path.rails,
       eagerBytes: choice.eagerBytes,
-      creditBytes:
-        peer === job.rank
-          ? Number.MAX_SAFE_INTEGER
-          : Math.floor(params.unexpectedLimit / Math.max(job.size - 1, MIN_SHARES)),
+      creditBytes: peer === job.rank ? Number.MAX_SAFE_INTEGER : this.#creditFor(peer),
       offerWait: params.offerWait,
       striping: {
         leastBytes: Math.min(MIN_STRIPE_BYTES, params.stripeSize),
@@ -114,6 +111,13 @@ export class Router {
   measure(peer: number): NativeTables | undefined {
     const choice = this.chosen.get(peer);
     return choice?.path.measure && this.#tables(choice, choice.path.measure());
+  }
+
+  /** Both ends must arrive at the same figure, so it follows from the one that started later. */
+  #creditFor(peer: number): number {
+    const { job, params, modex } = this.#options;
+    const size = modex(Math.max(peer, job.rank)).spawnedInto ?? job.size;
+    return Math.floor(params.unexpectedLimit / Math.max(size - 1, MIN_SHARES));
   }
 
   #tables(

@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MpiError } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
-import { componentsIn, preloadedModules, watchWakers } from '@tsmpi/core/internal';
+import { componentsIn, preloadedModules, processState, watchWakers } from '@tsmpi/core/internal';
 import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
@@ -99,6 +99,7 @@ export async function runProgram(
   { inspector, profile }: RankOptions,
 ): Promise<void> {
   main = path;
+  processState().loader = { components, configured, prepareFor };
   claimRank();
   makeOutputBlocking();
   await preloadConfigured(configured);

@@ -33,6 +33,11 @@ export class DeadlockDetector {
     this.#reports = Array<undefined>(size).fill(undefined);
   }
 
+  /** Makes room for spawned ranks. */
+  add(count: number): void {
+    this.#reports.push(...Array<undefined>(count).fill(undefined));
+  }
+
   /** Records a rank's report. Returns what to tell the user: once of a suspicion, and of a certain deadlock. */
   judge(status: RankStatus): { readonly isCertain: boolean; readonly text: string } | undefined {
     if (this.record(status)) {
@@ -51,7 +56,7 @@ export class DeadlockDetector {
 
   /** Records a rank's report, and returns whether the job is certain to be deadlocked. */
   record(status: RankStatus, now: number = performance.now()): boolean {
-    if ('isTolerant' in status || 'acknowledged' in status) return false;
+    if (!('text' in status || 'hasEnded' in status || 'refusal' in status)) return false;
     const before = this.#reports[status.rank];
     if (!(status.rank in this.#reports) || before === 'ended') return false;
     if ('hasEnded' in status || 'refusal' in status) {

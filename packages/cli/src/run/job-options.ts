@@ -1,5 +1,7 @@
+import { fileURLToPath } from 'node:url';
 import { LAUNCHER_VARIABLE } from '@tsmpi/core/internal';
 import type { Application } from '../application.ts';
+import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import type { RankOptions } from '../rank-options.ts';
 
@@ -32,6 +34,49 @@ export interface ProcessInit {
   /** The number of ranks in each process, if ranks run as threads. */
   readonly threads?: readonly number[];
   readonly options: RankOptions;
+}
+
+/** How one process is started. */
+export interface ProcessCommand extends Pick<Application, 'executable' | 'environment' | 'folder'> {
+  readonly words: readonly string[];
+}
+
+export function commandOf(
+  { applications, processes, hasThreads, rankOptions }: JobOptions,
+  index: number,
+): ProcessCommand {
+  const application = applications[processes[index].application];
+  const { args, ...program } = application.program;
+  const init: ProcessInit = {
+    program,
+    threads: hasThreads ? processes.map(({ ranks }) => ranks) : undefined,
+    options: rankOptions,
+  };
+  const entry = fileURLToPath(programUrl(hasThreads ? 'threadHost' : 'rank'));
+  return {
+    ...application,
+    words: [...application.nodeFlags, entry, `${process.pid}`, JSON.stringify(init), ...args],
+  };
+}
+
+/** A spawned rank gets the Node and its flags of its caller's application. A singleton has none. */
+export function spawnedCommandOf(
+  { applications }: JobOptions,
+  application: number,
+  name: string,
+  first: number,
+): ProcessCommand {
+  const {
+    executable = process.execPath,
+    nodeFlags = [],
+    environment = {},
+  } = applications.at(application) ?? {};
+  const entry = fileURLToPath(programUrl('spawned'));
+  return {
+    executable,
+    environment,
+    words: [...nodeFlags, entry, name, `${process.pid}`, `${first}`],
+  };
 }
 
 /** The index of the process that has this rank. */

@@ -1,16 +1,17 @@
 import { spawn } from 'node:child_process';
 import type { ChildProcess } from 'node:child_process';
 import type { Duplex } from 'node:stream';
-import { fileURLToPath } from 'node:url';
 import { descriptorAdvice, messageOf } from '@tsmpi/component';
-import type { RankStatus } from '@tsmpi/core/internal';
-import { programUrl } from '../files.ts';
+import { WAIT_COMMAND, formatPmiLine } from '@tsmpi/core/internal';
+import type { PmiLine, RankStatus } from '@tsmpi/core/internal';
 import { DeadlockDetector } from './deadlock.ts';
-import { environmentOf } from './job-options.ts';
-import type { JobOptions, ProcessInit } from './job-options.ts';
+import { commandOf, environmentOf, spawnedCommandOf } from './job-options.ts';
+import type { JobOptions, ProcessCommand } from './job-options.ts';
 import { Losses } from './losses.ts';
 import { PmiServer } from './pmi-server.ts';
+import type { Reply } from './pmi-server.ts';
 import { listenForSignals } from './signals.ts';
+import { Spawns } from './spawns.ts';
 import { Streams } from './streams.ts';
 import {
   TIMED_OUT,
@@ -20,7 +21,7 @@ import {
   exitCodeOf,
 } from './termination.ts';
 
-const PMI_DESCRIPTOR = 3;
+export const PMI_DESCRIPTOR = 3;
 const DEFAULT_GRACE_MS = 1000;
 /** After an interrupted job's ranks have exited, how long their output may wait for a reader. */
 const FLUSH_MS = 1000;
@@ -29,18 +30,29 @@ const REPEAT_MS = 200;
 /** The errors of a write to a pipe or a socket that has been closed. */
 const READER_GONE = ['EPIPE', 'ECONNRESET'];
 
+/** The processes that have been started together, from the index `first` on. */
+interface World {
+  readonly first: number;
+  readonly size: number;
+  readonly pmi: PmiServer;
+  anyJoined: boolean;
+  /** A rank that exited with code 0 without having called `init`. */
+  exitedWithoutInit?: number;
+}
+
 /** The processes of one job on this host. The first failure terminates them all, unless its ranks tolerate faults. */
 class Job {
   readonly #options: JobOptions;
   readonly #environment: NodeJS.ProcessEnv;
   readonly #running = new Map<number, ChildProcess>();
   readonly #streams: Streams;
-  readonly #pmi: PmiServer;
+  readonly #spawns: Spawns;
+  readonly #supervised = new Set<Promise<void>>();
+  /** For each process, the index of the application whose Node flags it has. */
+  readonly #applications: number[];
   readonly #detector: DeadlockDetector;
   readonly #losses: Losses;
-  #anyJoined = false;
-  /** A rank that exited with code 0 without having called `init`. */
-  #exitedWithoutInit: number | undefined;
+  #onSingletonExit: (() => void) | undefined;
   #ending: { readonly code: number; readonly cause?: string; readonly since: number } | undefined;
   #isInterrupted = false;
 
@@ -51,30 +63,39 @@ class Job {
     this.#streams = new Streams(options, (error, target) => this.#outputFailed(error, target));
     this.#detector = new DeadlockDetector(processes.reduce((sum, { ranks }) => sum + ranks, 0));
     this.#losses = new Losses(processes.length);
-    this.#pmi = new PmiServer(processes.length, {
-      joined: () => {
-        this.#anyJoined = true;
-        this.#checkMissingInit();
-      },
-      aborted: (rank, code, culprit) => {
-        this.#end(code, `rank ${culprit ?? rank} exited with code ${code}`, 'SIGTERM', rank);
-      },
-      reported: (status) => this.#onStatus(status),
+    this.#applications = processes.map(({ application }) => application);
+    this.#spawns = new Spawns({
+      start: (name, size, caller) => this.#spawn(name, size, caller),
+      kill: (rank) => this.#signal(rank, 'SIGKILL'),
     });
   }
 
-  async run(): Promise<number> {
+  run(): Promise<number> {
     const { processes, timeoutMs } = this.#options;
     this.#forwardSignals();
     if (timeoutMs !== undefined) {
       const cause = (): string => `${describeTimeout(timeoutMs)}:${this.#detector.describe()}`;
       setTimeout(() => this.#interrupt(TIMED_OUT, cause(), 'SIGTERM'), timeoutMs).unref();
     }
-    await Promise.all(processes.map((_, index) => this.#supervise(index)));
+    this.#startWorld(0, processes.length, (index) => commandOf(this.#options, index));
+    return this.#finish(true);
+  }
+
+  /** The job's one rank is this process's parent. It gets the exit code once it asks for it. */
+  async serve(singleton: Duplex): Promise<void> {
+    this.#world(0, 1).pmi.serve(0, singleton);
+    singleton.write(' ');
+    await new Promise<void>((resolve) => singleton.on('close', (this.#onSingletonExit = resolve)));
+    this.#spawns.noteEnd(0);
+    singleton.end(formatPmiLine({ cmd: 'wait_result', code: await this.#finish(false) }));
+  }
+
+  async #finish(listsLosses: boolean): Promise<number> {
+    while (this.#supervised.size > 0) await Promise.all(this.#supervised);
     this.#limitFlush();
     await this.#streams.drain();
     await this.#streams.flushed();
-    const losses = this.#losses.describe();
+    const losses = (listsLosses || this.#losses.exitCode() !== 0) && this.#losses.describe();
     if (losses) this.#streams.line(`tsmpi: ${losses}`);
     const cause = this.#ending?.cause;
     if (cause)
@@ -83,77 +104,132 @@ class Job {
     return this.#ending?.code ?? this.#losses.exitCode();
   }
 
-  async #supervise(index: number): Promise<void> {
-    if (this.#ending) return;
+  #world(first: number, size: number): World {
+    const pmi = new PmiServer(size, {
+      joined: () => {
+        world.anyJoined = true;
+        this.#checkMissingInit(world);
+      },
+      aborted: (rank, code, culprit) => {
+        const cause = `rank ${culprit ?? first + rank} exited with code ${code}`;
+        if (!this.#spawns.absorbs(first + rank, cause))
+          this.#end(code, cause, 'SIGTERM', first + rank);
+      },
+      reported: (status, rank) => this.#onStatus(status, first + rank),
+      requested: (rank, request) => this.#onRequest(request, first + rank),
+    });
+    const world: World = { first, size, pmi, anyJoined: false };
+    return world;
+  }
+
+  #startWorld(first: number, size: number, command: (index: number) => ProcessCommand): void {
+    const world = this.#world(first, size);
+    for (let index = first; index < first + size && !this.#ending; index++) {
+      const supervised = this.#supervise(world, index, command(index)).then(() => {
+        this.#supervised.delete(supervised);
+      });
+      this.#supervised.add(supervised);
+    }
+  }
+
+  #spawn(name: string, size: number, caller: number): number[] {
+    if (this.#ending || this.#options.hasThreads) return [];
+    const first = this.#applications.length;
+    const application = this.#applications[caller];
+    const ranks = Array.from({ length: size }, () => this.#applications.push(application) - 1);
+    this.#detector.add(size);
+    this.#losses.size += size;
+    this.#startWorld(first, size, () => spawnedCommandOf(this.#options, application, name, first));
+    return ranks;
+  }
+
+  async #supervise(world: World, index: number, command: ProcessCommand): Promise<void> {
     try {
-      const [code, signal] = await this.#start(index);
+      const [code, signal] = await this.#start(world, index, command);
       if (signal) this.#failed(index, exitCodeOf(signal), `was killed by ${signal}`, true);
       else if (code) this.#failed(index, code, `exited with code ${code}`, false);
-      else if (!this.#pmi.fenced.has(index)) this.#exitedWithoutInit ??= index;
-      this.#checkMissingInit();
+      else if (
+        !this.#spawns.absorbs(index, describeMissingInit(index)) &&
+        !world.pmi.fenced.has(index - world.first)
+      )
+        world.exitedWithoutInit ??= index;
+      this.#checkMissingInit(world);
     } catch (error) {
-      this.#end(1, `${this.#name(index)} cannot be started: ${messageOf(error)}`);
+      const cause = `${this.#name(index)} cannot be started: ${messageOf(error)}`;
+      if (!this.#spawns.absorbs(index, cause)) this.#end(1, cause);
     }
+    if (index >= this.#options.processes.length)
+      this.#detector.record({ rank: index, hasEnded: true });
+    this.#spawns.noteEnd(index);
     // If the job has failed, also kill any processes that the rank started.
     if (this.#ending) this.#signal(index, 'SIGKILL');
     this.#running.delete(index);
   }
 
   #failed(index: number, code: number, how: string, wasKilled: boolean): void {
-    if (!this.#losses.isTolerated || this.#ending)
-      return this.#end(code, `${this.#name(index)} ${how}`);
-    this.#losses.add(index, code, how, wasKilled);
+    const spawns = this.#spawns;
+    const cause = `${this.#name(index)} ${how}`;
+    if (!spawns.absorbs(index, cause)) {
+      if (!this.#losses.isTolerated || this.#ending) return this.#end(code, cause);
+      const isExcused = spawns.isDependent(index) || (wasKilled && !spawns.isDependedOn(index));
+      this.#losses.add(index, code, how, isExcused);
+    }
     this.#detector.record({ rank: index, hasEnded: true });
     // A process that the rank has started could keep its connections open.
     this.#signal(index, 'SIGKILL');
   }
 
-  #start(index: number): Promise<[number | null, NodeJS.Signals | null]> {
-    const { applications, processes, hasThreads, rankOptions } = this.#options;
-    const { executable, nodeFlags, program, environment, folder } =
-      applications[processes[index].application];
-    const { args, ...withoutArgs } = program;
-    const init: ProcessInit = {
-      program: withoutArgs,
-      threads: hasThreads ? processes.map(({ ranks }) => ranks) : undefined,
-      options: rankOptions,
-    };
-    const entry = fileURLToPath(programUrl(hasThreads ? 'threadHost' : 'rank'));
-    const child = spawn(
-      executable,
-      [...nodeFlags, entry, `${process.pid}`, JSON.stringify(init), ...args],
-      {
-        cwd: folder,
-        env: {
-          ...this.#environment,
-          ...(folder && { PWD: folder }),
-          ...environment,
-          PMI_FD: `${PMI_DESCRIPTOR}`,
-          PMI_RANK: `${index}`,
-          PMI_SIZE: `${processes.length}`,
-        },
-        stdio: [this.#streams.inputOf(index), 'pipe', 'pipe', 'pipe'],
-        // In its own process group, a rank and its children get each signal exactly once.
-        detached: true,
+  #start(
+    { first, size, pmi }: World,
+    index: number,
+    { executable, words, folder, environment }: ProcessCommand,
+  ): Promise<[number | null, NodeJS.Signals | null]> {
+    const child = spawn(executable, words, {
+      cwd: folder,
+      env: {
+        ...this.#environment,
+        ...(folder && { PWD: folder }),
+        ...environment,
+        PMI_FD: `${PMI_DESCRIPTOR}`,
+        PMI_RANK: `${index - first}`,
+        PMI_SIZE: `${size}`,
       },
-    );
+      stdio: [first === 0 ? this.#streams.inputOf(index) : 'ignore', 'pipe', 'pipe', 'pipe'],
+      // In its own process group, a rank and its children get each signal exactly once.
+      detached: true,
+    });
     this.#running.set(index, child);
     return new Promise((resolve, reject) => {
       child.on('error', reject).on('exit', (...ending) => resolve(ending));
       if (child.pid === undefined) return;
-      this.#pmi.serve(index, child.stdio[PMI_DESCRIPTOR] as Duplex);
+      pmi.serve(index - first, child.stdio[PMI_DESCRIPTOR] as Duplex);
       this.#streams.connect(index, child);
     });
   }
 
   /** How error messages refer to a process. */
   #name(index: number): string {
-    const { firstRank: first, ranks } = this.#options.processes[index];
+    const { firstRank: first, ranks } = this.#options.processes.at(index) ?? {
+      firstRank: index,
+      ranks: 1,
+    };
     return ranks > 1 ? `the process of ranks ${first}-${first + ranks - 1}` : `rank ${first}`;
   }
 
-  #onStatus(status: RankStatus): void {
-    if ('refusal' in status) return this.#end(1, status.refusal.replace(/\.$/, ''));
+  #onRequest(request: PmiLine, index: number): Reply | 'later' | undefined {
+    if (request.cmd !== WAIT_COMMAND || !this.#onSingletonExit)
+      return this.#spawns.answer(index, request);
+    this.#onSingletonExit();
+    return 'later';
+  }
+
+  #onStatus(status: RankStatus, index: number): void {
+    if ('refusal' in status) {
+      const cause = status.refusal.replace(/\.$/, '');
+      return this.#spawns.absorbs(index, cause) ? undefined : this.#end(1, cause);
+    }
+    if ('kills' in status) return this.#spawns.dismiss(status.kills);
+    if ('dependsOn' in status) return this.#spawns.noteDependence(index, status.dependsOn);
     if ('isTolerant' in status) this.#losses.isTolerated = true;
     if ('acknowledged' in status) this.#losses.acknowledge(status.acknowledged);
     const verdict = this.#detector.judge(status);
@@ -168,9 +244,9 @@ class Job {
     else if (target === 'standard output') this.#end(exitCodeOf('SIGPIPE'));
   }
 
-  #checkMissingInit(): void {
-    if (this.#exitedWithoutInit === undefined || !this.#anyJoined) return;
-    this.#end(1, describeMissingInit(this.#exitedWithoutInit));
+  #checkMissingInit({ exitedWithoutInit, anyJoined }: World): void {
+    if (exitedWithoutInit !== undefined && anyJoined)
+      this.#end(1, describeMissingInit(exitedWithoutInit));
   }
 
   #forwardSignals(): void {
@@ -229,4 +305,9 @@ class Job {
 /** Runs a job to its end, and returns its exit code. */
 export function runJob(options: JobOptions): Promise<number> {
   return new Job(options).run();
+}
+
+/** Runs the ranks that a program under plain `node` spawns. */
+export function serveSingleton(singleton: Duplex, options: JobOptions): Promise<void> {
+  return new Job(options).serve(singleton);
 }

@@ -5,14 +5,16 @@ import type { PmiLine, RankStatus } from '@tsmpi/core/internal';
 const MAX_VALUE_CHARACTERS = 1024;
 const MAX_LINE_CHARACTERS = 16_384;
 
-type Reply = Record<string, string | number>;
+export type Reply = Record<string, string | number>;
 
 export interface PmiEvents {
   /** A rank has started to join the job. */
   joined(rank: number): void;
   /** `culprit` is the rank at fault, if the process has several. */
   aborted(rank: number, code: number, culprit?: string): void;
-  reported(news: RankStatus): void;
+  reported(news: RankStatus, rank: number): void;
+  /** Any other request. Without a reply, it is refused. */
+  requested?(rank: number, request: PmiLine): Reply | 'later' | undefined;
 }
 
 function parseRankStatus(value: string = ''): RankStatus | undefined {
@@ -24,15 +26,17 @@ function parseRankStatus(value: string = ''): RankStatus | undefined {
         : 'acknowledged' in news
           ? Array.isArray(news.acknowledged)
           : 'hasEnded' in news ||
+            ('dependsOn' in news && Number.isInteger(news.dependsOn)) ||
+            ('kills' in news && Number.isInteger(news.kills)) ||
             'isTolerant' in news ||
-            (typeof news.text === 'string' && Number.isFinite(news.moves));
+            ('text' in news && typeof news.text === 'string' && Number.isFinite(news.moves));
     return Number.isInteger(news.rank) && isComplete ? news : undefined;
   } catch {
     return undefined;
   }
 }
 
-/** The launcher's side of PMI-1, for the ranks of one host. */
+/** The launcher's side of PMI-1, for the ranks of one world. */
 export class PmiServer {
   /** The ranks that have reached the first barrier, and so are part of the job. */
   readonly fenced = new Set<number>();
@@ -95,7 +99,7 @@ export class PmiServer {
         return undefined;
       case STATUS_COMMAND: {
         const news = parseRankStatus(request.value);
-        if (news) this.#events.reported(news);
+        if (news) this.#events.reported(news, rank);
         return { cmd: 'news_ack', rc: 0 };
       }
       case 'finalize':
@@ -106,8 +110,11 @@ export class PmiServer {
         this.#events.aborted(rank, code, request.culprit?.match(/^\d+$/)?.[0]);
         return undefined;
       }
-      default:
-        return { cmd: 'unknown', rc: -1, msg: 'no_such_command' };
+      default: {
+        const reply = this.#events.requested?.(rank, request);
+        if (reply === 'later') return undefined;
+        return reply ?? { cmd: 'unknown', rc: -1, msg: 'no_such_command' };
+      }
     }
   }
 

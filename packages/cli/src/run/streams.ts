@@ -31,8 +31,9 @@ export class Streams {
   readonly #stdout: Output;
   readonly #stderr: Output;
   /** For each process, where its stdout and its stderr go. */
-  readonly #targets: (readonly [Output, Output])[];
-  readonly #relays: { readonly source: Readable; readonly flush: () => void }[] = [];
+  readonly #targets: (readonly [Output, Output])[] = [];
+  readonly #relays = new Set<{ readonly source: Readable; readonly flush: () => void }>();
+  readonly #onFailed: OnFailed;
 
   constructor(job: JobOptions, onFailed: OnFailed) {
     this.#job = job;
@@ -40,19 +41,21 @@ export class Streams {
     this.#stderr = sharesOutput()
       ? this.#stdout
       : new Output(process.stderr, (error) => onFailed(error, 'standard error'));
-    const { folder, mergesStderr } = job.rankOptions.stdio;
-    this.#targets = job.processes.map(({ firstRank }) => {
-      // Ranks that are threads write their own files.
-      const open = (name: 'stdout' | 'stderr', own: Output): Output =>
-        folder === undefined || job.hasThreads
-          ? own
-          : new Output(
-              createWriteStream('', { fd: openOutputFile(folder, firstRank, name) }),
-              (error) => onFailed(error, 'an output file'),
-            );
-      const stdout = open('stdout', this.#stdout);
-      return [stdout, mergesStderr ? stdout : open('stderr', this.#stderr)];
-    });
+    this.#onFailed = onFailed;
+    for (const { firstRank } of job.processes) this.#targets.push(this.#open(firstRank));
+  }
+
+  #open(rank: number): [Output, Output] {
+    const { folder, mergesStderr } = this.#job.rankOptions.stdio;
+    // Ranks that are threads write their own files.
+    const open = (name: 'stdout' | 'stderr', own: Output): Output =>
+      folder === undefined || this.#job.hasThreads
+        ? own
+        : new Output(createWriteStream('', { fd: openOutputFile(folder, rank, name) }), (error) =>
+            this.#onFailed(error, 'an output file'),
+          );
+    const stdout = open('stdout', this.#stdout);
+    return [stdout, mergesStderr ? stdout : open('stderr', this.#stderr)];
   }
 
   /** How the process with this index gets its standard input, as `spawn` takes it. */
@@ -63,12 +66,16 @@ export class Streams {
   }
 
   connect(index: number, child: ChildProcess): void {
-    const { processes, hasThreads, rankOptions } = this.#job;
-    const label = (): string =>
-      hasThreads ? '' : labelFor(processes[index].firstRank, rankOptions.stdio);
-    for (const [which, source] of [child.stdout, child.stderr].entries())
-      if (source)
-        this.#relays.push({ source, flush: this.#targets[index][which].relay(source, label) });
+    const { hasThreads, rankOptions } = this.#job;
+    // Without threads, the index of a process is its rank.
+    const label = (): string => (hasThreads ? '' : labelFor(index, rankOptions.stdio));
+    const targets = (this.#targets[index] ??= this.#open(index));
+    for (const [which, source] of [child.stdout, child.stderr].entries()) {
+      if (!source) continue;
+      const relay = { source, flush: targets[which].relay(source, label) };
+      this.#relays.add(relay);
+      source.on('close', () => this.#relays.delete(relay) && relay.flush());
+    }
     if (child.stdin) this.#copyInput(child.stdin);
   }
 
@@ -89,7 +96,7 @@ export class Streams {
   async drain(): Promise<void> {
     for (const output of this.#outputs()) output.stopPausing();
     const ended = Promise.all(
-      this.#relays.map(
+      [...this.#relays].map(
         ({ source }) =>
           new Promise<unknown>((resolve) =>
             source.closed ? resolve(0) : source.on('close', resolve),

@@ -66,6 +66,8 @@ import { openWindow } from '../window/open.ts';
 import type { OscStack } from '../window/osc-stack.ts';
 import { asInternal } from './internal-communicator.ts';
 import type { IoParameters, OpenOptions, ParallelFile } from './file.ts';
+import { pollBlocking } from './spawn.ts';
+import type { Polling, SpawnOptions } from './spawn.ts';
 import { Window } from './window.ts';
 
 export interface CartOptions {
@@ -95,6 +97,24 @@ export interface SharedByCommunicators {
   readonly osc: OscStack | undefined;
   /** Present on the rank's own thread. */
   readonly io?: { readonly params: IoParameters; readonly open: OpenFile | undefined };
+  /** Present on the rank's own thread. */
+  readonly dynamic?: DynamicRanks;
+}
+
+/** @internal Starting and ending ranks while the job runs. */
+export interface DynamicRanks {
+  spawn(comm: Communicator, file: string | URL, options?: SpawnOptions): Polling<Communicator>;
+  /** Whether the launcher can spawn at all. */
+  readonly canSpawn: boolean;
+  /** Does what `--with-ft ulfm` would have done. All ranks of the world call it. Returns false if they are threads. */
+  tolerateFaults(): boolean;
+  /** Has `tsmpi run` kill a member. Returns false under another launcher. */
+  kill(member: number): boolean;
+  /**
+   * For a rank that only serves a member: has `tsmpi run` end it after that one, and count neither its loss nor its
+   * waiting as the job's failure.
+   */
+  dependOn(member: number): void;
 }
 
 /**
@@ -787,7 +807,7 @@ export class Communicator {
   /** Makes a communicator of these ranks, in this order. Only they call it. */
   create(ranks: ArrayLike<number>): Communicator {
     if (this.engine.observesCall) return this.engine.observe('create', this, this.create, ranks);
-    return new Communicator(createSubgroup(this.state, ranks, this.worldSize), this.shared);
+    return new Communicator(createSubgroup(this.state, ranks, this.firstRanks), this.shared);
   }
 
   /** What one of its ranks is in another communicator. Undefined if it is no member there. */
@@ -818,7 +838,7 @@ export class Communicator {
     const { state, engine } = this;
     state.enter('idup', undefined, []);
     // Other communicators may be made meanwhile, so the context cannot come from those in use now.
-    const picked = this.ibcast(this.rank === 0 ? pickUniqueContext(engine, this.worldSize) : 0, 0);
+    const picked = this.ibcast(this.rank === 0 ? pickUniqueContext(engine, this.firstRanks) : 0, 0);
     return combine(
       state,
       'idup',
@@ -925,6 +945,19 @@ export class Communicator {
     );
   }
 
+  /**
+   * Starts more ranks that run `file`, and returns a communicator of the callers and then the new ranks. There
+   * it is `mpi.parent`. All ranks call it, and the arguments of rank 0 count.
+   */
+  spawn(file: string | URL, options?: SpawnOptions): Communicator {
+    const { engine, shared } = this;
+    if (engine.observesCall) return engine.observe('spawn', this, this.spawn, file, options);
+    this.state.enter('spawn', undefined, []);
+    const dynamic =
+      shared.dynamic ?? engine.fail('ERR_MPI_STATE', 'spawn', "it needs the rank's own thread.");
+    return pollBlocking(dynamic.spawn(this, file, options), (ms) => engine.waitBriefly(ms));
+  }
+
   /** Frees the communicator on this rank. Its pending operations still complete. */
   free(): void {
     if (this.engine.observesCall) return this.engine.observe('free', this, this.free);
@@ -940,7 +973,7 @@ export class Communicator {
     return new Communicator(state, this.shared);
   }
 
-  private get worldSize(): number {
+  private get firstRanks(): number {
     return this.shared.planner.layout.hostOf.length;
   }
 

@@ -5,7 +5,7 @@ import type { Stats } from '@tsmpi/pml';
 import { Communicator } from './communicator.ts';
 import { Group } from '../base/group.ts';
 import { CommState } from '../comm/comm-state.ts';
-import { pickUniqueContext } from '../comm/contexts.ts';
+import { SELF_CONTEXT } from '../comm/contexts.ts';
 import { inspectAs } from '../base/inspect.ts';
 import { notice } from '../base/notice.ts';
 import { isDetached, isTypedArray } from '../base/typed-arrays.ts';
@@ -22,8 +22,6 @@ const MAX_BYTES = constants.MAX_LENGTH;
 export interface RankServices {
   readonly threadConfig: ThreadConfig;
   stats(): Stats;
-  /** Whether the job goes on if this rank fails. */
-  readonly toleratesFaults: boolean;
   /** Finishes what the other ranks need of this one, besides its messages. */
   prepareToLeave(): void;
   /** Tells the launcher that this rank has finalized. */
@@ -34,8 +32,10 @@ export interface RankServices {
 
 /** One rank's view of the job, as `init` returns it. */
 export class Mpi {
-  /** All of the job's ranks. */
+  /** The ranks that were started together with this one. */
   readonly world: Communicator;
+  /** On a rank that `spawn` has started: the communicator that its callers have got. */
+  readonly parent: Communicator | undefined;
   /** How the job's ranks are spread over its hosts. */
   readonly job: Job;
   readonly #engine: RankEngine;
@@ -44,8 +44,14 @@ export class Mpi {
   #aborted = false;
 
   /** @internal */
-  constructor(world: Communicator, job: Job, services: RankServices) {
+  constructor(
+    world: Communicator,
+    parent: Communicator | undefined,
+    job: Job,
+    services: RankServices,
+  ) {
     this.world = world;
+    this.parent = parent;
     this.job = job;
     this.#engine = world.state.engine;
     this.#services = services;
@@ -56,8 +62,7 @@ export class Mpi {
     if (this.finalized) return;
     // After a failure, finalizing could block, and not every launcher ends the job by itself.
     if (code === 0 && !this.#aborted) this.finalize();
-    else if (this.#aborted || !this.#services.toleratesFaults)
-      this.#services.abortAtExit(code & 0xff);
+    else if (this.#aborted || !this.#engine.faults) this.#services.abortAtExit(code & 0xff);
   }
 
   /** The communicator that has only this rank. */
@@ -68,7 +73,7 @@ export class Mpi {
     const state = new CommState(
       engine,
       new Group(Int32Array.of(engine.rank), engine.rank),
-      pickUniqueContext(engine, this.world.size),
+      SELF_CONTEXT,
     );
     state.isPermanent = true;
     return (this.#self = new Communicator(state, this.world.shared));

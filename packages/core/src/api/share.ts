@@ -1,6 +1,7 @@
 /** `mpi.share`: the parent's side of attaching a worker thread to a rank. */
 import { describeValue } from '@tsmpi/component';
 import type { Job, Layout } from '@tsmpi/component';
+import type { SpawnLayout } from '../coll/planner.ts';
 import type { Resources } from '../coll/resources.ts';
 import type { Communicator } from './communicator.ts';
 import { className, isTypedArray } from '../base/typed-arrays.ts';
@@ -37,6 +38,7 @@ export interface RankHandle {
   /** @internal */ readonly protocolNames: readonly string[];
   /** @internal */ readonly contexts: Int32Array;
   /** @internal */ readonly layout: Layout;
+  /** @internal */ readonly spawnLayouts: readonly SpawnLayout[];
   /** @internal */ readonly resources: Resources;
   /** @internal */ readonly config: ThreadConfig;
   /** @internal */ readonly members: Int32Array;
@@ -113,6 +115,7 @@ export function shareRank(
     protocolNames: engine.protocolNames,
     contexts: (engine.contexts = inSharedMemory(engine.contexts)),
     layout: planner.layout,
+    spawnLayouts: planner.spawnLayouts,
     resources: planner.resources,
     config,
     members: state.group.members,

@@ -99,6 +99,7 @@ export function attachWith(
       handle.layout,
       handle.resources,
     );
+    planner.spawnLayouts.push(...handle.spawnLayouts);
     engine.reclaimer.track(planner, clearCache, planner.cache, TYPICAL_CACHE_BYTES);
     if (handle.config.checks && !engine.hasCallHooks) engine.addHooks(new Checker(engine));
     const comm = new CommState(engine, new Group(handle.members, handle.rank), handle.context);

@@ -8,7 +8,7 @@ import type { Stack } from './stack/stack.ts';
 const STDERR = 2;
 
 /** The binding of a rank whose stack has no placement component. */
-const ANYWHERE: Seat = {
+export const ANYWHERE: Seat = {
   processors: [],
   helperProcessors: [],
   communicationCores: 0,

@@ -21,7 +21,7 @@ export interface Locality {
   readonly quota?: number;
 }
 
-function hostOf({ machine, container }: Locality): string {
+export function hostOf({ machine, container }: Locality): string {
   return `${machine}/${container}`;
 }
 
@@ -124,6 +124,14 @@ function reportSeparateContainers(all: readonly Locality[]): void {
   }
 }
 
+/** Those of the world, once `discoverJob` has published them. */
+export function localitiesOf(launcher: Launcher): Locality[] {
+  return Array.from(
+    { length: launcher.size },
+    (_, rank) => JSON.parse(launcher.get(rank, 'where')) as Locality,
+  );
+}
+
 /**
  * Finds out how the job is spread over its hosts. The launcher cannot say, because it does not know
  * about containers or the ranks' affinity masks. Only rank 0 reads every rank's locality; each rank
@@ -133,10 +141,7 @@ export function discoverJob(launcher: Launcher, own: Locality): { job: Job; map:
   launcher.put('where', JSON.stringify(own));
   launcher.fence();
   if (launcher.rank === 0) {
-    const all = Array.from(
-      { length: launcher.size },
-      (_, rank) => JSON.parse(launcher.get(rank, 'where')) as Locality,
-    );
+    const all = localitiesOf(launcher);
     const { jobs, map } = layOut(all);
     if (jobs[0].hosts > 1) reportSeparateContainers(all);
     for (const job of jobs) launcher.put(`job${job.rank}`, JSON.stringify(job));

@@ -38,7 +38,7 @@ export function algorithmDigest(stack: Stack): ConfigDigest {
   };
 }
 
-function digestOf(stack: Stack): ConfigDigest {
+export function digestOf(stack: Stack): ConfigDigest {
   const protocols = stack.modules('rendezvous');
   return {
     'rendezvous protocols': namesOf(protocols.filter(({ reserve }) => !reserve)),
@@ -59,7 +59,7 @@ export function differences(
     .join('; ');
 }
 
-function checkDigest(own: ConfigDigest, first: ConfigDigest, rank: number): void {
+export function checkDigest(own: ConfigDigest, first: ConfigDigest, rank: number): void {
   const differing = differences([`rank ${rank}`, own], ['rank 0', first]);
   if (!differing) return;
   throw new MpiError(
@@ -76,10 +76,8 @@ function linkBetween(modex: Modex, lower: number, higher: number): Link {
   return best.link;
 }
 
-/**
- * Takes the world's typical links from two pairs of ranks: one within a host, and one across hosts.
- */
-function worldLayout(modex: Modex, { runs, ranksPerCore }: HostMap): Layout {
+/** Takes the typical links from two pairs of ranks: one within a host, and one across hosts. */
+export function typicalLayout(modex: Modex, { runs, ranksPerCore }: HostMap): Layout {
   const places = runs.flatMap(([host, ranks]) => Array<number>(ranks).fill(host));
   const { hosts } = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore }, places);
   const local = hosts.find(({ length }) => length > 1) ?? hosts[0];
@@ -108,12 +106,13 @@ export function runModex(
   job: Job,
   map: HostMap,
   stack: Stack,
-  communicationCores: number,
+  { communicationCores, spawnedInto }: Pick<ModexEntry, 'communicationCores' | 'spawnedInto'>,
 ): { modex: Modex; layout: Layout; transports: OpenTransport[] } {
   const own: ModexEntry = {
     host: job.host,
     process: job.threads?.process,
     communicationCores,
+    spawnedInto,
     remarks: stack.modules('btl').some(({ module }) => module.reaches === 'any')
       ? undefined
       : stack.whyUnavailable('btl'),
@@ -140,7 +139,7 @@ export function runModex(
   const failures = probePaths(launcher, job.hosts, published, stack);
   const modex = failures.size > 0 ? without(failures, published) : published;
   linkBetween(modex, 0, launcher.rank);
-  const layout = worldLayout(modex, map);
+  const layout = typicalLayout(modex, map);
   if (failures.size > 0 && launcher.rank === 0) {
     const others = modex(0).transports.filter(({ reaches }) => reaches === 'any');
     notice(`${[...failures.values()].join('; ')}. The job uses ${namesOf(others)} instead.`);

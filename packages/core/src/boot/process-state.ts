@@ -1,5 +1,6 @@
 import { discoverLauncher } from './launch/discover.ts';
 import type { Launcher } from './launch/launcher.ts';
+import type { Invitation, ProgramLoader } from './spawn/invitation.ts';
 
 /**
  * The state is global, because a thread is one rank however many copies of this package it loads.
@@ -10,6 +11,12 @@ export interface ProcessState {
   launcher?: Launcher;
   /** Set by `init`. From then on, the rank's `Mpi` handles the exit. */
   started?: { readonly mpi: object; readonly options: string };
+  /** On a spawned rank, from before its program is loaded. */
+  invitation?: Invitation;
+  /** Whether that rank has told its callers where it is. */
+  hasAnswered?: boolean;
+  /** How the command has loaded this thread's program, if it has. */
+  loader?: ProgramLoader;
   /** The engines of other threads that this thread has attached to, by name. */
   readonly attachments: Map<string, object>;
 }

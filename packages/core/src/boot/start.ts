@@ -10,13 +10,17 @@ import { Checker } from '../tools/checker.ts';
 import { StallReporter } from '../tools/stalls.ts';
 import { notice } from '../base/notice.ts';
 import { Group } from '../base/group.ts';
-import { applyBinding } from './binding.ts';
+import { ANYWHERE, applyBinding } from './binding.ts';
 import { afterExitListeners } from './exit.ts';
-import { algorithmDigest, runModex } from './modex.ts';
+import { algorithmDigest, checkDigest, digestOf, runModex } from './modex.ts';
 import { locality } from './locality.ts';
 import type { Launcher } from './launch/launcher.ts';
 import { isRefusal, refuseJobIfUncaught } from './launch/refusal.ts';
-import { discoverJob, firstRankOn } from './host-map.ts';
+import { discoverJob, firstRankOn, localitiesOf } from './host-map.ts';
+import { processState } from './process-state.ts';
+import { Callers } from './spawn/callers.ts';
+import { Directory } from './spawn/directory.ts';
+import { answer, awaitCallers, jobWithCallers } from './spawn/join.ts';
 import { Mpi } from '../api/mpi.ts';
 import { Summary } from '../tools/summary.ts';
 import { TraceFile } from '../tools/trace-file.ts';
@@ -28,7 +32,7 @@ import { findSources } from './settings/sources.ts';
 import type { Source } from './settings/sources.ts';
 import { Stack, collectiveComponents } from './stack/stack.ts';
 import { OscStack } from '../window/osc-stack.ts';
-import { Ulfm } from '../ft/ulfm.ts';
+import { tolerateFaults } from './fault-tolerance.ts';
 import { Guards } from '../overlap/guards.ts';
 
 /** A transport is usually missing for a good reason. A resource limit is one that the user can lift. */
@@ -44,26 +48,33 @@ function reportLimitedTransports({ entries }: Stack): void {
   }
 }
 
-function tolerateFaults(engine: RankEngine, world: Group, launcher: Launcher): Ulfm {
-  const { rank } = world;
-  const ulfm = new Ulfm(engine, world, (acknowledged) => launcher.report?.({ rank, acknowledged }));
-  // Hydra sends this signal to the survivors of each death.
-  if (!launcher.report && world.size > 1) process.on('SIGUSR1', () => {});
-  // No rank may end before all have connected to it, or it would seem to have died.
-  launcher.fence();
-  launcher.report?.({ rank, isTolerant: true });
-  return ulfm;
+function addTools(
+  engine: RankEngine,
+  { pml }: Stack,
+  { report }: Launcher,
+  stats: () => Stats,
+): void {
+  const checker = pml.check ? new Checker(engine) : undefined;
+  if (pml.stats) engine.addHooks(new Summary(engine, stats));
+  if (checker) engine.addHooks(checker);
+  if (report) engine.addHooks(new StallReporter(engine, report, pml.deadlocks, checker));
 }
 
 function assemble(
   launcher: Launcher,
   components: readonly unknown[],
-  params: Source['values'],
+  given: Source['values'],
   open: OpenFile | undefined,
 ): Mpi {
-  const { job, map } = discoverJob(launcher, locality());
+  const where = locality();
+  const { job: worldJob, map } = discoverJob(launcher, where);
+  const { invitation } = processState();
+  const localities = invitation ? localitiesOf(launcher) : [];
+  const job = invitation ? jobWithCallers(invitation, localities, launcher.rank) : worldJob;
   const { rank, size } = job;
+  const params = { ...invitation?.params, ...given };
   const stack = new Stack(components, new Settings(findSources(params)), job);
+  if (invitation) checkDigest(digestOf(stack), invitation.digest, rank);
   stack.require('rendezvous');
   if (size > 1) stack.require('btl');
   if (size > 1 && job.localRank === 0) reportLimitedTransports(stack);
@@ -74,19 +85,28 @@ function assemble(
       '--with-ft ulfm needs ranks that are processes, since a thread cannot die alone. Leave out --threads.',
     );
 
-  const seat = applyBinding(stack, job);
-  const traceFile =
-    stack.pml.trace && new TraceFile(stack.pml.trace, job, firstRankOn(job.host, map) === rank);
+  // The callers have the cores that placement would give a spawned rank.
+  const seat = invitation ? ANYWHERE : applyBinding(stack, job);
+  const isFirstOnHost = !invitation && firstRankOn(job.host, map) === rank;
+  const traceFile = stack.pml.trace && new TraceFile(stack.pml.trace, job, isFirstOnHost);
   const progress = stack.last('progress');
   const mechanisms = mechanismsOf(progress, job, seat);
   const communicationCores = mainKindOf(mechanisms) === 'helper' ? seat.communicationCores : 0;
-  const { modex, layout, transports } = runModex(launcher, job, map, stack, communicationCores);
+  const { modex, layout, transports } = runModex(launcher, worldJob, map, stack, {
+    communicationCores,
+    spawnedInto: invitation && invitation.callers.length + launcher.size,
+  });
+  const members = Int32Array.from(
+    { length: launcher.size },
+    (_, index) => (invitation?.first ?? 0) + index,
+  );
+  const directory = new Directory(members, modex, launcher.rank, where);
   const pml = new Pml(
     {
       job,
       transports,
       preferences: stack.preferences,
-      modex,
+      modex: directory.modex,
       params: stack.pml,
       seat,
       progress,
@@ -102,16 +122,13 @@ function assemble(
   const { engine } = pml;
   const osc = new OscStack(stack.modules('osc'), stack.pml, job);
   const stats = (): Stats => osc.addTo(pml.stats());
-  const group = new Group(
-    Int32Array.from({ length: size }, (_, member) => member),
-    rank,
-  );
+  const group = new Group(members, rank);
   const ulfm = stack.pml.faultTolerance ? tolerateFaults(engine, group, launcher) : undefined;
   const guards = stack.last('transparent') && new Guards(engine);
   const planner = new Planner(
     engine,
     collectiveComponents(stack),
-    layout,
+    invitation?.layout ?? layout,
     resourcesOf(
       job,
       seat,
@@ -120,13 +137,16 @@ function assemble(
       pml.mechanism,
     ),
   );
+  const parts = { pml, world: group, directory, ulfm };
   const world = new Communicator(new CommState(engine, group, 0), {
     planner,
     guards,
     osc,
     io: { params: stack.io, open },
+    dynamic: new Callers(launcher, parts, { params, digest: () => digestOf(stack) }),
   });
-  const mpi = new Mpi(world, job, {
+  const parent = invitation && answer(launcher, parts, world.shared, invitation, localities);
+  const mpi = new Mpi(world, parent, worldJob, {
     threadConfig: {
       digest: algorithmDigest(stack),
       params: stack.algorithmParams,
@@ -134,8 +154,7 @@ function assemble(
       directArrays: stack.pml.directArrays,
     },
     stats,
-    toleratesFaults: ulfm !== undefined,
-    prepareToLeave: () => ulfm?.finish(),
+    prepareToLeave: () => parts.ulfm?.finish(),
     leaveJob() {
       launcher.report?.({ rank, hasEnded: true });
       launcher.finalize();
@@ -143,13 +162,9 @@ function assemble(
     abortAtExit: (code) => launcher.abortAtExit(code),
   });
 
-  const checker = stack.pml.check ? new Checker(engine) : undefined;
   // The tracer comes before the stall reports, so that it has written its file when they end the job.
   if (traceFile) engine.addHooks(new Tracer(traceFile, job, engine));
-  if (stack.pml.stats) engine.addHooks(new Summary(engine, stats));
-  if (checker) engine.addHooks(checker);
-  if (launcher.report)
-    engine.addHooks(new StallReporter(engine, launcher.report, stack.pml.deadlocks, checker));
+  addTools(engine, stack, launcher, stats);
   afterExitListeners((code) => {
     try {
       mpi.exit(code);
@@ -157,6 +172,7 @@ function assemble(
       for (const hooks of engine.hooks) hooks.exiting?.();
     }
   });
+  if (parent) awaitCallers(parent, ulfm !== undefined);
   return mpi;
 }
 

@@ -56,12 +56,21 @@ function reductionOf({ op, element }: Call): PlanReduction {
   return { operator: op.code, element, width: op.width };
 }
 
+/** How the ranks of a communicator from `spawn` are spread over hosts. */
+export interface SpawnLayout {
+  readonly members: Int32Array;
+  /** The first of the members that were new. */
+  readonly first: number;
+  readonly layout: Layout;
+}
+
 /** Finds the plan for each of one thread's collective calls, and builds those that are not cached. */
 export class Planner {
   readonly components: CollectiveComponents;
   readonly repertoire: Repertoire;
-  /** How the world's ranks are spread over hosts. */
+  /** How the ranks that the job has started with are spread over hosts. */
   readonly layout: Layout;
+  readonly spawnLayouts: SpawnLayout[] = [];
   readonly resources: Resources;
   /** How many persistent requests have had each shape. */
   readonly shapesTuned = new Map<string, number>();
@@ -89,9 +98,23 @@ export class Planner {
   }
 
   layoutOf(group: Group): Layout {
-    const layout = this.layouts.get(group) ?? among(this.layout, group.members);
+    const layout = this.layouts.get(group) ?? this.findLayout(group.members);
     this.layouts.set(group, layout);
     return layout;
+  }
+
+  /** All members of a group have taken part in the `spawn` that started its newest one, if any has. */
+  private findLayout(members: Int32Array): Layout {
+    const newest = members.reduce((max, member) => Math.max(max, member));
+    const spawn = this.spawnLayouts.findLast(
+      (each) => each.first <= newest && each.members.includes(newest),
+    );
+    if (!spawn) return among(this.layout, members);
+    const ranks = new Map(Array.from(spawn.members, (member, rank) => [member, rank]));
+    return among(
+      spawn.layout,
+      members.map((member) => ranks.get(member) as number),
+    );
   }
 
   problemOf({ group }: CommState, call: Call): Problem {

@@ -28,11 +28,27 @@ export function isUniqueContext(context: number): boolean {
 /** Stands for a context once a rank has used up its own. */
 export const NO_CONTEXT = -1;
 
-/** The first of a communicator's contexts, which no other call on any rank will ever pick. */
-export function pickUniqueContext(engine: RankEngine, worldSize: number): number {
-  const number = Atomics.add(engine.contexts, 1, 1) * worldSize + engine.rank;
-  const context = FIRST_UNIQUE + number * CONTEXTS_PER_COMMUNICATOR;
-  return context + CONTEXTS_PER_COMMUNICATOR <= 2 * FIRST_UNIQUE ? context : NO_CONTEXT;
+/** That of `mpi.self`, on every rank. */
+export const SELF_CONTEXT: number = FIRST_UNIQUE;
+
+/** The job's first ranks take turns at the lower half of the numbers. Spawned ranks get blocks of the upper half. */
+const NUMBERS_PER_HALF = Math.floor(FIRST_UNIQUE / CONTEXTS_PER_COMMUNICATOR / 2) - 1;
+const NUMBERS_PER_SPAWNED_RANK = 4096;
+
+/**
+ * The first of a communicator's contexts, which no other call on any rank will ever pick. `firstRanks` is
+ * the number of ranks that the job has started with.
+ */
+export function pickUniqueContext({ contexts, rank }: RankEngine, firstRanks: number): number {
+  const picked = Atomics.add(contexts, 1, 1);
+  const isSpawned = rank >= firstRanks;
+  const number = isSpawned
+    ? (rank - firstRanks) * NUMBERS_PER_SPAWNED_RANK + picked
+    : picked * firstRanks + rank;
+  if (number >= NUMBERS_PER_HALF || (isSpawned && picked >= NUMBERS_PER_SPAWNED_RANK))
+    return NO_CONTEXT;
+  const before = 1 + (isSpawned ? NUMBERS_PER_HALF : 0);
+  return SELF_CONTEXT + (before + number) * CONTEXTS_PER_COMMUNICATOR;
 }
 
 export function checkUniqueContext(engine: RankEngine, call: string, context: number): number {

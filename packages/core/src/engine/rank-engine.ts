@@ -80,7 +80,7 @@ export interface FaultTolerance {
  * plan handles, the heap and the hooks. It is a subclass so that a message passes through one object.
  */
 export class RankEngine extends Engine {
-  /** The rank in the world. */
+  /** The rank in the world. Spawned ranks are numbered on from those that exist. */
   readonly rank: number;
   readonly protocolNames: readonly string[];
   readonly heap: Heap;
@@ -109,8 +109,8 @@ export class RankEngine extends Engine {
   synchronousSends = false;
   /** Present on the rank's own thread, under `--with-ft ulfm`. */
   faults: FaultTolerance | undefined = undefined;
-  /** Whether failures are reported at once. */
-  graceOver = false;
+  /** See `GRACE_MS`. */
+  reportsFailuresAtOnce = false;
   /** `removePlan` as a function, which may still be called after `finalize`. */
   readonly releasePlan = (plan: number): void => {
     if (this.state !== 'finalized') this.removePlan(plan);
@@ -204,8 +204,8 @@ export class RankEngine extends Engine {
   failWith(call: string, completion: Completion, group: Group): never {
     const { bytes, expectedBytes = 0 } = completion;
     let { status, peer } = completion;
-    if (!this.graceOver && FOLLOWS_FAILURE.includes(status)) {
-      this.graceOver = true;
+    if (!this.reportsFailuresAtOnce && FOLLOWS_FAILURE.includes(status)) {
+      this.reportsFailuresAtOnce = true;
       sleep(GRACE_MS);
     }
     if (status === StatusCode.Finalized) return this.fail('ERR_MPI_STATE', call, FINALIZED);

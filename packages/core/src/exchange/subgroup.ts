@@ -39,7 +39,7 @@ function checkRanks(comm: CommState, given: ArrayLike<number>): number[] {
 export function createSubgroup(
   comm: CommState,
   given: ArrayLike<number>,
-  worldSize: number,
+  firstRanks: number,
 ): CommState {
   const { engine, group } = comm;
   comm.enter(CALL, undefined, []);
@@ -47,7 +47,7 @@ export function createSubgroup(
   const tree = ranks.toSorted((one, other) => one - other);
   const place = tree.indexOf(group.rank);
   const hash = hashOf(ranks.join());
-  const message = Int32Array.of(place === 0 ? pickUniqueContext(engine, worldSize) : 0, hash);
+  const message = Int32Array.of(place === 0 ? pickUniqueContext(engine, firstRanks) : 0, hash);
   if (place > 0)
     startReceive(
       comm,

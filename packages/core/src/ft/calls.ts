@@ -7,14 +7,16 @@ import type { Ulfm } from './ulfm.ts';
 
 function enter(comm: CommState, call: string): Ulfm {
   comm.enter(call, undefined, []);
-  return (
+  const ulfm =
     (comm.engine.faults as Ulfm | undefined) ??
     comm.fail(
       'ERR_MPI_STATE',
       call,
       "it needs tsmpi run --with-ft ulfm, and the rank's own thread.",
-    )
-  );
+    );
+  // A pool turns fault tolerance on when some communicators exist already.
+  if (!ulfm.has(comm.buffers.context)) ulfm.added(comm.buffers.context, comm.group);
+  return ulfm;
 }
 
 export function revoke(comm: CommState): void {

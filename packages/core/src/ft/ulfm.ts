@@ -18,22 +18,23 @@ interface Message {
   readonly ballot?: Ballot;
 }
 
-interface Known {
+interface CommRecord {
   readonly context: number;
   readonly group: Group;
   /** Communicators with other members may have the same contexts, so messages name the members too. */
   readonly key: string;
   isRevoked: boolean;
   /** The libraries' own communicators that have been made from it. */
-  readonly dependents: Set<Known>;
-  parent?: Known;
+  readonly dependents: Set<CommRecord>;
+  parent?: CommRecord;
 }
 
 /** A communicator's contexts: those of the program's own messages, and those on which all members depend. */
 function contextsOf(context: number): {
   messages: number[];
   shared: number[];
-  beyondFirstThree: number[];
+  /** Those that `CommState` does not free. */
+  others: number[];
 } {
   const owner = { buffers: { context } };
   const [library, partitioning] = [PrivateContext.Library, PrivateContext.Partitioning].map(
@@ -43,7 +44,7 @@ function contextsOf(context: number): {
   return {
     messages: [context, context + 1, partitioning],
     shared: [context + 2, library, check],
-    beyondFirstThree: [library, partitioning, check],
+    others: [library, partitioning, check],
   };
 }
 
@@ -54,7 +55,7 @@ export class Ulfm implements FaultTolerance {
   /** The world ranks that have ended or been lost. */
   private readonly gone = new Set<number>();
   private readonly acknowledged = new Set<number>();
-  private readonly byContext = new Map<number, Known>();
+  private readonly byContext = new Map<number, CommRecord>();
   private readonly agreements = new Map<string, Agreements>();
   /** For communicators that this rank has yet to make, or to start an agreement on. */
   private readonly earlyRevocations = new Set<string>();
@@ -69,25 +70,33 @@ export class Ulfm implements FaultTolerance {
       onGone: (peer) => this.noteGone(peer),
     });
     engine.faults = this;
-    engine.graceOver = true;
-    for (const member of world.members) engine.native.requestRoute(member);
-    engine.test();
+    engine.reportsFailuresAtOnce = true;
+    this.watch(world);
+  }
+
+  /** Connects to the members, so that their deaths are noticed. */
+  watch({ members }: Group): void {
+    for (const member of members) this.engine.native.requestRoute(member);
+    this.engine.test();
+  }
+
+  has(context: number): boolean {
+    return this.byContext.has(context);
   }
 
   added(context: number, group: Group): void {
     const key = `${context}/${hashOf(group.members.join())}`;
-    const known = { context, group, key, isRevoked: false, dependents: new Set<Known>() };
-    this.byContext.set(context, known);
-    this.setOnLoss(known, OnLoss.FailWildcards);
+    const record = { context, group, key, isRevoked: false, dependents: new Set<CommRecord>() };
+    this.byContext.set(context, record);
+    this.setOnLoss(record, OnLoss.FailWildcards);
     if (this.earlyRevocations.delete(key)) this.revoke(context);
   }
 
   removed(context: number): void {
-    const known = this.byContext.get(context);
-    known?.parent?.dependents.delete(known);
+    const record = this.byContext.get(context);
+    record?.parent?.dependents.delete(record);
     this.byContext.delete(context);
-    for (const other of contextsOf(context).beyondFirstThree)
-      this.engine.native.removeContexts(other, 1);
+    for (const other of contextsOf(context).others) this.engine.native.removeContexts(other, 1);
   }
 
   /**
@@ -95,24 +104,24 @@ export class Ulfm implements FaultTolerance {
    * fail once it has lost a member, or once its parent has been revoked.
    */
   adopt(context: number, parentContext: number): void {
-    const [known, parent] = [context, parentContext].map((each) => this.byContext.get(each));
-    if (!known || !parent) return;
-    this.setOnLoss(known, OnLoss.Close);
+    const [record, parent] = [context, parentContext].map((each) => this.byContext.get(each));
+    if (!record || !parent) return;
+    this.setOnLoss(record, OnLoss.Close);
     // A coarse grid outlives the grid that it was made from.
-    known.parent = parent.parent ?? parent;
-    known.parent.dependents.add(known);
-    if (known.parent.isRevoked) this.close(known);
+    record.parent = parent.parent ?? parent;
+    record.parent.dependents.add(record);
+    if (record.parent.isRevoked) this.close(record);
   }
 
   /** Each rank that learns of it tells all the others, so it reaches them even if the first dies meanwhile. */
   revoke(context: number): void {
-    const known = this.byContext.get(context);
-    if (!known || known.isRevoked) return;
-    known.isRevoked = true;
-    for (const member of known.group.members)
+    const record = this.byContext.get(context);
+    if (!record || record.isRevoked) return;
+    record.isRevoked = true;
+    for (const member of record.group.members)
       if (member !== this.engine.rank && !this.gone.has(member))
-        this.service.send(member, { key: known.key });
-    this.close(known);
+        this.service.send(member, { key: record.key });
+    this.close(record);
   }
 
   /** The communicator's lost ranks. Its receives from any source work again. */
@@ -125,10 +134,10 @@ export class Ulfm implements FaultTolerance {
   /** Blocks until the survivors have agreed, and this rank too knows of all that they agree are gone. */
   agree(context: number, flag: boolean): Proposal {
     const { engine } = this;
-    const known = this.byContext.get(context) as Known;
+    const record = this.byContext.get(context) as CommRecord;
     let agreement!: Agreement<Proposal>;
     this.service.run(
-      () => (agreement = this.agreementsOn(known).propose(flag, engine.nextContext)),
+      () => (agreement = this.agreementsOn(record).propose(flag, engine.nextContext)),
     );
     this.waitUntil(
       'the other ranks to agree',
@@ -164,12 +173,12 @@ export class Ulfm implements FaultTolerance {
       else this.earlyBallots.set(key, [...(this.earlyBallots.get(key) ?? []), ballot]);
       return;
     }
-    const known = this.byContext.get(parseInt(key));
-    if (known?.key === key) this.revoke(known.context);
+    const record = this.byContext.get(parseInt(key));
+    if (record?.key === key) this.revoke(record.context);
     else this.earlyRevocations.add(key);
   }
 
-  private agreementsOn({ key, group }: Known): Agreements {
+  private agreementsOn({ key, group }: CommRecord): Agreements {
     const existing = this.agreements.get(key);
     if (existing) return existing;
     const agreements = new Agreements(group, this.gone, (to, ballot) =>
@@ -181,16 +190,16 @@ export class Ulfm implements FaultTolerance {
     return agreements;
   }
 
-  private setOnLoss({ context, group }: Known, forMessages: OnLoss): void {
+  private setOnLoss({ context, group }: CommRecord, forMessages: OnLoss): void {
     const { messages, shared } = contextsOf(context);
     for (const each of messages) this.engine.native.setOnLoss(each, group.members, forMessages);
     for (const each of shared) this.engine.native.setOnLoss(each, group.members, OnLoss.Close);
   }
 
-  private close(known: Known): void {
-    const { messages, shared } = contextsOf(known.context);
+  private close(record: CommRecord): void {
+    const { messages, shared } = contextsOf(record.context);
     for (const context of [...messages, ...shared]) this.engine.native.revoke(context);
-    for (const dependent of known.dependents) this.close(dependent);
+    for (const dependent of record.dependents) this.close(dependent);
     this.engine.afterCall();
   }
 

@@ -3,12 +3,12 @@ import { constants } from 'node:os';
 import { MpiError, messageOf } from '@tsmpi/component';
 import { notice } from '../../base/notice.ts';
 import { connectPmiPort, isMainThread, writeOnUserSignal } from '../../engine/system.ts';
-import { soloLauncher } from './launcher.ts';
 import type { Launcher } from './launcher.ts';
 import { formatPmiLine } from './pmi-line.ts';
 import { PmiLauncher } from './pmi.ts';
 import { pmixLauncher } from './pmix.ts';
 import { claimRank, makeOutputBlocking } from './rank-process.ts';
+import { soloLauncher } from './solo.ts';
 
 /** Holds the `launchId` of the job that this process, or an ancestor, has joined. */
 const JOINED_VARIABLE = 'TSMPI_JOINED';

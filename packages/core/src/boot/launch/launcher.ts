@@ -8,8 +8,31 @@ export type RankStatus =
   | { readonly rank: number; readonly isTolerant: true }
   /** Its program has learnt that these ranks are lost, and deals with that. */
   | { readonly rank: number; readonly acknowledged: readonly number[] }
+  /** It is to be killed once that rank has ended, and its own failure is not the job's. */
+  | { readonly rank: number; readonly dependsOn: number }
+  | { readonly rank: number; readonly kills: number }
   /** It cannot start, for a reason that the user has to mend. */
   | { readonly rank: number; readonly refusal: string };
+
+/** What a launcher needs in order to start the ranks of a `spawn`. */
+export interface SpawnRequest {
+  /** The name under which the callers have published their `Invitation`. */
+  readonly name: string;
+  readonly size: number;
+  readonly toleratesFaults: boolean;
+}
+
+/** Starts ranks, and has a name service that they share with the job. */
+export interface Spawner {
+  /** Whether it can take requests yet. */
+  isReady(): boolean;
+  start(request: SpawnRequest): void;
+  publish(name: string, value: string): void;
+  /** Undefined until the name has been published. It throws if the ranks that were to do so have failed. */
+  lookup(name: string): string | undefined;
+  /** As `Launcher.report`. */
+  readonly report?: (status: RankStatus) => void;
+}
 
 /**
  * The process manager that started this rank. It numbers the ranks, and gives them a key-value
@@ -25,25 +48,12 @@ export interface Launcher {
   get(rank: number, key: string): string;
   /** Reports that this rank is blocked, has ended or cannot start. Only `tsmpi run` supports it. */
   readonly report?: (status: RankStatus) => void;
+  /** Missing if the launcher cannot spawn. */
+  readonly spawner?: Spawner;
   finalize(): void;
   /**
    * Asks the launcher to end the whole job with this exit code when this process exits. If the
    * process has several ranks as threads, `culprit` is the one that failed.
    */
   abortAtExit(code: number, culprit?: number): void;
-}
-
-/** With no launcher, a program is a world of one. */
-export function soloLauncher(): Launcher {
-  const values = new Map<string, string>();
-  const nothing = (): void => {};
-  return {
-    rank: 0,
-    size: 1,
-    put: (key, value) => void values.set(key, value),
-    fence: nothing,
-    get: (_rank, key) => values.get(key) ?? '',
-    finalize: nothing,
-    abortAtExit: nothing,
-  };
 }

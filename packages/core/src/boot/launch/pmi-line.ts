@@ -12,8 +12,27 @@ export function formatPmiLine(fields: Readonly<Record<string, string | number>>)
 }
 
 /**
- * The name of the key-value store of `tsmpi run`, the only launcher that understands
- * `STATUS_COMMAND`.
+ * The name of the key-value store of `tsmpi run`, the only launcher that understands the
+ * commands below.
  */
 export const OWN_STORE = 'tsmpi';
 export const STATUS_COMMAND = 'tsmpi_news';
+export const SPAWN_COMMAND = 'tsmpi_spawn';
+/** From a singleton as it exits. The reply has the exit code of the ranks that it has spawned. */
+export const WAIT_COMMAND = 'tsmpi_wait';
+
+/** The name under which the ranks of a `spawn` publish their addresses. */
+export function answerName(invitationName: string): string {
+  return `${invitationName}-answer`;
+}
+
+/**
+ * Whatever its flags, Hydra's daemon kills all its processes when one dies by a signal. This shell turns that
+ * into an exit code. The signals that Hydra passes on go to the whole process group, so they still reach the rank.
+ */
+export const HIDE_FATAL_SIGNALS: readonly string[] = [
+  'sh',
+  '-c',
+  'trap : INT TERM USR1; "$@"; exit $?',
+  'sh',
+];

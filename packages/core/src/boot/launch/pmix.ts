@@ -2,6 +2,7 @@ import { MpiError, messageOf } from '@tsmpi/component';
 import { connectPmix } from '../../engine/system.ts';
 import type { PmixClient } from '../../engine/system.ts';
 import type { Launcher } from './launcher.ts';
+import { spawnedRankCommand } from './spawn-command.ts';
 
 const LIBRARY_VARIABLE = 'TSMPI_PMIX_LIBRARY';
 
@@ -29,6 +30,12 @@ export function pmixLauncher(): Launcher {
     put: (key, value) => attempt(() => client.put(`tsmpi.${key}`, value)),
     fence: () => attempt(() => client.fence()),
     get: (rank, key) => attempt(() => client.get(rank, `tsmpi.${key}`)),
+    spawner: {
+      isReady: () => true,
+      start: (request) => client.spawn(spawnedRankCommand(request), request.size),
+      publish: (name, value) => client.publish(name, value),
+      lookup: (name) => client.lookup(name),
+    },
     finalize: () => attempt(() => client.finalize()),
     abortAtExit: (code) => client.abortAtExit(code),
   };

@@ -1,0 +1,139 @@
+import { MpiError, describeValue, suggest } from '@tsmpi/component';
+import { checkOptions, refuse } from '../options.ts';
+import type { MapOptions, RunOptions } from '../options.ts';
+import { AbortListeners } from './abort-listeners.ts';
+import { Mapping } from './mapping.ts';
+import type { Inputs } from './mapping.ts';
+import type { Scheduler } from './scheduler.ts';
+import { Task, TaskQueue } from './task.ts';
+
+/** The exports of a module whose type is not given. */
+export type AnyTasks = Record<string, (input?: unknown) => unknown>;
+
+/** The names of a module's functions. */
+export type TaskName<Tasks> = {
+  [Name in keyof Tasks]: Tasks[Name] extends (input: never) => unknown ? Name : never;
+}[keyof Tasks] &
+  string;
+export type InputOf<Call> = Call extends (input: infer Input) => unknown ? Input : never;
+export type ResultOf<Call> = Call extends (input: never) => infer Result ? Awaited<Result> : never;
+/** The argument may be left out if the function can do without. */
+export type RunArguments<Input> = undefined extends Input
+  ? [input?: Input, options?: RunOptions]
+  : [input: Input, options?: RunOptions];
+
+/**
+ * Workers that run the functions of one module. A task may run more than once if a worker dies, but its result
+ * arrives once.
+ */
+export class Pool<Tasks = AnyTasks> {
+  readonly #scheduler: Scheduler;
+  readonly #waiting = new TaskQueue();
+  readonly #aborts = new AbortListeners();
+  #closed: Promise<void> | undefined;
+  /** A send to a busy worker would hold up the exit. */
+  readonly #killBusy = (): void => {
+    for (const worker of this.#scheduler.workers.ready)
+      if (worker.batches.length > 0) worker.kill();
+  };
+
+  /** @internal */
+  constructor(scheduler: Scheduler) {
+    this.#scheduler = scheduler;
+    process.on('exit', this.#killBusy);
+  }
+
+  /** How many workers it has when none is missing. */
+  get size(): number {
+    return this.#scheduler.workers.size;
+  }
+
+  /** Calls the export `name` with `input` on a worker. It rejects with whatever the function throws. */
+  run<Name extends TaskName<Tasks>>(
+    name: Name,
+    ...rest: RunArguments<InputOf<Tasks[Name]>>
+  ): Promise<ResultOf<Tasks[Name]>>;
+  run(name: string, input?: unknown, options?: RunOptions): Promise<unknown> {
+    return new Promise((resolve, reject) => {
+      checkOptions('run', options, ['signal', 'timeoutMs']);
+      this.#check('run', name, options);
+      const signal = options?.signal;
+      signal?.throwIfAborted();
+      const task = new Task(name, options?.timeoutMs, this.#waiting, ({ isError, outcome }) =>
+        (isError ? reject : resolve)(outcome),
+      );
+      if (!task.setInput(input)) return;
+      if (signal) this.#abortWith(task, signal);
+      this.#scheduler.submit(task);
+    });
+  }
+
+  /**
+   * Calls the export `name` with each input, and yields the results. It reads the inputs only a little ahead of
+   * the loop that takes them. The first error ends it.
+   */
+  map<Name extends TaskName<Tasks>>(
+    name: Name,
+    inputs: Iterable<InputOf<Tasks[Name]>> | AsyncIterable<InputOf<Tasks[Name]>>,
+    options?: MapOptions,
+  ): AsyncGenerator<ResultOf<Tasks[Name]>, void, undefined>;
+  map(
+    name: string,
+    inputs: Inputs,
+    options?: MapOptions,
+  ): AsyncGenerator<unknown, void, undefined> {
+    checkOptions('map', options, ['ordered', 'progress', 'signal', 'timeoutMs']);
+    this.#check('map', name, options);
+    if (!(Symbol.iterator in Object(inputs) || Symbol.asyncIterator in Object(inputs)))
+      refuse('map', `the inputs must be iterable, not ${describeValue(inputs)}.`);
+    return new Mapping(this.#scheduler, name, inputs, options ?? {}, () =>
+      this.#checkOpen('map'),
+    ).run();
+  }
+
+  /** Takes no more tasks, waits for those that it has, and ends the workers. */
+  close(): Promise<void> {
+    return (this.#closed ??= this.#close());
+  }
+
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  async #close(): Promise<void> {
+    const scheduler = this.#scheduler;
+    await new Promise<void>((resolve) => {
+      scheduler.onIdle = resolve;
+      scheduler.dispatchSoon();
+    });
+    const ended = scheduler.workers.end();
+    this.#killBusy();
+    process.off('exit', this.#killBusy);
+    await ended;
+  }
+
+  #abortWith(task: Task, signal: AbortSignal): void {
+    task.runsAlone = true;
+    task.afterSettling = this.#aborts.listen(signal, () => {
+      const { isRunning } = task;
+      task.settle(true, signal.reason);
+      if (isRunning) this.#scheduler.killUnwanted();
+      this.#scheduler.dispatchSoon();
+    });
+  }
+
+  #checkOpen(call: string): void {
+    if (this.#closed) throw new MpiError('ERR_MPI_STATE', `${call}: the pool has been closed.`);
+  }
+
+  #check(call: string, name: unknown, options: RunOptions | undefined): void {
+    this.#checkOpen(call);
+    const { names, toleratesFaults } = this.#scheduler.workers;
+    if (typeof name !== 'string')
+      refuse(call, `it takes the name of an export, not ${describeValue(name)}.`);
+    if (!names.includes(name))
+      refuse(call, `the module exports no function "${name}". ${suggest(name, names)}`);
+    if (options?.timeoutMs !== undefined && !toleratesFaults)
+      refuse(call, 'timeoutMs needs workers that are processes. Leave out --threads.');
+  }
+}

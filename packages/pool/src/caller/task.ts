@@ -1,0 +1,67 @@
+import { MpiError, messageOf } from '@tsmpi/component';
+import { bytesOf, pack } from '../packed.ts';
+import type { Packed } from '../packed.ts';
+import { Queue } from './queue.ts';
+
+/** The tasks of one `map`, or all those of `run`, that wait for a worker. The scheduler serves these in turn. */
+export class TaskQueue extends Queue<Task> {
+  /** Whether its tasks are to wait, because results are piling up. */
+  isPaused: () => boolean = () => false;
+}
+
+/** One call of an exported function. */
+export class Task {
+  readonly name: string;
+  readonly timeoutMs: number | undefined;
+  readonly queue: TaskQueue;
+  /** Dropped once it is settled. */
+  input: Packed | undefined = undefined;
+  /** Whether it gets a worker to itself, so that a death there is its doing, and killing that worker harms no other task. */
+  runsAlone: boolean;
+  /** How many workers it has lost while it was alone on them. */
+  losses = 0;
+  isRunning = false;
+  isSettled = false;
+  isError = false;
+  outcome: unknown = undefined;
+  inputBytes = 0;
+  resultBytes = 0;
+  afterSettling: (() => void) | undefined = undefined;
+  private readonly onSettled: (task: Task) => void;
+
+  constructor(
+    name: string,
+    timeoutMs: number | undefined,
+    queue: TaskQueue,
+    onSettled: (task: Task) => void,
+  ) {
+    this.name = name;
+    this.timeoutMs = timeoutMs;
+    this.queue = queue;
+    this.runsAlone = timeoutMs !== undefined;
+    this.onSettled = onSettled;
+  }
+
+  /** If the argument cannot be sent, this fails the task and returns false. */
+  setInput(input: unknown): boolean {
+    try {
+      this.input = pack(input);
+      this.inputBytes = bytesOf(this.input);
+    } catch (error) {
+      const message = `the argument of "${this.name}" cannot be sent: ${messageOf(error)}.`;
+      this.settle(true, new MpiError('ERR_MPI_TYPE', message));
+    }
+    return !this.isSettled;
+  }
+
+  /** Only the first outcome counts. */
+  settle(isError: boolean, outcome: unknown): void {
+    if (this.isSettled) return;
+    this.isSettled = true;
+    this.isError = isError;
+    this.outcome = outcome;
+    this.input = undefined;
+    this.onSettled(this);
+    this.afterSettling?.();
+  }
+}

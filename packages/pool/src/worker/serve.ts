@@ -1,0 +1,98 @@
+/** A worker's life: it loads the module, says what that exports, and runs batches until its caller ends it. */
+import { MpiError, messageOf } from '@tsmpi/component';
+import type { Communicator } from '@tsmpi/core';
+import { endWith, processState } from '@tsmpi/core/internal';
+import { MAX_BATCH_MS } from '../batch-size.ts';
+import { Channel, Outgoing } from '../channel.ts';
+import type { BatchHeader, Incoming } from '../channel.ts';
+import { whileLoadingTasks } from '../loading.ts';
+import { pack } from '../packed.ts';
+import type { Packed } from '../packed.ts';
+import { Watchdog } from './watchdog.ts';
+
+type TaskFunction = (input: unknown) => unknown;
+
+const CALLER = 0;
+
+let watchdog: Watchdog | undefined;
+
+async function loadTasks(url: string): Promise<Map<string, TaskFunction>> {
+  processState().loader?.prepareFor(new URL(url).pathname);
+  const module = (await whileLoadingTasks(() => import(url))) as { default?: unknown };
+  // A CommonJS module's exports are all under `default`.
+  const entries = Object.entries<unknown>({ ...(module.default as object), ...module });
+  return new Map(
+    entries.filter((entry): entry is [string, TaskFunction] => typeof entry[1] === 'function'),
+  );
+}
+
+/** An error that cannot be sent whole still arrives with its message and its stack. */
+function packError(error: unknown): Packed {
+  try {
+    return pack(error, true);
+  } catch {
+    const { name = 'Error', stack } = error instanceof Error ? error : ({} as Partial<Error>);
+    return pack(Object.assign(new Error(messageOf(error)), { name, stack }), true);
+  }
+}
+
+function packResult(name: string, result: unknown): Packed {
+  try {
+    return pack(result);
+  } catch (error) {
+    return packError(
+      new MpiError('ERR_MPI_TYPE', `the result of "${name}" cannot be sent: ${messageOf(error)}.`),
+    );
+  }
+}
+
+function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as { then?: unknown } | null | undefined)?.then === 'function';
+}
+
+/** Each result is encoded at once, since the next task may change it. */
+async function runBatch(
+  tasks: Map<string, TaskFunction>,
+  batch: Incoming,
+  channel: Channel,
+): Promise<void> {
+  const [name, timeoutMs] = batch.read() as BatchHeader;
+  const task = tasks.get(name) as TaskFunction;
+  const results = new Outgoing();
+  if (timeoutMs !== undefined) (watchdog ??= new Watchdog()).start(timeoutMs);
+  const start = performance.now();
+  let elapsedMs = 0;
+  while (batch.hasMore && !results.isFull && elapsedMs < MAX_BATCH_MS) {
+    try {
+      const result = task(batch.read());
+      results.add(packResult(name, isThenable(result) ? await result : result));
+    } catch (error) {
+      results.add(packError(error));
+    }
+    elapsedMs = performance.now() - start;
+  }
+  if (timeoutMs !== undefined) watchdog?.stop();
+  await channel.send(pack(elapsedMs), results);
+}
+
+/** Rank 0 of `comm` is the caller. This ends the process. */
+export async function serve(comm: Communicator, url: string): Promise<never> {
+  endWith(comm, CALLER);
+  const channel = new Channel(comm, CALLER);
+  const greeting = new Outgoing();
+  let tasks = new Map<string, TaskFunction>();
+  try {
+    tasks = await loadTasks(url);
+    greeting.add(pack([...tasks.keys()]));
+  } catch (error) {
+    greeting.add(packError(error));
+  }
+  await channel.send(pack(0), greeting);
+  for (;;) {
+    const batch = await channel.receive().catch((error: Partial<MpiError>) => {
+      if (error.code !== 'ERR_MPI_PROC_FAILED') throw error as Error;
+    });
+    if (!batch?.hasMore) return process.exit(0);
+    await runBatch(tasks, batch, channel);
+  }
+}
