@@ -193,7 +193,8 @@ class Engine final : public Attachable {
   void resume();
   /// Waits for `count` completions.
   void wait(int32_t count);
-  /// Waits for one completion, or until it has slept for about this long.
+  /// Waits for one completion, or until it has slept for about this long. With 0, it only looks at
+  /// the transports and their descriptors.
   void wait_at_most(int timeout_ms);
   /// Waits until `done()` holds, or until there is an upcall.
   void wait_for(const std::function<bool()>& done);

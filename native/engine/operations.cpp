@@ -302,8 +302,16 @@ void Engine::wait(int32_t count) {
 }
 
 void Engine::wait_at_most(int timeout_ms) {
+  if (timeout_ms <= 0) {
+    // A transport reports a death only once it has read that peer's last fragments.
+    constexpr int kPasses = 16;
+    completions().begin(CompletionQueue::kNoRequest, CompletionQueue::kNoCount);
+    disarm();
+    for (int pass = 0; pass < kPasses && progress();) pass++;
+    return;
+  }
   AppThread& thread = *thread_;
-  const int usual = std::exchange(thread.wait_timeout_ms, std::max(timeout_ms, 0));
+  const int usual = std::exchange(thread.wait_timeout_ms, timeout_ms);
   thread.last_timeout = std::chrono::steady_clock::now();
   wait(1);
   thread.wait_timeout_ms = usual;

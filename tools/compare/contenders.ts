@@ -15,7 +15,7 @@ const WORK = join(SOURCES, '../../build/compare');
 const TSMPI = [process.execPath, join(SOURCES, '../../bin/tsmpi.cjs'), 'run'];
 
 /** `its parts` is tsmpi with each part of the mixed loop in a job of its own. */
-export type Contender = Peer | 'its parts' | 'tsmpi';
+export type Contender = Peer | 'its parts' | 'Piscina' | 'tsmpi';
 
 /** The programs whose whole job is timed. */
 const WHOLE_JOBS: Readonly<Record<string, string>> = {
@@ -27,13 +27,25 @@ function run([command, ...words]: readonly string[]): string {
   return execFileSync(command, words, { cwd: WORK, encoding: 'utf8', timeout: 600_000 });
 }
 
+/** A pool has more processes than there are cores to tell the distance of. */
+function measurePool(contender: Contender, { cases }: Suite): Sample[] {
+  const { launcher, rank: python } = PEERS.mpi4py;
+  const command =
+    contender === 'mpi4py'
+      ? [...launcher, '-n', '3', python, '-m', 'mpi4py.futures', join(SOURCES, 'pool.py')]
+      : [process.execPath, 'pool.js', contender.toLowerCase()];
+  const lines = run([...command, ...cases]).trim().split('\n');
+  return lines.map((line) => ({ microseconds: Number(line), distance: undefined }));
+}
+
 export class Contenders {
   readonly #distanceBefore: ReturnType<typeof watchDistance>;
 
   constructor() {
     mkdirSync(WORK, { recursive: true });
     // As JavaScript, it runs without the TypeScript loader's thread.
-    buildSync({ entryPoints: [join(SOURCES, 'cases.ts')], outdir: WORK });
+    const entryPoints = ['cases.ts', 'pool.ts', 'pool-tasks.ts'].map((name) => join(SOURCES, name));
+    buildSync({ entryPoints, outdir: WORK });
     for (const name of Object.values(WHOLE_JOBS))
       writeFileSync(join(WORK, name), "import { init } from 'tsmpi';\ninit().world.barrier();\n");
     writeFileSync(join(WORK, 'barrier.py'), 'from mpi4py import MPI\nMPI.COMM_WORLD.Barrier()\n');
@@ -44,6 +56,7 @@ export class Contenders {
   /** One sample of each case. */
   measure(contender: Contender, suite: Suite): Sample[] {
     if (contender === 'its parts') return [this.#measureParts(suite)];
+    if (suite.isPool || contender === 'Piscina') return measurePool(contender, suite);
     const { cases, ranks = 2, flags = [], args = [] } = suite;
     const start =
       contender === 'tsmpi'

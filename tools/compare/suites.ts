@@ -1,7 +1,7 @@
 import type { Peer } from './peers.ts';
 
 /** What tsmpi is compared with. */
-type Rival = Peer | 'its parts';
+type Rival = Peer | 'its parts' | 'Piscina';
 
 export interface Suite {
   readonly summary: string;
@@ -11,6 +11,8 @@ export interface Suite {
   /** Extra arguments for `tsmpi run`, and for the program. */
   readonly flags?: readonly string[];
   readonly args?: readonly string[];
+  /** Whether its cases are those of pool.ts. */
+  readonly isPool?: boolean;
   /** Whether it runs only when it is named. */
   readonly isLong?: boolean;
 }
@@ -130,6 +132,12 @@ export const SUITES: Readonly<Record<string, Suite>> = {
     summary: 'short messages, and arrays of so many records',
     peers: ['mpi4py'],
     cases: ['pingpong:8', 'allreduce:8', ...of('objects', 1, 1000)],
+  },
+  pool: {
+    summary: 'a task on a pool of two workers',
+    peers: ['Piscina', 'mpi4py'],
+    cases: ['map-empty:0', 'submit-empty:0', 'await-empty:0', ...of('map-array', MIB), ...of('map-moved', MIB), 'map-work:10'],
+    isPool: true,
   },
   'start-up': {
     summary: 'a whole job of one barrier',

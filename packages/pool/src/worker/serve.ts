@@ -54,8 +54,7 @@ function isThenable(value: unknown): value is PromiseLike<unknown> {
 async function runBatch(
   tasks: Map<string, TaskFunction>,
   batch: Incoming,
-  channel: Channel,
-): Promise<void> {
+): Promise<[header: Packed, results: Outgoing]> {
   const [name, timeoutMs] = batch.read() as BatchHeader;
   const task = tasks.get(name) as TaskFunction;
   const results = new Outgoing();
@@ -72,7 +71,7 @@ async function runBatch(
     elapsedMs = performance.now() - start;
   }
   if (timeoutMs !== undefined) watchdog?.stop();
-  await channel.send(pack(elapsedMs), results);
+  return [pack(elapsedMs), results];
 }
 
 /** Rank 0 of `comm` is the caller. This ends the process. */
@@ -87,12 +86,14 @@ export async function serve(comm: Communicator, url: string): Promise<never> {
   } catch (error) {
     greeting.add(packError(error));
   }
-  await channel.send(pack(0), greeting);
+  let sent = channel.send(pack(0), greeting);
   for (;;) {
     const batch = await channel.receive().catch((error: Partial<MpiError>) => {
       if (error.code !== 'ERR_MPI_PROC_FAILED') throw error as Error;
     });
     if (!batch?.hasMore) return process.exit(0);
-    await runBatch(tasks, batch, channel);
+    // The next task may change an array that the last has returned.
+    await sent;
+    sent = channel.send(...(await runBatch(tasks, batch)));
   }
 }
