@@ -59,6 +59,11 @@ const FRAGMENTS = {
 const samples = PAGES.filter((page) => !page.includes('stencil-tutorial')).flatMap((page) =>
   [...read(page).matchAll(/```ts\n([^]*?)```/g)].map(([, code], index) => ({ page, index, code })),
 );
+/** A sample whose fence has a name is a file that the page's programs import. */
+const filesOf = (page: string) =>
+  Object.fromEntries(
+    [...read(page).matchAll(/```ts (\S+)\n([^]*?)```/g)].map(([, name, code]) => [name, code]),
+  );
 const isTest = ({ code }) => code.includes("from 'vitest'");
 const isExcerpt = ({ page }) => page === 'docs/writing-a-protocol.md';
 
@@ -69,10 +74,11 @@ test.each(samples.filter(isExcerpt))('sample $index of $page is from the example
 
 test.each(samples.filter((sample) => !isExcerpt(sample) && !isTest(sample)))(
   'sample $index of $page runs',
-  async ({ code }) => {
+  async ({ code, page }) => {
     const isWhole = code.startsWith('import');
     const complete = Object.entries(FRAGMENTS).find(([key]) => code.includes(key))?.[1];
     const cwd = project({
+      ...filesOf(page),
       'app.ts': isWhole ? code : `${SETTING}\n${complete(code)}`,
       'kernel.mjs':
         'export default ({ fields }) => ({ forth: { reads: [fields.now], compute() {} } });',
@@ -98,7 +104,9 @@ test('the samples that are whole programs have the right types', async () => {
   const files = Object.fromEntries(whole.map(({ code }, index) => [`${index}.mts`, code]));
   const flags = `--strict --noEmit --skipLibCheck --module nodenext --types node --typeRoots ${ROOT}node_modules/@types`;
   const words = [join(ROOT, 'node_modules/.bin/tsc'), ...flags.split(' '), ...Object.keys(files)];
-  expect(await execute(words, { cwd: vitestProject(files) })).toMatchObject({
+  expect(
+    await execute(words, { cwd: vitestProject(Object.assign(files, ...PAGES.map(filesOf))) }),
+  ).toMatchObject({
     code: 0,
     stdout: '',
   });

@@ -34,7 +34,9 @@ function measurePool(contender: Contender, { cases }: Suite): Sample[] {
     contender === 'mpi4py'
       ? [...launcher, '-n', '3', python, '-m', 'mpi4py.futures', join(SOURCES, 'pool.py')]
       : [process.execPath, 'pool.js', contender.toLowerCase()];
-  const lines = run([...command, ...cases]).trim().split('\n');
+  const lines = run([...command, ...cases])
+    .trim()
+    .split('\n');
   return lines.map((line) => ({ microseconds: Number(line), distance: undefined }));
 }
 

@@ -7,7 +7,7 @@ export function echo(array: Float64Array): Float64Array {
 }
 
 export function work(timeMs: number): void {
-  for (const end = performance.now() + timeMs; performance.now() < end; );
+  for (const end = performance.now() + timeMs; performance.now() < end;);
 }
 
 let move: ((array: Float64Array) => unknown) | undefined;

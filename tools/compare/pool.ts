@@ -22,15 +22,18 @@ async function ours(): Promise<Contender> {
   return {
     run: (name, input) => pool.run(name, input),
     async map(name, input, count) {
-      for await (const result of pool.map(name.replace('Moved', ''), Array<unknown>(count).fill(input))) void result;
+      for await (const result of pool.map(
+        name.replace('Moved', ''),
+        Array<unknown>(count).fill(input),
+      ))
+        void result;
     },
   };
 }
 
 function theirs(): Contender {
   const pool = new Piscina({ filename: TASKS.href, minThreads: WORKERS, maxThreads: WORKERS });
-  const run = (name: string, input: unknown): Promise<unknown> =>
-    pool.run(input, { name });
+  const run = (name: string, input: unknown): Promise<unknown> => pool.run(input, { name });
   return {
     run,
     async map(name, input, count) {
@@ -43,12 +46,17 @@ function theirs(): Contender {
   };
 }
 
-function roundOf(pool: Contender, name: string, amount: number): (count: number) => Promise<unknown> {
+function roundOf(
+  pool: Contender,
+  name: string,
+  amount: number,
+): (count: number) => Promise<unknown> {
   switch (name) {
     case 'map-empty':
       return (count) => pool.map('empty', undefined, count);
     case 'submit-empty':
-      return (count) => Promise.all(Array.from({ length: count }, () => pool.run('empty', undefined)));
+      return (count) =>
+        Promise.all(Array.from({ length: count }, () => pool.run('empty', undefined)));
     case 'await-empty':
       return async (count) => {
         for (let done = 0; done < count; done++) await pool.run('empty', undefined);

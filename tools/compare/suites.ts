@@ -136,7 +136,14 @@ export const SUITES: Readonly<Record<string, Suite>> = {
   pool: {
     summary: 'a task on a pool of two workers',
     peers: ['Piscina', 'mpi4py'],
-    cases: ['map-empty:0', 'submit-empty:0', 'await-empty:0', ...of('map-array', MIB), ...of('map-moved', MIB), 'map-work:10'],
+    cases: [
+      'map-empty:0',
+      'submit-empty:0',
+      'await-empty:0',
+      ...of('map-array', MIB),
+      ...of('map-moved', MIB),
+      'map-work:10',
+    ],
     isPool: true,
   },
   'start-up': {

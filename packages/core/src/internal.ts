@@ -2,7 +2,8 @@
 export { timeWaits } from './api/waiting-time.ts';
 export { usableCores } from './boot/locality.ts';
 export {
-  HIDE_FATAL_SIGNALS,
+  DEATH_ARGUMENT,
+  deathName,
   SPAWN_COMMAND,
   STATUS_COMMAND,
   WAIT_COMMAND,

@@ -48,6 +48,10 @@ export function refuse(call: string, problem: string): never {
   throw new MpiError('ERR_MPI_ARG', `${call}: ${problem}`);
 }
 
+export function closedError(call: string): MpiError {
+  return new MpiError('ERR_MPI_STATE', `${call}: the pool has been closed.`);
+}
+
 export function checkOptions(call: string, options: unknown, names: readonly Name[]): void {
   if (options === undefined) return;
   if (typeof options !== 'object' || options === null)

@@ -3,7 +3,6 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
 import { suggest } from '@tsmpi/component';
-import { HIDE_FATAL_SIGNALS } from '@tsmpi/core/internal';
 import type { InputRanks } from '../flag-values.ts';
 import { UsageError } from '../usage-error.ts';
 import type { Allocation } from './allocation.ts';
@@ -11,6 +10,12 @@ import { mergeHosts } from './hosts.ts';
 
 /** The path under which a launcher can read `Invocation.hostFile`. */
 const HOST_FILE = '/dev/fd/3';
+
+/**
+ * Whatever its flags, Hydra's daemon kills all its processes when one dies by a signal. This shell turns that
+ * into an exit code. The signals that Hydra passes on go to the whole process group, so they still reach the rank.
+ */
+const HIDE_FATAL_SIGNALS = ['sh', '-c', 'trap : INT TERM USR1; "$@"; exit $?', 'sh'];
 
 /** The job that a launcher is to start. */
 export interface LaunchRequest {

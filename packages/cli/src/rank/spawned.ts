@@ -1,32 +1,49 @@
 /**
- * The entry point of each rank that `spawn` starts. Its argument is the name of the callers' invitation. Under
- * `tsmpi run`, the launcher's process id and the number of the first new rank follow.
+ * The entry point of each rank that `spawn` starts. Its argument is the name of the callers' invitation. The id
+ * of a parent to end with may follow, and under `tsmpi run` the number of the first new rank.
  */
-import { abortOnUserSignal, discoverLauncher, notice, processState } from '@tsmpi/core/internal';
+import {
+  DEATH_ARGUMENT,
+  abortOnUserSignal,
+  deathName,
+  discoverLauncher,
+  notice,
+  processState,
+} from '@tsmpi/core/internal';
 import type { Invitation } from '@tsmpi/core/internal';
 import { endWithParent } from '@tsmpi/core/rank-process';
 import { refuseToStart, restoreUserSignal, runProgram } from './load.ts';
 
-const [name, launcherPid, first] = process.argv.slice(2) as [string, string?, string?];
-const state = processState();
-restoreUserSignal();
-if (launcherPid === undefined) {
-  abortOnUserSignal();
-  // Another launcher would leave the callers waiting.
-  process.on('exit', (code) => {
-    if (Number(code) !== 0 || state.hasAnswered) return;
-    notice('a spawned rank has exited without calling init(), which its callers wait for.');
-    state.launcher?.abortAtExit((process.exitCode = 1));
-  });
-} else {
-  endWithParent(Number(launcherPid));
+const [name, parentPid, first] = process.argv.slice(2) as [string, string?, string?];
+
+/** `tsmpi run` fails the spawn itself. Another launcher would leave the callers waiting. */
+function failUnlessAnswered(code: number): void {
+  if (Number(code) !== 0 || state.hasAnswered) return;
+  notice('a spawned rank has exited without calling init(), which its callers wait for.');
+  launcher.abortAtExit((process.exitCode = 1));
 }
 
+if (parentPid !== undefined) endWithParent(Number(parentPid));
+restoreUserSignal();
+const state = processState();
 const launcher = (state.launcher ??= discoverLauncher());
+if (first === DEATH_ARGUMENT) {
+  try {
+    launcher.spawner?.publish(deathName(name), DEATH_ARGUMENT);
+  } finally {
+    // Another rank may have published it already.
+    process.exit(0);
+  }
+}
+
 const published = launcher.spawner?.lookup(name);
 if (published === undefined) throw new Error(`the launcher has no invitation named ${name}`);
 const invitation = JSON.parse(published) as Invitation;
 state.invitation = { ...invitation, first: Number(first ?? invitation.first) };
+
+if (!launcher.report) process.on('exit', failUnlessAnswered);
+if (parentPid === undefined) abortOnUserSignal();
+
 process.chdir(invitation.folder);
 Object.assign(process.env, invitation.environment);
 runProgram(invitation.program, launcher.rank, { stdio: { input: 'none' } }).catch(refuseToStart);

@@ -1,5 +1,5 @@
-import { MpiError, describeValue, suggest } from '@tsmpi/component';
-import { checkOptions, refuse } from '../options.ts';
+import { describeValue, suggest } from '@tsmpi/component';
+import { checkOptions, closedError, refuse } from '../options.ts';
 import type { MapOptions, RunOptions } from '../options.ts';
 import { AbortListeners } from './abort-listeners.ts';
 import { Mapping } from './mapping.ts';
@@ -102,10 +102,7 @@ export class Pool<Tasks = AnyTasks> {
 
   async #close(): Promise<void> {
     const scheduler = this.#scheduler;
-    await new Promise<void>((resolve) => {
-      scheduler.onIdle = resolve;
-      scheduler.dispatchSoon();
-    });
+    await scheduler.drain();
     const ended = scheduler.workers.end();
     this.#killBusy();
     process.off('exit', this.#killBusy);
@@ -123,7 +120,7 @@ export class Pool<Tasks = AnyTasks> {
   }
 
   #checkOpen(call: string): void {
-    if (this.#closed) throw new MpiError('ERR_MPI_STATE', `${call}: the pool has been closed.`);
+    if (this.#closed) throw closedError(call);
   }
 
   #check(call: string, name: unknown, options: RunOptions | undefined): void {

@@ -3,6 +3,7 @@ import { MpiError, messageOf } from '@tsmpi/component';
 import { BatchSize } from '../batch-size.ts';
 import { Outgoing } from '../channel.ts';
 import type { BatchHeader, Incoming, ReplyHeader } from '../channel.ts';
+import { closedError } from '../options.ts';
 import { pack } from '../packed.ts';
 import type { Packed } from '../packed.ts';
 import type { Task, TaskQueue } from './task.ts';
@@ -26,8 +27,8 @@ function lossError({ name, timeoutMs, losses }: Task, elapsedMs: number, cause: 
 
 export class Scheduler {
   readonly workers: Workers;
-  /** Called whenever no task is left that waits or is wanted. */
-  onIdle: (() => void) | undefined = undefined;
+  /** Set once the pool is closing. */
+  private onIdle: (() => void) | undefined = undefined;
   private readonly retries: number;
   /** Those that have tasks, in the order of their turns. */
   private readonly queues = new Set<TaskQueue>();
@@ -62,11 +63,17 @@ export class Scheduler {
 
   /** Gives up all tasks of a queue, those that are running too. */
   withdraw(queue: TaskQueue): void {
-    for (let task; (task = queue.shift());) task.settle(true, undefined);
+    queue.failAll(() => undefined);
     for (const { batches } of this.workers.ready)
       for (const { tasks } of batches)
         if (tasks[0].queue === queue) for (const task of tasks) task.settle(true, undefined);
     this.dispatchSoon();
+  }
+
+  /** Resolves once no task is left that is wanted. */
+  drain(): Promise<void> {
+    this.dispatchSoon();
+    return new Promise((resolve) => (this.onIdle = resolve));
   }
 
   /** Kills the workers whose tasks have all been given up, if they can be replaced. */
@@ -90,7 +97,11 @@ export class Scheduler {
   };
 
   private isIdle(): boolean {
-    for (const queue of this.queues) this.firstOf(queue);
+    for (const queue of this.queues) {
+      // Nobody may ever take that map's results.
+      if (queue.isPaused()) queue.failAll(() => closedError('map'));
+      this.firstOf(queue);
+    }
     return (
       this.queues.size === 0 &&
       this.workers.ready.every((each) => each.batches.length === 0 || each.isUnwanted)
@@ -199,7 +210,7 @@ export class Scheduler {
   /** The tasks of one batch are from one queue. */
   private requeue(tasks: readonly Task[]): void {
     for (const task of tasks) task.isRunning = false;
-    tasks[0].queue.unshift(tasks);
+    tasks[0].queue.putBack(tasks);
     this.queues.add(tasks[0].queue);
   }
 
@@ -208,15 +219,9 @@ export class Scheduler {
     const why = canReplace
       ? `new ones do not start (${messageOf(cause)})`
       : 'this launcher cannot start new ones';
-    for (const queue of this.queues) {
-      for (let task; (task = queue.shift());)
-        task.settle(
-          true,
-          new MpiError('ERR_MPI_PROC_FAILED', `the pool has lost all its workers, and ${why}.`, {
-            cause,
-          }),
-        );
-    }
+    const message = `the pool has lost all its workers, and ${why}.`;
+    for (const queue of this.queues)
+      queue.failAll(() => new MpiError('ERR_MPI_PROC_FAILED', message, { cause }));
     this.queues.clear();
   }
 }

@@ -7,10 +7,25 @@ import { Queue } from './queue.ts';
 export class TaskQueue extends Queue<Task> {
   /** Whether its tasks are to wait, because results are piling up. */
   isPaused: () => boolean = () => false;
+
+  failAll(errorOf: () => unknown): void {
+    for (let task = this.shift(); task; task = this.shift()) task.settle(true, errorOf());
+  }
+
+  /** Takes back tasks that have not run. It stays in the order of submission, which is that of a map's results. */
+  putBack(tasks: readonly Task[]): void {
+    const { serial } = tasks[tasks.length - 1];
+    const front = [...tasks];
+    while ((this.peek()?.serial ?? Infinity) < serial) front.push(this.shift() as Task);
+    this.unshift(front.sort((one, other) => one.serial - other.serial));
+  }
 }
+
+let tasksMade = 0;
 
 /** One call of an exported function. */
 export class Task {
+  readonly serial: number = tasksMade++;
   readonly name: string;
   readonly timeoutMs: number | undefined;
   readonly queue: TaskQueue;

@@ -3,4 +3,5 @@ import type { Communicator } from '@tsmpi/core';
 import { init } from '@tsmpi/defaults';
 import { serve } from './serve.ts';
 
-await serve(init().parent as Communicator, process.argv[2]);
+// No message is under way while a task runs, so a progress thread would only compete for the cores.
+await serve(init({ params: { progress: 'none' } }).parent as Communicator, process.argv[2]);

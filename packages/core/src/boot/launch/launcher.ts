@@ -22,6 +22,9 @@ export interface SpawnRequest {
   readonly toleratesFaults: boolean;
 }
 
+export const CANNOT_SPAWN =
+  "this launcher cannot start more ranks. Use Hydra, Open MPI's mpirun, or tsmpi run on one host";
+
 /** Starts ranks, and has a name service that they share with the job. */
 export interface Spawner {
   /** Whether it can take requests yet. */

@@ -51,7 +51,7 @@ export class PmiClient {
   exchange(text: string, lines: number = 1): PmiLine {
     try {
       writeSync(this.socket, text);
-      let reply = this.#read();
+      let reply = '';
       while (reply.split('\n').length <= lines) {
         const more = this.#read();
         if (more === '') sleep(0.1);

@@ -26,13 +26,9 @@ export function answerName(invitationName: string): string {
   return `${invitationName}-answer`;
 }
 
-/**
- * Whatever its flags, Hydra's daemon kills all its processes when one dies by a signal. This shell turns that
- * into an exit code. The signals that Hydra passes on go to the whole process group, so they still reach the rank.
- */
-export const HIDE_FATAL_SIGNALS: readonly string[] = [
-  'sh',
-  '-c',
-  'trap : INT TERM USR1; "$@"; exit $?',
-  'sh',
-];
+/** Given this as its last argument, a spawned rank's entry point only publishes `deathName`. */
+export const DEATH_ARGUMENT = 'died';
+
+export function deathName(invitationName: string): string {
+  return `${invitationName}-death`;
+}

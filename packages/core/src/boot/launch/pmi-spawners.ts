@@ -2,7 +2,13 @@
 import type { RankStatus, SpawnRequest, Spawner } from './launcher.ts';
 import { MAX_VALUE_CHARACTERS, joinValue, splitValue } from './pmi-client.ts';
 import type { PmiClient } from './pmi-client.ts';
-import { HIDE_FATAL_SIGNALS, SPAWN_COMMAND, STATUS_COMMAND } from './pmi-line.ts';
+import {
+  DEATH_ARGUMENT,
+  SPAWN_COMMAND,
+  STATUS_COMMAND,
+  answerName,
+  deathName,
+} from './pmi-line.ts';
 import { spawnedRankCommand } from './spawn-command.ts';
 
 /** Half of the longest line that `tsmpi run` reads. */
@@ -41,10 +47,47 @@ abstract class PmiSpawner implements Spawner {
   }
 }
 
+/**
+ * With fault tolerance, Hydra tells nobody which process has died. So each rank runs under a shell, which has its death
+ * published. The shell also keeps Hydra's daemon from seeing a fatal signal, for which it would kill the host's other ranks.
+ * The rank leaves its process group, since the SIGUSR1 that follows each death would open the debugger of a Node that is starting.
+ */
+const REPORT_DEATH = [
+  'sh',
+  '-c',
+  `trap '' USR1; setsid "$@" $$ || { code=$?; setsid "$@" $$ ${DEATH_ARGUMENT}; exit $code; }`,
+  'sh',
+];
+
+/** That signal can also kill the shell in its first instant, and then nothing is published. */
+const MAX_START_MS = 60_000;
+
 export class HydraSpawner extends PmiSpawner {
+  /** By the names of their answers. */
+  readonly #pending = new Map<string, SpawnRequest & { readonly deadline: number }>();
+
+  override lookup(name: string): string | undefined {
+    const request = this.#pending.get(name);
+    const value = super.lookup(name);
+    const hasDied =
+      value === undefined &&
+      request &&
+      (super.lookup(deathName(request.name)) !== undefined || performance.now() > request.deadline);
+    if (value !== undefined || hasDied) this.#pending.delete(name);
+    if (!hasDied) return value;
+    // The other new ranks would wait for the dead one for ever.
+    if (request.size > 1) this.client.exchange('cmd=abort exitcode=1\n', 0);
+    throw new Error('a new rank has died before its init has returned');
+  }
+
   start(request: SpawnRequest): void {
+    if (request.toleratesFaults)
+      this.#pending.set(answerName(request.name), {
+        ...request,
+        deadline: performance.now() + MAX_START_MS,
+      });
     const [program, ...args] = [
-      ...(request.toleratesFaults ? HIDE_FATAL_SIGNALS : []),
+      ...(request.toleratesFaults ? REPORT_DEATH : []),
       ...spawnedRankCommand(request),
     ];
     const lines = [

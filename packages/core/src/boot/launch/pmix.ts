@@ -1,6 +1,7 @@
 import { MpiError, messageOf } from '@tsmpi/component';
 import { connectPmix } from '../../engine/system.ts';
 import type { PmixClient } from '../../engine/system.ts';
+import { CANNOT_SPAWN } from './launcher.ts';
 import type { Launcher } from './launcher.ts';
 import { spawnedRankCommand } from './spawn-command.ts';
 
@@ -14,6 +15,15 @@ function attempt<Result>(action: () => Result, advice: string = ''): Result {
       'ERR_MPI_INIT',
       `the launcher's PMIx does not work (${messageOf(error)}).${advice}`,
     );
+  }
+}
+
+/** Slurm's server answers PMIX_ERR_NOT_SUPPORTED. */
+function ifSupported(action: () => void): void {
+  try {
+    action();
+  } catch (error) {
+    throw messageOf(error).endsWith('status -47') ? new Error(CANNOT_SPAWN) : error;
   }
 }
 
@@ -32,8 +42,9 @@ export function pmixLauncher(): Launcher {
     get: (rank, key) => attempt(() => client.get(rank, `tsmpi.${key}`)),
     spawner: {
       isReady: () => true,
-      start: (request) => client.spawn(spawnedRankCommand(request), request.size),
-      publish: (name, value) => client.publish(name, value),
+      start: (request) =>
+        ifSupported(() => client.spawn(spawnedRankCommand(request), request.size)),
+      publish: (name, value) => ifSupported(() => client.publish(name, value)),
       lookup: (name) => client.lookup(name),
     },
     finalize: () => attempt(() => client.finalize()),

@@ -9,6 +9,7 @@ import type { Polling, SpawnOptions } from '../../api/spawn.ts';
 import { CONTEXTS_PER_COMMUNICATOR } from '../../comm/contexts.ts';
 import { StallReporter } from '../../tools/stalls.ts';
 import { tolerateFaults } from '../fault-tolerance.ts';
+import { CANNOT_SPAWN } from '../launch/launcher.ts';
 import type { Launcher } from '../launch/launcher.ts';
 import { answerName } from '../launch/pmi-line.ts';
 import type { ConfigDigest } from '../modex.ts';
@@ -122,10 +123,7 @@ export class Callers implements DynamicRanks {
     try {
       const { size, ...program } = readRequest(comm.state, file, options);
       if (threads) throw new Error('ranks that are threads cannot spawn. Leave out --threads');
-      if (!spawner)
-        throw new Error(
-          "this launcher cannot start more ranks. Use Hydra, Open MPI's mpirun, or tsmpi run on one host",
-        );
+      if (!spawner) throw new Error(CANNOT_SPAWN);
       this.#parts.directory.end = terms.first + size;
       const { components = [], configured = {} } = processState().loader ?? {};
       const invitation: Invitation = {
