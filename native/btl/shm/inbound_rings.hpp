@@ -66,8 +66,9 @@ class InboundRings {
     const uint64_t offset = ring_offset(address_, index);
     if (index < address_.ring_count) return {.memory = segment_.data() + offset};
     if (!extend_memory_file(file_, offset + ring_bytes(address_))) return {};
-    Mapping mapping = Mapping::attempt(file_, ring_bytes(address_), offset);
-    return {.memory = mapping.data(), .mapping = std::move(mapping)};
+    InboundRing ring{.mapping = Mapping::attempt(file_, ring_bytes(address_), offset)};
+    ring.memory = ring.mapping.data();
+    return ring;
   }
 
   const Address& address_;
