@@ -64,8 +64,9 @@ describe('the cases pass', () => {
       const options = withCases(['anywhere', 'withDeaths']);
       const flags =
         '--host a,b:2 --launcher hydra --with-ft ulfm --mca btl_tcp_if_include eth1'.split(' ');
-      const { stdout, stderr } = await hosts.run([...RUN, ...flags, 'app.mjs'], options);
-      expect(stderr).not.toMatch(/time limit|Debugger/);
+      const { code, stdout, stderr } = await hosts.run([...RUN, ...flags, 'app.mjs'], options);
+      expect(code, stderr).toBe(0);
+      expect(stderr).not.toContain('Debugger');
       for (const name of options.names.split('\n')) expect(stdout, stderr).toContain(name);
     },
   );

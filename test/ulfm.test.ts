@@ -189,11 +189,12 @@ const SURVIVING = program(`${TOOLS}
 
 test.for([
   { name: 'hydra', where: hosts, flags: ['--host', 'a:2,b:1'] },
+  { name: 'openmpi', where: hosts, flags: ['--host', 'a:3'] },
   { name: 'slurm', where: slurm, flags: ['--host', 'localhost:3'] },
 ])('the job goes on under $name', async ({ name, where, flags }, context) => {
   context.skip(where.missing);
   const cwd = project({ 'app.mjs': SURVIVING });
-  const { lines, stderr } = await where.run(
+  const { code, lines, stderr } = await where.run(
     [...TSMPI, 'run', '--launcher', name, ...flags, ...ULFM, 'app.mjs'],
     { cwd },
   );
@@ -201,6 +202,26 @@ test.for([
     lines.filter((line) => line.startsWith('PROC')),
     stderr,
   ).toEqual(['PROC_FAILED0 3', 'PROC_FAILED0 3']);
+  expect(code).toBe(0);
+  expect(stderr).toContain('the job has lost 1 of its 3 ranks:\n  rank 0 has died');
+  expect(stderr).not.toContain('tsmpi-status');
+});
+
+test.skipIf(hosts.missing).each([
+  [
+    'a survivor fails',
+    'if (rank === 0) die(); world.shrink().agree(true); process.exitCode = 5 * (rank - 1);',
+    5,
+  ],
+  ['no rank survives', 'die();', 137],
+  ['a rank aborts', 'if (rank === 0) mpi.abort(4); world.agree(true);', 4],
+])('under Hydra the job fails if %s', async (_, body, expected) => {
+  const cwd = project({ 'app.mjs': program(`${TOOLS} world.agree(true); ${body}`) });
+  const { code, stderr } = await hosts.run(
+    [...TSMPI, 'run', '--launcher', 'hydra', '--host', 'a:2,b:1', ...ULFM, 'app.mjs'],
+    { cwd },
+  );
+  expect(code, stderr).toBe(expected);
 });
 
 test('the heat solver shrinks after each kill, and ends with the same bits', async () => {

@@ -1,4 +1,5 @@
 /** Starts a job on this host or through an external launcher, or prints it for `--dry-run`. */
+import { STATUS_MARK_VARIABLE } from '@tsmpi/core/internal';
 import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import type { Application } from './application.ts';
 import { findAllocation } from './cluster/allocation.ts';
@@ -9,6 +10,7 @@ import { runExternalLauncher } from './cluster/external-launch.ts';
 import { isThisHost } from './cluster/hosts.ts';
 import { mapJob } from './cluster/job-map.ts';
 import type { JobMap, Place } from './cluster/job-map.ts';
+import { LossWatch } from './cluster/loss-watch.ts';
 import { shellCommand } from './cluster/shell.ts';
 import { LAST_PORT } from './flag-values.ts';
 import type { JobFlags } from './flags.ts';
@@ -160,6 +162,11 @@ export async function launch(
     throw new UsageError(`one host takes a number of ranks from 1 to ${MAX_LOCAL_RANKS}.`);
 
   if (flags.dryRun ?? flags.displayMap) console.log(describePlacement(map.places, applications));
+  // With --output-filename, the ranks' standard error does not come back.
+  const { tags = false, folder } = job.rankOptions.stdio;
+  const watchesLosses = job.toleratesFaults && !isLocal && !flags.dryRun && folder === undefined;
+  const watch = watchesLosses ? new LossWatch(job.processes.length, tags) : undefined;
+  if (watch) job.environment[STATUS_MARK_VARIABLE] = watch.mark;
   const invocation = isLocal ? undefined : execCommand(job, allocation, flags.launcher);
   if (flags.dryRun) {
     const commands = applications.map(({ program }) =>
@@ -174,5 +181,5 @@ export async function launch(
     prepareTrace(trace);
     process.once('exit', () => closeTrace(trace, hosts.length));
   }
-  return invocation ? runExternalLauncher(invocation, job) : runJob(job);
+  return invocation ? runExternalLauncher(invocation, job, watch) : runJob(job);
 }

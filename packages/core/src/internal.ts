@@ -72,3 +72,5 @@ export {
   spawnOnEventLoop,
   tolerateFaults,
 } from './api/dynamic-ranks.ts';
+export { STATUS_MARK_VARIABLE } from './boot/launch/status-lines.ts';
+export type { StatusLine } from './boot/launch/status-lines.ts';

@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { mkdtempSync, openSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { setTimeout as delay } from 'node:timers/promises';
 import { COMMAND_LINE_VARIABLE } from '@tsmpi/core/rank-process';
 import { MAX_TIMER_MS } from '../timer-limit.ts';
 import { environmentOf } from '../run/job-options.ts';
@@ -10,9 +11,13 @@ import type { JobOptions } from '../run/job-options.ts';
 import { hasTerminal, listenForSignals } from '../run/signals.ts';
 import { TIMED_OUT, describeSignal, describeTimeout, exitCodeOf } from '../run/termination.ts';
 import type { Invocation } from './launchers.ts';
+import type { LossWatch } from './loss-watch.ts';
 
 /** How long a launcher may take to stop its ranks, after their grace period, before it is killed. */
 const KILL_AFTER_MS = 10_000;
+/** After a rank on another host has died, the mpirun of Open MPI 4 never ends by itself. It gets this long. */
+const LAUNCHER_EXIT_MS = 2000;
+const LINGER_MS = 500;
 /**
  * A command prefix that sends the launcher SIGTERM if this process dies, so that it ends the job.
  */
@@ -33,6 +38,7 @@ function descriptorWith(text: string): number {
 export async function runExternalLauncher(
   invocation: Invocation,
   job: JobOptions,
+  watch: LossWatch | undefined,
 ): Promise<number> {
   const { hostFile, deliver, terminatesByAlarm } = invocation;
   const { timeoutMs, graceMs, rankOptions } = job;
@@ -45,11 +51,16 @@ export async function runExternalLauncher(
     env: { ...environmentOf(job), ...invocation.environment, [COMMAND_LINE_VARIABLE]: undefined },
     stdio: [
       rankOptions.stdio.input === 'none' ? 'ignore' : 'inherit',
-      ...(['inherit', 'inherit'] as const),
+      'inherit',
+      watch ? 'pipe' : 'inherit',
       ...(hostFile === undefined ? [] : [descriptorWith(hostFile)]),
     ],
     detached: !sharesTerminal,
   });
+  if (child.stderr) watch?.relay(child.stderr);
+  if (watch)
+    watch.onAllGone = () =>
+      void setTimeout(() => child.kill(invocation.killSignal), LAUNCHER_EXIT_MS);
   const send = (signal: NodeJS.Signals): void =>
     void (
       deliver?.(signal) ||
@@ -77,8 +88,15 @@ export async function runExternalLauncher(
     }, timeoutMs);
   }
   const [code, signal] = (await once(child, 'exit')) as [number | null, NodeJS.Signals];
+  // A process that outlives the launcher may keep the pipe open.
+  if (child.stderr?.readableEnded === false)
+    await Promise.race([once(child.stderr, 'end'), delay(LINGER_MS)]);
+  const launcherCode = code ?? exitCodeOf(signal);
+  const exitCode =
+    endedBy === undefined ? (watch?.conclude(launcherCode) ?? launcherCode) : launcherCode;
+  if (watch) await new Promise((resolve) => process.stderr.write('', resolve));
   if (timedOut) return TIMED_OUT;
-  if (endedBy === undefined) return code ?? exitCodeOf(signal);
+  if (endedBy === undefined) return exitCode;
   // The launchers' codes differ here, and Hydra's is 0.
   console.error(`tsmpi: ${describeSignal(endedBy)}.`);
   return exitCodeOf(endedBy);

@@ -25,15 +25,18 @@ function failUnlessAnswered(code: number): void {
 
 if (parentPid !== undefined) endWithParent(Number(parentPid));
 restoreUserSignal();
+// The dead rank may have finalized, or another may have published its death.
+if (first === DEATH_ARGUMENT) process.on('uncaughtException', () => process.exit(0));
 const state = processState();
 const launcher = (state.launcher ??= discoverLauncher());
 if (first === DEATH_ARGUMENT) {
   try {
     launcher.spawner?.publish(deathName(name), DEATH_ARGUMENT);
   } finally {
-    // Another rank may have published it already.
-    process.exit(0);
+    // Hydra then sends no signal about this death.
+    launcher.finalize();
   }
+  process.exit(0);
 }
 
 const published = launcher.spawner?.lookup(name);

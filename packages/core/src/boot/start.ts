@@ -16,6 +16,7 @@ import { algorithmDigest, checkDigest, digestOf, runModex } from './modex.ts';
 import { locality } from './locality.ts';
 import type { Launcher } from './launch/launcher.ts';
 import { isRefusal, refuseJobIfUncaught } from './launch/refusal.ts';
+import { writeStatusLine } from './launch/status-lines.ts';
 import { discoverJob, firstRankOn, localitiesOf } from './host-map.ts';
 import { processState } from './process-state.ts';
 import { Callers } from './spawn/callers.ts';
@@ -159,7 +160,10 @@ function assemble(
       launcher.report?.({ rank, hasEnded: true });
       launcher.finalize();
     },
-    abortAtExit: (code) => launcher.abortAtExit(code),
+    abortAtExit(code) {
+      writeStatusLine(launcher, { rank, aborts: true });
+      launcher.abortAtExit(code);
+    },
   });
 
   // The tracer comes before the stall reports, so that it has written its file when they end the job.
@@ -170,6 +174,7 @@ function assemble(
       mpi.exit(code);
     } finally {
       for (const hooks of engine.hooks) hooks.exiting?.();
+      writeStatusLine(launcher, { rank, exitCode: code });
     }
   });
   if (parent) awaitCallers(parent, ulfm !== undefined);

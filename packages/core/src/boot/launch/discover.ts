@@ -14,7 +14,7 @@ import { soloLauncher } from './solo.ts';
 const JOINED_VARIABLE = 'TSMPI_JOINED';
 /** Matches the variables by which a process finds its launcher. */
 export const LAUNCHER_VARIABLE =
-  /^(PMI_(FD|PORT|ID|RANK|SIZE)|PMIX_(RANK|NAMESPACE)|OMPI_COMM_WORLD_\w+|TSMPI_(RANK_PID|JOINED))$/;
+  /^(PMI_(FD|PORT|ID|RANK|SIZE)|PMIX_(RANK|NAMESPACE)|OMPI_COMM_WORLD_\w+|TSMPI_(RANK_PID|JOINED|STATUS_MARK))$/;
 /** Where launchers give the size of a job, even if they offer neither PMI nor PMIx. */
 const SIZE_VARIABLES = [
   'PMI_SIZE',

@@ -12,6 +12,7 @@ import { tolerateFaults } from '../fault-tolerance.ts';
 import { CANNOT_SPAWN } from '../launch/launcher.ts';
 import type { Launcher } from '../launch/launcher.ts';
 import { answerName } from '../launch/pmi-line.ts';
+import { reportStatus } from '../launch/status-lines.ts';
 import type { ConfigDigest } from '../modex.ts';
 import { processState } from '../process-state.ts';
 import type { Answer, Invitation } from './invitation.ts';
@@ -88,7 +89,7 @@ export class Callers implements DynamicRanks {
 
   dependOn(member: number): void {
     const { engine } = this.#parts.pml;
-    this.#launcher.report?.({ rank: engine.rank, dependsOn: member });
+    reportStatus(this.#launcher, { rank: engine.rank, dependsOn: member });
     const reporter = engine.hooks.findIndex((hooks) => hooks instanceof StallReporter);
     if (reporter >= 0) engine.hooks.splice(reporter, 1);
   }
