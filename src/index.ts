@@ -1,3 +1,7 @@
+import { supportSpawning } from '@tsmpi/cli/internal/spawn-support';
+
+supportSpawning();
+
 export { runThreads } from '@tsmpi/cli/threads';
 export type { ThreadsOptions } from '@tsmpi/cli/threads';
 export * from '@tsmpi/defaults';

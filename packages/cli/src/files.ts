@@ -5,6 +5,7 @@ import { pathToFileURL } from 'node:url';
 const PROGRAMS = {
   rank: 'rank/main.cjs',
   spawned: 'rank/spawned.js',
+  singleton: 'run/singleton.js',
   worker: 'rank/worker-main.js',
   onDemand: 'rank/on-demand.js',
   hooks: 'rank/hooks.js',

@@ -3,8 +3,13 @@ import { createRequire } from 'node:module';
 import { pathToFileURL } from 'node:url';
 import { MpiError } from '@tsmpi/component';
 import type { Component } from '@tsmpi/component';
-import { componentsIn, preloadedModules, processState, watchWakers } from '@tsmpi/core/internal';
-import { addedComponents, claimRank, makeOutputBlocking } from '@tsmpi/core/rank-process';
+import { componentsIn, preloadedModules, watchWakers } from '@tsmpi/core/internal';
+import {
+  addedComponents,
+  claimRank,
+  commandSupport,
+  makeOutputBlocking,
+} from '@tsmpi/core/rank-process';
 import { programUrl } from '../files.ts';
 import type { Program } from '../program.ts';
 import type { RankOptions } from '../rank-options.ts';
@@ -99,7 +104,7 @@ export async function runProgram(
   { inspector, profile }: RankOptions,
 ): Promise<void> {
   main = path;
-  processState().loader = { components, configured, prepareFor };
+  Object.assign(commandSupport(), { programUrl, preloads: { components, configured }, prepareFor });
   claimRank();
   makeOutputBlocking();
   await preloadConfigured(configured);

@@ -1,6 +1,6 @@
 import { discoverLauncher } from './launch/discover.ts';
 import type { Launcher } from './launch/launcher.ts';
-import type { Invitation, ProgramLoader } from './spawn/invitation.ts';
+import type { Invitation } from './spawn/invitation.ts';
 
 /**
  * The state is global, because a thread is one rank however many copies of this package it loads.
@@ -15,8 +15,6 @@ export interface ProcessState {
   invitation?: Invitation;
   /** Whether that rank has told its callers where it is. */
   hasAnswered?: boolean;
-  /** How the command has loaded this thread's program, if it has. */
-  loader?: ProgramLoader;
   /** The engines of other threads that this thread has attached to, by name. */
   readonly attachments: Map<string, object>;
 }

@@ -1,7 +1,8 @@
 /** A worker's life: it loads the module, says what that exports, and runs batches until its caller ends it. */
 import { MpiError, messageOf } from '@tsmpi/component';
 import type { Communicator } from '@tsmpi/core';
-import { endWith, processState } from '@tsmpi/core/internal';
+import { endWith } from '@tsmpi/core/internal';
+import { commandSupport } from '@tsmpi/core/rank-process';
 import { MAX_BATCH_MS } from '../batch-size.ts';
 import { Channel, Outgoing } from '../channel.ts';
 import type { BatchHeader, Incoming } from '../channel.ts';
@@ -17,7 +18,7 @@ const CALLER = 0;
 let watchdog: Watchdog | undefined;
 
 async function loadTasks(url: string): Promise<Map<string, TaskFunction>> {
-  processState().loader?.prepareFor(new URL(url).pathname);
+  commandSupport().prepareFor?.(new URL(url).pathname);
   const module = (await whileLoadingTasks(() => import(url))) as { default?: unknown };
   // A CommonJS module's exports are all under `default`.
   const entries = Object.entries<unknown>({ ...(module.default as object), ...module });

@@ -15,11 +15,35 @@ export const COMMAND_LINE_VARIABLE = 'TSMPI_COMMAND_LINE';
 
 /** Shared by every copy of this package in the thread. */
 const ADDED_COMPONENTS = Symbol.for('tsmpi.components');
-const registry = globalThis as { [ADDED_COMPONENTS]?: unknown[] };
+const COMMAND_SUPPORT = Symbol.for('tsmpi.command');
+const registry = globalThis as {
+  [ADDED_COMPONENTS]?: unknown[];
+  [COMMAND_SUPPORT]?: CommandSupport;
+};
 
 /** The components that `--component` has loaded. `init` adds them to the stack. */
 export function addedComponents(): unknown[] {
   return (registry[ADDED_COMPONENTS] ??= []);
+}
+
+/** The modules that the command loads ahead of a program, by their URLs. */
+export interface Preloads {
+  readonly components: readonly string[];
+  readonly configured: Readonly<Record<string, string>>;
+}
+
+/** What `@tsmpi/cli` offers the packages below it, if it is part of the program. */
+export interface CommandSupport {
+  /** Finds the programs that spawning runs. */
+  programUrl?: (name: 'spawned' | 'singleton') => URL;
+  /** Present if the command has loaded this thread's program. */
+  preloads?: Preloads;
+  /** Lets this thread import the file, even if it is TypeScript. */
+  prepareFor?: (file: string) => void;
+}
+
+export function commandSupport(): CommandSupport {
+  return (registry[COMMAND_SUPPORT] ??= {});
 }
 
 /**

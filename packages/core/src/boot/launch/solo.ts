@@ -17,7 +17,7 @@ interface Pipe {
 /** Starts the launcher of `tsmpi run` as a child, and returns the socket to it. The kernel ends it with this thread. */
 function startLauncher(): PmiClient {
   const { spawn } = process.getBuiltinModule('node:child_process');
-  const child = spawn(process.execPath, [commandProgram('run/singleton.js'), `${process.pid}`], {
+  const child = spawn(process.execPath, [commandProgram('singleton'), `${process.pid}`], {
     stdio: ['ignore', 'inherit', 'inherit', 'pipe'],
     // A module that is preloaded for the program has no business there.
     env: { ...process.env, NODE_OPTIONS: undefined, TSMPI_NODE_OPTIONS: process.env.NODE_OPTIONS },

@@ -14,7 +14,7 @@ import type { Launcher } from '../launch/launcher.ts';
 import { answerName } from '../launch/pmi-line.ts';
 import { reportStatus } from '../launch/status-lines.ts';
 import type { ConfigDigest } from '../modex.ts';
-import { processState } from '../process-state.ts';
+import { commandSupport } from '../launch/rank-process.ts';
 import type { Answer, Invitation } from './invitation.ts';
 import { merge } from './merge.ts';
 import type { RankParts } from './merge.ts';
@@ -126,7 +126,7 @@ export class Callers implements DynamicRanks {
       if (threads) throw new Error('ranks that are threads cannot spawn. Leave out --threads');
       if (!spawner) throw new Error(CANNOT_SPAWN);
       this.#parts.directory.end = terms.first + size;
-      const { components = [], configured = {} } = processState().loader ?? {};
+      const { components = [], configured = {} } = commandSupport().preloads ?? {};
       const invitation: Invitation = {
         ...terms,
         name: `tsmpi-${crypto.randomUUID()}`,

@@ -2,22 +2,12 @@
 import type { Layout } from '@tsmpi/component';
 import type { ModexEntry } from '@tsmpi/pml/internal';
 import type { Locality } from '../host-map.ts';
+import type { Preloads } from '../launch/rank-process.ts';
 import type { ConfigDigest } from '../modex.ts';
 
 export interface Contact {
   readonly where: Locality;
   readonly entry: ModexEntry;
-}
-
-/** The modules that the command loads ahead of a program, by their URLs. */
-export interface Preloads {
-  readonly components: readonly string[];
-  readonly configured: Readonly<Record<string, string>>;
-}
-
-export interface ProgramLoader extends Preloads {
-  /** Lets this thread import the file, even if it is TypeScript. */
-  prepareFor(file: string): void;
 }
 
 /** From the callers. */
