@@ -59,12 +59,22 @@ test('64 ranks run an all-to-all', async () => {
   expect([code, lines]).toEqual([0, Array(64).fill('true')]);
 });
 
-test('an idle rank holds at most 10 MiB more than bare Node', async () => {
-  const report = 'setTimeout(() => console.log(process.memoryUsage.rss() / 2 ** 20), 300);';
-  const bare = await execute([process.execPath, '-e', report]);
+// The kernel maps pages of code around each one that is used, which moves the resident size by a MiB from run to
+// run. The private part is steady.
+test('an idle rank holds at most 10 MiB more than a bare module, and 5 MiB of private memory', async () => {
+  const report = `setTimeout(() => {
+    const status = process.getBuiltinModule('fs').readFileSync('/proc/self/status', 'utf8');
+    console.log(['VmRSS', 'RssAnon'].map((name) => status.match(name + ':[^0-9]*([0-9]+)')[1] / 1024).join());
+  }, 300);`;
+  const bare = await execute([process.execPath, 'bare.mjs'], {
+    cwd: project({ 'bare.mjs': report }),
+  });
   const { lines } = await job(4, `world.barrier(); ${report}`);
   expect(lines).toHaveLength(4);
-  expect(Math.max(...lines.map(Number)) - Number(bare.stdout)).toBeLessThan(10);
+  const extra = (column) =>
+    Math.max(...lines.map((line) => line.split(',')[column] - bare.stdout.split(',')[column]));
+  expect(extra(0)).toBeLessThan(10);
+  expect(extra(1)).toBeLessThan(5);
 });
 
 test.each(['world.recv(into, 1)', 'await world.irecv(into, 1)'])(
