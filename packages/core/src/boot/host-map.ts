@@ -1,7 +1,5 @@
 import { parseCpuList } from '@tsmpi/component';
 import type { Job, Processors } from '@tsmpi/component';
-import { notice } from '../base/notice.ts';
-import type { Launcher } from './launch/launcher.ts';
 
 /** Where a rank runs. */
 export interface Locality {
@@ -73,6 +71,16 @@ export interface HostMap {
   readonly ranksPerCore: number;
 }
 
+export function runsOf(places: readonly number[]): HostMap['runs'] {
+  const runs: [number, number][] = [];
+  for (const host of places) {
+    const last = runs.at(-1);
+    if (last?.[0] === host) last[1]++;
+    else runs.push([host, 1]);
+  }
+  return runs;
+}
+
 /** Computes each rank's `Job`, and the host map. */
 export function layOut(all: readonly Locality[]): { jobs: Job[]; map: HostMap } {
   const hosts = new Map([...new Set(all.map(hostOf))].map((host, index) => [host, index]));
@@ -99,58 +107,14 @@ export function layOut(all: readonly Locality[]): { jobs: Job[]; map: HostMap } 
       processors: (processors.get(where.machine) as Processors[])[localRanks[rank]],
     };
   });
-  const runs: [number, number][] = [];
-  for (const { host } of jobs) {
-    const last = runs.at(-1);
-    if (last?.[0] === host) last[1]++;
-    else runs.push([host, 1]);
-  }
+  const runs = runsOf(jobs.map(({ host }) => host));
   const loads = [...machines].map(([machine, ranks]) => ranks.length / (cores.get(machine) ?? 1));
   return { jobs, map: { runs, ranksPerCore: Math.ceil(Math.max(...loads)) } };
 }
 
-/** Warns if ranks that a user would take to be on one host are kept from sharing memory. */
-function reportSeparateContainers(all: readonly Locality[]): void {
-  const firstRanks = new Map<string, number>();
-  for (const [rank, { machine, network, container }] of all.entries()) {
-    const first = firstRanks.get(`${machine}/${network}`) ?? rank;
-    firstRanks.set(`${machine}/${network}`, first);
-    if (all[first].container === container) continue;
-    return notice(
-      `ranks ${first} and ${rank} are on one host, but differ in their user, host name, or user or PID namespace. ` +
-        'They cannot use shared memory, and go through the network instead. ' +
-        'Run the ranks of a host in one container, as "apptainer exec --sharens" does.',
-    );
-  }
-}
-
-/** Those of the world, once `discoverJob` has published them. */
-export function localitiesOf(launcher: Launcher): Locality[] {
-  return Array.from(
-    { length: launcher.size },
-    (_, rank) => JSON.parse(launcher.get(rank, 'where')) as Locality,
-  );
-}
-
-/**
- * Finds out how the job is spread over its hosts. The launcher cannot say, because it does not know
- * about containers or the ranks' affinity masks. Only rank 0 reads every rank's locality; each rank
- * then reads its own result.
- */
-export function discoverJob(launcher: Launcher, own: Locality): { job: Job; map: HostMap } {
-  launcher.put('where', JSON.stringify(own));
-  launcher.fence();
-  if (launcher.rank === 0) {
-    const all = localitiesOf(launcher);
-    const { jobs, map } = layOut(all);
-    if (jobs[0].hosts > 1) reportSeparateContainers(all);
-    for (const job of jobs) launcher.put(`job${job.rank}`, JSON.stringify(job));
-    launcher.put('map', JSON.stringify(map));
-  }
-  launcher.fence();
-  const job = JSON.parse(launcher.get(0, `job${launcher.rank}`)) as Job;
-  const map = JSON.parse(launcher.get(0, 'map')) as HostMap;
-  return { job: launcher.threads ? { ...job, threads: launcher.threads } : job, map };
+/** The host of each rank. */
+export function placesOf({ runs }: HostMap): number[] {
+  return runs.flatMap(([host, ranks]) => Array<number>(ranks).fill(host));
 }
 
 export function firstRankOn(host: number, { runs }: HostMap): number {

@@ -6,6 +6,7 @@ import { notice } from '../base/notice.ts';
 import { AUTOMATIC } from '../coll/components.ts';
 import type { Stack } from './stack/stack.ts';
 import type { Launcher } from './launch/launcher.ts';
+import { placesOf } from './host-map.ts';
 import type { HostMap } from './host-map.ts';
 import { probePaths } from './path-probe.ts';
 
@@ -77,8 +78,8 @@ function linkBetween(modex: Modex, lower: number, higher: number): Link {
 }
 
 /** Takes the typical links from two pairs of ranks: one within a host, and one across hosts. */
-export function typicalLayout(modex: Modex, { runs, ranksPerCore }: HostMap): Layout {
-  const places = runs.flatMap(([host, ranks]) => Array<number>(ranks).fill(host));
+export function typicalLayout(modex: Modex, map: HostMap): Layout {
+  const [places, { ranksPerCore }] = [placesOf(map), map];
   const { hosts } = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore }, places);
   const local = hosts.find(({ length }) => length > 1) ?? hosts[0];
   const near = linkBetween(modex, local[0], local[local.length - 1]);
@@ -136,7 +137,7 @@ export function runModex(
     return entry;
   };
   checkDigest(digest, JSON.parse(launcher.get(0, 'terms')) as ConfigDigest, launcher.rank);
-  const failures = probePaths(launcher, job.hosts, published, stack);
+  const failures = probePaths(launcher, map, published, stack);
   const modex = failures.size > 0 ? without(failures, published) : published;
   linkBetween(modex, 0, launcher.rank);
   const layout = typicalLayout(modex, map);

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { planRing } from './path-probe.ts';
+import { neighboursIn, ringOf } from './path-probe.ts';
 
 const SHM = { name: 'shm', reaches: 'host', link: { latency: 0.2 } };
 const VERBS = { name: 'verbs', reaches: 'any', link: { latency: 2 }, hasProbe: true };
@@ -11,17 +11,23 @@ function targetsOf(hosts: string) {
     host: hosts[rank].toLowerCase(),
     transports: /[a-z]/.test(hosts[rank]) ? [SHM, VERBS, TCP] : [SHM, TCP],
   });
-  return planRing(modex, hosts.length, 'verbs')
-    ?.map(({ target }) => target ?? '-')
-    .join('');
+  const ranks = [...Array(hosts.length).keys()];
+  const ring = ringOf(
+    ranks.filter((rank) => modex(rank).transports.includes(VERBS)),
+    hosts.split(''),
+  );
+  const all = ranks.map((rank) => neighboursIn(ring, rank, modex, 'verbs'));
+  for (const [rank, { target }] of all.entries())
+    if (target !== undefined) expect(all[target].source).toBe(rank);
+  return all.map(({ target }) => target ?? '-').join('');
 }
 
 test.each([
   ['aabbcc', '234510'],
   ['aaab', '3--1'],
   ['Aabc', '-231'],
-  ['aaaa', undefined],
-  ['aaBB', undefined],
+  ['aaaa', '----'],
+  ['aaBB', '----'],
 ])('the ranks on %s send to %s', (hosts, expected) => {
   expect(targetsOf(hosts)).toBe(expected);
 });

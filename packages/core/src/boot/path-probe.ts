@@ -2,10 +2,13 @@
  * Tests the transports that can be open and yet reach nobody. The ranks form a ring, and each sends to
  * the next. If the network falls into parts, some step of the ring has to cross between them.
  */
-import { messageOf } from '@tsmpi/component';
+import { messageOf, wrap } from '@tsmpi/component';
 import type { PathProbe } from '@tsmpi/component';
 import { commonTransports } from '@tsmpi/pml/internal';
 import type { Modex } from '@tsmpi/pml/internal';
+import { placesOf } from './host-map.ts';
+import type { HostMap } from './host-map.ts';
+import { allgather } from './launch/gather.ts';
 import type { Launcher } from './launch/launcher.ts';
 import type { Stack } from './stack/stack.ts';
 
@@ -15,62 +18,70 @@ interface Neighbours {
   target?: number;
 }
 
-/** The ranks that have a probe for the transport, ordered so that neighbours are on different hosts. */
-function ringOf(modex: Modex, size: number, transport: string): number[] {
-  const ranksOnHost = new Map<number, number>();
-  return [...Array(size).keys()]
-    .filter((rank) =>
-      modex(rank).transports.some(({ name, hasProbe }) => name === transport && hasProbe),
-    )
+/** The names of the transports for which so many consecutive ranks have a probe. */
+type Probes = [names: string[], ranks: number][];
+
+function mergeProbes(lists: Probes[]): Probes {
+  const merged: Probes = [];
+  for (const [names, ranks] of lists.flat()) {
+    const last = merged.at(-1);
+    if (last?.[0].join() === names.join()) last[1] += ranks;
+    else merged.push([names, ranks]);
+  }
+  return merged;
+}
+
+/** Orders the ranks so that neighbours are on different hosts. `places` has each rank's host. */
+export function ringOf(ranks: readonly number[], places: readonly unknown[]): number[] {
+  const ranksOnHost = new Map<unknown, number>();
+  return ranks
     .map((rank) => {
-      const round = ranksOnHost.get(modex(rank).host) ?? 0;
-      ranksOnHost.set(modex(rank).host, round + 1);
+      const round = ranksOnHost.get(places[rank]) ?? 0;
+      ranksOnHost.set(places[rank], round + 1);
       return { rank, round };
     })
     .sort((one, other) => one.round - other.round)
     .map(({ rank }) => rank);
 }
 
-/** Each rank's neighbours, or undefined if no two would use the transport. */
-export function planRing(modex: Modex, size: number, transport: string): Neighbours[] | undefined {
-  const ring = ringOf(modex, size, transport);
-  const plan = Array.from({ length: size }, (): Neighbours => ({}));
-  let isUsed = false;
-  ring.forEach((source, index) => {
-    const target = ring[(index + 1) % ring.length];
-    const [lower, higher] = [Math.min(source, target), Math.max(source, target)];
-    if (lower === higher || commonTransports(modex(lower), modex(higher)).at(0)?.name !== transport)
-      return;
-    [plan[source].target, plan[target].source, isUsed] = [target, source, true];
+export function neighboursIn(
+  ring: readonly number[],
+  rank: number,
+  modex: Modex,
+  transport: string,
+): Neighbours {
+  const index = ring.indexOf(rank);
+  if (index < 0 || ring.length < 2) return {};
+  const [source, target] = [index - 1, index + 1].map((position) => {
+    const peer = ring[wrap(position, ring.length)];
+    const [lower, higher] = [modex(Math.min(rank, peer)), modex(Math.max(rank, peer))];
+    return commonTransports(lower, higher).at(0)?.name === transport ? peer : undefined;
   });
-  return isUsed ? plan : undefined;
+  return { source, target };
 }
 
-/** Rank 0 publishes a ring for each transport that is to be tested. Returns their names. */
-function agreeOnRings(launcher: Launcher, modex: Modex): string[] {
-  const { rank, size } = launcher;
-  if (rank === 0) {
-    const all = [...Array(size).keys()].flatMap((other) => modex(other).transports);
-    const names = new Set(all.filter(({ hasProbe }) => hasProbe).map(({ name }) => name));
-    const tested = [...names].filter((name) => {
-      const plan = planRing(modex, size, name);
-      plan?.forEach((neighbours, other) =>
-        launcher.put(`ring-${name}-${other}`, JSON.stringify(neighbours)),
-      );
-      return plan !== undefined;
-    });
-    launcher.put('probed', JSON.stringify(tested));
-  }
-  launcher.fence();
-  return JSON.parse(launcher.get(0, 'probed')) as string[];
+/** The ring of each transport that two ranks or more can test. It is the same on all ranks. */
+function agreeOnRings(launcher: Launcher, map: HostMap, modex: Modex): [string, number[]][] {
+  const own = modex(launcher.rank).transports.flatMap(({ name, hasProbe }) =>
+    hasProbe ? name : [],
+  );
+  const probes = allgather<Probes>(launcher, 'probes', [[own, 1]], mergeProbes);
+  return [...new Set(probes.flatMap(([names]) => names))].flatMap((name) => {
+    const ranks = probes
+      .flatMap(([names, count]) => Array<boolean>(count).fill(names.includes(name)))
+      .flatMap((hasProbe, rank) => (hasProbe ? rank : []));
+    return ranks.length > 1 ? [[name, ringOf(ranks, placesOf(map))]] : [];
+  });
 }
 
 /** Takes part in one transport's test. Returns the first problem that any rank has had, or ''. */
-function runProbe(launcher: Launcher, name: string, open: (() => PathProbe) | undefined): string {
-  const { rank, size } = launcher;
-  const read = <Value>(owner: number, key: string): Value =>
-    JSON.parse(launcher.get(owner, key)) as Value;
-  const { source, target } = read<Neighbours>(0, `ring-${name}-${rank}`);
+function runProbe(
+  launcher: Launcher,
+  name: string,
+  { source, target }: Neighbours,
+  open: (() => PathProbe) | undefined,
+): string {
+  const { rank } = launcher;
   let probe: PathProbe | undefined;
   let problem = '';
   const attempt = (where: string, action: () => void): void => {
@@ -85,7 +96,8 @@ function runProbe(launcher: Launcher, name: string, open: (() => PathProbe) | un
     where: string,
     use: (card: unknown) => void,
   ): void => {
-    const card = peer === undefined ? null : read(peer, `probe-${name}`);
+    const card: unknown =
+      peer === undefined ? null : JSON.parse(launcher.get(peer, `probe-${name}`));
     if (card !== null) attempt(where, () => use(card));
   };
 
@@ -96,34 +108,28 @@ function runProbe(launcher: Launcher, name: string, open: (() => PathProbe) | un
   withCardOf(source, `from rank ${source} to rank ${rank}`, (card) => probe?.accept(card));
   launcher.fence();
   withCardOf(target, `from rank ${rank} to rank ${target}`, (card) => probe?.send(card));
-  launcher.put(`problem-${name}`, JSON.stringify(problem));
-  launcher.fence();
+  const first = allgather(launcher, `problem-${name}-`, problem, (all) => all.find(Boolean) ?? '');
   probe?.close();
-
-  if (rank === 0) {
-    for (let other = 1; other < size; other++) problem ||= read<string>(other, `problem-${name}`);
-    launcher.put(`verdict-${name}`, JSON.stringify(problem));
-  }
-  launcher.fence();
-  return read<string>(0, `verdict-${name}`);
+  return first;
 }
 
 /** Returns the transports that the job must do without, each with a sentence that says why. */
 export function probePaths(
   launcher: Launcher,
-  hosts: number,
+  map: HostMap,
   modex: Modex,
   stack: Stack,
 ): Map<string, string> {
   // On one host, all ranks are taken to choose as rank 0 does. That spares most jobs a barrier.
   const mayProbe =
-    hosts > 1 ||
+    map.runs.length > 1 ||
     (launcher.size > 1 &&
       commonTransports(modex(0), { ...modex(0), process: undefined }).at(0)?.hasProbe);
   const failures = new Map<string, string>();
-  for (const name of mayProbe ? agreeOnRings(launcher, modex) : []) {
+  for (const [name, ring] of mayProbe ? agreeOnRings(launcher, map, modex) : []) {
     const module = stack.modules('btl').find((transport) => transport.name === name)?.module;
-    const problem = runProbe(launcher, name, module?.probe);
+    const neighbours = neighboursIn(ring, launcher.rank, modex, name);
+    const problem = runProbe(launcher, name, neighbours, module?.probe);
     if (problem) failures.set(name, `${name} does not work: ${problem}`);
   }
   return failures;

@@ -17,7 +17,8 @@ import { locality } from './locality.ts';
 import type { Launcher } from './launch/launcher.ts';
 import { isRefusal, refuseJobIfUncaught } from './launch/refusal.ts';
 import { writeStatusLine } from './launch/status-lines.ts';
-import { discoverJob, firstRankOn, localitiesOf } from './host-map.ts';
+import { discoverJob, exchangeLocalities } from './discover-job.ts';
+import { firstRankOn } from './host-map.ts';
 import { processState } from './process-state.ts';
 import { Callers } from './spawn/callers.ts';
 import { Directory } from './spawn/directory.ts';
@@ -70,7 +71,7 @@ function assemble(
   const where = locality();
   const { job: worldJob, map } = discoverJob(launcher, where);
   const { invitation } = processState();
-  const localities = invitation ? localitiesOf(launcher) : [];
+  const localities = invitation ? exchangeLocalities(launcher, where) : [];
   const job = invitation ? jobWithCallers(invitation, localities, launcher.rank) : worldJob;
   const { rank, size } = job;
   const params = { ...invitation?.params, ...given };
