@@ -17,6 +17,7 @@ add_executable(native-test EXCLUDE_FROM_ALL
   test/rts_delay_test.cpp
   test/sentinel_test.cpp
   test/safe_memory_test.cpp
+  test/shm_senders_test.cpp
   test/tcp_test.cpp
   test/windows_test.cpp)
 target_link_libraries(native-test PRIVATE engine shm tcp rt)

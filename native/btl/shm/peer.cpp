@@ -97,10 +97,11 @@ bool ShmPeer::attach() {
 
 [[gnu::noinline]] bool ShmPeer::claim_ring() {
   if (!attach() || writer_) return !ended();
+  uint32_t index = 0;
   try {
     const Descriptor file = open_segment();
     // Sequentially consistent, so that the owner's last check before sleeping sees a new ring too.
-    const uint32_t index = segment().rings_claimed.fetch_add(1, std::memory_order_seq_cst);
+    index = segment().rings_claimed.fetch_add(1, std::memory_order_seq_cst);
     if (index >= address_.ring_count && !extend_memory_file(file, ring_offset(address_, index + 1)))
       throw_errno("fallocate");
     ring_ = Mapping(file, ring_offset(address_, index), ring_bytes(address_));
@@ -110,9 +111,17 @@ bool ShmPeer::attach() {
   }
   writer_ = RingWriter(ring_.data(), address_);
   writer_.control().sender = context_.address;
+  writer_.control().call_bit = index % kCallBits;
   // Release: the owner reads the address after the flag.
   writer_.control().ready.store(1, std::memory_order_release);
   return true;
+}
+
+[[gnu::noinline]] void ShmPeer::call() {
+  const uint64_t bit = uint64_t{1} << writer_.control().call_bit % kCallBits;
+  // Sequentially consistent, to pair with `Senders`. The load spares a stream the contended write.
+  if ((segment().calls.load(std::memory_order_seq_cst) & bit) == 0)
+    segment().calls.fetch_or(bit, std::memory_order_seq_cst);
 }
 
 [[gnu::noinline]] void ShmPeer::ring_doorbell() {

@@ -60,8 +60,11 @@ class ShmPeer : public EndpointState {
     return written ? TSMPI_OK : TSMPI_AGAIN;
   }
 
-  /// Rings the doorbell if the peer sleeps. A fence must come between the entry and this.
+  /// Makes sure that the peer finds an entry: it may not be polling this rank's ring, or be asleep.
+  /// A fence must come between the entry and this.
   void wake(bool solicited) {
+    if (writer_.control().unpolled.load(std::memory_order_seq_cst) != 0) [[unlikely]]
+      call();
     std::atomic<Sleep>& sleeping = segment().sleeping;
     // The exchange only saves a second system call.
     const Sleep sleep = sleeping.load(std::memory_order_seq_cst);
@@ -115,6 +118,7 @@ class ShmPeer : public EndpointState {
   [[nodiscard]] Descriptor open_file(int32_t number, int flags, const std::string& name) const;
   [[nodiscard]] Descriptor open_segment() const;
   Access move_in_process(const tsmpi_transfer& transfer, uint64_t bytes);
+  void call();
   void close_doorbell();
 
   RingWriter writer_;

@@ -39,7 +39,7 @@ struct Address {
   uint32_t resident_bytes;
   uint32_t layout;
 
-  static constexpr uint32_t kLayout = 4;
+  static constexpr uint32_t kLayout = 5;
 };
 
 /// Whether a segment's owner is asleep, and if so, whether any cell should wake it or only a
@@ -79,20 +79,28 @@ struct SlotTable {
   std::array<Slot, kSlots> slots;
 };
 
+/// Senders share the bits of `SegmentHeader::calls` if there are more of them.
+constexpr uint32_t kCallBits = 64;
+
 struct SegmentHeader {
   /// Where the owner keeps `Address::token`. Peers read it to test whether process_vm_readv is
   /// allowed.
   uint64_t token_address;
   std::atomic<uint32_t> finalized;
   alignas(kFalseSharingBytes) std::atomic<uint32_t> rings_claimed;
+  /// See `Senders`. A poll reads it from the same cache line as `rings_claimed`.
+  std::atomic<uint64_t> calls;
   alignas(kFalseSharingBytes) std::atomic<Sleep> sleeping;
   SlotTable multicasts;
 };
 
 struct RingControl {
   Address sender;
-  /// Set once `sender` is filled in.
+  /// Set once `sender` and `call_bit` are filled in.
   std::atomic<uint32_t> ready;
+  /// Set while the reader does not poll this ring. The sender then calls it with this bit.
+  std::atomic<uint32_t> unpolled;
+  uint32_t call_bit;
   /// Cells consumed in the high half, bulk bytes in the low one. Both wrap.
   alignas(kFalseSharingBytes) std::atomic<uint64_t> consumed;
   /// Set while the sender wants to be woken when there is more room.

@@ -23,7 +23,8 @@ constexpr uint64_t kEntryCostBytes = 1024;
 
 /// A ring keeps a page for between one and two of these after its last use.
 constexpr std::chrono::milliseconds kTrimInterval{400};
-constexpr uint32_t kPollsPerClock = 4096;
+/// A ring stays polled for between one and two times so many polls after its last entry.
+constexpr uint32_t kPollsPerTidy = 4096;
 
 bool has_valid_rings(const Address& address) {
   return std::has_single_bit(address.bulk_bytes) && address.bulk_bytes >= 4 * kMaxFragmentBytes &&
@@ -148,16 +149,15 @@ tsmpi_result Transport::map(Endpoint& endpoint, int32_t file, uint64_t offset, u
   Endpoint& endpoint = endpoint_for(ring->control().sender);
   endpoint.reader = RingReader(ring->memory, address_);
   endpoint.inbound = std::move(*ring);
-  senders_.push_back(&endpoint);
+  senders_.add(endpoint);
   return true;
 }
 
 void Transport::retire(Endpoint& endpoint) {
   if (endpoint.reader_index) multicasts_.drop_reader(*endpoint.reader_index);
+  senders_.remove(endpoint);
   endpoint.reader = {};
   endpoint.multicasts = {};
-  std::erase(senders_, &endpoint);
-  next_sender_ = 0;
   inbound_.release(endpoint.inbound);
   endpoint.unmap();
 }
@@ -211,13 +211,15 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
 
 [[gnu::flatten]] bool Transport::poll(const tsmpi_events& events) {
   bool moved = false;
-  if (++polls_ % kPollsPerClock == 0) [[unlikely]]
-    trim_rings();
+  if (++polls_ % kPollsPerTidy == 0) [[unlikely]]
+    tidy();
   while (inbound_.has_new() && accept()) moved = true;
-  for (size_t remaining = senders_.size(); remaining > 0; remaining--) {
-    Endpoint& endpoint = *senders_[next_sender_];
-    next_sender_ = next_sender_ + 1 == senders_.size() ? 0 : next_sender_ + 1;
+  if (senders_.has_calls()) [[unlikely]]
+    senders_.answer_calls();
+  for (size_t remaining = senders_.polled_count(); remaining > 0; remaining--) {
+    Endpoint& endpoint = senders_.next();
     if (!endpoint.has_entry()) continue;
+    endpoint.was_heard = true;
     // Reading may have to wake the sender, and a signal handler cannot open its doorbell.
     if (!endpoint.attached() && must_defer(*this)) continue;
     if (drain(endpoint, events)) return true;
@@ -235,6 +237,7 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
     }
     moved = true;
     // Its last messages may be in a ring that has not been accepted, or not been read.
+    senders_.resume(endpoint);
     if (inbound_.has_new() || endpoint.has_entry()) return true;
     endpoint.transfers.fail_all(events);
     retire(endpoint);
@@ -242,6 +245,11 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
     return false;
   });
   return moved;
+}
+
+[[gnu::noinline]] void Transport::tidy() {
+  senders_.drop_quiet();
+  trim_rings();
 }
 
 [[gnu::noinline]] void Transport::trim_rings() {
@@ -256,10 +264,8 @@ bool Transport::arm(bool solicited_only) {
   // Sequentially consistent: either a sender sees the flag, or the checks below see its cell.
   segment().sleeping.store(solicited_only ? Sleep::SolicitedOnly : Sleep::Light,
                            std::memory_order_seq_cst);
-  bool idle = !inbound_.has_new();
-  for (auto& [token, endpoint] : endpoints_.all()) {
-    idle &= endpoint.arm() && !endpoint.has_entry();
-  }
+  bool idle = !inbound_.has_new() && !senders_.has_entry();
+  for (auto& [token, endpoint] : endpoints_.all()) idle &= endpoint.arm();
   for (const Endpoint* endpoint : endpoints_.pending())
     idle &= !endpoint->ended() && !endpoint->transfers.has_unposted();
   return idle;

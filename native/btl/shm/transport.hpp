@@ -9,6 +9,7 @@
 #include "btl/shm/inbound_rings.hpp"
 #include "btl/shm/peer.hpp"
 #include "btl/shm/ring.hpp"
+#include "btl/shm/senders.hpp"
 #include "btl/shm/transfers.hpp"
 #include "tsmpi/transport.h"
 #include "util/poller.hpp"
@@ -38,6 +39,8 @@ struct Endpoint : ShmPeer {
   }
 
   RingReader reader;
+  /// Whether it has sent anything since `Senders::drop_quiet`.
+  bool was_heard = false;
   SlotReader multicasts;
   /// Its index among the readers of this rank's multicasts, once it has been invited.
   std::optional<uint32_t> reader_index;
@@ -80,6 +83,8 @@ class Transport : public tsmpi_transport {
 
   /// The endpoint for an address, attached but not connected. Null if the address is malformed.
   Endpoint* find(ConstBytes address);
+  /// How many rings a poll looks at.
+  [[nodiscard]] size_t polled_rings() const { return senders_.polled_count(); }
 
  private:
   [[nodiscard]] SegmentHeader& segment() const {
@@ -98,6 +103,8 @@ class Transport : public tsmpi_transport {
   /// Whether the endpoint reads this rank's multicasts. If not, it is invited to.
   bool has_joined(Endpoint& endpoint);
   bool progress_pending(const tsmpi_events& events);
+  /// The work that only one poll in many does.
+  void tidy();
   /// Frees the pages that this rank's rings have not needed for a while, if that is due.
   void trim_rings();
 
@@ -116,9 +123,7 @@ class Transport : public tsmpi_transport {
 
   /// By token. One is pending if it has transfers to advance, or has ended.
   EndpointTable<uint64_t, Endpoint> endpoints_;
-  /// The endpoints that have claimed a ring here, and which of them is read first.
-  safe::Vector<Endpoint*> senders_;
-  size_t next_sender_ = 0;
+  Senders<Endpoint> senders_{segment().calls};
   uint32_t polls_ = 0;
   std::chrono::steady_clock::time_point trimmed_at_;
 };
