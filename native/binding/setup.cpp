@@ -44,6 +44,8 @@ void set_route(Rank& rank, Info info) {
                         {.rails = list(route.Get("rails"), connect_rail),
                          .eager_bytes = size(route.Get("eagerBytes")),
                          .credit_bytes = size(route.Get("creditBytes")),
+                         .max_credit_bytes = size(route.Get("maxCreditBytes")),
+                         .reserve_credit_bytes = size(route.Get("reserveCreditBytes")),
                          .max_rts_delay = microseconds(route.Get("offerWait")),
                          .striping = striping_of(route.Get("striping").As<Napi::Object>()),
                          .protocols = tables_of(route),

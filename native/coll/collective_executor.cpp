@@ -96,8 +96,16 @@ void CollectiveExecutor::start_step(StepState& step) {
     case StepCode::Convert:
     case StepCode::Fill: return start_typed(step);
     case StepCode::HandBack: return hand_back(step);
+    case StepCode::Repeat: return repeat(step);
     default: return fault(step, "does not belong in a collective");
   }
+}
+
+void CollectiveExecutor::repeat(StepState& step) {
+  CollectiveInstance& instance = collective_of(step);
+  const uint64_t loop = step.literal(0);
+  if (!instance.plan->advance_loop(loop, instance.values)) return complete(step);
+  scheduler_.rewind(instance.plan->loops[loop].first_step, step);
 }
 
 void CollectiveExecutor::complete(StepState& step) {

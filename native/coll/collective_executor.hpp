@@ -91,6 +91,7 @@ class CollectiveExecutor final : public Pml::ChildListener {
   /// Gives the instance its scratch buffers. Returns false if there is no memory.
   bool take_scratch(CollectiveInstance& instance, uint64_t private_bytes, uint64_t shared_bytes);
   /// May end the instance, so the caller must touch neither it nor the step afterwards.
+  void repeat(StepState& step);
   void complete(StepState& step);
   void fault(StepState& step, const char* what);
   /// Ends the instance if it has finished or stopped, and nothing of it is in flight.

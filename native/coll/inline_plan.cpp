@@ -30,7 +30,9 @@ bool translate(const Step& step, InlineStep& translated) {
     translated.buffers[range] = static_cast<uint8_t>(buffer);
   }
   if (step.is_message()) {
-    if (step.operands[kPeerOperand].left > INT32_MAX) return false;
+    if (step.operands[kPeerOperand].left > INT32_MAX ||
+        step.operands[kOrdinalOperand].code != ExpressionCode::Constant)
+      return false;
     translated.peer = static_cast<int32_t>(step.operands[kPeerOperand].left);
     translated.ordinal = static_cast<uint32_t>(step.operands[kOrdinalOperand].left);
   }

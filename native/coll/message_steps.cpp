@@ -78,7 +78,7 @@ void CollectiveExecutor::start_message(StepState& step) {
   const MatchKey& collective = instance.request->key;
   const MatchKey key{.context = collective.context,
                      .peer = static_cast<int32_t>(step.literal(kPeerOperand)),
-                     .tag = message_tag(collective.tag, static_cast<uint32_t>(step.literal(4)))};
+                     .tag = message_tag(collective.tag, static_cast<uint32_t>(step.extent(4)))};
   if (sends && (range.layout ? pml_.try_pack_and_send(key, range, kCollectiveFlags)
                              : pml_.try_send(key, range.span, kCollectiveFlags)))
     return complete(step);

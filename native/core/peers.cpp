@@ -65,6 +65,7 @@ void Peers::open(Peer& peer, Route route) {
   route.eager_bytes = std::min(route.eager_bytes, route.rails[0].transport->max_fragment_bytes);
 
   for (const Rail& rail : route.rails) by_endpoint_.emplace(rail.endpoint, &peer);
+  peer.send_window = peer.receive_window = route.credit_bytes;
   peer.route = std::move(route);
   peer.state = Peer::State::Open;
 }

@@ -101,8 +101,11 @@ struct Route {
   std::vector<tsmpi_transport*> domains;
   uint64_t eager_bytes = 0;
   /// The credit window: the total `credit_cost` of messages that a sender may have its receiver
-  /// buffer.
+  /// buffer. It starts at `credit_bytes`, and can grow to `max_credit_bytes`. All windows to one
+  /// receiver together grow by `reserve_credit_bytes` at most.
   uint64_t credit_bytes = UINT64_MAX;
+  uint64_t max_credit_bytes = 0;
+  uint64_t reserve_credit_bytes = 0;
   /// The longest that a send may hold its RTS back for an RTR.
   std::chrono::nanoseconds max_rts_delay{0};
   Striping striping;
@@ -132,12 +135,17 @@ struct Peer {
   WireIndices wire;
   State state = State::Unknown;
   bool pending = false;
+  /// Whether this rank has asked for a larger window, and had no credit since.
+  bool has_asked = false;
   uint32_t messages_sent = 0;
   uint32_t messages_received = 0;
   /// As the sender: the cost of sent messages whose credit has not come back. As the receiver: the
   /// cost of matched messages whose credit has not been returned.
   uint64_t credits_used = 0;
   uint64_t credits_to_return = 0;
+  /// The credit windows to the peer and from it.
+  uint64_t send_window = UINT64_MAX;
+  uint64_t receive_window = UINT64_MAX;
   Route route;
 
   List<Request> unrouted;
@@ -178,7 +186,7 @@ struct Peer {
   }
 
   /// Without credit, a send waits for its receive to be posted.
-  [[nodiscard]] bool has_credit() const { return credits_used < route.credit_bytes; }
+  [[nodiscard]] bool has_credit() const { return credits_used < send_window; }
 
   /// Whether the peer has a route, or is known to be unreachable.
   [[nodiscard]] bool resolved() const { return state >= State::Open; }

@@ -18,7 +18,7 @@ enum class FragmentKind : uint8_t {
   Cts,           ///< Clear to send, in answer to an RTS. Payload: words.
   CancelRtr,     ///< Asks the sender to drop the RTR that it keeps.
   RtrCancelled,  ///< The answer. `value` is the id of the last RTR that the sender received.
-  Credit,        ///< Returns `value` bytes of credit to the sender.
+  Credit,        ///< Flow control. See `pml/credit.hpp`.
   Abort,         ///< This side has stopped its plan, and has nothing in flight.
   Retry,         ///< Restarts a matched message with another protocol. Payload: words.
   Multicast,     ///< As `Eager`, for several receivers. It has no `sequence` or `destination`.

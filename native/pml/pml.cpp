@@ -14,12 +14,13 @@ Pml::Pml(Peers& peers, Contexts& contexts, Scheduler& scheduler, FragmentTable& 
       contexts_(contexts),
       fragments_(fragments),
       counters_(counters),
+      credit_(peers),
       protocols_(heap, contexts),
       transfers_(*this, scheduler, peers, protocols_, heap, registration_cache, counters) {
   fragments.add<&Pml::on_eager>(FragmentKind::Eager, *this);
   fragments.add<&Pml::on_multicast>(FragmentKind::Multicast, *this);
   fragments.add<&Pml::on_rts>(FragmentKind::Rts, *this);
-  fragments.add<&Pml::on_credit>(FragmentKind::Credit, *this);
+  fragments.add<&Credit::on_fragment>(FragmentKind::Credit, credit_);
   fragments.add<&Pml::on_rtr>(FragmentKind::Rtr, *this);
   fragments.add<&Pml::on_cancel_rtr>(FragmentKind::CancelRtr, *this);
   fragments.add<&Pml::on_rtr_cancelled>(FragmentKind::RtrCancelled, *this);
@@ -232,7 +233,7 @@ void Pml::close(uint32_t context) {
     BufferedMessage& message = *std::exchange(next, Matcher::arrived_after(*next));
     if (message.header.target != context) continue;
     matcher_.remove_unexpected(message);
-    return_credit(peers_[message.header.source], message.payload());
+    credit_.release(peers_[message.header.source], message.payload());
     refuse(message.header, status);
     discard(message);
   }

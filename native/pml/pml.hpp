@@ -13,6 +13,7 @@
 #include "core/fragment_table.hpp"
 #include "core/peers.hpp"
 #include "memory/heap.hpp"
+#include "pml/credit.hpp"
 #include "pml/matcher.hpp"
 #include "pml/protocols.hpp"
 #include "pml/transfer_executor.hpp"
@@ -231,11 +232,7 @@ class Pml final : public TransferExecutor::Listener {
   void on_eager(Peer& peer, const Header& header, ConstBytes payload);
   void on_multicast(Peer& peer, const Header& header, ConstBytes payload);
   void on_rts(Peer& peer, const Header& header, ConstBytes payload);
-  void on_credit(Peer& peer, const Header& header, ConstBytes payload);
   void on_message(Peer& peer, const Header& header, ConstBytes payload);
-  /// Notes that a message needs no more buffering. Credit goes back half a window at a time.
-  void return_credit(Peer& peer, ConstBytes payload);
-  void send_credit(Peer& peer);
   /// Frees a request that a thread has started, and reports its completion.
   void report(Request& request, const Completion& completion);
   void receive_slowly(Request& request);
@@ -259,6 +256,7 @@ class Pml final : public TransferExecutor::Listener {
   ChildListener* child_listener_ = nullptr;
   EagerReceiver* eager_receiver_ = nullptr;
   uint32_t eager_context_ = 0;
+  Credit credit_;
   Protocols protocols_;
   TransferExecutor transfers_;
 

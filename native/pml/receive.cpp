@@ -45,7 +45,7 @@ void Pml::receive(Request& request) {
 [[gnu::noinline]] void Pml::receive_slowly(Request& request) {
   if (BufferedMessage* message = matcher_.find(request.key)) {
     matcher_.remove_unexpected(*message);
-    return_credit(peers_[message->header.source], message->payload());
+    credit_.release(peers_[message->header.source], message->payload());
     if (protocols_.uses_rtr()) [[unlikely]]
       note_late_receive(request, *message);
     deliver_buffered(request, *message);
@@ -79,7 +79,7 @@ Pml::Arrival Pml::try_receive(const MatchKey& key, Bytes buffer) {
   if (needs_fin(message.header) || message.payload_bytes != buffer.size())
     return Arrival::NeedsRequest;
   matcher_.remove_unexpected(message);
-  return_credit(peers_[message.header.source], message.payload());
+  credit_.release(peers_[message.header.source], message.payload());
   copy_bytes(buffer.data(), message.payload());
   count_received(buffer.size());
   discard(message);
@@ -192,7 +192,7 @@ bool Pml::deliver_at_once(const Header& header, ConstBytes payload) {
   }
   peer.messages_received++;
   count_received(payload.size());
-  return_credit(peer, payload);
+  credit_.release(peer, payload);
   return true;
 }
 
@@ -227,11 +227,6 @@ void Pml::on_rts(Peer& peer, const Header& header, ConstBytes payload) {
   on_message(peer, header, payload);
 }
 
-// NOLINTNEXTLINE(readability-convert-member-functions-to-static): the fragment table takes methods.
-void Pml::on_credit(Peer& peer, const Header& header, ConstBytes /*payload*/) {
-  peer.credits_used -= std::min(peer.credits_used, static_cast<uint64_t>(header.value));
-}
-
 void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
   if (header.sequence != peer.messages_received) [[unlikely]] {
     peers_.lose(peer, "the transport lost or reordered its messages");
@@ -241,17 +236,17 @@ void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
   if (protocols_.uses_rtr()) [[unlikely]] {
     peer.rtr.peer_used_silently = header.used_rtr;
     if (header.kind == FragmentKind::Rts) peer.rtr.last_tag = header.value;
-    if (is_late_rts(peer, header, payload)) return return_credit(peer, payload);
+    if (is_late_rts(peer, header, payload)) return credit_.release(peer, payload);
   }
   if (is_for_eager_receiver(header) && is_complete_message(header) &&
       eager_receiver_->receive_eager(header, payload)) {
-    return_credit(peer, payload);
+    credit_.release(peer, payload);
     count_received(payload.size());
   } else if (Request* request = matcher_.match(match_key_of(header))) {
-    return_credit(peer, payload);
+    credit_.release(peer, payload);
     deliver(*request, header, payload);
   } else if (contexts_.is_closed(header.target)) [[unlikely]] {
-    return_credit(peer, payload);
+    credit_.release(peer, payload);
     refuse(header, fin_for_closed(header.target));
   } else {
     counters_.add(Counter::UnexpectedMessages);
@@ -259,23 +254,6 @@ void Pml::on_message(Peer& peer, const Header& header, ConstBytes payload) {
     if (is_for_eager_receiver(header)) eager_receiver_->on_unexpected(header);
     if (header.target == reported_context_) peers_.report(StatusCode::Arrived, peer);
   }
-}
-
-void Pml::return_credit(Peer& peer, ConstBytes payload) {
-  peer.credits_to_return += credit_cost(payload);
-  // Never connect just to return credit. A sender that runs out needs a FIN or a CTS, which does.
-  if (peer.credits_to_return >= peer.route.credit_bytes / 2 && peer.state == Peer::State::Open)
-      [[unlikely]]
-    send_credit(peer);
-}
-
-[[gnu::noinline]] void Pml::send_credit(Peer& peer) {
-  peer.queue({.kind = FragmentKind::Credit,
-              .source = peer.wire.source,
-              .destination = peer.wire.destination,
-              .value = static_cast<int64_t>(std::exchange(peer.credits_to_return, 0))},
-             {}, {});
-  peers_.mark_pending(peer);
 }
 
 void Pml::on_follow_up(Peer& peer, const Header& header, ConstBytes payload) {

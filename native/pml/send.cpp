@@ -118,6 +118,7 @@ void Pml::send(Request& request) {
   request.state = State::Queued;
   peer.send_queue.push_back(request);
   peers_.mark_pending(peer);
+  if (!peer.has_credit()) credit_.ask_for_more(peer);
   // A rank that blocks in a send to itself cannot post the receive, so that message is buffered.
   const bool buffered = request.id == kBlockingRequest && peer.index == peers_.own_index();
   const uint64_t max_eager = peer.route.eager_bytes;

@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <array>
 
+#include "sched/loops.hpp"
+
 namespace tsmpi {
 namespace {
 
@@ -10,6 +12,7 @@ namespace {
 constexpr int64_t kMaxVariables = 1 << 12;
 /// Of a collective's arguments, and of its variables.
 constexpr int64_t kMaxCollectiveWords = 1 << 26;
+constexpr int64_t kMaxLoops = 1 << 16;
 /// Bounds the time and the stack that evaluating one of a protocol's expressions takes.
 constexpr int64_t kMaxNodes = 512;
 
@@ -39,6 +42,7 @@ bool allows(PlanRole role, StepCode code) {
     case StepCode::HandBack:
     case StepCode::Convert:
     case StepCode::Fill:
+    case StepCode::Repeat:
     case StepCode::Reduce: return role == PlanRole::Collective;
   }
   return false;
@@ -70,6 +74,7 @@ bool takes(StepCode code, size_t operands) {
     case StepCode::Convert:
     case StepCode::Reduce: return operands == 7;
     case StepCode::CopyStrided: return operands == 12;
+    case StepCode::Repeat:
     case StepCode::HandBack: return operands == 3;
   }
   return false;
@@ -89,7 +94,7 @@ void check_expression_sizes(const WordReader& reader, const Plan& plan) {
 void extract_formulas(Plan& plan) {
   for (Expression& expression : plan.expressions) {
     if (!expression.is_operator()) continue;
-    const auto result = static_cast<int64_t>(plan.argument_count + plan.formulas.size());
+    const auto result = static_cast<int64_t>(plan.first_result() + plan.formulas.size());
     plan.formulas.push_back({.code = expression.code,
                              .left = plan.expressions[static_cast<size_t>(expression.left)],
                              .right = plan.expressions[static_cast<size_t>(expression.right)]});
@@ -157,13 +162,14 @@ Plan read_plan(WordReader& reader, PlanRole role, const std::string& label) {
   if (role == PlanRole::Collective) {
     plan.argument_count = size(0, kMaxCollectiveWords);
     plan.variable_count = size(0, kMaxCollectiveWords);
-    plan.region_count = size(0, 0);
-    plan.expressions = read_expressions(reader, plan.argument_count);
+    plan.loops.resize(size(0, kMaxLoops));
+    plan.expressions = read_expressions(reader, plan.first_result());
     extract_formulas(plan);
     read_steps(reader, plan);
     plan.scratch_bytes = read_operand(reader, plan);
     plan.shared_bytes = read_operand(reader, plan);
     plan.expressions = {};
+    link_loops(reader, plan);
     return plan;
   }
   plan.argument_count = size(0, kMaxNoticeWords);
@@ -230,10 +236,16 @@ void Plan::compute_values(uint64_t input_bytes, uint64_t output_bytes, ConstByte
     values[index] = is_length ? static_cast<int64_t>(bytes) : -1;
   }
   int64_t* result = values.data() + argument_count;
-  for (const Formula& formula : formulas) {
-    *result++ = apply(formula.code, formula.left.value_in(values.data()),
-                      formula.right.value_in(values.data()));
-  }
+  if (!loops.empty()) [[unlikely]]
+    result = std::fill_n(result, loops.size(), 0);
+  for (const Formula& formula : formulas) *result++ = formula.value_in(values.data());
+}
+
+bool Plan::advance_loop(size_t loop, std::span<int64_t> values) const {
+  if (++values[argument_count + loop] >= loops[loop].iterations) return false;
+  for (const uint32_t index : loops[loop].formulas)
+    values[first_result() + index] = formulas[index].value_in(values.data());
+  return true;
 }
 
 }  // namespace tsmpi

@@ -19,6 +19,10 @@ struct Formula {
   ExpressionCode code;
   Expression left;
   Expression right;
+
+  [[nodiscard]] int64_t value_in(const int64_t* values) const {
+    return apply(code, left.value_in(values), right.value_in(values));
+  }
 };
 
 /// No length in JavaScript is greater.
@@ -55,12 +59,22 @@ struct Step {
   }
 };
 
+/// Consecutive steps of a collective that run again and again. The last of them is a repeat step,
+/// which waits for all the others.
+struct Loop {
+  uint32_t first_step = 0;
+  int64_t iterations = 0;
+  /// The indices of the formulas that depend on its counter.
+  safe::Vector<uint32_t> formulas;
+};
+
 /// A compiled graph of steps. Loading checks its structure, and the executor checks its values. A
 /// signal handler may be the one to free it.
 ///
 /// A protocol's operand is computed when its step starts, because earlier steps set its variables.
 /// A collective's operands depend only on its arguments, so they are all computed when it starts.
-/// Loading turns each into a constant, or a variable that indexes `PlanInstance::values`.
+/// Loading turns each into a constant, or a variable that indexes `PlanInstance::values`. Those
+/// values are the arguments, a counter for each loop, and the results of the formulas.
 struct Plan {
   /// Throws std::invalid_argument, naming `label`, if the words are not a plan for this role.
   static Plan load(std::span<const double> words, PlanRole role, const std::string& label);
@@ -73,12 +87,15 @@ struct Plan {
 
   /// How much room `compute_values` needs.
   [[nodiscard]] size_t value_count() const {
-    return static_cast<size_t>(PlanArgument::Blocks) + argument_count + formulas.size();
+    return static_cast<size_t>(PlanArgument::Blocks) + first_result() + formulas.size();
   }
+  [[nodiscard]] size_t first_result() const { return argument_count + loops.size(); }
   /// Fills in a collective's arguments, and computes its formulas from them. `arguments` are
   /// doubles, of which only those from `PlanArgument::Blocks` on are read.
   void compute_values(uint64_t input_bytes, uint64_t output_bytes, ConstBytes arguments,
                       std::span<int64_t> values) const;
+  /// Sets the values for a loop's next iteration. Returns false if it has none.
+  bool advance_loop(size_t loop, std::span<int64_t> values) const;
 
   [[nodiscard]] size_t count(StepCode code) const;
   /// The ranks that its message steps name.
@@ -99,6 +116,7 @@ struct Plan {
   safe::Vector<Expression> expressions;
   safe::Vector<Formula> formulas;
   safe::Vector<Step> steps;
+  safe::Vector<Loop> loops;
   /// The program's arrays that its strided copies name. Whoever starts it keeps them alive.
   safe::Vector<Bytes> arrays;
   /// What runs for each chunk, if it has such a step.

@@ -54,8 +54,7 @@ struct StepState {
   [[nodiscard]] uint64_t extent(size_t index) const;
   [[nodiscard]] bool is_skipped() const;
 
-  /// An operand that is the same in every call of a collective: a buffer, a peer, an ordinal or a
-  /// stride.
+  /// An operand that is the same in every call of a collective: a buffer, a peer or a stride.
   [[nodiscard]] uint64_t literal(size_t index) const {
     return static_cast<uint64_t>(spec->operands[index].left);
   }
@@ -83,8 +82,8 @@ struct PlanInstance {
   safe::Vector<StepState> steps;
   /// Steps write these.
   safe::Vector<int64_t> variables;
-  /// A collective's arguments, and then the results of its formulas. No step writes them, so an
-  /// operand that has been checked stays as it was.
+  /// A collective's arguments, counters and results of formulas. They change only between the
+  /// iterations of a loop, so an operand that has been checked stays as it was.
   safe::Vector<int64_t> values;
   size_t unfinished = 0;
   /// RDMA operations and child requests that may still touch the buffers. The instance outlives

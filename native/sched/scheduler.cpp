@@ -38,6 +38,24 @@ void Scheduler::complete(StepState& step, bool stopped) {
   }
 }
 
+void Scheduler::rewind(uint32_t first, StepState& last) {
+  PlanInstance& instance = *last.instance;
+  const std::span<StepState> steps(&instance.steps[first], &last + 1);
+  deactivate(last);
+  instance.unfinished += steps.size() - 1;
+  // The steps outside the loop that they wait on have finished for good.
+  for (StepState& step : steps) {
+    step.reset(instance, *step.spec, false);
+    step.waiting = 0;
+    active_steps_ += static_cast<size_t>(step.active);
+  }
+  for (StepState& step : steps) {
+    if (step.waiting == 0) step.enter(ready_);
+    if (&step == &last) break;
+    for (const uint32_t index : step.spec->successors) instance.steps[index].waiting++;
+  }
+}
+
 void Scheduler::trace(const StepState& step) const {
   if (step.is_skipped()) return;
   const PlanInstance& instance = *step.instance;

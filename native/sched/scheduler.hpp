@@ -36,6 +36,8 @@ class Scheduler {
   /// Marks a step as finished and, unless its instance has `stopped`, queues the successors that
   /// waited only for it.
   void complete(StepState& step, bool stopped);
+  /// Starts a loop's steps again. All have finished but the `last`, which has started.
+  void rewind(uint32_t first, StepState& last);
   /// Queues a slow step that could not run when it was started.
   void retry_slow(StepState& step) { step.enter(slow_); }
   /// Stops counting a step among those that need this rank's processor.

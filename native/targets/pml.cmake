@@ -40,6 +40,7 @@ add_library(engine OBJECT
   osc/epoch_locks.cpp
   osc/windows.cpp
   pml/chunk_steps.cpp
+  pml/credit.cpp
   pml/fallback.cpp
   pml/matcher.cpp
   pml/pml.cpp
@@ -59,6 +60,7 @@ add_library(engine OBJECT
   progress/timer_driver.cpp
   progress/wakeup_thread.cpp
   progress/work_stealing_driver.cpp
+  sched/loops.cpp
   sched/plan.cpp
   sched/scheduler.cpp)
 

@@ -84,5 +84,48 @@ const Case kAnnouncement("an announcement takes along no more data than was chec
   check(transfer(side({{StepCode::Announce, {kStray}}, peek()}), side({})) == StatusCode::Done);
 });
 
+/// A collective's step. Its operands are `kCounter`, or a constant from 0 to 3.
+struct LoopStep {
+  StepCode code;
+  Words operands;
+  Words after;
+};
+constexpr double kCounter = 4;
+
+bool loads_with_one_loop(const std::vector<LoopStep>& steps) {
+  Words words{0, 0, 1, kCounter + 1};
+  const auto add = [&](const Words& more) { words.insert(words.end(), more.begin(), more.end()); };
+  for (const double constant : {0.0, 1.0, 2.0, 3.0})
+    add({word(ExpressionCode::Constant), constant});
+  add({word(ExpressionCode::Variable), 0, word(steps.size())});
+  for (const auto& [code, operands, after] : steps) {
+    add({word(code), word(Lane::Any), 0, 1});
+    for (const Words& list : {operands, after}) {
+      add({word(list.size())});
+      add(list);
+    }
+  }
+  add({0, 0});
+  try {
+    return Plan::load(words, PlanRole::Collective, "loop").loops[0].iterations == 3;
+  } catch (const std::invalid_argument&) {
+    return false;
+  }
+}
+
+const Case kLoops("a loop is refused if an operand could change while its step runs", [] {
+  const Words varying{1, 1, kCounter, 0, 0};
+  const Words constant{1, 1, 0, 0, 0};
+  const LoopStep body{StepCode::Copy, varying, {}};
+  const LoopStep end{StepCode::Repeat, {0, 0, 3}, {0}};
+  check(loads_with_one_loop({body, end, {StepCode::Copy, constant, {1}}}));
+  check(!loads_with_one_loop({body, end, {StepCode::Copy, varying, {1}}}));
+  check(!loads_with_one_loop({body, end, {StepCode::Copy, constant, {0}}}));
+  check(!loads_with_one_loop({body, {StepCode::Repeat, {0, 0, 3}, {}}}));
+  check(!loads_with_one_loop({body, {StepCode::Repeat, {1, 0, 3}, {0}}}));
+  check(!loads_with_one_loop({body, {StepCode::Repeat, {0, 2, 3}, {0}}}));
+  check(!loads_with_one_loop({body, end, {StepCode::Repeat, {0, 2, 3}, {1}}}));
+});
+
 }  // namespace
 }  // namespace tsmpi::test

@@ -7,6 +7,7 @@ import type { CollectivePlan } from './plan/collective.ts';
 import type { ElementType } from './plan/number-types.ts';
 import type { After, StepOptions } from './plan/step.ts';
 import type { Slice } from './plan/slice.ts';
+import { add, roundDown, subtract } from './plan/value.ts';
 import type { Value } from './plan/value.ts';
 
 export const COLLECTIVES = [
@@ -229,6 +230,10 @@ export function defineAlgorithm<const Set extends ParameterSet>(
 }
 
 /** The rank at `position` on a ring of `size`, in either direction. */
-export function wrap(position: number, size: number): number {
-  return ((position % size) + size) % size;
+export function wrap(position: number, size: number): number;
+export function wrap(position: Value, size: number): Value;
+export function wrap(position: Value, size: number): Value {
+  if (typeof position === 'number') return ((position % size) + size) % size;
+  const remainder = (value: Value): Value => subtract(value, roundDown(value, size));
+  return remainder(add(remainder(position), size));
 }

@@ -172,6 +172,7 @@ function delegate(
   phase: Delegation,
   choose: ChoosePhase,
 ): After {
+  outer.arguments.requireUnrolled();
   const { ranks, blocks, after, input = outer.scratch(0), output = outer.scratch(0) } = phase;
   if (collective.startsWith('neighbor'))
     outer.reject(`it delegates a ${collective}, which cannot be a phase`);

@@ -22,6 +22,7 @@ export type {
   ReduceOptions,
 } from './plan/collective.ts';
 export type { CompiledPlan } from './plan/graph.ts';
+export type { Carried } from './plan/repeat.ts';
 export type { After, Step, StepOptions } from './plan/step.ts';
 export type {
   Announced,

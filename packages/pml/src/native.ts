@@ -1,4 +1,5 @@
 import { INTERFACE_VERSION, MpiError, loadAddon } from '@tsmpi/component';
+import type { CreditTerms } from './credit.ts';
 import type { CompiledPlan, Cost, Rail, TransportHandle } from '@tsmpi/component';
 import type { CacheDecisions, CompiledMechanism } from '@tsmpi/component/internal';
 import type { Protection, StatusCode } from './abi.ts';
@@ -23,10 +24,9 @@ export interface NativeCachePolicy extends CacheDecisions {
   readonly costs: readonly (Cost & { readonly handle: TransportHandle })[];
 }
 
-export interface NativeRoute extends NativeTables {
+export interface NativeRoute extends NativeTables, CreditTerms {
   readonly rails: readonly Rail[];
   readonly eagerBytes: number;
-  readonly creditBytes: number;
   /** The longest that a send holds its RTS back for an RTR, in microseconds. */
   readonly offerWait: number;
   readonly striping: Readonly<Record<'leastBytes' | 'mostBytes' | 'shares' | 'depth', number>>;

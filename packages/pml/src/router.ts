@@ -1,17 +1,13 @@
 import { FREE, MpiError, codes, isUnavailable } from '@tsmpi/component';
 import type { Job, Link, Links, Path, TransportHandle, TransportModule } from '@tsmpi/component';
+import { UNLIMITED_CREDIT, creditTerms } from './credit.ts';
+import type { CreditTerms } from './credit.ts';
 import { commonTransports, describeDisjoint } from './modex.ts';
 import type { Modex } from './modex.ts';
 import type { NativeRoute, NativeTables } from './native.ts';
 import type { PmlParameters } from './parameters.ts';
 import { chooseFallbacks, chooseProtocols } from './protocol-choice.ts';
 import type { Preferences } from './protocol-choice.ts';
-
-/**
- * The memory for unexpected messages is divided into at least this many shares, and a sender gets
- * one.
- */
-const MIN_SHARES = 4;
 
 export interface OpenTransport {
   readonly name: string;
@@ -84,7 +80,7 @@ export class Router {
     return {
       rails: path.rails,
       eagerBytes: choice.eagerBytes,
-      creditBytes: peer === job.rank ? Number.MAX_SAFE_INTEGER : this.#creditFor(peer),
+      ...(peer === job.rank ? UNLIMITED_CREDIT : this.#creditFor(peer)),
       offerWait: params.offerWait,
       striping: {
         leastBytes: Math.min(MIN_STRIPE_BYTES, params.stripeSize),
@@ -113,11 +109,11 @@ export class Router {
     return choice?.path.measure && this.#tables(choice, choice.path.measure());
   }
 
-  /** Both ends must arrive at the same figure, so it follows from the one that started later. */
-  #creditFor(peer: number): number {
+  /** Both ends must arrive at the same figures, so they follow from the one that started later. */
+  #creditFor(peer: number): CreditTerms {
     const { job, params, modex } = this.#options;
     const size = modex(Math.max(peer, job.rank)).spawnedInto ?? job.size;
-    return Math.floor(params.unexpectedLimit / Math.max(size - 1, MIN_SHARES));
+    return creditTerms(params.unexpectedLimit, size - 1);
   }
 
   #tables(

@@ -63,6 +63,9 @@ interface Decision {
   readonly result: unknown;
 }
 
+/** Thrown inside a loop whose iterations cannot all have the same steps. The loop is then unrolled. */
+export class MustUnroll extends Error {}
+
 const isPositive = (value: number): boolean => value > 0;
 const isNegative = (value: number): boolean => value < 0;
 const isZero = (value: number): boolean => value === 0;
@@ -81,6 +84,8 @@ export class Arguments {
   readonly #decided = new ExpressionTable();
   readonly #decisions = new Map<number, Decision[]>();
   #isExact = false;
+  /** Whether the steps that are added now belong to a loop that the engine repeats. */
+  isInLoop = false;
 
   /** Without values, the plan takes no arguments and all its lengths are constants. */
   constructor(values: Float64Array = new Float64Array(0)) {
@@ -102,6 +107,16 @@ export class Arguments {
     return this.#seen.evaluateAll(this.#values, this.#seenValues, this.#seenValues.length)[index];
   }
 
+  /** Whether it changes from one iteration of the current loop to the next. It has no `current` value then. */
+  isVarying(value: Value): boolean {
+    return this.isInLoop && isExpression(value) && Number.isNaN(this.current(value));
+  }
+
+  /** Says that what is being built needs steps of its own for each iteration of a loop. */
+  requireUnrolled(): void {
+    if (this.isInLoop) throw new MustUnroll();
+  }
+
   /** Whether the two are the same expression, and so equal in every call. */
   areSame(one: Value, other: Value): boolean {
     if (!isExpression(one) || !isExpression(other)) return one === other;
@@ -113,6 +128,7 @@ export class Arguments {
    * gives the same.
    */
   decide<Result>(value: Value, decision: (value: number) => Result): Result {
+    if (this.isVarying(value)) this.requireUnrolled();
     const result = decision(this.current(value));
     if (!isExpression(value)) return result;
     const index = this.#decided.indexOf(value);
@@ -141,6 +157,7 @@ export class Arguments {
 
   /** A value as a plain number, which is right for the lengths of the call at hand alone. */
   exact(value: Value): number {
+    if (this.isVarying(value)) this.requireUnrolled();
     if (typeof value !== 'number') this.requireExact();
     return this.current(value);
   }

@@ -4,13 +4,17 @@ import type { Value } from './value.ts';
 /** How a range divides among ranks: evenly among so many, or by the bytes of each one's block. */
 export type Division = number | readonly number[];
 
+type Span = readonly [offset: Value, bytes: Value];
+
 /** Where each rank's block lies in a range. */
 export interface Blocks {
   readonly ranks: number;
   /** Whether they are certain to lie inside the range, whatever its length. */
   readonly fit: boolean;
   /** The offset and the length of the blocks from `first` up to, but without, `end`. */
-  span(first: number, end: number): readonly [offset: Value, bytes: Value];
+  span(first: number, end: number): Span;
+  /** The same for one block that only the engine will know. Missing if no formula gives that. */
+  readonly spanOf?: (rank: Value) => Span;
 }
 
 /** Where part `index` of `count` even parts starts, such that no part splits a group. */
@@ -21,20 +25,22 @@ export function cutAt(bytes: Value, index: Value, count: Value, groupBytes: numb
 
 /** Blocks that differ by one group at most. */
 export function evenBlocks(ranks: number, bytes: Value, groupBytes: number): Blocks {
-  return {
-    ranks,
-    fit: true,
-    span(first, end) {
-      const start = cutAt(bytes, first, ranks, groupBytes);
-      return [start, subtract(cutAt(bytes, end, ranks, groupBytes), start)];
-    },
+  const span = (first: Value, end: Value): Span => {
+    const start = cutAt(bytes, first, ranks, groupBytes);
+    return [start, subtract(cutAt(bytes, end, ranks, groupBytes), start)];
   };
+  return { ranks, fit: true, span, spanOf: (rank) => span(rank, add(rank, 1)) };
 }
 
 /** Blocks of one length. They take no division when the plan starts. */
 export function equalBlocks(ranks: number, blockBytes: Value): Blocks {
   const times = (count: number): Value => (count === 0 ? 0 : multiply(blockBytes, count));
-  return { ranks, fit: true, span: (first, end) => [times(first), times(end - first)] };
+  return {
+    ranks,
+    fit: true,
+    span: (first, end) => [times(first), times(end - first)],
+    spanOf: (rank) => [multiply(blockBytes, rank), blockBytes],
+  };
 }
 
 /** Blocks of these lengths, one after another. With `offsets`, they are a call's counts, which have been checked. */

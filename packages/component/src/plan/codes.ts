@@ -61,6 +61,11 @@ export const StepCode = {
   Convert: 23,
   /** length, buffer, offset, and the low and the high half of 8 bytes to repeat */
   Fill: 24,
+  /**
+   * The loop's number, its first step, and how many times it runs. It ends a loop, whose steps are
+   * those from the first up to it. It starts them again, once all have finished.
+   */
+  Repeat: 25,
 } as const;
 export type StepCode = (typeof StepCode)[keyof typeof StepCode];
 
@@ -173,6 +178,9 @@ export const Lane = {
   Wait: 4,
 } as const;
 export type Lane = (typeof Lane)[keyof typeof Lane];
+
+/** The most iterations of a loop. */
+export const MAX_ITERATIONS = 2 ** 20;
 
 /** A step may have a level from 1 to this, by which the engine counts it. */
 export const MAX_LEVEL = 32;

@@ -6,6 +6,9 @@ import type { CompiledPlan } from './graph.ts';
 import type { After, Step, StepOptions } from './step.ts';
 import { ELEMENT_TYPES, bytesOfType, numberCodeOf, patternOf } from './number-types.ts';
 import type { NumberType } from './number-types.ts';
+import { Ordinals } from './ordinals.ts';
+import { repeat } from './repeat.ts';
+import type { Carried } from './repeat.ts';
 import { Schedule } from './schedule.ts';
 import type { CollectiveStepOptions, Phase } from './schedule.ts';
 import { Slice } from './slice.ts';
@@ -43,7 +46,7 @@ const NO_OPTIONS: CollectiveStepOptions = {};
 /** Identifies the message that returns lent memory. It is sent only where `condition` is not 0. */
 interface Loan {
   readonly peer: number;
-  readonly ordinal: number;
+  readonly ordinal: Value;
   readonly condition: Value;
 }
 
@@ -51,19 +54,13 @@ interface Loan {
 interface Whole {
   readonly schedule: Schedule;
   readonly maps: (peer: number) => boolean;
-  readonly sent: Map<number, number>;
-  readonly received: Map<number, number>;
+  readonly sent: Ordinals;
+  readonly received: Ordinals;
   readonly borrowed: (Borrowing & Loan)[];
 }
 
 function nextPowerOfTwo(count: number): number {
   return 2 ** Math.ceil(Math.log2(count));
-}
-
-function nextOrdinal(counts: Map<number, number>, peer: number): number {
-  const ordinal = counts.get(peer) ?? 0;
-  counts.set(peer, ordinal + 1);
-  return ordinal;
 }
 
 /**
@@ -86,7 +83,7 @@ export class CollectivePlan {
     planArguments: Arguments,
   ): CollectivePlan {
     const schedule = new Schedule(component, groupBytes, planArguments);
-    const whole = { schedule, maps, sent: new Map(), received: new Map(), borrowed: [] };
+    const whole = { schedule, maps, sent: new Ordinals(), received: new Ordinals(), borrowed: [] };
     return new CollectivePlan(whole, members, undefined);
   }
 
@@ -143,7 +140,7 @@ export class CollectivePlan {
       this.reject(`it ${LENDS_PRIVATE_MEMORY}`);
     const member = this.#member(peer);
     if (bytes === 0 || !this.#whole.maps(member)) return this.send(source, peer, { after });
-    const ordinal = nextOrdinal(this.#whole.sent, member);
+    const ordinal = this.#whole.sent.next(member);
     const operands = [bytes, memory.id, offset, member, ordinal, this.#schedule.reserveReference()];
     const lent = this.#add(StepCode.Lend, operands, { after });
     return this.#endLoan(StepCode.Receive, this.#loan(member, ordinal, bytes), lent);
@@ -162,7 +159,7 @@ export class CollectivePlan {
       const borrowing = { arrival: this.recv(copy, peer), readers: [] };
       return new Slice({ ...copy.memory, borrowing }, copy.offset, bytes, this.#members.length);
     }
-    const ordinal = nextOrdinal(this.#whole.received, member);
+    const ordinal = this.#whole.received.next(member);
     const reference = schedule.reserveReference();
     const id = BufferId.Borrowed + reference;
     const arrival = this.#add(
@@ -293,6 +290,7 @@ export class CollectivePlan {
    */
   forEachSegment(count: Value, build: (segmentOf: (range: Slice) => Slice) => void): void {
     const schedule = this.#schedule;
+    this.arguments.requireUnrolled();
     const current = this.arguments.current(count);
     if (!Number.isSafeInteger(current) || current < 1)
       this.reject(`it loops over ${describeValue(current)} segments`);
@@ -306,6 +304,23 @@ export class CollectivePlan {
       const parts = maxCount === 1 ? 1 : count;
       schedule.when(condition, () => build((range) => this.#known(range).parts(first, end, parts)));
     }
+  }
+
+  /**
+   * A loop with `count` iterations, such as the hops round a ring. `build` gets the iteration's number, and
+   * the steps that the previous iteration returned, or `first`. The result is what the last one returns.
+   *
+   * A long loop takes no more steps than a short one: the engine runs the same steps again, once
+   * they have all finished. So `build` is not called for each iteration, and must keep no state.
+   * A message should pair with one in the same iteration of the peer's loop, or the ranks may deadlock.
+   */
+  repeat<Name extends string>(
+    count: number,
+    first: Carried<Name>,
+    build: (index: Value, previous: Carried<Name>) => Carried<Name>,
+  ): Carried<Name> {
+    const { sent, received } = this.#whole;
+    return repeat(this.#schedule, [sent, received], count, first, build);
   }
 
   /** @internal */
@@ -335,6 +350,7 @@ export class CollectivePlan {
     after: After,
     build: (plan: CollectivePlan) => void,
   ): After {
+    this.arguments.requireUnrolled();
     const members = ranks?.map((rank) => this.#member(rank)) ?? this.#members;
     const earlier = [this.#phase.after, after].flat(2).filter((step) => step !== undefined);
     const inner = new CollectivePlan(
@@ -361,7 +377,7 @@ export class CollectivePlan {
     code: StepCode,
     range: Slice,
     peer: number,
-    counts: Map<number, number>,
+    ordinals: Ordinals,
     options: MessageOptions,
   ): Step {
     this.#checkNoArray(range);
@@ -369,7 +385,7 @@ export class CollectivePlan {
     const member = this.#member(peer);
     return this.#add(
       code,
-      [bytes, memory.id, offset, member, options.ordinal ?? nextOrdinal(counts, member)],
+      [bytes, memory.id, offset, member, options.ordinal ?? ordinals.next(member)],
       options,
     );
   }
@@ -381,12 +397,12 @@ export class CollectivePlan {
   }
 
   /** Nothing is returned of an empty range, because its lend is a plain send. */
-  #loan(peer: number, ordinal: number, bytes: Value): Loan {
+  #loan(peer: number, ordinal: Value, bytes: Value): Loan {
     return { peer, ordinal, condition: this.#also(bytes) };
   }
 
   #endLoan(code: StepCode, { peer, ordinal, condition }: Loan, after: After): Step {
-    const operands = [0, BufferId.Scratch, 0, peer, RETURN_ORDINALS + ordinal];
+    const operands = [0, BufferId.Scratch, 0, peer, add(ordinal, RETURN_ORDINALS)];
     return this.#schedule.when(condition, () => this.#add(code, operands, { after }));
   }
 

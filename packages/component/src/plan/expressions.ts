@@ -12,7 +12,7 @@ function apply(code: number, left: number, right: number): number {
     case ExpressionCode.Multiply:
       return left * right;
     case ExpressionCode.Divide:
-      return right > 0 ? Math.trunc(left / right) : -1;
+      return right <= 0 ? -1 : Math.trunc(left / right);
     case ExpressionCode.Min:
       return Math.min(left, right);
     default:
@@ -84,14 +84,17 @@ export class ExpressionTable {
     return apply(code, this.evaluate(left, variables), this.evaluate(right, variables));
   }
 
-  /** Computes all expressions from `first` on into `values`, as a collective does when it starts. */
+  /**
+   * Computes all expressions from `first` on into `values`, as a collective does when it starts. One
+   * that reads a variable beyond those given is NaN.
+   */
   evaluateAll(variables: ArrayLike<number>, values: number[] = [], first: number = 0): number[] {
     const codes = this.#codes;
     for (let index = first; index < codes.length; index++) {
       const code = codes[index];
       const left = this.#lefts[index];
       if (code === ExpressionCode.Constant) values[index] = left;
-      else if (code === ExpressionCode.Variable) values[index] = variables[left];
+      else if (code === ExpressionCode.Variable) values[index] = variables[left] ?? NaN;
       else values[index] = apply(code, values[left], values[this.#rights[index]]);
     }
     return values;

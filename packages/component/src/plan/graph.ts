@@ -28,7 +28,8 @@ export interface Needs {
  * - the steps, each with its code, its operands as indices in that table, and the steps that it waits on.
  *
  * A collective's step also has a lane, a level and a condition after its code, and its plan ends with the
- * bytes of private and of shared scratch. A protocol's step has a condition only if its code says so
+ * bytes of private and of shared scratch. Its header has its loops in place of the regions, and each loop's
+ * counter is a variable after the arguments. A protocol's step has a condition only if its code says so
  * (`CONDITIONAL_STEP`), and its plan ends with the plan for its chunks, if any.
  */
 export type CompiledPlan = Float64Array;

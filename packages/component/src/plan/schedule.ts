@@ -1,7 +1,7 @@
 import { describeValue } from '../errors.ts';
+import { MustUnroll } from './arguments.ts';
 import type { Arguments } from './arguments.ts';
-import { BufferId, Lane, MAX_LEVEL, REFERENCE_WORDS } from './codes.ts';
-import type { StepCode } from './codes.ts';
+import { BufferId, Lane, MAX_LEVEL, REFERENCE_WORDS, StepCode } from './codes.ts';
 import { ExpressionTable } from './expressions.ts';
 import { nameOf, rejectPlan } from './graph.ts';
 import type { CompiledPlan } from './graph.ts';
@@ -48,13 +48,14 @@ export class Schedule {
   #words = new Float64Array(256);
   #used = 0;
   /** For each step, whether another waits on it. */
-  readonly #awaited: boolean[] = [];
+  #awaited: boolean[] = [];
   /** For each kind of scratch: where the next allocation starts, and where the last one ends. */
   readonly #scratch: Record<ScratchId, { next: Value; end: Value }> = {
     [BufferId.Scratch]: { next: 0, end: 0 },
     [BufferId.Shared]: { next: 0, end: 0 },
   };
   #variables = 0;
+  #loops = 0;
 
   constructor(component: string, groupBytes: number, planArguments: Arguments) {
     this.#component = component;
@@ -72,6 +73,7 @@ export class Schedule {
 
   /** Sets bytes aside, and returns their offset. */
   reserve(buffer: ScratchId, bytes: Value): Value {
+    this.arguments.requireUnrolled();
     const length = this.arguments.current(bytes);
     if (!Number.isSafeInteger(length) || length < 0)
       this.reject(`it asks for ${describeValue(length)} bytes of scratch`);
@@ -93,6 +95,7 @@ export class Schedule {
 
   /** Sets a reference's variables aside, and returns the first. */
   reserveReference(): number {
+    this.arguments.requireUnrolled();
     return (this.#variables += REFERENCE_WORDS) - REFERENCE_WORDS;
   }
 
@@ -134,6 +137,28 @@ export class Schedule {
     return { graph: this, index: this.#awaited.push(false) - 1 };
   }
 
+  /**
+   * Has the engine run the steps of `build` so many times. `build` gets the counter, which starts at 0.
+   * Returns the step that ends the loop, or adds nothing and returns undefined if it must be unrolled.
+   */
+  tryLoop(count: number, build: (counter: Value) => void): Step | undefined {
+    this.arguments.requireUnrolled();
+    const [loop, first, used] = [this.#loops++, this.steps, this.#used];
+    const [awaited, condition] = [[...this.#awaited], this.condition];
+    this.arguments.isInLoop = true;
+    try {
+      build(this.arguments.at(this.arguments.count + loop));
+    } catch (error) {
+      if (!(error instanceof MustUnroll)) throw error;
+      [this.#awaited, this.#used, this.condition] = [awaited, used, condition];
+      return undefined;
+    } finally {
+      this.arguments.isInLoop = false;
+    }
+    const body = { first, after: undefined };
+    return this.add(StepCode.Repeat, [loop, first, count], { after: this.endOf(body) }, body);
+  }
+
   /** What to wait on for all of a phase, up to now. */
   endOf({ first, after }: Phase): After {
     const last: Step[] = [];
@@ -146,7 +171,7 @@ export class Schedule {
     const scratch = [BufferId.Scratch, BufferId.Shared].map((buffer) =>
       this.#expressions.indexOf(this.#scratch[buffer].end),
     );
-    const header = [this.arguments.count, this.#variables, 0];
+    const header = [this.arguments.count, this.#variables, this.#loops];
     const front = header.concat(this.#expressions.encode(), this.steps);
     const plan = new Float64Array(front.length + this.#used + scratch.length);
     plan.set(front);

@@ -57,17 +57,18 @@ export class Slice {
   }
 
   /** A rank's block: as the call's counts say, or else an even share that splits no group. */
-  block(rank: number): Slice {
-    return this.blocks(rank, rank + 1);
+  block(rank: Value): Slice {
+    const planArguments = this.memory.schedule.arguments;
+    const span = planArguments.isVarying(rank) && this.#division().spanOf?.(rank);
+    if (span) return this.#cut(...span);
+    const known = planArguments.exact(rank);
+    return this.blocks(known, known + 1);
   }
 
   /** The blocks of the ranks from `first` up to, but without, `end`. */
   blocks(first: number, end: number): Slice {
     const { schedule } = this.memory;
-    const blocks =
-      typeof this.#blocks === 'number'
-        ? evenBlocks(this.#blocks, this.bytes, schedule.groupBytes)
-        : this.#blocks;
+    const blocks = this.#division();
     const whole = Number.isInteger(first) && Number.isInteger(end);
     if (!(whole && first >= 0 && first <= end && end <= blocks.ranks))
       schedule.reject(`it takes block ${first < 0 ? first : end - 1} of ${blocks.ranks}`);
@@ -99,12 +100,20 @@ export class Slice {
     return new Slice(this.memory, this.offset, this.bytes, blocks);
   }
 
+  #division(): Blocks {
+    return typeof this.#blocks === 'number'
+      ? evenBlocks(this.#blocks, this.bytes, this.memory.schedule.groupBytes)
+      : this.#blocks;
+  }
+
   #cut(offset: Value, bytes: Value): Slice {
     const { schedule } = this.memory;
     const start = schedule.arguments.current(offset);
     const length = schedule.arguments.current(bytes);
     const whole = schedule.arguments.current(this.bytes);
-    if (!(start >= 0 && length >= 0 && start + length <= whole) || (start % 1 || length % 1) !== 0)
+    const fits = start >= 0 && length >= 0 && start + length <= whole && !(start % 1 || length % 1);
+    // A range that changes within a loop is left to the engine, which checks each iteration's.
+    if (!fits && ![offset, bytes, this.bytes].some((value) => schedule.arguments.isVarying(value)))
       schedule.reject(`it takes ${length} bytes at ${start} from a range of ${whole}`);
     const ranks = typeof this.#blocks === 'number' ? this.#blocks : this.#blocks.ranks;
     return new Slice(this.memory, add(this.offset, offset), bytes, ranks);

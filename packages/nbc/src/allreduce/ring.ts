@@ -1,10 +1,13 @@
-import { defineAlgorithm, wrap } from '@tsmpi/component';
-import type { After, Slice } from '@tsmpi/component';
+import { add, defineAlgorithm, subtract, wrap } from '@tsmpi/component';
+import type { After, Carried, Slice, Value } from '@tsmpi/component';
 import { predict, ringSenders } from '../costs.ts';
 import { countSegments, segmentSize, segmentsFor } from '../segments.ts';
 
 /** The segments that are being reduced at a time. With more, each would leave the cache before it is reduced. */
 const IN_FLIGHT = 2;
+
+/** All sends so far, and the step after which the next block can be sent. */
+type Progress = Carried<'sent' | 'ready'>;
 
 /**
  * Each block goes round the ring once to be reduced and once to be handed out: 2 (p − 1) messages,
@@ -37,25 +40,31 @@ export const ring = defineAlgorithm('allreduce', {
 
     const reduced: After[] = [];
     plan.forEachSegment(segments, (segmentOf) => {
-      const part = (whole: Slice, owner: number): Slice =>
-        segmentOf(whole.block(wrap(owner, size)));
-      // What comes back in the second round may land only where the first has finished sending.
-      const sent = [plan.send(part(input, rank), right, { after: reduced.at(-IN_FLIGHT) })];
-      let ready: After;
-      for (let hop = 1; hop < size; hop++) {
-        const [partial, into] = [part(incoming, rank - hop), part(output, rank - hop)];
-        ready = plan.reduce(partial, part(input, rank - hop), {
-          into,
+      /** This segment of the block of the rank so many places to the left. */
+      const part = (whole: Slice, places: Value): Slice =>
+        segmentOf(whole.block(wrap(subtract(rank, places), size)));
+      const reduceOnce = (source: Slice, hop: Value, previous: Progress): Progress => {
+        const sent = plan.send(part(source, hop), right, { after: previous.ready });
+        const next = add(hop, 1);
+        const partial = part(incoming, next);
+        const ready = plan.reduce(partial, part(input, next), {
+          into: part(output, next),
           after: plan.recv(partial, left),
         });
-        sent.push(plan.send(into, right, { after: ready }));
-      }
+        return { sent: [previous.sent, sent], ready };
+      };
+
+      const first = reduceOnce(input, 0, { sent: undefined, ready: reduced.at(-IN_FLIGHT) });
+      const { sent, ready } = plan.repeat(size - 2, first, (hop, previous) =>
+        reduceOnce(output, add(hop, 1), previous),
+      );
       reduced.push(ready);
-      for (let hop = 0; hop < size - 1; hop++) {
-        const block = part(output, rank - hop);
-        ready = plan.recv(block, left, { after: sent[hop] });
-        if (hop < size - 2) plan.send(block, right, { after: ready });
-      }
+      // What comes back in the second round may land only where the first has finished sending.
+      const free = size > 2 ? plan.join(sent) : sent;
+      plan.repeat(size - 1, { ready }, (hop, previous) => {
+        plan.send(part(output, subtract(hop, 1)), right, { after: previous.ready });
+        return { ready: plan.recv(part(output, hop), left, { after: free }) };
+      });
     });
   },
 });

@@ -2,6 +2,7 @@ import { codes } from '@tsmpi/component';
 import type { CompiledPlan } from '@tsmpi/component';
 import type { ExpressionTable } from '@tsmpi/component/internal';
 import { PlanReader } from '../plan-reader.ts';
+import { unroll } from './unroll.ts';
 
 // Where the parts of a step lie. Its code, its lane and its level come first.
 const LANE = 1;
@@ -30,7 +31,8 @@ export class Steps {
   readonly #nextEdge: Int32Array;
   readonly #edgeTarget: Int32Array;
 
-  constructor(words: CompiledPlan, planArguments: ArrayLike<number> = []) {
+  constructor(plan: CompiledPlan, planArguments: ArrayLike<number> = []) {
+    const words = unroll(plan, planArguments);
     const reader = new PlanReader(words);
     this.expressions = reader.expressions();
     this.#values = this.expressions.evaluateAll(planArguments);
