@@ -84,7 +84,10 @@ const Case kRacing("shm: no message is lost while its ring stops being polled", 
   const auto deadline = std::chrono::steady_clock::now() + std::chrono::seconds(60);
   const std::jthread sender([&] {
     for (size_t sent = 0; sent < kMessages; sent++) {
-      while (!host.send(sent * sent % kSenders)) std::this_thread::yield();
+      while (!host.send(sent % kSenders)) std::this_thread::yield();
+      // Each ring is then quiet for about as long as it takes to stop being polled.
+      const auto until = std::chrono::steady_clock::now() + std::chrono::microseconds(sent / 1000);
+      while (std::chrono::steady_clock::now() < until) continue;
     }
   });
   while (host.received < kMessages) {
