@@ -40,6 +40,12 @@ const FRAGMENTS = {
     import { checkAlgorithm } from '@tsmpi/testing';
     const algorithm = defineAlgorithm('bcast', { name: 'sample', summary: 'A chain.', anyLength: true, cost: () => 1, ${code} });
     if (world.rank === 0) checkAlgorithm(algorithm, { sizes: [3] });`,
+  'plan.repeat(': (code) => `
+    import { defineAlgorithm, subtract, wrap } from '@tsmpi/component';
+    import { checkAlgorithm } from '@tsmpi/testing';
+    const algorithm = defineAlgorithm('allgather', { name: 'sample', summary: 'A ring.', cost: () => 1,
+      build(plan, { rank, size, input, output }) { ${code} } });
+    if (world.rank === 0) checkAlgorithm(algorithm, { sizes: [3, 20], trials: 2 });`,
   'hints: { order': (code) => code,
   'const grid = createGrid': (code) => code,
   'await createSolver': (code) => `
