@@ -6,6 +6,8 @@
 #include <string.h>
 #include <time.h>
 
+#include "conjugate_gradient.h"
+
 #define WORLD MPI_COMM_WORLD
 #define COUNT(array) ((int)(sizeof(array) / sizeof *(array)))
 
@@ -208,6 +210,15 @@ static void prepare_file(void) {
   write_slab();
 }
 
+static Solver solver;
+static void prepare_solver_case(void) { solver = prepare_solver(rank, size, amount); }
+static void whole_solver(void) { solve(&solver); }
+static void solver_communication(void) {
+  const double start = MPI_Wtime();
+  const double communicating = solve(&solver);
+  paused_seconds += MPI_Wtime() - start - communicating;
+}
+
 typedef struct {
   const char* name;
   void (*step)(void);
@@ -239,6 +250,8 @@ static const Case kCases[] = {
     {"fetch-add", fetch_add, 1, prepare_window},
     {"write", write_slab, 1, prepare_file},
     {"read", read_slab, 1, prepare_file},
+    {"solver-communication", solver_communication, 1, prepare_solver_case},
+    {"solver", whole_solver, 1, prepare_solver_case},
 };
 
 static double time_batch(const Case* chosen, int steps) {
@@ -286,6 +299,7 @@ static double measure(const Case* chosen) {
   while (persistent > 0) MPI_Request_free(&requests[--persistent]);
   if (chosen->prepare == prepare_file) MPI_File_close(&file);
   if (chosen->step == layout_pingpong || chosen->prepare == prepare_file) MPI_Type_free(&layout);
+  if (chosen->prepare == prepare_solver_case) free(solver.right);
   if (chosen->prepare == prepare_ring) MPI_Comm_free(&ring);
   if (chosen->prepare == prepare_window) {
     MPI_Win_unlock_all(window);

@@ -1,18 +1,25 @@
 """The comparison's cases for mpi4py. cases.ts has the same, and describes the method."""
 
+import os
 import statistics
 import sys
 import time
 from collections.abc import Callable
 
+# Each rank has one core, so NumPy's linear algebra must not start a thread for each.
+os.environ["OPENBLAS_NUM_THREADS"] = "1"
+sys.dont_write_bytecode = True
+
 import numpy
+from conjugate_gradient import Solver
 from mpi4py import MPI
 
 BATCHES = 7
 BATCH_SECONDS = 0.02
 
-Step = Callable[[], None]
+Step = Callable[[], object]
 world = MPI.COMM_WORLD
+paused_seconds = 0.0
 
 
 def pingpong(amount: int) -> tuple[Step, int]:
@@ -48,8 +55,26 @@ def allreduce(amount: int) -> tuple[Step, int]:
     return (lambda: world.Allreduce(data, into)), 1
 
 
+def solver(edge: int) -> tuple[Step, int]:
+    return Solver(world, edge).solve, 1
+
+
+def solver_communication(edge: int) -> tuple[Step, int]:
+    solve = Solver(world, edge).solve
+
+    def step() -> None:
+        global paused_seconds
+        start = MPI.Wtime()
+        communicating = solve()
+        paused_seconds += MPI.Wtime() - start - communicating
+
+    return step, 1
+
+
 def time_batch(step: Step, steps: int) -> float:
+    global paused_seconds
     world.Barrier()
+    paused_seconds = 0.0
     start = MPI.Wtime()
     for _ in range(steps):
         step()
@@ -60,10 +85,17 @@ def measure(step: Step, messages: int) -> float:
     steps = 2
     while time_batch(step, steps) < BATCH_SECONDS or time_batch(step, steps) < BATCH_SECONDS:
         steps *= 2
-    return 1e6 * statistics.median(time_batch(step, steps) for _ in range(BATCHES)) / steps / messages
+    times = [time_batch(step, steps) - paused_seconds for _ in range(BATCHES)]
+    return 1e6 * statistics.median(times) / steps / messages
 
 
-CASES = {"pingpong": pingpong, "objects": objects, "allreduce": allreduce}
+CASES = {
+    "pingpong": pingpong,
+    "objects": objects,
+    "allreduce": allreduce,
+    "solver": solver,
+    "solver-communication": solver_communication,
+}
 for word in sys.argv[1:]:
     name, amount = word.split(":")
     microseconds = measure(*CASES[name](int(amount)))

@@ -7,6 +7,7 @@
 import { rmSync } from 'node:fs';
 import { createGrid, indexed, init, vector, waitAll } from 'tsmpi';
 import type { ArrayType, Request, TypedArray, Window } from 'tsmpi';
+import { prepareSolver } from './conjugate-gradient.js';
 
 const BATCHES = 7;
 const BATCH_MS = 20;
@@ -225,6 +226,15 @@ const CASES: Readonly<Record<string, (amount: number) => Step>> = {
   iallreduce(bytes) {
     const [data, into] = [filled(Float64Array, bytes), filled(Float64Array, bytes)];
     return () => pauseAndWait([world.iallreduce(data, 'sum', { into })]);
+  },
+  solver: (edge) => prepareSolver(world, edge),
+  'solver-communication'(edge) {
+    const solve = prepareSolver(world, edge);
+    return () => {
+      const start = performance.now();
+      const communicatingMs = solve();
+      pausedMs += performance.now() - start - communicatingMs;
+    };
   },
   halo(edge) {
     const shape = [size * edge, edge, edge];

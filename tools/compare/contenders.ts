@@ -46,7 +46,9 @@ export class Contenders {
   constructor() {
     mkdirSync(WORK, { recursive: true });
     // As JavaScript, it runs without the TypeScript loader's thread.
-    const entryPoints = ['cases.ts', 'pool.ts', 'pool-tasks.ts'].map((name) => join(SOURCES, name));
+    const entryPoints = ['cases.ts', 'conjugate-gradient.ts', 'pool.ts', 'pool-tasks.ts'].map(
+      (name) => join(SOURCES, name),
+    );
     buildSync({ entryPoints, outdir: WORK });
     for (const name of Object.values(WHOLE_JOBS))
       writeFileSync(join(WORK, name), "import { init } from 'tsmpi';\ninit().world.barrier();\n");

@@ -28,7 +28,7 @@ const CHARTED: Readonly<Record<string, string>> = {
 
 function labelOf(word: string): string {
   return word.replace(/:(\d+)$/, (_, amount: string) =>
-    /^(halo|objects|mixed|write|read|map-work)/.test(word)
+    /^(halo|objects|mixed|write|read|map-work|solver)/.test(word)
       ? ` ${amount}`
       : ` ${formatBytes(Number(amount))}`,
   );

@@ -133,6 +133,11 @@ export const SUITES: Readonly<Record<string, Suite>> = {
     peers: ['mpi4py'],
     cases: ['pingpong:8', 'allreduce:8', ...of('objects', 1, 1000)],
   },
+  solver: {
+    summary: '50 iterations of conjugate gradients on a square with so many cells along an edge',
+    peers: ['Open MPI', 'mpi4py'],
+    cases: ['solver', 'solver-communication'].flatMap((name) => of(name, 64, 1024)),
+  },
   pool: {
     summary: 'a task on a pool of two workers',
     peers: ['Piscina', 'mpi4py'],
