@@ -47,7 +47,6 @@ const FRAGMENTS = {
       build(plan, { rank, size, input, output }) { ${code} } });
     if (world.rank === 0) checkAlgorithm(algorithm, { sizes: [3, 20], trials: 2 });`,
   'hints: { order': (code) => code,
-  'const grid = createGrid': (code) => code,
   'await createSolver': (code) => `
     const grid = createGrid(world, { shape: [16, 16], periodic: true });
     const [now, next] = [grid.field(Float64Array), grid.field(Float64Array)];
