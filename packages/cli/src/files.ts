@@ -10,6 +10,8 @@ const PROGRAMS = {
   onDemand: 'rank/on-demand.js',
   hooks: 'rank/hooks.js',
   bench: 'bench/main.js',
+  doctor: 'doctor/main.js',
+  trial: 'doctor/trial.js',
   thread: 'threads/main.js',
   threadHost: 'threads/host-main.js',
 };

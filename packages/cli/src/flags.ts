@@ -91,6 +91,12 @@ export interface BenchFlags extends JobFlags {
   readonly steps?: boolean;
 }
 
+export interface DoctorFlags extends JobFlags {
+  readonly time: number;
+  readonly patience: number;
+  readonly json?: boolean;
+}
+
 export function addStackFlags(command: Command): Command {
   return command
     .option('--mca <name value>', 'set a parameter, as in --mca rendezvous copy', collectParameter)

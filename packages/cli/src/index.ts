@@ -11,7 +11,7 @@ import {
   parseThreadCounts,
 } from './flag-values.ts';
 import { addJobFlags, addOutputFlags, addProgram, addRankFlags, addStackFlags } from './flags.ts';
-import type { BenchFlags } from './flags.ts';
+import type { BenchFlags, DoctorFlags } from './flags.ts';
 import { addRunCommand } from './run/command.ts';
 
 function describeCommands(version: string, root: string): Command {
@@ -109,6 +109,21 @@ function describeCommands(version: string, root: string): Command {
     .action(async (words: string[], flags: BenchFlags) =>
       (await import('./bench/command.ts')).bench(words, flags),
     );
+
+  addJobFlags(tsmpi.command('doctor'), '2, or one for each slot')
+    .description('test each transport between the hosts, and say what stands in the way')
+    .addOption(
+      new Option('--time <time>', 'start no more trials after this time')
+        .argParser(parseDuration)
+        .default(40_000, '40s'),
+    )
+    .addOption(
+      new Option('--patience <time>', 'a trial hangs if it makes no progress for this time')
+        .argParser(parseDuration)
+        .default(5000, '5s'),
+    )
+    .option('--json', 'print JSON')
+    .action(async (flags: DoctorFlags) => (await import('./doctor/command.ts')).doctor(flags));
 
   tsmpi
     .command('create')

@@ -73,4 +73,6 @@ export {
   tolerateFaults,
 } from './api/dynamic-ranks.ts';
 export { STATUS_MARK_VARIABLE } from './boot/launch/status-lines.ts';
+export { locality } from './boot/locality.ts';
+export { bindThread } from './engine/system.ts';
 export type { StatusLine } from './boot/launch/status-lines.ts';
