@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
+import { resizable } from './pool-tasks.mjs';
 
 const range = (length) => [...Array(length).keys()];
 const runsOf = (id) =>
@@ -60,6 +61,20 @@ export const anywhere = {
     const results = await collect(pool.map('echo', values));
     assert.deepEqual(results, values);
     assert.equal(results[2].again, results[2].long);
+  },
+
+  async 'an array on a resizable buffer travels both ways'(pool) {
+    const expected = new Uint8Array(20_000).fill(1);
+    assert.deepEqual(await pool.run('echo', resizable(20_000)), expected);
+    assert.deepEqual(await pool.run('resizable', 20_000), expected);
+  },
+
+  async 'a task whose array has been transferred fails alone'(pool) {
+    const array = new Uint8Array(20_000);
+    const [failing, next] = [pool.run('echo', array), pool.run('echo', 1)];
+    structuredClone(array.buffer, { transfer: [array.buffer] });
+    await assert.rejects(failing, /argument of "echo" cannot be sent: .* transferred/);
+    assert.equal(await next, 1);
   },
 
   async 'the tasks of a batch share nothing'(pool) {

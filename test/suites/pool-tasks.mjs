@@ -8,6 +8,8 @@ export const echo = (value) => value;
 export const pid = () => process.pid;
 export const sleep = async (ms) => (await setTimeout(ms), ms);
 export const bytes = (length) => new Uint8Array(length).fill(1);
+export const resizable = (length) =>
+  new Uint8Array(new ArrayBuffer(length, { maxByteLength: 2 * length })).fill(1);
 export const unsendable = () => () => {};
 export const increment = (counter) => ++counter.count;
 export const notAFunction = 5;

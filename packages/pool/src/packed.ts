@@ -1,5 +1,5 @@
 /** A task's argument or result, encoded for the journey. */
-import { Encoder } from '@tsmpi/core/internal';
+import { Encoder, isResizable } from '@tsmpi/core/internal';
 
 /** A typed array from this size on is a message of its own, sent from its memory and received into new memory. */
 const MIN_PART_BYTES = 8 * 1024;
@@ -22,6 +22,8 @@ let parts: Uint8Array[] | undefined;
 
 function takePart(bytes: Uint8Array): number | undefined {
   if (bytes.length < MIN_PART_BYTES || parts?.length === MAX_PARTS) return undefined;
+  // A non-blocking send refuses memory that could shrink under it.
+  if (isResizable(bytes)) return undefined;
   return (parts ??= []).push(bytes) - 1;
 }
 

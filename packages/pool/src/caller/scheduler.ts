@@ -110,7 +110,7 @@ export class Scheduler {
 
   /** Drops the tasks that have been given up, and the queue itself if that empties it. */
   private firstOf(queue: TaskQueue): Task | undefined {
-    while (queue.peek()?.isSettled) queue.shift();
+    while (queue.peek()?.isReadyToSend() === false) queue.shift();
     if (queue.length === 0) this.queues.delete(queue);
     return queue.peek();
   }

@@ -63,9 +63,15 @@ export class Task {
       this.input = pack(input);
       this.inputBytes = bytesOf(this.input);
     } catch (error) {
-      const message = `the argument of "${this.name}" cannot be sent: ${messageOf(error)}.`;
-      this.settle(true, new MpiError('ERR_MPI_TYPE', message));
+      this.refuseInput(messageOf(error));
     }
+    return !this.isSettled;
+  }
+
+  /** For a task that waits. This fails it if the program has given away an array of its argument. */
+  isReadyToSend(): boolean {
+    if (this.input && bytesOf(this.input) !== this.inputBytes)
+      this.refuseInput('one of its arrays has been freed or transferred since the call');
     return !this.isSettled;
   }
 
@@ -78,5 +84,10 @@ export class Task {
     this.input = undefined;
     this.onSettled(this);
     this.afterSettling?.();
+  }
+
+  private refuseInput(reason: string): void {
+    const message = `the argument of "${this.name}" cannot be sent: ${reason}.`;
+    this.settle(true, new MpiError('ERR_MPI_TYPE', message));
   }
 }
