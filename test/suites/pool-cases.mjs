@@ -252,4 +252,19 @@ export const withKills = {
       assert.equal(reason.name, 'TimeoutError');
     assert.equal(await pool.run('square', 3), 9);
   },
+
+  async 'the tasks of an aborted map hold up no other map'(pool) {
+    // Once both workers are known to be quick, each gets a second batch behind its first.
+    while (new Set(await collect(pool.map('spin', Array(100).fill(0)))).size < 2);
+    const controller = new AbortController();
+    const stuck = collect(
+      pool.map('spin', Array(100).fill(Infinity), { signal: controller.signal }),
+    );
+    const others = range(2).map(() => collect(pool.map('spin', Array(100).fill(0))));
+    await setTimeout(20);
+    controller.abort('no longer');
+    await assert.rejects(stuck, (reason) => reason === 'no longer');
+    const results = Promise.all(others).then((lists) => lists.flat().length);
+    assert.equal(await Promise.race([results, setTimeout(30_000, 'stuck', { ref: false })]), 200);
+  },
 };

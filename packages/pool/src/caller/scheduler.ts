@@ -130,11 +130,15 @@ export class Scheduler {
     }
   }
 
-  /** With little work left, a task is better off waiting for the first worker that is free. */
+  /**
+   * With little work left, a task is better off waiting for the first worker that is free. A worker has the tasks of
+   * only one queue, so that an abort may kill it.
+   */
   private mayQueueBehind(running: Task, next: Task): boolean {
     return (
       !running.runsAlone &&
       !next.runsAlone &&
+      running.queue === next.queue &&
       running.name === next.name &&
       next.queue.length > this.workers.ready.length &&
       this.batchSizeOf(next.name).msPerTask < MAX_MS_TO_QUEUE_BEHIND
