@@ -103,6 +103,8 @@ export const anywhere = {
     for (const { reason } of [thrown, odd])
       assert.match(reason.stack, /at fail .*pool-tasks.mjs:\d+/);
     assert.deepEqual([text.reason, good.value], ['plain', 1]);
+    await assert.rejects(pool.run('fail', 'bare'), /thrown a value that cannot be sent/);
+    assert.deepEqual([odd.reason.message, odd.reason.code], ['holds a function', 'E_ODD']);
     assert.match(
       result.reason.message,
       /the result of "unsendable" cannot be sent: it holds a function/,

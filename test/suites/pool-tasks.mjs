@@ -20,7 +20,9 @@ export function spin(ms) {
 }
 
 export function fail(input) {
-  if (input === 'function') throw Object.assign(new Error('holds a function'), { retry() {} });
+  if (input === 'function')
+    throw Object.assign(new Error('holds a function'), { code: 'E_ODD', retry() {} });
+  if (input === 'bare') throw Object.assign(Object.create(null), { retry() {} });
   if (input === 'text') throw 'plain';
   throw Object.assign(new RangeError(`bad ${input}`, { cause: 1 }), { code: 'E_BAD' });
 }

@@ -27,13 +27,17 @@ async function loadTasks(url: string): Promise<Map<string, TaskFunction>> {
   );
 }
 
-/** An error that cannot be sent whole still arrives with its message and its stack. */
+/** An error that cannot be sent whole still arrives with its name, message, code and stack. */
 function packError(error: unknown): Packed {
   try {
     return pack(error, true);
-  } catch {
-    const { name = 'Error', stack } = error instanceof Error ? error : ({} as Partial<Error>);
-    return pack(Object.assign(new Error(messageOf(error)), { name, stack }), true);
+  } catch (failure) {
+    const copy = new Error(`a task has thrown a value that cannot be sent: ${messageOf(failure)}.`);
+    for (const key of ['name', 'message', 'code', 'stack']) {
+      const value = (error as Record<string, unknown>)[key];
+      if (typeof value === 'string' || typeof value === 'number') Reflect.set(copy, key, value);
+    }
+    return pack(copy, true);
   }
 }
 
