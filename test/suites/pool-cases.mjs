@@ -1,5 +1,6 @@
 // What a pool of two workers must do. test/pool.test.ts runs these in order, on one pool.
 import assert from 'node:assert/strict';
+import { getEventListeners } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
 import { resizable } from './pool-tasks.mjs';
@@ -175,6 +176,14 @@ export const anywhere = {
     setTimeout(30).then(() => (hasTurned = true));
     for await (const result of pool.map('echo', endless(0, { read: 0 })))
       if (hasTurned || result) break;
+  },
+
+  async 'many maps share one listener on their signal'(pool) {
+    const { signal } = new AbortController();
+    const maps = range(12).map((n) => collect(pool.map('echo', [n], { signal })));
+    assert.equal(getEventListeners(signal, 'abort').length, 1);
+    assert.deepEqual((await Promise.all(maps)).flat(), range(12));
+    assert.equal(getEventListeners(signal, 'abort').length, 0);
   },
 
   async 'an abort rejects with its reason, and a task that waits never runs'(pool) {

@@ -1,19 +1,18 @@
-/** Many tasks often share a signal, and Node warns of more than ten listeners on one. So each signal gets one. */
-export class AbortListeners {
-  readonly #bySignal = new WeakMap<AbortSignal, Set<() => void>>();
+/** Many tasks and maps often share a signal, and Node warns of more than ten listeners on one. So each signal gets one. */
 
-  /** Returns the function that removes the listener. */
-  listen(signal: AbortSignal, listener: () => void): () => void {
-    const listeners = this.#bySignal.get(signal) ?? new Set();
-    if (listeners.size === 0) signal.addEventListener('abort', this.#onAbort);
-    this.#bySignal.set(signal, listeners.add(listener));
-    return () => {
-      listeners.delete(listener);
-      if (listeners.size === 0) signal.removeEventListener('abort', this.#onAbort);
-    };
-  }
+const bySignal = new WeakMap<AbortSignal, Set<() => void>>();
 
-  readonly #onAbort = ({ target }: Event): void => {
-    for (const listener of this.#bySignal.get(target as AbortSignal) ?? []) listener();
+function onAbort({ target }: Event): void {
+  for (const listener of bySignal.get(target as AbortSignal) ?? []) listener();
+}
+
+/** Returns the function that removes the listener. */
+export function listenForAbort(signal: AbortSignal, listener: () => void): () => void {
+  const listeners = bySignal.get(signal) ?? new Set();
+  if (listeners.size === 0) signal.addEventListener('abort', onAbort);
+  bySignal.set(signal, listeners.add(listener));
+  return () => {
+    listeners.delete(listener);
+    if (listeners.size === 0) signal.removeEventListener('abort', onAbort);
   };
 }

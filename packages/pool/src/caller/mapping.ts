@@ -1,6 +1,7 @@
 /** One call of `map`: it reads inputs a bounded way ahead, and holds the results until the program takes them. */
 import type { MapOptions } from '../options.ts';
 import type { BatchSize } from '../batch-size.ts';
+import { listenForAbort } from './abort-listeners.ts';
 import { startProgressBar } from './progress-bar.ts';
 import type { ProgressBar } from './progress-bar.ts';
 import { Queue } from './queue.ts';
@@ -71,7 +72,7 @@ export class Mapping {
       this.scheduler.killUnwanted();
     };
     if (progress) this.bar = startProgressBar(this.name, Object(this.inputs) as object);
-    signal?.addEventListener('abort', onAbort);
+    const stopListening = signal && listenForAbort(signal, onAbort);
     try {
       for (let turnedAt = Date.now(); ;) {
         signal?.throwIfAborted();
@@ -87,7 +88,7 @@ export class Mapping {
       }
       if (this.sourceFailure) throw this.sourceFailure.error;
     } finally {
-      signal?.removeEventListener('abort', onAbort);
+      stopListening?.();
       this.cancel();
       this.bar?.stop();
     }

@@ -1,7 +1,7 @@
 import { describeValue, suggest } from '@tsmpi/component';
 import { checkOptions, closedError, refuse } from '../options.ts';
 import type { MapOptions, RunOptions } from '../options.ts';
-import { AbortListeners } from './abort-listeners.ts';
+import { listenForAbort } from './abort-listeners.ts';
 import { Mapping } from './mapping.ts';
 import type { Inputs } from './mapping.ts';
 import type { Scheduler } from './scheduler.ts';
@@ -29,7 +29,6 @@ export type RunArguments<Input> = undefined extends Input
 export class Pool<Tasks = AnyTasks> {
   readonly #scheduler: Scheduler;
   readonly #waiting = new TaskQueue();
-  readonly #aborts = new AbortListeners();
   #closed: Promise<void> | undefined;
   /** A send to a busy worker would hold up the exit. */
   readonly #killBusy = (): void => {
@@ -111,7 +110,7 @@ export class Pool<Tasks = AnyTasks> {
 
   #abortWith(task: Task, signal: AbortSignal): void {
     task.runsAlone = true;
-    task.afterSettling = this.#aborts.listen(signal, () => {
+    task.afterSettling = listenForAbort(signal, () => {
       const { isRunning } = task;
       task.settle(true, signal.reason);
       if (isRunning) this.#scheduler.killUnwanted();
