@@ -120,6 +120,22 @@ describe.each([
     await expect.poll(options.left).toEqual([]);
   });
 
+  test('after finalize the tasks reject, and close still works', async () => {
+    const options = withPool(`
+      const running = pool.run('sleep', 100_000);
+      await pool.run('echo');
+      const waiting = pool.run('echo');
+      init().finalize();
+      for (const { reason } of await Promise.allSettled([running, waiting, pool.run('echo')])) console.log(reason.code);
+      await pool.close();`);
+    expect(await execute([...words, 'app.mjs'], options)).toMatchObject({
+      code: 0,
+      stdout: 'ERR_MPI_STATE\n'.repeat(3),
+      stderr: '',
+    });
+    await expect.poll(options.left, { timeout: 10_000 }).toEqual([]);
+  });
+
   test.each([
     ['exits', 'process.exit(0)', 0],
     ['throws', 'throw new Error()', 1],

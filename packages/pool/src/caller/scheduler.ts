@@ -85,6 +85,7 @@ export class Scheduler {
   private readonly dispatch = (): void => {
     this.isDispatchDue = false;
     const { workers } = this;
+    if (workers.hasFinalized) this.abandon();
     for (let queued = 0; queued < 2 && this.queues.size > 0; queued++) {
       // Going backwards lets a worker be removed on the way.
       for (let index = workers.ready.length - 1; index >= 0 && this.queues.size > 0; index--) {
@@ -173,7 +174,8 @@ export class Scheduler {
         const reply = await worker.channel.receive();
         this.deliver(worker.batches.shift() as Batch, reply);
       } catch (error) {
-        this.recover(worker, error);
+        if (this.workers.hasFinalized) this.abandon();
+        else this.recover(worker, error);
       }
       this.dispatchSoon();
     }
@@ -216,6 +218,17 @@ export class Scheduler {
     for (const task of tasks) task.isRunning = false;
     tasks[0].queue.putBack(tasks);
     this.queues.add(tasks[0].queue);
+  }
+
+  /** Fails every task, and forgets the workers. */
+  private abandon(): void {
+    const errorOf = (): MpiError =>
+      new MpiError('ERR_MPI_STATE', 'the pool has no workers, since this rank has finalized.');
+    for (const { batches } of this.workers.ready.splice(0))
+      for (const { tasks } of batches.splice(0))
+        for (const task of tasks) task.settle(true, errorOf());
+    for (const queue of this.queues) queue.failAll(errorOf);
+    this.queues.clear();
   }
 
   private failQueued(): void {

@@ -43,6 +43,11 @@ export class Workers {
     return this.toleratesFaults && canSpawn(this.#mpi.world);
   }
 
+  /** Whether the program has called `finalize`, which ends the workers. */
+  get hasFinalized(): boolean {
+    return this.#mpi.finalized;
+  }
+
   /** Whether no worker is left, and none is coming. */
   get areGone(): boolean {
     return this.ready.length + this.#starting.size === 0;
@@ -75,7 +80,7 @@ export class Workers {
 
   /** Starts a replacement for each worker that is missing. */
   replenish(): void {
-    if (this.#isEnding || !this.canReplace) return;
+    if (this.#isEnding || this.hasFinalized || !this.canReplace) return;
     while (
       this.ready.length + this.#starting.size < this.#size &&
       this.#failedStarts < MAX_FAILED_STARTS
@@ -106,6 +111,7 @@ export class Workers {
   async end(): Promise<void> {
     this.#isEnding = true;
     await Promise.all(this.#starting);
+    if (this.hasFinalized) return;
     const endOf = async (worker: Worker): Promise<void> => {
       if (worker.batches.length > 0) return void worker.channel.sendEnd();
       this.ready.splice(this.ready.indexOf(worker), 1);
