@@ -122,7 +122,7 @@ describe('on one host', () => {
     expect(time).toMatchObject({ code: 1, stderr: expect.stringContaining('Give a time') });
   });
 
-  test.skipIf(container.missing)('it finds that process_vm_readv is denied', async () => {
+  test.skipIf(container.missing || !ALL)('it finds that process_vm_readv is denied', async () => {
     const words = 'node bin/tsmpi.cjs doctor --json --mca btl shm'.split(' ');
     const { findings, code } = reportOf(await container.run(words, LIMIT));
     expect(findings).toMatch(/take two copies\. Allow process_vm_readv/);
@@ -135,7 +135,7 @@ describe.skipIf(hosts.missing)('between hosts', () => {
     const rule = 'ip saddr { 10.1.0.1, 10.2.0.1 } drop';
     const script = `ip netns exec c nft 'table inet test { chain input { type filter hook input priority 0; ${rule}; }; }'; "$@"`;
     const words = doctor(
-      '--json --launcher hydra --host a,b,c --mca btl tcp --mca btl_tcp_if_include 10.1.0.0/24 --patience 3s',
+      '--json --launcher hydra --host a,b,c --mca btl tcp --mca btl_tcp_if_include 10.1.0.0/24',
     );
     const report = reportOf(await hosts.script(script, words, LIMIT));
     expect(report.states).toMatchObject({ 'tcp a-b': 'works', 'tcp b-c': 'works' });
@@ -143,6 +143,17 @@ describe.skipIf(hosts.missing)('between hosts', () => {
     expect(report.findings).toMatch(/^error: No transport works: a <-> c\./m);
     expect(report.findings).toMatch(/firewalls.*btl_tcp_if_include.*btl_tcp_port_range/);
     expect(report).toMatchObject({ code: 1, untested: [] });
+  });
+
+  test.runIf(ALL)('a switch that drops long packets is told from a firewall', async () => {
+    const words = doctor(
+      '--json --launcher hydra --host a,b --mca btl tcp --mca btl_tcp_rails 1 --mca btl_tcp_if_include eth2',
+    );
+    const script = 'ip link set port-b2 mtu 1000; "$@"';
+    const { states, findings } = reportOf(await hosts.script(script, words, LIMIT));
+    expect(states['tcp a-b']).toBe('hangs');
+    expect(findings).toMatch(/^error: tcp hangs: a <-> b.*MTU/m);
+    expect(findings).not.toContain('firewall');
   });
 
   test.runIf(ALL)('no rate is above that of the link', async () => {
@@ -188,7 +199,7 @@ describe.skipIf(hosts.missing)('between hosts', () => {
   });
 });
 
-test.skipIf(slurm.missing).each(some(['pmix'], ['pmi2']))('under srun --mpi=%s', async (kind) => {
+test.skipIf(slurm.missing || !ALL).each(['pmix', 'pmi2'])('under srun --mpi=%s', async (kind) => {
   const words = ['srun', '-N', '2', `--mpi=${kind}`, ...doctor('--json --mca btl tcp')];
   const { states, code } = reportOf(await slurm.run(words, LIMIT));
   expect(states['tcp second-localhost'] ?? states['tcp localhost-second']).toBe('works');

@@ -16,15 +16,21 @@ export function slowerRate({ megabytesPerSecond }: Success): number {
   return Math.min(...megabytesPerSecond);
 }
 
-function cureFor({ transport }: Failure, isRemote: boolean, hosts: readonly Host[]): string {
+function cureFor(failed: readonly Failure[], hosts: readonly Host[]): string {
+  const { transport } = failed[0];
+  const remote = failed.filter((result) => !isWithinHost(result));
+  const hasConnected = ({ reason }: Failure): boolean => /while (sending|receiving)/.test(reason);
+  const isCut = !remote.every(hasConnected);
   const parameters = hosts.flatMap((host) => host.transports[transport] ?? []);
   const [interfaces, ports] = ['_if_include', '_port_range'].map((ending) =>
     parameters.find((name) => name.endsWith(ending)),
   );
   return [
-    isRemote && 'Look at the firewalls and the routes between those hosts.',
-    isRemote && interfaces && `Set ${interfaces} to a network that joins them.`,
-    isRemote && ports && `Set ${ports} to ports that are open.`,
+    remote.some(hasConnected) &&
+      'Short messages pass and longer ones do not: look at the MTU of the interfaces and switches between those hosts.',
+    isCut && 'Look at the firewalls and the routes between those hosts.',
+    isCut && interfaces && `Set ${interfaces} to a network that joins them.`,
+    isCut && ports && `Set ${ports} to ports that are open.`,
     `"--mca btl ^${transport}" does without the transport.`,
   ]
     .filter(Boolean)
@@ -51,7 +57,7 @@ function failures(hosts: readonly Host[], results: readonly Result[]): Finding[]
       : {
           severity: group.every(isAvoided) ? 'warning' : 'error',
           problem: `${what}: ${pairsIn(group)}.`,
-          cure: cureFor(group[0], !group.every(isWithinHost), hosts),
+          cure: cureFor(group, hosts),
         },
   );
 }

@@ -12,6 +12,8 @@ import { tell, trialLauncher } from './trial-launcher.ts';
 
 /** A transport gives up connecting within this share of the patience, so that it can say why. */
 const CONNECT_SHARE = 0.6;
+/** The usual names of the parameters for that, in seconds. */
+const TIMEOUTS = ['connectTimeout', 'probeTimeout'];
 
 const trial = JSON.parse(process.argv[2]) as TrialInit;
 let unavailable: string | undefined;
@@ -25,13 +27,13 @@ function report(activity: string): void {
 function observed(transport: Transport): Transport {
   const open: Transport['open'] = (params, job) => {
     report('opening the transport');
-    const { connectTimeout } = params;
-    const shortened = typeof connectTimeout === 'number' && {
-      connectTimeout: Math.min(connectTimeout, (CONNECT_SHARE * trial.patienceMs) / 1000),
-    };
+    const shortened = { ...params };
+    for (const name of TIMEOUTS)
+      if (typeof params[name] === 'number')
+        shortened[name] = Math.min(params[name], (CONNECT_SHARE * trial.patienceMs) / 1000);
     let module: TransportModule | Unavailable;
     try {
-      module = transport.open({ ...params, ...shortened }, job);
+      module = transport.open(shortened, job);
     } catch (error) {
       module = { unavailable: messageOf(error) };
     }
