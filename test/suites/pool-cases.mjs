@@ -1,7 +1,9 @@
 // What a pool of two workers must do. test/pool.test.ts runs these in order, on one pool.
 import assert from 'node:assert/strict';
+import { getEventListeners } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
 import { setTimeout } from 'node:timers/promises';
+import { resizable } from './pool-tasks.mjs';
 
 const range = (length) => [...Array(length).keys()];
 const runsOf = (id) =>
@@ -62,6 +64,20 @@ export const anywhere = {
     assert.equal(results[2].again, results[2].long);
   },
 
+  async 'an array on a resizable buffer travels both ways'(pool) {
+    const expected = new Uint8Array(20_000).fill(1);
+    assert.deepEqual(await pool.run('echo', resizable(20_000)), expected);
+    assert.deepEqual(await pool.run('resizable', 20_000), expected);
+  },
+
+  async 'a task whose array has been transferred fails alone'(pool) {
+    const array = new Uint8Array(20_000);
+    const [failing, next] = [pool.run('echo', array), pool.run('echo', 1)];
+    structuredClone(array.buffer, { transfer: [array.buffer] });
+    await assert.rejects(failing, /argument of "echo" cannot be sent: .* transferred/);
+    assert.equal(await next, 1);
+  },
+
   async 'the tasks of a batch share nothing'(pool) {
     assert.deepEqual(
       await collect(pool.map('increment', Array(2000).fill({ count: 0 }))),
@@ -88,6 +104,8 @@ export const anywhere = {
     for (const { reason } of [thrown, odd])
       assert.match(reason.stack, /at fail .*pool-tasks.mjs:\d+/);
     assert.deepEqual([text.reason, good.value], ['plain', 1]);
+    await assert.rejects(pool.run('fail', 'bare'), /thrown a value that cannot be sent/);
+    assert.deepEqual([odd.reason.message, odd.reason.code], ['holds a function', 'E_ODD']);
     assert.match(
       result.reason.message,
       /the result of "unsendable" cannot be sent: it holds a function/,
@@ -158,6 +176,14 @@ export const anywhere = {
     setTimeout(30).then(() => (hasTurned = true));
     for await (const result of pool.map('echo', endless(0, { read: 0 })))
       if (hasTurned || result) break;
+  },
+
+  async 'many maps share one listener on their signal'(pool) {
+    const { signal } = new AbortController();
+    const maps = range(12).map((n) => collect(pool.map('echo', [n], { signal })));
+    assert.equal(getEventListeners(signal, 'abort').length, 1);
+    assert.deepEqual((await Promise.all(maps)).flat(), range(12));
+    assert.equal(getEventListeners(signal, 'abort').length, 0);
   },
 
   async 'an abort rejects with its reason, and a task that waits never runs'(pool) {
@@ -236,5 +262,20 @@ export const withKills = {
     for (const { reason } of await Promise.allSettled(stuck))
       assert.equal(reason.name, 'TimeoutError');
     assert.equal(await pool.run('square', 3), 9);
+  },
+
+  async 'the tasks of an aborted map hold up no other map'(pool) {
+    // Once both workers are known to be quick, each gets a second batch behind its first.
+    while (new Set(await collect(pool.map('spin', Array(100).fill(0)))).size < 2);
+    const controller = new AbortController();
+    const stuck = collect(
+      pool.map('spin', Array(100).fill(Infinity), { signal: controller.signal }),
+    );
+    const others = range(2).map(() => collect(pool.map('spin', Array(100).fill(0))));
+    await setTimeout(20);
+    controller.abort('no longer');
+    await assert.rejects(stuck, (reason) => reason === 'no longer');
+    const results = Promise.all(others).then((lists) => lists.flat().length);
+    assert.equal(await Promise.race([results, setTimeout(30_000, 'stuck', { ref: false })]), 200);
   },
 };

@@ -8,6 +8,8 @@ export const echo = (value) => value;
 export const pid = () => process.pid;
 export const sleep = async (ms) => (await setTimeout(ms), ms);
 export const bytes = (length) => new Uint8Array(length).fill(1);
+export const resizable = (length) =>
+  new Uint8Array(new ArrayBuffer(length, { maxByteLength: 2 * length })).fill(1);
 export const unsendable = () => () => {};
 export const increment = (counter) => ++counter.count;
 export const notAFunction = 5;
@@ -18,7 +20,9 @@ export function spin(ms) {
 }
 
 export function fail(input) {
-  if (input === 'function') throw Object.assign(new Error('holds a function'), { retry() {} });
+  if (input === 'function')
+    throw Object.assign(new Error('holds a function'), { code: 'E_ODD', retry() {} });
+  if (input === 'bare') throw Object.assign(Object.create(null), { retry() {} });
   if (input === 'text') throw 'plain';
   throw Object.assign(new RangeError(`bad ${input}`, { cause: 1 }), { code: 'E_BAD' });
 }
