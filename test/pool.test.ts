@@ -101,6 +101,15 @@ test.skipIf(slurm.missing)(
   },
 );
 
+test('pools share one exit listener', async () => {
+  const options = withPool(`
+    const before = process.listenerCount('exit');
+    const second = await createPool(${JSON.stringify(join(ROOT, 'test/suites/pool-tasks.mjs'))}, { size: 1 });
+    console.log(process.listenerCount('exit') - before);
+    await Promise.all([pool.close(), second.close()]);`);
+  expect(await execute([...NODE, 'app.mjs'], options)).toMatchObject({ code: 0, stdout: '0\n' });
+});
+
 describe.each([
   ['under plain node', NODE],
   ['in a job', JOB],

@@ -243,6 +243,12 @@ export const withDeaths = {
     assert.equal(await pool.run('square', 2, { timeoutMs: 60_000 }), 4);
   },
 
+  async 'a map takes an iterable whose asynchronous form is undefined'(pool) {
+    const inputs = Object.assign([2, 3], { [Symbol.asyncIterator]: undefined });
+    assert.deepEqual(await collect(pool.map('square', inputs)), [4, 9]);
+    assert.throws(() => pool.map('square', { [Symbol.iterator]: 1 }), { name: 'MpiError' });
+  },
+
   async "a worker's death while it is idle costs no task a retry"(pool) {
     const pid = await pool.run('pid');
     process.kill(pid, 'SIGKILL');

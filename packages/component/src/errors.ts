@@ -66,7 +66,13 @@ export function descriptorAdvice(cause: string): string {
 /** The message of anything that was thrown. */
 export function messageOf(thrown: unknown): string {
   const message = (thrown as Partial<Error> | null | undefined)?.message;
-  return typeof message === 'string' ? message : String(thrown);
+  if (typeof message === 'string') return message;
+  try {
+    return String(thrown);
+  } catch {
+    // An object without a prototype has no text.
+    return describeValue(thrown);
+  }
 }
 
 /** A value as an error message shows it: a primitive as written, an object by its kind. */

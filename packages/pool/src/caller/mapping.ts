@@ -17,6 +17,14 @@ const MAX_TURN_MS = 2;
 
 export type Inputs<Input = unknown> = Iterable<Input> | AsyncIterable<Input>;
 
+function hasMethod(value: unknown, key: symbol): boolean {
+  return typeof (Object(value) as Record<symbol, unknown>)[key] === 'function';
+}
+
+export function isInputs(value: unknown): boolean {
+  return hasMethod(value, Symbol.iterator) || hasMethod(value, Symbol.asyncIterator);
+}
+
 export class Mapping {
   private readonly scheduler: Scheduler;
   private readonly name: string;
@@ -57,7 +65,7 @@ export class Mapping {
     this.checkOpen = checkOpen;
     this.isOrdered = options.ordered ?? true;
     this.batchSize = scheduler.batchSizeOf(name);
-    this.isAsync = Symbol.asyncIterator in Object(inputs);
+    this.isAsync = hasMethod(inputs, Symbol.asyncIterator);
     this.source = this.isAsync
       ? (inputs as AsyncIterable<unknown>)[Symbol.asyncIterator]()
       : (inputs as Iterable<unknown>)[Symbol.iterator]();

@@ -2,7 +2,7 @@ import { describeValue, suggest } from '@tsmpi/component';
 import { checkOptions, closedError, refuse } from '../options.ts';
 import type { MapOptions, RunOptions } from '../options.ts';
 import { listenForAbort } from './abort-listeners.ts';
-import { Mapping } from './mapping.ts';
+import { Mapping, isInputs } from './mapping.ts';
 import type { Inputs } from './mapping.ts';
 import type { Scheduler } from './scheduler.ts';
 import { Task, TaskQueue } from './task.ts';
@@ -22,6 +22,18 @@ export type RunArguments<Input> = undefined extends Input
   ? [input?: Input, options?: RunOptions]
   : [input: Input, options?: RunOptions];
 
+/** The pools share one exit listener, since Node warns of more than ten. */
+const unclosed = new Set<Scheduler>();
+
+/** A send to a busy worker would hold up the exit. */
+function killBusy({ workers }: Scheduler): void {
+  for (const worker of workers.ready) if (worker.batches.length > 0) worker.kill();
+}
+
+function killAllBusy(): void {
+  unclosed.forEach(killBusy);
+}
+
 /**
  * Workers that run the functions of one module. A task may run more than once if a worker dies, but its result
  * arrives once.
@@ -30,16 +42,11 @@ export class Pool<Tasks = AnyTasks> {
   readonly #scheduler: Scheduler;
   readonly #waiting = new TaskQueue();
   #closed: Promise<void> | undefined;
-  /** A send to a busy worker would hold up the exit. */
-  readonly #killBusy = (): void => {
-    for (const worker of this.#scheduler.workers.ready)
-      if (worker.batches.length > 0) worker.kill();
-  };
 
   /** @internal */
   constructor(scheduler: Scheduler) {
     this.#scheduler = scheduler;
-    process.on('exit', this.#killBusy);
+    if (unclosed.add(scheduler).size === 1) process.on('exit', killAllBusy);
   }
 
   /** How many workers it has when none is missing. */
@@ -83,7 +90,7 @@ export class Pool<Tasks = AnyTasks> {
   ): AsyncGenerator<unknown, void, undefined> {
     checkOptions('map', options, ['ordered', 'progress', 'signal', 'timeoutMs']);
     this.#check('map', name, options);
-    if (!(Symbol.iterator in Object(inputs) || Symbol.asyncIterator in Object(inputs)))
+    if (!isInputs(inputs))
       refuse('map', `the inputs must be iterable, not ${describeValue(inputs)}.`);
     return new Mapping(this.#scheduler, name, inputs, options ?? {}, () =>
       this.#checkOpen('map'),
@@ -103,8 +110,9 @@ export class Pool<Tasks = AnyTasks> {
     const scheduler = this.#scheduler;
     await scheduler.drain();
     const ended = scheduler.workers.end();
-    this.#killBusy();
-    process.off('exit', this.#killBusy);
+    killBusy(scheduler);
+    unclosed.delete(scheduler);
+    if (unclosed.size === 0) process.off('exit', killAllBusy);
     await ended;
   }
 
