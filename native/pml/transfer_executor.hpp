@@ -104,6 +104,11 @@ class TransferExecutor {
   /// One read or write on one rail.
   struct Stripe {
     tsmpi_transfer transfer{};
+    /// Follows a write on a route over several transports.
+    tsmpi_transfer flush{};
+    /// How many of those two have yet to complete, and the result of the first.
+    uint32_t unfinished = 0;
+    tsmpi_result result = TSMPI_OK;
     StepState* step = nullptr;
     Rail* rail = nullptr;
     /// The address at the peer, which the transport may know by an offset.

@@ -277,8 +277,16 @@ void TransferExecutor::issue(Stripe& stripe, Rail& rail) {
   apply_region_key(rail.features, key, stripe.remote_address, stripe.transfer);
   rail.transfers_in_flight++;
   const tsmpi_operations& operations = *rail.transport->operations;
-  const auto enqueue = step.spec->code == StepCode::Read ? operations.read : operations.write;
-  enqueue(rail.transport, rail.endpoint, &stripe.transfer);
+  const bool reads = step.spec->code == StepCode::Read;
+  // An adapter acknowledges a write before the data is in memory, and keeps only its own later
+  // traffic behind it. What follows this step, a notification or a last byte, may take another.
+  const bool flushes = !reads && rail.features.has(TSMPI_CAP_FLUSH) &&
+                       transfer_of(step).peer->route.domains.size() > 1;
+  stripe.unfinished = flushes ? 2 : 1;
+  (reads ? operations.read : operations.write)(rail.transport, rail.endpoint, &stripe.transfer);
+  if (!flushes) return;
+  stripe.flush = {.context = &stripe};
+  operations.flush(rail.transport, rail.endpoint, &stripe.flush);
 }
 
 void TransferExecutor::reissue_retries() {
@@ -288,6 +296,12 @@ void TransferExecutor::reissue_retries() {
 
 void TransferExecutor::on_transfer_completed(tsmpi_transfer& transfer, tsmpi_result result) {
   Stripe& stripe = *static_cast<Stripe*>(transfer.context);
+  // A flush may fail because the peer has seen the data arrive, and has ended. The write has been
+  // acknowledged all the same, and to repeat it could overwrite a buffer that is in use again.
+  if (&transfer == &stripe.transfer) stripe.result = result;
+  if (--stripe.unfinished > 0) return;
+  result = stripe.result;
+
   StepState& step = *stripe.step;
   TransferInstance& instance = transfer_of(step);
   stripe.rail->transfers_in_flight--;
