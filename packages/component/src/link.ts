@@ -26,6 +26,8 @@ export interface Link {
   /** Whether the last byte of a read, and of a write, is certain to land last. */
   readonly readsInOrder: boolean;
   readonly writesInOrder: boolean;
+  /** How long a peer's death may go unnoticed, in milliseconds, if that does not show at once. */
+  readonly lossDelayMs?: number;
   /** The cost of registering memory and releasing it again. */
   readonly registration: Cost;
   /** The size of the blocks in which a long message is best registered. */

@@ -19,6 +19,17 @@ test('the alarm comes two seconds after the last rank has stopped', () => {
   expect(alarmAt((rank) => (rank === 0 ? { hasEnded: true } : {}))).toBe(2000);
 });
 
+test('once a rank has ended, the alarm waits for a transport that is slow to notice', () => {
+  const slow = { lossDelayMs: 4000 };
+  expect(alarmAt((rank, now) => (rank === 0 && now >= 1000 ? { hasEnded: true } : slow))).toBe(
+    7000,
+  );
+  expect(alarmAt((rank, now) => (rank === 0 ? { hasEnded: true } : now >= 2000 && slow))).toBe(
+    8000,
+  );
+  expect(alarmAt(() => slow)).toBe(2000);
+});
+
 test('a job in which a rank may act becomes suspect after seven seconds without a move', () => {
   const detector = new DeadlockDetector(1);
   const suspectAt = [];

@@ -28,6 +28,7 @@ export class DeadlockDetector {
 
   /** What has been said of a deadlock that was not certain. */
   #suspicion: string | undefined;
+  #lastEndAt: number | undefined;
 
   constructor(size: number) {
     this.#reports = Array<undefined>(size).fill(undefined);
@@ -61,6 +62,7 @@ export class DeadlockDetector {
     if (!(status.rank in this.#reports) || before === 'ended') return false;
     if ('hasEnded' in status || 'refusal' in status) {
       this.#reports[status.rank] = 'ended';
+      this.#lastEndAt = now;
       return false;
     }
     const same =
@@ -87,7 +89,12 @@ export class DeadlockDetector {
     for (const report of this.#reports) {
       if (report === 'ended') continue;
       if (!report || now - report.at > MAX_REPORT_AGE_MS) return 0;
-      [since, until] = [Math.max(since, startOf(report)), Math.min(until, report.at)];
+      // A rank that has yet to notice another's end is not blocked for good.
+      const noticedAt =
+        report.lossDelayMs && this.#lastEndAt !== undefined
+          ? Math.max(report.since, this.#lastEndAt) + report.lossDelayMs
+          : -Infinity;
+      [since, until] = [Math.max(since, startOf(report), noticedAt), Math.min(until, report.at)];
     }
     return until < Infinity ? until - since : 0;
   }

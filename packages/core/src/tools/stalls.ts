@@ -27,6 +27,8 @@ export interface BlockedReport {
    * explains a job that passes its time limit.
    */
   readonly isSilent?: boolean;
+  /** How long the rank's transports may take to notice that a peer has died. */
+  readonly lossDelayMs?: number;
 }
 
 const INTERVAL_MS = 500;
@@ -108,8 +110,16 @@ export class StallReporter implements Hooks {
         text: this.#describe(site),
         advice: site.call === 'await' ? this.#adviseOnReceives() : undefined,
         isSilent,
+        lossDelayMs: this.#lossDelayMs(),
       });
     }
+  }
+
+  #lossDelayMs(): number {
+    let longest = 0;
+    for (const { path } of this.#engine.router?.chosen.values() ?? [])
+      longest = Math.max(longest, path.link.lossDelayMs ?? 0);
+    return longest;
   }
 
   #adviseOnReceives(): string | undefined {
