@@ -1,8 +1,9 @@
 import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { ALL } from './harness/all.ts';
 import { bed } from './harness/beds.ts';
-import { TSMPI, program, project, tsmpi } from './harness/command.ts';
+import { ROOT, TSMPI, program, project, tsmpi } from './harness/command.ts';
 import { describeSuites } from './harness/suites.ts';
 
 const machine = await bed('verbs');
@@ -42,6 +43,23 @@ await describeSuites(
     2,
     '--mca btl_verbs_device rxe0,rxe1 --mca rendezvous cooperative --mca btl_verbs_credits 2 --mca btl_verbs_send_buffers 2 --mca pml_yield_time 0',
   ),
+  skipsMore,
+);
+
+await describeSuites(
+  'soft-RoCE, writing on two rails, without sockets',
+  ['point-to-point'],
+  inMachine(
+    2,
+    '--mca btl_verbs_device rxe0,rxe1 --mca rendezvous put --mca btl_verbs_socket_peers 0',
+  ),
+  skipsMore,
+);
+// With so many credits, the first group of queues has room for one connection.
+await describeSuites(
+  'soft-RoCE with two groups of queues, one socket, and no spinning',
+  ['matching', 'collectives'],
+  inMachine(3, '--mca btl_verbs_credits 500 --mca btl_verbs_socket_peers 1 --mca pml_yield_time 0'),
   skipsMore,
 );
 
@@ -178,6 +196,153 @@ describe.skipIf(skipsLong)('on soft-RoCE', () => {
     expect(stdout).toBe(
       'verbs -1\nrecv on rank 0: rank 1 cannot be reached: its process has ended.\n',
     );
+  });
+});
+
+/** Runs a script under native/test/verbs_spy.cpp, and tells its reports from the rest. */
+async function spyOn(script: string, words: string[], cwd: string) {
+  const { stdout, stderr } = await machine.script(
+    `export LD_PRELOAD=${join(ROOT, 'build/verbs-spy.so')}; ${script}`,
+    words,
+    { cwd, limitMs: 300_000 },
+  );
+  const lines = stdout.split('\n').filter(Boolean);
+  const isReport = (line: string) => line.startsWith('spy: ');
+  return {
+    reports: lines.filter(isReport).map((line) => line.slice('spy: '.length)),
+    lines: lines.filter((line) => !isReport(line)),
+    stderr,
+  };
+}
+
+/** Defines `sockets()`, which counts a rank's established TCP connections. */
+const SOCKETS = `
+  import { readFileSync, readdirSync, readlinkSync } from 'node:fs';
+  const sockets = () => {
+    const own = readdirSync('/proc/self/fd').map((fd) => { try { return readlinkSync('/proc/self/fd/' + fd); } catch {} });
+    return readFileSync('/proc/net/tcp', 'utf8').split('\\n').map((line) => line.trim().split(/ +/))
+      .filter((fields) => fields[3] === '01' && own.includes('socket:[' + fields[9] + ']')).length;
+  };
+  const pause = (timeMs) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, timeMs);`;
+
+describe.skipIf(skipsLong)('a connection without a socket, on a marked path', () => {
+  let seen: Awaited<ReturnType<typeof spyOn>>;
+  const cwd = project(
+    {
+      'app.mjs': program(`${SOCKETS}
+        const word = new Uint8Array(1);
+        world.barrier();
+        if (world.rank === 1) {
+          // Longer than the link timeout.
+          pause(3200);
+          world.send(word, 0);
+          world.recv(word, 0);
+          process.kill(process.pid, 'SIGKILL');
+        }
+        world.recv(word, 1);
+        console.log('sockets', sockets());
+        world.send(word, 1);
+        try { world.recv(word, 1); } catch (error) { console.log(error.code, error.message); }
+        console.log('survivors', world.shrink().size);`),
+    },
+    afterAll,
+  );
+  beforeAll(async () => {
+    const flags =
+      '--with-ft ulfm --mca btl_verbs_socket_peers 0 --mca btl_verbs_link_timeout 3 ' +
+      '--mca btl_verbs_pkey 0x7fff --mca btl_verbs_service_level 3 --mca btl_verbs_traffic_class 104';
+    seen = await spyOn('"$@" app.mjs', run(2, flags), cwd);
+  });
+  const reportsOf = (pattern: RegExp) => seen.reports.filter((line) => pattern.test(line));
+
+  test('holds no descriptor, and outlasts a peer that only computes', () => {
+    expect(seen.lines[0], seen.stderr).toBe('sockets 0');
+  });
+
+  test('shows a death to a rank that only waits, which then carries on', () => {
+    expect(seen.lines.slice(1)).toEqual([
+      expect.stringMatching(
+        /^ERR_MPI_PROC_FAILED .*rank 1 cannot be reached: its process has ended, or the link/,
+      ),
+      'survivors 1',
+    ]);
+  });
+
+  test('every queue pair has the service level and the traffic class', () => {
+    expect(new Set(reportsOf(/^service/))).toEqual(new Set(['service level 3, traffic class 104']));
+  });
+
+  test('only connected queue pairs are asked about the order of data', () => {
+    expect(new Set(reportsOf(/order$/))).toEqual(new Set(['in order']));
+  });
+
+  test('each rank has one short completion queue', () => {
+    expect(reportsOf(/^completion/)).toEqual(Array(2).fill('completion queue of 1023'));
+  });
+});
+
+describe.skipIf(skipsMore)('on soft-RoCE, with more peers or other settings', () => {
+  test('queues grow with the peers in use, and sockets do not', async () => {
+    const cwd = project({
+      'app.mjs': program(`${SOCKETS}
+        const word = new Uint8Array(1);
+        for (let round = 0; round < 2; round++) {
+          if (world.rank > 0) {
+            world.recv(word, 0);
+            // Rank 0 goes to sleep, and each of its queues has to wake it.
+            pause(300);
+            world.send(word, 0);
+          } else for (let peer = 1; peer < world.size; peer++) world.sendrecv(word, peer, word.slice(), peer);
+        }
+        if (world.rank > 0) world.recv(word, 0);
+        else {
+          console.log('sockets', sockets());
+          for (let peer = 1; peer < world.size; peer++) world.send(word, peer);
+        }`),
+    });
+    const flags = '--mca btl_verbs_credits 500 --mca btl_verbs_socket_peers 1';
+    const { lines, reports, stderr } = await spyOn('"$@" app.mjs', run(4, flags), cwd);
+    expect({ lines, stderr }).toEqual({ lines: ['sockets 1'], stderr: '' });
+    expect(reports.filter((line) => line.startsWith('completion')).sort()).toEqual([
+      ...Array(4).fill('completion queue of 1023'),
+      'completion queue of 2047',
+    ]);
+  });
+
+  test('a connection with less order than the device promised is refused, unless none is needed', async () => {
+    const cwd = project({ 'app.mjs': program(`world.barrier(); console.log('met');`) });
+    const script =
+      'for order in true false; do SPY_REORDERS=1 "$@" --mca btl_verbs_in_order $order app.mjs || true; done';
+    const { lines, stderr } = await spyOn(script, run(2), cwd);
+    expect(stderr).toContain('Set btl_verbs_in_order to false');
+    expect(lines).toEqual(['met', 'met']);
+  });
+
+  test('a death that is slow to show is taken for no deadlock, and keepalives hide none', async () => {
+    const cwd = project({
+      'dies.mjs': program(`
+        world.barrier();
+        if (world.rank === 1) process.reallyExit(0);
+        try { world.recv(new Uint8Array(1), 1); } catch ({ code }) { console.log(code); }`),
+      'hangs.mjs': program('world.recv(new Uint8Array(1), 1 - world.rank);'),
+    });
+    const script = '"$@" dies.mjs; "$@" --mca btl_verbs_link_timeout 3 hangs.mjs';
+    const { stdout, stderr } = await machine.script(
+      script,
+      run(2, '--mca btl_verbs_socket_peers 0'),
+      { cwd, limitMs: 450_000 },
+    );
+    expect(stdout).toBe('ERR_MPI_PROC_FAILED\n');
+    expect(stderr).toMatch(/^tsmpi: the job is deadlocked:\n.* at hangs.mjs/);
+  });
+
+  test('a partition key that the port lacks is named', async () => {
+    const cwd = project({ 'app.mjs': program('world.barrier();') });
+    const { stderr } = await machine.run([...run(2, '--mca btl_verbs_pkey 0x8005'), 'app.mjs'], {
+      cwd,
+      limitMs: 300_000,
+    });
+    expect(stderr).toContain('rxe0:1 has no partition key 0x8005. It has 0xffff');
   });
 });
 

@@ -8,6 +8,7 @@ if(VERBS_HEADERS AND VERBS_LIBRARY)
     btl/verbs/endpoint.cpp
     btl/verbs/port.cpp
     btl/verbs/probe.cpp
+    btl/verbs/queue_group.cpp
     btl/verbs/queue_pair.cpp
     btl/verbs/queues.cpp
     btl/verbs/traffic.cpp

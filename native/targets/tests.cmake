@@ -12,6 +12,7 @@ add_executable(native-test EXCLUDE_FROM_ALL
   test/peers_test.cpp
   test/plan_test.cpp
   test/progress_test.cpp
+  test/rails_test.cpp
   test/reduce_test.cpp
   test/rtr_test.cpp
   test/rts_delay_test.cpp
@@ -21,6 +22,14 @@ add_executable(native-test EXCLUDE_FROM_ALL
   test/windows_test.cpp)
 target_link_libraries(native-test PRIVATE engine shm tcp rt)
 set_target_properties(native-test PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+
+if(TARGET btl-verbs)
+  target_sources(native-test PRIVATE test/verbs_test.cpp)
+
+  add_library(verbs-spy MODULE test/verbs_spy.cpp)
+  target_link_libraries(verbs-spy PRIVATE ${VERBS_LIBRARY} ${CMAKE_DL_LIBS})
+  set_target_properties(verbs-spy PROPERTIES PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+endif()
 
 add_executable(deny test/deny.cpp)
 set_target_properties(deny PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})

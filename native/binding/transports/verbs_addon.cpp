@@ -25,6 +25,7 @@ Napi::Value ports(const Napi::CallbackInfo& info) {
     object["number"] = port.number;
     object["active"] = port.active;
     object["ethernet"] = port.ethernet;
+    object["grhRequired"] = port.grh_required;
     object["speed"] = port.speed;
     object["width"] = port.width;
     object["gids"] = array_of(object.Env(), port.gids, [](Napi::Object& entry, const GidInfo& gid) {
@@ -35,33 +36,50 @@ Napi::Value ports(const Napi::CallbackInfo& info) {
   });
 }
 
+/// Takes the device and the port.
+Napi::Value pkeys(const Napi::CallbackInfo& info) {
+  auto array = Napi::Array::New(info.Env());
+  for (const uint16_t key : list_pkeys(text(info[0]), static_cast<uint8_t>(integer(info[1]))))
+    array[array.Length()] = key;
+  return array;
+}
+
+template <class Number = uint32_t>
+Number number_in(const Napi::Object& object, const char* name) {
+  return static_cast<Number>(object.Get(name).As<Napi::Number>().Uint32Value());
+}
+
+/// Reads what TypeScript knows as `Path`.
+PortOptions port_options(const Napi::Value& value) {
+  const auto path = value.As<Napi::Object>();
+  return {.device = path.Get("device").As<Napi::String>(),
+          .number = number_in<uint8_t>(path, "port"),
+          .path = {.global = path.Get("global").As<Napi::Boolean>(),
+                   .gid_index = number_in<uint8_t>(path, "gidIndex"),
+                   .pkey_index = number_in<uint16_t>(path, "pkeyIndex"),
+                   .service_level = number_in<uint8_t>(path, "serviceLevel"),
+                   .traffic_class = number_in<uint8_t>(path, "trafficClass")}};
+}
+
 Napi::Value open(const Napi::CallbackInfo& info) {
   const auto settings = info[0].As<Napi::Object>();
-  const auto number = [&](const char* name) {
-    return settings.Get(name).As<Napi::Number>().Uint32Value();
-  };
-  Options options{.device = settings.Get("device").As<Napi::String>(),
-                  .port = static_cast<uint8_t>(number("port")),
-                  .gid = settings.Get("gid").As<Napi::Number>().Int32Value(),
-                  .inline_bytes = number("inlineBytes"),
-                  .wide_window = number("wideWindow"),
-                  .narrow_window = number("narrowWindow"),
-                  .wide_connections = number("wideConnections"),
-                  .queues = {.fragment_bytes = number("fragmentBytes"),
-                             .send_buffers = number("sendBuffers"),
-                             .max_connections = number("mostConnections")}};
-  const uint32_t connections = options.queues.max_connections;
-  options.queues.max_receives =
-      std::min(options.wide_connections, connections) * options.wide_window +
-      connections * (options.narrow_window + kReservedReceives);
+  const Options options{.port = port_options(settings.Get("path")),
+                        .inline_bytes = number_in(settings, "inlineBytes"),
+                        .wide_window = number_in(settings, "wideWindow"),
+                        .narrow_window = number_in(settings, "narrowWindow"),
+                        .wide_connections = number_in(settings, "wideConnections"),
+                        .socket_connections = number_in(settings, "socketConnections"),
+                        .uses_data_order = settings.Get("usesDataOrder").As<Napi::Boolean>(),
+                        .fragment_bytes = number_in(settings, "fragmentBytes"),
+                        .send_buffers = number_in(settings, "sendBuffers")};
 
   auto result = Napi::Object::New(info.Env());
   const auto transport = open_network<Transport>(
       info[1].As<Napi::Object>(), result, [&](net::ConnectorOptions listening) {
         return std::make_shared<Transport>(options, std::move(listening));
       });
-  result["readsInOrder"] = transport->queues().lands_in_order(IBV_WR_RDMA_READ);
-  result["writesInOrder"] = transport->queues().lands_in_order(IBV_WR_RDMA_WRITE);
+  result["readsInOrder"] = transport->data_order().reads;
+  result["writesInOrder"] = transport->data_order().writes;
   return result;
 }
 
@@ -72,11 +90,10 @@ Probe::Address probe_address(const Napi::Value& value) {
   return load<Probe::Address>(bytes.data());
 }
 
-/// Takes the device, the port and the GID, and returns what TypeScript knows as `NativeProbe`.
+/// Takes a `Path`, and returns what TypeScript knows as `NativeProbe`.
 Napi::Value open_probe(const Napi::CallbackInfo& info) {
   using Info = const Napi::CallbackInfo&;
-  const auto probe = std::make_shared<std::optional<Probe>>(
-      std::in_place, text(info[0]), static_cast<uint8_t>(integer(info[1])), integer(info[2]));
+  const auto probe = std::make_shared<std::optional<Probe>>(std::in_place, port_options(info[0]));
   auto object = Napi::Object::New(info.Env());
   const auto add = [&](const char* name, auto method) {
     object[name] = Napi::Function::New(info.Env(), method, name);
@@ -95,6 +112,7 @@ Napi::Value open_probe(const Napi::CallbackInfo& info) {
 
 Napi::Object initialize(Napi::Env env, Napi::Object exports) {
   exports["ports"] = Napi::Function::New<ports>(env);
+  exports["pkeys"] = Napi::Function::New<pkeys>(env);
   exports["open"] = Napi::Function::New<open>(env);
   exports["openProbe"] = Napi::Function::New<open_probe>(env);
   return exports;

@@ -32,6 +32,16 @@ std::vector<GidInfo> list_gids(ibv_context* context, uint8_t port, int table_len
   return gids;
 }
 
+Context open_device(const std::string& name) {
+  Context context;
+  for_each_device([&](ibv_device* candidate) {
+    if (name != ::ibv_get_device_name(candidate)) return;
+    context.reset(checked(::ibv_open_device(candidate), "ibv_open_device"));
+  });
+  if (!context) throw std::system_error(std::make_error_code(std::errc::no_such_device), name);
+  return context;
+}
+
 }  // namespace
 
 std::vector<PortInfo> list_ports() {
@@ -47,6 +57,7 @@ std::vector<PortInfo> list_ports() {
                        .number = number,
                        .active = state.state == IBV_PORT_ACTIVE,
                        .ethernet = state.link_layer == IBV_LINK_LAYER_ETHERNET,
+                       .grh_required = (state.flags & IBV_QPF_GRH_REQUIRED) != 0,
                        .speed = state.active_speed,
                        .width = state.active_width,
                        .gids = list_gids(context.get(), number, state.gid_tbl_len)});
@@ -55,19 +66,26 @@ std::vector<PortInfo> list_ports() {
   return ports;
 }
 
-Port::Port(const std::string& device, uint8_t port_number, int gid)
-    : number(port_number), gid_index(gid) {
+std::vector<uint16_t> list_pkeys(const std::string& device, uint8_t port) {
+  const Context context = open_device(device);
+  ibv_port_attr state{};
+  check_status(ibv_query_port(context.get(), port, &state), "ibv_query_port");
+  std::vector<uint16_t> keys;
+  for (int index = 0; index < state.pkey_tbl_len; index++) {
+    __be16 key = 0;
+    keys.push_back(::ibv_query_pkey(context.get(), port, index, &key) == 0 ? ntohs(key) : 0);
+  }
+  return keys;
+}
+
+Port::Port(const PortOptions& options) : number(options.number), path(options.path) {
   // Without this, a child process takes over registered pages on older kernels.
   if (::ibv_is_fork_initialized() == IBV_FORK_DISABLED) ::ibv_fork_init();
-  for_each_device([&](ibv_device* candidate) {
-    if (device != ::ibv_get_device_name(candidate)) return;
-    context.reset(checked(::ibv_open_device(candidate), "ibv_open_device"));
-  });
-  if (!context) throw std::system_error(std::make_error_code(std::errc::no_such_device), device);
+  context = open_device(options.device);
   check_status(::ibv_query_device(context.get(), &limits), "ibv_query_device");
   check_status(ibv_query_port(context.get(), number, &state), "ibv_query_port");
-  if (gid >= 0)
-    check_status(::ibv_query_gid(context.get(), number, gid, &address), "ibv_query_gid");
+  // The GID is of use even if this port needs no GRH, since a peer's may.
+  check_status(::ibv_query_gid(context.get(), number, path.gid_index, &address), "ibv_query_gid");
 }
 
 }  // namespace tsmpi::verbs

@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "btl/verbs/path.hpp"
 #include "util/descriptor.hpp"
 
 namespace tsmpi::verbs {
@@ -48,6 +49,7 @@ struct PortInfo {
   uint8_t number;
   bool active;
   bool ethernet;
+  bool grh_required;
   /// As verbs encodes them.
   uint8_t speed;
   uint8_t width;
@@ -57,10 +59,19 @@ struct PortInfo {
 /// The InfiniBand and RoCE ports of every device that this process may open.
 std::vector<PortInfo> list_ports();
 
+/// A port's table of partition keys, in which an unused entry is 0. Throws std::system_error.
+std::vector<uint16_t> list_pkeys(const std::string& device, uint8_t port);
+
+struct PortOptions {
+  std::string device;
+  uint8_t number;
+  PathOptions path;
+};
+
 /// An opened port.
 struct Port {
-  /// With a negative `gid`, packets are addressed by LID alone. Throws std::system_error.
-  Port(const std::string& device, uint8_t port_number, int gid);
+  /// Throws std::system_error.
+  explicit Port(const PortOptions& options);
 
   [[nodiscard]] bool has_atomics() const { return limits.atomic_cap != IBV_ATOMIC_NONE; }
   /// The access that peers get to writable memory.
@@ -71,7 +82,7 @@ struct Port {
 
   Context context;
   uint8_t number;
-  int gid_index;
+  PathOptions path;
   ibv_gid address{};
   ibv_device_attr limits{};
   ibv_port_attr state{};

@@ -1,6 +1,5 @@
 #include "btl/verbs/probe.hpp"
 
-#include <bit>
 #include <stdexcept>
 #include <thread>
 
@@ -10,19 +9,11 @@ namespace {
 /// The largest MTU of verbs. A switch with a smaller one would let a shorter write through.
 constexpr uint32_t kProbeBytes = 4096;
 constexpr std::chrono::microseconds kPollInterval{100};
-constexpr std::chrono::nanoseconds kTimeoutUnit{4096};
-constexpr int kTries = 8;
-
-/// The acknowledge timeout with which a queue pair's tries last at least `total`.
-uint8_t acknowledge_timeout(std::chrono::nanoseconds total) {
-  return static_cast<uint8_t>(
-      std::bit_width(static_cast<uint64_t>(total / kTries / kTimeoutUnit) | 1U));
-}
 
 }  // namespace
 
-Probe::Probe(const std::string& device, uint8_t port_number, int gid)
-    : port_(device, port_number, gid),
+Probe::Probe(const PortOptions& options)
+    : port_(options),
       memory_(kProbeBytes),
       domain_(checked(::ibv_alloc_pd(port_.context.get()), "ibv_alloc_pd")),
       registration_(checked(ibv_reg_mr(domain_.get(), memory_.data(), memory_.size(),

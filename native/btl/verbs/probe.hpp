@@ -1,7 +1,6 @@
 #pragma once
 
 #include <chrono>
-#include <string>
 
 #include "btl/verbs/queue_pair.hpp"
 #include "util/mapping.hpp"
@@ -19,7 +18,7 @@ class Probe {
     uint64_t key;
   };
 
-  Probe(const std::string& device, uint8_t port_number, int gid);
+  explicit Probe(const PortOptions& options);
 
   [[nodiscard]] const Address& address() const { return address_; }
 

@@ -9,8 +9,6 @@ namespace {
 
 constexpr uint32_t kPacketNumberMask = 0xffffff;
 constexpr int kMaxReads = 16;
-constexpr uint8_t kHopLimit = 64;
-constexpr uint8_t kRetries = 7;
 /// Credits keep a receiver from running out of buffers, so a few retries, 10 ms apart, are plenty.
 /// Seven would mean for ever.
 constexpr uint8_t kNotReadyRetries = 6;
@@ -19,8 +17,10 @@ constexpr uint8_t kNotReadyTimer = 20;
 }  // namespace
 
 PairAddress initialize_pair(ibv_qp* pair, const Port& port) {
-  ibv_qp_attr start{
-      .qp_state = IBV_QPS_INIT, .qp_access_flags = port.remote_access(), .port_num = port.number};
+  ibv_qp_attr start{.qp_state = IBV_QPS_INIT,
+                    .qp_access_flags = port.remote_access(),
+                    .pkey_index = port.path.pkey_index,
+                    .port_num = port.number};
   check_status(
       ::ibv_modify_qp(pair, &start,
                       IBV_QP_STATE | IBV_QP_PKEY_INDEX | IBV_QP_PORT | IBV_QP_ACCESS_FLAGS),
@@ -31,7 +31,8 @@ PairAddress initialize_pair(ibv_qp* pair, const Port& port) {
           .lid = port.state.lid,
           .mtu = static_cast<uint8_t>(port.state.active_mtu),
           .reads = static_cast<uint8_t>(
-              std::min({port.limits.max_qp_rd_atom, port.limits.max_qp_init_rd_atom, kMaxReads}))};
+              std::min({port.limits.max_qp_rd_atom, port.limits.max_qp_init_rd_atom, kMaxReads})),
+          .global = static_cast<uint32_t>(port.path.global)};
 }
 
 void connect_pair(ibv_qp* pair, const Port& port, const PairAddress& own, const PairAddress& peer,
@@ -41,15 +42,9 @@ void connect_pair(ibv_qp* pair, const Port& port, const PairAddress& own, const 
                         .path_mtu = static_cast<ibv_mtu>(std::min(own.mtu, peer.mtu)),
                         .rq_psn = peer.first_packet,
                         .dest_qp_num = peer.number,
-                        .ah_attr = {.dlid = peer.lid, .port_num = port.number},
+                        .ah_attr = address_vector(port.number, port.path, peer),
                         .max_dest_rd_atomic = reads,
                         .min_rnr_timer = kNotReadyTimer};
-  if (port.gid_index >= 0) {
-    receiving.ah_attr.is_global = 1;
-    receiving.ah_attr.grh = {.dgid = peer.gid,
-                             .sgid_index = static_cast<uint8_t>(port.gid_index),
-                             .hop_limit = kHopLimit};
-  }
   check_status(
       ::ibv_modify_qp(pair, &receiving,
                       IBV_QP_STATE | IBV_QP_AV | IBV_QP_PATH_MTU | IBV_QP_DEST_QPN | IBV_QP_RQ_PSN |
@@ -66,6 +61,11 @@ void connect_pair(ibv_qp* pair, const Port& port, const PairAddress& own, const 
                                IBV_QP_STATE | IBV_QP_SQ_PSN | IBV_QP_MAX_QP_RD_ATOMIC |
                                    IBV_QP_TIMEOUT | IBV_QP_RETRY_CNT | IBV_QP_RNR_RETRY),
                "ibv_modify_qp");
+}
+
+DataOrder data_order_of(ibv_qp* pair) {
+  return {.reads = ::ibv_query_qp_data_in_order(pair, IBV_WR_RDMA_READ, 0) == 1,
+          .writes = ::ibv_query_qp_data_in_order(pair, IBV_WR_RDMA_WRITE, 0) == 1};
 }
 
 }  // namespace tsmpi::verbs

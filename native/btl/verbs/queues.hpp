@@ -2,9 +2,12 @@
 
 #include <cstdint>
 #include <deque>
+#include <memory>
+#include <span>
 #include <vector>
 
-#include "btl/verbs/port.hpp"
+#include "btl/verbs/queue_group.hpp"
+#include "btl/verbs/queue_pair.hpp"
 #include "util/mapping.hpp"
 
 namespace tsmpi::verbs {
@@ -13,22 +16,27 @@ struct QueueOptions {
   /// The payload that one buffer holds.
   uint32_t fragment_bytes;
   uint32_t send_buffers;
-  /// The most receive buffers that the connections may ever need together.
-  uint32_t max_receives;
-  uint32_t max_connections;
+  /// The credits of the first connection.
+  uint32_t first_window;
 };
-
-/// The work requests that one connection may have outstanding.
-constexpr uint32_t kSendQueueDepth = 64;
 
 /// Registered memory for one fragment with its header.
 struct Buffer {
   std::byte* data;
   uint32_t key;
+  /// The queue that a receive buffer belongs to.
+  ibv_srq* queue;
 };
 
-/// What all of a port's connections share: the completion queue, the receive queue and the buffers.
-/// Everything here throws std::system_error.
+/// A word that peers may read.
+struct RemoteWord {
+  uint64_t address;
+  uint64_t key;
+};
+
+/// What a port's connections share: completion queues, receive queues and buffers. They grow with
+/// the number of connections. Few devices can resize a receive queue, so a connection that finds no
+/// room starts a new group of queues. Everything here throws std::runtime_error.
 class Queues {
  public:
   Queues(const Port& port, const QueueOptions& options);
@@ -36,17 +44,26 @@ class Queues {
   [[nodiscard]] const Port& port() const { return port_; }
   [[nodiscard]] ibv_pd* domain() const { return domain_.get(); }
   [[nodiscard]] ibv_comp_channel* channel() const { return channel_.get(); }
-  [[nodiscard]] ibv_cq* completions() const { return completions_.get(); }
-  [[nodiscard]] ibv_srq* receives() const { return receives_.get(); }
   [[nodiscard]] uint32_t buffer_bytes() const { return buffer_bytes_; }
 
-  /// Whether the device promises that the data of this kind of request lands here in order.
-  [[nodiscard]] bool lands_in_order(ibv_wr_opcode opcode) const;
+  /// What the device promises for a queue pair that is connected to itself.
+  [[nodiscard]] DataOrder ask_data_order() const;
 
-  /// Posts this many more receive buffers, for a new connection.
-  void add_receives(uint32_t count);
+  /// What a peer's flush reads, and where the answer to one of this side's lands.
+  [[nodiscard]] RemoteWord flush_source() const;
+  [[nodiscard]] ibv_sge flush_target() const;
+
+  /// Makes room for a connection with so many credits, and posts its receive buffers.
+  const QueueGroup& add_connection(uint32_t window);
   /// Posts a receive, with the address of the `Buffer` as its `wr_id`.
   [[nodiscard]] bool repost(Buffer& buffer) const;
+
+  /// Returns the number of completions that it has put into `room`. It is 0 only if no group has
+  /// any.
+  size_t poll(std::span<ibv_wc> room);
+  /// Has the channel become readable at the next such completion.
+  void request_event(Notification wanted);
+  void take_events() const { QueueGroup::take_events(channel()); }
 
   /// Null if all are in use.
   Buffer* take_send_buffer();
@@ -61,16 +78,20 @@ class Queues {
     Owned<ibv_mr, ibv_dereg_mr> registration;
   };
 
-  std::vector<Buffer*> allocate(uint32_t count);
+  [[nodiscard]] Slab make_slab(uint64_t bytes, int access) const;
+  std::vector<Buffer*> allocate(uint32_t count, ibv_srq* queue);
+  void add_group(uint32_t window);
 
   const Port& port_;
   uint32_t buffer_bytes_;
   uint32_t send_buffers_;
   Owned<ibv_pd, ibv_dealloc_pd> domain_;
+  Slab flush_words_;
   std::vector<Slab> slabs_;
   Owned<ibv_comp_channel, ibv_destroy_comp_channel> channel_;
-  Owned<ibv_cq, ibv_destroy_cq> completions_;
-  Owned<ibv_srq, ibv_destroy_srq> receives_;
+  std::vector<std::unique_ptr<QueueGroup>> groups_;
+  /// Groups take turns, so that a busy one cannot starve the others.
+  size_t next_group_ = 0;
   std::deque<Buffer> buffers_;
   std::vector<Buffer*> free_sends_;
 };

@@ -44,7 +44,7 @@ bool Endpoint::post(ibv_send_wr request, PostedWork work) {
   const bool signalled = (request.send_flags & IBV_SEND_SIGNALED) != 0;
   unsignalled_ = signalled ? 0 : (unsignalled_ + 1) % kSignalEvery;
   if (unsignalled_ == 0) request.send_flags |= IBV_SEND_SIGNALED;
-  request.wr_id = posted_ << 1 | kSendBit;
+  request.wr_id = next_id();
   posted_work_[posted_++ % kSendQueueDepth] = work;
   ibv_send_wr* refused = nullptr;
   if (::ibv_post_send(pair_.get(), &request, &refused) != 0)
@@ -107,13 +107,9 @@ tsmpi_result Endpoint::post_fragment(std::span<ibv_sge> parts, Buffer* buffer, b
 
 void Endpoint::post_transfer(tsmpi_transfer& transfer) {
   const TransferKind kind = kind_of(transfer);
-  ibv_send_wr request{.opcode = IBV_WR_RDMA_READ, .send_flags = IBV_SEND_SIGNALED};
-  if (kind == TransferKind::Flush) {
-    // A read of no bytes needs no key, and the target answers it after all earlier requests.
-    post(request, {.transfer = &transfer});
-    return;
-  }
+  if (kind == TransferKind::Flush) return post_flush(&transfer);
 
+  ibv_send_wr request{.opcode = IBV_WR_RDMA_READ, .send_flags = IBV_SEND_SIGNALED};
   ibv_sge local = part_of(transfer.local, transfer.bytes,
                           reinterpret_cast<ibv_mr*>(transfer.local_handle)->lkey);
   request.sg_list = &local;
@@ -134,6 +130,29 @@ void Endpoint::post_transfer(tsmpi_transfer& transfer) {
   post(request, {.transfer = &transfer});
 }
 
+/// An adapter acknowledges a write before the data has crossed its host's bus. A read cannot pass
+/// earlier writes on that bus. It has to fetch something, or the adapter need not use the bus.
+void Endpoint::post_flush(tsmpi_transfer* transfer) {
+  ibv_sge local = queues_.flush_target();
+  ibv_send_wr request{
+      .sg_list = &local, .num_sge = 1, .opcode = IBV_WR_RDMA_READ, .send_flags = IBV_SEND_SIGNALED};
+  request.wr.rdma = {.remote_addr = flush_source_.address,
+                     .rkey = static_cast<uint32_t>(flush_source_.key)};
+  post(request, {.transfer = transfer});
+}
+
+void Endpoint::check_alive() {
+  if (socket_) {
+    if (net::Keepalive::is_silent(socket_, keepalive_)) end(net::Keepalive::kSilent);
+    return;
+  }
+  // The peer's adapter answers by itself, for as long as the queue pair exists. If the send queue
+  // is full, the requests in it do as well as a flush.
+  if (std::exchange(heard_, false) || !has_room() || said_goodbye_) return;
+  keepalive_id_ = next_id();
+  post_flush(nullptr);
+}
+
 bool Endpoint::post_queued() {
   const uint64_t before = posted_;
   if (must_return_credits() && has_room()) post_message({}, 0, nullptr, 0);
@@ -152,6 +171,7 @@ bool Endpoint::graceful_close() {
 
 void Endpoint::on_received(const ibv_wc& completion) {
   const uint32_t immediate = ntohl(completion.imm_data);
+  heard_ = true;
   credits_ += immediate & ~kGoodbye;
   if (completion.byte_len > 0) credits_to_return_++;
   if ((immediate & kGoodbye) != 0) end_gracefully();
@@ -164,12 +184,17 @@ void Endpoint::on_sent(const ibv_wc& completion, const tsmpi_events& events) {
   deny_invalid(events);
   // Transfers are always signalled, so the earlier requests are sends, or have failed.
   while (retired_ < number) retire(TSMPI_CLOSED, events);
-  if (completion.status == IBV_WC_SUCCESS) return retire(TSMPI_OK, events);
+  if (completion.status == IBV_WC_SUCCESS) {
+    heard_ = true;
+    return retire(TSMPI_OK, events);
+  }
   // A target whose device has no atomics calls one an invalid request.
   const bool denied =
       completion.status == IBV_WC_REM_ACCESS_ERR || completion.status == IBV_WC_REM_INV_REQ_ERR;
   retire(denied ? TSMPI_DENIED : TSMPI_CLOSED, events);
-  end("its connection failed", ::ibv_wc_status_str(completion.status));
+  end(completion.status == IBV_WC_RETRY_EXC_ERR ? "its process has ended, or the link to it is down"
+                                                : "its connection failed",
+      ::ibv_wc_status_str(completion.status));
 }
 
 void Endpoint::retire(tsmpi_result result, const tsmpi_events& events) {

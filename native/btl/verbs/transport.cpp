@@ -9,17 +9,24 @@ namespace {
 
 using Adapter = TransportAdapter<Transport, Endpoint>;
 
+/// A request is given up after one to two such shares of the link timeout. The wait for a keepalive
+/// takes up to a quarter more.
+constexpr int kRetryShares = 4;
+
 }  // namespace
 
 Transport::Transport(const Options& options, net::ConnectorOptions listening)
     : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION_2,
-                      .max_fragment_bytes = options.queues.fragment_bytes,
+                      .max_fragment_bytes = options.fragment_bytes,
                       .operations = &Adapter::kOperations,
                       .size = sizeof(tsmpi_transport),
                       .capabilities = TSMPI_CAP_GATHER | TSMPI_CAP_FLUSH},
       options_(options),
-      port_(options.device, options.port, options.gid),
-      queues_(port_, options.queues),
+      port_(options.port),
+      queues_(port_, {.fragment_bytes = options.fragment_bytes,
+                      .send_buffers = options.send_buffers,
+                      .first_window = options.window_of(0)}),
+      order_(options.uses_data_order ? queues_.ask_data_order() : DataOrder()),
       connector_(std::move(listening)) {
   descriptor = poller_.descriptor();
   max_transfer_bytes = port_.state.max_msg_sz;
@@ -63,9 +70,14 @@ void Transport::take_connections() {
     endpoints_.mark_pending(endpoint);
     try {
       if (!connection.socket) throw std::runtime_error(connection.failure.c_str());
-      const bool wide = opened_++ < options_.wide_connections;
-      endpoint.open(std::move(connection.socket),
-                    wide ? options_.wide_window : options_.narrow_window, options_.inline_bytes);
+      const uint32_t index = opened_++;
+      endpoint.open(
+          std::move(connection.socket),
+          {.window = options_.window_of(index),
+           .inline_bytes = options_.inline_bytes,
+           .acknowledge_timeout = acknowledge_timeout(connector_.link_timeout() / kRetryShares),
+           .keeps_socket = index < options_.socket_connections,
+           .order = order_});
       by_number_[endpoint.number()] = &endpoint;
       poller_.add(endpoint.socket().get(), EPOLLIN, &endpoint);
       keepalive_.start();
@@ -81,7 +93,7 @@ bool Transport::read_sockets() {
   for (const epoll_event& event : poller_.wait(room, 0)) {
     auto* endpoint = static_cast<Endpoint*>(event.data.ptr);
     if (endpoint == nullptr || must_defer(*this)) continue;
-    endpoint->on_socket_readable();
+    endpoint->on_socket_readable(poller_);
     endpoints_.mark_pending(*endpoint);
     any = true;
   }
@@ -89,27 +101,31 @@ bool Transport::read_sockets() {
 }
 
 void Transport::fetch_completions() {
-  if (fetched_count_ > 0) return;
-  const int count =
-      ::ibv_poll_cq(queues_.completions(), static_cast<int>(fetched_.size()), fetched_.data());
-  fetched_count_ = count > 0 ? static_cast<size_t>(count) : 0;
+  if (fetched_count_ == 0) fetched_count_ = queues_.poll(fetched_);
 }
 
 bool Transport::handle_completions(const tsmpi_events& events) {
   fetch_completions();
   const auto completions = std::span(fetched_).first(std::exchange(fetched_count_, 0));
+  bool moved = false;
   for (const ibv_wc& completion : completions) {
     const auto found = by_number_.find(completion.qp_num);
     Endpoint* endpoint = found != by_number_.end() ? found->second : nullptr;
+    moved |= endpoint == nullptr || !endpoint->answers_keepalive(completion);
     if ((completion.wr_id & kSendBit) == 0) {
       on_received(endpoint, completion, events);
     } else if (endpoint != nullptr) {
       endpoint->on_sent(completion, events);
     }
-    if (endpoint != nullptr && (endpoint->has_output() || endpoint->ended()))
+    if (endpoint != nullptr &&
+        (endpoint->has_output() || endpoint->ended() || endpoint->awaits_peer()))
       endpoints_.mark_pending(*endpoint);
   }
-  return !completions.empty();
+  return moved;
+}
+
+void Transport::handle_all_completions(const tsmpi_events& events) {
+  for (fetch_completions(); fetched_count_ > 0; fetch_completions()) handle_completions(events);
 }
 
 void Transport::on_received(Endpoint* endpoint, const ibv_wc& completion,
@@ -135,7 +151,12 @@ bool Transport::poll(const tsmpi_events& events) {
 }
 
 bool Transport::progress_pending(const tsmpi_events& events) {
-  bool moved = std::ranges::any_of(endpoints_.pending(), &Endpoint::setting_up) && read_sockets();
+  // A rank that never sleeps reads its sockets only here.
+  bool moved = std::ranges::any_of(endpoints_.pending(),
+                                   [](const Endpoint* endpoint) {
+                                     return endpoint->setting_up() || endpoint->awaits_peer();
+                                   }) &&
+               read_sockets();
   endpoints_.progress_pending([&](Endpoint& endpoint) {
     moved |= endpoint.deny_invalid(events);
     moved |= endpoint.post_queued();
@@ -151,13 +172,11 @@ bool Transport::progress_pending(const tsmpi_events& events) {
 void Transport::close(Endpoint& endpoint, const tsmpi_events& events) {
   // Its last fragments may still be in the completion queue. They must be handled first, since its
   // queue pair's number may be reused afterwards.
-  while (handle_completions(events)) {
-  }
+  handle_all_completions(events);
   by_number_.erase(endpoint.number());
   if (endpoint.socket()) poller_.remove(endpoint.socket().get());
   endpoint.clear(events);
-  while (handle_completions(events)) {
-  }
+  handle_all_completions(events);
   endpoint.report_closed(events, Adapter::opaque(&endpoint));
 }
 
@@ -165,11 +184,7 @@ bool Transport::arm(bool solicited_only) {
   // A pending endpoint is waiting for room in its send queue, which any completion may bring.
   const Notification wanted =
       solicited_only && endpoints_.pending().empty() ? Notification::Solicited : Notification::Any;
-  // A request cannot be withdrawn, so an earlier one may have left a stale event.
-  if (notification_ != Notification::None) take_events();
-  if (wanted > notification_)
-    ::ibv_req_notify_cq(queues_.completions(), wanted == Notification::Solicited ? 1 : 0);
-  notification_ = std::max(notification_, wanted);
+  queues_.request_event(wanted);
   // A completion that came before the request raises no event.
   fetch_completions();
   return fetched_count_ == 0 &&
@@ -178,25 +193,13 @@ bool Transport::arm(bool solicited_only) {
          });
 }
 
-void Transport::take_events() {
-  ibv_cq* queue = nullptr;
-  void* context = nullptr;
-  while (::ibv_get_cq_event(queues_.channel(), &queue, &context) == 0) {
-    // This takes the queue's own lock, as polling does. It is safe in a signal handler, since that
-    // never interrupts a call of this transport.
-    ::ibv_ack_cq_events(queue, 1);
-    notification_ = Notification::None;
-  }
-}
-
 void Transport::disarm() {
-  take_events();
+  queues_.take_events();
   if (!by_number_.empty()) read_sockets();
   if (!keepalive_.is_due()) return;
   for (const auto& [number, endpoint] : by_number_) {
-    if (!net::Keepalive::is_silent(endpoint->socket(), endpoint->keepalive)) continue;
-    endpoint->end(net::Keepalive::kSilent);
-    endpoints_.mark_pending(*endpoint);
+    endpoint->check_alive();
+    if (endpoint->ended()) endpoints_.mark_pending(*endpoint);
   }
 }
 

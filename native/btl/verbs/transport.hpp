@@ -11,15 +11,23 @@
 namespace tsmpi::verbs {
 
 struct Options {
-  std::string device;
-  uint8_t port;
-  int gid;
+  PortOptions port;
   uint32_t inline_bytes;
   /// The credits of the first `wide_connections`, and of the rest.
   uint32_t wide_window;
   uint32_t narrow_window;
   uint32_t wide_connections;
-  QueueOptions queues;
+  /// How many connections, from the first, offer to keep their sockets.
+  uint32_t socket_connections;
+  /// Whether to rely on the device's promise that data lands in order.
+  bool uses_data_order;
+  uint32_t fragment_bytes;
+  uint32_t send_buffers;
+
+  /// The credits of a connection, by how many have been opened before it.
+  [[nodiscard]] uint32_t window_of(uint32_t connection) const {
+    return connection < wide_connections ? wide_window : narrow_window;
+  }
 };
 
 /// The transport over one port of an RDMA device.
@@ -28,7 +36,7 @@ class Transport : public tsmpi_transport {
   Transport(const Options& options, net::ConnectorOptions listening);
 
   [[nodiscard]] const net::Connector& connector() const { return connector_; }
-  [[nodiscard]] const Queues& queues() const { return queues_; }
+  [[nodiscard]] DataOrder data_order() const { return order_; }
 
   Endpoint* connect(ConstBytes address);
   template <class Payload>
@@ -45,17 +53,19 @@ class Transport : public tsmpi_transport {
 
  private:
   void take_connections();
-  void take_events();
   bool read_sockets();
   void fetch_completions();
+  /// Returns whether there were any, other than answers to keepalives.
   bool handle_completions(const tsmpi_events& events);
   void on_received(Endpoint* endpoint, const ibv_wc& completion, const tsmpi_events& events);
+  void handle_all_completions(const tsmpi_events& events);
   bool progress_pending(const tsmpi_events& events);
   void close(Endpoint& endpoint, const tsmpi_events& events);
 
   Options options_;
   Port port_;
   Queues queues_;
+  DataOrder order_;
   Poller poller_;
   net::Connector connector_;
   net::Keepalive keepalive_{connector_.link_timeout()};
@@ -64,10 +74,7 @@ class Transport : public tsmpi_transport {
   EndpointTable<net::Key, Endpoint> endpoints_;
   std::unordered_map<uint32_t, Endpoint*> by_number_;
   uint32_t opened_ = 0;
-  /// Which completions the queue has been asked to raise an event for. A request cannot be
-  /// withdrawn.
-  enum class Notification : uint8_t { None, Solicited, Any } notification_ = Notification::None;
-  /// Completions that have been taken from the queue and not yet handled.
+  /// Completions that have been taken from a queue and not yet handled.
   std::array<ibv_wc, 16> fetched_{};
   size_t fetched_count_ = 0;
 };

@@ -9,26 +9,34 @@ import {
   messageOf,
 } from '@tsmpi/component';
 import type { Link, PathProbe, TransportModule } from '@tsmpi/component';
-import { AUTOMATIC_GID, bandwidthOf, chooseGid, choosePorts } from './ports.ts';
+import { AUTOMATIC_PKEY, choosePartition, partitionConflict } from './partitions.ts';
+import { AUTOMATIC_GID, choosePath } from './path.ts';
+import type { Path } from './path.ts';
+import { bandwidthOf, choosePorts } from './ports.ts';
 import type { Port } from './ports.ts';
 import { probeRails } from './probe.ts';
 import type { NativeProbe } from './probe.ts';
 
 interface Addon {
   ports(): Port[];
+  pkeys(device: string, port: number): number[];
   open(
-    options: Record<string, number | string>,
+    options: Record<string, number | boolean | Path>,
     listening: ListenOptions,
   ): Listening & { readsInOrder: boolean; writesInOrder: boolean };
-  openProbe(device: string, port: number, gid: number): NativeProbe;
+  openProbe(path: Path): NativeProbe;
 }
 
-type Traits = Pick<Link, 'readsInOrder' | 'writesInOrder' | 'blockBytes'>;
+type Traits = Pick<Link, 'readsInOrder' | 'writesInOrder' | 'blockBytes' | 'lossDelayMs'>;
 
 interface Card {
   readonly fragmentBytes: number;
   readonly writesInOrder: boolean;
-  readonly rails: readonly { readonly network: NetworkCard; readonly ethernet: boolean }[];
+  readonly rails: readonly {
+    readonly network: NetworkCard;
+    readonly ethernet: boolean;
+    readonly pkey: number;
+  }[];
 }
 
 const DEVICES = '/dev/infiniband';
@@ -97,7 +105,30 @@ export const verbs = defineTransport({
       default: AUTOMATIC_GID,
       min: AUTOMATIC_GID,
       max: 255,
-      help: 'The index of the GID. -1 means the IPv4 one of RoCE v2, and none on InfiniBand.',
+      help: 'The index of the GID. -1 means the IPv4 one of RoCE v2, and on InfiniBand the first, where one is needed.',
+    },
+    pkey: {
+      type: 'integer',
+      default: AUTOMATIC_PKEY,
+      max: 0xffff,
+      help: 'The partition key, as in 0x8001. Its top bit is ignored. 0 means the first of which the port is a full member.',
+    },
+    serviceLevel: {
+      type: 'integer',
+      default: 0,
+      max: 15,
+      help: 'The service level of every packet.',
+    },
+    trafficClass: {
+      type: 'integer',
+      default: 0,
+      max: 255,
+      help: 'The traffic class of every packet. On RoCE v2 it is 4 times the DSCP, plus the ECN bits.',
+    },
+    inOrder: {
+      type: 'boolean',
+      default: true,
+      help: "Whether protocols rely on a device's promise that the last byte of a read or write lands last.",
     },
     fragmentSize: {
       type: 'bytes',
@@ -131,6 +162,12 @@ export const verbs = defineTransport({
       default: 8,
       help: `How many peers get all of btl_verbs_credits. Later ones get ${NARROW_WINDOW}.`,
     },
+    socketPeers: {
+      type: 'integer',
+      default: 32,
+      max: 2 ** 31,
+      help: 'How many peers keep a socket, which shows their death at once. That of a later one shows within btl_verbs_link_timeout.',
+    },
     probeTimeout: {
       type: 'number',
       default: 2,
@@ -154,17 +191,18 @@ export const verbs = defineTransport({
     const ports = choosePorts(addon.ports(), params.device, params.port);
     if (ports.length > MAX_RAILS) throw new Error(`it takes at most ${MAX_RAILS} devices`);
     const rails = ports.map((port, rail) => {
+      const partition = choosePartition(port, addon.pkeys(port.device, port.number), params.pkey);
+      const path = choosePath(port, partition, params);
       const options = {
-        device: port.device,
-        port: port.number,
-        gid: chooseGid(port, params.gid),
+        path,
         inlineBytes: params.inlineSize,
         wideWindow: params.credits,
         narrowWindow: Math.min(NARROW_WINDOW, params.credits),
         wideConnections: params.widePeers,
         fragmentBytes: params.fragmentSize,
         sendBuffers: params.sendBuffers,
-        mostConnections: job.size,
+        socketConnections: params.socketPeers,
+        usesDataOrder: params.inOrder,
       };
       const { opened, card } = listen(
         'btl_verbs',
@@ -173,17 +211,18 @@ export const verbs = defineTransport({
         (listening) => addon.open(options, listening),
         rail,
       );
-      return { ...opened, network: card, ethernet: port.ethernet };
+      return { ...opened, path, network: card, ethernet: port.ethernet, pkey: partition.key };
     });
     const { readsInOrder, writesInOrder } = rails[0];
     const traits = {
       readsInOrder,
       writesInOrder,
+      lossDelayMs: params.linkTimeout * 1000,
       blockBytes: params.blockSize && Math.max(params.blockSize, blockSizeParameter.min),
     };
     const probe = (): PathProbe<string[]> =>
       probeRails(
-        ports.map((port) => addon.openProbe(port.device, port.number, chooseGid(port, params.gid))),
+        rails.map(({ path }) => addon.openProbe(path)),
         params.probeTimeout,
       );
 
@@ -193,7 +232,7 @@ export const verbs = defineTransport({
       card: {
         fragmentBytes: params.fragmentSize,
         writesInOrder,
-        rails: rails.map(({ network, ethernet }) => ({ network, ethernet })),
+        rails: rails.map(({ network, ethernet, pkey }) => ({ network, ethernet, pkey })),
       },
       reaches: 'any',
       link: linkOver(ports, traits),
@@ -207,6 +246,10 @@ export const verbs = defineTransport({
             unavailable: 'one has InfiniBand where the other has RoCE; see btl_verbs_device',
           };
         }
+        const conflict = common
+          .map(({ pkey }, rail) => partitionConflict(pkey, theirs[rail].pkey))
+          .find(Boolean);
+        if (conflict) return { unavailable: conflict };
         return {
           rails: common.map(({ handle, network }, rail) => ({
             handle,

@@ -12,14 +12,13 @@ export interface Port {
   readonly number: number;
   readonly active: boolean;
   readonly ethernet: boolean;
+  /** Whether every packet needs a global route header, as on a virtual function of SR-IOV. */
+  readonly grhRequired: boolean;
   /** As verbs encodes them. */
   readonly speed: number;
   readonly width: number;
   readonly gids: readonly Gid[];
 }
-
-/** As a GID's index, it selects the best GID on RoCE, and none on InfiniBand. */
-export const AUTOMATIC_GID = -1;
 
 const LANE_GIGABITS: Readonly<Record<number, number>> = {
   1: 2,
@@ -38,7 +37,7 @@ export function bandwidthOf({ speed, width }: Port): number {
   return ((LANE_GIGABITS[speed] ?? 200) * (LANES[width] ?? 1) * 1000) / 8;
 }
 
-function nameOf({ device, number }: Port): string {
+export function nameOf({ device, number }: Port): string {
   return `${device}:${number}`;
 }
 
@@ -67,25 +66,4 @@ export function choosePorts(all: readonly Port[], devices: string, number: numbe
       `there is no port ${wanted}. ${suggest(wanted, all.map(nameOf)).replace(/\.$/, '')}`,
     );
   });
-}
-
-/**
- * Prefers RoCE v2, which can be routed, and then an IPv4 address, which is what sites configure.
- */
-function gidScore({ address, roceV2 }: Gid): number {
-  return (
-    (roceV2 ? 4 : 0) +
-    (address.startsWith('::ffff:') ? 2 : 0) +
-    (address.startsWith('fe80:') ? 0 : 1)
-  );
-}
-
-/** The index of the GID to send from, or -1 to address by LID. */
-export function chooseGid(port: Port, wanted: number): number {
-  if (wanted === AUTOMATIC_GID && !port.ethernet) return -1;
-  const candidates = port.gids.filter(({ index }) => [index, AUTOMATIC_GID].includes(wanted));
-  const best = candidates.sort((one, other) => gidScore(other) - gidScore(one)).at(0);
-  if (best) return best.index;
-  const known = port.gids.map(({ index, address }) => `${index} (${address})`).join(', ') || 'none';
-  throw new Error(`${nameOf(port)} has no GID${wanted < 0 ? '' : ` ${wanted}`}. It has ${known}`);
 }
