@@ -23,7 +23,7 @@ const BUILDS_ON: Readonly<Record<string, readonly string[]>> = {
   'btl/tcp': ['btl/common'],
   'btl/verbs': ['btl/common'],
   'binding/transports': ['binding', 'btl/shm', 'btl/tcp', 'btl/verbs'],
-  test: ['engine', 'progress', 'guard', 'btl/shm', 'btl/tcp'],
+  test: ['engine', 'progress', 'guard', 'btl/shm', 'btl/tcp', 'btl/verbs'],
   fuzz: ['test'],
 };
 /** Only these folders may use Node-API, libuv or V8. */
