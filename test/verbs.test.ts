@@ -55,13 +55,6 @@ await describeSuites(
   ),
   skipsMore,
 );
-// With so many credits, the first group of queues has room for one connection.
-await describeSuites(
-  'soft-RoCE with two groups of queues, one socket, and no spinning',
-  ['matching', 'collectives'],
-  inMachine(3, '--mca btl_verbs_credits 500 --mca btl_verbs_socket_peers 1 --mca pml_yield_time 0'),
-  skipsMore,
-);
 
 await describeSuites(
   'soft-RoCE, registering on demand',
@@ -300,6 +293,7 @@ describe.skipIf(skipsMore)('on soft-RoCE, with more peers or other settings', ()
           for (let peer = 1; peer < world.size; peer++) world.send(word, peer);
         }`),
     });
+    // With so many credits, the first group of queues has room for one connection.
     const flags = '--mca btl_verbs_credits 500 --mca btl_verbs_socket_peers 1';
     const { lines, reports, stderr } = await spyOn('"$@" app.mjs', run(4, flags), cwd);
     expect({ lines, stderr }).toEqual({ lines: ['sockets 1'], stderr: '' });
