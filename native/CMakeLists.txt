@@ -79,7 +79,7 @@ function(add_addon package libraries)
 endfunction()
 
 # The sources that a package ships have only the parts that its addon needs.
-foreach(part net rdma pml btl-shm btl-tcp btl-verbs testing tests)
+foreach(part net rdma pml btl-shm btl-tcp btl-verbs btl-ofi testing tests)
   include(targets/${part}.cmake OPTIONAL)
 endforeach()
 

@@ -85,7 +85,7 @@ describe('from npm pack', () => {
     test.each(some(['.node'], ['.arm64.node']))(
       'that end in %s need only glibc 2.28',
       async (ending) => {
-        for (const name of ['pml', 'btl-shm', 'btl-tcp', 'btl-verbs', 'testing']) {
+        for (const name of ['pml', 'btl-shm', 'btl-tcp', 'btl-verbs', 'btl-ofi', 'testing']) {
           const needs = await folder.run([
             'readelf',
             '-dVW',

@@ -22,7 +22,8 @@ const BUILDS_ON: Readonly<Record<string, readonly string[]>> = {
   'btl/shm': ['btl/common'],
   'btl/tcp': ['btl/common'],
   'btl/verbs': ['btl/common'],
-  'binding/transports': ['binding', 'btl/shm', 'btl/tcp', 'btl/verbs'],
+  'btl/ofi': ['btl/common'],
+  'binding/transports': ['binding', 'btl/shm', 'btl/tcp', 'btl/verbs', 'btl/ofi'],
   test: ['engine', 'progress', 'guard', 'btl/shm', 'btl/tcp'],
   fuzz: ['test'],
 };

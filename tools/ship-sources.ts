@@ -8,6 +8,7 @@ const PARTS: Readonly<Record<string, readonly string[]>> = {
   'btl-shm': ['rdma', 'btl-shm'],
   'btl-tcp': ['net', 'rdma', 'btl-tcp'],
   'btl-verbs': ['net', 'btl-verbs'],
+  'btl-ofi': ['net', 'btl-ofi'],
   testing: ['testing'],
 };
 const INCLUDE_FOLDERS = ['native', 'native/include', 'build/generated'];

@@ -10,11 +10,14 @@ function inUse(mpi) {
   );
 }
 
+/** Each case opens the transport anew, with these parameters and not with the job's. */
+const params = JSON.parse(process.env.TEST_TRANSPORT_PARAMS ?? '{}');
+
 export const cases = Object.fromEntries(
   transportCases.map((name) => [
     name,
     (_comm, mpi) => {
-      const { skipped } = checkTransport(mpi, inUse(mpi), { cases: [name] });
+      const { skipped } = checkTransport(mpi, inUse(mpi), { cases: [name], params });
       if (skipped.length > 0) throw new Skipped(skipped[0].reason);
     },
   ]),

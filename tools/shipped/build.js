@@ -6,8 +6,11 @@ import { availableParallelism, tmpdir } from 'node:os';
 import { basename, dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 
-/** Most machines have no use for it, so it is built only by its own script. */
-const OPTIONAL = 'btl-verbs';
+/** Most machines have no use for these, so each is built only by its own script, with these headers. */
+const OPTIONAL = new Map([
+  ['btl-verbs', 'libibverbs-dev'],
+  ['btl-ofi', 'libfabric-dev'],
+]);
 
 /** @param {string} folder A package's folder. */
 function addonOf(folder) {
@@ -49,7 +52,7 @@ function build(folder) {
     cmake('-S', work, '-B', join(work, 'build'), ...settings);
     cmake('--build', join(work, 'build'), '--parallel', `${availableParallelism()}`);
     const built = addonOf(join(work, 'packages', basename(folder)));
-    if (!fs.existsSync(built)) throw new Error('It needs libibverbs-dev.');
+    if (!fs.existsSync(built)) throw new Error(`It needs ${OPTIONAL.get(basename(folder))}.`);
     fs.copyFileSync(built, `${addonOf(folder)}.new`);
     fs.renameSync(`${addonOf(folder)}.new`, loadedAddonOf(folder));
   } finally {
@@ -61,7 +64,7 @@ const own = join(fileURLToPath(import.meta.url), '../../..');
 const neighbours = fs
   .readdirSync(dirname(own))
   .map((name) => join(dirname(own), name))
-  .filter((folder) => folder !== own && basename(folder) !== OPTIONAL)
+  .filter((folder) => folder !== own && !OPTIONAL.has(basename(folder)))
   .filter((folder) => fs.existsSync(join(folder, 'build/source')) && !loads(folder));
 
 for (const folder of [own, ...neighbours]) {

@@ -11,7 +11,8 @@ namespace {
 
 /// The capabilities that a port has if the shared transport does.
 constexpr uint64_t kForwarded = TSMPI_CAP_GATHER | TSMPI_CAP_FLUSH | TSMPI_CAP_ATOMICS |
-                                TSMPI_CAP_ALL_ATOMICS | TSMPI_CAP_COHERENT_ATOMICS;
+                                TSMPI_CAP_ALL_ATOMICS | TSMPI_CAP_COHERENT_ATOMICS |
+                                TSMPI_CAP_OFFSETS;
 
 auto operation_for(TransferKind kind, const tsmpi_operations& operations) {
   if (kind == TransferKind::Read) return operations.read;

@@ -1,6 +1,6 @@
 /**
- * How a transport listens for the job's other ranks, and builds their addresses. The verbs
- * transport sets up its connections this way too.
+ * How a transport listens for the job's other ranks, and builds their addresses. The verbs and
+ * libfabric transports set up their connections this way too.
  */
 import { networkInterfaces } from 'node:os';
 import type { Job, ParameterSet, ParameterValues, Peer, TransportHandle } from '@tsmpi/component';

@@ -1,3 +1,4 @@
+import { ofi } from '@tsmpi/btl-ofi';
 import { shm } from '@tsmpi/btl-shm';
 import { tcp } from '@tsmpi/btl-tcp';
 import { verbs } from '@tsmpi/btl-verbs';
@@ -18,6 +19,7 @@ export * from '@tsmpi/core';
 /** The stack that a program gets unless it lists its own. */
 export const defaultComponents: readonly Component[] = [
   shm,
+  ofi,
   verbs,
   tcp,
   ...protocols,

@@ -1,0 +1,153 @@
+// An endpoint's socket, and how the endpoint closes.
+#include "btl/ofi/endpoint.hpp"
+
+#include <stdexcept>
+
+#include "btl/common/socket.hpp"
+
+namespace tsmpi::ofi {
+namespace {
+
+/// After a failure, how long fragments that are on their way still count.
+constexpr std::chrono::milliseconds kDrainTime{100};
+/// How long an endpoint that has ended waits for its completions, and for an answer.
+constexpr std::chrono::seconds kCompletionTime{2};
+constexpr std::chrono::milliseconds kStallInterval{400};
+
+}  // namespace
+
+void Endpoint::open(Descriptor socket, uint32_t index) {
+  socket_ = std::move(socket);
+  opened_at_ = Clock::now();
+  own_token_ = {.index = index, .nonce = random_value<uint32_t>()};
+  tell({.kind = Control::Kind::Hello, .token = own_token_, .name = shared_.fabric.name()});
+}
+
+/// Only a few are ever unread, so the socket has room. If it is broken, the next read reports that.
+void Endpoint::tell(const Control& control) {
+  ::send(socket_.get(), &control, sizeof control, MSG_NOSIGNAL);
+}
+
+bool Endpoint::on_socket_readable() {
+  const Bytes room = std::as_writable_bytes(std::span(&incoming_, 1)).subspan(incoming_bytes_);
+  const ssize_t count = ::recv(socket_.get(), room.data(), room.size(), 0);
+  if (count < 0 && net::would_block(errno)) return true;
+  if (count <= 0) {
+    hung_up_ = true;
+    if (said_goodbye_) end_gracefully();
+    fail("its process has ended");
+    return false;
+  }
+  incoming_bytes_ = (incoming_bytes_ + static_cast<size_t>(count)) % sizeof incoming_;
+  if (incoming_bytes_ == 0) on_control(incoming_);
+  return true;
+}
+
+void Endpoint::on_control(const Control& control) {
+  using Kind = Control::Kind;
+  switch (control.kind) {
+    case Kind::Hello: return on_hello(control);
+    case Kind::Goodbye:
+      peer_sent_ = static_cast<uint32_t>(control.number);
+      return end_if_all_arrived();
+    case Kind::Question:
+      return tell({.kind = shared_.regions.allows(control.access) ? Kind::Allowed : Kind::Refused,
+                   .number = control.number});
+    case Kind::Refused: refused_ = control.number; [[fallthrough]];
+    case Kind::Allowed: asked_ = 0;
+  }
+}
+
+void Endpoint::on_hello(const Control& hello) {
+  try {
+    address_ = shared_.fabric.insert(hello.name);
+  } catch (const std::runtime_error& error) {
+    return fail(error.what());
+  }
+  peer_token_ = hello.token;
+  if (own_token_.nonce <= peer_token_.nonce && !std::exchange(granted_, true))
+    credit_to_return_ += kWindow;
+}
+
+void Endpoint::fail(std::string_view reason, std::string_view detail) {
+  end(reason, detail);
+  if (!ended_at_) ended_at_ = Clock::now();
+}
+
+void Endpoint::say_goodbye() {
+  if (socket_ && !std::exchange(said_goodbye_, true))
+    tell({.kind = Control::Kind::Goodbye, .number = sent_});
+}
+
+void Endpoint::end_if_all_arrived() {
+  if (peer_sent_ != received_) return;
+  end_gracefully();
+  ended_at_ = Clock::now();
+}
+
+void Endpoint::ask_about(const Operation& operation) {
+  if (asked_ != 0) return;
+  asked_ = operation.number;
+  const tsmpi_transfer& transfer = *operation.transfer;
+  tell({.kind = Control::Kind::Question,
+        .number = asked_,
+        .access = {transfer.remote_key, transfer.remote, transfer.bytes,
+                   modifies_target(transfer)}});
+}
+
+/// A target may release its memory as soon as the data is there, before the completion is back. So
+/// a refusal counts only if the transfer is still posted at the next check.
+void Endpoint::check_for_stall() {
+  const Operation& oldest = *posted_transfers_.front();
+  if (std::exchange(oldest_, oldest.number) != oldest.number) return;
+  if (refused_ == oldest.number) return fail("it has refused a transfer");
+  ask_about(oldest);
+}
+
+bool Endpoint::has_timers() const {
+  return !closed_ && (ended() || (socket_ && !heard_) ||
+                      (shared_.options.drops_refusals && !posted_transfers_.empty()));
+}
+
+bool Endpoint::run_timers(Clock::time_point now) {
+  if (!ended_at_) {
+    if (!heard_ && now - opened_at_ > shared_.options.connect_timeout) {
+      fail(
+          "no message from it has come through libfabric. See btl_ofi_provider and btl_ofi_domain");
+    } else if (!posted_transfers_.empty() && now - checked_at_ > kStallInterval) {
+      checked_at_ = now;
+      check_for_stall();
+    }
+    return false;
+  }
+  if (!socket_ || now - *ended_at_ > kCompletionTime) return true;
+  if (!reason().empty()) return now - *ended_at_ > kDrainTime && (hung_up_ || asked_ == 0);
+  // A peer that has said goodbye serves its endpoint until this side hangs up.
+  return hung_up_ || (posted_sends_.empty() && posted_transfers_.empty());
+}
+
+void Endpoint::close() {
+  closed_ = true;
+  socket_.reset();
+  early_.clear();
+  // libfabric cannot cancel a send or a transfer, and may never complete one to a lost peer. Such
+  // an operation stays with the provider, and the pool gets a new one in its place.
+  const auto abandon = [&](List<Operation>& posted, OperationPool& pool) {
+    size_t count = 0;
+    while (Operation* operation = posted.pop_front()) {
+      if (operation->transfer != nullptr) {
+        shared_.complete(*operation->transfer,
+                         operation->number == refused_ ? TSMPI_DENIED : TSMPI_CLOSED);
+      }
+      operation->endpoint = nullptr;
+      if (operation->failed) pool.give(*operation);
+      count += operation->failed ? 0 : 1;
+    }
+    if (!said_goodbye_) pool.grow(count);
+  };
+  abandon(posted_sends_, shared_.sends);
+  abandon(posted_transfers_, shared_.transfers);
+  while (!unposted_.empty()) shared_.complete(unposted_.pop(), TSMPI_CLOSED);
+}
+
+}  // namespace tsmpi::ofi

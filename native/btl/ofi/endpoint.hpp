@@ -1,0 +1,216 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <map>
+#include <optional>
+#include <vector>
+
+#include "btl/common/endpoints.hpp"
+#include "btl/common/keepalive.hpp"
+#include "btl/common/transfer_queue.hpp"
+#include "btl/ofi/operations.hpp"
+#include "util/bytes.hpp"
+
+namespace tsmpi::ofi {
+
+using Clock = std::chrono::steady_clock;
+
+/// How a rank knows the sender of a message: its index for that peer, and a random number.
+struct Token {
+  uint32_t index;
+  uint32_t nonce;
+
+  bool operator==(const Token&) const = default;
+};
+
+/// The start of every message. A fragment follows, unless the message only returns credit.
+struct Prefix {
+  Token token;
+  /// FI_ORDER_SAS orders the matching of messages, and not their completions.
+  uint32_t sequence;
+  uint32_t credit;
+};
+
+struct Options {
+  size_t fragment_bytes;
+  size_t buffers;
+  /// Whether the provider's descriptor reports every event.
+  bool waits;
+  /// Whether the provider gives no completion for a transfer that its target refuses.
+  bool drops_refusals;
+  /// How long the first message between two ranks may take.
+  std::chrono::milliseconds connect_timeout;
+};
+
+/// What the endpoints of a transport share.
+struct Resources {
+  Resources(const Library& library, Info info, const Options& chosen);
+  Resources(const Resources&) = delete;
+  Resources& operator=(const Resources&) = delete;
+  /// The provider uses the buffers until it is closed.
+  ~Resources() { regions.close_with_fabric(); }
+
+  /// Queues the `completed` event of a transfer.
+  void complete(tsmpi_transfer& transfer, tsmpi_result result) {
+    transfer.moved = result;
+    completed.push(transfer);
+  }
+
+  Options options;
+  Fabric fabric;
+  Regions regions;
+  OperationPool receives;
+  OperationPool sends;
+  OperationPool transfers;
+  /// The longest message that `fi_inject` gets.
+  size_t inject_bytes;
+  /// Each has its result in `moved`.
+  TransferQueue completed;
+};
+
+/// One peer. Fragments and transfers go through libfabric. A socket carries the addresses and the
+/// goodbye, and shows whether the peer is alive, which a connectionless endpoint does not.
+class Endpoint : public EndpointState {
+ public:
+  explicit Endpoint(Resources& shared) : shared_(shared) {}
+
+  // The socket, and closing (endpoint.cpp)
+
+  void open(Descriptor socket, uint32_t index);
+  /// Returns false once the socket has nothing more to give.
+  bool on_socket_readable();
+  /// Ends the connection. It closes once the peer's last fragments have had time to arrive.
+  void fail(std::string_view reason, std::string_view detail = {});
+  /// Tells the peer how many fragments to expect. It hangs up once it has them all.
+  void say_goodbye();
+  /// Whether `run_timers` has something to wait for.
+  [[nodiscard]] bool has_timers() const;
+  /// Returns true when it is time to call `close`.
+  bool run_timers(Clock::time_point now);
+  /// Hangs up, and fails the transfers.
+  void close();
+
+  [[nodiscard]] const Descriptor& socket() const { return socket_; }
+  [[nodiscard]] Token token() const { return own_token_; }
+  [[nodiscard]] bool closed() const { return closed_; }
+
+  // Traffic (traffic.cpp)
+
+  /// `Payload` is `ConstBytes`, a `Gather` or a `Filler`.
+  template <class Payload>
+  tsmpi_result send(const void* header, const Payload& payload);
+  [[nodiscard]] bool has_credit() const { return credit_ > 0 && address_ != FI_ADDR_NOTAVAIL; }
+  void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
+  /// Posts the credit and the transfers that are waiting. Returns whether there was progress.
+  bool post_queued();
+  [[nodiscard]] bool has_output() const { return !unposted_.empty() || must_return_credit(); }
+
+  /// Takes a message, and calls `deliver` with each fragment whose turn has come.
+  template <class Deliver>
+  void on_message(const Prefix& prefix, ConstBytes fragment, Deliver deliver);
+  /// Call this once the engine has seen a fragment.
+  void on_delivered(size_t fragment_bytes) { credit_to_return_ += cost_of(fragment_bytes); }
+  void on_completed(Operation& operation);
+  void on_failed(Operation& operation, std::string_view error);
+
+  net::Keepalive::State keepalive;
+
+ private:
+  /// The cost of the fragments that a rank may have sent and its peer's engine not yet seen.
+  /// Providers buffer unexpected messages without a limit.
+  static constexpr uint32_t kWindow = uint32_t{1} << 20;
+  static uint32_t cost_of(size_t bytes) { return static_cast<uint32_t>(bytes) + kWindow / 512; }
+
+  /// What the socket carries.
+  struct Control {
+    /// A `Question` asks whether a transfer's access is allowed. Providers differ in how they
+    /// report one that is not: some break the connection, and some say nothing.
+    enum class Kind : uint64_t { Hello, Goodbye, Question, Allowed, Refused } kind;
+    /// Goodbye: a count of fragments. Question and its answers: the transfer's number.
+    uint64_t number;
+    Token token;
+    Access access;
+    Name name;
+  };
+
+  void tell(const Control& control);
+  void on_control(const Control& control);
+  void on_hello(const Control& hello);
+  void ask_about(const Operation& operation);
+  void check_for_stall();
+  void end_if_all_arrived();
+
+  [[nodiscard]] bool must_return_credit() const { return credit_to_return_ >= kWindow / 2; }
+  /// Sends a prefix, and `bytes` more that `write` puts after it.
+  template <class Write>
+  tsmpi_result post_message(size_t bytes, Write write);
+  tsmpi_result result_of(ssize_t posted);
+  bool post_next_transfer();
+  ssize_t post_rma(Operation& operation);
+  ssize_t post_atomic(Operation& operation);
+
+  Resources& shared_;
+  fi_addr_t address_ = FI_ADDR_NOTAVAIL;
+  Token own_token_{};
+  Token peer_token_{};
+
+  /// A fragment may leave while there is any credit, so this can be negative.
+  int64_t credit_ = 0;
+  uint32_t credit_to_return_ = 0;
+  uint32_t sent_ = 0;
+  uint32_t received_ = 0;
+  /// The fragments that have overtaken an earlier one, by sequence number.
+  std::map<uint32_t, std::vector<std::byte>> early_;
+  /// One side grants its window first, and the other when that has come. So each has seen a message
+  /// get through before it sends a fragment, and providers never connect both ways at once.
+  bool granted_ = false;
+  bool heard_ = false;
+
+  TransferQueue unposted_;
+  List<Operation> posted_sends_;
+  List<Operation> posted_transfers_;
+  uint64_t transfers_ = 0;
+  /// The numbers of transfers, or 0: the one whose question is open, the one that the peer has
+  /// refused, and the oldest at the last check for a stall.
+  uint64_t asked_ = 0;
+  uint64_t refused_ = 0;
+  uint64_t oldest_ = 0;
+
+  Descriptor socket_;
+  Control incoming_{};
+  size_t incoming_bytes_ = 0;
+  std::optional<uint32_t> peer_sent_;
+  bool said_goodbye_ = false;
+  bool hung_up_ = false;
+  bool closed_ = false;
+  Clock::time_point opened_at_;
+  Clock::time_point checked_at_;
+  std::optional<Clock::time_point> ended_at_;
+};
+
+template <class Deliver>
+void Endpoint::on_message(const Prefix& prefix, ConstBytes fragment, Deliver deliver) {
+  credit_ += prefix.credit;
+  if (!heard_) [[unlikely]] {
+    heard_ = true;
+    if (!std::exchange(granted_, true)) credit_to_return_ += kWindow;
+  }
+  if (fragment.size() < TSMPI_HEADER_BYTES) return;
+  if (prefix.sequence != received_) [[unlikely]] {
+    early_.try_emplace(prefix.sequence, fragment.begin(), fragment.end());
+    return;
+  }
+  received_++;
+  deliver(fragment);
+  while (!early_.empty()) [[unlikely]] {
+      const auto next = early_.extract(received_);
+      if (!next) break;
+      received_++;
+      deliver(ConstBytes(next.mapped()));
+    }
+  if (peer_sent_) [[unlikely]]
+    end_if_all_arrived();
+}
+
+}  // namespace tsmpi::ofi

@@ -1,0 +1,166 @@
+// The engine's calls.
+#include "btl/ofi/transport.hpp"
+
+#include <algorithm>
+
+namespace tsmpi::ofi {
+namespace {
+
+using Adapter = TransportAdapter<Transport, Endpoint>;
+
+/// Some providers claim any length, and keep it in 32 bits.
+constexpr uint64_t kMaxTransferBytes = uint64_t{1} << 30;
+
+}  // namespace
+
+Transport::Transport(const Library& library, Info info, const Options& options,
+                     net::ConnectorOptions listening)
+    : tsmpi_transport{.version = TSMPI_TRANSPORT_VERSION_2,
+                      .max_fragment_bytes = options.fragment_bytes,
+                      .operations = &Adapter::kOperations,
+                      .size = sizeof(tsmpi_transport),
+                      .capabilities =
+                          TSMPI_CAP_GATHER | TSMPI_CAP_FILL | TSMPI_CAP_FLUSH | TSMPI_CAP_OFFSETS},
+      shared_(library, std::move(info), options),
+      connector_(std::move(listening)),
+      thread_(lock_, poller_.descriptor(), [this](auto turn) { return serve(turn); }) {
+  descriptor = thread_.descriptor();
+  max_transfer_bytes =
+      std::min<uint64_t>(shared_.fabric.info().ep_attr->max_msg_size, kMaxTransferBytes);
+  capabilities |= shared_.fabric.atomic_capabilities();
+  poller_.add(connector_.results().descriptor(), EPOLLIN, nullptr);
+  poller_.add(keepalive_.descriptor(), EPOLLIN, nullptr);
+  post_receives();
+  thread_.start();
+}
+
+Endpoint* Transport::connect(ConstBytes address) {
+  std::optional<net::Target> target = net::Target::parse(address);
+  if (!target) return nullptr;
+  const std::scoped_lock guard(lock_);
+  Endpoint& endpoint = endpoints_.find_or_add(target->key, shared_);
+  connector_.connect(std::move(*target));
+  if (endpoint.closed()) {
+    closed_.push_back(&endpoint);
+    thread_.announce();
+  }
+  return endpoints_.connect(endpoint);
+}
+
+void Transport::on_refused(Endpoint& endpoint) {
+  if (endpoint.ended()) {
+    endpoints_.mark_pending(endpoint);
+    thread_.set_timers(true);
+  } else {
+    refusal_ = std::max(refusal_, endpoint.has_credit() ? Refusal::NoRoom : Refusal::NoCredit);
+  }
+}
+
+tsmpi_result Transport::register_memory(const tsmpi_memory& memory,
+                                        tsmpi_registration& registration) {
+  const uint64_t access =
+      FI_WRITE | FI_REMOTE_READ | (memory.writable != 0 ? FI_READ | FI_REMOTE_WRITE : 0);
+  const std::scoped_lock guard(lock_);
+  const Region* region =
+      shared_.regions.add({static_cast<std::byte*>(memory.address), memory.bytes}, access);
+  if (region == nullptr) return TSMPI_NO_MEMORY;
+  registration = {.handle = reinterpret_cast<uintptr_t>(region),
+                  .key = region->key,
+                  .base = reinterpret_cast<uintptr_t>(memory.address) - region->start};
+  return TSMPI_OK;
+}
+
+void Transport::release_memory(uint64_t handle) {
+  // An event handler may call this while `poll` holds the lock.
+  std::unique_lock guard(lock_, std::defer_lock);
+  if (!polling_) guard.lock();
+  shared_.regions.release(*reinterpret_cast<Region*>(handle));
+}
+
+void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
+  if (must_defer(*this) || !deferred_.empty()) {
+    transfer.moved = reinterpret_cast<uintptr_t>(&endpoint);
+    return deferred_.push(transfer);
+  }
+  const std::scoped_lock guard(lock_);
+  start_transfer(endpoint, transfer);
+  if (!shared_.completed.empty()) thread_.announce();
+}
+
+void Transport::start_transfer(Endpoint& endpoint, tsmpi_transfer& transfer) {
+  endpoint.enqueue(transfer);
+  endpoint.post_queued();
+  if (endpoint.has_output() || endpoint.has_timers()) endpoints_.mark_pending(endpoint);
+}
+
+bool Transport::poll(const tsmpi_events& events) {
+  if (!thread_.in_use()) return false;
+  if (in_handler != 0) {
+    // The thread keeps the provider moving, and says when there is more to do.
+    if (thread_.has_news() || !deferred_.empty()) must_defer(*this);
+    return false;
+  }
+  thread_.note_poll();
+  const std::scoped_lock guard(lock_);
+  polling_ = true;
+  bool moved = thread_.take_news();
+  for (; !deferred_.empty(); moved = true) {
+    tsmpi_transfer& transfer = deferred_.pop();
+    start_transfer(*reinterpret_cast<Endpoint*>(transfer.moved), transfer);
+  }
+  // The fragments that the thread has queued come before those that are still in the provider.
+  if (moved) raise_queued(events);
+  if (!finished_) moved |= read_completions(&events);
+  if (!endpoints_.pending().empty()) moved |= progress_pending();
+  if (moved) raise_queued(events);
+  polling_ = false;
+  return moved;
+}
+
+void Transport::deliver(Endpoint& endpoint, ConstBytes fragment, const tsmpi_events& events) {
+  events.fragment(events.context, Adapter::opaque(&endpoint), fragment.data(),
+                  fragment.data() + TSMPI_HEADER_BYTES, fragment.size() - TSMPI_HEADER_BYTES);
+  endpoint.on_delivered(fragment.size());
+  if (endpoint.has_output()) endpoints_.mark_pending(endpoint);
+}
+
+void Transport::raise_queued(const tsmpi_events& events) {
+  for (; !arrivals_.empty(); arrivals_.pop_front())
+    deliver(*arrivals_.front().from, arrivals_.front().fragment, events);
+  while (!shared_.completed.empty()) {
+    shared_.completed.complete_front(events,
+                                     static_cast<tsmpi_result>(shared_.completed.front().moved));
+  }
+  for (; !closed_.empty(); closed_.pop_back())
+    closed_.back()->report_closed(events, Adapter::opaque(closed_.back()));
+}
+
+bool Transport::arm(bool /*solicited_only*/) {
+  const bool idle = thread_.arm() && deferred_.empty();
+  // A signal handler cannot do that work, and would poll for it again and again.
+  return idle || must_defer(*this);
+}
+
+tsmpi_result Transport::shutdown() {
+  if (finished_) return TSMPI_OK;
+  connector_.stop();
+  {
+    const std::scoped_lock guard(lock_);
+    if (!std::exchange(shutting_down_, true)) {
+      take_connections();
+      for (Endpoint* endpoint : opened_) endpoint->say_goodbye();
+    }
+    if (!std::ranges::all_of(opened_, &Endpoint::closed)) return TSMPI_AGAIN;
+  }
+  thread_.stop();
+  // A provider may hold files and pinned memory, and no finalizer is certain to run.
+  for (auto& [key, endpoint] : endpoints_.all()) {
+    endpoint.fail("this rank has shut down");
+    endpoint.close();
+  }
+  shared_.regions.close_with_fabric();
+  finished_ = true;
+  return TSMPI_OK;
+}
+
+}  // namespace tsmpi::ofi

@@ -1,0 +1,100 @@
+#pragma once
+
+#include <deque>
+#include <mutex>
+#include <vector>
+
+#include "btl/common/connector.hpp"
+#include "btl/common/transport_adapter.hpp"
+#include "btl/ofi/endpoint.hpp"
+#include "btl/ofi/progress_thread.hpp"
+#include "tsmpi/transport.h"
+#include "util/poller.hpp"
+
+namespace tsmpi::ofi {
+
+/// The transport over one reliable datagram endpoint of libfabric.
+///
+/// Providers allocate and take locks, so a signal handler never calls one.
+class Transport : public tsmpi_transport {
+ public:
+  static constexpr bool kFillsInPlace = true;
+
+  Transport(const Library& library, Info info, const Options& options,
+            net::ConnectorOptions listening);
+
+  [[nodiscard]] const net::Connector& connector() const { return connector_; }
+
+  Endpoint* connect(ConstBytes address);
+  template <class Payload>
+  tsmpi_result send(Endpoint& endpoint, const void* header, const Payload& payload,
+                    bool /*solicited*/) {
+    if (must_defer(*this)) return TSMPI_AGAIN;
+    const std::scoped_lock guard(lock_);
+    const tsmpi_result result = endpoint.send(header, payload);
+    if (result != TSMPI_OK) [[unlikely]]
+      on_refused(endpoint);
+    return result;
+  }
+  tsmpi_result register_memory(const tsmpi_memory& memory, tsmpi_registration& registration);
+  void release_memory(uint64_t handle);
+  void enqueue(Endpoint& endpoint, tsmpi_transfer& transfer);
+  bool poll(const tsmpi_events& events);
+  bool arm(bool /*solicited_only*/);
+  void disarm() { thread_.disarm(); }
+  tsmpi_result shutdown();
+
+ private:
+  /// A fragment that the thread has taken from the provider.
+  struct Arrival {
+    Endpoint* from;
+    std::vector<std::byte> fragment;
+  };
+
+  void on_refused(Endpoint& endpoint);
+  void start_transfer(Endpoint& endpoint, tsmpi_transfer& transfer);
+  void raise_queued(const tsmpi_events& events);
+  void deliver(Endpoint& endpoint, ConstBytes fragment, const tsmpi_events& events);
+
+  // The thread passes no `events`, and what it finds waits for `poll`.
+  bool read_completions(const tsmpi_events* events);
+  void on_received(const Operation& receive, size_t bytes, const tsmpi_events* events);
+  void read_error();
+  void post_receives();
+  bool progress_pending();
+
+  // Only the thread calls these, until it has stopped.
+  ProgressThread::Outcome serve(ProgressThread::Turn turn);
+  void serve_sockets();
+  void take_connections();
+  bool run_timers();
+
+  /// It guards the provider, and every member that the thread uses.
+  TicketLock lock_;
+  Resources shared_;
+  Poller poller_;
+  net::Connector connector_;
+  net::Keepalive keepalive_{connector_.link_timeout()};
+
+  /// One is pending if it has something to post, or a timer.
+  EndpointTable<net::Key, Endpoint> endpoints_;
+  /// By the index in their tokens.
+  std::vector<Endpoint*> opened_;
+  std::deque<Arrival> arrivals_;
+  /// The endpoints whose `closed` event is due.
+  std::vector<Endpoint*> closed_;
+  /// Why a send has been refused since the rank was last told to try again. No event says that a
+  /// provider has room.
+  enum class Refusal : uint8_t { None, NoCredit, NoRoom } refusal_ = Refusal::None;
+  bool shutting_down_ = false;
+
+  // Only the engine's calls use these.
+  /// The transfers that signal handlers have started. Each has its endpoint in `moved`.
+  TransferQueue deferred_;
+  bool polling_ = false;
+  bool finished_ = false;
+
+  ProgressThread thread_;
+};
+
+}  // namespace tsmpi::ofi

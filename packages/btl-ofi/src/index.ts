@@ -1,0 +1,136 @@
+import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
+import type { ListenOptions, Listening, NetworkCard } from '@tsmpi/btl-tcp/network';
+import { defineTransport, loadAddon, messageOf } from '@tsmpi/component';
+import type { TransportModule } from '@tsmpi/component';
+import { providersForAdapters } from './adapters.ts';
+import { chooseDomain } from './domains.ts';
+import type { Domain } from './domains.ts';
+import { traitsOf } from './traits.ts';
+
+interface OpenOptions {
+  readonly fragmentBytes: number;
+  readonly buffers: number;
+  readonly waits: boolean;
+  readonly dropsRefusals: boolean;
+}
+
+interface NativeDomain extends Domain {
+  open(options: OpenOptions, listening: ListenOptions): Listening & { capabilities: number };
+}
+
+interface Addon {
+  domains(library: string, provider: string): NativeDomain[];
+}
+
+/** Two ranks must agree on all but `network`. */
+interface Card {
+  readonly provider: string;
+  readonly fragmentBytes: number;
+  readonly capabilities: number;
+  readonly network: NetworkCard;
+}
+
+function loadOfi(): Addon {
+  try {
+    return loadAddon('@tsmpi/btl-ofi/addon', import.meta.url) as Addon;
+  } catch (cause) {
+    throw new Error(`${messageOf(cause)}, with libfabric-dev installed`, { cause });
+  }
+}
+
+/** The first of the providers that libfabric has here, with its domains. */
+function findProvider(library: string, providers: readonly string[]): [string, NativeDomain[]] {
+  const addon = loadOfi();
+  for (const provider of providers) {
+    let domains;
+    try {
+      domains = addon.domains(library, provider);
+    } catch (cause) {
+      throw new Error(`libfabric cannot be used (${messageOf(cause)}); see btl_ofi_library`, {
+        cause,
+      });
+    }
+    if (domains.length > 0) return [provider, domains];
+  }
+  throw new Error(
+    `libfabric has no provider ${providers.join(' or ')} with ordered messages, reads and writes here`,
+  );
+}
+
+/** libfabric's reliable datagram endpoints. Two ranks exchange addresses over TCP, on first use. */
+export const ofi = defineTransport({
+  name: 'ofi',
+  summary: 'EFA, Slingshot or Omni-Path, through libfabric.',
+  parameters: {
+    provider: {
+      type: 'string',
+      default: '',
+      help: 'The libfabric provider, as in "efa" or "tcp;ofi_rxm". Empty means that of the host\'s adapter, if it has one.',
+    },
+    domain: {
+      type: 'string',
+      default: '',
+      help: 'The adapter or interface, as in "cxi0". Empty means that the ranks of a host take the adapters in turn.',
+    },
+    library: {
+      type: 'string',
+      default: 'libfabric.so.1',
+      help: "libfabric's file, or a name for the dynamic linker to look up.",
+    },
+    fragmentSize: {
+      type: 'bytes',
+      default: 0,
+      max: 256 * 1024,
+      help: 'The data that a send or receive buffer holds, at least 512 B. 0 means 8 KiB on an adapter, and 64 KiB otherwise.',
+    },
+    buffers: {
+      type: 'integer',
+      default: 64,
+      min: 2,
+      max: 4096,
+      help: 'Send buffers for all peers together. There are as many receive buffers.',
+    },
+    ...networkParameters,
+  },
+  open(params, job): TransportModule<Card> {
+    const providers = params.provider === '' ? providersForAdapters() : [params.provider];
+    if (providers.length === 0) {
+      throw new Error(
+        'this host has no EFA, Slingshot or Omni-Path adapter, and btl_ofi_provider names no other provider',
+      );
+    }
+    const [wanted, domains] = findProvider(params.library, providers);
+    const { opened, card: network } = listen('btl_ofi', params, job, (listening) => {
+      const domain = chooseDomain(domains, {
+        provider: wanted,
+        name: params.domain,
+        // Loopback comes first, and the others are there only if the job has other hosts.
+        addresses: listening.hosts.slice(job.hosts > 1 && listening.hosts.length > 1 ? 1 : 0),
+        localRank: job.localRank,
+      });
+      const { provider } = domain;
+      const { fragmentBytes: usual, waits, dropsRefusals } = traitsOf(provider);
+      const fragmentBytes = Math.max(params.fragmentSize || usual, 512);
+      const options = { fragmentBytes, buffers: params.buffers, waits, dropsRefusals };
+      return { ...domain.open(options, listening), provider, fragmentBytes };
+    });
+    const { handle, provider, fragmentBytes, capabilities } = opened;
+    const { reaches, link } = traitsOf(provider);
+    return {
+      handles: [handle],
+      card: { provider, fragmentBytes, capabilities, network },
+      reaches,
+      link,
+      reach({ card, ...peer }) {
+        if (card.provider !== provider)
+          return { unavailable: `it has the provider ${card.provider}, and not ${provider}` };
+        if (card.fragmentBytes !== fragmentBytes)
+          return { unavailable: 'its btl_ofi_fragment_size differs' };
+        if (card.capabilities !== capabilities)
+          return { unavailable: 'its libfabric has other atomics' };
+        const [address] = railAddresses(network, job, { ...peer, card: card.network });
+        return { rails: [{ handle, address }], eagerBytes: fragmentBytes, link };
+      },
+    };
+  },
+});
