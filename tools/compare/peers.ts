@@ -31,6 +31,7 @@ export interface PeerCommand {
 const OB1 = '--mca pml ob1 --mca osc ^ucx';
 const SHARED = `${OB1} --mca btl sm,self`;
 const UCX = '--mca pml ucx --mca pml_ucx_tls any --mca pml_ucx_devices any -x UCX_TLS=sm,self';
+const OFI = '--mca pml cm --mca mtl ofi --mca osc ^ucx --mca opal_common_ofi_provider_include tcp';
 const HYDRA = '-hosts 127.0.0.1 -iface lo -genv UCX_TLS sm,self';
 
 export const PEERS = {
@@ -38,9 +39,13 @@ export const PEERS = {
   'Open MPI, two copies': openMpi(`${SHARED} --mca smsc ^cma`),
   'Open MPI, UCX': openMpi(UCX),
   'Open MPI, TCP': openMpi(`${OB1} --mca btl tcp,self --mca btl_tcp_if_include lo`),
+  'Open MPI, libfabric': openMpi(OFI),
   MPICH: { launcher: [program('mpich', 'mpiexec'), ...HYDRA.split(' ')], rank: './mpich' },
   mpi4py: openMpi(SHARED, program('openmpi', 'python')),
 } satisfies Record<string, PeerCommand>;
+
+/** The libfabric that Open MPI uses. */
+export const LIBFABRIC = join(HOME, 'openmpi/lib/libfabric.so.1');
 
 export type Peer = keyof typeof PEERS;
 

@@ -1,3 +1,4 @@
+import { LIBFABRIC } from './peers.ts';
 import type { Peer } from './peers.ts';
 
 /** What tsmpi is compared with. */
@@ -91,6 +92,16 @@ export const SUITES: Readonly<Record<string, Suite>> = {
     peers: ['Open MPI, TCP'],
     flags: ['--mca', 'btl', 'tcp'],
     cases: [...of('pingpong', 8, 64 * KIB, MIB), 'stream:8', 'allreduce:8'],
+  },
+  ofi: {
+    summary: "libfabric's tcp provider on loopback",
+    peers: ['Open MPI, libfabric'],
+    flags: [
+      ...['--mca', 'btl', 'ofi'],
+      ...['--mca', 'btl_ofi_provider', 'tcp'],
+      ...['--mca', 'btl_ofi_library', LIBFABRIC],
+    ],
+    cases: [...of('pingpong', 8, KIB, 64 * KIB, MIB), ...of('stream', 8, KIB, 256 * KIB)],
   },
   overlap: {
     summary: 'non-blocking calls, and what is left of them after a pause',

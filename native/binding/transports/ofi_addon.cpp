@@ -36,7 +36,7 @@ Napi::Value domains(const Napi::CallbackInfo& info) {
     object["provider"] = domain->provider;
     object["name"] = domain->name;
     object["address"] = domain->address;
-    object["hasAtomics"] = domain->has_atomics;
+
     object["open"] = Napi::Function::New(
         info.Env(),
         [library, domain](const Napi::CallbackInfo& call) { return open(library, *domain, call); },

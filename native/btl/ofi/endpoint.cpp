@@ -12,7 +12,6 @@ namespace {
 constexpr std::chrono::milliseconds kDrainTime{100};
 /// How long an endpoint that has ended waits for its completions, and for an answer.
 constexpr std::chrono::seconds kCompletionTime{2};
-constexpr std::chrono::milliseconds kStallInterval{400};
 
 }  // namespace
 
@@ -47,14 +46,11 @@ void Endpoint::on_control(const Control& control) {
   using Kind = Control::Kind;
   switch (control.kind) {
     case Kind::Hello: return on_hello(control);
-    case Kind::Goodbye:
-      peer_sent_ = static_cast<uint32_t>(control.number);
-      return end_if_all_arrived();
+    case Kind::Goodbye: peer_sent_ = control.fragments; return end_if_all_arrived();
     case Kind::Question:
-      return tell({.kind = shared_.regions.allows(control.access) ? Kind::Allowed : Kind::Refused,
-                   .number = control.number});
-    case Kind::Refused: refused_ = control.number; [[fallthrough]];
-    case Kind::Allowed: asked_ = 0;
+      return tell({.kind = shared_.regions.allows(control.access) ? Kind::Allowed : Kind::Refused});
+    case Kind::Allowed: allowed_ = std::exchange(asked_, 0); return;
+    case Kind::Refused: refused_ = std::exchange(asked_, 0); return;
   }
 }
 
@@ -76,7 +72,7 @@ void Endpoint::fail(std::string_view reason, std::string_view detail) {
 
 void Endpoint::say_goodbye() {
   if (socket_ && !std::exchange(said_goodbye_, true))
-    tell({.kind = Control::Kind::Goodbye, .number = sent_});
+    tell({.kind = Control::Kind::Goodbye, .fragments = sent_});
 }
 
 void Endpoint::end_if_all_arrived() {
@@ -85,39 +81,18 @@ void Endpoint::end_if_all_arrived() {
   ended_at_ = Clock::now();
 }
 
-void Endpoint::ask_about(const Operation& operation) {
+void Endpoint::ask_about(const tsmpi_transfer& transfer, uint64_t number) {
   if (asked_ != 0) return;
-  asked_ = operation.number;
-  const tsmpi_transfer& transfer = *operation.transfer;
+  asked_ = number;
   tell({.kind = Control::Kind::Question,
-        .number = asked_,
         .access = {transfer.remote_key, transfer.remote, transfer.bytes,
                    modifies_target(transfer)}});
 }
 
-/// A target may release its memory as soon as the data is there, before the completion is back. So
-/// a refusal counts only if the transfer is still posted at the next check.
-void Endpoint::check_for_stall() {
-  const Operation& oldest = *posted_transfers_.front();
-  if (std::exchange(oldest_, oldest.number) != oldest.number) return;
-  if (refused_ == oldest.number) return fail("it has refused a transfer");
-  ask_about(oldest);
-}
-
-bool Endpoint::has_timers() const {
-  return !closed_ && (ended() || (socket_ && !heard_) ||
-                      (shared_.options.drops_refusals && !posted_transfers_.empty()));
-}
-
 bool Endpoint::run_timers(Clock::time_point now) {
   if (!ended_at_) {
-    if (!heard_ && now - opened_at_ > shared_.options.connect_timeout) {
-      fail(
-          "no message from it has come through libfabric. See btl_ofi_provider and btl_ofi_domain");
-    } else if (!posted_transfers_.empty() && now - checked_at_ > kStallInterval) {
-      checked_at_ = now;
-      check_for_stall();
-    }
+    if (now - opened_at_ > shared_.options.connect_timeout)
+      fail("no message from it has come through libfabric (see btl_ofi_domain)");
     return false;
   }
   if (!socket_ || now - *ended_at_ > kCompletionTime) return true;

@@ -37,7 +37,7 @@ struct Options {
   size_t buffers;
   /// Whether the provider's descriptor reports every event.
   bool waits;
-  /// Whether the provider gives no completion for a transfer that its target refuses.
+  /// Whether the provider gives no error for a transfer that its target refuses.
   bool drops_refusals;
   /// How long the first message between two ranks may take.
   std::chrono::milliseconds connect_timeout;
@@ -85,7 +85,7 @@ class Endpoint : public EndpointState {
   /// Tells the peer how many fragments to expect. It hangs up once it has them all.
   void say_goodbye();
   /// Whether `run_timers` has something to wait for.
-  [[nodiscard]] bool has_timers() const;
+  [[nodiscard]] bool has_timers() const { return !closed_ && (ended() || (socket_ && !heard_)); }
   /// Returns true when it is time to call `close`.
   bool run_timers(Clock::time_point now);
   /// Hangs up, and fails the transfers.
@@ -124,11 +124,11 @@ class Endpoint : public EndpointState {
 
   /// What the socket carries.
   struct Control {
-    /// A `Question` asks whether a transfer's access is allowed. Providers differ in how they
-    /// report one that is not: some break the connection, and some say nothing.
-    enum class Kind : uint64_t { Hello, Goodbye, Question, Allowed, Refused } kind;
-    /// Goodbye: a count of fragments. Question and its answers: the transfer's number.
-    uint64_t number;
+    /// A `Question` asks whether a transfer's access is allowed. It follows an error, since many
+    /// providers report a refusal as a broken connection. With `drops_refusals` it comes first.
+    enum class Kind : uint32_t { Hello, Goodbye, Question, Allowed, Refused } kind;
+    /// In a goodbye, how many were sent.
+    uint32_t fragments;
     Token token;
     Access access;
     Name name;
@@ -137,8 +137,7 @@ class Endpoint : public EndpointState {
   void tell(const Control& control);
   void on_control(const Control& control);
   void on_hello(const Control& hello);
-  void ask_about(const Operation& operation);
-  void check_for_stall();
+  void ask_about(const tsmpi_transfer& transfer, uint64_t number);
   void end_if_all_arrived();
 
   [[nodiscard]] bool must_return_credit() const { return credit_to_return_ >= kWindow / 2; }
@@ -171,11 +170,10 @@ class Endpoint : public EndpointState {
   List<Operation> posted_sends_;
   List<Operation> posted_transfers_;
   uint64_t transfers_ = 0;
-  /// The numbers of transfers, or 0: the one whose question is open, the one that the peer has
-  /// refused, and the oldest at the last check for a stall.
+  /// The numbers of transfers, or 0: the one whose question is open, and the last with each answer.
   uint64_t asked_ = 0;
+  uint64_t allowed_ = 0;
   uint64_t refused_ = 0;
-  uint64_t oldest_ = 0;
 
   Descriptor socket_;
   Control incoming_{};
@@ -185,7 +183,7 @@ class Endpoint : public EndpointState {
   bool hung_up_ = false;
   bool closed_ = false;
   Clock::time_point opened_at_;
-  Clock::time_point checked_at_;
+
   std::optional<Clock::time_point> ended_at_;
 };
 

@@ -35,6 +35,12 @@ Info hints_for(const Library& library, const std::string& provider, bool atomics
   return hints;
 }
 
+/// In libfabric 1.17 a fetching atomic over rxd crashes its target. In 2.6 it does not.
+bool has_broken_atomics(const Library& library, const fi_info& info) {
+  return library.version() < FI_VERSION(2, 6) &&
+         std::strstr(info.fabric_attr->prov_name, "ofi_rxd") != nullptr;
+}
+
 std::string ip_address_of(const fi_info& info) {
   const uint32_t format = info.addr_format;
   std::array<char, NI_MAXHOST> text{};
@@ -60,10 +66,11 @@ std::vector<Domain> list_domains(const Library& library, const std::string& prov
     library.check(result, "fi_getinfo");
     const Info all = own(library, first);
     for (const fi_info* info = first; info != nullptr; info = info->next) {
+      if (atomics && has_broken_atomics(library, *info)) continue;
       domains.push_back({.provider = info->fabric_attr->prov_name,
                          .name = info->domain_attr->name,
                          .address = ip_address_of(*info),
-                         .has_atomics = atomics,
+
                          .info = own(library, library.dupinfo(info))});
     }
   }

@@ -17,7 +17,7 @@ struct Domain {
   std::string name;
   /// Its IP address, or empty if the provider has addresses of another kind.
   std::string address;
-  bool has_atomics;
+
   Info info;
 };
 

@@ -161,6 +161,16 @@ bool Endpoint::post_next_transfer() {
     shared_.complete(unposted_.pop(), TSMPI_OK);
     return true;
   }
+  if (const uint64_t number = transfers_ + 1;
+      shared_.options.drops_refusals && allowed_ != number) {
+    if (refused_ != number) {
+      ask_about(transfer, number);
+      return false;
+    }
+    transfers_++;
+    shared_.complete(unposted_.pop(), TSMPI_DENIED);
+    return true;
+  }
   Operation* operation = shared_.transfers.next();
   if (operation == nullptr || !heard_) return false;
   operation->transfer = &transfer;
@@ -199,7 +209,8 @@ void Endpoint::on_completed(Operation& operation) {
 /// The operation stays on its list until `close`, by when the peer has said if it was refused.
 void Endpoint::on_failed(Operation& operation, std::string_view error) {
   operation.failed = true;
-  if (operation.transfer != nullptr && refused_ == 0) ask_about(operation);
+  if (operation.transfer != nullptr && !ended() && !shared_.options.drops_refusals)
+    ask_about(*operation.transfer, operation.number);
   fail("its connection failed", error);
 }
 

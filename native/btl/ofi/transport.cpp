@@ -90,7 +90,7 @@ void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
 void Transport::start_transfer(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.enqueue(transfer);
   endpoint.post_queued();
-  if (endpoint.has_output() || endpoint.has_timers()) endpoints_.mark_pending(endpoint);
+  if (endpoint.has_output()) endpoints_.mark_pending(endpoint);
 }
 
 bool Transport::poll(const tsmpi_events& events) {

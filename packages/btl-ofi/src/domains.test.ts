@@ -1,18 +1,18 @@
 import { expect, test } from 'vitest';
 import { chooseDomain } from './domains.ts';
 
-const domain = (provider: string, name: string, address = '', hasAtomics = true) => ({
+const domain = (provider: string, name: string, address = '') => ({
   provider,
   name,
   address,
-  hasAtomics,
+  
 });
 const ANY = { name: '', addresses: [], localRank: 0 };
 
 test('the ranks of a host take its adapters in turn, unless one is named', () => {
   const all = ['cxi0', 'cxi1'].flatMap((name) => [
     domain('cxi', name),
-    domain('cxi', name, '', false),
+    domain('cxi', name),
   ]);
   const chosen = (name: string) =>
     [0, 1, 2].map((localRank) => chooseDomain(all, { ...ANY, provider: 'cxi', name, localRank }));
@@ -28,7 +28,7 @@ test('a provider over IP uses the best address that the rank listens on', () => 
 });
 
 test('a provider gets a layer only if it does not work without one', () => {
-  const [layered, plain] = [domain('tcp;ofi_rxm', 'lo'), domain('tcp', 'lo', '', false)];
+  const [layered, plain] = [domain('tcp;ofi_rxm', 'lo'), domain('tcp', 'lo')];
   expect(chooseDomain([layered, plain], { ...ANY, provider: 'tcp' })).toBe(plain);
   expect(chooseDomain([layered], { ...ANY, provider: 'tcp' })).toBe(layered);
 });

@@ -7,7 +7,7 @@ export interface Traits {
   readonly fragmentBytes: number;
   /** Whether its descriptor, if it has one, reports every event under manual progress. */
   readonly waits: boolean;
-  /** Whether a transfer that its target refuses never completes. */
+  /** Whether a transfer that its target refuses never completes, or completes without an error. */
   readonly dropsRefusals: boolean;
   readonly link: Link;
 }
