@@ -10,7 +10,8 @@ import { describeSuites } from './harness/suites.ts';
 
 const [loopback, hosts] = [await bed('loopback'), await bed('hosts')];
 const isBuilt = existsSync(join(ROOT, 'packages/btl-ofi/build/btl-ofi.node'));
-const missing = loopback.missing || !isBuilt;
+const strict = await bed('strict-fabric');
+const missing = strict.missing || loopback.missing || !isBuilt;
 if (!isBuilt) console.warn('Skipping tests, since libfabric-dev was not installed for the build');
 test.runIf(process.env.CI)('the addon is built', () => expect(isBuilt).toBe(true));
 
@@ -34,18 +35,29 @@ const system = (provider: string): Setting => ({
 const MATRIX: Setting[] = Object.entries(LIBRARIES).flatMap(([from, library]) =>
   PROVIDERS.map((provider) => ({ from, library, provider })),
 );
+/** The system's tcp provider, made to ask for what EFA and CXI do. */
+const STRICT: Setting = {
+  from: 'strict',
+  library: missing ? '' : (await strict.run([])).stdout.trim(),
+  provider: 'tcp',
+};
+MATRIX.push(STRICT);
 /** Under `TEST_ALL` every provider of every library, and otherwise only these. */
-const settings = (...usual: string[]) => (ALL ? MATRIX : usual.map(system));
+const settings = (...usual: Setting[]) => (ALL ? MATRIX : usual);
 
-function command({ library, provider }: Setting, flags: string) {
+function command({ library, provider }: Setting, flags: string, btl = 'ofi') {
   const chosen = ['--mca', 'btl_ofi_provider', provider, '--mca', 'btl_ofi_library', library];
-  return [...TSMPI, 'run', '--mca', 'btl', 'ofi', ...chosen, ...flags.split(' ')];
+  return [...TSMPI, 'run', '--mca', 'btl', btl, ...chosen, ...flags.split(' ')];
 }
 
 function run(setting: Setting, flags: string, words: string[], options?: Options) {
   const { library, provider } = setting;
   const env = { TEST_TRANSPORT_PARAMS: JSON.stringify({ library, provider }) };
-  return loopback.run([...command(setting, flags), ...words], { env, limitMs: 300_000, ...options });
+  return loopback.run([...command(setting, flags), ...words], {
+    env,
+    limitMs: 300_000,
+    ...options,
+  });
 }
 
 function runProgram(setting: Setting, flags: string, body: string) {
@@ -62,10 +74,9 @@ async function describeOn(chosen: Setting[], what: string, flags: string, suites
 
 const RDMA = '--mca osc rdma,pt2pt --mca osc_rdma_any_transport true';
 
-// One has a descriptor and offsets, and the other has neither.
-await describeOn(settings('tcp', 'shm'), 'conformance', `-n ${ALL ? 3 : 2}`, ['transport']);
-await describeOn(settings('tcp'), 'protocols', '-n 2', ['protocols']);
-await describeOn(settings('tcp'), 'windows by reads and writes', `-n 2 ${RDMA}`, [
+await describeOn(settings(STRICT), 'conformance', `-n ${ALL ? 3 : 2}`, ['transport']);
+await describeOn(settings(system('tcp')), 'protocols', '-n 2', ['protocols']);
+await describeOn(settings(system('shm')), 'windows by reads and writes', `-n 2 ${RDMA}`, [
   'osc',
   ...some([], ['windows', 'passive-targets']),
 ]);
@@ -84,7 +95,7 @@ for (const flags of [
 }
 
 describe.skipIf(missing)('a lost rank', () => {
-  test.for(settings('udp;ofi_rxd'))(
+  test.for(settings(system('udp;ofi_rxd')))(
     '$from $provider: fails the calls that need it, after its last message',
     async (setting) => {
       const { stdout, stderr } = await runProgram(
@@ -107,7 +118,7 @@ describe.skipIf(missing)('a lost rank', () => {
     },
   );
 
-  const kills = settings('tcp').flatMap((setting) =>
+  const kills = settings(system('tcp')).flatMap((setting) =>
     some(['KILL'], ['TERM']).map((signal) => ({ ...setting, signal })),
   );
   test.for(kills)(
@@ -154,8 +165,22 @@ describe.skipIf(missing || hosts.missing || !ALL)('between hosts', () => {
     },
   );
 
-  test('a domain that leads nowhere is reported', async () => {
-    const flags = `${FLAGS} --mca btl_ofi_domain docker0 --mca btl_ofi_connect_timeout 3`;
+  test('where libfabric reaches nobody, the job uses TCP, with one notice', async () => {
+    const cwd = project({
+      'app.mjs': program(`const total = world.allreduce(1, 'sum');
+        if (world.rank === 0) console.log(total, mpi.stats().routes[1]);`),
+    });
+    const flags = `${FLAGS} --mca btl_ofi_domain docker0 --mca btl_ofi_probe_timeout 1`;
+    const words = [...command(system('tcp'), flags, 'ofi,tcp'), 'app.mjs'];
+    expect(await hosts.run(words, { cwd, limitMs: 60_000 })).toMatchObject({
+      code: 0,
+      stdout: '3 tcp\n',
+      stderr: expect.stringMatching(/^tsmpi: ofi does not work: .* The job uses tcp instead\.\n$/),
+    });
+  });
+
+  test('without a probe, a domain that leads nowhere is reported at the first message', async () => {
+    const flags = `${FLAGS} --mca btl_ofi_domain docker0 --mca btl_ofi_probe_timeout 0 --mca btl_ofi_connect_timeout 3`;
     const { stderr } = await hosts.run([...command(system('tcp'), flags), ...CHURN], {
       limitMs: 60_000,
     });
@@ -165,9 +190,11 @@ describe.skipIf(missing || hosts.missing || !ALL)('between hosts', () => {
 
 describe.skipIf(missing)('libfabric', () => {
   // Its shm provider installs handlers when an endpoint is opened.
-  test.for(settings('shm'))('$from $provider: leaves the signal handlers alone', async (setting) => {
-    const cwd = project({
-      'app.mjs': `import { readFileSync } from 'node:fs';
+  test.for(settings(system('shm')))(
+    '$from $provider: leaves the signal handlers alone',
+    async (setting) => {
+      const cwd = project({
+        'app.mjs': `import { readFileSync } from 'node:fs';
         import { init } from 'tsmpi';
         const caught = () => BigInt('0x' + /SigCgt:\\s*(\\w+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]) & 0x7fffffffn;
         const before = caught();
@@ -179,10 +206,11 @@ describe.skipIf(missing)('libfabric', () => {
           process.once('SIGINT', () => resolve(clearInterval(timer)));
           process.kill(process.pid, 'SIGINT');
         });`,
-    });
-    const result = await run(setting, '-n 2', ['app.mjs'], { cwd, limitMs: 60_000 });
-    expect(result).toMatchObject({ code: 0, stdout: 'true\ntrue\n', stderr: '' });
-  });
+      });
+      const result = await run(setting, '-n 2', ['app.mjs'], { cwd, limitMs: 60_000 });
+      expect(result).toMatchObject({ code: 0, stdout: 'true\ntrue\n', stderr: '' });
+    },
+  );
 
   test.each([
     ['provider nothing', /libfabric has no provider nothing/],

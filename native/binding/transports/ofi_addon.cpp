@@ -23,6 +23,12 @@ Napi::Value open(const Library& library, const Domain& domain, const Napi::Callb
             std::move(listening));
       });
   result["capabilities"] = static_cast<double>(transport->capabilities);
+  result["probe"] = Napi::Function::New(
+      info.Env(),
+      [transport](const Napi::CallbackInfo& call) {
+        transport->probe(view_of(call[0]), microseconds(call[1]));
+      },
+      "probe");
   return result;
 }
 

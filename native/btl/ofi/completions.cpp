@@ -21,8 +21,13 @@ bool Transport::read_completions(const tsmpi_events* events) {
   post_receives();
   std::array<fi_cq_msg_entry, 32> entries;
   const ssize_t count = ::fi_cq_read(shared_.fabric.completions(), entries.data(), entries.size());
-  if (count == -FI_EAVAIL) read_error();
-  if (count <= 0) return count == -FI_EAVAIL;
+  if (count == -FI_EAVAIL) [[unlikely]] {
+    fi_cq_err_entry error{};
+    if (::fi_cq_readerr(shared_.fabric.completions(), &error, 0) <= 0) return false;
+    on_error(error);
+    return true;
+  }
+  if (count <= 0) return false;
   for (const fi_cq_msg_entry& entry : std::span(entries).first(static_cast<size_t>(count))) {
     auto* operation = static_cast<Operation*>(entry.op_context);
     if (operation == nullptr) continue;
@@ -50,9 +55,7 @@ void Transport::on_received(const Operation& receive, size_t bytes, const tsmpi_
   if (endpoint.has_output() || endpoint.ended()) endpoints_.mark_pending(endpoint);
 }
 
-void Transport::read_error() {
-  fi_cq_err_entry error{};
-  if (::fi_cq_readerr(shared_.fabric.completions(), &error, 0) <= 0) return;
+void Transport::on_error(const fi_cq_err_entry& error) {
   // An injected message has no context, nor has a peer's access to this rank's memory.
   auto* operation = static_cast<Operation*>(error.op_context);
   if (shared_.receives.owns(operation)) return shared_.receives.give(*operation);

@@ -93,6 +93,8 @@ class Endpoint : public EndpointState {
 
   [[nodiscard]] const Descriptor& socket() const { return socket_; }
   [[nodiscard]] Token token() const { return own_token_; }
+  /// Whether a message from the peer has come through libfabric.
+  [[nodiscard]] bool heard() const { return heard_; }
   [[nodiscard]] bool closed() const { return closed_; }
 
   // Traffic (traffic.cpp)

@@ -2,6 +2,7 @@
 #include "btl/ofi/transport.hpp"
 
 #include <algorithm>
+#include <stdexcept>
 
 namespace tsmpi::ofi {
 namespace {
@@ -10,6 +11,8 @@ using Adapter = TransportAdapter<Transport, Endpoint>;
 
 /// Some providers claim any length, and keep it in 32 bits.
 constexpr uint64_t kMaxTransferBytes = uint64_t{1} << 30;
+
+constexpr std::chrono::microseconds kProbeInterval{500};
 
 }  // namespace
 
@@ -32,6 +35,23 @@ Transport::Transport(const Library& library, Info info, const Options& options,
   poller_.add(keepalive_.descriptor(), EPOLLIN, nullptr);
   post_receives();
   thread_.start();
+}
+
+void Transport::probe(ConstBytes address, std::chrono::nanoseconds timeout) {
+  std::optional<net::Target> target = net::Target::parse(address);
+  if (!target) throw std::invalid_argument("its address is malformed");
+  const Clock::time_point deadline = Clock::now() + timeout;
+  std::unique_lock guard(lock_);
+  const Endpoint& endpoint = endpoints_.find_or_add(target->key, shared_);
+  connector_.connect(std::move(*target));
+  while (!endpoint.heard()) {
+    if (endpoint.ended()) throw std::runtime_error(std::string(endpoint.reason()));
+    if (Clock::now() > deadline)
+      throw std::runtime_error("no message has come through within btl_ofi_probe_timeout");
+    guard.unlock();
+    std::this_thread::sleep_for(kProbeInterval);
+    guard.lock();
+  }
 }
 
 Endpoint* Transport::connect(ConstBytes address) {

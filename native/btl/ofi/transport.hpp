@@ -25,6 +25,10 @@ class Transport : public tsmpi_transport {
 
   [[nodiscard]] const net::Connector& connector() const { return connector_; }
 
+  /// Connects to a peer without the engine, and waits until a message from it has come through
+  /// libfabric. Throws if none does.
+  void probe(ConstBytes address, std::chrono::nanoseconds timeout);
+
   Endpoint* connect(ConstBytes address);
   template <class Payload>
   tsmpi_result send(Endpoint& endpoint, const void* header, const Payload& payload,
@@ -59,7 +63,7 @@ class Transport : public tsmpi_transport {
   // The thread passes no `events`, and what it finds waits for `poll`.
   bool read_completions(const tsmpi_events* events);
   void on_received(const Operation& receive, size_t bytes, const tsmpi_events* events);
-  void read_error();
+  void on_error(const fi_cq_err_entry& error);
   void post_receives();
   bool progress_pending();
 

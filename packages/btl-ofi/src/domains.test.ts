@@ -5,15 +5,11 @@ const domain = (provider: string, name: string, address = '') => ({
   provider,
   name,
   address,
-  
 });
 const ANY = { name: '', addresses: [], localRank: 0 };
 
 test('the ranks of a host take its adapters in turn, unless one is named', () => {
-  const all = ['cxi0', 'cxi1'].flatMap((name) => [
-    domain('cxi', name),
-    domain('cxi', name),
-  ]);
+  const all = ['cxi0', 'cxi1'].flatMap((name) => [domain('cxi', name), domain('cxi', name)]);
   const chosen = (name: string) =>
     [0, 1, 2].map((localRank) => chooseDomain(all, { ...ANY, provider: 'cxi', name, localRank }));
   expect(chosen('')).toEqual([all[0], all[2], all[0]]);

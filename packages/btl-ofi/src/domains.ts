@@ -6,7 +6,6 @@ export interface Domain {
   readonly name: string;
   /** Its IP address, or empty if the provider has addresses of another kind. */
   readonly address: string;
-  
 }
 
 export interface Wishes {

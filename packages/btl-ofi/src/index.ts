@@ -1,7 +1,7 @@
 import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
 import type { ListenOptions, Listening, NetworkCard } from '@tsmpi/btl-tcp/network';
 import { defineTransport, loadAddon, messageOf } from '@tsmpi/component';
-import type { TransportModule } from '@tsmpi/component';
+import type { PathProbe, TransportModule } from '@tsmpi/component';
 import { providersForAdapters } from './adapters.ts';
 import { chooseDomain } from './domains.ts';
 import type { Domain } from './domains.ts';
@@ -14,8 +14,13 @@ interface OpenOptions {
   readonly dropsRefusals: boolean;
 }
 
+interface Opened extends Listening {
+  readonly capabilities: number;
+  readonly probe: (address: Uint8Array, timeoutMicroseconds: number) => void;
+}
+
 interface NativeDomain extends Domain {
-  open(options: OpenOptions, listening: ListenOptions): Listening & { capabilities: number };
+  open(options: OpenOptions, listening: ListenOptions): Opened;
 }
 
 interface Addon {
@@ -90,6 +95,13 @@ export const ofi = defineTransport({
       max: 4096,
       help: 'Send buffers for all peers together. There are as many receive buffers.',
     },
+    probeTimeout: {
+      type: 'number',
+      default: 5,
+      max: 600,
+      unit: 's',
+      help: 'How long init waits for a test message from another rank, before the job does without libfabric. With 0, none is sent.',
+    },
     ...networkParameters,
   },
   open(params, job): TransportModule<Card> {
@@ -116,7 +128,22 @@ export const ofi = defineTransport({
     });
     const { handle, provider, fragmentBytes, capabilities } = opened;
     const { reaches, link } = traitsOf(provider);
+    const probe = (): PathProbe<{ rank: number; host: number; card: NetworkCard }> => ({
+      card: { rank: job.rank, host: job.host, card: network },
+      // The transport's thread answers by itself, and the job goes on to use the connection.
+      accept: () => undefined,
+      close: () => undefined,
+      send({ host, ...peer }) {
+        const unshared = { ...job, threads: undefined };
+        const [address] = railAddresses(network, unshared, {
+          ...peer,
+          sameHost: host === job.host,
+        });
+        opened.probe(address, params.probeTimeout * 1e6);
+      },
+    });
     return {
+      probe: params.probeTimeout > 0 ? probe : undefined,
       handles: [handle],
       card: { provider, fragmentBytes, capabilities, network },
       reaches,
