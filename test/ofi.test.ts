@@ -118,6 +118,40 @@ describe.skipIf(missing)('a lost rank', () => {
     },
   );
 
+  // The victim stops before it can serve the read, so the provider still holds that when it dies.
+  test.for(settings(system('tcp')))(
+    '$from $provider: fails a transfer that has started, and the others go on',
+    async (setting) => {
+      const { stdout, stderr } = await runProgram(
+        setting,
+        '-n 3 --with-ft ulfm --mca rendezvous get-cqe',
+        `const { readFileSync } = await import('node:fs');
+        const data = new Uint8Array(4 << 20).fill(world.rank);
+        const pids = world.objects.allgather(process.pid);
+        if (world.rank === 1) {
+          world.isend(data, 0);
+          world.recv(new Uint8Array(0), 0);
+          process.kill(process.pid, 'SIGSTOP');
+        } else if (world.rank === 2) {
+          world.recv(new Uint8Array(0), 0);
+          world.send(data, 0);
+        } else {
+          world.probe(1);
+          world.send(new Uint8Array(0), 1);
+          while (!readFileSync('/proc/' + pids[1] + '/stat', 'utf8').includes(') T '));
+          const request = world.irecv(data, 1);
+          console.log(request.test());
+          process.kill(pids[1], 'SIGKILL');
+          try { request.wait(); } catch (error) { console.log(error.code); }
+          world.send(new Uint8Array(0), 2);
+          world.recv(data, 2);
+          console.log(data.every((value) => value === 2));
+        }`,
+      );
+      expect(stdout, stderr).toBe('false\nERR_MPI_PROC_FAILED\ntrue\n');
+    },
+  );
+
   const kills = settings(system('tcp')).flatMap((setting) =>
     some(['KILL'], ['TERM']).map((signal) => ({ ...setting, signal })),
   );

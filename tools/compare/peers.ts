@@ -22,6 +22,16 @@ function openMpi(flags: string, rank: string = './openmpi'): PeerCommand {
   };
 }
 
+/**
+ * Open MPI cannot open libfabric's tcp provider on a host that has only loopback. So it gets a
+ * namespace with one more interface. Packets to that interface's address still go through loopback.
+ */
+function withInterface({ launcher, rank }: PeerCommand): PeerCommand {
+  const script = `ip link set lo up; ip link add near up type veth peer name far; ip link set far up
+    ip address add 10.9.0.1/24 dev near; exec "$@"`;
+  return { launcher: ['unshare', '--net', 'sh', '-ec', script, 'sh', ...launcher], rank };
+}
+
 export interface PeerCommand {
   readonly launcher: readonly string[];
   /** The program that each rank runs. */
@@ -39,7 +49,7 @@ export const PEERS = {
   'Open MPI, two copies': openMpi(`${SHARED} --mca smsc ^cma`),
   'Open MPI, UCX': openMpi(UCX),
   'Open MPI, TCP': openMpi(`${OB1} --mca btl tcp,self --mca btl_tcp_if_include lo`),
-  'Open MPI, libfabric': openMpi(OFI),
+  'Open MPI, libfabric': withInterface(openMpi(OFI)),
   MPICH: { launcher: [program('mpich', 'mpiexec'), ...HYDRA.split(' ')], rank: './mpich' },
   mpi4py: openMpi(SHARED, program('openmpi', 'python')),
 } satisfies Record<string, PeerCommand>;
