@@ -84,6 +84,7 @@ await describeOn(settings(), 'messages', '-n 3', ['point-to-point', 'matching', 
 await describeOn(settings(), 'windows', '-n 3', ['windows']);
 for (const flags of [
   '--mca btl_ofi_buffers 2 --mca btl_ofi_fragment_size 512 --mca pml_spin_time 0 --mca pml_yield_time 0',
+  '--mca progress auto',
   '--mca progress interrupt',
   '--mca progress timer',
   '--mca progress thread --threads-per-process 2',
@@ -91,6 +92,8 @@ for (const flags of [
   await describeOn(some([], [system('tcp')]), flags, `-n 3 ${flags}`, [
     'point-to-point',
     'protocols',
+    'progress',
+    'stress',
   ]);
 }
 

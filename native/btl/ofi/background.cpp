@@ -8,14 +8,14 @@ void Transport::take_connections() {
     Endpoint& endpoint = endpoints_.find_or_add(connection.key, shared_);
     endpoints_.mark_pending(endpoint);
     thread_.begin_polling();
-    if (!connection.socket) {
-      endpoint.fail(connection.failure);
-    } else if (!poller_.try_add(connection.socket.get(), EPOLLIN, &endpoint)) {
-      endpoint.fail("its socket cannot be watched", describe_errno(errno));
-    } else {
+    try {
+      if (!connection.socket) throw std::runtime_error(connection.failure.c_str());
       endpoint.open(std::move(connection.socket), static_cast<uint32_t>(opened_.size()));
       opened_.push_back(&endpoint);
+      poller_.add(endpoint.socket().get(), EPOLLIN, &endpoint);
       keepalive_.start();
+    } catch (const std::runtime_error& error) {
+      endpoint.fail(error.what());
     }
   }
 }

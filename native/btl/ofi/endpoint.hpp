@@ -77,6 +77,7 @@ class Endpoint : public EndpointState {
 
   // The socket, and closing (endpoint.cpp)
 
+  /// Throws.
   void open(Descriptor socket, uint32_t index);
   /// Returns false once the socket has nothing more to give.
   bool on_socket_readable();
@@ -148,8 +149,8 @@ class Endpoint : public EndpointState {
   tsmpi_result post_message(size_t bytes, Write write);
   tsmpi_result result_of(ssize_t posted);
   bool post_next_transfer();
-  ssize_t post_rma(Operation& operation);
-  ssize_t post_atomic(Operation& operation);
+  ssize_t post_rma(Operation& operation) const;
+  ssize_t post_atomic(Operation& operation) const;
 
   Resources& shared_;
   fi_addr_t address_ = FI_ADDR_NOTAVAIL;

@@ -8,7 +8,12 @@ bool OperationPool::grow(size_t count) {
   if (count == 0) return true;
   constexpr uint64_t kCacheLineBytes = 64;
   const size_t stride = round_up(buffer_bytes_, kCacheLineBytes);
-  Mapping buffers(count * stride);
+  Mapping buffers;
+  try {
+    buffers = Mapping(count * stride);
+  } catch (const std::system_error&) {
+    return false;
+  }
   const Region* region =
       access_ != 0 ? regions_.add({buffers.data(), buffers.size()}, access_) : nullptr;
   if (access_ != 0 && region == nullptr) return false;

@@ -41,7 +41,7 @@ class OperationPool {
   OperationPool(Regions& regions, size_t buffer_bytes, uint64_t access)
       : regions_(regions), buffer_bytes_(buffer_bytes), access_(access) {}
 
-  /// Adds so many operations. Returns false if their buffers cannot be registered.
+  /// Adds so many operations. Returns false if their buffers cannot be mapped or registered.
   bool grow(size_t count);
 
   /// The one that was given back last, whose buffer is most likely in the cache. Null if none is.

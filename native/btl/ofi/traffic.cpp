@@ -51,7 +51,7 @@ Resources::Resources(const Library& library, Info info, const Options& chosen)
     throw std::runtime_error("btl_ofi_fragment_size is more than the provider's messages hold");
   if (!receives.grow(std::min(options.buffers, fabric.info().rx_attr->size)) ||
       !sends.grow(options.buffers) || !transfers.grow(kTransfers))
-    throw std::runtime_error("its buffers cannot be registered; see ulimit -l");
+    throw std::runtime_error("its buffers cannot be mapped or registered; see ulimit -l");
 }
 
 tsmpi_result Endpoint::result_of(ssize_t posted) {
@@ -110,7 +110,7 @@ template tsmpi_result Endpoint::send(const void*, const ConstBytes&);
 template tsmpi_result Endpoint::send(const void*, const Gather&);
 template tsmpi_result Endpoint::send(const void*, const Filler&);
 
-ssize_t Endpoint::post_rma(Operation& operation) {
+ssize_t Endpoint::post_rma(Operation& operation) const {
   const tsmpi_transfer& transfer = *operation.transfer;
   const iovec local{transfer.local, transfer.bytes};
   const fi_rma_iov remote{transfer.remote, transfer.bytes, transfer.remote_key};
@@ -126,7 +126,7 @@ ssize_t Endpoint::post_rma(Operation& operation) {
   return post(shared_.fabric.endpoint(), &message, FI_COMPLETION | FI_DELIVERY_COMPLETE);
 }
 
-ssize_t Endpoint::post_atomic(Operation& operation) {
+ssize_t Endpoint::post_atomic(Operation& operation) const {
   const tsmpi_transfer& transfer = *operation.transfer;
   const bool is_wide = transfer.bytes == sizeof(uint64_t);
   const auto place = [&](size_t slot, uint64_t value) {
