@@ -105,6 +105,10 @@ void Endpoint::close() {
   closed_ = true;
   socket_.reset();
   early_.clear();
+  while (Operation* operation = held_sends_.pop_front()) {
+    operation->endpoint = nullptr;
+    shared_.sends.give(*operation);
+  }
   // libfabric cannot cancel a send or a transfer, and may never complete one to a lost peer. Such
   // an operation stays with the provider, and the pool gets a new one in its place.
   const auto abandon = [&](List<Operation>& posted, OperationPool& pool) {

@@ -100,14 +100,17 @@ class Endpoint : public EndpointState {
 
   // Traffic (traffic.cpp)
 
-  /// `Payload` is `ConstBytes`, a `Gather` or a `Filler`.
+  /// `Payload` is `ConstBytes`, a `Gather` or a `Filler`. With `holds`, it does not call the
+  /// provider, and leaves the message to `post_queued`.
   template <class Payload>
-  tsmpi_result send(const void* header, const Payload& payload);
+  tsmpi_result send(const void* header, const Payload& payload, bool holds);
   [[nodiscard]] bool has_credit() const { return credit_ > 0 && address_ != FI_ADDR_NOTAVAIL; }
   void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
-  /// Posts the credit and the transfers that are waiting. Returns whether there was progress.
+  /// Posts the messages and the transfers that are waiting. Returns whether there was progress.
   bool post_queued();
-  [[nodiscard]] bool has_output() const { return !unposted_.empty() || must_return_credit(); }
+  [[nodiscard]] bool has_output() const {
+    return !unposted_.empty() || !held_sends_.empty() || must_return_credit();
+  }
 
   /// Takes a message, and calls `deliver` with each fragment whose turn has come.
   template <class Deliver>
@@ -146,7 +149,8 @@ class Endpoint : public EndpointState {
   [[nodiscard]] bool must_return_credit() const { return credit_to_return_ >= kWindow / 2; }
   /// Sends a prefix, and `bytes` more that `write` puts after it.
   template <class Write>
-  tsmpi_result post_message(size_t bytes, Write write);
+  tsmpi_result post_message(size_t bytes, bool holds, Write write);
+  tsmpi_result post_send(Operation& operation);
   tsmpi_result result_of(ssize_t posted);
   bool post_next_transfer();
   ssize_t post_rma(Operation& operation) const;
@@ -170,6 +174,8 @@ class Endpoint : public EndpointState {
   bool heard_ = false;
 
   TransferQueue unposted_;
+  /// Later fragments may overtake these, since the peer puts them in order.
+  List<Operation> held_sends_;
   List<Operation> posted_sends_;
   List<Operation> posted_transfers_;
   uint64_t transfers_ = 0;

@@ -27,6 +27,8 @@ struct Operation {
 
   /// Null for a receive, and once its endpoint has closed.
   Endpoint* endpoint;
+  /// The length of a message that waits to be posted.
+  size_t bytes;
   tsmpi_transfer* transfer;
   /// Its place among the endpoint's transfers, from 1.
   uint64_t number;

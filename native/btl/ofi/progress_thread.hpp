@@ -45,6 +45,7 @@ class ProgressThread {
   // A signal handler may call the rest.
 
   [[nodiscard]] int descriptor() const { return rank_wakeup_.descriptor(); }
+  void wake() const { wakeup_.signal(); }
   /// Relaxed, here and for `set_timers`: a stale value costs one interval.
   void note_poll() { polled_.store(true, std::memory_order_relaxed); }
   /// Whether `serve` must be called at intervals even while the rank polls.

@@ -62,8 +62,13 @@ tsmpi_result Endpoint::result_of(ssize_t posted) {
   return TSMPI_CLOSED;
 }
 
+tsmpi_result Endpoint::post_send(Operation& operation) {
+  return result_of(::fi_send(shared_.fabric.endpoint(), operation.buffer, operation.bytes,
+                             operation.descriptor, address_, &operation));
+}
+
 template <class Write>
-tsmpi_result Endpoint::post_message(size_t bytes, Write write) {
+tsmpi_result Endpoint::post_message(size_t bytes, bool holds, Write write) {
   const Prefix prefix{.token = peer_token_, .sequence = sent_, .credit = credit_to_return_};
   const size_t total = sizeof prefix + bytes;
   const auto compose = [&](std::byte* message) {
@@ -71,19 +76,19 @@ tsmpi_result Endpoint::post_message(size_t bytes, Write write) {
     write(message + sizeof prefix);
   };
   tsmpi_result result = TSMPI_AGAIN;
-  if (total <= shared_.inject_bytes) {
+  if (total <= shared_.inject_bytes && !holds) {
     alignas(Prefix) std::array<std::byte, kMaxInjectBytes> message;
     compose(message.data());
     result = result_of(::fi_inject(shared_.fabric.endpoint(), message.data(), total, address_));
   } else if (Operation* operation = shared_.sends.next()) {
     compose(operation->buffer);
-    result = result_of(::fi_send(shared_.fabric.endpoint(), operation->buffer, total,
-                                 operation->descriptor, address_, operation));
+    operation->bytes = total;
+    result = holds ? TSMPI_OK : post_send(*operation);
     if (result == TSMPI_OK) {
       shared_.sends.take();
       operation->endpoint = this;
       operation->failed = false;
-      posted_sends_.push_back(*operation);
+      (holds ? held_sends_ : posted_sends_).push_back(*operation);
     }
   }
   if (result == TSMPI_OK) credit_to_return_ = 0;
@@ -91,11 +96,11 @@ tsmpi_result Endpoint::post_message(size_t bytes, Write write) {
 }
 
 template <class Payload>
-tsmpi_result Endpoint::send(const void* header, const Payload& payload) {
+tsmpi_result Endpoint::send(const void* header, const Payload& payload, bool holds) {
   if (ended()) return TSMPI_CLOSED;
   if (!has_credit()) return TSMPI_AGAIN;
   const size_t bytes = TSMPI_HEADER_BYTES + payload.size();
-  const tsmpi_result result = post_message(bytes, [&](std::byte* fragment) {
+  const tsmpi_result result = post_message(bytes, holds, [&](std::byte* fragment) {
     std::memcpy(fragment, header, TSMPI_HEADER_BYTES);
     copy_bytes(fragment + TSMPI_HEADER_BYTES, payload);
   });
@@ -106,9 +111,9 @@ tsmpi_result Endpoint::send(const void* header, const Payload& payload) {
   return result;
 }
 
-template tsmpi_result Endpoint::send(const void*, const ConstBytes&);
-template tsmpi_result Endpoint::send(const void*, const Gather&);
-template tsmpi_result Endpoint::send(const void*, const Filler&);
+template tsmpi_result Endpoint::send(const void*, const ConstBytes&, bool);
+template tsmpi_result Endpoint::send(const void*, const Gather&, bool);
+template tsmpi_result Endpoint::send(const void*, const Filler&, bool);
 
 ssize_t Endpoint::post_rma(Operation& operation) const {
   const tsmpi_transfer& transfer = *operation.transfer;
@@ -194,7 +199,9 @@ bool Endpoint::post_queued() {
     return any;
   }
   if (ended() || address_ == FI_ADDR_NOTAVAIL) return false;
-  bool moved = must_return_credit() && post_message(0, [](std::byte*) {}) == TSMPI_OK;
+  bool moved = must_return_credit() && post_message(0, false, [](std::byte*) {}) == TSMPI_OK;
+  for (; !held_sends_.empty() && post_send(*held_sends_.front()) == TSMPI_OK; moved = true)
+    posted_sends_.push_back(*held_sends_.pop_front());
   while (!unposted_.empty() && !ended() && post_next_transfer()) moved = true;
   return moved;
 }

@@ -67,6 +67,11 @@ Endpoint* Transport::connect(ConstBytes address) {
   return endpoints_.connect(endpoint);
 }
 
+void Transport::leave_to_thread(Endpoint& endpoint) {
+  endpoints_.mark_pending(endpoint);
+  thread_.wake();
+}
+
 void Transport::on_refused(Endpoint& endpoint) {
   if (endpoint.ended()) {
     endpoints_.mark_pending(endpoint);
@@ -98,30 +103,26 @@ void Transport::release_memory(uint64_t handle) {
 }
 
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
-  if (must_defer(*this) || !deferred_.empty()) {
+  const auto guard = acquire();
+  if (!guard || !deferred_.empty()) {
     transfer.moved = reinterpret_cast<uintptr_t>(&endpoint);
     return deferred_.push(transfer);
   }
-  const std::scoped_lock guard(lock_);
   start_transfer(endpoint, transfer);
   if (!shared_.completed.empty()) thread_.announce();
 }
 
 void Transport::start_transfer(Endpoint& endpoint, tsmpi_transfer& transfer) {
   endpoint.enqueue(transfer);
+  if (in_handler != 0) return leave_to_thread(endpoint);
   endpoint.post_queued();
   if (endpoint.has_output()) endpoints_.mark_pending(endpoint);
 }
 
 bool Transport::poll(const tsmpi_events& events) {
   if (!thread_.in_use()) return false;
-  if (in_handler != 0) {
-    // The thread keeps the provider moving, and says when there is more to do.
-    if (thread_.has_news() || !deferred_.empty()) must_defer(*this);
-    return false;
-  }
-  thread_.note_poll();
-  const std::scoped_lock guard(lock_);
+  const auto guard = acquire();
+  if (!guard) return false;
   polling_ = true;
   bool moved = thread_.take_news();
   for (; !deferred_.empty(); moved = true) {
@@ -130,9 +131,14 @@ bool Transport::poll(const tsmpi_events& events) {
   }
   // The fragments that the thread has queued come before those that are still in the provider.
   if (moved) raise_queued(events);
-  if (!finished_) moved |= read_completions(&events);
-  if (!endpoints_.pending().empty()) moved |= progress_pending();
-  if (moved) raise_queued(events);
+  if (in_handler == 0) {
+    thread_.note_poll();
+    if (!finished_) moved |= read_completions(&events);
+    if (!endpoints_.pending().empty()) moved |= progress_pending();
+    if (moved) raise_queued(events);
+  } else if (moved && !endpoints_.pending().empty()) {
+    thread_.wake();
+  }
   polling_ = false;
   return moved;
 }
@@ -157,7 +163,7 @@ void Transport::raise_queued(const tsmpi_events& events) {
 
 bool Transport::arm(bool /*solicited_only*/) {
   const bool idle = thread_.arm() && deferred_.empty();
-  // A signal handler cannot do that work, and would poll for it again and again.
+  // A signal handler may not get the lock, and must not keep trying.
   return idle || must_defer(*this);
 }
 

@@ -1,6 +1,5 @@
 #pragma once
 
-#include <deque>
 #include <mutex>
 #include <vector>
 
@@ -15,7 +14,8 @@ namespace tsmpi::ofi {
 
 /// The transport over one reliable datagram endpoint of libfabric.
 ///
-/// Providers allocate and take locks, so a signal handler never calls one.
+/// Providers allocate and take locks, so a signal handler never calls one. It raises the events
+/// that the thread has queued, and leaves its own operations for the thread to post.
 class Transport : public tsmpi_transport {
  public:
   static constexpr bool kFillsInPlace = true;
@@ -33,9 +33,11 @@ class Transport : public tsmpi_transport {
   template <class Payload>
   tsmpi_result send(Endpoint& endpoint, const void* header, const Payload& payload,
                     bool /*solicited*/) {
-    if (must_defer(*this)) return TSMPI_AGAIN;
-    const std::scoped_lock guard(lock_);
-    const tsmpi_result result = endpoint.send(header, payload);
+    const auto guard = acquire();
+    if (!guard) return TSMPI_AGAIN;
+    const tsmpi_result result = endpoint.send(header, payload, in_handler != 0);
+    if (in_handler != 0) [[unlikely]]
+      leave_to_thread(endpoint);
     if (result != TSMPI_OK) [[unlikely]]
       on_refused(endpoint);
     return result;
@@ -52,9 +54,18 @@ class Transport : public tsmpi_transport {
   /// A fragment that the thread has taken from the provider.
   struct Arrival {
     Endpoint* from;
-    std::vector<std::byte> fragment;
+    safe::Vector<std::byte> fragment;
   };
 
+  /// A signal handler never waits for the lock, since the thread may be waiting for one in
+  /// `malloc`.
+  std::unique_lock<TicketLock> acquire() {
+    if (in_handler == 0) return std::unique_lock(lock_);
+    std::unique_lock guard(lock_, std::try_to_lock);
+    if (!guard) must_defer(*this);
+    return guard;
+  }
+  void leave_to_thread(Endpoint& endpoint);
   void on_refused(Endpoint& endpoint);
   void start_transfer(Endpoint& endpoint, tsmpi_transfer& transfer);
   void raise_queued(const tsmpi_events& events);
@@ -84,7 +95,7 @@ class Transport : public tsmpi_transport {
   EndpointTable<net::Key, Endpoint> endpoints_;
   /// By the index in their tokens.
   std::vector<Endpoint*> opened_;
-  std::deque<Arrival> arrivals_;
+  safe::Deque<Arrival> arrivals_;
   /// The endpoints whose `closed` event is due.
   std::vector<Endpoint*> closed_;
   /// Why a send has been refused since the rank was last told to try again. No event says that a
@@ -93,7 +104,8 @@ class Transport : public tsmpi_transport {
   bool shutting_down_ = false;
 
   // Only the engine's calls use these.
-  /// The transfers that signal handlers have started. Each has its endpoint in `moved`.
+  /// The transfers that signal handlers have started without the lock. Each has its endpoint in
+  /// `moved`.
   TransferQueue deferred_;
   bool polling_ = false;
   bool finished_ = false;
