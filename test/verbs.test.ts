@@ -136,12 +136,10 @@ describe.skipIf(skipsLong)('for a user who may lock little memory', () => {
   });
 });
 
-describe.skipIf(skipsLong)('on soft-RoCE', () => {
-  test.runIf(ALL)(
-    'interrupt takes one signal for a transfer, and a second for its completion',
-    async () => {
-      const cwd = project({
-        'app.mjs': program(`
+describe.skipIf(skipsMore)('on soft-RoCE', () => {
+  test('interrupt takes one signal for a transfer, and a second for its completion', async () => {
+    const cwd = project({
+      'app.mjs': program(`
         const data = new Uint8Array(4 << 20).fill(world.rank);
         const pause = (timeMs) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, timeMs);
         world.barrier();
@@ -161,34 +159,12 @@ describe.skipIf(skipsLong)('on soft-RoCE', () => {
           console.log(mpi.stats().progress.signals - before);
           request.wait();
         }`),
-      });
-      const flags =
-        '--mca progress interrupt --mca rendezvous get-cqe --mca progress_interrupt_slice 60000000 --mca progress_interrupt_linger 0';
-      const script = `for second in off on; do "$@" --mca progress_interrupt_on_completion $second app.mjs; done`;
-      const { stdout } = await machine.script(script, run(2, flags), { cwd, limitMs: 300_000 });
-      expect(stdout).toBe('1\n2\n');
-    },
-  );
-
-  test('verbs is preferred to TCP, splits what the port cannot carry at once, and notices a death', async () => {
-    const cwd = project({
-      'app.mjs': program(`
-        const data = new Uint8Array(9 << 20).fill(world.rank);
-        if (world.rank === 1) {
-          world.send(data, 0);
-          process.reallyExit(0);
-        }
-        world.recv(data, 1);
-        console.log(mpi.stats().routes[1], data.indexOf(0));
-        try { world.recv(data, 1); } catch (error) { console.log(error.message); }`),
     });
-    const { stdout } = await machine.run(
-      [...TSMPI, 'run', '-n', '2', '--mca', 'btl', '^shm', 'app.mjs'],
-      { cwd, limitMs: 300_000 },
-    );
-    expect(stdout).toBe(
-      'verbs -1\nrecv on rank 0: rank 1 cannot be reached: its process has ended.\n',
-    );
+    const flags =
+      '--mca progress interrupt --mca rendezvous get-cqe --mca progress_interrupt_slice 60000000 --mca progress_interrupt_linger 0';
+    const script = `for second in off on; do "$@" --mca progress_interrupt_on_completion $second app.mjs; done`;
+    const { stdout } = await machine.script(script, run(2, flags), { cwd, limitMs: 300_000 });
+    expect(stdout).toBe('1\n2\n');
   });
 });
 
@@ -218,11 +194,23 @@ const SOCKETS = `
   };
   const pause = (timeMs) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, timeMs);`;
 
-describe.skipIf(skipsLong)('a connection without a socket, on a marked path', () => {
-  let seen: Awaited<ReturnType<typeof spyOn>>;
-  const cwd = project(
-    {
-      'app.mjs': program(`${SOCKETS}
+// The two jobs share a machine, which is slow to start.
+describe.skipIf(skipsLong)(
+  'a job with the defaults, and one without sockets on a marked path',
+  () => {
+    let seen: Awaited<ReturnType<typeof spyOn>>;
+    const cwd = project(
+      {
+        'defaults.mjs': program(`
+        const data = new Uint8Array(9 << 20).fill(world.rank);
+        if (world.rank === 1) {
+          world.send(data, 0);
+          process.reallyExit(0);
+        }
+        world.recv(data, 1);
+        console.log(mpi.stats().routes[1], data.indexOf(0));
+        try { world.recv(data, 1); } catch (error) { console.log(error.message); }`),
+        'app.mjs': program(`${SOCKETS}
         const word = new Uint8Array(1);
         world.barrier();
         if (world.rank === 1) {
@@ -237,42 +225,53 @@ describe.skipIf(skipsLong)('a connection without a socket, on a marked path', ()
         world.send(word, 1);
         try { world.recv(word, 1); } catch (error) { console.log(error.code, error.message); }
         console.log('survivors', world.shrink().size);`),
-    },
-    afterAll,
-  );
-  beforeAll(async () => {
-    const flags =
-      '--with-ft ulfm --mca btl_verbs_socket_peers 0 --mca btl_verbs_link_timeout 3 ' +
-      '--mca btl_verbs_pkey 0x7fff --mca btl_verbs_service_level 3 --mca btl_verbs_traffic_class 104';
-    seen = await spyOn('"$@" app.mjs', run(2, flags), cwd);
-  });
-  const reportsOf = (pattern: RegExp) => seen.reports.filter((line) => pattern.test(line));
+      },
+      afterAll,
+    );
+    beforeAll(async () => {
+      const flags =
+        '--with-ft ulfm --mca btl_verbs_socket_peers 0 --mca btl_verbs_link_timeout 3 ' +
+        '--mca btl_verbs_pkey 0x7fff --mca btl_verbs_service_level 3 --mca btl_verbs_traffic_class 104';
+      const script = `LD_PRELOAD= "$@" --mca btl ^shm defaults.mjs; "$@" --mca btl verbs ${flags} app.mjs`;
+      seen = await spyOn(script, [...TSMPI, 'run', '-n', '2'], cwd);
+    });
+    const reportsOf = (pattern: RegExp) => seen.reports.filter((line) => pattern.test(line));
 
-  test('holds no descriptor, and outlasts a peer that only computes', () => {
-    expect(seen.lines[0], seen.stderr).toBe('sockets 0');
-  });
+    test('verbs is preferred to TCP, splits what the port cannot carry at once, and notices a death', () => {
+      expect(seen.lines.slice(0, 2), seen.stderr).toEqual([
+        'verbs -1',
+        'recv on rank 0: rank 1 cannot be reached: its process has ended.',
+      ]);
+    });
 
-  test('shows a death to a rank that only waits, which then carries on', () => {
-    expect(seen.lines.slice(1)).toEqual([
-      expect.stringMatching(
-        /^ERR_MPI_PROC_FAILED .*rank 1 cannot be reached: its process has ended, or the link/,
-      ),
-      'survivors 1',
-    ]);
-  });
+    test('a connection can do without its socket, and outlasts a peer that only computes', () => {
+      expect(seen.lines[2], seen.stderr).toBe('sockets 0');
+    });
 
-  test('every queue pair has the service level and the traffic class', () => {
-    expect(new Set(reportsOf(/^service/))).toEqual(new Set(['service level 3, traffic class 104']));
-  });
+    test('it still shows a death to a rank that only waits, which then carries on', () => {
+      expect(seen.lines.slice(3)).toEqual([
+        expect.stringMatching(
+          /^ERR_MPI_PROC_FAILED .*rank 1 cannot be reached: its process has ended, or the link/,
+        ),
+        'survivors 1',
+      ]);
+    });
 
-  test('only connected queue pairs are asked about the order of data', () => {
-    expect(new Set(reportsOf(/order$/))).toEqual(new Set(['in order']));
-  });
+    test('every queue pair has the service level and the traffic class', () => {
+      expect(new Set(reportsOf(/^service/))).toEqual(
+        new Set(['service level 3, traffic class 104']),
+      );
+    });
 
-  test('each rank has one short completion queue', () => {
-    expect(reportsOf(/^completion/)).toEqual(Array(2).fill('completion queue of 1023'));
-  });
-});
+    test('only connected queue pairs are asked about the order of data', () => {
+      expect(new Set(reportsOf(/order$/))).toEqual(new Set(['in order']));
+    });
+
+    test('each rank has one short completion queue', () => {
+      expect(reportsOf(/^completion/)).toEqual(Array(2).fill('completion queue of 1023'));
+    });
+  },
+);
 
 describe.skipIf(skipsMore)('on soft-RoCE, with more peers or other settings', () => {
   test('queues grow with the peers in use, and sockets do not', async () => {
