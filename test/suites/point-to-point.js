@@ -153,6 +153,23 @@ export const cases = {
     assert.equal(data[0], 7);
   },
 
+  'sendrecv shifts along a line whose ends are PROC_NULL'(comm) {
+    const { rank, size } = comm;
+    const [source, dest] = [
+      rank > 0 ? rank - 1 : PROC_NULL,
+      rank < size - 1 ? rank + 1 : PROC_NULL,
+    ];
+    for (const length of [1, 100_000]) {
+      const data = new Int32Array(length).fill(rank + 1);
+      const status = comm.sendrecv(data, dest, data, source, { sendTag: 5 });
+      assert.deepEqual(
+        status,
+        rank > 0 ? { source, tag: 5, count: length } : { source, tag: ANY_TAG, count: 0 },
+      );
+      assert.deepEqual([data[0], data.at(-1)], [rank || 1, rank || 1]);
+    }
+  },
+
   'a probe gives the size and leaves the message'(comm) {
     assert.equal(comm.iprobe(ANY_SOURCE, { tag: 77 }), undefined);
     between(

@@ -56,7 +56,7 @@ import type { PartitionOptions } from '../p2p/partitioning.ts';
 import { recvInit, sendInit } from '../p2p/persistent.ts';
 import { probe } from '../p2p/probe.ts';
 import { isendrecv, sendrecv } from '../p2p/sendrecv.ts';
-import { FROM_NOWHERE, statusOf, usualStatus } from '../p2p/status.ts';
+import { statusFromNowhere, statusOf, usualStatus } from '../p2p/status.ts';
 import type { ProbeStatus, Status } from '../p2p/status.ts';
 import { abortableIrecv, irecv, isend, receiveIntoView, send } from '../p2p/transfers.ts';
 import { combine } from '../request/combined.ts';
@@ -177,7 +177,7 @@ export class Communicator {
       comm.checkPayload('recv', 'into', into);
       if (isView(into)) return receiveIntoView(comm, into, envelope);
     }
-    if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
+    if (envelope.peer === PROC_NULL) return statusFromNowhere();
     const completion = engine.receive(into as TypedArray, envelope);
     return (
       usualStatus(comm.group, described, completion) ??

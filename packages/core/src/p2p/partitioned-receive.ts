@@ -14,7 +14,7 @@ import { Request, finished } from '../request/request.ts';
 import { receiveBytes } from './incoming-bytes.ts';
 import { Division, checkPartition, checkPartitioned } from './partitioning.ts';
 import type { PartitionOptions } from './partitioning.ts';
-import { FROM_NOWHERE } from './status.ts';
+import { statusFromNowhere } from './status.ts';
 import type { Status } from './status.ts';
 import { startReceive } from './transfers.ts';
 
@@ -48,7 +48,7 @@ class Pieces {
     const { engine, group } = comm;
     comm.checkStart();
     comm.checkPayload('start', 'into', into);
-    if (!division) return finished(engine, group, CALL, { ...FROM_NOWHERE, count: 0 });
+    if (!division) return finished(engine, group, CALL, statusFromNowhere());
     const ops = {
       finish: () => this.#finish(division),
       arrays: () => arraysOf(into),

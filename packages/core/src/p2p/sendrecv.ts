@@ -12,7 +12,7 @@ import type { Payload } from '../datatype/view.ts';
 import { combine } from '../request/combined.ts';
 import type { Request } from '../request/request.ts';
 import { copyBack, onFixedBuffer } from './fixed-copies.ts';
-import { statusOf, usualStatus } from './status.ts';
+import { statusFromNowhere, statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
 import { startReceive, startSend } from './transfers.ts';
 
@@ -72,9 +72,10 @@ export function sendrecv(
   const { sendTag, recvTag } = options ?? NO_OPTIONS;
   const to = comm.buffers.to(call, dest, withTag(sendTag));
   const from = comm.buffers.from(call, source, withTag(recvTag));
-  const arePlain = to.flags === 0 && to.peer !== PROC_NULL && from.peer !== PROC_NULL;
   const described = typeAndLength(into);
-  if (arePlain && isFilledArray(data) && described >= (TypeAndLength.NotEmpty as number)) {
+  if (to.flags === 0 && isFilledArray(data) && described >= (TypeAndLength.NotEmpty as number)) {
+    if (to.peer === PROC_NULL || from.peer === PROC_NULL)
+      return sendOrReceive(comm, data as TypedArray, to, into as TypedArray, from);
     // An eager message has left before the receive starts, so the two arrays may overlap.
     const completion = comm.engine.sendReceive(data, to, into as TypedArray, from);
     const status = usualStatus(comm.group, described, completion);
@@ -83,6 +84,29 @@ export function sendrecv(
       return statusOf(comm.engine, comm.group, call, into as TypedArray, completion);
   }
   return startBothAndWait(comm, data, to, into, from);
+}
+
+/** At the edge of a grid that is not periodic, one of the peers is `PROC_NULL`, or both are. */
+function sendOrReceive(
+  { engine, group }: CommState,
+  data: TypedArray,
+  to: MessageEnvelope,
+  into: TypedArray,
+  from: MessageEnvelope,
+): Status {
+  if (from.peer !== PROC_NULL) {
+    const described = typeAndLength(into);
+    const completion = engine.receive(into, from);
+    return (
+      usualStatus(group, described, completion) ??
+      statusOf(engine, group, 'sendrecv', into, completion)
+    );
+  }
+  if (to.peer !== PROC_NULL) {
+    const completion = engine.send(data, to);
+    if (completion.status !== StatusCode.Done) engine.failWith('sendrecv', completion, group);
+  }
+  return statusFromNowhere();
 }
 
 function startBothAndWait(

@@ -30,6 +30,11 @@ export interface ProbeStatus extends Envelope {
 export const FROM_NOWHERE: Envelope = { source: PROC_NULL, tag: ANY_TAG };
 export const CANCELLED: Envelope = { source: ANY_SOURCE, tag: ANY_TAG, cancelled: true };
 
+/** The result of a receive from `PROC_NULL`. A spread of `FROM_NOWHERE` would take longer than a message. */
+export function statusFromNowhere(): Status {
+  return { source: PROC_NULL, tag: ANY_TAG, count: 0 };
+}
+
 /**
  * The result of a receive that has succeeded, into an array with this `typeAndLength`. For anything
  * unusual it returns undefined, and `statusOf` decides.

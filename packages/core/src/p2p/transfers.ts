@@ -9,7 +9,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import { abortable } from '../request/abort.ts';
 import { Request, finished } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
-import { FROM_NOWHERE, statusOf, usualStatus } from './status.ts';
+import { statusFromNowhere, statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
 import { checkPayloadStillThere, packedCopyOf, wordsOf } from '../datatype/payloads.ts';
 import { View, isView } from '../datatype/view.ts';
@@ -94,7 +94,7 @@ export function receiveIntoView(
   envelope: MessageEnvelope,
 ): Status {
   const words = wordsOf(engine, 'recv', into, true);
-  if (envelope.peer === PROC_NULL) return { ...FROM_NOWHERE, count: 0 };
+  if (envelope.peer === PROC_NULL) return statusFromNowhere();
   const completion = words
     ? engine.receiveWithLayout(into.base, words, envelope)
     : engine.receive(into.contiguous(), envelope);
@@ -171,7 +171,7 @@ export function startReceive(
   envelope: MessageEnvelope,
 ): Request<Status> {
   if (envelope.peer === PROC_NULL)
-    return finished(comm.engine, comm.group, call, { ...FROM_NOWHERE, count: 0 });
+    return finished(comm.engine, comm.group, call, statusFromNowhere());
   if (isView(into)) {
     const words = wordsOf(comm.engine, call, into, true);
     if (!words) return startReceive(comm, call, into.contiguous(), envelope);
