@@ -95,7 +95,7 @@ struct Plan {
   void compute_values(uint64_t input_bytes, uint64_t output_bytes, ConstBytes arguments,
                       std::span<int64_t> values) const;
   /// Sets the values for a loop's next iteration. Returns false if it has none.
-  bool advance_loop(size_t loop, std::span<int64_t> values) const;
+  [[nodiscard]] bool advance_loop(size_t loop, std::span<int64_t> values) const;
 
   [[nodiscard]] size_t count(StepCode code) const;
   /// The ranks that its message steps name.

@@ -3,7 +3,7 @@
  * about containers or the ranks' affinity masks. One rank gathers every rank's locality, and
  * publishes the results in blocks.
  */
-import type { Job, Processors } from '@tsmpi/component';
+import type { Job } from '@tsmpi/component';
 import { notice } from '../base/notice.ts';
 import { layOut, placesOf, runsOf } from './host-map.ts';
 import type { HostMap, Locality } from './host-map.ts';
@@ -58,7 +58,7 @@ function localityFrom([
 }
 
 function jobRow({ localRank, localSize, crowded, processors }: Job): JobRow {
-  const { rank, size, home } = processors as Processors;
+  const { rank, size, home } = processors;
   return [localRank, localSize, Number(crowded), rank, size, home];
 }
 

@@ -75,7 +75,7 @@ export function sendrecv(
   const described = typeAndLength(into);
   if (to.flags === 0 && isFilledArray(data) && described >= (TypeAndLength.NotEmpty as number)) {
     if (to.peer === PROC_NULL || from.peer === PROC_NULL)
-      return sendOrReceive(comm, data as TypedArray, to, into as TypedArray, from);
+      return sendOrReceive(comm, data, to, into as TypedArray, from);
     // An eager message has left before the receive starts, so the two arrays may overlap.
     const completion = comm.engine.sendReceive(data, to, into as TypedArray, from);
     const status = usualStatus(comm.group, described, completion);

@@ -51,7 +51,7 @@ export class Callers implements DynamicRanks {
       const own = comm.rank === 0 ? yield* this.#start(comm, terms, file, options) : undefined;
       // Rank 0 needs the communicator even if the broadcast fails, to dismiss the new ranks.
       if (own && 'first' in own) larger = merge(this.#parts, comm.shared, terms, own);
-      const outcome = comm.objects.bcast(own, 0) as Outcome;
+      const outcome = comm.objects.bcast<Outcome>(own, 0);
       if ('code' in outcome) return comm.state.fail(outcome.code, 'spawn', outcome.cause);
       larger ??= merge(this.#parts, comm.shared, terms, outcome);
       comm.barrier();
