@@ -295,6 +295,7 @@ describe('from a registry', () => {
         '@tsmpi/cli',
         '@tsmpi/defaults',
         '@tsmpi/nbc',
+        '@tsmpi/pool',
       ]);
       const folder = await install('tsmpi');
       expect(await folder.run('node_modules/.bin/tsmpi --version')).toBe(`${after[0]}\n`);
