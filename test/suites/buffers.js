@@ -1,5 +1,8 @@
 // What JavaScript can do to a buffer that the engine is using. For two ranks.
 import assert from 'node:assert/strict';
+import { existsSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { createGrid, defineOp, vector, waitAll } from 'tsmpi';
@@ -38,15 +41,18 @@ function resizableBytes(length) {
 function shrinkDuring(comm, array, { call, before, after }) {
   const shrink = defineOp(() => array.buffer.resize(KEPT), { commutative: true });
   const other = comm.dup();
+  const own = comm.rank === 0 ? mkdtempSync(join(tmpdir(), 'tsmpi-test-')) : undefined;
+  const signal = join(comm.objects.bcast(own, 0), 'calling');
   if (comm.rank === 1) {
     const reduction = other.ireduce(1, shrink, 1);
-    // An eager send does not poll, so the operator cannot run before the call.
-    other.send(NOTHING, 0);
+    // The signal is a file, because even a send could run the operator before the call.
+    writeFileSync(signal, '');
     call();
     reduction.wait();
     assert.equal(array.length, KEPT);
   } else {
-    other.recv(NOTHING, 1);
+    while (!existsSync(signal)) comm.iprobe(1);
+    rmSync(own, { recursive: true });
     before?.();
     other.ireduce(1, shrink, 1).wait();
     after();
