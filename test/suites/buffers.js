@@ -191,19 +191,10 @@ export const cases = {
   'an operator may shrink the array of a matched receive'(comm) {
     const data = pattern(LONG, 5);
     const into = resizableBytes(LONG);
-    const shrink = defineOp(() => into.buffer.resize(KEPT), { commutative: true });
-    if (comm.rank === 0) {
-      const sent = comm.isend(data, 1);
-      comm.recv(NOTHING, 1);
-      waitAll([comm.ireduce(1, shrink, 1), sent]);
-    } else {
-      const message = comm.mprobe(0);
-      const reduction = comm.ireduce(1, shrink, 1);
-      comm.send(NOTHING, 0);
-      message.recv(into);
-      reduction.wait();
-      assertBytes(into, data.subarray(0, KEPT));
-    }
+    const sent = comm.rank === 0 && comm.isend(data, 1);
+    const message = comm.rank === 1 && comm.mprobe(0);
+    shrinkDuring(comm, into, { call: () => message.recv(into), after: () => sent.wait() });
+    if (comm.rank === 1) assertBytes(into, data.subarray(0, KEPT));
   },
 
   'an operator may shrink the array that another call sends'(comm) {
