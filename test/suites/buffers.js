@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
-import { createGrid, defineOp, vector, waitAll } from 'tsmpi';
+import { createGrid, defineOp, vector } from 'tsmpi';
 import { NOTHING, assertBytes, pattern, range } from '../harness/data.js';
 
 setFlagsFromString('--expose-gc');
