@@ -5,7 +5,7 @@
  */
 import type { Job } from '@tsmpi/component';
 import { notice } from '../base/notice.ts';
-import { layOut, placesOf, runsOf } from './host-map.ts';
+import { layOut } from './host-map.ts';
 import type { HostMap, Locality } from './host-map.ts';
 import { allgather, gather, rootOf } from './launch/gather.ts';
 import type { Launcher } from './launch/launcher.ts';
@@ -33,7 +33,7 @@ type JobRow = [
   home: number,
 ];
 
-type Summary = [places: string, hosts: number, ranksPerCore: number];
+type Summary = [hostOf: string, hosts: number, ranksPerCore: number];
 
 function localityRow({
   machine,
@@ -85,7 +85,7 @@ function publishLayout(launcher: Launcher, all: readonly Locality[]): void {
     const rows = jobs.slice(first, first + RANKS_PER_BLOCK).map(jobRow);
     launcher.put(`jobs${first}`, JSON.stringify(packTable(rows)));
   }
-  const summary: Summary = [packNumbers(placesOf(map)), hosts, map.ranksPerCore];
+  const summary: Summary = [packNumbers(map.hostOf), hosts, map.ranksPerCore];
   launcher.put('map', JSON.stringify(summary));
 }
 
@@ -98,22 +98,22 @@ export function discoverJob(launcher: Launcher, own: Locality): { job: Job; map:
   launcher.fence();
 
   const read = (key: string): unknown => JSON.parse(launcher.get(rootOf(launcher), key));
-  const [packedPlaces, hosts, ranksPerCore] = read('map') as Summary;
-  const places = unpackNumbers(packedPlaces);
+  const [packedHosts, hosts, ranksPerCore] = read('map') as Summary;
+  const hostOf = unpackNumbers(packedHosts);
   const inBlock = rank % RANKS_PER_BLOCK;
   const block = unpackTable(read(`jobs${rank - inBlock}`) as PackedTable) as JobRow[];
   const [localRank, localSize, crowded, rankInMask, ranksInMask, home] = block[inBlock];
   const job: Job = {
     rank,
     size,
-    host: places[rank],
+    host: hostOf[rank],
     hosts,
     localRank,
     localSize,
     crowded: crowded === 1,
     processors: { allowed: own.cores, rank: rankInMask, size: ranksInMask, home },
   };
-  return { job: threads ? { ...job, threads } : job, map: { runs: runsOf(places), ranksPerCore } };
+  return { job: threads ? { ...job, threads } : job, map: { hostOf, ranksPerCore } };
 }
 
 /** Every rank's locality, on every rank. Spawned ranks need that, to place themselves among their callers. */

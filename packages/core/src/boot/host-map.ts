@@ -63,22 +63,9 @@ function processorsOf(ranks: readonly Locality[]): Processors[] {
 
 /** Which ranks are on which host. It is the same on all ranks. */
 export interface HostMap {
-  /**
-   * The hosts in rank order, run-length encoded: a host's number, and how many consecutive ranks it
-   * has.
-   */
-  readonly runs: readonly (readonly [host: number, ranks: number])[];
+  /** The number of each rank's host. */
+  readonly hostOf: readonly number[];
   readonly ranksPerCore: number;
-}
-
-export function runsOf(places: readonly number[]): HostMap['runs'] {
-  const runs: [number, number][] = [];
-  for (const host of places) {
-    const last = runs.at(-1);
-    if (last?.[0] === host) last[1]++;
-    else runs.push([host, 1]);
-  }
-  return runs;
 }
 
 /** Computes each rank's `Job`, and the host map. */
@@ -107,20 +94,9 @@ export function layOut(all: readonly Locality[]): { jobs: Job[]; map: HostMap } 
       processors: (processors.get(where.machine) as Processors[])[localRanks[rank]],
     };
   });
-  const runs = runsOf(jobs.map(({ host }) => host));
   const loads = [...machines].map(([machine, ranks]) => ranks.length / (cores.get(machine) ?? 1));
-  return { jobs, map: { runs, ranksPerCore: Math.ceil(Math.max(...loads)) } };
-}
-
-/** The host of each rank. */
-export function placesOf({ runs }: HostMap): number[] {
-  return runs.flatMap(([host, ranks]) => Array<number>(ranks).fill(host));
-}
-
-export function firstRankOn(host: number, { runs }: HostMap): number {
-  const earlier = runs.slice(
-    0,
-    runs.findIndex(([other]) => other === host),
-  );
-  return earlier.reduce((sum, [, ranks]) => sum + ranks, 0);
+  return {
+    jobs,
+    map: { hostOf: jobs.map(({ host }) => host), ranksPerCore: Math.ceil(Math.max(...loads)) },
+  };
 }

@@ -6,7 +6,6 @@ import { notice } from '../base/notice.ts';
 import { AUTOMATIC } from '../coll/components.ts';
 import type { Stack } from './stack/stack.ts';
 import type { Launcher } from './launch/launcher.ts';
-import { placesOf } from './host-map.ts';
 import type { HostMap } from './host-map.ts';
 import { probePaths } from './path-probe.ts';
 
@@ -78,14 +77,13 @@ function linkBetween(modex: Modex, lower: number, higher: number): Link {
 }
 
 /** Takes the typical links from two pairs of ranks: one within a host, and one across hosts. */
-export function typicalLayout(modex: Modex, map: HostMap): Layout {
-  const [places, { ranksPerCore }] = [placesOf(map), map];
-  const { hosts } = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore }, places);
+export function typicalLayout(modex: Modex, { hostOf, ranksPerCore }: HostMap): Layout {
+  const { hosts } = layoutOf({ near: SELF_LINK, far: SELF_LINK, ranksPerCore }, hostOf);
   const local = hosts.find(({ length }) => length > 1) ?? hosts[0];
   const near = linkBetween(modex, local[0], local[local.length - 1]);
   const far = hosts.length > 1 ? linkBetween(modex, 0, hosts[1][0]) : near;
   const { communicationCores } = modex(0);
-  return layoutOf({ near, far, ranksPerCore, communicationCores }, places);
+  return layoutOf({ near, far, ranksPerCore, communicationCores }, hostOf);
 }
 
 /** Removes from every entry the transports that have failed their probes. */

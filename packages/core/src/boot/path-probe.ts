@@ -6,7 +6,6 @@ import { messageOf, wrap } from '@tsmpi/component';
 import type { PathProbe } from '@tsmpi/component';
 import { commonTransports } from '@tsmpi/pml/internal';
 import type { Modex } from '@tsmpi/pml/internal';
-import { placesOf } from './host-map.ts';
 import type { HostMap } from './host-map.ts';
 import { allgather } from './launch/gather.ts';
 import type { Launcher } from './launch/launcher.ts';
@@ -31,13 +30,13 @@ function mergeProbes(lists: Probes[]): Probes {
   return merged;
 }
 
-/** Orders the ranks so that neighbours are on different hosts. `places` has each rank's host. */
-export function ringOf(ranks: readonly number[], places: readonly unknown[]): number[] {
+/** Orders the ranks so that neighbours are on different hosts. */
+export function ringOf(ranks: readonly number[], hostOf: readonly unknown[]): number[] {
   const ranksOnHost = new Map<unknown, number>();
   return ranks
     .map((rank) => {
-      const round = ranksOnHost.get(places[rank]) ?? 0;
-      ranksOnHost.set(places[rank], round + 1);
+      const round = ranksOnHost.get(hostOf[rank]) ?? 0;
+      ranksOnHost.set(hostOf[rank], round + 1);
       return { rank, round };
     })
     .sort((one, other) => one.round - other.round)
@@ -70,7 +69,7 @@ function agreeOnRings(launcher: Launcher, map: HostMap, modex: Modex): [string, 
     const ranks = probes
       .flatMap(([names, count]) => Array<boolean>(count).fill(names.includes(name)))
       .flatMap((hasProbe, rank) => (hasProbe ? rank : []));
-    return ranks.length > 1 ? [[name, ringOf(ranks, placesOf(map))]] : [];
+    return ranks.length > 1 ? [[name, ringOf(ranks, map.hostOf)]] : [];
   });
 }
 
@@ -122,7 +121,7 @@ export function probePaths(
 ): Map<string, string> {
   // On one host, all ranks are taken to choose as rank 0 does. That spares most jobs a barrier.
   const mayProbe =
-    map.runs.length > 1 ||
+    map.hostOf.some((host) => host > 0) ||
     (launcher.size > 1 &&
       commonTransports(modex(0), { ...modex(0), process: undefined }).at(0)?.hasProbe);
   const failures = new Map<string, string>();

@@ -18,7 +18,6 @@ import type { Launcher } from './launch/launcher.ts';
 import { isRefusal, refuseJobIfUncaught } from './launch/refusal.ts';
 import { writeStatusLine } from './launch/status-lines.ts';
 import { discoverJob, exchangeLocalities } from './discover-job.ts';
-import { firstRankOn } from './host-map.ts';
 import { processState } from './process-state.ts';
 import { Callers } from './spawn/callers.ts';
 import { Directory } from './spawn/directory.ts';
@@ -89,7 +88,7 @@ function assemble(
 
   // The callers have the cores that placement would give a spawned rank.
   const seat = invitation ? ANYWHERE : applyBinding(stack, job);
-  const isFirstOnHost = !invitation && firstRankOn(job.host, map) === rank;
+  const isFirstOnHost = !invitation && map.hostOf.indexOf(job.host) === rank;
   const traceFile = stack.pml.trace && new TraceFile(stack.pml.trace, job, isFirstOnHost);
   const progress = stack.last('progress');
   const mechanisms = mechanismsOf(progress, job, seat);
