@@ -12,7 +12,7 @@
 namespace tsmpi::test {
 namespace {
 
-/// More than there are bits to call with.
+/// More than the mask of unread rings has bits.
 constexpr uint32_t kSenders = 70;
 constexpr size_t kAlwaysPolled = shm::Senders<shm::Endpoint>::kAlwaysPolled;
 constexpr shm::Options kOptions{.max_peers = kSenders, .ring_bytes = 256 << 10};

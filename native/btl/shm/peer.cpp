@@ -111,17 +111,17 @@ bool ShmPeer::attach() {
   }
   writer_ = RingWriter(ring_.data(), address_);
   writer_.control().sender = context_.address;
-  writer_.control().call_bit = index % kCallBits;
+  writer_.control().unread_bit = index % kUnreadBits;
   // Release: the owner reads the address after the flag.
   writer_.control().ready.store(1, std::memory_order_release);
   return true;
 }
 
-[[gnu::noinline]] void ShmPeer::call() {
-  const uint64_t bit = uint64_t{1} << writer_.control().call_bit % kCallBits;
+[[gnu::noinline]] void ShmPeer::mark_unread() {
+  const uint64_t bit = uint64_t{1} << writer_.control().unread_bit % kUnreadBits;
   // Sequentially consistent, to pair with `Senders`. The load spares a stream the contended write.
-  if ((segment().calls.load(std::memory_order_seq_cst) & bit) == 0)
-    segment().calls.fetch_or(bit, std::memory_order_seq_cst);
+  if ((segment().unread_mask.load(std::memory_order_seq_cst) & bit) == 0)
+    segment().unread_mask.fetch_or(bit, std::memory_order_seq_cst);
 }
 
 [[gnu::noinline]] void ShmPeer::ring_doorbell() {

@@ -64,7 +64,7 @@ class ShmPeer : public EndpointState {
   /// A fence must come between the entry and this.
   void wake(bool solicited) {
     if (writer_.control().unpolled.load(std::memory_order_seq_cst) != 0) [[unlikely]]
-      call();
+      mark_unread();
     std::atomic<Sleep>& sleeping = segment().sleeping;
     // The exchange only saves a second system call.
     const Sleep sleep = sleeping.load(std::memory_order_seq_cst);
@@ -118,7 +118,7 @@ class ShmPeer : public EndpointState {
   [[nodiscard]] Descriptor open_file(int32_t number, int flags, const std::string& name) const;
   [[nodiscard]] Descriptor open_segment() const;
   Access move_in_process(const tsmpi_transfer& transfer, uint64_t bytes);
-  void call();
+  void mark_unread();
   void close_doorbell();
 
   RingWriter writer_;

@@ -79,8 +79,8 @@ struct SlotTable {
   std::array<Slot, kSlots> slots;
 };
 
-/// Senders share the bits of `SegmentHeader::calls` if there are more of them.
-constexpr uint32_t kCallBits = 64;
+/// Senders share the bits of `SegmentHeader::unread_mask` if there are more of them.
+constexpr uint32_t kUnreadBits = 64;
 
 struct SegmentHeader {
   /// Where the owner keeps `Address::token`. Peers read it to test whether process_vm_readv is
@@ -89,18 +89,18 @@ struct SegmentHeader {
   std::atomic<uint32_t> finalized;
   alignas(kFalseSharingBytes) std::atomic<uint32_t> rings_claimed;
   /// See `Senders`. A poll reads it from the same cache line as `rings_claimed`.
-  std::atomic<uint64_t> calls;
+  std::atomic<uint64_t> unread_mask;
   alignas(kFalseSharingBytes) std::atomic<Sleep> sleeping;
   SlotTable multicasts;
 };
 
 struct RingControl {
   Address sender;
-  /// Set once `sender` and `call_bit` are filled in.
+  /// Set once `sender` and `unread_bit` are filled in.
   std::atomic<uint32_t> ready;
-  /// Set while the reader does not poll this ring. The sender then calls it with this bit.
+  /// Set while the reader does not poll this ring. The sender then sets its bit in the mask.
   std::atomic<uint32_t> unpolled;
-  uint32_t call_bit;
+  uint32_t unread_bit;
   /// Cells consumed in the high half, bulk bytes in the low one. Both wrap.
   alignas(kFalseSharingBytes) std::atomic<uint64_t> consumed;
   /// Set while the sender wants to be woken when there is more room.

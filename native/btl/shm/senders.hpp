@@ -16,14 +16,14 @@ namespace tsmpi::shm {
 ///
 /// A poll looks at the rings of recent senders only, so that its cost follows the traffic and not
 /// the number of peers. Any other ring is marked as `unpolled`. A sender that writes to such a ring
-/// then sets its bit in `SegmentHeader::calls`, which each poll reads.
+/// then sets its bit in `SegmentHeader::unread_mask`, which each poll reads.
 template <class Endpoint>
 class Senders {
  public:
-  /// So many rings are polled however quiet they are. That is cheaper than a sender's call.
+  /// So many rings are polled however quiet they are. That is cheaper than setting the bit.
   static constexpr size_t kAlwaysPolled = 8;
 
-  explicit Senders(std::atomic<uint64_t>& calls) : calls_(calls) {}
+  explicit Senders(std::atomic<uint64_t>& unread_mask) : unread_mask_(unread_mask) {}
 
   void add(Endpoint& endpoint) { polled_.push_back(&endpoint); }
 
@@ -42,29 +42,31 @@ class Senders {
     return endpoint;
   }
 
-  /// Sequentially consistent, so that the last check before sleeping sees the call of any sender
+  /// Sequentially consistent, so that the last check before sleeping sees the bit of any sender
   /// that has not seen this rank asleep.
-  [[nodiscard]] bool has_calls() const { return calls_.load(std::memory_order_seq_cst) != 0; }
+  [[nodiscard]] bool has_unread() const {
+    return unread_mask_.load(std::memory_order_seq_cst) != 0;
+  }
 
   /// Whether a poll would find anything.
   [[nodiscard]] bool has_entry() const {
-    return has_calls() || std::ranges::any_of(polled_, &Endpoint::has_entry);
+    return has_unread() || std::ranges::any_of(polled_, &Endpoint::has_entry);
   }
 
-  /// Polls the rings again whose senders have called.
-  [[gnu::noinline]] void answer_calls() {
+  /// Polls the rings again whose senders have set their bits.
+  [[gnu::noinline]] void resume_unread() {
     // Sequentially consistent: a sender that finds its bit set already has its entry seen below.
-    for (uint64_t bits = calls_.exchange(0, std::memory_order_seq_cst); bits != 0;
+    for (uint64_t bits = unread_mask_.exchange(0, std::memory_order_seq_cst); bits != 0;
          bits &= bits - 1) {
       std::erase_if(unpolled_[static_cast<size_t>(std::countr_zero(bits))], [&](Endpoint* quiet) {
-        const bool has_called = quiet->has_entry();
-        if (has_called) start_polling(*quiet);
-        return has_called;
+        const bool has_entry = quiet->has_entry();
+        if (has_entry) start_polling(*quiet);
+        return has_entry;
       });
     }
   }
 
-  /// Polls a ring again without a call. A sender may die between its entry and its call.
+  /// Polls a ring again. A sender may die after writing an entry and before setting its bit.
   void resume(Endpoint& endpoint) {
     if (endpoint.reader && std::erase(unpolled_[bit_of(endpoint)], &endpoint) > 0)
       start_polling(endpoint);
@@ -83,11 +85,11 @@ class Senders {
 
  private:
   static size_t bit_of(const Endpoint& endpoint) {
-    return endpoint.reader.control().call_bit % kCallBits;
+    return endpoint.reader.control().unread_bit % kUnreadBits;
   }
 
   void start_polling(Endpoint& endpoint) {
-    // Relaxed: a sender that still sees the flag only makes a needless call.
+    // Relaxed: a sender that still sees the flag only sets its bit needlessly.
     endpoint.reader.control().unpolled.store(0, std::memory_order_relaxed);
     polled_.push_back(&endpoint);
   }
@@ -104,11 +106,11 @@ class Senders {
     return true;
   }
 
-  std::atomic<uint64_t>& calls_;
+  std::atomic<uint64_t>& unread_mask_;
   safe::Vector<Endpoint*> polled_;
   size_t next_ = 0;
-  /// By the bit that they call with.
-  std::array<safe::Vector<Endpoint*>, kCallBits> unpolled_;
+  /// By their bits in the mask.
+  std::array<safe::Vector<Endpoint*>, kUnreadBits> unpolled_;
 };
 
 }  // namespace tsmpi::shm

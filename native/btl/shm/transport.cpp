@@ -214,8 +214,8 @@ bool Transport::drain(Endpoint& endpoint, const tsmpi_events& events) {
   if (++polls_ % kPollsPerTidy == 0) [[unlikely]]
     tidy();
   while (inbound_.has_new() && accept()) moved = true;
-  if (senders_.has_calls()) [[unlikely]]
-    senders_.answer_calls();
+  if (senders_.has_unread()) [[unlikely]]
+    senders_.resume_unread();
   for (size_t remaining = senders_.polled_count(); remaining > 0; remaining--) {
     Endpoint& endpoint = senders_.next();
     if (!endpoint.has_entry()) continue;

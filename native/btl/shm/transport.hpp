@@ -123,7 +123,7 @@ class Transport : public tsmpi_transport {
 
   /// By token. One is pending if it has transfers to advance, or has ended.
   EndpointTable<uint64_t, Endpoint> endpoints_;
-  Senders<Endpoint> senders_{segment().calls};
+  Senders<Endpoint> senders_{segment().unread_mask};
   uint32_t polls_ = 0;
   std::chrono::steady_clock::time_point trimmed_at_;
 };

@@ -13,7 +13,7 @@ export interface Blocks {
   readonly fit: boolean;
   /** The offset and the length of the blocks from `first` up to, but without, `end`. */
   span(first: number, end: number): Span;
-  /** The same for one block that only the engine will know. Missing if no formula gives that. */
+  /** The same for one block whose rank depends on a loop's counter. Blocks from a list of lengths lack it. */
   readonly spanOf?: (rank: Value) => Span;
 }
 

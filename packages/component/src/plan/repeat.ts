@@ -46,7 +46,7 @@ export function repeat<Name extends string>(
   });
   ordinals.forEach((each, at) => each.leaveLoop(beforeLoop[at], end ? count - 1 : 0));
   if (!end) return unroll(1, second);
-  // What the first iteration hands on may be no step that the loop waits on.
+  // The loop need not depend on the first iteration's steps, so later steps must wait for both.
   const last = Object.entries<After>(second).map(([name, after]) => [name, [after, end]]);
   return Object.fromEntries(last) as Carried<Name>;
 }
