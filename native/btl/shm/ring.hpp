@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <atomic>
+#include <bit>
 #include <cstdint>
 #include <cstring>
 #include <optional>
@@ -87,7 +88,7 @@ class RingWriter : public Ring {
   /// The payload is a `ConstBytes`, a `Gather` or a `Filler`. Returns false, having written
   /// nothing, if there is no room.
   template <class Payload>
-  bool write(CellKind kind, const void* header, Payload payload) {
+  [[gnu::always_inline, gnu::flatten]] bool write(CellKind kind, const void* header, Payload payload) {
     const auto bytes = static_cast<uint32_t>(payload.size());
     const bool restarts = bytes > sizeof(Cell::payload) &&
                           bulk_offset() + bytes > resident_bytes_ && try_restart(bytes);
@@ -104,9 +105,8 @@ class RingWriter : public Ring {
     copy_bytes(placement.payload, payload);
     Cell& entry = cell();
     std::memcpy(entry.header.data(), header, TSMPI_HEADER_BYTES);
-    entry.payload_bytes = payload.size() & 0xffffff;
-    entry.kind = kind;
-    entry.restarts = restarts;
+    entry.format = std::bit_cast<uint32_t>(
+        CellFormat{.payload_bytes = bytes & 0xffffff, .kind = kind, .restarts = restarts});
     note_release(control().sender.token);
     // Release: a reader that sees the sequence sees the entry.
     entry.sequence.store(placement.next.cells, std::memory_order_release);
@@ -224,15 +224,16 @@ class RingReader : public Ring {
   void read(Visit visit) {
     note_acquire(control().sender.token);
     const Cell& entry = cell();
+    const auto format = std::bit_cast<CellFormat>(entry.format);
     const auto bytes =
-        static_cast<uint32_t>(std::min<uint64_t>(entry.payload_bytes, kMaxFragmentBytes));
-    const Placement placement = place(bytes, entry.restarts);
+        static_cast<uint32_t>(std::min<uint64_t>(format.payload_bytes, kMaxFragmentBytes));
+    const Placement placement = place(bytes, format.restarts);
     if (bytes > sizeof(Cell::payload)) {
       for (uint32_t offset = 0; offset < std::min(bytes, kPrefetchBytes); offset += kLineBytes)
         __builtin_prefetch(placement.payload + offset);
     }
     __builtin_prefetch(placement.payload + bytes - 1);
-    visit(entry.kind, entry.header.data(), ConstBytes(placement.payload, bytes));
+    visit(format.kind, entry.header.data(), ConstBytes(placement.payload, bytes));
     position_ = placement.next;
   }
 

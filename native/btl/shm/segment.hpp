@@ -111,15 +111,20 @@ struct RingControl {
 /// that it has there as a reader.
 enum class CellKind : uint8_t { Fragment, Rdma, Invitation };
 
+struct CellFormat {
+  uint32_t payload_bytes : 24;
+  CellKind kind : 7;
+  /// Whether the payload lies at the start of the bulk area, though it would have fitted later.
+  bool restarts : 1;
+};
+
 /// A fragment's header, and its payload if that is small. Up to 24 bytes of payload share a cache
 /// line with `sequence`, so such a message costs the receiver a single miss.
 struct alignas(kFalseSharingBytes) Cell {
   /// The number of entries that have been written to the ring, up to and including this one.
   std::atomic<uint32_t> sequence;
-  uint32_t payload_bytes : 24;
-  CellKind kind : 7;
-  /// Whether its payload lies at the start of the bulk area, though it would have fitted later.
-  bool restarts : 1;
+  /// A `CellFormat`, stored as one word. Setting a bit field would load the line that is being polled.
+  uint32_t format;
   std::array<std::byte, TSMPI_HEADER_BYTES> header;
   std::array<std::byte, kFalseSharingBytes - 8 - TSMPI_HEADER_BYTES> payload;
 };
