@@ -94,6 +94,12 @@ bool Transport::read(Endpoint& endpoint, const tsmpi_events& events) {
 }
 
 bool Transport::poll(const tsmpi_events& events) {
+  // A rank whose peers are all on its host polls this between any two looks at shared memory.
+  if (endpoints_.all().empty() && !connector_.results().has_items()) return false;
+  return poll_sockets(events);
+}
+
+[[gnu::noinline]] bool Transport::poll_sockets(const tsmpi_events& events) {
   polls_++;
   for (; !holding_.empty(); holding_.pop_back()) holding_.back()->push_held();
   bool moved = connector_.results().has_items() || background_writer_.finished().has_items();

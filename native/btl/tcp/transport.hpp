@@ -39,6 +39,7 @@ class Transport : public tsmpi_transport {
 
  private:
   Endpoint& endpoint_for(const net::Key& key);
+  bool poll_sockets(const tsmpi_events& events);
   void take_thread_results();
   bool read(Endpoint& endpoint, const tsmpi_events& events);
   bool progress_pending(const tsmpi_events& events);

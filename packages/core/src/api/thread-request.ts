@@ -51,7 +51,7 @@ export function threadRequest<Result>(
       return result;
     },
   };
-  const request = new Request(engine, group, call, ops, undefined);
+  const request = new Request({ engine, group, call, ops }, undefined);
   engine.startReceive(NOTHING, envelopeFor(state, number), request);
   return request;
 }

@@ -5,7 +5,8 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 import { MAX_COLLECTIVE_TAG, Sequence } from '../comm/comm-state.ts';
 import type { CommState } from '../comm/comm-state.ts';
 import type { Neighbors } from '../comm/neighbors.ts';
-import { Request } from '../request/request.ts';
+import { Request, kindOf } from '../request/request.ts';
+import type { RequestKind } from '../request/request.ts';
 import { CollectiveCode } from './call.ts';
 import type { Call } from './call.ts';
 import { alltoall, barrier, bcast, gather, scatter } from './data-movement.ts';
@@ -72,6 +73,8 @@ export class Collectives {
   private readonly planner: Planner;
   private readonly scratch = new ScalarScratch();
   private readonly unused: Staging[] = [];
+  /** By `CollectiveCode`. */
+  private readonly shortKinds: (RequestKind<never, unknown> | undefined)[] = [];
 
   constructor(runner: Runner) {
     this.runner = runner;
@@ -456,13 +459,20 @@ export class Collectives {
     const tag = sequence[Sequence.NextCollectiveTag];
     const request = blocks
       ? undefined
-      : new Request(engine, group, NON_BLOCKING_NAMES[collective], SHORT_COLLECTIVE, {
-          input,
-          output,
-          returns,
-          staging,
-          unused: this.unused,
-        });
+      : Request.take(
+          (this.shortKinds[collective] ??= kindOf(
+            comm,
+            NON_BLOCKING_NAMES[collective],
+            SHORT_COLLECTIVE,
+          )),
+          {
+            input,
+            output,
+            returns,
+            staging,
+            unused: this.unused,
+          },
+        );
     const completion = engine.startPlan(
       plan,
       tag,

@@ -9,7 +9,7 @@ import { isRooted, shareLengths } from './rooted-runner.ts';
 import { COLLECTIVE } from './runner.ts';
 import type { Runner } from './runner.ts';
 import { PersistentRequest } from '../request/persistent.ts';
-import { Request } from '../request/request.ts';
+import { Request, kindOf } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { checkHints } from './hints.ts';
 import { negotiate } from './tuning-agreement.ts';
@@ -36,7 +36,7 @@ function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<
     kind: RequestOps<Call, unknown>,
     ownTag: number,
   ): Request<unknown> => {
-    const request = new Request(comm.engine, comm.group, what.name, kind, what);
+    const request = new Request(kindOf(comm, what.name, kind), what);
     what.tag = ownTag;
     runner.launch(what, request);
     return request;

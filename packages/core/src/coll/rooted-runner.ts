@@ -87,8 +87,8 @@ export class RootedRunner {
       ...COLLECTIVE,
       arrays: () => [call.input, call.output].flatMap(arraysOf),
     };
-    const lengths = new Request(engine, group, call.name, ops, sharing);
-    const request = new Request(engine, group, call.name, COLLECTIVE, call);
+    const lengths = new Request({ engine, group, call: call.name, ops }, sharing);
+    const request = new Request({ engine, group, call: call.name, ops: COLLECTIVE }, call);
     const beginsAtOnce = knowsLengths(runner.comm, call);
     if (!beginsAtOnce) sharing.flags |= Flag.EndsWait;
     runner.number(sharing);
@@ -98,7 +98,9 @@ export class RootedRunner {
     // A rank that has the lengths begins at once. It still has to pass them on before it is done.
     let blocks: Request<unknown> | undefined;
     if (beginsAtOnce) {
-      blocks = lengths.pending ? new Request(engine, group, call.name, COLLECTIVE, call) : request;
+      blocks = lengths.pending
+        ? new Request({ engine, group, call: call.name, ops: COLLECTIVE }, call)
+        : request;
       runner.launch(call, blocks);
       if (blocks === request) return request as Request<Result>;
     }

@@ -7,7 +7,7 @@ import { checkPayloadStillThere, startPlanOn } from '../datatype/payloads.ts';
 import { arraysOf, isView } from '../datatype/view.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import { isDetached, overlap } from '../base/typed-arrays.ts';
-import { Request } from '../request/request.ts';
+import { Request, kindOf } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
@@ -58,7 +58,7 @@ export class Runner {
   start<Result>(call: Call): Request<Result> {
     this.checkAsyncBuffer(call);
     if (call.name.startsWith('i')) this.announceIfAccepted(call, false);
-    const request = new Request(this.comm.engine, this.comm.group, call.name, COLLECTIVE, call);
+    const request = new Request(kindOf(this.comm, call.name, COLLECTIVE), call);
     this.launchNext(call, request);
     return request as Request<Result>;
   }

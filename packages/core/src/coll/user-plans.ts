@@ -7,7 +7,7 @@ import type { CommState } from '../comm/comm-state.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { checkStillThere, waitUntilUnprotected } from '../engine/memory.ts';
 import { PersistentRequest } from '../request/persistent.ts';
-import { Request } from '../request/request.ts';
+import { Request, kindOf } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 
 interface Start extends CollectiveStart {
@@ -36,7 +36,7 @@ class PlannedRequest extends PersistentRequest<void> {
         // The engine waits by itself only for the arrays that a call passes to it.
         waitUntilUnprotected(array);
       }
-      const request = new Request(comm.engine, comm.group, name, PLANNED, start);
+      const request = new Request(kindOf(comm, name, PLANNED), start);
       comm.engine.startCollective(start, NOTHING, NOTHING, request);
       return request;
     });

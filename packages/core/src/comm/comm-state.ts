@@ -11,6 +11,7 @@ import { isView } from '../datatype/view.ts';
 import type { Payload } from '../datatype/view.ts';
 import { CONTEXTS_PER_COMMUNICATOR, isUniqueContext } from './contexts.ts';
 import type { Neighbors } from './neighbors.ts';
+import type { RequestKind } from '../request/request.ts';
 import { Envelopes } from './envelopes.ts';
 
 /** Collectives take the tags up to this in turn. Persistent ones have those above it. */
@@ -44,6 +45,9 @@ export class CommState {
   readonly collectiveContext: number;
   /** Counters that advance alike on all ranks. They move to shared memory once a thread may attach. */
   sequence: Int32Array = new Int32Array(Sequence.Length);
+  /** Made by the first `isend` and the first `irecv`. */
+  isends: RequestKind<never, void> | undefined = undefined;
+  irecvs: RequestKind<never, unknown> | undefined = undefined;
   /** Present if the communicator has a topology. */
   neighbors: Neighbors | undefined = undefined;
   /** Whether it is `mpi.self`, which cannot be freed. */

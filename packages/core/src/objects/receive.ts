@@ -6,7 +6,7 @@ import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
 import { CANCELLED, FROM_NOWHERE } from '../p2p/status.ts';
 import type { Envelope } from '../p2p/status.ts';
-import { Request, finished } from '../request/request.ts';
+import { Request, finished, kindOf } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { DecodeBuffer, decode } from './decoder.ts';
 
@@ -60,7 +60,7 @@ export function startObjectReceive(
   envelope: MessageEnvelope,
 ): Request<Received> {
   if (envelope.peer === PROC_NULL) return finished(comm.engine, comm.group, call, { ...NO_VALUE });
-  const request = new Request(comm.engine, comm.group, call, RECEIVE, new ReceiveBuffer());
+  const request = new Request(kindOf(comm, call, RECEIVE), new ReceiveBuffer());
   comm.engine.startReceive(NOTHING, envelope, request);
   return request;
 }

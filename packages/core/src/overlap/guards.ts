@@ -4,7 +4,7 @@ import type { CommState } from '../comm/comm-state.ts';
 import type { Call } from '../coll/call.ts';
 import { isResizable } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
-import { Request } from '../request/request.ts';
+import { Request, kindOf } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { waitUntilUnprotected } from '../engine/memory.ts';
 import { guardTimes, protect, recordAccesses, unprotect } from '../engine/page-protection.ts';
@@ -66,7 +66,7 @@ export class Guards {
     const forInput =
       guardsInput && isProtectable(engine, input) ? Protection.ReadOnly : Protection.None;
     const guard = protect(engine, input, forInput, output, this.#protectionFor(output));
-    const request = new Request(comm.engine, comm.group, call.name, PROTECTED, call);
+    const request = new Request(kindOf(comm, call.name, PROTECTED), call);
     call.flags = Flag.Protected | Flag.NoAsyncProgress;
     engine.startCollective(call, NOTHING, NOTHING, request);
     engine.waitUntilReturnable(`${call.name} on rank ${comm.engine.rank}`);

@@ -37,7 +37,7 @@ export function receiveBytes(
   call: string,
   envelope: MessageEnvelope,
 ): Request<ArrayBuffer> {
-  const request = new Request(engine, group, call, RECEIVE, new Incoming());
+  const request = new Request({ engine, group, call, ops: RECEIVE }, new Incoming());
   engine.startReceive(NOTHING, envelope, request, Flag.AnySize);
   return request;
 }

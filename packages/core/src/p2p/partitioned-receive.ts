@@ -53,7 +53,7 @@ class Pieces {
       finish: () => this.#finish(division),
       arrays: () => arraysOf(into),
     };
-    const request = new Request(engine, group, CALL, ops, undefined);
+    const request = new Request({ engine, group, call: CALL, ops }, undefined);
     const post = (): void => completeAfter(request, this.#post(division));
     request.status = StatusCode.Pending;
     this.#receives = [];

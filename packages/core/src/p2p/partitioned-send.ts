@@ -145,7 +145,7 @@ export class PartitionedSend extends PersistentRequest<void> {
     super(engine, group, CALL, undefined, () => {
       comm.checkStart();
       comm.checkPayload('start', 'data', input);
-      const request = new Request(engine, group, CALL, PARTITIONED, start);
+      const request = new Request({ engine, group, call: CALL, ops: PARTITIONED }, start);
       startPlanOn(engine, start, input, NOTHING, request);
       for (let index = 0; index < partitions; index++) Atomics.store(awaited, index, 1);
       return request;

@@ -7,7 +7,7 @@ import { checkStillThere } from '../engine/memory.ts';
 import { isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { abortable } from '../request/abort.ts';
-import { Request, finished } from '../request/request.ts';
+import { Request, finished, kindOf } from '../request/request.ts';
 import type { RequestOps } from '../request/request.ts';
 import { statusFromNowhere, statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
@@ -110,7 +110,7 @@ export function isend(comm: CommState, data: Payload, envelope: MessageEnvelope)
     envelope.flags !== (Flag.Buffered as number) &&
     !(data instanceof View)
   ) {
-    const request = Request.take(comm.engine, comm.group, 'isend', SEND, data);
+    const request = Request.take((comm.isends ??= kindOf(comm, 'isend', SEND)), data);
     comm.engine.startSend(data, envelope, request, CHECKED_BY_ENGINE);
     if (request.status === StatusCode.Done) return request.fulfil();
     if (request.status !== StatusCode.Declined) return request;
@@ -121,9 +121,9 @@ export function isend(comm: CommState, data: Payload, envelope: MessageEnvelope)
 
 export function irecv(comm: CommState, into: Payload, envelope: MessageEnvelope): Request<Status> {
   if (envelope.peer !== PROC_NULL && !(into instanceof View)) {
-    const request = Request.take(comm.engine, comm.group, 'irecv', RECEIVE, into);
+    const request = Request.take((comm.irecvs ??= kindOf(comm, 'irecv', RECEIVE)), into);
     comm.engine.startReceive(into, envelope, request, CHECKED_BY_ENGINE);
-    if (request.status !== StatusCode.Declined) return request;
+    if (request.status !== StatusCode.Declined) return request as Request<Status>;
   }
   comm.checkPayload('irecv', 'into', into, true);
   return startReceive(comm, 'irecv', into, envelope);
@@ -154,12 +154,12 @@ export function startSend(
   if (isView(data)) {
     const words = wordsOf(comm.engine, call, data, false);
     if (!words) return startSend(comm, call, data.contiguous(), envelope);
-    const packing = new Request(comm.engine, comm.group, call, VIEW_SEND, data);
+    const packing = new Request(kindOf(comm, call, VIEW_SEND), data);
     if (envelope.peer !== PROC_NULL)
       comm.engine.sendWithLayout(data.base, words, envelope, packing);
     return packing;
   }
-  const request = new Request(comm.engine, comm.group, call, SEND, data);
+  const request = new Request(kindOf(comm, call, SEND), data);
   if (envelope.peer !== PROC_NULL) comm.engine.startSend(data, envelope, request);
   return request;
 }
@@ -175,11 +175,11 @@ export function startReceive(
   if (isView(into)) {
     const words = wordsOf(comm.engine, call, into, true);
     if (!words) return startReceive(comm, call, into.contiguous(), envelope);
-    const unpacking = new Request(comm.engine, comm.group, call, VIEW_RECEIVE, into);
+    const unpacking = new Request(kindOf(comm, call, VIEW_RECEIVE), into);
     comm.engine.receiveWithLayout(into.base, words, envelope, unpacking);
     return unpacking;
   }
-  const request = new Request(comm.engine, comm.group, call, RECEIVE, into);
+  const request = new Request(kindOf(comm, call, RECEIVE), into);
   comm.engine.startReceive(into, envelope, request);
   return request;
 }

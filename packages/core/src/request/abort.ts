@@ -69,7 +69,7 @@ export function abortable<Result>(
       `signal must be an AbortSignal, not ${describeValue(signal)}.`,
     );
   if (signal.aborted) {
-    const aborted = new Request<Result>(engine, group, call, ABORTED, signal);
+    const aborted = new Request<Result>({ engine, group, call, ops: ABORTED }, signal);
     aborted.status = StatusCode.Cancelled;
     return aborted;
   }

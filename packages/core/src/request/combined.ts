@@ -29,7 +29,7 @@ export function combine<Result>(
   finish: () => Result,
 ): Request<Result> {
   const arrays = () => parts.flatMap((part) => part.arrays());
-  const request = new Request(engine, group, call, { finish, arrays }, undefined);
+  const request = new Request({ engine, group, call, ops: { finish, arrays } }, undefined);
   completeAfter(request, parts);
   return request;
 }

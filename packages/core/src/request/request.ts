@@ -5,9 +5,7 @@ import { inspectAs } from '../base/inspect.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 
-/**
- * The behaviour of one kind of request. `Args` is what such a request works on, such as its array.
- */
+/** How a request behaves. `Args` is what it works on, such as its array. */
 export interface RequestOps<Args, Result> {
   /** Turns the completion into the result, or throws. */
   finish(args: Args, request: Request<unknown>): Result;
@@ -17,6 +15,27 @@ export interface RequestOps<Args, Result> {
   readonly receives?: true;
   /** Whether the engine sees a receive in it, which must not be cancelled. */
   readonly outlastsCancel?: true;
+}
+
+/**
+ * What the requests of one call on one communicator have in common. The frequent calls make it only
+ * once, since a stream of short messages spends a fifth of its time on allocating requests.
+ */
+export interface RequestKind<Args, Result> {
+  readonly engine: RankEngine;
+  /** Turns the world rank in a request's `peer` into the communicator's. */
+  readonly group: Group;
+  /** The call that starts them. */
+  readonly call: string;
+  readonly ops: RequestOps<Args, Result>;
+}
+
+export function kindOf<Args, Result>(
+  { engine, group }: { readonly engine: RankEngine; readonly group: Group },
+  call: string,
+  ops: RequestOps<Args, Result>,
+): RequestKind<Args, Result> {
+  return { engine, group, call, ops };
 }
 
 /** Where `waitAny` has found a pending request, and the queue in which it wants it on completion. */
@@ -36,7 +55,7 @@ enum Stage {
 /**
  * An operation that continues after the call that started it. It keeps its buffers alive.
  *
- * Every kind of request is an instance of this one class, so the code that waits for requests stays
+ * Every request is an instance of this one class, so the code that waits for requests stays
  * monomorphic.
  */
 export class Request<Result> implements PromiseLike<Result> {
@@ -49,28 +68,16 @@ export class Request<Result> implements PromiseLike<Result> {
   /** @internal */ listEntry: ListEntry | undefined = undefined;
   /** @internal The last `waitAll` that counted it. */ counted = 0;
   /** @internal Whether `waitAny` has returned it. */ returned = false;
-  /** @internal */ engine: RankEngine;
-  /** @internal Turns the world rank in `peer` into the communicator's. */ group: Group;
   /** @internal */ args: unknown;
-  /** @internal The call that started it. */ call: string;
 
-  private ops: RequestOps<unknown, Result>;
+  private kind: RequestKind<unknown, Result>;
   private stage = Stage.Open;
   /** The result, or the error that was thrown. Before that, the promise that its awaiters share. */
   private value: unknown = undefined;
 
   /** @internal The request counts as complete unless it is passed to the engine. */
-  constructor(
-    engine: RankEngine,
-    group: Group,
-    call: string,
-    ops: RequestOps<never, Result>,
-    args: unknown,
-  ) {
-    this.engine = engine;
-    this.group = group;
-    this.call = call;
-    this.ops = ops;
+  constructor(kind: RequestKind<never, Result>, args: unknown) {
+    this.kind = kind;
     this.args = args;
   }
 
@@ -78,20 +85,26 @@ export class Request<Result> implements PromiseLike<Result> {
    * @internal As the constructor, for the calls that programs make most. Those are often inlined into
    * the program without the constructor, which then takes several times as long as in a loop of its own.
    */
-  static take<Result>(
-    engine: RankEngine,
-    group: Group,
-    call: string,
-    ops: RequestOps<never, Result>,
-    args: unknown,
-  ): Request<Result> {
-    const request = (spares.pop() ?? makeSpares(engine, group)) as Request<Result>;
-    request.engine = engine;
-    request.group = group;
-    request.call = call;
-    request.ops = ops;
+  static take<Result>(kind: RequestKind<never, Result>, args: unknown): Request<Result> {
+    const request = (spares.pop() ?? makeSpares(kind)) as Request<Result>;
+    request.kind = kind;
     request.args = args;
     return request;
+  }
+
+  /** @internal */
+  get engine(): RankEngine {
+    return this.kind.engine;
+  }
+
+  /** @internal */
+  get group(): Group {
+    return this.kind.group;
+  }
+
+  /** @internal */
+  get call(): string {
+    return this.kind.call;
   }
 
   /** Blocks until the operation has completed, and returns its result. It may be called again. */
@@ -114,7 +127,7 @@ export class Request<Result> implements PromiseLike<Result> {
 
   /** Cancels a receive that has not matched a message yet. Returns whether it was cancelled. */
   cancel(): boolean {
-    if (this.pending && !this.ops.outlastsCancel) {
+    if (this.pending && !this.kind.ops.outlastsCancel) {
       if (this.engine.observesCall) return this.engine.observe('cancel', this, this.cancel);
       this.engine.enter('cancel');
       this.engine.cancel(this);
@@ -161,20 +174,18 @@ export class Request<Result> implements PromiseLike<Result> {
 
   /** @internal If the receive ends without a message, and the signal has aborted, it fails with its reason. */
   rejectIfAborted(signal: AbortSignal): void {
-    const { ops } = this;
-    this.ops = {
-      ...ops,
-      finish(args, request) {
-        const isWithdrawn = request.status === StatusCode.Cancelled || request.isUnanswered;
-        if (isWithdrawn && signal.aborted) throw signal.reason;
-        return ops.finish(args, request);
-      },
+    const { engine, group, call, ops } = this.kind;
+    const finish = (args: unknown, request: Request<unknown>): Result => {
+      const isWithdrawn = request.status === StatusCode.Cancelled || request.isUnanswered;
+      if (isWithdrawn && signal.aborted) throw signal.reason;
+      return ops.finish(args, request);
     };
+    this.kind = { engine, group, call, ops: { ...ops, finish } };
   }
 
   /** @internal Whether it is a pending receive that the program awaits. */
   get isAwaitedReceive(): boolean {
-    return this.isAwaited && this.ops.receives === true;
+    return this.isAwaited && this.kind.ops.receives === true;
   }
 
   /** @internal */
@@ -187,7 +198,7 @@ export class Request<Result> implements PromiseLike<Result> {
    * still be pending, so that is an error only once the program needs its message.
    */
   get isUnanswered(): boolean {
-    return this.status === StatusCode.PeerEnded && this.ops.receives === true;
+    return this.status === StatusCode.PeerEnded && this.kind.ops.receives === true;
   }
 
   /** @internal For a request that has succeeded inside its call, and has no result. */
@@ -218,7 +229,7 @@ export class Request<Result> implements PromiseLike<Result> {
   private conclude(): Result {
     if (this.stage === Stage.Rejected) throw this.value;
     try {
-      const result = this.ops.finish(this.args, this);
+      const result = this.kind.ops.finish(this.args, this);
       this.value = result;
       this.stage = Stage.Fulfilled;
       return result;
@@ -231,7 +242,7 @@ export class Request<Result> implements PromiseLike<Result> {
 
   /** @internal */
   arrays(): readonly TypedArray[] {
-    return this.ops.arrays?.(this.args) ?? [];
+    return this.kind.ops.arrays?.(this.args) ?? [];
   }
 
   /** @internal */
@@ -243,15 +254,13 @@ export class Request<Result> implements PromiseLike<Result> {
 inspectAs(Request, 'Request', ({ call, pending }) => ({ call, pending }));
 
 const SPARES = 32;
-const UNUSED: RequestOps<undefined, undefined> = { finish: () => undefined };
 
 /** See `Request.take`. Each batch has a new list, because V8 stores into a young array more cheaply. */
 let spares: Request<unknown>[] = [];
 
-function makeSpares(engine: RankEngine, group: Group): Request<unknown> {
+function makeSpares(kind: RequestKind<never, unknown>): Request<unknown> {
   const made = new Array<Request<unknown>>(SPARES);
-  for (let index = 0; index < SPARES; index++)
-    made[index] = new Request(engine, group, '', UNUSED, undefined);
+  for (let index = 0; index < SPARES; index++) made[index] = new Request(kind, undefined);
   spares = made;
   return made.pop() as Request<unknown>;
 }
@@ -263,5 +272,5 @@ export function finished<Result>(
   call: string,
   result: Result,
 ): Request<Result> {
-  return new Request(engine, group, call, { finish: () => result }, undefined);
+  return new Request({ engine, group, call, ops: { finish: () => result } }, undefined);
 }

@@ -89,7 +89,7 @@ export class Accesses {
         return result;
       },
     };
-    const request = new Request(engine, group, given.call, ops, undefined);
+    const request = new Request({ engine, group, call: given.call, ops }, undefined);
     if (!target.unflushed.isEmpty) native.flush(target.rank, request);
     return request;
   }
