@@ -12,8 +12,8 @@ import type { RequestOps } from '../request/request.ts';
 import { statusFromNowhere, statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
 import { checkPayloadStillThere, packedCopyOf, wordsOf } from '../datatype/payloads.ts';
-import { View, isView } from '../datatype/view.ts';
-import type { Payload } from '../datatype/view.ts';
+import { isView } from '../datatype/view.ts';
+import type { Payload, View } from '../datatype/view.ts';
 
 const SEND: RequestOps<TypedArray, void> = {
   arrays: (data) => [data],
@@ -58,7 +58,7 @@ export function send(comm: CommState, data: Payload, envelope: MessageEnvelope):
   if (
     envelope.peer !== PROC_NULL &&
     envelope.flags !== (Flag.Buffered as number) &&
-    !(data instanceof View)
+    ArrayBuffer.isView(data)
   ) {
     const completion = comm.engine.send(data, envelope, Flag.Unchecked);
     if (completion.status === StatusCode.Done) return;
@@ -108,7 +108,7 @@ export function isend(comm: CommState, data: Payload, envelope: MessageEnvelope)
   if (
     envelope.peer !== PROC_NULL &&
     envelope.flags !== (Flag.Buffered as number) &&
-    !(data instanceof View)
+    ArrayBuffer.isView(data)
   ) {
     const request = Request.take((comm.isends ??= kindOf(comm, 'isend', SEND)), data);
     comm.engine.startSend(data, envelope, request, CHECKED_BY_ENGINE);
@@ -120,7 +120,7 @@ export function isend(comm: CommState, data: Payload, envelope: MessageEnvelope)
 }
 
 export function irecv(comm: CommState, into: Payload, envelope: MessageEnvelope): Request<Status> {
-  if (envelope.peer !== PROC_NULL && !(into instanceof View)) {
+  if (envelope.peer !== PROC_NULL && ArrayBuffer.isView(into)) {
     const request = Request.take((comm.irecvs ??= kindOf(comm, 'irecv', RECEIVE)), into);
     comm.engine.startReceive(into, envelope, request, CHECKED_BY_ENGINE);
     if (request.status !== StatusCode.Declined) return request as Request<Status>;
