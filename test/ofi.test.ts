@@ -97,6 +97,39 @@ for (const flags of [
   ]);
 }
 
+test.skipIf(missing)(
+  'a burst goes in few messages, and its end does not wait for the next call',
+  async () => {
+    const [BURSTS, MESSAGES] = [20, 200];
+    const { stdout, stderr } = await runProgram(
+      system('tcp'),
+      '-n 2 --mca btl_ofi_gather_time 5000 --mca btl_ofi_fragment_size 8192',
+      `const { execFileSync } = await import('node:child_process');
+     const { withFlag } = await import('${ROOT}/test/harness/away.js');
+     for (let burst = 0; burst < ${BURSTS}; burst++) {
+       withFlag(world, ({ raise, stayAway }) => {
+         for (let count = 0; count < ${MESSAGES}; count++) {
+           const sent = new Uint8Array(count === 100 ? 5000 : count).fill(count);
+           const data = new Uint8Array(sent.length);
+           if (world.rank === 0) world.send(sent, 1);
+           else if (world.recv(data, 0).count !== sent.length || Buffer.compare(data, sent) !== 0)
+             throw new Error('message ' + count + ' is wrong');
+         }
+         (world.rank === 0 ? stayAway : raise)();
+       });
+     }
+     const sockets = execFileSync('ss', ['-tinpOH'], { encoding: 'utf8' }).split('\\n');
+     const own = sockets.filter((line) => line.includes(\`pid=\${process.pid},\`));
+     const segments = own.map((line) => Number(/data_segs_out:(\\d+)/.exec(line)?.[1] ?? 0));
+     if (world.rank === 0) console.log(Math.max(...segments));
+     world.barrier();`,
+    );
+    expect(stderr).toBe('');
+    expect(Number(stdout)).toBeGreaterThan(BURSTS);
+    expect(Number(stdout)).toBeLessThan((BURSTS * MESSAGES) / 4);
+  },
+);
+
 describe.skipIf(missing)('a lost rank', () => {
   test.for(settings(system('udp;ofi_rxd')))(
     '$from $provider: fails the calls that need it, after its last message',

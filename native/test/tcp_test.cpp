@@ -90,8 +90,8 @@ const Case kUnknownAtomic("an atomic with an unknown operation is refused", [] {
 });
 
 const Case kBursts("a burst's first fragment is never held back, nor is a short burst twice", [] {
-  tcp::Burst burst;
-  auto now = tcp::Burst::Clock::now();
+  net::Burst burst;
+  auto now = net::Burst::Clock::now();
   uint64_t polls = 0;
   const auto held_of = [&](int count, std::chrono::microseconds pause) {
     std::string held;

@@ -14,7 +14,9 @@ Napi::Value open(const Library& library, const Domain& domain, const Napi::Callb
   const auto transport = open_network<Transport>(
       info[1].As<Napi::Object>(), result, [&](net::ConnectorOptions listening) {
         const Options options{.fragment_bytes = size(settings.Get("fragmentBytes")),
-                              .buffers = size(settings.Get("buffers")),
+                              .send_buffers = size(settings.Get("sendBuffers")),
+                              .receive_buffers = size(settings.Get("receiveBuffers")),
+                              .gather_time = microseconds(settings.Get("gatherMicroseconds")),
                               .waits = settings.Get("waits").ToBoolean(),
                               .drops_refusals = settings.Get("dropsRefusals").ToBoolean(),
                               .connect_timeout = listening.timeout};

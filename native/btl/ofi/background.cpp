@@ -24,6 +24,11 @@ void Transport::serve_sockets() {
   if (connector_.results().has_items()) take_connections();
   std::array<epoll_event, 16> room;
   for (const epoll_event& event : poller_.wait(room, 0)) {
+    if (gather_timer_ && event.data.ptr == &gather_timer_) {
+      gather_timer_->clear();
+      is_gather_timer_set_ = false;
+      continue;
+    }
     auto* endpoint = static_cast<Endpoint*>(event.data.ptr);
     if (endpoint == nullptr) continue;
     if (!endpoint->on_socket_readable()) poller_.remove(endpoint->socket().get());

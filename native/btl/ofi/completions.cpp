@@ -32,7 +32,7 @@ bool Transport::read_completions(const tsmpi_events* events) {
     auto* operation = static_cast<Operation*>(entry.op_context);
     if (operation == nullptr) continue;
     if (operation->pool == &shared_.receives) {
-      on_received(*operation, entry.len, events);
+      on_received({operation->buffer, entry.len}, events);
       shared_.receives.give(*operation);
     } else if (operation->endpoint != nullptr) {
       operation->endpoint->on_completed(*operation);
@@ -41,13 +41,19 @@ bool Transport::read_completions(const tsmpi_events* events) {
   return true;
 }
 
-void Transport::on_received(const Operation& receive, size_t bytes, const tsmpi_events* events) {
-  if (bytes < sizeof(Prefix)) return;
-  const auto prefix = load<Prefix>(receive.buffer);
+void Transport::on_received(ConstBytes message, const tsmpi_events* events) {
+  while (message.size() >= sizeof(Prefix)) {
+    const auto prefix = load<Prefix>(message.data());
+    if (prefix.stride() > message.size()) return;
+    on_prefix(prefix, message.subspan(sizeof prefix, prefix.bytes), events);
+    message = message.subspan(prefix.stride());
+  }
+}
+
+void Transport::on_prefix(const Prefix& prefix, ConstBytes rest, const tsmpi_events* events) {
   if (prefix.token.index >= opened_.size()) return;
   Endpoint& endpoint = *opened_[prefix.token.index];
   if (endpoint.token() != prefix.token || endpoint.closed()) return;
-  const ConstBytes rest = ConstBytes(receive.buffer, bytes).subspan(sizeof prefix);
   endpoint.on_message(prefix, rest, [&](ConstBytes fragment) {
     if (events != nullptr) return deliver(endpoint, fragment, *events);
     arrivals_.push_back({&endpoint, {fragment.begin(), fragment.end()}});

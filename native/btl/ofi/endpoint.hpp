@@ -6,6 +6,7 @@
 #include <optional>
 #include <vector>
 
+#include "btl/common/burst.hpp"
 #include "btl/common/endpoints.hpp"
 #include "btl/common/keepalive.hpp"
 #include "btl/common/transfer_queue.hpp"
@@ -24,17 +25,27 @@ struct Token {
   bool operator==(const Token&) const = default;
 };
 
-/// The start of every message. A fragment follows, unless the message only returns credit.
-struct Prefix {
+/// A libfabric message has one or more fragments, each after a prefix and padded to this alignment.
+/// A prefix without a fragment only returns credit.
+struct alignas(uint64_t) Prefix {
   Token token;
   /// FI_ORDER_SAS orders the matching of messages, and not their completions.
   uint32_t sequence;
   uint32_t credit;
+  /// The fragment's header and payload.
+  uint32_t bytes;
+  uint32_t unused = 0;
+
+  /// From the start of this prefix to the start of the next.
+  [[nodiscard]] size_t stride() const { return round_up(sizeof(Prefix) + bytes, alignof(Prefix)); }
 };
 
 struct Options {
   size_t fragment_bytes;
-  size_t buffers;
+  size_t send_buffers;
+  size_t receive_buffers;
+  /// The longest that a short fragment waits for others of its burst. With 0, none does.
+  std::chrono::nanoseconds gather_time;
   /// Whether the provider's descriptor reports every event.
   bool waits;
   /// Whether the provider gives no error for a transfer that its target refuses.
@@ -101,11 +112,17 @@ class Endpoint : public EndpointState {
   // Traffic (traffic.cpp)
 
   /// `Payload` is `ConstBytes`, a `Gather` or a `Filler`. With `holds`, it does not call the
-  /// provider, and leaves the message to `post_queued`.
+  /// provider, and leaves the fragment to `post_queued`, in one message with those held before it.
   template <class Payload>
   tsmpi_result send(const void* header, const Payload& payload, bool holds);
   [[nodiscard]] bool has_credit() const { return credit_ > 0 && address_ != FI_ADDR_NOTAVAIL; }
+  /// Whether `post_held` should be called before a fragment with this payload is sent.
+  [[nodiscard]] bool should_post_before(size_t payload_bytes, bool holds) const {
+    return !held_sends_.empty() && !(holds && held_with_room(TSMPI_HEADER_BYTES + payload_bytes));
+  }
   void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
+  /// Posts the messages that are held. Returns whether there was progress.
+  bool post_held();
   /// Posts the messages and the transfers that are waiting. Returns whether there was progress.
   bool post_queued();
   [[nodiscard]] bool has_output() const {
@@ -121,6 +138,7 @@ class Endpoint : public EndpointState {
   void on_failed(Operation& operation, std::string_view error);
 
   net::Keepalive::State keepalive;
+  net::Burst burst;
 
  private:
   /// The cost of the fragments that a rank may have sent and its peer's engine not yet seen.
@@ -147,6 +165,8 @@ class Endpoint : public EndpointState {
   void end_if_all_arrived();
 
   [[nodiscard]] bool must_return_credit() const { return credit_to_return_ >= kWindow / 2; }
+  /// The last message that is held, if it has room for a fragment of this length.
+  [[nodiscard]] Operation* held_with_room(size_t bytes) const;
   /// Sends a prefix, and `bytes` more that `write` puts after it.
   template <class Write>
   tsmpi_result post_message(size_t bytes, bool holds, Write write);

@@ -18,7 +18,7 @@ constexpr size_t kTransfers = 128;
 constexpr size_t kMaxInjectBytes = 1280;
 
 size_t message_bytes(const Options& options) {
-  return sizeof(Prefix) + TSMPI_HEADER_BYTES + options.fragment_bytes;
+  return round_up(sizeof(Prefix) + TSMPI_HEADER_BYTES + options.fragment_bytes, alignof(Prefix));
 }
 
 uint64_t local_access(const Fabric& fabric, uint64_t access) {
@@ -41,7 +41,7 @@ bool is_invalid_atomic(const tsmpi_transfer& transfer) {
 
 Resources::Resources(const Library& library, Info info, const Options& chosen)
     : options(chosen),
-      fabric(library, std::move(info), 4 * (options.buffers + kTransfers), options.waits),
+      fabric(library, std::move(info), 4 * (options.send_buffers + kTransfers), options.waits),
       regions(fabric),
       receives(regions, message_bytes(options), local_access(fabric, FI_RECV)),
       sends(regions, message_bytes(options), local_access(fabric, FI_SEND)),
@@ -49,8 +49,8 @@ Resources::Resources(const Library& library, Info info, const Options& chosen)
       inject_bytes(std::min(fabric.info().tx_attr->inject_size, kMaxInjectBytes)) {
   if (message_bytes(options) > fabric.info().ep_attr->max_msg_size)
     throw std::runtime_error("btl_ofi_fragment_size is more than the provider's messages hold");
-  if (!receives.grow(std::min(options.buffers, fabric.info().rx_attr->size)) ||
-      !sends.grow(options.buffers) || !transfers.grow(kTransfers))
+  if (!receives.grow(std::min(options.receive_buffers, fabric.info().rx_attr->size)) ||
+      !sends.grow(options.send_buffers) || !transfers.grow(kTransfers))
     throw std::runtime_error("its buffers cannot be mapped or registered; see ulimit -l");
 }
 
@@ -67,16 +67,32 @@ tsmpi_result Endpoint::post_send(Operation& operation) {
                              operation.descriptor, address_, &operation));
 }
 
+Operation* Endpoint::held_with_room(size_t bytes) const {
+  Operation* last = held_sends_.back();
+  const bool has_room =
+      last != nullptr && last->bytes + sizeof(Prefix) + bytes <= shared_.sends.buffer_bytes();
+  return has_room ? last : nullptr;
+}
+
 template <class Write>
 tsmpi_result Endpoint::post_message(size_t bytes, bool holds, Write write) {
-  const Prefix prefix{.token = peer_token_, .sequence = sent_, .credit = credit_to_return_};
-  const size_t total = sizeof prefix + bytes;
+  const Prefix prefix{.token = peer_token_,
+                      .sequence = sent_,
+                      .credit = credit_to_return_,
+                      .bytes = static_cast<uint32_t>(bytes)};
+  const size_t total = prefix.stride();
   const auto compose = [&](std::byte* message) {
+    // The padding must not give away what the buffer held before.
+    std::memset(message + total - alignof(Prefix), 0, alignof(Prefix));
     std::memcpy(message, &prefix, sizeof prefix);
     write(message + sizeof prefix);
   };
   tsmpi_result result = TSMPI_AGAIN;
-  if (total <= shared_.inject_bytes && !holds) {
+  if (Operation* held = holds ? held_with_room(bytes) : nullptr) {
+    compose(held->buffer + held->bytes);
+    held->bytes += total;
+    result = TSMPI_OK;
+  } else if (total <= shared_.inject_bytes && !holds) {
     alignas(Prefix) std::array<std::byte, kMaxInjectBytes> message;
     compose(message.data());
     result = result_of(::fi_inject(shared_.fabric.endpoint(), message.data(), total, address_));
@@ -191,6 +207,14 @@ bool Endpoint::post_next_transfer() {
   return true;
 }
 
+bool Endpoint::post_held() {
+  bool moved = false;
+  for (; !held_sends_.empty() && !ended() && post_send(*held_sends_.front()) == TSMPI_OK;
+       moved = true)
+    posted_sends_.push_back(*held_sends_.pop_front());
+  return moved;
+}
+
 bool Endpoint::post_queued() {
   if (closed_) {
     const bool any = !unposted_.empty();
@@ -200,8 +224,7 @@ bool Endpoint::post_queued() {
   }
   if (ended() || address_ == FI_ADDR_NOTAVAIL) return false;
   bool moved = must_return_credit() && post_message(0, false, [](std::byte*) {}) == TSMPI_OK;
-  for (; !held_sends_.empty() && post_send(*held_sends_.front()) == TSMPI_OK; moved = true)
-    posted_sends_.push_back(*held_sends_.pop_front());
+  moved |= post_held();
   while (!unposted_.empty() && !ended() && post_next_transfer()) moved = true;
   return moved;
 }

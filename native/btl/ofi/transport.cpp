@@ -33,6 +33,8 @@ Transport::Transport(const Library& library, Info info, const Options& options,
   capabilities |= shared_.fabric.atomic_capabilities();
   poller_.add(connector_.results().descriptor(), EPOLLIN, nullptr);
   poller_.add(keepalive_.descriptor(), EPOLLIN, nullptr);
+  if (options.gather_time.count() > 0)
+    poller_.add(gather_timer_.emplace().descriptor(), EPOLLIN, &gather_timer_);
   post_receives();
   thread_.start();
 }
@@ -70,6 +72,12 @@ Endpoint* Transport::connect(ConstBytes address) {
 void Transport::leave_to_thread(Endpoint& endpoint) {
   endpoints_.mark_pending(endpoint);
   thread_.wake();
+}
+
+void Transport::post_later(Endpoint& endpoint) {
+  endpoints_.mark_pending(endpoint);
+  if (gather_timer_ && !std::exchange(is_gather_timer_set_, true))
+    gather_timer_->set(shared_.options.gather_time);
 }
 
 void Transport::on_refused(Endpoint& endpoint) {
@@ -123,6 +131,7 @@ bool Transport::poll(const tsmpi_events& events) {
   if (!thread_.in_use()) return false;
   const auto guard = acquire();
   if (!guard) return false;
+  polls_++;
   polling_ = true;
   bool moved = thread_.take_news();
   for (; !deferred_.empty(); moved = true) {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <mutex>
+#include <optional>
 #include <vector>
 
 #include "btl/common/connector.hpp"
@@ -9,6 +10,7 @@
 #include "btl/ofi/progress_thread.hpp"
 #include "tsmpi/transport.h"
 #include "util/poller.hpp"
+#include "util/timer_fd.hpp"
 
 namespace tsmpi::ofi {
 
@@ -32,10 +34,18 @@ class Transport : public tsmpi_transport {
   Endpoint* connect(ConstBytes address);
   template <class Payload>
   tsmpi_result send(Endpoint& endpoint, const void* header, const Payload& payload,
-                    bool /*solicited*/) {
+                    bool solicited) {
     const auto guard = acquire();
     if (!guard) return TSMPI_AGAIN;
-    const tsmpi_result result = endpoint.send(header, payload, in_handler != 0);
+    // Something at the receiver is waiting for a solicited fragment.
+    const bool may_gather = gather_timer_ && !solicited && in_handler == 0 &&
+                            payload.size() <= net::Burst::kMaxPayloadBytes;
+    const bool gathers = may_gather && endpoint.burst.add(polls_, Clock::now());
+    if (in_handler == 0 && endpoint.should_post_before(payload.size(), gathers))
+      endpoint.post_held();
+    const tsmpi_result result = endpoint.send(header, payload, gathers || in_handler != 0);
+    if (gathers) post_later(endpoint);
+    if (may_gather) endpoint.burst.note_sent(Clock::now());
     if (in_handler != 0) [[unlikely]]
       leave_to_thread(endpoint);
     if (result != TSMPI_OK) [[unlikely]]
@@ -66,6 +76,8 @@ class Transport : public tsmpi_transport {
     return guard;
   }
   void leave_to_thread(Endpoint& endpoint);
+  /// Has what the endpoint holds posted by the next poll, or else after the gather time.
+  void post_later(Endpoint& endpoint);
   void on_refused(Endpoint& endpoint);
   void start_transfer(Endpoint& endpoint, tsmpi_transfer& transfer);
   void raise_queued(const tsmpi_events& events);
@@ -73,7 +85,8 @@ class Transport : public tsmpi_transport {
 
   // The thread passes no `events`, and what it finds waits for `poll`.
   bool read_completions(const tsmpi_events* events);
-  void on_received(const Operation& receive, size_t bytes, const tsmpi_events* events);
+  void on_received(ConstBytes message, const tsmpi_events* events);
+  void on_prefix(const Prefix& prefix, ConstBytes rest, const tsmpi_events* events);
   void on_error(const fi_cq_err_entry& error);
   void post_receives();
   bool progress_pending();
@@ -102,11 +115,15 @@ class Transport : public tsmpi_transport {
   /// provider has room.
   enum class Refusal : uint8_t { None, NoCredit, NoRoom } refusal_ = Refusal::None;
   bool shutting_down_ = false;
+  /// Present if bursts are gathered. It wakes the thread.
+  std::optional<TimerFd> gather_timer_;
+  bool is_gather_timer_set_ = false;
 
   // Only the engine's calls use these.
   /// The transfers that signal handlers have started without the lock. Each has its endpoint in
   /// `moved`.
   TransferQueue deferred_;
+  uint64_t polls_ = 0;
   bool polling_ = false;
   bool finished_ = false;
 

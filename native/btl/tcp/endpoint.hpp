@@ -6,12 +6,12 @@
 #include <optional>
 #include <span>
 
+#include "btl/common/burst.hpp"
 #include "btl/common/endpoints.hpp"
 #include "btl/common/gather.hpp"
 #include "btl/common/keepalive.hpp"
 #include "btl/common/software_rdma.hpp"
 #include "btl/tcp/background_writer.hpp"
-#include "btl/tcp/burst.hpp"
 #include "btl/tcp/frame.hpp"
 #include "util/block.hpp"
 
@@ -72,7 +72,7 @@ class Endpoint : public EndpointState {
   /// Whether the poller is watching the socket for room.
   bool awaits_room = false;
   net::Keepalive::State keepalive;
-  Burst burst;
+  net::Burst burst;
 
  private:
   /// A frame that is not a fragment, while it is being written.

@@ -13,9 +13,6 @@ using Adapter = TransportAdapter<Transport, Endpoint>;
 
 constexpr std::chrono::milliseconds kShutdownTick{5};
 
-/// Longer fragments fill segments well enough by themselves.
-constexpr size_t kMaxGatheredBytes = 4096;
-
 }  // namespace
 
 Transport::Transport(net::ConnectorOptions options, std::chrono::nanoseconds gather_time)
@@ -52,15 +49,15 @@ Endpoint* Transport::connect(ConstBytes address) {
 tsmpi_result Transport::send(Endpoint& endpoint, const void* header, const Gather& payload,
                              bool solicited) {
   // Something at the receiver is waiting for a solicited fragment.
-  if (solicited || payload.size() > kMaxGatheredBytes || gather_time_.count() == 0 ||
+  if (solicited || payload.size() > net::Burst::kMaxPayloadBytes || gather_time_.count() == 0 ||
       in_handler != 0 || !background_writer_.is_running())
     return endpoints_.after_send(endpoint, endpoint.send(header, payload, {}));
-  const bool holds = endpoint.burst.add(polls_, Burst::Clock::now());
+  const bool holds = endpoint.burst.add(polls_, net::Burst::Clock::now());
   if (holds && !endpoint.is_holding() && std::ranges::count(holding_, &endpoint) == 0)
     holding_.push_back(&endpoint);
   const tsmpi_result result =
       endpoint.send(header, payload, holds ? gather_time_ : std::chrono::nanoseconds());
-  endpoint.burst.note_sent(Burst::Clock::now());
+  endpoint.burst.note_sent(net::Burst::Clock::now());
   return endpoints_.after_send(endpoint, result);
 }
 

@@ -9,7 +9,9 @@ import { traitsOf } from './traits.ts';
 
 interface OpenOptions {
   readonly fragmentBytes: number;
-  readonly buffers: number;
+  readonly sendBuffers: number;
+  readonly receiveBuffers: number;
+  readonly gatherMicroseconds: number;
   readonly waits: boolean;
   readonly dropsRefusals: boolean;
 }
@@ -34,6 +36,9 @@ interface Card {
   readonly capabilities: number;
   readonly network: NetworkCard;
 }
+
+/** Posted receives are used in turn, so few stay in the cache. The kernel buffers the rest. */
+const SOCKET_RECEIVES = 4;
 
 function loadOfi(): Addon {
   try {
@@ -93,7 +98,14 @@ export const ofi = defineTransport({
       default: 64,
       min: 2,
       max: 4096,
-      help: 'Send buffers for all peers together. There are as many receive buffers.',
+      help: 'Send buffers for all peers together. There are as many receive buffers, but at most 4 over the tcp provider.',
+    },
+    gatherTime: {
+      type: 'integer',
+      default: 200,
+      max: 100_000,
+      unit: 'µs',
+      help: 'Over the tcp provider, the longest that a short message waits for others of its burst. With 0, each leaves at once.',
     },
     probeTimeout: {
       type: 'number',
@@ -121,9 +133,16 @@ export const ofi = defineTransport({
         localRank: job.localRank,
       });
       const { provider } = domain;
-      const { fragmentBytes: usual, waits, dropsRefusals } = traitsOf(provider);
+      const { fragmentBytes: usual, waits, dropsRefusals, usesSockets } = traitsOf(provider);
       const fragmentBytes = Math.max(params.fragmentSize || usual, 512);
-      const options = { fragmentBytes, buffers: params.buffers, waits, dropsRefusals };
+      const options = {
+        fragmentBytes,
+        sendBuffers: params.buffers,
+        receiveBuffers: usesSockets ? Math.min(params.buffers, SOCKET_RECEIVES) : params.buffers,
+        gatherMicroseconds: usesSockets ? params.gatherTime : 0,
+        waits,
+        dropsRefusals,
+      };
       return { ...domain.open(options, listening), provider, fragmentBytes };
     });
     const { handle, provider, fragmentBytes, capabilities } = opened;

@@ -9,6 +9,8 @@ export interface Traits {
   readonly waits: boolean;
   /** Whether a transfer that its target refuses never completes, or completes without an error. */
   readonly dropsRefusals: boolean;
+  /** Whether each message is a write to a TCP socket. */
+  readonly usesSockets: boolean;
   readonly link: Link;
 }
 
@@ -47,6 +49,7 @@ export function traitsOf(provider: string): Traits {
     fragmentBytes: 8192,
     waits: true,
     dropsRefusals: false,
+    usesSockets: false,
     link: linkOf(latency, bandwidth, true),
   });
   const software: Traits = {
@@ -54,6 +57,7 @@ export function traitsOf(provider: string): Traits {
     fragmentBytes: 64 * 1024,
     waits: layers[0] !== 'sockets',
     dropsRefusals: layers.includes('ofi_rxd'),
+    usesSockets: layers[0] === 'tcp',
     link: linkOf(9, 4000, false),
   };
   switch (layers[0]) {

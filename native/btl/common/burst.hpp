@@ -4,9 +4,9 @@
 #include <chrono>
 #include <cstdint>
 
-namespace tsmpi::tcp {
+namespace tsmpi::net {
 
-/// Decides which short fragments of one connection the kernel holds back, so that it sends several
+/// Decides which short fragments of one connection are held back, so that the kernel sends several
 /// in one segment. Sending a segment takes ten times as long as adding to one.
 ///
 /// A burst is a run of fragments with no poll and no pause between them. Its first fragment always
@@ -15,6 +15,9 @@ namespace tsmpi::tcp {
 class Burst {
  public:
   using Clock = std::chrono::steady_clock;
+
+  /// Longer fragments fill segments well enough by themselves.
+  static constexpr size_t kMaxPayloadBytes = 4096;
 
   /// Returns whether to hold back a fragment that is sent now. `polls` counts the transport's
   /// polls.
@@ -41,4 +44,4 @@ class Burst {
   bool was_long_ = false;
 };
 
-}  // namespace tsmpi::tcp
+}  // namespace tsmpi::net
