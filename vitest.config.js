@@ -1,9 +1,21 @@
-import { configDefaults, defineConfig } from 'vitest/config';
+import { defineConfig } from 'vitest/config';
 import { BaseSequencer } from 'vitest/node';
+
+/** The files of `npm run test:long`. All others belong to `npm test`. */
+const LONG = [
+  // They need several hosts, another launcher or an emulated machine.
+  ...['verbs', 'launchers', 'command-lines', 'hosts', 'scale', 'chaos', 'doctor', 'container'],
+  // They compile, pack or install.
+  ...['sanitizers', 'release', 'create', 'user-tests', 'transport-addons', 'build'],
+  // They run many ranks or many calls.
+  ...['reclaim', 'limits', 'algorithms-at-scale', 'shared-memory'],
+  // They run benchmarks and whole applications.
+  ...['bench', 'compare', 'papers', 'nas', 'mhd', 'application-data'],
+].map((name) => `test/${name}.test.ts`);
 
 /** The files that take minutes. If one started last, the other worker would be idle for that long. */
 const SLOWEST =
-  /\/test\/(verbs|release|native|launchers|reclaim|progress|windows|fast-paths)\.test/;
+  /\/test\/(verbs|release|sanitizers|native|launchers|reclaim|progress|windows|fast-paths)\.test/;
 
 class SlowestFirst extends BaseSequencer {
   /** @param {import('vitest/node').TestSpecification[]} files */
@@ -14,13 +26,19 @@ class SlowestFirst extends BaseSequencer {
   }
 }
 
-// Packing, publishing and installing every package takes minutes.
-const releases = process.env.CI || process.env.TEST_ALL;
-
 export default defineConfig({
   test: {
-    include: ['{packages,examples}/*/src/**/*.test.ts', 'test/**/*.test.ts'],
-    exclude: [...configDefaults.exclude, ...(releases ? [] : ['test/release.test.ts'])],
+    projects: [
+      {
+        extends: true,
+        test: {
+          name: 'usual',
+          include: ['{packages,examples}/*/src/**/*.test.ts', 'test/**/*.test.ts'],
+          exclude: ['**/node_modules/**', ...LONG],
+        },
+      },
+      { extends: true, test: { name: 'long', include: LONG } },
+    ],
     // Jobs start processes of their own, and each has a time limit below this.
     testTimeout: 480_000,
     hookTimeout: 480_000,

@@ -8,10 +8,7 @@ import { describeSuites } from './harness/suites.ts';
 
 const machine = await bed('verbs');
 /** The machine is emulated, and each of these jobs takes about a minute. */
-const [skipsLong, skipsMore] = [
-  machine.missing || !(process.env.CI || ALL),
-  machine.missing || !ALL,
-];
+const skipsMore = machine.missing || !ALL;
 const run = (ranks: number, flags = '') => [
   ...TSMPI,
   'run',
@@ -26,7 +23,7 @@ function inMachine(ranks: number, flags?: string) {
 
 await describeSuites(
   'soft-RoCE',
-  skipsLong ? ['transport'] : ['transport', 'point-to-point', 'matching', 'collectives'],
+  ['transport', 'point-to-point', 'matching', 'collectives'],
   inMachine(ALL ? 3 : 2),
   machine.missing,
 );
@@ -34,7 +31,7 @@ await describeSuites(
   'windows on soft-RoCE',
   ['osc', 'passive-targets', ...(ALL ? ['windows'] : [])],
   inMachine(ALL ? 3 : 2),
-  skipsLong,
+  machine.missing,
 );
 await describeSuites(
   'soft-RoCE on two rails, with few credits and buffers, and no spinning',
@@ -79,11 +76,11 @@ for (const flags of [
     `soft-RoCE, ${flags}`,
     ['progress'],
     inMachine(flags.includes('--threads') ? 3 : 2, flags),
-    flags.includes('auto') ? skipsLong : skipsMore,
+    flags.includes('auto') ? machine.missing : skipsMore,
   );
 }
 
-describe.skipIf(skipsLong)('for a user who may lock little memory', () => {
+describe.skipIf(machine.missing)('for a user who may lock little memory', () => {
   /** Each case is the KiB that ranks 0 and 1 may lock, the flags, and the messages in MiB. */
   const CASES = {
     pipelined: ['8192 8192', '--mca rcache none --mca rendezvous pipeline', '256'],
@@ -195,7 +192,7 @@ const SOCKETS = `
   const pause = (timeMs) => Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, timeMs);`;
 
 // The two jobs share a machine, which is slow to start.
-describe.skipIf(skipsLong)(
+describe.skipIf(machine.missing)(
   'a job with the defaults, and one without sockets on a marked path',
   () => {
     let seen: Awaited<ReturnType<typeof spyOn>>;
@@ -339,7 +336,7 @@ describe.skipIf(skipsMore)('on soft-RoCE, with more peers or other settings', ()
   });
 });
 
-describe.skipIf(skipsLong)('where no RoCE packet gets through', () => {
+describe.skipIf(machine.missing)('where no RoCE packet gets through', () => {
   let output;
   const cwd = project(
     {

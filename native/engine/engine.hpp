@@ -22,6 +22,7 @@
 #include "core/peers.hpp"
 #include "core/pollable.hpp"
 #include "engine/absence_watch.hpp"
+#include "engine/submission.hpp"
 #include "memory/heap.hpp"
 #include "osc/one_sided.hpp"
 #include "pml/pml.hpp"
@@ -47,28 +48,6 @@ struct AnswerPolicy {
   std::chrono::nanoseconds max_delay{0};
   /// How long a progress thread polls for the next access after it has served one.
   std::chrono::nanoseconds linger{0};
-};
-
-/// The arguments of an operation. A send has only an input, and a receive only an output. A
-/// collective's tag is its sequence number on its communicator.
-struct Submission {
-  Request::Role role;
-  int32_t id;
-  MatchKey key;
-  int32_t flags;
-  Bytes input;
-  Bytes output;
-  /// The allocations that its first and its second buffer lie in.
-  std::array<AllocationId, 2> allocations;
-  int32_t plan;
-  /// A collective's arguments, if its call gives counts. They last only until the call returns.
-  ConstBytes arguments;
-  /// Set if a collective's buffers are protected. It must outlive the collective.
-  BufferObserver* observer = nullptr;
-  /// Of the input and the output, each of which is then a `Buffer::span`. A receive has the first.
-  std::array<Layout, 2> layouts;
-
-  [[nodiscard]] bool has_layout() const { return layouts[0] || layouts[1]; }
 };
 
 /// One rank's engine: it owns the layers below, the lock and the waiting. It has no global state

@@ -3,7 +3,7 @@ import { normalize } from './spellings.ts';
 import { reportUsageError } from './usage-error.ts';
 
 /** Makes the parser's errors look like the command's others: one line that starts with `tsmpi:`. */
-export function withPlainErrors(command: Command): Command {
+function withPlainErrors(command: Command): Command {
   return command.configureOutput({
     outputError: (text, write) =>
       write(

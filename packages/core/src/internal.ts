@@ -60,7 +60,7 @@ export { ioParameters } from './api/file.ts';
 export type { IoParameters } from './api/file.ts';
 export { beforeFinalizing, enterFileCall } from './api/file-support.ts';
 export { alignedBytes } from './engine/memory.ts';
-export { asInternal } from './api/internal-communicator.ts';
+export { asLibraryCommunicator } from './api/library-communicator.ts';
 export type { Invitation } from './boot/spawn/invitation.ts';
 export { MAX_SPAWNED_RANKS } from './boot/spawn/request.ts';
 export { Encoder } from './objects/encoder.ts';

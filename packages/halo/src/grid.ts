@@ -8,7 +8,7 @@ import type {
   Status,
   TypedArray,
 } from '@tsmpi/core';
-import { asInternal } from '@tsmpi/core/internal';
+import { asLibraryCommunicator } from '@tsmpi/core/internal';
 import { loadField, saveField } from '@tsmpi/io/internal';
 import { checkOnAll, requireSame } from './agreement.ts';
 import { receiveArea, sendArea } from './areas.ts';
@@ -140,7 +140,7 @@ export class Grid implements Block {
     const factors = checkOnAll(checks, this.comm, () => readFactors(checks, fine, factor));
     requireSame(checks, 'factor', factors);
     const coarse = coarsened(checks, fine, factors[0]);
-    return new Grid(asInternal(this.comm.dup(), this.comm), coarse);
+    return new Grid(asLibraryCommunicator(this.comm.dup(), this.comm), coarse);
   }
 
   /** The ghost cells in a direction. */
@@ -298,5 +298,5 @@ export function createGrid(comm: Communicator, options: GridOptions): Grid {
       'ERR_MPI_ARG',
       `all ranks must pass the same options, but it has ${own} and rank 0 has ${first}.`,
     );
-  return new Grid(asInternal(cart, comm), decomposition);
+  return new Grid(asLibraryCommunicator(cart, comm), decomposition);
 }

@@ -4,7 +4,7 @@ import { init } from '@tsmpi/core';
 import type { Communicator, OpenOptions, RankHandle, Request, TypedArray } from '@tsmpi/core';
 import {
   CallChecks,
-  asInternal,
+  asLibraryCommunicator,
   combineRequests,
   enterFileCall,
   ioParameters,
@@ -70,7 +70,7 @@ export class Channel {
       );
     const checks: CallChecks = new CallChecks(call, given.rank);
     const defaults = enterFileCall(given, call);
-    const comm = (this.#comm = asInternal(given.dup(), given));
+    const comm = (this.#comm = asLibraryCommunicator(given.dup(), given));
     try {
       const all = new FileCollective(call, comm, {
         ...defaults,

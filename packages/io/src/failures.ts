@@ -23,7 +23,7 @@ export function systemCodeOf(error: unknown): string | undefined {
 }
 
 /** `where` names the call and the rank. */
-export function failureOf(where: string, error: unknown): Failure {
+function failureOf(where: string, error: unknown): Failure {
   const message = messageOf(error);
   const causeOf = (system: unknown): Failure['cause'] =>
     systemCodeOf(system) ? { ...(system as object), message: messageOf(system) } : undefined;

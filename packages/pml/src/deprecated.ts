@@ -4,7 +4,8 @@
  */
 import { Flag as CurrentFlag, StatusCode } from './abi.ts';
 import type { BufferIds } from './buffer-ids.ts';
-import { Engine as CurrentEngine, attachEngine, createEngine } from './engine.ts';
+import { attachEngine, createEngine } from './connection.ts';
+import { Engine as CurrentEngine } from './engine.ts';
 import type { EventLoopDriver } from './event-loop-driver.ts';
 import type { Modex, ModexEntry } from './modex.ts';
 import { loadEngineAddon as loadCurrentAddon } from './native.ts';

@@ -10,7 +10,9 @@ import {
   WILDCARD,
   WORD_BITS,
 } from './abi.ts';
-import { isMainThread, loadEngineAddon } from './native.ts';
+import { createWords } from './connection.ts';
+import type { EngineConnection } from './connection.ts';
+import { loadEngineAddon } from './native.ts';
 import type { NativeEngine } from './native.ts';
 import { handleUpcall } from './upcalls.ts';
 import type {
@@ -22,21 +24,10 @@ import type {
   UpcallHandler,
 } from './request.ts';
 import { BufferIds } from './buffer-ids.ts';
-import { BufferUsers } from './buffer-users.ts';
 import { EventLoopDriver } from './event-loop-driver.ts';
 import { Reclaimer } from './reclaimer.ts';
+import { RequestTable } from './request-table.ts';
 import type { Router } from './router.ts';
-
-/**
- * How often a sleeping wait returns to JavaScript, which can then report a stall or terminate a
- * worker.
- */
-function waitTimeoutMs(): number {
-  return isMainThread() ? 500 : 100;
-}
-
-/** With more free request ids than this, and seven for each that is in use, the tables shrink. */
-const MAX_FREE_IDS = 4096;
 
 /** The buffer of an operation that has none. */
 export const NOTHING: Uint8Array = new Uint8Array(0);
@@ -44,10 +35,6 @@ export const NOTHING: Uint8Array = new Uint8Array(0);
 /** A number that takes two words. */
 function readWide(words: Int32Array, at: number): number {
   return words[at + 1] === 0 ? words[at] : words[at] + words[at + 1] * 2 ** WORD_BITS;
-}
-
-function createWords(count: number = SharedBlock.Words): Int32Array {
-  return new Int32Array(new SharedArrayBuffer(count * Int32Array.BYTES_PER_ELEMENT));
 }
 
 /**
@@ -58,32 +45,6 @@ const call = createWords(SharedBlock.Ring);
 
 /** An array, and the compiled layout of some of it. Without one it is the whole array. */
 type LaidOut = readonly [array: ArrayBufferView, layout: Float64Array | undefined];
-
-/** One thread's connection to a native engine. */
-export interface EngineConnection {
-  readonly native: NativeEngine;
-  /** The memory that both sides use for the completion queue. */
-  readonly words: Int32Array;
-  /** Only the rank's own thread has one. */
-  readonly router: Router | undefined;
-}
-
-/** Creates a rank's native engine. */
-export function createEngine(rank: number, size: number, router: Router): EngineConnection {
-  const words = createWords();
-  return {
-    native: loadEngineAddon().createEngine(words, waitTimeoutMs(), rank, size),
-    words,
-    router,
-  };
-}
-
-/** Connects to another thread's engine, by the name that its `share` returned. */
-export function attachEngine(name: string): EngineConnection | undefined {
-  const words = createWords();
-  const native = loadEngineAddon().attachEngine(words, waitTimeoutMs(), name);
-  return native && { native, words, router: undefined };
-}
 
 /**
  * Calls one rank's native engine, and handles the completions that each call produces.
@@ -120,14 +81,7 @@ export class Engine {
   state: EngineState = 'ready';
 
   private readonly words: Int32Array;
-  /** The pending requests, by id. Index 0 belongs to the blocking request, and stays empty. */
-  private readonly requests: (EngineRequest | undefined)[] = [undefined];
-  /** Never empty. The last one is the id of the next request. */
-  private readonly freeIds: number[] = [1];
-  /** The last id that the search for a vacant one has found, and how many ids are free or pending. */
-  private lastId = 1;
-  private idCount = 1;
-  private bufferUsers: BufferUsers | undefined = undefined;
+  private readonly requests = new RequestTable();
   /** See `defer`. */
   private readonly deferred: (() => void)[] = [];
   /** Present if the registration cache is on. */
@@ -239,7 +193,7 @@ export class Engine {
     request: EngineRequest,
     flags: number = 0,
   ): void {
-    this.setArguments(envelope, this.freeIds[this.freeIds.length - 1], flags);
+    this.setArguments(envelope, this.requests.nextId, flags);
     call[Argument.Allocation] = this.bufferIds === undefined ? 0 : this.bufferIds.of(data);
     this.native.send(data);
     // A request starts out as done.
@@ -253,7 +207,7 @@ export class Engine {
     request: EngineRequest,
     flags: number = 0,
   ): void {
-    this.setArguments(envelope, this.freeIds[this.freeIds.length - 1], flags);
+    this.setArguments(envelope, this.requests.nextId, flags);
     call[Argument.Allocation] = this.bufferIds === undefined ? 0 : this.bufferIds.of(into);
     this.native.receive(into);
     request.peer = envelope.peer;
@@ -267,7 +221,7 @@ export class Engine {
     envelope: MessageEnvelope,
     request?: EngineRequest,
   ): Completion {
-    this.setArguments(envelope, request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST);
+    this.setArguments(envelope, request ? this.requests.nextId : BLOCKING_REQUEST);
     this.native.sendWithLayout(array, layout);
     if (request) {
       this.track(request);
@@ -286,7 +240,7 @@ export class Engine {
     envelope: MessageEnvelope,
     request?: EngineRequest,
   ): Completion {
-    this.setArguments(envelope, request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST);
+    this.setArguments(envelope, request ? this.requests.nextId : BLOCKING_REQUEST);
     this.native.receiveWithLayout(array, layout);
     if (!request) return this.received(array, undefined);
     request.peer = envelope.peer;
@@ -315,7 +269,7 @@ export class Engine {
     [output, outputLayout]: LaidOut,
     request?: EngineRequest,
   ): Completion {
-    call[Argument.Request] = request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST;
+    call[Argument.Request] = request ? this.requests.nextId : BLOCKING_REQUEST;
     call[Argument.Tag] = collective.tag;
     call[Argument.Flags] = collective.flags;
     call[Argument.Plan] = collective.plan;
@@ -345,8 +299,8 @@ export class Engine {
     request: EngineRequest | undefined,
     handler: UpcallHandler | undefined,
   ): Completion {
-    const { freeIds, bufferIds } = this;
-    call[Argument.Request] = request !== undefined ? freeIds[freeIds.length - 1] : BLOCKING_REQUEST;
+    const { bufferIds } = this;
+    call[Argument.Request] = request !== undefined ? this.requests.nextId : BLOCKING_REQUEST;
     call[Argument.Tag] = tag;
     call[Argument.Flags] = flags;
     call[Argument.Plan] = plan;
@@ -368,7 +322,7 @@ export class Engine {
 
   /** `start` makes a native call that starts a request with no array. Without a request it blocks. */
   startWith(start: () => void, request?: EngineRequest): Completion {
-    call[Argument.Request] = request ? this.freeIds[this.freeIds.length - 1] : BLOCKING_REQUEST;
+    call[Argument.Request] = request ? this.requests.nextId : BLOCKING_REQUEST;
     start();
     if (!request) return this.block(NOTHING);
     this.track(request);
@@ -469,10 +423,10 @@ export class Engine {
    */
   mayNeedUpcall(): boolean {
     if (this.onEvent) return true;
-    return this.requests.some((request) => {
-      const args = request?.args as Partial<CollectiveStart> | undefined;
+    return this.requests.all().some((request) => {
+      const args = request.args as Partial<CollectiveStart> | undefined;
       return (
-        request?.peer === WILDCARD ||
+        request.peer === WILDCARD ||
         args?.supply !== undefined ||
         args?.operatorCode === OperatorCode.User ||
         ((args?.flags ?? 0) & Flag.EndsWait) !== 0
@@ -482,12 +436,11 @@ export class Engine {
 
   /** Whether a pending request reads or writes this memory. */
   uses(buffer: ArrayBufferLike): boolean {
-    if (this.idCount === this.freeIds.length) return false;
-    return (this.bufferUsers ??= new BufferUsers(this.requests)).has(buffer);
+    return this.requests.uses(buffer);
   }
 
   pendingRequests(): EngineRequest[] {
-    return this.requests.filter((request) => request !== undefined);
+    return this.requests.all();
   }
 
   /**
@@ -541,39 +494,19 @@ export class Engine {
 
   /** Records a request that has just been started. It takes its id only if it is still pending. */
   private track(request: EngineRequest): void {
-    const { requests, freeIds } = this;
     if (call[SharedBlock.Result] === (StatusCode.Pending as number)) {
       request.status = StatusCode.Pending;
-      requests[(request.id = freeIds.pop() as number)] = request;
-      if (freeIds.length === 0) this.addFreeId();
-      if (this.bufferUsers !== undefined && !this.bufferUsers.add(request.id))
-        this.bufferUsers = undefined;
+      this.requests.add(request);
     } else {
       this.read(call, SharedBlock.Result, request);
     }
     if (!this.isQuiet()) this.processCompletions();
   }
 
-  /** Only while no id is free. Any vacant entry of `requests` will then do. */
-  private addFreeId(): void {
-    const { requests } = this;
-    do this.lastId++;
-    while (this.lastId < requests.length && requests[this.lastId] !== undefined);
-    this.freeIds.push(this.lastId);
-    this.idCount++;
-  }
-
   /** Runs what has been deferred, and gives up the tables that a peak of requests has left. */
   private afterDrain(): void {
-    const { requests, freeIds, deferred } = this;
-    if (freeIds.length > MAX_FREE_IDS && 8 * freeIds.length > 7 * this.idCount) {
-      requests.length = Math.max(requests.findLastIndex(Boolean), 0) + 1;
-      this.idCount -= freeIds.splice(0).length;
-      this.lastId = 0;
-      this.addFreeId();
-      this.bufferUsers = undefined;
-      this.native.shrink();
-    }
+    const { deferred } = this;
+    if (this.requests.tryShrink()) this.native.shrink();
     while (deferred.length > 0) for (const action of deferred.splice(0)) action();
   }
 
@@ -602,7 +535,7 @@ export class Engine {
 
   /** Handles the entries of the completion queue. Returns whether there were any. */
   private drain(): boolean {
-    const { words, requests, freeIds } = this;
+    const { words, requests } = this;
     const first = words[QueueField.Read];
     let read = first;
     for (;;) {
@@ -612,7 +545,7 @@ export class Engine {
         : Atomics.load(words, QueueField.Written);
       if (written === read) {
         if (read === first) return false;
-        if (freeIds.length > MAX_FREE_IDS || this.deferred.length > 0) this.afterDrain();
+        if (requests.hasManyFreeIds || this.deferred.length > 0) this.afterDrain();
         return true;
       }
       const full = ((written - read) | 0) === (SharedBlock.RingEntries as number);
@@ -620,7 +553,7 @@ export class Engine {
         const at =
           SharedBlock.Ring + (read & (SharedBlock.RingEntries - 1)) * SharedBlock.CompletionWords;
         const id = words[at + CompletionField.Request];
-        const request = requests[id];
+        const request = requests.byId[id];
         const status = words[at + CompletionField.StatusCode];
         if (
           status >= (StatusCode.NeedsRoute as number) &&
@@ -633,8 +566,7 @@ export class Engine {
             request ? (request.args as UpcallHandler) : this.blockingHandler,
           );
         } else if (request !== undefined) {
-          requests[id] = undefined;
-          freeIds.push(id);
+          requests.remove(id);
           this.read(this.words, at, request);
           if (request.onComplete !== undefined) request.onComplete(request as never);
         } else {

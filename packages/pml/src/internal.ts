@@ -18,8 +18,9 @@ export {
   WILDCARD,
 } from './abi.ts';
 export * from './modex.ts';
-export { Engine, NOTHING, attachEngine } from './engine.ts';
-export type { EngineConnection } from './engine.ts';
+export { attachEngine } from './connection.ts';
+export type { EngineConnection } from './connection.ts';
+export { Engine, NOTHING } from './engine.ts';
 export { isMainThread, loadEngineAddon } from './native.ts';
 export type { PendingMessage, PmixClient } from './native.ts';
 export type { AnswerPolicy, NativePart } from './native-windows.ts';

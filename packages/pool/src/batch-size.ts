@@ -1,5 +1,5 @@
 /** A batch is to take about this long, which makes its two messages cheap beside it. */
-export const TARGET_BATCH_MS = 1;
+const TARGET_BATCH_MS = 1;
 /** A worker gives back the rest of a batch that has taken this long. */
 export const MAX_BATCH_MS: number = 4 * TARGET_BATCH_MS;
 const MAX_BATCH_TASKS = 1024;

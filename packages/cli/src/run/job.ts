@@ -1,5 +1,3 @@
-import { spawn } from 'node:child_process';
-import type { ChildProcess } from 'node:child_process';
 import type { Duplex } from 'node:stream';
 import { descriptorAdvice, messageOf } from '@tsmpi/component';
 import { WAIT_COMMAND, formatPmiLine } from '@tsmpi/core/internal';
@@ -10,6 +8,7 @@ import type { JobOptions, ProcessCommand } from './job-options.ts';
 import { Losses } from './losses.ts';
 import { PmiServer } from './pmi-server.ts';
 import type { Reply } from './pmi-server.ts';
+import { PMI_DESCRIPTOR, RankProcesses } from './rank-processes.ts';
 import { listenForSignals } from './signals.ts';
 import { Spawns } from './spawns.ts';
 import { Streams } from './streams.ts';
@@ -21,7 +20,6 @@ import {
   exitCodeOf,
 } from './termination.ts';
 
-export const PMI_DESCRIPTOR = 3;
 const DEFAULT_GRACE_MS = 1000;
 /** After an interrupted job's ranks have exited, how long their output may wait for a reader. */
 const FLUSH_MS = 1000;
@@ -43,8 +41,7 @@ interface World {
 /** The processes of one job on this host. The first failure terminates them all, unless its ranks tolerate faults. */
 class Job {
   readonly #options: JobOptions;
-  readonly #environment: NodeJS.ProcessEnv;
-  readonly #running = new Map<number, ChildProcess>();
+  readonly #processes: RankProcesses;
   readonly #streams: Streams;
   readonly #spawns: Spawns;
   readonly #supervised = new Set<Promise<void>>();
@@ -59,14 +56,14 @@ class Job {
   constructor(options: JobOptions) {
     const { processes } = options;
     this.#options = options;
-    this.#environment = environmentOf(options);
+    this.#processes = new RankProcesses(environmentOf(options));
     this.#streams = new Streams(options, (error, target) => this.#outputFailed(error, target));
     this.#detector = new DeadlockDetector(processes.reduce((sum, { ranks }) => sum + ranks, 0));
     this.#losses = new Losses(processes.length);
     this.#applications = processes.map(({ application }) => application);
     this.#spawns = new Spawns({
       start: (name, size, caller) => this.#spawn(name, size, caller),
-      kill: (rank) => this.#signal(rank, 'SIGKILL'),
+      kill: (rank) => this.#processes.signal(rank, 'SIGKILL'),
     });
   }
 
@@ -162,8 +159,8 @@ class Job {
       this.#detector.record({ rank: index, hasEnded: true });
     this.#spawns.noteEnd(index);
     // If the job has failed, also kill any processes that the rank started.
-    if (this.#ending) this.#signal(index, 'SIGKILL');
-    this.#running.delete(index);
+    if (this.#ending) this.#processes.signal(index, 'SIGKILL');
+    this.#processes.forget(index);
   }
 
   #failed(index: number, code: number, how: string, wasKilled: boolean): void {
@@ -176,29 +173,16 @@ class Job {
     }
     this.#detector.record({ rank: index, hasEnded: true });
     // A process that the rank has started could keep its connections open.
-    this.#signal(index, 'SIGKILL');
+    this.#processes.signal(index, 'SIGKILL');
   }
 
   #start(
     { first, size, pmi }: World,
     index: number,
-    { executable, words, folder, environment }: ProcessCommand,
+    command: ProcessCommand,
   ): Promise<[number | null, NodeJS.Signals | null]> {
-    const child = spawn(executable, words, {
-      cwd: folder,
-      env: {
-        ...this.#environment,
-        ...(folder && { PWD: folder }),
-        ...environment,
-        PMI_FD: `${PMI_DESCRIPTOR}`,
-        PMI_RANK: `${index - first}`,
-        PMI_SIZE: `${size}`,
-      },
-      stdio: [first === 0 ? this.#streams.inputOf(index) : 'ignore', 'pipe', 'pipe', 'pipe'],
-      // In its own process group, a rank and its children get each signal exactly once.
-      detached: true,
-    });
-    this.#running.set(index, child);
+    const input = first === 0 ? this.#streams.inputOf(index) : 'ignore';
+    const child = this.#processes.start(index, command, { rank: index - first, size }, input);
     return new Promise((resolve, reject) => {
       child.on('error', reject).on('exit', (...ending) => resolve(ending));
       if (child.pid === undefined) return;
@@ -255,15 +239,14 @@ class Job {
         // A second Ctrl-C cuts the grace period short. A scheduler may well repeat its SIGTERM.
         const isImpatient = signal !== 'SIGTERM' && signal !== 'SIGHUP';
         if (isImpatient && performance.now() - (this.#ending?.since ?? Infinity) > REPEAT_MS)
-          this.#signalAll('SIGKILL');
+          this.#processes.signalAll('SIGKILL');
         this.#interrupt(exitCodeOf(signal), describeSignal(signal), signal);
       },
-      // Only the rank itself gets it, since it would end a child that does not expect it.
-      forward: (signal) => this.#running.forEach((child) => child.kill(signal)),
+      forward: (signal) => this.#processes.forward(signal),
     });
-    process.on('SIGCONT', () => this.#signalAll('SIGCONT'));
+    process.on('SIGCONT', () => this.#processes.signalAll('SIGCONT'));
     process.on('SIGTSTP', () => {
-      this.#signalAll('SIGSTOP');
+      this.#processes.signalAll('SIGSTOP');
       process.kill(process.pid, 'SIGSTOP');
     });
   }
@@ -271,8 +254,11 @@ class Job {
   #end(code: number, cause?: string, signal: NodeJS.Signals = 'SIGTERM', spared?: number): void {
     if (this.#ending) return;
     this.#ending = { code, cause, since: performance.now() };
-    for (const index of this.#running.keys()) if (index !== spared) this.#signal(index, signal);
-    setTimeout(() => this.#signalAll('SIGKILL'), this.#options.graceMs ?? DEFAULT_GRACE_MS).unref();
+    this.#processes.signalAll(signal, spared);
+    setTimeout(
+      () => this.#processes.signalAll('SIGKILL'),
+      this.#options.graceMs ?? DEFAULT_GRACE_MS,
+    ).unref();
   }
 
   /** Terminates the job on a signal or a timeout. */
@@ -284,21 +270,8 @@ class Job {
 
   /** An interrupted command exits even if nothing is reading its output. */
   #limitFlush(): void {
-    if (this.#isInterrupted && this.#running.size === 0)
+    if (this.#isInterrupted && this.#processes.isEmpty)
       setTimeout(() => process.exit(this.#ending?.code), FLUSH_MS).unref();
-  }
-
-  #signalAll(signal: NodeJS.Signals): void {
-    for (const index of this.#running.keys()) this.#signal(index, signal);
-  }
-
-  #signal(index: number, signal: NodeJS.Signals): void {
-    const pid = this.#running.get(index)?.pid;
-    try {
-      if (pid !== undefined) process.kill(-pid, signal);
-    } catch {
-      // The whole process group has already exited.
-    }
   }
 }
 

@@ -5,7 +5,8 @@
 import { Socket } from 'node:net';
 import { endWithParent } from '@tsmpi/core/rank-process';
 import { nodeOptionsVariable } from '../node-flags.ts';
-import { PMI_DESCRIPTOR, serveSingleton } from './job.ts';
+import { serveSingleton } from './job.ts';
+import { PMI_DESCRIPTOR } from './rank-processes.ts';
 
 endWithParent(Number(process.argv[2]));
 process.env.NODE_OPTIONS = process.env.TSMPI_NODE_OPTIONS ?? '';

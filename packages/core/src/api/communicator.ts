@@ -3,10 +3,10 @@ import { describeValue, wrap } from '@tsmpi/component';
 import type { PlanBuilder } from '@tsmpi/component';
 import { PROC_NULL } from '../base/constants.ts';
 import { inspectAs } from '../base/inspect.ts';
-import { TypeAndLength, typeAndLength } from '../base/typed-arrays.ts';
 import type { ArrayType, Like, TypedArray } from '../base/typed-arrays.ts';
 import { CollectiveCode } from '../coll/call.ts';
 import { Collectives } from '../coll/collectives.ts';
+import { describe } from '../coll/describe.ts';
 import type { Op } from '../coll/operators.ts';
 import type {
   AlltoallOptions,
@@ -33,7 +33,6 @@ import type {
 import { Neighbors } from '../comm/neighbors.ts';
 import { chooseGrid } from '../comm/process-grid.ts';
 import { splitByColor, splitEntry } from '../comm/split.ts';
-import { isView } from '../datatype/view.ts';
 import type { Payload, View } from '../datatype/view.ts';
 import type { RankEngine } from '../engine/rank-engine.ts';
 import type { Members } from '../exchange/agreement.ts';
@@ -56,15 +55,14 @@ import type { PartitionOptions } from '../p2p/partitioning.ts';
 import { recvInit, sendInit } from '../p2p/persistent.ts';
 import { probe } from '../p2p/probe.ts';
 import { isendrecv, sendrecv } from '../p2p/sendrecv.ts';
-import { statusFromNowhere, statusOf, usualStatus } from '../p2p/status.ts';
 import type { ProbeStatus, Status } from '../p2p/status.ts';
-import { abortableIrecv, irecv, isend, receiveIntoView, send } from '../p2p/transfers.ts';
+import { abortableIrecv, irecv, isend, receive, send } from '../p2p/transfers.ts';
 import { combine } from '../request/combined.ts';
 import type { PersistentRequest } from '../request/persistent.ts';
 import type { Request } from '../request/request.ts';
 import { openWindow } from '../window/open.ts';
 import type { OscStack } from '../window/osc-stack.ts';
-import { asInternal } from './internal-communicator.ts';
+import { asLibraryCommunicator } from './library-communicator.ts';
 import type { IoParameters, OpenOptions, ParallelFile } from './file.ts';
 import { pollBlocking } from './spawn.ts';
 import type { Polling, SpawnOptions } from './spawn.ts';
@@ -169,20 +167,7 @@ export class Communicator {
   recv(into: Payload, source: number, options?: ReceiveOptions): Status {
     if (this.engine.observesCall)
       return this.engine.observe('recv', this, this.recv, into, source, options);
-    const comm: CommState = this.state;
-    const { engine } = comm;
-    const envelope = comm.buffers.from('recv', source, options);
-    const described = typeAndLength(into);
-    if (described < (TypeAndLength.NotEmpty as number)) {
-      comm.checkPayload('recv', 'into', into);
-      if (isView(into)) return receiveIntoView(comm, into, envelope);
-    }
-    if (envelope.peer === PROC_NULL) return statusFromNowhere();
-    const completion = engine.receive(into as TypedArray, envelope);
-    return (
-      usualStatus(comm.group, described, completion) ??
-      statusOf(engine, comm.group, 'recv', into as TypedArray, completion)
-    );
+    return receive(this.state, 'recv', into, this.state.buffers.from('recv', source, options));
   }
 
   /** Starts a send. `data` must stay unchanged until the request has completed. */
@@ -889,7 +874,7 @@ export class Communicator {
       return this.engine.observe('window', this, this.window as Method, source, length) as never;
     this.state.enter('window', undefined, []);
     return new Window(
-      openWindow(asInternal(this.dup(), this).members, this.shared.osc, source, length),
+      openWindow(asLibraryCommunicator(this.dup(), this).members, this.shared.osc, source, length),
     );
   }
 
@@ -989,19 +974,12 @@ export class Communicator {
     root: number,
     options: OrderHint | undefined,
   ): Data {
-    const call = this.collectives.describe(
-      collective,
-      CollectiveCode[collective],
-      data,
-      undefined,
-      root,
-      options,
-      true,
-    );
+    const name = CollectiveCode[collective];
+    const call = describe(this.state, { collective, name, data, op: undefined, root, options });
     const hints = options?.hints;
     const order = hints === undefined ? undefined : checkOrderHint(this.state, call.name, hints);
     if (!this.interceptor?.run(call, order)) return this.runner.run(call);
-    if (call.rewriting?.refusal) throw call.rewriting.refusal;
+    if (call.original?.refusal) throw call.original.refusal;
     return call.result() as Data;
   }
 }

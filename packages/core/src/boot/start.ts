@@ -6,60 +6,31 @@ import { Planner } from '../coll/planner.ts';
 import { resourcesOf } from '../coll/resources.ts';
 import { Communicator } from '../api/communicator.ts';
 import type { OpenFile } from '../api/communicator.ts';
-import { Checker } from '../tools/checker.ts';
-import { StallReporter } from '../tools/stalls.ts';
-import { notice } from '../base/notice.ts';
 import { Group } from '../base/group.ts';
+import { addTools } from './add-tools.ts';
 import { ANYWHERE, applyBinding } from './binding.ts';
 import { afterExitListeners } from './exit.ts';
-import { algorithmDigest, checkDigest, digestOf, runModex } from './modex.ts';
+import { algorithmDigest, digestOf, runModex } from './modex.ts';
 import { locality } from './locality.ts';
 import type { Launcher } from './launch/launcher.ts';
 import { isRefusal, refuseJobIfUncaught } from './launch/refusal.ts';
 import { writeStatusLine } from './launch/status-lines.ts';
 import { discoverJob, exchangeLocalities } from './discover-job.ts';
+import { openStack } from './open-stack.ts';
 import { processState } from './process-state.ts';
 import { Callers } from './spawn/callers.ts';
 import { Directory } from './spawn/directory.ts';
 import { answer, awaitCallers, jobWithCallers } from './spawn/join.ts';
 import { Mpi } from '../api/mpi.ts';
-import { Summary } from '../tools/summary.ts';
 import { TraceFile } from '../tools/trace-file.ts';
 import { Tracer } from '../tools/tracer.ts';
 import { TypeCheckingEngine } from '../tools/type-checking-engine.ts';
 import { RankEngine } from '../engine/rank-engine.ts';
-import { Settings } from './settings/settings.ts';
-import { findSources } from './settings/sources.ts';
 import type { Source } from './settings/sources.ts';
-import { Stack, collectiveComponents } from './stack/stack.ts';
+import { collectiveComponents } from './stack/stack.ts';
 import { OscStack } from '../window/osc-stack.ts';
 import { tolerateFaults } from './fault-tolerance.ts';
 import { Guards } from '../overlap/guards.ts';
-
-/** A transport is usually missing for a good reason. A resource limit is one that the user can lift. */
-function reportLimitedTransports({ entries }: Stack): void {
-  for (const entry of entries) {
-    const { framework, name } = entry.component;
-    if (
-      framework === 'btl' &&
-      entry.state === 'unavailable' &&
-      /"ulimit -[dfv]"/.test(entry.reason)
-    )
-      notice(`this host does without the transport ${name} (${entry.reason}).`);
-  }
-}
-
-function addTools(
-  engine: RankEngine,
-  { pml }: Stack,
-  { report }: Launcher,
-  stats: () => Stats,
-): void {
-  const checker = pml.check ? new Checker(engine) : undefined;
-  if (pml.stats) engine.addHooks(new Summary(engine, stats));
-  if (checker) engine.addHooks(checker);
-  if (report) engine.addHooks(new StallReporter(engine, report, pml.deadlocks, checker));
-}
 
 function assemble(
   launcher: Launcher,
@@ -72,19 +43,9 @@ function assemble(
   const { invitation } = processState();
   const localities = invitation ? exchangeLocalities(launcher, where) : [];
   const job = invitation ? jobWithCallers(invitation, localities, launcher.rank) : worldJob;
-  const { rank, size } = job;
+  const { rank } = job;
   const params = { ...invitation?.params, ...given };
-  const stack = new Stack(components, new Settings(findSources(params)), job);
-  if (invitation) checkDigest(digestOf(stack), invitation.digest, rank);
-  stack.require('rendezvous');
-  if (size > 1) stack.require('btl');
-  if (size > 1 && job.localRank === 0) reportLimitedTransports(stack);
-
-  if (stack.pml.faultTolerance && job.threads)
-    throw new MpiError(
-      'ERR_MPI_PARAM',
-      '--with-ft ulfm needs ranks that are processes, since a thread cannot die alone. Leave out --threads.',
-    );
+  const stack = openStack(components, params, job, invitation?.digest);
 
   // The callers have the cores that placement would give a spawned rank.
   const seat = invitation ? ANYWHERE : applyBinding(stack, job);

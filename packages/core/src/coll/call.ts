@@ -27,7 +27,7 @@ export enum CollectiveCode {
 }
 
 /** What remains of the program's own arguments, in a call with layouts or offsets. */
-export interface Rewriting {
+export interface OriginalArguments {
   /** What the call returns in place of its output. */
   readonly target: unknown;
   /** An error that only this rank can see. It takes part in the call all the same, so that no other hangs. */
@@ -62,7 +62,7 @@ export class Call implements CollectiveStart {
   element: ElementCode = ElementCode.Uint8;
   /** What the call returns: nothing, the output, or the output's one element as this type. */
   returns: 'nothing' | 'array' | 'number' | 'bigint' | 'boolean' = 'nothing';
-  rewriting: Rewriting | undefined = undefined;
+  original: OriginalArguments | undefined = undefined;
   /** Whether the hooks have been told of it, or need not be. */
   isAnnounced = false;
 
@@ -130,7 +130,7 @@ export class Call implements CollectiveStart {
   }
 
   result(): unknown {
-    if (this.returns === 'array') return this.rewriting?.target ?? this.into ?? this.output;
+    if (this.returns === 'array') return this.original?.target ?? this.into ?? this.output;
     if (this.returns === 'nothing') return undefined;
     const value = modelOf(this.output)[0];
     if (this.returns === 'boolean') return value !== 0;

@@ -8,18 +8,16 @@ import type { Neighbors } from '../comm/neighbors.ts';
 import { Request, kindOf } from '../request/request.ts';
 import type { RequestKind } from '../request/request.ts';
 import { CollectiveCode } from './call.ts';
-import type { Call } from './call.ts';
-import { alltoall, barrier, bcast, gather, scatter } from './data-movement.ts';
+import { barrier } from './data-movement.ts';
 import { builtInOperator } from './operators.ts';
-import { neighborAllgather, neighborAlltoall } from './neighborhood.ts';
 import { optionsOf } from './options.ts';
 import type { Counts, WithHints } from './options.ts';
-import { describeWithLayouts, hasLayouts } from './layout-call.ts';
+import { describe } from './describe.ts';
 import type { AnyOptions } from './layout-call.ts';
 import { PersistentCollective } from './persistent-collective.ts';
 import { KindBit, MIN_SHARED_BYTES } from './planner.ts';
 import type { Planner } from './planner.ts';
-import { ScalarScratch, reduce, reduceScatter } from './reductions.ts';
+import { ScalarScratch } from './reductions.ts';
 import { RootedRunner, isRooted } from './rooted-runner.ts';
 import type { Runner } from './runner.ts';
 import { isScalar } from './scalars.ts';
@@ -106,12 +104,16 @@ export class Collectives {
     blocks: boolean,
   ): Result {
     const name = (blocks ? BLOCKING_NAMES : NON_BLOCKING_NAMES)[collective];
-    const call = this.describe(collective, name, data, op, root, options, blocks);
+    const call = describe(
+      this.comm,
+      { collective, name, data, op, root, options },
+      blocks ? this.scratch : undefined,
+    );
     call.isNonBlocking = !blocks;
     const runner = isRooted(collective) ? this.rooted : this.runner;
     if (blocks) return runner.run(call);
     const request = runner.start(call);
-    if (call.rewriting?.refusal) throw call.rewriting.refusal;
+    if (call.original?.refusal) throw call.original.refusal;
     return request as Result;
   }
 
@@ -127,7 +129,7 @@ export class Collectives {
     const name = `${BLOCKING_NAMES[collective]}Init`;
     comm.enter(name, options, [...optionsOf(BLOCKING_NAMES[collective]), 'hints']);
     const { hints, ...rest } = options ?? {};
-    const call = this.describe(collective, name, data, op, root, rest, false);
+    const call = describe(comm, { collective, name, data, op, root, options: rest });
     if (isScalar(data))
       comm.fail(
         'ERR_MPI_BUFFER',
@@ -222,71 +224,6 @@ export class Collectives {
       undefined,
     );
     if (completion.status !== StatusCode.Done) engine.failWith(name, completion, comm.group);
-  }
-
-  /** Checks the arguments of any call, and throws for those that are wrong. */
-  describe(
-    collective: CollectiveCode,
-    name: string,
-    data: unknown,
-    op: unknown,
-    root: number,
-    options: object | undefined,
-    blocks: boolean,
-  ): Call {
-    return collective !== CollectiveCode.barrier && hasLayouts(data, options)
-      ? this.describeWithLayouts(collective, name, data, op, root, options)
-      : this.describePlain(collective, name, data, op, root, options, blocks);
-  }
-
-  /** A method of its own, since V8 would allocate the closure's variables in every call. */
-  private describeWithLayouts(
-    collective: CollectiveCode,
-    name: string,
-    data: unknown,
-    op: unknown,
-    root: number,
-    options: object | undefined,
-  ): Call {
-    return describeWithLayouts(this.comm, collective, name, data, root, options, (operand, rest) =>
-      this.describePlain(collective, name, operand, op, root, rest, false),
-    );
-  }
-
-  private describePlain(
-    collective: CollectiveCode,
-    name: string,
-    data: unknown,
-    op: unknown,
-    root: number,
-    options: object | undefined,
-    blocks: boolean,
-  ): Call {
-    const { comm } = this;
-    const array = data as TypedArray;
-    switch (collective) {
-      case CollectiveCode.barrier:
-        return barrier(comm, name, options);
-      case CollectiveCode.bcast:
-        return bcast(comm, name, array, root, options);
-      case CollectiveCode.reduceScatter:
-        return reduceScatter(comm, name, array, op, options);
-      case CollectiveCode.gather:
-      case CollectiveCode.allgather:
-        return gather(comm, collective, name, array, root, options);
-      case CollectiveCode.scatter:
-        return scatter(comm, name, array, root, options);
-      case CollectiveCode.alltoall:
-        return alltoall(comm, name, array, options);
-      case CollectiveCode.neighborAllgather:
-        return neighborAllgather(comm, name, array, options);
-      case CollectiveCode.neighborAlltoall:
-        return neighborAlltoall(comm, name, array, options);
-      default: {
-        const scratch = blocks ? this.scratch : undefined;
-        return reduce(comm, collective, name, array, op, root, options, scratch);
-      }
-    }
   }
 
   /**

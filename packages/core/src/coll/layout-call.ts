@@ -13,7 +13,7 @@ import { isStruct, isView, mayConflict, modelOf, simplified } from '../datatype/
 import type { Payload } from '../datatype/view.ts';
 import { bytesOfCounts, checkOperand } from './buffers.ts';
 import { CollectiveCode } from './call.ts';
-import type { Call, Rewriting } from './call.ts';
+import type { Call, OriginalArguments } from './call.ts';
 import { optionsOf } from './options.ts';
 import type { AlltoallOptions, BlockOptions } from './options.ts';
 import { findBadOffset } from './offsets.ts';
@@ -87,7 +87,7 @@ function operandOf(given: Payload, placement: Placement | undefined, inBytes: bo
 }
 
 /** Rewrites a call's arguments so that they have no offsets, and one element type. */
-class LayoutCall implements Rewriting {
+class LayoutCall implements OriginalArguments {
   data: unknown;
   readonly options: Options;
   target: Payload | undefined = undefined;
@@ -284,8 +284,8 @@ export function describeWithLayouts(
   describe: (data: unknown, options: AnyOptions) => Call,
 ): Call {
   comm.enter(name, options, [...optionsOf(CollectiveCode[collective]), 'hints']);
-  const rewriting = new LayoutCall(comm, collective, name, data, root, options);
-  const call = describe(rewriting.data, rewriting.options);
-  call.rewriting = rewriting;
+  const original = new LayoutCall(comm, collective, name, data, root, options);
+  const call = describe(original.data, original.options);
+  call.original = original;
   return call;
 }

@@ -58,7 +58,7 @@ function launcherFor(runner: Runner, call: Call, tuning: Tuning): () => Request<
     comm.checkStart();
     checkOperand(comm, 'start', 'data', call.input);
     checkOperand(comm, 'start', 'into', call.output);
-    call.rewriting?.refresh();
+    call.original?.refresh();
     tuning.start(agree);
     call.algorithm = tuning.choice.algorithm;
     call.split = tuning.choice.split;

@@ -13,7 +13,7 @@ import type { Call } from './call.ts';
 import type { Planner } from './planner.ts';
 
 function resultOf(engine: RankEngine, group: Group, call: Call, completion: Completion): unknown {
-  if (call.rewriting?.refusal) throw call.rewriting.refusal;
+  if (call.original?.refusal) throw call.original.refusal;
   if (completion.status === StatusCode.Done) return call.result();
   if (call.failure) throw call.failure.error;
   return engine.failWith(call.name, completion, group);

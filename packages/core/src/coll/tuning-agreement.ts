@@ -116,7 +116,7 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
       call.element,
       call.blockBytes,
       names,
-      call.rewriting?.refusal === undefined,
+      call.original?.refusal === undefined,
       { ...hints, threads: undefined },
     ]),
   );
@@ -137,7 +137,7 @@ export function negotiate(runner: Runner, call: Call, hints: Hints, threads: num
         reduce(comm, CollectiveCode.allreduce, call.name, own, 'max', 0, undefined),
       )
     : own;
-  if (call.rewriting?.refusal) throw call.rewriting.refusal;
+  if (call.original?.refusal) throw call.original.refusal;
   if (maxHash !== -negatedMinHash)
     comm.fail(
       'ERR_MPI_ARG',

@@ -26,7 +26,7 @@ export function isUniqueContext(context: number): boolean {
 }
 
 /** Stands for a context once a rank has used up its own. */
-export const NO_CONTEXT = -1;
+const NO_CONTEXT = -1;
 
 /** That of `mpi.self`, on every rank. */
 export const SELF_CONTEXT: number = FIRST_UNIQUE;

@@ -27,7 +27,8 @@ const CONFIRMATION: Proposal = { flag: true, context: 0, gone: [] };
  * decision confirms that all survivors have decided. Until then, this rank may be asked, and must not end.
  */
 export class Agreements {
-  private readonly group: Group;
+  /** Known from the first `propose` on. Ballots may come before this rank has the communicator. */
+  private group!: Group;
   private readonly gone: ReadonlySet<number>;
   private readonly send: (to: number, ballot: Ballot) => void;
   private readonly running = new Map<number, Agreement<Proposal>>();
@@ -38,8 +39,7 @@ export class Agreements {
   private decided = -1;
 
   /** `gone` has world ranks, and so have `to` and `from`. */
-  constructor(group: Group, gone: ReadonlySet<number>, send: (to: number, ballot: Ballot) => void) {
-    this.group = group;
+  constructor(gone: ReadonlySet<number>, send: (to: number, ballot: Ballot) => void) {
     this.gone = gone;
     this.send = send;
   }
@@ -49,7 +49,8 @@ export class Agreements {
   }
 
   /** For a call of the program. The one before it must have been decided. */
-  propose(flag: boolean, context: number): Agreement<Proposal> {
+  propose(group: Group, flag: boolean, context: number): Agreement<Proposal> {
+    this.group = group;
     return this.start(this.started + 1, { flag, context, gone: [] });
   }
 

@@ -57,9 +57,8 @@ export class Ulfm implements FaultTolerance {
   private readonly acknowledged = new Set<number>();
   private readonly byContext = new Map<number, CommRecord>();
   private readonly agreements = new Map<string, Agreements>();
-  /** For communicators that this rank has yet to make, or to start an agreement on. */
+  /** For communicators that this rank has yet to make. */
   private readonly earlyRevocations = new Set<string>();
-  private readonly earlyBallots = new Map<string, Ballot[]>();
 
   /** `onAcknowledged` gets the lost ranks that the program has newly learnt of. */
   constructor(engine: RankEngine, world: Group, onAcknowledged: (lost: readonly number[]) => void) {
@@ -137,7 +136,8 @@ export class Ulfm implements FaultTolerance {
     const record = this.byContext.get(context) as CommRecord;
     let agreement!: Agreement<Proposal>;
     this.service.run(
-      () => (agreement = this.agreementsOn(record).propose(flag, engine.nextContext)),
+      () =>
+        (agreement = this.agreementsOn(record.key).propose(record.group, flag, engine.nextContext)),
     );
     this.waitUntil(
       'the other ranks to agree',
@@ -167,26 +167,19 @@ export class Ulfm implements FaultTolerance {
   }
 
   private handle({ key, ballot }: Message): void {
-    if (ballot) {
-      const agreements = this.agreements.get(key);
-      if (agreements) agreements.receive(ballot);
-      else this.earlyBallots.set(key, [...(this.earlyBallots.get(key) ?? []), ballot]);
-      return;
-    }
+    if (ballot) return this.agreementsOn(key).receive(ballot);
     const record = this.byContext.get(parseInt(key));
     if (record?.key === key) this.revoke(record.context);
     else this.earlyRevocations.add(key);
   }
 
-  private agreementsOn({ key, group }: CommRecord): Agreements {
+  private agreementsOn(key: string): Agreements {
     const existing = this.agreements.get(key);
     if (existing) return existing;
-    const agreements = new Agreements(group, this.gone, (to, ballot) =>
+    const agreements = new Agreements(this.gone, (to, ballot) =>
       this.service.send(to, { key, ballot }),
     );
     this.agreements.set(key, agreements);
-    for (const ballot of this.earlyBallots.get(key) ?? []) agreements.receive(ballot);
-    this.earlyBallots.delete(key);
     return agreements;
   }
 

@@ -12,9 +12,9 @@ import type { Payload } from '../datatype/view.ts';
 import { combine } from '../request/combined.ts';
 import type { Request } from '../request/request.ts';
 import { copyBack, onFixedBuffer } from './fixed-copies.ts';
-import { statusFromNowhere, statusOf, usualStatus } from './status.ts';
+import { statusOf, usualStatus } from './status.ts';
 import type { Status } from './status.ts';
-import { startReceive, startSend } from './transfers.ts';
+import { receive, startReceive, startSend } from './transfers.ts';
 
 const NO_OPTIONS: SendReceiveOptions = {};
 
@@ -50,11 +50,11 @@ export function isendrecv(
   const to = comm.buffers.to(call, dest, withTag(options?.sendTag));
   const from = comm.buffers.from(call, source, withTag(options?.recvTag));
   const outgoing = outgoingFor(comm, call, data, into, true);
-  const receive = startReceive(comm, call, into, from);
+  const receiving = startReceive(comm, call, into, from);
   const send = startSend(comm, call, outgoing, to);
-  return combine(comm, call, [receive, send], () => {
+  return combine(comm, call, [receiving, send], () => {
     send.wait();
-    return receive.wait();
+    return receiving.wait();
   });
 }
 
@@ -88,25 +88,18 @@ export function sendrecv(
 
 /** At the edge of a grid that is not periodic, one of the peers is `PROC_NULL`, or both are. */
 function sendOrReceive(
-  { engine, group }: CommState,
+  comm: CommState,
   data: TypedArray,
   to: MessageEnvelope,
   into: TypedArray,
   from: MessageEnvelope,
 ): Status {
-  if (from.peer !== PROC_NULL) {
-    const described = typeAndLength(into);
-    const completion = engine.receive(into, from);
-    return (
-      usualStatus(group, described, completion) ??
-      statusOf(engine, group, 'sendrecv', into, completion)
-    );
-  }
+  const { engine, group } = comm;
   if (to.peer !== PROC_NULL) {
     const completion = engine.send(data, to);
     if (completion.status !== StatusCode.Done) engine.failWith('sendrecv', completion, group);
   }
-  return statusFromNowhere();
+  return receive(comm, 'sendrecv', into, from);
 }
 
 function startBothAndWait(
@@ -119,18 +112,18 @@ function startBothAndWait(
   const call = 'sendrecv';
   const outgoing = onFixedBuffer(outgoingFor(comm, call, data, into, false));
   const target = onFixedBuffer(into);
-  const receive = startReceive(comm, call, target, from);
+  const receiving = startReceive(comm, call, target, from);
   try {
     startSend(comm, call, outgoing, to).wait();
   } catch (error) {
     // The engine must have finished with `into` before this call returns.
-    receive.cancel();
-    while (receive.pending) comm.engine.wait(1);
-    if (receive.status === StatusCode.Faulted) receive.wait();
+    receiving.cancel();
+    while (receiving.pending) comm.engine.wait(1);
+    if (receiving.status === StatusCode.Faulted) receiving.wait();
     throw error;
   }
   try {
-    return receive.wait();
+    return receiving.wait();
   } finally {
     copyBack(target, into);
   }

@@ -1,10 +1,10 @@
-/** Starts single sends and receives. Only `send`, `isend` and `irecv` check their buffers. */
+/** Starts single sends and receives. `startSend` and `startReceive` do not check their buffers. */
 import { Flag, StatusCode } from '@tsmpi/pml/internal';
 import type { MessageEnvelope } from '@tsmpi/pml/internal';
 import type { CommState } from '../comm/comm-state.ts';
 import { PROC_NULL } from '../base/constants.ts';
 import { checkStillThere } from '../engine/memory.ts';
-import { isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
+import { TypeAndLength, isFilledArray, typeAndLength } from '../base/typed-arrays.ts';
 import type { TypedArray } from '../base/typed-arrays.ts';
 import { abortable } from '../request/abort.ts';
 import { Request, finished, kindOf } from '../request/request.ts';
@@ -87,18 +87,38 @@ function checkAndSend(comm: CommState, data: Payload, envelope: MessageEnvelope)
   if (completion.status !== StatusCode.Done) engine.failWith('send', completion, comm.group);
 }
 
-/** `Communicator.recv` for a layout. */
-export function receiveIntoView(
+export function receive(
+  comm: CommState,
+  call: string,
+  into: Payload,
+  envelope: MessageEnvelope,
+): Status {
+  const { engine, group } = comm;
+  const described = typeAndLength(into);
+  if (described < (TypeAndLength.NotEmpty as number)) {
+    comm.checkPayload(call, 'into', into);
+    if (isView(into)) return receiveIntoView(comm, call, into, envelope);
+  }
+  if (envelope.peer === PROC_NULL) return statusFromNowhere();
+  const completion = engine.receive(into as TypedArray, envelope);
+  return (
+    usualStatus(group, described, completion) ??
+    statusOf(engine, group, call, into as TypedArray, completion)
+  );
+}
+
+function receiveIntoView(
   { engine, group }: CommState,
+  call: string,
   into: View,
   envelope: MessageEnvelope,
 ): Status {
-  const words = wordsOf(engine, 'recv', into, true);
+  const words = wordsOf(engine, call, into, true);
   if (envelope.peer === PROC_NULL) return statusFromNowhere();
   const completion = words
     ? engine.receiveWithLayout(into.base, words, envelope)
     : engine.receive(into.contiguous(), envelope);
-  return statusOf(engine, group, 'recv', into.base, completion, into.byteLength);
+  return statusOf(engine, group, call, into.base, completion, into.byteLength);
 }
 
 /** The engine checks the usual buffers itself. Asking for `resizable` would take as long as the send. */

@@ -5,7 +5,7 @@ import type { Communicator, Payload, Request, Status, TypedArray, View } from '@
 import { isTypedArray } from '@tsmpi/core/extend';
 import {
   arraysOf,
-  asInternal,
+  asLibraryCommunicator,
   combineRequests,
   findViewProblem,
   hasLayout,
@@ -291,5 +291,10 @@ export function createGhosts(comm: Communicator, options: GhostsOptions): Ghosts
     return [splitIds(checks, 'owned', options.owned), splitIds(checks, 'needed', options.needed)];
   });
   const lists = findGhostLists(checks, comm, owned, needed);
-  return new Ghosts(asInternal(comm.dup(), comm), lists, owned.length / 2, needed.length / 2);
+  return new Ghosts(
+    asLibraryCommunicator(comm.dup(), comm),
+    lists,
+    owned.length / 2,
+    needed.length / 2,
+  );
 }

@@ -3,7 +3,7 @@ import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { MpiError, describeValue, messageOf } from '@tsmpi/component';
 import { init } from '@tsmpi/core';
-import { asInternal } from '@tsmpi/core/internal';
+import { asLibraryCommunicator } from '@tsmpi/core/internal';
 import { isIntegerFrom } from '../checks.ts';
 import type { Checks } from '../checks.ts';
 import type { Grid } from '../grid.ts';
@@ -80,7 +80,7 @@ export async function create(grid: Grid, options: SolverOptions): Promise<Solver
   const context = contextOf(checks, grid, options);
 
   // A private communicator, so that the halo thread's messages cannot match the program's.
-  const comm = asInternal(grid.comm.dup(), grid.comm);
+  const comm = asLibraryCommunicator(grid.comm.dup(), grid.comm);
   const firstMode = comm.objects.bcast(mode, 0);
   checks.require(mode === firstMode, 'mode', `"${firstMode}" as on rank 0`, mode);
   const stages = await loadStages(checks, kernel, context);
