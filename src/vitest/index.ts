@@ -21,7 +21,9 @@ export interface MpiTestOptions {
   readonly check?: boolean;
   /** The job's time limit, which includes starting it. The default is a minute. */
   readonly timeoutMs?: number;
+  /** Skips the test, as in vitest. */
   readonly skip?: boolean;
+  /** Runs only the tests that have this option, as in vitest. */
   readonly only?: boolean;
 }
 

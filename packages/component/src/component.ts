@@ -35,7 +35,10 @@ export interface Processors {
   readonly home: number;
 }
 
-/** What a component is told about the job when it is opened. */
+/**
+ * How the job's ranks are spread over its hosts. A program finds it in `mpi.job`, and a component
+ * gets it when it is opened.
+ */
 export interface Job {
   readonly rank: number;
   readonly size: number;
@@ -44,9 +47,11 @@ export interface Job {
    * host.
    */
   readonly host: number;
+  /** How many hosts the job has. */
   readonly hosts: number;
-  /** This rank's index among the ranks that share its machine's cores, and how many those are. */
+  /** This rank's index among the ranks that share its machine's cores. */
   readonly localRank: number;
+  /** How many ranks share this machine's cores. */
   readonly localSize: number;
   /** Whether the machine is oversubscribed: it has more ranks than cores. */
   readonly crowded: boolean;

@@ -32,9 +32,19 @@ export const defaultComponents: readonly Component[] = [
   ...oscComponents,
 ];
 
-/** Joins the job. Options add to the default stack. Later calls return the same instance. */
+/**
+ * Joins the job. `options` add to the default stack. A later call returns the same instance, or
+ * throws if it gives other options.
+ *
+ * A program that no launcher has started is a job of one rank. So is a rank's child process or
+ * worker thread that calls `init`. There `init` prints a warning, unless the rank itself has called
+ * `init` first.
+ */
 export const init: (options?: InitOptions) => Mpi = initWith(defaultComponents, openFile);
 
-/** In a worker thread: joins the rank that made the handle with `mpi.share()`. */
+/**
+ * In a worker thread: joins the rank that made the handle with `mpi.share()`. The worker then sends
+ * and receives as that rank.
+ */
 export const attach: (handle: RankHandle, options?: AttachOptions) => Attachment =
   attachWith(defaultComponents);

@@ -28,18 +28,21 @@ export interface Edge extends Region {
 export interface Block {
   /** The shape of the whole grid. */
   readonly shape: readonly number[];
+  /** For each axis, whether it wraps around. */
   readonly periodic: readonly boolean[];
+  /** For each axis, how many layers of ghost cells lie on either side. */
   readonly ghost: readonly number[];
-  /**
-   * The shape of the block without ghost cells. `offset` is its first cell's position in the grid.
-   */
+  /** The shape of the block without ghost cells. */
   readonly localShape: readonly number[];
+  /** The position of the block's first cell in the grid. */
   readonly offset: readonly number[];
-  /** The shape of a field with its ghost cells. `strides` is the step along each axis, in cells. */
+  /** The shape of a field with its ghost cells. */
   readonly fieldShape: readonly number[];
+  /** The step along each axis of a field, in cells. */
   readonly strides: readonly number[];
-  /** The cells that this rank owns. `interior` is the part of them that reads no ghost cell. */
+  /** The cells that this rank owns. */
   readonly owned: Region;
+  /** The owned cells whose stencil reads no ghost cell. */
   readonly interior: Region;
   readonly edges: readonly Edge[];
   /** The 2, 8 or 26 directions, ordered so that reversing the list gives each one's opposite. */

@@ -37,11 +37,12 @@ function urlOf(module: unknown): string {
 }
 
 /**
- * Makes a pool whose tasks are the exports of a module. Pass `typeof import('./tasks.ts')` as `Tasks` to get their
- * types.
+ * Makes a pool whose tasks are the exports of a module. It resolves once the workers have loaded
+ * the module, or rejects with the module's error. Pass `typeof import('./tasks.ts')` as `Tasks` to
+ * get the tasks' types.
  *
- * A program that runs alone starts its workers on this host. In a job of several ranks, all call this and it returns
- * on rank 0 only: the others are the workers, and end when the pool closes.
+ * A program that runs alone starts its workers on this host. In a job of several ranks, all call
+ * this and it returns on rank 0 only: the others are the workers, and end when the pool closes.
  */
 export async function createPool<Tasks = AnyTasks>(
   module: string | URL,

@@ -70,10 +70,12 @@ function errorFor({ rank, code, thrown, exitedWithoutInit }: Failure, task: Task
  * Runs a job of `size` ranks as worker threads of this process, and returns their results in rank
  * order.
  *
- * `body` is a function, or a module whose default export is one. A function is sent as source text,
- * so it cannot use variables from its enclosing scope, and must `await import()` its modules. A
- * deadlock rejects the promise with a report. The first rank that fails terminates the
- * others, and the promise rejects with its error, with `rank` added.
+ * `body` is a function, or the path or URL of a module whose default export is one. A function is
+ * sent as source text, so it sees only its arguments and the globals. It can load modules with
+ * `await import()`, which resolves from the file that calls `runThreads`.
+ *
+ * The first rank that fails terminates the others, and the promise rejects with its error, with
+ * `rank` added. A deadlock rejects the promise with a report.
  */
 export async function runThreads<Result = unknown, const Args extends readonly unknown[] = []>(
   size: number,

@@ -120,9 +120,16 @@ export interface DynamicRanks {
 /**
  * A group of ranks with messages of its own, which no other communicator's calls can match.
  *
- * All its ranks make the same collective calls in the same order. A collective returns its result.
- * Its form with an `i` returns a request for the result. Its form with `Init` returns a persistent
- * request, each start of which works on what the arrays hold then, and fills the same result array.
+ * All its ranks make the same collective calls in the same order. Each collective has three forms:
+ *
+ * - `allreduce` blocks. It returns `options.into` if you pass that, and otherwise a new array.
+ * - `iallreduce` returns a request for the result.
+ * - `allreduceInit` returns a persistent request. Each start works on what the arrays hold then,
+ *   and fills the same result array.
+ *
+ * In the signatures, `Scalar` is a number, a bigint or a boolean, and `Widened<Value>` is a value
+ * of the same kind. `Boxed<Data>` and `ArrayOf<Value>` are the typed array in which the data
+ * travels.
  */
 export class Communicator {
   /** This rank's number in the communicator. */
@@ -158,14 +165,22 @@ export class Communicator {
     this.interceptor = transparent && new Interceptor(this.runner, transparent, shared.guards);
   }
 
-  /** Returns when `data` may be changed again, which may be before the message is received. */
+  /**
+   * Sends `data` to the rank `dest`. It returns when `data` may be changed again, which may be
+   * before or after the message is received.
+   */
   send(data: Payload, dest: number, options?: SendOptions): void {
     if (this.engine.observesCall)
       return this.engine.observe('send', this, this.send, data, dest, options);
     send(this.state, data, this.state.buffers.to('send', dest, options));
   }
 
-  /** Waits for a message, which may be shorter than `into`. */
+  /**
+   * Waits for a message from the rank `source`, or from `ANY_SOURCE`, and writes it to `into`.
+   *
+   * A shorter message leaves the rest of `into` unchanged. With a longer one, the call throws
+   * `ERR_MPI_TRUNCATE` and writes nothing, and the message is discarded.
+   */
   recv(into: Payload, source: number, options?: ReceiveOptions): Status {
     if (this.engine.observesCall)
       return this.engine.observe('recv', this, this.recv, into, source, options);
@@ -257,7 +272,7 @@ export class Communicator {
     return probe(comm, 'probe', comm.buffers.from('probe', source, options), true) as ProbeStatus;
   }
 
-  /** Describes a message that could be received now, if there is one. */
+  /** As `probe`, but it returns undefined if no message is there. */
   iprobe(source: number, options?: ReceiveOptions): ProbeStatus | undefined {
     if (this.engine.observesCall)
       return this.engine.observe('iprobe', this, this.iprobe, source, options);
@@ -265,14 +280,17 @@ export class Communicator {
     return probe(comm, 'iprobe', comm.buffers.from('iprobe', source, options), false);
   }
 
-  /** Waits for a message, and takes it so that only the result can receive it. */
+  /**
+   * Waits for a message, and takes it out of matching, so that no other call or thread can receive
+   * it. Receive it through the returned {@link Message}.
+   */
   mprobe(source: number, options?: ReceiveOptions): Message {
     if (this.engine.observesCall)
       return this.engine.observe('mprobe', this, this.mprobe, source, options);
     return matchedProbe(this.state, 'mprobe', source, options) as Message;
   }
 
-  /** As `mprobe`, but it gives undefined in place of waiting. */
+  /** As `mprobe`, but it returns undefined if no message is there. */
   improbe(source: number, options?: ReceiveOptions): Message | undefined {
     if (this.engine.observesCall)
       return this.engine.observe('improbe', this, this.improbe, source, options);
@@ -293,14 +311,22 @@ export class Communicator {
     return recvInit(this.state, into, source, options);
   }
 
-  /** Prepares a send whose partitions leave as they become ready. It matches only a `precvInit`. */
+  /**
+   * Prepares a send whose partitions leave as they become ready. It matches only a `precvInit` with
+   * the same tag, in the order in which they are made. There are no wildcards.
+   */
   psendInit(data: Payload, dest: number, options: PartitionOptions): PartitionedSend {
     if (this.engine.observesCall)
       return this.engine.observe('psendInit', this, this.psendInit, data, dest, options);
     return new PartitionedSend(this.state, data, dest, options);
   }
 
-  /** Prepares a receive whose partitions can be used as they arrive. */
+  /**
+   * Prepares a receive whose partitions can be used as they arrive.
+   *
+   * The receiver learns how the sender divides the data in its first call of tsmpi after both ends
+   * have been made. Until then, nothing arrives in the background.
+   */
   precvInit(into: Payload, source: number, options: PartitionOptions): PartitionedReceive {
     if (this.engine.observesCall)
       return this.engine.observe('precvInit', this, this.precvInit, into, source, options);
@@ -322,7 +348,10 @@ export class Communicator {
     return this.collectives.call(CollectiveCode.barrier, undefined, undefined, 0, options, false);
   }
 
-  /** Fills every rank's `data` with the root's. */
+  /**
+   * Fills every rank's `data` with the root's, and returns it. Given a single value, it returns the
+   * root's value.
+   */
   bcast<Data extends Payload>(
     data: Data,
     root: number,
@@ -382,7 +411,9 @@ export class Communicator {
     return this.collectives.call(CollectiveCode.reduce, data, op, root, options, false);
   }
 
-  /** Combines all ranks' data, and gives every rank the same result. */
+  /**
+   * Combines all ranks' data element by element, and gives every rank the same result, bit for bit.
+   */
   allreduce<Data extends Reducible>(
     data: Data,
     op: Op<Boxed<Data>>,
@@ -804,13 +835,21 @@ export class Communicator {
     return new Communicator(splitByColor(this.state, color, entries), this.shared);
   }
 
-  /** Makes a communicator of these ranks, in this order. Only they call it. */
+  /**
+   * Makes a communicator of these ranks, in this order. Only they call it.
+   *
+   * In a job of p ranks, one rank can be the lowest member in about 179 million / p calls of
+   * `create` and `idup`. After that they throw `ERR_MPI_NO_MEM`.
+   */
   create(ranks: ArrayLike<number>): Communicator {
     if (this.engine.observesCall) return this.engine.observe('create', this, this.create, ranks);
     return new Communicator(createSubgroup(this.state, ranks, this.firstRanks), this.shared);
   }
 
-  /** What one of its ranks is in another communicator. Undefined if it is no member there. */
+  /**
+   * The number that one of this communicator's ranks has in `other`, or undefined if it is not a
+   * member there.
+   */
   translate(rank: number, other: Communicator): number | undefined {
     const comm: CommState = this.state;
     const group = (other as Partial<Communicator> | null | undefined)?.state?.group;
@@ -825,13 +864,19 @@ export class Communicator {
     return group.has(member) ? group.rankOf(member) : undefined;
   }
 
-  /** Makes a communicator with the same ranks, topology and protocols. All of them call it. */
+  /**
+   * Makes a communicator with the same ranks, topology and protocols, but with separate messages.
+   * All ranks call it.
+   */
   dup(): this {
     if (this.engine.observesCall) return this.engine.observe<[], this>('dup', this, this.dup);
     return this.over(this.duplicateState('dup')) as this;
   }
 
-  /** Starts `dup`, and returns a request for its result. */
+  /**
+   * Starts `dup`, and returns a request for its result. It has the same limit as
+   * {@link Communicator.create}.
+   */
   idup(): Request<this> {
     if (this.engine.observesCall)
       return this.engine.observe<[], Request<this>>('idup', this, this.idup);
@@ -849,8 +894,11 @@ export class Communicator {
   }
 
   /**
-   * Arranges ranks as a grid with `dims` ranks along each axis. Where `dims` has a 0, the library
-   * chooses the number. All ranks call it. If the grid has fewer ranks, the highest get undefined.
+   * Arranges ranks as a grid with `dims` ranks along each axis. Each 0 in `dims` is chosen as
+   * `dimsCreate` does, so that all ranks take part. All ranks call it.
+   *
+   * If the grid has fewer ranks than the communicator, the highest ranks get undefined, although
+   * the declared type does not say so.
    */
   cart(dims: readonly number[], options?: CartOptions): CartCommunicator {
     if (this.engine.observesCall)
@@ -882,7 +930,11 @@ export class Communicator {
     type: ArrayType<Data> | { alloc(size: number): Data },
     length: number,
   ): Window<Like<Data>>;
-  /** Makes a window whose part on this rank is an array that exists. */
+  /**
+   * Given an array, it makes that array this rank's part. The array must not be on a resizable
+   * buffer. If it is in a WebAssembly memory that grows, the window goes on working, but `local`
+   * becomes empty.
+   */
   window<Data extends TypedArray>(array: Data): Window<Like<Data>>;
   window(source: unknown, length?: number): Window<TypedArray> {
     if (this.engine.observesCall)
@@ -893,7 +945,10 @@ export class Communicator {
     );
   }
 
-  /** Opens a file on all ranks, with the flags of `fs.open`. The default is `"r"`. All ranks call it. */
+  /**
+   * Opens a file on all ranks, with the flags of `fs.open`. The default is `"r"`. The flag `"a"`
+   * only sets where `writeOrdered` starts. All ranks call it, with the same path.
+   */
   open(path: string | URL, flags?: string | number, options?: OpenOptions): ParallelFile {
     this.state.enter('open', undefined, []);
     const open = this.shared.io?.open;
@@ -920,24 +975,34 @@ export class Communicator {
   }
 
   /**
-   * Under `--with-ft ulfm`: makes its pending and later calls throw `ERR_MPI_REVOKED` on all ranks, except
-   * for `failed`, `agree`, `shrink` and `free`. Any one rank may call it.
+   * Under `--with-ft ulfm`: makes the communicator's pending and later calls throw
+   * `ERR_MPI_REVOKED` on all its ranks, except for `failed`, `agree`, `shrink` and `free`. Any one
+   * rank may call it, and the call takes effect even if that rank dies right afterwards.
    */
   revoke(): void {
     this.engine.observe('revoke', undefined, revoke, this.state);
   }
 
-  /** Its ranks that this one knows to be lost. That acknowledges them, so receives from `ANY_SOURCE` work again. */
+  /**
+   * Returns the ranks of this communicator that the caller knows to be lost. The call also
+   * acknowledges those losses, so receives from `ANY_SOURCE` work again.
+   */
   failed(): number[] {
     return this.engine.observe('failed', undefined, failed, this.state);
   }
 
-  /** The `and` of the ranks' flags, which is the same on all survivors whoever dies meanwhile. All of them call it. */
+  /**
+   * Returns the logical and of the ranks' flags. The result includes the flag of every survivor,
+   * and is the same on all survivors, even if a rank dies during the call. All survivors call it.
+   */
   agree(flag: boolean): boolean {
     return this.engine.observe('agree', undefined, agree, this.state, flag);
   }
 
-  /** Makes a communicator of the survivors, in their order. All of them call it. */
+  /**
+   * Makes a communicator of the survivors, in their order and without a topology. A rank that dies
+   * during the call may still be a member. All survivors call it.
+   */
   shrink(): Communicator {
     return new Communicator(
       this.engine.observe('shrink', undefined, shrink, this.state),
@@ -946,8 +1011,9 @@ export class Communicator {
   }
 
   /**
-   * Starts more ranks that run `file`, and returns a communicator of the callers and then the new ranks. There
-   * it is `mpi.parent`. All ranks call it, and the arguments of rank 0 count.
+   * Starts more ranks that run `file`, and returns a communicator of the callers followed by the
+   * new ranks. The new ranks find it in `mpi.parent`. All ranks call it, and only the arguments of
+   * rank 0 are used.
    */
   spawn(file: string | URL, options?: SpawnOptions): Communicator {
     const { engine, shared } = this;
@@ -1135,7 +1201,9 @@ export class GraphCommunicator extends Communicator {
  * neighbours are the lower and then the upper one along each axis, which may be `PROC_NULL`.
  */
 export class CartCommunicator extends GraphCommunicator {
+  /** The number of ranks along each axis. */
   readonly dims: readonly number[];
+  /** For each axis, whether it wraps around. */
   readonly periodic: readonly boolean[];
   /** This rank's coordinates. */
   readonly coords: readonly number[];
@@ -1162,6 +1230,7 @@ export class CartCommunicator extends GraphCommunicator {
     return copy;
   }
 
+  /** The coordinates of a rank. */
   coordsOf(rank: number): number[] {
     this.state.member('ERR_MPI_RANK', 'coordsOf', 'rank', rank);
     let stride = this.size;
@@ -1182,6 +1251,7 @@ export class CartCommunicator extends GraphCommunicator {
 
   /**
    * This rank's source and destination when every rank passes data `distance` places along an axis.
+   * The default distance is 1.
    */
   shift(axis: number, distance: number = 1): { source: number; dest: number } {
     if (!(typeof axis === 'number' && axis in this.dims && Number.isSafeInteger(distance)))
@@ -1195,8 +1265,8 @@ export class CartCommunicator extends GraphCommunicator {
   }
 
   /**
-   * The subgrid that contains this rank and has only the kept axes, such as its row. All ranks call
-   * it.
+   * The subgrid that contains this rank and has only the axes that are true in `keep`, such as its
+   * row. All ranks call it.
    */
   sub(keep: readonly boolean[]): CartCommunicator {
     this.#checkList('sub', keep, (flag) => typeof flag === 'boolean', 'booleans');

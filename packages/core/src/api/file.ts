@@ -35,7 +35,10 @@ export interface OpenOptions {
 
 export type IoParameters = ParameterValues<typeof ioParameters>;
 
-/** A rank's box of a row-major array in a file. It reaches from `start` up to but without `end`. */
+/**
+ * A rank's box of a row-major array in a file. It reaches from `start` up to but without `end`, and
+ * may be empty.
+ */
 export interface FileBox {
   readonly shape: readonly number[];
   readonly start: readonly number[];
@@ -55,11 +58,20 @@ export interface ParallelFile {
   readAt(into: Payload, position: number): number;
   /** Collective: each rank writes its box of one array. The boxes must not overlap. */
   writeAll(data: Payload, box: FileBox): void;
-  /** Collective: each rank reads its box of one array, and returns `into`. */
+  /**
+   * Collective: each rank reads its box of one array, and returns `into`. It throws if the file
+   * ends too early.
+   */
   readAll<Into extends Payload>(into: Into, box: FileBox): Into;
-  /** Starts `writeAll`, which then advances on a thread of its own. */
+  /**
+   * Starts `writeAll`, which then advances on a thread of its own. `data` must stay unchanged until
+   * the request has completed.
+   */
   iwriteAll(data: Payload, box: FileBox): Request<void>;
-  /** Starts `readAll`, which then advances on a thread of its own. */
+  /**
+   * Starts `readAll`, which then advances on a thread of its own. Do not use `into` until the
+   * request has completed.
+   */
   ireadAll<Into extends Payload>(into: Into, box: FileBox): Request<Into>;
   /**
    * Collective: writes each rank's data, in rank order, and returns where all of it ends. The default

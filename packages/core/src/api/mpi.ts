@@ -32,9 +32,9 @@ export interface RankServices {
 
 /** One rank's view of the job, as `init` returns it. */
 export class Mpi {
-  /** The ranks that were started together with this one. */
+  /** The communicator of all ranks that were started together with this one. */
   readonly world: Communicator;
-  /** On a rank that `spawn` has started: the communicator that its callers have got. */
+  /** On a rank that `spawn` has started: the communicator that `spawn` returned to its callers. */
   readonly parent: Communicator | undefined;
   /** How the job's ranks are spread over its hosts. */
   readonly job: Job;
@@ -79,13 +79,14 @@ export class Mpi {
     return (this.#self = new Communicator(state, this.world.shared));
   }
 
+  /** Whether `finalize` has run. */
   get finalized(): boolean {
     return this.#engine.state === 'finalized';
   }
 
   /**
    * Allocates a zeroed, page-aligned array that the other ranks of this host can copy to and from
-   * directly.
+   * directly. On Node 20 it can hold up to 4 GiB.
    */
   alloc<Data extends TypedArray>(
     type: ArrayType<Data> | { alloc(size: number): Data },
@@ -127,8 +128,8 @@ export class Mpi {
   }
 
   /**
-   * Frees an array from `alloc` without waiting for the garbage collector. All views of it become
-   * empty.
+   * Frees an array from `alloc` at once. All views of it become empty. Without this call the
+   * garbage collector frees the array, even in a loop that never yields.
    */
   free(array: TypedArray): void {
     const engine = this.#engine;
@@ -158,13 +159,14 @@ export class Mpi {
     return settle(array);
   }
 
+  /** Counts of what this rank has done so far, and its transport to each peer. */
   stats(): Stats {
     return this.#services.stats();
   }
 
   /**
    * Keeps these signals from ending this rank, and notices them even while the event loop does not
-   * run. Listeners from `process.on` still get them.
+   * run. A signal does not interrupt a blocking call. Listeners from `process.on` still get it.
    */
   watchSignals(signals: readonly NodeJS.Signals[]): SignalWatch {
     const problem = checkSignals(signals);

@@ -172,7 +172,10 @@ export class Window<Data extends TypedArray = TypedArray> {
     return this.fetch(call, rank, options, op, operand, undefined);
   }
 
-  /** Stores `value` in one element if that has the bits of `expected`, atomically. It returns the old value. */
+  /**
+   * Stores `value` in one element if that has the same bits as `expected`, atomically. It returns
+   * the old value either way.
+   */
   compareAndSwap(
     expected: number | ElementOf<Data>,
     value: number | ElementOf<Data>,
@@ -232,6 +235,7 @@ export class Window<Data extends TypedArray = TypedArray> {
     this.synchronize('window.lockAll', (call) => this.epochs.lockAll(call));
   }
 
+  /** Completes this rank's accesses, and releases the locks of `lockAll`. */
   unlockAll(): void {
     this.synchronize('window.unlockAll', (call) => this.epochs.unlockAll(call));
   }

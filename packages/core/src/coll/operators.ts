@@ -47,6 +47,17 @@ const BUILT_IN = {
 };
 const BY_NAME: ReadonlyMap<unknown, Operator> = new Map(Object.entries(BUILT_IN));
 
+/**
+ * The name of a built-in operator. Unless noted, it takes every element type, including
+ * `Float16Array` on a Node that has it.
+ *
+ * - `sum`, `prod`, `min`, `max`: integers wrap or clamp as their array does. `min` and `max` treat
+ *   NaN and −0 as `Math` does. Booleans have no `sum`.
+ * - `land`, `lor`, `lxor`: logical and, or and exclusive or. Combining two values gives 1 or 0.
+ * - `band`, `bor`, `bxor`: the bitwise forms, for integers only. A single number must be a safe
+ *   integer.
+ * - `minloc`, `maxloc`: the least or greatest of (value, index) pairs. The lowest index wins a tie.
+ */
 export type OperatorName = keyof typeof BUILT_IN;
 
 /** A built-in operator's name, or an operator of your own. */
@@ -57,7 +68,11 @@ export const NO_OPERATOR: Operator = BUILT_IN.sum;
 
 /**
  * Makes an operator from an associative function that sets `right[i] = left[i] ∘ right[i]`, where
- * `left` comes from the lower ranks. It may be called on segments of the arrays.
+ * `left` comes from the lower ranks.
+ *
+ * The function may be called on segments of the arrays. It runs on the rank's thread, inside a call
+ * or an `await`, and must not call tsmpi. An error that it throws reaches the collective's caller.
+ * If it shrinks or transfers the array for the result, the collective throws `ERR_MPI_BUFFER`.
  */
 export function defineOp<Data extends TypedArray = Float64Array>(
   combine: (left: Data, right: Data) => void,

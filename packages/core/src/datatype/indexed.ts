@@ -42,7 +42,10 @@ function survey(
   return { lowest, highest, isContiguous };
 }
 
-/** The blocks of an array that start at these element indices, in their order. It copies the indices. */
+/**
+ * The blocks of an array that start at these element indices, in their order. It copies the
+ * indices, which must lie within 2³² of each other.
+ */
 export function indexed<Data extends TypedArray>(
   array: Data,
   indices: ArrayLike<number> | ArrayLike<bigint>,

@@ -77,8 +77,8 @@ function partsOf(item: Payload, index: number): readonly Part[] {
 }
 
 /**
- * Arrays and layouts of any types, back to back, with no padding. If all have one element type, the
- * struct has that too. Otherwise its elements are bytes.
+ * Arrays and views of any types, back to back, with no padding. None may be on a resizable buffer.
+ * If all have one element type, the struct has that too. Otherwise its elements are bytes.
  */
 export function struct<Data extends TypedArray = TypedArray>(
   items: readonly Payload[],

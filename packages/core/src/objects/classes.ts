@@ -4,9 +4,11 @@ import { MpiError, describeValue, suggest } from '@tsmpi/component';
 export interface ClassOptions<Instance, Encoded = unknown> {
   /** What the class is known by on every rank. The default is its own name. */
   readonly name?: string;
-  /** Gives a value that can be sent. The default takes the instance's own enumerable properties. */
+  /**
+   * Turns an instance into a value that can be sent, and that does not refer back to the instance.
+   */
   encode?(instance: Instance): Encoded;
-  /** Makes an instance from that value. The default does not call the constructor. */
+  /** Makes an instance from the value that `encode` returned. */
   decode?(encoded: Encoded): Instance;
 }
 
@@ -41,7 +43,13 @@ function refuse(problem: string): never {
   throw new MpiError('ERR_MPI_ARG', `registerClass: ${problem}`);
 }
 
-/** Lets `objects` send the instances of exactly this class. Every rank or thread that sends or receives one calls it. */
+/**
+ * Lets `comm.objects` send the instances of exactly this class. Every rank or thread that sends or
+ * receives one must call it.
+ *
+ * By default an instance travels as its own enumerable properties, and arrives without a call of
+ * the constructor. So a class with `#private` fields needs `encode` and `decode`.
+ */
 export function registerClass<Instance extends object, Encoded = unknown>(
   Class: { readonly prototype: Instance; readonly name: string },
   options: ClassOptions<Instance, Encoded> = {},

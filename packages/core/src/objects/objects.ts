@@ -48,9 +48,22 @@ function bufferFor(counts: Float64Array): DecodeBuffer {
 }
 
 /**
- * Sends JavaScript values: errors, and anything under 4 GiB that structured cloning would copy
- * unchanged, and instances of registered classes. Any other value, such as a function, throws before
- * it is sent.
+ * Sends and receives JavaScript values, as `comm.objects`. Its calls never match those that take
+ * arrays.
+ *
+ * A value may hold primitives, plain objects, arrays, `Map`, `Set`, `Date`, `RegExp`, binary data,
+ * errors, and instances of the classes given to `registerClass`. With anything else, such as a
+ * function or a symbol, the call throws before it sends. A value may take up to 4 GiB when encoded.
+ * The stack limits its nesting, and Node's heap its number of objects.
+ *
+ * The receiver gets an exact copy, with shared and circular references, except in these cases:
+ *
+ * - A getter is read, perhaps twice, and arrives as a value.
+ * - As in `v8.serialize`, each view of a buffer arrives with its own copy of the bytes. Properties
+ *   that were added to a view are left out, and so are an array's symbol keys.
+ * - An error of any class arrives as its nearest built-in class, with its `name`, `message`,
+ *   `stack`, `code`, `cause` and own properties. Those must be values that can be sent. Its methods
+ *   and symbol keys are left out.
  */
 export class Objects {
   private readonly communicator: ArrayCollectives;
@@ -66,6 +79,7 @@ export class Objects {
     this.comm = members.comm;
   }
 
+  /** Sends a copy of `value` to the rank `dest`. */
   send(value: unknown, dest: number, options?: SendOptions): void {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.send', this, this.send, value, dest, options);
@@ -91,6 +105,7 @@ export class Objects {
     return startSend(this.comm, call, this.encode(call, value).slice(), envelope);
   }
 
+  /** Waits for a value from the rank `source`, or from `ANY_SOURCE`. */
   recv<Value = unknown>(source: number, options?: ReceiveOptions): Received<Value> {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.recv', this, this.recv<Value>, source, options);
@@ -107,6 +122,7 @@ export class Objects {
     ) as Received<Value>;
   }
 
+  /** Starts `recv`, and returns a request for its result. */
   irecv<Value = unknown>(
     source: number,
     options?: AbortableReceiveOptions,
@@ -135,6 +151,7 @@ export class Objects {
     ) as ProbeStatus;
   }
 
+  /** As `probe`, but it returns undefined if no value is there. */
   iprobe(source: number, options?: ReceiveOptions): ProbeStatus | undefined {
     if (this.comm.engine.observesCall)
       return this.comm.engine.observe('objects.iprobe', this, this.iprobe, source, options);

@@ -4,7 +4,15 @@ import { isTypedArray, typeName } from '../base/typed-arrays.ts';
 import type { OperatorName } from '../coll/operators.ts';
 import type { CommState } from '../comm/comm-state.ts';
 
-/** A built-in operator's name, or an associative function. `left` comes from the lower ranks. */
+/**
+ * How `comm.objects` combines two values: an associative function, or a built-in operator's name.
+ *
+ * In a function, `left` comes from the lower ranks. Both arguments are copies, so the function may
+ * change one and return it.
+ *
+ * The built-in operators work on numbers and bigints, and on typed arrays element by element.
+ * `sum`, `min` and `max` also work on strings. `minloc` and `maxloc` take `[value, index]`.
+ */
 export type ValueOp<Value> = OperatorName | ((left: Value, right: Value) => Value);
 
 type Combine = (left: unknown, right: unknown) => unknown;

@@ -33,7 +33,10 @@ export class Message {
     this.#envelope = envelope;
   }
 
-  /** Receives it. If `into` is refused, the message is still there for another call. */
+  /**
+   * Receives the message, which can be done once. If `into` is too short or of the wrong type, the
+   * call throws and the message is still there for another call.
+   */
   recv(into: Payload): Status {
     const { engine } = this.#comm;
     if (engine.observesCall) return engine.observe('recv', this, this.recv, into);
@@ -44,6 +47,7 @@ export class Message {
     return status;
   }
 
+  /** Starts `recv`, and returns a request for its result. */
   irecv(into: Payload): Request<Status> {
     const { engine } = this.#comm;
     if (engine.observesCall) return engine.observe('irecv', this, this.irecv, into);

@@ -51,7 +51,10 @@ export class Partitions {
     this.#marks = marks;
   }
 
-  /** Lets a partition leave, or each of a list. It must then stay unchanged until the send has completed. */
+  /**
+   * Lets a partition leave, or each of a list. Mark each partition once after each `start`. It must
+   * then stay unchanged until the send has completed.
+   */
   ready(partitions: number | ArrayLike<number>): void {
     const engine: RankEngine = this.#engine;
     if (engine.observesCall) return engine.observe('ready', this, this.ready, partitions);
@@ -158,7 +161,10 @@ export class PartitionedSend extends PersistentRequest<void> {
     startSend(comm, CALL, Float64Array.of(input.byteLength, partitions, firstTag), envelope);
   }
 
-  /** Lets a partition leave, or each of a list. It must then stay unchanged until the send has completed. */
+  /**
+   * Lets a partition leave, or each of a list. Mark each partition once after each `start`. It must
+   * then stay unchanged until the send has completed.
+   */
   ready(partitions: number | ArrayLike<number>): void {
     this.#own.ready(partitions);
   }

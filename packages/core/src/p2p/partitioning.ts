@@ -12,7 +12,10 @@ import { PrivateContext, privateContext } from '../comm/contexts.ts';
 import type { Payload } from '../datatype/view.ts';
 
 export interface PartitionOptions {
-  /** How many equal parts the array has. The two ends may differ in that, but not in their bytes. */
+  /**
+   * How many equal parts the array has. The two ends may choose different numbers, but their arrays
+   * must have the same length in bytes.
+   */
   readonly partitions: number;
   /** The default is 0, at both ends. */
   readonly tag?: number;

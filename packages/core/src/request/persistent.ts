@@ -6,7 +6,10 @@ import type { RankEngine } from '../engine/rank-engine.ts';
 import { finished } from './request.ts';
 import type { Request } from './request.ts';
 
-/** An operation whose arguments are given once, and which can then be started many times. */
+/**
+ * An operation whose arguments are given once, and which can then be started many times. It cannot
+ * be awaited itself, but the request that `start()` returns can.
+ */
 export class PersistentRequest<Result> {
   /** @internal The request of the latest start. */
   current: Request<Result>;
@@ -34,14 +37,17 @@ export class PersistentRequest<Result> {
     return mayStart && this.#launch ? (this.current = this.#launch()) : this.#refuseStart();
   }
 
+  /** Blocks until the latest start has completed, and returns its result. */
   wait(): Result {
     return this.current.wait();
   }
 
+  /** Makes some progress, and returns whether the latest start has completed. */
   test(): boolean {
     return this.current.test();
   }
 
+  /** Cancels the latest start, as {@link Request.cancel} does. */
   cancel(): boolean {
     return this.current.cancel();
   }

@@ -52,12 +52,9 @@ enum Stage {
   Rejected,
 }
 
-/**
- * An operation that continues after the call that started it. It keeps its buffers alive.
- *
- * Every request is an instance of this one class, so the code that waits for requests stays
- * monomorphic.
- */
+// Every request is an instance of this one class, so the code that waits for requests stays
+// monomorphic.
+/** An operation that continues after the call that started it. It keeps its buffers alive. */
 export class Request<Result> implements PromiseLike<Result> {
   /** @internal */ id = 0;
   /** @internal */ status: StatusCode = StatusCode.Done;
@@ -125,7 +122,10 @@ export class Request<Result> implements PromiseLike<Result> {
     return true;
   }
 
-  /** Cancels a receive that has not matched a message yet. Returns whether it was cancelled. */
+  /**
+   * Cancels a receive that has not matched a message yet, and returns whether it could. The
+   * receive's status then has `cancelled: true`.
+   */
   cancel(): boolean {
     if (this.pending && !this.kind.ops.outlastsCancel) {
       if (this.engine.observesCall) return this.engine.observe('cancel', this, this.cancel);

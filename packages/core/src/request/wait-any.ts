@@ -119,8 +119,11 @@ function searchIn(requests: readonly Waitable[]): Search {
 }
 
 /**
- * Waits for any request in the list that it has not returned before. Returns undefined if there is
- * none. It comes to a receive whose source has ended only when no other request is left.
+ * Waits for any request in the list that it has not returned before. It returns undefined if there
+ * is none. It reports a receive whose source has ended only when no other request is left.
+ *
+ * In a loop, pass the same array each time, so that the cost of a call does not grow with the
+ * array's length. You may change the array between calls.
  */
 export function waitAny<Given extends Waitable>(
   requests: readonly Given[],

@@ -63,8 +63,8 @@ function take<Given extends Waitable>(
 }
 
 /**
- * Waits until a request has completed that it has not returned before, and returns all such. The result
- * is empty if none is left.
+ * As `waitAny`, but it returns all the requests that have completed and that it has not returned
+ * before. The result is empty once none is left.
  */
 export function waitSome<Given extends Waitable>(requests: readonly Given[]): Completed<Given>[] {
   const call = 'waitSome';
@@ -77,13 +77,13 @@ export function waitSome<Given extends Waitable>(requests: readonly Given[]): Co
   }
 }
 
-/** As `waitSome`, but it only makes some progress, and does not wait. */
+/** As `waitSome`, but it only makes some progress, and returns an empty list instead of waiting. */
 export function testSome<Given extends Waitable>(requests: readonly Given[]): Completed<Given>[] {
   makeProgress('testSome', requests);
   return take('testSome', requests, Infinity);
 }
 
-/** As `waitAny`, but it gives undefined in place of waiting. */
+/** As `waitAny`, but it only makes some progress, and returns undefined instead of waiting. */
 export function testAny<Given extends Waitable>(
   requests: readonly Given[],
 ): Completed<Given> | undefined {
@@ -91,7 +91,7 @@ export function testAny<Given extends Waitable>(
   return take('testAny', requests, 1).at(0);
 }
 
-/** As `waitAll`, but it gives undefined in place of waiting. */
+/** As `waitAll`, but it only makes some progress, and returns undefined instead of waiting. */
 export function testAll<const Requests extends readonly Waitable[]>(
   requests: Requests,
 ): { -readonly [Index in keyof Requests]: ResultOf<Requests[Index]> } | undefined {

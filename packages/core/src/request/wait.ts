@@ -9,7 +9,7 @@ import type { ResultOf, Waitable } from './waitable.ts';
 
 /**
  * Waits for every request, and returns their results in order. If any has failed, it throws the
- * error of the first.
+ * error of the first, and later requests may still be pending.
  */
 export function waitAll<const Requests extends readonly Waitable[]>(
   requests: Requests,

@@ -108,7 +108,10 @@ export class Ghosts {
     return this.#update('iupdate', array, options);
   }
 
-  /** Combines each needed entry into its owner's, in rank order, and returns the array. */
+  /**
+   * Combines each needed entry into its owner's, in rank order, and returns the array. The needed
+   * entries stay as they are.
+   */
   accumulate<Data extends Payload>(array: Data, op: Combining, options?: GhostOptions): Data {
     return this.#accumulate('accumulate', array, op, options).wait();
   }
@@ -122,6 +125,7 @@ export class Ghosts {
     return this.#accumulate('iaccumulate', array, op, options);
   }
 
+  /** Ends the use of these ghosts. */
   free(): void {
     this.#comm.free();
     this.#isFreed = true;
@@ -278,7 +282,10 @@ function checkCount(
   throw new MpiError('ERR_MPI_COUNT', `${call} on rank ${rank}: rank ${source} ${cause}.`);
 }
 
-/** All ranks call it. It throws on all of them if a needed id has no owner, or if an id has two. */
+/**
+ * Finds the owner of each id that this rank needs, and prepares the exchange of those entries. All
+ * ranks call it. It throws on all of them if a needed id has no owner, or if an id has two.
+ */
 export function createGhosts(comm: Communicator, options: GhostsOptions): Ghosts {
   if (typeof (comm as Partial<Communicator> | undefined)?.migrate !== 'function')
     throw new MpiError(

@@ -13,15 +13,24 @@ import type { ArrayName } from './manifest.ts';
 export type Table = Readonly<Record<string, TypedArray>>;
 
 export interface CheckpointContents {
-  /** Any JSON. Only that of rank 0 is saved. */
+  /**
+   * Any JSON. Only that of rank 0 is saved. A value that JSON would change, such as `NaN`, a `Date`
+   * or a typed array, is refused.
+   */
   readonly meta?: unknown;
   /** By name: a grid, and one of its fields. */
   readonly fields?: Readonly<Record<string, readonly [grid: GridBlock, field: TypedArray]>>;
-  /** By name: this rank's rows, of which it may have any number. */
+  /**
+   * By name: a table's columns, each an array or a view. A rank may have any number of rows, but
+   * all ranks must have the same columns and types.
+   */
   readonly tables?: Readonly<Record<string, Readonly<Record<string, Payload>>>>;
   /** How many elements a row has in each column of this name. The default is 1. */
   readonly widths?: Readonly<Record<string, number>>;
-  /** How many checkpoints the folder keeps, counting this one. The default is 2. */
+  /**
+   * How many checkpoints the folder keeps, counting this one. The default is 2, and `Infinity`
+   * keeps all.
+   */
   readonly keep?: number;
 }
 

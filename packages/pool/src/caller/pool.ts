@@ -54,7 +54,11 @@ export class Pool<Tasks = AnyTasks> {
     return this.#scheduler.workers.size;
   }
 
-  /** Calls the export `name` with `input` on a worker. It rejects with whatever the function throws. */
+  /**
+   * Calls the export `name` on a worker with one argument, and resolves to its result. The function
+   * may be `async`. The promise rejects with whatever the function throws. A third argument gives
+   * {@link RunOptions}.
+   */
   run<Name extends TaskName<Tasks>>(
     name: Name,
     ...rest: RunArguments<InputOf<Tasks[Name]>>
@@ -97,7 +101,9 @@ export class Pool<Tasks = AnyTasks> {
     ).run();
   }
 
-  /** Takes no more tasks, waits for those that it has, and ends the workers. */
+  /**
+   * Takes no more tasks, waits for those that it has, and ends the workers. `await using` calls it.
+   */
   close(): Promise<void> {
     return (this.#closed ??= this.#close());
   }
