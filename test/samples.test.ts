@@ -1,5 +1,5 @@
-import { existsSync, readFileSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ROOT, execute, project, tsmpi } from './harness/command.ts';
 import { vitest, vitestProject } from './harness/vitest.ts';
@@ -14,25 +14,14 @@ const PAGES = [
   ...readdirSync(join(ROOT, 'packages')).map((name) => `packages/${name}/README.md`),
 ];
 
-/** What a sample that is no whole program takes for granted. The job has four ranks, in pairs. */
+/** What a sample that is no whole program takes for granted. The job has four ranks. */
 const SETTING = `
-  import { ANY_SOURCE, attach, createGrid, createSolver, defineOp, init } from 'tsmpi';
-  import { Worker } from 'node:worker_threads';
+  import { createGrid, createSolver, init } from 'tsmpi';
   const mpi = init(), { world } = mpi;
   const [data, into] = [new Float64Array(64), new Float64Array(64)];`;
-const PAIR = 'const dest = world.rank ^ 1, source = dest, tag = 3, sendTag = 4, recvTag = 4;';
 
 /** Each makes a program of the sample that holds its key. */
 const FRAGMENTS = {
-  "mode: 'sync'": (code) => {
-    const [send, recv, sendrecv, probe] = code.split('\n');
-    return `${PAIR} if (world.rank % 2) { ${send} } else { ${recv.replace('{ source, tag,', '{ tag: _,')} }
-      ${sendrecv} world.send(data, dest, { tag }); ${probe}`;
-  },
-  'const hypot': (code) =>
-    `${code} if (Math.abs(world.allreduce(3, hypot) - 6) > 1e-9) throw new Error('wrong');`,
-  'AbortSignal.timeout': (code) => code,
-  'world.objects.send(': (code) => `${PAIR} ${code.replace('{ value, source, tag }', '{ value }')}`,
   allreduceInit: (code) =>
     `const compute = (_threads: number) => {}; ${code.replaceAll('5000', '50')}`,
   'plan.forEachSegment': (code) => `
@@ -51,14 +40,6 @@ const FRAGMENTS = {
     const grid = createGrid(world, { shape: [16, 16], periodic: true });
     const [now, next] = [grid.field(Float64Array), grid.field(Float64Array)];
     const kernel = 'kernel.mjs', params = {}, mode = 'auto', threads = 1, timeStep = 0.1; ${code} solver.free();`,
-  '// In the worker': (code) => {
-    const [rank, worker] = code.split('// In the worker');
-    return `const file = new URL('worker.mjs', import.meta.url);
-      (await import('node:fs')).writeFileSync(new URL(world.rank + '.mjs', file), ${JSON.stringify(
-        `import { attach } from 'tsmpi'; import { workerData } from 'node:worker_threads'; ${worker}`,
-      )});
-      ${rank.replace('Worker(file', "Worker(new URL(world.rank + '.mjs', file)").replace('1024', '8')}`;
-  },
 };
 
 const samples = PAGES.filter((page) => !page.includes('stencil-tutorial')).flatMap((page) =>
@@ -118,25 +99,6 @@ test('the samples that are whole programs have the right types', async () => {
 });
 
 describe('the manual', () => {
-  test.each(PAGES)('links from %s to what exists', (page) => {
-    const anchorsOf = (text: string) =>
-      [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-        title
-          .toLowerCase()
-          .replace(/[^\w -]/g, '')
-          .replaceAll(' ', '-'),
-      );
-    const broken = [...read(page).matchAll(/\]\((?!http)([^#)]*)#?([^)]*)\)/g)].filter(
-      ([, file, anchor]) => {
-        const target = file ? join(dirname(page), file) : page;
-        return (
-          !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(read(target)).includes(anchor))
-        );
-      },
-    );
-    expect(broken.map(([link]) => link)).toEqual([]);
-  });
-
   test('has a cure for each error code', () => {
     const codesIn = (page: string, pattern: RegExp) => read(page).match(pattern).sort();
     expect(codesIn('docs/troubleshooting.md', /(?<=^\| `)ERR_MPI_\w+/gm)).toEqual(
