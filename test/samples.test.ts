@@ -16,14 +16,12 @@ const PAGES = [
 
 /** What a sample that is no whole program takes for granted. The job has four ranks. */
 const SETTING = `
-  import { createGrid, createSolver, init } from 'tsmpi';
+  import { init } from 'tsmpi';
   const mpi = init(), { world } = mpi;
   const [data, into] = [new Float64Array(64), new Float64Array(64)];`;
 
 /** Each makes a program of the sample that holds its key. */
 const FRAGMENTS = {
-  allreduceInit: (code) =>
-    `const compute = (_threads: number) => {}; ${code.replaceAll('5000', '50')}`,
   'plan.forEachSegment': (code) => `
     import { add, defineAlgorithm, divide, wrap } from '@tsmpi/component';
     import { checkAlgorithm } from '@tsmpi/testing';
@@ -36,10 +34,6 @@ const FRAGMENTS = {
       build(plan, { rank, size, input, output }) { ${code} } });
     if (world.rank === 0) checkAlgorithm(algorithm, { sizes: [3, 20], trials: 2 });`,
   'hints: { order': (code) => code,
-  'await createSolver': (code) => `
-    const grid = createGrid(world, { shape: [16, 16], periodic: true });
-    const [now, next] = [grid.field(Float64Array), grid.field(Float64Array)];
-    const kernel = 'kernel.mjs', params = {}, mode = 'auto', threads = 1, timeStep = 0.1; ${code} solver.free();`,
 };
 
 const samples = PAGES.filter((page) => !page.includes('stencil-tutorial')).flatMap((page) =>
@@ -51,7 +45,8 @@ const filesOf = (page: string) =>
     [...read(page).matchAll(/```ts (\S+)\n([^]*?)```/g)].map(([, name, code]) => [name, code]),
   );
 const isTest = ({ code }) => code.includes("from 'vitest'");
-const isExcerpt = ({ page }) => page === 'docs/writing-a-protocol.md';
+const isExcerpt = ({ page, code }) =>
+  page === 'docs/writing-a-protocol.md' && !code.startsWith('import');
 
 test.each(samples.filter(isExcerpt))('sample $index of $page is from the example', ({ code }) => {
   const flatten = (text: string) => text.replace(/^ +/gm, '');
@@ -66,8 +61,6 @@ test.each(samples.filter((sample) => !isExcerpt(sample) && !isTest(sample)))(
     const cwd = project({
       ...filesOf(page),
       'app.ts': isWhole ? code : `${SETTING}\n${complete(code)}`,
-      'kernel.mjs':
-        'export default ({ fields }) => ({ forth: { reads: [fields.now], compute() {} } });',
     });
     const ranks = code.includes('runThreads') ? 1 : isWhole ? 2 : 4;
     expect(await tsmpi(`run -n ${ranks} --timeout 60 app.ts`, { cwd })).toMatchObject({
@@ -91,7 +84,14 @@ test('the samples that are whole programs have the right types', async () => {
   const flags = `--strict --noEmit --skipLibCheck --module nodenext --types node --typeRoots ${ROOT}node_modules/@types`;
   const words = [join(ROOT, 'node_modules/.bin/tsc'), ...flags.split(' '), ...Object.keys(files)];
   expect(
-    await execute(words, { cwd: vitestProject(Object.assign(files, filesOf('docs/pool.md'))) }),
+    await execute(words, {
+      cwd: vitestProject(
+        Object.assign(
+          files,
+          ...['pool', 'grids', 'progress'].map((page) => filesOf(`docs/${page}.md`)),
+        ),
+      ),
+    }),
   ).toMatchObject({
     code: 0,
     stdout: '',

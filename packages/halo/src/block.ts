@@ -44,6 +44,7 @@ export interface Block {
   readonly owned: Region;
   /** The owned cells whose stencil reads no ghost cell. */
   readonly interior: Region;
+  /** The regions of ghost cells beyond the end of a non-periodic axis, which the program sets. */
   readonly edges: readonly Edge[];
   /** The 2, 8 or 26 directions, ordered so that reversing the list gives each one's opposite. */
   readonly directions: readonly Direction[];

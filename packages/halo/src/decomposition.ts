@@ -17,18 +17,21 @@ export interface GridOptions {
    * The number of cells along each of one to three axes. The last axis varies fastest in memory.
    */
   readonly shape: readonly number[];
-  /** The depth of the ghost layer, as one value or one for each axis. The default is 1. */
+  /**
+   * The depth of the ghost layer, as one value or one for each axis. The default is 1. It is an
+   * error if a block is thinner.
+   */
   readonly ghost?: number | readonly number[];
   /** Whether the grid wraps around, as one value or one for each axis. The default is false. */
   readonly periodic?: boolean | readonly boolean[];
   /**
-   * The number of ranks along each axis of the process grid. An entry of 0, the default, is chosen
-   * automatically.
+   * The number of ranks along each axis of the process grid. Entries of 0, the default, are chosen
+   * to minimize the largest block.
    */
   readonly dims?: readonly number[];
   /**
    * For each axis of the process grid, the axis of the array that it divides. The default is 0, 1,
-   * 2.
+   * 2. For example, `dims: [4], axes: [2]` divides only the last of three axes.
    */
   readonly axes?: readonly number[];
   /**

@@ -136,11 +136,14 @@ export class Exchange {
 
   /**
    * Yields each region outside the interior as soon as the ghost cells that it reads have arrived,
-   * and then waits for the exchange to complete. It starts an exchange, unless you have called
-   * `start()` and no `wait()` since. An `await` or a `test()` does not count as one.
+   * and then waits for the exchange to complete. It also waits if you leave the loop early.
+   *
+   * It starts an exchange, unless you have called `start()` and no `wait()` since. An `await` or a
+   * `test()` does not count as a `wait()`. After those alone it yields the regions of the exchange
+   * that has completed, so call `wait()` first if you want a new one.
    *
    * `setEdge` is called for each edge, after the cells just inside it have arrived and before any
-   * region that reads it is yielded.
+   * region that reads it is yielded. So a reflecting boundary is correct in the corners too.
    */
   *ready(setEdge?: (edge: Edge) => void): Generator<Region, void> {
     this.#checks.require(

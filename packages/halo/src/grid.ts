@@ -41,8 +41,9 @@ export class Grid implements Block {
   declare readonly edges: readonly Edge[];
   declare readonly directions: readonly Direction[];
   declare readonly neighbors: readonly number[];
-  /** The shape of the process grid. `coords` is this rank's position in it. */
+  /** The number of ranks along each axis of the process grid. */
   readonly dims: readonly number[];
+  /** This rank's position in the process grid. */
   readonly coords: readonly number[];
   /** @internal The grid's private communicator. */ readonly comm: CartCommunicator;
   /** @internal A copy that the program cannot change. */ readonly block: Block;
@@ -199,7 +200,7 @@ export class Grid implements Block {
 
   /**
    * Fills each rank's owned cells of `field` from the root's `whole`, and returns `field`. All
-   * ranks call it.
+   * ranks call it. Ranks other than the root may pass `undefined` as `whole`.
    */
   scatter<Data extends TypedArray>(whole: Like<Data> | undefined, field: Data, root: number): Data {
     this.#gatherScatter.scatter(this.enter('scatter'), whole, field, root);
