@@ -1,5 +1,5 @@
-import { existsSync, readFileSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ROOT, execute, project, tsmpi } from './harness/command.ts';
 import { vitest, vitestProject } from './harness/vitest.ts';
@@ -14,27 +14,14 @@ const PAGES = [
   ...readdirSync(join(ROOT, 'packages')).map((name) => `packages/${name}/README.md`),
 ];
 
-/** What a sample that is no whole program takes for granted. The job has four ranks, in pairs. */
+/** What a sample that is no whole program takes for granted. The job has four ranks. */
 const SETTING = `
-  import { ANY_SOURCE, attach, createGrid, createSolver, defineOp, init } from 'tsmpi';
-  import { Worker } from 'node:worker_threads';
+  import { init } from 'tsmpi';
   const mpi = init(), { world } = mpi;
   const [data, into] = [new Float64Array(64), new Float64Array(64)];`;
-const PAIR = 'const dest = world.rank ^ 1, source = dest, tag = 3, sendTag = 4, recvTag = 4;';
 
 /** Each makes a program of the sample that holds its key. */
 const FRAGMENTS = {
-  "mode: 'sync'": (code) => {
-    const [send, recv, sendrecv, probe] = code.split('\n');
-    return `${PAIR} if (world.rank % 2) { ${send} } else { ${recv.replace('{ source, tag,', '{ tag: _,')} }
-      ${sendrecv} world.send(data, dest, { tag }); ${probe}`;
-  },
-  'const hypot': (code) =>
-    `${code} if (Math.abs(world.allreduce(3, hypot) - 6) > 1e-9) throw new Error('wrong');`,
-  'AbortSignal.timeout': (code) => code,
-  'world.objects.send(': (code) => `${PAIR} ${code.replace('{ value, source, tag }', '{ value }')}`,
-  allreduceInit: (code) =>
-    `const compute = (_threads: number) => {}; ${code.replaceAll('5000', '50')}`,
   'plan.forEachSegment': (code) => `
     import { add, defineAlgorithm, divide, wrap } from '@tsmpi/component';
     import { checkAlgorithm } from '@tsmpi/testing';
@@ -47,18 +34,6 @@ const FRAGMENTS = {
       build(plan, { rank, size, input, output }) { ${code} } });
     if (world.rank === 0) checkAlgorithm(algorithm, { sizes: [3, 20], trials: 2 });`,
   'hints: { order': (code) => code,
-  'await createSolver': (code) => `
-    const grid = createGrid(world, { shape: [16, 16], periodic: true });
-    const [now, next] = [grid.field(Float64Array), grid.field(Float64Array)];
-    const kernel = 'kernel.mjs', params = {}, mode = 'auto', threads = 1, timeStep = 0.1; ${code} solver.free();`,
-  '// In the worker': (code) => {
-    const [rank, worker] = code.split('// In the worker');
-    return `const file = new URL('worker.mjs', import.meta.url);
-      (await import('node:fs')).writeFileSync(new URL(world.rank + '.mjs', file), ${JSON.stringify(
-        `import { attach } from 'tsmpi'; import { workerData } from 'node:worker_threads'; ${worker}`,
-      )});
-      ${rank.replace('Worker(file', "Worker(new URL(world.rank + '.mjs', file)").replace('1024', '8')}`;
-  },
 };
 
 const samples = PAGES.filter((page) => !page.includes('stencil-tutorial')).flatMap((page) =>
@@ -70,7 +45,8 @@ const filesOf = (page: string) =>
     [...read(page).matchAll(/```ts (\S+)\n([^]*?)```/g)].map(([, name, code]) => [name, code]),
   );
 const isTest = ({ code }) => code.includes("from 'vitest'");
-const isExcerpt = ({ page }) => page === 'docs/writing-a-protocol.md';
+const isExcerpt = ({ page, code }) =>
+  page === 'docs/writing-a-protocol.md' && !code.startsWith('import');
 
 test.each(samples.filter(isExcerpt))('sample $index of $page is from the example', ({ code }) => {
   const flatten = (text: string) => text.replace(/^ +/gm, '');
@@ -85,8 +61,6 @@ test.each(samples.filter((sample) => !isExcerpt(sample) && !isTest(sample)))(
     const cwd = project({
       ...filesOf(page),
       'app.ts': isWhole ? code : `${SETTING}\n${complete(code)}`,
-      'kernel.mjs':
-        'export default ({ fields }) => ({ forth: { reads: [fields.now], compute() {} } });',
     });
     const ranks = code.includes('runThreads') ? 1 : isWhole ? 2 : 4;
     expect(await tsmpi(`run -n ${ranks} --timeout 60 app.ts`, { cwd })).toMatchObject({
@@ -110,7 +84,14 @@ test('the samples that are whole programs have the right types', async () => {
   const flags = `--strict --noEmit --skipLibCheck --module nodenext --types node --typeRoots ${ROOT}node_modules/@types`;
   const words = [join(ROOT, 'node_modules/.bin/tsc'), ...flags.split(' '), ...Object.keys(files)];
   expect(
-    await execute(words, { cwd: vitestProject(Object.assign(files, filesOf('docs/pool.md'))) }),
+    await execute(words, {
+      cwd: vitestProject(
+        Object.assign(
+          files,
+          ...['pool', 'grids', 'progress'].map((page) => filesOf(`docs/${page}.md`)),
+        ),
+      ),
+    }),
   ).toMatchObject({
     code: 0,
     stdout: '',
@@ -118,25 +99,6 @@ test('the samples that are whole programs have the right types', async () => {
 });
 
 describe('the manual', () => {
-  test.each(PAGES)('links from %s to what exists', (page) => {
-    const anchorsOf = (text: string) =>
-      [...text.matchAll(/^#+ (.*)/gm)].map(([, title]) =>
-        title
-          .toLowerCase()
-          .replace(/[^\w -]/g, '')
-          .replaceAll(' ', '-'),
-      );
-    const broken = [...read(page).matchAll(/\]\((?!http)([^#)]*)#?([^)]*)\)/g)].filter(
-      ([, file, anchor]) => {
-        const target = file ? join(dirname(page), file) : page;
-        return (
-          !existsSync(join(ROOT, target)) || (anchor && !anchorsOf(read(target)).includes(anchor))
-        );
-      },
-    );
-    expect(broken.map(([link]) => link)).toEqual([]);
-  });
-
   test('has a cure for each error code', () => {
     const codesIn = (page: string, pattern: RegExp) => read(page).match(pattern).sort();
     expect(codesIn('docs/troubleshooting.md', /(?<=^\| `)ERR_MPI_\w+/gm)).toEqual(

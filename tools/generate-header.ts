@@ -31,9 +31,12 @@ async function generateHeader(): Promise<string> {
     `// Generated from ${SOURCES.join(', ')}.`,
     '#pragma once',
     '#include <cstdint>',
+    // GCC warns of a scoped enumerator that has the name of a type, such as `Bytes`.
+    '#pragma GCC diagnostic push\n#pragma GCC diagnostic ignored "-Wshadow"',
     'namespace tsmpi {',
     ...modules.flatMap((module) => Object.entries(module)).map((entry) => declare(...entry)),
-    '}  // namespace tsmpi\n',
+    '}  // namespace tsmpi',
+    '#pragma GCC diagnostic pop\n',
   ].join('\n\n');
 }
 
