@@ -1,4 +1,4 @@
-import { readFileSync, readdirSync } from 'node:fs';
+import { readFileSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ROOT, execute, project, tsmpi } from './harness/command.ts';
@@ -22,17 +22,6 @@ const SETTING = `
 
 /** Each makes a program of the sample that holds its key. */
 const FRAGMENTS = {
-  'plan.forEachSegment': (code) => `
-    import { add, defineAlgorithm, divide, wrap } from '@tsmpi/component';
-    import { checkAlgorithm } from '@tsmpi/testing';
-    const algorithm = defineAlgorithm('bcast', { name: 'sample', summary: 'A chain.', anyLength: true, cost: () => 1, ${code} });
-    if (world.rank === 0) checkAlgorithm(algorithm, { sizes: [3] });`,
-  'plan.repeat(': (code) => `
-    import { defineAlgorithm, subtract, wrap } from '@tsmpi/component';
-    import { checkAlgorithm } from '@tsmpi/testing';
-    const algorithm = defineAlgorithm('allgather', { name: 'sample', summary: 'A ring.', cost: () => 1,
-      build(plan, { rank, size, input, output }) { ${code} } });
-    if (world.rank === 0) checkAlgorithm(algorithm, { sizes: [3, 20], trials: 2 });`,
   'hints: { order': (code) => code,
 };
 
@@ -99,6 +88,19 @@ test('the samples that are whole programs have the right types', async () => {
 });
 
 describe('the manual', () => {
+  test('opens its page on transports with steps that give a running one', async () => {
+    const page = read('docs/writing-a-transport.md');
+    const [create, run] = [...page.matchAll(/^npx tsmpi (.*)$/gm)].map(([, words]) => words);
+    const parent = project({});
+    await tsmpi(create, { cwd: parent });
+    const cwd = join(parent, 'mine');
+    // Only the addon needs a build. test/create.test.ts runs the package's `npm test`.
+    expect(await execute(['make'], { cwd })).toMatchObject({ code: 0 });
+    writeFileSync(join(cwd, 'app.ts'), /```ts\n([^]*?)```/.exec(page)[1]);
+    const [, expected] = /It prints `(.*?)`/.exec(page);
+    expect(await tsmpi(run, { cwd })).toMatchObject({ code: 0, stdout: `${expected}\n` });
+  });
+
   test('has a cure for each error code', () => {
     const codesIn = (page: string, pattern: RegExp) => read(page).match(pattern).sort();
     expect(codesIn('docs/troubleshooting.md', /(?<=^\| `)ERR_MPI_\w+/gm)).toEqual(
