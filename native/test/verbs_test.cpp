@@ -1,4 +1,6 @@
-// What the verbs transport decides from a device's attributes.
+// What the verbs transport decides from a device's attributes. Those with an address beside them
+// are from that listing of ibv_devinfo, and all others are made up.
+#include <utility>
 #include <vector>
 
 #include "btl/verbs/path.hpp"
@@ -10,8 +12,28 @@ namespace {
 
 using verbs::QueueSizes;
 
-/// `max_cqe` and `max_srq_wr` of mlx5, as in published listings of ibv_devinfo.
-constexpr QueueSizes kMlx5{.completions = 4'194'303, .receives = 32'767};
+/// https://github.com/openucx/ucx/issues/9908
+constexpr ibv_device_attr kConnectX6{
+    .max_cqe = 4'194'303, .max_qp_rd_atom = 16, .max_qp_init_rd_atom = 16, .max_srq_wr = 32'767};
+/// https://github.com/claudebarthels/infinity/issues/5
+constexpr ibv_device_attr kConnectX3{
+    .max_cqe = 4'194'303, .max_qp_rd_atom = 16, .max_qp_init_rd_atom = 128, .max_srq_wr = 16'383};
+/// A device with short completion queues: https://github.com/ofiwg/libfabric/issues/6891
+constexpr ibv_device_attr kShortQueues{
+    .max_cqe = 65'535, .max_qp_rd_atom = 128, .max_qp_init_rd_atom = 128, .max_srq_wr = 16'383};
+/// Intel's E810: https://github.com/deepseek-ai/3FS/issues/192
+constexpr ibv_device_attr kE810{.max_qp_rd_atom = 8, .max_qp_init_rd_atom = 8};
+/// QLogic's qedr: https://github.com/openucx/ucx/issues/5148
+constexpr ibv_device_attr kQedr{.max_qp_rd_atom = 32, .max_qp_init_rd_atom = 32};
+/// Broadcom's: https://github.com/uccl-project/uccl/issues/250
+constexpr ibv_device_attr kBroadcom{.max_qp_rd_atom = 126, .max_qp_init_rd_atom = 126};
+
+/// The active MTUs of two RoCE ports: https://github.com/Azure/azhpc-images/pull/44 and
+/// https://github.com/Mellanox/k8s-rdma-shared-dev-plugin/issues/164
+constexpr ibv_mtu kStandardFrames = IBV_MTU_1024;
+constexpr ibv_mtu kJumboFrames = IBV_MTU_4096;
+
+constexpr QueueSizes kMlx5 = verbs::queue_limits(kConnectX6);
 
 /// The groups of queues for so many peers, with the default credits.
 std::vector<QueueSizes> groups_for(uint32_t peers, const QueueSizes& limits) {
@@ -42,7 +64,14 @@ const Case kQueueGrowth("verbs: queues grow with the peers in use, and stay few"
 });
 
 const Case kQueueLimits("verbs: queues stay within a device's limits, or it says why not", [] {
-  groups_for(100'000, kMlx5);
+  for (const ibv_device_attr& device : {kConnectX6, kConnectX3, kShortQueues}) {
+    for (const QueueSizes& group : groups_for(100'000, verbs::queue_limits(device))) {
+      check(std::cmp_less_equal(group.completions, device.max_cqe));
+      check(std::cmp_less_equal(group.receives, device.max_srq_wr));
+    }
+  }
+  check(groups_for(4096, verbs::queue_limits(kConnectX3)).size() == 9);
+  check(groups_for(4096, verbs::queue_limits(kShortQueues)).size() == 10);
   groups_for(4096, {.completions = 500, .receives = 10'000});
   groups_for(4096, {.completions = 10'000, .receives = 40});
   std::string message;
@@ -52,6 +81,26 @@ const Case kQueueLimits("verbs: queues stay within a device's limits, or it says
     message = error.what();
   }
   check(message.ends_with("too short for 32 credits (see btl_verbs_credits)"));
+});
+
+const Case kReads("verbs: a connection has as many reads as both ends allow, up to 16", [] {
+  const auto reads = [](const ibv_device_attr& own, const ibv_device_attr& peer) {
+    return verbs::common_limits({.reads = verbs::read_depth(own)},
+                                {.reads = verbs::read_depth(peer)})
+        .reads;
+  };
+  for (const ibv_device_attr& device : {kConnectX6, kConnectX3, kShortQueues, kQedr, kBroadcom}) {
+    check(reads(device, device) == 16);
+    check(reads(device, kE810) == 8 && reads(kE810, device) == 8);
+  }
+  check(verbs::read_depth({.max_qp_rd_atom = 4, .max_qp_init_rd_atom = 128}) == 4);
+  check(verbs::read_depth({.max_qp_rd_atom = 128, .max_qp_init_rd_atom = 4}) == 4);
+});
+
+const Case kMtu("verbs: a connection has the smaller MTU of its two ports", [] {
+  check(verbs::common_limits({.mtu = kJumboFrames}, {.mtu = kJumboFrames}).mtu == IBV_MTU_4096);
+  check(verbs::common_limits({.mtu = kJumboFrames}, {.mtu = kStandardFrames}).mtu == IBV_MTU_1024);
+  check(verbs::common_limits({.mtu = kStandardFrames}, {.mtu = kJumboFrames}).mtu == IBV_MTU_1024);
 });
 
 const Case kRouteHeader("verbs: packets have a GRH if either end needs one", [] {

@@ -26,6 +26,7 @@ Napi::Value ports(const Napi::CallbackInfo& info) {
     object["active"] = port.active;
     object["ethernet"] = port.ethernet;
     object["grhRequired"] = port.grh_required;
+    object["hasSharedReceiveQueues"] = port.has_shared_receive_queues;
     object["speed"] = port.speed;
     object["width"] = port.width;
     object["gids"] = array_of(object.Env(), port.gids, [](Napi::Object& entry, const GidInfo& gid) {

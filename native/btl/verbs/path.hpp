@@ -2,6 +2,7 @@
 
 #include <infiniband/verbs.h>
 
+#include <algorithm>
 #include <bit>
 #include <chrono>
 #include <cstdint>
@@ -30,6 +31,24 @@ struct PairAddress {
   /// Not 0 if its port needs a GRH.
   uint32_t global;
 };
+
+/// How many reads and atomics a connection may have outstanding, in either direction.
+inline uint8_t read_depth(const ibv_device_attr& limits) {
+  constexpr int kMaxReads = 16;
+  return static_cast<uint8_t>(
+      std::min({limits.max_qp_rd_atom, limits.max_qp_init_rd_atom, kMaxReads}));
+}
+
+/// What both ends of a connection can do.
+struct PathLimits {
+  ibv_mtu mtu;
+  uint8_t reads;
+};
+
+inline PathLimits common_limits(const PairAddress& own, const PairAddress& peer) {
+  return {.mtu = static_cast<ibv_mtu>(std::min(own.mtu, peer.mtu)),
+          .reads = std::min(own.reads, peer.reads)};
+}
 
 /// Both ends use a GRH if either needs one, as when a virtual function talks to a physical port.
 inline ibv_ah_attr address_vector(uint8_t port, const PathOptions& own, const PairAddress& peer) {

@@ -58,6 +58,7 @@ std::vector<PortInfo> list_ports() {
                        .active = state.state == IBV_PORT_ACTIVE,
                        .ethernet = state.link_layer == IBV_LINK_LAYER_ETHERNET,
                        .grh_required = (state.flags & IBV_QPF_GRH_REQUIRED) != 0,
+                       .has_shared_receive_queues = limits.max_srq > 0,
                        .speed = state.active_speed,
                        .width = state.active_width,
                        .gids = list_gids(context.get(), number, state.gid_tbl_len)});

@@ -50,6 +50,7 @@ struct PortInfo {
   bool active;
   bool ethernet;
   bool grh_required;
+  bool has_shared_receive_queues;
   /// As verbs encodes them.
   uint8_t speed;
   uint8_t width;

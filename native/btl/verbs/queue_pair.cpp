@@ -1,14 +1,11 @@
 #include "btl/verbs/queue_pair.hpp"
 
-#include <algorithm>
-
 #include "util/random.hpp"
 
 namespace tsmpi::verbs {
 namespace {
 
 constexpr uint32_t kPacketNumberMask = 0xffffff;
-constexpr int kMaxReads = 16;
 /// Credits keep a receiver from running out of buffers, so a few retries, 10 ms apart, are plenty.
 /// Seven would mean for ever.
 constexpr uint8_t kNotReadyRetries = 6;
@@ -30,16 +27,15 @@ PairAddress initialize_pair(ibv_qp* pair, const Port& port) {
           .first_packet = random_value<uint32_t>() & kPacketNumberMask,
           .lid = port.state.lid,
           .mtu = static_cast<uint8_t>(port.state.active_mtu),
-          .reads = static_cast<uint8_t>(
-              std::min({port.limits.max_qp_rd_atom, port.limits.max_qp_init_rd_atom, kMaxReads})),
+          .reads = read_depth(port.limits),
           .global = static_cast<uint32_t>(port.path.global)};
 }
 
 void connect_pair(ibv_qp* pair, const Port& port, const PairAddress& own, const PairAddress& peer,
                   uint8_t timeout) {
-  const uint8_t reads = std::min(own.reads, peer.reads);
+  const auto [mtu, reads] = common_limits(own, peer);
   ibv_qp_attr receiving{.qp_state = IBV_QPS_RTR,
-                        .path_mtu = static_cast<ibv_mtu>(std::min(own.mtu, peer.mtu)),
+                        .path_mtu = mtu,
                         .rq_psn = peer.first_packet,
                         .dest_qp_num = peer.number,
                         .ah_attr = address_vector(port.number, port.path, peer),

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <infiniband/verbs.h>
+
 #include <algorithm>
 #include <bit>
 #include <cstdint>
@@ -26,6 +28,12 @@ struct QueueSizes {
     return completions >= other.completions && receives >= other.receives;
   }
 };
+
+/// The longest queues that a device allows.
+constexpr QueueSizes queue_limits(const ibv_device_attr& device) {
+  return {.completions = static_cast<uint32_t>(device.max_cqe),
+          .receives = static_cast<uint32_t>(device.max_srq_wr)};
+}
 
 /// What a connection with so many credits can fill. When it fails, each of its requests completes,
 /// signalled or not.

@@ -43,10 +43,9 @@ std::vector<Buffer*> Queues::allocate(uint32_t count, ibv_srq* queue) {
 }
 
 void Queues::add_group(uint32_t window) {
-  const QueueSizes sizes = next_group_sizes(
-      groups_.empty() ? QueueSizes() : groups_.back()->sizes(), entries_for(window),
-      {.completions = static_cast<uint32_t>(port_.limits.max_cqe),
-       .receives = static_cast<uint32_t>(port_.limits.max_srq_wr)});
+  const QueueSizes sizes =
+      next_group_sizes(groups_.empty() ? QueueSizes() : groups_.back()->sizes(),
+                       entries_for(window), queue_limits(port_.limits));
   groups_.push_back(std::make_unique<QueueGroup>(domain(), channel(), sizes));
 }
 

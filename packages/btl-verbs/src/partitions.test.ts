@@ -7,11 +7,12 @@ const PORT = {
   active: true,
   ethernet: false,
   grhRequired: true,
+  hasSharedReceiveQueues: true,
   speed: 32,
   width: 2,
   gids: [],
 };
-/** The example in Azure's guide to setting up MPI. The other tables are made up. */
+/** The table that recorded.test.ts has from Azure. The other tables and the port are made up. */
 const AZURE = [0x800b, 0x7fff];
 
 test.each([

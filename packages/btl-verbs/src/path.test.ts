@@ -1,8 +1,17 @@
-// The attributes are made up, after the manual page of ibv_query_port.
+// The attributes are made up, after the manual page of ibv_query_port. Those of real devices are
+// in recorded.test.ts.
 import { expect, test } from 'vitest';
 import { AUTOMATIC_GID, choosePath } from './path.ts';
 
-const PORT = { device: 'mlx5_0', number: 1, active: true, grhRequired: false, speed: 32, width: 2 };
+const PORT = {
+  device: 'mlx5_0',
+  number: 1,
+  active: true,
+  grhRequired: false,
+  hasSharedReceiveQueues: true,
+  speed: 32,
+  width: 2,
+};
 const ROCE = {
   ...PORT,
   ethernet: true,

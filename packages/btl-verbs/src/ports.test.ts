@@ -1,11 +1,13 @@
+// The attributes are made up. Those of real devices are in recorded.test.ts.
 import { expect, test } from 'vitest';
 import { choosePorts } from './ports.ts';
 
 const PORT = {
   number: 1,
   active: true,
-  ethernet: true,
+  ethernet: false,
   grhRequired: false,
+  hasSharedReceiveQueues: true,
   speed: 32,
   width: 1,
   gids: [],

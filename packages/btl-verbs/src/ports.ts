@@ -14,6 +14,7 @@ export interface Port {
   readonly ethernet: boolean;
   /** Whether every packet needs a global route header, as on a virtual function of SR-IOV. */
   readonly grhRequired: boolean;
+  readonly hasSharedReceiveQueues: boolean;
   /** As verbs encodes them. */
   readonly speed: number;
   readonly width: number;
@@ -41,8 +42,15 @@ export function nameOf({ device, number }: Port): string {
   return `${device}:${number}`;
 }
 
+/** What the transport needs and an active port does not have, if anything. */
+function lackOf(port: Port): string | undefined {
+  if (!port.hasSharedReceiveQueues) return 'shared receive queues';
+  // A RoCE port's GIDs are the addresses of its interfaces in this network namespace.
+  return port.ethernet && port.gids.length === 0 ? 'GID, for want of an IP address' : undefined;
+}
+
 /**
- * A port for each rail: the fastest active one, or that of each device in a list such as
+ * A port for each rail: the fastest usable one, or that of each device in a list such as
  * "mlx5_0,mlx5_1:2". `number` limits the choice unless it is 0. Throws if there is none.
  */
 export function choosePorts(all: readonly Port[], devices: string, number: number): Port[] {
@@ -55,11 +63,16 @@ export function choosePorts(all: readonly Port[], devices: string, number: numbe
         name === nameOf(port) ||
         ([port.device, ''].includes(name) && [port.number, 0].includes(number)),
     );
-    const best = named
-      .filter(({ active }) => active)
+    const active = named.filter((port) => port.active);
+    const best = active
+      .filter((port) => lackOf(port) === undefined)
       .sort((one, other) => bandwidthOf(other) - bandwidthOf(one))
       .at(0);
     if (best) return best;
+    if (active.length > 0)
+      throw new Error(
+        active.map((port) => `${nameOf(port)} has no ${lackOf(port)}`).join(', and '),
+      );
     if (named.length > 0) throw new Error(`no port is active of ${named.map(nameOf).join(', ')}`);
     const wanted = [name, number || ''].filter(Boolean).join(':');
     throw new Error(
