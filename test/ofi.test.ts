@@ -74,7 +74,10 @@ async function describeOn(chosen: Setting[], what: string, flags: string, suites
 
 const RDMA = '--mca osc rdma,pt2pt --mca osc_rdma_any_transport true';
 
-await describeOn(settings(STRICT), 'conformance', `-n ${ALL ? 3 : 2}`, ['transport']);
+await describeOn(settings(STRICT), 'conformance', `-n ${ALL ? 3 : 2}`, [
+  'transport',
+  'transport-shutdown',
+]);
 await describeOn(settings(system('tcp')), 'protocols', '-n 2', ['protocols']);
 await describeOn(settings(system('shm')), 'windows by reads and writes', `-n 2 ${RDMA}`, [
   'osc',

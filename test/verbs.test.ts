@@ -26,7 +26,11 @@ function inMachine(ranks: number, flags?: string) {
 
 await describeSuites(
   'soft-RoCE',
-  skipsLong ? ['transport'] : ['transport', 'point-to-point', 'matching', 'collectives'],
+  [
+    'transport',
+    'transport-shutdown',
+    ...(skipsLong ? [] : ['point-to-point', 'matching', 'collectives']),
+  ],
   inMachine(ALL ? 3 : 2),
   machine.missing,
 );

@@ -3,7 +3,7 @@ import { checkTransport, transportCases } from '@tsmpi/testing';
 import { Skipped } from '../harness/skip.js';
 
 /** The transport that the job itself uses between ranks 0 and 1. */
-function inUse(mpi) {
+export function inUse(mpi) {
   const name = mpi.world.objects.bcast(mpi.stats().routes[1], 0);
   return defaultComponents.find(
     (component) => component.framework === 'btl' && component.name === name,
@@ -11,7 +11,7 @@ function inUse(mpi) {
 }
 
 /** Each case opens the transport anew, with these parameters and not with the job's. */
-const params = JSON.parse(process.env.TEST_TRANSPORT_PARAMS ?? '{}');
+export const params = JSON.parse(process.env.TEST_TRANSPORT_PARAMS ?? '{}');
 
 export const cases = Object.fromEntries(
   transportCases.map((name) => [

@@ -74,7 +74,8 @@ class Endpoint : public EndpointState {
   [[nodiscard]] bool answers_keepalive(const ibv_wc& completion) const {
     return completion.wr_id == keepalive_id_ && completion.status == IBV_WC_SUCCESS;
   }
-  /// Sends a goodbye. Returns whether the peer's device has acknowledged it, and so all before it.
+  /// Sends a disconnect. Returns whether the peer's device has acknowledged it, and so all before
+  /// it.
   bool graceful_close();
 
   /// Call this once the engine has seen a message, and its buffer has been posted again.
@@ -83,8 +84,8 @@ class Endpoint : public EndpointState {
 
  private:
   /// What each end sends on the socket. One byte follows once it can receive, and a second once it
-  /// knows that the peer can. Only an end that has sent the second says goodbye when it shuts down,
-  /// so the socket is needed until then.
+  /// knows that the peer can. Only an end that has sent the second sends a disconnect when it shuts
+  /// down, so the socket is needed until then.
   struct QueuePairInfo {
     PairAddress address;
     uint32_t window;
@@ -104,7 +105,7 @@ class Endpoint : public EndpointState {
   void send_setup(ConstBytes bytes);
 
   [[nodiscard]] bool must_return_credits() const {
-    return window_ > 0 && 2 * credits_to_return_ >= window_ && !said_goodbye_;
+    return window_ > 0 && 2 * credits_to_return_ >= window_ && !disconnect_;
   }
   /// Copies a fragment into a send buffer, and posts that.
   template <class Payload>
@@ -127,7 +128,8 @@ class Endpoint : public EndpointState {
   size_t setup_bytes_ = 0;
   uint32_t inline_bytes_ = 0;
   bool ready_ = false;
-  bool said_goodbye_ = false;
+  /// The number of the request that carries the disconnect, once that is posted.
+  std::optional<uint64_t> disconnect_;
   net::Keepalive::State keepalive_;
   /// Whether anything has come from the peer since the last `check_alive`.
   bool heard_ = false;

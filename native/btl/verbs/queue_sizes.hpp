@@ -16,7 +16,7 @@ constexpr uint32_t kSendQueueDepth = 64;
 
 /// The receive buffers that a connection needs beyond its credits. A message that only returns
 /// credits carries at least half a window, so at most two are ever unread. The third is for the
-/// goodbye.
+/// disconnect.
 constexpr uint32_t kReservedReceives = 3;
 
 /// Entries of a completion queue and of a receive queue.

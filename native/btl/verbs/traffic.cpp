@@ -6,8 +6,9 @@
 namespace tsmpi::verbs {
 namespace {
 
-/// A message's immediate data is the number of credits that it returns, plus this bit in a goodbye.
-constexpr uint32_t kGoodbye = uint32_t{1} << 31;
+/// A message's immediate data is the number of credits that it returns, plus this bit in a
+/// disconnect.
+constexpr uint32_t kDisconnect = uint32_t{1} << 31;
 
 /// One request in so many is signalled. Its completion implies that of all earlier requests.
 constexpr uint32_t kSignalEvery = kSendQueueDepth / 4;
@@ -148,7 +149,7 @@ void Endpoint::check_alive() {
   }
   // The peer's adapter answers by itself, for as long as the queue pair exists. If the send queue
   // is full, the requests in it do as well as a flush.
-  if (std::exchange(heard_, false) || !has_room() || said_goodbye_) return;
+  if (std::exchange(heard_, false) || !has_room() || disconnect_) return;
   keepalive_id_ = next_id();
   post_flush(nullptr);
 }
@@ -162,19 +163,20 @@ bool Endpoint::post_queued() {
 
 bool Endpoint::graceful_close() {
   if (!ready_ || ended()) return true;
-  if (!said_goodbye_ && has_room()) {
-    said_goodbye_ = true;
-    post_message({}, kGoodbye, nullptr, IBV_SEND_SIGNALED | IBV_SEND_SOLICITED);
+  if (!disconnect_ && has_room()) {
+    disconnect_ = posted_;
+    post_message({}, kDisconnect, nullptr, IBV_SEND_SIGNALED | IBV_SEND_SOLICITED);
   }
-  return said_goodbye_ && retired_ == posted_;
+  // The engine may send more, such as credit. Those requests need not be signalled.
+  return disconnect_ && retired_ > *disconnect_;
 }
 
 void Endpoint::on_received(const ibv_wc& completion) {
   const uint32_t immediate = ntohl(completion.imm_data);
   heard_ = true;
-  credits_ += immediate & ~kGoodbye;
+  credits_ += immediate & ~kDisconnect;
   if (completion.byte_len > 0) credits_to_return_++;
-  if ((immediate & kGoodbye) != 0) end_gracefully();
+  if ((immediate & kDisconnect) != 0) end_gracefully();
 }
 
 void Endpoint::on_sent(const ibv_wc& completion, const tsmpi_events& events) {
