@@ -24,7 +24,7 @@ const BUILDS_ON: Readonly<Record<string, readonly string[]>> = {
   'btl/verbs': ['btl/common'],
   'btl/ofi': ['btl/common'],
   'binding/transports': ['binding', 'btl/shm', 'btl/tcp', 'btl/verbs', 'btl/ofi'],
-  test: ['engine', 'progress', 'guard', 'btl/shm', 'btl/tcp', 'btl/verbs'],
+  test: ['engine', 'progress', 'guard', 'btl/shm', 'btl/tcp', 'btl/verbs', 'btl/ofi'],
   fuzz: ['test'],
 };
 /** Only these folders may use Node-API, libuv or V8. */

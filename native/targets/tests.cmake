@@ -9,6 +9,7 @@ add_executable(native-test EXCLUDE_FROM_ALL
   test/main.cpp
   test/match_key_map_test.cpp
   test/matcher_test.cpp
+  test/ofi_test.cpp
   test/peers_test.cpp
   test/plan_test.cpp
   test/progress_test.cpp

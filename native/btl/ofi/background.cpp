@@ -70,7 +70,7 @@ ProgressThread::Outcome Transport::serve(ProgressThread::Turn turn) {
       (moved || turn.has_socket_events || (refusal_ == Refusal::NoRoom && turn.timed_out));
   if (may_have_room) refusal_ = Refusal::None;
   if (may_have_room || !arrivals_.empty() || !shared_.completed.empty() || !closed_.empty())
-    thread_.announce();
+    thread_.notify_rank();
 
   const Fabric& fabric = shared_.fabric;
   if (!turn.drives || fabric.descriptor() < 0) return {.moved = moved};

@@ -32,22 +32,15 @@ bool Transport::read_completions(const tsmpi_events* events) {
     auto* operation = static_cast<Operation*>(entry.op_context);
     if (operation == nullptr) continue;
     if (operation->pool == &shared_.receives) {
-      on_received({operation->buffer, entry.len}, events);
+      for_each_fragment({operation->buffer, entry.len}, [&](const Prefix& prefix, ConstBytes rest) {
+        on_prefix(prefix, rest, events);
+      });
       shared_.receives.give(*operation);
     } else if (operation->endpoint != nullptr) {
       operation->endpoint->on_completed(*operation);
     }
   }
   return true;
-}
-
-void Transport::on_received(ConstBytes message, const tsmpi_events* events) {
-  while (message.size() >= sizeof(Prefix)) {
-    const auto prefix = load<Prefix>(message.data());
-    if (prefix.stride() > message.size()) return;
-    on_prefix(prefix, message.subspan(sizeof prefix, prefix.bytes), events);
-    message = message.subspan(prefix.stride());
-  }
 }
 
 void Transport::on_prefix(const Prefix& prefix, ConstBytes rest, const tsmpi_events* events) {

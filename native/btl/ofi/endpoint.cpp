@@ -10,7 +10,7 @@ namespace {
 
 /// After a failure, how long fragments that are on their way still count.
 constexpr std::chrono::milliseconds kDrainTime{100};
-/// How long an endpoint that has ended waits for its completions, and for an answer.
+/// How long an endpoint that has ended waits for its completions, and for an access check.
 constexpr std::chrono::seconds kCompletionTime{2};
 
 }  // namespace
@@ -19,11 +19,11 @@ void Endpoint::open(Descriptor socket, uint32_t index) {
   socket_ = std::move(socket);
   opened_at_ = Clock::now();
   own_token_ = {.index = index, .nonce = random_value<uint32_t>()};
-  tell({.kind = Control::Kind::Hello, .token = own_token_, .name = shared_.fabric.name()});
+  send_control({.kind = Control::Kind::Hello, .token = own_token_, .name = shared_.fabric.name()});
 }
 
 /// Only a few are ever unread, so the socket has room. If it is broken, the next read reports that.
-void Endpoint::tell(const Control& control) {
+void Endpoint::send_control(const Control& control) {
   ::send(socket_.get(), &control, sizeof control, MSG_NOSIGNAL);
 }
 
@@ -33,7 +33,7 @@ bool Endpoint::on_socket_readable() {
   if (count < 0 && net::would_block(errno)) return true;
   if (count <= 0) {
     hung_up_ = true;
-    if (said_goodbye_) end_gracefully();
+    if (sent_disconnect_) end_gracefully();
     fail("its process has ended");
     return false;
   }
@@ -46,11 +46,12 @@ void Endpoint::on_control(const Control& control) {
   using Kind = Control::Kind;
   switch (control.kind) {
     case Kind::Hello: return on_hello(control);
-    case Kind::Goodbye: peer_sent_ = control.fragments; return end_if_all_arrived();
-    case Kind::Question:
-      return tell({.kind = shared_.regions.allows(control.access) ? Kind::Allowed : Kind::Refused});
-    case Kind::Allowed: allowed_ = std::exchange(asked_, 0); return;
-    case Kind::Refused: refused_ = std::exchange(asked_, 0); return;
+    case Kind::Disconnect: peer_sent_ = control.fragments; return end_if_all_arrived();
+    case Kind::AccessCheck:
+      return send_control(
+          {.kind = shared_.regions.allows(control.access) ? Kind::Allowed : Kind::Refused});
+    case Kind::Allowed: allowed_ = std::exchange(checking_, 0); return;
+    case Kind::Refused: refused_ = std::exchange(checking_, 0); return;
   }
 }
 
@@ -70,23 +71,23 @@ void Endpoint::fail(std::string_view reason, std::string_view detail) {
   if (!ended_at_) ended_at_ = Clock::now();
 }
 
-void Endpoint::say_goodbye() {
-  if (socket_ && !std::exchange(said_goodbye_, true))
-    tell({.kind = Control::Kind::Goodbye, .fragments = sent_});
+void Endpoint::disconnect() {
+  if (socket_ && !std::exchange(sent_disconnect_, true))
+    send_control({.kind = Control::Kind::Disconnect, .fragments = sent_});
 }
 
 void Endpoint::end_if_all_arrived() {
-  if (peer_sent_ != received_) return;
+  if (!peer_sent_ || !received_.has_reached(*peer_sent_)) return;
   end_gracefully();
   ended_at_ = Clock::now();
 }
 
-void Endpoint::ask_about(const tsmpi_transfer& transfer, uint64_t number) {
-  if (asked_ != 0) return;
-  asked_ = number;
-  tell({.kind = Control::Kind::Question,
-        .access = {transfer.remote_key, transfer.remote, transfer.bytes,
-                   modifies_target(transfer)}});
+void Endpoint::check_access(const tsmpi_transfer& transfer, uint64_t number) {
+  if (checking_ != 0) return;
+  checking_ = number;
+  send_control({.kind = Control::Kind::AccessCheck,
+                .access = {transfer.remote_key, transfer.remote, transfer.bytes,
+                           modifies_target(transfer)}});
 }
 
 bool Endpoint::run_timers(Clock::time_point now) {
@@ -96,15 +97,15 @@ bool Endpoint::run_timers(Clock::time_point now) {
     return false;
   }
   if (!socket_ || now - *ended_at_ > kCompletionTime) return true;
-  if (!reason().empty()) return now - *ended_at_ > kDrainTime && (hung_up_ || asked_ == 0);
-  // A peer that has said goodbye serves its endpoint until this side hangs up.
+  if (!reason().empty()) return now - *ended_at_ > kDrainTime && (hung_up_ || checking_ == 0);
+  // A peer that has sent a disconnect serves its endpoint until this side hangs up.
   return hung_up_ || (posted_sends_.empty() && posted_transfers_.empty());
 }
 
 void Endpoint::close() {
   closed_ = true;
   socket_.reset();
-  early_.clear();
+  received_.clear();
   while (Operation* operation = held_sends_.pop_front()) {
     operation->endpoint = nullptr;
     shared_.sends.give(*operation);
@@ -122,7 +123,7 @@ void Endpoint::close() {
       if (operation->failed) pool.give(*operation);
       count += operation->failed ? 0 : 1;
     }
-    if (!said_goodbye_) pool.grow(count);
+    if (!sent_disconnect_) pool.grow(count);
   };
   abandon(posted_sends_, shared_.sends);
   abandon(posted_transfers_, shared_.transfers);

@@ -2,43 +2,21 @@
 
 #include <chrono>
 #include <cstdint>
-#include <map>
 #include <optional>
-#include <vector>
 
 #include "btl/common/burst.hpp"
 #include "btl/common/endpoints.hpp"
 #include "btl/common/keepalive.hpp"
 #include "btl/common/transfer_queue.hpp"
+#include "btl/ofi/message.hpp"
 #include "btl/ofi/operations.hpp"
+#include "btl/ofi/reorder_buffer.hpp"
 #include "util/bytes.hpp"
+#include "util/safe_containers.hpp"
 
 namespace tsmpi::ofi {
 
 using Clock = std::chrono::steady_clock;
-
-/// How a rank knows the sender of a message: its index for that peer, and a random number.
-struct Token {
-  uint32_t index;
-  uint32_t nonce;
-
-  bool operator==(const Token&) const = default;
-};
-
-/// A libfabric message has one or more fragments, each after a prefix and padded to this alignment.
-/// A prefix without a fragment only returns credit.
-struct alignas(uint64_t) Prefix {
-  Token token;
-  /// FI_ORDER_SAS orders the matching of messages, and not their completions.
-  uint32_t sequence;
-  uint32_t credit;
-  /// The fragment's header and payload.
-  uint32_t bytes;
-  uint32_t unused = 0;
-
-  /// From the start of this prefix to the start of the next.
-  [[nodiscard]] size_t stride() const { return round_up(sizeof(Prefix) + bytes, alignof(Prefix)); }
-};
 
 struct Options {
   size_t fragment_bytes;
@@ -54,6 +32,12 @@ struct Options {
   std::chrono::milliseconds connect_timeout;
 };
 
+/// A transfer whose `completed` event is due.
+struct Completion {
+  tsmpi_transfer* transfer;
+  tsmpi_result result;
+};
+
 /// What the endpoints of a transport share.
 struct Resources {
   Resources(const Library& library, Info info, const Options& chosen);
@@ -64,8 +48,7 @@ struct Resources {
 
   /// Queues the `completed` event of a transfer.
   void complete(tsmpi_transfer& transfer, tsmpi_result result) {
-    transfer.moved = result;
-    completed.push(transfer);
+    completed.push_back({&transfer, result});
   }
 
   Options options;
@@ -76,12 +59,11 @@ struct Resources {
   OperationPool transfers;
   /// The longest message that `fi_inject` gets.
   size_t inject_bytes;
-  /// Each has its result in `moved`.
-  TransferQueue completed;
+  safe::Deque<Completion> completed;
 };
 
 /// One peer. Fragments and transfers go through libfabric. A socket carries the addresses and the
-/// goodbye, and shows whether the peer is alive, which a connectionless endpoint does not.
+/// disconnect, and shows whether the peer is alive, which a connectionless endpoint does not.
 class Endpoint : public EndpointState {
  public:
   explicit Endpoint(Resources& shared) : shared_(shared) {}
@@ -95,7 +77,7 @@ class Endpoint : public EndpointState {
   /// Ends the connection. It closes once the peer's last fragments have had time to arrive.
   void fail(std::string_view reason, std::string_view detail = {});
   /// Tells the peer how many fragments to expect. It hangs up once it has them all.
-  void say_goodbye();
+  void disconnect();
   /// Whether `run_timers` has something to wait for.
   [[nodiscard]] bool has_timers() const { return !closed_ && (ended() || (socket_ && !heard_)); }
   /// Returns true when it is time to call `close`.
@@ -148,20 +130,21 @@ class Endpoint : public EndpointState {
 
   /// What the socket carries.
   struct Control {
-    /// A `Question` asks whether a transfer's access is allowed. It follows an error, since many
-    /// providers report a refusal as a broken connection. With `drops_refusals` it comes first.
-    enum class Kind : uint32_t { Hello, Goodbye, Question, Allowed, Refused } kind;
-    /// In a goodbye, how many were sent.
+    /// An `AccessCheck` has the target look up a transfer's registration, and reply `Allowed` or
+    /// `Refused`. It follows an error, since many providers report a refusal as a broken
+    /// connection. With `drops_refusals` it comes before the transfer.
+    enum class Kind : uint32_t { Hello, Disconnect, AccessCheck, Allowed, Refused } kind;
+    /// In a disconnect, how many were sent before it. The engine may send more, such as credit.
     uint32_t fragments;
     Token token;
     Access access;
     Name name;
   };
 
-  void tell(const Control& control);
+  void send_control(const Control& control);
   void on_control(const Control& control);
   void on_hello(const Control& hello);
-  void ask_about(const tsmpi_transfer& transfer, uint64_t number);
+  void check_access(const tsmpi_transfer& transfer, uint64_t number);
   void end_if_all_arrived();
 
   [[nodiscard]] bool must_return_credit() const { return credit_to_return_ >= kWindow / 2; }
@@ -185,9 +168,7 @@ class Endpoint : public EndpointState {
   int64_t credit_ = 0;
   uint32_t credit_to_return_ = 0;
   uint32_t sent_ = 0;
-  uint32_t received_ = 0;
-  /// The fragments that have overtaken an earlier one, by sequence number.
-  std::map<uint32_t, std::vector<std::byte>> early_;
+  ReorderBuffer received_;
   /// One side grants its window first, and the other when that has come. So each has seen a message
   /// get through before it sends a fragment, and providers never connect both ways at once.
   bool granted_ = false;
@@ -199,8 +180,9 @@ class Endpoint : public EndpointState {
   List<Operation> posted_sends_;
   List<Operation> posted_transfers_;
   uint64_t transfers_ = 0;
-  /// The numbers of transfers, or 0: the one whose question is open, and the last with each answer.
-  uint64_t asked_ = 0;
+  /// The numbers of transfers, or 0: the one whose access is being checked, and the last with each
+  /// reply.
+  uint64_t checking_ = 0;
   uint64_t allowed_ = 0;
   uint64_t refused_ = 0;
 
@@ -208,7 +190,7 @@ class Endpoint : public EndpointState {
   Control incoming_{};
   size_t incoming_bytes_ = 0;
   std::optional<uint32_t> peer_sent_;
-  bool said_goodbye_ = false;
+  bool sent_disconnect_ = false;
   bool hung_up_ = false;
   bool closed_ = false;
   Clock::time_point opened_at_;
@@ -224,18 +206,7 @@ void Endpoint::on_message(const Prefix& prefix, ConstBytes fragment, Deliver del
     if (!std::exchange(granted_, true)) credit_to_return_ += kWindow;
   }
   if (fragment.size() < TSMPI_HEADER_BYTES) return;
-  if (prefix.sequence != received_) [[unlikely]] {
-    early_.try_emplace(prefix.sequence, fragment.begin(), fragment.end());
-    return;
-  }
-  received_++;
-  deliver(fragment);
-  while (!early_.empty()) [[unlikely]] {
-      const auto next = early_.extract(received_);
-      if (!next) break;
-      received_++;
-      deliver(ConstBytes(next.mapped()));
-    }
+  received_.add(prefix.sequence, fragment, deliver);
   if (peer_sent_) [[unlikely]]
     end_if_all_arrived();
 }

@@ -37,7 +37,7 @@ Fabric::Fabric(const Library& library, Info info, size_t completions, bool waits
   library.check(::fi_getname(&endpoint_->fid, name_.data(), &bytes), "fi_getname");
 }
 
-/// A provider without descriptors refuses either the queue or the question.
+/// A provider without descriptors fails in either `fi_cq_open` or FI_GETWAIT.
 void Fabric::open_completions(size_t size, bool waits) {
   fi_cq_attr wanted{.size = size, .format = FI_CQ_FORMAT_MSG, .wait_obj = FI_WAIT_FD};
   fid_cq* queue = nullptr;

@@ -47,14 +47,14 @@ void ProgressThread::stop() {
   thread_.join();
 }
 
-void ProgressThread::announce() {
-  has_news_.store(true);
+void ProgressThread::notify_rank() {
+  has_work_.store(true);
   if (armed_.load()) rank_wakeup_.signal();
 }
 
 bool ProgressThread::arm() {
   if (!armed_.exchange(true) && in_use()) wakeup_.signal();
-  return !has_news();
+  return !has_work();
 }
 
 void ProgressThread::disarm() {

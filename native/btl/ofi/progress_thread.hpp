@@ -52,16 +52,16 @@ class ProgressThread {
   void set_timers(bool any) { has_timers_.store(any, std::memory_order_relaxed); }
 
   // The flags below are sequentially consistent. One side sets `armed_` and then reads
-  // `has_news_`, and the other does the reverse, so at least one sees the other.
+  // `has_work_`, and the other does the reverse, so at least one sees the other.
 
   /// Until this is called, the thread waits only for sockets.
   void begin_polling() { in_use_.store(true); }
   [[nodiscard]] bool in_use() const { return in_use_.load(); }
   /// Says that `poll` has work, and wakes the rank if it sleeps.
-  void announce();
-  [[nodiscard]] bool has_news() const { return has_news_.load(); }
-  bool take_news() { return has_news() && has_news_.exchange(false); }
-  /// Returns false if there is news already.
+  void notify_rank();
+  [[nodiscard]] bool has_work() const { return has_work_.load(); }
+  bool take_work() { return has_work() && has_work_.exchange(false); }
+  /// Returns false if `poll` has work already.
   bool arm();
   void disarm();
 
@@ -76,7 +76,7 @@ class ProgressThread {
   std::atomic<bool> polled_ = false;
   std::atomic<bool> has_timers_ = false;
   std::atomic<bool> in_use_ = false;
-  std::atomic<bool> has_news_ = false;
+  std::atomic<bool> has_work_ = false;
   std::atomic<bool> armed_ = false;
   std::atomic<bool> stopping_ = false;
   std::thread thread_;

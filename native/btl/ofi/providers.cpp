@@ -70,7 +70,6 @@ std::vector<Domain> list_domains(const Library& library, const std::string& prov
       domains.push_back({.provider = info->fabric_attr->prov_name,
                          .name = info->domain_attr->name,
                          .address = ip_address_of(*info),
-
                          .info = own(library, library.dupinfo(info))});
     }
   }

@@ -185,7 +185,7 @@ bool Endpoint::post_next_transfer() {
   if (const uint64_t number = transfers_ + 1;
       shared_.options.drops_refusals && allowed_ != number) {
     if (refused_ != number) {
-      ask_about(transfer, number);
+      check_access(transfer, number);
       return false;
     }
     transfers_++;
@@ -240,7 +240,7 @@ void Endpoint::on_completed(Operation& operation) {
 void Endpoint::on_failed(Operation& operation, std::string_view error) {
   operation.failed = true;
   if (operation.transfer != nullptr && !ended() && !shared_.options.drops_refusals)
-    ask_about(*operation.transfer, operation.number);
+    check_access(*operation.transfer, operation.number);
   fail("its connection failed", error);
 }
 

@@ -64,7 +64,7 @@ Endpoint* Transport::connect(ConstBytes address) {
   connector_.connect(std::move(*target));
   if (endpoint.closed()) {
     closed_.push_back(&endpoint);
-    thread_.announce();
+    thread_.notify_rank();
   }
   return endpoints_.connect(endpoint);
 }
@@ -112,12 +112,9 @@ void Transport::release_memory(uint64_t handle) {
 
 void Transport::enqueue(Endpoint& endpoint, tsmpi_transfer& transfer) {
   const auto guard = acquire();
-  if (!guard || !deferred_.empty()) {
-    transfer.moved = reinterpret_cast<uintptr_t>(&endpoint);
-    return deferred_.push(transfer);
-  }
+  if (!guard || !deferred_.empty()) return deferred_.push_back({&endpoint, &transfer});
   start_transfer(endpoint, transfer);
-  if (!shared_.completed.empty()) thread_.announce();
+  if (!shared_.completed.empty()) thread_.notify_rank();
 }
 
 void Transport::start_transfer(Endpoint& endpoint, tsmpi_transfer& transfer) {
@@ -133,11 +130,10 @@ bool Transport::poll(const tsmpi_events& events) {
   if (!guard) return false;
   polls_++;
   polling_ = true;
-  bool moved = thread_.take_news();
-  for (; !deferred_.empty(); moved = true) {
-    tsmpi_transfer& transfer = deferred_.pop();
-    start_transfer(*reinterpret_cast<Endpoint*>(transfer.moved), transfer);
-  }
+  bool moved = thread_.take_work();
+  moved |= !deferred_.empty();
+  for (; !deferred_.empty(); deferred_.pop_front())
+    start_transfer(*deferred_.front().endpoint, *deferred_.front().transfer);
   // The fragments that the thread has queued come before those that are still in the provider.
   if (moved) raise_queued(events);
   if (in_handler == 0) {
@@ -162,10 +158,8 @@ void Transport::deliver(Endpoint& endpoint, ConstBytes fragment, const tsmpi_eve
 void Transport::raise_queued(const tsmpi_events& events) {
   for (; !arrivals_.empty(); arrivals_.pop_front())
     deliver(*arrivals_.front().from, arrivals_.front().fragment, events);
-  while (!shared_.completed.empty()) {
-    shared_.completed.complete_front(events,
-                                     static_cast<tsmpi_result>(shared_.completed.front().moved));
-  }
+  for (auto& completed = shared_.completed; !completed.empty(); completed.pop_front())
+    events.completed(events.context, completed.front().transfer, completed.front().result);
   for (; !closed_.empty(); closed_.pop_back())
     closed_.back()->report_closed(events, Adapter::opaque(closed_.back()));
 }
@@ -183,7 +177,7 @@ tsmpi_result Transport::shutdown() {
     const std::scoped_lock guard(lock_);
     if (!std::exchange(shutting_down_, true)) {
       take_connections();
-      for (Endpoint* endpoint : opened_) endpoint->say_goodbye();
+      for (Endpoint* endpoint : opened_) endpoint->disconnect();
     }
     if (!std::ranges::all_of(opened_, &Endpoint::closed)) return TSMPI_AGAIN;
   }

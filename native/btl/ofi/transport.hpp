@@ -67,6 +67,12 @@ class Transport : public tsmpi_transport {
     safe::Vector<std::byte> fragment;
   };
 
+  /// A transfer that a signal handler has started without the lock, or that has come after one.
+  struct DeferredTransfer {
+    Endpoint* endpoint;
+    tsmpi_transfer* transfer;
+  };
+
   /// A signal handler never waits for the lock, since the thread may be waiting for one in
   /// `malloc`.
   std::unique_lock<TicketLock> acquire() {
@@ -85,7 +91,6 @@ class Transport : public tsmpi_transport {
 
   // The thread passes no `events`, and what it finds waits for `poll`.
   bool read_completions(const tsmpi_events* events);
-  void on_received(ConstBytes message, const tsmpi_events* events);
   void on_prefix(const Prefix& prefix, ConstBytes rest, const tsmpi_events* events);
   void on_error(const fi_cq_err_entry& error);
   void post_receives();
@@ -120,9 +125,7 @@ class Transport : public tsmpi_transport {
   bool is_gather_timer_set_ = false;
 
   // Only the engine's calls use these.
-  /// The transfers that signal handlers have started without the lock. Each has its endpoint in
-  /// `moved`.
-  TransferQueue deferred_;
+  safe::Deque<DeferredTransfer> deferred_;
   uint64_t polls_ = 0;
   bool polling_ = false;
   bool finished_ = false;
