@@ -85,6 +85,7 @@ await describeOn(settings(system('shm')), 'windows by reads and writes', `-n 2 $
 ]);
 await describeOn(settings(), 'messages', '-n 3', ['point-to-point', 'matching', 'collectives']);
 await describeOn(settings(), 'windows', '-n 3', ['windows']);
+await describeOn([STRICT], 'signal handlers', '-n 2 --mca progress timer', ['progress']);
 for (const flags of [
   '--mca btl_ofi_buffers 2 --mca btl_ofi_fragment_size 512 --mca pml_spin_time 0 --mca pml_yield_time 0',
   '--mca progress auto',
@@ -132,6 +133,36 @@ test.skipIf(missing)(
     expect(Number(stdout)).toBeLessThan((BURSTS * MESSAGES) / 4);
   },
 );
+
+// The kernel shows the timer. A delay would not, since the thread also sends what a rank has left.
+test.skipIf(missing)('each burst sets the timer, and a shutdown sends what is held', async () => {
+  const { stdout, stderr } = await runProgram(
+    system('tcp'),
+    '-n 2 --mca btl_ofi_gather_time 100000',
+    `const { readFileSync, readdirSync } = await import('node:fs');
+    const { computeUntil } = await import('${ROOT}/test/harness/away.js');
+    const about = (name) => { try { return readFileSync('/proc/self/fdinfo/' + name, 'utf8'); } catch { return ''; } };
+    const isSet = () => readdirSync('/proc/self/fdinfo').some((name) =>
+      /it_value: \\(0, [1-9]\\d*\\)\\s+it_interval: \\(0, 0\\)/.test(about(name)));
+    const word = new Int32Array(1);
+    const burst = () => { for (let count = 0; count < 100; count++, word[0]++) world.send(word, 1); };
+    world.barrier();
+    if (world.rank === 0) {
+      for (let round = 0; round < 2; round++) {
+        if (!computeUntil(() => (burst(), isSet()), 20_000)) throw new Error('no timer is set');
+        computeUntil(() => !isSet());
+      }
+      burst();
+      word[0] = -1;
+      world.send(word, 1);
+    } else {
+      for (let count = 0; world.recv(word, 0), word[0] !== -1; count++)
+        if (word[0] !== count) throw new Error('message ' + count + ' is wrong');
+      console.log('complete');
+    }`,
+  );
+  expect({ stdout, stderr }).toEqual({ stdout: 'complete\n', stderr: '' });
+});
 
 describe.skipIf(missing)('a lost rank', () => {
   test.for(settings(system('udp;ofi_rxd')))(

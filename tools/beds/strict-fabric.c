@@ -2,7 +2,7 @@
  * A libfabric that passes every call on to the system's, but asks of its caller what the manuals of
  * EFA and CXI do: FI_MR_LOCAL, FI_MR_ALLOCATED, FI_MR_PROV_KEY, FI_MR_ENDPOINT and FI_CONTEXT2. It
  * has no wait objects, and refuses some operations with FI_EAGAIN. It aborts at a breach of those
- * modes.
+ * modes, and if a signal handler posts an operation or reads a completion queue.
  *
  * A process may use only one provider through it, and from one thread at a time for each endpoint.
  */
@@ -11,9 +11,12 @@
 #include <rdma/fi_endpoint.h>
 #include <rdma/fi_errno.h>
 #include <rdma/fi_rma.h>
+#include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/syscall.h>
+#include <unistd.h>
 
 #define MODES (FI_MR_LOCAL | FI_MR_ALLOCATED | FI_MR_PROV_KEY | FI_MR_ENDPOINT)
 #define REAL(name) ((__typeof__(&name))dlsym(dlopen("libfabric.so.1", RTLD_NOW), #name))
@@ -26,6 +29,7 @@
 TABLE(fi_ops_fabric, fabric);
 TABLE(fi_ops_domain, domain);
 TABLE(fi_ops_mr, mr);
+TABLE(fi_ops_cq, queue);
 TABLE(fi_ops, endpoint);
 TABLE(fi_ops_msg, msg);
 TABLE(fi_ops_rma, rma);
@@ -44,6 +48,14 @@ static void require(int holds, const char* rule) {
   if (holds) return;
   fprintf(stderr, "strict-fabric: %s\n", rule);
   abort();
+}
+
+/* A progress engine's handler runs on the main thread, with nearly all signals blocked. */
+static void require_no_handler(void) {
+  sigset_t blocked;
+  pthread_sigmask(SIG_BLOCK, NULL, &blocked);
+  require(!sigismember(&blocked, SIGTERM) || syscall(SYS_gettid) != getpid(),
+          "a signal handler must not call libfabric");
 }
 
 /* An endpoint's context, which its user leaves null, counts the registrations that are bound to it.
@@ -102,12 +114,18 @@ static void check(const void* buffer, size_t bytes, void* descriptor, uint64_t a
   require((region->access & access) != 0, "a registration must allow its local use");
 }
 
-/* Uses the caller's context as a provider may. Returns whether to refuse the operation. */
-static int is_busy(void* context) {
+/* Returns whether to refuse an operation. */
+static int is_full(void) {
   static unsigned seed = 1;
+  require_no_handler();
+  return rand_r(&seed) % 8 == 0;
+}
+
+/* The same for one that has a context, which it uses as a provider may. */
+static int is_busy(void* context) {
   require(context != NULL, "every operation needs a context");
   memset(context, 0xa5, sizeof(struct fi_context2));
-  return rand_r(&seed) % 8 == 0;
+  return is_full();
 }
 
 static ssize_t post_receive(struct fid_ep* ep, void* buffer, size_t bytes, void* descriptor,
@@ -120,6 +138,10 @@ static ssize_t post_send(struct fid_ep* ep, const void* buffer, size_t bytes, vo
                          fi_addr_t to, void* context) {
   check(buffer, bytes, descriptor, FI_SEND);
   return is_busy(context) ? -FI_EAGAIN : real_msg.send(ep, buffer, bytes, NULL, to, context);
+}
+
+static ssize_t inject(struct fid_ep* ep, const void* buffer, size_t bytes, fi_addr_t to) {
+  return is_full() ? -FI_EAGAIN : real_msg.inject(ep, buffer, bytes, to);
 }
 
 static ssize_t post_rma(struct fid_ep* ep, struct fi_msg_rma message, uint64_t flags,
@@ -183,6 +205,7 @@ static int open_endpoint(struct fid_domain* domain, struct fi_info* info, struct
   REPLACE((*ep)->fid.ops, endpoint)->close = close_endpoint;
   REPLACE((*ep)->msg, msg)->recv = post_receive;
   strict_msg.send = post_send;
+  strict_msg.inject = inject;
   REPLACE((*ep)->rma, rma)->readmsg = post_read;
   strict_rma.writemsg = post_write;
   if ((info->caps & FI_ATOMIC) == 0) return 0;
@@ -191,10 +214,17 @@ static int open_endpoint(struct fid_domain* domain, struct fi_info* info, struct
   return 0;
 }
 
+static ssize_t read_queue(struct fid_cq* queue, void* entries, size_t count) {
+  require_no_handler();
+  return real_queue.read(queue, entries, count);
+}
+
 static int open_queue(struct fid_domain* domain, struct fi_cq_attr* wanted, struct fid_cq** queue,
                       void* context) {
   if (wanted->wait_obj != FI_WAIT_NONE) return -FI_ENOSYS;
-  return real_domain.cq_open(domain, wanted, queue, context);
+  const int result = real_domain.cq_open(domain, wanted, queue, context);
+  if (result == 0) REPLACE((*queue)->ops, queue)->read = read_queue;
+  return result;
 }
 
 static int open_domain(struct fid_fabric* fabric, struct fi_info* info, struct fid_domain** domain,
