@@ -76,7 +76,7 @@ const RDMA = '--mca osc rdma,pt2pt --mca osc_rdma_any_transport true';
 
 await describeOn(settings(STRICT), 'conformance', `-n ${ALL ? 3 : 2}`, [
   'transport',
-  'transport-shutdown',
+  'rdma-transports',
 ]);
 await describeOn(settings(system('tcp')), 'protocols', '-n 2', ['protocols']);
 await describeOn(settings(system('shm')), 'windows by reads and writes', `-n 2 ${RDMA}`, [
@@ -138,7 +138,8 @@ test.skipIf(missing)(
 test.skipIf(missing)('each burst sets the timer, and a shutdown sends what is held', async () => {
   const { stdout, stderr } = await runProgram(
     system('tcp'),
-    '-n 2 --mca btl_ofi_gather_time 100000',
+    // A long link timeout keeps the keepalive timer from being taken for this one.
+    '-n 2 --mca btl_ofi_gather_time 100000 --mca btl_ofi_link_timeout 900',
     `const { readFileSync, readdirSync } = await import('node:fs');
     const { computeUntil } = await import('${ROOT}/test/harness/away.js');
     const about = (name) => { try { return readFileSync('/proc/self/fdinfo/' + name, 'utf8'); } catch { return ''; } };

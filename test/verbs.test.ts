@@ -28,7 +28,7 @@ await describeSuites(
   'soft-RoCE',
   [
     'transport',
-    'transport-shutdown',
+    'rdma-transports',
     ...(skipsLong ? [] : ['point-to-point', 'matching', 'collectives']),
   ],
   inMachine(ALL ? 3 : 2),
