@@ -97,6 +97,28 @@ function missingTransports(results: readonly Result[]): Finding[] {
   );
 }
 
+/** So it does for a pair that the transport declines, as when their partition keys differ. */
+function declinedPairs(results: readonly Result[]): Finding[] {
+  return groupBy(results, ({ transport }) => transport).flatMap(([transport, group]): Finding[] => {
+    const opened = group.filter((result) => isWithinHost(result) && result.traits);
+    const names = new Set(opened.map(({ hosts }) => hosts[0]));
+    const declined = group.filter(
+      (result) =>
+        result.state === 'unavailable' &&
+        !isWithinHost(result) &&
+        result.hosts.every((name) => names.has(name)),
+    );
+    if (declined.length === 0) return [];
+    return [
+      {
+        severity: 'warning',
+        problem: `${transport} opens on both hosts, but does not join them: ${pairsIn(declined)}.`,
+        cure: 'Its reason is above. Mend that, or a job uses another transport between them.',
+      },
+    ];
+  });
+}
+
 function slowPairs(results: readonly Result[]): Finding[] {
   const working = results.filter(
     (result): result is Success => result.state === 'works' && !isWithinHost(result),
@@ -134,6 +156,7 @@ export function linkFindings(
     ...disjointPairs(results, transports.length, joining.length),
     ...failures(hosts, results),
     ...missingTransports(results),
+    ...declinedPairs(results),
     ...slowPairs(results),
   ];
 }
