@@ -1,3 +1,4 @@
+import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { ALL, some } from './harness/all.ts';
@@ -105,6 +106,16 @@ describe('on one host', () => {
     expect(report.findings).toMatch(/a file may have 1 MiB.*ulimit -f/);
     expect(report.findings).toMatch(/address space is limited to 64 GiB.*ulimit -v/);
     expect(report.code).toBe(0);
+  });
+
+  test("a job's own parameters do not reach the trials, wherever they are set", async () => {
+    const cwd = project({
+      'tsmpi.config.json': JSON.stringify({ params: { pml_trace: 'configured.json' } }),
+    });
+    const before = readdirSync(cwd);
+    const env = { TSMPI_MCA_pml_trace: 'variable.json' };
+    const { code } = reportOf(await tsmpi('doctor --json --mca btl shm', { cwd, env, ...LIMIT }));
+    expect({ code, files: readdirSync(cwd) }).toEqual({ code: 0, files: before });
   });
 
   test('it says what it had no time for', async () => {

@@ -92,7 +92,7 @@ export const verbs = defineTransport({
     device: {
       type: 'string',
       default: '',
-      help: 'A device for each rail, as in "mlx5_0,mlx5_1:2". Empty means the fastest active port.',
+      help: 'A device for each rail, as in "mlx5_0,mlx5_1:2". Empty means the fastest usable port.',
     },
     port: {
       type: 'integer',

@@ -15,16 +15,27 @@ import type { Ending, Traits, TrialInit, TrialMessage, Values } from './records.
 /** Loading Node and the stack from a network file system can be slow, and is no transport's fault. */
 const LOADING_MS = 15_000;
 const KEPT_ERROR_CHARACTERS = 400;
-/** These speak of the ranks of the whole job, or would have each trial write output of its own. */
-const JOB_PARAMETER = /^(placement_.*|pml_(trace|stats|fault_tolerance))$/;
+/**
+ * These speak of the ranks of the whole job, or would have each trial write output of its own. A
+ * trial gets their defaults on its command line, which overrides every other source.
+ */
+const JOB_PARAMETERS: Readonly<Values> = {
+  placement_bind_to: '',
+  placement_cores: '',
+  placement_map_by: '',
+  placement_rank_by: '',
+  placement_report: 'false',
+  pml_fault_tolerance: 'false',
+  pml_stats: 'false',
+  pml_trace: '',
+};
 
 function trialEnvironment(): NodeJS.ProcessEnv {
   const given = JSON.parse(process.env[COMMAND_LINE_VARIABLE] || '{}') as Values;
-  const parameters = Object.entries(given).filter(([name]) => !JOB_PARAMETER.test(name));
   const variables = Object.entries(process.env).filter(([name]) => !LAUNCHER_VARIABLE.test(name));
   return {
     ...Object.fromEntries(variables),
-    [COMMAND_LINE_VARIABLE]: JSON.stringify(Object.fromEntries(parameters)),
+    [COMMAND_LINE_VARIABLE]: JSON.stringify({ ...given, ...JOB_PARAMETERS }),
   };
 }
 
