@@ -83,7 +83,7 @@ const Case kQueueLimits("verbs: queues stay within a device's limits, or it says
   check(message.ends_with("too short for 32 credits (see btl_verbs_credits)"));
 });
 
-const Case kReads("verbs: a connection has as many reads as both ends allow, up to 16", [] {
+const Case kReadDepth("verbs: a connection has as many reads as both ends allow, up to 16", [] {
   const auto reads = [](const ibv_device_attr& own, const ibv_device_attr& peer) {
     return verbs::common_limits({.reads = verbs::read_depth(own)},
                                 {.reads = verbs::read_depth(peer)})

@@ -100,7 +100,8 @@ class Endpoint : public EndpointState {
   [[nodiscard]] bool has_credit() const { return credit_ > 0 && address_ != FI_ADDR_NOTAVAIL; }
   /// Whether `post_held` should be called before a fragment with this payload is sent.
   [[nodiscard]] bool should_post_before(size_t payload_bytes, bool holds) const {
-    return !held_sends_.empty() && !(holds && held_with_room(TSMPI_HEADER_BYTES + payload_bytes));
+    return !held_sends_.empty() &&
+           (!holds || held_with_room(TSMPI_HEADER_BYTES + payload_bytes) == nullptr);
   }
   void enqueue(tsmpi_transfer& transfer) { unposted_.push(transfer); }
   /// Posts the messages that are held. Returns whether there was progress.

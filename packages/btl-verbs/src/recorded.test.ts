@@ -41,7 +41,8 @@ const CONNECTX_6 = [
 ];
 
 /**
- * The first and the last port of a virtual machine, by ibstatus, which gives "4X HDR" and "4X QDR":
+ * The first and the last port of a virtual machine, to judge by the Hyper-V prefix of its GUIDs.
+ * ibstatus gives them as "4X HDR" and "4X QDR":
  * https://github.com/leptonai/gpud/blob/558d7315e868dca0dc6df555d71da379f64d093d/pkg/nvidia-query/infiniband/testdata/ibstatus.39.0.a100.all.active.0
  */
 const GUEST = [
