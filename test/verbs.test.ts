@@ -23,7 +23,7 @@ function inMachine(ranks: number, flags?: string) {
 
 await describeSuites(
   'soft-RoCE',
-  ['transport', 'point-to-point', 'matching', 'collectives'],
+  ['transport', 'rdma-transports', 'point-to-point', 'matching', 'collectives'],
   inMachine(ALL ? 3 : 2),
   machine.missing,
 );
