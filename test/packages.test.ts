@@ -7,7 +7,23 @@ const read = (...path: string[]) => readFileSync(join(ROOT, ...path), 'utf8');
 const FOLDERS = ['.', ...readdirSync(join(ROOT, 'packages')).map((name) => `packages/${name}`)];
 
 describe.each(FOLDERS)('%s', (folder) => {
-  const { name, dependencies = {}, peerDependencies } = JSON.parse(read(folder, 'package.json'));
+  const manifest = JSON.parse(read(folder, 'package.json'));
+  const { name, dependencies = {}, peerDependencies } = manifest;
+
+  test('has the fields that npm shows and checks', () => {
+    const { author, license, engines } = JSON.parse(read('package.json'));
+    expect(manifest).toMatchObject({
+      description: expect.stringMatching(/\w/),
+      keywords: expect.arrayContaining(['mpi']),
+      author,
+      license,
+      engines,
+      files: expect.arrayContaining(['dist']),
+      exports: { '.': { types: expect.any(String) }, './package.json': './package.json' },
+      // npm would otherwise publish a scoped package as private.
+      ...(name.startsWith('@') && { publishConfig: { access: 'public' } }),
+    });
+  });
 
   test('has a README that names it', () => {
     expect(read(folder, 'README.md').split('\n')[0]).toBe(`# ${name}`);
@@ -31,6 +47,15 @@ describe.each(FOLDERS)('%s', (folder) => {
     );
     expect(declared.filter((other) => !isNamed(other))).toEqual([]);
   });
+});
+
+test('the lock file has one version of nx and of its packages', () => {
+  const versions = Object.entries<{ version: string }>(
+    JSON.parse(read('package-lock.json')).packages,
+  )
+    .filter(([path]) => /node_modules\/(nx|@nx\/[\w-]+)$/.test(path))
+    .map(([, { version }]) => version);
+  expect(new Set(versions).size).toBe(1);
 });
 
 test('tsmpi offers Arm the same esbuild that it bundles', () => {
