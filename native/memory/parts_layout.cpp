@@ -68,6 +68,8 @@ std::optional<Layout::Size> PartsLayout::measure(uint64_t list_words) const {
   const uint64_t count = layout_.field(LayoutField::Count);
   const uint64_t extent = layout_.field(LayoutField::Extent);
   if (count == 0 || list_words != count * kWordsPerPart) return std::nullopt;
+  const double* last = layout_.list() + list_words - kWordsPerPart;
+  if (!is_whole_word(last[static_cast<size_t>(PartField::End)])) return std::nullopt;
   const uint64_t bytes = field_of(layout_, count - 1, PartField::End);
   if (!is_struct(layout_)) return Layout::Size{.bytes = bytes, .reach = extent};
   if (bytes != extent) return std::nullopt;

@@ -107,5 +107,20 @@ const Case kRefusals("a layout that is malformed or leaves its array is refused"
   }
 });
 
+const Case kPartsLength("a layout of parts whose length is no whole number is refused", [] {
+  const auto selection = [](double bytes) {
+    constexpr auto kList = static_cast<size_t>(LayoutField::List);
+    std::vector<double> words(kList + static_cast<size_t>(PartField::Words));
+    words[static_cast<size_t>(LayoutField::Kind)] = static_cast<double>(LayoutKind::Selection);
+    words[static_cast<size_t>(LayoutField::Count)] = 1;
+    words[static_cast<size_t>(LayoutField::Extent)] = 8;
+    words[kList + static_cast<size_t>(PartField::End)] = bytes;
+    return words;
+  };
+  check(!is_bad_layout(selection(8)));
+  for (const double wrong : {-1.0, 1e300, std::numeric_limits<double>::quiet_NaN()})
+    check(is_bad_layout(selection(wrong)));
+});
+
 }  // namespace
 }  // namespace tsmpi::test
