@@ -1,12 +1,15 @@
-/** Runs a native fuzz target, which needs Clang: `npx tsx test/fuzz.ts plans 600`. */
+/**
+ * Runs a native fuzz target, which needs Clang: `npx tsx test/fuzz.ts plans 600`. Further words go to
+ * libFuzzer, such as `-print_coverage=1`.
+ */
 import { spawnSync } from 'node:child_process';
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { machine } from 'node:os';
 import { join } from 'node:path';
 import { buildNative } from './harness/cmake.ts';
-import { planVariables } from './harness/plans.ts';
+import { loopingPlans, planVariables } from './harness/plans.ts';
 
-const TARGETS = ['fragments', 'frames', 'plans'];
+const TARGETS = ['fragments', 'frames', 'layouts', 'plans'];
 
 /** As `Input::list` reads it. */
 function encode(numbers: number[]) {
@@ -24,12 +27,13 @@ function seedPlans(corpus: string) {
   const protocols = plansIn(TEST_PROTOCOLS).map(encode);
   const seeds = [
     ...plansIn(TEST_ALLREDUCE).map((plan) => [0, ...encode(plan), ...encode([4096, 4096])]),
+    ...loopingPlans(4096).map((plan) => [0, ...encode(plan), ...encode([4096, 4096])]),
     ...protocols.map((_, at) => [1 + (at % 2), ...protocols[at & ~1], ...protocols[at | 1]]),
   ];
   seeds.forEach((seed, index) => writeFileSync(join(corpus, `seed-${index}`), Buffer.from(seed)));
 }
 
-const [target, seconds = '600'] = process.argv.slice(2);
+const [target, seconds = '600', ...more] = process.argv.slice(2);
 if (!TARGETS.includes(target)) {
   console.error(`Give one of ${TARGETS.join(', ')}, and how many seconds it is to run.`);
   process.exit(2);
@@ -39,7 +43,14 @@ const folder = await buildNative([`fuzz-${target}`], 'fuzz', settings);
 const corpus = join(folder, `corpus-${target}`);
 mkdirSync(corpus, { recursive: true });
 if (target === 'plans') seedPlans(corpus);
-const flags = [`-max_total_time=${seconds}`, '-timeout=10', '-max_len=1024', '-print_funcs=0'];
+const flags = [
+  `-max_total_time=${seconds}`,
+  '-timeout=10',
+  '-max_len=2048',
+  '-len_control=10',
+  '-print_funcs=0',
+  ...more,
+];
 const { status } = spawnSync(
   'setarch',
   [machine(), '--addr-no-randomize', `./fuzz-${target}`, ...flags, corpus],

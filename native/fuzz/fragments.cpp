@@ -1,12 +1,18 @@
-// An engine with real protocols, whose peer sends whatever it likes between the rank's own calls.
+// An engine with real protocols, whose peers send whatever they like between the rank's own calls.
+#include <array>
+#include <utility>
+
 #include "btl/common/transport_adapter.hpp"
 #include "fuzz/input.hpp"
+#include "osc/window_wire.hpp"
 #include "test/rank.hpp"
 
 namespace tsmpi::fuzz {
 namespace {
 
-constexpr size_t kMostRequests = 16;
+constexpr int32_t kMostRequests = 16;
+constexpr size_t kWindowBytes = 1000;
+constexpr int32_t kPeers = 2;
 
 /// Takes all that is sent, and touches each byte that a real transport would.
 class Sink : public tsmpi_transport {
@@ -50,13 +56,16 @@ class Sink : public tsmpi_transport {
   std::vector<std::byte> last_;
 };
 
+int32_t any_peer(Input& input) { return 1 + input.byte() % kPeers; }
+
+/// The payload is some words, and then so many zeros.
 void deliver(Engine& engine, Input& input) {
   const Header header{.kind = static_cast<FragmentKind>(input.byte()),
                       .flags = input.byte(),
                       .protocol = input.byte(),
                       .used_rtr = input.byte(),
                       .sequence = input.next<uint32_t>(),
-                      .source = 1,
+                      .source = any_peer(input),
                       .origin = input.next<uint32_t>(),
                       .target = input.next<uint32_t>(),
                       .value = input.number()};
@@ -67,38 +76,146 @@ void deliver(Engine& engine, Input& input) {
   engine.pml().on_fragment(header, payload);
 }
 
-void play(Input& input) {
-  std::vector<std::vector<std::byte>> buffers;
-  std::vector<std::vector<std::byte>> exposed;
-  Sink sink;
-  test::Rank rank(0, 2, sink);
-  rank.connect(1, {}, false);
-  Engine& engine = rank.engine;
-  // Their ids are 1 and 2.
-  for (const ElementCode element : {ElementCode::Int16, ElementCode::Float64})
-    engine.windows().open(exposed.emplace_back(1000), 0, element, {0, 1}, 0);
-  while (!input.empty()) {
-    const uint8_t action = input.byte() % 8;
-    if (action < 2 && buffers.size() < kMostRequests) {
-      const MatchKey key{.context = input.byte() % rank.protocols, .peer = 1, .tag = input.byte()};
-      const Bytes buffer = buffers.emplace_back(size_t{input.byte()} * 256);
-      const auto id = static_cast<int32_t>(buffers.size());
-      if (action == 0) engine.send(id, key, buffer, 0, input.byte() & 1);
-      if (action == 1) engine.receive(id, key, buffer, 0, 0);
-    } else if (action == 2) {
-      engine.test();
-    } else if (action == 3) {
-      engine.abandon(input.byte());
-    } else if (action == 4) {
-      const uint8_t moods = input.byte();
-      sink.is_full = (moods & 1) != 0;
-      sink.is_out_of_memory = (moods & 2) != 0;
-    } else {
-      deliver(engine, input);
+Action any_action(Input& input) {
+  constexpr int kKinds = static_cast<int>(AccessKind::CompareSwap) + 1;
+  return {.kind = static_cast<AccessKind>(input.byte() % kKinds),
+          .operation = static_cast<OperatorCode>(input.byte()),
+          .is_exclusive = input.byte() % 2 != 0};
+}
+
+/// An access whose header and payload agree on its length, which `deliver` seldom achieves.
+void deliver_access(Engine& engine, Input& input, uint32_t window) {
+  const int32_t source = any_peer(input);
+  const Action action = any_action(input);
+  const std::vector<int64_t> offsets = input.list<int64_t>();
+  Header header{.kind = FragmentKind::Access,
+                .sequence = input.byte(),
+                .source = source,
+                .origin = static_cast<uint32_t>(source),
+                .target = window,
+                .value = std::ssize(offsets)};
+  write_action(header, action);
+  std::vector<std::byte> payload(
+      offsets.size() * (sizeof(int64_t) + action.data_bytes(header.sequence)),
+      static_cast<std::byte>(input.byte()));
+  copy_bytes(payload.data(), std::as_bytes(std::span(offsets)));
+  engine.pml().on_fragment(header, payload);
+}
+
+/// A fragment of flow control or of a window, with the right addresses and any other fields.
+void deliver_control(Engine& engine, Input& input, uint32_t window) {
+  constexpr std::array kKinds{FragmentKind::Credit, FragmentKind::AccessReply, FragmentKind::Lock,
+                              FragmentKind::LockReply, FragmentKind::Unlock};
+  const int32_t source = any_peer(input);
+  const FragmentKind kind = kKinds[input.byte() % kKinds.size()];
+  // Flow control has only a few messages.
+  const int flag_values = kind == FragmentKind::Credit ? 6 : 256;
+  const Header header{.kind = kind,
+                      .flags = static_cast<uint8_t>(input.byte() % flag_values),
+                      .source = source,
+                      .origin = static_cast<uint32_t>(source),
+                      .target = window,
+                      .value = input.number()};
+  engine.pml().on_fragment(header, std::vector<std::byte>(8 * size_t{input.byte()}));
+}
+
+/// The rank's own calls, which give a peer's fragments something to answer.
+class Scenario {
+ public:
+  explicit Scenario(Input& input) : input_(input) {
+    // A call that waits for a lock returns at once, and leaves its request to be answered.
+    engine_.main_thread().wait_timeout_ms = 0;
+    for (int32_t peer = 1; peer <= kPeers; peer++) {
+      Route route = rank_.route_to({}, false);
+      // A few short messages fill a window, and the reserve does not suffice for both peers.
+      route.credit_bytes = 2048;
+      route.max_credit_bytes = 8192;
+      route.reserve_credit_bytes = 6144;
+      engine_.set_route(peer, std::move(route));
+    }
+    // Their ids count from 1.
+    for (const ElementCode element :
+         {ElementCode::Int16, ElementCode::Float64, ElementCode::Int64}) {
+      Window& window = engine_.windows().open(allocate(kWindowBytes), 0, element, {0, 1, 2}, 0);
+      targets_.push_back(&engine_.windows().connect(window, 1, {.window = window.id}));
     }
   }
-  engine.set_unreachable(1, "it has said enough");
-}
+
+  void play() {
+    while (!input_.empty()) step();
+    for (int32_t peer = 1; peer <= kPeers; peer++)
+      engine_.set_unreachable(peer, "it has said enough");
+  }
+
+ private:
+  Bytes allocate(size_t bytes) { return buffers_.emplace_back(bytes); }
+  Target& any_target() { return *targets_[input_.byte() % targets_.size()]; }
+
+  void step() {
+    switch (input_.byte() % 16) {
+      case 0: return start_message(true);
+      case 1: return start_message(false);
+      case 2: return static_cast<void>(engine_.test());
+      case 3: return static_cast<void>(engine_.abandon(input_.byte()));
+      case 4: return change_transport();
+      case 5: return start_access();
+      case 6: return change_lock();
+      case 7: return deliver_access(engine_, input_, any_target().window->id);
+      case 8: return engine_.set_unreachable(any_peer(input_), "it has died");
+      case 9: return engine_.revoke(input_.byte() % rank_.protocols);
+      case 10:
+      case 11:
+      case 12: return deliver_control(engine_, input_, any_target().window->id);
+      default: return deliver(engine_, input_);
+    }
+  }
+
+  void start_message(bool sends) {
+    if (requests_ == kMostRequests) return;
+    const MatchKey key{
+        .context = input_.byte() % rank_.protocols, .peer = any_peer(input_), .tag = input_.byte()};
+    const Bytes buffer = allocate(size_t{input_.byte()} * 256);
+    if (sends) return engine_.send(++requests_, key, buffer, 0, input_.byte() & 1);
+    engine_.receive(++requests_, key, buffer, 0, 0);
+  }
+
+  void change_transport() {
+    const uint8_t faults = input_.byte();
+    sink_.is_full = (faults & 1) != 0;
+    sink_.is_out_of_memory = (faults & 2) != 0;
+  }
+
+  /// It may need several fragments.
+  void start_access() {
+    if (requests_ == kMostRequests) return;
+    Target& target = any_target();
+    const Action action = any_action(input_);
+    const uint64_t block_bytes = 8 * (1 + uint64_t{input_.byte()});
+    const Blocks blocks{
+        .block_bytes = block_bytes, .count = 1 + uint64_t{input_.byte()}, .stride = block_bytes};
+    engine_.send_access(target, {.action = action,
+                                 .blocks = blocks,
+                                 .data = {allocate(action.data_bytes(blocks.bytes()))},
+                                 .result = {allocate(action.has_result() ? blocks.bytes() : 0)}});
+    engine_.flush_window(++requests_, target);
+  }
+
+  void change_lock() {
+    Target& target = any_target();
+    const uint8_t choice = input_.byte();
+    if ((choice & 1) != 0) return engine_.unlock_window(target, (choice & 2) != 0);
+    if (!std::exchange(has_asked_for_lock_, true)) engine_.lock_window(target, (choice & 2) != 0);
+  }
+
+  Input& input_;
+  std::vector<std::vector<std::byte>> buffers_;
+  Sink sink_;
+  test::Rank rank_{0, 1 + kPeers, sink_};
+  Engine& engine_ = rank_.engine;
+  std::vector<Target*> targets_;
+  int32_t requests_ = 0;
+  bool has_asked_for_lock_ = false;
+};
 
 }  // namespace
 }  // namespace tsmpi::fuzz
@@ -106,6 +223,6 @@ void play(Input& input) {
 // NOLINTNEXTLINE(readability-identifier-naming): libFuzzer calls it so.
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t bytes) {
   tsmpi::fuzz::Input input(data, bytes);
-  tsmpi::fuzz::play(input);
+  tsmpi::fuzz::Scenario(input).play();
   return 0;
 }

@@ -36,7 +36,7 @@ add_executable(deny test/deny.cpp)
 set_target_properties(deny PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 
 # They link only with TSMPI_FUZZ, and are listed without it for clang-tidy's sake.
-foreach(target fragments frames plans)
+foreach(target fragments frames layouts plans)
   add_executable(fuzz-${target} EXCLUDE_FROM_ALL fuzz/${target}.cpp)
   target_link_libraries(fuzz-${target} PRIVATE engine tcp rt)
   target_link_options(fuzz-${target} PRIVATE -fsanitize=fuzzer)

@@ -78,7 +78,7 @@ struct Rank {
   Rank(int32_t rank, int32_t size, tsmpi_transport& its_transport)
       : transport(its_transport), engine(rank, size, client.words, -1) {
     engine.add_transport(transport);
-    const auto plans = plans_in("TEST_PROTOCOLS");
+    static const auto plans = plans_in("TEST_PROTOCOLS");
     for (size_t first = 0; first < plans.size(); first += 2, protocols++) {
       engine.pml().protocols().add(
           {.sender = safe::share(Plan::load(plans[first], PlanRole::Sender, "sender")),
