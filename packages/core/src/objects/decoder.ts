@@ -1,3 +1,4 @@
+import { MpiError, messageOf } from '@tsmpi/component';
 import { classNamed } from './classes.ts';
 import type { RegisteredClass } from './classes.ts';
 import { ERROR_CLASSES, HEADER_BYTES, Tag } from './format.ts';
@@ -40,6 +41,13 @@ function define(owner: object, key: string, value: unknown, enumerable: boolean)
   Object.defineProperty(owner, key, { value, enumerable, writable: true, configurable: true });
 }
 
+/** V8 gives an array memory for all of its holes, unless it has once been too long for that. */
+function sparseArray(length: number): unknown[] {
+  const array = new Array<unknown>(2 ** 32 - 1);
+  array.length = length;
+  return array;
+}
+
 function readText(bytes: Buffer, start: number, end: number, wide: boolean): string {
   if (wide || end - start > MAX_SHORT_TEXT)
     return bytes.toString(wide ? 'utf16le' : 'latin1', start, end);
@@ -54,14 +62,19 @@ function binary(name: string, memory: ArrayBuffer): object {
   const Class = (globalThis as unknown as Record<string, new (memory: ArrayBuffer) => object>)[
     name
   ];
-  if (!/Array$|^DataView$/.test(name) || !Class) throw new TypeError(`this Node has no ${name}`);
+  if (!/Array$|^DataView$/.test(name) || !Class) throw new Error(`this Node has no ${name}`);
   return new Class(memory);
 }
 
 class Decoder implements ValueSource {
+  /** Whether a registered class's `decode` is running, or has thrown. */
+  isInClass = false;
   private readonly bytes: Buffer;
   private readonly view: DataView;
   private readonly text: string;
+  private readonly valuesEnd: number;
+  /** How many more items its arrays can have. Each takes a byte at least, so this bounds their memory. */
+  private itemsLeft: number;
   private at: number;
   private textAt = 0;
   private depth = 0;
@@ -84,7 +97,17 @@ class Decoder implements ValueSource {
     this.view = view;
     this.at = start + HEADER_BYTES;
     const text = start + view.getUint32(start, true);
+    if (text >= end) throw new Error('it is cut short');
+    this.valuesEnd = text;
+    this.itemsLeft = text - this.at;
     this.text = readText(bytes, text + 1, end, bytes[text] !== 0);
+  }
+
+  /** One check at the end stands for a check on each read, which the buffer's own bounds keep safe. */
+  message(): unknown {
+    const value = this.value();
+    if (this.at === this.valuesEnd && this.textAt === this.text.length) return value;
+    throw new Error('its value does not end where it should');
   }
 
   /** All common types are read in this one function. See `Encoder.value` for the reason. */
@@ -110,7 +133,7 @@ class Decoder implements ValueSource {
     const count = view.getInt32(at + 1, true);
     this.depth++;
     if (tag === Tag.Array) {
-      const array = new Array<unknown>(count);
+      const array = this.denseArray(count);
       this.objects.push(array);
       for (let index = 0; index < count; index++) array[index] = this.value();
       this.depth--;
@@ -207,7 +230,7 @@ class Decoder implements ValueSource {
         return this.run().toString(encoding);
       }
       case Tag.Reference:
-        return this.objects[1 + this.count()];
+        return this.earlierObject(1 + this.count());
       case Tag.Date:
         return this.register(new Date(this.value() as number));
       case Tag.RegExp:
@@ -217,14 +240,29 @@ class Decoder implements ValueSource {
       case Tag.Binary:
         return this.register(binary(this.string(), new Uint8Array(this.run()).buffer));
       case Tag.OutOfBand:
-        return this.register(binary(this.string(), this.outOfBand[this.count()]));
+        return this.register(binary(this.string(), this.outOfBandBytes(this.count())));
       default:
-        throw new TypeError(`it has the unknown tag ${tag}`);
+        throw new Error(`it has the unknown tag ${tag}`);
     }
   }
 
+  private denseArray(length: number): unknown[] {
+    if ((this.itemsLeft -= length) < 0) throw new Error('an array is longer than the message');
+    return new Array<unknown>(length);
+  }
+
+  private earlierObject(number: number): unknown {
+    if (number < this.objects.length) return this.objects[number];
+    throw new Error('it refers to an object that it does not have');
+  }
+
+  private outOfBandBytes(index: number): ArrayBuffer {
+    if (index < this.outOfBand.length) return this.outOfBand[index];
+    throw new Error('it refers to bytes that have not come with it');
+  }
+
   private *array(): Container {
-    const array = this.register(new Array<unknown>(this.count()));
+    const array = this.register(this.denseArray(this.count()));
     for (let index = 0; index < array.length; index++) array[index] = yield;
     return array;
   }
@@ -258,7 +296,7 @@ class Decoder implements ValueSource {
   }
 
   private emptyObject(tag: Tag): object {
-    if (tag === Tag.IrregularArray) return new Array<unknown>(this.count());
+    if (tag === Tag.IrregularArray) return sparseArray(this.count());
     if (tag === Tag.BareObject) return Object.create(null) as object;
     if (tag === Tag.Instance) return Object.create(this.registeredClass(false).prototype) as object;
     const error = ERROR_CLASSES.get(this.string())?.() ?? new Error();
@@ -269,13 +307,17 @@ class Decoder implements ValueSource {
   private *encodedInstance(): Container {
     const Class = this.registeredClass(true);
     const number = this.objects.push(undefined) - 1;
-    return (this.objects[number] = Class.decode?.(yield));
+    const encoded: unknown = yield;
+    this.isInClass = true;
+    this.objects[number] = Class.decode?.(encoded);
+    this.isInClass = false;
+    return this.objects[number];
   }
 
   private registeredClass(isEncoded: boolean): RegisteredClass {
     const Class = classNamed(this.string());
     if (isEncoded === (Class.decode !== undefined)) return Class;
-    throw new TypeError(
+    throw new Error(
       `only one of the two ranks has registered "${Class.name}" with encode and decode`,
     );
   }
@@ -321,5 +363,13 @@ export function decode(
   end: number,
   outOfBand: readonly ArrayBuffer[] = NO_BUFFERS,
 ): unknown {
-  return new Decoder(buffer, start, end, outOfBand).value();
+  let decoder: Decoder | undefined;
+  try {
+    decoder = new Decoder(buffer, start, end, outOfBand);
+    return decoder.message();
+  } catch (cause) {
+    if (decoder?.isInClass || cause instanceof MpiError) throw cause;
+    const message = `a value has arrived that cannot be decoded: ${messageOf(cause)}.`;
+    throw new MpiError('ERR_MPI_TYPE', message, { cause });
+  }
 }
