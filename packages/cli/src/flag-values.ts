@@ -40,8 +40,13 @@ export function parseGrace(text: string): number {
 
 /** Adds the ranks of `2` or `0,4-7` to those of earlier flags. */
 export function collectRanks(text: string, earlier: number[] = []): number[] {
-  const ranks = /^\d{1,6}(-\d{1,6})?(,\d{1,6}(-\d{1,6})?)*$/.test(text) ? parseCpuList(text) : [];
-  if (ranks.length > 0) return [...earlier, ...ranks];
+  const counts = text.split(',').map((range) => {
+    const [, first, last = first] = /^(\d{1,6})(?:-(\d{1,6}))?$/.exec(range) ?? [];
+    return Number(last) - Number(first) + 1;
+  });
+  const total = counts.reduce((sum, count) => sum + count, earlier.length);
+  if (counts.every((count) => count >= 1) && total <= MAX_RANKS)
+    return [...earlier, ...parseCpuList(text)];
   throw new InvalidArgumentError('Give a rank, or several as in 0,4-7.');
 }
 

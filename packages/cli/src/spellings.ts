@@ -51,7 +51,7 @@ function listOf(flag: string, items: Readonly<Record<string, string | undefined>
   return (list) =>
     list.split(',').flatMap((item) => {
       const [, name, value] = /^([^=]*)(?:=(.*))?$/s.exec(item) ?? [];
-      const own = items[name.toLowerCase()];
+      const own = lookUp(items, name.toLowerCase());
       if (own) return value === undefined ? own : `${own}=${value}`;
       throw new UsageError(`${flag} takes ${Object.keys(items).join(', ')}, and not "${item}".`);
     });

@@ -8,6 +8,13 @@ const MODIFIERS = `pe=${COUNT}|oversubscribe|hwtcpus`;
 /** Cores as a rankfile gives them: `0-3,6`, or with a socket, `1:0-2` or `1:*`. */
 const CORES = '(\\d{1,4}:)?(\\*|\\d{1,4}(-\\d{1,4})?(,\\d{1,4}(-\\d{1,4})?)*)';
 
+function areCores(text: string): boolean {
+  return (
+    new RegExp(`^${CORES}$`).test(text) &&
+    [...text.matchAll(/(\d+)-(\d+)/g)].every(([, first, last]) => Number(first) <= Number(last))
+  );
+}
+
 /** The parameters that every placement component gets. Their full names start with `placement_`. */
 export const placementParameters = {
   bindTo: {
@@ -43,7 +50,7 @@ export const placementParameters = {
     type: 'string',
     default: '',
     check: (text) =>
-      text.split(/[ ;]/).every((part) => text === '' || new RegExp(`^${CORES}$`).test(part))
+      text === '' || text.split(/[ ;]/).every(areCores)
         ? undefined
         : `must give cores such as 0-3, or a socket and its cores such as 1:0,2, not "${text}".`,
     help: 'What --rankfile sets: the cores of each rank, as in "0-1 1:0,2".',

@@ -2,7 +2,7 @@
 import { isLaunched } from '@tsmpi/core/internal';
 import { RANK_PROCESS_VARIABLE } from '@tsmpi/core/rank-process';
 import { UsageError } from '../usage-error.ts';
-import { parseHostList, readHostFile } from './hosts.ts';
+import { MAX_SLOTS, parseHostList, readHostFile } from './hosts.ts';
 import type { Host } from './hosts.ts';
 
 export interface Allocation {
@@ -14,11 +14,13 @@ export interface Allocation {
 /** Reads a count for each host, as in `4(x2),1`. */
 function slurmCounts(variable: string, hosts: number): number[] {
   const text = process.env[variable] ?? '';
-  const counts = text.split(',').flatMap((part) => {
-    const [, count, times = '1'] = /^(\d+)(?:\(x(\d{1,6})\))?$/.exec(part.trim()) ?? [];
-    return Array<number>(Number(times)).fill(Number(count));
+  const runs = text.split(',').map((part) => {
+    const [, count, times = '1'] = /^(\d+)(?:\(x(\d+)\))?$/.exec(part.trim()) ?? [];
+    return { count: Number(count), times: Number(times) };
   });
-  if (counts.length === hosts && counts.every(Number.isInteger)) return counts;
+  const total = runs.reduce((sum, { times }) => sum + times, 0);
+  if (total === hosts && runs.every(({ count }) => count <= MAX_SLOTS))
+    return runs.flatMap(({ count, times }) => Array<number>(times).fill(count));
   throw new UsageError(
     `${variable}=${text} does not give a count for each of the allocation's ${hosts} hosts.`,
   );

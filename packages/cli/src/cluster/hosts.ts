@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { hostname } from 'node:os';
 import { decodeText, messageOf } from '@tsmpi/component';
 import { UsageError } from '../usage-error.ts';
-import { expandRanges } from './host-ranges.ts';
+import { RangeExpander } from './host-ranges.ts';
 
 export interface Host {
   readonly name: string;
@@ -13,7 +13,7 @@ export interface Host {
   readonly maxSlots?: number;
 }
 
-const MAX_SLOTS = 1_000_000;
+export const MAX_SLOTS = 1_000_000;
 const NAME = /^(?:[\w.-]+@)?(?![\d.]+$)\w[\w.-]*$|^(?:[\w.-]+@)?\d+(?:\.\d+){3}$/;
 const IPV6 = /^\[[\da-f]*:|^[\da-f]*::|^([\da-f]+:){7}/i;
 /** A line of Grid Engine's PE_HOSTFILE: the host, its slots, the queue and a binding. */
@@ -44,11 +44,11 @@ class Entry {
   #user = '';
 
   /** Takes `host`, `host:4`, or LSF's `4*host`. Hydra's fields may follow further colons. */
-  constructor(word: string, ignored: Set<string>) {
+  constructor(word: string, ignored: Set<string>, ranges: RangeExpander) {
     if (IPV6.test(word)) throw new Error('launchers take no IPv6 address, so give the host a name');
     const [first, ...fields] = word.split(':');
-    const [, count, name] = /^(?:(\d+)\*)?(.*)$/.exec(first) ?? [];
-    this.#names = expandRanges(name);
+    const [, count, name] = /^(?:(\d+)\*)?(.*)$/s.exec(first) ?? [];
+    this.#names = ranges.expand(name);
     if (!this.#names.every((each) => NAME.test(each)))
       throw new Error(`"${first}" is no host name`);
     for (const field of count === undefined ? fields : [count, ...fields]) this.add(field, ignored);
@@ -56,7 +56,7 @@ class Entry {
 
   /** Takes a number of slots, or `key=value`. */
   add(field: string, ignored: Set<string>): void {
-    const [, given = 'slots', value] = /^(?:([^=]*)=)?(.*)$/.exec(field) ?? [];
+    const [, given = 'slots', value] = /^(?:([^=]*)=)?(.*)$/s.exec(field) ?? [];
     const key = given.toLowerCase();
     if (SLOTS_FIELD.test(key)) {
       if (this.#slots !== undefined) throw new Error('it gives the slots twice');
@@ -76,7 +76,7 @@ class Entry {
   }
 }
 
-function parseLine(line: string, ignored: Set<string>): Host[] {
+function parseLine(line: string, ignored: Set<string>, ranges: RangeExpander): Host[] {
   const tidy = (GRID_ENGINE.exec(line)?.[1] ?? line)
     .replace(/\s*([=:])\s*/g, '$1')
     .replace(/:(?=\d+\*)/g, ' ')
@@ -88,7 +88,7 @@ function parseLine(line: string, ignored: Set<string>): Host[] {
   for (const word of tidy.match(/(?:\[[^\]]*\]|[^\s,;])+/g) ?? []) {
     const last = entries.at(-1);
     if (last && /^[-+]?\d+([.,]\d+)?$|^[^:]*=/.test(word)) last.add(word, ignored);
-    else if (!hasProperties) entries.push(new Entry(word, ignored));
+    else if (!hasProperties) entries.push(new Entry(word, ignored, ranges));
     hasProperties ||= /^np=/i.test(word) && !tidy.includes(',');
   }
   return entries.flatMap((entry) => entry.hosts());
@@ -97,9 +97,10 @@ function parseLine(line: string, ignored: Set<string>): Host[] {
 /** Reads each line. `placeOf` names a line in messages. */
 function parseLines(lines: readonly string[], placeOf: (index: number) => string): Host[] {
   const ignored = new Set<string>();
+  const ranges = new RangeExpander();
   const hosts = lines.flatMap((line, index) => {
     try {
-      return parseLine(line, ignored);
+      return parseLine(line, ignored, ranges);
     } catch (error) {
       throw new UsageError(
         `${placeOf(index)}: ${messageOf(error)}. Write "host", "host:4" or "host slots=4".`,
