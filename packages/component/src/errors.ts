@@ -81,6 +81,8 @@ export function describeValue(value: unknown): string {
   if (typeof value === 'bigint') return `${value}n`;
   if (typeof value === 'function') return 'a function';
   if (typeof value !== 'object' || value === null) return String(value);
-  const name = (value as { constructor?: { name?: string } }).constructor?.name || 'Object';
+  // A record from a file may have a member that is called `constructor`.
+  const Class: unknown = value.constructor;
+  const name = (typeof Class === 'function' && Class.name) || 'Object';
   return `${/^[AEIO]/.test(name) ? 'an' : 'a'} ${name}`;
 }

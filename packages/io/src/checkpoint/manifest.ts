@@ -61,8 +61,18 @@ function isStoredArray(value: unknown): boolean {
     descrOf(array.type) !== undefined &&
     isListOf(array.shape, (count) => isIntegerFrom(count, 0)) &&
     array.shape.length > 0 &&
-    isIntegerFrom(array.bytes, 0)
+    isIntegerFrom(array.bytes, 0) &&
+    typeof array.crc32 === 'string'
   );
+}
+
+/** Undefined if the members nest too deeply to have been written. */
+function checksumOf(body: object): string | undefined {
+  try {
+    return formatChecksum(crc32(JSON.stringify(body)));
+  } catch {
+    return undefined;
+  }
 }
 
 /** A `FormatError`'s message is a clause about the checkpoint. */
@@ -75,7 +85,7 @@ export function parseManifest(text: string): Manifest {
   }
   const { crc32: checksum, ...body } = fields;
   // Every version has this same checksum, so damage is never taken for a later version.
-  if (checksum !== formatChecksum(crc32(JSON.stringify(body))))
+  if (checksum === undefined || checksum !== checksumOf(body))
     throw new FormatError('its manifest does not match its checksum');
   if (body.format === FORMAT && isIntegerFrom(body.version, VERSION + 1))
     throw new VersionError(

@@ -66,6 +66,11 @@ function asRecord(value: unknown, what: string): Record<string, unknown> {
   );
 }
 
+/** It goes one level down, since a file may nest deeper than the call stack. */
+function describeList(value: unknown): string {
+  return Array.isArray(value) ? `[${value.map(describeValue).join()}]` : describeValue(value);
+}
+
 export function readConfigFile(path: string): Configuration {
   const { params = {}, components = [], ...rest } = asRecord(readJson(path), path);
   delete rest.$schema;
@@ -76,7 +81,7 @@ export function readConfigFile(path: string): Configuration {
   if (!Array.isArray(components) || components.some((name) => typeof name !== 'string' || !name)) {
     refuse(
       `"components" in ${path} must be a list of packages and files, such as ` +
-        `["some-package", "./mine.ts"], not ${JSON.stringify(components)}.`,
+        `["some-package", "./mine.ts"], not ${describeList(components)}.`,
     );
   }
   return { params: { ...rest, ...asRecord(params, `"params" in ${path}`) }, components };
