@@ -7,6 +7,25 @@ import { exitCodeOf } from '../run/termination.ts';
 /** An unfinished line, such as a prompt, is passed on after this long. */
 const HOLD_MS = 100;
 
+/** Undefined unless each member that stands for a rank or a code is a whole number. */
+function parseStatusLine(text: string): StatusLine | undefined {
+  try {
+    // Node gives an exit code as the program has set it, which may be as a string.
+    const status = JSON.parse(text, (key, value: unknown) =>
+      key === 'exitCode' ? Number(value) : value,
+    ) as StatusLine;
+    const numbers = [
+      status.rank,
+      'exitCode' in status ? status.exitCode : 0,
+      'dependsOn' in status ? status.dependsOn : 0,
+      ...('acknowledged' in status ? status.acknowledged : []),
+    ];
+    return numbers.every(Number.isInteger) ? status : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
 export class LossWatch {
   /** What each status line starts with. */
   readonly mark: string = `tsmpi-status-${crypto.randomUUID()}`;
@@ -65,11 +84,9 @@ export class LossWatch {
   #take(line: string): string {
     const start = line.indexOf(this.mark);
     if (start < 0) return line;
-    try {
-      this.#record(JSON.parse(line.slice(start + this.mark.length)) as StatusLine);
-    } catch {
-      return line;
-    }
+    const status = parseStatusLine(line.slice(start + this.mark.length));
+    if (!status) return line;
+    this.#record(status);
     const before = line.slice(0, start);
     return this.#isLabelled && /^\s*(\[[\d,]+\](<\w+>:)?|\d+:) ?$/.test(before) ? '' : before;
   }

@@ -92,16 +92,16 @@ function publishLayout(launcher: Launcher, all: readonly Locality[]): void {
 export function discoverJob(launcher: Launcher, own: Locality): { job: Job; map: HostMap } {
   const { rank, size, threads } = launcher;
   const all = gather(launcher, 'where', packTable([localityRow(own)]), (tables) =>
-    packTable(tables.flatMap(unpackTable)),
+    packTable(tables.flatMap((table) => unpackTable(table, size))),
   );
-  if (all) publishLayout(launcher, (unpackTable(all) as LocalityRow[]).map(localityFrom));
+  if (all) publishLayout(launcher, (unpackTable(all, size) as LocalityRow[]).map(localityFrom));
   launcher.fence();
 
   const read = (key: string): unknown => JSON.parse(launcher.get(rootOf(launcher), key));
   const [packedHosts, hosts, ranksPerCore] = read('map') as Summary;
-  const hostOf = unpackNumbers(packedHosts);
+  const hostOf = unpackNumbers(packedHosts, size);
   const inBlock = rank % RANKS_PER_BLOCK;
-  const block = unpackTable(read(`jobs${rank - inBlock}`) as PackedTable) as JobRow[];
+  const block = unpackTable(read(`jobs${rank - inBlock}`) as PackedTable, size) as JobRow[];
   const [localRank, localSize, crowded, rankInMask, ranksInMask, home] = block[inBlock];
   const job: Job = {
     rank,

@@ -2,6 +2,7 @@
  * A short form of a table with a row for each rank. PMI-1 moves under 500 bytes in one call, and
  * most columns stay the same, or count up, along the ranks of a host.
  */
+import { MpiError } from '@tsmpi/component';
 
 type Cell = string | number | null;
 
@@ -20,11 +21,21 @@ export function packNumbers(numbers: readonly number[]): string {
   return runs.map((run) => (run[1] > 1 ? run.join('*') : run[0])).join();
 }
 
-export function unpackNumbers(text: string): number[] {
+function refuse(): never {
+  throw new MpiError(
+    'ERR_MPI_INIT',
+    "the launcher has delivered a damaged table of the job's ranks.",
+  );
+}
+
+/** Throws if there are more than `most`. */
+export function unpackNumbers(text: string, most: number): number[] {
   const numbers: number[] = [];
   for (const run of text.split(',')) {
-    const [difference, count = 1] = run.split('*').map(Number);
-    for (let left = count; left > 0; left--) numbers.push((numbers.at(-1) ?? 0) + difference);
+    const [, difference, count = 1] = /^(-?\d+)(?:\*(\d+))?$/.exec(run) ?? refuse();
+    if (numbers.length + Number(count) > most) refuse();
+    const step = Number(difference);
+    for (let left = Number(count); left > 0; left--) numbers.push((numbers.at(-1) ?? 0) + step);
   }
   return numbers;
 }
@@ -41,7 +52,16 @@ export function packTable(rows: readonly (readonly Cell[])[]): PackedTable {
   });
 }
 
-export function unpackTable(table: PackedTable): Cell[][] {
-  const columns = table.map(([cells, indices]) => unpackNumbers(indices).map((at) => cells[at]));
+function unpackColumn(column: unknown, mostRows: number): Cell[] {
+  const [cells, indices] = Array.isArray(column) ? (column as unknown[]) : [];
+  if (!Array.isArray(cells) || typeof indices !== 'string') refuse();
+  return unpackNumbers(indices, mostRows).map((at) =>
+    at in cells ? (cells[at] as Cell) : refuse(),
+  );
+}
+
+export function unpackTable(table: PackedTable, mostRows: number): Cell[][] {
+  const columns = Array.isArray(table) ? table.map((column) => unpackColumn(column, mostRows)) : [];
+  if (columns.length === 0 || columns.some(({ length }) => length !== columns[0].length)) refuse();
   return columns[0].map((_, row) => columns.map((column) => column[row]));
 }
