@@ -22,7 +22,7 @@ const depConstraints = Object.entries(BELOW).map(([layer, below]) => ({
 const TESTS = ['test/**', '**/*.test.ts'];
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/build', '.nx'] },
+  { ignores: ['**/dist', '**/build', '.nx', 'test/compatibility/programs'] },
   js.configs.recommended,
   typescript.configs.recommended,
   {
