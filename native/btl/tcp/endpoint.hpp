@@ -50,7 +50,7 @@ class Endpoint : public EndpointState {
   void enqueue(tsmpi_transfer& transfer) { rdma_.enqueue(transfer); }
   /// Writes once, if there is anything to write. Returns whether that made progress.
   bool write(const tsmpi_events& events);
-  /// Sends a goodbye. Returns whether the peer's host has acknowledged all that came before it.
+  /// Sends a disconnect. Returns whether the peer's host has acknowledged all that came before it.
   bool graceful_close();
   void on_background_write_done() { writing_in_background_ = false; }
 
@@ -108,7 +108,7 @@ class Endpoint : public EndpointState {
   bool writing_in_background_ = false;
   /// This does not end the endpoint, since what the peer sent earlier can still be read.
   bool write_failed_ = false;
-  bool said_goodbye_ = false;
+  bool sent_disconnect_ = false;
 
   int low_water_ = 1;
   Block receive_buffer_;

@@ -14,7 +14,7 @@ constexpr uint32_t kMaxFragmentBytes = uint32_t{64} << 10;
 /// A transfer's data is cut into frames of this size, so that fragments can pass between them.
 constexpr uint32_t kMaxBulkBytes = uint32_t{1} << 20;
 
-enum class FrameKind : uint32_t { Fragment, Rdma, Goodbye };
+enum class FrameKind : uint32_t { Fragment, Rdma, Disconnect };
 
 struct Frame {
   FrameKind kind;

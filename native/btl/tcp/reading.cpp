@@ -95,7 +95,7 @@ void Endpoint::parse(const tsmpi_events& events) {
 }
 
 void Endpoint::on_control_frame(const Frame& frame, const tsmpi_events& events) {
-  if (frame.kind == FrameKind::Goodbye && frame.payload_bytes == 0) return end_gracefully();
+  if (frame.kind == FrameKind::Disconnect && frame.payload_bytes == 0) return end_gracefully();
   if (frame.kind != FrameKind::Rdma || !rdma_.on_header(frame.rdma, frame.payload_bytes, events))
     end(kMalformed);
 }

@@ -115,9 +115,9 @@ bool Endpoint::write(const tsmpi_events& events) {
 
 bool Endpoint::graceful_close() {
   if (!socket_ || ended() || write_failed_) return true;
-  if (!said_goodbye_ && !has_output()) {
-    said_goodbye_ = true;
-    outgoing_ = {.frame = {.kind = FrameKind::Goodbye, .payload_bytes = 0}};
+  if (!sent_disconnect_ && !has_output()) {
+    sent_disconnect_ = true;
+    outgoing_ = {.frame = {.kind = FrameKind::Disconnect, .payload_bytes = 0}};
     if (can_write() && write_outgoing() && is_outgoing_written()) outgoing_.reset();
   }
   // Closing earlier could lose data: one more packet from the peer would reset the connection.
