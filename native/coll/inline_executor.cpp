@@ -75,7 +75,7 @@ bool InlineExecutor::advance() {
     } else if (step.length == 0) {
       // It only joins other steps, or is skipped.
     } else if (step.code == StepCode::Reduce) {
-      reduce(kernel_, address(step, 0), address(step, 1), address(step, 2), step.length);
+      kernel_(address(step, 0), address(step, 1), address(step, 2), step.length);
     } else if (address(step, 0) != address(step, 1)) {
       copy_bytes(address(step, 0), {address(step, 1), step.length});
     }

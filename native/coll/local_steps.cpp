@@ -152,7 +152,7 @@ uint64_t CollectiveExecutor::advance_local(StepState& step, uint64_t max_bytes) 
   } else if (has_layout) {
     reduce_in_batches(kernel, target, left, right);
   } else {
-    reduce(kernel, target.span.data(), left.span.data(), right.span.data(), bytes);
+    kernel(target.span.data(), left.span.data(), right.span.data(), bytes);
   }
   step.progress += bytes;
   if (step.progress == step.extent(0)) complete(step);

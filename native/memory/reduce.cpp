@@ -1,7 +1,6 @@
 #include "memory/reduce.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 #include <cstring>
 #include <functional>
@@ -206,28 +205,6 @@ Reduction reduction_of(OperatorCode code, uint64_t width, Instructions set) {
 }
 
 }  // namespace
-
-[[gnu::noinline]] void reduce_by_lines(ReduceKernel kernel, std::byte* target,
-                                       const std::byte* left, const std::byte* right,
-                                       size_t bytes) {
-  constexpr size_t kLineBytes = 64;
-  constexpr size_t kMaxElementBytes = sizeof(Located<double>);
-  // The ends are padded to a line, since a kernel's scalar loop may pick the other of two NaNs.
-  const auto reduce_end = [&](size_t start, size_t length) {
-    alignas(kLineBytes) std::array<std::byte, kLineBytes> one{};
-    alignas(kLineBytes) std::array<std::byte, kLineBytes> other{};
-    std::memcpy(one.data(), left + start, length);
-    std::memcpy(other.data(), right + start, length);
-    kernel(one.data(), one.data(), other.data(), kLineBytes);
-    std::memcpy(target + start, one.data(), length);
-  };
-  const size_t to_line = -reinterpret_cast<uintptr_t>(target) % kLineBytes;
-  const size_t head = to_line % kMaxElementBytes == 0 ? std::min(to_line, bytes) : 0;
-  const size_t middle = (bytes - head) / kLineBytes * kLineBytes;
-  reduce_end(0, head);
-  kernel(target + head, left + head, right + head, middle);
-  reduce_end(head + middle, bytes - head - middle);
-}
 
 Instructions widest_instructions() {
 #if defined(__x86_64__)

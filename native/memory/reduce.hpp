@@ -12,19 +12,6 @@ namespace tsmpi {
 using ReduceKernel = void (*)(std::byte* target, const std::byte* left, const std::byte* right,
                               size_t bytes);
 
-/// Runs a kernel so that its stores do not straddle cache lines, which takes a quarter less time.
-/// The bits of the result do not depend on the addresses.
-void reduce_by_lines(ReduceKernel kernel, std::byte* target, const std::byte* left,
-                     const std::byte* right, size_t bytes);
-
-/// Runs a kernel in the quicker way for this length.
-inline void reduce(ReduceKernel kernel, std::byte* target, const std::byte* left,
-                   const std::byte* right, size_t bytes) {
-  constexpr size_t kLongBytes = 8192;
-  if (bytes < kLongBytes) return kernel(target, left, right, bytes);
-  reduce_by_lines(kernel, target, left, right, bytes);
-}
-
 struct Reduction {
   /// Null for a user-defined operator, which TypeScript applies.
   ReduceKernel kernel = nullptr;

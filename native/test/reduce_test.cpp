@@ -2,9 +2,7 @@
 
 #include <algorithm>
 #include <array>
-#include <bit>
 #include <cmath>
-#include <cstring>
 #include <limits>
 #include <vector>
 
@@ -79,41 +77,6 @@ const Case kKernels("every set of instructions reduces to the same values", [] {
   compare<float>(ElementCode::Float32);
   compare<double>(ElementCode::Float64);
 });
-
-const Case kLines(
-    "a long reduction gives the same bits at every address, and writes no others", [] {
-      constexpr size_t kCount = 2002;
-      constexpr size_t kOffsets = 8;
-      // Every fourth place has two NaNs with different bits.
-      const auto value = [](size_t index, uint64_t side) {
-        return index % 4 == 0 ? std::bit_cast<double>(0x7ff8000000000001 + side)
-                              : static_cast<double>(index * (side + 1));
-      };
-      for (const OperatorCode code : {OperatorCode::Sum, OperatorCode::Minloc}) {
-        const ReduceKernel kernel =
-            find_reduction(code, ElementCode::Float64, code == OperatorCode::Sum ? 1 : 2).kernel;
-        std::vector<uint64_t> first;
-        for (size_t offset = 0; offset < kOffsets; offset++) {
-          std::vector<double> left(kCount + kOffsets + 1, -1);
-          std::vector<double> right(kCount);
-          for (size_t index = 0; index < kCount; index++) {
-            left[offset + index] = value(index, 0);
-            right[index] = value(index, 1);
-          }
-          auto* target = reinterpret_cast<std::byte*>(&left[offset]);
-          reduce(kernel, target, target, reinterpret_cast<std::byte*>(right.data()),
-                 kCount * sizeof(double));
-
-          std::vector<uint64_t> bits(kCount);
-          std::memcpy(bits.data(), target, kCount * sizeof(double));
-          if (offset == 0) first = bits;
-          check(bits == first);
-          check(std::ranges::count(left, -1) == kOffsets + 1);
-          for (size_t index = 1; code == OperatorCode::Sum && index < kCount; index += 2)
-            check(left[offset + index] == static_cast<double>(3 * index));
-        }
-      }
-    });
 
 }  // namespace
 }  // namespace tsmpi::test
