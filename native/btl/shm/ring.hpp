@@ -88,7 +88,8 @@ class RingWriter : public Ring {
   /// The payload is a `ConstBytes`, a `Gather` or a `Filler`. Returns false, having written
   /// nothing, if there is no room.
   template <class Payload>
-  [[gnu::always_inline, gnu::flatten]] bool write(CellKind kind, const void* header, Payload payload) {
+  [[gnu::always_inline, gnu::flatten]] bool write(CellKind kind, const void* header,
+                                                  Payload payload) {
     const auto bytes = static_cast<uint32_t>(payload.size());
     const bool restarts = bytes > sizeof(Cell::payload) &&
                           bulk_offset() + bytes > resident_bytes_ && try_restart(bytes);

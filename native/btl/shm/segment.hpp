@@ -123,7 +123,8 @@ struct CellFormat {
 struct alignas(kFalseSharingBytes) Cell {
   /// The number of entries that have been written to the ring, up to and including this one.
   std::atomic<uint32_t> sequence;
-  /// A `CellFormat`, stored as one word. Setting a bit field would load the line that is being polled.
+  /// A `CellFormat`, stored as one word. Setting a bit field would load the line that is being
+  /// polled.
   uint32_t format;
   std::array<std::byte, TSMPI_HEADER_BYTES> header;
   std::array<std::byte, kFalseSharingBytes - 8 - TSMPI_HEADER_BYTES> payload;
