@@ -423,10 +423,10 @@ export class Engine {
    */
   mayNeedUpcall(): boolean {
     if (this.onEvent) return true;
-    return this.requests.all().some((request) => {
-      const args = request.args as Partial<CollectiveStart> | undefined;
+    return this.requests.byId.some((request) => {
+      const args = request?.args as Partial<CollectiveStart> | undefined;
       return (
-        request.peer === WILDCARD ||
+        request?.peer === WILDCARD ||
         args?.supply !== undefined ||
         args?.operatorCode === OperatorCode.User ||
         ((args?.flags ?? 0) & Flag.EndsWait) !== 0

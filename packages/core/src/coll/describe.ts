@@ -22,9 +22,16 @@ export interface CallArguments {
 
 /** A blocking reduction of a single value works in `scratch`. */
 export function describe(comm: CommState, given: CallArguments, scratch?: ScalarScratch): Call {
-  const { collective, name, data, op, root, options } = given;
-  if (collective === CollectiveCode.barrier || !hasLayouts(data, options))
-    return describePlain(comm, given, scratch);
+  return given.collective !== CollectiveCode.barrier && hasLayouts(given.data, given.options)
+    ? describeLaidOut(comm, given)
+    : describePlain(comm, given, scratch);
+}
+
+/** A function of its own, since V8 would otherwise allocate the closure's variables in every call. */
+function describeLaidOut(
+  comm: CommState,
+  { collective, name, data, op, root, options }: CallArguments,
+): Call {
   return describeWithLayouts(comm, collective, name, data, root, options, (operand, rest) =>
     describePlain(comm, { collective, name, data: operand, op, root, options: rest }),
   );
