@@ -82,7 +82,8 @@ class Transport : public tsmpi_transport {
     return guard;
   }
   void leave_to_thread(Endpoint& endpoint);
-  /// Has what the endpoint holds posted by the next poll, or else after the gather time.
+  /// Makes the next poll post the fragments that the endpoint holds back. If no poll comes within
+  /// the gather time, the thread posts them.
   void post_later(Endpoint& endpoint);
   void on_refused(Endpoint& endpoint);
   void start_transfer(Endpoint& endpoint, tsmpi_transfer& transfer);

@@ -37,7 +37,10 @@ interface Card {
   readonly network: NetworkCard;
 }
 
-/** Posted receives are used in turn, so few stay in the cache. The kernel buffers the rest. */
+/**
+ * The provider fills its posted receives in turn, so with many of them each buffer would have left
+ * the processor's cache before its next use. Messages beyond these wait in the kernel's socket buffer.
+ */
 const SOCKET_RECEIVES = 4;
 
 function loadOfi(): Addon {

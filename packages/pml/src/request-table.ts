@@ -11,8 +11,9 @@ export class RequestTable {
   /** The id that the next request gets, if it does not complete inside its call. */
   nextId = 1;
   private readonly freeIds: number[] = [];
-  /** The last id that the search for a vacant one has found, and how many ids are in circulation. */
+  /** The last id that the search for a vacant one has found. */
   private lastId = 1;
+  /** How many ids are pending or free, counting `nextId`. */
   private idCount = 1;
   private bufferUsers: BufferUsers | undefined = undefined;
 
@@ -42,7 +43,7 @@ export class RequestTable {
     return this.freeIds.length > MAX_FREE_IDS;
   }
 
-  /** Gives up the room that a peak of requests has left. Returns whether there was enough to. */
+  /** Shrinks the table if most of its ids are free, as after a peak of requests. Returns whether it did. */
   tryShrink(): boolean {
     const { byId, freeIds } = this;
     if (!this.hasManyFreeIds || 8 * freeIds.length <= 7 * this.idCount) return false;

@@ -97,7 +97,7 @@ function missingTransports(results: readonly Result[]): Finding[] {
   );
 }
 
-/** So it does for a pair that the transport declines, as when their partition keys differ. */
+/** Warns of hosts that both open a transport but cannot use it together, as when their partition keys differ. */
 function declinedPairs(results: readonly Result[]): Finding[] {
   return groupBy(results, ({ transport }) => transport).flatMap(([transport, group]): Finding[] => {
     const opened = group.filter((result) => isWithinHost(result) && result.traits);

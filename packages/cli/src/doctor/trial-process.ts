@@ -16,7 +16,7 @@ import type { Ending, Traits, TrialInit, TrialMessage, Values } from './records.
 const LOADING_MS = 15_000;
 const KEPT_ERROR_CHARACTERS = 400;
 /**
- * These speak of the ranks of the whole job, or would have each trial write output of its own. A
+ * Parameters that apply to the whole job's ranks, or that would make each trial write output. A
  * trial gets their defaults on its command line, which overrides every other source.
  */
 const JOB_PARAMETERS: Readonly<Values> = {

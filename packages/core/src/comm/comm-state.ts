@@ -45,7 +45,7 @@ export class CommState {
   readonly collectiveContext: number;
   /** Counters that advance alike on all ranks. They move to shared memory once a thread may attach. */
   sequence: Int32Array = new Int32Array(Sequence.Length);
-  /** Made by the first `isend` and the first `irecv`. */
+  /** What all its `isend` requests share, and all its `irecv` requests. The first call makes each. */
   isends: RequestKind<never, void> | undefined = undefined;
   irecvs: RequestKind<never, unknown> | undefined = undefined;
   /** Present if the communicator has a topology. */

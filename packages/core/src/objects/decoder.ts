@@ -41,7 +41,7 @@ function define(owner: object, key: string, value: unknown, enumerable: boolean)
   Object.defineProperty(owner, key, { value, enumerable, writable: true, configurable: true });
 }
 
-/** V8 gives an array memory for all of its holes, unless it has once been too long for that. */
+/** An array of holes that takes no memory for them. V8 keeps an array sparse if it starts out very long. */
 function sparseArray(length: number): unknown[] {
   const array = new Array<unknown>(2 ** 32 - 1);
   array.length = length;
@@ -103,7 +103,7 @@ class Decoder implements ValueSource {
     this.text = readText(bytes, text + 1, end, bytes[text] !== 0);
   }
 
-  /** One check at the end stands for a check on each read, which the buffer's own bounds keep safe. */
+  /** Reads the whole message. A read cannot leave the buffer, so the position is checked only at the end. */
   message(): unknown {
     const value = this.value();
     if (this.at === this.valuesEnd && this.textAt === this.text.length) return value;
