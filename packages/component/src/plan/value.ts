@@ -85,7 +85,7 @@ export function equal(left: Value, right: Value): Value {
   return subtract(1, either(less(left, right), less(right, left)));
 }
 
-/** `condition` is 1 or 0. */
+/** `ifSo` if `condition` is above 0, and otherwise `ifNot`. */
 export function choose(condition: Value, ifSo: Value, ifNot: Value): Value {
-  return add(multiply(condition, subtract(ifSo, ifNot)), ifNot);
+  return add(multiply(clamp(condition, 0, 1), subtract(ifSo, ifNot)), ifNot);
 }
