@@ -38,6 +38,12 @@ test.each(
     undefined: { missing: undefined },
     'half of a surrogate pair': ['\ud800', 'é'.repeat(300), '\udc00'.repeat(300)],
     'a hole beside a property': Object.assign(new Array(2), { 0: 1, extra: 2 }),
+    'a hole beside a property that reads as an index': Object.assign(new Array(2), {
+      0: 1,
+      '1.0': 2,
+    }),
+    'a hole beside a property in a long array': Object.assign(new Array(20).fill(1, 1), { a: 2 }),
+    'fractions across the end of the buffer': Array.from({ length: 5000 }, (_, i) => i / 3),
     'a key named __proto__': [JSON.parse('{ "__proto__": { "a": 1 }, "toString": 2 }'), 1n],
     'a key named toJSON': { toJSON: 1 },
     'a match of a regular expression': /(?<digit>\d)/.exec('a1'),

@@ -7,10 +7,14 @@ import { SeenObjects } from './seen-objects.ts';
 import { SentShapes } from './shapes.ts';
 import { Writer } from './writer.ts';
 
-/** Room for a tag and a float64. */
-const MIN_FREE_BYTES = 9;
+/** Room for a tag and a count. */
+const MIN_FREE_BYTES = 5;
 const MAX_SHORT_STRING = 255;
-const MAX_LISTED_BY_KEY = 8;
+/**
+ * By length, the last key of a short array. `Object.keys` is faster than `Object.values` only for
+ * those, whose keys V8 has cached.
+ */
+const LAST_KEYS = ['', '0', '1', '2', '3', '4', '5', '6', '7'];
 /** Keeps the text far below the longest string that V8 allows. */
 const MAX_TEXT = 2 ** 26;
 
@@ -24,12 +28,18 @@ function refuse(what: string, isOwnClass: boolean = false): never {
   throw new TypeError(`it holds ${what}, which would not arrive as it is${cure}`);
 }
 
-/**
- * Whether an array has no holes. If it also has as many values as its length, it has no extra
- * properties.
- */
-function isDense(array: readonly unknown[]): boolean {
-  return !array.includes(undefined) || array.filter(() => true).length === array.length;
+/** Whether an array has neither holes nor extra properties. */
+function isPlain(array: readonly unknown[]): boolean {
+  const { length } = array;
+  if (length < LAST_KEYS.length) {
+    // Indices are listed before other keys.
+    const keys = Object.keys(array);
+    return keys.length === length && (length === 0 || keys[length - 1] === LAST_KEYS[length]);
+  }
+  return (
+    Object.values(array).length === length &&
+    (!array.includes(undefined) || array.filter(() => true).length === length)
+  );
 }
 
 function hasSymbolKey(record: object): boolean {
@@ -67,22 +77,15 @@ export class Encoder {
   }
 
   /**
-   * Numbers, strings, records and arrays are all written in this one function. If it were several
+   * Strings, records and arrays are all written in this one function. If it were several
    * that call each other, V8 would inline each into the others, and take five times as long to
    * optimize them.
    */
   private value(value: unknown): void {
     const { writer } = this;
+    if (typeof value === 'number') return writer.number(value);
     if (writer.end + MIN_FREE_BYTES > writer.capacity) writer.grow(writer.end + MIN_FREE_BYTES);
     const { view, end } = writer;
-    if (typeof value === 'number') {
-      const whole = (value | 0) === value && (value !== 0 || 1 / value > 0);
-      view.setUint8(end, whole ? Tag.Integer : Tag.Number);
-      if (whole) view.setInt32(end + 1, value, true);
-      else view.setFloat64(end + 1, value, true);
-      writer.end = end + (whole ? 5 : 9);
-      return;
-    }
     if (
       typeof value === 'string' &&
       value.length <= MAX_SHORT_STRING &&
@@ -98,29 +101,28 @@ export class Encoder {
 
     const number = this.seen.add(value);
     if (number >= 0) return this.reference(value, number);
-    const prototype = Object.getPrototypeOf(value) as object | null;
-    if (
-      prototype !== Object.prototype &&
-      prototype !== Array.prototype &&
-      this.instance(value, prototype)
-    )
-      return;
-
-    writer.end = end + 5;
     if (Array.isArray(value)) {
+      // Having read the length, V8 knows the prototype without a call into its runtime.
       const { length } = value;
-      // Both counts reveal extra properties. `Object.keys` is faster only for short arrays, whose
-      // index strings V8 has cached.
-      const count = (length <= MAX_LISTED_BY_KEY ? Object.keys(value) : Object.values(value))
-        .length;
-      const plain = count === length && isDense(value);
+      const prototype = Object.getPrototypeOf(value) as object | null;
+      if (prototype !== Array.prototype && this.instance(value, prototype)) return;
+      writer.end = end + 5;
+      const plain = isPlain(value);
       view.setUint8(end, plain ? Tag.Array : Tag.IrregularArray);
       view.setUint32(end + 1, length, true);
       if (!plain) return this.properties(value, Object.keys(value));
-      for (let index = 0; index < length; index++) this.value(value[index]);
+      for (let index = 0; index < length; index++) {
+        // A call of this function would make V8 allocate each fraction.
+        const item: unknown = value[index];
+        if (typeof item === 'number') writer.number(item);
+        else this.value(item);
+      }
       return;
     }
 
+    const prototype = Object.getPrototypeOf(value) as object | null;
+    if (prototype !== Object.prototype && this.instance(value, prototype)) return;
+    writer.end = end + 5;
     if (Object.getOwnPropertySymbols(value).length > 0 && hasSymbolKey(value))
       refuse('a symbol as a key');
     const keys = Object.keys(value);

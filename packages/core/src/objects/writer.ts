@@ -37,6 +37,18 @@ export class Writer {
     this.view.setUint8(at, value);
   }
 
+  /** Writes a number with its tag. */
+  number(value: number): void {
+    const { end } = this;
+    if (end + 9 > this.capacity) this.grow(end + 9);
+    const { view } = this;
+    const whole = (value | 0) === value && (value !== 0 || 1 / value > 0);
+    view.setUint8(end, whole ? Tag.Integer : Tag.Number);
+    if (whole) view.setInt32(end + 1, value, true);
+    else view.setFloat64(end + 1, value, true);
+    this.end = end + (whole ? 5 : 9);
+  }
+
   /** Writes a tag and a count. */
   counted(tag: number, count: number): void {
     const at = this.claim(5);
