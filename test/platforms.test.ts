@@ -91,7 +91,12 @@ describe.runIf(hasConda && ALL)('the native tests', () => {
         'sysroot_linux-aarch64=2.28',
       );
       root = join(home, 'aarch64-conda-linux-gnu/sysroot');
-      const settings = [...CROSS, `-DCMAKE_CXX_COMPILER=${home}/bin/aarch64-conda-linux-gnu-g++`];
+      const settings = [
+        ...CROSS,
+        `-DCMAKE_CXX_COMPILER=${home}/bin/aarch64-conda-linux-gnu-g++`,
+        // Not every build of the compiler has its runtime library in the sysroot.
+        '-DCMAKE_EXE_LINKER_FLAGS=-static-libgcc',
+      ];
       tests = join(await buildNative(['native-test'], 'arm64', settings), 'native-test');
     });
 
