@@ -95,6 +95,28 @@ describe.each([
   });
 });
 
+test('the error of a call that is made of other calls names the one that the program made', async () => {
+  const { lines, stderr } = await job(
+    2,
+    `const comm = world.cart([2]), { objects } = comm, data = new Float64Array(2);
+    world.barrier();
+    comm.revoke();
+    for (const call of [
+      () => comm.dup(), () => comm.idup().wait(), () => comm.split(0), () => comm.cart([2]), () => comm.cart([1]),
+      () => comm.sub([true]), () => comm.graph({ destinations: [0] }), () => comm.window(Float64Array, 1),
+      () => comm.spawn('none.js'), () => comm.sparseAlltoall(Float64Array, new Map()), () => comm.migrate({ data }, [0, 1]),
+      () => objects.bcast(1, 0), () => objects.gather(1, 0), () => objects.allgather(1),
+      () => objects.scatter([1, 2], 0), () => objects.alltoall([1, 2]), () => comm.barrier(),
+    ]) {
+      try { call(); } catch ({ message }) { if (world.rank === 1) console.log(message.split(' on rank 1:')[0]); }
+    }`,
+    ULFM,
+  );
+  const names = `dup idup split cart cart sub graph window spawn sparseAlltoall migrate
+    objects.bcast objects.gather objects.allgather objects.scatter objects.alltoall barrier`;
+  expect(lines, stderr).toEqual(names.split(/\s+/).sort());
+});
+
 test("revoking a communicator releases the ranks in its grid's exchange, and no other communicator", async () => {
   const { lines, stderr } = await job(
     3,

@@ -627,9 +627,10 @@ export class Communicator {
     type: ArrayType<Data> | { alloc(size: number): Data },
     messages: ReadonlyMap<number, Like<Data> | View>,
   ): Map<number, Data> {
-    if (this.engine.observesCall)
-      return this.engine.observe('sparseAlltoall', this, this.sparseAlltoall<Data>, type, messages);
-    return sparseAlltoall(this.members, type as ArrayType<Data>, messages) as Map<number, Data>;
+    return this.engine.asOneCall(
+      'sparseAlltoall',
+      () => sparseAlltoall(this.members, type as ArrayType<Data>, messages) as Map<number, Data>,
+    );
   }
 
   /**
@@ -641,16 +642,10 @@ export class Communicator {
     destinations: ArrayLike<number> | ArrayLike<bigint>,
     options?: MigrateOptions<keyof Table>,
   ): Migrated<Table> {
-    if (this.engine.observesCall)
-      return this.engine.observe(
-        'migrate',
-        this,
-        this.migrate<Table>,
-        table,
-        destinations,
-        options,
-      );
-    return migrate(this.members, table, destinations, options) as Migrated<Table>;
+    return this.engine.asOneCall(
+      'migrate',
+      () => migrate(this.members, table, destinations, options) as Migrated<Table>,
+    );
   }
 
   /** Prepares `barrier` to be started many times. All ranks call it. */
@@ -814,10 +809,11 @@ export class Communicator {
   split(color: number, key?: number): Communicator;
   split(color: number | undefined, key?: number): Communicator | undefined;
   split(color: number | undefined, key: number = 0): Communicator | undefined {
-    if (this.engine.observesCall) return this.engine.observe('split', this, this.split, color, key);
-    const entries = this.allgather(splitEntry(this.state, color, key));
-    if (color === undefined) return undefined;
-    return new Communicator(splitByColor(this.state, color, entries), this.shared);
+    return this.engine.asOneCall('split', () => {
+      const entries = this.allgather(splitEntry(this.state, color, key));
+      if (color === undefined) return undefined;
+      return new Communicator(splitByColor(this.state, color, entries), this.shared);
+    });
   }
 
   /**
@@ -854,8 +850,7 @@ export class Communicator {
    * All ranks call it.
    */
   dup(): this {
-    if (this.engine.observesCall) return this.engine.observe<[], this>('dup', this, this.dup);
-    return this.over(this.duplicateState('dup')) as this;
+    return this.engine.asOneCall('dup', () => this.over(this.duplicateState('dup')) as this);
   }
 
   /**
@@ -868,7 +863,16 @@ export class Communicator {
     const { state, engine } = this;
     state.enter('idup', undefined, []);
     // Other communicators may be made meanwhile, so the context cannot come from those in use now.
-    const picked = this.ibcast(this.rank === 0 ? pickUniqueContext(engine, this.firstRanks) : 0, 0);
+    const own = this.rank === 0 ? pickUniqueContext(engine, this.firstRanks) : 0;
+    const picked = this.collectives.callInFull<Request<number>>(
+      CollectiveCode.bcast,
+      own,
+      undefined,
+      0,
+      undefined,
+      false,
+      'idup',
+    );
     return combine(
       state,
       'idup',
@@ -886,25 +890,26 @@ export class Communicator {
    * the declared type does not say so.
    */
   cart(dims: readonly number[], options?: CartOptions): CartCommunicator {
-    if (this.engine.observesCall)
-      return this.engine.observe('cart', this, this.cart, dims, options);
-    this.state.enter('cart', options, ['periodic']);
-    const grid = chooseGrid(this.state, dims, options?.periodic ?? false);
-    const state =
-      grid.size === this.size
-        ? this.duplicateState('cart')
-        : this.split(this.rank < grid.size ? 0 : undefined)?.state;
-    return (state &&
-      new CartCommunicator(state, this.shared, grid.dims, grid.periodic)) as CartCommunicator;
+    return this.engine.asOneCall('cart', () => {
+      this.state.enter('cart', options, ['periodic']);
+      const grid = chooseGrid(this.state, dims, options?.periodic ?? false);
+      const state =
+        grid.size === this.size
+          ? this.duplicateState('cart')
+          : this.split(this.rank < grid.size ? 0 : undefined)?.state;
+      return (state &&
+        new CartCommunicator(state, this.shared, grid.dims, grid.periodic)) as CartCommunicator;
+    });
   }
 
   /** Gives the same ranks a topology, in which each has its own neighbours. All ranks call it. */
   graph(options: GraphOptions): GraphCommunicator {
-    if (this.engine.observesCall) return this.engine.observe('graph', this, this.graph, options);
-    const neighbors = findNeighbors(this.members, options);
-    const state = this.duplicateState('graph');
-    state.neighbors = neighbors;
-    return new GraphCommunicator(state, this.shared);
+    return this.engine.asOneCall('graph', () => {
+      const neighbors = findNeighbors(this.members, options);
+      const state = this.duplicateState('graph');
+      state.neighbors = neighbors;
+      return new GraphCommunicator(state, this.shared);
+    });
   }
 
   /**
@@ -922,12 +927,11 @@ export class Communicator {
    */
   window<Data extends TypedArray>(array: Data): Window<Like<Data>>;
   window(source: unknown, length?: number): Window<TypedArray> {
-    if (this.engine.observesCall)
-      return this.engine.observe('window', this, this.window as Method, source, length) as never;
-    this.state.enter('window', undefined, []);
-    return new Window(
-      openWindow(asLibraryCommunicator(this.dup(), this).members, this.shared.osc, source, length),
-    );
+    return this.engine.asOneCall('window', () => {
+      this.state.enter('window', undefined, []);
+      const { members } = asLibraryCommunicator(this.dup(), this);
+      return new Window(openWindow(members, this.shared.osc, source, length));
+    });
   }
 
   /**
@@ -1002,11 +1006,12 @@ export class Communicator {
    */
   spawn(file: string | URL, options?: SpawnOptions): Communicator {
     const { engine, shared } = this;
-    if (engine.observesCall) return engine.observe('spawn', this, this.spawn, file, options);
-    this.state.enter('spawn', undefined, []);
-    const dynamic =
-      shared.dynamic ?? engine.fail('ERR_MPI_STATE', 'spawn', "it needs the rank's own thread.");
-    return pollBlocking(dynamic.spawn(this, file, options), (ms) => engine.waitBriefly(ms));
+    return engine.asOneCall('spawn', () => {
+      this.state.enter('spawn', undefined, []);
+      const dynamic =
+        shared.dynamic ?? engine.fail('ERR_MPI_STATE', 'spawn', "it needs the rank's own thread.");
+      return pollBlocking(dynamic.spawn(this, file, options), (ms) => engine.waitBriefly(ms));
+    });
   }
 
   /** Frees the communicator on this rank. Its pending operations still complete. */
@@ -1250,12 +1255,8 @@ export class CartCommunicator extends GraphCommunicator {
     this.#checkList('sub', keep, (flag) => typeof flag === 'boolean', 'booleans');
     const kept = <Item>(list: readonly Item[]): Item[] => list.filter((_, axis) => keep[axis]);
     const first = this.rankAt(this.coords.map((index, axis) => (keep[axis] ? 0 : index)));
-    return new CartCommunicator(
-      this.split(first).state,
-      this.shared,
-      kept(this.dims),
-      kept(this.periodic),
-    );
+    const { state } = this.engine.asOneCall('sub', () => this.split(first));
+    return new CartCommunicator(state, this.shared, kept(this.dims), kept(this.periodic));
   }
 
   #checkList(call: string, list: unknown, isValid: (item: unknown) => boolean, what: string): void {

@@ -95,15 +95,16 @@ export class Collectives {
     return this.callInFull(collective, data, op, root, options, blocks);
   }
 
-  private callInFull<Result>(
+  /** `call` without its fast path. Its errors have `name` in them. */
+  callInFull<Result>(
     collective: CollectiveCode,
     data: unknown,
     op: unknown,
     root: number,
     options: object | undefined,
     blocks: boolean,
+    name: string = (blocks ? BLOCKING_NAMES : NON_BLOCKING_NAMES)[collective],
   ): Result {
-    const name = (blocks ? BLOCKING_NAMES : NON_BLOCKING_NAMES)[collective];
     const call = describe(
       this.comm,
       { collective, name, data, op, root, options },

@@ -111,6 +111,8 @@ export class RankEngine extends Engine {
   faults: FaultTolerance | undefined = undefined;
   /** See `GRACE_MS`. */
   reportsFailuresAtOnce = false;
+  /** See `asOneCall`. */
+  private outerCall: string | undefined = undefined;
   /** `removePlan` as a function, which may still be called after `finalize`. */
   readonly releasePlan = (plan: number): void => {
     if (this.state !== 'finalized') this.removePlan(plan);
@@ -186,6 +188,20 @@ export class RankEngine extends Engine {
     }
   }
 
+  /**
+   * Runs a call that is made of other calls. The hooks see only the outermost, and `failWith` names
+   * that one too.
+   */
+  asOneCall<Result>(call: string, body: () => Result): Result {
+    if (this.outerCall !== undefined) return body();
+    this.outerCall = call;
+    try {
+      return this.observe(call, undefined, body);
+    } finally {
+      this.outerCall = undefined;
+    }
+  }
+
   /** Throws an error that names the call and the rank. */
   fail(code: ErrorCode, call: string, cause: string): never {
     return fail(this.rank, code, call, cause);
@@ -201,7 +217,8 @@ export class RankEngine extends Engine {
   }
 
   /** Throws the error for a status code that any kind of operation can end with. `group` is its communicator's. */
-  failWith(call: string, completion: Completion, group: Group): never {
+  failWith(innerCall: string, completion: Completion, group: Group): never {
+    const call = this.outerCall ?? innerCall;
     const { bytes, expectedBytes = 0 } = completion;
     let { status, peer } = completion;
     if (!this.reportsFailuresAtOnce && FOLLOWS_FAILURE.includes(status)) {

@@ -161,99 +161,99 @@ export class Objects {
 
   /** Returns the root's value on every rank. What the others pass is ignored. */
   bcast<Value>(value: Value | undefined, root: number): Value {
-    if (this.comm.engine.observesCall)
-      return this.comm.engine.observe('objects.bcast', this, this.bcast<Value>, value, root);
-    const communicator = this.communicator;
-    const message = this.isRoot('objects.bcast', root)
-      ? this.encode('objects.bcast', value)
-      : undefined;
-    const [length] = communicator.bcast(Float64Array.of(message?.length ?? 0), root);
-    if (message) {
-      communicator.bcast(message, root);
-      return value as Value;
-    }
-    const buffer = new DecodeBuffer(length);
-    communicator.bcast(buffer.bytes, root);
-    return decode(buffer, 0, length) as Value;
+    return this.comm.engine.asOneCall('objects.bcast', () => {
+      const communicator = this.communicator;
+      const message = this.isRoot('objects.bcast', root)
+        ? this.encode('objects.bcast', value)
+        : undefined;
+      const [length] = communicator.bcast(Float64Array.of(message?.length ?? 0), root);
+      if (message) {
+        communicator.bcast(message, root);
+        return value as Value;
+      }
+      const buffer = new DecodeBuffer(length);
+      communicator.bcast(buffer.bytes, root);
+      return decode(buffer, 0, length) as Value;
+    });
   }
 
   /** Returns every rank's value at the root, in rank order. The others get undefined. */
   gather<Value>(value: Value, root: number): Value[] | undefined {
-    if (this.comm.engine.observesCall)
-      return this.comm.engine.observe('objects.gather', this, this.gather<Value>, value, root);
-    const isRoot = this.isRoot('objects.gather', root);
-    const message = this.encode('objects.gather', value);
-    const counts = this.communicator.allgather(Float64Array.of(message.length));
-    const buffer = isRoot ? bufferFor(counts) : undefined;
-    this.communicator.gather(message, root, { counts, into: buffer?.bytes });
-    return buffer && decodeEach(buffer, counts);
+    return this.comm.engine.asOneCall('objects.gather', () => {
+      const isRoot = this.isRoot('objects.gather', root);
+      const message = this.encode('objects.gather', value);
+      const counts = this.communicator.allgather(Float64Array.of(message.length));
+      const buffer = isRoot ? bufferFor(counts) : undefined;
+      this.communicator.gather(message, root, { counts, into: buffer?.bytes });
+      return buffer && decodeEach(buffer, counts);
+    });
   }
 
   /** Returns every rank's value, in rank order. */
   allgather<Value>(value: Value): Value[] {
-    if (this.comm.engine.observesCall)
-      return this.comm.engine.observe('objects.allgather', this, this.allgather<Value>, value);
-    this.comm.enter('objects.allgather', undefined, []);
-    const message = this.encode('objects.allgather', value);
-    const counts = this.communicator.allgather(Float64Array.of(message.length));
-    const buffer = bufferFor(counts);
-    this.communicator.allgather(message, { counts, into: buffer.bytes });
-    return decodeEach(buffer, counts);
+    return this.comm.engine.asOneCall('objects.allgather', () => {
+      this.comm.enter('objects.allgather', undefined, []);
+      const message = this.encode('objects.allgather', value);
+      const counts = this.communicator.allgather(Float64Array.of(message.length));
+      const buffer = bufferFor(counts);
+      this.communicator.allgather(message, { counts, into: buffer.bytes });
+      return decodeEach(buffer, counts);
+    });
   }
 
   /** Gives each rank its item of the root's array. What the others pass is ignored. */
   scatter<Value>(values: readonly Value[] | undefined, root: number): Value {
-    if (this.comm.engine.observesCall)
-      return this.comm.engine.observe('objects.scatter', this, this.scatter<Value>, values, root);
-    const call = 'objects.scatter';
-    const { rank, size } = this.comm.group;
-    const counts = new Float64Array(size);
-    let all: Uint8Array | undefined;
-    if (this.isRoot(call, root)) {
-      const messages = this.encodeEach(call, 'the root', values);
-      counts.set(messages.map(({ length }) => length));
-      all = Buffer.concat(messages);
-    }
-    this.communicator.bcast(counts, root);
-    const buffer = new DecodeBuffer(counts[rank]);
-    this.communicator.scatter(all, root, { counts, into: buffer.bytes });
-    return decode(buffer, 0, counts[rank]) as Value;
+    return this.comm.engine.asOneCall('objects.scatter', () => {
+      const call = 'objects.scatter';
+      const { rank, size } = this.comm.group;
+      const counts = new Float64Array(size);
+      let all: Uint8Array | undefined;
+      if (this.isRoot(call, root)) {
+        const messages = this.encodeEach(call, 'the root', values);
+        counts.set(messages.map(({ length }) => length));
+        all = Buffer.concat(messages);
+      }
+      this.communicator.bcast(counts, root);
+      const buffer = new DecodeBuffer(counts[rank]);
+      this.communicator.scatter(all, root, { counts, into: buffer.bytes });
+      return decode(buffer, 0, counts[rank]) as Value;
+    });
   }
 
   /** Sends item i of `values` to rank i, and returns the received values in rank order. */
   alltoall<Value>(values: readonly Value[]): Value[] {
-    if (this.comm.engine.observesCall)
-      return this.comm.engine.observe('objects.alltoall', this, this.alltoall<Value>, values);
-    const call = 'objects.alltoall';
-    const { members } = this;
-    this.comm.enter(call, undefined, []);
-    const encoded = attempt(() => this.encodeEach(call, 'each rank', values));
-    const messages = 'value' in encoded ? encoded.value : [];
-    // A rank that has no messages says so with a length of -1.
-    const sendCounts = Float64Array.from(
-      this.comm.group.members,
-      (_, rank) => messages.at(rank)?.length ?? -1,
-    );
-    const recvCounts = members.collectives.call<Float64Array>(
-      CollectiveCode.alltoall,
-      sendCounts,
-      undefined,
-      0,
-      undefined,
-      true,
-    );
-    if (recvCounts.includes(-1)) throwEverywhere(members, call, recvCounts.indexOf(-1), encoded);
-    const buffer = bufferFor(recvCounts);
-    const options = { sendCounts, recvCounts, into: buffer.bytes };
-    members.collectives.call(
-      CollectiveCode.alltoall,
-      Buffer.concat(messages),
-      undefined,
-      0,
-      options,
-      true,
-    );
-    return decodeEach(buffer, recvCounts);
+    return this.comm.engine.asOneCall('objects.alltoall', () => {
+      const call = 'objects.alltoall';
+      const { members } = this;
+      this.comm.enter(call, undefined, []);
+      const encoded = attempt(() => this.encodeEach(call, 'each rank', values));
+      const messages = 'value' in encoded ? encoded.value : [];
+      // A rank that has no messages says so with a length of -1.
+      const sendCounts = Float64Array.from(
+        this.comm.group.members,
+        (_, rank) => messages.at(rank)?.length ?? -1,
+      );
+      const recvCounts = members.collectives.call<Float64Array>(
+        CollectiveCode.alltoall,
+        sendCounts,
+        undefined,
+        0,
+        undefined,
+        true,
+      );
+      if (recvCounts.includes(-1)) throwEverywhere(members, call, recvCounts.indexOf(-1), encoded);
+      const buffer = bufferFor(recvCounts);
+      const options = { sendCounts, recvCounts, into: buffer.bytes };
+      members.collectives.call(
+        CollectiveCode.alltoall,
+        Buffer.concat(messages),
+        undefined,
+        0,
+        options,
+        true,
+      );
+      return decodeEach(buffer, recvCounts);
+    });
   }
 
   /** Combines all ranks' values in rank order, at the root. The others get undefined. */
