@@ -24,7 +24,7 @@ export const KINDS: Readonly<Record<Framework, Kind>> = {
   },
   coll: {
     noun: 'collective algorithm',
-    page: 'collectives.md',
+    page: 'writing-an-algorithm.md',
     flags: chosenBy('coll_allgather_algorithm'),
   },
   rcache: {
