@@ -10,7 +10,10 @@ const STEP_TIME = 0.03;
 const MAX_CACHED_RANKS = 4;
 /** Beyond this, a message has its own protocol's cost alone. */
 const BUFFERED_BYTES = 128 * 1024;
-/** The call that starts a collective moves about this much itself. The rest is left to a helper. */
+/**
+ * The call that starts a collective moves about this much itself. The rest is left to a progress
+ * thread.
+ */
 const START_BYTES = 16 * 1024;
 
 /** The work of an algorithm's busiest rank. */
@@ -29,11 +32,17 @@ export interface Work {
   readonly average?: number;
   /** How many ranks of a host send as much to other hosts. The default is all. */
   readonly senders?: number;
-  /** How many times as long its bytes take on helpers that share cores. By default they all queue. */
+  /**
+   * How many times as long its bytes take on progress threads that share cores. By default they all
+   * queue.
+   */
   readonly folding?: number;
 }
 
-/** The microseconds that work waits for the cores of its helpers, in a call that does not block. */
+/**
+ * The microseconds that work waits for the cores of its progress threads, in a call that does not
+ * block.
+ */
 function queueing(problem: Problem, link: Link, work: Work): number {
   if (!problem.queuesOnHelpers) return 0;
   const { sent = 0, reduced = 0, copied = 0, average = 1 } = work;

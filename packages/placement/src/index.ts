@@ -10,14 +10,15 @@ export type { Core, Topology } from './topology.ts';
 
 export const numa = definePlacement({
   name: 'numa',
-  summary: 'Ranks are spread over the NUMA nodes, and each helper gets a free core of its node.',
+  summary:
+    'Ranks are spread over the NUMA nodes, and each progress thread gets a free core of its node.',
   seat: (job, options) => bindRank(job, options, spareCore),
 });
 
 /** The baseline of Taboada (2016): each progress thread runs on its rank's core. */
 export const sameCore = definePlacement({
   name: 'same-core',
-  summary: "Ranks are spread over the NUMA nodes, and each helper shares its rank's core.",
+  summary: "Ranks are spread over the NUMA nodes, and each progress thread shares its rank's core.",
   seat: (job, options) => bindRank(job, options, (_topology, _taken, own) => own),
 });
 

@@ -145,9 +145,9 @@ export enum Flag {
   // is pending.
   /** It progresses only inside calls, unless other requests are pending too. */
   NoAsyncProgress = 32,
-  /** The helper thread starts at once and never sleeps. */
+  /** The progress thread starts at once and never sleeps. */
   SpinningHelper = 64,
-  /** The helper thread moves from its own core to the rank's cores. */
+  /** The progress thread moves from its own core to the rank's cores. */
   NearHelper = 128,
   /** A wait sleeps as soon as a progress pass finds no work. */
   SleepingWait = 256,
@@ -344,7 +344,7 @@ export enum Counter {
   QueuedOperations = 17,
   NearSteals = 18,
   FarSteals = 19,
-  /** 1 if the helper thread has been granted a real-time scheduling policy. */
+  /** 1 if the progress thread has been granted a real-time scheduling policy. */
   RealTime = 20,
   /** Of the main thread, and counted only while it times its waits. */
   WaitingNanoseconds = 21,

@@ -33,7 +33,7 @@ export function mechanismsOf(
   );
 }
 
-/** Of several mechanisms, a helper thread matters most to the plans of collectives. */
+/** Of several mechanisms, a progress thread matters most to the plans of collectives. */
 export function mainKindOf(
   mechanisms: readonly CompiledMechanism[],
 ): Mechanism['kind'] | undefined {

@@ -4,15 +4,15 @@ import { COUNTER_COUNT, Counter } from './abi.ts';
 /** What a rank's progress engine has done so far. */
 export interface ProgressStats {
   readonly engine: string;
-  /** The progress passes made by a helper thread or a signal handler. */
+  /** The progress passes made by a progress thread or a signal handler. */
   readonly turns: number;
-  /** How often the helper thread has woken. */
+  /** How often the progress thread has woken. */
   readonly wakeups: number;
   /** The signals that the rank's thread has handled. */
   readonly signals: number;
   /** How often the timer has been set. */
   readonly timerStarts: number;
-  /** Operations that reached the helper thread through the submission queue. */
+  /** Operations that reached the progress thread through the submission queue. */
   readonly queuedOperations: number;
   /**
    * How often this rank has made progress for another rank: on its own NUMA node, and on another.
@@ -20,8 +20,8 @@ export interface ProgressStats {
   readonly nearSteals: number;
   readonly farSteals: number;
   /**
-   * Whether the helper thread has started, and has the real-time scheduling policy that was asked
-   * for.
+   * Whether the progress thread has started, and has the real-time scheduling policy that was
+   * asked for.
    */
   readonly realTime: boolean;
 }
@@ -85,7 +85,7 @@ export interface Stats {
   readonly windows: WindowStats;
   /**
    * For each level of the collectives' trees, from the leaves: how many steps finished on the
-   * rank's thread, and on a helper.
+   * rank's thread, and on a progress thread.
    */
   readonly levels: readonly { readonly rank: number; readonly helper: number }[];
 }

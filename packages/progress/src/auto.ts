@@ -5,7 +5,7 @@ import { linger, microseconds } from './parameters.ts';
 const parameters = {
   delay: microseconds(
     40,
-    'How long the rank must be outside the library before the helper thread takes over.',
+    'How long the rank must be outside the library before the progress thread takes over.',
   ),
   maxDelay: microseconds(
     2000,
@@ -46,7 +46,7 @@ export function delayedProgressThread(
  */
 export const auto = defineProgress({
   name: 'auto',
-  summary: 'A sleeping helper thread advances transfers once the rank stays outside the library.',
+  summary: 'A sleeping progress thread advances transfers once the rank stays outside the library.',
   parameters,
   mechanism: (params, { seat }) => delayedProgressThread(seat, params),
 });

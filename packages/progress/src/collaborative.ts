@@ -16,7 +16,7 @@ export const collaborative = defineProgress({
     if (size > 1 && (threads || rank === 0)) {
       console.error(
         `tsmpi: progress collaborative needs several ranks in one process, so ${threads ? `rank ${rank} uses` : 'this job uses'} ` +
-          'the helper thread of auto instead. Run with --threads, or with --threads-per-process 2 or more.',
+          'the progress thread of auto instead. Run with --threads, or with --threads-per-process 2 or more.',
       );
     }
     return delayedProgressThread(seat);

@@ -7,7 +7,8 @@ import { linger, scheduling, slice, microseconds } from './parameters.ts';
  */
 export const interrupt = defineProgress({
   name: 'interrupt',
-  summary: "A helper sleeps on solicited events, and has the rank's thread advance the transfer.",
+  summary:
+    "A progress thread sleeps on solicited events, and has the rank's thread advance the transfer.",
   parameters: {
     onCompletion: {
       type: 'boolean',

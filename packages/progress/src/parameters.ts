@@ -11,7 +11,7 @@ export const scheduling = {
   type: 'string',
   default: 'default',
   choices: SCHEDULING_POLICIES,
-  help: "The helper's scheduling policy. Without the privilege for it, the default stays.",
+  help: "The progress thread's scheduling policy. Without the privilege for it, the default stays.",
 } as const;
 
 export const linger = microseconds(

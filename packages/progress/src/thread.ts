@@ -11,13 +11,13 @@ const IDLE_SPIN = 10_000;
  */
 export const thread = defineProgress({
   name: 'thread',
-  summary: 'A helper thread advances transfers as soon as the rank leaves the library.',
+  summary: 'A progress thread advances transfers as soon as the rank leaves the library.',
   parameters: {
     wait: {
       type: 'string',
       default: 'sleep',
       choices: ['sleep', 'spin'],
-      help: 'What the helper does while nothing can move. Spinning needs a spare core.',
+      help: 'What the progress thread does while nothing can move. Spinning needs a spare core.',
     },
     scheduling,
     linger,

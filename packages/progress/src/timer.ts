@@ -29,7 +29,8 @@ function scale(time: Value, factor: number): Value {
  */
 export const timer = defineProgress({
   name: 'timer',
-  summary: "A timer borrows the rank's thread while a transfer needs it. There is no helper.",
+  summary:
+    "A timer borrows the rank's thread while a transfer needs it. There is no progress thread.",
   parameters: {
     phase: microseconds(
       0,

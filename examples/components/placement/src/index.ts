@@ -3,7 +3,8 @@ import { definePlacement, parseCpuList } from 'tsmpi/component';
 /** Leaves the first processors, which take most of a host's interrupts, for last. */
 export default definePlacement({
   name: 'from-last',
-  summary: 'Ranks take the processors from the last one down, and helpers those that are left.',
+  summary:
+    'Ranks take the processors from the last one down, and progress threads those that are left.',
   seat({ processors: { allowed, rank, size } }) {
     const all = parseCpuList(allowed).toReversed();
     const own = all[rank % all.length];

@@ -13,7 +13,7 @@ export interface Resources {
   readonly threads: number;
   /** The rank's share of the processors, which is at least 1. */
   readonly processors: number;
-  /** Whether its helper thread has a core in addition to those. */
+  /** Whether its progress thread has a core in addition to those. */
   readonly helperHasCore: boolean;
   readonly communicationCores: number;
 }

@@ -36,7 +36,7 @@ export function candidatesFor(
       };
       if (hints.split !== undefined) return [{ ...choice, split: hints.split }];
       if (maxSplit === undefined) return [choice];
-      // Levels are taken from the helpers only where those queue for spare cores.
+      // Levels are taken from the progress threads only where those queue for spare cores.
       if (progress !== 'spare-core') return [{ ...choice, split: 0 }];
       return Array.from({ length: maxSplit + 1 }, (_, split) => ({ ...choice, split }));
     }),
