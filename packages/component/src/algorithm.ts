@@ -47,6 +47,7 @@ export type OperatorName = (typeof OPERATOR_NAMES)[number];
 
 /** The facts about a call that are the same on every rank. Only these may decide between algorithms. */
 export interface Problem {
+  /** The number of ranks that take part. */
   readonly size: number;
   /**
    * The bytes of one rank's block, on average; of the whole array, for a broadcast, a reduction or
@@ -56,10 +57,13 @@ export interface Problem {
   readonly blockBytes: number;
   /** False where the call gives counts. */
   readonly even: boolean;
+  /** Whether a reduction's operands may be swapped. */
   readonly commutative: boolean;
   /** For a reduction or a scan. The other collectives move bytes, which ranks may hold in any type. */
   readonly element?: ElementType;
+  /** For a reduction or a scan: the operator's name, or `user` for one from `defineOp`. */
   readonly operator?: OperatorName;
+  /** How the ranks are spread over hosts, and the links between them. */
   readonly layout: Layout;
   /**
    * Whether the call does not block, and is left to progress threads that share their cores. The
@@ -79,10 +83,13 @@ export interface Neighbor {
  * a destination is that rank's nth edge from this source.
  */
 export interface Neighborhood {
+  /** The edges on which this rank receives. */
   readonly sources: readonly Neighbor[];
+  /** The edges on which this rank sends. */
   readonly destinations: readonly Neighbor[];
-  /** How many blocks the buffers have. Those for `PROC_NULL` have no edge, and are left alone. */
+  /** How many blocks the output has. Those for `PROC_NULL` have no edge, and are left alone. */
   readonly sourceBlocks: number;
+  /** The same for the destinations. */
   readonly destinationBlocks: number;
 }
 
@@ -111,9 +118,11 @@ export interface PlanRequest extends Shape {
   readonly outputBytes: number;
   /** The bytes of each rank's block, where the call gives counts, even if this rank has no such buffer. */
   readonly inputBlocks?: readonly number[];
+  /** The same as `inputBlocks`, for the output. */
   readonly outputBlocks?: readonly number[];
-  /** Whether the array is from `mpi.alloc`. */
+  /** Whether the input is from `mpi.alloc`. */
   readonly sharedInput?: boolean;
+  /** Whether the output is from `mpi.alloc`. */
   readonly sharedOutput?: boolean;
   /** Whether this rank and a world rank can read each other's heap. Both give the same answer. */
   readonly maps: (member: number) => boolean;
@@ -140,6 +149,7 @@ export interface Delegation extends StepOptions {
 export interface Operands extends Shape {
   /** Read only. A broadcast has none: its array is the output, also at the root. */
   readonly input: Slice;
+  /** Where the plan must leave this rank's result. */
   readonly output: Slice;
   readonly neighbors: Neighborhood;
   /** In a gather, an allgather, a scatter or a reduce-scatter: the bytes of any rank's block. */
@@ -185,6 +195,7 @@ export interface AlgorithmDefinition<Set extends ParameterSet> extends Omit<
   Description<Set>,
   'summary'
 > {
+  /** One sentence for `tsmpi info`. */
   readonly summary?: string;
   /** Whether it is right when input and output are in place. If not, it is given a copy. */
   readonly inPlace?: boolean;

@@ -20,7 +20,9 @@ export type Framework = (typeof FRAMEWORKS)[number];
 export interface Threads {
   /** Identifies this process within this job. No other process or job has the same name. */
   readonly process: string;
+  /** This rank's index among the ranks of its process. */
   readonly index: number;
+  /** How many ranks the process has. */
   readonly count: number;
 }
 
@@ -28,8 +30,9 @@ export interface Threads {
 export interface Processors {
   /** As in "0-3,8". */
   readonly allowed: string;
-  /** This rank's index among the machine's ranks with the same affinity, and how many those are. */
+  /** This rank's index among the machine's ranks with the same affinity. */
   readonly rank: number;
+  /** How many of the machine's ranks have that affinity, counting this one. */
   readonly size: number;
   /** The processor on which the rank started, or a free one if another rank started there too. */
   readonly home: number;
@@ -40,7 +43,9 @@ export interface Processors {
  * gets it when it is opened.
  */
 export interface Job {
+  /** This rank's number in `world`. */
   readonly rank: number;
+  /** The number of ranks in `world`. */
   readonly size: number;
   /**
    * The index of this rank's host. A container with its own network or PID namespace counts as a
@@ -55,6 +60,7 @@ export interface Job {
   readonly localSize: number;
   /** Whether the machine is oversubscribed: it has more ranks than cores. */
   readonly crowded: boolean;
+  /** The processors that this rank may run on, and the ranks that share them. */
   readonly processors: Processors;
   /** Present on every rank of a job whose ranks are threads. */
   readonly threads?: Threads;
@@ -87,6 +93,7 @@ export interface Description<Set extends ParameterSet = ParameterSet> {
   readonly name: string;
   /** One sentence for `tsmpi info`. */
   readonly summary: string;
+  /** The settings that users can give with `--mca`, by key. The default is none. */
   readonly parameters?: Set;
   /** Components that this one depends on. They are added to every stack that has it. */
   readonly requires?: readonly Component[];
@@ -97,12 +104,17 @@ export interface Component<
   Kind extends Framework = Framework,
   Module extends object = object,
 > extends Required<Description> {
+  /** The kind of component, such as `btl` or `coll`. */
   readonly framework: Kind;
   /**
    * Distinguishes components with the same name and framework. An algorithm's scope is its
    * collective.
    */
   readonly scope?: string;
+  /**
+   * The version of the component interface that it was defined with. A stack refuses any but its
+   * own.
+   */
   readonly interfaceVersion: number;
   /**
    * Returns a module, which is one working instance, or the reason why the component is

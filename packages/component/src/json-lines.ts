@@ -3,9 +3,11 @@ import { messageOf } from './errors.ts';
 import { decodeText } from './text.ts';
 
 export interface JsonLinesFormat<Entry> {
-  /** The names that warnings use for the file, and for one of its entries. */
+  /** What warnings call the file. */
   readonly title: string;
+  /** What warnings call one of its entries. */
   readonly entryName: string;
+  /** The number that each line has as its `format`. */
   readonly version: number;
   isEntry(line: Partial<Record<keyof Entry, unknown>>): boolean;
 }

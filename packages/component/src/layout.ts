@@ -5,8 +5,9 @@ import type { Link } from './link.ts';
  * agree on them.
  */
 export interface Fabric {
-  /** The link between two ranks of one host (`near`), and between two hosts (`far`). */
+  /** The link between two ranks of one host. */
   readonly near: Link;
+  /** The link between two hosts. */
   readonly far: Link;
   /** The highest oversubscription of any machine of the job, and at least 1. */
   readonly ranksPerCore: number;
@@ -20,6 +21,7 @@ export interface Layout extends Fabric {
   readonly hosts: readonly (readonly number[])[];
   /** For each rank, the index of its host in `hosts`. */
   readonly hostOf: readonly number[];
+  /** The greatest number of these ranks on one host. */
   readonly mostPerHost: number;
   /** Whether each host's ranks are consecutive. */
   readonly contiguous: boolean;

@@ -23,8 +23,9 @@ export interface Link {
   readonly parallelTransfers: boolean;
   /** Whether a read or a write advances only while the peer is in the library. */
   readonly needsPeer: boolean;
-  /** Whether the last byte of a read, and of a write, is certain to land last. */
+  /** Whether the last byte of a read is certain to land last. */
   readonly readsInOrder: boolean;
+  /** Whether the last byte of a write is certain to land last. */
   readonly writesInOrder: boolean;
   /** How long a peer's death may go unnoticed, in milliseconds, if that does not show at once. */
   readonly lossDelayMs?: number;

@@ -15,6 +15,7 @@ export interface WindowArray extends ArrayBufferView {
 
 /** Some elements of the origin's arrays, with gaps between them. Only the engine can read and write them. */
 export interface WindowLayout {
+  /** The number of elements, without the gaps. */
   readonly length: number;
 }
 
@@ -32,6 +33,7 @@ export interface WindowAccess<Origin = WindowArray> {
   readonly data?: Origin;
   /** For the kinds that have a result. */
   readonly into?: Origin;
+  /** Where the access starts in the target's part, in elements. */
   readonly offset: number;
   /** Absent if the elements are contiguous at the target. */
   readonly blocks?: TargetBlocks;
@@ -48,6 +50,7 @@ export interface WindowPeer {
 
 /** A rank's part of a window, and the engine's three ways to access it. */
 export interface WindowTarget extends WindowPeer {
+  /** The part's length, in elements. */
   readonly length: number;
   /** The part, if it is mapped in this process. */
   readonly memory: WindowArray | undefined;
@@ -102,6 +105,7 @@ export interface WindowEndpoint {
 }
 
 export interface OscModule {
+  /** Each target gets the component with the highest priority that reaches it. */
   readonly priority: number;
   registers(peer: WindowPeer): boolean;
   reach(target: WindowTarget): WindowEndpoint | Unavailable;

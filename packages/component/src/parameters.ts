@@ -8,14 +8,17 @@ export type ParameterValue = number | boolean | string;
 interface Described {
   /** One sentence for `tsmpi info`. */
   readonly help: string;
+  /** The unit that is printed after the value, such as `µs`. */
   readonly unit?: string;
 }
 
 export interface NumericParameter extends Described {
+  /** A parameter of the type `bytes` also takes sizes such as `4k` and `1MiB`. */
   readonly type: 'integer' | 'number' | 'bytes';
   readonly default: number;
-  /** Zero unless given. */
+  /** The least value that is allowed. The default is 0. */
   readonly min?: number;
+  /** The greatest value that is allowed. */
   readonly max?: number;
 }
 

@@ -115,6 +115,7 @@ export type Mechanism = HelperMechanism | SignalMechanism | AlarmMechanism | Nei
 /** The context from which a progress component chooses its mechanism. */
 export interface Surroundings {
   readonly job: Job;
+  /** The processors that the placement has given to this rank and to its progress thread. */
   readonly seat: Seat;
   /**
    * Measures how long one timer signal interrupts the rank's thread. Measuring takes a millisecond.

@@ -14,6 +14,7 @@ import type { Side } from './plan/side.ts';
 export interface ProtocolModule {
   readonly sender: CompiledPlan;
   readonly receiver: CompiledPlan;
+  /** The side that sends the first control message: the sender an RTS, or the receiver an RTR. */
   readonly startsAt: 'sender' | 'receiver';
   /** How much of a message is registered at one time. */
   readonly pins: 'whole' | 'chunks' | 'none';

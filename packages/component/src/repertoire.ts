@@ -12,6 +12,7 @@ import { Arguments } from './plan/arguments.ts';
 import type { CompiledPlan } from './plan/graph.ts';
 
 export interface PricedAlgorithm extends NamedAlgorithm {
+  /** Its predicted time, in microseconds. */
   readonly cost: number;
 }
 

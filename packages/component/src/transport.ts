@@ -17,6 +17,7 @@ export interface Rail {
 }
 
 export interface Links {
+  /** The costs of a message to this peer. */
   readonly link: Link;
   /** The costs of a message that is sent from memory of `mpi.alloc`, if they differ from `link`. */
   readonly sharedLink?: Link;
@@ -26,6 +27,7 @@ export interface Links {
 
 /** How a transport reaches one peer. */
 export interface Path extends Links {
+  /** The parallel connections to the peer. Short messages and control messages take the first. */
   readonly rails: readonly Rail[];
   /** The eager limit: the largest message that is quicker sent at once than by a rendezvous. */
   readonly eagerBytes: number;
@@ -37,6 +39,7 @@ export interface Path extends Links {
 }
 
 export interface Peer<Card> {
+  /** The peer's rank in the job. */
   readonly rank: number;
   /** What the peer's instance of the same transport published. */
   readonly card: Card;
@@ -69,6 +72,7 @@ export interface TransportModule<Card = unknown> {
   readonly handles: readonly TransportHandle[];
   /** This rank's address (its business card), which is published to its peers. */
   readonly card: Card;
+  /** Which peers it can reach: those of this process, those of this host, or any. */
   readonly reaches: Reach;
   /** Typical costs. Of the transports that reach a peer, the one with the least latency is used. */
   readonly link: Link;

@@ -15,13 +15,16 @@ export type WaitingMode = (typeof WAITING_MODES)[number];
 
 /** One way to run a collective. */
 export interface Choice {
+  /** The algorithm's name, as the option `algorithm` takes it. */
   readonly algorithm: string;
-  readonly progress: ProgressMode;
   /**
-   * How the rank waits while there is no progress. `helperWaiting` is the same for the progress
-   * thread.
+   * What advances the call between `start` and `wait`: nothing, or a progress thread on a spare
+   * core or on the rank's cores.
    */
+  readonly progress: ProgressMode;
+  /** How the rank waits while there is no progress. */
   readonly waiting: WaitingMode;
+  /** How the progress thread waits while there is no progress. */
   readonly helperWaiting: WaitingMode;
   /**
    * For a split tree: how many levels next to the leaves run on the ranks' own cores. By default the
@@ -37,6 +40,10 @@ export interface Choice {
 export interface Hints extends Partial<Choice> {
   /** How often the collective will be started. The default is no limit. */
   readonly expectedCalls?: number;
+  /**
+   * How many calls the tuner times in one trial of a candidate. The default is the parameter
+   * `coll_tuner_calls_per_trial`, or more if the calls are short.
+   */
   readonly callsPerTrial?: number;
   /** Whether the order of a floating-point sum or product, or of your own operator, may change. */
   readonly reorder?: boolean;
@@ -78,6 +85,10 @@ export type Search = Generator<readonly Choice[], Choice, readonly number[]>;
 export interface TuningKey {
   /** The shape of the machine and of the job on it. */
   readonly machine: string;
+  /**
+   * Describes the collective, its size and its fixed settings, and numbers the requests that share
+   * those.
+   */
   readonly request: string;
 }
 

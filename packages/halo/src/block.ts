@@ -19,6 +19,7 @@ export type Neighbors = 'all' | 'faces';
 
 /** Ghost cells beyond the end of a non-periodic axis. No exchange writes them. */
 export interface Edge extends Region {
+  /** The side of this rank's block on which these cells lie: −1, 0 or 1 along each axis. */
   readonly direction: Direction;
   /** Like `direction`, but 0 on each axis along which these cells are still inside the grid. */
   readonly outward: Direction;

@@ -92,6 +92,7 @@ export function isaveCheckpoint(
 export class Checkpoint<Meta = unknown> {
   /** The folder that has its files. */
   readonly path: string;
+  /** The `meta` that rank 0 saved. */
   readonly meta: Meta;
   readonly #channel: Channel;
   readonly #arrays: readonly StoredArray[];

@@ -3,6 +3,7 @@ import { COUNTER_COUNT, Counter } from './abi.ts';
 
 /** What a rank's progress engine has done so far. */
 export interface ProgressStats {
+  /** The name of the progress engine in use. */
   readonly engine: string;
   /** The progress passes made by a progress thread or a signal handler. */
   readonly turns: number;
@@ -14,10 +15,9 @@ export interface ProgressStats {
   readonly timerStarts: number;
   /** Operations that reached the progress thread through the submission queue. */
   readonly queuedOperations: number;
-  /**
-   * How often this rank has made progress for another rank: on its own NUMA node, and on another.
-   */
+  /** How often this rank has made progress for another rank on its own NUMA node. */
   readonly nearSteals: number;
+  /** How often this rank has made progress for a rank on another NUMA node. */
   readonly farSteals: number;
   /**
    * Whether the progress thread has started, and has the real-time scheduling policy that was
@@ -40,8 +40,9 @@ export interface TransparentStats {
 export interface WindowStats {
   /** How many it has open now. */
   readonly open: number;
-  /** Its own accesses, and the bytes of the windows that they have covered. */
+  /** The accesses that this rank has made. */
   readonly accesses: number;
+  /** The bytes of the windows that those accesses have covered. */
   readonly bytes: number;
   /** Those accesses by `osc` component. */
   readonly components: Readonly<Record<string, number>>;
@@ -61,12 +62,15 @@ export interface Stats {
   readonly unexpectedMessages: number;
   /** The control messages sent: RTS, CTS, FIN and the protocols' own notifications. */
   readonly controlMessages: number;
+  /** How often memory has been registered with a transport. */
   readonly registrations: number;
-  /** Registrations that were found in the cache, and those that were evicted to make room. */
+  /** How often a registration was found in the cache. */
   readonly registrationHits: number;
+  /** How many registrations were evicted from the cache to make room. */
   readonly evictions: number;
-  /** The memory that is registered now, and its peak. */
+  /** The memory that is registered now. */
   readonly pinnedBytes: number;
+  /** The peak of `pinnedBytes`. */
   readonly mostPinnedBytes: number;
   /** How often a send changed its protocol because memory could not be registered. */
   readonly fallbacks: number;

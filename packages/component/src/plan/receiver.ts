@@ -8,10 +8,12 @@ import type { Value } from './value.ts';
 
 /** The step that has put a value in the buffer's last byte. */
 export interface Sentinel extends Step {
+  /** The byte that the step has put there. */
   readonly value: Value;
 }
 
 export interface ChunkOptions extends ProtocolStepOptions {
+  /** The length of the longest chunk. */
   readonly chunkBytes: Value;
   /** The most chunks that are under way at once. */
   readonly depth: Value;

@@ -41,6 +41,7 @@ export interface Conditional {
 export interface ProtocolStepOptions extends StepOptions, Conditional {}
 
 export interface NotifyOptions extends ProtocolStepOptions {
+  /** The values and regions that the control message carries, by name. */
   readonly fields?: Fields;
 }
 
@@ -61,13 +62,15 @@ export abstract class Side {
   readonly length: Value;
   /** 1 if this side's buffer comes from `mpi.alloc`, else 0. */
   readonly shared: Value;
+  /** This side's whole buffer. */
   readonly buffer: BufferSpan;
   /** Where the buffer starts in memory. */
   readonly address: Value;
   /** A number from 0 to 255, drawn for each message. */
   readonly randomByte: Value;
-  /** 1 if the route is certain to land the last byte of a read, or of a write, last. Else 0. */
+  /** 1 if the route is certain to land the last byte of a read last, else 0. */
   readonly readsInOrder: Value;
+  /** 1 if the route is certain to land the last byte of a write last, else 0. */
   readonly writesInOrder: Value;
   /** The size of the blocks in which the route's transport best registers a long message. */
   readonly blockBytes: Value;

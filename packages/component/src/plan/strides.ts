@@ -2,6 +2,7 @@
  * One loop of a strided copy. `source` and `target` are the strides, in bytes for each iteration.
  */
 export interface StrideLoop {
+  /** The number of iterations. */
   readonly count: number;
   readonly source: number;
   readonly target: number;
@@ -9,6 +10,7 @@ export interface StrideLoop {
 
 /** A copy of equal runs of bytes, in nested loops from the outermost. */
 export interface Strides {
+  /** The length of each contiguous run. */
   readonly runBytes: number;
   readonly loops: readonly StrideLoop[];
 }
@@ -75,7 +77,9 @@ export function reachOf({ runBytes, loops }: Strides, side: 'source' | 'target')
 
 /** Where a box lies in a row-major array. */
 export interface Placed {
+  /** The whole array's length along each axis, in elements. */
   readonly shape: readonly number[];
+  /** The box's first index along each axis. */
   readonly start: readonly number[];
 }
 

@@ -949,8 +949,9 @@ export class Communicator {
 
   /**
    * Sets the rendezvous protocols for the long messages that this rank sends on this communicator:
-   * one name, or names by length as in "copy:256KiB,auto:4MiB,pipeline". A receiver-initiated
-   * protocol must be set on the receiver too.
+   * one name, or names by length as in "copy:256KiB,auto:4MiB,pipeline". The sender's setting alone
+   * decides a message's protocol. Setting `put` or `put-nr` on the receiver too lets it offer its
+   * buffer as soon as the receive is posted, which can save the sender's RTS.
    */
   setProtocols(rules: string): void {
     if (this.engine.observesCall)

@@ -28,8 +28,19 @@ export const ioParameters = {
 
 /** The parameters `io_aggregators`, `io_buffer_size` and `io_stripe_size`, for one file. Sizes are in bytes. */
 export interface OpenOptions {
+  /**
+   * How many ranks of each host access the file in a collective call. The default is
+   * `io_aggregators`.
+   */
   readonly aggregators?: number;
+  /**
+   * The most bytes that an aggregator reads or writes at a time. The default is `io_buffer_size`.
+   */
   readonly bufferSize?: number;
+  /**
+   * The bytes of one stripe, the unit in which aggregators share the file. The default is
+   * `io_stripe_size`.
+   */
   readonly stripeSize?: number;
 }
 
@@ -40,8 +51,11 @@ export type IoParameters = ParameterValues<typeof ioParameters>;
  * may be empty.
  */
 export interface FileBox {
+  /** The whole array's length along each axis, in elements. */
   readonly shape: readonly number[];
+  /** The box's first index along each axis. */
   readonly start: readonly number[];
+  /** The index after the box's last, along each axis. */
   readonly end: readonly number[];
   /** Where the array starts in the file, in bytes. The default is 0. */
   readonly position?: number;

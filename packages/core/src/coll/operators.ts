@@ -9,6 +9,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 /** A way to combine two arrays, from `defineOp`. */
 export interface Operator<Data extends TypedArray = TypedArray> {
   /** @internal */ readonly code: OperatorCode;
+  /** Whether the operands may be swapped. */
   readonly commutative: boolean;
   /** How many consecutive elements form one operand. */
   readonly width: number;

@@ -3,6 +3,10 @@ import type { Choice, Search } from '@tsmpi/component';
 
 /** The settings that a persistent collective runs with, and how they were chosen. */
 export interface TuningStatus extends Choice {
+  /**
+   * `trying` while the tuner runs trials, and `tuned` once it has chosen. `loaded` means that the
+   * choice is a saved result, and `untuned` that no trial is made.
+   */
   readonly state: 'untuned' | 'trying' | 'tuned' | 'loaded';
 }
 

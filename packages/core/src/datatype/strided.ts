@@ -7,6 +7,7 @@ import { Strided, checkArguments, refuse } from './view.ts';
 
 /** The arguments of `vector`. All are counted in elements. */
 export interface VectorOptions {
+  /** The number of blocks. */
   readonly count: number;
   /** The distance from the start of one block to the start of the next. */
   readonly stride: number;

@@ -39,6 +39,7 @@ export function checkArguments(
 export abstract class View<Data extends TypedArray = TypedArray> {
   /** How many elements it has. If they are of several types, it counts bytes. */
   readonly length: number;
+  /** The bytes of its elements, without the gaps between them. */
   readonly byteLength: number;
   /** @internal The array that the engine is given. It has the type of the packed elements. */
   readonly base: Data;
@@ -142,6 +143,7 @@ export abstract class View<Data extends TypedArray = TypedArray> {
 
 /** A view of some of one array's elements. */
 export class Strided<Data extends TypedArray = TypedArray> extends View<Data> {
+  /** The whole array that the view's elements are in. */
   readonly array: Data;
 
   /** @internal */

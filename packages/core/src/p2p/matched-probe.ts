@@ -17,8 +17,10 @@ import { startReceive } from './transfers.ts';
 
 /** A message that a matched probe has taken. No other call can receive it, on any thread. */
 export class Message {
+  /** The sender's rank in the communicator. */
   readonly source: number;
   readonly tag: number;
+  /** The message's length in bytes. */
   readonly bytes: number;
   readonly #comm: CommState;
   /** Undefined once it has been received. */

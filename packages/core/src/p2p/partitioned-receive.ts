@@ -128,6 +128,7 @@ class Pieces {
 
 /** A persistent receive whose partitions can be used one by one, as they arrive. */
 export class PartitionedReceive extends PersistentRequest<Status> {
+  /** How many equal partitions the buffer is divided into. */
   readonly partitions: number;
   readonly #pieces: Pieces;
 

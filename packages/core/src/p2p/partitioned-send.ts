@@ -40,6 +40,7 @@ export interface PartitionMarks {
 
 /** The partitions of a partitioned send, as an attached thread has them. */
 export class Partitions {
+  /** How many partitions the send has. */
   readonly count: number;
   readonly #engine: RankEngine;
   readonly #marks: PartitionMarks;
@@ -118,6 +119,7 @@ function compile(
 
 /** A persistent send whose partitions leave one by one, as they become ready. */
 export class PartitionedSend extends PersistentRequest<void> {
+  /** How many equal partitions the data is divided into. */
   readonly partitions: number;
   /** @internal */
   readonly marks: PartitionMarks;

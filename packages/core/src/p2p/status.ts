@@ -10,6 +10,7 @@ import type { TypedArray } from '../base/typed-arrays.ts';
 
 /** Where a message came from. */
 export interface Envelope {
+  /** The sender's rank in the communicator. */
   readonly source: number;
   readonly tag: number;
   /** Present if the receive was cancelled, and so got no message. */
@@ -24,6 +25,7 @@ export interface Status extends Envelope {
 
 /** The result of a probe: a message that has yet to be received. */
 export interface ProbeStatus extends Envelope {
+  /** The message's length in bytes. */
   readonly bytes: number;
 }
 

@@ -5,7 +5,9 @@ import type { ResultOf, Waitable } from './waitable.ts';
 
 /** A request of a list that has completed. */
 export interface Completed<Given> {
+  /** The request's position in the list. */
   index: number;
+  /** What the request's `wait` returns. */
   result: ResultOf<Given>;
 }
 

@@ -6,6 +6,7 @@ import type { Request } from './request.ts';
 
 /** An operation that consists of several requests, such as a halo exchange that has started. */
 export interface CompoundRequest<Result> {
+  /** The requests that must all complete for the operation to complete. */
   readonly parts: readonly Request<unknown>[];
   /** Waits for all its parts, and returns its result. */
   wait(): Result;

@@ -82,7 +82,9 @@ function boundaryOf(shared: ReadonlyMap<number, Uint32Array>): Boundary {
  * needed ones, each in the order of its list. All ranks make the same calls in the same order.
  */
 export class Ghosts {
+  /** The length of the list `owned`. It is also the index of an array's first needed entry. */
   readonly ownedCount: number;
+  /** The length of the list `needed`. */
   readonly neededCount: number;
   readonly #comm: Communicator;
   readonly #lists: GhostLists;

@@ -24,8 +24,11 @@ export interface Stage {
 }
 
 export interface KernelContext<Fields = Record<string, TypedArray>, Params = unknown> {
+  /** This rank's block of the grid. */
   readonly block: Block;
+  /** The `fields` that `createSolver` was given. All threads share their memory. */
   readonly fields: Fields;
+  /** A structured clone of the `params` that `createSolver` was given. */
   readonly params: Params;
 }
 

@@ -23,9 +23,11 @@ export interface AlgorithmCheckOptions {
    * and then long arrays on a few numbers of ranks.
    */
   readonly mostElements?: number;
+  /** The algorithm's parameters, by its own keys. The rest have their defaults. */
   readonly params?: Params;
   /** What it may delegate to. */
   readonly others?: readonly Component[];
+  /** The seed of the random trials. The default is 1. */
   readonly seed?: number;
 }
 

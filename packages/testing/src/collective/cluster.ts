@@ -5,8 +5,11 @@ import type { Machine } from './execution.ts';
 
 /** What a layout's links do not say. Rates are those of one core, in bytes per microsecond. */
 export interface HostModel {
+  /** The longest message that is sent without waiting for its receive. */
   readonly eagerBytes: number;
+  /** The bytes that one core copies in a microsecond. */
   readonly copyBandwidth: number;
+  /** The bytes that one core reduces in a microsecond. */
   readonly reduceBandwidth: number;
   /** Whether the receiver alone copies a long message within a host. By default both ends do. */
   readonly singleCopy?: boolean;

@@ -9,6 +9,7 @@ import { Steps } from './steps.ts';
 
 export interface PredictionRequest extends HostModel {
   readonly collective: Collective;
+  /** How the ranks are spread over hosts, and the links between them. */
   readonly layout: Layout;
   /** Of a block, or of the whole array where the collective has no blocks. A reduction is a sum of doubles. */
   readonly bytes: number;

@@ -29,11 +29,13 @@ const USUAL: Inputs = {
 };
 
 export interface PlanCheckOptions {
+  /** The protocol's parameters, by its own keys. The rest have their defaults. */
   readonly params?: Params;
   /**
    * How many random interleavings to try for each length and order of arrival. The default is 12.
    */
   readonly runs?: number;
+  /** The seed of the random interleavings. The default is 1. */
   readonly seed?: number;
 }
 

@@ -9,6 +9,7 @@ import type { Memory } from './contents.ts';
 const ADDRESS = 2 ** 32 + 16;
 
 export interface BowtieOptions {
+  /** The length of each message. */
   readonly bytes: number;
   /**
    * The number of rank pairs. Each pair spans two hosts, and the ranks of a host share one adapter.
@@ -16,6 +17,7 @@ export interface BowtieOptions {
   readonly pairs: number;
   /** The value of every byte that is sent. */
   readonly fill: number;
+  /** How many steps the time is averaged over. The default is 200. */
   readonly steps?: number;
 }
 
@@ -71,9 +73,11 @@ export function simulateBowtie(
 }
 
 export interface ReuseOptions {
+  /** The length of each message. */
   readonly bytes: number;
   /** How many round trips are made with the same, initially unregistered, buffers. */
   readonly uses: number;
+  /** Whether the registration cache is on. */
   readonly caching: boolean;
 }
 

@@ -16,15 +16,20 @@ export interface Hardware {
   readonly copyBandwidth: number;
   /** The time from the end of a transfer until its completion entry is visible. */
   readonly completion: number;
+  /** The time to register memory. */
   readonly register: Cost;
+  /** The time to release a registration. */
   readonly release: Cost;
   /** Whether the bytes of one transfer land in order. */
   readonly inOrder: boolean;
+  /** The most data in one fragment. */
   readonly fragmentBytes: number;
+  /** The size of the blocks in which a long message is best registered. */
   readonly blockBytes: number;
 }
 
 export interface NetworkOptions {
+  /** The seed of the network's random numbers. The default is 1. */
   readonly seed?: number;
   /** Whether every delay is scaled by a random factor, to expose every legal reordering. */
   readonly jitter?: boolean;
@@ -36,6 +41,7 @@ export interface NetworkOptions {
 
 /** A resource that serves one operation at a time: a core, or the sending side of an adapter. */
 export interface Resource {
+  /** The simulated time at which its last operation ends, in microseconds. */
   freeAt: number;
 }
 
@@ -50,11 +56,15 @@ export interface Rank {
 /** A simulated network, with its clock and its counters. */
 export class Network extends Clock {
   readonly hardware: Hardware;
+  /** Whether the registration cache is on. */
   readonly caching: boolean;
+  /** Whether the bytes of one read, and of one write, land in order. */
   readonly inOrder: Readonly<Record<'reads' | 'writes', boolean>>;
   /** Returns a seeded random number in [0, 1). */
   readonly random: () => number;
+  /** How many control messages have been sent so far. */
   controlMessages = 0;
+  /** How often memory has been registered so far. */
   registrations = 0;
   readonly #jitter: boolean;
 

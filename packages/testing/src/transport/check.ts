@@ -10,6 +10,7 @@ import { REQUIRED_CASES } from './required-cases.ts';
 import type { Case } from './required-cases.ts';
 
 export interface TransportCheckOptions {
+  /** The transport's parameters, by its own keys. The rest have their defaults. */
   readonly params?: Params;
   /** The cases to run. The default is all. */
   readonly cases?: readonly string[];
@@ -18,6 +19,7 @@ export interface TransportCheckOptions {
 }
 
 export interface TransportCheckReport {
+  /** The names of the cases that have passed. */
   readonly passed: readonly string[];
   /** The cases for capabilities that the transport does not claim. */
   readonly skipped: readonly { readonly name: string; readonly reason: string }[];
