@@ -89,7 +89,7 @@ export interface Neighborhood {
   readonly destinations: readonly Neighbor[];
   /** How many blocks the output has. Those for `PROC_NULL` have no edge, and are left alone. */
   readonly sourceBlocks: number;
-  /** The same for the destinations. */
+  /** How many blocks the input has, counting those for `PROC_NULL`. */
   readonly destinationBlocks: number;
 }
 
