@@ -3,25 +3,25 @@ import { COUNTER_COUNT, Counter } from './abi.ts';
 
 /** What a rank's progress engine has done so far. */
 export interface ProgressStats {
+  /** The name of the progress engine in use. */
   readonly engine: string;
-  /** The progress passes made by a helper thread or a signal handler. */
+  /** The progress passes made by a progress thread or a signal handler. */
   readonly turns: number;
-  /** How often the helper thread has woken. */
+  /** How often the progress thread has woken. */
   readonly wakeups: number;
   /** The signals that the rank's thread has handled. */
   readonly signals: number;
   /** How often the timer has been set. */
   readonly timerStarts: number;
-  /** Operations that reached the helper thread through the submission queue. */
+  /** Operations that reached the progress thread through the submission queue. */
   readonly queuedOperations: number;
-  /**
-   * How often this rank has made progress for another rank: on its own NUMA node, and on another.
-   */
+  /** How often this rank has made progress for another rank on its own NUMA node. */
   readonly nearSteals: number;
+  /** How often this rank has made progress for a rank on another NUMA node. */
   readonly farSteals: number;
   /**
-   * Whether the helper thread has started, and has the real-time scheduling policy that was asked
-   * for.
+   * Whether the progress thread has started, and has the real-time scheduling policy that was
+   * asked for.
    */
   readonly realTime: boolean;
 }
@@ -40,8 +40,9 @@ export interface TransparentStats {
 export interface WindowStats {
   /** How many it has open now. */
   readonly open: number;
-  /** Its own accesses, and the bytes of the windows that they have covered. */
+  /** The accesses that this rank has made. */
   readonly accesses: number;
+  /** The bytes of the windows that those accesses have covered. */
   readonly bytes: number;
   /** Those accesses by `osc` component. */
   readonly components: Readonly<Record<string, number>>;
@@ -61,12 +62,15 @@ export interface Stats {
   readonly unexpectedMessages: number;
   /** The control messages sent: RTS, CTS, FIN and the protocols' own notifications. */
   readonly controlMessages: number;
+  /** How often memory has been registered with a transport. */
   readonly registrations: number;
-  /** Registrations that were found in the cache, and those that were evicted to make room. */
+  /** How often a registration was found in the cache. */
   readonly registrationHits: number;
+  /** How many registrations were evicted from the cache to make room. */
   readonly evictions: number;
-  /** The memory that is registered now, and its peak. */
+  /** The memory that is registered now. */
   readonly pinnedBytes: number;
+  /** The peak of `pinnedBytes`. */
   readonly mostPinnedBytes: number;
   /** How often a send changed its protocol because memory could not be registered. */
   readonly fallbacks: number;
@@ -85,7 +89,7 @@ export interface Stats {
   readonly windows: WindowStats;
   /**
    * For each level of the collectives' trees, from the leaves: how many steps finished on the
-   * rank's thread, and on a helper.
+   * rank's thread, and on a progress thread.
    */
   readonly levels: readonly { readonly rank: number; readonly helper: number }[];
 }
