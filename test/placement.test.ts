@@ -161,7 +161,7 @@ describe.runIf(hasHwloc || process.env.CI)('on machines that hwloc describes', (
 
   test("the report has Open MPI's form", () => {
     expect(seats(numa, machine(SMT), '0-7', 2)[1].describe()).toBe(
-      'bound to socket 1[core 2[hwt 0-1]]: [../..][BB/..], and its helper to core 3',
+      'bound to socket 1[core 2[hwt 0-1]]: [../..][BB/..], and its progress thread to core 3',
     );
   });
 });

@@ -66,6 +66,8 @@ export function bindRank(job: Job, options: PlacementWishes, helperRule: HelperR
     node: () => own.node,
     describe: () =>
       `bound to ${describeBinding(topology, processors)}, ` +
-      (helper === own ? 'with its helper' : `and its helper to core ${topology.indexOf(helper)}`),
+      (helper === own
+        ? 'with its progress thread'
+        : `and its progress thread to core ${topology.indexOf(helper)}`),
   };
 }
