@@ -120,3 +120,25 @@ export function mutatedJson(valid: unknown): fc.Arbitrary<string> {
     return JSON.stringify(valid, (_, value: unknown) => (index++ === target ? other : value)) ?? '';
   });
 }
+
+/** The JSON of `valid`, with a value replaced, with its text changed, or cut short. */
+export function damagedJson(valid: unknown): fc.Arbitrary<string> {
+  const text = JSON.stringify(valid);
+  return fc.oneof(
+    { arbitrary: mutatedJson(valid), weight: 5 },
+    { arbitrary: mutatedText([text]), weight: 4 },
+    { arbitrary: fc.nat(text.length - 1).map((length) => text.slice(0, length)), weight: 1 },
+  );
+}
+
+/** The paths at which both have a value, but of different types. `null` passes for a number. */
+export function changedTypes(valid: unknown, other: unknown, path: string = ''): string[] {
+  const typeOf = (value: unknown) =>
+    value === null ? 'number' : Array.isArray(value) ? 'array' : typeof value;
+  if (valid === undefined || other === undefined) return [];
+  if (typeOf(valid) !== typeOf(other)) return [path];
+  if (typeof valid !== 'object' || valid === null) return [];
+  return Object.entries(valid).flatMap(([key, value]) =>
+    changedTypes(value, (other as Record<string, unknown>)[key], `${path}.${key}`),
+  );
+}

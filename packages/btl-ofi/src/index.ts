@@ -2,7 +2,10 @@ import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network
 import type { ListenOptions, Listening, NetworkCard } from '@tsmpi/btl-tcp/network';
 import { defineTransport, loadAddon, messageOf } from '@tsmpi/component';
 import type { PathProbe, TransportModule } from '@tsmpi/component';
+import { DAMAGED_CARD } from '@tsmpi/component/internal';
 import { providersForAdapters } from './adapters.ts';
+import { isCard } from './card.ts';
+import type { Card } from './card.ts';
 import { chooseDomain } from './domains.ts';
 import type { Domain } from './domains.ts';
 import { traitsOf } from './traits.ts';
@@ -27,14 +30,6 @@ interface NativeDomain extends Domain {
 
 interface Addon {
   domains(library: string, provider: string): NativeDomain[];
-}
-
-/** Two ranks must agree on all but `network`. */
-interface Card {
-  readonly provider: string;
-  readonly fragmentBytes: number;
-  readonly capabilities: number;
-  readonly network: NetworkCard;
 }
 
 /**
@@ -171,6 +166,7 @@ export const ofi = defineTransport({
       reaches,
       link,
       reach({ card, ...peer }) {
+        if (!isCard(card)) return DAMAGED_CARD;
         if (card.provider !== provider)
           return { unavailable: `it has the provider ${card.provider}, and not ${provider}` };
         if (card.fragmentBytes !== fragmentBytes)

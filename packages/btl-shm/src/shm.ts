@@ -1,5 +1,6 @@
 import { blockSizeParameter, defineTransport } from '@tsmpi/component';
 import type { Links, TransportModule } from '@tsmpi/component';
+import { DAMAGED_CARD, isBase64 } from '@tsmpi/component/internal';
 import { TYPICAL_RATES, inExchange, linkFor, ratesOf, withCacheLimit } from './links.ts';
 import type { CopyRates } from './links.ts';
 import { EAGER_BYTES, RING_BYTES, loadShm, ringsFor } from './native.ts';
@@ -45,6 +46,7 @@ export const shm = defineTransport({
       reaches: 'host',
       link: linkFor('relayed', false, TYPICAL_RATES, blockSize),
       reach({ card }) {
+        if (!isBase64(card, address.length)) return DAMAGED_CARD;
         const { crowded } = job;
         const peer = Buffer.from(card, 'base64');
         const access = addon.allowsSingleCopy(handle, peer) ? 'kernel' : 'relayed';

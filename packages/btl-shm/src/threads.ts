@@ -1,5 +1,6 @@
 import { blockSizeParameter, defineTransport } from '@tsmpi/component';
 import type { TransportModule, Unavailable } from '@tsmpi/component';
+import { DAMAGED_CARD, isBase64 } from '@tsmpi/component/internal';
 import { TYPICAL_RATES, linkFor } from './links.ts';
 import { EAGER_BYTES, RING_BYTES, loadShm, ringsFor } from './native.ts';
 
@@ -23,11 +24,14 @@ export const threads = defineTransport({
       card: address.toString('base64'),
       reaches: 'process',
       link,
-      reach: ({ card }) => ({
-        rails: [{ handle, address: Buffer.from(card, 'base64') }],
-        eagerBytes: EAGER_BYTES,
-        link,
-      }),
+      reach({ card }) {
+        if (!isBase64(card, address.length)) return DAMAGED_CARD;
+        return {
+          rails: [{ handle, address: Buffer.from(card, 'base64') }],
+          eagerBytes: EAGER_BYTES,
+          link,
+        };
+      },
     };
   },
 });

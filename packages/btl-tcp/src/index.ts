@@ -1,7 +1,10 @@
 import { FREE, blockSizeParameter, defineTransport, loadAddon } from '@tsmpi/component';
 import type { Job, Link, TransportModule } from '@tsmpi/component';
+import { DAMAGED_CARD } from '@tsmpi/component/internal';
+import { isCard } from './card.ts';
+import type { Card } from './card.ts';
 import { listen, networkParameters, railAddresses } from './network.ts';
-import type { ListenOptions, Listening, NetworkCard } from './network.ts';
+import type { ListenOptions, Listening } from './network.ts';
 
 interface Addon {
   open(options: ListenOptions, gatherMicroseconds: number): Listening;
@@ -56,7 +59,7 @@ export const tcp = defineTransport({
       help: 'The most interfaces to spread a long message over.',
     },
   },
-  open(params, job): TransportModule<NetworkCard & { rails: number }> {
+  open(params, job): TransportModule<Card> {
     const addon = loadAddon('@tsmpi/btl-tcp/addon', import.meta.url) as Addon;
     const { opened, card } = listen('btl_tcp', params, job, (options) =>
       addon.open(options, params.gatherTime),
@@ -68,6 +71,7 @@ export const tcp = defineTransport({
       reaches: 'any',
       link: linkOver(1, params.blockSize, job),
       reach(peer) {
+        if (!isCard(peer.card)) return DAMAGED_CARD;
         const addresses = railAddresses(card, job, peer).slice(
           0,
           Math.min(params.rails, peer.card.rails),

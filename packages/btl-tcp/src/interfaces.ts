@@ -38,12 +38,16 @@ function listOf(text: string): string[] {
   return text.split(/[,\s]+/).filter(Boolean);
 }
 
+export function isCidr(text: string): boolean {
+  // Loopback is all that a job on one host has, and it needs no `node:net`.
+  if (text === '127.0.0.1/8') return true;
+  const [, base = '', prefix] = /^([^/]*)\/(\d+)$/.exec(text) ?? [];
+  return isIP(base) !== 0 && Number(prefix) <= (isIP(base) === 4 ? 32 : 128);
+}
+
 /** What is wrong with a list of names and subnets, if anything. */
 export function checkInterfaceList(text: string): string | undefined {
-  const wrong = listOf(text).find((item) => {
-    const [, base = '', prefix] = /^([^/]*)\/(\d+)$/.exec(item) ?? [];
-    return item.includes('/') && !(isIP(base) && Number(prefix) <= (isIP(base) === 4 ? 32 : 128));
-  });
+  const wrong = listOf(text).find((item) => item.includes('/') && !isCidr(item));
   return wrong && `has "${wrong}", which is no subnet such as 10.0.0.0/16.`;
 }
 

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { listen, networkParameters, railAddresses } from '@tsmpi/btl-tcp/network';
-import type { ListenOptions, Listening, NetworkCard } from '@tsmpi/btl-tcp/network';
+import type { ListenOptions, Listening } from '@tsmpi/btl-tcp/network';
 import {
   blockBytesFor,
   blockSizeParameter,
@@ -9,6 +9,9 @@ import {
   messageOf,
 } from '@tsmpi/component';
 import type { Link, PathProbe, TransportModule } from '@tsmpi/component';
+import { DAMAGED_CARD } from '@tsmpi/component/internal';
+import { isCard } from './card.ts';
+import type { Card } from './card.ts';
 import { AUTOMATIC_PKEY, choosePartition, partitionConflict } from './partitions.ts';
 import { AUTOMATIC_GID, choosePath } from './path.ts';
 import type { Path } from './path.ts';
@@ -28,16 +31,6 @@ interface Addon {
 }
 
 type Traits = Pick<Link, 'readsInOrder' | 'writesInOrder' | 'blockBytes' | 'lossDelayMs'>;
-
-interface Card {
-  readonly fragmentBytes: number;
-  readonly writesInOrder: boolean;
-  readonly rails: readonly {
-    readonly network: NetworkCard;
-    readonly ethernet: boolean;
-    readonly pkey: number;
-  }[];
-}
 
 const DEVICES = '/dev/infiniband';
 /** The most transports that one route can use. */
@@ -237,6 +230,7 @@ export const verbs = defineTransport({
       reaches: 'any',
       link: linkOver(ports, traits),
       reach(peer) {
+        if (!isCard(peer.card)) return DAMAGED_CARD;
         const theirs = peer.card.rails;
         const common = rails.slice(0, theirs.length);
         if (peer.card.fragmentBytes !== params.fragmentSize)

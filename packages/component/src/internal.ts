@@ -4,6 +4,7 @@ export type { CacheDecisions } from './compile-cache-policy.ts';
 export { compileMechanisms } from './compile-mechanisms.ts';
 export type { CompiledMechanism } from './compile-mechanisms.ts';
 export { ELEMENT_TYPES, roundTo } from './plan/number-types.ts';
+export * from './json-checks.ts';
 export { findRange, planForRange } from './length-range.ts';
 export type { RangePlan, RangeQuery } from './length-range.ts';
 export { argumentsOf, countArguments, exactly, writeArguments } from './plan/arguments.ts';

@@ -1,4 +1,14 @@
 import type { Link, Reach } from '@tsmpi/component';
+import {
+  integerIn,
+  isBoolean,
+  isIndex,
+  isLink,
+  isText,
+  listOf,
+  objectWith,
+  optional,
+} from '@tsmpi/component/internal';
 
 /** What a rank publishes about one of its transports. */
 export interface TransportCard {
@@ -24,6 +34,24 @@ export interface ModexEntry {
   /** Why the rank lacks a transport that it may need. */
   readonly remarks?: string;
 }
+
+export const isModexEntry: (value: unknown) => value is ModexEntry = objectWith<ModexEntry>({
+  host: isIndex,
+  process: optional(isText),
+  transports: listOf(
+    objectWith<TransportCard>({
+      name: isText,
+      reaches: (reach) => reach === 'process' || reach === 'host' || reach === 'any',
+      link: isLink,
+      // Only its transport knows its form.
+      card: () => true,
+      hasProbe: optional(isBoolean),
+    }),
+  ),
+  communicationCores: optional(integerIn(0)),
+  spawnedInto: optional(integerIn(2)),
+  remarks: optional(isText),
+});
 
 /** Looks up any rank's entry, including this rank's own. */
 export type Modex = (rank: number) => ModexEntry;

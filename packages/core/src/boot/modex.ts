@@ -1,6 +1,7 @@
 import { COLLECTIVES, MpiError, layoutOf } from '@tsmpi/component';
 import type { Job, Layout, Link } from '@tsmpi/component';
-import { SELF_LINK, commonTransports, describeDisjoint } from '@tsmpi/pml/internal';
+import { isText, parseChecked, recordOf } from '@tsmpi/component/internal';
+import { SELF_LINK, commonTransports, describeDisjoint, isModexEntry } from '@tsmpi/pml/internal';
 import type { ModexEntry, Modex, OpenTransport } from '@tsmpi/pml/internal';
 import { notice } from '../base/notice.ts';
 import { AUTOMATIC } from '../coll/components.ts';
@@ -68,6 +69,18 @@ export function checkDigest(own: ConfigDigest, first: ConfigDigest, rank: number
   );
 }
 
+function refuse(what: string): never {
+  throw new MpiError('ERR_MPI_INIT', `the launcher has delivered a damaged ${what}.`);
+}
+
+export function parseEntry(text: string, rank: number): ModexEntry {
+  return parseChecked(text, isModexEntry) ?? refuse(`address of rank ${rank}`);
+}
+
+export function parseDigest(text: string): ConfigDigest {
+  return parseChecked(text, recordOf(isText)) ?? refuse("summary of rank 0's stack");
+}
+
 /** The best link between two ranks. `lower` must not be greater than `higher`. */
 function linkBetween(modex: Modex, lower: number, higher: number): Link {
   if (lower === higher) return SELF_LINK;
@@ -130,11 +143,11 @@ export function runModex(
 
   const entries = new Map([[launcher.rank, own]]);
   const published: Modex = (rank) => {
-    const entry = entries.get(rank) ?? (JSON.parse(launcher.get(rank, 'contact')) as ModexEntry);
+    const entry = entries.get(rank) ?? parseEntry(launcher.get(rank, 'contact'), rank);
     entries.set(rank, entry);
     return entry;
   };
-  checkDigest(digest, JSON.parse(launcher.get(0, 'terms')) as ConfigDigest, launcher.rank);
+  checkDigest(digest, parseDigest(launcher.get(0, 'terms')), launcher.rank);
   const failures = probePaths(launcher, map, published, stack);
   const modex = failures.size > 0 ? without(failures, published) : published;
   linkBetween(modex, 0, launcher.rank);
