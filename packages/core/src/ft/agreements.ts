@@ -31,6 +31,7 @@ export class Agreements {
   private group!: Group;
   private readonly gone: ReadonlySet<number>;
   private readonly send: (to: number, ballot: Ballot) => void;
+  private readonly refuse: (from: number) => void;
   private readonly running = new Map<number, Agreement<Proposal>>();
   /** For agreements that this rank has yet to start. */
   private early: Ballot[] = [];
@@ -38,10 +39,15 @@ export class Agreements {
   private started = -1;
   private decided = -1;
 
-  /** `gone` has world ranks, and so have `to` and `from`. */
-  constructor(gone: ReadonlySet<number>, send: (to: number, ballot: Ballot) => void) {
+  /** `gone` has world ranks, and so have `to` and `from`. `refuse` gets the sender of a ballot that names a rank outside the group. */
+  constructor(
+    gone: ReadonlySet<number>,
+    send: (to: number, ballot: Ballot) => void,
+    refuse: (from: number) => void,
+  ) {
     this.gone = gone;
     this.send = send;
+    this.refuse = refuse;
   }
 
   get isConfirmed(): boolean {
@@ -57,6 +63,9 @@ export class Agreements {
   receive(ballot: Ballot): void {
     const { from, number, vote, proposal } = ballot;
     if (number > this.started) return void this.early.push(ballot);
+    // The ranks would wait for ever to learn of the death of one that does not exist.
+    if (![from, ...proposal.gone].every((member) => this.group.has(member)))
+      return this.refuse(from);
     this.running.get(number)?.receive(this.group.rankOf(from), vote, proposal);
     this.moveOn();
   }

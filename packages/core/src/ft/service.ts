@@ -10,11 +10,13 @@ import type { RankEngine } from '../engine/rank-engine.ts';
 import { receiveBytes } from '../p2p/incoming-bytes.ts';
 import { startSend } from '../p2p/transfers.ts';
 import type { Request } from '../request/request.ts';
+import { parseMessage } from './message.ts';
+import type { Message } from './message.ts';
 
 const CALL = 'fault tolerance';
 
 /** They may run in the middle of a blocking call, so they must not block. */
-export interface Handlers<Message> {
+export interface Handlers {
   onMessage(message: Message): void;
   onGone(peer: number): void;
 }
@@ -23,15 +25,15 @@ function envelopeFor(peer: number): MessageEnvelope {
   return { peer, tag: 0, context: SERVICE_CONTEXT, flags: 0 };
 }
 
-export class Service<Message> {
+export class Service {
   private readonly owner: { readonly engine: RankEngine; readonly group: Group };
-  private readonly handlers: Handlers<Message>;
+  private readonly handlers: Handlers;
   private readonly tasks: (() => void)[] = [];
   /** In the order of arrival. A long message takes a while to receive. */
   private readonly inbox: Request<ArrayBuffer>[] = [];
   private isStopped = false;
 
-  constructor(engine: RankEngine, world: Group, handlers: Handlers<Message>) {
+  constructor(engine: RankEngine, world: Group, handlers: Handlers) {
     this.owner = { engine, group: world };
     this.handlers = handlers;
     engine.onEvent = ({ status, peer }) =>
@@ -52,6 +54,15 @@ export class Service<Message> {
     startSend(this.owner, CALL, Buffer.from(JSON.stringify(message)), envelopeFor(peer));
   }
 
+  /**
+   * Counts the sender of a damaged message as lost, as the engine does for a malformed fragment. Dropping
+   * only the message would leave an agreement waiting for it.
+   */
+  refuse(peer: number): void {
+    this.owner.engine.native.setUnreachable(peer, 'it sent a malformed message of fault tolerance');
+    this.owner.engine.afterCall();
+  }
+
   stop(): void {
     this.isStopped = true;
   }
@@ -70,8 +81,10 @@ export class Service<Message> {
   private deliver(): void {
     while (this.inbox.at(0)?.pending === false) {
       const request = this.inbox.shift() as Request<ArrayBuffer>;
-      if (request.status === StatusCode.Done)
-        this.handlers.onMessage(JSON.parse(Buffer.from(request.wait()).toString()) as Message);
+      if (request.status !== StatusCode.Done) continue;
+      const message = parseMessage(Buffer.from(request.wait()).toString(), request.peer);
+      if (message) this.handlers.onMessage(message);
+      else this.refuse(request.peer);
     }
   }
 }

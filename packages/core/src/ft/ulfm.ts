@@ -9,14 +9,9 @@ import { CHECK_CONTEXTS, PrivateContext, privateContext } from '../comm/contexts
 import type { FaultTolerance, RankEngine } from '../engine/rank-engine.ts';
 import type { Agreement } from './agreement.ts';
 import { Agreements } from './agreements.ts';
-import type { Ballot, Proposal } from './agreements.ts';
+import type { Proposal } from './agreements.ts';
+import type { Message } from './message.ts';
 import { Service } from './service.ts';
-
-/** Without a ballot, it revokes the communicator. */
-interface Message {
-  readonly key: string;
-  readonly ballot?: Ballot;
-}
 
 interface CommRecord {
   readonly context: number;
@@ -50,7 +45,7 @@ function contextsOf(context: number): {
 
 export class Ulfm implements FaultTolerance {
   private readonly engine: RankEngine;
-  private readonly service: Service<Message>;
+  private readonly service: Service;
   private readonly onAcknowledged: (lost: readonly number[]) => void;
   /** The world ranks that have ended or been lost. */
   private readonly gone = new Set<number>();
@@ -176,8 +171,10 @@ export class Ulfm implements FaultTolerance {
   private agreementsOn(key: string): Agreements {
     const existing = this.agreements.get(key);
     if (existing) return existing;
-    const agreements = new Agreements(this.gone, (to, ballot) =>
-      this.service.send(to, { key, ballot }),
+    const agreements = new Agreements(
+      this.gone,
+      (to, ballot) => this.service.send(to, { key, ballot }),
+      (from) => this.service.refuse(from),
     );
     this.agreements.set(key, agreements);
     return agreements;
