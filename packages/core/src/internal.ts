@@ -61,7 +61,7 @@ export type { IoParameters } from './api/file.ts';
 export { beforeFinalizing, enterFileCall } from './api/file-support.ts';
 export { alignedBytes } from './engine/memory.ts';
 export { asLibraryCommunicator } from './api/library-communicator.ts';
-export type { Invitation } from './boot/spawn/invitation.ts';
+export { parseInvitation } from './boot/spawn/parse.ts';
 export { MAX_SPAWNED_RANKS } from './boot/spawn/request.ts';
 export { Encoder } from './objects/encoder.ts';
 export { DecodeBuffer, decode } from './objects/decoder.ts';

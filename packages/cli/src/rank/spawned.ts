@@ -8,9 +8,9 @@ import {
   deathName,
   discoverLauncher,
   notice,
+  parseInvitation,
   processState,
 } from '@tsmpi/core/internal';
-import type { Invitation } from '@tsmpi/core/internal';
 import { endWithParent } from '@tsmpi/core/rank-process';
 import { refuseToStart, restoreUserSignal, runProgram } from './load.ts';
 
@@ -41,7 +41,7 @@ if (first === DEATH_ARGUMENT) {
 
 const published = launcher.spawner?.lookup(name);
 if (published === undefined) throw new Error(`the launcher has no invitation named ${name}`);
-const invitation = JSON.parse(published) as Invitation;
+const invitation = parseInvitation(published, name);
 state.invitation = { ...invitation, first: Number(first ?? invitation.first) };
 
 if (!launcher.report) process.on('exit', failUnlessAnswered);

@@ -18,6 +18,7 @@ import { commandSupport } from '../launch/rank-process.ts';
 import type { Answer, Invitation } from './invitation.ts';
 import { merge } from './merge.ts';
 import type { RankParts } from './merge.ts';
+import { parseAnswer } from './parse.ts';
 import { environmentToPass, readRequest } from './request.ts';
 
 /** What the callers have agreed on before anything is started. */
@@ -143,7 +144,7 @@ export class Callers implements DynamicRanks {
       spawner.start({ name, size, toleratesFaults: this.#parts.ulfm !== undefined });
       for (;;) {
         const answer = spawner.lookup(answerName(name));
-        if (answer !== undefined) return JSON.parse(answer) as Answer;
+        if (answer !== undefined) return parseAnswer(answer, terms.first, size);
         yield;
       }
     } catch (error) {
