@@ -6,9 +6,12 @@
  *
  * Only the last value may have parts. They follow as messages of their own. An empty message ends the worker.
  */
+import { MpiError } from '@tsmpi/component';
+import { isText, listOf } from '@tsmpi/component/internal';
 import type { Communicator, Request } from '@tsmpi/core';
 import { DecodeBuffer, decode } from '@tsmpi/core/internal';
-import { MAX_INLINE_BYTES, MAX_PARTS } from './packed.ts';
+import { isTimeout } from './options.ts';
+import { MAX_INLINE_BYTES, MAX_PARTS, MIN_PART_BYTES, NO_PARTS } from './packed.ts';
 import type { Packed } from './packed.ts';
 
 /** The header of a batch, whose values are the tasks' arguments. */
@@ -52,6 +55,20 @@ function write(message: Buffer, start: number, { isError, inline, parts }: Packe
   return at + inline.length;
 }
 
+function refuse(problem: string): never {
+  throw new MpiError('ERR_MPI_TYPE', `a message of the pool is damaged: ${problem}.`);
+}
+
+function allocatePart(bytes: number): Uint8Array {
+  if (!Number.isSafeInteger(bytes) || bytes < MIN_PART_BYTES) refuse(`a part has ${bytes} bytes`);
+  try {
+    return Buffer.allocUnsafeSlow(bytes);
+  } catch (cause) {
+    const problem = `there is no memory for ${bytes} bytes of a message of the pool.`;
+    throw new MpiError('ERR_MPI_NO_MEM', problem, { cause });
+  }
+}
+
 /** Reads the values of a message in order. It is valid until its channel receives again. */
 export class Incoming {
   /** Of the value that has last been read. */
@@ -59,17 +76,47 @@ export class Incoming {
   bytes = 0;
   private readonly inbox: DecodeBuffer;
   private readonly end: number;
+  /** Of its values, the header included. */
+  private readonly count: number;
   private readonly parts: readonly Uint8Array[];
   private at = 0;
 
-  constructor(inbox: DecodeBuffer, end: number, parts: readonly Uint8Array[]) {
+  constructor(inbox: DecodeBuffer, end: number, count: number, parts: readonly Uint8Array[]) {
     this.inbox = inbox;
     this.end = end;
+    this.count = count;
     this.parts = parts;
   }
 
   get hasMore(): boolean {
     return this.at < this.end;
+  }
+
+  /** A worker's first message has the names of its functions, or the error of its module, which this throws. */
+  readGreeting(): string[] {
+    if (this.count !== 2) refuse('it is no greeting');
+    this.read();
+    const names = this.read();
+    if (this.isError) throw names;
+    return listOf(isText)(names) ? (names as string[]) : refuse('it is no greeting');
+  }
+
+  readBatchHeader(): BatchHeader {
+    const header = this.count > 1 ? this.read() : undefined;
+    if (
+      !Array.isArray(header) ||
+      !isText(header[0]) ||
+      !(header[1] === undefined || isTimeout(header[1]))
+    )
+      refuse('it is no batch');
+    return header as unknown as BatchHeader;
+  }
+
+  /** For the reply to a batch of so many tasks. */
+  readReplyHeader(tasks: number): ReplyHeader {
+    const elapsedMs = this.count > 1 && this.count <= tasks + 1 ? this.read() : undefined;
+    if (typeof elapsedMs === 'number' && elapsedMs >= 0) return elapsedMs;
+    return refuse('it is no reply to its batch');
   }
 
   /** It moves on to the next value even if it throws, as it does for a class that is not registered. */
@@ -117,24 +164,29 @@ export class Channel {
     return Promise.allSettled([this.comm.isend(new Uint8Array(0), this.rank, LIST)]);
   }
 
-  /** Rejects with `ERR_MPI_PROC_FAILED` if the other end has gone. */
+  /** Rejects with `ERR_MPI_PROC_FAILED` if the other end has gone, and with another `MpiError` if the message is damaged. */
   async receive(): Promise<Incoming> {
-    const { count: end } = await this.comm.irecv(this.#inbox.bytes, this.rank, LIST);
-    const parts = this.#lastPartLengths(end).map((length) => Buffer.allocUnsafeSlow(length));
-    if (parts.length > 0)
-      await Promise.all(parts.map((part) => this.comm.irecv(part, this.rank, PART)));
-    return new Incoming(this.#inbox, end, parts);
+    const { view, bytes } = this.#inbox;
+    const { count: end } = await this.comm.irecv(bytes, this.rank, LIST);
+    let [at, count, partCount, lengthsAt] = [0, 0, 0, 0];
+    for (; at + FIELD_BYTES <= end && partCount === 0 && bytes[at] <= 1; count++) {
+      partCount = view.getUint16(at + 1, true);
+      lengthsAt = at + FIELD_BYTES;
+      at = lengthsAt + LENGTH_BYTES * partCount + view.getUint16(at + 3, true);
+    }
+    if (at !== end || partCount > MAX_PARTS + 1) refuse('its values do not fit its length');
+    const parts = partCount > 0 ? await this.#receiveParts(lengthsAt, partCount) : NO_PARTS;
+    return new Incoming(this.#inbox, end, count, parts);
   }
 
-  #lastPartLengths(end: number): number[] {
-    const { view } = this.#inbox;
-    for (let at = 0; at < end; at += FIELD_BYTES + view.getUint16(at + 3, true)) {
-      const length = view.getUint16(at + 1, true);
-      if (length > 0)
-        return Array.from({ length }, (_, part) =>
-          view.getFloat64(at + FIELD_BYTES + LENGTH_BYTES * part, true),
-        );
-    }
-    return [];
+  async #receiveParts(lengthsAt: number, count: number): Promise<Uint8Array[]> {
+    const parts = Array.from({ length: count }, (_, part) =>
+      allocatePart(this.#inbox.view.getFloat64(lengthsAt + LENGTH_BYTES * part, true)),
+    );
+    const statuses = await Promise.all(parts.map((part) => this.comm.irecv(part, this.rank, PART)));
+    // The rest of a part would be whatever its memory has held before.
+    if (statuses.some((status, part) => status.count < parts[part].length))
+      refuse('a part is cut short');
+    return parts;
   }
 }

@@ -32,14 +32,15 @@ function isWholeFrom(min: number, max: number = Infinity): (value: unknown) => b
   return (value) => Number.isInteger(value) && (value as number) >= min && (value as number) <= max;
 }
 
+export function isTimeout(value: unknown): boolean {
+  return typeof value === 'number' && value > 0 && value <= MAX_TIMEOUT_MS;
+}
+
 const RULES: Record<Name, readonly [isValid: (value: unknown) => boolean, expected: string]> = {
   size: [isWholeFrom(1, MAX_WORKERS), `a whole number from 1 to ${MAX_WORKERS}`],
   retries: [isWholeFrom(0), 'a whole number from 0'],
   signal: [(value) => value instanceof AbortSignal, 'an AbortSignal'],
-  timeoutMs: [
-    (value) => typeof value === 'number' && value > 0 && value <= MAX_TIMEOUT_MS,
-    'a finite number above 0',
-  ],
+  timeoutMs: [isTimeout, 'a finite number above 0'],
   ordered: [(value) => typeof value === 'boolean', 'true or false'],
   progress: [(value) => typeof value === 'boolean', 'true or false'],
 };

@@ -2,7 +2,7 @@
 import { Encoder, isResizable } from '@tsmpi/core/internal';
 
 /** A typed array from this size on is a message of its own, sent from its memory and received into new memory. */
-const MIN_PART_BYTES = 8 * 1024;
+export const MIN_PART_BYTES: number = 8 * 1024;
 export const MAX_PARTS = 256;
 /** A longer encoding is a message of its own too. */
 export const MAX_INLINE_BYTES: number = 16 * 1024;
@@ -14,7 +14,7 @@ export interface Packed {
   readonly parts: readonly Uint8Array[];
 }
 
-const NO_PARTS: readonly Uint8Array[] = [];
+export const NO_PARTS: readonly Uint8Array[] = [];
 const NOTHING = new Uint8Array(0);
 
 let idleEncoder: Encoder | undefined;

@@ -2,7 +2,7 @@
 import { MpiError, messageOf } from '@tsmpi/component';
 import { BatchSize } from '../batch-size.ts';
 import { Outgoing } from '../channel.ts';
-import type { BatchHeader, Incoming, ReplyHeader } from '../channel.ts';
+import type { BatchHeader, Incoming } from '../channel.ts';
 import { closedError } from '../options.ts';
 import { pack } from '../packed.ts';
 import type { Packed } from '../packed.ts';
@@ -172,7 +172,9 @@ export class Scheduler {
     while (worker.batches.length > 0) {
       try {
         const reply = await worker.channel.receive();
-        this.deliver(worker.batches.shift() as Batch, reply);
+        // The batch stays with the worker until here, so that a damaged reply does not lose its tasks.
+        const elapsedMs = reply.readReplyHeader(worker.batches[0].tasks.length);
+        this.deliver(worker.batches.shift() as Batch, elapsedMs, reply);
       } catch (error) {
         if (this.workers.hasFinalized) this.abandon();
         else this.recover(worker, error);
@@ -183,8 +185,7 @@ export class Scheduler {
     if (worker.isKilled && this.workers.ready.includes(worker)) this.workers.lose(worker);
   }
 
-  private deliver({ tasks }: Batch, reply: Incoming): void {
-    const elapsedMs = reply.read() as ReplyHeader;
+  private deliver({ tasks }: Batch, elapsedMs: number, reply: Incoming): void {
     let done = 0;
     while (reply.hasMore) {
       const task = tasks[done++];
@@ -205,6 +206,9 @@ export class Scheduler {
     const batches = worker.batches.splice(0);
     const tasks = batches.flatMap((batch) => batch.tasks);
     if (this.workers.toleratesFaults) worker.channel.comm.failed();
+    // A worker whose reply could not be read is still running.
+    if (this.workers.canReplace && (cause as MpiError).code !== 'ERR_MPI_PROC_FAILED')
+      worker.kill();
     this.workers.lose(worker);
     const [only] = tasks;
     if (tasks.length === 1 && ++only.losses > this.retries)

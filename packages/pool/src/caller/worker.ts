@@ -26,11 +26,7 @@ export class Worker {
 
   /** Waits until it has loaded the module, and returns the names of the functions. Throws the module's error. */
   async greeting(): Promise<string[]> {
-    const message = await this.channel.receive();
-    message.read();
-    const names = message.read();
-    if (message.isError) throw names;
-    return names as string[];
+    return (await this.channel.receive()).readGreeting();
   }
 
   /** It needs fault tolerance. */

@@ -5,7 +5,7 @@ import { endWith } from '@tsmpi/core/internal';
 import { commandSupport } from '@tsmpi/core/rank-process';
 import { MAX_BATCH_MS } from '../batch-size.ts';
 import { Channel, Outgoing } from '../channel.ts';
-import type { BatchHeader, Incoming } from '../channel.ts';
+import type { Incoming } from '../channel.ts';
 import { whileLoadingTasks } from '../loading.ts';
 import { pack } from '../packed.ts';
 import type { Packed } from '../packed.ts';
@@ -60,15 +60,17 @@ async function runBatch(
   tasks: Map<string, TaskFunction>,
   batch: Incoming,
 ): Promise<[header: Packed, results: Outgoing]> {
-  const [name, timeoutMs] = batch.read() as BatchHeader;
-  const task = tasks.get(name) as TaskFunction;
+  const [name, timeoutMs] = batch.readBatchHeader();
+  const task = tasks.get(name);
   const results = new Outgoing();
   if (timeoutMs !== undefined) (watchdog ??= new Watchdog()).start(timeoutMs);
   const start = performance.now();
   let elapsedMs = 0;
   while (batch.hasMore && !results.isFull && elapsedMs < MAX_BATCH_MS) {
     try {
-      const result = task(batch.read());
+      const input = batch.read();
+      if (!task) throw new MpiError('ERR_MPI_ARG', `the worker's module has no task "${name}".`);
+      const result = task(input);
       results.add(packResult(name, isThenable(result) ? await result : result));
     } catch (error) {
       results.add(packError(error));
