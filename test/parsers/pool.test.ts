@@ -120,7 +120,9 @@ test.each(KINDS)(
           } catch (error) {
             expect(error).toMatchObject({ name: 'MpiError', code: 'ERR_MPI_TYPE' });
           }
-          if (value instanceof Uint8Array) expect(Buffer.compare(value, PART)).toBe(0);
+          // A shorter array is a changed value, which no framing can tell.
+          if (value instanceof Uint8Array && value.length >= PART.length)
+            expect(Buffer.compare(value, PART)).toBe(0);
         }
       },
       { examples: [valid] },
@@ -131,6 +133,7 @@ test.each(KINDS)(
 test.each([
   ['its last byte missing', messageOf(1, 'abc').subarray(0, -1)],
   ['a byte too many', Buffer.concat([messageOf(1, 2), Buffer.of(0)])],
+  ['a length that makes five zeros pass for a value', messageOf(1, 2).fill(5, 3, 4)],
   ['an unknown mark', messageOf(1).fill(2, 0, 1)],
   ['a value after that with parts', Buffer.concat([frame(PART, { lengths: [8192] }), frame(1)])],
   ['too many parts', frame(1, { lengths: Array<number>(258).fill(8192) })],

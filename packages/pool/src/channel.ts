@@ -168,11 +168,16 @@ export class Channel {
   async receive(): Promise<Incoming> {
     const { view, bytes } = this.#inbox;
     const { count: end } = await this.comm.irecv(bytes, this.rank, LIST);
-    let [at, count, partCount, lengthsAt] = [0, 0, 0, 0];
+    let at = 0;
+    let count = 0;
+    let partCount = 0;
+    let lengthsAt = 0;
     for (; at + FIELD_BYTES <= end && partCount === 0 && bytes[at] <= 1; count++) {
       partCount = view.getUint16(at + 1, true);
       lengthsAt = at + FIELD_BYTES;
       at = lengthsAt + LENGTH_BYTES * partCount + view.getUint16(at + 3, true);
+      // It would give each later result to the wrong task.
+      if (at === lengthsAt) refuse('a value is empty');
     }
     if (at !== end || partCount > MAX_PARTS + 1) refuse('its values do not fit its length');
     const parts = partCount > 0 ? await this.#receiveParts(lengthsAt, partCount) : NO_PARTS;
