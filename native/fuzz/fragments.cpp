@@ -102,6 +102,21 @@ void deliver_access(Engine& engine, Input& input, uint32_t window) {
   engine.pml().on_fragment(header, payload);
 }
 
+/// A valid sum into one element of eight bytes. On a window of floats it needs the update lock.
+void deliver_sum(Engine& engine, Input& input, uint32_t window) {
+  const int32_t source = any_peer(input);
+  Header header{.kind = FragmentKind::Access,
+                .sequence = sizeof(uint64_t),
+                .source = source,
+                .origin = static_cast<uint32_t>(source),
+                .target = window,
+                .value = 1};
+  write_action(header, {.kind = AccessKind::Accumulate, .operation = OperatorCode::Sum});
+  const uint64_t element = input.byte() % (kWindowBytes / sizeof(uint64_t));
+  const std::array<uint64_t, 2> payload{element * sizeof(uint64_t), input.next<uint64_t>()};
+  engine.pml().on_fragment(header, std::as_bytes(std::span(payload)));
+}
+
 /// A fragment of flow control or of a window, with the right addresses and any other fields.
 void deliver_control(Engine& engine, Input& input, uint32_t window) {
   constexpr std::array kKinds{FragmentKind::Credit, FragmentKind::AccessReply, FragmentKind::Lock,
@@ -152,7 +167,7 @@ class Scenario {
   Target& any_target() { return *targets_[input_.byte() % targets_.size()]; }
 
   void step() {
-    switch (input_.byte() % 16) {
+    switch (input_.byte() % 18) {
       case 0: return start_message(true);
       case 1: return start_message(false);
       case 2: return static_cast<void>(engine_.test());
@@ -166,6 +181,8 @@ class Scenario {
       case 10:
       case 11:
       case 12: return deliver_control(engine_, input_, any_target().window->id);
+      case 13: return change_update_lock();
+      case 14: return deliver_sum(engine_, input_, any_target().window->id);
       default: return deliver(engine_, input_);
     }
   }
@@ -205,6 +222,13 @@ class Scenario {
     const uint8_t choice = input_.byte();
     if ((choice & 1) != 0) return engine_.unlock_window(target, (choice & 2) != 0);
     if (!std::exchange(has_asked_for_lock_, true)) engine_.lock_window(target, (choice & 2) != 0);
+  }
+
+  /// A peer on this host takes or frees the lock through its mapping. While it holds it, accesses
+  /// go to the backlog.
+  void change_update_lock() {
+    const ControlBlock control = any_target().window->control;
+    control.update_lock().store(input_.byte() % 2 == 0 ? 0 : any_peer(input_) + 1);
   }
 
   Input& input_;
