@@ -40,6 +40,9 @@ export const direct = defineAlgorithm('allreduce', {
       const own = part(output, rank);
       if (output.shared && !inPlace) {
         lend(own, combine(own));
+      } else if (!inPlace) {
+        const ready = combine(own);
+        results.take(own.bytes, (slot, free) => lend(slot, plan.copy(own, slot, { after: [ready, free] })));
       } else {
         results.take(own.bytes, (slot, free) => {
           const ready = combine(slot, free);
