@@ -30,8 +30,14 @@ const NON_BLOCKING_NAMES = BLOCKING_NAMES.map((name) => `i${name}`);
 /** The `kind` of a collective without an operator, but for its `CollectiveCode`. */
 const MOVES_BYTES = (ElementCode.Uint8 << KindBit.ElementShift) | KindBit.Commutative;
 
-/** Beside the time that longer arrays take, the general path costs nothing. */
-const MAX_SHORT_BYTES = 2 ** 20 - 1;
+/**
+ * As much as `typeAndLength` can tell. Long arrays gain too: their transfer empties the caches, and the
+ * general path then takes up to 100 µs, which a non-blocking call cannot hide.
+ */
+const MAX_SHORT_BYTES = TypeAndLength.MaxLength - 1;
+
+/** The general path allocates a longer result, and reports a lack of memory. */
+const MAX_NEW_BYTES = 2 ** 20 - 1;
 
 const FIRST_BLOCK = codes.PlanArgument.Blocks;
 
@@ -365,6 +371,8 @@ export class Collectives {
       } else if (isNumber) {
         output = staging ? staging.result(wanted) : this.scratch.floats[1];
         returns = Returns.Number;
+      } else if (outputBytes > MAX_NEW_BYTES) {
+        return NOT_SHORT;
       } else if (element === (ElementCode.Uint8 as number) && data instanceof Buffer) {
         output = Buffer.alloc(resultLength);
         returns = Returns.Output;

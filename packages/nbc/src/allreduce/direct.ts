@@ -42,7 +42,9 @@ export const direct = defineAlgorithm('allreduce', {
         lend(own, combine(own));
       } else if (!inPlace) {
         const ready = combine(own);
-        results.take(own.bytes, (slot, free) => lend(slot, plan.copy(own, slot, { after: [ready, free] })));
+        results.take(own.bytes, (slot, free) =>
+          lend(slot, plan.copy(own, slot, { after: [ready, free] })),
+        );
       } else {
         results.take(own.bytes, (slot, free) => {
           const ready = combine(slot, free);
