@@ -28,15 +28,16 @@ class PlannedRequest extends PersistentRequest<void> {
   #freePlan: (() => void) | undefined;
 
   constructor(comm: CommState, name: string, start: Start, planBytes: number) {
+    const kind = kindOf(comm, name, PLANNED);
     super(comm.engine, comm.group, name, undefined, () => {
       comm.checkStart();
       for (let index = 0; index < start.arrays.length; index++) {
         const array = start.arrays[index];
         if (array.length === 0) comm.checkArray(name, 'an array', array);
         // The engine waits by itself only for the arrays that a call passes to it.
-        waitUntilUnprotected(array);
+        if (comm.engine.hasGuards) waitUntilUnprotected(array);
       }
-      const request = new Request(kindOf(comm, name, PLANNED), start);
+      const request = new Request(kind, start);
       comm.engine.startCollective(start, NOTHING, NOTHING, request);
       return request;
     });
