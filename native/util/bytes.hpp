@@ -116,6 +116,19 @@ inline void prefetch_to_write(const void* address) {
 #endif
 }
 
+/// Prefetches about 50 cycles from now, while the code that follows goes on. The address depends on
+/// a chain of multiplications, whose result the compiler cannot see.
+inline void prefetch_to_write_later(const void* address) {
+  constexpr int kMultiplications = 17;
+  size_t zero = 0;
+#pragma GCC unroll 32
+  for (int step = 0; step < kMultiplications; step++) {
+    asm volatile("" : "+r"(zero));
+    zero *= zero;
+  }
+  prefetch_to_write(static_cast<const std::byte*>(address) + zero);
+}
+
 template <class T>
 ConstBytes bytes_of(const T& value) {
   return std::as_bytes(std::span(&value, 1));
