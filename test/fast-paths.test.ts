@@ -208,6 +208,29 @@ test('a short collective that others depend on advances while its rank stays awa
   expect(lines, stderr).toEqual(['6', '6', '6', '6']);
 });
 
+test('warm collectives are right on both sides of the lengths at which the fast path ends', async () => {
+  const { lines, stderr } = await job(
+    2,
+    `const wrong = [];
+    for (const length of [2 ** 20 - 2, 2 ** 20, 2 ** 24 - 2, 2 ** 24, 2 ** 24 + 2]) {
+      const data = new Uint8Array(length).fill(world.rank + 1), into = new Uint8Array(length), half = length / 2;
+      const check = (name, result, first, second) => {
+        if (!Buffer.alloc(length, first).fill(second, half).equals(result)) wrong.push(name + ' ' + length);
+        into.fill(0);
+      };
+      for (let turn = 0; turn < 2; turn++) {
+        check('allreduce', world.allreduce(data, 'sum'), 3, 3);
+        check('iallreduce', world.iallreduce(data, 'sum', { into }).wait(), 3, 3);
+        check('allgather', world.allgather(data.subarray(half), { into }), 1, 2);
+        check('alltoall', world.alltoall(data, { into, sendCounts: [half, half], recvCounts: [half, half] }), 1, 2);
+        check('bcast', world.bcast(into.fill(5 + world.rank), 1), 6, 6);
+      }
+    }
+    console.log('wrong:' + wrong.join());`,
+  );
+  expect(lines, stderr).toEqual(['wrong:', 'wrong:']);
+});
+
 test.each(['', NO_INLINING])('a warm collective reports a wrong length %s', async (flags) => {
   const { lines } = await job(
     2,

@@ -38,18 +38,19 @@ export const direct = defineAlgorithm('allreduce', {
 
     reduceDirectly(plan, operands, params.segmentSize, ({ part, combine }) => {
       const own = part(output, rank);
-      if (output.shared && !inPlace) {
-        lend(own, combine(own));
-      } else if (!inPlace) {
-        const ready = combine(own);
-        results.take(own.bytes, (slot, free) =>
-          lend(slot, plan.copy(own, slot, { after: [ready, free] })),
-        );
-      } else {
+      if (inPlace) {
         results.take(own.bytes, (slot, free) => {
           const ready = combine(slot, free);
           return [lend(slot, ready), plan.copy(slot, own, { after: ready })];
         });
+      } else if (output.shared) {
+        lend(own, combine(own));
+      } else {
+        // Peers have the slot in their caches. A reduction into it would fetch it, which a copy does not.
+        const ready = combine(own);
+        results.take(own.bytes, (slot, free) =>
+          lend(slot, plan.copy(own, slot, { after: [ready, free] })),
+        );
       }
       // A peer has read this rank's operand before it has a result, so that is safe in place too.
       for (const peer of others)
