@@ -14,7 +14,7 @@ export type Stall = BlockedReport;
 /** @deprecated It is `STATUS_COMMAND` in `@tsmpi/core/internal`. */
 export const NEWS_COMMAND: typeof STATUS_COMMAND = STATUS_COMMAND;
 
-type Membership = ProcessState;
+type Membership = Pick<ProcessState, 'attachments' | 'launcher' | 'started'>;
 
 /** @deprecated It is `processState` in `@tsmpi/core/internal`. */
 export function membership(): Membership {

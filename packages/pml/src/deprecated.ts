@@ -140,7 +140,21 @@ function asNativeEngine(engine: CurrentNativeEngine): NativeEngine {
   return engine as NativeEngine;
 }
 
-interface Addon extends CurrentAddon {
+/** The addon's later functions are for `@tsmpi/pml/internal` alone. */
+type ReleasedFunction =
+  | 'bindThread'
+  | 'connectPmix'
+  | 'copyStrided'
+  | 'currentProcessor'
+  | 'endWithParent'
+  | 'interfaceVersion'
+  | 'measureSignalCost'
+  | 'overlapOf'
+  | 'settle'
+  | 'threadId'
+  | 'writeAtExit';
+
+interface Addon extends Pick<CurrentAddon, ReleasedFunction> {
   createEngine(words: Int32Array, napMs: number, rank: number, size: number): NativeEngine;
   attachEngine(words: Int32Array, napMs: number, name: string): NativeEngine | undefined;
 }

@@ -28,15 +28,17 @@ export type TimelineEntry = {
   | { readonly kind: 'guard wait'; readonly began: number; readonly isFault: boolean }
 );
 
+type Recorder = Pick<NativeEngine, 'keepTimeline' | 'takeTimeline'>;
+
 /** Makes an engine record its messages and steps, and reads that record. */
 export class Timeline {
   /** How many entries were lost because too many came between two reads. */
   dropped = 0;
-  readonly #native: NativeEngine;
+  readonly #native: Recorder;
   readonly #names: string[] = [];
   readonly #steps: string[] = [];
 
-  constructor(native: NativeEngine) {
+  constructor(native: Recorder) {
     this.#native = native;
     for (const [name, code] of Object.entries(codes.StepCode))
       this.#steps[code] = name.replace(/\B[A-Z]/g, ' $&').toLowerCase();
