@@ -121,9 +121,9 @@ class RingWriter : public Ring {
   }
 
   /// Says that the reader has sent something back. After a short message and its answer, another
-  /// short message usually follows, so this prefetches the next cell for writing. The reader is
-  /// polling that cell, and takes it back unless the message follows soon. So the prefetch waits
-  /// until the call is about to return.
+  /// short message usually follows, so this prefetches the next cell for writing. The reader's
+  /// polling soon moves that cache line back to its own core. So the prefetch is delayed, to come
+  /// shortly before the next write.
   void note_answer() {
     if (!std::exchange(is_answered_, true) && was_short_) prefetch_to_write_later(&cell());
   }

@@ -140,7 +140,7 @@ function asNativeEngine(engine: CurrentNativeEngine): NativeEngine {
   return engine as NativeEngine;
 }
 
-/** The addon's later functions are for `@tsmpi/pml/internal` alone. */
+/** The addon's functions that version 0.1.0 exported. The others are only in `@tsmpi/pml/internal`. */
 type ReleasedFunction =
   | 'bindThread'
   | 'connectPmix'

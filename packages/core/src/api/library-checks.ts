@@ -1,5 +1,6 @@
 import { MpiError, describeValue, suggest } from '@tsmpi/component';
 import type { ErrorCode } from '@tsmpi/component';
+import { isObject } from '@tsmpi/component/internal';
 
 export function isIntegerFrom(value: unknown, min: number): value is number {
   return Number.isSafeInteger(value) && (value as number) >= min;
@@ -30,8 +31,7 @@ export class CallChecks {
   }
 
   options(options: unknown, known: readonly string[]): void {
-    const named = typeof options === 'object' && options !== null && !Array.isArray(options);
-    this.require(named, 'the options', `named, as in { ${known.join(', ')} }`, options);
+    this.require(isObject(options), 'the options', `named, as in { ${known.join(', ')} }`, options);
     for (const name in options as object)
       if (!known.includes(name))
         this.fail('ERR_MPI_ARG', `there is no option "${name}". ${suggest(name, known)}`);

@@ -31,24 +31,24 @@ const NON_BLOCKING_NAMES = BLOCKING_NAMES.map((name) => `i${name}`);
 const MOVES_BYTES = (ElementCode.Uint8 << KindBit.ElementShift) | KindBit.Commutative;
 
 /**
- * As much as `typeAndLength` can tell. Long arrays gain too: their transfer empties the caches, and the
- * general path then takes up to 100 µs, which a non-blocking call cannot hide.
+ * The greatest length that `typeAndLength` reports exactly. The fast path matters for long arrays too:
+ * their transfer evicts this code from the caches, and the general path then takes up to 100 µs.
  */
-const MAX_SHORT_BYTES = TypeAndLength.MaxLength - 1;
+const MAX_FAST_PATH_BYTES = TypeAndLength.MaxLength - 1;
 
-/** The general path allocates a longer result, and reports a lack of memory. */
-const MAX_NEW_BYTES = 2 ** 20 - 1;
+/** A longer result is allocated by the general path, which throws `ERR_MPI_NO_MEM` if that fails. */
+const MAX_NEW_RESULT_BYTES = 2 ** 20 - 1;
 
 const FIRST_BLOCK = codes.PlanArgument.Blocks;
 
 const ONE_NUMBER = typeAndLength(new Float64Array(1));
 
-/** What `tryShort` returns for a call that it has not started. */
-const NOT_SHORT = Symbol('not short');
+/** What `tryFastPath` returns for a call that it has not started. */
+const NOT_STARTED = Symbol('not started');
 
 /**
  * Writes each block's length and offset as plan arguments, from `first` on. Returns the total in
- * elements, or -1 unless `counts` has `size` whole numbers that a short call can have.
+ * elements, or -1 unless `counts` has `size` whole numbers that the fast path accepts.
  */
 function writeCounts(
   counts: Counts | undefined,
@@ -61,7 +61,7 @@ function writeCounts(
   let total = 0;
   for (let rank = 0, at = first; rank < size; rank++) {
     const count = counts[rank];
-    if (typeof count !== 'number' || (count & MAX_SHORT_BYTES) !== count) return -1;
+    if (typeof count !== 'number' || (count & MAX_FAST_PATH_BYTES) !== count) return -1;
     values[at++] = count * elementBytes;
     values[at++] = total * elementBytes;
     total += count;
@@ -96,12 +96,12 @@ export class Collectives {
     options: object | undefined,
     blocks: boolean,
   ): Result {
-    const result = this.tryShort(collective, data, op, root, options, blocks);
-    if (result !== NOT_SHORT) return result as Result;
+    const result = this.tryFastPath(collective, data, op, root, options, blocks);
+    if (result !== NOT_STARTED) return result as Result;
     return this.callInFull(collective, data, op, root, options, blocks);
   }
 
-  /** `call` without its fast path. Its errors have `name` in them. */
+  /** `call` without its fast path. Its errors call it `name`. */
   callInFull<Result>(
     collective: CollectiveCode,
     data: unknown,
@@ -208,7 +208,7 @@ export class Collectives {
     return this.callInFull(collective, data, undefined, 0, options, blocks);
   }
 
-  /** The blocking barrier without options. It spares V8 optimizing `tryShort` for so little. */
+  /** The blocking barrier without options. It spares V8 optimizing `tryFastPath` for so little. */
   barrier(name: string = 'barrier'): void {
     const { comm } = this;
     const { engine, sequence } = comm;
@@ -234,13 +234,13 @@ export class Collectives {
   }
 
   /**
-   * The fast path, for a call with short arrays, the usual options and a cached plan. It only
+   * The fast path, for a call with arrays of under 16 MiB, the usual options and a cached plan. It only
    * recognizes good arguments: anything else is left to `describe`, with nothing started.
    *
    * It is one function because V8 optimizes each hot function by itself, on the ranks' cores. With
    * eight ranks on two cores, the thirty functions of the general path take a second to settle.
    */
-  private tryShort(
+  private tryFastPath(
     collective: CollectiveCode,
     data: unknown,
     op: unknown,
@@ -252,29 +252,29 @@ export class Collectives {
     const { engine, group } = comm;
     const { rank, size } = group;
     if (!engine.inlinesCollectives || engine.hasCallHooks || engine.state !== 'ready' || comm.freed)
-      return NOT_SHORT;
-    if (typeof root !== 'number' || root >>> 0 !== root || root >= size) return NOT_SHORT;
+      return NOT_STARTED;
+    if (typeof root !== 'number' || root >>> 0 !== root || root >= size) return NOT_STARTED;
 
     let into: TypedArray | undefined;
     let hasCounts = false;
     if (options !== undefined) {
       if (collective <= CollectiveCode.bcast || typeof options !== 'object' || options === null)
-        return NOT_SHORT;
+        return NOT_STARTED;
       hasCounts = options.sendCounts !== undefined || options.recvCounts !== undefined;
       for (const name in options) {
         if (name !== 'into' && !(hasCounts && (name === 'sendCounts' || name === 'recvCounts')))
-          return NOT_SHORT;
+          return NOT_STARTED;
       }
       into = options.into as TypedArray | undefined;
       const isUsual = hasCounts ? collective === CollectiveCode.alltoall : into !== undefined;
       if (!isUsual || options.algorithm !== undefined || options.counts !== undefined)
-        return NOT_SHORT;
+        return NOT_STARTED;
     }
 
     let wantedAlgorithm: string | undefined;
     if (collective === CollectiveCode.gather || collective === CollectiveCode.scatter) {
       const choice = this.rooted.usualChoice(collective, blocks);
-      if (choice.sharesLengths) return NOT_SHORT;
+      if (choice.sharesLengths) return NOT_STARTED;
       wantedAlgorithm = choice.algorithm;
     }
 
@@ -295,16 +295,16 @@ export class Collectives {
       // Away from its root, a scatter has only `into`.
       const onlyReceives = collective === CollectiveCode.scatter && rank !== root;
       const given = isNumber ? ONE_NUMBER : typeAndLength(onlyReceives ? into : data);
-      if (given < (TypeAndLength.NotEmpty as number)) return NOT_SHORT;
+      if (given < (TypeAndLength.NotEmpty as number)) return NOT_STARTED;
       const element = given & TypeAndLength.TypeMask;
       const elementBytes = 1 << ((given >> TypeAndLength.SizeShift) & TypeAndLength.SizeMask);
       const length = given >> TypeAndLength.LengthShift;
       blockBytes = length * elementBytes;
-      if (blockBytes > MAX_SHORT_BYTES) return NOT_SHORT;
+      if (blockBytes > MAX_FAST_PATH_BYTES) return NOT_STARTED;
 
       if (reduces || collective === CollectiveCode.reduceScatter) {
         const operator = builtInOperator(op);
-        if (operator?.width !== 1) return NOT_SHORT;
+        if (operator?.width !== 1) return NOT_STARTED;
         kind =
           collective |
           (operator.code << KindBit.OperatorShift) |
@@ -325,7 +325,7 @@ export class Collectives {
           const sent = writeCounts(options?.sendCounts, size, elementBytes, values, first);
           resultLength = writeCounts(options?.recvCounts, size, elementBytes, values, second);
           const keepsOwnBlock = values[first + 2 * rank] === values[second + 2 * rank];
-          if (sent !== length || resultLength <= 0 || !keepsOwnBlock) return NOT_SHORT;
+          if (sent !== length || resultLength <= 0 || !keepsOwnBlock) return NOT_STARTED;
           kind |= KindBit.Counts;
           flags |= Flag.OutlastsMismatch;
           blockBytes = 0;
@@ -341,14 +341,14 @@ export class Collectives {
           resultLength = rank === root ? length * size : 0;
         } else {
           const blockLength = (length / size) | 0;
-          if (blockLength * size !== length) return NOT_SHORT;
+          if (blockLength * size !== length) return NOT_STARTED;
           blockBytes = blockLength * elementBytes;
           if (collective !== CollectiveCode.alltoall) resultLength = blockLength;
         }
       }
 
       outputBytes = resultLength * elementBytes;
-      if (outputBytes > MAX_SHORT_BYTES) return NOT_SHORT;
+      if (outputBytes > MAX_FAST_PATH_BYTES) return NOT_STARTED;
       const wanted =
         (resultLength << TypeAndLength.LengthShift) | (given & (TypeAndLength.NotEmpty - 1));
       if (isNumber) {
@@ -360,19 +360,19 @@ export class Collectives {
         returns = Returns.Nothing;
       } else if (into !== undefined) {
         if (into === input) {
-          if (!reduces || wanted !== given) return NOT_SHORT;
+          if (!reduces || wanted !== given) return NOT_STARTED;
           kind |= KindBit.InPlace;
           flags |= Flag.InPlace;
         } else if (input !== NOTHING && typeAndLength(into) !== wanted) {
-          return NOT_SHORT;
+          return NOT_STARTED;
         }
         output = into;
         returns = Returns.Output;
       } else if (isNumber) {
         output = staging ? staging.result(wanted) : this.scratch.floats[1];
         returns = Returns.Number;
-      } else if (outputBytes > MAX_NEW_BYTES) {
-        return NOT_SHORT;
+      } else if (outputBytes > MAX_NEW_RESULT_BYTES) {
+        return NOT_STARTED;
       } else if (element === (ElementCode.Uint8 as number) && data instanceof Buffer) {
         output = Buffer.alloc(resultLength);
         returns = Returns.Output;
@@ -400,7 +400,7 @@ export class Collectives {
       outputBytes,
       wantedAlgorithm,
     );
-    if (plan < 0) return NOT_SHORT;
+    if (plan < 0) return NOT_STARTED;
     const { sequence } = comm;
     const tag = sequence[Sequence.NextCollectiveTag];
     const request = blocks
@@ -430,7 +430,7 @@ export class Collectives {
       undefined,
     );
     const { status } = completion;
-    if (status === StatusCode.Overlapping || status === StatusCode.Declined) return NOT_SHORT;
+    if (status === StatusCode.Overlapping || status === StatusCode.Declined) return NOT_STARTED;
     sequence[Sequence.NextCollectiveTag] = (tag + 1) & MAX_COLLECTIVE_TAG;
     if (request !== undefined) return request;
     if (status !== StatusCode.Done)

@@ -11,8 +11,8 @@ import { Writer } from './writer.ts';
 const MIN_FREE_BYTES = 5;
 const MAX_SHORT_STRING = 255;
 /**
- * By length, the last key of a short array. `Object.keys` is faster than `Object.values` only for
- * those, whose keys V8 has cached.
+ * `LAST_KEYS[n]` is the last key of an array of n items. `Object.keys` is faster than `Object.values`
+ * only for arrays this short, because V8 has cached their index strings.
  */
 const LAST_KEYS = ['', '0', '1', '2', '3', '4', '5', '6', '7'];
 /** Keeps the text far below the longest string that V8 allows. */
@@ -112,7 +112,7 @@ export class Encoder {
       view.setUint32(end + 1, length, true);
       if (!plain) return this.properties(value, Object.keys(value));
       for (let index = 0; index < length; index++) {
-        // A call of this function would make V8 allocate each fraction.
+        // Passing a float to `this.value` would make V8 box it on the heap.
         const item: unknown = value[index];
         if (typeof item === 'number') writer.number(item);
         else this.value(item);

@@ -46,7 +46,8 @@ export const direct = defineAlgorithm('allreduce', {
       } else if (output.shared) {
         lend(own, combine(own));
       } else {
-        // Peers have the slot in their caches. A reduction into it would fetch it, which a copy does not.
+        // The slot's cache lines were last read by peers. A reduction's stores would have to fetch them,
+        // but a copy overwrites whole lines.
         const ready = combine(own);
         results.take(own.bytes, (slot, free) =>
           lend(slot, plan.copy(own, slot, { after: [ready, free] })),

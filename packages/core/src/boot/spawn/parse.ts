@@ -18,7 +18,7 @@ import { isModexEntry } from '@tsmpi/pml/internal';
 import type { Locality } from '../host-map.ts';
 import type { Answer, Contact, Invitation } from './invitation.ts';
 
-/** Its numbers are short and ascend, which bounds the list that it stands for. */
+/** A list such as `0-3,8`. Its numbers must ascend and have five digits at most, so expanding it is cheap. */
 function isCpuList(value: unknown): boolean {
   if (!isText(value) || !/^\d{1,5}(?:[-,]\d{1,5})*$/.test(value)) return false;
   const numbers = value.split(/[-,]/).map(Number);
@@ -82,14 +82,14 @@ function refuse(what: string): never {
   throw new MpiError('ERR_MPI_SPAWN', `the launcher has delivered a damaged ${what}.`);
 }
 
-function hasSoundNumbers({ callers, first }: Invitation): boolean {
+function hasValidRankNumbers({ callers, first }: Invitation): boolean {
   const members = callers.map(({ member }) => member);
   return new Set(members).size === members.length && members.every((member) => member < first);
 }
 
 export function parseInvitation(text: string, name: string): Invitation {
   const invitation = parseChecked(text, isInvitation);
-  if (invitation?.name === name && hasSoundNumbers(invitation)) return invitation;
+  if (invitation?.name === name && hasValidRankNumbers(invitation)) return invitation;
   return refuse('invitation from the callers of spawn');
 }
 
